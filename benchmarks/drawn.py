@@ -1,0 +1,83 @@
+"""Seeded scenarios of every kind, most of them feasible, with requirements that tend to bind."""
+
+import numpy as np
+
+from nlpmodel.checks.verification import verify
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Schedule, overhaul_flags
+
+
+def draw(seed: int) -> Scenario:
+    """The floors are set near what a random schedule reaches."""
+    rng = np.random.default_rng(seed)
+    uniform = rng.uniform
+
+    def choice(*options):
+        return options[rng.integers(len(options))]
+
+    count, levels = choice(0, 1, 2, 3, 5, 8, 12, 20, 30), choice(1, 1, 1, 2, 3)
+    k1, effort = 10 ** uniform(-3, 0), uniform(0.03, 0.6)
+    gap = uniform(0.05, 0.4) / k1
+    life = (count + 1) * gap * uniform(0.9, 2.5)
+    if uniform() < 0.55:
+        gain, offset = float(np.exp(k1 * life / (count + 1) * uniform(0.5, 1.1))), 0.0
+    else:
+        gain = choice(0, uniform(0, 0.9))
+        offset = (1 - gain) * uniform(0.85, 1.05)
+    latest = max(life, (count + 1) * gap) * uniform(1.05, 1.8)
+    horizon, discount = choice(({}, 0), ({}, 0), ({"max": latest}, uniform(0, 0.3) * k1))
+    overhaul = 40 * gap * uniform(0.2, 3)
+    scenario = Scenario.from_dict(
+        {
+            "name": f"drawn {seed}",
+            "machine": {
+                "degradation_rate": k1,
+                "volatility": 10 ** uniform(-2.5, -1) * k1**0.5,
+                "output_rate": 10 ** uniform(-2, 3),
+                "initial_condition": 1,
+                "initial_variance": choice(0, 10 ** uniform(-5, -3)),
+            },
+            "maintenance": {"max_effort": effort, "levels": levels},
+            "overhaul": {
+                "count": count,
+                "gain": gain,
+                "offset": offset,
+                "variance": choice(0, 10 ** uniform(-5, -3)),
+                "min_gap": gap,
+            },
+            "horizon": {"min": life, **horizon},
+            "requirements": {
+                "min_condition": 0,
+                "condition_probability": choice(0.8, 0.9, 0.95, 0.99, 0.9999),
+                "min_output": 0,
+                "output_probability": choice(0.8, 0.9, 0.99),
+            },
+            "costs": {
+                "operating": {
+                    "constant": 40,
+                    "linear": -uniform(0, 45),
+                    "quadratic": uniform(0, 6),
+                },
+                "maintenance": {
+                    "linear": 10 ** uniform(1, 2.4),
+                    "quadratic": choice(0, uniform(0, 100)),
+                },
+                "overhaul": {"constant": overhaul, "linear": -overhaul * uniform(0, 0.6)},
+                "salvage": {
+                    "linear": 10 ** uniform(0.5, 2) / k1,
+                    "quadratic": choice(0, uniform(0, 10) / k1),
+                },
+                "discount_rate": discount,
+            },
+        }
+    )
+    over = max(life - (count + 1) * gap, 0)
+    durations = gap + over * rng.dirichlet(np.full(count + 1, choice(1, 30)))
+    ends = np.cumsum(np.repeat(durations / levels, levels))
+    rates = np.full(len(ends), uniform(0.3, 1) * effort * k1)
+    reached = verify(scenario, Schedule(0.0, ends, rates, overhaul_flags(count + 1, levels)))
+    floor = reached.condition.level * uniform(0.5, 1.05)
+    output = reached.output.level * choice(0, uniform(0.8, 1.15))
+    return scenario.replace(
+        {"requirements.min_condition": floor, "requirements.min_output": max(output, 0)}
+    )

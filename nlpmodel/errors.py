@@ -1,0 +1,68 @@
+"""The errors that a caller may want to tell apart, each with the command's exit code."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nlpmodel.studies.plan import Plan
+
+
+class NlpModelError(Exception):
+    """The base of every error that nlpmodel raises on purpose."""
+
+    exit_code = 4
+
+
+class ScenarioError(NlpModelError, ValueError):
+    """Bad input: a scenario, a schedule, a log or an option. One problem a line."""
+
+    exit_code = 2
+
+
+class SolverError(NlpModelError):
+    """The solver gave nothing that the verification confirms, though a plan may exist."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Why there is no plan."""
+
+    status: str
+    """``infeasible``, ``unbounded``, ``violated`` (a fixed transcription) or ``below_floor``."""
+    proven: bool
+    """True for a bound that no plan can beat, False for a search that found nothing."""
+    requirements: tuple[str, ...]
+    """The requirements that cannot be met: ``condition``, ``output`` or ``horizon``."""
+    findings: tuple[str, ...]
+    reachable: dict[str, float] = field(default_factory=dict)
+    """For a scenario key, the most that a verified plan reached."""
+    remedies: tuple[dict[str, float], ...] = ()
+    """Changes for ``Scenario.replace``, each of which has a verified plan."""
+
+    def __str__(self) -> str:
+        changes = [
+            "  " + " ".join(f"--set {key}={value:.12g}" for key, value in remedy.items())
+            for remedy in self.remedies
+        ]
+        heading = ["Each of these changes gives a plan:"] if changes else []
+        return "\n".join([*self.findings, *heading, *changes])
+
+
+class InfeasibleError(NlpModelError):
+    """There is no plan to give. ``diagnosis`` says why.
+
+    ``plan`` is for study and is no solution of the scenario: it is the plan that a fixed
+    transcription ended on, or the recovery of a machine that is below its floor today.
+    """
+
+    exit_code = 3
+
+    def __init__(self, diagnosis: Diagnosis, plan: Plan | None = None) -> None:
+        super().__init__(diagnosis, plan)
+        self.diagnosis = diagnosis
+        self.plan = plan
+
+    def __str__(self) -> str:
+        return str(self.diagnosis)

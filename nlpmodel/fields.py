@@ -1,0 +1,132 @@
+"""The kinds of value that a scenario key can hold, and what to say of a wrong one."""
+
+import difflib
+import math
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, datetime, time
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+from nlpmodel import limits
+
+
+class Section(BaseModel):
+    """A table of a scenario file: immutable, and a key it does not know is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+def _number(value: Any) -> float:
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not real:
+        quotes = ", without quotes and with a decimal point" if isinstance(value, str) else ""
+        raise ValueError(f"it must be a number{quotes}.")
+    if not abs(value) < limits.MAGNITUDE:
+        raise ValueError(f"it must be a finite number, below {limits.MAGNITUDE:g} in size.")
+    if 0 < abs(float(value)) < 1 / limits.MAGNITUDE:
+        raise ValueError(f"it must be 0 or above {1 / limits.MAGNITUDE:g} in size.")
+    return float(value)
+
+
+def _number_that(holds: Callable[[float], bool], rule: str, *, share: bool = False) -> Any:
+    def validate(value: object) -> float:
+        number = _number(value)
+        if holds(number):
+            return number
+        percentage = share and 1 < number < 100
+        raise ValueError(f"{rule} Did you mean {number / 100:.12g}?" if percentage else rule)
+
+    return PlainValidator(validate)
+
+
+def whole_between(low: int, high: int) -> Callable[[object], int]:
+    def validate(value: object) -> int:
+        number = _number(value)
+        if number != math.floor(number) or not low <= number <= high:
+            raise ValueError(f"it must be a whole number from {low} to the limit of {high:,}.")
+        return int(number)
+
+    return validate
+
+
+def _label(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("it must be text, in quotes.")
+    if len(value) > 255:
+        raise ValueError("a label holds at most 255 characters.")
+    return "".join(character if character.isprintable() else " " for character in value)
+
+
+def _date(value: object) -> datetime:
+    """A date, or a date and time on the plant's own clock."""
+    if isinstance(value, str):
+        try:
+            value = datetime.fromisoformat(value.strip())
+        except ValueError:
+            value = None
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, date):
+        return datetime.combine(value, time())
+    raise ValueError("it must be a date, written like 2027-01-31.")
+
+
+Number = Annotated[float, PlainValidator(_number)]
+Positive = Annotated[float, _number_that(lambda x: x > 0, "it must be above 0.")]
+NonNegative = Annotated[float, _number_that(lambda x: x >= 0, "it cannot be negative.")]
+Spread = Annotated[
+    float,
+    _number_that(
+        lambda x: x >= 0, "a variance or standard deviation cannot be negative. Use 0 for no noise."
+    ),
+]
+Probability = Annotated[
+    float,
+    _number_that(
+        lambda x: 0 < x < 1, "a probability lies between 0 and 1, both excluded.", share=True
+    ),
+]
+Effort = Annotated[
+    float,
+    _number_that(
+        lambda x: 0 <= x < 1,
+        "effort is the share of the degradation that maintenance offsets, from 0 to below 1.",
+        share=True,
+    ),
+]
+Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
+Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
+Label = Annotated[str, PlainValidator(_label)]
+Date = Annotated[datetime, PlainValidator(_date)]
+
+
+def unknown_key(key: str, known: Iterable[str]) -> str:
+    """Say that ``key`` does not exist, and name the one that was most likely meant."""
+    keys = list(known)
+    table, _, name = key.rpartition(".")
+    siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == table}
+    misspelt = [siblings[n] for n in difflib.get_close_matches(name.lower(), siblings, 1)]
+    misplaced = [k for k in keys if k.rpartition(".")[2] == name]
+    guesses = misplaced or misspelt or difflib.get_close_matches(key, keys, 1, cutoff=0.75)
+    if guesses:
+        return f"{key} is not a scenario key. Did you mean {' or '.join(guesses[:2])}?"
+    return f"{key} is not a scenario key. Remove it, or use one of: {', '.join(siblings or keys)}."
+
+
+def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
+    """One of pydantic's errors as a sentence with the key, the value found and the way out."""
+    key = ".".join(map(str, error["loc"]))
+    table, _, name = key.rpartition(".")
+    found = repr(error["input"])
+    found = found if len(found) <= 60 else found[:57] + "..."
+    if error["type"] == "extra_forbidden":
+        return unknown_key(key, known)
+    if error["type"] == "missing":
+        place = f"{name} under [{table}]" if table else f"a [{name}] table"
+        return f"{key} is missing. Add {place}; `nlpmodel init` writes a whole example."
+    if error["type"] == "value_error":
+        return f"{key} is {found}; {error['ctx']['error']}"
+    inner = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == key]
+    return f"{key or 'The scenario'} is {found}; it must be a table with the keys {', '.join(inner)}."

@@ -1,0 +1,66 @@
+"""Functions that let one formula serve both NumPy and CasADi."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import casadi
+import numpy as np
+
+Value: TypeAlias = Any
+"""A float, a NumPy array or a CasADi symbol."""
+
+_SERIES_BELOW = 0.1
+_SERIES = [(-1) ** k / math.factorial(k + 3) for k in reversed(range(8))]
+
+
+def exp(x: Value) -> Value:
+    return casadi.exp(x) if isinstance(x, casadi.SX) else np.exp(x)
+
+
+def where(condition: Value, yes: Value, no: Value) -> Value:
+    if isinstance(condition, casadi.SX):
+        return casadi.if_else(condition, yes, no)
+    return np.where(condition, yes, no)
+
+
+class Decay(NamedTuple):
+    """The phi functions of exponential integrators, at -z.
+
+    phi0 = exp(-z),   phi1 = (1 - phi0) / z,   phi2 = (1 - phi1) / z,   phi3 = (1/2 - phi2) / z
+    """
+
+    phi0: Value
+    phi1: Value
+    phi2: Value
+    phi3: Value
+
+    @classmethod
+    def of(cls, z: Value) -> "Decay":
+        """Every division cancels as z nears 0, and so do its derivatives.
+
+        There the same recurrence runs downward from the Taylor series of phi3, which is stable.
+        """
+        small = z * z < _SERIES_BELOW**2
+        near3 = _SERIES[0]
+        for coefficient in _SERIES[1:]:
+            near3 = coefficient + z * near3
+        near2 = 0.5 - z * near3
+        near1 = 1 - z * near2
+
+        phi0 = exp(-z)
+        inverse = 1 / where(small, 1.0, z)  # the branch not taken must not divide by 0 either
+        far1 = (1 - phi0) * inverse
+        far2 = (1 - far1) * inverse
+        far3 = (0.5 - far2) * inverse
+        pairs = ((near1, far1), (near2, far2), (near3, far3))
+        return cls(phi0, *(where(small, near, far) for near, far in pairs))
+
+    def doubled(self) -> "Decay":
+        """The same at -2z. Sums of positive terms, and far cheaper to differentiate."""
+        phi0, phi1, phi2, phi3 = self
+        return Decay(
+            phi0 * phi0,
+            (1 + phi0) * phi1 / 2,
+            ((1 + phi0) * phi2 + phi1) / 4,
+            ((1 + phi0) * phi3 + phi2 + phi1 / 2) / 8,
+        )

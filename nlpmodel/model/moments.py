@@ -1,0 +1,73 @@
+"""The five moments of condition x and output y: their flow and their jumps."""
+
+from typing import NamedTuple
+
+from nlpmodel.model.algebra import Decay, Value
+from nlpmodel.scenario import Machine, Overhaul, Today
+
+
+class Moments(NamedTuple):
+    """The paper's state vector omega, in its order."""
+
+    condition_mean: Value
+    output_mean: Value
+    condition_variance: Value
+    output_variance: Value
+    covariance: Value
+
+    @classmethod
+    def of(cls, today: Today) -> "Moments":
+        """Initial conditions (40) and (41)."""
+        return cls(
+            today.condition,
+            today.output,
+            today.condition_variance,
+            today.output_variance,
+            today.covariance,
+        )
+
+
+class Transition(NamedTuple):
+    """x' = persistence * x + shift + noise, and y' = y + harvest * x + noise.
+
+    Flows and jumps both have this form; the last three fields are the noise's second moments.
+    """
+
+    persistence: Value
+    shift: Value
+    harvest: Value
+    condition_noise: Value
+    output_noise: Value
+    cross_noise: Value
+
+    def apply(self, before: Moments) -> Moments:
+        a, b = self.persistence, self.harvest
+        mean_x, mean_y, var_x, var_y, cov = before
+        return Moments(
+            a * mean_x + self.shift,
+            mean_y + b * mean_x,
+            a * a * var_x + self.condition_noise,
+            var_y + b * (2 * cov + b * var_x) + self.output_noise,
+            a * (cov + b * var_x) + self.cross_noise,
+        )
+
+
+def flow(machine: Machine, rate: Value, duration: Value) -> Transition:
+    """The exact solution of (35) to (39) over a stretch at a constant maintenance rate."""
+    k2, k3, h = machine.volatility, machine.output_rate, duration
+    decay = Decay.of((machine.degradation_rate - rate) * h)
+    twice = decay.doubled()
+    harvest = k3 * h * decay.phi1
+    return Transition(
+        persistence=decay.phi0,
+        shift=0 * harvest,
+        harvest=harvest,
+        condition_noise=k2**2 * h * twice.phi1,
+        output_noise=(k2 * k3 * h) ** 2 * h * (4 * twice.phi3 - 2 * decay.phi3),
+        cross_noise=k2**2 * h * decay.phi1 * harvest / 2,
+    )
+
+
+def jump(overhaul: Overhaul) -> Transition:
+    """Jump conditions (42) to (44), with the offset."""
+    return Transition(overhaul.gain, overhaul.offset, 0.0, overhaul.variance, 0.0, 0.0)

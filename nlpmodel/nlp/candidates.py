@@ -1,0 +1,62 @@
+"""A solution of the NLP, put before the independent verification."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpmodel.checks.verification import Verification, verify
+from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.rounding import ON_BOUND, schedule_of
+from nlpmodel.schedule import Schedule
+
+COST_AGREEMENT = 1e-6
+"""How closely the NLP's cost must match the verified one, relative to the size of its parts."""
+_WIDER_SPARES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    solution: Solution
+    schedule: Schedule
+    verification: Verification
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution) -> "Candidate":
+        schedule = schedule_of(problem, solution.decisions)
+        return cls(solution, schedule, verify(problem.scenario, schedule))
+
+    @property
+    def cost(self) -> float:
+        return self.verification.cost
+
+    @property
+    def confirmed(self) -> bool:
+        size = sum(map(abs, self.verification.course.cost_parts.values()))
+        size = max(size, self.solution.values["scale.cost"])
+        agrees = abs(self.solution.cost - self.cost) <= COST_AGREEMENT * size
+        return self.solution.converged and agrees and not self.verification.violations
+
+
+def confirm(problem: Problem, solution: Solution) -> Candidate | None:
+    """The solution as a confirmed candidate, if need be after raising the floors a little.
+
+    Rounding onto the bounds can use up the spare. So can a dip between two nodes, which only a
+    negative mean allows. The variables that rounding moves are fixed in the further runs.
+    """
+    if not solution.converged:
+        return None
+    candidate = Candidate.of(problem, solution)
+    for spare in _WIDER_SPARES:
+        if candidate.confirmed:
+            return candidate
+        lower, upper = problem.bounds(solution.shape)
+        low, high = solution.variables < lower + ON_BOUND, solution.variables > upper - ON_BOUND
+        bounds = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
+        values = {**solution.values, **problem.spare(spare)}
+        again = problem.solve(solution, solution.shape, values, warm="near", bounds=bounds)
+        if not again.converged:
+            again = problem.solve(solution, solution.shape, values, warm="near")
+        if not again.converged:
+            return None
+        candidate = Candidate.of(problem, again)
+    return candidate if candidate.confirmed else None

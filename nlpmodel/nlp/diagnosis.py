@@ -1,0 +1,133 @@
+"""Why there is no plan: the requirement at fault, the most it can reach, and what would do."""
+
+import math
+from collections.abc import Sequence
+
+from nlpmodel.checks.verification import distinct, verify
+from nlpmodel.errors import Diagnosis
+from nlpmodel.nlp import parameters, proofs, relaxation
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.relaxation import FLOORS
+from nlpmodel.nlp.rounding import schedule_of
+
+Changes = dict[str, float]
+_KEYS = {
+    "condition": ("requirements.condition_probability", "requirements.min_condition"),
+    "output": ("requirements.output_probability", "requirements.min_output"),
+}
+_SPARE = 1e-7
+"""Wider than usual, so that rounding onto the bounds breaks no requirement that is kept."""
+
+
+def explain(problem: Problem) -> Diagnosis:
+    proof = proofs.find(problem)
+    if proof and proof.requirement == "horizon":
+        return _too_short(problem, proof)
+    if (proof and proof.requirement == "condition") or not _possible(problem, "condition"):
+        at_fault = ["condition"] if _possible(problem, "output") else ["condition", "output"]
+        tried = [*_KEYS["condition"], "horizon.min"] if len(at_fault) == 1 else []
+    else:
+        at_fault = ["output"]
+        tried = [*_KEYS["output"], *_KEYS["condition"], "horizon.min"]
+
+    reachable: Changes = {}
+    remedies = []
+    for keys in [(key,) for key in tried]:
+        reached, remedy = _reach(problem, keys)
+        reachable |= reached
+        remedies += [remedy] if remedy else []
+    findings = [_verdict(at_fault, proof)]
+    findings += [_most(problem, key, value) for key, value in reachable.items()]
+    if not remedies:  # no one change will do
+        for name in at_fault:
+            for key in _KEYS[name]:
+                alone = _reach(problem, (key,), without=_other(name))[0]
+                findings += [_most(problem, *item, _other(name)) for item in alone.items()]
+                reachable |= alone
+        remedy = _reach(problem, FLOORS)[1]
+        remedies += [remedy] if remedy else []
+    return Diagnosis(
+        "infeasible", bool(proof), tuple(at_fault), tuple(findings), reachable, tuple(remedies)
+    )
+
+
+def _other(requirement: str) -> str:
+    return "output" if requirement == "condition" else "condition"
+
+
+def _possible(problem: Problem, requirement: str) -> bool:
+    """Whether the search finds a plan for this requirement alone."""
+    floor = _KEYS[requirement][1:]
+    return relaxation.needs_no_easing(relaxation.ease(problem, floor, without=_other(requirement)))
+
+
+def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
+    subject = " and ".join(at_fault) + " requirement" + "s" * (len(at_fault) - 1)
+    if proof:
+        return f"No plan exists: the {subject} cannot be met.\nProof: {proof.statement}"
+    return (
+        f"No plan was found that meets the {subject}.\n"
+        "This is a search that found nothing, not a proof."
+    )
+
+
+def _most(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
+    most, asked = distinct(reached, problem.scenario.value(key))
+    others = f"with no {without} requirement" if without else "with all else kept"
+    return f"{key} is {asked}; the most found, {others}, is {most}."
+
+
+def _reach(
+    problem: Problem, keys: Sequence[str], without: str | None = None
+) -> tuple[Changes, Changes | None]:
+    """The verified values that ``keys`` can reach, and the same rounded down, if that has a plan."""
+    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE)
+    if solution is None:
+        return {}, None
+    scenario = problem.scenario
+    loose = Problem(scenario.replace({"horizon.min": 0})) if "horizon.min" in keys else problem
+    schedule = schedule_of(loose, solution.decisions)
+    checked = verify(scenario, schedule)
+    values = {"horizon.min": schedule.replacement}
+    for name, chance in (("condition", checked.condition), ("output", checked.output)):
+        values |= zip(_KEYS[name], (chance.probability, chance.level), strict=True)
+    reached = {key: values[key] for key in keys if values[key] < scenario.value(key)}
+    remedy = {key: _round_down(key, value) for key, value in reached.items()}
+    if not all(math.isfinite(value) and abs(value) < 1e40 for value in remedy.values()):
+        return {}, None
+    if any(remedy.get(key) == 0 for key in parameters.PROBABILITIES):
+        return (reached if all(key in _KEYS["condition"] for key in keys) else {}), None
+    if not remedy or verify(scenario.replace(remedy), schedule).violations:
+        return (reached if without else {}), None
+    return reached, remedy
+
+
+def _round_down(key: str, value: float) -> float:
+    """To a few digits, and far enough that the changed scenario is not on a knife's edge."""
+    if key in parameters.PROBABILITIES:
+        digits = max(3, 1 - math.floor(math.log10(1 - value)))
+    elif 1e-40 < abs(value) < 1e40:
+        digits = 3 - math.floor(math.log10(abs(value)))
+    else:
+        return value if abs(value) > 1 else 0.0
+    return max(round(math.floor(value * 10**digits - 0.01) / 10**digits, digits), min(2 * value, 0))
+
+
+def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
+    scenario = problem.scenario
+    end = scenario.origin.time + float(problem.shortest.sum())
+    surplus = math.ceil((problem.shortest.sum() - problem.max_life) / scenario.overhaul.min_gap)
+    options = [{"horizon.max": -_round_down("horizon.max", -end)}]
+    if surplus < problem.intervals:
+        options.append({"overhaul.count": scenario.counts[0] - surplus})
+
+    remedies = []
+    for option in options:
+        changed = Problem(scenario.replace(option))
+        nearest = relaxation.ease(changed, FLOORS, spare=_SPARE)
+        if nearest and not verify(changed.scenario, schedule_of(changed, nearest.decisions)).violations:
+            remedies.append(option)
+        elif floors := _reach(changed, FLOORS)[1]:
+            remedies.append(option | floors)
+    findings = (_verdict(["horizon"], proof),)
+    return Diagnosis("infeasible", True, ("horizon",), findings, {}, tuple(remedies))

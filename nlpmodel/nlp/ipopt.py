@@ -1,0 +1,105 @@
+"""IPOPT, made quiet, strict, interruptible and safe to call from threads."""
+
+import contextlib
+import io
+import signal
+import threading
+from collections.abc import Iterator
+from functools import lru_cache
+from types import FrameType
+from typing import Any
+
+import casadi
+
+from nlpmodel.nlp.program import Program
+
+LOCK = threading.RLock()
+"""Held around all use of CasADi: neither its symbols nor MUMPS are safe in two threads."""
+
+_OPTIONS: dict[str, Any] = {
+    "sb": "yes",  # no banner
+    "print_level": 0,
+    "option_file_name": "",  # or an ipopt.opt in the working folder overrides all of these
+    "bound_relax_factor": 0.0,  # or a solution may lie outside its bounds
+    "tol": 1e-10,
+    "constr_viol_tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-9,  # the default accepts a violation of 1e-2
+    "acceptable_iter": 5,
+    "max_iter": 500,
+    "nlp_scaling_method": "none",  # the NLP is scaled already
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,  # QAMD copes with the transcription's dense row, and is not METIS
+    "mumps_mem_percent": 100,
+    "min_refinement_steps": 0,
+    # Measured on drawn scenarios: these four save a fifth of the iterations.
+    "constr_mult_init_max": 0,
+    "mu_linear_decrease_factor": 0.1,
+    "mu_superlinear_decrease_power": 1.8,
+    "barrier_tol_factor": 100,
+}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+
+
+def _warm(barrier: float) -> dict[str, Any]:
+    pushes = {f"warm_start_{name}": barrier / 100 for name in _PUSHES}
+    return {"warm_start_init_point": "yes", "mu_init": barrier, **pushes}
+
+
+STARTS = {
+    "cold": {"mu_init": 1e-2},
+    "shaped": {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 0.1},
+    "near": _warm(1e-6),
+    "at": _warm(1e-11),
+}
+"""Options for a start that is a guess, a guess whose shape must survive the first barrier,
+near a solution, or at one."""
+
+CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
+
+
+@lru_cache(maxsize=64)
+def solver_of(program: Program, start: str) -> casadi.Function:
+    options = {
+        **program.derivatives,
+        "ipopt": _OPTIONS | STARTS[start],
+        "print_time": False,
+        "show_eval_warnings": False,
+        "calc_lam_p": False,
+        "no_nlp_grad": True,
+    }
+    return casadi.nlpsol("nlp", "ipopt", program.nlp, options)
+
+
+@contextlib.contextmanager
+def exclusive() -> Iterator[None]:
+    """Hold the lock, and see that Ctrl-C comes out as KeyboardInterrupt.
+
+    CasADi catches the exception that Python's handler raises and ends one solve with a status,
+    after which a search would carry on. So note the exception on its way, and raise it again.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        with LOCK:
+            yield
+        return
+
+    raised: list[BaseException] = []
+    with LOCK, contextlib.ExitStack() as undo:
+
+        def note(number: int, frame: FrameType | None) -> None:
+            try:
+                handler(number, frame)
+            except BaseException as error:
+                raised.append(error)
+                undo.enter_context(contextlib.redirect_stderr(io.StringIO()))  # CasADi's complaint
+                raise
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, handler)
+            if raised:
+                raise raised[0] from None

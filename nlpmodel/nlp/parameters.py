@@ -1,0 +1,125 @@
+"""The NLP's parameters: every number of a scenario, so that one built NLP serves them all."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import casadi
+import numpy as np
+
+from nlpmodel import normal
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fields import Section
+from nlpmodel.model.algebra import Value
+from nlpmodel.model.moments import Moments
+from nlpmodel.scenario import Costs, Machine, Overhaul, Quadratic, Scenario
+
+S = TypeVar("S", bound=Section)
+
+
+class Scales(NamedTuple):
+    """Typical sizes in the user's units. The NLP's variables and rows are measured in these."""
+
+    time: Value
+    cost: Value
+    moments: Moments
+
+
+class Floor(NamedTuple):
+    """Pr{value >= level} >= Phi(score), for a value of about the size ``scale``."""
+
+    level: Value
+    score: Value
+    scale: Value
+
+
+_PARTS = ("operating", "maintenance", "overhaul", "salvage")
+ORIGIN = ("condition", "output", "condition_variance", "output_variance", "covariance")
+SCENARIO_KEYS = (
+    *(f"machine.{name}" for name in ("degradation_rate", "volatility", "output_rate")),
+    *(f"today.{name}" for name in ORIGIN),
+    *(f"overhaul.{name}" for name in ("gain", "offset", "variance")),
+    *("requirements.min_condition", "requirements.condition_probability"),
+    *("requirements.min_output", "requirements.output_probability"),
+    *(f"costs.{part}.{term}" for part in _PARTS for term in Quadratic.model_fields),
+    "costs.discount_rate",
+    "horizon.min",
+)
+PROBABILITIES = ("requirements.condition_probability", "requirements.output_probability")
+"""These two enter as normal scores."""
+RELAXABLE = (*PROBABILITIES, "requirements.min_condition", "requirements.min_output", "horizon.min")
+KEYS = (
+    *SCENARIO_KEYS,
+    *("scale.time", "scale.cost", *(f"scale.{name}" for name in Moments._fields)),
+    *("spare.condition", "spare.output", "epsilon", "beta"),
+    *(f"relax.{key}" for key in RELAXABLE),
+)
+
+
+def numbers(scenario: Scenario, scales: Scales) -> dict[str, float]:
+    """A value for each of ``KEYS``; 0 for those that only some forms and goals use."""
+    values = dict.fromkeys(KEYS, 0.0)
+    origin = scenario.origin
+    scenario = scenario.model_copy(update={"today": origin})
+    for key in SCENARIO_KEYS:
+        value = scenario.value(key) or 0.0  # a cost given as a function has no terms
+        values[key] = normal.quantile(value) if key in PROBABILITIES else value
+    values["horizon.min"] -= origin.time
+    values["scale.time"], values["scale.cost"] = scales.time, scales.cost
+    values.update({f"scale.{name}": size for name, size in scales.moments._asdict().items()})
+    return values
+
+
+class Symbols:
+    """The parameters as symbols, grouped the way the model's functions take them."""
+
+    def __init__(self, values: Mapping[str, Value], effort_cost: str | None) -> None:
+        def section(kind: type[S], table: str, **given: Any) -> S:
+            names = [name for name in kind.model_fields if f"{table}.{name}" in values]
+            return kind.model_construct(**{n: values[f"{table}.{n}"] for n in names}, **given)
+
+        parts: dict[str, Any] = {part: section(Quadratic, f"costs.{part}") for part in _PARTS}
+        if effort_cost:
+            parts["maintenance"] = casadi.Function.deserialize(effort_cost)
+        self.costs = section(Costs, "costs", **parts)
+        self.machine = section(Machine, "machine")
+        self.overhaul = section(Overhaul, "overhaul")
+        self.origin = Moments(*(values[f"today.{name}"] for name in ORIGIN))
+        self.min_life = values["horizon.min"]
+        self.epsilon, self.beta = values["epsilon"], values["beta"]
+        sizes = Moments(*(values[f"scale.{name}"] for name in Moments._fields))
+        self.scales = Scales(values["scale.time"], values["scale.cost"], sizes)
+        self.condition, self.output = (
+            Floor(
+                values[f"requirements.min_{name}"] + values[f"spare.{name}"],
+                values[f"requirements.{name}_probability"],
+                size,
+            )
+            for name, size in (("condition", sizes.condition_mean), ("output", sizes.output_mean))
+        )
+
+
+def trace(cost: Callable[[Any], Any], max_effort: float) -> str | None:
+    """A user's maintenance cost as a serialised CasADi function; None for a quadratic.
+
+    The text is part of the NLP's cache key, so a function whose captured values have changed
+    is not mistaken for the one before.
+    """
+    if isinstance(cost, Quadratic):
+        return None
+    advice = (
+        "costs.maintenance must be a smooth function of the effort, built from arithmetic and "
+        "casadi's or numpy's functions (not math's, and with no `if`)"
+    )
+    effort = casadi.SX.sym("effort")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # numpy on a symbol warns in CasADi 3.8
+            traced = casadi.Function("effort_cost", [effort], [casadi.SX(cost(effort))])
+            probes = np.linspace(0, max_effort, 5).tolist()
+            pairs = [(float(traced(probe)), float(cost(probe))) for probe in probes]
+    except Exception as error:
+        raise ScenarioError(f"{advice}; it raised {type(error).__name__}: {error}") from error
+    if not all(math.isfinite(a) and math.isclose(a, b, rel_tol=1e-9) for a, b in pairs):
+        raise ScenarioError(f"{advice}, and finite from 0 to maintenance.max_effort.")
+    return str(traced.serialize())

@@ -1,0 +1,249 @@
+"""A scenario as numbers for the NLP: scales, bounds, a start, and one run of IPOPT."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel import limits
+from nlpmodel.errors import ScenarioError
+from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.nlp import ipopt, parameters
+from nlpmodel.nlp.interval import EQUALITIES, Shape
+from nlpmodel.nlp.parameters import Scales
+from nlpmodel.nlp.program import Program, program_of
+from nlpmodel.scenario import Quadratic, Scenario
+from nlpmodel.schedule import Array
+
+SPARE = 1e-9
+"""The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""
+LONGEST = 1e3
+"""Without a horizon.max, no interval outlasts horizon.min by more than this many decay times."""
+
+
+class Decisions(NamedTuple):
+    durations: Array  # interval
+    efforts: Array  # interval, level
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Where one run of IPOPT ended. Only the verification can make a plan of it."""
+
+    shape: Shape
+    values: Mapping[str, float]
+    variables: Array  # interval, variable
+    bound_multipliers: Array
+    multipliers: Mapping[str, Array]
+    objective: float
+    status: str
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ipopt.CONVERGED
+
+    @property
+    def cost(self) -> float:
+        return self.objective * self.values["scale.cost"]
+
+    @property
+    def decisions(self) -> Decisions:
+        durations = self.variables[:, 0] * self.values["scale.time"]
+        return Decisions(durations, self.variables[:, self.shape.efforts])
+
+
+class Problem:
+    """A scenario with one number of overhauls."""
+
+    def __init__(self, scenario: Scenario, nodes: int = 1) -> None:
+        self.scenario, origin = scenario, scenario.origin
+        self.intervals = scenario.counts[0] - origin.overhauls + 1
+        levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
+        check_size(self.intervals, levels, nodes)
+        with ipopt.exclusive():
+            effort_cost = parameters.trace(scenario.costs.maintenance, max_effort)
+        self.shape = Shape("quantile", levels, nodes, effort_cost)
+
+        self.shortest = np.full(self.intervals, scenario.overhaul.min_gap)
+        self.shortest[0] = max(self.shortest[0] - (origin.time - origin.last_overhaul), 0)
+        self.min_life = max(scenario.horizon.min - origin.time, float(self.shortest.sum()))
+        self.max_life = (scenario.horizon.max or math.inf) - origin.time
+        self.no_room = bool(self.max_life <= self.shortest.sum() * (1 + 1e-12))
+        self.decay_time = 1 / (scenario.machine.degradation_rate * (1 - max_effort))
+        endless = self.min_life + LONGEST * self.decay_time
+        self.longest = endless if math.isinf(self.max_life) else 2 * self.max_life + self.min_life
+
+        self.scales = self._scales()
+        self.values = parameters.numbers(scenario, self.scales) | self.spare(SPARE)
+        self.iterations = 0
+        """Of all runs so far."""
+
+    def spare(self, share: float) -> dict[str, float]:
+        """The parameters that raise both floors by ``share`` of their size."""
+        asked, sizes = self.scenario.requirements, self.scales.moments
+        return {
+            "spare.condition": share * max(abs(asked.min_condition), sizes.condition_mean),
+            "spare.output": share * max(abs(asked.min_output), sizes.output_mean),
+        }
+
+    def spread(self, weights: Array, effort: float | Array, life: float = 0.0) -> Decisions:
+        """Share out the time that the least gaps leave over, at a share of the greatest effort."""
+        over = min(max(life, self.min_life), self.max_life) - self.shortest.sum()
+        efforts = np.ones((self.intervals, self.shape.levels)) * np.reshape(effort, (-1, 1))
+        return Decisions(
+            self.shortest + max(over, 0) * weights / weights.sum(),
+            efforts * self.scenario.maintenance.max_effort,
+        )
+
+    def states(self, decisions: Decisions) -> Array:
+        """The moments and the elapsed time at every shooting node."""
+        machine, segments = self.scenario.machine, self.shape.levels * self.shape.nodes
+        steps = np.repeat(decisions.durations / segments, segments)
+        rates = np.repeat(decisions.efforts.ravel(), self.shape.nodes) * machine.degradation_rate
+        moments, overhaul = Moments.of(self.scenario.origin), jump(self.scenario.overhaul)
+        nodes = []
+        for k, step in enumerate(np.transpose(flow(machine, rates, steps)).tolist(), start=1):
+            nodes.append(moments)
+            moments = Transition(*step).apply(moments)
+            if k % segments == 0:
+                moments = overhaul.apply(moments)
+        return np.column_stack([nodes, np.cumsum(steps) - steps])
+
+    def _scales(self) -> Scales:
+        """Sizes along the even plan. Each changes with the user's units as its quantity does."""
+        machine, costs = self.scenario.machine, self.scenario.costs
+        time = max(self.min_life / self.intervals, self.scenario.overhaul.min_gap)
+        time = max(time, 0.01 / machine.degradation_rate)
+        with np.errstate(all="ignore"):
+            even = self.states(self.spread(np.ones(self.intervals), 0.5))
+        mean, _, variance, *_ = np.minimum(np.abs(np.nan_to_num(even)), 1e100).mean(axis=0).tolist()
+        x = max(mean, machine.initial_condition)
+        variance += machine.volatility**2 * min(time, self.decay_time)
+        variance = max(variance, (1e-4 * x) ** 2)
+        harvest = machine.output_rate * min(time, self.decay_time)
+
+        def size(price: Quadratic) -> float:
+            return abs(price.linear) * x + abs(price.quadratic) * x * x
+
+        effort_cost = costs.maintenance(self.scenario.maintenance.max_effort) - costs.maintenance(0.0)
+        running = abs(costs.operating.constant) + size(costs.operating) + abs(float(effort_cost))
+        cost = running * time + size(costs.overhaul) + size(costs.salvage) / self.intervals
+        cost += abs(costs.overhaul.constant) * min(costs.discount_rate * time, 1)
+        sizes = Moments(x, harvest * x, variance, harvest**2 * variance, harvest * variance)
+        return Scales(time, cost or abs(costs.salvage.constant) or 1.0, sizes)
+
+    def bounds(self, shape: Shape) -> tuple[Array, Array]:
+        """On the variables: the least gap, and (34). A slack lies between 0 and no limit."""
+        lower = np.full((self.intervals, shape.width), -np.inf)
+        upper = -lower
+        lower[:, 0] = self.shortest / self.scales.time
+        upper[:, 0] = lower[:, 0] if self.no_room else self.longest / self.scales.time
+        lower[:, shape.efforts] = 0
+        upper[:, shape.efforts] = self.scenario.maintenance.max_effort
+        lower[:, shape.states.stop :] = 0
+        return lower, upper
+
+    def program(self, shape: Shape) -> Program:
+        with ipopt.exclusive():
+            return program_of(shape, self.intervals)
+
+    def solve(
+        self,
+        start: Decisions | Solution,
+        shape: Shape | None = None,
+        values: Mapping[str, float] | None = None,
+        *,
+        warm: str | None = None,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> Solution:
+        """One run from a guess, or from a solution with its multipliers.
+
+        ``values`` overrides parameters; ``warm`` is a key of ``ipopt.STARTS``.
+        """
+        shape = shape or self.shape
+        values = {**self.values, **(values or {})}
+        program = self.program(shape)
+        lower, upper = bounds or self.bounds(shape)
+        row_lower, row_upper = self._row_bounds(program, values)
+        if isinstance(start, Solution):
+            variables, bound_multipliers = start.variables, start.bound_multipliers
+            multipliers, warm = program.stack(start.multipliers), warm or "at"
+        else:
+            variables, bound_multipliers = self._pack(start, shape), np.zeros_like(lower)
+            multipliers, warm = program.stack({}), warm or "cold"
+
+        with ipopt.exclusive():
+            solver = ipopt.solver_of(program, warm)
+            result = solver(
+                x0=variables.ravel().tolist(),
+                p=list(values.values()),
+                lbx=lower.ravel().tolist(),
+                ubx=upper.ravel().tolist(),
+                lbg=row_lower.tolist(),
+                ubg=row_upper.tolist(),
+                lam_x0=bound_multipliers.ravel().tolist(),
+                lam_g0=multipliers.tolist(),
+            )
+            stats = solver.stats()
+            found = {name: result[name].full().ravel() for name in ("x", "f", "lam_x", "lam_g")}
+        iterations = max(stats["iter_count"], 0)
+        self.iterations += iterations
+        return Solution(
+            shape,
+            values,
+            found["x"].reshape(lower.shape),
+            found["lam_x"].reshape(lower.shape),
+            {name: found["lam_g"][place] for name, place in program.rows.items()},
+            float(found["f"][0]),
+            stats["return_status"],
+            iterations,
+        )
+
+    def rows(self, shape: Shape, variables: Array, values: Mapping[str, float]) -> dict[str, Array]:
+        """The NLP's rows at a point, by name."""
+        with ipopt.exclusive():
+            return self.program(shape).evaluate(variables, list(values.values()))
+
+    def lagrangian_gradients(self, at: Solution) -> tuple[dict[str, float], Array]:
+        """In each parameter, and in the variables; the bounds are no part of this Lagrangian."""
+        program, values = self.program(at.shape), list(at.values.values())
+        with ipopt.exclusive():
+            in_p, in_z = program.lagrangian_gradients(at.variables, values, at.multipliers)
+        return dict(zip(at.values, in_p.tolist(), strict=True)), in_z
+
+    def in_form(self, form: str) -> Shape:
+        return replace(self.shape, form=form)
+
+    def _pack(self, decisions: Decisions, shape: Shape) -> Array:
+        """A start with no defect at any node."""
+        variables = np.ones((self.intervals, shape.width))
+        variables[:, 0] = decisions.durations / self.scales.time
+        variables[:, shape.efforts] = decisions.efforts
+        with np.errstate(all="ignore"):
+            states = self.states(decisions) / [*self.scales.moments, self.scales.time]
+        variables[:, shape.states] = np.nan_to_num(states).reshape(self.intervals, -1)
+        return variables
+
+    def _row_bounds(self, program: Program, values: Mapping[str, float]) -> tuple[Array, Array]:
+        lower, upper = np.zeros(program.row_count), np.full(program.row_count, np.inf)
+        for name in program.rows.keys() & EQUALITIES:
+            upper[program.rows[name]] = 0
+        life = program.rows["life"]
+        if self.no_room:  # the durations are fixed, so the row could only be degenerate
+            lower[life] = -1
+        else:
+            upper[life] = (self.max_life - values["horizon.min"]) / self.scales.time
+        return lower, upper
+
+
+def check_size(intervals: int, levels: int, nodes: int) -> None:
+    limits.whole_number("nodes", nodes, 1, limits.NODES)
+    if levels * nodes > limits.SEGMENTS_PER_INTERVAL or intervals * levels * nodes > limits.SEGMENTS:
+        raise ScenarioError(
+            f"{intervals:,} intervals with {levels} maintenance.levels and {nodes} nodes each are "
+            f"past the limit of {limits.SEGMENTS_PER_INTERVAL} shooting segments an interval and "
+            f"{limits.SEGMENTS:,} in all. Use fewer nodes or levels."
+        )

@@ -1,0 +1,106 @@
+"""The whole NLP: the interval function mapped over the life, with exact sparse derivatives.
+
+With F(z) the interval's terms, the objective and the rows are linear in them:
+
+    (f, g) = S [F(z_1); ...; F(z_n)]
+
+for a constant matrix S of zeros and ones. So the Jacobian is S times a block diagonal, the
+Hessian is block diagonal, and nothing is differentiated at full size: a new number of
+overhauls costs milliseconds to build.
+"""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import casadi
+import numpy as np
+
+from nlpmodel.model.algebra import Value
+from nlpmodel.nlp import parameters
+from nlpmodel.nlp.interval import OBJECTIVE, Shape, interval_of
+from nlpmodel.nlp.terms import Term
+from nlpmodel.schedule import Array
+
+
+class Program:
+    def __init__(self, shape: Shape, intervals: int) -> None:
+        self.shape, self.intervals = shape, intervals
+        self._interval = interval = interval_of(shape)
+        self.rows, self._select = _selection(interval.terms, intervals)
+        """Where each named group of rows lies in g."""
+        to_f, to_g = self._select[0, :], self._select[1:, :]
+        self.row_count: int = to_g.size1()
+
+        x = casadi.MX.sym("x", shape.width * intervals)
+        p = casadi.MX.sym("p", len(parameters.KEYS))
+        sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
+        z = casadi.reshape(x, shape.width, intervals)
+
+        def rows_of(terms: Value) -> list[Value]:
+            return [casadi.densify(casadi.mtimes(s, casadi.vec(terms))) for s in (to_f, to_g)]
+
+        def block_diagonal(blocks: Value, block: casadi.Sparsity) -> Value:
+            return casadi.sparsity_cast(blocks, casadi.diagcat(*[block] * intervals))
+
+        f, g = rows_of(interval.values.map(intervals)(z, p))
+        self.nlp = {"x": x, "p": p, "f": f, "g": g}
+
+        terms, blocks = interval.jacobian.map(intervals)(z, p)
+        f, g = rows_of(terms)
+        jacobian = block_diagonal(blocks, interval.jacobian.sparsity_out(1))
+        gradient = casadi.densify(casadi.mtimes(to_f, jacobian)).T
+        blocks = interval.hessian.map(intervals)(z, p, self._weights(casadi.vertcat(sigma, lam)))
+        hessian = block_diagonal(blocks, interval.hessian.sparsity_out(0))
+        self.derivatives = {
+            "grad_f": casadi.Function("grad_f", [x, p], [f, gradient]),
+            "jac_g": casadi.Function("jac_g", [x, p], [g, casadi.mtimes(to_g, jacobian)]),
+            "hess_lag": casadi.Function("hess_lag", [x, p, sigma, lam], [hessian]),
+        }
+
+    def _weights(self, multipliers: Value) -> Value:
+        """The weight of each interval's terms in the Lagrangian, a column an interval."""
+        return casadi.reshape(casadi.mtimes(self._select.T, multipliers), -1, self.intervals)
+
+    def evaluate(self, z: Array, p: list[float]) -> dict[str, Array]:
+        """The rows, by name."""
+        g = np.ravel(self.derivatives["jac_g"](z.ravel(), p)[0].full())
+        return {name: g[place] for name, place in self.rows.items()}
+
+    def stack(self, named: Mapping[str, Array]) -> Array:
+        """A number for each row, from groups by name; 0 in a group that is not given."""
+        stacked = np.zeros(self.row_count)
+        for name, place in self.rows.items():
+            stacked[place] = named.get(name, 0.0)
+        return stacked
+
+    def lagrangian_gradients(
+        self, z: Array, p: list[float], multipliers: Mapping[str, Array]
+    ) -> tuple[Array, Array]:
+        """In the parameters, and in each interval's variables."""
+        weights = self._weights(casadi.DM(np.append(1.0, self.stack(multipliers))))
+        in_p, in_z = self._interval.gradients.map(self.intervals)(z.T, p, weights)
+        return in_p.full().sum(axis=1), in_z.full().T
+
+
+program_of = lru_cache(maxsize=64)(Program)
+
+
+def _selection(terms: list[Term], intervals: int) -> tuple[dict[str, slice], casadi.DM]:
+    """The matrix S, whose first row is the objective's, and the rows of g by name."""
+    sizes = [term.value.numel() for term in terms]
+    offsets = np.cumsum([0, *sizes])
+    placed = [term.placement(intervals, size) for term, size in zip(terms, sizes, strict=True)]
+
+    groups, rows, columns, top = {}, [], [], 0
+    for name in dict.fromkeys([OBJECTIVE, *(term.rows for term in terms)]):
+        height = 0
+        for term, offset, (interval, place, row) in zip(terms, offsets, placed, strict=False):
+            if term.rows == name:
+                rows += (top + row).tolist()
+                columns += (interval * offsets[-1] + offset + place).tolist()
+                height = max(height, int(row.max(initial=-1)) + 1)
+        groups[name] = slice(top - 1, top - 1 + height)
+        top += height
+    del groups[OBJECTIVE]
+    pattern = casadi.Sparsity.triplet(top, int(offsets[-1]) * intervals, rows, columns)
+    return groups, casadi.DM.ones(pattern)

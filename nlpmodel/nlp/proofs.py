@@ -1,0 +1,158 @@
+"""Bounds that no plan can beat. docs/no-plan.md derives them.
+
+They start from what every feasible plan would have to do, and look for a contradiction. Where
+there is none, nothing is known: a plan may exist or not.
+"""
+
+import math
+from dataclasses import dataclass
+
+from nlpmodel import normal
+from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.nlp.problem import Problem
+
+_MARGIN = 1e-9
+"""A contradiction smaller than this share could be round-off."""
+_LEAST_SCORE = -6.0
+
+
+@dataclass(frozen=True)
+class Proof:
+    requirement: str
+    statement: str
+
+
+def find(problem: Problem) -> Proof | None:
+    for prove in (_horizon, _start, _condition, _output):
+        statement = prove(problem)
+        if statement:
+            name = "condition" if prove is _start else prove.__name__.lstrip("_")
+            return Proof(name, statement)
+    return None
+
+
+def _horizon(problem: Problem) -> str | None:
+    scenario = problem.scenario
+    needed = scenario.origin.time + float(problem.shortest.sum())
+    if scenario.horizon.max is None or needed <= scenario.horizon.max * (1 + 1e-14):
+        return None
+    return (
+        f"{problem.intervals} intervals of at least overhaul.min_gap, "
+        f"{scenario.overhaul.min_gap:g}, end at {needed:.9g} at the earliest; "
+        f"horizon.max is {scenario.horizon.max:.9g}."
+    )
+
+
+def _start(problem: Problem) -> str | None:
+    origin, asked = problem.scenario.origin, problem.scenario.requirements
+    above, deviation = origin.condition - asked.min_condition, math.sqrt(origin.condition_variance)
+    if above >= normal.quantile(asked.condition_probability) * deviation:
+        return None
+    chance = normal.cdf(above / deviation) if deviation else 0.0
+    return (
+        f"the floor is already broken at the start. The condition, {origin.condition:g} on "
+        f"average, is at least {asked.min_condition:g} with probability {chance:.6g}."
+    )
+
+
+def _condition(problem: Problem) -> str | None:
+    asked = problem.scenario.requirements
+    refuted = normal.quantile(asked.condition_probability)
+    if not _refuted(problem, refuted):
+        return None
+    claim = f"no plan keeps the condition at {asked.min_condition:g} or above for the whole life"
+    unknown = _LEAST_SCORE
+    if _refuted(problem, unknown):
+        return f"{claim}: even with full maintenance and the best timing its mean falls below."
+    while refuted - unknown > 1e-4:
+        middle = (refuted + unknown) / 2
+        refuted, unknown = (middle, unknown) if _refuted(problem, middle) else (refuted, middle)
+    bound = min(math.ceil(1e3 * normal.cdf(refuted)) / 1e3, asked.condition_probability)
+    return f"{claim} with a probability of {bound:.12g} or more."
+
+
+def _output(problem: Problem) -> str | None:
+    scenario = problem.scenario
+    asked, overhaul = scenario.requirements, scenario.overhaul
+    means = _means(problem, normal.quantile(asked.condition_probability))
+    if not means or asked.output_probability < 0.5:
+        return None
+    # A stretch yields k3 / (k1 - u) for each unit of condition that it uses up.
+    restored = sum(max((overhaul.gain - 1) * m + overhaul.offset for m in b) for b in means[:-1])
+    used = (scenario.origin.condition + restored - means[-1][0]) * problem.decay_time
+    peaks = [overhaul.gain * high + overhaul.offset for _, high in means[:-1]]
+    in_time = max([scenario.origin.condition, *peaks]) * problem.max_life
+    most = scenario.origin.output + scenario.machine.output_rate * min(used, in_time)
+    if most >= asked.min_output * (1 - _MARGIN):
+        return None
+    return (
+        f"no plan that keeps the condition's requirement has a mean output above {most:.6g}; "
+        f"requirements.min_output is {asked.min_output:g}."
+    )
+
+
+def _refuted(problem: Problem, score: float) -> bool:
+    """Whether no plan keeps the mean ``score`` standard deviations above the floor."""
+    means = _means(problem, score)
+    if not means:
+        return False
+    if any(low > high * (1 + _MARGIN) for low, high in means):
+        return True
+    if min(low for low, _ in means) <= 0:
+        return False
+    # The life is at most the decay time times the sum of log(mean after / mean before).
+    overhaul = problem.scenario.overhaul
+    lifts = (max(overhaul.gain + overhaul.offset / m for m in bounds) for bounds in means[:-1])
+    decays = math.log(problem.scenario.origin.condition / means[-1][0]) + sum(map(math.log, lifts))
+    return decays * problem.decay_time < problem.min_life * (1 - _MARGIN)
+
+
+def _means(problem: Problem, score: float) -> list[tuple[float, float]]:
+    """The least and the greatest mean condition at each interval's end, of any feasible plan.
+
+    Empty if the mean might turn negative, or overflow.
+    """
+    scenario = problem.scenario
+    machine, overhaul, origin = scenario.machine, scenario.overhaul, scenario.origin
+    floor = scenario.requirements.min_condition
+    if origin.condition <= 0:
+        return []
+    shortest = problem.shortest if problem.intervals > 1 else [problem.min_life]
+    kindest = {
+        gap: Transition(*map(float, flow(machine, scenario.max_rate, gap))) for gap in set(shortest)
+    }
+    settled = machine.volatility**2 * problem.decay_time / 2  # the most that a flow tends to
+
+    high = Moments.of(origin)  # upper bounds on the mean and the variance
+    spread = origin.condition_variance / origin.condition**2  # a lower one on variance / mean^2
+    means = []
+    for gap in shortest:
+        high = kindest[gap].apply(high)
+        high = high._replace(condition_variance=max(high.condition_variance, settled))
+        if not 1e-100 < high.condition_mean < 1e100:
+            return []
+        spread += kindest[gap].condition_noise / high.condition_mean**2
+        if score < 0:
+            low = floor + score * math.sqrt(high.condition_variance)
+        elif floor <= 0:
+            low = 0.0
+        else:
+            kept = 1 - score * math.sqrt(spread)
+            low = floor / kept if kept > 0 else math.inf
+        low = max(low, 0.0)
+        means.append((low, high.condition_mean))
+        if low > high.condition_mean:
+            return means
+        if overhaul.offset < 0 and overhaul.gain * low + overhaul.offset <= 0:
+            return []
+
+        def inherited(mean: float) -> float:
+            after = overhaul.gain * mean + overhaul.offset
+            return overhaul.gain * mean / after if after else 1.0
+
+        spread *= min(map(inherited, means[-1])) ** 2
+        high = jump(overhaul).apply(high)
+        if high.condition_mean <= 0:
+            return []
+        spread += overhaul.variance / high.condition_mean**2
+    return means

@@ -1,0 +1,29 @@
+"""How one interval's expressions add into the rows of the whole NLP."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.model.algebra import Value
+from nlpmodel.schedule import Indices
+
+EVERY, FIRST, LAST = slice(None), slice(1), slice(-1, None)
+AFTER_OVERHAUL, BEFORE_OVERHAUL = slice(1, None), slice(-1)
+
+
+class Term(NamedTuple):
+    """A column of expressions, and the intervals that add it into the rows called ``rows``."""
+
+    rows: str
+    value: Value
+    intervals: slice = EVERY
+    skip: int = 0
+    """The first of those intervals adds into this group of rows, the next into the next."""
+    summed: bool = False
+    """All of those intervals add into one row."""
+
+    def placement(self, intervals: int, size: int) -> tuple[Indices, Indices, Indices]:
+        """For each entry added: its interval, its place in ``value``, and its row."""
+        chosen = np.arange(intervals)[self.intervals]
+        order, place = np.divmod(np.arange(len(chosen) * size), max(size, 1))
+        return chosen[order], place, place if self.summed else (order + self.skip) * size + place

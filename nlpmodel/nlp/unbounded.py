@@ -1,0 +1,60 @@
+"""Recognising a cost that falls without bound as the horizon grows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlpmodel import normal
+from nlpmodel.checks.verification import verify
+from nlpmodel.errors import Diagnosis
+from nlpmodel.model import costs
+from nlpmodel.model.moments import Moments
+from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.rounding import schedule_of
+
+_WAY_OUT = "Set horizon.max, the latest replacement, or check the signs in costs.operating."
+
+
+def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
+    """``best`` is a feasible plan. See whether putting off its replacement always pays."""
+    scenario = problem.scenario
+    if scenario.horizon.max is not None:
+        return None
+    machine, asked = scenario.machine, scenario.requirements
+    efforts = np.linspace(0, scenario.maintenance.max_effort, 11).tolist()
+    for effort in [] if scenario.costs.discount_rate else efforts:
+        variance = machine.volatility**2 / (2 * machine.degradation_rate * (1 - effort))
+        run_down = Moments(0.0, 0.0, variance, 0.0, 0.0)
+        rate = costs.expected(scenario.costs.operating, run_down)
+        rate += float(scenario.costs.maintenance(effort))
+        if rate < 0 and _can_run_on(problem, best, effort):
+            # Given time enough, the output's spread outgrows its mean.
+            proven = (variance == 0 or asked.output_probability <= 0.5) and (
+                asked.min_condition + normal.quantile(asked.condition_probability) * variance**0.5
+            ) <= 0
+            return _falling(
+                problem,
+                f"A machine that has run down to nothing still earns {-rate:.6g} a unit of time, "
+                "and the floors let it run on.",
+                proven,
+            )
+    if best.decisions.durations.max() > 0.999 * problem.longest:
+        return _falling(problem, "The best plan found runs to the end of the search's range.", False)
+    return None
+
+
+def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
+    schedule = schedule_of(problem, best.decisions)
+    longer = replace(
+        schedule,
+        ends=np.append(schedule.ends, schedule.replacement + problem.longest),
+        rates=np.append(schedule.rates, effort * problem.scenario.machine.degradation_rate),
+        overhauls=np.append(schedule.overhauls, False),
+    )
+    return not verify(problem.scenario, longer).violations
+
+
+def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
+    extent = "" if proven else f", as far as the search looked (an interval of {problem.longest:.3g})"
+    headline = f"No best plan: the cost falls without bound as the horizon grows{extent}."
+    return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT))

@@ -1,0 +1,238 @@
+"""A scenario: the machine, the requirements and the costs, validated and immutable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, ValidationError
+
+from nlpmodel import fields, limits, units
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fields import NonNegative, Number, Positive, Section, Spread
+
+
+class Machine(Section):
+    """Equations (1), (2) and (5)."""
+
+    degradation_rate: Positive  # k1
+    volatility: Spread  # k2
+    output_rate: Positive  # k3
+    initial_condition: Positive  # x*
+    initial_variance: Spread  # k4
+    reading_noise: Spread = 0.0
+
+
+class Maintenance(Section):
+    """Bound (4), on the effort u / k1."""
+
+    max_effort: fields.Effort  # a
+    levels: fields.Levels = 1
+
+
+class CountRange(Section):
+    min: fields.Count
+    max: fields.Count
+
+
+def _count(value: object) -> int | CountRange:
+    if isinstance(value, Mapping | CountRange):
+        return CountRange.model_validate(value)
+    return fields.whole_between(0, limits.OVERHAULS)(value)
+
+
+class Overhaul(Section):
+    """Jump (7), with an offset: x+ = gain * x- + offset + noise."""
+
+    count: Annotated[int | CountRange, PlainValidator(_count)]  # N
+    gain: NonNegative  # k5
+    offset: Number = 0.0
+    variance: Spread  # k6
+    min_gap: Positive  # rho
+
+
+class Horizon(Section):
+    min: NonNegative  # t_min
+    max: Positive | None = None
+    start: fields.Date | None = None
+
+
+class Requirements(Section):
+    """Constraints (9) and (10)."""
+
+    min_condition: Number  # x_min
+    condition_probability: fields.Probability  # p1
+    min_output: Number  # y_min
+    output_probability: fields.Probability  # p2
+
+
+class Quadratic(Section):
+    constant: Number = 0.0
+    linear: Number = 0.0
+    quadratic: Number = 0.0
+
+    def __call__(self, value: Any) -> Any:
+        return self.constant + (self.linear + self.quadratic * value) * value
+
+
+def _effort_cost(value: object) -> Callable[[Any], Any]:
+    return value if callable(value) else Quadratic.model_validate(value)
+
+
+class Costs(Section):
+    """The four parts of (11)."""
+
+    operating: Quadratic  # L1
+    maintenance: Annotated[Callable[[Any], Any], PlainValidator(_effort_cost)]  # L2
+    overhaul: Quadratic  # Psi1
+    salvage: Quadratic  # Psi2
+    discount_rate: NonNegative = 0.0
+
+
+class Today(Section):
+    """What is known of a machine part-way through its life. A plan starts from here."""
+
+    time: NonNegative
+    overhauls: fields.Count = 0
+    last_overhaul: NonNegative = 0.0
+    condition: Number
+    output: Number = 0.0
+    condition_variance: Spread = 0.0
+    output_variance: Spread = 0.0
+    covariance: Number = 0.0
+
+
+class Scenario(Section):
+    """One planning problem. Get one from ``nlpmodel.load`` or ``Scenario.from_dict``."""
+
+    name: fields.Label = "scenario"
+    time_unit: fields.Label | None = None
+    currency: fields.Label | None = None
+    machine: Machine
+    maintenance: Maintenance
+    overhaul: Overhaul
+    horizon: Horizon
+    requirements: Requirements
+    costs: Costs
+    today: Today | None = None
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
+        """Validate nested tables like a scenario file's. The error lists every problem."""
+        try:
+            scenario = cls.model_validate(data)
+        except ValidationError as error:
+            problems = [fields.describe(problem, KEYS) for problem in error.errors()]
+        else:
+            problems = list(_conflicts(scenario))
+        if problems:
+            raise ScenarioError("\n".join(problems))
+        return scenario
+
+    def to_dict(self) -> dict[str, Any]:
+        """The nested tables that ``from_dict`` reads."""
+        return _tables(self)
+
+    def replace(self, changes: Mapping[str, Any]) -> Scenario:
+        """A copy with dotted keys changed: ``replace({"overhaul.count": 16})``."""
+        return Scenario.from_dict(with_changes(self.to_dict(), changes))
+
+    def value(self, key: str) -> Any:
+        """What a dotted key holds; None for one that this scenario leaves out."""
+        found: Any = self
+        for name in key.split("."):
+            found = getattr(found, name, None)
+        return found
+
+    @property
+    def origin(self) -> Today:
+        """Where a plan starts: ``today``, or else the new machine of (24) and (25)."""
+        return self.today or Today.model_construct(
+            time=0.0,
+            condition=self.machine.initial_condition,
+            condition_variance=self.machine.initial_variance,
+        )
+
+    @property
+    def counts(self) -> range:
+        """The numbers of overhauls that the whole life may hold."""
+        count, done = self.overhaul.count, self.today.overhauls if self.today else 0
+        low, high = (count, count) if isinstance(count, int) else (count.min, count.max)
+        return range(max(low, done), high + 1)
+
+    @property
+    def max_rate(self) -> float:
+        return self.maintenance.max_effort * self.machine.degradation_rate
+
+    def date(self, time: float) -> datetime | None:
+        """The calendar's name for ``time``, if the scenario has a ``horizon.start``."""
+        start = self.horizon.start
+        return units.date_after(start, time, self.time_unit) if start else None
+
+
+def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables with dotted keys set. None takes a key out."""
+    unknown = [fields.unknown_key(str(key), KEYS) for key in changes if key not in KEYS]
+    if unknown:
+        raise ScenarioError("\n".join(unknown))
+    changed = dict(data)
+    for key, value in changes.items():
+        *path, name = key.split(".")
+        table = changed
+        for part in path:
+            inner = table.get(part)
+            if part == "count" and isinstance(inner, int):
+                inner = {"min": inner, "max": inner}
+            table[part] = dict(inner) if isinstance(inner, Mapping) else {}
+            table = table[part]
+        table[name] = value
+        if value is None:
+            del table[name]
+    return changed
+
+
+def _tables(section: Section) -> dict[str, Any]:
+    return {
+        name: _tables(value) if isinstance(value, Section) else value
+        for name, value in section
+        if value is not None
+    }
+
+
+def _conflicts(scenario: Scenario) -> Iterator[str]:
+    """Problems between keys that are each fine alone."""
+    horizon, count, today = scenario.horizon, scenario.overhaul.count, scenario.today
+    if horizon.max is not None and horizon.max < horizon.min:
+        yield f"horizon.max is {horizon.max:g}; it cannot be below horizon.min, {horizon.min:g}."
+    if horizon.start and units.calendar_unit(scenario.time_unit) is None:
+        found = f"is {scenario.time_unit!r}" if scenario.time_unit else "is missing"
+        yield f"time_unit {found}; horizon.start needs one of: {', '.join(units.SECONDS)}."
+    if isinstance(count, CountRange) and count.max < count.min:
+        yield f"overhaul.count.max is {count.max}; it cannot be below its min, {count.min}."
+    elif len(scenario.counts) > limits.COUNTS_IN_RANGE:
+        yield f"overhaul.count spans more than {limits.COUNTS_IN_RANGE} counts; narrow the range."
+    elif today and not scenario.counts:
+        yield f"today.overhauls is {today.overhauls}, more than overhaul.count; raise the count."
+    if today and today.last_overhaul > today.time:
+        yield f"today.last_overhaul is {today.last_overhaul:g}; it cannot be after today.time."
+    if today:
+        largest = math.sqrt(today.condition_variance * today.output_variance)
+        if abs(today.covariance) > largest * (1 + 1e-9):
+            yield f"today.covariance is {today.covariance:g}; its variances allow {largest:g}."
+
+
+_TABLES: dict[str, type[Section]] = {
+    "": Scenario,
+    "machine.": Machine,
+    "maintenance.": Maintenance,
+    "overhaul.": Overhaul,
+    "overhaul.count.": CountRange,
+    "horizon.": Horizon,
+    "requirements.": Requirements,
+    "costs.": Costs,
+    **{f"costs.{part}.": Quadratic for part in ("operating", "maintenance", "overhaul", "salvage")},
+    "today.": Today,
+}
+KEYS = tuple(prefix + name for prefix, table in _TABLES.items() for name in table.model_fields)

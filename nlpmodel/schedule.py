@@ -1,0 +1,53 @@
+"""A schedule: stretches of constant maintenance rate, some of which end in an overhaul."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """An *interval* runs from one overhaul to the next and holds one or more *stretches*."""
+
+    start: float
+    ends: Array
+    rates: Array
+    overhauls: Flags
+    """True where an overhaul ends the stretch. The last stretch ends in the replacement."""
+
+    def __post_init__(self) -> None:
+        for array in (self.ends, self.rates, self.overhauls):
+            array.setflags(write=False)
+
+    @property
+    def starts(self) -> Array:
+        return np.concatenate([[self.start], self.ends[:-1]])
+
+    @property
+    def durations(self) -> Array:
+        return self.ends - self.starts
+
+    @property
+    def intervals(self) -> Indices:
+        """The interval of each stretch, from 0."""
+        return np.cumsum(self.overhauls) - self.overhauls
+
+    @property
+    def overhaul_times(self) -> Array:
+        return self.ends[self.overhauls]
+
+    @property
+    def replacement(self) -> float:
+        return float(self.ends[-1])
+
+
+def overhaul_flags(intervals: int, levels: int) -> Flags:
+    """The ``overhauls`` of a schedule that has ``levels`` stretches in each interval."""
+    flags = np.zeros(intervals * levels, dtype=bool)
+    flags[levels - 1 : -1 : levels] = True
+    return flags

@@ -1,0 +1,1 @@
+"""What is asked of the model and the NLP: plans, comparisons, sweeps, fits."""

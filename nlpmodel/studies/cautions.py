@@ -1,0 +1,33 @@
+"""What a user should know of a plan before they rely on it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlpmodel.checks.integration import MEAN_X
+from nlpmodel.checks.verification import Verification
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Schedule
+
+_RUN_DOWN = 1e-3
+
+
+def about(scenario: Scenario, schedule: Schedule, verification: Verification) -> Iterator[str]:
+    course, new = verification.course, scenario.machine.initial_condition
+    means = course.states[..., MEAN_X]
+    restored = means[1:, 0][schedule.overhauls[:-1]]
+    if restored.size and restored.max() > new * (1 + 1e-6):
+        yield (
+            f"The plan makes the machine better than new: an overhaul lifts its mean condition to "
+            f"{restored.max():.4g}, from {new:g} when new. If overhauls only restore, use an "
+            "overhaul.gain below 1 with an overhaul.offset."
+        )
+    if means.min() < -1e-9 * new:
+        yield "The mean condition turns negative, and with it the output. Check overhaul.offset."
+    elif (worn := np.flatnonzero(means[:, -1] < _RUN_DOWN * new)).size:
+        yield (
+            f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. If it cannot "
+            "run so, raise requirements.min_condition or set horizon.max."
+        )
+    if scenario.horizon.start and scenario.date(schedule.replacement) is None:
+        yield "Dates past the year 9999 are left empty. Check time_unit."

@@ -1,0 +1,97 @@
+"""The best plan over the scenario's numbers of overhauls, or the reason that there is none."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from nlpmodel import table, words
+from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.nlp import diagnosis, relaxation
+from nlpmodel.nlp.problem import check_size
+from nlpmodel.scenario import Scenario
+from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.planning import NoPlan, Settings, attempt
+
+Outcome = Plan | NoPlan | SolverError
+FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
+"""The attributes of a plan that a table of plans shows."""
+
+
+def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Plan:
+    """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
+    check_size(scenario.counts[-1] + 1, scenario.maintenance.levels, settings.nodes)
+    outcomes = {count: _outcome(scenario, count, settings) for count in scenario.counts}
+    plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, Plan)}
+    if not plans:
+        for outcome in outcomes.values():
+            if isinstance(outcome, SolverError):
+                raise outcome
+        failures = [outcome for outcome in outcomes.values() if isinstance(outcome, NoPlan)]
+        raise InfeasibleError(_why(scenario, failures) if explain else _briefly(failures))
+
+    best = min(plans, key=lambda count: plans[count].cost)
+    if isinstance(scenario.overhaul.count, int):
+        return replace(plans[best], scenario=scenario)
+    rows = [{"count": count, **_row(outcome)} for count, outcome in outcomes.items()]
+    return replace(
+        plans[best],
+        scenario=scenario,
+        warnings=(*plans[best].warnings, *_cautions(scenario, best, outcomes)),
+        _counts=table.from_rows(rows, ("count", "status", *FIGURES, "proven")),
+    )
+
+
+def _outcome(scenario: Scenario, count: int, settings: Settings) -> Outcome:
+    if count != scenario.overhaul.count:
+        scenario = scenario.replace({"overhaul.count": count})
+    try:
+        return attempt(scenario, settings)
+    except SolverError as error:
+        return error
+
+
+def _row(outcome: Outcome) -> dict[str, Any]:
+    if isinstance(outcome, Plan):
+        return {"status": "solved", **{name: getattr(outcome, name) for name in FIGURES}}
+    if isinstance(outcome, NoPlan):
+        return {"status": "infeasible", "proven": outcome.proven}
+    return {"status": "failed"}
+
+
+def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> Iterator[str]:
+    counts = scenario.counts
+    if best == counts[-1]:
+        yield f"The best count, {best}, is at the range's upper edge: raise overhaul.count.max."
+    if best == counts[0] > scenario.origin.overhauls:
+        yield f"The best count, {best}, is at the range's lower edge: lower overhaul.count.min."
+    if failed := [str(n) for n, outcome in outcomes.items() if isinstance(outcome, SolverError)]:
+        yield f"The solver failed for {words.listing(failed)} overhauls; those may be cheaper."
+
+
+def _briefly(failures: list[NoPlan]) -> Diagnosis:
+    proven = all(failure.proven for failure in failures)
+    finding = "No plan exists (proven)." if proven else "The search found no plan."
+    return Diagnosis("infeasible", proven, (), (finding,))
+
+
+def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+    if len(failures) == 1:
+        return diagnosis.explain(failures[0].problem)
+    nearest = min(failures, key=_shortfall)
+    found, brief = diagnosis.explain(nearest.problem), _briefly(failures)
+    heading = (
+        f"{brief.findings[0]} That holds for every count from {scenario.counts[0]} to "
+        f"{scenario.counts[-1]}. With {nearest.problem.scenario.counts[0]}, which comes nearest:"
+    )
+    return replace(found, proven=brief.proven, findings=(heading, *found.findings))
+
+
+def _shortfall(failure: NoPlan) -> float:
+    problem = failure.problem
+    if failure.shortfall is not None:
+        return failure.shortfall
+    if problem.shortest.sum() > problem.max_life:
+        return math.inf
+    nearest = relaxation.ease(problem, relaxation.FLOORS)
+    return relaxation.slack(nearest) if nearest else math.inf

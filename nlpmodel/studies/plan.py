@@ -1,0 +1,97 @@
+"""A plan: a schedule with its verified cost and probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from nlpmodel import table
+from nlpmodel.checks.verification import Verification
+from nlpmodel.nlp.problem import Solution
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Schedule
+from nlpmodel.studies import sensitivity, tables
+from nlpmodel.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """What ``solve`` and ``evaluate`` return. Every figure comes from the verification.
+
+    A plan from ``solve`` is always ``feasible``. Each DataFrame is a fresh copy.
+    """
+
+    scenario: Scenario
+    method: str
+    """The constraint form, or "evaluate" for a schedule that was given."""
+    warnings: tuple[str, ...]
+    _schedule: Schedule
+    _verification: Verification
+    _solution: Solution | None = None
+    search: Mapping[str, Any] = field(default_factory=dict)
+    """``starts``, ``distinct_optima``, ``iterations``, ``nodes``, ``epsilon`` and ``beta``."""
+    _counts: Table | None = None
+
+    @property
+    def cost(self) -> float:
+        return self._verification.cost
+
+    @property
+    def cost_parts(self) -> dict[str, float]:
+        """Operating, maintenance, overhaul and salvage. They add up, so a salvage is negative."""
+        return dict(self._verification.course.cost_parts)
+
+    @property
+    def overhauls(self) -> int:
+        return int(self._schedule.overhauls.sum())
+
+    @property
+    def replacement(self) -> float:
+        return self._schedule.replacement
+
+    @property
+    def min_condition_probability(self) -> float:
+        """The least Pr{x(t) >= floor} over all instants; not that of never falling below."""
+        return self._verification.condition.probability
+
+    @property
+    def output_probability(self) -> float:
+        return self._verification.output.probability
+
+    @property
+    def violations(self) -> tuple[str, ...]:
+        return self._verification.violations
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        return table.frame(tables.schedule(self.scenario, self._schedule))
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        return table.frame(tables.trajectory(self.scenario, self._verification))
+
+    @property
+    def sensitivity(self) -> pd.DataFrame | None:
+        """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
+        if self._solution is None:
+            return None
+        return table.frame(sensitivity.table(self.scenario, self._solution, self.cost))
+
+    @property
+    def counts(self) -> pd.DataFrame | None:
+        """The cost for each number of overhauls, if the scenario gave a range."""
+        return table.frame(self._counts) if self._counts else None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan for {self.scenario.name!r}: cost {self.cost:.9g}, {self.overhauls} overhauls, "
+            f"{'feasible' if self.feasible else 'NOT feasible'}>"
+        )

@@ -1,0 +1,149 @@
+"""From a scenario to a verified plan, for one number of overhauls."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from nlpmodel import limits
+from nlpmodel.checks.verification import TYPED, verify
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
+from nlpmodel.nlp import proofs, relaxation, transcription, unbounded
+from nlpmodel.nlp.candidates import Candidate, confirm
+from nlpmodel.nlp.forms import FORMS, NO_CDF_BELOW
+from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.search import Search, search
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Schedule
+from nlpmodel.studies import cautions
+from nlpmodel.studies.plan import Plan
+from nlpmodel.words import percent
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "pointwise"
+    starts: int | None = None
+    nodes: int = 1
+    epsilon: float | None = None
+    beta: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in FORMS:
+            raise ScenarioError(f"method is {self.method!r}; choose from {', '.join(FORMS)}.")
+        if self.starts is not None:
+            limits.whole_number("starts", self.starts, 1, limits.STARTS)
+        limits.whole_number("nodes", self.nodes, 1, limits.NODES)
+        for name, value, least in (("epsilon", self.epsilon, 1e-12), ("beta", self.beta, 1e-30)):
+            if value is not None and self.method != "transcription":
+                raise ScenarioError(f"{name} belongs to the method transcription; choose that.")
+            if value is not None and not (isinstance(value, Real) and least <= value < 1):
+                raise ScenarioError(f"{name} is {value!r}; give a number from {least:g} to below 1.")
+        if self.beta is not None and self.epsilon is None:
+            raise ScenarioError("beta has a meaning only beside epsilon; give both.")
+
+
+@dataclass(frozen=True, eq=False)
+class NoPlan:
+    problem: Problem
+    proven: bool
+    shortfall: float | None = None
+    """How far the nearest plan is from the floors, if that was looked for."""
+
+
+def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
+    """Search in the quantile form, finish in the form asked for, and verify."""
+    problem = Problem(scenario, settings.nodes)
+    if proofs.find(problem):
+        return NoPlan(problem, proven=True)
+    found = search(problem, settings.starts)
+    if found.nearest and not found.optima and not relaxation.needs_no_easing(found.nearest):
+        return NoPlan(problem, False, relaxation.slack(found.nearest))
+    feasible = found.optima[0] if found.optima else found.nearest
+    if feasible and (diagnosis := unbounded.diagnose(problem, feasible)):
+        raise InfeasibleError(diagnosis)
+
+    for optimum in found.optima:
+        if settings.epsilon and settings.beta and has_cdf(problem):
+            return _fixed_transcription(problem, settings, found, settings.epsilon, settings.beta)
+        if candidate := finish(problem, optimum, settings):
+            return _plan(problem, settings, found, candidate)
+        if candidate := confirm(problem, optimum):
+            reason = "did not converge" if has_cdf(problem) else "has no CDF without noise"
+            note = (
+                f"The {settings.method} form {reason}. This plan is from the quantile form, "
+                "which has the same feasible plans."
+            )
+            return _plan(problem, settings, found, candidate, note)
+    outcome = "gave no plan that the verification confirms" if found.optima else "did not converge"
+    raise SolverError(
+        f"IPOPT {outcome} from {found.runs} starts, though a plan may exist. Try more starts or "
+        "nodes, and check that the scenario's numbers are in consistent units."
+    )
+
+
+def has_cdf(problem: Problem) -> bool:
+    scenario = problem.scenario
+    variance = scenario.origin.condition_variance + scenario.overhaul.variance
+    variance += scenario.machine.volatility**2 * problem.scales.time
+    return bool(variance > (NO_CDF_BELOW * problem.scales.moments.condition_mean) ** 2)
+
+
+def finish(problem: Problem, optimum: Solution, settings: Settings) -> Candidate | None:
+    """A quantile optimum, solved again in the form asked for. The CDF is too flat to search in."""
+    if settings.method == "transcription":
+        return transcription.drive(problem, optimum, settings.epsilon) if has_cdf(problem) else None
+    if settings.method != optimum.shape.form:
+        optimum = problem.solve(optimum, problem.in_form(settings.method), optimum.values)
+    return confirm(problem, optimum)
+
+
+def _fixed_transcription(
+    problem: Problem, settings: Settings, found: Search, epsilon: float, beta: float
+) -> Plan:
+    solution = transcription.solve_fixed(problem, found.optima[0], epsilon, beta)
+    candidate = Candidate.of(problem, solution)
+    setting = f"epsilon = {epsilon:g} and beta = {beta:g}"
+    chance = candidate.verification.condition
+    if solution.converged and not chance.met:
+        findings = (
+            f"With {setting} the transcription ends on a plan that breaks the constraint: its "
+            f"true least probability is {percent(chance.probability)}, where "
+            f"{percent(chance.required)} is asked.",
+            "Lower beta, or leave it out to have it lowered until the constraint holds.",
+        )
+        reached = {"requirements.condition_probability": chance.probability}
+        diagnosis = Diagnosis("violated", False, ("condition",), findings, reached)
+        raise InfeasibleError(diagnosis, _plan(problem, settings, found, candidate))
+    if confirmed := confirm(problem, solution):
+        return _plan(problem, settings, found, confirmed)
+    raise SolverError(
+        f"IPOPT found no plan with {setting} ({solution.status}). Lower epsilon or raise beta, "
+        "or leave both out."
+    )
+
+
+def _plan(
+    problem: Problem, settings: Settings, found: Search, candidate: Candidate, *notes: str
+) -> Plan:
+    scenario, solution = problem.scenario, candidate.solution
+    schedule, verification = candidate.schedule, candidate.verification
+    record = {
+        "form": solution.shape.form,
+        "starts": found.runs,
+        "distinct_optima": len(found.optima),
+        "iterations": problem.iterations,
+        "nodes": settings.nodes,
+        "epsilon": solution.values["epsilon"] or None,
+        "beta": solution.values["beta"] or None,
+    }
+    warnings = (*cautions.about(scenario, schedule, verification), *notes)
+    return Plan(scenario, settings.method, warnings, schedule, verification, solution, record)
+
+
+def evaluate(scenario: Scenario, schedule: Schedule, notes: tuple[str, ...] = ()) -> Plan:
+    """The verification's account of a schedule that the user brings."""
+    verification = verify(scenario, schedule)
+    if verification.violations and not (typed := verify(scenario, schedule, TYPED)).violations:
+        notes += (f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}",)
+        verification = typed
+    warnings = (*notes, *cautions.about(scenario, schedule, verification))
+    return Plan(scenario, "evaluate", warnings, schedule, verification)

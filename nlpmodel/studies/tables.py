@@ -1,0 +1,37 @@
+"""A plan's schedule and trajectory as tables."""
+
+from nlpmodel import normal
+from nlpmodel.checks.verification import Verification, scores
+from nlpmodel.model.moments import Moments
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Schedule
+from nlpmodel.table import Table
+
+
+def schedule(scenario: Scenario, given: Schedule) -> Table:
+    table: Table = {
+        "interval": (given.intervals + scenario.origin.overhauls + 1).tolist(),
+        "start": given.starts.tolist(),
+        "end": given.ends.tolist(),
+        "duration": given.durations.tolist(),
+        "maintenance_rate": given.rates.tolist(),
+        "overhaul": given.overhauls.tolist(),
+    }
+    if scenario.horizon.start:
+        for name in ("start", "end"):
+            table[f"{name}_date"] = [scenario.date(time) for time in table[name]]
+    return table
+
+
+def trajectory(scenario: Scenario, verification: Verification) -> Table:
+    """Each stretch has both its ends, so the time of an overhaul stands twice."""
+    course = verification.course
+    states = course.states.reshape(course.times.size, -1)
+    moments = Moments(*states.T[: len(Moments._fields)])
+    floor = scenario.requirements.min_condition
+    score = scores(moments.condition_mean, moments.condition_variance, floor)
+    return {
+        "time": course.times.ravel().tolist(),
+        **{name: column.tolist() for name, column in moments._asdict().items()},
+        "condition_probability": [normal.cdf(value) for value in score.tolist()],
+    }

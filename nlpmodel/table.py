@@ -1,0 +1,27 @@
+"""Tables as plain columns, so that pandas loads only for a caller who asks for a DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Table: TypeAlias = dict[str, list[Any]]
+
+
+def from_rows(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> Table:
+    """A cell that a row lacks is None."""
+    listed = list(rows)
+    return {name: [row.get(name) for row in listed] for name in columns}
+
+
+def rows(table: Table) -> list[dict[str, Any]]:
+    return [dict(zip(table, cells, strict=True)) for cells in zip(*table.values(), strict=True)]
+
+
+def frame(table: Table) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(table)

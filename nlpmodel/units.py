@@ -1,0 +1,51 @@
+"""Units of time that a calendar understands."""
+
+from datetime import datetime, timedelta
+
+from nlpmodel.errors import ScenarioError
+
+# A month and a year have their mean lengths, since the model needs a unit that never changes.
+SECONDS = {
+    "second": 1.0,
+    "minute": 60.0,
+    "hour": 3_600.0,
+    "day": 86_400.0,
+    "week": 7 * 86_400.0,
+    "month": 365.25 / 12 * 86_400.0,
+    "year": 365.25 * 86_400.0,
+}
+_SHORT = {
+    **{"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"},
+    **{"d": "day", "wk": "week", "mo": "month", "y": "year", "yr": "year"},
+}
+
+
+def calendar_unit(label: str | None) -> str | None:
+    """The key of ``SECONDS`` that ``label`` spells, or None for a unit such as "cycles"."""
+    word = (label or "").strip().lower()
+    word = word.removesuffix("s") or word
+    return word if word in SECONDS else _SHORT.get(word)
+
+
+def same_unit(first: str, second: str) -> bool:
+    def spelling(label: str) -> str:
+        return calendar_unit(label) or label.strip().lower().removesuffix("s")
+
+    return spelling(first) == spelling(second)
+
+
+def seconds_in(label: str | None) -> float:
+    unit = calendar_unit(label)
+    if unit is None:
+        raise ScenarioError(
+            f"time_unit is {label!r}, but dates need a calendar unit: {', '.join(SECONDS)}."
+        )
+    return SECONDS[unit]
+
+
+def date_after(start: datetime, time: float, unit: str | None) -> datetime | None:
+    """The moment ``time`` units after ``start``, to the second; None past the year 9999."""
+    try:
+        return start + timedelta(seconds=round(time * seconds_in(unit)))
+    except OverflowError:
+        return None

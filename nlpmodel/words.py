@@ -1,0 +1,33 @@
+"""Numbers as a reader wants them."""
+
+import math
+
+
+def number(value: float, digits: int = 6) -> str:
+    """At least ``digits`` significant digits, with thousands separated and no trailing zeros."""
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def money(value: float, currency: str | None, digits: int = 9) -> str:
+    return f"{number(value, digits)} {currency or ''}".rstrip()
+
+
+def percent(probability: float) -> str:
+    """With enough digits to tell a near certainty from 100%."""
+    tail = max(1 - probability, 1e-9)
+    if tail == 1e-9:
+        return "100%"
+    return f"{number(100 * probability, max(4, 2 - math.floor(math.log10(tail))))}%"
+
+
+def count(amount: int, noun: str, plural: str | None = None) -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def listing(items: list[str], most: int = 5) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
