@@ -18,10 +18,10 @@ def money(value: float, currency: str | None, digits: int = 9) -> str:
 
 def percent(probability: float) -> str:
     """With enough digits to tell a near certainty from 100%."""
-    tail = max(1 - probability, 1e-9)
-    if tail == 1e-9:
-        return "100%"
-    return f"{number(100 * probability, max(4, 2 - math.floor(math.log10(tail))))}%"
+    tail = 1 - probability
+    if tail < 9e-9:
+        return ">99.999999%" if tail > 0 else "100%"
+    return f"{number(100 * probability, max(4, 1 - math.floor(math.log10(tail))))}%"
 
 
 def count(amount: int, noun: str, plural: str | None = None) -> str:

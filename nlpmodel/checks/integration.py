@@ -88,15 +88,18 @@ def sample(step: Array, first: Array, steps: int) -> Array:
     return states
 
 
+def initial_state(scenario: Scenario) -> Array:
+    o = scenario.origin
+    moments = [o.condition, o.output, o.condition_variance, o.output_variance, o.covariance]
+    return np.array([*moments, 1.0, 1, o.condition, o.condition**2 + o.condition_variance, 0, 0])
+
+
 def integrate(scenario: Scenario, schedule: Schedule) -> Course:
     steps = 32 if len(schedule.ends) <= 200 else 8
     step = propagators(scenario, schedule.rates, schedule.durations / steps)
     whole, jump = np.linalg.matrix_power(step, steps), overhaul_matrix(scenario)
 
-    o = scenario.origin
-    moments = [o.condition, o.output, o.condition_variance, o.output_variance, o.covariance]
-    state = np.array([*moments, 1, 1, o.condition, o.condition**2 + o.condition_variance, 0, 0])
-    first = np.empty((len(whole), SIZE))
+    state, first = initial_state(scenario), np.empty((len(whole), SIZE))
     for k, overhauled in enumerate(schedule.overhauls):
         state[OPERATING:] = 0  # each stretch keeps its own account
         first[k] = state

@@ -11,7 +11,7 @@ from nlpmodel.schedule import Schedule
 
 COST_AGREEMENT = 1e-6
 """How closely the NLP's cost must match the verified one, relative to the size of its parts."""
-_WIDER_SPARES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+_WIDER_SPARES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
 @dataclass(frozen=True, eq=False)

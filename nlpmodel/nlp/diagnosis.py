@@ -80,7 +80,7 @@ def _most(problem: Problem, key: str, reached: float, without: str | None = None
 def _reach(
     problem: Problem, keys: Sequence[str], without: str | None = None
 ) -> tuple[Changes, Changes | None]:
-    """The verified values that ``keys`` can reach, and the same rounded down, if that has a plan."""
+    """The verified values that ``keys`` can reach; and those rounded down, if that has a plan."""
     solution = relaxation.ease(problem, keys, without=without, spare=_SPARE)
     if solution is None:
         return {}, None
@@ -125,7 +125,10 @@ def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
     for option in options:
         changed = Problem(scenario.replace(option))
         nearest = relaxation.ease(changed, FLOORS, spare=_SPARE)
-        if nearest and not verify(changed.scenario, schedule_of(changed, nearest.decisions)).violations:
+        if (
+            nearest
+            and not verify(changed.scenario, schedule_of(changed, nearest.decisions)).violations
+        ):
             remedies.append(option)
         elif floors := _reach(changed, FLOORS)[1]:
             remedies.append(option | floors)

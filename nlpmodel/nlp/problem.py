@@ -17,7 +17,7 @@ from nlpmodel.nlp.program import Program, program_of
 from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.schedule import Array
 
-SPARE = 1e-9
+SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""
 LONGEST = 1e3
 """Without a horizon.max, no interval outlasts horizon.min by more than this many decay times."""
@@ -63,9 +63,7 @@ class Problem:
         self.intervals = scenario.counts[0] - origin.overhauls + 1
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
         check_size(self.intervals, levels, nodes)
-        with ipopt.exclusive():
-            effort_cost = parameters.trace(scenario.costs.maintenance, max_effort)
-        self.shape = Shape("quantile", levels, nodes, effort_cost)
+        self.shape = Shape("quantile", levels, nodes, traced_effort_cost(scenario))
 
         self.shortest = np.full(self.intervals, scenario.overhaul.min_gap)
         self.shortest[0] = max(self.shortest[0] - (origin.time - origin.last_overhaul), 0)
@@ -128,7 +126,9 @@ class Problem:
         def size(price: Quadratic) -> float:
             return abs(price.linear) * x + abs(price.quadratic) * x * x
 
-        effort_cost = costs.maintenance(self.scenario.maintenance.max_effort) - costs.maintenance(0.0)
+        effort_cost = costs.maintenance(self.scenario.maintenance.max_effort) - costs.maintenance(
+            0.0
+        )
         running = abs(costs.operating.constant) + size(costs.operating) + abs(float(effort_cost))
         cost = running * time + size(costs.overhaul) + size(costs.salvage) / self.intervals
         cost += abs(costs.overhaul.constant) * min(costs.discount_rate * time, 1)
@@ -239,9 +239,17 @@ class Problem:
         return lower, upper
 
 
+def traced_effort_cost(scenario: Scenario) -> str | None:
+    with ipopt.exclusive():
+        return parameters.trace(scenario.costs.maintenance, scenario.maintenance.max_effort)
+
+
 def check_size(intervals: int, levels: int, nodes: int) -> None:
     limits.whole_number("nodes", nodes, 1, limits.NODES)
-    if levels * nodes > limits.SEGMENTS_PER_INTERVAL or intervals * levels * nodes > limits.SEGMENTS:
+    if (
+        levels * nodes > limits.SEGMENTS_PER_INTERVAL
+        or intervals * levels * nodes > limits.SEGMENTS
+    ):
         raise ScenarioError(
             f"{intervals:,} intervals with {levels} maintenance.levels and {nodes} nodes each are "
             f"past the limit of {limits.SEGMENTS_PER_INTERVAL} shooting segments an interval and "

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 from nlpmodel import normal
+from nlpmodel.checks.verification import ROUNDOFF, distinct
 from nlpmodel.model.moments import Moments, Transition, flow, jump
 from nlpmodel.nlp.problem import Problem
 
@@ -23,11 +24,14 @@ class Proof:
 
 
 def find(problem: Problem) -> Proof | None:
-    for prove in (_horizon, _start, _condition, _output):
-        statement = prove(problem)
-        if statement:
-            name = "condition" if prove is _start else prove.__name__.lstrip("_")
-            return Proof(name, statement)
+    if statement := _horizon(problem):
+        return Proof("horizon", statement)
+    if statement := broken_at_start(problem):
+        return Proof("condition", f"the floor is already broken at the start. {statement}")
+    if statement := _condition(problem):
+        return Proof("condition", statement)
+    if statement := _output(problem):
+        return Proof("output", statement)
     return None
 
 
@@ -43,15 +47,17 @@ def _horizon(problem: Problem) -> str | None:
     )
 
 
-def _start(problem: Problem) -> str | None:
+def broken_at_start(problem: Problem) -> str | None:
     origin, asked = problem.scenario.origin, problem.scenario.requirements
     above, deviation = origin.condition - asked.min_condition, math.sqrt(origin.condition_variance)
-    if above >= normal.quantile(asked.condition_probability) * deviation:
+    room = above - normal.quantile(asked.condition_probability) * deviation
+    if room >= -ROUNDOFF.level * abs(asked.min_condition):
         return None
     chance = normal.cdf(above / deviation) if deviation else 0.0
+    reached, required = distinct(chance, asked.condition_probability)
     return (
-        f"the floor is already broken at the start. The condition, {origin.condition:g} on "
-        f"average, is at least {asked.min_condition:g} with probability {chance:.6g}."
+        f"The condition, {origin.condition:g} on average, is at least {asked.min_condition:g} "
+        f"with probability {reached}, where {required} is asked."
     )
 
 

@@ -39,7 +39,9 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
                 proven,
             )
     if best.decisions.durations.max() > 0.999 * problem.longest:
-        return _falling(problem, "The best plan found runs to the end of the search's range.", False)
+        return _falling(
+            problem, "The best plan found runs to the end of the search's range.", False
+        )
     return None
 
 
@@ -55,6 +57,8 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
 
 
 def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
-    extent = "" if proven else f", as far as the search looked (an interval of {problem.longest:.3g})"
+    extent = (
+        "" if proven else f", as far as the search looked (an interval of {problem.longest:.3g})"
+    )
     headline = f"No best plan: the cost falls without bound as the horizon grows{extent}."
     return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT))

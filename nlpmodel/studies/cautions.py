@@ -16,7 +16,7 @@ def about(scenario: Scenario, schedule: Schedule, verification: Verification) ->
     course, new = verification.course, scenario.machine.initial_condition
     means = course.states[..., MEAN_X]
     restored = means[1:, 0][schedule.overhauls[:-1]]
-    if restored.size and restored.max() > new * (1 + 1e-6):
+    if restored.size and restored.max() > new * 1.001:
         yield (
             f"The plan makes the machine better than new: an overhaul lifts its mean condition to "
             f"{restored.max():.4g}, from {new:g} when new. If overhauls only restore, use an "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from nlpmodel import table
@@ -81,9 +82,13 @@ class Plan:
     @property
     def sensitivity(self) -> pd.DataFrame | None:
         """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
-        if self._solution is None:
+        return table.frame(self._sensitivities) if self._sensitivities else None
+
+    @cached_property
+    def _sensitivities(self) -> Table | None:
+        if self._solution is None or not self.feasible:
             return None
-        return table.frame(sensitivity.table(self.scenario, self._solution, self.cost))
+        return sensitivity.table(self.scenario, self._solution, self.cost)
 
     @property
     def counts(self) -> pd.DataFrame | None:

@@ -36,7 +36,9 @@ class Settings:
             if value is not None and self.method != "transcription":
                 raise ScenarioError(f"{name} belongs to the method transcription; choose that.")
             if value is not None and not (isinstance(value, Real) and least <= value < 1):
-                raise ScenarioError(f"{name} is {value!r}; give a number from {least:g} to below 1.")
+                raise ScenarioError(
+                    f"{name} is {value!r}; give a number from {least:g} to below 1."
+                )
         if self.beta is not None and self.epsilon is None:
             raise ScenarioError("beta has a meaning only beside epsilon; give both.")
 

@@ -1,0 +1,6 @@
+"""``python -m nlpmodel``."""
+
+from nlpmodel.cli import main
+
+if __name__ == "__main__":
+    main()

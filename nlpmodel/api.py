@@ -1,0 +1,235 @@
+"""The public functions: one for each command. Wherever one takes a scenario, a path will do."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from nlpmodel import table
+from nlpmodel.errors import ScenarioError
+from nlpmodel.files import evidence, output, results, scenario_file, schedules
+from nlpmodel.files.journal import Journal
+from nlpmodel.files.log_options import LogOptions
+from nlpmodel.files.text import PathLike
+from nlpmodel.nlp.problem import traced_effort_cost
+from nlpmodel.scenario import Scenario as Scenario
+from nlpmodel.studies import comparison, counts, planning, replanning, simulation, sweeping, workers
+from nlpmodel.studies.fit import Fit
+from nlpmodel.studies.plan import Plan as Plan
+from nlpmodel.studies.planning import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nlpmodel.checks.costates import Gradients
+
+    Source: TypeAlias = PathLike | pd.DataFrame
+    """A CSV or xlsx file, or a DataFrame with the same columns."""
+
+
+def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from its TOML file or a saved summary.json, with dotted keys overridden."""
+    return scenario_file.load(path, changes)
+
+
+def solve(
+    scenario: Scenario | PathLike,
+    method: str = "pointwise",
+    starts: int | None = None,
+    *,
+    nodes: int = 1,
+    epsilon: float | None = None,
+    beta: float | None = None,
+) -> Plan:
+    """The cheapest plan found that the independent verification confirms.
+
+    ``method`` is "pointwise", "quantile" or "transcription". ``starts`` is the number of
+    guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
+    stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
+
+    Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
+    """
+    return counts.solve(_scenario(scenario), Settings(method, starts, nodes, epsilon, beta))
+
+
+def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: Any) -> Plan:
+    """The cost and probabilities of a given schedule. See the result's ``feasible``.
+
+    ``options`` are ``decimal``, ``date_order``, ``encoding`` and ``sheet``, as for a log.
+    """
+    scenario = _scenario(scenario)
+    traced_effort_cost(scenario)  # refuses a cost function that cannot be used
+    source = schedule.schedule if isinstance(schedule, Plan) else schedule
+    return planning.evaluate(scenario, *schedules.read(source, scenario, LogOptions.of(options)))
+
+
+def compare(
+    scenario: Scenario | PathLike,
+    *,
+    nodes: Sequence[int] | None = None,
+    epsilons: Sequence[float] | None = None,
+    betas: Sequence[float] | None = None,
+) -> comparison.Comparison:
+    """The three constraint forms over node counts and a ladder of epsilon and beta."""
+    ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
+    return comparison.compare(_scenario(scenario), *ladders)
+
+
+def simulate(
+    subject: Plan | Scenario | PathLike,
+    schedule: Source | Plan | None = None,
+    *,
+    paths: int = simulation.PATHS,
+    seed: int = 0,
+) -> simulation.Simulation:
+    """Sample paths of a plan; or of a scenario under ``schedule``, or else under its best plan."""
+    simulation.check(paths, seed)
+    return simulation.simulate(_plan(subject, schedule), paths, seed)
+
+
+def costate_gradients(
+    subject: Plan | Scenario | PathLike,
+    schedule: Source | Plan | None = None,
+    *,
+    epsilon: float = 1e-2,
+) -> Gradients:
+    """Theorem 5.2: the gradients of the cost and both constraints in each row's rate and duration.
+
+    The costates jump by lambda(i-) = J' lambda(i+) + dPsi1/dw; the paper omits J.
+    """
+    from nlpmodel.checks import costates
+
+    Settings("transcription", epsilon=epsilon)
+    plan = _plan(subject, schedule)
+    return costates.gradients(plan.scenario, plan._schedule, epsilon)
+
+
+def report(
+    subject: Plan | Scenario | PathLike,
+    path: PathLike = "report.html",
+    *,
+    paths: int = simulation.PATHS,
+    seed: int = 0,
+) -> Path:
+    """Write one self-contained page about a plan, or about a scenario's best plan."""
+    from nlpmodel.files import report as page
+
+    target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
+    html = page.files(simulate(subject, paths=paths, seed=seed))["report.html"]
+    return output.write(target.parent, {target.name: html})[0]
+
+
+def sweep(
+    scenario: Scenario | PathLike,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    method: str = "pointwise",
+    starts: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    folder: PathLike | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> sweeping.Sweep:
+    """Solve at every combination of the values in ``vary``, whose keys are dotted.
+
+    It runs on ``jobs`` processes (by default one for each core) or on the Dask cluster at
+    ``scheduler``. With a ``folder``, the result is saved there, and a sweep that was cut short
+    resumes from it. ``progress`` is called with the points done and their total.
+    """
+    grid = sweeping.Grid.of(_scenario(scenario), vary, Settings(method, starts))
+    workers.check(jobs, scheduler)
+    journal = None if folder is None else Journal(Path(folder), grid)
+    rows = journal.open() if journal else {}
+    waiting = [point for point in grid if Journal.key(point) not in rows]
+    resumed, tell = len(grid) - len(waiting), progress or (lambda done, total: None)
+    tell(resumed, len(grid))
+    work = partial(sweeping.solve_point, grid.scenario, settings=grid.settings)
+    with contextlib.closing(workers.run(work, waiting, jobs, scheduler)) as finished:
+        for done, (point, row) in enumerate(finished, start=resumed + 1):
+            rows[Journal.key(point)] = row
+            if journal:
+                journal.add(point, row)
+            tell(done, len(grid))
+
+    ordered = (point | rows[Journal.key(point)] for point in grid)
+    columns = table.from_rows(ordered, (*grid.axes, *sweeping.RESULTS))
+    result = sweeping.Sweep(grid.scenario, tuple(grid.axes), resumed, columns)
+    if journal:
+        save(result, journal.path.parent)
+        journal.remove()
+    return result
+
+
+def fit(
+    log: Source,
+    overhauls: Source | None = None,
+    base: Scenario | PathLike | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Fit:
+    """Estimate the machine's numbers from a condition log, by exact maximum likelihood.
+
+    With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
+    ``options`` say how to read the log; docs/logs.md lists them.
+    """
+    from nlpmodel.studies import fitting
+
+    if changes and base is None:
+        raise ScenarioError("--set changes a scenario; give one with --base.")
+    scenario, source = None, None
+    if isinstance(base, Scenario):
+        scenario = base.replace(changes or {})
+    elif base is not None:
+        scenario, source = load(base, changes), scenario_file.source_of(base)
+    found = fitting.fit(evidence.for_fit(log, overhauls, LogOptions.of(options), scenario))
+    return evidence.onto_base(found, scenario, source, changes or {}) if scenario else found
+
+
+def replan(
+    scenario: Scenario | PathLike,
+    log: Source,
+    overhauls: Source | None = None,
+    *,
+    today: Any = None,
+    method: str = "pointwise",
+    starts: int | None = None,
+    **options: Any,
+) -> replanning.Replan:
+    """Estimate one machine's state from its log, and plan the rest of its life.
+
+    ``today`` is a time or a date; by default that of the log's last row. If the machine is below
+    its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
+    """
+    settings, reading = Settings(method, starts), LogOptions.of(options)
+    known = evidence.for_replan(log, overhauls, reading, _scenario(scenario), today)
+    return replanning.replan(*known, settings)
+
+
+def save(result: results.Result, folder: PathLike) -> list[Path]:
+    """Write any result's CSV and JSON files, as its command would."""
+    return results.write(folder, results.files(result))
+
+
+def draw(
+    result: results.Result, folder: PathLike, formats: Sequence[str] = ("png", "svg")
+) -> list[Path]:
+    """Write any result's figures, as "png", "svg" or "pdf"."""
+    from nlpmodel.files import figures
+
+    return output.write(
+        folder, figures.files(result, [formats] if isinstance(formats, str) else formats)
+    )
+
+
+def _scenario(given: Scenario | PathLike) -> Scenario:
+    return given if isinstance(given, Scenario) else load(given)
+
+
+def _plan(subject: Plan | Scenario | PathLike, schedule: Source | Plan | None) -> Plan:
+    if schedule is not None:
+        return evaluate(subject.scenario if isinstance(subject, Plan) else subject, schedule)
+    return subject if isinstance(subject, Plan) else solve(subject)

@@ -1,0 +1,169 @@
+"""Section 5.2: the three costate systems, and Theorem 5.2's gradients.
+
+The state is the five moments and the elapsed time, which discounting needs. Each stretch is one
+unit of scaled time s. docs/paper.md derives the jump condition, which the paper misprints.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from nlpmodel import normal
+from nlpmodel.checks import integration
+from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
+from nlpmodel.checks.verification import verify
+from nlpmodel.scenario import Quadratic, Scenario
+from nlpmodel.schedule import Array, Schedule
+
+TIME = 5
+BY_RATE, BY_DURATION, VALUE = 6, 7, 8
+"""The integrals that are carried backward beside each costate."""
+_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """A function's value, and its derivatives in each schedule row's rate h and duration v."""
+
+    value: float
+    rates: Array
+    durations: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    cost: Gradient
+    """g0, equation (47)."""
+    condition: Gradient
+    """g1, the integral in (49); add beta for the left-hand side."""
+    output: Gradient
+    """g2, the probability in (46)."""
+
+
+def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradients:
+    checked = verify(scenario, schedule)
+    states = checked.course.states[..., : TIME + 1].copy()
+    states[..., TIME] = checked.course.times - schedule.start
+    sizes = np.abs(states).max(axis=(0, 1))
+    sizes[sizes == 0] = 1
+    values = [sum(map(abs, checked.course.cost_parts.values())) or 1, epsilon**2, 1]
+    units = [*sizes, scenario.machine.degradation_rate, sizes[TIME], 1]
+    accuracy = _TOLERANCE * np.outer(values, np.reciprocal(units))
+    shares = 1 / np.bincount(schedule.intervals)[schedule.intervals]  # of an interval's time
+
+    carried = np.zeros((3, VALUE + 1))  # a row for each of g0, g1 and g2
+    carried[0, : TIME + 1] = -_price_gradient(scenario, scenario.costs.salvage, states[-1, -1])
+    carried[2, [MEAN_Y, VAR_Y]] = _chance(
+        states[-1, -1, MEAN_Y], states[-1, -1, VAR_Y], scenario.requirements.min_output
+    )[1:]
+    found = np.empty((len(states), 3, 2))
+    for k in reversed(range(len(states))):
+        if schedule.overhauls[k]:
+            carried[:, : TIME + 1] *= jump_jacobian(scenario)
+            carried[0, : TIME + 1] += _price_gradient(
+                scenario, scenario.costs.overhaul, states[k, -1]
+            )
+        carried[:, BY_RATE:VALUE] = 0
+        stretch = _Stretch(scenario, schedule.rates[k], schedule.durations[k], epsilon, shares[k])
+        carried = stretch.carry_back(states[k, 0], carried, _TOLERANCE * sizes, accuracy)
+        found[k] = carried[:, BY_RATE:VALUE]
+
+    totals = checked.cost, float(carried[1, VALUE]), checked.output.probability
+    return Gradients(*(Gradient(g, *found[:, k].T) for k, g in enumerate(totals)))
+
+
+def jump_jacobian(scenario: Scenario) -> Array:
+    """The diagonal of J in lambda(i-) = J' lambda(i+) + dPsi1/dw."""
+    k5 = scenario.overhaul.gain
+    return np.array([k5, 1, k5**2, 1, k5, 1])
+
+
+class _Stretch:
+    """The Hamiltonians on one stretch, where the dynamics are f = v (A w + b)."""
+
+    def __init__(
+        self, scenario: Scenario, rate: float, duration: float, epsilon: float, share: float
+    ) -> None:
+        self.scenario, self.duration, self.epsilon, self.share = scenario, duration, epsilon, share
+        generator = integration.generators(scenario, np.array([rate]))[0]
+        self.a, self.b = np.zeros((TIME + 1, TIME + 1)), np.append(generator[:TIME, ONE], 1)
+        self.a[:TIME, :TIME] = generator[:TIME, :TIME]
+        self.a_by_rate = np.zeros(TIME + 1)  # dA/dh is diagonal
+        self.a_by_rate[[MEAN_X, VAR_X, COV]] = 1, 2, 1
+
+        # L2 may be any function, and is not asked for an effort outside its bounds.
+        step = 1e-5 * scenario.machine.degradation_rate
+        place = 0 if rate < step else 2 if rate > scenario.max_rate - step else 1
+        place = min(place, int(rate / step))
+        prices = integration.effort_prices(scenario, rate + step * (np.arange(3) - place))
+        self.effort_price = prices[place]
+        self.effort_slope = np.gradient(prices, step, edge_order=2)[place]
+
+    def carry_back(self, start: Array, end: Array, state_error: Array, error: Array) -> Array:
+        """The state forward from ``start``, then the costates backward from ``end``."""
+
+        def integrate(slope: Callable[..., Array], span: tuple[int, int], *given: Array) -> Any:
+            first, atol = (array.ravel() for array in given)
+            return solve_ivp(
+                slope, span, first, "DOP853", rtol=_TOLERANCE, atol=atol, dense_output=True
+            ).sol
+
+        state = integrate(
+            lambda _, w: self.duration * (self.a @ w + self.b), (0, 1), start, state_error
+        )
+        costate = integrate(
+            lambda s, carried: -self._partials(state(s), carried.reshape(end.shape)).ravel(),
+            (1, 0),
+            end,
+            error,
+        )
+        return np.reshape(costate(0), end.shape)
+
+    def _partials(self, w: Array, carried: Array) -> Array:
+        """Of each Hamiltonian: in the state, in h and in v; and the integrand of (49)."""
+        scenario, v, costates = self.scenario, self.duration, carried[:, : TIME + 1]
+        partials = np.zeros_like(carried)
+        partials[:, : TIME + 1] = v * costates @ self.a
+        partials[:, BY_RATE] = v * costates @ (self.a_by_rate * w)
+        partials[:, BY_DURATION] = costates @ (self.a @ w + self.b)
+
+        operating, discount_rate = scenario.costs.operating, scenario.costs.discount_rate
+        weight = np.exp(-discount_rate * w[TIME])
+        partials[0, : TIME + 1] += v * _price_gradient(scenario, operating, w)
+        partials[0, TIME] -= v * discount_rate * weight * self.effort_price
+        partials[0, BY_RATE] += v * weight * self.effort_slope
+        partials[0, BY_DURATION] += weight * (_price(operating, w) + self.effort_price)
+
+        asked, epsilon = scenario.requirements, self.epsilon
+        chance, *slopes = _chance(w[MEAN_X], w[VAR_X], asked.min_condition)
+        alpha = chance - asked.condition_probability
+        ramp = min(max((epsilon - alpha) / (2 * epsilon), 0), 1)  # the derivative of phi_epsilon
+        partials[1, [MEAN_X, VAR_X]] += self.share * ramp * np.array(slopes)
+        partials[1, VALUE] = self.share * (alpha if ramp == 1 else -epsilon * ramp**2)
+        return partials
+
+
+def _price(price: Quadratic, w: Array) -> float:
+    square = w[MEAN_X] ** 2 + w[VAR_X]
+    return float(price.constant + price.linear * w[MEAN_X] + price.quadratic * square)
+
+
+def _price_gradient(scenario: Scenario, price: Quadratic, w: Array) -> Array:
+    """Of the discounted expectation of ``price``, in the state."""
+    discount_rate, gradient = scenario.costs.discount_rate, np.zeros(TIME + 1)
+    gradient[MEAN_X] = price.linear + 2 * price.quadratic * w[MEAN_X]
+    gradient[VAR_X] = price.quadratic
+    gradient[TIME] = -discount_rate * _price(price, w)
+    return gradient * float(np.exp(-discount_rate * w[TIME]))
+
+
+def _chance(mean: float, variance: float, floor: float) -> tuple[float, float, float]:
+    """Pr{value >= floor}, and its derivatives in the mean and the variance."""
+    if variance <= 0:
+        return float(mean >= floor), 0.0, 0.0
+    score = (mean - floor) / variance**0.5
+    density = normal.density(score)
+    return normal.cdf(score), density / variance**0.5, -density * score / (2 * variance)

@@ -1,0 +1,136 @@
+"""What each command does. Each returns its exit code."""
+
+import contextlib
+from collections.abc import Iterator
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from nlpmodel import api
+from nlpmodel.cli import show, values
+from nlpmodel.cli.session import Job
+from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
+from nlpmodel.files import documents, output, results, scenario_file
+from nlpmodel.files.output import Files
+from nlpmodel.scenario import Scenario
+from nlpmodel.studies import simulation
+from nlpmodel.studies.plan import Plan
+
+Options = dict[str, Any]
+
+
+def init(job: Job, force: bool) -> int:
+    if job.file.exists() and not force:
+        raise ScenarioError(f"{job.file} exists already. Choose another name, or add --force.")
+    example = resources.files("nlpmodel.files").joinpath("example.toml").read_text("utf-8")
+    output.write(job.file.parent, {job.file.name: example})
+    print(f"Wrote {job.file}. Edit it, then run: nlpmodel solve {job.file}")
+    return 0
+
+
+def solve(job: Job, settings: Options, figures: bool) -> int:
+    scenario = _load(job)
+    with _recording_failure(job, scenario, settings["method"]):
+        plan = api.solve(scenario, **settings)
+    drawn = _drawn(plan) if figures else _drawn(plan, ["counts"]) if plan._counts else {}
+    return _finish(job, plan, drawn)
+
+
+def evaluate(job: Job, schedule: Path, table: Options, figures: bool) -> int:
+    plan = api.evaluate(_load(job), schedule, **table)
+    return _finish(job, plan, _drawn(plan) if figures else {}) or _verdict(plan)
+
+
+def compare(job: Job, **ladders: Any) -> int:
+    comparison = api.compare(_load(job), **ladders)
+    return _finish(job, comparison, _drawn(comparison))
+
+
+def simulate(
+    job: Job, schedule: Path | None, table: Options, figures: bool, **sampling: int
+) -> int:
+    simulation.check(**sampling)
+    scenario = _load(job)
+    plan = api.evaluate(scenario, schedule, **table) if schedule else api.solve(scenario)
+    tried = api.simulate(plan, None, **sampling)
+    return _finish(job, tried, _drawn(tried) if figures else {}) or _verdict(plan)
+
+
+def report(
+    job: Job, schedule: Path | None, table: Options, settings: Options, **sampling: int
+) -> int:
+    from nlpmodel.files import report as page
+
+    simulation.check(**sampling)
+    scenario = _load(job)
+    with _recording_failure(job, scenario, settings["method"]):
+        plan = (
+            api.evaluate(scenario, schedule, **table)
+            if schedule
+            else api.solve(scenario, **settings)
+        )
+    tried = api.simulate(plan, None, **sampling)
+    return _finish(job, plan, page.files(tried) | results.files(tried)) or _verdict(plan)
+
+
+def sweep(job: Job, vary: list[str], **settings: Any) -> int:
+    scenario, axes = _load(job), values.grid(vary)
+    with show.progress(silent=job.as_json) as progress:
+        swept = api.sweep(scenario, axes, folder=job.folder, progress=progress, **settings)
+    return _finish(job, swept, _drawn(swept))
+
+
+def fit(job: Job, overhauls: Path | None, base: Path | None, **reading: Any) -> int:
+    output.check_folder(job.folder)
+    found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
+    _finish(job, found, _drawn(found))
+    if base and not found.scenario:
+        raise ScenarioError("No scenario was written: it needs a degradation rate above 0.")
+    return 0
+
+
+def replan(job: Job, log: Path, today: str | None, settings: Options, figures: bool) -> int:
+    scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
+    with _recording_failure(job, scenario, settings["method"]):
+        result = api.replan(scenario, log, today=now, **settings)
+    return _finish(job, result, _drawn(result) if figures else {})
+
+
+def _load(job: Job) -> Scenario:
+    scenario = api.load(job.file, values.changes(job.changes))
+    output.check_folder(job.folder)
+    return scenario
+
+
+def _drawn(result: results.Result, only: list[str] | None = None) -> Files:
+    from nlpmodel.files import figures
+
+    return figures.files(result, only=only)
+
+
+def _finish(job: Job, result: results.Result, more: Files) -> int:
+    files = results.files(result) | more
+    results.write(job.folder, files)
+    job.document = str(next(iter(files.values())))
+    if not job.as_json:
+        show.result(result, job.folder, list(files))
+    return 0
+
+
+def _verdict(plan: Plan) -> int:
+    return 0 if plan.feasible else InfeasibleError.exit_code
+
+
+@contextlib.contextmanager
+def _recording_failure(job: Job, scenario: Scenario, method: str) -> Iterator[None]:
+    """With no plan, the summary says why, and no earlier schedule stays to be taken for one."""
+    try:
+        yield
+    except (InfeasibleError, SolverError) as error:
+        job.document = output.json_text(documents.failure(error, scenario, method))
+        files: Files = {"summary.json": job.document}
+        if isinstance(error, InfeasibleError) and error.plan and error.plan.feasible:
+            files["recovery_schedule.csv"] = results.schedule_csv(error.plan)
+        results.write(job.folder, files)
+        error.add_note(show.where(job.folder, list(files)))
+        raise

@@ -1,0 +1,212 @@
+"""Each command's arguments. The work, and every heavy import, is in ``actions``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from nlpmodel.cli import options as o
+from nlpmodel.cli.options import COMMON, LOG, TABLE, sharing
+from nlpmodel.cli.session import run
+from nlpmodel.version import __version__
+
+app = typer.Typer(
+    help="Plan a machine's overhauls, maintenance and replacement at least expected cost.",
+    epilog="Exit codes: 0 done, 2 bad input, 3 no feasible plan, 4 solver failed, 130 interrupted.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+Shared = dict[str, Any]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"nlpmodel {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    file: Annotated[Path, Argument(metavar="FILE", help="The scenario file to make.")],
+    force: Annotated[bool, Option("--force", help="Write over a file that exists.")] = False,
+) -> None:
+    """Write the paper's example, commented, to edit."""
+    run("init", [file], {}, force=force)
+
+
+@app.command()
+@sharing(common=COMMON)
+def solve(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Scenario files.")],
+    common: Shared,
+    method: o.Method = "pointwise",
+    starts: o.Starts = None,
+    nodes: Annotated[int, Option(metavar="K", help="Shooting nodes on each stretch.")] = 1,
+    epsilon: Annotated[float | None, Option(help="Fix the transcription's epsilon.")] = None,
+    beta: Annotated[float | None, Option(help="Fix its beta too.")] = None,
+    figures: o.Figures = False,
+) -> None:
+    """Find the cheapest plan, and verify it."""
+    settings = {
+        "method": method,
+        "starts": starts,
+        "nodes": nodes,
+        "epsilon": epsilon,
+        "beta": beta,
+    }
+    run("solve", files, common, settings=settings, figures=figures)
+
+
+@app.command()
+@sharing(common=COMMON, table=TABLE)
+def evaluate(
+    file: o.File,
+    schedule: Annotated[
+        Path, Argument(metavar="SCHEDULE.csv", help="Needs end and maintenance_rate.")
+    ],
+    common: Shared,
+    table: Shared,
+    figures: o.Figures = False,
+) -> None:
+    """Price and check a schedule of your own."""
+    run("evaluate", [file], common, schedule=schedule, table=table, figures=figures)
+
+
+@app.command()
+@sharing(common=COMMON)
+def compare(
+    file: o.File,
+    common: Shared,
+    nodes: Annotated[list[int] | None, Option(help="A node count to try; repeat it.")] = None,
+    epsilon: Annotated[list[float] | None, Option(help="An epsilon to try; repeat it.")] = None,
+    beta: Annotated[list[float] | None, Option(help="A beta to try; repeat it.")] = None,
+) -> None:
+    """Compare the three forms of the probability constraint."""
+    run("compare", [file], common, nodes=nodes, epsilons=epsilon, betas=beta)
+
+
+@app.command()
+@sharing(common=COMMON, table=TABLE)
+def simulate(
+    file: o.File,
+    common: Shared,
+    table: Shared,
+    schedule: o.Schedule = None,
+    paths: o.Paths = 20_000,
+    seed: o.Seed = 0,
+    figures: o.Figures = False,
+) -> None:
+    """Try a plan on simulated machines."""
+    run(
+        "simulate",
+        [file],
+        common,
+        schedule=schedule,
+        table=table,
+        paths=paths,
+        seed=seed,
+        figures=figures,
+    )
+
+
+@app.command()
+@sharing(common=COMMON, table=TABLE)
+def report(
+    file: o.File,
+    common: Shared,
+    table: Shared,
+    schedule: o.Schedule = None,
+    method: o.Method = "pointwise",
+    starts: o.Starts = None,
+    paths: o.Paths = 20_000,
+    seed: o.Seed = 0,
+) -> None:
+    """Write one HTML page with the plan, its evidence and its figures."""
+    settings = {"method": method, "starts": starts}
+    run(
+        "report",
+        [file],
+        common,
+        schedule=schedule,
+        table=table,
+        settings=settings,
+        paths=paths,
+        seed=seed,
+    )
+
+
+@app.command()
+@sharing(common=COMMON)
+def sweep(
+    file: o.File,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=VALUES", help="KEY=A,B,C or KEY=FROM:TO:POINTS.")
+    ],
+    common: Shared,
+    jobs: Annotated[
+        int | None, Option(metavar="J", help="Processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+    method: o.Method = "pointwise",
+    starts: o.Starts = None,
+) -> None:
+    """Solve over a grid of values. Run it again to resume."""
+    run(
+        "sweep",
+        [file],
+        common,
+        vary=vary,
+        jobs=jobs,
+        scheduler=scheduler,
+        method=method,
+        starts=starts,
+    )
+
+
+@app.command()
+@sharing(common=COMMON, reading=LOG)
+def fit(
+    log: o.Log,
+    common: Shared,
+    reading: Shared,
+    overhauls: o.Overhauls = None,
+    base: Annotated[
+        Path | None, Option(metavar="FILE", help="Write this scenario with the estimates.")
+    ] = None,
+) -> None:
+    """Estimate the machine's numbers from a condition log."""
+    run("fit", [log], common, overhauls=overhauls, base=base, **reading)
+
+
+@app.command()
+@sharing(common=COMMON, reading=LOG)
+def replan(
+    file: o.File,
+    log: o.Log,
+    common: Shared,
+    reading: Shared,
+    overhauls: o.Overhauls = None,
+    today: Annotated[
+        str | None, Option(metavar="TIME", help="A time or date; by default the last row's.")
+    ] = None,
+    method: o.Method = "pointwise",
+    starts: o.Starts = None,
+    figures: o.Figures = False,
+) -> None:
+    """Plan the rest of one machine's life from its log."""
+    settings = {"method": method, "starts": starts, "overhauls": overhauls, **reading}
+    run("replan", [file], common, log=log, today=today, settings=settings, figures=figures)

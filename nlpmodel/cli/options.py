@@ -1,0 +1,107 @@
+"""The commands' arguments and options. Nothing heavy loads here."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", show_default=False)]
+Log = Annotated[
+    Path, Argument(metavar="LOG", help="A condition log, CSV or xlsx.", show_default=False)
+]
+Method = Annotated[str, Option(help="The constraint's form: pointwise, quantile or transcription.")]
+Starts = Annotated[
+    int | None, Option(metavar="K", help="Starts to try; by default, six chosen ones.")
+]
+Paths = Annotated[int, Option(metavar="K", help="How many machines to simulate.")]
+Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same paths.")]
+Figures = Annotated[bool, Option("--figures", help="Draw the figures too, as PNG and SVG.")]
+Schedule = Annotated[
+    Path | None, Option(metavar="SCHEDULE.csv", help="Use this, not the best plan.")
+]
+Overhauls = Annotated[
+    Path | None, Option(metavar="FILE", help="Overhaul times, if not in the log.")
+]
+
+Group = dict[str, tuple[Any, Any]]
+"""Options that several commands share: each name's annotation and default."""
+
+COMMON: Group = {
+    "changes": (
+        Annotated[
+            list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
+        ],
+        None,
+    ),
+    "out": (
+        Annotated[Path, Option(metavar="DIR", help="Files go to DIR/<input's stem>/.")],
+        Path("results"),
+    ),
+    "as_json": (
+        Annotated[bool, Option("--json", help="Print the JSON file and nothing else.")],
+        False,
+    ),
+}
+
+
+def _reading(kind: Any, metavar: str, help: str, *flag: str) -> tuple[Any, None]:
+    option = Option(*flag, metavar=metavar, help=help, rich_help_panel="Reading the table")
+    return Annotated[kind | None, option], None
+
+
+TABLE: Group = {
+    "decimal": _reading(str, "MARK", "The decimal mark, '.' or ',', if the file leaves it open."),
+    "date_order": _reading(str, "ORDER", "dmy, mdy or ymd, if the dates leave it open."),
+    "encoding": _reading(str, "NAME", "The text's encoding, such as cp1250."),
+    "sheet": _reading(str, "NAME", "The sheet of a workbook."),
+}
+LOG: Group = {
+    **{
+        f"{role}_column": _reading(str, "NAME", f"The column that holds the {what}.")
+        for role, what in (
+            ("time", "times or dates"),
+            ("condition", "readings"),
+            ("machine", "machine's name"),
+            ("event", "overhauls"),
+            ("rate", "maintenance rate"),
+        )
+    },
+    "ignore_columns": _reading(
+        list[str], "NAME", "A column that is no machine.", "--ignore-column"
+    ),
+    "overhaul_words": _reading(
+        list[str], "WORD", "An event that is an overhaul.", "--overhaul-word"
+    ),
+    "machine": _reading(str, "NAME", "Use this machine alone."),
+    "time_unit": _reading(str, "UNIT", "The unit to count dates in, or that the times are in."),
+    "tied": _reading(str, "SIDE", "A reading at an overhaul's own time: before, after or order."),
+    "condition_scale": _reading(float, "FACTOR", "Multiply the readings, as by 0.01 for percent."),
+    **TABLE,
+}
+
+
+def sharing(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command each group's options, and pass it their values as one dict a group."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def gathered(**given: Any) -> None:
+            values = {
+                name: {key: given.pop(key) for key in group} for name, group in groups.items()
+            }
+            command(**given, **values)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        shared = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default)
+            for group in groups.values()
+            for key, (kind, default) in group.items()
+        ]
+        gathered.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        gathered.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        return gathered
+
+    return decorate

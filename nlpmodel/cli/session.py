@@ -1,0 +1,89 @@
+"""One call of a command: its inputs in turn, its errors as messages, its exit code."""
+
+import os
+import sys
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+import typer
+
+from nlpmodel.errors import NlpModelError, ScenarioError, SolverError
+
+INTERRUPTED = 130
+
+
+@dataclass
+class Job:
+    """One input file, and what the common options say to do with its results."""
+
+    file: Path
+    folder: Path
+    changes: list[str] = field(default_factory=list)
+    as_json: bool = False
+    document: str | None = None
+    """The JSON file, once written."""
+
+
+def run(action: str, files: list[Path], common: dict[str, Any], **arguments: Any) -> NoReturn:
+    # The matrices are tiny, and starting a pool of BLAS threads takes longer than a solve.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    folders = _folders(files, common.get("out", Path()))
+    changes, as_json = common.get("changes") or [], common.get("as_json", False)
+    jobs = [
+        Job(file, folder, changes, as_json) for file, folder in zip(files, folders, strict=True)
+    ]
+    try:
+        code = max([_attempt(action, job, arguments, named=len(jobs) > 1) for job in jobs])
+    except KeyboardInterrupt:
+        resume = " Run the same sweep again to resume." if action == "sweep" else ""
+        print(f"Interrupted. Earlier results are intact.{resume}", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    if as_json and len(jobs) > 1:
+        documents = (textwrap.indent((job.document or "null").rstrip(), "  ") for job in jobs)
+        print("[\n" + ",\n".join(documents) + "\n]")
+    elif as_json:
+        print(jobs[0].document or "", end="")
+    raise typer.Exit(code)
+
+
+def _attempt(action: str, job: Job, arguments: dict[str, Any], *, named: bool) -> int:
+    from nlpmodel import interrupts
+
+    with interrupts.deferred():  # an extension module turns an interrupt into an ImportError
+        from nlpmodel.cli import actions
+    try:
+        return int(getattr(actions, action)(job, **arguments))
+    except (BrokenPipeError, typer.Exit):
+        raise
+    except Exception as error:
+        if os.environ.get("NLPMODEL_TRACEBACK"):
+            raise
+        if not isinstance(error, NlpModelError):
+            error = SolverError(
+                f"nlpmodel failed unexpectedly: {type(error).__name__}: {error}\n"
+                "Set NLPMODEL_TRACEBACK=1 to see where."
+            )
+        lead = "Error: " if isinstance(error, ScenarioError | SolverError) else ""
+        lead += f"{job.file}: " if named and str(job.file) not in str(error) else ""
+        many = "\n" in str(error) and lead
+        message = (
+            f"{lead.rstrip()}\n{textwrap.indent(str(error), '  ')}" if many else f"{lead}{error}"
+        )
+        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        return error.exit_code
+
+
+def _folders(files: list[Path], out: Path) -> list[Path]:
+    """Inputs with one stem get a number, so that neither's results replace the other's."""
+    taken: dict[str, Path] = {}
+    for file in files:
+        name = stem = file.stem.strip(".") or "scenario"
+        while name.casefold() in taken:
+            name = f"{stem}-{int(name[len(stem) + 1 :] or 1) + 1}"
+        taken[name.casefold()] = out / name
+    return list(taken.values())

@@ -1,0 +1,213 @@
+"""Results on the terminal. Users' text is never read as markup."""
+
+import contextlib
+import itertools
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from nlpmodel import table, words
+from nlpmodel.files import accounts
+from nlpmodel.files.accounts import Listing
+from nlpmodel.files.results import Result
+from nlpmodel.studies import comparison, replanning
+from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.fit import Fit
+from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.replanning import Replan
+from nlpmodel.studies.simulation import Simulation
+from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.words import number
+
+_ROWS = 14
+_STARTS = {comparison.EVEN: "even", comparison.OPTIMUM: "warm", comparison.DRIVEN: "driven"}
+
+
+def result(shown: Result, folder: Path, names: list[str]) -> None:
+    match shown:
+        case Plan():
+            _plan(shown)
+        case Replan():
+            _replan(shown)
+        case Simulation():
+            _simulation(shown)
+        case Comparison():
+            _comparison(shown)
+        case Sweep():
+            _sweep(shown)
+        case Fit():
+            _fit(shown)
+    _say(f"\n{where(folder, names)}")
+    if "report.html" in names:
+        _say(f"Open {folder / 'report.html'}", style="bold")
+
+
+def where(folder: Path, names: list[str]) -> str:
+    plain = [name for name in names if not name.endswith((".png", ".svg"))]
+    pictures = [name for name in names if name.endswith(".png")]
+    pictures = pictures if len(pictures) < 3 else [f"{len(pictures)} figures"]
+    return f"Files in {folder}: {', '.join(plain + pictures)}"
+
+
+@contextlib.contextmanager
+def progress(*, silent: bool) -> Iterator[Callable[[int, int], None]]:
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(*columns, console=Console(stderr=True), disable=silent, redirect_stdout=False)
+    task = bar.add_task("Solving")
+
+    def update(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _say(*lines: str, style: str | None = None) -> None:
+    # On a terminal, lines break between words; in a pipe they stay whole, for grep.
+    console = Console(markup=False, emoji=False, highlight=False, soft_wrap=not sys.stdout.isatty())
+    for line in lines:
+        console.print(line, style=style)
+
+
+def _table(listing: Listing, most: int = _ROWS) -> None:
+    """Padded by hand, since a narrow terminal must not cut a number short."""
+    rows = listing.rows
+    if len(rows) > most + 1:
+        rows = [*rows[: most - 4], ("...", *[""] * (len(listing.header) - 1)), *rows[-4:]]
+    widths = [max(map(len, column)) for column in zip(listing.header, *rows, strict=True)]
+    print()
+    for first, *rest in (listing.header, *rows):
+        cells = (first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]))
+        print(f"  {'  '.join(cells)}".rstrip())
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        _say(f"\nWarning: {warning}", style="yellow")
+
+
+def _headline(plan: Plan) -> None:
+    _say(f"{plan.scenario.name}: {accounts.answer(plan)}", style="bold")
+    _say(*(f"NOT FEASIBLE: {violation}" for violation in plan.violations), style="red")
+
+
+def _plan(plan: Plan) -> None:
+    _headline(plan)
+    _say(accounts.provenance(plan))
+    if plan._counts:
+        _table(accounts.counts(plan), 40)
+    for listing in (
+        accounts.schedule(plan, merged=True),
+        accounts.costs(plan),
+        accounts.requirements(plan),
+    ):
+        _table(listing)
+    _say(f"\n{accounts.EACH_INSTANT}; `nlpmodel simulate` gives it.")
+    if prices := accounts.prices(plan):
+        _say("", *prices)
+    _warn(plan.warnings)
+
+
+def _replan(replan: Replan) -> None:
+    _say(replanning.describe(replan.today), "")
+    _plan(replan.plan)
+    if replan.first:
+        scenario, rows = replan.plan.scenario, []
+        for row in table.rows(replan._changes):
+            times = (
+                "-" if t is None else accounts.when(scenario, t)
+                for t in (row["first_time"], row["time"])
+            )
+            shift = row["shift"] if abs(row["shift"] or 0) > 1e-6 * (row["time"] or 0) else 0
+            moved = (
+                f"{number(abs(shift), 3)} {'later' if shift > 0 else 'earlier'}"
+                if shift
+                else "same"
+            )
+            rates = (
+                "-" if r is None else number(r, 3)
+                for r in (row["first_maintenance_rate"], row["maintenance_rate"])
+            )
+            rows.append((row["event"], *times, "-" if row["shift"] is None else moved, *rates))
+        _table(
+            Listing(("What changed", "First plan", "Now", "Shift", "First rate", "Rate now"), rows),
+            10,
+        )
+
+
+def _simulation(simulation: Simulation) -> None:
+    _headline(simulation.plan)
+    _say(f"{words.count(simulation.paths, 'simulated machine')}, seed {simulation.seed}.")
+    _table(accounts.beside_simulation(simulation))
+    _warn(simulation.plan.warnings)
+
+
+def _comparison(compared: Comparison) -> None:
+    _say(f"{compared.plan.scenario.name}: the constraint forms compared.", style="bold")
+    formats = {"epsilon": ".0e", "beta": ".0e", "nodes": "d", "cost": ".8g", "gap": "+.0e"}
+    formats |= {"min_condition_probability": ".6f", "iterations": "d", "seconds": ".2f"}
+    rows = [
+        (
+            row["method"],
+            _STARTS[row["start"]],
+            *(
+                "-" if row[name] is None else format(row[name], spec)
+                for name, spec in formats.items()
+            ),
+            f"{row['variables']}x{row['constraints']}",
+            row["status"],
+        )
+        for row in table.rows(compared._table)
+    ]
+    header = ("Method", "Start", "Eps", "Beta", "Nodes", "Cost", "Gap", "Least P", "Iter", "Secs")
+    _table(Listing((*header, "Size", "Status"), rows), len(rows))
+    _say(
+        "\nStarts: even is the evenly spaced plan; warm is the quantile optimum, whose own cost in "
+        "iterations and time is not counted; driven is warm, with epsilon and beta lowered until "
+        "the constraint holds. Size is variables x constraints.",
+        *compared.notes,
+    )
+
+
+def _sweep(sweep: Sweep) -> None:
+    tally = ", ".join(f"{n:,} {status}" for status, n in Counter(sweep._table["status"]).items())
+    resumed = f" {sweep.resumed:,} came from an unfinished run." if sweep.resumed else ""
+    _say(f"{sweep.scenario.name}: {tally}.{resumed}", style="bold")
+    rows = [
+        (
+            *(str(row[key]) for key in sweep.keys),
+            "-" if row["cost"] is None else number(row["cost"], 7),
+            row["status"],
+        )
+        for row in table.rows(sweep._table)
+    ]
+    _table(Listing((*sweep.keys, "Cost", "Status"), rows), 24)
+    troubles = (
+        row["message"] for row in table.rows(sweep._table) if row["status"] in ("invalid", "failed")
+    )
+    _warn(itertools.islice(dict.fromkeys(troubles), 3))
+
+
+def _fit(fit: Fit) -> None:
+    log, machines = fit._log, fit._residuals.machines
+    readings = words.count(sum(len(machine.read) for machine in machines), "reading")
+    unit = f" The unit of time is the {log.time_unit}." if log.time_unit else ""
+    _say(f"{log.name}: {readings} of {words.count(len(machines), 'machine')}.{unit}", style="bold")
+    rows = [
+        (name, number(e.value, 4), f"{number(e.low, 4)} to {number(e.high, 4)}")
+        if e
+        else (name, "unknown", "")
+        for name, e in fit.estimates.items()
+    ]
+    _table(Listing(("Parameter", "Estimate", "95% interval"), list(rows)))
+    if fit.restores_to is not None:
+        _say(f"\nThe log's overhauls restore the condition to about {number(fit.restores_to, 3)}.")
+    _warn(fit.warnings)

@@ -1,0 +1,1 @@
+"""Tables and scenarios in; CSV, JSON, calendars, figures and the report out."""

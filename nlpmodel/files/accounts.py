@@ -1,0 +1,153 @@
+"""Results in words and small tables, shared by the terminal and the report."""
+
+import itertools
+from datetime import time
+from typing import NamedTuple
+
+from nlpmodel import table, units, words
+from nlpmodel.scenario import Scenario
+from nlpmodel.studies import sensitivity, tables
+from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.simulation import Simulation
+from nlpmodel.words import number, percent
+
+EACH_INSTANT = (
+    "The condition's probability is for each instant. That of never falling below the floor in "
+    "the whole life can be much lower"
+)
+
+
+class Listing(NamedTuple):
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def when(scenario: Scenario, at: float) -> str:
+    """A time, with its date if there is a calendar."""
+    date = scenario.date(at)
+    if date is None or scenario.horizon.start is None:
+        return number(at)
+    daily = scenario.horizon.start.time() == time()
+    daily = daily and units.seconds_in(scenario.time_unit) >= units.SECONDS["day"]
+    return f"{number(at)} ({date:{'%Y-%m-%d' if daily else '%Y-%m-%d %H:%M'}})"
+
+
+def answer(plan: Plan) -> str:
+    scenario = plan.scenario
+    overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
+    return (
+        f"{overhauls}, replacement at {scenario.time_unit or 'time'} "
+        f"{when(scenario, plan.replacement)}, expected cost "
+        f"{words.money(plan.cost, scenario.currency)}{' from today' if scenario.today else ''}."
+    )
+
+
+def provenance(plan: Plan) -> str:
+    if plan.method == "evaluate":
+        return "This schedule was given, not optimised, and was checked by independent integration."
+    search = plan.search
+    setting = (
+        f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})" if search["beta"] else ""
+    )
+    optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
+    return (
+        f"Best found by the {plan.method} form{setting} from "
+        f"{words.count(search['starts'], 'start')}, which met {optima}. "
+        "Confirmed by independent integration."
+    )
+
+
+def schedule(plan: Plan, *, merged: bool) -> Listing:
+    """If ``merged``, a run of like intervals is one row."""
+    scenario = plan.scenario
+    rows = table.rows(tables.schedule(scenario, plan._schedule))
+
+    def cells(row: dict[str, float]) -> tuple[str, ...]:
+        rate = row["maintenance_rate"]
+        share = f"{100 * rate / scenario.max_rate:.0f}%" if scenario.max_rate else "-"
+        then = "overhaul" if row["overhaul"] else "replace" if row is rows[-1] else ""
+        return number(row["duration"], 4), number(rate, 4), share, then
+
+    listed = []
+    for same, group in itertools.groupby(rows, lambda row: (cells(row), merged or id(row))):
+        first, last = (run := list(group))[0], run[-1]
+        span = "-".join(map(str, dict.fromkeys((first["interval"], last["interval"]))))
+        length, *rest = same[0]
+        length = f"{len(run)} x {length}" if len(run) > 1 else length
+        listed.append((span, when(scenario, last["end"]), length, *rest))
+    return Listing(("Interval", "Until", "Length", "Maintenance rate", "Of max", "Then"), listed)
+
+
+def costs(plan: Plan) -> Listing:
+    parts = plan.cost_parts | {"total": plan.cost}
+    largest = number(max(map(abs, parts.values())), 7)
+    decimals = None if "e" in largest or "n" in largest else len(largest.partition(".")[2])
+    rows = [
+        (name.capitalize(), number(value) if decimals is None else f"{value:,.{max(decimals, 2)}f}")
+        for name, value in parts.items()
+    ]
+    return Listing(("Cost", plan.scenario.currency or "Expected"), list(rows))
+
+
+def requirements(plan: Plan) -> Listing:
+    checked, rows = plan._verification, []
+    for name, chance in (("Condition", checked.condition), ("Output", checked.output)):
+        state = "BROKEN" if not chance.met else "binds" if chance.binding else "met"
+        points = 100 * chance.margin
+        points = round(points, 2) + 0.0 if chance.met else points
+        asked, reached = percent(chance.required), percent(chance.probability)
+        margin = f"{points:+.2f} points" if chance.met else f"{points:+.3g} points"
+        label = f"{name} >= {number(chance.floor)}"
+        rows.append((label, asked, reached, margin, number(chance.time, 5), state))
+    return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), list(rows))
+
+
+def prices(plan: Plan) -> list[str]:
+    return sensitivity.prices(plan.scenario, plan._sensitivities) if plan._sensitivities else []
+
+
+def counts(plan: Plan) -> Listing:
+    rows, best = [], plan.scenario.origin.overhauls + plan.overhauls
+    for status, group in itertools.groupby(
+        table.rows(plan._counts or {}), lambda r: (r["status"], r["proven"])
+    ):
+        run = list(group)
+        if status[0] == "solved":
+            rows += [
+                (str(r["count"]), number(r["cost"], 7), "best" * (r["count"] == best)) for r in run
+            ]
+        else:
+            span = "-".join(map(str, dict.fromkeys((run[0]["count"], run[-1]["count"]))))
+            verdict = {True: "no plan exists", False: "no plan found", None: "solver failed"}
+            rows.append((span, "-", verdict[status[1]]))
+    return Listing(("Overhauls", "Cost", ""), list(rows))
+
+
+def beside_simulation(simulation: Simulation) -> Listing:
+    plan = simulation.plan
+    cost, *shares = simulation.estimates.values()
+    labels = (
+        f"Above the floor at time {number(simulation.condition_time, 5)}",
+        "Enough output",
+        "Never below the floor",
+    )
+    predicted = (percent(plan.min_condition_probability), percent(plan.output_probability), "-")
+    rows = [
+        (
+            "Mean cost",
+            number(plan.cost),
+            number(cost.value),
+            f"{number(cost.low)} to {number(cost.high)}",
+        ),
+        ("Its standard deviation", "-", number(simulation.cost_standard_deviation, 4), "-"),
+    ]
+    for label, expected, share in zip(labels, predicted, shares, strict=True):
+        rows.append(
+            (
+                label,
+                expected,
+                percent(share.value),
+                f"{percent(share.low)} to {percent(share.high)}",
+            )
+        )
+    return Listing(("", "Predicted", "Simulated", "95% interval"), list(rows))

@@ -1,0 +1,108 @@
+"""Each kind of result as the content of its JSON file."""
+
+import platform
+from dataclasses import asdict
+from typing import Any
+
+import casadi
+import numpy as np
+
+from nlpmodel import table
+from nlpmodel.errors import InfeasibleError
+from nlpmodel.files.scenario_file import FORMAT
+from nlpmodel.scenario import Scenario
+from nlpmodel.studies import sensitivity
+from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.fit import Fit
+from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.replanning import Replan
+from nlpmodel.studies.simulation import Simulation
+from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.version import __version__
+
+Document = dict[str, Any]
+_FIGURES = ("cost", "cost_parts", "overhauls", "replacement")
+_CHANCES = ("min_condition_probability", "output_probability")
+
+
+def versions() -> dict[str, str]:
+    libraries = {"casadi": casadi.__version__, "numpy": np.__version__}
+    return {"nlpmodel": __version__, **libraries, "python": platform.python_version()}
+
+
+def framed(content: Document, scenario: Scenario | None) -> Document:
+    inputs = {"scenario": scenario.to_dict()} if scenario else {}
+    return {"format": FORMAT, **content, **inputs, "versions": versions()}
+
+
+def summary(plan: Plan, **more: Any) -> Document:
+    checked, sensitivities = plan._verification, plan._sensitivities
+    done = "feasible" if plan.method == "evaluate" else "solved"
+    content = {
+        "status": done if plan.feasible else "violated",
+        "method": plan.method,
+        **{name: getattr(plan, name) for name in (*_FIGURES, *_CHANCES, "feasible", "violations")},
+        "requirements": {"condition": asdict(checked.condition), "output": asdict(checked.output)},
+        "search": plan.search,
+        "prices": sensitivity.prices(plan.scenario, sensitivities) if sensitivities else [],
+        "warnings": plan.warnings,
+    }
+    return framed(content | more, plan.scenario)
+
+
+def failure(
+    error: Exception, scenario: Scenario | None, method: str | None, status: str = "failed"
+) -> Document:
+    """A summary with the usual keys, and no plan behind them."""
+    content = {"status": status, "method": method, **dict.fromkeys((*_FIGURES, *_CHANCES))}
+    content |= {"feasible": False, "message": str(error), "warnings": []}
+    if isinstance(error, InfeasibleError):
+        content |= {"status": error.diagnosis.status, "diagnosis": asdict(error.diagnosis)}
+        if error.plan and not error.plan.feasible:
+            content |= {name: getattr(error.plan, name) for name in (*_CHANCES, "search")}
+    return framed(content, scenario)
+
+
+def replan(result: Replan) -> Document:
+    first = {name: getattr(result.first, name) for name in _FIGURES} if result.first else None
+    changes = table.rows(result._changes)
+    return summary(result.plan, today=dict(result.today), first_plan=first, changes=changes)
+
+
+def simulation(result: Simulation) -> Document:
+    plan, estimates = result.plan, result.estimates
+    content: Document = {"paths": result.paths, "seed": result.seed, "feasible": plan.feasible}
+    for name, estimate in estimates.items():
+        content |= {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high]}
+    for name in ("cost_standard_error", "cost_standard_deviation", "condition_time"):
+        content[name] = getattr(result, name)
+    content["predicted"] = {name: getattr(plan, name) for name in ("cost", *_CHANCES)}
+    return framed(content | {"warnings": [*plan.violations, *plan.warnings]}, plan.scenario)
+
+
+def untimed(result: Comparison) -> table.Table:
+    """So that a rerun changes no file."""
+    return {name: column for name, column in result._table.items() if name != "seconds"}
+
+
+def comparison(result: Comparison) -> Document:
+    content = {"rows": table.rows(untimed(result)), "notes": result.notes}
+    return framed(content, result.plan.scenario)
+
+
+def sweep(result: Sweep) -> Document:
+    return framed({"keys": result.keys, "rows": table.rows(result._table)}, result.scenario)
+
+
+def fit(result: Fit) -> Document:
+    log = result._log
+    content = {
+        "estimates": {name: found and found._asdict() for name, found in result.estimates.items()},
+        "restores_to": result.restores_to,
+        "time_unit": log.time_unit,
+        "machines": len(result._residuals.machines),
+        "readings": sum(len(machine.read) for machine in result._residuals.machines),
+        "log_likelihood": result.log_likelihood,
+        "warnings": result.warnings,
+    }
+    return framed(content, None)

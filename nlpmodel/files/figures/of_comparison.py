@@ -1,0 +1,114 @@
+"""The transcription's trade of cost against violation, and where the violation lies."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nlpmodel import normal, table
+from nlpmodel.checks import integration
+from nlpmodel.checks.integration import MEAN_X, VAR_X
+from nlpmodel.checks.verification import Verification, scores
+from nlpmodel.files.figures import style
+from nlpmodel.files.figures.style import GREY, MARKERS, RED, SERIES
+from nlpmodel.nlp.candidates import Candidate
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Array, Schedule
+from nlpmodel.studies.comparison import OPTIMUM, Comparison
+
+Ladders = dict[float, list[tuple[dict[str, Any], Candidate]]]
+
+
+def draw(comparison: Comparison) -> Figure:
+    ladders: Ladders = {}
+    for row, candidate in zip(table.rows(comparison._table), comparison._candidates, strict=True):
+        if candidate and row["beta"] and row["start"] == OPTIMUM:
+            ladders.setdefault(row["epsilon"], []).append((row, candidate))
+    figure = style.figure(comparison.plan.scenario.name, "the constraint forms compared", 4.6, 10.5)
+    left, right = figure.subplots(1, 2)
+    _trade_off(left, comparison, ladders)
+    _near_the_worst(right, comparison, next(iter(ladders.values()), []))
+    return figure
+
+
+def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
+    required = comparison.plan.scenario.requirements.condition_probability
+    axes.set(
+        title="As beta falls, from right to left",
+        xlabel="Violation: required less true least probability",
+        ylabel="Cost gap to the best feasible plan (relative)",
+    )
+    if not comparison.plan._verification.condition.binding or not ladders:
+        note = textwrap.fill(" ".join(comparison.notes) or "No transcription row converged.", 45)
+        axes.text(0.5, 0.5, note, ha="center", va="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    points = []
+    for (epsilon, ladder), colour, marker in zip(ladders.items(), SERIES, MARKERS, strict=False):
+        line = np.array(
+            [(required - row["min_condition_probability"], row["gap"]) for row, _ in ladder]
+        )
+        axes.plot(*line.T, marker=marker, color=colour, label=f"Transcription, epsilon {epsilon:g}")
+        points.append(line)
+    axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
+    typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
+    axes.set_xscale("symlog", linthresh=typical[0])
+    axes.set_yscale("symlog", linthresh=typical[1])
+    axes.axvspan(0, axes.get_xlim()[1], color=RED, alpha=0.08, label="Constraint broken")
+    axes.set_xmargin(0)
+    axes.legend(loc="lower left")
+
+
+def _near_the_worst(
+    axes: Axes, comparison: Comparison, ladder: list[tuple[dict[str, Any], Candidate]]
+) -> None:
+    plan = comparison.plan
+    scenario, checked = plan.scenario, plan._verification
+    required, times = checked.condition.required, checked.course.times
+    # Of the two ends of each stretch, the one at the tightest instant and least safe there.
+    ends = checked.course.states[:, [0, -1]]
+    score = scores(ends[..., MEAN_X], ends[..., VAR_X], checked.condition.floor)
+    away = np.abs(times[:, [0, -1]] - checked.condition.time)
+    stretch, side = divmod(int(np.lexsort((score.ravel(), away.ravel()))[0]), 2)
+
+    # Back to where the optimum has all but left the constraint behind.
+    shares = np.geomspace(1e-5, 1, 200)
+    _, far = _curve(scenario, plan._schedule, checked, stretch, side, shares)
+    clear = far > far[0] + 0.7 * (1 - far[0])
+    shares = np.linspace(0, shares[clear.argmax()] if clear.any() else 1, 80)
+    for (row, candidate), colour in zip(ladder, SERIES, strict=False):
+        curve = _curve(scenario, candidate.schedule, candidate.verification, stretch, side, shares)
+        axes.plot(*curve, color=colour, linewidth=1.2, label=f"beta {row['beta']:g}")
+    curve = _curve(scenario, plan._schedule, checked, stretch, side, shares)
+    axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
+    axes.axhline(required, color=GREY, linestyle="--", label="Required")
+    axes.set(
+        title="Near the tightest instant"
+        + (f", epsilon {ladder[0][0]['epsilon']:g}" if ladder else ""),
+        xlabel=style.with_unit(
+            f"Time from that instant, near {checked.condition.time:.4g}", scenario.time_unit
+        ),
+        ylabel="Probability of being above the floor",
+    )
+    axes.legend()
+
+
+def _curve(
+    scenario: Scenario,
+    schedule: Schedule,
+    checked: Verification,
+    stretch: int,
+    side: int,
+    shares: Array,
+) -> tuple[Array, Array]:
+    """The probability at these shares of a stretch away from its start (side 0) or its end."""
+    duration = schedule.durations[stretch]
+    elapsed = duration * (1 - shares if side else shares)
+    steps = integration.propagators(
+        scenario, np.full(len(shares), schedule.rates[stretch]), elapsed
+    )
+    states = steps @ checked.course.states[stretch, 0]
+    score = scores(states[:, MEAN_X], states[:, VAR_X], checked.condition.floor)
+    return elapsed - duration * side, np.array([normal.cdf(value) for value in score])

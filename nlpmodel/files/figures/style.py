@@ -1,0 +1,93 @@
+"""One look for every figure, and the same bytes each time it is drawn."""
+
+import io
+import textwrap
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nlpmodel.scenario import Scenario
+
+# Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY = "#555555"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
+MARKERS = "osD^vP*"
+
+_LOCK = threading.Lock()  # matplotlib's settings are global
+_SETTINGS = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "savefig.dpi": 130,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "nlpmodel",
+    "agg.path.chunksize": 10_000,
+}
+_UNDATED: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+}
+
+
+def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[tuple[str, bytes]]:
+    with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # such as a name's letters that the font lacks
+        figure, rendered = draw(), []
+        for suffix in formats:
+            figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=_UNDATED[suffix])
+            rendered.append((suffix, buffer.getvalue()))
+        return rendered
+
+
+def figure(name: str, title: str, height: float = 4.0, width: float = 8.0) -> Figure:
+    made = Figure((width, height), layout="constrained")
+    made.suptitle(literal(textwrap.fill(f"{name}: {title}", int(11 * width))), x=0.01, ha="left")
+    return made
+
+
+def literal(text: object) -> str:
+    """A user's text, safe from being set as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return literal(f"{label} ({unit[:30]})" if unit else label)
+
+
+def time_label(scenario: Scenario) -> str:
+    return with_unit("Time", scenario.time_unit)
+
+
+def cost_label(scenario: Scenario) -> str:
+    return with_unit("Expected cost", scenario.currency)
+
+
+def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
+    """Along the foot of the axes, a mark for each (x, status) that has no cost."""
+    statuses = dict.fromkeys(status for _, status in points if status != "solved")
+    for status, marker in zip(statuses, "x+12", strict=False):
+        at = [x for x, found in points if found == status]
+        foot: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "linestyle": ""}
+        axes.plot(at, [0.03] * len(at), marker=marker, color=RED, label=status.capitalize(), **foot)

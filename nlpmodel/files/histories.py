@@ -1,0 +1,97 @@
+"""One machine's rows, in whatever order the files had them, as a History."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel import words
+from nlpmodel.errors import ScenarioError
+from nlpmodel.files import ties
+from nlpmodel.log import History
+from nlpmodel.schedule import Array, Flags, Indices
+
+
+class Rows(NamedTuple):
+    """In the log's order. NaN stands for an empty cell."""
+
+    times: Array
+    readings: Array
+    overhauls: Flags
+    rates: Array
+
+
+def build(
+    name: str, rows: Rows, listed: Array, tied: str | None, when: Callable[[float], str]
+) -> tuple[History, list[str]]:
+    """``listed`` holds the overhaul times from a file of their own; ``when`` words a time."""
+    notes, logged = [], np.concatenate([rows.times[rows.overhauls], listed])
+    overhauls = np.unique(logged)
+    if len(overhauls) < len(logged):
+        notes.append("An overhaul that is logged twice at one time counts once.")
+
+    read = ~np.isnan(rows.readings)
+    sides = np.zeros(len(rows.times), dtype=np.intp)
+    ambiguous = np.flatnonzero(read & np.isin(rows.times, overhauls))
+    if ambiguous.size:
+        sides[ambiguous] = _sides(rows, overhauls, ambiguous, tied)
+        if unknown := rows.times[ambiguous[sides[ambiguous] == ties.UNKNOWN]].tolist():
+            raise ScenarioError(
+                f"{name} has a reading at the time of an overhaul, {when(unknown[0])}, and nothing "
+                "shows which came first. Give --tied before or --tied after, for the reading."
+            )
+        if not tied:
+            notes.append(
+                "A reading at an overhaul's own time was put before or after it by its value, or "
+                "else by the order of the rows; --tied overrides that."
+            )
+
+    kept = read | ~np.isnan(rows.rates)
+    times = np.concatenate([rows.times[kept], overhauls])
+    readings = np.concatenate([rows.readings[kept], np.full(len(overhauls), np.nan)])
+    order = np.lexsort((readings, np.append(sides[kept], np.zeros(len(overhauls))), times))
+    times = times[order]
+    rates, changes = _rates(name, rows, sides, when)
+    if changes.size and changes[0] > times[0]:
+        notes.append("Before a machine's first maintenance_rate, the rate is taken as 0.")
+    in_force = np.append(0.0, rates)[np.searchsorted(changes, times, "right")]
+    return History(name, times, readings[order], order >= kept.sum(), in_force), notes
+
+
+def _direction(rows: Rows) -> int:
+    """1 if the rows run forward in time, -1 if backward, and 0 if their order says nothing."""
+    steps = np.diff(rows.times)
+    return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
+
+
+def _sides(rows: Rows, overhauls: Array, ambiguous: Indices, tied: str | None) -> Indices:
+    if tied in ("before", "after"):
+        return np.full(len(ambiguous), ties.BEFORE if tied == "before" else ties.AFTER)
+    own_row = {rows.times[row]: row for row in np.flatnonzero(rows.overhauls)}
+    by_order = np.sign([row - own_row.get(rows.times[row], row) for row in ambiguous])
+    if tied == "order":
+        return by_order * (_direction(rows) or 1)
+    sides = ties.by_value(rows.times, rows.readings, overhauls, ambiguous)
+    shown = np.unique(sides[sides != ties.UNKNOWN])
+    sides = np.where(sides, sides, by_order * _direction(rows))
+    # A log that keeps one habit wherever it shows is taken to keep it everywhere.
+    return np.where(sides, sides, shown[0] if len(shown) == 1 else ties.UNKNOWN)
+
+
+def _rates(
+    name: str, rows: Rows, sides: Indices, when: Callable[[float], str]
+) -> tuple[Array, Array]:
+    """The rates that were set, and their times. Of several at one time, the last row's holds."""
+    given = np.flatnonzero(~np.isnan(rows.rates))
+    direction = _direction(rows)
+    stage = np.where(rows.overhauls, 0.5, sides)[given]  # an overhaul's row sets the next rate
+    order = np.lexsort((direction * given, stage, rows.times[given]))
+    times, rates, stage = rows.times[given][order], rows.rates[given][order], stage[order]
+    clash = (np.diff(times) == 0) & (np.diff(stage) == 0) & (np.diff(rates) != 0)
+    if not direction and clash.any():
+        listed = words.listing([when(time) for time in times[1:][clash]])
+        raise ScenarioError(
+            f"{name} has different maintenance rates at one time ({listed}), and the rows are in "
+            "no order to show which holds. Sort the rows by time, or keep one rate."
+        )
+    return rates, times

@@ -1,0 +1,142 @@
+"""Which column of a log is which, in the long form and in the wide."""
+
+from dataclasses import dataclass
+from datetime import time
+
+from nlpmodel import units, words
+from nlpmodel.errors import ScenarioError
+from nlpmodel.files import dates, numbers
+from nlpmodel.files.log_options import LogOptions
+from nlpmodel.files.sheets import Sheet, normalised
+
+NAMES = {
+    "time": ("time", "timestamp", "datetime", "date_time", "date", "age", "t"),
+    "condition": ("condition",),
+    "machine": ("machine", "machine_id", "machine_name", "asset", "asset_id", "equipment"),
+    "event": ("event", "events", "overhaul"),
+    "rate": ("maintenance_rate",),
+}
+_UNIT_NAMES = tuple(
+    f"{prefix}{unit}{plural}"
+    for unit in units.SECONDS
+    for prefix in ("", "time_")
+    for plural in ("s", "")
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    time: int
+    readings: tuple[int, ...]
+    wide: bool
+    """Each column of readings is a machine, and events and rates hold for all of them."""
+    machine: int | None
+    event: int | None
+    rate: int | None
+
+
+def known_names(options: LogOptions) -> list[str]:
+    given = (getattr(options, f"{role}_column") for role in NAMES)
+    return [
+        *filter(None, given),
+        *_UNIT_NAMES,
+        *(name for names in NAMES.values() for name in names),
+    ]
+
+
+def of_log(sheet: Sheet, options: LogOptions) -> Columns:
+    ignored = {_named(sheet, name, "--ignore-column") for name in options.ignore_columns}
+    found: dict[str, int | None] = {}
+    for role, names in NAMES.items():
+        given = getattr(options, f"{role}_column")
+        found[role] = _named(sheet, given, f"--{role}-column") if given else sheet.find(names)
+        found[role] = None if found[role] in ignored else found[role]
+    when, spent = _time(sheet, found["time"], ignored | set(found.values()))
+    others = [k for k in range(len(sheet.header)) if k not in {*spent, *ignored, *found.values()}]
+
+    if found["condition"] is not None:
+        readings = [found["condition"]]
+    else:
+        readings = [k for k in others if any(map(numbers.is_number, sheet.columns[k]))]
+        _check_guess(sheet, readings, others, has_machine=found["machine"] is not None)
+    if unused := [sheet.header[k] for k in others if k not in readings]:
+        sheet.notes.append(f"Columns of {sheet.name} that were not used: {words.listing(unused)}.")
+    wide = found["condition"] is None and found["machine"] is None and bool(readings)
+    return Columns(when, tuple(readings), wide, found["machine"], found["event"], found["rate"])
+
+
+def of_overhauls(sheet: Sheet, options: LogOptions) -> Columns:
+    def find(role: str) -> int | None:
+        return sheet.find([*filter(None, [getattr(options, f"{role}_column")]), *NAMES[role]])
+
+    machine = find("machine")
+    when, spent = _time(sheet, find("time"), {machine})
+    if unused := [title for k, title in enumerate(sheet.header) if k not in {*spent, machine}]:
+        sheet.notes.append(
+            f"Every row of {sheet.name} is taken as an overhaul, whatever stands under "
+            f"{words.listing(unused)}."
+        )
+    return Columns(when, (), machine is None, machine, None, None)
+
+
+def time_unit(title: str) -> str | None:
+    """The unit that a time column's name states, as in "hours" or "time (h)"."""
+    bracket = title.replace("[", "(").replace("]", ")").partition("(")[2].rstrip(") ")
+    name = normalised(title)
+    return units.calendar_unit(bracket or name.removeprefix("time_") * (name in _UNIT_NAMES))
+
+
+def _named(sheet: Sheet, name: str, option: str) -> int:
+    found = sheet.header.index(name) if name in sheet.header else sheet.find([name])
+    if found is None:
+        listed = words.listing(sheet.header, 12)
+        raise ScenarioError(f"{option} is {name!r}, but the columns of {sheet.name} are {listed}.")
+    return found
+
+
+def _time(sheet: Sheet, found: int | None, taken: set[int | None]) -> tuple[int, set[int]]:
+    """The time column, and the columns that went into it."""
+    found = sheet.find(_UNIT_NAMES) if found is None else found
+    if found is None:
+        found = next((k for k in range(len(sheet.header)) if k not in taken), None)
+        if found is None or (
+            found > 0 and 0 in taken and len(sheet.header) - len(taken - {None}) > 1
+        ):
+            raise ScenarioError(
+                f"{sheet.name} has no time column among {words.listing(sheet.header, 12)}. "
+                "Name it with --time-column."
+            )
+        sheet.notes.append(
+            f"The column {sheet.header[found]!r} of {sheet.name} is taken as the time."
+        )
+    day, clock = sheet.find(["date", "day"]), sheet.find(["time"])
+    if day is not None and clock is not None and found in (day, clock):
+        cells = [cell for cell in sheet.columns[clock] if cell != ""]
+        if all(isinstance(cell, time) or dates.CLOCK.fullmatch(str(cell)) for cell in cells):
+            sheet.columns[day] = list(
+                map(dates.with_clock, sheet.columns[day], sheet.columns[clock])
+            )
+            return day, {day, clock}
+    return found, {found}
+
+
+def _check_guess(
+    sheet: Sheet, readings: list[int], others: list[int], *, has_machine: bool
+) -> None:
+    """With no column named condition, refuse what may be a long form under other names."""
+    if has_machine and len(readings) > 1:
+        listed = words.listing([sheet.header[k] for k in readings])
+        raise ScenarioError(
+            f"{sheet.name} has no condition column. Say with --condition-column which of {listed}."
+        )
+    if has_machine and readings:
+        sheet.notes.append(f"The column {sheet.header[readings[0]]!r} is taken as the condition.")
+    for k in others:
+        cells = sheet.columns[k]
+        texts = sum(not (numbers.is_missing(cell) or numbers.is_number(cell)) for cell in cells)
+        if not has_machine and texts > 0.9 * len(cells):
+            raise ScenarioError(
+                f"{sheet.name} has no condition column, so each column is read as a machine; but "
+                f"{sheet.header[k]!r} holds text. Give --condition-column and --machine-column, "
+                "or --ignore-column."
+            )

@@ -1,0 +1,109 @@
+"""Scenario files: TOML in and out, and the scenario inside a saved summary."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nlpmodel import limits
+from nlpmodel.errors import ScenarioError
+from nlpmodel.files import text
+from nlpmodel.files.text import PathLike
+from nlpmodel.scenario import Scenario, with_changes
+
+FORMAT = 1
+"""Of the JSON files. A release that changes it must still read every earlier one."""
+LABELS = ("name", "time_unit", "currency")
+_SLIPS = (
+    (r"[\u201c\u201d\u2018\u2019]", "Use straight quotes (\"), not a word processor's."),
+    (r"\d,\d", "Write numbers with a decimal point and no thousands separator."),
+    (r"=[^#]*\d\s*%", "Write a percentage as a fraction, such as 0.95."),
+    (r"=\s*-?\.\d|\d\.(?!\d)", "A decimal point needs a digit on both sides, as in 0.5."),
+    (r"\u2212", "Use a plain hyphen as the minus sign."),
+    (r"=\s*\d+[/.]\d+[/.]\d+", "Write a date like 2027-01-31."),
+    (r"=\s*[^\W\d]", "Put text in quotes."),
+)
+
+
+def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    source = source_of(path)
+    tables = _from_summary(path) if source is None else _from_toml(source, path)
+    if not tables:
+        raise ScenarioError(f"{path} holds no scenario. `nlpmodel init FILE` writes an example.")
+    return Scenario.from_dict(with_changes({"name": Path(path).stem, **tables}, changes or {}))
+
+
+def source_of(path: PathLike) -> str | None:
+    """A scenario file's TOML; None for a saved summary."""
+    if str(path).lower().endswith(".json"):
+        return None
+    source, _ = text.decode(text.read_bytes(path, limits.SCENARIO_BYTES), str(path))
+    return source.replace("\xa0", " ").replace("\u200b", "")  # pasted from a page or a document
+
+
+def _from_toml(source: str, path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(source)
+    except (ValueError, RecursionError) as error:
+        place, lines = re.search(r"at line (\d+)", str(error)), source.split("\n")
+        line = lines[int(place[1]) - 1 if place else -1].strip()[:120]
+        hints = [hint for slip, hint in _SLIPS if re.search(slip, line.partition("#")[0])]
+        hints = (
+            ["A key or table stands twice."] if re.search("overwrite|twice", str(error)) else hints
+        )
+        shown = "".join(f"\n{part}" for part in (line and f"    {line}", *hints[:1]) if part)
+        raise ScenarioError(f"{path} is not valid TOML: {error}.{shown}") from None
+
+
+def _from_summary(path: PathLike) -> dict[str, Any]:
+    source = text.read_bytes(path, limits.TABLE_BYTES)
+    try:
+        summary = json.loads(source)
+        version, tables = summary["format"], dict(summary["scenario"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise ScenarioError(f"{path} is not a summary.json that holds a scenario.") from None
+    if version != FORMAT:
+        raise ScenarioError(f"{path} has format {version!r}; it needs a later nlpmodel.")
+    return tables
+
+
+def parse_value(key: str, typed: str) -> Any:
+    """What follows the = of ``--set``: a TOML value, or else a number or text as typed."""
+    typed = typed.strip()
+    try:
+        value = tomllib.loads(f"value = {typed}")["value"]
+    except (ValueError, RecursionError):
+        value = (
+            float(typed) if re.fullmatch(r"[+-]?(\d+\.?|\d*\.\d+)(e[+-]?\d+)?", typed) else typed
+        )
+    return typed if key in LABELS and not isinstance(value, str) else value
+
+
+def text_of(scenario: Scenario) -> str | None:
+    """The scenario as TOML; None if it holds a Python function."""
+    tables = scenario.to_dict()
+    return None if callable(tables["costs"]["maintenance"]) else edited("", tables)
+
+
+def edited(source: str, changes: Mapping[str, Any]) -> str:
+    """The TOML ``source`` with dotted keys set, and its comments kept."""
+    import tomlkit
+
+    document = tomlkit.parse(source)
+    for key, value in changes.items():
+        *path, name = key.split(".")
+        table: Any = document
+        for part in path:
+            if not isinstance(table.get(part), Mapping):
+                table[part] = {}
+            table = table[part]
+        if isinstance(value, Mapping) and path:
+            value, entries = tomlkit.inline_table(), value
+            value.update(entries)
+        if value is None:
+            table.pop(name, None)
+        else:
+            table[name] = value
+    return tomlkit.dumps(document)

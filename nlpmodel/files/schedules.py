@@ -1,0 +1,107 @@
+"""A schedule that a user brings: our own schedule.csv, edited or not, or two bare columns."""
+
+from typing import Any
+
+import numpy as np
+
+from nlpmodel import limits, units, words
+from nlpmodel.errors import ScenarioError
+from nlpmodel.files import logs, numbers, sheets
+from nlpmodel.files.log_columns import Columns
+from nlpmodel.files.log_options import LogOptions
+from nlpmodel.files.sheets import Sheet
+from nlpmodel.scenario import Scenario
+from nlpmodel.schedule import Array, Flags, Indices, Schedule, overhaul_flags
+
+_COLUMNS = ("interval", "start", "end", "duration", "maintenance_rate", "overhaul", "end_date")
+
+
+def read(source: Any, scenario: Scenario, options: LogOptions) -> tuple[Schedule, tuple[str, ...]]:
+    """The schedule, and what the user should know of how it was read."""
+    sheet = sheets.read(source, _COLUMNS, options.encoding, options.sheet)
+    end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate"])
+    if end is None or rate is None:
+        raise ScenarioError(
+            f"{sheet.name} needs the columns end and maintenance_rate; it has "
+            f"{words.listing(sheet.header, 12)}."
+        )
+    if not 0 < len(sheet.lines) <= limits.SEGMENTS:
+        raise ScenarioError(
+            f"{sheet.name} has {len(sheet.lines):,} rows; a schedule has 1 to {limits.SEGMENTS:,}."
+        )
+    ends, rates = (
+        _times(sheet, end, scenario, options),
+        numbers.fractions(sheet, rate, options.decimal),
+    )
+    for column, values in ((end, ends), (rate, rates)):
+        if (empty := np.flatnonzero(np.isnan(values))).size:
+            raise sheet.fault(column, empty[0], "every row needs a number there.")
+
+    start, order = scenario.origin.time, np.argsort(ends, kind="stable")
+    if (np.diff(order) < 0).any():
+        sheet.notes.append(f"The rows of {sheet.name} were sorted by their end.")
+    durations = np.diff(ends[order], prepend=start)
+    # Part-way through a life, an overhaul may be due at once.
+    due = (ends[order] == start) & (scenario.today is not None)
+    if (wrong := np.flatnonzero((durations <= 0) & ~due)).size:
+        before = ends[order][wrong[0] - 1] if wrong[0] else start
+        raise sheet.fault(
+            end, order[wrong[0]], f"each row must end after it starts, at {before:g}."
+        )
+
+    schedule = Schedule(start, ends[order], rates[order], _overhauls(sheet, order, scenario))
+    _compare_redundant(sheet, order, schedule, scenario, options)
+    return schedule, tuple(sheet.notes)
+
+
+def _times(sheet: Sheet, column: int, scenario: Scenario, options: LogOptions) -> Array:
+    context = logs.Context(scenario.horizon.start, scenario.time_unit)
+    (times,), start, _ = logs.times(
+        [(sheet, Columns(column, (), False, None, None, None))], options, context
+    )
+    if start and not context.start:
+        raise sheet.fault(column, 0, "give a number, or set horizon.start and time_unit for dates.")
+    return times
+
+
+def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
+    """From the overhaul column; else from the intervals; else from the scenario's levels."""
+    flagged, interval = sheet.find(["overhaul"]), sheet.find(["interval"])
+    if flagged is not None:
+        said = [logs.word(cell) for cell in sheet.columns[flagged]]
+        for row, text in enumerate(said):
+            if text not in logs.YES | logs.NO | {"", "overhaul"}:
+                raise sheet.fault(flagged, row, "it must be true or false.")
+        flags = np.array([text not in logs.NO | {""} for text in said])[order]
+        if flags[-1]:
+            sheet.notes.append("The last row ends in the replacement, so not in an overhaul.")
+        return np.append(flags[:-1], False)
+    if interval is not None:
+        labels = np.array([logs.word(cell) for cell in sheet.columns[interval]])[order]
+        return np.append((labels[1:] != labels[:-1]) | (labels[1:] == ""), False)
+    levels = scenario.maintenance.levels
+    intervals, odd = divmod(len(order), levels)
+    if not odd and scenario.origin.overhauls + intervals - 1 in scenario.counts:
+        return overhaul_flags(intervals, levels)
+    return overhaul_flags(len(order), 1)
+
+
+def _compare_redundant(
+    sheet: Sheet, order: Indices, schedule: Schedule, scenario: Scenario, options: LogOptions
+) -> None:
+    """An edit to a column that is not read must not pass for an edit to the schedule."""
+    implied = {"start": schedule.starts, "duration": schedule.durations, "end_date": schedule.ends}
+    for name, expected in implied.items():
+        column = sheet.find([name])
+        if column is None or (name == "end_date" and not scenario.horizon.start):
+            continue
+        try:
+            written = _times(sheet, column, scenario, options)[order]
+        except ScenarioError:
+            continue
+        leeway = 1e-5 * schedule.ends
+        if name == "end_date":  # a spreadsheet may have dropped the time of day
+            leeway = leeway + units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
+        if (differs := np.flatnonzero(np.abs(written - expected) > leeway)).size:
+            line = sheet.lines[order[differs[0]]]
+            sheet.notes.append(f"{name} disagrees with end from line {line} on; only end counts.")

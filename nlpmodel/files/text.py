@@ -1,0 +1,85 @@
+"""A user's file as bytes, and as text whatever editor saved it."""
+
+import codecs
+import os
+from pathlib import Path
+
+from nlpmodel.errors import ScenarioError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise ScenarioError(f"Expected the path of a file, not a {type(path).__name__}.")
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise ScenarioError(f"{path} does not exist. Check the name and the folder.") from None
+    except (OSError, ValueError) as error:
+        raise ScenarioError(f"{path} cannot be read: {reason(error)}.") from None
+    if len(data) > limit:
+        raise ScenarioError(f"{path} is larger than the limit of {limit // 10**6} MB.")
+    return data
+
+
+def reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text with plain line ends, and the code page if one had to be guessed."""
+    guessed = None
+    encoding = encoding or _marked(data)
+    if encoding is None:
+        try:
+            data.decode(encoding := "utf-8")
+        except UnicodeDecodeError:
+            encoding = guessed = _code_page(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise ScenarioError(f"encoding is {encoding!r}; give one such as cp1252.") from None
+    except UnicodeError:
+        raise ScenarioError(f"{name} is not text in {encoding}. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise ScenarioError(f"{name} is not a text file.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a"), guessed
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = (data[k:2000:2].count(0) for k in (0, 1))
+    if max(even, odd) > len(data[:2000]) / 4:  # mostly ASCII, in UTF-16 with no mark
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    """Numbers read the same in all of these; only labels can come out wrong."""
+    from charset_normalizer import from_bytes
+
+    foreign = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
+    matches = list(from_bytes(foreign, cp_isolation=_CODE_PAGES))
+    # Accents scattered among ASCII letters are too little for statistics to improve on cp1252.
+    scattered = not any(min(foreign[k : k + 3]) > 127 for k in range(len(foreign) - 2))
+    for encoding in [*(["cp1252"] * scattered), *(match.encoding for match in matches), "cp1252"]:
+        try:
+            data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    return "latin-1"

@@ -1,0 +1,41 @@
+"""A reading at an overhaul's own time: was it taken before the overhaul, or after?"""
+
+import numpy as np
+
+from nlpmodel.schedule import Array, Indices
+
+BEFORE, UNKNOWN, AFTER = -1, 0, 1
+
+
+def by_value(times: Array, readings: Array, overhauls: Array, tied: Indices) -> Indices:
+    """The side that each tied reading's own value shows, where it leaves no doubt.
+
+    The nearest untied readings on each side are carried to the overhaul at the log's usual
+    slope. A tied reading must lie much nearer to one of the two than to the other.
+    """
+    free = np.setdiff1d(np.flatnonzero(~np.isnan(readings)), tied)
+    free = free[np.lexsort((readings[free], times[free]))]
+    t, x = times[free], readings[free]
+    interval = np.searchsorted(overhauls, t)
+    calm = (np.diff(interval) == 0) & (np.diff(t) > 0)
+    sides = np.full(len(tied), UNKNOWN)
+    if calm.sum() < 3:
+        return sides
+    gaps, changes = np.diff(t)[calm], np.diff(x)[calm]
+    slope = changes.sum() / gaps.sum()
+    scatter = max(float(np.std(changes - slope * gaps)), 1e-9 * float(np.abs(x).max()))
+
+    for k, row in enumerate(tied):
+        number, later = np.searchsorted(overhauls, times[row]), np.searchsorted(t, times[row])
+        misses = {}
+        for side, near, within in ((BEFORE, later - 1, number), (AFTER, later, number + 1)):
+            if 0 <= near < len(t) and interval[near] == within:
+                away = times[row] - t[near]
+                doubt = scatter * max(abs(away) / gaps.mean(), 1)
+                misses[side] = abs(readings[row] - x[near] - slope * away) / doubt
+        if len(misses) == 2 and max(misses.values()) > max(4, 3 * min(misses.values())):
+            sides[k] = min(misses, key=misses.__getitem__)
+        elif len(misses) == 1:
+            ((side, miss),) = misses.items()
+            sides[k] = -side if miss > 8 else UNKNOWN
+    return sides

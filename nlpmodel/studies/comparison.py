@@ -1,0 +1,168 @@
+"""The three forms of the probability constraint, side by side on one scenario."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from nlpmodel import table
+from nlpmodel.nlp import starts, transcription
+from nlpmodel.nlp.candidates import Candidate, confirm
+from nlpmodel.nlp.problem import Problem, Solution, check_size
+from nlpmodel.scenario import Scenario
+from nlpmodel.studies import counts
+from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.planning import Settings, has_cdf
+from nlpmodel.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NODES = (1, 2, 4, 8)
+COLUMNS = (
+    *("method", "epsilon", "beta", "nodes", "status", "cost", "min_condition_probability"),
+    *("feasible", "iterations", "gap", "variables", "constraints", "start", "seconds"),
+)
+EVEN, OPTIMUM, DRIVEN = "even plan", "quantile optimum", "quantile optimum, beta driven"
+
+Run = Callable[[], Solution | Candidate | None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    plan: Plan
+    """The default search's plan in the quantile form, from which most rows start."""
+    notes: tuple[str, ...]
+    _table: Table
+    _candidates: tuple[Candidate | None, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each method and setting. ``gap`` is relative to the best feasible cost."""
+        return table.frame(self._table)
+
+
+def compare(
+    scenario: Scenario,
+    nodes: Sequence[int] | None = None,
+    epsilons: Sequence[float] | None = None,
+    betas: Sequence[float] | None = None,
+) -> Comparison:
+    levels = scenario.maintenance.levels
+    for count in nodes or ():
+        check_size(scenario.counts[-1] + 1, levels, count)
+    for epsilon in epsilons or [1e-2]:
+        for beta in betas or [1e-6]:
+            Settings("transcription", epsilon=epsilon, beta=beta)
+    plan = counts.solve(scenario, Settings("quantile"))
+    assert plan._solution is not None
+    problem = Problem(
+        scenario.replace({"overhaul.count": scenario.origin.overhauls + plan.overhauls})
+    )
+    most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
+    nodes = nodes or [count for count in NODES if count <= max(most, 1)]
+
+    rows, candidates = [], []
+    for owner, setting, run in _settings(problem, plan._solution, nodes, epsilons, betas):
+        row, candidate = _measure(owner, setting, run)
+        rows.append(row)
+        candidates.append(candidate)
+    best = min([plan.cost, *(row["cost"] for row in rows if row["feasible"])])
+    for row in rows:
+        if "cost" in row:
+            row["gap"] = (row["cost"] - best) / (abs(best) or 1)
+    notes = tuple(_notes(problem, plan))
+    return Comparison(plan, notes, table.from_rows(rows, COLUMNS), tuple(candidates))
+
+
+def _settings(
+    problem: Problem,
+    optimum: Solution,
+    nodes: Sequence[int],
+    epsilons: Sequence[float] | None,
+    betas: Sequence[float] | None,
+) -> Iterator[tuple[Problem, dict[str, Any], Run]]:
+    """Every form runs from the same even plan, and from the same quantile optimum."""
+    even = next(starts.guesses(problem))
+    yield problem, {"method": "quantile", "start": EVEN}, partial(problem.solve, even)
+    yield problem, {"method": "quantile", "start": OPTIMUM}, partial(problem.solve, optimum)
+    pointwise = partial(problem.solve, even, problem.in_form("pointwise"))
+    yield problem, {"method": "pointwise", "start": EVEN}, pointwise
+    for count in nodes:
+        finer = Problem(problem.scenario, count)
+        start = optimum if count == 1 else finer.solve(optimum.decisions, warm="shaped")
+        pointwise = partial(finer.solve, start, finer.in_form("pointwise"))
+        yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
+
+    method = {"method": "transcription"}
+    if not has_cdf(problem):
+        yield problem, {**method, "start": OPTIMUM}, lambda: None
+        return
+    widest = transcription.first_epsilon(problem.scenario.requirements.condition_probability)
+    for rung, epsilon in enumerate(epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]):
+        ladder = betas or _ladder(transcription.shortfall(problem, optimum, epsilon), epsilon)
+        if rung == 0:
+            fixed = {"epsilon": epsilon, "beta": ladder[len(ladder) // 2]}
+            cold = partial(problem.solve, even, problem.in_form("transcription"), fixed)
+            yield problem, {**method, **fixed, "start": EVEN}, cold
+        for beta in ladder:
+            run = partial(transcription.solve_fixed, problem, optimum, epsilon, beta)
+            yield problem, {**method, "epsilon": epsilon, "beta": beta, "start": OPTIMUM}, run
+    yield problem, {**method, "start": DRIVEN}, partial(transcription.drive, problem, optimum)
+
+
+def _ladder(admitting: float, epsilon: float) -> list[float]:
+    """Five round betas, falling through the one that just admits the optimum."""
+    middle = round(2 * math.log10(admitting or epsilon**2 / 100))
+    return [float(f"{3 if k % 2 else 1}e{k // 2}") for k in range(middle + 2, middle - 3, -1)]
+
+
+def _measure(
+    problem: Problem, setting: dict[str, Any], run: Run
+) -> tuple[dict[str, Any], Candidate | None]:
+    program = problem.program(problem.in_form(setting["method"]))  # built before the clock starts
+    before, began = problem.iterations, time.perf_counter()
+    outcome = run()
+    row = setting | {
+        "nodes": problem.shape.nodes,
+        "status": "failed",
+        "feasible": False,
+        "variables": program.shape.width * program.intervals,
+        "constraints": program.row_count,
+        "iterations": problem.iterations - before,
+        "seconds": time.perf_counter() - began,
+    }
+    if isinstance(outcome, Solution):
+        if not outcome.converged:
+            return row, None
+        raw = Candidate.of(problem, outcome)
+        # A breach by the transcription is the finding; any other is round-off, and is mended.
+        breached = setting["method"] == "transcription" and not raw.verification.condition.met
+        outcome = raw if breached else confirm(problem, outcome) or raw
+    if outcome is None:
+        return row, None
+    row |= {name: outcome.solution.values[name] or None for name in ("epsilon", "beta")}
+    return row | {
+        "status": "solved" if outcome.confirmed else "violated",
+        "feasible": outcome.confirmed,
+        "cost": outcome.cost,
+        "min_condition_probability": outcome.verification.condition.probability,
+    }, outcome
+
+
+def _notes(problem: Problem, plan: Plan) -> Iterator[str]:
+    checked = plan._verification
+    if not checked.condition.binding:
+        subject = "The condition's constraint does not bind"
+        yield (
+            f"{subject if checked.output.binding else 'No probability constraint binds'} in this "
+            "scenario, so the forms cannot differ here in the plan that they reach."
+        )
+    if not has_cdf(problem):
+        yield "Without noise there is no CDF to integrate, so the transcription has no result."
+    if len(plan.scenario.counts) > 1:
+        yield f"Every row has the best count of overhauls, {problem.scenario.counts[0]}."

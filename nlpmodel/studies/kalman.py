@@ -1,0 +1,112 @@
+"""The exact likelihood of a log: the Kalman filter on the model's own transitions.
+
+Between two readings the condition moves as x' = a x + b + noise of variance q, whatever flows
+and overhauls lie between, and a reading is r = x + noise of variance s. The differences
+
+    d = r' - a r - b
+
+are free of x. Their covariance is tridiagonal, with q + s (1 + a^2) on the diagonal and -a' s
+beside it. Its L D L' factorisation is the Kalman recursion from a flat prior: L^-1 d holds the
+innovations and D their variances. So LAPACK runs the filter, in linear time.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from nlpmodel.log import History
+from nlpmodel.model.moments import flow
+from nlpmodel.scenario import Machine
+from nlpmodel.schedule import Array, Indices
+
+RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE = range(6)
+"""The parameter vector. The diffusion is the volatility squared."""
+LEAST_VARIANCE = 1e-18
+"""Of a reading. Without it a log with no noise at all would have an infinite likelihood."""
+
+
+class Filter:
+    """For machines with two readings or more. Inside, a typical reading and gap are both 1."""
+
+    def __init__(self, machines: Sequence[History]) -> None:
+        def joined(parts: list[Array]) -> Array:
+            return np.concatenate(parts)
+
+        read = [m.read for m in machines]
+        readings = [m.readings[rows] for m, rows in zip(machines, read, strict=True)]
+        times = [m.times[rows] for m, rows in zip(machines, read, strict=True)]
+        gaps = joined([np.diff(t) for t in times])
+        self.time_scale = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+        self.condition_scale = float(np.abs(joined(readings)).mean()) or 1.0
+
+        # One entry for each reading but a machine's first.
+        self.gaps = gaps / self.time_scale
+        self.times = joined([t[1:] for t in times])
+        self.before = joined([r[:-1] for r in readings]) / self.condition_scale
+        self.after = joined([r[1:] for r in readings]) / self.condition_scale
+        self.machine = np.repeat(np.arange(len(machines)), [len(r) - 1 for r in read])
+
+        # One step for each row from there to the last reading: a flow, then perhaps a jump.
+        spans = [(m, r[0], r[-1]) for m, r in zip(machines, read, strict=True)]
+        self._durations = (
+            joined([np.diff(m.times[i : j + 1]) for m, i, j in spans]) / self.time_scale
+        )
+        self._rates = joined([m.rates[i:j] for m, i, j in spans]) * self.time_scale
+        self._jumps = np.flatnonzero(
+            np.concatenate([m.overhauls[i + 1 : j + 1] for m, i, j in spans])
+        )
+        entry = np.repeat(np.arange(len(gaps)), np.concatenate([np.diff(r) for r in read]))
+        self.overhauled = np.unique(entry[self._jumps])
+        """The entries that have an overhaul between their two readings."""
+        self._merges = _merges(entry)
+        self._chained = np.diff(self.machine) == 0
+        self._flows = lru_cache(maxsize=2)(self._unit_flows)
+
+    @property
+    def units(self) -> Array:
+        """What each parameter is multiplied by, to be in the log's own units."""
+        t, x = self.time_scale, self.condition_scale
+        return np.array([1 / t, x * x / t, 1, x, x * x, x * x])
+
+    def innovations(self, parameters: Array) -> tuple[Array, Array]:
+        """Each reading less its prediction from the earlier ones, and that error's variance."""
+        persistence, unit_noise = self._flows(parameters[RATE])
+        a, b, q = persistence.copy(), np.zeros_like(persistence), parameters[DIFFUSION] * unit_noise
+        gain, jumps = parameters[GAIN], self._jumps
+        a[jumps] *= gain
+        b[jumps] = parameters[OFFSET]
+        q[jumps] = gain**2 * q[jumps] + parameters[OVERHAUL_VARIANCE]
+        for first, kept in self._merges:
+            then = a[first + 1]
+            a[first] *= then
+            b[first] = then * b[first] + b[first + 1]
+            q[first] = then**2 * q[first] + q[first + 1]
+            a, b, q = a[kept], b[kept], q[kept]
+
+        s = parameters[READING_VARIANCE] + LEAST_VARIANCE
+        variances, below, failed = lapack.dpttrf(q + s * (1 + a * a), -s * a[1:] * self._chained)
+        bands = np.array([np.ones(len(a)), np.append(below, 0)], order="F")
+        errors, _ = lapack.dtbtrs(bands, self.after - a * self.before - b, uplo="L", diag="U")
+        return errors, np.full(len(a), np.nan) if failed else variances
+
+    def _unit_flows(self, rate: float) -> tuple[Array, Array]:
+        machine = Machine.model_construct(degradation_rate=rate, volatility=1.0, output_rate=1.0)
+        step = flow(machine, self._rates, self._durations)
+        return step.persistence, step.condition_noise
+
+
+def _merges(entry: Indices) -> list[tuple[Indices, Indices]]:
+    """How to compose each entry's steps in pairs, round by round, until one step is left.
+
+    For each round: the first step of every pair, and the steps that remain.
+    """
+    rounds: list[tuple[Indices, Indices]] = []
+    while True:
+        place = np.arange(len(entry)) - np.searchsorted(entry, entry)
+        second = place % 2 == 1
+        if not second.any():
+            return rounds
+        rounds.append((np.flatnonzero(second) - 1, np.flatnonzero(~second)))
+        entry = entry[~second]

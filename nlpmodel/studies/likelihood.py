@@ -1,0 +1,150 @@
+"""Maximum likelihood by Fisher scoring within bounds, and profile-likelihood intervals.
+
+Scoring is blind to the parameters' scales, which span ten orders here, and lands exactly on a
+variance of 0. A profile interval stays valid there; one from the Hessian does not.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq, lsq_linear
+from scipy.special import stdtrit
+
+from nlpmodel.schedule import Array
+from nlpmodel.studies.kalman import DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE, Filter
+
+VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
+LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0])
+_SETTLED = 1e-6
+"""In the deviance, of which a 95% interval spans about 4."""
+_FARTHEST = 100.0
+"""In the filter's units. An interval that has not closed by here is open."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    parameters: Array
+    errors: Array
+    variances: Array
+    deviance: float
+    """Minus twice the log-likelihood, but for a constant."""
+
+    @classmethod
+    def at(cls, model: Filter, parameters: Array) -> "Point":
+        with np.errstate(all="ignore"):
+            errors, variances = model.innovations(parameters)
+            deviance = float((errors**2 / variances + np.log(variances)).sum())
+        return cls(parameters, errors, variances, deviance if math.isfinite(deviance) else math.inf)
+
+    @property
+    def residuals(self) -> Array:
+        """Independent and standard normal, if the model is right."""
+        return self.errors / np.sqrt(self.variances)
+
+
+def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array, Array]:
+    """J and r such that J'J is Fisher's information and J'r the score."""
+    columns = []
+    for k in free:
+        moved = point.parameters.copy()
+        step = 1e-6 * (moved[k] + point.variances.min()) if k in VARIANCES else 1e-8
+        moved[k] += step
+        errors, variances = model.innovations(moved)
+        of_mean = (point.errors - errors) / np.sqrt(point.variances)
+        of_variance = (variances / point.variances - 1) / math.sqrt(2)
+        columns.append(np.concatenate([of_mean, of_variance]) / step)
+    residuals = point.residuals
+    return np.transpose(columns), np.concatenate([residuals, (residuals**2 - 1) / math.sqrt(2)])
+
+
+def maximise(model: Filter, start: Array, free: Sequence[int]) -> Point:
+    point, chosen = Point.at(model, start), list(free)
+    for _ in range(200 if math.isfinite(point.deviance) else 0):
+        with np.errstate(all="ignore"):
+            jacobian, target = linearised(model, point, chosen)
+            information, score = jacobian.T @ jacobian, jacobian.T @ target
+        if not np.isfinite(information).all():
+            break
+        sizes, factor = _factor(information)
+        room = (LOWER - point.parameters)[chosen] * sizes
+        step = lsq_linear(
+            factor.T, np.linalg.solve(factor, score / sizes), (room, np.inf), "bvls"
+        ).x
+        for length in 0.5 ** np.arange(20):
+            moved = point.parameters.copy()
+            moved[chosen] += length * step / sizes
+            moved[chosen] = np.where(length * step <= room, LOWER[chosen], moved[chosen])
+            trial = Point.at(model, moved)
+            if trial.deviance < point.deviance - 0.2 * length * (score @ (step / sizes)):
+                break
+        else:
+            break
+        gained, point = point.deviance - trial.deviance, trial
+        if gained < _SETTLED:
+            break
+    return point
+
+
+def _factor(information: Array) -> tuple[Array, Array]:
+    """The scales that make the diagonal 1, and the Cholesky factor after them."""
+    sizes = np.sqrt(np.diag(information))
+    sizes[sizes == 0] = 1
+    scaled = information / np.outer(sizes, sizes)
+    return sizes, np.linalg.cholesky(scaled + 1e-10 * np.eye(len(sizes)))
+
+
+def intervals(model: Filter, best: Point, free: Sequence[int]) -> dict[int, tuple[float, float]]:
+    """95% for each free parameter. An end that the log does not fix is infinite."""
+    jacobian, _ = linearised(model, best, free)
+    sizes, factor = _factor(jacobian.T @ jacobian)
+    errors = np.linalg.norm(np.linalg.inv(factor), axis=0) / sizes
+    # Exact for a linear regression, and the usual 3.84 in the limit of many readings.
+    n, spare = len(best.errors), max(len(best.errors) - len(free), 1)
+    reach = math.sqrt(n * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
+    return {
+        k: (
+            _end(model, best, free, k, -reach * error, reach),
+            _end(model, best, free, k, reach * error, reach),
+        )
+        for k, error in zip(free, errors.tolist(), strict=True)
+    }
+
+
+def _end(
+    model: Filter, best: Point, free: Sequence[int], k: int, step: float, reach: float
+) -> float:
+    """Where the root of the profile deviance, which is nearly linear, equals ``reach``."""
+    others, centre = [j for j in free if j != k], float(best.parameters[k])
+    inside = [best.parameters]
+
+    @cache
+    def excess(value: float) -> float:
+        start = inside[-1].copy()
+        start[k] = value
+        if k in VARIANCES and value == 0:  # another variance must take up its share
+            start[[j for j in others if j in VARIANCES]] += best.variances.min() / 10
+        point = maximise(model, start, others)
+        over = math.sqrt(min(max(point.deviance - best.deviance, 0), 1e6)) - reach
+        if over < 0:
+            inside.append(point.parameters)
+        return 0.0 if abs(over) < 0.005 else over
+
+    near, step = centre, math.copysign(min(abs(step), 1), step)
+    while abs(step) < _FARTHEST:
+        far = max(centre + step, float(LOWER[k]))
+        if far == near:
+            return far
+        if excess(far) >= 0:
+            return float(
+                brentq(
+                    lambda v: -reach if v == centre else excess(v),
+                    near,
+                    far,
+                    xtol=1e-4 * abs(far - near),
+                )
+            )
+        near, step = far, step * min(1.1 * reach / max(excess(far) + reach, 1e-9), 4)
+    return math.copysign(math.inf, step)

@@ -1,0 +1,200 @@
+"""From one machine's log to its state today, and a plan for the rest of its life."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlpmodel import table, words
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
+from nlpmodel.log import History
+from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.nlp import proofs
+from nlpmodel.nlp.parameters import ORIGIN
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.scenario import Scenario, Today
+from nlpmodel.studies import counts
+from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.planning import Settings
+from nlpmodel.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SURPRISE = 4.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replan:
+    plan: Plan
+    """The rest of the life. Its cost is counted, and discounted, from today."""
+    first: Plan | None
+    """The scenario's plan for a new machine, if it has one."""
+    _changes: Table
+
+    @property
+    def today(self) -> Today:
+        return self.plan.scenario.origin
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """Each overhaul to come and the replacement: when, and at what rate until then."""
+        return table.frame(self._changes)
+
+
+def replan(
+    scenario: Scenario, history: History, notes: tuple[str, ...], settings: Settings
+) -> Replan:
+    """Today is the history's last row."""
+    new = scenario.replace({"today": None})
+    today, surprises = _estimate(new, history)
+    if today["overhauls"] > new.counts[-1]:
+        raise ScenarioError(
+            f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
+            f"{new.counts[-1]}, which counts the whole life. Raise it."
+        )
+    now, notes = new.replace({"today": today}), (*notes, *surprises)
+    if broken := proofs.broken_at_start(Problem(now)):
+        raise _below_floor(now, broken, notes, settings)
+    try:
+        plan = counts.solve(now, settings)
+    except InfeasibleError as error:
+        findings = (describe(now.origin), *error.diagnosis.findings, *notes)
+        raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
+    try:
+        first = counts.solve(new, settings, explain=False)
+    except InfeasibleError:
+        first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
+    return Replan(replace(plan, warnings=(*notes, *plan.warnings)), first, _changes(plan, first))
+
+
+def describe(today: Today) -> str:
+    def spread(mean: float, variance: float) -> str:
+        return (
+            f"{words.number(mean, 4)} (standard deviation {words.number(math.sqrt(variance), 2)})"
+        )
+
+    since = f", the last {today.time - today.last_overhaul:.6g} ago" if today.overhauls else ""
+    return (
+        f"At time {today.time:.6g}, after {words.count(today.overhauls, 'overhaul')}{since}, the "
+        f"condition is {spread(today.condition, today.condition_variance)} and the output so far "
+        f"is {spread(today.output, today.output_variance)}."
+    )
+
+
+def _estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], list[str]]:
+    """The Kalman filter on (x, y), from the new machine to the last row."""
+    machine, overhaul = scenario.machine, jump(scenario.overhaul)
+    durations = np.diff(history.times, prepend=0)
+    flows = np.transpose(flow(machine, np.append(0, history.rates[:-1]), durations)).tolist()
+    rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
+    state, surprises = Moments.of(scenario.origin), []
+    for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
+        readings = []
+        for *_, reading, step in group:
+            state = Transition(*step).apply(state)
+            state = overhaul.apply(state) if overhauled else state
+            readings += [] if math.isnan(reading) else [reading]
+        if readings:
+            miss = math.fsum(readings) / len(readings) - state.condition_mean
+            noise = machine.reading_noise**2 / len(readings)
+            allowed = _SURPRISE * math.sqrt(state.condition_variance + noise)
+            surprises += (
+                [f"{time:.6g}"] if abs(miss) > allowed + 1e-6 * state.condition_mean else []
+            )
+            state = _update(state, miss, noise)
+
+    if not all(map(math.isfinite, state)):
+        raise ScenarioError("The log's maintenance rates make the condition overflow. Check them.")
+    times = history.times[history.overhauls]
+    today = {
+        name: value if abs(value) > 1e-49 else 0.0
+        for name, value in zip(ORIGIN, state, strict=True)
+    }
+    limit = math.sqrt(today["condition_variance"] * today["output_variance"])
+    today["covariance"] = min(max(today["covariance"], -limit), limit)
+    today |= {
+        "time": history.times[-1],
+        "overhauls": len(times),
+        "last_overhaul": times.max(initial=0),
+    }
+    note = (
+        f"The readings at time {words.listing(surprises)} are far from what the scenario predicts. "
+        "Check the units, the log's overhauls and machine.reading_noise, or fit the model again."
+    )
+    return today, [note] if surprises else []
+
+
+def _update(state: Moments, miss: float, noise: float) -> Moments:
+    """The moments given a reading that lies ``miss`` above the mean condition."""
+    mean_x, mean_y, var_x, var_y, cov = state
+    total = var_x + noise
+    to_x, to_y = (var_x / total, cov / total) if total > 0 else (1.0, 0.0)
+    return Moments(
+        mean_x + to_x * miss,
+        mean_y + to_y * miss,
+        (1 - to_x) * var_x,
+        max(var_y - to_y * cov, 0.0),
+        (1 - to_x) * cov,
+    )
+
+
+def _below_floor(
+    now: Scenario, chance: str, notes: tuple[str, ...], settings: Settings
+) -> InfeasibleError:
+    """No plan can undo today. Offer the best life that starts with an overhaul at once."""
+    today, asked = now.origin, now.requirements
+    below = "below" if today.condition < asked.min_condition else "too near, or below,"
+    findings = [f"The machine is already {below} its floor. {chance}", describe(today)]
+    after = dict(zip(ORIGIN, jump(now.overhaul).apply(Moments.of(today)), strict=True))
+    done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
+    changes: dict[str, object] = {"today": after | done}
+    if today.overhauls == now.counts[-1]:
+        findings.append("Its overhauls are used up: replace it now, or allow one more.")
+        changes["overhaul.count"] = today.overhauls + 1
+    if (wait := today.last_overhaul + now.overhaul.min_gap - today.time) > 0:
+        findings.append(f"An overhaul now comes {wait:.6g} before overhaul.min_gap allows it.")
+
+    lifted = f"An overhaul now lifts the condition to about {after['condition']:.4g}"
+    try:
+        recovery = counts.solve(now.replace(changes), settings)
+        cost = words.money(recovery.cost, now.currency)
+        findings.append(
+            f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul."
+        )
+    except InfeasibleError as error:
+        recovery = None
+        findings.append(
+            f"{lifted}, which is not enough: replace the machine, or ease a requirement."
+        )
+        findings += ["After that overhaul:", *str(error).splitlines()]
+    diagnosis = Diagnosis("below_floor", True, ("condition",), (*findings, *notes))
+    return InfeasibleError(diagnosis, recovery)
+
+
+def _changes(plan: Plan, first: Plan | None) -> Table:
+    def events(of: Plan | None) -> dict[str, tuple[float, float]]:
+        """Each event's time, and the mean maintenance rate in the interval that it ends."""
+        if of is None:
+            return {}
+        schedule, done = of._schedule, of.scenario.origin.overhauls
+        names = [*(f"overhaul {done + k + 1}" for k in range(of.overhauls)), "replacement"]
+        rates = np.bincount(schedule.intervals, schedule.rates) / np.bincount(schedule.intervals)
+        times = [*schedule.overhaul_times.tolist(), schedule.replacement]
+        return dict(zip(names, zip(times, rates.tolist(), strict=True), strict=True))
+
+    new, old, rows = events(plan), events(first), []
+    done = plan.scenario.origin.overhauls
+    dropped = [name for name in list(old)[done:] if name not in new]
+    for name in [*list(new)[:-1], *dropped, "replacement"]:
+        (time, rate), (was, old_rate) = (of.get(name, (None, None)) for of in (new, old))
+        shift = None if time is None or was is None else time - was
+        rows.append(
+            {"event": name, "first_time": was, "time": time, "shift": shift}
+            | {"first_maintenance_rate": old_rate, "maintenance_rate": rate}
+        )
+    return table.from_rows(rows, rows[0])

@@ -1,0 +1,114 @@
+"""A plan tried on sampled machines, beside what was predicted."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nlpmodel import limits, normal, table
+from nlpmodel.checks import sample_paths
+from nlpmodel.checks.verification import scores
+from nlpmodel.errors import ScenarioError
+from nlpmodel.model.moments import Moments
+from nlpmodel.studies.plan import Plan
+from nlpmodel.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PATHS = 20_000
+_Z95 = normal.quantile(0.975)
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    plan: Plan
+    paths: int
+    seed: int
+    cost_mean: float
+    cost_standard_deviation: float
+    never_below_probability: float
+    """That a machine stays at or above the floor for its whole life."""
+    condition_probability: float
+    """At ``condition_time``, the instant where the predicted probability is least."""
+    condition_time: float
+    output_probability: float
+    _sample: sample_paths.Sample
+
+    @property
+    def cost_standard_error(self) -> float:
+        return self.cost_standard_deviation / math.sqrt(self.paths)
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """The mean cost and the three probabilities, by attribute name, with 95% intervals."""
+        mean, reach = self.cost_mean, _Z95 * self.cost_standard_error
+        shares = ("condition_probability", "output_probability", "never_below_probability")
+        return {
+            "cost_mean": Estimate(mean, mean - reach, mean + reach),
+            **{name: _wilson(getattr(self, name), self.paths) for name in shares},
+        }
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """The sample's five moments over time, each beside its prediction."""
+        return table.frame(moments_table(self))
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.paths:,} paths: mean cost {self.cost_mean:.9g}>"
+
+
+def check(paths: int, seed: int) -> None:
+    limits.whole_number("paths", paths, 2, limits.PATHS)
+    limits.whole_number("seed", seed, 0, 2**64)
+
+
+def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
+    check(paths, seed)
+    if not math.isfinite(plan.cost):
+        raise ScenarioError(" ".join(("This schedule cannot be simulated.", *plan.violations)))
+    sample = sample_paths.draw(plan.scenario, plan._schedule, paths, seed)
+    predicted, floor = Moments(*sample.predicted.T), plan.scenario.requirements.min_condition
+    # Chosen by the prediction: the least of many sampled shares would be biased low.
+    score = scores(predicted.condition_mean, predicted.condition_variance, floor)
+    worst = np.lexsort((predicted.condition_mean, score))[0]
+    return Simulation(
+        plan,
+        int(paths),
+        int(seed),
+        sample.cost_mean,
+        math.sqrt(sample.cost_variance),
+        sample.never_below,
+        float(sample.above_floor[worst]),
+        float(sample.times[worst]),
+        sample.enough_output,
+        sample,
+    )
+
+
+def moments_table(simulation: Simulation) -> Table:
+    sample = simulation._sample
+    columns = {"time": sample.times.tolist()}
+    for k, name in enumerate(Moments._fields):
+        columns[name] = sample.moments[:, k].tolist()
+        columns[f"predicted_{name}"] = sample.predicted[:, k].tolist()
+    return columns | {"condition_probability": sample.above_floor.tolist()}
+
+
+def _wilson(share: float, paths: int) -> Estimate:
+    """Wilson's score interval, which stays honest at 0 and 1."""
+    pull = _Z95**2 / paths
+    centre = (share + pull / 2) / (1 + pull)
+    reach = math.sqrt(pull * max(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
+    return Estimate(share, min(max(centre - reach, 0), share), max(min(centre + reach, 1), share))

@@ -1,0 +1,112 @@
+"""One solve for each point of a grid. No point depends on another, nor on who solves it."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nlpmodel import limits, table
+from nlpmodel.errors import InfeasibleError, ScenarioError
+from nlpmodel.nlp.problem import traced_effort_cost
+from nlpmodel.scenario import Scenario, with_changes
+from nlpmodel.studies import counts
+from nlpmodel.studies.planning import Settings
+from nlpmodel.table import Table
+from nlpmodel.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULTS = ("status", *counts.FIGURES, "overhauls", "message")
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    scenario: Scenario
+    axes: dict[str, list[Any]]
+    settings: Settings
+
+    @classmethod
+    def of(cls, scenario: Scenario, vary: Mapping[str, Iterable[Any]], settings: Settings) -> Grid:
+        if not isinstance(vary, Mapping) or not vary:
+            raise ScenarioError("A sweep needs at least one key to vary, with its values.")
+        with_changes({}, vary)  # names any key that does not exist
+        grid = cls(scenario, {key: _axis(key, values) for key, values in vary.items()}, settings)
+        if len(grid) > limits.SWEEP_POINTS:
+            raise ScenarioError(
+                f"The grid has {len(grid):,} points; the limit is {limits.SWEEP_POINTS:,}."
+            )
+        problems = []
+        for point in itertools.islice(grid, 0, None, max(len(grid) // 1000, 1)):
+            try:
+                scenario.replace(point)
+            except ScenarioError as error:
+                problems.append(str(error))
+            else:
+                return grid
+        raise ScenarioError(f"No point of the grid is a valid scenario. {problems[0]}")
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def __iter__(self) -> Iterator[Row]:
+        for values in itertools.product(*self.axes.values()):
+            yield dict(zip(self.axes, values, strict=True))
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that a row depends on, beside its own point."""
+        tables = self.scenario.to_dict()
+        if traced := traced_effort_cost(self.scenario):
+            tables["costs"]["maintenance"] = traced
+        described = repr((tables, list(self.axes), self.settings, __version__))
+        return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+
+def _axis(key: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ScenarioError(f"The values for {key} are {values!r}; give a list.")
+    listed = list(itertools.islice(values, limits.SWEEP_POINTS + 1))
+    if not listed:
+        raise ScenarioError(f"There are no values for {key}; give at least one.")
+    plain = (value.item() if isinstance(value, np.generic) else value for value in listed)
+    return list({repr(value): value for value in plain}.values())
+
+
+def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
+    """Whatever happens at the point is its row."""
+    try:
+        plan = counts.solve(scenario.replace(point), settings, explain=False)
+    except InfeasibleError as error:
+        return {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
+    except ScenarioError as error:
+        return {"status": "invalid", "message": " ".join(str(error).split())}
+    except Exception as error:
+        return {"status": "failed", "message": " ".join(str(error).split())}
+    return {
+        "status": "solved",
+        **{name: getattr(plan, name) for name in counts.FIGURES},
+        "overhauls": plan.overhauls,
+        "message": " ".join(plan.warnings) or None,
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    scenario: Scenario
+    keys: tuple[str, ...]
+    resumed: int
+    """How many rows came from an earlier, unfinished run."""
+    _table: Table
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each point, in the grid's order: the last key varies fastest."""
+        return table.frame(self._table)
