@@ -215,14 +215,17 @@ def save(result: results.Result, folder: PathLike) -> list[Path]:
 
 
 def draw(
-    result: results.Result, folder: PathLike, formats: Sequence[str] = ("png", "svg")
+    result: results.Result,
+    folder: PathLike,
+    formats: Sequence[str] = ("png", "svg"),
+    *,
+    only: Sequence[str] | None = None,
 ) -> list[Path]:
-    """Write any result's figures, as "png", "svg" or "pdf"."""
+    """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
     from nlpmodel.files import figures
 
-    return output.write(
-        folder, figures.files(result, [formats] if isinstance(formats, str) else formats)
-    )
+    formats = [formats] if isinstance(formats, str) else formats
+    return output.write(folder, figures.files(result, formats, only))
 
 
 def _scenario(given: Scenario | PathLike) -> Scenario:

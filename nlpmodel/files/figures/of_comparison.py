@@ -36,7 +36,7 @@ def draw(comparison: Comparison) -> Figure:
 def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
     required = comparison.plan.scenario.requirements.condition_probability
     axes.set(
-        title="As beta falls, from right to left",
+        title="The transcription as beta falls, from right to left",
         xlabel="Violation: required less true least probability",
         ylabel="Cost gap to the best feasible plan (relative)",
     )
@@ -50,14 +50,16 @@ def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
         line = np.array(
             [(required - row["min_condition_probability"], row["gap"]) for row, _ in ladder]
         )
-        axes.plot(*line.T, marker=marker, color=colour, label=f"Transcription, epsilon {epsilon:g}")
+        axes.plot(*line.T, marker=marker, color=colour, label=f"epsilon {epsilon:g}")
         points.append(line)
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
     axes.set_xscale("symlog", linthresh=typical[0])
     axes.set_yscale("symlog", linthresh=typical[1])
-    axes.axvspan(0, axes.get_xlim()[1], color=RED, alpha=0.08, label="Constraint broken")
-    axes.set_xmargin(0)
+    axes.autoscale()
+    limits = axes.get_xlim()
+    axes.axvspan(0, limits[1], color=RED, alpha=0.08, label="Constraint broken")
+    axes.set_xlim(limits)
     axes.legend(loc="lower left")
 
 
@@ -92,7 +94,7 @@ def _near_the_worst(
         ),
         ylabel="Probability of being above the floor",
     )
-    axes.legend()
+    axes.legend(frameon=True, framealpha=1, edgecolor="none")
 
 
 def _curve(

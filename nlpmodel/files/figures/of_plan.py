@@ -120,5 +120,5 @@ def counts(plan: Plan) -> Figure:
     style.mark_gaps(axes, [(row["count"], row["status"]) for row in rows])
     axes.set(xlabel="Overhauls", ylabel=style.cost_label(plan.scenario))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=4)
     return figure

@@ -21,6 +21,7 @@ def draw(sweep: Sweep) -> Figure:
     if len(keys) == 1:
         figure = style.figure(sweep.scenario.name, f"cost against {keys[0]}")
         _curve(figure.subplots(), sweep, keys[0])
+        figure.legend(loc="outside lower center", ncols=4)
         return figure
 
     panels: dict[str, list[dict[str, Any]]] = {}
@@ -67,7 +68,6 @@ def _curve(axes: Axes, sweep: Sweep, key: str) -> None:
     axes.set(xlabel=key, ylabel=style.cost_label(sweep.scenario))
     if not numeric:
         _label(axes.xaxis, key, values, 0)
-    axes.legend()
 
 
 def _label(axis: Any, key: str, values: list[Any], shift: float) -> None:

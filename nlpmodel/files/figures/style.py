@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -85,9 +86,16 @@ def cost_label(scenario: Scenario) -> str:
 
 
 def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
-    """Along the foot of the axes, a mark for each (x, status) that has no cost."""
-    statuses = dict.fromkeys(status for _, status in points if status != "solved")
-    for status, marker in zip(statuses, "x+12", strict=False):
-        at = [x for x, found in points if found == status]
-        foot: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "linestyle": ""}
-        axes.plot(at, [0.03] * len(at), marker=marker, color=RED, label=status.capitalize(), **foot)
+    """Hatch the ground around each (x, status) that has no cost."""
+    at, statuses = zip(*sorted(points), strict=True)
+    steps = np.diff(at) if len(at) > 1 else [abs(at[0]) / 10 or 1]
+    edges = np.append(at, at[-1] + steps[-1]) - np.array([steps[0], *steps, steps[-1]]) / 2
+    missing = dict.fromkeys(status for status in statuses if status != "solved")
+    for status, hatch in zip(missing, ("xx", "//", "..", "--"), strict=False):
+        spans = [(edges[k], edges[k + 1] - edges[k]) for k, s in enumerate(statuses) if s == status]
+        look: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": "#bbbbbb"}
+        look |= {"linewidth": 0, "transform": axes.get_xaxis_transform()}
+        limits = axes.get_ylim()
+        axes.broken_barh(spans, (0, 1), label=f"No plan ({status})", **look)
+        axes.set_ylim(limits)
+    axes.set_xlim(edges[0], edges[-1])

@@ -1,0 +1,36 @@
+"""Simulated condition logs, stepped by the textbook Ornstein-Uhlenbeck formula."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+TRUTH = {
+    "degradation_rate": 0.0135,
+    "volatility": 0.003,
+    "gain": 0.3,
+    "offset": 0.68,
+    "overhaul_variance": 1e-4,
+    "reading_noise": 0.005,
+}
+
+
+def simulated_log(seed, machines=3, intervals=10, readings=25, **changes):
+    """``readings`` at uneven times in each interval, whose maintenance rate is drawn."""
+    k1, k2, gain, offset, variance, noise = (TRUTH | changes).values()
+    rng, rows = np.random.default_rng(seed), []
+    for machine in range(machines):
+        x, now = 1 + 0.01 * rng.standard_normal(), 0.0
+        for interval in range(intervals):
+            rate = rng.choice([0, 0.0027, 0.0054])
+            if interval:
+                x = gain * x + offset + math.sqrt(variance) * rng.standard_normal()
+            rows.append((f"M{machine}", now, math.nan, "overhaul" if interval else "", rate))
+            steps = rng.dirichlet(np.ones(readings + 1)) * rng.uniform(20, 55)
+            for k, step in enumerate(steps):
+                spread = k2 * math.sqrt(-math.expm1(-2 * (k1 - rate) * step) / (2 * (k1 - rate)))
+                x = x * math.exp((rate - k1) * step) + spread * rng.standard_normal()
+                now += step
+                if k < readings:
+                    rows.append((f"M{machine}", now, x + noise * rng.standard_normal(), "", rate))
+    return pd.DataFrame(rows, columns=["machine", "time", "condition", "event", "maintenance_rate"])
