@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationError
@@ -149,11 +150,7 @@ class Scenario(Section):
     @property
     def origin(self) -> Today:
         """Where a plan starts: ``today``, or else the new machine of (24) and (25)."""
-        return self.today or Today.model_construct(
-            time=0.0,
-            condition=self.machine.initial_condition,
-            condition_variance=self.machine.initial_variance,
-        )
+        return self.today or _new(self.machine.initial_condition, self.machine.initial_variance)
 
     @property
     def counts(self) -> range:
@@ -170,6 +167,11 @@ class Scenario(Section):
         """The calendar's name for ``time``, if the scenario has a ``horizon.start``."""
         start = self.horizon.start
         return units.date_after(start, time, self.time_unit) if start else None
+
+
+@lru_cache(maxsize=8)
+def _new(condition: float, variance: float) -> Today:
+    return Today.model_construct(time=0.0, condition=condition, condition_variance=variance)
 
 
 def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

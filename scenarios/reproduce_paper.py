@@ -22,7 +22,9 @@ plans = {
     "published schedule, cost as stated": nlpmodel.evaluate(stated, HERE / "paper_schedule.csv"),
     "best found, cost as stated": nlpmodel.solve(stated),
 }
-costs = pd.DataFrame({name: {**plan.cost_parts, "total": plan.cost} for name, plan in plans.items()})
+costs = pd.DataFrame(
+    {name: {**plan.cost_parts, "total": plan.cost} for name, plan in plans.items()}
+)
 costs.T.to_csv(OUT / "costs.csv", index_label="plan", float_format="%.4f")
 print(published.schedule[["interval", "end", "maintenance_rate"]].to_string(index=False))
 print(costs.T.round(4).to_string())

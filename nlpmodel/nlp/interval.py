@@ -8,8 +8,9 @@ The nodes are the starts of ``levels * nodes`` equal shooting segments. The slac
 the goal is to relax a requirement as little as possible.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import casadi
 
@@ -34,6 +35,8 @@ class Shape:
     levels: int
     nodes: int
     effort_cost: str | None = None
+    discounted: bool = True
+    """If not, the discount rate is a literal 0, and a third of the arithmetic folds away."""
     relaxed: bool = False
 
     @property
@@ -53,9 +56,8 @@ class Interval:
     """The interval's terms, stacked in one column, and their exact derivatives."""
 
     def __init__(self, shape: Shape) -> None:
-        self._z = z = casadi.SX.sym("z", shape.width)
-        self._p = p = casadi.SX.sym("p", len(parameters.KEYS))
-        self.terms = _terms(shape, z, dict(zip(parameters.KEYS, casadi.vertsplit(p), strict=True)))
+        z, p, symbols, terms, path = _dynamics(replace(shape, form=""))
+        self._z, self._p, self.terms = z, p, [*terms, *FORMS[shape.form](path, symbols)]
         column = casadi.densify(casadi.cse(casadi.vcat([term.value for term in self.terms])))
         self._weights = casadi.SX.sym("weights", column.numel())
         self._lagrangian = casadi.dot(self._weights, column)
@@ -76,24 +78,35 @@ class Interval:
 interval_of = lru_cache(maxsize=16)(Interval)
 
 
-def _terms(shape: Shape, z: Value, values: dict[str, Value]) -> list[Term]:
-    if not shape.relaxed:
-        objective, rows = _shoot(shape, z, Symbols(values, shape.effort_cost))
-        return [*objective, *rows]
-    # One slack for the whole life would be a dense column, so each interval has its own copy.
-    slack = z[-1]
-    eased = {key: values[key] - slack * values[f"relax.{key}"] for key in parameters.RELAXABLE}
-    _, rows = _shoot(shape, z, Symbols(values | eased, shape.effort_cost))
-    return [
-        Term(OBJECTIVE, slack, summed=True),
-        Term("slack", slack, AFTER_OVERHAUL),
-        Term("slack", -slack, BEFORE_OVERHAUL),
-        *rows,
-    ]
+class _Dynamics(NamedTuple):
+    """All of the interval but its probability constraints, so the forms can share it."""
+
+    z: Value
+    p: Value
+    symbols: Symbols
+    terms: list[Term]
+    path: Path
 
 
-def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term]]:
-    """The cost (47), and the rows: continuity, the horizon and the probability constraints."""
+@lru_cache(maxsize=16)
+def _dynamics(shape: Shape) -> _Dynamics:
+    z, p = casadi.SX.sym("z", shape.width), casadi.SX.sym("p", len(parameters.KEYS))
+    values = dict(zip(parameters.KEYS, casadi.vertsplit(p), strict=True))
+    if not shape.discounted:
+        values["costs.discount_rate"] = casadi.SX(0)
+    for key in parameters.RELAXABLE if shape.relaxed else ():
+        values[key] = values[key] - z[-1] * values[f"relax.{key}"]
+    symbols = Symbols(values, shape.effort_cost)
+    objective, rows, path = _shoot(shape, z, symbols)
+    if shape.relaxed:
+        # One slack for the whole life would be a dense column, so each interval has its own copy.
+        objective = [Term(OBJECTIVE, z[-1], summed=True)]
+        rows += [Term("slack", z[-1], AFTER_OVERHAUL), Term("slack", -z[-1], BEFORE_OVERHAUL)]
+    return _Dynamics(z, p, symbols, [*objective, *rows], path)
+
+
+def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], Path]:
+    """The cost (47); the rows for continuity and the horizon; and the moments on the way."""
     sizes = casadi.vertcat(*s.scales.moments, s.scales.time)
     nodes = casadi.vertsplit(z[shape.states], STATE)
     stretch = z[0] * s.scales.time / shape.levels  # time scaling (32)
@@ -127,11 +140,11 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term]]:
         Term(OBJECTIVE, -weight * salvage, LAST),
     ]
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]
-    return objective, [
+    rows = [
         Term("link", nodes[0]),
         Term("link", -scaled(s.origin, 0), FIRST),  # (40), (41)
         Term("link", -scaled(jump(s.overhaul).apply(end), elapsed), BEFORE_OVERHAUL, skip=1),
         Term("shooting", casadi.vertcat(casadi.SX(0, 1), *defects)),
         Term("life", (elapsed - s.min_life) / s.scales.time, LAST),
-        *FORMS[shape.form](Path(starts[0], ends, stretches), s),
     ]
+    return objective, rows, Path(starts[0], ends, stretches)

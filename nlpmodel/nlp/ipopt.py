@@ -42,16 +42,16 @@ _OPTIONS: dict[str, Any] = {
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
 
-def _warm(barrier: float) -> dict[str, Any]:
-    pushes = {f"warm_start_{name}": barrier / 100 for name in _PUSHES}
+def _warm(barrier: float, push: float) -> dict[str, Any]:
+    pushes = {f"warm_start_{name}": push for name in _PUSHES}
     return {"warm_start_init_point": "yes", "mu_init": barrier, **pushes}
 
 
 STARTS = {
     "cold": {"mu_init": 1e-2},
     "shaped": {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 0.1},
-    "near": _warm(1e-6),
-    "at": _warm(1e-11),
+    "near": _warm(1e-6, 1e-8),
+    "at": _warm(1e-11, 1e-16),
 }
 """Options for a start that is a guess, a guess whose shape must survive the first barrier,
 near a solution, or at one."""

@@ -63,7 +63,8 @@ class Problem:
         self.intervals = scenario.counts[0] - origin.overhauls + 1
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
         check_size(self.intervals, levels, nodes)
-        self.shape = Shape("quantile", levels, nodes, traced_effort_cost(scenario))
+        discounted = scenario.costs.discount_rate > 0
+        self.shape = Shape("quantile", levels, nodes, traced_effort_cost(scenario), discounted)
 
         self.shortest = np.full(self.intervals, scenario.overhaul.min_gap)
         self.shortest[0] = max(self.shortest[0] - (origin.time - origin.last_overhaul), 0)
@@ -209,7 +210,8 @@ class Problem:
 
     def lagrangian_gradients(self, at: Solution) -> tuple[dict[str, float], Array]:
         """In each parameter, and in the variables; the bounds are no part of this Lagrangian."""
-        program, values = self.program(at.shape), list(at.values.values())
+        program = self.program(replace(at.shape, discounted=True))  # a rate of 0 has a slope too
+        values = list(at.values.values())
         with ipopt.exclusive():
             in_p, in_z = program.lagrangian_gradients(at.variables, values, at.multipliers)
         return dict(zip(at.values, in_p.tolist(), strict=True)), in_z

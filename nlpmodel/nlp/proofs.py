@@ -12,6 +12,7 @@ from nlpmodel.checks.verification import ROUNDOFF, distinct
 from nlpmodel.model.moments import Moments, Transition, flow, jump
 from nlpmodel.nlp.problem import Problem
 
+Means = list[tuple[float, float]]
 _MARGIN = 1e-9
 """A contradiction smaller than this share could be round-off."""
 _LEAST_SCORE = -6.0
@@ -28,9 +29,10 @@ def find(problem: Problem) -> Proof | None:
         return Proof("horizon", statement)
     if statement := broken_at_start(problem):
         return Proof("condition", f"the floor is already broken at the start. {statement}")
-    if statement := _condition(problem):
-        return Proof("condition", statement)
-    if statement := _output(problem):
+    means = _means(problem, normal.quantile(problem.scenario.requirements.condition_probability))
+    if _contradictory(problem, means):
+        return Proof("condition", _condition(problem))
+    if statement := _output(problem, means):
         return Proof("output", statement)
     return None
 
@@ -61,11 +63,10 @@ def broken_at_start(problem: Problem) -> str | None:
     )
 
 
-def _condition(problem: Problem) -> str | None:
+def _condition(problem: Problem) -> str:
+    """The requirement is refuted. Find the least probability that still is."""
     asked = problem.scenario.requirements
     refuted = normal.quantile(asked.condition_probability)
-    if not _refuted(problem, refuted):
-        return None
     claim = f"no plan keeps the condition at {asked.min_condition:g} or above for the whole life"
     unknown = _LEAST_SCORE
     if _refuted(problem, unknown):
@@ -77,10 +78,9 @@ def _condition(problem: Problem) -> str | None:
     return f"{claim} with a probability of {bound:.12g} or more."
 
 
-def _output(problem: Problem) -> str | None:
+def _output(problem: Problem, means: Means) -> str | None:
     scenario = problem.scenario
     asked, overhaul = scenario.requirements, scenario.overhaul
-    means = _means(problem, normal.quantile(asked.condition_probability))
     if not means or asked.output_probability < 0.5:
         return None
     # A stretch yields k3 / (k1 - u) for each unit of condition that it uses up.
@@ -99,7 +99,10 @@ def _output(problem: Problem) -> str | None:
 
 def _refuted(problem: Problem, score: float) -> bool:
     """Whether no plan keeps the mean ``score`` standard deviations above the floor."""
-    means = _means(problem, score)
+    return _contradictory(problem, _means(problem, score))
+
+
+def _contradictory(problem: Problem, means: Means) -> bool:
     if not means:
         return False
     if any(low > high * (1 + _MARGIN) for low, high in means):
@@ -113,7 +116,7 @@ def _refuted(problem: Problem, score: float) -> bool:
     return decays * problem.decay_time < problem.min_life * (1 - _MARGIN)
 
 
-def _means(problem: Problem, score: float) -> list[tuple[float, float]]:
+def _means(problem: Problem, score: float) -> Means:
     """The least and the greatest mean condition at each interval's end, of any feasible plan.
 
     Empty if the mean might turn negative, or overflow.

@@ -84,7 +84,8 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
 
 def has_cdf(problem: Problem) -> bool:
     scenario = problem.scenario
-    variance = scenario.origin.condition_variance + scenario.overhaul.variance
+    variance = scenario.origin.condition_variance
+    variance += scenario.overhaul.variance if problem.intervals > 1 else 0
     variance += scenario.machine.volatility**2 * problem.scales.time
     return bool(variance > (NO_CDF_BELOW * problem.scales.moments.condition_mean) ** 2)
 
