@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time
 from numbers import Real
 from typing import Annotated, Any
+from unicodedata import category
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
@@ -56,7 +57,9 @@ def _label(value: object) -> str:
         raise ValueError("it must be text, in quotes.")
     if len(value) > 255:
         raise ValueError("a label holds at most 255 characters.")
-    return "".join(character if character.isprintable() else " " for character in value)
+    # Control characters would move a terminal's cursor, and no SVG or calendar can hold them.
+    unfit = ("Cc", "Cs", "Zl", "Zp")
+    return "".join(" " if category(c) in unfit or c in "\ufffe\uffff" else c for c in value)
 
 
 def _date(value: object) -> datetime:

@@ -163,6 +163,14 @@ class Scenario(Section):
     def max_rate(self) -> float:
         return self.maintenance.max_effort * self.machine.degradation_rate
 
+    @property
+    def whole_days(self) -> bool:
+        """Whether its dates are better shown without a time of day."""
+        start = self.horizon.start
+        if start is None or start.time() != datetime.min.time():
+            return False
+        return units.seconds_in(self.time_unit) >= units.SECONDS["day"]
+
     def date(self, time: float) -> datetime | None:
         """The calendar's name for ``time``, if the scenario has a ``horizon.start``."""
         start = self.horizon.start

@@ -14,6 +14,5 @@ nlpmodel.draw(plan, OUT, ["png"], only=["counts", "plan"])
 
 published = nlpmodel.evaluate(paper, HERE / "paper_schedule.csv")
 print(plan.counts[["count", "status", "cost"]].to_string(index=False))
-print(
-    f"{plan.overhauls} overhauls cost {1 - plan.cost / published.cost:.1%} less than the paper's plan"
-)
+saving = 1 - plan.cost / published.cost
+print(f"{plan.overhauls} overhauls cost {saving:.1%} less than the paper's schedule")

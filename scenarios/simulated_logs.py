@@ -1,4 +1,4 @@
-"""Write the tutorial's two logs. They are SIMULATED, from the numbers below: no pump was measured."""
+"""Write the tutorial's two logs. They are SIMULATED from the numbers below, not measured."""
 
 from datetime import date, timedelta
 from pathlib import Path

@@ -99,7 +99,7 @@ def _headline(plan: Plan) -> None:
     _say(*(f"NOT FEASIBLE: {violation}" for violation in plan.violations), style="red")
 
 
-def _plan(plan: Plan) -> None:
+def _plan(plan: Plan, *more: Listing) -> None:
     _headline(plan)
     _say(accounts.provenance(plan))
     if plan._counts:
@@ -113,34 +113,14 @@ def _plan(plan: Plan) -> None:
     _say(f"\n{accounts.EACH_INSTANT}; `nlpmodel simulate` gives it.")
     if prices := accounts.prices(plan):
         _say("", *prices)
+    for listing in more:
+        _table(listing, 10)
     _warn(plan.warnings)
 
 
 def _replan(replan: Replan) -> None:
     _say(replanning.describe(replan.today), "")
-    _plan(replan.plan)
-    if replan.first:
-        scenario, rows = replan.plan.scenario, []
-        for row in table.rows(replan._changes):
-            times = (
-                "-" if t is None else accounts.when(scenario, t)
-                for t in (row["first_time"], row["time"])
-            )
-            shift = row["shift"] if abs(row["shift"] or 0) > 1e-6 * (row["time"] or 0) else 0
-            moved = (
-                f"{number(abs(shift), 3)} {'later' if shift > 0 else 'earlier'}"
-                if shift
-                else "same"
-            )
-            rates = (
-                "-" if r is None else number(r, 3)
-                for r in (row["first_maintenance_rate"], row["maintenance_rate"])
-            )
-            rows.append((row["event"], *times, "-" if row["shift"] is None else moved, *rates))
-        _table(
-            Listing(("What changed", "First plan", "Now", "Shift", "First rate", "Rate now"), rows),
-            10,
-        )
+    _plan(replan.plan, *([accounts.changes(replan)] if replan.first else []))
 
 
 def _simulation(simulation: Simulation) -> None:

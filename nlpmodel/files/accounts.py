@@ -1,13 +1,14 @@
 """Results in words and small tables, shared by the terminal and the report."""
 
 import itertools
-from datetime import time
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-from nlpmodel import table, units, words
+from nlpmodel import table, words
 from nlpmodel.scenario import Scenario
 from nlpmodel.studies import sensitivity, tables
 from nlpmodel.studies.plan import Plan
+from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.words import number, percent
 
@@ -25,11 +26,9 @@ class Listing(NamedTuple):
 def when(scenario: Scenario, at: float) -> str:
     """A time, with its date if there is a calendar."""
     date = scenario.date(at)
-    if date is None or scenario.horizon.start is None:
+    if date is None:
         return number(at)
-    daily = scenario.horizon.start.time() == time()
-    daily = daily and units.seconds_in(scenario.time_unit) >= units.SECONDS["day"]
-    return f"{number(at)} ({date:{'%Y-%m-%d' if daily else '%Y-%m-%d %H:%M'}})"
+    return f"{number(at)} ({date:{'%Y-%m-%d' if scenario.whole_days else '%Y-%m-%d %H:%M'}})"
 
 
 def answer(plan: Plan) -> str:
@@ -121,6 +120,24 @@ def counts(plan: Plan) -> Listing:
             verdict = {True: "no plan exists", False: "no plan found", None: "solver failed"}
             rows.append((span, "-", verdict[status[1]]))
     return Listing(("Overhauls", "Cost", ""), list(rows))
+
+
+def changes(replan: Replan) -> Listing:
+    def cells(row: dict[str, Any]) -> Iterator[str]:
+        yield row["event"]
+        for at in (row["first_time"], row["time"]):
+            yield "-" if at is None else when(replan.plan.scenario, at)
+        if (shift := row["shift"]) is None:
+            yield "-"
+        elif abs(shift) <= 1e-6 * row["time"]:
+            yield "same"
+        else:
+            yield f"{number(abs(shift), 3)} {'later' if shift > 0 else 'earlier'}"
+        for rate in (row["first_maintenance_rate"], row["maintenance_rate"]):
+            yield "-" if rate is None else number(rate, 3)
+
+    header = ("What changed", "First plan", "Now", "Shift", "First rate", "Rate now")
+    return Listing(header, [tuple(cells(row)) for row in table.rows(replan._changes)])
 
 
 def beside_simulation(simulation: Simulation) -> Listing:

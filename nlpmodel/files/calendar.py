@@ -1,11 +1,11 @@
 """A schedule as an iCalendar file."""
 
 import hashlib
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime
 
 import icalendar
 
-from nlpmodel import table, units
+from nlpmodel import table
 from nlpmodel.studies import tables
 from nlpmodel.studies.plan import Plan
 
@@ -15,9 +15,6 @@ def text(plan: Plan, start: datetime) -> bytes:
     scenario, calendar = plan.scenario, icalendar.Calendar()
     calendar.add("prodid", "-//nlpmodel//maintenance plan//EN")
     calendar.add("version", "2.0")
-    all_day = (
-        start.time() == time() and units.seconds_in(scenario.time_unit) >= units.SECONDS["day"]
-    )
     # The same in every plan for this machine, so that a new import moves the events it has.
     machine = hashlib.sha256(f"{scenario.name} {start}".encode()).hexdigest()[:16]
 
@@ -38,7 +35,8 @@ def text(plan: Plan, start: datetime) -> bytes:
         event.add("uid", f"{key}-{machine}@nlpmodel")
         event.add("dtstamp", start.replace(tzinfo=UTC))  # not the clock's: a rerun changes nothing
         event.add(
-            "dtstart", when.date() if all_day else when.astimezone(UTC) if when.tzinfo else when
+            "dtstart",
+            when.date() if scenario.whole_days else when.astimezone(UTC) if when.tzinfo else when,
         )
         event.add("summary", f"{scenario.name}: {title}")
         if after:

@@ -1,14 +1,16 @@
 """Columns of dates. Day and month are never guessed."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterable
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import numbers
 from nlpmodel.files.sheets import Cell, Sheet
 
+_DAY_ZERO = datetime(1899, 12, 30)
 ORDERS = ("dmy", "mdy", "ymd")
 CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.IGNORECASE)
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})(?!\d)\.?[T,\s]*(.*)")
@@ -22,6 +24,19 @@ def holds_dates(cells: list[Cell]) -> bool:
         return True
     dated = sum(not numbers.is_number(cell) or bool(_parts(cell)) for cell in filled)
     return 2 * dated > len(filled)
+
+
+def restore_serials(sheet: Sheet, index: int, decimal: str | None) -> None:
+    """Turn a spreadsheet's day numbers, from 1954 to 2119, back into the dates that they are."""
+    if holds_dates(sheet.columns[index]):
+        return
+    days = numbers.column(sheet, index, decimal).values.tolist()
+    if days and not any(day < 20_000 or day > 80_000 for day in days):
+        sheet.columns[index] = [
+            "" if math.isnan(day) else _DAY_ZERO + timedelta(seconds=round(86_400 * day))
+            for day in days
+        ]
+        sheet.notes.append(f"The times of {sheet.name} are read as a spreadsheet's date numbers.")
 
 
 def order_of(cells: Iterable[Cell], given: str | None) -> str | None:

@@ -46,7 +46,7 @@ def build(
                 "else by the order of the rows; --tied overrides that."
             )
 
-    kept = read | ~np.isnan(rows.rates)
+    kept = read | (~np.isnan(rows.rates) & ~rows.overhauls)
     times = np.concatenate([rows.times[kept], overhauls])
     readings = np.concatenate([rows.readings[kept], np.full(len(overhauls), np.nan)])
     order = np.lexsort((readings, np.append(sides[kept], np.zeros(len(overhauls))), times))

@@ -7,7 +7,7 @@ from nlpmodel import units, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import dates, numbers
 from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.sheets import Sheet, normalised
+from nlpmodel.files.sheets import UNNAMED, Sheet, is_value, normalised
 
 NAMES = {
     "time": ("time", "timestamp", "datetime", "date_time", "date", "age", "t"),
@@ -16,6 +16,7 @@ NAMES = {
     "event": ("event", "events", "overhaul"),
     "rate": ("maintenance_rate",),
 }
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "operator")
 _UNIT_NAMES = tuple(
     f"{prefix}{unit}{plural}"
     for unit in units.SECONDS
@@ -45,6 +46,8 @@ def known_names(options: LogOptions) -> list[str]:
 
 
 def of_log(sheet: Sheet, options: LogOptions) -> Columns:
+    if sheet.header == [UNNAMED]:
+        raise ScenarioError(f"{sheet.name} has no header. Add a first row that names the columns.")
     ignored = {_named(sheet, name, "--ignore-column") for name in options.ignore_columns}
     found: dict[str, int | None] = {}
     for role, names in NAMES.items():
@@ -99,16 +102,15 @@ def _time(sheet: Sheet, found: int | None, taken: set[int | None]) -> tuple[int,
     found = sheet.find(_UNIT_NAMES) if found is None else found
     if found is None:
         found = next((k for k in range(len(sheet.header)) if k not in taken), None)
-        if found is None or (
-            found > 0 and 0 in taken and len(sheet.header) - len(taken - {None}) > 1
-        ):
+        cells = [] if found is None else [cell for cell in sheet.columns[found] if cell != ""]
+        if found is None or 2 * sum(map(is_value, cells)) < len(cells):
             raise ScenarioError(
                 f"{sheet.name} has no time column among {words.listing(sheet.header, 12)}. "
                 "Name it with --time-column."
             )
-        sheet.notes.append(
-            f"The column {sheet.header[found]!r} of {sheet.name} is taken as the time."
-        )
+        if len(sheet.header) > 1:
+            title = sheet.header[found]
+            sheet.notes.append(f"The column {title!r} of {sheet.name} is taken as the time.")
     day, clock = sheet.find(["date", "day"]), sheet.find(["time"])
     if day is not None and clock is not None and found in (day, clock):
         cells = [cell for cell in sheet.columns[clock] if cell != ""]
@@ -133,10 +135,11 @@ def _check_guess(
         sheet.notes.append(f"The column {sheet.header[readings[0]]!r} is taken as the condition.")
     for k in others:
         cells = sheet.columns[k]
-        texts = sum(not (numbers.is_missing(cell) or numbers.is_number(cell)) for cell in cells)
-        if not has_machine and texts > 0.9 * len(cells):
+        texts = [cell for cell in cells if not (numbers.is_missing(cell) or is_value(cell))]
+        like_names = len(texts) > 0.9 * len(cells) and 1 < len(set(texts)) <= len(cells) / 2
+        if like_names and not has_machine and normalised(sheet.header[k]) not in _REMARKS:
             raise ScenarioError(
                 f"{sheet.name} has no condition column, so each column is read as a machine; but "
-                f"{sheet.header[k]!r} holds text. Give --condition-column and --machine-column, "
+                f"{sheet.header[k]!r} may name one. Give --condition-column and --machine-column, "
                 "or --ignore-column."
             )

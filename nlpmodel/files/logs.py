@@ -41,6 +41,7 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
     if overhauls is not None:
         listed = sheets.read(overhauls, known, options.encoding)
         files.append((listed, log_columns.of_overhauls(listed, options)))
+        listed.notes += [] if listed.lines else [f"{listed.name} lists no overhaul."]
     (at, *overhaul_times), start, unit = times(files, options, context)
 
     def when(time: float) -> str:
@@ -81,6 +82,10 @@ def times(
     files: list[tuple[Sheet, Columns]], options: LogOptions, context: Context
 ) -> tuple[list[Array], datetime | None, str | None]:
     """Each file's times as numbers; and the date of time 0, and the unit, where known."""
+    any_dates = any(dates.holds_dates(sheet.columns[columns.time]) for sheet, columns in files)
+    for sheet, columns in files:
+        if any_dates or "date" in sheet.header[columns.time].lower():
+            dates.restore_serials(sheet, columns.time, options.decimal)
     cells = [sheet.columns[columns.time] for sheet, columns in files]
     kinds = {dates.holds_dates(column) for column in cells if column}
     if len(kinds) > 1:

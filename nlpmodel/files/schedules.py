@@ -67,7 +67,7 @@ def _times(sheet: Sheet, column: int, scenario: Scenario, options: LogOptions) -
 def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
     """From the overhaul column; else from the intervals; else from the scenario's levels."""
     flagged, interval = sheet.find(["overhaul"]), sheet.find(["interval"])
-    if flagged is not None:
+    if flagged is not None and any(cell != "" for cell in sheet.columns[flagged]):
         said = [logs.word(cell) for cell in sheet.columns[flagged]]
         for row, text in enumerate(said):
             if text not in logs.YES | logs.NO | {"", "overhaul"}:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
@@ -22,8 +23,11 @@ Cell = str | float | bool | datetime | time
 Rows = list[tuple[int, list[Cell]]]
 """Each row that is not empty, with its line number."""
 
+UNNAMED = "the only column"
+"""The header given to a bare list, such as one of overhaul times."""
 _DELIMITERS = "\t;,|"
 _HEADER_WITHIN = 100
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
 _VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,:/'%eE+TZ-]*|.*\b\d{1,2}\W+\d{4}\b.{0,15}")
 
 
@@ -55,6 +59,11 @@ class Sheet:
         found = "empty" if cell == "" else repr(cell if isinstance(cell, float) else str(cell)[:60])
         place = f"{self.name}, line {self.lines[row]}"
         return ScenarioError(f"{place}: {self.header[column]} is {found}; {problem}")
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether it looks like a number or a date, rather than a name."""
+    return not isinstance(cell, str) or bool(_VALUE.fullmatch(cell))
 
 
 def normalised(title: str) -> str:
@@ -129,7 +138,9 @@ def _rows(raw: Iterable[Iterable[Any]]) -> Rows:
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, str):
-        return value.strip().strip("\ufeff\u200b")
+        if not (value.isascii() and value.isprintable()):
+            value = _CONTROL.sub(" ", unicodedata.normalize("NFKC", value))
+        return str(value.strip())
     if value is None or isinstance(value, bool | datetime | time | Percent):
         return "" if value is None else value
     if isinstance(value, date):
@@ -143,9 +154,8 @@ def _header(rows: Rows, known: Collection[str]) -> tuple[int | None, tuple[int, 
     for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
         filled = [cell for cell in cells if cell != ""]
         names = [isinstance(cell, str) and normalised(cell) in known for cell in filled]
-        values = [not isinstance(cell, str) or bool(_VALUE.fullmatch(cell)) for cell in filled]
         # A header may hold numbers, as the names of machines, but then it starts with a known name.
-        plausible = not any(values) or (names[0] and filled[0] != "overhaul")
+        plausible = not any(map(is_value, filled)) or (names[0] and filled[0] != "overhaul")
         if (
             plausible
             and (sum(names), len(filled)) > score
@@ -160,7 +170,7 @@ def _cut(name: str, rows: Rows, at: int | None) -> Sheet:
         raise ScenarioError(f"{name} is empty.")
     if at is None and any(len(cells) > 1 for _, cells in rows):
         raise ScenarioError(f"{name} has no header. Add a first row that names the columns.")
-    top, start = (rows[at][1], at + 1) if at is not None else (["time"], 0)
+    top, start = (rows[at][1], at + 1) if at is not None else ([UNNAMED], 0)
     header = [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in top]
     skipped, body = [line for line, _ in rows[: at or 0]], []
     for line, cells in rows[start:]:

@@ -62,9 +62,13 @@ def _possible(problem: Problem, requirement: str) -> bool:
 
 
 def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
-    subject = " and ".join(at_fault) + " requirement" + "s" * (len(at_fault) - 1)
     if proof:
-        return f"No plan exists: the {subject} cannot be met.\nProof: {proof.statement}"
+        unproven = [name for name in at_fault if name != proof.requirement]
+        return (
+            f"No plan exists: the {proof.requirement} requirement cannot be met.\n"
+            f"Proof: {proof.statement}"
+        ) + "".join(f"\nThe search found no plan for the {n} requirement alone." for n in unproven)
+    subject = " and ".join(at_fault) + " requirement" + "s" * (len(at_fault) - 1)
     return (
         f"No plan was found that meets the {subject}.\n"
         "This is a search that found nothing, not a proof."

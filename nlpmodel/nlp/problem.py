@@ -115,7 +115,10 @@ class Problem:
         """Sizes along the even plan. Each changes with the user's units as its quantity does."""
         machine, costs = self.scenario.machine, self.scenario.costs
         time = max(self.min_life / self.intervals, self.scenario.overhaul.min_gap)
-        time = max(time, 0.01 / machine.degradation_rate)
+        # Where those bounds are slack, the output's floor or the decay sets the pace.
+        to_produce = self.scenario.requirements.min_output - self.scenario.origin.output
+        to_produce /= machine.output_rate * machine.initial_condition * self.intervals
+        time = max(time, min(to_produce, self.decay_time), min(0.01 * self.decay_time, 100 * time))
         with np.errstate(all="ignore"):
             even = self.states(self.spread(np.ones(self.intervals), 0.5))
         mean, _, variance, *_ = np.minimum(np.abs(np.nan_to_num(even)), 1e100).mean(axis=0).tolist()

@@ -69,7 +69,9 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
         if candidate := finish(problem, optimum, settings):
             return _plan(problem, settings, found, candidate)
         if candidate := confirm(problem, optimum):
-            reason = "did not converge" if has_cdf(problem) else "has no CDF without noise"
+            reason = (
+                "did not converge" if has_cdf(problem) else "has no CDF where there is no noise"
+            )
             note = (
                 f"The {settings.method} form {reason}. This plan is from the quantile form, "
                 "which has the same feasible plans."
@@ -83,11 +85,13 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
 
 
 def has_cdf(problem: Problem) -> bool:
+    """Whether the condition is uncertain in every interval."""
     scenario = problem.scenario
-    variance = scenario.origin.condition_variance
-    variance += scenario.overhaul.variance if problem.intervals > 1 else 0
-    variance += scenario.machine.volatility**2 * problem.scales.time
-    return bool(variance > (NO_CDF_BELOW * problem.scales.moments.condition_mean) ** 2)
+    first = scenario.origin.condition_variance
+    later = scenario.overhaul.gain**2 * first + scenario.overhaul.variance
+    least = min(first, later) if problem.intervals > 1 else first
+    least += scenario.machine.volatility**2 * min(problem.scales.time, problem.decay_time)
+    return bool(least > (NO_CDF_BELOW * problem.scales.moments.condition_mean) ** 2)
 
 
 def finish(problem: Problem, optimum: Solution, settings: Settings) -> Candidate | None:

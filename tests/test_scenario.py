@@ -1,0 +1,111 @@
+"""Scenario files, their errors, and those saved by earlier releases."""
+
+import json
+from pathlib import Path
+
+import pydantic
+import pytest
+from helpers import DATA, case, cli, path_of
+
+import nlpmodel
+
+PAPER = path_of("paper").read_text()
+
+
+def test_every_problem_is_named_at_once():
+    text = PAPER
+    for right, wrong in {
+        "volatility": "volatilty",
+        "output_rate = 2.5": 'output_rate = "2.5"',
+        "gain = 1.18": "gain = nan",
+        "initial_variance = 0.0001": "initial_variance = -1",
+        "condition_probability = 0.8": "condition_probability = 80",
+        "min_gap = 15": "",
+        "count = 20": "count = 2.5",
+        "salvage = { linear = 2000 }": "salvage = 2000",
+    }.items():
+        text = text.replace(right, wrong)
+    Path("bad.toml").write_text(text)
+    result = cli("solve", "bad.toml")
+    assert result.exit_code == 2
+    for said in (
+        "machine.volatilty is not a scenario key. Did you mean machine.volatility?",
+        "machine.output_rate is '2.5'; it must be a number, without quotes",
+        "overhaul.gain is nan; it must be a finite number",
+        "machine.initial_variance is -1; a variance or standard deviation cannot be negative",
+        "requirements.condition_probability is 80; a probability lies between 0 and 1",
+        "Did you mean 0.8?",
+        "overhaul.min_gap is missing. Add min_gap under [overhaul]",
+        "overhaul.count is 2.5; it must be a whole number",
+        "costs.salvage is 2000; it must be a table with the keys constant, linear, quadratic",
+    ):
+        assert said in result.stderr
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"horizon.max": 300}, "below horizon.min"),
+        ({"horizon.start": "2027-01-04"}, "time_unit is missing"),
+        ({"horizon.start": "04/01/2027"}, "like 2027-01-31"),
+        ({"overhaul.count": {"min": 5, "max": 4}}, "below its min"),
+        ({"overhaul.count": {"min": 5}}, "overhaul.count.max is missing"),
+        ({"maintenance.max_effort": True}, "must be a number"),
+        ({"costs.maintenance": {"cubic": 1}}, "costs.maintenance.cubic is not a scenario key"),
+        ({"min_condition": 0.2}, "Did you mean requirements.min_condition"),
+    ],
+)
+def test_a_wrong_change_is_named(changes, said):
+    with pytest.raises(nlpmodel.ScenarioError, match=said):
+        case("paper").replace(changes)
+
+
+def test_scenarios_are_immutable():
+    scenario = case("paper")
+    assert scenario.replace({"overhaul.count": 3}).overhaul.count == 3
+    assert scenario.overhaul.count == 20
+    with pytest.raises(pydantic.ValidationError):
+        scenario.machine.volatility = 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_file_from_a_windows_editor(encoding):
+    text = 'name = "Kühlpumpe"\ncurrency = "€"\n' + PAPER.replace(" = ", "\xa0= ")
+    Path("a.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert nlpmodel.load("a.toml") == case("paper", {"name": "Kühlpumpe", "currency": "€"})
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (PAPER.replace("0.0135", "0,0135").encode(), "decimal point"),
+        (PAPER.replace("= 0.8", "= 80%").encode(), "as a fraction"),
+        ("name = \u201cPump\u201d".encode(), "straight quotes"),
+        (b"", "holds no scenario"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not a text file"),
+    ],
+)
+def test_a_file_that_is_no_scenario(content, said):
+    Path("a.toml").write_bytes(content)
+    with pytest.raises(nlpmodel.ScenarioError, match=said):
+        nlpmodel.load("a.toml")
+
+
+def test_files_of_format_1_still_open():
+    """These files are never rewritten: they stand for what users have saved."""
+    folder = DATA / "format_1"
+    summary, scenario = (
+        json.loads((folder / "summary.json").read_text()),
+        nlpmodel.load(folder / "today.toml"),
+    )
+    assert nlpmodel.load(folder / "summary.json") == scenario
+    plan = nlpmodel.evaluate(scenario, folder / "schedule.csv")
+    assert (plan.feasible, plan.warnings) == (True, ())
+    assert plan.cost == pytest.approx(summary["cost"], 1e-12)
+
+
+def test_a_later_format_is_refused():
+    Path("summary.json").write_text('{"format": 2, "scenario": {}}')
+    with pytest.raises(nlpmodel.ScenarioError, match="later nlpmodel"):
+        nlpmodel.load("summary.json")

@@ -1,0 +1,81 @@
+"""No plan reaches a user unless the independent check confirms it."""
+
+import ast
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import ROOT, case, solved
+from scipy.stats import norm
+
+import nlpmodel
+from nlpmodel.nlp.problem import Problem
+
+
+@pytest.mark.parametrize(
+    ("name", "row", "column", "value", "complaint"),
+    [
+        ("tight_condition", 0, "maintenance_rate", 0.00134, "condition_probability"),
+        ("tight_output", 0, "maintenance_rate", 0.0013, "output_probability"),
+        ("paper", 3, "maintenance_rate", 0.00136, "max_effort"),
+        ("paper", 3, "maintenance_rate", -1e-9, "max_effort"),
+        ("paper", 3, "end", 59.999, "min_gap"),
+        ("paper", 20, "end", 399.999, "horizon.min"),
+        ("paper", 3, "overhaul", False, "overhaul.count"),
+        ("paper", 20, "maintenance_rate", 1e6, "past what a number can hold"),
+    ],
+)
+def test_a_spoiled_plan_is_rejected(name, row, column, value, complaint):
+    schedule = solved(name).schedule
+    assert nlpmodel.evaluate(case(name), schedule).feasible
+    schedule.loc[row, column] = value
+    assert complaint in " ".join(nlpmodel.evaluate(case(name), schedule).violations)
+
+
+def test_a_late_replacement_is_rejected():
+    schedule = solved("steady_20").schedule  # it ends at 840.26
+    plan = nlpmodel.evaluate(case("steady_20", {"horizon.max": 840.1}), schedule)
+    assert "horizon.max" in plan.violations[0]
+
+
+@pytest.mark.parametrize("lie", ["decisions", "cost"])
+def test_a_solver_that_lies_gives_no_plan(monkeypatch, lie):
+    honest = Problem.solve
+
+    def lying(self, *arguments, **keywords):
+        solution = honest(self, *arguments, **keywords)
+        if lie == "cost":
+            return replace(solution, objective=solution.objective * 0.999)
+        solution.variables[:, solution.shape.efforts] = 0
+        return replace(solution, status="Solve_Succeeded")
+
+    monkeypatch.setattr(Problem, "solve", lying)
+    with pytest.raises(nlpmodel.SolverError, match="verification"):
+        nlpmodel.solve(case("tight_condition"), starts=1)
+
+
+def test_a_dip_inside_a_stretch_is_found():
+    """With a negative mean the least probability need not lie at an end."""
+    today = {"time": 0, "condition": -0.05, "condition_variance": 1e-6}
+    changes = {"today": today, "machine.volatility": 0.01, "requirements.min_condition": -0.1}
+    scenario = case("paper", changes | {"overhaul.count": 0})
+    schedule = solved("paper").schedule.tail(1).assign(start=0, duration=400)
+    decay = np.exp(-0.0135 * np.linspace(0, 400, 400_001))
+    variance = 1e-6 * decay**2 + 1e-4 * (1 - decay**2) / 0.027
+    dense = norm.cdf((0.1 - 0.05 * decay) / np.sqrt(variance))
+    assert 0 < dense.argmin() < 400_000
+    found = nlpmodel.evaluate(scenario, schedule).min_condition_probability
+    assert found == pytest.approx(dense.min(), abs=1e-10)
+
+
+def test_imports_point_one_way_and_the_checks_share_no_formula():
+    layers = ["model", "checks", "nlp", "studies", "files", "cli"]
+    for rank, layer in enumerate(layers):
+        barred = {*layers[rank + 1 :], *(["model"] if layer == "checks" else [])}
+        for path in (ROOT / "nlpmodel" / layer).rglob("*.py"):
+            nodes = [
+                n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
+            ]
+            names = [f"{node.module}.{alias.name}" for node in nodes for alias in node.names]
+            used = {name.split(".")[1] for name in names if name.startswith("nlpmodel.")}
+            assert not used & barred, path
