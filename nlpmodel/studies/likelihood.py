@@ -14,7 +14,14 @@ from scipy.optimize import brentq, lsq_linear
 from scipy.special import stdtrit
 
 from nlpmodel.schedule import Array
-from nlpmodel.studies.kalman import DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE, Filter
+from nlpmodel.studies.kalman import (
+    DIFFUSION,
+    GAIN,
+    OFFSET,
+    OVERHAUL_VARIANCE,
+    READING_VARIANCE,
+    Filter,
+)
 
 VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
 LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0])
@@ -101,16 +108,17 @@ def intervals(model: Filter, best: Point, free: Sequence[int]) -> dict[int, tupl
     jacobian, _ = linearised(model, best, free)
     sizes, factor = _factor(jacobian.T @ jacobian)
     errors = np.linalg.norm(np.linalg.inv(factor), axis=0) / sizes
-    # Exact for a linear regression, and the usual 3.84 in the limit of many readings.
-    n, spare = len(best.errors), max(len(best.errors) - len(free), 1)
-    reach = math.sqrt(n * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
-    return {
-        k: (
-            _end(model, best, free, k, -reach * error, reach),
-            _end(model, best, free, k, reach * error, reach),
-        )
-        for k, error in zip(free, errors.tolist(), strict=True)
-    }
+    found = {}
+    for k, error in zip(free, errors.tolist(), strict=True):
+        # The overhaul's numbers rest on the overhauls alone, however many readings there are.
+        of_overhaul = k in (GAIN, OFFSET, OVERHAUL_VARIANCE)
+        n, fitted = (len(model.overhauled), 2) if of_overhaul else (len(best.errors), len(free))
+        # Exact for a linear regression, and the usual 3.84 in the limit of many readings.
+        spare = max(n - fitted, 1)
+        reach = math.sqrt(n * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
+        low, high = (_end(model, best, free, k, side * reach * error, reach) for side in (-1, 1))
+        found[k] = low, high
+    return found
 
 
 def _end(

@@ -1,0 +1,117 @@
+"""The manual's examples and the scenario scripts run, and give what is written of them."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, case, cli
+
+import nlpmodel
+from nlpmodel.scenario import KEYS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def _scenarios(tmp_path):
+    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def run_commands(page):
+    printed = ""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cp":
+            shutil.copy(*arguments)
+        else:
+            result = cli(*arguments)
+            assert (program, result.exit_code) == ("nlpmodel", 0), result.output
+            printed += result.stdout
+    return printed
+
+
+@pytest.mark.parametrize(
+    ("page", "expected"),
+    [
+        ("README.md", ["24,642.4658", "22,922.4602", "report.html"]),
+        ("docs/what-if.md", ["3 solved, 3 infeasible"]),
+        (
+            "docs/tutorial.md",
+            ["0.0035", "about 0.965", "2026-06-03", "binds", "0.73", "21.8 earlier"],
+        ),
+    ],
+)
+def test_commands(page, expected):
+    printed = run_commands(ROOT / page)
+    assert [text for text in expected if text not in printed] == []
+
+
+@pytest.mark.parametrize(
+    "code", [code for page in PAGES for code in blocks(page, "python")], ids=len
+)
+def test_python_examples(code, capsys):
+    exec(code, {})
+    promised = re.findall(r"^\s*print\(.*# (\S+)$", code, re.MULTILINE)
+    assert promised
+    assert set(promised) <= set(capsys.readouterr().out.splitlines())
+
+
+def test_the_diagnosis_shown_is_the_one_given():
+    command, *shown = blocks(ROOT / "docs" / "no-plan.md", "")[0].splitlines()
+    assert cli(*command.split()[2:]).stderr.splitlines()[: len(shown)] == shown
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "scenarios").glob("*.py")), ids=lambda path: path.stem
+)
+def test_a_script_writes_what_is_committed(script):
+    for log in Path("scenarios").glob("simulated_*.csv") if script.stem == "simulated_logs" else ():
+        log.unlink()
+    runpy.run_path(f"scenarios/{script.name}")
+    folder = Path("scenarios" if script.stem == "simulated_logs" else f"results/{script.stem}")
+    committed = sorted(path.name for path in (ROOT / folder).iterdir() if path.is_file())
+    assert sorted(path.name for path in folder.iterdir() if path.is_file()) == committed
+    for table in folder.glob("*.csv"):
+        new, old = (
+            pd.read_csv(path, skiprows=table.name.startswith("simulated_") + 0)
+            for path in (table, ROOT / table)
+        )
+        if table.name == "comparison.csv":  # the path of a cold start varies with the platform
+            new, old = (
+                rows[rows.start != "even plan"].drop(columns="iterations") for rows in (new, old)
+            )
+        pd.testing.assert_frame_equal(new, old, rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [("paper", "paper"), ("tight_condition", "tight_condition"), ("steady", "steady_20")],
+)
+def test_the_shipped_scenarios_are_the_reference_cases(file, name):
+    assert nlpmodel.load(f"scenarios/{file}.toml") == case(name, {"name": file})
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            assert (path := page.parent / target).exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [h.lower().replace(" ", "-").replace("'", "") for h in headings]
+
+
+def test_every_key_is_documented():
+    text = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    assert [key for key in KEYS if not re.search(rf"\b{key.rpartition('.')[2]}\b", text)] == []

@@ -1,0 +1,88 @@
+"""What docs/forms.md says of the forms, and the NLP's hand-assembled derivatives."""
+
+from dataclasses import replace
+
+import casadi
+import numpy as np
+import pytest
+from helpers import EVERY_OPTION, METHODS, case, solved
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+import nlpmodel
+from nlpmodel.model.moments import Moments, flow
+from nlpmodel.nlp import starts, transcription
+from nlpmodel.nlp.problem import Problem
+
+
+@pytest.mark.parametrize(
+    ("form", "relaxed"), [*((form, False) for form in METHODS), ("quantile", True)]
+)
+def test_assembled_derivatives_are_those_of_the_whole_nlp(form, relaxed):
+    problem = Problem(
+        case("steady_20", EVERY_OPTION | {"overhaul.count": 1, "horizon.min": 90}), nodes=2
+    )
+    program = problem.program(shape := replace(problem.shape, form=form, relaxed=relaxed))
+    x, p, f, g = program.nlp.values()
+    rng = np.random.default_rng(0)
+    at = problem._pack(next(starts.guesses(problem)), shape).ravel() * rng.uniform(
+        0.99, 1.01, x.numel()
+    )
+    values = list((problem.values | {"epsilon": 0.1, "beta": 1, "relax.horizon.min": 1}).values())
+    weights = rng.normal(size=g.numel())
+    hessian = casadi.triu(casadi.hessian(0.7 * f + casadi.dot(casadi.MX(weights), g), x)[0])
+    expected = casadi.Function(
+        "f", [x, p], [casadi.gradient(f, x), casadi.jacobian(g, x), hessian]
+    )(at, values)
+
+    ours = program.derivatives
+    found = (
+        ours["grad_f"](at, values)[1],
+        ours["jac_g"](at, values)[1],
+        ours["hess_lag"](at, values, 0.7, weights),
+    )
+    for first, second in zip(found, expected, strict=True):
+        np.testing.assert_allclose(first.full(), second.full(), rtol=1e-9, atol=1e-9)
+
+
+@given(st.floats(0.01, 2), st.floats(1e-6, 0.1), st.floats(-1, 1), st.floats(0, 0.013))
+def test_the_probability_is_least_at_an_end_of_a_stretch(mean, variance, floor, rate):
+    machine = case("paper", {"machine.volatility": 0.02}).machine
+    at = flow(machine, rate, np.linspace(0, 300, 500)).apply(Moments(mean, 0, variance, 0, 0))
+    score = (at.condition_mean - floor) / np.sqrt(at.condition_variance)
+    assert score.min() >= min(score[0], score[-1]) - 1e-12
+
+
+@pytest.mark.parametrize("epsilon", [1e-2, 1e-4])
+def test_the_quadrature_resolves_the_layer_that_gauss_points_miss(epsilon):
+    plan, problem = solved("tight_condition", "quantile"), Problem(case("tight_condition"))
+    adaptive = -nlpmodel.costate_gradients(plan, epsilon=epsilon).condition.value
+    assert transcription.shortfall(problem, plan._solution, epsilon) == pytest.approx(
+        adaptive, 0.01
+    )
+
+    last = plan.trajectory.iloc[-33]  # the start of the last interval, which lasts 100
+    nodes = 50 * (1 + np.polynomial.legendre.leggauss(4)[0])
+    at = flow(plan.scenario.machine, 0, nodes).apply(Moments(*last[list(Moments._fields)]))
+    assert (
+        norm.cdf((at.condition_mean - 0.17) / np.sqrt(at.condition_variance)).min() > 0.95 + epsilon
+    )
+
+
+def test_the_cdf_row_is_flat_where_the_quantile_row_is_not():
+    problem = Problem(case("tight_output"))
+    rows = {}
+    for form in ("pointwise", "quantile"):
+        shape, values = problem.in_form(form), problem.values
+        far = problem._pack(problem.spread(np.arange(21.0) == 0, 0), shape)
+        lower = values | {"requirements.min_output": 650}
+        rows[form] = np.ptp([problem.rows(shape, far, v)["output"] for v in (values, lower)])
+    assert rows["pointwise"] < 1e-9 * rows["quantile"]
+
+
+def test_nothing_binds_in_the_papers_example():
+    checked = solved("paper")._verification
+    assert not (checked.condition.binding or checked.output.binding)
+    assert solved("tight_condition")._verification.condition.binding
+    assert solved("tight_output")._verification.output.binding
