@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
     Source: TypeAlias = PathLike | pd.DataFrame
     """A CSV or xlsx file, or a DataFrame with the same columns."""
+    Subject: TypeAlias = Plan | replanning.Replan | Scenario | PathLike
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -79,7 +80,7 @@ def compare(
 
 
 def simulate(
-    subject: Plan | Scenario | PathLike,
+    subject: Subject,
     schedule: Source | Plan | None = None,
     *,
     paths: int = simulation.PATHS,
@@ -91,7 +92,7 @@ def simulate(
 
 
 def costate_gradients(
-    subject: Plan | Scenario | PathLike,
+    subject: Subject,
     schedule: Source | Plan | None = None,
     *,
     epsilon: float = 1e-2,
@@ -108,7 +109,7 @@ def costate_gradients(
 
 
 def report(
-    subject: Plan | Scenario | PathLike,
+    subject: Subject,
     path: PathLike = "report.html",
     *,
     paths: int = simulation.PATHS,
@@ -118,6 +119,8 @@ def report(
     from nlpmodel.files import report as page
 
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
     html = page.files(simulate(subject, paths=paths, seed=seed))["report.html"]
     return output.write(target.parent, {target.name: html})[0]
 
@@ -211,7 +214,8 @@ def replan(
 
 def save(result: results.Result, folder: PathLike) -> list[Path]:
     """Write any result's CSV and JSON files, as its command would."""
-    return results.write(folder, results.files(result))
+    made = results.files(result)
+    return output.write(folder, made, results.outdated(folder, made))
 
 
 def draw(
@@ -232,7 +236,9 @@ def _scenario(given: Scenario | PathLike) -> Scenario:
     return given if isinstance(given, Scenario) else load(given)
 
 
-def _plan(subject: Plan | Scenario | PathLike, schedule: Source | Plan | None) -> Plan:
+def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:
+    if isinstance(subject, replanning.Replan):
+        subject = subject.plan
     if schedule is not None:
         return evaluate(subject.scenario if isinstance(subject, Plan) else subject, schedule)
     return subject if isinstance(subject, Plan) else solve(subject)

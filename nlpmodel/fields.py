@@ -132,6 +132,6 @@ def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
     if error["type"] == "value_error":
         return f"{key} is {found}; {error['ctx']['error']}"
     inner = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == key]
-    return (
-        f"{key or 'The scenario'} is {found}; it must be a table with the keys {', '.join(inner)}."
-    )
+    example = f", such as {{ constant = {found} }}" if "constant" in inner else ""
+    keys = ", ".join(inner)
+    return f"{key or 'The scenario'} is {found}; it must be a table with the keys {keys}{example}."

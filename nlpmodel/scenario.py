@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationError
@@ -41,6 +42,8 @@ class CountRange(Section):
 def _count(value: object) -> int | CountRange:
     if isinstance(value, Mapping | CountRange):
         return CountRange.model_validate(value)
+    if not isinstance(value, Real):
+        raise ValueError("it must be a whole number, or a range like { min = 10, max = 30 }.")
     return fields.whole_between(0, limits.OVERHAULS)(value)
 
 

@@ -9,6 +9,11 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+RATE_NOT_EFFORT = (
+    "A maintenance rate is the effort times the degradation rate, for one unit of time. Check "
+    "that the column holds no efforts, and that the times are in that unit."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:

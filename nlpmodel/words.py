@@ -5,6 +5,8 @@ import math
 
 def number(value: float, digits: int = 6) -> str:
     """At least ``digits`` significant digits, with thousands separated and no trailing zeros."""
+    if not math.isfinite(value):
+        return "unknown"
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
         return f"{value + 0.0:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
@@ -19,6 +21,8 @@ def money(value: float, currency: str | None, digits: int = 9) -> str:
 def percent(probability: float) -> str:
     """With enough digits to tell a near certainty from 100%."""
     tail = 1 - probability
+    if not probability >= 1e-8:
+        return "<0.000001%" if probability > 0 else "0%"
     if tail < 9e-9:
         return ">99.999999%" if tail > 0 else "100%"
     return f"{number(100 * probability, max(4, 1 - math.floor(math.log10(tail))))}%"

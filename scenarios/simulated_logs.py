@@ -8,7 +8,7 @@ import numpy as np
 HERE = Path(__file__).resolve().parent
 RATE, VOLATILITY, READING_NOISE = 0.0035, 0.0012, 0.004
 GAIN, OFFSET, OVERHAUL_NOISE = 0.3, 0.76, 0.008
-TITLE = "SIMULATED data written by simulated_logs.py"
+TITLE = "# SIMULATED data written by simulated_logs.py"
 rng = np.random.default_rng(2)
 
 

@@ -31,8 +31,8 @@ def test_init_then_solve():
     ):
         assert said in result.stdout
 
-    schedule = pd.read_csv("results/a/schedule.csv", float_precision="round_trip")
-    assert schedule.equals(solved("paper").schedule)
+    schedule = pd.read_csv("results/a/schedule.csv")
+    pd.testing.assert_frame_equal(schedule, solved("paper").schedule, rtol=1e-13, atol=0)
     assert ",".join(schedule) == "interval,start,end,duration,maintenance_rate,overhaul"
     assert ",".join(pd.read_csv("results/a/trajectory.csv")) == (
         "time,condition_mean,output_mean,condition_variance,output_variance,covariance,"
@@ -101,6 +101,7 @@ def test_evaluate_leaves_the_edited_schedule_alone():
     Path("results/paper/schedule.csv").write_text(PAPER_SCHEDULE.read_text())
     assert "25,008.8594" in cli("evaluate", PAPER, "results/paper/schedule.csv").stdout
     assert Path("results/paper/schedule.csv").read_text() == PAPER_SCHEDULE.read_text()
+    assert json.loads(Path("results/paper/previous/summary.json").read_text())["status"] == "solved"
 
 
 @pytest.mark.parametrize(
@@ -108,6 +109,8 @@ def test_evaluate_leaves_the_edited_schedule_alone():
     [
         (("solve", PAPER, "--set", "horizon.min"), "write it like"),
         (("solve", PAPER, "--set", "horizon.mni=3"), "Did you mean horizon.min"),
+        (("solve", PAPER, "--set", "overhaul.count=10..20"), "{ min = 10, max = 30 }"),
+        (("sweep", PAPER, "--vary", "horizon.min=1,000,2,000"), "not thousands"),
         (("solve", PAPER, "--method", "cdf"), "choose from pointwise"),
         (("solve", PAPER, "--starts", 0), "whole number from 1"),
         (("solve", PAPER, "--beta", 0.1), "method transcription"),

@@ -106,7 +106,8 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
         ):
-            assert (path := page.parent / target).exists(), (page.name, target)
+            path = page.parent / target
+            assert path.exists(), (page.name, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
                 assert anchor in [h.lower().replace(" ", "-").replace("'", "") for h in headings]

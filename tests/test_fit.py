@@ -116,6 +116,13 @@ def test_overhauls_from_one_condition_cannot_either():
     assert "cannot separate gain and offset" in warned(fit)
 
 
+def test_efforts_in_place_of_rates():
+    log = simulated_log(0, machines=1)
+    assert "holds no efforts" in warned(
+        nlpmodel.fit(log.assign(maintenance_rate=log.maintenance_rate / 0.0135))
+    )
+
+
 def test_machines_that_differ():
     fast = simulated_log(1, machines=1, degradation_rate=0.018).assign(machine="fast")
     assert "machines differ" in warned(nlpmodel.fit(pd.concat([simulated_log(0), fast])))

@@ -34,6 +34,7 @@ HARD = {
     "no room": {"overhaul.min_gap": 40, "horizon.max": 160},
     "a fixed life": {"horizon.max": 160},
     "as good as new": {"overhaul.gain": 0, "overhaul.offset": 1},
+    "run down to a floor of 0": NO_NOISE | {"requirements.min_condition": 0, "horizon.min": 20_000},
     "nearly no decay": {"machine.degradation_rate": 1e-12},
 }
 
@@ -46,6 +47,13 @@ def test_the_forms_agree_on_a_hard_input(changes):
     assert pointwise.cost == pytest.approx(quantile.cost, 1e-8)
     assert transcription.cost == pytest.approx(quantile.cost, 1e-4)
     assert nlpmodel.evaluate(scenario, pointwise.schedule).feasible
+
+
+def test_a_gain_that_compounds_past_any_use():
+    """At the least gaps the condition would reach 1e6; the quadratic cost keeps it low."""
+    plan = nlpmodel.solve(case("paper", {"overhaul.gain": 1.5, "overhaul.count": 60}), starts=1)
+    assert plan.trajectory.condition_mean.max() < 100
+    assert "better than new" in plan.warnings[0]
 
 
 def in_units(scenario, time, money, condition, output):

@@ -29,7 +29,7 @@ def test_unreachable():
     assert_remedies_work(scenario, found)
 
 
-@pytest.mark.parametrize("name", ["c35", "c37", "c38", "c39", "c40"])
+@pytest.mark.parametrize("name", ["c37", "c38", "c39", "c40"])
 def test_drawn_cases_without_a_plan_are_proven_so(name):
     found = diagnosis_of(case(name))
     assert (found.proven, found.requirements) == (True, ("condition",))
@@ -41,6 +41,7 @@ def test_drawn_cases_without_a_plan_are_proven_so(name):
     [
         ({"requirements.min_condition": 0.995}, ("condition",), True, "broken at the start"),
         ({"requirements.min_condition": 1.5, **NO_NOISE}, ("condition",), True, "at the start"),
+        ({"machine.degradation_rate": 100}, ("condition",), True, "no plan keeps"),
         ({"requirements.min_output": 5000}, ("output",), True, "mean output above"),
         ({"requirements.min_output": 478}, ("output",), False, "not a proof"),
         ({"horizon.min": 10, "horizon.max": 50}, ("horizon",), True, "end at 60 at the earliest"),
@@ -59,6 +60,10 @@ def test_each_cause_is_named_with_a_remedy(changes, requirements, proven, said):
     assert (found.requirements, found.proven) == (requirements, proven)
     assert said in str(found)
     assert_remedies_work(scenario, found)
+
+
+def test_more_overhauls_are_offered():
+    assert diagnosis_of(case("paper", {"overhaul.count": 12})).remedies[0] == {"overhaul.count": 16}
 
 
 def test_a_range_of_counts_without_a_plan():

@@ -95,12 +95,21 @@ def test_below_the_floor():
     recovery = pd.read_csv("results/steady_20/recovery_schedule.csv")
     assert (recovery.interval[0], recovery.start[0]) == (4, pytest.approx(log.time.max()))
     assert not Path("results/steady_20/schedule.csv").exists()
+    assert nlpmodel.evaluate("results/steady_20/recovery.toml", recovery).feasible
+
+
+def test_an_old_reading_and_a_past_breach_are_said():
+    log = pd.DataFrame({"time": [50, 51], "condition": [0.51, None], "event": ["", "overhaul"]})
+    replan = nlpmodel.replan(case("steady_20"), log, today=60, starts=1)
+    assert "1 reading below the floor" in replan.plan.warnings[-2]
+    assert "a forecast" in replan.plan.warnings[-1]
+    assert nlpmodel.simulate(replan, paths=10).plan is replan.plan
 
 
 def test_the_command_shows_what_changed_and_saves_todays_scenario():
     with_reading("steady_20", 2, 10, 0.74).to_csv("log.csv", index=False)
     result = cli("replan", path_of("steady_20"), "log.csv", "--starts", 1)
-    assert "after 2 overhauls, the last 10 ago" in result.stdout
+    assert "the last at time 102.066 (10 ago)" in result.stdout
     assert "earlier" in result.stdout
     cost = json.loads(Path("results/steady_20/summary.json").read_text())["cost"]
     assert nlpmodel.solve("results/steady_20/today.toml", starts=1).cost == cost
@@ -117,6 +126,8 @@ def test_dates_count_from_the_scenarios_start():
     [
         ({"machine": ["a", "b"], "time": [1, 2], "condition": [1, 1]}, "--machine"),
         ({"time": range(1, 23), "event": "overhaul"}, "22 overhauls, more than overhaul.count"),
+        ({"time": [1, 2], "condition": [1, 8]}, "reading 8 at time 2"),
+        ({"time": [1], "maintenance_rate": [0.4]}, "holds no efforts"),
         ({"time": [-3], "condition": [1]}, "before the machine was new"),
     ],
 )

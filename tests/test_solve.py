@@ -86,6 +86,13 @@ def test_two_optima_are_met_and_the_better_one_warns():
     assert not solved("paper").warnings
 
 
+def test_a_yearly_discount_rate_on_a_daily_clock_warns():
+    assert (
+        "discount_rate"
+        in nlpmodel.solve(case("paper", {"costs.discount_rate": 0.05}), starts=1).warnings[-1]
+    )
+
+
 def test_a_long_life():
     assert solved("steady_200").cost == pytest.approx(BEST_KNOWN["steady_200"], 1e-8)
 

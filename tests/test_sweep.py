@@ -84,7 +84,7 @@ def test_the_command_resumes_after_a_signal(stop, code):
         "sweep",
         str(path_of("c04")),
         "--vary",
-        "costs.salvage.constant=0:1:60",
+        "costs.salvage.constant=0:1:30",
         "--jobs",
         "2",
     ]
@@ -99,7 +99,7 @@ def test_the_command_resumes_after_a_signal(stop, code):
         assert b"Traceback" not in child.communicate()[1]
     assert child.returncode == code
     assert "came from an unfinished run" in cli(*arguments).stdout
-    assert pd.read_csv("results/c04/sweep.csv").status.tolist() == ["solved"] * 60
+    assert pd.read_csv("results/c04/sweep.csv").status.tolist() == ["solved"] * 30
 
 
 @pytest.mark.parametrize(

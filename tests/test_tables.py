@@ -61,6 +61,7 @@ VARIANTS = {
     "newest first": lines(HEADER, *ROWS[::-1]),
     "a second header": lines(HEADER, *ROWS[:9], HEADER, *ROWS[9:]),
     "a column of notes": lines(HEADER + ",notes", ROWS[0] + ',"two\nlines, here"', *ROWS[1:]),
+    "events under another title": CLEAN.replace("event", "Work type"),
     "N/A": CLEAN.replace(",,overhaul", ",N/A,overhaul"),
     "some percentages": re.sub(r",0\.(9\d)(\d+),,", r",\1.\2%,,", CLEAN),
     "names atop their blocks": TABLE.assign(
@@ -192,6 +193,8 @@ def test_thousands_and_decimals(text, options, times):
         ("time,condition,Condition\n0,1,1\n", "two columns named condition"),
         ("time,condition,maintenance_rate\n0,1,-1\n", "cannot be negative"),
         ("machine,time,condition\na,0,1\na,1,1\nb,0,1\n,1,1\n", "line 5: machine is empty"),
+        ("Tag,time,condition\na,0,1\na,1,1\nb,2,1\nb,3,1\n", "'Tag'.*--machine-column"),
+        ("No,time,condition\n7,0,1\n8,0,1\n7,1,1\n8,1,1\n", "'No'.*--machine-column"),
         ("time,unit,health\n0,a,1\n1,b,1\n2,a,1\n3,b,1\n", "--machine-column"),
         ('time,condition,note\n0,1,"open\n1,1,\n2,1,\n3,1,\n', "quote is not closed"),
         ("time,condition,event\n0,1,\n1,0.9,overhaul\n", "--tied before"),
@@ -274,6 +277,7 @@ def test_an_edit_to_a_column_that_is_not_read_is_pointed_out():
 @pytest.mark.parametrize(
     ("text", "said"),
     [
+        ("start,end,maintenance_rate\n227,260,0\n", "today.toml"),
         ("end,rate\n1,0\n", "needs the columns end and maintenance_rate"),
         ("end,maintenance_rate\n15,0\n15,0\n", "line 3.*must end after it starts"),
         ("end,maintenance_rate\n15,\n", "line 2: maintenance_rate is empty"),

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel import normal
+from nlpmodel import normal, words
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import MEAN_X, MEAN_Y, VAR_X, VAR_Y, Course
 from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Array, Schedule
+from nlpmodel.schedule import RATE_NOT_EFFORT, Array, Schedule
 
 
 class Tolerance(NamedTuple):
@@ -166,7 +166,7 @@ def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance)
         yield (
             f"The maintenance rate in row {wrong[0] + 1} is {rates[wrong[0]]:.9g}; "
             f"maintenance.max_effort allows 0 to {most:.9g}{_others(wrong.size)}."
-        )
+        ) + f" {RATE_NOT_EFFORT}" * bool(rates.max() >= scenario.machine.degradation_rate)
 
     end, horizon = schedule.replacement, scenario.horizon
     events = np.concatenate([[scenario.origin.last_overhaul], schedule.overhaul_times, [end]])
@@ -186,7 +186,7 @@ def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance)
     if count not in allowed:
         asked = f"{allowed[0]} to {allowed[-1]}" if len(allowed) > 1 else allowed[0]
         yield (
-            f"The schedule has {count} overhauls and overhaul.count is {asked}. "
+            f"The schedule has {words.count(count, 'overhaul')} and overhaul.count is {asked}. "
             f"If that is meant, add --set overhaul.count={count}."
         )
 

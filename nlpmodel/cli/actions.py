@@ -110,11 +110,18 @@ def _drawn(result: results.Result, only: list[str] | None = None) -> Files:
 
 def _finish(job: Job, result: results.Result, more: Files) -> int:
     files = results.files(result) | more
-    results.write(job.folder, files)
-    job.document = str(next(iter(files.values())))
+    moved = _write(job, files)
     if not job.as_json:
-        show.result(result, job.folder, list(files))
+        show.result(result, job.folder, list(files), moved)
     return 0
+
+
+def _write(job: Job, files: Files) -> list[str]:
+    """Returns the names of the files that moved aside."""
+    moved = results.outdated(job.folder, files)
+    output.write(job.folder, files, moved)
+    job.document = str(next(iter(files.values())))
+    return moved
 
 
 def _verdict(plan: Plan) -> int:
@@ -127,10 +134,10 @@ def _recording_failure(job: Job, scenario: Scenario, method: str) -> Iterator[No
     try:
         yield
     except (InfeasibleError, SolverError) as error:
-        job.document = output.json_text(documents.failure(error, scenario, method))
-        files: Files = {"summary.json": job.document}
+        files: Files = {
+            "summary.json": output.json_text(documents.failure(error, scenario, method))
+        }
         if isinstance(error, InfeasibleError) and error.plan and error.plan.feasible:
-            files["recovery_schedule.csv"] = results.schedule_csv(error.plan)
-        results.write(job.folder, files)
-        error.add_note(show.where(job.folder, list(files)))
+            files |= results.recovery(error.plan)
+        error.add_note(show.where(job.folder, list(files), _write(job, files)))
         raise

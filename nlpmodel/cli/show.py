@@ -27,7 +27,7 @@ _ROWS = 14
 _STARTS = {comparison.EVEN: "even", comparison.OPTIMUM: "warm", comparison.DRIVEN: "driven"}
 
 
-def result(shown: Result, folder: Path, names: list[str]) -> None:
+def result(shown: Result, folder: Path, names: list[str], moved: list[str]) -> None:
     match shown:
         case Plan():
             _plan(shown)
@@ -41,16 +41,23 @@ def result(shown: Result, folder: Path, names: list[str]) -> None:
             _sweep(shown)
         case Fit():
             _fit(shown)
-    _say(f"\n{where(folder, names)}")
+    _say(f"\n{where(folder, names, moved)}")
+    if "today.toml" in names:
+        _say(f"To report on, simulate or evaluate this plan, use {folder / 'today.toml'}.")
     if "report.html" in names:
         _say(f"Open {folder / 'report.html'}", style="bold")
 
 
-def where(folder: Path, names: list[str]) -> str:
+def where(folder: Path, names: list[str], moved: list[str]) -> str:
+    aside = f"\nAn earlier plan's {_files(moved)} moved to {folder / 'previous'}." if moved else ""
+    return f"Files in {folder}: {_files(names)}{aside}"
+
+
+def _files(names: list[str]) -> str:
     plain = [name for name in names if not name.endswith((".png", ".svg"))]
     pictures = [name for name in names if name.endswith(".png")]
     pictures = pictures if len(pictures) < 3 else [f"{len(pictures)} figures"]
-    return f"Files in {folder}: {', '.join(plain + pictures)}"
+    return ", ".join(plain + pictures)
 
 
 @contextlib.contextmanager
@@ -152,7 +159,8 @@ def _comparison(compared: Comparison) -> None:
     _say(
         "\nStarts: even is the evenly spaced plan; warm is the quantile optimum, whose own cost in "
         "iterations and time is not counted; driven is warm, with epsilon and beta lowered until "
-        "the constraint holds. Size is variables x constraints.",
+        "the constraint holds. Gap is relative to the best feasible cost. Size is variables x "
+        "constraints.",
         *compared.notes,
     )
 

@@ -1,10 +1,11 @@
 """Results in words and small tables, shared by the terminal and the report."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nlpmodel import table, words
+from nlpmodel import table, units, words
 from nlpmodel.scenario import Scenario
 from nlpmodel.studies import sensitivity, tables
 from nlpmodel.studies.plan import Plan
@@ -35,7 +36,7 @@ def answer(plan: Plan) -> str:
     scenario = plan.scenario
     overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
     return (
-        f"{overhauls}, replacement at {scenario.time_unit or 'time'} "
+        f"{overhauls}, replacement at {units.calendar_unit(scenario.time_unit) or 'time'} "
         f"{when(scenario, plan.replacement)}, expected cost "
         f"{words.money(plan.cost, scenario.currency)}{' from today' if scenario.today else ''}."
     )
@@ -80,7 +81,8 @@ def schedule(plan: Plan, *, merged: bool) -> Listing:
 def costs(plan: Plan) -> Listing:
     parts = plan.cost_parts | {"total": plan.cost}
     largest = number(max(map(abs, parts.values())), 7)
-    decimals = None if "e" in largest or "n" in largest else len(largest.partition(".")[2])
+    plain = "e" not in largest and math.isfinite(plan.cost)
+    decimals = len(largest.partition(".")[2]) if plain else None
     rows = [
         (name.capitalize(), number(value) if decimals is None else f"{value:,.{max(decimals, 2)}f}")
         for name, value in parts.items()

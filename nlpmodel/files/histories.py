@@ -37,8 +37,8 @@ def build(
         sides[ambiguous] = _sides(rows, overhauls, ambiguous, tied)
         if unknown := rows.times[ambiguous[sides[ambiguous] == ties.UNKNOWN]].tolist():
             raise ScenarioError(
-                f"{name} has a reading at the time of an overhaul, {when(unknown[0])}, and nothing "
-                "shows which came first. Give --tied before or --tied after, for the reading."
+                f"A reading of {name} is at the time of an overhaul, {when(unknown[0])}, and "
+                "nothing shows which came first. Give --tied before or --tied after."
             )
         if not tied:
             notes.append(
@@ -91,7 +91,7 @@ def _rates(
     if not direction and clash.any():
         listed = words.listing([when(time) for time in times[1:][clash]])
         raise ScenarioError(
-            f"{name} has different maintenance rates at one time ({listed}), and the rows are in "
+            f"The maintenance rate of {name} has two values at {listed}, and the rows are in "
             "no order to show which holds. Sort the rows by time, or keep one rate."
         )
     return rates, times

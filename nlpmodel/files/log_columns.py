@@ -1,5 +1,6 @@
 """Which column of a log is which, in the long form and in the wide."""
 
+import itertools
 from dataclasses import dataclass
 from datetime import time
 
@@ -7,7 +8,7 @@ from nlpmodel import units, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import dates, numbers
 from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.sheets import UNNAMED, Sheet, is_value, normalised
+from nlpmodel.files.sheets import UNNAMED, Sheet, is_value, normalised, word
 
 NAMES = {
     "time": ("time", "timestamp", "datetime", "date_time", "date", "age", "t"),
@@ -57,11 +58,22 @@ def of_log(sheet: Sheet, options: LogOptions) -> Columns:
     when, spent = _time(sheet, found["time"], ignored | set(found.values()))
     others = [k for k in range(len(sheet.header)) if k not in {*spent, *ignored, *found.values()}]
 
+    if found["event"] is None:
+        found["event"] = next(
+            (k for k in others if "overhaul" in map(word, sheet.columns[k])), None
+        )
+        if found["event"] is not None:
+            others.remove(found["event"])
+            sheet.notes.append(
+                f"The column {sheet.header[found['event']]!r} is taken as the events."
+            )
     if found["condition"] is not None:
         readings = [found["condition"]]
     else:
         readings = [k for k in others if any(map(numbers.is_number, sheet.columns[k]))]
-        _check_guess(sheet, readings, others, has_machine=found["machine"] is not None)
+        _check_readings(sheet, readings, has_machine=found["machine"] is not None)
+    if found["machine"] is None:
+        _check_names(sheet, others, when, has_condition=found["condition"] is not None)
     if unused := [sheet.header[k] for k in others if k not in readings]:
         sheet.notes.append(f"Columns of {sheet.name} that were not used: {words.listing(unused)}.")
     wide = found["condition"] is None and found["machine"] is None and bool(readings)
@@ -122,10 +134,8 @@ def _time(sheet: Sheet, found: int | None, taken: set[int | None]) -> tuple[int,
     return found, {found}
 
 
-def _check_guess(
-    sheet: Sheet, readings: list[int], others: list[int], *, has_machine: bool
-) -> None:
-    """With no column named condition, refuse what may be a long form under other names."""
+def _check_readings(sheet: Sheet, readings: list[int], *, has_machine: bool) -> None:
+    """No column is named condition, and these hold numbers."""
     if has_machine and len(readings) > 1:
         listed = words.listing([sheet.header[k] for k in readings])
         raise ScenarioError(
@@ -133,13 +143,23 @@ def _check_guess(
         )
     if has_machine and readings:
         sheet.notes.append(f"The column {sheet.header[readings[0]]!r} is taken as the condition.")
+
+
+def _check_names(sheet: Sheet, others: list[int], when: int, *, has_condition: bool) -> None:
+    """Refuse to pool machines whose column has a name that is not known."""
+    repeated_times = len(set(sheet.columns[when])) < 0.95 * len(sheet.lines)
     for k in others:
-        cells = sheet.columns[k]
-        texts = [cell for cell in cells if not (numbers.is_missing(cell) or is_value(cell))]
-        like_names = len(texts) > 0.9 * len(cells) and 1 < len(set(texts)) <= len(cells) / 2
-        if like_names and not has_machine and normalised(sheet.header[k]) not in _REMARKS:
+        cells, distinct = sheet.columns[k], len(set(sheet.columns[k]))
+        if (
+            "" in cells
+            or not 1 < distinct <= len(cells) / 2
+            or normalised(sheet.header[k]) in _REMARKS
+        ):
+            continue
+        in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
+        if (in_blocks or repeated_times) if has_condition else not any(map(is_value, cells)):
+            also = "" if has_condition else " and --condition-column"
             raise ScenarioError(
-                f"{sheet.name} has no condition column, so each column is read as a machine; but "
-                f"{sheet.header[k]!r} may name one. Give --condition-column and --machine-column, "
-                "or --ignore-column."
+                f"The column {sheet.header[k]!r} of {sheet.name} looks like the names of machines. "
+                f"If it is, give --machine-column{also}; if not, --ignore-column."
             )

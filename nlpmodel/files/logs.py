@@ -13,7 +13,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.files import dates, histories, log_columns, numbers, sheets
 from nlpmodel.files.log_columns import Columns
 from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.sheets import Cell, Sheet
+from nlpmodel.files.sheets import Cell, Sheet, word
 from nlpmodel.log import Log
 from nlpmodel.schedule import Array, Flags
 
@@ -137,7 +137,10 @@ def _readings(sheet: Sheet, columns: Columns, options: LogOptions, context: Cont
         sheet.notes.append(f"{words.count(marked, 'cell')} such as N/A or - count as no reading.")
 
     def times_larger(these: Array, than: float) -> float:
-        return float(np.nanmax(np.abs(these)) / than) if than and not np.isnan(these).all() else 1.0
+        """By the upper quartile, which one wild cell does not move."""
+        if not than or np.isnan(these).all():
+            return 1.0
+        return float(np.nanquantile(np.abs(these), 0.75, method="higher") / than)
 
     if percent.any():
         plain = np.abs(values[~percent & ~np.isnan(values)])
@@ -158,16 +161,12 @@ def _readings(sheet: Sheet, columns: Columns, options: LogOptions, context: Cont
     ratio = times_larger(values, context.condition or 0)
     if ratio > 30 or 0 < ratio < 1 / 30:
         raise ScenarioError(
-            f"The readings of {sheet.name} reach {ratio * (context.condition or 0):g}, but "
+            f"The readings of {sheet.name} lie near {ratio * (context.condition or 0):g}, but "
             f"machine.initial_condition is {context.condition:g}. Bring them to one scale, as "
             f"with --condition-scale {100.0 ** -round(math.log(ratio, 100)):g}; "
             "or give 1 if they are on one."
         )
     return values
-
-
-def word(cell: Cell) -> str:
-    return (f"{cell:g}" if isinstance(cell, float) else str(cell)).casefold()
 
 
 def _events(sheet: Sheet, column: int | None, options: LogOptions) -> Flags:
@@ -206,7 +205,7 @@ def _key(name: Cell) -> str:
 def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[int]]:
     """Each machine's rows. Names that differ in case or spacing alone are one machine."""
     if columns.machine is None:
-        return {"The machine": np.flatnonzero(filled).tolist()} if filled.any() else {}
+        return {"the machine": np.flatnonzero(filled).tolist()} if filled.any() else {}
     cells, groups, spelling = (
         sheet.columns[columns.machine],
         dict[str, list[int]](),
@@ -221,7 +220,7 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
         if filled[row] and cell == "" and several:
             raise sheet.fault(columns.machine, row, "every row needs its machine's name.")
         if filled[row]:
-            cell = cell if cell != "" else named[0] if named else "The machine"
+            cell = cell if cell != "" else named[0] if named else "the machine"
             name = spelling.setdefault(
                 _key(cell), word(cell) if isinstance(cell, float) else str(cell)
             )

@@ -55,9 +55,8 @@ def write(folder: PathLike, files: Files, outdated: Iterable[str] = ()) -> list[
                 )
         with interrupts.deferred(), writing(folder):
             for name in outdated:
-                if name not in files and (folder / name).is_file():
-                    (folder / "previous").mkdir(exist_ok=True)
-                    (folder / name).replace(folder / "previous" / name)
+                (folder / "previous").mkdir(exist_ok=True)
+                (folder / name).replace(folder / "previous" / name)
             for target, draft in drafts.items():
                 draft.replace(target)
     finally:

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import documents, output, scenario_file
+from nlpmodel.files import documents, scenario_file
 from nlpmodel.files.output import Files, csv_text, json_text
 from nlpmodel.files.text import PathLike
 from nlpmodel.model.moments import Moments
@@ -21,7 +21,7 @@ Result = Plan | Replan | Simulation | Comparison | Sweep | Fit
 _OF_A_PLAN = (
     *("summary.json", "schedule.csv", "trajectory.csv", "sensitivity.csv", "counts.csv"),
     *("schedule.ics", "report.html", "changes.csv", "first_schedule.csv", "today.toml"),
-    *("recovery_schedule.csv", "simulation.json", "simulation.csv"),
+    *("recovery_schedule.csv", "recovery.toml", "simulation.json", "simulation.csv"),
     *(
         f"{figure}.{suffix}"
         for figure in (
@@ -64,18 +64,32 @@ def files(result: Result) -> Files:
     raise ScenarioError(f"A {type(result).__name__} is not a result of nlpmodel.")
 
 
-def write(folder: PathLike, made: Files) -> list[Path]:
-    """Write the files, and move aside those of an earlier plan that this run contradicts."""
+def outdated(folder: PathLike, made: Files) -> list[str]:
+    """The files in ``folder`` that belong to an earlier plan, and should move aside."""
     if "summary.json" not in made:
-        return output.write(folder, made)
+        return []
     new = json.loads(made["summary.json"])
     try:
         old = json.loads((Path(folder) / "summary.json").read_bytes())
-        same = all(old[key] == new[key] for key in ("scenario", "status", "method", "cost"))
+        if all(old[key] == new[key] for key in ("scenario", "status", "method", "cost")):
+            return []
     except (OSError, ValueError, KeyError, TypeError):
-        same = False
-    # The schedule that is evaluated may be the very schedule.csv in this folder.
-    return output.write(folder, made, () if same or new["method"] == "evaluate" else _OF_A_PLAN)
+        old = {}
+    if new["method"] == "evaluate":
+        # The rest stays, since the schedule that is evaluated may be this very schedule.csv.
+        stale = list(made) if old.get("method") != "evaluate" else []
+    else:
+        stale = [name for name in _OF_A_PLAN if name not in made]
+    return [name for name in stale if (Path(folder) / name).is_file()]
+
+
+def recovery(plan: Plan) -> Files:
+    """The plan that follows an overhaul today, with the scenario that it starts from."""
+    scenario = scenario_file.text_of(plan.scenario)
+    return {
+        "recovery_schedule.csv": schedule_csv(plan),
+        **({"recovery.toml": scenario} if scenario else {}),
+    }
 
 
 def schedule_csv(plan: Plan) -> str:

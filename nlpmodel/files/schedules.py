@@ -68,7 +68,7 @@ def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
     """From the overhaul column; else from the intervals; else from the scenario's levels."""
     flagged, interval = sheet.find(["overhaul"]), sheet.find(["interval"])
     if flagged is not None and any(cell != "" for cell in sheet.columns[flagged]):
-        said = [logs.word(cell) for cell in sheet.columns[flagged]]
+        said = [sheets.word(cell) for cell in sheet.columns[flagged]]
         for row, text in enumerate(said):
             if text not in logs.YES | logs.NO | {"", "overhaul"}:
                 raise sheet.fault(flagged, row, "it must be true or false.")
@@ -77,7 +77,7 @@ def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
             sheet.notes.append("The last row ends in the replacement, so not in an overhaul.")
         return np.append(flags[:-1], False)
     if interval is not None:
-        labels = np.array([logs.word(cell) for cell in sheet.columns[interval]])[order]
+        labels = np.array([sheets.word(cell) for cell in sheet.columns[interval]])[order]
         return np.append((labels[1:] != labels[:-1]) | (labels[1:] == ""), False)
     levels = scenario.maintenance.levels
     intervals, odd = divmod(len(order), levels)
@@ -102,6 +102,13 @@ def _compare_redundant(
         leeway = 1e-5 * schedule.ends
         if name == "end_date":  # a spreadsheet may have dropped the time of day
             leeway = leeway + units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
+        if name == "start" and abs(written[0] - expected[0]) > leeway[0]:
+            raise sheet.fault(
+                column,
+                order[0],
+                f"the scenario starts at {schedule.start:g}. A schedule from `replan` goes with "
+                "the today.toml beside it.",
+            )
         if (differs := np.flatnonzero(np.abs(written - expected) > leeway)).size:
             line = sheet.lines[order[differs[0]]]
             sheet.notes.append(f"{name} disagrees with end from line {line} on; only end counts.")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 import unicodedata
 import warnings
@@ -66,6 +67,10 @@ def is_value(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_VALUE.fullmatch(cell))
 
 
+def word(cell: Cell) -> str:
+    return (f"{cell:.15g}" if isinstance(cell, float) else str(cell)).casefold()
+
+
 def normalised(title: str) -> str:
     """Without case, spacing, or a unit in brackets."""
     bare = re.sub(r"[(\[].*[)\]]|[%#:]", "", title).strip() or title
@@ -84,6 +89,10 @@ def read(
         cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
         return _cut("the table", _rows([map(str, frame.columns), *cells]), 0)
 
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(
+            f"A table is a file's path or a DataFrame, not a {type(source).__name__}."
+        )
     data, name = text.read_bytes(source, limits.TABLE_BYTES), Path(source).name
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ScenarioError(f"{name} is an old .xls or has a password. Save it as .xlsx or CSV.")
@@ -171,8 +180,8 @@ def _cut(name: str, rows: Rows, at: int | None) -> Sheet:
     if at is None and any(len(cells) > 1 for _, cells in rows):
         raise ScenarioError(f"{name} has no header. Add a first row that names the columns.")
     top, start = (rows[at][1], at + 1) if at is not None else ([UNNAMED], 0)
-    header = [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in top]
-    skipped, body = [line for line, _ in rows[: at or 0]], []
+    header = [word(cell) if isinstance(cell, float) else str(cell) for cell in top]
+    skipped, body = [line for line, cells in rows[: at or 0] if str(cells[0])[:1] != "#"], []
     for line, cells in rows[start:]:
         if cells == top or (len(cells) == 1 and str(cells[0]).startswith("#")):
             skipped.append(line)

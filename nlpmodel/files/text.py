@@ -20,7 +20,9 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb180
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
     if not isinstance(path, str | os.PathLike):
-        raise ScenarioError(f"Expected the path of a file, not a {type(path).__name__}.")
+        raise ScenarioError(
+            f"Expected a scenario or the path of its file, not a {type(path).__name__}."
+        )
     try:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)

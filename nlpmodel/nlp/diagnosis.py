@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
+from nlpmodel import limits
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.nlp import parameters, proofs, relaxation
@@ -15,6 +17,7 @@ _KEYS = {
     "condition": ("requirements.condition_probability", "requirements.min_condition"),
     "output": ("requirements.output_probability", "requirements.min_output"),
 }
+_COUNTS_TRIED = 4
 _SPARE = 1e-7
 """Wider than usual, so that rounding onto the bounds breaks no requirement that is kept."""
 
@@ -46,6 +49,7 @@ def explain(problem: Problem) -> Diagnosis:
                 reachable |= alone
         remedy = _reach(problem, FLOORS)[1]
         remedies += [remedy] if remedy else []
+    remedies = [*_another_count(problem), *remedies]
     return Diagnosis(
         "infeasible", bool(proof), tuple(at_fault), tuple(findings), reachable, tuple(remedies)
     )
@@ -59,6 +63,29 @@ def _possible(problem: Problem, requirement: str) -> bool:
     """Whether the search finds a plan for this requirement alone."""
     floor = _KEYS[requirement][1:]
     return relaxation.needs_no_easing(relaxation.ease(problem, floor, without=_other(requirement)))
+
+
+def _has_plan(problem: Problem) -> bool:
+    nearest = relaxation.ease(problem, FLOORS, spare=_SPARE)
+    if nearest is None:
+        return False
+    return not verify(problem.scenario, schedule_of(problem, nearest.decisions)).violations
+
+
+def _another_count(problem: Problem) -> list[Changes]:
+    """The nearest number of overhauls that has a plan, among a few that no proof rules out."""
+    scenario = problem.scenario
+    if problem.intervals > relaxation.LONG or proofs.broken_at_start(problem):
+        return []
+    count, done = scenario.counts[0], scenario.origin.overhauls
+    nearby = sorted(
+        range(done, min(count + 40, limits.OVERHAULS)), key=lambda n: abs(n - count - 0.1)
+    )
+    changed = (Problem(scenario.replace({"overhaul.count": n})) for n in nearby[1:60])
+    for other in islice((other for other in changed if not proofs.find(other)), _COUNTS_TRIED):
+        if _has_plan(other):
+            return [{"overhaul.count": other.scenario.counts[0]}]
+    return []
 
 
 def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
@@ -76,7 +103,10 @@ def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
 
 
 def _most(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
-    most, asked = distinct(reached, problem.scenario.value(key))
+    most, asked = distinct(
+        round(reached, 9) if key in parameters.PROBABILITIES else reached,
+        problem.scenario.value(key),
+    )
     others = f"with no {without} requirement" if without else "with all else kept"
     return f"{key} is {asked}; the most found, {others}, is {most}."
 
@@ -128,11 +158,7 @@ def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
     remedies = []
     for option in options:
         changed = Problem(scenario.replace(option))
-        nearest = relaxation.ease(changed, FLOORS, spare=_SPARE)
-        if (
-            nearest
-            and not verify(changed.scenario, schedule_of(changed, nearest.decisions)).violations
-        ):
+        if _has_plan(changed):
             remedies.append(option)
         elif floors := _reach(changed, FLOORS)[1]:
             remedies.append(option | floors)

@@ -75,6 +75,7 @@ class Problem:
         endless = self.min_life + LONGEST * self.decay_time
         self.longest = endless if math.isinf(self.max_life) else 2 * self.max_life + self.min_life
 
+        self.usual_life = max(self.min_life, min(self._life_in_check(), self.max_life))
         self.scales = self._scales()
         self.values = parameters.numbers(scenario, self.scales) | self.spare(SPARE)
         self.iterations = 0
@@ -82,15 +83,21 @@ class Problem:
 
     def spare(self, share: float) -> dict[str, float]:
         """The parameters that raise both floors by ``share`` of their size."""
-        asked, sizes = self.scenario.requirements, self.scales.moments
+        scenario, sizes = self.scenario, self.scales.moments
+        asked, origin, overhaul = scenario.requirements, scenario.origin, scenario.overhaul
+        # With no noise a positive condition never reaches 0, but does sink under any spare.
+        noise = scenario.machine.volatility + origin.condition_variance
+        noise += overhaul.variance * (self.intervals > 1)
+        idle = not noise and asked.min_condition <= 0 <= min(origin.condition, overhaul.offset)
+        size = max(abs(asked.min_condition), sizes.condition_mean)
         return {
-            "spare.condition": share * max(abs(asked.min_condition), sizes.condition_mean),
+            "spare.condition": -size if idle else share * size,
             "spare.output": share * max(abs(asked.min_output), sizes.output_mean),
         }
 
     def spread(self, weights: Array, effort: float | Array, life: float = 0.0) -> Decisions:
         """Share out the time that the least gaps leave over, at a share of the greatest effort."""
-        over = min(max(life, self.min_life), self.max_life) - self.shortest.sum()
+        over = min(max(life, self.usual_life), self.max_life) - self.shortest.sum()
         efforts = np.ones((self.intervals, self.shape.levels)) * np.reshape(effort, (-1, 1))
         return Decisions(
             self.shortest + max(over, 0) * weights / weights.sum(),
@@ -111,10 +118,19 @@ class Problem:
                 moments = overhaul.apply(moments)
         return np.column_stack([nodes, np.cumsum(steps) - steps])
 
+    def _life_in_check(self) -> float:
+        """The life in which decay keeps a compounding gain from lifting the condition past use."""
+        machine, price = self.scenario.machine, self.scenario.costs.operating
+        if self.scenario.overhaul.gain <= 1 or price.quadratic <= 0:
+            return 0.0
+        useful = max(100, -price.linear / price.quadratic / machine.initial_condition)
+        lift = (self.intervals - 1) * math.log(self.scenario.overhaul.gain) - math.log(useful)
+        return lift / (machine.degradation_rate * (1 - self.scenario.maintenance.max_effort / 2))
+
     def _scales(self) -> Scales:
         """Sizes along the even plan. Each changes with the user's units as its quantity does."""
         machine, costs = self.scenario.machine, self.scenario.costs
-        time = max(self.min_life / self.intervals, self.scenario.overhaul.min_gap)
+        time = max(self.usual_life / self.intervals, self.scenario.overhaul.min_gap)
         # Where those bounds are slack, the output's floor or the decay sets the pace.
         to_produce = self.scenario.requirements.min_output - self.scenario.origin.output
         to_produce /= machine.output_rate * machine.initial_condition * self.intervals

@@ -56,7 +56,7 @@ def broken_at_start(problem: Problem) -> str | None:
     if room >= -ROUNDOFF.level * abs(asked.min_condition):
         return None
     chance = normal.cdf(above / deviation) if deviation else 0.0
-    reached, required = distinct(chance, asked.condition_probability)
+    reached, required = distinct(round(chance, 12), asked.condition_probability)
     return (
         f"The condition, {origin.condition:g} on average, is at least {asked.min_condition:g} "
         f"with probability {reached}, where {required} is asked."
@@ -134,12 +134,14 @@ def _means(problem: Problem, score: float) -> Means:
 
     high = Moments.of(origin)  # upper bounds on the mean and the variance
     spread = origin.condition_variance / origin.condition**2  # a lower one on variance / mean^2
-    means = []
+    means: Means = []
     for gap in shortest:
         high = kindest[gap].apply(high)
         high = high._replace(condition_variance=max(high.condition_variance, settled))
         if not 1e-100 < high.condition_mean < 1e100:
-            return []
+            return (
+                [(floor, high.condition_mean)] if score >= 0 and floor > high.condition_mean else []
+            )
         spread += kindest[gap].condition_noise / high.condition_mean**2
         if score < 0:
             low = floor + score * math.sqrt(high.condition_variance)

@@ -8,6 +8,8 @@ from nlpmodel.nlp import parameters, starts
 from nlpmodel.nlp.problem import Problem, Solution
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
+_STARTS, LONG = 4, 100
+"""Past this many intervals one start that converges will do, or a diagnosis takes minutes."""
 _NO_SLACK = 1e-7
 _OUT_OF_THE_WAY = 1e4
 
@@ -30,14 +32,16 @@ def ease(
         key = f"requirements.min_{without}"
         values[key] = -_OUT_OF_THE_WAY * unit[key]
 
-    shape, best = replace(problem.shape, relaxed=True), None
-    for guess in islice(starts.guesses(problem), 4):
-        solution = problem.solve(guess, shape, values)
-        if solution.converged and (best is None or solution.objective < best.objective):
-            best = solution
-        if needs_no_easing(best) or solution.status == "Infeasible_Problem_Detected":
+    shape, runs = replace(problem.shape, relaxed=True), []
+    for guess in islice(starts.guesses(problem), _STARTS):
+        runs.append(last := problem.solve(guess, shape, values))
+        if last.status == "Infeasible_Problem_Detected" or (
+            last.converged and needs_no_easing(last)
+        ):
             break
-    return best
+        if last.converged and problem.intervals > LONG:
+            break
+    return min((run for run in runs if run.converged), key=slack, default=None)
 
 
 def slack(solution: Solution) -> float:

@@ -13,7 +13,7 @@ CHOSEN = 6
 
 def guesses(problem: Problem) -> Iterator[Decisions]:
     """The even plan, five that differ from it as much as can be, then seeded draws for ever."""
-    n, life = problem.intervals, problem.min_life
+    n, life = problem.intervals, problem.usual_life
     long_life = 2.5 * max(life, 0.1 * problem.decay_time)
 
     def only(interval: int, effort: float, life: float) -> Decisions:

@@ -29,5 +29,11 @@ def about(scenario: Scenario, schedule: Schedule, verification: Verification) ->
             f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. If it cannot "
             "run so, raise requirements.min_condition or set horizon.max."
         )
+    life = schedule.replacement - schedule.start
+    if scenario.costs.discount_rate * life > 7:
+        yield (
+            "costs.discount_rate leaves the end of the life under 0.1% of its weight, so the late "
+            "plan hardly counts. It is a rate for one unit of time: a yearly one needs converting."
+        )
     if scenario.horizon.start and scenario.date(schedule.replacement) is None:
         yield "Dates past the year 9999 are left empty. Check time_unit."

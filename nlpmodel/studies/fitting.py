@@ -9,7 +9,7 @@ import numpy as np
 from nlpmodel import words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.log import Log
-from nlpmodel.schedule import Array
+from nlpmodel.schedule import RATE_NOT_EFFORT, Array
 from nlpmodel.studies import fit_checks, likelihood
 from nlpmodel.studies.fit import KEYS, Fit, Residuals
 from nlpmodel.studies.kalman import (
@@ -51,7 +51,7 @@ def fit(log: Log) -> Fit:
     runs = [likelihood.maximise(model, start, free) for start in _starts(model, free)]
     best = min(runs, key=lambda point: point.deviance)
     if not math.isfinite(best.deviance):
-        raise ScenarioError(f"{log.name} cannot be fitted. Check its times and maintenance rates.")
+        raise ScenarioError(f"{log.name} cannot be fitted. {RATE_NOT_EFFORT}")
 
     ranges = likelihood.intervals(model, best, free)
     estimates = {name: _estimate(model, best, ranges, k) for k, name in enumerate(KEYS)}
@@ -133,6 +133,9 @@ def _about_the_log(
     rate, volatility, noise = (
         estimates[n] for n in ("degradation_rate", "volatility", "reading_noise")
     )
+    most = max(float(machine.rates.max(initial=0)) for machine in log.machines)
+    if rate and 0 < rate.value <= most:
+        found.append(f"A maintenance rate, {most:g}, is above the rate found. {RATE_NOT_EFFORT}")
     if rate and rate.value < 0 and rate.high < 0:
         found.append(
             "The signal rises rather than falls, and the model needs a condition that decays. If "

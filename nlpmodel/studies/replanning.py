@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -12,20 +11,18 @@ import numpy as np
 from nlpmodel import table, words
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.log import History
-from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.model.moments import Moments, jump
 from nlpmodel.nlp import proofs
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.scenario import Scenario, Today
-from nlpmodel.studies import counts
+from nlpmodel.studies import counts, tracking
 from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.planning import Settings
 from nlpmodel.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SURPRISE = 4.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,19 +48,19 @@ def replan(
 ) -> Replan:
     """Today is the history's last row."""
     new = scenario.replace({"today": None})
-    today, surprises = _estimate(new, history)
+    today, remarks = tracking.estimate(new, history)
     if today["overhauls"] > new.counts[-1]:
         raise ScenarioError(
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
-    now, notes = new.replace({"today": today}), (*notes, *surprises)
+    now, notes = new.replace({"today": today}), (*notes, *remarks)
     if broken := proofs.broken_at_start(Problem(now)):
         raise _below_floor(now, broken, notes, settings)
     try:
         plan = counts.solve(now, settings)
     except InfeasibleError as error:
-        findings = (describe(now.origin), *error.diagnosis.findings, *notes)
+        findings = (describe(now.origin), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
         first = counts.solve(new, settings, explain=False)
@@ -78,7 +75,11 @@ def describe(today: Today) -> str:
             f"{words.number(mean, 4)} (standard deviation {words.number(math.sqrt(variance), 2)})"
         )
 
-    since = f", the last {today.time - today.last_overhaul:.6g} ago" if today.overhauls else ""
+    since = (
+        f", the last at time {today.last_overhaul:.6g} ({today.time - today.last_overhaul:.6g} ago)"
+        if today.overhauls
+        else ""
+    )
     return (
         f"At time {today.time:.6g}, after {words.count(today.overhauls, 'overhaul')}{since}, the "
         f"condition is {spread(today.condition, today.condition_variance)} and the output so far "
@@ -86,61 +87,8 @@ def describe(today: Today) -> str:
     )
 
 
-def _estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], list[str]]:
-    """The Kalman filter on (x, y), from the new machine to the last row."""
-    machine, overhaul = scenario.machine, jump(scenario.overhaul)
-    durations = np.diff(history.times, prepend=0)
-    flows = np.transpose(flow(machine, np.append(0, history.rates[:-1]), durations)).tolist()
-    rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
-    state, surprises = Moments.of(scenario.origin), []
-    for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
-        readings = []
-        for *_, reading, step in group:
-            state = Transition(*step).apply(state)
-            state = overhaul.apply(state) if overhauled else state
-            readings += [] if math.isnan(reading) else [reading]
-        if readings:
-            miss = math.fsum(readings) / len(readings) - state.condition_mean
-            noise = machine.reading_noise**2 / len(readings)
-            allowed = _SURPRISE * math.sqrt(state.condition_variance + noise)
-            surprises += (
-                [f"{time:.6g}"] if abs(miss) > allowed + 1e-6 * state.condition_mean else []
-            )
-            state = _update(state, miss, noise)
-
-    if not all(map(math.isfinite, state)):
-        raise ScenarioError("The log's maintenance rates make the condition overflow. Check them.")
-    times = history.times[history.overhauls]
-    today = {
-        name: value if abs(value) > 1e-49 else 0.0
-        for name, value in zip(ORIGIN, state, strict=True)
-    }
-    limit = math.sqrt(today["condition_variance"] * today["output_variance"])
-    today["covariance"] = min(max(today["covariance"], -limit), limit)
-    today |= {
-        "time": history.times[-1],
-        "overhauls": len(times),
-        "last_overhaul": times.max(initial=0),
-    }
-    note = (
-        f"The readings at time {words.listing(surprises)} are far from what the scenario predicts. "
-        "Check the units, the log's overhauls and machine.reading_noise, or fit the model again."
-    )
-    return today, [note] if surprises else []
-
-
-def _update(state: Moments, miss: float, noise: float) -> Moments:
-    """The moments given a reading that lies ``miss`` above the mean condition."""
-    mean_x, mean_y, var_x, var_y, cov = state
-    total = var_x + noise
-    to_x, to_y = (var_x / total, cov / total) if total > 0 else (1.0, 0.0)
-    return Moments(
-        mean_x + to_x * miss,
-        mean_y + to_y * miss,
-        (1 - to_x) * var_x,
-        max(var_y - to_y * cov, 0.0),
-        (1 - to_x) * cov,
-    )
+def _warnings(notes: tuple[str, ...]) -> list[str]:
+    return [f"Warning: {note}" for note in notes]
 
 
 def _below_floor(
@@ -165,6 +113,7 @@ def _below_floor(
         cost = words.money(recovery.cost, now.currency)
         findings.append(
             f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul."
+            " Once it is done, add it to the log and replan."
         )
     except InfeasibleError as error:
         recovery = None
@@ -172,7 +121,7 @@ def _below_floor(
             f"{lifted}, which is not enough: replace the machine, or ease a requirement."
         )
         findings += ["After that overhaul:", *str(error).splitlines()]
-    diagnosis = Diagnosis("below_floor", True, ("condition",), (*findings, *notes))
+    diagnosis = Diagnosis("below_floor", True, ("condition",), (*findings, *_warnings(notes)))
     return InfeasibleError(diagnosis, recovery)
 
 

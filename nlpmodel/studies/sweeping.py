@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
+import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -66,6 +67,9 @@ class Grid:
         tables = self.scenario.to_dict()
         if traced := traced_effort_cost(self.scenario):
             tables["costs"]["maintenance"] = traced
+        # A function is written by its address, which another function may have in another run.
+        functions = any(callable(value) for values in self.axes.values() for value in values)
+        tables["unique"] = secrets.token_hex() if functions else None
         described = repr((tables, list(self.axes), self.settings, __version__))
         return hashlib.sha256(described.encode()).hexdigest()[:16]
 
