@@ -1,7 +1,10 @@
 """A 1,000-point sweep with the default search, on one process and on two."""
 
+import os
 import time
 from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workers, so that one process means one core
 
 import numpy as np
 

@@ -56,6 +56,11 @@ def test_a_gain_that_compounds_past_any_use():
     assert "better than new" in plan.warnings[0]
 
 
+def test_a_run_that_wanders_is_taken_up_again():
+    """The output's floor here needs a condition of hundreds. Rescaled runs give the same cost."""
+    assert nlpmodel.solve(draw(5049), starts=1).cost == pytest.approx(13_936_272, 1e-6)
+
+
 def in_units(scenario, time, money, condition, output):
     """The same machine, with each quantity's number multiplied by its factor."""
     per_term = {"constant": 1, "linear": 1 / condition, "quadratic": condition**-2}

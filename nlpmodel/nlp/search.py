@@ -6,7 +6,7 @@ from itertools import islice
 
 from nlpmodel.checks.verification import verify
 from nlpmodel.nlp import relaxation, starts
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.problem import Decisions, Problem, Solution
 from nlpmodel.nlp.rounding import schedule_of
 
 _MOST_REARRANGEMENTS = 30
@@ -24,7 +24,7 @@ class Search:
 
 def search(problem: Problem, count: int | None = None) -> Search:
     guesses = islice(starts.guesses(problem), count or starts.CHOSEN)
-    runs, nearest = [problem.solve(even := next(guesses))], None
+    runs, nearest = [_run(problem, even := next(guesses))], None
     if not runs[0].converged and verify(problem.scenario, schedule_of(problem, even)).violations:
         # IPOPT is slow to give up on a problem with no plan, and this one always has a solution.
         nearest = relaxation.ease(problem, relaxation.FLOORS)
@@ -32,12 +32,20 @@ def search(problem: Problem, count: int | None = None) -> Search:
             return Search([], 1, nearest)
         if nearest:
             runs.append(problem.solve(nearest.decisions, warm="shaped"))
-    runs += map(problem.solve, guesses)
+    runs += (_run(problem, guess) for guess in guesses)
     if nearest and not _distinct(runs):  # a floor that is met exactly leaves nothing to spare
         runs.append(problem.solve(nearest.decisions, values=problem.spare(0), warm="shaped"))
     if len(_distinct(runs)) > 1:
         runs += _descend(problem, _distinct(runs)[0])
     return Search(_distinct(runs), len(runs), nearest)
+
+
+def _run(problem: Problem, guess: Decisions) -> Solution:
+    """A run that wanders often ends near an optimum, and gets there once its defects are gone."""
+    solution = problem.solve(guess)
+    if solution.status == "Maximum_Iterations_Exceeded":
+        return problem.solve(solution.decisions, warm="shaped")
+    return solution
 
 
 def _descend(problem: Problem, best: Solution) -> list[Solution]:

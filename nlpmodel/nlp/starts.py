@@ -22,7 +22,7 @@ def guesses(problem: Problem) -> Iterator[Decisions]:
     yield problem.spread(np.ones(n), 0.5)
     yield only(n // 2, 1, life)
     yield only(n - 1, 0, long_life)
-    yield problem.spread(np.ones(n), 1, long_life)
+    yield problem.spread(np.ones(n), 1, 0.6 * long_life)
     yield only(0, 0, life)
     # A cost can rise with the life and fall again far out, if the floor lets a plan get there.
     far = life + 10 * problem.decay_time
