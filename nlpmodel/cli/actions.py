@@ -8,7 +8,7 @@ from typing import Any
 
 from nlpmodel import api
 from nlpmodel.cli import show, values
-from nlpmodel.cli.session import Job
+from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.files import documents, output, results, scenario_file
 from nlpmodel.files.output import Files

@@ -7,8 +7,8 @@ import typer
 from typer import Argument, Option
 
 from nlpmodel.cli import options as o
+from nlpmodel.cli.job import run
 from nlpmodel.cli.options import COMMON, LOG, TABLE, sharing
-from nlpmodel.cli.session import run
 from nlpmodel.version import __version__
 
 app = typer.Typer(
