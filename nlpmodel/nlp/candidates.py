@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.checks.verification import Verification, verify
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.problem import Decisions, Problem, Solution
 from nlpmodel.nlp.rounding import ON_BOUND, schedule_of
 from nlpmodel.schedule import Schedule
 
@@ -35,6 +35,11 @@ class Candidate:
         size = max(size, self.solution.values["scale.cost"])
         agrees = abs(self.solution.cost - self.cost) <= COST_AGREEMENT * size
         return self.solution.converged and agrees and not self.verification.violations
+
+
+def feasible(problem: Problem, decisions: Decisions) -> bool:
+    """Whether the verification passes these decisions, optimal or not."""
+    return not verify(problem.scenario, schedule_of(problem, decisions)).violations
 
 
 def confirm(problem: Problem, solution: Solution) -> Candidate | None:

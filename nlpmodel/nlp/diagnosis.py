@@ -8,6 +8,7 @@ from nlpmodel import limits
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.nlp import parameters, proofs, relaxation
+from nlpmodel.nlp.candidates import feasible
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.relaxation import FLOORS
 from nlpmodel.nlp.rounding import schedule_of
@@ -67,9 +68,7 @@ def _possible(problem: Problem, requirement: str) -> bool:
 
 def _has_plan(problem: Problem) -> bool:
     nearest = relaxation.ease(problem, FLOORS, spare=_SPARE)
-    if nearest is None:
-        return False
-    return not verify(problem.scenario, schedule_of(problem, nearest.decisions)).violations
+    return nearest is not None and feasible(problem, nearest.decisions)
 
 
 def _another_count(problem: Problem) -> list[Changes]:

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-from nlpmodel.checks.verification import verify
 from nlpmodel.nlp import relaxation, starts
+from nlpmodel.nlp.candidates import feasible
 from nlpmodel.nlp.problem import Decisions, Problem, Solution
-from nlpmodel.nlp.rounding import schedule_of
 
 _MOST_REARRANGEMENTS = 30
 _SAME_COST = 1e-7
@@ -25,7 +24,7 @@ class Search:
 def search(problem: Problem, count: int | None = None) -> Search:
     guesses = islice(starts.guesses(problem), count or starts.CHOSEN)
     runs, nearest = [_run(problem, even := next(guesses))], None
-    if not runs[0].converged and verify(problem.scenario, schedule_of(problem, even)).violations:
+    if not runs[0].converged and not feasible(problem, even):
         # IPOPT is slow to give up on a problem with no plan, and this one always has a solution.
         nearest = relaxation.ease(problem, relaxation.FLOORS)
         if nearest and not relaxation.needs_no_easing(nearest):
