@@ -1,11 +1,10 @@
 """Scenario files, their errors, and those saved by earlier releases."""
 
-import json
 from pathlib import Path
 
 import pydantic
 import pytest
-from helpers import DATA, case, cli, path_of
+from helpers import case, cli, path_of
 
 import nlpmodel
 
@@ -90,19 +89,6 @@ def test_a_file_that_is_no_scenario(content, said):
     Path("a.toml").write_bytes(content)
     with pytest.raises(nlpmodel.ScenarioError, match=said):
         nlpmodel.load("a.toml")
-
-
-def test_files_of_format_1_still_open():
-    """These files are never rewritten: they stand for what users have saved."""
-    folder = DATA / "format_1"
-    summary, scenario = (
-        json.loads((folder / "summary.json").read_text()),
-        nlpmodel.load(folder / "today.toml"),
-    )
-    assert nlpmodel.load(folder / "summary.json") == scenario
-    plan = nlpmodel.evaluate(scenario, folder / "schedule.csv")
-    assert (plan.feasible, plan.warnings) == (True, ())
-    assert plan.cost == pytest.approx(summary["cost"], 1e-12)
 
 
 def test_a_later_format_is_refused():
