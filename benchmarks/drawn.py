@@ -3,8 +3,8 @@
 import numpy as np
 
 from nlpmodel.checks.verification import verify
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Schedule, overhaul_flags
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Schedule, overhaul_flags
 
 
 def draw(seed: int) -> Scenario:

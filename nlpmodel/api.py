@@ -8,18 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from nlpmodel import table
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import evidence, output, results, scenario_file, schedules
 from nlpmodel.files.journal import Journal
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.text import PathLike
 from nlpmodel.nlp.problem import traced_effort_cost
-from nlpmodel.scenario import Scenario as Scenario
 from nlpmodel.studies import comparison, counts, planning, replanning, simulation, sweeping, workers
 from nlpmodel.studies.fit import Fit
 from nlpmodel.studies.plan import Plan as Plan
 from nlpmodel.studies.planning import Settings
+from nlpmodel.values import table
+from nlpmodel.values.scenario import Scenario as Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,7 @@ from nlpmodel.checks.verification import verify
 from nlpmodel.model import costs
 from nlpmodel.model.algebra import Decay
 from nlpmodel.model.moments import Moments, flow, jump
-from nlpmodel.schedule import Schedule
+from nlpmodel.values.schedule import Schedule
 
 START = Moments(0.9, 3.0, 2e-4, 0.5, 4e-3)
 

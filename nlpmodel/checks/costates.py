@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from nlpmodel import normal
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
-from nlpmodel.scenario import Quadratic, Scenario
-from nlpmodel.schedule import Array, Schedule
+from nlpmodel.values import normal
+from nlpmodel.values.scenario import Quadratic, Scenario
+from nlpmodel.values.schedule import Array, Schedule
 
 TIME = 5
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpmodel.scenario import Quadratic, Scenario
-from nlpmodel.schedule import Array, Schedule
+from nlpmodel.values.scenario import Quadratic, Scenario
+from nlpmodel.values.schedule import Array, Schedule
 
 # The state. With the discount factor w: WEIGHT is w, W_X is w E[x], W_XX is w E[x^2].
 MEAN_X, MEAN_Y, VAR_X, VAR_Y, COV, ONE, WEIGHT, W_X, W_XX, OPERATING, W_TIME = range(11)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel import limits
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
 from nlpmodel.checks.verification import ROUNDOFF
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Array, Schedule
+from nlpmodel.values import limits
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Schedule
 
 _BATCH = 16_384
 """Paths are drawn this many at a time and only their sums are kept, which bounds the memory."""

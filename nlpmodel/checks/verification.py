@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel import normal, words
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import MEAN_X, MEAN_Y, VAR_X, VAR_Y, Course
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import RATE_NOT_EFFORT, Array, Schedule
+from nlpmodel.values import normal, words
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array, Schedule
 
 
 class Tolerance(NamedTuple):

@@ -12,9 +12,9 @@ from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.files import documents, output, results, scenario_file
 from nlpmodel.files.output import Files
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies import simulation
 from nlpmodel.studies.plan import Plan
+from nlpmodel.values.scenario import Scenario
 
 Options = dict[str, Any]
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from nlpmodel import table, words
 from nlpmodel.files import accounts
 from nlpmodel.files.accounts import Listing
 from nlpmodel.files.results import Result
@@ -21,7 +20,8 @@ from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
-from nlpmodel.words import number
+from nlpmodel.values import table, words
+from nlpmodel.values.words import number
 
 _ROWS = 14
 _STARTS = {comparison.EVEN: "even", comparison.OPTIMUM: "warm", comparison.DRIVEN: "driven"}

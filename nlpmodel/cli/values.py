@@ -4,9 +4,9 @@ import math
 import re
 from typing import Any
 
-from nlpmodel import limits
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files.scenario_file import LABELS, parse_value
+from nlpmodel.values import limits
 
 
 def changes(settings: list[str]) -> dict[str, Any]:

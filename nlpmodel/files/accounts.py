@@ -5,13 +5,13 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nlpmodel import table, units, words
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies import sensitivity, tables
 from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
-from nlpmodel.words import number, percent
+from nlpmodel.values import table, units, words
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.words import number, percent
 
 EACH_INSTANT = (
     "The condition's probability is for each instant. That of never falling below the floor in "

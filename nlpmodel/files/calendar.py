@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 
 import icalendar
 
-from nlpmodel import table
 from nlpmodel.studies import tables
 from nlpmodel.studies.plan import Plan
+from nlpmodel.values import table
 
 
 def text(plan: Plan, start: datetime) -> bytes:

@@ -7,10 +7,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from nlpmodel import table
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.files.scenario_file import FORMAT
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies import sensitivity
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.fit import Fit
@@ -18,6 +16,8 @@ from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.values import table
+from nlpmodel.values.scenario import Scenario
 from nlpmodel.version import __version__
 
 Document = dict[str, Any]

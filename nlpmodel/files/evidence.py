@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from nlpmodel import units, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import logs, scenario_file
 from nlpmodel.files.log_options import LogOptions
-from nlpmodel.log import History, Log
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies.fit import KEYS, Fit
+from nlpmodel.values import units, words
+from nlpmodel.values.log import History, Log
+from nlpmodel.values.scenario import Scenario
 
 
 def for_fit(source: Any, overhauls: Any, options: LogOptions, base: Scenario | None) -> Log:

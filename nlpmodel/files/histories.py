@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel import words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import ties
-from nlpmodel.log import History
-from nlpmodel.schedule import Array, Flags, Indices
+from nlpmodel.values import words
+from nlpmodel.values.log import History
+from nlpmodel.values.schedule import Array, Flags, Indices
 
 
 class Rows(NamedTuple):

@@ -4,11 +4,11 @@ import itertools
 from dataclasses import dataclass
 from datetime import time
 
-from nlpmodel import units, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import dates, numbers
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.sheets import UNNAMED, Sheet, is_value, normalised, word
+from nlpmodel.values import units, words
 
 NAMES = {
     "time": ("time", "timestamp", "datetime", "date_time", "date", "age", "t"),

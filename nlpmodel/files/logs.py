@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from nlpmodel import units, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import dates, histories, log_columns, numbers, sheets
 from nlpmodel.files.log_columns import Columns
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.sheets import Cell, Sheet, word
-from nlpmodel.log import Log
-from nlpmodel.schedule import Array, Flags
+from nlpmodel.values import units, words
+from nlpmodel.values.log import Log
+from nlpmodel.values.schedule import Array, Flags
 
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
 YES = frozenset(("true", "yes", "y", "x", "1", "wahr", "vrai", "verdadero", "vero", "waar", "ja"))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel import limits
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files.sheets import Cell, Percent, Sheet
-from nlpmodel.schedule import Array, Flags
+from nlpmodel.values import limits
+from nlpmodel.values.schedule import Array, Flags
 
 MISSING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"))
 _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?")

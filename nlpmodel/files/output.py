@@ -14,7 +14,7 @@ from typing import Any
 from nlpmodel import interrupts
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files.text import PathLike, reason
-from nlpmodel.table import Table
+from nlpmodel.values.table import Table
 
 Files = dict[str, str | bytes]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import jinja2
 
-from nlpmodel import words
 from nlpmodel.files import accounts, documents, figures
 from nlpmodel.files.output import Files
 from nlpmodel.studies.simulation import Simulation
+from nlpmodel.values import words
 
 
 def files(simulation: Simulation) -> Files:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nlpmodel import limits
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import text
 from nlpmodel.files.text import PathLike
-from nlpmodel.scenario import Scenario, with_changes
+from nlpmodel.values import limits
+from nlpmodel.values.scenario import Scenario, with_changes
 
 FORMAT = 1
 """Of the JSON files. A release that changes it must still read every earlier one."""

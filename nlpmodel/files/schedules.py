@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from nlpmodel import limits, units, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import logs, numbers, sheets
 from nlpmodel.files.log_columns import Columns
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.sheets import Sheet
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Array, Flags, Indices, Schedule, overhaul_flags
+from nlpmodel.values import limits, units, words
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
 
 _COLUMNS = ("interval", "start", "end", "duration", "maintenance_rate", "overhaul", "end_date")
 

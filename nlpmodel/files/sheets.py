@@ -15,9 +15,9 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from nlpmodel import limits, words
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import text
+from nlpmodel.values import limits, words
 
 Cell = str | float | bool | datetime | time
 """An empty cell is the empty string."""

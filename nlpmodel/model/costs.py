@@ -2,7 +2,7 @@
 
 from nlpmodel.model.algebra import Decay, Value, exp
 from nlpmodel.model.moments import Moments
-from nlpmodel.scenario import Costs, Machine, Quadratic
+from nlpmodel.values.scenario import Costs, Machine, Quadratic
 
 
 def discount(costs: Costs, elapsed: Value) -> Value:

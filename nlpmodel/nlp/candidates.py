@@ -7,7 +7,7 @@ import numpy as np
 from nlpmodel.checks.verification import Verification, verify
 from nlpmodel.nlp.problem import Decisions, Problem, Solution
 from nlpmodel.nlp.rounding import ON_BOUND, schedule_of
-from nlpmodel.schedule import Schedule
+from nlpmodel.values.schedule import Schedule
 
 COST_AGREEMENT = 1e-6
 """How closely the NLP's cost must match the verified one, relative to the size of its parts."""

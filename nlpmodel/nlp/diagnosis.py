@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from itertools import islice
 
-from nlpmodel import limits
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.nlp import parameters, proofs, relaxation
@@ -12,6 +11,7 @@ from nlpmodel.nlp.candidates import feasible
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.relaxation import FLOORS
 from nlpmodel.nlp.rounding import schedule_of
+from nlpmodel.values import limits
 
 Changes = dict[str, float]
 _KEYS = {

@@ -11,7 +11,7 @@ from nlpmodel.model.algebra import Value, where
 from nlpmodel.model.moments import Moments
 from nlpmodel.nlp.parameters import Floor, Symbols
 from nlpmodel.nlp.terms import AFTER_OVERHAUL, LAST, Term
-from nlpmodel.schedule import Array
+from nlpmodel.values.schedule import Array
 
 LEAST_DEVIATION = 1e-10
 """Relative to the value's scale. It keeps the square root's derivative finite."""

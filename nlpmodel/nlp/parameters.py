@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 import casadi
 import numpy as np
 
-from nlpmodel import normal
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fields import Section
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments
-from nlpmodel.scenario import Costs, Machine, Overhaul, Quadratic, Scenario
+from nlpmodel.values import normal
+from nlpmodel.values.fields import Section
+from nlpmodel.values.scenario import Costs, Machine, Overhaul, Quadratic, Scenario
 
 S = TypeVar("S", bound=Section)
 

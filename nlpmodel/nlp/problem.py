@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel import limits
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments, Transition, flow, jump
 from nlpmodel.nlp import ipopt, parameters
 from nlpmodel.nlp.interval import EQUALITIES, Shape
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.program import Program, program_of
-from nlpmodel.scenario import Quadratic, Scenario
-from nlpmodel.schedule import Array
+from nlpmodel.values import limits
+from nlpmodel.values.scenario import Quadratic, Scenario
+from nlpmodel.values.schedule import Array
 
 SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""

@@ -19,7 +19,7 @@ from nlpmodel.model.algebra import Value
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.interval import OBJECTIVE, Shape, interval_of
 from nlpmodel.nlp.terms import Term
-from nlpmodel.schedule import Array
+from nlpmodel.values.schedule import Array
 
 
 class Program:

@@ -7,10 +7,10 @@ there is none, nothing is known: a plan may exist or not.
 import math
 from dataclasses import dataclass
 
-from nlpmodel import normal
 from nlpmodel.checks.verification import ROUNDOFF, distinct
 from nlpmodel.model.moments import Moments, Transition, flow, jump
 from nlpmodel.nlp.problem import Problem
+from nlpmodel.values import normal
 
 Means = list[tuple[float, float]]
 _MARGIN = 1e-9

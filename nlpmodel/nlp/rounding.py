@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nlpmodel.nlp.problem import Decisions, Problem
-from nlpmodel.schedule import Array, Schedule, overhaul_flags
+from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
 
 ON_BOUND = 1e-7
 """A scaled variable this near a bound is on it: the barrier alone keeps it off."""

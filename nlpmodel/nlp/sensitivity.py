@@ -1,8 +1,8 @@
 """Derivatives of the optimal cost by the envelope theorem: from the multipliers, with no solve."""
 
-from nlpmodel import normal
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.values import normal
 
 _AT_BIRTH = {
     "today.condition": "machine.initial_condition",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlpmodel.nlp.problem import Decisions, Problem
-from nlpmodel.schedule import Indices
+from nlpmodel.values.schedule import Indices
 
 CHOSEN = 6
 """How many of the guesses are chosen rather than drawn."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.model.algebra import Value
-from nlpmodel.schedule import Indices
+from nlpmodel.values.schedule import Indices
 
 EVERY, FIRST, LAST = slice(None), slice(1), slice(-1, None)
 AFTER_OVERHAUL, BEFORE_OVERHAUL = slice(1, None), slice(-1)

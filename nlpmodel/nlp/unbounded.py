@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel import normal
 from nlpmodel.checks.verification import verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.model import costs
 from nlpmodel.model.moments import Moments
 from nlpmodel.nlp.problem import Problem, Solution
 from nlpmodel.nlp.rounding import schedule_of
+from nlpmodel.values import normal
 
 _WAY_OUT = "Set horizon.max, the latest replacement, or check the signs in costs.operating."
 

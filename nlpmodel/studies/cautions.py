@@ -6,8 +6,8 @@ import numpy as np
 
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.checks.verification import Verification
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Schedule
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Schedule
 
 _RUN_DOWN = 1e-3
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from nlpmodel import table
 from nlpmodel.nlp import starts, transcription
 from nlpmodel.nlp.candidates import Candidate, confirm
 from nlpmodel.nlp.problem import Problem, Solution, check_size
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies import counts
 from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.planning import Settings, has_cdf
-from nlpmodel.table import Table
+from nlpmodel.values import table
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from nlpmodel import table, words
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp import diagnosis, relaxation
 from nlpmodel.nlp.problem import check_size
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.planning import NoPlan, Settings, attempt
+from nlpmodel.values import table, words
+from nlpmodel.values.scenario import Scenario
 
 Outcome = Plan | NoPlan | SolverError
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")

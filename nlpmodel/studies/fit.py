@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from nlpmodel.log import History, Log
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Array, Indices
 from nlpmodel.studies.simulation import Estimate
+from nlpmodel.values.log import History, Log
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Indices
 
 KEYS = {
     "degradation_rate": "machine.degradation_rate",

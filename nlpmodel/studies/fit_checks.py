@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
-from nlpmodel import units
-from nlpmodel.log import History, Log
 from nlpmodel.studies import likelihood
 from nlpmodel.studies.kalman import LEAST_VARIANCE, RATE, Filter
 from nlpmodel.studies.likelihood import Point
+from nlpmodel.values import units
+from nlpmodel.values.log import History, Log
 
 _UNLIKELY = 0.002
 """The chance that one test warns of a log that the model describes exactly."""

@@ -6,10 +6,7 @@ import math
 
 import numpy as np
 
-from nlpmodel import words
 from nlpmodel.errors import ScenarioError
-from nlpmodel.log import Log
-from nlpmodel.schedule import RATE_NOT_EFFORT, Array
 from nlpmodel.studies import fit_checks, likelihood
 from nlpmodel.studies.fit import KEYS, Fit, Residuals
 from nlpmodel.studies.kalman import (
@@ -23,6 +20,9 @@ from nlpmodel.studies.kalman import (
 )
 from nlpmodel.studies.likelihood import Point
 from nlpmodel.studies.simulation import Estimate
+from nlpmodel.values import words
+from nlpmodel.values.log import Log
+from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
 
 _ROOTED = (DIFFUSION, READING_VARIANCE)
 _VAGUE_GAIN, _UNKNOWN_GAIN = 0.75, 3.0

@@ -16,10 +16,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from nlpmodel.log import History
 from nlpmodel.model.moments import flow
-from nlpmodel.scenario import Machine
-from nlpmodel.schedule import Array, Indices
+from nlpmodel.values.log import History
+from nlpmodel.values.scenario import Machine
+from nlpmodel.values.schedule import Array, Indices
 
 RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE = range(6)
 """The parameter vector. The diffusion is the volatility squared."""

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.optimize import brentq, lsq_linear
 from scipy.special import stdtrit
 
-from nlpmodel.schedule import Array
 from nlpmodel.studies.kalman import (
     DIFFUSION,
     GAIN,
@@ -22,6 +21,7 @@ from nlpmodel.studies.kalman import (
     READING_VARIANCE,
     Filter,
 )
+from nlpmodel.values.schedule import Array
 
 VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
 LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0])

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from nlpmodel import table
 from nlpmodel.checks.verification import Verification
 from nlpmodel.nlp.problem import Solution
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Schedule
 from nlpmodel.studies import sensitivity, tables
-from nlpmodel.table import Table
+from nlpmodel.values import table
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Schedule
+from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from numbers import Real
 
-from nlpmodel import limits
 from nlpmodel.checks.verification import TYPED, verify
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import proofs, relaxation, transcription, unbounded
@@ -11,11 +10,12 @@ from nlpmodel.nlp.candidates import Candidate, confirm
 from nlpmodel.nlp.forms import FORMS, NO_CDF_BELOW
 from nlpmodel.nlp.problem import Problem, Solution
 from nlpmodel.nlp.search import Search, search
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Schedule
 from nlpmodel.studies import cautions
 from nlpmodel.studies.plan import Plan
-from nlpmodel.words import percent
+from nlpmodel.values import limits
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Schedule
+from nlpmodel.values.words import percent
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nlpmodel import table, words
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
-from nlpmodel.log import History
 from nlpmodel.model.moments import Moments, jump
 from nlpmodel.nlp import proofs
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.scenario import Scenario, Today
 from nlpmodel.studies import counts, tracking
 from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.planning import Settings
-from nlpmodel.table import Table
+from nlpmodel.values import table, words
+from nlpmodel.values.log import History
+from nlpmodel.values.scenario import Scenario, Today
+from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,9 +2,9 @@
 
 from nlpmodel.nlp.problem import Problem, Solution
 from nlpmodel.nlp.sensitivity import derivatives
-from nlpmodel.scenario import Scenario
-from nlpmodel.table import Table, from_rows, rows
-from nlpmodel.words import money
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.table import Table, from_rows, rows
+from nlpmodel.values.words import money
 
 _IDLE = 1e-8
 """A bound whose derivative is under this share of the cost's scale holds nothing back."""

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nlpmodel import limits, normal, table
 from nlpmodel.checks import sample_paths
 from nlpmodel.checks.verification import scores
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments
 from nlpmodel.studies.plan import Plan
-from nlpmodel.table import Table
+from nlpmodel.values import limits, normal, table
+from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlpmodel import limits, table
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp.problem import traced_effort_cost
-from nlpmodel.scenario import Scenario, with_changes
 from nlpmodel.studies import counts
 from nlpmodel.studies.planning import Settings
-from nlpmodel.table import Table
+from nlpmodel.values import limits, table
+from nlpmodel.values.scenario import Scenario, with_changes
+from nlpmodel.values.table import Table
 from nlpmodel.version import __version__
 
 if TYPE_CHECKING:

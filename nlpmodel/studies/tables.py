@@ -1,11 +1,11 @@
 """A plan's schedule and trajectory as tables."""
 
-from nlpmodel import normal
 from nlpmodel.checks.verification import Verification, scores
 from nlpmodel.model.moments import Moments
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Schedule
-from nlpmodel.table import Table
+from nlpmodel.values import normal
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Schedule
+from nlpmodel.values.table import Table
 
 
 def schedule(scenario: Scenario, given: Schedule) -> Table:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlpmodel import words
 from nlpmodel.errors import ScenarioError
-from nlpmodel.log import History
 from nlpmodel.model.moments import Moments, Transition, flow, jump
 from nlpmodel.nlp.parameters import ORIGIN
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import RATE_NOT_EFFORT
+from nlpmodel.values import words
+from nlpmodel.values.log import History
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _SURPRISE = 4.0
 """In standard deviations."""

@@ -10,8 +10,9 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, TypeVar
 
-from nlpmodel import interrupts, limits
+from nlpmodel import interrupts
 from nlpmodel.errors import ScenarioError, SolverError
+from nlpmodel.values import limits
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

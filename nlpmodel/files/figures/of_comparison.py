@@ -7,16 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nlpmodel import normal, table
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import MEAN_X, VAR_X
 from nlpmodel.checks.verification import Verification, scores
 from nlpmodel.files.figures import style
 from nlpmodel.files.figures.style import GREY, MARKERS, RED, SERIES
 from nlpmodel.nlp.candidates import Candidate
-from nlpmodel.scenario import Scenario
-from nlpmodel.schedule import Array, Schedule
 from nlpmodel.studies.comparison import OPTIMUM, Comparison
+from nlpmodel.values import normal, table
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Schedule
 
 Ladders = dict[float, list[tuple[dict[str, Any], Candidate]]]
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from nlpmodel import normal
 from nlpmodel.files.figures import style
 from nlpmodel.files.figures.style import BLUE, GREY, ORANGE, RED, SKY
 from nlpmodel.studies.fit import Fit
+from nlpmodel.values import normal
 
 _MACHINES = 3
 

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nlpmodel.scenario import Scenario
+from nlpmodel.values.scenario import Scenario
 
 # Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (

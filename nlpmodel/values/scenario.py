@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationError
 
-from nlpmodel import fields, limits, units
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fields import NonNegative, Number, Positive, Section, Spread
+from nlpmodel.values import fields, limits, units
+from nlpmodel.values.fields import NonNegative, Number, Positive, Section, Spread
 
 
 class Machine(Section):

@@ -10,7 +10,7 @@ from unicodedata import category
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
-from nlpmodel import limits
+from nlpmodel.values import limits
 
 
 class Section(BaseModel):

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from nlpmodel.schedule import Array, Flags, Indices
+from nlpmodel.values.schedule import Array, Flags, Indices
 
 
 @dataclass(frozen=True, eq=False)
