@@ -14,10 +14,11 @@ from nlpmodel.files.journal import Journal
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.text import PathLike
 from nlpmodel.nlp.problem import traced_effort_cost
-from nlpmodel.studies import comparison, counts, planning, replanning, simulation, sweeping, workers
+from nlpmodel.studies import comparison, counts, planning, replanning, simulation, sweeping
 from nlpmodel.studies.fit import Fit
 from nlpmodel.studies.plan import Plan as Plan
 from nlpmodel.studies.planning import Settings
+from nlpmodel.system import workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
 

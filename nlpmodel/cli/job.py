@@ -52,9 +52,9 @@ def run(action: str, files: list[Path], common: dict[str, Any], **arguments: Any
 
 
 def _attempt(action: str, job: Job, arguments: dict[str, Any], *, named: bool) -> int:
-    from nlpmodel import interrupts
+    from nlpmodel.system import signals
 
-    with interrupts.deferred():  # an extension module turns an interrupt into an ImportError
+    with signals.deferred():  # an extension module turns an interrupt into an ImportError
         from nlpmodel.cli import actions
     try:
         return int(getattr(actions, action)(job, **arguments))

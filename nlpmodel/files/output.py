@@ -11,9 +11,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from nlpmodel import interrupts
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files.text import PathLike, reason
+from nlpmodel.system import signals
 from nlpmodel.values.table import Table
 
 Files = dict[str, str | bytes]
@@ -53,7 +53,7 @@ def write(folder: PathLike, files: Files, outdated: Iterable[str] = ()) -> list[
                 draft.write_bytes(
                     content.encode(errors="replace") if isinstance(content, str) else content
                 )
-        with interrupts.deferred(), writing(folder):
+        with signals.deferred(), writing(folder):
             for name in outdated:
                 (folder / "previous").mkdir(exist_ok=True)
                 (folder / name).replace(folder / "previous" / name)

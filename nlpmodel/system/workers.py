@@ -10,8 +10,8 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, TypeVar
 
-from nlpmodel import interrupts
 from nlpmodel.errors import ScenarioError, SolverError
+from nlpmodel.system import signals
 from nlpmodel.values import limits
 
 Task = TypeVar("Task")
@@ -41,7 +41,7 @@ def run(
     with _processes(jobs or 1) if scheduler is None else _cluster(scheduler) as (pool, size):
         waiting, running = iter(tasks), dict[Future[Result], Task]()
         while True:
-            with interrupts.deferred():  # a worker that is just starting must not get one
+            with signals.deferred():  # a worker that is just starting must not get one
                 for task in itertools.islice(waiting, 4 * size - len(running)):
                     running[pool.submit(work, task)] = task
             if not running:

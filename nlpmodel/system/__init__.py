@@ -1,0 +1,1 @@
+"""What is asked of the operating system: signals, processes, clusters and the disk."""
