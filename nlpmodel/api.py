@@ -14,10 +14,11 @@ from nlpmodel.files.journal import Journal
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.text import PathLike
 from nlpmodel.nlp.problem import traced_effort_cost
-from nlpmodel.studies import comparison, counts, planning, replanning, simulation, sweeping
+from nlpmodel.planning import counts, fixed_count
+from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.plan import Plan as Plan
+from nlpmodel.studies import comparison, replanning, simulation, sweeping
 from nlpmodel.studies.fit import Fit
-from nlpmodel.studies.plan import Plan as Plan
-from nlpmodel.studies.planning import Settings
 from nlpmodel.system import workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
@@ -65,7 +66,7 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     scenario = _scenario(scenario)
     traced_effort_cost(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
-    return planning.evaluate(scenario, *schedules.read(source, scenario, LogOptions.of(options)))
+    return fixed_count.evaluate(scenario, *schedules.read(source, scenario, LogOptions.of(options)))
 
 
 def compare(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from nlpmodel.studies.plan import Plan
+    from nlpmodel.planning.plan import Plan
 
 
 class NlpModelError(Exception):

@@ -12,8 +12,8 @@ from scipy.stats import norm
 
 import nlpmodel
 from nlpmodel.model.moments import Moments, flow
-from nlpmodel.nlp import starts, transcription
 from nlpmodel.nlp.problem import Problem
+from nlpmodel.planning import starts, transcription
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 import nlpmodel
 from benchmarks.drawn import draw
 from nlpmodel.checks.verification import verify
-from nlpmodel.nlp import proofs, relaxation
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.rounding import schedule_of
+from nlpmodel.planning import relaxation
+from nlpmodel.planning.no_plan import proofs
+from nlpmodel.planning.rounding import schedule_of
 
 SMALL = {"overhaul.count": 3, "horizon.min": 160, "requirements.min_output": 280}
 HARD = {

@@ -10,7 +10,7 @@ import pytest
 from helpers import BEST_KNOWN, COMMAND, case, cli, path_of
 
 import nlpmodel
-from nlpmodel.studies import counts
+from nlpmodel.planning import counts
 
 GRID = {
     "requirements.min_condition": [0.1, 0.17, 0.3],

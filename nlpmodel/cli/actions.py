@@ -12,8 +12,8 @@ from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.files import documents, output, results, scenario_file
 from nlpmodel.files.output import Files
+from nlpmodel.planning.plan import Plan
 from nlpmodel.studies import simulation
-from nlpmodel.studies.plan import Plan
 from nlpmodel.values.scenario import Scenario
 
 Options = dict[str, Any]

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nlpmodel.studies import sensitivity, tables
-from nlpmodel.studies.plan import Plan
+from nlpmodel.planning import plan_tables, sensitivity
+from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, units, words
@@ -60,7 +60,7 @@ def provenance(plan: Plan) -> str:
 def schedule(plan: Plan, *, merged: bool) -> Listing:
     """If ``merged``, a run of like intervals is one row."""
     scenario = plan.scenario
-    rows = table.rows(tables.schedule(scenario, plan._schedule))
+    rows = table.rows(plan_tables.schedule(scenario, plan._schedule))
 
     def cells(row: dict[str, float]) -> tuple[str, ...]:
         rate = row["maintenance_rate"]

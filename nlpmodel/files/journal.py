@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from nlpmodel.files import output
-from nlpmodel.studies.counts import FIGURES
+from nlpmodel.planning.counts import FIGURES
 from nlpmodel.studies.sweeping import RESULTS, Grid, Row
 
 _TYPES = dict.fromkeys(FIGURES, float) | {"overhauls": int}

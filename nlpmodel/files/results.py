@@ -8,10 +8,10 @@ from nlpmodel.files import documents, scenario_file
 from nlpmodel.files.output import Files, csv_text, json_text
 from nlpmodel.files.text import PathLike
 from nlpmodel.model.moments import Moments
-from nlpmodel.studies import tables
+from nlpmodel.planning import plan_tables
+from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.fit import Fit
-from nlpmodel.studies.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation, moments_table
 from nlpmodel.studies.sweeping import Sweep
@@ -93,7 +93,7 @@ def recovery(plan: Plan) -> Files:
 
 
 def schedule_csv(plan: Plan) -> str:
-    return csv_text(tables.schedule(plan.scenario, plan._schedule))
+    return csv_text(plan_tables.schedule(plan.scenario, plan._schedule))
 
 
 def _of_plan(plan: Plan) -> Files:
@@ -105,7 +105,7 @@ def _of_plan(plan: Plan) -> Files:
         from nlpmodel.files import calendar
 
         made["schedule.ics"] = calendar.text(plan, start)
-    made["trajectory.csv"] = csv_text(tables.trajectory(plan.scenario, plan._verification))
+    made["trajectory.csv"] = csv_text(plan_tables.trajectory(plan.scenario, plan._verification))
     if plan._sensitivities:
         made["sensitivity.csv"] = csv_text(plan._sensitivities)
     if plan._counts:

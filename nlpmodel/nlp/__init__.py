@@ -1,1 +1,1 @@
-"""The multiple-shooting NLP, its constraint forms, IPOPT, the search and the diagnosis."""
+"""The multiple-shooting NLP, its constraint forms, and IPOPT."""

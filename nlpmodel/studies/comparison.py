@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from nlpmodel.nlp import starts, transcription
-from nlpmodel.nlp.candidates import Candidate, confirm
 from nlpmodel.nlp.problem import Problem, Solution, check_size
-from nlpmodel.studies import counts
-from nlpmodel.studies.plan import Plan
-from nlpmodel.studies.planning import Settings, has_cdf
+from nlpmodel.planning import counts, starts, transcription
+from nlpmodel.planning.confirmation import Candidate, confirm
+from nlpmodel.planning.fixed_count import Settings, has_cdf
+from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.table import Table

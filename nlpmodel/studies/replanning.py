@@ -10,12 +10,13 @@ import numpy as np
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.model.moments import Moments, jump
-from nlpmodel.nlp import proofs
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.studies import counts, tracking
-from nlpmodel.studies.plan import Plan
-from nlpmodel.studies.planning import Settings
+from nlpmodel.planning import counts
+from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.no_plan import proofs
+from nlpmodel.planning.plan import Plan
+from nlpmodel.studies import tracking
 from nlpmodel.values import table, words
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario, Today

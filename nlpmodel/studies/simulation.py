@@ -12,7 +12,7 @@ from nlpmodel.checks import sample_paths
 from nlpmodel.checks.verification import scores
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments
-from nlpmodel.studies.plan import Plan
+from nlpmodel.planning.plan import Plan
 from nlpmodel.values import limits, normal, table
 from nlpmodel.values.table import Table
 

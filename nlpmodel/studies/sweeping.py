@@ -14,8 +14,8 @@ import numpy as np
 
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp.problem import traced_effort_cost
-from nlpmodel.studies import counts
-from nlpmodel.studies.planning import Settings
+from nlpmodel.planning import counts
+from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.values import limits, table
 from nlpmodel.values.scenario import Scenario, with_changes
 from nlpmodel.values.table import Table

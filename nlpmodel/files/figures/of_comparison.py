@@ -12,7 +12,7 @@ from nlpmodel.checks.integration import MEAN_X, VAR_X
 from nlpmodel.checks.verification import Verification, scores
 from nlpmodel.files.figures import style
 from nlpmodel.files.figures.style import GREY, MARKERS, RED, SERIES
-from nlpmodel.nlp.candidates import Candidate
+from nlpmodel.planning.confirmation import Candidate
 from nlpmodel.studies.comparison import OPTIMUM, Comparison
 from nlpmodel.values import normal, table
 from nlpmodel.values.scenario import Scenario

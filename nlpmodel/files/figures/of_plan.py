@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from nlpmodel.files.figures import style
 from nlpmodel.files.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
-from nlpmodel.studies import tables
-from nlpmodel.studies.plan import Plan
+from nlpmodel.planning import plan_tables
+from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import normal, table, words
 
@@ -25,7 +25,7 @@ _BARS = 14
 
 def at_a_glance(plan: Plan) -> Figure:
     scenario, schedule, asked = plan.scenario, plan._schedule, plan.scenario.requirements
-    course = tables.trajectory(scenario, plan._verification)
+    course = plan_tables.trajectory(scenario, plan._verification)
     time, mean = np.array(course["time"]), np.array(course["condition_mean"])
     # The band's lower edge is what the requirement keeps above the floor.
     reach = abs(normal.quantile(asked.condition_probability)) * np.sqrt(
@@ -63,7 +63,7 @@ def at_a_glance(plan: Plan) -> Figure:
 
 
 def moment(plan: Plan, name: str) -> Figure:
-    course = tables.trajectory(plan.scenario, plan._verification)
+    course = plan_tables.trajectory(plan.scenario, plan._verification)
     figure = style.figure(plan.scenario.name, name.replace("_", " "), 3.4, 5.6)
     axes = figure.subplots()
     axes.plot(course["time"], course[name], color=BLUE, linewidth=1.2)

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.nlp.candidates import Candidate, confirm
 from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.planning.confirmation import Candidate, confirm
 
 SETTLED = 5e-5
 """Epsilon stops falling when a tenth of it moves the cost by less than this share."""

@@ -6,11 +6,13 @@ from itertools import islice
 
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis
-from nlpmodel.nlp import parameters, proofs, relaxation
-from nlpmodel.nlp.candidates import feasible
+from nlpmodel.nlp import parameters
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.relaxation import FLOORS
-from nlpmodel.nlp.rounding import schedule_of
+from nlpmodel.planning import relaxation
+from nlpmodel.planning.confirmation import feasible
+from nlpmodel.planning.no_plan import proofs
+from nlpmodel.planning.relaxation import FLOORS
+from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import limits
 
 Changes = dict[str, float]

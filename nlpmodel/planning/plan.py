@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from nlpmodel.checks.verification import Verification
 from nlpmodel.nlp.problem import Solution
-from nlpmodel.studies import sensitivity, tables
+from nlpmodel.planning import plan_tables, sensitivity
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Schedule
@@ -73,11 +73,11 @@ class Plan:
 
     @property
     def schedule(self) -> pd.DataFrame:
-        return table.frame(tables.schedule(self.scenario, self._schedule))
+        return table.frame(plan_tables.schedule(self.scenario, self._schedule))
 
     @property
     def trajectory(self) -> pd.DataFrame:
-        return table.frame(tables.trajectory(self.scenario, self._verification))
+        return table.frame(plan_tables.trajectory(self.scenario, self._verification))
 
     @property
     def sensitivity(self) -> pd.DataFrame | None:

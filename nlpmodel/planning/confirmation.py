@@ -6,7 +6,7 @@ import numpy as np
 
 from nlpmodel.checks.verification import Verification, verify
 from nlpmodel.nlp.problem import Decisions, Problem, Solution
-from nlpmodel.nlp.rounding import ON_BOUND, schedule_of
+from nlpmodel.planning.rounding import ON_BOUND, schedule_of
 from nlpmodel.values.schedule import Schedule
 
 COST_AGREEMENT = 1e-6

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-from nlpmodel.nlp import relaxation, starts
-from nlpmodel.nlp.candidates import feasible
 from nlpmodel.nlp.problem import Decisions, Problem, Solution
+from nlpmodel.planning import relaxation, starts
+from nlpmodel.planning.confirmation import feasible
 
 _MOST_REARRANGEMENTS = 30
 _SAME_COST = 1e-7

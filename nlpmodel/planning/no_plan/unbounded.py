@@ -9,7 +9,7 @@ from nlpmodel.errors import Diagnosis
 from nlpmodel.model import costs
 from nlpmodel.model.moments import Moments
 from nlpmodel.nlp.problem import Problem, Solution
-from nlpmodel.nlp.rounding import schedule_of
+from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
 
 _WAY_OUT = "Set horizon.max, the latest replacement, or check the signs in costs.operating."

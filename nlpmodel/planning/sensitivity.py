@@ -1,7 +1,7 @@
 """What drives the cost, as a table and in words."""
 
+from nlpmodel.nlp.envelope import derivatives
 from nlpmodel.nlp.problem import Problem, Solution
-from nlpmodel.nlp.sensitivity import derivatives
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.table import Table, from_rows, rows
 from nlpmodel.values.words import money

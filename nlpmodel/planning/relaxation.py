@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
-from nlpmodel.nlp import parameters, starts
+from nlpmodel.nlp import parameters
 from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.planning import starts
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 _STARTS, LONG = 4, 100

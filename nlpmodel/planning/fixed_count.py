@@ -5,13 +5,13 @@ from numbers import Real
 
 from nlpmodel.checks.verification import TYPED, verify
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.nlp import proofs, relaxation, transcription, unbounded
-from nlpmodel.nlp.candidates import Candidate, confirm
 from nlpmodel.nlp.forms import FORMS, NO_CDF_BELOW
 from nlpmodel.nlp.problem import Problem, Solution
-from nlpmodel.nlp.search import Search, search
-from nlpmodel.studies import cautions
-from nlpmodel.studies.plan import Plan
+from nlpmodel.planning import cautions, relaxation, transcription
+from nlpmodel.planning.confirmation import Candidate, confirm
+from nlpmodel.planning.no_plan import proofs, unbounded
+from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search import Search, search
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Schedule

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
-from nlpmodel.nlp import diagnosis, relaxation
 from nlpmodel.nlp.problem import check_size
-from nlpmodel.studies.plan import Plan
-from nlpmodel.studies.planning import NoPlan, Settings, attempt
+from nlpmodel.planning import relaxation
+from nlpmodel.planning.fixed_count import NoPlan, Settings, attempt
+from nlpmodel.planning.no_plan import diagnosis
+from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table, words
 from nlpmodel.values.scenario import Scenario
 

@@ -1,0 +1,1 @@
+"""From a scenario to a verified plan: the search, its confirmation and the best count."""
