@@ -13,12 +13,12 @@ from nlpmodel.files import evidence, output, results, scenario_file, schedules
 from nlpmodel.files.journal import Journal
 from nlpmodel.files.log_options import LogOptions
 from nlpmodel.files.text import PathLike
+from nlpmodel.fitting.result import Fit
 from nlpmodel.nlp.problem import traced_effort_cost
 from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan as Plan
 from nlpmodel.studies import comparison, replanning, simulation, sweeping
-from nlpmodel.studies.fit import Fit
 from nlpmodel.system import workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
@@ -181,7 +181,7 @@ def fit(
     With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
     ``options`` say how to read the log; docs/logs.md lists them.
     """
-    from nlpmodel.studies import fitting
+    from nlpmodel.fitting import estimation
 
     if changes and base is None:
         raise ScenarioError("--set changes a scenario; give one with --base.")
@@ -190,7 +190,7 @@ def fit(
         scenario = base.replace(changes or {})
     elif base is not None:
         scenario, source = load(base, changes), scenario_file.source_of(base)
-    found = fitting.fit(evidence.for_fit(log, overhauls, LogOptions.of(options), scenario))
+    found = estimation.fit(evidence.for_fit(log, overhauls, LogOptions.of(options), scenario))
     return evidence.onto_base(found, scenario, source, changes or {}) if scenario else found
 
 

@@ -13,10 +13,10 @@ from rich.progress import MofNCompleteColumn, Progress
 from nlpmodel.files import accounts
 from nlpmodel.files.accounts import Listing
 from nlpmodel.files.results import Result
+from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies import comparison, replanning
 from nlpmodel.studies.comparison import Comparison
-from nlpmodel.studies.fit import Fit
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep

@@ -9,10 +9,10 @@ import numpy as np
 
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.files.scenario_file import FORMAT
+from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import sensitivity
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.comparison import Comparison
-from nlpmodel.studies.fit import Fit
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep

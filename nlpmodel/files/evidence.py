@@ -13,7 +13,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.files import logs, scenario_file
 from nlpmodel.files.log_options import LogOptions
-from nlpmodel.studies.fit import KEYS, Fit
+from nlpmodel.fitting.result import KEYS, Fit
 from nlpmodel.values import units, words
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario

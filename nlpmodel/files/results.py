@@ -7,11 +7,11 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.files import documents, scenario_file
 from nlpmodel.files.output import Files, csv_text, json_text
 from nlpmodel.files.text import PathLike
+from nlpmodel.fitting.result import Fit
 from nlpmodel.model.moments import Moments
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.comparison import Comparison
-from nlpmodel.studies.fit import Fit
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation, moments_table
 from nlpmodel.studies.sweeping import Sweep

@@ -1,1 +1,1 @@
-"""What is asked of the model and the NLP: plans, comparisons, sweeps, fits."""
+"""What is asked of plans: comparisons, simulations, sweeps and replans."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
+from nlpmodel.fitting import state_today
 from nlpmodel.model.moments import Moments, jump
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.nlp.problem import Problem
@@ -16,7 +17,6 @@ from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
-from nlpmodel.studies import tracking
 from nlpmodel.values import table, words
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario, Today
@@ -49,7 +49,7 @@ def replan(
 ) -> Replan:
     """Today is the history's last row."""
     new = scenario.replace({"today": None})
-    today, remarks = tracking.estimate(new, history)
+    today, remarks = state_today.estimate(new, history)
     if today["overhauls"] > new.counts[-1]:
         raise ScenarioError(
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import limits, normal, table
+from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -21,14 +22,6 @@ if TYPE_CHECKING:
 
 PATHS = 20_000
 _Z95 = normal.quantile(0.975)
-
-
-class Estimate(NamedTuple):
-    """A value with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True, eq=False)

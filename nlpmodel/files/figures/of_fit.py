@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from nlpmodel.files.figures import style
 from nlpmodel.files.figures.style import BLUE, GREY, ORANGE, RED, SKY
-from nlpmodel.studies.fit import Fit
+from nlpmodel.fitting.result import Fit
 from nlpmodel.values import normal
 
 _MACHINES = 3

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq, lsq_linear
 from scipy.special import stdtrit
 
-from nlpmodel.studies.kalman import (
+from nlpmodel.fitting.kalman import (
     DIFFUSION,
     GAIN,
     OFFSET,

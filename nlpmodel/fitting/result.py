@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nlpmodel.studies.simulation import Estimate
+from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
-from nlpmodel.studies import likelihood
-from nlpmodel.studies.kalman import LEAST_VARIANCE, RATE, Filter
-from nlpmodel.studies.likelihood import Point
+from nlpmodel.fitting import likelihood
+from nlpmodel.fitting.kalman import LEAST_VARIANCE, RATE, Filter
+from nlpmodel.fitting.likelihood import Point
 from nlpmodel.values import units
 from nlpmodel.values.log import History, Log
 

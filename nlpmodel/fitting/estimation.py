@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.studies import fit_checks, likelihood
-from nlpmodel.studies.fit import KEYS, Fit, Residuals
-from nlpmodel.studies.kalman import (
+from nlpmodel.fitting import likelihood, residual_tests
+from nlpmodel.fitting.kalman import (
     DIFFUSION,
     GAIN,
     OFFSET,
@@ -18,9 +17,10 @@ from nlpmodel.studies.kalman import (
     READING_VARIANCE,
     Filter,
 )
-from nlpmodel.studies.likelihood import Point
-from nlpmodel.studies.simulation import Estimate
+from nlpmodel.fitting.likelihood import Point
+from nlpmodel.fitting.result import KEYS, Fit, Residuals
 from nlpmodel.values import words
+from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import Log
 from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
 
@@ -63,7 +63,7 @@ def fit(log: Log) -> Fit:
     warnings = (
         *log.notes,
         *_about_the_log(log, estimates, restores_to, overhauls, width),
-        *fit_checks.doubts(model, best, free, machines, log),
+        *residual_tests.doubts(model, best, free, machines, log),
     )
     scale = model.condition_scale
     residuals = Residuals(
