@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import evidence, output, results, scenario_file, schedules
-from nlpmodel.files.journal import Journal
-from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.text import PathLike
 from nlpmodel.fitting.result import Fit
 from nlpmodel.nlp.problem import traced_effort_cost
 from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan as Plan
+from nlpmodel.reading import log_against_scenario, scenario_file, schedules
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.text import PathLike
 from nlpmodel.studies import comparison, replanning, simulation, sweeping
 from nlpmodel.system import workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
+from nlpmodel.writing import fitted_scenario, output, result_files
+from nlpmodel.writing.sweep_journal import Journal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,7 +119,7 @@ def report(
     seed: int = 0,
 ) -> Path:
     """Write one self-contained page about a plan, or about a scenario's best plan."""
-    from nlpmodel.files import report as page
+    from nlpmodel.writing import report as page
 
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
@@ -190,8 +191,10 @@ def fit(
         scenario = base.replace(changes or {})
     elif base is not None:
         scenario, source = load(base, changes), scenario_file.source_of(base)
-    found = estimation.fit(evidence.for_fit(log, overhauls, LogOptions.of(options), scenario))
-    return evidence.onto_base(found, scenario, source, changes or {}) if scenario else found
+    found = estimation.fit(
+        log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
+    )
+    return fitted_scenario.onto_base(found, scenario, source, changes or {}) if scenario else found
 
 
 def replan(
@@ -210,25 +213,25 @@ def replan(
     its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
     """
     settings, reading = Settings(method, starts), LogOptions.of(options)
-    known = evidence.for_replan(log, overhauls, reading, _scenario(scenario), today)
+    known = log_against_scenario.for_replan(log, overhauls, reading, _scenario(scenario), today)
     return replanning.replan(*known, settings)
 
 
-def save(result: results.Result, folder: PathLike) -> list[Path]:
+def save(result: result_files.Result, folder: PathLike) -> list[Path]:
     """Write any result's CSV and JSON files, as its command would."""
-    made = results.files(result)
-    return output.write(folder, made, results.outdated(folder, made))
+    made = result_files.files(result)
+    return output.write(folder, made, result_files.outdated(folder, made))
 
 
 def draw(
-    result: results.Result,
+    result: result_files.Result,
     folder: PathLike,
     formats: Sequence[str] = ("png", "svg"),
     *,
     only: Sequence[str] | None = None,
 ) -> list[Path]:
     """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
-    from nlpmodel.files import figures
+    from nlpmodel.writing import figures
 
     formats = [formats] if isinstance(formats, str) else formats
     return output.write(folder, figures.files(result, formats, only))

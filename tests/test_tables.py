@@ -12,8 +12,8 @@ from helpers import EVERY_OPTION, case, solved
 
 import nlpmodel
 from benchmarks.logs import simulated_log
-from nlpmodel.files import logs
-from nlpmodel.files.log_options import LogOptions
+from nlpmodel.reading import logs
+from nlpmodel.reading.log_options import LogOptions
 
 TABLE = simulated_log(0, machines=2, intervals=3, readings=8).round({"time": 3, "condition": 4})
 TABLE["machine"] = TABLE.machine.replace({"M0": "Kühler"})

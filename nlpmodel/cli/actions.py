@@ -10,11 +10,12 @@ from nlpmodel import api
 from nlpmodel.cli import show, values
 from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
-from nlpmodel.files import documents, output, results, scenario_file
-from nlpmodel.files.output import Files
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading import scenario_file
 from nlpmodel.studies import simulation
 from nlpmodel.values.scenario import Scenario
+from nlpmodel.writing import json_documents, output, result_files
+from nlpmodel.writing.output import Files
 
 Options = dict[str, Any]
 
@@ -22,7 +23,7 @@ Options = dict[str, Any]
 def init(job: Job, force: bool) -> int:
     if job.file.exists() and not force:
         raise ScenarioError(f"{job.file} exists already. Choose another name, or add --force.")
-    example = resources.files("nlpmodel.files").joinpath("example.toml").read_text("utf-8")
+    example = resources.files("nlpmodel.writing").joinpath("example.toml").read_text("utf-8")
     output.write(job.file.parent, {job.file.name: example})
     print(f"Wrote {job.file}. Edit it, then run: nlpmodel solve {job.file}")
     return 0
@@ -59,7 +60,7 @@ def simulate(
 def report(
     job: Job, schedule: Path | None, table: Options, settings: Options, **sampling: int
 ) -> int:
-    from nlpmodel.files import report as page
+    from nlpmodel.writing import report as page
 
     simulation.check(**sampling)
     scenario = _load(job)
@@ -70,7 +71,7 @@ def report(
             else api.solve(scenario, **settings)
         )
     tried = api.simulate(plan, None, **sampling)
-    return _finish(job, plan, page.files(tried) | results.files(tried)) or _verdict(plan)
+    return _finish(job, plan, page.files(tried) | result_files.files(tried)) or _verdict(plan)
 
 
 def sweep(job: Job, vary: list[str], **settings: Any) -> int:
@@ -102,14 +103,14 @@ def _load(job: Job) -> Scenario:
     return scenario
 
 
-def _drawn(result: results.Result, only: list[str] | None = None) -> Files:
-    from nlpmodel.files import figures
+def _drawn(result: result_files.Result, only: list[str] | None = None) -> Files:
+    from nlpmodel.writing import figures
 
     return figures.files(result, only=only)
 
 
-def _finish(job: Job, result: results.Result, more: Files) -> int:
-    files = results.files(result) | more
+def _finish(job: Job, result: result_files.Result, more: Files) -> int:
+    files = result_files.files(result) | more
     moved = _write(job, files)
     if not job.as_json:
         show.result(result, job.folder, list(files), moved)
@@ -118,7 +119,7 @@ def _finish(job: Job, result: results.Result, more: Files) -> int:
 
 def _write(job: Job, files: Files) -> list[str]:
     """Returns the names of the files that moved aside."""
-    moved = results.outdated(job.folder, files)
+    moved = result_files.outdated(job.folder, files)
     output.write(job.folder, files, moved)
     job.document = str(next(iter(files.values())))
     return moved
@@ -135,9 +136,9 @@ def _recording_failure(job: Job, scenario: Scenario, method: str) -> Iterator[No
         yield
     except (InfeasibleError, SolverError) as error:
         files: Files = {
-            "summary.json": output.json_text(documents.failure(error, scenario, method))
+            "summary.json": output.json_text(json_documents.failure(error, scenario, method))
         }
         if isinstance(error, InfeasibleError) and error.plan and error.plan.feasible:
-            files |= results.recovery(error.plan)
+            files |= result_files.recovery(error.plan)
         error.add_note(show.where(job.folder, list(files), _write(job, files)))
         raise

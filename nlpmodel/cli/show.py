@@ -10,9 +10,6 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from nlpmodel.files import accounts
-from nlpmodel.files.accounts import Listing
-from nlpmodel.files.results import Result
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies import comparison, replanning
@@ -22,6 +19,9 @@ from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values import table, words
 from nlpmodel.values.words import number
+from nlpmodel.writing import wording
+from nlpmodel.writing.result_files import Result
+from nlpmodel.writing.wording import Listing
 
 _ROWS = 14
 _STARTS = {comparison.EVEN: "even", comparison.OPTIMUM: "warm", comparison.DRIVEN: "driven"}
@@ -102,23 +102,23 @@ def _warn(warnings: Iterable[str]) -> None:
 
 
 def _headline(plan: Plan) -> None:
-    _say(f"{plan.scenario.name}: {accounts.answer(plan)}", style="bold")
+    _say(f"{plan.scenario.name}: {wording.answer(plan)}", style="bold")
     _say(*(f"NOT FEASIBLE: {violation}" for violation in plan.violations), style="red")
 
 
 def _plan(plan: Plan, *more: Listing) -> None:
     _headline(plan)
-    _say(accounts.provenance(plan))
+    _say(wording.provenance(plan))
     if plan._counts:
-        _table(accounts.counts(plan), 40)
+        _table(wording.counts(plan), 40)
     for listing in (
-        accounts.schedule(plan, merged=True),
-        accounts.costs(plan),
-        accounts.requirements(plan),
+        wording.schedule(plan, merged=True),
+        wording.costs(plan),
+        wording.requirements(plan),
     ):
         _table(listing)
-    _say(f"\n{accounts.EACH_INSTANT}; `nlpmodel simulate` gives it.")
-    if prices := accounts.prices(plan):
+    _say(f"\n{wording.EACH_INSTANT}; `nlpmodel simulate` gives it.")
+    if prices := wording.prices(plan):
         _say("", *prices)
     for listing in more:
         _table(listing, 10)
@@ -127,13 +127,13 @@ def _plan(plan: Plan, *more: Listing) -> None:
 
 def _replan(replan: Replan) -> None:
     _say(replanning.describe(replan.today), "")
-    _plan(replan.plan, *([accounts.changes(replan)] if replan.first else []))
+    _plan(replan.plan, *([wording.changes(replan)] if replan.first else []))
 
 
 def _simulation(simulation: Simulation) -> None:
     _headline(simulation.plan)
     _say(f"{words.count(simulation.paths, 'simulated machine')}, seed {simulation.seed}.")
-    _table(accounts.beside_simulation(simulation))
+    _table(wording.beside_simulation(simulation))
     _warn(simulation.plan.warnings)
 
 

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files.scenario_file import LABELS, parse_value
+from nlpmodel.reading.scenario_file import LABELS, parse_value
 from nlpmodel.values import limits
 
 

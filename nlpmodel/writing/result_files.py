@@ -4,17 +4,17 @@ import json
 from pathlib import Path
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import documents, scenario_file
-from nlpmodel.files.output import Files, csv_text, json_text
-from nlpmodel.files.text import PathLike
 from nlpmodel.fitting.result import Fit
 from nlpmodel.model.moments import Moments
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.text import PathLike
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation, moments_table
 from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.writing import json_documents, scenario_toml
+from nlpmodel.writing.output import Files, csv_text, json_text
 
 Result = Plan | Replan | Simulation | Comparison | Sweep | Fit
 
@@ -42,25 +42,25 @@ def files(result: Result) -> Files:
     """The JSON file comes first."""
     match result:
         case Plan():
-            return {"summary.json": json_text(documents.summary(result)), **_of_plan(result)}
+            return {"summary.json": json_text(json_documents.summary(result)), **_of_plan(result)}
         case Replan():
             return _of_replan(result)
         case Simulation():
             return {
-                "simulation.json": json_text(documents.simulation(result)),
+                "simulation.json": json_text(json_documents.simulation(result)),
                 "simulation.csv": csv_text(moments_table(result)),
             }
         case Comparison():
             return {
-                "comparison.json": json_text(documents.comparison(result)),
-                "comparison.csv": csv_text(documents.untimed(result)),
+                "comparison.json": json_text(json_documents.comparison(result)),
+                "comparison.csv": csv_text(json_documents.untimed(result)),
             }
         case Sweep():
-            document = json_text(documents.sweep(result))
+            document = json_text(json_documents.sweep(result))
             return {"sweep.json": document, "sweep.csv": csv_text(result._table)}
         case Fit():
             scenario = {"scenario.toml": result._toml} if result._toml else {}
-            return {"fit.json": json_text(documents.fit(result)), **scenario}
+            return {"fit.json": json_text(json_documents.fit(result)), **scenario}
     raise ScenarioError(f"A {type(result).__name__} is not a result of nlpmodel.")
 
 
@@ -85,7 +85,7 @@ def outdated(folder: PathLike, made: Files) -> list[str]:
 
 def recovery(plan: Plan) -> Files:
     """The plan that follows an overhaul today, with the scenario that it starts from."""
-    scenario = scenario_file.text_of(plan.scenario)
+    scenario = scenario_toml.text_of(plan.scenario)
     return {
         "recovery_schedule.csv": schedule_csv(plan),
         **({"recovery.toml": scenario} if scenario else {}),
@@ -102,9 +102,9 @@ def _of_plan(plan: Plan) -> Files:
     if solved:  # an evaluated schedule is the user's own file, which is never written over
         made["schedule.csv"] = schedule_csv(plan)
     if solved and (start := plan.scenario.horizon.start):
-        from nlpmodel.files import calendar
+        from nlpmodel.writing import calendar_file
 
-        made["schedule.ics"] = calendar.text(plan, start)
+        made["schedule.ics"] = calendar_file.text(plan, start)
     made["trajectory.csv"] = csv_text(plan_tables.trajectory(plan.scenario, plan._verification))
     if plan._sensitivities:
         made["sensitivity.csv"] = csv_text(plan._sensitivities)
@@ -114,10 +114,10 @@ def _of_plan(plan: Plan) -> Files:
 
 
 def _of_replan(result: Replan) -> Files:
-    made = {"summary.json": json_text(documents.replan(result)), **_of_plan(result.plan)}
+    made = {"summary.json": json_text(json_documents.replan(result)), **_of_plan(result.plan)}
     made["changes.csv"] = csv_text(result._changes)
     if result.first:
         made["first_schedule.csv"] = schedule_csv(result.first)
-    if today := scenario_file.text_of(result.plan.scenario):
+    if today := scenario_toml.text_of(result.plan.scenario):
         made["today.toml"] = today
     return made

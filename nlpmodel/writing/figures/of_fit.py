@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from nlpmodel.files.figures import style
-from nlpmodel.files.figures.style import BLUE, GREY, ORANGE, RED, SKY
 from nlpmodel.fitting.result import Fit
 from nlpmodel.values import normal
+from nlpmodel.writing.figures import style
+from nlpmodel.writing.figures.style import BLUE, GREY, ORANGE, RED, SKY
 
 _MACHINES = 3
 

@@ -1,19 +1,15 @@
 """A log read against a scenario: the base of a fit, or the start of a replan."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
 from datetime import datetime
-from functools import reduce
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import logs, scenario_file
-from nlpmodel.files.log_options import LogOptions
-from nlpmodel.fitting.result import KEYS, Fit
+from nlpmodel.reading import logs
+from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.values import units, words
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario
@@ -35,31 +31,6 @@ def _check_units(log: Log, scenario: Scenario) -> None:
             f"A mix of time units: {log.name} is read in the unit {ours!r}, and the scenario's "
             f"time_unit is {theirs!r}. {way_out}."
         )
-
-
-def onto_base(fit: Fit, base: Scenario, source: str | None, overrides: Mapping[str, Any]) -> Fit:
-    """The fit with its scenario. ``source`` is the base's TOML, whose comments are kept."""
-    changes: dict[str, Any] = {key: float(f"{value:.10g}") for key, value in fit.changes.items()}
-    if changes.get("machine.degradation_rate", 0) <= 0:
-        return fit
-    notes = []
-    if kept := [KEYS[name] for name, found in fit.estimates.items() if found is None]:
-        notes.append(f"The scenario keeps the base's {', '.join(kept)}.")
-    if fit._log.time_unit and not base.time_unit:
-        changes["time_unit"] = fit._log.time_unit
-        notes.append(
-            f"The base has no time_unit. Its times and rates are taken to be in the log's, "
-            f"{fit._log.time_unit!r}; check that they are."
-        )
-    scenario = base.replace(changes)
-    toml = scenario_file.text_of(scenario)
-    if source is not None:
-        # A count is written whole, since an override can turn a number into a range.
-        keys = ("overhaul.count" if key.startswith("overhaul.count") else key for key in overrides)
-        tables: Any = scenario.to_dict()
-        given = {key: reduce(lambda t, name: t.get(name), key.split("."), tables) for key in keys}
-        toml = scenario_file.edited(source, given | changes)
-    return replace(fit, scenario=scenario, _toml=toml, warnings=(*fit.warnings, *notes))
 
 
 def for_replan(

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import numbers
-from nlpmodel.files.sheets import Cell, Sheet
+from nlpmodel.reading import number_columns
+from nlpmodel.reading.sheets import Cell, Sheet
 
 _DAY_ZERO = datetime(1899, 12, 30)
 ORDERS = ("dmy", "mdy", "ymd")
@@ -19,10 +19,10 @@ _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 def holds_dates(cells: list[Cell]) -> bool:
     """Most of the cells decide, so that a stray one is the one that gets reported."""
-    filled = [cell for cell in cells if not numbers.is_missing(cell)]
+    filled = [cell for cell in cells if not number_columns.is_missing(cell)]
     if filled and all(_COMPACT.fullmatch(_text(cell)) for cell in filled):
         return True
-    dated = sum(not numbers.is_number(cell) or bool(_parts(cell)) for cell in filled)
+    dated = sum(not number_columns.is_number(cell) or bool(_parts(cell)) for cell in filled)
     return 2 * dated > len(filled)
 
 
@@ -30,7 +30,7 @@ def restore_serials(sheet: Sheet, index: int, decimal: str | None) -> None:
     """Turn a spreadsheet's day numbers, from 1954 to 2119, back into the dates that they are."""
     if holds_dates(sheet.columns[index]):
         return
-    days = numbers.column(sheet, index, decimal).values.tolist()
+    days = number_columns.column(sheet, index, decimal).values.tolist()
     if days and not any(day < 20_000 or day > 80_000 for day in days):
         sheet.columns[index] = [
             "" if math.isnan(day) else _DAY_ZERO + timedelta(seconds=round(86_400 * day))
@@ -72,7 +72,7 @@ def column(sheet: Sheet, index: int, order: str | None) -> list[datetime | None]
                 "first. Give --date-order dmy or --date-order mdy.",
             )
         try:
-            known[cell] = None if numbers.is_missing(cell) else _parse(cell, order or "dmy")
+            known[cell] = None if number_columns.is_missing(cell) else _parse(cell, order or "dmy")
         except (ValueError, OverflowError):
             read_as = f" in the order {order}" if _parts(cell) else ""
             problem = f"that is no date{read_as}. Write it like 2027-01-31 14:30."

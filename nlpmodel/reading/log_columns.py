@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import time
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import dates, numbers
-from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.sheets import UNNAMED, Sheet, is_value, normalised, word
+from nlpmodel.reading import date_columns, number_columns
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.sheets import UNNAMED, Sheet, is_value, normalised, word
 from nlpmodel.values import units, words
 
 NAMES = {
@@ -70,7 +70,7 @@ def of_log(sheet: Sheet, options: LogOptions) -> Columns:
     if found["condition"] is not None:
         readings = [found["condition"]]
     else:
-        readings = [k for k in others if any(map(numbers.is_number, sheet.columns[k]))]
+        readings = [k for k in others if any(map(number_columns.is_number, sheet.columns[k]))]
         _check_readings(sheet, readings, has_machine=found["machine"] is not None)
     if found["machine"] is None:
         _check_names(sheet, others, when, has_condition=found["condition"] is not None)
@@ -126,9 +126,9 @@ def _time(sheet: Sheet, found: int | None, taken: set[int | None]) -> tuple[int,
     day, clock = sheet.find(["date", "day"]), sheet.find(["time"])
     if day is not None and clock is not None and found in (day, clock):
         cells = [cell for cell in sheet.columns[clock] if cell != ""]
-        if all(isinstance(cell, time) or dates.CLOCK.fullmatch(str(cell)) for cell in cells):
+        if all(isinstance(cell, time) or date_columns.CLOCK.fullmatch(str(cell)) for cell in cells):
             sheet.columns[day] = list(
-                map(dates.with_clock, sheet.columns[day], sheet.columns[clock])
+                map(date_columns.with_clock, sheet.columns[day], sheet.columns[clock])
             )
             return day, {day, clock}
     return found, {found}

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import text
+from nlpmodel.reading import text
 from nlpmodel.values import limits, words
 
 Cell = str | float | bool | datetime | time

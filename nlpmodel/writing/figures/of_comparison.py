@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import MEAN_X, VAR_X
 from nlpmodel.checks.verification import Verification, scores
-from nlpmodel.files.figures import style
-from nlpmodel.files.figures.style import GREY, MARKERS, RED, SERIES
 from nlpmodel.planning.confirmation import Candidate
 from nlpmodel.studies.comparison import OPTIMUM, Comparison
 from nlpmodel.values import normal, table
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.writing.figures import style
+from nlpmodel.writing.figures.style import GREY, MARKERS, RED, SERIES
 
 Ladders = dict[float, list[tuple[dict[str, Any], Candidate]]]
 

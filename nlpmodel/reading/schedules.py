@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import logs, numbers, sheets
-from nlpmodel.files.log_columns import Columns
-from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.sheets import Sheet
+from nlpmodel.reading import logs, number_columns, sheets
+from nlpmodel.reading.log_columns import Columns
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.sheets import Sheet
 from nlpmodel.values import limits, units, words
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
@@ -31,7 +31,7 @@ def read(source: Any, scenario: Scenario, options: LogOptions) -> tuple[Schedule
         )
     ends, rates = (
         _times(sheet, end, scenario, options),
-        numbers.fractions(sheet, rate, options.decimal),
+        number_columns.fractions(sheet, rate, options.decimal),
     )
     for column, values in ((end, ends), (rate, rates)):
         if (empty := np.flatnonzero(np.isnan(values))).size:

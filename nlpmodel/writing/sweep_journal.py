@@ -3,9 +3,9 @@
 import csv
 from pathlib import Path
 
-from nlpmodel.files import output
 from nlpmodel.planning.counts import FIGURES
 from nlpmodel.studies.sweeping import RESULTS, Grid, Row
+from nlpmodel.writing import output
 
 _TYPES = dict.fromkeys(FIGURES, float) | {"overhauls": int}
 

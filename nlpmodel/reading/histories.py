@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import ties
+from nlpmodel.reading import tied_readings
 from nlpmodel.values import words
 from nlpmodel.values.log import History
 from nlpmodel.values.schedule import Array, Flags, Indices
@@ -35,7 +35,7 @@ def build(
     ambiguous = np.flatnonzero(read & np.isin(rows.times, overhauls))
     if ambiguous.size:
         sides[ambiguous] = _sides(rows, overhauls, ambiguous, tied)
-        if unknown := rows.times[ambiguous[sides[ambiguous] == ties.UNKNOWN]].tolist():
+        if unknown := rows.times[ambiguous[sides[ambiguous] == tied_readings.UNKNOWN]].tolist():
             raise ScenarioError(
                 f"A reading of {name} is at the time of an overhaul, {when(unknown[0])}, and "
                 "nothing shows which came first. Give --tied before or --tied after."
@@ -66,16 +66,18 @@ def _direction(rows: Rows) -> int:
 
 def _sides(rows: Rows, overhauls: Array, ambiguous: Indices, tied: str | None) -> Indices:
     if tied in ("before", "after"):
-        return np.full(len(ambiguous), ties.BEFORE if tied == "before" else ties.AFTER)
+        return np.full(
+            len(ambiguous), tied_readings.BEFORE if tied == "before" else tied_readings.AFTER
+        )
     own_row = {rows.times[row]: row for row in np.flatnonzero(rows.overhauls)}
     by_order = np.sign([row - own_row.get(rows.times[row], row) for row in ambiguous])
     if tied == "order":
         return by_order * (_direction(rows) or 1)
-    sides = ties.by_value(rows.times, rows.readings, overhauls, ambiguous)
-    shown = np.unique(sides[sides != ties.UNKNOWN])
+    sides = tied_readings.by_value(rows.times, rows.readings, overhauls, ambiguous)
+    shown = np.unique(sides[sides != tied_readings.UNKNOWN])
     sides = np.where(sides, sides, by_order * _direction(rows))
     # A log that keeps one habit wherever it shows is taken to keep it everywhere.
-    return np.where(sides, sides, shown[0] if len(shown) == 1 else ties.UNKNOWN)
+    return np.where(sides, sides, shown[0] if len(shown) == 1 else tied_readings.UNKNOWN)
 
 
 def _rates(

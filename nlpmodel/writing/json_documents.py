@@ -8,10 +8,10 @@ import casadi
 import numpy as np
 
 from nlpmodel.errors import InfeasibleError
-from nlpmodel.files.scenario_file import FORMAT
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import sensitivity
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation

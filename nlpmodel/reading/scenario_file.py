@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import text
-from nlpmodel.files.text import PathLike
+from nlpmodel.reading import text
+from nlpmodel.reading.text import PathLike
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario, with_changes
 
@@ -79,31 +79,3 @@ def parse_value(key: str, typed: str) -> Any:
             float(typed) if re.fullmatch(r"[+-]?(\d+\.?|\d*\.\d+)(e[+-]?\d+)?", typed) else typed
         )
     return typed if key in LABELS and not isinstance(value, str) else value
-
-
-def text_of(scenario: Scenario) -> str | None:
-    """The scenario as TOML; None if it holds a Python function."""
-    tables = scenario.to_dict()
-    return None if callable(tables["costs"]["maintenance"]) else edited("", tables)
-
-
-def edited(source: str, changes: Mapping[str, Any]) -> str:
-    """The TOML ``source`` with dotted keys set, and its comments kept."""
-    import tomlkit
-
-    document = tomlkit.parse(source)
-    for key, value in changes.items():
-        *path, name = key.split(".")
-        table: Any = document
-        for part in path:
-            if not isinstance(table.get(part), Mapping):
-                table[part] = {}
-            table = table[part]
-        if isinstance(value, Mapping) and path:
-            value, entries = tomlkit.inline_table(), value
-            value.update(entries)
-        if value is None:
-            table.pop(name, None)
-        else:
-            table[name] = value
-    return tomlkit.dumps(document)

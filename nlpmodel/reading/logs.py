@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files import dates, histories, log_columns, numbers, sheets
-from nlpmodel.files.log_columns import Columns
-from nlpmodel.files.log_options import LogOptions
-from nlpmodel.files.sheets import Cell, Sheet, word
+from nlpmodel.reading import date_columns, histories, log_columns, number_columns, sheets
+from nlpmodel.reading.log_columns import Columns
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.sheets import Cell, Sheet, word
 from nlpmodel.values import units, words
 from nlpmodel.values.log import Log
 from nlpmodel.values.schedule import Array, Flags
@@ -20,7 +20,7 @@ from nlpmodel.values.schedule import Array, Flags
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
 YES = frozenset(("true", "yes", "y", "x", "1", "wahr", "vrai", "verdadero", "vero", "waar", "ja"))
 NO = frozenset(("false", "no", "n", "0", "falsch", "faux", "falso", "onwaar", "nein"))
-_NO_EVENT = NO | numbers.MISSING | {"reading", "measurement", "inspection"}
+_NO_EVENT = NO | number_columns.MISSING | {"reading", "measurement", "inspection"}
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,14 @@ def times(
     files: list[tuple[Sheet, Columns]], options: LogOptions, context: Context
 ) -> tuple[list[Array], datetime | None, str | None]:
     """Each file's times as numbers; and the date of time 0, and the unit, where known."""
-    any_dates = any(dates.holds_dates(sheet.columns[columns.time]) for sheet, columns in files)
+    any_dates = any(
+        date_columns.holds_dates(sheet.columns[columns.time]) for sheet, columns in files
+    )
     for sheet, columns in files:
         if any_dates or "date" in sheet.header[columns.time].lower():
-            dates.restore_serials(sheet, columns.time, options.decimal)
+            date_columns.restore_serials(sheet, columns.time, options.decimal)
     cells = [sheet.columns[columns.time] for sheet, columns in files]
-    kinds = {dates.holds_dates(column) for column in cells if column}
+    kinds = {date_columns.holds_dates(column) for column in cells if column}
     if len(kinds) > 1:
         raise ScenarioError(
             f"Of {' and '.join(sheet.name for sheet, _ in files)}, one has dates and the other "
@@ -98,12 +100,14 @@ def times(
         named = [unit for unit in (options.time_unit, *stated) if unit]
         if any(not units.same_unit(unit, named[0]) for unit in named):
             raise ScenarioError(f"The times are said to be in both {' and '.join(named)}.")
-        values = [numbers.column(s, columns.time, options.decimal).values for s, columns in files]
+        values = [
+            number_columns.column(s, columns.time, options.decimal).values for s, columns in files
+        ]
         return values, None, named[0] if named else None
 
     unit = options.time_unit or context.time_unit or "day"
-    order = dates.order_of((cell for column in cells for cell in column), options.date_order)
-    moments = [dates.column(sheet, columns.time, order) for sheet, columns in files]
+    order = date_columns.order_of((cell for column in cells for cell in column), options.date_order)
+    moments = [date_columns.column(sheet, columns.time, order) for sheet, columns in files]
     # Times with an offset are put on the clock of the earliest; those without are on it already.
     zoned = [m for column in ([context.start], *moments) for m in column if m and m.tzinfo]
     zone = min(zoned).tzinfo if zoned else None
@@ -126,10 +130,10 @@ def _readings(sheet: Sheet, columns: Columns, options: LogOptions, context: Cont
     """A row for each column of readings."""
     if not columns.readings:
         return np.full((1, len(sheet.lines)), np.nan)
-    parsed = [numbers.column(sheet, k, options.decimal) for k in columns.readings]
+    parsed = [number_columns.column(sheet, k, options.decimal) for k in columns.readings]
     values, percent = np.array([p.values for p in parsed]), np.array([p.percent for p in parsed])
     marked = sum(
-        cell != "" and numbers.is_missing(cell)
+        cell != "" and number_columns.is_missing(cell)
         for k in columns.readings
         for cell in sheet.columns[k]
     )
@@ -192,7 +196,7 @@ def _events(sheet: Sheet, column: int | None, options: LogOptions) -> Flags:
 def _rates(sheet: Sheet, column: int | None, options: LogOptions) -> Array:
     if column is None:
         return np.full(len(sheet.lines), np.nan)
-    rates = numbers.fractions(sheet, column, options.decimal)
+    rates = number_columns.fractions(sheet, column, options.decimal)
     if (negative := np.flatnonzero(rates < 0)).size:
         raise sheet.fault(column, negative[0], "a maintenance rate cannot be negative.")
     return rates

@@ -7,10 +7,10 @@ from typing import Any
 
 import jinja2
 
-from nlpmodel.files import accounts, documents, figures
-from nlpmodel.files.output import Files
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import words
+from nlpmodel.writing import figures, json_documents, wording
+from nlpmodel.writing.output import Files
 
 
 def files(simulation: Simulation) -> Files:
@@ -29,11 +29,11 @@ def files(simulation: Simulation) -> Files:
     page = environment.from_string(template).render(
         plan=plan,
         simulation=simulation,
-        accounts=accounts,
+        wording=wording,
         words=words,
         images=images,
         inputs=list(_flat(plan.scenario.to_dict())),
-        versions=documents.versions(),
+        versions=json_documents.versions(),
     )
     return {"report.html": page, **drawn}
 

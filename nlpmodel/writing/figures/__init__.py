@@ -6,15 +6,15 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files.figures import of_comparison, of_fit, of_plan, of_sweep, style
-from nlpmodel.files.output import Files
-from nlpmodel.files.results import Result
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.writing.figures import of_comparison, of_fit, of_plan, of_sweep, style
+from nlpmodel.writing.output import Files
+from nlpmodel.writing.result_files import Result
 
 FORMATS = ("png", "svg", "pdf")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files.text import PathLike, reason
+from nlpmodel.reading.text import PathLike, reason
 from nlpmodel.system import signals
 from nlpmodel.values.table import Table
 

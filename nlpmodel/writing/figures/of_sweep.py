@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from nlpmodel.files.figures import style
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values import table
+from nlpmodel.writing.figures import style
 
 _PANELS, _TICKS = 12, 8
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.files.sheets import Cell, Percent, Sheet
+from nlpmodel.reading.sheets import Cell, Percent, Sheet
 from nlpmodel.values import limits
 from nlpmodel.values.schedule import Array, Flags
 

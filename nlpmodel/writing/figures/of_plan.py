@@ -5,12 +5,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from nlpmodel.files.figures import style
-from nlpmodel.files.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import normal, table, words
+from nlpmodel.writing.figures import style
+from nlpmodel.writing.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
 MOMENTS = {
     "condition_mean": r"Mean condition $\mu_x$",

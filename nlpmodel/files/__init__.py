@@ -1,1 +1,0 @@
-"""Tables and scenarios in; CSV, JSON, calendars, figures and the report out."""

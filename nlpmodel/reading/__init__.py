@@ -1,0 +1,1 @@
+"""Users' files in: scenarios, logs and schedules, as people save them."""

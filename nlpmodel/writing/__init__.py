@@ -1,0 +1,1 @@
+"""Results out: tables, JSON, calendars, figures, the report, and their wording."""

@@ -1,0 +1,34 @@
+"""A scenario as TOML: anew, or as an edit of the user's own file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nlpmodel.values.scenario import Scenario
+
+
+def text_of(scenario: Scenario) -> str | None:
+    """The scenario as TOML; None if it holds a Python function."""
+    tables = scenario.to_dict()
+    return None if callable(tables["costs"]["maintenance"]) else edited("", tables)
+
+
+def edited(source: str, changes: Mapping[str, Any]) -> str:
+    """The TOML ``source`` with dotted keys set, and its comments kept."""
+    import tomlkit
+
+    document = tomlkit.parse(source)
+    for key, value in changes.items():
+        *path, name = key.split(".")
+        table: Any = document
+        for part in path:
+            if not isinstance(table.get(part), Mapping):
+                table[part] = {}
+            table = table[part]
+        if isinstance(value, Mapping) and path:
+            value, entries = tomlkit.inline_table(), value
+            value.update(entries)
+        if value is None:
+            table.pop(name, None)
+        else:
+            table[name] = value
+    return tomlkit.dumps(document)
