@@ -108,7 +108,7 @@ def costate_gradients(
 
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
-    return costates.gradients(plan.scenario, plan._schedule, epsilon)
+    return costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
 
 
 def report(
@@ -162,7 +162,7 @@ def sweep(
 
     ordered = (point | rows[Journal.key(point)] for point in grid)
     columns = table.from_rows(ordered, (*grid.axes, *sweeping.RESULTS))
-    result = sweeping.Sweep(grid.scenario, tuple(grid.axes), resumed, columns)
+    result = sweeping.Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.Workings(columns))
     if journal:
         save(result, journal.path.parent)
         journal.remove()

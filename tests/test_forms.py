@@ -26,7 +26,7 @@ def test_assembled_derivatives_are_those_of_the_whole_nlp(form, relaxed):
     program = problem.program(shape := replace(problem.shape, form=form, relaxed=relaxed))
     x, p, f, g = program.nlp.values()
     rng = np.random.default_rng(0)
-    at = problem._pack(next(starts.guesses(problem)), shape).ravel() * rng.uniform(
+    at = problem.pack(next(starts.guesses(problem)), shape).ravel() * rng.uniform(
         0.99, 1.01, x.numel()
     )
     values = list((problem.values | {"epsilon": 0.1, "beta": 1, "relax.horizon.min": 1}).values())
@@ -58,7 +58,7 @@ def test_the_probability_is_least_at_an_end_of_a_stretch(mean, variance, floor, 
 def test_the_quadrature_resolves_the_layer_that_gauss_points_miss(epsilon):
     plan, problem = solved("tight_condition", "quantile"), Problem(case("tight_condition"))
     adaptive = -nlpmodel.costate_gradients(plan, epsilon=epsilon).condition.value
-    assert transcription.shortfall(problem, plan._solution, epsilon) == pytest.approx(
+    assert transcription.shortfall(problem, plan.workings.solution, epsilon) == pytest.approx(
         adaptive, 0.01
     )
 
@@ -75,14 +75,14 @@ def test_the_cdf_row_is_flat_where_the_quantile_row_is_not():
     rows = {}
     for form in ("pointwise", "quantile"):
         shape, values = problem.in_form(form), problem.values
-        far = problem._pack(problem.spread(np.arange(21.0) == 0, 0), shape)
+        far = problem.pack(problem.spread(np.arange(21.0) == 0, 0), shape)
         lower = values | {"requirements.min_output": 650}
         rows[form] = np.ptp([problem.rows(shape, far, v)["output"] for v in (values, lower)])
     assert rows["pointwise"] < 1e-9 * rows["quantile"]
 
 
 def test_nothing_binds_in_the_papers_example():
-    checked = solved("paper")._verification
+    checked = solved("paper").workings.verification
     assert not (checked.condition.binding or checked.output.binding)
-    assert solved("tight_condition")._verification.condition.binding
-    assert solved("tight_output")._verification.output.binding
+    assert solved("tight_condition").workings.verification.condition.binding
+    assert solved("tight_output").workings.verification.output.binding

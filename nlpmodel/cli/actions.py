@@ -33,7 +33,7 @@ def solve(job: Job, settings: Options, figures: bool) -> int:
     scenario = _load(job)
     with _recording_failure(job, scenario, settings["method"]):
         plan = api.solve(scenario, **settings)
-    drawn = _drawn(plan) if figures else _drawn(plan, ["counts"]) if plan._counts else {}
+    drawn = _drawn(plan) if figures else _drawn(plan, ["counts"]) if plan.workings.counts else {}
     return _finish(job, plan, drawn)
 
 

@@ -109,7 +109,7 @@ def _headline(plan: Plan) -> None:
 def _plan(plan: Plan, *more: Listing) -> None:
     _headline(plan)
     _say(wording.provenance(plan))
-    if plan._counts:
+    if plan.workings.counts:
         _table(wording.counts(plan), 40)
     for listing in (
         wording.schedule(plan, merged=True),
@@ -152,7 +152,7 @@ def _comparison(compared: Comparison) -> None:
             f"{row['variables']}x{row['constraints']}",
             row["status"],
         )
-        for row in table.rows(compared._table)
+        for row in table.rows(compared.workings.table)
     ]
     header = ("Method", "Start", "Eps", "Beta", "Nodes", "Cost", "Gap", "Least P", "Iter", "Secs")
     _table(Listing((*header, "Size", "Status"), rows), len(rows))
@@ -166,7 +166,9 @@ def _comparison(compared: Comparison) -> None:
 
 
 def _sweep(sweep: Sweep) -> None:
-    tally = ", ".join(f"{n:,} {status}" for status, n in Counter(sweep._table["status"]).items())
+    tally = ", ".join(
+        f"{n:,} {status}" for status, n in Counter(sweep.workings.table["status"]).items()
+    )
     resumed = f" {sweep.resumed:,} came from an unfinished run." if sweep.resumed else ""
     _say(f"{sweep.scenario.name}: {tally}.{resumed}", style="bold")
     rows = [
@@ -175,17 +177,19 @@ def _sweep(sweep: Sweep) -> None:
             "-" if row["cost"] is None else number(row["cost"], 7),
             row["status"],
         )
-        for row in table.rows(sweep._table)
+        for row in table.rows(sweep.workings.table)
     ]
     _table(Listing((*sweep.keys, "Cost", "Status"), rows), 24)
     troubles = (
-        row["message"] for row in table.rows(sweep._table) if row["status"] in ("invalid", "failed")
+        row["message"]
+        for row in table.rows(sweep.workings.table)
+        if row["status"] in ("invalid", "failed")
     )
     _warn(itertools.islice(dict.fromkeys(troubles), 3))
 
 
 def _fit(fit: Fit) -> None:
-    log, machines = fit._log, fit._residuals.machines
+    log, machines = fit.workings.log, fit.workings.residuals.machines
     readings = words.count(sum(len(machine.read) for machine in machines), "reading")
     unit = f" The unit of time is the {log.time_unit}." if log.time_unit else ""
     _say(f"{log.name}: {readings} of {words.count(len(machines), 'machine')}.{unit}", style="bold")

@@ -18,7 +18,7 @@ from nlpmodel.fitting.kalman import (
     Filter,
 )
 from nlpmodel.fitting.likelihood import Point
-from nlpmodel.fitting.result import KEYS, Fit, Residuals
+from nlpmodel.fitting.result import KEYS, Fit, Residuals, Workings
 from nlpmodel.values import words
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import Log
@@ -75,7 +75,7 @@ def fit(log: Log) -> Fit:
         best.residuals,
     )
     log_likelihood = -(best.deviance + pairs * math.log(2 * math.pi * scale**2)) / 2
-    return Fit(estimates, restores_to, warnings, log_likelihood, log, residuals)
+    return Fit(estimates, restores_to, warnings, log_likelihood, Workings(log, residuals))
 
 
 def _starts(model: Filter, free: list[int]) -> list[Array]:

@@ -30,6 +30,14 @@ class Residuals:
     standardised: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Workings:
+    log: Log
+    residuals: Residuals
+    toml: str | None = None
+    """The fitted scenario's file."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     estimates: dict[str, Estimate | None]
@@ -38,11 +46,9 @@ class Fit:
     """The mean condition just after the log's overhauls."""
     warnings: tuple[str, ...]
     log_likelihood: float
-    _log: Log
-    _residuals: Residuals
+    workings: Workings
     scenario: Scenario | None = None
     """The base scenario with the estimates, if there was one and the signal falls."""
-    _toml: str | None = None
 
     @property
     def changes(self) -> dict[str, float]:
@@ -50,4 +56,4 @@ class Fit:
         return {KEYS[name]: found.value for name, found in self.estimates.items() if found}
 
     def __repr__(self) -> str:
-        return f"<Fit of {self._log.name!r}: {self.changes}>"
+        return f"<Fit of {self.workings.log.name!r}: {self.changes}>"

@@ -192,7 +192,7 @@ class Problem:
             variables, bound_multipliers = start.variables, start.bound_multipliers
             multipliers, warm = program.stack(start.multipliers), warm or "at"
         else:
-            variables, bound_multipliers = self._pack(start, shape), np.zeros_like(lower)
+            variables, bound_multipliers = self.pack(start, shape), np.zeros_like(lower)
             multipliers, warm = program.stack({}), warm or "cold"
 
         with ipopt.exclusive():
@@ -238,7 +238,7 @@ class Problem:
     def in_form(self, form: str) -> Shape:
         return replace(self.shape, form=form)
 
-    def _pack(self, decisions: Decisions, shape: Shape) -> Array:
+    def pack(self, decisions: Decisions, shape: Shape) -> Array:
         """A start with no defect at any node."""
         variables = np.ones((self.intervals, shape.width))
         variables[:, 0] = decisions.durations / self.scales.time

@@ -35,11 +35,12 @@ def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Pl
     if isinstance(scenario.overhaul.count, int):
         return replace(plans[best], scenario=scenario)
     rows = [{"count": count, **_row(outcome)} for count, outcome in outcomes.items()]
+    counts = table.from_rows(rows, ("count", "status", *FIGURES, "proven"))
     return replace(
         plans[best],
         scenario=scenario,
         warnings=(*plans[best].warnings, *_cautions(scenario, best, outcomes)),
-        _counts=table.from_rows(rows, ("count", "status", *FIGURES, "proven")),
+        workings=replace(plans[best].workings, counts=counts),
     )
 
 

@@ -10,7 +10,7 @@ from nlpmodel.nlp.problem import Problem, Solution
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import Plan, Workings
 from nlpmodel.planning.search import Search, search
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
@@ -143,7 +143,8 @@ def _plan(
         "beta": solution.values["beta"] or None,
     }
     warnings = (*cautions.about(scenario, schedule, verification), *notes)
-    return Plan(scenario, settings.method, warnings, schedule, verification, solution, record)
+    workings = Workings(scenario, schedule, verification, solution)
+    return Plan(scenario, settings.method, warnings, workings, record)
 
 
 def evaluate(scenario: Scenario, schedule: Schedule, notes: tuple[str, ...] = ()) -> Plan:
@@ -153,4 +154,4 @@ def evaluate(scenario: Scenario, schedule: Schedule, notes: tuple[str, ...] = ()
         notes += (f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}",)
         verification = typed
     warnings = (*notes, *cautions.about(scenario, schedule, verification))
-    return Plan(scenario, "evaluate", warnings, schedule, verification)
+    return Plan(scenario, "evaluate", warnings, Workings(scenario, schedule, verification))

@@ -19,6 +19,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What a plan was made from, for the rest of nlpmodel. It is no part of the interface."""
+
+    scenario: Scenario
+    """With the plan's own count of overhauls, if the plan was solved."""
+    schedule: Schedule
+    verification: Verification
+    solution: Solution | None = None
+    counts: Table | None = None
+
+    @cached_property
+    def sensitivities(self) -> Table | None:
+        if self.solution is None or self.verification.violations:
+            return None
+        return sensitivity.table(self.scenario, self.solution, self.verification.cost)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """What ``solve`` and ``evaluate`` return. Every figure comes from the verification.
@@ -30,42 +48,39 @@ class Plan:
     method: str
     """The constraint form, or "evaluate" for a schedule that was given."""
     warnings: tuple[str, ...]
-    _schedule: Schedule
-    _verification: Verification
-    _solution: Solution | None = None
+    workings: Workings
     search: Mapping[str, Any] = field(default_factory=dict)
     """``starts``, ``distinct_optima``, ``iterations``, ``nodes``, ``epsilon`` and ``beta``."""
-    _counts: Table | None = None
 
     @property
     def cost(self) -> float:
-        return self._verification.cost
+        return self.workings.verification.cost
 
     @property
     def cost_parts(self) -> dict[str, float]:
         """Operating, maintenance, overhaul and salvage. They add up, so a salvage is negative."""
-        return dict(self._verification.course.cost_parts)
+        return dict(self.workings.verification.course.cost_parts)
 
     @property
     def overhauls(self) -> int:
-        return int(self._schedule.overhauls.sum())
+        return int(self.workings.schedule.overhauls.sum())
 
     @property
     def replacement(self) -> float:
-        return self._schedule.replacement
+        return self.workings.schedule.replacement
 
     @property
     def min_condition_probability(self) -> float:
         """The least Pr{x(t) >= floor} over all instants; not that of never falling below."""
-        return self._verification.condition.probability
+        return self.workings.verification.condition.probability
 
     @property
     def output_probability(self) -> float:
-        return self._verification.output.probability
+        return self.workings.verification.output.probability
 
     @property
     def violations(self) -> tuple[str, ...]:
-        return self._verification.violations
+        return self.workings.verification.violations
 
     @property
     def feasible(self) -> bool:
@@ -73,27 +88,22 @@ class Plan:
 
     @property
     def schedule(self) -> pd.DataFrame:
-        return table.frame(plan_tables.schedule(self.scenario, self._schedule))
+        return table.frame(plan_tables.schedule(self.scenario, self.workings.schedule))
 
     @property
     def trajectory(self) -> pd.DataFrame:
-        return table.frame(plan_tables.trajectory(self.scenario, self._verification))
+        return table.frame(plan_tables.trajectory(self.scenario, self.workings.verification))
 
     @property
     def sensitivity(self) -> pd.DataFrame | None:
         """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
-        return table.frame(self._sensitivities) if self._sensitivities else None
-
-    @cached_property
-    def _sensitivities(self) -> Table | None:
-        if self._solution is None or not self.feasible:
-            return None
-        return sensitivity.table(self.scenario, self._solution, self.cost)
+        found = self.workings.sensitivities
+        return table.frame(found) if found else None
 
     @property
     def counts(self) -> pd.DataFrame | None:
         """The cost for each number of overhauls, if the scenario gave a range."""
-        return table.frame(self._counts) if self._counts else None
+        return table.frame(self.workings.counts) if self.workings.counts else None
 
     def __repr__(self) -> str:
         return (

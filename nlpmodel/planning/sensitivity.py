@@ -20,8 +20,7 @@ _PRICED = {
 
 def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
     """Sorted by the elasticity's size: the cost's change in percent, for 1% more of the number."""
-    count = scenario.origin.overhauls + len(solution.variables) - 1
-    problem = Problem(scenario.replace({"overhaul.count": count}), solution.shape.nodes)
+    problem = Problem(scenario, solution.shape.nodes)
     found = []
     for key, derivative in derivatives(problem, solution).items():
         value = scenario.value(key)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlpmodel.nlp.problem import Problem, Solution, check_size
 from nlpmodel.planning import counts, starts, transcription
@@ -31,18 +31,22 @@ EVEN, OPTIMUM, DRIVEN = "even plan", "quantile optimum", "quantile optimum, beta
 Run = Callable[[], Solution | Candidate | None]
 
 
+class Workings(NamedTuple):
+    table: Table
+    candidates: tuple[Candidate | None, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     plan: Plan
     """The default search's plan in the quantile form, from which most rows start."""
     notes: tuple[str, ...]
-    _table: Table
-    _candidates: tuple[Candidate | None, ...]
+    workings: Workings
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each method and setting. ``gap`` is relative to the best feasible cost."""
-        return table.frame(self._table)
+        return table.frame(self.workings.table)
 
 
 def compare(
@@ -58,15 +62,13 @@ def compare(
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)
     plan = counts.solve(scenario, Settings("quantile"))
-    assert plan._solution is not None
-    problem = Problem(
-        scenario.replace({"overhaul.count": scenario.origin.overhauls + plan.overhauls})
-    )
+    problem, optimum = Problem(plan.workings.scenario), plan.workings.solution
+    assert optimum is not None
     most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
     nodes = nodes or [count for count in NODES if count <= max(most, 1)]
 
     rows, candidates = [], []
-    for owner, setting, run in _settings(problem, plan._solution, nodes, epsilons, betas):
+    for owner, setting, run in _settings(problem, optimum, nodes, epsilons, betas):
         row, candidate = _measure(owner, setting, run)
         rows.append(row)
         candidates.append(candidate)
@@ -75,7 +77,7 @@ def compare(
         if "cost" in row:
             row["gap"] = (row["cost"] - best) / (abs(best) or 1)
     notes = tuple(_notes(problem, plan))
-    return Comparison(plan, notes, table.from_rows(rows, COLUMNS), tuple(candidates))
+    return Comparison(plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates)))
 
 
 def _settings(
@@ -154,7 +156,7 @@ def _measure(
 
 
 def _notes(problem: Problem, plan: Plan) -> Iterator[str]:
-    checked = plan._verification
+    checked = plan.workings.verification
     if not checked.condition.binding:
         subject = "The condition's constraint does not bind"
         yield (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,13 +26,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class Workings(NamedTuple):
+    changes: Table
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Replan:
     plan: Plan
     """The rest of the life. Its cost is counted, and discounted, from today."""
     first: Plan | None
     """The scenario's plan for a new machine, if it has one."""
-    _changes: Table
+    workings: Workings
 
     @property
     def today(self) -> Today:
@@ -41,7 +45,7 @@ class Replan:
     @property
     def changes(self) -> pd.DataFrame:
         """Each overhaul to come and the replacement: when, and at what rate until then."""
-        return table.frame(self._changes)
+        return table.frame(self.workings.changes)
 
 
 def replan(
@@ -67,7 +71,8 @@ def replan(
         first = counts.solve(new, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
-    return Replan(replace(plan, warnings=(*notes, *plan.warnings)), first, _changes(plan, first))
+    plan = replace(plan, warnings=(*notes, *plan.warnings))
+    return Replan(plan, first, Workings(_changes(plan, first)))
 
 
 def describe(today: Today) -> str:
@@ -131,7 +136,7 @@ def _changes(plan: Plan, first: Plan | None) -> Table:
         """Each event's time, and the mean maintenance rate in the interval that it ends."""
         if of is None:
             return {}
-        schedule, done = of._schedule, of.scenario.origin.overhauls
+        schedule, done = of.workings.schedule, of.scenario.origin.overhauls
         names = [*(f"overhaul {done + k + 1}" for k in range(of.overhauls)), "replacement"]
         rates = np.bincount(schedule.intervals, schedule.rates) / np.bincount(schedule.intervals)
         times = [*schedule.overhaul_times.tolist(), schedule.replacement]

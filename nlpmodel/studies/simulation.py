@@ -37,7 +37,7 @@ class Simulation:
     """At ``condition_time``, the instant where the predicted probability is least."""
     condition_time: float
     output_probability: float
-    _sample: sample_paths.Sample
+    workings: sample_paths.Sample
 
     @property
     def cost_standard_error(self) -> float:
@@ -71,7 +71,7 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
     check(paths, seed)
     if not math.isfinite(plan.cost):
         raise ScenarioError(" ".join(("This schedule cannot be simulated.", *plan.violations)))
-    sample = sample_paths.draw(plan.scenario, plan._schedule, paths, seed)
+    sample = sample_paths.draw(plan.scenario, plan.workings.schedule, paths, seed)
     predicted, floor = Moments(*sample.predicted.T), plan.scenario.requirements.min_condition
     # Chosen by the prediction: the least of many sampled shares would be biased low.
     score = scores(predicted.condition_mean, predicted.condition_variance, floor)
@@ -91,7 +91,7 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
 
 
 def moments_table(simulation: Simulation) -> Table:
-    sample = simulation._sample
+    sample = simulation.workings
     columns = {"time": sample.times.tolist()}
     for k, name in enumerate(Moments._fields):
         columns[name] = sample.moments[:, k].tolist()

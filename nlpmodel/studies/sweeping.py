@@ -8,7 +8,7 @@ import math
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -102,15 +102,19 @@ def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     }
 
 
+class Workings(NamedTuple):
+    table: Table
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
     scenario: Scenario
     keys: tuple[str, ...]
     resumed: int
     """How many rows came from an earlier, unfinished run."""
-    _table: Table
+    workings: Workings
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each point, in the grid's order: the last key varies fastest."""
-        return table.frame(self._table)
+        return table.frame(self.workings.table)

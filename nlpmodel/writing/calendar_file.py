@@ -18,7 +18,7 @@ def text(plan: Plan, start: datetime) -> bytes:
     # The same in every plan for this machine, so that a new import moves the events it has.
     machine = hashlib.sha256(f"{scenario.name} {start}".encode()).hexdigest()[:16]
 
-    rows = table.rows(plan_tables.schedule(scenario, plan._schedule))
+    rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
     for k, (row, after) in enumerate(zip(rows, [*rows[1:], None], strict=True)):
         if after is None:
             title, key = "replace the machine", "replacement"

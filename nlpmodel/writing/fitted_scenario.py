@@ -18,11 +18,11 @@ def onto_base(fit: Fit, base: Scenario, source: str | None, overrides: Mapping[s
     notes = []
     if kept := [KEYS[name] for name, found in fit.estimates.items() if found is None]:
         notes.append(f"The scenario keeps the base's {', '.join(kept)}.")
-    if fit._log.time_unit and not base.time_unit:
-        changes["time_unit"] = fit._log.time_unit
+    if fit.workings.log.time_unit and not base.time_unit:
+        changes["time_unit"] = fit.workings.log.time_unit
         notes.append(
             f"The base has no time_unit. Its times and rates are taken to be in the log's, "
-            f"{fit._log.time_unit!r}; check that they are."
+            f"{fit.workings.log.time_unit!r}; check that they are."
         )
     scenario = base.replace(changes)
     toml = scenario_toml.text_of(scenario)
@@ -32,4 +32,5 @@ def onto_base(fit: Fit, base: Scenario, source: str | None, overrides: Mapping[s
         tables: Any = scenario.to_dict()
         given = {key: reduce(lambda t, name: t.get(name), key.split("."), tables) for key in keys}
         toml = scenario_toml.edited(source, given | changes)
-    return replace(fit, scenario=scenario, _toml=toml, warnings=(*fit.warnings, *notes))
+    workings = replace(fit.workings, toml=toml)
+    return replace(fit, scenario=scenario, workings=workings, warnings=(*fit.warnings, *notes))

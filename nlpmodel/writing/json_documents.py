@@ -36,7 +36,7 @@ def framed(content: Document, scenario: Scenario | None) -> Document:
 
 
 def summary(plan: Plan, **more: Any) -> Document:
-    checked, sensitivities = plan._verification, plan._sensitivities
+    checked, sensitivities = plan.workings.verification, plan.workings.sensitivities
     done = "feasible" if plan.method == "evaluate" else "solved"
     content = {
         "status": done if plan.feasible else "violated",
@@ -65,7 +65,7 @@ def failure(
 
 def replan(result: Replan) -> Document:
     first = {name: getattr(result.first, name) for name in _FIGURES} if result.first else None
-    changes = table.rows(result._changes)
+    changes = table.rows(result.workings.changes)
     return summary(result.plan, today=dict(result.today), first_plan=first, changes=changes)
 
 
@@ -82,7 +82,7 @@ def simulation(result: Simulation) -> Document:
 
 def untimed(result: Comparison) -> table.Table:
     """So that a rerun changes no file."""
-    return {name: column for name, column in result._table.items() if name != "seconds"}
+    return {name: column for name, column in result.workings.table.items() if name != "seconds"}
 
 
 def comparison(result: Comparison) -> Document:
@@ -91,17 +91,17 @@ def comparison(result: Comparison) -> Document:
 
 
 def sweep(result: Sweep) -> Document:
-    return framed({"keys": result.keys, "rows": table.rows(result._table)}, result.scenario)
+    return framed({"keys": result.keys, "rows": table.rows(result.workings.table)}, result.scenario)
 
 
 def fit(result: Fit) -> Document:
-    log = result._log
+    log = result.workings.log
     content = {
         "estimates": {name: found and found._asdict() for name, found in result.estimates.items()},
         "restores_to": result.restores_to,
         "time_unit": log.time_unit,
-        "machines": len(result._residuals.machines),
-        "readings": sum(len(machine.read) for machine in result._residuals.machines),
+        "machines": len(result.workings.residuals.machines),
+        "readings": sum(len(machine.read) for machine in result.workings.residuals.machines),
         "log_likelihood": result.log_likelihood,
         "warnings": result.warnings,
     }

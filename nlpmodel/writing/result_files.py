@@ -57,9 +57,9 @@ def files(result: Result) -> Files:
             }
         case Sweep():
             document = json_text(json_documents.sweep(result))
-            return {"sweep.json": document, "sweep.csv": csv_text(result._table)}
+            return {"sweep.json": document, "sweep.csv": csv_text(result.workings.table)}
         case Fit():
-            scenario = {"scenario.toml": result._toml} if result._toml else {}
+            scenario = {"scenario.toml": result.workings.toml} if result.workings.toml else {}
             return {"fit.json": json_text(json_documents.fit(result)), **scenario}
     raise ScenarioError(f"A {type(result).__name__} is not a result of nlpmodel.")
 
@@ -93,7 +93,7 @@ def recovery(plan: Plan) -> Files:
 
 
 def schedule_csv(plan: Plan) -> str:
-    return csv_text(plan_tables.schedule(plan.scenario, plan._schedule))
+    return csv_text(plan_tables.schedule(plan.scenario, plan.workings.schedule))
 
 
 def _of_plan(plan: Plan) -> Files:
@@ -105,17 +105,19 @@ def _of_plan(plan: Plan) -> Files:
         from nlpmodel.writing import calendar_file
 
         made["schedule.ics"] = calendar_file.text(plan, start)
-    made["trajectory.csv"] = csv_text(plan_tables.trajectory(plan.scenario, plan._verification))
-    if plan._sensitivities:
-        made["sensitivity.csv"] = csv_text(plan._sensitivities)
-    if plan._counts:
-        made["counts.csv"] = csv_text(plan._counts)
+    made["trajectory.csv"] = csv_text(
+        plan_tables.trajectory(plan.scenario, plan.workings.verification)
+    )
+    if plan.workings.sensitivities:
+        made["sensitivity.csv"] = csv_text(plan.workings.sensitivities)
+    if plan.workings.counts:
+        made["counts.csv"] = csv_text(plan.workings.counts)
     return made
 
 
 def _of_replan(result: Replan) -> Files:
     made = {"summary.json": json_text(json_documents.replan(result)), **_of_plan(result.plan)}
-    made["changes.csv"] = csv_text(result._changes)
+    made["changes.csv"] = csv_text(result.workings.changes)
     if result.first:
         made["first_schedule.csv"] = schedule_csv(result.first)
     if today := scenario_toml.text_of(result.plan.scenario):

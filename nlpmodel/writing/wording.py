@@ -60,7 +60,7 @@ def provenance(plan: Plan) -> str:
 def schedule(plan: Plan, *, merged: bool) -> Listing:
     """If ``merged``, a run of like intervals is one row."""
     scenario = plan.scenario
-    rows = table.rows(plan_tables.schedule(scenario, plan._schedule))
+    rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
 
     def cells(row: dict[str, float]) -> tuple[str, ...]:
         rate = row["maintenance_rate"]
@@ -91,7 +91,7 @@ def costs(plan: Plan) -> Listing:
 
 
 def requirements(plan: Plan) -> Listing:
-    checked, rows = plan._verification, []
+    checked, rows = plan.workings.verification, []
     for name, chance in (("Condition", checked.condition), ("Output", checked.output)):
         state = "BROKEN" if not chance.met else "binds" if chance.binding else "met"
         points = 100 * chance.margin
@@ -104,13 +104,17 @@ def requirements(plan: Plan) -> Listing:
 
 
 def prices(plan: Plan) -> list[str]:
-    return sensitivity.prices(plan.scenario, plan._sensitivities) if plan._sensitivities else []
+    return (
+        sensitivity.prices(plan.scenario, plan.workings.sensitivities)
+        if plan.workings.sensitivities
+        else []
+    )
 
 
 def counts(plan: Plan) -> Listing:
     rows, best = [], plan.scenario.origin.overhauls + plan.overhauls
     for status, group in itertools.groupby(
-        table.rows(plan._counts or {}), lambda r: (r["status"], r["proven"])
+        table.rows(plan.workings.counts or {}), lambda r: (r["status"], r["proven"])
     ):
         run = list(group)
         if status[0] == "solved":
@@ -139,7 +143,7 @@ def changes(replan: Replan) -> Listing:
             yield "-" if rate is None else number(rate, 3)
 
     header = ("What changed", "First plan", "Now", "Shift", "First rate", "Rate now")
-    return Listing(header, [tuple(cells(row)) for row in table.rows(replan._changes)])
+    return Listing(header, [tuple(cells(row)) for row in table.rows(replan.workings.changes)])
 
 
 def beside_simulation(simulation: Simulation) -> Listing:

@@ -39,10 +39,10 @@ def _drawings(result: Result) -> dict[str, Callable[[], Figure]]:
                 **{name: partial(of_plan.moment, result, name) for name in of_plan.MOMENTS},
                 **(
                     {"sensitivity": partial(of_plan.tornado, result)}
-                    if result._sensitivities
+                    if result.workings.sensitivities
                     else {}
                 ),
-                **({"counts": partial(of_plan.counts, result)} if result._counts else {}),
+                **({"counts": partial(of_plan.counts, result)} if result.workings.counts else {}),
             }
         case Replan():
             return _drawings(result.plan)

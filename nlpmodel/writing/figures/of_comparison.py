@@ -23,7 +23,9 @@ Ladders = dict[float, list[tuple[dict[str, Any], Candidate]]]
 
 def draw(comparison: Comparison) -> Figure:
     ladders: Ladders = {}
-    for row, candidate in zip(table.rows(comparison._table), comparison._candidates, strict=True):
+    for row, candidate in zip(
+        table.rows(comparison.workings.table), comparison.workings.candidates, strict=True
+    ):
         if candidate and row["beta"] and row["start"] == OPTIMUM:
             ladders.setdefault(row["epsilon"], []).append((row, candidate))
     figure = style.figure(comparison.plan.scenario.name, "the constraint forms compared", 4.6, 10.5)
@@ -40,7 +42,7 @@ def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
         xlabel="Violation: required less true least probability",
         ylabel="Cost gap to the best feasible plan (relative)",
     )
-    if not comparison.plan._verification.condition.binding or not ladders:
+    if not comparison.plan.workings.verification.condition.binding or not ladders:
         note = textwrap.fill(" ".join(comparison.notes) or "No transcription row converged.", 45)
         axes.text(0.5, 0.5, note, ha="center", va="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
@@ -67,7 +69,7 @@ def _near_the_worst(
     axes: Axes, comparison: Comparison, ladder: list[tuple[dict[str, Any], Candidate]]
 ) -> None:
     plan = comparison.plan
-    scenario, checked = plan.scenario, plan._verification
+    scenario, checked = plan.scenario, plan.workings.verification
     required, times = checked.condition.required, checked.course.times
     # Of the two ends of each stretch, the one at the tightest instant and least safe there.
     ends = checked.course.states[:, [0, -1]]
@@ -77,13 +79,13 @@ def _near_the_worst(
 
     # Back to where the optimum has all but left the constraint behind.
     shares = np.geomspace(1e-5, 1, 200)
-    _, far = _curve(scenario, plan._schedule, checked, stretch, side, shares)
+    _, far = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     clear = far > far[0] + 0.7 * (1 - far[0])
     shares = np.linspace(0, shares[clear.argmax()] if clear.any() else 1, 80)
     for (row, candidate), colour in zip(ladder, SERIES, strict=False):
         curve = _curve(scenario, candidate.schedule, candidate.verification, stretch, side, shares)
         axes.plot(*curve, color=colour, linewidth=1.2, label=f"beta {row['beta']:g}")
-    curve = _curve(scenario, plan._schedule, checked, stretch, side, shares)
+    curve = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
     axes.axhline(required, color=GREY, linestyle="--", label="Required")
     axes.set(

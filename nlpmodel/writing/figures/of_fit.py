@@ -14,7 +14,7 @@ _MACHINES = 3
 
 
 def draw(fit: Fit) -> Figure:
-    log, residuals = fit._log, fit._residuals
+    log, residuals = fit.workings.log, fit.workings.residuals
     total = len(residuals.machines)
     shown = np.unique(np.linspace(0, total - 1, _MACHINES).round().astype(int))
     title = "the fit" + (f" for {len(shown)} of {total} machines" if total > len(shown) else "")

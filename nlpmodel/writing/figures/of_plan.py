@@ -24,8 +24,8 @@ _BARS = 14
 
 
 def at_a_glance(plan: Plan) -> Figure:
-    scenario, schedule, asked = plan.scenario, plan._schedule, plan.scenario.requirements
-    course = plan_tables.trajectory(scenario, plan._verification)
+    scenario, schedule, asked = plan.scenario, plan.workings.schedule, plan.scenario.requirements
+    course = plan_tables.trajectory(scenario, plan.workings.verification)
     time, mean = np.array(course["time"]), np.array(course["condition_mean"])
     # The band's lower edge is what the requirement keeps above the floor.
     reach = abs(normal.quantile(asked.condition_probability)) * np.sqrt(
@@ -63,7 +63,7 @@ def at_a_glance(plan: Plan) -> Figure:
 
 
 def moment(plan: Plan, name: str) -> Figure:
-    course = plan_tables.trajectory(plan.scenario, plan._verification)
+    course = plan_tables.trajectory(plan.scenario, plan.workings.verification)
     figure = style.figure(plan.scenario.name, name.replace("_", " "), 3.4, 5.6)
     axes = figure.subplots()
     axes.plot(course["time"], course[name], color=BLUE, linewidth=1.2)
@@ -73,7 +73,7 @@ def moment(plan: Plan, name: str) -> Figure:
 
 def paths(simulation: Simulation, of: str) -> Figure:
     """The paper's Figures 6.6 and 6.7."""
-    scenario, sample, k = simulation.plan.scenario, simulation._sample, int(of == "output")
+    scenario, sample, k = simulation.plan.scenario, simulation.workings, int(of == "output")
     drawn = sample.kept[:, k].T
     figure = style.figure(scenario.name, f"{len(drawn)} sample paths of the {of}", 3.4, 5.6)
     axes = figure.subplots()
@@ -93,7 +93,9 @@ def paths(simulation: Simulation, of: str) -> Figure:
 
 def tornado(plan: Plan) -> Figure:
     rows = [
-        row for row in table.rows(plan._sensitivities or {}) if row["derivative"] * row["value"]
+        row
+        for row in table.rows(plan.workings.sensitivities or {})
+        if row["derivative"] * row["value"]
     ]
     rows = rows[:_BARS][::-1]
     change = np.array([row["derivative"] * row["value"] / 100 for row in rows])
@@ -109,7 +111,7 @@ def tornado(plan: Plan) -> Figure:
 
 
 def counts(plan: Plan) -> Figure:
-    rows = table.rows(plan._counts or {})
+    rows = table.rows(plan.workings.counts or {})
     figure = style.figure(plan.scenario.name, "cost against the number of overhauls")
     axes, best = figure.subplots(), plan.scenario.origin.overhauls + plan.overhauls
     costs = [np.nan if row["cost"] is None else row["cost"] for row in rows]

@@ -16,7 +16,9 @@ _PANELS, _TICKS = 12, 8
 
 def draw(sweep: Sweep) -> Figure:
     """Any further keys make a panel for each of their combinations."""
-    axes_of = {key: list({repr(v): v for v in sweep._table[key]}.values()) for key in sweep.keys}
+    axes_of = {
+        key: list({repr(v): v for v in sweep.workings.table[key]}.values()) for key in sweep.keys
+    }
     keys = [key for key in sweep.keys if len(axes_of[key]) > 1] or [sweep.keys[0]]
     if len(keys) == 1:
         figure = style.figure(sweep.scenario.name, f"cost against {keys[0]}")
@@ -25,7 +27,7 @@ def draw(sweep: Sweep) -> Figure:
         return figure
 
     panels: dict[str, list[dict[str, Any]]] = {}
-    for row in table.rows(sweep._table):
+    for row in table.rows(sweep.workings.table):
         panels.setdefault("\n".join(f"{key} = {_short(row[key])}" for key in keys[2:]), []).append(
             row
         )
@@ -36,7 +38,7 @@ def draw(sweep: Sweep) -> Figure:
         f" (the first {_PANELS} of {len(panels)} panels)" if len(panels) > _PANELS else ""
     )
     figure = style.figure(sweep.scenario.name, title, 1.5 + 3.5 * down, 4 + 4 * across)
-    costs = [cost for cost in sweep._table["cost"] if cost is not None] or [0]
+    costs = [cost for cost in sweep.workings.table["cost"] if cost is not None] or [0]
     for k, (heading, rows) in enumerate(shown):
         axes = figure.add_subplot(down, across, k + 1, title=style.literal(heading))
         grid = np.array([row["cost"] for row in rows], dtype=float).reshape(
@@ -50,7 +52,7 @@ def draw(sweep: Sweep) -> Figure:
             _label(axis, key, axes_of[key], 0.5)
         axes.grid(visible=False)
     figure.colorbar(mesh, ax=figure.axes, label=style.cost_label(sweep.scenario))
-    if gaps := sorted(set(sweep._table["status"]) - {"solved"}):
+    if gaps := sorted(set(sweep.workings.table["status"]) - {"solved"}):
         hatched = Patch(
             facecolor="white", edgecolor="#aaaaaa", hatch="xx", label=f"No plan ({', '.join(gaps)})"
         )
@@ -59,12 +61,12 @@ def draw(sweep: Sweep) -> Figure:
 
 
 def _curve(axes: Axes, sweep: Sweep, key: str) -> None:
-    values, costs = sweep._table[key], np.array(sweep._table["cost"], dtype=float)
+    values, costs = sweep.workings.table[key], np.array(sweep.workings.table["cost"], dtype=float)
     numeric = all(isinstance(value, int | float) for value in values)
     at = np.array(values if numeric else range(len(values)), dtype=float)
     order = np.argsort(at)
     axes.plot(at[order], costs[order], "o-", color=style.BLUE, markersize=3, label="Best found")
-    style.mark_gaps(axes, list(zip(at.tolist(), sweep._table["status"], strict=True)))
+    style.mark_gaps(axes, list(zip(at.tolist(), sweep.workings.table["status"], strict=True)))
     axes.set(xlabel=key, ylabel=style.cost_label(sweep.scenario))
     if not numeric:
         _label(axes.xaxis, key, values, 0)
