@@ -1,12 +1,7 @@
 """The errors that a caller may want to tell apart, each with the command's exit code."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from nlpmodel.planning.plan import Plan
+from typing import Any
 
 
 class NlpModelError(Exception):
@@ -53,13 +48,13 @@ class Diagnosis:
 class InfeasibleError(NlpModelError):
     """There is no plan to give. ``diagnosis`` says why.
 
-    ``plan`` is for study and is no solution of the scenario: it is the plan that a fixed
-    transcription ended on, or the recovery of a machine that is below its floor today.
+    ``plan`` is None, or a Plan that is for study and is no solution of the scenario: the one that
+    a fixed transcription ended on, or the recovery of a machine that is below its floor today.
     """
 
     exit_code = 3
 
-    def __init__(self, diagnosis: Diagnosis, plan: Plan | None = None) -> None:
+    def __init__(self, diagnosis: Diagnosis, plan: Any = None) -> None:
         super().__init__(diagnosis, plan)
         self.diagnosis = diagnosis
         self.plan = plan
