@@ -18,7 +18,7 @@ from nlpmodel.reading import log_against_scenario, scenario_file, schedules
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.text import PathLike
 from nlpmodel.studies import comparison, replanning, simulation, sweeping
-from nlpmodel.system import workers
+from nlpmodel.system import lazy, workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
 from nlpmodel.writing import fitted_scenario, output, result_files
@@ -27,11 +27,19 @@ from nlpmodel.writing.sweep_journal import Journal
 if TYPE_CHECKING:
     import pandas as pd
 
-    from nlpmodel.checks.costates import Gradients
+    from nlpmodel.checks import costates
+    from nlpmodel.fitting import estimation
+    from nlpmodel.writing import figures
+    from nlpmodel.writing import report as page
 
     Source: TypeAlias = PathLike | pd.DataFrame
     """A CSV or xlsx file, or a DataFrame with the same columns."""
     Subject: TypeAlias = Plan | replanning.Replan | Scenario | PathLike
+else:  # these load SciPy or matplotlib
+    costates = lazy.Module("nlpmodel.checks.costates")
+    estimation = lazy.Module("nlpmodel.fitting.estimation")
+    figures = lazy.Module("nlpmodel.writing.figures")
+    page = lazy.Module("nlpmodel.writing.report")
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -99,13 +107,11 @@ def costate_gradients(
     schedule: Source | Plan | None = None,
     *,
     epsilon: float = 1e-2,
-) -> Gradients:
+) -> costates.Gradients:
     """Theorem 5.2: the gradients of the cost and both constraints in each row's rate and duration.
 
     The costates jump by lambda(i-) = J' lambda(i+) + dPsi1/dw; the paper omits J.
     """
-    from nlpmodel.checks import costates
-
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
     return costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
@@ -119,8 +125,6 @@ def report(
     seed: int = 0,
 ) -> Path:
     """Write one self-contained page about a plan, or about a scenario's best plan."""
-    from nlpmodel.writing import report as page
-
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
@@ -182,8 +186,6 @@ def fit(
     With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
     ``options`` say how to read the log; docs/logs.md lists them.
     """
-    from nlpmodel.fitting import estimation
-
     if changes and base is None:
         raise ScenarioError("--set changes a scenario; give one with --base.")
     scenario, source = None, None
@@ -231,8 +233,6 @@ def draw(
     only: Sequence[str] | None = None,
 ) -> list[Path]:
     """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
-    from nlpmodel.writing import figures
-
     formats = [formats] if isinstance(formats, str) else formats
     return output.write(folder, figures.files(result, formats, only))
 

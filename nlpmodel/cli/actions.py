@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nlpmodel import api
 from nlpmodel.cli import show, values
@@ -13,9 +13,16 @@ from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading import scenario_file
 from nlpmodel.studies import simulation
+from nlpmodel.system import lazy
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.writing import json_documents, output, result_files
 from nlpmodel.writing.output import Files
+
+if TYPE_CHECKING:
+    from nlpmodel.writing import figures as drawings
+    from nlpmodel.writing import report as page
+else:
+    drawings, page = lazy.Module("nlpmodel.writing.figures"), lazy.Module("nlpmodel.writing.report")
 
 Options = dict[str, Any]
 
@@ -48,21 +55,19 @@ def compare(job: Job, **ladders: Any) -> int:
 
 
 def simulate(
-    job: Job, schedule: Path | None, table: Options, figures: bool, **sampling: int
+    job: Job, schedule: Path | None, table: Options, paths: int, seed: int, figures: bool
 ) -> int:
-    simulation.check(**sampling)
+    simulation.check(paths, seed)
     scenario = _load(job)
     plan = api.evaluate(scenario, schedule, **table) if schedule else api.solve(scenario)
-    tried = api.simulate(plan, None, **sampling)
+    tried = api.simulate(plan, paths=paths, seed=seed)
     return _finish(job, tried, _drawn(tried) if figures else {}) or _verdict(plan)
 
 
 def report(
-    job: Job, schedule: Path | None, table: Options, settings: Options, **sampling: int
+    job: Job, schedule: Path | None, table: Options, settings: Options, paths: int, seed: int
 ) -> int:
-    from nlpmodel.writing import report as page
-
-    simulation.check(**sampling)
+    simulation.check(paths, seed)
     scenario = _load(job)
     with _recording_failure(job, scenario, settings["method"]):
         plan = (
@@ -70,18 +75,18 @@ def report(
             if schedule
             else api.solve(scenario, **settings)
         )
-    tried = api.simulate(plan, None, **sampling)
+    tried = api.simulate(plan, paths=paths, seed=seed)
     return _finish(job, plan, page.files(tried) | result_files.files(tried)) or _verdict(plan)
 
 
-def sweep(job: Job, vary: list[str], **settings: Any) -> int:
+def sweep(job: Job, vary: list[str], settings: Options) -> int:
     scenario, axes = _load(job), values.grid(vary)
     with show.progress(silent=job.as_json) as progress:
         swept = api.sweep(scenario, axes, folder=job.folder, progress=progress, **settings)
     return _finish(job, swept, _drawn(swept))
 
 
-def fit(job: Job, overhauls: Path | None, base: Path | None, **reading: Any) -> int:
+def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:
     output.check_folder(job.folder)
     found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
     _finish(job, found, _drawn(found))
@@ -90,10 +95,12 @@ def fit(job: Job, overhauls: Path | None, base: Path | None, **reading: Any) -> 
     return 0
 
 
-def replan(job: Job, log: Path, today: str | None, settings: Options, figures: bool) -> int:
+def replan(
+    job: Job, log: Path, overhauls: Path | None, today: str | None, settings: Options, figures: bool
+) -> int:
     scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
     with _recording_failure(job, scenario, settings["method"]):
-        result = api.replan(scenario, log, today=now, **settings)
+        result = api.replan(scenario, log, overhauls, today=now, **settings)
     return _finish(job, result, _drawn(result) if figures else {})
 
 
@@ -104,9 +111,7 @@ def _load(job: Job) -> Scenario:
 
 
 def _drawn(result: result_files.Result, only: list[str] | None = None) -> Files:
-    from nlpmodel.writing import figures
-
-    return figures.files(result, only=only)
+    return drawings.files(result, only=only)
 
 
 def _finish(job: Job, result: result_files.Result, more: Files) -> int:

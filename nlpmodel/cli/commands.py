@@ -1,7 +1,7 @@
 """Each command's arguments. The work, and every heavy import, is in ``actions``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -9,7 +9,13 @@ from typer import Argument, Option
 from nlpmodel.cli import options as o
 from nlpmodel.cli.job import run
 from nlpmodel.cli.options import COMMON, LOG, TABLE, sharing
+from nlpmodel.system import lazy
 from nlpmodel.version import __version__
+
+if TYPE_CHECKING:
+    from nlpmodel.cli import actions
+else:
+    actions = lazy.Module("nlpmodel.cli.actions")
 
 app = typer.Typer(
     help="Plan a machine's overhauls, maintenance and replacement at least expected cost.",
@@ -43,7 +49,7 @@ def init(
     force: Annotated[bool, Option("--force", help="Write over a file that exists.")] = False,
 ) -> None:
     """Write the paper's example, commented, to edit."""
-    run("init", [file], {}, force=force)
+    run(lambda job: actions.init(job, force), [file], {})
 
 
 @app.command()
@@ -66,7 +72,7 @@ def solve(
         "epsilon": epsilon,
         "beta": beta,
     }
-    run("solve", files, common, settings=settings, figures=figures)
+    run(lambda job: actions.solve(job, settings, figures), files, common)
 
 
 @app.command()
@@ -81,7 +87,7 @@ def evaluate(
     figures: o.Figures = False,
 ) -> None:
     """Price and check a schedule of your own."""
-    run("evaluate", [file], common, schedule=schedule, table=table, figures=figures)
+    run(lambda job: actions.evaluate(job, schedule, table, figures), [file], common)
 
 
 @app.command()
@@ -94,7 +100,7 @@ def compare(
     beta: Annotated[list[float] | None, Option(help="A beta to try; repeat it.")] = None,
 ) -> None:
     """Compare the three forms of the probability constraint."""
-    run("compare", [file], common, nodes=nodes, epsilons=epsilon, betas=beta)
+    run(lambda job: actions.compare(job, nodes=nodes, epsilons=epsilon, betas=beta), [file], common)
 
 
 @app.command()
@@ -109,16 +115,7 @@ def simulate(
     figures: o.Figures = False,
 ) -> None:
     """Try a plan on simulated machines."""
-    run(
-        "simulate",
-        [file],
-        common,
-        schedule=schedule,
-        table=table,
-        paths=paths,
-        seed=seed,
-        figures=figures,
-    )
+    run(lambda job: actions.simulate(job, schedule, table, paths, seed, figures), [file], common)
 
 
 @app.command()
@@ -135,16 +132,7 @@ def report(
 ) -> None:
     """Write one HTML page with the plan, its evidence and its figures."""
     settings = {"method": method, "starts": starts}
-    run(
-        "report",
-        [file],
-        common,
-        schedule=schedule,
-        table=table,
-        settings=settings,
-        paths=paths,
-        seed=seed,
-    )
+    run(lambda job: actions.report(job, schedule, table, settings, paths, seed), [file], common)
 
 
 @app.command()
@@ -165,16 +153,8 @@ def sweep(
     starts: o.Starts = None,
 ) -> None:
     """Solve over a grid of values. Run it again to resume."""
-    run(
-        "sweep",
-        [file],
-        common,
-        vary=vary,
-        jobs=jobs,
-        scheduler=scheduler,
-        method=method,
-        starts=starts,
-    )
+    settings = {"jobs": jobs, "scheduler": scheduler, "method": method, "starts": starts}
+    run(lambda job: actions.sweep(job, vary, settings), [file], common, resumes=True)
 
 
 @app.command()
@@ -189,7 +169,7 @@ def fit(
     ] = None,
 ) -> None:
     """Estimate the machine's numbers from a condition log."""
-    run("fit", [log], common, overhauls=overhauls, base=base, **reading)
+    run(lambda job: actions.fit(job, overhauls, base, reading), [log], common)
 
 
 @app.command()
@@ -208,5 +188,5 @@ def replan(
     figures: o.Figures = False,
 ) -> None:
     """Plan the rest of one machine's life from its log."""
-    settings = {"method": method, "starts": starts, "overhauls": overhauls, **reading}
-    run("replan", [file], common, log=log, today=today, settings=settings, figures=figures)
+    settings = {"method": method, "starts": starts, **reading}
+    run(lambda job: actions.replan(job, log, overhauls, today, settings, figures), [file], common)

@@ -3,6 +3,7 @@
 import os
 import sys
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
@@ -26,7 +27,13 @@ class Job:
     """The JSON file, once written."""
 
 
-def run(action: str, files: list[Path], common: dict[str, Any], **arguments: Any) -> NoReturn:
+Action = Callable[[Job], int]
+"""Returns the exit code."""
+
+
+def run(
+    action: Action, files: list[Path], common: dict[str, Any], *, resumes: bool = False
+) -> NoReturn:
     # The matrices are tiny, and starting a pool of BLAS threads takes longer than a solve.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
@@ -38,9 +45,9 @@ def run(action: str, files: list[Path], common: dict[str, Any], **arguments: Any
         Job(file, folder, changes, as_json) for file, folder in zip(files, folders, strict=True)
     ]
     try:
-        code = max([_attempt(action, job, arguments, named=len(jobs) > 1) for job in jobs])
+        code = max([_attempt(action, job, named=len(jobs) > 1) for job in jobs])
     except KeyboardInterrupt:
-        resume = " Run the same sweep again to resume." if action == "sweep" else ""
+        resume = " Run the same sweep again to resume." if resumes else ""
         print(f"Interrupted. Earlier results are intact.{resume}", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     if as_json and len(jobs) > 1:
@@ -51,13 +58,9 @@ def run(action: str, files: list[Path], common: dict[str, Any], **arguments: Any
     raise typer.Exit(code)
 
 
-def _attempt(action: str, job: Job, arguments: dict[str, Any], *, named: bool) -> int:
-    from nlpmodel.system import signals
-
-    with signals.deferred():  # an extension module turns an interrupt into an ImportError
-        from nlpmodel.cli import actions
+def _attempt(action: Action, job: Job, *, named: bool) -> int:
     try:
-        return int(getattr(actions, action)(job, **arguments))
+        return action(job)
     except (BrokenPipeError, typer.Exit):
         raise
     except Exception as error:

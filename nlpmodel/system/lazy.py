@@ -1,0 +1,23 @@
+"""The door behind which heavy libraries wait until they are used."""
+
+from importlib import import_module
+from typing import Any
+
+from nlpmodel.system import signals
+
+
+class Module:
+    """Stands for a module, and imports it when a name in it is first used.
+
+    Import the real one under ``TYPE_CHECKING``, so that an editor and mypy follow the calls.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._module: Any = None
+
+    def __getattr__(self, name: str) -> Any:
+        if self._module is None:
+            with signals.deferred():  # an extension module turns an interrupt into an ImportError
+                self._module = import_module(self._name)
+        return getattr(self._module, name)
