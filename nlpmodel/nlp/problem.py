@@ -10,6 +10,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments, Transition, flow, jump
 from nlpmodel.nlp import ipopt, parameters
+from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.nlp.interval import EQUALITIES, Shape
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.program import Program, program_of
@@ -26,6 +27,15 @@ LONGEST = 1e3
 class Decisions(NamedTuple):
     durations: Array  # interval
     efforts: Array  # interval, level
+
+
+class Noise(NamedTuple):
+    """Whether the condition is uncertain."""
+
+    present: bool
+    """At some time, however slightly."""
+    has_cdf: bool
+    """In every interval, and by enough that its CDF is no step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +87,7 @@ class Problem:
 
         self.usual_life = max(self.min_life, min(self._life_in_check(), self.max_life))
         self.scales = self._scales()
+        self.noise = self._noise()
         self.values = parameters.numbers(scenario, self.scales) | self.spare(SPARE)
         self.iterations = 0
         """Of all runs so far."""
@@ -86,9 +97,8 @@ class Problem:
         scenario, sizes = self.scenario, self.scales.moments
         asked, origin, overhaul = scenario.requirements, scenario.origin, scenario.overhaul
         # With no noise a positive condition never reaches 0, but does sink under any spare.
-        noise = scenario.machine.volatility + origin.condition_variance
-        noise += overhaul.variance * (self.intervals > 1)
-        idle = not noise and asked.min_condition <= 0 <= min(origin.condition, overhaul.offset)
+        positive = asked.min_condition <= 0 <= min(origin.condition, overhaul.offset)
+        idle = positive and not self.noise.present
         size = max(abs(asked.min_condition), sizes.condition_mean)
         return {
             "spare.condition": -size if idle else share * size,
@@ -117,6 +127,14 @@ class Problem:
             if k % segments == 0:
                 moments = overhaul.apply(moments)
         return np.column_stack([nodes, np.cumsum(steps) - steps])
+
+    def _noise(self) -> Noise:
+        scenario, overhaul = self.scenario, self.scenario.overhaul
+        first = scenario.origin.condition_variance
+        later = overhaul.gain**2 * first + overhaul.variance if self.intervals > 1 else first
+        gathered = scenario.machine.volatility**2 * min(self.scales.time, self.decay_time)
+        step = (NO_CDF_BELOW * self.scales.moments.condition_mean) ** 2
+        return Noise(max(first, later) + gathered > 0, min(first, later) + gathered > step)
 
     def _life_in_check(self) -> float:
         """The life in which decay keeps a compounding gain from lifting the condition past use."""

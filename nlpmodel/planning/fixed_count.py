@@ -5,7 +5,7 @@ from numbers import Real
 
 from nlpmodel.checks.verification import TYPED, verify
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.nlp.forms import FORMS, NO_CDF_BELOW
+from nlpmodel.nlp.forms import FORMS
 from nlpmodel.nlp.problem import Problem, Solution
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
@@ -64,13 +64,15 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
         raise InfeasibleError(diagnosis)
 
     for optimum in found.optima:
-        if settings.epsilon and settings.beta and has_cdf(problem):
+        if settings.epsilon and settings.beta and problem.noise.has_cdf:
             return _fixed_transcription(problem, settings, found, settings.epsilon, settings.beta)
         if candidate := finish(problem, optimum, settings):
             return _plan(problem, settings, found, candidate)
         if candidate := confirm(problem, optimum):
             reason = (
-                "did not converge" if has_cdf(problem) else "has no CDF where there is no noise"
+                "did not converge"
+                if problem.noise.has_cdf
+                else "has no CDF where there is no noise"
             )
             note = (
                 f"The {settings.method} form {reason}. This plan is from the quantile form, "
@@ -84,20 +86,14 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
     )
 
 
-def has_cdf(problem: Problem) -> bool:
-    """Whether the condition is uncertain in every interval."""
-    scenario = problem.scenario
-    first = scenario.origin.condition_variance
-    later = scenario.overhaul.gain**2 * first + scenario.overhaul.variance
-    least = min(first, later) if problem.intervals > 1 else first
-    least += scenario.machine.volatility**2 * min(problem.scales.time, problem.decay_time)
-    return bool(least > (NO_CDF_BELOW * problem.scales.moments.condition_mean) ** 2)
-
-
 def finish(problem: Problem, optimum: Solution, settings: Settings) -> Candidate | None:
     """A quantile optimum, solved again in the form asked for. The CDF is too flat to search in."""
     if settings.method == "transcription":
-        return transcription.drive(problem, optimum, settings.epsilon) if has_cdf(problem) else None
+        return (
+            transcription.drive(problem, optimum, settings.epsilon)
+            if problem.noise.has_cdf
+            else None
+        )
     if settings.method != optimum.shape.form:
         optimum = problem.solve(optimum, problem.in_form(settings.method), optimum.values)
     return confirm(problem, optimum)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from nlpmodel.nlp.problem import Problem, Solution, check_size
 from nlpmodel.planning import counts, starts, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
-from nlpmodel.planning.fixed_count import Settings, has_cdf
+from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
@@ -100,7 +100,7 @@ def _settings(
         yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
 
     method = {"method": "transcription"}
-    if not has_cdf(problem):
+    if not problem.noise.has_cdf:
         yield problem, {**method, "start": OPTIMUM}, lambda: None
         return
     widest = transcription.first_epsilon(problem.scenario.requirements.condition_probability)
@@ -163,7 +163,7 @@ def _notes(problem: Problem, plan: Plan) -> Iterator[str]:
             f"{subject if checked.output.binding else 'No probability constraint binds'} in this "
             "scenario, so the forms cannot differ here in the plan that they reach."
         )
-    if not has_cdf(problem):
+    if not problem.noise.has_cdf:
         yield "Without noise there is no CDF to integrate, so the transcription has no result."
     if len(plan.scenario.counts) > 1:
         yield f"Every row has the best count of overhauls, {problem.scenario.counts[0]}."
