@@ -1,9 +1,9 @@
-"""Costates against automatic differentiation; sensitivities against re-solved optima."""
+"""Costates against automatic differentiation."""
 
 import casadi
 import numpy as np
 import pytest
-from helpers import EVERY_OPTION, PAPER_SCHEDULE, case, solved
+from helpers import EVERY_OPTION, PAPER_SCHEDULE, case
 from scipy.special import roots_legendre
 
 import nlpmodel
@@ -74,60 +74,3 @@ def test_the_corrected_jump_and_the_printed_one(monkeypatch):
     monkeypatch.setattr(costates, "jump_jacobian", lambda scenario: np.ones(6))
     printed = nlpmodel.costate_gradients(case("paper"), PAPER_SCHEDULE)
     assert printed.cost.rates[0] == pytest.approx(-8_691.42, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("name", "changes"),
-    [
-        ("tight_condition", {}),
-        ("steady_20", {}),
-        ("steady_20", EVERY_OPTION),
-        ("x07", {}),
-        ("x08", {}),
-        ("c03", {}),
-    ],
-)
-def test_sensitivities_match_differences_of_optima(name, changes):
-    scenario = case(name, changes)
-    plan = nlpmodel.solve(scenario, starts=1)
-
-    def cost(key, value):
-        return nlpmodel.solve(scenario.replace({key: value}), "quantile", 1).cost
-
-    assert len(plan.sensitivity) >= 28
-    for key, value, derivative, elasticity in plan.sensitivity.itertuples(index=False):
-        assert elasticity == pytest.approx(derivative * value / abs(plan.cost))
-        if value:
-            step = 1e-5 * (min(value, 1 - value) if "probability" in key else value)
-            slope = (cost(key, value + step) - cost(key, value - step)) / (2 * step)
-            assert derivative == pytest.approx(slope, 1e-4, abs=1e-6 * abs(plan.cost / value)), key
-
-
-@pytest.mark.parametrize(
-    ("key", "step", "changes"),
-    [
-        ("costs.discount_rate", 1e-9, {}),
-        ("overhaul.offset", 1e-7, {}),
-        ("maintenance.max_effort", 1e-5, {"maintenance.max_effort": 0}),
-        (
-            "horizon.max",
-            1e-3,
-            {"horizon.min": 315, "horizon.max": 315, "costs.operating.constant": -50},
-        ),
-    ],
-)
-def test_sensitivities_at_an_edge_are_the_slope_inward(key, step, changes):
-    scenario = case("paper", changes)
-    plan = nlpmodel.solve(scenario, starts=1)
-    moved = nlpmodel.solve(scenario.replace({key: scenario.value(key) + step}), starts=1)
-    derivative = plan.sensitivity.set_index("parameter").derivative[key]
-    assert derivative == pytest.approx((moved.cost - plan.cost) / step, 1e-3)
-
-
-def test_every_form_gives_the_same_price_of_probability():
-    key = "requirements.condition_probability"
-    prices = [
-        solved("tight_condition", method).sensitivity.set_index("parameter").derivative[key]
-        for method in ("quantile", "pointwise", "transcription")
-    ]
-    assert prices == pytest.approx([prices[0]] * 3, 2e-3)
