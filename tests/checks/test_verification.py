@@ -1,11 +1,10 @@
 """No plan reaches a user unless the independent check confirms it."""
 
-import ast
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ROOT, case, solved
+from helpers import case, solved
 from scipy.stats import norm
 
 import nlpmodel
@@ -66,16 +65,3 @@ def test_a_dip_inside_a_stretch_is_found():
     assert 0 < dense.argmin() < 400_000
     found = nlpmodel.evaluate(scenario, schedule).min_condition_probability
     assert found == pytest.approx(dense.min(), abs=1e-10)
-
-
-def test_imports_point_one_way_and_the_checks_share_no_formula():
-    layers = ["model", "checks", "nlp", "studies", "files", "cli"]
-    for rank, layer in enumerate(layers):
-        barred = {*layers[rank + 1 :], *(["model"] if layer == "checks" else [])}
-        for path in (ROOT / "nlpmodel" / layer).rglob("*.py"):
-            nodes = [
-                n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
-            ]
-            names = [f"{node.module}.{alias.name}" for node in nodes for alias in node.names]
-            used = {name.split(".")[1] for name in names if name.startswith("nlpmodel.")}
-            assert not used & barred, path
