@@ -18,7 +18,7 @@ from nlpmodel.reading import log_against_scenario, scenario_file, schedules
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.text import PathLike
 from nlpmodel.studies import comparison, replanning, simulation, sweeping
-from nlpmodel.system import lazy, workers
+from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
 from nlpmodel.writing import fitted_scenario, output, result_files
@@ -42,11 +42,13 @@ else:  # these load SciPy or matplotlib
     page = lazy.Module("nlpmodel.writing.report")
 
 
+@signals.passed_on()
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     """A scenario from its TOML file or a saved summary.json, with dotted keys overridden."""
     return scenario_file.load(path, changes)
 
 
+@signals.passed_on()
 def solve(
     scenario: Scenario | PathLike,
     method: str = "pointwise",
@@ -67,6 +69,7 @@ def solve(
     return counts.solve(_scenario(scenario), Settings(method, starts, nodes, epsilon, beta))
 
 
+@signals.passed_on()
 def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: Any) -> Plan:
     """The cost and probabilities of a given schedule. See the result's ``feasible``.
 
@@ -78,6 +81,7 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     return fixed_count.evaluate(scenario, *schedules.read(source, scenario, LogOptions.of(options)))
 
 
+@signals.passed_on()
 def compare(
     scenario: Scenario | PathLike,
     *,
@@ -90,6 +94,7 @@ def compare(
     return comparison.compare(_scenario(scenario), *ladders)
 
 
+@signals.passed_on()
 def simulate(
     subject: Subject,
     schedule: Source | Plan | None = None,
@@ -102,6 +107,7 @@ def simulate(
     return simulation.simulate(_plan(subject, schedule), paths, seed)
 
 
+@signals.passed_on()
 def costate_gradients(
     subject: Subject,
     schedule: Source | Plan | None = None,
@@ -117,6 +123,7 @@ def costate_gradients(
     return costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
 
 
+@signals.passed_on()
 def report(
     subject: Subject,
     path: PathLike = "report.html",
@@ -132,6 +139,7 @@ def report(
     return output.write(target.parent, {target.name: html})[0]
 
 
+@signals.passed_on()
 def sweep(
     scenario: Scenario | PathLike,
     vary: Mapping[str, Iterable[Any]],
@@ -173,6 +181,7 @@ def sweep(
     return result
 
 
+@signals.passed_on()
 def fit(
     log: Source,
     overhauls: Source | None = None,
@@ -199,6 +208,7 @@ def fit(
     return fitted_scenario.onto_base(found, scenario, source, changes or {}) if scenario else found
 
 
+@signals.passed_on()
 def replan(
     scenario: Scenario | PathLike,
     log: Source,
@@ -219,12 +229,14 @@ def replan(
     return replanning.replan(*known, settings)
 
 
+@signals.passed_on()
 def save(result: result_files.Result, folder: PathLike) -> list[Path]:
     """Write any result's CSV and JSON files, as its command would."""
     made = result_files.files(result)
     return output.write(folder, made, result_files.outdated(folder, made))
 
 
+@signals.passed_on()
 def draw(
     result: result_files.Result,
     folder: PathLike,

@@ -2,16 +2,15 @@
 
 import contextlib
 import io
-import signal
 import threading
 from collections.abc import Iterator
 from functools import lru_cache
-from types import FrameType
 from typing import Any
 
 import casadi
 
 from nlpmodel.nlp.program import Program
+from nlpmodel.system import signals
 
 LOCK = threading.RLock()
 """Held around all use of CasADi: neither its symbols nor MUMPS are safe in two threads."""
@@ -74,32 +73,8 @@ def solver_of(program: Program, start: str) -> casadi.Function:
 
 @contextlib.contextmanager
 def exclusive() -> Iterator[None]:
-    """Hold the lock, and see that Ctrl-C comes out as KeyboardInterrupt.
-
-    CasADi catches the exception that Python's handler raises and ends one solve with a status,
-    after which a search would carry on. So note the exception on its way, and raise it again.
-    """
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        with LOCK:
-            yield
-        return
-
-    raised: list[BaseException] = []
+    """Hold the lock, and let what a signal's handler raises through CasADi."""
     with LOCK, contextlib.ExitStack() as undo:
-
-        def note(number: int, frame: FrameType | None) -> None:
-            try:
-                handler(number, frame)
-            except BaseException as error:
-                raised.append(error)
-                undo.enter_context(contextlib.redirect_stderr(io.StringIO()))  # CasADi's complaint
-                raise
-
-        signal.signal(signal.SIGINT, note)
-        try:
+        hush = contextlib.redirect_stderr(io.StringIO())  # CasADi's complaint of the interrupt
+        with signals.passed_on(lambda: undo.enter_context(hush)):
             yield
-        finally:
-            signal.signal(signal.SIGINT, handler)
-            if raised:
-                raise raised[0] from None

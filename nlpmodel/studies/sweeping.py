@@ -16,6 +16,7 @@ from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp.problem import traced_effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.system import signals
 from nlpmodel.values import limits, table
 from nlpmodel.values.scenario import Scenario, with_changes
 from nlpmodel.values.table import Table
@@ -84,8 +85,9 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
     return list({repr(value): value for value in plain}.values())
 
 
+@signals.passed_on()
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
-    """Whatever happens at the point is its row."""
+    """Whatever happens at the point is its row, unless the host program calls a halt."""
     try:
         plan = counts.solve(scenario.replace(point), settings, explain=False)
     except InfeasibleError as error:

@@ -1,27 +1,74 @@
-"""Holding Ctrl-C back over a few lines that must not be left half done."""
+"""Ctrl-C and the host program's other signals: held back for a moment, but never lost."""
 
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from types import FrameType
+
+Handler = Callable[[int, FrameType | None], object]
+_SIGNALS = tuple(signal.valid_signals())
+
+
+@contextlib.contextmanager
+def _wrapping(wrapper: Callable[[Handler, int, FrameType | None], None]) -> Iterator[None]:
+    """Put ``wrapper`` around every handler that is written in Python.
+
+    Those run in the main thread alone, so in any other there is nothing to do.
+    """
+
+    def restore(number: int, ours: Handler, theirs: Handler) -> None:
+        if signal.getsignal(number) is ours:  # or the handler has put another in its place
+            signal.signal(number, theirs)
+
+    with contextlib.ExitStack() as undo:
+        for number in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            if callable(handler := signal.getsignal(number)):
+                wrapped = partial(wrapper, handler)
+                undo.callback(restore, number, wrapped, handler)
+                signal.signal(number, wrapped)
+        yield
 
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """The signal is delivered on leaving. Processes started inside inherit it blocked."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    caught: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    """Handlers run on leaving. Processes started inside inherit Ctrl-C blocked."""
+    held: list[Callable[[], object]] = []
     mask = getattr(signal, "pthread_sigmask", None)  # Windows has none
-    before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else ()
     try:
-        yield
+        with _wrapping(lambda handler, *arguments: held.append(partial(handler, *arguments))):
+            before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else ()
+            try:
+                yield
+            finally:
+                if mask:
+                    mask(signal.SIG_SETMASK, before)
     finally:
-        if mask:
-            mask(signal.SIG_SETMASK, before)
-        signal.signal(signal.SIGINT, handler)
-        if caught:
-            handler(caught[0], None)
+        for handler in held:
+            handler()
+
+
+@contextlib.contextmanager
+def passed_on(on_raise: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """What a handler raises inside comes out, even if the code there catches it.
+
+    CasADi catches it and ends one solve with a status, after which a search would carry on. And
+    a host's TimeoutError is an OSError, which our own code would take for a fault of the disk.
+    """
+    raised: list[BaseException] = []
+
+    def note(handler: Handler, number: int, frame: FrameType | None) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            on_raise()
+            raise
+
+    try:
+        with _wrapping(note):
+            yield
+    finally:
+        if raised:
+            raise raised[0] from None
