@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import threading
 from collections.abc import Iterator
 from functools import lru_cache
@@ -9,6 +10,7 @@ from typing import Any
 
 import casadi
 
+from nlpmodel.errors import SolverError
 from nlpmodel.nlp.program import Program
 from nlpmodel.system import signals
 
@@ -68,7 +70,19 @@ def solver_of(program: Program, start: str) -> casadi.Function:
         "calc_lam_p": False,
         "no_nlp_grad": True,
     }
-    return casadi.nlpsol("nlp", "ipopt", program.nlp, options)
+    with contextlib.redirect_stderr(io.StringIO()) as complaint:  # of every place that it tried
+        try:
+            return casadi.nlpsol("nlp", "ipopt", program.nlp, options)
+        except RuntimeError as error:
+            if "plugin" not in str(error).lower():
+                raise
+            causes = re.findall(r"Error code: ([^\"\n]+)", f"{complaint.getvalue()}{error}")
+            raise SolverError(
+                f"CasADi {casadi.__version__} cannot load its IPOPT plugin, so nothing can be "
+                "solved. The scenario is not at fault. Install CasADi's own wheel, which carries "
+                "IPOPT: pip install --force-reinstall casadi"
+                + "".join(f"\nThe system said: {cause}" for cause in causes[:1])
+            ) from error
 
 
 @contextlib.contextmanager

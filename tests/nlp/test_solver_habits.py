@@ -112,3 +112,12 @@ def test_heavy_libraries_load_only_when_used(arguments, unwanted):
 def test_sizes_past_the_limits_are_refused(call):
     with pytest.raises(nlpmodel.ScenarioError, match=r"limit|whole number from|more than 500"):
         call()
+
+
+def test_a_plugin_that_cannot_load_is_named(monkeypatch):
+    """CasADi's own complaint, of a solver that it lacks."""
+    real = casadi.nlpsol
+    monkeypatch.setattr(casadi, "nlpsol", lambda name, _, *rest: real(name, "absent", *rest))
+    unbuilt = case("paper", {"overhaul.count": 23, "maintenance.levels": 5})
+    with pytest.raises(nlpmodel.SolverError, match=r"cannot load its IPOPT plugin.*reinstall"):
+        nlpmodel.solve(unbuilt)
