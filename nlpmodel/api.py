@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting.result import Fit
-from nlpmodel.nlp.problem import traced_effort_cost
+from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan as Plan
@@ -76,7 +76,7 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     ``options`` are ``decimal``, ``date_order``, ``encoding`` and ``sheet``, as for a log.
     """
     scenario = _scenario(scenario)
-    traced_effort_cost(scenario)  # refuses a cost function that cannot be used
+    effort_cost.traced(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
     return fixed_count.evaluate(scenario, *schedules.read(source, scenario, LogOptions.of(options)))
 

@@ -58,6 +58,7 @@ STARTS = {
 near a solution, or at one."""
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
+STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")
 
 
 @lru_cache(maxsize=64)

@@ -1,14 +1,10 @@
 """The NLP's parameters: every number of a scenario, so that one built NLP serves them all."""
 
-import math
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import casadi
-import numpy as np
 
-from nlpmodel.errors import ScenarioError
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments
 from nlpmodel.values import normal
@@ -98,28 +94,3 @@ class Symbols:
             )
             for name, size in (("condition", sizes.condition_mean), ("output", sizes.output_mean))
         )
-
-
-def trace(cost: Callable[[Any], Any], max_effort: float) -> str | None:
-    """A user's maintenance cost as a serialised CasADi function; None for a quadratic.
-
-    The text is part of the NLP's cache key, so a function whose captured values have changed
-    is not mistaken for the one before.
-    """
-    if isinstance(cost, Quadratic):
-        return None
-    advice = (
-        "costs.maintenance must be a smooth function of the effort, built from arithmetic and "
-        "casadi's or numpy's functions (not math's, and with no `if`)"
-    )
-    effort = casadi.SX.sym("effort")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # numpy on a symbol warns in CasADi 3.8
-            traced = casadi.Function("effort_cost", [effort], [casadi.SX(cost(effort))])
-            probes = np.linspace(0, max_effort, 5).tolist()
-            pairs = [(float(traced(probe)), float(cost(probe))) for probe in probes]
-    except Exception as error:
-        raise ScenarioError(f"{advice}; it raised {type(error).__name__}: {error}") from error
-    if not all(math.isfinite(a) and math.isclose(a, b, rel_tol=1e-9) for a, b in pairs):
-        raise ScenarioError(f"{advice}, and finite from 0 to maintenance.max_effort.")
-    return str(traced.serialize())

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments, Transition, flow, jump
-from nlpmodel.nlp import ipopt, parameters
+from nlpmodel.nlp import effort_cost, ipopt, parameters
 from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.nlp.interval import EQUALITIES, Shape
 from nlpmodel.nlp.parameters import Scales
@@ -74,7 +74,9 @@ class Problem:
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
         check_size(self.intervals, levels, nodes)
         discounted = scenario.costs.discount_rate > 0
-        self.shape = Shape("quantile", levels, nodes, traced_effort_cost(scenario), discounted)
+        self.shape = Shape("quantile", levels, nodes, effort_cost.traced(scenario), discounted)
+        if self.shape.effort_cost:
+            effort_cost.refuse_jumps(self.shape.effort_cost, max_effort)
 
         self.shortest = np.full(self.intervals, scenario.overhaul.min_gap)
         self.shortest[0] = max(self.shortest[0] - (origin.time - origin.last_overhaul), 0)
@@ -164,10 +166,8 @@ class Problem:
         def size(price: Quadratic) -> float:
             return abs(price.linear) * x + abs(price.quadratic) * x * x
 
-        effort_cost = costs.maintenance(self.scenario.maintenance.max_effort) - costs.maintenance(
-            0.0
-        )
-        running = abs(costs.operating.constant) + size(costs.operating) + abs(float(effort_cost))
+        upkeep = costs.maintenance(self.scenario.maintenance.max_effort) - costs.maintenance(0.0)
+        running = abs(costs.operating.constant) + size(costs.operating) + abs(float(upkeep))
         cost = running * time + size(costs.overhaul) + size(costs.salvage) / self.intervals
         cost += abs(costs.overhaul.constant) * min(costs.discount_rate * time, 1)
         sizes = Moments(x, harvest * x, variance, harvest**2 * variance, harvest * variance)
@@ -229,7 +229,7 @@ class Problem:
             found = {name: result[name].full().ravel() for name in ("x", "f", "lam_x", "lam_g")}
         iterations = max(stats["iter_count"], 0)
         self.iterations += iterations
-        return Solution(
+        solution = Solution(
             shape,
             values,
             found["x"].reshape(lower.shape),
@@ -239,6 +239,10 @@ class Problem:
             stats["return_status"],
             iterations,
         )
+        if shape.effort_cost and not shape.relaxed and solution.status in ipopt.STALLED:
+            most = self.scenario.maintenance.max_effort
+            effort_cost.refuse_if_stuck(shape.effort_cost, most, solution.decisions.efforts)
+        return solution
 
     def rows(self, shape: Shape, variables: Array, values: Mapping[str, float]) -> dict[str, Array]:
         """The NLP's rows at a point, by name."""
@@ -276,11 +280,6 @@ class Problem:
         else:
             upper[life] = (self.max_life - values["horizon.min"]) / self.scales.time
         return lower, upper
-
-
-def traced_effort_cost(scenario: Scenario) -> str | None:
-    with ipopt.exclusive():
-        return parameters.trace(scenario.costs.maintenance, scenario.maintenance.max_effort)
 
 
 def check_size(intervals: int, levels: int, nodes: int) -> None:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from nlpmodel.errors import InfeasibleError, ScenarioError
-from nlpmodel.nlp.problem import traced_effort_cost
+from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.system import signals
@@ -66,7 +66,7 @@ class Grid:
     def fingerprint(self) -> str:
         """Of all that a row depends on, beside its own point."""
         tables = self.scenario.to_dict()
-        if traced := traced_effort_cost(self.scenario):
+        if traced := effort_cost.traced(self.scenario):
             tables["costs"]["maintenance"] = traced
         # A function is written by its address, which another function may have in another run.
         functions = any(callable(value) for values in self.axes.values() for value in values)

@@ -132,6 +132,12 @@ def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
     if error["type"] == "value_error":
         return f"{key} is {found}; {error['ctx']['error']}"
     inner = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == key]
-    example = f", such as {{ constant = {found} }}" if "constant" in inner else ""
+    if callable(error["input"]):
+        return (
+            f"{key} is a function, which only costs.maintenance may be. Give a table with the keys "
+            f"{', '.join(inner)}."
+        )
+    number = isinstance(error["input"], Real) and not isinstance(error["input"], bool)
+    example = f", such as {{ constant = {found if number else 40} }}" * ("constant" in inner)
     keys = ", ".join(inner)
     return f"{key or 'The scenario'} is {found}; it must be a table with the keys {keys}{example}."
