@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -21,7 +22,7 @@ from nlpmodel.studies import comparison, replanning, simulation, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario as Scenario
-from nlpmodel.writing import fitted_scenario, output, result_files
+from nlpmodel.writing import fitted_scenario, output, result_files, results, results_folder
 from nlpmodel.writing.sweep_journal import Journal
 
 if TYPE_CHECKING:
@@ -78,7 +79,9 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     scenario = _scenario(scenario)
     effort_cost.traced(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
-    return fixed_count.evaluate(scenario, *schedules.read(source, scenario, LogOptions.of(options)))
+    given, notes = schedules.read(source, scenario, LogOptions.of(options))
+    files = (Path(source).resolve(),) if isinstance(source, str | os.PathLike) else ()
+    return fixed_count.evaluate(scenario, given, notes, files)
 
 
 @signals.passed_on()
@@ -135,8 +138,11 @@ def report(
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
-    html = page.files(simulate(subject, paths=paths, seed=seed))["report.html"]
-    return output.write(target.parent, {target.name: html})[0]
+    tried = simulate(subject, paths=paths, seed=seed)
+    html = page.files(tried)["report.html"]
+    if target.name in results_folder.OF_A_PLAN.pages:
+        return results_folder.save(target.parent, tried, {target.name: html}).paths[0]
+    return output.write(target, html)
 
 
 @signals.passed_on()
@@ -230,23 +236,24 @@ def replan(
 
 
 @signals.passed_on()
-def save(result: result_files.Result, folder: PathLike) -> list[Path]:
+def save(result: results.Result, folder: PathLike) -> list[Path]:
     """Write any result's CSV and JSON files, as its command would."""
-    made = result_files.files(result)
-    return output.write(folder, made, result_files.outdated(folder, made))
+    results.check(result)
+    return results_folder.save(folder, result, result_files.files(result)).paths
 
 
 @signals.passed_on()
 def draw(
-    result: result_files.Result,
+    result: results.Result,
     folder: PathLike,
     formats: Sequence[str] = ("png", "svg"),
     *,
     only: Sequence[str] | None = None,
 ) -> list[Path]:
     """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
+    results.check(result)
     formats = [formats] if isinstance(formats, str) else formats
-    return output.write(folder, figures.files(result, formats, only))
+    return results_folder.save(folder, result, figures.files(result, formats, only)).paths
 
 
 def _scenario(given: Scenario | PathLike) -> Scenario:

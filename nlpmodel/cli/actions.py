@@ -15,8 +15,9 @@ from nlpmodel.reading import scenario_file
 from nlpmodel.studies import simulation
 from nlpmodel.system import lazy
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.writing import json_documents, output, result_files
+from nlpmodel.writing import output, result_files, results_folder
 from nlpmodel.writing.output import Files
+from nlpmodel.writing.results import Failure, Result
 
 if TYPE_CHECKING:
     from nlpmodel.writing import figures as drawings
@@ -31,7 +32,7 @@ def init(job: Job, force: bool) -> int:
     if job.file.exists() and not force:
         raise ScenarioError(f"{job.file} exists already. Choose another name, or add --force.")
     example = resources.files("nlpmodel.writing").joinpath("example.toml").read_text("utf-8")
-    output.write(job.file.parent, {job.file.name: example})
+    output.write(job.file, example)
     print(f"Wrote {job.file}. Edit it, then run: nlpmodel solve {job.file}")
     return 0
 
@@ -87,6 +88,7 @@ def sweep(job: Job, vary: list[str], settings: Options) -> int:
 
 
 def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:
+    job.also_reads += filter(None, (overhauls, base))
     output.check_folder(job.folder)
     found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
     _finish(job, found, _drawn(found))
@@ -98,6 +100,7 @@ def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -
 def replan(
     job: Job, log: Path, overhauls: Path | None, today: str | None, settings: Options, figures: bool
 ) -> int:
+    job.also_reads += filter(None, (log, overhauls))
     scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
     with _recording_failure(job, scenario, settings["method"]):
         result = api.replan(scenario, log, overhauls, today=now, **settings)
@@ -110,24 +113,22 @@ def _load(job: Job) -> Scenario:
     return scenario
 
 
-def _drawn(result: result_files.Result, only: list[str] | None = None) -> Files:
+def _drawn(result: Result, only: list[str] | None = None) -> Files:
     return drawings.files(result, only=only)
 
 
-def _finish(job: Job, result: result_files.Result, more: Files) -> int:
-    files = result_files.files(result) | more
-    moved = _write(job, files)
+def _finish(job: Job, result: Result, more: Files) -> int:
+    saved = _save(job, result, more)
     if not job.as_json:
-        show.result(result, job.folder, list(files), moved)
+        show.result(result, saved)
     return 0
 
 
-def _write(job: Job, files: Files) -> list[str]:
-    """Returns the names of the files that moved aside."""
-    moved = result_files.outdated(job.folder, files)
-    output.write(job.folder, files, moved)
+def _save(job: Job, result: Result | Failure, more: Files) -> results_folder.Saved:
+    files = result_files.files(result) | more
+    saved = results_folder.save(job.folder, result, files, [job.file, *job.also_reads])
     job.document = str(next(iter(files.values())))
-    return moved
+    return saved
 
 
 def _verdict(plan: Plan) -> int:
@@ -140,10 +141,5 @@ def _recording_failure(job: Job, scenario: Scenario, method: str) -> Iterator[No
     try:
         yield
     except (InfeasibleError, SolverError) as error:
-        files: Files = {
-            "summary.json": output.json_text(json_documents.failure(error, scenario, method))
-        }
-        if isinstance(error, InfeasibleError) and error.plan and error.plan.feasible:
-            files |= result_files.recovery(error.plan)
-        error.add_note(show.where(job.folder, list(files), _write(job, files)))
+        error.add_note(show.where(_save(job, Failure(error, scenario, method), {})))
         raise

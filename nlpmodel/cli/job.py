@@ -25,6 +25,7 @@ class Job:
     as_json: bool = False
     document: str | None = None
     """The JSON file, once written."""
+    also_reads: list[Path] = field(default_factory=list)
 
 
 Action = Callable[[Job], int]

@@ -20,14 +20,15 @@ from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values import table, words
 from nlpmodel.values.words import number
 from nlpmodel.writing import wording
-from nlpmodel.writing.result_files import Result
+from nlpmodel.writing.results import Result
+from nlpmodel.writing.results_folder import KEPT, PREVIOUS, Saved
 from nlpmodel.writing.wording import Listing
 
 _ROWS = 14
 _STARTS = {comparison.EVEN: "even", comparison.OPTIMUM: "warm", comparison.DRIVEN: "driven"}
 
 
-def result(shown: Result, folder: Path, names: list[str], moved: list[str]) -> None:
+def result(shown: Result, saved: Saved) -> None:
     match shown:
         case Plan():
             _plan(shown)
@@ -41,16 +42,21 @@ def result(shown: Result, folder: Path, names: list[str], moved: list[str]) -> N
             _sweep(shown)
         case Fit():
             _fit(shown)
-    _say(f"\n{where(folder, names, moved)}")
+    _say(f"\n{where(saved)}")
+    folder, names, _ = saved
     if "today.toml" in names:
         _say(f"To report on, simulate or evaluate this plan, use {folder / 'today.toml'}.")
     if "report.html" in names:
         _say(f"Open {folder / 'report.html'}", style="bold")
 
 
-def where(folder: Path, names: list[str], moved: list[str]) -> str:
-    aside = f"\nAn earlier plan's {_files(moved)} moved to {folder / 'previous'}." if moved else ""
-    return f"Files in {folder}: {_files(names)}{aside}"
+def where(saved: Saved) -> str:
+    folder, lines = saved.folder, [f"Files in {saved.folder}: {_files(saved.written)}"]
+    if any(to.startswith(PREVIOUS) for to in saved.moved.values()):
+        lines.append(f"The earlier files moved to {folder / PREVIOUS}.")
+    if kept := [Path(to).name for to in saved.moved.values() if to.startswith(KEPT)]:
+        lines.append(f"Files that may be your own work moved to {folder / KEPT}: {_files(kept)}")
+    return "\n".join(lines)
 
 
 def _files(names: list[str]) -> str:

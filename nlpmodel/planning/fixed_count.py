@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 
 from nlpmodel.checks.verification import TYPED, verify
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
@@ -143,11 +144,18 @@ def _plan(
     return Plan(scenario, settings.method, warnings, workings, record)
 
 
-def evaluate(scenario: Scenario, schedule: Schedule, notes: tuple[str, ...] = ()) -> Plan:
+def evaluate(
+    scenario: Scenario,
+    schedule: Schedule,
+    notes: tuple[str, ...] = (),
+    sources: tuple[Path, ...] = (),
+) -> Plan:
     """The verification's account of a schedule that the user brings."""
     verification = verify(scenario, schedule)
     if verification.violations and not (typed := verify(scenario, schedule, TYPED)).violations:
         notes += (f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}",)
         verification = typed
     warnings = (*notes, *cautions.about(scenario, schedule, verification))
-    return Plan(scenario, "evaluate", warnings, Workings(scenario, schedule, verification))
+    return Plan(
+        scenario, "evaluate", warnings, Workings(scenario, schedule, verification, sources=sources)
+    )

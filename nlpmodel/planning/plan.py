@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nlpmodel.checks.verification import Verification
@@ -29,6 +30,8 @@ class Workings:
     verification: Verification
     solution: Solution | None = None
     counts: Table | None = None
+    sources: tuple[Path, ...] = ()
+    """The file that a given schedule was read from."""
 
     @cached_property
     def sensitivities(self) -> Table | None:

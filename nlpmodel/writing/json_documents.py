@@ -50,11 +50,13 @@ def summary(plan: Plan, **more: Any) -> Document:
     return framed(content | more, plan.scenario)
 
 
-def failure(
-    error: Exception, scenario: Scenario | None, method: str | None, status: str = "failed"
-) -> Document:
+def failure(error: Exception, scenario: Scenario, method: str) -> Document:
     """A summary with the usual keys, and no plan behind them."""
-    content = {"status": status, "method": method, **dict.fromkeys((*_FIGURES, *_CHANCES))}
+    content: Document = {
+        "status": "failed",
+        "method": method,
+        **dict.fromkeys((*_FIGURES, *_CHANCES)),
+    }
     content |= {"feasible": False, "message": str(error), "warnings": []}
     if isinstance(error, InfeasibleError):
         content |= {"status": error.diagnosis.status, "diagnosis": asdict(error.diagnosis)}

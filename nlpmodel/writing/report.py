@@ -9,7 +9,7 @@ import jinja2
 
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import words
-from nlpmodel.writing import figures, json_documents, wording
+from nlpmodel.writing import figures, json_documents, marks, wording
 from nlpmodel.writing.output import Files
 
 
@@ -33,6 +33,7 @@ def files(simulation: Simulation) -> Files:
         words=words,
         images=images,
         inputs=list(_flat(plan.scenario.to_dict())),
+        mark=marks.of(plan),
         versions=json_documents.versions(),
     )
     return {"report.html": page, **drawn}

@@ -6,6 +6,7 @@ from pathlib import Path
 from nlpmodel.planning.counts import FIGURES
 from nlpmodel.studies.sweeping import RESULTS, Grid, Row
 from nlpmodel.writing import output
+from nlpmodel.writing.formats import csv_line
 
 _TYPES = dict.fromkeys(FIGURES, float) | {"overhauls": int}
 
@@ -20,13 +21,13 @@ class Journal:
     @staticmethod
     def key(point: Row) -> tuple[str, ...]:
         """The point as its cells read back."""
-        return tuple(next(csv.reader([output.csv_line(point.values())])))
+        return tuple(next(csv.reader([csv_line(point.values())])))
 
     def open(self) -> dict[tuple[str, ...], Row]:
         """The rows so far, by ``key``. A line that a kill cut short is dropped."""
         with output.writing(self.path):
             saved = self.path.read_text("utf-8", "replace") if self.path.exists() else ""
-        header, rows, kept = output.csv_line(self._columns), {}, []
+        header, rows, kept = csv_line(self._columns), {}, []
         for line in saved.split("\n")[1:-1] if saved.startswith(header) else []:
             try:
                 cells = next(csv.reader([line]))
@@ -37,12 +38,12 @@ class Journal:
             if len(cells) == len(self._columns) and "status" in row:
                 rows[tuple(point)] = row
                 kept.append(line + "\n")
-        output.write(self.path.parent, {self.path.name: header + "".join(kept)})
+        output.write(self.path, header + "".join(kept))
         return rows
 
     def add(self, point: Row, row: Row) -> None:
         with output.writing(self.path), self.path.open("a", encoding="utf-8", newline="") as file:
-            file.write(output.csv_line((point | row).get(name) for name in self._columns))
+            file.write(csv_line((point | row).get(name) for name in self._columns))
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

@@ -12,9 +12,10 @@ from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.writing import marks
 from nlpmodel.writing.figures import of_comparison, of_fit, of_plan, of_sweep, style
 from nlpmodel.writing.output import Files
-from nlpmodel.writing.result_files import Result
+from nlpmodel.writing.results import Result
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -25,9 +26,10 @@ def files(
     if unknown := [suffix for suffix in formats if suffix not in FORMATS]:
         raise ScenarioError(f"The format {unknown[0]!r} is not one of {', '.join(FORMATS)}.")
     made: Files = {}
+    mark = marks.of(result)
     for name, draw in _drawings(result).items():
         if only is None or name in only:
-            made |= {f"{name}.{suffix}": data for suffix, data in style.render(draw, formats)}
+            made |= {f"{name}.{suffix}": data for suffix, data in style.render(draw, formats, mark)}
     return made
 
 
@@ -56,4 +58,3 @@ def _drawings(result: Result) -> dict[str, Callable[[], Figure]]:
             return {"sweep": partial(of_sweep.draw, result)}
         case Fit():
             return {"fit": partial(of_fit.draw, result)}
-    raise ScenarioError(f"A {type(result).__name__} is not a result of nlpmodel.")

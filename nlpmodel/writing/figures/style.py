@@ -52,12 +52,15 @@ _UNDATED: dict[str, dict[str, Any]] = {
 }
 
 
-def render(draw: Callable[[], Figure], formats: Sequence[str]) -> list[tuple[str, bytes]]:
+def render(
+    draw: Callable[[], Figure], formats: Sequence[str], mark: str
+) -> list[tuple[str, bytes]]:
     with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # such as a name's letters that the font lacks
         figure, rendered = draw(), []
         for suffix in formats:
-            figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=_UNDATED[suffix])
+            metadata = _UNDATED[suffix] | {"Subject" if suffix == "pdf" else "Description": mark}
+            figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=metadata)
             rendered.append((suffix, buffer.getvalue()))
         return rendered
 
