@@ -232,7 +232,7 @@ def replan(
     """
     settings, reading = Settings(method, starts), LogOptions.of(options)
     known = log_against_scenario.for_replan(log, overhauls, reading, _scenario(scenario), today)
-    return replanning.replan(*known, settings)
+    return replanning.replan(known, settings)
 
 
 @signals.passed_on()

@@ -75,7 +75,7 @@ LOG: Group = {
     "overhaul_words": _reading(
         list[str], "WORD", "An event that is an overhaul.", "--overhaul-word"
     ),
-    "machine": _reading(str, "NAME", "Use this machine alone."),
+    "machine": _reading(str, "NAME", "Use this machine alone, or name a log's only one."),
     "time_unit": _reading(str, "UNIT", "The unit to count dates in, or that the times are in."),
     "tied": _reading(str, "SIDE", "A reading at an overhaul's own time: before, after or order."),
     "condition_scale": _reading(float, "FACTOR", "Multiply the readings, as by 0.01 for percent."),

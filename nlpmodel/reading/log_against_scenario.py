@@ -1,8 +1,10 @@
 """A log read against a scenario: the base of a fit, or the start of a replan."""
 
 import math
+import os
 from datetime import datetime
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,9 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import logs
 from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.studies.replanning import Record
 from nlpmodel.values import units, words
-from nlpmodel.values.log import History, Log
+from nlpmodel.values.log import UNNAMED, History, Log
 from nlpmodel.values.scenario import Scenario
 
 
@@ -35,7 +38,7 @@ def _check_units(log: Log, scenario: Scenario) -> None:
 
 def for_replan(
     source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, today: Any
-) -> tuple[Scenario, History, tuple[str, ...]]:
+) -> Record:
     """The scenario with the log's calendar, the machine's history up to today, and notes."""
     start = scenario.horizon.start
     context = logs.Context(start, scenario.time_unit, scenario.machine.initial_condition)
@@ -69,7 +72,14 @@ def for_replan(
         notes += [f"{words.count(later, 'entry', 'entries')} after today went unused."] * (
             later > 0
         )
-    return scenario, history, tuple(notes)
+    # The one column of a wide log may be titled "efficiency", which names no machine.
+    if options.machine or not (log.wide or history.name == UNNAMED):
+        return Record(scenario, history, tuple(notes), history.name, None)
+    stem = (
+        Path(source).stem if isinstance(source, str | os.PathLike) else f"log {history.mark}"[:10]
+    )
+    name = stem if history.name == UNNAMED else f"{stem} {history.name}"
+    return Record(scenario, history, tuple(notes), name, history.mark)
 
 
 def _time_of(today: Any, scenario: Scenario) -> float:

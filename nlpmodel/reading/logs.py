@@ -14,7 +14,7 @@ from nlpmodel.reading.log_columns import Columns
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.sheets import Cell, Sheet, word
 from nlpmodel.values import units, words
-from nlpmodel.values.log import Log
+from nlpmodel.values.log import UNNAMED, Log
 from nlpmodel.values.schedule import Array, Flags
 
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
@@ -62,6 +62,8 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
         groups = {
             name: (0, np.array(rows)) for name, rows in _machines(sheet, columns, filled).items()
         }
+    if options.machine and list(groups) == [UNNAMED]:  # the option then gives it a name
+        groups = {options.machine: groups[UNNAMED]}
     extra = _listed(*files[1], overhaul_times[0], list(groups)) if overhaul_times else {}
 
     machines, notes = [], []
@@ -75,7 +77,8 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
         notes += said
     notes = [*(note for file, _ in files for note in file.notes), *notes]
     has_rates = not np.isnan(rates).all()
-    return Log(sheet.name, tuple(machines), has_rates, unit, start, tuple(dict.fromkeys(notes)))
+    once = tuple(dict.fromkeys(notes))
+    return Log(sheet.name, tuple(machines), has_rates, unit, start, once, columns.wide)
 
 
 def times(
@@ -209,7 +212,7 @@ def _key(name: Cell) -> str:
 def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[int]]:
     """Each machine's rows. Names that differ in case or spacing alone are one machine."""
     if columns.machine is None:
-        return {"the machine": np.flatnonzero(filled).tolist()} if filled.any() else {}
+        return {UNNAMED: np.flatnonzero(filled).tolist()} if filled.any() else {}
     cells, groups, spelling = (
         sheet.columns[columns.machine],
         dict[str, list[int]](),
@@ -224,7 +227,7 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
         if filled[row] and cell == "" and several:
             raise sheet.fault(columns.machine, row, "every row needs its machine's name.")
         if filled[row]:
-            cell = cell if cell != "" else named[0] if named else "the machine"
+            cell = cell if cell != "" else named[0] if named else UNNAMED
             name = spelling.setdefault(
                 _key(cell), word(cell) if isinstance(cell, float) else str(cell)
             )

@@ -26,8 +26,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class Record(NamedTuple):
+    """What is known of one machine. Today is the history's last row."""
+
+    scenario: Scenario
+    history: History
+    notes: tuple[str, ...]
+    machine: str
+    log_mark: str | None
+    """Tells the machine by its log, if it has no name but that of the log's file."""
+
+
 class Workings(NamedTuple):
     changes: Table
+    log_mark: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,18 +60,16 @@ class Replan:
         return table.frame(self.workings.changes)
 
 
-def replan(
-    scenario: Scenario, history: History, notes: tuple[str, ...], settings: Settings
-) -> Replan:
-    """Today is the history's last row."""
-    new = scenario.replace({"today": None})
-    today, remarks = state_today.estimate(new, history)
+def replan(record: Record, settings: Settings) -> Replan:
+    new = record.scenario.replace({"today": None})
+    today, remarks = state_today.estimate(new, record.history)
     if today["overhauls"] > new.counts[-1]:
         raise ScenarioError(
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
-    now, notes = new.replace({"today": today}), (*notes, *remarks)
+    now = new.replace({"today": {**today, "machine": record.machine[:255]}})
+    notes = (*record.notes, *remarks)
     if broken := proofs.broken_at_start(Problem(now)):
         raise _below_floor(now, broken, notes, settings)
     try:
@@ -72,7 +82,7 @@ def replan(
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
-    return Replan(plan, first, Workings(_changes(plan, first)))
+    return Replan(plan, first, Workings(_changes(plan, first), record.log_mark))
 
 
 def describe(today: Today) -> str:
@@ -106,7 +116,7 @@ def _below_floor(
     findings = [f"The machine is already {below} its floor. {chance}", describe(today)]
     after = dict(zip(ORIGIN, jump(now.overhaul).apply(Moments.of(today)), strict=True))
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
-    changes: dict[str, object] = {"today": after | done}
+    changes: dict[str, object] = {"today": {**dict(today), **after, **done}}
     if today.overhauls == now.counts[-1]:
         findings.append("Its overhauls are used up: replace it now, or allow one more.")
         changes["overhaul.count"] = today.overhauls + 1

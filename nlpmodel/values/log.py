@@ -1,11 +1,15 @@
 """A condition log, cleaned: what was read and done to each machine, in order."""
 
+import hashlib
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
 from nlpmodel.values.schedule import Array, Flags, Indices
+
+UNNAMED = "the machine"
+"""The name of the one machine in a log that gives none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,13 @@ class History:
         """The rows that hold a reading."""
         return np.flatnonzero(~np.isnan(self.readings))
 
+    @property
+    def mark(self) -> str | None:
+        """Of its first reading in use, which stays the same as the machine's log grows."""
+        rows = self.read[self.times[self.read] > 0][:1]
+        first = np.append(self.times[rows], self.readings[rows])
+        return hashlib.sha256(first.tobytes()).hexdigest()[:16] if rows.size else None
+
 
 @dataclass(frozen=True, eq=False)
 class Log:
@@ -36,3 +47,5 @@ class Log:
     """The date of time 0, if the log has dates."""
     notes: tuple[str, ...] = ()
     """Every choice that the reader made for the user."""
+    wide: bool = False
+    """Whether the machines are named after their columns."""

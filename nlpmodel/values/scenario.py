@@ -106,6 +106,7 @@ class Today(Section):
     condition_variance: Spread = 0.0
     output_variance: Spread = 0.0
     covariance: Number = 0.0
+    machine: fields.Label | None = None
 
 
 class Scenario(Section):

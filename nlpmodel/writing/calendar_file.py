@@ -1,22 +1,96 @@
-"""A schedule as an iCalendar file."""
+"""A schedule as an iCalendar file (RFC 5545), which replaces the last one when it is imported.
+
+A calendar program knows an event by its UID, and takes the version with the highest SEQUENCE
+(RFC 5546, section 2.1.5). It drops an event only when told that it is cancelled. No stamp comes
+from the clock, so a rerun changes nothing.
+"""
 
 import hashlib
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime, timedelta
+from typing import Any, NamedTuple
 
 import icalendar
 
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table
+from nlpmodel.values.scenario import Scenario
+
+_SCENARIO, _MACHINE, _LOG = (f"X-NLPMODEL-{name}" for name in ("SCENARIO", "MACHINE", "LOG"))
+_NEW = "new"
+"""Stands for the machine in a plan that is for no particular one."""
 
 
-def text(plan: Plan, start: datetime) -> bytes:
-    """An event for each overhaul, each change of rate between them, and the replacement."""
-    scenario, calendar = plan.scenario, icalendar.Calendar()
-    calendar.add("prodid", "-//nlpmodel//maintenance plan//EN")
-    calendar.add("version", "2.0")
-    # The same in every plan for this machine, so that a new import moves the events it has.
-    machine = hashlib.sha256(f"{scenario.name} {start}".encode()).hexdigest()[:16]
+class Event(NamedTuple):
+    uid: str
+    when: date
+    title: str
+    description: str | None
+    cancelled: bool
+    sequence: int
+    stamp: datetime
+
+
+def text(plan: Plan, first: Plan | None = None, log: str | None = None) -> bytes:
+    """``first`` is the plan that a replan replaces; ``log`` marks a log that names no machine."""
+    scenario, machine = plan.scenario, plan.scenario.origin.machine
+    events = {event.uid: event for event in _events(plan, scenario, machine)}
+    if first:
+        for event in (*_events(first, scenario, machine), *_events(first, scenario, None)):
+            events.setdefault(event.uid, event._replace(cancelled=True))
+    owner = {_SCENARIO: _key(scenario.name), _MACHINE: _key(machine) if machine else _NEW}
+    return _write(owner | ({_LOG: log} if log else {}), events.values())
+
+
+def revised(new: bytes, earlier: Iterable[bytes]) -> bytes:
+    """``new`` as the successor of whichever ``earlier`` calendars are for the same machine."""
+    owner, events = _read(new)
+    latest: dict[str, Event] = {}
+    for other, old_events in map(_read, earlier):
+        replaced = _replaces(owner, other) if other else bool(events.keys() & old_events)
+        for uid, old in old_events.items():
+            if uid not in latest or old.sequence > latest[uid].sequence:
+                latest[uid] = old
+            if replaced and uid not in events:
+                events[uid] = old._replace(cancelled=True)
+    return _write(owner, (_after(latest.get(uid), event) for uid, event in events.items()))
+
+
+def owner_of(calendar: bytes) -> str:
+    """A file name's worth of whose it is."""
+    owner, events = _read(calendar)
+    return _key(
+        f"{owner.get(_SCENARIO)} {owner.get(_MACHINE)}" if owner else min(events, default="")
+    )
+
+
+def _replaces(new: dict[str, str], old: dict[str, str]) -> bool:
+    same_log = _LOG in new and new[_LOG] == old.get(_LOG)
+    same_machine = same_log or old.get(_MACHINE) in (new[_MACHINE], _NEW)
+    return same_machine and new[_SCENARIO] == old.get(_SCENARIO)
+
+
+def _after(old: Event | None, new: Event) -> Event:
+    if old is None:
+        return new
+    if (old.cancelled and new.cancelled) or old == new._replace(
+        sequence=old.sequence, stamp=old.stamp
+    ):
+        return old if old.sequence >= new.sequence else new
+    stamp = max(new.stamp, old.stamp + timedelta(seconds=1))
+    return new._replace(sequence=max(new.sequence, old.sequence + 1), stamp=stamp)
+
+
+def _events(plan: Plan, now: Scenario, machine: str | None) -> Iterator[Event]:
+    """Each overhaul, each change of rate between them, and the replacement."""
+    scenario, start = plan.scenario, plan.scenario.horizon.start
+    assert start is not None
+    # The machine's age orders two plans even where neither knows of the other.
+    today = now.date(now.origin.time) or start
+    sequence = min(int((today - start).total_seconds() // 60), 2**30)
+    whose = _key(f"{scenario.name} {start}" + (f" {machine}" if machine else ""))
+    name = f"{scenario.name}, {machine}" if machine else scenario.name
 
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
     for k, (row, after) in enumerate(zip(rows, [*rows[1:], None], strict=True)):
@@ -29,17 +103,67 @@ def text(plan: Plan, start: datetime) -> bytes:
             title, key = "change the maintenance rate", f"rate-{row['interval']}-{level}"
         else:
             continue
-        if (when := row["end_date"]) is None:
-            continue
-        event = icalendar.Event()
-        event.add("uid", f"{key}-{machine}@nlpmodel")
-        event.add("dtstamp", start.replace(tzinfo=UTC))  # not the clock's: a rerun changes nothing
-        event.add(
-            "dtstart",
-            when.date() if scenario.whole_days else when.astimezone(UTC) if when.tzinfo else when,
-        )
-        event.add("summary", f"{scenario.name}: {title}")
-        if after:
-            event.add("description", f"Maintenance rate from here: {after['maintenance_rate']:.6g}")
-        calendar.add_component(event)
+        if (when := row["end_date"]) is not None:
+            yield Event(
+                f"{key}-{whose}@nlpmodel",
+                when.date()
+                if scenario.whole_days
+                else when.astimezone(UTC)
+                if when.tzinfo
+                else when,
+                f"{name}: {title}",
+                f"Maintenance rate from here: {after['maintenance_rate']:.6g}" if after else None,
+                False,
+                sequence,
+                today.replace(tzinfo=UTC),
+            )
+
+
+def _key(label: str) -> str:
+    return hashlib.sha256(label.encode()).hexdigest()[:16]
+
+
+def _write(owner: dict[str, str], events: Iterable[Event]) -> bytes:
+    calendar = icalendar.Calendar()
+    head = {"prodid": "-//nlpmodel//maintenance plan//EN", "version": "2.0", **owner}
+    for name, value in head.items():
+        calendar.add(name, value)
+    for event in sorted(events, key=lambda event: event.uid if event.cancelled else ""):
+        component = icalendar.Event()
+        properties = {
+            "uid": event.uid,
+            "dtstamp": event.stamp,
+            "sequence": event.sequence,
+            "dtstart": event.when,
+            "summary": event.title,
+            "description": event.description,
+            "status": "CANCELLED" if event.cancelled else "CONFIRMED",
+        }
+        for name, content in properties.items():
+            if content is not None:
+                component.add(name, content)
+        calendar.add_component(component)
     return bytes(calendar.to_ical())
+
+
+def _read(data: bytes) -> tuple[dict[str, str], dict[str, Event]]:
+    """Whose calendar it is, and its events by UID. A file that is not ours has neither."""
+    try:
+        calendar: Any = icalendar.Calendar.from_ical(data)
+        events = [
+            Event(
+                str(event["uid"]),
+                event.decoded("dtstart"),
+                str(event["summary"]),
+                str(event.get("description", "")) or None,
+                event.get("status") == "CANCELLED",
+                int(event.get("sequence", 0)),
+                event.decoded("dtstamp").replace(tzinfo=UTC),
+            )
+            for event in calendar.walk("VEVENT")
+            if str(event.get("uid")).endswith("@nlpmodel")
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return {}, {}
+    owner = {name: str(calendar[name]) for name in (_SCENARIO, _MACHINE, _LOG) if name in calendar}
+    return owner, {event.uid: event for event in events}

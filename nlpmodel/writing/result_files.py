@@ -65,13 +65,13 @@ def schedule_csv(plan: Plan) -> str:
     return csv_text(plan_tables.schedule(plan.scenario, plan.workings.schedule))
 
 
-def _of_plan(plan: Plan) -> Files:
+def _of_plan(plan: Plan, first: Plan | None = None, log: str | None = None) -> Files:
     made: Files = {}
     solved = plan.feasible and plan.method != "evaluate"
     if solved:  # an evaluated schedule is the user's own file, which is never written over
         made["schedule.csv"] = schedule_csv(plan)
-    if solved and (start := plan.scenario.horizon.start):
-        made["schedule.ics"] = calendar_file.text(plan, start)
+    if solved and plan.scenario.horizon.start:
+        made["schedule.ics"] = calendar_file.text(plan, first, log)
     made["trajectory.csv"] = csv_text(
         plan_tables.trajectory(plan.scenario, plan.workings.verification)
     )
@@ -83,7 +83,7 @@ def _of_plan(plan: Plan) -> Files:
 
 
 def _of_replan(result: Replan) -> Files:
-    made = _of_plan(result.plan)
+    made = _of_plan(result.plan, result.first, result.workings.log_mark)
     made["changes.csv"] = csv_text(result.workings.changes)
     if result.first:
         made["first_schedule.csv"] = schedule_csv(result.first)

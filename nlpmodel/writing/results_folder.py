@@ -8,7 +8,7 @@ moves to ``kept/``, where nothing is ever replaced. Fits, sweeps and comparisons
 import itertools
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from nlpmodel.fitting.result import Fit
 from nlpmodel.model.moments import Moments
@@ -17,12 +17,19 @@ from nlpmodel.reading.text import PathLike
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
-from nlpmodel.system import disk
+from nlpmodel.system import disk, lazy
 from nlpmodel.writing import marks, output
 from nlpmodel.writing.output import Files
 from nlpmodel.writing.results import Failure, Result
 
+if TYPE_CHECKING:
+    from nlpmodel.writing import calendar_file
+else:
+    calendar_file = lazy.Module("nlpmodel.writing.calendar_file")
+
 PREVIOUS, KEPT = "previous", "kept"
+_CALENDAR, _CALENDARS = "schedule.ics", f"{PREVIOUS}/calendars"
+"""The second holds each machine's last calendar, which its next one must cancel or update."""
 
 
 class Family(NamedTuple):
@@ -89,6 +96,11 @@ def save(
     inputs = [*inputs, *(plan.workings.sources if isinstance(plan, Plan) else ())]
     with output.holding(folder):
         old = family.found_in(folder)
+        if _CALENDAR in new:
+            earlier = [path.read_bytes() for path in sorted((folder / _CALENDARS).glob("*.ics"))]
+            new[_CALENDAR] = calendar_file.revised(
+                new[_CALENDAR], [*earlier, old.get(_CALENDAR, b"")]
+            )
         read = {n for n in old if any(p.exists() and p.samefile(folder / n) for p in inputs)}
         outdated = _outdated(family, marks.of(result).encode(), old, new)
         outdated -= read - {*new, *family.leads}  # what was read belongs to the new result
@@ -99,6 +111,8 @@ def save(
             if old[name] != new.get(name)
         }
         moves = _moves(folder, family, [name for name in old if name in outdated | theirs], theirs)
+        if _CALENDAR in outdated:
+            new[f"{_CALENDARS}/{calendar_file.owner_of(old[_CALENDAR])}.ics"] = old[_CALENDAR]
         # The JSON file leaves first and arrives last: where it stands, the rest is there too.
         changed = [name for name in new if name in moves or old.get(name) != new[name]]
         changed.sort(key=lambda name: name in family.leads)
