@@ -193,3 +193,11 @@ def test_a_mix_of_condition_scales_is_refused():
     log = simulated_log(0, machines=1)
     with pytest.raises(nlpmodel.ScenarioError, match=r"--condition-scale 0\.01"):
         nlpmodel.fit(log.assign(condition=100 * log.condition), base=STEADY)
+
+
+def test_a_base_whose_tables_are_out_of_order():
+    """tomlkit wrote invalid TOML for this before 0.13.3."""
+    text = "\n".join(line for line in STEADY.read_text().splitlines() if "salvage" not in line)
+    Path("base.toml").write_text(text.replace("[horizon]", "[costs.salvage]\nlinear=3\n[horizon]"))
+    cli("fit", DATA / "simulated.csv", "--base", "base.toml", "--set", "costs.salvage={linear=2}")
+    assert nlpmodel.load("results/simulated/scenario.toml").costs.salvage.linear == 2
