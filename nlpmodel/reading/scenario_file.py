@@ -16,6 +16,12 @@ from nlpmodel.values.scenario import Scenario, with_changes
 FORMAT = 1
 """Of the JSON files. A release that changes it must still read every earlier one."""
 LABELS = ("name", "time_unit", "currency")
+_TEXT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+"""TOML's four kinds of string, and its comments."""
 _SLIPS = (
     (r"[\u201c\u201d\u2018\u2019]", "Use straight quotes (\"), not a word processor's."),
     (r"\d,\d", "Write numbers with a decimal point and no thousands separator."),
@@ -43,10 +49,46 @@ def source_of(path: PathLike) -> str | None:
     return source.replace("\xa0", " ").replace("\u200b", "")  # pasted from a page or a document
 
 
+def _toml(source: str, name: str) -> dict[str, Any]:
+    """The parser's time and memory go with the square of a key's length, so look at that first."""
+    bare = _TEXT.sub("x", source)
+    if any(key.count(".") > limits.SCENARIO_DEPTH for key in re.split(r"[\n=,]", bare)):
+        raise _too_deep(name)
+    try:
+        return _shallow(tomllib.loads(source), name)
+    except RecursionError:
+        raise _too_deep(name) from None
+
+
+def _shallow(tables: dict[str, Any], name: str) -> dict[str, Any]:
+    level: list[Any] = [tables]
+    for _ in range(limits.SCENARIO_DEPTH):
+        groups = (
+            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
+        )
+        if not (level := [value for group in groups for value in group]):
+            return tables
+        if len(level) > limits.SCENARIO_VALUES:
+            raise ScenarioError(
+                f"{name} holds more than the limit of {limits.SCENARIO_VALUES:,} values; a scenario "
+                "has a few dozen. Check that it is the right file."
+            )
+    raise _too_deep(name)
+
+
+def _too_deep(name: str) -> ScenarioError:
+    return ScenarioError(
+        f"{name} has a key or a value nested past the limit of {limits.SCENARIO_DEPTH} levels. "
+        "The deepest scenario keys have three, like costs.operating.linear."
+    )
+
+
 def _from_toml(source: str, path: PathLike) -> dict[str, Any]:
     try:
-        return tomllib.loads(source)
-    except (ValueError, RecursionError) as error:
+        return _toml(source, str(path))
+    except ScenarioError:
+        raise
+    except ValueError as error:
         place, lines = re.search(r"at line (\d+)", str(error)), source.split("\n")
         line = lines[int(place[1]) - 1 if place else -1].strip()[:120]
         hints = [hint for slip, hint in _SLIPS if re.search(slip, line.partition("#")[0])]
@@ -66,15 +108,19 @@ def _from_summary(path: PathLike) -> dict[str, Any]:
         raise ScenarioError(f"{path} is not a summary.json that holds a scenario.") from None
     if version != FORMAT:
         raise ScenarioError(f"{path} has format {version!r}; it needs a later nlpmodel.")
-    return tables
+    return _shallow(tables, str(path))
 
 
 def parse_value(key: str, typed: str) -> Any:
     """What follows the = of ``--set``: a TOML value, or else a number or text as typed."""
     typed = typed.strip()
     try:
-        value = tomllib.loads(f"value = {typed}")["value"]
-    except (ValueError, RecursionError):
+        value = _toml(f"value = {typed}", f"The value for {key[:60]}")["value"]
+    except ScenarioError:
+        if key not in LABELS:
+            raise
+        value = typed
+    except ValueError:
         value = (
             float(typed) if re.fullmatch(r"[+-]?(\d+\.?|\d*\.\d+)(e[+-]?\d+)?", typed) else typed
         )

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time
 from numbers import Real
@@ -11,6 +12,10 @@ from unicodedata import category
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
 from nlpmodel.values import limits
+
+_SHORT = reprlib.Repr()
+"""Bounds the depth, since a value from Python may be nested without end."""
+_SHORT.maxstring = _SHORT.maxother = 100
 
 
 class Section(BaseModel):
@@ -107,7 +112,7 @@ Date = Annotated[datetime, PlainValidator(_date)]
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
     """Say that ``key`` does not exist, and name the one that was most likely meant."""
-    keys = list(known)
+    keys, key = list(known), key if len(key) <= 80 else key[:77] + "..."
     table, _, name = key.rpartition(".")
     siblings = {k.rpartition(".")[2]: k for k in keys if k.rpartition(".")[0] == table}
     misspelt = [siblings[n] for n in difflib.get_close_matches(name.lower(), siblings, 1)]
@@ -122,7 +127,7 @@ def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
     """One of pydantic's errors as a sentence with the key, the value found and the way out."""
     key = ".".join(map(str, error["loc"]))
     table, _, name = key.rpartition(".")
-    found = repr(error["input"])
+    found = _SHORT.repr(error["input"])
     found = found if len(found) <= 60 else found[:57] + "..."
     if error["type"] == "extra_forbidden":
         return unknown_key(key, known)

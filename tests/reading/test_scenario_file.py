@@ -95,3 +95,33 @@ def test_a_later_format_is_refused():
     Path("summary.json").write_text('{"format": 2, "scenario": {}}')
     with pytest.raises(nlpmodel.ScenarioError, match="later nlpmodel"):
         nlpmodel.load("summary.json")
+
+
+DEEP = {
+    "a dotted key": "a." * 2000 + "a = 1",
+    "quoted parts": '"a=" . ' * 2000 + "a = 1",
+    "a table's name": "[" + "a." * 2000 + "a]",
+    "inside a table": "name = { " + "a." * 2000 + "a = 1 }",
+    "inline tables": "name = " + "{ a = " * 200 + "1" + " }" * 200,
+    "arrays": "name = " + "[" * 2000 + "]" * 2000,
+    "very many keys": "\n".join(f"key{k} = 1" for k in range(2000)),
+}
+
+
+@pytest.mark.parametrize("text", DEEP.values(), ids=DEEP)
+def test_a_file_past_all_depth_is_refused(text):
+    Path("deep.toml").write_text(f"{text}\n{PAPER}")
+    result = cli("solve", "deep.toml")
+    assert (result.exit_code, "limit" in result.stderr) == (2, True)
+    assert len(result.stderr) < 300
+
+
+def test_a_setting_and_a_summary_past_all_depth_are_refused():
+    Path("a.json").write_text('{"format": 1, "scenario": ' + '{"name": ' * 500 + "1" + "}" * 501)
+    for arguments in (["a.json"], [path_of("paper"), "--set", "today={" + "a." * 2000 + "a=1}"]):
+        assert "nested past the limit" in cli("solve", *arguments).stderr
+
+
+def test_dots_in_text_and_comments_are_no_depth():
+    Path("a.toml").write_text(f'# {"." * 99}\nname = """\\"{"a." * 99}"""\n{PAPER}')
+    assert nlpmodel.load("a.toml").name == '"' + "a." * 99
