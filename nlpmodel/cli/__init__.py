@@ -1,7 +1,11 @@
 """The command line: parse, call, show."""
 
+import sys
+
+from nlpmodel.cli import screen
 from nlpmodel.cli.commands import app
 
 
 def main() -> None:
-    app(prog_name="nlpmodel")
+    with screen.watched(sys.stdout):
+        app(prog_name="nlpmodel")

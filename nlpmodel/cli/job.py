@@ -62,8 +62,6 @@ def run(
 def _attempt(action: Action, job: Job, *, named: bool) -> int:
     try:
         return action(job)
-    except (BrokenPipeError, typer.Exit):
-        raise
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):
             raise

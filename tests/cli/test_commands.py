@@ -1,13 +1,14 @@
 """The command: its files, its words and its exit codes."""
 
 import json
+import subprocess
 from datetime import date, datetime
 from pathlib import Path
 
 import icalendar
 import pandas as pd
 import pytest
-from helpers import PAPER_SCHEDULE, case, cli, path_of, solved
+from helpers import COMMAND, PAPER_SCHEDULE, case, cli, path_of, solved
 
 import nlpmodel
 
@@ -177,3 +178,15 @@ def test_a_range_of_counts_has_a_table_and_a_figure():
         == ["infeasible"] * 2 + ["solved"] * 2
     )
     assert "No plan (infeasible)" in Path("results/paper/counts.svg").read_text()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    "words", [("solve", PAPER, "--json", *ONE), ("solve", PAPER, *ONE), ("-h",)]
+)
+def test_output_into_a_full_disk(words):
+    with Path("/dev/full").open("w") as full:
+        command = [*COMMAND, *map(str, words)]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "Cannot write to standard output: No space left" in done.stderr
