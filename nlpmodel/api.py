@@ -253,6 +253,7 @@ def draw(
     """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
     results.check(result)
     formats = [formats] if isinstance(formats, str) else formats
+    only = [only] if isinstance(only, str) else only
     return results_folder.save(folder, result, figures.files(result, formats, only)).paths
 
 

@@ -79,3 +79,12 @@ def test_a_figure_is_the_same_bytes_each_time():
     assert first == drawn("b")
     with pytest.raises(nlpmodel.ScenarioError, match="png, svg, pdf"):
         nlpmodel.draw(solved("paper"), "c", ["bmp"])
+
+
+@pytest.mark.parametrize("only", [["typo"], ["plan", "typo"], ["counts"], "pla"])
+def test_a_figure_that_does_not_exist_is_named(only):
+    with pytest.raises(
+        nlpmodel.ScenarioError, match=r"only holds '\w+'.* are plan, condition_mean"
+    ):
+        nlpmodel.draw(solved("paper"), "out", only=only)
+    assert not Path("out").exists()

@@ -16,6 +16,7 @@ from nlpmodel.writing import marks
 from nlpmodel.writing.figures import of_comparison, of_fit, of_plan, of_sweep, style
 from nlpmodel.writing.output import Files
 from nlpmodel.writing.results import Result
+from nlpmodel.writing.results_folder import OF_A_PLAN, OTHERS
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -26,11 +27,23 @@ def files(
     if unknown := [suffix for suffix in formats if suffix not in FORMATS]:
         raise ScenarioError(f"The format {unknown[0]!r} is not one of {', '.join(FORMATS)}.")
     made: Files = {}
-    mark = marks.of(result)
-    for name, draw in _drawings(result).items():
+    mark, drawings = marks.of(result), _drawings(result)
+    if only is not None:
+        _check(only, list(drawings))
+    for name, draw in drawings.items():
         if only is None or name in only:
             made |= {f"{name}.{suffix}": data for suffix, data in style.render(draw, formats, mark)}
     return made
+
+
+def _check(only: Sequence[str], present: list[str]) -> None:
+    """One list may serve several results, so a figure that this one lacks is no error alone."""
+    known = {name for family in (OF_A_PLAN, *OTHERS.values()) for name in family.figures}
+    wrong = [name for name in only if name not in (known if set(only) & set(present) else present)]
+    if wrong:
+        raise ScenarioError(
+            f"only holds {wrong[0]!r}, but this result's figures are {', '.join(present)}."
+        )
 
 
 def _drawings(result: Result) -> dict[str, Callable[[], Figure]]:
