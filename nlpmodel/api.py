@@ -139,7 +139,7 @@ def report(
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
     tried = simulate(subject, paths=paths, seed=seed)
-    html = page.files(tried)["report.html"]
+    html = page.files(tried, ["svg"])["report.html"]
     if target.name in results_folder.OF_A_PLAN.pages:
         return results_folder.save(target.parent, tried, {target.name: html}).paths[0]
     return output.write(target, html)

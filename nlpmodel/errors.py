@@ -20,6 +20,10 @@ class SolverError(NlpModelError):
     """The solver gave nothing that the verification confirms, though a plan may exist."""
 
 
+class FigureWarning(UserWarning):
+    """A figure was drawn, but not as it should be."""
+
+
 @dataclass(frozen=True)
 class Diagnosis:
     """Why there is no plan."""

@@ -1,16 +1,18 @@
 """One call of a command: its inputs in turn, its errors as messages, its exit code."""
 
+import contextlib
 import os
 import sys
 import textwrap
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
 
-from nlpmodel.errors import NlpModelError, ScenarioError, SolverError
+from nlpmodel.errors import FigureWarning, NlpModelError, ScenarioError, SolverError
 
 INTERRUPTED = 130
 
@@ -61,7 +63,8 @@ def run(
 
 def _attempt(action: Action, job: Job, *, named: bool) -> int:
     try:
-        return action(job)
+        with _figure_warnings():
+            return action(job)
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):
             raise
@@ -78,6 +81,25 @@ def _attempt(action: Action, job: Job, *, named: bool) -> int:
         )
         print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return error.exit_code
+
+
+@contextlib.contextmanager
+def _figure_warnings() -> Iterator[None]:
+    """Each is said once, at the end, and without Python's file and line."""
+    noted: dict[str, None] = {}
+    usual = warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is FigureWarning:
+            noted[str(message)] = None
+        else:
+            usual(message, category, *rest, **more)
+
+    with warnings.catch_warnings(action="always", category=FigureWarning):
+        warnings.showwarning = note
+        yield
+    for message in noted:
+        print(f"Warning: {message}", file=sys.stderr)
 
 
 def _folders(files: list[Path], out: Path) -> list[Path]:

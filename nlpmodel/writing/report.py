@@ -1,7 +1,7 @@
 """One self-contained HTML page about a plan."""
 
 import base64
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -13,10 +13,10 @@ from nlpmodel.writing import figures, json_documents, marks, wording
 from nlpmodel.writing.output import Files
 
 
-def files(simulation: Simulation) -> Files:
-    """The page, and each of its figures on its own."""
+def files(simulation: Simulation, formats: Sequence[str] = ("png", "svg")) -> Files:
+    """The page, and each of its figures on its own. The page holds those in SVG."""
     plan = simulation.plan
-    drawn = figures.files(plan) | figures.files(simulation)
+    drawn = figures.files(plan, formats) | figures.files(simulation, formats)
     images = {
         name.removesuffix(".svg"): "data:image/svg+xml;base64," + base64.b64encode(data).decode()
         for name, data in drawn.items()

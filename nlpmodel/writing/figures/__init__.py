@@ -1,11 +1,12 @@
 """The figures of each kind of result. Importing this loads matplotlib; it needs no screen."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from matplotlib.figure import Figure
 
-from nlpmodel.errors import ScenarioError
+from nlpmodel.errors import FigureWarning, ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.comparison import Comparison
@@ -30,9 +31,20 @@ def files(
     mark, drawings = marks.of(result), _drawings(result)
     if only is not None:
         _check(only, list(drawings))
+    missing = ""
     for name, draw in drawings.items():
         if only is None or name in only:
-            made |= {f"{name}.{suffix}": data for suffix, data in style.render(draw, formats, mark)}
+            rendered = style.render(draw, formats, mark)
+            made |= {f"{name}.{suffix}": data for suffix, data in rendered.files.items()}
+            missing += rendered.missing
+    if missing and set(formats) - {"svg"}:  # an SVG holds text, which its viewer's fonts set
+        warnings.warn(
+            f"No font on this computer has the letters {''.join(dict.fromkeys(missing))[:20]}, so "
+            "PNG and PDF figures show boxes for them. Install a font for that script, such as one "
+            "of the Noto family.",
+            FigureWarning,
+            stacklevel=4,
+        )
     return made
 
 

@@ -5,14 +5,16 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from nlpmodel.values.scenario import Scenario
+from nlpmodel.writing.figures import fonts
 
 # Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
@@ -52,17 +54,30 @@ _UNDATED: dict[str, dict[str, Any]] = {
 }
 
 
-def render(
-    draw: Callable[[], Figure], formats: Sequence[str], mark: str
-) -> list[tuple[str, bytes]]:
+class Rendered(NamedTuple):
+    files: dict[str, bytes]
+    """By suffix."""
+    missing: str
+    """The letters that no font has."""
+
+
+def render(draw: Callable[[], Figure], formats: Sequence[str], mark: str) -> Rendered:
     with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # such as a name's letters that the font lacks
-        figure, rendered = draw(), []
+        warnings.simplefilter("ignore", UserWarning)  # one for each missing letter, and of layout
+        figure, files = draw(), {}
+        families, missing = fonts.covering(_text_of(figure))
+        if len(families) > 1:
+            matplotlib.rcParams["font.family"] = [*families, "sans-serif"]
+            figure = draw()
         for suffix in formats:
             metadata = _UNDATED[suffix] | {"Subject" if suffix == "pdf" else "Description": mark}
             figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=metadata)
-            rendered.append((suffix, buffer.getvalue()))
-        return rendered
+            files[suffix] = buffer.getvalue()
+        return Rendered(files, missing)
+
+
+def _text_of(figure: Figure) -> str:
+    return "".join(text.get_text() for text in figure.findobj(Text))
 
 
 def figure(name: str, title: str, height: float = 4.0, width: float = 8.0) -> Figure:
