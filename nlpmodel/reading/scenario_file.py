@@ -70,8 +70,8 @@ def _shallow(tables: dict[str, Any], name: str) -> dict[str, Any]:
             return tables
         if len(level) > limits.SCENARIO_VALUES:
             raise ScenarioError(
-                f"{name} holds more than the limit of {limits.SCENARIO_VALUES:,} values; a scenario "
-                "has a few dozen. Check that it is the right file."
+                f"{name} holds more than the limit of {limits.SCENARIO_VALUES:,} values; a "
+                "scenario has a few dozen. Check that it is the right file."
             )
     raise _too_deep(name)
 

@@ -7,17 +7,31 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import Any, TypeVar
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from nlpmodel.errors import ScenarioError, SolverError
-from nlpmodel.system import signals
+from nlpmodel.system import cluster, lazy, signals
 from nlpmodel.values import limits
+
+if TYPE_CHECKING:
+    import loky
+    import psutil
+else:
+    loky, psutil = lazy.Module("loky"), lazy.Module("psutil")
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_CONNECT_SECONDS = 10
+_QUEUED = 4
+"""Tasks that are handed out for each worker, so that none waits for its next."""
+
+
+class Pool(Protocol):
+    def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]: ...
+
+    def size(self) -> int:
+        """How many tasks can run at once now. Raises if none ever will."""
 
 
 def check(jobs: int | None, scheduler: str | None) -> None:
@@ -31,72 +45,62 @@ def run(
     work: Callable[[Task], Result], tasks: list[Task], jobs: int | None, scheduler: str | None
 ) -> Generator[tuple[Task, Result], None, None]:
     """Each task with its result, in the order in which they finish."""
-    if scheduler is None:
-        import loky
-
-        jobs = min(jobs or loky.cpu_count(), len(tasks))
-        if jobs <= 1:
-            yield from ((task, work(task)) for task in tasks)
-            return
-    with _processes(jobs or 1) if scheduler is None else _cluster(scheduler) as (pool, size):
-        waiting, running = iter(tasks), dict[Future[Result], Task]()
-        while True:
-            with signals.deferred():  # a worker that is just starting must not get one
-                for task in itertools.islice(waiting, 4 * size - len(running)):
+    jobs = min(jobs or loky.cpu_count(), len(tasks))
+    if not tasks or (scheduler is None and jobs == 1):
+        yield from ((task, work(task)) for task in tasks)
+        return
+    opened: contextlib.AbstractContextManager[Pool]
+    opened = _processes(jobs) if scheduler is None else cluster.connected(scheduler)
+    with opened as pool:
+        waiting, running, left = iter(tasks), dict[Future[Result], Task](), len(tasks)
+        while left:
+            room = max(_QUEUED * pool.size() - len(running), 0)
+            with signals.deferred():  # a worker that is just starting must not get Ctrl-C
+                for task in itertools.islice(waiting, room):
                     running[pool.submit(work, task)] = task
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                left -= 1
                 yield running.pop(future), future.result()
 
 
-@contextlib.contextmanager
-def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
+class _Processes:
     """Through loky, whose workers need no `if __name__ == "__main__"` in the user's script."""
-    import loky
 
-    pool: Any = loky.ProcessPoolExecutor(jobs, initializer=_start_worker, env=_ONE_THREAD)
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self.executor: Any = loky.ProcessPoolExecutor(
+            jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+
+    def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]:
+        future: Future[Result] = self.executor.submit(work, task)
+        return future
+
+    def size(self) -> int:
+        return self._jobs
+
+
+@contextlib.contextmanager
+def _processes(jobs: int) -> Iterator[Pool]:
+    pool = _Processes(jobs)
     try:
-        yield pool, jobs
+        yield pool
     except BrokenExecutor as error:
-        raise SolverError("A worker process was killed. Run the sweep again to resume.") from error
+        raise SolverError("A worker process was killed. Run the same command again.") from error
     finally:
-        pool.shutdown(kill_workers=True)
+        pool.executor.shutdown(kill_workers=True)
 
 
-def _start_worker() -> None:
+def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+    def watch() -> None:
+        # Not by getppid, which on Windows names the parent for ever, dead or not.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
-
-
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        import distributed
-    except ImportError as error:
-        raise ScenarioError(
-            'A scheduler needs the extra "cluster": in the checkout, pip install ".[cluster]".'
-        ) from error
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise ScenarioError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-            yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 8)
-        except Exception as error:
-            raise SolverError(
-                f"The cluster at {address} failed: {type(error).__name__}: {error}. It needs a "
-                "`dask worker` with this nlpmodel installed. Run the sweep again to resume."
-            ) from error
+    threading.Thread(target=watch, daemon=True).start()

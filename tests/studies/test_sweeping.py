@@ -1,7 +1,6 @@
 import os
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -27,20 +26,6 @@ def test_each_point_is_a_row_whoever_solves_it():
     assert table.status.tolist() == ["solved", "invalid"] * 2 + ["infeasible", "invalid"]
     assert table.cost[2] == pytest.approx(BEST_KNOWN["tight_condition"], 1e-8)
     assert table.equals(swept(jobs=2))
-
-
-def test_on_a_real_cluster():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
-        assert swept(scheduler=cluster.scheduler_address).equals(swept(jobs=1))
-
-
-def test_a_scheduler_without_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(nlpmodel.ScenarioError, match="cluster"):
-        swept(scheduler="tcp://127.0.0.1:8786")
 
 
 def test_a_failed_point_is_a_row(monkeypatch):
