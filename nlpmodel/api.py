@@ -208,9 +208,8 @@ def fit(
         scenario = base.replace(changes or {})
     elif base is not None:
         scenario, source = load(base, changes), scenario_file.source_of(base)
-    found = estimation.fit(
-        log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
-    )
+    read = log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
+    found = estimation.fit(read, scenario.overhaul.duration if scenario else 0.0)
     return fitted_scenario.onto_base(found, scenario, source, changes or {}) if scenario else found
 
 

@@ -46,7 +46,7 @@ class Gradients:
 def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradients:
     checked = verify(scenario, schedule)
     states = checked.course.states[..., : TIME + 1].copy()
-    states[..., TIME] = checked.course.times - schedule.start
+    states[..., TIME] = checked.course.times - scenario.origin.time
     sizes = np.abs(states).max(axis=(0, 1))
     sizes[sizes == 0] = 1
     values = [sum(map(abs, checked.course.cost_parts.values())) or 1, epsilon**2, 1]
@@ -59,13 +59,13 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
     carried[2, [MEAN_Y, VAR_Y]] = _chance(
         states[-1, -1, MEAN_Y], states[-1, -1, VAR_Y], scenario.requirements.min_output
     )[1:]
+    overhaul, stop = scenario.costs.overhaul, scenario.costs.downtime * schedule.downtime
+    overhaul = overhaul.model_copy(update={"constant": overhaul.constant + stop})
     found = np.empty((len(states), 3, 2))
     for k in reversed(range(len(states))):
         if schedule.overhauls[k]:
             carried[:, : TIME + 1] *= jump_jacobian(scenario)
-            carried[0, : TIME + 1] += _price_gradient(
-                scenario, scenario.costs.overhaul, states[k, -1]
-            )
+            carried[0, : TIME + 1] += _price_gradient(scenario, overhaul, states[k, -1])
         carried[:, BY_RATE:VALUE] = 0
         stretch = _Stretch(scenario, schedule.rates[k], schedule.durations[k], epsilon, shares[k])
         carried = stretch.carry_back(states[k, 0], carried, _TOLERANCE * sizes, accuracy)

@@ -48,7 +48,7 @@ def generators(scenario: Scenario, rates: Array) -> Array:
 
 
 def overhaul_matrix(scenario: Scenario) -> Array:
-    """Jump conditions (26) to (28)."""
+    """Jump conditions (26) to (28). While the overhaul lasts, only the discount moves."""
     k5, k6, offset = scenario.overhaul.gain, scenario.overhaul.variance, scenario.overhaul.offset
     j = np.eye(SIZE)
     j[MEAN_X, MEAN_X], j[MEAN_X, ONE] = k5, offset
@@ -56,6 +56,7 @@ def overhaul_matrix(scenario: Scenario) -> Array:
     j[COV, COV] = k5
     j[W_X, W_X], j[W_X, WEIGHT] = k5, offset
     j[W_XX, WEIGHT : W_XX + 1] = offset**2 + k6, 2 * k5 * offset, k5**2
+    j[WEIGHT : W_XX + 1] *= np.exp(-scenario.costs.discount_rate * scenario.overhaul.duration)
     return j
 
 
@@ -91,7 +92,9 @@ def sample(step: Array, first: Array, steps: int) -> Array:
 def initial_state(scenario: Scenario) -> Array:
     o = scenario.origin
     moments = [o.condition, o.output, o.condition_variance, o.output_variance, o.covariance]
-    return np.array([*moments, 1.0, 1, o.condition, o.condition**2 + o.condition_variance, 0, 0])
+    weight = np.exp(-scenario.costs.discount_rate * (scenario.first_start - o.time))
+    weighted = weight * np.array([1, o.condition, o.condition**2 + o.condition_variance])
+    return np.array([*moments, 1.0, *weighted, 0, 0])
 
 
 def integrate(scenario: Scenario, schedule: Schedule) -> Course:
@@ -119,14 +122,18 @@ def effort_prices(scenario: Scenario, rates: Array) -> Array:
 
 
 def _cost_parts(scenario: Scenario, schedule: Schedule, last: Array) -> dict[str, float]:
-    """The four parts of (11), signed so that they add up to the cost."""
+    """The four parts of (11) and any downtime, signed so that they add up to the cost."""
 
     def worth(price: Quadratic) -> Array:
         return last[:, WEIGHT : W_XX + 1] @ [price.constant, price.linear, price.quadratic]
 
-    return {
+    parts = {
         "operating": float(last[:, OPERATING].sum()),
         "maintenance": float(last[:, W_TIME] @ effort_prices(scenario, schedule.rates)),
         "overhaul": float(worth(scenario.costs.overhaul)[schedule.overhauls].sum()),
         "salvage": 0.0 - float(worth(scenario.costs.salvage)[-1]),
     }
+    if scenario.overhaul.duration or scenario.costs.downtime:
+        stops = scenario.overhaul.duration * float(last[schedule.overhauls, WEIGHT].sum())
+        parts["downtime"] = scenario.costs.downtime * stops
+    return parts

@@ -48,7 +48,7 @@ class _Step(NamedTuple):
     price: Array
     """The step's expected cost, given x at its start, is price . (1, x, x^2)."""
     weight: float
-    """The discount factor in mid-step; 0 for an overhaul, which takes no time."""
+    """The discount factor in mid-step; 0 for an overhaul."""
 
 
 def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sample:
@@ -158,7 +158,8 @@ def _steps(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_St
         for time in np.linspace(starts[k], schedule.ends[k], counts[k] + 1)[1:].tolist():
             advance(matrix, time, running, True)
         if schedule.overhauls[k]:
-            advance(jump, time, np.array([price.constant, price.linear, price.quadratic]), False)
+            fixed = price.constant + scenario.costs.downtime * schedule.downtime
+            advance(jump, starts[k + 1], np.array([fixed, price.linear, price.quadratic]), False)
     return steps, np.array(states)[:, :ONE]
 
 

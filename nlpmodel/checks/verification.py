@@ -169,9 +169,10 @@ def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance)
         ) + f" {RATE_NOT_EFFORT}" * bool(rates.max() >= scenario.machine.degradation_rate)
 
     end, horizon = schedule.replacement, scenario.horizon
-    events = np.concatenate([[scenario.origin.last_overhaul], schedule.overhaul_times, [end]])
-    gaps, least = np.diff(events), scenario.overhaul.min_gap
-    wrong = np.flatnonzero(~(gaps >= least - tolerance.time * events[1:]))
+    stops = np.append(schedule.overhaul_times, end)
+    gaps = stops - np.append(scenario.running_since, stops[:-1] + scenario.overhaul.duration)
+    least = scenario.overhaul.min_gap
+    wrong = np.flatnonzero(~(gaps >= least - tolerance.time * stops))
     if wrong.size:
         yield (
             f"Interval {scenario.origin.overhauls + wrong[0] + 1} lasts {gaps[wrong[0]]:.9g}; "

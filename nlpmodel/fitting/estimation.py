@@ -29,10 +29,11 @@ _VAGUE_GAIN, _UNKNOWN_GAIN = 0.75, 3.0
 """Widths of the gain's interval. Any real gain lies between 0 and about 2."""
 
 
-def fit(log: Log) -> Fit:
+def fit(log: Log, downtime: float = 0.0) -> Fit:
+    """``downtime`` is how long a machine stands still from the time of each overhaul."""
     machines = tuple(machine for machine in log.machines if len(machine.read) > 1)
     pairs = sum(len(machine.read) - 1 for machine in machines)
-    model = Filter(machines) if pairs >= 4 else None
+    model = Filter(machines, downtime) if pairs >= 4 else None
     if model is None or not model.gaps.any():
         raise ScenarioError(
             f"{log.name} has too few readings to fit: it takes five of one machine, or as many "

@@ -30,7 +30,7 @@ LEAST_VARIANCE = 1e-18
 class Filter:
     """For machines with two readings or more. Inside, a typical reading and gap are both 1."""
 
-    def __init__(self, machines: Sequence[History]) -> None:
+    def __init__(self, machines: Sequence[History], downtime: float = 0.0) -> None:
         def joined(parts: list[Array]) -> Array:
             return np.concatenate(parts)
 
@@ -50,9 +50,8 @@ class Filter:
 
         # One step for each row from there to the last reading: a flow, then perhaps a jump.
         spans = [(m, r[0], r[-1]) for m, r in zip(machines, read, strict=True)]
-        self._durations = (
-            joined([np.diff(m.times[i : j + 1]) for m, i, j in spans]) / self.time_scale
-        )
+        running = [np.diff(m.running_times(downtime)[i : j + 1]) for m, i, j in spans]
+        self._durations = joined(running) / self.time_scale
         self._rates = joined([m.rates[i:j] for m, i, j in spans]) * self.time_scale
         self._jumps = np.flatnonzero(
             np.concatenate([m.overhauls[i + 1 : j + 1] for m, i, j in spans])

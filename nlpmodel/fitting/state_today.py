@@ -43,7 +43,7 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
 def _filter(scenario: Scenario, history: History) -> tuple[Moments, list[str]]:
     """From the new machine to the last row; and the readings that were not to be expected."""
     machine, overhaul = scenario.machine, jump(scenario.overhaul)
-    durations = np.diff(history.times, prepend=0)
+    durations = np.diff(history.running_times(scenario.overhaul.duration), prepend=0)
     flows = np.transpose(flow(machine, np.append(0, history.rates[:-1]), durations)).tolist()
     rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
     state, surprises = Moments.of(scenario.origin), []

@@ -32,6 +32,17 @@ def derivatives(problem: Problem, solution: Solution) -> dict[str, float]:
             found["horizon.max"] = min(float(pull[:, 0].min()), 0.0) / time
             found["overhaul.min_gap"] = float((pull[:, 0] / time - found["horizon.max"]).sum())
 
+    # A longer overhaul also takes from the time that has been run since the last one.
+    duration = scenario.overhaul.duration
+    if scenario.origin.overhauls and scenario.running_since > scenario.origin.time:
+        found["overhaul.duration"] += gradient["wait"]
+    elif scenario.origin.overhauls and problem.shortest[0] > 0:
+        found["overhaul.duration"] += max(float(pull[0, 0]), 0.0) / time
+    if problem.no_room and scenario.horizon.max is not None:
+        found["overhaul.duration"] -= (problem.intervals - 1) * found["horizon.max"]
+    if not duration:
+        found = {key: value for key, value in found.items() if key not in parameters.DOWNTIME}
+
     if scenario.today is None:
         found = {_AT_BIRTH.get(key, key): value for key, value in found.items()}
     return {

@@ -37,6 +37,8 @@ class Shape:
     effort_cost: str | None = None
     discounted: bool = True
     """If not, the discount rate is a literal 0, and a third of the arithmetic folds away."""
+    stops: bool = False
+    """Whether overhauls take time. If not, that is a literal 0 too."""
     relaxed: bool = False
 
     @property
@@ -94,6 +96,8 @@ def _dynamics(shape: Shape) -> _Dynamics:
     values = dict(zip(parameters.KEYS, casadi.vertsplit(p), strict=True))
     if not shape.discounted:
         values["costs.discount_rate"] = casadi.SX(0)
+    if not shape.stops:
+        values |= dict.fromkeys((*parameters.DOWNTIME, "wait"), casadi.SX(0))
     for key in parameters.RELAXABLE if shape.relaxed else ():
         values[key] = values[key] - z[-1] * values[f"relax.{key}"]
     symbols = Symbols(values, shape.effort_cost)
@@ -133,7 +137,11 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
             stretches.append(partial(within, start, rate))
 
     weight = costs.discount(s.costs, elapsed) / s.scales.cost
-    overhaul, salvage = (costs.expected(c, end) for c in (s.costs.overhaul, s.costs.salvage))
+    overhaul, salvage = (
+        costs.overhaul(s.costs, s.overhaul, end),
+        costs.expected(s.costs.salvage, end),
+    )
+    restart = scaled(jump(s.overhaul).apply(end), elapsed + s.overhaul.duration)
     objective = [
         Term(OBJECTIVE, running / s.scales.cost, summed=True),
         Term(OBJECTIVE, weight * overhaul, BEFORE_OVERHAUL, summed=True),
@@ -142,8 +150,8 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]
     rows = [
         Term("link", nodes[0]),
-        Term("link", -scaled(s.origin, 0), FIRST),  # (40), (41)
-        Term("link", -scaled(jump(s.overhaul).apply(end), elapsed), BEFORE_OVERHAUL, skip=1),
+        Term("link", -scaled(s.origin, s.wait), FIRST),  # (40), (41)
+        Term("link", -restart, BEFORE_OVERHAUL, skip=1),
         Term("shooting", casadi.vertcat(casadi.SX(0, 1), *defects)),
         Term("life", (elapsed - s.min_life) / s.scales.time, LAST),
     ]

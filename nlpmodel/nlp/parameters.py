@@ -32,6 +32,7 @@ class Floor(NamedTuple):
 
 _PARTS = ("operating", "maintenance", "overhaul", "salvage")
 ORIGIN = ("condition", "output", "condition_variance", "output_variance", "covariance")
+DOWNTIME = ("overhaul.duration", "costs.downtime")
 SCENARIO_KEYS = (
     *(f"machine.{name}" for name in ("degradation_rate", "volatility", "output_rate")),
     *(f"today.{name}" for name in ORIGIN),
@@ -41,6 +42,7 @@ SCENARIO_KEYS = (
     *(f"costs.{part}.{term}" for part in _PARTS for term in Quadratic.model_fields),
     "costs.discount_rate",
     "horizon.min",
+    *DOWNTIME,
 )
 PROBABILITIES = ("requirements.condition_probability", "requirements.output_probability")
 """These two enter as normal scores."""
@@ -48,6 +50,7 @@ RELAXABLE = (*PROBABILITIES, "requirements.min_condition", "requirements.min_out
 KEYS = (
     *SCENARIO_KEYS,
     *("scale.time", "scale.cost", *(f"scale.{name}" for name in Moments._fields)),
+    "wait",
     *("spare.condition", "spare.output", "epsilon", "beta"),
     *(f"relax.{key}" for key in RELAXABLE),
 )
@@ -62,6 +65,7 @@ def numbers(scenario: Scenario, scales: Scales) -> dict[str, float]:
         value = scenario.value(key) or 0.0  # a cost given as a function has no terms
         values[key] = normal.quantile(value) if key in PROBABILITIES else value
     values["horizon.min"] -= origin.time
+    values["wait"] = scenario.first_start - origin.time
     values["scale.time"], values["scale.cost"] = scales.time, scales.cost
     values.update({f"scale.{name}": size for name, size in scales.moments._asdict().items()})
     return values
@@ -82,6 +86,7 @@ class Symbols:
         self.machine = section(Machine, "machine")
         self.overhaul = section(Overhaul, "overhaul")
         self.origin = Moments(*(values[f"today.{name}"] for name in ORIGIN))
+        self.wait = values["wait"]
         self.min_life = values["horizon.min"]
         self.epsilon, self.beta = values["epsilon"], values["beta"]
         sizes = Moments(*(values[f"scale.{name}"] for name in Moments._fields))

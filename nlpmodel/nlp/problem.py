@@ -73,15 +73,21 @@ class Problem:
         self.intervals = scenario.counts[0] - origin.overhauls + 1
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
         check_size(self.intervals, levels, nodes)
-        discounted = scenario.costs.discount_rate > 0
-        self.shape = Shape("quantile", levels, nodes, effort_cost.traced(scenario), discounted)
+        discounted, stops = scenario.costs.discount_rate > 0, scenario.overhaul.duration > 0
+        self.shape = Shape(
+            "quantile", levels, nodes, effort_cost.traced(scenario), discounted, stops
+        )
         if self.shape.effort_cost:
             effort_cost.refuse_jumps(self.shape.effort_cost, max_effort)
 
         self.shortest = np.full(self.intervals, scenario.overhaul.min_gap)
-        self.shortest[0] = max(self.shortest[0] - (origin.time - origin.last_overhaul), 0)
-        self.min_life = max(scenario.horizon.min - origin.time, float(self.shortest.sum()))
-        self.max_life = (scenario.horizon.max or math.inf) - origin.time
+        self.shortest[0] = max(
+            self.shortest[0] - (scenario.first_start - scenario.running_since), 0
+        )
+        self.spent = scenario.first_start + (self.intervals - 1) * scenario.overhaul.duration
+        """The part of the horizon that is past, or goes on overhauls. A *life* is the rest."""
+        self.min_life = max(scenario.horizon.min - self.spent, float(self.shortest.sum()))
+        self.max_life = (scenario.horizon.max or math.inf) - self.spent
         self.no_room = bool(self.max_life <= self.shortest.sum() * (1 + 1e-12))
         self.decay_time = 1 / (scenario.machine.degradation_rate * (1 - max_effort))
         endless = self.min_life + LONGEST * self.decay_time
@@ -128,7 +134,9 @@ class Problem:
             moments = Transition(*step).apply(moments)
             if k % segments == 0:
                 moments = overhaul.apply(moments)
-        return np.column_stack([nodes, np.cumsum(steps) - steps])
+        stopped = np.arange(len(steps)) // segments * self.scenario.overhaul.duration
+        stopped += self.scenario.first_start - self.scenario.origin.time
+        return np.column_stack([nodes, np.cumsum(steps) - steps + stopped])
 
     def _noise(self) -> Noise:
         scenario, overhaul = self.scenario, self.scenario.overhaul
@@ -278,7 +286,8 @@ class Problem:
         if self.no_room:  # the durations are fixed, so the row could only be degenerate
             lower[life] = -1
         else:
-            upper[life] = (self.max_life - values["horizon.min"]) / self.scales.time
+            latest = (self.scenario.horizon.max or math.inf) - self.scenario.origin.time
+            upper[life] = (latest - values["horizon.min"]) / self.scales.time
         return lower, upper
 
 

@@ -61,7 +61,7 @@ class Plan:
 
     @property
     def cost_parts(self) -> dict[str, float]:
-        """Operating, maintenance, overhaul and salvage. They add up, so a salvage is negative."""
+        """Operating, maintenance, overhaul, salvage and any downtime. A salvage is negative."""
         return dict(self.workings.verification.course.cost_parts)
 
     @property

@@ -13,31 +13,34 @@ ON_BOUND = 1e-7
 
 def schedule_of(problem: Problem, decisions: Decisions) -> Schedule:
     scenario, levels = problem.scenario, problem.shape.levels
-    start, most = scenario.origin.time, scenario.maintenance.max_effort
+    start, most = scenario.first_start, scenario.maintenance.max_effort
     efforts = decisions.efforts.ravel()
     efforts = np.where(efforts > most - ON_BOUND, most, efforts)
     efforts = np.where(efforts < ON_BOUND, 0.0, efforts)
 
     ends = _interval_ends(problem, decisions.durations)
-    stretch_ends = np.linspace(np.append(start, ends[:-1]), ends, levels + 1, axis=1)[:, 1:]
+    downtime = scenario.overhaul.duration
+    starts = np.append(start, ends[:-1] + downtime)
+    stretch_ends = np.linspace(starts, ends, levels + 1, axis=1)[:, 1:]
     rates = efforts * scenario.machine.degradation_rate
-    return Schedule(start, stretch_ends.ravel(), rates, overhaul_flags(len(ends), levels))
+    return Schedule(start, stretch_ends.ravel(), rates, overhaul_flags(len(ends), levels), downtime)
 
 
 def _interval_ends(problem: Problem, durations: Array) -> Array:
     scenario, near = problem.scenario, ON_BOUND * problem.scales.time
-    origin, gap = scenario.origin, scenario.overhaul.min_gap
+    start, downtime = scenario.first_start, scenario.overhaul.duration
+    gap = scenario.overhaul.min_gap + downtime  # from one overhaul's start to the next
     earliest, latest = scenario.horizon.min, scenario.horizon.max or math.inf
 
     over = durations - problem.shortest
     over[over < near] = 0
-    life = origin.time + problem.shortest.sum() + over.sum()
+    life = problem.spent + problem.shortest.sum() + over.sum()
     bound = earliest if life < earliest + near else latest if life > latest - near else None
     if bound is not None:  # the loosest interval takes up the difference
         over[over.argmax()] = max(over.max() + bound - life, 0)
-    ends = origin.time + np.cumsum(problem.shortest + over)
-    times: list[float] = [origin.last_overhaul, *ends.tolist()]
-    times[-1] = times[-1] if bound is None else max(bound, origin.time)
+    ends = start + np.cumsum(problem.shortest + over) + downtime * np.arange(len(over))
+    times: list[float] = [scenario.running_since - downtime, *ends.tolist()]
+    times[-1] = times[-1] if bound is None else max(bound, start)
 
     # A sum of floats can leave a gap an ulp short. Push later, then back from the latest end.
     for i in range(1, len(times)):
@@ -50,4 +53,4 @@ def _interval_ends(problem: Problem, durations: Array) -> Array:
             times[i] = times[i + 1] - gap
         while times[i + 1] - times[i] < gap:
             times[i] = math.nextafter(times[i], -math.inf)
-    return np.maximum(times[1:], origin.time)
+    return np.maximum(times[1:], start)

@@ -37,19 +37,19 @@ def read(source: Any, scenario: Scenario, options: LogOptions) -> tuple[Schedule
         if (empty := np.flatnonzero(np.isnan(values))).size:
             raise sheet.fault(column, empty[0], "every row needs a number there.")
 
-    start, order = scenario.origin.time, np.argsort(ends, kind="stable")
+    start, order = scenario.first_start, np.argsort(ends, kind="stable")
     if (np.diff(order) < 0).any():
         sheet.notes.append(f"The rows of {sheet.name} were sorted by their end.")
-    durations = np.diff(ends[order], prepend=start)
+    overhauls, downtime = _overhauls(sheet, order, scenario), scenario.overhaul.duration
+    schedule = Schedule(start, ends[order], rates[order], overhauls, downtime)
     # Part-way through a life, an overhaul may be due at once.
-    due = (ends[order] == start) & (scenario.today is not None)
-    if (wrong := np.flatnonzero((durations <= 0) & ~due)).size:
-        before = ends[order][wrong[0] - 1] if wrong[0] else start
+    due = (schedule.ends == start) & (schedule.starts == start) & (scenario.today is not None)
+    if (wrong := np.flatnonzero((schedule.durations <= 0) & ~due)).size:
+        stop = f" An overhaul takes {downtime:g}, by overhaul.duration." if downtime else ""
+        before = schedule.starts[wrong[0]]
         raise sheet.fault(
-            end, order[wrong[0]], f"each row must end after it starts, at {before:g}."
+            end, order[wrong[0]], f"each row must end after it starts, at {before:g}.{stop}"
         )
-
-    schedule = Schedule(start, ends[order], rates[order], _overhauls(sheet, order, scenario))
     _compare_redundant(sheet, order, schedule, scenario, options)
     return schedule, tuple(sheet.notes)
 

@@ -120,7 +120,7 @@ def _below_floor(
     if today.overhauls == now.counts[-1]:
         findings.append("Its overhauls are used up: replace it now, or allow one more.")
         changes["overhaul.count"] = today.overhauls + 1
-    if (wait := today.last_overhaul + now.overhaul.min_gap - today.time) > 0:
+    if (wait := now.running_since + now.overhaul.min_gap - today.time) > 0:
         findings.append(f"An overhaul now comes {wait:.6g} before overhaul.min_gap allows it.")
 
     lifted = f"An overhaul now lifts the condition to about {after['condition']:.4g}"

@@ -29,6 +29,14 @@ class History:
         """The rows that hold a reading."""
         return np.flatnonzero(~np.isnan(self.readings))
 
+    def running_times(self, downtime: float) -> Array:
+        """Each row's time, less what the overhauls before it have taken."""
+        if not downtime:
+            return self.times
+        restarts = np.maximum.accumulate(np.where(self.overhauls, self.times + downtime, -np.inf))
+        stopped = np.clip(restarts[:-1] - self.times[:-1], 0, np.diff(self.times))
+        return np.maximum.accumulate(self.times - np.append(0, np.cumsum(stopped)))
+
     @property
     def mark(self) -> str | None:
         """Of its first reading in use, which stays the same as the machine's log grows."""

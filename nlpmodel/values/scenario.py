@@ -55,6 +55,7 @@ class Overhaul(Section):
     offset: Number = 0.0
     variance: Spread  # k6
     min_gap: Positive  # rho
+    duration: NonNegative = 0.0
 
 
 class Horizon(Section):
@@ -86,13 +87,14 @@ def _effort_cost(value: object) -> Callable[[Any], Any]:
 
 
 class Costs(Section):
-    """The four parts of (11)."""
+    """The four parts of (11), and the price of a unit of time that an overhaul takes."""
 
     operating: Quadratic  # L1
     maintenance: Annotated[Callable[[Any], Any], PlainValidator(_effort_cost)]  # L2
     overhaul: Quadratic  # Psi1
     salvage: Quadratic  # Psi2
     discount_rate: NonNegative = 0.0
+    downtime: NonNegative = 0.0
 
 
 class Today(Section):
@@ -162,6 +164,17 @@ class Scenario(Section):
         count, done = self.overhaul.count, self.today.overhauls if self.today else 0
         low, high = (count, count) if isinstance(count, int) else (count.min, count.max)
         return range(max(low, done), high + 1)
+
+    @property
+    def running_since(self) -> float:
+        """When the machine last started to run, or will: after ``origin``'s last overhaul."""
+        origin = self.origin
+        return origin.last_overhaul + (self.overhaul.duration if origin.overhauls else 0.0)
+
+    @property
+    def first_start(self) -> float:
+        """Of a plan's first interval. It is today, unless an overhaul is still under way."""
+        return max(self.origin.time, self.running_since)
 
     @property
     def max_rate(self) -> float:

@@ -24,6 +24,8 @@ class Schedule:
     rates: Array
     overhauls: Flags
     """True where an overhaul ends the stretch. The last stretch ends in the replacement."""
+    downtime: float = 0.0
+    """How long each overhaul takes. It lies between one stretch's end and the next's start."""
 
     def __post_init__(self) -> None:
         for array in (self.ends, self.rates, self.overhauls):
@@ -31,11 +33,11 @@ class Schedule:
 
     @property
     def starts(self) -> Array:
-        return np.concatenate([[self.start], self.ends[:-1]])
+        return np.concatenate([[self.start], self.ends[:-1] + self.downtime * self.overhauls[:-1]])
 
     @property
     def durations(self) -> Array:
-        return self.ends - self.starts
+        return np.maximum(self.ends - self.starts, 0)
 
     @property
     def intervals(self) -> Indices:

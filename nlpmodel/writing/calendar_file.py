@@ -25,6 +25,7 @@ _NEW = "new"
 class Event(NamedTuple):
     uid: str
     when: date
+    until: date | None
     title: str
     description: str | None
     cancelled: bool
@@ -104,19 +105,24 @@ def _events(plan: Plan, now: Scenario, machine: str | None) -> Iterator[Event]:
         else:
             continue
         if (when := row["end_date"]) is not None:
+            restart = after["start_date"] if after else None
             yield Event(
                 f"{key}-{whose}@nlpmodel",
-                when.date()
-                if scenario.whole_days
-                else when.astimezone(UTC)
-                if when.tzinfo
-                else when,
+                _moment(scenario, when),
+                _moment(scenario, restart, up=True) if restart and restart > when else None,
                 f"{name}: {title}",
                 f"Maintenance rate from here: {after['maintenance_rate']:.6g}" if after else None,
                 False,
                 sequence,
                 today.replace(tzinfo=UTC),
             )
+
+
+def _moment(scenario: Scenario, when: datetime, *, up: bool = False) -> date:
+    """A day, where those are shown. An event's end is the first day that it leaves free."""
+    if scenario.whole_days:
+        return when.date() + timedelta(days=up and when.time() != datetime.min.time())
+    return when.astimezone(UTC) if when.tzinfo else when
 
 
 def _key(label: str) -> str:
@@ -135,6 +141,7 @@ def _write(owner: dict[str, str], events: Iterable[Event]) -> bytes:
             "dtstamp": event.stamp,
             "sequence": event.sequence,
             "dtstart": event.when,
+            "dtend": event.until,
             "summary": event.title,
             "description": event.description,
             "status": "CANCELLED" if event.cancelled else "CONFIRMED",
@@ -154,6 +161,7 @@ def _read(data: bytes) -> tuple[dict[str, str], dict[str, Event]]:
             Event(
                 str(event["uid"]),
                 event.decoded("dtstart"),
+                event.decoded("dtend", None),
                 str(event["summary"]),
                 str(event.get("description", "")) or None,
                 event.get("status") == "CANCELLED",

@@ -150,8 +150,9 @@ def _round_down(key: str, value: float) -> float:
 
 def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
     scenario = problem.scenario
-    end = scenario.origin.time + float(problem.shortest.sum())
-    surplus = math.ceil((problem.shortest.sum() - problem.max_life) / scenario.overhaul.min_gap)
+    end = problem.spent + float(problem.shortest.sum())
+    each = scenario.overhaul.min_gap + scenario.overhaul.duration
+    surplus = math.ceil((problem.shortest.sum() - problem.max_life) / each)
     options = [{"horizon.max": -_round_down("horizon.max", -end)}]
     if surplus < problem.intervals:
         options.append({"overhaul.count": scenario.counts[0] - surplus})

@@ -39,12 +39,14 @@ def find(problem: Problem) -> Proof | None:
 
 def _horizon(problem: Problem) -> str | None:
     scenario = problem.scenario
-    needed = scenario.origin.time + float(problem.shortest.sum())
+    needed = problem.spent + float(problem.shortest.sum())
     if scenario.horizon.max is None or needed <= scenario.horizon.max * (1 + 1e-14):
         return None
+    duration = scenario.overhaul.duration
+    stops = f" with overhauls of {duration:g} between them," if duration else ""
     return (
         f"{problem.intervals} intervals of at least overhaul.min_gap, "
-        f"{scenario.overhaul.min_gap:g}, end at {needed:.9g} at the earliest; "
+        f"{scenario.overhaul.min_gap:g},{stops} end at {needed:.9g} at the earliest; "
         f"horizon.max is {scenario.horizon.max:.9g}."
     )
 

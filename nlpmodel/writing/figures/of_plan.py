@@ -50,15 +50,21 @@ def at_a_glance(plan: Plan) -> Figure:
         at = schedule.overhaul_times
         top.plot(at, np.ones(len(at)), "v", color=ORANGE, markersize=5, label="Overhaul", **marks)
     top.plot(schedule.replacement, 1, "s", color=GREY, markersize=5, label="Replacement", **marks)
+    if schedule.downtime and plan.overhauls:
+        stops = [(at, schedule.downtime) for at in schedule.overhaul_times]
+        look = {"color": ORANGE, "alpha": 0.25, "linewidth": 0, "transform": marks["transform"]}
+        limits = top.get_ylim()
+        top.broken_barh(stops, (0, 1), label="Downtime", **look)
+        top.set_ylim(limits)
     top.set_ylabel("Condition")
 
-    bottom.stairs(
-        schedule.rates, [schedule.start, *schedule.ends], color=GREEN, fill=True, alpha=0.7
-    )
+    edges = np.column_stack([schedule.starts, schedule.ends]).ravel()
+    rates = np.column_stack([schedule.rates, np.zeros(len(schedule.rates))]).ravel()[:-1]
+    bottom.stairs(rates, edges, color=GREEN, fill=True, alpha=0.7)
     bottom.axhline(scenario.max_rate, color=GREY, linestyle=":", label="Greatest rate")
     bottom.set(xlabel=style.time_label(scenario), ylabel="Maintenance\nrate")
     bottom.set_ylim(0, 1.15 * max(scenario.max_rate, schedule.rates.max()) or 1)
-    figure.legend(loc="outside lower center", ncols=6, columnspacing=1.2)
+    figure.legend(loc="outside lower center", ncols=7, columnspacing=0.9, handlelength=1.5)
     return figure
 
 
