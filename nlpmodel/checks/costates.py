@@ -5,13 +5,13 @@ unit of scaled time s. docs/paper.md derives the jump condition, which the paper
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from nlpmodel.checks import integration
+from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
 from nlpmodel.values import normal
@@ -37,13 +37,54 @@ class Gradient:
 class Gradients:
     cost: Gradient
     """g0, equation (47)."""
-    condition: Gradient
+    condition: Gradient | None
     """g1, the integral in (49); add beta for the left-hand side."""
-    output: Gradient
+    output: Gradient | None
     """g2, the probability in (46)."""
+    notes: tuple[str, ...] = ()
+    """What lies outside the theorem, and why one of the two above is None."""
 
 
 def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradients:
+    if scenario.wear:
+        note = (
+            "Theorem 5.2 needs a normal condition and output, which machine.wear_spread does not "
+            "give. So there is only the cost's gradient, averaged over the wear factor."
+        )
+        return Gradients(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
+    cost, condition, output = _of_one(scenario, schedule, epsilon)
+    asked = scenario.requirements
+    notes = ("Theorem 5.2 has no costate for never_below_probability.",)
+    return Gradients(
+        cost,
+        condition if asked.condition_probability else None,
+        output,
+        notes if asked.never_below_probability else (),
+    )
+
+
+def _averaged_cost(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradient:
+    """A machine with the wear factor w is one with w times the degradation and every rate."""
+    z, weights = np.polynomial.hermite_e.hermegauss(9)
+    rates = durations = np.zeros(len(schedule.ends))
+    for at, w, weight in zip(
+        z, mixture.factors(scenario.wear, z), weights / weights.sum(), strict=True
+    ):
+        names = ("condition", "output", "condition_variance", "output_variance", "covariance")
+        moments = dict(zip(names, scenario.origin.given_wear(at), strict=True))
+        today = scenario.origin.model_copy(
+            update=moments | {"wear_factor": 1.0, "wear_spread": 0.0}
+        )
+        rate = {"degradation_rate": w * scenario.machine.degradation_rate}
+        one = scenario.model_copy(
+            update={"today": today, "machine": scenario.machine.model_copy(update=rate)}
+        )
+        cost = _of_one(one, replace(schedule, rates=w * schedule.rates), epsilon)[0]
+        rates, durations = rates + weight * w * cost.rates, durations + weight * cost.durations
+    return Gradient(verify(scenario, schedule).cost, rates, durations)
+
+
+def _of_one(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Gradient]:
     checked = verify(scenario, schedule)
     states = checked.course.states[..., : TIME + 1].copy()
     states[..., TIME] = checked.course.times - scenario.origin.time
@@ -72,7 +113,7 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
         found[k] = carried[:, BY_RATE:VALUE]
 
     totals = checked.cost, float(carried[1, VALUE]), checked.output.probability
-    return Gradients(*(Gradient(g, *found[:, k].T) for k, g in enumerate(totals)))
+    return [Gradient(g, *found[:, k].T) for k, g in enumerate(totals)]
 
 
 def jump_jacobian(scenario: Scenario) -> Array:
@@ -139,7 +180,7 @@ class _Stretch:
 
         asked, epsilon = scenario.requirements, self.epsilon
         chance, *slopes = _chance(w[MEAN_X], w[VAR_X], asked.min_condition)
-        alpha = chance - asked.condition_probability
+        alpha = chance - (asked.condition_probability or 0.0)
         ramp = min(max((epsilon - alpha) / (2 * epsilon), 0), 1)  # the derivative of phi_epsilon
         partials[1, [MEAN_X, VAR_X]] += self.share * ramp * np.array(slopes)
         partials[1, VALUE] = self.share * (alpha if ramp == 1 else -epsilon * ramp**2)

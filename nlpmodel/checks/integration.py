@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlpmodel.checks import mixture
+from nlpmodel.checks.mixture import Mixture
 from nlpmodel.values.scenario import Quadratic, Scenario
 from nlpmodel.values.schedule import Array, Schedule
 
@@ -17,6 +19,7 @@ MEAN_X, MEAN_Y, VAR_X, VAR_Y, COV, ONE, WEIGHT, W_X, W_XX, OPERATING, W_TIME = r
 SIZE = 11
 _TAYLOR_ORDER = 14
 _LARGEST_STEP = 0.25  # in units of the fastest decay time
+_AT_ONCE = 20_000  # stretches, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +27,26 @@ class Course:
     """The state at equally spaced instants of each stretch, both ends included."""
 
     times: Array  # stretch, instant
-    states: Array  # stretch, instant, component
+    states: Array  # stretch, instant, component; over all machines
     cost_parts: dict[str, float]
+    machines: Array  # wear factor, stretch, instant, moment
+
+    @property
+    def condition(self) -> Mixture:
+        """Instant by instant, through all stretches."""
+        return Mixture.of(self.machines[..., MEAN_X], self.machines[..., VAR_X])
+
+    @property
+    def output(self) -> Mixture:
+        """At the replacement."""
+        return Mixture(self.machines[:, -1, -1:, MEAN_Y], self.machines[:, -1, -1:, VAR_Y])
 
 
-def generators(scenario: Scenario, rates: Array) -> Array:
-    """The matrix A for each maintenance rate."""
+def generators(scenario: Scenario, rates: Array, wear: float | Array = 1.0) -> Array:
+    """The matrix A for each maintenance rate and wear factor."""
     k2, k3 = scenario.machine.volatility, scenario.machine.output_rate
     r, price = scenario.costs.discount_rate, scenario.costs.operating
-    drift = rates - scenario.machine.degradation_rate
+    drift = wear * (rates - scenario.machine.degradation_rate)
     a = np.zeros((len(rates), SIZE, SIZE))
     a[:, MEAN_X, MEAN_X] = drift  # (16)
     a[:, MEAN_Y, MEAN_X] = k3  # (17)
@@ -60,13 +74,15 @@ def overhaul_matrix(scenario: Scenario) -> Array:
     return j
 
 
-def propagators(scenario: Scenario, rates: Array, durations: Array) -> Array:
+def propagators(
+    scenario: Scenario, rates: Array, durations: Array, wear: float | Array = 1.0
+) -> Array:
     """The matrices that carry the state over each duration: a Taylor step, doubled.
 
     A is triangular, so its diagonal alone sets the step. A library's matrix exponential goes by
     the norm instead, which would make the accuracy depend on the user's units.
     """
-    a = generators(scenario, rates) * durations[:, None, None]
+    a = generators(scenario, rates, wear) * durations[:, None, None]
     stiffness = np.abs(np.diagonal(a, axis1=1, axis2=2)).max(axis=1)
     doublings = np.ceil(np.log2(np.maximum(stiffness / _LARGEST_STEP, 1)))
     a /= (2**doublings)[:, None, None]
@@ -89,30 +105,61 @@ def sample(step: Array, first: Array, steps: int) -> Array:
     return states
 
 
-def initial_state(scenario: Scenario) -> Array:
-    o = scenario.origin
-    moments = [o.condition, o.output, o.condition_variance, o.output_variance, o.covariance]
-    weight = np.exp(-scenario.costs.discount_rate * (scenario.first_start - o.time))
-    weighted = weight * np.array([1, o.condition, o.condition**2 + o.condition_variance])
-    return np.array([*moments, 1.0, *weighted, 0, 0])
+def initial_states(scenario: Scenario, z: Array) -> Array:
+    """A row for each machine, whose wear lies ``z`` standard deviations high."""
+    origin, states = scenario.origin, np.zeros((len(z), SIZE))
+    for k, moment in enumerate(origin.given_wear(z if scenario.wear else None)):
+        states[:, k] = moment
+    x, states[:, ONE] = states[:, MEAN_X], 1
+    weight = np.exp(-scenario.costs.discount_rate * (scenario.first_start - origin.time))
+    states[:, WEIGHT], states[:, W_X] = weight, weight * x
+    states[:, W_XX] = weight * (x**2 + states[:, VAR_X])
+    return states
 
 
-def integrate(scenario: Scenario, schedule: Schedule) -> Course:
-    steps = 32 if len(schedule.ends) <= 200 else 8
-    step = propagators(scenario, schedule.rates, schedule.durations / steps)
-    whole, jump = np.linalg.matrix_power(step, steps), overhaul_matrix(scenario)
+def integrate(scenario: Scenario, schedule: Schedule, steps: int | None = None) -> Course:
+    """With ``steps`` on each stretch, for each wear factor of the grid."""
+    steps = steps or (32 if len(schedule.ends) <= 200 else 8)
+    z, weights = mixture.grid(scenario.wear)
+    average, moments = np.zeros((len(schedule.ends), steps + 1, SIZE)), []
+    for some in np.array_split(
+        np.arange(len(z)), min(len(z) * len(schedule.ends) // _AT_ONCE + 1, len(z))
+    ):
+        each = _of_machines(scenario, schedule, z[some], steps)
+        average += np.tensordot(weights[some], each, 1)
+        moments.append(each[..., :ONE].copy())
+    machines = np.concatenate(moments)
+    average[..., :ONE] = pooled(machines, weights)
+    times = np.linspace(schedule.starts, schedule.ends, steps + 1, axis=1)
+    return Course(times, average, _cost_parts(scenario, schedule, average[:, -1]), machines)
 
-    state, first = initial_state(scenario), np.empty((len(whole), SIZE))
+
+def pooled(moments: Array, weights: Array) -> Array:
+    """Over all machines, which are the first axis: their differences add to the variances."""
+    total: Array = np.tensordot(weights, moments, 1)
+    if len(weights) > 1:
+        x, y = (moments[..., k] - total[..., k] for k in (MEAN_X, MEAN_Y))
+        for k, product in ((VAR_X, x * x), (VAR_Y, y * y), (COV, x * y)):
+            total[..., k] += np.tensordot(weights, product, 1)
+    return total
+
+
+def _of_machines(scenario: Scenario, schedule: Schedule, z: Array, steps: int) -> Array:
+    """The states by machine, stretch and instant."""
+    count, wear = len(schedule.ends), mixture.factors(scenario.wear, z)
+    rates, durations = np.tile(schedule.rates, len(z)), np.tile(schedule.durations, len(z))
+    step = propagators(scenario, rates, durations / steps, np.repeat(wear, count))
+    whole = np.linalg.matrix_power(step, steps).reshape(len(z), count, SIZE, SIZE)
+    jump = overhaul_matrix(scenario)
+
+    state, first = initial_states(scenario, z)[..., None], np.empty((len(z), count, SIZE))
     for k, overhauled in enumerate(schedule.overhauls):
-        state[OPERATING:] = 0  # each stretch keeps its own account
-        first[k] = state
-        state = whole[k] @ state
+        state[:, OPERATING:] = 0  # each stretch keeps its own account
+        first[:, k] = state[..., 0]
+        state = whole[:, k] @ state
         if overhauled:
             state = jump @ state
-
-    states = sample(step, first, steps)
-    times = np.linspace(schedule.starts, schedule.ends, steps + 1, axis=1)
-    return Course(times, states, _cost_parts(scenario, schedule, states[:, -1]))
+    return sample(step, first.reshape(-1, SIZE), steps).reshape(len(z), count, steps + 1, SIZE)
 
 
 def effort_prices(scenario: Scenario, rates: Array) -> Array:

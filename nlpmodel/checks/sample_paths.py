@@ -1,13 +1,15 @@
 """Sample paths of the original equations (1), (2) and (7), by exact Gaussian steps of (x, y)."""
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import integration
+from nlpmodel.checks import integration, mixture
+from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
-from nlpmodel.checks.verification import ROUNDOFF
+from nlpmodel.checks.mixture import REACH, Mixture
 from nlpmodel.errors import ScenarioError
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
@@ -27,7 +29,8 @@ class Sample:
 
     times: Array
     predicted: Array  # instant, moment
-    moments: Array  # the same, of the sample
+    predicted_above: Array  # instant
+    moments: Array  # instant, moment; of the sample
     above_floor: Array  # instant: the share of paths
     cost_mean: float
     cost_variance: float
@@ -36,23 +39,37 @@ class Sample:
     kept: Array  # instant, (x, y), path
 
 
-class _Step(NamedTuple):
-    """From one instant of the grid to the next: a part of a stretch, or an overhaul."""
+class _Leg(NamedTuple):
+    """The equal steps of one stretch, or the one step of an overhaul."""
 
-    time: float
-    persistence: float
-    shift: float
-    harvest: float
-    noise: tuple[float, float, float]
-    """The Cholesky factor of the noise's covariance: xx, yx, yy."""
-    price: Array
-    """The step's expected cost, given x at its start, is price . (1, x, x^2)."""
-    weight: float
-    """The discount factor in mid-step; 0 for an overhaul."""
+    times: Array
+    """At the end of each step."""
+    weights: Array
+    """The discount factor at the start of each step, and at the end of the last."""
+    terms: Array
+    """For each wear factor of the grid, the fields of a ``_Step``."""
+    flowing: bool
+
+
+class _Step(NamedTuple):
+    """Each field is one number for all paths, or has one for each path."""
+
+    persistence: Array
+    shift: Array
+    harvest: Array
+    xx: Array
+    xy: Array
+    yy: Array
+    """These three are the noise's covariance."""
+    constant: Array
+    linear: Array
+    quadratic: Array
+    """These three give the step's expected cost from x at its start, before discounting."""
 
 
 def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sample:
-    steps, predicted = _steps(scenario, schedule, paths)
+    legs, machines = _legs(scenario, schedule, paths)
+    predicted = integration.pooled(machines, mixture.grid(scenario.wear)[1])
     rng = np.random.default_rng(seed)
     # Sums of deviations from the prediction, so that the variances do not cancel.
     sums, totals = np.zeros((len(predicted), 6)), np.zeros(4)
@@ -60,7 +77,7 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
     centre = 0.0
     for done in range(0, paths, _BATCH):
         size, keep = min(_BATCH, paths - done), kept[..., :0] if done else kept
-        cost, survival, y = _batch(scenario, steps, predicted, rng, size, sums, keep)
+        cost, survival, y = _batch(scenario, legs, predicted, rng, size, sums, keep)
         centre = centre if done else float(cost.mean())
         cost -= centre
         enough = y >= _forgiving(scenario.requirements.min_output)
@@ -71,8 +88,9 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
     bessel = paths / (paths - 1)
     second = bessel * np.array([xx - dx * dx, yy - dy * dy, xy - dx * dy])
     return Sample(
-        np.array([schedule.start, *(step.time for step in steps)]),
+        np.concatenate([[schedule.start], *(leg.times for leg in legs)]),
         predicted,
+        probabilities(scenario, Mixture(machines[..., MEAN_X], machines[..., VAR_X])),
         np.column_stack([predicted[:, MEAN_X] + dx, predicted[:, MEAN_Y] + dy, *second]),
         above,
         centre + excess,
@@ -85,7 +103,7 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
 
 def _batch(
     scenario: Scenario,
-    steps: list[_Step],
+    legs: list[_Leg],
     predicted: Array,
     rng: np.random.Generator,
     size: int,
@@ -93,80 +111,96 @@ def _batch(
     kept: Array,
 ) -> tuple[Array, Array, Array]:
     """Each path's cost, its chance of never having been below the floor, and its output."""
-    origin, costs = scenario.origin, scenario.costs
-    floor = _forgiving(scenario.requirements.min_condition)
+    costs, floor = scenario.costs, _forgiving(scenario.requirements.min_condition)
+    instants = itertools.count()
 
-    def shocks(noise: tuple[float, float, float]) -> tuple[Array, Array]:
+    def shocks(noise: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         first, second = rng.standard_normal((2, size))
         return noise[0] * first, noise[1] * first + noise[2] * second
 
-    def record(instant: int) -> None:
+    def record() -> None:
+        instant = next(instants)
         dx, dy = x - predicted[instant, MEAN_X], y - predicted[instant, MEAN_Y]
         sums[instant] += [part.sum() for part in (dx, dy, dx * dx, dy * dy, dx * dy, x >= floor)]
         kept[instant] = x[: kept.shape[2]], y[: kept.shape[2]]
 
-    in_x, in_y = shocks(_cholesky(*predicted[0, [VAR_X, COV, VAR_Y]].tolist()))
-    x, y = origin.condition + in_x, origin.output + in_y
+    z = np.clip(rng.standard_normal(size), -REACH, REACH) if scenario.wear else np.zeros(1)
+    own = mixture.interpolation(scenario.wear, z)  # each path has its own wear factor
+    first = integration.initial_states(scenario, z).T
+    in_x, in_y = shocks(_cholesky(first[VAR_X], first[COV], first[VAR_Y]))
+    x, y = first[MEAN_X] + in_x, first[MEAN_Y] + in_y
     cost, survival = np.zeros(size), (x >= floor).astype(float)
-    record(0)
-    for instant, step in enumerate(steps, start=1):
-        in_x, in_y = shocks(step.noise)
-        after = step.persistence * x + step.shift + in_x
-        # The output's shock is k3 times the integral of x's deviation, so it prices that too.
-        slope = costs.operating.linear + 2 * costs.operating.quadratic * x
-        cost += step.price[0] + (step.price[1] + step.price[2] * x) * x
-        cost += step.weight / scenario.machine.output_rate * slope * in_y
-        if step.weight and step.noise[0]:
-            # Undo the decay, and x is a Brownian bridge over a floor that is nearly straight.
-            heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
-            survival *= -np.expm1(-2 * step.persistence / step.noise[0] ** 2 * heights)
-        survival *= after >= floor
-        x, y = after, y + step.harvest * x + in_y
-        record(instant)
-    cost -= np.exp(-costs.discount_rate * (steps[-1].time - origin.time)) * costs.salvage(x)
+    record()
+    for leg in legs:
+        step = _Step(*(leg.terms.T @ own))
+        noise = _cholesky(step.xx, step.xy, step.yy)
+        for weight, next_weight in itertools.pairwise(leg.weights.tolist()):
+            in_x, in_y = shocks(noise)
+            after = step.persistence * x + step.shift + in_x
+            cost += weight * (step.constant + (step.linear + step.quadratic * x) * x)
+            if leg.flowing:
+                # The output's shock is k3 times the integral of x's deviation, so it prices that.
+                slope = costs.operating.linear + 2 * costs.operating.quadratic * x
+                cost += (weight * next_weight) ** 0.5 / scenario.machine.output_rate * slope * in_y
+            if leg.flowing and (step.xx > 0).all():
+                # Undo the decay, and x is a Brownian bridge over a floor that is nearly straight.
+                heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
+                survival *= -np.expm1(-2 * np.abs(step.persistence) / step.xx * heights)
+            survival *= after >= floor
+            x, y = after, y + step.harvest * x + in_y
+            record()
+    cost -= legs[-1].weights[-1] * costs.salvage(x)
     return cost, survival, y
 
 
-def _steps(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Step], Array]:
-    """The steps, read off the integrator's matrices, and the moments it predicts on their grid."""
-    discount_rate, price = scenario.costs.discount_rate, scenario.costs.overhaul
-    speed = np.abs(scenario.machine.degradation_rate - schedule.rates) + discount_rate
+def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg], Array]:
+    """Read off the integrator's matrices; with the moments by wear factor and instant."""
+    costs, z = scenario.costs, mixture.grid(scenario.wear)[0]
+    wear, fast = (mixture.factors(scenario.wear, at) for at in (z, np.array([2.0])))
+    speed = fast * np.abs(scenario.machine.degradation_rate - schedule.rates) + costs.discount_rate
     counts = np.clip(np.ceil(speed * schedule.durations / _STEP), 2, _MOST_STEPS).astype(int)
-    if counts.sum() > limits.TIME_STEPS or int(counts.sum()) * paths > limits.PATH_STEPS:
+    if counts.sum() * len(z) > limits.TIME_STEPS or int(counts.sum()) * paths > limits.PATH_STEPS:
         raise ScenarioError(
             f"{paths:,} paths of {counts.sum():,} steps are past the limit of "
-            f"{limits.TIME_STEPS:,} steps a path and {limits.PATH_STEPS:,} in all. Use fewer paths."
+            f"{limits.TIME_STEPS // len(z):,} steps a path and {limits.PATH_STEPS:,} in all. "
+            "Use fewer paths."
         )
-    matrices = integration.propagators(scenario, schedule.rates, schedule.durations / counts)
     effort_prices = integration.effort_prices(scenario, schedule.rates)
-    jump = integration.overhaul_matrix(scenario)
-    steps, state = [], integration.initial_state(scenario)
-    states = [state]
+    jump = np.tile(integration.overhaul_matrix(scenario), (len(z), 1, 1))
+    price, stop = costs.overhaul, costs.downtime * schedule.downtime
+    legs, states = [], [integration.initial_states(scenario, z)]
 
-    def advance(matrix: Array, time: float, price: Array, flowing: bool) -> None:
-        before, after = states[-1], matrix @ states[-1]
-        noise = _cholesky(*matrix[[VAR_X, COV, VAR_Y], ONE].tolist())
-        linear = matrix[MEAN_X, MEAN_X], matrix[MEAN_X, ONE], matrix[MEAN_Y, MEAN_X]
-        weight = max(np.sqrt(before[WEIGHT] * after[WEIGHT]), 1e-300) if flowing else 0.0
-        steps.append(_Step(time, *linear, noise, before[WEIGHT] * price, weight))
-        states.append(after)
+    def advance(matrices: Array, times: Array, prices: Array, flowing: bool) -> None:
+        for _ in times:
+            states.append((matrices @ states[-1][..., None])[..., 0])
+        rows, columns = (
+            [MEAN_X, MEAN_X, MEAN_Y, VAR_X, COV, VAR_Y],
+            [MEAN_X, ONE, MEAN_X, *[ONE] * 3],
+        )
+        weights = np.array([state[0, WEIGHT] for state in states[-len(times) - 1 :]])
+        legs.append(_Leg(times, weights, np.hstack([matrices[:, rows, columns], prices]), flowing))
 
-    starts = schedule.starts
-    for k, matrix in enumerate(matrices):
-        running = matrix[integration.OPERATING, [WEIGHT, W_X, W_XX]]
-        running[0] += effort_prices[k] * matrix[integration.W_TIME, WEIGHT]
-        for time in np.linspace(starts[k], schedule.ends[k], counts[k] + 1)[1:].tolist():
-            advance(matrix, time, running, True)
+    starts, steps = schedule.starts, schedule.durations / counts
+    for k, rate in enumerate(schedule.rates.tolist()):
+        matrices = integration.propagators(
+            scenario, np.full(len(z), rate), np.full(len(z), steps[k]), wear
+        )
+        running = matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]]
+        running[:, 0] += effort_prices[k] * matrices[:, integration.W_TIME, WEIGHT]
+        advance(
+            matrices, np.linspace(starts[k], schedule.ends[k], counts[k] + 1)[1:], running, True
+        )
         if schedule.overhauls[k]:
-            fixed = price.constant + scenario.costs.downtime * schedule.downtime
-            advance(jump, starts[k + 1], np.array([fixed, price.linear, price.quadratic]), False)
-    return steps, np.array(states)[:, :ONE]
+            prices = np.tile([price.constant + stop, price.linear, price.quadratic], (len(z), 1))
+            advance(jump, starts[k + 1 : k + 2], prices, False)
+    return legs, np.stack(states, axis=1)[..., :ONE]
 
 
-def _cholesky(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
-    """Of a covariance that may be singular."""
-    cross = xy / xx**0.5 if xx > 0 else 0.0
-    return xx**0.5, cross, max(yy - cross * cross, 0.0) ** 0.5
+def _cholesky(xx: Array, xy: Array, yy: Array) -> tuple[Array, Array, Array]:
+    """Of covariances that may be singular."""
+    root = np.sqrt(np.maximum(xx, 0))
+    cross = np.divide(xy, root, out=np.zeros_like(root), where=root > 0)
+    return root, cross, np.sqrt(np.maximum(yy - cross * cross, 0))
 
 
 def _forgiving(floor: float) -> float:

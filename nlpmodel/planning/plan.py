@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nlpmodel.checks.verification import Verification
-from nlpmodel.nlp.problem import Solution
+from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import plan_tables, sensitivity
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
@@ -76,6 +76,11 @@ class Plan:
     def min_condition_probability(self) -> float:
         """The least Pr{x(t) >= floor} over all instants; not that of never falling below."""
         return self.workings.verification.condition.probability
+
+    @property
+    def never_below_probability(self) -> float:
+        """Pr{x(t) >= floor for all t of the life}. It is computed when first asked for."""
+        return self.workings.verification.never_below
 
     @property
     def output_probability(self) -> float:

@@ -1,8 +1,8 @@
 """A plan's schedule and trajectory as tables."""
 
-from nlpmodel.checks.verification import Verification, scores
+from nlpmodel.checks.chances import probabilities
+from nlpmodel.checks.verification import Verification
 from nlpmodel.model.moments import Moments
-from nlpmodel.values import normal
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Schedule
 from nlpmodel.values.table import Table
@@ -28,10 +28,8 @@ def trajectory(scenario: Scenario, verification: Verification) -> Table:
     course = verification.course
     states = course.states.reshape(course.times.size, -1)
     moments = Moments(*states.T[: len(Moments._fields)])
-    floor = scenario.requirements.min_condition
-    score = scores(moments.condition_mean, moments.condition_variance, floor)
     return {
         "time": course.times.ravel().tolist(),
         **{name: column.tolist() for name, column in moments._asdict().items()},
-        "condition_probability": [normal.cdf(value) for value in score.tolist()],
+        "condition_probability": probabilities(scenario, course.condition).tolist(),
     }

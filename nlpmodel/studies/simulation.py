@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlpmodel.checks import sample_paths
-from nlpmodel.checks.verification import scores
+from nlpmodel.checks.chances import scores
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments
 from nlpmodel.planning.plan import Plan
@@ -75,7 +75,7 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
     predicted, floor = Moments(*sample.predicted.T), plan.scenario.requirements.min_condition
     # Chosen by the prediction: the least of many sampled shares would be biased low.
     score = scores(predicted.condition_mean, predicted.condition_variance, floor)
-    worst = np.lexsort((predicted.condition_mean, score))[0]
+    worst = np.lexsort((predicted.condition_mean, score, sample.predicted_above))[0]
     return Simulation(
         plan,
         int(paths),

@@ -104,6 +104,14 @@ Effort = Annotated[
         share=True,
     ),
 ]
+WearSpread = Annotated[
+    float,
+    _number_that(
+        lambda x: 0 <= x <= limits.WEAR_SPREAD,
+        f"it is a share, from 0 to {limits.WEAR_SPREAD:g}: 0.1 for machines that differ by 10%.",
+        share=True,
+    ),
+]
 Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
 Label = Annotated[str, PlainValidator(_label)]

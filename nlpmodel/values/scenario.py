@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator, ValidationError
 
@@ -25,6 +25,7 @@ class Machine(Section):
     initial_condition: Positive  # x*
     initial_variance: Spread  # k4
     reading_noise: Spread = 0.0
+    wear_spread: fields.WearSpread = 0.0
 
 
 class Maintenance(Section):
@@ -68,9 +69,15 @@ class Requirements(Section):
     """Constraints (9) and (10)."""
 
     min_condition: Number  # x_min
-    condition_probability: fields.Probability  # p1
+    condition_probability: fields.Probability | None = None  # p1
     min_output: Number  # y_min
     output_probability: fields.Probability  # p2
+    never_below_probability: fields.Probability | None = None
+
+    @property
+    def each_instant(self) -> float:
+        """The least probability at any instant. Never falling below implies as much."""
+        return max(self.condition_probability or 0.0, self.never_below_probability or 0.0)
 
 
 class Quadratic(Section):
@@ -109,6 +116,28 @@ class Today(Section):
     output_variance: Spread = 0.0
     covariance: Number = 0.0
     machine: fields.Label | None = None
+    wear_factor: Positive | None = None
+    wear_spread: fields.WearSpread | None = None
+    condition_by_wear: Number = 0.0
+    output_by_wear: Number = 0.0
+
+    def given_wear(self, z: Any) -> tuple[Any, ...]:
+        """The five moments of a machine whose wear lies ``z`` deviations high; for None, of any."""
+        x, y, z = (0.0, 0.0, 0.0) if z is None else (self.condition_by_wear, self.output_by_wear, z)
+        return (
+            self.condition + x * z,
+            self.output + y * z,
+            max(self.condition_variance - x * x, 0.0),
+            max(self.output_variance - y * y, 0.0),
+            self.covariance - x * y,
+        )
+
+
+class Wear(NamedTuple):
+    """A machine's wear factor is w = factor * exp(spread * Z), for one standard normal Z."""
+
+    factor: float
+    spread: float
 
 
 class Scenario(Section):
@@ -134,6 +163,14 @@ class Scenario(Section):
             problems = [fields.describe(problem, KEYS) for problem in error.errors()]
         else:
             problems = list(_conflicts(scenario))
+        asked = data.get("requirements") if isinstance(data, Mapping) else None
+        if isinstance(asked, Mapping | Requirements) and all(
+            dict(asked).get(name) is None for name in _CHANCES
+        ):
+            problems.append(
+                "requirements.condition_probability is missing. Add it under [requirements] for "
+                "each instant, or never_below_probability for the whole life."
+            )
         if problems:
             raise ScenarioError("\n".join(problems))
         return scenario
@@ -164,6 +201,14 @@ class Scenario(Section):
         count, done = self.overhaul.count, self.today.overhauls if self.today else 0
         low, high = (count, count) if isinstance(count, int) else (count.min, count.max)
         return range(max(low, done), high + 1)
+
+    @property
+    def wear(self) -> Wear | None:
+        """What ``today`` has learnt, or else the spread of new machines; None if w is just 1."""
+        origin = self.origin
+        spread = self.machine.wear_spread if origin.wear_spread is None else origin.wear_spread
+        wear = Wear(origin.wear_factor or 1.0, spread)
+        return None if wear == (1, 0) else wear
 
     @property
     def running_since(self) -> float:
@@ -248,8 +293,16 @@ def _conflicts(scenario: Scenario) -> Iterator[str]:
         largest = math.sqrt(today.condition_variance * today.output_variance)
         if abs(today.covariance) > largest * (1 + 1e-9):
             yield f"today.covariance is {today.covariance:g}; its variances allow {largest:g}."
+        for name in ("condition", "output"):
+            slope, most = (
+                getattr(today, f"{name}_by_wear"),
+                getattr(today, f"{name}_variance") ** 0.5,
+            )
+            if abs(slope) > most * (1 + 1e-9):
+                yield f"today.{name}_by_wear is {slope:g}; today.{name}_variance allows {most:g}."
 
 
+_CHANCES = ("condition_probability", "never_below_probability")
 _TABLES: dict[str, type[Section]] = {
     "": Scenario,
     "machine.": Machine,

@@ -1,0 +1,154 @@
+"""Averages over the machine's wear factor w = factor * exp(spread * Z).
+
+Given Z, the condition and the output are normal, with moments that are smooth in Z. So the
+moments are integrated on an even grid of Z and interpolated. A probability need not be smooth:
+with little noise it is nearly a step, where the mean passes the floor. It is integrated on panels
+that close in on that place.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpmodel.values import normal, roots
+from nlpmodel.values.scenario import Wear
+from nlpmodel.values.schedule import Array, Indices
+
+REACH = 7.0
+"""Of Z. One machine in 4e11 lies beyond."""
+_STENCIL = np.arange(8)
+_LAGRANGE = np.linalg.inv(np.vander(_STENCIL - 3.5))
+_AROUND_A_STEP = np.array([-7, -3.5, -1.5, 0, 1.5, 3.5, 7])
+
+
+def grid(wear: Wear | None) -> tuple[Array, Array]:
+    """Values of Z with their weights. The trapezoid rule is exact to round-off under a Gaussian."""
+    if wear is None:
+        return np.zeros(1), np.ones(1)
+    z = np.linspace(-REACH, REACH, 1 + 2 * math.ceil(REACH * max(4, 10 * wear.spread)))
+    return z, normal.densities(z) / normal.densities(z).sum()
+
+
+def factors(wear: Wear | None, z: Array) -> Array:
+    return np.ones_like(z) if wear is None else wear.factor * np.exp(wear.spread * z)
+
+
+def stencils(size: int, z: Array) -> tuple[Indices, Array]:
+    """For each Z, the eight nearest of a grid's ``size`` nodes, and their weights."""
+    place = (z + REACH) * ((size - 1) / (2 * REACH))
+    first = np.clip(np.floor(place).astype(int) - 3, 0, size - len(_STENCIL))
+    powers = np.vander((place - first - 3.5).ravel(), len(_STENCIL))
+    return first[..., None] + _STENCIL, (powers @ _LAGRANGE).reshape(*z.shape, len(_STENCIL))
+
+
+def interpolation(wear: Wear | None, z: Array) -> Array:
+    """The matrix that takes a row of values on the grid to their values at ``z``."""
+    if wear is None:
+        return np.ones((1, 1))
+    matrix = np.zeros((len(grid(wear)[0]), len(z)))
+    nodes, weights = stencils(len(matrix), z)
+    matrix[nodes, np.arange(len(z))[:, None]] = weights
+    return matrix
+
+
+def interpolated(values: Array, z: Array) -> Array:
+    """``values`` has the grid as its first axis; the result has ``z`` there."""
+    nodes, weights = stencils(len(values), z)
+    return np.asarray(np.einsum("zk,zk...->z...", weights, values[nodes]))
+
+
+def gauss(edges: Array, points: int) -> tuple[Array, Array]:
+    """Nodes and weights, a row of them for each panel between two of the last axis's edges."""
+    nodes, weights = _RULES[points]
+    half = np.diff(edges)[..., None] / 2
+    return edges[..., :-1, None] + half * (nodes + 1), half * weights
+
+
+_RULES = {points: np.polynomial.legendre.leggauss(points) for points in (6, 8)}
+
+
+def scores(mean: Array, variance: Array, floor: float | Array, slack: float = 0.0) -> Array:
+    """Standard deviations above the floor: plus or minus infinity where there is no noise."""
+    deviation = np.sqrt(np.maximum(variance, 0))
+    certain = np.where(mean >= floor - slack * np.abs(floor), np.inf, -np.inf)
+    score: Array = np.divide(mean - floor, deviation, out=certain, where=deviation > 0)
+    return score
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """One quantity at several instants, over all machines."""
+
+    mean: Array  # node of the grid, instant
+    variance: Array
+
+    @classmethod
+    def of(cls, mean: Array, variance: Array) -> "Mixture":
+        """From arrays whose later axes all count instants."""
+        return cls(mean.reshape(len(mean), -1), variance.reshape(len(mean), -1))
+
+    def __getitem__(self, instants: Indices) -> "Mixture":
+        return Mixture(self.mean[:, instants], self.variance[:, instants])
+
+    def shortfall(self, floor: float | Array) -> Array:
+        """Pr{value < floor} at each instant."""
+        floors = np.broadcast_to(floor, self.mean.shape[1:])
+        found = np.zeros(len(floors))
+        risky = np.flatnonzero(~(scores(self.mean, self.variance, floors).min(axis=0) > 8.5))
+        for some in np.array_split(risky, len(risky) // 2_000 + 1) if risky.size else ():
+            found[some] = self[some].integrated(floors[some])
+        return found
+
+    def level(self, probability: float) -> Array:
+        """At each instant, the highest floor that holds with this probability."""
+        deviation, score = np.sqrt(np.maximum(self.variance, 0)), normal.quantile(probability)
+        low, high = (self.mean - 9 * deviation).min(axis=0), (self.mean + 9 * deviation).max(axis=0)
+        centre, noise = self._at(np.zeros((len(low), 1)))
+        sides = self._at(np.tile([-0.5, 0.5], (len(low), 1)))[0]
+        size = np.sqrt(noise[:, 0] + np.diff(sides)[:, 0] ** 2)
+        guess = centre[:, 0] - score * size
+
+        def excess(floors: Array) -> Array:
+            return np.array([-normal.score_of(p) - score for p in self.shortfall(floors).tolist()])
+
+        guesses = np.clip(guess, low, high), np.clip(guess + 0.05 * size, low, high)
+        return roots.of_falling(excess, low, high, guesses, 1e-9 * size + 1e-15 * np.abs(guess))
+
+    def _at(self, z: Array) -> tuple[Array, Array]:
+        """The mean and the variance for a row of Z at each instant."""
+        nodes, weights = stencils(len(self.mean), z)
+        places = nodes * len(z) + np.arange(len(z))[:, None, None]
+        mean, variance = (
+            np.einsum("izk,izk->iz", weights, values.ravel()[places])
+            for values in (self.mean, self.variance)
+        )
+        return mean, np.maximum(variance, 0)
+
+    def integrated(self, floors: Array) -> Array:
+        """``shortfall``, for instants that are at risk."""
+        passes = np.diff(self.mean >= floors, axis=0)
+        first, last = passes.argmax(axis=0), len(passes) - 1 - passes[::-1].argmax(axis=0)
+        cells = [first, last] if (passes.sum(axis=0) > 1).any() else [first]
+        edges = [np.tile(np.linspace(-REACH, REACH, 9), (len(floors), 1))]
+        edges += [self._around(cell, floors) for cell in cells]
+        z, weights = (part.reshape(len(floors), -1) for part in gauss(np.sort(np.hstack(edges)), 8))
+        weights = weights * normal.densities(z)
+        below = normal.cdfs(-scores(*self._at(z), floors[:, None], 1e-13))
+        return np.asarray((weights * below).sum(axis=1) / weights.sum(axis=1))
+
+    def _around(self, cell: Indices, floors: Array) -> Array:
+        """Panel edges about the Z in each cell at which the mean passes the floor."""
+        spacing, instants = 2 * REACH / (len(self.mean) - 1), np.arange(len(floors))
+        left = -REACH + spacing * cell
+        drop = self.mean[cell, instants] - self.mean[cell + 1, instants]
+
+        def room(z: Array) -> Array:
+            return np.asarray(np.sign(drop) * (self._at(z[:, None])[0][:, 0] - floors))
+
+        passes = (self.mean[cell, instants] >= floors) != (self.mean[cell + 1, instants] >= floors)
+        right = left + spacing * passes
+        z = roots.of_falling(room, left, right, (left, right), 1e-12)
+        width = np.sqrt(self._at(z[:, None])[1][:, 0]) * spacing / (np.abs(drop) + 1e-300)
+        edges: Array = z[:, None] + np.minimum(width, 1)[:, None] * _AROUND_A_STEP
+        return edges.clip(-REACH, REACH)

@@ -1,0 +1,121 @@
+"""Which machines have never been below the floor, carried from one instant to the next.
+
+At each instant the condition is measured in its own standard deviations from its own mean, so
+it is a standard normal y. What is carried is
+
+    q(y) = Pr{never below so far | y}
+
+Given y, the value x at the instant before is normal with mean rho y and deviation
+sigma = sqrt(1 - rho^2). So one step is
+
+    q'(y) = integral of density(x; rho y, sigma) q(x) (1 - crossing(x, y)) dx
+
+The quadrature is laid under that kernel, so the noise may be as narrow as it likes. q is a
+polynomial on each of a few panels, which follow its features from step to step.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.checks.mixture import gauss
+from nlpmodel.values import normal
+from nlpmodel.values.schedule import Array
+
+LOWEST, HIGHEST = -8.5, 7.5
+_POINTS = 6
+_FROM_VALUES = np.linalg.inv(np.vander(gauss(np.array([-1.0, 1.0]), _POINTS)[0][0]))
+_UNDER_A_KERNEL = np.array([-6.5, -3.8, -1.8, 0, 1.8, 3.8, 6.5])
+_WIDEST_PANEL = 2.7
+
+
+class Bridge(NamedTuple):
+    """The way between two instants, on which the floor can be crossed unseen."""
+
+    crossing: Callable[[Array, Array], Array]
+    """Its chance, given the values at both instants."""
+    layer: float
+    """Over about this distance from the floor, that chance dies away at the later instant."""
+    layer_before: Callable[[Array], Array]
+    """The same at the earlier instant, given the later value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survivors:
+    edges: Array
+    """Of the panels. Below the first q is 0, and above the last it stays as it is."""
+    values: Array  # panel, Gauss point
+
+    @classmethod
+    def above(cls, floor: float, share: float = 1.0) -> "Survivors":
+        """The same ``share`` of machines at every value above the floor."""
+        edges = np.array([min(max(floor, LOWEST), HIGHEST - 1), HIGHEST])
+        return cls(edges, np.full((1, _POINTS), share if floor < HIGHEST - 1 else 0.0))
+
+    @property
+    def share(self) -> float:
+        """Of all machines."""
+        return float(self._smoothed(np.zeros(1), 0.0, 1.0, None)[0])
+
+    def __call__(self, y: Array) -> Array:
+        panel = np.clip(np.searchsorted(self.edges, y) - 1, 0, len(self.values) - 1)
+        left, right = self.edges[panel], self.edges[panel + 1]
+        t = np.minimum((2 * y - left - right) / (right - left), 1)
+        found = np.zeros_like(y)
+        for coefficients in _FROM_VALUES @ self.values.T:
+            found = found * t + coefficients[panel]
+        return np.where(y >= self.edges[0], found, 0.0)
+
+    def carried(
+        self, rho: float, sigma: float, floor: float, bridge: Bridge | None = None
+    ) -> "Survivors":
+        """To the next instant, and above its floor."""
+        if rho < 1e-9 and bridge is None:
+            return Survivors.above(floor, self.share)
+        rho = max(rho, 1e-9)
+        low = max(floor, (self.edges[0] - 6.5 * sigma) / rho, LOWEST)
+        if low > HIGHEST - 1:
+            return Survivors.above(low)
+        edges = self._next_edges(low, rho, sigma, bridge.layer if bridge and low == floor else 0.0)
+        y = gauss(edges, _POINTS)[0].ravel()
+        values = self._smoothed(y, rho, sigma, bridge) if sigma > 1e-12 else self(y)
+        values = np.maximum(values, 0).reshape(-1, _POINTS)
+        empty = int((values.max(axis=1) >= 1e-11 * values.max()).argmax())
+        return Survivors(edges[empty:], values[empty:])
+
+    def _next_edges(self, low: float, rho: float, sigma: float, layer: float) -> Array:
+        """The old ones, less those that the noise has blurred; and new ones at both fronts."""
+        front = self.edges[0] + sigma * np.array([-4.2, -2.1, 0, 2.1, 4.2, 6.5])
+        kept = [low]
+        for edge in (np.sort(np.append(self.edges[1:-1], front)) / rho).tolist():
+            gap = edge - kept[-1]
+            if gap > max(1.5 * sigma / rho, 0.2 * (edge - low), 1e-11) and edge < HIGHEST - 1:
+                kept.append(edge)
+        kept += [low + k * layer for k in (2, 6, 14) if 1e-11 < k * layer < 2]
+        edges, filled = np.unique([*(e for e in kept if e < HIGHEST), HIGHEST]).tolist(), [low]
+        for edge in edges[1:]:
+            count, start = math.ceil((edge - filled[-1]) / _WIDEST_PANEL), filled[-1]
+            filled += [start + (edge - start) * k / count for k in range(1, count)] + [edge]
+        return np.array(filled)
+
+    def _smoothed(self, y: Array, rho: float, sigma: float, bridge: Bridge | None) -> Array:
+        """The integral, for each y. Its weights are scaled to the kernel's exact mass."""
+        centre, low = rho * y, self.edges[0]
+        cuts = [centre[:, None] + sigma * _UNDER_A_KERNEL, np.tile(self.edges[:-1], (len(y), 1))]
+        if bridge:
+            cuts.append(low + bridge.layer_before(y)[:, None] * [3, 12])
+        bottom = np.maximum(centre - 6.5 * sigma, low)
+        top = np.maximum(centre + 6.5 * sigma, low + 2 * sigma)
+        edges = np.sort(np.clip(np.hstack([*cuts, top[:, None]]), bottom[:, None], top[:, None]))
+        row, panel = np.nonzero(np.diff(edges))
+        x, weights = (
+            part[:, 0]
+            for part in gauss(np.stack([edges[row, panel], edges[row, panel + 1]], 1), _POINTS)
+        )
+        weights = weights * np.exp(-0.5 * ((x - centre[row, None]) / sigma) ** 2)
+        kept = self(x) * (1 - bridge.crossing(x, y[row, None])) if bridge else self(x)
+        total, mass = (np.bincount(row, w.sum(axis=1), len(y)) for w in (weights * kept, weights))
+        return normal.cdfs((centre - low) / sigma) * total / np.maximum(mass, 1e-300)

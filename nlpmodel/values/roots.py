@@ -1,0 +1,38 @@
+"""Roots of many monotone functions at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nlpmodel.values.schedule import Array
+
+
+def of_falling(
+    function: Callable[[Array], Array],
+    low: Array,
+    high: Array,
+    guesses: tuple[Array, Array],
+    tolerance: float | Array,
+) -> Array:
+    """Where each entry of ``function`` falls through 0, between ``low`` and ``high``.
+
+    Secant steps from the two guesses. A step that leaves the bracket is a bisection instead, so
+    the function may jump, or be flat.
+    """
+    before, at = guesses
+    old = function(before)
+    low, high = np.where(old > 0, before, low), np.where(old > 0, high, before)
+    for step in range(200):
+        new = function(at)
+        low = np.where(new > 0, np.maximum(at, low), low)
+        high = np.where(new > 0, high, np.minimum(at, high))
+        with np.errstate(all="ignore"):
+            secant = at - new * (at - before) / (new - old)
+        trusted = (low <= secant) & (secant <= high) & (step < 8 or step % 2 == 0)
+        after = np.where(trusted, secant, (low + high) / 2)
+        done = (new == 0) | (at == before) | (trusted & (np.abs(after - at) <= tolerance))
+        after = np.where((new == 0) | (at == before), at, after)
+        if (done | (high - low <= tolerance)).all():
+            break
+        before, old, at = np.where(done, after, at), new, after
+    return after
