@@ -81,3 +81,40 @@ def draw(seed: int) -> Scenario:
     return scenario.replace(
         {"requirements.min_condition": floor, "requirements.min_output": max(output, 0)}
     )
+
+
+def draw_for_a_real_machine(seed: int) -> Scenario:
+    """With a wear spread, a whole-life requirement or both, and often downtime.
+
+    The floor is set just under what an even plan at a high effort keeps, so a plan exists, and
+    the requirement tends to bind.
+    """
+    rng, plain = np.random.default_rng([seed, 1]), draw(seed)
+    kind, required = rng.integers(1, 4), float(rng.choice([0.5, 0.8, 0.95, 0.99, 0.9999]))
+    downtime = float(rng.choice([0, 0.08])) * plain.overhaul.min_gap
+    changes = {
+        "machine.wear_spread": float(rng.choice([0.02, 0.05, 0.1, 0.2, 0.4])) if kind & 2 else 0,
+        "machine.volatility": plain.machine.volatility * (rng.uniform() < 0.85),
+        "overhaul.duration": downtime,
+        "costs.downtime": 80,
+        "horizon.max": None,
+        "requirements.min_output": 0,
+        "requirements.condition_probability": None if kind & 1 else required,
+        "requirements.never_below_probability": required if kind & 1 else None,
+    }
+    scenario, intervals = plain.replace(changes), plain.overhaul.count + 1
+    period = max(plain.horizon.min / intervals, plain.overhaul.min_gap) + downtime
+    ends = period * np.arange(1, intervals + 1) - downtime
+    rates = np.full(intervals, rng.uniform(0.6, 1) * plain.max_rate)
+    schedule = Schedule(0.0, ends, rates, overhaul_flags(intervals, 1), downtime)
+
+    def kept(floor: float) -> bool:
+        return not verify(
+            scenario.replace({"requirements.min_condition": floor}), schedule
+        ).violations
+
+    floor = verify(scenario, schedule).condition.level - 1e-9
+    step = 1e-4
+    while not kept(floor):
+        floor, step = floor - step, 1.6 * step
+    return scenario.replace({"requirements.min_condition": floor, "horizon.max": 1.5 * ends[-1]})

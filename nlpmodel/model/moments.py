@@ -52,6 +52,11 @@ class Transition(NamedTuple):
         )
 
 
+def worn(machine: Machine, factor: Value) -> Machine:
+    """One that wears ``factor`` times as fast, at every effort."""
+    return machine.model_copy(update={"degradation_rate": factor * machine.degradation_rate})
+
+
 def flow(machine: Machine, rate: Value, duration: Value) -> Transition:
     """The exact solution of (35) to (39) over a stretch at a constant maintenance rate."""
     k2, k3, h = machine.volatility, machine.output_rate, duration

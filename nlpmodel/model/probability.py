@@ -15,6 +15,18 @@ def density(score: Value) -> Value:
     return casadi.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
 
 
+def unseen_crossings(
+    volatility: Value, decay_rate: Value, floor: Value, score: Value, deviation: Value
+) -> Value:
+    """How much higher the floor seems at a stretch's end, for the paths that dip and come back.
+
+    It is k2^2 / 2v for a fast fall at the speed v, and doubles the tail where there is no fall.
+    """
+    speed = decay_rate * where(floor > 0, floor, 0.0)
+    noise = volatility**2
+    return noise / (2 * speed + (1 + score**2) ** 0.5 * noise / deviation / math.log(2) + 1e-300)
+
+
 def smooth_minimum(alpha: Value, epsilon: Value) -> Value:
     """The paper's phi_epsilon, a differentiable stand-in for min(alpha, 0)."""
     rounded = -(casadi.fmin(alpha - epsilon, 0) ** 2) / (4 * epsilon)

@@ -1,7 +1,8 @@
 """Derivatives of the optimal cost by the envelope theorem: from the multipliers, with no solve."""
 
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
 from nlpmodel.values import normal
 
 _AT_BIRTH = {
@@ -19,7 +20,7 @@ def derivatives(problem: Problem, solution: Solution) -> dict[str, float]:
     gradient, pull = problem.lagrangian_gradients(solution)
     found = {key: gradient[key] for key in parameters.SCENARIO_KEYS}
     for key in parameters.PROBABILITIES:
-        found[key] /= normal.density(solution.values[key])
+        found[key] /= normal.density(solution.values[key]) or 1.0  # 0 for one that is not asked
 
     # The Lagrangian falls toward a variable's upper bound, and rises from its lower one.
     found["maintenance.max_effort"] = float(pull[:, solution.shape.efforts].clip(max=0).sum())
@@ -42,6 +43,12 @@ def derivatives(problem: Problem, solution: Solution) -> dict[str, float]:
         found["overhaul.duration"] -= (problem.intervals - 1) * found["horizon.max"]
     if not duration:
         found = {key: value for key, value in found.items() if key not in parameters.DOWNTIME}
+
+    if scenario.wear:
+        today = {key: gradient[key] for key in parameters.WEAR}
+        if scenario.origin.wear_spread is None:
+            today["machine.wear_spread"] = today.pop("today.wear_spread")
+        found |= today
 
     if scenario.today is None:
         found = {_AT_BIRTH.get(key, key): value for key, value in found.items()}

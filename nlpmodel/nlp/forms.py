@@ -9,6 +9,7 @@ import numpy as np
 from nlpmodel.model import probability
 from nlpmodel.model.algebra import Value, where
 from nlpmodel.model.moments import Moments
+from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import Floor, Symbols
 from nlpmodel.nlp.terms import AFTER_OVERHAUL, LAST, Term
 from nlpmodel.values.schedule import Array
@@ -27,6 +28,14 @@ class Path(NamedTuple):
     """At the end of each shooting segment; the last is just before the jump."""
     stretches: Sequence[Callable[[float], Moments]]
     """For each constant rate, the moments at any fraction of its stretch."""
+    decay_rates: Sequence[Value]
+    """k1 - u on each segment, of the median machine."""
+    margins: Margins[Value] | None = None
+    """Only where the rows approximate: with a wear spread, or a whole-life requirement."""
+
+    @property
+    def points(self) -> list[Moments]:
+        return [self.entry, *self.nodes]
 
 
 class Form(Protocol):
@@ -62,6 +71,29 @@ def transcription(path: Path, symbols: Symbols) -> list[Term]:
 
 
 FORMS: dict[str, Form] = {form.__name__: form for form in (pointwise, quantile, transcription)}
+
+
+def whole_life(path: Path, symbols: Symbols) -> list[Term]:
+    """A model of the probability of never falling below the floor, as a soft minimum of scores.
+
+    The sum over all points of share * exp(-sharpness * (score - centre - slope * z_P)) is at most
+    1. planning/risk.py fits its numbers to the exact probability and its gradient.
+    """
+    assert path.margins
+    floor, risk = symbols.condition, 0
+    for k, at in enumerate(path.points):
+        deviation = _deviation(at.condition_variance, floor)
+        score = (at.condition_mean - floor.level) / deviation
+        if k:
+            fall = symbols.machine.volatility, path.decay_rates[k - 1], floor.level
+            score -= probability.unseen_crossings(*fall, score, deviation) / deviation
+        t = symbols.sharpness * (
+            path.margins.centres[k] + symbols.slope * symbols.never_below - score
+        )
+        # No term of a feasible sum is much above its share, so far out a parabola will do.
+        tame, excess = casadi.fmin(t, 5), casadi.fmax(t - 5, 0)
+        risk += path.margins.shares[k] * casadi.exp(tame) * (1 + excess + excess**2 / 2)
+    return [Term("whole life", casadi.SX(1), LAST), Term("whole life", -risk, summed=True)]
 
 
 def graded_rule(panels: int = 14, points: int = 4, ratio: float = 3.0) -> tuple[Array, Array]:
@@ -100,15 +132,20 @@ def _cdf_room(mean: Value, variance: Value, floor: Floor) -> Value:
     return where(deviation < NO_CDF_BELOW * floor.scale, _room(mean, variance, floor), scaled)
 
 
+def _raised(floor: Floor, margin: Value) -> Floor:
+    return floor._replace(score=floor.score + margin)
+
+
 def _at_nodes(row: Row, path: Path, symbols: Symbols) -> list[Term]:
     """Both sides of every jump. No decision moves the very first instant, so it has no row."""
+    margins = casadi.vertsplit(path.margins.condition) if path.margins else [0] * len(path.points)
     entry, *nodes = (
-        row(at.condition_mean, at.condition_variance, symbols.condition)
-        for at in (path.entry, *path.nodes)
+        row(at.condition_mean, at.condition_variance, _raised(symbols.condition, margin))
+        for at, margin in zip(path.points, margins, strict=True)
     )
     return [Term("entry", entry, AFTER_OVERHAUL), Term("condition", casadi.vcat(nodes))]
 
 
 def _at_replacement(row: Row, path: Path, symbols: Symbols) -> Term:
-    end = path.nodes[-1]
-    return Term("output", row(end.output_mean, end.output_variance, symbols.output), LAST)
+    end, floor = path.nodes[-1], _raised(symbols.output, path.margins.output if path.margins else 0)
+    return Term("output", row(end.output_mean, end.output_variance, floor), LAST)

@@ -5,24 +5,27 @@ An interval's variables, each divided by its scale:
     duration v | an effort for each level | (five moments, elapsed time) at each node | slack
 
 The nodes are the starts of ``levels * nodes`` equal shooting segments. The slack exists only when
-the goal is to relax a requirement as little as possible.
+the goal is to relax a requirement as little as possible. Where machines differ in wear, a node has
+five moments for each of a few wear factors, and the rows see one normal in their place.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import casadi
 
-from nlpmodel.model import costs
+from nlpmodel.model import costs, wear
 from nlpmodel.model.algebra import Value
-from nlpmodel.model.moments import Moments, flow, jump
+from nlpmodel.model.moments import Moments, flow, jump, worn
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.forms import FORMS, Path
+from nlpmodel.nlp.forms import FORMS, Path, whole_life
+from nlpmodel.nlp.margins import Margins, widths
 from nlpmodel.nlp.parameters import Symbols
 from nlpmodel.nlp.terms import AFTER_OVERHAUL, BEFORE_OVERHAUL, FIRST, LAST, Term
 
-STATE = len(Moments._fields) + 1
+MOMENTS = len(Moments._fields)
 OBJECTIVE = "objective"
 EQUALITIES = ("link", "shooting", "slack")
 
@@ -39,7 +42,24 @@ class Shape:
     """If not, the discount rate is a literal 0, and a third of the arithmetic folds away."""
     stops: bool = False
     """Whether overhauls take time. If not, that is a literal 0 too."""
+    machines: int = 1
+    """How many wear factors stand for all."""
+    whole_life: bool = False
     relaxed: bool = False
+
+    @property
+    def corrected(self) -> bool:
+        """Whether its rows approximate, and so need margins."""
+        return self.machines > 1 or self.whole_life
+
+    @property
+    def points(self) -> int:
+        return 1 + self.levels * self.nodes
+
+    @property
+    def state(self) -> int:
+        """The size of a node."""
+        return MOMENTS * self.machines + 1
 
     @property
     def efforts(self) -> slice:
@@ -47,7 +67,7 @@ class Shape:
 
     @property
     def states(self) -> slice:
-        return slice(1 + self.levels, 1 + self.levels * (1 + STATE * self.nodes))
+        return slice(1 + self.levels, 1 + self.levels * (1 + self.state * self.nodes))
 
     @property
     def width(self) -> int:
@@ -60,6 +80,7 @@ class Interval:
     def __init__(self, shape: Shape) -> None:
         z, p, symbols, terms, path = _dynamics(replace(shape, form=""))
         self._z, self._p, self.terms = z, p, [*terms, *FORMS[shape.form](path, symbols)]
+        self.terms += whole_life(path, symbols) if shape.whole_life else []
         column = casadi.densify(casadi.cse(casadi.vcat([term.value for term in self.terms])))
         self._weights = casadi.SX.sym("weights", column.numel())
         self._lagrangian = casadi.dot(self._weights, column)
@@ -100,8 +121,14 @@ def _dynamics(shape: Shape) -> _Dynamics:
         values |= dict.fromkeys((*parameters.DOWNTIME, "wait"), casadi.SX(0))
     for key in parameters.RELAXABLE if shape.relaxed else ():
         values[key] = values[key] - z[-1] * values[f"relax.{key}"]
+    if shape.whole_life:  # which implies the same probability at each instant
+        instant = "requirements.condition_probability"
+        values[instant] = casadi.fmax(values[instant], values[parameters.NEVER_BELOW])
     symbols = Symbols(values, shape.effort_cost)
     objective, rows, path = _shoot(shape, z, symbols)
+    if shape.corrected:
+        margins = Margins(*(casadi.SX.sym("margin", width) for width in widths(shape.points)))
+        p, path = casadi.vertcat(p, *margins), path._replace(margins=margins)
     if shape.relaxed:
         # One slack for the whole life would be a dense column, so each interval has its own copy.
         objective = [Term(OBJECTIVE, z[-1], summed=True)]
@@ -111,48 +138,60 @@ def _dynamics(shape: Shape) -> _Dynamics:
 
 def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], Path]:
     """The cost (47); the rows for continuity and the horizon; and the moments on the way."""
-    sizes = casadi.vertcat(*s.scales.moments, s.scales.time)
-    nodes = casadi.vertsplit(z[shape.states], STATE)
+    sizes = casadi.vertcat(*[*s.scales.moments] * shape.machines, s.scales.time)
+    nodes = casadi.vertsplit(z[shape.states], shape.state)
     stretch = z[0] * s.scales.time / shape.levels  # time scaling (32)
     step = stretch / shape.nodes
+    machines, origins, (draws, weights) = [s.machine], [s.origin], wear.rule(shape.machines)
+    if shape.machines > 1:
+        draws = [*draws, s.fast]
+        machines = [worn(s.machine, s.wear_factor * casadi.exp(s.wear_spread * d)) for d in draws]
+        origins = [wear.origin_of(s.origin, s.by_wear, draw) for draw in draws]
 
-    def scaled(moments: Moments, elapsed: Value) -> Value:
-        return casadi.vertcat(*moments, elapsed) / sizes
+    def scaled(each: list[Moments], elapsed: Value) -> Value:
+        return casadi.vertcat(*itertools.chain(*each), elapsed) / sizes
 
-    def within(start: Moments, rate: Value, fraction: float) -> Moments:
-        return flow(s.machine, rate, fraction * stretch).apply(start)
+    def after(starts: list[Moments], effort: Value, time: Value) -> list[Moments]:
+        pairs = zip(machines, starts, strict=True)
+        return [flow(m, effort * m.degradation_rate, time).apply(start) for m, start in pairs]
 
-    running, starts, ends, arrivals, stretches = 0, [], [], [], []
+    def within(starts: list[Moments], effort: Value, fraction: float) -> Moments:
+        return wear.as_one_normal(after(starts, effort, fraction * stretch), s.fast)
+
+    running, entries, ends, arrivals, stretches = 0, [], [], [], []
     for k, node in enumerate(nodes):
-        *moments, elapsed = casadi.vertsplit(node * sizes)
-        start, effort = Moments(*moments), z[shape.efforts][k // shape.nodes]
-        rate = effort * s.machine.degradation_rate
-        spent = costs.running(s.machine, s.costs, start, effort, step)
-        running += costs.discount(s.costs, elapsed) * spent
-        end, elapsed = flow(s.machine, rate, step).apply(start), elapsed + step
-        starts.append(start)
-        ends.append(end)
-        arrivals.append(scaled(end, elapsed))
+        *blocks, elapsed = casadi.vertsplit(node * sizes, MOMENTS)
+        starts = [Moments(*casadi.vertsplit(block)) for block in blocks]
+        effort = z[shape.efforts][k // shape.nodes]
+        for machine, start, share in zip(machines, starts, weights, strict=True):
+            spent = share * costs.running(machine, s.costs, start, effort, step)
+            running += costs.discount(s.costs, elapsed) * spent
+        each, elapsed = after(starts, effort, step), elapsed + step
+        entries.append(wear.as_one_normal(starts, s.fast))
+        ends.append(wear.as_one_normal(each, s.fast))
+        arrivals.append(scaled(each, elapsed))
         if k % shape.nodes == 0:
-            stretches.append(partial(within, start, rate))
+            stretches.append(partial(within, starts, effort))
 
     weight = costs.discount(s.costs, elapsed) / s.scales.cost
-    overhaul, salvage = (
-        costs.overhaul(s.costs, s.overhaul, end),
-        costs.expected(s.costs.salvage, end),
-    )
-    restart = scaled(jump(s.overhaul).apply(end), elapsed + s.overhaul.duration)
+    overhaul = salvage = 0
+    for end, share in zip(each, weights, strict=True):
+        overhaul += share * costs.overhaul(s.costs, s.overhaul, end)
+        salvage += share * costs.expected(s.costs.salvage, end)
     objective = [
         Term(OBJECTIVE, running / s.scales.cost, summed=True),
         Term(OBJECTIVE, weight * overhaul, BEFORE_OVERHAUL, summed=True),
         Term(OBJECTIVE, -weight * salvage, LAST),
     ]
+    restart = scaled([jump(s.overhaul).apply(end) for end in each], elapsed + s.overhaul.duration)
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]
     rows = [
         Term("link", nodes[0]),
-        Term("link", -scaled(s.origin, s.wait), FIRST),  # (40), (41)
+        Term("link", -scaled(origins, s.wait), FIRST),  # (40), (41)
         Term("link", -restart, BEFORE_OVERHAUL, skip=1),
         Term("shooting", casadi.vertcat(casadi.SX(0, 1), *defects)),
         Term("life", (elapsed - s.min_life) / s.scales.time, LAST),
     ]
-    return objective, rows, Path(starts[0], ends, stretches)
+    median = machines[(shape.machines - 1) // 2].degradation_rate
+    decay_rates = [median * (1 - z[shape.efforts][k // shape.nodes]) for k in range(len(nodes))]
+    return objective, rows, Path(entries[0], ends, stretches, decay_rates)

@@ -50,12 +50,14 @@ def _warm(barrier: float, push: float) -> dict[str, Any]:
 
 STARTS = {
     "cold": {"mu_init": 1e-2},
+    "scout": {"mu_init": 1e-2, "max_iter": 60},
     "shaped": {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 0.1},
     "near": _warm(1e-6, 1e-8),
+    "brief": _warm(1e-6, 1e-8) | {"max_iter": 80},
     "at": _warm(1e-11, 1e-16),
 }
-"""Options for a start that is a guess, a guess whose shape must survive the first barrier,
-near a solution, or at one."""
+"""Options for each kind of start: a guess; a guess that is given up early; a guess whose shape must
+survive the first barrier; near a solution; near one that may not exist; and at one."""
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import casadi
 
+from nlpmodel.model import wear
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments
 from nlpmodel.values import normal
@@ -32,6 +33,7 @@ class Floor(NamedTuple):
 
 _PARTS = ("operating", "maintenance", "overhaul", "salvage")
 ORIGIN = ("condition", "output", "condition_variance", "output_variance", "covariance")
+NEVER_BELOW = "requirements.never_below_probability"
 DOWNTIME = ("overhaul.duration", "costs.downtime")
 SCENARIO_KEYS = (
     *(f"machine.{name}" for name in ("degradation_rate", "volatility", "output_rate")),
@@ -43,14 +45,23 @@ SCENARIO_KEYS = (
     "costs.discount_rate",
     "horizon.min",
     *DOWNTIME,
+    NEVER_BELOW,
 )
-PROBABILITIES = ("requirements.condition_probability", "requirements.output_probability")
-"""These two enter as normal scores."""
+WEAR = ("today.wear_factor", "today.wear_spread", "today.condition_by_wear", "today.output_by_wear")
+PROBABILITIES = (
+    "requirements.condition_probability",
+    "requirements.output_probability",
+    NEVER_BELOW,
+)
+"""These enter as normal scores."""
+NOT_ASKED = -40.0
+"""The score of a probability that is left out."""
 RELAXABLE = (*PROBABILITIES, "requirements.min_condition", "requirements.min_output", "horizon.min")
 KEYS = (
     *SCENARIO_KEYS,
     *("scale.time", "scale.cost", *(f"scale.{name}" for name in Moments._fields)),
-    "wait",
+    *WEAR,
+    *("wait", "fast", "risk.sharpness", "risk.slope"),
     *("spare.condition", "spare.output", "epsilon", "beta"),
     *(f"relax.{key}" for key in RELAXABLE),
 )
@@ -63,7 +74,14 @@ def numbers(scenario: Scenario, scales: Scales) -> dict[str, float]:
     scenario = scenario.model_copy(update={"today": origin})
     for key in SCENARIO_KEYS:
         value = scenario.value(key) or 0.0  # a cost given as a function has no terms
-        values[key] = normal.quantile(value) if key in PROBABILITIES else value
+        values[key] = (
+            (normal.quantile(value) if value else NOT_ASKED) if key in PROBABILITIES else value
+        )
+    if scenario.wear:
+        values["fast"] = wear.fast(scenario)
+        values |= zip(
+            WEAR, (*scenario.wear, origin.condition_by_wear, origin.output_by_wear), strict=True
+        )
     values["horizon.min"] -= origin.time
     values["wait"] = scenario.first_start - origin.time
     values["scale.time"], values["scale.cost"] = scales.time, scales.cost
@@ -86,6 +104,11 @@ class Symbols:
         self.machine = section(Machine, "machine")
         self.overhaul = section(Overhaul, "overhaul")
         self.origin = Moments(*(values[f"today.{name}"] for name in ORIGIN))
+        self.wear_factor, self.wear_spread, *slopes = (values[key] for key in WEAR)
+        self.by_wear = slopes[0], slopes[1]
+        self.fast = values["fast"]
+        self.never_below = values[NEVER_BELOW]
+        self.sharpness, self.slope = values["risk.sharpness"], values["risk.slope"]
         self.wait = values["wait"]
         self.min_life = values["horizon.min"]
         self.epsilon, self.beta = values["epsilon"], values["beta"]

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.model import wear
+from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
 from nlpmodel.nlp import effort_cost, ipopt, parameters
 from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.nlp.interval import EQUALITIES, Shape
+from nlpmodel.nlp.margins import Margins, widths
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.program import Program, program_of
+from nlpmodel.nlp.solution import Decisions, Solution, parameter_vector
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Quadratic, Scenario
 from nlpmodel.values.schedule import Array
@@ -22,11 +25,6 @@ SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""
 LONGEST = 1e3
 """Without a horizon.max, no interval outlasts horizon.min by more than this many decay times."""
-
-
-class Decisions(NamedTuple):
-    durations: Array  # interval
-    efforts: Array  # interval, level
 
 
 class Noise(NamedTuple):
@@ -38,33 +36,6 @@ class Noise(NamedTuple):
     """In every interval, and by enough that its CDF is no step."""
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Where one run of IPOPT ended. Only the verification can make a plan of it."""
-
-    shape: Shape
-    values: Mapping[str, float]
-    variables: Array  # interval, variable
-    bound_multipliers: Array
-    multipliers: Mapping[str, Array]
-    objective: float
-    status: str
-    iterations: int
-
-    @property
-    def converged(self) -> bool:
-        return self.status in ipopt.CONVERGED
-
-    @property
-    def cost(self) -> float:
-        return self.objective * self.values["scale.cost"]
-
-    @property
-    def decisions(self) -> Decisions:
-        durations = self.variables[:, 0] * self.values["scale.time"]
-        return Decisions(durations, self.variables[:, self.shape.efforts])
-
-
 class Problem:
     """A scenario with one number of overhauls."""
 
@@ -72,11 +43,24 @@ class Problem:
         self.scenario, origin = scenario, scenario.origin
         self.intervals = scenario.counts[0] - origin.overhauls + 1
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
-        check_size(self.intervals, levels, nodes)
+        check_size(scenario, self.intervals, nodes)
         discounted, stops = scenario.costs.discount_rate > 0, scenario.overhaul.duration > 0
         self.shape = Shape(
-            "quantile", levels, nodes, effort_cost.traced(scenario), discounted, stops
+            "quantile",
+            levels,
+            nodes,
+            effort_cost.traced(scenario),
+            discounted,
+            stops,
+            wear.machines_needed(scenario),
+            scenario.requirements.never_below_probability is not None,
         )
+        self.fast = wear.fast(scenario)
+        self.margins: Margins[Array] | None = None
+        if self.shape.corrected:
+            self.margins = Margins(
+                *(np.zeros((self.intervals, w)) for w in widths(self.shape.points))
+            )
         if self.shape.effort_cost:
             effort_cost.refuse_jumps(self.shape.effort_cost, max_effort)
 
@@ -89,7 +73,10 @@ class Problem:
         self.min_life = max(scenario.horizon.min - self.spent, float(self.shortest.sum()))
         self.max_life = (scenario.horizon.max or math.inf) - self.spent
         self.no_room = bool(self.max_life <= self.shortest.sum() * (1 + 1e-12))
-        self.decay_time = 1 / (scenario.machine.degradation_rate * (1 - max_effort))
+        usual_wear = scenario.machine.degradation_rate * (
+            scenario.wear.factor if scenario.wear else 1
+        )
+        self.decay_time = 1 / (usual_wear * (1 - max_effort))
         endless = self.min_life + LONGEST * self.decay_time
         self.longest = endless if math.isinf(self.max_life) else 2 * self.max_life + self.min_life
 
@@ -123,20 +110,40 @@ class Problem:
         )
 
     def states(self, decisions: Decisions) -> Array:
-        """The moments and the elapsed time at every shooting node."""
-        machine, segments = self.scenario.machine, self.shape.levels * self.shape.nodes
-        steps = np.repeat(decisions.durations / segments, segments)
-        rates = np.repeat(decisions.efforts.ravel(), self.shape.nodes) * machine.degradation_rate
-        moments, overhaul = Moments.of(self.scenario.origin), jump(self.scenario.overhaul)
-        nodes = []
-        for k, step in enumerate(np.transpose(flow(machine, rates, steps)).tolist(), start=1):
-            nodes.append(moments)
-            moments = Transition(*step).apply(moments)
-            if k % segments == 0:
-                moments = overhaul.apply(moments)
+        """At every shooting node: each machine's moments, and the elapsed time."""
+        steps = np.repeat(decisions.durations / (segments := self.shape.points - 1), segments)
         stopped = np.arange(len(steps)) // segments * self.scenario.overhaul.duration
         stopped += self.scenario.first_start - self.scenario.origin.time
-        return np.column_stack([nodes, np.cumsum(steps) - steps + stopped])
+        starts = self._courses(decisions)[:, :, :-1].reshape(self.shape.machines, len(steps), -1)
+        return np.column_stack([*starts, np.cumsum(steps) - steps + stopped])
+
+    def at_points(self, decisions: Decisions) -> Moments:
+        """The moments that the rows see, as arrays by interval and point."""
+        each = [Moments(*np.moveaxis(course, -1, 0)) for course in self._courses(decisions)]
+        return wear.as_one_normal(each, self.fast)
+
+    def _courses(self, decisions: Decisions) -> Array:
+        """The moments by machine, interval and point."""
+        scenario, segments = self.scenario, self.shape.points - 1
+        steps = np.repeat(decisions.durations / segments, segments)
+        efforts, overhaul = (
+            np.repeat(decisions.efforts.ravel(), self.shape.nodes),
+            jump(scenario.overhaul),
+        )
+        points = []
+        for z in [*wear.rule(self.shape.machines)[0], self.fast][: self.shape.machines]:
+            machine, moments = scenario.machine, Moments.of(origin := scenario.origin)
+            if scenario.wear:
+                machine = worn(machine, scenario.wear.factor * math.exp(scenario.wear.spread * z))
+                moments = wear.origin_of(
+                    moments, (origin.condition_by_wear, origin.output_by_wear), z
+                )
+            flows = flow(machine, efforts * machine.degradation_rate, steps)
+            for k, step in enumerate(np.transpose(flows).tolist()):
+                if k % segments == 0:
+                    points.append(moments := overhaul.apply(moments) if k else moments)
+                points.append(moments := Transition(*step).apply(moments))
+        return np.reshape(points, (self.shape.machines, self.intervals, self.shape.points, -1))
 
     def _noise(self) -> Noise:
         scenario, overhaul = self.scenario, self.scenario.overhaul
@@ -165,7 +172,8 @@ class Problem:
         time = max(time, min(to_produce, self.decay_time), min(0.01 * self.decay_time, 100 * time))
         with np.errstate(all="ignore"):
             even = self.states(self.spread(np.ones(self.intervals), 0.5))
-        mean, _, variance, *_ = np.minimum(np.abs(np.nan_to_num(even)), 1e100).mean(axis=0).tolist()
+        typical = np.minimum(np.abs(np.nan_to_num(even)), 1e100).mean(axis=0).tolist()
+        mean, _, variance, *_ = typical[len(Moments._fields) * ((self.shape.machines - 1) // 2) :]
         x = max(mean, machine.initial_condition)
         variance += machine.volatility**2 * min(time, self.decay_time)
         variance = max(variance, (1e-4 * x) ** 2)
@@ -204,13 +212,16 @@ class Problem:
         *,
         warm: str | None = None,
         bounds: tuple[Array, Array] | None = None,
+        margins: Margins[Array] | None = None,
     ) -> Solution:
         """One run from a guess, or from a solution with its multipliers.
 
-        ``values`` overrides parameters; ``warm`` is a key of ``ipopt.STARTS``.
+        ``values`` overrides parameters; ``warm`` is a key of ``ipopt.STARTS``. The margins are by
+        default those of the solution.
         """
         shape = shape or self.shape
         values = {**self.values, **(values or {})}
+        margins = margins or (start.margins if isinstance(start, Solution) else self.margins)
         program = self.program(shape)
         lower, upper = bounds or self.bounds(shape)
         row_lower, row_upper = self._row_bounds(program, values)
@@ -225,7 +236,7 @@ class Problem:
             solver = ipopt.solver_of(program, warm)
             result = solver(
                 x0=variables.ravel().tolist(),
-                p=list(values.values()),
+                p=parameter_vector(values, margins),
                 lbx=lower.ravel().tolist(),
                 ubx=upper.ravel().tolist(),
                 lbg=row_lower.tolist(),
@@ -246,6 +257,7 @@ class Problem:
             float(found["f"][0]),
             stats["return_status"],
             iterations,
+            margins,
         )
         if shape.effort_cost and not shape.relaxed and solution.status in ipopt.STALLED:
             most = self.scenario.maintenance.max_effort
@@ -255,12 +267,12 @@ class Problem:
     def rows(self, shape: Shape, variables: Array, values: Mapping[str, float]) -> dict[str, Array]:
         """The NLP's rows at a point, by name."""
         with ipopt.exclusive():
-            return self.program(shape).evaluate(variables, list(values.values()))
+            return self.program(shape).evaluate(variables, parameter_vector(values, self.margins))
 
     def lagrangian_gradients(self, at: Solution) -> tuple[dict[str, float], Array]:
         """In each parameter, and in the variables; the bounds are no part of this Lagrangian."""
         program = self.program(replace(at.shape, discounted=True))  # a rate of 0 has a slope too
-        values = list(at.values.values())
+        values = parameter_vector(at.values, at.margins)
         with ipopt.exclusive():
             in_p, in_z = program.lagrangian_gradients(at.variables, values, at.multipliers)
         return dict(zip(at.values, in_p.tolist(), strict=True)), in_z
@@ -274,7 +286,10 @@ class Problem:
         variables[:, 0] = decisions.durations / self.scales.time
         variables[:, shape.efforts] = decisions.efforts
         with np.errstate(all="ignore"):
-            states = self.states(decisions) / [*self.scales.moments, self.scales.time]
+            states = self.states(decisions) / [
+                *self.scales.moments * shape.machines,
+                self.scales.time,
+            ]
         variables[:, shape.states] = np.nan_to_num(states).reshape(self.intervals, -1)
         return variables
 
@@ -291,14 +306,14 @@ class Problem:
         return lower, upper
 
 
-def check_size(intervals: int, levels: int, nodes: int) -> None:
+def check_size(scenario: Scenario, intervals: int, nodes: int) -> None:
     limits.whole_number("nodes", nodes, 1, limits.NODES)
-    if (
-        levels * nodes > limits.SEGMENTS_PER_INTERVAL
-        or intervals * levels * nodes > limits.SEGMENTS
-    ):
+    levels = scenario.maintenance.levels
+    most = limits.SEGMENTS_WITH_SPREAD if scenario.wear else limits.SEGMENTS
+    if levels * nodes > limits.SEGMENTS_PER_INTERVAL or intervals * levels * nodes > most:
         raise ScenarioError(
             f"{intervals:,} intervals with {levels} maintenance.levels and {nodes} nodes each are "
             f"past the limit of {limits.SEGMENTS_PER_INTERVAL} shooting segments an interval and "
-            f"{limits.SEGMENTS:,} in all. Use fewer nodes or levels."
+            f"{most:,} in all{' with a wear spread' * bool(scenario.wear)}. "
+            "Use fewer nodes or levels."
         )

@@ -18,6 +18,7 @@ import numpy as np
 from nlpmodel.model.algebra import Value
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.interval import OBJECTIVE, Shape, interval_of
+from nlpmodel.nlp.margins import widths
 from nlpmodel.nlp.terms import Term
 from nlpmodel.values.schedule import Array
 
@@ -32,7 +33,9 @@ class Program:
         self.row_count: int = to_g.size1()
 
         x = casadi.MX.sym("x", shape.width * intervals)
-        p = casadi.MX.sym("p", len(parameters.KEYS))
+        margins = sum(widths(shape.points)) * shape.corrected
+        p = casadi.MX.sym("p", len(parameters.KEYS) + margins * intervals)
+        each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
         z = casadi.reshape(x, shape.width, intervals)
 
@@ -42,20 +45,28 @@ class Program:
         def block_diagonal(blocks: Value, block: casadi.Sparsity) -> Value:
             return casadi.sparsity_cast(blocks, casadi.diagcat(*[block] * intervals))
 
-        f, g = rows_of(interval.values.map(intervals)(z, p))
+        f, g = rows_of(interval.values.map(intervals)(z, each))
         self.nlp = {"x": x, "p": p, "f": f, "g": g}
 
-        terms, blocks = interval.jacobian.map(intervals)(z, p)
+        terms, blocks = interval.jacobian.map(intervals)(z, each)
         f, g = rows_of(terms)
         jacobian = block_diagonal(blocks, interval.jacobian.sparsity_out(1))
         gradient = casadi.densify(casadi.mtimes(to_f, jacobian)).T
-        blocks = interval.hessian.map(intervals)(z, p, self._weights(casadi.vertcat(sigma, lam)))
+        blocks = interval.hessian.map(intervals)(z, each, self._weights(casadi.vertcat(sigma, lam)))
         hessian = block_diagonal(blocks, interval.hessian.sparsity_out(0))
         self.derivatives = {
             "grad_f": casadi.Function("grad_f", [x, p], [f, gradient]),
             "jac_g": casadi.Function("jac_g", [x, p], [g, casadi.mtimes(to_g, jacobian)]),
             "hess_lag": casadi.Function("hess_lag", [x, p, sigma, lam], [hessian]),
         }
+
+    def _by_interval(self, p: Value) -> Value:
+        """``p`` holds the parameters that all intervals share, then any margins of each in turn."""
+        if not self.shape.corrected:
+            return p
+        shared, own = p[: len(parameters.KEYS)], p[len(parameters.KEYS) :]
+        columns = casadi.repmat(shared, 1, self.intervals), casadi.reshape(own, -1, self.intervals)
+        return casadi.vertcat(*columns)
 
     def _weights(self, multipliers: Value) -> Value:
         """The weight of each interval's terms in the Lagrangian, a column an interval."""
@@ -78,8 +89,10 @@ class Program:
     ) -> tuple[Array, Array]:
         """In the parameters, and in each interval's variables."""
         weights = self._weights(casadi.DM(np.append(1.0, self.stack(multipliers))))
-        in_p, in_z = self._interval.gradients.map(self.intervals)(z.T, p, weights)
-        return in_p.full().sum(axis=1), in_z.full().T
+        in_p, in_z = self._interval.gradients.map(self.intervals)(
+            z.T, self._by_interval(casadi.DM(p)), weights
+        )
+        return in_p.full().sum(axis=1)[: len(parameters.KEYS)], in_z.full().T
 
 
 program_of = lru_cache(maxsize=64)(Program)

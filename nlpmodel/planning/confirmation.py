@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.checks.verification import Verification, verify
-from nlpmodel.nlp.problem import Decisions, Problem, Solution
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.planning.rounding import ON_BOUND, schedule_of
 from nlpmodel.values.schedule import Schedule
 
 COST_AGREEMENT = 1e-6
 """How closely the NLP's cost must match the verified one, relative to the size of its parts."""
+WITH_A_SPREAD = 1e-2
+"""The NLP then averages over a few wear factors, and the verification over all."""
 _WIDER_SPARES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
@@ -33,7 +36,8 @@ class Candidate:
     def confirmed(self) -> bool:
         size = sum(map(abs, self.verification.course.cost_parts.values()))
         size = max(size, self.solution.values["scale.cost"])
-        agrees = abs(self.solution.cost - self.cost) <= COST_AGREEMENT * size
+        allowed = COST_AGREEMENT if self.solution.shape.machines == 1 else WITH_A_SPREAD
+        agrees = abs(self.solution.cost - self.cost) <= allowed * size
         return self.solution.converged and agrees and not self.verification.violations
 
 

@@ -17,11 +17,13 @@ from nlpmodel.values.scenario import Scenario
 Outcome = Plan | NoPlan | SolverError
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
+WHOLE_LIFE = "never_below_probability"
+"""It takes time to compute, so it is a last column, and only where it is a requirement."""
 
 
 def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Plan:
     """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
-    check_size(scenario.counts[-1] + 1, scenario.maintenance.levels, settings.nodes)
+    check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
     outcomes = {count: _outcome(scenario, count, settings) for count in scenario.counts}
     plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, Plan)}
     if not plans:
@@ -35,7 +37,8 @@ def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Pl
     if isinstance(scenario.overhaul.count, int):
         return replace(plans[best], scenario=scenario)
     rows = [{"count": count, **_row(outcome)} for count, outcome in outcomes.items()]
-    counts = table.from_rows(rows, ("count", "status", *FIGURES, "proven"))
+    last = [WHOLE_LIFE] if scenario.requirements.never_below_probability else []
+    counts = table.from_rows(rows, ("count", "status", *FIGURES, "proven", *last))
     return replace(
         plans[best],
         scenario=scenario,
@@ -53,9 +56,14 @@ def _outcome(scenario: Scenario, count: int, settings: Settings) -> Outcome:
         return error
 
 
+def figures(plan: Plan) -> dict[str, float]:
+    last = [WHOLE_LIFE] if plan.scenario.requirements.never_below_probability else []
+    return {name: getattr(plan, name) for name in (*FIGURES, *last)}
+
+
 def _row(outcome: Outcome) -> dict[str, Any]:
     if isinstance(outcome, Plan):
-        return {"status": "solved", **{name: getattr(outcome, name) for name in FIGURES}}
+        return {"status": "solved", **figures(outcome)}
     if isinstance(outcome, NoPlan):
         return {"status": "infeasible", "proven": outcome.proven}
     return {"status": "failed"}

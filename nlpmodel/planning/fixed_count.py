@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
-from nlpmodel.checks.verification import TYPED, verify
+from nlpmodel.checks.chances import TYPED
+from nlpmodel.checks.verification import verify
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp.forms import FORMS
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
@@ -65,16 +67,13 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
         raise InfeasibleError(diagnosis)
 
     for optimum in found.optima:
-        if settings.epsilon and settings.beta and problem.noise.has_cdf:
+        if settings.epsilon and settings.beta and not transcription.obstacle(problem):
             return _fixed_transcription(problem, settings, found, settings.epsilon, settings.beta)
         if candidate := finish(problem, optimum, settings):
             return _plan(problem, settings, found, candidate)
         if candidate := confirm(problem, optimum):
-            reason = (
-                "did not converge"
-                if problem.noise.has_cdf
-                else "has no CDF where there is no noise"
-            )
+            transcribed = settings.method == "transcription"
+            reason = (transcribed and transcription.obstacle(problem)) or "did not converge"
             note = (
                 f"The {settings.method} form {reason}. This plan is from the quantile form, "
                 "which has the same feasible plans."
@@ -90,11 +89,9 @@ def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
 def finish(problem: Problem, optimum: Solution, settings: Settings) -> Candidate | None:
     """A quantile optimum, solved again in the form asked for. The CDF is too flat to search in."""
     if settings.method == "transcription":
-        return (
-            transcription.drive(problem, optimum, settings.epsilon)
-            if problem.noise.has_cdf
-            else None
-        )
+        if transcription.obstacle(problem):
+            return None
+        return transcription.drive(problem, optimum, settings.epsilon)
     if settings.method != optimum.shape.form:
         optimum = problem.solve(optimum, problem.in_form(settings.method), optimum.values)
     return confirm(problem, optimum)
@@ -133,7 +130,7 @@ def _plan(
     record = {
         "form": solution.shape.form,
         "starts": found.runs,
-        "distinct_optima": len(found.optima),
+        "distinct_optima": max(len(found.optima), found.met),
         "iterations": problem.iterations,
         "nodes": settings.nodes,
         "epsilon": solution.values["epsilon"] or None,

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import islice
 
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.problem import Problem, Solution
-from nlpmodel.planning import starts
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
+from nlpmodel.planning import correction, starts
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 _STARTS, LONG = 4, 100
@@ -42,7 +43,14 @@ def ease(
             break
         if last.converged and problem.intervals > LONG:
             break
-    return min((run for run in runs if run.converged), key=slack, default=None)
+    best = min((run for run in runs if run.converged), key=slack, default=None)
+    return best if best is None or (best := correction.settle(problem, best)).converged else None
+
+
+def resume(problem: Problem, eased: Solution) -> Solution:
+    """A run for the least cost, from a plan that needed no easing and with its margins."""
+    risk = {key: value for key, value in eased.values.items() if key.startswith("risk.")}
+    return problem.solve(eased.decisions, values=risk, warm="shaped", margins=eased.margins)
 
 
 def slack(solution: Solution) -> float:

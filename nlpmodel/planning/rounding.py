@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from nlpmodel.nlp.problem import Decisions, Problem
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Decisions
 from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
 
 ON_BOUND = 1e-7

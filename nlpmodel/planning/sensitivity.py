@@ -1,11 +1,19 @@
 """What drives the cost, as a table and in words."""
 
+from functools import lru_cache
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.nlp import parameters
 from nlpmodel.nlp.envelope import derivatives
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.parameters import PROBABILITIES
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
+from nlpmodel.planning import correction
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.table import Table, from_rows, rows
 from nlpmodel.values.words import money
 
+_STEP = 1e-4
 _IDLE = 1e-8
 """A bound whose derivative is under this share of the cost's scale holds nothing back."""
 _PRICED = {
@@ -24,6 +32,8 @@ def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
     found = []
     for key, derivative in derivatives(problem, solution).items():
         value = scenario.value(key)
+        if problem.shape.corrected and value and derivative and not key.startswith("costs."):
+            derivative = _with_corrections(problem, solution, key, derivative)
         bound = key in _PRICED or key.startswith("requirements.")
         size = min(value, 1 - value) if key.endswith("probability") else abs(value)
         if bound and size and abs(derivative) * size < _IDLE * problem.scales.cost:
@@ -36,13 +46,41 @@ def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
     return from_rows(found, found[0])
 
 
+def _with_corrections(problem: Problem, solution: Solution, key: str, fallback: float) -> float:
+    """The margins move with the key, which the multipliers do not know. So take a small step."""
+    value = problem.scenario.value(key)
+    step = _STEP * (min(value, 1 - value) if key in PROBABILITIES else value)
+    step *= -1 if fallback * value > 0 else 1  # toward the cheaper side, which has a plan
+    try:
+        moved = _cost_after(problem, solution, {key: value + step})
+    except ScenarioError:  # the key is at the end of its range
+        return fallback
+    return fallback if moved is None else (moved - _baseline(problem, solution)) / step
+
+
+def _cost_after(problem: Problem, solution: Solution, changes: dict[str, float]) -> float | None:
+    other = Problem(problem.scenario.replace(changes), problem.shape.nodes)
+    other.scales, other.shape, other.fast = problem.scales, problem.shape, problem.fast
+    values = parameters.numbers(other.scenario, problem.scales)
+    values |= {
+        k: v for k, v in solution.values.items() if k.startswith(("risk.", "spare.", "fast"))
+    }
+    run = other.solve(solution, values=values, warm="near")
+    run = correction.once(other, run) if run.converged else run
+    return run.cost if run.converged else None
+
+
+@lru_cache(maxsize=1)
+def _baseline(problem: Problem, solution: Solution) -> float:
+    return _cost_after(problem, solution, {}) or solution.cost
+
+
 def prices(scenario: Scenario, sensitivities: Table) -> list[str]:
     """A sentence for each requirement and bound that holds the plan back."""
     by_key = {row["parameter"]: row for row in rows(sensitivities)}
     sentences = []
-    for name in ("condition", "output"):
-        row = by_key[f"requirements.{name}_probability"]
-        if row["derivative"] > 0:
+    for key, name in zip(PROBABILITIES, ("condition", "output", "whole-life"), strict=True):
+        if (row := by_key.get(key)) and row["derivative"] > 0:
             points = 1.0
             while points / 100 > (1 - row["value"]) / 2:  # there is no whole point left to buy
                 points /= 10

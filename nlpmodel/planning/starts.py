@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlpmodel.nlp.problem import Decisions, Problem
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Decisions
 from nlpmodel.values.schedule import Indices
 
 CHOSEN = 6

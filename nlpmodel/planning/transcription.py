@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning.confirmation import Candidate, confirm
 
 SETTLED = 5e-5
@@ -16,8 +17,18 @@ SETTLED = 5e-5
 _RUNGS, _CUTS = 5, 12
 
 
-def first_epsilon(required: float) -> float:
+def obstacle(problem: Problem) -> str | None:
+    """Why (49) cannot stand for this scenario's requirement, to follow "The transcription form"."""
+    if problem.shape.whole_life:
+        return "bounds each instant, so it cannot impose never_below_probability"
+    if problem.scenario.wear:
+        return "needs a normal condition, which machine.wear_spread does not give"
+    return None if problem.noise.has_cdf else "has no CDF where there is no noise"
+
+
+def first_epsilon(problem: Problem) -> float:
     """Wider than 1 - p, the smoothing would count even a certain instant as a breach."""
+    required = problem.scenario.requirements.each_instant
     return float(f"{min(1e-2, 0.2 * min(required, 1 - required)):.2g}")
 
 
@@ -41,7 +52,7 @@ def solve_fixed(problem: Problem, optimum: Solution, epsilon: float, beta: float
 
 def drive(problem: Problem, optimum: Solution, epsilon: float | None = None) -> Candidate | None:
     """Lower beta until constraint (45) truly holds; then epsilon, until the cost has settled."""
-    widest = first_epsilon(problem.scenario.requirements.condition_probability)
+    widest = first_epsilon(problem)
     best = None
     for rung in [epsilon] if epsilon else [widest / 10**k for k in range(_RUNGS)]:
         candidate = _lower_beta(problem, optimum, rung)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from nlpmodel.nlp.problem import Problem, Solution, check_size
-from nlpmodel.planning import counts, starts, transcription
+from nlpmodel.nlp.problem import Problem, check_size
+from nlpmodel.nlp.solution import Solution
+from nlpmodel.planning import correction, counts, starts, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
@@ -57,7 +58,7 @@ def compare(
 ) -> Comparison:
     levels = scenario.maintenance.levels
     for count in nodes or ():
-        check_size(scenario.counts[-1] + 1, levels, count)
+        check_size(scenario, scenario.counts[-1] + 1, count)
     for epsilon in epsilons or [1e-2]:
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)
@@ -100,10 +101,10 @@ def _settings(
         yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
 
     method = {"method": "transcription"}
-    if not problem.noise.has_cdf:
+    if transcription.obstacle(problem):
         yield problem, {**method, "start": OPTIMUM}, lambda: None
         return
-    widest = transcription.first_epsilon(problem.scenario.requirements.condition_probability)
+    widest = transcription.first_epsilon(problem)
     for rung, epsilon in enumerate(epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]):
         ladder = betas or _ladder(transcription.shortfall(problem, optimum, epsilon), epsilon)
         if rung == 0:
@@ -128,6 +129,8 @@ def _measure(
     program = problem.program(problem.in_form(setting["method"]))  # built before the clock starts
     before, began = problem.iterations, time.perf_counter()
     outcome = run()
+    if isinstance(outcome, Solution):
+        outcome = correction.settle(problem, outcome)
     row = setting | {
         "nodes": problem.shape.nodes,
         "status": "failed",
@@ -157,13 +160,15 @@ def _measure(
 
 def _notes(problem: Problem, plan: Plan) -> Iterator[str]:
     checked = plan.workings.verification
-    if not checked.condition.binding:
+    if not (checked.whole_life and checked.whole_life.binding) and not checked.condition.binding:
         subject = "The condition's constraint does not bind"
         yield (
             f"{subject if checked.output.binding else 'No probability constraint binds'} in this "
             "scenario, so the forms cannot differ here in the plan that they reach."
         )
-    if not problem.noise.has_cdf:
-        yield "Without noise there is no CDF to integrate, so the transcription has no result."
+    if obstacle := transcription.obstacle(problem):
+        yield f"The transcription {obstacle}; it has no result here."
+    if problem.shape.corrected:
+        yield "Each row includes the runs that bring its margins in line with the exact check."
     if len(plan.scenario.counts) > 1:
         yield f"Every row has the best count of overhauls, {problem.scenario.counts[0]}."

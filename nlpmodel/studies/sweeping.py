@@ -25,7 +25,6 @@ from nlpmodel.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULTS = ("status", *counts.FIGURES, "overhauls", "message")
 Row = dict[str, Any]
 
 
@@ -63,6 +62,13 @@ class Grid:
             yield dict(zip(self.axes, values, strict=True))
 
     @property
+    def results(self) -> tuple[str, ...]:
+        """The columns that follow the varied keys."""
+        asked = self.scenario.requirements.never_below_probability
+        last = [counts.WHOLE_LIFE] if asked or counts.WHOLE_LIFE in repr(self.axes) else []
+        return ("status", *counts.FIGURES, "overhauls", "message", *last)
+
+    @property
     def fingerprint(self) -> str:
         """Of all that a row depends on, beside its own point."""
         tables = self.scenario.to_dict()
@@ -98,7 +104,7 @@ def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
         return {"status": "failed", "message": " ".join(str(error).split())}
     return {
         "status": "solved",
-        **{name: getattr(plan, name) for name in counts.FIGURES},
+        **counts.figures(plan),
         "overhauls": plan.overhauls,
         "message": " ".join(plan.warnings) or None,
     }

@@ -3,12 +3,12 @@
 import csv
 from pathlib import Path
 
-from nlpmodel.planning.counts import FIGURES
-from nlpmodel.studies.sweeping import RESULTS, Grid, Row
+from nlpmodel.planning.counts import FIGURES, WHOLE_LIFE
+from nlpmodel.studies.sweeping import Grid, Row
 from nlpmodel.writing import output
 from nlpmodel.writing.formats import csv_line
 
-_TYPES = dict.fromkeys(FIGURES, float) | {"overhauls": int}
+_TYPES = dict.fromkeys((*FIGURES, WHOLE_LIFE), float) | {"overhauls": int}
 
 
 class Journal:
@@ -16,7 +16,7 @@ class Journal:
 
     def __init__(self, folder: Path, grid: Grid) -> None:
         self.path = folder / f"sweep.unfinished-{grid.fingerprint}.csv"
-        self._columns = [*grid.axes, *RESULTS]
+        self._results, self._columns = grid.results, [*grid.axes, *grid.results]
 
     @staticmethod
     def key(point: Row) -> tuple[str, ...]:
@@ -31,8 +31,12 @@ class Journal:
         for line in saved.split("\n")[1:-1] if saved.startswith(header) else []:
             try:
                 cells = next(csv.reader([line]))
-                point, results = cells[: -len(RESULTS)], cells[-len(RESULTS) :]
-                row = {n: _TYPES.get(n, str)(c) for n, c in zip(RESULTS, results, strict=True) if c}
+                point, results = cells[: -len(self._results)], cells[-len(self._results) :]
+                row = {
+                    n: _TYPES.get(n, str)(c)
+                    for n, c in zip(self._results, results, strict=True)
+                    if c
+                }
             except (ValueError, csv.Error):
                 continue
             if len(cells) == len(self._columns) and "status" in row:

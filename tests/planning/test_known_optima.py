@@ -1,6 +1,7 @@
 """Known answers. The costs are from tests/cases, unless a test says otherwise."""
 
 import math
+import re
 
 import casadi
 import numpy as np
@@ -19,7 +20,9 @@ ONE_START = (
     "steady_20",
     "no_noise",
 )
-DRAWN = [name for name, cost in BEST_KNOWN.items() if name[1:].isdigit() and cost is not None]
+DRAWN = [
+    name for name, cost in BEST_KNOWN.items() if re.match(r"[cx]\d", name) and cost is not None
+]
 
 
 def assert_within_bounds_exactly(plan):

@@ -7,6 +7,7 @@ from itertools import islice
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.nlp import parameters
+from nlpmodel.nlp.parameters import NEVER_BELOW
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
@@ -17,7 +18,7 @@ from nlpmodel.values import limits
 
 Changes = dict[str, float]
 _KEYS = {
-    "condition": ("requirements.condition_probability", "requirements.min_condition"),
+    "condition": ("requirements.condition_probability", NEVER_BELOW, "requirements.min_condition"),
     "output": ("requirements.output_probability", "requirements.min_output"),
 }
 _COUNTS_TRIED = 4
@@ -44,6 +45,12 @@ def explain(problem: Problem) -> Diagnosis:
         remedies += [remedy] if remedy else []
     findings = [_verdict(at_fault, proof)]
     findings += [_most(problem, key, value) for key, value in reachable.items()]
+    if (
+        not remedies
+        and at_fault == ["condition"]
+        and (both := _reach(problem, _KEYS["condition"][:2])[1])
+    ):
+        remedies.append(both)
     if not remedies:  # no one change will do
         for name in at_fault:
             for key in _KEYS[name]:
@@ -64,7 +71,7 @@ def _other(requirement: str) -> str:
 
 def _possible(problem: Problem, requirement: str) -> bool:
     """Whether the search finds a plan for this requirement alone."""
-    floor = _KEYS[requirement][1:]
+    floor = _KEYS[requirement][-1:]
     return relaxation.needs_no_easing(relaxation.ease(problem, floor, without=_other(requirement)))
 
 
@@ -116,7 +123,8 @@ def _reach(
     problem: Problem, keys: Sequence[str], without: str | None = None
 ) -> tuple[Changes, Changes | None]:
     """The verified values that ``keys`` can reach; and those rounded down, if that has a plan."""
-    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE)
+    asked = all(problem.scenario.value(key) is not None for key in keys)
+    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE) if asked else None
     if solution is None:
         return {}, None
     scenario = problem.scenario
@@ -125,7 +133,13 @@ def _reach(
     checked = verify(scenario, schedule)
     values = {"horizon.min": schedule.replacement}
     for name, chance in (("condition", checked.condition), ("output", checked.output)):
-        values |= zip(_KEYS[name], (chance.probability, chance.level), strict=True)
+        values |= {_KEYS[name][0]: chance.probability, _KEYS[name][-1]: chance.level}
+    if checked.whole_life:  # the floor for that is the one that the NLP was brought to agree on
+        floor = "requirements.min_condition"
+        eased = (
+            solution.values[floor] - relaxation.slack(solution) * solution.values[f"relax.{floor}"]
+        )
+        values |= {NEVER_BELOW: checked.never_below, floor: min(values[floor], eased)}
     reached = {key: values[key] for key in keys if values[key] < scenario.value(key)}
     remedy = {key: _round_down(key, value) for key, value in reached.items()}
     if not all(math.isfinite(value) and abs(value) < 1e40 for value in remedy.values()):

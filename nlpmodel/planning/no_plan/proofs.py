@@ -7,8 +7,9 @@ there is none, nothing is known: a plan may exist or not.
 import math
 from dataclasses import dataclass
 
-from nlpmodel.checks.verification import ROUNDOFF, distinct
-from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.checks.chances import ROUNDOFF
+from nlpmodel.checks.verification import distinct
+from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.values import normal
 
@@ -29,10 +30,11 @@ def find(problem: Problem) -> Proof | None:
         return Proof("horizon", statement)
     if statement := broken_at_start(problem):
         return Proof("condition", f"the floor is already broken at the start. {statement}")
-    means = _means(problem, normal.quantile(problem.scenario.requirements.condition_probability))
-    if _contradictory(problem, means):
+    score = normal.quantile(problem.scenario.requirements.each_instant)
+    if _refuted(problem, score):
         return Proof("condition", _condition(problem))
-    if statement := _output(problem, means):
+    # The output's bound is on a normal's mean, which is no bound on a mixture's quantile.
+    if not problem.scenario.wear and (statement := _output(problem, _means(problem, score))):
         return Proof("output", statement)
     return None
 
@@ -54,11 +56,11 @@ def _horizon(problem: Problem) -> str | None:
 def broken_at_start(problem: Problem) -> str | None:
     origin, asked = problem.scenario.origin, problem.scenario.requirements
     above, deviation = origin.condition - asked.min_condition, math.sqrt(origin.condition_variance)
-    room = above - normal.quantile(asked.condition_probability) * deviation
+    room = above - normal.quantile(asked.each_instant) * deviation
     if room >= -ROUNDOFF.level * abs(asked.min_condition):
         return None
     chance = normal.cdf(above / deviation) if deviation else 0.0
-    reached, required = distinct(round(chance, 12), asked.condition_probability)
+    reached, required = distinct(round(chance, 12), asked.each_instant)
     return (
         f"The condition, {origin.condition:g} on average, is at least {asked.min_condition:g} "
         f"with probability {reached}, where {required} is asked."
@@ -68,7 +70,7 @@ def broken_at_start(problem: Problem) -> str | None:
 def _condition(problem: Problem) -> str:
     """The requirement is refuted. Find the least probability that still is."""
     asked = problem.scenario.requirements
-    refuted = normal.quantile(asked.condition_probability)
+    refuted = normal.quantile(asked.each_instant)
     claim = f"no plan keeps the condition at {asked.min_condition:g} or above for the whole life"
     unknown = _LEAST_SCORE
     if _refuted(problem, unknown):
@@ -76,7 +78,7 @@ def _condition(problem: Problem) -> str:
     while refuted - unknown > 1e-4:
         middle = (refuted + unknown) / 2
         refuted, unknown = (middle, unknown) if _refuted(problem, middle) else (refuted, middle)
-    bound = min(math.ceil(1e3 * normal.cdf(refuted)) / 1e3, asked.condition_probability)
+    bound = min(math.ceil(1e3 * normal.cdf(refuted)) / 1e3, asked.each_instant)
     return f"{claim} with a probability of {bound:.12g} or more."
 
 
@@ -101,7 +103,33 @@ def _output(problem: Problem, means: Means) -> str | None:
 
 def _refuted(problem: Problem, score: float) -> bool:
     """Whether no plan keeps the mean ``score`` standard deviations above the floor."""
-    return _contradictory(problem, _means(problem, score))
+    if problem.scenario.wear is None:
+        return _contradictory(problem, _means(problem, score))
+    fast = _fast_wearer(problem, normal.cdf(score))
+    return fast is not None and _contradictory(fast, _means(fast, 0.0))
+
+
+def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
+    """One machine whose mean condition must keep the floor, if all are to keep it so surely.
+
+    A share 2 (1 - p) of machines wears faster still. Were its mean below the floor, theirs would
+    be too, and more than half of them would be below.
+    """
+    scenario, origin, wear = problem.scenario, problem.scenario.origin, problem.scenario.wear
+    assert wear
+    falls_with_wear = origin.condition_by_wear <= 0 <= scenario.overhaul.offset
+    if (
+        not 0.5 < probability < 1 - 1e-15
+        or not falls_with_wear
+        or scenario.requirements.min_condition <= 0
+    ):
+        return None
+    z = normal.quantile(2 * probability - 1)
+    today = origin.model_copy(
+        update={"condition": origin.given_wear(z)[0], "wear_factor": None, "wear_spread": 0.0}
+    )
+    machine = worn(scenario.machine, wear.factor * math.exp(wear.spread * z))
+    return Problem(scenario.model_copy(update={"machine": machine, "today": today}))
 
 
 def _contradictory(problem: Problem, means: Means) -> bool:

@@ -1,5 +1,6 @@
 """Recognising a cost that falls without bound as the horizon grows."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,8 @@ from nlpmodel.checks.verification import verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.model import costs
 from nlpmodel.model.moments import Moments
-from nlpmodel.nlp.problem import Problem, Solution
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
 
@@ -24,14 +26,17 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
     efforts = np.linspace(0, scenario.maintenance.max_effort, 11).tolist()
     for effort in [] if scenario.costs.discount_rate else efforts:
         variance = machine.volatility**2 / (2 * machine.degradation_rate * (1 - effort))
+        if wear := scenario.wear:  # its mean over machines goes with that of 1 / w
+            variance *= math.exp(wear.spread**2 / 2) / wear.factor
         run_down = Moments(0.0, 0.0, variance, 0.0, 0.0)
         rate = costs.expected(scenario.costs.operating, run_down)
         rate += float(scenario.costs.maintenance(effort))
         if rate < 0 and _can_run_on(problem, best, effort):
             # Given time enough, the output's spread outgrows its mean.
             proven = (variance == 0 or asked.output_probability <= 0.5) and (
-                asked.min_condition + normal.quantile(asked.condition_probability) * variance**0.5
+                asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5
             ) <= 0
+            proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
             return _falling(
                 problem,
                 f"A machine that has run down to nothing still earns {-rate:.6g} a unit of time, "

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlpmodel.checks import integration
+from nlpmodel.checks.chances import scores
 from nlpmodel.checks.integration import MEAN_X, VAR_X
-from nlpmodel.checks.verification import Verification, scores
+from nlpmodel.checks.verification import Verification
 from nlpmodel.planning.confirmation import Candidate
 from nlpmodel.studies.comparison import OPTIMUM, Comparison
 from nlpmodel.values import normal, table
@@ -31,12 +32,15 @@ def draw(comparison: Comparison) -> Figure:
     figure = style.figure(comparison.plan.scenario.name, "the constraint forms compared", 4.6, 10.5)
     left, right = figure.subplots(1, 2)
     _trade_off(left, comparison, ladders)
-    _near_the_worst(right, comparison, next(iter(ladders.values()), []))
+    if comparison.plan.scenario.wear:  # the panel is of a normal condition
+        right.set_visible(False)
+    else:
+        _near_the_worst(right, comparison, next(iter(ladders.values()), []))
     return figure
 
 
 def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
-    required = comparison.plan.scenario.requirements.condition_probability
+    required = comparison.plan.scenario.requirements.each_instant
     axes.set(
         title="The transcription as beta falls, from right to left",
         xlabel="Violation: required less true least probability",

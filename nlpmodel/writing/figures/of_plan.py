@@ -9,6 +9,7 @@ from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import normal, table, words
+from nlpmodel.values.schedule import Array
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
@@ -28,10 +29,8 @@ def at_a_glance(plan: Plan) -> Figure:
     course = plan_tables.trajectory(scenario, plan.workings.verification)
     time, mean = np.array(course["time"]), np.array(course["condition_mean"])
     # The band's lower edge is what the requirement keeps above the floor.
-    reach = abs(normal.quantile(asked.condition_probability)) * np.sqrt(
-        course["condition_variance"]
-    )
-    tail = min(asked.condition_probability, 1 - asked.condition_probability)
+    tail = min(asked.each_instant, 1 - asked.each_instant)
+    low, high = (_level(plan, probability) for probability in (1 - tail, tail))
 
     title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
     title += words.money(plan.cost, scenario.currency, 6) + (
@@ -41,9 +40,7 @@ def at_a_glance(plan: Plan) -> Figure:
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     top.plot(time, mean, color=BLUE, linewidth=1.2 if plan.overhauls < 60 else 0.3, label="Mean")
     band = f"{100 * tail:.6g}% to {100 - 100 * tail:.8g}% band"
-    top.fill_between(
-        time, mean - reach, mean + reach, color=SKY, alpha=0.5, linewidth=0, label=band
-    )
+    top.fill_between(time, low, high, color=SKY, alpha=0.5, linewidth=0, label=band)
     top.axhline(asked.min_condition, color=RED, linestyle="--", label="Floor")
     marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
     if plan.overhauls:
@@ -66,6 +63,17 @@ def at_a_glance(plan: Plan) -> Figure:
     bottom.set_ylim(0, 1.15 * max(scenario.max_rate, schedule.rates.max()) or 1)
     figure.legend(loc="outside lower center", ncols=7, columnspacing=0.9, handlelength=1.5)
     return figure
+
+
+def _level(plan: Plan, probability: float) -> Array:
+    """At each instant, the condition that is kept with this probability."""
+    condition = plan.workings.verification.course.condition
+    with np.errstate(all="ignore"):
+        if plan.scenario.wear and np.isfinite(condition.mean).all():
+            return condition.level(probability)
+        return np.asarray(
+            condition.mean[0] - normal.quantile(probability) * np.sqrt(condition.variance[0])
+        )
 
 
 def moment(plan: Plan, name: str) -> Figure:
