@@ -34,3 +34,35 @@ def simulated_log(seed, machines=3, intervals=10, readings=25, **changes):
                 if k < readings:
                     rows.append((f"M{machine}", now, x + noise * rng.standard_normal(), "", rate))
     return pd.DataFrame(rows, columns=["machine", "time", "condition", "event", "maintenance_rate"])
+
+
+PUMP = {
+    "machine.degradation_rate": 0.0035,
+    "machine.volatility": 0.0012,
+    "overhaul.gain": 0.3,
+    "overhaul.offset": 0.76,
+    "overhaul.variance": 0.008**2,
+    "machine.reading_noise": 0.004,
+}
+"""The true numbers of the tutorial's pumps."""
+
+
+def pump_log(seed, machines, spread, overhauls=4):
+    """Readings about once a week. Each pump draws its wear factor; the table's attrs keep them."""
+    k1, k2, gain, offset, variance, noise = PUMP.values()
+    rng, rows = np.random.default_rng(seed), []
+    factors = np.exp(spread * rng.standard_normal(machines))
+    for machine, wear in enumerate(factors):
+        days = np.cumsum(rng.integers(60, 220, size=overhauls)).tolist()
+        x, rate = 1 + 0.004 * rng.standard_normal(), k1 * rng.choice([0, 0.2, 0.4])
+        for day in range(days[-1] + 60):
+            if day in days:
+                x = gain * x + offset + math.sqrt(variance) * rng.standard_normal()
+                rate = k1 * rng.choice([0, 0.2, 0.4])
+                rows.append((f"P{machine}", day, math.nan, "overhaul", rate))
+            elif day == 0 or rng.uniform() < 1 / 7:
+                rows.append((f"P{machine}", day, x + noise * rng.standard_normal(), "", rate))
+            x = x * math.exp(wear * (rate - k1)) + k2 * rng.standard_normal()
+    log = pd.DataFrame(rows, columns=["machine", "time", "condition", "event", "maintenance_rate"])
+    log.attrs["wear"] = factors.tolist()
+    return log

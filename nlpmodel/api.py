@@ -179,7 +179,7 @@ def sweep(
             tell(done, len(grid))
 
     ordered = (point | rows[Journal.key(point)] for point in grid)
-    columns = table.from_rows(ordered, (*grid.axes, *sweeping.RESULTS))
+    columns = table.from_rows(ordered, (*grid.axes, *grid.results))
     result = sweeping.Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.Workings(columns))
     if journal:
         save(result, journal.path.parent)
@@ -209,7 +209,7 @@ def fit(
     elif base is not None:
         scenario, source = load(base, changes), scenario_file.source_of(base)
     read = log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
-    found = estimation.fit(read, scenario.overhaul.duration if scenario else 0.0)
+    found = estimation.fit(read, scenario)
     return fitted_scenario.onto_base(found, scenario, source, changes or {}) if scenario else found
 
 

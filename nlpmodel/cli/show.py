@@ -123,7 +123,9 @@ def _plan(plan: Plan, *more: Listing) -> None:
         wording.requirements(plan),
     ):
         _table(listing)
-    _say(f"\n{wording.EACH_INSTANT}; `nlpmodel simulate` gives it.")
+    _say(f"\n{wording.whole_life(plan)}")
+    if plan.scenario.requirements.never_below_probability is None:
+        _say("To plan for the first figure, set requirements.never_below_probability.")
     if prices := wording.prices(plan):
         _say("", *prices)
     for listing in more:
@@ -132,7 +134,7 @@ def _plan(plan: Plan, *more: Listing) -> None:
 
 
 def _replan(replan: Replan) -> None:
-    _say(replanning.describe(replan.today), "")
+    _say(*replanning.describe(replan.plan.scenario, replan.workings.outlook), "")
     _plan(replan.plan, *([wording.changes(replan)] if replan.first else []))
 
 
@@ -203,9 +205,20 @@ def _fit(fit: Fit) -> None:
         (name, number(e.value, 4), f"{number(e.low, 4)} to {number(e.high, 4)}")
         if e
         else (name, "unknown", "")
-        for name, e in fit.estimates.items()
+        for name, e in (
+            fit.estimates | ({"wear_spread": fit.wear_spread} if len(machines) > 1 else {})
+        ).items()
     ]
     _table(Listing(("Parameter", "Estimate", "95% interval"), list(rows)))
+    if fit.wear_spread:
+        own = [
+            (name, number(rate, 4), f"{number(low, 4)} to {number(high, 4)}")
+            for name, _, rate, low, high in zip(*fit.workings.own_rates.values(), strict=True)
+        ]
+        _table(Listing(("Machine", "Its own rate", "95% interval"), list(own)))
     if fit.restores_to is not None:
         _say(f"\nThe log's overhauls restore the condition to about {number(fit.restores_to, 3)}.")
+    if fit.scenario:
+        widened = (f"{key} = {number(s.value, 3)}" for key, s in fit.workings.settings.items())
+        _say(f"\nTo allow for what the log cannot tell, the scenario has {', '.join(widened)}.")
     _warn(fit.warnings)

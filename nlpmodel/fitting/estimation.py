@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting import likelihood, residual_tests
+from nlpmodel.fitting import likelihood, predictive, random_wear, remarks, residual_tests
 from nlpmodel.fitting.kalman import (
     DIFFUSION,
     GAIN,
@@ -15,22 +17,28 @@ from nlpmodel.fitting.kalman import (
     OVERHAUL_VARIANCE,
     RATE,
     READING_VARIANCE,
+    WEAR_VARIANCE,
     Filter,
 )
 from nlpmodel.fitting.likelihood import Point
+from nlpmodel.fitting.predictive import Evidence, Restoration
+from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.result import KEYS, Fit, Residuals, Workings
-from nlpmodel.values import words
+from nlpmodel.values import table
 from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.log import Log
+from nlpmodel.values.log import History, Log
+from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
+from nlpmodel.values.table import Table
 
-_ROOTED = (DIFFUSION, READING_VARIANCE)
-_VAGUE_GAIN, _UNKNOWN_GAIN = 0.75, 3.0
-"""Widths of the gain's interval. Any real gain lies between 0 and about 2."""
+_ROOTED = (DIFFUSION, READING_VARIANCE, WEAR_VARIANCE)
+_UNKNOWN_GAIN = 3.0
+"""The width of the gain's interval. Any real gain lies between 0 and about 2."""
 
 
-def fit(log: Log, downtime: float = 0.0) -> Fit:
-    """``downtime`` is how long a machine stands still from the time of each overhaul."""
+def fit(log: Log, base: Scenario | None = None) -> Fit:
+    """``base`` says how long an overhaul takes, and how sure a plan must be."""
+    downtime = base.overhaul.duration if base else 0.0
     machines = tuple(machine for machine in log.machines if len(machine.read) > 1)
     pairs = sum(len(machine.read) - 1 for machine in machines)
     model = Filter(machines, downtime) if pairs >= 4 else None
@@ -54,17 +62,25 @@ def fit(log: Log, downtime: float = 0.0) -> Fit:
     if not math.isfinite(best.deviance):
         raise ScenarioError(f"{log.name} cannot be fitted. {RATE_NOT_EFFORT}")
 
-    ranges = likelihood.intervals(model, best, free)
+    wear = random_wear.fit(model, best, free)
+    if wear and wear.gain:
+        model, best, free = wear.model, wear.best, [*free, WEAR_VARIANCE]
+    ranges = _intervals(model, best, free, wear)
     estimates = {name: _estimate(model, best, ranges, k) for k, name in enumerate(KEYS)}
     gain = estimates["gain"]
     width = gain.high - gain.low if gain else math.inf
     if width > _UNKNOWN_GAIN or not estimates["offset"]:
         estimates["gain"] = estimates["offset"] = None
-    restores_to = _restoration(model, best)
+    restoration, spread = _restoration(model, best), _estimate(model, best, ranges, WEAR_VARIANCE)
+    restores_to, own_rates = (
+        restoration.after if restoration else None,
+        _own_rates(model, machines, wear, estimates),
+    )
     warnings = (
         *log.notes,
-        *_about_the_log(log, estimates, restores_to, overhauls, width),
-        *residual_tests.doubts(model, best, free, machines, log),
+        *remarks.about_the_log(log, estimates, restores_to, overhauls, width),
+        *remarks.about_the_machines(wear, spread, own_rates),
+        *residual_tests.doubts(model, best, machines, log),
     )
     scale = model.condition_scale
     residuals = Residuals(
@@ -76,7 +92,47 @@ def fit(log: Log, downtime: float = 0.0) -> Fit:
         best.residuals,
     )
     log_likelihood = -(best.deviance + pairs * math.log(2 * math.pi * scale**2)) / 2
-    return Fit(estimates, restores_to, warnings, log_likelihood, Workings(log, residuals))
+    settings = {}
+    if base and (rate := estimates["degradation_rate"]) and rate.value > 0:
+        covariance = likelihood.covariance(model, best, free) * np.outer(model.units, model.units)
+        evidence = Evidence(
+            model, best.parameters * model.units, covariance, estimates, wear, restoration
+        )
+        settings = predictive.settings(evidence, base)
+    workings = Workings(log, residuals, own_rates, settings)
+    return Fit(estimates, restores_to, warnings, log_likelihood, workings, wear_spread=spread)
+
+
+def _intervals(
+    model: Filter, best: Point, free: list[int], wear: RandomWear | None
+) -> dict[int, tuple[float, float]]:
+    # The overhaul's numbers rest on the overhauls alone, however many readings there are; the
+    # spread on the machines, and so does the rate once they differ.
+    readings, of_overhaul = (len(best.errors), len(free)), (len(model.overhauled), 2)
+    samples = {k: of_overhaul if k in (GAIN, OFFSET, OVERHAUL_VARIANCE) else readings for k in free}
+    if wear is None:
+        return likelihood.intervals(model, best, free, samples)
+    machines = len(wear.rates), 1
+    of_wear = {RATE: machines if wear.clear else readings, WEAR_VARIANCE: machines}
+    rest = {k: sample for k, sample in samples.items() if k not in of_wear}
+    mixed = likelihood.intervals(wear.model, best, sorted({*free, WEAR_VARIANCE}), of_wear)
+    return likelihood.intervals(model, best, free, rest) | mixed
+
+
+def _own_rates(
+    model: Filter,
+    machines: Sequence[History],
+    wear: RandomWear | None,
+    estimates: dict[str, Estimate | None],
+) -> Table:
+    rows: list[dict[str, Any]] = [{"machine": m.name, "readings": len(m.read)} for m in machines]
+    found = [estimates["degradation_rate"]] * (len(rows) == 1)
+    if wear:
+        own = np.outer(wear.rates, [1, 1, 1]) + np.outer(wear.errors, [0, -1.96, 1.96])
+        found = [Estimate(*row) for row in (own * model.units[RATE]).tolist()]
+    for row, rate in zip(rows, found, strict=False):
+        row |= zip(("degradation_rate", "low", "high"), rate or (), strict=False)
+    return table.from_rows(rows, ("machine", "readings", "degradation_rate", "low", "high"))
 
 
 def _starts(model: Filter, free: list[int]) -> list[Array]:
@@ -91,7 +147,15 @@ def _starts(model: Filter, free: list[int]) -> list[Array]:
     spread = scatter * (OVERHAUL_VARIANCE in free)
     return [
         np.array(
-            [rate, share * scatter, gain, (1 - gain) * restored, spread, (1 - share) * scatter / 2]
+            [
+                rate,
+                share * scatter,
+                gain,
+                (1 - gain) * restored,
+                spread,
+                (1 - share) * scatter / 2,
+                0,
+            ]
         )
         for share, gain in ((0.5, 0.5 * (GAIN in free)), (0.99, 0), (0.001, 0))
     ]
@@ -107,59 +171,11 @@ def _estimate(
     return Estimate(*(np.sqrt(values) if k in _ROOTED else values).tolist())
 
 
-def _restoration(model: Filter, best: Point) -> float | None:
+def _restoration(model: Filter, best: Point) -> Restoration | None:
     if not model.overhauled.size:
         return None
     # The overhaul is taken to lie midway between its readings; only the gain's share depends on it.
     decay = np.exp(-best.parameters[RATE] * model.gaps[model.overhauled] / 2)
     before = float((model.before[model.overhauled] * decay).mean())
-    return float(best.parameters[GAIN] * before + best.parameters[OFFSET]) * model.condition_scale
-
-
-def _about_the_log(
-    log: Log,
-    estimates: dict[str, Estimate | None],
-    restores_to: float | None,
-    overhauls: int,
-    gain_width: float,
-) -> list[str]:
-    found = []
-    if lone := [machine.name for machine in log.machines if len(machine.read) < 2]:
-        found.append(f"Left out, with a single reading or none: {words.listing(lone)}.")
-    if not log.has_rates:
-        found.append(
-            "The log has no maintenance_rate column, so the rate found is net of routine "
-            "maintenance. A scenario's maintenance.max_effort then means maintenance beyond it."
-        )
-    rate, volatility, noise = (
-        estimates[n] for n in ("degradation_rate", "volatility", "reading_noise")
-    )
-    most = max(float(machine.rates.max(initial=0)) for machine in log.machines)
-    if rate and 0 < rate.value <= most:
-        found.append(f"A maintenance rate, {most:g}, is above the rate found. {RATE_NOT_EFFORT}")
-    if rate and rate.value < 0 and rate.high < 0:
-        found.append(
-            "The signal rises rather than falls, and the model needs a condition that decays. If "
-            "it measures wear, log what is left instead, such as the limit minus the reading."
-        )
-    elif not rate or rate.low <= 0:
-        trend = " If anything, the signal rises." if rate and rate.value < 0 else ""
-        found.append(f"The log cannot tell the degradation rate from 0.{trend}")
-    if not volatility or not noise or volatility.low == noise.low == 0:
-        found.append("The log cannot tell volatility from reading noise; either may be 0.")
-
-    if restores_to is None:
-        found.append(
-            "The log has no overhauls with a reading on both sides, so it cannot tell the "
-            "overhaul's gain, offset or variance."
-        )
-    elif gain_width > _VAGUE_GAIN:
-        found.append(
-            f"The log cannot separate gain and offset{' well' if estimates['gain'] else ''}: that "
-            "takes overhauls from different conditions. Its overhauls restore the condition to "
-            f"about {restores_to:.4g}."
-        )
-    if 0 < overhauls < 8:
-        verdict = "is rough, and likely too low" if estimates["overhaul_variance"] else "is unknown"
-        found.append(f"With {words.count(overhauls, 'overhaul')}, their variance {verdict}.")
-    return found
+    after = float(best.parameters[GAIN] * before + best.parameters[OFFSET])
+    return Restoration(before * model.condition_scale, after * model.condition_scale)

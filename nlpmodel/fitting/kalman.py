@@ -8,8 +8,12 @@ and overhauls lie between, and a reading is r = x + noise of variance s. The dif
 are free of x. Their covariance is tridiagonal, with q + s (1 + a^2) on the diagonal and -a' s
 beside it. Its L D L' factorisation is the Kalman recursion from a flat prior: L^-1 d holds the
 innovations and D their variances. So LAPACK runs the filter, in linear time.
+
+Where machines differ, each has its own b = log w, which is normal. Near a given b the innovations
+are linear in it, so b is one more state of the filter, and its update is a pair of running sums.
 """
 
+import copy
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -21,8 +25,8 @@ from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Machine
 from nlpmodel.values.schedule import Array, Indices
 
-RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE = range(6)
-"""The parameter vector. The diffusion is the volatility squared."""
+RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE, WEAR_VARIANCE = range(7)
+"""The parameter vector. The diffusion is the volatility squared, and the last the wear spread's."""
 LEAST_VARIANCE = 1e-18
 """Of a reading. Without it a log with no noise at all would have an infinite likelihood."""
 
@@ -61,17 +65,55 @@ class Filter:
         """The entries that have an overhaul between their two readings."""
         self._merges = _merges(entry)
         self._chained = np.diff(self.machine) == 0
-        self._flows = lru_cache(maxsize=2)(self._unit_flows)
+        self._owner = self.machine[entry]
+        self._first = np.searchsorted(self.machine, self.machine)
+        self._flows = lru_cache(maxsize=4)(self._unit_flows)
+        self.own_rates: Array | None = None
+        """Each machine's, about which its wear is linearised. None for machines that are alike."""
+
+    def about(self, own_rates: Array) -> "Filter":
+        other = copy.copy(self)
+        other.own_rates = own_rates
+        return other
 
     @property
     def units(self) -> Array:
         """What each parameter is multiplied by, to be in the log's own units."""
         t, x = self.time_scale, self.condition_scale
-        return np.array([1 / t, x * x / t, 1, x, x * x, x * x])
+        return np.array([1 / t, x * x / t, 1, x, x * x, x * x, 1])
 
     def innovations(self, parameters: Array) -> tuple[Array, Array]:
         """Each reading less its prediction from the earlier ones, and that error's variance."""
-        persistence, unit_noise = self._flows(parameters[RATE])
+        if self.own_rates is None:
+            return self._given(parameters, None)
+        residuals, slopes, variances = self._in_wear(parameters)
+
+        def so_far(terms: Array) -> Array:
+            sums = np.cumsum(terms) - terms
+            return sums - sums[self._first]
+
+        doubt = parameters[WEAR_VARIANCE] / (1 + parameters[WEAR_VARIANCE] * so_far(slopes**2))
+        errors = residuals - slopes * doubt * so_far(slopes * residuals)
+        return errors * np.sqrt(variances), variances * (1 + slopes**2 * doubt)
+
+    def own_wear(self, parameters: Array) -> tuple[Array, Array]:
+        """For each machine: the b that its readings alone give, and the information on it."""
+        residuals, slopes, _ = self._in_wear(parameters)
+        information = np.maximum(np.bincount(self.machine, slopes**2), 1e-300)
+        return np.bincount(self.machine, slopes * residuals) / information, information
+
+    def _in_wear(self, parameters: Array) -> tuple[Array, Array, Array]:
+        """r and J such that r - J b is standard normal; and the variances that scaled them."""
+        assert self.own_rates is not None
+        wear, step = self.own_rates / parameters[RATE], 1e-3
+        errors, variances = self._given(parameters, wear.tobytes())
+        moved, _ = self._given(parameters, (wear * (1 + step)).tobytes())
+        slopes = (errors - moved) / step / np.sqrt(variances)
+        return errors / np.sqrt(variances) + slopes * np.log(wear)[self.machine], slopes, variances
+
+    def _given(self, parameters: Array, wear: bytes | None) -> tuple[Array, Array]:
+        """The innovations at known wear factors, which come as bytes to be a key of the cache."""
+        persistence, unit_noise = self._flows(parameters[RATE], wear)
         a, b, q = persistence.copy(), np.zeros_like(persistence), parameters[DIFFUSION] * unit_noise
         gain, jumps = parameters[GAIN], self._jumps
         a[jumps] *= gain
@@ -90,9 +132,12 @@ class Filter:
         errors, _ = lapack.dtbtrs(bands, self.after - a * self.before - b, uplo="L", diag="U")
         return errors, np.full(len(a), np.nan) if failed else variances
 
-    def _unit_flows(self, rate: float) -> tuple[Array, Array]:
-        machine = Machine.model_construct(degradation_rate=rate, volatility=1.0, output_rate=1.0)
-        step = flow(machine, self._rates, self._durations)
+    def _unit_flows(self, rate: float, wear: bytes | None) -> tuple[Array, Array]:
+        w = 1.0 if wear is None else np.frombuffer(wear)[self._owner]
+        machine = Machine.model_construct(
+            degradation_rate=w * rate, volatility=1.0, output_rate=1.0
+        )
+        step = flow(machine, w * self._rates, self._durations)
         return step.persistence, step.condition_noise
 
 

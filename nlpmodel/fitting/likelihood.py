@@ -5,7 +5,7 @@ variance of 0. A profile interval stays valid there; one from the Hessian does n
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,16 +15,15 @@ from scipy.special import stdtrit
 
 from nlpmodel.fitting.kalman import (
     DIFFUSION,
-    GAIN,
-    OFFSET,
     OVERHAUL_VARIANCE,
     READING_VARIANCE,
+    WEAR_VARIANCE,
     Filter,
 )
 from nlpmodel.values.schedule import Array
 
 VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
-LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0])
+LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0, 0])
 _SETTLED = 1e-6
 """In the deviance, of which a 95% interval spans about 4."""
 _FARTHEST = 100.0
@@ -58,6 +57,7 @@ def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array,
     for k in free:
         moved = point.parameters.copy()
         step = 1e-6 * (moved[k] + point.variances.min()) if k in VARIANCES else 1e-8
+        step = 1e-5 * moved[k] + 1e-9 if k == WEAR_VARIANCE else step
         moved[k] += step
         errors, variances = model.innovations(moved)
         of_mean = (point.errors - errors) / np.sqrt(point.variances)
@@ -103,20 +103,29 @@ def _factor(information: Array) -> tuple[Array, Array]:
     return sizes, np.linalg.cholesky(scaled + 1e-10 * np.eye(len(sizes)))
 
 
-def intervals(model: Filter, best: Point, free: Sequence[int]) -> dict[int, tuple[float, float]]:
-    """95% for each free parameter. An end that the log does not fix is infinite."""
+def covariance(model: Filter, best: Point, free: Sequence[int]) -> Array:
+    """Of the estimates, from Fisher's information; 0 for a parameter that is not free."""
     jacobian, _ = linearised(model, best, free)
     sizes, factor = _factor(jacobian.T @ jacobian)
-    errors = np.linalg.norm(np.linalg.inv(factor), axis=0) / sizes
-    found = {}
-    for k, error in zip(free, errors.tolist(), strict=True):
-        # The overhaul's numbers rest on the overhauls alone, however many readings there are.
-        of_overhaul = k in (GAIN, OFFSET, OVERHAUL_VARIANCE)
-        n, fitted = (len(model.overhauled), 2) if of_overhaul else (len(best.errors), len(free))
+    root, found = np.linalg.inv(factor) / sizes, np.zeros((len(LOWER), len(LOWER)))
+    found[np.ix_(free, free)] = root.T @ root
+    return found
+
+
+def intervals(
+    model: Filter, best: Point, free: Sequence[int], samples: Mapping[int, tuple[int, int]]
+) -> dict[int, tuple[float, float]]:
+    """95% for each parameter in ``samples``. An end that the log does not fix is infinite.
+
+    ``samples`` has how many things each estimate rests on, and how many numbers those fix.
+    """
+    errors, found = np.sqrt(np.diag(covariance(model, best, free))), {}
+    for k, (n, fitted) in samples.items():
         # Exact for a linear regression, and the usual 3.84 in the limit of many readings.
         spare = max(n - fitted, 1)
         reach = math.sqrt(n * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
-        low, high = (_end(model, best, free, k, side * reach * error, reach) for side in (-1, 1))
+        steps = (side * reach * float(errors[k]) for side in (-1, 1))
+        low, high = (_end(model, best, free, k, step, reach) for step in steps)
         found[k] = low, high
     return found
 

@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtr
+from scipy.special import chdtrc, ndtr
 
-from nlpmodel.fitting import likelihood
-from nlpmodel.fitting.kalman import LEAST_VARIANCE, RATE, Filter
+from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter
 from nlpmodel.fitting.likelihood import Point
 from nlpmodel.values import units
 from nlpmodel.values.log import History, Log
@@ -16,39 +15,12 @@ _UNLIKELY = 0.002
 _LAGS = 5
 
 
-def doubts(
-    model: Filter, best: Point, free: Sequence[int], machines: Sequence[History], log: Log
-) -> Iterator[str]:
+def doubts(model: Filter, best: Point, machines: Sequence[History], log: Log) -> Iterator[str]:
     if best.variances.max() < 1e4 * LEAST_VARIANCE:
         return  # the residuals are round-off
-    yield from _machines_differ(model, best, free, machines)
     faults = [*_outliers(model, best, machines, log), *_patterns(model, best)]
     if faults:
         yield f"The model fits badly: {'; '.join(faults)}. The intervals may be too narrow."
-
-
-def _machines_differ(
-    model: Filter, best: Point, free: Sequence[int], machines: Sequence[History]
-) -> Iterator[str]:
-    """Would a rate for each machine explain more than chance? An F test on the linearised fit."""
-    count, n = len(machines), len(best.errors)
-    spare = n - len(free) - count + 1
-    if count < 2 or spare < 1:
-        return
-    slope, residuals = likelihood.linearised(model, best, [RATE])[0][:n, 0], best.residuals
-    information = np.maximum(np.bincount(model.machine, slope**2), 1e-300)
-    shifts = np.bincount(model.machine, slope * residuals) / information
-    explained = float(shifts**2 @ information)
-    left = max(float(residuals @ residuals) - explained, 1e-300)
-    if fdtrc(count - 1, spare, explained / (count - 1) / (left / spare)) < 5 * _UNLIKELY:
-        rates = (best.parameters[RATE] + shifts) / model.time_scale
-        low, high = (
-            f"{rates[k]:.2g} ({machines[k].name})" for k in (rates.argmin(), rates.argmax())
-        )
-        yield (
-            f"The machines differ: their own rates run from about {low} to {high}. The pooled "
-            "rate is an average, and the volatility takes up the rest. Fit one with --machine."
-        )
 
 
 def _outliers(model: Filter, best: Point, machines: Sequence[History], log: Log) -> Iterator[str]:

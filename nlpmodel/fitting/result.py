@@ -1,11 +1,19 @@
 """What a fit returns. Apart from the fitting, so that naming it loads no SciPy."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from nlpmodel.values import limits, table
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 KEYS = {
     "degradation_rate": "machine.degradation_rate",
@@ -30,10 +38,20 @@ class Residuals:
     standardised: Array
 
 
+class Setting(NamedTuple):
+    """A number for the fitted scenario that is not simply an estimate, and why."""
+
+    value: float
+    comment: str
+
+
 @dataclass(frozen=True, eq=False)
 class Workings:
     log: Log
     residuals: Residuals
+    own_rates: Table
+    settings: dict[str, Setting]
+    """By scenario key, if there is a base."""
     toml: str | None = None
     """The fitted scenario's file."""
 
@@ -48,12 +66,22 @@ class Fit:
     log_likelihood: float
     workings: Workings
     scenario: Scenario | None = None
-    """The base scenario with the estimates, if there was one and the signal falls."""
+    """The base with the estimates and predictive spreads, if there was one and the signal falls."""
+    wear_spread: Estimate | None = None
+    """Between the machines; None for one machine, or a rate that cannot be told from 0."""
+
+    @property
+    def machines(self) -> pd.DataFrame:
+        """Each machine's degradation rate from its own readings, with a 95% interval."""
+        return table.frame(self.workings.own_rates)
 
     @property
     def changes(self) -> dict[str, float]:
-        """The estimates under their scenario keys, for ``Scenario.replace``."""
-        return {KEYS[name]: found.value for name, found in self.estimates.items() if found}
+        """The point estimates under their scenario keys, for ``Scenario.replace``."""
+        found = {KEYS[name]: found.value for name, found in self.estimates.items() if found}
+        if self.wear_spread and self.wear_spread.value:
+            found["machine.wear_spread"] = min(self.wear_spread.value, limits.WEAR_SPREAD)
+        return found
 
     def __repr__(self) -> str:
         return f"<Fit of {self.workings.log.name!r}: {self.changes}>"

@@ -1,18 +1,24 @@
-"""One machine's condition and output today, from its log: the Kalman filter on (x, y)."""
+"""One machine's condition and output today, from its log: the Kalman filter on (x, y).
+
+Where machines differ in wear, a filter runs for each of many wear factors. Each is weighted by
+how well it predicted the readings, which gives this machine's own.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model.moments import Moments, Transition, flow, jump
+from nlpmodel.model.algebra import Value
+from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
 from nlpmodel.nlp.parameters import ORIGIN
-from nlpmodel.values import words
+from nlpmodel.values import limits, words
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.schedule import RATE_NOT_EFFORT
+from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
 
 _SURPRISE = 4.0
 """In standard deviations."""
@@ -27,8 +33,10 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
             f"The log has a maintenance rate of {history.rates.max():g}, where "
             f"machine.degradation_rate is {scenario.machine.degradation_rate:g}. {RATE_NOT_EFFORT}"
         )
-    state, surprises = _filter(scenario, history)
-    today = {name: v if abs(v) > 1e-49 else 0.0 for name, v in zip(ORIGIN, state, strict=True)}
+    learnt = _own_wear(scenario, history) if scenario.wear else {}
+    state, surprises = _checked(scenario, history, learnt.get("wear_factor", 1.0))
+    found = dict(zip(ORIGIN, state, strict=True)) | learnt
+    today = {name: v if abs(v) > 1e-49 else 0.0 for name, v in found.items()}
     limit = math.sqrt(today["condition_variance"] * today["output_variance"])
     today["covariance"] = min(max(today["covariance"], -limit), limit)  # against round-off
     done = history.times[history.overhauls]
@@ -37,54 +45,125 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
         "overhauls": len(done),
         "last_overhaul": done.max(initial=0),
     }
-    return today, list(_remarks(scenario, history, surprises))
+    return today, list(_remarks(scenario, history, surprises, today))
 
 
-def _filter(scenario: Scenario, history: History) -> tuple[Moments, list[str]]:
-    """From the new machine to the last row; and the readings that were not to be expected."""
-    machine, overhaul = scenario.machine, jump(scenario.overhaul)
+class _Reading(NamedTuple):
+    """The mean of those at one time, beside what was predicted."""
+
+    time: float
+    value: float
+    predicted: Value
+    variance: Value
+
+
+def _filter(scenario: Scenario, history: History, wear: Value) -> tuple[Moments, list[_Reading]]:
+    """From the new machine to the last row, for one wear factor or an array of them."""
+    machine, overhaul = worn(scenario.machine, wear), jump(scenario.overhaul)
     durations = np.diff(history.running_times(scenario.overhaul.duration), prepend=0)
-    flows = np.transpose(flow(machine, np.append(0, history.rates[:-1]), durations)).tolist()
+    rates, several = np.append(0, history.rates[:-1]), isinstance(wear, np.ndarray)
+    flows: Value
+    if several:
+        flows = (flow(machine, wear * u, h) for u, h in zip(rates, durations, strict=True))
+    else:
+        flows = np.transpose(flow(machine, wear * rates, durations)).tolist()
+    least = (1e-7 * machine.initial_condition) ** 2 * several  # or one factor alone is possible
     rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
-    state, surprises = Moments.of(scenario.origin), []
+    state, seen = Moments.of(scenario.origin), []
     for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
         readings = []
         for *_, reading, step in group:
             state = Transition(*step).apply(state)
             state = overhaul.apply(state) if overhauled else state
             readings += [] if math.isnan(reading) else [reading]
-        if not readings:
-            continue
-        mean, noise = math.fsum(readings) / len(readings), machine.reading_noise**2 / len(readings)
-        miss, size = (
-            mean - state.condition_mean,
-            max(state.condition_mean, machine.initial_condition),
-        )
-        allowed = _SURPRISE * math.sqrt(state.condition_variance + noise)
-        if abs(miss) > allowed + 1e-6 * size:
-            found = f"{mean:.6g} at time {time:.6g} (predicted {state.condition_mean:.4g})"
-            if abs(miss) > allowed + 1.5 * size:
-                raise ScenarioError(f"The reading {found} cannot be right. Mend it, or clear it.")
-            surprises.append(found)
-        state = _update(state, miss, noise)
-    return state, surprises
+        if readings:
+            mean = math.fsum(readings) / len(readings)
+            noise = machine.reading_noise**2 / len(readings) + least
+            seen.append(
+                _Reading(time, mean, state.condition_mean, state.condition_variance + noise)
+            )
+            state = _update(state, mean - state.condition_mean, noise)
+    return state, seen
 
 
-def _update(state: Moments, miss: float, noise: float) -> Moments:
+def _update(state: Moments, miss: Value, noise: float) -> Moments:
     """The moments given a reading that lies ``miss`` above the mean condition."""
     mean_x, mean_y, var_x, var_y, cov = state
     total = var_x + noise
-    to_x, to_y = (var_x / total, cov / total) if total > 0 else (1.0, 0.0)
+    to_x, to_y = (var_x / total, cov / total) if noise or var_x > 0 else (1.0, 0.0)
     return Moments(
         mean_x + to_x * miss,
         mean_y + to_y * miss,
         (1 - to_x) * var_x,
-        max(var_y - to_y * cov, 0.0),
+        np.maximum(var_y - to_y * cov, 0.0),
         (1 - to_x) * cov,
     )
 
 
-def _remarks(scenario: Scenario, history: History, surprises: list[str]) -> Iterator[str]:
+def _checked(scenario: Scenario, history: History, wear: float) -> tuple[Moments, list[str]]:
+    """The state at this wear factor, and the readings that were not to be expected."""
+    (state, readings), surprises = _filter(scenario, history, wear), []
+    for time, value, predicted, variance in readings:
+        size, allowed = (
+            max(predicted, scenario.machine.initial_condition),
+            _SURPRISE * variance**0.5,
+        )
+        if abs(value - predicted) > allowed + 1e-6 * size:
+            found = f"{value:.6g} at time {time:.6g} (predicted {predicted:.4g})"
+            if abs(value - predicted) > allowed + 1.5 * size:
+                raise ScenarioError(f"The reading {found} cannot be right. Mend it, or clear it.")
+            surprises.append(found)
+    return Moments(*map(float, state)), surprises
+
+
+def _own_wear(scenario: Scenario, history: History) -> dict[str, float]:
+    """The moments of the state and of log w, given the log. The grid closes in on the likely w."""
+    spread = scenario.machine.wear_spread
+    reach = min(12 * spread, 7.0)
+    logs: Array = np.linspace(-reach, reach, 121)
+    for _ in range(8):
+        with np.errstate(all="ignore"):
+            state, readings = _filter(scenario, history, np.exp(logs))
+            misses = (
+                (r.value - r.predicted) ** 2 / r.variance + np.log(r.variance) for r in readings
+            )
+            deviance = np.nan_to_num((logs / spread) ** 2 + sum(misses), nan=np.inf)
+        likely = np.flatnonzero(deviance < deviance.min() + 40)
+        if not 0 < len(likely) < 25:
+            break
+        step = logs[1] - logs[0]
+        logs, last = np.linspace(logs[likely[0]] - step, logs[likely[-1]] + step, 121), logs
+    else:
+        logs = last
+    weights = np.exp((deviance.min() - deviance) / 2)
+    weights /= weights.sum()
+
+    means = np.array([logs, state.condition_mean, state.output_mean])
+    (log, x, y), apart = means @ weights, means - (means @ weights)[:, None]
+    between = apart * weights @ apart.T
+    within = [float(weights @ moment) for moment in state[2:]]
+    deviation = math.sqrt(between[0, 0])
+    moments = [x, y, *(np.add(within, between[[1, 2, 1], [1, 2, 2]]))]
+    return dict(zip(ORIGIN, map(float, moments), strict=True)) | {
+        "wear_factor": math.exp(log),
+        "wear_spread": min(deviation, limits.WEAR_SPREAD),
+        "condition_by_wear": float(between[0, 1] / (deviation or 1)),
+        "output_by_wear": float(between[0, 2] / (deviation or 1)),
+    }
+
+
+def _remarks(
+    scenario: Scenario, history: History, surprises: list[str], today: dict[str, float]
+) -> Iterator[str]:
+    factor = today.get("wear_factor", 1.0)
+    if abs(math.log(factor)) > 3.5 * scenario.machine.wear_spread:
+        yield (
+            f"The log makes this machine wear {factor:.3g} times as fast as the median one, which "
+            "machine.wear_spread hardly allows. Its own wear may be further out still: check the "
+            "log, or fit the model again with this machine in it."
+        )
+    if len(surprises) > 2 and not scenario.wear:
+        yield "To learn this machine's own wear from its log, set machine.wear_spread, as to 0.1."
     if surprises:
         yield (
             f"These readings are far from their prediction: {words.listing(surprises[::-1], 3)}. "

@@ -104,6 +104,6 @@ def _until(history: History, today: float) -> tuple[History, int]:
     """The rows up to today and an empty one there; and how many rows came later."""
     past = history.times <= today
     columns = (history.times, history.readings, history.overhauls, history.rates)
-    last = (today, np.nan, False, 0.0)
+    last = (today, np.nan, False, history.rates[past][-1] if past.any() else 0.0)
     joined = (np.append(column[past], cell) for column, cell in zip(columns, last, strict=True))
     return History(history.name, *joined), int((~past).sum())

@@ -17,10 +17,13 @@ from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.studies import outlook
+from nlpmodel.studies.outlook import Outlook
 from nlpmodel.values import table, words
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario, Today
 from nlpmodel.values.table import Table
+from nlpmodel.values.times import when
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +42,7 @@ class Record(NamedTuple):
 
 class Workings(NamedTuple):
     changes: Table
+    outlook: Outlook
     log_mark: str | None
 
 
@@ -53,6 +57,11 @@ class Replan:
     @property
     def today(self) -> Today:
         return self.plan.scenario.origin
+
+    @property
+    def time_left(self) -> dict[float, float | None]:
+        """With no overhaul: when the chance of having crossed the floor reaches 5%, and 50%."""
+        return dict(self.workings.outlook.times)
 
     @property
     def changes(self) -> pd.DataFrame:
@@ -70,22 +79,48 @@ def replan(record: Record, settings: Settings) -> Replan:
         )
     now = new.replace({"today": {**today, "machine": record.machine[:255]}})
     notes = (*record.notes, *remarks)
+    ahead = outlook.of(now, float(record.history.rates[-1]))
     if broken := proofs.broken_at_start(Problem(now)):
-        raise _below_floor(now, broken, notes, settings)
+        raise _below_floor(now, broken, ahead, notes, settings)
     try:
         plan = counts.solve(now, settings)
     except InfeasibleError as error:
-        findings = (describe(now.origin), *error.diagnosis.findings, *_warnings(notes))
+        findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
         first = counts.solve(new, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
-    return Replan(plan, first, Workings(_changes(plan, first), record.log_mark))
+    return Replan(plan, first, Workings(_changes(plan, first), ahead, record.log_mark))
 
 
-def describe(today: Today) -> str:
+def describe(now: Scenario, ahead: Outlook) -> list[str]:
+    """The machine today, its own wear, and how long it has left."""
+    lines = [_state(now.origin)]
+    if now.wear:
+        factor, spread = now.wear
+        lines.append(
+            f"By its log it wears {factor:.2f} times as fast as the median machine, give or take "
+            f"{spread:.1%}. For a new machine that doubt is {now.machine.wear_spread:.1%}."
+        )
+
+    def reached(chance: float, time: float | None) -> str:
+        if time is None:
+            return f"does not reach {chance:.0%}"
+        if time == now.origin.time:
+            return f"is past {chance:.0%} already"
+        return f"reaches {chance:.0%} at time {when(now, time, 4)}"
+
+    upkeep = f"a maintenance rate of {ahead.rate:.3g}" if ahead.rate else "no maintenance"
+    return [
+        *lines,
+        f"With no overhaul and {upkeep}, as now, the chance of having crossed the floor "
+        f"{' and '.join(reached(*pair) for pair in ahead.times.items())}.",
+    ]
+
+
+def _state(today: Today) -> str:
     def spread(mean: float, variance: float) -> str:
         return (
             f"{words.number(mean, 4)} (standard deviation {words.number(math.sqrt(variance), 2)})"
@@ -108,13 +143,14 @@ def _warnings(notes: tuple[str, ...]) -> list[str]:
 
 
 def _below_floor(
-    now: Scenario, chance: str, notes: tuple[str, ...], settings: Settings
+    now: Scenario, chance: str, ahead: Outlook, notes: tuple[str, ...], settings: Settings
 ) -> InfeasibleError:
     """No plan can undo today. Offer the best life that starts with an overhaul at once."""
     today, asked = now.origin, now.requirements
     below = "below" if today.condition < asked.min_condition else "too near, or below,"
-    findings = [f"The machine is already {below} its floor. {chance}", describe(today)]
+    findings = [f"The machine is already {below} its floor. {chance}", *describe(now, ahead)]
     after = dict(zip(ORIGIN, jump(now.overhaul).apply(Moments.of(today)), strict=True))
+    after["condition_by_wear"] = now.overhaul.gain * today.condition_by_wear
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
     changes: dict[str, object] = {"today": {**dict(today), **after, **done}}
     if today.overhauls == now.counts[-1]:

@@ -7,6 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from nlpmodel.checks.verification import Verification
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import sensitivity
@@ -22,7 +23,7 @@ from nlpmodel.version import __version__
 
 Document = dict[str, Any]
 _FIGURES = ("cost", "cost_parts", "overhauls", "replacement")
-_CHANCES = ("min_condition_probability", "output_probability")
+_CHANCES = ("min_condition_probability", "output_probability", "never_below_probability")
 
 
 def versions() -> dict[str, str]:
@@ -42,12 +43,22 @@ def summary(plan: Plan, **more: Any) -> Document:
         "status": done if plan.feasible else "violated",
         "method": plan.method,
         **{name: getattr(plan, name) for name in (*_FIGURES, *_CHANCES, "feasible", "violations")},
-        "requirements": {"condition": asdict(checked.condition), "output": asdict(checked.output)},
+        "requirements": _requirements(checked),
         "search": plan.search,
         "prices": sensitivity.prices(plan.scenario, sensitivities) if sensitivities else [],
         "warnings": plan.warnings,
     }
     return framed(content | more, plan.scenario)
+
+
+def _requirements(checked: Verification) -> Document:
+    found = {"condition": asdict(checked.condition), "output": asdict(checked.output)}
+    if checked.scenario.requirements.condition_probability is None:
+        found["condition"] |= {"required": None, "met": True, "binding": False}
+    if life := checked.whole_life:
+        names = ("probability", "required", "floor", "met", "binding")
+        found["never_below"] = {name: getattr(life, name) for name in names}
+    return found
 
 
 def failure(error: Exception, scenario: Scenario, method: str) -> Document:
@@ -67,8 +78,14 @@ def failure(error: Exception, scenario: Scenario, method: str) -> Document:
 
 def replan(result: Replan) -> Document:
     first = {name: getattr(result.first, name) for name in _FIGURES} if result.first else None
-    changes = table.rows(result.workings.changes)
-    return summary(result.plan, today=dict(result.today), first_plan=first, changes=changes)
+    changes, date = table.rows(result.workings.changes), result.plan.scenario.date
+    left = [
+        {"chance": chance, "time": time, "date": None if time is None else date(time)}
+        for chance, time in result.time_left.items()
+    ]
+    return summary(
+        result.plan, today=dict(result.today), first_plan=first, changes=changes, time_left=left
+    )
 
 
 def simulation(result: Simulation) -> Document:
@@ -97,13 +114,15 @@ def sweep(result: Sweep) -> Document:
 
 
 def fit(result: Fit) -> Document:
-    log = result.workings.log
+    log, estimates = result.workings.log, result.estimates | {"wear_spread": result.wear_spread}
     content = {
-        "estimates": {name: found and found._asdict() for name, found in result.estimates.items()},
+        "estimates": {name: found and found._asdict() for name, found in estimates.items()},
         "restores_to": result.restores_to,
         "time_unit": log.time_unit,
         "machines": len(result.workings.residuals.machines),
         "readings": sum(len(machine.read) for machine in result.workings.residuals.machines),
+        "own_rates": table.rows(result.workings.own_rates),
+        "predictive": {key: setting.value for key, setting in result.workings.settings.items()},
         "log_likelihood": result.log_likelihood,
         "warnings": result.warnings,
     }

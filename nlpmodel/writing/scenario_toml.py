@@ -32,3 +32,26 @@ def edited(source: str, changes: Mapping[str, Any]) -> str:
         else:
             table[name] = value
     return tomlkit.dumps(document)
+
+
+def commented(source: str, comments: Mapping[str, str], heading: str) -> str:
+    """With a comment on each key's line, after the user's own and in place of our last."""
+    import tomlkit
+
+    ours, lines = (
+        " # fit: ",
+        (line for line in source.splitlines() if not line.startswith("# fit: ")),
+    )
+    document: Any = tomlkit.parse("\n".join(lines).removeprefix(heading) + "\n")
+    for key, comment in comments.items():
+        table, name = key.split(".")
+        if isinstance(document[table], tomlkit.items.InlineTable):  # it has no room for one
+            heading += f"# fit: {key} is {comment}\n"
+            continue
+        trivia = document[table][name].trivia
+        theirs = f" {trivia.comment}".partition(ours)[0].strip()
+        trivia.comment_ws, trivia.comment = (
+            trivia.comment_ws or "  ",
+            f"{theirs}{ours}{comment}".strip(),
+        )
+    return heading + tomlkit.dumps(document)

@@ -5,31 +5,19 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from nlpmodel.checks.chances import Chance
 from nlpmodel.planning import plan_tables, sensitivity
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, units, words
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.times import when
 from nlpmodel.values.words import number, percent
-
-EACH_INSTANT = (
-    "The condition's probability is for each instant. That of never falling below the floor in "
-    "the whole life can be much lower"
-)
 
 
 class Listing(NamedTuple):
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
-
-
-def when(scenario: Scenario, at: float) -> str:
-    """A time, with its date if there is a calendar."""
-    date = scenario.date(at)
-    if date is None:
-        return number(at)
-    return f"{number(at)} ({date:{'%Y-%m-%d' if scenario.whole_days else '%Y-%m-%d %H:%M'}})"
 
 
 def answer(plan: Plan) -> str:
@@ -90,17 +78,37 @@ def costs(plan: Plan) -> Listing:
     return Listing(("Cost", plan.scenario.currency or "Expected"), list(rows))
 
 
+def whole_life(plan: Plan) -> str:
+    floor = number(plan.scenario.requirements.min_condition)
+    life = "for the rest of its life" if plan.scenario.today else "in its whole life"
+    return (
+        f"The chance that the machine never falls below {floor} {life} is "
+        f"{percent(plan.never_below_probability)}. At any one instant, its chance of being above "
+        f"is at least {percent(plan.min_condition_probability)}."
+    )
+
+
 def requirements(plan: Plan) -> Listing:
-    checked, rows = plan.workings.verification, []
-    for name, chance in (("Condition", checked.condition), ("Output", checked.output)):
+    checked, floor = plan.workings.verification, number(plan.scenario.requirements.min_condition)
+
+    def row(label: str, reached: float, at: str, chance: Chance | None) -> tuple[str, ...]:
+        if chance is None:
+            return label, "-", percent(reached), "-", at, "not asked"
         state = "BROKEN" if not chance.met else "binds" if chance.binding else "met"
         points = 100 * chance.margin
-        points = round(points, 2) + 0.0 if chance.met else points
-        asked, reached = percent(chance.required), percent(chance.probability)
-        margin = f"{points:+.2f} points" if chance.met else f"{points:+.3g} points"
-        label = f"{name} >= {number(chance.floor)}"
-        rows.append((label, asked, reached, margin, number(chance.time, 5), state))
-    return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), list(rows))
+        margin = f"{round(points, 2) + 0.0:+.2f} points" if chance.met else f"{points:+.3g} points"
+        return label, percent(chance.required), percent(reached), margin, at, state
+
+    instant, output = checked.condition, checked.output
+    asked = instant if plan.scenario.requirements.condition_probability else None
+    rows = [
+        row(f"Condition >= {floor}", instant.probability, number(instant.time, 5), asked),
+        row(f"Never below {floor}", checked.never_below, "all", checked.whole_life),
+        row(
+            f"Output >= {number(output.floor)}", output.probability, number(output.time, 5), output
+        ),
+    ]
+    return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), rows)
 
 
 def prices(plan: Plan) -> list[str]:
@@ -154,7 +162,10 @@ def beside_simulation(simulation: Simulation) -> Listing:
         "Enough output",
         "Never below the floor",
     )
-    predicted = (percent(plan.min_condition_probability), percent(plan.output_probability), "-")
+    predicted = map(
+        percent,
+        (plan.min_condition_probability, plan.output_probability, plan.never_below_probability),
+    )
     rows = [
         (
             "Mean cost",

@@ -27,7 +27,7 @@ def test_init_then_solve():
         "16 x 15",
         "Salvage",
         "Margin",
-        "for each instant",
+        "never falls below 0.1 in its whole life is",
         "results/a",
     ):
         assert said in result.stdout

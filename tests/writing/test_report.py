@@ -56,7 +56,7 @@ def test_the_report_is_whole_and_keeps_text_as_text():
     ]
     places = [page.text.index(heading) for heading in order]
     assert places == sorted(places)
-    assert "never fall below" in page.text
+    assert "never falls below" in page.text
 
     assert len(list(folder.glob("*.png"))) == 10
     for figure in folder.glob("*.svg"):

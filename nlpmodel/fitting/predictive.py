@@ -1,0 +1,140 @@
+"""The numbers to plan with: the estimates, widened by what the log cannot tell.
+
+A plan made from point estimates keeps less than it promises, because the estimates are off. A new
+draw lies about an estimated mean as Student's t does, with the error of that mean added. A
+scenario has room only for normals, so each gets the variance that gives it the t's quantile at the
+probability which the scenario asks for.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from nlpmodel.fitting.kalman import (
+    DIFFUSION,
+    GAIN,
+    OFFSET,
+    OVERHAUL_VARIANCE,
+    RATE,
+    WEAR_VARIANCE,
+    Filter,
+)
+from nlpmodel.fitting.random_wear import RandomWear
+from nlpmodel.fitting.result import Setting
+from nlpmodel.values import limits, normal
+from nlpmodel.values.estimate import Estimate
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array
+
+_RISK_SPENT = 0.85
+"""A plan binds at several instants, whose errors differ, and keeps the least of them. So each is
+held to this share of the risk allowed. benchmarks/calibration.py measures the outcome."""
+_GAIN_DOUBT = 0.4
+"""A gain is known this well without any log."""
+
+
+class Restoration(NamedTuple):
+    """The mean condition on both sides of the log's overhauls."""
+
+    before: float
+    after: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    model: Filter
+    parameters: Array
+    covariance: Array
+    """Both in the log's own units."""
+    estimates: Mapping[str, Estimate | None]
+    wear: RandomWear | None
+    restoration: Restoration | None
+
+
+def settings(evidence: Evidence, base: Scenario) -> dict[str, Setting]:
+    """By scenario key. The rate must be above 0."""
+    asked = min(max(base.requirements.each_instant, 0.75), 0.9999)
+    found = {"machine.wear_spread": _wear_spread(evidence, base, asked)}
+    if evidence.estimates["volatility"]:
+        found["machine.volatility"] = _volatility(evidence, asked)
+    if evidence.restoration:
+        found |= _overhaul(evidence, evidence.restoration, base, asked)
+    return found
+
+
+def _widening(freedom: float, asked: float) -> float:
+    """Of a variance that has this many degrees of freedom."""
+    return float(stdtrit(freedom, 1 - _RISK_SPENT * (1 - asked)) / normal.quantile(asked)) ** 2
+
+
+def _predictive(value: float, point: float) -> Setting:
+    return Setting(value, f"predictive; the point estimate is {point:.4g}")
+
+
+def _wear_spread(evidence: Evidence, base: Scenario, asked: float) -> Setting:
+    rate, wear = evidence.parameters[RATE], evidence.wear
+    if wear is None:
+        # An error in the rate is a larger share of the wear that maintenance leaves.
+        left = rate * (1 - base.maintenance.max_effort / 2)
+        error = evidence.covariance[RATE, RATE] ** 0.5 / left
+        error *= _widening(_diffusion(evidence)[1], asked) ** 0.5
+        note = (
+            f"predictive; one machine shows no spread, and its rate's error counts as {error:.3g}"
+        )
+        return Setting(min(max(error, base.machine.wear_spread), limits.WEAR_SPREAD), note)
+
+    # The machines' own rates scatter by the spread, and by the errors of their estimates.
+    point, count = evidence.parameters[WEAR_VARIANCE], len(wear.rates)
+    errors = (wear.errors / wear.likeliest) ** 2
+    weights = 1 / (point + errors)
+    apart = wear.logs - np.average(wear.logs, weights=weights)
+    scatter = float(np.average(apart**2, weights=weights)) * count / (count - 1)
+    noise = float(np.average(errors, weights=weights))
+    variance = max(scatter - noise, 0) + max(scatter, noise) / count
+    spread = math.sqrt(variance * _widening(count - 1, asked))
+    return _predictive(min(spread, limits.WEAR_SPREAD), math.sqrt(point))
+
+
+def _diffusion(evidence: Evidence) -> tuple[float, float]:
+    """The mean of its likelihood, which is skewed upward; and its degrees of freedom."""
+    point, error = evidence.parameters[DIFFUSION], evidence.covariance[DIFFUSION, DIFFUSION] ** 0.5
+    likely = max(point, error)  # an estimate of 0 only says that it is lost in the readings' noise
+    return likely + error / 2, min(max(2 * (likely / (error or 1)) ** 2, 3), 1e6)
+
+
+def _volatility(evidence: Evidence, asked: float) -> Setting:
+    variance, freedom = _diffusion(evidence)
+    point = math.sqrt(evidence.parameters[DIFFUSION])
+    return _predictive(math.sqrt(variance * _widening(freedom, asked)), point)
+
+
+def _overhaul(
+    evidence: Evidence, restoration: Restoration, base: Scenario, asked: float
+) -> dict[str, Setting]:
+    count, sigma, found = len(evidence.model.overhauled), evidence.covariance, {}
+    # The error of the level restored: where the log's overhauls were, and from the floor.
+    of_level = max(sigma[OFFSET, OFFSET] - sigma[GAIN, OFFSET] ** 2 / (sigma[GAIN, GAIN] or 1), 0)
+    away = min(
+        abs(base.requirements.min_condition - restoration.before), 0.3 * abs(restoration.before)
+    )
+    separated = evidence.estimates["gain"] is not None
+    of_gain = away**2 * (min(sigma[GAIN, GAIN], _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)
+    if not separated:
+        offset = restoration.after - base.overhaul.gain * restoration.before
+        note = f"so that with this gain an overhaul restores {restoration.after:.4g}, as in the log"
+        found["overhaul.offset"] = Setting(offset, note)
+
+    if evidence.estimates["overhaul_variance"] is None:
+        variance = base.overhaul.variance * (1 + 1 / count) + of_level + of_gain
+        note = f"predictive; the base's {base.overhaul.variance:.4g}, and the error of the mean"
+        return found | {"overhaul.variance": Setting(variance, note)}
+    fitted, point = 1 + separated, evidence.parameters[OVERHAUL_VARIANCE]
+    unbiased = count / (count - fitted)
+    variance = point + (unbiased - 1) * count * of_level + unbiased * of_level + of_gain
+    return found | {
+        "overhaul.variance": _predictive(variance * _widening(count - fitted, asked), point)
+    }

@@ -1,0 +1,57 @@
+"""How long a machine has left, if it is not overhauled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.checks import integration, whole_life
+from nlpmodel.values import normal, roots
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Schedule
+
+CHANCES = (0.05, 0.5)
+_FARTHEST = 30.0
+"""In decay times, by when nothing is left of today's condition."""
+
+
+class Outlook(NamedTuple):
+    rate: float
+    """The maintenance rate that is taken to go on."""
+    times: dict[float, float | None]
+    """When the chance of having crossed the floor reaches each of ``CHANCES``; None for never."""
+
+
+def of(scenario: Scenario, rate: float) -> Outlook:
+    start, speed = scenario.first_start, scenario.machine.degradation_rate - rate
+    decay_time = 1 / (speed * (scenario.wear.factor if scenario.wear else 1))
+
+    def safety(span: float) -> float:
+        """The score of never having been below, after this many decay times."""
+        ends, none = np.array([start + span * decay_time]), np.array([False])
+        schedule = Schedule(start, ends, np.array([rate]), none)
+        with np.errstate(all="ignore"):
+            course = integration.integrate(scenario, schedule)
+            return normal.score_of(whole_life.never_below(scenario, schedule, course, 0.0))
+
+    def time(chance: float) -> float | None:
+        needed = -normal.quantile(chance)
+        if safety(0.0) <= needed:
+            return scenario.origin.time
+        floor, condition = scenario.requirements.min_condition, scenario.origin.condition
+        low, high = 0.0, math.log(condition / floor) if 0 < floor < condition else 0.1
+        while safety(high) > needed:
+            if high >= _FARTHEST:
+                return None
+            low, high = high, min(2 * high, _FARTHEST)
+
+        def excess(span: Array) -> Array:
+            return np.array([safety(float(span[0])) - needed])
+
+        bracket, guesses = np.array([[low], [high]]), np.array([[high], [0.2 * low + 0.8 * high]])
+        span = roots.of_falling(
+            excess, bracket[0], bracket[1], (guesses[0], guesses[1]), 1e-6 * high
+        )
+        return start + float(span[0]) * decay_time
+
+    return Outlook(rate, {chance: time(chance) for chance in CHANCES})
