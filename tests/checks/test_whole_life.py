@@ -84,19 +84,19 @@ def test_a_spread_averages_the_figure_of_each_machine():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"requirements.min_condition": 0.525},
+        {"requirements.min_condition": 0.5},
         {"machine.volatility": 0.02, "requirements.min_condition": 0.4},
         {"machine.volatility": 0.08, "requirements.min_condition": -0.1},
         {"machine.volatility": 0.01, "overhaul.variance": 0.03, "requirements.min_condition": 0.4},
-        {"machine.volatility": 0, "requirements.min_condition": 0.525},
+        {"machine.volatility": 0, "requirements.min_condition": 0.512},
         {
             "machine.initial_variance": 0,
             "overhaul.variance": 0,
-            "requirements.min_condition": 0.525,
+            "requirements.min_condition": 0.5,
         },
         {"machine.wear_spread": 0.4, "machine.volatility": 0.01, "requirements.min_condition": 0.3},
         {"machine.wear_spread": 0.1, **NO_NOISE, "requirements.min_condition": 0.5},
-        {"today": TODAY, "requirements.min_condition": 0.52},
+        {"today": TODAY, "requirements.min_condition": 0.5},
         {"today": TODAY | LEARNT, "overhaul.duration": 3, "requirements.min_condition": 0.555},
     ],
     ids=str,
