@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -41,26 +41,39 @@ def check(jobs: int | None, scheduler: str | None) -> None:
         raise ScenarioError(f"scheduler is {scheduler!r}; give one like tcp://127.0.0.1:8786.")
 
 
-def run(
-    work: Callable[[Task], Result], tasks: list[Task], jobs: int | None, scheduler: str | None
-) -> Generator[tuple[Task, Result], None, None]:
-    """Each task with its result, in the order in which they finish."""
-    jobs = min(jobs or loky.cpu_count(), len(tasks))
-    if not tasks or (scheduler is None and jobs == 1):
-        yield from ((task, work(task)) for task in tasks)
-        return
-    opened: contextlib.AbstractContextManager[Pool]
-    opened = _processes(jobs) if scheduler is None else cluster.connected(scheduler)
-    with opened as pool:
-        waiting, running, left = iter(tasks), dict[Future[Result], Task](), len(tasks)
+class Workers:
+    """Open for several batches of tasks, so that processes start and build their NLPs once."""
+
+    def __init__(self, pool: Pool | None) -> None:
+        self._pool = pool
+
+    def run(
+        self, work: Callable[[Task], Result], tasks: list[Task]
+    ) -> Iterator[tuple[int, Result]]:
+        """Each task's place with its result, in the order in which they finish."""
+        if (pool := self._pool) is None:
+            yield from enumerate(map(work, tasks))
+            return
+        waiting, running, left = enumerate(tasks), dict[Future[Result], int](), len(tasks)
         while left:
             room = max(_QUEUED * pool.size() - len(running), 0)
             with signals.deferred():  # a worker that is just starting must not get Ctrl-C
-                for task in itertools.islice(waiting, room):
-                    running[pool.submit(work, task)] = task
+                for place, task in itertools.islice(waiting, room):
+                    running[pool.submit(work, task)] = place
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 left -= 1
                 yield running.pop(future), future.result()
+
+
+@contextlib.contextmanager
+def opened(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Workers]:
+    """For batches of up to so many ``tasks``."""
+    jobs = min(jobs or loky.cpu_count(), tasks)
+    if not tasks or (scheduler is None and jobs == 1):
+        yield Workers(None)
+        return
+    with _processes(jobs) if scheduler is None else cluster.connected(scheduler) as pool:
+        yield Workers(pool)
 
 
 class _Processes:
