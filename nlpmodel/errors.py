@@ -1,5 +1,7 @@
 """The errors that a caller may want to tell apart, each with the command's exit code."""
 
+import json
+import shlex
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,20 +35,26 @@ class Diagnosis:
     proven: bool
     """True for a bound that no plan can beat, False for a search that found nothing."""
     requirements: tuple[str, ...]
-    """The requirements that cannot be met: ``condition``, ``output`` or ``horizon``."""
+    """The requirements that cannot be met: ``condition``, ``output``, ``horizon``, ``calendar``
+    or ``crews``."""
     findings: tuple[str, ...]
     reachable: dict[str, float] = field(default_factory=dict)
     """For a scenario key, the most that a verified plan reached."""
-    remedies: tuple[dict[str, float], ...] = ()
+    remedies: tuple[dict[str, Any], ...] = ()
     """Changes for ``Scenario.replace``, each of which has a verified plan."""
 
     def __str__(self) -> str:
         changes = [
-            "  " + " ".join(f"--set {key}={value:.12g}" for key, value in remedy.items())
+            "  " + " ".join(f"--set {key}={_typed(value)}" for key, value in remedy.items())
             for remedy in self.remedies
         ]
         heading = ["Each of these changes gives a plan:"] if changes else []
         return "\n".join([*self.findings, *heading, *changes])
+
+
+def _typed(value: Any) -> str:
+    """As it follows ``--set KEY=`` in a shell."""
+    return f"{value:.12g}" if isinstance(value, int | float) else shlex.quote(json.dumps(value))
 
 
 class InfeasibleError(NlpModelError):

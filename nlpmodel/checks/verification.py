@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlpmodel.checks import chances, integration, whole_life
+from nlpmodel.checks import calendar, chances, integration, whole_life
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
 from nlpmodel.values import words
@@ -58,6 +58,7 @@ class Verification:
     @cached_property
     def violations(self) -> tuple[str, ...]:
         found = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
+        found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             found.append("The condition or the cost grows past what a number can hold.")
         for name, chance in (("condition", self.condition), ("output", self.output)):

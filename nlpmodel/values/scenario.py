@@ -9,10 +9,11 @@ from functools import lru_cache
 from numbers import Real
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import PlainValidator, ValidationError
+from pydantic import AfterValidator, PlainValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.values import fields, limits, units
+from nlpmodel.values.calendar import Calendar
 from nlpmodel.values.fields import NonNegative, Number, Positive, Section, Spread
 
 
@@ -140,6 +141,11 @@ class Wear(NamedTuple):
     spread: float
 
 
+def _stated(calendar: Calendar | None) -> Calendar | None:
+    """An empty table is the same as none."""
+    return None if calendar == Calendar() else calendar
+
+
 class Scenario(Section):
     """One planning problem. Get one from ``nlpmodel.load`` or ``Scenario.from_dict``."""
 
@@ -152,6 +158,7 @@ class Scenario(Section):
     horizon: Horizon
     requirements: Requirements
     costs: Costs
+    calendar: Annotated[Calendar | None, AfterValidator(_stated)] = None
     today: Today | None = None
 
     @classmethod
@@ -233,6 +240,13 @@ class Scenario(Section):
             return False
         return units.seconds_in(self.time_unit) >= units.SECONDS["day"]
 
+    @property
+    def closed_times(self) -> list[tuple[float, float]]:
+        """The periods [from, to) in which no overhaul may be under way."""
+        return (
+            self.calendar.closed_times(self.horizon.start, self.time_unit) if self.calendar else []
+        )
+
     def date(self, time: float) -> datetime | None:
         """The calendar's name for ``time``, if the scenario has a ``horizon.start``."""
         start = self.horizon.start
@@ -281,6 +295,12 @@ def _conflicts(scenario: Scenario) -> Iterator[str]:
     if horizon.start and units.calendar_unit(scenario.time_unit) is None:
         found = f"is {scenario.time_unit!r}" if scenario.time_unit else "is missing"
         yield f"time_unit {found}; horizon.start needs one of: {', '.join(units.SECONDS)}."
+    elif (calendar := scenario.calendar) and calendar.has_dates and not horizon.start:
+        yield "calendar has weekdays or dates, so it needs horizon.start and time_unit."
+    elif calendar:
+        for period, (first, last) in zip(calendar.closed or (), scenario.closed_times, strict=True):
+            if not first < last:
+                yield f"calendar.closed has {period[0]} to {period[1]}; put the earlier first."
     if isinstance(count, CountRange) and count.max < count.min:
         yield f"overhaul.count.max is {count.max}; it cannot be below its min, {count.min}."
     elif len(scenario.counts) > limits.COUNTS_IN_RANGE:
@@ -313,6 +333,7 @@ _TABLES: dict[str, type[Section]] = {
     "requirements.": Requirements,
     "costs.": Costs,
     **{f"costs.{part}.": Quadratic for part in ("operating", "maintenance", "overhaul", "salvage")},
+    "calendar.": Calendar,
     "today.": Today,
 }
 KEYS = tuple(prefix + name for prefix, table in _TABLES.items() for name in table.model_fields)

@@ -1,13 +1,21 @@
 """Times as a reader wants them."""
 
+from datetime import datetime, time
+
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.words import number
 
 
-def when(scenario: Scenario, at: float, digits: int = 6) -> str:
+def when(scenario: Scenario, at: float, digits: int = 6, *, exact: bool = True) -> str:
     """A time, with its date if there is a calendar."""
     date = scenario.date(at)
     if date is None:
         return number(at, digits)
-    shown = "%Y-%m-%d" if scenario.whole_days else "%Y-%m-%d %H:%M"
-    return f"{number(at, digits)} ({date:{shown}})"
+    return f"{number(at, digits)} ({date_text(date, days=scenario.whole_days, exact=exact)})"
+
+
+def date_text(date: datetime, *, days: bool, exact: bool = True) -> str:
+    """Even where ``days`` are shown, an ``exact`` time that is not midnight has its clock."""
+    if days and (not exact or date.time() == time()):
+        return f"{date:%Y-%m-%d}"
+    return f"{date:%Y-%m-%d %H:%M:%S}" if exact and date.second else f"{date:%Y-%m-%d %H:%M}"
