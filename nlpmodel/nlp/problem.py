@@ -37,9 +37,14 @@ class Noise(NamedTuple):
 
 
 class Problem:
-    """A scenario with one number of overhauls."""
+    """A scenario with one number of overhauls.
 
-    def __init__(self, scenario: Scenario, nodes: int = 1) -> None:
+    ``windows`` holds the earliest and the latest start of each overhaul, if the calendar has
+    chosen them. The two may be the same.
+    """
+
+    def __init__(self, scenario: Scenario, nodes: int = 1, windows: Array | None = None) -> None:
+        self.windows = windows
         self.scenario, origin = scenario, scenario.origin
         self.intervals = scenario.counts[0] - origin.overhauls + 1
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
@@ -72,7 +77,7 @@ class Problem:
         """The part of the horizon that is past, or goes on overhauls. A *life* is the rest."""
         self.min_life = max(scenario.horizon.min - self.spent, float(self.shortest.sum()))
         self.max_life = (scenario.horizon.max or math.inf) - self.spent
-        self.no_room = bool(self.max_life <= self.shortest.sum() * (1 + 1e-12))
+        self.no_room = windows is None and bool(self.max_life <= self.shortest.sum() * (1 + 1e-12))
         usual_wear = scenario.machine.degradation_rate * (
             scenario.wear.factor if scenario.wear else 1
         )
@@ -198,6 +203,16 @@ class Problem:
         lower[:, shape.efforts] = 0
         upper[:, shape.efforts] = self.scenario.maintenance.max_effort
         lower[:, shape.states.stop :] = 0
+        if self.windows is not None and len(self.windows):
+            scenario, elapsed = self.scenario, shape.states.start + shape.state - 1
+            restarts = self.windows + scenario.overhaul.duration
+            lower[1:, elapsed], upper[1:, elapsed] = (
+                restarts - scenario.origin.time
+            ).T / self.scales.time
+            # A least gap that the held times settle would leave IPOPT no interior.
+            starts = np.append(scenario.first_start, restarts[:, 0])
+            ends = np.append(self.windows[:, 1], scenario.horizon.max or math.inf)
+            lower[ends - starts <= self.shortest + 1e-9 * self.scales.time, 0] -= 0.1
         return lower, upper
 
     def program(self, shape: Shape) -> Program:
@@ -258,6 +273,7 @@ class Problem:
             stats["return_status"],
             iterations,
             margins,
+            self.windows,
         )
         if shape.effort_cost and not shape.relaxed and solution.status in ipopt.STALLED:
             most = self.scenario.maintenance.max_effort

@@ -30,6 +30,7 @@ class Solution:
     status: str
     iterations: int
     margins: Margins[Array] | None = None
+    windows: Array | None = None
 
     @property
     def converged(self) -> bool:

@@ -9,6 +9,7 @@ from nlpmodel.checks.verification import Verification
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Schedule
 
+BETTER_THAN_NEW = "The plan makes the machine better than new"
 _RUN_DOWN = 1e-3
 
 
@@ -18,7 +19,7 @@ def about(scenario: Scenario, schedule: Schedule, verification: Verification) ->
     restored = means[1:, 0][schedule.overhauls[:-1]]
     if restored.size and restored.max() > new * 1.001:
         yield (
-            f"The plan makes the machine better than new: an overhaul lifts its mean condition to "
+            f"{BETTER_THAN_NEW}: an overhaul lifts its mean condition to "
             f"{restored.max():.4g}, from {new:g} when new. If overhauls only restore, use an "
             "overhaul.gain below 1 with an overhaul.offset."
         )

@@ -1,37 +1,39 @@
 """The best plan over the scenario's numbers of overhauls, or the reason that there is none."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp.problem import check_size
 from nlpmodel.planning import relaxation
-from nlpmodel.planning.fixed_count import NoPlan, Settings, attempt
+from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.no_plan import diagnosis
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table, words
 from nlpmodel.values.scenario import Scenario
 
 Outcome = Plan | NoPlan | SolverError
+Attempt = Callable[[Scenario, Settings], Plan | NoPlan]
+Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
 WHOLE_LIFE = "never_below_probability"
 """It takes time to compute, so it is a last column, and only where it is a requirement."""
 
 
-def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Plan:
-    """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
+def solve(scenario: Scenario, settings: Settings, attempt: Attempt, why: Why) -> Plan:
+    """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
-    outcomes = {count: _outcome(scenario, count, settings) for count in scenario.counts}
+    outcomes = {count: _outcome(scenario, count, settings, attempt) for count in scenario.counts}
     plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, Plan)}
     if not plans:
         for outcome in outcomes.values():
             if isinstance(outcome, SolverError):
                 raise outcome
         failures = [outcome for outcome in outcomes.values() if isinstance(outcome, NoPlan)]
-        raise InfeasibleError(_why(scenario, failures) if explain else _briefly(failures))
+        raise InfeasibleError(why(scenario, failures))
 
     best = min(plans, key=lambda count: plans[count].cost)
     if isinstance(scenario.overhaul.count, int):
@@ -47,7 +49,7 @@ def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Pl
     )
 
 
-def _outcome(scenario: Scenario, count: int, settings: Settings) -> Outcome:
+def _outcome(scenario: Scenario, count: int, settings: Settings, attempt: Attempt) -> Outcome:
     if count != scenario.overhaul.count:
         scenario = scenario.replace({"overhaul.count": count})
     try:
@@ -79,17 +81,18 @@ def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> It
         yield f"The solver failed for {words.listing(failed)} overhauls; those may be cheaper."
 
 
-def _briefly(failures: list[NoPlan]) -> Diagnosis:
+def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+    """At once, with no reach and no remedies."""
     proven = all(failure.proven for failure in failures)
     finding = "No plan exists (proven)." if proven else "The search found no plan."
     return Diagnosis("infeasible", proven, (), (finding,))
 
 
-def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+def in_full(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     if len(failures) == 1:
         return diagnosis.explain(failures[0].problem)
     nearest = min(failures, key=_shortfall)
-    found, brief = diagnosis.explain(nearest.problem), _briefly(failures)
+    found, brief = diagnosis.explain(nearest.problem), briefly(scenario, failures)
     heading = (
         f"{brief.findings[0]} That holds for every count from {scenario.counts[0]} to "
         f"{scenario.counts[-1]}. With {nearest.problem.scenario.counts[0]}, which comes nearest:"

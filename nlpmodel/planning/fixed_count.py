@@ -52,20 +52,31 @@ class NoPlan:
     proven: bool
     shortfall: float | None = None
     """How far the nearest plan is from the floors, if that was looked for."""
+    days_tried: bool = False
+    """There is a plan, but none was found that the calendar allows."""
 
 
 def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
     """Search in the quantile form, finish in the form asked for, and verify."""
     problem = Problem(scenario, settings.nodes)
+    found = optima(problem, settings.starts)
+    return found if isinstance(found, NoPlan) else plan_from(problem, found, settings)
+
+
+def optima(problem: Problem, starts: int | None) -> Search | NoPlan:
     if proofs.find(problem):
         return NoPlan(problem, proven=True)
-    found = search(problem, settings.starts)
+    found = search(problem, starts)
     if found.nearest and not found.optima and not relaxation.needs_no_easing(found.nearest):
         return NoPlan(problem, False, relaxation.slack(found.nearest))
     feasible = found.optima[0] if found.optima else found.nearest
     if feasible and (diagnosis := unbounded.diagnose(problem, feasible)):
         raise InfeasibleError(diagnosis)
+    return found
 
+
+def plan_from(problem: Problem, found: Search, settings: Settings) -> Plan:
+    """The cheapest of the optima that the verification confirms."""
     for optimum in found.optima:
         if settings.epsilon and settings.beta and not transcription.obstacle(problem):
             return _fixed_transcription(problem, settings, found, settings.epsilon, settings.beta)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Solution
+from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.planning import correction, starts
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
@@ -17,7 +17,12 @@ _OUT_OF_THE_WAY = 1e4
 
 
 def ease(
-    problem: Problem, keys: Sequence[str], *, without: str | None = None, spare: float = 0.0
+    problem: Problem,
+    keys: Sequence[str],
+    *,
+    without: str | None = None,
+    spare: float = 0.0,
+    start: Decisions | None = None,
 ) -> Solution | None:
     """The plan that needs ``keys`` lowered least; None if lowering them does not help.
 
@@ -35,7 +40,7 @@ def ease(
         values[key] = -_OUT_OF_THE_WAY * unit[key]
 
     shape, runs = replace(problem.shape, relaxed=True), []
-    for guess in islice(starts.guesses(problem), _STARTS):
+    for guess in [start] if start else islice(starts.guesses(problem), _STARTS):
         runs.append(last := problem.solve(guess, shape, values))
         if last.status == "Infeasible_Problem_Detected" or (
             last.converged and needs_no_easing(last)

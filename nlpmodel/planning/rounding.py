@@ -21,6 +21,11 @@ def schedule_of(problem: Problem, decisions: Decisions) -> Schedule:
 
     ends = _interval_ends(problem, decisions.durations)
     downtime = scenario.overhaul.duration
+    if problem.windows is not None and len(problem.windows):
+        held = problem.windows[:, 0] == problem.windows[:, 1]
+        ends[:-1][held] = problem.windows[held, 0]
+        earliest = ends[-2] + downtime + scenario.overhaul.min_gap
+        ends[-1] = min(max(ends[-1], earliest), scenario.horizon.max or math.inf)
     starts = np.append(start, ends[:-1] + downtime)
     stretch_ends = np.linspace(starts, ends, levels + 1, axis=1)[:, 1:]
     rates = efforts * scenario.machine.degradation_rate

@@ -28,7 +28,7 @@ _PRICED = {
 
 def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
     """Sorted by the elasticity's size: the cost's change in percent, for 1% more of the number."""
-    problem = Problem(scenario, solution.shape.nodes)
+    problem = Problem(scenario, solution.shape.nodes, solution.windows)
     found = []
     for key, derivative in derivatives(problem, solution).items():
         value = scenario.value(key)
@@ -59,7 +59,7 @@ def _with_corrections(problem: Problem, solution: Solution, key: str, fallback: 
 
 
 def _cost_after(problem: Problem, solution: Solution, changes: dict[str, float]) -> float | None:
-    other = Problem(problem.scenario.replace(changes), problem.shape.nodes)
+    other = Problem(problem.scenario.replace(changes), problem.shape.nodes, problem.windows)
     other.scales, other.shape, other.fast = problem.scales, problem.shape, problem.fast
     values = parameters.numbers(other.scenario, problem.scales)
     values |= {
