@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlpmodel.nlp.problem import Problem, check_size
 from nlpmodel.nlp.solution import Solution
-from nlpmodel.planning import correction, counts, starts, transcription
+from nlpmodel.planning import correction, counts, fixed_count, starts, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling import one_machine
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.table import Table
@@ -62,7 +63,8 @@ def compare(
     for epsilon in epsilons or [1e-2]:
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)
-    plan = counts.solve(scenario, Settings("quantile"))
+    any_time = one_machine.at_any_time(scenario)
+    plan = counts.solve(any_time, Settings("quantile"), fixed_count.attempt, counts.in_full)
     problem, optimum = Problem(plan.workings.scenario), plan.workings.solution
     assert optimum is not None
     most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
@@ -78,6 +80,8 @@ def compare(
         if "cost" in row:
             row["gap"] = (row["cost"] - best) / (abs(best) or 1)
     notes = tuple(_notes(problem, plan))
+    if scenario.calendar and scenario.calendar.restricts:
+        notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
     return Comparison(plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates)))
 
 

@@ -16,6 +16,7 @@ from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.scheduling import one_machine
 from nlpmodel.system import signals
 from nlpmodel.values import limits, table
 from nlpmodel.values.scenario import Scenario, with_changes
@@ -95,7 +96,7 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     """Whatever happens at the point is its row, unless the host program calls a halt."""
     try:
-        plan = counts.solve(scenario.replace(point), settings, explain=False)
+        plan = one_machine.solve(scenario.replace(point), settings, explain=False)
     except InfeasibleError as error:
         return {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
     except ScenarioError as error:

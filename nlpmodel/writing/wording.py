@@ -11,6 +11,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, units, words
+from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.times import when
 from nlpmodel.values.words import number, percent
 
@@ -49,12 +50,13 @@ def schedule(plan: Plan, *, merged: bool) -> Listing:
     """If ``merged``, a run of like intervals is one row."""
     scenario = plan.scenario
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
+    merged = merged and not (scenario.horizon.start and len(rows) <= 100)  # a crew needs each date
 
     def cells(row: dict[str, float]) -> tuple[str, ...]:
         rate = row["maintenance_rate"]
         share = f"{100 * rate / scenario.max_rate:.0f}%" if scenario.max_rate else "-"
         then = "overhaul" if row["overhaul"] else "replace" if row is rows[-1] else ""
-        return number(row["duration"], 4), number(rate, 4), share, then
+        return number(row["duration"], 4), _rate(scenario, rate), share, then
 
     listed = []
     for same, group in itertools.groupby(rows, lambda row: (cells(row), merged or id(row))):
@@ -64,6 +66,15 @@ def schedule(plan: Plan, *, merged: bool) -> Listing:
         length = f"{len(run)} x {length}" if len(run) > 1 else length
         listed.append((span, when(scenario, last["end"]), length, *rest))
     return Listing(("Interval", "Until", "Length", "Maintenance rate", "Of max", "Then"), listed)
+
+
+def _rate(scenario: Scenario, rate: float) -> str:
+    """In a dated plan it is rounded up, so that the plan as printed keeps its floors."""
+    if not scenario.horizon.start or not 0 < rate < math.inf:
+        return number(rate, 4)
+    unit = 10.0 ** (math.floor(math.log10(rate)) - 3)
+    up = math.ceil(rate / unit - 1e-9) * unit
+    return number(up, 4) if up <= scenario.max_rate * (1 + 1e-12) else number(rate, 7)
 
 
 def costs(plan: Plan) -> Listing:

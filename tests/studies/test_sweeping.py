@@ -9,7 +9,7 @@ import pytest
 from helpers import BEST_KNOWN, COMMAND, case, cli, path_of
 
 import nlpmodel
-from nlpmodel.planning import counts
+from nlpmodel.planning import fixed_count
 
 GRID = {
     "requirements.min_condition": [0.1, 0.17, 0.3],
@@ -29,7 +29,7 @@ def test_each_point_is_a_row_whoever_solves_it():
 
 
 def test_a_failed_point_is_a_row(monkeypatch):
-    monkeypatch.setattr(counts, "attempt", lambda *_: 1 / 0)
+    monkeypatch.setattr(fixed_count, "attempt", lambda *_: 1 / 0)
     assert swept(jobs=1).status[0] == "failed"
 
 

@@ -1,0 +1,199 @@
+"""One machine's best days: the routes propose paths, and the NLP finds the rates for each."""
+
+import itertools
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nlpmodel.errors import SolverError
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Decisions, Solution
+from nlpmodel.planning import correction, fixed_count, relaxation
+from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search import Search
+from nlpmodel.scheduling import route_building
+from nlpmodel.scheduling.grid import Grid
+from nlpmodel.scheduling.routes import Path, Prices, Routes, free
+from nlpmodel.values import normal
+
+_ROUNDS, _PATIENCE = 10, 8
+_NEAR_ENOUGH = 1e-6
+
+
+@dataclass(eq=False)
+class Book:
+    """The paths that have been tried for one machine, and what each costs."""
+
+    grid: Grid
+    settings: Settings
+    loose: bool = False
+    """Whether an overhaul may move within the open period around its slot."""
+    guides: dict[int, Solution] = field(default_factory=dict)
+    """By number of overhauls to come, a solution whose efforts and margins start the others."""
+    tried: dict[Path, Solution | None] = field(default_factory=dict)
+    iterations: int = 0
+
+    @property
+    def costs(self) -> dict[Path, float]:
+        return {path: solution.cost for path, solution in self.tried.items() if solution}
+
+    @property
+    def best(self) -> Path | None:
+        costs = self.costs
+        return min(costs, key=costs.__getitem__, default=None)
+
+    def problem(self, path: Path) -> Problem:
+        scenario = self.grid.scenario
+        overhaul = scenario.overhaul.model_copy(
+            update={"count": scenario.origin.overhauls + len(path)}
+        )
+        windows = self.grid.windows(path, loose=self.loose)
+        return Problem(
+            scenario.model_copy(update={"overhaul": overhaul}), self.settings.nodes, windows
+        )
+
+    def price(self, path: Path) -> Solution | None:
+        """The best rates for these days, with the guide's margins; None if there are none."""
+        if path not in self.tried:
+            problem, guide = self.problem(path), self.guides.get(len(path))
+            start, solution = self._start(problem, path), None
+            if not _hopeless(problem, start):
+                risk = (
+                    {k: v for k, v in guide.values.items() if k.startswith("risk.")}
+                    if guide
+                    else {}
+                )
+                margins = guide.margins if guide else None
+                solution = problem.solve(start, values=risk, warm="scout", margins=margins)
+                self.iterations += problem.iterations
+            self.tried[path] = solution if solution and solution.converged else None
+        return self.tried[path]
+
+    def routes_at(self, path: Path, *, narrow: bool = False) -> Routes | None:
+        """Around a path that has been priced. If it has no rates, they lead toward one that has."""
+        problem, solution = self.problem(path), self.tried[path]
+        solution = solution or relaxation.ease(
+            problem, relaxation.FLOORS, start=self._start(problem, path)
+        )
+        if solution is None:
+            return None
+        return route_building.around(self.grid, problem, solution, narrow=narrow)
+
+    def explore(
+        self, routes: Routes, most: int, prices: Prices = free, *, patient: bool = False
+    ) -> Path | None:
+        """Price the routes' best paths, and return the first.
+
+        Unless ``patient``, it stops once the next could hardly be the cheapest.
+        """
+        first, least, errors = None, math.inf, list[float]()
+        for done, (modelled, path) in enumerate(itertools.islice(routes.ranked(prices), most)):
+            if done >= _PATIENCE and not errors and not patient:
+                break  # these routes mislead; those around a failure will know better
+            first = path if first is None else first
+            if not patient and len(errors) >= (1 if routes.exact else 3):
+                # The routes' error has been seen to vary so much; allow it twice as much again.
+                hoped = modelled + min(errors) - 2 * (max(errors) - min(errors))
+                if hoped > least - _NEAR_ENOUGH * abs(least):
+                    break
+            if solution := self.price(path):
+                cost = solution.cost + float(prices(np.array(path, dtype=int)).sum())
+                least = min(least, cost)
+                errors.append(cost - modelled)
+        return first
+
+    def descend(
+        self, routes: Routes | None, most: int, ideal: float, *, narrow: bool = False
+    ) -> None:
+        """Explore, build the routes again around the best path, and so on until that stays.
+
+        ``ideal`` is the cost with overhauls at any time, which no path is likely to beat.
+        """
+        centres = set()
+        for _ in range(_ROUNDS):
+            first = self.explore(routes, most) if routes else None
+            centre = first if self.best is None else self.best
+            if (
+                routes is None
+                or centre is None
+                or centre in centres
+                or self.matches(routes, centre)
+            ):
+                return
+            if self.costs.get(centre, math.inf) < ideal + 2 * _NEAR_ENOUGH * abs(ideal):
+                return
+            centres.add(centre)
+            routes = self.routes_at(centre, narrow=narrow)
+
+    def polish(self, most: int) -> None:
+        """Move one overhaul of the best path, or all from one on, by a slot, while that pays."""
+        last = len(self.tried) + most
+        while (path := self.best) is not None:
+            for neighbour in self.grid.neighbours(path):
+                if len(self.tried) >= last:
+                    return
+                self.price(neighbour)
+                if self.best != path:
+                    break
+            else:
+                return
+
+    def matches(self, routes: Routes, path: Path) -> bool:
+        """Whether the routes are exact, and what they leave out does not bind on this path."""
+        solution = self.tried[path]
+        return bool(
+            routes.exact
+            and solution
+            and solution.cost - routes.cost(path) < 1e-7 * solution.values["scale.cost"]
+        )
+
+    def plan(self, path: Path, found: Search | None = None) -> Plan | None:
+        """The path's plan, if the verification confirms it. ``found`` is the search before."""
+        problem, solution = self.problem(path), self.price(path)
+        if solution is None or not (solution := correction.settle(problem, solution)).converged:
+            return None
+        found = found or Search([], 1)
+        problem.iterations += self.iterations
+        met = max(len(found.optima), found.met)
+        try:
+            return fixed_count.plan_from(
+                problem, replace(found, optima=[solution], met=met), self.settings
+            )
+        except SolverError:
+            return None
+
+    def _start(self, problem: Problem, path: Path) -> Decisions:
+        scenario, guide = problem.scenario, self.guides.get(len(path))
+        times = np.array(path) * self.grid.step
+        starts = np.append(scenario.first_start, times + scenario.overhaul.duration)
+        end = starts[-1] + max(guide.decisions.durations[-1] if guide else 0, problem.shortest[-1])
+        end = min(max(end, scenario.horizon.min), scenario.horizon.max or math.inf)
+        efforts = (
+            guide.decisions.efforts if guide else problem.spread(np.ones(len(starts)), 0.5).efforts
+        )
+        return Decisions(np.append(times, end) - starts, efforts)
+
+
+def _hopeless(problem: Problem, start: Decisions) -> bool:
+    """Whether full maintenance plainly misses a floor. IPOPT takes long to find that out."""
+    scenario, asked = problem.scenario, problem.scenario.requirements
+    held = problem.windows is not None and bool((np.diff(problem.windows) == 0).all())
+    if not held or asked.min_condition <= 0 or asked.each_instant < 0.5:
+        return False
+    at = problem.at_points(
+        start._replace(efforts=0 * start.efforts + scenario.maintenance.max_effort)
+    )
+    doubt, fixed = bool(scenario.wear) / 4, scenario.horizon.min == scenario.horizon.max
+    levels = at.condition_mean - (normal.quantile(asked.each_instant) - doubt) * np.sqrt(
+        np.abs(at.condition_variance)
+    )
+    counted = levels.ravel()[1 : None if fixed else 1 - problem.shape.points]
+    too_little = (
+        fixed
+        and asked.output_probability >= 0.5
+        and not scenario.wear
+        and at.output_mean[-1, -1] < asked.min_output
+    )
+    return bool(too_little or (counted < asked.min_condition).any())

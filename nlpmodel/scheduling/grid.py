@@ -1,0 +1,114 @@
+"""The times at which an overhaul may start. A *slot* is a whole number of steps from time 0."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.values import limits, units
+from nlpmodel.values.calendar import WEEKDAYS, Calendar
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Flags, Indices
+
+_SLOTS_AN_INTERVAL = 40
+
+
+def step_of(scenario: Scenario) -> float:
+    """The scenario's own; else a day where dates are shown as days; else 0, for any time."""
+    if scenario.calendar and scenario.calendar.step is not None:
+        return scenario.calendar.step
+    return _day(scenario) if scenario.whole_days else 0.0
+
+
+def _day(scenario: Scenario) -> float:
+    return units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    scenario: Scenario
+    step: float
+    free: bool
+    """Any time will do, and the grid only serves to choose among the calendar's open periods."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Grid":
+        horizon, gap = scenario.horizon, scenario.overhaul.min_gap
+        if step := step_of(scenario):
+            if max(horizon.max or 0, horizon.min, gap * scenario.counts[-1]) / step > limits.SLOTS:
+                raise ScenarioError(
+                    f"calendar.step is {step:g}, which cuts the life into more than the limit of "
+                    f"{limits.SLOTS:,} steps. Give a longer one, or 0 for any time."
+                )
+            return cls(scenario, step, False)
+        fine = max(horizon.min / (scenario.counts[-1] + 1), gap) / _SLOTS_AN_INTERVAL
+        unit = _day(scenario) if horizon.start else 1.0
+        fine = min(fine, unit) if scenario.calendar and scenario.calendar.weekdays else fine
+        return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)
+
+    def slots(self, earliest: float, latest: float, most: int | None = None) -> Indices:
+        """Those allowed between two times; evenly thinned, if there would be more than ``most``."""
+        first = math.ceil(max(earliest, self.scenario.first_start) / self.step - 1e-9)
+        last = math.floor(latest / self.step + 1e-9)
+        # A stride that shares a factor with 7 could fall on one weekday only.
+        stride = max(math.ceil((last - first + 1) / most), 1) if most else 1
+        slots = np.arange(first, last + 1, stride + (stride % 7 == 0))
+        return slots[self.allows(slots.astype(float) * self.step)]
+
+    def allows(self, times: Array) -> Flags:
+        scenario, calendar = self.scenario, self.scenario.calendar or Calendar()
+        allowed, near = np.ones(len(times), dtype=bool), 1e-14 * np.abs(times)
+        for first, last in scenario.closed_times:
+            over = (times + scenario.overhaul.duration <= first + near) & (times < first - near)
+            allowed &= over | (times >= last - near)
+        if calendar.weekdays and (start := scenario.horizon.start):
+            midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+            seconds = np.round(times * units.seconds_in(scenario.time_unit))
+            days = (seconds + (start - midnight).total_seconds()) // units.SECONDS["day"]
+            open_days = [k for k, day in enumerate(WEEKDAYS) if day[:3] in calendar.weekdays]
+            allowed &= np.isin((days + start.weekday()) % 7, open_days)
+        return allowed
+
+    def permits(self, slots: Indices) -> bool:
+        """Whether overhauls in these slots keep to the calendar, the least gap and the horizon."""
+        scenario, times = self.scenario, slots.astype(float) * self.step
+        starts = np.append(scenario.running_since, times + scenario.overhaul.duration)
+        gaps = np.append(times, scenario.horizon.max or math.inf) - starts
+        roomy = gaps.min() >= scenario.overhaul.min_gap - 4e-15 * times.max(initial=0)
+        return bool(roomy and ((times >= scenario.first_start) & self.allows(times)).all())
+
+    def neighbours(self, path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        """With one overhaul, or all from one on, a slot earlier or later, where that is allowed."""
+        places = np.arange(len(path))
+        for k, side in itertools.product(places.tolist(), (-1, 1)):
+            for moved in (places == k, places >= k):
+                if self.permits(slots := path + side * moved):
+                    yield tuple(slots.tolist())
+
+    def windows(self, slots: tuple[int, ...], *, loose: bool) -> Array:
+        """The slots' times; or, if ``loose``, the whole of the open period around each."""
+        times = np.maximum(np.array(slots, dtype=float) * self.step, self.scenario.first_start)
+        if not loose:
+            return np.column_stack([times, times])
+        return np.array([[self._edge(t, -1), self._edge(t, 1)] for t in times]).reshape(-1, 2)
+
+    def _edge(self, time: float, side: int) -> float:
+        """A little inside the place where the open period around ``time`` ends."""
+        probes = time + side * self.step * np.arange(1, 4 * _SLOTS_AN_INTERVAL)
+        ends = np.ravel(self.scenario.closed_times).reshape(-1, 2).mean(axis=1)  # a brief closure
+        probes = np.append(
+            probes, ends[(side * (ends - time) > 0) & (side * (probes[-1] - ends) > 0)]
+        )
+        probes = probes[np.argsort(side * probes)]
+        if (allowed := self.allows(probes)).all():
+            return float(probes[-1])
+        inside, outside = time, float(probes[allowed.argmin()])
+        for _ in range(40):
+            middle = (inside + outside) / 2
+            inside, outside = (
+                (middle, outside) if self.allows(np.array([middle]))[0] else (inside, middle)
+            )
+        return inside - side * min(1e-4 * self.step, abs(inside - time))

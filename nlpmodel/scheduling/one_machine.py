@@ -1,0 +1,133 @@
+"""The best plan for one machine that keeps to its calendar, or the rule that is in the way."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
+from nlpmodel.planning import counts, fixed_count, rounding
+from nlpmodel.planning.fixed_count import NoPlan, Settings
+from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search import Search
+from nlpmodel.scheduling import route_building
+from nlpmodel.scheduling.days import Book
+from nlpmodel.scheduling.grid import Grid, step_of
+from nlpmodel.values.calendar import WEEKDAYS
+from nlpmodel.values.scenario import Scenario
+
+_PATHS, _OPTIMA = 40, 3
+_LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}
+"""For each rule, the value that allows everything."""
+
+
+def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Plan:
+    """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
+    stated = bool(scenario.calendar and scenario.calendar.restricts)
+    why = counts.in_full if explain else counts.briefly
+    if not stated and not step_of(scenario):
+        return counts.solve(scenario, settings, fixed_count.attempt, why)
+    if stated:
+        return counts.solve(scenario, settings, _attempt, _why if explain else why)
+
+    def unless_for_the_days(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+        if any(failure.days_tried for failure in failures):
+            raise _NotOnWholeDays
+        return why(scenario, failures)
+
+    try:
+        return counts.solve(scenario, settings, _attempt, unless_for_the_days)
+    except _NotOnWholeDays:  # nobody asked for them, so they must not cost the plan
+        plan = counts.solve(scenario, settings, fixed_count.attempt, why)
+        note = "No plan was found on whole days, so this one's overhauls have times of day."
+        return replace(plan, warnings=(*plan.warnings, note))
+
+
+class _NotOnWholeDays(Exception):
+    pass
+
+
+def at_any_time(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"calendar": None})
+
+
+def _attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
+    """The best plans at any time show where to look."""
+    problem, grid = Problem(at_any_time(scenario), settings.nodes), Grid.of(scenario)
+    found = fixed_count.optima(problem, settings.starts)
+    if isinstance(found, NoPlan) or not found.optima:
+        return (
+            found if isinstance(found, NoPlan) else fixed_count.plan_from(problem, found, settings)
+        )
+    book = Book(grid, settings, loose=grid.free, iterations=problem.iterations)
+    search_days(book, problem, found, max(_PATHS * min(20 / problem.intervals, 1), 3))
+    for path in sorted(costs := book.costs, key=costs.__getitem__)[:5]:
+        if plan := book.plan(path, found):
+            return plan
+    return NoPlan(problem, False, days_tried=True)
+
+
+def search_days(book: Book, problem: Problem, found: Search, paths: float) -> None:
+    for optimum in found.optima[:_OPTIMA]:
+        if book.costs and optimum.cost >= min(book.costs.values()):
+            return
+        book.guides[problem.intervals - 1] = optimum
+        fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
+        if optimum is found.optima[0] and fixed and route_building.renews(book.grid):
+            book.descend(routes := route_building.of_renewals(book.grid), int(paths), optimum.cost)
+            if book.best is not None and book.matches(routes, book.best):
+                return
+        for narrow in (False, True):
+            if not narrow or _far_above(book, optimum):
+                routes = route_building.around(book.grid, problem, optimum, narrow=narrow)
+                book.descend(routes, int(paths), optimum.cost, narrow=narrow)
+        if not book.loose and _far_above(book, optimum):
+            ends = rounding.schedule_of(problem, optimum.decisions).overhaul_times
+            if book.grid.permits(nearest := np.round(ends / book.grid.step).astype(int)):
+                book.price(tuple(nearest.tolist()))
+            book.polish(2 * int(paths))
+
+
+def _far_above(book: Book, optimum: Solution) -> bool:
+    """Whether the days cost enough, against overhauls at any time, to be worth more search."""
+    size = optimum.values["scale.cost"] * len(optimum.variables)
+    return min(book.costs.values(), default=math.inf) > optimum.cost + 1e-5 * size
+
+
+def _has_plan(scenario: Scenario, changes: dict[str, Any]) -> bool:
+    try:
+        return solve(scenario.replace(changes), Settings("quantile", 1), explain=False).feasible
+    except (InfeasibleError, SolverError):
+        return False
+
+
+def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+    if not any(failure.days_tried for failure in failures):
+        found = counts.in_full(scenario, failures)
+        remedies = [r if _has_plan(scenario, r) else r | {"calendar": {}} for r in found.remedies]
+        heading = (
+            "This is so whatever the calendar says; the figures are for overhauls at any time."
+        )
+        return replace(found, findings=(*found.findings, heading), remedies=tuple(remedies))
+
+    rules = [f"calendar.{rule}" for rule in _LIFTED if scenario.value(f"calendar.{rule}")]
+    rules += ["calendar.step"] * bool(step_of(scenario) and "calendar.step" not in rules)
+    lifted = {key: _LIFTED[key.partition(".")[2]] for key in rules}
+    remedies = [{key: value} for key, value in lifted.items() if _has_plan(scenario, {key: value})]
+    in_the_way = [key for remedy in remedies for key in remedy]
+    cause = f"{' and '.join(rules)} are in the way together: lifting one alone is not enough."
+    if remedies:
+        which = "that rule" if len(in_the_way) == 1 else "any one of them"
+        cause = f"{' or '.join(in_the_way)} is in the way: without {which} there is a plan."
+    remedies = remedies or [lifted]
+    more = ({"overhaul.count": scenario.counts[-1] + extra} for extra in (1, 2))
+    remedies += next(([change] for change in more if _has_plan(scenario, change)), [])
+    findings = (
+        "No plan was found that keeps to the calendar, though there is one without it.",
+        cause,
+        "This is a search that found nothing, not a proof.",
+    )
+    return Diagnosis("infeasible", False, ("calendar",), findings, {}, tuple(remedies))

@@ -1,0 +1,184 @@
+"""From a scenario, or from a plan that is known, to the routes through its slots."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solution import Solution
+from nlpmodel.scheduling import interval_costs
+from nlpmodel.scheduling.grid import Grid
+from nlpmodel.scheduling.interval_costs import Priced, Reference
+from nlpmodel.scheduling.routes import Arcs, Chain, Routes, Stage
+from nlpmodel.values.scenario import Quadratic, Scenario
+from nlpmodel.values.schedule import Array, Indices
+
+_MOST_CELLS, _MOST_LENGTHS, _LAST_LENGTHS = 20_000_000, 800, 100
+_MOST_SLOTS, _MOST_WORK = 2_000, 100_000_000
+
+
+def renews(grid: Grid) -> bool:
+    """Whether each overhaul makes a fresh start, and all slots can be tried for every one."""
+    scenario = grid.scenario
+    if scenario.horizon.max is None or scenario.overhaul.gain or scenario.wear:
+        return False
+    slots = (scenario.horizon.max - scenario.first_start) / grid.step
+    small = (
+        slots <= _MOST_SLOTS and slots**2 * min(scenario.counts[-1], _room(scenario)) <= _MOST_WORK
+    )
+    return small and scenario.requirements.never_below_probability is None
+
+
+def _room(scenario: Scenario) -> int:
+    """How many overhauls fit into the horizon."""
+    assert scenario.horizon.max
+    each = scenario.overhaul.min_gap + scenario.overhaul.duration
+    return math.floor((scenario.horizon.max - scenario.first_start) / each) + 1
+
+
+def of_renewals(grid: Grid) -> Routes:
+    """For all of the scenario's counts at once. The output's floor is left out."""
+    scenario, horizon = grid.scenario, grid.scenario.horizon
+    assert horizon.max
+    done = scenario.origin.overhauls
+    builder = _Builder(grid, Reference.renewed(Problem(scenario)), horizon.max)
+    slots = grid.slots(0, horizon.max - scenario.overhaul.duration)
+    first, arcs, exits = (
+        builder.first(slots),
+        builder.arcs([(1, slots, slots)])[0],
+        builder.exits(1, slots),
+    )
+    stages = [
+        Stage(slots, arcs if k else None, exits if done + k + 1 in scenario.counts else None)
+        for k in range(min(scenario.counts[-1] - done, _room(scenario)))
+    ]
+    # The best effort is only sure where more of it is always safer, and the price is known.
+    exact = (
+        not grid.free
+        and horizon.min == horizon.max
+        and scenario.maintenance.levels == 1
+        and isinstance(scenario.costs.maintenance, Quadratic)
+        and min(scenario.requirements.min_condition, scenario.requirements.each_instant - 0.499) > 0
+        and len(arcs.money) <= _MOST_LENGTHS + 2
+    )
+    direct = builder.direct() if done in scenario.counts else math.inf
+    return Routes([Chain(first, stages)] if stages else [], direct, exact)
+
+
+def around(grid: Grid, problem: Problem, solution: Solution, *, narrow: bool = False) -> Routes:
+    """For the solution's count, with each overhaul within reach of where it has it.
+
+    The arcs' costs are right to first order only, so ``narrow`` routes mislead less.
+    """
+    scenario, durations = problem.scenario, solution.decisions.durations
+    downtime, n = scenario.overhaul.duration, problem.intervals - 1
+    ends = scenario.first_start + np.cumsum(durations + downtime) - downtime
+    longest = min(scenario.horizon.max or math.inf, ends[-1] + 2 * durations.max())
+    builder = _Builder(grid, Reference.at(problem, solution), longest)
+    if not n:
+        return Routes([], builder.direct())
+
+    closure = max((last - first for first, last in scenario.closed_times), default=0.0)
+    reach = max(float(durations.mean()) * min(1, 30 / n), closure + downtime + 8 * grid.step)
+    most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), 300)
+    near = min(most / 4 * grid.step, reach)
+    slots = [
+        np.union1d(
+            grid.slots(at - reach, min(at + reach, longest), most), grid.slots(at - near, at + near)
+        )
+        for at in ends[:-1].tolist()
+    ]
+    if narrow:  # rounding every length one way moves the k-th overhaul by up to k slots
+        places = [
+            np.searchsorted(own, at / grid.step) for own, at in zip(slots, ends, strict=False)
+        ]
+        slots = [
+            own[max(place - 2 - k // 2, 0) : place + 3 + k // 2]
+            for k, (own, place) in enumerate(zip(slots, places, strict=True))
+        ]
+    arcs = [None, *builder.arcs([(k, slots[k - 1], slots[k]) for k in range(1, n)])]
+    exits = [*[None] * (n - 1), builder.exits(n, slots[-1])]
+    return Routes([Chain(builder.first(slots[0]), list(map(Stage, slots, arcs, exits)))])
+
+
+def joined(parts: list[Routes]) -> Routes:
+    return Routes(
+        [chain for part in parts for chain in part.chains], min(part.direct for part in parts)
+    )
+
+
+class _Builder(NamedTuple):
+    grid: Grid
+    reference: Reference
+    latest: float
+    """The latest replacement that is tried."""
+
+    def first(self, slots: Indices) -> Array:
+        start, least = self.grid.scenario.first_start, self.reference.problem.shortest[0]
+        lengths = slots * self.grid.step - start
+        money, carried = self._priced(0, False, lengths)
+        long_enough = lengths >= least - 4e-15 * slots * self.grid.step
+        return np.where(long_enough, self._discounts(np.array(start)) * money + carried, np.inf)
+
+    def arcs(self, wanted: list[tuple[int, Indices, Indices]]) -> list[Arcs]:
+        """For each interval's number with the slots before and after it, priced at once."""
+        step, overhaul = self.grid.step, self.grid.scenario.overhaul
+        least = max(math.ceil((overhaul.min_gap + overhaul.duration) / step * (1 - 4e-15)), 1)
+        gaps = []
+        for _, before, after in wanted:
+            low = max(least, after.min() - before.max()) if before.size and after.size else least
+            high = max(after.max(initial=0) - before.min(initial=after.max(initial=0)), low)
+            gaps.append(np.linspace(low, high, min(high - low + 1, _MOST_LENGTHS)))
+        if not gaps:
+            return []
+        intervals = np.repeat([k for k, *_ in wanted], list(map(len, gaps)))
+        priced = self._priced(intervals, False, np.concatenate(gaps) * step - overhaul.duration)
+        tables = np.split(np.array(priced), np.cumsum(list(map(len, gaps)))[:-1], axis=1)
+
+        found = []
+        for (_, before, after), at, table in zip(wanted, gaps, tables, strict=True):
+            every = np.arange(round(at[0]), round(at[-1]) + 1)
+            if len(every) > len(at):
+                table = np.array([np.interp(every, at, row.clip(max=1e200)) for row in table])
+                table[table > 1e150] = np.inf
+            money, carried = np.pad(table[0], 1), np.pad(table[1], 1, constant_values=np.inf)
+            discounts = self._discounts(before * step + overhaul.duration)
+            found.append(Arcs(before, after, discounts, int(every[0]) - 1, money, carried))
+        return found
+
+    def exits(self, interval: int, slots: Indices) -> Array:
+        overhaul = self.grid.scenario.overhaul
+        return self._to_the_end(
+            interval, slots * self.grid.step + overhaul.duration, overhaul.min_gap
+        )
+
+    def direct(self) -> float:
+        start, least = self.grid.scenario.first_start, self.reference.problem.shortest[0]
+        return float(self._to_the_end(0, np.array([start]), least)[0])
+
+    def _to_the_end(self, interval: int, starts: Array, least: float) -> Array:
+        """With the best of the replacement times that the horizon allows."""
+        horizon, discounts = self.grid.scenario.horizon, self._discounts(starts)
+        low, high = np.maximum(horizon.min - starts, least), self.latest - starts
+        money, carried = self._priced(interval, True, low)
+        found = discounts * money + carried
+        if horizon.min < self.latest and len(starts):
+            money, carried = self._priced(interval, True, high)
+            found = np.minimum(found, discounts * money + carried)
+            lengths = np.linspace(low.min(), max(high.max(), low.min()), _LAST_LENGTHS)
+            money, carried = self._priced(interval, True, lengths)
+            within = (low[:, None] <= lengths) & (lengths <= high[:, None])
+            costs = np.where(within, discounts[:, None] * money + carried, np.inf)
+            found = np.minimum(found, costs.min(axis=1))
+        return np.where(low <= high + 4e-15 * self.latest, found, np.inf)
+
+    def _priced(self, interval: int | Indices, last: bool, lengths: Array) -> Priced:
+        intervals = np.broadcast_to(interval, lengths.shape)
+        return interval_costs.priced(
+            self.reference, intervals, np.full(len(lengths), last), lengths
+        )
+
+    def _discounts(self, times: Array) -> Array:
+        scenario = self.grid.scenario
+        return np.exp(-scenario.costs.discount_rate * (times - scenario.origin.time))
