@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,13 +14,14 @@ from nlpmodel.fitting import state_today
 from nlpmodel.model.moments import Moments, jump
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling import one_machine
 from nlpmodel.studies import outlook
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.values import table, words
+from nlpmodel.values.fleet import Members, said_once
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario, Today
 from nlpmodel.values.table import Table
@@ -69,7 +71,8 @@ class Replan:
         return table.frame(self.workings.changes)
 
 
-def replan(record: Record, settings: Settings) -> Replan:
+def from_today(record: Record) -> tuple[Scenario, tuple[str, ...]]:
+    """The scenario with the machine's state in ``today``, and what to know of that."""
     new = record.scenario.replace({"today": None})
     today, remarks = state_today.estimate(new, record.history)
     if today["overhauls"] > new.counts[-1]:
@@ -77,18 +80,46 @@ def replan(record: Record, settings: Settings) -> Replan:
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
-    now = new.replace({"today": {**today, "machine": record.machine[:255]}})
-    notes = (*record.notes, *remarks)
+    return new.replace({"today": {**today, "machine": record.machine[:255]}}), (
+        *record.notes,
+        *remarks,
+    )
+
+
+def fleet_from_today(fleet: Members, records: Mapping[str, Record], notes: list[str]) -> Members:
+    machines, remarks, problems = {}, {}, []
+    for name, record in records.items():
+        try:
+            machines[name], remarks[name] = from_today(record)
+        except ScenarioError as error:
+            problems.append(f"{name}: {error}")
+    if problems:
+        raise ScenarioError("\n".join(problems))
+    overdue = {name: proofs.broken_at_start(Problem(now)) for name, now in machines.items()}
+    if overdue := {name: chance for name, chance in overdue.items() if chance}:
+        findings = (
+            "No plan can keep the floor of a machine that is below it, or too near it, today.",
+            *(f"{name}: {chance}" for name, chance in overdue.items()),
+            "Overhaul such a machine first, add that to the log and plan again; or take it out "
+            "of the table. If its last reading is old, add a new one.",
+            *_warnings(tuple(said_once({name: remarks[name] for name in overdue}))),
+        )
+        raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
+    return Members(fleet.base, machines, (*fleet.notes, *notes, *said_once(remarks)))
+
+
+def replan(record: Record, settings: Settings) -> Replan:
+    (now, notes), new = from_today(record), record.scenario.replace({"today": None})
     ahead = outlook.of(now, float(record.history.rates[-1]))
     if broken := proofs.broken_at_start(Problem(now)):
         raise _below_floor(now, broken, ahead, notes, settings)
     try:
-        plan = counts.solve(now, settings)
+        plan = one_machine.solve(now, settings)
     except InfeasibleError as error:
         findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
-        first = counts.solve(new, settings, explain=False)
+        first = one_machine.solve(new, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
@@ -110,7 +141,7 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
             return f"does not reach {chance:.0%}"
         if time == now.origin.time:
             return f"is past {chance:.0%} already"
-        return f"reaches {chance:.0%} at time {when(now, time, 4)}"
+        return f"reaches {chance:.0%} at time {when(now, time, 4, exact=False)}"
 
     upkeep = f"a maintenance rate of {ahead.rate:.3g}" if ahead.rate else "no maintenance"
     return [
@@ -161,7 +192,7 @@ def _below_floor(
 
     lifted = f"An overhaul now lifts the condition to about {after['condition']:.4g}"
     try:
-        recovery = counts.solve(now.replace(changes), settings)
+        recovery = one_machine.solve(now.replace(changes), settings)
         cost = words.money(recovery.cost, now.currency)
         findings.append(
             f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul."

@@ -1,0 +1,126 @@
+"""The search for a fleet: assign the crews by the routes, price those paths, and repeat."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling import assignment, members
+from nlpmodel.scheduling.assignment import Assignment
+from nlpmodel.scheduling.crew_time import CrewTime
+from nlpmodel.scheduling.members import Member, Offer
+from nlpmodel.scheduling.routes import Path
+from nlpmodel.system.workers import Workers
+from nlpmodel.values import words
+from nlpmodel.values.fleet import Members
+
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], object]
+"""Takes the step under way, and how much of it is done, of how much."""
+_ROUNDS, _ALTERNATIVES = 5, 240
+
+
+class CrewSearch:
+    def __init__(
+        self, fleet: Members, settings: Settings, workers: Workers, progress: Progress
+    ) -> None:
+        self.fleet, self.workers, self.progress = fleet, workers, progress
+        self.names, self.clocks = list(fleet.machines), fleet.clocks
+        self.alternatives = _ALTERNATIVES // len(self.names)
+        paths = min(max(self.alternatives, 3), 40)
+        prepare = partial(members.prepared, settings=settings, paths=paths)
+        found = self.each("Planning each machine alone", prepare, list(fleet.machines.values()))
+        self.lacking = [name for name, one in zip(self.names, found, strict=True) if not one]
+        """The machines that have no plan even alone."""
+        self.members: list[Member] = list(filter(None, found))
+        self.grids = [member.book.grid for member in self.members]
+        self.exact = all(member.routes.exact for member in self.members)
+        """Whether what holds for the first routes holds for every plan."""
+
+    @cached_property
+    def unit(self) -> float:
+        """About the cost of one machine, even where its parts cancel."""
+        books = [member.book for member in self.members]
+        tried = (solution for book in books for solution in book.tried.values() if solution)
+        sizes = [solution.values["scale.cost"] * len(solution.variables) for solution in tried]
+        costs = [abs(min(book.costs.values())) for book in books]
+        return max(float(np.mean(costs)), float(np.mean(sizes)) / 20)
+
+    def each(self, step: str, work: Callable[[Any], Result], tasks: list[Any]) -> list[Result]:
+        results: dict[int, Result] = {}
+        self.progress(step, 0, len(tasks))
+        for place, result in self.workers.run(work, tasks):
+            results[place] = result
+            self.progress(step, len(results), len(tasks))
+        return [results[place] for place in range(len(tasks))]
+
+    def time(self) -> CrewTime:
+        """For the routes as they are now, and for every path that has been priced."""
+        slots = [
+            {*m.routes.slots.tolist(), *(s for path in m.book.tried for s in path)}
+            for m in self.members
+        ]
+        return CrewTime.of(
+            self.grids, self.clocks, [np.array(sorted(own), dtype=int) for own in slots]
+        )
+
+    def cost(self, paths: list[Path] | None) -> float:
+        if paths is None:
+            return math.inf
+        return sum(
+            m.book.costs.get(path, math.inf) for m, path in zip(self.members, paths, strict=True)
+        )
+
+    def best_with(
+        self, crews: int, known: list[Path] | None, rounds: int
+    ) -> tuple[list[Path] | None, Assignment, CrewTime]:
+        """The best paths found, if any fit; and the first assignment, with its crews' time."""
+        best, first = known, None
+        step = (
+            f"{'Sharing' if crews == self.fleet.crews else 'Trying'} {words.count(crews, 'crew')}"
+        )
+        for done in range(_ROUNDS):
+            time, routes = self.time(), [member.routes for member in self.members]
+            found = assignment.assign(
+                routes, time, crews, self.unit, partial(self.progress, step, 0, 0)
+            )
+            first = first or (found, time)
+            if found.impossible or (
+                found.overload.any() and not any(m.by_count for m in self.members)
+            ):
+                break
+            prices = time.prices(found.prices)
+            offers = [
+                Offer(member, path, time.slots[m], prices[m](time.slots[m]), self.alternatives)
+                for m, (member, path) in enumerate(zip(self.members, found.paths, strict=True))
+            ]
+            self.members = self.each(step, members.considered, offers)
+            before = self.cost(best)
+            if not found.overload.any() and self.cost(found.paths) < before:
+                best = found.paths
+            if not any(member.by_count for member in self.members):
+                break
+            best = self.among_priced(crews, best)
+            settled = before - self.cost(best) < assignment.GAP * self.unit * len(self.names)
+            if (best and (settled or done + 1 >= rounds)) or (
+                done and found.overload.any() and not best
+            ):
+                break
+        assert first
+        return best, *first
+
+    def among_priced(self, crews: int, known: list[Path] | None) -> list[Path] | None:
+        costs = [member.book.costs for member in self.members]
+        return assignment.among(costs, self.time(), crews, self.unit, known) if all(costs) else None
+
+    def verified(self, paths: list[Path]) -> list[Plan | None]:
+        """A path that fails is struck from its machine's book."""
+        tasks = [(member.book, path) for member, path in zip(self.members, paths, strict=True)]
+        plans = self.each("Verifying", members.planned, tasks)
+        for (book, path), plan in zip(tasks, plans, strict=True):
+            book.tried[path] = book.tried[path] if plan else None
+        return plans

@@ -1,0 +1,116 @@
+"""From a fleet's machines to their verified plans, with what the crew limit costs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from nlpmodel.checks import calendar
+from nlpmodel.checks.calendar import Load
+from nlpmodel.errors import ScenarioError, SolverError
+from nlpmodel.nlp.problem import check_size
+from nlpmodel.planning import cautions
+from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling import crew_time, no_fleet
+from nlpmodel.scheduling.crew_search import CrewSearch, Progress
+from nlpmodel.scheduling.fleet import Fleet, Job, Workings
+from nlpmodel.scheduling.grid import Grid
+from nlpmodel.scheduling.routes import Path
+from nlpmodel.system.workers import Workers
+from nlpmodel.values import limits, words
+from nlpmodel.values.fleet import Members, said_once, under_way
+from nlpmodel.values.scenario import Scenario
+
+
+def check(fleet: Members) -> None:
+    """Refuse at once what would take hours."""
+    fleet.check()
+    total = 0.0
+    for name, one in fleet.machines.items():
+        check_size(one, one.counts[-1] + 1, 1)
+        most = one.counts[-1] - one.origin.overhauls
+        end = one.horizon.max or max(one.horizon.min, one.first_start + most * one.overhaul.min_gap)
+        total += (slots := (end - one.first_start) / Grid.of(one).step)
+        if slots > limits.FLEET_SLOTS or most > limits.FLEET_OVERHAULS:
+            raise ScenarioError(
+                f"{name} has {slots:,.0f} steps and up to {most:,} overhauls ahead; the limit in a "
+                f"fleet is {limits.FLEET_SLOTS:,} and {limits.FLEET_OVERHAULS}. Give a longer "
+                "calendar.step, or a shorter horizon."
+            )
+    if total > limits.FLEET_SLOTS_IN_ALL:
+        raise ScenarioError(
+            f"The machines have {total:,.0f} steps ahead in all; the limit is "
+            f"{limits.FLEET_SLOTS_IN_ALL:,}. Give a longer calendar.step, or split the fleet."
+        )
+
+
+def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progress) -> Fleet:
+    search, crews = CrewSearch(fleet, settings, workers, progress), fleet.crews
+    if search.lacking:
+        raise no_fleet.even_alone(fleet, search.lacking, settings)
+    paths, plans, bound = _verified(search)
+    jobs = sorted(_jobs(search, plans), key=lambda job: job[:4])
+    load = _counted(search, jobs)
+
+    saving = 0.0
+    unlimited = sum(min(member.book.costs.values()) for member in search.members)
+    if search.cost(paths) - unlimited > 1e-9 * search.unit:
+        saving = search.cost(paths) - search.cost(search.best_with(crews + 1, paths, 1)[0])
+    # The verified cost, less what the best path alone saves by the NLP's own measure.
+    alone = {
+        name: plans[name].cost - (m.book.costs[path] - min(m.book.costs.values()))
+        for name, m, path in zip(search.names, search.members, paths, strict=True)
+    }
+    cost = sum(plan.cost for plan in plans.values())
+    proven = min(bound - 1e-7 * search.unit * len(paths), cost) if search.exact else None
+    warnings = (*fleet.notes, *said_once({name: plan.warnings for name, plan in plans.items()}))
+    workings = Workings(fleet, jobs, load, alone)
+    return Fleet(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
+
+
+def _verified(search: CrewSearch) -> tuple[list[Path], dict[str, Plan], float]:
+    """The best paths whose plans all pass, those plans, and the first routes' bound."""
+    bound = None
+    for _ in range(3):
+        paths, first, time = search.best_with(search.fleet.crews, None, 3)
+        if paths is None:
+            raise no_fleet.too_few_crews(search, first, time)
+        bound = first.bound if bound is None else bound
+        plans = dict(zip(search.names, search.verified(paths), strict=True))
+        if not (failed := [name for name, plan in plans.items() if not plan]):
+            own, base = search.fleet.machines, search.fleet.base
+            return paths, {n: _as_member(p, own[n], base) for n, p in plans.items() if p}, bound
+    raise SolverError(
+        f"The verification confirmed no plan for {words.listing(failed)} on the days assigned."
+    )
+
+
+def _as_member(plan: Plan, own: Scenario, base: Scenario) -> Plan:
+    """Without the NLP's multipliers, which know nothing of the crews."""
+    warnings = plan.warnings
+    if not own.overhaul.gain and own.overhaul.offset <= base.machine.initial_condition:
+        # The table only says that this machine starts worn.
+        warnings = tuple(w for w in warnings if not w.startswith(cautions.BETTER_THAN_NEW))
+    workings = replace(plan.workings, solution=None)
+    return replace(plan, scenario=own, warnings=warnings, workings=workings)
+
+
+def _counted(search: CrewSearch, jobs: list[Job]) -> list[Load]:
+    """Overhauls that are under way today may exceed the crews; no planned one may."""
+    near = crew_time.tolerance(search.grids, search.clocks)
+    load = calendar.load((job[:2] for job in jobs), near)
+    planned = [job.start for job in jobs if job.time is not None]
+    for span in load:
+        if span.crews > search.fleet.crews and any(
+            span.start <= at + near < span.end for at in planned
+        ):
+            raise SolverError("Counting the crews does not confirm the plan, so none is given.")
+    return load
+
+
+def _jobs(search: CrewSearch, plans: dict[str, Plan]) -> Iterator[Job]:
+    for (name, plan), grid, clock in zip(plans.items(), search.grids, search.clocks, strict=True):
+        done = plan.scenario.origin.overhauls
+        if job := under_way(plan.scenario):
+            yield Job(clock.of(job[0]), clock.of(job[1]), name, done, None)
+        for number, time in enumerate(plan.workings.schedule.overhaul_times.tolist(), done + 1):
+            yield Job(clock.of(time), clock.of(time + crew_time.held(grid)), name, number, time)

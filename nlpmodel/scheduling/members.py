@@ -1,0 +1,110 @@
+"""The work for each machine of a fleet. It runs on any worker, with the same result."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.errors import InfeasibleError
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.planning import fixed_count
+from nlpmodel.planning.fixed_count import NoPlan, Settings
+from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search import Search
+from nlpmodel.scheduling import one_machine, route_building
+from nlpmodel.scheduling.days import Book
+from nlpmodel.scheduling.grid import Grid
+from nlpmodel.scheduling.routes import Path, Routes
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array, Indices
+
+_COUNTS_KEPT = 4
+
+
+@dataclass(eq=False)
+class Member:
+    book: Book
+    routes: Routes
+    by_count: dict[int, Routes]
+    """The parts of ``routes``, if they are built around a plan for each number of overhauls."""
+
+    def replace(self, count: int, routes: Routes) -> None:
+        self.by_count[count] = routes
+        self.routes = route_building.joined(list(self.by_count.values()))
+
+
+def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | None:
+    """With its best plan alone; None if it has none. ``paths`` may be tried for each count."""
+    book = Book(Grid.of(scenario), settings)
+    if route_building.renews(book.grid):
+        routes = route_building.of_renewals(book.grid)
+        cost, path = routes.best()
+        if (
+            cost < math.inf
+            and (solution := book.price(path))
+            and solution.multipliers["output"][0] > -1e-7
+        ):
+            return Member(book, routes, {})
+
+    member = Member(book, Routes([]), {})
+    for problem, found in _counts_worth_trying(scenario, settings):
+        count, optimum = problem.intervals - 1, found.optima[0]
+        book.guides[count] = optimum
+        member.replace(count, route_building.around(book.grid, problem, optimum))
+        if optimum.cost < min(book.costs.values(), default=math.inf):
+            book.descend(member.by_count[count], paths, optimum.cost)
+    return None if book.best is None else member
+
+
+def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[Problem, Search]]:
+    """The best count at any time, then the others below it and one above; the cheapest first."""
+    found: list[tuple[Problem, Search]] = []
+    for count in scenario.counts:
+        problem = Problem(one_machine.at_any_time(scenario).replace({"overhaul.count": count}))
+        try:
+            search = fixed_count.optima(problem, settings.starts or 1)
+        except InfeasibleError:
+            continue
+        if not isinstance(search, NoPlan) and search.optima:
+            found.append((problem, search))
+            if len(found) > 1 and search.optima[0].cost > found[-2][1].optima[0].cost:
+                break
+    return sorted(found[-_COUNTS_KEPT:], key=lambda pair: pair[1].optima[0].cost)
+
+
+class Offer(NamedTuple):
+    """A path that the fleet proposes, and what each slot costs the others."""
+
+    member: Member
+    path: Path
+    slots: Indices
+    prices: Array
+    alternatives: int
+
+
+def considered(offer: Offer) -> Member:
+    """With the path priced, the routes built anew around it, and some rivals to it priced too."""
+    member, path, slots, prices, alternatives = offer
+    solution = member.book.price(path)
+    if member.by_count or solution is None or solution.multipliers["output"][0] < -1e-7:
+        if routes := member.book.routes_at(path):
+            member.replace(len(path), routes)
+        if alternatives:
+            member.book.explore(
+                member.routes, alternatives, partial(_price, slots, prices), patient=True
+            )
+    return member
+
+
+def _price(slots: Indices, prices: Array, wanted: Indices) -> Array:
+    """New routes may have slots that the old ones lacked."""
+    return np.interp(wanted, slots, prices) if len(slots) else np.zeros(len(wanted))
+
+
+def planned(task: tuple[Book, Path]) -> Plan | None:
+    plan = task[0].plan(task[1])
+    if plan:
+        _ = plan.never_below_probability  # every summary has it, and here is the time for it
+    return plan

@@ -1,0 +1,99 @@
+"""Several machines that share crews, and the clock that they share."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.values import units, words
+from nlpmodel.values.scenario import Scenario
+
+
+class Clock(NamedTuple):
+    """From a machine's own time to the fleet's."""
+
+    scale: float
+    shift: float
+
+    def of(self, time: Any) -> Any:
+        return self.shift + self.scale * time
+
+
+class Members(NamedTuple):
+    """A fleet before it is planned."""
+
+    base: Scenario
+    machines: Mapping[str, Scenario]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def crews(self) -> int:
+        return self.base.calendar.crews if self.base.calendar else 1
+
+    @property
+    def start(self) -> datetime | None:
+        """The date of the fleet's time 0, which is the earliest machine's."""
+        starts = [one.horizon.start for one in self.machines.values() if one.horizon.start]
+        return min(starts, default=None)
+
+    @property
+    def time_unit(self) -> str | None:
+        return next(iter(self.machines.values())).time_unit
+
+    @property
+    def clocks(self) -> list[Clock]:
+        """With dates, that is the calendar. Without, each machine's today is the same moment."""
+        if (start := self.start) is None:
+            return [Clock(1.0, -one.origin.time) for one in self.machines.values()]
+        unit = units.seconds_in(self.time_unit)
+        return [
+            Clock(
+                units.seconds_in(one.time_unit) / unit,
+                ((one.horizon.start or start) - start).total_seconds() / unit,
+            )
+            for one in self.machines.values()
+        ]
+
+    def date(self, time: float) -> datetime | None:
+        return units.date_after(self.start, time, self.time_unit) if self.start else None
+
+    def check(self) -> None:
+        """That the machines' times and costs can be added up."""
+        kinds: dict[str, Any] = {
+            "currency": lambda one: one.currency,
+            "horizon.start, in being given or in its time zone": lambda one: (
+                one.horizon.start and (one.horizon.start.tzinfo is None,)
+            ),
+            "time_unit, with no dates to relate them": lambda one: (
+                one.horizon.start is None and (units.calendar_unit(one.time_unit) or one.time_unit)
+            ),
+        }
+        for key, kind in kinds.items():
+            first, *others = self.machines.items()
+            if odd := [name for name, one in others if kind(one) != kind(first[1])]:
+                raise ScenarioError(
+                    f"{words.listing(odd)} and {first[0]} differ in {key}. Make them agree."
+                )
+
+
+def under_way(scenario: Scenario) -> tuple[float, float] | None:
+    """The start and the end of an overhaul that is not over today."""
+    origin = scenario.origin
+    return (
+        (origin.last_overhaul, scenario.first_start) if scenario.first_start > origin.time else None
+    )
+
+
+def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
+    """Each machine's remarks. Those that differ only in their numbers are given for the first."""
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for name, own in remarks.items():
+        for remark in own:
+            alike.setdefault(re.sub(r"[\d.,:-]+|s\b", "", remark)[:40], []).append((name, remark))
+    for (name, remark), *others in alike.values():
+        if len(others) == len(remarks) - 1 > 0 and all(same == remark for _, same in others):
+            yield remark
+        else:
+            also = f" Likewise {words.listing([other for other, _ in others])}." if others else ""
+            yield f"{name}: {remark}{also}"
