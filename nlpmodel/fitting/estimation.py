@@ -24,7 +24,7 @@ from nlpmodel.fitting.likelihood import Point
 from nlpmodel.fitting.predictive import Evidence, Restoration
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.result import KEYS, Fit, Residuals, Workings
-from nlpmodel.values import table
+from nlpmodel.values import table, units
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario
@@ -99,7 +99,9 @@ def fit(log: Log, base: Scenario | None = None) -> Fit:
             model, best.parameters * model.units, covariance, estimates, wear, restoration
         )
         settings = predictive.settings(evidence, base)
-    workings = Workings(log, residuals, own_rates, settings)
+    workings = Workings(
+        log, residuals, own_rates, settings, _table_of_machines(log, machines, wear)
+    )
     return Fit(estimates, restores_to, warnings, log_likelihood, workings, wear_spread=spread)
 
 
@@ -117,6 +119,26 @@ def _intervals(
     rest = {k: sample for k, sample in samples.items() if k not in of_wear}
     mixed = likelihood.intervals(wear.model, best, sorted({*free, WEAR_VARIANCE}), of_wear)
     return likelihood.intervals(model, best, free, rest) | mixed
+
+
+def _table_of_machines(
+    log: Log, fitted: Sequence[History], wear: RandomWear | None
+) -> Table | None:
+    """Each one's likeliest rate, given the others too; and the date from which it is logged."""
+    if wear is None:
+        return None
+    median, rates = wear.best.parameters[RATE], {}
+    for machine, factor in zip(fitted, (wear.likeliest / median).tolist(), strict=True):
+        # The factor scales the wear that maintenance leaves, and a scenario's rate the whole of it.
+        upkeep = float(np.average(machine.rates[:-1], weights=np.diff(machine.times) + 1e-300))
+        rate = upkeep + factor * (median * wear.model.units[RATE] - upkeep)
+        rates[machine.name] = float(f"{rate:.6g}")
+    found: Table = {"machine": [machine.name for machine in log.machines]}
+    found["machine.degradation_rate"] = [rates.get(name) for name in found["machine"]]
+    if log.start:
+        firsts = (units.date_after(log.start, m.times[0], log.time_unit) for m in log.machines)
+        found["horizon.start"] = [first and first.date() for first in firsts]
+    return found
 
 
 def _own_rates(

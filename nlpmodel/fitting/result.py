@@ -52,6 +52,8 @@ class Workings:
     own_rates: Table
     settings: dict[str, Setting]
     """By scenario key, if there is a base."""
+    machines: Table | None
+    """The table that ``fleet`` takes, if the log has several machines that wear."""
     toml: str | None = None
     """The fitted scenario's file."""
 
@@ -74,6 +76,11 @@ class Fit:
     def machines(self) -> pd.DataFrame:
         """Each machine's degradation rate from its own readings, with a 95% interval."""
         return table.frame(self.workings.own_rates)
+
+    @property
+    def fleet_table(self) -> pd.DataFrame | None:
+        """The machines as ``fleet`` takes them, if there are several."""
+        return table.frame(self.workings.machines) if self.workings.machines else None
 
     @property
     def changes(self) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from datetime import datetime
 from numbers import Real
 from pathlib import Path
@@ -14,6 +15,7 @@ from nlpmodel.reading import logs
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.studies.replanning import Record
 from nlpmodel.values import units, words
+from nlpmodel.values.fleet import Members
 from nlpmodel.values.log import UNNAMED, History, Log
 from nlpmodel.values.scenario import Scenario
 
@@ -49,7 +51,75 @@ def for_replan(
         raise ScenarioError(
             f"{log.name} holds several machines: {names}. Choose one with --machine."
         )
-    (history,), notes = log.machines, list(log.notes)
+    return _record(source, log, log.machines[0], scenario, today, named=bool(options.machine))
+
+
+def for_fleet(
+    source: Any, overhauls: Any, options: LogOptions, fleet: Members, today: Any, *, listed: bool
+) -> tuple[dict[str, Record], list[str]]:
+    """Each machine's record, and notes. A fleet that is not ``listed`` is the log's machines."""
+    base, notes = fleet.base, list[str]()
+    log = logs.read(
+        source,
+        overhauls,
+        options,
+        logs.Context(None, base.time_unit, base.machine.initial_condition),
+    )
+    histories = {logs.machine_key(history.name): history for history in log.machines}
+    machines = fleet.machines if listed else {history.name: base for history in log.machines}
+    if len(machines) == len(histories) == 1 and UNNAMED in histories:
+        histories = {logs.machine_key(next(iter(machines))): log.machines[0]}
+    if missing := [name for name in machines if logs.machine_key(name) not in histories]:
+        raise ScenarioError(
+            f"{log.name} has no row for {words.listing(missing, 12)}; it has "
+            f"{words.listing([history.name for history in log.machines], 12)}. Match the names, or "
+            "give a new machine a reading at its start."
+        )
+    if extra := [
+        h.name for key, h in histories.items() if key not in map(logs.machine_key, machines)
+    ]:
+        notes.append(
+            f"In {log.name} but not in the table, and so not planned: {words.listing(extra)}."
+        )
+    if today is None and log.start:  # one day for all, whenever each was last read
+        today = units.date_after(log.start, max(h.times[-1] for h in log.machines), log.time_unit)
+
+    records, problems = {}, []
+    for name, scenario in machines.items():
+        try:
+            own = _own_clock(log, histories[logs.machine_key(name)], scenario)
+            _check_units(own, scenario)
+            records[name] = _record(
+                source, own, own.machines[0], scenario, today, named=True
+            )._replace(machine=name)
+        except ScenarioError as error:
+            problems.append(f"{name}: {error}")
+    if problems:
+        raise ScenarioError("\n".join(problems))
+    return records, notes
+
+
+def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
+    """One machine's log, with its dates counted from its own start and in its own unit."""
+    if log.start is None:
+        return replace(log, machines=(history,))
+    first = units.date_after(log.start, history.times[0], log.time_unit) or log.start
+    start, unit = (
+        (scenario.horizon.start or first).replace(tzinfo=None),
+        scenario.time_unit or log.time_unit,
+    )
+    seconds = (
+        np.round(history.times * units.seconds_in(log.time_unit))
+        + (log.start - start).total_seconds()
+    )
+    own = replace(history, times=seconds / units.seconds_in(unit))
+    return replace(log, machines=(own,), start=start, time_unit=unit)
+
+
+def _record(
+    source: Any, log: Log, history: History, scenario: Scenario, today: Any, *, named: bool
+) -> Record:
+    start, notes = scenario.horizon.start, list(log.notes)
     if log.start and not start:
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
         notes.append(
@@ -73,7 +143,7 @@ def for_replan(
             later > 0
         )
     # The one column of a wide log may be titled "efficiency", which names no machine.
-    if options.machine or not (log.wide or history.name == UNNAMED):
+    if named or not (log.wide or history.name == UNNAMED):
         return Record(scenario, history, tuple(notes), history.name, None)
     stem = (
         Path(source).stem if isinstance(source, str | os.PathLike) else f"log {history.mark}"[:10]

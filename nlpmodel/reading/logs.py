@@ -205,7 +205,7 @@ def _rates(sheet: Sheet, column: int | None, options: LogOptions) -> Array:
     return rates
 
 
-def _key(name: Cell) -> str:
+def machine_key(name: Cell) -> str:
     return " ".join(word(name).split())
 
 
@@ -219,7 +219,7 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
         dict[str, str](),
     )
     named = [cell for cell in cells if cell != ""]
-    several = len(set(map(_key, named))) > 1
+    several = len(set(map(machine_key, named))) > 1
     merged = len(named) == len(set(named)) and cells[0] != ""  # each name once, atop its block
     cell: Cell = ""
     for row in range(len(cells)):
@@ -229,7 +229,7 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
         if filled[row]:
             cell = cell if cell != "" else named[0] if named else UNNAMED
             name = spelling.setdefault(
-                _key(cell), word(cell) if isinstance(cell, float) else str(cell)
+                machine_key(cell), word(cell) if isinstance(cell, float) else str(cell)
             )
             groups.setdefault(name, []).append(row)
     if merged and 1 < len(named) < len(cells):
@@ -240,11 +240,11 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
 def _listed(sheet: Sheet, columns: Columns, at: Array, names: list[str]) -> dict[str, list[float]]:
     """Each machine's overhauls from their own file. A row that names none is for all."""
     found: dict[str, list[float]] = {name: [] for name in names}
-    by_key = {_key(name): name for name in names}
+    by_key = {machine_key(name): name for name in names}
     for row, time in enumerate(at.tolist()):
         if math.isnan(time):
             raise sheet.fault(columns.time, row, "every overhaul needs a time.")
-        key = "" if columns.machine is None else _key(sheet.columns[columns.machine][row])
+        key = "" if columns.machine is None else machine_key(sheet.columns[columns.machine][row])
         if columns.machine is not None and key and key not in by_key:
             raise sheet.fault(columns.machine, row, f"the log has only {words.listing(names)}.")
         for name in [by_key[key]] if key else names:
@@ -255,7 +255,7 @@ def _listed(sheet: Sheet, columns: Columns, at: Array, names: list[str]) -> dict
 def _chosen(names: list[str], wanted: str | None, file: str) -> list[str]:
     if not names:
         raise ScenarioError(f"{file} holds no reading, overhaul or maintenance rate.")
-    chosen = [name for name in names if wanted is None or _key(name) == _key(wanted)]
+    chosen = [name for name in names if wanted is None or machine_key(name) == machine_key(wanted)]
     if not chosen:
         raise ScenarioError(f"machine is {wanted!r}, but {file} has {words.listing(names, 12)}.")
     return chosen

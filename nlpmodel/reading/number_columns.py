@@ -40,25 +40,40 @@ def is_number(cell: Cell) -> bool:
 
 
 def column(sheet: Sheet, index: int, decimal: str | None = None) -> Numbers:
-    if decimal not in (None, ".", ","):
-        raise ScenarioError(f"decimal is {decimal!r}; give '.' or ','.")
-    cells = sheet.columns[index]
-    marks = {decimal} if decimal else _marks(cells)
-    marks = marks or _marks(cell for other in sheet.columns for cell in other)
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        if is_missing(cell):
-            continue
-        if not is_number(cell):
-            raise sheet.fault(index, row, "it must be a number, or empty.")
-        value = cell if isinstance(cell, float) else _parse(sheet, index, row, marks)
-        if not (math.isfinite(value) and abs(value) < limits.MAGNITUDE):
-            raise sheet.fault(index, row, f"it must be below {limits.MAGNITUDE:g} in size.")
-        values[row] = value
+    cells, marks = sheet.columns[index], _marks_for(sheet, index, decimal)
+    values = np.array([_value(sheet, index, row, marks) for row in range(len(cells))], dtype=float)
     percent = [
         isinstance(cell, Percent) or (isinstance(cell, str) and "%" in cell) for cell in cells
     ]
     return Numbers(values, np.array(percent, dtype=bool))
+
+
+def cell(sheet: Sheet, index: int, row: int, decimal: str | None = None) -> float:
+    """One number, read as the rest of its column shows."""
+    unclear = isinstance(found := sheet.columns[index][row], str) and _EITHER.fullmatch(
+        _bare(found)
+    )
+    return _value(
+        sheet, index, row, _marks_for(sheet, index, decimal) if unclear or decimal else set()
+    )
+
+
+def _marks_for(sheet: Sheet, index: int, decimal: str | None) -> set[str]:
+    if decimal not in (None, ".", ","):
+        raise ScenarioError(f"decimal is {decimal!r}; give '.' or ','.")
+    marks = {decimal} if decimal else _marks(sheet.columns[index])
+    return marks or _marks(cell for other in sheet.columns for cell in other)
+
+
+def _value(sheet: Sheet, index: int, row: int, marks: set[str]) -> float:
+    if is_missing(found := sheet.columns[index][row]):
+        return math.nan
+    if not is_number(found):
+        raise sheet.fault(index, row, "it must be a number, or empty.")
+    value = found if isinstance(found, float) else _parse(sheet, index, row, marks)
+    if not (math.isfinite(value) and abs(value) < limits.MAGNITUDE):
+        raise sheet.fault(index, row, f"it must be below {limits.MAGNITUDE:g} in size.")
+    return float(value)
 
 
 def fractions(sheet: Sheet, index: int, decimal: str | None = None) -> Array:
