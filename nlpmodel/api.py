@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,15 +12,19 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.nlp import effort_cost
-from nlpmodel.planning import counts, fixed_count
+from nlpmodel.planning import fixed_count
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan as Plan
 from nlpmodel.reading import log_against_scenario, scenario_file, schedules
+from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.text import PathLike
+from nlpmodel.scheduling import one_machine
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies import comparison, replanning, simulation, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
+from nlpmodel.values.fleet import Members
 from nlpmodel.values.scenario import Scenario as Scenario
 from nlpmodel.writing import fitted_scenario, output, result_files, results, results_folder
 from nlpmodel.writing.sweep_journal import Journal
@@ -30,13 +34,15 @@ if TYPE_CHECKING:
 
     from nlpmodel.checks import costates
     from nlpmodel.fitting import estimation
+    from nlpmodel.scheduling import fleet_planning
     from nlpmodel.writing import figures
     from nlpmodel.writing import report as page
 
     Source: TypeAlias = PathLike | pd.DataFrame
     """A CSV or xlsx file, or a DataFrame with the same columns."""
     Subject: TypeAlias = Plan | replanning.Replan | Scenario | PathLike
-else:  # these load SciPy or matplotlib
+else:  # these load SciPy, HiGHS or matplotlib
+    fleet_planning = lazy.Module("nlpmodel.scheduling.fleet_planning")
     costates = lazy.Module("nlpmodel.checks.costates")
     estimation = lazy.Module("nlpmodel.fitting.estimation")
     figures = lazy.Module("nlpmodel.writing.figures")
@@ -67,7 +73,7 @@ def solve(
 
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
-    return counts.solve(_scenario(scenario), Settings(method, starts, nodes, epsilon, beta))
+    return one_machine.solve(_scenario(scenario), Settings(method, starts, nodes, epsilon, beta))
 
 
 @signals.passed_on()
@@ -128,17 +134,17 @@ def costate_gradients(
 
 @signals.passed_on()
 def report(
-    subject: Subject,
+    subject: Subject | Fleet,
     path: PathLike = "report.html",
     *,
     paths: int = simulation.PATHS,
     seed: int = 0,
 ) -> Path:
-    """Write one self-contained page about a plan, or about a scenario's best plan."""
+    """Write one self-contained page about a plan, a scenario's best plan, or a fleet."""
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
-    tried = simulate(subject, paths=paths, seed=seed)
+    tried = subject if isinstance(subject, Fleet) else simulate(subject, paths=paths, seed=seed)
     html = page.files(tried, ["svg"])["report.html"]
     if target.name in results_folder.OF_A_PLAN.pages:
         return results_folder.save(target.parent, tried, {target.name: html}).paths[0]
@@ -171,9 +177,9 @@ def sweep(
     resumed, tell = len(grid) - len(waiting), progress or (lambda done, total: None)
     tell(resumed, len(grid))
     work = partial(sweeping.solve_point, grid.scenario, settings=grid.settings)
-    with contextlib.closing(workers.run(work, waiting, jobs, scheduler)) as finished:
-        for done, (point, row) in enumerate(finished, start=resumed + 1):
-            rows[Journal.key(point)] = row
+    with workers.opened(jobs, scheduler, len(waiting)) as pool:
+        for done, (place, row) in enumerate(pool.run(work, waiting), start=resumed + 1):
+            rows[Journal.key(point := waiting[place])] = row
             if journal:
                 journal.add(point, row)
             tell(done, len(grid))
@@ -232,6 +238,48 @@ def replan(
     settings, reading = Settings(method, starts), LogOptions.of(options)
     known = log_against_scenario.for_replan(log, overhauls, reading, _scenario(scenario), today)
     return replanning.replan(known, settings)
+
+
+@signals.passed_on()
+def fleet(
+    scenario: Scenario | PathLike,
+    machines: Source | None = None,
+    *,
+    log: Source | None = None,
+    overhauls: Source | None = None,
+    today: Any = None,
+    starts: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, int, int], object] | None = None,
+    **options: Any,
+) -> Fleet:
+    """Plan machines that share ``calendar.crews``, at least total cost.
+
+    ``machines`` has a ``machine`` column, and one for each dotted key in which they differ from
+    the scenario. With a ``log``, each starts from its own state ``today``. The work runs on
+    ``jobs`` processes or on the Dask cluster at ``scheduler``. ``progress`` is called with the
+    step under way, the machines done and their total, which is 0 for a step of unknown length.
+    """
+    base, settings, reading = _scenario(scenario), Settings(starts=starts), LogOptions.of(options)
+    workers.check(jobs, scheduler)
+    if log is None and (overhauls is not None or today is not None):
+        raise ScenarioError("overhauls and today belong to a log; give one with --log.")
+    members = Members(base, {base.name: base})
+    if machines is not None:
+        members = machine_table.read(
+            machines, base, replace(reading, sheet=None) if log is not None else reading
+        )
+    if log is not None:
+        known = log_against_scenario.for_fleet(
+            log, overhauls, reading, members, today, listed=machines is not None
+        )
+        members = replanning.fleet_from_today(members, *known)
+    fleet_planning.check(members)
+    count = len(members.machines)
+    few = 1 if count < 8 else None  # not worth starting processes for
+    with workers.opened(jobs or few, scheduler, count) as pool:
+        return fleet_planning.solve(members, settings, pool, progress or (lambda *_: None))
 
 
 @signals.passed_on()

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -83,7 +84,9 @@ def report(
 def sweep(job: Job, vary: list[str], settings: Options) -> int:
     scenario, axes = _load(job), values.grid(vary)
     with show.progress(silent=job.as_json) as progress:
-        swept = api.sweep(scenario, axes, folder=job.folder, progress=progress, **settings)
+        swept = api.sweep(
+            scenario, axes, folder=job.folder, progress=partial(progress, "Solving"), **settings
+        )
     return _finish(job, swept, _drawn(swept))
 
 
@@ -105,6 +108,29 @@ def replan(
     with _recording_failure(job, scenario, settings["method"]):
         result = api.replan(scenario, log, overhauls, today=now, **settings)
     return _finish(job, result, _drawn(result) if figures else {})
+
+
+def fleet(
+    job: Job,
+    machines: Path | None,
+    log: Path | None,
+    overhauls: Path | None,
+    today: str | None,
+    settings: Options,
+) -> int:
+    job.also_reads += filter(None, (machines, log, overhauls))
+    scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
+    with _recording_failure(job, scenario, "fleet"), show.progress(silent=job.as_json) as progress:
+        result = api.fleet(
+            scenario,
+            machines,
+            log=log,
+            overhauls=overhauls,
+            today=now,
+            progress=progress,
+            **settings,
+        )
+    return _finish(job, result, page.files(result))
 
 
 def _load(job: Job) -> Scenario:

@@ -143,12 +143,8 @@ def sweep(
         list[str], Option(metavar="KEY=VALUES", help="KEY=A,B,C or KEY=FROM:TO:POINTS.")
     ],
     common: Shared,
-    jobs: Annotated[
-        int | None, Option(metavar="J", help="Processes; by default one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
     method: o.Method = "pointwise",
     starts: o.Starts = None,
 ) -> None:
@@ -174,15 +170,43 @@ def fit(
 
 @app.command()
 @sharing(common=COMMON, reading=LOG)
+def fleet(
+    file: o.File,
+    common: Shared,
+    reading: Shared,
+    machines: Annotated[
+        Path | None,
+        Argument(
+            metavar="[MACHINES.csv]",
+            help="A machine column, and one for each key that differs.",
+            show_default=False,
+        ),
+    ] = None,
+    log: Annotated[
+        Path | None, Option("--log", metavar="LOG", help="Start each machine from its state today.")
+    ] = None,
+    overhauls: o.Overhauls = None,
+    today: o.Today = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    starts: Annotated[
+        int | None, Option(metavar="K", help="Starts for each machine; 1 by default.")
+    ] = None,
+) -> None:
+    """Plan several machines that share crews."""
+    settings = {"jobs": jobs, "scheduler": scheduler, "starts": starts, **reading}
+    run(lambda job: actions.fleet(job, machines, log, overhauls, today, settings), [file], common)
+
+
+@app.command()
+@sharing(common=COMMON, reading=LOG)
 def replan(
     file: o.File,
     log: o.Log,
     common: Shared,
     reading: Shared,
     overhauls: o.Overhauls = None,
-    today: Annotated[
-        str | None, Option(metavar="TIME", help="A time or date; by default the last row's.")
-    ] = None,
+    today: o.Today = None,
     method: o.Method = "pointwise",
     starts: o.Starts = None,
     figures: o.Figures = False,

@@ -25,6 +25,11 @@ Schedule = Annotated[
 Overhauls = Annotated[
     Path | None, Option(metavar="FILE", help="Overhaul times, if not in the log.")
 ]
+Jobs = Annotated[int | None, Option(metavar="J", help="Processes; by default one a core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Today = Annotated[
+    str | None, Option(metavar="TIME", help="A time or date; by default the last row's.")
+]
 
 Group = dict[str, tuple[Any, Any]]
 """Options that several commands share: each name's annotation and default."""

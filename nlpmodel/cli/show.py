@@ -12,6 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies import comparison, replanning
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
@@ -19,7 +20,7 @@ from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values import table, words
 from nlpmodel.values.words import number
-from nlpmodel.writing import wording
+from nlpmodel.writing import fleet_wording, wording
 from nlpmodel.writing.results import Result
 from nlpmodel.writing.results_folder import KEPT, PREVIOUS, Saved
 from nlpmodel.writing.wording import Listing
@@ -40,12 +41,17 @@ def result(shown: Result, saved: Saved) -> None:
             _comparison(shown)
         case Sweep():
             _sweep(shown)
+        case Fleet():
+            _fleet(shown)
         case Fit():
             _fit(shown)
     _say(f"\n{where(saved)}")
     folder, names, _ = saved
     if "today.toml" in names:
         _say(f"To report on, simulate or evaluate this plan, use {folder / 'today.toml'}.")
+    if {"machines.csv", "scenario.toml"} <= set(names):
+        files = f"{folder / 'scenario.toml'} {folder / 'machines.csv'}"
+        _say(f"To plan these machines together: nlpmodel fleet {files} --log LOG")
     if "report.html" in names:
         _say(f"Open {folder / 'report.html'}", style="bold")
 
@@ -67,13 +73,16 @@ def _files(names: list[str]) -> str:
 
 
 @contextlib.contextmanager
-def progress(*, silent: bool) -> Iterator[Callable[[int, int], None]]:
+def progress(*, silent: bool) -> Iterator[Callable[[str, int, int], None]]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(*columns, console=Console(stderr=True), disable=silent, redirect_stdout=False)
+    console = Console(stderr=True)
+    bar = Progress(*columns, console=console, disable=silent, redirect_stdout=False)
     task = bar.add_task("Solving")
 
-    def update(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
+    def update(step: str, done: int, total: int) -> None:
+        if total and done < bar.tasks[0].completed:
+            bar.reset(task)
+        bar.update(task, description=step, completed=done if total else None, total=total or None)
         bar.start()
 
     try:
@@ -122,7 +131,7 @@ def _plan(plan: Plan, *more: Listing) -> None:
         wording.costs(plan),
         wording.requirements(plan),
     ):
-        _table(listing)
+        _table(listing, 40 if plan.scenario.horizon.start else _ROWS)
     _say(f"\n{wording.whole_life(plan)}")
     if plan.scenario.requirements.never_below_probability is None:
         _say("To plan for the first figure, set requirements.never_below_probability.")
@@ -136,6 +145,15 @@ def _plan(plan: Plan, *more: Listing) -> None:
 def _replan(replan: Replan) -> None:
     _say(*replanning.describe(replan.plan.scenario, replan.workings.outlook), "")
     _plan(replan.plan, *([wording.changes(replan)] if replan.first else []))
+
+
+def _fleet(fleet: Fleet) -> None:
+    _say(f"{fleet.scenario.name}: {fleet_wording.next_job(fleet)}", style="bold")
+    if (jobs := fleet_wording.jobs(fleet, 10)).rows:
+        _table(jobs)
+    _say("", *fleet_wording.totals(fleet))
+    _table(fleet_wording.machines(fleet))
+    _warn(fleet.warnings)
 
 
 def _simulation(simulation: Simulation) -> None:

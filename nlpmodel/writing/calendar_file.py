@@ -7,13 +7,14 @@ from the clock, so a rerun changes nothing.
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 import icalendar
 
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
 
@@ -42,6 +43,12 @@ def text(plan: Plan, first: Plan | None = None, log: str | None = None) -> bytes
             events.setdefault(event.uid, event._replace(cancelled=True))
     owner = {_SCENARIO: _key(scenario.name), _MACHINE: _key(machine) if machine else _NEW}
     return _write(owner | ({_LOG: log} if log else {}), events.values())
+
+
+def of_fleet(fleet: Fleet) -> bytes:
+    """A machine's events have the UIDs that its own replan would give them."""
+    events = (e for name, plan in fleet.plans.items() for e in _events(plan, plan.scenario, name))
+    return _write({_SCENARIO: _key(fleet.scenario.name), _MACHINE: "fleet"}, events)
 
 
 def revised(new: bytes, earlier: Iterable[bytes]) -> bytes:
@@ -106,10 +113,11 @@ def _events(plan: Plan, now: Scenario, machine: str | None) -> Iterator[Event]:
             continue
         if (when := row["end_date"]) is not None:
             restart = after["start_date"] if after else None
+            days = scenario.whole_days and when.time() == time()
             yield Event(
                 f"{key}-{whose}@nlpmodel",
-                _moment(scenario, when),
-                _moment(scenario, restart, up=True) if restart and restart > when else None,
+                _moment(when, days=days),
+                _moment(restart, days=days) if restart and restart > when else None,
                 f"{name}: {title}",
                 f"Maintenance rate from here: {after['maintenance_rate']:.6g}" if after else None,
                 False,
@@ -118,10 +126,10 @@ def _events(plan: Plan, now: Scenario, machine: str | None) -> Iterator[Event]:
             )
 
 
-def _moment(scenario: Scenario, when: datetime, *, up: bool = False) -> date:
-    """A day, where those are shown. An event's end is the first day that it leaves free."""
-    if scenario.whole_days:
-        return when.date() + timedelta(days=up and when.time() != datetime.min.time())
+def _moment(when: datetime, *, days: bool) -> date:
+    """As a day, it is rounded up: an event's end is the first day that it leaves free."""
+    if days:
+        return when.date() + timedelta(days=when.time() != time())
     return when.astimezone(UTC) if when.tzinfo else when
 
 

@@ -13,6 +13,7 @@ from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import sensitivity
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.scenario_file import FORMAT
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
@@ -23,6 +24,7 @@ from nlpmodel.version import __version__
 
 Document = dict[str, Any]
 _FIGURES = ("cost", "cost_parts", "overhauls", "replacement")
+_OF_A_FLEET = ("cost", "cost_alone", "lower_bound", "crews", "saving_with_one_more_crew")
 _CHANCES = ("min_condition_probability", "output_probability", "never_below_probability")
 
 
@@ -37,9 +39,13 @@ def framed(content: Document, scenario: Scenario | None) -> Document:
 
 
 def summary(plan: Plan, **more: Any) -> Document:
+    return framed(_about(plan) | more, plan.scenario)
+
+
+def _about(plan: Plan) -> Document:
     checked, sensitivities = plan.workings.verification, plan.workings.sensitivities
     done = "feasible" if plan.method == "evaluate" else "solved"
-    content = {
+    return {
         "status": done if plan.feasible else "violated",
         "method": plan.method,
         **{name: getattr(plan, name) for name in (*_FIGURES, *_CHANCES, "feasible", "violations")},
@@ -48,7 +54,6 @@ def summary(plan: Plan, **more: Any) -> Document:
         "prices": sensitivity.prices(plan.scenario, sensitivities) if sensitivities else [],
         "warnings": plan.warnings,
     }
-    return framed(content | more, plan.scenario)
 
 
 def _requirements(checked: Verification) -> Document:
@@ -73,6 +78,28 @@ def failure(error: Exception, scenario: Scenario, method: str) -> Document:
         content |= {"status": error.diagnosis.status, "diagnosis": asdict(error.diagnosis)}
         if error.plan and not error.plan.feasible:
             content |= {name: getattr(error.plan, name) for name in (*_CHANCES, "search")}
+    return framed(content, scenario)
+
+
+def fleet(result: Fleet) -> Document:
+    alone = result.workings.costs_alone
+    content = {
+        "status": "solved",
+        **{name: getattr(result, name) for name in _OF_A_FLEET},
+        "most_crews_at_work": max((span.crews for span in result.workings.load), default=0),
+        "warnings": result.warnings,
+        "machines": {
+            name: {**_about(plan), "cost_alone": alone[name], "scenario": plan.scenario.to_dict()}
+            for name, plan in result.plans.items()
+        },
+    }
+    return framed(content, result.scenario)
+
+
+def no_fleet(error: Exception, scenario: Scenario) -> Document:
+    content: Document = {"status": "failed", **dict.fromkeys(_OF_A_FLEET), "message": str(error)}
+    if isinstance(error, InfeasibleError):
+        content |= {"status": error.diagnosis.status, "diagnosis": asdict(error.diagnosis)}
     return framed(content, scenario)
 
 

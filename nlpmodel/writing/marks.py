@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
@@ -31,6 +32,8 @@ def _essence(result: Result | Failure) -> Any:
             schedule = result.workings.schedule
             numbers = [result.cost, *schedule.ends, *schedule.rates, *schedule.overhauls]
             return result.scenario.to_dict(), " ".join(f"{float(n):.7g}" for n in numbers)
+        case Fleet():
+            return result.crews, {name: _essence(plan) for name, plan in result.plans.items()}
         case Failure():
             return result.scenario.to_dict(), str(result.error)
         case Comparison():

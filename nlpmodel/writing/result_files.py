@@ -6,6 +6,7 @@ from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling.fleet import Fleet, schedule_table
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation, moments_table
@@ -33,6 +34,13 @@ def _contents(result: Result | Failure) -> tuple[str, json_documents.Document, F
             return "summary.json", json_documents.summary(result), _of_plan(result)
         case Replan():
             return "summary.json", json_documents.replan(result), _of_replan(result)
+        case Fleet():
+            made: Files = {"fleet_schedule.csv": csv_text(schedule_table(result))}
+            if result.workings.members.start:
+                made["schedule.ics"] = calendar_file.of_fleet(result)
+            return "fleet.json", json_documents.fleet(result), made
+        case Failure(method="fleet"):
+            return "fleet.json", json_documents.no_fleet(result.error, result.scenario), {}
         case Failure():
             return "summary.json", json_documents.failure(*result), _of_failure(result)
         case Simulation():
@@ -46,7 +54,10 @@ def _contents(result: Result | Failure) -> tuple[str, json_documents.Document, F
             return "sweep.json", json_documents.sweep(result), {"sweep.csv": rows}
         case Fit():
             toml = result.workings.toml
-            return "fit.json", json_documents.fit(result), {"scenario.toml": toml} if toml else {}
+            made = {"scenario.toml": toml} if toml else {}
+            if machines := result.workings.machines:
+                made["machines.csv"] = csv_text(machines)
+            return "fit.json", json_documents.fit(result), made
 
 
 def _of_failure(failure: Failure) -> Files:

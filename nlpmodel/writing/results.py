@@ -5,13 +5,14 @@ from typing import NamedTuple
 from nlpmodel.errors import NlpModelError, ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values.scenario import Scenario
 
-Result = Plan | Replan | Simulation | Comparison | Sweep | Fit
+Result = Plan | Replan | Simulation | Comparison | Sweep | Fit | Fleet
 
 
 class Failure(NamedTuple):

@@ -60,19 +60,19 @@ class Family(NamedTuple):
 
 
 OF_A_PLAN = Family(
-    ("summary.json", "simulation.json"),
+    ("summary.json", "fleet.json", "simulation.json"),
     (
         *("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv"),
         *("changes.csv", "first_schedule.csv", "today.toml", "simulation.csv"),
-        *("recovery_schedule.csv", "recovery.toml"),
+        *("recovery_schedule.csv", "recovery.toml", "fleet_schedule.csv"),
     ),
-    ("plan", "sensitivity", "counts", "condition_paths", "output_paths", *Moments._fields),
+    ("plan", "fleet", "sensitivity", "counts", "condition_paths", "output_paths", *Moments._fields),
     ("report.html",),
 )
 OTHERS: dict[type, Family] = {
     Comparison: Family(("comparison.json",), ("comparison.csv",), ("comparison",)),
     Sweep: Family(("sweep.json",), ("sweep.csv",), ("sweep",)),
-    Fit: Family(("fit.json",), ("scenario.toml",), ("fit",)),
+    Fit: Family(("fit.json",), ("scenario.toml", "machines.csv"), ("fit",)),
 }
 
 
@@ -124,7 +124,8 @@ def _outdated(
     family: Family, mark: bytes, old: dict[str, bytes], new: dict[str, bytes]
 ) -> set[str]:
     """The files that would pass for the new result's, and are not."""
-    main, leads = family.leads[0], [name for name in family.leads if name in old]
+    leads = [name for name in family.leads if name in old]
+    main = "fleet.json" if "fleet.json" in new else family.leads[0]
     ours = {name for name in old if mark in old[name]}
     pictures = set(old).intersection(family.pictures)
     if not leads:  # it may be anyone's folder, with pictures of their own

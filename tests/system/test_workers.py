@@ -160,3 +160,10 @@ def test_workers_end_with_their_parent_where_getppid_never_changes(monkeypatch):
     for process in left:
         process.kill()
     assert (len(workers), left) == (2, [])
+
+
+def test_a_fleet_on_a_cluster_is_the_same(dask):
+    dask.scheduler(), dask.worker()
+    files = [ROOT / "tests" / "fleets" / f"three_partial.{suffix}" for suffix in ("toml", "csv")]
+    there, here = nlpmodel.fleet(*files, scheduler=dask.address), nlpmodel.fleet(*files)
+    assert there.schedule.equals(here.schedule)

@@ -1,5 +1,6 @@
 """The figures of each kind of result. Importing this loads matplotlib; it needs no screen."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,12 +10,13 @@ from matplotlib.figure import Figure
 from nlpmodel.errors import FigureWarning, ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.writing import marks
-from nlpmodel.writing.figures import of_comparison, of_fit, of_plan, of_sweep, style
+from nlpmodel.writing.figures import of_comparison, of_fit, of_fleet, of_plan, of_sweep, style
 from nlpmodel.writing.output import Files
 from nlpmodel.writing.results import Result
 from nlpmodel.writing.results_folder import OF_A_PLAN, OTHERS
@@ -46,6 +48,15 @@ def files(
             stacklevel=4,
         )
     return made
+
+
+def fleet_in_parts(fleet: Fleet) -> list[bytes]:
+    """As SVG, in charts that are small enough to name each machine; none if one chart does."""
+    names = of_fleet.in_order(fleet)
+    count = math.ceil(len(names) / of_fleet.NAMED)
+    size = math.ceil(len(names) / count)
+    parts = (partial(of_fleet.draw, fleet, names[k : k + size]) for k in range(0, len(names), size))
+    return [style.render(part, ["svg"], "").files["svg"] for part in parts if count > 1]
 
 
 def _check(only: Sequence[str], present: list[str]) -> None:
@@ -81,5 +92,7 @@ def _drawings(result: Result) -> dict[str, Callable[[], Figure]]:
             return {"comparison": partial(of_comparison.draw, result)}
         case Sweep():
             return {"sweep": partial(of_sweep.draw, result)}
+        case Fleet():
+            return {"fleet": partial(of_fleet.draw, result)}
         case Fit():
             return {"fit": partial(of_fit.draw, result)}

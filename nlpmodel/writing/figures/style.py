@@ -5,8 +5,10 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
+import matplotlib.dates
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,6 +31,7 @@ GREY = "#555555"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
 MARKERS = "osD^vP*"
 
+_dates: Any = matplotlib.dates  # it has no type annotations
 _LOCK = threading.Lock()  # matplotlib's settings are global
 _SETTINGS = {
     "font.size": 10,
@@ -117,3 +120,13 @@ def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
         axes.broken_barh(spans, (0, 1), label=f"No plan ({status})", **look)
         axes.set_ylim(limits)
     axes.set_xlim(edges[0], edges[-1])
+
+
+def day_number(moment: datetime) -> float:
+    """Its place on a ``date_axis``, which counts days."""
+    return float(_dates.date2num(moment.replace(tzinfo=None)))
+
+
+def date_axis(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(locator := _dates.AutoDateLocator(maxticks=12))
+    axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(locator, show_offset=False))
