@@ -18,5 +18,5 @@ for kind, (size, changes) in KINDS.items():
     for name, truth in (TRUTH | changes).items():
         found = [fit.estimates[name] for fit in fits if fit.estimates[name]]
         shares.append(sum(e.low <= truth <= e.high for e in found) / len(found))
-    alarms = (any("badly" in w or "differ:" in w for w in fit.warnings) for fit in fits)
+    alarms = (any("badly" in w or "machines differ" in w for w in fit.warnings) for fit in fits)
     print(f"{kind:22}", *(f"{share:18.1%}" for share in (*shares, sum(alarms) / LOGS)))

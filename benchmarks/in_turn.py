@@ -1,0 +1,50 @@
+"""The usual way to share crews: each machine in turn takes its best days among those left."""
+
+import numpy as np
+
+from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.reading import machines
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.scheduling import members
+from nlpmodel.scheduling.crew_search import CrewSearch
+from nlpmodel.system.workers import Workers
+
+
+def prepared(scenario, table):
+    fleet = machines.read(table, scenario, LogOptions())
+    return CrewSearch(fleet, Settings(), Workers(None), lambda *_: None)
+
+
+def cost(search, tries=30):
+    """A machine that finds no days left goes first in the next try. Infinite if none succeeds."""
+    time, order = search.time(), list(range(len(search.members)))
+    for _ in range(tries):
+        load, total, left_out = np.zeros(len(time.moments)), 0.0, []
+        for number in order:
+            if booked := _book(search, time, number, load >= time.room(search.fleet.crews)):
+                total += booked[0]
+                load[time.rows(number, booked[1])] += 1
+            else:
+                left_out.append(number)
+        if not left_out:
+            return total
+        order = left_out + [number for number in order if number not in left_out]
+    return np.inf
+
+
+def _book(search, time, number, full):
+    """The cost and the path. Its rates are the NLP's, as in ``fleet``."""
+    member, slots = search.members[number], time.slots[number]
+    of_slots = time.prices(1e3 * search.unit * full)[number](slots)
+
+    def prices(wanted):
+        return np.where(np.isin(wanted, slots), np.interp(wanted, slots, of_slots), np.inf)
+
+    for _ in range(4):
+        path = member.routes.best(prices)[1]
+        if not path or full[time.rows(number, path)].any():
+            return None
+        if solution := member.book.price(path):
+            return solution.cost, path
+        members.considered(members.Offer(member, path, slots, of_slots, 0))  # mends the routes
+    return None
