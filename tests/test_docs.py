@@ -45,10 +45,11 @@ def run_commands(page):
     [
         ("README.md", ["24,642.4658", "22,922.4602", "report.html"]),
         ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
+        ("docs/fleets.md", ["Next: overhaul P7 on 2026-11-13"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
         (
             "docs/tutorial.md",
-            ["0.0035", "about 0.965", "2026-06-03", "binds", "0.73", "2026-09-", "21.5 earlier"],
+            ["0.0035", "about 0.965", "2026-06-03", "binds", "0.73", "2026-09-", "21 earlier"],
         ),
     ],
 )
