@@ -15,8 +15,9 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
 from nlpmodel.values import normal
-from nlpmodel.values.scenario import Quadratic, Scenario
+from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.values.sections import Quadratic
 
 TIME = 5
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8

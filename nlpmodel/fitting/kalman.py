@@ -22,8 +22,8 @@ from scipy.linalg import lapack
 
 from nlpmodel.model.moments import flow
 from nlpmodel.values.log import History
-from nlpmodel.values.scenario import Machine
 from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values.sections import Machine
 
 RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE, WEAR_VARIANCE = range(7)
 """The parameter vector. The diffusion is the volatility squared, and the last the wear spread's."""

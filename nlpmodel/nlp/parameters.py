@@ -10,7 +10,8 @@ from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments
 from nlpmodel.values import normal
 from nlpmodel.values.fields import Section
-from nlpmodel.values.scenario import Costs, Machine, Overhaul, Quadratic, Scenario
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.sections import Costs, Machine, Overhaul, Quadratic
 
 S = TypeVar("S", bound=Section)
 

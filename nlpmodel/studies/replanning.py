@@ -23,7 +23,8 @@ from nlpmodel.studies.outlook import Outlook
 from nlpmodel.values import table, words
 from nlpmodel.values.fleet import Members, said_once
 from nlpmodel.values.log import History
-from nlpmodel.values.scenario import Scenario, Today
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.sections import Today
 from nlpmodel.values.table import Table
 from nlpmodel.values.times import when
 
