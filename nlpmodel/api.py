@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.nlp import effort_cost
+from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import fixed_count
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan as Plan
@@ -83,6 +84,7 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     ``options`` are ``decimal``, ``date_order``, ``encoding`` and ``sheet``, as for a log.
     """
     scenario = _scenario(scenario)
+    check_horizon(scenario)
     effort_cost.traced(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
     given, notes = schedules.read(source, scenario, LogOptions.of(options))

@@ -62,9 +62,8 @@ def probabilities(scenario: Scenario, condition: Mixture) -> Array:
 
 
 def forgiven_level(scenario: Scenario, tolerance: float) -> float:
-    return tolerance * max(
-        abs(scenario.requirements.min_condition), scenario.machine.initial_condition
-    )
+    floor = abs(scenario.requirements.min_condition) * scenario.signal.limited
+    return tolerance * max(floor, scenario.machine.initial_condition)
 
 
 def binds(probability: float, required: float, level: float, floor: float) -> bool:

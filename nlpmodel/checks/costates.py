@@ -15,6 +15,7 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
 from nlpmodel.values import normal
+from nlpmodel.values.falling import falling
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 from nlpmodel.values.sections import Quadratic
@@ -47,6 +48,7 @@ class Gradients:
 
 
 def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradients:
+    has_output_floor, scenario = scenario.has_output_floor, falling(scenario)
     if scenario.wear:
         note = (
             "Theorem 5.2 needs a normal condition and output, which machine.wear_spread does not "
@@ -55,12 +57,12 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
         return Gradients(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
     cost, condition, output = _of_one(scenario, schedule, epsilon)
     asked = scenario.requirements
-    notes = ("Theorem 5.2 has no costate for never_below_probability.",)
+    beyond = ("requirements.never_below_probability", "overhaul.max_restored")
     return Gradients(
         cost,
-        condition if asked.condition_probability else None,
-        output,
-        notes if asked.never_below_probability else (),
+        condition if asked.condition_probability and scenario.signal.limited else None,
+        output if has_output_floor else None,
+        tuple(f"Theorem 5.2 has no costate for {key}." for key in beyond if scenario.states(key)),
     )
 
 

@@ -57,6 +57,7 @@ class _Step(NamedTuple):
     persistence: Array
     shift: Array
     harvest: Array
+    steady: Array
     xx: Array
     xy: Array
     yy: Array
@@ -147,7 +148,7 @@ def _batch(
                 heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
                 survival *= -np.expm1(-2 * np.abs(step.persistence) / step.xx * heights)
             survival *= after >= floor
-            x, y = after, y + step.harvest * x + in_y
+            x, y = after, y + step.harvest * x + step.steady + in_y
             record()
     cost -= legs[-1].weights[-1] * costs.salvage(x)
     return cost, survival, y
@@ -174,8 +175,8 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
         for _ in times:
             states.append((matrices @ states[-1][..., None])[..., 0])
         rows, columns = (
-            [MEAN_X, MEAN_X, MEAN_Y, VAR_X, COV, VAR_Y],
-            [MEAN_X, ONE, MEAN_X, *[ONE] * 3],
+            [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y],
+            [MEAN_X, ONE, MEAN_X, *[ONE] * 4],
         )
         weights = np.array([state[0, WEIGHT] for state in states[-len(times) - 1 :]])
         legs.append(_Leg(times, weights, np.hstack([matrices[:, rows, columns], prices]), flowing))

@@ -11,13 +11,15 @@ from nlpmodel.checks import calendar, chances, integration, whole_life
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
 from nlpmodel.values import words
+from nlpmodel.values.falling import falling
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.schedule import RATE_NOT_EFFORT, Schedule
+from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array, Schedule
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
     scenario: Scenario
+    """As a falling condition, like every level here."""
     schedule: Schedule
     tolerance: Tolerance
     course: Course
@@ -61,23 +63,46 @@ class Verification:
         found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             found.append("The condition or the cost grows past what a number can hold.")
-        for name, chance in (("condition", self.condition), ("output", self.output)):
+        signal = self.scenario.signal
+        limit = f"{signal.value(self.condition.floor):g}"
+        for name, chance, claim in (
+            ("condition", self.condition, f"{signal.at_least} {limit}"),
+            ("output", self.output, f"at least {self.output.floor:g}"),
+        ):
             if not chance.met and self.scenario.value(f"requirements.{name}_probability"):
                 reached, required = distinct(chance.probability, chance.required)
                 found.append(
-                    f"The {name} is at least {chance.floor:g} with probability {reached} at time "
+                    f"The {name} is {claim} with probability {reached} at time "
                     f"{chance.time:g}; requirements.{name}_probability asks for {required}."
                 )
         if (life := self.whole_life) and not life.met:
             reached, required = distinct(life.probability, life.required)
             found.append(
-                f"The condition never falls below {life.floor:g} with probability {reached}; "
+                f"The condition never {signal.falls} {limit} with probability {reached}; "
                 f"requirements.never_below_probability asks for {required}."
             )
-        return tuple(found)
+        return (*found, *self._lifted_too_far())
+
+    @property
+    def restored(self) -> Array:
+        """The mean condition after each overhaul."""
+        return self.course.states[1:, 0, integration.MEAN_X][self.schedule.overhauls[:-1]]
+
+    def _lifted_too_far(self) -> Iterator[str]:
+        best, signal = self.scenario.overhaul.max_restored, self.scenario.signal
+        if best is None:
+            return
+        wrong = np.flatnonzero(self.restored > best * (1 + 100 * self.tolerance.level))
+        if wrong.size:
+            reached, allowed = distinct(signal.value(self.restored[wrong[0]]), signal.value(best))
+            yield (
+                f"Overhaul {self.scenario.origin.overhauls + wrong[0] + 1} {signal.lifts} the mean "
+                f"condition to {reached}; overhaul.max_restored is {allowed}{_others(wrong.size)}."
+            )
 
 
 def verify(scenario: Scenario, schedule: Schedule, tolerance: Tolerance = ROUNDOFF) -> Verification:
+    scenario = falling(scenario)
     with np.errstate(all="ignore"):  # an overflow is reported as a violation
         course = integration.integrate(scenario, schedule)
         condition = chances.of_condition(scenario, schedule, course, tolerance.level)

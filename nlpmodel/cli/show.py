@@ -101,7 +101,8 @@ def _say(*lines: str, style: str | None = None) -> None:
 
 def _table(listing: Listing, most: int = _ROWS) -> None:
     """Padded by hand, since a narrow terminal must not cut a number short."""
-    rows = listing.rows
+    if not (rows := listing.rows):
+        return
     if len(rows) > most + 1:
         rows = [*rows[: most - 4], ("...", *[""] * (len(listing.header) - 1)), *rows[-4:]]
     widths = [max(map(len, column)) for column in zip(listing.header, *rows, strict=True)]
@@ -133,7 +134,7 @@ def _plan(plan: Plan, *more: Listing) -> None:
     ):
         _table(listing, 40 if plan.scenario.horizon.start else _ROWS)
     _say(f"\n{wording.whole_life(plan)}")
-    if plan.scenario.requirements.never_below_probability is None:
+    if plan.scenario.signal.limited and plan.scenario.requirements.never_below_probability is None:
         _say("To plan for the first figure, set requirements.never_below_probability.")
     if prices := wording.prices(plan):
         _say("", *prices)

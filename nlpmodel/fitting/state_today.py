@@ -7,6 +7,7 @@ how well it predicted the readings, which gives this machine's own.
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.values import limits, words
+from nlpmodel.values.falling import falling, today_in
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
@@ -33,6 +35,8 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
             f"The log has a maintenance rate of {history.rates.max():g}, where "
             f"machine.degradation_rate is {scenario.machine.degradation_rate:g}. {RATE_NOT_EFFORT}"
         )
+    signal, scenario = scenario.signal, falling(scenario)
+    history = replace(history, readings=signal.distance(history.readings))
     learnt = _own_wear(scenario, history) if scenario.wear else {}
     state, surprises = _checked(scenario, history, learnt.get("wear_factor", 1.0))
     found = dict(zip(ORIGIN, state, strict=True)) | learnt
@@ -45,7 +49,8 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
         "overhauls": len(done),
         "last_overhaul": done.max(initial=0),
     }
-    return today, list(_remarks(scenario, history, surprises, today))
+    remarks = list(_remarks(scenario, history, surprises, today))
+    return today_in(signal, today, signal.value(today["condition"])), remarks
 
 
 class _Reading(NamedTuple):
@@ -109,7 +114,8 @@ def _checked(scenario: Scenario, history: History, wear: float) -> tuple[Moments
             _SURPRISE * variance**0.5,
         )
         if abs(value - predicted) > allowed + 1e-6 * size:
-            found = f"{value:.6g} at time {time:.6g} (predicted {predicted:.4g})"
+            shown = scenario.signal.value
+            found = f"{shown(value):.6g} at time {time:.6g} (predicted {shown(predicted):.4g})"
             if abs(value - predicted) > allowed + 1.5 * size:
                 raise ScenarioError(f"The reading {found} cannot be right. Mend it, or clear it.")
             surprises.append(found)
@@ -173,8 +179,8 @@ def _remarks(
         yield f"The log has rates above the {scenario.max_rate:g} that max_effort allows."
     if (low := history.times[history.readings < scenario.requirements.min_condition]).size:
         yield (
-            f"The log has {words.count(low.size, 'reading')} below the floor, the latest at time "
-            f"{low[-1]:.6g}."
+            f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
+            f"{scenario.signal.limit}, the latest at time {low[-1]:.6g}."
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])

@@ -28,9 +28,9 @@ class Moments(NamedTuple):
 
 
 class Transition(NamedTuple):
-    """x' = persistence * x + shift + noise, and y' = y + harvest * x + noise.
+    """x' = persistence * x + shift + noise, and y' = y + harvest * x + steady + noise.
 
-    Flows and jumps both have this form; the last three fields are the noise's second moments.
+    Flows and jumps both have this form; three fields are the noise's second moments.
     """
 
     persistence: Value
@@ -39,13 +39,15 @@ class Transition(NamedTuple):
     condition_noise: Value
     output_noise: Value
     cross_noise: Value
+    steady: Value = 0.0
+    """What a signal that levels off above 0 yields even when it is worn."""
 
     def apply(self, before: Moments) -> Moments:
         a, b = self.persistence, self.harvest
         mean_x, mean_y, var_x, var_y, cov = before
         return Moments(
             a * mean_x + self.shift,
-            mean_y + b * mean_x,
+            mean_y + b * mean_x + self.steady,
             a * a * var_x + self.condition_noise,
             var_y + b * (2 * cov + b * var_x) + self.output_noise,
             a * (cov + b * var_x) + self.cross_noise,
@@ -70,6 +72,7 @@ def flow(machine: Machine, rate: Value, duration: Value) -> Transition:
         condition_noise=k2**2 * h * twice.phi1,
         output_noise=(k2 * k3 * h) ** 2 * h * (4 * twice.phi3 - 2 * decay.phi3),
         cross_noise=k2**2 * h * decay.phi1 * harvest / 2,
+        steady=k3 * machine.worn_condition * h + 0 * harvest,
     )
 
 

@@ -1,14 +1,22 @@
 """Derivatives of the optimal cost by the envelope theorem: from the multipliers, with no solve."""
 
+from typing import Any
+
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.values import normal
+from nlpmodel.values.falling import falling
+from nlpmodel.values.scenario import Scenario
 
 _AT_BIRTH = {
     "today.condition": "machine.initial_condition",
     "today.condition_variance": "machine.initial_variance",
 }
+_ONLY_IF_STATED = (
+    *("machine.worn_condition", "machine.output_rate", "machine.initial_condition"),
+    *("overhaul.offset", "overhaul.min_gap", "requirements.output_probability"),
+)
 
 
 def derivatives(problem: Problem, solution: Solution) -> dict[str, float]:
@@ -52,8 +60,38 @@ def derivatives(problem: Problem, solution: Solution) -> dict[str, float]:
 
     if scenario.today is None:
         found = {_AT_BIRTH.get(key, key): value for key, value in found.items()}
+    found = {key: value for key, value in found.items() if scenario.value(key) is not None}
+    found = found if problem.stated is scenario else _as_stated(problem.stated, found)
     return {
         key: value * problem.scales.cost
         for key, value in found.items()
-        if scenario.value(key) is not None
+        if problem.stated.states(key) or key not in _ONLY_IF_STATED
     }
+
+
+def _as_stated(stated: Scenario, found: dict[str, float]) -> dict[str, float]:
+    """By the chain rule. The translation is quadratic at most, so central differences are exact."""
+    signal = stated.signal
+    floors = {
+        "requirements.min_condition": signal.limited,
+        "requirements.min_output": stated.has_output_floor,
+    }
+    found = {key: slope for key, slope in found.items() if floors.get(key, True)}
+    keys = [signal.key if key == "requirements.min_condition" else key for key in found]
+
+    def slope(key: str) -> float:
+        value, size = stated.value(key), signal.distance(stated.machine.initial_condition)
+        step = 1e-3 * (size if key.startswith("machine.") else abs(value) or 1)
+        low, high = (falling(_with(stated, key, value + side * step)) for side in (-1, 1))
+        moves = (of * (high.value(name) - low.value(name)) for name, of in found.items())
+        return float(sum(moves)) / (2 * step)
+
+    return {key: slope(key) for key in keys if stated.value(key) is not None}
+
+
+def _with(section: Any, key: str, value: float) -> Any:
+    """Unvalidated, since a step may cross the end of a key's range."""
+    name, _, rest = key.partition(".")
+    return section.model_copy(
+        update={name: _with(getattr(section, name), rest, value) if rest else value}
+    )

@@ -45,6 +45,10 @@ class Shape:
     machines: int = 1
     """How many wear factors stand for all."""
     whole_life: bool = False
+    steady: bool = False
+    """Whether a worn machine still gives output."""
+    capped: bool = False
+    """Whether overhaul.max_restored can bind."""
     relaxed: bool = False
 
     @property
@@ -119,6 +123,8 @@ def _dynamics(shape: Shape) -> _Dynamics:
         values["costs.discount_rate"] = casadi.SX(0)
     if not shape.stops:
         values |= dict.fromkeys((*parameters.DOWNTIME, "wait"), casadi.SX(0))
+    if not shape.steady:
+        values["machine.worn_condition"] = casadi.SX(0)
     for key in parameters.RELAXABLE if shape.relaxed else ():
         values[key] = values[key] - z[-1] * values[f"relax.{key}"]
     if shape.whole_life:  # which implies the same probability at each instant
@@ -183,7 +189,8 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
         Term(OBJECTIVE, weight * overhaul, BEFORE_OVERHAUL, summed=True),
         Term(OBJECTIVE, -weight * salvage, LAST),
     ]
-    restart = scaled([jump(s.overhaul).apply(end) for end in each], elapsed + s.overhaul.duration)
+    restored = [jump(s.overhaul).apply(end) for end in each]
+    restart = scaled(restored, elapsed + s.overhaul.duration)
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]
     rows = [
         Term("link", nodes[0]),
@@ -192,6 +199,10 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
         Term("shooting", casadi.vertcat(casadi.SX(0, 1), *defects)),
         Term("life", (elapsed - s.min_life) / s.scales.time, LAST),
     ]
+    if shape.capped:
+        mean = sum(w * after.condition_mean for w, after in zip(weights, restored, strict=True))
+        room = (s.max_restored - mean) / s.scales.moments.condition_mean
+        rows.append(Term("restored", room, BEFORE_OVERHAUL))
     median = machines[(shape.machines - 1) // 2].degradation_rate
     decay_rates = [median * (1 - z[shape.efforts][k // shape.nodes]) for k in range(len(nodes))]
     return objective, rows, Path(entries[0], ends, stretches, decay_rates)

@@ -35,6 +35,7 @@ class Floor(NamedTuple):
 _PARTS = ("operating", "maintenance", "overhaul", "salvage")
 ORIGIN = ("condition", "output", "condition_variance", "output_variance", "covariance")
 NEVER_BELOW = "requirements.never_below_probability"
+MAX_RESTORED = "overhaul.max_restored"
 DOWNTIME = ("overhaul.duration", "costs.downtime")
 SCENARIO_KEYS = (
     *(f"machine.{name}" for name in ("degradation_rate", "volatility", "output_rate")),
@@ -47,6 +48,8 @@ SCENARIO_KEYS = (
     "horizon.min",
     *DOWNTIME,
     NEVER_BELOW,
+    "machine.worn_condition",
+    MAX_RESTORED,
 )
 WEAR = ("today.wear_factor", "today.wear_spread", "today.condition_by_wear", "today.output_by_wear")
 PROBABILITIES = (
@@ -57,13 +60,19 @@ PROBABILITIES = (
 """These enter as normal scores."""
 NOT_ASKED = -40.0
 """The score of a probability that is left out."""
-RELAXABLE = (*PROBABILITIES, "requirements.min_condition", "requirements.min_output", "horizon.min")
+RELAXABLE = (
+    *PROBABILITIES,
+    "requirements.min_condition",
+    "requirements.min_output",
+    "horizon.min",
+    MAX_RESTORED,
+)
 KEYS = (
     *SCENARIO_KEYS,
     *("scale.time", "scale.cost", *(f"scale.{name}" for name in Moments._fields)),
     *WEAR,
     *("wait", "fast", "risk.sharpness", "risk.slope"),
-    *("spare.condition", "spare.output", "epsilon", "beta"),
+    *("spare.condition", "spare.output", "spare.restored", "epsilon", "beta"),
     *(f"relax.{key}" for key in RELAXABLE),
 )
 
@@ -110,6 +119,7 @@ class Symbols:
         self.fast = values["fast"]
         self.never_below = values[NEVER_BELOW]
         self.sharpness, self.slope = values["risk.sharpness"], values["risk.slope"]
+        self.max_restored = values[MAX_RESTORED] - values["spare.restored"]
         self.wait = values["wait"]
         self.min_life = values["horizon.min"]
         self.epsilon, self.beta = values["epsilon"], values["beta"]

@@ -18,6 +18,7 @@ from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.program import Program, program_of
 from nlpmodel.nlp.solution import Decisions, Solution, parameter_vector
 from nlpmodel.values import limits
+from nlpmodel.values.falling import falling
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
 from nlpmodel.values.sections import Quadratic
@@ -41,11 +42,13 @@ class Problem:
     """A scenario with one number of overhauls.
 
     ``windows`` holds the earliest and the latest start of each overhaul, if the calendar has
-    chosen them. The two may be the same.
+    chosen them. The two may be the same. ``stated`` is the scenario as it was given, and
+    ``scenario`` is that as a falling condition.
     """
 
     def __init__(self, scenario: Scenario, nodes: int = 1, windows: Array | None = None) -> None:
-        self.windows = windows
+        check_horizon(scenario)
+        self.stated, self.windows, scenario = scenario, windows, falling(scenario)
         self.scenario, origin = scenario, scenario.origin
         self.intervals = scenario.counts[0] - origin.overhauls + 1
         levels, max_effort = scenario.maintenance.levels, scenario.maintenance.max_effort
@@ -60,6 +63,8 @@ class Problem:
             stops,
             wear.machines_needed(scenario),
             scenario.requirements.never_below_probability is not None,
+            scenario.machine.worn_condition != 0,
+            scenario.overhaul.max_restored is not None and scenario.overhaul.gain > 0,
         )
         self.fast = wear.fast(scenario)
         self.margins: Margins[Array] | None = None
@@ -103,6 +108,7 @@ class Problem:
         size = max(abs(asked.min_condition), sizes.condition_mean)
         return {
             "spare.condition": -size if idle else share * size,
+            "spare.restored": share * sizes.condition_mean,
             "spare.output": share * max(abs(asked.min_output), sizes.output_mean),
         }
 
@@ -174,7 +180,8 @@ class Problem:
         time = max(self.usual_life / self.intervals, self.scenario.overhaul.min_gap)
         # Where those bounds are slack, the output's floor or the decay sets the pace.
         to_produce = self.scenario.requirements.min_output - self.scenario.origin.output
-        to_produce /= machine.output_rate * machine.initial_condition * self.intervals
+        at_best = machine.initial_condition + max(machine.worn_condition, 0)
+        to_produce /= machine.output_rate * at_best * self.intervals
         time = max(time, min(to_produce, self.decay_time), min(0.01 * self.decay_time, 100 * time))
         with np.errstate(all="ignore"):
             even = self.states(self.spread(np.ones(self.intervals), 0.5))
@@ -192,7 +199,8 @@ class Problem:
         running = abs(costs.operating.constant) + size(costs.operating) + abs(float(upkeep))
         cost = running * time + size(costs.overhaul) + size(costs.salvage) / self.intervals
         cost += abs(costs.overhaul.constant) * min(costs.discount_rate * time, 1)
-        sizes = Moments(x, harvest * x, variance, harvest**2 * variance, harvest * variance)
+        output = harvest * x + machine.output_rate * abs(machine.worn_condition) * time
+        sizes = Moments(x, output, variance, harvest**2 * variance, harvest * variance)
         return Scales(time, cost or abs(costs.salvage.constant) or 1.0, sizes)
 
     def bounds(self, shape: Shape) -> tuple[Array, Array]:
@@ -321,6 +329,14 @@ class Problem:
             latest = (self.scenario.horizon.max or math.inf) - self.scenario.origin.time
             upper[life] = (latest - values["horizon.min"]) / self.scales.time
         return lower, upper
+
+
+def check_horizon(scenario: Scenario) -> None:
+    if not scenario.horizon.states("min"):
+        raise ScenarioError(
+            "horizon.min is missing. Add min under [horizon]: how long the machine is to run. "
+            "For a plant that runs on, use `nlpmodel cycle`."
+        )
 
 
 def check_size(scenario: Scenario, intervals: int, nodes: int) -> None:

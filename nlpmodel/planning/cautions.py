@@ -7,29 +7,29 @@ import numpy as np
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.checks.verification import Verification
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.schedule import Schedule
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
 _RUN_DOWN = 1e-3
 
 
-def about(scenario: Scenario, schedule: Schedule, verification: Verification) -> Iterator[str]:
-    course, new = verification.course, scenario.machine.initial_condition
-    means = course.states[..., MEAN_X]
-    restored = means[1:, 0][schedule.overhauls[:-1]]
-    if restored.size and restored.max() > new * 1.001:
-        yield (
-            f"{BETTER_THAN_NEW}: an overhaul lifts its mean condition to "
-            f"{restored.max():.4g}, from {new:g} when new. If overhauls only restore, use an "
-            "overhaul.gain below 1 with an overhaul.offset."
-        )
-    if means.min() < -1e-9 * new:
+def about(verification: Verification) -> Iterator[str]:
+    scenario, schedule = verification.scenario, verification.schedule
+    means, signal = verification.course.states[..., MEAN_X], scenario.signal
+    new = scenario.machine.initial_condition
+    yield from _better_than_new(verification)
+    if means.min() < -1e-9 * new and (signal.worn or signal.rises):
+        yield "The mean condition passes machine.worn_condition. Check overhaul.offset."
+    elif means.min() < -1e-9 * new:
         yield "The mean condition turns negative, and with it the output. Check overhaul.offset."
     elif (worn := np.flatnonzero(means[:, -1] < _RUN_DOWN * new)).size:
+        state = "is fully worn" if signal.worn else "runs down to nothing"
         yield (
-            f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. If it cannot "
-            "run so, raise requirements.min_condition or set horizon.max."
+            f"The machine {state} by time {schedule.ends[worn[0]]:.4g}. If it cannot run so, "
+            f"{'tighten' if signal.limited else 'set'} {signal.key} or set horizon.max."
         )
+    runs = np.bincount(schedule.intervals, schedule.durations)
+    runs[0] += schedule.start - scenario.running_since
+    yield from beyond_the_log(scenario, float(runs.max()), float(means.min()))
     life = schedule.replacement - schedule.start
     if scenario.costs.discount_rate * life > 7:
         yield (
@@ -38,3 +38,42 @@ def about(scenario: Scenario, schedule: Schedule, verification: Verification) ->
         )
     if scenario.horizon.start and scenario.date(schedule.replacement) is None:
         yield "Dates past the year 9999 are left empty. Check time_unit."
+
+
+def _better_than_new(verification: Verification) -> Iterator[str]:
+    scenario, best = verification.scenario, float(verification.restored.max(initial=-np.inf))
+    signal, overhaul, new = scenario.signal, scenario.overhaul, scenario.machine.initial_condition
+    if not best > new + 1e-3 * min(new, abs(signal.value(new)) or new):
+        return
+    cap = f"set overhaul.max_restored = {signal.value(new):g}"
+    if overhaul.max_restored is not None and best <= overhaul.max_restored * (1 + 1e-6):
+        return  # the scenario says that it can be
+    if overhaul.gain >= 1:
+        advice = f"use an overhaul.gain below 1 with an overhaul.offset, or {cap}"
+    elif overhaul.offset >= new:
+        advice = "change overhaul.offset, which alone restores that much"
+    else:
+        advice = f"{cap}, which keeps them from coming so early"
+    yield (
+        f"{BETTER_THAN_NEW}: an overhaul {signal.lifts} its mean condition to "
+        f"{signal.value(best):.4g}, from {signal.value(new):g} when new. "
+        f"If overhauls only restore, {advice}."
+    )
+
+
+def beyond_the_log(scenario: Scenario, longest: float, worst: float) -> Iterator[str]:
+    """For a falling scenario, the longest run between overhauls, and the least mean condition."""
+    fitted, signal = scenario.fitted, scenario.signal
+    if fitted and fitted.longest_gap and longest > 1.05 * fitted.longest_gap:
+        yield (
+            f"The plan runs {longest:.4g} without an overhaul, and the longest gap in the log that "
+            f"was fitted is {fitted.longest_gap:.4g}. Wear beyond that is extrapolated."
+        )
+    if fitted and fitted.worst_condition is not None:
+        seen = signal.distance(fitted.worst_condition)
+        if worst < seen - 0.05 * abs(scenario.machine.initial_condition - seen):
+            yield (
+                f"The plan takes the mean condition to {signal.value(worst):.4g}, and the worst in "
+                f"the log that was fitted is {fitted.worst_condition:.4g}. Wear beyond that is "
+                "extrapolated."
+            )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
-from nlpmodel.nlp.problem import check_size
+from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.no_plan import diagnosis
@@ -25,6 +25,7 @@ WHOLE_LIFE = "never_below_probability"
 
 def solve(scenario: Scenario, settings: Settings, attempt: Attempt, why: Why) -> Plan:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
+    check_horizon(scenario)
     check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
     outcomes = {count: _outcome(scenario, count, settings, attempt) for count in scenario.counts}
     plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, Plan)}

@@ -136,7 +136,7 @@ def _fixed_transcription(
 def _plan(
     problem: Problem, settings: Settings, found: Search, candidate: Candidate, *notes: str
 ) -> Plan:
-    scenario, solution = problem.scenario, candidate.solution
+    scenario, solution = problem.stated, candidate.solution
     schedule, verification = candidate.schedule, candidate.verification
     record = {
         "form": solution.shape.form,
@@ -147,7 +147,7 @@ def _plan(
         "epsilon": solution.values["epsilon"] or None,
         "beta": solution.values["beta"] or None,
     }
-    warnings = (*cautions.about(scenario, schedule, verification), *notes)
+    warnings = (*cautions.about(verification), *notes)
     workings = Workings(scenario, schedule, verification, solution)
     return Plan(scenario, settings.method, warnings, workings, record)
 
@@ -163,7 +163,7 @@ def evaluate(
     if verification.violations and not (typed := verify(scenario, schedule, TYPED)).violations:
         notes += (f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}",)
         verification = typed
-    warnings = (*notes, *cautions.about(scenario, schedule, verification))
+    warnings = (*notes, *cautions.about(verification))
     return Plan(
         scenario, "evaluate", warnings, Workings(scenario, schedule, verification, sources=sources)
     )

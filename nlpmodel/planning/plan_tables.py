@@ -4,7 +4,8 @@ from nlpmodel.checks.chances import probabilities
 from nlpmodel.checks.verification import Verification
 from nlpmodel.model.moments import Moments
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.schedule import Schedule
+from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.values.signal import Signal
 from nlpmodel.values.table import Table
 
 
@@ -27,9 +28,16 @@ def trajectory(scenario: Scenario, verification: Verification) -> Table:
     """Each stretch has both its ends, so the time of an overhaul stands twice."""
     course = verification.course
     states = course.states.reshape(course.times.size, -1)
-    moments = Moments(*states.T[: len(Moments._fields)])
+    moments = in_signal(scenario.signal, states)
     return {
         "time": course.times.ravel().tolist(),
         **{name: column.tolist() for name, column in moments._asdict().items()},
-        "condition_probability": probabilities(scenario, course.condition).tolist(),
+        "condition_probability": probabilities(verification.scenario, course.condition).tolist(),
     }
+
+
+def in_signal(signal: Signal, states: Array) -> Moments:
+    """The moments of the user's signal, from rows that start with the falling condition's."""
+    moments = Moments(*states.T[: len(Moments._fields)])
+    mean, covariance = signal.value(moments.condition_mean), signal.sign * moments.covariance
+    return moments._replace(condition_mean=mean, covariance=covariance)

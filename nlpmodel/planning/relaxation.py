@@ -26,6 +26,7 @@ def ease(
 ) -> Solution | None:
     """The plan that needs ``keys`` lowered least; None if lowering them does not help.
 
+    ``FLOORS`` brings overhaul.max_restored with it, so that a solution always exists.
     ``without`` names a requirement to leave out: "condition" or "output".
     """
     sizes = problem.scales.moments
@@ -33,7 +34,9 @@ def ease(
         "requirements.min_condition": sizes.condition_mean,
         "requirements.min_output": sizes.output_mean * problem.intervals,
         "horizon.min": problem.scales.time * problem.intervals,
+        parameters.MAX_RESTORED: -sizes.condition_mean,
     }
+    keys = (*keys, parameters.MAX_RESTORED) if keys is FLOORS else keys
     values = problem.spare(spare) | {f"relax.{key}": unit[key] for key in keys}
     if without:
         key = f"requirements.min_{without}"

@@ -18,6 +18,8 @@ _IDLE = 1e-8
 """A bound whose derivative is under this share of the cost's scale holds nothing back."""
 _PRICED = {
     "requirements.min_condition": "A condition floor 1% higher costs",
+    "requirements.max_condition": "A ceiling 1% higher saves",
+    "overhaul.max_restored": "Easing overhaul.max_restored by 1% saves",
     "requirements.min_output": "An output floor 1% higher costs",
     "horizon.min": "A least life (horizon.min) 1% longer costs",
     "horizon.max": "A latest replacement (horizon.max) 1% later saves",
@@ -48,7 +50,7 @@ def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
 
 def _with_corrections(problem: Problem, solution: Solution, key: str, fallback: float) -> float:
     """The margins move with the key, which the multipliers do not know. So take a small step."""
-    value = problem.scenario.value(key)
+    value = problem.stated.value(key)
     step = _STEP * (min(value, 1 - value) if key in PROBABILITIES else value)
     step *= -1 if fallback * value > 0 else 1  # toward the cheaper side, which has a plan
     try:
@@ -59,7 +61,7 @@ def _with_corrections(problem: Problem, solution: Solution, key: str, fallback: 
 
 
 def _cost_after(problem: Problem, solution: Solution, changes: dict[str, float]) -> float | None:
-    other = Problem(problem.scenario.replace(changes), problem.shape.nodes, problem.windows)
+    other = Problem(problem.stated.replace(changes), problem.shape.nodes, problem.windows)
     other.scales, other.shape, other.fast = problem.scales, problem.shape, problem.fast
     values = parameters.numbers(other.scenario, problem.scales)
     values |= {

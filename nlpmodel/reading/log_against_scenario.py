@@ -21,11 +21,18 @@ from nlpmodel.values.scenario import Scenario
 
 
 def for_fit(source: Any, overhauls: Any, options: LogOptions, base: Scenario | None) -> Log:
-    context = logs.Context(condition=base.machine.initial_condition if base else None)
+    context = logs.Context(condition=_size(base) if base else None)
     log = logs.read(source, overhauls, options, context)
     if base:
         _check_units(log, base)
     return log
+
+
+def _size(scenario: Scenario) -> float:
+    """Of a usual reading. A signal that rises may start from 0."""
+    return max(
+        abs(scenario.machine.initial_condition), abs(scenario.requirements.max_condition or 0)
+    )
 
 
 def _check_units(log: Log, scenario: Scenario) -> None:
@@ -43,7 +50,7 @@ def for_replan(
 ) -> Record:
     """The scenario with the log's calendar, the machine's history up to today, and notes."""
     start = scenario.horizon.start
-    context = logs.Context(start, scenario.time_unit, scenario.machine.initial_condition)
+    context = logs.Context(start, scenario.time_unit, _size(scenario))
     log = logs.read(source, overhauls, options, context)
     _check_units(log, scenario)
     if len(log.machines) > 1:
@@ -63,7 +70,7 @@ def for_fleet(
         source,
         overhauls,
         options,
-        logs.Context(None, base.time_unit, base.machine.initial_condition),
+        logs.Context(None, base.time_unit, _size(base)),
     )
     histories = {logs.machine_key(history.name): history for history in log.machines}
     machines = fleet.machines if listed else {history.name: base for history in log.machines}

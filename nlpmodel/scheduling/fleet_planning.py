@@ -17,6 +17,7 @@ from nlpmodel.scheduling.grid import Grid
 from nlpmodel.scheduling.routes import Path
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
+from nlpmodel.values.falling import falling
 from nlpmodel.values.fleet import Members, said_once, under_way
 from nlpmodel.values.scenario import Scenario
 
@@ -87,7 +88,10 @@ def _verified(search: CrewSearch) -> tuple[list[Path], dict[str, Plan], float]:
 def _as_member(plan: Plan, own: Scenario, base: Scenario) -> Plan:
     """Without the NLP's multipliers, which know nothing of the crews."""
     warnings = plan.warnings
-    if not own.overhaul.gain and own.overhaul.offset <= base.machine.initial_condition:
+    if (
+        not own.overhaul.gain
+        and falling(own).overhaul.offset <= falling(base).machine.initial_condition
+    ):
         # The table only says that this machine starts worn.
         warnings = tuple(w for w in warnings if not w.startswith(cautions.BETTER_THAN_NEW))
     workings = replace(plan.workings, solution=None)

@@ -88,7 +88,8 @@ class Reference:
 
 def _strictness(problem: Problem, solution: Solution) -> float:
     """A penalty only keeps paths above the floor if it exceeds what a lower floor would save."""
-    saving = float(np.abs(solution.multipliers["condition"]).max())
+    prices = (solution.multipliers.get(name, ()) for name in ("condition", "restored"))
+    saving = float(np.abs(np.concatenate(list(prices))).max())
     if solution.shape.whole_life:
         slope = problem.lagrangian_gradients(solution)[0]["requirements.min_condition"]
         saving = abs(slope) * problem.scales.moments.condition_mean
@@ -146,6 +147,8 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
     shortfall = np.where(idle, 0.0, np.maximum(short, 0))
     hopeless = room(ends(each(reference.best_entries), full), score - bool(scenario.wear) / 4) < 0
 
+    penalty = _SHORTFALL * reference.strictness * problem.scales.cost
+    penalty /= problem.scales.moments.condition_mean
     following = np.roll(reference.entries, -1, axis=0)
 
     def cost(effort: Array) -> tuple[Array, Array]:
@@ -170,6 +173,11 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
                 )
                 carried = carried + sum(price * (new - old) for new, old, price in moved)
         final = wear.as_one_normal(after, problem.fast)
+        if problem.shape.capped:
+            over = (
+                jump(scenario.overhaul).apply(final).condition_mean - scenario.overhaul.max_restored
+            )
+            carried = carried + penalty * np.maximum(over, 0)
         output = final.output_mean - normal.quantile(asked.output_probability) * np.sqrt(
             np.abs(final.output_variance)
         )
@@ -191,8 +199,7 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
             np.maximum(efforts[best, columns] - reach, least),
             np.minimum(efforts[best, columns] + reach, most),
         )
-    penalty = _SHORTFALL * reference.strictness * problem.scales.cost * shortfall
-    penalty /= problem.scales.moments.condition_mean
     return Priced(
-        money[best, columns], np.where(hopeless & ~idle, np.inf, carried[best, columns] + penalty)
+        money[best, columns],
+        np.where(hopeless & ~idle, np.inf, carried[best, columns] + penalty * shortfall),
     )

@@ -11,6 +11,7 @@ from nlpmodel.scheduling import interval_costs
 from nlpmodel.scheduling.grid import Grid
 from nlpmodel.scheduling.interval_costs import Priced, Reference
 from nlpmodel.scheduling.routes import Arcs, Chain, Routes, Stage
+from nlpmodel.values.falling import falling
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
 from nlpmodel.values.sections import Quadratic
@@ -40,7 +41,7 @@ def _room(scenario: Scenario) -> int:
 
 def of_renewals(grid: Grid) -> Routes:
     """For all of the scenario's counts at once. The output's floor is left out."""
-    scenario, horizon = grid.scenario, grid.scenario.horizon
+    scenario, horizon = falling(grid.scenario), grid.scenario.horizon
     assert horizon.max
     done = scenario.origin.overhauls
     builder = _Builder(grid, Reference.renewed(Problem(scenario)), horizon.max)
@@ -55,12 +56,15 @@ def of_renewals(grid: Grid) -> Routes:
         for k in range(min(scenario.counts[-1] - done, _room(scenario)))
     ]
     # The best effort is only sure where more of it is always safer, and the price is known.
+    asked = scenario.requirements
     exact = (
         not grid.free
         and horizon.min == horizon.max
         and scenario.maintenance.levels == 1
         and isinstance(scenario.costs.maintenance, Quadratic)
-        and min(scenario.requirements.min_condition, scenario.requirements.each_instant - 0.499) > 0
+        and (
+            not scenario.signal.limited or min(asked.min_condition, asked.each_instant - 0.499) > 0
+        )
         and len(arcs.money) <= _MOST_LENGTHS + 2
     )
     direct = builder.direct() if done in scenario.counts else math.inf

@@ -99,7 +99,7 @@ def _settings(
     pointwise = partial(problem.solve, even, problem.in_form("pointwise"))
     yield problem, {"method": "pointwise", "start": EVEN}, pointwise
     for count in nodes:
-        finer = Problem(problem.scenario, count)
+        finer = Problem(problem.stated, count)
         start = optimum if count == 1 else finer.solve(optimum.decisions, warm="shaped")
         pointwise = partial(finer.solve, start, finer.in_form("pointwise"))
         yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlpmodel.checks import integration, whole_life
 from nlpmodel.values import normal, roots
+from nlpmodel.values.falling import falling
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 
@@ -23,6 +24,7 @@ class Outlook(NamedTuple):
 
 
 def of(scenario: Scenario, rate: float) -> Outlook:
+    scenario = falling(scenario)
     start, speed = scenario.first_start, scenario.machine.degradation_rate - rate
     decay_time = 1 / (speed * (scenario.wear.factor if scenario.wear else 1))
 
@@ -36,6 +38,8 @@ def of(scenario: Scenario, rate: float) -> Outlook:
 
     def time(chance: float) -> float | None:
         needed = -normal.quantile(chance)
+        if not scenario.signal.limited:
+            return None
         if safety(0.0) <= needed:
             return scenario.origin.time
         floor, condition = scenario.requirements.min_condition, scenario.origin.condition

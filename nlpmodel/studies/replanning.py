@@ -99,7 +99,8 @@ def fleet_from_today(fleet: Members, records: Mapping[str, Record], notes: list[
     overdue = {name: proofs.broken_at_start(Problem(now)) for name, now in machines.items()}
     if overdue := {name: chance for name, chance in overdue.items() if chance}:
         findings = (
-            "No plan can keep the floor of a machine that is below it, or too near it, today.",
+            f"No plan can keep the {fleet.base.signal.limit} of a machine that is "
+            f"{fleet.base.signal.beyond} it, or too near it, today.",
             *(f"{name}: {chance}" for name, chance in overdue.items()),
             "Overhaul such a machine first, add that to the log and plan again; or take it out "
             "of the table. If its last reading is old, add a new one.",
@@ -144,11 +145,13 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
             return f"is past {chance:.0%} already"
         return f"reaches {chance:.0%} at time {when(now, time, 4, exact=False)}"
 
+    if not now.signal.limited:
+        return lines
     upkeep = f"a maintenance rate of {ahead.rate:.3g}" if ahead.rate else "no maintenance"
     return [
         *lines,
-        f"With no overhaul and {upkeep}, as now, the chance of having crossed the floor "
-        f"{' and '.join(reached(*pair) for pair in ahead.times.items())}.",
+        f"With no overhaul and {upkeep}, as now, the chance of having crossed the "
+        f"{now.signal.limit} {' and '.join(reached(*pair) for pair in ahead.times.items())}.",
     ]
 
 
@@ -178,9 +181,13 @@ def _below_floor(
     now: Scenario, chance: str, ahead: Outlook, notes: tuple[str, ...], settings: Settings
 ) -> InfeasibleError:
     """No plan can undo today. Offer the best life that starts with an overhaul at once."""
-    today, asked = now.origin, now.requirements
-    below = "below" if today.condition < asked.min_condition else "too near, or below,"
-    findings = [f"The machine is already {below} its floor. {chance}", *describe(now, ahead)]
+    today, signal = now.origin, now.signal
+    past = signal.distance(today.condition) < signal.distance(now.value(signal.key))
+    where = signal.beyond if past else f"too near, or {signal.beyond},"
+    findings = [
+        f"The machine is already {where} its {signal.limit}. {chance}",
+        *describe(now, ahead),
+    ]
     after = dict(zip(ORIGIN, jump(now.overhaul).apply(Moments.of(today)), strict=True))
     after["condition_by_wear"] = now.overhaul.gain * today.condition_by_wear
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
@@ -191,7 +198,7 @@ def _below_floor(
     if (wait := now.running_since + now.overhaul.min_gap - today.time) > 0:
         findings.append(f"An overhaul now comes {wait:.6g} before overhaul.min_gap allows it.")
 
-    lifted = f"An overhaul now lifts the condition to about {after['condition']:.4g}"
+    lifted = f"An overhaul now {signal.lifts} the condition to about {after['condition']:.4g}"
     try:
         recovery = one_machine.solve(now.replace(changes), settings)
         cost = words.money(recovery.cost, now.currency)

@@ -12,6 +12,7 @@ from nlpmodel.checks import sample_paths
 from nlpmodel.checks.chances import scores
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments
+from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import limits, normal, table
 from nlpmodel.values.estimate import Estimate
@@ -71,8 +72,9 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
     check(paths, seed)
     if not math.isfinite(plan.cost):
         raise ScenarioError(" ".join(("This schedule cannot be simulated.", *plan.violations)))
-    sample = sample_paths.draw(plan.scenario, plan.workings.schedule, paths, seed)
-    predicted, floor = Moments(*sample.predicted.T), plan.scenario.requirements.min_condition
+    scenario = plan.workings.verification.scenario
+    sample = sample_paths.draw(scenario, plan.workings.schedule, paths, seed)
+    predicted, floor = Moments(*sample.predicted.T), scenario.requirements.min_condition
     # Chosen by the prediction: the least of many sampled shares would be biased low.
     score = scores(predicted.condition_mean, predicted.condition_variance, floor)
     worst = np.lexsort((predicted.condition_mean, score, sample.predicted_above))[0]
@@ -93,9 +95,12 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
 def moments_table(simulation: Simulation) -> Table:
     sample = simulation.workings
     columns = {"time": sample.times.tolist()}
+    signal = simulation.plan.scenario.signal
+    drawn, predicted = (
+        plan_tables.in_signal(signal, m) for m in (sample.moments, sample.predicted)
+    )
     for k, name in enumerate(Moments._fields):
-        columns[name] = sample.moments[:, k].tolist()
-        columns[f"predicted_{name}"] = sample.predicted[:, k].tolist()
+        columns[name], columns[f"predicted_{name}"] = drawn[k].tolist(), predicted[k].tolist()
     return columns | {"condition_probability": sample.above_floor.tolist()}
 
 

@@ -13,7 +13,70 @@ if TYPE_CHECKING:
     from nlpmodel.values.scenario import Scenario
 
 
+def incomplete(asked: set[str]) -> Iterator[str]:
+    """A limit needs its probability, and a probability its limit."""
+    limits, chances = (
+        {"min_condition", "max_condition"},
+        {"condition_probability", "never_below_probability"},
+    )
+    if asked & limits and not asked & chances:
+        yield (
+            "requirements.condition_probability is missing. Add it under [requirements] for "
+            "each instant, or never_below_probability for the whole life."
+        )
+    if asked & chances and not asked & limits:
+        yield (
+            f"requirements.min_condition is missing, and {min(asked & chances)} needs it. For a "
+            "signal that rises with wear, give max_condition."
+        )
+    if len(odd := {"min_output", "output_probability"} - asked) == 1:
+        yield f"requirements.{min(odd)} is missing. Give min_output with output_probability."
+
+
 def of(scenario: Scenario) -> Iterator[str]:
+    yield from _of_the_signal(scenario)
+    yield from _of_times(scenario)
+    yield from _of_today(scenario)
+
+
+def _of_the_signal(scenario: Scenario) -> Iterator[str]:
+    machine, asked, signal = scenario.machine, scenario.requirements, scenario.signal
+    new, overhaul = machine.initial_condition, scenario.overhaul
+    if new <= 0 and not machine.states("worn_condition"):
+        yield (
+            f"machine.initial_condition is {new:g}; it must be above 0, unless "
+            "machine.worn_condition gives another level that the signal tends to."
+        )
+    elif new == signal.worn:
+        yield f"machine.worn_condition is {new:g}; it must differ from machine.initial_condition."
+    elif signal.rises and asked.states("min_condition"):
+        yield (
+            "requirements.min_condition is a floor, but the signal rises with wear, from "
+            f"{new:g} toward {signal.worn:g}. Give its ceiling as requirements.max_condition."
+        )
+    elif not signal.rises and asked.states("max_condition"):
+        yield (
+            "requirements.max_condition is the ceiling of a signal that rises with wear. Give a "
+            f"machine.worn_condition above machine.initial_condition, {new:g}; "
+            "or use min_condition."
+        )
+    if asked.min_output > 0 and signal.rises:
+        yield (
+            "requirements.min_output needs an output in proportion to the signal, and this one "
+            "rises with wear. Leave it out."
+        )
+    elif asked.min_output > 0 and not machine.states("output_rate"):
+        yield "machine.output_rate is missing, and requirements.min_output needs it."
+    if (best := overhaul.max_restored) is not None:
+        least = overhaul.gain * signal.worn + overhaul.offset
+        if signal.distance(least) > signal.distance(best):
+            yield (
+                f"overhaul.max_restored is {best:g}, but overhaul.gain and overhaul.offset restore "
+                f"even a worn-out machine to {least:g}. Change one of them."
+            )
+
+
+def _of_times(scenario: Scenario) -> Iterator[str]:
     horizon, count, today = scenario.horizon, scenario.overhaul.count, scenario.today
     if horizon.max is not None and horizon.max < horizon.min:
         yield f"horizon.max is {horizon.max:g}; it cannot be below horizon.min, {horizon.min:g}."
@@ -28,10 +91,14 @@ def of(scenario: Scenario) -> Iterator[str]:
                 yield f"calendar.closed has {period[0]} to {period[1]}; put the earlier first."
     if isinstance(count, CountRange) and count.max < count.min:
         yield f"overhaul.count.max is {count.max}; it cannot be below its min, {count.min}."
-    elif len(scenario.counts) > limits.COUNTS_IN_RANGE:
+    elif count is not None and len(scenario.counts) > limits.COUNTS_IN_RANGE:
         yield f"overhaul.count spans more than {limits.COUNTS_IN_RANGE} counts; narrow the range."
     elif today and not scenario.counts:
         yield f"today.overhauls is {today.overhauls}, more than overhaul.count; raise the count."
+
+
+def _of_today(scenario: Scenario) -> Iterator[str]:
+    today = scenario.today
     if today and today.last_overhaul > today.time:
         yield f"today.last_overhaul is {today.last_overhaul:g}; it cannot be after today.time."
     if today:

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, Self
 from unicodedata import category
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
@@ -22,6 +22,18 @@ class Section(BaseModel):
     """A table of a scenario file: immutable, and a key it does not know is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+    UNSAID: ClassVar[tuple[str, ...]] = ()
+
+    def states(self, name: str) -> bool:
+        """Whether the key was given, rather than left to its default."""
+        return name in self.model_fields_set and getattr(self, name) is not None
+
+    def with_defaults(self, **values: Any) -> Self:
+        """With these values for the keys that were not given."""
+        return self.model_construct(set(self.model_fields_set), **values | self._given())
+
+    def _given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.model_fields_set}
 
 
 def _number(value: Any) -> float:

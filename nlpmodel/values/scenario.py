@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 from functools import lru_cache
@@ -10,12 +11,13 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.values import conflicts, fields, units
+from nlpmodel.values import conflicts, fields, limits, units
 from nlpmodel.values.calendar import Calendar
 from nlpmodel.values.fields import Section
 from nlpmodel.values.sections import (
     Costs,
     CountRange,
+    Fitted,
     Horizon,
     Machine,
     Maintenance,
@@ -24,6 +26,7 @@ from nlpmodel.values.sections import (
     Requirements,
     Today,
 )
+from nlpmodel.values.signal import Signal
 
 
 class Wear(NamedTuple):
@@ -41,35 +44,33 @@ def _stated(calendar: Calendar | None) -> Calendar | None:
 class Scenario(Section):
     """One planning problem. Get one from ``nlpmodel.load`` or ``Scenario.from_dict``."""
 
+    UNSAID = ("maintenance", "overhaul", "horizon", "requirements", "costs")
+
     name: fields.Label = "scenario"
     time_unit: fields.Label | None = None
     currency: fields.Label | None = None
     machine: Machine
-    maintenance: Maintenance
-    overhaul: Overhaul
-    horizon: Horizon
-    requirements: Requirements
-    costs: Costs
+    maintenance: Maintenance = Maintenance()
+    overhaul: Overhaul = Overhaul()
+    horizon: Horizon = Horizon()
+    requirements: Requirements = Requirements()
+    costs: Costs = Costs()
     calendar: Annotated[Calendar | None, AfterValidator(_stated)] = None
     today: Today | None = None
+    fitted: Fitted | None = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
         """Validate nested tables like a scenario file's. The error lists every problem."""
         try:
-            scenario = cls.model_validate(data)
+            scenario = _completed(cls.model_validate(data))
         except ValidationError as error:
             problems = [fields.describe(problem, KEYS) for problem in error.errors()]
         else:
             problems = list(conflicts.of(scenario))
         asked = data.get("requirements") if isinstance(data, Mapping) else None
-        if isinstance(asked, Mapping | Requirements) and all(
-            dict(asked).get(name) is None for name in _CHANCES
-        ):
-            problems.append(
-                "requirements.condition_probability is missing. Add it under [requirements] for "
-                "each instant, or never_below_probability for the whole life."
-            )
+        if isinstance(asked, Mapping):
+            problems += conflicts.incomplete({k for k, v in asked.items() if v is not None})
         if problems:
             raise ScenarioError("\n".join(problems))
         return scenario
@@ -89,6 +90,25 @@ class Scenario(Section):
             found = getattr(found, name, None)
         return found
 
+    def states(self, name: str) -> bool:
+        """Whether a dotted key was given, rather than left to its default."""
+        table, _, name = name.rpartition(".")
+        if not table:
+            return super().states(name)
+        return isinstance(section := self.value(table), Section) and section.states(name)
+
+    @property
+    def signal(self) -> Signal:
+        machine, asked = self.machine, self.requirements
+        limited = asked.states("min_condition") or asked.states("max_condition")
+        return Signal(
+            machine.worn_condition, machine.worn_condition > machine.initial_condition, limited
+        )
+
+    @property
+    def has_output_floor(self) -> bool:
+        return self.requirements.states("min_output") and not self.signal.rises
+
     @property
     def origin(self) -> Today:
         """Where a plan starts: ``today``, or else the new machine of (24) and (25)."""
@@ -98,6 +118,10 @@ class Scenario(Section):
     def counts(self) -> range:
         """The numbers of overhauls that the whole life may hold."""
         count, done = self.overhaul.count, self.today.overhauls if self.today else 0
+        if count is None:
+            each = self.overhaul.min_gap + self.overhaul.duration
+            room = min(((self.horizon.max or math.inf) - self.first_start) / each, limits.OVERHAULS)
+            return range(done, min(done + max(int(room), 0), limits.OVERHAULS) + 1)
         low, high = (count, count) if isinstance(count, int) else (count.min, count.max)
         return range(max(low, done), high + 1)
 
@@ -145,6 +169,20 @@ class Scenario(Section):
         return units.date_after(start, time, self.time_unit) if start else None
 
 
+def _completed(scenario: Scenario) -> Scenario:
+    """With the defaults that depend on other keys."""
+    machine, overhaul = scenario.machine, scenario.overhaul
+    if overhaul.states("gain"):  # then the offset is 0, and is saved as that
+        overhaul = overhaul.model_copy(update={"offset": overhaul.offset})
+    decay_time, life = 1 / machine.degradation_rate, scenario.horizon.min
+    no_gap = 1e-6 * min(decay_time, life or 1e3 * decay_time)
+    defaults = {"offset": machine.initial_condition, "min_gap": no_gap}
+    return Scenario.model_construct(
+        scenario.model_fields_set,
+        **dict(scenario) | {"overhaul": overhaul.with_defaults(**defaults)},
+    )
+
+
 @lru_cache(maxsize=8)
 def _new(condition: float, variance: float) -> Today:
     return Today.model_construct(time=0.0, condition=condition, condition_variance=variance)
@@ -175,11 +213,10 @@ def _tables(section: Section) -> dict[str, Any]:
     return {
         name: _tables(value) if isinstance(value, Section) else value
         for name, value in section
-        if value is not None
+        if value is not None and (name not in section.UNSAID or section.states(name))
     }
 
 
-_CHANCES = ("condition_probability", "never_below_probability")
 _TABLES: dict[str, type[Section]] = {
     "": Scenario,
     "machine.": Machine,
@@ -192,5 +229,6 @@ _TABLES: dict[str, type[Section]] = {
     **{f"costs.{part}.": Quadratic for part in ("operating", "maintenance", "overhaul", "salvage")},
     "calendar.": Calendar,
     "today.": Today,
+    "fitted.": Fitted,
 }
 KEYS = tuple(prefix + name for prefix, table in _TABLES.items() for name in table.model_fields)

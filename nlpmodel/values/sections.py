@@ -1,7 +1,11 @@
-"""The tables of a scenario file, each with its keys."""
+"""The tables of a scenario file, each with its keys.
+
+A key in a table's ``UNSAID`` is saved only if it was given, so that it stays a default.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Annotated, Any
@@ -15,19 +19,30 @@ from nlpmodel.values.fields import NonNegative, Number, Positive, Section, Sprea
 class Machine(Section):
     """Equations (1), (2) and (5)."""
 
+    UNSAID = (
+        "volatility",
+        "output_rate",
+        "initial_condition",
+        "initial_variance",
+        "worn_condition",
+    )
+
     degradation_rate: Positive  # k1
-    volatility: Spread  # k2
-    output_rate: Positive  # k3
-    initial_condition: Positive  # x*
-    initial_variance: Spread  # k4
+    volatility: Spread = 0.0  # k2
+    output_rate: Positive = 1.0  # k3
+    initial_condition: Number = 1.0  # x*
+    initial_variance: Spread = 0.0  # k4
     reading_noise: Spread = 0.0
     wear_spread: fields.WearSpread = 0.0
+    worn_condition: Number = 0.0
 
 
 class Maintenance(Section):
     """Bound (4), on the effort u / k1."""
 
-    max_effort: fields.Effort  # a
+    UNSAID = ("max_effort",)
+
+    max_effort: fields.Effort = 0.0  # a
     levels: fields.Levels = 1
 
 
@@ -47,16 +62,21 @@ def _count(value: object) -> int | CountRange:
 class Overhaul(Section):
     """Jump (7), with an offset: x+ = gain * x- + offset + noise."""
 
-    count: Annotated[int | CountRange, PlainValidator(_count)]  # N
-    gain: NonNegative  # k5
+    UNSAID = ("gain", "offset", "variance", "min_gap")
+
+    count: Annotated[int | CountRange | None, PlainValidator(_count)] = None  # N
+    gain: NonNegative = 0.0  # k5
     offset: Number = 0.0
-    variance: Spread  # k6
-    min_gap: Positive  # rho
+    variance: Spread = 0.0  # k6
+    min_gap: Positive = 0.0  # rho
     duration: NonNegative = 0.0
+    max_restored: Number | None = None
 
 
 class Horizon(Section):
-    min: NonNegative  # t_min
+    UNSAID = ("min",)
+
+    min: NonNegative = 0.0  # t_min
     max: Positive | None = None
     start: fields.Date | None = None
 
@@ -64,11 +84,14 @@ class Horizon(Section):
 class Requirements(Section):
     """Constraints (9) and (10)."""
 
-    min_condition: Number  # x_min
+    UNSAID = ("min_condition", "min_output", "output_probability")
+
+    min_condition: Number = -math.inf  # x_min
     condition_probability: fields.Probability | None = None  # p1
-    min_output: Number  # y_min
-    output_probability: fields.Probability  # p2
+    min_output: Number = -math.inf  # y_min
+    output_probability: fields.Probability = 0.5  # p2
     never_below_probability: fields.Probability | None = None
+    max_condition: Number | None = None
 
     @property
     def each_instant(self) -> float:
@@ -92,12 +115,21 @@ def _effort_cost(value: object) -> Callable[[Any], Any]:
 class Costs(Section):
     """The four parts of (11), and the price of a unit of time that an overhaul takes."""
 
-    operating: Quadratic  # L1
-    maintenance: Annotated[Callable[[Any], Any], PlainValidator(_effort_cost)]  # L2
-    overhaul: Quadratic  # Psi1
-    salvage: Quadratic  # Psi2
+    UNSAID = ("operating", "maintenance", "overhaul", "salvage")
+
+    operating: Quadratic = Quadratic()  # L1
+    maintenance: Annotated[Callable[[Any], Any], PlainValidator(_effort_cost)] = Quadratic()  # L2
+    overhaul: Quadratic = Quadratic()  # Psi1
+    salvage: Quadratic = Quadratic()  # Psi2
     discount_rate: NonNegative = 0.0
     downtime: NonNegative = 0.0
+
+
+class Fitted(Section):
+    """How far the log reached from which the scenario was fitted."""
+
+    longest_gap: Positive | None = None
+    worst_condition: Number | None = None
 
 
 class Today(Section):

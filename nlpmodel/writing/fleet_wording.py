@@ -84,5 +84,6 @@ def machines(fleet: Fleet) -> Listing:
         )
         for name, plan in fleet.plans.items()
     ]
-    header = ("Machine", "Next", "Overhauls", "Cost", "Over alone", "Worst instant", "Never below")
+    never = f"Never {fleet.scenario.signal.beyond}"
+    header = ("Machine", "Next", "Overhauls", "Cost", "Over alone", "Worst instant", never)
     return Listing(header, list(rows))

@@ -7,7 +7,6 @@ from typing import Any
 import casadi
 import numpy as np
 
-from nlpmodel.checks.verification import Verification
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import sensitivity
@@ -43,27 +42,33 @@ def summary(plan: Plan, **more: Any) -> Document:
 
 
 def _about(plan: Plan) -> Document:
-    checked, sensitivities = plan.workings.verification, plan.workings.sensitivities
+    sensitivities = plan.workings.sensitivities
     done = "feasible" if plan.method == "evaluate" else "solved"
     return {
         "status": done if plan.feasible else "violated",
         "method": plan.method,
         **{name: getattr(plan, name) for name in (*_FIGURES, *_CHANCES, "feasible", "violations")},
-        "requirements": _requirements(checked),
+        "requirements": _requirements(plan),
         "search": plan.search,
         "prices": sensitivity.prices(plan.scenario, sensitivities) if sensitivities else [],
         "warnings": plan.warnings,
     }
 
 
-def _requirements(checked: Verification) -> Document:
-    found = {"condition": asdict(checked.condition), "output": asdict(checked.output)}
-    if checked.scenario.requirements.condition_probability is None:
-        found["condition"] |= {"required": None, "met": True, "binding": False}
-    if life := checked.whole_life:
-        names = ("probability", "required", "floor", "met", "binding")
-        found["never_below"] = {name: getattr(life, name) for name in names}
-    return found
+def _requirements(plan: Plan) -> Document:
+    """In the user's signal, and only those that the scenario has."""
+    checked, signal, found = plan.workings.verification, plan.scenario.signal, {}
+    if signal.limited:
+        limit = {signal.limit: plan.scenario.value(signal.key)}
+        instant = asdict(checked.condition) | {"level": signal.value(checked.condition.level)}
+        del instant["floor"]
+        if plan.scenario.requirements.condition_probability is None:
+            instant |= {"required": None, "met": True, "binding": False}
+        found["condition"] = dict(list(instant.items())[:2]) | limit | instant
+        if life := checked.whole_life:
+            names = ("probability", "required", "met", "binding")
+            found["never_below"] = {name: getattr(life, name) for name in names} | limit
+    return found | ({"output": asdict(checked.output)} if plan.scenario.has_output_floor else {})
 
 
 def failure(error: Exception, scenario: Scenario, method: str) -> Document:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from nlpmodel.checks.chances import Chance
+from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.planning import plan_tables, sensitivity
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.replanning import Replan
@@ -90,17 +91,22 @@ def costs(plan: Plan) -> Listing:
 
 
 def whole_life(plan: Plan) -> str:
-    floor = number(plan.scenario.requirements.min_condition)
+    signal = plan.scenario.signal
+    if not signal.limited:
+        worst = signal.value(plan.workings.verification.course.states[..., MEAN_X].min())
+        return f"No {signal.limit} is set. The mean condition goes as far as {number(worst, 3)}."
+    limit = number(plan.scenario.value(signal.key))
     life = "for the rest of its life" if plan.scenario.today else "in its whole life"
     return (
-        f"The chance that the machine never falls below {floor} {life} is "
-        f"{percent(plan.never_below_probability)}. At any one instant, its chance of being above "
-        f"is at least {percent(plan.min_condition_probability)}."
+        f"The chance that the machine never {signal.falls} {limit} "
+        f"{life} is {percent(plan.never_below_probability)}. At any one instant, its chance of "
+        f"being {signal.within} is at least {percent(plan.min_condition_probability)}."
     )
 
 
 def requirements(plan: Plan) -> Listing:
-    checked, floor = plan.workings.verification, number(plan.scenario.requirements.min_condition)
+    checked, signal = plan.workings.verification, plan.scenario.signal
+    floor, bound = number(signal.value(checked.condition.floor)), "<=" if signal.rises else ">="
 
     def row(label: str, reached: float, at: str, chance: Chance | None) -> tuple[str, ...]:
         if chance is None:
@@ -112,13 +118,15 @@ def requirements(plan: Plan) -> Listing:
 
     instant, output = checked.condition, checked.output
     asked = instant if plan.scenario.requirements.condition_probability else None
-    rows = [
-        row(f"Condition >= {floor}", instant.probability, number(instant.time, 5), asked),
-        row(f"Never below {floor}", checked.never_below, "all", checked.whole_life),
-        row(
-            f"Output >= {number(output.floor)}", output.probability, number(output.time, 5), output
-        ),
-    ]
+    rows = []
+    if signal.limited:
+        rows += [
+            row(f"Condition {bound} {floor}", instant.probability, number(instant.time, 5), asked),
+            row(f"Never {signal.beyond} {floor}", checked.never_below, "all", checked.whole_life),
+        ]
+    if plan.scenario.has_output_floor:
+        label = f"Output >= {number(output.floor)}"
+        rows.append(row(label, output.probability, number(output.time, 5), output))
     return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), rows)
 
 
@@ -168,10 +176,11 @@ def changes(replan: Replan) -> Listing:
 def beside_simulation(simulation: Simulation) -> Listing:
     plan = simulation.plan
     cost, *shares = simulation.estimates.values()
+    signal, at = plan.scenario.signal, number(simulation.condition_time, 5)
     labels = (
-        f"Above the floor at time {number(simulation.condition_time, 5)}",
-        "Enough output",
-        "Never below the floor",
+        f"{signal.within.capitalize()} the {signal.limit} at time {at}" * signal.limited,
+        "Enough output" * plan.scenario.has_output_floor,
+        f"Never {signal.beyond} the {signal.limit}" * signal.limited,
     )
     predicted = map(
         percent,
@@ -195,4 +204,4 @@ def beside_simulation(simulation: Simulation) -> Listing:
                 f"{percent(share.low)} to {percent(share.high)}",
             )
         )
-    return Listing(("", "Predicted", "Simulated", "95% interval"), list(rows))
+    return Listing(("", "Predicted", "Simulated", "95% interval"), [r for r in rows if r[0]])

@@ -19,7 +19,7 @@ def test_every_problem_is_named_at_once():
         "gain = 1.18": "gain = nan",
         "initial_variance = 0.0001": "initial_variance = -1",
         "condition_probability = 0.8": "condition_probability = 80",
-        "min_gap = 15": "",
+        "degradation_rate = 0.0135": "",
         "count = 20": "count = 2.5",
         "salvage = { linear = 2000 }": "salvage = 2000",
     }.items():
@@ -34,7 +34,7 @@ def test_every_problem_is_named_at_once():
         "machine.initial_variance is -1; a variance or standard deviation cannot be negative",
         "requirements.condition_probability is 80; a probability lies between 0 and 1",
         "Did you mean 0.8?",
-        "overhaul.min_gap is missing. Add min_gap under [overhaul]",
+        "machine.degradation_rate is missing. Add degradation_rate under [machine]",
         "overhaul.count is 2.5; it must be a whole number",
         "costs.salvage is 2000; it must be a table with the keys constant, linear, quadratic",
     ):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.parameters import NEVER_BELOW
+from nlpmodel.nlp.parameters import MAX_RESTORED, NEVER_BELOW
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
@@ -30,6 +31,8 @@ def explain(problem: Problem) -> Diagnosis:
     proof = proofs.find(problem)
     if proof and proof.requirement == "horizon":
         return _too_short(problem, proof)
+    if problem.shape.capped:
+        return _with_a_cap(problem)
     if (proof and proof.requirement == "condition") or not _possible(problem, "condition"):
         at_fault = ["condition"] if _possible(problem, "output") else ["condition", "output"]
         tried = [*_KEYS["condition"], "horizon.min"] if len(at_fault) == 1 else []
@@ -65,6 +68,29 @@ def explain(problem: Problem) -> Diagnosis:
     )
 
 
+def _with_a_cap(problem: Problem) -> Diagnosis:
+    """overhaul.max_restored is at fault if there is a plan without it."""
+    uncapped = Problem(problem.stated.replace({MAX_RESTORED: None}))
+
+    def eased(changes: Changes) -> Changes | None:
+        changed = Problem(problem.stated.replace(changes))
+        more = {} if changes and _has_plan(changed) else _reach(changed, (MAX_RESTORED,))[1]
+        return None if more is None else changes | more
+
+    if proofs.find(uncapped) or not _has_plan(uncapped):
+        found = explain(uncapped)
+        return replace(found, remedies=tuple(filter(None, map(eased, found.remedies))))
+    findings = (
+        "No plan was found that keeps to overhaul.max_restored, though there is one without it: "
+        "the other requirements need overhauls so early that they would restore more.",
+        "This is a search that found nothing, not a proof.",
+    )
+    remedies = (*_another_count(problem), eased({}), _reach(problem, FLOORS[:1])[1])
+    return Diagnosis(
+        "infeasible", False, ("condition",), findings, {}, tuple(filter(None, remedies))
+    )
+
+
 def _other(requirement: str) -> str:
     return "output" if requirement == "condition" else "condition"
 
@@ -89,7 +115,7 @@ def _another_count(problem: Problem) -> list[Changes]:
     nearby = sorted(
         range(done, min(count + 40, limits.OVERHAULS)), key=lambda n: abs(n - count - 0.1)
     )
-    changed = (Problem(scenario.replace({"overhaul.count": n})) for n in nearby[1:60])
+    changed = (Problem(problem.stated.replace({"overhaul.count": n})) for n in nearby[1:60])
     for other in islice((other for other in changed if not proofs.find(other)), _COUNTS_TRIED):
         if _has_plan(other):
             return [{"overhaul.count": other.scenario.counts[0]}]
@@ -113,22 +139,26 @@ def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
 def _most(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
     most, asked = distinct(
         round(reached, 9) if key in parameters.PROBABILITIES else reached,
-        problem.scenario.value(key),
+        problem.stated.value(key),
     )
     others = f"with no {without} requirement" if without else "with all else kept"
-    return f"{key} is {asked}; the most found, {others}, is {most}."
+    best = "lowest" if key.endswith("max_condition") else "highest"
+    what = "probability" if key in parameters.PROBABILITIES else "value"
+    return f"{key} is {asked}; {others}, the {best} {what} that a plan reached is {most}."
 
 
 def _reach(
     problem: Problem, keys: Sequence[str], without: str | None = None
 ) -> tuple[Changes, Changes | None]:
     """The verified values that ``keys`` can reach; and those rounded down, if that has a plan."""
-    asked = all(problem.scenario.value(key) is not None for key in keys)
+    stated, signal = problem.stated, problem.stated.signal
+    named = {key: signal.key if key == FLOORS[0] else key for key in keys}
+    asked = keys is FLOORS or all(map(stated.states, named.values()))
     solution = relaxation.ease(problem, keys, without=without, spare=_SPARE) if asked else None
     if solution is None:
         return {}, None
     scenario = problem.scenario
-    loose = Problem(scenario.replace({"horizon.min": 0})) if "horizon.min" in keys else problem
+    loose = Problem(stated.replace({"horizon.min": 0})) if "horizon.min" in keys else problem
     schedule = schedule_of(loose, solution.decisions)
     checked = verify(scenario, schedule)
     values = {"horizon.min": schedule.replacement}
@@ -140,13 +170,20 @@ def _reach(
             solution.values[floor] - relaxation.slack(solution) * solution.values[f"relax.{floor}"]
         )
         values |= {NEVER_BELOW: checked.never_below, floor: min(values[floor], eased)}
-    reached = {key: values[key] for key in keys if values[key] < scenario.value(key)}
-    remedy = {key: _round_down(key, value) for key, value in reached.items()}
+    values[MAX_RESTORED] = float(checked.restored.max(initial=0))
+    reached, remedy = {}, {}
+    for key, name in named.items():
+        easier = 1 if key == MAX_RESTORED else -1
+        if easier * values[key] > easier * scenario.value(key):
+            in_signal = key in (FLOORS[0], MAX_RESTORED)
+            reached[name] = signal.value(values[key]) if in_signal else values[key]
+            side = -easier * (signal.sign if in_signal else 1)
+            remedy[name] = side * _round_down(key, side * reached[name])
     if not all(math.isfinite(value) and abs(value) < 1e40 for value in remedy.values()):
         return {}, None
     if any(remedy.get(key) == 0 for key in parameters.PROBABILITIES):
         return (reached if all(key in _KEYS["condition"] for key in keys) else {}), None
-    if not remedy or verify(scenario.replace(remedy), schedule).violations:
+    if not remedy or verify(stated.replace(remedy), schedule).violations:
         return (reached if without else {}), None
     return reached, remedy
 
@@ -173,7 +210,7 @@ def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
 
     remedies = []
     for option in options:
-        changed = Problem(scenario.replace(option))
+        changed = Problem(problem.stated.replace(option))
         if _has_plan(changed):
             remedies.append(option)
         elif floors := _reach(changed, FLOORS)[1]:

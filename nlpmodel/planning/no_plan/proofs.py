@@ -29,7 +29,8 @@ def find(problem: Problem) -> Proof | None:
     if statement := _horizon(problem):
         return Proof("horizon", statement)
     if statement := broken_at_start(problem):
-        return Proof("condition", f"the floor is already broken at the start. {statement}")
+        limit = problem.scenario.signal.limit
+        return Proof("condition", f"the {limit} is already broken at the start. {statement}")
     score = normal.quantile(problem.scenario.requirements.each_instant)
     if _refuted(problem, score):
         return Proof("condition", _condition(problem))
@@ -61,9 +62,11 @@ def broken_at_start(problem: Problem) -> str | None:
         return None
     chance = normal.cdf(above / deviation) if deviation else 0.0
     reached, required = distinct(round(chance, 12), asked.each_instant)
+    signal = problem.scenario.signal
     return (
-        f"The condition, {origin.condition:g} on average, is at least {asked.min_condition:g} "
-        f"with probability {reached}, where {required} is asked."
+        f"The condition, {signal.value(origin.condition):g} on average, is {signal.at_least} "
+        f"{signal.value(asked.min_condition):g} with probability {reached}, "
+        f"where {required} is asked."
     )
 
 
@@ -71,10 +74,12 @@ def _condition(problem: Problem) -> str:
     """The requirement is refuted. Find the least probability that still is."""
     asked = problem.scenario.requirements
     refuted = normal.quantile(asked.each_instant)
-    claim = f"no plan keeps the condition at {asked.min_condition:g} or above for the whole life"
+    signal = problem.scenario.signal
+    limit = f"{signal.value(asked.min_condition):g} or {signal.within}"
+    claim = f"no plan keeps the condition at {limit} for the whole life"
     unknown = _LEAST_SCORE
     if _refuted(problem, unknown):
-        return f"{claim}: even with full maintenance and the best timing its mean falls below."
+        return f"{claim}: even with full maintenance and the best timing its mean {signal.falls}."
     while refuted - unknown > 1e-4:
         middle = (refuted + unknown) / 2
         refuted, unknown = (middle, unknown) if _refuted(problem, middle) else (refuted, middle)
@@ -85,7 +90,7 @@ def _condition(problem: Problem) -> str:
 def _output(problem: Problem, means: Means) -> str | None:
     scenario = problem.scenario
     asked, overhaul = scenario.requirements, scenario.overhaul
-    if not means or asked.output_probability < 0.5:
+    if not means or asked.output_probability < 0.5 or problem.shape.steady:
         return None
     # A stretch yields k3 / (k1 - u) for each unit of condition that it uses up.
     restored = sum(max((overhaul.gain - 1) * m + overhaul.offset for m in b) for b in means[:-1])

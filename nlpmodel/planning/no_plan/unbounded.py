@@ -33,14 +33,16 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
         rate += float(scenario.costs.maintenance(effort))
         if rate < 0 and _can_run_on(problem, best, effort):
             # Given time enough, the output's spread outgrows its mean.
-            proven = (variance == 0 or asked.output_probability <= 0.5) and (
-                asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5
-            ) <= 0
+            proven = (
+                (variance == 0 or asked.output_probability <= 0.5)
+                and not problem.shape.steady
+                and (asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5) <= 0
+            )
             proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
             return _falling(
                 problem,
-                f"A machine that has run down to nothing still earns {-rate:.6g} a unit of time, "
-                "and the floors let it run on.",
+                f"A machine that is fully worn still earns {-rate:.6g} a unit of time, "
+                "and the requirements let it run on.",
                 proven,
             )
     if best.decisions.durations.max() > 0.999 * problem.longest:

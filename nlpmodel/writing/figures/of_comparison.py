@@ -40,7 +40,7 @@ def draw(comparison: Comparison) -> Figure:
 
 
 def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
-    required = comparison.plan.scenario.requirements.each_instant
+    required = comparison.plan.workings.verification.scenario.requirements.each_instant
     axes.set(
         title="The transcription as beta falls, from right to left",
         xlabel="Violation: required less true least probability",
@@ -73,7 +73,7 @@ def _near_the_worst(
     axes: Axes, comparison: Comparison, ladder: list[tuple[dict[str, Any], Candidate]]
 ) -> None:
     plan = comparison.plan
-    scenario, checked = plan.scenario, plan.workings.verification
+    scenario = (checked := plan.workings.verification).scenario
     required, times = checked.condition.required, checked.course.times
     # Of the two ends of each stretch, the one at the tightest instant and least safe there.
     ends = checked.course.states[:, [0, -1]]
@@ -98,7 +98,7 @@ def _near_the_worst(
         xlabel=style.with_unit(
             f"Time from that instant, near {checked.condition.time:.4g}", scenario.time_unit
         ),
-        ylabel="Probability of being above the floor",
+        ylabel=f"Probability of being {scenario.signal.within} the {scenario.signal.limit}",
     )
     axes.legend(frameon=True, framealpha=1, edgecolor="none")
 

@@ -10,6 +10,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import normal, table, words
 from nlpmodel.values.schedule import Array
+from nlpmodel.values.signal import Signal
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
@@ -28,9 +29,9 @@ def at_a_glance(plan: Plan) -> Figure:
     scenario, schedule, asked = plan.scenario, plan.workings.schedule, plan.scenario.requirements
     course = plan_tables.trajectory(scenario, plan.workings.verification)
     time, mean = np.array(course["time"]), np.array(course["condition_mean"])
-    # The band's lower edge is what the requirement keeps above the floor.
-    tail = min(asked.each_instant, 1 - asked.each_instant)
-    low, high = (_level(plan, probability) for probability in (1 - tail, tail))
+    # One edge of the band is what the requirement keeps within the limit.
+    tail = min(asked.each_instant, 1 - asked.each_instant) or 0.05
+    low, high = (scenario.signal.value(_level(plan, chance)) for chance in (1 - tail, tail))
 
     title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
     title += words.money(plan.cost, scenario.currency, 6) + (
@@ -41,7 +42,7 @@ def at_a_glance(plan: Plan) -> Figure:
     top.plot(time, mean, color=BLUE, linewidth=1.2 if plan.overhauls < 60 else 0.3, label="Mean")
     band = f"{100 * tail:.6g}% to {100 - 100 * tail:.8g}% band"
     top.fill_between(time, low, high, color=SKY, alpha=0.5, linewidth=0, label=band)
-    top.axhline(asked.min_condition, color=RED, linestyle="--", label="Floor")
+    style.limit(top, scenario)
     marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
     if plan.overhauls:
         at = schedule.overhaul_times
@@ -88,7 +89,8 @@ def moment(plan: Plan, name: str) -> Figure:
 def paths(simulation: Simulation, of: str) -> Figure:
     """The paper's Figures 6.6 and 6.7."""
     scenario, sample, k = simulation.plan.scenario, simulation.workings, int(of == "output")
-    drawn = sample.kept[:, k].T
+    shown = (Signal() if k else scenario.signal).value
+    drawn = shown(sample.kept[:, k].T)
     figure = style.figure(scenario.name, f"{len(drawn)} sample paths of the {of}", 3.4, 5.6)
     axes = figure.subplots()
     lines = [np.column_stack([sample.times, path]) for path in drawn]
@@ -96,10 +98,17 @@ def paths(simulation: Simulation, of: str) -> Figure:
         LineCollection(lines, colors=SKY, linewidths=0.4, alpha=0.3, rasterized=True)
     )
     axes.plot(
-        sample.times, sample.predicted[:, k], color=BLUE, linewidth=0.8, label="Predicted mean"
+        sample.times,
+        shown(sample.predicted[:, k]),
+        color=BLUE,
+        linewidth=0.8,
+        label="Predicted mean",
     )
-    floor = getattr(scenario.requirements, f"min_{of}")
-    axes.axhline(floor, color=RED, linestyle="--", label="Floor at the end" if k else "Floor")
+    if not k:
+        style.limit(axes, scenario)
+    elif scenario.has_output_floor:
+        floor = scenario.requirements.min_output
+        axes.axhline(floor, color=RED, linestyle="--", label="Floor at the end")
     axes.set(xlabel=style.time_label(scenario), ylabel=of.capitalize())
     figure.legend(loc="outside lower center", ncols=2)
     return figure

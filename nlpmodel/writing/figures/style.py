@@ -130,3 +130,10 @@ def day_number(moment: datetime) -> float:
 def date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_locator(locator := _dates.AutoDateLocator(maxticks=12))
     axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(locator, show_offset=False))
+
+
+def limit(axes: Axes, scenario: Scenario) -> None:
+    """The floor or the ceiling, if there is one."""
+    if (signal := scenario.signal).limited:
+        level, label = scenario.value(signal.key), signal.limit.capitalize()
+        axes.axhline(level, color=RED, linestyle="--", label=label)
