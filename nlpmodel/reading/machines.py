@@ -2,14 +2,22 @@
 
 import difflib
 import re
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import date_columns, log_columns, number_columns, scenario_file, sheets
-from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.reading.logs import machine_key
-from nlpmodel.reading.sheets import Cell, Percent, Sheet
+from nlpmodel.reading import (
+    date_columns,
+    log_columns,
+    number_columns,
+    scenario_file,
+    stray_rows,
+    times,
+)
+from nlpmodel.reading.cells import Cell, Percent, is_missing, name_key, normalised, text
+from nlpmodel.reading.log_options import Context, LogOptions
+from nlpmodel.reading.sheets import Book, Sheet
 from nlpmodel.values import fields, limits, words
 from nlpmodel.values.fleet import Members
 from nlpmodel.values.scenario import KEYS, Scenario
@@ -21,13 +29,14 @@ _NOT_NUMBERS = (*scenario_file.LABELS, "today.machine", "horizon.start", "calend
 def read(source: Any, base: Scenario, options: LogOptions) -> Members:
     """An empty cell leaves the base's value. The error lists every problem."""
     names = [*filter(None, [options.machine_column]), *log_columns.NAMES["machine"]]
-    sheet = sheets.read(
-        source, [*names, *(key for key in KEYS if "." in key)], options.encoding, options.sheet
-    )
+    book = Book(source, [*names, *(key for key in KEYS if "." in key)], options.encoding)
+    sheet = book.choose(options.sheet, lambda own: sum(normalised(t) in KEYS for t in own.header))
     if (named := sheet.find([*names, "name"])) is None:
         raise ScenarioError(
             f"{sheet.name} needs a column named machine; it has {words.listing(sheet.header, 12)}."
         )
+    if len(sheet.lines) > 1 and re.fullmatch(stray_rows.SUM, text(sheet.columns[named][-1]), re.I):
+        sheet.pass_over([len(sheet.lines) - 1], "totals")
     if not 0 < len(sheet.lines) <= limits.MACHINES:
         raise ScenarioError(
             f"{sheet.name} has {len(sheet.lines):,} machines; give from 1 to the limit of "
@@ -39,17 +48,17 @@ def read(source: Any, base: Scenario, options: LogOptions) -> Members:
     for column, key in _keys(sheet, named, problems).items():
         for row, cell in enumerate(sheet.columns[column]):
             try:
-                if not number_columns.is_missing(cell):
+                if not is_missing(cell):
                     changes[row][key] = _value(sheet, column, row, key, options)
             except ScenarioError as error:
                 problems.append((sheet.lines[row], str(error)))
 
     machines, lines = {}, dict[str, int]()
     for row, (cell, line) in enumerate(zip(sheet.columns[named], sheet.lines, strict=True)):
-        name = sheets.word(cell) if isinstance(cell, float) else str(cell)
-        if not name or lines.setdefault(machine_key(name), line) != line:
+        name = text(cell)
+        if not name or lines.setdefault(name_key(name), line) != line:
             fault = (
-                f"line {lines[machine_key(name)]} has that name too."
+                f"line {lines[name_key(name)]} has that name too."
                 if name
                 else "every row needs a name."
             )
@@ -64,7 +73,7 @@ def read(source: Any, base: Scenario, options: LogOptions) -> Members:
         told = [problem for _, problem in sorted(problems, key=lambda pair: pair[0])]
         more = [f"... and {len(told) - _MOST_PROBLEMS:,} more."] * (len(told) > _MOST_PROBLEMS)
         raise ScenarioError("\n".join([*told[:_MOST_PROBLEMS], *more]))
-    return Members(base, machines, tuple(sheet.notes))
+    return Members(base, machines, tuple(sheet.warnings), tuple(sheet.notes))
 
 
 def _keys(sheet: Sheet, named: int, problems: list[tuple[int, str]]) -> dict[int, str]:
@@ -72,7 +81,7 @@ def _keys(sheet: Sheet, named: int, problems: list[tuple[int, str]]) -> dict[int
     found: dict[int, str] = {}
     bare = {key.rpartition(".")[2] for key in KEYS}
     for column, title in enumerate(sheet.header):
-        key = re.sub(r"_?\._?", ".", sheets.normalised(title))
+        key = re.sub(r"_?\._?", ".", normalised(title))
         numeric = any(map(number_columns.is_number, sheet.columns[column]))
         if column == named:
             continue
@@ -99,7 +108,7 @@ def _value(sheet: Sheet, column: int, row: int, key: str, options: LogOptions) -
     if key == "calendar.weekdays":
         return re.findall(r"[^\W\d]+", str(cell)) if "-" not in str(cell) else str(cell)
     if key in _NOT_NUMBERS:
-        return sheets.word(cell) if isinstance(cell, float) else str(cell)
+        return text(cell)
     if isinstance(cell, str) and cell.startswith(("{", "[")):
         return scenario_file.parse_value(key, cell)
     value = number_columns.cell(sheet, column, row, options.decimal)
@@ -117,10 +126,16 @@ def _is_percent(cell: Cell) -> bool:
 
 
 def _date(sheet: Sheet, column: int, row: int, options: LogOptions) -> datetime | None:
+    """Read on its own, so that each fault is named, but in the order that its column shows."""
+    orders = date_columns.orders(sheet.columns[column], options.date_order)
     one = Sheet(
-        sheet.name, [sheet.header[column]], [sheet.lines[row]], [[sheet.columns[column][row]]]
+        sheet.name,
+        ["horizon.start date"],
+        [sheet.lines[row]],
+        [[sheet.columns[column][row]]],
+        sheet.page,
     )
-    date_columns.restore_serials(one, 0, options.decimal)
-    return date_columns.column(
-        one, 0, date_columns.order_of(sheet.columns[column], options.date_order)
-    )[0]
+    settled = replace(options, date_order=orders[0] if len(orders) == 1 else None)
+    if (start := times.read([times.TimeColumn(one, 0)], settled, Context()).start) is None:
+        raise sheet.fault(column, row, "it must be a date, written like 2027-01-31.")
+    return start

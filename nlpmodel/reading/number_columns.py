@@ -1,22 +1,24 @@
-"""Columns of numbers, with whichever decimal mark the file turns out to use."""
+"""Columns of numbers, with whichever decimal mark and unit the file turns out to use."""
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.sheets import Cell, Percent, Sheet
+from nlpmodel.reading.cells import Cell, Percent, is_missing
+from nlpmodel.reading.sheets import Sheet
 from nlpmodel.values import limits
 from nlpmodel.values.schedule import Array, Flags
 
-MISSING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"))
 _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 and 1.234 are each one thing in London and another in Berlin."""
 _SPACED = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
+_WITH_UNIT = re.compile(r"(.*?\d)\s*((?![eE][+-]?\d)(?:[^\W\d_]|[°€$£])[^\s,]{0,11}(?: [CF])?)")
 _VALID = {
     mark: re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?(?:[eE].*)?")
     for mark, group in (".,", ",.")
@@ -27,59 +29,71 @@ class Numbers(NamedTuple):
     values: Array
     """NaN where a cell is empty. A percentage stands as written: 95% is 95."""
     percent: Flags
-
-
-def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in MISSING
+    unit: str = ""
 
 
 def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or (
-        isinstance(cell, str) and bool(_DIGITS.fullmatch(_bare(cell)))
-    )
+    if not isinstance(cell, str):
+        return isinstance(cell, float)
+    digits = _bare(cell)
+    return bool(_DIGITS.fullmatch(digits) and any(v.fullmatch(digits) for v in _VALID.values()))
+
+
+def unit_of(cells: Iterable[Cell]) -> str:
+    """The one that most of the cells carry, or that some carry after a space."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    found = (_WITH_UNIT.fullmatch(cell) for cell in filled if isinstance(cell, str))
+    marked = [match for match in found if match and is_number(match[1])]
+    for unit, count in Counter(match[2] for match in marked).most_common(1):
+        if 2 * count > len(filled) or all(match[0].endswith(f" {unit}") for match in marked):
+            return str(unit)
+    return ""
 
 
 def column(sheet: Sheet, index: int, decimal: str | None = None) -> Numbers:
     cells, marks = sheet.columns[index], _marks_for(sheet, index, decimal)
-    values = np.array([_value(sheet, index, row, marks) for row in range(len(cells))], dtype=float)
-    percent = [
-        isinstance(cell, Percent) or (isinstance(cell, str) and "%" in cell) for cell in cells
-    ]
-    return Numbers(values, np.array(percent, dtype=bool))
+    if marks <= {"."} and (plain := _plain(cells)) is not None:
+        return Numbers(plain, np.zeros(len(cells), dtype=bool))
+    first = {cell: row for row, cell in reversed(list(enumerate(cells)))}
+    unit = unit_of(cells)
+    known = {cells[row]: _value(sheet, index, row, marks, unit) for row in sorted(first.values())}
+    percent = [isinstance(c, Percent) or (isinstance(c, str) and "%" in c) for c in cells]
+    return Numbers(np.array([known[c] for c in cells], dtype=float), np.array(percent, bool), unit)
 
 
 def cell(sheet: Sheet, index: int, row: int, decimal: str | None = None) -> float:
     """One number, read as the rest of its column shows."""
-    unclear = isinstance(found := sheet.columns[index][row], str) and _EITHER.fullmatch(
-        _bare(found)
-    )
-    return _value(
-        sheet, index, row, _marks_for(sheet, index, decimal) if unclear or decimal else set()
-    )
+    return _value(sheet, index, row, _marks_for(sheet, index, decimal), "")
+
+
+def fractions(sheet: Sheet, index: int, decimal: str | None = None) -> Array:
+    """A column in which 5% means 0.05."""
+    values, percent, _ = column(sheet, index, decimal)
+    return np.where(percent, values / 100, values)
+
+
+def _plain(cells: list[Cell]) -> Array | None:
+    """At once, if every cell is a number as Python writes it."""
+    if set(map(type, cells)) - {str, float} or re.search(r"[^-+.\deE]", "".join(map(str, cells))):
+        return None
+    try:
+        values = np.array([math.nan if cell == "" else cell for cell in cells], dtype=float)
+    except ValueError:
+        return None
+    return None if (np.abs(values) >= limits.MAGNITUDE).any() else values
 
 
 def _marks_for(sheet: Sheet, index: int, decimal: str | None) -> set[str]:
     if decimal not in (None, ".", ","):
         raise ScenarioError(f"decimal is {decimal!r}; give '.' or ','.")
     marks = {decimal} if decimal else _marks(sheet.columns[index])
-    return marks or _marks(cell for other in sheet.columns for cell in other)
+    return marks or set().union(*map(_marks, sheet.columns))
 
 
-def _value(sheet: Sheet, index: int, row: int, marks: set[str]) -> float:
-    if is_missing(found := sheet.columns[index][row]):
-        return math.nan
-    if not is_number(found):
-        raise sheet.fault(index, row, "it must be a number, or empty.")
-    value = found if isinstance(found, float) else _parse(sheet, index, row, marks)
-    if not (math.isfinite(value) and abs(value) < limits.MAGNITUDE):
-        raise sheet.fault(index, row, f"it must be below {limits.MAGNITUDE:g} in size.")
-    return float(value)
-
-
-def fractions(sheet: Sheet, index: int, decimal: str | None = None) -> Array:
-    """A column in which 5% means 0.05."""
-    values, percent = column(sheet, index, decimal)
-    return np.where(percent, values / 100, values)
+def _marks(cells: list[Cell]) -> set[str]:
+    texts = (cell for cell in cells[:: len(cells) // 5_000 + 1] if isinstance(cell, str))
+    numbers = {match[1] if (match := _WITH_UNIT.fullmatch(cell)) else cell for cell in texts}
+    return {mark for cell in numbers if is_number(cell) and (mark := _own_mark(_bare(cell)))}
 
 
 def _bare(cell: str) -> str:
@@ -94,18 +108,24 @@ def _own_mark(digits: str) -> str | None:
     return possible[0] if len(possible) == 1 else None
 
 
-def _marks(cells: Iterable[Cell]) -> set[str]:
-    texts = {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}
-    return {mark for cell in texts if is_number(cell) and (mark := _own_mark(_bare(cell)))}
+def _value(sheet: Sheet, index: int, row: int, marks: set[str], unit: str) -> float:
+    if is_missing(found := sheet.columns[index][row]):
+        return math.nan
+    found = found.removesuffix(unit) if isinstance(found, str) else found
+    if not is_number(found):
+        raise sheet.fault(index, row, f"it must be a number{f' in {unit}' * bool(unit)}, or empty.")
+    value = found if isinstance(found, float) else _parse(sheet, index, row, str(found), marks)
+    if not (math.isfinite(value) and abs(value) < limits.MAGNITUDE):
+        raise sheet.fault(index, row, f"it must be below {limits.MAGNITUDE:g} in size.")
+    return float(value)
 
 
-def _parse(sheet: Sheet, index: int, row: int, marks: set[str]) -> float:
-    digits = _bare(str(sheet.columns[index][row]))
-    mark = _own_mark(digits) or "."
+def _parse(sheet: Sheet, index: int, row: int, written: str, marks: set[str]) -> float:
+    mark = _own_mark(digits := _bare(written)) or "."
     if _EITHER.fullmatch(digits):
         if len(marks) == 1:
             (mark,) = marks
-        elif not marks and (sheet.delimiter == ";" or "." in digits):
+        elif not marks and (sheet.page.delimiter == ";" or "." in digits):
             mark = "," if "," in digits else "."
         else:
             raise sheet.fault(

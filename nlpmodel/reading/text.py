@@ -1,10 +1,14 @@
 """A user's file as bytes, and as text whatever editor saved it."""
 
 import codecs
+import gzip
+import io
 import os
+import zlib
 from pathlib import Path
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.values import limits
 
 PathLike = str | os.PathLike[str]
 
@@ -35,19 +39,33 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return data
 
 
+def read_table(path: PathLike) -> bytes:
+    """Unpacked, if it is gzip."""
+    data, limit = read_bytes(path, limits.TABLE_BYTES), limits.TABLE_BYTES
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ScenarioError(f"{path} is a damaged gzip file: {reason(error)}.") from None
+        if len(data) > limit:
+            raise ScenarioError(f"{path} unpacks to more than the limit of {limit // 10**6} MB.")
+    return data
+
+
 def reason(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text with plain line ends, and the code page if one had to be guessed."""
+    """The text with plain line ends, and the start of a warning if its code page was guessed."""
     guessed = None
     encoding = encoding or _marked(data)
     if encoding is None:
         try:
             data.decode(encoding := "utf-8")
         except UnicodeDecodeError:
-            encoding = guessed = _code_page(data)
+            encoding = _code_page(data)
+            guessed = f"{name} was read as {encoding}; if names look wrong,"
     try:
         text = data.decode(encoding)
     except LookupError:

@@ -1,0 +1,113 @@
+"""A table's cells, whichever kind of file they came from."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta
+from numbers import Real
+from typing import Any, NamedTuple
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.values import limits
+
+Cell = str | float | bool | datetime | time | timedelta
+"""An empty cell is the empty string."""
+Rows = list[tuple[int, list[Cell]]]
+"""Each row that is not empty, with its line number."""
+
+MISSING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"))
+YES = frozenset(
+    "true yes y x 1 ja oui si sí sim wahr vrai verdadero verdadeiro vero waar sant sand sann tosi "
+    "prawda pravda igaz doğru истина adevărat αληθεσ".split()
+)
+NO = frozenset(
+    "false no n 0 nein non nee falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda "
+    "hamis yanliş ложь fals ψευδεσ".split()
+)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
+_VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,:/'%eE+TZ-]*|.*\b\d{1,2}\W+\d{4}\b.{0,15}")
+
+
+class Percent(float):
+    """A number that a spreadsheet shows with a percent sign, as it is shown."""
+
+
+class Uncalculated(str):
+    """A formula for which the workbook holds no result."""
+
+
+class Page(NamedTuple):
+    """A CSV file, a DataFrame, or one sheet of a workbook."""
+
+    rows: Rows
+    title: str | None = None
+    hidden: bool = False
+    delimiter: str | None = None
+    from_1904: bool = False
+
+
+def rows_of(raw: Iterable[Iterable[Any]]) -> Rows:
+    rows, size = [], 0
+    for line, values in enumerate(raw, start=1):
+        cells = list(map(_cell, values))
+        while cells and cells[-1] == "":
+            cells.pop()
+        if (size := size + len(cells) + 1) > limits.TABLE_CELLS:
+            raise ScenarioError(f"The table is past the limit of {limits.TABLE_CELLS:,} cells.")
+        if cells:
+            rows.append((line, cells))
+    return rows
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str) and not isinstance(value, Uncalculated):
+        if not (value.isascii() and value.isprintable()):
+            value = _CONTROL.sub(" ", unicodedata.normalize("NFKC", value))
+        return str(value.strip())
+    if value is None or isinstance(value, bool | datetime | time | timedelta | Percent | str):
+        return "" if value is None else value
+    if isinstance(value, date):
+        return datetime.combine(value, time())
+    return float(value) if isinstance(value, Real) else str(value)
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in MISSING
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether it looks like a number or a date, rather than a name."""
+    return not isinstance(cell, str) or bool(_VALUE.fullmatch(cell))
+
+
+def text(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def word(cell: Cell) -> str:
+    return text(cell).casefold()
+
+
+def name_key(name: Cell) -> str:
+    """Names that differ in case, spacing or leading zeros alone are one machine's."""
+    key = " ".join(word(name).split())
+    return key.lstrip("0") or key[:1] if key.isdigit() else key
+
+
+def normalised(title: str) -> str:
+    """Without case, spacing, or a unit in brackets."""
+    bare = re.sub(r"[(\[].*[)\]]|[%#:]", "", title).strip() or title
+    return re.sub(r"[\s_-]+", "_", bare.casefold())
+
+
+def words_of(title: Cell) -> list[str]:
+    """Without accents or case. ``StartDate`` is two words."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text(title))
+    letters = unicodedata.normalize("NFKD", spaced.casefold())
+    return re.findall(r"[^\W\d_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def bracketed(title: str) -> str:
+    """The unit in a title such as ``Pressure (bar)``, or nothing."""
+    found = re.findall(r"[(\[]([^()\[\]]*)[)\]]", title)
+    return str(found[-1].strip()) if found else ""

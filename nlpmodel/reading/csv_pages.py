@@ -1,0 +1,64 @@
+"""Delimited text, with quotes as in RFC 4180."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.cells import Page, Rows, is_value, rows_of
+
+_DELIMITERS = "\t;,|"
+_SAMPLE = 200
+
+
+def read(content: str, name: str, merit: Callable[[Rows], tuple[int, int]]) -> Page:
+    """The delimiter is the one that gives the first rows most ``merit``."""
+    declared = re.match(r'"?sep=(.)"?[,;]*\n', content)
+    content = content[declared.end() - 1 :] if declared else _unwrapped(content)
+    content = re.sub(r"(?m)^```\w*$", "", content) if "```" in content else content
+    start = "\n".join(content[:1_000_000].split("\n", _SAMPLE)[:-1] or [content])
+
+    def fit(delimiter: str) -> tuple[int, int]:
+        return merit(rows_of(_split(start, delimiter, name, strict=False)))
+
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
+    if '" ' in content:  # a space after a closing quote is harmless
+        content = re.sub(
+            rf'(?m)(?<=[^"\s{re.escape(delimiter)}])" +(?={re.escape(delimiter)}|$)', '"', content
+        )
+    return Page(rows_of(_split(content, delimiter, name, strict=True)), delimiter=delimiter)
+
+
+def _unwrapped(content: str) -> str:
+    """A spreadsheet that did not split the lines may save each in quotes, as one cell."""
+    lines = re.findall(r'(?m)^"((?:[^"\n]|"")*,(?:[^"\n]|"")*)"[;\t]*$', content[:1_000_000])
+    if len(lines) > 1 and len(lines) == len(content.strip().split("\n")):
+        return "\n".join(lines).replace('""', '"')
+    return content
+
+
+def _split(content: str, delimiter: str, name: str, *, strict: bool) -> Iterator[list[str]]:
+    """A row for every line, so that line numbers hold where a quoted cell spans several."""
+    text = io.StringIO(content)
+    reader, done = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict), 0
+    try:
+        for row in reader:
+            yield row
+            if spanned := reader.line_num - done - 1:
+                if strict and any(_holds_rows(cell, delimiter, len(row)) for cell in row):
+                    raise csv.Error
+                yield from [[]] * spanned
+            done = reader.line_num
+    except csv.Error:
+        if strict:
+            raise ScenarioError(
+                f"{name}, line {done + 1}: a quote is not closed, or text follows it. Close it, "
+                "and double any quote within a quoted cell."
+            ) from None
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    """Two stray quotes make valid CSV, in which one cell has swallowed the rows between them."""
+    inner = (line.split(delimiter) for line in cell.split("\n")[1:])
+    return any(len(parts) == width and sum(map(is_value, parts)) > 1 for parts in inner)
