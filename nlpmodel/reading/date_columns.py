@@ -1,122 +1,157 @@
-"""Columns of dates. Day and month are never guessed."""
+"""Columns of dates. Day, month and year are told apart by evidence, and never guessed."""
 
 import math
 import re
-import warnings
+import zoneinfo
 from collections.abc import Iterable
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import number_columns
-from nlpmodel.reading.sheets import Cell, Sheet
+from nlpmodel.reading import date_text
+from nlpmodel.reading.cells import Cell, is_missing
+from nlpmodel.reading.date_text import Day
+from nlpmodel.reading.sheets import Sheet
+from nlpmodel.values.schedule import Array
 
-_DAY_ZERO = datetime(1899, 12, 30)
+EPOCH = datetime(1970, 1, 1)
 ORDERS = ("dmy", "mdy", "ymd")
-CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.IGNORECASE)
-_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{1,2})(?!\d)\.?[T,\s]*(.*)")
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
-def holds_dates(cells: list[Cell]) -> bool:
-    """Most of the cells decide, so that a stray one is the one that gets reported."""
-    filled = [cell for cell in cells if not number_columns.is_missing(cell)]
-    if filled and all(_COMPACT.fullmatch(_text(cell)) for cell in filled):
-        return True
-    dated = sum(not number_columns.is_number(cell) or bool(_parts(cell)) for cell in filled)
-    return 2 * dated > len(filled)
+class Stamps(NamedTuple):
+    wall: Array
+    """Seconds since 1970 on each cell's own clock; NaN where it is empty."""
+    east: Array
+    """That clock's seconds east of UTC; NaN where the cell does not say."""
 
 
-def restore_serials(sheet: Sheet, index: int, decimal: str | None) -> None:
-    """Turn a spreadsheet's day numbers, from 1954 to 2119, back into the dates that they are."""
-    if holds_dates(sheet.columns[index]):
-        return
-    days = number_columns.column(sheet, index, decimal).values.tolist()
-    if days and not any(day < 20_000 or day > 80_000 for day in days):
-        sheet.columns[index] = [
-            "" if math.isnan(day) else _DAY_ZERO + timedelta(seconds=round(86_400 * day))
-            for day in days
-        ]
-        sheet.notes.append(f"The times of {sheet.name} are read as a spreadsheet's date numbers.")
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, datetime) or _day(cell) is not None
 
 
-def order_of(cells: Iterable[Cell], given: str | None) -> str | None:
-    """The order of day and month: as given, or as a day past the 12th or dots show."""
-    if given is not None and given not in ORDERS:
-        raise ScenarioError(f"date_order is {given!r}; choose from {', '.join(ORDERS)}.")
-    parts = [found for found in map(_parts, cells) if found and len(found[1]) <= 2]
-    day_first = sum(int(found[1]) > 12 for found in parts)
-    month_first = sum(int(found[3]) > 12 for found in parts)
-    if given or day_first or month_first:
-        return given or ("dmy" if day_first >= month_first else "mdy")
-    return (
-        "dmy" if all(found[2] == "." or int(found[1]) == int(found[3]) for found in parts) else None
+def _day(cell: Cell) -> Day | None:
+    if not isinstance(cell, str) or re.fullmatch(r"[-+]?\d*[.,]?\d*", cell):
+        return None
+    return date_text.day(date_text.split(cell)[0])
+
+
+def orders(cells: Iterable[Cell], given: str | None) -> list[str]:
+    """Those that the dates leave plausible. More than one is for the user to settle."""
+    listed = list(cells)
+    days = {
+        day for day in map(_day, listed[:: len(listed) // 20_000 + 1]) if day and day.orders[1:]
+    }
+    if given or not days:
+        return [given or "dmy"]
+
+    def dates(order: str) -> dict[Day, int]:
+        found = {}
+        for day in days:
+            try:
+                found[day] = day.on(order).toordinal()
+            except ValueError:
+                continue
+        return found
+
+    def merit(order: str) -> tuple[int, int]:
+        right = sum((n - 1) % 7 in day.weekdays for day, n in read[order].items())
+        return len(read[order]), right if right == sum(bool(d.weekdays) for d in days) else 0
+
+    read = {order: dates(order) for order in ORDERS if any(order in day.orders for day in days)}
+    left = [order for order in read if merit(order) == max(map(merit, read))]
+    left = [order for k, order in enumerate(left) if read[order] not in map(read.get, left[:k])]
+    if "dmy" in left and "mdy" in left and all(day.dotted for day in days):
+        left.remove("mdy")
+    if len(left) > 1 and left[-1] == "ymd":  # which is rare, so it must make the log shorter
+        spans = [np.ptp(list(read[order].values()) or [0]) for order in left]
+        left = left if spans[-1] < min(spans[:-1]) else left[:-1]
+    return left
+
+
+def column(sheet: Sheet, index: int, plausible: list[str]) -> Stamps:
+    cells, days = sheet.columns[index], dict[str, tuple[float, float | str]]()
+    wall, zones = [math.nan] * len(cells), list[float | str]([math.nan] * len(cells))
+    for row, cell in enumerate(cells):
+        if isinstance(cell, datetime):
+            wall[row] = (cell.replace(tzinfo=None) - EPOCH).total_seconds()
+            zones[row] = math.nan if (east := cell.utcoffset()) is None else east.total_seconds()
+        elif not is_missing(cell):
+            written, clock = date_text.split(str(cell))
+            if written not in days or math.isnan(clock):
+                days[written] = _midnight(sheet, index, row, plausible)
+            wall[row], zones[row] = days[written][0] + clock, days[written][1]
+    _check_years(sheet, index, [day for day in map(date_text.day, days) if day and day.monthly])
+
+    stamps = Stamps(
+        np.array(wall), np.array([math.nan if isinstance(z, str) else z for z in zones])
     )
-
-
-def column(sheet: Sheet, index: int, order: str | None) -> list[datetime | None]:
-    """None where a cell is empty."""
-    known: dict[Cell, datetime | None] = {}
-    for row, cell in enumerate(sheet.columns[index]):
-        if cell in known:
-            continue
-        if (
-            order is None
-            and (found := _parts(cell))
-            and len(found[1]) <= 2
-            and int(found[1]) != int(found[3])
-        ):
+    named = {zone for _, zone in days.values() if isinstance(zone, str)}
+    for name in named:
+        rows = [row for row, zone in enumerate(zones) if zone == name]
+        if "/" in name:
+            stamps.east[rows] = east_of(stamps.wall[rows], name)
+        elif len(rows) < np.isfinite(stamps.wall).sum():
             raise sheet.fault(
-                index,
-                row,
-                "that is ambiguous, and no date in the file shows whether day or month comes "
-                "first. Give --date-order dmy or --date-order mdy.",
+                index, rows[0], "that zone is not known. Write its offset, like +02:00."
             )
-        try:
-            known[cell] = None if number_columns.is_missing(cell) else _parse(cell, order or "dmy")
-        except (ValueError, OverflowError):
-            read_as = f" in the order {order}" if _parts(cell) else ""
-            problem = f"that is no date{read_as}. Write it like 2027-01-31 14:30."
-            raise sheet.fault(index, row, problem) from None
-    return [known[cell] for cell in sheet.columns[index]]
+    return stamps
 
 
-def with_clock(day: Cell, clock: Cell) -> Cell:
-    """One cell from a date column and a time-of-day column."""
-    return (
-        day
-        if day == ""
-        else f"{day.date() if isinstance(day, datetime) else _text(day)} {clock}".strip()
-    )
-
-
-def _text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-
-
-def _parts(cell: Cell) -> re.Match[str] | None:
-    found = _NUMERIC.fullmatch(cell) if isinstance(cell, str) else None
-    return found if found and len(found[1]) != 3 else None
-
-
-def _parse(cell: Cell, order: str) -> datetime:
-    if isinstance(cell, datetime):
-        return cell
-    written = _text(cell)
-    if found := _parts(cell):
-        place = dict(zip("ymd" if len(found[1]) == 4 else order, found.group(1, 3, 4), strict=True))
-        year = int(place["y"])
-        year += 0 if year > 99 else 2000 if year < 69 else 1900
-        written = f"{year:04}-{int(place['m']):02}-{int(place['d']):02} {found[5]}".strip()
-        datetime.fromisoformat(written[:10])  # or a lenient parser would swap day and month
-    elif isinstance(cell, time) or not re.search(r"^\d{8}|[^\W\d_]{3}", written):
-        raise ValueError(written)
+def _midnight(
+    sheet: Sheet, index: int, row: int, plausible: list[str]
+) -> tuple[float, float | str]:
+    cell = sheet.columns[index][row]
+    day, advice = _day(cell), "Write it like 2027-01-31 14:30."
+    if day is None or math.isnan(date_text.split(str(cell))[1]):
+        raise sheet.fault(index, row, f"that is no date. {advice}")
     try:
-        return datetime.fromisoformat(written)
+        found, *others = {day.on(order) for order in plausible}
     except ValueError:
-        from dateutil import parser
+        order = f" in the order {plausible[0]}" * bool(day.orders[1:])
+        raise sheet.fault(index, row, f"that is no date{order}. {advice}") from None
+    if others:
+        options = " or ".join(f"--date-order {order}" for order in plausible)
+        raise sheet.fault(
+            index, row, f"that is ambiguous, and no date in the file settles it. Give {options}."
+        )
+    return (found - EPOCH.date()).total_seconds(), math.nan if day.zone is None else day.zone
 
-        with warnings.catch_warnings(action="ignore"):  # a zone's name that it does not know
-            first, second = (parser.parse(written, default=datetime(y, 1, 1)) for y in (2000, 2004))
-        if first != second:
-            raise  # it has no year
-        return first  # type: ignore[no-any-return]
+
+def _check_years(sheet: Sheet, index: int, months: list[Day]) -> None:
+    """Jan-26 is a month of 2026. But Jan-05, Jan-12, Feb-02 are days, with no year."""
+    short = [(int(day.numbers[0]), day.numbers[1]) for day in months if len(day.numbers[0]) < 3]
+    years = sorted({year for year, _ in short})
+    same_month = sum(a[1] == b[1] for a, b in pairwise(short))
+    if short and (same_month or years[-1] - years[0] >= 2 * len(years) or len(short) < 3):
+        raise sheet.fault(index, 0, "its year is missing, or unclear. Write years in full.")
+
+
+def zone_named(name: str) -> zoneinfo.ZoneInfo:
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        raise ScenarioError(
+            f"The time zone {name!r} is not known; name it like Europe/Berlin."
+        ) from None
+
+
+def east_of(wall: Array, name: str) -> Array:
+    """For local times. In the hour that comes twice, a step back starts its second run."""
+    zone, found = zone_named(name), np.full(len(wall), np.nan)
+    rows = np.flatnonzero(np.isfinite(wall))
+    quarters, place = np.unique(wall[rows] // 900, return_inverse=True)
+    moments = [EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
+    first, second = (
+        np.array(
+            [(zone.utcoffset(m.replace(fold=fold)) or timedelta()).total_seconds() for m in moments]
+        )[place]
+        for fold in (0, 1)
+    )
+    found[rows], steps, again = first, np.diff(wall[rows], prepend=-np.inf), False
+    for k in np.flatnonzero(first > second).tolist():
+        again = abs(steps[k]) < 3600 and first[k - 1] > second[k - 1] and (again or steps[k] <= 0)
+        found[rows[k]] = second[k] if again else first[k]
+    return found

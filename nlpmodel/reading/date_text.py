@@ -1,0 +1,122 @@
+"""One written date, taken apart. Nothing in it is dropped unread, and no order is guessed here."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from nlpmodel.reading import date_words
+from nlpmodel.reading.cells import words_of
+
+_HALF = r"\s*(?P<half>[ap])\.? ?m\b\.?"
+_CLOCKS = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?<![\d+])(?P<h>\d\d?)(:|h ?)(?P<m>\d\d)(:(?P<s>\d\d([.,]\d+)?))?(?!\d)({_HALF})?",
+        # Dots, bare digits or an hour alone make a clock only after a whole date.
+        r"^\D*(\d{8}|\d+\W+\w+\W+\d+)\.?(,? |T|_|, klo )(?P<clock>(?P<h>\d\d?)"
+        rf"(\.?(?P<m>\d\d)(\.?(?P<s>\d\d(\.\d+)?))?)?)(?![\d.])({_HALF})?",
+    )
+)
+_OFFSET = re.compile(r"(?:(?:GMT|UTC) ?([-+])|@ ?([-+])|(\+))(\d\d?)(?::?(\d\d))?(?!\d)")
+_ZONE = re.compile(r"\b[A-Z][a-z]+/[A-Za-z_/-]+|(?<![A-Za-z])(?:Z|UTC|[A-Z]{2,4}[TZ]|MSK)\b")
+_HOURS_EAST = {
+    0: "Z UTC GMT WET", 1: "CET MEZ BST WEST", 2: "CEST MESZ EET SAST", 3: "EEST MSK",
+    8: "AWST SGT HKT", 9: "JST KST", 9.5: "ACST", 10: "AEST", 10.5: "ACDT", 11: "AEDT",
+    12: "NZST", 13: "NZDT", -4: "EDT", -5: "EST CDT", -6: "CST MDT", -7: "MST PDT", -8: "PST",
+}  # fmt: skip
+_EAST = {name: 3600.0 * hours for hours, names in _HOURS_EAST.items() for name in names.split()}
+
+
+class Day(NamedTuple):
+    numbers: tuple[str, str, str]
+    orders: tuple[str, ...]
+    """Those in which the numbers may stand, the usual first."""
+    weekdays: frozenset[int]
+    zone: float | str | None
+    """Seconds east of UTC, or a name that needs the date to tell that."""
+    dotted: bool = False
+    monthly: bool = False
+    """Whether it names no day, so that the first of the month stands for it."""
+
+    def on(self, order: str | None) -> date:
+        """In that order, unless this date can only be read in another."""
+        order = order if order in self.orders else self.orders[0]
+        parts = dict(zip(order, map(int, self.numbers), strict=True))
+        century = 0 if parts["y"] > 99 else 2000 if parts["y"] < 69 else 1900
+        return date(century + parts["y"], parts["m"], parts["d"])
+
+
+def split(cell: str) -> tuple[str, float]:
+    """The text with @ in place of its clock, and that clock in seconds."""
+    if not (found := _CLOCKS[0].search(cell) or _CLOCKS[1].search(cell)):
+        return cell, 0.0
+    start = found.start("h")
+    return f"{cell[:start]} @{cell[found.end() :]}", _seconds(*found.group("h", "m", "s", "half"))
+
+
+def clock(cell: str) -> float | None:
+    """A time of day on its own, in seconds."""
+    found = _CLOCKS[0].fullmatch(cell.removesuffix("Uhr").strip())
+    return _seconds(*found.group("h", "m", "s", "half")) if found else None
+
+
+@lru_cache(maxsize=100_000)
+def _seconds(hours: str, minutes: str | None, seconds: str | None, half: str | None) -> float:
+    h, m, s = int(hours), int(minutes or 0), float((seconds or "0").replace(",", "."))
+    if m > 59 or s >= 61 or (h, m, s) > (24, 0, 0) or (half and h > 12):
+        return float("nan")
+    return 3600 * (h % 12 + 12 * (half.lower() == "p") if half else h) + 60 * m + s
+
+
+@lru_cache(maxsize=100_000)
+def day(written: str) -> Day | None:
+    """From the first part of ``split``; None if it is no date."""
+    written, zone = _zone(re.sub(r"\([^\d()]*\)|-feira", " ", written))
+    numbers, month, weekdays = re.findall(r"\d+", written), None, frozenset[int]()
+    if week := re.fullmatch(r"(\d{4})-?W(\d\d)", written.strip()):
+        try:
+            numbers = str(date.fromisocalendar(int(week[1]), int(week[2]), 1)).split("-")
+        except ValueError:
+            return None
+        written = ""
+    if len(numbers) == 1 and len(numbers[0]) == 8:
+        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
+    if not numbers:
+        return None
+    for word in reversed([w for w in words_of(written) if w not in date_words.FILLERS]):
+        if month is None and len(numbers) < 3 and (month := date_words.month(word)):
+            continue
+        if weekdays or not (weekdays := frozenset(date_words.weekdays(word))):
+            return None
+    years = [len(number) == 4 for number in numbers]
+    if any(len(number) not in (1, 2, 4) for number in numbers) or sum(years) > 1:
+        return None
+
+    if len(numbers) == 3 and not years[1]:
+        orders = ("ymd",) if years[0] else ("dmy", "mdy") if years[2] else ("dmy", "mdy", "ymd")
+        dotted = bool(re.search(r"\d\. ?\d+\. ?\d", written))
+        return Day((numbers[0], numbers[1], numbers[2]), orders, weekdays, zone, dotted)
+    if month and len(numbers) == 2:
+        orders = ("ymd",) if years[0] else ("dmy",) if years[1] else ("dmy", "ymd")
+        return Day((numbers[0], str(month), numbers[1]), orders, weekdays, zone)
+    if len(numbers) == 2 and any(years):
+        month, numbers = int(numbers[years[0]]), [numbers[years[1]]]
+    if month and len(numbers) == 1 and "@" not in written:
+        return Day((numbers[0], str(month), "1"), ("ymd",), weekdays, zone, monthly=True)
+    return None
+
+
+def _zone(written: str) -> tuple[str, float | str | None]:
+    zone: float | str | None = None
+    if found := _OFFSET.search(written):
+        sign = -1 if "-" in found.groups() else 1
+        zone = sign * (3600.0 * int(found[4]) + 60 * int(found[5] or 0))
+        written = written.replace(found[0], "@")
+    for name in _ZONE.findall(written):
+        if name in _EAST or "/" in name or written.rstrip().endswith(f"@ {name}"):
+            written, zone = (
+                written.replace(name, " "),
+                _EAST.get(name, name) if zone is None else zone,
+            )
+    return written, zone

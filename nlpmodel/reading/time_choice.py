@@ -1,0 +1,140 @@
+"""Which of a table's columns hold its times."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.reading import kinds, number_columns, titles
+from nlpmodel.reading.cells import Cell, normalised, text
+from nlpmodel.reading.kinds import Kind
+from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.times import TimeColumn
+from nlpmodel.values import units
+
+NAMES = ("time", "timestamp", "datetime", "date_time", "date", "age", "t")
+UNIT_NAMES = tuple(
+    f"{p}{unit}{s}" for unit in units.SECONDS for p in ("", "time_") for s in ("s", "")
+)
+_PARTS = (
+    ("year", "yr", "yyyy", "jahr", "année", "año"),
+    ("month", "mo", "mm", "monat", "mois", "mes"),
+    ("day", "dy", "dd", "tag", "jour", "día", "dia"),
+    ("hour", "hr", "hh", "stunde"),
+    ("minute", "min"),
+    ("second", "sec"),
+)
+
+
+def choose(
+    sheet: Sheet, given: int | None, taken: Collection[int | None], option: str
+) -> tuple[TimeColumn, set[int]]:
+    """With all the columns that go into it. A date that is spread over several is joined first."""
+    held = {k: kinds.of(sheet, k) for k in range(len(sheet.header)) if k not in taken or k == given}
+    parts = _parts(sheet, held)
+    dated = [k for k, kind in held.items() if kind is Kind.DATES]
+    if len(parts) > 1 and not dated and given in (None, *parts):
+        sheet.columns[parts[0]] = list(map(_joined, *(sheet.columns[k] for k in parts)))
+        sheet.header[parts[0]] = ", ".join(sheet.header[k] for k in parts)
+        held[parts[0]], dated, given = Kind.DATES, parts[:1], parts[0]
+    days = dated or [
+        k for k in held if held[k] is Kind.NUMBERS and titles.says_day(sheet.header[k])
+    ]
+    clocks = [k for k in held if days and k not in (*days, *parts) and _is_clock(sheet, k, held[k])]
+    if given is None or given in clocks:
+        free = {
+            k: kind for k, kind in held.items() if k not in clocks and (not dated or k not in parts)
+        }
+        given = _main(sheet, free, days, option)
+    clock = clocks[0] if len(clocks) == 1 and given in days else None
+    spent = {given, *parts} if given in days else {given}
+    return TimeColumn(sheet, given, clock), spent if clock is None else spent | {clock}
+
+
+def _main(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> int:
+    if len(sheet.header) == 1:
+        return 0
+    usable = [k for k, kind in held.items() if kind is not Kind.TEXT or not sheet.lines[2:]]
+    plural = [name for name in UNIT_NAMES if name.endswith("s") or not days]
+    for name in (*NAMES, *plural):
+        if (found := sheet.find([name])) in held and (found in usable or not days):
+            return int(found or 0)
+    by_title = [
+        k
+        for k in usable
+        if titles.says_date(title := sheet.header[k])
+        or titles.says_clock(title)
+        or titles.says_age(title)
+    ]
+    with_unit = [k for k in usable if titles.time_unit(sheet.header[k])]
+    ordered = [k for k in (by_title or with_unit or usable) if _runs_on(sheet, k, held[k])]
+    first = [k for k in ordered if not titles.says_row_number(sheet.header[k])]
+    if not (by_title or with_unit):  # then only its place speaks for it
+        first = [
+            k
+            for k in first[:1]
+            if k == min(j for j in usable if not titles.says_row_number(sheet.header[j]))
+        ]
+    candidates = days or first
+    if len(candidates) > 1 and any(
+        sheet.columns[k] != sheet.columns[candidates[0]] for k in candidates
+    ):
+        raise ScenarioError(
+            f"In {sheet.name}, any of {sheet.titles(candidates)} may be the time. "
+            f"Choose one with {option}."
+        )
+    if not candidates:
+        raise ScenarioError(
+            f"{sheet.name} has no time column among {sheet.titles()}. Name it with {option}."
+        )
+    return candidates[0]
+
+
+def _runs_on(sheet: Sheet, index: int, kind: Kind) -> bool:
+    """Whether it mostly rises from row to row, as times do; or falls, in the first column."""
+    try:
+        values = number_columns.column(sheet, index).values
+    except ScenarioError:
+        return kind is not Kind.TEXT
+    steps = np.diff(values[~np.isnan(values)])
+    return index == 0 or bool((steps < 0).sum() <= 0.2 * len(steps))
+
+
+def _parts(sheet: Sheet, held: dict[int, Kind]) -> list[int]:
+    """The columns for the year, the month and so on, as far as they go without a gap."""
+    found, names = [], {normalised(sheet.header[k]): k for k in held}
+    for spellings in _PARTS:
+        if (k := next((names[name] for name in spellings if name in names), None)) is None:
+            break
+        found.append(k)
+    return found
+
+
+def _joined(*parts: Cell) -> str:
+    year, *rest = map(text, parts)
+    if not year.isdigit():
+        return year
+    year, clock = (
+        year if len(year) > 2 else f"20{year:0>2}",
+        [*rest[2:], "0"][: max(len(rest) - 2, 2)],
+    )
+    return " ".join(
+        [year, *rest[:2], *[":".join(f"{part:0>2}" for part in clock)] * (len(rest) > 2)]
+    )
+
+
+def _is_clock(sheet: Sheet, index: int, kind: Kind) -> bool:
+    title, cells = sheet.header[index], sheet.columns[index]
+    if kind is Kind.SPANS:
+        hours = (kinds.SPAN.fullmatch(text(cell)) for cell in kinds.sample(sheet, index))
+        return not titles.says_age(title) and not any(h and (h[1] or int(h[2]) > 24) for h in hours)
+    if kind is Kind.EMPTY or not titles.says_clock(title):
+        return titles.says_clock(title)
+    try:
+        values = number_columns.column(sheet, index).values
+    except ScenarioError:
+        return False
+    # Running hours only ever rise, and have no leading zeros.
+    padded = any(text(cell)[:1] == "0" and text(cell)[1:2].isdigit() for cell in cells)
+    rising = len(values) > 3 and bool((np.diff(values[~np.isnan(values)]) > 0).all())
+    return kinds.numeric_clock(values, cells) is not None and (padded or not rising)

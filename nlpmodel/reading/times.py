@@ -1,0 +1,158 @@
+"""The times of one or more tables, as numbers on one clock."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.reading import date_columns, date_text, kinds, number_columns, number_times, titles
+from nlpmodel.reading.cells import Cell, is_missing, text
+from nlpmodel.reading.date_columns import EPOCH, Stamps
+from nlpmodel.reading.kinds import SPAN, Kind
+from nlpmodel.reading.log_options import Context, LogOptions
+from nlpmodel.reading.number_times import Ages
+from nlpmodel.reading.sheets import Sheet
+from nlpmodel.values import units
+from nlpmodel.values.schedule import Array
+
+
+class TimeColumn(NamedTuple):
+    sheet: Sheet
+    main: int
+    clock: int | None = None
+    """A column with the time of day."""
+
+
+class Times(NamedTuple):
+    values: list[Array]
+    start: datetime | None
+    """The date of time 0, if they are dates."""
+    unit: str | None
+
+
+def read(columns: Sequence[TimeColumn], options: LogOptions, context: Context) -> Times:
+    found = [kinds.of(sheet, k) for sheet, k, _ in columns]
+    parsed: list[Ages | Stamps | None] = []
+    for (sheet, k, clock), kind in zip(columns, found, strict=True):
+        if kind is Kind.NUMBERS:
+            dated = (
+                Kind.DATES in found
+                or clock is not None
+                or any(isinstance(p, Stamps) for p in parsed)
+            )
+            parsed.append(
+                number_times.meaning(
+                    sheet, k, options, beside_dates=dated, unit_matters=context.unit_matters
+                )
+            )
+        else:
+            parsed.append(_spans(sheet, k) if kind is Kind.SPANS else None)
+
+    written = [column for column, p in zip(columns, parsed, strict=True) if p is None]
+    titled = next(filter(None, (titles.date_order(s.header[k]) for s, k, _ in written)), None)
+    cells = (cell for sheet, k, _ in written for cell in sheet.columns[k])
+    orders = date_columns.orders(cells, options.date_order or titled)
+    every = [
+        p or date_columns.column(s, k, orders) for (s, k, _), p in zip(columns, parsed, strict=True)
+    ]
+    ages = [p for p in every if isinstance(p, Ages)]
+    if ages and any(isinstance(p, Stamps) and np.isfinite(p.wall).any() for p in every):
+        names = " and ".join(dict.fromkeys(column.sheet.name for column in columns))
+        raise ScenarioError(
+            f"Of the times in {names}, some are dates and others numbers. Use the same throughout, "
+            "or say what the numbers are with --time-format."
+        )
+    if ages:
+        return _counted(
+            [p if isinstance(p, Ages) else Ages(p.wall, None) for p in every], options, context
+        )
+    stamps = [p for p in every if isinstance(p, Stamps)]
+    return _dated(
+        list(map(_with_clock, columns, stamps, [options] * len(stamps))), options, context
+    )
+
+
+def _counted(ages: list[Ages], options: LogOptions, context: Context) -> Times:
+    plain = [own.unit for own in ages if own.unit and not own.exact]
+    named = [unit for unit in (options.time_unit, *plain) if unit]
+    if any(not units.same_unit(unit, named[0]) for unit in named):
+        raise ScenarioError(
+            f"The times are said to be in both {' and '.join(dict.fromkeys(named))}."
+        )
+    spans = [own.unit for own in ages if own.exact]
+    unit = next(iter(named), spans[0] and (context.span_unit or spans[0]) if spans else None)
+    if spans and not named and len(spans) < sum(np.isfinite(own.values).any() for own in ages):
+        raise ScenarioError(
+            "Some times are hours and minutes, others plain numbers. Give the numbers' --time-unit."
+        )
+    return Times(
+        [a.values / units.seconds_in(unit) if a.exact else a.values for a in ages], None, unit
+    )
+
+
+def _dated(stamps: list[Stamps], options: LogOptions, context: Context) -> Times:
+    """Times with an offset are put on the clock of the earliest; the others are on it already."""
+    start, unit = context.start, options.time_unit or context.time_unit or "day"
+    wall, east = (np.concatenate(part) for part in zip(*stamps, strict=True))
+    if options.time_zone:
+        east = np.where(np.isnan(east), date_columns.east_of(wall, options.time_zone), east)
+    if np.isnan(wall).all():
+        return Times([own.wall for own in stamps], start, unit)
+    if np.isfinite(east + wall).any():
+        first = np.nanargmin(wall - east)
+        ours = east[first]
+        if options.time_zone:
+            ours = date_columns.east_of(wall[[first]], options.time_zone)[0]
+        if start and (own := start.utcoffset()) is not None:
+            ours = own.total_seconds()
+        wall = wall + np.nan_to_num(ours - east)
+    start = start.replace(tzinfo=None) if start else EPOCH + timedelta(seconds=np.nanmin(wall))
+    values = (wall - (start - EPOCH).total_seconds()) / units.seconds_in(unit)
+    return Times(np.split(values, np.cumsum([len(own.wall) for own in stamps])[:-1]), start, unit)
+
+
+def _spans(sheet: Sheet, index: int) -> Ages:
+    """Running time written as [h]:mm, or Python's timedeltas; in seconds."""
+    minutes = bool(re.search(r"(?<![h:])\bmm:ss", sheet.header[index].casefold()))
+    values = np.full(len(sheet.lines), np.nan)
+    for row, cell in enumerate(sheet.columns[index]):
+        if isinstance(cell, timedelta):
+            values[row] = cell.total_seconds()
+        elif found := SPAN.fullmatch(text(cell)):
+            days, hours, m, s = (float(part.replace(",", ".")) for part in found.groups("0"))
+            values[row] = (86_400 * days + 3600 * hours + 60 * m + s) / (60 if minutes else 1)
+        elif not is_missing(cell):
+            raise sheet.fault(index, row, "write it like the others, as hours:minutes.")
+    steps = np.diff(values[~np.isnan(values)])
+    if np.nanmax(values) <= 86_400 and (steps > 0).any() and (steps < -43_200).any():
+        raise sheet.fault(index, 0, "these are times of day. Add a column with their dates.")
+    from_python = sheet.page.title is None and sheet.page.delimiter is None
+    return Ages(values, "day" if from_python else "hour", exact=True)
+
+
+def _with_clock(column: TimeColumn, stamps: Stamps, options: LogOptions) -> Stamps:
+    sheet, _, index = column
+    if index is None or (np.nan_to_num(stamps.wall) % 86_400).any():
+        return stamps
+    cells = sheet.columns[index]
+    if kinds.of(sheet, index) is Kind.NUMBERS:
+        seconds = kinds.numeric_clock(
+            number_columns.column(sheet, index, options.decimal).values, cells
+        )
+    else:
+        seconds = np.array([_clock(cell) for cell in cells])
+    assert seconds is not None
+    for row in np.flatnonzero(np.isnan(seconds)):
+        if not is_missing(cells[row]):
+            raise sheet.fault(index, row, "that is no time of day. Write it like 14:30.")
+    return stamps._replace(wall=stamps.wall + np.nan_to_num(seconds))
+
+
+def _clock(cell: Cell) -> float:
+    if isinstance(cell, timedelta):
+        return cell.total_seconds()
+    found = date_text.clock(str(cell.time() if isinstance(cell, datetime) else cell))
+    return np.nan if found is None else found

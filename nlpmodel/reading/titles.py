@@ -1,0 +1,80 @@
+"""What a column's title says of it."""
+
+import re
+
+from nlpmodel.reading.cells import bracketed, words_of
+from nlpmodel.values import units
+
+_DAYS = "date datum fecha data dato datetime datehour"
+_DATES = f"{_DAYS} timestamp stamp zeitstempel horodatage epoch unix serial"
+_CLOCKS = "time hour hr hhmm clock zeit uhrzeit heure hora ora tijd tid"
+_AGES = "age elapsed runtime uptime running operating since"
+_COUNTS = "cycle km mile batch run start revolution"
+_ROW_NUMBERS = "id no nr num number index idx row record seq unnamed column lfd order wo"
+_REMARKS = "note notes remark remarks comment comments operator bemerkung kommentar"
+_QUANTITIES = (
+    "temperature temp temperatur pressure druck humidity flow speed rpm load voltage current "
+    "power energy torque vibration efficiency capacity resistance reflectance tilt level wind "
+    "rain rainfall irradiance ambient thickness wear cost price output availability hours "
+    "seconds minutes cycles count frequency setpoint inlet outlet min max mean average std "
+    "latitude longitude"
+)
+_OTHER_UNITS = {"betriebsstunden": "hour", "stunden": "hour", "heures": "hour", "horas": "hour"}
+_OTHER_UNITS |= {"tage": "day", "jours": "day", "dias": "day", "millisecond": "ms"}
+
+
+def has(title: str, words: str) -> set[str]:
+    """Those of the words, given with spaces between, that stand in the title."""
+    return set(words_of(title)) & set(words.split())
+
+
+def says_date(title: str) -> bool:
+    return bool(has(title, _DATES)) or title.casefold().endswith("datum")
+
+
+def says_day(title: str) -> bool:
+    return bool(has(title, _DAYS))
+
+
+def says_clock(title: str) -> bool:
+    return bool(has(title, _CLOCKS)) and not says_age(title)
+
+
+def says_age(title: str) -> bool:
+    return bool(has(title, f"{_AGES} duration downtime"))
+
+
+def says_row_number(title: str) -> bool:
+    said = words_of(title)
+    return title == "#" or bool(said and said[-1] in _ROW_NUMBERS.split())
+
+
+def says_remarks(title: str) -> bool:
+    return bool(has(title, _REMARKS))
+
+
+def quantities(title: str) -> set[str]:
+    return has(title, _QUANTITIES)
+
+
+def date_order(title: str) -> str | None:
+    """From a pattern such as dd/mm/yyyy."""
+    found = re.search(r"\b(d+|m+|y+|tt|jj)\W(d+|m+)\W(d+|y+|j+|a+)\b", title.casefold())
+    if not found:
+        return None
+    return "ymd" if found[1][0] == "y" else "mdy" if found[1][0] == "m" else "dmy"
+
+
+def time_unit(title: str) -> str | None:
+    """As in "hours", "Operating hours", "age_d", "time (h)" or "cycle"."""
+    said, bracket = words_of(title), bracketed(title).casefold()
+    if re.search(r"\bdd?\Wmm|mm\Wdd", title.casefold()):
+        return None
+    short = [bracket, *said[1:][-1:]] if bracket or len(said) > 1 else []
+    for word in [*short, *(word for word in said if len(word) > 2)]:
+        singular = word.removesuffix("s")
+        unit = "ms" if word == "ms" else units.calendar_unit(word)
+        unit = unit or _OTHER_UNITS.get(word) or _OTHER_UNITS.get(singular)
+        if unit or (word != "start" and singular in _COUNTS.split() and word != "run"):
+            return unit or singular
+    return None
