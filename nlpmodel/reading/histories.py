@@ -24,8 +24,15 @@ class Rows(NamedTuple):
 def build(
     name: str, rows: Rows, listed: Array, tied: str | None, when: Callable[[float], str]
 ) -> tuple[History, list[str]]:
-    """``listed`` holds the overhaul times from a file of their own; ``when`` words a time."""
-    notes, logged = [], np.concatenate([rows.times[rows.overhauls], listed])
+    """``listed`` has the start and duration of each overhaul on a list; ``when`` words a time."""
+    notes, logged = [], np.concatenate([rows.times[rows.overhauls], listed[:, 0]])
+    lasting = listed[listed[:, 1] > 0]
+    idle = np.zeros(len(rows.times), dtype=bool)
+    for start, duration in lasting.tolist():
+        idle |= (start < rows.times) & (rows.times < start + duration) & ~np.isnan(rows.readings)
+    if idle.any():
+        rows = rows._replace(readings=np.where(idle, np.nan, rows.readings))
+        notes.append("Passed over the readings that were taken during an overhaul.")
     overhauls = np.unique(logged)
     if len(overhauls) < len(logged):
         notes.append("An overhaul that is logged twice at one time counts once.")
@@ -35,6 +42,8 @@ def build(
     ambiguous = np.flatnonzero(read & np.isin(rows.times, overhauls))
     if ambiguous.size:
         sides[ambiguous] = _sides(rows, overhauls, ambiguous, tied)
+        begun = ambiguous[np.isin(rows.times[ambiguous], lasting[:, 0])]
+        sides[begun] = tied_readings.BEFORE  # that overhaul was not over yet
         if unknown := rows.times[ambiguous[sides[ambiguous] == tied_readings.UNKNOWN]].tolist():
             raise ScenarioError(
                 f"A reading of {name} is at the time of an overhaul, {when(unknown[0])}, and "
@@ -55,7 +64,11 @@ def build(
     if changes.size and changes[0] > times[0]:
         notes.append("Before a machine's first maintenance_rate, the rate is taken as 0.")
     in_force = np.append(0.0, rates)[np.searchsorted(changes, times, "right")]
-    return History(name, times, readings[order], order >= kept.sum(), in_force), notes
+    done, stops = order >= kept.sum(), None
+    if known := dict(listed[listed[:, 1] >= 0].tolist()):
+        stops = np.full(len(times), np.nan)
+        stops[done] = [known.get(time, np.nan) for time in times[done].tolist()]
+    return History(name, times, readings[order], done, in_force, stops), notes
 
 
 def _direction(rows: Rows) -> int:

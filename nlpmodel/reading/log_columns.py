@@ -2,33 +2,38 @@
 
 import itertools
 from dataclasses import dataclass
-from datetime import time
+
+import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import date_columns, number_columns
+from nlpmodel.reading import events, kinds, number_columns, stray_rows, time_choice, titles
+from nlpmodel.reading.cells import Cell, bracketed, is_value, word
+from nlpmodel.reading.kinds import Kind
 from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.reading.sheets import UNNAMED, Sheet, is_value, normalised, word
-from nlpmodel.values import units, words
+from nlpmodel.reading.sheets import UNNAMED, Sheet
+from nlpmodel.reading.times import TimeColumn
+from nlpmodel.values import words
+from nlpmodel.values.schedule import Array
 
 NAMES = {
-    "time": ("time", "timestamp", "datetime", "date_time", "date", "age", "t"),
     "condition": ("condition",),
-    "machine": ("machine", "machine_id", "machine_name", "asset", "asset_id", "equipment"),
+    "machine": (
+        "machine",
+        "machine_id",
+        "machine_name",
+        "asset",
+        "asset_id",
+        "equipment",
+        "equipment_id",
+    ),
     "event": ("event", "events", "overhaul"),
     "rate": ("maintenance_rate",),
 }
-_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "operator")
-_UNIT_NAMES = tuple(
-    f"{prefix}{unit}{plural}"
-    for unit in units.SECONDS
-    for prefix in ("", "time_")
-    for plural in ("s", "")
-)
 
 
 @dataclass(frozen=True)
 class Columns:
-    time: int
+    time: TimeColumn
     readings: tuple[int, ...]
     wide: bool
     """Each column of readings is a machine, and events and rates hold for all of them."""
@@ -38,127 +43,138 @@ class Columns:
 
 
 def known_names(options: LogOptions) -> list[str]:
-    given = (getattr(options, f"{role}_column") for role in NAMES)
-    return [
-        *filter(None, given),
-        *_UNIT_NAMES,
-        *(name for names in NAMES.values() for name in names),
+    given = (value for name, value in vars(options).items() if name.endswith("_column"))
+    roles = itertools.chain(*NAMES.values(), time_choice.NAMES, time_choice.UNIT_NAMES)
+    return [*filter(None, given), *roles]
+
+
+def merit(sheet: Sheet, options: LogOptions) -> int:
+    """As a log: 2 with a condition column, 1 with times and some numbers, else 0."""
+    held = [kinds.of(sheet, k) for k in range(len(sheet.header))]
+    numbers = [
+        k
+        for k, kind in enumerate(held)
+        if kind is Kind.NUMBERS and not titles.says_row_number(sheet.header[k])
     ]
+    timed = Kind.DATES in held or Kind.SPANS in held
+    if len(numbers) + timed < 2 or events.names_overhauls(sheet.page.title):
+        return 0
+    return 1 + (sheet.find([options.condition_column or "condition"]) is not None)
 
 
-def of_log(sheet: Sheet, options: LogOptions) -> Columns:
+def choose(sheet: Sheet, options: LogOptions) -> Columns:
+    """It also takes out the rows and cells that hold no reading."""
     if sheet.header == [UNNAMED]:
         raise ScenarioError(f"{sheet.name} has no header. Add a first row that names the columns.")
-    ignored = {_named(sheet, name, "--ignore-column") for name in options.ignore_columns}
+    ignored = {sheet.named(name, "--ignore-column") for name in options.ignore_columns}
     found: dict[str, int | None] = {}
     for role, names in NAMES.items():
         given = getattr(options, f"{role}_column")
-        found[role] = _named(sheet, given, f"--{role}-column") if given else sheet.find(names)
+        found[role] = sheet.named(given, f"--{role}-column") if given else sheet.find(names)
         found[role] = None if found[role] in ignored else found[role]
-    when, spent = _time(sheet, found["time"], ignored | set(found.values()))
+    given = sheet.named(options.time_column, "--time-column") if options.time_column else None
+    time, spent = time_choice.choose(sheet, given, ignored | set(found.values()), "--time-column")
+    stray_rows.pass_over(sheet, time.main, events.overhaul_words(options), remarks=True)
     others = [k for k in range(len(sheet.header)) if k not in {*spent, *ignored, *found.values()}]
 
     if found["event"] is None:
+        meant = events.overhaul_words(options)
         found["event"] = next(
-            (k for k in others if "overhaul" in map(word, sheet.columns[k])), None
+            (k for k in others if meant & set(map(word, set(sheet.columns[k])))), None
         )
-        if found["event"] is not None:
-            others.remove(found["event"])
-            sheet.notes.append(
-                f"The column {sheet.header[found['event']]!r} is taken as the events."
-            )
-    if found["condition"] is not None:
-        readings = [found["condition"]]
-    else:
-        readings = [k for k in others if any(map(number_columns.is_number, sheet.columns[k]))]
-        _check_readings(sheet, readings, has_machine=found["machine"] is not None)
+    quality = stray_rows.quality_columns(sheet, others, options.good_quality)
+    others = [k for k in others if k != found["event"] and k not in quality]
+    readings = [found["condition"]] if found["condition"] is not None else _readings(sheet, others)
+    for k, bad in quality.items():
+        own = readings if len(quality) == 1 else [j for j in readings if j < k][-1:]
+        _clear_bad(sheet, k, bad, own)
+    for k in readings:
+        stray_rows.clear_non_values(sheet, k, options.missing)
     if found["machine"] is None:
-        _check_names(sheet, others, when, has_condition=found["condition"] is not None)
-    if unused := [sheet.header[k] for k in others if k not in readings]:
-        sheet.notes.append(f"Columns of {sheet.name} that were not used: {words.listing(unused)}.")
+        _check_names(sheet, [k for k in others if k not in readings], time.main, len(readings) == 1)
+    if len(readings) > 1 and (found["machine"] is not None or not options.wide):
+        _check_alike(sheet, readings, options, has_machine=found["machine"] is not None)
+    if unused := [k for k in others if k not in readings]:
+        sheet.notes.append(f"Columns of {sheet.name} that were not used: {sheet.titles(unused)}.")
     wide = found["condition"] is None and found["machine"] is None and bool(readings)
-    return Columns(when, tuple(readings), wide, found["machine"], found["event"], found["rate"])
+    return Columns(time, tuple(readings), wide, found["machine"], found["event"], found["rate"])
 
 
-def of_overhauls(sheet: Sheet, options: LogOptions) -> Columns:
-    def find(role: str) -> int | None:
-        return sheet.find([*filter(None, [getattr(options, f"{role}_column")]), *NAMES[role]])
+def _readings(sheet: Sheet, others: list[int]) -> list[int]:
+    """The columns of numbers, but for row numbers."""
+    numeric = [k for k in others if kinds.of(sheet, k) is Kind.NUMBERS]
 
-    machine = find("machine")
-    when, spent = _time(sheet, find("time"), {machine})
-    if unused := [title for k, title in enumerate(sheet.header) if k not in {*spent, machine}]:
+    def counts(k: int) -> bool:
+        whole = all(word(cell).isdigit() for cell in kinds.sample(sheet, k))
+        return whole and titles.says_row_number(sheet.header[k])
+
+    return [k for k in numeric if not counts(k)]
+
+
+def _clear_bad(sheet: Sheet, quality: int, bad: set[Cell], readings: list[int]) -> None:
+    rows = [row for row, cell in enumerate(sheet.columns[quality]) if cell in bad]
+    for k, row in itertools.product(readings, rows):
+        sheet.columns[k][row] = ""
+    if rows:
+        lines = words.listing([str(sheet.lines[row]) for row in rows])
         sheet.notes.append(
-            f"Every row of {sheet.name} is taken as an overhaul, whatever stands under "
-            f"{words.listing(unused)}."
+            f"Passed over readings that {sheet.header[quality]!r} marks as bad: line {lines}."
         )
-    return Columns(when, (), machine is None, machine, None, None)
 
 
-def time_unit(title: str) -> str | None:
-    """The unit that a time column's name states, as in "hours" or "time (h)"."""
-    bracket = title.replace("[", "(").replace("]", ")").partition("(")[2].rstrip(") ")
-    name = normalised(title)
-    return units.calendar_unit(bracket or name.removeprefix("time_") * (name in _UNIT_NAMES))
-
-
-def _named(sheet: Sheet, name: str, option: str) -> int:
-    found = sheet.header.index(name) if name in sheet.header else sheet.find([name])
-    if found is None:
-        listed = words.listing(sheet.header, 12)
-        raise ScenarioError(f"{option} is {name!r}, but the columns of {sheet.name} are {listed}.")
-    return found
-
-
-def _time(sheet: Sheet, found: int | None, taken: set[int | None]) -> tuple[int, set[int]]:
-    """The time column, and the columns that went into it."""
-    found = sheet.find(_UNIT_NAMES) if found is None else found
-    if found is None:
-        found = next((k for k in range(len(sheet.header)) if k not in taken), None)
-        cells = [] if found is None else [cell for cell in sheet.columns[found] if cell != ""]
-        if found is None or 2 * sum(map(is_value, cells)) < len(cells):
-            raise ScenarioError(
-                f"{sheet.name} has no time column among {words.listing(sheet.header, 12)}. "
-                "Name it with --time-column."
-            )
-        if len(sheet.header) > 1:
-            title = sheet.header[found]
-            sheet.notes.append(f"The column {title!r} of {sheet.name} is taken as the time.")
-    day, clock = sheet.find(["date", "day"]), sheet.find(["time"])
-    if day is not None and clock is not None and found in (day, clock):
-        cells = [cell for cell in sheet.columns[clock] if cell != ""]
-        if all(isinstance(cell, time) or date_columns.CLOCK.fullmatch(str(cell)) for cell in cells):
-            sheet.columns[day] = list(
-                map(date_columns.with_clock, sheet.columns[day], sheet.columns[clock])
-            )
-            return day, {day, clock}
-    return found, {found}
-
-
-def _check_readings(sheet: Sheet, readings: list[int], *, has_machine: bool) -> None:
-    """No column is named condition, and these hold numbers."""
-    if has_machine and len(readings) > 1:
-        listed = words.listing([sheet.header[k] for k in readings])
+def _check_alike(
+    sheet: Sheet, readings: list[int], options: LogOptions, *, has_machine: bool
+) -> None:
+    """Columns are pooled as machines only if their titles and their numbers are of one kind."""
+    listed = sheet.titles(readings)
+    if has_machine:
         raise ScenarioError(
             f"{sheet.name} has no condition column. Say with --condition-column which of {listed}."
         )
-    if has_machine and readings:
-        sheet.notes.append(f"The column {sheet.header[readings[0]]!r} is taken as the condition.")
+    numbers = [number_columns.column(sheet, k, options.decimal) for k in readings]
+    names = [sheet.header[k] for k in readings]
+    units = {bracketed(name) or own.unit for name, own in zip(names, numbers, strict=True)}
+    filled = [own.values[~np.isnan(own.values)] for own in numbers if np.isfinite(own.values).any()]
+    sizes, trends = [np.quantile(np.abs(v), 0.9) for v in filled], list(map(_trend, filled))
+    doubts = {
+        "their titles name different things": len({frozenset(titles.quantities(n)) for n in names})
+        > 1,
+        "their units differ": len(units - {""}) > 1,
+        "their sizes differ": max(sizes, default=0) > 3 * min(sizes, default=0),
+        "some rise while others fall": min(trends, default=0) < -0.8 and max(trends) > 0.8,
+    }
+    if reasons := [reason for reason, holds in doubts.items() if holds]:
+        raise ScenarioError(
+            f"The columns {listed} of {sheet.name} do not look like machines of one kind: "
+            f"{reasons[0]}. Name the condition with --condition-column, or leave some out with "
+            "--ignore-column. If each is a machine, give --wide."
+        )
 
 
-def _check_names(sheet: Sheet, others: list[int], when: int, *, has_condition: bool) -> None:
+def _trend(values: Array) -> float:
+    """The correlation with the row's number."""
+    return (
+        float(np.corrcoef(values, np.arange(len(values)))[0, 1])
+        if np.ptp(values) and len(values) > 4
+        else 0.0
+    )
+
+
+def _check_names(sheet: Sheet, others: list[int], when: int, one_reading: bool) -> None:
     """Refuse to pool machines whose column has a name that is not known."""
-    repeated_times = len(set(sheet.columns[when])) < 0.95 * len(sheet.lines)
+    repeated_times = bool(others) and len(set(sheet.columns[when])) < 0.95 * len(sheet.lines)
     for k in others:
         cells, distinct = sheet.columns[k], len(set(sheet.columns[k]))
         if (
             "" in cells
             or not 1 < distinct <= len(cells) / 2
-            or normalised(sheet.header[k]) in _REMARKS
+            or titles.says_remarks(sheet.header[k])
         ):
             continue
         in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
-        if (in_blocks or repeated_times) if has_condition else not any(map(is_value, cells)):
-            also = "" if has_condition else " and --condition-column"
+        named = not any(map(is_value, cells)) and sheet.find(["condition"]) is None
+        if in_blocks or repeated_times or named:
+            also = "" if one_reading else " and --condition-column"
             raise ScenarioError(
                 f"The column {sheet.header[k]!r} of {sheet.name} looks like the names of machines. "
                 f"If it is, give --machine-column{also}; if not, --ignore-column."

@@ -25,6 +25,7 @@ class Members(NamedTuple):
 
     base: Scenario
     machines: Mapping[str, Scenario]
+    warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property

@@ -1,11 +1,12 @@
 """A condition log, cleaned: what was read and done to each machine, in order."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
+from nlpmodel.values import units, words
 from nlpmodel.values.schedule import Array, Flags, Indices
 
 UNNAMED = "the machine"
@@ -23,6 +24,29 @@ class History:
     overhauls: Flags
     rates: Array
     """The maintenance rate from each row on."""
+    stops: Array | None = None
+    """How long each row's overhaul took, where the log says."""
+    steps: tuple[float, ...] = ()
+    """The times of the readings that follow a step which no overhaul explains."""
+    outliers: tuple[tuple[float, float], ...] = ()
+    """The time and the value of each reading that was set aside."""
+
+    def with_rows(self, rows: Indices | Flags) -> "History":
+        columns = ("times", "readings", "overhauls", "rates", "stops")
+        kept = {n: getattr(self, n)[rows] for n in columns if getattr(self, n) is not None}
+        return replace(self, **kept)
+
+    def with_added(self, times: Array, *, overhauls: bool) -> "History":
+        """With a row at each of these times, after any that are there."""
+        at = np.searchsorted(self.times, times, "right")
+        return replace(
+            self,
+            times=np.insert(self.times, at, times),
+            readings=np.insert(self.readings, at, np.nan),
+            overhauls=np.insert(self.overhauls, at, overhauls),
+            rates=np.insert(self.rates, at, np.append(0, self.rates)[at]),
+            stops=None if self.stops is None else np.insert(self.stops, at, np.nan),
+        )
 
     @property
     def read(self) -> Indices:
@@ -30,12 +54,18 @@ class History:
         return np.flatnonzero(~np.isnan(self.readings))
 
     def running_times(self, downtime: float) -> Array:
-        """Each row's time, less what the overhauls before it have taken."""
-        if not downtime:
+        """Each row's time, less the overhauls before it. Unless logged, each took ``downtime``."""
+        if not downtime and self.stops is None:
             return self.times
-        restarts = np.maximum.accumulate(np.where(self.overhauls, self.times + downtime, -np.inf))
+        stops = downtime if self.stops is None else np.nan_to_num(self.stops, nan=downtime)
+        restarts = np.maximum.accumulate(np.where(self.overhauls, self.times + stops, -np.inf))
         stopped = np.clip(restarts[:-1] - self.times[:-1], 0, np.diff(self.times))
         return np.maximum.accumulate(self.times - np.append(0, np.cumsum(stopped)))
+
+    @property
+    def restorations(self) -> Array:
+        """The times of its overhauls, and of the steps that none explains."""
+        return np.union1d(self.times[self.overhauls], self.steps)
 
     @property
     def mark(self) -> str | None:
@@ -54,6 +84,40 @@ class Log:
     start: datetime | None = None
     """The date of time 0, if the log has dates."""
     notes: tuple[str, ...] = ()
-    """Every choice that the reader made for the user."""
+    """The routine choices that the reader made for the user."""
     wide: bool = False
     """Whether the machines are named after their columns."""
+    warnings: tuple[str, ...] = ()
+    source: str = ""
+    """In words: the sheet, and which columns were taken for what."""
+    unexplained: str | None = None
+    """In words: the machines' ``steps``, if there are any."""
+
+    def when(self, time: float) -> str:
+        date = units.date_after(self.start, time, self.time_unit) if self.start else None
+        return str(date).removesuffix(" 00:00:00") if date else f"time {time:.6g}"
+
+    @property
+    def downtime(self) -> float | None:
+        """The mean time that an overhaul took, if the log says."""
+        stops = np.concatenate([[], *(m.stops for m in self.machines if m.stops is not None)])
+        return float(np.nanmean(stops)) if np.isfinite(stops).any() else None
+
+    @property
+    def summary(self) -> str:
+        """What was understood, in two lines."""
+        names = [machine.name for machine in self.machines if machine.name != UNNAMED]
+        whose = words.count(len(self.machines), "machine") + f" ({words.listing(names)})" * bool(
+            names
+        )
+        readings = words.count(sum(len(machine.read) for machine in self.machines), "reading")
+        overhauls = words.count(int(sum(m.overhauls.sum() for m in self.machines)), "overhaul")
+        times = np.concatenate([machine.times for machine in self.machines])
+        period = f"from {self.when(times.min())} to {self.when(times.max())}" if times.size else ""
+        unit = (
+            f"The unit of time is the {self.time_unit}"
+            if self.time_unit
+            else "The times state no unit"
+        )
+        down = f" An overhaul takes {self.downtime:.4g}." if self.downtime else ""
+        return f"{self.source}\n{whose}, {readings} and {overhauls}, {period}. {unit}.{down}"

@@ -13,7 +13,7 @@ from helpers import EVERY_OPTION, case, solved
 import nlpmodel
 from benchmarks.logs import simulated_log
 from nlpmodel.reading import logs
-from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.log_options import Context, LogOptions
 
 TABLE = simulated_log(0, machines=2, intervals=3, readings=8).round({"time": 3, "condition": 4})
 TABLE["machine"] = TABLE.machine.replace({"M0": "Kühler"})
@@ -27,7 +27,7 @@ def read(content, overhauls=None, **options):
         content = "log.csv"
     if overhauls:
         Path("overhauls.csv").write_text(overhauls)
-    return logs.read(content, overhauls and "overhauls.csv", LogOptions.of(options), logs.Context())
+    return logs.read(content, overhauls and "overhauls.csv", LogOptions.of(options), Context())
 
 
 def assert_same(log, clean):
@@ -96,7 +96,7 @@ def test_options_name_other_columns():
         "rate": "Rate",
     }
     options = {f"{role}_column": name for role, name in names.items()}
-    assert "'revision'" in read(renamed, **options).notes[0]
+    assert "'revision'" in read(renamed, **options).warnings[0]
     assert_same(read(renamed, overhaul_words="Revision", **options), read(CLEAN))
 
 
@@ -185,7 +185,7 @@ def test_thousands_and_decimals(text, options, times):
         ("time,condition\n0,1\n1,inf\n", "line 3: condition is 'inf'"),
         ("time,condition\n0,1\n,0.9\n", "line 3: time is empty"),
         ("time,condition\n0,1\n1,0,9\n", "line 3 has 3 cells"),
-        ("time,condition\n0,1\n1,1\nTotal,2\n", "line 4: time is 'Total'"),
+        ("time,condition\n0,1\n1,1\nlater,2\n", "line 4: time is 'later'"),
         ("time,condition\n2025-02-30,1\n", "no date"),
         ("time,condition\n13/01/2025,1\n01/14/2025,1\n", "no date in the order dmy"),
         ("time\tcondition\n1,200\t95\n", "--decimal"),

@@ -1,0 +1,60 @@
+"""Which of a table's events are overhauls."""
+
+import difflib
+import re
+
+import numpy as np
+
+from nlpmodel.reading import titles
+from nlpmodel.reading.cells import MISSING, NO, YES, word
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.sheets import Sheet
+from nlpmodel.values import words
+from nlpmodel.values.schedule import Flags
+
+_OVERHAUL = ("overhaul", "overhauled", "overhauls")
+_ROUTINE = re.compile(r"\b(reading|measur|inspe[ck]t|check|lubric|greas|calibrat|test|survey)")
+
+
+def overhaul_words(options: LogOptions) -> set[str]:
+    return {*_OVERHAUL, *(given.strip().casefold() for given in options.overhaul_words)}
+
+
+def names_overhauls(title: str | None) -> bool:
+    """Whether a sheet of this title lists them."""
+    listed = "overhaul overhauls orders cleanings revisionen events"
+    return bool(titles.has(title or "", listed))
+
+
+def is_routine(said: str) -> bool:
+    return said in NO | MISSING or bool(_ROUTINE.search(said))
+
+
+def overhauls(sheet: Sheet, column: int, options: LogOptions) -> Flags:
+    """A word that the user names may stand among others, as in "Acid cleaning, bank 2"."""
+    said = [word(cell) for cell in sheet.columns[column]]
+    given = [rf"(?<!\w){re.escape(w.strip().casefold())}(?!\w)" for w in options.overhaul_words]
+    kinds = dict.fromkeys(said)
+    meant = {
+        kind
+        for kind in kinds
+        if kind in {*_OVERHAUL, *YES} or any(re.search(w, kind) for w in given)
+    }
+    for kind in kinds.keys() - meant:
+        if kind.startswith("=") or (
+            not given
+            and ("overhaul" in kind or difflib.get_close_matches(kind, _OVERHAUL, cutoff=0.75))
+        ):
+            advice = (
+                "if that is an overhaul, write overhaul or give --overhaul-word; if not, clear it."
+            )
+            raise sheet.fault(column, said.index(kind), advice)
+    others = [kind for kind in kinds if kind not in meant and kind not in NO | MISSING]
+    if others:
+        plain = given or all(map(is_routine, others))
+        advice = "" if plain else " If one is, give --overhaul-word."
+        (sheet.notes if plain else sheet.warnings).append(
+            f"These events in {sheet.name} are not taken as overhauls: "
+            f"{words.listing(list(map(repr, others)))}.{advice}"
+        )
+    return np.array([kind in meant for kind in said], dtype=bool)

@@ -1,0 +1,163 @@
+"""A list of overhauls beside a log: bare times, or work orders of several kinds and assets."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.reading import events, kinds, log_columns, stray_rows, time_choice, titles
+from nlpmodel.reading.cells import name_key, text, word
+from nlpmodel.reading.kinds import Kind
+from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.times import TimeColumn
+from nlpmodel.values import words
+from nlpmodel.values.schedule import Array
+
+_STARTS = "start started begin beginn from von debut inicio"
+_ENDS = "end ended finish finished completed completion ende to bis until fin closed"
+_INTENTIONS = "created reported raised planned scheduled due target requested"
+_KINDS = "event type kind activity action work task category class description text art job"
+_NOT_DONE = re.compile(r"\b(cancel|can\b|planned|scheduled|open\b|reject|postpon|defer|void|storn)")
+
+
+@dataclass(frozen=True)
+class Orders:
+    sheet: Sheet
+    times: list[TimeColumn]
+    """The start, and the end if it is there."""
+    machine: int | None
+
+
+def merit(sheet: Sheet) -> int:
+    """As a list of overhauls."""
+    no_log = not log_columns.merit(sheet, LogOptions())
+    timed = any(kinds.of(sheet, k) is not Kind.TEXT for k in range(len(sheet.header)))
+    return 2 * events.names_overhauls(sheet.page.title) + (no_log and timed)
+
+
+def choose(sheet: Sheet, options: LogOptions, names: list[str]) -> Orders:
+    """It also takes out the rows that are no overhauls. ``names`` are the log's machines."""
+
+    def given(role: str) -> int | None:
+        own, shared = (
+            getattr(options, f"{prefix}{role}_column", None) for prefix in ("overhaul_", "")
+        )
+        return (
+            sheet.named(own, f"--overhaul-{role}-column")
+            if own
+            else sheet.find(filter(None, [shared]))
+        )
+
+    machine = given("machine")
+    machine = sheet.find(log_columns.NAMES["machine"]) if machine is None else machine
+    keys, columns = set(map(name_key, names)), range(len(sheet.header))
+    if machine is None:  # under any title, a column that names the log's machines
+        texts = (k for k in columns if kinds.of(sheet, k) is Kind.TEXT)
+        machine = next((k for k in texts if keys & set(map(name_key, sheet.columns[k]))), None)
+    start, end = _start_and_end(sheet, given("time"), given("end"))
+    time, spent = time_choice.choose(sheet, start, {machine, end}, "--overhaul-time-column")
+    stray_rows.pass_over(sheet, time.main, events.overhaul_words(options), remarks=False)
+    others = [
+        k
+        for k in columns
+        if k not in {*spent, machine, end} and kinds.of(sheet, k) is not Kind.DATES
+    ]
+    for k in others:
+        if titles.has(sheet.header[k], "status state"):
+            rows = [
+                row for row, cell in enumerate(sheet.columns[k]) if _NOT_DONE.search(word(cell))
+            ]
+            sheet.pass_over(rows, "orders that were not carried out")
+    _keep_overhauls(sheet, given("event"), others, options)
+    return Orders(sheet, [time, *([] if end is None else [TimeColumn(sheet, end)])], machine)
+
+
+def _start_and_end(
+    sheet: Sheet, start: int | None, end: int | None
+) -> tuple[int | None, int | None]:
+    def titled(wanted: str) -> list[int]:
+        found = [k for k in timed if titles.has(sheet.header[k], wanted)]
+        return [k for k in found if titles.has(sheet.header[k], "actual")] or found
+
+    held = {k: kinds.of(sheet, k) for k in range(len(sheet.header))}
+    kind = Kind.DATES if Kind.DATES in held.values() else Kind.NUMBERS
+    timed = [k for k in held if held[k] is kind and not titles.has(sheet.header[k], _INTENTIONS)]
+    starts, ends = titled(_STARTS), titled(_ENDS)
+    start = starts[0] if start is None and len(starts) == 1 else start
+    if start is None and len(timed) == 1 and kind is Kind.DATES:
+        return timed[0], end
+    paired = end is None and start in starts and len(ends) == 1 and ends != [start]
+    return start, ends[0] if paired else end
+
+
+def _keep_overhauls(
+    sheet: Sheet, event: int | None, others: list[int], options: LogOptions
+) -> None:
+    def mentions(k: int) -> bool:
+        return any(
+            w in word(cell)
+            for cell in set(sheet.columns[k])
+            for w in events.overhaul_words(options)
+        )
+
+    def several_kinds(k: int) -> bool:
+        said, title = {word(cell) for cell in sheet.columns[k]} - {""}, sheet.header[k]
+        titled = titles.has(title, _KINDS) and not titles.says_row_number(title)
+        routine = any(map(events.is_routine, said)) and not titles.says_remarks(title)
+        return kinds.of(sheet, k) is Kind.TEXT and bool(routine or (titled and len(said) > 1))
+
+    event = (
+        sheet.find(["overhaul"]) if event is None and sheet.find(["overhaul"]) in others else event
+    )
+    worded = [k for k in others if mentions(k) and not titles.says_remarks(sheet.header[k])]
+    unclear = [k for k in others if several_kinds(k)]
+    event = (
+        next(iter(worded or (unclear if options.overhaul_words else [])), None)
+        if event is None
+        else event
+    )
+    if event is not None and (flags := events.overhauls(sheet, event, options)).any():
+        sheet.pass_over(np.flatnonzero(~flags).tolist(), "other work")
+    elif unclear := [k for k in unclear if event in (None, k)]:
+        listed = words.listing(sorted({repr(text(cell)) for cell in sheet.columns[unclear[0]]}), 12)
+        raise ScenarioError(
+            f"{sheet.name} lists {listed} under {sheet.header[unclear[0]]!r}. Say which work is an "
+            "overhaul with --overhaul-word."
+        )
+
+
+def by_machine(
+    orders: Orders, times: list[Array], names: list[str], *, nameless: bool
+) -> dict[str, Array]:
+    """For each machine, rows of an overhaul's start and its duration, which may be NaN."""
+    sheet, column = orders.sheet, orders.machine
+    starts, durations = times[0], (times[1] if times[1:] else math.nan) - times[0]
+    for row in np.flatnonzero(np.isnan(starts)):
+        raise sheet.fault(orders.times[0].main, row, "every overhaul needs a time.")
+    for row in np.flatnonzero(durations < 0):
+        raise sheet.fault(orders.times[1].main, row, "an overhaul cannot end before it starts.")
+    cells = [""] * len(starts) if column is None else sheet.columns[column]
+    keys, assets = (
+        np.array([name_key(c) for c in cells]),
+        {name_key(c): text(c) for c in cells if c != ""},
+    )
+    own = {name: name_key(name) for name in names}
+    if len(names) == 1 and not assets.keys() & own.values() and nameless:
+        if len(assets) > 1:
+            listed = words.listing(list(assets.values()))
+            raise ScenarioError(
+                f"{sheet.name} lists {listed}. Say with --machine which one the log is of."
+            )
+        own = {names[0]: next(iter(assets), "")}
+    if foreign := [name for key, name in assets.items() if key not in own.values()]:
+        if len(foreign) == len(assets):
+            raise ScenarioError(
+                f"{sheet.name} lists {words.listing(foreign)}, and the log has only "
+                f"{words.listing(names)}. Make the names agree."
+            )
+        sheet.notes.append(f"Passed over other assets in {sheet.name}: {words.listing(foreign)}.")
+    pairs = np.column_stack([starts, durations])
+    return {name: pairs[np.isin(keys, (key, ""))] for name, key in own.items()}
