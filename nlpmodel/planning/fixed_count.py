@@ -1,8 +1,11 @@
 """From a scenario to a verified plan, for one number of overhauls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from nlpmodel.checks.chances import TYPED
 from nlpmodel.checks.verification import verify
@@ -17,7 +20,7 @@ from nlpmodel.planning.plan import Plan, Workings
 from nlpmodel.planning.search import Search, search
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.schedule import Schedule
+from nlpmodel.values.schedule import Array, Schedule
 from nlpmodel.values.words import percent
 
 
@@ -152,18 +155,27 @@ def _plan(
     return Plan(scenario, settings.method, warnings, workings, record)
 
 
-def evaluate(
-    scenario: Scenario,
-    schedule: Schedule,
-    notes: tuple[str, ...] = (),
-    sources: tuple[Path, ...] = (),
-) -> Plan:
-    """The verification's account of a schedule that the user brings."""
-    verification = verify(scenario, schedule)
-    if verification.violations and not (typed := verify(scenario, schedule, TYPED)).violations:
-        notes += (f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}",)
-        verification = typed
-    warnings = (*notes, *cautions.about(verification))
-    return Plan(
-        scenario, "evaluate", warnings, Workings(scenario, schedule, verification, sources=sources)
-    )
+class Given(NamedTuple):
+    """A schedule that the user brings."""
+
+    schedule: Schedule
+    rounding: Array
+    """How much higher each rate may have been before a spreadsheet shortened it."""
+    notes: tuple[str, ...]
+
+
+def evaluate(scenario: Scenario, given: Given, sources: tuple[Path, ...] = ()) -> Plan:
+    """The verification's account of it."""
+    (schedule, rounding, notes), verification = given, verify(scenario, given.schedule)
+    if verification.violations:
+        least, most = schedule.rates - rounding, schedule.rates + rounding
+        rates = np.maximum(np.minimum(most, scenario.max_rate), least)
+        if not (typed := verify(scenario, replace(schedule, rates=rates), TYPED)).violations:
+            shortened = " Rates like 9.04E-05 were taken at the most that they may stand for."
+            notes += (
+                f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}"
+                + shortened * bool(rounding.any()),
+            )
+            verification = typed
+    workings = Workings(scenario, verification.schedule, verification, sources=sources)
+    return Plan(scenario, "evaluate", (*notes, *cautions.about(verification)), workings)

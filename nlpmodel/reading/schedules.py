@@ -1,14 +1,17 @@
 """A schedule that a user brings: our own schedule.csv, edited or not, or two bare columns."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import logs, number_columns, sheets
-from nlpmodel.reading.log_columns import Columns
-from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.planning.fixed_count import Given
+from nlpmodel.reading import number_columns, stray_rows, times, titles
+from nlpmodel.reading.cells import NO, YES, word
+from nlpmodel.reading.log_options import Context, LogOptions
+from nlpmodel.reading.sheets import Book, Sheet
 from nlpmodel.values import limits, units, words
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
@@ -16,15 +19,16 @@ from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_f
 _COLUMNS = ("interval", "start", "end", "duration", "maintenance_rate", "overhaul", "end_date")
 
 
-def read(source: Any, scenario: Scenario, options: LogOptions) -> tuple[Schedule, tuple[str, ...]]:
-    """The schedule, and what the user should know of how it was read."""
-    sheet = sheets.read(source, _COLUMNS, options.encoding, options.sheet)
+def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
+    book = Book(source, _COLUMNS, options.encoding)
+    sheet = book.choose(options.sheet, lambda own: own.find(["maintenance_rate"]) is not None)
     end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate"])
     if end is None or rate is None:
         raise ScenarioError(
             f"{sheet.name} needs the columns end and maintenance_rate; it has "
             f"{words.listing(sheet.header, 12)}."
         )
+    stray_rows.pass_over(sheet, 0, (), remarks=False)
     if not 0 < len(sheet.lines) <= limits.SEGMENTS:
         raise ScenarioError(
             f"{sheet.name} has {len(sheet.lines):,} rows; a schedule has 1 to {limits.SEGMENTS:,}."
@@ -51,33 +55,41 @@ def read(source: Any, scenario: Scenario, options: LogOptions) -> tuple[Schedule
             end, order[wrong[0]], f"each row must end after it starts, at {before:g}.{stop}"
         )
     _compare_redundant(sheet, order, schedule, scenario, options)
-    return schedule, tuple(sheet.notes)
+    return Given(schedule, _rounding(sheet, rate)[order], (*sheet.warnings, *sheet.notes))
 
 
 def _times(sheet: Sheet, column: int, scenario: Scenario, options: LogOptions) -> Array:
-    context = logs.Context(scenario.horizon.start, scenario.time_unit)
-    (times,), start, _ = logs.times(
-        [(sheet, Columns(column, (), False, None, None, None))], options, context
-    )
+    context = Context(scenario.horizon.start, scenario.time_unit, span_unit=scenario.time_unit)
+    if not titles.says_date(sheet.header[column]):  # a large time is no date in disguise
+        options = replace(options, time_format="numbers")
+    (values,), start, unit = times.read([times.TimeColumn(sheet, column)], options, context)
+    if unit and scenario.time_unit and not units.same_unit(unit, scenario.time_unit):
+        raise sheet.fault(column, 0, f"the scenario's time_unit is {scenario.time_unit!r}.")
     if start and not context.start:
         raise sheet.fault(column, 0, "give a number, or set horizon.start and time_unit for dates.")
-    return times
+    return values
+
+
+def _rounding(sheet: Sheet, column: int) -> Array:
+    """A spreadsheet shows a small number as 9.04E-05, and saves only those digits."""
+    shown = (re.fullmatch(r"\d[.,]\d\d[eE](-\d+)", str(cell)) for cell in sheet.columns[column])
+    return np.array([0.005 * 10.0 ** int(found[1]) if found else 0.0 for found in shown])
 
 
 def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
     """From the overhaul column; else from the intervals; else from the scenario's levels."""
     flagged, interval = sheet.find(["overhaul"]), sheet.find(["interval"])
     if flagged is not None and any(cell != "" for cell in sheet.columns[flagged]):
-        said = [sheets.word(cell) for cell in sheet.columns[flagged]]
+        said = [word(cell) for cell in sheet.columns[flagged]]
         for row, text in enumerate(said):
-            if text not in logs.YES | logs.NO | {"", "overhaul"}:
+            if text not in YES | NO | {"", "overhaul"}:
                 raise sheet.fault(flagged, row, "it must be true or false.")
-        flags = np.array([text not in logs.NO | {""} for text in said])[order]
+        flags = np.array([text not in NO | {""} for text in said])[order]
         if flags[-1]:
             sheet.notes.append("The last row ends in the replacement, so not in an overhaul.")
         return np.append(flags[:-1], False)
     if interval is not None:
-        labels = np.array([sheets.word(cell) for cell in sheet.columns[interval]])[order]
+        labels = np.array([word(cell) for cell in sheet.columns[interval]])[order]
         return np.append((labels[1:] != labels[:-1]) | (labels[1:] == ""), False)
     levels = scenario.maintenance.levels
     intervals, odd = divmod(len(order), levels)

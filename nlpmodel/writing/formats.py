@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from nlpmodel.values.table import Table
@@ -26,6 +27,8 @@ def _csv_cell(value: Any) -> Any:
         return str(value).lower()
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"  # or a spreadsheet would run it as a formula
+    if isinstance(value, float) and 1e-15 < abs(value) < 1e-4:
+        return f"{Decimal(repr(float(value))):f}"  # a spreadsheet keeps three digits of 9.0412e-05
     return json.dumps(_plain(value)) if isinstance(value, Mapping) else value
 
 
