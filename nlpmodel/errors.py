@@ -73,3 +73,7 @@ class InfeasibleError(NlpModelError):
 
     def __str__(self) -> str:
         return str(self.diagnosis)
+
+
+class EncodingGuessed(UserWarning):
+    """A scenario file is not UTF-8, so its labels may have come out wrong."""

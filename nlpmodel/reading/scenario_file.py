@@ -3,11 +3,12 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nlpmodel.errors import ScenarioError
+from nlpmodel.errors import EncodingGuessed, ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.text import PathLike
 from nlpmodel.values import limits
@@ -34,18 +35,37 @@ _SLIPS = (
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
+    return Scenario.from_dict(_tables(path, changes))
+
+
+def load_base(path: PathLike, changes: Mapping[str, Any] | None) -> tuple[Scenario, float]:
+    """With the worn level that it assumes. Beside a ceiling, that may be left for a fit to find."""
+    tables = _tables(path, changes)
+    machine, asked = (
+        t if isinstance(t := tables.get(n), dict) else {} for n in ("machine", "requirements")
+    )
+    levels: tuple[Any, Any] = asked.get("max_condition"), machine.get("initial_condition", 1)
+    if "worn_condition" in machine or not all(isinstance(v, int | float) for v in levels):
+        return (base := Scenario.from_dict(tables)), base.signal.worn
+    above = 1 + 2 * max(map(abs, levels))
+    return Scenario.from_dict(with_changes(tables, {"machine.worn_condition": above})), 0.0
+
+
+def _tables(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, Any]:
     source = source_of(path)
     tables = _from_summary(path) if source is None else _from_toml(source, path)
     if not tables:
         raise ScenarioError(f"{path} holds no scenario. `nlpmodel init FILE` writes an example.")
-    return Scenario.from_dict(with_changes({"name": Path(path).stem, **tables}, changes or {}))
+    return with_changes({"name": Path(path).stem, **tables}, changes or {})
 
 
 def source_of(path: PathLike) -> str | None:
     """A scenario file's TOML; None for a saved summary."""
     if str(path).lower().endswith(".json"):
         return None
-    source, _ = text.decode(text.read_bytes(path, limits.SCENARIO_BYTES), str(path))
+    source, guess = text.decode(text.read_bytes(path, limits.SCENARIO_BYTES), str(path))
+    if guess:
+        warnings.warn(f"{guess} save it as UTF-8.", EncodingGuessed, stacklevel=2)
     return source.replace("\xa0", " ").replace("\u200b", "")  # pasted from a page or a document
 
 

@@ -68,6 +68,7 @@ def test_scenarios_are_immutable():
         scenario.machine.volatility = 1
 
 
+@pytest.mark.filterwarnings("ignore:.*was read as")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_file_from_a_windows_editor(encoding):
     text = 'name = "Kühlpumpe"\ncurrency = "€"\n' + PAPER.replace(" = ", "\xa0= ")
