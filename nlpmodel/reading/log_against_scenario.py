@@ -1,30 +1,74 @@
 """A log read against a scenario: the base of a fit, or the start of a replan."""
 
+import logging
 import math
 import os
 from dataclasses import replace
 from datetime import datetime
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import logs
-from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.cells import name_key
+from nlpmodel.reading.log_options import Context, LogOptions
 from nlpmodel.studies.replanning import Record
+from nlpmodel.system import lazy
 from nlpmodel.values import units, words
 from nlpmodel.values.fleet import Members
 from nlpmodel.values.log import UNNAMED, History, Log
 from nlpmodel.values.scenario import Scenario
 
+if TYPE_CHECKING:
+    from nlpmodel.fitting import screening
+else:  # it loads SciPy
+    screening = lazy.Module("nlpmodel.fitting.screening")
+
+_told = logging.getLogger(__name__)
+
+
+def alone(source: Any, overhauls: Any, options: LogOptions) -> Log:
+    return _screened(logs.read(source, overhauls, options, Context()), options, None, asks=False)
+
 
 def for_fit(source: Any, overhauls: Any, options: LogOptions, base: Scenario | None) -> Log:
-    context = logs.Context(condition=_size(base) if base else None)
-    log = logs.read(source, overhauls, options, context)
+    context = Context()
+    if base:
+        unit = units.calendar_unit(base.time_unit)
+        context = Context(None, None, _size(base), unit, unit_matters=unit not in (None, "day"))
+    log = _understood(source, overhauls, options, context)
     if base:
         _check_units(log, base)
+    return _screened(log, options, None)
+
+
+def _understood(source: Any, overhauls: Any, options: LogOptions, context: Context) -> Log:
+    """It says at once what it has read, since an error or a long search may follow."""
+    log = logs.read(source, overhauls, options, context)
+    _told.info(log.summary)
+    return log
+
+
+def _screened(log: Log, options: LogOptions, rises: bool | None, *, asks: bool = True) -> Log:
+    choices = screening.Choices(options.steps, options.keep_outliers, options.last_reading)
+    return screening.screened(log, choices, rises=rises, asks=asks)
+
+
+def _for_a_plan(
+    source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, start: datetime | None
+) -> Log:
+    unit = scenario.time_unit
+    context = Context(start, unit, _size(scenario), units.calendar_unit(unit), unit_matters=True)
+    log = _screened(
+        _understood(source, overhauls, options, context), options, scenario.signal.rises
+    )
+    if log.unexplained:
+        raise ScenarioError(
+            f"{log.unexplained} To take the readings as they are, give --steps ignore."
+        )
     return log
 
 
@@ -49,9 +93,7 @@ def for_replan(
     source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, today: Any
 ) -> Record:
     """The scenario with the log's calendar, the machine's history up to today, and notes."""
-    start = scenario.horizon.start
-    context = logs.Context(start, scenario.time_unit, _size(scenario))
-    log = logs.read(source, overhauls, options, context)
+    log = _for_a_plan(source, overhauls, options, scenario, scenario.horizon.start)
     _check_units(log, scenario)
     if len(log.machines) > 1:
         names = words.listing([machine.name for machine in log.machines])
@@ -66,25 +108,18 @@ def for_fleet(
 ) -> tuple[dict[str, Record], list[str]]:
     """Each machine's record, and notes. A fleet that is not ``listed`` is the log's machines."""
     base, notes = fleet.base, list[str]()
-    log = logs.read(
-        source,
-        overhauls,
-        options,
-        logs.Context(None, base.time_unit, _size(base)),
-    )
-    histories = {logs.machine_key(history.name): history for history in log.machines}
+    log = _for_a_plan(source, overhauls, options, base, None)
+    histories = {name_key(history.name): history for history in log.machines}
     machines = fleet.machines if listed else {history.name: base for history in log.machines}
     if len(machines) == len(histories) == 1 and UNNAMED in histories:
-        histories = {logs.machine_key(next(iter(machines))): log.machines[0]}
-    if missing := [name for name in machines if logs.machine_key(name) not in histories]:
+        histories = {name_key(next(iter(machines))): log.machines[0]}
+    if missing := [name for name in machines if name_key(name) not in histories]:
         raise ScenarioError(
             f"{log.name} has no row for {words.listing(missing, 12)}; it has "
             f"{words.listing([history.name for history in log.machines], 12)}. Match the names, or "
             "give a new machine a reading at its start."
         )
-    if extra := [
-        h.name for key, h in histories.items() if key not in map(logs.machine_key, machines)
-    ]:
+    if extra := [h.name for key, h in histories.items() if key not in map(name_key, machines)]:
         notes.append(
             f"In {log.name} but not in the table, and so not planned: {words.listing(extra)}."
         )
@@ -94,7 +129,7 @@ def for_fleet(
     records, problems = {}, []
     for name, scenario in machines.items():
         try:
-            own = _own_clock(log, histories[logs.machine_key(name)], scenario)
+            own = _own_clock(log, histories[name_key(name)], scenario)
             _check_units(own, scenario)
             records[name] = _record(
                 source, own, own.machines[0], scenario, today, named=True
@@ -119,27 +154,30 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
         np.round(history.times * units.seconds_in(log.time_unit))
         + (log.start - start).total_seconds()
     )
-    own = replace(history, times=seconds / units.seconds_in(unit))
+    scale = units.seconds_in(log.time_unit) / units.seconds_in(unit)
+    stops = None if history.stops is None else scale * history.stops
+    own = replace(history, times=seconds / units.seconds_in(unit), stops=stops)
     return replace(log, machines=(own,), start=start, time_unit=unit)
 
 
 def _record(
     source: Any, log: Log, history: History, scenario: Scenario, today: Any, *, named: bool
 ) -> Record:
-    start, notes = scenario.horizon.start, list(log.notes)
+    start, notes, warnings = scenario.horizon.start, list(log.notes), list(log.warnings)
     if log.start and not start:
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
-        notes.append(
+        warnings.append(
             f"The machine is taken to be new at the log's first date, {log.start}, and the unit of "
             f"time to be the {log.time_unit}. Set horizon.start and time_unit if not."
         )
     if history.times[0] < 0:
         raise ScenarioError(
             f"{log.name} starts {-history.times[0]:g} before the machine was new. Its times are "
-            "the machine's age, and its dates count from horizon.start."
+            "the machine's age, and its dates count from horizon.start. For date numbers from "
+            "1904, give --time-format serial1904."
         )
     if not log.has_rates:
-        notes.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
+        warnings.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
     elif history.times[0] > 0:
         notes.append(
             f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as 0."
@@ -151,12 +189,12 @@ def _record(
         )
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
-        return Record(scenario, history, tuple(notes), history.name, None)
+        return Record(scenario, history, tuple(warnings), tuple(notes), history.name, None)
     stem = (
         Path(source).stem if isinstance(source, str | os.PathLike) else f"log {history.mark}"[:10]
     )
     name = stem if history.name == UNNAMED else f"{stem} {history.name}"
-    return Record(scenario, history, tuple(notes), name, history.mark)
+    return Record(scenario, history, tuple(warnings), tuple(notes), name, history.mark)
 
 
 def _time_of(today: Any, scenario: Scenario) -> float:
@@ -180,7 +218,6 @@ def _time_of(today: Any, scenario: Scenario) -> float:
 def _until(history: History, today: float) -> tuple[History, int]:
     """The rows up to today and an empty one there; and how many rows came later."""
     past = history.times <= today
-    columns = (history.times, history.readings, history.overhauls, history.rates)
-    last = (today, np.nan, False, history.rates[past][-1] if past.any() else 0.0)
-    joined = (np.append(column[past], cell) for column, cell in zip(columns, last, strict=True))
-    return History(history.name, *joined), int((~past).sum())
+    return history.with_rows(past).with_added(np.array([today]), overhauls=False), int(
+        (~past).sum()
+    )

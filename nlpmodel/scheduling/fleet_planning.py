@@ -63,7 +63,7 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     }
     cost = sum(plan.cost for plan in plans.values())
     proven = min(bound - 1e-7 * search.unit * len(paths), cost) if search.exact else None
-    warnings = (*fleet.notes, *said_once({name: plan.warnings for name, plan in plans.items()}))
+    warnings = (*fleet.warnings, *said_once({name: plan.warnings for name, plan in plans.items()}))
     workings = Workings(fleet, jobs, load, alone)
     return Fleet(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
 

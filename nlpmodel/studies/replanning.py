@@ -37,6 +37,7 @@ class Record(NamedTuple):
 
     scenario: Scenario
     history: History
+    warnings: tuple[str, ...]
     notes: tuple[str, ...]
     machine: str
     log_mark: str | None
@@ -56,6 +57,8 @@ class Replan:
     first: Plan | None
     """The scenario's plan for a new machine, if it has one."""
     workings: Workings
+    notes: tuple[str, ...] = ()
+    """Routine choices in reading the log. Its warnings are the plan's."""
 
     @property
     def today(self) -> Today:
@@ -82,7 +85,7 @@ def from_today(record: Record) -> tuple[Scenario, tuple[str, ...]]:
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
     return new.replace({"today": {**today, "machine": record.machine[:255]}}), (
-        *record.notes,
+        *record.warnings,
         *remarks,
     )
 
@@ -107,7 +110,13 @@ def fleet_from_today(fleet: Members, records: Mapping[str, Record], notes: list[
             *_warnings(tuple(said_once({name: remarks[name] for name in overdue}))),
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
-    return Members(fleet.base, machines, (*fleet.notes, *notes, *said_once(remarks)))
+    routine = said_once({name: record.notes for name, record in records.items()})
+    return Members(
+        fleet.base,
+        machines,
+        (*fleet.warnings, *notes, *said_once(remarks)),
+        (*fleet.notes, *routine),
+    )
 
 
 def replan(record: Record, settings: Settings) -> Replan:
@@ -125,7 +134,9 @@ def replan(record: Record, settings: Settings) -> Replan:
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
-    return Replan(plan, first, Workings(_changes(plan, first), ahead, record.log_mark))
+    return Replan(
+        plan, first, Workings(_changes(plan, first), ahead, record.log_mark), record.notes
+    )
 
 
 def describe(now: Scenario, ahead: Outlook) -> list[str]:

@@ -1,0 +1,168 @@
+"""Sudden changes in a log, found from its own scatter and with no model of the wear."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from nlpmodel.values.log import History
+from nlpmodel.values.schedule import Array, Flags, Indices
+
+_UNLIKELY = 0.002
+"""The chance of finding a jump in a log that has none."""
+_GROSS = 6.0
+"""In standard deviations of the change from one reading to the next."""
+_FAR, _MATERIAL = 0.6, 0.1
+"""As shares of the readings' range: beyond it for an outlier, and the least step that counts."""
+_FEWEST = 6
+_WINDOWS = (1, 3, 10, 30, 100, 300, 1000)
+
+
+class Series(NamedTuple):
+    """All machines' readings, one machine after another."""
+
+    machine: Indices
+    rows: Indices
+    times: Array
+    values: Array
+    calm: Flags
+    """For each but the last: the next is of the same machine, with no overhaul between."""
+
+    @classmethod
+    def of(cls, machines: Sequence[History]) -> "Series":
+        rows = [machine.read for machine in machines]
+        parts = (
+            [m.times[r], m.readings[r], np.cumsum(m.overhauls)[r]]
+            for m, r in zip(machines, rows, strict=True)
+        )
+        times, values, done = np.hstack(list(parts))
+        owner = np.repeat(np.arange(len(machines)), list(map(len, rows)))
+        return cls(
+            owner, np.concatenate(rows), times, values, (np.diff(owner) == 0) & (np.diff(done) == 0)
+        )
+
+
+class _Changes(NamedTuple):
+    """From each reading to the next."""
+
+    expected: Array
+    misses: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, series: Series) -> "_Changes | None":
+        gaps, changes, calm = np.diff(series.times), np.diff(series.values), series.calm
+        if (timed := calm & (gaps > 0)).sum() < _FEWEST:
+            return None
+        slopes = np.full(len(gaps), np.median(changes[timed] / gaps[timed]))
+        widening = np.sqrt(np.maximum(gaps / np.median(gaps[timed]), 1))
+        scatter = np.zeros(len(gaps))
+        for own in np.split(np.arange(len(gaps)), np.flatnonzero(np.diff(series.machine[1:])) + 1):
+            if len(used := own[timed[own]]) >= 2 * _FEWEST:
+                slopes[own] = np.median(changes[used] / gaps[used])
+                scatter[own] = np.median(np.abs(changes - slopes * gaps)[used] / widening[used])
+        misses = changes - slopes * gaps
+        pooled = np.median(np.abs(misses / widening)[calm])
+        # Readings that are rounded to a few values can have a median change of 0.
+        least = (
+            0.5
+            * np.diff(np.unique(series.values)).min(initial=np.ptp(series.values))
+            * (not pooled)
+        )
+        scatter = np.maximum(1.4826 * np.maximum(scatter, pooled), max(least, 1e-300))
+        return cls(slopes * gaps, misses, scatter * widening)
+
+
+def outliers(series: Series, rises: bool) -> Flags:
+    """Runs of readings that are cut off from the rest by gross jumps.
+
+    Either the readings go on afterwards as if nothing had happened, or the run lies far outside
+    the range of all the others.
+    """
+    found, values, changes = np.zeros(len(series.values), bool), series.values, _Changes.of(series)
+    if changes is None:
+        return found
+    gross = series.calm & (
+        np.abs(changes.misses) > np.abs(changes.expected) + _GROSS * changes.scatter
+    )
+    edges = np.flatnonzero(np.concatenate([[True], gross | ~series.calm, [True]]))
+    jumped, misses = np.pad(gross, 1), np.pad(changes.misses, 1)
+    runs = [(a, b) for a, b in pairwise(edges.tolist()) if jumped[a] or jumped[b]]
+    runs = [(a, b) for a, b in runs if b - a <= max(len(values) / 4, 1)]
+    usual = np.ones(len(values), bool)
+    for a, b in runs:
+        usual[a:b] = b - a > 3 and np.ptp(values[a:b]) > 0
+    if 2 * usual.sum() < len(values):
+        return found
+    low, high = values[usual].min(), values[usual].max()
+    reach = _FAR * (high - low)
+    for a, b in runs:
+        returns = jumped[a] and jumped[b] and abs(misses[a] + misses[b]) < 0.3 * abs(misses[a])
+        above, below = values[a:b].min() > high + reach, values[a:b].max() < low - reach
+        # Wear that levels off fast leaves its best readings alone, just after each overhaul.
+        fresh = (
+            (below if rises else above)
+            and not returns
+            and (b + 1 >= len(jumped) or jumped[b + 1] or len(runs) > 4)
+            and jumped[b]
+        )
+        found[a:b] = (returns and not usual[a]) or ((above or below) and not fresh)
+    return found
+
+
+def rising(series: Series) -> bool:
+    """Whether the signal mostly rises between overhauls, at the spacing that shows it best."""
+    strongest = 0.0
+    for width, contrasts, usable in _contrasts(series, series.calm):
+        signs = np.sign(contrasts[usable])
+        strongest = max(strongest, signs.sum() / np.sqrt(len(signs) * width), key=abs)
+    return bool(strongest > 0)
+
+
+def steps(series: Series, rises: bool) -> Indices:
+    """The readings that come just after a lasting change for the better."""
+    calm, changes = series.calm.copy(), _Changes.of(series)
+    if changes is None:
+        return np.empty(0, int)
+    better = series._replace(values=series.values * (-1 if rises else 1))
+    least = _MATERIAL * np.ptp(series.values)
+    widening = np.maximum(changes.scatter / np.median(changes.scatter), 1)
+    lasting = _lasting(changes.misses * (-1 if rises else 1), calm)
+    for _ in range(4):  # the scatter is less once the first steps are out of it
+        before = calm.sum()
+        for width, contrasts, usable in _contrasts(better, calm):
+            sixth, middle = np.quantile((contrasts / widening)[usable], [0.16, 0.5])
+            scatter = max(
+                middle - sixth, 0.7 * np.median(changes.scatter) / width**0.5 * (width > 1), 1e-300
+            )
+            tests, found = usable.sum() / width**0.5, (series.calm & ~calm).sum()
+            likely = np.flatnonzero(usable & (contrasts > least) & (lasting | (width > 1)))
+            chances = stdtr(0.4 * usable.sum() / width, -(contrasts / widening)[likely] / scatter)
+            for k in likely[np.argsort(chances)][
+                : (chances * tests < _UNLIKELY * (1 + found * (width == 1))).sum()
+            ]:
+                calm[k] &= not calm[max(k - width + 1, 0) : k + width].all()
+        if calm.sum() == before:
+            break
+    return np.flatnonzero(series.calm & ~calm) + 1
+
+
+def _lasting(misses: Array, calm: Flags) -> Flags:
+    """Whether the neighbouring changes leave most of each one standing."""
+    beside = np.pad(np.where(calm, misses, 0), 1)
+    return np.asarray(np.minimum(beside[:-2], beside[2:]) > -0.5 * misses)
+
+
+def _contrasts(series: Series, calm: Flags) -> Iterator[tuple[int, Array, Flags]]:
+    """For each width: the mean of so many readings after each gap, less that before it."""
+    n, sums = len(series.values), np.append(0, np.cumsum(series.values - series.values.mean()))
+    after = np.arange(1, n)
+    for width in _WINDOWS:
+        first, last = np.maximum(after - width, 0), np.minimum(after + width, n)
+        breaks = np.append(0, np.cumsum(~calm))
+        usable = (last - first == 2 * width) & (breaks[last - 1] == breaks[first])
+        if usable.sum() < (_FEWEST if width == 1 else 12 * width):
+            return
+        yield width, (sums[last] - 2 * sums[after] + sums[first]) / width, usable
