@@ -22,13 +22,14 @@ from scipy.linalg import lapack
 
 from nlpmodel.model.moments import flow
 from nlpmodel.values.log import History
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values.schedule import Array, Flags, Indices
 from nlpmodel.values.sections import Machine
 
 RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE, WEAR_VARIANCE = range(7)
 """The parameter vector. The diffusion is the volatility squared, and the last the wear spread's."""
 LEAST_VARIANCE = 1e-18
 """Of a reading. Without it a log with no noise at all would have an infinite likelihood."""
+_ANYTHING = 1e4
 
 
 class Filter:
@@ -63,6 +64,16 @@ class Filter:
         entry = np.repeat(np.arange(len(gaps)), np.concatenate([np.diff(r) for r in read]))
         self.overhauled = np.unique(entry[self._jumps])
         """The entries that have an overhaul between their two readings."""
+        ended = np.concatenate(
+            [np.isin(t[1:], m.steps) for m, t in zip(machines, times, strict=True)]
+        )
+        self.breaks = np.flatnonzero(ended & (gaps > 0))
+        """The entries with a step that nothing explains. They tell nothing."""
+        self.calm = np.ones(len(gaps), dtype=bool)
+        self.calm[self.overhauled] = self.calm[self.breaks] = False
+        self._least = self._least_overhaul_variance(entry)
+        self.level = 0.0
+        """The worn condition."""
         self._merges = _merges(entry)
         self._chained = np.diff(self.machine) == 0
         self._owner = self.machine[entry]
@@ -70,6 +81,25 @@ class Filter:
         self._flows = lru_cache(maxsize=4)(self._unit_flows)
         self.own_rates: Array | None = None
         """Each machine's, about which its wear is linearised. None for machines that are alike."""
+
+    def _least_overhaul_variance(self, entry: Indices) -> float:
+        """Gain and offset can match a few overhauls exactly. A reading at the time of one would
+        then have no variance but its noise, and the likelihood would grow without end as that fell.
+        """
+        since = np.bincount(entry, self._durations * _after_a_jump(entry, self._jumps))
+        if (
+            not 0 < len(self.overhauled) <= 3
+            or since[self.overhauled].min() > 0.1
+            or not self.calm.any()
+        ):
+            return 0.0
+        return float(np.var((self.after - self.before)[self.calm])) / 2
+
+    def toward(self, worn: float) -> "Filter":
+        """For a signal that tends to this level, in the log's own units."""
+        other = copy.copy(self)
+        other.level = worn / self.condition_scale
+        return other
 
     def about(self, own_rates: Array) -> "Filter":
         other = copy.copy(self)
@@ -114,11 +144,12 @@ class Filter:
     def _given(self, parameters: Array, wear: bytes | None) -> tuple[Array, Array]:
         """The innovations at known wear factors, which come as bytes to be a key of the cache."""
         persistence, unit_noise = self._flows(parameters[RATE], wear)
-        a, b, q = persistence.copy(), np.zeros_like(persistence), parameters[DIFFUSION] * unit_noise
+        a, b = persistence.copy(), (1 - persistence) * self.level
+        q = parameters[DIFFUSION] * unit_noise
         gain, jumps = parameters[GAIN], self._jumps
         a[jumps] *= gain
-        b[jumps] = parameters[OFFSET]
-        q[jumps] = gain**2 * q[jumps] + parameters[OVERHAUL_VARIANCE]
+        b[jumps] = gain * b[jumps] + parameters[OFFSET]
+        q[jumps] = gain**2 * q[jumps] + parameters[OVERHAUL_VARIANCE] + self._least
         for first, kept in self._merges:
             then = a[first + 1]
             a[first] *= then
@@ -126,6 +157,7 @@ class Filter:
             q[first] = then**2 * q[first] + q[first + 1]
             a, b, q = a[kept], b[kept], q[kept]
 
+        q[self.breaks] += _ANYTHING
         s = parameters[READING_VARIANCE] + LEAST_VARIANCE
         variances, below, failed = lapack.dpttrf(q + s * (1 + a * a), -s * a[1:] * self._chained)
         bands = np.array([np.ones(len(a)), np.append(below, 0)], order="F")
@@ -139,6 +171,13 @@ class Filter:
         )
         step = flow(machine, w * self._rates, self._durations)
         return step.persistence, step.condition_noise
+
+
+def _after_a_jump(entry: Indices, jumps: Indices) -> Flags:
+    """For each step: whether its entry's last jump lies before it."""
+    last = np.full(entry[-1] + 1, len(entry))
+    last[entry[jumps]] = jumps
+    return np.asarray(np.arange(len(entry)) > last[entry])
 
 
 def _merges(entry: Indices) -> list[tuple[Indices, Indices]]:

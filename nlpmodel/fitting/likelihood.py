@@ -67,7 +67,7 @@ def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array,
     return np.transpose(columns), np.concatenate([residuals, (residuals**2 - 1) / math.sqrt(2)])
 
 
-def maximise(model: Filter, start: Array, free: Sequence[int]) -> Point:
+def maximise(model: Filter, start: Array, free: Sequence[int], settled: float = _SETTLED) -> Point:
     point, chosen = Point.at(model, start), list(free)
     for _ in range(200 if math.isfinite(point.deviance) else 0):
         with np.errstate(all="ignore"):
@@ -90,7 +90,7 @@ def maximise(model: Filter, start: Array, free: Sequence[int]) -> Point:
         else:
             break
         gained, point = point.deviance - trial.deviance, trial
-        if gained < _SETTLED:
+        if gained < settled:
             break
     return point
 
@@ -112,6 +112,15 @@ def covariance(model: Filter, best: Point, free: Sequence[int]) -> Array:
     return found
 
 
+def threshold(count: int, fitted: int, chance: float) -> float:
+    """The gain in deviance that one more number has by this chance alone.
+
+    It is exact for a linear regression, and at 5% the usual 3.84 in the limit of many readings.
+    """
+    spare = max(count - fitted, 1)
+    return count * math.log1p(float(stdtrit(spare, 1 - chance / 2)) ** 2 / spare)
+
+
 def intervals(
     model: Filter, best: Point, free: Sequence[int], samples: Mapping[int, tuple[int, int]]
 ) -> dict[int, tuple[float, float]]:
@@ -121,9 +130,7 @@ def intervals(
     """
     errors, found = np.sqrt(np.diag(covariance(model, best, free))), {}
     for k, (n, fitted) in samples.items():
-        # Exact for a linear regression, and the usual 3.84 in the limit of many readings.
-        spare = max(n - fitted, 1)
-        reach = math.sqrt(n * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
+        reach = math.sqrt(threshold(n, fitted, 0.05))
         steps = (side * reach * float(errors[k]) for side in (-1, 1))
         low, high = (_end(model, best, free, k, step, reach) for step in steps)
         found[k] = low, high

@@ -7,7 +7,7 @@ probability which the scenario asks for.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,11 +24,13 @@ from nlpmodel.fitting.kalman import (
     Filter,
 )
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.fitting.result import Setting
+from nlpmodel.fitting.result import Extent, Setting
 from nlpmodel.values import limits, normal
 from nlpmodel.values.estimate import Estimate
+from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
+from nlpmodel.values.signal import Signal
 
 _RISK_SPENT = 0.85
 """A plan binds at several instants, whose errors differ, and keeps the least of them. So each is
@@ -64,6 +66,17 @@ def settings(evidence: Evidence, base: Scenario) -> dict[str, Setting]:
     if evidence.restoration:
         found |= _overhaul(evidence, evidence.restoration, base, asked)
     return found
+
+
+def extent(machines: Sequence[History], signal: Signal, downtime: float) -> Extent:
+    gaps = []
+    for machine in machines:
+        first, last = machine.times[machine.read[[0, -1]]]
+        marks = np.clip([first, *machine.restorations, last], first, last)
+        gaps.append(np.diff(np.interp(marks, machine.times, machine.running_times(downtime))).max())
+    left = signal.distance(np.concatenate([machine.readings for machine in machines]))
+    best, worst = (float(signal.value(end(left))) for end in (np.nanmax, np.nanmin))
+    return Extent(float(max(gaps)), best, worst)
 
 
 def _widening(freedom: float, asked: float) -> float:
@@ -118,9 +131,9 @@ def _overhaul(
     count, sigma, found = len(evidence.model.overhauled), evidence.covariance, {}
     # The error of the level restored: where the log's overhauls were, and from the floor.
     of_level = max(sigma[OFFSET, OFFSET] - sigma[GAIN, OFFSET] ** 2 / (sigma[GAIN, GAIN] or 1), 0)
-    away = min(
-        abs(base.requirements.min_condition - restoration.before), 0.3 * abs(restoration.before)
-    )
+    limit = base.value(base.signal.key) if base.signal.limited else restoration.after
+    left = restoration.before - evidence.model.level * evidence.model.condition_scale
+    away = min(abs(limit - restoration.before), 0.3 * abs(left))
     separated = evidence.estimates["gain"] is not None
     of_gain = away**2 * (min(sigma[GAIN, GAIN], _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)
     if not separated:

@@ -1,6 +1,10 @@
 """What a user should know of a fit: what the log cannot tell, and how its machines differ."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 from nlpmodel.fitting.random_wear import RandomWear
+from nlpmodel.fitting.worn_level import Level
 from nlpmodel.values import words
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import Log
@@ -9,6 +13,16 @@ from nlpmodel.values.table import Table
 
 _VAGUE_GAIN = 0.75
 """The width of the gain's interval."""
+
+
+class Facts(NamedTuple):
+    log: Log
+    estimates: dict[str, Estimate | None]
+    restores_to: float | None
+    overhauls: int
+    gain_width: float
+    level: Level
+    wears: bool
 
 
 def about_the_machines(wear: RandomWear | None, spread: Estimate | None, own: Table) -> list[str]:
@@ -25,50 +39,51 @@ def about_the_machines(wear: RandomWear | None, spread: Estimate | None, own: Ta
     ]
 
 
-def about_the_log(
-    log: Log,
-    estimates: dict[str, Estimate | None],
-    restores_to: float | None,
-    overhauls: int,
-    gain_width: float,
-) -> list[str]:
-    found = []
+def warnings(facts: Facts) -> Iterator[str]:
+    log, estimates, rate = facts.log, facts.estimates, facts.estimates["degradation_rate"]
+    if log.unexplained:
+        yield f"{log.unexplained} The rate is fitted between them."
     if lone := [machine.name for machine in log.machines if len(machine.read) < 2]:
-        found.append(f"Left out, with a single reading or none: {words.listing(lone)}.")
+        yield f"Left out, with a single reading or none: {words.listing(lone)}."
     if not log.has_rates:
-        found.append(
+        yield (
             "The log has no maintenance_rate column, so the rate found is net of routine "
             "maintenance. A scenario's maintenance.max_effort then means maintenance beyond it."
         )
-    rate, volatility, noise = (
-        estimates[n] for n in ("degradation_rate", "volatility", "reading_noise")
-    )
     most = max(float(machine.rates.max(initial=0)) for machine in log.machines)
     if rate and 0 < rate.value <= most:
-        found.append(f"A maintenance rate, {most:g}, is above the rate found. {RATE_NOT_EFFORT}")
-    if rate and rate.value < 0 and rate.high < 0:
-        found.append(
-            "The signal rises rather than falls, and the model needs a condition that decays. If "
-            "it measures wear, log what is left instead, such as the limit minus the reading."
+        yield f"A maintenance rate, {most:g}, is above the rate found. {RATE_NOT_EFFORT}"
+    if rate and rate.high < 0:
+        yield "The signal moves away from its worn level. Leave out --worn-condition, or change it."
+    elif not facts.wears:
+        yield "The log cannot tell the degradation rate from 0."
+    if facts.level.straight and facts.level.estimate and rate:
+        model, worn = facts.level.found.model, facts.level.estimate.value
+        slope = rate.value * (worn - model.before.mean() * model.condition_scale)
+        yield (
+            f"The signal {'rises' if slope > 0 else 'falls'} along a straight line, by "
+            f"{abs(slope):.4g} in a unit of time. So the fit takes a distant worn level, "
+            f"{worn:.4g}; the degradation rate has a meaning only beside that level."
         )
-    elif not rate or rate.low <= 0:
-        trend = " If anything, the signal rises." if rate and rate.value < 0 else ""
-        found.append(f"The log cannot tell the degradation rate from 0.{trend}")
-    if not volatility or not noise or volatility.low == noise.low == 0:
-        found.append("The log cannot tell volatility from reading noise; either may be 0.")
 
-    if restores_to is None:
-        found.append(
+    if facts.restores_to is None:
+        yield (
             "The log has no overhauls with a reading on both sides, so it cannot tell the "
             "overhaul's gain, offset or variance."
         )
-    elif gain_width > _VAGUE_GAIN:
-        found.append(
+    elif facts.gain_width > _VAGUE_GAIN:
+        yield (
             f"The log cannot separate gain and offset{' well' if estimates['gain'] else ''}: that "
             "takes overhauls from different conditions. Its overhauls restore the condition to "
-            f"about {restores_to:.4g}."
+            f"about {facts.restores_to:.4g}."
         )
-    if 0 < overhauls < 8:
-        verdict = "is rough, and likely too low" if estimates["overhaul_variance"] else "is unknown"
-        found.append(f"With {words.count(overhauls, 'overhaul')}, their variance {verdict}.")
-    return found
+
+
+def notes(facts: Facts) -> Iterator[str]:
+    volatility, noise = facts.estimates["volatility"], facts.estimates["reading_noise"]
+    if not volatility or not noise or volatility.low == noise.low == 0:
+        yield "The log cannot tell volatility from reading noise; either may be 0."
+    if 0 < facts.overhauls < 8:
+        known = facts.estimates["overhaul_variance"]
+        verdict = "is rough, and likely too low" if known else "is unknown"
+        yield f"With {words.count(facts.overhauls, 'overhaul')}, their variance {verdict}."

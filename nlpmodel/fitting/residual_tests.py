@@ -3,27 +3,59 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, stdtr
 
 from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter
 from nlpmodel.fitting.likelihood import Point
-from nlpmodel.values import units
 from nlpmodel.values.log import History, Log
+from nlpmodel.values.signal import Signal
 
 _UNLIKELY = 0.002
 """The chance that one test warns of a log that the model describes exactly."""
 _LAGS = 5
 
 
-def doubts(model: Filter, best: Point, machines: Sequence[History], log: Log) -> Iterator[str]:
-    if best.variances.max() < 1e4 * LEAST_VARIANCE:
+def doubts(
+    model: Filter,
+    best: Point,
+    machines: Sequence[History],
+    log: Log,
+    signal: Signal,
+    longest: float,
+) -> Iterator[str]:
+    """``longest`` is the log's longest gap between overhauls."""
+    if np.median(best.variances) < 1e4 * LEAST_VARIANCE:
         return  # the residuals are round-off
-    faults = [*_outliers(model, best, machines, log), *_patterns(model, best)]
+    if _accelerates(model, best, machines, signal):
+        yield (
+            "The wear accelerates with the time since an overhaul, and the model's does not. So a "
+            f"plan is too hopeful about long gaps, most of all beyond the log's longest, "
+            f"{longest:.4g}."
+        )
+    faults = [*_outliers(model, best, machines, log, signal), *_patterns(model, best)]
     if faults:
         yield f"The model fits badly: {'; '.join(faults)}. The intervals may be too narrow."
 
 
-def _outliers(model: Filter, best: Point, machines: Sequence[History], log: Log) -> Iterator[str]:
+def _accelerates(model: Filter, best: Point, machines: Sequence[History], signal: Signal) -> bool:
+    """Whether readings fall short of their prediction by more, the older the last overhaul is."""
+    ages = []
+    for machine in machines:
+        times, marks = (
+            machine.times[machine.read[1:]],
+            np.append(machine.times[0], machine.restorations),
+        )
+        ages.append(times - marks[np.searchsorted(marks, times, "right") - 1])
+    age, misses = np.concatenate(ages)[model.calm], signal.sign * best.residuals[model.calm]
+    if len(age) < 8 or not (np.ptp(age) and np.ptp(misses)):
+        return False
+    r, freedom = float(np.corrcoef(age, misses)[0, 1]), len(age) - 2
+    return bool(stdtr(freedom, r * np.sqrt(freedom / max(1 - r * r, 1e-300))) < _UNLIKELY / 2)
+
+
+def _outliers(
+    model: Filter, best: Point, machines: Sequence[History], log: Log, signal: Signal
+) -> Iterator[str]:
     residuals = best.residuals
     # Measured against the bulk, since one wild reading inflates the fitted variances.
     spread = max(1.4826 * float(np.median(np.abs(residuals))), 1e-9)
@@ -31,9 +63,8 @@ def _outliers(model: Filter, best: Point, machines: Sequence[History], log: Log)
     wild = 2 * ndtr(-np.abs(residuals) / spread) * len(residuals) < _UNLIKELY
     if wild.any():
         k = int(np.abs(residuals).argmax())
-        time = float(model.times[k])
-        when = units.date_after(log.start, time, log.time_unit) if log.start else f"time {time:g}"
-        cause = "an overhaul that is not logged" if residuals[k] > 0 else "a sudden fault"
+        when, better = log.when(float(model.times[k])), signal.sign * residuals[k] > 0
+        cause = "an overhaul that is not logged" if better else "a sudden fault"
         yield (
             f"{wild.sum()} of the readings lie far from their prediction, most of all "
             f"{machines[model.machine[k]].name} at {when} (a slip of the pen, or {cause}?)"
@@ -52,6 +83,7 @@ def _patterns(model: Filter, best: Point) -> Iterator[str]:
 
     level = model.after - best.errors
     level = level - level.mean()
+    level[model.breaks] = 0
     trend = (level @ residuals) ** 2 / max((level**2) @ (residuals**2), 1e-300)
     if n > 10 and chdtrc(1, trend) < _UNLIKELY:
-        yield "the residuals follow the condition, so its fall is not in proportion to it"
+        yield "the residuals follow the condition, so the wear has another shape"

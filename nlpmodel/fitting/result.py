@@ -10,6 +10,7 @@ from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values.signal import Signal
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -45,6 +46,14 @@ class Setting(NamedTuple):
     comment: str
 
 
+class Extent(NamedTuple):
+    """How far the log reaches."""
+
+    longest_gap: float
+    best: float
+    worst: float
+
+
 @dataclass(frozen=True, eq=False)
 class Workings:
     log: Log
@@ -54,6 +63,12 @@ class Workings:
     """By scenario key, if there is a base."""
     machines: Table | None
     """The table that ``fleet`` takes, if the log has several machines that wear."""
+    signal: Signal
+    extent: Extent
+    wears: bool
+    """Whether the rate can be told from 0."""
+    obstacle: str | None = None
+    """Why there is no scenario, though there is a base."""
     toml: str | None = None
     """The fitted scenario's file."""
 
@@ -68,9 +83,13 @@ class Fit:
     log_likelihood: float
     workings: Workings
     scenario: Scenario | None = None
-    """The base with the estimates and predictive spreads, if there was one and the signal falls."""
+    """The base with the estimates and predictive spreads, if the log supports one."""
     wear_spread: Estimate | None = None
     """Between the machines; None for one machine, or a rate that cannot be told from 0."""
+    worn_condition: Estimate | None = None
+    """None unless the log rejects the level assumed. A straight line has an infinite end."""
+    notes: tuple[str, ...] = ()
+    """Routine choices and limits, apart from the warnings."""
 
     @property
     def machines(self) -> pd.DataFrame:
@@ -88,6 +107,10 @@ class Fit:
         found = {KEYS[name]: found.value for name, found in self.estimates.items() if found}
         if self.wear_spread and self.wear_spread.value:
             found["machine.wear_spread"] = min(self.wear_spread.value, limits.WEAR_SPREAD)
+        if self.workings.signal.worn:
+            found["machine.worn_condition"] = self.workings.signal.worn
+        if downtime := self.workings.log.downtime:
+            found["overhaul.duration"] = downtime
         return found
 
     def __repr__(self) -> str:

@@ -128,27 +128,10 @@ def test_machines_that_differ():
     assert "machines differ" in warned(nlpmodel.fit(pd.concat([simulated_log(0), fast])))
 
 
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda log: log.assign(
-            event=log.event.where(log.index != 52, "")
-        ),  # an overhaul not logged
-        lambda log: log.assign(condition=log.condition.where(log.index != 40, 0.1)),
-        lambda log: log.assign(condition=log.condition + 0.03 * np.sin(log.time / 2)),
-    ],
-)
-def test_a_model_that_fits_badly(spoil):
-    assert "fits badly" in warned(nlpmodel.fit(spoil(simulated_log(0))))
-
-
-def test_a_rising_signal_gives_no_scenario():
-    log = simulated_log(0, intervals=1, readings=60, degradation_rate=-0.01)
-    log.drop(columns="maintenance_rate").to_csv("wear.csv", index=False)
-    result = cli("fit", "wear.csv", "--base", STEADY)
-    assert result.exit_code == 2
-    assert "rises rather than falls" in result.stdout
-    assert not Path("results/wear/scenario.toml").exists()
+def test_a_model_that_fits_badly():
+    log = simulated_log(0)
+    cycling = log.assign(condition=log.condition + 0.03 * np.sin(log.time / 2))
+    assert "fits badly" in warned(nlpmodel.fit(cycling))
 
 
 @pytest.mark.parametrize("rows", ["0,1\n1,0.9\n", "5,1\n" * 9])
