@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -19,6 +20,7 @@ from nlpmodel.planning.plan import Plan as Plan
 from nlpmodel.reading import log_against_scenario, scenario_file, schedules
 from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scheduling import one_machine
 from nlpmodel.scheduling.fleet import Fleet
@@ -39,8 +41,8 @@ if TYPE_CHECKING:
     from nlpmodel.writing import figures
     from nlpmodel.writing import report as page
 
-    Source: TypeAlias = PathLike | pd.DataFrame
-    """A CSV or xlsx file, or a DataFrame with the same columns."""
+    Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
+    """A file, a DataFrame, a Series of readings, or a list of times."""
     Subject: TypeAlias = Plan | replanning.Replan | Scenario | PathLike
 else:  # these load SciPy, HiGHS or matplotlib
     fleet_planning = lazy.Module("nlpmodel.scheduling.fleet_planning")
@@ -87,9 +89,9 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     check_horizon(scenario)
     effort_cost.traced(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
-    given, notes = schedules.read(source, scenario, LogOptions.of(options))
+    given = schedules.read(source, scenario, LogOptions.of(options))
     files = (Path(source).resolve(),) if isinstance(source, str | os.PathLike) else ()
-    return fixed_count.evaluate(scenario, given, notes, files)
+    return fixed_count.evaluate(scenario, given, files)
 
 
 @signals.passed_on()
@@ -196,28 +198,46 @@ def sweep(
 
 
 @signals.passed_on()
+def read(log: Source, overhauls: Source | None = None, **options: Any) -> Reading:
+    """How a log is understood, without fitting it. ``options`` are those of ``fit``."""
+    return Reading(log_against_scenario.alone(log, overhauls, LogOptions.of(options)))
+
+
+@signals.passed_on()
 def fit(
     log: Source,
     overhauls: Source | None = None,
     base: Scenario | PathLike | None = None,
     *,
     changes: Mapping[str, Any] | None = None,
+    worn_condition: float | None = None,
     **options: Any,
 ) -> Fit:
     """Estimate the machine's numbers from a condition log, by exact maximum likelihood.
 
     With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
-    ``options`` say how to read the log; docs/logs.md lists them.
+    ``worn_condition`` holds that level fixed. ``options`` say how to read the log;
+    docs/reading.md lists them.
     """
     if changes and base is None:
         raise ScenarioError("--set changes a scenario; give one with --base.")
-    scenario, source = None, None
+    if worn_condition is not None and not (
+        isinstance(worn_condition, Real) and abs(worn_condition) < 1e50
+    ):
+        raise ScenarioError(f"worn_condition is {worn_condition!r}; give a number.")
+    scenario, source, worn = None, None, 0.0
     if isinstance(base, Scenario):
-        scenario = base.replace(changes or {})
+        worn = (scenario := base.replace(changes or {})).signal.worn
     elif base is not None:
-        scenario, source = load(base, changes), scenario_file.source_of(base)
-    read = log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
-    found = estimation.fit(read, scenario)
+        (scenario, worn), source = (
+            scenario_file.load_base(base, changes),
+            scenario_file.source_of(base),
+        )
+    known = log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
+    held = worn_condition is not None
+    found = estimation.fit(
+        known, scenario, worn if worn_condition is None else float(worn_condition), held=held
+    )
     return fitted_scenario.onto_base(found, scenario, source, changes or {}) if scenario else found
 
 

@@ -46,6 +46,7 @@ def run_commands(page):
         ("README.md", ["24,642.4658", "22,922.4602", "report.html"]),
         ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
         ("docs/fleets.md", ["Next: overhaul P7 on 2026-11-13"]),
+        ("docs/reading.md", ["259 readings and 12 overhauls"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
         (
             "docs/tutorial.md",

@@ -96,8 +96,15 @@ def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -
     found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
     _finish(job, found, _drawn(found))
     if base and not found.scenario:
-        raise ScenarioError("No scenario was written: it needs a degradation rate above 0.")
+        raise ScenarioError(f"No scenario was written: {found.workings.obstacle}")
     return 0
+
+
+def read(job: Job, overhauls: Path | None, reading: Options) -> int:
+    job.also_reads += filter(None, [overhauls])
+    output.check_folder(job.folder)
+    found = api.read(job.file, overhauls, **reading)
+    return _finish(job, found, _drawn(found))
 
 
 def replan(

@@ -163,9 +163,20 @@ def fit(
     base: Annotated[
         Path | None, Option(metavar="FILE", help="Write this scenario with the estimates.")
     ] = None,
+    worn_condition: Annotated[
+        float | None, Option(metavar="L", help="Hold the level that the signal tends to.")
+    ] = None,
 ) -> None:
     """Estimate the machine's numbers from a condition log."""
-    run(lambda job: actions.fit(job, overhauls, base, reading), [log], common)
+    settings = {"worn_condition": worn_condition, **reading}
+    run(lambda job: actions.fit(job, overhauls, base, settings), [log], common)
+
+
+@app.command()
+@sharing(common={key: COMMON[key] for key in ("out", "as_json")}, reading=LOG)
+def read(log: o.Log, common: Shared, reading: Shared, overhauls: o.Overhauls = None) -> None:
+    """Show how a log is understood, without fitting it."""
+    run(lambda job: actions.read(job, overhauls, reading), [log], common)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """One call of a command: its inputs in turn, its errors as messages, its exit code."""
 
 import contextlib
+import logging
 import os
 import sys
 import textwrap
@@ -8,11 +9,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import typer
 
-from nlpmodel.errors import FigureWarning, NlpModelError, ScenarioError, SolverError
+from nlpmodel.errors import (
+    EncodingGuessed,
+    FigureWarning,
+    NlpModelError,
+    ScenarioError,
+    SolverError,
+)
 
 INTERRUPTED = 130
 
@@ -63,7 +70,7 @@ def run(
 
 def _attempt(action: Action, job: Job, *, named: bool) -> int:
     try:
-        with _figure_warnings():
+        with _plain_warnings(), _told(sys.stderr if job.as_json else sys.stdout):
             return action(job)
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):
@@ -84,22 +91,39 @@ def _attempt(action: Action, job: Job, *, named: bool) -> int:
 
 
 @contextlib.contextmanager
-def _figure_warnings() -> Iterator[None]:
+def _told(stream: TextIO) -> Iterator[None]:
+    """What the library says on its way, such as how it understood a log."""
+    logger, handler = logging.getLogger("nlpmodel"), logging.StreamHandler(stream)
+    handler.terminator, level = "\n\n", logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
     """Each is said once, at the end, and without Python's file and line."""
     noted: dict[str, None] = {}
     usual = warnings.showwarning
 
     def note(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category is FigureWarning:
+        if category in (FigureWarning, EncodingGuessed):
             noted[str(message)] = None
         else:
             usual(message, category, *rest, **more)
 
     with warnings.catch_warnings(action="always", category=FigureWarning):
+        warnings.simplefilter("always", EncodingGuessed)
         warnings.showwarning = note
-        yield
-    for message in noted:
-        print(f"Warning: {message}", file=sys.stderr)
+        try:
+            yield
+        finally:
+            for message in noted:
+                print(f"Warning: {message}", file=sys.stderr)
 
 
 def _folders(files: list[Path], out: Path) -> list[Path]:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", show_default=False)]
 Log = Annotated[
-    Path, Argument(metavar="LOG", help="A condition log, CSV or xlsx.", show_default=False)
+    Path, Argument(metavar="LOG", help="A condition log: CSV or a workbook.", show_default=False)
 ]
 Method = Annotated[str, Option(help="The constraint's form: pointwise, quantile or transcription.")]
 Starts = Annotated[
@@ -52,11 +52,19 @@ COMMON: Group = {
 }
 
 
-def _reading(kind: Any, metavar: str, help: str, *flag: str) -> tuple[Any, None]:
-    option = Option(*flag, metavar=metavar, help=help, rich_help_panel="Reading the table")
-    return Annotated[kind | None, option], None
+def _reading(
+    kind: Any, metavar: str, help: str, *flag: str, panel: str = "Reading the table"
+) -> tuple[Any, None]:
+    return Annotated[
+        kind | None, Option(*flag, metavar=metavar, help=help, rich_help_panel=panel)
+    ], None
 
 
+def _switch(flag: str, help: str, panel: str) -> tuple[Any, bool]:
+    return Annotated[bool, Option(flag, help=help, rich_help_panel=panel)], False
+
+
+_ORDERS, _JUMPS = "Reading the list of overhauls", "Jumps in the readings"
 TABLE: Group = {
     "decimal": _reading(str, "MARK", "The decimal mark, '.' or ',', if the file leaves it open."),
     "date_order": _reading(str, "ORDER", "dmy, mdy or ymd, if the dates leave it open."),
@@ -84,7 +92,33 @@ LOG: Group = {
     "time_unit": _reading(str, "UNIT", "The unit to count dates in, or that the times are in."),
     "tied": _reading(str, "SIDE", "A reading at an overhaul's own time: before, after or order."),
     "condition_scale": _reading(float, "FACTOR", "Multiply the readings, as by 0.01 for percent."),
+    "time_format": _reading(
+        str, "KIND", "What numeric times are: numbers, serial, serial1904 or unix."
+    ),
+    "time_zone": _reading(
+        str, "ZONE", "Of local times, such as Europe/Berlin, for daylight saving."
+    ),
+    "wide": _switch("--wide", "Each column of numbers is a machine.", "Reading the table"),
+    "missing": _reading(list[str], "TEXT", "A cell that means no reading, such as -999."),
+    "good_quality": _reading(list[str], "CODE", "A value of the quality column that means good."),
     **TABLE,
+    "overhaul_sheet": _reading(str, "NAME", "The sheet that lists them.", panel=_ORDERS),
+    **{
+        f"overhaul_{role}_column": _reading(str, "NAME", f"The column with {what}.", panel=_ORDERS)
+        for role, what in (
+            ("time", "their start"),
+            ("end", "their end"),
+            ("machine", "the machine's name"),
+            ("event", "the kind of work"),
+        )
+    },
+    "steps": _reading(
+        str, "HOW", "Steps that no overhaul explains: overhauls or ignore.", panel=_JUMPS
+    ),
+    "keep_outliers": _switch("--keep-outliers", "Do not set gross outliers aside.", _JUMPS),
+    "last_reading": _reading(
+        str, "HOW", "A last reading that is an outlier: keep or drop.", panel=_JUMPS
+    ),
 }
 
 

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from rich.console import Console
@@ -12,6 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies import comparison, replanning
 from nlpmodel.studies.comparison import Comparison
@@ -45,6 +46,9 @@ def result(shown: Result, saved: Saved) -> None:
             _fleet(shown)
         case Fit():
             _fit(shown)
+        case Reading():
+            _say(shown.summary)
+            _warn(shown.warnings, shown.notes)
     _say(f"\n{where(saved)}")
     folder, names, _ = saved
     if "today.toml" in names:
@@ -112,7 +116,9 @@ def _table(listing: Listing, most: int = _ROWS) -> None:
         print(f"  {'  '.join(cells)}".rstrip())
 
 
-def _warn(warnings: Iterable[str]) -> None:
+def _warn(warnings: Iterable[str], notes: Sequence[str] = ()) -> None:
+    """The warnings come last, where they are seen."""
+    _say(*[""] * bool(notes), *(f"Note: {note}" for note in notes), style="dim")
     for warning in warnings:
         _say(f"\nWarning: {warning}", style="yellow")
 
@@ -122,7 +128,7 @@ def _headline(plan: Plan) -> None:
     _say(*(f"NOT FEASIBLE: {violation}" for violation in plan.violations), style="red")
 
 
-def _plan(plan: Plan, *more: Listing) -> None:
+def _plan(plan: Plan, *more: Listing, notes: Sequence[str] = ()) -> None:
     _headline(plan)
     _say(wording.provenance(plan))
     if plan.workings.counts:
@@ -140,12 +146,12 @@ def _plan(plan: Plan, *more: Listing) -> None:
         _say("", *prices)
     for listing in more:
         _table(listing, 10)
-    _warn(plan.warnings)
+    _warn(plan.warnings, notes)
 
 
 def _replan(replan: Replan) -> None:
     _say(*replanning.describe(replan.plan.scenario, replan.workings.outlook), "")
-    _plan(replan.plan, *([wording.changes(replan)] if replan.first else []))
+    _plan(replan.plan, *([wording.changes(replan)] if replan.first else []), notes=replan.notes)
 
 
 def _fleet(fleet: Fleet) -> None:
@@ -154,7 +160,7 @@ def _fleet(fleet: Fleet) -> None:
         _table(jobs)
     _say("", *fleet_wording.totals(fleet))
     _table(fleet_wording.machines(fleet))
-    _warn(fleet.warnings)
+    _warn(fleet.warnings, fleet.workings.members.notes)
 
 
 def _simulation(simulation: Simulation) -> None:
@@ -218,15 +224,21 @@ def _sweep(sweep: Sweep) -> None:
 def _fit(fit: Fit) -> None:
     log, machines = fit.workings.log, fit.workings.residuals.machines
     readings = words.count(sum(len(machine.read) for machine in machines), "reading")
-    unit = f" The unit of time is the {log.time_unit}." if log.time_unit else ""
-    _say(f"{log.name}: {readings} of {words.count(len(machines), 'machine')}.{unit}", style="bold")
+    _say(
+        f"{log.name}: the fit to {readings} of {words.count(len(machines), 'machine')}.",
+        style="bold",
+    )
+    more = {"wear_spread": fit.wear_spread} if len(machines) > 1 else {}
+    more |= {"worn_condition": fit.worn_condition} if fit.worn_condition else {}
     rows = [
-        (name, number(e.value, 4), f"{number(e.low, 4)} to {number(e.high, 4)}")
+        (
+            name,
+            number(e.value, 4),
+            " to ".join(number(end, 4).replace("unknown", "no end") for end in e[1:]),
+        )
         if e
         else (name, "unknown", "")
-        for name, e in (
-            fit.estimates | ({"wear_spread": fit.wear_spread} if len(machines) > 1 else {})
-        ).items()
+        for name, e in (fit.estimates | more).items()
     ]
     _table(Listing(("Parameter", "Estimate", "95% interval"), list(rows)))
     if fit.wear_spread:
@@ -240,4 +252,4 @@ def _fit(fit: Fit) -> None:
     if fit.scenario:
         widened = (f"{key} = {number(s.value, 3)}" for key, s in fit.workings.settings.items())
         _say(f"\nTo allow for what the log cannot tell, the scenario has {', '.join(widened)}.")
-    _warn(fit.warnings)
+    _warn(fit.warnings, fit.notes)

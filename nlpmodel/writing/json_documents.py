@@ -11,13 +11,15 @@ from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import sensitivity
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading
 from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
-from nlpmodel.values import table
+from nlpmodel.values import table, units
+from nlpmodel.values.log import Log
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.version import __version__
 
@@ -93,6 +95,7 @@ def fleet(result: Fleet) -> Document:
         **{name: getattr(result, name) for name in _OF_A_FLEET},
         "most_crews_at_work": max((span.crews for span in result.workings.load), default=0),
         "warnings": result.warnings,
+        "notes": result.workings.members.notes,
         "machines": {
             name: {**_about(plan), "cost_alone": alone[name], "scenario": plan.scenario.to_dict()}
             for name, plan in result.plans.items()
@@ -116,7 +119,12 @@ def replan(result: Replan) -> Document:
         for chance, time in result.time_left.items()
     ]
     return summary(
-        result.plan, today=dict(result.today), first_plan=first, changes=changes, time_left=left
+        result.plan,
+        today=dict(result.today),
+        first_plan=first,
+        changes=changes,
+        time_left=left,
+        notes=result.notes,
     )
 
 
@@ -145,8 +153,37 @@ def sweep(result: Sweep) -> Document:
     return framed({"keys": result.keys, "rows": table.rows(result.workings.table)}, result.scenario)
 
 
+def _of_log(log: Log) -> Document:
+    def at(time: float) -> Any:
+        return units.date_after(log.start, time, log.time_unit) if log.start else time
+
+    machines = log.machines
+    return {
+        "summary": log.summary,
+        "machines": [machine.name for machine in machines],
+        "readings": sum(len(machine.read) for machine in machines),
+        "overhauls": int(sum(machine.overhauls.sum() for machine in machines)),
+        "start": log.start,
+        "time_unit": log.time_unit,
+        "downtime": log.downtime,
+        "steps": [{"machine": m.name, "time": at(time)} for m in machines for time in m.steps],
+        "outliers": [
+            {"machine": m.name, "time": at(time), "condition": value}
+            for m in machines
+            for time, value in m.outliers
+        ],
+    }
+
+
+def reading(result: Reading) -> Document:
+    return framed(
+        _of_log(result.workings) | {"notes": result.notes, "warnings": result.warnings}, None
+    )
+
+
 def fit(result: Fit) -> Document:
-    log, estimates = result.workings.log, result.estimates | {"wear_spread": result.wear_spread}
+    log, estimates = result.workings.log, dict(result.estimates)
+    estimates |= {"wear_spread": result.wear_spread, "worn_condition": result.worn_condition}
     content = {
         "estimates": {name: found and found._asdict() for name, found in estimates.items()},
         "restores_to": result.restores_to,
@@ -156,6 +193,8 @@ def fit(result: Fit) -> Document:
         "own_rates": table.rows(result.workings.own_rates),
         "predictive": {key: setting.value for key, setting in result.workings.settings.items()},
         "log_likelihood": result.log_likelihood,
+        "log": _of_log(log),
+        "notes": result.notes,
         "warnings": result.warnings,
     }
     return framed(content, None)

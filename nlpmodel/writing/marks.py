@@ -5,7 +5,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
@@ -39,6 +42,9 @@ def _essence(result: Result | Failure) -> Any:
         case Comparison():
             settings = [result.workings.table[name] for name in ("epsilon", "beta", "nodes")]
             return _essence(result.plan), settings
+        case Reading():
+            sums = [float(np.nansum(m.readings * m.times)) for m in result.workings.machines]
+            return result.summary, sums
         case Sweep():
             table = result.workings.table
             return result.scenario.to_dict(), repr([table[key] for key in (*result.keys, "cost")])

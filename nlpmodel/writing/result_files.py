@@ -6,6 +6,7 @@ from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading, long_table
 from nlpmodel.scheduling.fleet import Fleet, schedule_table
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
@@ -52,6 +53,9 @@ def _contents(result: Result | Failure) -> tuple[str, json_documents.Document, F
         case Sweep():
             rows = csv_text(result.workings.table)
             return "sweep.json", json_documents.sweep(result), {"sweep.csv": rows}
+        case Reading():
+            rows = csv_text(long_table(result.workings))
+            return "reading.json", json_documents.reading(result), {"cleaned_log.csv": rows}
         case Fit():
             toml = result.workings.toml
             made = {"scenario.toml": toml} if toml else {}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from nlpmodel.errors import NlpModelError, ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
@@ -12,7 +13,7 @@ from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values.scenario import Scenario
 
-Result = Plan | Replan | Simulation | Comparison | Sweep | Fit | Fleet
+Result = Plan | Replan | Simulation | Comparison | Sweep | Fit | Fleet | Reading
 
 
 class Failure(NamedTuple):

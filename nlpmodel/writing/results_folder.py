@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from nlpmodel.fitting.result import Fit
 from nlpmodel.model.moments import Moments
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.simulation import Simulation
@@ -72,6 +73,7 @@ OF_A_PLAN = Family(
 OTHERS: dict[type, Family] = {
     Comparison: Family(("comparison.json",), ("comparison.csv",), ("comparison",)),
     Sweep: Family(("sweep.json",), ("sweep.csv",), ("sweep",)),
+    Reading: Family(("reading.json",), ("cleaned_log.csv",), ("reading",)),
     Fit: Family(("fit.json",), ("scenario.toml", "machines.csv"), ("fit",)),
 }
 

@@ -92,7 +92,7 @@ def test_a_spread_averages_the_figure_of_each_machine():
         {
             "machine.initial_variance": 0,
             "overhaul.variance": 0,
-            "requirements.min_condition": 0.5,
+            "requirements.min_condition": 0.51,
         },
         {"machine.wear_spread": 0.4, "machine.volatility": 0.01, "requirements.min_condition": 0.3},
         {"machine.wear_spread": 0.1, **NO_NOISE, "requirements.min_condition": 0.5},

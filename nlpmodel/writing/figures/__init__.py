@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from nlpmodel.errors import FigureWarning, ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
+from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.replanning import Replan
@@ -94,5 +95,7 @@ def _drawings(result: Result) -> dict[str, Callable[[], Figure]]:
             return {"sweep": partial(of_sweep.draw, result)}
         case Fleet():
             return {"fleet": partial(of_fleet.draw, result)}
+        case Reading():
+            return {"reading": partial(of_fit.of_log, result.workings)}
         case Fit():
             return {"fit": partial(of_fit.draw, result)}

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from nlpmodel.scheduling.fleet import Fleet
-from nlpmodel.values import units, words
+from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import BLUE, GREY, ORANGE, RED
@@ -49,11 +49,8 @@ def draw(fleet: Fleet, names: Sequence[str] | None = None) -> Figure:
 
 def _x(fleet: Fleet, times: Sequence[float] | Array) -> Array:
     """From the fleet's clock to the axis."""
-    members, values = fleet.workings.members, np.array(times, dtype=float)
-    if members.start is None:
-        return values
-    days = units.seconds_in(members.time_unit) / units.SECONDS["day"]
-    return np.asarray(style.day_number(members.start) + days * values)
+    members = fleet.workings.members
+    return style.on_axis(members.start, members.time_unit, times)
 
 
 def _load(axes: Axes, fleet: Fleet) -> None:

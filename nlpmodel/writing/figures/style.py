@@ -15,7 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from nlpmodel.values import units
 from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.schedule import Array
 from nlpmodel.writing.figures import fonts
 
 # Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
@@ -122,9 +124,20 @@ def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
     axes.set_xlim(edges[0], edges[-1])
 
 
-def day_number(moment: datetime) -> float:
-    """Its place on a ``date_axis``, which counts days."""
-    return float(_dates.date2num(moment.replace(tzinfo=None)))
+def on_axis(start: datetime | None, unit: str | None, times: Any) -> Array:
+    """Their places on a ``date_axis``, which counts days; as they are, without a ``start``."""
+    values = np.array(times, dtype=float)
+    if start is None:
+        return values
+    days = units.seconds_in(unit) / units.SECONDS["day"]
+    return np.asarray(_dates.date2num(start.replace(tzinfo=None)) + days * values)
+
+
+def legend(figure: Figure, columns: int = 5) -> None:
+    """Below the figure, with each label once."""
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    entries = {label: handle for pair in pairs for handle, label in pair}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def date_axis(axes: Axes) -> None:
