@@ -1,0 +1,41 @@
+"""A year of readings by the minute, read and fitted by this code and by release 0.1.0."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import released
+from scipy.signal import lfilter
+
+MINUTES, MONTH = 525_600, 43_800
+FIT = (
+    "import nlpmodel, sys; print(*(f'{v:.5g}' for v in nlpmodel.fit(sys.argv[1]).changes.values()))"
+)
+
+
+def write(path, date_format):
+    """The rate is 0.004 a day, the volatility 0.002 and the reading noise 0.005."""
+    rng, keep = np.random.default_rng(0), np.exp(-0.004 / 1440)
+    shocks = 0.002 / 1440**0.5 * rng.standard_normal((12, MONTH))
+    shocks[:, 0] = 0.98 + 0.005 * rng.standard_normal(12)
+    readings = lfilter([1], [1, -keep], shocks).ravel() + 0.005 * rng.standard_normal(MINUTES)
+    log = pd.DataFrame({"time": pd.date_range("2025", periods=MINUTES, freq="min"), "event": ""})
+    log["condition"] = readings.round(4)
+    log.loc[MONTH::MONTH, ["event", "condition"]] = "overhaul", np.nan
+    log.to_csv(path, index=False, date_format=date_format)
+
+
+with tempfile.TemporaryDirectory() as folder, released.checkout() as old:
+    for date_format in ("%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M"):
+        write(path := Path(folder) / "log.csv", date_format)
+        seconds = []
+        for name, root in (("0.1.0", old), ("now", released.ROOT)):
+            began = time.perf_counter()
+            found = subprocess.check_output([sys.executable, "-c", FIT, path], cwd=root, text=True)
+            seconds.append(time.perf_counter() - began)
+            ratio = seconds[0] / seconds[-1]
+            print(f"{date_format:18} {name:6} {seconds[-1]:5.1f} s {ratio:4.1f}x  {found.strip()}")
