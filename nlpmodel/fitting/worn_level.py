@@ -41,8 +41,7 @@ def choose(alike: Filter, assumed: Maximum) -> Level:
         return Level(assumed)
     readings = np.append(alike.before, alike.after) * alike.condition_scale
     span, differing = float(np.ptp(readings)), bool(assumed.wear and assumed.wear.clear)
-    below = alike.toward(readings.max() - span / DISTANT)
-    rises = bool(maximum.find(below, differing=False).best.parameters[RATE] < 0)
+    rises = bool((alike.after - alike.before)[alike.calm].sum() > 0)
 
     def level(nearness: float) -> float:
         return float(

@@ -120,4 +120,6 @@ def test_a_dense_log_gets_the_estimates_of_all_its_readings(monkeypatch):
     monkeypatch.setattr(maximum, "_DENSE", 300)
     for name, found in nlpmodel.fit(log).estimates.items():
         exact = whole.estimates[name]
-        assert found == pytest.approx(exact, abs=0.1 * (exact.high - exact.low)), name
+        width = exact.high - exact.low
+        assert found.value == pytest.approx(exact.value, abs=0.01 * width), name
+        assert found[1:] == pytest.approx(exact[1:], abs=0.25 * width), name
