@@ -11,7 +11,6 @@ LOG = HERE / "simulated_plant.csv"
 fitted = nlpmodel.fit(LOG, base=HERE / "pump_house.toml")
 fleet = nlpmodel.fleet(fitted.scenario, fitted.fleet_table, log=LOG)
 
-OUT.mkdir(parents=True, exist_ok=True)
-fleet.schedule.to_csv(OUT / "fleet_schedule.csv", index=False, float_format="%.6g")
 nlpmodel.draw(fleet, OUT, ["png"])
+print(fleet.schedule[fleet.schedule.overhaul].sort_values("end_date").head(10).to_string())
 print(f"Cost {fleet.cost:,.0f}; with a crew for each pump, {fleet.cost_alone:,.0f}.")
