@@ -1,20 +1,20 @@
 """The best plan over the scenario's numbers of overhauls, or the reason that there is none."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp.problem import check_horizon, check_size
-from nlpmodel.planning import relaxation
+from nlpmodel.planning import best_count
+from nlpmodel.planning.best_count import Outcome
 from nlpmodel.planning.fixed_count import NoPlan, Settings
-from nlpmodel.planning.no_plan import diagnosis
+from nlpmodel.planning.no_plan import diagnosis, proofs
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table, words
 from nlpmodel.values.scenario import Scenario
 
-Outcome = Plan | NoPlan | SolverError
 Attempt = Callable[[Scenario, Settings], Plan | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
@@ -26,8 +26,12 @@ WHOLE_LIFE = "never_below_probability"
 def solve(scenario: Scenario, settings: Settings, attempt: Attempt, why: Why) -> Plan:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_horizon(scenario)
-    check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
-    outcomes = {count: _outcome(scenario, count, settings, attempt) for count in scenario.counts}
+    outcome_of = partial(_outcome, scenario, settings=settings, attempt=attempt)
+    if scenario.overhaul.count is None:
+        outcomes = best_count.outcomes(scenario, outcome_of)
+    else:
+        check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
+        outcomes = {count: outcome_of(count) for count in scenario.counts}
     plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, Plan)}
     if not plans:
         for outcome in outcomes.values():
@@ -73,10 +77,10 @@ def _row(outcome: Outcome) -> dict[str, Any]:
 
 
 def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> Iterator[str]:
-    counts = scenario.counts
-    if best == counts[-1]:
+    counts, ranged = scenario.counts, scenario.overhaul.count is not None
+    if ranged and best == counts[-1]:
         yield f"The best count, {best}, is at the range's upper edge: raise overhaul.count.max."
-    if best == counts[0] > scenario.origin.overhauls:
+    if ranged and best == counts[0] > scenario.origin.overhauls:
         yield f"The best count, {best}, is at the range's lower edge: lower overhaul.count.min."
     if failed := [str(n) for n, outcome in outcomes.items() if isinstance(outcome, SolverError)]:
         yield f"The solver failed for {words.listing(failed)} overhauls; those may be cheaper."
@@ -85,6 +89,8 @@ def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> It
 def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     """At once, with no reach and no remedies."""
     proven = all(failure.proven for failure in failures)
+    if scenario.overhaul.count is None:  # then not every count was tried
+        proven = bool(proofs.broken_at_start(failures[0].problem))
     finding = "No plan exists (proven)." if proven else "The search found no plan."
     return Diagnosis("infeasible", proven, (), (finding,))
 
@@ -92,20 +98,13 @@ def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
 def in_full(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     if len(failures) == 1:
         return diagnosis.explain(failures[0].problem)
-    nearest = min(failures, key=_shortfall)
+    nearest = min(failures, key=best_count.shortfall)
     found, brief = diagnosis.explain(nearest.problem), briefly(scenario, failures)
-    heading = (
-        f"{brief.findings[0]} That holds for every count from {scenario.counts[0]} to "
-        f"{scenario.counts[-1]}. With {nearest.problem.scenario.counts[0]}, which comes nearest:"
+    counts, count = scenario.counts, nearest.problem.scenario.counts[0]
+    which = (
+        f"every count from {counts[0]} to {counts[-1]}"
+        if scenario.overhaul.count
+        else "every count tried"
     )
+    heading = f"{brief.findings[0]} That holds for {which}. With {count}, which comes nearest:"
     return replace(found, proven=brief.proven, findings=(heading, *found.findings))
-
-
-def _shortfall(failure: NoPlan) -> float:
-    problem = failure.problem
-    if failure.shortfall is not None:
-        return failure.shortfall
-    if problem.shortest.sum() > problem.max_life:
-        return math.inf
-    nearest = relaxation.ease(problem, relaxation.FLOORS)
-    return relaxation.slack(nearest) if nearest else math.inf

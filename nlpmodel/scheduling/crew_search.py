@@ -39,6 +39,7 @@ class CrewSearch:
         self.members: list[Member] = list(filter(None, found))
         self.grids = [member.book.grid for member in self.members]
         self.exact = all(member.routes.exact for member in self.members)
+        self.exact &= all(one.states("overhaul.count") for one in fleet.machines.values())
         """Whether what holds for the first routes holds for every plan."""
 
     @cached_property

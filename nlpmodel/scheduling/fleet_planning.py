@@ -6,7 +6,7 @@ from dataclasses import replace
 from nlpmodel.checks import calendar
 from nlpmodel.checks.calendar import Load
 from nlpmodel.errors import ScenarioError, SolverError
-from nlpmodel.nlp.problem import check_size
+from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
@@ -27,8 +27,9 @@ def check(fleet: Members) -> None:
     fleet.check()
     total = 0.0
     for name, one in fleet.machines.items():
-        check_size(one, one.counts[-1] + 1, 1)
-        most = one.counts[-1] - one.origin.overhauls
+        check_horizon(one)
+        most = one.counts[-1] - one.origin.overhauls if one.states("overhaul.count") else 0
+        check_size(one, most + 1, 1)
         end = one.horizon.max or max(one.horizon.min, one.first_start + most * one.overhaul.min_gap)
         total += (slots := (end - one.first_start) / Grid.of(one).step)
         if slots > limits.FLEET_SLOTS or most > limits.FLEET_OVERHAULS:

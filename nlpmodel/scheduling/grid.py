@@ -23,6 +23,10 @@ def step_of(scenario: Scenario) -> float:
     return _day(scenario) if scenario.whole_days else 0.0
 
 
+def _many(scenario: Scenario) -> int:
+    return scenario.counts[-1] if scenario.states("overhaul.count") else 100
+
+
 def _day(scenario: Scenario) -> float:
     return units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
 
@@ -38,13 +42,13 @@ class Grid:
     def of(cls, scenario: Scenario) -> "Grid":
         horizon, gap = scenario.horizon, scenario.overhaul.min_gap
         if step := step_of(scenario):
-            if max(horizon.max or 0, horizon.min, gap * scenario.counts[-1]) / step > limits.SLOTS:
+            if max(horizon.max or 0, horizon.min, gap * _many(scenario)) / step > limits.SLOTS:
                 raise ScenarioError(
                     f"calendar.step is {step:g}, which cuts the life into more than the limit of "
                     f"{limits.SLOTS:,} steps. Give a longer one, or 0 for any time."
                 )
             return cls(scenario, step, False)
-        fine = max(horizon.min / (scenario.counts[-1] + 1), gap) / _SLOTS_AN_INTERVAL
+        fine = max(horizon.min / (_many(scenario) + 1), gap) / _SLOTS_AN_INTERVAL
         unit = _day(scenario) if horizon.start else 1.0
         fine = min(fine, unit) if scenario.calendar and scenario.calendar.weekdays else fine
         return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.planning import fixed_count
+from nlpmodel.planning import best_count, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
@@ -17,6 +17,7 @@ from nlpmodel.scheduling import one_machine, route_building
 from nlpmodel.scheduling.days import Book
 from nlpmodel.scheduling.grid import Grid
 from nlpmodel.scheduling.routes import Path, Routes
+from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
 
@@ -37,6 +38,7 @@ class Member:
 
 def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | None:
     """With its best plan alone; None if it has none. ``paths`` may be tried for each count."""
+    scenario = scenario if scenario.states("overhaul.count") else _with_counts(scenario)
     book = Book(Grid.of(scenario), settings)
     if route_building.renews(book.grid):
         routes = route_building.of_renewals(book.grid)
@@ -56,6 +58,13 @@ def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | Non
         if optimum.cost < min(book.costs.values(), default=math.inf):
             book.descend(member.by_count[count], paths, optimum.cost)
     return None if book.best is None else member
+
+
+def _with_counts(scenario: Scenario) -> Scenario:
+    """A range around the best count alone. Scarce crews call for fewer overhauls, not more."""
+    allowed = best_count.allowed_counts(scenario)[: limits.FLEET_OVERHAULS + 1]
+    most = min(best_count.rough(scenario, allowed) + 3, allowed[-1])
+    return scenario.replace({"overhaul.count": {"min": 0, "max": most}})
 
 
 def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[Problem, Search]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError, SolverError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import counts, fixed_count, rounding
@@ -48,6 +48,22 @@ def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Pl
 
 class _NotOnWholeDays(Exception):
     pass
+
+
+def cheaper_count(plan: Plan) -> Plan | None:
+    """The best plan with the count left open, if the scenario fixes a dearer one."""
+    scenario = plan.scenario
+    if plan.method == "evaluate" or not isinstance(scenario.overhaul.count, int):
+        return None
+    settings = Settings("quantile", 1 if plan.overhauls > 40 or scenario.wear else None)
+    try:
+        best = solve(scenario.replace({"overhaul.count": None}), settings, explain=False)
+    except NlpModelError:
+        return None
+    size = sum(map(abs, plan.cost_parts.values()))
+    return (
+        best if best.overhauls != plan.overhauls and best.cost < plan.cost - 1e-6 * size else None
+    )
 
 
 def at_any_time(scenario: Scenario) -> Scenario:
@@ -123,7 +139,8 @@ def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
         which = "that rule" if len(in_the_way) == 1 else "any one of them"
         cause = f"{' or '.join(in_the_way)} is in the way: without {which} there is a plan."
     remedies = remedies or [lifted]
-    more = ({"overhaul.count": scenario.counts[-1] + extra} for extra in (1, 2))
+    extras = (1, 2) if scenario.states("overhaul.count") else ()
+    more = ({"overhaul.count": scenario.counts[-1] + extra} for extra in extras)
     remedies += next(([change] for change in more if _has_plan(scenario, change)), [])
     findings = (
         "No plan was found that keeps to the calendar, though there is one without it.",

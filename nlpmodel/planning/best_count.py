@@ -1,0 +1,118 @@
+"""The best number of overhauls, where the scenario gives none.
+
+The cost mostly has one minimum in the count, and where there is no plan the shortfall leads
+toward the counts that have one. So a search can double its stride and then close in.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.planning import fixed_count, relaxation
+from nlpmodel.planning.fixed_count import NoPlan
+from nlpmodel.planning.no_plan import proofs
+from nlpmodel.planning.plan import Plan
+from nlpmodel.values import limits
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.sections import Quadratic
+
+Outcome = Plan | NoPlan | SolverError
+Rank = tuple[int, float]
+"""Less is better: a plan by its cost, then no plan by its shortfall."""
+_ENDLESS = 256
+
+
+def outcomes(scenario: Scenario, solve: Callable[[int], Outcome]) -> dict[int, Outcome]:
+    """Of the best count and its neighbours. ``solve`` is the full search for one count."""
+    allowed = allowed_counts(scenario)
+    found: dict[int, Outcome] = {}
+    best = rough(scenario, allowed)
+    reach = 2 if best < 50 else 1
+    while near := [
+        n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
+    ]:
+        found |= {count: solve(count) for count in near}
+        costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, Plan)}
+        best = min(costs, key=costs.__getitem__, default=best)
+    return dict(sorted(found.items()))
+
+
+def allowed_counts(scenario: Scenario) -> range:
+    costs, overhaul = scenario.costs, scenario.overhaul
+    if costs.overhaul == Quadratic() and not overhaul.duration and not overhaul.states("min_gap"):
+        raise ScenarioError(
+            "overhaul.count is missing, and with overhauls that cost nothing there is no best one. "
+            "Give costs.overhaul, overhaul.min_gap or overhaul.count."
+        )
+    segments = limits.SEGMENTS_WITH_SPREAD if scenario.wear else limits.SEGMENTS
+    return scenario.counts[: segments // scenario.maintenance.levels - 1]
+
+
+def rough(scenario: Scenario, allowed: range) -> int:
+    """From one start for each count that is tried, with overhauls at any time."""
+    any_time = scenario.replace({"calendar": None})
+
+    @cache
+    def problem(count: int) -> Problem:
+        return Problem(any_time.replace({"overhaul.count": count}))
+
+    @cache
+    def rank(count: int) -> Rank:
+        found = fixed_count.optima(problem(count), 1)
+        if isinstance(found, NoPlan):
+            return 1, shortfall(found)
+        if not found.optima:
+            return 2, 0.0
+        life = found.optima[0].decisions.durations.sum()
+        if count > _ENDLESS and not scenario.horizon.max and life > 2 * problem(count).min_life:
+            raise _endless()
+        return 0, float(f"{found.optima[0].cost:.11g}")
+
+    if proofs.broken_at_start(problem(allowed[0])):
+        return allowed[0]
+    strides = [*range(32), *(2**k for k in range(5, 14))]
+    tried = (allowed[min(stride, len(allowed) - 1)] for stride in strides)
+    first = next((count for count in tried if not proofs.find(problem(count))), None)
+    if first is None:  # every count tried is refuted; find the one that comes nearest
+        return _least(rank, allowed[:64], allowed[0])
+    return _least(rank, allowed, first)
+
+
+def _least(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
+    """Double the stride while that pays, then narrow the bracket around the best."""
+    low, stride = allowed[0] - 1, 1
+    while (high := min(best + stride, allowed[-1] + 1)) in allowed:
+        # Far from any plan the shortfall can be level, or fall ever more slowly.
+        stalls = rank(high)[0] == 1 and stride > 64 and rank(high)[1] > 0.99 * rank(best)[1]
+        if stalls or not (rank(high) < rank(best) or (rank(best)[0] and stride < 8)):
+            break
+        low, best, stride = best, high, 2 * stride
+    while high - low > 2:
+        side = 1 if high - best >= best - low else -1
+        trial = best + side * max(round(0.38 * (high - best if side > 0 else best - low)), 1)
+        if rank(trial) < rank(best):
+            low, high, best = (best, high, trial) if side > 0 else (low, best, trial)
+        else:
+            low, high = (low, trial) if side > 0 else (trial, high)
+    return best
+
+
+def shortfall(failure: NoPlan) -> float:
+    problem = failure.problem
+    if failure.shortfall is not None:
+        return failure.shortfall
+    if problem.shortest.sum() > problem.max_life:
+        return math.inf
+    nearest = relaxation.ease(problem, relaxation.FLOORS)
+    return relaxation.slack(nearest) if nearest else math.inf
+
+
+def _endless() -> InfeasibleError:
+    findings = (
+        f"No best plan: as far as the search looked, {_ENDLESS} overhauls, each further one "
+        "lengthens the life and lowers the cost.",
+        "Set horizon.max or overhaul.count; or, for a plant that runs on, use `nlpmodel cycle`.",
+    )
+    return InfeasibleError(Diagnosis("unbounded", False, ("horizon",), findings))
