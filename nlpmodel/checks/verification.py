@@ -63,7 +63,12 @@ class Verification:
         found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             found.append("The condition or the cost grows past what a number can hold.")
-        signal = self.scenario.signal
+        return (*found, *self.unmet, *self._lifted_too_far())
+
+    @property
+    def unmet(self) -> tuple[str, ...]:
+        """Of the requirements on the condition and the output."""
+        found, signal = [], self.scenario.signal
         limit = f"{signal.value(self.condition.floor):g}"
         for name, chance, claim in (
             ("condition", self.condition, f"{signal.at_least} {limit}"),
@@ -81,7 +86,7 @@ class Verification:
                 f"The condition never {signal.falls} {limit} with probability {reached}; "
                 f"requirements.never_below_probability asks for {required}."
             )
-        return (*found, *self._lifted_too_far())
+        return tuple(found)
 
     @property
     def restored(self) -> Array:

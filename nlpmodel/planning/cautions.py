@@ -16,16 +16,16 @@ def about(verification: Verification) -> Iterator[str]:
     scenario, schedule = verification.scenario, verification.schedule
     means, signal = verification.course.states[..., MEAN_X], scenario.signal
     new = scenario.machine.initial_condition
-    yield from _better_than_new(verification)
+    yield from better_than_new(scenario, float(verification.restored.max(initial=-np.inf)))
     if means.min() < -1e-9 * new and (signal.worn or signal.rises):
         yield "The mean condition passes machine.worn_condition. Check overhaul.offset."
     elif means.min() < -1e-9 * new:
         yield "The mean condition turns negative, and with it the output. Check overhaul.offset."
-    elif (worn := np.flatnonzero(means[:, -1] < _RUN_DOWN * new)).size:
-        state = "is fully worn" if signal.worn else "runs down to nothing"
+    elif (worn := np.flatnonzero(means[:, -1] < _RUN_DOWN * new)).size and not signal.worn:
         yield (
-            f"The machine {state} by time {schedule.ends[worn[0]]:.4g}. If it cannot run so, "
-            f"{'tighten' if signal.limited else 'set'} {signal.key} or set horizon.max."
+            f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. "
+            f"If it cannot run so, {'tighten' if signal.limited else 'set'} {signal.key} "
+            "or set horizon.max."
         )
     runs = np.bincount(schedule.intervals, schedule.durations)
     runs[0] += schedule.start - scenario.running_since
@@ -40,8 +40,8 @@ def about(verification: Verification) -> Iterator[str]:
         yield "Dates past the year 9999 are left empty. Check time_unit."
 
 
-def _better_than_new(verification: Verification) -> Iterator[str]:
-    scenario, best = verification.scenario, float(verification.restored.max(initial=-np.inf))
+def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:
+    """For a falling scenario, and the highest mean condition after an overhaul."""
     signal, overhaul, new = scenario.signal, scenario.overhaul, scenario.machine.initial_condition
     if not best > new + 1e-3 * min(new, abs(signal.value(new)) or new):
         return

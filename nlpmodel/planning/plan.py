@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from nlpmodel.checks.verification import Verification
 from nlpmodel.nlp.solution import Solution
-from nlpmodel.planning import plan_tables, sensitivity
+from nlpmodel.planning import plan_tables, practice, sensitivity
 from nlpmodel.values import table
+from nlpmodel.values.saving import BesidePractice
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Schedule
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -34,6 +36,10 @@ class Workings:
     """The file that a given schedule was read from."""
 
     @cached_property
+    def practice(self) -> BesidePractice | None:
+        return practice.beside(self.scenario, self.verification)
+
+    @cached_property
     def sensitivities(self) -> Table | None:
         if self.solution is None or self.verification.violations:
             return None
@@ -41,7 +47,7 @@ class Workings:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Shown):
     """What ``solve`` and ``evaluate`` return. Every figure comes from the verification.
 
     A plan from ``solve`` is always ``feasible``. Each DataFrame is a fresh copy.
@@ -87,6 +93,11 @@ class Plan:
         return self.workings.verification.output.probability
 
     @property
+    def practice(self) -> BesidePractice | None:
+        """The plan beside the scenario's ``practice``, if it has one."""
+        return self.workings.practice
+
+    @property
     def violations(self) -> tuple[str, ...]:
         return self.workings.verification.violations
 
@@ -110,7 +121,7 @@ class Plan:
 
     @property
     def counts(self) -> pd.DataFrame | None:
-        """The cost for each number of overhauls, if the scenario gave a range."""
+        """The cost for each number of overhauls, if the scenario gave a range or no count."""
         return table.frame(self.workings.counts) if self.workings.counts else None
 
     def __repr__(self) -> str:

@@ -21,9 +21,9 @@ _PRICED = {
     "requirements.max_condition": "A ceiling 1% higher saves",
     "overhaul.max_restored": "Easing overhaul.max_restored by 1% saves",
     "requirements.min_output": "An output floor 1% higher costs",
-    "horizon.min": "A least life (horizon.min) 1% longer costs",
-    "horizon.max": "A latest replacement (horizon.max) 1% later saves",
-    "overhaul.min_gap": "A least gap (overhaul.min_gap) 1% longer costs",
+    "horizon.min": "Keeping the machine 1% longer (horizon.min) costs",
+    "horizon.max": "Allowing a life 1% longer (horizon.max) saves",
+    "overhaul.min_gap": "Making the shortest gap 1% longer (overhaul.min_gap) costs",
     "maintenance.max_effort": "Allowing 1% more maintenance (max_effort) saves",
 }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +12,9 @@ from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import table
 from nlpmodel.values.fleet import Members
+from nlpmodel.values.saving import BesidePractice
 from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -37,7 +40,7 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fleet:
+class Fleet(Shown):
     plans: Mapping[str, Plan]
     """By machine. Each has passed the verification."""
     crews: int
@@ -56,6 +59,17 @@ class Fleet:
     @property
     def cost(self) -> float:
         return sum(plan.cost for plan in self.plans.values())
+
+    @property
+    def practice(self) -> BesidePractice | None:
+        """Summed over the machines that have a ``practice``, which is not held to the crews."""
+        today, planned, violations = Counter[str](), Counter[str](), list[str]()
+        for name, plan in self.plans.items():
+            if own := plan.practice:
+                today.update(own.cost_parts)
+                planned.update(plan.cost_parts)
+                violations += [f"{name}: {text}" for text in own.violations]
+        return BesidePractice.of(dict(today), dict(planned), violations) if today else None
 
     @property
     def schedule(self) -> pd.DataFrame:

@@ -89,6 +89,13 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
         for period, (first, last) in zip(calendar.closed or (), scenario.closed_times, strict=True):
             if not first < last:
                 yield f"calendar.closed has {period[0]} to {period[1]}; put the earlier first."
+    if (practice := scenario.practice) and practice.every <= scenario.overhaul.duration:
+        yield (
+            f"practice.every is {practice.every:g}; it runs from one overhaul's start to the next, "
+            "so it must exceed overhaul.duration."
+        )
+    elif practice and horizon.min > limits.OVERHAULS * practice.every:
+        yield f"practice.every is {practice.every:g}; the limit is {limits.OVERHAULS:,} overhauls."
     if isinstance(count, CountRange) and count.max < count.min:
         yield f"overhaul.count.max is {count.max}; it cannot be below its min, {count.min}."
     elif count is not None and len(scenario.counts) > limits.COUNTS_IN_RANGE:

@@ -22,10 +22,12 @@ from nlpmodel.values.sections import (
     Machine,
     Maintenance,
     Overhaul,
+    Practice,
     Quadratic,
     Requirements,
     Today,
 )
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.signal import Signal
 
 
@@ -41,7 +43,7 @@ def _stated(calendar: Calendar | None) -> Calendar | None:
     return None if calendar == Calendar() else calendar
 
 
-class Scenario(Section):
+class Scenario(Shown, Section):
     """One planning problem. Get one from ``nlpmodel.load`` or ``Scenario.from_dict``."""
 
     UNSAID = ("maintenance", "overhaul", "horizon", "requirements", "costs")
@@ -56,6 +58,7 @@ class Scenario(Section):
     requirements: Requirements = Requirements()
     costs: Costs = Costs()
     calendar: Annotated[Calendar | None, AfterValidator(_stated)] = None
+    practice: Practice | None = None
     today: Today | None = None
     fitted: Fitted | None = None
 
@@ -74,6 +77,9 @@ class Scenario(Section):
         if problems:
             raise ScenarioError("\n".join(problems))
         return scenario
+
+    def __repr__(self) -> str:
+        return f"Scenario.from_dict({self.to_dict()!r})"
 
     def to_dict(self) -> dict[str, Any]:
         """The nested tables that ``from_dict`` reads."""
@@ -228,6 +234,7 @@ _TABLES: dict[str, type[Section]] = {
     "costs.": Costs,
     **{f"costs.{part}.": Quadratic for part in ("operating", "maintenance", "overhaul", "salvage")},
     "calendar.": Calendar,
+    "practice.": Practice,
     "today.": Today,
     "fitted.": Fitted,
 }

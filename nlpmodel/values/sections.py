@@ -125,6 +125,13 @@ class Costs(Section):
     downtime: NonNegative = 0.0
 
 
+class Practice(Section):
+    """What the plant does today."""
+
+    every: Positive
+    effort: fields.Effort = 0.0
+
+
 class Fitted(Section):
     """How far the log reached from which the scenario was fitted."""
 

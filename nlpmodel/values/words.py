@@ -15,7 +15,11 @@ def number(value: float, digits: int = 6) -> str:
 
 
 def money(value: float, currency: str | None, digits: int = 9) -> str:
-    return f"{number(value, digits)} {currency or ''}".rstrip()
+    """A currency is real money, which needs no cents beside thousands. Without one, all digits."""
+    if not currency:
+        return number(value, digits)
+    text = number(value, min(digits, 4))
+    return f"{f'{value:,.2f}' if 1 <= abs(value) < 1000 and '.' in text else text} {currency}"
 
 
 def percent(probability: float) -> str:
