@@ -19,6 +19,7 @@ from nlpmodel.values.falling import falling
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 from nlpmodel.values.sections import Quadratic
+from nlpmodel.values.shown import Shown
 
 TIME = 5
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8
@@ -36,7 +37,7 @@ class Gradient:
 
 
 @dataclass(frozen=True, eq=False)
-class Gradients:
+class Gradients(Shown):
     cost: Gradient
     """g0, equation (47)."""
     condition: Gradient | None

@@ -115,6 +115,13 @@ class Mixture:
         guesses = np.clip(guess, low, high), np.clip(guess + 0.05 * size, low, high)
         return roots.of_falling(excess, low, high, guesses, 1e-9 * size + 1e-15 * np.abs(guess))
 
+    def kept_with(self, probability: float) -> Array:
+        """``level``, for one machine too."""
+        if len(self.mean) > 1 and np.isfinite(self.mean).all():
+            return self.level(probability)
+        deviation = np.sqrt(np.maximum(self.variance[0], 0))
+        return np.asarray(self.mean[0] - normal.quantile(probability) * deviation)
+
     def _at(self, z: Array) -> tuple[Array, Array]:
         """The mean and the variance for a row of Z at each instant."""
         nodes, weights = stencils(len(self.mean), z)

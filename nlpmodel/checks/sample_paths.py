@@ -34,6 +34,8 @@ class Sample:
     above_floor: Array  # instant: the share of paths
     cost_mean: float
     cost_variance: float
+    cost_range: tuple[float, float]
+    """That holds nine paths in ten, of the first batch."""
     never_below: float
     enough_output: float
     kept: Array  # instant, (x, y), path
@@ -75,11 +77,11 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
     # Sums of deviations from the prediction, so that the variances do not cancel.
     sums, totals = np.zeros((len(predicted), 6)), np.zeros(4)
     kept = np.empty((len(predicted), 2, min(paths, _KEPT_PATHS, _KEPT_NUMBERS // len(predicted))))
-    centre = 0.0
     for done in range(0, paths, _BATCH):
         size, keep = min(_BATCH, paths - done), kept[..., :0] if done else kept
         cost, survival, y = _batch(scenario, legs, predicted, rng, size, sums, keep)
-        centre = centre if done else float(cost.mean())
+        if not done:
+            centre, (low, high) = float(cost.mean()), np.quantile(cost, [0.05, 0.95]).tolist()
         cost -= centre
         enough = y >= _forgiving(scenario.requirements.min_output)
         totals += cost.sum(), (cost * cost).sum(), survival.sum(), enough.sum()
@@ -96,6 +98,7 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
         above,
         centre + excess,
         bessel * max(square - excess**2, 0),
+        (low, high),
         never_below,
         enough_output,
         kept,

@@ -18,6 +18,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.scheduling import one_machine
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     plan: Plan
     """The default search's plan in the quantile form, from which most rows start."""
     notes: tuple[str, ...]
@@ -59,7 +60,7 @@ def compare(
 ) -> Comparison:
     levels = scenario.maintenance.levels
     for count in nodes or ():
-        check_size(scenario, scenario.counts[-1] + 1, count)
+        check_size(scenario, scenario.counts[-1 if scenario.overhaul.count else 0] + 1, count)
     for epsilon in epsilons or [1e-2]:
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)

@@ -25,6 +25,7 @@ from nlpmodel.values.fleet import Members, said_once
 from nlpmodel.values.log import History
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.sections import Today
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 from nlpmodel.values.times import when
 
@@ -51,7 +52,7 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replan:
+class Replan(Shown):
     plan: Plan
     """The rest of the life. Its cost is counted, and discounted, from today."""
     first: Plan | None

@@ -16,6 +16,7 @@ from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.values import limits, normal, table
 from nlpmodel.values.estimate import Estimate
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _Z95 = normal.quantile(0.975)
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class Simulation(Shown):
     plan: Plan
     paths: int
     seed: int
@@ -43,6 +44,11 @@ class Simulation:
     @property
     def cost_standard_error(self) -> float:
         return self.cost_standard_deviation / math.sqrt(self.paths)
+
+    @property
+    def cost_range(self) -> tuple[float, float]:
+        """For a budget: one machine in twenty costs less, and one in twenty more."""
+        return self.workings.cost_range
 
     @property
     def estimates(self) -> dict[str, Estimate]:

@@ -20,6 +20,7 @@ from nlpmodel.scheduling import one_machine
 from nlpmodel.system import signals
 from nlpmodel.values import limits, table
 from nlpmodel.values.scenario import Scenario, with_changes
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 from nlpmodel.version import __version__
 
@@ -116,7 +117,7 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Shown):
     scenario: Scenario
     keys: tuple[str, ...]
     resumed: int

@@ -1,0 +1,227 @@
+"""How often to overhaul a plant that runs on: the best cycle in the steady state, verified."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from nlpmodel.checks import steady_state
+from nlpmodel.checks.steady_state import SteadyState
+from nlpmodel.checks.verification import distinct
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
+from nlpmodel.nlp import effort_cost
+from nlpmodel.planning import cautions
+from nlpmodel.scheduling.grid import step_of
+from nlpmodel.studies import cycle_search
+from nlpmodel.studies.cycle_search import Curve, Steady
+from nlpmodel.values import table
+from nlpmodel.values.falling import falling
+from nlpmodel.values.saving import BesidePractice
+from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.shown import Shown
+from nlpmodel.values.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LONGEST, _FOREVER = 1e3, 1e9
+"""In decay times: the longest period that is searched, and the one that stands for none."""
+FLAT = 0.01
+
+
+class Workings(NamedTuple):
+    checked: SteadyState
+    curve: Table
+    nearly_best: tuple[float, float] | None
+    """The periods that meet the requirements and cost at most ``FLAT`` more than the best."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cycle(Shown):
+    """Every figure but the curve comes from the verification."""
+
+    scenario: Scenario
+    period: float | None
+    """From one overhaul's start to the next; None if it is best never to overhaul."""
+    practice: BesidePractice | None
+    """For a unit of time."""
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    workings: Workings
+
+    @property
+    def maintenance_rate(self) -> float:
+        return self.workings.checked.effort * self.scenario.machine.degradation_rate
+
+    @property
+    def cost_per_time(self) -> float:
+        """The long-run average, undiscounted."""
+        return self.workings.checked.cost
+
+    @property
+    def cost_parts(self) -> dict[str, float]:
+        return dict(self.workings.checked.cost_parts)
+
+    @property
+    def saving_per_time(self) -> float | None:
+        return self.practice.saving if self.practice else None
+
+    @property
+    def min_condition_probability(self) -> float:
+        return self.workings.checked.probability
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The least cost for each period; empty where no rate meets the requirements."""
+        return table.frame(self.workings.curve)
+
+    def __repr__(self) -> str:
+        every = f"every {self.period:.6g}" if self.period else "never"
+        return f"<Cycle for {self.scenario.name!r}: {every}, at {self.cost_per_time:.6g}>"
+
+
+def solve(stated: Scenario) -> Cycle:
+    effort_cost.traced(stated)  # refuses a cost function that cannot be used
+    scenario = falling(stated.replace({"costs.discount_rate": 0}))
+    overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario)
+    if reason := _why_none_is_steady(scenario):
+        advice = "Use `nlpmodel solve` with a horizon, or a gain below 1 and an offset."
+        findings = (f"There is no steady state: {reason}", advice)
+        raise InfeasibleError(Diagnosis("no_steady_state", True, ("condition",), findings))
+    decay_time = 1 / scenario.machine.degradation_rate / (1 - scenario.maintenance.max_effort)
+    least = overhaul.duration + overhaul.min_gap
+    longest = max(_LONGEST * decay_time, 10 * least, 10 * step)
+    period, effort, cost = cycle_search.best(steady, least, longest, step)
+    if math.isinf(cost):
+        raise InfeasibleError(_no_cycle(stated, steady, least, longest, step))
+    if never := period > longest / 2:
+        period, effort, cost = map(float, np.ravel(steady.curve(np.array([_FOREVER * decay_time]))))
+    elif period < least + 2 * overhaul.min_gap and not (overhaul.states("min_gap") or step):
+        raise ScenarioError(
+            "The cost falls for as long as overhauls come closer together. Check costs.overhaul "
+            "and costs.downtime, or give overhaul.min_gap."
+        )
+
+    checked = steady_state.of(scenario, period, effort)
+    size = sum(map(abs, checked.cost_parts.values())) if checked else 0
+    if (
+        not checked
+        or _unmet(scenario, checked)
+        or not abs(checked.cost - cost) <= 1e-6 * size + 1e-12
+    ):
+        raise SolverError(
+            "The verification does not confirm the best cycle found, so none is given."
+        )
+    practice, doubts = _beside_practice(scenario, checked)
+    if not never:
+        doubts += cautions.beyond_the_log(scenario, period - overhaul.duration, checked.worn)
+    shown = decay_time if never else period
+    span = [
+        shown / 4,
+        3 * shown,
+        *([stated.practice.every * 1.1, stated.practice.every / 1.1] if stated.practice else ()),
+    ]
+    periods = cycle_search.on_steps(np.linspace(min(span), max(span), 200), least, step)
+    curve = steady.curve(periods if never else np.union1d(periods, period))
+    return Cycle(
+        stated,
+        None if never else period,
+        practice,
+        (*cautions.better_than_new(scenario, -math.inf if never else checked.restored), *doubts),
+        tuple(_left_out(stated)),
+        Workings(checked, _table(scenario, curve), None if never else _nearly_best(curve, cost)),
+    )
+
+
+def _why_none_is_steady(scenario: Scenario) -> str | None:
+    gain, offset = scenario.overhaul.gain, scenario.overhaul.offset
+    if offset <= 0:
+        return (
+            "an overhaul only multiplies the condition that is left, so over many cycles that "
+            "either dies away or grows without end."
+        )
+    if gain > 1 and scenario.wear and scenario.wear.spread:
+        return "with a gain above 1, the machines that wear most slowly improve without end."
+    return None
+
+
+def _unmet(scenario: Scenario, state: SteadyState, *, cap: bool = True) -> list[str]:
+    asked, signal, found = scenario.requirements, scenario.signal, []
+    if not state.level >= asked.min_condition - 1e-13 * scenario.machine.initial_condition:
+        reached, required = distinct(state.probability, asked.each_instant)
+        found.append(
+            f"The condition is {signal.at_least} {signal.value(asked.min_condition):g} with "
+            f"probability {reached} at its worst, where {required} is asked."
+        )
+    best = scenario.overhaul.max_restored
+    if cap and best is not None and state.restored > best * (1 + 1e-11):
+        found.append("An overhaul restores more than overhaul.max_restored allows.")
+    return found
+
+
+def _beside_practice(
+    scenario: Scenario, best: SteadyState
+) -> tuple[BesidePractice | None, list[str]]:
+    if scenario.practice is None:
+        return None, []
+    if (
+        today := steady_state.of(scenario, scenario.practice.every, scenario.practice.effort)
+    ) is None:
+        return None, ["Today's practice has no steady state, so there is no saving to give."]
+    return BesidePractice.of(
+        today.cost_parts, best.cost_parts, _unmet(scenario, today, cap=False)
+    ), []
+
+
+def _no_cycle(
+    stated: Scenario, steady: Steady, least: float, longest: float, step: float
+) -> Diagnosis:
+    scenario, signal = steady.scenario, stated.signal
+    stop = scenario.overhaul.duration
+    periods = cycle_search.on_steps(stop + np.geomspace(least - stop, longest, 240), least, step)
+    kept = steady.kept(periods, np.full(len(periods), scenario.maintenance.max_effort))
+    reached = float(kept[np.isfinite(kept)].max(initial=-np.inf))
+    findings, reachable = ["No period and rate were found that meet the requirements."], {}
+    if reached < scenario.requirements.min_condition:
+        reachable[signal.key] = signal.value(reached)
+        findings.append(
+            f"{signal.key} is {stated.value(signal.key):g}; with full maintenance and the best "
+            f"period, the {signal.limit} that holds is {signal.value(reached):.4g}."
+        )
+    else:
+        findings.append(
+            "The periods that are short enough restore more than overhaul.max_restored."
+        )
+    return Diagnosis("infeasible", False, ("condition",), tuple(findings), reachable)
+
+
+def _left_out(stated: Scenario) -> Iterator[str]:
+    keys = ("costs.discount_rate", "calendar.weekdays", "calendar.closed")
+    unused = [key for key in keys if stated.value(key)]
+    unused += ["requirements.min_output"] * (stated.requirements.min_output > 0)
+    unused += ["maintenance.levels"] * (stated.maintenance.levels > 1)
+    if unused:
+        yield f"A steady cycle leaves out {', '.join(unused)}; `nlpmodel solve` does not."
+    if stated.requirements.never_below_probability:
+        yield (
+            f"In a life without end any noise crosses the {stated.signal.limit} at some time. So "
+            "never_below_probability is held at each instant only."
+        )
+
+
+def _table(scenario: Scenario, curve: Curve) -> Table:
+    rates = curve.efforts * scenario.machine.degradation_rate
+    found: Table = {"period": curve.periods.tolist()}
+    for name, column in (("maintenance_rate", rates), ("cost_per_time", curve.costs)):
+        pairs = zip(column.tolist(), np.isfinite(curve.costs), strict=True)
+        found[name] = [value if allowed else None for value, allowed in pairs]
+    return found
+
+
+def _nearly_best(curve: Curve, least: float) -> tuple[float, float]:
+    near = curve.periods[curve.costs <= least + FLAT * abs(least) + 1e-12]
+    return float(near.min()), float(near.max())
