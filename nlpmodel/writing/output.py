@@ -58,3 +58,9 @@ def write(path: Path, content: str | bytes) -> Path:
     with holding(path.parent), writing(path):
         disk.change(path.parent, {}, encoded({path.name: content}))
     return path
+
+
+def write_all(folder: Path, files: Files) -> None:
+    """All of them or none."""
+    with holding(folder):
+        disk.change(folder, {}, encoded(files))

@@ -1,0 +1,52 @@
+"""The files that `init` writes."""
+
+from importlib import resources
+from pathlib import Path
+
+from nlpmodel.cli import guide
+from nlpmodel.errors import ScenarioError
+from nlpmodel.writing import output
+
+EXAMPLES = {
+    "paper": (["paper.toml"], "solve {}"),
+    "tight_condition": (["tight_condition.toml"], "compare {}"),
+    "steady": (["steady.toml"], "solve {}"),
+    "exchanger": (["exchanger.toml"], "cycle {}"),
+    "tutorial": (
+        ["pump.toml", "simulated_fleet.csv", "simulated_pump.csv"],
+        "fit simulated_fleet.csv --base {}",
+    ),
+    "fleet": (["pump_house.toml", "simulated_plant.csv"], "fit simulated_plant.csv --base {}"),
+}
+"""Each one's files, the scenario first; and the command to go on with."""
+
+
+def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -> int:
+    if file is None and not example:
+        raise ScenarioError(
+            "Name the file to write, as in `nlpmodel init press.toml`; or give --example."
+        )
+    if example and (guided or example not in EXAMPLES):
+        raise ScenarioError(
+            f"Give either --guided, or --example with one of: {', '.join(EXAMPLES)}."
+        )
+    names, command = EXAMPLES[example or "paper"]
+    file = file or Path(names[0])
+    paths = [file, *(file.parent / name for name in names[1:])]
+    if (there := [str(path) for path in paths if path.exists()]) and not force:
+        raise ScenarioError(
+            f"{', '.join(there)} exists already. Choose another name, or add --force."
+        )
+    if guided:
+        output.check_folder(file.parent)
+        text, command = guide.scenario(file.stem)
+        contents = [text]
+    else:
+        folder = resources.files("nlpmodel.writing").joinpath("examples")
+        contents = [folder.joinpath(name).read_text("utf-8") for name in names]
+    output.write_all(
+        file.parent, {path.name: text for path, text in zip(paths, contents, strict=True)}
+    )
+    then = "Run" if example or guided else "Edit it, then run"
+    print(f"Wrote {', '.join(map(str, paths))}. {then}: nlpmodel {command.format(file)}")
+    return 0
