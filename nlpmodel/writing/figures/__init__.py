@@ -13,11 +13,20 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.writing import marks
-from nlpmodel.writing.figures import of_comparison, of_fit, of_fleet, of_plan, of_sweep, style
+from nlpmodel.writing.figures import (
+    of_comparison,
+    of_cycle,
+    of_fit,
+    of_fleet,
+    of_plan,
+    of_sweep,
+    style,
+)
 from nlpmodel.writing.output import Files
 from nlpmodel.writing.results import Result
 from nlpmodel.writing.results_folder import OF_A_PLAN, OTHERS
@@ -49,6 +58,19 @@ def files(
             stacklevel=4,
         )
     return made
+
+
+def live(result: Result) -> dict[str, Figure]:
+    return {name: style.made(draw) for name, draw in _drawings(result).items()}
+
+
+def for_a_phone(result: Plan | Cycle) -> Files:
+    """The main figure again, narrow enough to be read there."""
+    if isinstance(result, Plan):
+        name, draw = "plan", partial(of_plan.at_a_glance, result, style.NARROW)
+    else:
+        name, draw = "cycle", partial(of_cycle.draw, result, style.NARROW)
+    return {f"{name}_narrow.svg": style.render(draw, ["svg"], "").files["svg"]}
 
 
 def fleet_in_parts(fleet: Fleet) -> list[bytes]:
@@ -93,6 +115,8 @@ def _drawings(result: Result) -> dict[str, Callable[[], Figure]]:
             return {"comparison": partial(of_comparison.draw, result)}
         case Sweep():
             return {"sweep": partial(of_sweep.draw, result)}
+        case Cycle():
+            return {"cycle": partial(of_cycle.draw, result)}
         case Fleet():
             return {"fleet": partial(of_fleet.draw, result)}
         case Reading():

@@ -29,7 +29,7 @@ def draw(comparison: Comparison) -> Figure:
     ):
         if candidate and row["beta"] and row["start"] == OPTIMUM:
             ladders.setdefault(row["epsilon"], []).append((row, candidate))
-    figure = style.figure(comparison.plan.scenario.name, "the constraint forms compared", 4.6, 10.5)
+    figure = style.figure(comparison.plan.scenario.name, "the constraint forms compared", 5.4, 10.5)
     left, right = figure.subplots(1, 2)
     _trade_off(left, comparison, ladders)
     if comparison.plan.scenario.wear:  # the panel is of a normal condition
@@ -39,10 +39,15 @@ def draw(comparison: Comparison) -> Figure:
     return figure
 
 
+def _legend(axes: Axes) -> None:
+    """Under the axes, where it hides nothing."""
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, columnspacing=1)
+
+
 def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
     required = comparison.plan.workings.verification.scenario.requirements.each_instant
     axes.set(
-        title="The transcription as beta falls, from right to left",
+        title="The transcription; each point shows its beta",
         xlabel="Violation: required less true least probability",
         ylabel="Cost gap to the best feasible plan (relative)",
     )
@@ -58,15 +63,18 @@ def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
         )
         axes.plot(*line.T, marker=marker, color=colour, label=f"epsilon {epsilon:g}")
         points.append(line)
+        for (row, _), point in zip(ladder, line, strict=True):
+            look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
+            axes.annotate(f"{row['beta']:.0e}".replace("e-0", "e-"), point, (5, 4), **look)
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
     axes.set_xscale("symlog", linthresh=typical[0])
     axes.set_yscale("symlog", linthresh=typical[1])
-    axes.autoscale()
+    axes.margins(0.08)
     limits = axes.get_xlim()
     axes.axvspan(0, limits[1], color=RED, alpha=0.08, label="Constraint broken")
     axes.set_xlim(limits)
-    axes.legend(loc="lower left")
+    _legend(axes)
 
 
 def _near_the_worst(
@@ -100,7 +108,7 @@ def _near_the_worst(
         ),
         ylabel=f"Probability of being {scenario.signal.within} the {scenario.signal.limit}",
     )
-    axes.legend(frameon=True, framealpha=1, edgecolor="none")
+    _legend(axes)
 
 
 def _curve(

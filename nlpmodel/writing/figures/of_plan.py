@@ -1,6 +1,7 @@
 """Figures of one plan: at a glance, the paper's seven, what drives its cost, and its count."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -8,9 +9,11 @@ from matplotlib.ticker import MaxNLocator
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.studies.simulation import Simulation
-from nlpmodel.values import normal, table, words
+from nlpmodel.values import table, words
+from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
 from nlpmodel.values.signal import Signal
+from nlpmodel.writing import key_names, plain_words
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
@@ -25,64 +28,79 @@ MOMENTS = {
 _BARS = 14
 
 
-def at_a_glance(plan: Plan) -> Figure:
+def at_a_glance(plan: Plan, width: float = 8.0) -> Figure:
     scenario, schedule, asked = plan.scenario, plan.workings.schedule, plan.scenario.requirements
+    title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
+    title += words.money(plan.cost, scenario.currency, 6) + "; NOT feasible" * (not plan.feasible)
+    maintained = bool(scenario.max_rate or schedule.rates.any())
+    figure = style.figure(scenario.name, title, 4.0 + maintained, width)
+    panels = figure.subplots(
+        1 + maintained, sharex=True, height_ratios=(3, 1)[: 1 + maintained], squeeze=False
+    )
+    top, x = panels[0, 0], style.time_axis(panels[-1, 0], scenario, plan.replacement)
+
     course = plan_tables.trajectory(scenario, plan.workings.verification)
-    time, mean = np.array(course["time"]), np.array(course["condition_mean"])
+    time, thickness = x(course["time"]), 1.2 if plan.overhauls < 60 else 0.3
+    top.plot(time, course["condition_mean"], color=BLUE, linewidth=thickness, label="Mean")
     # One edge of the band is what the requirement keeps within the limit.
     tail = min(asked.each_instant, 1 - asked.each_instant) or 0.05
-    low, high = (scenario.signal.value(_level(plan, chance)) for chance in (1 - tail, tail))
-
-    title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
-    title += words.money(plan.cost, scenario.currency, 6) + (
-        "" if plan.feasible else "; NOT feasible"
-    )
-    figure = style.figure(scenario.name, title, 5.0)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
-    top.plot(time, mean, color=BLUE, linewidth=1.2 if plan.overhauls < 60 else 0.3, label="Mean")
-    band = f"{100 * tail:.6g}% to {100 - 100 * tail:.8g}% band"
-    top.fill_between(time, low, high, color=SKY, alpha=0.5, linewidth=0, label=band)
+    if any(course["condition_variance"]):
+        low, high = (scenario.signal.value(_level(plan, chance)) for chance in (1 - tail, tail))
+        band = f"{100 * tail:.6g}% to {100 - 100 * tail:.8g}% band"
+        top.fill_between(time, low, high, color=SKY, alpha=0.5, linewidth=0, label=band)
     style.limit(top, scenario)
     marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
-    if plan.overhauls:
-        at = schedule.overhaul_times
+    if (at := x(schedule.overhaul_times)).size:
         top.plot(at, np.ones(len(at)), "v", color=ORANGE, markersize=5, label="Overhaul", **marks)
-    top.plot(schedule.replacement, 1, "s", color=GREY, markersize=5, label="Replacement", **marks)
+    top.plot(x(plan.replacement), 1, "s", color=GREY, markersize=5, label="Replacement", **marks)
     if schedule.downtime and plan.overhauls:
-        stops = [(at, schedule.downtime) for at in schedule.overhaul_times]
+        stops = list(zip(at, x(schedule.overhaul_times + schedule.downtime) - at, strict=True))
         look = {"color": ORANGE, "alpha": 0.25, "linewidth": 0, "transform": marks["transform"]}
         limits = top.get_ylim()
         top.broken_barh(stops, (0, 1), label="Downtime", **look)
         top.set_ylim(limits)
     top.set_ylabel("Condition")
-
-    edges = np.column_stack([schedule.starts, schedule.ends]).ravel()
-    rates = np.column_stack([schedule.rates, np.zeros(len(schedule.rates))]).ravel()[:-1]
-    bottom.stairs(rates, edges, color=GREEN, fill=True, alpha=0.7)
-    bottom.axhline(scenario.max_rate, color=GREY, linestyle=":", label="Greatest rate")
-    bottom.set(xlabel=style.time_label(scenario), ylabel="Maintenance\nrate")
-    bottom.set_ylim(0, 1.15 * max(scenario.max_rate, schedule.rates.max()) or 1)
-    figure.legend(loc="outside lower center", ncols=7, columnspacing=0.9, handlelength=1.5)
+    if maintained:
+        _maintenance(
+            panels[-1, 0], plan, x(np.column_stack([schedule.starts, schedule.ends]).ravel())
+        )
+    columns = 7 if width > style.NARROW else 3
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=0.9, handlelength=1.5)
     return figure
+
+
+def _maintenance(axes: Axes, plan: Plan, edges: Array) -> None:
+    scenario, rates = plan.scenario, plan.workings.schedule.rates
+    scale, label = 1.0, "Maintenance\nrate"
+    if plain_words.for_a_plant(scenario):
+        scale, label = 100 / scenario.machine.degradation_rate, "Wear\noffset (%)"
+    heights = np.column_stack([scale * rates, np.zeros(len(rates))]).ravel()[:-1]
+    axes.stairs(heights, edges, color=GREEN, fill=True, alpha=0.7)
+    axes.axhline(scale * scenario.max_rate, color=GREY, linestyle=":", label="Most allowed")
+    axes.set(ylabel=label, ylim=(0, 1.15 * scale * max(scenario.max_rate, rates.max())))
+
+
+def _numbered(scenario: Scenario, title: str, number: int) -> str:
+    """A researcher will want to hold it beside the paper."""
+    return (
+        title if plain_words.for_a_plant(scenario) else f"{title} (the paper's Figure 6.{number})"
+    )
 
 
 def _level(plan: Plan, probability: float) -> Array:
     """At each instant, the condition that is kept with this probability."""
-    condition = plan.workings.verification.course.condition
     with np.errstate(all="ignore"):
-        if plan.scenario.wear and np.isfinite(condition.mean).all():
-            return condition.level(probability)
-        return np.asarray(
-            condition.mean[0] - normal.quantile(probability) * np.sqrt(condition.variance[0])
-        )
+        return plan.workings.verification.course.condition.kept_with(probability)
 
 
 def moment(plan: Plan, name: str) -> Figure:
     course = plan_tables.trajectory(plan.scenario, plan.workings.verification)
-    figure = style.figure(plan.scenario.name, name.replace("_", " "), 3.4, 5.6)
+    title = _numbered(plan.scenario, name.replace("_", " "), list(MOMENTS).index(name) + 1)
+    figure = style.figure(plan.scenario.name, title, 3.4, 5.6)
     axes = figure.subplots()
-    axes.plot(course["time"], course[name], color=BLUE, linewidth=1.2)
-    axes.set(xlabel=style.time_label(plan.scenario), ylabel=MOMENTS[name])
+    x = style.time_axis(axes, plan.scenario, plan.replacement)
+    axes.plot(x(course["time"]), course[name], color=BLUE, linewidth=1.2)
+    axes.set_ylabel(MOMENTS[name])
     return figure
 
 
@@ -91,14 +109,16 @@ def paths(simulation: Simulation, of: str) -> Figure:
     scenario, sample, k = simulation.plan.scenario, simulation.workings, int(of == "output")
     shown = (Signal() if k else scenario.signal).value
     drawn = shown(sample.kept[:, k].T)
-    figure = style.figure(scenario.name, f"{len(drawn)} sample paths of the {of}", 3.4, 5.6)
+    title = _numbered(scenario, f"{len(drawn)} sample paths of the {of}", 6 + k)
+    figure = style.figure(scenario.name, title, 3.4, 5.6)
     axes = figure.subplots()
-    lines = [np.column_stack([sample.times, path]) for path in drawn]
+    times = style.time_axis(axes, scenario, simulation.plan.replacement)(sample.times)
+    lines = [np.column_stack([times, path]) for path in drawn]
     axes.add_collection(
         LineCollection(lines, colors=SKY, linewidths=0.4, alpha=0.3, rasterized=True)
     )
     axes.plot(
-        sample.times,
+        times,
         shown(sample.predicted[:, k]),
         color=BLUE,
         linewidth=0.8,
@@ -109,7 +129,7 @@ def paths(simulation: Simulation, of: str) -> Figure:
     elif scenario.has_output_floor:
         floor = scenario.requirements.min_output
         axes.axhline(floor, color=RED, linestyle="--", label="Floor at the end")
-    axes.set(xlabel=style.time_label(scenario), ylabel=of.capitalize())
+    axes.set_ylabel(of.capitalize())
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
@@ -123,8 +143,8 @@ def tornado(plan: Plan) -> Figure:
     rows = rows[:_BARS][::-1]
     change = np.array([row["derivative"] * row["value"] / 100 for row in rows])
     figure = style.figure(plan.scenario.name, "what drives the cost", 1.6 + 0.26 * len(rows))
-    axes, names = figure.subplots(), [row["parameter"] for row in rows]
-    axes.barh(names, change, color=ORANGE, label="The number 1% larger")
+    axes, names = figure.subplots(), [key_names.of(row["parameter"]) for row in rows]
+    axes.barh(names, change, color=ORANGE, label="If it were 1% larger")
     axes.barh(names, -change, color=BLUE, label="1% smaller")
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_xlabel(style.with_unit("Change in the optimal cost", plan.scenario.currency))

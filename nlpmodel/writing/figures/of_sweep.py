@@ -21,7 +21,7 @@ def draw(sweep: Sweep) -> Figure:
     }
     keys = [key for key in sweep.keys if len(axes_of[key]) > 1] or [sweep.keys[0]]
     if len(keys) == 1:
-        figure = style.figure(sweep.scenario.name, f"cost against {keys[0]}")
+        figure = style.figure(sweep.scenario.name, f"cost against {keys[0]}{_held(sweep)}")
         _curve(figure.subplots(), sweep, keys[0])
         figure.legend(loc="outside lower center", ncols=4)
         return figure
@@ -58,6 +58,15 @@ def draw(sweep: Sweep) -> Figure:
         )
         figure.legend(handles=[hatched], loc="outside lower right")
     return figure
+
+
+def _held(sweep: Sweep) -> str:
+    """A probability of keeping a limit means nothing without that limit."""
+    scenario, signal = sweep.scenario, sweep.scenario.signal
+    varied = any(key.endswith(("condition_probability", "below_probability")) for key in sweep.keys)
+    if not (varied and signal.limited) or signal.key in sweep.keys:
+        return ""
+    return f", with the {signal.limit} at {scenario.value(signal.key):g}"
 
 
 def _curve(axes: Axes, sweep: Sweep, key: str) -> None:

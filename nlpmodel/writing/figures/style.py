@@ -1,11 +1,13 @@
 """One look for every figure, and the same bytes each time it is drawn."""
 
+import contextlib
 import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.dates
@@ -31,6 +33,8 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
 )
 GREY = "#555555"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
+NARROW = 4.2
+"""In inches, for a phone."""
 MARKERS = "osD^vP*"
 
 _dates: Any = matplotlib.dates  # it has no type annotations
@@ -66,14 +70,34 @@ class Rendered(NamedTuple):
     """The letters that no font has."""
 
 
-def render(draw: Callable[[], Figure], formats: Sequence[str], mark: str) -> Rendered:
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, even if pyplot was never imported."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
+@contextlib.contextmanager
+def _drawn(draw: Callable[[], Figure]) -> Iterator[tuple[Figure, str]]:
+    """With the letters that no font has."""
     with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # one for each missing letter, and of layout
-        figure, files = draw(), {}
+        figure = draw()
         families, missing = fonts.covering(_text_of(figure))
         if len(families) > 1:
             matplotlib.rcParams["font.family"] = [*families, "sans-serif"]
             figure = draw()
+        yield figure, missing
+
+
+def made(draw: Callable[[], Figure]) -> Figure:
+    with _drawn(draw) as (figure, _):
+        return figure
+
+
+def render(draw: Callable[[], Figure], formats: Sequence[str], mark: str) -> Rendered:
+    with _drawn(draw) as (figure, missing):
+        files = {}
         for suffix in formats:
             metadata = _UNDATED[suffix] | {"Subject" if suffix == "pdf" else "Description": mark}
             figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=metadata)
@@ -86,9 +110,9 @@ def _text_of(figure: Figure) -> str:
 
 
 def figure(name: str, title: str, height: float = 4.0, width: float = 8.0) -> Figure:
-    made = Figure((width, height), layout="constrained")
-    made.suptitle(literal(textwrap.fill(f"{name}: {title}", int(11 * width))), x=0.01, ha="left")
-    return made
+    new = _Figure((width, height), layout="constrained")
+    new.suptitle(literal(textwrap.fill(f"{name}: {title}", int(10.5 * width))), x=0.01, ha="left")
+    return new
 
 
 def literal(text: object) -> str:
@@ -100,8 +124,14 @@ def with_unit(label: str, unit: str | None) -> str:
     return literal(f"{label} ({unit[:30]})" if unit else label)
 
 
-def time_label(scenario: Scenario) -> str:
-    return with_unit("Time", scenario.time_unit)
+def time_axis(axes: Axes, scenario: Scenario, end: float) -> Callable[[Any], Array]:
+    """Dates if there are any up to ``end``. It returns the places of times on the axis."""
+    start = scenario.horizon.start if scenario.date(1.1 * end) else None
+    if start:
+        date_axis(axes)
+    else:
+        axes.set_xlabel(with_unit("Time", scenario.time_unit))
+    return partial(on_axis, start, scenario.time_unit)
 
 
 def cost_label(scenario: Scenario) -> str:
@@ -115,7 +145,8 @@ def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
     edges = np.append(at, at[-1] + steps[-1]) - np.array([steps[0], *steps, steps[-1]]) / 2
     missing = dict.fromkeys(status for status in statuses if status != "solved")
     for status, hatch in zip(missing, ("xx", "//", "..", "--"), strict=False):
-        spans = [(edges[k], edges[k + 1] - edges[k]) for k, s in enumerate(statuses) if s == status]
+        ends = edges[np.flatnonzero(np.diff(np.pad(np.array(statuses) == status, 1)))]
+        spans = [(first, last - first) for first, last in ends.reshape(-1, 2).tolist()]
         look: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": "#bbbbbb"}
         look |= {"linewidth": 0, "transform": axes.get_xaxis_transform()}
         limits = axes.get_ylim()
@@ -141,7 +172,8 @@ def legend(figure: Figure, columns: int = 5) -> None:
 
 
 def date_axis(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(locator := _dates.AutoDateLocator(maxticks=12))
+    most = max(int(1.4 * axes.figure.bbox.width / axes.figure.dpi), 7)
+    axes.xaxis.set_major_locator(locator := _dates.AutoDateLocator(minticks=3, maxticks=most))
     axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(locator, show_offset=False))
 
 
