@@ -24,7 +24,7 @@ from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scheduling import one_machine
 from nlpmodel.scheduling.fleet import Fleet
-from nlpmodel.studies import comparison, replanning, simulation, sweeping
+from nlpmodel.studies import comparison, cycling, replanning, simulation, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
 from nlpmodel.values.fleet import Members
@@ -77,6 +77,15 @@ def solve(
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
     return one_machine.solve(_scenario(scenario), Settings(method, starts, nodes, epsilon, beta))
+
+
+@signals.passed_on()
+def cycle(scenario: Scenario | PathLike) -> cycling.Cycle:
+    """The best period and maintenance rate for a plant that runs on, in the steady state.
+
+    Raises InfeasibleError if there is no steady state, or none that meets the requirements.
+    """
+    return cycling.solve(_scenario(scenario))
 
 
 @signals.passed_on()
@@ -138,19 +147,26 @@ def costate_gradients(
 
 @signals.passed_on()
 def report(
-    subject: Subject | Fleet,
+    subject: Subject | Fleet | cycling.Cycle,
     path: PathLike = "report.html",
     *,
     paths: int = simulation.PATHS,
     seed: int = 0,
 ) -> Path:
-    """Write one self-contained page about a plan, a scenario's best plan, or a fleet."""
+    """Write one self-contained page about a plan, a fleet, a cycle, or a scenario's best."""
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
-    tried = subject if isinstance(subject, Fleet) else simulate(subject, paths=paths, seed=seed)
-    html = page.files(tried, ["svg"])["report.html"]
-    if target.name in results_folder.OF_A_PLAN.pages:
+    if isinstance(subject, str | os.PathLike | Scenario):
+        subject = _scenario(subject)
+        subject = subject if subject.states("horizon.min") else cycle(subject)
+    tried = (
+        subject
+        if isinstance(subject, Fleet | cycling.Cycle)
+        else simulate(subject, paths=paths, seed=seed)
+    )
+    name, html = next(iter(page.files(tried, ["svg"]).items()))
+    if target.name == name:
         return results_folder.save(target.parent, tried, {target.name: html}).paths[0]
     return output.write(target, html)
 

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 from functools import partial
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,13 +28,11 @@ else:
 Options = dict[str, Any]
 
 
-def init(job: Job, force: bool) -> int:
-    if job.file.exists() and not force:
-        raise ScenarioError(f"{job.file} exists already. Choose another name, or add --force.")
-    example = resources.files("nlpmodel.writing").joinpath("example.toml").read_text("utf-8")
-    output.write(job.file, example)
-    print(f"Wrote {job.file}. Edit it, then run: nlpmodel solve {job.file}")
-    return 0
+def cycle(job: Job) -> int:
+    scenario = _load(job)
+    with _recording_failure(job, scenario, "cycle"):
+        found = api.cycle(scenario)
+    return _finish(job, found, page.files(found))
 
 
 def solve(job: Job, settings: Options, figures: bool) -> int:
@@ -71,6 +68,8 @@ def report(
 ) -> int:
     simulation.check(paths, seed)
     scenario = _load(job)
+    if not (schedule or scenario.states("horizon.min")):
+        return cycle(job)
     with _recording_failure(job, scenario, settings["method"]):
         plan = (
             api.evaluate(scenario, schedule, **table)

@@ -13,9 +13,10 @@ from nlpmodel.system import lazy
 from nlpmodel.version import __version__
 
 if TYPE_CHECKING:
-    from nlpmodel.cli import actions
+    from nlpmodel.cli import actions, starting
 else:
     actions = lazy.Module("nlpmodel.cli.actions")
+    starting = lazy.Module("nlpmodel.cli.starting")
 
 app = typer.Typer(
     help="Plan a machine's overhauls, maintenance and replacement at least expected cost.",
@@ -45,11 +46,27 @@ def _root(
 
 @app.command()
 def init(
-    file: Annotated[Path, Argument(metavar="FILE", help="The scenario file to make.")],
+    file: Annotated[
+        Path | None, Argument(metavar="FILE", help="The scenario file to make.", show_default=False)
+    ] = None,
+    guided: Annotated[bool, Option("--guided", help="Make it from plain questions.")] = False,
+    example: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="paper, tight_condition, steady, exchanger, tutorial or fleet."
+        ),
+    ] = None,
     force: Annotated[bool, Option("--force", help="Write over a file that exists.")] = False,
 ) -> None:
-    """Write the paper's example, commented, to edit."""
-    run(lambda job: actions.init(job, force), [file], {})
+    """Write a scenario to start from: by default the paper's example, commented."""
+    run(lambda _: starting.init(file, example, guided=guided, force=force), [file or Path()], {})
+
+
+@app.command()
+@sharing(common=COMMON)
+def cycle(file: o.File, common: Shared) -> None:
+    """Find how often to overhaul a plant that runs on."""
+    run(actions.cycle, [file], common)
 
 
 @app.command()

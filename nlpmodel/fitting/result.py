@@ -10,6 +10,7 @@ from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.signal import Signal
 from nlpmodel.values.table import Table
 
@@ -74,7 +75,7 @@ class Workings:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Shown):
     estimates: dict[str, Estimate | None]
     """With 95% intervals; None where the log cannot tell."""
     restores_to: float | None

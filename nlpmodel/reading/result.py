@@ -9,6 +9,7 @@ import numpy as np
 
 from nlpmodel.values import table, units
 from nlpmodel.values.log import Log
+from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reading:
+class Reading(Shown):
     """A log as it was understood."""
 
     workings: Log

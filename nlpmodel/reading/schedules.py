@@ -16,13 +16,26 @@ from nlpmodel.values import limits, units, words
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
 
-_COLUMNS = ("interval", "start", "end", "duration", "maintenance_rate", "overhaul", "end_date")
+_SHARE = "wear_offset"
+"""The effort, as the report gives it."""
+_COLUMNS = (
+    _SHARE,
+    "interval",
+    "start",
+    "end",
+    "duration",
+    "maintenance_rate",
+    "overhaul",
+    "end_date",
+)
 
 
 def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
     book = Book(source, _COLUMNS, options.encoding)
-    sheet = book.choose(options.sheet, lambda own: own.find(["maintenance_rate"]) is not None)
-    end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate"])
+    sheet = book.choose(
+        options.sheet, lambda own: own.find(["maintenance_rate", _SHARE]) is not None
+    )
+    end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate", _SHARE])
     if end is None or rate is None:
         raise ScenarioError(
             f"{sheet.name} needs the columns end and maintenance_rate; it has "
@@ -40,6 +53,9 @@ def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
     for column, values in ((end, ends), (rate, rates)):
         if (empty := np.flatnonzero(np.isnan(values))).size:
             raise sheet.fault(column, empty[0], "every row needs a number there.")
+
+    if rate != sheet.find(["maintenance_rate"]):
+        rates = rates * scenario.machine.degradation_rate
 
     start, order = scenario.first_start, np.argsort(ends, kind="stable")
     if (np.diff(order) < 0).any():

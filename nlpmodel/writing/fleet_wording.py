@@ -6,7 +6,8 @@ from nlpmodel.scheduling.fleet import Fleet, Job
 from nlpmodel.values import words
 from nlpmodel.values.times import date_text
 from nlpmodel.values.words import number
-from nlpmodel.writing.wording import Listing
+from nlpmodel.writing import plain_words
+from nlpmodel.writing.blocks import Listing
 
 
 def moment(fleet: Fleet, time: float) -> str:
@@ -48,6 +49,17 @@ def totals(fleet: Fleet) -> Iterator[str]:
         f"{words.count(len(fleet.plans), 'machine')}, {words.count(fleet.crews, 'crew')} and "
         f"{words.count(len(planned(fleet)), 'overhaul')}: the expected cost is {money(fleet.cost)}."
     )
+    if practice := fleet.practice:
+        broken = len({text.partition(": ")[0] for text in practice.violations})
+        yield (
+            f"That {'saves' if practice.saving >= 0 else 'costs a further'} "
+            f"{money(abs(practice.saving))} against today's practice, which "
+            + (
+                f"breaks the requirements of {words.count(broken, 'machine')}."
+                if broken
+                else "meets the requirements."
+            )
+        )
     if money(fleet.cost - fleet.cost_alone) == money(0):
         yield "The crew limit costs nothing against planning alone. One more would save nothing."
     else:
@@ -63,6 +75,15 @@ def totals(fleet: Fleet) -> Iterator[str]:
             f"which is {money(fleet.cost - fleet.lower_bound)} less."
         )
     yield "Each machine's plan was confirmed by independent integration, and the crews by a count."
+
+
+def beside_practice(fleet: Fleet) -> Listing:
+    """With no rows, unless some machines have a practice."""
+    if (practice := fleet.practice) is None:
+        return Listing((), [])
+    return plain_words.costs(
+        fleet.scenario.currency or "expected", practice.cost_parts, practice, cents=False
+    )
 
 
 def _share(probability: float) -> str:

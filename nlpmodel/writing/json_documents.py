@@ -15,17 +15,27 @@ from nlpmodel.reading.result import Reading
 from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values import table, units
 from nlpmodel.values.log import Log
+from nlpmodel.values.saving import BesidePractice
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.version import __version__
+from nlpmodel.writing import plain_words
 
 Document = dict[str, Any]
 _FIGURES = ("cost", "cost_parts", "overhauls", "replacement")
 _OF_A_FLEET = ("cost", "cost_alone", "lower_bound", "crews", "saving_with_one_more_crew")
+_OF_A_CYCLE = (
+    "period",
+    "maintenance_rate",
+    "cost_per_time",
+    "saving_per_time",
+    "min_condition_probability",
+)
 _CHANCES = ("min_condition_probability", "output_probability", "never_below_probability")
 
 
@@ -54,6 +64,8 @@ def _about(plan: Plan) -> Document:
         "search": plan.search,
         "prices": sensitivity.prices(plan.scenario, sensitivities) if sensitivities else [],
         "warnings": plan.warnings,
+        **({"assumed": assumed} if (assumed := plain_words.assumed(plan.scenario)) else {}),
+        **_beside(plan.practice),
     }
 
 
@@ -96,6 +108,7 @@ def fleet(result: Fleet) -> Document:
         "most_crews_at_work": max((span.crews for span in result.workings.load), default=0),
         "warnings": result.warnings,
         "notes": result.workings.members.notes,
+        **_beside(result.practice),
         "machines": {
             name: {**_about(plan), "cost_alone": alone[name], "scenario": plan.scenario.to_dict()}
             for name, plan in result.plans.items()
@@ -104,8 +117,34 @@ def fleet(result: Fleet) -> Document:
     return framed(content, result.scenario)
 
 
+def cycle(result: Cycle) -> Document:
+    content = {
+        "status": "solved" if result.period else "never",
+        **{
+            name: getattr(result, name)
+            for name in (*_OF_A_CYCLE, "cost_parts", "warnings", "notes")
+        },
+        "periods_within_one_percent": result.workings.nearly_best,
+        "assumed": plain_words.assumed(result.scenario),
+        **_beside(result.practice),
+    }
+    return framed(content, result.scenario)
+
+
+def _beside(practice: BesidePractice | None) -> Document:
+    return {"practice": asdict(practice) | {"feasible": practice.feasible}} if practice else {}
+
+
+def no_cycle(error: Exception, scenario: Scenario) -> Document:
+    return _without(_OF_A_CYCLE, error, scenario)
+
+
 def no_fleet(error: Exception, scenario: Scenario) -> Document:
-    content: Document = {"status": "failed", **dict.fromkeys(_OF_A_FLEET), "message": str(error)}
+    return _without(_OF_A_FLEET, error, scenario)
+
+
+def _without(figures: tuple[str, ...], error: Exception, scenario: Scenario) -> Document:
+    content: Document = {"status": "failed", **dict.fromkeys(figures), "message": str(error)}
     if isinstance(error, InfeasibleError):
         content |= {"status": error.diagnosis.status, "diagnosis": asdict(error.diagnosis)}
     return framed(content, scenario)
@@ -133,7 +172,7 @@ def simulation(result: Simulation) -> Document:
     content: Document = {"paths": result.paths, "seed": result.seed, "feasible": plan.feasible}
     for name, estimate in estimates.items():
         content |= {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high]}
-    for name in ("cost_standard_error", "cost_standard_deviation", "condition_time"):
+    for name in ("cost_standard_error", "cost_standard_deviation", "cost_range", "condition_time"):
         content[name] = getattr(result, name)
     content["predicted"] = {name: getattr(plan, name) for name in ("cost", *_CHANCES)}
     return framed(content | {"warnings": [*plan.violations, *plan.warnings]}, plan.scenario)

@@ -11,6 +11,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
@@ -45,6 +46,8 @@ def _essence(result: Result | Failure) -> Any:
         case Reading():
             sums = [float(np.nansum(m.readings * m.times)) for m in result.workings.machines]
             return result.summary, sums
+        case Cycle():
+            return result.scenario.to_dict(), f"{result.cost_per_time:.7g}"
         case Sweep():
             table = result.workings.table
             return result.scenario.to_dict(), repr([table[key] for key in (*result.keys, "cost")])

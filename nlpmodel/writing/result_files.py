@@ -9,6 +9,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading, long_table
 from nlpmodel.scheduling.fleet import Fleet, schedule_table
 from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation, moments_table
 from nlpmodel.studies.sweeping import Sweep
@@ -42,6 +43,11 @@ def _contents(result: Result | Failure) -> tuple[str, json_documents.Document, F
             return "fleet.json", json_documents.fleet(result), made
         case Failure(method="fleet"):
             return "fleet.json", json_documents.no_fleet(result.error, result.scenario), {}
+        case Cycle():
+            curve = csv_text(result.workings.curve)
+            return "cycle.json", json_documents.cycle(result), {"cycle_curve.csv": curve}
+        case Failure(method="cycle"):
+            return "cycle.json", json_documents.no_cycle(result.error, result.scenario), {}
         case Failure():
             return "summary.json", json_documents.failure(*result), _of_failure(result)
         case Simulation():

@@ -8,12 +8,13 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values.scenario import Scenario
 
-Result = Plan | Replan | Simulation | Comparison | Sweep | Fit | Fleet | Reading
+Result = Plan | Replan | Simulation | Comparison | Sweep | Fit | Fleet | Reading | Cycle
 
 
 class Failure(NamedTuple):

@@ -16,6 +16,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.studies.comparison import Comparison
+from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.system import disk, lazy
@@ -74,6 +75,7 @@ OTHERS: dict[type, Family] = {
     Comparison: Family(("comparison.json",), ("comparison.csv",), ("comparison",)),
     Sweep: Family(("sweep.json",), ("sweep.csv",), ("sweep",)),
     Reading: Family(("reading.json",), ("cleaned_log.csv",), ("reading",)),
+    Cycle: Family(("cycle.json",), ("cycle_curve.csv",), ("cycle",), ("cycle.html",)),
     Fit: Family(("fit.json",), ("scenario.toml", "machines.csv"), ("fit",)),
 }
 
@@ -93,7 +95,8 @@ def save(
     place: PathLike, result: Result | Failure, files: Files, inputs: Iterable[Path] = ()
 ) -> Saved:
     """``files`` are some of the result's. ``inputs`` are the files that it was made from."""
-    folder, family, new = Path(place), OTHERS.get(type(result), OF_A_PLAN), output.encoded(files)
+    kind = Cycle if isinstance(result, Failure) and result.method == "cycle" else type(result)
+    folder, family, new = Path(place), OTHERS.get(kind, OF_A_PLAN), output.encoded(files)
     plan = result.plan if isinstance(result, Simulation) else result
     inputs = [*inputs, *(plan.workings.sources if isinstance(plan, Plan) else ())]
     with output.holding(folder):

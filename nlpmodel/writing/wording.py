@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 from nlpmodel.checks.chances import Chance
 from nlpmodel.checks.integration import MEAN_X
@@ -15,11 +16,8 @@ from nlpmodel.values import table, units, words
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.times import when
 from nlpmodel.values.words import number, percent
-
-
-class Listing(NamedTuple):
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+from nlpmodel.writing import plain_words
+from nlpmodel.writing.blocks import Listing
 
 
 def answer(plan: Plan) -> str:
@@ -47,26 +45,47 @@ def provenance(plan: Plan) -> str:
     )
 
 
-def schedule(plan: Plan, *, merged: bool) -> Listing:
-    """If ``merged``, a run of like intervals is one row."""
-    scenario = plan.scenario
+def schedule(plan: Plan, *, merged: bool, rates: bool = True) -> Listing:
+    """If ``merged``, a run of like intervals is one row, but a plant's first stands alone."""
+    scenario, plant = plan.scenario, plain_words.for_a_plant(plan.scenario)
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
     merged = merged and not (scenario.horizon.start and len(rows) <= 100)  # a crew needs each date
+    upkeep: dict[str, Callable[[float], str]] = {
+        "Maintenance rate": partial(_rate, scenario),
+        "Of max": lambda rate: f"{rate / scenario.max_rate:.0%}" if scenario.max_rate else "-",
+    }
+    if plant or not rates:
+        k1, price = scenario.machine.degradation_rate, scenario.costs.maintenance
+        upkeep = {
+            "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / k1 - 1e-6) / 1e3 + 0.0:.1%}",
+            f"Its cost {plain_words.per_time(scenario)}": lambda rate: number(
+                float(price(rate / k1)), 3
+            ),
+            **({"As a rate": partial(_rate, scenario)} if rates else {}),
+        }
+        upkeep = upkeep if plan.workings.schedule.rates.any() else {}
 
     def cells(row: dict[str, float]) -> tuple[str, ...]:
-        rate = row["maintenance_rate"]
-        share = f"{100 * rate / scenario.max_rate:.0f}%" if scenario.max_rate else "-"
         then = "overhaul" if row["overhaul"] else "replace" if row is rows[-1] else ""
-        return number(row["duration"], 4), _rate(scenario, rate), share, then
+        return (
+            number(row["duration"], 4),
+            *(of(row["maintenance_rate"]) for of in upkeep.values()),
+            then,
+        )
+
+    def kind(row: dict[str, float]) -> tuple[tuple[str, ...], int]:
+        alone = not merged or (plant and row["interval"] == rows[0]["interval"])
+        return cells(row), id(row) * alone
 
     listed = []
-    for same, group in itertools.groupby(rows, lambda row: (cells(row), merged or id(row))):
+    for same, group in itertools.groupby(rows, kind):
         first, last = (run := list(group))[0], run[-1]
         span = "-".join(map(str, dict.fromkeys((first["interval"], last["interval"]))))
         length, *rest = same[0]
         length = f"{len(run)} x {length}" if len(run) > 1 else length
         listed.append((span, when(scenario, last["end"]), length, *rest))
-    return Listing(("Interval", "Until", "Length", "Maintenance rate", "Of max", "Then"), listed)
+    most = max(40 if scenario.horizon.start else 14, (scenario.maintenance.levels + 4) * plant)
+    return Listing(("Interval", "Until", "Length", *upkeep, "Then"), listed, most)
 
 
 def _rate(scenario: Scenario, rate: float) -> str:
@@ -79,15 +98,9 @@ def _rate(scenario: Scenario, rate: float) -> str:
 
 
 def costs(plan: Plan) -> Listing:
-    parts = plan.cost_parts | {"total": plan.cost}
-    largest = number(max(map(abs, parts.values())), 7)
-    plain = "e" not in largest and math.isfinite(plan.cost)
-    decimals = len(largest.partition(".")[2]) if plain else None
-    rows = [
-        (name.capitalize(), number(value) if decimals is None else f"{value:,.{max(decimals, 2)}f}")
-        for name, value in parts.items()
-    ]
-    return Listing(("Cost", plan.scenario.currency or "Expected"), list(rows))
+    scenario = plan.scenario
+    heading, exact = scenario.currency or "Expected", not plain_words.for_a_plant(scenario)
+    return plain_words.costs(heading, plan.cost_parts, plan.practice, cents=exact)
 
 
 def whole_life(plan: Plan) -> str:
@@ -139,6 +152,7 @@ def prices(plan: Plan) -> list[str]:
 
 
 def counts(plan: Plan) -> Listing:
+    digits = 4 if plan.scenario.currency else 7
     rows, best = [], plan.scenario.origin.overhauls + plan.overhauls
     for status, group in itertools.groupby(
         table.rows(plan.workings.counts or {}), lambda r: (r["status"], r["proven"])
@@ -146,16 +160,20 @@ def counts(plan: Plan) -> Listing:
         run = list(group)
         if status[0] == "solved":
             rows += [
-                (str(r["count"]), number(r["cost"], 7), "best" * (r["count"] == best)) for r in run
+                (str(r["count"]), number(r["cost"], digits), "best" * (r["count"] == best))
+                for r in run
             ]
         else:
             span = "-".join(map(str, dict.fromkeys((run[0]["count"], run[-1]["count"]))))
             verdict = {True: "no plan exists", False: "no plan found", None: "solver failed"}
             rows.append((span, "-", verdict[status[1]]))
-    return Listing(("Overhauls", "Cost", ""), list(rows))
+    return Listing(("Overhauls", "Cost", ""), list(rows), 40)
 
 
 def changes(replan: Replan) -> Listing:
+    k1 = replan.plan.scenario.machine.degradation_rate
+    plant = plain_words.for_a_plant(replan.plan.scenario)
+
     def cells(row: dict[str, Any]) -> Iterator[str]:
         yield row["event"]
         for at in (row["first_time"], row["time"]):
@@ -167,10 +185,11 @@ def changes(replan: Replan) -> Listing:
         else:
             yield f"{number(abs(shift), 3)} {'later' if shift > 0 else 'earlier'}"
         for rate in (row["first_maintenance_rate"], row["maintenance_rate"]):
-            yield "-" if rate is None else number(rate, 3)
+            yield "-" if rate is None else f"{rate / k1:.1%}" if plant else number(rate, 3)
 
-    header = ("What changed", "First plan", "Now", "Shift", "First rate", "Rate now")
-    return Listing(header, [tuple(cells(row)) for row in table.rows(replan.workings.changes)])
+    upkeep = ("Wear offset", "Now") if plant else ("First rate", "Rate now")
+    header = ("What changed", "First plan", "Now", "Shift", *upkeep)
+    return Listing(header, [tuple(cells(row)) for row in table.rows(replan.workings.changes)], 10)
 
 
 def beside_simulation(simulation: Simulation) -> Listing:
@@ -204,4 +223,6 @@ def beside_simulation(simulation: Simulation) -> Listing:
                 f"{percent(share.low)} to {percent(share.high)}",
             )
         )
-    return Listing(("", "Predicted", "Simulated", "95% interval"), [r for r in rows if r[0]])
+    return Listing(
+        ("", "Predicted", "Simulated", "Within sampling error"), [r for r in rows if r[0]]
+    )
