@@ -98,6 +98,7 @@ LOG: Group = {
     "time_zone": _reading(
         str, "ZONE", "Of local times, such as Europe/Berlin, for daylight saving."
     ),
+    "where": _reading(list[str], "COLUMN=VALUE", "Use only the rows that have this value."),
     "wide": _switch("--wide", "Each column of numbers is a machine.", "Reading the table"),
     "missing": _reading(list[str], "TEXT", "A cell that means no reading, such as -999."),
     "good_quality": _reading(list[str], "CODE", "A value of the quality column that means good."),
@@ -112,6 +113,7 @@ LOG: Group = {
             ("event", "the kind of work"),
         )
     },
+    "overhaul_status": _reading(list[str], "WORD", "A status of finished work.", panel=_ORDERS),
     "steps": _reading(
         str, "HOW", "Steps that no overhaul explains: overhauls or ignore.", panel=_JUMPS
     ),

@@ -64,7 +64,7 @@ class _Changes(NamedTuple):
                 slopes[own] = np.median(changes[used] / gaps[used])
                 scatter[own] = np.median(np.abs(changes - slopes * gaps)[used] / widening[used])
         misses = changes - slopes * gaps
-        pooled = np.median(np.abs(misses / widening)[calm])
+        pooled = max(np.median(np.abs(misses / widening)[calm]), scatter.mean() / 2)
         # Readings that are rounded to a few values can have a median change of 0.
         least = (
             0.5
@@ -90,7 +90,7 @@ def outliers(series: Series, rises: bool) -> Flags:
     edges = np.flatnonzero(np.concatenate([[True], gross | ~series.calm, [True]]))
     jumped, misses = np.pad(gross, 1), np.pad(changes.misses, 1)
     runs = [(a, b) for a, b in pairwise(edges.tolist()) if jumped[a] or jumped[b]]
-    runs = [(a, b) for a, b in runs if b - a <= max(len(values) / 4, 1)]
+    runs = [(a, b) for a, b in runs if b - a <= len(values) / (4 if np.ptp(values[a:b]) else 2)]
     usual = np.ones(len(values), bool)
     for a, b in runs:
         usual[a:b] = b - a > 3 and np.ptp(values[a:b]) > 0

@@ -83,6 +83,7 @@ def column(sheet: Sheet, index: int, plausible: list[str]) -> Stamps:
             if written not in days or math.isnan(clock):
                 days[written] = _midnight(sheet, index, row, plausible)
             wall[row], zones[row] = days[written][0] + clock, days[written][1]
+    _check_half_converted(sheet, index)
     _check_years(sheet, index, [day for day in map(date_text.day, days) if day and day.monthly])
 
     stamps = Stamps(
@@ -118,6 +119,21 @@ def _midnight(
             index, row, f"that is ambiguous, and no date in the file settles it. Give {options}."
         )
     return (found - EPOCH.date()).total_seconds(), math.nan if day.zone is None else day.zone
+
+
+def _check_half_converted(sheet: Sheet, index: int) -> None:
+    """A spreadsheet with the other order swaps each date that it can, and leaves the others."""
+    cells = sheet.columns[index]
+    days = [cell.day for cell in cells if isinstance(cell, datetime)]
+    if days and max(days) <= 12 and sheet.page.title:
+        for row, cell in enumerate(cells):
+            if (day := _day(cell)) and "mdy" in day.orders:
+                advice = (
+                    "it is text among dates whose day and month the spreadsheet may have swapped."
+                )
+                raise sheet.fault(
+                    index, row, f"{advice} Import the dates again in the right order."
+                )
 
 
 def _check_years(sheet: Sheet, index: int, months: list[Day]) -> None:

@@ -13,8 +13,9 @@ _CLOCKS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         rf"(?<![\d+])(?P<h>\d\d?)(:|h ?)(?P<m>\d\d)(:(?P<s>\d\d([.,]\d+)?))?(?!\d)({_HALF})?",
+        r"^\d{4}-\d\d-\d\d[_T ](?P<h>\d\d)-(?P<m>\d\d)-(?P<s>\d\d)(?P<half>)$",
         # Dots, bare digits or an hour alone make a clock only after a whole date.
-        r"^\D*(\d{8}|\d+\W+\w+\W+\d+)\.?(,? |T|_|, klo )(?P<clock>(?P<h>\d\d?)"
+        r"^\D*(\d{8}|\d+\W+\w+\W+\d+)\.?(,? |T|_|, klo )((?P<h>\d\d?)"
         rf"(\.?(?P<m>\d\d)(\.?(?P<s>\d\d(\.\d+)?))?)?)(?![\d.])({_HALF})?",
     )
 )
@@ -49,7 +50,7 @@ class Day(NamedTuple):
 
 def split(cell: str) -> tuple[str, float]:
     """The text with @ in place of its clock, and that clock in seconds."""
-    if not (found := _CLOCKS[0].search(cell) or _CLOCKS[1].search(cell)):
+    if not (found := _CLOCKS[0].search(cell) or _CLOCKS[1].search(cell) or _CLOCKS[2].search(cell)):
         return cell, 0.0
     start = found.start("h")
     return f"{cell[:start]} @{cell[found.end() :]}", _seconds(*found.group("h", "m", "s", "half"))

@@ -14,6 +14,7 @@ from nlpmodel.values.schedule import Flags
 
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
 _ROUTINE = re.compile(r"\b(reading|measur|inspe[ck]t|check|lubric|greas|calibrat|test|survey)")
+_RELATED = re.compile(r"\b(before|after|pre|post|no|not|for|plan\w*|prepar\w*|due|next)\b")
 
 
 def overhaul_words(options: LogOptions) -> set[str]:
@@ -30,8 +31,11 @@ def is_routine(said: str) -> bool:
     return said in NO | MISSING or bool(_ROUTINE.search(said))
 
 
-def overhauls(sheet: Sheet, column: int, options: LogOptions) -> Flags:
-    """A word that the user names may stand among others, as in "Acid cleaning, bank 2"."""
+def overhauls(sheet: Sheet, column: int, options: LogOptions, *, phrases: bool = False) -> Flags:
+    """A word that the user names may stand among others, as in "Acid cleaning, bank 2".
+
+    With ``phrases`` so may "overhaul", unless the work sounds routine or comes before or after one.
+    """
     said = [word(cell) for cell in sheet.columns[column]]
     given = [rf"(?<!\w){re.escape(w.strip().casefold())}(?!\w)" for w in options.overhaul_words]
     kinds = dict.fromkeys(said)
@@ -40,7 +44,10 @@ def overhauls(sheet: Sheet, column: int, options: LogOptions) -> Flags:
         for kind in kinds
         if kind in {*_OVERHAUL, *YES} or any(re.search(w, kind) for w in given)
     }
-    for kind in kinds.keys() - meant:
+    if phrases and not given:
+        plainly = (kind for kind in kinds if re.search(r"\boverhaul(ed)?\b", kind))
+        meant |= {kind for kind in plainly if not (is_routine(kind) or _RELATED.search(kind))}
+    for kind in [kind for kind in kinds if kind not in meant]:
         if kind.startswith("=") or (
             not given
             and ("overhaul" in kind or difflib.get_close_matches(kind, _OVERHAUL, cutoff=0.75))

@@ -182,6 +182,9 @@ def _record(
         notes.append(
             f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as 0."
         )
+    if today is None and history.read.size and history.overhauls[history.read[-1] :].any():
+        last = log.when(history.times[history.overhauls][-1])
+        warnings.append(f"No reading follows the overhaul at {last}. It is taken as done.")
     if today is not None:
         history, later = _until(history, _time_of(today, scenario))
         notes += [f"{words.count(later, 'entry', 'entries')} after today went unused."] * (

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import events, kinds, number_columns, stray_rows, time_choice, titles
-from nlpmodel.reading.cells import Cell, bracketed, is_value, word
+from nlpmodel.reading.cells import Cell, bracketed, is_value, name_key, text, word
 from nlpmodel.reading.kinds import Kind
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.sheets import UNNAMED, Sheet
@@ -67,6 +67,7 @@ def choose(sheet: Sheet, options: LogOptions) -> Columns:
     if sheet.header == [UNNAMED]:
         raise ScenarioError(f"{sheet.name} has no header. Add a first row that names the columns.")
     ignored = {sheet.named(name, "--ignore-column") for name in options.ignore_columns}
+    filtered = {_filter(sheet, condition) for condition in options.where}
     found: dict[str, int | None] = {}
     for role, names in NAMES.items():
         given = getattr(options, f"{role}_column")
@@ -75,7 +76,11 @@ def choose(sheet: Sheet, options: LogOptions) -> Columns:
     given = sheet.named(options.time_column, "--time-column") if options.time_column else None
     time, spent = time_choice.choose(sheet, given, ignored | set(found.values()), "--time-column")
     stray_rows.pass_over(sheet, time.main, events.overhaul_words(options), remarks=True)
-    others = [k for k in range(len(sheet.header)) if k not in {*spent, *ignored, *found.values()}]
+    others = [
+        k
+        for k in range(len(sheet.header))
+        if k not in {*spent, *ignored, *filtered, *found.values()}
+    ]
 
     if found["event"] is None:
         meant = events.overhaul_words(options)
@@ -90,14 +95,31 @@ def choose(sheet: Sheet, options: LogOptions) -> Columns:
         _clear_bad(sheet, k, bad, own)
     for k in readings:
         stray_rows.clear_non_values(sheet, k, options.missing)
-    if found["machine"] is None:
-        _check_names(sheet, [k for k in others if k not in readings], time.main, len(readings) == 1)
+    _check_names(sheet, [k for k in others if k not in readings], time, found["machine"])
+    for k in others:
+        if any("overhaul" in word(cell) for cell in set(sheet.columns[k])):
+            sheet.warnings.append(
+                f"The column {sheet.header[k]!r} speaks of an overhaul, and was not used. See "
+                "--event-column, --overhaul-word and --overhauls."
+            )
     if len(readings) > 1 and (found["machine"] is not None or not options.wide):
         _check_alike(sheet, readings, options, has_machine=found["machine"] is not None)
     if unused := [k for k in others if k not in readings]:
         sheet.notes.append(f"Columns of {sheet.name} that were not used: {sheet.titles(unused)}.")
     wide = found["condition"] is None and found["machine"] is None and bool(readings)
     return Columns(time, tuple(readings), wide, found["machine"], found["event"], found["rate"])
+
+
+def _filter(sheet: Sheet, condition: str) -> int:
+    """Keeps the rows that meet COLUMN=VALUE, and returns that column."""
+    name, _, value = condition.partition("=")
+    cells = sheet.columns[column := sheet.named(name.strip(), "--where")]
+    others = [row for row, cell in enumerate(cells) if name_key(cell) != name_key(value)]
+    if len(others) == len(cells):
+        listed = words.listing(sorted(set(map(text, cells))), 12)
+        raise ScenarioError(f"--where is {condition!r}, but that column holds {listed}.")
+    sheet.pass_over(others, f"the rows without {condition}")
+    return column
 
 
 def _readings(sheet: Sheet, others: list[int]) -> list[int]:
@@ -160,22 +182,25 @@ def _trend(values: Array) -> float:
     )
 
 
-def _check_names(sheet: Sheet, others: list[int], when: int, one_reading: bool) -> None:
-    """Refuse to pool machines whose column has a name that is not known."""
-    repeated_times = bool(others) and len(set(sheet.columns[when])) < 0.95 * len(sheet.lines)
+def _check_names(sheet: Sheet, others: list[int], time: TimeColumn, machine: int | None) -> None:
+    """Refuse to pool machines, or quantities, that a column of an unknown title tells apart."""
+    keys = (sheet.columns[k] for k in (time.main, time.clock, machine) if k is not None)
+    repeated = bool(others) and len(set(zip(*keys, strict=True))) < 0.95 * len(sheet.lines)
     for k in others:
-        cells, distinct = sheet.columns[k], len(set(sheet.columns[k]))
-        if (
-            "" in cells
-            or not 1 < distinct <= len(cells) / 2
-            or titles.says_remarks(sheet.header[k])
-        ):
+        cells, distinct, title = sheet.columns[k], len(set(sheet.columns[k])), sheet.header[k]
+        if "" in cells or not 1 < distinct <= len(cells) / 2 or titles.says_remarks(title):
             continue
         in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
-        named = not any(map(is_value, cells)) and sheet.find(["condition"]) is None
-        if in_blocks or repeated_times or named:
-            also = "" if one_reading else " and --condition-column"
+        wordy = not any(map(is_value, cells))
+        alone = machine is None and (
+            in_blocks or repeated or (wordy and sheet.find(["condition"]) is None)
+        )
+        if alone or (
+            wordy and (repeated or titles.has(title, "unit units parameter tag variable"))
+        ):
+            pool = "If it names machines, give --machine-column. " * (machine is None)
             raise ScenarioError(
-                f"The column {sheet.header[k]!r} of {sheet.name} looks like the names of machines. "
-                f"If it is, give --machine-column{also}; if not, --ignore-column."
+                f"The column {title!r} of {sheet.name} sorts the rows into groups, such as "
+                f"{text(cells[0])!r}. {pool}To use one group, give --where "
+                f"'{title}={text(cells[0])}'; to use all as one, --ignore-column."
             )

@@ -59,6 +59,8 @@ class LogOptions:
     overhaul_end_column: str | None = None
     overhaul_machine_column: str | None = None
     overhaul_event_column: str | None = None
+    overhaul_status: Sequence[str] = ()
+    where: Sequence[str] = ()
     steps: str | None = None
     keep_outliers: bool = False
     last_reading: str | None = None
@@ -69,7 +71,14 @@ class LogOptions:
         if unknown := [name for name in given if name not in names]:
             raise ScenarioError(f"{unknown[0]} is no option for a log; use {', '.join(names)}.")
         given = {name: value for name, value in given.items() if value is not None}
-        for name in ("ignore_columns", "overhaul_words", "missing", "good_quality"):
+        for name in (
+            "ignore_columns",
+            "overhaul_words",
+            "missing",
+            "good_quality",
+            "overhaul_status",
+            "where",
+        ):
             value = given.get(name, ())
             given[name] = [
                 str(one) for one in ([value] if isinstance(value, str | Real) else value)

@@ -47,6 +47,8 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
     )
     for row in np.flatnonzero(filled & np.isnan(at)):
         raise sheet.fault(columns.time.main, row, "every row needs a time.")
+    if start and not options.keep_outliers:
+        _check_strays(columns.time, np.where(filled, at, np.nan))
     nameless = columns.machine is None and not options.machine
     extra = (
         work_orders.by_machine(orders, ordered, list(groups), nameless=nameless) if orders else {}
@@ -96,6 +98,19 @@ def _list_of_overhauls(book: Book, log: Sheet, source: Any, options: LogOptions)
     sheet = book.choose(options.overhaul_sheet, work_orders.merit, "--overhaul-sheet")
     log.warnings += [] if sheet.lines else [f"{sheet.name} lists no overhaul."]
     return sheet if sheet.lines else None
+
+
+def _check_strays(column: times.TimeColumn, at: Array) -> None:
+    """A slip in the year puts one row further from the others than they span, many times over."""
+    order = np.argsort(at)[: np.isfinite(at).sum()]
+    for row, beside, other in ((0, 1, -1), (-1, -2, 0)) if len(order) > 7 else ():
+        if (
+            abs(at[order[row]] - at[order[beside]])
+            > 10 * abs(at[order[beside]] - at[order[other]])
+            > 0
+        ):
+            advice = "that lies far from all other dates. Mend it, or give --keep-outliers."
+            raise column.sheet.fault(column.main, order[row], advice)
 
 
 def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:

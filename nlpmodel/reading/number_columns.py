@@ -18,7 +18,9 @@ _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 and 1.234 are each one thing in London and another in Berlin."""
 _SPACED = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
-_WITH_UNIT = re.compile(r"(.*?\d)\s*((?![eE][+-]?\d)(?:[^\W\d_]|[°€$£])[^\s,]{0,11}(?: [CF])?)")
+_WITH_UNIT = re.compile(
+    r"(.*?\d)\s*((?![eE][+-]?\d)(?:[^\W\d_]|[°€$£])[^\s,\d]{0,11}\d?[^\s,\d]{0,6}(?: [CF])?)"
+)
 _VALID = {
     mark: re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?(?:[eE].*)?")
     for mark, group in (".,", ",.")
@@ -52,7 +54,8 @@ def unit_of(cells: Iterable[Cell]) -> str:
 
 def column(sheet: Sheet, index: int, decimal: str | None = None) -> Numbers:
     cells, marks = sheet.columns[index], _marks_for(sheet, index, decimal)
-    if marks <= {"."} and (plain := _plain(cells)) is not None:
+    pointed = marks == {"."} or not (marks or sheet.page.delimiter == ";")
+    if pointed and (plain := _plain(cells)) is not None:
         return Numbers(plain, np.zeros(len(cells), dtype=bool))
     first = {cell: row for row, cell in reversed(list(enumerate(cells)))}
     unit = unit_of(cells)
@@ -125,7 +128,7 @@ def _parse(sheet: Sheet, index: int, row: int, written: str, marks: set[str]) ->
     if _EITHER.fullmatch(digits):
         if len(marks) == 1:
             (mark,) = marks
-        elif not marks and (sheet.page.delimiter == ";" or "." in digits):
+        elif not marks and (sheet.page.delimiter == ";") == ("," in digits):
             mark = "," if "," in digits else "."
         else:
             raise sheet.fault(

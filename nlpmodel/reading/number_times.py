@@ -19,10 +19,10 @@ _DAY_ZERO = {"serial": datetime(1899, 12, 30), "serial1904": datetime(1904, 1, 1
 _YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _COMPACT = (
     (rf"{_YEAR}{_MONTH}{_DAY}(\d\d)?(\d\d)?(\d\d)?", "{0}-{1}-{2} {3:0>2}:{4:0>2}:{5:0>2}"),
-    (rf"{_YEAR}{_MONTH}", "{0}-{1}"),
+    (rf"{_YEAR}[.,]?{_MONTH}", "{0}-{1}"),
+    (rf"(0?[1-9]|1[0-2])[.,]{_YEAR}", "{1}-{0}"),
 )
 _COMPACT_IF_TITLED = (
-    (rf"{_YEAR}[.,]{_MONTH}", "{0}-{1}"),
     (rf"([0-3]?\d)([0-3]\d){_YEAR}", "{0}/{1}/{2}"),
     (r"(\d\d?)(\d\d)(\d\d)", "{0}/{1}/{2}"),
     (_YEAR, "{0}-01"),
@@ -82,6 +82,13 @@ def meaning(
         and _spelt_out(sheet, index, _COMPACT_IF_TITLED)
     ):
         return None
+    yearless = all(
+        re.fullmatch(r"[0-3]?\d[.,][0-3]\d", text(cell)) for cell in sheet.columns[index]
+    )
+    odd = filled.max() > 1e5 or (yearless and (np.diff(filled) < 0).any())
+    if odd and titles.says_day(title) and not (stated or options.time_unit):
+        advice = "write it like 2027-01-31; or, if it is no date, give --time-format numbers."
+        raise sheet.fault(index, int(np.isfinite(values).argmax()), advice)
     if (
         unit_matters
         and not (stated or options.time_unit)

@@ -11,7 +11,7 @@ def read(source: Any) -> Page:
 
     if isinstance(source, pd.Series) and _holds_readings(source):
         frame = source.to_frame(source.name or "condition")
-        frame = frame if any(frame.index.names) else frame.rename_axis("time")
+        frame = frame if frame.index.names != [None] else frame.rename_axis("time")
     elif isinstance(source, pd.DataFrame):
         frame = source
     elif pd.api.types.is_list_like(source) and not isinstance(source, dict):
@@ -24,7 +24,12 @@ def read(source: Any) -> Page:
             f"A table is a file's path or a DataFrame, not a {type(source).__name__}."
         )
     index = frame.index
-    if any(index.names) or index.dtype.kind in "Mm" or isinstance(index, pd.PeriodIndex):
+    if (
+        any(index.names)
+        or index.nlevels > 1
+        or index.dtype.kind in "Mm"
+        or isinstance(index, pd.PeriodIndex)
+    ):
         frame = frame.reset_index(drop=bool(set(index.names) & set(frame.columns)))
     columns = []
     for _, column in frame.items():

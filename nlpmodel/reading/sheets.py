@@ -1,9 +1,10 @@
 """A table as people save it, cut into a header and columns of cells."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
@@ -165,6 +166,17 @@ class Book:
             raise ScenarioError(f"{name} has no header. Add a first row that names the columns.")
         top, body = (rows[at][1], rows[at + 1 :]) if at is not None else ([UNNAMED], rows)
         skipped = {line for line, row in body if row == top} | _comments(body)
+        for (_, before), (line, row) in pairwise(body if skipped and at else ()):
+            if (
+                row == top
+                and len(before) == 1
+                and not re.match(r"(?i)#|page|seite", str(before[0]))
+                and before != rows[(at or 0) - 1][1]
+            ):
+                raise ScenarioError(
+                    f"{name} has a second table from line {line} on, titled {before[0]!r}. Make "
+                    "them one table, with a column that names the machine."
+                )
         body = [pair for pair in body if pair[0] not in skipped] if skipped else body
         for line, row in body:
             if len(row) > len(top):

@@ -84,7 +84,7 @@ def quality_columns(
         values, title = set(sheet.columns[k]) - {""}, sheet.header[k]
         titled = bool(
             titles.has(
-                title, "quality qual qualitat qualite calidad qc valid validity questionable"
+                title, "quality qual qualitat qualite calidad qc isgood valid validity questionable"
             )
         )
         worded = any(_GOOD.fullmatch(word(v)) for v in values) and not titles.says_remarks(title)
@@ -94,7 +94,7 @@ def quality_columns(
         coded = titled or (good and titles.has(title, "status flag state"))
         marks = coded or (known and (worded or titles.has(title, "status flag")))
         measured = kinds.of(sheet, k) is Kind.NUMBERS and not all(text(v).isdigit() for v in values)
-        if marks and 0 < len(values) <= 20 and not measured:
+        if marks and 0 < len(values) <= 20 and (good or not measured):
             found[k] = _bad_values(sheet, k, values, good)
     return found
 
@@ -110,7 +110,7 @@ def _bad_values(sheet: Sheet, index: int, values: set[Cell], good: Collection[st
     said, title = {value: word(value) for value in values}, sheet.header[index]
     if good:
         return {value for value in values if said[value] not in map(word, good)}
-    if set(said.values()) <= YES | NO and titles.has(title, "valid validity questionable"):
+    if set(said.values()) <= YES | NO and titles.has(title, "isgood valid validity questionable"):
         return {v for v in values if (said[v] in YES) == bool(titles.has(title, "questionable"))}
     if all(map(str.isdigit, said.values())) and 192 in map(int, said.values()):  # OPC's codes
         return {value for value in values if not 192 <= int(said[value]) < 256}

@@ -1,12 +1,13 @@
 """Which of a table's columns hold its times."""
 
 from collections.abc import Collection
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import kinds, number_columns, titles
-from nlpmodel.reading.cells import Cell, normalised, text
+from nlpmodel.reading.cells import Cell, normalised, text, word
 from nlpmodel.reading.kinds import Kind
 from nlpmodel.reading.sheets import Sheet
 from nlpmodel.reading.times import TimeColumn
@@ -33,20 +34,26 @@ def choose(
     held = {k: kinds.of(sheet, k) for k in range(len(sheet.header)) if k not in taken or k == given}
     parts = _parts(sheet, held)
     dated = [k for k, kind in held.items() if kind is Kind.DATES]
-    if len(parts) > 1 and not dated and given in (None, *parts):
+    if len(parts) == 1 and not dated and given in (None, *parts):
+        parts += _within_the_year(sheet, parts[0])
+        dated = parts[:1] * (len(parts) > 1)
+        held |= dict.fromkeys(dated, Kind.DATES)
+    elif len(parts) > 1 and not dated and given in (None, *parts):
         sheet.columns[parts[0]] = list(map(_joined, *(sheet.columns[k] for k in parts)))
         sheet.header[parts[0]] = ", ".join(sheet.header[k] for k in parts)
         held[parts[0]], dated, given = Kind.DATES, parts[:1], parts[0]
     days = dated or [
         k for k in held if held[k] is Kind.NUMBERS and titles.says_day(sheet.header[k])
     ]
-    clocks = [k for k in held if days and k not in (*days, *parts) and _is_clock(sheet, k, held[k])]
+    clocks = [k for k in held if days and k not in (*days, *parts) and is_clock(sheet, k, held[k])]
     if given is None or given in clocks:
         free = {
             k: kind for k, kind in held.items() if k not in clocks and (not dated or k not in parts)
         }
         given = _main(sheet, free, days, option)
     clock = clocks[0] if len(clocks) == 1 and given in days else None
+    if clock is not None:
+        parts += _complete(sheet, given, clock)
     spent = {given, *parts} if given in days else {given}
     return TimeColumn(sheet, given, clock), spent if clock is None else spent | {clock}
 
@@ -110,6 +117,42 @@ def _parts(sheet: Sheet, held: dict[int, Kind]) -> list[int]:
     return found
 
 
+def _within_the_year(sheet: Sheet, year: int) -> list[int]:
+    """Beside a year, a week or a day is counted from its start. They are joined into the year's."""
+    week, day = sheet.find(["week", "kw"]), sheet.find(["doy", "day_of_year", "day"])
+    if (other := day if week is None else week) is None:
+        return []
+
+    def joined(y: str, n: str) -> Cell:
+        if not (y.isdigit() and n.isdigit() and 1900 < int(y) < 2200 and 0 < int(n) < 367):
+            return f"{y} {n}?".strip(" ?")
+        return datetime(int(y), 1, 1) + timedelta(int(n) - 1) if week is None else f"{y}-W{n:0>2}"
+
+    sheet.columns[year] = [
+        joined(text(y), text(n))
+        for y, n in zip(sheet.columns[year], sheet.columns[other], strict=True)
+    ]
+    sheet.header[year] += f", {sheet.header[other]}"
+    return [other]
+
+
+def _complete(sheet: Sheet, day: int, clock: int) -> list[int]:
+    """A date may stand on its day's first row only, and AM or PM in the column that is returned."""
+    days, clocks = sheet.columns[day], sheet.columns[clock]
+    for row in range(1, len(days)):
+        days[row] = days[row - 1] if days[row] == "" and clocks[row] != "" else days[row]
+    halves = [
+        k
+        for k in range(len(sheet.header))
+        if {word(c) for c in kinds.sample(sheet, k)} in ({"am"}, {"pm"}, {"am", "pm"})
+    ]
+    for k in halves[:1]:
+        sheet.columns[clock] = [
+            f"{text(a)} {b}".strip() for a, b in zip(clocks, sheet.columns[k], strict=True)
+        ]
+    return halves[:1]
+
+
 def _joined(*parts: Cell) -> str:
     year, *rest = map(text, parts)
     if not year.isdigit():
@@ -123,7 +166,7 @@ def _joined(*parts: Cell) -> str:
     )
 
 
-def _is_clock(sheet: Sheet, index: int, kind: Kind) -> bool:
+def is_clock(sheet: Sheet, index: int, kind: Kind) -> bool:
     title, cells = sheet.header[index], sheet.columns[index]
     if kind is Kind.SPANS:
         hours = (kinds.SPAN.fullmatch(text(cell)) for cell in kinds.sample(sheet, index))

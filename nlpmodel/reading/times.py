@@ -116,21 +116,24 @@ def _dated(stamps: list[Stamps], options: LogOptions, context: Context) -> Times
 
 def _spans(sheet: Sheet, index: int) -> Ages:
     """Running time written as [h]:mm, or Python's timedeltas; in seconds."""
-    minutes = bool(re.search(r"(?<![h:])\bmm:ss", sheet.header[index].casefold()))
+    title = sheet.header[index]
+    minutes = titles.time_unit(title) == "minute" or re.search(r"(?<!:)\bmm:ss", title.casefold())
     values = np.full(len(sheet.lines), np.nan)
     for row, cell in enumerate(sheet.columns[index]):
         if isinstance(cell, timedelta):
             values[row] = cell.total_seconds()
         elif found := SPAN.fullmatch(text(cell)):
             days, hours, m, s = (float(part.replace(",", ".")) for part in found.groups("0"))
-            values[row] = (86_400 * days + 3600 * hours + 60 * m + s) / (60 if minutes else 1)
+            values[row] = (86_400 * days + 3600 * hours + 60 * m + s) / (
+                60 if minutes and not found[4] else 1
+            )
         elif not is_missing(cell):
             raise sheet.fault(index, row, "write it like the others, as hours:minutes.")
     steps = np.diff(values[~np.isnan(values)])
     if np.nanmax(values) <= 86_400 and (steps > 0).any() and (steps < -43_200).any():
         raise sheet.fault(index, 0, "these are times of day. Add a column with their dates.")
     from_python = sheet.page.title is None and sheet.page.delimiter is None
-    return Ages(values, "day" if from_python else "hour", exact=True)
+    return Ages(values, "minute" if minutes else "day" if from_python else "hour", exact=True)
 
 
 def _with_clock(column: TimeColumn, stamps: Stamps, options: LogOptions) -> Stamps:

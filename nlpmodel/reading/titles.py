@@ -17,7 +17,7 @@ _QUANTITIES = (
     "power energy torque vibration efficiency capacity resistance reflectance tilt level wind "
     "rain rainfall irradiance ambient thickness wear cost price output availability hours "
     "seconds minutes cycles count frequency setpoint inlet outlet min max mean average std "
-    "latitude longitude"
+    "latitude longitude horizontal vertical axial radial found before after overhauls"
 )
 _OTHER_UNITS = {"betriebsstunden": "hour", "stunden": "hour", "heures": "hour", "horas": "hour"}
 _OTHER_UNITS |= {"tage": "day", "jours": "day", "dias": "day", "millisecond": "ms"}

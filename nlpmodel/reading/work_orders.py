@@ -8,7 +8,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import events, kinds, log_columns, stray_rows, time_choice, titles
-from nlpmodel.reading.cells import name_key, text, word
+from nlpmodel.reading.cells import name_key, text, word, words_of
 from nlpmodel.reading.kinds import Kind
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.sheets import Sheet
@@ -16,11 +16,20 @@ from nlpmodel.reading.times import TimeColumn
 from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 
-_STARTS = "start started begin beginn from von debut inicio"
-_ENDS = "end ended finish finished completed completion ende to bis until fin closed"
-_INTENTIONS = "created reported raised planned scheduled due target requested"
+_STARTS = "start started begin beginn from von debut inicio actstart"
+_ENDS = "end ended finish finished completed completion ende to bis until fin closed actfinish"
+_INTENTIONS = "created reported reportdate raised planned scheduled due target requested"
 _KINDS = "event type kind activity action work task category class description text art job"
-_NOT_DONE = re.compile(r"\b(cancel|can\b|planned|scheduled|open\b|reject|postpon|defer|void|storn)")
+_NUMBERED = (["order"], ["wo"], ["wonum"], ["auftrag"])
+_STATUSES = (
+    (False, r"cancel|can\b|dlfl|not\b|nicht|reject|void|storn"),
+    (True, r"clos|clsd|comp|teco|cnf|done|finish|executed|erledigt|abgeschl|ok\b|yes|^$"),
+    (
+        False,
+        r"plan|sched|open|offen|postpon|defer|w?appr|wsch|wmatl|wpcond|crtd|rel\b|pending|wait",
+    ),
+)
+"""Whether an order was carried out, by the first that matches. The codes are SAP's and Maximo's."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Orders:
     times: list[TimeColumn]
     """The start, and the end if it is there."""
     machine: int | None
+    number: int | None
+    """An order with several operations has a row for each."""
 
 
 def merit(sheet: Sheet) -> int:
@@ -60,19 +71,49 @@ def choose(sheet: Sheet, options: LogOptions, names: list[str]) -> Orders:
     start, end = _start_and_end(sheet, given("time"), given("end"))
     time, spent = time_choice.choose(sheet, start, {machine, end}, "--overhaul-time-column")
     stray_rows.pass_over(sheet, time.main, events.overhaul_words(options), remarks=False)
-    others = [
-        k
-        for k in columns
-        if k not in {*spent, machine, end} and kinds.of(sheet, k) is not Kind.DATES
+    timed = [
+        _with_own_clock(time, _STARTS),
+        *([] if end is None else [_with_own_clock(TimeColumn(sheet, end), _ENDS)]),
     ]
-    for k in others:
-        if titles.has(sheet.header[k], "status state"):
-            rows = [
-                row for row, cell in enumerate(sheet.columns[k]) if _NOT_DONE.search(word(cell))
-            ]
-            sheet.pass_over(rows, "orders that were not carried out")
-    _keep_overhauls(sheet, given("event"), others, options)
-    return Orders(sheet, [time, *([] if end is None else [TimeColumn(sheet, end)])], machine)
+    spent |= {k for own in timed for k in own[1:] if isinstance(k, int)}
+    others = [
+        k for k in columns if k not in {*spent, machine} and kinds.of(sheet, k) is not Kind.DATES
+    ]
+    statuses = [k for k in others if titles.has(sheet.header[k], "status state systemstatus")]
+    for k in statuses:
+        _keep_those_done(sheet, k, options)
+    others = [k for k in others if k not in statuses]
+    event = _keep_overhauls(sheet, given("event"), others, options)
+    number = next((k for k in others if words_of(sheet.header[k])[-1:] in _NUMBERED), None)
+    if unused := [k for k in columns if k not in {*spent, *statuses, machine, event, number}]:
+        sheet.notes.append(f"Columns of {sheet.name} that were not used: {sheet.titles(unused)}.")
+    return Orders(sheet, timed, machine, number)
+
+
+def _with_own_clock(time: TimeColumn, said: str) -> TimeColumn:
+    """As "Start time" goes with "Start date"."""
+    sheet = time.sheet
+    titled = [
+        k for k, title in enumerate(sheet.header) if k != time.main and titles.has(title, said)
+    ]
+    clocks = [k for k in titled if time_choice.is_clock(sheet, k, kinds.of(sheet, k))]
+    return time._replace(clock=clocks[0]) if len(clocks) == 1 else time
+
+
+def _keep_those_done(sheet: Sheet, column: int, options: LogOptions) -> None:
+    done, given = [], {name_key(status) for status in options.overhaul_status}
+    for row, cell in enumerate(sheet.columns[column]):
+        known = (
+            verdict for verdict, said in _STATUSES if re.search(rf"(?<!\w)({said})", word(cell))
+        )
+        done.append(name_key(cell) in given if given else next(known, None))
+        if done[-1] is None:
+            raise sheet.fault(
+                column, row, "name each status of finished work with --overhaul-status."
+            )
+    sheet.pass_over(
+        [row for row, yes in enumerate(done) if not yes], "orders that were not carried out"
+    )
 
 
 def _start_and_end(
@@ -95,31 +136,25 @@ def _start_and_end(
 
 def _keep_overhauls(
     sheet: Sheet, event: int | None, others: list[int], options: LogOptions
-) -> None:
-    def mentions(k: int) -> bool:
-        return any(
-            w in word(cell)
-            for cell in set(sheet.columns[k])
-            for w in events.overhaul_words(options)
-        )
+) -> int | None:
+    """Returns the column that tells the kind of work, if there is one."""
+    said = {k: {word(cell) for cell in sheet.columns[k]} - {""} for k in others}
+    meant = events.overhaul_words(options)
+    mentions = {k: {kind for kind in said[k] if any(w in kind for w in meant)} for k in others}
+    remarks = [k for k in others if titles.says_remarks(sheet.header[k])]
 
     def several_kinds(k: int) -> bool:
-        said, title = {word(cell) for cell in sheet.columns[k]} - {""}, sheet.header[k]
-        titled = titles.has(title, _KINDS) and not titles.says_row_number(title)
-        routine = any(map(events.is_routine, said)) and not titles.says_remarks(title)
-        return kinds.of(sheet, k) is Kind.TEXT and bool(routine or (titled and len(said) > 1))
+        if k in remarks:
+            return bool(mentions[k] and said[k] - mentions[k])
+        titled = titles.has(sheet.header[k], _KINDS) and not titles.says_row_number(sheet.header[k])
+        routine = any(map(events.is_routine, said[k]))
+        return kinds.of(sheet, k) is Kind.TEXT and bool(routine or (titled and len(said[k]) > 1))
 
-    event = (
-        sheet.find(["overhaul"]) if event is None and sheet.find(["overhaul"]) in others else event
-    )
-    worded = [k for k in others if mentions(k) and not titles.says_remarks(sheet.header[k])]
-    unclear = [k for k in others if several_kinds(k)]
-    event = (
-        next(iter(worded or (unclear if options.overhaul_words else [])), None)
-        if event is None
-        else event
-    )
-    if event is not None and (flags := events.overhauls(sheet, event, options)).any():
+    flagged = [k for k in others if k == sheet.find(["overhaul"])]
+    worded = [k for k in others if mentions[k] and (k not in remarks or options.overhaul_words)]
+    unclear = list(filter(several_kinds, others))
+    event = next(iter(flagged + worded), None) if event is None else event
+    if event is not None and (flags := events.overhauls(sheet, event, options, phrases=True)).any():
         sheet.pass_over(np.flatnonzero(~flags).tolist(), "other work")
     elif unclear := [k for k in unclear if event in (None, k)]:
         listed = words.listing(sorted({repr(text(cell)) for cell in sheet.columns[unclear[0]]}), 12)
@@ -127,6 +162,7 @@ def _keep_overhauls(
             f"{sheet.name} lists {listed} under {sheet.header[unclear[0]]!r}. Say which work is an "
             "overhaul with --overhaul-word."
         )
+    return event
 
 
 def by_machine(
@@ -159,5 +195,12 @@ def by_machine(
                 f"{words.listing(names)}. Make the names agree."
             )
         sheet.notes.append(f"Passed over other assets in {sheet.name}: {words.listing(foreign)}.")
-    pairs = np.column_stack([starts, durations])
-    return {name: pairs[np.isin(keys, (key, ""))] for name, key in own.items()}
+    numbers = [""] * len(starts) if orders.number is None else sheet.columns[orders.number]
+    found = {}
+    for name, key in own.items():
+        rows: dict[object, list[int]] = {}
+        for k in np.flatnonzero(np.isin(keys, (key, ""))).tolist():
+            rows.setdefault(text(numbers[k]) or k, []).append(k)
+        spans = [(starts[same].min(), (starts + durations)[same].max()) for same in rows.values()]
+        found[name] = np.reshape([(start, end - start) for start, end in spans], (-1, 2))
+    return found

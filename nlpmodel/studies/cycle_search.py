@@ -109,7 +109,8 @@ def on_steps(periods: Array, least: float, step: float) -> Array:
     if not step:
         return np.unique(np.maximum(periods, least))
     first = np.ceil(least / step - 1e-9)
-    return np.unique(np.maximum(np.round(periods / step), first).astype(float)) * step
+    slots: Array = np.maximum(np.round(periods / step), first)
+    return np.unique(slots) * step
 
 
 def best(steady: Steady, least: float, longest: float, step: float) -> tuple[float, float, float]:

@@ -20,7 +20,8 @@ def onto_base(fit: Fit, base: Scenario, source: str | None, overrides: Mapping[s
     """The fit with its scenario. ``source`` is the base's TOML, whose comments are kept."""
     settings = fit.workings.settings
     if obstacle := _obstacle(fit, base):
-        return replace(fit, workings=replace(fit.workings, obstacle=obstacle))
+        said = (*fit.warnings, f"There is no scenario: {obstacle}")
+        return replace(fit, warnings=said, workings=replace(fit.workings, obstacle=obstacle))
     settings = settings | _from_the_extent(fit)
     numbers = fit.changes | {key: setting.value for key, setting in settings.items()}
     if base.machine.worn_condition:

@@ -57,6 +57,14 @@ def test_steps_are_found_in_noise(noise, every, sign):
     assert list(table.time[table.event == "overhaul"]) == pytest.approx(overhauls, abs=2)
 
 
+def test_a_machine_without_noise_hides_no_other_machines_steps():
+    log, overhauls = sawtooth(0.002, 5)
+    table = nlpmodel.read(
+        log.assign(B=1 - log.time / 2000).rename(columns={"condition": "A"}), steps="overhauls"
+    ).table
+    assert list(table.time[table.event == "overhaul"]) == overhauls
+
+
 def test_sound_logs_have_neither():
     quick = sawtooth(0.003, shape=lambda age: 0.5 + 0.5 * np.exp(-age / 1.5))
     logs = [quick, *((simulated_log(seed, readings=3 + seed),) for seed in range(30))]

@@ -44,6 +44,11 @@ def marked(good, bad):
         (["date,value,quality", *marked(192, 0)], {}),
         (["date,value,Questionable", *marked("False", "True")], {}),
         (["date,value,flag", *marked(1, 2)], {"good_quality": 1}),
+        (["date,value,IsGood", *marked(True, False)], {}),
+        (
+            ["date,value,Parameter", *marked("Efficiency", "Load")],
+            {"where": "parameter=efficiency"},
+        ),
     ],
 )
 def test_what_is_passed_over_is_said(rows, options):
@@ -61,6 +66,16 @@ def test_what_is_passed_over_is_said(rows, options):
             "line 12.*in bar",
         ),
         (["date,value,quality", *marked(1, 2)], "--good-quality"),
+        (
+            ["asset,date,value,What", *(f"P1,{row},{w}" for row in ROWS for w in "ab")],
+            "--where 'What=a'",
+        ),
+        (
+            ["Pump A", "date,value", *ROWS, "Pump B", "date,value", *ROWS],
+            "second table from line 14",
+        ),
+        (["date,condition", *ROWS, "2062-01-30,0.7"], "line 12.*far from all other dates"),
+        (["hours;condition", "500;99", "1.000;98"], "line 3.*--decimal"),
         (["date,A (bar),B (psi)", *(f"{row},{row[-4:]}" for row in ROWS)], "units differ"),
         (["date,A,B", *(f"{row},60" for row in ROWS)], "sizes differ"),
         (
@@ -96,6 +111,10 @@ def test_machines_may_be_numbered_with_a_hash_or_pooled_by_option():
             {"overhaul_words": "wash"},
         ),
         ("date,Status\n2026-01-11,Closed\n2026-01-20,Cancelled\n", {}),
+        ("date,Status\n2026-01-11,TECO CNF\n2026-01-20,WAPPR\n,CRTD\n2026-01-23,Not started\n", {}),
+        ("date,Status\n2026-01-11,70\n2026-01-20,20\n", {"overhaul_status": 70}),
+        ("date,Description\n2026-01-11,Pump overhaul\n2026-01-20,Grease\n", {}),
+        ("Order,Operation,date\n7,20,2026-01-12\n7,10,2026-01-11\n", {}),
         ("date,notes\n2026-01-11,checked and rebuilt\nTotal,1\n", {}),
         ("a,b,c\n2026-01-11,2026-01-02,x\n", {"overhaul_time_column": "a"}),
         ("Planned start,Actual start,Actual finish\n2026-01-02,2026-01-11,2026-01-12\n", {}),
@@ -113,6 +132,9 @@ def test_work_orders(orders, options):
         ("date,Type\n2026-01-11,Inspection\n", "--overhaul-word"),
         ("asset,date\nP1,2026-01-11\nP2,2026-01-20\n", "--machine"),
         ("a,b\n2026-01-11,2026-01-02\n", "--overhaul-time-column"),
+        ("date,Status\n2026-01-11,70\n2026-01-20,20\n", "--overhaul-status"),
+        ("date,Comments\n2026-01-11,Overhaul\n2026-01-20,Oil sample\n", "--overhaul-word"),
+        ("date,Type\n2026-01-11,Overhaul\n2026-01-20,Test after overhaul\n", "--overhaul-word"),
         ("start,end\n2026-01-11,2026-01-02\n", "cannot end before"),
         ("date\n2026-01-11\nJanury 20 2026\n", "line 3"),
     ],
@@ -120,6 +142,20 @@ def test_work_orders(orders, options):
 def test_work_orders_that_are_unclear(orders, said):
     with pytest.raises(nlpmodel.ScenarioError, match=said):
         read("date,condition", *ROWS, orders=orders)
+
+
+def test_start_and_end_have_clocks_of_their_own():
+    orders = "Start date,Start time,End date,End time\n2026-01-11,06:00,2026-01-12,18:00\n"
+    assert read("date,condition", *ROWS, orders=orders).summary.endswith("An overhaul takes 1.5.")
+
+
+def test_dates_that_a_spreadsheet_has_half_converted():
+    book = openpyxl.Workbook()
+    for row in (["date", "condition"], [pd.Timestamp("2025-06-01"), 1], ["16/01/2025", 0.9]):
+        book.active.append(row)
+    book.save("log.xlsx")
+    with pytest.raises(nlpmodel.ScenarioError, match="may have swapped"):
+        nlpmodel.read("log.xlsx")
 
 
 def test_gzip_and_files_that_unpack_past_the_limit():

@@ -48,6 +48,9 @@ def test_languages(language, style):
         ],
         *[("When", s) for s in ("%m/%d/%y %I:%M %p", "%Y年%m月%d日 %H:%M", "%d/%m/%Y %Hh%M")],
         *[("Date;Time", f"%Y-%m-%d;{s}") for s in ("%H%M", "%H:%M", "%H.%M", "%H%M%S", "%I:%M %p")],
+        ("When", "%Y-%m-%d_%H-%M-%S"),
+        ("Date;Time;AM/PM", "%Y-%m-%d;%I:%M;%p"),
+        ("Year;Day;Time", "%Y;%j;%H:%M"),
         ("Uhrzeit;Datum", "%H:%M;%d.%m.%Y"),
         ("Date;Time", "%Y%m%d;%H%M"),
         ("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M"),
@@ -62,7 +65,10 @@ def test_moments(header, spelling):
 @pytest.mark.parametrize(
     ("header", "spelling"),
     [
-        *(("Month", s) for s in ("%Y-%m", "%m/%Y", "%b %Y", "%b-%y", "%Y%m", "%YM%m")),
+        *(
+            ("Month", s)
+            for s in ("%Y-%m", "%m/%Y", "%b %Y", "%b-%y", "%Y%m", "%YM%m", "%Y.%m", "%m.%Y")
+        ),
         ("date", "%Y.%m"),
         ("year;month", "%Y;%m"),
     ],
@@ -115,6 +121,7 @@ def test_zones(cells, options, hours):
         ("Run time", ["0:00", "12:30", "1250:00"], "time (hour)"),
         ("Operating hours", [0, 12.5, 1250], "time (hour)"),
         ("age", ["0 h", "12.5 h", "1250 h"], "time (hour)"),
+        ("Time (min)", ["0:00", "12:30", "1250:00"], "time (minute)"),
         ("elapsed_min", [0, 12.5, 1250], "time (minute)"),
         ("Cycle", [0, 12.5, 1250], "time (cycle)"),
     ],
@@ -162,6 +169,7 @@ def test_a_workbook_from_1904():
         ("date", ["2026-01-05 08:15 XYZT", "2026-01-06 08:15 CET"], "zone is not known"),
         ("time", ["22:00", "23:00", "00:00", "01:00"], "times of day"),
         ("Sampled;Analysed", ["2026-01-05;2026-01-07", "2026-01-06;2026-01-09"], "--time-column"),
+        ("date", ["30.01", "31.01", "01.02"], "--time-format numbers"),
         ("ID", [1, 2, 3], "--time-column"),
     ],
 )
