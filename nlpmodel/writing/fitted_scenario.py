@@ -46,7 +46,7 @@ def onto_base(fit: Fit, base: Scenario, source: str | None, overrides: Mapping[s
         # A count is written whole, since an override can turn a number into a range.
         keys = ("overhaul.count" if key.startswith("overhaul.count") else key for key in overrides)
         tables: Any = scenario.to_dict()
-        given = {key: reduce(lambda t, name: t.get(name), key.split("."), tables) for key in keys}
+        given = {key: reduce(lambda t, n: (t or {}).get(n), key.split("."), tables) for key in keys}
         toml = scenario_toml.edited(source, given | changes)
     if toml is not None:
         toml = scenario_toml.commented(

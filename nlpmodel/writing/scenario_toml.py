@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from nlpmodel.values.scenario import Scenario
+from nlpmodel.values.sections import Quadratic
 
 
 def text_of(scenario: Scenario) -> str | None:
     """The scenario as TOML; None if it holds a Python function."""
-    tables = scenario.to_dict()
-    return None if callable(tables["costs"]["maintenance"]) else edited("", tables)
+    quadratic = isinstance(scenario.costs.maintenance, Quadratic)
+    return edited("", scenario.to_dict()) if quadratic else None
 
 
 def edited(source: str, changes: Mapping[str, Any]) -> str:
