@@ -21,7 +21,7 @@ from nlpmodel.values.sections import Quadratic
 Outcome = Plan | NoPlan | SolverError
 Rank = tuple[int, float]
 """Less is better: a plan by its cost, then no plan by its shortfall."""
-_ENDLESS = 256
+_MANY = 30
 
 
 def outcomes(scenario: Scenario, solve: Callable[[int], Outcome]) -> dict[int, Outcome]:
@@ -65,10 +65,13 @@ def rough(scenario: Scenario, allowed: range) -> int:
             return 1, shortfall(found)
         if not found.optima:
             return 2, 0.0
-        life = found.optima[0].decisions.durations.sum()
-        if count > _ENDLESS and not scenario.horizon.max and life > 2 * problem(count).min_life:
-            raise _endless()
-        return 0, float(f"{found.optima[0].cost:.11g}")
+        optimum, asked = found.optima[0], scenario.horizon.min - scenario.origin.time
+        earns = optimum.cost < 0 and optimum.decisions.durations.sum() > 2 * asked
+        if count > _MANY and earns and not (scenario.horizon.max or scenario.costs.discount_rate):
+            kind, at_half = rank(count // 2)
+            if not kind and optimum.cost < at_half * (1.5 if count < 8 * _MANY else 1.01):
+                raise _endless(count)
+        return 0, float(f"{optimum.cost:.8g}")
 
     if proofs.broken_at_start(problem(allowed[0])):
         return allowed[0]
@@ -82,13 +85,18 @@ def rough(scenario: Scenario, allowed: range) -> int:
 
 def _least(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
     """Double the stride while that pays, then narrow the bracket around the best."""
-    low, stride = allowed[0] - 1, 1
-    while (high := min(best + stride, allowed[-1] + 1)) in allowed:
+    tried = [best]
+    while (count := 2 * tried[-1] - tried[0] + 1) in allowed:
         # Far from any plan the shortfall can be level, or fall ever more slowly.
-        stalls = rank(high)[0] == 1 and stride > 64 and rank(high)[1] > 0.99 * rank(best)[1]
-        if stalls or not (rank(high) < rank(best) or (rank(best)[0] and stride < 8)):
+        stalls = (
+            rank(best)[0] and count - tried[0] > 128 and rank(best)[1] > 0.99 * rank(tried[-2])[1]
+        )
+        if stalls or (best != tried[-1] and len(tried) > 3):
             break
-        low, best, stride = best, high, 2 * stride
+        tried.append(count)
+        best = min(best, count, key=rank)
+    edges = [allowed[0] - 1, *tried, min(count, allowed[-1] + 1)]
+    low, high = edges[tried.index(best)], edges[tried.index(best) + 2]
     while high - low > 2:
         side = 1 if high - best >= best - low else -1
         trial = best + side * max(round(0.38 * (high - best if side > 0 else best - low)), 1)
@@ -109,10 +117,10 @@ def shortfall(failure: NoPlan) -> float:
     return relaxation.slack(nearest) if nearest else math.inf
 
 
-def _endless() -> InfeasibleError:
+def _endless(count: int) -> InfeasibleError:
     findings = (
-        f"No best plan: as far as the search looked, {_ENDLESS} overhauls, each further one "
-        "lengthens the life and lowers the cost.",
+        "No best plan: the machine earns money, and further overhauls let it earn for longer, as "
+        f"far as the search looked ({count} of them).",
         "Set horizon.max or overhaul.count; or, for a plant that runs on, use `nlpmodel cycle`.",
     )
     return InfeasibleError(Diagnosis("unbounded", False, ("horizon",), findings))

@@ -1,5 +1,6 @@
 """The best plan for one machine that keeps to its calendar, or the rule that is in the way."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any
@@ -51,19 +52,18 @@ class _NotOnWholeDays(Exception):
 
 
 def cheaper_count(plan: Plan) -> Plan | None:
-    """The best plan with the count left open, if the scenario fixes a dearer one."""
+    """The best plan with another count, if the scenario fixes a dearer one."""
     scenario = plan.scenario
     if plan.method == "evaluate" or not isinstance(scenario.overhaul.count, int):
         return None
     settings = Settings("quantile", 1 if plan.overhauls > 40 or scenario.wear else None)
-    try:
-        best = solve(scenario.replace({"overhaul.count": None}), settings, explain=False)
-    except NlpModelError:
-        return None
-    size = sum(map(abs, plan.cost_parts.values()))
-    return (
-        best if best.overhauls != plan.overhauls and best.cost < plan.cost - 1e-6 * size else None
-    )
+    size, count = sum(map(abs, plan.cost_parts.values())), scenario.overhaul.count
+    for others in (None, {"min": max(count - 1, 0), "max": count + 1}):  # there may be no best
+        with contextlib.suppress(NlpModelError):
+            best = solve(scenario.replace({"overhaul.count": others}), settings, explain=False)
+            cheaper = best.overhauls != plan.overhauls and best.cost < plan.cost - 1e-6 * size
+            return best if cheaper else None
+    return None
 
 
 def at_any_time(scenario: Scenario) -> Scenario:
