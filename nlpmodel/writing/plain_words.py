@@ -76,7 +76,7 @@ def lead(plan: Plan) -> str:
     cost = evenly(plan, plan.cost)
     parts = [f"{'costs' if cost >= 0 else 'earns'} {rate_of(scenario, abs(cost), yearly=True)}"]
     if plan.practice:
-        parts.append(_saves(scenario, evenly(plan, plan.practice.saving)))
+        parts.append(_saves(scenario, evenly(plan, plan.practice.saving), plan.practice))
     if signal.limited:
         risk, limit = 1 - plan.never_below_probability, number(scenario.value(signal.key))
         size = "under 0.1%" if risk < 1e-3 else f"{risk:.1%}" if risk < 0.1 else chance(risk)
@@ -84,10 +84,11 @@ def lead(plan: Plan) -> str:
     return f"{action}; the plan {_joined(parts)}."
 
 
-def _saves(scenario: Scenario, amount: float) -> str:
+def _saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
+    today = "today's practice" + " (which breaks a requirement)" * (not beside.feasible)
     if amount >= 0:
-        return f"saves {rate_of(scenario, amount)} against today's practice"
-    return f"is {rate_of(scenario, -amount)} dearer than today's practice"
+        return f"saves {rate_of(scenario, amount)} against {today}"
+    return f"is {rate_of(scenario, -amount)} dearer than {today}"
 
 
 def _joined(parts: list[str]) -> str:
@@ -110,7 +111,7 @@ def cheaper(plan: Plan, other: Plan) -> str:
     return (
         f"overhaul.count is fixed at {done + plan.overhauls}, which costs "
         f"{money(plan.scenario, plan.cost - other.cost)} more than {done + other.overhauls} would. "
-        "Leave it out to get the best number."
+        "Change it, or leave it out to get the best number."
     )
 
 
@@ -202,7 +203,7 @@ def cycle_lead(cycle: Cycle) -> str:
     cost = cycle.cost_per_time
     parts = [f"{'costs' if cost >= 0 else 'earns'} {rate_of(scenario, abs(cost), yearly=True)}"]
     if cycle.practice:
-        parts.append(_saves(scenario, cycle.practice.saving))
+        parts.append(_saves(scenario, cycle.practice.saving, cycle.practice))
     if signal.limited:
         parts.append(
             f"keeps the condition {signal.within} {number(scenario.value(signal.key))} with a "

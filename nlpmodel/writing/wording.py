@@ -14,7 +14,7 @@ from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, units, words
 from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.times import when
+from nlpmodel.values.times import date_text, when
 from nlpmodel.values.words import number, percent
 from nlpmodel.writing import plain_words
 from nlpmodel.writing.blocks import Listing
@@ -46,7 +46,10 @@ def provenance(plan: Plan) -> str:
 
 
 def schedule(plan: Plan, *, merged: bool, rates: bool = True) -> Listing:
-    """If ``merged``, a run of like intervals is one row, but a plant's first stands alone."""
+    """If ``merged``, a run of like intervals is one row, but a plant's first stands alone.
+
+    Without ``rates`` it is for the report: maintenance is only a share, and a time only a date.
+    """
     scenario, plant = plan.scenario, plain_words.for_a_plant(plan.scenario)
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
     merged = merged and not (scenario.horizon.start and len(rows) <= 100)  # a crew needs each date
@@ -83,7 +86,9 @@ def schedule(plan: Plan, *, merged: bool, rates: bool = True) -> Listing:
         span = "-".join(map(str, dict.fromkeys((first["interval"], last["interval"]))))
         length, *rest = same[0]
         length = f"{len(run)} x {length}" if len(run) > 1 else length
-        listed.append((span, when(scenario, last["end"]), length, *rest))
+        date = None if rates else scenario.date(last["end"])
+        until = date_text(date, days=scenario.whole_days) if date else when(scenario, last["end"])
+        listed.append((span, until, length, *rest))
     most = max(40 if scenario.horizon.start else 14, (scenario.maintenance.levels + 4) * plant)
     return Listing(("Interval", "Until", "Length", *upkeep, "Then"), listed, most)
 

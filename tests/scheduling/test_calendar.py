@@ -61,10 +61,12 @@ def test_the_tutorials_printed_plan_passes_evaluate():
     fitted = nlpmodel.fit(ROOT / "scenarios" / "simulated_fleet.csv", base=PUMP)
     nlpmodel.save(fitted, ".")
     printed = cli("solve", "scenario.toml").stdout
-    rows = re.findall(r"^ +\d+ +[\d,]+ \((\S+)\) +\d+ +([\d.]+)", printed, re.MULTILINE)
-    pd.DataFrame(rows, columns=["end_date", "maintenance_rate"]).to_csv("typed.csv", index=False)
+    rows = re.findall(r"^ +\d+ +[\d,]+ \((\S+)\) +\d+ +(\S+) +\S+ +([\d.]+)", printed, re.MULTILINE)
+    typed = pd.DataFrame(rows, columns=["end_date", "wear_offset", "maintenance_rate"])
     assert len(rows) == 8
-    assert cli("evaluate", "scenario.toml", "typed.csv").exit_code == 0
+    for column in typed.columns[1:]:
+        typed[["end_date", column]].to_csv("typed.csv", index=False)
+        assert cli("evaluate", "scenario.toml", "typed.csv").exit_code == 0
 
 
 @pytest.mark.parametrize(

@@ -63,14 +63,20 @@ def _trade_off(axes: Axes, comparison: Comparison, ladders: Ladders) -> None:
         )
         axes.plot(*line.T, marker=marker, color=colour, label=f"epsilon {epsilon:g}")
         points.append(line)
-        for (row, _), point in zip(ladder, line, strict=True):
+        for k, ((row, _), point) in enumerate(zip(ladder, line, strict=True)):
             look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
-            axes.annotate(f"{row['beta']:.0e}".replace("e-0", "e-"), point, (5, 4), **look)
+            axes.annotate(
+                f"{row['beta']:.0e}".replace("e-0", "e-"),
+                point,
+                (-24, -8) if k % 2 else (5, 4),
+                **look,
+            )
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
     axes.set_xscale("symlog", linthresh=typical[0])
     axes.set_yscale("symlog", linthresh=typical[1])
     axes.margins(0.08)
+    axes.tick_params(labelsize=8)
     limits = axes.get_xlim()
     axes.axvspan(0, limits[1], color=RED, alpha=0.08, label="Constraint broken")
     axes.set_xlim(limits)

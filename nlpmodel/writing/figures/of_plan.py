@@ -81,10 +81,8 @@ def _maintenance(axes: Axes, plan: Plan, edges: Array) -> None:
 
 
 def _numbered(scenario: Scenario, title: str, number: int) -> str:
-    """A researcher will want to hold it beside the paper."""
-    return (
-        title if plain_words.for_a_plant(scenario) else f"{title} (the paper's Figure 6.{number})"
-    )
+    """A researcher gets the number that it has in the paper."""
+    return title if plain_words.for_a_plant(scenario) else f"Figure\xa06.{number}, {title}"
 
 
 def _level(plan: Plan, probability: float) -> Array:

@@ -172,8 +172,10 @@ def legend(figure: Figure, columns: int = 5) -> None:
 
 
 def date_axis(axes: Axes) -> None:
-    most = max(int(1.4 * axes.figure.bbox.width / axes.figure.dpi), 7)
-    axes.xaxis.set_major_locator(locator := _dates.AutoDateLocator(minticks=3, maxticks=most))
+    most = max(int(1.7 * axes.figure.bbox.width / axes.figure.dpi), 7)
+    axes.xaxis.set_major_locator(
+        locator := _dates.AutoDateLocator(minticks=3 if most < 9 else 5, maxticks=most)
+    )
     axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(locator, show_offset=False))
 
 

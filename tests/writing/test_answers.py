@@ -1,0 +1,85 @@
+"""What a planner reads first, and what a notebook shows."""
+
+import re
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, case, cli, path_of, solved
+from matplotlib.figure import Figure
+
+import nlpmodel
+
+SCENARIOS = ROOT / "scenarios"
+
+
+def test_the_report_is_for_the_person_who_acts():
+    fit = nlpmodel.fit(SCENARIOS / "simulated_fleet.csv", base=SCENARIOS / "pump.toml")
+    plan = nlpmodel.solve(fit.scenario.replace({"practice.every": 180}), starts=1)
+    page = nlpmodel.report(plan, paths=2000).read_text("utf-8")
+    text = re.sub(r"<[^>]*>", " ", page.partition("<body>")[2].partition("<h2>Inputs")[0])
+    lead = r"Overhaul next on 2026-06-03; the plan costs [\d.]+ EUR a day .* practice .* a risk of "
+    assert re.search(lead, text[:500])
+    for said in ("For a budget", "more than 9 would", "merely horizon.min", "does not meet"):
+        assert said in text
+    assert not re.search(r"\d,\d{3}\.\d|0\.000\d", text)
+    assert text.index("Best found by") > text.index("What drives the cost")
+
+
+def test_the_budget_range_holds_nine_machines_in_ten():
+    tried = nlpmodel.simulate(solved("steady_20"))
+    reach = 1.645 * tried.cost_standard_deviation  # its cost is all but normal
+    assert tried.cost_range == pytest.approx(
+        (tried.cost_mean - reach, tried.cost_mean + reach), abs=0.05 * reach
+    )
+
+
+def test_better_than_new_comes_first():
+    printed = cli(
+        "solve", path_of("steady_20"), "--set", "overhaul.offset=1.1", "--starts", 1
+    ).stdout
+    assert printed.startswith("Warning: The plan makes the machine better than new")
+    assert "change overhaul.offset" in printed.splitlines()[0]
+
+
+def test_the_next_overhaul_is_never_folded_away():
+    printed = str(
+        nlpmodel.solve(case("exchanger", {"horizon.min": 730, "overhaul.count": 13}), starts=1)
+    )
+    assert re.search(r"^  1 +52.1429 ", printed, re.MULTILINE)
+
+
+def test_a_researchers_answer_is_as_short_as_it_was():
+    lines = str(nlpmodel.solve(case("paper"))).splitlines()
+    assert lines[0] == "paper: 20 overhauls, replacement at time 400, expected cost 24,642.4658."
+    assert len(lines) < 30
+
+
+SMALL = {"name": "<b>", "overhaul.count": 2, "horizon.min": 100, "requirements.min_output": 0}
+RESULTS = {
+    "scenario": lambda s: s,
+    "plan": nlpmodel.solve,
+    "cycle": nlpmodel.cycle,
+    "simulation": lambda s: nlpmodel.simulate(s, paths=50),
+    "comparison": lambda s: nlpmodel.compare(s, nodes=[1], epsilons=[0.01], betas=[1e-6]),
+    "sweep": lambda s: nlpmodel.sweep(s, {"horizon.min": [90, 100]}, jobs=1),
+    "gradients": nlpmodel.costate_gradients,
+    "fit": lambda _: nlpmodel.fit(SCENARIOS / "simulated_pump.csv"),
+    "reading": lambda _: nlpmodel.read(SCENARIOS / "simulated_pump.csv"),
+    "replan": lambda _: nlpmodel.replan(
+        SCENARIOS / "pump.toml", SCENARIOS / "simulated_pump.csv", starts=1
+    ),
+    "fleet": lambda s: nlpmodel.fleet(s.replace({"calendar.step": 1})),
+}
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_in_a_notebook(kind):
+    result = RESULTS[kind](case("steady_20", SMALL))
+    text, html, figures = str(result), result._repr_html_(), result.figures()
+    assert (len(text.splitlines()) > 1, "array(" in text, "<b>" in html) == (True, False, False)
+    assert text.split()[-1] in html
+    assert bool(figures) == (kind not in ("scenario", "gradients"))
+    for figure in list(figures.values())[:1]:
+        assert isinstance(figure, Figure)
+        assert figure._repr_png_().startswith(b"\x89PNG")
+    assert not list(Path().iterdir())
