@@ -29,6 +29,10 @@ def blocks(page, language):
 
 def run_commands(page):
     printed = ""
+    for name, content in re.findall(
+        r"^```\w+ (\S+)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
+    ):
+        Path(name).write_text(content, "utf-8")
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "cp":
@@ -43,18 +47,32 @@ def run_commands(page):
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("README.md", ["24,642.4658", "22,922.4602", "report.html"]),
+        ("README.md", ["24,642.4658", "forms compared", "every 54.033 days", "saves 37.1"]),
         ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
         ("docs/fleets.md", ["Next: overhaul P7 on 2026-11-"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
+        ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
         (
             "docs/tutorial.md",
-            ["0.0035", "about 0.965", "2026-06-03", "binds", "0.73", "2026-09-", "21 earlier"],
+            [
+                "0.0035",
+                "about 0.965",
+                "2026-06-03",
+                "binds",
+                "0.73",
+                "2026-09-",
+                "21 earlier",
+                "27.6%",
+                "risk of 23%",
+                "Overhaul every 91.",
+            ],
         ),
     ],
 )
 def test_commands(page, expected):
+    if page not in ("docs/real-machines.md", "docs/what-if.md"):  # the others need no clone
+        shutil.rmtree("scenarios")
     printed = run_commands(ROOT / page)
     assert [text for text in expected if text not in printed] == []
 
