@@ -211,7 +211,8 @@ class Problem:
         upper[:, 0] = lower[:, 0] if self.no_room else self.longest / self.scales.time
         lower[:, shape.efforts] = 0
         upper[:, shape.efforts] = self.scenario.maintenance.max_effort
-        lower[:, shape.states.stop :] = 0
+        # The copies are equal, and a bound on each would make the KKT matrix singular at 0.
+        lower[0, shape.states.stop :] = 0
         if self.windows is not None and len(self.windows):
             scenario, elapsed = self.scenario, shape.states.start + shape.state - 1
             restarts = self.windows + scenario.overhaul.duration
