@@ -11,6 +11,7 @@ from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import REACH, Mixture
 from nlpmodel.errors import ScenarioError
+from nlpmodel.system import progress
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
@@ -70,6 +71,7 @@ class _Step(NamedTuple):
     """These three give the step's expected cost from x at its start, before discounting."""
 
 
+@progress.of("Simulating")
 def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sample:
     legs, machines = _legs(scenario, schedule, paths)
     predicted = integration.pooled(machines, mixture.grid(scenario.wear)[1])
@@ -79,7 +81,8 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
     kept = np.empty((len(predicted), 2, min(paths, _KEPT_PATHS, _KEPT_NUMBERS // len(predicted))))
     for done in range(0, paths, _BATCH):
         size, keep = min(_BATCH, paths - done), kept[..., :0] if done else kept
-        cost, survival, y = _batch(scenario, legs, predicted, rng, size, sums, keep)
+        with progress.of(f"{done:,} of {paths:,} machines"):
+            cost, survival, y = _batch(scenario, legs, predicted, rng, size, sums, keep)
         if not done:
             centre, (low, high) = float(cost.mean()), np.quantile(cost, [0.05, 0.95]).tolist()
         cost -= centre

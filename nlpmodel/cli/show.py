@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from nlpmodel.system.progress import watched
 from nlpmodel.writing import answers, blocks
 from nlpmodel.writing.results import Result
 from nlpmodel.writing.results_folder import KEPT, PREVIOUS, Saved
@@ -61,7 +62,8 @@ def progress(*, silent: bool) -> Iterator[Callable[[str, int, int], None]]:
         bar.start()
 
     try:
-        yield update
+        with watched(None):  # the bar says it all
+            yield update
     finally:
         if bar.live.is_started:
             bar.stop()

@@ -32,6 +32,7 @@ from nlpmodel.fitting.predictive import Evidence, Restoration
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.result import KEYS, Fit, Residuals, Workings
 from nlpmodel.fitting.worn_level import Level
+from nlpmodel.system import progress
 from nlpmodel.values import table, units
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
@@ -45,6 +46,7 @@ _UNKNOWN_GAIN = 3.0
 """The width of the gain's interval. Any real gain lies between 0 and about 2."""
 
 
+@progress.of("Fitting")
 def fit(log: Log, base: Scenario | None = None, worn: float = 0.0, *, held: bool = False) -> Fit:
     """``base`` says how long an overhaul takes, and how sure a plan must be.
 

@@ -8,6 +8,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import jumps
 from nlpmodel.fitting.jumps import Series
+from nlpmodel.system import progress
 from nlpmodel.values import words
 from nlpmodel.values.log import Log
 from nlpmodel.values.schedule import Indices
@@ -21,6 +22,7 @@ class Choices(NamedTuple):
     last_reading: str | None
 
 
+@progress.of("Looking for outliers and steps")
 def screened(log: Log, choices: Choices, *, rises: bool | None = None, asks: bool = True) -> Log:
     """``rises`` is known if there is a scenario. Unless it ``asks``, a question is a warning."""
     log = _without_repeats(log)

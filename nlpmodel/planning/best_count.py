@@ -14,6 +14,7 @@ from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.system import progress
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.sections import Quadratic
@@ -60,7 +61,8 @@ def rough(scenario: Scenario, allowed: range) -> int:
 
     @cache
     def rank(count: int) -> Rank:
-        found = fixed_count.optima(problem(count), 1)
+        with progress.of(f"trying {count:,} overhauls"):
+            found = fixed_count.optima(problem(count), 1)
         if isinstance(found, NoPlan):
             return 1, shortfall(found)
         if not found.optima:

@@ -12,6 +12,7 @@ from nlpmodel.planning.best_count import Outcome
 from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.no_plan import diagnosis, proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.system import progress
 from nlpmodel.values import table, words
 from nlpmodel.values.scenario import Scenario
 
@@ -23,6 +24,7 @@ WHOLE_LIFE = "never_below_probability"
 """It takes time to compute, so it is a last column, and only where it is a requirement."""
 
 
+@progress.of("Solving")
 def solve(scenario: Scenario, settings: Settings, attempt: Attempt, why: Why) -> Plan:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_horizon(scenario)
@@ -58,7 +60,8 @@ def _outcome(scenario: Scenario, count: int, settings: Settings, attempt: Attemp
     if count != scenario.overhaul.count:
         scenario = scenario.replace({"overhaul.count": count})
     try:
-        return attempt(scenario, settings)
+        with progress.of(words.count(count, "overhaul")):
+            return attempt(scenario, settings)
     except SolverError as error:
         return error
 

@@ -18,6 +18,7 @@ from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
 from nlpmodel.planning.plan import Plan, Workings
 from nlpmodel.planning.search import Search, search
+from nlpmodel.system import progress
 from nlpmodel.values import limits
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
@@ -164,6 +165,7 @@ class Given(NamedTuple):
     notes: tuple[str, ...]
 
 
+@progress.of("Verifying")
 def evaluate(scenario: Scenario, given: Given, sources: tuple[Path, ...] = ()) -> Plan:
     """The verification's account of it."""
     (schedule, rounding, notes), verification = given, verify(scenario, given.schedule)

@@ -19,11 +19,13 @@ from nlpmodel.reading.log_columns import Columns
 from nlpmodel.reading.log_options import Context, LogOptions
 from nlpmodel.reading.sheets import Book, Sheet
 from nlpmodel.reading.work_orders import Orders
+from nlpmodel.system import progress
 from nlpmodel.values import units, words
 from nlpmodel.values.log import UNNAMED, Log
 from nlpmodel.values.schedule import Array, Flags, Indices
 
 
+@progress.of("Reading the log")
 def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> Log:
     book = Book(source, log_columns.known_names(options), options.encoding)
     sheet = book.choose(options.sheet, lambda own: log_columns.merit(own, options))

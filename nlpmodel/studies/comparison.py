@@ -16,6 +16,7 @@ from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.scheduling import one_machine
+from nlpmodel.system import progress
 from nlpmodel.values import table
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.shown import Shown
@@ -52,6 +53,7 @@ class Comparison(Shown):
         return table.frame(self.workings.table)
 
 
+@progress.of("Comparing the forms")
 def compare(
     scenario: Scenario,
     nodes: Sequence[int] | None = None,

@@ -18,6 +18,7 @@ from nlpmodel.planning import cautions
 from nlpmodel.scheduling.grid import step_of
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
+from nlpmodel.system import progress
 from nlpmodel.values import table
 from nlpmodel.values.falling import falling
 from nlpmodel.values.saving import BesidePractice
@@ -84,6 +85,7 @@ class Cycle(Shown):
         return f"<Cycle for {self.scenario.name!r}: {every}, at {self.cost_per_time:.6g}>"
 
 
+@progress.of("Searching for the best cycle")
 def solve(stated: Scenario) -> Cycle:
     effort_cost.traced(stated)  # refuses a cost function that cannot be used
     scenario = falling(stated.replace({"costs.discount_rate": 0}))

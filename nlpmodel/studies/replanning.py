@@ -20,6 +20,7 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.scheduling import one_machine
 from nlpmodel.studies import outlook
 from nlpmodel.studies.outlook import Outlook
+from nlpmodel.system import progress
 from nlpmodel.values import table, words
 from nlpmodel.values.fleet import Members, said_once
 from nlpmodel.values.log import History
@@ -76,6 +77,7 @@ class Replan(Shown):
         return table.frame(self.workings.changes)
 
 
+@progress.of("Estimating the state today")
 def from_today(record: Record) -> tuple[Scenario, tuple[str, ...]]:
     """The scenario with the machine's state in ``today``, and what to know of that."""
     new = record.scenario.replace({"today": None})

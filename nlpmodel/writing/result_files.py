@@ -13,7 +13,7 @@ from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation, moments_table
 from nlpmodel.studies.sweeping import Sweep
-from nlpmodel.system import lazy
+from nlpmodel.system import lazy, progress
 from nlpmodel.writing import json_documents, marks, scenario_toml
 from nlpmodel.writing.formats import csv_text
 from nlpmodel.writing.output import Files
@@ -25,6 +25,7 @@ else:
     calendar_file = lazy.Module("nlpmodel.writing.calendar_file")
 
 
+@progress.of("Preparing the files")
 def files(result: Result | Failure) -> Files:
     """The JSON file comes first."""
     return marks.signed(result, *_contents(result))

@@ -17,6 +17,7 @@ from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
+from nlpmodel.system import progress
 from nlpmodel.writing import marks
 from nlpmodel.writing.figures import (
     of_comparison,
@@ -34,6 +35,7 @@ from nlpmodel.writing.results_folder import OF_A_PLAN, OTHERS
 FORMATS = ("png", "svg", "pdf")
 
 
+@progress.of("Drawing")
 def files(
     result: Result, formats: Sequence[str] = ("png", "svg"), only: Sequence[str] | None = None
 ) -> Files:

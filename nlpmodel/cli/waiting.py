@@ -1,0 +1,45 @@
+"""A line on the terminal that says what is under way, once that has taken a while."""
+
+import sys
+import threading
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+_PATIENCE = 1.0
+"""In seconds."""
+
+
+class Line:
+    """A watcher for ``progress``. It leaves nothing behind."""
+
+    def __init__(self) -> None:
+        self._timer: threading.Timer | None = None
+
+    def __call__(self, steps: list[str]) -> None:
+        if steps and self._timer is None:
+            columns = (
+                SpinnerColumn(),
+                TextColumn("{task.description}", markup=False),
+                TimeElapsedColumn(),
+            )
+            console = Console(file=sys.stderr)
+            self._shown = Progress(
+                *columns,
+                console=console,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._task = self._shown.add_task("")
+            self._timer = threading.Timer(_PATIENCE, self._shown.start)
+            self._timer.daemon = True
+            self._timer.start()
+        if steps:
+            self._shown.update(self._task, description=": ".join(steps))
+        elif self._timer:
+            self._timer.cancel()
+            self._timer.join()
+            self._timer = None
+            if self._shown.live.is_started:
+                self._shown.stop()
