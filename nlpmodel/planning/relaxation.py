@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import Literal
 
-from nlpmodel.nlp import parameters
+from nlpmodel.nlp import ipopt, parameters
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.planning import correction, starts
@@ -23,11 +24,13 @@ def ease(
     without: str | None = None,
     spare: float = 0.0,
     start: Decisions | None = None,
+    effort: Literal["all", "some", "little"] = "all",
 ) -> Solution | None:
     """The plan that needs ``keys`` lowered least; None if lowering them does not help.
 
     ``FLOORS`` brings overhaul.max_restored with it, so that a solution always exists.
-    ``without`` names a requirement to leave out: "condition" or "output".
+    ``without`` names a requirement to leave out: "condition" or "output". With less than all
+    ``effort``, a run that wanders is given up early; with "some", only if another converges.
     """
     sizes = problem.scales.moments
     unit = dict.fromkeys(parameters.PROBABILITIES, 1.0) | {
@@ -43,14 +46,18 @@ def ease(
         values[key] = -_OUT_OF_THE_WAY * unit[key]
 
     shape, runs = replace(problem.shape, relaxed=True), []
-    for guess in [start] if start else islice(starts.guesses(problem), _STARTS):
-        runs.append(last := problem.solve(guess, shape, values))
-        if last.status == "Infeasible_Problem_Detected" or (
-            last.converged and needs_no_easing(last)
-        ):
+    guesses = [start] if start else list(islice(starts.guesses(problem), _STARTS))
+    for guess in guesses:
+        runs.append(
+            last := problem.solve(guess, shape, values, warm=None if effort == "all" else "scout")
+        )
+        if last.status == "Infeasible_Problem_Detected":
             break
-        if last.converged and problem.intervals > LONG:
+        if last.converged and (needs_no_easing(last) or problem.intervals > LONG):
             break
+    for guess in guesses if effort == "some" else ():
+        if not any(run.converged for run in runs) and runs[-1].status in ipopt.STALLED:
+            runs.append(problem.solve(guess, shape, values))
     best = min((run for run in runs if run.converged), key=slack, default=None)
     return best if best is None or (best := correction.settle(problem, best)).converged else None
 

@@ -6,6 +6,8 @@ import pytest
 from helpers import NO_NOISE, case
 
 import nlpmodel
+from benchmarks.drawn import draw
+from nlpmodel.nlp.problem import Problem
 
 
 def diagnosis_of(scenario):
@@ -82,3 +84,20 @@ def test_a_cost_that_falls_without_bound(noise, proven):
     assert (found.status, found.proven) == ("unbounded", proven)
     assert "horizon.max" in str(found)
     assert nlpmodel.solve(scenario.replace({"horizon.max": 700}), starts=1).replacement == 700
+
+
+def test_a_very_long_life_needs_no_run_that_cannot_converge(monkeypatch):
+    """Easing the horizon cannot help here, and IPOPT takes minutes to find that out."""
+    runs, solve = [], Problem.solve
+    monkeypatch.setattr(Problem, "solve", lambda *a, **k: runs.append(solve(*a, **k)) or runs[-1])
+    with pytest.raises(nlpmodel.InfeasibleError, match=r"min_condition=0\.657"):
+        nlpmodel.solve(case("steady_200", {"requirements.min_condition": 0.75}))
+    assert [run.converged and run.iterations < 30 for run in runs] == [True, True]
+
+
+@pytest.mark.parametrize(("seed", "offset"), [(40, -0.6), (48, -0.34), (61, -0.33), (68, -0.41)])
+def test_a_negative_offset_gets_a_remedy(seed, offset):
+    scenario = draw(seed).replace({"overhaul.offset": offset})
+    with pytest.raises(nlpmodel.InfeasibleError) as caught:
+        nlpmodel.solve(scenario)
+    assert nlpmodel.solve(scenario.replace(caught.value.diagnosis.remedies[0])).feasible

@@ -1,21 +1,28 @@
 """Why there is no plan: the requirement at fault, the most it can reach, and what would do."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from nlpmodel.checks.verification import distinct, verify
-from nlpmodel.errors import Diagnosis
+from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.parameters import MAX_RESTORED, NEVER_BELOW
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
+from nlpmodel.planning.fixed_count import Settings, attempt
 from nlpmodel.planning.no_plan import proofs
+from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.relaxation import FLOORS
 from nlpmodel.planning.rounding import schedule_of
+from nlpmodel.system import progress
 from nlpmodel.values import limits
+from nlpmodel.values.scenario import Scenario
 
 Changes = dict[str, float]
 _KEYS = {
@@ -27,6 +34,13 @@ _SPARE = 1e-7
 """Wider than usual, so that rounding onto the bounds breaks no requirement that is kept."""
 
 
+def proven(scenario: Scenario) -> str | None:
+    """The start of the diagnosis, if a proof settles it. That takes no solve."""
+    proof = proofs.find(Problem(scenario)) if isinstance(scenario.overhaul.count, int) else None
+    return _verdict([proof.requirement], proof) if proof else None
+
+
+@progress.of("Looking for changes that give a plan")
 def explain(problem: Problem) -> Diagnosis:
     proof = proofs.find(problem)
     if proof and proof.requirement == "horizon":
@@ -63,9 +77,31 @@ def explain(problem: Problem) -> Diagnosis:
         remedy = _reach(problem, FLOORS)[1]
         remedies += [remedy] if remedy else []
     remedies = [*_another_count(problem), *remedies]
+    if problem.scenario.overhaul.offset < 0:
+        remedies = _despite_a_negative_offset(problem, remedies)
     return Diagnosis(
         "infeasible", bool(proof), tuple(at_fault), tuple(findings), reachable, tuple(remedies)
     )
+
+
+def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> list[Changes]:
+    """It can drive the mean past the worn level, where the NLP's rows no longer see the worst.
+
+    A plan may then exist that the solver cannot reach, so each remedy is solved first.
+    """
+    stated = problem.stated
+
+    def solved(changes: Changes) -> bool:
+        with contextlib.suppress(InfeasibleError, SolverError):
+            return isinstance(attempt(stated.replace(changes), Settings(starts=1)), Plan)
+        return False
+
+    if remedies := list(filter(solved, remedies)):
+        return remedies
+    change = {"overhaul.offset": float(f"{stated.signal.worn * (1 - stated.overhaul.gain):.12g}")}
+    changed = Problem(stated.replace(change))
+    more = {} if _has_plan(changed) else _reach(changed, FLOORS)[1]
+    return [] if more is None else [change | more]
 
 
 def _with_a_cap(problem: Problem) -> Diagnosis:
@@ -97,12 +133,19 @@ def _other(requirement: str) -> str:
 
 def _possible(problem: Problem, requirement: str) -> bool:
     """Whether the search finds a plan for this requirement alone."""
+    for effort in (0.5, 1.0):  # far quicker than a run whose optimum is any feasible plan
+        even = schedule_of(problem, problem.spread(np.ones(problem.intervals), effort))
+        checked = verify(problem.scenario, even)
+        if getattr(checked, requirement).met and (
+            requirement == "output" or not checked.whole_life
+        ):
+            return True
     floor = _KEYS[requirement][-1:]
     return relaxation.needs_no_easing(relaxation.ease(problem, floor, without=_other(requirement)))
 
 
-def _has_plan(problem: Problem) -> bool:
-    nearest = relaxation.ease(problem, FLOORS, spare=_SPARE)
+def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
+    nearest = relaxation.ease(problem, FLOORS, spare=_SPARE, effort="little" if quickly else "all")
     return nearest is not None and feasible(problem, nearest.decisions)
 
 
@@ -117,7 +160,7 @@ def _another_count(problem: Problem) -> list[Changes]:
     )
     changed = (Problem(problem.stated.replace({"overhaul.count": n})) for n in nearby[1:60])
     for other in islice((other for other in changed if not proofs.find(other)), _COUNTS_TRIED):
-        if _has_plan(other):
+        if _has_plan(other, quickly=True):
             return [{"overhaul.count": other.scenario.counts[0]}]
     return []
 
@@ -154,11 +197,13 @@ def _reach(
     stated, signal = problem.stated, problem.stated.signal
     named = {key: signal.key if key == FLOORS[0] else key for key in keys}
     asked = keys is FLOORS or all(map(stated.states, named.values()))
-    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE) if asked else None
-    if solution is None:
-        return {}, None
     scenario = problem.scenario
     loose = Problem(stated.replace({"horizon.min": 0})) if "horizon.min" in keys else problem
+    if not asked or (loose is not problem and proofs.find(loose)):  # IPOPT is slow to see that
+        return {}, None
+    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE, effort="some")
+    if solution is None:
+        return {}, None
     schedule = schedule_of(loose, solution.decisions)
     checked = verify(scenario, schedule)
     values = {"horizon.min": schedule.replacement}
