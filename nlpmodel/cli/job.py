@@ -13,6 +13,7 @@ from typing import Any, NoReturn, TextIO
 
 import typer
 
+from nlpmodel.cli import waiting
 from nlpmodel.errors import (
     EncodingGuessed,
     FigureWarning,
@@ -20,6 +21,7 @@ from nlpmodel.errors import (
     ScenarioError,
     SolverError,
 )
+from nlpmodel.system import progress
 
 INTERRUPTED = 130
 
@@ -35,6 +37,10 @@ class Job:
     document: str | None = None
     """The JSON file, once written."""
     also_reads: list[Path] = field(default_factory=list)
+    alone: bool = True
+    """Whether it is the command's only input."""
+    said: str = ""
+    """The start of an error that was printed before the rest was known."""
 
 
 Action = Callable[[Job], int]
@@ -52,10 +58,11 @@ def run(
     folders = _folders(files, common.get("out", Path()))
     changes, as_json = common.get("changes") or [], common.get("as_json", False)
     jobs = [
-        Job(file, folder, changes, as_json) for file, folder in zip(files, folders, strict=True)
+        Job(file, folder, changes, as_json, alone=len(files) == 1)
+        for file, folder in zip(files, folders, strict=True)
     ]
     try:
-        code = max([_attempt(action, job, named=len(jobs) > 1) for job in jobs])
+        code = max([_attempt(action, job) for job in jobs])
     except KeyboardInterrupt:
         resume = " Run the same sweep again to resume." if resumes else ""
         print(f"Interrupted. Earlier results are intact.{resume}", file=sys.stderr)
@@ -68,9 +75,11 @@ def run(
     raise typer.Exit(code)
 
 
-def _attempt(action: Action, job: Job, *, named: bool) -> int:
+def _attempt(action: Action, job: Job) -> int:
     try:
-        with _plain_warnings(), _told(sys.stderr if job.as_json else sys.stdout):
+        line = waiting.Line() if sys.stderr and sys.stderr.isatty() else None
+        told = _told(sys.stderr if job.as_json else sys.stdout)
+        with _plain_warnings(), told, progress.watched(line):
             return action(job)
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):
@@ -81,12 +90,17 @@ def _attempt(action: Action, job: Job, *, named: bool) -> int:
                 "Set NLPMODEL_TRACEBACK=1 to see where."
             )
         lead = "Error: " if isinstance(error, ScenarioError | SolverError) else ""
-        lead += f"{job.file}: " if named and str(job.file) not in str(error) else ""
+        lead += f"{job.file}: " if not job.alone and str(job.file) not in str(error) else ""
         many = "\n" in str(error) and lead
         message = (
             f"{lead.rstrip()}\n{textwrap.indent(str(error), '  ')}" if many else f"{lead}{error}"
         )
-        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        print(
+            message.removeprefix(job.said).lstrip("\n"),
+            *getattr(error, "__notes__", ()),
+            sep="\n",
+            file=sys.stderr,
+        )
         return error.exit_code
 
 
