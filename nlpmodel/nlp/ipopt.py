@@ -39,6 +39,8 @@ _OPTIONS: dict[str, Any] = {
     "mu_linear_decrease_factor": 0.1,
     "mu_superlinear_decrease_power": 1.8,
     "barrier_tol_factor": 100,
+    # In a flat, curved valley the line search would shorten good steps for hundreds of iterations.
+    "accept_after_max_steps": 2,
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
