@@ -39,9 +39,10 @@ _OPTIONS: dict[str, Any] = {
     "mu_linear_decrease_factor": 0.1,
     "mu_superlinear_decrease_power": 1.8,
     "barrier_tol_factor": 100,
-    # In a flat, curved valley the line search would shorten good steps for hundreds of iterations.
-    "accept_after_max_steps": 2,
 }
+_BOLD = {"accept_after_max_steps": 2}
+"""In a flat, curved valley the line search would shorten good steps for hundreds of iterations.
+The transcription's row is all but a wall, so there every step has to be checked."""
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
 
@@ -50,16 +51,20 @@ def _warm(barrier: float, push: float) -> dict[str, Any]:
     return {"warm_start_init_point": "yes", "mu_init": barrier, **pushes}
 
 
+_SHAPED = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 0.1}
 STARTS = {
     "cold": {"mu_init": 1e-2},
     "scout": {"mu_init": 1e-2, "max_iter": 60},
-    "shaped": {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 0.1},
+    "shaped": _SHAPED,
+    "moved": _SHAPED | {"max_iter": 100},
     "near": _warm(1e-6, 1e-8),
     "brief": _warm(1e-6, 1e-8) | {"max_iter": 80},
+    "close": _warm(1e-11, 1e-9) | {"max_iter": 30},
     "at": _warm(1e-11, 1e-16),
 }
-"""Options for each kind of start: a guess; a guess that is given up early; a guess whose shape must
-survive the first barrier; near a solution; near one that may not exist; and at one."""
+"""Options for each kind of start: a guess; a guess whose shape must survive the first barrier; and
+near a solution. After each comes the same for a run that is given up early. Last, close to a
+solution and at one."""
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")
@@ -67,9 +72,10 @@ STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_C
 
 @lru_cache(maxsize=64)
 def solver_of(program: Program, start: str) -> casadi.Function:
+    bold = {} if program.shape.form == "transcription" else _BOLD
     options = {
         **program.derivatives,
-        "ipopt": _OPTIONS | STARTS[start],
+        "ipopt": _OPTIONS | bold | STARTS[start],
         "print_time": False,
         "show_eval_warnings": False,
         "calc_lam_p": False,
