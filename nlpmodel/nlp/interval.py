@@ -50,6 +50,8 @@ class Shape:
     capped: bool = False
     """Whether overhaul.max_restored can bind."""
     relaxed: bool = False
+    by_work: bool = False
+    """Whether the work done takes the place of each effort: see work.py."""
 
     @property
     def corrected(self) -> bool:
@@ -132,6 +134,8 @@ def _dynamics(shape: Shape) -> _Dynamics:
         values[instant] = casadi.fmax(values[instant], values[parameters.NEVER_BELOW])
     symbols = Symbols(values, shape.effort_cost)
     objective, rows, path = _shoot(shape, z, symbols)
+    if shape.by_work:
+        rows.append(Term("work", z[0] - z[shape.efforts]))
     if shape.corrected:
         margins = Margins(*(casadi.SX.sym("margin", width) for width in widths(shape.points)))
         p, path = casadi.vertcat(p, *margins), path._replace(margins=margins)
@@ -148,6 +152,7 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
     nodes = casadi.vertsplit(z[shape.states], shape.state)
     stretch = z[0] * s.scales.time / shape.levels  # time scaling (32)
     step = stretch / shape.nodes
+    efforts = z[shape.efforts] * (s.max_effort / z[0] if shape.by_work else 1)
     machines, origins, (draws, weights) = [s.machine], [s.origin], wear.rule(shape.machines)
     if shape.machines > 1:
         draws = [*draws, s.fast]
@@ -168,7 +173,7 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
     for k, node in enumerate(nodes):
         *blocks, elapsed = casadi.vertsplit(node * sizes, MOMENTS)
         starts = [Moments(*casadi.vertsplit(block)) for block in blocks]
-        effort = z[shape.efforts][k // shape.nodes]
+        effort = efforts[k // shape.nodes]
         for machine, start, share in zip(machines, starts, weights, strict=True):
             spent = share * costs.running(machine, s.costs, start, effort, step)
             running += costs.discount(s.costs, elapsed) * spent
@@ -204,5 +209,5 @@ def _shoot(shape: Shape, z: Value, s: Symbols) -> tuple[list[Term], list[Term], 
         room = (s.max_restored - mean) / s.scales.moments.condition_mean
         rows.append(Term("restored", room, BEFORE_OVERHAUL))
     median = machines[(shape.machines - 1) // 2].degradation_rate
-    decay_rates = [median * (1 - z[shape.efforts][k // shape.nodes]) for k in range(len(nodes))]
+    decay_rates = [median * (1 - efforts[k // shape.nodes]) for k in range(len(nodes))]
     return objective, rows, Path(entries[0], ends, stretches, decay_rates)

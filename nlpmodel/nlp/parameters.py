@@ -71,7 +71,7 @@ KEYS = (
     *SCENARIO_KEYS,
     *("scale.time", "scale.cost", *(f"scale.{name}" for name in Moments._fields)),
     *WEAR,
-    *("wait", "fast", "risk.sharpness", "risk.slope"),
+    *("max_effort", "wait", "fast", "risk.sharpness", "risk.slope"),
     *("spare.condition", "spare.output", "spare.restored", "epsilon", "beta"),
     *(f"relax.{key}" for key in RELAXABLE),
 )
@@ -93,6 +93,7 @@ def numbers(scenario: Scenario, scales: Scales) -> dict[str, float]:
             WEAR, (*scenario.wear, origin.condition_by_wear, origin.output_by_wear), strict=True
         )
     values["horizon.min"] -= origin.time
+    values["max_effort"] = scenario.maintenance.max_effort
     values["wait"] = scenario.first_start - origin.time
     values["scale.time"], values["scale.cost"] = scales.time, scales.cost
     values.update({f"scale.{name}": size for name, size in scales.moments._asdict().items()})
@@ -120,7 +121,7 @@ class Symbols:
         self.never_below = values[NEVER_BELOW]
         self.sharpness, self.slope = values["risk.sharpness"], values["risk.slope"]
         self.max_restored = values[MAX_RESTORED] - values["spare.restored"]
-        self.wait = values["wait"]
+        self.max_effort, self.wait = values["max_effort"], values["wait"]
         self.min_life = values["horizon.min"]
         self.epsilon, self.beta = values["epsilon"], values["beta"]
         sizes = Moments(*(values[f"scale.{name}"] for name in Moments._fields))

@@ -284,6 +284,7 @@ class Problem:
             iterations,
             margins,
             self.windows,
+            not any(stats.get("iterations", {}).get("regularization_size", [1])),
         )
         if shape.effort_cost and not shape.relaxed and solution.status in ipopt.STALLED:
             most = self.scenario.maintenance.max_effort
@@ -311,6 +312,8 @@ class Problem:
         variables = np.ones((self.intervals, shape.width))
         variables[:, 0] = decisions.durations / self.scales.time
         variables[:, shape.efforts] = decisions.efforts
+        if shape.by_work:
+            variables[:, shape.efforts] *= variables[:, :1] / self.scenario.maintenance.max_effort
         with np.errstate(all="ignore"):
             states = self.states(decisions) / [
                 *self.scales.moments * shape.machines,

@@ -31,6 +31,8 @@ class Solution:
     iterations: int
     margins: Margins[Array] | None = None
     windows: Array | None = None
+    convex: bool = False
+    """Whether the run met no negative curvature on its way."""
 
     @property
     def converged(self) -> bool:
@@ -39,6 +41,11 @@ class Solution:
     @property
     def cost(self) -> float:
         return self.objective * self.values["scale.cost"]
+
+    @property
+    def risk(self) -> dict[str, float]:
+        """The parameters that go with the margins."""
+        return {key: value for key, value in self.values.items() if key.startswith("risk.")}
 
     @property
     def decisions(self) -> Decisions:
