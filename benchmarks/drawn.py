@@ -118,3 +118,48 @@ def draw_for_a_real_machine(seed: int) -> Scenario:
     while not kept(floor):
         floor, step = floor - step, 1.6 * step
     return scenario.replace({"requirements.min_condition": floor, "horizon.max": 1.5 * ends[-1]})
+
+
+def draw_with_tight_floors(seed: int) -> Scenario:
+    """Wider ranges, and floors just under what a good plan keeps. These have many optima.
+
+    An even seed has only the paper's keys. An odd one may have an offset, levels, a latest
+    replacement and discounting.
+    """
+    rng, plain = np.random.default_rng([seed, 2]), draw(seed)
+    uniform, extended = rng.uniform, bool(seed % 2)
+    k1, intervals = plain.machine.degradation_rate, plain.overhaul.count + 1
+    period, effort = uniform(0.1, 0.55), uniform(0.05, 0.9)  # the period is in decay times
+    gain, offset = float(np.exp(period * (1 - effort * uniform()) * uniform(0.7, 1.1))), 0.0
+    if extended and uniform() < 0.7:
+        gain = float(rng.choice([0, uniform(0, 0.9)]))
+        offset = (1 - gain) * uniform(0.88, 1.0)
+    life, gap = intervals * period / k1, period / k1 / uniform(1.3, 4.5)
+    latest = life * uniform(1, 1.6) if extended and uniform() < 0.75 else None
+    overhaul = 40 * gap * 10 ** uniform(-0.8, 0.7)
+    scenario = plain.replace(
+        {
+            "maintenance.max_effort": effort,
+            "maintenance.levels": plain.maintenance.levels if extended else 1,
+            "overhaul.gain": gain,
+            "overhaul.offset": offset,
+            "overhaul.min_gap": gap,
+            "horizon.min": life,
+            "horizon.max": latest,
+            "costs.operating.linear": -uniform(0, 80 if latest else 24),
+            "costs.maintenance.quadratic": float(rng.choice([0, uniform(0, 280)])),
+            "costs.overhaul.constant": overhaul,
+            "costs.overhaul.linear": -overhaul * uniform(0, 0.5),
+            "costs.salvage.linear": 10 ** uniform(0.3, 2) / k1,
+            "costs.discount_rate": float(rng.choice([0, uniform(0, 1.1)])) * k1 if latest else 0,
+        }
+    )
+    levels = scenario.maintenance.levels
+    ends = np.linspace(0, life, intervals * levels + 1)[1:]
+    rates = np.full(len(ends), uniform(0.3, 1) * effort * k1)
+    reached = verify(scenario, Schedule(0.0, ends, rates, overhaul_flags(intervals, levels)))
+    floor = reached.condition.level - abs(reached.condition.level) * uniform(0, 0.4)
+    output = reached.output.level * float(rng.choice([0, uniform(0.85, 1.05)]))
+    return scenario.replace(
+        {"requirements.min_condition": floor, "requirements.min_output": max(output, 0)}
+    )
