@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
+from nlpmodel.planning.lead import Lead
 from nlpmodel.planning.no_plan import proofs, unbounded
 from nlpmodel.planning.plan import Plan, Workings
 from nlpmodel.planning.search import Search, search
 from nlpmodel.system import progress
-from nlpmodel.values import limits
+from nlpmodel.values import limits, words
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 from nlpmodel.values.words import percent
@@ -60,17 +61,19 @@ class NoPlan:
     """There is a plan, but none was found that the calendar allows."""
 
 
-def attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
+def attempt(scenario: Scenario, settings: Settings, lead: Lead | None = None) -> Plan | NoPlan:
     """Search in the quantile form, finish in the form asked for, and verify."""
     problem = Problem(scenario, settings.nodes)
-    found = optima(problem, settings.starts)
+    found = optima(problem, settings.starts, lead, settings.method)
     return found if isinstance(found, NoPlan) else plan_from(problem, found, settings)
 
 
-def optima(problem: Problem, starts: int | None) -> Search | NoPlan:
+def optima(
+    problem: Problem, starts: int | None, lead: Lead | None = None, method: str = "quantile"
+) -> Search | NoPlan:
     if proofs.find(problem):
         return NoPlan(problem, proven=True)
-    found = search(problem, starts)
+    found = search(problem, starts, lead, method)
     if found.nearest and not found.optima and not relaxation.needs_no_easing(found.nearest):
         return NoPlan(problem, False, relaxation.slack(found.nearest))
     feasible = found.optima[0] if found.optima else found.nearest
@@ -142,7 +145,7 @@ def _plan(
 ) -> Plan:
     scenario, solution = problem.stated, candidate.solution
     schedule, verification = candidate.schedule, candidate.verification
-    record = {
+    record: dict[str, Any] = {
         "form": solution.shape.form,
         "starts": found.runs,
         "distinct_optima": max(len(found.optima), found.met),
@@ -150,9 +153,16 @@ def _plan(
         "nodes": settings.nodes,
         "epsilon": solution.values["epsilon"] or None,
         "beta": solution.values["beta"] or None,
+        "ended_on_budget": found.ended_on_budget,
     }
+    if found.ended_on_budget:
+        notes += (
+            f"The search ended on its budget, after {found.runs} runs that met "
+            f"{words.count(record['distinct_optima'], 'optimum', 'optima')}, so a cheaper plan may "
+            "exist. For a longer search, add --starts 100.",
+        )
     warnings = (*cautions.about(verification), *notes)
-    workings = Workings(scenario, schedule, verification, solution)
+    workings = Workings(scenario, schedule, verification, solution, lead=found.lead)
     return Plan(scenario, settings.method, warnings, workings, record)
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from nlpmodel.checks.verification import Verification
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import plan_tables, practice, sensitivity
+from nlpmodel.planning.lead import Lead
 from nlpmodel.values import table
 from nlpmodel.values.saving import BesidePractice
 from nlpmodel.values.scenario import Scenario
@@ -34,6 +35,7 @@ class Workings:
     counts: Table | None = None
     sources: tuple[Path, ...] = ()
     """The file that a given schedule was read from."""
+    lead: Lead | None = None
 
     @cached_property
     def practice(self) -> BesidePractice | None:
@@ -59,7 +61,8 @@ class Plan(Shown):
     warnings: tuple[str, ...]
     workings: Workings
     search: Mapping[str, Any] = field(default_factory=dict)
-    """``starts``, ``distinct_optima``, ``iterations``, ``nodes``, ``epsilon`` and ``beta``."""
+    """``starts``, ``distinct_optima``, ``iterations``, ``nodes``, ``epsilon``, ``beta`` and
+    ``ended_on_budget``."""
 
     @property
     def cost(self) -> float:

@@ -64,8 +64,7 @@ def ease(
 
 def resume(problem: Problem, eased: Solution) -> Solution:
     """A run for the least cost, from a plan that needed no easing and with its margins."""
-    risk = {key: value for key, value in eased.values.items() if key.startswith("risk.")}
-    return problem.solve(eased.decisions, values=risk, warm="shaped", margins=eased.margins)
+    return problem.solve(eased.decisions, values=eased.risk, warm="shaped", margins=eased.margins)
 
 
 def slack(solution: Solution) -> float:

@@ -6,14 +6,13 @@ import numpy as np
 
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions
-from nlpmodel.values.schedule import Indices
 
-CHOSEN = 6
+CHOSEN = 7
 """How many of the guesses are chosen rather than drawn."""
 
 
 def guesses(problem: Problem) -> Iterator[Decisions]:
-    """The even plan, five that differ from it as much as can be, then seeded draws for ever."""
+    """The even plan, six that differ from it as much as can be, then seeded draws for ever."""
     n, life = problem.intervals, problem.usual_life
     long_life = 2.5 * max(life, 0.1 * problem.decay_time)
 
@@ -27,8 +26,8 @@ def guesses(problem: Problem) -> Iterator[Decisions]:
     yield only(0, 0, life)
     # A cost can rise with the life and fall again far out, if the floor lets a plan get there.
     far = life + 10 * problem.decay_time
-    endless = problem.scenario.requirements.min_condition <= 0
-    yield only(n - 1, 0.5, far) if endless else only(max(n - 2, 0), 1, life)
+    yield only(n - 1, 0.5, far) if endless(problem) else only(max(n - 2, 0), 1, life)
+    yield problem.spread(np.ones(n), np.where(np.arange(n) < n / 2, 1.0, 0.0))
 
     rng = np.random.default_rng(0)
     while True:
@@ -36,24 +35,6 @@ def guesses(problem: Problem) -> Iterator[Decisions]:
         yield problem.spread(weights, rng.uniform(size=n), rng.choice([life, long_life]))
 
 
-def rearrangements(problem: Problem, best: Decisions) -> Iterator[Decisions]:
-    """The same intervals in another order, each with its own maintenance."""
-    over = np.maximum(best.durations - problem.shortest, 0)
-    likeness = np.round(over / problem.scales.time, 3)
-    seen = {likeness.tobytes()}
-    for order in _orders(np.argsort(-likeness[1:-1], kind="stable") + 1, problem.intervals):
-        if likeness[order].tobytes() not in seen:
-            seen.add(likeness[order].tobytes())
-            yield Decisions(problem.shortest + over[order], best.efforts[order])
-
-
-def _orders(longest_first: Indices, n: int) -> Iterator[Indices]:
-    """The first and the last interval are special, so most moves leave them in place."""
-    if n < 2:
-        return
-    inner = np.arange(1, n - 1)
-    shifts = (np.roll(inner, shift) for shift in (-1, 1))
-    for middle in (*shifts, longest_first, longest_first[::-1], inner[::-1]):
-        yield np.concatenate([[0], middle, [n - 1]])
-    for shift in (-1, 1):
-        yield np.roll(np.arange(n), shift)
+def endless(problem: Problem) -> bool:
+    """Whether the floor may let a worn machine run on."""
+    return problem.scenario.requirements.min_condition <= 0
