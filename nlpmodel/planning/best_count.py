@@ -12,6 +12,7 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverErr
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
+from nlpmodel.planning.lead import Leads
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
 from nlpmodel.system import progress
@@ -53,7 +54,7 @@ def allowed_counts(scenario: Scenario) -> range:
 
 def rough(scenario: Scenario, allowed: range) -> int:
     """From one start for each count that is tried, with overhauls at any time."""
-    any_time = scenario.replace({"calendar": None})
+    any_time, leads = scenario.replace({"calendar": None}), Leads()
 
     @cache
     def problem(count: int) -> Problem:
@@ -62,11 +63,12 @@ def rough(scenario: Scenario, allowed: range) -> int:
     @cache
     def rank(count: int) -> Rank:
         with progress.of(f"trying {count:,} overhauls"):
-            found = fixed_count.optima(problem(count), 1)
+            found = fixed_count.optima(problem(count), 1, leads.nearest(problem(count).intervals))
         if isinstance(found, NoPlan):
             return 1, shortfall(found)
         if not found.optima:
             return 2, 0.0
+        leads.add(found.lead)
         optimum, asked = found.optima[0], scenario.horizon.min - scenario.origin.time
         earns = optimum.cost < 0 and optimum.decisions.durations.sum() > 2 * asked
         if count > _MANY and earns and not (scenario.horizon.max or scenario.costs.discount_rate):

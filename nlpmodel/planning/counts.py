@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
@@ -10,13 +9,14 @@ from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import best_count
 from nlpmodel.planning.best_count import Outcome
 from nlpmodel.planning.fixed_count import NoPlan, Settings
+from nlpmodel.planning.lead import Lead, Leads
 from nlpmodel.planning.no_plan import diagnosis, proofs
 from nlpmodel.planning.plan import Plan
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
 from nlpmodel.values.scenario import Scenario
 
-Attempt = Callable[[Scenario, Settings], Plan | NoPlan]
+Attempt = Callable[[Scenario, Settings, Lead | None], Plan | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
@@ -25,10 +25,19 @@ WHOLE_LIFE = "never_below_probability"
 
 
 @progress.of("Solving")
-def solve(scenario: Scenario, settings: Settings, attempt: Attempt, why: Why) -> Plan:
+def solve(
+    scenario: Scenario, settings: Settings, attempt: Attempt, why: Why, start: Lead | None = None
+) -> Plan:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_horizon(scenario)
-    outcome_of = partial(_outcome, scenario, settings=settings, attempt=attempt)
+    leads = Leads(start)
+
+    def outcome_of(count: int) -> Outcome:
+        lead = leads.nearest(count - scenario.origin.overhauls + 1)
+        if isinstance(outcome := _outcome(scenario, count, settings, attempt, lead), Plan):
+            leads.add(outcome.workings.lead)
+        return outcome
+
     if scenario.overhaul.count is None:
         outcomes = best_count.outcomes(scenario, outcome_of)
     else:
@@ -56,12 +65,14 @@ def solve(scenario: Scenario, settings: Settings, attempt: Attempt, why: Why) ->
     )
 
 
-def _outcome(scenario: Scenario, count: int, settings: Settings, attempt: Attempt) -> Outcome:
+def _outcome(
+    scenario: Scenario, count: int, settings: Settings, attempt: Attempt, lead: Lead | None
+) -> Outcome:
     if count != scenario.overhaul.count:
         scenario = scenario.replace({"overhaul.count": count})
     try:
         with progress.of(words.count(count, "overhaul")):
-            return attempt(scenario, settings)
+            return attempt(scenario, settings, lead)
     except SolverError as error:
         return error
 

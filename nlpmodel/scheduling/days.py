@@ -60,12 +60,7 @@ class Book:
             problem, guide = self.problem(path), self.guides.get(len(path))
             start, solution = self._start(problem, path), None
             if not _hopeless(problem, start):
-                risk = (
-                    {k: v for k, v in guide.values.items() if k.startswith("risk.")}
-                    if guide
-                    else {}
-                )
-                margins = guide.margins if guide else None
+                risk, margins = (guide.risk, guide.margins) if guide else ({}, None)
                 solution = problem.solve(start, values=risk, warm="scout", margins=margins)
                 self.iterations += problem.iterations
             self.tried[path] = solution if solution and solution.converged else None

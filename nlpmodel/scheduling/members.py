@@ -73,7 +73,8 @@ def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[P
     for count in scenario.counts:
         problem = Problem(one_machine.at_any_time(scenario).replace({"overhaul.count": count}))
         try:
-            search = fixed_count.optima(problem, settings.starts or 1)
+            lead = found[-1][1].lead if found else None
+            search = fixed_count.optima(problem, settings.starts or 1, lead)
         except InfeasibleError:
             continue
         if not isinstance(search, NoPlan) and search.optima:

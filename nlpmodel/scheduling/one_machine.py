@@ -12,6 +12,7 @@ from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import counts, fixed_count, rounding
 from nlpmodel.planning.fixed_count import NoPlan, Settings
+from nlpmodel.planning.lead import Lead
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
 from nlpmodel.scheduling import route_building
@@ -25,14 +26,16 @@ _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS],
 """For each rule, the value that allows everything."""
 
 
-def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Plan:
+def solve(
+    scenario: Scenario, settings: Settings, start: Lead | None = None, *, explain: bool = True
+) -> Plan:
     """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
     stated = bool(scenario.calendar and scenario.calendar.restricts)
     why = counts.in_full if explain else counts.briefly
     if not stated and not step_of(scenario):
-        return counts.solve(scenario, settings, fixed_count.attempt, why)
+        return counts.solve(scenario, settings, fixed_count.attempt, why, start)
     if stated:
-        return counts.solve(scenario, settings, _attempt, _why if explain else why)
+        return counts.solve(scenario, settings, _attempt, _why if explain else why, start)
 
     def unless_for_the_days(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
         if any(failure.days_tried for failure in failures):
@@ -40,9 +43,9 @@ def solve(scenario: Scenario, settings: Settings, *, explain: bool = True) -> Pl
         return why(scenario, failures)
 
     try:
-        return counts.solve(scenario, settings, _attempt, unless_for_the_days)
+        return counts.solve(scenario, settings, _attempt, unless_for_the_days, start)
     except _NotOnWholeDays:  # nobody asked for them, so they must not cost the plan
-        plan = counts.solve(scenario, settings, fixed_count.attempt, why)
+        plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         note = "No plan was found on whole days, so this one's overhauls have times of day."
         return replace(plan, warnings=(*plan.warnings, note))
 
@@ -70,10 +73,10 @@ def at_any_time(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"calendar": None})
 
 
-def _attempt(scenario: Scenario, settings: Settings) -> Plan | NoPlan:
+def _attempt(scenario: Scenario, settings: Settings, lead: Lead | None) -> Plan | NoPlan:
     """The best plans at any time show where to look."""
     problem, grid = Problem(at_any_time(scenario), settings.nodes), Grid.of(scenario)
-    found = fixed_count.optima(problem, settings.starts)
+    found = fixed_count.optima(problem, settings.starts, lead)
     if isinstance(found, NoPlan) or not found.optima:
         return (
             found if isinstance(found, NoPlan) else fixed_count.plan_from(problem, found, settings)
