@@ -16,6 +16,7 @@ from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import fixed_count
 from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.lead import Lead
 from nlpmodel.planning.plan import Plan as Plan
 from nlpmodel.reading import log_against_scenario, scenario_file, schedules
 from nlpmodel.reading import machines as machine_table
@@ -67,16 +68,19 @@ def solve(
     nodes: int = 1,
     epsilon: float | None = None,
     beta: float | None = None,
+    start: Plan | replanning.Replan | None = None,
 ) -> Plan:
     """The cheapest plan found that the independent verification confirms.
 
     ``method`` is "pointwise", "quantile" or "transcription". ``starts`` is the number of
     guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
     stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
+    ``start`` is an earlier plan to go on from, which is quick after a small change.
 
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
-    return one_machine.solve(_scenario(scenario), Settings(method, starts, nodes, epsilon, beta))
+    settings = Settings(method, starts, nodes, epsilon, beta)
+    return one_machine.solve(_scenario(scenario), settings, _lead(start))
 
 
 @signals.passed_on()
@@ -352,3 +356,14 @@ def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:
     if schedule is not None:
         return evaluate(subject.scenario if isinstance(subject, Plan) else subject, schedule)
     return subject if isinstance(subject, Plan) else solve(subject)
+
+
+def _lead(start: object) -> Lead | None:
+    if start is None:
+        return None
+    if not isinstance(plan := start.plan if isinstance(start, replanning.Replan) else start, Plan):
+        raise ScenarioError(
+            f"start must be a plan from solve, evaluate or replan, not a {type(start).__name__}. "
+            "For a number of guesses, use starts."
+        )
+    return plan.workings.lead or Lead.of_schedule(plan.scenario, plan.workings.schedule)
