@@ -81,7 +81,7 @@ class Shape:
 
 
 class Interval:
-    """The interval's terms, stacked in one column, and their exact derivatives."""
+    """The interval's terms, in one column with the cost's first, and their exact derivatives."""
 
     def __init__(self, shape: Shape) -> None:
         z, p, symbols, terms, path = _dynamics(replace(shape, form=""))
@@ -90,11 +90,17 @@ class Interval:
         column = casadi.densify(casadi.cse(casadi.vcat([term.value for term in self.terms])))
         self._weights = casadi.SX.sym("weights", column.numel())
         self._lagrangian = casadi.dot(self._weights, column)
-        jacobian = casadi.jacobian(column, z)
         hessian = casadi.triu(casadi.hessian(self._lagrangian, z)[0])
 
-        self.values = casadi.Function("values", [z, p], [column])
-        self.jacobian = casadi.Function("jacobian", [z, p], [column, jacobian])
+        # IPOPT asks for the cost and for the rows in separate calls, so each has its functions.
+        split = sum(term.value.numel() for term in self.terms if term.rows == OBJECTIVE)
+        cost = casadi.vertcat(column[:split], casadi.SX(column.numel() - split, 1))
+        rows = casadi.vertcat(casadi.SX(split, 1), column[split:])
+        gradient = casadi.densify(casadi.gradient(casadi.dot(self._weights, cost), z))
+        self.cost = casadi.Function("cost", [z, p], [cost])
+        self.rows = casadi.Function("rows", [z, p], [rows])
+        self.gradient = casadi.Function("gradient", [z, p, self._weights], [cost, gradient])
+        self.jacobian = casadi.Function("jacobian", [z, p], [rows, casadi.jacobian(rows, z)])
         self.hessian = casadi.Function("hessian", [z, p, self._weights], [hessian])
 
     @cached_property

@@ -39,24 +39,25 @@ class Program:
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
         z = casadi.reshape(x, shape.width, intervals)
 
-        def rows_of(terms: Value) -> list[Value]:
-            return [casadi.densify(casadi.mtimes(s, casadi.vec(terms))) for s in (to_f, to_g)]
+        def added(select: casadi.DM, terms: Value) -> Value:
+            return casadi.densify(casadi.mtimes(select, casadi.vec(terms)))
 
         def block_diagonal(blocks: Value, block: casadi.Sparsity) -> Value:
             return casadi.sparsity_cast(blocks, casadi.diagcat(*[block] * intervals))
 
-        f, g = rows_of(interval.values.map(intervals)(z, each))
+        f = added(to_f, interval.cost.map(intervals)(z, each))
+        g = added(to_g, interval.rows.map(intervals)(z, each))
         self.nlp = {"x": x, "p": p, "f": f, "g": g}
 
-        terms, blocks = interval.jacobian.map(intervals)(z, each)
-        f, g = rows_of(terms)
-        jacobian = block_diagonal(blocks, interval.jacobian.sparsity_out(1))
-        gradient = casadi.densify(casadi.mtimes(to_f, jacobian)).T
+        weights = casadi.densify(casadi.reshape(to_f, -1, intervals))
+        cost, gradients = interval.gradient.map(intervals)(z, each, weights)
+        rows, blocks = interval.jacobian.map(intervals)(z, each)
+        jacobian = casadi.mtimes(to_g, block_diagonal(blocks, interval.jacobian.sparsity_out(1)))
         blocks = interval.hessian.map(intervals)(z, each, self._weights(casadi.vertcat(sigma, lam)))
         hessian = block_diagonal(blocks, interval.hessian.sparsity_out(0))
         self.derivatives = {
-            "grad_f": casadi.Function("grad_f", [x, p], [f, gradient]),
-            "jac_g": casadi.Function("jac_g", [x, p], [g, casadi.mtimes(to_g, jacobian)]),
+            "grad_f": casadi.Function("grad_f", [x, p], [added(to_f, cost), casadi.vec(gradients)]),
+            "jac_g": casadi.Function("jac_g", [x, p], [added(to_g, rows), jacobian]),
             "hess_lag": casadi.Function("hess_lag", [x, p, sigma, lam], [hessian]),
         }
 
