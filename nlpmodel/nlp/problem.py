@@ -247,17 +247,17 @@ class Problem:
         shape = shape or self.shape
         values = {**self.values, **(values or {})}
         margins = margins or (start.margins if isinstance(start, Solution) else self.margins)
-        program = self.program(shape)
         lower, upper = bounds or self.bounds(shape)
-        row_lower, row_upper = self._row_bounds(program, values)
         if isinstance(start, Solution):
             variables, bound_multipliers = start.variables, start.bound_multipliers
-            multipliers, warm = program.stack(start.multipliers), warm or "at"
+            multipliers, warm = start.multipliers, warm or "at"
         else:
             variables, bound_multipliers = self.pack(start, shape), np.zeros_like(lower)
-            multipliers, warm = program.stack({}), warm or "cold"
+            multipliers, warm = {}, warm or "cold"
 
         with ipopt.exclusive():
+            program = program_of(shape, self.intervals)
+            row_lower, row_upper = self._row_bounds(program, values)
             solver = ipopt.solver_of(program, warm)
             result = solver(
                 x0=variables.ravel().tolist(),
@@ -267,10 +267,12 @@ class Problem:
                 lbg=row_lower.tolist(),
                 ubg=row_upper.tolist(),
                 lam_x0=bound_multipliers.ravel().tolist(),
-                lam_g0=multipliers.tolist(),
+                lam_g0=program.stack(multipliers).tolist(),
             )
             stats = solver.stats()
-            found = {name: result[name].full().ravel() for name in ("x", "f", "lam_x", "lam_g")}
+            found = {
+                name: np.array(result[name].nonzeros()) for name in ("x", "f", "lam_x", "lam_g")
+            }
         iterations = max(stats["iter_count"], 0)
         self.iterations += iterations
         solution = Solution(
