@@ -32,10 +32,11 @@ def find(problem: Problem) -> Proof | None:
         limit = problem.scenario.signal.limit
         return Proof("condition", f"the {limit} is already broken at the start. {statement}")
     score = normal.quantile(problem.scenario.requirements.each_instant)
-    if _refuted(problem, score):
-        return Proof("condition", _condition(problem))
     # The output's bound is on a normal's mean, which is no bound on a mixture's quantile.
-    if not problem.scenario.wear and (statement := _output(problem, _means(problem, score))):
+    means = [] if problem.scenario.wear else _means(problem, score)
+    if _contradictory(problem, means) if means else _refuted(problem, score):
+        return Proof("condition", _condition(problem))
+    if statement := _output(problem, means):
         return Proof("output", statement)
     return None
 
