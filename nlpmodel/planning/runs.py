@@ -25,7 +25,11 @@ class Runs:
         """One for each distinct cost, the cheapest first."""
         segments = problem.intervals * (problem.shape.points - 1) * problem.shape.machines
         self._patience = budgets * _PATIENCE * min(_SEGMENTS / segments, 1)
-        self._first = self._last_gain = problem.iterations
+        self.open_budget()
+
+    def open_budget(self) -> None:
+        """The runs so far do not count against it."""
+        self._first = self._last_gain = self.problem.iterations
 
     @property
     def spent(self) -> bool:

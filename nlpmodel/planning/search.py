@@ -132,6 +132,7 @@ def _explore(
 def _deepen(runs: Runs, draws: Iterator[Decisions]) -> bool:
     """Whether it came to an end within the budget."""
     tried: set[bytes] = set()
+    runs.open_budget()
     if not _descend(runs, tried):
         return False
     in_vain = 0
