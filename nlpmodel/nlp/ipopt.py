@@ -59,12 +59,10 @@ STARTS = {
     "moved": _SHAPED | {"max_iter": 100},
     "near": _warm(1e-6, 1e-8),
     "brief": _warm(1e-6, 1e-8) | {"max_iter": 80},
-    "close": _warm(1e-11, 1e-9) | {"max_iter": 30},
     "at": _warm(1e-11, 1e-16),
 }
 """Options for each kind of start: a guess; a guess whose shape must survive the first barrier; and
-near a solution. After each comes the same for a run that is given up early. Last, close to a
-solution and at one."""
+near a solution. After each comes the same for a run that is given up early. Last, at a solution."""
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")

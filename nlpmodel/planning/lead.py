@@ -73,7 +73,7 @@ class Lead:
         shape = problem.in_form(form if form == "pointwise" else "quantile")
         efforts = self.shares * problem.scenario.maintenance.max_effort
         start = replace(old, variables=problem.pack(Decisions(self.durations, efforts), shape))
-        return problem.solve(start, shape, old.risk, warm="close")
+        return problem.solve(start, shape, old.risk)
 
     def _guess(self, problem: Problem) -> Decisions:
         """With intervals and levels repeated or left out, evenly, to suit the problem."""
