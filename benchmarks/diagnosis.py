@@ -1,5 +1,6 @@
-"""How long it takes to explain that there is no plan, now and in release 0.1.0."""
+"""How long the hard cases take: the diagnosis of a long life, and two beside release 0.1.0."""
 
+import statistics
 import subprocess
 import sys
 
@@ -7,23 +8,24 @@ import released
 
 CASES = released.ROOT / "tests" / "cases"
 TIMED = """
-import sys, time, nlpmodel
+import contextlib, sys, time, nlpmodel
 changes = {"requirements.min_condition": 0.75} if "steady" in sys.argv[1] else {}
 scenario, began = nlpmodel.load(sys.argv[1], changes), time.perf_counter()
-try:
+with contextlib.suppress(nlpmodel.InfeasibleError):
     nlpmodel.solve(scenario)
-except nlpmodel.InfeasibleError:
-    print(time.perf_counter() - began)
+print(time.perf_counter() - began)
 """
 
 
 def seconds(name, root=released.ROOT):
     path = next(CASES.glob(f"*/{name}.toml"))
-    return float(subprocess.check_output([sys.executable, "-c", TIMED, path], cwd=root))
+    command = [sys.executable, "-c", TIMED, path]
+    return statistics.median(float(subprocess.check_output(command, cwd=root)) for _ in range(3))
 
 
 short, long = seconds("steady_200"), seconds("steady_2000")
 print(f"200 overhauls {short:.2f} s; 2,000 overhauls {long:.2f} s; {long / short:.1f} times")
 with released.checkout() as old:
-    before, now = seconds("c36", old), seconds("c36")
-print(f"c36: {before:.1f} s in 0.1.0, {now:.1f} s now; {now / before:.2f} times")
+    for name in ("c17", "c36"):
+        before, now = seconds(name, old), seconds(name)
+        print(f"{name}: {before:.1f} s in 0.1.0, {now:.1f} s now; {now / before:.2f} times")
