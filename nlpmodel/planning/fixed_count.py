@@ -156,14 +156,19 @@ def _plan(
         "ended_on_budget": found.ended_on_budget,
     }
     if found.ended_on_budget:
-        notes += (
-            f"The search ended on its budget, after {found.runs} runs that met "
-            f"{words.count(record['distinct_optima'], 'optimum', 'optima')}, so a cheaper plan may "
-            "exist. For a longer search, add --starts 100.",
-        )
+        notes += (_ended_on_budget(record["distinct_optima"], settings.starts),)
     warnings = (*cautions.about(verification), *notes)
     workings = Workings(scenario, schedule, verification, solution, lead=found.lead)
     return Plan(scenario, settings.method, warnings, workings, record)
+
+
+def _ended_on_budget(optima: int, starts: int | None) -> str:
+    more = min(max(4 * (starts or 0), 100), limits.STARTS)
+    return (
+        f"The search ended on its budget, having met {words.count(optima, 'optimum', 'optima')}, "
+        "so a cheaper plan may exist."
+        + (f" For a longer search, give --starts {more}." if more != starts else "")
+    )
 
 
 class Given(NamedTuple):
