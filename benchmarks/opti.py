@@ -8,7 +8,7 @@ import numpy as np
 import nlpmodel
 
 
-def solve_with_opti(scenario: "nlpmodel.Scenario", steps: int, expand: bool) -> float:
+def solve_with_opti(scenario: "nlpmodel.Scenario", steps: int, solver: str, expand: bool) -> float:
     """The optimal cost, with ``steps`` RK4 steps in each shooting interval.
 
     It has every advantage that a careful user would think of: an SX step function, one shooting
@@ -47,28 +47,63 @@ def solve_with_opti(scenario: "nlpmodel.Scenario", steps: int, expand: bool) -> 
     scale, even = casadi.DM([1, 100, 1e-3, 10, 0.1]), scenario.horizon.min / n
     z1, z2 = map(NormalDist().inv_cdf, (asked.condition_probability, asked.output_probability))
 
-    opti = casadi.Opti()
-    nodes, efforts, durations = opti.variable(5, n), opti.variable(n), opti.variable(n)
-    opti.subject_to(opti.bounded(0, efforts, most))
-    opti.subject_to(durations >= overhaul.min_gap)
-    opti.subject_to(casadi.sum1(durations) >= scenario.horizon.min)
-    opti.set_initial(efforts, np.full(n, most / 2))
-    opti.set_initial(durations, np.full(n, even))
-
-    cost, arriving, guess = 0, first, first
-    for i in range(n):
-        opti.subject_to(nodes[:, i] == arriving / scale)
-        opti.set_initial(nodes[:, i], guess / scale)
-        entry = nodes[:, i] * scale
-        end, running = shoot(entry, efforts[i], durations[i])
-        for at in (entry, end):
+    def keep_floor(*states):
+        for at in states:
             opti.subject_to(at[0] - z1 * casadi.sqrt(at[2]) >= asked.min_condition)
-        last = i == n - 1
-        cost += running + (-expected(costs.salvage, end) if last else expected(costs.overhaul, end))
-        arriving = gain * end + shift
-        guess = gain * shoot(guess, most / 2, even)[0] + shift
+
+    def closing(i, end):
+        return -expected(costs.salvage, end) if i == n - 1 else expected(costs.overhaul, end)
+
+    def in_vectors():
+        """The quickest to build."""
+        nodes, efforts, durations = opti.variable(5, n), opti.variable(n), opti.variable(n)
+        opti.subject_to(opti.bounded(0, efforts, most))
+        opti.subject_to(durations >= overhaul.min_gap)
+        opti.set_initial(efforts, np.full(n, most / 2))
+        opti.set_initial(durations, np.full(n, even))
+        cost, arriving, guess = 0, first, first
+        for i in range(n):
+            opti.subject_to(nodes[:, i] == arriving / scale)
+            opti.set_initial(nodes[:, i], guess / scale)
+            entry = nodes[:, i] * scale
+            end, running = shoot(entry, efforts[i], durations[i])
+            keep_floor(entry, end)
+            cost += running + closing(i, end)
+            arriving = gain * end + shift
+            guess = gain * shoot(guess, most / 2, even)[0] + shift
+        return cost, casadi.sum1(durations), end
+
+    def in_stages():
+        """Fatrop needs the time as a state, and the variables and rows stage by stage."""
+        sizes, start = casadi.vertcat(scale, even), casadi.vertcat(first, 0)
+        node, cost, guess = opti.variable(6), 0, first
+        opti.set_initial(node, start / sizes)
+        for i in range(n):
+            effort, duration, following = opti.variable(), opti.variable(), opti.variable(6)
+            entry = node * sizes
+            end, running = shoot(entry[:5], effort, duration)
+            life = entry[5] + duration
+            opti.subject_to(following == casadi.vertcat(gain * end + shift, life) / sizes)
+            if i == 0:
+                opti.subject_to(node == start / sizes)
+            opti.subject_to(opti.bounded(0, effort, most))
+            opti.subject_to(duration >= overhaul.min_gap)
+            keep_floor(entry, end)
+            cost += running + closing(i, end)
+            node, guess = following, gain * shoot(guess, most / 2, even)[0] + shift
+            opti.set_initial(effort, most / 2)
+            opti.set_initial(duration, even)
+            opti.set_initial(node, casadi.vertcat(guess, (i + 1) * even) / sizes)
+        return cost, life, end
+
+    opti = casadi.Opti()
+    cost, life, end = in_stages() if solver == "fatrop" else in_vectors()
+    opti.subject_to(life >= scenario.horizon.min)
     opti.subject_to(end[1] - z2 * casadi.sqrt(end[3]) >= asked.min_output)
     opti.minimize(cost)
-    quiet = {"expand": expand, "print_time": False, "show_eval_warnings": False}
-    opti.solver("ipopt", quiet, {"print_level": 0, "sb": "yes"})
+    options = {"expand": expand, "print_time": False, "show_eval_warnings": False}
+    if solver == "fatrop":
+        opti.solver(solver, options | {"structure_detection": "auto"}, {"print_level": 0})
+    else:
+        opti.solver(solver, options, {"print_level": 0, "sb": "yes"})
     return float(opti.solve().value(cost))
