@@ -1,23 +1,65 @@
-"""How often one start, and the default search, miss the best of 40 starts on drawn scenarios."""
+"""How often one start, and the default search, miss the best of 100 starts on drawn scenarios."""
 
-from drawn import draw
+import os
+import statistics
+import time
+from typing import NamedTuple
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from drawn import draw_with_tight_floors
 from loky import get_reusable_executor
 
 import nlpmodel
 
-SEEDS = range(5_000, 5_200)  # none of these was used to choose the starts
+SEEDS = range(10_000, 11_000)  # none of these was used to design the search
+MISS = 1e-6
 
 
-def costs(seed):
+class Trial(NamedTuple):
+    seed: int
+    seconds: float
+    """Of the processor, for the default search."""
+    search: dict
+    costs: dict
+
+    def gap(self, starts):
+        best = min(self.costs.values())
+        return (self.costs[starts] - best) / abs(best)
+
+
+def cost_and_search(scenario, starts):
     try:
-        return [nlpmodel.solve(draw(seed), "quantile", starts).cost for starts in (1, None, 40)]
-    except nlpmodel.InfeasibleError:
-        return None
+        plan = nlpmodel.solve(scenario, starts=starts)
+    except (nlpmodel.InfeasibleError, nlpmodel.SolverError):
+        return float("inf"), {}
+    return plan.cost, plan.search
+
+
+def trial(seed):
+    scenario, began = draw_with_tight_floors(seed), time.process_time()
+    cost, search = cost_and_search(scenario, None)
+    seconds = time.process_time() - began
+    others = {starts: cost_and_search(scenario, starts)[0] for starts in (1, 100)}
+    return Trial(seed, seconds, search, {None: cost, **others})
+
+
+def main():
+    trials = []
+    for done in get_reusable_executor().map(trial, SEEDS):
+        if min(done.costs.values()) < float("inf"):
+            trials.append(done)
+            if done.gap(None) > MISS:
+                print(f"seed {done.seed}: missed by {done.gap(None):.1e}", done.search, flush=True)
+    print(f"{len(trials)} of {len(SEEDS)} have a plan")
+    for label, starts in (("one start", 1), ("default search", None), ("100 starts", 100)):
+        gaps = [each.gap(starts) for each in trials]
+        print(f"{label}: missed {sum(gap > MISS for gap in gaps)}, by at most {max(gaps):.1e}")
+    seconds = [each.seconds for each in trials]
+    print(f"default search: median {statistics.median(seconds):.3f} s, worst {max(seconds):.1f} s")
+    print("ended after two starts:", sum(each.search.get("starts") == 2 for each in trials))
+    print("ended on its budget:", sum(bool(each.search.get("ended_on_budget")) for each in trials))
 
 
 if __name__ == "__main__":
-    found = list(filter(None, get_reusable_executor().map(costs, SEEDS)))
-    for k, label in enumerate(("one start", "default search")):
-        gaps = [(row[k] - min(row)) / abs(min(row)) for row in found]
-        missed = sum(gap > 1e-6 for gap in gaps)
-        print(f"{label}: missed {missed} of {len(found)}, by at most {max(gaps):.1e}")
+    main()
