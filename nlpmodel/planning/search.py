@@ -1,7 +1,7 @@
 """A deterministic multi-start in the quantile form, whose effort follows the evidence.
 
 Two unlike starts end it, if they agree and met no negative curvature. Otherwise the other chosen
-starts follow. If the even start met any, or the optima differ, moves from the best plan follow
+starts follow. If they met any, or the optima differ, moves from the best plan follow
 until none gains, and then drawn starts for as long as they bring new optima.
 """
 
@@ -104,7 +104,6 @@ def _explore(
     # In a long life a start that wanders costs more than all the corrections together.
     warm = "scout" if led and problem.shape.corrected and problem.intervals > _LONG else "cold"
     runs.start(even := next(guesses), warm)
-    convex = runs.done[-1].convex
     if not runs.optima and not feasible(problem, even):
         # IPOPT is slow to give up on a problem with no plan, and this one always has a solution.
         nearest = relaxation.ease(problem, relaxation.FLOORS)
@@ -113,7 +112,7 @@ def _explore(
         if nearest:
             runs.add(relaxation.resume(problem, nearest))
 
-    may_stop = not count and convex and not starts.endless(problem)
+    may_stop = not count and runs.done[-1].convex and not starts.endless(problem)
     if may_stop and runs.agree and alone_at:
         return Search(runs.optima, len(runs.done), alone_at=alone_at)
     for guess in islice(guesses, (count or starts.CHOSEN) - 1):
@@ -123,6 +122,7 @@ def _explore(
     if nearest and not runs.optima:  # a floor that is met exactly leaves nothing to spare
         runs.add(problem.solve(nearest.decisions, values=problem.spare(0), warm="shaped"))
 
+    convex = all(run.convex for run in runs.done)
     doubt = len(runs.optima) > 1 or bool(runs.optima and not convex and not count)
     finished = not doubt or _deepen(runs, iter(()) if count else guesses)
     alone_at = Place.of(problem) if finished and len(runs.optima) == 1 and count != 1 else None

@@ -5,6 +5,7 @@ import pytest
 from helpers import BEST_KNOWN, EVERY_OPTION, METHODS, PAPER_SCHEDULE, case
 
 import nlpmodel
+from benchmarks.drawn import draw_with_tight_floors
 from nlpmodel.nlp import work
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import runs, starts
@@ -29,6 +30,11 @@ def test_it_goes_on_while_new_optima_appear():
     plan = nlpmodel.solve(case("many_optima"))
     assert plan.cost == pytest.approx(BEST_KNOWN["many_optima"], 1e-9)
     assert plan.search["distinct_optima"] > 11  # where release 0.1.0 stopped
+
+
+def test_negative_curvature_in_any_start_calls_for_moves():
+    """All seven chosen starts agree on 30,209.76 here, and the first meets no such curvature."""
+    assert nlpmodel.solve(draw_with_tight_floors(10_243)).cost == pytest.approx(30_163.7535, 1e-8)
 
 
 @pytest.mark.parametrize(("count", "advice"), [(None, "--starts 100."), (30, "--starts 120.")])
