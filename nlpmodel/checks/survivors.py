@@ -21,14 +21,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks.mixture import gauss
 from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array
+from nlpmodel.values.schedule import Array, Indices
 
 LOWEST, HIGHEST = -8.5, 7.5
 _POINTS = 6
-_FROM_VALUES = np.linalg.inv(np.vander(gauss(np.array([-1.0, 1.0]), _POINTS)[0][0]))
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
+_FROM_VALUES = np.linalg.inv(np.vander(_NODES))
 _UNDER_A_KERNEL = np.array([-6.5, -3.8, -1.8, 0, 1.8, 3.8, 6.5])
+_IN_A_LAYER = np.array([3.0, 12.0])
 _WIDEST_PANEL = 2.7
 
 
@@ -61,13 +62,20 @@ class Survivors:
         return float(self._smoothed(np.zeros(1), 0.0, 1.0, None)[0])
 
     def __call__(self, y: Array) -> Array:
-        panel = np.clip(np.searchsorted(self.edges, y) - 1, 0, len(self.values) - 1)
+        return np.where(y >= self.edges[0], self._on_panels(y, y), 0.0)
+
+    def _on_panels(self, inside: Array, y: Array) -> Array:
+        """q at each column of ``y``, from the panel that holds that element of ``inside``."""
+        panel = self.edges[1:-1].searchsorted(inside)
         left, right = self.edges[panel], self.edges[panel + 1]
-        t = np.minimum((2 * y - left - right) / (right - left), 1)
-        found = np.zeros_like(y)
-        for coefficients in _FROM_VALUES @ self.values.T:
-            found = found * t + coefficients[panel]
-        return np.where(y >= self.edges[0], found, 0.0)
+        t = np.minimum((y - (left + right) / 2) * (2 / (right - left)), 1)
+        first, *others, last = (_FROM_VALUES @ self.values.T).take(panel, axis=1)
+        found: Array = first * t
+        for coefficients in others:  # Horner's rule, in place
+            found += coefficients
+            found *= t
+        found += last
+        return found
 
     def carried(
         self, rho: float, sigma: float, floor: float, bridge: Bridge | None = None
@@ -76,11 +84,11 @@ class Survivors:
         if rho < 1e-9 and bridge is None:
             return Survivors.above(floor, self.share)
         rho = max(rho, 1e-9)
-        low = max(floor, (self.edges[0] - 6.5 * sigma) / rho, LOWEST)
+        low = max(floor, (float(self.edges[0]) - 6.5 * sigma) / rho, LOWEST)
         if low > HIGHEST - 1:
             return Survivors.above(low)
         edges = self._next_edges(low, rho, sigma, bridge.layer if bridge and low == floor else 0.0)
-        y = gauss(edges, _POINTS)[0].ravel()
+        y = (edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * (_NODES + 1) / 2).ravel()
         values = self._smoothed(y, rho, sigma, bridge) if sigma > 1e-12 else self(y)
         values = np.maximum(values, 0).reshape(-1, _POINTS)
         empty = int((values.max(axis=1) >= 1e-11 * values.max()).argmax())
@@ -88,14 +96,15 @@ class Survivors:
 
     def _next_edges(self, low: float, rho: float, sigma: float, layer: float) -> Array:
         """The old ones, less those that the noise has blurred; and new ones at both fronts."""
-        front = self.edges[0] + sigma * np.array([-4.2, -2.1, 0, 2.1, 4.2, 6.5])
+        first, *old, _ = self.edges.tolist()
+        front = [first + sigma * k for k in (-4.2, -2.1, 0, 2.1, 4.2, 6.5)]
         kept = [low]
-        for edge in (np.sort(np.append(self.edges[1:-1], front)) / rho).tolist():
+        for edge in sorted(edge / rho for edge in old + front):
             gap = edge - kept[-1]
             if gap > max(1.5 * sigma / rho, 0.2 * (edge - low), 1e-11) and edge < HIGHEST - 1:
                 kept.append(edge)
         kept += [low + k * layer for k in (2, 6, 14) if 1e-11 < k * layer < 2]
-        edges, filled = np.unique([*(e for e in kept if e < HIGHEST), HIGHEST]).tolist(), [low]
+        edges, filled = sorted({*(e for e in kept if e < HIGHEST), HIGHEST}), [low]
         for edge in edges[1:]:
             count, start = math.ceil((edge - filled[-1]) / _WIDEST_PANEL), filled[-1]
             filled += [start + (edge - start) * k / count for k in range(1, count)] + [edge]
@@ -104,18 +113,28 @@ class Survivors:
     def _smoothed(self, y: Array, rho: float, sigma: float, bridge: Bridge | None) -> Array:
         """The integral, for each y. Its weights are scaled to the kernel's exact mass."""
         centre, low = rho * y, self.edges[0]
-        cuts = [centre[:, None] + sigma * _UNDER_A_KERNEL, np.tile(self.edges[:-1], (len(y), 1))]
+        row, middle, half = self._under_kernels(y, centre, sigma, bridge)
+        x = middle + half * _NODES[:, None]  # Gauss point, panel
+        kernel = np.exp(-0.5 / sigma**2 * (x - centre[row]) ** 2)
+        kept = kernel * self._on_panels(middle, x)
         if bridge:
-            cuts.append(low + bridge.layer_before(y)[:, None] * [3, 12])
+            kept *= 1 - bridge.crossing(x, y[row])
+        total, mass = (np.bincount(row, half * (_WEIGHTS @ f), len(y)) for f in (kept, kernel))
+        return normal.cdfs((centre - low) / sigma) * total / np.maximum(mass, 1e-300)
+
+    def _under_kernels(
+        self, y: Array, centre: Array, sigma: float, bridge: Bridge | None
+    ) -> tuple[Indices, Array, Array]:
+        """Panels on which the integrand is smooth: the y of each, its middle and half its width."""
+        low, centre = self.edges[0], centre[:, None]
         bottom = np.maximum(centre - 6.5 * sigma, low)
         top = np.maximum(centre + 6.5 * sigma, low + 2 * sigma)
-        edges = np.sort(np.clip(np.hstack([*cuts, top[:, None]]), bottom[:, None], top[:, None]))
-        row, panel = np.nonzero(np.diff(edges))
-        x, weights = (
-            part[:, 0]
-            for part in gauss(np.stack([edges[row, panel], edges[row, panel + 1]], 1), _POINTS)
-        )
-        weights = weights * np.exp(-0.5 * ((x - centre[row, None]) / sigma) ** 2)
-        kept = self(x) * (1 - bridge.crossing(x, y[row, None])) if bridge else self(x)
-        total, mass = (np.bincount(row, w.sum(axis=1), len(y)) for w in (weights * kept, weights))
-        return normal.cdfs((centre - low) / sigma) * total / np.maximum(mass, 1e-300)
+        cuts = [centre + sigma * _UNDER_A_KERNEL, self.edges[None, :-1].repeat(len(y), 0), top]
+        if bridge:
+            cuts.append(low + bridge.layer_before(y)[:, None] * _IN_A_LAYER)
+        edges = np.minimum(np.maximum(np.concatenate(cuts, axis=1), bottom), top)
+        edges.sort()
+        left, right = edges[:, :-1], edges[:, 1:]
+        used = right > left
+        left, right = left[used], right[used]
+        return used.nonzero()[0], (left + right) / 2, (right - left) / 2
