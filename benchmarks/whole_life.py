@@ -16,22 +16,19 @@ WHOLE_LIFE = {
 }
 
 
-def seconds(scenario, rounds):
-    def once():
-        began = time.perf_counter()
-        nlpmodel.solve(scenario)
-        return time.perf_counter() - began
-
-    return statistics.median(once() for _ in range(rounds))
+def seconds(scenario):
+    began = time.perf_counter()
+    nlpmodel.solve(scenario)
+    return time.perf_counter() - began
 
 
 print("overhauls  spread  each instant  whole life  ratio  whole life, for each interval")
 for count, spread in ((20, 0), (80, 0), (320, 0), (5, 0.1), (20, 0.1), (80, 0.1)):
     life = {"horizon.min": 40 * (count + 1), "requirements.min_output": 70 * (count + 1)}
     instant = STEADY.replace({"overhaul.count": count, "machine.wear_spread": spread, **life})
-    first, second = (
-        seconds(s, 3 if count <= 20 else 1) for s in (instant, instant.replace(WHOLE_LIFE))
-    )
+    pair = instant, instant.replace(WHOLE_LIFE)
+    rounds = [list(map(seconds, pair)) for _ in range(7 if count <= 20 else 1)]  # interleaved
+    first, second = map(statistics.median, zip(*rounds, strict=True))
     print(
         f"{count:9} {spread:7} {first:11.2f} s {second:9.2f} s {second / first:6.1f} "
         f"{1e3 * second / (count + 1):10.0f} ms",
