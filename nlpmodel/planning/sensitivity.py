@@ -16,6 +16,7 @@ from nlpmodel.values.words import money
 _STEP = 1e-4
 _IDLE = 1e-8
 """A bound whose derivative is under this share of the cost's scale holds nothing back."""
+_LENGTHEN_THE_LIFE = ("horizon.min", "overhaul.min_gap", "overhaul.duration")
 _PRICED = {
     "requirements.min_condition": "A condition floor 1% higher costs",
     "requirements.max_condition": "A ceiling 1% higher saves",
@@ -31,11 +32,15 @@ _PRICED = {
 def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
     """Sorted by the elasticity's size: the cost's change in percent, for 1% more of the number."""
     problem = Problem(scenario, solution.shape.nodes, solution.windows)
-    found = []
+    found, kinked = [], _at_a_kink(problem, solution)
     for key, derivative in derivatives(problem, solution).items():
         value = scenario.value(key)
-        if problem.shape.corrected and value and derivative and not key.startswith("costs."):
-            derivative = _with_corrections(problem, solution, key, derivative)
+        if kinked and value and key in _LENGTHEN_THE_LIFE:  # the side that the prices speak of
+            derivative = _by_a_step(problem, solution, key, derivative, 1)
+        elif problem.shape.corrected and value and derivative and not key.startswith("costs."):
+            # The margins move too, which the multipliers do not know. The cheaper side has a plan.
+            side = -1 if derivative * value > 0 else 1
+            derivative = _by_a_step(problem, solution, key, derivative, side)
         bound = key in _PRICED or key.startswith("requirements.")
         size = min(value, 1 - value) if key.endswith("probability") else abs(value)
         if bound and size and abs(derivative) * size < _IDLE * problem.scales.cost:
@@ -48,11 +53,19 @@ def table(scenario: Scenario, solution: Solution, cost: float) -> Table:
     return from_rows(found, found[0])
 
 
-def _with_corrections(problem: Problem, solution: Solution, key: str, fallback: float) -> float:
-    """The margins move with the key, which the multipliers do not know. So take a small step."""
+def _at_a_kink(problem: Problem, solution: Solution) -> bool:
+    """Whether horizon.min and the least gaps set the same life. Their multipliers then mix."""
+    durations, near = solution.decisions.durations, 1e-6 * problem.scales.time
+    free = slice(None) if problem.windows is None else slice(-1, None)
+    return bool(
+        abs(problem.spent + durations.sum() - problem.scenario.horizon.min) < near
+        and (durations - problem.shortest)[free].max() < near
+    )
+
+
+def _by_a_step(problem: Problem, solution: Solution, key: str, fallback: float, side: int) -> float:
     value = problem.stated.value(key)
-    step = _STEP * (min(value, 1 - value) if key in PROBABILITIES else value)
-    step *= -1 if fallback * value > 0 else 1  # toward the cheaper side, which has a plan
+    step = side * _STEP * (min(value, 1 - value) if key in PROBABILITIES else value)
     try:
         moved = _cost_after(problem, solution, {key: value + step})
     except ScenarioError:  # the key is at the end of its range
@@ -64,11 +77,10 @@ def _cost_after(problem: Problem, solution: Solution, changes: dict[str, float])
     other = Problem(problem.stated.replace(changes), problem.shape.nodes, problem.windows)
     other.scales, other.shape, other.fast = problem.scales, problem.shape, problem.fast
     values = parameters.numbers(other.scenario, problem.scales)
-    values |= {
-        k: v for k, v in solution.values.items() if k.startswith(("risk.", "spare.", "fast"))
-    }
+    kept = ("risk.", "spare.", "fast")
+    values |= {key: value for key, value in solution.values.items() if key.startswith(kept)}
     run = other.solve(solution, values=values, warm="near")
-    run = correction.once(other, run) if run.converged else run
+    run = correction.once(other, run) if run.converged and other.shape.corrected else run
     return run.cost if run.converged else None
 
 

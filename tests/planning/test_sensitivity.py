@@ -61,3 +61,12 @@ def test_every_form_gives_the_same_price_of_probability():
         for method in ("quantile", "pointwise", "transcription")
     ]
     assert prices == pytest.approx([prices[0]] * 3, 2e-3)
+
+
+@pytest.mark.parametrize("method", ["pointwise", "transcription"])
+@pytest.mark.parametrize(("key", "value"), [("horizon.min", 315), ("overhaul.min_gap", 15)])
+def test_where_the_least_gaps_just_fill_the_horizon_the_slope_is_upward(key, value, method):
+    scenario = case("paper", {"horizon.min": 315})
+    plan, longer = nlpmodel.solve(scenario, method), scenario.replace({key: value * 1.0001})
+    slope = (nlpmodel.solve(longer).cost - plan.cost) / (value * 1e-4)
+    assert plan.sensitivity.set_index("parameter").derivative[key] == pytest.approx(slope, 0.01)
