@@ -363,7 +363,7 @@ def _lead(start: object) -> Lead | None:
         return None
     if not isinstance(plan := start.plan if isinstance(start, replanning.Replan) else start, Plan):
         raise ScenarioError(
-            f"start must be a plan from solve, evaluate or replan, not a {type(start).__name__}. "
-            "For a number of guesses, use starts."
+            f"start must be a plan from solve, evaluate or replan; got {type(start).__name__}. "
+            "For a number of guesses, use starts. For a schedule, evaluate it first."
         )
     return plan.workings.lead or Lead.of_schedule(plan.scenario, plan.workings.schedule)

@@ -12,7 +12,7 @@ from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices, Schedule
 
-NEAR, NEAR_COUNT = 0.05, 0.25
+NEAR, NEAR_COUNT = 0.02, 0.25
 """A search's finding of one optimum is taken to hold this far, in each number and in the count."""
 
 

@@ -67,7 +67,7 @@ def test_after_a_small_change_the_earlier_plan_is_the_only_start(paper, method):
 
 def test_small_steps_do_not_add_up_to_a_large_one_without_a_search(paper):
     plan, counts = paper, []
-    for step in (1.02, 1.04, 1.06):
+    for step in (1.008, 1.016, 1.024):
         plan = nlpmodel.solve(case("paper", {"costs.salvage.linear": 2000 * step}), start=plan)
         counts.append(plan.search["starts"])
     assert counts[:2] == [1, 1]
@@ -92,6 +92,12 @@ def test_an_unlike_plan_does_not_mislead(paper, name, changes):
     assert nlpmodel.solve(scenario, start=paper).cost == pytest.approx(
         nlpmodel.solve(scenario).cost, 1e-7
     )
+
+
+def test_a_change_that_brings_a_second_optimum_is_searched():
+    earlier, scenario = (case("paper", {"horizon.min": life}) for life in (333, 323))
+    led = nlpmodel.solve(scenario, start=nlpmodel.solve(earlier))
+    assert led.cost == pytest.approx(21_381.1385, 1e-8)  # the earlier optimum leads to 21,381.31
 
 
 def test_a_plan_from_one_start_is_not_taken_for_the_best():
