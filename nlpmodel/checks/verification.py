@@ -118,7 +118,7 @@ def verify(scenario: Scenario, schedule: Schedule, tolerance: Tolerance = ROUNDO
 def distinct(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with enough digits to tell them apart."""
     digits = next((d for d in range(4, 17) if f"{first:.{d}g}" != f"{second:.{d}g}"), 17)
-    return f"{first:.{digits}g}", f"{second:.12g}"
+    return f"{float(f'{first:.{digits}g}'):.{max(digits, 12)}g}", f"{second:.12g}"
 
 
 def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance) -> Iterator[str]:

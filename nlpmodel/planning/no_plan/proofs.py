@@ -103,7 +103,7 @@ def _output(problem: Problem, means: Means) -> str | None:
         return None
     return (
         f"no plan that keeps the condition's requirement has a mean output above {most:.6g}; "
-        f"requirements.min_output is {asked.min_output:g}."
+        f"requirements.min_output is {asked.min_output:.12g}."
     )
 
 
