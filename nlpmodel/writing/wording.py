@@ -40,7 +40,7 @@ def provenance(plan: Plan) -> str:
     optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
     return (
         f"Best found by the {plan.method} form{setting} from "
-        f"{words.count(search['starts'], 'start')}, which met {optima}. "
+        f"{words.count(search['starts'], 'run')}, which met {optima}. "
         "Confirmed by independent integration."
     )
 
