@@ -2,12 +2,13 @@
 
 import sys
 import threading
+import time
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-_PATIENCE = 1.0
-"""In seconds."""
+_PATIENCE, _BLINK = 1.0, 0.1
+"""In seconds: from the command's start, so that short steps add up, and from a step's."""
 
 
 class Line:
@@ -15,6 +16,7 @@ class Line:
 
     def __init__(self) -> None:
         self._timer: threading.Timer | None = None
+        self._due = time.monotonic() + _PATIENCE
 
     def __call__(self, steps: list[str]) -> None:
         if steps and self._timer is None:
@@ -32,7 +34,8 @@ class Line:
                 redirect_stderr=False,
             )
             self._task = self._shown.add_task("")
-            self._timer = threading.Timer(_PATIENCE, self._shown.start)
+            delay = max(self._due - time.monotonic(), _BLINK)
+            self._timer = threading.Timer(delay, self._shown.start)
             self._timer.daemon = True
             self._timer.start()
         if steps:

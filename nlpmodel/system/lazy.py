@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from nlpmodel.system import signals
+from nlpmodel.system import progress, signals
 
 
 class Module:
@@ -18,6 +18,7 @@ class Module:
 
     def __getattr__(self, name: str) -> Any:
         if self._module is None:
-            with signals.deferred():  # an extension module turns an interrupt into an ImportError
+            # An extension module turns an interrupt into an ImportError.
+            with progress.of("Loading"), signals.deferred():
                 self._module = import_module(self._name)
         return getattr(self._module, name)

@@ -9,6 +9,7 @@ from nlpmodel.scheduling import one_machine
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.simulation import Simulation
+from nlpmodel.system import progress
 from nlpmodel.writing import (
     answers,
     figures,
@@ -22,6 +23,7 @@ from nlpmodel.writing import (
 from nlpmodel.writing.output import Files
 
 
+@progress.of("Writing the report")
 def files(result: Simulation | Fleet | Cycle, formats: Sequence[str] = ("png", "svg")) -> Files:
     """The page, then each of its figures on its own. The page holds those in SVG."""
     drawn = figures.files(result, formats)
