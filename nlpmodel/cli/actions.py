@@ -1,7 +1,6 @@
 """What each command does. Each returns its exit code."""
 
 import contextlib
-import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,8 +10,6 @@ from nlpmodel import api
 from nlpmodel.cli import show, values
 from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
-from nlpmodel.planning.fixed_count import Settings
-from nlpmodel.planning.no_plan import diagnosis
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading import scenario_file
 from nlpmodel.studies import simulation
@@ -41,7 +38,7 @@ def cycle(job: Job) -> int:
 def solve(job: Job, settings: Options, figures: bool) -> int:
     scenario = _load(job)
     with _recording_failure(job, scenario, settings["method"]):
-        plan = _solved(job, scenario, settings)
+        plan = api.solve(scenario, **settings)
     drawn = _drawn(plan) if figures else _drawn(plan, ["counts"]) if plan.workings.counts else {}
     return _finish(job, plan, drawn)
 
@@ -61,7 +58,7 @@ def simulate(
 ) -> int:
     simulation.check(paths, seed)
     scenario = _load(job)
-    plan = api.evaluate(scenario, schedule, **table) if schedule else _solved(job, scenario, {})
+    plan = api.evaluate(scenario, schedule, **table) if schedule else api.solve(scenario)
     tried = api.simulate(plan, paths=paths, seed=seed)
     return _finish(job, tried, _drawn(tried) if figures else {}) or _verdict(plan)
 
@@ -77,7 +74,7 @@ def report(
         plan = (
             api.evaluate(scenario, schedule, **table)
             if schedule
-            else _solved(job, scenario, settings)
+            else api.solve(scenario, **settings)
         )
     tried = api.simulate(plan, paths=paths, seed=seed)
     return _finish(job, plan, page.files(tried) | result_files.files(tried)) or _verdict(plan)
@@ -140,15 +137,6 @@ def fleet(
             **settings,
         )
     return _finish(job, result, page.files(result))
-
-
-def _solved(job: Job, scenario: Scenario, settings: Options) -> Plan:
-    """A proof that there is no plan is printed at once, since the remedies take longer."""
-    Settings(**settings)  # bad options come first
-    if job.alone and (proof := diagnosis.proven(scenario)):
-        print(proof, file=sys.stderr, flush=True)
-        job.said = proof
-    return api.solve(scenario, **settings)
 
 
 def _load(job: Job) -> Scenario:

@@ -39,8 +39,6 @@ class Job:
     also_reads: list[Path] = field(default_factory=list)
     alone: bool = True
     """Whether it is the command's only input."""
-    said: str = ""
-    """The start of an error that was printed before the rest was known."""
 
 
 Action = Callable[[Job], int]
@@ -76,10 +74,17 @@ def run(
 
 
 def _attempt(action: Action, job: Job) -> int:
+    line, said = waiting.Line() if sys.stderr and sys.stderr.isatty() else None, ""
+
+    def say(verdict: str) -> None:
+        nonlocal said
+        if line:
+            line([])
+        print(said := verdict, file=sys.stderr, flush=True)
+
     try:
-        line = waiting.Line() if sys.stderr and sys.stderr.isatty() else None
         told = _told(sys.stderr if job.as_json else sys.stdout)
-        with _plain_warnings(), told, progress.watched(line):
+        with _plain_warnings(), told, progress.watched(line, say if job.alone else None):
             return action(job)
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):
@@ -95,12 +100,8 @@ def _attempt(action: Action, job: Job) -> int:
         message = (
             f"{lead.rstrip()}\n{textwrap.indent(str(error), '  ')}" if many else f"{lead}{error}"
         )
-        print(
-            message.removeprefix(job.said).lstrip("\n"),
-            *getattr(error, "__notes__", ()),
-            sep="\n",
-            file=sys.stderr,
-        )
+        before, _, after = message.partition(said) if said else (message, "", "")
+        print(before + after.lstrip(), *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return error.exit_code
 
 

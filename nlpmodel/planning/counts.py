@@ -110,15 +110,17 @@ def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
 
 
 def in_full(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+    """What is proven is announced at once, since the remedies take longer."""
     if len(failures) == 1:
+        if proof := diagnosis.proven(failures[0].problem):
+            progress.announce(proof)
         return diagnosis.explain(failures[0].problem)
-    nearest = min(failures, key=best_count.shortfall)
-    found, brief = diagnosis.explain(nearest.problem), briefly(scenario, failures)
-    counts, count = scenario.counts, nearest.problem.scenario.counts[0]
-    which = (
-        f"every count from {counts[0]} to {counts[-1]}"
-        if scenario.overhaul.count
-        else "every count tried"
-    )
-    heading = f"{brief.findings[0]} That holds for {which}. With {count}, which comes nearest:"
+    brief, counts = briefly(scenario, failures), scenario.counts
+    which = f"from {counts[0]} to {counts[-1]}" if scenario.overhaul.count else "tried"
+    verdict = f"{brief.findings[0]} That holds for every count {which}."
+    progress.announce(verdict)
+    with progress.of("Looking for the count that comes nearest"):
+        nearest = min(failures, key=best_count.shortfall).problem
+    found = diagnosis.explain(nearest)
+    heading = f"{verdict} With {nearest.scenario.counts[0]}, which comes nearest:"
     return replace(found, proven=brief.proven, findings=(heading, *found.findings))

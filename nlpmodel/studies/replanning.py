@@ -212,6 +212,7 @@ def _below_floor(
     if (wait := now.running_since + now.overhaul.min_gap - today.time) > 0:
         findings.append(f"An overhaul now comes {wait:.6g} before overhaul.min_gap allows it.")
 
+    progress.announce("\n".join(findings))
     lifted = f"An overhaul now {signal.lifts} the condition to about {after['condition']:.4g}"
     try:
         recovery = one_machine.solve(now.replace(changes), settings)

@@ -3,7 +3,9 @@
 import io
 import sys
 import threading
+import time
 
+import pytest
 from helpers import DATA, case, cli, path_of
 
 import nlpmodel
@@ -40,14 +42,24 @@ def test_the_line_appears_on_a_terminal_after_a_while(monkeypatch):
     line = waiting.Line()
     line(["Quick"]), line([])
     assert sys.stderr.getvalue() == ""
-    monkeypatch.setattr(waiting, "_PATIENCE", 0)
-    line(["Solving", "17"])
+    monkeypatch.setattr(waiting.time, "monotonic", lambda now=time.monotonic: now() + 60)
+    line(["Solving", "17"])  # the short steps before it count toward the wait
     assert shown.wait(30)
     line([])
 
 
-def test_a_proof_is_printed_before_the_remedies_are_sought(monkeypatch):
-    whole = cli("solve", path_of("unreachable")).stderr
+@pytest.mark.parametrize(
+    ("command", "changes", "lines"),
+    [
+        ("solve", [], 2),
+        ("compare", [], 2),
+        ("solve", ["--set", "overhaul.count={min=2,max=3}"], 1),
+    ],
+)
+def test_a_proof_is_printed_before_the_remedies_are_sought(monkeypatch, command, changes, lines):
+    whole = cli(command, path_of("unreachable"), *changes).stderr.splitlines()
     monkeypatch.setattr(diagnosis, "explain", lambda _: 1 / 0)
-    assert whole.splitlines()[:2] == cli("solve", path_of("unreachable")).stderr.splitlines()[:2]
-    assert whole.count("Proof:") == 1
+    early = cli(command, path_of("unreachable"), *changes).stderr.splitlines()[:lines]
+    assert early[0].startswith("No plan exists")
+    assert whole[:lines] == early
+    assert [whole.count(line) for line in early] == [1] * lines

@@ -22,7 +22,6 @@ from nlpmodel.planning.relaxation import FLOORS
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.system import progress
 from nlpmodel.values import limits
-from nlpmodel.values.scenario import Scenario
 
 Changes = dict[str, float]
 _KEYS = {
@@ -34,9 +33,9 @@ _SPARE = 1e-7
 """Wider than usual, so that rounding onto the bounds breaks no requirement that is kept."""
 
 
-def proven(scenario: Scenario) -> str | None:
+def proven(problem: Problem) -> str | None:
     """The start of the diagnosis, if a proof settles it. That takes no solve."""
-    proof = proofs.find(Problem(scenario)) if isinstance(scenario.overhaul.count, int) else None
+    proof = proofs.find(problem)
     return _verdict([proof.requirement], proof) if proof else None
 
 
