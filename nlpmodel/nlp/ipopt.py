@@ -56,13 +56,17 @@ STARTS = {
     "cold": {"mu_init": 1e-2},
     "scout": {"mu_init": 1e-2, "max_iter": 60},
     "shaped": _SHAPED,
-    "moved": _SHAPED | {"max_iter": 100},
+    "hasty": _SHAPED | {"max_iter": 100},
+    "moved": _SHAPED | {"max_iter": 100, "mu_init": 1e-6, "bound_mult_init_val": 1e-3},
     "near": _warm(1e-6, 1e-8),
     "brief": _warm(1e-6, 1e-8) | {"max_iter": 80},
     "at": _warm(1e-11, 1e-16),
 }
 """Options for each kind of start: a guess; a guess whose shape must survive the first barrier; and
-near a solution. After each comes the same for a run that is given up early. Last, at a solution."""
+near a solution. After each comes the same for a run that is given up early. Last, at a solution.
+
+"moved" is for a guess beside an optimum. Their costs may differ by a millionth, and a higher
+barrier would smooth the two into one."""
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")

@@ -69,7 +69,7 @@ class Lead:
         if not (old and self.found_at and self.found_at.near(place)) or (
             len(self.durations) != problem.intervals
         ):
-            return problem.solve(self._guess(problem), warm="moved")
+            return problem.solve(self._guess(problem), warm="hasty")
         shape = problem.in_form(form if form == "pointwise" else "quantile")
         efforts = self.shares * problem.scenario.maintenance.max_effort
         start = replace(old, variables=problem.pack(Decisions(self.durations, efforts), shape))

@@ -7,6 +7,7 @@ from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.system import progress
 
+_AGAIN = {"cold": "shaped", "scout": "hasty", "moved": "moved"}
 _SAME_COST = 1e-7
 _SLOW = 40
 """After a run of this many iterations, the others are by work."""
@@ -54,7 +55,7 @@ class Runs:
         with progress.of(f"run {len(self.done) + 1}"):
             run = self._solve(guess, warm)
             if run.status == "Maximum_Iterations_Exceeded" and self._promising(run, warm):
-                run = self._solve(run.decisions, "shaped" if warm == "cold" else "moved")
+                run = self._solve(run.decisions, _AGAIN[warm])
         return self.add(run)
 
     def _promising(self, run: Solution, warm: str) -> bool:
