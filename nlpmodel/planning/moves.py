@@ -52,6 +52,13 @@ class Layout:
             copies[[middles[giver], middles[taker]]] = 0, 2
         return self.picked(np.repeat(self.places, copies))
 
+    def regrouped(self, place: float) -> Decisions:
+        """The long, maintained intervals in one block, this share of the way through the others."""
+        chosen = (self.shares >= 0.5) & (self.lengths > 0)
+        others = self.places[~chosen]
+        at = min(1 + round(place * max(len(others) - 2, 0)), len(others))
+        return self.picked(np.insert(others, at, self.places[chosen]))
+
     def switched(self, places: Indices | int) -> Decisions:
         """Full maintenance in place of little, and none in place of much."""
         efforts = self.decisions.efforts.copy()
@@ -68,6 +75,7 @@ class Layout:
 MOVES: tuple[Callable[[Layout], Decisions], ...] = (
     lambda plan: plan.gathered(1),
     lambda plan: plan.sorted_by(-plan.shares),
+    lambda plan: plan.regrouped(0),
     lambda plan: plan.handed_over(0, 1),
     lambda plan: plan.handed_over(1, 0),
     lambda plan: plan.switched(int(plan.lengths[:-1].argmax()) if len(plan.places) > 1 else 0),
@@ -75,6 +83,7 @@ MOVES: tuple[Callable[[Layout], Decisions], ...] = (
     lambda plan: plan.sorted_by(-plan.lengths),
     lambda plan: plan.picked(np.roll(plan.places, -1)),
     lambda plan: plan.sorted_by(plan.shares),
+    lambda plan: plan.regrouped(0.5),
     lambda plan: plan.handed_over(1, 2),
     lambda plan: plan.handed_over(2, 1),
     lambda plan: plan.gathered(-1),
