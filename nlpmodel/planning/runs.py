@@ -24,6 +24,8 @@ class Runs:
         self.done: list[Solution] = []
         self.optima: list[Solution] = []
         """One for each distinct cost, the cheapest first."""
+        self.scouts_arrive = False
+        """Whether a start that is given up early has ever converged."""
         segments = problem.intervals * (problem.shape.points - 1) * problem.shape.machines
         self._patience = budgets * _PATIENCE * min(_SEGMENTS / segments, 1)
         self.open_budget()
@@ -54,6 +56,7 @@ class Runs:
         """A run that wanders often ends near an optimum, and gets there without its defects."""
         with progress.of(f"run {len(self.done) + 1}"):
             run = self._solve(guess, warm)
+            self.scouts_arrive |= warm == "scout" and run.converged
             if run.status == "Maximum_Iterations_Exceeded" and self._promising(run, warm):
                 run = self._solve(run.decisions, _AGAIN[warm])
         return self.add(run)

@@ -135,6 +135,8 @@ def _deepen(runs: Runs, draws: Iterator[Decisions]) -> bool:
     runs.open_budget()
     if not _descend(runs, tried):
         return False
+    if not runs.scouts_arrive:  # drawn starts are rougher still
+        return True
     in_vain = 0
     while in_vain < _NOTHING_NEW and len(runs.optima) > 1 and (guess := next(draws, None)):
         known = len(runs.optima)
