@@ -37,6 +37,12 @@ def test_negative_curvature_in_any_start_calls_for_moves():
     assert nlpmodel.solve(draw_with_tight_floors(10_243)).cost == pytest.approx(30_163.7535, 1e-8)
 
 
+@pytest.mark.parametrize(("seed", "best"), [(20_030, 4_795.4159), (20_276, 23_034.398)])
+def test_moves_tell_apart_optima_that_differ_by_a_few_millionths(seed, best):
+    """``best`` is the best of 100 starts."""
+    assert nlpmodel.solve(draw_with_tight_floors(seed)).cost <= best * (1 + 1e-7)
+
+
 @pytest.mark.parametrize(("count", "advice"), [(None, "--starts 100."), (30, "--starts 120.")])
 def test_a_search_that_ends_on_its_budget_says_so(monkeypatch, count, advice):
     monkeypatch.setattr(runs, "_PATIENCE", 1)
