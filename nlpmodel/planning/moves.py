@@ -59,6 +59,17 @@ class Layout:
         at = min(1 + round(place * max(len(others) - 2, 0)), len(others))
         return self.picked(np.insert(others, at, self.places[chosen]))
 
+    def lumped(self, place: int, share: float) -> Decisions:
+        """One interval takes this share of the time that the others have over their least."""
+        over = (1 - share) * self.over
+        over[place] += share * self.over.sum()
+        return self.decisions._replace(durations=self.problem.shortest + over)
+
+    def levelled(self, share: float) -> Decisions:
+        """The same share of the greatest effort throughout."""
+        efforts = np.full_like(self.decisions.efforts, share * self.most)
+        return self.decisions._replace(efforts=efforts)
+
     def switched(self, places: Indices | int) -> Decisions:
         """Full maintenance in place of little, and none in place of much."""
         efforts = self.decisions.efforts.copy()
@@ -76,6 +87,8 @@ MOVES: tuple[Callable[[Layout], Decisions], ...] = (
     lambda plan: plan.gathered(1),
     lambda plan: plan.sorted_by(-plan.shares),
     lambda plan: plan.regrouped(0),
+    lambda plan: plan.levelled(1),
+    lambda plan: plan.lumped(0, 0.5),
     lambda plan: plan.handed_over(0, 1),
     lambda plan: plan.handed_over(1, 0),
     lambda plan: plan.switched(int(plan.lengths[:-1].argmax()) if len(plan.places) > 1 else 0),
