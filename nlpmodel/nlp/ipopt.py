@@ -57,7 +57,7 @@ STARTS = {
     "scout": {"mu_init": 1e-2, "max_iter": 60},
     "shaped": _SHAPED,
     "hasty": _SHAPED | {"max_iter": 100},
-    "moved": _SHAPED | {"max_iter": 70, "mu_init": 1e-6, "bound_mult_init_val": 1e-3},
+    "moved": _SHAPED | {"max_iter": 80, "mu_init": 1e-6, "bound_mult_init_val": 1e-3},
     "near": _warm(1e-6, 1e-8),
     "brief": _warm(1e-6, 1e-8) | {"max_iter": 80},
     "at": _warm(1e-11, 1e-16),

@@ -23,6 +23,10 @@ class Scales(NamedTuple):
     cost: Value
     moments: Moments
 
+    def by_key(self) -> dict[str, float]:
+        sizes = {"time": self.time, "cost": self.cost, **self.moments._asdict()}
+        return {f"scale.{name}": size for name, size in sizes.items()}
+
 
 class Floor(NamedTuple):
     """Pr{value >= level} >= Phi(score), for a value of about the size ``scale``."""
@@ -95,9 +99,7 @@ def numbers(scenario: Scenario, scales: Scales) -> dict[str, float]:
     values["horizon.min"] -= origin.time
     values["max_effort"] = scenario.maintenance.max_effort
     values["wait"] = scenario.first_start - origin.time
-    values["scale.time"], values["scale.cost"] = scales.time, scales.cost
-    values.update({f"scale.{name}": size for name, size in scales.moments._asdict().items()})
-    return values
+    return values | scales.by_key()
 
 
 class Symbols:
