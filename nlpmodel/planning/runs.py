@@ -1,13 +1,16 @@
 """The runs of one search: the optima that they have met, and what is left of the budget."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
-from nlpmodel.nlp import work
+from nlpmodel.nlp import outsized, work
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.system import progress
 
-_AGAIN = {"cold": "shaped", "scout": "hasty", "moved": "moved"}
+_AGAIN = {"cold": ["shaped"] * 2, "scout": ["hasty", "shaped", "shaped"], "moved": ["moved"] * 3}
+"""How each kind of run goes on, for as long as it is cut short while it leads. Before there
+is an optimum it goes on only once, since there may be no plan at all."""
 _SAME_COST = 1e-7
 _SLOW = 40
 """After a run of this many iterations, the others are by work."""
@@ -24,6 +27,7 @@ class Runs:
         self.done: list[Solution] = []
         self.optima: list[Solution] = []
         """One for each distinct cost, the cheapest first."""
+        self._starts: list[Solution] = []
         self.scouts_arrive = False
         """Whether a start that is given up early has ever converged."""
         segments = problem.intervals * (problem.shape.points - 1) * problem.shape.machines
@@ -43,6 +47,11 @@ class Runs:
     def agree(self) -> bool:
         return len(self.optima) == 1 and all(run.converged for run in self.done)
 
+    @property
+    def left_off(self) -> bool:
+        """Whether a start was given up at a lower cost than the best."""
+        return bool(self.optima) and any(map(self._leads, self._starts))
+
     def add(self, run: Solution) -> bool:
         """Whether it is the best so far."""
         gain = run.converged and (not self.optima or cheaper(run, self.optima[0]))
@@ -57,14 +66,30 @@ class Runs:
         with progress.of(f"run {len(self.done) + 1}"):
             run = self._solve(guess, warm)
             self.scouts_arrive |= warm == "scout" and run.converged
-            if run.status == "Maximum_Iterations_Exceeded" and self._promising(run, warm):
-                run = self._solve(run.decisions, _AGAIN[warm])
+            for again in _AGAIN[warm] if self.optima else _AGAIN[warm][:1]:
+                if self._leads(run):
+                    run = replace(self._solve(run.decisions, again), convex=False)
+        if warm != "moved":
+            self._starts.append(run)
         return self.add(run)
 
-    def _promising(self, run: Solution, warm: str) -> bool:
-        return cheaper(run, self.optima[0]) if self.optima else warm != "moved"
+    def _leads(self, run: Solution) -> bool:
+        cut_short = run.status == "Maximum_Iterations_Exceeded"
+        return cut_short and (not self.optima or cheaper(run, self.optima[0]))
 
     def _solve(self, guess: Decisions, warm: str) -> Solution:
+        """Only a solution in the problem's own scales can be an optimum."""
+        rough = warm in ("cold", "scout")
+        if rough or (other := outsized.rescaled(self.problem, guess)) is self.problem:
+            return self._in_own_scales(guess, warm)
+        run = work.solve(other, guess, warm)
+        self.problem.iterations += run.iterations
+        if not run.converged:
+            return run
+        known = (old for old in self.optima if not (cheaper(old, run) or cheaper(run, old)))
+        return next(known, None) or self._in_own_scales(run.decisions, "moved")
+
+    def _in_own_scales(self, guess: Decisions, warm: str) -> Solution:
         if len(self.optima) > 1 or any(run.iterations > _SLOW for run in self.done):
             return work.solve(self.problem, guess, warm)
         return self.problem.solve(guess, warm=warm)
