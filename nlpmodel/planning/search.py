@@ -1,8 +1,9 @@
 """A deterministic multi-start in the quantile form, whose effort follows the evidence.
 
 Two unlike starts end it, if they agree and met no negative curvature. Otherwise the other chosen
-starts follow. If they met any, or the optima differ, moves from the best plan follow
-until none gains, and then drawn starts for as long as they bring new optima.
+starts follow. If they met any, or the optima differ, moves from the best plan follow until none
+gains, and then drawn starts for as long as they bring new optima. With several levels of
+maintenance, starts that agree prove too little, so the moves always follow.
 """
 
 from collections.abc import Iterator
@@ -115,23 +116,24 @@ def _explore(
     may_stop = not count and runs.done[-1].convex and not starts.endless(problem)
     if may_stop and runs.agree and alone_at:
         return Search(runs.optima, len(runs.done), alone_at=alone_at)
+    one_level = problem.scenario.maintenance.levels == 1
     for guess in islice(guesses, (count or starts.CHOSEN) - 1):
         runs.start(guess, "scout" if runs.optima and not count else warm)
-        if may_stop := may_stop and runs.done[-1].convex and runs.agree:
+        if may_stop := may_stop and one_level and runs.done[-1].convex and runs.agree:
             break
     if nearest and not runs.optima:  # a floor that is met exactly leaves nothing to spare
         runs.add(problem.solve(nearest.decisions, values=problem.spare(0), warm="shaped"))
 
-    convex = all(run.convex for run in runs.done)
+    convex = one_level and all(run.convex for run in runs.done)
     doubt = len(runs.optima) > 1 or bool(runs.optima and not convex and not count)
-    finished = not doubt or _deepen(runs, iter(()) if count else guesses)
+    finished = (not doubt or _deepen(runs, iter(()) if count else guesses)) and not runs.left_off
     alone_at = Place.of(problem) if finished and len(runs.optima) == 1 and count != 1 else None
     return Search(runs.optima, len(runs.done), nearest, 0, not finished, alone_at)
 
 
 def _deepen(runs: Runs, draws: Iterator[Decisions]) -> bool:
     """Whether it came to an end within the budget."""
-    tried: set[bytes] = set()
+    tried: set[bytes | int] = set()
     runs.open_budget()
     if not _descend(runs, tried):
         return False
@@ -146,19 +148,24 @@ def _deepen(runs: Runs, draws: Iterator[Decisions]) -> bool:
     return True
 
 
-def _descend(runs: Runs, tried: set[bytes]) -> bool:
-    """The moves in turn, each again while it gains, until none does. False if the budget ends."""
+def _descend(runs: Runs, tried: set[bytes | int]) -> bool:
+    """The moves in turn, each again while it gains, until none does. False if the budget ends.
+
+    ``tried`` holds the layouts that were met, and the numbers of the moves whose run failed.
+    """
     turn = in_vain = 0
     while in_vain < len(MOVES):
         best = Layout(runs.problem, runs.optima[0].decisions)
-        guess = MOVES[turn % len(MOVES)](best)
+        guess = MOVES[move := turn % len(MOVES)](best)
         tried.add(best.key)
-        if (key := Layout(runs.problem, guess).key) not in tried:
+        if move not in tried and (key := Layout(runs.problem, guess).key) not in tried:
             tried.add(key)
             if runs.spent:
                 return False
             if runs.start(guess, "moved"):
                 in_vain = 0
                 continue
+            if not runs.done[-1].converged:
+                tried.add(move)
         turn, in_vain = turn + 1, in_vain + 1
     return True
