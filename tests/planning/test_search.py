@@ -37,10 +37,26 @@ def test_negative_curvature_in_any_start_calls_for_moves():
     assert nlpmodel.solve(draw_with_tight_floors(10_243)).cost == pytest.approx(30_163.7535, 1e-8)
 
 
-@pytest.mark.parametrize(("seed", "best"), [(20_030, 4_795.4159), (20_276, 23_034.398)])
-def test_moves_tell_apart_optima_that_differ_by_a_few_millionths(seed, best):
-    """``best`` is the best of 100 starts."""
-    assert nlpmodel.solve(draw_with_tight_floors(seed)).cost <= best * (1 + 1e-7)
+@pytest.mark.parametrize(
+    ("seed", "best"),
+    [
+        pytest.param(20_030, 4_795.4159, id="optima a few millionths apart"),
+        pytest.param(30_288, 112_389.0437, id="full maintenance throughout"),
+        pytest.param(30_648, -1_191.14534, id="one very long interval first"),
+        pytest.param(30_339, -47.3457004, id="several levels, and starts that agree"),
+        pytest.param(30_678, -27_575.6192, id="a slow start that leads"),
+        pytest.param(30_621, -30_957_371.5, id="a condition far above the even plan's"),
+    ],
+)
+def test_the_default_reaches_the_best_of_100_starts(seed, best):
+    assert nlpmodel.solve(draw_with_tight_floors(seed)).cost <= best + 1e-7 * abs(best)
+
+
+def test_a_start_that_is_given_up_while_it_leads_counts_as_the_budgets_end(monkeypatch):
+    monkeypatch.setattr(runs, "_AGAIN", {"cold": [], "scout": [], "moved": []})
+    plan = nlpmodel.solve(draw_with_tight_floors(30_678))
+    assert plan.cost > 0
+    assert plan.search["ended_on_budget"]
 
 
 @pytest.mark.parametrize(("count", "advice"), [(None, "--starts 100."), (30, "--starts 120.")])
