@@ -12,7 +12,7 @@ from loky import get_reusable_executor
 
 import nlpmodel
 
-SEEDS = range(30_000, 31_000)  # none of these was used to design the search
+SEEDS = range(40_000, 41_000)  # none of these was used to design the search
 MISS = 1e-6
 
 
