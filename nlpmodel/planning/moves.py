@@ -42,6 +42,12 @@ class Layout:
     def sorted_by(self, size: Array) -> Decisions:
         return self.inside(lambda inner: inner[np.argsort(size[inner], kind="stable")])
 
+    def led_by(self, place: int) -> Decisions:
+        """This interval changes places with the first."""
+        order = self.places.copy()
+        order[[0, place]] = place, 0
+        return self.picked(order)
+
     def handed_over(self, giver: int, taker: int) -> Decisions:
         """One block has an interval less, and another one more. The largest block is number 0."""
         kinds = 3 * (self.lengths > 0) + (self.shares > 0) + (self.shares >= 1)
@@ -109,5 +115,6 @@ MOVES: tuple[Callable[[Layout], Decisions], ...] = (
     lambda plan: plan.switched(0),
     lambda plan: plan.inside(partial(np.roll, shift=-1)),
     lambda plan: plan.inside(partial(np.roll, shift=1)),
+    lambda plan: plan.led_by(int(plan.lengths.argmin())),
 )
 """Those that paid most often on drawn scenarios come first."""

@@ -43,6 +43,7 @@ def test_negative_curvature_in_any_start_calls_for_moves():
         pytest.param(20_030, 4_795.4159, id="optima a few millionths apart"),
         pytest.param(30_288, 112_389.0437, id="full maintenance throughout"),
         pytest.param(30_648, -1_191.14534, id="one very long interval first"),
+        pytest.param(40_553, 73_781.2705, id="a short interval first"),
         pytest.param(30_339, -47.3457004, id="several levels, and starts that agree"),
         pytest.param(30_678, -27_575.6192, id="a slow start that leads"),
         pytest.param(30_621, -30_957_371.5, id="a condition far above the even plan's"),
