@@ -19,13 +19,18 @@ print(time.perf_counter() - began)
 
 def seconds(name, root=released.ROOT):
     path = next(CASES.glob(f"*/{name}.toml"))
-    command = [sys.executable, "-c", TIMED, path]
-    return statistics.median(float(subprocess.check_output(command, cwd=root)) for _ in range(3))
+    return float(subprocess.check_output([sys.executable, "-c", TIMED, path], cwd=root))
 
 
-short, long = seconds("steady_200"), seconds("steady_2000")
+def medians(*cases):
+    """The cases take turns, so that a slow spell of the machine falls on all of them."""
+    rounds = [[seconds(*case) for case in cases] for _ in range(5)]
+    return map(statistics.median, zip(*rounds, strict=True))
+
+
+short, long = medians(["steady_200"], ["steady_2000"])
 print(f"200 overhauls {short:.2f} s; 2,000 overhauls {long:.2f} s; {long / short:.1f} times")
 with released.checkout() as old:
     for name in ("c17", "c36"):
-        before, now = seconds(name, old), seconds(name)
+        before, now = medians([name, old], [name])
         print(f"{name}: {before:.1f} s in 0.1.0, {now:.1f} s now; {now / before:.2f} times")
