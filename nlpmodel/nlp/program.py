@@ -10,7 +10,7 @@ overhauls costs milliseconds to build.
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import casadi
 import numpy as np
@@ -84,6 +84,26 @@ class Program:
         for name, place in self.rows.items():
             stacked[place] = named.get(name, 0.0)
         return stacked
+
+    def lagrangian_falls(
+        self, z: Array, other: Array, p: list[float], multipliers: Mapping[str, Array]
+    ) -> Array:
+        """By how much each interval's part of the Lagrangian is less at ``other`` than at ``z``."""
+        weights = [1.0, *self.stack(multipliers).tolist()]
+        falls = self._falls(z.ravel().tolist(), other.ravel().tolist(), p, weights)
+        return np.array(falls.nonzeros())
+
+    @cached_property
+    def _falls(self) -> casadi.Function:
+        points = [casadi.MX.sym("x", self.nlp["x"].numel()) for _ in range(2)]
+        p, multipliers = self.nlp["p"], casadi.MX.sym("multipliers", 1 + self.row_count)
+        parts = self._interval.cost.map(self.intervals), self._interval.rows.map(self.intervals)
+        here, there = (
+            sum(part(casadi.reshape(x, -1, self.intervals), self._by_interval(p)) for part in parts)
+            for x in points
+        )
+        falls = casadi.sum1(self._weights(multipliers) * (here - there))
+        return casadi.Function("falls", [*points, p, multipliers], [casadi.densify(falls)])
 
     def lagrangian_gradients(
         self, z: Array, p: list[float], multipliers: Mapping[str, Array]

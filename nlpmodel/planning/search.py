@@ -1,15 +1,17 @@
 """A deterministic multi-start in the quantile form, whose effort follows the evidence.
 
-Two unlike starts end it, if they agree and met no negative curvature. Otherwise the other chosen
-starts follow. If they met any, or the optima differ, moves from the best plan follow until none
-gains, and then drawn starts for as long as they bring new optima. With several levels of
-maintenance, starts that agree prove too little, so the moves always follow.
+Two unlike starts are enough, if they agree and met no negative curvature. Otherwise the other
+chosen starts follow. One more run switches an interval's maintenance, if the multipliers say that
+it pays. If any run met negative curvature, or the optima differ, moves from the best plan follow
+until none gains, and then drawn starts for as long as they bring new optima. With several levels
+of maintenance, starts that agree prove too little, so the moves always follow.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from nlpmodel.nlp import switching
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution
 from nlpmodel.planning import correction, relaxation, starts
@@ -123,6 +125,8 @@ def _explore(
             break
     if nearest and not runs.optima:  # a floor that is met exactly leaves nothing to spare
         runs.add(problem.solve(nearest.decisions, values=problem.spare(0), warm="shaped"))
+    if runs.optima and not count and (switch := switching.most_promising(problem, runs.optima[0])):
+        runs.start(switch, "moved")
 
     convex = one_level and all(run.convex for run in runs.done)
     doubt = len(runs.optima) > 1 or bool(runs.optima and not convex and not count)

@@ -6,7 +6,7 @@ from helpers import BEST_KNOWN, EVERY_OPTION, METHODS, PAPER_SCHEDULE, case
 
 import nlpmodel
 from benchmarks.drawn import draw_with_tight_floors
-from nlpmodel.nlp import work
+from nlpmodel.nlp import switching, work
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import runs, starts
 
@@ -44,6 +44,7 @@ def test_negative_curvature_in_any_start_calls_for_moves():
         pytest.param(30_288, 112_389.0437, id="full maintenance throughout"),
         pytest.param(30_648, -1_191.14534, id="one very long interval first"),
         pytest.param(40_553, 73_781.2705, id="a short interval first"),
+        pytest.param(50_349, 48_333.5488, id="full maintenance pays where a little does not"),
         pytest.param(30_339, -47.3457004, id="several levels, and starts that agree"),
         pytest.param(30_678, -27_575.6192, id="a slow start that leads"),
         pytest.param(30_621, -30_957_371.5, id="a condition far above the even plan's"),
@@ -67,6 +68,16 @@ def test_a_search_that_ends_on_its_budget_says_so(monkeypatch, count, advice):
     assert plan.search["ended_on_budget"]
     assert "ended on its budget" in plan.warnings[-1]
     assert plan.warnings[-1].endswith(advice)
+
+
+def test_the_multipliers_show_which_switch_pays():
+    """Both starts leave the long last interval unmaintained, and the best of 100 does not."""
+    problem = Problem(draw_with_tight_floors(50_349))
+    local = problem.solve(next(starts.guesses(problem)))
+    guess = switching.most_promising(problem, local)
+    change = (guess.efforts - local.decisions.efforts) / problem.scenario.maintenance.max_effort
+    assert change.ravel() == pytest.approx([0] * 12 + [1], abs=1e-6)
+    assert switching.most_promising(problem, problem.solve(guess, warm="moved")) is None
 
 
 def test_a_run_by_work_gives_the_usual_solution_and_multipliers():
