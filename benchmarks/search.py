@@ -12,7 +12,7 @@ from loky import get_reusable_executor
 
 import nlpmodel
 
-SEEDS = range(50_000, 51_000)  # none of these was used to design the search
+SEEDS = range(60_000, 61_000)  # none of these was used to design the search
 MISS = 1e-6
 
 
