@@ -62,7 +62,8 @@ def _corrected(
     """A correction costs several runs. So the first start lends its margins to the others."""
     nearest = None
     if first is None:
-        (runs := Runs(problem)).start(next(starts.guesses(problem)))
+        # Given up early: if there is no plan, easing the floors shows that much sooner.
+        (runs := Runs(problem)).start(next(starts.guesses(problem)), "scout")
         first = correction.settle(problem, runs.done[0])
     if not first.converged:
         nearest = relaxation.ease(problem, relaxation.FLOORS)

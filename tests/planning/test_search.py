@@ -5,10 +5,10 @@ import pytest
 from helpers import BEST_KNOWN, EVERY_OPTION, METHODS, PAPER_SCHEDULE, case
 
 import nlpmodel
-from benchmarks.drawn import draw_with_tight_floors
+from benchmarks.drawn import draw_for_a_real_machine, draw_with_tight_floors
 from nlpmodel.nlp import switching, work
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.planning import runs, starts
+from nlpmodel.planning import runs, search, starts
 
 RATE = "machine.degradation_rate"
 
@@ -78,6 +78,14 @@ def test_the_multipliers_show_which_switch_pays():
     change = (guess.efforts - local.decisions.efforts) / problem.scenario.maintenance.max_effort
     assert change.ravel() == pytest.approx([0] * 12 + [1], abs=1e-6)
     assert switching.most_promising(problem, problem.solve(guess, warm="moved")) is None
+
+
+def test_a_real_machine_with_no_plan_is_given_up_before_a_run_reaches_its_limit():
+    scenario = draw_for_a_real_machine(12)
+    floor = scenario.requirements.min_condition + 0.02
+    problem = Problem(scenario.replace({"requirements.min_condition": floor}))
+    assert search.search(problem, 1).optima == []
+    assert problem.iterations < 500
 
 
 def test_a_run_by_work_gives_the_usual_solution_and_multipliers():
