@@ -81,7 +81,7 @@ def test_the_multipliers_show_which_switch_pays():
 
 
 def test_a_real_machine_with_no_plan_is_given_up_before_a_run_reaches_its_limit():
-    scenario = draw_for_a_real_machine(12)
+    scenario = draw_for_a_real_machine(27)
     floor = scenario.requirements.min_condition + 0.02
     problem = Problem(scenario.replace({"requirements.min_condition": floor}))
     assert search.search(problem, 1).optima == []
