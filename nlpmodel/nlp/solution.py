@@ -43,6 +43,11 @@ class Solution:
         return self.objective * self.values["scale.cost"]
 
     @property
+    def least_gain(self) -> float:
+        """An objective that is lower by no more than this counts as the same."""
+        return 1e-7 * max(abs(self.objective), 1)
+
+    @property
     def risk(self) -> dict[str, float]:
         """The parameters that go with the margins."""
         return {key: value for key, value in self.values.items() if key.startswith("risk.")}

@@ -11,7 +11,7 @@ from nlpmodel.nlp import ipopt
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution, parameter_vector
 
-_AT_BOUND, _LEAST_GAIN = 1e-4, 1e-7
+_AT_BOUND = 1e-4
 
 
 def most_promising(problem: Problem, optimum: Solution) -> Decisions | None:
@@ -26,7 +26,7 @@ def most_promising(problem: Problem, optimum: Solution) -> Decisions | None:
     values = parameter_vector(optimum.values, optimum.margins)
     with ipopt.exclusive():
         gains = program.lagrangian_falls(optimum.variables, switched, values, optimum.multipliers)
-    if not gains.max() > _LEAST_GAIN * max(abs(optimum.objective), 1):
+    if not gains.max() > optimum.least_gain:
         return None
     chosen = np.arange(problem.intervals) == gains.argmax()
     return Decisions(durations, np.where(chosen[:, None], others, efforts))

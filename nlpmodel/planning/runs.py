@@ -11,7 +11,6 @@ from nlpmodel.system import progress
 _AGAIN = {"cold": ["shaped"] * 2, "scout": ["hasty", "shaped", "shaped"], "moved": ["moved"] * 3}
 """How each kind of run goes on, for as long as it is cut short while it leads. Before there
 is an optimum it goes on only once, since there may be no plan at all."""
-_SAME_COST = 1e-7
 _SLOW = 40
 """After a run of this many iterations, the others are by work."""
 _PATIENCE, _AT_MOST, _SEGMENTS = 1_000, 4, 40
@@ -96,7 +95,7 @@ class Runs:
 
 
 def cheaper(first: Solution, second: Solution) -> bool:
-    return first.objective < second.objective - _SAME_COST * max(abs(second.objective), 1)
+    return first.objective < second.objective - second.least_gain
 
 
 def distinct(runs: Iterable[Solution]) -> list[Solution]:
