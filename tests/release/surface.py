@@ -17,8 +17,10 @@ from typer.testing import CliRunner
 
 import nlpmodel
 from nlpmodel.cli import app
+from nlpmodel.values.scenario import KEYS
 
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
+FLEETS = Path(__file__).resolve().parents[1] / "fleets"
 RUNS = {
     "init": "init example.toml",
     "solve": "solve pump.toml --starts 1 --set overhaul.count={min=6,max=7}",
@@ -30,6 +32,17 @@ RUNS = {
     "fit": "fit simulated_fleet.csv --base pump.toml",
     "replan": "replan pump.toml simulated_pump.csv --starts 1",
     "recovery": "replan pump.toml simulated_pump.csv --starts 1 --today 140",
+    "read": "read simulated_fleet.csv",
+    "cycle": "cycle pump.toml --set practice.every=120",
+    "no_cycle": "cycle paper.toml",
+    "fleet": "fleet four_alike.toml four_alike.csv --set practice.every=100",
+    "real_machine": "solve pump.toml --starts 1 --set overhaul.count=2 --set horizon.min=300 "
+    "--set requirements.min_output=0 --set requirements.never_below_probability=0.9 "
+    "--set machine.wear_spread=0.05 --set overhaul.duration=2 --set overhaul.max_restored=1 "
+    '--set calendar.weekdays=["Mon"] --set calendar.closed=[[2026-07-01,2026-07-28]]',
+    "rising": "solve steady.toml --starts 1 --set overhaul.count=2 --set horizon.min=90 "
+    "--set machine.worn_condition=2 --set overhaul.offset=0.7 "
+    "--set requirements={max_condition=1.5,condition_probability=0.9}",
 }
 
 
@@ -84,14 +97,17 @@ def attributes():
         "simulation": nlpmodel.simulate(plan, paths=10),
         "comparison": nlpmodel.compare(pump, nodes=[1], epsilons=[1e-2], betas=[1e-6]),
         "sweep": nlpmodel.sweep(pump, {"horizon.min": [1000]}, jobs=1, starts=1),
+        "cycle": nlpmodel.cycle(pump.replace({"practice.every": 120})),
+        "fleet": nlpmodel.fleet(FLEETS / "four_alike.toml"),
+        "reading": nlpmodel.read(SCENARIOS / "simulated_pump.csv"),
         "error": error,
         "diagnosis": error.diagnosis,
     }
-    found = {}
+    objects["practice"], found = objects["cycle"].practice, {}
     for kind, thing in objects.items():
         foreign = [b for b in type(thing).__mro__ if not b.__module__.startswith("nlpmodel")]
         names = {n for n in dir(thing) if n[0] != "_"} - {n for b in foreign for n in dir(b)}
-        found[kind] = {name: parts(getattr(thing, name)) for name in sorted(names)}
+        found[kind] = {name: parts(getattr(thing, name)) for name in sorted(names - {"workings"})}
     return found
 
 
@@ -101,7 +117,8 @@ def parts(value):
 
 def run(name):
     """The exit code, and the files that the command makes from the shipped scenarios."""
-    words = [str(SCENARIOS / w) if (SCENARIOS / w).is_file() else w for w in RUNS[name].split()]
+    inputs = {path.name: str(path) for folder in (SCENARIOS, FLEETS) for path in folder.iterdir()}
+    words = [inputs.get(word, word) for word in RUNS[name].split()]
     Path(name).mkdir()
     with contextlib.chdir(name):
         code = CliRunner().invoke(app, words, catch_exceptions=False).exit_code
@@ -127,7 +144,7 @@ def layout(path):
 
 def record(target):
     surface = {"functions": functions(), "options": options(), "attributes": attributes()}
-    surface["runs"] = {}
+    surface |= {"keys": {key: [] for key in KEYS}, "runs": {}}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for name in RUNS:
             code, paths = run(name)
