@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlpmodel.checks.verification import verify
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values.schedule import Schedule, overhaul_flags
 
 

@@ -23,13 +23,13 @@ from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading.log_options import LogOptions
 from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
+from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling import one_machine
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies import comparison, cycling, replanning, simulation, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
-from nlpmodel.values.fleet import Members
-from nlpmodel.values.scenario import Scenario as Scenario
 from nlpmodel.writing import fitted_scenario, output, result_files, results, results_folder
 from nlpmodel.writing.sweep_journal import Journal
 

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, case, cli
 
 import nlpmodel
-from nlpmodel.values.scenario import KEYS
+from nlpmodel.scenario.scenario import KEYS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -14,11 +14,11 @@ from scipy.integrate import solve_ivp
 from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import normal
-from nlpmodel.values.falling import falling
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
-from nlpmodel.values.sections import Quadratic
 from nlpmodel.values.shown import Shown
 
 TIME = 5

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlpmodel.scenario.scenario import Wear
 from nlpmodel.values import normal, roots
-from nlpmodel.values.scenario import Wear
 from nlpmodel.values.schedule import Array, Indices
 
 REACH = 7.0

@@ -11,9 +11,9 @@ from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import REACH, Mixture
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import limits
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 
 _BATCH = 16_384

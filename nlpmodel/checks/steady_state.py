@@ -11,7 +11,7 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.chances import probabilities
 from nlpmodel.checks.integration import MEAN_X, ONE, OPERATING, VAR_X, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import Mixture
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values.schedule import Array
 
 _STEPS, _DOUBLINGS = 64, 50

@@ -12,9 +12,9 @@ from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading import scenario_file
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.studies import simulation
 from nlpmodel.system import lazy
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.writing import output, result_files, results_folder
 from nlpmodel.writing.output import Files
 from nlpmodel.writing.results import Failure, Result

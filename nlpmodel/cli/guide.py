@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import units
-from nlpmodel.values.scenario import Scenario
 
 T = TypeVar("T")
 

@@ -32,13 +32,13 @@ from nlpmodel.fitting.predictive import Evidence, Restoration
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.result import KEYS, Fit, Residuals, Workings
 from nlpmodel.fitting.worn_level import Level
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.signal import Signal
 from nlpmodel.system import progress
 from nlpmodel.values import table, units
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
-from nlpmodel.values.signal import Signal
 from nlpmodel.values.table import Table
 
 _ROOTED = (DIFFUSION, READING_VARIANCE, WEAR_VARIANCE)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.signal import Signal
 from nlpmodel.values import limits, table
 from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import History, Log
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
 from nlpmodel.values.shown import Shown
-from nlpmodel.values.signal import Signal
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:

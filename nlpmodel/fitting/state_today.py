@@ -16,10 +16,10 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
 from nlpmodel.nlp.parameters import ORIGIN
+from nlpmodel.scenario.falling import falling, today_in
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits, words
-from nlpmodel.values.falling import falling, today_in
 from nlpmodel.values.log import History
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
 
 _SURPRISE = 4.0

@@ -2,7 +2,7 @@
 
 from nlpmodel.model.algebra import Decay, Value, exp
 from nlpmodel.model.moments import Moments
-from nlpmodel.values.sections import Costs, Machine, Overhaul, Quadratic
+from nlpmodel.scenario.sections import Costs, Machine, Overhaul, Quadratic
 
 
 def discount(costs: Costs, elapsed: Value) -> Value:

@@ -7,8 +7,8 @@ import numpy as np
 from nlpmodel.model import costs
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments, flow
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.sections import Machine
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Machine
 
 
 class Cycle(NamedTuple):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from nlpmodel.model.algebra import Decay, Value
-from nlpmodel.values.sections import Machine, Overhaul, Today
+from nlpmodel.scenario.sections import Machine, Overhaul, Today
 
 
 class Moments(NamedTuple):

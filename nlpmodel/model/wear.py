@@ -12,8 +12,8 @@ import numpy as np
 
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import normal
-from nlpmodel.values.scenario import Scenario
 
 
 @cache

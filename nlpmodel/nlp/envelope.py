@@ -5,9 +5,9 @@ from typing import Any
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import normal
-from nlpmodel.values.falling import falling
-from nlpmodel.values.scenario import Scenario
 
 _AT_BIRTH = {
     "today.condition": "machine.initial_condition",

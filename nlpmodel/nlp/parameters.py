@@ -8,10 +8,10 @@ import casadi
 from nlpmodel.model import wear
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments
+from nlpmodel.scenario.fields import Section
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Costs, Machine, Overhaul, Quadratic
 from nlpmodel.values import normal
-from nlpmodel.values.fields import Section
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.sections import Costs, Machine, Overhaul, Quadratic
 
 S = TypeVar("S", bound=Section)
 

@@ -17,11 +17,11 @@ from nlpmodel.nlp.margins import Margins, widths
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.program import Program, program_of
 from nlpmodel.nlp.solution import Decisions, Solution, parameter_vector
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import limits
-from nlpmodel.values.falling import falling
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
-from nlpmodel.values.sections import Quadratic
 
 SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""

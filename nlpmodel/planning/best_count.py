@@ -15,10 +15,10 @@ from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.lead import Leads
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.system import progress
 from nlpmodel.values import limits
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.sections import Quadratic
 
 Outcome = Plan | NoPlan | SolverError
 Rank = tuple[int, float]

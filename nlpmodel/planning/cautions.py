@@ -6,7 +6,7 @@ import numpy as np
 
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.checks.verification import Verification
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
 _RUN_DOWN = 1e-3

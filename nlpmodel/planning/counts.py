@@ -12,9 +12,9 @@ from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.lead import Lead, Leads
 from nlpmodel.planning.no_plan import diagnosis, proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
-from nlpmodel.values.scenario import Scenario
 
 Attempt = Callable[[Scenario, Settings, Lead | None], Plan | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]

@@ -19,9 +19,9 @@ from nlpmodel.planning.lead import Lead
 from nlpmodel.planning.no_plan import proofs, unbounded
 from nlpmodel.planning.plan import Plan, Workings
 from nlpmodel.planning.search import Search, search
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import limits, words
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 from nlpmodel.values.words import percent
 

@@ -9,7 +9,7 @@ from nlpmodel.nlp import parameters
 from nlpmodel.nlp.interval import Shape
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices, Schedule
 
 NEAR, NEAR_COUNT = 0.02, 0.25

@@ -12,9 +12,9 @@ from nlpmodel.checks.verification import Verification
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import plan_tables, practice, sensitivity
 from nlpmodel.planning.lead import Lead
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import table
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Schedule
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table

@@ -3,9 +3,9 @@
 from nlpmodel.checks.chances import probabilities
 from nlpmodel.checks.verification import Verification
 from nlpmodel.model.moments import Moments
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.signal import Signal
 from nlpmodel.values.schedule import Array, Schedule
-from nlpmodel.values.signal import Signal
 from nlpmodel.values.table import Table
 
 

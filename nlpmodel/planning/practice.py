@@ -9,9 +9,9 @@ import numpy as np
 
 from nlpmodel.checks.verification import Verification, verify
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
 
 

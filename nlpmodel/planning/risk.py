@@ -12,8 +12,8 @@ import numpy as np
 from nlpmodel.checks import mixture, whole_life
 from nlpmodel.checks.mixture import Mixture
 from nlpmodel.checks.survivors import Survivors
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import normal
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
 
 _BLUR = 0.05

@@ -9,7 +9,7 @@ from nlpmodel.nlp.parameters import PROBABILITIES
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import correction
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values.table import Table, from_rows, rows
 from nlpmodel.values.words import money
 

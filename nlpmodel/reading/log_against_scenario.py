@@ -15,12 +15,12 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import logs
 from nlpmodel.reading.cells import name_key
 from nlpmodel.reading.log_options import Context, LogOptions
+from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.studies.replanning import Record
 from nlpmodel.system import lazy
 from nlpmodel.values import units, words
-from nlpmodel.values.fleet import Members
 from nlpmodel.values.log import UNNAMED, History, Log
-from nlpmodel.values.scenario import Scenario
 
 if TYPE_CHECKING:
     from nlpmodel.fitting import screening

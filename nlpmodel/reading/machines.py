@@ -18,9 +18,10 @@ from nlpmodel.reading import (
 from nlpmodel.reading.cells import Cell, Percent, is_missing, name_key, normalised, text
 from nlpmodel.reading.log_options import Context, LogOptions
 from nlpmodel.reading.sheets import Book, Sheet
-from nlpmodel.values import fields, limits, words
-from nlpmodel.values.fleet import Members
-from nlpmodel.values.scenario import KEYS, Scenario
+from nlpmodel.scenario import fields
+from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.scenario import KEYS, Scenario
+from nlpmodel.values import limits, words
 
 _MOST_PROBLEMS = 100
 _NOT_NUMBERS = (*scenario_file.LABELS, "today.machine", "horizon.start", "calendar.weekdays")

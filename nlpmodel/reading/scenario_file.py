@@ -11,8 +11,8 @@ from typing import Any
 from nlpmodel.errors import EncodingGuessed, ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.text import PathLike
+from nlpmodel.scenario.scenario import Scenario, with_changes
 from nlpmodel.values import limits
-from nlpmodel.values.scenario import Scenario, with_changes
 
 FORMAT = 1
 """Of the JSON files. A release that changes it must still read every earlier one."""

@@ -12,8 +12,8 @@ from nlpmodel.reading import number_columns, stray_rows, times, titles
 from nlpmodel.reading.cells import NO, YES, word
 from nlpmodel.reading.log_options import Context, LogOptions
 from nlpmodel.reading.sheets import Book, Sheet
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits, units, words
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
 
 _SHARE = "wear_offset"

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.fleet import Members
 from nlpmodel.scheduling import assignment, members
 from nlpmodel.scheduling.assignment import Assignment
 from nlpmodel.scheduling.crew_time import CrewTime
@@ -16,7 +17,6 @@ from nlpmodel.scheduling.members import Member, Offer
 from nlpmodel.scheduling.routes import Path
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import words
-from nlpmodel.values.fleet import Members
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], object]

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from nlpmodel.scenario.fleet import Clock, under_way
 from nlpmodel.scheduling.grid import Grid, step_of
 from nlpmodel.scheduling.routes import Path, Prices
-from nlpmodel.values.fleet import Clock, under_way
 from nlpmodel.values.schedule import Array, Indices
 
 

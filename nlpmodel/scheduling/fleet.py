@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from nlpmodel.checks.calendar import Load
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import table
-from nlpmodel.values.fleet import Members
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 

@@ -10,6 +10,9 @@ from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.fleet import Members, said_once, under_way
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling import crew_time, no_fleet
 from nlpmodel.scheduling.crew_search import CrewSearch, Progress
 from nlpmodel.scheduling.fleet import Fleet, Job, Workings
@@ -17,9 +20,6 @@ from nlpmodel.scheduling.grid import Grid
 from nlpmodel.scheduling.routes import Path
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
-from nlpmodel.values.falling import falling
-from nlpmodel.values.fleet import Members, said_once, under_way
-from nlpmodel.values.scenario import Scenario
 
 
 def check(fleet: Members) -> None:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario.calendar import WEEKDAYS, Calendar
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits, units
-from nlpmodel.values.calendar import WEEKDAYS, Calendar
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Flags, Indices
 
 _SLOTS_AN_INTERVAL = 40

@@ -17,9 +17,9 @@ from nlpmodel.model.moments import Moments, flow, jump, worn
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import correction
+from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import normal, roots
 from nlpmodel.values.schedule import Array, Flags, Indices
-from nlpmodel.values.sections import Quadratic
 
 _EFFORTS = np.linspace(0, 1, 9)[:, None]
 _SHORTFALL = 3.0

@@ -13,12 +13,12 @@ from nlpmodel.planning import best_count, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling import one_machine, route_building
 from nlpmodel.scheduling.days import Book
 from nlpmodel.scheduling.grid import Grid
 from nlpmodel.scheduling.routes import Path, Routes
 from nlpmodel.values import limits
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
 
 _COUNTS_KEPT = 4

@@ -6,14 +6,14 @@ import numpy as np
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.times import date_text
 from nlpmodel.scheduling import crew_time, one_machine
 from nlpmodel.scheduling.assignment import Assignment
 from nlpmodel.scheduling.crew_search import CrewSearch
 from nlpmodel.scheduling.crew_time import CrewTime
 from nlpmodel.values import words
-from nlpmodel.values.fleet import Members
 from nlpmodel.values.schedule import Array
-from nlpmodel.values.times import date_text
 
 
 def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exception:

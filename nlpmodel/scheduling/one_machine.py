@@ -15,11 +15,11 @@ from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.lead import Lead
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
+from nlpmodel.scenario.calendar import WEEKDAYS
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling import route_building
 from nlpmodel.scheduling.days import Book
 from nlpmodel.scheduling.grid import Grid, step_of
-from nlpmodel.values.calendar import WEEKDAYS
-from nlpmodel.values.scenario import Scenario
 
 _PATHS, _OPTIMA = 40, 3
 _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}

@@ -7,14 +7,14 @@ import numpy as np
 
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.scheduling import interval_costs
 from nlpmodel.scheduling.grid import Grid
 from nlpmodel.scheduling.interval_costs import Priced, Reference
 from nlpmodel.scheduling.routes import Arcs, Chain, Routes, Stage
-from nlpmodel.values.falling import falling
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Indices
-from nlpmodel.values.sections import Quadratic
 
 _MOST_CELLS, _MOST_LENGTHS, _LAST_LENGTHS = 20_000_000, 800, 100
 _MOST_SLOTS, _MOST_WORK = 2_000, 100_000_000

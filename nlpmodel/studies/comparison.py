@@ -15,10 +15,10 @@ from nlpmodel.planning import correction, counts, fixed_count, starts, transcrip
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling import one_machine
 from nlpmodel.system import progress
 from nlpmodel.values import table
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 

@@ -13,10 +13,10 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.mixture import Mixture
 from nlpmodel.model import cycle
 from nlpmodel.model.moments import worn
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import roots
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
-from nlpmodel.values.sections import Quadratic
 
 _SPARE = 1e-10
 _EFFORTS = np.linspace(0, 1, 9)[:, None]

@@ -15,14 +15,14 @@ from nlpmodel.checks.verification import distinct
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling.grid import step_of
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
 from nlpmodel.system import progress
 from nlpmodel.values import table
-from nlpmodel.values.falling import falling
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 

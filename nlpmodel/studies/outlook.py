@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.checks import integration, whole_life
+from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import normal, roots
-from nlpmodel.values.falling import falling
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 
 CHANCES = (0.05, 0.5)

@@ -17,18 +17,18 @@ from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.fleet import Members, said_once
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Today
+from nlpmodel.scenario.times import when
 from nlpmodel.scheduling import one_machine
 from nlpmodel.studies import outlook
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
-from nlpmodel.values.fleet import Members, said_once
 from nlpmodel.values.log import History
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.sections import Today
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
-from nlpmodel.values.times import when
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,10 +16,10 @@ from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.scenario.scenario import Scenario, with_changes
 from nlpmodel.scheduling import one_machine
 from nlpmodel.system import signals
 from nlpmodel.values import limits, table
-from nlpmodel.values.scenario import Scenario, with_changes
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 from nlpmodel.version import __version__

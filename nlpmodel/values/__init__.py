@@ -1,1 +1,1 @@
-"""Immutable, validated values, and the small tools that every layer needs for them."""
+"""Small immutable values that every layer shares: schedules, logs, tables, units and numbers."""

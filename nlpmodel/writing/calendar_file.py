@@ -14,9 +14,9 @@ import icalendar
 
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.values import table
-from nlpmodel.values.scenario import Scenario
 
 _SCENARIO, _MACHINE, _LOG = (f"X-NLPMODEL-{name}" for name in ("SCENARIO", "MACHINE", "LOG"))
 _NEW = "new"

@@ -6,8 +6,8 @@ from functools import reduce
 from typing import Any
 
 from nlpmodel.fitting.result import KEYS, Fit, Setting
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.writing import scenario_toml
 
 _HEADING = (

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from nlpmodel.scenario.times import date_text
 from nlpmodel.scheduling.fleet import Fleet, Job
 from nlpmodel.values import words
-from nlpmodel.values.times import date_text
 from nlpmodel.values.words import number
 from nlpmodel.writing import plain_words
 from nlpmodel.writing.blocks import Listing

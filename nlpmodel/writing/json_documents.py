@@ -13,6 +13,7 @@ from nlpmodel.planning import sensitivity
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.reading.scenario_file import FORMAT
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
@@ -22,7 +23,6 @@ from nlpmodel.studies.sweeping import Sweep
 from nlpmodel.values import table, units
 from nlpmodel.values.log import Log
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.version import __version__
 from nlpmodel.writing import plain_words
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.times import date_text
 from nlpmodel.studies.cycling import FLAT, Cycle
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import units, words
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.times import date_text
 from nlpmodel.values.words import number
 from nlpmodel.writing.blocks import Listing
 

@@ -6,13 +6,13 @@ from nlpmodel.errors import NlpModelError, ScenarioError
 from nlpmodel.fitting.result import Fit
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.studies.sweeping import Sweep
-from nlpmodel.values.scenario import Scenario
 
 Result = Plan | Replan | Simulation | Comparison | Sweep | Fit | Fleet | Reading | Cycle
 

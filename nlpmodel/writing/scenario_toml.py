@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.sections import Quadratic
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
 
 
 def text_of(scenario: Scenario) -> str | None:

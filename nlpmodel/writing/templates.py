@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import words
-from nlpmodel.values.scenario import Scenario
 
 
 def render(template: str, **content: Any) -> str:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import lazy
 from nlpmodel.values import words
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.writing import answers, blocks, templates
 from nlpmodel.writing.blocks import Block, Listing, Say
 from nlpmodel.writing.results import Result

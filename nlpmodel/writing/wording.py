@@ -10,11 +10,11 @@ from nlpmodel.checks.chances import Chance
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.planning import plan_tables, sensitivity
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.times import date_text, when
 from nlpmodel.studies.replanning import Replan
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, units, words
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.times import date_text, when
 from nlpmodel.values.words import number, percent
 from nlpmodel.writing import plain_words
 from nlpmodel.writing.blocks import Listing

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import nlpmodel
 from nlpmodel.cli import app
-from nlpmodel.values.scenario import KEYS
+from nlpmodel.scenario.scenario import KEYS
 
 SCENARIOS = Path(__file__).resolve().parents[2] / "scenarios"
 FLEETS = Path(__file__).resolve().parents[1] / "fleets"

@@ -12,9 +12,9 @@ from nlpmodel.checks.chances import scores
 from nlpmodel.checks.integration import MEAN_X, VAR_X
 from nlpmodel.checks.verification import Verification
 from nlpmodel.planning.confirmation import Candidate
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.studies.comparison import OPTIMUM, Comparison
 from nlpmodel.values import normal, table
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array, Schedule
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import GREY, MARKERS, RED, SERIES

@@ -8,11 +8,11 @@ from matplotlib.ticker import MaxNLocator
 
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.signal import Signal
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, words
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
-from nlpmodel.values.signal import Signal
 from nlpmodel.writing import key_names, plain_words
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY

@@ -17,8 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import units
-from nlpmodel.values.scenario import Scenario
 from nlpmodel.values.schedule import Array
 from nlpmodel.writing.figures import fonts
 

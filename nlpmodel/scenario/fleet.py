@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import units, words
-from nlpmodel.values.scenario import Scenario
 
 
 class Clock(NamedTuple):

@@ -6,9 +6,9 @@ For the signal L + s x, with s = 1 or -1, the distance x follows the paper's equ
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from nlpmodel.values.scenario import Scenario
-from nlpmodel.values.sections import Quadratic
-from nlpmodel.values.signal import Signal
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.scenario.signal import Signal
 
 _OUT_OF_REACH = -1e4
 """A floor that is not asked for lies this many times a value's size away."""

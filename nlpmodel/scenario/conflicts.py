@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from nlpmodel.scenario.sections import CountRange
 from nlpmodel.values import limits, units
-from nlpmodel.values.sections import CountRange
 
 if TYPE_CHECKING:
-    from nlpmodel.values.scenario import Scenario
+    from nlpmodel.scenario.scenario import Scenario
 
 
 def incomplete(asked: set[str]) -> Iterator[str]:

@@ -12,8 +12,9 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from nlpmodel.values import fields, limits
-from nlpmodel.values.fields import NonNegative, Number, Positive, Section, Spread
+from nlpmodel.scenario import fields
+from nlpmodel.scenario.fields import NonNegative, Number, Positive, Section, Spread
+from nlpmodel.values import limits
 
 
 class Machine(Section):

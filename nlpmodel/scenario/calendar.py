@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from nlpmodel.values import fields, limits, units
+from nlpmodel.scenario import fields
+from nlpmodel.values import limits, units
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 Moment = float | date

@@ -11,10 +11,10 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.values import conflicts, fields, limits, units
-from nlpmodel.values.calendar import Calendar
-from nlpmodel.values.fields import Section
-from nlpmodel.values.sections import (
+from nlpmodel.scenario import conflicts, fields
+from nlpmodel.scenario.calendar import Calendar
+from nlpmodel.scenario.fields import Section
+from nlpmodel.scenario.sections import (
     Costs,
     CountRange,
     Fitted,
@@ -27,8 +27,9 @@ from nlpmodel.values.sections import (
     Requirements,
     Today,
 )
+from nlpmodel.scenario.signal import Signal
+from nlpmodel.values import limits, units
 from nlpmodel.values.shown import Shown
-from nlpmodel.values.signal import Signal
 
 
 class Wear(NamedTuple):

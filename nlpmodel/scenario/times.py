@@ -2,7 +2,7 @@
 
 from datetime import datetime, time
 
-from nlpmodel.values.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values.words import number
 
 
