@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from nlpmodel.fleets import machine_work
+from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.reading import machines
 from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.scheduling import members
-from nlpmodel.scheduling.crew_search import CrewSearch
 from nlpmodel.system.workers import Workers
 
 
 def prepared(scenario, table):
     fleet = machines.read(table, scenario, LogOptions())
-    return CrewSearch(fleet, Settings(), Workers(None), lambda *_: None)
+    return FleetSearch(fleet, Settings(), Workers(None), lambda *_: None)
 
 
 def cost(search, tries=30):
@@ -44,7 +44,9 @@ def _book(search, time, number, full):
         path = member.routes.best(prices)[1]
         if not path or full[time.rows(number, path)].any():
             return None
-        if solution := member.book.price(path):
+        if solution := member.priced.price(path):
             return solution.cost, path
-        members.considered(members.Offer(member, path, slots, of_slots, 0))  # mends the routes
+        machine_work.considered(
+            machine_work.Offer(member, path, slots, of_slots, 0)
+        )  # mends the routes
     return None

@@ -10,8 +10,10 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from nlpmodel.days import best_days
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting.result import Fit
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import fixed_count
@@ -25,8 +27,6 @@ from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling import one_machine
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies import comparison, cycling, replanning, simulation, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
     from nlpmodel.checks import costates
     from nlpmodel.fitting import estimation
-    from nlpmodel.scheduling import fleet_planning
+    from nlpmodel.fleets import fleet_planning
     from nlpmodel.writing import figures
     from nlpmodel.writing import report as page
 
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     """A file, a DataFrame, a Series of readings, or a list of times."""
     Subject: TypeAlias = Plan | replanning.Replan | Scenario | PathLike
 else:  # these load SciPy, HiGHS or matplotlib
-    fleet_planning = lazy.Module("nlpmodel.scheduling.fleet_planning")
+    fleet_planning = lazy.Module("nlpmodel.fleets.fleet_planning")
     costates = lazy.Module("nlpmodel.checks.costates")
     estimation = lazy.Module("nlpmodel.fitting.estimation")
     figures = lazy.Module("nlpmodel.writing.figures")
@@ -80,7 +80,7 @@ def solve(
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
     settings = Settings(method, starts, nodes, epsilon, beta)
-    return one_machine.solve(_scenario(scenario), settings, _lead(start))
+    return best_days.solve(_scenario(scenario), settings, _lead(start))
 
 
 @signals.passed_on()

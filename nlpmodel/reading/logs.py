@@ -17,7 +17,7 @@ from nlpmodel.reading import (
 from nlpmodel.reading.cells import Cell, name_key, text
 from nlpmodel.reading.log_columns import Columns
 from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Book, Sheet
+from nlpmodel.reading.sheets import Sheet, TableFile
 from nlpmodel.reading.work_orders import Orders
 from nlpmodel.system import progress
 from nlpmodel.values import units, words
@@ -27,8 +27,8 @@ from nlpmodel.values.schedule import Array, Flags, Indices
 
 @progress.of("Reading the log")
 def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> Log:
-    book = Book(source, log_columns.known_names(options), options.encoding)
-    sheet = book.choose(options.sheet, lambda own: log_columns.merit(own, options))
+    file = TableFile(source, log_columns.known_names(options), options.encoding)
+    sheet = file.choose(options.sheet, lambda own: log_columns.merit(own, options))
     if not sheet.lines:
         raise ScenarioError(f"{sheet.name} has a header and no rows.")
     columns = log_columns.choose(sheet, options)
@@ -42,7 +42,7 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
     filled = ~np.isnan(values).all(axis=0) | logged | ~np.isnan(rates)
     groups = _groups(sheet, columns, filled, options)
 
-    listed = _list_of_overhauls(book, sheet, overhauls, options)
+    listed = _list_of_overhauls(file, sheet, overhauls, options)
     orders = work_orders.choose(listed, options, list(groups)) if listed else None
     (at, *ordered), start, unit = times.read(
         [columns.time, *(orders.times if orders else ())], options, context
@@ -70,34 +70,36 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
         notes += said
     files = [sheet, *filter(None, [listed])]
     return Log(
-        book.name,
+        file.name,
         tuple(machines),
         not np.isnan(rates).all(),
         unit,
         start,
-        tuple(dict.fromkeys([*(note for file in files for note in file.notes), *notes])),
+        tuple(dict.fromkeys([*(note for own in files for note in own.notes), *notes])),
         columns.wide,
-        tuple(dict.fromkeys(warning for file in files for warning in file.warnings)),
+        tuple(dict.fromkeys(warning for own in files for warning in own.warnings)),
         _source(sheet, columns, orders),
     )
 
 
-def _list_of_overhauls(book: Book, log: Sheet, source: Any, options: LogOptions) -> Sheet | None:
+def _list_of_overhauls(
+    file: TableFile, log: Sheet, source: Any, options: LogOptions
+) -> Sheet | None:
     """From a file of its own; or from another sheet of the log's, if that is named or titled so."""
     if source is not None:
-        book = Book(source, log_columns.known_names(options), options.encoding)
+        file = TableFile(source, log_columns.known_names(options), options.encoding)
     elif not options.overhaul_sheet:
         others = [
-            p.title for p in book.pages if p.rows and not p.hidden and p.title != log.page.title
+            p.title for p in file.pages if p.rows and not p.hidden and p.title != log.page.title
         ]
         if not any(map(events.names_overhauls, others)):
             if others:
                 listed = words.listing(list(map(repr, others)))
                 log.notes.append(f"Other sheets were not read: {listed}. See --overhaul-sheet.")
             return None
-    elif len(book.pages) < 2:
-        raise ScenarioError(f"{book.name} has no other sheet. Name the file with --overhauls.")
-    sheet = book.choose(options.overhaul_sheet, work_orders.merit, "--overhaul-sheet")
+    elif len(file.pages) < 2:
+        raise ScenarioError(f"{file.name} has no other sheet. Name the file with --overhauls.")
+    sheet = file.choose(options.overhaul_sheet, work_orders.merit, "--overhaul-sheet")
     log.warnings += [] if sheet.lines else [f"{sheet.name} lists no overhaul."]
     return sheet if sheet.lines else None
 

@@ -17,7 +17,7 @@ from nlpmodel.reading import (
 )
 from nlpmodel.reading.cells import Cell, Percent, is_missing, name_key, normalised, text
 from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Book, Sheet
+from nlpmodel.reading.sheets import Sheet, TableFile
 from nlpmodel.scenario import fields
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.scenario import KEYS, Scenario
@@ -30,8 +30,8 @@ _NOT_NUMBERS = (*scenario_file.LABELS, "today.machine", "horizon.start", "calend
 def read(source: Any, base: Scenario, options: LogOptions) -> Members:
     """An empty cell leaves the base's value. The error lists every problem."""
     names = [*filter(None, [options.machine_column]), *log_columns.NAMES["machine"]]
-    book = Book(source, [*names, *(key for key in KEYS if "." in key)], options.encoding)
-    sheet = book.choose(options.sheet, lambda own: sum(normalised(t) in KEYS for t in own.header))
+    file = TableFile(source, [*names, *(key for key in KEYS if "." in key)], options.encoding)
+    sheet = file.choose(options.sheet, lambda own: sum(normalised(t) in KEYS for t in own.header))
     if (named := sheet.find([*names, "name"])) is None:
         raise ScenarioError(
             f"{sheet.name} needs a column named machine; it has {words.listing(sheet.header, 12)}."

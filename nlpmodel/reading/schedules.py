@@ -11,7 +11,7 @@ from nlpmodel.planning.fixed_count import Given
 from nlpmodel.reading import number_columns, stray_rows, times, titles
 from nlpmodel.reading.cells import NO, YES, word
 from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Book, Sheet
+from nlpmodel.reading.sheets import Sheet, TableFile
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits, units, words
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
@@ -31,8 +31,8 @@ _COLUMNS = (
 
 
 def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
-    book = Book(source, _COLUMNS, options.encoding)
-    sheet = book.choose(
+    file = TableFile(source, _COLUMNS, options.encoding)
+    sheet = file.choose(
         options.sheet, lambda own: own.find(["maintenance_rate", _SHARE]) is not None
     )
     end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate", _SHARE])

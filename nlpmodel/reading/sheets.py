@@ -79,7 +79,7 @@ class Sheet:
             self.columns = [[column[row] for row in kept] for column in self.columns]
 
 
-class Book:
+class TableFile:
     """A file's sheets. The ``known`` column names help to find their headers."""
 
     def __init__(self, source: Any, known: Collection[str], encoding: str | None = None) -> None:

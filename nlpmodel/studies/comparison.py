@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from nlpmodel.days import best_days
 from nlpmodel.nlp.problem import Problem, check_size
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.planning import correction, counts, fixed_count, starts, transcription
@@ -16,7 +17,6 @@ from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling import one_machine
 from nlpmodel.system import progress
 from nlpmodel.values import table
 from nlpmodel.values.shown import Shown
@@ -66,7 +66,7 @@ def compare(
     for epsilon in epsilons or [1e-2]:
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)
-    any_time = one_machine.at_any_time(scenario)
+    any_time = best_days.at_any_time(scenario)
     plan = counts.solve(any_time, Settings("quantile"), fixed_count.attempt, counts.in_full)
     problem, optimum = Problem(plan.workings.scenario), plan.workings.solution
     assert optimum is not None

@@ -12,12 +12,12 @@ import numpy as np
 from nlpmodel.checks import steady_state
 from nlpmodel.checks.steady_state import SteadyState
 from nlpmodel.checks.verification import distinct
+from nlpmodel.days.slots import step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
 from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling.grid import step_of
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
 from nlpmodel.system import progress

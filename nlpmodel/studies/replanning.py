@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fitting import state_today
 from nlpmodel.model.moments import Moments, jump
@@ -21,7 +22,6 @@ from nlpmodel.scenario.fleet import Members, said_once
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.times import when
-from nlpmodel.scheduling import one_machine
 from nlpmodel.studies import outlook
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import progress
@@ -128,12 +128,12 @@ def replan(record: Record, settings: Settings) -> Replan:
     if broken := proofs.broken_at_start(Problem(now)):
         raise _below_floor(now, broken, ahead, notes, settings)
     try:
-        plan = one_machine.solve(now, settings)
+        plan = best_days.solve(now, settings)
     except InfeasibleError as error:
         findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
-        first = one_machine.solve(new, settings, explain=False)
+        first = best_days.solve(new, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
@@ -215,7 +215,7 @@ def _below_floor(
     progress.announce("\n".join(findings))
     lifted = f"An overhaul now {signal.lifts} the condition to about {after['condition']:.4g}"
     try:
-        recovery = one_machine.solve(now.replace(changes), settings)
+        recovery = best_days.solve(now.replace(changes), settings)
         cost = words.money(recovery.cost, now.currency)
         findings.append(
             f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul."

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from nlpmodel.days import best_days
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.scenario.scenario import Scenario, with_changes
-from nlpmodel.scheduling import one_machine
 from nlpmodel.system import signals
 from nlpmodel.values import limits, table
 from nlpmodel.values.shown import Shown
@@ -97,7 +97,7 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     """Whatever happens at the point is its row, unless the host program calls a halt."""
     try:
-        plan = one_machine.solve(scenario.replace(point), settings, explain=False)
+        plan = best_days.solve(scenario.replace(point), settings, explain=False)
     except InfeasibleError as error:
         return {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
     except ScenarioError as error:

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from nlpmodel.fitting.result import Fit
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies import comparison, replanning
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle

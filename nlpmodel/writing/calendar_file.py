@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import icalendar
 
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.values import table
 
 _SCENARIO, _MACHINE, _LOG = (f"X-NLPMODEL-{name}" for name in ("SCENARIO", "MACHINE", "LOG"))

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from nlpmodel.fleets.record import Fleet, Job
 from nlpmodel.scenario.times import date_text
-from nlpmodel.scheduling.fleet import Fleet, Job
 from nlpmodel.values import words
 from nlpmodel.values.words import number
 from nlpmodel.writing import plain_words

@@ -9,12 +9,12 @@ import numpy as np
 
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning import sensitivity
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan

@@ -4,9 +4,9 @@ import base64
 from collections.abc import Sequence
 from typing import Any
 
+from nlpmodel.days import best_days
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning.plan import Plan
-from nlpmodel.scheduling import one_machine
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.system import progress
@@ -45,7 +45,7 @@ def files(result: Simulation | Fleet | Cycle, formats: Sequence[str] = ("png", "
         drawn | figures.for_a_phone(plan),
         plan=plan,
         simulation=result,
-        cheaper=one_machine.cheaper_count(plan),
+        cheaper=best_days.cheaper_count(plan),
         warnings=answers.split(plan.warnings),
         wording=wording,
     )

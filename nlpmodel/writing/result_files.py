@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.fitting.result import Fit
+from nlpmodel.fleets.record import Fleet, schedule_table
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading, long_table
-from nlpmodel.scheduling.fleet import Fleet, schedule_table
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from nlpmodel.errors import NlpModelError, ScenarioError
 from nlpmodel.fitting.result import Fit
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan

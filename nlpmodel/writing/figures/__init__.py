@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from nlpmodel.errors import FigureWarning, ScenarioError
 from nlpmodel.fitting.result import Fit
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.planning.plan import Plan
 from nlpmodel.reading.result import Reading
-from nlpmodel.scheduling.fleet import Fleet
 from nlpmodel.studies.comparison import Comparison
 from nlpmodel.studies.cycling import Cycle
 from nlpmodel.studies.replanning import Replan

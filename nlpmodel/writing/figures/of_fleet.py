@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from nlpmodel.scheduling.fleet import Fleet
+from nlpmodel.fleets.record import Fleet
 from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 from nlpmodel.writing.figures import style

@@ -32,14 +32,14 @@ def _day(scenario: Scenario) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SlotGrid:
     scenario: Scenario
     step: float
     free: bool
     """Any time will do, and the grid only serves to choose among the calendar's open periods."""
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Grid":
+    def of(cls, scenario: Scenario) -> "SlotGrid":
         horizon, gap = scenario.horizon, scenario.overhaul.min_gap
         if step := step_of(scenario):
             if max(horizon.max or 0, horizon.min, gap * _many(scenario)) / step > limits.SLOTS:

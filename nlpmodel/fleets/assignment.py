@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpmodel.scheduling import arc_program, highs
-from nlpmodel.scheduling.crew_time import CrewTime
-from nlpmodel.scheduling.routes import Path, Routes
+from nlpmodel.days.routes import Routes, SlotPath
+from nlpmodel.fleets import arc_program, highs
+from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.values.schedule import Array
 
 GAP = 2e-5
@@ -26,7 +26,7 @@ _SMOOTHING, _MOST_ROUNDS, _FEW = 0.7, 400, 12
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    paths: list[Path]
+    paths: list[SlotPath]
     overload: Array
     """The crews that are lacking at each moment; all 0 if the paths fit."""
     prices: Array
@@ -39,7 +39,7 @@ class Assignment:
 class _Master:
     """The linear program over the paths found so far. Costs count from each machine's best."""
 
-    def __init__(self, routes: Sequence[Routes], time: CrewTime, crews: int, unit: float) -> None:
+    def __init__(self, routes: Sequence[Routes], time: Occupancy, crews: int, unit: float) -> None:
         self.routes, self.time, self.room, self.unit = routes, time, time.room(crews), unit
         self.alone = [one.best() for one in routes]
         count, moments = len(routes), len(time.moments)
@@ -52,14 +52,14 @@ class _Master:
         """The price of a crew that is lacking. It starts low, which keeps the first prices tame."""
         rows = np.arange(count, count + moments)[:, None]
         self.program.add([self.fine] * moments, list(rows), [-np.ones(1)] * moments)
-        self.columns: dict[tuple[int, Path], int] = {}
+        self.columns: dict[tuple[int, SlotPath], int] = {}
         self.add([(machine, path) for machine, (_, path) in enumerate(self.alone)])
         self.bound, self.centre = 0.0, np.zeros(moments)
 
-    def regret(self, machine: int, path: Path) -> float:
+    def regret(self, machine: int, path: SlotPath) -> float:
         return (self.routes[machine].cost(path) - self.alone[machine][0]) / self.unit
 
-    def add(self, paths: list[tuple[int, Path]]) -> int:
+    def add(self, paths: list[tuple[int, SlotPath]]) -> int:
         new = [
             pair
             for pair in dict.fromkeys(paths)
@@ -78,7 +78,7 @@ class _Master:
 
     def choices(
         self, prices: Array, machines: Sequence[int], *, thorough: bool = False
-    ) -> tuple[float, list[tuple[int, Path]]]:
+    ) -> tuple[float, list[tuple[int, SlotPath]]]:
         """What each machine would do at these prices, and the Lagrangian's value."""
         of_slots = self.time.prices(prices * self.unit)
         best = {m: self.routes[m].best(of_slots[m], thorough=thorough) for m in machines}
@@ -111,9 +111,9 @@ class _Master:
         self.fine = fine
         self.program.set_costs(np.arange(len(self.room)), fine)
 
-    def dive(self, tell: Callable[[], object]) -> list[Path]:
+    def dive(self, tell: Callable[[], object]) -> list[SlotPath]:
         self.raise_fine(max(self.fine, 1.0))
-        fixed: list[Path | None] = [None] * len(self.routes)
+        fixed: list[SlotPath | None] = [None] * len(self.routes)
         load = np.zeros(len(self.room))
         while None in fixed:
             tell()
@@ -139,7 +139,7 @@ class _Master:
                     break
         return [path for path in fixed if path is not None]
 
-    def polished(self, paths: list[Path]) -> list[Path]:
+    def polished(self, paths: list[SlotPath]) -> list[SlotPath]:
         """Each machine in turn takes its best path among the others', until none moves."""
         paths, load, moved = list(paths), self.time.load(paths), True
         while moved:
@@ -156,15 +156,15 @@ class _Master:
                 load[self.time.rows(machine, paths[machine])] += 1
         return paths
 
-    def lacks(self, paths: list[Path]) -> float:
+    def lacks(self, paths: list[SlotPath]) -> float:
         return float(np.maximum(self.time.load(paths) - self.room, 0).sum())
 
-    def value(self, paths: list[Path]) -> float:
+    def value(self, paths: list[SlotPath]) -> float:
         return sum(map(self.regret, range(len(paths)), paths)) + self.fine * self.lacks(paths)
 
 
 def assign(
-    routes: Sequence[Routes], time: CrewTime, crews: int, unit: float, tell: Callable[[], object]
+    routes: Sequence[Routes], time: Occupancy, crews: int, unit: float, tell: Callable[[], object]
 ) -> Assignment:
     """``unit`` is about the cost of one machine. ``tell`` is called now and then."""
     master = _Master(routes, time, crews, unit)
@@ -210,12 +210,12 @@ def assign(
 
 
 def among(
-    costs: Sequence[dict[Path, float]],
-    time: CrewTime,
+    costs: Sequence[dict[SlotPath, float]],
+    time: Occupancy,
     crews: int,
     unit: float,
-    start: list[Path] | None,
-) -> list[Path] | None:
+    start: list[SlotPath] | None,
+) -> list[SlotPath] | None:
     """The cheapest choice that fits, among paths whose true costs are known."""
     count, room = len(costs), time.room(crews)
     program = highs.Model(

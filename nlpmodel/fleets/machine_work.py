@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpmodel.days import best_days, route_building
+from nlpmodel.days.priced_paths import PricedPaths
+from nlpmodel.days.routes import Routes, SlotPath
+from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import best_count, fixed_count
@@ -14,10 +18,6 @@ from nlpmodel.planning.fixed_count import NoPlan, Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling import one_machine, route_building
-from nlpmodel.scheduling.days import Book
-from nlpmodel.scheduling.grid import Grid
-from nlpmodel.scheduling.routes import Path, Routes
 from nlpmodel.values import limits
 from nlpmodel.values.schedule import Array, Indices
 
@@ -26,7 +26,7 @@ _COUNTS_KEPT = 4
 
 @dataclass(eq=False)
 class Member:
-    book: Book
+    priced: PricedPaths
     routes: Routes
     by_count: dict[int, Routes]
     """The parts of ``routes``, if they are built around a plan for each number of overhauls."""
@@ -39,25 +39,25 @@ class Member:
 def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | None:
     """With its best plan alone; None if it has none. ``paths`` may be tried for each count."""
     scenario = scenario if scenario.states("overhaul.count") else _with_counts(scenario)
-    book = Book(Grid.of(scenario), settings)
-    if route_building.renews(book.grid):
-        routes = route_building.of_renewals(book.grid)
+    priced = PricedPaths(SlotGrid.of(scenario), settings)
+    if route_building.renews(priced.grid):
+        routes = route_building.of_renewals(priced.grid)
         cost, path = routes.best()
         if (
             cost < math.inf
-            and (solution := book.price(path))
+            and (solution := priced.price(path))
             and solution.multipliers["output"][0] > -1e-7
         ):
-            return Member(book, routes, {})
+            return Member(priced, routes, {})
 
-    member = Member(book, Routes([]), {})
+    member = Member(priced, Routes([]), {})
     for problem, found in _counts_worth_trying(scenario, settings):
         count, optimum = problem.intervals - 1, found.optima[0]
-        book.guides[count] = optimum
-        member.replace(count, route_building.around(book.grid, problem, optimum))
-        if optimum.cost < min(book.costs.values(), default=math.inf):
-            book.descend(member.by_count[count], paths, optimum.cost)
-    return None if book.best is None else member
+        priced.guides[count] = optimum
+        member.replace(count, route_building.around(priced.grid, problem, optimum))
+        if optimum.cost < min(priced.costs.values(), default=math.inf):
+            priced.descend(member.by_count[count], paths, optimum.cost)
+    return None if priced.best is None else member
 
 
 def _with_counts(scenario: Scenario) -> Scenario:
@@ -71,7 +71,7 @@ def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[P
     """The best count at any time, then the others below it and one above; the cheapest first."""
     found: list[tuple[Problem, Search]] = []
     for count in scenario.counts:
-        problem = Problem(one_machine.at_any_time(scenario).replace({"overhaul.count": count}))
+        problem = Problem(best_days.at_any_time(scenario).replace({"overhaul.count": count}))
         try:
             lead = found[-1][1].lead if found else None
             search = fixed_count.optima(problem, settings.starts or 1, lead)
@@ -88,7 +88,7 @@ class Offer(NamedTuple):
     """A path that the fleet proposes, and what each slot costs the others."""
 
     member: Member
-    path: Path
+    path: SlotPath
     slots: Indices
     prices: Array
     alternatives: int
@@ -97,12 +97,12 @@ class Offer(NamedTuple):
 def considered(offer: Offer) -> Member:
     """With the path priced, the routes built anew around it, and some rivals to it priced too."""
     member, path, slots, prices, alternatives = offer
-    solution = member.book.price(path)
+    solution = member.priced.price(path)
     if member.by_count or solution is None or solution.multipliers["output"][0] < -1e-7:
-        if routes := member.book.routes_at(path):
+        if routes := member.priced.routes_at(path):
             member.replace(len(path), routes)
         if alternatives:
-            member.book.explore(
+            member.priced.explore(
                 member.routes, alternatives, partial(_price, slots, prices), patient=True
             )
     return member
@@ -113,7 +113,7 @@ def _price(slots: Indices, prices: Array, wanted: Indices) -> Array:
     return np.interp(wanted, slots, prices) if len(slots) else np.zeros(len(wanted))
 
 
-def planned(task: tuple[Book, Path]) -> Plan | None:
+def planned(task: tuple[PricedPaths, SlotPath]) -> Plan | None:
     plan = task[0].plan(task[1])
     if plan:
         _ = plan.never_below_probability  # every summary has it, and here is the time for it

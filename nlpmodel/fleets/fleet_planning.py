@@ -5,7 +5,12 @@ from dataclasses import replace
 
 from nlpmodel.checks import calendar
 from nlpmodel.checks.calendar import Load
+from nlpmodel.days.routes import SlotPath
+from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import ScenarioError, SolverError
+from nlpmodel.fleets import no_fleet, occupancy
+from nlpmodel.fleets.fleet_search import FleetSearch, Progress
+from nlpmodel.fleets.record import Fleet, Job, Workings
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
 from nlpmodel.planning.fixed_count import Settings
@@ -13,11 +18,6 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.fleet import Members, said_once, under_way
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling import crew_time, no_fleet
-from nlpmodel.scheduling.crew_search import CrewSearch, Progress
-from nlpmodel.scheduling.fleet import Fleet, Job, Workings
-from nlpmodel.scheduling.grid import Grid
-from nlpmodel.scheduling.routes import Path
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
 
@@ -31,7 +31,7 @@ def check(fleet: Members) -> None:
         most = one.counts[-1] - one.origin.overhauls if one.states("overhaul.count") else 0
         check_size(one, most + 1, 1)
         end = one.horizon.max or max(one.horizon.min, one.first_start + most * one.overhaul.min_gap)
-        total += (slots := (end - one.first_start) / Grid.of(one).step)
+        total += (slots := (end - one.first_start) / SlotGrid.of(one).step)
         if slots > limits.FLEET_SLOTS or most > limits.FLEET_OVERHAULS:
             raise ScenarioError(
                 f"{name} has {slots:,.0f} steps and up to {most:,} overhauls ahead; the limit in a "
@@ -46,7 +46,7 @@ def check(fleet: Members) -> None:
 
 
 def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progress) -> Fleet:
-    search, crews = CrewSearch(fleet, settings, workers, progress), fleet.crews
+    search, crews = FleetSearch(fleet, settings, workers, progress), fleet.crews
     if search.lacking:
         raise no_fleet.even_alone(fleet, search.lacking, settings)
     paths, plans, bound = _verified(search)
@@ -54,12 +54,12 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     load = _counted(search, jobs)
 
     saving = 0.0
-    unlimited = sum(min(member.book.costs.values()) for member in search.members)
+    unlimited = sum(min(member.priced.costs.values()) for member in search.members)
     if search.cost(paths) - unlimited > 1e-9 * search.unit:
         saving = search.cost(paths) - search.cost(search.best_with(crews + 1, paths, 1)[0])
     # The verified cost, less what the best path alone saves by the NLP's own measure.
     alone = {
-        name: plans[name].cost - (m.book.costs[path] - min(m.book.costs.values()))
+        name: plans[name].cost - (m.priced.costs[path] - min(m.priced.costs.values()))
         for name, m, path in zip(search.names, search.members, paths, strict=True)
     }
     cost = sum(plan.cost for plan in plans.values())
@@ -69,7 +69,7 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     return Fleet(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
 
 
-def _verified(search: CrewSearch) -> tuple[list[Path], dict[str, Plan], float]:
+def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, Plan], float]:
     """The best paths whose plans all pass, those plans, and the first routes' bound."""
     bound = None
     for _ in range(3):
@@ -99,9 +99,9 @@ def _as_member(plan: Plan, own: Scenario, base: Scenario) -> Plan:
     return replace(plan, scenario=own, warnings=warnings, workings=workings)
 
 
-def _counted(search: CrewSearch, jobs: list[Job]) -> list[Load]:
+def _counted(search: FleetSearch, jobs: list[Job]) -> list[Load]:
     """Overhauls that are under way today may exceed the crews; no planned one may."""
-    near = crew_time.tolerance(search.grids, search.clocks)
+    near = occupancy.tolerance(search.grids, search.clocks)
     load = calendar.load((job[:2] for job in jobs), near)
     planned = [job.start for job in jobs if job.time is not None]
     for span in load:
@@ -112,10 +112,10 @@ def _counted(search: CrewSearch, jobs: list[Job]) -> list[Load]:
     return load
 
 
-def _jobs(search: CrewSearch, plans: dict[str, Plan]) -> Iterator[Job]:
+def _jobs(search: FleetSearch, plans: dict[str, Plan]) -> Iterator[Job]:
     for (name, plan), grid, clock in zip(plans.items(), search.grids, search.clocks, strict=True):
         done = plan.scenario.origin.overhauls
         if job := under_way(plan.scenario):
             yield Job(clock.of(job[0]), clock.of(job[1]), name, done, None)
         for number, time in enumerate(plan.workings.schedule.overhaul_times.tolist(), done + 1):
-            yield Job(clock.of(time), clock.of(time + crew_time.held(grid)), name, number, time)
+            yield Job(clock.of(time), clock.of(time + occupancy.held(grid)), name, number, time)

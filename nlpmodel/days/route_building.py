@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpmodel.days import interval_costs
+from nlpmodel.days.interval_costs import Priced, Reference
+from nlpmodel.days.routes import Arcs, Chain, Routes, Stage
+from nlpmodel.days.slots import SlotGrid
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
 from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Quadratic
-from nlpmodel.scheduling import interval_costs
-from nlpmodel.scheduling.grid import Grid
-from nlpmodel.scheduling.interval_costs import Priced, Reference
-from nlpmodel.scheduling.routes import Arcs, Chain, Routes, Stage
 from nlpmodel.values.schedule import Array, Indices
 
 _MOST_CELLS, _MOST_LENGTHS, _LAST_LENGTHS = 20_000_000, 800, 100
 _MOST_SLOTS, _MOST_WORK = 2_000, 100_000_000
 
 
-def renews(grid: Grid) -> bool:
+def renews(grid: SlotGrid) -> bool:
     """Whether each overhaul makes a fresh start, and all slots can be tried for every one."""
     scenario = grid.scenario
     if scenario.horizon.max is None or scenario.overhaul.gain or scenario.wear:
@@ -39,7 +39,7 @@ def _room(scenario: Scenario) -> int:
     return math.floor((scenario.horizon.max - scenario.first_start) / each) + 1
 
 
-def of_renewals(grid: Grid) -> Routes:
+def of_renewals(grid: SlotGrid) -> Routes:
     """For all of the scenario's counts at once. The output's floor is left out."""
     scenario, horizon = falling(grid.scenario), grid.scenario.horizon
     assert horizon.max
@@ -71,7 +71,7 @@ def of_renewals(grid: Grid) -> Routes:
     return Routes([Chain(first, stages)] if stages else [], direct, exact)
 
 
-def around(grid: Grid, problem: Problem, solution: Solution, *, narrow: bool = False) -> Routes:
+def around(grid: SlotGrid, problem: Problem, solution: Solution, *, narrow: bool = False) -> Routes:
     """For the solution's count, with each overhaul within reach of where it has it.
 
     The arcs' costs are right to first order only, so ``narrow`` routes mislead less.
@@ -114,7 +114,7 @@ def joined(parts: list[Routes]) -> Routes:
 
 
 class _Builder(NamedTuple):
-    grid: Grid
+    grid: SlotGrid
     reference: Reference
     latest: float
     """The latest replacement that is tried."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.scheduling import highs
-from nlpmodel.scheduling.crew_time import CrewTime
-from nlpmodel.scheduling.routes import Path, Prices, Routes
+from nlpmodel.days.routes import Prices, Routes, SlotPath
+from nlpmodel.fleets import highs
+from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.values.schedule import Array
 
 _MOST_ARCS, _NODES = 2_500, 50
@@ -30,14 +30,14 @@ class _Arc(NamedTuple):
 
 def improve(
     routes: Sequence[Routes],
-    time: CrewTime,
+    time: Occupancy,
     crews: int,
-    paths: list[Path],
+    paths: list[SlotPath],
     prices: Array,
     gap: float,
     enough: float,
     fine: float,
-) -> list[Path]:
+) -> list[SlotPath]:
     """From ``paths``, which lie ``gap`` above the bound, to within ``enough`` of the best."""
     of_slots, arcs = time.prices(prices), list[_Arc]()
     for machine, one in enumerate(routes):
@@ -141,7 +141,7 @@ def _near_the_best(
     return sorted((arc for arc in found if arc.excess <= gap), key=lambda arc: arc.excess)[:most]
 
 
-def _along(machine: int, routes: Routes, path: Path) -> Iterator[_Arc]:
+def _along(machine: int, routes: Routes, path: SlotPath) -> Iterator[_Arc]:
     if not path:
         yield _Arc(0, machine, None, None, routes.direct)
         return

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from nlpmodel.days import route_building
+from nlpmodel.days.priced_paths import PricedPaths
+from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError, SolverError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Solution
@@ -17,9 +20,6 @@ from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scheduling import route_building
-from nlpmodel.scheduling.days import Book
-from nlpmodel.scheduling.grid import Grid, step_of
 
 _PATHS, _OPTIMA = 40, 3
 _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}
@@ -75,45 +75,47 @@ def at_any_time(scenario: Scenario) -> Scenario:
 
 def _attempt(scenario: Scenario, settings: Settings, lead: Lead | None) -> Plan | NoPlan:
     """The best plans at any time show where to look."""
-    problem, grid = Problem(at_any_time(scenario), settings.nodes), Grid.of(scenario)
+    problem, grid = Problem(at_any_time(scenario), settings.nodes), SlotGrid.of(scenario)
     found = fixed_count.optima(problem, settings.starts, lead)
     if isinstance(found, NoPlan) or not found.optima:
         return (
             found if isinstance(found, NoPlan) else fixed_count.plan_from(problem, found, settings)
         )
-    book = Book(grid, settings, loose=grid.free, iterations=problem.iterations)
-    search_days(book, problem, found, max(_PATHS * min(20 / problem.intervals, 1), 3))
-    for path in sorted(costs := book.costs, key=costs.__getitem__)[:5]:
-        if plan := book.plan(path, found):
+    priced = PricedPaths(grid, settings, loose=grid.free, iterations=problem.iterations)
+    search_days(priced, problem, found, max(_PATHS * min(20 / problem.intervals, 1), 3))
+    for path in sorted(costs := priced.costs, key=costs.__getitem__)[:5]:
+        if plan := priced.plan(path, found):
             return plan
     return NoPlan(problem, False, days_tried=True)
 
 
-def search_days(book: Book, problem: Problem, found: Search, paths: float) -> None:
+def search_days(priced: PricedPaths, problem: Problem, found: Search, paths: float) -> None:
     for optimum in found.optima[:_OPTIMA]:
-        if book.costs and optimum.cost >= min(book.costs.values()):
+        if priced.costs and optimum.cost >= min(priced.costs.values()):
             return
-        book.guides[problem.intervals - 1] = optimum
+        priced.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
-        if optimum is found.optima[0] and fixed and route_building.renews(book.grid):
-            book.descend(routes := route_building.of_renewals(book.grid), int(paths), optimum.cost)
-            if book.best is not None and book.matches(routes, book.best):
+        if optimum is found.optima[0] and fixed and route_building.renews(priced.grid):
+            priced.descend(
+                routes := route_building.of_renewals(priced.grid), int(paths), optimum.cost
+            )
+            if priced.best is not None and priced.matches(routes, priced.best):
                 return
         for narrow in (False, True):
-            if not narrow or _far_above(book, optimum):
-                routes = route_building.around(book.grid, problem, optimum, narrow=narrow)
-                book.descend(routes, int(paths), optimum.cost, narrow=narrow)
-        if not book.loose and _far_above(book, optimum):
+            if not narrow or _far_above(priced, optimum):
+                routes = route_building.around(priced.grid, problem, optimum, narrow=narrow)
+                priced.descend(routes, int(paths), optimum.cost, narrow=narrow)
+        if not priced.loose and _far_above(priced, optimum):
             ends = rounding.schedule_of(problem, optimum.decisions).overhaul_times
-            if book.grid.permits(nearest := np.round(ends / book.grid.step).astype(int)):
-                book.price(tuple(nearest.tolist()))
-            book.polish(2 * int(paths))
+            if priced.grid.permits(nearest := np.round(ends / priced.grid.step).astype(int)):
+                priced.price(tuple(nearest.tolist()))
+            priced.polish(2 * int(paths))
 
 
-def _far_above(book: Book, optimum: Solution) -> bool:
+def _far_above(priced: PricedPaths, optimum: Solution) -> bool:
     """Whether the days cost enough, against overhauls at any time, to be worth more search."""
     size = optimum.values["scale.cost"] * len(optimum.variables)
-    return min(book.costs.values(), default=math.inf) > optimum.cost + 1e-5 * size
+    return min(priced.costs.values(), default=math.inf) > optimum.cost + 1e-5 * size
 
 
 def _has_plan(scenario: Scenario, changes: dict[str, Any]) -> bool:

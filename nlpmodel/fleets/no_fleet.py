@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.fleets import occupancy
+from nlpmodel.fleets.assignment import Assignment
+from nlpmodel.fleets.fleet_search import FleetSearch
+from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.times import date_text
-from nlpmodel.scheduling import crew_time, one_machine
-from nlpmodel.scheduling.assignment import Assignment
-from nlpmodel.scheduling.crew_search import CrewSearch
-from nlpmodel.scheduling.crew_time import CrewTime
 from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 
@@ -19,7 +20,7 @@ from nlpmodel.values.schedule import Array
 def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exception:
     heading = f"No plan was found for {words.listing(names, 12)}, even with a crew of its own."
     try:
-        one_machine.solve(fleet.machines[names[0]], settings)
+        best_days.solve(fleet.machines[names[0]], settings)
     except InfeasibleError as error:
         found = error.diagnosis
         advice = "Such a change may also go into that machine's row of the table."
@@ -30,7 +31,7 @@ def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exceptio
     )
 
 
-def too_few_crews(search: CrewSearch, found: Assignment, time: CrewTime) -> InfeasibleError:
+def too_few_crews(search: FleetSearch, found: Assignment, time: Occupancy) -> InfeasibleError:
     fleet, crews = search.fleet, search.fleet.crews
     worst, enough = _overloaded(search, found, time), _enough(search)
 
@@ -50,10 +51,10 @@ def too_few_crews(search: CrewSearch, found: Assignment, time: CrewTime) -> Infe
     )
 
 
-def _enough(search: CrewSearch) -> int:
+def _enough(search: FleetSearch) -> int:
     """Between the crews there are and those that the machines' own best plans need."""
     time, low = search.time(), search.fleet.crews
-    needed = time.load([member.book.best for member in search.members]) + time.taken
+    needed = time.load([member.priced.best for member in search.members]) + time.taken
     enough = max(int(needed.max(initial=0)), low + 1)
     while enough - low > 1:  # near the low end first, where the answer mostly lies
         trial = low + max((enough - low) // 4, 1)
@@ -61,14 +62,14 @@ def _enough(search: CrewSearch) -> int:
     return enough
 
 
-def _overloaded(search: CrewSearch, found: Assignment, time: CrewTime) -> Array:
+def _overloaded(search: FleetSearch, found: Assignment, time: Occupancy) -> Array:
     """The moments of the period in which most crew time is lacking, or dear."""
     lack = found.overload
     if not lack.any():
         lack = np.maximum(time.load(found.paths) - time.room(search.fleet.crews) + 1, 0)
     tight = np.flatnonzero((lack > 1e-6) | (found.prices > 0.05 * found.prices.max(initial=0)))
     pairs = zip(search.grids, search.clocks, strict=True)
-    job = max(crew_time.held(grid) * clock.scale for grid, clock in pairs)
+    job = max(occupancy.held(grid) * clock.scale for grid, clock in pairs)
     pause = 3 * (job + np.diff(time.moments).min(initial=np.inf))
     periods = np.split(tight, np.flatnonzero(np.diff(time.moments[tight]) > pause) + 1)
     return time.moments[max(periods, key=lambda rows: lack[rows].sum())]

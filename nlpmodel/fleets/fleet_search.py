@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from nlpmodel.days.routes import SlotPath
+from nlpmodel.fleets import assignment, machine_work
+from nlpmodel.fleets.assignment import Assignment
+from nlpmodel.fleets.machine_work import Member, Offer
+from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.scenario.fleet import Members
-from nlpmodel.scheduling import assignment, members
-from nlpmodel.scheduling.assignment import Assignment
-from nlpmodel.scheduling.crew_time import CrewTime
-from nlpmodel.scheduling.members import Member, Offer
-from nlpmodel.scheduling.routes import Path
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import words
 
@@ -24,7 +24,7 @@ Progress = Callable[[str, int, int], object]
 _ROUNDS, _ALTERNATIVES = 5, 240
 
 
-class CrewSearch:
+class FleetSearch:
     def __init__(
         self, fleet: Members, settings: Settings, workers: Workers, progress: Progress
     ) -> None:
@@ -32,12 +32,12 @@ class CrewSearch:
         self.names, self.clocks = list(fleet.machines), fleet.clocks
         self.alternatives = _ALTERNATIVES // len(self.names)
         paths = min(max(self.alternatives, 3), 40)
-        prepare = partial(members.prepared, settings=settings, paths=paths)
+        prepare = partial(machine_work.prepared, settings=settings, paths=paths)
         found = self.each("Planning each machine alone", prepare, list(fleet.machines.values()))
         self.lacking = [name for name, one in zip(self.names, found, strict=True) if not one]
         """The machines that have no plan even alone."""
         self.members: list[Member] = list(filter(None, found))
-        self.grids = [member.book.grid for member in self.members]
+        self.grids = [member.priced.grid for member in self.members]
         self.exact = all(member.routes.exact for member in self.members)
         self.exact &= all(one.states("overhaul.count") for one in fleet.machines.values())
         """Whether what holds for the first routes holds for every plan."""
@@ -45,10 +45,10 @@ class CrewSearch:
     @cached_property
     def unit(self) -> float:
         """About the cost of one machine, even where its parts cancel."""
-        books = [member.book for member in self.members]
-        tried = (solution for book in books for solution in book.tried.values() if solution)
+        each = [member.priced for member in self.members]
+        tried = (solution for priced in each for solution in priced.tried.values() if solution)
         sizes = [solution.values["scale.cost"] * len(solution.variables) for solution in tried]
-        costs = [abs(min(book.costs.values())) for book in books]
+        costs = [abs(min(priced.costs.values())) for priced in each]
         return max(float(np.mean(costs)), float(np.mean(sizes)) / 20)
 
     def each(self, step: str, work: Callable[[Any], Result], tasks: list[Any]) -> list[Result]:
@@ -59,26 +59,26 @@ class CrewSearch:
             self.progress(step, len(results), len(tasks))
         return [results[place] for place in range(len(tasks))]
 
-    def time(self) -> CrewTime:
+    def time(self) -> Occupancy:
         """For the routes as they are now, and for every path that has been priced."""
         slots = [
-            {*m.routes.slots.tolist(), *(s for path in m.book.tried for s in path)}
+            {*m.routes.slots.tolist(), *(s for path in m.priced.tried for s in path)}
             for m in self.members
         ]
-        return CrewTime.of(
+        return Occupancy.of(
             self.grids, self.clocks, [np.array(sorted(own), dtype=int) for own in slots]
         )
 
-    def cost(self, paths: list[Path] | None) -> float:
+    def cost(self, paths: list[SlotPath] | None) -> float:
         if paths is None:
             return math.inf
         return sum(
-            m.book.costs.get(path, math.inf) for m, path in zip(self.members, paths, strict=True)
+            m.priced.costs.get(path, math.inf) for m, path in zip(self.members, paths, strict=True)
         )
 
     def best_with(
-        self, crews: int, known: list[Path] | None, rounds: int
-    ) -> tuple[list[Path] | None, Assignment, CrewTime]:
+        self, crews: int, known: list[SlotPath] | None, rounds: int
+    ) -> tuple[list[SlotPath] | None, Assignment, Occupancy]:
         """The best paths found, if any fit; and the first assignment, with its crews' time."""
         best, first = known, None
         step = (
@@ -99,7 +99,7 @@ class CrewSearch:
                 Offer(member, path, time.slots[m], prices[m](time.slots[m]), self.alternatives)
                 for m, (member, path) in enumerate(zip(self.members, found.paths, strict=True))
             ]
-            self.members = self.each(step, members.considered, offers)
+            self.members = self.each(step, machine_work.considered, offers)
             before = self.cost(best)
             if not found.overload.any() and self.cost(found.paths) < before:
                 best = found.paths
@@ -114,14 +114,14 @@ class CrewSearch:
         assert first
         return best, *first
 
-    def among_priced(self, crews: int, known: list[Path] | None) -> list[Path] | None:
-        costs = [member.book.costs for member in self.members]
+    def among_priced(self, crews: int, known: list[SlotPath] | None) -> list[SlotPath] | None:
+        costs = [member.priced.costs for member in self.members]
         return assignment.among(costs, self.time(), crews, self.unit, known) if all(costs) else None
 
-    def verified(self, paths: list[Path]) -> list[Plan | None]:
-        """A path that fails is struck from its machine's book."""
-        tasks = [(member.book, path) for member, path in zip(self.members, paths, strict=True)]
-        plans = self.each("Verifying", members.planned, tasks)
-        for (book, path), plan in zip(tasks, plans, strict=True):
-            book.tried[path] = book.tried[path] if plan else None
+    def verified(self, paths: list[SlotPath]) -> list[Plan | None]:
+        """A path that fails is struck from its machine's priced paths."""
+        tasks = [(member.priced, path) for member, path in zip(self.members, paths, strict=True)]
+        plans = self.each("Verifying", machine_work.planned, tasks)
+        for (priced, path), plan in zip(tasks, plans, strict=True):
+            priced.tried[path] = priced.tried[path] if plan else None
         return plans

@@ -14,7 +14,7 @@ import numpy as np
 
 from nlpmodel.values.schedule import Array, Indices
 
-Path = tuple[int, ...]
+SlotPath = tuple[int, ...]
 """The slot of each overhaul."""
 Prices = Callable[[Indices], Array]
 """What it costs to start an overhaul in each of some slots."""
@@ -80,7 +80,7 @@ class Chain(NamedTuple):
             found.append(costs)
         return found[::-1]
 
-    def up_to(self, forward: list[Array], k: int, place: int) -> Path:
+    def up_to(self, forward: list[Array], k: int, place: int) -> SlotPath:
         path = [int(self.stages[k].slots[place])]
         for j in range(k, 0, -1):
             arcs = self.stages[j].arcs
@@ -89,7 +89,7 @@ class Chain(NamedTuple):
             path.append(int(arcs.before[place]))
         return tuple(path[::-1])
 
-    def on_from(self, backward: list[Array], prices: Prices, k: int, place: int) -> Path:
+    def on_from(self, backward: list[Array], prices: Prices, k: int, place: int) -> SlotPath:
         path = []
         for j in range(k + 1, len(self.stages)):
             exits, (slots, arcs, _) = self.stages[j - 1].exits, self.stages[j]
@@ -100,10 +100,10 @@ class Chain(NamedTuple):
             path.append(int(slots[place]))
         return tuple(path)
 
-    def cost(self, path: Path) -> float:
+    def cost(self, path: SlotPath) -> float:
         return sum(self.steps(path))
 
-    def steps(self, path: Path) -> list[float]:
+    def steps(self, path: SlotPath) -> list[float]:
         """The cost of each of its intervals; or infinity, if it is no path of this chain."""
         if len(path) > len(self.stages) or (exits := self.stages[len(path) - 1].exits) is None:
             return [math.inf]
@@ -128,7 +128,7 @@ class Routes:
     exact: bool = False
     """Whether no plan is cheaper than its path, and none is missing."""
 
-    def cost(self, path: Path) -> float:
+    def cost(self, path: SlotPath) -> float:
         return min((c.cost(path) for c in self.chains), default=math.inf) if path else self.direct
 
     @property
@@ -150,9 +150,9 @@ class Routes:
         )
         return top(np.array([self.direct])) + sum(top(c.first) for c in self.chains) + sum(arcs)
 
-    def best(self, prices: Prices = free, *, thorough: bool = True) -> tuple[float, Path]:
+    def best(self, prices: Prices = free, *, thorough: bool = True) -> tuple[float, SlotPath]:
         """With its prices. Unless ``thorough``, more overhauls are not tried once two cost more."""
-        least, path = self.direct, Path()
+        least, path = self.direct, SlotPath()
         for chain in self.chains:
             forward, totals = [], [math.inf] * 2
             for k, costs in enumerate(chain.forward(prices)):
@@ -167,7 +167,7 @@ class Routes:
                     break
         return least, path
 
-    def ranked(self, prices: Prices = free) -> Iterator[tuple[float, Path]]:
+    def ranked(self, prices: Prices = free) -> Iterator[tuple[float, SlotPath]]:
         """The best path through each slot of each stage, the cheapest first."""
         passes = [(list(c.forward(prices)), c.backward(prices)) for c in self.chains]
         nodes = [(self.direct, -1, 0, 0)]
@@ -176,7 +176,7 @@ class Routes:
                 nodes += [(cost, number, k, place) for place, cost in enumerate(through.tolist())]
         seen, on_a_path = set(), set()
         for cost, number, k, place in sorted(node for node in nodes if node[0] < math.inf):
-            path = Path()
+            path = SlotPath()
             if number >= 0:
                 chain, (forward, backward) = self.chains[number], passes[number]
                 if (number, k, int(chain.stages[k].slots[place]), f"{cost:.11g}") in on_a_path:

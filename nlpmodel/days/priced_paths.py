@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nlpmodel.days import route_building
+from nlpmodel.days.routes import Prices, Routes, SlotPath, free
+from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import SolverError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solution import Decisions, Solution
@@ -13,9 +16,6 @@ from nlpmodel.planning import correction, fixed_count, relaxation
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.search import Search
-from nlpmodel.scheduling import route_building
-from nlpmodel.scheduling.grid import Grid
-from nlpmodel.scheduling.routes import Path, Prices, Routes, free
 from nlpmodel.values import normal
 
 _ROUNDS, _PATIENCE = 10, 8
@@ -23,28 +23,28 @@ _NEAR_ENOUGH = 1e-6
 
 
 @dataclass(eq=False)
-class Book:
+class PricedPaths:
     """The paths that have been tried for one machine, and what each costs."""
 
-    grid: Grid
+    grid: SlotGrid
     settings: Settings
     loose: bool = False
     """Whether an overhaul may move within the open period around its slot."""
     guides: dict[int, Solution] = field(default_factory=dict)
     """By number of overhauls to come, a solution whose efforts and margins start the others."""
-    tried: dict[Path, Solution | None] = field(default_factory=dict)
+    tried: dict[SlotPath, Solution | None] = field(default_factory=dict)
     iterations: int = 0
 
     @property
-    def costs(self) -> dict[Path, float]:
+    def costs(self) -> dict[SlotPath, float]:
         return {path: solution.cost for path, solution in self.tried.items() if solution}
 
     @property
-    def best(self) -> Path | None:
+    def best(self) -> SlotPath | None:
         costs = self.costs
         return min(costs, key=costs.__getitem__, default=None)
 
-    def problem(self, path: Path) -> Problem:
+    def problem(self, path: SlotPath) -> Problem:
         scenario = self.grid.scenario
         overhaul = scenario.overhaul.model_copy(
             update={"count": scenario.origin.overhauls + len(path)}
@@ -54,7 +54,7 @@ class Book:
             scenario.model_copy(update={"overhaul": overhaul}), self.settings.nodes, windows
         )
 
-    def price(self, path: Path) -> Solution | None:
+    def price(self, path: SlotPath) -> Solution | None:
         """The best rates for these days, with the guide's margins; None if there are none."""
         if path not in self.tried:
             problem, guide = self.problem(path), self.guides.get(len(path))
@@ -66,7 +66,7 @@ class Book:
             self.tried[path] = solution if solution and solution.converged else None
         return self.tried[path]
 
-    def routes_at(self, path: Path, *, narrow: bool = False) -> Routes | None:
+    def routes_at(self, path: SlotPath, *, narrow: bool = False) -> Routes | None:
         """Around a path that has been priced. If it has no rates, they lead toward one that has."""
         problem, solution = self.problem(path), self.tried[path]
         solution = solution or relaxation.ease(
@@ -78,7 +78,7 @@ class Book:
 
     def explore(
         self, routes: Routes, most: int, prices: Prices = free, *, patient: bool = False
-    ) -> Path | None:
+    ) -> SlotPath | None:
         """Price the routes' best paths, and return the first.
 
         Unless ``patient``, it stops once the next could hardly be the cheapest.
@@ -135,7 +135,7 @@ class Book:
             else:
                 return
 
-    def matches(self, routes: Routes, path: Path) -> bool:
+    def matches(self, routes: Routes, path: SlotPath) -> bool:
         """Whether the routes are exact, and what they leave out does not bind on this path."""
         solution = self.tried[path]
         return bool(
@@ -144,7 +144,7 @@ class Book:
             and solution.cost - routes.cost(path) < 1e-7 * solution.values["scale.cost"]
         )
 
-    def plan(self, path: Path, found: Search | None = None) -> Plan | None:
+    def plan(self, path: SlotPath, found: Search | None = None) -> Plan | None:
         """The path's plan, if the verification confirms it. ``found`` is the search before."""
         problem, solution = self.problem(path), self.price(path)
         if solution is None or not (solution := correction.settle(problem, solution)).converged:
@@ -159,7 +159,7 @@ class Book:
         except SolverError:
             return None
 
-    def _start(self, problem: Problem, path: Path) -> Decisions:
+    def _start(self, problem: Problem, path: SlotPath) -> Decisions:
         scenario, guide = problem.scenario, self.guides.get(len(path))
         times = np.array(path) * self.grid.step
         starts = np.append(scenario.first_start, times + scenario.overhaul.duration)

@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
+from nlpmodel.days.routes import Prices, SlotPath
+from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.scenario.fleet import Clock, under_way
-from nlpmodel.scheduling.grid import Grid, step_of
-from nlpmodel.scheduling.routes import Path, Prices
 from nlpmodel.values.schedule import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class CrewTime:
+class Occupancy:
     moments: Array
     """On the fleet's clock."""
     taken: Array
@@ -27,7 +27,9 @@ class CrewTime:
     """A job in each of a machine's ``slots`` holds a crew from one moment to before another."""
 
     @classmethod
-    def of(cls, grids: Sequence[Grid], clocks: Sequence[Clock], slots: list[Indices]) -> "CrewTime":
+    def of(
+        cls, grids: Sequence[SlotGrid], clocks: Sequence[Clock], slots: list[Indices]
+    ) -> "Occupancy":
         starts = [
             clock.of(own * grid.step) for grid, clock, own in zip(grids, clocks, slots, strict=True)
         ]
@@ -43,13 +45,13 @@ class CrewTime:
                 taken += (clock.of(job[0]) - near <= moments) & (moments < clock.of(job[1]) - near)
         return cls(moments, taken, slots, first, last)
 
-    def rows(self, machine: int, path: Path) -> Indices:
+    def rows(self, machine: int, path: SlotPath) -> Indices:
         """The moments at which this path holds a crew."""
         places = np.searchsorted(self.slots[machine], path)
         spans = map(np.arange, self.first[machine][places], self.last[machine][places])
         return np.concatenate([np.empty(0, int), *spans])
 
-    def load(self, paths: Sequence[Path | None]) -> Array:
+    def load(self, paths: Sequence[SlotPath | None]) -> Array:
         rows = [self.rows(m, path) for m, path in enumerate(paths) if path is not None]
         counts = np.bincount(np.concatenate([np.empty(0, int), *rows]), minlength=len(self.moments))
         return counts.astype(float)
@@ -67,11 +69,11 @@ class CrewTime:
         return so_far[self.last[machine][places]] - so_far[self.first[machine][places]]
 
 
-def held(grid: Grid) -> float:
+def held(grid: SlotGrid) -> float:
     """How long an overhaul holds its crew."""
     return grid.scenario.overhaul.duration or step_of(grid.scenario)
 
 
-def tolerance(grids: Sequence[Grid], clocks: Sequence[Clock]) -> float:
+def tolerance(grids: Sequence[SlotGrid], clocks: Sequence[Clock]) -> float:
     """Moments that lie closer than this are the same but for round-off."""
     return 1e-7 * min(grid.step * clock.scale for grid, clock in zip(grids, clocks, strict=True))
