@@ -6,7 +6,7 @@ from nlpmodel.fleets import machine_work
 from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.reading import machines
-from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading.options import LogOptions
 from nlpmodel.system.workers import Workers
 
 

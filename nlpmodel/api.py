@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpmodel.days import best_days
 from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting import machine_logs, screened_logs
 from nlpmodel.fitting.result import Fit
 from nlpmodel.fleets.record import Fleet
 from nlpmodel.nlp import effort_cost
@@ -20,13 +21,13 @@ from nlpmodel.planning import fixed_count
 from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.lead import Lead
 from nlpmodel.planning.plan import Plan as Plan
-from nlpmodel.reading import log_against_scenario, scenario_file, schedules
 from nlpmodel.reading import machines as machine_table
-from nlpmodel.reading.log_options import LogOptions
+from nlpmodel.reading import scenario_file, schedules
+from nlpmodel.reading.options import LogOptions
 from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario.fleet import Members
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.scenario import Scenario as Scenario
 from nlpmodel.studies import comparison, cycling, replanning, simulation, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
@@ -220,7 +221,7 @@ def sweep(
 @signals.passed_on()
 def read(log: Source, overhauls: Source | None = None, **options: Any) -> Reading:
     """How a log is understood, without fitting it. ``options`` are those of ``fit``."""
-    return Reading(log_against_scenario.alone(log, overhauls, LogOptions.of(options)))
+    return Reading(screened_logs.alone(log, overhauls, LogOptions.of(options)))
 
 
 @signals.passed_on()
@@ -253,7 +254,7 @@ def fit(
             scenario_file.load_base(base, changes),
             scenario_file.source_of(base),
         )
-    known = log_against_scenario.for_fit(log, overhauls, LogOptions.of(options), scenario)
+    known = screened_logs.for_fit(log, overhauls, LogOptions.of(options), scenario)
     held = worn_condition is not None
     found = estimation.fit(
         known, scenario, worn if worn_condition is None else float(worn_condition), held=held
@@ -278,7 +279,7 @@ def replan(
     its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
     """
     settings, reading = Settings(method, starts), LogOptions.of(options)
-    known = log_against_scenario.for_replan(log, overhauls, reading, _scenario(scenario), today)
+    known = machine_logs.for_replan(log, overhauls, reading, _scenario(scenario), today)
     return replanning.replan(known, settings)
 
 
@@ -313,7 +314,7 @@ def fleet(
             machines, base, replace(reading, sheet=None) if log is not None else reading
         )
     if log is not None:
-        known = log_against_scenario.for_fleet(
+        known = machine_logs.for_fleet(
             log, overhauls, reading, members, today, listed=machines is not None
         )
         members = replanning.fleet_from_today(members, *known)

@@ -7,17 +7,13 @@ from datetime import datetime
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import (
-    date_columns,
-    log_columns,
-    number_columns,
-    scenario_file,
-    stray_rows,
-    times,
-)
-from nlpmodel.reading.cells import Cell, Percent, is_missing, name_key, normalised, text
-from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Sheet, TableFile
+from nlpmodel.reading import scenario_file
+from nlpmodel.reading.logs import log_columns
+from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.tables import date_columns, number_columns, stray_rows
+from nlpmodel.reading.tables.cells import Cell, Percent, is_missing, name_key, normalised, text
+from nlpmodel.reading.tables.sheets import Sheet, TableFile
+from nlpmodel.reading.times import time_columns
 from nlpmodel.scenario import fields
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.scenario import KEYS, Scenario
@@ -137,6 +133,8 @@ def _date(sheet: Sheet, column: int, row: int, options: LogOptions) -> datetime 
         sheet.page,
     )
     settled = replace(options, date_order=orders[0] if len(orders) == 1 else None)
-    if (start := times.read([times.TimeColumn(one, 0)], settled, Context()).start) is None:
+    if (
+        start := time_columns.read([time_columns.TimeColumn(one, 0)], settled, Context()).start
+    ) is None:
         raise sheet.fault(column, row, "it must be a date, written like 2027-01-31.")
     return start

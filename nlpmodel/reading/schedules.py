@@ -8,10 +8,11 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.planning.fixed_count import Given
-from nlpmodel.reading import number_columns, stray_rows, times, titles
-from nlpmodel.reading.cells import NO, YES, word
-from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Sheet, TableFile
+from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.tables import number_columns, stray_rows, titles
+from nlpmodel.reading.tables.cells import NO, YES, word
+from nlpmodel.reading.tables.sheets import Sheet, TableFile
+from nlpmodel.reading.times import time_columns
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits, units, words
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
@@ -78,7 +79,9 @@ def _times(sheet: Sheet, column: int, scenario: Scenario, options: LogOptions) -
     context = Context(scenario.horizon.start, scenario.time_unit, span_unit=scenario.time_unit)
     if not titles.says_date(sheet.header[column]):  # a large time is no date in disguise
         options = replace(options, time_format="numbers")
-    (values,), start, unit = times.read([times.TimeColumn(sheet, column)], options, context)
+    (values,), start, unit = time_columns.read(
+        [time_columns.TimeColumn(sheet, column)], options, context
+    )
     if unit and scenario.time_unit and not units.same_unit(unit, scenario.time_unit):
         raise sheet.fault(column, 0, f"the scenario's time_unit is {scenario.time_unit!r}.")
     if start and not context.start:

@@ -1,4 +1,4 @@
-"""A scenario: every key that a user may give, its validation, and the scenario as the model sees it.
+"""A scenario: every key that a user may give, and what the model makes of them.
 
 A new key is one line in ``sections.py``.
 """

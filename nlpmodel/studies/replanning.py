@@ -12,6 +12,7 @@ import numpy as np
 from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fitting import state_today
+from nlpmodel.fitting.machine_logs import MachineLog
 from nlpmodel.model.moments import Moments, jump
 from nlpmodel.nlp.parameters import ORIGIN
 from nlpmodel.nlp.problem import Problem
@@ -26,24 +27,11 @@ from nlpmodel.studies import outlook
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
-from nlpmodel.values.log import History
 from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Record(NamedTuple):
-    """What is known of one machine. Today is the history's last row."""
-
-    scenario: Scenario
-    history: History
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    machine: str
-    log_mark: str | None
-    """Tells the machine by its log, if it has no name but that of the log's file."""
 
 
 class Workings(NamedTuple):
@@ -78,26 +66,28 @@ class Replan(Shown):
 
 
 @progress.of("Estimating the state today")
-def from_today(record: Record) -> tuple[Scenario, tuple[str, ...]]:
+def from_today(machine_log: MachineLog) -> tuple[Scenario, tuple[str, ...]]:
     """The scenario with the machine's state in ``today``, and what to know of that."""
-    new = record.scenario.replace({"today": None})
-    today, remarks = state_today.estimate(new, record.history)
+    new = machine_log.scenario.replace({"today": None})
+    today, remarks = state_today.estimate(new, machine_log.history)
     if today["overhauls"] > new.counts[-1]:
         raise ScenarioError(
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
-    return new.replace({"today": {**today, "machine": record.machine[:255]}}), (
-        *record.warnings,
+    return new.replace({"today": {**today, "machine": machine_log.machine[:255]}}), (
+        *machine_log.warnings,
         *remarks,
     )
 
 
-def fleet_from_today(fleet: Members, records: Mapping[str, Record], notes: list[str]) -> Members:
+def fleet_from_today(
+    fleet: Members, machine_logs: Mapping[str, MachineLog], notes: list[str]
+) -> Members:
     machines, remarks, problems = {}, {}, []
-    for name, record in records.items():
+    for name, machine_log in machine_logs.items():
         try:
-            machines[name], remarks[name] = from_today(record)
+            machines[name], remarks[name] = from_today(machine_log)
         except ScenarioError as error:
             problems.append(f"{name}: {error}")
     if problems:
@@ -113,7 +103,7 @@ def fleet_from_today(fleet: Members, records: Mapping[str, Record], notes: list[
             *_warnings(tuple(said_once({name: remarks[name] for name in overdue}))),
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
-    routine = said_once({name: record.notes for name, record in records.items()})
+    routine = said_once({name: machine_log.notes for name, machine_log in machine_logs.items()})
     return Members(
         fleet.base,
         machines,
@@ -122,9 +112,9 @@ def fleet_from_today(fleet: Members, records: Mapping[str, Record], notes: list[
     )
 
 
-def replan(record: Record, settings: Settings) -> Replan:
-    (now, notes), new = from_today(record), record.scenario.replace({"today": None})
-    ahead = outlook.of(now, float(record.history.rates[-1]))
+def replan(machine_log: MachineLog, settings: Settings) -> Replan:
+    (now, notes), new = from_today(machine_log), machine_log.scenario.replace({"today": None})
+    ahead = outlook.of(now, float(machine_log.history.rates[-1]))
     if broken := proofs.broken_at_start(Problem(now)):
         raise _below_floor(now, broken, ahead, notes, settings)
     try:
@@ -138,7 +128,7 @@ def replan(record: Record, settings: Settings) -> Replan:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
     return Replan(
-        plan, first, Workings(_changes(plan, first), ahead, record.log_mark), record.notes
+        plan, first, Workings(_changes(plan, first), ahead, machine_log.log_mark), machine_log.notes
     )
 
 

@@ -5,8 +5,8 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from nlpmodel.reading import date_words
-from nlpmodel.reading.cells import words_of
+from nlpmodel.reading.tables import date_words
+from nlpmodel.reading.tables.cells import words_of
 
 _HALF = r"\s*(?P<half>[ap])\.? ?m\b\.?"
 _CLOCKS = tuple(

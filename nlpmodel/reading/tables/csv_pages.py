@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.cells import Page, Rows, is_value, rows_of
+from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of
 
 _DELIMITERS = "\t;,|"
 _SAMPLE = 200

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import tied_readings
+from nlpmodel.reading.logs import tied_readings
 from nlpmodel.values import words
 from nlpmodel.values.log import History
 from nlpmodel.values.schedule import Array, Flags, Indices

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from nlpmodel.reading.cells import words_of
+from nlpmodel.reading.tables.cells import words_of
 
 _ENGLISH = ("en_US", "en_GB")
 _OTHERS = tuple("de de_AT fr es it pt nl sv da nb fi pl cs sk sl hu ro ca el tr ru uk".split())

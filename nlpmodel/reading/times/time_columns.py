@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import date_columns, date_text, kinds, number_columns, number_times, titles
-from nlpmodel.reading.cells import Cell, is_missing, text
-from nlpmodel.reading.date_columns import EPOCH, Stamps
-from nlpmodel.reading.kinds import SPAN, Kind
-from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.number_times import Ages
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.tables import date_columns, date_text, kinds, number_columns, titles
+from nlpmodel.reading.tables.cells import Cell, is_missing, text
+from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
+from nlpmodel.reading.tables.kinds import SPAN, Kind
+from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.reading.times import number_times
+from nlpmodel.reading.times.number_times import Ages
 from nlpmodel.values import units
 from nlpmodel.values.schedule import Array
 

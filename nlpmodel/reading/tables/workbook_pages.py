@@ -14,7 +14,7 @@ from typing import Any
 import python_calamine
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.cells import Page, Percent, Uncalculated, rows_of
+from nlpmodel.reading.tables.cells import Page, Percent, Uncalculated, rows_of
 from nlpmodel.values import limits
 
 Grid = list[list[Any]]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import number_columns, titles
-from nlpmodel.reading.cells import text
-from nlpmodel.reading.date_columns import EPOCH, Stamps
-from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.tables import number_columns, titles
+from nlpmodel.reading.tables.cells import text
+from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
+from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import units
 from nlpmodel.values.schedule import Array
 

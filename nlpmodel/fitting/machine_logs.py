@@ -1,114 +1,57 @@
-"""A log read against a scenario: the base of a fit, or the start of a replan."""
+"""One machine's log up to today, on its own clock: what a replan or a fleet starts from."""
 
-import logging
 import math
 import os
 from dataclasses import replace
 from datetime import datetime
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import logs
-from nlpmodel.reading.cells import name_key
-from nlpmodel.reading.log_options import Context, LogOptions
+from nlpmodel.fitting import screened_logs
+from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.studies.replanning import Record
-from nlpmodel.system import lazy
 from nlpmodel.values import units, words
 from nlpmodel.values.log import UNNAMED, History, Log
 
-if TYPE_CHECKING:
-    from nlpmodel.fitting import screening
-else:  # it loads SciPy
-    screening = lazy.Module("nlpmodel.fitting.screening")
 
-_told = logging.getLogger(__name__)
+class MachineLog(NamedTuple):
+    """What is known of one machine. Today is the history's last row."""
 
-
-def alone(source: Any, overhauls: Any, options: LogOptions) -> Log:
-    return _screened(logs.read(source, overhauls, options, Context()), options, None, asks=False)
-
-
-def for_fit(source: Any, overhauls: Any, options: LogOptions, base: Scenario | None) -> Log:
-    context = Context()
-    if base:
-        unit = units.calendar_unit(base.time_unit)
-        context = Context(None, None, _size(base), unit, unit_matters=unit not in (None, "day"))
-    log = _understood(source, overhauls, options, context)
-    if base:
-        _check_units(log, base)
-    return _screened(log, options, None)
-
-
-def _understood(source: Any, overhauls: Any, options: LogOptions, context: Context) -> Log:
-    """It says at once what it has read, since an error or a long search may follow."""
-    log = logs.read(source, overhauls, options, context)
-    _told.info(log.summary)
-    return log
-
-
-def _screened(log: Log, options: LogOptions, rises: bool | None, *, asks: bool = True) -> Log:
-    choices = screening.Choices(options.steps, options.keep_outliers, options.last_reading)
-    return screening.screened(log, choices, rises=rises, asks=asks)
-
-
-def _for_a_plan(
-    source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, start: datetime | None
-) -> Log:
-    unit = scenario.time_unit
-    context = Context(start, unit, _size(scenario), units.calendar_unit(unit), unit_matters=True)
-    log = _screened(
-        _understood(source, overhauls, options, context), options, scenario.signal.rises
-    )
-    if log.unexplained:
-        raise ScenarioError(
-            f"{log.unexplained} To take the readings as they are, give --steps ignore."
-        )
-    return log
-
-
-def _size(scenario: Scenario) -> float:
-    """Of a usual reading. A signal that rises may start from 0."""
-    return max(
-        abs(scenario.machine.initial_condition), abs(scenario.requirements.max_condition or 0)
-    )
-
-
-def _check_units(log: Log, scenario: Scenario) -> None:
-    ours, theirs = log.time_unit, scenario.time_unit
-    if ours and theirs and not units.same_unit(ours, theirs):
-        way_out = f"Give --time-unit {theirs}" if log.start else "Convert one of them"
-        raise ScenarioError(
-            f"A mix of time units: {log.name} is read in the unit {ours!r}, and the scenario's "
-            f"time_unit is {theirs!r}. {way_out}."
-        )
+    scenario: Scenario
+    history: History
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    machine: str
+    log_mark: str | None
+    """Tells the machine by its log, if it has no name but that of the log's file."""
 
 
 def for_replan(
     source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, today: Any
-) -> Record:
+) -> MachineLog:
     """The scenario with the log's calendar, the machine's history up to today, and notes."""
-    log = _for_a_plan(source, overhauls, options, scenario, scenario.horizon.start)
-    _check_units(log, scenario)
+    log = screened_logs.for_a_plan(source, overhauls, options, scenario, scenario.horizon.start)
+    screened_logs.check_units(log, scenario)
     if len(log.machines) > 1:
         names = words.listing([machine.name for machine in log.machines])
         raise ScenarioError(
             f"{log.name} holds several machines: {names}. Choose one with --machine."
         )
-    return _record(source, log, log.machines[0], scenario, today, named=bool(options.machine))
+    return _machine_log(source, log, log.machines[0], scenario, today, named=bool(options.machine))
 
 
 def for_fleet(
     source: Any, overhauls: Any, options: LogOptions, fleet: Members, today: Any, *, listed: bool
-) -> tuple[dict[str, Record], list[str]]:
-    """Each machine's record, and notes. A fleet that is not ``listed`` is the log's machines."""
+) -> tuple[dict[str, MachineLog], list[str]]:
+    """Each machine's log, and notes. A fleet that is not ``listed`` is the log's machines."""
     base, notes = fleet.base, list[str]()
-    log = _for_a_plan(source, overhauls, options, base, None)
+    log = screened_logs.for_a_plan(source, overhauls, options, base, None)
     histories = {name_key(history.name): history for history in log.machines}
     machines = fleet.machines if listed else {history.name: base for history in log.machines}
     if len(machines) == len(histories) == 1 and UNNAMED in histories:
@@ -126,19 +69,19 @@ def for_fleet(
     if today is None and log.start:  # one day for all, whenever each was last read
         today = units.date_after(log.start, max(h.times[-1] for h in log.machines), log.time_unit)
 
-    records, problems = {}, []
+    machine_logs, problems = {}, []
     for name, scenario in machines.items():
         try:
             own = _own_clock(log, histories[name_key(name)], scenario)
-            _check_units(own, scenario)
-            records[name] = _record(
+            screened_logs.check_units(own, scenario)
+            machine_logs[name] = _machine_log(
                 source, own, own.machines[0], scenario, today, named=True
             )._replace(machine=name)
         except ScenarioError as error:
             problems.append(f"{name}: {error}")
     if problems:
         raise ScenarioError("\n".join(problems))
-    return records, notes
+    return machine_logs, notes
 
 
 def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
@@ -160,9 +103,9 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
     return replace(log, machines=(own,), start=start, time_unit=unit)
 
 
-def _record(
+def _machine_log(
     source: Any, log: Log, history: History, scenario: Scenario, today: Any, *, named: bool
-) -> Record:
+) -> MachineLog:
     start, notes, warnings = scenario.horizon.start, list(log.notes), list(log.warnings)
     if log.start and not start:
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
@@ -192,12 +135,12 @@ def _record(
         )
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
-        return Record(scenario, history, tuple(warnings), tuple(notes), history.name, None)
+        return MachineLog(scenario, history, tuple(warnings), tuple(notes), history.name, None)
     stem = (
         Path(source).stem if isinstance(source, str | os.PathLike) else f"log {history.mark}"[:10]
     )
     name = stem if history.name == UNNAMED else f"{stem} {history.name}"
-    return Record(scenario, history, tuple(warnings), tuple(notes), name, history.mark)
+    return MachineLog(scenario, history, tuple(warnings), tuple(notes), name, history.mark)
 
 
 def _time_of(today: Any, scenario: Scenario) -> float:

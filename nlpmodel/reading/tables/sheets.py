@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import cells, csv_pages, python_pages, text
-from nlpmodel.reading.cells import Cell, Page, Rows, Uncalculated, is_value, normalised
+from nlpmodel.reading import text
+from nlpmodel.reading.tables import cells, csv_pages, python_pages
+from nlpmodel.reading.tables.cells import Cell, Page, Rows, Uncalculated, is_value, normalised
 from nlpmodel.system import lazy
 from nlpmodel.values import words
 
 if TYPE_CHECKING:
-    from nlpmodel.reading import workbook_pages
+    from nlpmodel.reading.tables import workbook_pages
 else:
-    workbook_pages = lazy.Module("nlpmodel.reading.workbook_pages")
+    workbook_pages = lazy.Module("nlpmodel.reading.tables.workbook_pages")
 
 UNNAMED = "the only column"
 """The header given to a bare list, such as one of overhaul times."""

@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import date_columns, kinds, number_columns, titles
-from nlpmodel.reading.cells import MISSING, NO, YES, Cell, is_missing, is_value, text, word
-from nlpmodel.reading.kinds import Kind
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.tables import date_columns, kinds, number_columns, titles
+from nlpmodel.reading.tables.cells import MISSING, NO, YES, Cell, is_missing, is_value, text, word
+from nlpmodel.reading.tables.kinds import Kind
+from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import words
 
 SUM = r"((grand|sub)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average)"

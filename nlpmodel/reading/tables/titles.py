@@ -2,7 +2,7 @@
 
 import re
 
-from nlpmodel.reading.cells import bracketed, words_of
+from nlpmodel.reading.tables.cells import bracketed, words_of
 from nlpmodel.values import units
 
 _DAYS = "date datum fecha data dato datetime datehour"

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import events, kinds, number_columns, stray_rows, time_choice, titles
-from nlpmodel.reading.cells import Cell, bracketed, is_value, name_key, text, word
-from nlpmodel.reading.kinds import Kind
-from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.reading.sheets import UNNAMED, Sheet
-from nlpmodel.reading.times import TimeColumn
+from nlpmodel.reading.logs import events
+from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.tables import kinds, number_columns, stray_rows, titles
+from nlpmodel.reading.tables.cells import Cell, bracketed, is_value, name_key, text, word
+from nlpmodel.reading.tables.kinds import Kind
+from nlpmodel.reading.tables.sheets import UNNAMED, Sheet
+from nlpmodel.reading.times import time_choice
+from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.cells import Cell, Percent, is_missing
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.tables.cells import Cell, Percent, is_missing
+from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import limits
 from nlpmodel.values.schedule import Array, Flags
 

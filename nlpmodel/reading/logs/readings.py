@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import number_columns
-from nlpmodel.reading.log_columns import Columns
-from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.logs.log_columns import Columns
+from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.tables import number_columns
+from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 

@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 
-from nlpmodel.reading import titles
-from nlpmodel.reading.cells import MISSING, NO, YES, word
-from nlpmodel.reading.log_options import LogOptions
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.tables import titles
+from nlpmodel.reading.tables.cells import MISSING, NO, YES, word
+from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import words
 from nlpmodel.values.schedule import Flags
 

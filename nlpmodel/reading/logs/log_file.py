@@ -5,20 +5,14 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import (
-    events,
-    histories,
-    log_columns,
-    number_columns,
-    readings,
-    times,
-    work_orders,
-)
-from nlpmodel.reading.cells import Cell, name_key, text
-from nlpmodel.reading.log_columns import Columns
-from nlpmodel.reading.log_options import Context, LogOptions
-from nlpmodel.reading.sheets import Sheet, TableFile
-from nlpmodel.reading.work_orders import Orders
+from nlpmodel.reading.logs import events, histories, log_columns, readings, work_orders
+from nlpmodel.reading.logs.log_columns import Columns
+from nlpmodel.reading.logs.work_orders import Orders
+from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.tables import number_columns
+from nlpmodel.reading.tables.cells import Cell, name_key, text
+from nlpmodel.reading.tables.sheets import Sheet, TableFile
+from nlpmodel.reading.times import time_columns
 from nlpmodel.system import progress
 from nlpmodel.values import units, words
 from nlpmodel.values.log import UNNAMED, Log
@@ -44,7 +38,7 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
 
     listed = _list_of_overhauls(file, sheet, overhauls, options)
     orders = work_orders.choose(listed, options, list(groups)) if listed else None
-    (at, *ordered), start, unit = times.read(
+    (at, *ordered), start, unit = time_columns.read(
         [columns.time, *(orders.times if orders else ())], options, context
     )
     for row in np.flatnonzero(filled & np.isnan(at)):
@@ -104,7 +98,7 @@ def _list_of_overhauls(
     return sheet if sheet.lines else None
 
 
-def _check_strays(column: times.TimeColumn, at: Array) -> None:
+def _check_strays(column: time_columns.TimeColumn, at: Array) -> None:
     """A slip in the year puts one row further from the others than they span, many times over."""
     order = np.argsort(at)[: np.isfinite(at).sum()]
     for row, beside, other in ((0, 1, -1), (-1, -2, 0)) if len(order) > 7 else ():
@@ -120,7 +114,7 @@ def _check_strays(column: times.TimeColumn, at: Array) -> None:
 def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
     """Which columns were taken for what."""
 
-    def when(time: times.TimeColumn) -> str:
+    def when(time: time_columns.TimeColumn) -> str:
         return " and ".join(repr(time.sheet.header[k]) for k in time[1:] if isinstance(k, int))
 
     kind = "a machine's readings from each of" if len(columns.readings) > 1 else "readings from"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.cells import Page, rows_of
+from nlpmodel.reading.tables.cells import Page, rows_of
 
 
 def read(source: Any) -> Page:

@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import kinds, number_columns, titles
-from nlpmodel.reading.cells import Cell, normalised, text, word
-from nlpmodel.reading.kinds import Kind
-from nlpmodel.reading.sheets import Sheet
-from nlpmodel.reading.times import TimeColumn
+from nlpmodel.reading.tables import kinds, number_columns, titles
+from nlpmodel.reading.tables.cells import Cell, normalised, text, word
+from nlpmodel.reading.tables.kinds import Kind
+from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.values import units
 
 NAMES = ("time", "timestamp", "datetime", "date_time", "date", "age", "t")

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import date_text
-from nlpmodel.reading.cells import Cell, is_missing
-from nlpmodel.reading.date_text import Day
-from nlpmodel.reading.sheets import Sheet
+from nlpmodel.reading.tables import date_text
+from nlpmodel.reading.tables.cells import Cell, is_missing
+from nlpmodel.reading.tables.date_text import Day
+from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values.schedule import Array
 
 EPOCH = datetime(1970, 1, 1)
