@@ -15,7 +15,7 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
 from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.scenario import NUMBERS, Scenario
 from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import normal
 from nlpmodel.values.schedule import Array, Schedule
@@ -58,7 +58,7 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
         return Gradients(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
     cost, condition, output = _of_one(scenario, schedule, epsilon)
     asked = scenario.requirements
-    beyond = ("requirements.never_below_probability", "overhaul.max_restored")
+    beyond = [name for name, key in NUMBERS.items() if key.beyond_theorem]
     return Gradients(
         cost,
         condition if asked.condition_probability and scenario.signal.limited else None,

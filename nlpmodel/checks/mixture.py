@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpmodel.scenario.scenario import Wear
+from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.values import normal, roots
 from nlpmodel.values.schedule import Array, Indices
 
@@ -22,7 +22,7 @@ _LAGRANGE = np.linalg.inv(np.vander(_STENCIL - 3.5))
 _AROUND_A_STEP = np.array([-7, -3.5, -1.5, 0, 1.5, 3.5, 7])
 
 
-def grid(wear: Wear | None) -> tuple[Array, Array]:
+def grid(wear: WearFactor | None) -> tuple[Array, Array]:
     """Values of Z with their weights. The trapezoid rule is exact to round-off under a Gaussian."""
     if wear is None:
         return np.zeros(1), np.ones(1)
@@ -30,7 +30,7 @@ def grid(wear: Wear | None) -> tuple[Array, Array]:
     return z, normal.densities(z) / normal.densities(z).sum()
 
 
-def factors(wear: Wear | None, z: Array) -> Array:
+def factors(wear: WearFactor | None, z: Array) -> Array:
     return np.ones_like(z) if wear is None else wear.factor * np.exp(wear.spread * z)
 
 
@@ -42,7 +42,7 @@ def stencils(size: int, z: Array) -> tuple[Indices, Array]:
     return first[..., None] + _STENCIL, (powers @ _LAGRANGE).reshape(*z.shape, len(_STENCIL))
 
 
-def interpolation(wear: Wear | None, z: Array) -> Array:
+def interpolation(wear: WearFactor | None, z: Array) -> Array:
     """The matrix that takes a row of values on the grid to their values at ``z``."""
     if wear is None:
         return np.ones((1, 1))

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario.calendar import WEEKDAYS, Calendar
+from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.sections import Calendar
 from nlpmodel.values import limits, units
 from nlpmodel.values.schedule import Array, Flags, Indices
 

@@ -50,7 +50,7 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
         "last_overhaul": done.max(initial=0),
     }
     remarks = list(_remarks(scenario, history, surprises, today))
-    return today_in(signal, today, signal.value(today["condition"])), remarks
+    return today_in(signal, today), remarks
 
 
 class _Reading(NamedTuple):

@@ -70,10 +70,10 @@ def beyond_the_log(scenario: Scenario, longest: float, worst: float) -> Iterator
             f"was fitted is {fitted.longest_gap:.4g}. Wear beyond that is extrapolated."
         )
     if fitted and fitted.worst_condition is not None:
-        seen = signal.distance(fitted.worst_condition)
+        seen = fitted.worst_condition
         if worst < seen - 0.05 * abs(scenario.machine.initial_condition - seen):
             yield (
                 f"The plan takes the mean condition to {signal.value(worst):.4g}, and the worst in "
-                f"the log that was fitted is {fitted.worst_condition:.4g}. Wear beyond that is "
+                f"the log that was fitted is {signal.value(seen):.4g}. Wear beyond that is "
                 "extrapolated."
             )

@@ -20,7 +20,6 @@ from nlpmodel.scenario.scenario import KEYS, Scenario
 from nlpmodel.values import limits, words
 
 _MOST_PROBLEMS = 100
-_NOT_NUMBERS = (*scenario_file.LABELS, "today.machine", "horizon.start", "calendar.weekdays")
 
 
 def read(source: Any, base: Scenario, options: LogOptions) -> Members:
@@ -104,7 +103,7 @@ def _value(sheet: Sheet, column: int, row: int, key: str, options: LogOptions) -
         return _date(sheet, column, row, options)
     if key == "calendar.weekdays":
         return re.findall(r"[^\W\d]+", str(cell)) if "-" not in str(cell) else str(cell)
-    if key in _NOT_NUMBERS:
+    if key in scenario_file.LABELS:
         return text(cell)
     if isinstance(cell, str) and cell.startswith(("{", "[")):
         return scenario_file.parse_value(key, cell)

@@ -11,12 +11,13 @@ from typing import Any
 from nlpmodel.errors import EncodingGuessed, ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.text import PathLike
-from nlpmodel.scenario.scenario import Scenario, with_changes
+from nlpmodel.scenario.keys import Quantity
+from nlpmodel.scenario.scenario import KEYS, Scenario, with_changes
 from nlpmodel.values import limits
 
 FORMAT = 1
 """Of the JSON files. A release that changes it must still read every earlier one."""
-LABELS = ("name", "time_unit", "currency")
+LABELS = tuple(name for name, key in KEYS.items() if key and key.quantity is Quantity.TEXT)
 _TEXT = re.compile(
     r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
     r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
@@ -56,7 +57,7 @@ def _tables(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, Any]
     tables = _from_summary(path) if source is None else _from_toml(source, path)
     if not tables:
         raise ScenarioError(f"{path} holds no scenario. `nlpmodel init FILE` writes an example.")
-    return with_changes({"name": Path(path).stem, **tables}, changes or {})
+    return {"name": Path(path).stem} | with_changes(tables, changes or {})
 
 
 def source_of(path: PathLike) -> str | None:

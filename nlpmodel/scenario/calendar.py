@@ -1,4 +1,4 @@
-"""The [calendar] table: when an overhaul may start, and how many may be under way."""
+"""Weekdays and periods, as the [calendar] table of a scenario writes them."""
 
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from nlpmodel.scenario import fields
 from nlpmodel.values import limits, units
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -56,31 +55,22 @@ def _closed(value: Any) -> tuple[tuple[Moment, Moment], ...]:
         ) from None
 
 
-class Calendar(fields.Section):
-    step: fields.NonNegative | None = None
-    weekdays: Annotated[tuple[str, ...], PlainValidator(_weekdays)] | None = None
-    closed: Annotated[tuple[tuple[Moment, Moment], ...], PlainValidator(_closed)] | None = None
-    crews: Annotated[int, PlainValidator(fields.whole_between(1, limits.MACHINES))] = 1
+Weekdays = Annotated[tuple[str, ...], PlainValidator(_weekdays)]
+Periods = Annotated[tuple[tuple[Moment, Moment], ...], PlainValidator(_closed)]
 
-    @property
-    def restricts(self) -> bool:
-        return bool(self.step or self.weekdays or self.closed)
 
-    @property
-    def has_dates(self) -> bool:
-        moments = (moment for period in self.closed or () for moment in period)
-        return bool(self.weekdays) or any(isinstance(moment, date) for moment in moments)
+def as_times(
+    period: tuple[Moment, Moment], start: datetime | None, unit: str | None
+) -> tuple[float, float]:
+    """As [from, to). A last date without a time of day counts in full."""
 
-    def closed_times(self, start: datetime | None, unit: str | None) -> list[tuple[float, float]]:
-        """Each period as [from, to). A last date without a time of day counts in full."""
+    def at(moment: Moment, last: bool) -> float:
+        if not isinstance(moment, date):
+            return moment
+        assert start is not None
+        whole = timedelta(days=last and not isinstance(moment, datetime))
+        when = moment if isinstance(moment, datetime) else datetime.combine(moment, time())
+        when = when if when.tzinfo and start.tzinfo else when.replace(tzinfo=start.tzinfo)
+        return (when - start + whole).total_seconds() / units.seconds_in(unit)
 
-        def at(moment: Moment, last: bool) -> float:
-            if not isinstance(moment, date):
-                return moment
-            assert start is not None
-            whole = timedelta(days=last and not isinstance(moment, datetime))
-            when = moment if isinstance(moment, datetime) else datetime.combine(moment, time())
-            when = when if when.tzinfo and start.tzinfo else when.replace(tzinfo=start.tzinfo)
-            return (when - start + whole).total_seconds() / units.seconds_in(unit)
-
-        return [(at(first, False), at(last, True)) for first, last in self.closed or ()]
+    return at(period[0], False), at(period[1], True)

@@ -6,8 +6,11 @@ For the signal L + s x, with s = 1 or -1, the distance x follows the paper's equ
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
+from nlpmodel.scenario import fields
+from nlpmodel.scenario.fields import Section
+from nlpmodel.scenario.keys import Quantity
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.signal import Signal
 
 _OUT_OF_REACH = -1e4
@@ -31,40 +34,52 @@ def falling(scenario: Scenario) -> Scenario:
     signal, machine, asked = scenario.signal, scenario.machine, scenario.requirements
     if isinstance(scenario, Falling) or (signal == Signal() and asked.states("min_output")):
         return scenario
-    overhaul, costs, today, s = scenario.overhaul, scenario.costs, scenario.today, signal.sign
-    new = signal.distance(machine.initial_condition)
+    changes = {
+        title: _translated(table, signal) for title, table in scenario if isinstance(table, Section)
+    }
+    changes["machine"]["worn_condition"] = 0.0 if signal.rises else signal.worn
 
-    floors: dict[str, Any] = {"min_condition": _OUT_OF_REACH * new, "condition_probability": 0.5}
+    floors, new = changes["requirements"], changes["machine"]["initial_condition"]
     if signal.limited:
-        floors = {"min_condition": signal.distance(scenario.value(signal.key))}
-    if signal.rises or not asked.states("min_output"):
+        floors["min_condition"] = signal.distance(scenario.value(signal.key))
+    else:
+        floors |= {"min_condition": _OUT_OF_REACH * new, "condition_probability": 0.5}
+    if not scenario.has_output_floor:
         harvest = machine.output_rate * (new + abs(signal.worn))
         life = scenario.horizon.min + 1 / machine.degradation_rate
         floors |= {"min_output": _OUT_OF_REACH * harvest * life, "output_probability": 0.5}
 
-    def in_distance(price: Quadratic) -> Quadratic:
-        slope = s * (price.linear + 2 * price.quadratic * signal.worn)
-        return price.model_copy(update={"constant": price(signal.worn), "linear": slope})
-
-    best = overhaul.max_restored
-    changes: dict[str, dict[str, Any]] = {
-        "machine": {"initial_condition": new, "worn_condition": signal.worn * (not signal.rises)},
-        "overhaul": {
-            "offset": signal.distance(overhaul.gain * signal.worn + overhaul.offset),
-            "max_restored": None if best is None else signal.distance(best),
-        },
-        "requirements": floors,
-        "costs": {n: in_distance(getattr(costs, n)) for n in ("operating", "overhaul", "salvage")},
+    tables = {
+        name: getattr(scenario, name).model_copy(update=u) for name, u in changes.items() if u
     }
-    if today:
-        changes["today"] = today_in(signal, dict(today), signal.distance(today.condition))
-    tables = {name: getattr(scenario, name).model_copy(update=u) for name, u in changes.items()}
     return Falling.model_construct(**dict(scenario) | tables, stated_signal=signal)
 
 
-def today_in(signal: Signal, today: Mapping[str, Any], condition: float) -> dict[str, Any]:
-    """A ``today`` table in the other terms, given its condition in those."""
-    turned = {
-        key: signal.sign * today.get(key, 0.0) + 0.0 for key in ("covariance", "condition_by_wear")
-    }
-    return {**today, **turned, "condition": condition}
+def _translated(table: Section, signal: Signal) -> dict[str, Any]:
+    """Those of a table's keys that depend on the signal's direction or its worn level."""
+    found = {}
+    for name, key in fields.declared(type(table)).items():
+        value = getattr(table, name)
+        match key.quantity:
+            case Quantity.LEVEL if value is not None:
+                found[name] = signal.distance(value)
+            case Quantity.LIFT:
+                found[name] = signal.distance(dict(table)["gain"] * signal.worn + value)
+            case Quantity.SLOPE:
+                found[name] = signal.sign * value + 0.0
+            case Quantity.PRICE_OF_CONDITION:
+                slope = signal.sign * (value.linear + 2 * value.quadratic * signal.worn)
+                terms = {"constant": value(signal.worn), "linear": slope}
+                found[name] = value.model_copy(update=terms)
+    return found
+
+
+def today_in(signal: Signal, today: Mapping[str, Any]) -> dict[str, Any]:
+    """The way back: a falling condition's ``today`` table, in the user's signal."""
+    found, keys = dict(today), fields.declared(Today)
+    for name, value in today.items():
+        if keys[name].quantity is Quantity.LEVEL:
+            found[name] = signal.value(value)
+        elif keys[name].quantity is Quantity.SLOPE:
+            found[name] = signal.sign * value + 0.0
+    return found

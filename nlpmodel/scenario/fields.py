@@ -5,12 +5,14 @@ import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime, time
+from functools import cache
 from numbers import Real
 from typing import Annotated, Any, ClassVar, Self
 from unicodedata import category
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
+from nlpmodel.scenario.keys import Key
 from nlpmodel.values import limits
 
 _SHORT = reprlib.Repr()
@@ -23,6 +25,11 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
     UNSAID: ClassVar[tuple[str, ...]] = ()
+    """The keys whose default is not always saved, so that it stays a default."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        cls.UNSAID = tuple(name for name, key in declared(cls).items() if key.saved is not True)
 
     def states(self, name: str) -> bool:
         """Whether the key was given, rather than left to its default."""
@@ -30,10 +37,15 @@ class Section(BaseModel):
 
     def with_defaults(self, **values: Any) -> Self:
         """With these values for the keys that were not given."""
-        return self.model_construct(set(self.model_fields_set), **values | self._given())
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.model_construct(set(given), **values | given)
 
-    def _given(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.model_fields_set}
+
+@cache
+def declared(table: type[Section]) -> dict[str, Key]:
+    """The declarations of a table's own keys, by name."""
+    metadata = ((name, field.metadata) for name, field in table.model_fields.items())
+    return {name: key for name, notes in metadata for key in notes if isinstance(key, Key)}
 
 
 def _number(value: Any) -> float:
@@ -126,6 +138,7 @@ WearSpread = Annotated[
 ]
 Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
+Crews = Annotated[int, PlainValidator(whole_between(1, limits.MACHINES))]
 Label = Annotated[str, PlainValidator(_label)]
 Date = Annotated[datetime, PlainValidator(_date)]
 

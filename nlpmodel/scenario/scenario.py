@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
-from typing import Annotated, Any, NamedTuple
+from types import UnionType
+from typing import Annotated, Any, NamedTuple, get_args
 
-from pydantic import AfterValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import conflicts, fields
-from nlpmodel.scenario.calendar import Calendar
 from nlpmodel.scenario.fields import Section
+from nlpmodel.scenario.keys import Key, Quantity, Role
 from nlpmodel.scenario.sections import (
+    Calendar,
     Costs,
-    CountRange,
     Fitted,
     Horizon,
     Machine,
     Maintenance,
     Overhaul,
     Practice,
-    Quadratic,
     Requirements,
     Today,
 )
@@ -32,36 +33,38 @@ from nlpmodel.values import limits, units
 from nlpmodel.values.shown import Shown
 
 
-class Wear(NamedTuple):
+class WearFactor(NamedTuple):
     """A machine's wear factor is w = factor * exp(spread * Z), for one standard normal Z."""
 
     factor: float
     spread: float
 
 
-def _stated(calendar: Calendar | None) -> Calendar | None:
+def _unless_empty(table: object) -> object:
     """An empty table is the same as none."""
-    return None if calendar == Calendar() else calendar
+    return None if isinstance(table, Mapping) and not table else table
+
+
+_OPTIONAL = BeforeValidator(_unless_empty)
+_DEFAULT_IS_NONE = AfterValidator(lambda calendar: None if calendar == Calendar() else calendar)
 
 
 class Scenario(Shown, Section):
     """One planning problem. Get one from ``nlpmodel.load`` or ``Scenario.from_dict``."""
 
-    UNSAID = ("maintenance", "overhaul", "horizon", "requirements", "costs")
-
-    name: fields.Label = "scenario"
-    time_unit: fields.Label | None = None
-    currency: fields.Label | None = None
+    name: Annotated[fields.Label, Key("Name", Quantity.TEXT, Role.CONTEXT, saved=True)] = "scenario"
+    time_unit: Annotated[fields.Label | None, Key("Time unit", Quantity.TEXT, Role.CONTEXT)] = None
+    currency: Annotated[fields.Label | None, Key("Currency", Quantity.TEXT, Role.CONTEXT)] = None
     machine: Machine
     maintenance: Maintenance = Maintenance()
     overhaul: Overhaul = Overhaul()
     horizon: Horizon = Horizon()
     requirements: Requirements = Requirements()
     costs: Costs = Costs()
-    calendar: Annotated[Calendar | None, AfterValidator(_stated)] = None
-    practice: Practice | None = None
-    today: Today | None = None
-    fitted: Fitted | None = None
+    calendar: Annotated[Calendar | None, _DEFAULT_IS_NONE] = None
+    practice: Annotated[Practice | None, _OPTIONAL] = None
+    today: Annotated[Today | None, _OPTIONAL] = None
+    fitted: Annotated[Fitted | None, _OPTIONAL] = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
@@ -84,11 +87,14 @@ class Scenario(Shown, Section):
 
     def to_dict(self) -> dict[str, Any]:
         """The nested tables that ``from_dict`` reads."""
-        return _tables(self)
+        return _tables(self, saved=True)
 
     def replace(self, changes: Mapping[str, Any]) -> Scenario:
-        """A copy with dotted keys changed: ``replace({"overhaul.count": 16})``."""
-        return Scenario.from_dict(with_changes(self.to_dict(), changes))
+        """A copy with dotted keys changed: ``replace({"overhaul.count": 16})``.
+
+        None removes a key, which gives what leaving it out would have given.
+        """
+        return Scenario.from_dict(with_changes(_tables(self, saved=False), changes))
 
     def value(self, key: str) -> Any:
         """What a dotted key holds; None for one that this scenario leaves out."""
@@ -133,11 +139,11 @@ class Scenario(Shown, Section):
         return range(max(low, done), high + 1)
 
     @property
-    def wear(self) -> Wear | None:
+    def wear(self) -> WearFactor | None:
         """What ``today`` has learnt, or else the spread of new machines; None if w is just 1."""
         origin = self.origin
         spread = self.machine.wear_spread if origin.wear_spread is None else origin.wear_spread
-        wear = Wear(origin.wear_factor or 1.0, spread)
+        wear = WearFactor(origin.wear_factor or 1.0, spread)
         return None if wear == (1, 0) else wear
 
     @property
@@ -178,16 +184,25 @@ class Scenario(Shown, Section):
 
 def _completed(scenario: Scenario) -> Scenario:
     """With the defaults that depend on other keys."""
-    machine, overhaul = scenario.machine, scenario.overhaul
-    if overhaul.states("gain"):  # then the offset is 0, and is saved as that
-        overhaul = overhaul.model_copy(update={"offset": overhaul.offset})
-    decay_time, life = 1 / machine.degradation_rate, scenario.horizon.min
-    no_gap = 1e-6 * min(decay_time, life or 1e3 * decay_time)
-    defaults = {"offset": machine.initial_condition, "min_gap": no_gap}
-    return Scenario.model_construct(
-        scenario.model_fields_set,
-        **dict(scenario) | {"overhaul": overhaul.with_defaults(**defaults)},
-    )
+    tables = dict(scenario)
+    for title, table in scenario:
+        keys = fields.declared(type(table)) if isinstance(table, Section) else {}
+        if defaults := {name: key.default(scenario) for name, key in keys.items() if key.default}:
+            tables[title] = table.with_defaults(**defaults)
+    return Scenario.model_construct(scenario.model_fields_set, **tables)
+
+
+def nudged(scenario: Scenario, key: str, value: float) -> Scenario:
+    """With one number changed, and the defaults that follow it.
+
+    It is not validated, since a finite difference may cross the end of a key's range.
+    """
+
+    def changed(table: Any, name: str, *inner: str) -> Any:
+        new = changed(getattr(table, name), *inner) if inner else value
+        return table.model_copy(update={name: new})
+
+    return _completed(changed(scenario, *key.split(".")))
 
 
 @lru_cache(maxsize=8)
@@ -202,41 +217,57 @@ def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
         raise ScenarioError("\n".join(unknown))
     changed = dict(data)
     for key, value in changes.items():
-        *path, name = key.split(".")
-        table = changed
-        for part in path:
-            inner = table.get(part)
-            if part == "count" and isinstance(inner, int):
-                inner = {"min": inner, "max": inner}
-            table[part] = dict(inner) if isinstance(inner, Mapping) else {}
-            table = table[part]
-        table[name] = value
-        if value is None:
-            del table[name]
+        changed = _with_value(changed, value, *key.split("."))
     return changed
 
 
-def _tables(section: Section) -> dict[str, Any]:
-    return {
-        name: _tables(value) if isinstance(value, Section) else value
-        for name, value in section
-        if value is not None and (name not in section.UNSAID or section.states(name))
-    }
+def _with_value(table: Mapping[str, Any], value: Any, name: str, *inner: str) -> dict[str, Any]:
+    if inner:
+        below = table.get(name)
+        if value is None and not isinstance(below, Mapping):  # there is nothing to take out
+            return dict(table)
+        if name == "count" and isinstance(below, int):
+            below = {"min": below, "max": below}
+        value = _with_value(below if isinstance(below, Mapping) else {}, value, *inner)
+    changed = {**table, name: value}
+    if value is None:
+        del changed[name]
+    return changed
 
 
-_TABLES: dict[str, type[Section]] = {
-    "": Scenario,
-    "machine.": Machine,
-    "maintenance.": Maintenance,
-    "overhaul.": Overhaul,
-    "overhaul.count.": CountRange,
-    "horizon.": Horizon,
-    "requirements.": Requirements,
-    "costs.": Costs,
-    **{f"costs.{part}.": Quadratic for part in ("operating", "maintenance", "overhaul", "salvage")},
-    "calendar.": Calendar,
-    "practice.": Practice,
-    "today.": Today,
-    "fitted.": Fitted,
+def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
+    """The keys that were given; if ``saved``, also the defaults that a file holds."""
+    found, keys = {}, fields.declared(type(section))
+    for name, value in section:
+        beside = keys[name].saved if saved and name in keys else False
+        wanted = section.states(beside) if isinstance(beside, str) else beside
+        if value is not None and (wanted or section.states(name)):
+            found[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
+    return found
+
+
+def _keys_in(table: type[Section], prefix: str = "") -> Iterator[tuple[str, Key | None]]:
+    """Each dotted name with its declaration. A table that only groups keys has none."""
+    for name, field in table.model_fields.items():
+        key = fields.declared(table).get(name)
+        yield prefix + name, key
+        for kind in {field.annotation, type(field.default), *_alternatives(field.annotation)}:
+            if isinstance(kind, type) and issubclass(kind, Section):
+                for inner, own in _keys_in(kind, f"{prefix}{name}."):
+                    if key and own:
+                        own = dataclasses.replace(own, label=f"{key.label}: {own.label}")
+                    yield inner, own
+
+
+def _alternatives(annotation: Any) -> tuple[Any, ...]:
+    return get_args(annotation) if isinstance(annotation, UnionType) else ()
+
+
+KEYS = dict(_keys_in(Scenario))
+"""Every dotted name that ``replace`` takes."""
+NUMBERS = {
+    name: key
+    for name, key in KEYS.items()
+    if key and key.continuous and not any(other.startswith(f"{name}.") for other in KEYS)
 }
-KEYS = tuple(prefix + name for prefix, table in _TABLES.items() for name in table.model_fields)
+"""The keys that a plan depends on continuously."""

@@ -1,55 +1,66 @@
-"""The tables of a scenario file, each with its keys.
+"""The tables of a scenario file. Each key is declared here, and nowhere else.
 
-A key in a table's ``UNSAID`` is saved only if it was given, so that it stays a default.
+A declaration gives the values allowed, a ``Key`` and the default. A comment gives the paper's name.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from datetime import date, datetime
 from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from nlpmodel.scenario import fields
-from nlpmodel.scenario.fields import NonNegative, Number, Positive, Section, Spread
+from nlpmodel.scenario import calendar, fields
+from nlpmodel.scenario.calendar import Periods, Weekdays
+from nlpmodel.scenario.fields import NonNegative, Number, Positive, Probability, Section, Spread
+from nlpmodel.scenario.keys import AtZero, Key, Role
+from nlpmodel.scenario.keys import Quantity as Q
 from nlpmodel.values import limits
 
 
 class Machine(Section):
     """Equations (1), (2) and (5)."""
 
-    UNSAID = (
-        "volatility",
-        "output_rate",
-        "initial_condition",
-        "initial_variance",
-        "worn_condition",
-    )
-
-    degradation_rate: Positive  # k1
-    volatility: Spread = 0.0  # k2
-    output_rate: Positive = 1.0  # k3
-    initial_condition: Number = 1.0  # x*
-    initial_variance: Spread = 0.0  # k4
-    reading_noise: Spread = 0.0
-    wear_spread: fields.WearSpread = 0.0
-    worn_condition: Number = 0.0
+    degradation_rate: Annotated[Positive, Key("Speed of wear", Q.RATE)]  # k1
+    volatility: Annotated[Spread, Key("Randomness of wear", Q.SCATTER)] = 0.0  # k2
+    output_rate: Annotated[Positive, Key("Output rate", Q.RATE)] = 1.0  # k3
+    initial_condition: Annotated[Number, Key("Condition when new", Q.LEVEL)] = 1.0  # x*
+    initial_variance: Annotated[Spread, Key("Variance when new", Q.SCATTER)] = 0.0  # k4
+    reading_noise: Annotated[
+        Spread, Key("Noise of a reading", Q.SCATTER, Role.CONTEXT, saved=True)
+    ] = 0.0
+    wear_spread: Annotated[
+        fields.WearSpread,
+        Key("Spread between machines", Q.SHARE, saved=True, at_zero=AtZero.ABSENT),
+    ] = 0.0
+    worn_condition: Annotated[
+        Number, Key("Condition when fully worn", Q.LEVEL, at_zero=AtZero.ABSENT)
+    ] = 0.0
 
 
 class Maintenance(Section):
     """Bound (4), on the effort u / k1."""
 
-    UNSAID = ("max_effort",)
-
-    max_effort: fields.Effort = 0.0  # a
-    levels: fields.Levels = 1
+    max_effort: Annotated[  # a
+        fields.Effort,
+        Key(
+            "Most maintenance allowed",
+            Q.SHARE,
+            Role.BOUND,
+            price="Allowing 1% more maintenance (max_effort) saves",
+        ),
+    ] = 0.0
+    levels: Annotated[
+        fields.Levels, Key("Rates in an interval", Q.COUNT, Role.STRUCTURE, saved=True)
+    ] = 1
 
 
 class CountRange(Section):
-    min: fields.Count
-    max: fields.Count
+    min: Annotated[fields.Count, Key("the fewest", Q.COUNT, Role.STRUCTURE)]
+    max: Annotated[fields.Count, Key("the most", Q.COUNT, Role.STRUCTURE)]
 
 
 def _count(value: object) -> int | CountRange:
@@ -60,39 +71,111 @@ def _count(value: object) -> int | CountRange:
     return fields.whole_between(0, limits.OVERHAULS)(value)
 
 
+def _as_good_as_new(scenario: Any) -> float:
+    """A gain that is given stands alone, as in the paper."""
+    return 0.0 if scenario.overhaul.states("gain") else float(scenario.machine.initial_condition)
+
+
+def _next_to_no_gap(scenario: Any) -> float:
+    decay_time: float = 1 / scenario.machine.degradation_rate
+    return 1e-6 * min(decay_time, float(scenario.horizon.min) or math.inf)
+
+
 class Overhaul(Section):
     """Jump (7), with an offset: x+ = gain * x- + offset + noise."""
 
-    UNSAID = ("gain", "offset", "variance", "min_gap")
-
-    count: Annotated[int | CountRange | None, PlainValidator(_count)] = None  # N
-    gain: NonNegative = 0.0  # k5
-    offset: Number = 0.0
-    variance: Spread = 0.0  # k6
-    min_gap: Positive = 0.0  # rho
-    duration: NonNegative = 0.0
-    max_restored: Number | None = None
+    count: Annotated[  # N
+        int | CountRange | None, PlainValidator(_count), Key("Overhauls", Q.COUNT, Role.STRUCTURE)
+    ] = None
+    gain: Annotated[NonNegative, Key("Share of condition that an overhaul keeps", Q.SHARE)] = 0.0
+    offset: Annotated[
+        Number,
+        Key("Condition that an overhaul adds", Q.LIFT, default=_as_good_as_new, saved="gain"),
+    ] = 0.0
+    variance: Annotated[Spread, Key("Variance of an overhaul's result", Q.SCATTER)] = 0.0  # k6
+    min_gap: Annotated[  # rho
+        Positive,
+        Key(
+            "Shortest gap between overhauls",
+            Q.TIME,
+            Role.BOUND,
+            default=_next_to_no_gap,
+            price="Making the shortest gap 1% longer (overhaul.min_gap) costs",
+        ),
+    ] = 0.0
+    duration: Annotated[
+        NonNegative, Key("Time that an overhaul takes", Q.TIME, saved=True, at_zero=AtZero.ABSENT)
+    ] = 0.0
+    max_restored: Annotated[
+        Number | None,
+        Key(
+            "Best level after an overhaul",
+            Q.LEVEL,
+            Role.AT_MOST,
+            price="Easing overhaul.max_restored by 1% saves",
+            beyond_theorem=True,
+        ),
+    ] = None
 
 
 class Horizon(Section):
-    UNSAID = ("min",)
+    """When the machine may be replaced."""
 
-    min: NonNegative = 0.0  # t_min
-    max: Positive | None = None
-    start: fields.Date | None = None
+    min: Annotated[  # t_min
+        NonNegative,
+        Key(
+            "Shortest life",
+            Q.TIME,
+            Role.AT_LEAST,
+            price="Keeping the machine 1% longer (horizon.min) costs",
+        ),
+    ] = 0.0
+    max: Annotated[
+        Positive | None,
+        Key(
+            "Longest life",
+            Q.TIME,
+            Role.BOUND,
+            price="Allowing a life 1% longer (horizon.max) saves",
+        ),
+    ] = None
+    start: Annotated[fields.Date | None, Key("Date of time 0", Q.DATES, Role.STRUCTURE)] = None
+
+
+def _floor(label: str, quantity: Q, price: str, **more: Any) -> Key:
+    return Key(label, quantity, Role.AT_LEAST, price=price, **more)
 
 
 class Requirements(Section):
     """Constraints (9) and (10)."""
 
-    UNSAID = ("min_condition", "min_output", "output_probability")
-
-    min_condition: Number = -math.inf  # x_min
-    condition_probability: fields.Probability | None = None  # p1
-    min_output: Number = -math.inf  # y_min
-    output_probability: fields.Probability = 0.5  # p2
-    never_below_probability: fields.Probability | None = None
-    max_condition: Number | None = None
+    min_condition: Annotated[  # x_min
+        Number, _floor("Floor of the condition", Q.LEVEL, "A condition floor 1% higher costs")
+    ] = -math.inf
+    condition_probability: Annotated[  # p1
+        Probability | None,
+        _floor("Chance asked at each instant", Q.PROBABILITY, "of condition probability costs"),
+    ] = None
+    min_output: Annotated[  # y_min
+        Number, _floor("Output required", Q.OUTPUT, "An output floor 1% higher costs")
+    ] = -math.inf
+    output_probability: Annotated[  # p2
+        Probability,
+        _floor("Chance asked for the output", Q.PROBABILITY, "of output probability costs"),
+    ] = 0.5
+    never_below_probability: Annotated[
+        Probability | None,
+        _floor(
+            "Chance asked for the whole life",
+            Q.PROBABILITY,
+            "of whole-life probability costs",
+            beyond_theorem=True,
+        ),
+    ] = None
+    max_condition: Annotated[
+        Number | None,
+        Key("Ceiling of the condition", Q.LEVEL, Role.BOUND, price="A ceiling 1% higher saves"),
+    ] = None
 
     @property
     def each_instant(self) -> float:
@@ -101,9 +184,9 @@ class Requirements(Section):
 
 
 class Quadratic(Section):
-    constant: Number = 0.0
-    linear: Number = 0.0
-    quadratic: Number = 0.0
+    constant: Annotated[Number, Key("fixed part", Q.MONEY, saved=True)] = 0.0
+    linear: Annotated[Number, Key("slope", Q.MONEY, saved=True)] = 0.0
+    quadratic: Annotated[Number, Key("curvature", Q.MONEY, saved=True)] = 0.0
 
     def __call__(self, value: Any) -> Any:
         return self.constant + (self.linear + self.quadratic * value) * value
@@ -114,48 +197,85 @@ def _effort_cost(value: object) -> Callable[[Any], Any]:
 
 
 class Costs(Section):
-    """The four parts of (11), and the price of a unit of time that an overhaul takes."""
+    """The four parts of (11), which are L1, L2, Psi1 and Psi2; and what the paper lacks."""
 
-    UNSAID = ("operating", "maintenance", "overhaul", "salvage")
+    operating: Annotated[Quadratic, Key("Running cost", Q.PRICE_OF_CONDITION)] = Quadratic()
+    maintenance: Annotated[
+        Callable[[Any], Any],
+        PlainValidator(_effort_cost),
+        Key("Maintenance cost", Q.PRICE_OF_EFFORT),
+    ] = Quadratic()
+    overhaul: Annotated[Quadratic, Key("Overhaul cost", Q.PRICE_OF_CONDITION)] = Quadratic()
+    salvage: Annotated[Quadratic, Key("Salvage value", Q.PRICE_OF_CONDITION)] = Quadratic()
+    discount_rate: Annotated[
+        NonNegative, Key("Discount rate", Q.RATE, saved=True, at_zero=AtZero.LITERAL)
+    ] = 0.0
+    downtime: Annotated[
+        NonNegative, Key("Price of downtime", Q.MONEY, saved=True, at_zero=AtZero.ABSENT)
+    ] = 0.0
 
-    operating: Quadratic = Quadratic()  # L1
-    maintenance: Annotated[Callable[[Any], Any], PlainValidator(_effort_cost)] = Quadratic()  # L2
-    overhaul: Quadratic = Quadratic()  # Psi1
-    salvage: Quadratic = Quadratic()  # Psi2
-    discount_rate: NonNegative = 0.0
-    downtime: NonNegative = 0.0
+
+class Calendar(Section):
+    """When an overhaul may start, and how many may be under way."""
+
+    step: Annotated[NonNegative | None, Key("Calendar's step", Q.TIME, Role.STRUCTURE)] = None
+    weekdays: Annotated[Weekdays | None, Key("Working days", Q.DATES, Role.STRUCTURE)] = None
+    closed: Annotated[Periods | None, Key("Closed periods", Q.DATES, Role.STRUCTURE)] = None
+    crews: Annotated[fields.Crews, Key("Crews", Q.COUNT, Role.STRUCTURE, saved=True)] = 1
+
+    @property
+    def restricts(self) -> bool:
+        return bool(self.step or self.weekdays or self.closed)
+
+    @property
+    def has_dates(self) -> bool:
+        moments = (moment for period in self.closed or () for moment in period)
+        return bool(self.weekdays) or any(isinstance(moment, date) for moment in moments)
+
+    def closed_times(self, start: datetime | None, unit: str | None) -> list[tuple[float, float]]:
+        return [calendar.as_times(period, start, unit) for period in self.closed or ()]
 
 
 class Practice(Section):
     """What the plant does today."""
 
-    every: Positive
-    effort: fields.Effort = 0.0
+    every: Annotated[Positive, Key("Today's period", Q.TIME, Role.CONTEXT)]
+    effort: Annotated[fields.Effort, Key("Today's effort", Q.SHARE, Role.CONTEXT, saved=True)] = 0.0
 
 
 class Fitted(Section):
     """How far the log reached from which the scenario was fitted."""
 
-    longest_gap: Positive | None = None
-    worst_condition: Number | None = None
+    longest_gap: Annotated[Positive | None, Key("Longest gap seen", Q.TIME, Role.CONTEXT)] = None
+    worst_condition: Annotated[Number | None, Key("Worst level seen", Q.LEVEL, Role.CONTEXT)] = None
+
+
+def _today(what: str, quantity: Q, role: Role = Role.PARAMETER, **more: Any) -> Key:
+    return Key(f"Today's {what}", quantity, role, saved=True, **more)
 
 
 class Today(Section):
     """What is known of a machine part-way through its life. A plan starts from here."""
 
-    time: NonNegative
-    overhauls: fields.Count = 0
-    last_overhaul: NonNegative = 0.0
-    condition: Number
-    output: Number = 0.0
-    condition_variance: Spread = 0.0
-    output_variance: Spread = 0.0
-    covariance: Number = 0.0
-    machine: fields.Label | None = None
-    wear_factor: Positive | None = None
-    wear_spread: fields.WearSpread | None = None
-    condition_by_wear: Number = 0.0
-    output_by_wear: Number = 0.0
+    time: Annotated[NonNegative, _today("age", Q.TIME, Role.STRUCTURE)]
+    overhauls: Annotated[fields.Count, _today("overhauls done", Q.COUNT, Role.STRUCTURE)] = 0
+    last_overhaul: Annotated[NonNegative, _today("last overhaul", Q.TIME, Role.STRUCTURE)] = 0.0
+    condition: Annotated[Number, _today("condition", Q.LEVEL)]
+    output: Annotated[Number, _today("output", Q.OUTPUT)] = 0.0
+    condition_variance: Annotated[Spread, _today("condition variance", Q.SCATTER)] = 0.0
+    output_variance: Annotated[Spread, _today("output variance", Q.SCATTER)] = 0.0
+    covariance: Annotated[Number, _today("covariance", Q.SLOPE)] = 0.0
+    machine: Annotated[fields.Label | None, _today("machine", Q.TEXT, Role.CONTEXT)] = None
+    wear_factor: Annotated[Positive | None, _today("wear factor", Q.SHARE)] = None
+    wear_spread: Annotated[
+        fields.WearSpread | None, _today("wear spread", Q.SHARE, at_zero=AtZero.ABSENT)
+    ] = None
+    condition_by_wear: Annotated[
+        Number, _today("condition by wear", Q.SLOPE, at_zero=AtZero.ABSENT)
+    ] = 0.0
+    output_by_wear: Annotated[Number, _today("output by wear", Q.OUTPUT, at_zero=AtZero.ABSENT)] = (
+        0.0
+    )
 
     def given_wear(self, z: Any) -> tuple[Any, ...]:
         """The five moments of a machine whose wear lies ``z`` deviations high; for None, of any."""

@@ -8,12 +8,12 @@ from matplotlib.ticker import MaxNLocator
 
 from nlpmodel.planning import plan_tables
 from nlpmodel.planning.plan import Plan
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario.scenario import NUMBERS, Scenario
 from nlpmodel.scenario.signal import Signal
 from nlpmodel.studies.simulation import Simulation
 from nlpmodel.values import table, words
 from nlpmodel.values.schedule import Array
-from nlpmodel.writing import key_names, plain_words
+from nlpmodel.writing import plain_words
 from nlpmodel.writing.figures import style
 from nlpmodel.writing.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY
 
@@ -141,7 +141,7 @@ def tornado(plan: Plan) -> Figure:
     rows = rows[:_BARS][::-1]
     change = np.array([row["derivative"] * row["value"] / 100 for row in rows])
     figure = style.figure(plan.scenario.name, "what drives the cost", 1.6 + 0.26 * len(rows))
-    axes, names = figure.subplots(), [key_names.of(row["parameter"]) for row in rows]
+    axes, names = figure.subplots(), [NUMBERS[row["parameter"]].label for row in rows]
     axes.barh(names, change, color=ORANGE, label="If it were 1% larger")
     axes.barh(names, -change, color=BLUE, label="1% smaller")
     axes.axvline(0, color=GREY, linewidth=0.8)

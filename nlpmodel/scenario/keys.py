@@ -1,0 +1,88 @@
+"""What there is to say about a scenario's key. ``sections.py`` says it, once for each.
+
+The NLP's parameters, the translation of a rising signal, the sensitivities and the charts' labels
+are all derived from these declarations.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+
+class Quantity(Enum):
+    """What a key measures."""
+
+    TEXT = auto()
+    DATES = auto()
+    COUNT = auto()
+    SHARE = auto()
+    PROBABILITY = auto()
+    """It enters the NLP as a normal score."""
+    TIME = auto()
+    RATE = auto()
+    OUTPUT = auto()
+    SCATTER = auto()
+    """A variance or a standard deviation."""
+    LEVEL = auto()
+    """A value of the signal. The model sees its distance from the worn level."""
+    LIFT = auto()
+    """What an overhaul adds to the signal, after multiplying it by the gain."""
+    SLOPE = auto()
+    """Its sign is that of the signal's direction."""
+    MONEY = auto()
+    PRICE_OF_CONDITION = auto()
+    PRICE_OF_EFFORT = auto()
+    """These two are quadratics."""
+
+
+class Role(Enum):
+    """How a plan depends on a key."""
+
+    PARAMETER = auto()
+    """It is a number in the NLP's cost or rows."""
+    AT_LEAST = auto()
+    AT_MOST = auto()
+    """These two are requirements, which a diagnosis may ease."""
+    BOUND = auto()
+    """It bounds the durations or the efforts."""
+    STRUCTURE = auto()
+    """It sets the NLP's size or its start, or the days allowed. The cost has no slope in it."""
+    CONTEXT = auto()
+    """The plan does not depend on it."""
+
+
+class AtZero(Enum):
+    """What the NLP makes of a key whose value is 0."""
+
+    SYMBOL = auto()
+    """It is a parameter like any other, so one built NLP serves every value."""
+    LITERAL = auto()
+    """Its arithmetic folds away, and is built only for the sensitivity."""
+    ABSENT = auto()
+    """Its feature is not in use. Its arithmetic folds away, and it has no sensitivity."""
+
+
+@dataclass(frozen=True)
+class Key:
+    label: str
+    quantity: Quantity
+    role: Role = Role.PARAMETER
+    default: Callable[[Any], float] | None = None
+    """A function of the scenario, for a default that depends on other keys."""
+    saved: bool | str = False
+    """Whether files hold its default too: always, or beside the key of this name."""
+    at_zero: AtZero = AtZero.SYMBOL
+    price: str | None = None
+    """For a limit, how to start the sentence that prices a change of 1%, or of one point."""
+    beyond_theorem: bool = False
+    """Whether it is a constraint that Theorem 5.2 has no costate for."""
+
+    @property
+    def requirement(self) -> bool:
+        return self.role in (Role.AT_LEAST, Role.AT_MOST)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the optimal cost has a slope in it."""
+        return self.role not in (Role.STRUCTURE, Role.CONTEXT)
