@@ -4,7 +4,7 @@ import numpy as np
 
 from nlpmodel.fleets import machine_work
 from nlpmodel.fleets.fleet_search import FleetSearch
-from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines
 from nlpmodel.reading.options import LogOptions
 from nlpmodel.system.workers import Workers

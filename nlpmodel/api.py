@@ -17,10 +17,10 @@ from nlpmodel.fitting.result import Fit
 from nlpmodel.fleets.record import Fleet
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
-from nlpmodel.planning import fixed_count
-from nlpmodel.planning.fixed_count import Settings
-from nlpmodel.planning.lead import Lead
+from nlpmodel.planning import evaluation
 from nlpmodel.planning.plan import Plan as Plan
+from nlpmodel.planning.search.warm_start import WarmStart
+from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading import scenario_file, schedules
 from nlpmodel.reading.options import LogOptions
@@ -81,7 +81,7 @@ def solve(
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
     settings = Settings(method, starts, nodes, epsilon, beta)
-    return best_days.solve(_scenario(scenario), settings, _lead(start))
+    return best_days.solve(_scenario(scenario), settings, _warm_start(start))
 
 
 @signals.passed_on()
@@ -105,7 +105,7 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
     given = schedules.read(source, scenario, LogOptions.of(options))
     files = (Path(source).resolve(),) if isinstance(source, str | os.PathLike) else ()
-    return fixed_count.evaluate(scenario, given, files)
+    return evaluation.evaluate(scenario, given, files)
 
 
 @signals.passed_on()
@@ -359,7 +359,7 @@ def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:
     return subject if isinstance(subject, Plan) else solve(subject)
 
 
-def _lead(start: object) -> Lead | None:
+def _warm_start(start: object) -> WarmStart | None:
     if start is None:
         return None
     if not isinstance(plan := start.plan if isinstance(start, replanning.Replan) else start, Plan):
@@ -367,4 +367,4 @@ def _lead(start: object) -> Lead | None:
             f"start must be a plan from solve, evaluate or replan; got {type(start).__name__}. "
             "For a number of guesses, use starts. For a schedule, evaluate it first."
         )
-    return plan.workings.lead or Lead.of_schedule(plan.scenario, plan.workings.schedule)
+    return plan.workings.warm_start or WarmStart.of_schedule(plan.scenario, plan.workings.schedule)

@@ -12,8 +12,8 @@ from nlpmodel.values.schedule import Schedule
 
 def broken_rules(scenario: Scenario, schedule: Schedule, tolerance: float) -> Iterator[str]:
     """A sentence for each rule that the scenario states and the schedule breaks."""
-    if (calendar := scenario.calendar) is None:
-        return
+    calendar = scenario.calendar
+    assert calendar
     faults: dict[str, list[str]] = {}
     closed, step = scenario.closed_times, calendar.step
     for number, at in enumerate(schedule.overhaul_times.tolist(), scenario.origin.overhauls + 1):

@@ -60,10 +60,11 @@ class Verification:
     @cached_property
     def violations(self) -> tuple[str, ...]:
         found = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
-        found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
+        if self.scenario.calendar:
+            found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             found.append("The condition or the cost grows past what a number can hold.")
-        return (*found, *self.unmet, *self._lifted_too_far())
+        return (*found, *self.unmet, *beyond_limits(self.scenario, self.restored, self.tolerance))
 
     @property
     def unmet(self) -> tuple[str, ...]:
@@ -93,17 +94,33 @@ class Verification:
         """The mean condition after each overhaul."""
         return self.course.states[1:, 0, integration.MEAN_X][self.schedule.overhauls[:-1]]
 
-    def _lifted_too_far(self) -> Iterator[str]:
-        best, signal = self.scenario.overhaul.max_restored, self.scenario.signal
-        if best is None:
-            return
-        wrong = np.flatnonzero(self.restored > best * (1 + 100 * self.tolerance.level))
-        if wrong.size:
-            reached, allowed = distinct(signal.value(self.restored[wrong[0]]), signal.value(best))
-            yield (
-                f"Overhaul {self.scenario.origin.overhauls + wrong[0] + 1} {signal.lifts} the mean "
-                f"condition to {reached}; overhaul.max_restored is {allowed}{_others(wrong.size)}."
-            )
+    @property
+    def reached(self) -> dict[str, float]:
+        """For each requirement's key, the strictest value that this schedule meets."""
+        life = self.whole_life
+        return {
+            "horizon.min": self.schedule.replacement,
+            "requirements.condition_probability": self.condition.probability,
+            "requirements.min_condition": self.condition.level,
+            "requirements.output_probability": self.output.probability,
+            "requirements.min_output": self.output.level,
+            "overhaul.max_restored": float(self.restored.max(initial=0)),
+            **({"requirements.never_below_probability": life.probability} if life else {}),
+        }
+
+
+def beyond_limits(scenario: Scenario, restored: Array, tolerance: Tolerance) -> Iterator[str]:
+    """The limits on each overhaul, given the mean condition after each."""
+    best, signal = scenario.overhaul.max_restored, scenario.signal
+    if best is None:
+        return
+    wrong = np.flatnonzero(restored > best * (1 + 100 * tolerance.level))
+    if wrong.size:
+        reached, allowed = distinct(signal.value(restored[wrong[0]]), signal.value(best))
+        yield (
+            f"Overhaul {scenario.origin.overhauls + wrong[0] + 1} {signal.lifts} the mean "
+            f"condition to {reached}; overhaul.max_restored is {allowed}{_others(wrong.size)}."
+        )
 
 
 def verify(scenario: Scenario, schedule: Schedule, tolerance: Tolerance = ROUNDOFF) -> Verification:

@@ -12,12 +12,13 @@ from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError, SolverError
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Solution
+from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning import counts, fixed_count, rounding
-from nlpmodel.planning.fixed_count import NoPlan, Settings
-from nlpmodel.planning.lead import Lead
+from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import Plan
-from nlpmodel.planning.search import Search
+from nlpmodel.planning.search.multistart import Search
+from nlpmodel.planning.search.warm_start import WarmStart
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.scenario import Scenario
 
@@ -27,7 +28,7 @@ _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS],
 
 
 def solve(
-    scenario: Scenario, settings: Settings, start: Lead | None = None, *, explain: bool = True
+    scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
 ) -> Plan:
     """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
     stated = bool(scenario.calendar and scenario.calendar.restricts)
@@ -73,15 +74,13 @@ def at_any_time(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"calendar": None})
 
 
-def _attempt(scenario: Scenario, settings: Settings, lead: Lead | None) -> Plan | NoPlan:
+def _attempt(scenario: Scenario, settings: Settings, start: WarmStart | None) -> Plan | NoPlan:
     """The best plans at any time show where to look."""
-    problem, grid = Problem(at_any_time(scenario), settings.nodes), SlotGrid.of(scenario)
-    found = fixed_count.optima(problem, settings.starts, lead)
+    problem, grid = Problem.of(at_any_time(scenario), settings.nodes), SlotGrid.of(scenario)
+    found = fixed_count.optima(problem, settings.starts, start)
     if isinstance(found, NoPlan) or not found.optima:
-        return (
-            found if isinstance(found, NoPlan) else fixed_count.plan_from(problem, found, settings)
-        )
-    priced = PricedPaths(grid, settings, loose=grid.free, iterations=problem.iterations)
+        return found if isinstance(found, NoPlan) else fixed_count.plan_from(found, settings)
+    priced = PricedPaths(grid, settings, loose=grid.free, iterations=found.iterations)
     search_days(priced, problem, found, max(_PATHS * min(20 / problem.intervals, 1), 3))
     for path in sorted(costs := priced.costs, key=costs.__getitem__)[:5]:
         if plan := priced.plan(path, found):
@@ -103,7 +102,7 @@ def search_days(priced: PricedPaths, problem: Problem, found: Search, paths: flo
                 return
         for narrow in (False, True):
             if not narrow or _far_above(priced, optimum):
-                routes = route_building.around(priced.grid, problem, optimum, narrow=narrow)
+                routes = route_building.around(priced.grid, optimum, narrow=narrow)
                 priced.descend(routes, int(paths), optimum.cost, narrow=narrow)
         if not priced.loose and _far_above(priced, optimum):
             ends = rounding.schedule_of(problem, optimum.decisions).overhaul_times
@@ -114,7 +113,7 @@ def search_days(priced: PricedPaths, problem: Problem, found: Search, paths: flo
 
 def _far_above(priced: PricedPaths, optimum: Solution) -> bool:
     """Whether the days cost enough, against overhauls at any time, to be worth more search."""
-    size = optimum.values["scale.cost"] * len(optimum.variables)
+    size = float(optimum.problem.scales.cost) * optimum.problem.intervals
     return min(priced.costs.values(), default=math.inf) > optimum.cost + 1e-5 * size
 
 

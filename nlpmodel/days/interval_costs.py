@@ -5,19 +5,24 @@ taken to start as in a plan that is known, and the state that it leaves is price
 multipliers, which are its costates. That is right to first order, and the NLP has the last word.
 """
 
+import itertools
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import integration
-from nlpmodel.model import costs, wear
-from nlpmodel.model.moments import Moments, flow, jump, worn
+from nlpmodel.model import costs
+from nlpmodel.model.moments import Moments
+from nlpmodel.model.population import States
+from nlpmodel.model.wear import Segment
+from nlpmodel.nlp import effort_cost, envelope, variables
+from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
+from nlpmodel.nlp.extensions.slack import Slack
+from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Solution
-from nlpmodel.planning import correction
-from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.planning.correction import rounds
 from nlpmodel.values import normal, roots
 from nlpmodel.values.schedule import Array, Flags, Indices
 
@@ -55,45 +60,49 @@ class Reference:
         """For a gain of 0: the first interval, and any later one."""
         scenario = problem.scenario
         entries = np.array(
-            [[Moments.of(scenario.origin)], [jump(scenario.overhaul).apply(Moments(*[0.0] * 5))]]
+            [
+                [Moments.of(scenario.origin)],
+                [problem.population.median.overhaul.apply(Moments(*[0.0] * 5))],
+            ]
         )
         return cls(problem, entries, entries, 0 * entries, np.ones(2))
 
     @classmethod
-    def at(cls, problem: Problem, solution: Solution) -> "Reference":
+    def at(cls, solution: Solution) -> "Reference":
         """A solution of the relaxed problem serves too: its costates lead toward a plan."""
-        n, shape, scales = problem.intervals, solution.shape, problem.scales
-        worth = scales.cost * (_FEASIBILITY_FIRST if shape.relaxed else 1)
+        problem, relaxed = solution.problem, bool(solution.problem.shape.having(Slack))
+        n, shape, scales = problem.intervals, problem.shape, problem.scales
+        worth = scales.cost * (_FEASIBILITY_FIRST if relaxed else 1)
 
-        def entries(states: Array) -> Array:
-            return states[:: shape.points - 1, :-1].reshape(n, shape.machines, -1)
+        def entries(decisions: Decisions) -> Array:
+            return problem.moments(decisions)[:, :, 0].transpose(1, 0, 2)
 
-        states = problem.states(solution.decisions)
-        kindest = problem.spread(np.ones(n), 1)._replace(durations=problem.shortest)
+        kindest = problem.guess(np.ones(n), 1)._replace(durations=problem.timing.shortest)
         links = solution.multipliers["link"].reshape(n, -1)[:, :-1].reshape(n, shape.machines, -1)
-        margins = correction.for_other_starts(problem, solution)[0] if shape.corrected else None
+        margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
+        starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
         with np.errstate(all="ignore"):
-            best = np.nan_to_num(entries(problem.states(kindest))).clip(-1e100, 1e100)
+            best = np.nan_to_num(entries(kindest)).clip(-1e100, 1e100)
         return cls(
             problem,
-            entries(states),
+            entries(solution.decisions),
             best,
             np.roll(-links * worth / np.array(scales.moments), -1, axis=0),
-            np.exp(-problem.scenario.costs.discount_rate * states[:: shape.points - 1, -1]),
+            costs.discount(problem.scenario.costs, starts),
             max(-float(solution.multipliers["output"][0]), 0) * worth / scales.moments.output_mean,
             float(margins.condition[0, 0]) if margins else 0.0,
-            _FEASIBILITY_FIRST * n if shape.relaxed else _strictness(problem, solution),
+            _FEASIBILITY_FIRST * n if relaxed else _strictness(solution),
         )
 
 
-def _strictness(problem: Problem, solution: Solution) -> float:
+def _strictness(solution: Solution) -> float:
     """A penalty only keeps paths above the floor if it exceeds what a lower floor would save."""
-    prices = (solution.multipliers.get(name, ()) for name in ("condition", "restored"))
-    saving = float(np.abs(np.concatenate(list(prices))).max())
-    if solution.shape.whole_life:
-        slope = problem.lagrangian_gradients(solution)[0]["requirements.min_condition"]
-        saving = abs(slope) * problem.scales.moments.condition_mean
-    return max(1.0, saving)
+    problem = solution.problem
+    if problem.shape.having(WholeLife):
+        slope = envelope.in_parameters(solution)["requirements.min_condition"]
+        return max(1.0, abs(slope) * float(problem.scales.moments.condition_mean))
+    rows = ("condition", *(limit.key for limit in problem.shape.having(OverhaulLimit)))
+    return max(1.0, *(np.abs(solution.multipliers[name]).max(initial=0) for name in rows))
 
 
 def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
@@ -108,29 +117,18 @@ def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array)
 
 
 def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
-    problem, scenario = reference.problem, reference.problem.scenario
+    problem, population = reference.problem, reference.problem.population
+    scenario = effort_cost.for_arrays(problem.scenario, 201)
     asked, most, prices = scenario.requirements, scenario.maintenance.max_effort, scenario.costs
-    draws, weights = wear.rule(problem.shape.machines)
-    machines = [scenario.machine]
-    if scenario.wear:
-        factors = scenario.wear.factor * np.exp(
-            scenario.wear.spread * np.array([*draws, problem.fast])
-        )
-        machines = [worn(scenario.machine, factor) for factor in factors]
-    if not isinstance(prices.maintenance, Quadratic):  # a user's function need not take arrays
-        efforts = np.linspace(0, most, 201)
-        table = integration.effort_prices(scenario, efforts * scenario.machine.degradation_rate)
-        prices = prices.model_copy(update={"maintenance": partial(np.interp, xp=efforts, fp=table)})
 
-    def each(states: Array) -> list[Moments]:
+    def each(states: Array) -> States:
         return [Moments(*moments.T) for moments in states[interval].transpose(1, 0, 2)]
 
-    def ends(starts: list[Moments], effort: Array) -> list[Moments]:
-        pairs = zip(machines, starts, strict=True)
-        return [flow(m, effort * m.degradation_rate, lengths).apply(start) for m, start in pairs]
+    def ends(starts: States, effort: Array) -> States:
+        return population.advance(starts, Segment(effort, lengths))
 
-    def room(states: list[Moments], score: float) -> Array:
-        at = wear.as_one_normal(states, problem.fast)
+    def room(states: States, score: float) -> Array:
+        at = population.as_one_normal(states)
         return np.asarray(
             at.condition_mean - score * np.sqrt(np.abs(at.condition_variance)) - asked.min_condition
         )
@@ -149,35 +147,25 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
 
     penalty = _SHORTFALL * reference.strictness * problem.scales.cost
     penalty /= problem.scales.moments.condition_mean
-    following = np.roll(reference.entries, -1, axis=0)
+    following, costates = each(np.roll(reference.entries, -1, axis=0)), each(reference.costates)
 
     def cost(effort: Array) -> tuple[Array, Array]:
-        after, weight = ends(starts, effort), costs.discount(prices, lengths)
-        money = carried = 0.0
-        for k, (machine, start, end) in enumerate(zip(machines, starts, after, strict=True)):
-            if weights[k]:
-                closing = np.where(
-                    last,
-                    -costs.expected(prices.salvage, end),
-                    costs.overhaul(prices, scenario.overhaul, end),
-                )
-                money = money + weights[k] * (
-                    costs.running(machine, prices, start, effort, lengths) + weight * closing
-                )
-            if reference.costates.any():
-                moved = zip(
-                    jump(scenario.overhaul).apply(end),
-                    following[interval, k].T,
-                    reference.costates[interval, k].T,
-                    strict=True,
-                )
-                carried = carried + sum(price * (new - old) for new, old, price in moved)
-        final = wear.as_one_normal(after, problem.fast)
-        if problem.shape.capped:
-            over = (
-                jump(scenario.overhaul).apply(final).condition_mean - scenario.overhaul.max_restored
-            )
-            carried = carried + penalty * np.maximum(over, 0)
+        before = ends(starts, effort)
+        overhaul = population.mean(costs.expected(prices.overhaul, end) for end in before)
+        for added in problem.shape.having(OverhaulCost):
+            overhaul = overhaul + added.price(scenario, population, before)
+        salvage = population.mean(costs.expected(prices.salvage, end) for end in before)
+        money = population.running_cost(prices, starts, Segment(effort, lengths))
+        money = money + costs.discount(prices, lengths) * np.where(last, -salvage, overhaul)
+
+        carried = 0.0
+        if reference.costates.any():
+            states = (population.overhaul(before), following, costates)
+            moved = zip(*map(itertools.chain.from_iterable, states), strict=True)
+            carried = sum(price * (new - old) for new, old, price in moved)
+        for limit in problem.shape.having(OverhaulLimit):
+            carried = carried + penalty * np.maximum(-limit.room(scenario, population, before), 0)
+        final = population.as_one_normal(before)
         output = final.output_mean - normal.quantile(asked.output_probability) * np.sqrt(
             np.abs(final.output_variance)
         )

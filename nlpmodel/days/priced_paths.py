@@ -10,12 +10,15 @@ from nlpmodel.days import route_building
 from nlpmodel.days.routes import Prices, Routes, SlotPath, free
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import SolverError
+from nlpmodel.nlp import solver
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Decisions, Solution
-from nlpmodel.planning import correction, fixed_count, relaxation
-from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.planning import fixed_count, relaxation
+from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import Plan
-from nlpmodel.planning.search import Search
+from nlpmodel.planning.search.multistart import Search
+from nlpmodel.planning.settings import Settings
 from nlpmodel.values import normal
 
 _ROUNDS, _PATIENCE = 10, 8
@@ -34,6 +37,7 @@ class PricedPaths:
     """By number of overhauls to come, a solution whose efforts and margins start the others."""
     tried: dict[SlotPath, Solution | None] = field(default_factory=dict)
     iterations: int = 0
+    _by_count: dict[int, Problem] = field(default_factory=dict)
 
     @property
     def costs(self) -> dict[SlotPath, float]:
@@ -45,14 +49,11 @@ class PricedPaths:
         return min(costs, key=costs.__getitem__, default=None)
 
     def problem(self, path: SlotPath) -> Problem:
-        scenario = self.grid.scenario
-        overhaul = scenario.overhaul.model_copy(
-            update={"count": scenario.origin.overhauls + len(path)}
-        )
-        windows = self.grid.windows(path, loose=self.loose)
-        return Problem(
-            scenario.model_copy(update={"overhaul": overhaul}), self.settings.nodes, windows
-        )
+        if len(path) not in self._by_count:
+            scenario = self.grid.scenario
+            counted = scenario.replace({"overhaul.count": scenario.origin.overhauls + len(path)})
+            self._by_count[len(path)] = Problem.of(counted, self.settings.nodes)
+        return replace(self._by_count[len(path)], windows=self.grid.windows(path, loose=self.loose))
 
     def price(self, path: SlotPath) -> Solution | None:
         """The best rates for these days, with the guide's margins; None if there are none."""
@@ -60,21 +61,19 @@ class PricedPaths:
             problem, guide = self.problem(path), self.guides.get(len(path))
             start, solution = self._start(problem, path), None
             if not _hopeless(problem, start):
-                risk, margins = (guide.risk, guide.margins) if guide else ({}, None)
-                solution = problem.solve(start, values=risk, warm="scout", margins=margins)
-                self.iterations += problem.iterations
+                problem = problem.with_margins(guide.problem.margins) if guide else problem
+                solution = solver.solve(problem, start, max_iterations=60)
+                self.iterations += solution.iterations
             self.tried[path] = solution if solution and solution.converged else None
         return self.tried[path]
 
     def routes_at(self, path: SlotPath, *, narrow: bool = False) -> Routes | None:
         """Around a path that has been priced. If it has no rates, they lead toward one that has."""
         problem, solution = self.problem(path), self.tried[path]
-        solution = solution or relaxation.ease(
-            problem, relaxation.FLOORS, start=self._start(problem, path)
-        )
+        solution = solution or relaxation.ease(problem, start=self._start(problem, path))
         if solution is None:
             return None
-        return route_building.around(self.grid, problem, solution, narrow=narrow)
+        return route_building.around(self.grid, solution, narrow=narrow)
 
     def explore(
         self, routes: Routes, most: int, prices: Prices = free, *, patient: bool = False
@@ -141,21 +140,20 @@ class PricedPaths:
         return bool(
             routes.exact
             and solution
-            and solution.cost - routes.cost(path) < 1e-7 * solution.values["scale.cost"]
+            and solution.cost - routes.cost(path) < 1e-7 * solution.problem.scales.cost
         )
 
     def plan(self, path: SlotPath, found: Search | None = None) -> Plan | None:
         """The path's plan, if the verification confirms it. ``found`` is the search before."""
-        problem, solution = self.problem(path), self.price(path)
-        if solution is None or not (solution := correction.settle(problem, solution)).converged:
+        solution, stopwatch = self.price(path), solver.Stopwatch()
+        solution = solution and rounds.settle(solution)
+        if not (solution and solution.converged):
             return None
         found = found or Search([], 1)
-        problem.iterations += self.iterations
-        met = max(len(found.optima), found.met)
+        met, iterations = max(len(found.optima), found.met), self.iterations + stopwatch.iterations
+        found = replace(found, optima=[solution], met=met, iterations=iterations)
         try:
-            return fixed_count.plan_from(
-                problem, replace(found, optima=[solution], met=met), self.settings
-            )
+            return fixed_count.plan_from(found, self.settings)
         except SolverError:
             return None
 
@@ -163,10 +161,12 @@ class PricedPaths:
         scenario, guide = problem.scenario, self.guides.get(len(path))
         times = np.array(path) * self.grid.step
         starts = np.append(scenario.first_start, times + scenario.overhaul.duration)
-        end = starts[-1] + max(guide.decisions.durations[-1] if guide else 0, problem.shortest[-1])
+        end = starts[-1] + max(
+            guide.decisions.durations[-1] if guide else 0, problem.timing.shortest[-1]
+        )
         end = min(max(end, scenario.horizon.min), scenario.horizon.max or math.inf)
         efforts = (
-            guide.decisions.efforts if guide else problem.spread(np.ones(len(starts)), 0.5).efforts
+            guide.decisions.efforts if guide else problem.guess(np.ones(len(starts)), 0.5).efforts
         )
         return Decisions(np.append(times, end) - starts, efforts)
 

@@ -10,7 +10,7 @@ from nlpmodel.days.interval_costs import Priced, Reference
 from nlpmodel.days.routes import Arcs, Chain, Routes, Stage
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Solution
+from nlpmodel.nlp.solver import Solution
 from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Quadratic
@@ -44,7 +44,7 @@ def of_renewals(grid: SlotGrid) -> Routes:
     scenario, horizon = falling(grid.scenario), grid.scenario.horizon
     assert horizon.max
     done = scenario.origin.overhauls
-    builder = _Builder(grid, Reference.renewed(Problem(scenario)), horizon.max)
+    builder = _Builder(grid, Reference.renewed(Problem.of(scenario)), horizon.max)
     slots = grid.slots(0, horizon.max - scenario.overhaul.duration)
     first, arcs, exits = (
         builder.first(slots),
@@ -71,16 +71,16 @@ def of_renewals(grid: SlotGrid) -> Routes:
     return Routes([Chain(first, stages)] if stages else [], direct, exact)
 
 
-def around(grid: SlotGrid, problem: Problem, solution: Solution, *, narrow: bool = False) -> Routes:
+def around(grid: SlotGrid, solution: Solution, *, narrow: bool = False) -> Routes:
     """For the solution's count, with each overhaul within reach of where it has it.
 
     The arcs' costs are right to first order only, so ``narrow`` routes mislead less.
     """
-    scenario, durations = problem.scenario, solution.decisions.durations
-    downtime, n = scenario.overhaul.duration, problem.intervals - 1
+    scenario, durations = solution.problem.scenario, solution.decisions.durations
+    downtime, n = scenario.overhaul.duration, len(durations) - 1
     ends = scenario.first_start + np.cumsum(durations + downtime) - downtime
     longest = min(scenario.horizon.max or math.inf, ends[-1] + 2 * durations.max())
-    builder = _Builder(grid, Reference.at(problem, solution), longest)
+    builder = _Builder(grid, Reference.at(solution), longest)
     if not n:
         return Routes([], builder.direct())
 
@@ -120,7 +120,7 @@ class _Builder(NamedTuple):
     """The latest replacement that is tried."""
 
     def first(self, slots: Indices) -> Array:
-        start, least = self.grid.scenario.first_start, self.reference.problem.shortest[0]
+        start, least = self.grid.scenario.first_start, self.reference.problem.timing.shortest[0]
         lengths = slots * self.grid.step - start
         money, carried = self._priced(0, False, lengths)
         long_enough = lengths >= least - 4e-15 * slots * self.grid.step
@@ -159,7 +159,7 @@ class _Builder(NamedTuple):
         )
 
     def direct(self) -> float:
-        start, least = self.grid.scenario.first_start, self.reference.problem.shortest[0]
+        start, least = self.grid.scenario.first_start, self.reference.problem.timing.shortest[0]
         return float(self._to_the_end(0, np.array([start]), least)[0])
 
     def _to_the_end(self, interval: int, starts: Array, least: float) -> Array:

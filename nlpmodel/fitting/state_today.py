@@ -14,8 +14,8 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.algebra import Value
-from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
-from nlpmodel.nlp.parameters import ORIGIN
+from nlpmodel.model.moments import ORIGIN, Moments, Transition
+from nlpmodel.model.wear import Segment, WearLaw
 from nlpmodel.scenario.falling import falling, today_in
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits, words
@@ -64,14 +64,15 @@ class _Reading(NamedTuple):
 
 def _filter(scenario: Scenario, history: History, wear: Value) -> tuple[Moments, list[_Reading]]:
     """From the new machine to the last row, for one wear factor or an array of them."""
-    machine, overhaul = worn(scenario.machine, wear), jump(scenario.overhaul)
+    machine, law = scenario.machine, WearLaw.of(scenario).faster(wear)
     durations = np.diff(history.running_times(scenario.overhaul.duration), prepend=0)
-    rates, several = np.append(0, history.rates[:-1]), isinstance(wear, np.ndarray)
+    efforts = np.append(0, history.rates[:-1]) / machine.degradation_rate
+    several = isinstance(wear, np.ndarray)
     flows: Value
     if several:
-        flows = (flow(machine, wear * u, h) for u, h in zip(rates, durations, strict=True))
+        flows = map(law.flow, map(Segment, efforts, durations))
     else:
-        flows = np.transpose(flow(machine, wear * rates, durations)).tolist()
+        flows = np.transpose(law.flow(Segment(efforts, durations))).tolist()
     least = (1e-7 * machine.initial_condition) ** 2 * several  # or one factor alone is possible
     rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
     state, seen = Moments.of(scenario.origin), []
@@ -79,7 +80,7 @@ def _filter(scenario: Scenario, history: History, wear: Value) -> tuple[Moments,
         readings = []
         for *_, reading, step in group:
             state = Transition(*step).apply(state)
-            state = overhaul.apply(state) if overhauled else state
+            state = law.overhaul.apply(state) if overhauled else state
             readings += [] if math.isnan(reading) else [reading]
         if readings:
             mean = math.fsum(readings) / len(readings)

@@ -13,8 +13,8 @@ from nlpmodel.fleets.fleet_search import FleetSearch, Progress
 from nlpmodel.fleets.record import Fleet, Job, Workings
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
-from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.fleet import Members, said_once, under_way
 from nlpmodel.scenario.scenario import Scenario

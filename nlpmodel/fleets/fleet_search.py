@@ -12,8 +12,8 @@ from nlpmodel.fleets import assignment, machine_work
 from nlpmodel.fleets.assignment import Assignment
 from nlpmodel.fleets.machine_work import Member, Offer
 from nlpmodel.fleets.occupancy import Occupancy
-from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import words
@@ -47,7 +47,7 @@ class FleetSearch:
         """About the cost of one machine, even where its parts cancel."""
         each = [member.priced for member in self.members]
         tried = (solution for priced in each for solution in priced.tried.values() if solution)
-        sizes = [solution.values["scale.cost"] * len(solution.variables) for solution in tried]
+        sizes = [solution.problem.scales.cost * len(solution.variables) for solution in tried]
         costs = [abs(min(priced.costs.values())) for priced in each]
         return max(float(np.mean(costs)), float(np.mean(sizes)) / 20)
 

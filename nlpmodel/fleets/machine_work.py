@@ -14,9 +14,10 @@ from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import best_count, fixed_count
-from nlpmodel.planning.fixed_count import NoPlan, Settings
+from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import Plan
-from nlpmodel.planning.search import Search
+from nlpmodel.planning.search.multistart import Search
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits
 from nlpmodel.values.schedule import Array, Indices
@@ -54,7 +55,7 @@ def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | Non
     for problem, found in _counts_worth_trying(scenario, settings):
         count, optimum = problem.intervals - 1, found.optima[0]
         priced.guides[count] = optimum
-        member.replace(count, route_building.around(priced.grid, problem, optimum))
+        member.replace(count, route_building.around(priced.grid, optimum))
         if optimum.cost < min(priced.costs.values(), default=math.inf):
             priced.descend(member.by_count[count], paths, optimum.cost)
     return None if priced.best is None else member
@@ -71,10 +72,10 @@ def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[P
     """The best count at any time, then the others below it and one above; the cheapest first."""
     found: list[tuple[Problem, Search]] = []
     for count in scenario.counts:
-        problem = Problem(best_days.at_any_time(scenario).replace({"overhaul.count": count}))
+        problem = Problem.of(best_days.at_any_time(scenario).replace({"overhaul.count": count}))
         try:
-            lead = found[-1][1].lead if found else None
-            search = fixed_count.optima(problem, settings.starts or 1, lead)
+            start = found[-1][1].warm_start if found else None
+            search = fixed_count.optima(problem, settings.starts or 1, start)
         except InfeasibleError:
             continue
         if not isinstance(search, NoPlan) and search.optima:

@@ -10,7 +10,7 @@ from nlpmodel.fleets import occupancy
 from nlpmodel.fleets.assignment import Assignment
 from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.fleets.occupancy import Occupancy
-from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.times import date_text
 from nlpmodel.values import words

@@ -2,7 +2,7 @@
 
 from nlpmodel.model.algebra import Decay, Value, exp
 from nlpmodel.model.moments import Moments
-from nlpmodel.scenario.sections import Costs, Machine, Overhaul, Quadratic
+from nlpmodel.scenario.sections import Costs, Machine, Quadratic
 
 
 def discount(costs: Costs, elapsed: Value) -> Value:
@@ -12,11 +12,6 @@ def discount(costs: Costs, elapsed: Value) -> Value:
 def expected(cost: Quadratic, at: Moments) -> Value:
     """E[cost(x)]: the price of an overhaul, or the salvage value."""
     return cost(at.condition_mean) + cost.quadratic * at.condition_variance
-
-
-def overhaul(costs: Costs, work: Overhaul, before: Moments) -> Value:
-    """Psi1, and the downtime, which is paid with it."""
-    return expected(costs.overhaul, before) + costs.downtime * work.duration
 
 
 def running(

@@ -18,13 +18,11 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, today: Today) -> "Moments":
         """Initial conditions (40) and (41)."""
-        return cls(
-            today.condition,
-            today.output,
-            today.condition_variance,
-            today.output_variance,
-            today.covariance,
-        )
+        return cls(*(getattr(today, name) for name in ORIGIN))
+
+
+ORIGIN = ("condition", "output", "condition_variance", "output_variance", "covariance")
+"""The moments' names in a scenario's ``today``."""
 
 
 class Transition(NamedTuple):
@@ -52,11 +50,6 @@ class Transition(NamedTuple):
             var_y + b * (2 * cov + b * var_x) + self.output_noise,
             a * (cov + b * var_x) + self.cross_noise,
         )
-
-
-def worn(machine: Machine, factor: Value) -> Machine:
-    """One that wears ``factor`` times as fast, at every effort."""
-    return machine.model_copy(update={"degradation_rate": factor * machine.degradation_rate})
 
 
 def flow(machine: Machine, rate: Value, duration: Value) -> Transition:

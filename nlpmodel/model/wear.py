@@ -1,72 +1,55 @@
-"""The few machines that stand for all in the NLP, where machines differ in wear.
+"""The wear law: how a machine's condition moves between overhauls, and what an overhaul does to it.
 
-The first are the nodes of a Gauss-Hermite rule in Z, which average the cost. The last is a fast
-wearer, at the Z that the condition's probability would reach to if there were no noise.
+The NLP, the costs of days, the cycle, the proofs and the filter for today's state all ask this one
+object. ``checks/`` has its own copy of the law on purpose, so a change belongs in both.
 """
 
-import math
-from collections.abc import Sequence
-from functools import cache
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-
+from nlpmodel.model import costs, moments
 from nlpmodel.model.algebra import Value
-from nlpmodel.model.moments import Moments
+from nlpmodel.model.moments import Moments, Transition
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import normal
+from nlpmodel.scenario.sections import Costs, Machine
 
 
-@cache
-def rule(count: int) -> tuple[list[float], list[float]]:
-    """The values of Z for all machines but the fast one, and the weights of all."""
-    if count == 1:
-        return [0.0], [1.0]
-    z, weights = np.polynomial.hermite_e.hermegauss(count - 1)
-    return z.tolist(), [*(weights / weights.sum()).tolist(), 0.0]
+class Segment(NamedTuple):
+    """A span of running time at one effort, which is the share of the wear that is made good."""
+
+    effort: Value
+    duration: Value
 
 
-def fast(scenario: Scenario) -> float:
-    return max(normal.quantile(scenario.requirements.each_instant), 0.75)
+@dataclass(frozen=True, eq=False)
+class WearLaw:
+    """dx = (u - k1) x dt + k2 dw between overhauls, for a condition that falls toward 0."""
 
+    machine: Machine
+    overhaul: Transition
 
-def as_one_normal(machines: Sequence[Moments], fast: Value) -> Moments:
-    """Take each mean as linear in Z, from the median machine to the fast one.
+    @classmethod
+    def of(cls, scenario: Scenario) -> "WearLaw":
+        """For a wear factor of 1."""
+        return cls(scenario.machine, moments.jump(scenario.overhaul))
 
-    The quantile is then exact both without noise and without spread. The mixture's own variance
-    would not do: slow wearers can swell it, and they are no risk.
-    """
-    if len(machines) == 1:
-        return machines[0]
-    median, last = machines[len(machines) // 2 - 1], machines[-1]
-    x, y = ((last[k] - median[k]) / fast for k in range(2))
-    return Moments(
-        median.condition_mean,
-        median.output_mean,
-        last.condition_variance + x * x,
-        median.output_variance + y * y,
-        median.covariance + x * y,
-    )
+    def faster(self, factor: Value) -> "WearLaw":
+        """For a machine, or an array of them, that wears so many times as fast at every effort."""
+        rate = factor * self.machine.degradation_rate
+        return replace(self, machine=self.machine.model_copy(update={"degradation_rate": rate}))
 
+    def flow(self, segment: Segment) -> Transition:
+        rate = segment.effort * self.machine.degradation_rate
+        return moments.flow(self.machine, rate, segment.duration)
 
-def machines_needed(scenario: Scenario) -> int:
-    """Enough for the cost, which goes like exp(-2 c Z) with c the spread times the decay."""
-    if scenario.wear is None:
-        return 1
-    intervals = scenario.counts[0] - scenario.origin.overhauls + 1
-    each = max((scenario.horizon.min - scenario.origin.time) / intervals, scenario.overhaul.min_gap)
-    remembered = min(intervals, 1 / max(1 - scenario.overhaul.gain, 1e-9))
-    decay = scenario.machine.degradation_rate * scenario.wear.factor * each * remembered
-    reach = scenario.wear.spread * math.hypot(1, min(decay, 10))
-    return 1 + (3 if reach < 0.4 else 5 if reach < 1.2 else 9)
+    def running_cost(self, prices: Costs, start: Moments, segment: Segment) -> Value:
+        """Discounted to the segment's start."""
+        return costs.running(self.machine, prices, start, *segment)
 
+    def decay_rate(self, effort: Value) -> Value:
+        """k1 - u."""
+        return self.machine.degradation_rate * (1 - effort)
 
-def origin_of(today: Moments, slopes: tuple[Value, Value], z: Value) -> Moments:
-    """Today's moments, given Z. ``slopes`` are those of the mean condition and output in Z."""
-    x, y = slopes
-    return Moments(
-        today.condition_mean + x * z,
-        today.output_mean + y * z,
-        today.condition_variance - x * x,
-        today.output_variance - y * y,
-        today.covariance - x * y,
-    )
+    def settled_variance(self, effort: Value) -> Value:
+        """What the condition's variance tends to with no overhaul."""
+        return self.machine.volatility**2 / (2 * self.decay_rate(effort))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import casadi
@@ -57,6 +57,20 @@ def traced(scenario: Scenario) -> str | None:
         if not all(math.isfinite(a) and math.isclose(a, b, rel_tol=1e-9) for a, b in pairs):
             raise ScenarioError(f"{_ADVICE}, and finite from 0 to maintenance.max_effort.")
         return str(function.serialize())
+
+
+def for_arrays(scenario: Scenario, points: int) -> Scenario:
+    """With a table of so many points in place of the function, which need not take arrays."""
+    price = scenario.costs.maintenance
+    if isinstance(price, Quadratic):
+        return scenario
+    efforts = np.linspace(0, scenario.maintenance.max_effort, points)
+    tabled = partial(
+        np.interp, xp=efforts, fp=[float(price(effort)) for effort in efforts.tolist()]
+    )
+    return scenario.model_copy(
+        update={"costs": scenario.costs.model_copy(update={"maintenance": tabled})}
+    )
 
 
 def refuse_jumps(function: str, most: float) -> None:

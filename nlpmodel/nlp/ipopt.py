@@ -5,6 +5,7 @@ import io
 import re
 import threading
 from collections.abc import Iterator
+from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
 
@@ -27,7 +28,6 @@ _OPTIONS: dict[str, Any] = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-9,  # the default accepts a violation of 1e-2
     "acceptable_iter": 5,
-    "max_iter": 500,
     "nlp_scaling_method": "none",  # the NLP is scaled already
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
@@ -51,33 +51,44 @@ def _warm(barrier: float, push: float) -> dict[str, Any]:
     return {"warm_start_init_point": "yes", "mu_init": barrier, **pushes}
 
 
-_SHAPED = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 0.1}
-STARTS = {
-    "cold": {"mu_init": 1e-2},
-    "scout": {"mu_init": 1e-2, "max_iter": 60},
-    "shaped": _SHAPED,
-    "hasty": _SHAPED | {"max_iter": 100},
-    "moved": _SHAPED | {"max_iter": 80, "mu_init": 1e-6, "bound_mult_init_val": 1e-3},
-    "near": _warm(1e-6, 1e-8),
-    "brief": _warm(1e-6, 1e-8) | {"max_iter": 80},
-    "at": _warm(1e-11, 1e-16),
-}
-"""Options for each kind of start: a guess; a guess whose shape must survive the first barrier; and
-near a solution. After each comes the same for a run that is given up early. Last, at a solution.
+def _gentle(barrier: float, multipliers: float) -> dict[str, Any]:
+    pushes = {"bound_push": 1e-4, "bound_frac": 1e-4}
+    return {"mu_init": barrier, "bound_mult_init_val": multipliers, **pushes}
 
-"moved" is for a guess beside an optimum. Their costs may differ by a millionth, and a higher
-barrier would smooth the two into one."""
+
+class Start(Enum):
+    """How far a run is trusted to start from its solution. That sets IPOPT's first barrier."""
+
+    ROUGH = auto()
+    """Any guess."""
+    SHAPED = auto()
+    """A guess whose shape must survive the first barrier."""
+    BESIDE_OPTIMUM = auto()
+    """A guess next to a known optimum, with which a higher barrier would merge its own."""
+    NEAR_SOLUTION = auto()
+    """The variables and the multipliers of a like problem."""
+    AT_SOLUTION = auto()
+    """Those of the same problem in another form."""
+
+
+_STARTS = {
+    Start.ROUGH: {"mu_init": 1e-2},
+    Start.SHAPED: _gentle(1e-4, 0.1),
+    Start.BESIDE_OPTIMUM: _gentle(1e-6, 1e-3),
+    Start.NEAR_SOLUTION: _warm(1e-6, 1e-8),
+    Start.AT_SOLUTION: _warm(1e-11, 1e-16),
+}
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")
 
 
 @lru_cache(maxsize=64)
-def solver_of(program: Program, start: str) -> casadi.Function:
+def solver_of(program: Program, start: Start, max_iterations: int | None) -> casadi.Function:
     bold = {} if program.shape.form == "transcription" else _BOLD
     options = {
         **program.derivatives,
-        "ipopt": _OPTIONS | bold | STARTS[start],
+        "ipopt": _OPTIONS | bold | _STARTS[start] | {"max_iter": max_iterations or 500},
         "print_time": False,
         "show_eval_warnings": False,
         "calc_lam_p": False,

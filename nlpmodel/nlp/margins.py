@@ -1,25 +1,38 @@
 """Corrections that make the NLP's normal approximation agree with the exact check.
 
-Each interval has its own. A *point* is an interval's entry, or the end of one of its segments.
+A *point* is an interval's entry, or the end of one of its shooting segments.
 """
 
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-T = TypeVar("T")
+import numpy as np
+
+from nlpmodel.values.schedule import Array
 
 
-class Margins(NamedTuple, Generic[T]):
-    """Symbols for one interval, or arrays with a row for each."""
+class Margins(NamedTuple):
+    """Symbols for one interval; or numbers, of which the first three go by interval and point."""
 
-    condition: T
-    """Added to the score that the condition must keep, at each point."""
-    output: T
-    """Added to the output's score. Only the last interval's counts."""
-    shares: T
+    condition: Any
+    """Added to the score that the condition must keep."""
+    shares: Any
     """Each point's share of the whole life's risk; all 0 while that row is not in use."""
-    centres: T
+    centres: Any
     """The score at which each point has just that share."""
+    output: Any = 0.0
+    """Added to the output's score."""
+    sharpness: Any = 0.0
+    slope: Any = 0.0
+    """These two shape the whole life's row; see ``extensions/whole_life.py``."""
+
+    @classmethod
+    def none(cls, intervals: int, points: int) -> "Margins":
+        return cls(*np.zeros((3, intervals, points)))
+
+    def by_interval(self) -> Array:
+        return np.hstack([*self[:3], np.tile(self[3:], (len(self.condition), 1))])
 
 
-def widths(points: int) -> Margins[int]:
-    return Margins(points, 1, points, points)
+def widths(points: int) -> list[int]:
+    """Of each field, in one interval."""
+    return [points] * 3 + [1] * 3

@@ -17,9 +17,10 @@ import numpy as np
 
 from nlpmodel.model.algebra import Value
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.interval import OBJECTIVE, Shape, interval_of
+from nlpmodel.nlp.interval import interval_of
 from nlpmodel.nlp.margins import widths
-from nlpmodel.nlp.terms import Term
+from nlpmodel.nlp.shape import Shape
+from nlpmodel.nlp.terms import OBJECTIVE, Term
 from nlpmodel.values.schedule import Array
 
 
@@ -31,10 +32,11 @@ class Program:
         """Where each named group of rows lies in g."""
         to_f, to_g = self._select[0, :], self._select[1:, :]
         self.row_count: int = to_g.size1()
+        self.equalities = self.stack({t.rows: np.ones(1) for t in interval.terms if t.equality}) > 0
 
         x = casadi.MX.sym("x", shape.width * intervals)
         margins = sum(widths(shape.points)) * shape.corrected
-        p = casadi.MX.sym("p", len(parameters.KEYS) + margins * intervals)
+        p = casadi.MX.sym("p", len(parameters.NAMES) + margins * intervals)
         each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
         z = casadi.reshape(x, shape.width, intervals)
@@ -65,7 +67,7 @@ class Program:
         """``p`` holds the parameters that all intervals share, then any margins of each in turn."""
         if not self.shape.corrected:
             return p
-        shared, own = p[: len(parameters.KEYS)], p[len(parameters.KEYS) :]
+        shared, own = p[: len(parameters.NAMES)], p[len(parameters.NAMES) :]
         columns = casadi.repmat(shared, 1, self.intervals), casadi.reshape(own, -1, self.intervals)
         return casadi.vertcat(*columns)
 
@@ -113,7 +115,7 @@ class Program:
         in_p, in_z = self._interval.gradients.map(self.intervals)(
             z.T, self._by_interval(casadi.DM(p)), weights
         )
-        return in_p.full().sum(axis=1)[: len(parameters.KEYS)], in_z.full().T
+        return in_p.full().sum(axis=1)[: len(parameters.NAMES)], in_z.full().T
 
 
 program_of = lru_cache(maxsize=64)(Program)

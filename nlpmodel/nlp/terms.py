@@ -7,6 +7,7 @@ import numpy as np
 from nlpmodel.model.algebra import Value
 from nlpmodel.values.schedule import Indices
 
+OBJECTIVE = "objective"
 EVERY, FIRST, LAST = slice(None), slice(1), slice(-1, None)
 AFTER_OVERHAUL, BEFORE_OVERHAUL = slice(1, None), slice(-1)
 
@@ -21,6 +22,8 @@ class Term(NamedTuple):
     """The first of those intervals adds into this group of rows, the next into the next."""
     summed: bool = False
     """All of those intervals add into one row."""
+    equality: bool = False
+    """Whether the rows must be 0. Otherwise they must be at least 0."""
 
     def placement(self, intervals: int, size: int) -> tuple[Indices, Indices, Indices]:
         """For each entry added: its interval, its place in ``value``, and its row."""

@@ -12,9 +12,9 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverErr
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
-from nlpmodel.planning.lead import Leads
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search.warm_start import WarmStarts
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.system import progress
@@ -54,21 +54,21 @@ def allowed_counts(scenario: Scenario) -> range:
 
 def rough(scenario: Scenario, allowed: range) -> int:
     """From one start for each count that is tried, with overhauls at any time."""
-    any_time, leads = scenario.replace({"calendar": None}), Leads()
+    any_time, earlier = scenario.replace({"calendar": None}), WarmStarts()
 
     @cache
     def problem(count: int) -> Problem:
-        return Problem(any_time.replace({"overhaul.count": count}))
+        return Problem.of(any_time.replace({"overhaul.count": count}))
 
     @cache
     def rank(count: int) -> Rank:
         with progress.of(f"trying {count:,} overhauls"):
-            found = fixed_count.optima(problem(count), 1, leads.nearest(problem(count).intervals))
+            found = fixed_count.optima(problem(count), 1, earlier.nearest(problem(count).intervals))
         if isinstance(found, NoPlan):
             return 1, shortfall(found)
         if not found.optima:
             return 2, 0.0
-        leads.add(found.lead)
+        earlier.add(found.warm_start)
         optimum, asked = found.optima[0], scenario.horizon.min - scenario.origin.time
         earns = optimum.cost < 0 and optimum.decisions.durations.sum() > 2 * asked
         if count > _MANY and earns and not (scenario.horizon.max or scenario.costs.discount_rate):
@@ -115,9 +115,9 @@ def shortfall(failure: NoPlan) -> float:
     problem = failure.problem
     if failure.shortfall is not None:
         return failure.shortfall
-    if problem.shortest.sum() > problem.max_life:
+    if problem.timing.shortest.sum() > problem.timing.max_life:
         return math.inf
-    nearest = relaxation.ease(problem, relaxation.FLOORS)
+    nearest = relaxation.ease(problem)
     return relaxation.slack(nearest) if nearest else math.inf
 
 

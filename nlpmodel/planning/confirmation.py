@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.checks.verification import Verification, verify
+from nlpmodel.nlp import solver, variables
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Decisions, Solution
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.nlp.variables import Bounds
 from nlpmodel.planning.rounding import ON_BOUND, schedule_of
 from nlpmodel.values.schedule import Schedule
 
@@ -24,7 +27,8 @@ class Candidate:
     verification: Verification
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution) -> "Candidate":
+    def of(cls, solution: Solution) -> "Candidate":
+        problem = solution.problem
         schedule = schedule_of(problem, solution.decisions)
         return cls(solution, schedule, verify(problem.scenario, schedule))
 
@@ -35,8 +39,8 @@ class Candidate:
     @property
     def confirmed(self) -> bool:
         size = sum(map(abs, self.verification.course.cost_parts.values()))
-        size = max(size, self.solution.values["scale.cost"])
-        allowed = COST_AGREEMENT if self.solution.shape.machines == 1 else WITH_A_SPREAD
+        size = max(size, self.solution.problem.scales.cost)
+        allowed = COST_AGREEMENT if self.solution.problem.shape.machines == 1 else WITH_A_SPREAD
         agrees = abs(self.solution.cost - self.cost) <= allowed * size
         return self.solution.converged and agrees and not self.verification.violations
 
@@ -46,7 +50,7 @@ def feasible(problem: Problem, decisions: Decisions) -> bool:
     return not verify(problem.scenario, schedule_of(problem, decisions)).violations
 
 
-def confirm(problem: Problem, solution: Solution) -> Candidate | None:
+def confirm(solution: Solution) -> Candidate | None:
     """The solution as a confirmed candidate, if need be after raising the floors a little.
 
     Rounding onto the bounds can use up the spare. So can a dip between two nodes, which only a
@@ -54,18 +58,17 @@ def confirm(problem: Problem, solution: Solution) -> Candidate | None:
     """
     if not solution.converged:
         return None
-    candidate = Candidate.of(problem, solution)
+    candidate = Candidate.of(solution)
     for spare in _WIDER_SPARES:
         if candidate.confirmed:
             return candidate
-        lower, upper = problem.bounds(solution.shape)
+        lower, upper = variables.bounds(solution.problem)
         low, high = solution.variables < lower + ON_BOUND, solution.variables > upper - ON_BOUND
-        bounds = np.where(high & ~low, upper, lower), np.where(low, lower, upper)
-        values = {**solution.values, **problem.spare(spare)}
-        again = problem.solve(solution, solution.shape, values, warm="near", bounds=bounds)
+        fixed = Bounds(np.where(high & ~low, upper, lower), np.where(low, lower, upper))
+        again = solver.resume(solution, solution.problem.with_spare(spare), bounds=fixed)
         if not again.converged:
-            again = problem.solve(solution, solution.shape, values, warm="near")
+            again = solver.resume(solution, again.problem)
         if not again.converged:
             return None
-        candidate = Candidate.of(problem, again)
+        candidate = Candidate.of(again)
     return candidate if candidate.confirmed else None

@@ -8,15 +8,16 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import best_count
 from nlpmodel.planning.best_count import Outcome
-from nlpmodel.planning.fixed_count import NoPlan, Settings
-from nlpmodel.planning.lead import Lead, Leads
+from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import diagnosis, proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search.warm_start import WarmStart, WarmStarts
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
 
-Attempt = Callable[[Scenario, Settings, Lead | None], Plan | NoPlan]
+Attempt = Callable[[Scenario, Settings, WarmStart | None], Plan | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
@@ -26,16 +27,21 @@ WHOLE_LIFE = "never_below_probability"
 
 @progress.of("Solving")
 def solve(
-    scenario: Scenario, settings: Settings, attempt: Attempt, why: Why, start: Lead | None = None
+    scenario: Scenario,
+    settings: Settings,
+    attempt: Attempt,
+    why: Why,
+    start: WarmStart | None = None,
 ) -> Plan:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_horizon(scenario)
-    leads = Leads(start)
+    earlier = WarmStarts(start)
 
     def outcome_of(count: int) -> Outcome:
-        lead = leads.nearest(count - scenario.origin.overhauls + 1)
-        if isinstance(outcome := _outcome(scenario, count, settings, attempt, lead), Plan):
-            leads.add(outcome.workings.lead)
+        nearest = earlier.nearest(count - scenario.origin.overhauls + 1)
+        outcome = _outcome(scenario, count, settings, attempt, nearest)
+        if isinstance(outcome, Plan):
+            earlier.add(outcome.workings.warm_start)
         return outcome
 
     if scenario.overhaul.count is None:
@@ -66,13 +72,13 @@ def solve(
 
 
 def _outcome(
-    scenario: Scenario, count: int, settings: Settings, attempt: Attempt, lead: Lead | None
+    scenario: Scenario, count: int, settings: Settings, attempt: Attempt, start: WarmStart | None
 ) -> Outcome:
     if count != scenario.overhaul.count:
         scenario = scenario.replace({"overhaul.count": count})
     try:
         with progress.of(words.count(count, "overhaul")):
-            return attempt(scenario, settings, lead)
+            return attempt(scenario, settings, start)
     except SolverError as error:
         return error
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nlpmodel.checks.verification import Verification
-from nlpmodel.nlp.solution import Solution
+from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning import plan_tables, practice, sensitivity
-from nlpmodel.planning.lead import Lead
+from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import table
 from nlpmodel.values.saving import BesidePractice
@@ -27,25 +27,26 @@ if TYPE_CHECKING:
 class Workings:
     """What a plan was made from, for the rest of nlpmodel. It is no part of the interface."""
 
-    scenario: Scenario
-    """With the plan's own count of overhauls, if the plan was solved."""
-    schedule: Schedule
     verification: Verification
     solution: Solution | None = None
     counts: Table | None = None
     sources: tuple[Path, ...] = ()
     """The file that a given schedule was read from."""
-    lead: Lead | None = None
+    warm_start: WarmStart | None = None
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.verification.schedule
 
     @cached_property
     def practice(self) -> BesidePractice | None:
-        return practice.beside(self.scenario, self.verification)
+        return practice.beside(self.verification)
 
     @cached_property
     def sensitivities(self) -> Table | None:
         if self.solution is None or self.verification.violations:
             return None
-        return sensitivity.table(self.scenario, self.solution, self.verification.cost)
+        return sensitivity.table(self.solution, self.verification.cost)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

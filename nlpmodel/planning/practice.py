@@ -9,13 +9,13 @@ import numpy as np
 
 from nlpmodel.checks.verification import Verification, verify
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import limits
 from nlpmodel.values.saving import BesidePractice
 from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
 
 
-def beside(scenario: Scenario, plan: Verification) -> BesidePractice | None:
+def beside(plan: Verification) -> BesidePractice | None:
+    scenario = plan.scenario
     if (practice := scenario.practice) is None:
         return None
     end, stop = plan.schedule.replacement, scenario.overhaul.duration

@@ -1,70 +1,81 @@
-"""The NLP with another goal: to ease some requirements as little as a plan needs."""
+"""The plan that comes nearest: some requirements eased as little as any plan needs."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import Literal
 
-from nlpmodel.nlp import ipopt, parameters
+from nlpmodel.nlp import ipopt, solver
+from nlpmodel.nlp.extensions.base import OverhaulLimit
+from nlpmodel.nlp.extensions.slack import Slack
+from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Decisions, Solution
-from nlpmodel.planning import correction, starts
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.planning.correction import rounds
+from nlpmodel.planning.search import guesses
+from nlpmodel.scenario.keys import Quantity, Role
+from nlpmodel.scenario.scenario import NUMBERS
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
-_STARTS, LONG = 4, 100
+LONG = 100
 """Past this many intervals one start that converges will do, or a diagnosis takes minutes."""
+_STARTS = 4
 _NO_SLACK = 1e-7
 _OUT_OF_THE_WAY = 1e4
 
 
 def ease(
     problem: Problem,
-    keys: Sequence[str],
+    keys: Sequence[str] | None = None,
     *,
     without: str | None = None,
     spare: float = 0.0,
     start: Decisions | None = None,
     effort: Literal["all", "some", "little"] = "all",
 ) -> Solution | None:
-    """The plan that needs ``keys`` lowered least; None if lowering them does not help.
+    """The plan that needs ``keys`` eased least; None if easing them does not help.
 
-    ``FLOORS`` brings overhaul.max_restored with it, so that a solution always exists.
+    By default they are both floors and every other limit, so that a solution always exists.
     ``without`` names a requirement to leave out: "condition" or "output". With less than all
     ``effort``, a run that wanders is given up early; with "some", only if another converges.
     """
-    sizes = problem.scales.moments
-    unit = dict.fromkeys(parameters.PROBABILITIES, 1.0) | {
-        "requirements.min_condition": sizes.condition_mean,
-        "requirements.min_output": sizes.output_mean * problem.intervals,
-        "horizon.min": problem.scales.time * problem.intervals,
-        parameters.MAX_RESTORED: -sizes.condition_mean,
-    }
-    keys = (*keys, parameters.MAX_RESTORED) if keys is FLOORS else keys
-    values = problem.spare(spare) | {f"relax.{key}": unit[key] for key in keys}
+    keys = keys or (*FLOORS, *(limit.key for limit in problem.shape.having(OverhaulLimit)))
+    values = {f"ease.{key}": _unit(problem, key) for key in keys}
     if without:
         key = f"requirements.min_{without}"
-        values[key] = -_OUT_OF_THE_WAY * unit[key]
+        values[key] = -_OUT_OF_THE_WAY * _unit(problem, key)
+    eased = problem.extended(Slack()).with_spare(spare).with_values(values)
 
-    shape, runs = replace(problem.shape, relaxed=True), []
-    guesses = [start] if start else list(islice(starts.guesses(problem), _STARTS))
-    for guess in guesses:
-        runs.append(
-            last := problem.solve(guess, shape, values, warm=None if effort == "all" else "scout")
-        )
-        if last.status == "Infeasible_Problem_Detected":
+    firsts, runs = [start] if start else list(islice(guesses.of(problem), _STARTS)), []
+    for guess in firsts:
+        runs.append(solver.solve(eased, guess, max_iterations=None if effort == "all" else 60))
+        if runs[-1].status == "Infeasible_Problem_Detected":
             break
-        if last.converged and (needs_no_easing(last) or problem.intervals > LONG):
+        if runs[-1].converged and (needs_no_easing(runs[-1]) or problem.intervals > LONG):
             break
-    for guess in guesses if effort == "some" else ():
+    for guess in firsts if effort == "some" else ():
         if not any(run.converged for run in runs) and runs[-1].status in ipopt.STALLED:
-            runs.append(problem.solve(guess, shape, values))
+            runs.append(solver.solve(eased, guess))
     best = min((run for run in runs if run.converged), key=slack, default=None)
-    return best if best is None or (best := correction.settle(problem, best)).converged else None
+    best = best and rounds.settle(best)
+    return best if best and best.converged else None
 
 
-def resume(problem: Problem, eased: Solution) -> Solution:
-    """A run for the least cost, from a plan that needed no easing and with its margins."""
-    return problem.solve(eased.decisions, values=eased.risk, warm="shaped", margins=eased.margins)
+def _unit(problem: Problem, key: str) -> float:
+    """How far a slack of 1 lowers this requirement."""
+    scales, declared = problem.scales, NUMBERS[key]
+    sizes = {
+        Quantity.PROBABILITY: 1.0,
+        Quantity.LEVEL: scales.moments.condition_mean,
+        Quantity.OUTPUT: scales.moments.output_mean * problem.intervals,
+        Quantity.TIME: scales.time * problem.intervals,
+    }
+    return float(sizes[declared.quantity] * (1 if declared.role is Role.AT_LEAST else -1))
+
+
+def for_least_cost(problem: Problem, eased: Solution) -> Solution:
+    """A run from a plan that needed no easing, and with its margins."""
+    return solver.solve(problem.with_margins(eased.problem.margins), eased.decisions, Start.SHAPED)
 
 
 def slack(solution: Solution) -> float:

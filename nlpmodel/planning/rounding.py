@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Decisions
+from nlpmodel.nlp.timing import Decisions
 from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
 
 ON_BOUND = 1e-7
@@ -38,13 +38,13 @@ def _interval_ends(problem: Problem, durations: Array) -> Array:
     gap = scenario.overhaul.min_gap + downtime  # from one overhaul's start to the next
     earliest, latest = scenario.horizon.min, scenario.horizon.max or math.inf
 
-    over = durations - problem.shortest
+    over = durations - problem.timing.shortest
     over[over < near] = 0
-    life = problem.spent + problem.shortest.sum() + over.sum()
+    life = problem.timing.spent + problem.timing.shortest.sum() + over.sum()
     bound = earliest if life < earliest + near else latest if life > latest - near else None
     if bound is not None:  # the loosest interval takes up the difference
         over[over.argmax()] = max(over.max() + bound - life, 0)
-    ends = start + np.cumsum(problem.shortest + over) + downtime * np.arange(len(over))
+    ends = start + np.cumsum(problem.timing.shortest + over) + downtime * np.arange(len(over))
     times: list[float] = [scenario.running_since - downtime, *ends.tolist()]
     times[-1] = times[-1] if bound is None else max(bound, start)
 

@@ -8,9 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlpmodel.errors import Diagnosis, SolverError
+from nlpmodel.nlp import solver
+from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Solution
+from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning.confirmation import Candidate, confirm
+from nlpmodel.values.words import percent
 
 SETTLED = 5e-5
 """Epsilon stops falling when a tenth of it moves the cost by less than this share."""
@@ -19,11 +24,13 @@ _RUNGS, _CUTS = 5, 12
 
 def obstacle(problem: Problem) -> str | None:
     """Why (49) cannot stand for this scenario's requirement, to follow "The transcription form"."""
-    if problem.shape.whole_life:
+    if problem.shape.having(WholeLife):
         return "bounds each instant, so it cannot impose never_below_probability"
     if problem.scenario.wear:
         return "needs a normal condition, which machine.wear_spread does not give"
-    return None if problem.noise.has_cdf else "has no CDF where there is no noise"
+    if min(problem.variances) <= (NO_CDF_BELOW * problem.scales.moments.condition_mean) ** 2:
+        return "has no CDF where there is no noise"
+    return None
 
 
 def first_epsilon(problem: Problem) -> float:
@@ -32,55 +39,80 @@ def first_epsilon(problem: Problem) -> float:
     return float(f"{min(1e-2, 0.2 * min(required, 1 - required)):.2g}")
 
 
-def shortfall(problem: Problem, at: Solution, epsilon: float, lift: float = 0.0) -> float:
+def shortfall(at: Solution, epsilon: float, lift: float = 0.0) -> float:
     """Minus the integral in (49): the least beta that admits ``at``, with the floor lifted."""
-    values = {**at.values, "epsilon": epsilon, "beta": epsilon**2}
-    values["spare.condition"] += lift
-    row = problem.rows(problem.in_form("transcription"), at.variables, values)["integral"]
+    spare = at.problem.values["spare.condition"] + lift
+    values = {"epsilon": epsilon, "beta": epsilon**2, "spare.condition": spare}
+    problem = at.problem.in_form("transcription").with_values(values)
+    row = solver.rows_at(problem, at.variables)["integral"]
     return float(1 - row[0]) * epsilon**2
 
 
-def solve_fixed(problem: Problem, optimum: Solution, epsilon: float, beta: float) -> Solution:
+def solve_fixed(optimum: Solution, epsilon: float, beta: float) -> Solution:
     """Problem (P3) for one epsilon and beta. A long way in beta is gone in short steps."""
-    solution, reached = optimum, shortfall(problem, optimum, epsilon) or beta
+    solution, reached = optimum, shortfall(optimum, epsilon) or beta
     while True:
         reached = min(max(beta, reached / 4), reached * 4)
-        solution = _step(problem, optimum, solution, epsilon, reached)
+        solution = _step(optimum, solution, epsilon, reached)
         if reached == beta or not solution.converged:
             return solution
 
 
-def drive(problem: Problem, optimum: Solution, epsilon: float | None = None) -> Candidate | None:
+def as_fixed(optimum: Solution, epsilon: float, beta: float) -> Candidate:
+    """The plan for the user's own epsilon and beta, even if it breaks constraint (45)."""
+    solution = solve_fixed(optimum, epsilon, beta)
+    candidate = Candidate.of(solution)
+    if solution.converged and not candidate.verification.condition.met:
+        return candidate
+    if confirmed := confirm(solution):
+        return confirmed
+    raise SolverError(
+        f"IPOPT found no plan with epsilon = {epsilon:g} and beta = {beta:g} ({solution.status}). "
+        "Lower epsilon or raise beta, or leave both out."
+    )
+
+
+def breach(candidate: Candidate) -> Diagnosis:
+    chance, values = candidate.verification.condition, candidate.solution.problem.values
+    findings = (
+        f"With epsilon = {values['epsilon']:g} and beta = {values['beta']:g} the transcription "
+        "ends on a plan that breaks the constraint: its true least probability is "
+        f"{percent(chance.probability)}, where {percent(chance.required)} is asked.",
+        "Lower beta, or leave it out to have it lowered until the constraint holds.",
+    )
+    reached = {"requirements.condition_probability": chance.probability}
+    return Diagnosis("violated", False, ("condition",), findings, reached)
+
+
+def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
     """Lower beta until constraint (45) truly holds; then epsilon, until the cost has settled."""
-    widest = first_epsilon(problem)
+    widest = first_epsilon(optimum.problem)
     best = None
     for rung in [epsilon] if epsilon else [widest / 10**k for k in range(_RUNGS)]:
-        candidate = _lower_beta(problem, optimum, rung)
+        candidate = _lower_beta(optimum, rung)
         if candidate is None:
             continue
         settled = best is not None and best.cost - candidate.cost < SETTLED * abs(best.cost)
         best = candidate if best is None or candidate.cost < best.cost else best
-        if settled or shortfall(problem, optimum, rung) == 0:
+        if settled or shortfall(optimum, rung) == 0:
             break
     return best
 
 
-def _lower_beta(problem: Problem, optimum: Solution, epsilon: float) -> Candidate | None:
+def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:
     """Begin just under the beta that admits ``optimum``; if any does, at a layer's usual size."""
-    solution, beta = optimum, 0.7 * shortfall(problem, optimum, epsilon) or epsilon**2 / 100
+    solution, beta = optimum, 0.7 * shortfall(optimum, epsilon) or epsilon**2 / 100
     for _ in range(_CUTS):
-        solution = _step(problem, optimum, solution, epsilon, beta)
+        solution = _step(optimum, solution, epsilon, beta)
         if not solution.converged:
             return None
-        if Candidate.of(problem, solution).verification.condition.met:
-            return confirm(problem, solution)
+        if Candidate.of(solution).verification.condition.met:
+            return confirm(solution)
         beta /= 2
     return None
 
 
-def _step(
-    problem: Problem, optimum: Solution, start: Solution, epsilon: float, beta: float
-) -> Solution:
+def _step(optimum: Solution, start: Solution, epsilon: float, beta: float) -> Solution:
     """One run, with the multiplier of (49) set so that the floor keeps its price.
 
     From a multiplier of 0 the Hessian lacks the layer's curvature, and IPOPT takes hundreds of
@@ -88,12 +120,10 @@ def _step(
     """
     price = sum(optimum.multipliers[rows].sum() for rows in ("entry", "condition"))
     nudge = 1e-9
-    lifted = shortfall(problem, start, epsilon, nudge * problem.scales.moments.condition_mean)
-    slope = (lifted - shortfall(problem, start, epsilon)) / nudge / beta
+    lifted = shortfall(start, epsilon, nudge * start.problem.scales.moments.condition_mean)
+    slope = (lifted - shortfall(start, epsilon)) / nudge / beta
     multipliers = {**start.multipliers, "integral": np.array([price / slope if slope > 0 else 0])}
-    return problem.solve(
-        replace(start, multipliers=multipliers),
-        problem.in_form("transcription"),
-        {**optimum.values, "epsilon": epsilon, "beta": beta},
-        warm="near",
+    problem = optimum.problem.in_form("transcription").with_values(
+        {"epsilon": epsilon, "beta": beta}
     )
+    return solver.resume(replace(start, multipliers=multipliers), problem)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.planning.fixed_count import Given
+from nlpmodel.planning.evaluation import Given
 from nlpmodel.reading.options import Context, LogOptions
 from nlpmodel.reading.tables import number_columns, stray_rows, titles
 from nlpmodel.reading.tables.cells import NO, YES, word

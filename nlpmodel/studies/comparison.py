@@ -10,12 +10,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlpmodel.days import best_days
+from nlpmodel.nlp import solver
+from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem, check_size
-from nlpmodel.nlp.solution import Solution
-from nlpmodel.planning import correction, counts, fixed_count, starts, transcription
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.planning import counts, fixed_count, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
-from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.search import guesses
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table
@@ -68,8 +72,9 @@ def compare(
             Settings("transcription", epsilon=epsilon, beta=beta)
     any_time = best_days.at_any_time(scenario)
     plan = counts.solve(any_time, Settings("quantile"), fixed_count.attempt, counts.in_full)
-    problem, optimum = Problem(plan.workings.scenario), plan.workings.solution
+    optimum = plan.workings.solution
     assert optimum is not None
+    problem = Problem.of(optimum.problem.stated)
     most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
     nodes = nodes or [count for count in NODES if count <= max(most, 1)]
 
@@ -96,15 +101,15 @@ def _settings(
     betas: Sequence[float] | None,
 ) -> Iterator[tuple[Problem, dict[str, Any], Run]]:
     """Every form runs from the same even plan, and from the same quantile optimum."""
-    even = next(starts.guesses(problem))
-    yield problem, {"method": "quantile", "start": EVEN}, partial(problem.solve, even)
-    yield problem, {"method": "quantile", "start": OPTIMUM}, partial(problem.solve, optimum)
-    pointwise = partial(problem.solve, even, problem.in_form("pointwise"))
+    even = next(guesses.of(problem))
+    yield problem, {"method": "quantile", "start": EVEN}, partial(solver.solve, problem, even)
+    yield problem, {"method": "quantile", "start": OPTIMUM}, partial(_in_form, optimum, "quantile")
+    pointwise = partial(solver.solve, problem.in_form("pointwise"), even)
     yield problem, {"method": "pointwise", "start": EVEN}, pointwise
     for count in nodes:
-        finer = Problem(problem.stated, count)
-        start = optimum if count == 1 else finer.solve(optimum.decisions, warm="shaped")
-        pointwise = partial(finer.solve, start, finer.in_form("pointwise"))
+        finer = Problem.of(problem.stated, count)
+        start = optimum if count == 1 else solver.solve(finer, optimum.decisions, Start.SHAPED)
+        pointwise = partial(_in_form, start, "pointwise")
         yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
 
     method = {"method": "transcription"}
@@ -113,15 +118,19 @@ def _settings(
         return
     widest = transcription.first_epsilon(problem)
     for rung, epsilon in enumerate(epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]):
-        ladder = betas or _ladder(transcription.shortfall(problem, optimum, epsilon), epsilon)
+        ladder = betas or _ladder(transcription.shortfall(optimum, epsilon), epsilon)
         if rung == 0:
             fixed = {"epsilon": epsilon, "beta": ladder[len(ladder) // 2]}
-            cold = partial(problem.solve, even, problem.in_form("transcription"), fixed)
+            cold = partial(solver.solve, problem.in_form("transcription").with_values(fixed), even)
             yield problem, {**method, **fixed, "start": EVEN}, cold
         for beta in ladder:
-            run = partial(transcription.solve_fixed, problem, optimum, epsilon, beta)
+            run = partial(transcription.solve_fixed, optimum, epsilon, beta)
             yield problem, {**method, "epsilon": epsilon, "beta": beta, "start": OPTIMUM}, run
-    yield problem, {**method, "start": DRIVEN}, partial(transcription.drive, problem, optimum)
+    yield problem, {**method, "start": DRIVEN}, partial(transcription.drive, optimum)
+
+
+def _in_form(solution: Solution, form: str) -> Solution:
+    return solver.resume(solution, solution.problem.in_form(form), Start.AT_SOLUTION)
 
 
 def _ladder(admitting: float, epsilon: float) -> list[float]:
@@ -133,30 +142,32 @@ def _ladder(admitting: float, epsilon: float) -> list[float]:
 def _measure(
     problem: Problem, setting: dict[str, Any], run: Run
 ) -> tuple[dict[str, Any], Candidate | None]:
-    program = problem.program(problem.in_form(setting["method"]))  # built before the clock starts
-    before, began = problem.iterations, time.perf_counter()
+    program = solver.program_for(
+        problem.in_form(setting["method"])
+    )  # built before the clock starts
+    stopwatch, began = solver.Stopwatch(), time.perf_counter()
     outcome = run()
     if isinstance(outcome, Solution):
-        outcome = correction.settle(problem, outcome)
+        outcome = rounds.settle(outcome)
     row = setting | {
         "nodes": problem.shape.nodes,
         "status": "failed",
         "feasible": False,
         "variables": program.shape.width * program.intervals,
         "constraints": program.row_count,
-        "iterations": problem.iterations - before,
+        "iterations": stopwatch.iterations,
         "seconds": time.perf_counter() - began,
     }
     if isinstance(outcome, Solution):
         if not outcome.converged:
             return row, None
-        raw = Candidate.of(problem, outcome)
+        raw = Candidate.of(outcome)
         # A breach by the transcription is the finding; any other is round-off, and is mended.
         breached = setting["method"] == "transcription" and not raw.verification.condition.met
-        outcome = raw if breached else confirm(problem, outcome) or raw
+        outcome = raw if breached else confirm(outcome) or raw
     if outcome is None:
         return row, None
-    row |= {name: outcome.solution.values[name] or None for name in ("epsilon", "beta")}
+    row |= {name: outcome.solution.problem.values[name] or None for name in ("epsilon", "beta")}
     return row | {
         "status": "solved" if outcome.confirmed else "violated",
         "feasible": outcome.confirmed,

@@ -4,17 +4,19 @@ There are only two unknowns, so grids that close in on their best point take the
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import integration, mixture
+from nlpmodel.checks import mixture
 from nlpmodel.checks.mixture import Mixture
-from nlpmodel.model import cycle
-from nlpmodel.model.moments import worn
+from nlpmodel.model import costs, cycle
+from nlpmodel.model.algebra import Value
+from nlpmodel.model.population import Population
+from nlpmodel.model.wear import Segment, WearLaw
+from nlpmodel.nlp import effort_cost, extensions
+from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import roots
 from nlpmodel.values.schedule import Array
 
@@ -33,26 +35,34 @@ class Steady:
     """For a falling scenario without discounting."""
 
     def __init__(self, scenario: Scenario) -> None:
-        most, prices = scenario.maintenance.max_effort, scenario.costs
-        if not isinstance(prices.maintenance, Quadratic):  # a user's function need not take arrays
-            efforts = np.linspace(0, most, 2001)
-            table = integration.effort_prices(scenario, efforts * scenario.machine.degradation_rate)
-            price = partial(np.interp, xp=efforts, fp=table)
-            scenario = scenario.model_copy(
-                update={"costs": prices.model_copy(update={"maintenance": price})}
-            )
-        self.scenario, self.size = scenario, scenario.machine.initial_condition
+        self.scenario = effort_cost.for_arrays(scenario, 2001)
+        self.size = scenario.machine.initial_condition
         z, self.weights = mixture.grid(scenario.wear)
-        self.machines = worn(scenario.machine, mixture.factors(scenario.wear, z)[:, None])
+        self.law = WearLaw.of(scenario).faster(mixture.factors(scenario.wear, z)[:, None])
+        self.machines = Population([self.law], [1.0], [], 0.0)  # its numbers go by wear factor
+        added = extensions.of(scenario)
+        self.limits = [one for one in added if isinstance(one, OverhaulLimit)]
+        self.prices = [one for one in added if isinstance(one, OverhaulCost)]
 
-    def at(self, periods: Array, efforts: Array) -> cycle.Cycle:
+    def at(self, periods: Array, efforts: Array) -> cycle.FixedPoint:
         """By wear factor and point."""
         with np.errstate(all="ignore"):
-            return cycle.steady(self.scenario, self.machines, periods, efforts)
+            return cycle.fixed_point(self.law, self._segment(periods, efforts))
+
+    def _segment(self, periods: Array, efforts: Array) -> Segment:
+        return Segment(efforts, periods - self.scenario.overhaul.duration)
+
+    def cost_per_time(self, periods: Array, efforts: Array) -> Value:
+        scenario, (after, before) = self.scenario, self.at(periods, efforts)
+        with np.errstate(all="ignore"):
+            spent = self.law.running_cost(scenario.costs, after, self._segment(periods, efforts))
+            spent += costs.expected(scenario.costs.overhaul, before)
+            spent += sum(one.price(scenario, self.machines, [before]) for one in self.prices)
+        return self.weights @ spent / periods
 
     def kept(self, periods: Array, efforts: Array) -> Array:
         """The highest floor that holds at both ends of the cycle; infinite with no steady state."""
-        sides = self.at(periods, efforts)[:2]
+        sides = self.at(periods, efforts)
         mean, variance = (np.hstack([side[k] for side in sides]) for k in (0, 2))
         fine, levels = np.isfinite(mean).all(axis=0), np.full(mean.shape[1], np.inf)
         if fine.any():
@@ -63,36 +73,37 @@ class Steady:
 
     def curve(self, periods: Array) -> Curve:
         scenario, none = self.scenario, np.zeros(len(periods))
-        full, best = none + scenario.maintenance.max_effort, scenario.overhaul.max_restored
+        full = none + scenario.maintenance.max_effort
 
         def lack(efforts: Array, spare: float = 2 * _SPARE) -> Array:
             floor = scenario.requirements.min_condition + spare * self.size
             return np.maximum(floor - self.kept(periods, efforts), -1e3 * self.size)
 
         def room(efforts: Array, spare: float = 2 * _SPARE) -> Array:
-            restored = self.weights @ self.at(periods, efforts).after.condition_mean
-            left: Array = (best or 0) - spare * self.size - restored
+            before = [self.at(periods, efforts).before]
+            rooms = [
+                self.weights @ one.room(scenario, self.machines, before) for one in self.limits
+            ]
+            left: Array = np.min(rooms, axis=0) - spare * self.size
             return np.nan_to_num(left, nan=-self.size)
 
         low, high, allowed = none, full, np.ones(len(periods), dtype=bool)
         if scenario.signal.limited:
             low = _crossing(lack, none, full)
             allowed &= lack(low, _SPARE) <= 0
-        if best is not None and scenario.overhaul.gain:
+        if self.limits:
             high = _crossing(room, none, full)
             allowed &= (room(high, _SPARE) >= 0) & (low <= high)
 
         least, most, columns = low, high, np.arange(len(periods))
         for _ in range(12 if full.any() else 1):
             efforts = low + (high - low) * _EFFORTS
-            each = self.at(np.tile(periods, len(efforts)), efforts.ravel()).cost_per_time
-            costs = np.nan_to_num(self.weights @ each, nan=np.inf, posinf=np.inf).reshape(
-                efforts.shape
-            )
-            chosen, reach = costs.argmin(axis=0), (high - low) / (len(efforts) - 1)
+            each = self.cost_per_time(np.tile(periods, len(efforts)), efforts.ravel())
+            each = np.nan_to_num(each, nan=np.inf, posinf=np.inf).reshape(efforts.shape)
+            chosen, reach = each.argmin(axis=0), (high - low) / (len(efforts) - 1)
             found = efforts[chosen, columns]
             low, high = np.maximum(found - reach, least), np.minimum(found + reach, most)
-        return Curve(periods, found, np.where(allowed, costs[chosen, columns], np.inf))
+        return Curve(periods, found, np.where(allowed, each[chosen, columns], np.inf))
 
 
 def _crossing(falling: Callable[[Array], Array], none: Array, full: Array) -> Array:

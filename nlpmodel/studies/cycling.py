@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nlpmodel.checks import steady_state
+from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.steady_state import SteadyState
-from nlpmodel.checks.verification import distinct
+from nlpmodel.checks.verification import beyond_limits, distinct
 from nlpmodel.days.slots import step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
+from nlpmodel.model.wear import WearLaw
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
 from nlpmodel.scenario.falling import falling
@@ -94,7 +96,7 @@ def solve(stated: Scenario) -> Cycle:
         advice = "Use `nlpmodel solve` with a horizon, or a gain below 1 and an offset."
         findings = (f"There is no steady state: {reason}", advice)
         raise InfeasibleError(Diagnosis("no_steady_state", True, ("condition",), findings))
-    decay_time = 1 / scenario.machine.degradation_rate / (1 - scenario.maintenance.max_effort)
+    decay_time = 1 / WearLaw.of(scenario).decay_rate(scenario.maintenance.max_effort)
     least = overhaul.duration + overhaul.min_gap
     longest = max(_LONGEST * decay_time, 10 * least, 10 * step)
     period, effort, cost = cycle_search.best(steady, least, longest, step)
@@ -113,6 +115,7 @@ def solve(stated: Scenario) -> Cycle:
     if (
         not checked
         or _unmet(scenario, checked)
+        or any(beyond_limits(scenario, np.array([checked.restored]), ROUNDOFF))
         or not abs(checked.cost - cost) <= 1e-6 * size + 1e-12
     ):
         raise SolverError(
@@ -151,7 +154,7 @@ def _why_none_is_steady(scenario: Scenario) -> str | None:
     return None
 
 
-def _unmet(scenario: Scenario, state: SteadyState, *, cap: bool = True) -> list[str]:
+def _unmet(scenario: Scenario, state: SteadyState) -> list[str]:
     asked, signal, found = scenario.requirements, scenario.signal, []
     if not state.level >= asked.min_condition - 1e-13 * scenario.machine.initial_condition:
         reached, required = distinct(state.probability, asked.each_instant)
@@ -159,9 +162,6 @@ def _unmet(scenario: Scenario, state: SteadyState, *, cap: bool = True) -> list[
             f"The condition is {signal.at_least} {signal.value(asked.min_condition):g} with "
             f"probability {reached} at its worst, where {required} is asked."
         )
-    best = scenario.overhaul.max_restored
-    if cap and best is not None and state.restored > best * (1 + 1e-11):
-        found.append("An overhaul restores more than overhaul.max_restored allows.")
     return found
 
 
@@ -174,9 +174,7 @@ def _beside_practice(
         today := steady_state.of(scenario, scenario.practice.every, scenario.practice.effort)
     ) is None:
         return None, ["Today's practice has no steady state, so there is no saving to give."]
-    return BesidePractice.of(
-        today.cost_parts, best.cost_parts, _unmet(scenario, today, cap=False)
-    ), []
+    return BesidePractice.of(today.cost_parts, best.cost_parts, _unmet(scenario, today)), []
 
 
 def _no_cycle(
@@ -195,9 +193,7 @@ def _no_cycle(
             f"period, the {signal.limit} that holds is {signal.value(reached):.4g}."
         )
     else:
-        findings.append(
-            "The periods that are short enough restore more than overhaul.max_restored."
-        )
+        findings += [f"The periods that are short enough break {one.key}." for one in steady.limits]
     return Diagnosis("infeasible", False, ("condition",), tuple(findings), reachable)
 
 

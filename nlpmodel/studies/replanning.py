@@ -13,12 +13,12 @@ from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fitting import state_today
 from nlpmodel.fitting.machine_logs import MachineLog
-from nlpmodel.model.moments import Moments, jump
-from nlpmodel.nlp.parameters import ORIGIN
+from nlpmodel.model.moments import ORIGIN, Moments
+from nlpmodel.model.wear import WearLaw
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.planning.fixed_count import Settings
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members, said_once
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Today
@@ -92,7 +92,7 @@ def fleet_from_today(
             problems.append(f"{name}: {error}")
     if problems:
         raise ScenarioError("\n".join(problems))
-    overdue = {name: proofs.broken_at_start(Problem(now)) for name, now in machines.items()}
+    overdue = {name: proofs.broken_at_start(Problem.of(now)) for name, now in machines.items()}
     if overdue := {name: chance for name, chance in overdue.items() if chance}:
         findings = (
             f"No plan can keep the {fleet.base.signal.limit} of a machine that is "
@@ -115,7 +115,7 @@ def fleet_from_today(
 def replan(machine_log: MachineLog, settings: Settings) -> Replan:
     (now, notes), new = from_today(machine_log), machine_log.scenario.replace({"today": None})
     ahead = outlook.of(now, float(machine_log.history.rates[-1]))
-    if broken := proofs.broken_at_start(Problem(now)):
+    if broken := proofs.broken_at_start(Problem.of(now)):
         raise _below_floor(now, broken, ahead, notes, settings)
     try:
         plan = best_days.solve(now, settings)
@@ -192,7 +192,7 @@ def _below_floor(
         f"The machine is already {where} its {signal.limit}. {chance}",
         *describe(now, ahead),
     ]
-    after = dict(zip(ORIGIN, jump(now.overhaul).apply(Moments.of(today)), strict=True))
+    after = dict(zip(ORIGIN, WearLaw.of(now).overhaul.apply(Moments.of(today)), strict=True))
     after["condition_by_wear"] = now.overhaul.gain * today.condition_by_wear
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
     changes: dict[str, object] = {"today": {**dict(today), **after, **done}}

@@ -16,7 +16,7 @@ from nlpmodel.days import best_days
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
-from nlpmodel.planning.fixed_count import Settings
+from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario, with_changes
 from nlpmodel.system import signals
 from nlpmodel.values import limits, table

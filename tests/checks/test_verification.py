@@ -8,7 +8,7 @@ from helpers import case, solved
 from scipy.stats import norm
 
 import nlpmodel
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp import solver
 
 
 @pytest.mark.parametrize(
@@ -39,16 +39,16 @@ def test_a_late_replacement_is_rejected():
 
 @pytest.mark.parametrize("lie", ["decisions", "cost"])
 def test_a_solver_that_lies_gives_no_plan(monkeypatch, lie):
-    honest = Problem.solve
+    honest = solver.resume
 
-    def lying(self, *arguments, **keywords):
-        solution = honest(self, *arguments, **keywords)
+    def lying(*arguments, **keywords):
+        solution = honest(*arguments, **keywords)
         if lie == "cost":
             return replace(solution, objective=solution.objective * 0.999)
-        solution.variables[:, solution.shape.efforts] = 0
+        solution.variables[:, solution.problem.shape.efforts] = 0
         return replace(solution, status="Solve_Succeeded")
 
-    monkeypatch.setattr(Problem, "solve", lying)
+    monkeypatch.setattr(solver, "resume", lying)
     with pytest.raises(nlpmodel.SolverError, match="verification"):
         nlpmodel.solve(case("tight_condition"), starts=1)
 

@@ -1,7 +1,5 @@
 """What docs/forms.md says of the forms, and the NLP's hand-assembled derivatives."""
 
-from dataclasses import replace
-
 import casadi
 import numpy as np
 import pytest
@@ -12,24 +10,28 @@ from scipy.stats import norm
 
 import nlpmodel
 from nlpmodel.model.moments import Moments, flow
+from nlpmodel.nlp import solver, variables
+from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.planning import starts, transcription
+from nlpmodel.planning import transcription
+from nlpmodel.planning.search import guesses
 
 
 @pytest.mark.parametrize(
     ("form", "relaxed"), [*((form, False) for form in METHODS), ("quantile", True)]
 )
 def test_assembled_derivatives_are_those_of_the_whole_nlp(form, relaxed):
-    problem = Problem(
+    problem = Problem.of(
         case("steady_20", EVERY_OPTION | {"overhaul.count": 1, "horizon.min": 90}), nodes=2
     )
-    program = problem.program(shape := replace(problem.shape, form=form, relaxed=relaxed))
+    problem = (problem.extended(Slack()) if relaxed else problem).in_form(form)
+    program = solver.program_for(problem)
     x, p, f, g = program.nlp.values()
     rng = np.random.default_rng(0)
-    at = problem.pack(next(starts.guesses(problem)), shape).ravel() * rng.uniform(
+    at = variables.packed(problem, next(guesses.of(problem))).ravel() * rng.uniform(
         0.99, 1.01, x.numel()
     )
-    values = list((problem.values | {"epsilon": 0.1, "beta": 1, "relax.horizon.min": 1}).values())
+    values = list((problem.values | {"epsilon": 0.1, "beta": 1, "ease.horizon.min": 1}).values())
     weights = rng.normal(size=g.numel())
     hessian = casadi.triu(casadi.hessian(0.7 * f + casadi.dot(casadi.MX(weights), g), x)[0])
     expected = casadi.Function(
@@ -56,11 +58,9 @@ def test_the_probability_is_least_at_an_end_of_a_stretch(mean, variance, floor, 
 
 @pytest.mark.parametrize("epsilon", [1e-2, 1e-4])
 def test_the_quadrature_resolves_the_layer_that_gauss_points_miss(epsilon):
-    plan, problem = solved("tight_condition", "quantile"), Problem(case("tight_condition"))
+    plan = solved("tight_condition", "quantile")
     adaptive = -nlpmodel.costate_gradients(plan, epsilon=epsilon).condition.value
-    assert transcription.shortfall(problem, plan.workings.solution, epsilon) == pytest.approx(
-        adaptive, 0.01
-    )
+    assert transcription.shortfall(plan.workings.solution, epsilon) == pytest.approx(adaptive, 0.01)
 
     last = plan.trajectory.iloc[-33]  # the start of the last interval, which lasts 100
     nodes = 50 * (1 + np.polynomial.legendre.leggauss(4)[0])
@@ -71,13 +71,12 @@ def test_the_quadrature_resolves_the_layer_that_gauss_points_miss(epsilon):
 
 
 def test_the_cdf_row_is_flat_where_the_quantile_row_is_not():
-    problem = Problem(case("tight_output"))
+    problem = Problem.of(case("tight_output"))
     rows = {}
     for form in ("pointwise", "quantile"):
-        shape, values = problem.in_form(form), problem.values
-        far = problem.pack(problem.spread(np.arange(21.0) == 0, 0), shape)
-        lower = values | {"requirements.min_output": 650}
-        rows[form] = np.ptp([problem.rows(shape, far, v)["output"] for v in (values, lower)])
+        far = variables.packed(problem, problem.guess(np.arange(21.0) == 0, 0))
+        both = problem, problem.with_values({"requirements.min_output": 650})
+        rows[form] = np.ptp([solver.rows_at(one.in_form(form), far)["output"] for one in both])
     assert rows["pointwise"] < 1e-9 * rows["quantile"]
 
 

@@ -137,7 +137,7 @@ def test_a_change_of_units_changes_nothing(scenario, units):
 def test_no_proof_refutes_a_scenario_that_has_a_plan(scenario, probability, key):
     """Each scenario is moved to the very edge of what a verified plan reaches."""
     scenario = scenario.replace({"requirements.condition_probability": probability})
-    problem = Problem(scenario.replace({key: 2 * abs(scenario.value(key)) + 1}))
+    problem = Problem.of(scenario.replace({key: 2 * abs(scenario.value(key)) + 1}))
     nearest = relaxation.ease(problem, [key], without="output" if "condition" in key else None)
     assume(nearest)
     checked = verify(scenario, schedule_of(problem, nearest.decisions))
@@ -145,6 +145,6 @@ def test_no_proof_refutes_a_scenario_that_has_a_plan(scenario, probability, key)
         chance.level - 1e-12 * abs(chance.level) for chance in (checked.condition, checked.output)
     )
     assert (
-        proofs.find(Problem(scenario.replace(dict(zip(relaxation.FLOORS, levels, strict=True)))))
+        proofs.find(Problem.of(scenario.replace(dict(zip(relaxation.FLOORS, levels, strict=True)))))
         is None
     )

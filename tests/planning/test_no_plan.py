@@ -7,7 +7,7 @@ from helpers import NO_NOISE, case
 
 import nlpmodel
 from benchmarks.drawn import draw
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp import solver
 
 
 def diagnosis_of(scenario):
@@ -88,8 +88,8 @@ def test_a_cost_that_falls_without_bound(noise, proven):
 
 def test_a_very_long_life_needs_no_run_that_cannot_converge(monkeypatch):
     """Easing the horizon cannot help here, and IPOPT takes minutes to find that out."""
-    runs, solve = [], Problem.solve
-    monkeypatch.setattr(Problem, "solve", lambda *a, **k: runs.append(solve(*a, **k)) or runs[-1])
+    runs, resume = [], solver.resume
+    monkeypatch.setattr(solver, "resume", lambda *a, **k: runs.append(resume(*a, **k)) or runs[-1])
     with pytest.raises(nlpmodel.InfeasibleError, match=r"min_condition=0\.657"):
         nlpmodel.solve(case("steady_200", {"requirements.min_condition": 0.75}))
     assert [run.converged and run.iterations < 30 for run in runs] == [True, True]

@@ -228,7 +228,7 @@ def test_the_diagnosis(changes, requirements, proven):
 
 def test_slow_wearers_can_carry_a_plan_that_a_proof_refutes_without_them():
     changes = {"overhaul.count": 0, "horizon.min": 100, "requirements.min_output": 0, INSTANT: 0.2}
-    assert proofs.find(Problem(case("steady_20", changes)))
+    assert proofs.find(Problem.of(case("steady_20", changes)))
     assert nlpmodel.solve(case("steady_20", changes | {"machine.wear_spread": 0.4})).feasible
 
 

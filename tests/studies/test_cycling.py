@@ -9,7 +9,7 @@ import pytest
 from helpers import case, cli, path_of
 
 import nlpmodel
-from nlpmodel.model import cycle as closed_forms
+from nlpmodel.studies.cycle_search import Steady
 
 NO_OUTPUT = {"requirements.min_output": 0}
 
@@ -103,12 +103,8 @@ def test_no_cycle(name, change, code, said):
 
 
 def test_a_cycle_that_the_check_does_not_confirm_is_not_given(monkeypatch):
-    steady = closed_forms.steady
-    monkeypatch.setattr(
-        closed_forms,
-        "steady",
-        lambda *a: (c := steady(*a))._replace(cost_per_time=1.001 * c.cost_per_time),
-    )
+    true = Steady.cost_per_time
+    monkeypatch.setattr(Steady, "cost_per_time", lambda *given: 1.001 * true(*given))
     with pytest.raises(nlpmodel.SolverError, match="does not confirm"):
         nlpmodel.cycle(case("exchanger"))
 

@@ -11,21 +11,29 @@ import numpy as np
 from nlpmodel.checks.verification import distinct, verify
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.parameters import MAX_RESTORED, NEVER_BELOW
+from nlpmodel.nlp.extensions.base import OverhaulLimit
+from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
-from nlpmodel.planning.fixed_count import Settings, attempt
+from nlpmodel.planning.fixed_count import attempt
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.relaxation import FLOORS
 from nlpmodel.planning.rounding import schedule_of
+from nlpmodel.planning.settings import Settings
+from nlpmodel.scenario.keys import Quantity, Role
+from nlpmodel.scenario.scenario import NUMBERS
 from nlpmodel.system import progress
 from nlpmodel.values import limits
 
 Changes = dict[str, float]
 _KEYS = {
-    "condition": ("requirements.condition_probability", NEVER_BELOW, "requirements.min_condition"),
+    "condition": (
+        "requirements.condition_probability",
+        WholeLife.key,
+        "requirements.min_condition",
+    ),
     "output": ("requirements.output_probability", "requirements.min_output"),
 }
 _COUNTS_TRIED = 4
@@ -44,8 +52,8 @@ def explain(problem: Problem) -> Diagnosis:
     proof = proofs.find(problem)
     if proof and proof.requirement == "horizon":
         return _too_short(problem, proof)
-    if problem.shape.capped:
-        return _with_a_cap(problem)
+    if further := problem.shape.having(OverhaulLimit):
+        return _with_a_limit(problem, further[0])
     if (proof and proof.requirement == "condition") or not _possible(problem, "condition"):
         at_fault = ["condition"] if _possible(problem, "output") else ["condition", "output"]
         tried = [*_KEYS["condition"], "horizon.min"] if len(at_fault) == 1 else []
@@ -73,7 +81,7 @@ def explain(problem: Problem) -> Diagnosis:
                 alone = _reach(problem, (key,), without=_other(name))[0]
                 findings += [_most(problem, *item, _other(name)) for item in alone.items()]
                 reachable |= alone
-        remedy = _reach(problem, FLOORS)[1]
+        remedy = _reach(problem)[1]
         remedies += [remedy] if remedy else []
     remedies = [*_another_count(problem), *remedies]
     if problem.scenario.overhaul.offset < 0:
@@ -98,26 +106,26 @@ def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> lis
     if remedies := list(filter(solved, remedies)):
         return remedies
     change = {"overhaul.offset": float(f"{stated.signal.worn * (1 - stated.overhaul.gain):.12g}")}
-    changed = Problem(stated.replace(change))
-    more = {} if _has_plan(changed) else _reach(changed, FLOORS)[1]
+    changed = problem.changed(change)
+    more = {} if _has_plan(changed) else _reach(changed)[1]
     return [] if more is None else [change | more]
 
 
-def _with_a_cap(problem: Problem) -> Diagnosis:
-    """overhaul.max_restored is at fault if there is a plan without it."""
-    uncapped = Problem(problem.stated.replace({MAX_RESTORED: None}))
+def _with_a_limit(problem: Problem, limit: OverhaulLimit) -> Diagnosis:
+    """The limit is at fault if there is a plan without it."""
+    unlimited = problem.changed({limit.key: None})
 
     def eased(changes: Changes) -> Changes | None:
-        changed = Problem(problem.stated.replace(changes))
-        more = {} if changes and _has_plan(changed) else _reach(changed, (MAX_RESTORED,))[1]
+        changed = problem.changed(changes)
+        more = {} if changes and _has_plan(changed) else _reach(changed, (limit.key,))[1]
         return None if more is None else changes | more
 
-    if proofs.find(uncapped) or not _has_plan(uncapped):
-        found = explain(uncapped)
+    if proofs.find(unlimited) or not _has_plan(unlimited):
+        found = explain(unlimited)
         return replace(found, remedies=tuple(filter(None, map(eased, found.remedies))))
     findings = (
-        "No plan was found that keeps to overhaul.max_restored, though there is one without it: "
-        "the other requirements need overhauls so early that they would restore more.",
+        f"No plan was found that keeps to {limit.key}, though there is one without it: "
+        f"{limit.conflict}.",
         "This is a search that found nothing, not a proof.",
     )
     remedies = (*_another_count(problem), eased({}), _reach(problem, FLOORS[:1])[1])
@@ -133,7 +141,7 @@ def _other(requirement: str) -> str:
 def _possible(problem: Problem, requirement: str) -> bool:
     """Whether the search finds a plan for this requirement alone."""
     for effort in (0.5, 1.0):  # far quicker than a run whose optimum is any feasible plan
-        even = schedule_of(problem, problem.spread(np.ones(problem.intervals), effort))
+        even = schedule_of(problem, problem.guess(np.ones(problem.intervals), effort))
         checked = verify(problem.scenario, even)
         if getattr(checked, requirement).met and (
             requirement == "output" or not checked.whole_life
@@ -144,7 +152,7 @@ def _possible(problem: Problem, requirement: str) -> bool:
 
 
 def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
-    nearest = relaxation.ease(problem, FLOORS, spare=_SPARE, effort="little" if quickly else "all")
+    nearest = relaxation.ease(problem, spare=_SPARE, effort="little" if quickly else "all")
     return nearest is not None and feasible(problem, nearest.decisions)
 
 
@@ -157,7 +165,7 @@ def _another_count(problem: Problem) -> list[Changes]:
     nearby = sorted(
         range(done, min(count + 40, limits.OVERHAULS)), key=lambda n: abs(n - count - 0.1)
     )
-    changed = (Problem(problem.stated.replace({"overhaul.count": n})) for n in nearby[1:60])
+    changed = (problem.changed({"overhaul.count": n}) for n in nearby[1:60])
     for other in islice((other for other in changed if not proofs.find(other)), _COUNTS_TRIED):
         if _has_plan(other, quickly=True):
             return [{"overhaul.count": other.scenario.counts[0]}]
@@ -190,14 +198,16 @@ def _most(problem: Problem, key: str, reached: float, without: str | None = None
 
 
 def _reach(
-    problem: Problem, keys: Sequence[str], without: str | None = None
+    problem: Problem, keys: Sequence[str] | None = None, without: str | None = None
 ) -> tuple[Changes, Changes | None]:
-    """The verified values that ``keys`` can reach; and those rounded down, if that has a plan."""
-    stated, signal = problem.stated, problem.stated.signal
-    named = {key: signal.key if key == FLOORS[0] else key for key in keys}
-    asked = keys is FLOORS or all(map(stated.states, named.values()))
-    scenario = problem.scenario
-    loose = Problem(stated.replace({"horizon.min": 0})) if "horizon.min" in keys else problem
+    """The verified values that ``keys`` can reach; and those rounded down, if that has a plan.
+
+    By default the keys are both floors, whether or not the scenario gives them.
+    """
+    stated, signal, scenario = problem.stated, problem.stated.signal, problem.scenario
+    named = {key: signal.key if key == FLOORS[0] else key for key in keys or FLOORS}
+    asked = keys is None or all(map(stated.states, named.values()))
+    loose = problem.changed({"horizon.min": 0}) if "horizon.min" in named else problem
     if not asked or (loose is not problem and proofs.find(loose)):  # IPOPT is slow to see that
         return {}, None
     solution = relaxation.ease(problem, keys, without=without, spare=_SPARE, effort="some")
@@ -205,28 +215,23 @@ def _reach(
         return {}, None
     schedule = schedule_of(loose, solution.decisions)
     checked = verify(scenario, schedule)
-    values = {"horizon.min": schedule.replacement}
-    for name, chance in (("condition", checked.condition), ("output", checked.output)):
-        values |= {_KEYS[name][0]: chance.probability, _KEYS[name][-1]: chance.level}
+    values = checked.reached
     if checked.whole_life:  # the floor for that is the one that the NLP was brought to agree on
-        floor = "requirements.min_condition"
-        eased = (
-            solution.values[floor] - relaxation.slack(solution) * solution.values[f"relax.{floor}"]
-        )
-        values |= {NEVER_BELOW: checked.never_below, floor: min(values[floor], eased)}
-    values[MAX_RESTORED] = float(checked.restored.max(initial=0))
+        floor, given = FLOORS[0], solution.problem.values
+        eased = given[floor] - relaxation.slack(solution) * given[f"ease.{floor}"]
+        values[floor] = min(values[floor], eased)
     reached, remedy = {}, {}
     for key, name in named.items():
-        easier = 1 if key == MAX_RESTORED else -1
+        easier = 1 if NUMBERS[key].role is Role.AT_MOST else -1
         if easier * values[key] > easier * scenario.value(key):
-            in_signal = key in (FLOORS[0], MAX_RESTORED)
+            in_signal = NUMBERS[key].quantity is Quantity.LEVEL
             reached[name] = signal.value(values[key]) if in_signal else values[key]
             side = -easier * (signal.sign if in_signal else 1)
             remedy[name] = side * _round_down(key, side * reached[name])
     if not all(math.isfinite(value) and abs(value) < 1e40 for value in remedy.values()):
         return {}, None
     if any(remedy.get(key) == 0 for key in parameters.PROBABILITIES):
-        return (reached if all(key in _KEYS["condition"] for key in keys) else {}), None
+        return (reached if all(key in _KEYS["condition"] for key in named) else {}), None
     if not remedy or verify(stated.replace(remedy), schedule).violations:
         return (reached if without else {}), None
     return reached, remedy
@@ -245,19 +250,19 @@ def _round_down(key: str, value: float) -> float:
 
 def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
     scenario = problem.scenario
-    end = problem.spent + float(problem.shortest.sum())
+    end = problem.timing.spent + float(problem.timing.shortest.sum())
     each = scenario.overhaul.min_gap + scenario.overhaul.duration
-    surplus = math.ceil((problem.shortest.sum() - problem.max_life) / each)
+    surplus = math.ceil((problem.timing.shortest.sum() - problem.timing.max_life) / each)
     options = [{"horizon.max": -_round_down("horizon.max", -end)}]
     if surplus < problem.intervals:
         options.append({"overhaul.count": scenario.counts[0] - surplus})
 
     remedies = []
     for option in options:
-        changed = Problem(problem.stated.replace(option))
+        changed = problem.changed(option)
         if _has_plan(changed):
             remedies.append(option)
-        elif floors := _reach(changed, FLOORS)[1]:
+        elif floors := _reach(changed)[1]:
             remedies.append(option | floors)
     findings = (_verdict(["horizon"], proof),)
     return Diagnosis("infeasible", True, ("horizon",), findings, {}, tuple(remedies))

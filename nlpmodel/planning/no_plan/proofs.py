@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.verification import distinct
-from nlpmodel.model.moments import Moments, Transition, flow, jump, worn
+from nlpmodel.model.moments import Moments, Transition
+from nlpmodel.model.wear import Segment, WearLaw
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.values import normal
 
@@ -43,7 +44,7 @@ def find(problem: Problem) -> Proof | None:
 
 def _horizon(problem: Problem) -> str | None:
     scenario = problem.scenario
-    needed = problem.spent + float(problem.shortest.sum())
+    needed = problem.timing.spent + float(problem.timing.shortest.sum())
     if scenario.horizon.max is None or needed <= scenario.horizon.max * (1 + 1e-14):
         return None
     duration = scenario.overhaul.duration
@@ -91,13 +92,13 @@ def _condition(problem: Problem) -> str:
 def _output(problem: Problem, means: Means) -> str | None:
     scenario = problem.scenario
     asked, overhaul = scenario.requirements, scenario.overhaul
-    if not means or asked.output_probability < 0.5 or problem.shape.steady:
+    if not means or asked.output_probability < 0.5 or scenario.machine.worn_condition:
         return None
     # A stretch yields k3 / (k1 - u) for each unit of condition that it uses up.
     restored = sum(max((overhaul.gain - 1) * m + overhaul.offset for m in b) for b in means[:-1])
-    used = (scenario.origin.condition + restored - means[-1][0]) * problem.decay_time
+    used = (scenario.origin.condition + restored - means[-1][0]) * problem.timing.decay_time
     peaks = [overhaul.gain * high + overhaul.offset for _, high in means[:-1]]
-    in_time = max([scenario.origin.condition, *peaks]) * problem.max_life
+    in_time = max([scenario.origin.condition, *peaks]) * problem.timing.max_life
     most = scenario.origin.output + scenario.machine.output_rate * min(used, in_time)
     if most >= asked.min_output * (1 - _MARGIN):
         return None
@@ -134,8 +135,8 @@ def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
     today = origin.model_copy(
         update={"condition": origin.given_wear(z)[0], "wear_factor": None, "wear_spread": 0.0}
     )
-    machine = worn(scenario.machine, wear.factor * math.exp(wear.spread * z))
-    return Problem(scenario.model_copy(update={"machine": machine, "today": today}))
+    machine = WearLaw.of(scenario).faster(wear.factor * math.exp(wear.spread * z)).machine
+    return Problem.of(scenario.model_copy(update={"machine": machine, "today": today}))
 
 
 def _contradictory(problem: Problem, means: Means) -> bool:
@@ -149,7 +150,7 @@ def _contradictory(problem: Problem, means: Means) -> bool:
     overhaul = problem.scenario.overhaul
     lifts = (max(overhaul.gain + overhaul.offset / m for m in bounds) for bounds in means[:-1])
     decays = math.log(problem.scenario.origin.condition / means[-1][0]) + sum(map(math.log, lifts))
-    return decays * problem.decay_time < problem.min_life * (1 - _MARGIN)
+    return decays * problem.timing.decay_time < problem.timing.min_life * (1 - _MARGIN)
 
 
 def _means(problem: Problem, score: float) -> Means:
@@ -158,15 +159,14 @@ def _means(problem: Problem, score: float) -> Means:
     Empty if the mean might turn negative, or overflow.
     """
     scenario = problem.scenario
-    machine, overhaul, origin = scenario.machine, scenario.overhaul, scenario.origin
+    law, overhaul, origin = WearLaw.of(scenario), scenario.overhaul, scenario.origin
     floor = scenario.requirements.min_condition
     if origin.condition <= 0:
         return []
-    shortest = problem.shortest if problem.intervals > 1 else [problem.min_life]
-    kindest = {
-        gap: Transition(*map(float, flow(machine, scenario.max_rate, gap))) for gap in set(shortest)
-    }
-    settled = machine.volatility**2 * problem.decay_time / 2  # the most that a flow tends to
+    shortest = problem.timing.shortest if problem.intervals > 1 else [problem.timing.min_life]
+    most = scenario.maintenance.max_effort
+    kindest = {gap: Transition(*map(float, law.flow(Segment(most, gap)))) for gap in set(shortest)}
+    settled = law.settled_variance(most)  # the most that a flow tends to
 
     high = Moments.of(origin)  # upper bounds on the mean and the variance
     spread = origin.condition_variance / origin.condition**2  # a lower one on variance / mean^2
@@ -198,7 +198,7 @@ def _means(problem: Problem, score: float) -> Means:
             return overhaul.gain * mean / after if after else 1.0
 
         spread *= min(map(inherited, means[-1])) ** 2
-        high = jump(overhaul).apply(high)
+        high = law.overhaul.apply(high)
         if high.condition_mean <= 0:
             return []
         spread += overhaul.variance / high.condition_mean**2

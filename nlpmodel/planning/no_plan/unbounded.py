@@ -9,8 +9,9 @@ from nlpmodel.checks.verification import verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.model import costs
 from nlpmodel.model.moments import Moments
+from nlpmodel.model.wear import WearLaw
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Solution
+from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
 
@@ -25,7 +26,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
     machine, asked = scenario.machine, scenario.requirements
     efforts = np.linspace(0, scenario.maintenance.max_effort, 11).tolist()
     for effort in [] if scenario.costs.discount_rate else efforts:
-        variance = machine.volatility**2 / (2 * machine.degradation_rate * (1 - effort))
+        variance = WearLaw.of(scenario).settled_variance(effort)
         if wear := scenario.wear:  # its mean over machines goes with that of 1 / w
             variance *= math.exp(wear.spread**2 / 2) / wear.factor
         run_down = Moments(0.0, 0.0, variance, 0.0, 0.0)
@@ -35,7 +36,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
             # Given time enough, the output's spread outgrows its mean.
             proven = (
                 (variance == 0 or asked.output_probability <= 0.5)
-                and not problem.shape.steady
+                and not machine.worn_condition
                 and (asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5) <= 0
             )
             proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
@@ -45,7 +46,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
                 "and the requirements let it run on.",
                 proven,
             )
-    if best.decisions.durations.max() > 0.999 * problem.longest:
+    if best.decisions.durations.max() > 0.999 * problem.timing.longest:
         return _falling(
             problem, "The best plan found runs to the end of the search's range.", False
         )
@@ -56,7 +57,7 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
     schedule = schedule_of(problem, best.decisions)
     longer = replace(
         schedule,
-        ends=np.append(schedule.ends, schedule.replacement + problem.longest),
+        ends=np.append(schedule.ends, schedule.replacement + problem.timing.longest),
         rates=np.append(schedule.rates, effort * problem.scenario.machine.degradation_rate),
         overhauls=np.append(schedule.overhauls, False),
     )
@@ -65,7 +66,9 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
 
 def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
     extent = (
-        "" if proven else f", as far as the search looked (an interval of {problem.longest:.3g})"
+        ""
+        if proven
+        else f", as far as the search looked (an interval of {problem.timing.longest:.3g})"
     )
     headline = f"No best plan: the cost falls without bound as the horizon grows{extent}."
     return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT))

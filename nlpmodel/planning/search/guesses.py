@@ -5,34 +5,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Decisions
+from nlpmodel.nlp.timing import Decisions
 
 CHOSEN = 7
 """How many of the guesses are chosen rather than drawn."""
 
 
-def guesses(problem: Problem) -> Iterator[Decisions]:
+def of(problem: Problem) -> Iterator[Decisions]:
     """The even plan, six that differ from it as much as can be, then seeded draws for ever."""
-    n, life = problem.intervals, problem.usual_life
-    long_life = 2.5 * max(life, 0.1 * problem.decay_time)
+    n, life = problem.intervals, problem.timing.usual_life
+    long_life = 2.5 * max(life, 0.1 * problem.timing.decay_time)
 
     def only(interval: int, effort: float, life: float) -> Decisions:
-        return problem.spread((np.arange(n) == interval).astype(float), effort, life)
+        return problem.guess((np.arange(n) == interval).astype(float), effort, life)
 
-    yield problem.spread(np.ones(n), 0.5)
+    yield problem.guess(np.ones(n), 0.5)
     yield only(n // 2, 1, life)
     yield only(n - 1, 0, long_life)
-    yield problem.spread(np.ones(n), 1, 0.6 * long_life)
+    yield problem.guess(np.ones(n), 1, 0.6 * long_life)
     yield only(0, 0, life)
     # A cost can rise with the life and fall again far out, if the floor lets a plan get there.
-    far = life + 10 * problem.decay_time
+    far = life + 10 * problem.timing.decay_time
     yield only(n - 1, 0.5, far) if endless(problem) else only(max(n - 2, 0), 1, life)
-    yield problem.spread(np.ones(n), np.where(np.arange(n) < n / 2, 1.0, 0.0))
+    yield problem.guess(np.ones(n), np.where(np.arange(n) < n / 2, 1.0, 0.0))
 
     rng = np.random.default_rng(0)
     while True:
         weights = rng.dirichlet(np.full(n, rng.choice([0.1, 1]))) + 1e-12
-        yield problem.spread(weights, rng.uniform(size=n), rng.choice([life, long_life]))
+        yield problem.guess(weights, rng.uniform(size=n), rng.choice([life, long_life]))
+
+
+def starts_prove_little(problem: Problem) -> bool:
+    """Whether two starts that agree may well have missed a cheaper optimum."""
+    return problem.shape.levels > 1 or endless(problem)
 
 
 def endless(problem: Problem) -> bool:

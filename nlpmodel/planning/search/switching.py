@@ -7,23 +7,22 @@ multipliers held, one evaluation prices the switch in every one of them.
 
 import numpy as np
 
-from nlpmodel.nlp import ipopt
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solution import Decisions, Solution, parameter_vector
+from nlpmodel.nlp import ipopt, solver
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions
 
 _AT_BOUND = 1e-4
 
 
-def most_promising(problem: Problem, optimum: Solution) -> Decisions | None:
+def most_promising(optimum: Solution) -> Decisions | None:
     """The optimum with none and full maintenance exchanged in one interval, if any would gain."""
-    durations, efforts = optimum.decisions
+    problem, (durations, efforts) = optimum.problem, optimum.decisions
     most = problem.scenario.maintenance.max_effort
     at_bound = np.minimum(efforts, most - efforts) < _AT_BOUND * most
     others, switched = np.where(at_bound, most - efforts, efforts), optimum.variables.copy()
-    switched[:, optimum.shape.efforts] = others
+    switched[:, problem.shape.efforts] = others
 
-    program = problem.program(optimum.shape)
-    values = parameter_vector(optimum.values, optimum.margins)
+    program, values = solver.program_for(problem), solver.parameter_vector(problem)
     with ipopt.exclusive():
         gains = program.lagrangian_falls(optimum.variables, switched, values, optimum.multipliers)
     if not gains.max() > optimum.least_gain:

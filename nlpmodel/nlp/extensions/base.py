@@ -1,0 +1,70 @@
+"""What an extension of problem (P2) may do: add terms, variables, or a change of symbols.
+
+Most are a limit or a cost at each overhaul. Such a one is a single formula that takes numbers,
+arrays or symbols, so the days of a calendar, the steady cycle and the diagnosis use it too.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from nlpmodel.model.algebra import Value
+from nlpmodel.model.population import Population, States
+from nlpmodel.nlp.forms import Trajectory
+from nlpmodel.nlp.parameters import Symbols
+from nlpmodel.nlp.terms import BEFORE_OVERHAUL, OBJECTIVE, Term
+from nlpmodel.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Extension(ABC):
+    """Equal extensions give equal NLPs, so they are part of the key under which one is kept."""
+
+    approximate: ClassVar[bool] = False
+    """Whether its rows need margins from the exact check."""
+    variables: ClassVar[tuple[str, ...]] = ()
+    """The names of the variables that it adds to each interval."""
+    sets_goal: ClassVar[bool] = False
+    """Whether its objective takes the place of the cost."""
+
+    def adjusted(self, values: dict[str, Value]) -> dict[str, Value]:
+        """Symbols that take the place of some of the interval's parameters and variables."""
+        return {}
+
+    @abstractmethod
+    def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
+        """What each interval adds to the objective and the rows."""
+
+
+class ScenarioExtension(Extension):
+    """One that a scenario asks for by its keys."""
+
+    @abstractmethod
+    def applies(self, scenario: Scenario) -> bool: ...
+
+
+class OverhaulCost(ScenarioExtension):
+    @abstractmethod
+    def price(self, scenario: Scenario, population: Population, before: States) -> Value:
+        """The expected amount that is paid at the overhaul's start."""
+
+    def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
+        price = path.discount * self.price(symbols.scenario, symbols.population, path.ends)
+        return [Term(OBJECTIVE, price / symbols.scales.cost, BEFORE_OVERHAUL, summed=True)]
+
+
+class OverhaulLimit(ScenarioExtension):
+    """A limit on the condition at an overhaul, which more maintenance brings nearer."""
+
+    key: ClassVar[str]
+    """The scenario's key for it, which is the name of its rows too."""
+    conflict: ClassVar[str]
+    """For a diagnosis: why the other requirements can rule it out."""
+
+    @abstractmethod
+    def room(self, scenario: Scenario, population: Population, before: States) -> Value:
+        """How far the condition is from the limit. It must not be negative."""
+
+    def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
+        room = self.room(symbols.scenario, symbols.population, path.ends)
+        return [Term(self.key, room / symbols.condition.scale - symbols["spare"], BEFORE_OVERHAUL)]

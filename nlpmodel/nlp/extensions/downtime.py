@@ -1,0 +1,14 @@
+"""The price of the time for which an overhaul stops the machine."""
+
+from nlpmodel.model.algebra import Value
+from nlpmodel.model.population import Population, States
+from nlpmodel.nlp.extensions.base import OverhaulCost
+from nlpmodel.scenario.scenario import Scenario
+
+
+class Downtime(OverhaulCost):
+    def applies(self, scenario: Scenario) -> bool:
+        return bool(scenario.overhaul.duration and scenario.costs.downtime)
+
+    def price(self, scenario: Scenario, population: Population, before: States) -> Value:
+        return scenario.costs.downtime * scenario.overhaul.duration

@@ -1,0 +1,69 @@
+"""The shape of an NLP: all that its functions depend on. The rest of a scenario is parameters.
+
+An interval's variables, each divided by its scale, are
+
+    duration v | an effort for each level | (five moments, elapsed time) at each node | extensions'
+
+The nodes are the starts of ``levels * nodes`` equal shooting segments. Where machines differ in
+wear, a node has five moments for each machine of the population.
+"""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from nlpmodel.model.moments import Moments
+from nlpmodel.nlp.extensions.base import Extension
+
+MOMENTS = len(Moments._fields)
+E = TypeVar("E")
+
+
+@dataclass(frozen=True)
+class Shape:
+    form: str
+    levels: int
+    nodes: int
+    machines: int
+    """The size of the population."""
+    effort_cost: str | None
+    """The user's function for L2, serialised."""
+    zeros: frozenset[str]
+    """The keys that are a literal 0. Without discounting, a third of the arithmetic folds away."""
+    extensions: tuple[Extension, ...]
+
+    def having(self, kind: type[E]) -> list[E]:
+        return [extension for extension in self.extensions if isinstance(extension, kind)]
+
+    @property
+    def corrected(self) -> bool:
+        """Whether its rows approximate, and so need margins."""
+        return self.machines > 1 or any(extension.approximate for extension in self.extensions)
+
+    @property
+    def segments(self) -> int:
+        return self.levels * self.nodes
+
+    @property
+    def points(self) -> int:
+        return 1 + self.segments
+
+    @property
+    def state(self) -> int:
+        """The size of a node."""
+        return MOMENTS * self.machines + 1
+
+    @property
+    def efforts(self) -> slice:
+        return slice(1, 1 + self.levels)
+
+    @property
+    def states(self) -> slice:
+        return slice(1 + self.levels, 1 + self.levels + self.state * self.segments)
+
+    @property
+    def added_variables(self) -> list[str]:
+        return [name for extension in self.extensions for name in extension.variables]
+
+    @property
+    def width(self) -> int:
+        return int(self.states.stop) + len(self.added_variables)

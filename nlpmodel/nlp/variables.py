@@ -1,0 +1,59 @@
+"""A problem's scaled variables, a row for each interval: their start and their bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.values.schedule import Array
+
+
+class Bounds(NamedTuple):
+    lower: Array
+    upper: Array
+
+
+def packed(problem: Problem, decisions: Decisions) -> Array:
+    """With no defect at any node. An extension's variables start at 1."""
+    shape, scales = problem.shape, problem.scales
+    variables = np.ones((problem.intervals, shape.width))
+    variables[:, 0] = decisions.durations / scales.time
+    variables[:, shape.efforts] = decisions.efforts
+    with np.errstate(all="ignore"):
+        starts = problem.moments(decisions)[:, :, :-1] / np.array(scales.moments)
+    elapsed = times_of_nodes(problem, decisions)[..., None] / scales.time
+    nodes = np.nan_to_num(np.concatenate([*starts, elapsed], axis=-1))
+    variables[:, shape.states] = nodes.reshape(problem.intervals, -1)
+    return variables
+
+
+def times_of_nodes(problem: Problem, decisions: Decisions) -> Array:
+    """From today, by interval and node."""
+    scenario, segments = problem.scenario, problem.shape.segments
+    steps = np.repeat(decisions.durations / segments, segments)
+    stopped = np.arange(len(steps)) // segments * scenario.overhaul.duration
+    stopped += scenario.first_start - scenario.origin.time
+    return np.reshape(np.cumsum(steps) - steps + stopped, (problem.intervals, -1))
+
+
+def bounds(problem: Problem) -> Bounds:
+    """The least gap, and (34). An extension's variables are at least 0."""
+    scenario, shape, time = problem.scenario, problem.shape, problem.scales.time
+    lower = np.full((problem.intervals, shape.width), -np.inf)
+    upper = -lower
+    lower[:, 0] = problem.timing.shortest / time
+    upper[:, 0] = lower[:, 0] if problem.no_room else problem.timing.longest / time
+    lower[:, shape.efforts], upper[:, shape.efforts] = 0, scenario.maintenance.max_effort
+    # The intervals' copies are equal, and a bound on each would make the KKT matrix singular at 0.
+    lower[0, shape.states.stop :] = 0
+    if problem.windows is not None and len(problem.windows):
+        elapsed = shape.states.start + shape.state - 1
+        restarts = problem.windows + scenario.overhaul.duration
+        lower[1:, elapsed], upper[1:, elapsed] = (restarts - scenario.origin.time).T / time
+        # A least gap that the held times settle would leave IPOPT no interior.
+        starts = np.append(scenario.first_start, restarts[:, 0])
+        ends = np.append(problem.windows[:, 1], scenario.horizon.max or math.inf)
+        lower[ends - starts <= problem.timing.shortest + 1e-9 * time, 0] -= 0.1
+    return Bounds(lower, upper)

@@ -1,0 +1,97 @@
+"""Margins for the whole life's row, which is a soft minimum of the points' scores.
+
+Each round gives the row the exact probability of the last plan, and the first rounds its gradient
+too. Where the rounds come to rest, risk is bought at the same price at every point, which is the
+condition for least cost.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.margins import Margins
+from nlpmodel.planning.correction import risk_gradient
+from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
+from nlpmodel.values import normal
+from nlpmodel.values.schedule import Array
+
+_WORTH_SHARING = 2e-7
+"""The shares are left alone once new ones promise less than this share of the cost."""
+
+
+def soft_minimum(scores: Array, margins: Margins) -> tuple[float, Array]:
+    """The whole-life row's score, and each point's share in its gradient."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(margins.shares) - margins.sharpness * (scores - margins.centres)
+    terms = np.exp(logs - logs.max())
+    return float(-(logs.max() + np.log(terms.sum())) / margins.sharpness), terms / terms.sum()
+
+
+def holds_nothing_back(survey: Survey) -> bool:
+    """Whether the whole-life requirement is met, though its row holds nothing back."""
+    margins, asked = survey.problem.margins, survey.asked
+    assert margins
+    if survey.whole_life_score < asked[WholeLife.key]:
+        return False
+    if not margins.shares.any():
+        return True
+    modelled = soft_minimum(survey.scores, margins)[0]
+    return bool(modelled > margins.slope * asked[WholeLife.key] + 1e-4)
+
+
+def shared_anew(survey: Survey, old: Margins) -> Margins | None:
+    """Margins with the exact gradient's shares; None if those would gain nothing."""
+    problem, scores, schedule = survey.problem, survey.scores, survey.schedule
+    durations = np.pad(schedule.durations.reshape(problem.intervals, -1), ((0, 0), (1, 0)))
+    exact = replace(survey.at_points, mean=survey.at_points.mean - survey.unseen.ravel())
+    decays, deviations = (survey.decay_rates * durations).ravel(), survey.deviations.ravel()
+    slopes = risk_gradient.gradient(problem.scenario, exact, decays, deviations, survey.floor)
+    slopes = slopes.reshape(scores.shape)
+    # A point far from the floor has no gradient to speak of, but must not be let near for free.
+    centres = np.minimum(scores, max(float(scores.min()), 0) + 3)
+    alone = normal.densities(centres) / normal.cdfs(centres.clip(min=-5))
+    slopes[0, 0] = alone[0, 0] = 0  # no decision moves the first instant
+    if not 0 < slopes.sum() < np.inf:
+        slopes = alone + 1e-300
+    overlap = max(float(alone.sum() / slopes.sum()), 1.0)
+    slopes = np.where(centres < scores, alone / overlap, np.maximum(slopes, 1e-4 * alone / overlap))
+    shares = slopes / slopes.sum()
+
+    # Independent points have the sharpness of a normal tail. Those that fail together have more.
+    tail = max(float(np.sum(shares * centres)), 0.5) + 0.4
+    sharpness = tail * min(overlap, 10)
+    if old.shares.any():
+        sharpness = old.sharpness
+        modelled = soft_minimum(scores, old)[1]
+        used = (shares > 1e-9) & (centres == scores)
+        gain = np.sum(shares[used] * np.log(shares[used] / np.maximum(modelled[used], 1e-12)))
+        gain *= abs(float(survey.solution.multipliers[WholeLife.key][0]))
+        if gain < _WORTH_SHARING * max(abs(survey.solution.objective), 1e-3 * problem.intervals):
+            return None
+        both = used & (old.shares > 1e-9)
+        weights = np.minimum(shares, old.shares)[both]
+        moved, changed = (scores - old.centres)[both], np.log(shares[both] / old.shares[both])
+        moved = moved - np.average(moved, weights=weights) if both.any() else moved
+        if (square := float(weights @ moved**2)) > 1e-12:  # the secant's sharpness
+            secant = -float(weights @ (moved * changed)) / square
+            sharpness = min(max(secant, sharpness / 2, tail), 4 * sharpness, 500.0)
+
+    score = survey.whole_life_score
+    slope = normal.density(score) / normal.cdf(score) / float(slopes.sum())
+    slope = min(max(slope, 0.02), 3.0)
+    return old._replace(shares=shares, centres=centres, sharpness=sharpness, slope=slope)
+
+
+def levelled(survey: Survey, last: Survey | None, margins: Margins) -> tuple[Margins, bool]:
+    """Margins whose row has the exact probability here, and whether that is the one asked."""
+    exact, slope = survey.whole_life_score, margins.slope
+    modelled = soft_minimum(survey.scores, margins)[0]
+    rise = exact - last.whole_life_score if last else 0.0
+    if last and abs(rise) > SAFE_SIDE:
+        secant = (modelled - soft_minimum(last.scores, margins)[0]) / rise
+        slope = min(max(secant, slope / 2), 2 * slope, 5.0)
+    aim = 10 * SAFE_SIDE
+    centres = margins.centres + modelled - slope * (exact - aim)
+    met = 0 <= exact - survey.asked[WholeLife.key] < 2 * aim
+    return margins._replace(centres=centres, slope=slope), met

@@ -1,0 +1,49 @@
+"""Margins for a wear spread, where the rows take a mixture of normals for one normal.
+
+Each point's margin is the difference between the two scores at the last plan. It hardly changes
+with the plan, so a few rounds settle it.
+"""
+
+import numpy as np
+
+from nlpmodel.checks.mixture import Mixture
+from nlpmodel.nlp.margins import Margins
+from nlpmodel.nlp.parameters import LEAST_DEVIATION
+from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
+from nlpmodel.values import normal
+from nlpmodel.values.schedule import Array
+
+
+def renewed(survey: Survey, old: Margins) -> tuple[Margins, bool]:
+    """New margins, and whether the old ones were right wherever they matter."""
+    if not survey.problem.scenario.wear:  # one normal is exact
+        return old._replace(condition=0 * old.condition), not old.condition.any()
+    asked, seen, scales = survey.asked, survey.seen, survey.problem.scales.moments
+
+    def margin(
+        exact: Mixture, mean: Array, deviation: Array, floor: float, score: float, old: Array
+    ) -> tuple[Array, bool]:
+        score = min(max(score, -6.0), 6.0)
+        level = exact.level(normal.cdf(score)).reshape(mean.shape)
+        new = (mean - level) / deviation - score + SAFE_SIDE
+        room = (mean - floor) / deviation - score - np.maximum(old, new)
+        return new, bool((np.abs(new - old) < SAFE_SIDE / 2)[room < 1e-3].all())
+
+    condition, right = margin(
+        survey.at_points,
+        seen.condition_mean,
+        survey.deviations,
+        survey.floor,
+        survey.instant_score,
+        old.condition,
+    )
+    least = (LEAST_DEVIATION * scales.output_mean) ** 2
+    output, right_too = margin(
+        survey.course.output,
+        seen.output_mean[-1, -1:],
+        np.sqrt(np.maximum(seen.output_variance[-1, -1:], least)),
+        asked["requirements.min_output"] + asked["spare.output"],
+        asked["requirements.output_probability"],
+        np.array([old.output]),
+    )
+    return old._replace(condition=condition, output=float(output[0])), right and right_too

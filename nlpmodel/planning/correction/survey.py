@@ -1,0 +1,112 @@
+"""A solution as the NLP's rows see it, beside what the exact check finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlpmodel.checks import integration, whole_life
+from nlpmodel.checks.integration import Course
+from nlpmodel.checks.mixture import Mixture
+from nlpmodel.model.moments import Moments
+from nlpmodel.model.probability import unseen_crossings
+from nlpmodel.model.wear import WearLaw
+from nlpmodel.nlp import parameters
+from nlpmodel.nlp.extensions.slack import Slack
+from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.values import normal
+from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
+
+SAFE_SIDE = 1e-6
+"""In scores. The rounds aim this much too high, and stop when they are nearer than that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    solution: Solution
+    asked: Mapping[str, float]
+    """The NLP's parameters, less any slack."""
+    schedule: Schedule
+    """With a stretch for each shooting segment."""
+    course: Course
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Survey":
+        problem, asked = solution.problem, dict(solution.problem.values)
+        scenario, segments = problem.scenario, problem.shape.segments
+        for slack in problem.shape.having(Slack):
+            asked |= slack.adjusted(asked | {"slack": solution.variables[0, -1]})
+        durations, efforts = solution.decisions
+        flags, downtime = overhaul_flags(problem.intervals, segments), scenario.overhaul.duration
+        ends = np.cumsum(np.repeat(durations / segments, segments) + downtime * np.roll(flags, 1))
+        rates = np.repeat(efforts.ravel(), problem.shape.nodes) * scenario.machine.degradation_rate
+        schedule = Schedule(
+            scenario.first_start, scenario.first_start + ends, rates, flags, downtime
+        )
+        steps = 16 if problem.shape.having(WholeLife) else 1
+        return cls(solution, asked, schedule, integration.integrate(scenario, schedule, steps))
+
+    @property
+    def problem(self) -> Problem:
+        return self.solution.problem
+
+    @property
+    def floor(self) -> float:
+        return self.asked["requirements.min_condition"] + self.asked["spare.condition"]
+
+    @property
+    def instant_score(self) -> float:
+        return max(self.asked["requirements.condition_probability"], self.asked[WholeLife.key])
+
+    @cached_property
+    def seen(self) -> Moments:
+        return self.problem.at_points(self.solution.decisions)
+
+    @cached_property
+    def deviations(self) -> Array:
+        least = parameters.LEAST_DEVIATION * self.problem.scales.moments.condition_mean
+        return np.asarray(np.sqrt(np.maximum(self.seen.condition_variance, least**2)))
+
+    @property
+    def plain_scores(self) -> Array:
+        return np.asarray((self.seen.condition_mean - self.floor) / self.deviations)
+
+    @cached_property
+    def decay_rates(self) -> Array:
+        """k1 - u on the way to each point; NaN across an overhaul."""
+        efforts = np.repeat(self.solution.decisions.efforts, self.problem.shape.nodes, axis=1)
+        rates = WearLaw.of(self.problem.scenario).decay_rate(efforts)
+        return np.pad(rates, ((0, 0), (1, 0)), constant_values=np.nan)
+
+    @cached_property
+    def unseen(self) -> Array:
+        """What crossings on the way to each point add to its floor."""
+        scenario = self.problem.scenario
+        decay_rates = self.decay_rates * (scenario.wear.factor if scenario.wear else 1)
+        fall = scenario.machine.volatility, decay_rates, self.floor
+        return np.asarray(
+            np.nan_to_num(unseen_crossings(*fall, self.plain_scores, self.deviations))
+        )
+
+    @property
+    def scores(self) -> Array:
+        """As the whole-life row has them."""
+        return self.plain_scores - self.unseen / self.deviations
+
+    @property
+    def at_points(self) -> Mixture:
+        instants = np.arange(self.course.times.size).reshape(
+            self.problem.intervals, -1, self.course.times.shape[1]
+        )
+        return self.course.condition[np.hstack([instants[:, :1, 0], instants[:, :, -1]]).ravel()]
+
+    @cached_property
+    def whole_life_score(self) -> float:
+        scenario = self.problem.scenario
+        lowered = scenario.requirements.min_condition - self.floor
+        return normal.score_of(
+            whole_life.never_below(scenario, self.schedule, self.course, lowered)
+        )

@@ -1,0 +1,1 @@
+"""The search among local optima. ``multistart.py`` lists its steps."""

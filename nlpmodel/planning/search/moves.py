@@ -1,0 +1,80 @@
+"""Guesses near the incumbent, which is the best plan so far.
+
+Local optima are made of blocks of like intervals: with full maintenance or none, and as short as
+allowed or longer. They differ in where the blocks lie. Each move here is the only one to reach the
+best plan of some scenario in the tests.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.values.schedule import Array, Indices
+
+
+class Pattern:
+    """A plan as the moves see it, rounded so that like intervals are equal."""
+
+    def __init__(self, problem: Problem, decisions: Decisions) -> None:
+        self.problem, self.decisions = problem, decisions
+        self.most = problem.scenario.maintenance.max_effort
+        self.over = np.maximum(decisions.durations - problem.timing.shortest, 0)
+        """By how much each interval is longer than it must be."""
+        self.shares = np.round(decisions.efforts.mean(axis=1) / (self.most or 1), 2)
+        """Of the greatest effort."""
+        self.places = np.arange(problem.intervals)
+
+    @property
+    def key(self) -> bytes:
+        return np.append(np.round(self.over / self.problem.scales.time, 2), self.shares).tobytes()
+
+    def reordered(self, order: Indices) -> Decisions:
+        durations = self.problem.timing.shortest + self.over[order]
+        return Decisions(durations, self.decisions.efforts[order])
+
+    def even_with(self, full: Array) -> Decisions:
+        """Equal intervals, with full maintenance in these and none in the others."""
+        return self.problem.guess(np.ones(len(full)), full, self.decisions.durations.sum())
+
+
+def maintenance_first(plan: Pattern) -> Decisions:
+    """As much maintenance as now, in one block."""
+    return plan.even_with(1.0 * (plan.places < round(plan.shares.sum())))
+
+
+def maintenance_last(plan: Pattern) -> Decisions:
+    return plan.even_with(1.0 * (plan.places[::-1] < round(plan.shares.sum())))
+
+
+def sorted_by_maintenance(plan: Pattern) -> Decisions:
+    """The most maintained first. The first and the last interval are special, and stay."""
+    order = plan.places.copy()
+    order[1:-1] = 1 + np.argsort(-plan.shares[1:-1], kind="stable")
+    return plan.reordered(order)
+
+
+def full_maintenance(plan: Pattern) -> Decisions:
+    return plan.decisions._replace(efforts=np.full_like(plan.decisions.efforts, plan.most))
+
+
+def longer_first_interval(plan: Pattern) -> Decisions:
+    """It takes half of the time that the others have to spare."""
+    over = plan.over / 2
+    over[0] += over.sum()
+    return plan.decisions._replace(durations=plan.problem.timing.shortest + over)
+
+
+def last_interval_first(plan: Pattern) -> Decisions:
+    return plan.reordered(np.roll(plan.places, 1))
+
+
+MOVES: tuple[Callable[[Pattern], Decisions], ...] = (
+    maintenance_first,
+    sorted_by_maintenance,
+    full_maintenance,
+    longer_first_interval,
+    maintenance_last,
+    last_interval_first,
+)

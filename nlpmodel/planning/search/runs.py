@@ -1,0 +1,75 @@
+"""The runs of one search, and the local optima that they have met."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from nlpmodel.nlp import solver
+from nlpmodel.nlp.ipopt import Start
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions
+from nlpmodel.planning.search import rescaling
+from nlpmodel.system import progress
+
+BRIEF = 60
+"""The iterations after which a run is given up, if others can take its place."""
+
+
+class Runs:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.done: list[Solution] = []
+        self.optima: list[Solution] = []
+        """One for each distinct cost. The first is the incumbent."""
+
+    @property
+    def unanimous(self) -> bool:
+        """Whether all have met the same optimum, and the last met no negative curvature."""
+        agree = len(self.optima) == 1 and all(run.converged for run in self.done)
+        return agree and self.done[-1].convex
+
+    def add(self, run: Solution) -> None:
+        self.done.append(run)
+        self.optima = distinct([*self.optima, run])
+
+    def run(self, guess: Decisions, start: Start, max_iterations: int | None) -> None:
+        with progress.of(f"run {len(self.done) + 1}"):
+            self.add(self.continued(self._solve(guess, start, max_iterations)))
+
+    def continued(self, run: Solution) -> Solution:
+        """A run that wanders often ends near an optimum, and gets there without its defects.
+
+        So it goes on while it leads. With no incumbent it does so once, as there may be no plan.
+        """
+        for _ in range(3 if self.optima else 1):
+            if self.leads(run):
+                further = self._solve(run.decisions, Start.SHAPED, min(2 * run.iterations, 500))
+                run = replace(further, convex=False)
+        return run
+
+    def leads(self, run: Solution) -> bool:
+        """Whether it was given up at a lower cost than the incumbent's."""
+        return run.cut_short and (not self.optima or cheaper(run, self.optima[0]))
+
+    def _solve(self, guess: Decisions, start: Start, max_iterations: int | None) -> Solution:
+        """Only a solution in the problem's own scales can be an optimum."""
+        rescaled = None if start is Start.ROUGH else rescaling.for_guess(self.problem, guess)
+        if rescaled is None:
+            return solver.solve(self.problem, guess, start, max_iterations)
+        run = rescaling.solve_by_work(rescaled, guess, max_iterations)
+        if not run.converged:
+            return run
+        known = (old for old in self.optima if not (cheaper(old, run) or cheaper(run, old)))
+        return next(known, None) or solver.solve(self.problem, run.decisions, Start.BESIDE_OPTIMUM)
+
+
+def cheaper(first: Solution, second: Solution) -> bool:
+    return first.objective < second.objective - second.least_gain
+
+
+def distinct(runs: Iterable[Solution]) -> list[Solution]:
+    optima: list[Solution] = []
+    for run in sorted((run for run in runs if run.converged), key=lambda run: run.objective):
+        if not optima or cheaper(optima[-1], run):
+            optima.append(run)
+    return optima
