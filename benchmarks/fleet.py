@@ -41,7 +41,13 @@ def booking(name):
 def milp(name):
     """A flow through the days for each machine, on every arc that keeps its floor."""
     search = in_turn.prepared(*inputs(name))
-    crew_time, costs, flows, loads, supply = search.time(), [], [], [], []
+    crew_time, costs, flows, loads, supply = (
+        search.occupancy(search.fleet.resources),
+        [],
+        [],
+        [],
+        [],
+    )
     for number, member in enumerate(search.members):
         ((first, stages),) = member.routes.chains
         slots, arcs, exits = stages[1]

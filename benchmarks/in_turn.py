@@ -17,11 +17,11 @@ def prepared(scenario, table):
 
 def cost(search, tries=30):
     """A machine that finds no days left goes first in the next try. Infinite if none succeeds."""
-    time, order = search.time(), list(range(len(search.members)))
+    time, order = search.occupancy(search.fleet.resources), list(range(len(search.members)))
     for _ in range(tries):
-        load, total, left_out = np.zeros(len(time.moments)), 0.0, []
+        load, total, left_out = np.zeros(len(time.room)), 0.0, []
         for number in order:
-            if booked := _book(search, time, number, load >= time.room(search.fleet.crews)):
+            if booked := _book(search, time, number, load >= time.room):
                 total += booked[0]
                 load[time.rows(number, booked[1])] += 1
             else:

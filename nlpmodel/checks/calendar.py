@@ -1,4 +1,4 @@
-"""A schedule against the calendar, and a fleet's schedules against its crews."""
+"""A schedule against the calendar, and a fleet's schedules against its resources."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -38,11 +38,11 @@ def broken_rules(scenario: Scenario, schedule: Schedule, tolerance: float) -> It
 
 
 class Load(NamedTuple):
-    """So many crews are at work from ``start`` to ``end``."""
+    """So many jobs are under way from ``start`` to ``end``."""
 
     start: float
     end: float
-    crews: int
+    jobs: int
 
 
 def load(jobs: Iterable[tuple[float, float]], tolerance: float) -> list[Load]:
@@ -51,4 +51,4 @@ def load(jobs: Iterable[tuple[float, float]], tolerance: float) -> list[Load]:
     events = sorted([*((start, 1) for start, _ in held), *((end, -1) for _, end in held)])
     busy = itertools.accumulate(change for _, change in events)
     spans = zip(itertools.pairwise(time for time, _ in events), busy, strict=False)
-    return [Load(start, end, crews) for (start, end), crews in spans if end - start > tolerance]
+    return [Load(start, end, count) for (start, end), count in spans if end - start > tolerance]

@@ -30,8 +30,7 @@ class _Arc(NamedTuple):
 
 def improve(
     routes: Sequence[Routes],
-    time: Occupancy,
-    crews: int,
+    occupancy: Occupancy,
     paths: list[SlotPath],
     prices: Array,
     gap: float,
@@ -39,7 +38,7 @@ def improve(
     fine: float,
 ) -> list[SlotPath]:
     """From ``paths``, which lie ``gap`` above the bound, to within ``enough`` of the best."""
-    of_slots, arcs = time.prices(prices), list[_Arc]()
+    of_slots, arcs = occupancy.prices(prices), list[_Arc]()
     for machine, one in enumerate(routes):
         arcs += _near_the_best(
             machine, one, of_slots[machine], gap, 4 * _MOST_ARCS // len(routes) + 50
@@ -54,7 +53,7 @@ def improve(
         }.values()
     )
 
-    count, room = len(routes), time.room(crews)
+    count, room = len(routes), occupancy.room
     ends = dict.fromkeys(
         (arc.machine, node) for arc in arcs for node in (arc.tail, arc.head) if node
     )
@@ -66,14 +65,14 @@ def improve(
     )
     rows, values = [], []
     for _, machine, tail, head, _ in arcs:
-        into = [row_of[machine, head], *(count + time.rows(machine, head[2:]))] if head else []
+        into = [row_of[machine, head], *(count + occupancy.rows(machine, head[2:]))] if head else []
         rows.append(np.array([row_of[machine, tail] if tail else machine, *into]))
         values.append(np.array([-1.0 if tail else 1.0, *[1.0] * len(into)]))
     now = [one.cost(path) for one, path in zip(routes, paths, strict=True)]
     program.add(
         [(arc.cost - now[arc.machine] * (arc.tail is None)) / enough for arc in arcs], rows, values
     )
-    lacking = np.maximum(time.load(paths) - room, 0)
+    lacking = np.maximum(occupancy.load(paths) - room, 0)
     if lacking.any():
         program.add(
             [fine / enough] * len(room),

@@ -1,8 +1,8 @@
-"""A path for each machine, with no more jobs at once than crews, at least total cost.
+"""A path for each machine, within the capacity of every resource, at least total cost.
 
-Put a price on a crew at each moment, and the machines can choose alone. Column generation finds
-the prices at which their choices just fit, in fractions, and that gives a lower bound. A dive then
-fixes the paths a few at a time, with new prices after each. Last, HiGHS searches all arcs that
+Put a price on each resource at each moment, and the machines can choose alone. Column generation
+finds the prices at which their choices just fit, in fractions, and that gives a lower bound. A dive
+then fixes the paths a few at a time, with new prices after each. Last, HiGHS searches all arcs that
 are nearly as good as the best at those prices.
 """
 
@@ -28,7 +28,7 @@ _SMOOTHING, _MOST_ROUNDS, _FEW = 0.7, 400, 12
 class Assignment:
     paths: list[SlotPath]
     overload: Array
-    """The crews that are lacking at each moment; all 0 if the paths fit."""
+    """What is lacking in each row; all 0 if the paths fit."""
     prices: Array
     bound: float
     """No paths of these routes that fit cost less."""
@@ -39,22 +39,22 @@ class Assignment:
 class _Master:
     """The linear program over the paths found so far. Costs count from each machine's best."""
 
-    def __init__(self, routes: Sequence[Routes], time: Occupancy, crews: int, unit: float) -> None:
-        self.routes, self.time, self.room, self.unit = routes, time, time.room(crews), unit
+    def __init__(self, routes: Sequence[Routes], occupancy: Occupancy, unit: float) -> None:
+        self.routes, self.occupancy, self.room, self.unit = routes, occupancy, occupancy.room, unit
         self.alone = [one.best() for one in routes]
-        count, moments = len(routes), len(time.moments)
+        count, size = len(routes), len(occupancy.room)
         self.program = highs.Model(
-            np.r_[np.ones(count), np.full(moments, -np.inf)], np.r_[np.ones(count), self.room]
+            np.r_[np.ones(count), np.full(size, -np.inf)], np.r_[np.ones(count), self.room]
         )
         self.precise = count <= _FEW or all(one.exact for one in routes)
         """Many arcs that are right to first order only do not repay a long search."""
         self.fine = 1e-4
-        """The price of a crew that is lacking. It starts low, which keeps the first prices tame."""
-        rows = np.arange(count, count + moments)[:, None]
-        self.program.add([self.fine] * moments, list(rows), [-np.ones(1)] * moments)
+        """The price of a unit that is lacking. It starts low, which keeps the first prices tame."""
+        rows = np.arange(count, count + size)[:, None]
+        self.program.add([self.fine] * size, list(rows), [-np.ones(1)] * size)
         self.columns: dict[tuple[int, SlotPath], int] = {}
         self.add([(machine, path) for machine, (_, path) in enumerate(self.alone)])
-        self.bound, self.centre = 0.0, np.zeros(moments)
+        self.bound, self.centre = 0.0, np.zeros(size)
 
     def regret(self, machine: int, path: SlotPath) -> float:
         return (self.routes[machine].cost(path) - self.alone[machine][0]) / self.unit
@@ -65,7 +65,7 @@ class _Master:
             for pair in dict.fromkeys(paths)
             if pair not in self.columns and self.regret(*pair) < math.inf
         ]
-        rows = [np.append(m, len(self.routes) + self.time.rows(m, path)) for m, path in new]
+        rows = [np.append(m, len(self.routes) + self.occupancy.rows(m, path)) for m, path in new]
         self.columns |= {pair: self.program.size + k for k, pair in enumerate(new)}
         self.program.add(
             [self.regret(*pair) for pair in new], rows, [np.ones(len(r)) for r in rows]
@@ -80,19 +80,19 @@ class _Master:
         self, prices: Array, machines: Sequence[int], *, thorough: bool = False
     ) -> tuple[float, list[tuple[int, SlotPath]]]:
         """What each machine would do at these prices, and the Lagrangian's value."""
-        of_slots = self.time.prices(prices * self.unit)
+        of_slots = self.occupancy.prices(prices * self.unit)
         best = {m: self.routes[m].best(of_slots[m], thorough=thorough) for m in machines}
         value = sum(cost - self.alone[m][0] for m, (cost, _) in best.items()) / self.unit
         return value - float(prices @ self.room), [(m, path) for m, (_, path) in best.items()]
 
     def generate(self, tell: Callable[[], object]) -> None:
-        """Until the bound meets the program's value, with no crew lacking if a fine can do that."""
-        everyone, moments = range(len(self.routes)), len(self.room)
+        """Until the bound meets the program's value, with nothing lacking if a fine can do that."""
+        everyone, size = range(len(self.routes)), len(self.room)
         near_enough = GAP * len(self.routes) * (0.5 if self.precise else 2)
         for _ in range(_MOST_ROUNDS):
             tell()
             value, solution, prices = self.solve()
-            lacking = solution[:moments].sum() > 1e-6
+            lacking = solution[:size].sum() > 1e-6
             if value - self.bound > max(near_enough, 0.05 * value * lacking):
                 for weight in (_SMOOTHING, 0.0):  # a mean with the best prices so far steadies them
                     trial = weight * self.centre + (1 - weight) * prices
@@ -124,7 +124,7 @@ class _Master:
             )
             before = fixed.count(None)
             for share, (machine, path) in [pair for pair in shares if fixed[pair[1][0]] is None]:
-                rows = self.time.rows(machine, path)
+                rows = self.occupancy.rows(machine, path)
                 fits = (load[rows] < self.room[rows]).all() or fixed.count(None) == before
                 if quota and fits and fixed[machine] is None:
                     fixed[machine], quota = path, quota - 1
@@ -141,33 +141,33 @@ class _Master:
 
     def polished(self, paths: list[SlotPath]) -> list[SlotPath]:
         """Each machine in turn takes its best path among the others', until none moves."""
-        paths, load, moved = list(paths), self.time.load(paths), True
+        paths, load, moved = list(paths), self.occupancy.load(paths), True
         while moved:
             moved = False
             for machine, path in enumerate(paths):
-                load[self.time.rows(machine, path)] -= 1
-                prices = self.time.prices(np.where(load >= self.room, self.fine * self.unit, 0.0))[
-                    machine
-                ]
+                load[self.occupancy.rows(machine, path)] -= 1
+                prices = self.occupancy.prices(
+                    np.where(load >= self.room, self.fine * self.unit, 0.0)
+                )[machine]
                 cost, better = self.routes[machine].best(prices, thorough=False)
                 now = self.routes[machine].cost(path) + prices(np.array(path, dtype=int)).sum()
                 if cost < now - 1e-9 * self.unit:
                     paths[machine], moved = better, True
-                load[self.time.rows(machine, paths[machine])] += 1
+                load[self.occupancy.rows(machine, paths[machine])] += 1
         return paths
 
     def lacks(self, paths: list[SlotPath]) -> float:
-        return float(np.maximum(self.time.load(paths) - self.room, 0).sum())
+        return float(np.maximum(self.occupancy.load(paths) - self.room, 0).sum())
 
     def value(self, paths: list[SlotPath]) -> float:
         return sum(map(self.regret, range(len(paths)), paths)) + self.fine * self.lacks(paths)
 
 
 def assign(
-    routes: Sequence[Routes], time: Occupancy, crews: int, unit: float, tell: Callable[[], object]
+    routes: Sequence[Routes], occupancy: Occupancy, unit: float, tell: Callable[[], object]
 ) -> Assignment:
     """``unit`` is about the cost of one machine. ``tell`` is called now and then."""
-    master = _Master(routes, time, crews, unit)
+    master = _Master(routes, occupancy, unit)
     paths, prices, bound, impossible = [path for _, path in master.alone], master.centre, 0.0, False
     if master.value(paths) > 0:
         master.generate(tell)
@@ -190,8 +190,7 @@ def assign(
             tell()
             found = arc_program.improve(
                 routes,
-                time,
-                crews,
+                occupancy,
                 paths,
                 prices * unit,
                 gap * unit,
@@ -199,7 +198,7 @@ def assign(
                 master.fine * unit,
             )
             paths = min(paths, master.polished(found), key=master.value)
-    overload = np.maximum(time.load(paths) - master.room, 0)
+    overload = np.maximum(occupancy.load(paths) - master.room, 0)
     return Assignment(
         paths,
         overload,
@@ -211,19 +210,18 @@ def assign(
 
 def among(
     costs: Sequence[dict[SlotPath, float]],
-    time: Occupancy,
-    crews: int,
+    occupancy: Occupancy,
     unit: float,
     start: list[SlotPath] | None,
 ) -> list[SlotPath] | None:
     """The cheapest choice that fits, among paths whose true costs are known."""
-    count, room = len(costs), time.room(crews)
+    count, room = len(costs), occupancy.room
     program = highs.Model(
         np.r_[np.ones(count), np.full(len(room), -np.inf)], np.r_[np.ones(count), room]
     )
     columns = [(m, path) for m, own in enumerate(costs) for path in own]
     least = [min(own.values()) for own in costs]
-    rows = [np.append(m, count + time.rows(m, path)) for m, path in columns]
+    rows = [np.append(m, count + occupancy.rows(m, path)) for m, path in columns]
     program.add(
         [(costs[m][path] - least[m]) / unit for m, path in columns],
         rows,

@@ -16,7 +16,7 @@ from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.fleet import Members, said_once, under_way
+from nlpmodel.scenario.fleet import Members, Resource, said_once, under_way
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
@@ -51,12 +51,14 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
         raise no_fleet.even_alone(fleet, search.lacking, settings)
     paths, plans, bound = _verified(search)
     jobs = sorted(_jobs(search, plans), key=lambda job: job[:4])
-    load = _counted(search, jobs)
+    load, *_ = [_counted(search, jobs, resource) for resource in fleet.resources]
 
     saving = 0.0
     unlimited = sum(min(member.priced.costs.values()) for member in search.members)
     if search.cost(paths) - unlimited > 1e-9 * search.unit:
-        saving = search.cost(paths) - search.cost(search.best_with(crews + 1, paths, 1)[0])
+        saving = search.cost(paths) - search.cost(
+            search.best_with(search.with_capacity(0, crews + 1), paths, 1)[0]
+        )
     # The verified cost, less what the best path alone saves by the NLP's own measure.
     alone = {
         name: plans[name].cost - (m.priced.costs[path] - min(m.priced.costs.values()))
@@ -73,9 +75,9 @@ def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, Plan], flo
     """The best paths whose plans all pass, those plans, and the first routes' bound."""
     bound = None
     for _ in range(3):
-        paths, first, time = search.best_with(search.fleet.crews, None, 3)
+        paths, first, time = search.best_with(search.fleet.resources, None, 3)
         if paths is None:
-            raise no_fleet.too_few_crews(search, first, time)
+            raise no_fleet.too_scarce(search, first, time)
         bound = first.bound if bound is None else bound
         plans = dict(zip(search.names, search.verified(paths), strict=True))
         if not (failed := [name for name, plan in plans.items() if not plan]):
@@ -99,16 +101,19 @@ def _as_member(plan: Plan, own: Scenario, base: Scenario) -> Plan:
     return replace(plan, scenario=own, warnings=warnings, workings=workings)
 
 
-def _counted(search: FleetSearch, jobs: list[Job]) -> list[Load]:
-    """Overhauls that are under way today may exceed the crews; no planned one may."""
+def _counted(search: FleetSearch, jobs: list[Job], resource: Resource) -> list[Load]:
+    """Overhauls that are under way today may exceed the capacity; no planned one may."""
+    jobs = [job for job in jobs if job.machine in resource.machines]
     near = occupancy.tolerance(search.grids, search.clocks)
     load = calendar.load((job[:2] for job in jobs), near)
     planned = [job.start for job in jobs if job.time is not None]
     for span in load:
-        if span.crews > search.fleet.crews and any(
+        if span.jobs > resource.capacity and any(
             span.start <= at + near < span.end for at in planned
         ):
-            raise SolverError("Counting the crews does not confirm the plan, so none is given.")
+            raise SolverError(
+                f"Counting the {resource.name}s does not confirm the plan; none is given."
+            )
     return load
 
 

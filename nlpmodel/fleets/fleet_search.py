@@ -1,7 +1,7 @@
-"""The search for a fleet: assign the crews by the routes, price those paths, and repeat."""
+"""The search for a fleet: assign the resources by the routes, price those paths, and repeat."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from nlpmodel.fleets.machine_work import Member, Offer
 from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.plan import Plan
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.fleet import Members, Resource
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import words
 
@@ -59,15 +59,21 @@ class FleetSearch:
             self.progress(step, len(results), len(tasks))
         return [results[place] for place in range(len(tasks))]
 
-    def time(self) -> Occupancy:
+    def occupancy(self, resources: Sequence[Resource]) -> Occupancy:
         """For the routes as they are now, and for every path that has been priced."""
         slots = [
             {*m.routes.slots.tolist(), *(s for path in m.priced.tried for s in path)}
             for m in self.members
         ]
         return Occupancy.of(
-            self.grids, self.clocks, [np.array(sorted(own), dtype=int) for own in slots]
+            self.fleet, resources, self.grids, [np.array(sorted(own), int) for own in slots]
         )
+
+    def with_capacity(self, place: int, capacity: int) -> tuple[Resource, ...]:
+        """The fleet's resources, with another capacity for one of them."""
+        resources = list(self.fleet.resources)
+        resources[place] = resources[place]._replace(capacity=capacity)
+        return tuple(resources)
 
     def cost(self, paths: list[SlotPath] | None) -> float:
         if paths is None:
@@ -77,26 +83,34 @@ class FleetSearch:
         )
 
     def best_with(
-        self, crews: int, known: list[SlotPath] | None, rounds: int
+        self, resources: Sequence[Resource], known: list[SlotPath] | None, rounds: int
     ) -> tuple[list[SlotPath] | None, Assignment, Occupancy]:
-        """The best paths found, if any fit; and the first assignment, with its crews' time."""
+        """The best paths found, if any fit; and the first assignment, with its occupancy."""
         best, first = known, None
-        step = (
-            f"{'Sharing' if crews == self.fleet.crews else 'Trying'} {words.count(crews, 'crew')}"
-        )
+        verb = "Sharing" if resources == self.fleet.resources else "Trying"
+        step = f"{verb} {words.listing([words.count(r.capacity, r.name) for r in resources])}"
         for done in range(_ROUNDS):
-            time, routes = self.time(), [member.routes for member in self.members]
-            found = assignment.assign(
-                routes, time, crews, self.unit, partial(self.progress, step, 0, 0)
+            occupancy, routes = (
+                self.occupancy(resources),
+                [member.routes for member in self.members],
             )
-            first = first or (found, time)
+            found = assignment.assign(
+                routes, occupancy, self.unit, partial(self.progress, step, 0, 0)
+            )
+            first = first or (found, occupancy)
             if found.impossible or (
                 found.overload.any() and not any(m.by_count for m in self.members)
             ):
                 break
-            prices = time.prices(found.prices)
+            prices = occupancy.prices(found.prices)
             offers = [
-                Offer(member, path, time.slots[m], prices[m](time.slots[m]), self.alternatives)
+                Offer(
+                    member,
+                    path,
+                    occupancy.slots[m],
+                    prices[m](occupancy.slots[m]),
+                    self.alternatives,
+                )
                 for m, (member, path) in enumerate(zip(self.members, found.paths, strict=True))
             ]
             self.members = self.each(step, machine_work.considered, offers)
@@ -105,7 +119,7 @@ class FleetSearch:
                 best = found.paths
             if not any(member.by_count for member in self.members):
                 break
-            best = self.among_priced(crews, best)
+            best = self.among_priced(resources, best)
             settled = before - self.cost(best) < assignment.GAP * self.unit * len(self.names)
             if (best and (settled or done + 1 >= rounds)) or (
                 done and found.overload.any() and not best
@@ -114,9 +128,15 @@ class FleetSearch:
         assert first
         return best, *first
 
-    def among_priced(self, crews: int, known: list[SlotPath] | None) -> list[SlotPath] | None:
+    def among_priced(
+        self, resources: Sequence[Resource], known: list[SlotPath] | None
+    ) -> list[SlotPath] | None:
         costs = [member.priced.costs for member in self.members]
-        return assignment.among(costs, self.time(), crews, self.unit, known) if all(costs) else None
+        return (
+            assignment.among(costs, self.occupancy(resources), self.unit, known)
+            if all(costs)
+            else None
+        )
 
     def verified(self, paths: list[SlotPath]) -> list[Plan | None]:
         """A path that fails is struck from its machine's priced paths."""

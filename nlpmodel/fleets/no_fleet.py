@@ -1,4 +1,4 @@
-"""Why a fleet has no plan: a machine has none alone, or the crews are too few."""
+"""Why a fleet has no plan: a machine has none alone, or a resource is too scarce."""
 
 from dataclasses import replace
 
@@ -31,45 +31,55 @@ def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exceptio
     )
 
 
-def too_few_crews(search: FleetSearch, found: Assignment, time: Occupancy) -> InfeasibleError:
-    fleet, crews = search.fleet, search.fleet.crews
-    worst, enough = _overloaded(search, found, time), _enough(search)
+def too_scarce(search: FleetSearch, found: Assignment, shared: Occupancy) -> InfeasibleError:
+    """It blames the resource that lacks most."""
+    lack = found.overload
+    if not lack.any():
+        lack = np.maximum(shared.load(found.paths) - shared.room + 1, 0)
+    lacks, prices = shared.by_resource(lack), shared.by_resource(found.prices)
+    place = int(lacks.sum(axis=1).argmax())
+    (name, capacity, _, key), enough = search.fleet.resources[place], _enough(search, place)
+    worst = _overloaded(search, shared.moments, lacks[place], prices[place])
 
     def when(moment: float) -> str:
-        date = fleet.date(moment)
+        date = search.fleet.date(moment)
         return date_text(date, days=True) if date else f"time {moment:g}"
 
     proven = found.impossible and search.exact
+    verdict = "No plan exists" if proven else "No plan was found"
     findings = (
-        f"{'No plan exists' if proven else 'No plan was found'} with {words.count(crews, 'crew')}: "
+        f"{verdict} with {words.count(capacity, name)}: "
         f"the overhauls that are due from {when(worst[0])} to {when(worst[-1])} need more.",
         *["This is a search that found nothing, not a proof."] * (not proven),
-        f"The least number of crews found to do is {enough}.",
+        *[f"The least number of {name}s found to do is {enough}."] * bool(enough),
     )
-    return InfeasibleError(
-        Diagnosis("infeasible", proven, ("crews",), findings, {}, ({"calendar.crews": enough},))
-    )
+    remedies = ({key: enough},) if enough else ()
+    return InfeasibleError(Diagnosis("infeasible", proven, (f"{name}s",), findings, {}, remedies))
 
 
-def _enough(search: FleetSearch) -> int:
-    """Between the crews there are and those that the machines' own best plans need."""
-    time, low = search.time(), search.fleet.crews
-    needed = time.load([member.priced.best for member in search.members]) + time.taken
-    enough = max(int(needed.max(initial=0)), low + 1)
+def _enough(search: FleetSearch, place: int) -> int | None:
+    """The least capacity that was found to do; None if another resource is short as well."""
+
+    def does(capacity: int) -> bool:
+        return search.best_with(search.with_capacity(place, capacity), None, 1)[0] is not None
+
+    low, ample = search.fleet.resources[place].capacity, len(search.members)
+    shared = search.occupancy(search.with_capacity(place, ample))
+    spare = shared.room - shared.load([member.priced.best for member in search.members])
+    enough = max(ample - int(shared.by_resource(spare)[place].min(initial=ample)), low + 1)
+    if (spare < 0).any() and not does(enough):  # or else the machines' own best plans fit
+        return None
     while enough - low > 1:  # near the low end first, where the answer mostly lies
         trial = low + max((enough - low) // 4, 1)
-        low, enough = (low, trial) if search.best_with(trial, None, 1)[0] else (trial, enough)
+        low, enough = (low, trial) if does(trial) else (trial, enough)
     return enough
 
 
-def _overloaded(search: FleetSearch, found: Assignment, time: Occupancy) -> Array:
-    """The moments of the period in which most crew time is lacking, or dear."""
-    lack = found.overload
-    if not lack.any():
-        lack = np.maximum(time.load(found.paths) - time.room(search.fleet.crews) + 1, 0)
-    tight = np.flatnonzero((lack > 1e-6) | (found.prices > 0.05 * found.prices.max(initial=0)))
+def _overloaded(search: FleetSearch, moments: Array, lack: Array, prices: Array) -> Array:
+    """The moments of the period in which most of a resource is lacking, or dear."""
+    tight = np.flatnonzero((lack > 1e-6) | (prices > 0.05 * prices.max(initial=0)))
     pairs = zip(search.grids, search.clocks, strict=True)
     job = max(occupancy.held(grid) * clock.scale for grid, clock in pairs)
-    pause = 3 * (job + np.diff(time.moments).min(initial=np.inf))
-    periods = np.split(tight, np.flatnonzero(np.diff(time.moments[tight]) > pause) + 1)
-    return time.moments[max(periods, key=lambda rows: lack[rows].sum())]
+    pause = 3 * (job + np.diff(moments).min(initial=np.inf))
+    periods = np.split(tight, np.flatnonzero(np.diff(moments[tight]) > pause) + 1)
+    return moments[max(periods, key=lambda rows: lack[rows].sum())]

@@ -1,6 +1,6 @@
-"""The crews' time: one clock for all machines, and the moments at which jobs can begin.
+"""Who holds which resource when: one clock for all, and a row for each resource and moment.
 
-The load only rises when a job begins, so it is enough to count the crews at those moments.
+The load only rises when a job begins, so it is enough to count it at the moments at which one can.
 """
 
 from collections.abc import Sequence
@@ -11,66 +11,83 @@ import numpy as np
 
 from nlpmodel.days.routes import Prices, SlotPath
 from nlpmodel.days.slots import SlotGrid, step_of
-from nlpmodel.scenario.fleet import Clock, under_way
+from nlpmodel.scenario.fleet import Clock, Members, Resource, under_way
 from nlpmodel.values.schedule import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
     moments: Array
-    """On the fleet's clock."""
-    taken: Array
-    """The crews that are at each moment on an overhaul that began before today."""
+    """On the fleet's clock. Row r * len(moments) + k is resource r at moment k."""
+    room: Array
+    """For each row: the capacity, less the overhauls that began before today."""
+    uses: list[Indices]
+    """For each machine, the resources that its jobs hold."""
     slots: list[Indices]
     first: list[Indices]
     last: list[Indices]
-    """A job in each of a machine's ``slots`` holds a crew from one moment to before another."""
+    """A job in each of a machine's ``slots`` lasts from one moment to before another."""
 
     @classmethod
     def of(
-        cls, grids: Sequence[SlotGrid], clocks: Sequence[Clock], slots: list[Indices]
+        cls,
+        fleet: Members,
+        resources: Sequence[Resource],
+        grids: Sequence[SlotGrid],
+        slots: list[Indices],
     ) -> "Occupancy":
+        clocks = fleet.clocks
         starts = [
             clock.of(own * grid.step) for grid, clock, own in zip(grids, clocks, slots, strict=True)
         ]
         moments, near = np.unique(np.concatenate(starts)), tolerance(grids, clocks)
         moments = moments[np.diff(moments, prepend=-np.inf) > near]
-        first, last, taken = [], [], np.zeros(len(moments))
-        for grid, clock, own in zip(grids, clocks, starts, strict=True):
+        uses = [
+            np.flatnonzero([name in one.machines for one in resources]) for name in fleet.machines
+        ]
+        room = np.outer([one.capacity for one in resources], np.ones(len(moments)))
+        first, last = [], []
+        for grid, clock, own, used in zip(grids, clocks, starts, uses, strict=True):
             first.append(np.searchsorted(moments, own - near))
-            last.append(
-                np.searchsorted(moments, own + clock.scale * held(grid) - near).clip(first[-1])
-            )
+            ends = own + clock.scale * held(grid)
+            last.append(np.searchsorted(moments, ends - near).clip(first[-1]))
             if job := under_way(grid.scenario):
-                taken += (clock.of(job[0]) - near <= moments) & (moments < clock.of(job[1]) - near)
-        return cls(moments, taken, slots, first, last)
+                room[used] -= (clock.of(job[0]) <= moments + near) & (
+                    moments + near < clock.of(job[1])
+                )
+        return cls(moments, np.maximum(room, 0).ravel(), uses, slots, first, last)
 
     def rows(self, machine: int, path: SlotPath) -> Indices:
-        """The moments at which this path holds a crew."""
+        """Those in which this path holds something."""
         places = np.searchsorted(self.slots[machine], path)
         spans = map(np.arange, self.first[machine][places], self.last[machine][places])
-        return np.concatenate([np.empty(0, int), *spans])
+        moments = np.concatenate([np.empty(0, int), *spans])
+        return np.ravel(self.uses[machine][:, None] * len(self.moments) + moments)
 
     def load(self, paths: Sequence[SlotPath | None]) -> Array:
         rows = [self.rows(m, path) for m, path in enumerate(paths) if path is not None]
-        counts = np.bincount(np.concatenate([np.empty(0, int), *rows]), minlength=len(self.moments))
+        counts = np.bincount(np.concatenate([np.empty(0, int), *rows]), minlength=len(self.room))
         return counts.astype(float)
 
-    def room(self, crews: int) -> Array:
-        return np.maximum(crews - self.taken, 0)
+    def by_resource(self, of_rows: Array) -> Array:
+        return of_rows.reshape(-1, len(self.moments))
 
-    def prices(self, each_moment: Array) -> list[Prices]:
-        """For each machine: what its slots cost, at this price for a crew at each moment."""
-        so_far = np.append(0, np.cumsum(each_moment))
+    def prices(self, of_rows: Array) -> list[Prices]:
+        """For each machine: what its slots cost, at this price for each row."""
+        so_far = np.append(0, np.cumsum(of_rows))
         return [partial(self._of_slots, so_far, machine) for machine in range(len(self.slots))]
 
     def _of_slots(self, so_far: Array, machine: int, slots: Indices) -> Array:
         places = np.searchsorted(self.slots[machine], slots)
-        return so_far[self.last[machine][places]] - so_far[self.first[machine][places]]
+        tops = self.uses[machine][:, None] * len(self.moments)
+        each = (
+            so_far[tops + self.last[machine][places]] - so_far[tops + self.first[machine][places]]
+        )
+        return np.asarray(each.sum(axis=0))
 
 
 def held(grid: SlotGrid) -> float:
-    """How long an overhaul holds its crew."""
+    """How long an overhaul holds a resource."""
     return grid.scenario.overhaul.duration or step_of(grid.scenario)
 
 

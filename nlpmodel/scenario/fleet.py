@@ -1,4 +1,4 @@
-"""Several machines that share crews, and the clock that they share."""
+"""Several machines before they are planned: what they share, and the clock that they share."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,6 +20,17 @@ class Clock(NamedTuple):
         return self.shift + self.scale * time
 
 
+class Resource(NamedTuple):
+    """Something of which each overhaul of these machines holds one for as long as it lasts."""
+
+    name: str
+    """In the singular."""
+    capacity: int
+    machines: frozenset[str]
+    key: str
+    """The scenario's key that sets the capacity."""
+
+
 class Members(NamedTuple):
     """A fleet before it is planned."""
 
@@ -27,10 +38,17 @@ class Members(NamedTuple):
     machines: Mapping[str, Scenario]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    also_shared: tuple[Resource, ...] = ()
 
     @property
     def crews(self) -> int:
         return self.base.calendar.crews if self.base.calendar else 1
+
+    @property
+    def resources(self) -> tuple[Resource, ...]:
+        """The crews, which every machine needs, come first."""
+        crews = Resource("crew", self.crews, frozenset(self.machines), "calendar.crews")
+        return crews, *self.also_shared
 
     @property
     def start(self) -> datetime | None:

@@ -104,12 +104,8 @@ def fleet_from_today(
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
     routine = said_once({name: machine_log.notes for name, machine_log in machine_logs.items()})
-    return Members(
-        fleet.base,
-        machines,
-        (*fleet.warnings, *notes, *said_once(remarks)),
-        (*fleet.notes, *routine),
-    )
+    warnings = (*fleet.warnings, *notes, *said_once(remarks))
+    return fleet._replace(machines=machines, warnings=warnings, notes=(*fleet.notes, *routine))
 
 
 def replan(machine_log: MachineLog, settings: Settings) -> Replan:

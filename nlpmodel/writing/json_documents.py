@@ -105,7 +105,7 @@ def fleet(result: Fleet) -> Document:
     content = {
         "status": "solved",
         **{name: getattr(result, name) for name in _OF_A_FLEET},
-        "most_crews_at_work": max((span.crews for span in result.workings.load), default=0),
+        "most_crews_at_work": max((span.jobs for span in result.workings.load), default=0),
         "warnings": result.warnings,
         "notes": result.workings.members.notes,
         **_beside(result.practice),

@@ -7,12 +7,17 @@ from datetime import date
 from pathlib import Path
 
 import icalendar
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, cli
 
 import nlpmodel
 from nlpmodel.checks import calendar
+from nlpmodel.fleets import fleet_planning
+from nlpmodel.planning.settings import Settings
+from nlpmodel.scenario.fleet import Members, Resource
+from nlpmodel.system.workers import Workers
 
 FLEETS = ROOT / "tests" / "fleets"
 KNOWN = pd.read_csv(FLEETS / "expected.csv", index_col="case")
@@ -91,6 +96,28 @@ def test_an_overhaul_under_way_holds_its_crew():
         for crews in (2, 1)
     ]
     assert first[0] < 71 <= first[1]
+
+
+def sharing_a_crane(names, changes):
+    base = nlpmodel.load(FLEETS / "four_alike.toml", {"calendar.crews": 4} | changes)
+    crane = Resource("crane", 1, frozenset(names), "cranes")
+    members = Members(base, dict.fromkeys("ABCD", base), also_shared=(crane,))
+    return fleet_planning.solve(members, Settings(), Workers(None), lambda *_: None)
+
+
+def test_a_second_resource_holds_back_only_the_machines_that_need_it():
+    fleet = sharing_a_crane("AB", {})
+    a, b, c, d = (plan.workings.schedule.overhaul_times for plan in fleet.plans.values())
+    assert np.abs(a[:, None] - b).min() >= fleet.scenario.overhaul.duration
+    assert c.tolist() == d.tolist()  # alike, and free to take their best days
+    everyone = sharing_a_crane("ABCD", {})
+    assert everyone.cost == pytest.approx(KNOWN.best_known_cost["four_alike"], 5e-4)  # as one crew
+    assert fleet.cost_alone < fleet.cost < everyone.cost
+
+
+def test_the_resource_that_is_short_is_named():
+    with pytest.raises(nlpmodel.InfeasibleError, match=r"with 1 crane: .*\n.*cranes found"):
+        sharing_a_crane("ABCD", {"overhaul.duration": 60})
 
 
 def test_too_few_crews():

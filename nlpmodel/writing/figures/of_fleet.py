@@ -57,10 +57,10 @@ def _load(axes: Axes, fleet: Fleet) -> None:
     if spans := fleet.workings.load:
         edges = _x(fleet, [spans[0].start, *(span.end for span in spans)])
         axes.stairs(
-            [span.crews for span in spans], edges, fill=True, color=BLUE, label="Crews at work"
+            [span.jobs for span in spans], edges, fill=True, color=BLUE, label="Crews at work"
         )
     axes.axhline(fleet.crews, color=RED, linestyle="--", linewidth=1, label="Crews there are")
-    axes.set(ylabel="Crews", ylim=(0, 1.2 * max([fleet.crews, *(span.crews for span in spans)])))
+    axes.set(ylabel="Crews", ylim=(0, 1.2 * max([fleet.crews, *(span.jobs for span in spans)])))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
