@@ -210,9 +210,7 @@ class Costs(Section):
     discount_rate: Annotated[
         NonNegative, Key("Discount rate", Q.RATE, saved=True, at_zero=AtZero.LITERAL)
     ] = 0.0
-    downtime: Annotated[
-        NonNegative, Key("Price of downtime", Q.MONEY, saved=True, at_zero=AtZero.ABSENT)
-    ] = 0.0
+    downtime: Annotated[NonNegative, Key("Price of downtime", Q.MONEY, saved=True)] = 0.0
 
 
 class Calendar(Section):

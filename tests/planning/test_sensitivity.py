@@ -30,7 +30,7 @@ def assert_matches_re_solving(plan, accuracy=1e-4, *, at_zero_too=False):
     scenario = plan.scenario
 
     def cost(key, value):
-        return nlpmodel.solve(scenario.replace({key: value}), "quantile", 1, start=plan).cost
+        return nlpmodel.solve(scenario.replace({key: value}), "quantile", 1).cost
 
     for key, value, derivative, elasticity in plan.sensitivity.itertuples(index=False):
         assert elasticity == pytest.approx(derivative * value / abs(plan.cost))

@@ -8,7 +8,7 @@ from nlpmodel.scenario.scenario import Scenario
 
 class Downtime(OverhaulCost):
     def applies(self, scenario: Scenario) -> bool:
-        return bool(scenario.overhaul.duration and scenario.costs.downtime)
+        return scenario.overhaul.duration > 0
 
     def price(self, scenario: Scenario, population: Population, before: States) -> Value:
         return scenario.costs.downtime * scenario.overhaul.duration
