@@ -2,37 +2,47 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from nlpmodel.days import best_days
-from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting import machine_logs, screened_logs
-from nlpmodel.fitting.result import Fit
-from nlpmodel.fleets.record import Fleet
+from nlpmodel.answers import answer
+from nlpmodel.answers import comparison as of_comparison
+from nlpmodel.answers import fit as of_fit
+from nlpmodel.answers import fleet as of_fleet
+from nlpmodel.answers import plan as of_plan
+from nlpmodel.answers import replan as of_replan
+from nlpmodel.answers.answer import Answer
+from nlpmodel.answers.cycle import Cycle
+from nlpmodel.answers.gradients import Gradients
+from nlpmodel.answers.plan import Plan as Plan
+from nlpmodel.answers.reading import Reading
+from nlpmodel.answers.replan import Replan
+from nlpmodel.answers.simulation import Simulation
+from nlpmodel.answers.sweep import Sweep
+from nlpmodel.errors import InfeasibleError, ScenarioError
+from nlpmodel.fitting import fitted_scenario, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
+from nlpmodel.output import whole_files
+from nlpmodel.output.sweep_journal import Journal
 from nlpmodel.planning import evaluation
-from nlpmodel.planning.plan import Plan as Plan
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading import scenario_file, schedules
 from nlpmodel.reading.options import LogOptions
-from nlpmodel.reading.result import Reading
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.scenario import Scenario as Scenario
-from nlpmodel.studies import comparison, cycling, replanning, simulation, sweeping
+from nlpmodel.studies import comparison, cycling, replanning, simulation, solving, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
-from nlpmodel.writing import fitted_scenario, output, result_files, results, results_folder
-from nlpmodel.writing.sweep_journal import Journal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,27 +50,35 @@ if TYPE_CHECKING:
     from nlpmodel.checks import costates
     from nlpmodel.fitting import estimation
     from nlpmodel.fleets import fleet_planning
-    from nlpmodel.writing import figures
-    from nlpmodel.writing import report as page
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
     """A file, a DataFrame, a Series of readings, or a list of times."""
-    Subject: TypeAlias = Plan | replanning.Replan | Scenario | PathLike
-else:  # these load SciPy, HiGHS or matplotlib
+    Subject: TypeAlias = Plan | Replan | Scenario | PathLike
+else:  # these load SciPy or HiGHS
     fleet_planning = lazy.Module("nlpmodel.fleets.fleet_planning")
     costates = lazy.Module("nlpmodel.checks.costates")
     estimation = lazy.Module("nlpmodel.fitting.estimation")
-    figures = lazy.Module("nlpmodel.writing.figures")
-    page = lazy.Module("nlpmodel.writing.report")
 
 
-@signals.passed_on()
+@contextlib.contextmanager
+def _public() -> Iterator[None]:
+    """Signals get through, and a plan that comes with an error is one that a user can print."""
+    try:
+        with signals.passed_on():
+            yield
+    except InfeasibleError as error:
+        error.plan = error.plan and of_plan.of(error.plan)
+        error.args = error.diagnosis, error.plan
+        raise
+
+
+@_public()
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     """A scenario from its TOML file or a saved summary.json, with dotted keys overridden."""
     return scenario_file.load(path, changes)
 
 
-@signals.passed_on()
+@_public()
 def solve(
     scenario: Scenario | PathLike,
     method: str = "pointwise",
@@ -69,7 +87,7 @@ def solve(
     nodes: int = 1,
     epsilon: float | None = None,
     beta: float | None = None,
-    start: Plan | replanning.Replan | None = None,
+    start: Plan | Replan | None = None,
 ) -> Plan:
     """The cheapest plan found that the independent verification confirms.
 
@@ -81,19 +99,19 @@ def solve(
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
     settings = Settings(method, starts, nodes, epsilon, beta)
-    return best_days.solve(_scenario(scenario), settings, _warm_start(start))
+    return of_plan.of(solving.solve(_scenario(scenario), settings, _warm_start(start)))
 
 
-@signals.passed_on()
-def cycle(scenario: Scenario | PathLike) -> cycling.Cycle:
+@_public()
+def cycle(scenario: Scenario | PathLike) -> Cycle:
     """The best period and maintenance rate for a plant that runs on, in the steady state.
 
     Raises InfeasibleError if there is no steady state, or none that meets the requirements.
     """
-    return cycling.solve(_scenario(scenario))
+    return Cycle(**vars(cycling.solve(_scenario(scenario))))
 
 
-@signals.passed_on()
+@_public()
 def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: Any) -> Plan:
     """The cost and probabilities of a given schedule. See the result's ``feasible``.
 
@@ -105,54 +123,54 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
     given = schedules.read(source, scenario, LogOptions.of(options))
     files = (Path(source).resolve(),) if isinstance(source, str | os.PathLike) else ()
-    return evaluation.evaluate(scenario, given, files)
+    return of_plan.of(evaluation.evaluate(scenario, given, files))
 
 
-@signals.passed_on()
+@_public()
 def compare(
     scenario: Scenario | PathLike,
     *,
     nodes: Sequence[int] | None = None,
     epsilons: Sequence[float] | None = None,
     betas: Sequence[float] | None = None,
-) -> comparison.Comparison:
+) -> of_comparison.Comparison:
     """The three constraint forms over node counts and a ladder of epsilon and beta."""
     ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
-    return comparison.compare(_scenario(scenario), *ladders)
+    return of_comparison.of(comparison.compare(_scenario(scenario), *ladders))
 
 
-@signals.passed_on()
+@_public()
 def simulate(
     subject: Subject,
     schedule: Source | Plan | None = None,
     *,
     paths: int = simulation.PATHS,
     seed: int = 0,
-) -> simulation.Simulation:
+) -> Simulation:
     """Sample paths of a plan; or of a scenario under ``schedule``, or else under its best plan."""
     simulation.check(paths, seed)
-    return simulation.simulate(_plan(subject, schedule), paths, seed)
+    return Simulation(**vars(simulation.simulate(_plan(subject, schedule), paths, seed)))
 
 
-@signals.passed_on()
+@_public()
 def costate_gradients(
     subject: Subject,
     schedule: Source | Plan | None = None,
     *,
     epsilon: float = 1e-2,
-) -> costates.Gradients:
+) -> Gradients:
     """Theorem 5.2: the gradients of the cost and both constraints in each row's rate and duration.
 
     The costates jump by lambda(i-) = J' lambda(i+) + dPsi1/dw; the paper omits J.
     """
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
-    return costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
+    return Gradients(**vars(costates.gradients(plan.scenario, plan.workings.schedule, epsilon)))
 
 
-@signals.passed_on()
+@_public()
 def report(
-    subject: Subject | Fleet | cycling.Cycle,
+    subject: Subject | Answer,
     path: PathLike = "report.html",
     *,
     paths: int = simulation.PATHS,
@@ -165,18 +183,15 @@ def report(
     if isinstance(subject, str | os.PathLike | Scenario):
         subject = _scenario(subject)
         subject = subject if subject.states("horizon.min") else cycle(subject)
-    tried = (
-        subject
-        if isinstance(subject, Fleet | cycling.Cycle)
-        else simulate(subject, paths=paths, seed=seed)
-    )
-    name, html = next(iter(page.files(tried, ["svg"]).items()))
+    shown: Any = subject
+    shown = shown if answer.has_page(shown) else simulate(shown, paths=paths, seed=seed)
+    name, html = next(iter(answer.page(shown, ["svg"]).items()))
     if target.name == name:
-        return results_folder.save(target.parent, tried, {target.name: html}).paths[0]
-    return output.write(target, html)
+        return answer.save(target.parent, shown, {name: html}).paths[0]
+    return whole_files.write(target, html)
 
 
-@signals.passed_on()
+@_public()
 def sweep(
     scenario: Scenario | PathLike,
     vary: Mapping[str, Iterable[Any]],
@@ -187,7 +202,7 @@ def sweep(
     scheduler: str | None = None,
     folder: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
-) -> sweeping.Sweep:
+) -> Sweep:
     """Solve at every combination of the values in ``vary``, whose keys are dotted.
 
     It runs on ``jobs`` processes (by default one for each core) or on the Dask cluster at
@@ -211,20 +226,20 @@ def sweep(
 
     ordered = (point | rows[Journal.key(point)] for point in grid)
     columns = table.from_rows(ordered, (*grid.axes, *grid.results))
-    result = sweeping.Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.Workings(columns))
+    result = Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.Workings(columns))
     if journal:
         save(result, journal.path.parent)
         journal.remove()
     return result
 
 
-@signals.passed_on()
+@_public()
 def read(log: Source, overhauls: Source | None = None, **options: Any) -> Reading:
     """How a log is understood, without fitting it. ``options`` are those of ``fit``."""
     return Reading(screened_logs.alone(log, overhauls, LogOptions.of(options)))
 
 
-@signals.passed_on()
+@_public()
 def fit(
     log: Source,
     overhauls: Source | None = None,
@@ -233,7 +248,7 @@ def fit(
     changes: Mapping[str, Any] | None = None,
     worn_condition: float | None = None,
     **options: Any,
-) -> Fit:
+) -> of_fit.Fit:
     """Estimate the machine's numbers from a condition log, by exact maximum likelihood.
 
     With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
@@ -248,21 +263,21 @@ def fit(
         raise ScenarioError(f"worn_condition is {worn_condition!r}; give a number.")
     scenario, source, worn = None, None, 0.0
     if isinstance(base, Scenario):
-        worn = (scenario := base.replace(changes or {})).signal.worn
+        scenario = base.replace(changes or {})
+        worn = scenario.signal.worn
     elif base is not None:
-        (scenario, worn), source = (
-            scenario_file.load_base(base, changes),
-            scenario_file.source_of(base),
-        )
+        scenario, worn = scenario_file.load_base(base, changes)
+        source = scenario_file.source_of(base)
     known = screened_logs.for_fit(log, overhauls, LogOptions.of(options), scenario)
     held = worn_condition is not None
     found = estimation.fit(
         known, scenario, worn if worn_condition is None else float(worn_condition), held=held
     )
-    return fitted_scenario.onto_base(found, scenario, source, changes or {}) if scenario else found
+    found = fitted_scenario.onto_base(found, scenario) if scenario else found
+    return of_fit.of(found, source, changes or {})
 
 
-@signals.passed_on()
+@_public()
 def replan(
     scenario: Scenario | PathLike,
     log: Source,
@@ -272,7 +287,7 @@ def replan(
     method: str = "pointwise",
     starts: int | None = None,
     **options: Any,
-) -> replanning.Replan:
+) -> Replan:
     """Estimate one machine's state from its log, and plan the rest of its life.
 
     ``today`` is a time or a date; by default that of the log's last row. If the machine is below
@@ -280,10 +295,10 @@ def replan(
     """
     settings, reading = Settings(method, starts), LogOptions.of(options)
     known = machine_logs.for_replan(log, overhauls, reading, _scenario(scenario), today)
-    return replanning.replan(known, settings)
+    return of_replan.of(replanning.replan(known, settings))
 
 
-@signals.passed_on()
+@_public()
 def fleet(
     scenario: Scenario | PathLike,
     machines: Source | None = None,
@@ -296,7 +311,7 @@ def fleet(
     scheduler: str | None = None,
     progress: Callable[[str, int, int], object] | None = None,
     **options: Any,
-) -> Fleet:
+) -> of_fleet.Fleet:
     """Plan machines that share ``calendar.crews``, at least total cost.
 
     ``machines`` has a ``machine`` column, and one for each dotted key in which they differ from
@@ -322,29 +337,28 @@ def fleet(
     count = len(members.machines)
     few = 1 if count < 8 else None  # not worth starting processes for
     with workers.opened(jobs or few, scheduler, count) as pool:
-        return fleet_planning.solve(members, settings, pool, progress or (lambda *_: None))
+        found = fleet_planning.solve(members, settings, pool, progress or (lambda *_: None))
+    return of_fleet.of(found)
 
 
-@signals.passed_on()
-def save(result: results.Result, folder: PathLike) -> list[Path]:
+@_public()
+def save(result: Answer, folder: PathLike) -> list[Path]:
     """Write any result's CSV and JSON files, as its command would."""
-    results.check(result)
-    return results_folder.save(folder, result, result_files.files(result)).paths
+    return answer.save(folder, result, answer.files(answer.checked(result))).paths
 
 
-@signals.passed_on()
+@_public()
 def draw(
-    result: results.Result,
+    result: Answer,
     folder: PathLike,
     formats: Sequence[str] = ("png", "svg"),
     *,
     only: Sequence[str] | None = None,
 ) -> list[Path]:
     """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
-    results.check(result)
     formats = [formats] if isinstance(formats, str) else formats
     only = [only] if isinstance(only, str) else only
-    return results_folder.save(folder, result, figures.files(result, formats, only)).paths
+    return answer.save(folder, result, answer.drawn(answer.checked(result), formats, only)).paths
 
 
 def _scenario(given: Scenario | PathLike) -> Scenario:
@@ -352,7 +366,7 @@ def _scenario(given: Scenario | PathLike) -> Scenario:
 
 
 def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:
-    if isinstance(subject, replanning.Replan):
+    if isinstance(subject, Replan):
         subject = subject.plan
     if schedule is not None:
         return evaluate(subject.scenario if isinstance(subject, Plan) else subject, schedule)
@@ -362,7 +376,7 @@ def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:
 def _warm_start(start: object) -> WarmStart | None:
     if start is None:
         return None
-    if not isinstance(plan := start.plan if isinstance(start, replanning.Replan) else start, Plan):
+    if not isinstance(plan := start.plan if isinstance(start, Replan) else start, Plan):
         raise ScenarioError(
             f"start must be a plan from solve, evaluate or replan; got {type(start).__name__}. "
             "For a number of guesses, use starts. For a schedule, evaluate it first."

@@ -5,7 +5,7 @@ unit of scaled time s. docs/paper.md derives the jump condition, which the paper
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.scenario import NUMBERS, Scenario
 from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.values import normal
+from nlpmodel.values.gradients import Gradient, GradientsRecord
 from nlpmodel.values.schedule import Array, Schedule
-from nlpmodel.values.shown import Shown
 
 TIME = 5
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8
@@ -27,39 +27,18 @@ BY_RATE, BY_DURATION, VALUE = 6, 7, 8
 _TOLERANCE = 1e-11
 
 
-@dataclass(frozen=True, eq=False)
-class Gradient:
-    """A function's value, and its derivatives in each schedule row's rate h and duration v."""
-
-    value: float
-    rates: Array
-    durations: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Gradients(Shown):
-    cost: Gradient
-    """g0, equation (47)."""
-    condition: Gradient | None
-    """g1, the integral in (49); add beta for the left-hand side."""
-    output: Gradient | None
-    """g2, the probability in (46)."""
-    notes: tuple[str, ...] = ()
-    """What lies outside the theorem, and why one of the two above is None."""
-
-
-def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradients:
+def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> GradientsRecord:
     has_output_floor, scenario = scenario.has_output_floor, falling(scenario)
     if scenario.wear:
         note = (
             "Theorem 5.2 needs a normal condition and output, which machine.wear_spread does not "
             "give. So there is only the cost's gradient, averaged over the wear factor."
         )
-        return Gradients(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
+        return GradientsRecord(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
     cost, condition, output = _of_one(scenario, schedule, epsilon)
     asked = scenario.requirements
     beyond = [name for name, key in NUMBERS.items() if key.beyond_theorem]
-    return Gradients(
+    return GradientsRecord(
         cost,
         condition if asked.condition_probability and scenario.signal.limited else None,
         output if has_output_floor else None,

@@ -4,53 +4,49 @@ import contextlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nlpmodel import api
+from nlpmodel.answers import answer
+from nlpmodel.answers.answer import Answer, Failure
+from nlpmodel.answers.cycle import Cycle
+from nlpmodel.answers.fleet import Fleet
+from nlpmodel.answers.plan import Plan
 from nlpmodel.cli import show, values
 from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
-from nlpmodel.planning.plan import Plan
+from nlpmodel.output import whole_files
+from nlpmodel.output.whole_files import Files
 from nlpmodel.reading import scenario_file
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.studies import simulation
-from nlpmodel.system import lazy
-from nlpmodel.writing import output, result_files, results_folder
-from nlpmodel.writing.output import Files
-from nlpmodel.writing.results import Failure, Result
-
-if TYPE_CHECKING:
-    from nlpmodel.writing import figures as drawings
-    from nlpmodel.writing import report as page
-else:
-    drawings, page = lazy.Module("nlpmodel.writing.figures"), lazy.Module("nlpmodel.writing.report")
 
 Options = dict[str, Any]
 
 
 def cycle(job: Job) -> int:
     scenario = _load(job)
-    with _recording_failure(job, scenario, "cycle"):
+    with _recording_failure(job, scenario, Cycle):
         found = api.cycle(scenario)
-    return _finish(job, found, page.files(found))
+    return _finish(job, found, answer.page(found))
 
 
 def solve(job: Job, settings: Options, figures: bool) -> int:
     scenario = _load(job)
-    with _recording_failure(job, scenario, settings["method"]):
+    with _recording_failure(job, scenario, Plan, settings["method"]):
         plan = api.solve(scenario, **settings)
-    drawn = _drawn(plan) if figures else _drawn(plan, ["counts"]) if plan.workings.counts else {}
-    return _finish(job, plan, drawn)
+    only = None if figures else ["counts"] if plan.workings.counts else []
+    return _finish(job, plan, answer.drawn(plan, only=only))
 
 
 def evaluate(job: Job, schedule: Path, table: Options, figures: bool) -> int:
     plan = api.evaluate(_load(job), schedule, **table)
-    return _finish(job, plan, _drawn(plan) if figures else {}) or _verdict(plan)
+    return _finish(job, plan, answer.drawn(plan) if figures else {}) or _verdict(plan)
 
 
 def compare(job: Job, **ladders: Any) -> int:
     comparison = api.compare(_load(job), **ladders)
-    return _finish(job, comparison, _drawn(comparison))
+    return _finish(job, comparison, answer.drawn(comparison))
 
 
 def simulate(
@@ -60,7 +56,7 @@ def simulate(
     scenario = _load(job)
     plan = api.evaluate(scenario, schedule, **table) if schedule else api.solve(scenario)
     tried = api.simulate(plan, paths=paths, seed=seed)
-    return _finish(job, tried, _drawn(tried) if figures else {}) or _verdict(plan)
+    return _finish(job, tried, answer.drawn(tried) if figures else {}) or _verdict(plan)
 
 
 def report(
@@ -70,14 +66,14 @@ def report(
     scenario = _load(job)
     if not (schedule or scenario.states("horizon.min")):
         return cycle(job)
-    with _recording_failure(job, scenario, settings["method"]):
+    with _recording_failure(job, scenario, Plan, settings["method"]):
         plan = (
             api.evaluate(scenario, schedule, **table)
             if schedule
             else api.solve(scenario, **settings)
         )
     tried = api.simulate(plan, paths=paths, seed=seed)
-    return _finish(job, plan, page.files(tried) | result_files.files(tried)) or _verdict(plan)
+    return _finish(job, plan, answer.page(tried) | answer.files(tried)) or _verdict(plan)
 
 
 def sweep(job: Job, vary: list[str], settings: Options) -> int:
@@ -86,14 +82,14 @@ def sweep(job: Job, vary: list[str], settings: Options) -> int:
         swept = api.sweep(
             scenario, axes, folder=job.folder, progress=partial(progress, "Solving"), **settings
         )
-    return _finish(job, swept, _drawn(swept))
+    return _finish(job, swept, answer.drawn(swept))
 
 
 def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:
     job.also_reads += filter(None, (overhauls, base))
-    output.check_folder(job.folder)
+    whole_files.check_folder(job.folder)
     found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
-    _finish(job, found, _drawn(found))
+    _finish(job, found, answer.drawn(found))
     if base and not found.scenario:
         raise ScenarioError(f"No scenario was written: {found.workings.obstacle}")
     return 0
@@ -101,9 +97,9 @@ def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -
 
 def read(job: Job, overhauls: Path | None, reading: Options) -> int:
     job.also_reads += filter(None, [overhauls])
-    output.check_folder(job.folder)
+    whole_files.check_folder(job.folder)
     found = api.read(job.file, overhauls, **reading)
-    return _finish(job, found, _drawn(found))
+    return _finish(job, found, answer.drawn(found))
 
 
 def replan(
@@ -111,9 +107,9 @@ def replan(
 ) -> int:
     job.also_reads += filter(None, (log, overhauls))
     scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
-    with _recording_failure(job, scenario, settings["method"]):
+    with _recording_failure(job, scenario, Plan, settings["method"]):
         result = api.replan(scenario, log, overhauls, today=now, **settings)
-    return _finish(job, result, _drawn(result) if figures else {})
+    return _finish(job, result, answer.drawn(result) if figures else {})
 
 
 def fleet(
@@ -126,7 +122,7 @@ def fleet(
 ) -> int:
     job.also_reads += filter(None, (machines, log, overhauls))
     scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
-    with _recording_failure(job, scenario, "fleet"), show.progress(silent=job.as_json) as progress:
+    with _recording_failure(job, scenario, Fleet), show.progress(silent=job.as_json) as progress:
         result = api.fleet(
             scenario,
             machines,
@@ -136,31 +132,22 @@ def fleet(
             progress=progress,
             **settings,
         )
-    return _finish(job, result, page.files(result))
+    return _finish(job, result, answer.page(result))
 
 
 def _load(job: Job) -> Scenario:
     scenario = api.load(job.file, values.changes(job.changes))
-    output.check_folder(job.folder)
+    whole_files.check_folder(job.folder)
     return scenario
 
 
-def _drawn(result: Result, only: list[str] | None = None) -> Files:
-    return drawings.files(result, only=only)
-
-
-def _finish(job: Job, result: Result, more: Files) -> int:
-    saved = _save(job, result, more)
+def _finish(job: Job, result: Answer, more: Files) -> int:
+    files = answer.files(result) | more
+    saved = answer.save(job.folder, result, files, [job.file, *job.also_reads])
+    job.document = str(next(iter(files.values())))
     if not job.as_json:
         show.result(result, saved)
     return 0
-
-
-def _save(job: Job, result: Result | Failure, more: Files) -> results_folder.Saved:
-    files = result_files.files(result) | more
-    saved = results_folder.save(job.folder, result, files, [job.file, *job.also_reads])
-    job.document = str(next(iter(files.values())))
-    return saved
 
 
 def _verdict(plan: Plan) -> int:
@@ -168,10 +155,14 @@ def _verdict(plan: Plan) -> int:
 
 
 @contextlib.contextmanager
-def _recording_failure(job: Job, scenario: Scenario, method: str) -> Iterator[None]:
-    """With no plan, the summary says why, and no earlier schedule stays to be taken for one."""
+def _recording_failure(
+    job: Job, scenario: Scenario, kind: type[Answer], method: str = ""
+) -> Iterator[None]:
     try:
         yield
     except (InfeasibleError, SolverError) as error:
-        error.add_note(show.where(_save(job, Failure(error, scenario, method), {})))
+        failure = Failure(kind, error, scenario, method)
+        saved, files = failure.save(job.folder, [job.file, *job.also_reads])
+        job.document = str(next(iter(files.values())))
+        error.add_note(show.where(saved))
         raise

@@ -8,16 +8,15 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from nlpmodel.output.results_folder import KEPT, PREVIOUS, Saved
 from nlpmodel.system.progress import watched
-from nlpmodel.writing import answers, blocks
-from nlpmodel.writing.results import Result
-from nlpmodel.writing.results_folder import KEPT, PREVIOUS, Saved
+from nlpmodel.values import blocks
 
 _STYLES = {"lead": "bold", "note": "dim", "warning": "yellow", "fault": "red"}
 
 
-def result(shown: Result, saved: Saved) -> None:
-    for block in answers.of(shown):
+def result(shown: blocks.Shown, saved: Saved) -> None:
+    for block in blocks.of(shown):
         if isinstance(block, blocks.Say):
             _say(blocks.text(block), style=_STYLES.get(block.tone))
         else:

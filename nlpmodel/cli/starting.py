@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nlpmodel.cli import guide
 from nlpmodel.errors import ScenarioError
-from nlpmodel.writing import output
+from nlpmodel.output import whole_files
 
 EXAMPLES = {
     "paper": (["paper.toml"], "solve {}"),
@@ -38,13 +38,13 @@ def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -
             f"{', '.join(there)} exists already. Choose another name, or add --force."
         )
     if guided:
-        output.check_folder(file.parent)
+        whole_files.check_folder(file.parent)
         text, command = guide.scenario(file.stem)
         contents = [text]
     else:
-        folder = resources.files("nlpmodel.writing").joinpath("examples")
+        folder = resources.files("nlpmodel").joinpath("examples")
         contents = [folder.joinpath(name).read_text("utf-8") for name in names]
-    output.write_all(
+    whole_files.write_all(
         file.parent, {path.name: text for path, text in zip(paths, contents, strict=True)}
     )
     then = "Run" if example or guided else "Edit it, then run"

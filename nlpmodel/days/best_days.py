@@ -1,6 +1,5 @@
 """The best plan for one machine that keeps to its calendar, or the rule that is in the way."""
 
-import contextlib
 import math
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 from nlpmodel.days import route_building
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.slots import SlotGrid, step_of
-from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError, SolverError
+from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning import counts, fixed_count, rounding
 from nlpmodel.planning.fixed_count import NoPlan
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
@@ -29,8 +28,8 @@ _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS],
 
 def solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
-) -> Plan:
-    """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
+) -> PlanRecord:
+    """Dates alone ask for whole days too, but only where that leaves a plan."""
     stated = bool(scenario.calendar and scenario.calendar.restricts)
     why = counts.in_full if explain else counts.briefly
     if not stated and not step_of(scenario):
@@ -55,26 +54,13 @@ class _NotOnWholeDays(Exception):
     pass
 
 
-def cheaper_count(plan: Plan) -> Plan | None:
-    """The best plan with another count, if the scenario fixes a dearer one."""
-    scenario = plan.scenario
-    if plan.method == "evaluate" or not isinstance(scenario.overhaul.count, int):
-        return None
-    settings = Settings("quantile", 1 if plan.overhauls > 40 or scenario.wear else None)
-    size, count = sum(map(abs, plan.cost_parts.values())), scenario.overhaul.count
-    for others in (None, {"min": max(count - 1, 0), "max": count + 1}):  # there may be no best
-        with contextlib.suppress(NlpModelError):
-            best = solve(scenario.replace({"overhaul.count": others}), settings, explain=False)
-            cheaper = best.overhauls != plan.overhauls and best.cost < plan.cost - 1e-6 * size
-            return best if cheaper else None
-    return None
-
-
 def at_any_time(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"calendar": None})
 
 
-def _attempt(scenario: Scenario, settings: Settings, start: WarmStart | None) -> Plan | NoPlan:
+def _attempt(
+    scenario: Scenario, settings: Settings, start: WarmStart | None
+) -> PlanRecord | NoPlan:
     """The best plans at any time show where to look."""
     problem, grid = Problem.of(at_any_time(scenario), settings.nodes), SlotGrid.of(scenario)
     found = fixed_count.optima(problem, settings.starts, start)

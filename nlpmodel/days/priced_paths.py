@@ -16,7 +16,7 @@ from nlpmodel.nlp.solver import Solution
 from nlpmodel.nlp.timing import Decisions
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.correction import rounds
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
 from nlpmodel.values import normal
@@ -143,7 +143,7 @@ class PricedPaths:
             and solution.cost - routes.cost(path) < 1e-7 * solution.problem.scales.cost
         )
 
-    def plan(self, path: SlotPath, found: Search | None = None) -> Plan | None:
+    def plan(self, path: SlotPath, found: Search | None = None) -> PlanRecord | None:
         """The path's plan, if the verification confirms it. ``found`` is the search before."""
         solution, stopwatch = self.price(path), solver.Stopwatch()
         solution = solution and rounds.settle(solution)

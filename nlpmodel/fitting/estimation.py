@@ -30,7 +30,7 @@ from nlpmodel.fitting.likelihood import Point
 from nlpmodel.fitting.maximum import Maximum, Ranges
 from nlpmodel.fitting.predictive import Evidence, Restoration
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.fitting.result import KEYS, Fit, Residuals, Workings
+from nlpmodel.fitting.record import KEYS, FitRecord, Residuals, Workings
 from nlpmodel.fitting.worn_level import Level
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.signal import Signal
@@ -47,7 +47,9 @@ _UNKNOWN_GAIN = 3.0
 
 
 @progress.of("Fitting")
-def fit(log: Log, base: Scenario | None = None, worn: float = 0.0, *, held: bool = False) -> Fit:
+def fit(
+    log: Log, base: Scenario | None = None, worn: float = 0.0, *, held: bool = False
+) -> FitRecord:
     """``base`` says how long an overhaul takes, and how sure a plan must be.
 
     The worn level is ``worn``, unless the log rejects that and it is not ``held``.
@@ -101,7 +103,7 @@ def fit(log: Log, base: Scenario | None = None, worn: float = 0.0, *, held: bool
         wears,
     )
     told = len(best.errors) * math.log(2 * math.pi * model.condition_scale**2)
-    return Fit(
+    return FitRecord(
         estimates,
         restores_to,
         warnings,

@@ -24,7 +24,7 @@ from nlpmodel.fitting.kalman import (
     Filter,
 )
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.fitting.result import Extent, Setting
+from nlpmodel.fitting.record import Extent, Setting
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.signal import Signal
 from nlpmodel.values import limits, normal

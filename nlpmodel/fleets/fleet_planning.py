@@ -10,10 +10,10 @@ from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import ScenarioError, SolverError
 from nlpmodel.fleets import no_fleet, occupancy
 from nlpmodel.fleets.fleet_search import FleetSearch, Progress
-from nlpmodel.fleets.record import Fleet, Job, Workings
+from nlpmodel.fleets.record import FleetRecord, Job, Workings
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.falling import falling
 from nlpmodel.scenario.fleet import Members, Resource, said_once, under_way
@@ -45,7 +45,7 @@ def check(fleet: Members) -> None:
         )
 
 
-def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progress) -> Fleet:
+def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progress) -> FleetRecord:
     search, crews = FleetSearch(fleet, settings, workers, progress), fleet.crews
     if search.lacking:
         raise no_fleet.even_alone(fleet, search.lacking, settings)
@@ -68,10 +68,10 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     proven = min(bound - 1e-7 * search.unit * len(paths), cost) if search.exact else None
     warnings = (*fleet.warnings, *said_once({name: plan.warnings for name, plan in plans.items()}))
     workings = Workings(fleet, jobs, load, alone)
-    return Fleet(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
+    return FleetRecord(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
 
 
-def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, Plan], float]:
+def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, PlanRecord], float]:
     """The best paths whose plans all pass, those plans, and the first routes' bound."""
     bound = None
     for _ in range(3):
@@ -88,7 +88,7 @@ def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, Plan], flo
     )
 
 
-def _as_member(plan: Plan, own: Scenario, base: Scenario) -> Plan:
+def _as_member(plan: PlanRecord, own: Scenario, base: Scenario) -> PlanRecord:
     """Without the NLP's multipliers, which know nothing of the crews."""
     warnings = plan.warnings
     if (
@@ -117,7 +117,7 @@ def _counted(search: FleetSearch, jobs: list[Job], resource: Resource) -> list[L
     return load
 
 
-def _jobs(search: FleetSearch, plans: dict[str, Plan]) -> Iterator[Job]:
+def _jobs(search: FleetSearch, plans: dict[str, PlanRecord]) -> Iterator[Job]:
     for (name, plan), grid, clock in zip(plans.items(), search.grids, search.clocks, strict=True):
         done = plan.scenario.origin.overhauls
         if job := under_way(plan.scenario):

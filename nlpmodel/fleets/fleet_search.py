@@ -12,7 +12,7 @@ from nlpmodel.fleets import assignment, machine_work
 from nlpmodel.fleets.assignment import Assignment
 from nlpmodel.fleets.machine_work import Member, Offer
 from nlpmodel.fleets.occupancy import Occupancy
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members, Resource
 from nlpmodel.system.workers import Workers
@@ -138,7 +138,7 @@ class FleetSearch:
             else None
         )
 
-    def verified(self, paths: list[SlotPath]) -> list[Plan | None]:
+    def verified(self, paths: list[SlotPath]) -> list[PlanRecord | None]:
         """A path that fails is struck from its machine's priced paths."""
         tasks = [(member.priced, path) for member, path in zip(self.members, paths, strict=True)]
         plans = self.each("Verifying", machine_work.planned, tasks)

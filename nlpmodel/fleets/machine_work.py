@@ -15,7 +15,7 @@ from nlpmodel.errors import InfeasibleError
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import best_count, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario
@@ -114,7 +114,7 @@ def _price(slots: Indices, prices: Array, wanted: Indices) -> Array:
     return np.interp(wanted, slots, prices) if len(slots) else np.zeros(len(wanted))
 
 
-def planned(task: tuple[PricedPaths, SlotPath]) -> Plan | None:
+def planned(task: tuple[PricedPaths, SlotPath]) -> PlanRecord | None:
     plan = task[0].plan(task[1])
     if plan:
         _ = plan.never_below_probability  # every summary has it, and here is the time for it

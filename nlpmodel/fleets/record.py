@@ -1,24 +1,15 @@
-"""What ``fleet`` returns."""
-
-from __future__ import annotations
+"""A fleet's plan as the solver leaves it: each machine's own, and the jobs in their order."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from nlpmodel.checks.calendar import Load
-from nlpmodel.planning import plan_tables
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario.fleet import Members
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import table
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.shown import Shown
-from nlpmodel.values.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Job(NamedTuple):
@@ -40,8 +31,8 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fleet(Shown):
-    plans: Mapping[str, Plan]
+class FleetRecord:
+    plans: Mapping[str, PlanRecord]
     """By machine. Each has passed the verification."""
     crews: int
     cost_alone: float
@@ -70,22 +61,3 @@ class Fleet(Shown):
                 planned.update(plan.cost_parts)
                 violations += [f"{name}: {text}" for text in own.violations]
         return BesidePractice.of(dict(today), dict(planned), violations) if today else None
-
-    @property
-    def schedule(self) -> pd.DataFrame:
-        """The machines' schedules, one below the other."""
-        return table.frame(schedule_table(self))
-
-    def __repr__(self) -> str:
-        return (
-            f"<Fleet of {len(self.plans)} machines with {self.crews} crews: cost {self.cost:.9g}>"
-        )
-
-
-def schedule_table(fleet: Fleet) -> Table:
-    rows = [
-        {"machine": name, **row}
-        for name, plan in fleet.plans.items()
-        for row in table.rows(plan_tables.schedule(plan.scenario, plan.workings.schedule))
-    ]
-    return table.from_rows(rows, rows[0])

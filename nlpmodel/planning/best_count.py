@@ -13,14 +13,14 @@ from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import proofs
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStarts
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Quadratic
 from nlpmodel.system import progress
 from nlpmodel.values import limits
 
-Outcome = Plan | NoPlan | SolverError
+Outcome = PlanRecord | NoPlan | SolverError
 Rank = tuple[int, float]
 """Less is better: a plan by its cost, then no plan by its shortfall."""
 _MANY = 30
@@ -36,7 +36,7 @@ def outcomes(scenario: Scenario, solve: Callable[[int], Outcome]) -> dict[int, O
         n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
     ]:
         found |= {count: solve(count) for count in near}
-        costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, Plan)}
+        costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, PlanRecord)}
         best = min(costs, key=costs.__getitem__, default=best)
     return dict(sorted(found.items()))
 

@@ -10,14 +10,14 @@ from nlpmodel.planning import best_count
 from nlpmodel.planning.best_count import Outcome
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import diagnosis, proofs
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStart, WarmStarts
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
 
-Attempt = Callable[[Scenario, Settings, WarmStart | None], Plan | NoPlan]
+Attempt = Callable[[Scenario, Settings, WarmStart | None], PlanRecord | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
@@ -32,7 +32,7 @@ def solve(
     attempt: Attempt,
     why: Why,
     start: WarmStart | None = None,
-) -> Plan:
+) -> PlanRecord:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_horizon(scenario)
     earlier = WarmStarts(start)
@@ -40,7 +40,7 @@ def solve(
     def outcome_of(count: int) -> Outcome:
         nearest = earlier.nearest(count - scenario.origin.overhauls + 1)
         outcome = _outcome(scenario, count, settings, attempt, nearest)
-        if isinstance(outcome, Plan):
+        if isinstance(outcome, PlanRecord):
             earlier.add(outcome.workings.warm_start)
         return outcome
 
@@ -49,7 +49,7 @@ def solve(
     else:
         check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
         outcomes = {count: outcome_of(count) for count in scenario.counts}
-    plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, Plan)}
+    plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, PlanRecord)}
     if not plans:
         for outcome in outcomes.values():
             if isinstance(outcome, SolverError):
@@ -83,13 +83,13 @@ def _outcome(
         return error
 
 
-def figures(plan: Plan) -> dict[str, float]:
+def figures(plan: PlanRecord) -> dict[str, float]:
     last = [WHOLE_LIFE] if plan.scenario.requirements.never_below_probability else []
     return {name: getattr(plan, name) for name in (*FIGURES, *last)}
 
 
 def _row(outcome: Outcome) -> dict[str, Any]:
-    if isinstance(outcome, Plan):
+    if isinstance(outcome, PlanRecord):
         return {"status": "solved", **figures(outcome)}
     if isinstance(outcome, NoPlan):
         return {"status": "infeasible", "proven": outcome.proven}

@@ -9,7 +9,7 @@ import numpy as np
 from nlpmodel.checks.chances import TYPED
 from nlpmodel.checks.verification import verify
 from nlpmodel.planning import cautions
-from nlpmodel.planning.plan import Plan, Workings
+from nlpmodel.planning.plan import PlanRecord, Workings
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values.schedule import Array, Schedule
@@ -25,7 +25,7 @@ class Given(NamedTuple):
 
 
 @progress.of("Verifying")
-def evaluate(scenario: Scenario, given: Given, sources: tuple[Path, ...] = ()) -> Plan:
+def evaluate(scenario: Scenario, given: Given, sources: tuple[Path, ...] = ()) -> PlanRecord:
     schedule, rounding, notes = given
     verification = verify(scenario, schedule)
     if verification.violations:
@@ -39,4 +39,4 @@ def evaluate(scenario: Scenario, given: Given, sources: tuple[Path, ...] = ()) -
             )
             verification = typed
     workings = Workings(verification, sources=sources)
-    return Plan(scenario, "evaluate", (*notes, *cautions.about(verification)), workings)
+    return PlanRecord(scenario, "evaluate", (*notes, *cautions.about(verification)), workings)

@@ -11,7 +11,7 @@ from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
-from nlpmodel.planning.plan import Plan, Workings
+from nlpmodel.planning.plan import PlanRecord, Workings
 from nlpmodel.planning.search.multistart import Search, search
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
@@ -31,7 +31,7 @@ class NoPlan:
 
 def attempt(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None
-) -> Plan | NoPlan:
+) -> PlanRecord | NoPlan:
     """Search in the quantile form, finish in the form asked for, and verify."""
     found = optima(Problem.of(scenario, settings.nodes), settings.starts, start, settings.method)
     return found if isinstance(found, NoPlan) else plan_from(found, settings)
@@ -51,7 +51,7 @@ def optima(
     return found
 
 
-def plan_from(found: Search, settings: Settings) -> Plan:
+def plan_from(found: Search, settings: Settings) -> PlanRecord:
     """The cheapest of the optima that the verification confirms."""
     stopwatch = solver.Stopwatch()
     for optimum in found.optima:
@@ -95,7 +95,7 @@ def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, 
     return confirm(optimum), [note]
 
 
-def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) -> Plan:
+def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) -> PlanRecord:
     problem, verification = candidate.solution.problem, candidate.verification
     record: dict[str, Any] = {
         "form": problem.shape.form,
@@ -111,7 +111,7 @@ def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) 
         notes += (_ended_on_budget(record["distinct_optima"], settings.starts),)
     warnings = (*cautions.about(verification), *notes)
     workings = Workings(verification, candidate.solution, warm_start=found.warm_start)
-    return Plan(problem.stated, settings.method, warnings, workings, record)
+    return PlanRecord(problem.stated, settings.method, warnings, workings, record)
 
 
 def _ended_on_budget(optima: int, starts: int | None) -> str:

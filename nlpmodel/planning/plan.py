@@ -1,26 +1,19 @@
-"""A plan: a schedule with its verified cost and probabilities."""
-
-from __future__ import annotations
+"""A plan as the solver leaves it: a schedule with its verified cost and probabilities."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nlpmodel.checks.verification import Verification
 from nlpmodel.nlp.solver import Solution
-from nlpmodel.planning import plan_tables, practice, sensitivity
+from nlpmodel.planning import practice, sensitivity
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import table
 from nlpmodel.values.saving import BesidePractice
 from nlpmodel.values.schedule import Schedule
-from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +43,8 @@ class Workings:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Shown):
-    """What ``solve`` and ``evaluate`` return. Every figure comes from the verification.
-
-    A plan from ``solve`` is always ``feasible``. Each DataFrame is a fresh copy.
-    """
+class PlanRecord:
+    """Every figure comes from the verification."""
 
     scenario: Scenario
     method: str
@@ -108,28 +98,3 @@ class Plan(Shown):
     @property
     def feasible(self) -> bool:
         return not self.violations
-
-    @property
-    def schedule(self) -> pd.DataFrame:
-        return table.frame(plan_tables.schedule(self.scenario, self.workings.schedule))
-
-    @property
-    def trajectory(self) -> pd.DataFrame:
-        return table.frame(plan_tables.trajectory(self.scenario, self.workings.verification))
-
-    @property
-    def sensitivity(self) -> pd.DataFrame | None:
-        """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
-        found = self.workings.sensitivities
-        return table.frame(found) if found else None
-
-    @property
-    def counts(self) -> pd.DataFrame | None:
-        """The cost for each number of overhauls, if the scenario gave a range or no count."""
-        return table.frame(self.workings.counts) if self.workings.counts else None
-
-    def __repr__(self) -> str:
-        return (
-            f"<Plan for {self.scenario.name!r}: cost {self.cost:.9g}, {self.overhauls} overhauls, "
-            f"{'feasible' if self.feasible else 'NOT feasible'}>"
-        )

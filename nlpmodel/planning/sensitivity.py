@@ -7,9 +7,8 @@ from nlpmodel.nlp import envelope, solver
 from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning.correction import rounds
 from nlpmodel.scenario.keys import Quantity
-from nlpmodel.scenario.scenario import NUMBERS, Scenario
-from nlpmodel.values.table import Table, from_rows, rows
-from nlpmodel.values.words import money
+from nlpmodel.scenario.scenario import NUMBERS
+from nlpmodel.values.table import Table, from_rows
 
 _IDLE = 1e-8
 """A bound whose derivative is under this share of the cost's scale holds nothing back."""
@@ -63,21 +62,3 @@ def _cost_after(solution: Solution, changes: dict[str, float]) -> float | None:
     run = solver.resume(solution, problem)
     run = rounds.once(run) if run.converged and problem.shape.corrected else run
     return run.cost if run.converged else None
-
-
-def prices(scenario: Scenario, sensitivities: Table) -> list[str]:
-    """A sentence for each requirement and bound that holds the plan back."""
-    chances, limits = [], []
-    for row in rows(sensitivities):
-        key, value, derivative = NUMBERS[row["parameter"]], row["value"], row["derivative"]
-        if key.quantity is Quantity.PROBABILITY and derivative > 0:
-            points = 1.0
-            while points / 100 > (1 - value) / 2:  # there is no whole point left to buy
-                points /= 10
-            step = "One more point" if points == 1 else f"A further {points:g} of a point"
-            price = money(derivative * points / 100, scenario.currency, 3)
-            chances.append(f"{step} {key.price} about {price}.")
-        elif key.quantity is not Quantity.PROBABILITY and key.price and derivative * value:
-            price = money(abs(derivative * value) / 100, scenario.currency, 3)
-            limits.append(f"{key.price} about {price}.")
-    return chances + limits

@@ -30,7 +30,7 @@ from nlpmodel.scenario.sections import (
 )
 from nlpmodel.scenario.signal import Signal
 from nlpmodel.values import limits, units
-from nlpmodel.values.shown import Shown
+from nlpmodel.values.blocks import Listing, Say, Shown
 
 
 class WearFactor(NamedTuple):
@@ -84,6 +84,10 @@ class Scenario(Shown, Section):
 
     def __repr__(self) -> str:
         return f"Scenario.from_dict({self.to_dict()!r})"
+
+    def _blocks(self) -> tuple[Say, Listing]:
+        rows: list[tuple[str, ...]] = [row for row in in_words(self.to_dict()) if row[0] != "name"]
+        return Say(self.name, "lead"), Listing(("Key", "Value"), rows, len(rows))
 
     def to_dict(self) -> dict[str, Any]:
         """The nested tables that ``from_dict`` reads."""
@@ -244,6 +248,20 @@ def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
         if value is not None and (wanted or section.states(name)):
             found[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
     return found
+
+
+def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Each dotted key with its value as text."""
+    for name, value in tables.items():
+        if isinstance(value, Mapping):
+            yield from in_words(value, f"{prefix}{name}.")
+        elif isinstance(value, tuple):  # weekdays, or closed periods
+            parts = (" to ".join(map(str, v)) if isinstance(v, tuple) else v for v in value)
+            yield prefix + name, ", ".join(parts)
+        elif isinstance(value, float):
+            yield prefix + name, f"{value:.12g}"
+        else:
+            yield prefix + name, "a Python function" if callable(value) else str(value)
 
 
 def _keys_in(table: type[Section], prefix: str = "") -> Iterator[tuple[str, Key | None]]:

@@ -1,13 +1,11 @@
 """The three forms of the probability constraint, side by side on one scenario."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from nlpmodel.days import best_days
 from nlpmodel.nlp import solver
@@ -17,17 +15,13 @@ from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning import counts, fixed_count, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.correction import rounds
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search import guesses
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table
-from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 NODES = (1, 2, 4, 8)
 COLUMNS = (
@@ -45,16 +39,11 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Shown):
-    plan: Plan
+class ComparisonRecord:
+    plan: PlanRecord
     """The default search's plan in the quantile form, from which most rows start."""
     notes: tuple[str, ...]
     workings: Workings
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each method and setting. ``gap`` is relative to the best feasible cost."""
-        return table.frame(self.workings.table)
 
 
 @progress.of("Comparing the forms")
@@ -63,7 +52,7 @@ def compare(
     nodes: Sequence[int] | None = None,
     epsilons: Sequence[float] | None = None,
     betas: Sequence[float] | None = None,
-) -> Comparison:
+) -> ComparisonRecord:
     levels = scenario.maintenance.levels
     for count in nodes or ():
         check_size(scenario, scenario.counts[-1 if scenario.overhaul.count else 0] + 1, count)
@@ -90,7 +79,9 @@ def compare(
     notes = tuple(_notes(problem, plan))
     if scenario.calendar and scenario.calendar.restricts:
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
-    return Comparison(plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates)))
+    return ComparisonRecord(
+        plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates))
+    )
 
 
 def _settings(
@@ -176,7 +167,7 @@ def _measure(
     }, outcome
 
 
-def _notes(problem: Problem, plan: Plan) -> Iterator[str]:
+def _notes(problem: Problem, plan: PlanRecord) -> Iterator[str]:
     checked = plan.workings.verification
     if not (checked.whole_life and checked.whole_life.binding) and not checked.condition.binding:
         subject = "The condition's constraint does not bind"

@@ -1,11 +1,9 @@
 """How often to overhaul a plant that runs on: the best cycle in the steady state, verified."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +21,8 @@ from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
 from nlpmodel.system import progress
-from nlpmodel.values import table
 from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LONGEST, _FOREVER = 1e3, 1e9
 """In decay times: the longest period that is searched, and the one that stands for none."""
@@ -44,7 +37,7 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cycle(Shown):
+class CycleRecord:
     """Every figure but the curve comes from the verification."""
 
     scenario: Scenario
@@ -77,18 +70,9 @@ class Cycle(Shown):
     def min_condition_probability(self) -> float:
         return self.workings.checked.probability
 
-    @property
-    def curve(self) -> pd.DataFrame:
-        """The least cost for each period; empty where no rate meets the requirements."""
-        return table.frame(self.workings.curve)
-
-    def __repr__(self) -> str:
-        every = f"every {self.period:.6g}" if self.period else "never"
-        return f"<Cycle for {self.scenario.name!r}: {every}, at {self.cost_per_time:.6g}>"
-
 
 @progress.of("Searching for the best cycle")
-def solve(stated: Scenario) -> Cycle:
+def solve(stated: Scenario) -> CycleRecord:
     effort_cost.traced(stated)  # refuses a cost function that cannot be used
     scenario = falling(stated.replace({"costs.discount_rate": 0}))
     overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario)
@@ -132,7 +116,7 @@ def solve(stated: Scenario) -> Cycle:
     ]
     periods = cycle_search.on_steps(np.linspace(min(span), max(span), 200), least, step)
     curve = steady.curve(periods if never else np.union1d(periods, period))
-    return Cycle(
+    return CycleRecord(
         stated,
         None if never else period,
         practice,

@@ -1,15 +1,12 @@
 """From one machine's log to its state today, and a plan for the rest of its life."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fitting import state_today
 from nlpmodel.fitting.machine_logs import MachineLog
@@ -17,21 +14,17 @@ from nlpmodel.model.moments import ORIGIN, Moments
 from nlpmodel.model.wear import WearLaw
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning.no_plan import proofs
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members, said_once
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.times import when
-from nlpmodel.studies import outlook
+from nlpmodel.studies import outlook, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
-from nlpmodel.values.shown import Shown
 from nlpmodel.values.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Workings(NamedTuple):
@@ -41,10 +34,10 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replan(Shown):
-    plan: Plan
+class ReplanRecord:
+    plan: PlanRecord
     """The rest of the life. Its cost is counted, and discounted, from today."""
-    first: Plan | None
+    first: PlanRecord | None
     """The scenario's plan for a new machine, if it has one."""
     workings: Workings
     notes: tuple[str, ...] = ()
@@ -58,11 +51,6 @@ class Replan(Shown):
     def time_left(self) -> dict[float, float | None]:
         """With no overhaul: when the chance of having crossed the floor reaches 5%, and 50%."""
         return dict(self.workings.outlook.times)
-
-    @property
-    def changes(self) -> pd.DataFrame:
-        """Each overhaul to come and the replacement: when, and at what rate until then."""
-        return table.frame(self.workings.changes)
 
 
 @progress.of("Estimating the state today")
@@ -108,22 +96,22 @@ def fleet_from_today(
     return fleet._replace(machines=machines, warnings=warnings, notes=(*fleet.notes, *routine))
 
 
-def replan(machine_log: MachineLog, settings: Settings) -> Replan:
+def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
     (now, notes), new = from_today(machine_log), machine_log.scenario.replace({"today": None})
     ahead = outlook.of(now, float(machine_log.history.rates[-1]))
     if broken := proofs.broken_at_start(Problem.of(now)):
         raise _below_floor(now, broken, ahead, notes, settings)
     try:
-        plan = best_days.solve(now, settings)
+        plan = solving.solve(now, settings)
     except InfeasibleError as error:
         findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
-        first = best_days.solve(new, settings, explain=False)
+        first = solving.solve(new, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
-    return Replan(
+    return ReplanRecord(
         plan, first, Workings(_changes(plan, first), ahead, machine_log.log_mark), machine_log.notes
     )
 
@@ -201,7 +189,7 @@ def _below_floor(
     progress.announce("\n".join(findings))
     lifted = f"An overhaul now {signal.lifts} the condition to about {after['condition']:.4g}"
     try:
-        recovery = best_days.solve(now.replace(changes), settings)
+        recovery = solving.solve(now.replace(changes), settings)
         cost = words.money(recovery.cost, now.currency)
         findings.append(
             f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul."
@@ -217,8 +205,8 @@ def _below_floor(
     return InfeasibleError(diagnosis, recovery)
 
 
-def _changes(plan: Plan, first: Plan | None) -> Table:
-    def events(of: Plan | None) -> dict[str, tuple[float, float]]:
+def _changes(plan: PlanRecord, first: PlanRecord | None) -> Table:
+    def events(of: PlanRecord | None) -> dict[str, tuple[float, float]]:
         """Each event's time, and the mean maintenance rate in the interval that it ends."""
         if of is None:
             return {}

@@ -1,10 +1,7 @@
 """A plan tried on sampled machines, beside what was predicted."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,23 +9,17 @@ from nlpmodel.checks import sample_paths
 from nlpmodel.checks.chances import scores
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model.moments import Moments
-from nlpmodel.planning import plan_tables
-from nlpmodel.planning.plan import Plan
-from nlpmodel.values import limits, normal, table
+from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.values import limits, normal
 from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.shown import Shown
-from nlpmodel.values.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PATHS = 20_000
 _Z95 = normal.quantile(0.975)
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation(Shown):
-    plan: Plan
+class SimulationRecord:
+    plan: PlanRecord
     paths: int
     seed: int
     cost_mean: float
@@ -60,21 +51,13 @@ class Simulation(Shown):
             **{name: _wilson(getattr(self, name), self.paths) for name in shares},
         }
 
-    @property
-    def moments(self) -> pd.DataFrame:
-        """The sample's five moments over time, each beside its prediction."""
-        return table.frame(moments_table(self))
-
-    def __repr__(self) -> str:
-        return f"<Simulation of {self.paths:,} paths: mean cost {self.cost_mean:.9g}>"
-
 
 def check(paths: int, seed: int) -> None:
     limits.whole_number("paths", paths, 2, limits.PATHS)
     limits.whole_number("seed", seed, 0, 2**64)
 
 
-def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
+def simulate(plan: PlanRecord, paths: int = PATHS, seed: int = 0) -> SimulationRecord:
     check(paths, seed)
     if not math.isfinite(plan.cost):
         raise ScenarioError(" ".join(("This schedule cannot be simulated.", *plan.violations)))
@@ -84,7 +67,7 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
     # Chosen by the prediction: the least of many sampled shares would be biased low.
     score = scores(predicted.condition_mean, predicted.condition_variance, floor)
     worst = np.lexsort((predicted.condition_mean, score, sample.predicted_above))[0]
-    return Simulation(
+    return SimulationRecord(
         plan,
         int(paths),
         int(seed),
@@ -96,18 +79,6 @@ def simulate(plan: Plan, paths: int = PATHS, seed: int = 0) -> Simulation:
         sample.enough_output,
         sample,
     )
-
-
-def moments_table(simulation: Simulation) -> Table:
-    sample = simulation.workings
-    columns = {"time": sample.times.tolist()}
-    signal = simulation.plan.scenario.signal
-    drawn, predicted = (
-        plan_tables.in_signal(signal, m) for m in (sample.moments, sample.predicted)
-    )
-    for k, name in enumerate(Moments._fields):
-        columns[name], columns[f"predicted_{name}"] = drawn[k].tolist(), predicted[k].tolist()
-    return columns | {"condition_probability": sample.above_floor.tolist()}
 
 
 def _wilson(share: float, paths: int) -> Estimate:

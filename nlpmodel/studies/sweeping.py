@@ -1,31 +1,25 @@
 """One solve for each point of a grid. No point depends on another, nor on who solves it."""
 
-from __future__ import annotations
-
 import hashlib
 import itertools
 import math
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpmodel.days import best_days
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.scenario import Scenario, with_changes
+from nlpmodel.studies import solving
 from nlpmodel.system import signals
-from nlpmodel.values import limits, table
-from nlpmodel.values.shown import Shown
+from nlpmodel.values import limits
 from nlpmodel.values.table import Table
 from nlpmodel.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Row = dict[str, Any]
 
@@ -37,7 +31,9 @@ class Grid:
     settings: Settings
 
     @classmethod
-    def of(cls, scenario: Scenario, vary: Mapping[str, Iterable[Any]], settings: Settings) -> Grid:
+    def of(
+        cls, scenario: Scenario, vary: Mapping[str, Iterable[Any]], settings: Settings
+    ) -> "Grid":
         if not isinstance(vary, Mapping) or not vary:
             raise ScenarioError("A sweep needs at least one key to vary, with its values.")
         with_changes({}, vary)  # names any key that does not exist
@@ -97,7 +93,7 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     """Whatever happens at the point is its row, unless the host program calls a halt."""
     try:
-        plan = best_days.solve(scenario.replace(point), settings, explain=False)
+        plan = solving.solve(scenario.replace(point), settings, explain=False)
     except InfeasibleError as error:
         return {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
     except ScenarioError as error:
@@ -117,14 +113,9 @@ class Workings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Shown):
+class SweepRecord:
     scenario: Scenario
     keys: tuple[str, ...]
     resumed: int
     """How many rows came from an earlier, unfinished run."""
     workings: Workings
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each point, in the grid's order: the last key varies fastest."""
-        return table.frame(self.workings.table)

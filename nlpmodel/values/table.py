@@ -1,12 +1,14 @@
 """Tables as plain columns, so that pandas loads only for a caller who asks for a DataFrame."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
-    import pandas as pd
+    import pandas
+
+    Frame: TypeAlias = pandas.DataFrame
+else:
+    Frame = Any
 
 Table: TypeAlias = dict[str, list[Any]]
 
@@ -21,7 +23,7 @@ def rows(table: Table) -> list[dict[str, Any]]:
     return [dict(zip(table, cells, strict=True)) for cells in zip(*table.values(), strict=True)]
 
 
-def frame(table: Table) -> pd.DataFrame:
+def frame(table: Table) -> Frame:
     import pandas as pd
 
     return pd.DataFrame(table)

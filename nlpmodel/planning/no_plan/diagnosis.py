@@ -18,7 +18,7 @@ from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
 from nlpmodel.planning.fixed_count import attempt
 from nlpmodel.planning.no_plan import proofs
-from nlpmodel.planning.plan import Plan
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.relaxation import FLOORS
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.planning.settings import Settings
@@ -100,7 +100,7 @@ def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> lis
 
     def solved(changes: Changes) -> bool:
         with contextlib.suppress(InfeasibleError, SolverError):
-            return isinstance(attempt(stated.replace(changes), Settings(starts=1)), Plan)
+            return isinstance(attempt(stated.replace(changes), Settings(starts=1)), PlanRecord)
         return False
 
     if remedies := list(filter(solved, remedies)):

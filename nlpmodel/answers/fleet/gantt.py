@@ -1,0 +1,122 @@
+"""A fleet's overhauls as a Gantt chart, under the crews' load."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from nlpmodel.fleets.record import FleetRecord
+from nlpmodel.output import charts
+from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED, Axes, Drawing, Figure
+from nlpmodel.values import words
+from nlpmodel.values.schedule import Array
+
+NAMED = 50
+"""The most machines whose names fit on one chart."""
+_CLOSED, _RUNNING = "#e4e4e4", "#e3f0f8"
+
+
+def in_order(fleet: FleetRecord) -> list[str]:
+    """By their next overhaul."""
+    return list(dict.fromkeys([*(job.machine for job in fleet.workings.jobs), *fleet.plans]))
+
+
+def in_parts(fleet: FleetRecord) -> dict[str, Drawing]:
+    """Charts that are small enough to name each machine; none if one chart does."""
+    names = in_order(fleet)
+    count = math.ceil(len(names) / NAMED)
+    size = math.ceil(len(names) / count)
+    firsts = range(0, len(names), size) if count > 1 else ()
+    return {f"part_{k}": partial(draw, fleet, names[k : k + size]) for k in firsts}
+
+
+def draw(fleet: FleetRecord, names: Sequence[str] | None = None) -> Figure:
+    """Of all machines, or of some; the load is always that of all."""
+    shown = list(names or in_order(fleet))
+    height = 0.17 * len(shown) + 0.5 if len(shown) <= NAMED else 7.0
+    title = f"{words.count(len(fleet.plans), 'machine')} and {words.count(fleet.crews, 'crew')}"
+    figure = charts.figure(fleet.scenario.name, title, height + 2.4, 9.0)
+    load, gantt = figure.subplots(2, sharex=True, height_ratios=(1.2, height))
+    _load(load, fleet)
+    kinds = _gantt(gantt, fleet, shown)
+    members = fleet.workings.members
+    if members.start:
+        charts.date_axis(gantt)
+    else:
+        gantt.set_xlabel(charts.with_unit("Time from today", members.time_unit))
+    patches = [charts.patches.Patch(color=colour, label=label) for label, colour in kinds.items()]
+    figure.legend(
+        handles=[*load.get_legend_handles_labels()[0], *patches],
+        loc="outside lower center",
+        ncols=5,
+    )
+    return figure
+
+
+def _x(fleet: FleetRecord, times: Sequence[float] | Array) -> Array:
+    """From the fleet's clock to the axis."""
+    members = fleet.workings.members
+    return charts.on_axis(members.start, members.time_unit, times)
+
+
+def _load(axes: Axes, fleet: FleetRecord) -> None:
+    if spans := fleet.workings.load:
+        edges = _x(fleet, [spans[0].start, *(span.end for span in spans)])
+        axes.stairs(
+            [span.jobs for span in spans], edges, fill=True, color=BLUE, label="Crews at work"
+        )
+    axes.axhline(fleet.crews, color=RED, linestyle="--", linewidth=1, label="Crews there are")
+    axes.set(ylabel="Crews", ylim=(0, 1.2 * max([fleet.crews, *(span.jobs for span in spans)])))
+    axes.locator_params(axis="y", nbins=4, integer=True)
+
+
+def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
+    """Returns the colour of each kind of bar that it has."""
+    members, rows = fleet.workings.members, {name: row for row, name in enumerate(names)}
+    clocks = dict(zip(members.machines, members.clocks, strict=True))
+    lives = {
+        n: (clocks[n].of(p.scenario.origin.time), clocks[n].of(p.replacement))
+        for n, p in fleet.plans.items()
+    }
+    bars = {
+        ("In use", _RUNNING): [(rows[name], *lives[name]) for name in names],
+        ("Closed", _CLOSED): [
+            (rows[n], *map(clocks[n].of, period))
+            for n in names
+            for period in members.machines[n].closed_times
+        ],
+        ("Overhaul", ORANGE): [
+            (rows[job.machine], job.start, job.end)
+            for job in fleet.workings.jobs
+            if job.machine in rows
+        ],
+    }
+    for (label, colour), spans in bars.items():
+        if spans:
+            row, start, end = np.transpose(spans)
+            left, edge = _x(fleet, start), 0.8 * (label == "Overhaul")  # so that a short job shows
+            thickness = 1.0 if label == "Closed" or len(names) > NAMED else 0.7
+            axes.barh(
+                row,
+                _x(fleet, end) - left,
+                thickness,
+                left,
+                color=colour,
+                edgecolor=colour,
+                linewidth=edge,
+            )
+    span = _x(fleet, np.array(list(lives.values())))
+    axes.set(
+        xlim=(span.min(), span.max() + (span.max() == span.min())), ylim=(len(names) - 0.4, -0.6)
+    )
+    if len(names) <= NAMED:
+        axes.set_yticks(
+            range(len(names)), [charts.literal(name[:24]) for name in names], fontsize=8
+        )
+    else:
+        axes.set_ylabel("Machines, in the order of their next overhaul")
+    axes.grid(axis="y", visible=False)
+    axes.grid(axis="x", color=GREY, alpha=0.15)
+    axes.set_axisbelow(False)
+    return {label: colour for (label, colour), spans in bars.items() if spans}

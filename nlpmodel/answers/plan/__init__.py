@@ -1,0 +1,224 @@
+"""What ``solve`` and ``evaluate`` return. The text and the figures have a module each."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nlpmodel.answers import answer as answer
+from nlpmodel.answers import wording
+from nlpmodel.answers.answer import Answer, FileNames
+from nlpmodel.answers.plan import drawings, text
+from nlpmodel.checks import integration as integration
+from nlpmodel.checks.chances import Chance as Chance
+from nlpmodel.checks.chances import scores as scores
+from nlpmodel.checks.integration import MEAN_X as MEAN_X
+from nlpmodel.checks.integration import VAR_X as VAR_X
+from nlpmodel.checks.verification import Verification as Verification
+from nlpmodel.errors import InfeasibleError, NlpModelError
+from nlpmodel.fitting.record import FitRecord as FitRecord
+from nlpmodel.fitting.record import Residuals as Residuals
+from nlpmodel.fleets.record import FleetRecord as FleetRecord
+from nlpmodel.fleets.record import Job as Job
+from nlpmodel.output import charts as charts
+from nlpmodel.output import pages as pages
+from nlpmodel.output import plan_tables, scenario_toml
+from nlpmodel.output.charts import BLUE as BLUE
+from nlpmodel.output.charts import GREEN as GREEN
+from nlpmodel.output.charts import GREY as GREY
+from nlpmodel.output.charts import MARKERS as MARKERS
+from nlpmodel.output.charts import ORANGE as ORANGE
+from nlpmodel.output.charts import PURPLE as PURPLE
+from nlpmodel.output.charts import RED as RED
+from nlpmodel.output.charts import SERIES as SERIES
+from nlpmodel.output.charts import SKY as SKY
+from nlpmodel.output.charts import Axes as Axes
+from nlpmodel.output.charts import Drawing
+from nlpmodel.output.charts import Figure as Figure
+from nlpmodel.output.formats import Document, csv_text
+from nlpmodel.output.whole_files import Files
+from nlpmodel.planning import cautions as cautions
+from nlpmodel.planning.confirmation import Candidate as Candidate
+from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.reading.scenario_file import FORMAT as FORMAT
+from nlpmodel.scenario.keys import Quantity as Quantity
+from nlpmodel.scenario.scenario import NUMBERS as NUMBERS
+from nlpmodel.scenario.scenario import Scenario as Scenario
+from nlpmodel.scenario.signal import Signal as Signal
+from nlpmodel.scenario.times import date_text as date_text
+from nlpmodel.scenario.times import when as when
+from nlpmodel.studies import replanning as replanning
+from nlpmodel.studies.comparison import OPTIMUM as OPTIMUM
+from nlpmodel.studies.comparison import ComparisonRecord as ComparisonRecord
+from nlpmodel.studies.cycling import FLAT as FLAT
+from nlpmodel.studies.cycling import CycleRecord as CycleRecord
+from nlpmodel.studies.replanning import ReplanRecord as ReplanRecord
+from nlpmodel.studies.simulation import SimulationRecord as SimulationRecord
+from nlpmodel.studies.sweeping import SweepRecord as SweepRecord
+from nlpmodel.system import lazy
+from nlpmodel.values import blocks as blocks
+from nlpmodel.values import normal as normal
+from nlpmodel.values import table
+from nlpmodel.values import units as units
+from nlpmodel.values import words as words
+from nlpmodel.values.blocks import Block
+from nlpmodel.values.blocks import Listing as Listing
+from nlpmodel.values.blocks import Say as Say
+from nlpmodel.values.blocks import paragraph as paragraph
+from nlpmodel.values.blocks import remarks as remarks
+from nlpmodel.values.log import History as History
+from nlpmodel.values.log import Log as Log
+from nlpmodel.values.saving import BesidePractice as BesidePractice
+from nlpmodel.values.schedule import Array as Array
+from nlpmodel.values.schedule import Schedule as Schedule
+from nlpmodel.values.table import Frame
+from nlpmodel.values.table import Table as Table
+from nlpmodel.values.words import number as number
+from nlpmodel.values.words import percent as percent
+from nlpmodel.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from nlpmodel.output import calendar_file
+else:
+    calendar_file = lazy.Module("nlpmodel.output.calendar_file")
+
+OUTLINE = ("cost", "cost_parts", "overhauls", "replacement")
+CHANCES = ("min_condition_probability", "output_probability", "never_below_probability")
+
+
+class Plan(PlanRecord, Answer):
+    """A schedule with its cost and probabilities, all of which come from the verification.
+
+    A plan from ``solve`` is always ``feasible``. Each DataFrame is a fresh copy.
+    """
+
+    _NAMES = FileNames(
+        "plan",
+        "summary.json",
+        (
+            *("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv"),
+            *("recovery_schedule.csv", "recovery.toml"),
+        ),
+        ("plan", "sensitivity", "counts", *drawings.MOMENTS),
+    )
+    _FIGURES = (*OUTLINE, *CHANCES)
+
+    @property
+    def schedule(self) -> Frame:
+        return table.frame(plan_tables.schedule(self.scenario, self.workings.schedule))
+
+    @property
+    def trajectory(self) -> Frame:
+        return table.frame(plan_tables.trajectory(self.scenario, self.workings.verification))
+
+    @property
+    def sensitivity(self) -> Frame | None:
+        """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
+        found = self.workings.sensitivities
+        return table.frame(found) if found else None
+
+    @property
+    def counts(self) -> Frame | None:
+        """The cost for each number of overhauls, if the scenario gave a range or no count."""
+        return table.frame(self.workings.counts) if self.workings.counts else None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan for {self.scenario.name!r}: cost {self.cost:.9g}, {self.overhauls} overhauls, "
+            f"{'feasible' if self.feasible else 'NOT feasible'}>"
+        )
+
+    def _blocks(self) -> Iterator[Block]:
+        return text.in_full(self)
+
+    def _identity(self) -> Any:
+        return identity(self)
+
+    def _document(self) -> Document:
+        return summary(self) | {"scenario": self.scenario.to_dict()}
+
+    def _tables(self) -> Files:
+        return tables(self)
+
+    def _drawings(self) -> dict[str, Drawing]:
+        return drawings.of(self)
+
+    def _sources(self) -> Iterable[Path]:
+        return self.workings.sources
+
+    @classmethod
+    def _failed(cls, error: NlpModelError, method: str) -> tuple[Document, Files]:
+        """With the plan that follows an overhaul today, if there is one, and its scenario."""
+        content, made = super()._failed(error, method)
+        content |= {"method": method, "feasible": False, "warnings": []}
+        plan = error.plan if isinstance(error, InfeasibleError) else None
+        if plan and not plan.feasible:
+            content |= {name: getattr(plan, name) for name in (*CHANCES, "search")}
+        elif plan:
+            made["recovery_schedule.csv"] = schedule_csv(plan)
+            if scenario := scenario_toml.text_of(plan.scenario):
+                made["recovery.toml"] = scenario
+        return content, made
+
+
+def of(record: PlanRecord) -> Plan:
+    return Plan(**vars(record))
+
+
+def identity(plan: PlanRecord) -> Any:
+    """To seven digits, since two searches can end a round-off apart."""
+    schedule = plan.workings.schedule
+    numbers = [plan.cost, *schedule.ends, *schedule.rates, *schedule.overhauls]
+    return plan.scenario.to_dict(), " ".join(f"{float(n):.7g}" for n in numbers)
+
+
+def summary(plan: PlanRecord) -> Document:
+    done = "feasible" if plan.method == "evaluate" else "solved"
+    return {
+        "status": done if plan.feasible else "violated",
+        "method": plan.method,
+        **{name: getattr(plan, name) for name in (*OUTLINE, *CHANCES, "feasible", "violations")},
+        "requirements": _requirements(plan),
+        "search": plan.search,
+        "prices": text.prices(plan),
+        "warnings": plan.warnings,
+        **({"assumed": assumed} if (assumed := wording.assumed(plan.scenario)) else {}),
+        **wording.practice_in_json(plan.practice),
+    }
+
+
+def _requirements(plan: PlanRecord) -> Document:
+    """In the user's signal, and only those that the scenario has."""
+    checked, signal, found = plan.workings.verification, plan.scenario.signal, {}
+    if signal.limited:
+        limit = {signal.limit: plan.scenario.value(signal.key)}
+        instant = asdict(checked.condition) | {"level": signal.value(checked.condition.level)}
+        del instant["floor"]
+        if plan.scenario.requirements.condition_probability is None:
+            instant |= {"required": None, "met": True, "binding": False}
+        found["condition"] = dict(list(instant.items())[:2]) | limit | instant
+        if life := checked.whole_life:
+            names = ("probability", "required", "met", "binding")
+            found["never_below"] = {name: getattr(life, name) for name in names} | limit
+    return found | ({"output": asdict(checked.output)} if plan.scenario.has_output_floor else {})
+
+
+def schedule_csv(plan: PlanRecord) -> str:
+    return csv_text(plan_tables.schedule(plan.scenario, plan.workings.schedule))
+
+
+def tables(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> Files:
+    made: Files = {}
+    solved = plan.feasible and plan.method != "evaluate"
+    if solved:  # an evaluated schedule is the user's own file, which is never written over
+        made["schedule.csv"] = schedule_csv(plan)
+    if solved and plan.scenario.horizon.start:
+        made["schedule.ics"] = calendar_file.text(plan, first, log)
+    made["trajectory.csv"] = csv_text(
+        plan_tables.trajectory(plan.scenario, plan.workings.verification)
+    )
+    if plan.workings.sensitivities:
+        made["sensitivity.csv"] = csv_text(plan.workings.sensitivities)
+    if plan.workings.counts:
+        made["counts.csv"] = csv_text(plan.workings.counts)
+    return made

@@ -1,0 +1,142 @@
+"""Figures of one plan: at a glance, the paper's moments, what drives its cost, and its count."""
+
+from functools import partial
+
+import numpy as np
+
+from nlpmodel.answers import wording
+from nlpmodel.output import charts, plan_tables
+from nlpmodel.output.charts import BLUE, GREEN, GREY, ORANGE, SKY, Axes, Drawing, Figure
+from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.scenario.scenario import NUMBERS, Scenario
+from nlpmodel.values import table, words
+from nlpmodel.values.schedule import Array
+
+MOMENTS = {
+    "condition_mean": r"Mean condition $\mu_x$",
+    "output_mean": r"Mean output $\mu_y$",
+    "condition_variance": r"Variance of the condition $\sigma_{xx}$",
+    "output_variance": r"Variance of the output $\sigma_{yy}$",
+    "covariance": r"Covariance of the two $\sigma_{xy}$",
+}
+"""The paper's Figures 6.1 to 6.5."""
+_BARS = 14
+
+
+def of(plan: PlanRecord) -> dict[str, Drawing]:
+    found: dict[str, Drawing] = {"plan": partial(at_a_glance, plan)}
+    found |= {name: partial(moment, plan, name) for name in MOMENTS}
+    if plan.workings.sensitivities:
+        found["sensitivity"] = partial(tornado, plan)
+    if plan.workings.counts:
+        found["counts"] = partial(counts, plan)
+    return found
+
+
+def at_a_glance(plan: PlanRecord, width: float = 8.0) -> Figure:
+    scenario, schedule, asked = plan.scenario, plan.workings.schedule, plan.scenario.requirements
+    title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
+    title += words.money(plan.cost, scenario.currency, 6) + "; NOT feasible" * (not plan.feasible)
+    maintained = bool(scenario.max_rate or schedule.rates.any())
+    figure = charts.figure(scenario.name, title, 4.0 + maintained, width)
+    panels = figure.subplots(
+        1 + maintained, sharex=True, height_ratios=(3, 1)[: 1 + maintained], squeeze=False
+    )
+    top, x = panels[0, 0], charts.time_axis(panels[-1, 0], scenario, plan.replacement)
+
+    course = plan_tables.trajectory(scenario, plan.workings.verification)
+    time, thickness = x(course["time"]), 1.2 if plan.overhauls < 60 else 0.3
+    top.plot(time, course["condition_mean"], color=BLUE, linewidth=thickness, label="Mean")
+    # One edge of the band is what the requirement keeps within the limit.
+    tail = min(asked.each_instant, 1 - asked.each_instant) or 0.05
+    if any(course["condition_variance"]):
+        low, high = (scenario.signal.value(_level(plan, chance)) for chance in (1 - tail, tail))
+        band = f"{100 * tail:.6g}% to {100 - 100 * tail:.8g}% band"
+        top.fill_between(time, low, high, color=SKY, alpha=0.5, linewidth=0, label=band)
+    charts.limit(top, scenario)
+    marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
+    if (at := x(schedule.overhaul_times)).size:
+        top.plot(at, np.ones(len(at)), "v", color=ORANGE, markersize=5, label="Overhaul", **marks)
+    top.plot(x(plan.replacement), 1, "s", color=GREY, markersize=5, label="Replacement", **marks)
+    if schedule.downtime and plan.overhauls:
+        stops = list(zip(at, x(schedule.overhaul_times + schedule.downtime) - at, strict=True))
+        look = {"color": ORANGE, "alpha": 0.25, "linewidth": 0, "transform": marks["transform"]}
+        limits = top.get_ylim()
+        top.broken_barh(stops, (0, 1), label="Downtime", **look)
+        top.set_ylim(limits)
+    top.set_ylabel("Condition")
+    if maintained:
+        _maintenance(
+            panels[-1, 0], plan, x(np.column_stack([schedule.starts, schedule.ends]).ravel())
+        )
+    columns = 7 if width > charts.NARROW else 3
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=0.9, handlelength=1.5)
+    return figure
+
+
+def _maintenance(axes: Axes, plan: PlanRecord, edges: Array) -> None:
+    scenario, rates = plan.scenario, plan.workings.schedule.rates
+    scale, label = 1.0, "Maintenance\nrate"
+    if wording.for_a_plant(scenario):
+        scale, label = 100 / scenario.machine.degradation_rate, "Wear\noffset (%)"
+    heights = np.column_stack([scale * rates, np.zeros(len(rates))]).ravel()[:-1]
+    axes.stairs(heights, edges, color=GREEN, fill=True, alpha=0.7)
+    axes.axhline(scale * scenario.max_rate, color=GREY, linestyle=":", label="Most allowed")
+    axes.set(ylabel=label, ylim=(0, 1.15 * scale * max(scenario.max_rate, rates.max())))
+
+
+def numbered(scenario: Scenario, title: str, number: int) -> str:
+    """A researcher gets the number that it has in the paper."""
+    return title if wording.for_a_plant(scenario) else f"Figure\xa06.{number}, {title}"
+
+
+def _level(plan: PlanRecord, probability: float) -> Array:
+    """At each instant, the condition that is kept with this probability."""
+    with np.errstate(all="ignore"):
+        return plan.workings.verification.course.condition.kept_with(probability)
+
+
+def moment(plan: PlanRecord, name: str) -> Figure:
+    course = plan_tables.trajectory(plan.scenario, plan.workings.verification)
+    title = numbered(plan.scenario, name.replace("_", " "), list(MOMENTS).index(name) + 1)
+    figure = charts.figure(plan.scenario.name, title, 3.4, 5.6)
+    axes = figure.subplots()
+    x = charts.time_axis(axes, plan.scenario, plan.replacement)
+    axes.plot(x(course["time"]), course[name], color=BLUE, linewidth=1.2)
+    axes.set_ylabel(MOMENTS[name])
+    return figure
+
+
+def tornado(plan: PlanRecord) -> Figure:
+    rows = [
+        row
+        for row in table.rows(plan.workings.sensitivities or {})
+        if row["derivative"] * row["value"]
+    ]
+    rows = rows[:_BARS][::-1]
+    change = np.array([row["derivative"] * row["value"] / 100 for row in rows])
+    figure = charts.figure(plan.scenario.name, "what drives the cost", 1.6 + 0.26 * len(rows))
+    axes, names = figure.subplots(), [NUMBERS[row["parameter"]].label for row in rows]
+    axes.barh(names, change, color=ORANGE, label="If it were 1% larger")
+    axes.barh(names, -change, color=BLUE, label="1% smaller")
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_xlabel(charts.with_unit("Change in the optimal cost", plan.scenario.currency))
+    axes.grid(axis="y", visible=False)
+    figure.legend(loc="outside lower right", ncols=2)
+    return figure
+
+
+def counts(plan: PlanRecord) -> Figure:
+    rows = table.rows(plan.workings.counts or {})
+    figure = charts.figure(plan.scenario.name, "cost against the number of overhauls")
+    axes, best = figure.subplots(), plan.scenario.origin.overhauls + plan.overhauls
+    costs = [np.nan if row["cost"] is None else row["cost"] for row in rows]
+    axes.plot(
+        [row["count"] for row in rows], costs, "o-", color=BLUE, markersize=4, label="Best found"
+    )
+    axes.plot(best, plan.cost, "*", color=ORANGE, markersize=16, label=f"Best count: {best}")
+    charts.mark_gaps(axes, [(row["count"], row["status"]) for row in rows])
+    axes.set(xlabel="Overhauls", ylabel=charts.cost_label(plan.scenario))
+    axes.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure

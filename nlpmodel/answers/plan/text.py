@@ -1,0 +1,272 @@
+"""A plan in sentences and small tables, for the terminal and the report."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from nlpmodel.answers import wording
+from nlpmodel.checks.chances import Chance
+from nlpmodel.checks.integration import MEAN_X
+from nlpmodel.output import plan_tables
+from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.scenario.keys import Quantity
+from nlpmodel.scenario.scenario import NUMBERS, Scenario
+from nlpmodel.scenario.times import date_text, when
+from nlpmodel.values import table, units, words
+from nlpmodel.values.blocks import Block, Listing, Say, paragraph, remarks
+from nlpmodel.values.words import number, percent
+
+
+def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
+    yield from (
+        Say(f"Warning: {warning}\n", "warning") for warning in wording.split(plan.warnings)[0]
+    )
+    if plain and plan.feasible:
+        yield Say(f"{plan.scenario.name}: {lead(plan)}", "lead")
+        yield Say(outline(plan))
+    else:
+        yield Say(f"{plan.scenario.name}: {outline(plan)}", "lead")
+    yield from (Say(f"NOT FEASIBLE: {violation}", "fault") for violation in plan.violations)
+
+
+def in_full(
+    plan: PlanRecord, *more: Listing, state: Sequence[str] = (), notes: Sequence[str] = ()
+) -> Iterator[Block]:
+    scenario, plant = plan.scenario, wording.for_a_plant(plan.scenario)
+    yield from headline(plan, plain=plant)
+    yield from map(Say, filter(None, [replacement(plan) if plant else provenance(plan)]))
+    yield from paragraph([*state, wording.assumptions(scenario)])
+    by_count = [counts(plan)] if plan.workings.counts else []
+    tables = [schedule(plan, merged=True), costs(plan)]
+    yield from tables if plant else by_count + tables
+    if plan.practice:
+        yield from paragraph([*wording.practice(scenario, plan.practice), wording.LIKE_WITH_LIKE])
+    yield requirements(plan)
+    yield Say(whole_life(plan), apart=True)
+    if scenario.signal.limited and scenario.requirements.never_below_probability is None:
+        yield Say("To plan for the first figure, set requirements.never_below_probability.")
+    yield from paragraph(prices(plan))
+    yield from more
+    if plant:
+        yield from by_count
+        yield Say(provenance(plan), apart=True)
+    yield from remarks(wording.split(plan.warnings)[1], notes)
+
+
+def lead(plan: PlanRecord) -> str:
+    scenario, signal, times = (
+        plan.scenario,
+        plan.scenario.signal,
+        plan.workings.schedule.overhaul_times,
+    )
+    at = float(times[0]) if times.size else plan.replacement
+    wait, date = at - scenario.origin.time, scenario.date(at)
+    when = f"in {wording.span(scenario, wait)}" if wait else "now"
+    when = f"on {date_text(date, days=scenario.whole_days)}" if date else when
+    action = f"Overhaul next {when}" if times.size else f"Run with no overhaul, and replace {when}"
+    cost = evenly(plan, plan.cost)
+    parts = [
+        f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"
+    ]
+    if plan.practice:
+        parts.append(wording.saves(scenario, evenly(plan, plan.practice.saving), plan.practice))
+    if signal.limited:
+        risk, limit = 1 - plan.never_below_probability, number(scenario.value(signal.key))
+        size = (
+            "under 0.1%" if risk < 1e-3 else f"{risk:.1%}" if risk < 0.1 else wording.chance(risk)
+        )
+        parts.append(f"leaves a risk of {size} that the condition ever {signal.falls} {limit}")
+    return f"{action}; the plan {wording.joined(parts)}."
+
+
+def evenly(plan: PlanRecord, amount: float) -> float:
+    """The steady payment over the plan's life that is worth ``amount``."""
+    life, interest = plan.replacement - plan.scenario.origin.time, plan.scenario.costs.discount_rate
+    return amount / ((-math.expm1(-interest * life) / interest if interest else life) or math.inf)
+
+
+def replacement(plan: PlanRecord) -> str:
+    """Empty unless its time is only a bound of the horizon."""
+    horizon = plan.scenario.horizon
+    if plan.method == "evaluate" or not math.isclose(plan.replacement, horizon.min, rel_tol=1e-9):
+        return ""
+    return (
+        "The replacement time is merely horizon.min, the life that was asked for. It is no finding "
+        "that the machine is worn out by then."
+    )
+
+
+def cheaper(plan: PlanRecord, other: PlanRecord) -> str:
+    done = plan.scenario.origin.overhauls
+    extra = wording.money(plan.scenario, plan.cost - other.cost)
+    return (
+        f"overhaul.count is fixed at {done + plan.overhauls}, which costs "
+        f"{extra} more than {done + other.overhauls} would. "
+        "Change it, or leave it out to get the best number."
+    )
+
+
+def outline(plan: PlanRecord) -> str:
+    scenario = plan.scenario
+    overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
+    return (
+        f"{overhauls}, replacement at {units.calendar_unit(scenario.time_unit) or 'time'} "
+        f"{when(scenario, plan.replacement)}, expected cost "
+        f"{words.money(plan.cost, scenario.currency)}{' from today' if scenario.today else ''}."
+    )
+
+
+def provenance(plan: PlanRecord) -> str:
+    if plan.method == "evaluate":
+        return "This schedule was given, not optimised, and was checked by independent integration."
+    search = plan.search
+    setting = (
+        f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})" if search["beta"] else ""
+    )
+    optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
+    return (
+        f"Best found by the {plan.method} form{setting} from "
+        f"{words.count(search['starts'], 'run')}, which met {optima}. "
+        "Confirmed by independent integration."
+    )
+
+
+def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
+    """If ``merged``, a run of like intervals is one row, but a plant's first stands alone.
+
+    Without ``rates`` it is for the report: maintenance is only a share, and a time only a date.
+    """
+    scenario, plant = plan.scenario, wording.for_a_plant(plan.scenario)
+    rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
+    merged = merged and not (scenario.horizon.start and len(rows) <= 100)  # a crew needs each date
+    upkeep: dict[str, Callable[[float], str]] = {
+        "Maintenance rate": partial(_rate, scenario),
+        "Of max": lambda rate: f"{rate / scenario.max_rate:.0%}" if scenario.max_rate else "-",
+    }
+    if plant or not rates:
+        k1, price = scenario.machine.degradation_rate, scenario.costs.maintenance
+        upkeep = {
+            "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / k1 - 1e-6) / 1e3 + 0.0:.1%}",
+            f"Its cost {wording.per_time(scenario)}": lambda rate: number(
+                float(price(rate / k1)), 3
+            ),
+            **({"As a rate": partial(_rate, scenario)} if rates else {}),
+        }
+        upkeep = upkeep if plan.workings.schedule.rates.any() else {}
+
+    def cells(row: dict[str, float]) -> tuple[str, ...]:
+        then = "overhaul" if row["overhaul"] else "replace" if row is rows[-1] else ""
+        return (
+            number(row["duration"], 4),
+            *(of(row["maintenance_rate"]) for of in upkeep.values()),
+            then,
+        )
+
+    def kind(row: dict[str, float]) -> tuple[tuple[str, ...], int]:
+        alone = not merged or (plant and row["interval"] == rows[0]["interval"])
+        return cells(row), id(row) * alone
+
+    listed = []
+    for same, group in itertools.groupby(rows, kind):
+        first, last = (run := list(group))[0], run[-1]
+        span = "-".join(map(str, dict.fromkeys((first["interval"], last["interval"]))))
+        length, *rest = same[0]
+        length = f"{len(run)} x {length}" if len(run) > 1 else length
+        date = None if rates else scenario.date(last["end"])
+        until = date_text(date, days=scenario.whole_days) if date else when(scenario, last["end"])
+        listed.append((span, until, length, *rest))
+    most = max(40 if scenario.horizon.start else 14, (scenario.maintenance.levels + 4) * plant)
+    return Listing(("Interval", "Until", "Length", *upkeep, "Then"), listed, most)
+
+
+def _rate(scenario: Scenario, rate: float) -> str:
+    """In a dated plan it is rounded up, so that the plan as printed keeps its floors."""
+    if not scenario.horizon.start or not 0 < rate < math.inf:
+        return number(rate, 4)
+    unit = 10.0 ** (math.floor(math.log10(rate)) - 3)
+    up = math.ceil(rate / unit - 1e-9) * unit
+    return number(up, 4) if up <= scenario.max_rate * (1 + 1e-12) else number(rate, 7)
+
+
+def costs(plan: PlanRecord) -> Listing:
+    scenario = plan.scenario
+    heading, exact = scenario.currency or "Expected", not wording.for_a_plant(scenario)
+    return wording.costs(heading, plan.cost_parts, plan.practice, cents=exact)
+
+
+def whole_life(plan: PlanRecord) -> str:
+    signal = plan.scenario.signal
+    if not signal.limited:
+        worst = signal.value(plan.workings.verification.course.states[..., MEAN_X].min())
+        return f"No {signal.limit} is set. The mean condition goes as far as {number(worst, 3)}."
+    limit = number(plan.scenario.value(signal.key))
+    life = "for the rest of its life" if plan.scenario.today else "in its whole life"
+    return (
+        f"The chance that the machine never {signal.falls} {limit} "
+        f"{life} is {percent(plan.never_below_probability)}. At any one instant, its chance of "
+        f"being {signal.within} is at least {percent(plan.min_condition_probability)}."
+    )
+
+
+def requirements(plan: PlanRecord) -> Listing:
+    checked, signal = plan.workings.verification, plan.scenario.signal
+    floor, bound = number(signal.value(checked.condition.floor)), "<=" if signal.rises else ">="
+
+    def row(label: str, reached: float, at: str, chance: Chance | None) -> tuple[str, ...]:
+        if chance is None:
+            return label, "-", percent(reached), "-", at, "not asked"
+        state = "BROKEN" if not chance.met else "binds" if chance.binding else "met"
+        points = 100 * chance.margin
+        margin = f"{round(points, 2) + 0.0:+.2f} points" if chance.met else f"{points:+.3g} points"
+        return label, percent(chance.required), percent(reached), margin, at, state
+
+    instant, output = checked.condition, checked.output
+    asked = instant if plan.scenario.requirements.condition_probability else None
+    rows = []
+    if signal.limited:
+        rows += [
+            row(f"Condition {bound} {floor}", instant.probability, number(instant.time, 5), asked),
+            row(f"Never {signal.beyond} {floor}", checked.never_below, "all", checked.whole_life),
+        ]
+    if plan.scenario.has_output_floor:
+        label = f"Output >= {number(output.floor)}"
+        rows.append(row(label, output.probability, number(output.time, 5), output))
+    return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), rows)
+
+
+def counts(plan: PlanRecord) -> Listing:
+    digits = 4 if plan.scenario.currency else 7
+    rows, best = [], plan.scenario.origin.overhauls + plan.overhauls
+    for status, group in itertools.groupby(
+        table.rows(plan.workings.counts or {}), lambda r: (r["status"], r["proven"])
+    ):
+        run = list(group)
+        if status[0] == "solved":
+            rows += [
+                (str(r["count"]), number(r["cost"], digits), "best" * (r["count"] == best))
+                for r in run
+            ]
+        else:
+            span = "-".join(map(str, dict.fromkeys((run[0]["count"], run[-1]["count"]))))
+            verdict = {True: "no plan exists", False: "no plan found", None: "solver failed"}
+            rows.append((span, "-", verdict[status[1]]))
+    return Listing(("Overhauls", "Cost", ""), list(rows), 40)
+
+
+def prices(plan: PlanRecord) -> list[str]:
+    """A sentence for each requirement and bound that holds the plan back."""
+    scenario, chances, limits = plan.scenario, [], []
+    for row in table.rows(plan.workings.sensitivities or {}):
+        key, value, derivative = NUMBERS[row["parameter"]], row["value"], row["derivative"]
+        if key.quantity is Quantity.PROBABILITY and derivative > 0:
+            points = 1.0
+            while points / 100 > (1 - value) / 2:  # there is no whole point left to buy
+                points /= 10
+            step = "One more point" if points == 1 else f"A further {points:g} of a point"
+            price = words.money(derivative * points / 100, scenario.currency, 3)
+            chances.append(f"{step} {key.price} about {price}.")
+        elif key.quantity is not Quantity.PROBABILITY and key.price and derivative * value:
+            price = words.money(abs(derivative * value) / 100, scenario.currency, 3)
+            limits.append(f"{key.price} about {price}.")
+    return chances + limits

@@ -1,0 +1,184 @@
+"""What ``simulate`` returns: a plan tried on sampled machines. Its page is the plan's report."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlpmodel.answers import answer, wording
+from nlpmodel.answers import plan as of_plan
+from nlpmodel.answers.answer import Answer, FileNames
+from nlpmodel.answers.plan import Plan, drawings, text
+from nlpmodel.model.moments import Moments
+from nlpmodel.output import charts, pages, plan_tables
+from nlpmodel.output.charts import BLUE, RED, SKY, Drawing, Figure
+from nlpmodel.output.formats import Document, csv_text
+from nlpmodel.output.whole_files import Files
+from nlpmodel.scenario.signal import Signal
+from nlpmodel.studies import solving
+from nlpmodel.studies.simulation import SimulationRecord
+from nlpmodel.values import table, words
+from nlpmodel.values.blocks import Block, Listing, Say, paragraph, remarks
+from nlpmodel.values.table import Frame, Table
+from nlpmodel.values.words import number, percent
+
+
+class Simulation(SimulationRecord, Answer):
+    plan: Plan
+    _NAMES = FileNames(
+        "plan",
+        "simulation.json",
+        ("simulation.csv",),
+        ("condition_paths", "output_paths"),
+        "report.html",
+        annex=True,
+    )
+
+    @property
+    def moments(self) -> Frame:
+        """The sample's five moments over time, each beside its prediction."""
+        return table.frame(_moments(self))
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.paths:,} paths: mean cost {self.cost_mean:.9g}>"
+
+    def _blocks(self) -> Iterator[Block]:
+        yield from text.headline(self.plan, plain=False)
+        yield Say(f"{words.count(self.paths, 'simulated machine')}, seed {self.seed}.")
+        yield _beside_prediction(self)
+        yield from paragraph([_budget(self)])
+        yield from remarks(wording.split(self.plan.warnings)[1])
+
+    def _identity(self) -> Any:
+        return of_plan.identity(self.plan)
+
+    def _document(self) -> Document:
+        plan = self.plan
+        content: Document = {"paths": self.paths, "seed": self.seed, "feasible": plan.feasible}
+        for name, estimate in self.estimates.items():
+            content |= {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high]}
+        more = ("cost_standard_error", "cost_standard_deviation", "cost_range", "condition_time")
+        return content | {
+            **{name: getattr(self, name) for name in more},
+            "predicted": {name: getattr(plan, name) for name in ("cost", *of_plan.CHANCES)},
+            "warnings": [*plan.violations, *plan.warnings],
+            "scenario": plan.scenario.to_dict(),
+        }
+
+    def _tables(self) -> Files:
+        return {"simulation.csv": csv_text(_moments(self))}
+
+    def _drawings(self) -> dict[str, Drawing]:
+        return {f"{name}_paths": partial(_paths, self, name) for name in ("condition", "output")}
+
+    def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
+        plan, of_the_plan = self.plan, answer.drawn(self.plan, kinds)
+        narrow = {"plan_narrow": partial(drawings.at_a_glance, plan, charts.NARROW)}
+        page = pages.render(
+            Path(of_plan.__file__).with_name("report.html"),
+            "Maintenance plan",
+            plan.scenario,
+            answer.mark_of(self),
+            of_the_plan | drawn | charts.files(narrow, ["svg"]),
+            **{"plan": plan, "simulation": self, "text": text, "wording": wording},
+            cheaper=solving.cheaper_count(plan),
+            warnings=wording.split(plan.warnings),
+            budget=_budget(self),
+            beside_simulation=_beside_prediction(self),
+        )
+        return {"report.html": page, **of_the_plan}
+
+    def _sources(self) -> Iterable[Path]:
+        return self.plan.workings.sources
+
+
+def _moments(simulation: Simulation) -> Table:
+    sample = simulation.workings
+    columns = {"time": sample.times.tolist()}
+    signal = simulation.plan.scenario.signal
+    drawn, predicted = (
+        plan_tables.in_signal(signal, m) for m in (sample.moments, sample.predicted)
+    )
+    for k, name in enumerate(Moments._fields):
+        columns[name], columns[f"predicted_{name}"] = drawn[k].tolist(), predicted[k].tolist()
+    return columns | {"condition_probability": sample.above_floor.tolist()}
+
+
+def _budget(simulation: SimulationRecord) -> str:
+    scenario, (low, high) = simulation.plan.scenario, simulation.cost_range
+    if high - low <= 1e-9 * abs(high):
+        return ""
+    return (
+        f"For a budget: nine machines in ten cost between {wording.money(scenario, low)} and "
+        f"{wording.money(scenario, high)} over the plan, by the randomness of wear alone."
+    )
+
+
+def _beside_prediction(simulation: SimulationRecord) -> Listing:
+    plan = simulation.plan
+    cost, *shares = simulation.estimates.values()
+    signal, at = plan.scenario.signal, number(simulation.condition_time, 5)
+    labels = (
+        f"{signal.within.capitalize()} the {signal.limit} at time {at}" * signal.limited,
+        "Enough output" * plan.scenario.has_output_floor,
+        f"Never {signal.beyond} the {signal.limit}" * signal.limited,
+    )
+    predicted = map(
+        percent,
+        (plan.min_condition_probability, plan.output_probability, plan.never_below_probability),
+    )
+    rows = [
+        (
+            "Mean cost",
+            number(plan.cost),
+            number(cost.value),
+            f"{number(cost.low)} to {number(cost.high)}",
+        ),
+        ("Its standard deviation", "-", number(simulation.cost_standard_deviation, 4), "-"),
+    ]
+    for label, expected, share in zip(labels, predicted, shares, strict=True):
+        rows.append(
+            (
+                label,
+                expected,
+                percent(share.value),
+                f"{percent(share.low)} to {percent(share.high)}",
+            )
+        )
+    return Listing(
+        ("", "Predicted", "Simulated", "Within sampling error"), [r for r in rows if r[0]]
+    )
+
+
+def _paths(simulation: SimulationRecord, name: str) -> Figure:
+    """The paper's Figures 6.6 and 6.7."""
+    scenario, sample, k = simulation.plan.scenario, simulation.workings, int(name == "output")
+    shown = (Signal() if k else scenario.signal).value
+    drawn = shown(sample.kept[:, k].T)
+    title = drawings.numbered(scenario, f"{len(drawn)} sample paths of the {name}", 6 + k)
+    figure = charts.figure(scenario.name, title, 3.4, 5.6)
+    axes = figure.subplots()
+    times = charts.time_axis(axes, scenario, simulation.plan.replacement)(sample.times)
+    lines = [np.column_stack([times, path]) for path in drawn]
+    axes.add_collection(
+        charts.collections.LineCollection(
+            lines, colors=SKY, linewidths=0.4, alpha=0.3, rasterized=True
+        )
+    )
+    axes.plot(
+        times,
+        shown(sample.predicted[:, k]),
+        color=BLUE,
+        linewidth=0.8,
+        label="Predicted mean",
+    )
+    if not k:
+        charts.limit(axes, scenario)
+    elif scenario.has_output_floor:
+        floor = scenario.requirements.min_output
+        axes.axhline(floor, color=RED, linestyle="--", label="Floor at the end")
+    axes.set_ylabel(name.capitalize())
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure

@@ -1,0 +1,148 @@
+"""What ``sweep`` returns: a row for each point, and the cost as a curve or a heat map."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nlpmodel.answers.answer import Answer, FileNames
+from nlpmodel.output import charts
+from nlpmodel.output.charts import (
+    Axes,
+    Drawing,
+    Figure,
+)
+from nlpmodel.output.formats import Document, csv_text
+from nlpmodel.output.whole_files import Files
+from nlpmodel.studies.sweeping import SweepRecord
+from nlpmodel.values import table
+from nlpmodel.values.blocks import Block, Listing, Say, remarks
+from nlpmodel.values.table import Frame
+from nlpmodel.values.words import number
+
+_PANELS, _TICKS = 12, 8
+
+
+class Sweep(SweepRecord, Answer):
+    _NAMES = FileNames("sweep", "sweep.json", ("sweep.csv",), ("sweep",))
+
+    @property
+    def table(self) -> Frame:
+        """A row for each point, in the grid's order: the last key varies fastest."""
+        return table.frame(self.workings.table)
+
+    def _blocks(self) -> Iterator[Block]:
+        tally = ", ".join(
+            f"{n:,} {status}" for status, n in Counter(self.workings.table["status"]).items()
+        )
+        resumed = f" {self.resumed:,} came from an unfinished run." if self.resumed else ""
+        yield Say(f"{self.scenario.name}: {tally}.{resumed}", "lead")
+        rows = [
+            (
+                *(str(row[key]) for key in self.keys),
+                "-" if row["cost"] is None else number(row["cost"], 7),
+                row["status"],
+            )
+            for row in table.rows(self.workings.table)
+        ]
+        yield Listing((*self.keys, "Cost", "Status"), rows, 24)
+        troubles = (
+            row["message"]
+            for row in table.rows(self.workings.table)
+            if row["status"] in ("invalid", "failed")
+        )
+        yield from remarks(itertools.islice(dict.fromkeys(troubles), 3))
+
+    def _identity(self) -> Any:
+        columns = [self.workings.table[key] for key in (*self.keys, "cost")]
+        return self.scenario.to_dict(), repr(columns)
+
+    def _document(self) -> Document:
+        rows = table.rows(self.workings.table)
+        return {"keys": self.keys, "rows": rows, "scenario": self.scenario.to_dict()}
+
+    def _tables(self) -> Files:
+        return {"sweep.csv": csv_text(self.workings.table)}
+
+    def _drawings(self) -> dict[str, Drawing]:
+        return {"sweep": partial(_draw, self)}
+
+
+def _draw(sweep: SweepRecord) -> Figure:
+    """Any further keys make a panel for each of their combinations."""
+    axes_of = {
+        key: list({repr(v): v for v in sweep.workings.table[key]}.values()) for key in sweep.keys
+    }
+    keys = [key for key in sweep.keys if len(axes_of[key]) > 1] or [sweep.keys[0]]
+    if len(keys) == 1:
+        figure = charts.figure(sweep.scenario.name, f"cost against {keys[0]}{_held(sweep)}")
+        _curve(figure.subplots(), sweep, keys[0])
+        figure.legend(loc="outside lower center", ncols=4)
+        return figure
+
+    panels: dict[str, list[dict[str, Any]]] = {}
+    for row in table.rows(sweep.workings.table):
+        panels.setdefault("\n".join(f"{key} = {_short(row[key])}" for key in keys[2:]), []).append(
+            row
+        )
+    shown = list(panels.items())[:_PANELS]
+    across = min(len(shown), 3)
+    down = -(-len(shown) // across)
+    title = "cost" + (
+        f" (the first {_PANELS} of {len(panels)} panels)" if len(panels) > _PANELS else ""
+    )
+    figure = charts.figure(sweep.scenario.name, title, 1.5 + 3.5 * down, 4 + 4 * across)
+    costs = [cost for cost in sweep.workings.table["cost"] if cost is not None] or [0]
+    for k, (heading, rows) in enumerate(shown):
+        axes = figure.add_subplot(down, across, k + 1, title=charts.literal(heading))
+        grid = np.array([row["cost"] for row in rows], dtype=float).reshape(
+            len(axes_of[keys[0]]), -1
+        )
+        axes.patch.set(hatch="xx", edgecolor="#aaaaaa")  # shows through where there is no cost
+        mesh = axes.pcolormesh(
+            np.ma.masked_invalid(grid.T), cmap="cividis", vmin=min(costs), vmax=max(costs)
+        )
+        for axis, key in zip((axes.xaxis, axes.yaxis), keys, strict=False):
+            _label(axis, key, axes_of[key], 0.5)
+        axes.grid(visible=False)
+    figure.colorbar(mesh, ax=figure.axes, label=charts.cost_label(sweep.scenario))
+    if gaps := sorted(set(sweep.workings.table["status"]) - {"solved"}):
+        hatched = charts.patches.Patch(
+            facecolor="white", edgecolor="#aaaaaa", hatch="xx", label=f"No plan ({', '.join(gaps)})"
+        )
+        figure.legend(handles=[hatched], loc="outside lower right")
+    return figure
+
+
+def _held(sweep: SweepRecord) -> str:
+    """A probability of keeping a limit means nothing without that limit."""
+    scenario, signal = sweep.scenario, sweep.scenario.signal
+    varied = any(key.endswith(("condition_probability", "below_probability")) for key in sweep.keys)
+    if not (varied and signal.limited) or signal.key in sweep.keys:
+        return ""
+    return f", with the {signal.limit} at {scenario.value(signal.key):g}"
+
+
+def _curve(axes: Axes, sweep: SweepRecord, key: str) -> None:
+    values, costs = sweep.workings.table[key], np.array(sweep.workings.table["cost"], dtype=float)
+    numeric = all(isinstance(value, int | float) for value in values)
+    at = np.array(values if numeric else range(len(values)), dtype=float)
+    order = np.argsort(at)
+    axes.plot(at[order], costs[order], "o-", color=charts.BLUE, markersize=3, label="Best found")
+    charts.mark_gaps(axes, list(zip(at.tolist(), sweep.workings.table["status"], strict=True)))
+    axes.set(xlabel=key, ylabel=charts.cost_label(sweep.scenario))
+    if not numeric:
+        _label(axes.xaxis, key, values, 0)
+
+
+def _label(axis: Any, key: str, values: list[Any], shift: float) -> None:
+    places = range(0, len(values), -(-len(values) // _TICKS))
+    axis.set_ticks([k + shift for k in places], [charts.literal(_short(values[k])) for k in places])
+    axis.set_label_text(key)
+
+
+def _short(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else str(value)[:24]

@@ -1,0 +1,144 @@
+"""Phrases and tables that several answers share, in a planner's words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+
+from nlpmodel.output.formats import Document
+from nlpmodel.planning import cautions
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.values import units, words
+from nlpmodel.values.blocks import Listing
+from nlpmodel.values.saving import BesidePractice
+from nlpmodel.values.words import number
+
+LIKE_WITH_LIKE = "Today's practice is priced in whole cycles, so the life's end favours neither."
+
+
+def for_a_plant(scenario: Scenario) -> bool:
+    """A scenario with no units at all is a researcher's, who wants the model's own terms."""
+    return bool(scenario.time_unit or scenario.currency or scenario.practice)
+
+
+def money(scenario: Scenario, amount: float, digits: int = 4) -> str:
+    return words.money(amount, scenario.currency, digits)
+
+
+def span(scenario: Scenario, time: float, digits: int = 3) -> str:
+    unit = units.calendar_unit(scenario.time_unit)
+    plural = f"{unit}{'s' * (time != 1)}" if unit else scenario.time_unit or "units of time"
+    return f"{number(time, digits)} {plural}"
+
+
+def per_time(scenario: Scenario) -> str:
+    unit = units.calendar_unit(scenario.time_unit)
+    if unit:
+        return "an hour" if unit == "hour" else f"a {unit}"
+    return f"per {(scenario.time_unit or 'unit of time').removesuffix('s')}"
+
+
+def rate_of(scenario: Scenario, amount: float, *, yearly: bool = False) -> str:
+    """An amount for each unit of time; if ``yearly``, for a year too."""
+    said = f"{money(scenario, amount)} {per_time(scenario)}"
+    if not yearly or units.calendar_unit(scenario.time_unit) in (None, "year"):
+        return said
+    year = amount * units.SECONDS["year"] / units.seconds_in(scenario.time_unit)
+    return f"{said} ({money(scenario, float(f'{year:.3g}'))} a year)"
+
+
+def chance(probability: float) -> str:
+    """Never rounded up to a certainty."""
+    return (
+        "over 99.9%"
+        if probability > 0.9994
+        else f"{probability:.{1 if probability > 0.99 else 0}%}"
+    )
+
+
+def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
+    today = "today's practice" + " (which breaks a requirement)" * (not beside.feasible)
+    if amount >= 0:
+        return f"saves {rate_of(scenario, amount)} against {today}"
+    return f"is {rate_of(scenario, -amount)} dearer than {today}"
+
+
+def joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def assumed(scenario: Scenario) -> list[str]:
+    """The defaults that shape the answer."""
+
+    def none(*keys: str) -> bool:
+        return not any(map(scenario.states, keys))
+
+    noises = (
+        "machine.volatility",
+        "machine.initial_variance",
+        "overhaul.variance",
+        "machine.wear_spread",
+    )
+    found = {
+        "a new machine's condition is 1": none("machine.initial_condition"),
+        "an overhaul makes it as good as new": none("overhaul.gain", "overhaul.offset"),
+        "wear has no randomness": none(*noises),
+        f"the condition has no {scenario.signal.limit}": not scenario.signal.limited,
+        "no routine maintenance slows the wear": none("maintenance.max_effort"),
+        "routine maintenance is free": bool(scenario.max_rate) and none("costs.maintenance"),
+        "running costs nothing": none("costs.operating"),
+        "overhauls are free": none("costs.overhaul"),
+    }
+    return [default for default, holds in found.items() if holds]
+
+
+def assumptions(scenario: Scenario) -> str:
+    listed = assumed(scenario)
+    return f"The scenario does not say otherwise, so {joined(listed)}." if listed else ""
+
+
+def practice(scenario: Scenario, beside: BesidePractice) -> Iterator[str]:
+    """Whether today's practice meets the requirements."""
+    assert scenario.practice
+    today = f"Today's practice, an overhaul every {span(scenario, scenario.practice.every, 6)},"
+    if not beside.feasible:
+        yield f"{today} does not meet the requirements. {beside.violations[0]}"
+    elif scenario.signal.limited or scenario.has_output_floor:
+        yield f"{today} meets the requirements."
+
+
+def costs(
+    heading: str, parts: dict[str, float], beside: BesidePractice | None, *, cents: bool = True
+) -> Listing:
+    """By part, beside today's practice if there is one."""
+    columns = {heading: parts}
+    if beside:
+        own = {
+            name: beside.cost_parts[name] - beside.saving_parts[name] for name in beside.cost_parts
+        }
+        columns = {"Plan": own, "Today": beside.cost_parts, "Saving": beside.saving_parts}
+    cells = {name: [column.get(name, 0.0) for column in columns.values()] for name in parts}
+    cells = {name: row for name, row in cells.items() if cents or any(row)}
+    cells["total"] = [sum(column.values()) for column in columns.values()]
+    largest = max(abs(value) for row in cells.values() for value in row)
+    shown = number(largest, 7 if cents else 4)
+    decimals = len(shown.partition(".")[2])
+    decimals = max(decimals, 2) if cents or largest < 1000 else 0
+
+    def cell(value: float) -> str:
+        plain = "e" not in shown and math.isfinite(largest)
+        return f"{round(value, decimals) + 0.0:,.{decimals}f}" if plain else number(value)
+
+    rows = [(name.capitalize(), *map(cell, row)) for name, row in cells.items()]
+    return Listing(
+        (f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost", *columns), rows
+    )
+
+
+def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Those that come before the answer, since they put all of it in doubt; and the others."""
+    first = [warning for warning in warnings if warning.startswith(cautions.BETTER_THAN_NEW)]
+    return first, [warning for warning in warnings if warning not in first]
+
+
+def practice_in_json(practice: BesidePractice | None) -> Document:
+    return {"practice": asdict(practice) | {"feasible": practice.feasible}} if practice else {}

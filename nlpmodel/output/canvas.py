@@ -1,0 +1,85 @@
+"""Figures as files, with the same bytes each time. Importing this loads matplotlib."""
+
+import contextlib
+import io
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib.dates
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from nlpmodel.output import fonts
+
+_LOCK = threading.Lock()  # matplotlib's settings are global
+_SETTINGS = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "savefig.dpi": 130,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "nlpmodel",
+    "agg.path.chunksize": 10_000,
+}
+_UNDATED: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+}
+
+
+class Rendered(NamedTuple):
+    files: dict[str, bytes]
+    """By suffix."""
+    missing: str
+    """The letters that no font has."""
+
+
+class NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, even if pyplot was never imported."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
+@contextlib.contextmanager
+def _drawn(draw: Callable[[], Figure]) -> Iterator[tuple[Figure, str]]:
+    """With the letters that no font has."""
+    with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # one for each missing letter, and of layout
+        figure = draw()
+        families, missing = fonts.covering(_text_of(figure))
+        if len(families) > 1:
+            matplotlib.rcParams["font.family"] = [*families, "sans-serif"]
+            figure = draw()
+        yield figure, missing
+
+
+def made(draw: Callable[[], Figure]) -> Figure:
+    with _drawn(draw) as (figure, _):
+        return figure
+
+
+def render(draw: Callable[[], Figure], formats: Sequence[str], mark: str) -> Rendered:
+    with _drawn(draw) as (figure, missing):
+        files = {}
+        for suffix in formats:
+            metadata = _UNDATED[suffix] | {"Subject" if suffix == "pdf" else "Description": mark}
+            figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=metadata)
+            files[suffix] = buffer.getvalue()
+        return Rendered(files, missing)
+
+
+def _text_of(figure: Figure) -> str:
+    return "".join(text.get_text() for text in figure.findobj(Text))

@@ -1,0 +1,143 @@
+"""One look for every chart. matplotlib loads only when the first is drawn, and needs no screen."""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nlpmodel.errors import FigureWarning, ScenarioError
+from nlpmodel.output.whole_files import Files
+from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.system import lazy, progress
+from nlpmodel.values import units
+from nlpmodel.values.schedule import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+
+    from nlpmodel.output import canvas
+else:
+    Axes = Figure = Any
+    canvas = lazy.Module("nlpmodel.output.canvas")
+_dates, collections, patches = (
+    lazy.Module(f"matplotlib.{name}") for name in ("dates", "collections", "patches")
+)
+
+Drawing = Callable[[], Figure]
+FORMATS = ("png", "svg", "pdf")
+# Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+RED, SKY, PURPLE = "#D55E00", "#56B4E9", "#CC79A7"
+GREY = "#555555"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
+NARROW = 4.2
+"""In inches, for a phone."""
+MARKERS = "osD^vP*"
+
+
+@progress.of("Drawing")
+def files(drawings: Mapping[str, Drawing], formats: Sequence[str], mark: str = "") -> Files:
+    """Each drawing in each format, with the ``mark`` of its result."""
+    if unknown := [suffix for suffix in formats if suffix not in FORMATS]:
+        raise ScenarioError(f"The format {unknown[0]!r} is not one of {', '.join(FORMATS)}.")
+    made: Files = {}
+    missing = ""
+    for name, draw in drawings.items():
+        rendered = canvas.render(draw, formats, mark)
+        made |= {f"{name}.{suffix}": data for suffix, data in rendered.files.items()}
+        missing += rendered.missing
+    if missing and set(formats) - {"svg"}:  # an SVG holds text, which its viewer's fonts set
+        warnings.warn(
+            f"No font on this computer has the letters {''.join(dict.fromkeys(missing))[:20]}, so "
+            "PNG and PDF figures show boxes for them. Install a font for that script, such as one "
+            "of the Noto family.",
+            FigureWarning,
+            stacklevel=5,
+        )
+    return made
+
+
+def live(drawings: Mapping[str, Drawing]) -> dict[str, Figure]:
+    return {name: canvas.made(draw) for name, draw in drawings.items()}
+
+
+def figure(name: str, title: str, height: float = 4.0, width: float = 8.0) -> Figure:
+    new = canvas.NotebookFigure((width, height), layout="constrained")
+    new.suptitle(literal(textwrap.fill(f"{name}: {title}", int(10.5 * width))), x=0.01, ha="left")
+    return new
+
+
+def literal(text: object) -> str:
+    """A user's text, safe from being set as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return literal(f"{label} ({unit[:30]})" if unit else label)
+
+
+def time_axis(axes: Axes, scenario: Scenario, end: float) -> Callable[[Any], Array]:
+    """Dates if there are any up to ``end``. It returns the places of times on the axis."""
+    start = scenario.horizon.start if scenario.date(1.1 * end) else None
+    if start:
+        date_axis(axes)
+    else:
+        axes.set_xlabel(with_unit("Time", scenario.time_unit))
+    return partial(on_axis, start, scenario.time_unit)
+
+
+def cost_label(scenario: Scenario) -> str:
+    return with_unit("Expected cost", scenario.currency)
+
+
+def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
+    """Hatch the ground around each (x, status) that has no cost."""
+    at, statuses = zip(*sorted(points), strict=True)
+    steps = np.diff(at) if len(at) > 1 else [abs(at[0]) / 10 or 1]
+    edges = np.append(at, at[-1] + steps[-1]) - np.array([steps[0], *steps, steps[-1]]) / 2
+    missing = dict.fromkeys(status for status in statuses if status != "solved")
+    for status, hatch in zip(missing, ("xx", "//", "..", "--"), strict=False):
+        ends = edges[np.flatnonzero(np.diff(np.pad(np.array(statuses) == status, 1)))]
+        spans = [(first, last - first) for first, last in ends.reshape(-1, 2).tolist()]
+        look: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": "#bbbbbb"}
+        look |= {"linewidth": 0, "transform": axes.get_xaxis_transform()}
+        limits = axes.get_ylim()
+        axes.broken_barh(spans, (0, 1), label=f"No plan ({status})", **look)
+        axes.set_ylim(limits)
+    axes.set_xlim(edges[0], edges[-1])
+
+
+def on_axis(start: datetime | None, unit: str | None, times: Any) -> Array:
+    """Their places on a ``date_axis``, which counts days; as they are, without a ``start``."""
+    values = np.array(times, dtype=float)
+    if start is None:
+        return values
+    days = units.seconds_in(unit) / units.SECONDS["day"]
+    return np.asarray(_dates.date2num(start.replace(tzinfo=None)) + days * values)
+
+
+def legend(figure: Figure, columns: int = 5) -> None:
+    """Below the figure, with each label once."""
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    entries = {label: handle for pair in pairs for handle, label in pair}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def date_axis(axes: Axes) -> None:
+    most = max(int(1.7 * axes.figure.bbox.width / axes.figure.dpi), 7)
+    axes.xaxis.set_major_locator(
+        locator := _dates.AutoDateLocator(minticks=3 if most < 9 else 5, maxticks=most)
+    )
+    axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(locator, show_offset=False))
+
+
+def limit(axes: Axes, scenario: Scenario) -> None:
+    """The floor or the ceiling, if there is one."""
+    if (signal := scenario.signal).limited:
+        level, label = scenario.value(signal.key), signal.limit.capitalize()
+        axes.axhline(level, color=RED, linestyle="--", label=label)

@@ -1,0 +1,41 @@
+"""Self-contained HTML pages, from templates that extend ``frame.html``. They escape users' text."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+from nlpmodel.output import formats
+from nlpmodel.output.whole_files import Files
+from nlpmodel.scenario.scenario import Scenario, in_words
+from nlpmodel.values import blocks, words
+
+TEMPLATES = Path(__file__).parent / "templates"
+PLAIN = TEMPLATES / "plain.html"
+"""An answer's ``blocks``, then its ``pictures``, each a name with a description."""
+
+
+def render(
+    template: Path, title: str, scenario: Scenario, mark: str, drawn: Files, **content: Any
+) -> str:
+    """The page holds those of the ``drawn`` figures that are SVG."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([template.parent, TEMPLATES]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    images = {
+        name.removesuffix(".svg"): "data:image/svg+xml;base64," + base64.b64encode(data).decode()
+        for name, data in drawn.items()
+        if name.endswith(".svg") and isinstance(data, bytes)
+    }
+    return environment.get_template(template.name).render(
+        title=f"{title}: {scenario.name}",
+        inputs=in_words(scenario.to_dict()),
+        versions=formats.versions(),
+        **{"mark": mark, "images": images, "words": words, "html": blocks.html},
+        **content,
+    )

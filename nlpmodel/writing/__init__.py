@@ -1,1 +1,0 @@
-"""Results out: tables, JSON, calendars, figures, the report, and their wording."""
