@@ -51,20 +51,13 @@ def _warm(barrier: float, push: float) -> dict[str, Any]:
     return {"warm_start_init_point": "yes", "mu_init": barrier, **pushes}
 
 
-def _gentle(barrier: float, multipliers: float) -> dict[str, Any]:
-    pushes = {"bound_push": 1e-4, "bound_frac": 1e-4}
-    return {"mu_init": barrier, "bound_mult_init_val": multipliers, **pushes}
-
-
 class Start(Enum):
     """How far a run is trusted to start from its solution. That sets IPOPT's first barrier."""
 
     ROUGH = auto()
     """Any guess."""
-    SHAPED = auto()
-    """A guess whose shape must survive the first barrier."""
     BESIDE_OPTIMUM = auto()
-    """A guess next to a known optimum, with which a higher barrier would merge its own."""
+    """A guess whose pattern must survive: a higher barrier would smooth two optima into one."""
     NEAR_SOLUTION = auto()
     """The variables and the multipliers of a like problem."""
     AT_SOLUTION = auto()
@@ -73,8 +66,12 @@ class Start(Enum):
 
 _STARTS = {
     Start.ROUGH: {"mu_init": 1e-2},
-    Start.SHAPED: _gentle(1e-4, 0.1),
-    Start.BESIDE_OPTIMUM: _gentle(1e-6, 1e-3),
+    Start.BESIDE_OPTIMUM: {
+        "mu_init": 1e-6,
+        "bound_push": 1e-4,
+        "bound_frac": 1e-4,
+        "bound_mult_init_val": 1e-3,
+    },
     Start.NEAR_SOLUTION: _warm(1e-6, 1e-8),
     Start.AT_SOLUTION: _warm(1e-11, 1e-16),
 }

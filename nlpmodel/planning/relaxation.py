@@ -75,7 +75,9 @@ def _unit(problem: Problem, key: str) -> float:
 
 def for_least_cost(problem: Problem, eased: Solution) -> Solution:
     """A run from a plan that needed no easing, and with its margins."""
-    return solver.solve(problem.with_margins(eased.problem.margins), eased.decisions, Start.SHAPED)
+    return solver.solve(
+        problem.with_margins(eased.problem.margins), eased.decisions, Start.BESIDE_OPTIMUM
+    )
 
 
 def slack(solution: Solution) -> float:

@@ -99,7 +99,9 @@ def _settings(
     yield problem, {"method": "pointwise", "start": EVEN}, pointwise
     for count in nodes:
         finer = Problem.of(problem.stated, count)
-        start = optimum if count == 1 else solver.solve(finer, optimum.decisions, Start.SHAPED)
+        start = (
+            optimum if count == 1 else solver.solve(finer, optimum.decisions, Start.BESIDE_OPTIMUM)
+        )
         pointwise = partial(_in_form, start, "pointwise")
         yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
 

@@ -49,7 +49,7 @@ def _again(solution: Solution, margins: Margins) -> Solution:
     easing = bool(problem.shape.having(Slack))
     run = solver.resume(solution, problem, max_iterations=None if easing else 80)
     if run.status in ipopt.STALLED and (easing or not run.cut_short):
-        return solver.solve(problem, solution.decisions, Start.SHAPED)
+        return solver.solve(problem, solution.decisions, Start.BESIDE_OPTIMUM)
     return run
 
 

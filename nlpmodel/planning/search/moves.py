@@ -11,7 +11,7 @@ import numpy as np
 
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.timing import Decisions
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values.schedule import Indices
 
 
 class Pattern:
@@ -34,18 +34,11 @@ class Pattern:
         durations = self.problem.timing.shortest + self.over[order]
         return Decisions(durations, self.decisions.efforts[order])
 
-    def even_with(self, full: Array) -> Decisions:
-        """Equal intervals, with full maintenance in these and none in the others."""
-        return self.problem.guess(np.ones(len(full)), full, self.decisions.durations.sum())
-
-
-def maintenance_first(plan: Pattern) -> Decisions:
-    """As much maintenance as now, in one block."""
-    return plan.even_with(1.0 * (plan.places < round(plan.shares.sum())))
-
 
 def maintenance_last(plan: Pattern) -> Decisions:
-    return plan.even_with(1.0 * (plan.places[::-1] < round(plan.shares.sum())))
+    """Equal intervals, with as much maintenance as now in one block at the end."""
+    full = 1.0 * (plan.places[::-1] < round(plan.shares.sum()))
+    return plan.problem.guess(np.ones(len(full)), full, plan.decisions.durations.sum())
 
 
 def sorted_by_maintenance(plan: Pattern) -> Decisions:
@@ -71,7 +64,6 @@ def last_interval_first(plan: Pattern) -> Decisions:
 
 
 MOVES: tuple[Callable[[Pattern], Decisions], ...] = (
-    maintenance_first,
     sorted_by_maintenance,
     full_maintenance,
     longer_first_interval,

@@ -110,7 +110,7 @@ def _with_margins_of(
 ) -> tuple[Search, list[Solution]]:
     """The search, and those of its optima that could beat ``first`` once they are corrected."""
     for margins in rounds.for_other_starts(first):
-        twin = solver.solve(problem.with_margins(margins), first.decisions, Start.SHAPED)
+        twin = solver.solve(problem.with_margins(margins), first.decisions, Start.BESIDE_OPTIMUM)
         if twin.converged:
             break
     others = _in_steps(twin.problem, count, twin if twin.converged else None, sole)

@@ -38,12 +38,14 @@ def solve_by_work(problem: Problem, guess: Decisions, max_iterations: int | None
     """The result has the usual variables, but its multipliers are those of the work."""
     efforts, most = problem.shape.efforts, problem.scenario.maintenance.max_effort
     if most == 0 or problem.timing.shortest.min() < _SHORTEST * problem.scales.time:
-        return solver.solve(problem, guess, Start.SHAPED, max_iterations)
+        return solver.solve(problem, guess, Start.BESIDE_OPTIMUM, max_iterations)
     first, bounds = variables.packed(problem, guess), variables.bounds(problem)
     first[:, efforts] *= first[:, :1] / most
     bounds.upper[:, efforts] = np.inf
     start = Solution(problem, first, 0 * first, {})
-    run = solver.resume(start, problem.extended(Work()), Start.SHAPED, max_iterations, bounds)
+    run = solver.resume(
+        start, problem.extended(Work()), Start.BESIDE_OPTIMUM, max_iterations, bounds
+    )
     usual = run.variables.copy()
     usual[:, efforts] = most * np.minimum(usual[:, efforts] / usual[:, :1], 1)
     return replace(run, variables=usual)

@@ -43,7 +43,9 @@ class Runs:
         """
         for _ in range(3 if self.optima else 1):
             if self.leads(run):
-                further = self._solve(run.decisions, Start.SHAPED, min(2 * run.iterations, 500))
+                further = self._solve(
+                    run.decisions, Start.BESIDE_OPTIMUM, min(2 * run.iterations, 500)
+                )
                 run = replace(further, convex=False)
         return run
 

@@ -53,7 +53,9 @@ class WarmStart:
         """After a small change the multipliers hold too, and even the flat CDF is no hindrance."""
         old = self.solution
         if not (old and old.problem.intervals == problem.intervals and alike(old.problem, problem)):
-            return solver.solve(problem, self._guess(problem), Start.SHAPED, max_iterations=100)
+            return solver.solve(
+                problem, self._guess(problem), Start.BESIDE_OPTIMUM, max_iterations=100
+            )
         problem = problem.in_form(form if form == "pointwise" else "quantile")
         problem = problem.with_margins(old.problem.margins)
         efforts = self.shares * problem.scenario.maintenance.max_effort
