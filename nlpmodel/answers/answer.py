@@ -67,11 +67,8 @@ class Answer(Shown, ABC):
     @classmethod
     def _failed(cls, error: NlpModelError, method: str) -> tuple[Document, Files]:
         """The JSON file's content and any other files, where the solver gave no such result."""
-        content: Document = {
-            "status": "failed",
-            **dict.fromkeys(cls._FIGURES),
-            "message": str(error),
-        }
+        content: Document = {"status": "failed", **dict.fromkeys(cls._FIGURES)}
+        content["message"] = str(error)
         if isinstance(error, InfeasibleError):
             content |= {"status": error.diagnosis.status, "diagnosis": asdict(error.diagnosis)}
         return content, {}

@@ -49,31 +49,12 @@ class Comparison(ComparisonRecord, Answer):
         yield Say(f"{self.plan.scenario.name}: the constraint forms compared.", "lead")
         formats = {"epsilon": ".0e", "beta": ".0e", "nodes": "d", "cost": ".8g", "gap": "+.0e"}
         formats |= {"min_condition_probability": ".6f", "iterations": "d", "seconds": ".2f"}
-        rows = [
-            (
-                row["method"],
-                _STARTS[row["start"]],
-                *(
-                    "-" if row[name] is None else format(row[name], spec)
-                    for name, spec in formats.items()
-                ),
-                f"{row['variables']}x{row['constraints']}",
-                row["status"],
-            )
-            for row in table.rows(self.workings.table)
-        ]
-        header = (
-            "Method",
-            "Start",
-            "Eps",
-            "Beta",
-            "Nodes",
-            "Cost",
-            "Gap",
-            "Least P",
-            "Iter",
-            "Secs",
-        )
+        rows = []
+        for row in table.rows(self.workings.table):
+            cells = ("-" if row[n] is None else format(row[n], spec) for n, spec in formats.items())
+            size = f"{row['variables']}x{row['constraints']}"
+            rows.append((row["method"], _STARTS[row["start"]], *cells, size, row["status"]))
+        header = "Method,Start,Eps,Beta,Nodes,Cost,Gap,Least P,Iter,Secs".split(",")
         yield Listing((*header, "Size", "Status"), rows, len(rows))
         yield from paragraph([_LEGEND, *self.notes])
 
@@ -145,12 +126,8 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: Ladders) -> No
         points.append(line)
         for k, ((row, _), point) in enumerate(zip(ladder, line, strict=True)):
             look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
-            axes.annotate(
-                f"{row['beta']:.0e}".replace("e-0", "e-"),
-                point,
-                (-24, -8) if k % 2 else (5, 4),
-                **look,
-            )
+            label = f"{row['beta']:.0e}".replace("e-0", "e-")
+            axes.annotate(label, point, (-24, -8) if k % 2 else (5, 4), **look)
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
     axes.set_xscale("symlog", linthresh=typical[0])
@@ -186,14 +163,11 @@ def _near_the_worst(
     curve = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
     axes.axhline(required, color=GREY, linestyle="--", label="Required")
-    axes.set(
-        title="Near the tightest instant"
-        + (f", epsilon {ladder[0][0]['epsilon']:g}" if ladder else ""),
-        xlabel=charts.with_unit(
-            f"Time from that instant, near {checked.condition.time:.4g}", scenario.time_unit
-        ),
-        ylabel=f"Probability of being {scenario.signal.within} the {scenario.signal.limit}",
-    )
+    rung = f", epsilon {ladder[0][0]['epsilon']:g}" if ladder else ""
+    when = f"Time from that instant, near {checked.condition.time:.4g}"
+    axes.set_title(f"Near the tightest instant{rung}")
+    axes.set_xlabel(charts.with_unit(when, scenario.time_unit))
+    axes.set_ylabel(f"Probability of being {scenario.signal.within} the {scenario.signal.limit}")
     _legend(axes)
 
 

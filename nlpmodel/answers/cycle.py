@@ -76,11 +76,8 @@ class Cycle(CycleRecord, Answer):
 
 def _lead(cycle: CycleRecord) -> str:
     scenario, signal = cycle.scenario, cycle.scenario.signal
-    action = (
-        f"Overhaul every {wording.span(scenario, cycle.period, 5)}"
-        if cycle.period
-        else "Never overhauling is best"
-    )
+    every = cycle.period and wording.span(scenario, cycle.period, 5)
+    action = f"Overhaul every {every}" if every else "Never overhauling is best"
     cost = cycle.cost_per_time
     parts = [
         f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"

@@ -16,6 +16,7 @@ from nlpmodel.output.formats import Document, csv_text
 from nlpmodel.output.whole_files import Files
 from nlpmodel.values import normal, table, words
 from nlpmodel.values.blocks import Block, Listing, Say, remarks
+from nlpmodel.values.estimate import Estimate
 from nlpmodel.values.log import Log
 from nlpmodel.values.table import Frame
 from nlpmodel.values.words import number
@@ -50,16 +51,7 @@ class Fit(FitRecord, Answer):
         )
         more = {"wear_spread": self.wear_spread} if len(machines) > 1 else {}
         more |= {"worn_condition": self.worn_condition} if self.worn_condition else {}
-        rows = [
-            (
-                name,
-                number(e.value, 4),
-                " to ".join(number(end, 4).replace("unknown", "no end") for end in e[1:]),
-            )
-            if e
-            else (name, "unknown", "")
-            for name, e in (self.estimates | more).items()
-        ]
+        rows = [(name, *_cells(found)) for name, found in (self.estimates | more).items()]
         yield Listing(("Parameter", "Estimate", "95% interval"), list(rows))
         if self.wear_spread:
             own = [
@@ -108,6 +100,13 @@ class Fit(FitRecord, Answer):
         return {"fit": partial(_draw, self)}
 
 
+def _cells(estimate: Estimate | None) -> tuple[str, str]:
+    if estimate is None:
+        return "unknown", ""
+    value, low, high = (number(end, 4).replace("unknown", "no end") for end in estimate)
+    return value, f"{low} to {high}"
+
+
 def of(record: FitRecord, source: str | None, overrides: Mapping[str, Any]) -> Fit:
     """``source`` is the base's TOML, whose comments are kept, and ``overrides`` changed it."""
     scenario, changes = record.scenario, record.workings.changes
@@ -141,12 +140,8 @@ def _draw(fit: FitRecord) -> Figure:
     )
     reading.time_axis(axes, log)
     some = slice(None, None, len(residuals.times) // reading.POINTS + 1)
-    axes.plot(
-        reading.on_axis(log, residuals.times[some]),
-        residuals.standardised[some],
-        color=BLUE,
-        **reading.DOTS,
-    )
+    times = reading.on_axis(log, residuals.times[some])
+    axes.plot(times, residuals.standardised[some], color=BLUE, **reading.DOTS)
     for level in (-1.96, 1.96):
         axes.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
     ordered = np.sort(residuals.standardised[~np.isnan(residuals.standardised)])
@@ -165,14 +160,8 @@ def _prediction(axes: Axes, log: Log, residuals: Residuals, k: int) -> None:
     own = np.flatnonzero(residuals.machine == k)
     own, machine = own[:: len(own) // reading.POINTS + 1], residuals.machines[k]
     cuts = np.flatnonzero(np.diff(np.cumsum(machine.overhauls)[machine.read[1:]][own - own[0]])) + 1
-    times, mean, reach = (
-        np.insert(values[own], cuts, np.nan)
-        for values in (
-            reading.on_axis(log, residuals.times),
-            residuals.predicted,
-            1.96 * residuals.deviations,
-        )
-    )
+    lines = reading.on_axis(log, residuals.times), residuals.predicted, 1.96 * residuals.deviations
+    times, mean, reach = (np.insert(values[own], cuts, np.nan) for values in lines)
     axes.plot(times, mean, color=BLUE, linewidth=0.8, label="Prediction from earlier readings")
     axes.fill_between(
         times, mean - reach, mean + reach, color=SKY, alpha=0.5, linewidth=0, label="Its 95% band"

@@ -84,11 +84,9 @@ def long_table(log: Log) -> Table:
         found["condition"] += [None if value != value else value for value in own.readings.tolist()]
         found["event"] += np.where(own.overhauls, "overhaul", "").tolist()
         found["maintenance_rate"] += own.rates.tolist()
-    return {
-        name: column
-        for name, column in found.items()
-        if log.has_rates or name != "maintenance_rate"
-    }
+    if not log.has_rates:
+        del found["maintenance_rate"]
+    return found
 
 
 def in_json(log: Log) -> Document:
@@ -143,30 +141,15 @@ def time_axis(axes: Axes, log: Log, *, label: bool = True) -> None:
 def readings(axes: Axes, log: Log, machine: History) -> None:
     axes.set(title=charts.literal(machine.name[:60]), ylabel="Condition")
     rows = machine.read[:: len(machine.read) // POINTS + 1]
-    axes.plot(
-        on_axis(log, machine.times[rows]),
-        machine.readings[rows],
-        color="black",
-        label="Reading",
-        **DOTS,
-    )
+    times = on_axis(log, machine.times[rows])
+    axes.plot(times, machine.readings[rows], color="black", label="Reading", **DOTS)
     marks = {
         ("Overhaul", "v", ORANGE): machine.times[machine.overhauls],
         ("Unexplained step", "D", PURPLE): np.array(machine.steps),
         ("Outlier, set aside", "x", RED): np.array([time for time, _ in machine.outliers]),
     }
-    top: dict[str, Any] = {
-        "transform": axes.get_xaxis_transform(),
-        "linestyle": "",
-        "markersize": 5,
-    }
+    top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ls": "", "markersize": 5}
     for (label, marker, colour), at in marks.items():
         if at.size:
-            axes.plot(
-                on_axis(log, at),
-                np.full(len(at), 0.97),
-                marker=marker,
-                color=colour,
-                label=label,
-                **top,
-            )
+            heights = np.full(len(at), 0.97)
+            axes.plot(on_axis(log, at), heights, marker=marker, color=colour, label=label, **top)

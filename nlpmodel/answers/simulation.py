@@ -24,17 +24,12 @@ from nlpmodel.values.blocks import Block, Listing, Say, paragraph, remarks
 from nlpmodel.values.table import Frame, Table
 from nlpmodel.values.words import number, percent
 
+_PATHS = ("condition_paths", "output_paths")
+
 
 class Simulation(SimulationRecord, Answer):
     plan: Plan
-    _NAMES = FileNames(
-        "plan",
-        "simulation.json",
-        ("simulation.csv",),
-        ("condition_paths", "output_paths"),
-        "report.html",
-        annex=True,
-    )
+    _NAMES = FileNames("plan", "simulation.json", ("simulation.csv",), _PATHS, "report.html", True)
 
     @property
     def moments(self) -> Frame:
@@ -129,24 +124,14 @@ def _beside_prediction(simulation: SimulationRecord) -> Listing:
         percent,
         (plan.min_condition_probability, plan.output_probability, plan.never_below_probability),
     )
+    mean, low, high = map(number, cost)
     rows = [
-        (
-            "Mean cost",
-            number(plan.cost),
-            number(cost.value),
-            f"{number(cost.low)} to {number(cost.high)}",
-        ),
+        ("Mean cost", number(plan.cost), mean, f"{low} to {high}"),
         ("Its standard deviation", "-", number(simulation.cost_standard_deviation, 4), "-"),
     ]
     for label, expected, share in zip(labels, predicted, shares, strict=True):
-        rows.append(
-            (
-                label,
-                expected,
-                percent(share.value),
-                f"{percent(share.low)} to {percent(share.high)}",
-            )
-        )
+        found, low, high = map(percent, share)
+        rows.append((label, expected, found, f"{low} to {high}"))
     return Listing(
         ("", "Predicted", "Simulated", "Within sampling error"), [r for r in rows if r[0]]
     )
@@ -162,18 +147,10 @@ def _paths(simulation: SimulationRecord, name: str) -> Figure:
     axes = figure.subplots()
     times = charts.time_axis(axes, scenario, simulation.plan.replacement)(sample.times)
     lines = [np.column_stack([times, path]) for path in drawn]
-    axes.add_collection(
-        charts.collections.LineCollection(
-            lines, colors=SKY, linewidths=0.4, alpha=0.3, rasterized=True
-        )
-    )
-    axes.plot(
-        times,
-        shown(sample.predicted[:, k]),
-        color=BLUE,
-        linewidth=0.8,
-        label="Predicted mean",
-    )
+    look = {"colors": SKY, "linewidths": 0.4, "alpha": 0.3, "rasterized": True}
+    axes.add_collection(charts.collections.LineCollection(lines, **look))
+    mean = shown(sample.predicted[:, k])
+    axes.plot(times, mean, color=BLUE, linewidth=0.8, label="Predicted mean")
     if not k:
         charts.limit(axes, scenario)
     elif scenario.has_output_floor:

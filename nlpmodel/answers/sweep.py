@@ -40,20 +40,12 @@ class Sweep(SweepRecord, Answer):
         )
         resumed = f" {self.resumed:,} came from an unfinished run." if self.resumed else ""
         yield Say(f"{self.scenario.name}: {tally}.{resumed}", "lead")
-        rows = [
-            (
-                *(str(row[key]) for key in self.keys),
-                "-" if row["cost"] is None else number(row["cost"], 7),
-                row["status"],
-            )
-            for row in table.rows(self.workings.table)
-        ]
+        points, rows = table.rows(self.workings.table), []
+        for row in points:
+            cost = "-" if row["cost"] is None else number(row["cost"], 7)
+            rows.append((*(str(row[key]) for key in self.keys), cost, row["status"]))
         yield Listing((*self.keys, "Cost", "Status"), rows, 24)
-        troubles = (
-            row["message"]
-            for row in table.rows(self.workings.table)
-            if row["status"] in ("invalid", "failed")
-        )
+        troubles = (row["message"] for row in points if row["status"] in ("invalid", "failed"))
         yield from remarks(itertools.islice(dict.fromkeys(troubles), 3))
 
     def _identity(self) -> Any:

@@ -48,11 +48,8 @@ def rate_of(scenario: Scenario, amount: float, *, yearly: bool = False) -> str:
 
 def chance(probability: float) -> str:
     """Never rounded up to a certainty."""
-    return (
-        "over 99.9%"
-        if probability > 0.9994
-        else f"{probability:.{1 if probability > 0.99 else 0}%}"
-    )
+    digits = 1 if probability > 0.99 else 0
+    return "over 99.9%" if probability > 0.9994 else f"{probability:.{digits}%}"
 
 
 def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
@@ -72,12 +69,8 @@ def assumed(scenario: Scenario) -> list[str]:
     def none(*keys: str) -> bool:
         return not any(map(scenario.states, keys))
 
-    noises = (
-        "machine.volatility",
-        "machine.initial_variance",
-        "overhaul.variance",
-        "machine.wear_spread",
-    )
+    noises = [f"machine.{name}" for name in ("volatility", "initial_variance", "wear_spread")]
+    noises.append("overhaul.variance")
     found = {
         "a new machine's condition is 1": none("machine.initial_condition"),
         "an overhaul makes it as good as new": none("overhaul.gain", "overhaul.offset"),

@@ -109,14 +109,10 @@ def of_condition(
         states = integration.sample(step, states[dips, before], _ZOOM_STEPS)
         times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
         seen.append((times, states))
-    return _chance(
-        np.concatenate([t.ravel() for t, _ in seen]),
-        np.concatenate([s[..., MEAN_X].ravel() for _, s in seen]),
-        np.concatenate([s[..., VAR_X].ravel() for _, s in seen]),
-        floor,
-        _required(scenario),
-        forgiven_level(scenario, tolerance),
-    )
+    instants = np.concatenate([t.ravel() for t, _ in seen])
+    every = np.concatenate([s.reshape(-1, SIZE) for _, s in seen])
+    terms = floor, _required(scenario), forgiven_level(scenario, tolerance)
+    return _chance(instants, every[:, MEAN_X], every[:, VAR_X], *terms)
 
 
 def _score_trend(scenario: Scenario, rates: Array, states: Array) -> Array:
@@ -153,11 +149,8 @@ def _mixed_condition(
     wear = mixture.factors(scenario.wear, mixture.grid(scenario.wear)[0])
     seen = [(times[:, ends], moments[:, :, ends])]
     for _ in range(_ZOOMS // 2):
-        risk = (
-            Mixture.of(moments[..., MEAN_X], moments[..., VAR_X])
-            .shortfall(floor)
-            .reshape(times.shape)
-        )
+        condition = Mixture.of(moments[..., MEAN_X], moments[..., VAR_X])
+        risk = condition.shortfall(floor).reshape(times.shape)
         dips = np.flatnonzero(risk.max(axis=1) > risk[:, ends].max(axis=1) * (1 + 1e-7) + 1e-12)
         if not dips.size:
             break
@@ -174,13 +167,9 @@ def _mixed_condition(
         moments = states.reshape(len(wear), len(dips), -1, SIZE)[..., :ONE]
         times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
     every = np.concatenate([m.reshape(len(wear), -1, ONE) for _, m in seen], axis=1)
-    return _mixed_chance(
-        np.concatenate([t.ravel() for t, _ in seen]),
-        Mixture.of(every[..., MEAN_X], every[..., VAR_X]),
-        floor,
-        _required(scenario),
-        forgiven_level(scenario, tolerance),
-    )
+    instants = np.concatenate([t.ravel() for t, _ in seen])
+    terms = floor, _required(scenario), forgiven_level(scenario, tolerance)
+    return _mixed_chance(instants, Mixture.of(every[..., MEAN_X], every[..., VAR_X]), *terms)
 
 
 def of_output(scenario: Scenario, course: Course, tolerance: float) -> Chance:

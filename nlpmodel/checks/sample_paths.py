@@ -180,10 +180,8 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
     def advance(matrices: Array, times: Array, prices: Array, flowing: bool) -> None:
         for _ in times:
             states.append((matrices @ states[-1][..., None])[..., 0])
-        rows, columns = (
-            [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y],
-            [MEAN_X, ONE, MEAN_X, *[ONE] * 4],
-        )
+        rows = [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y]
+        columns = [MEAN_X, ONE, MEAN_X, *[ONE] * 4]
         weights = np.array([state[0, WEIGHT] for state in states[-len(times) - 1 :]])
         legs.append(_Leg(times, weights, np.hstack([matrices[:, rows, columns], prices]), flowing))
 

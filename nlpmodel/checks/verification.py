@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -45,17 +45,9 @@ class Verification:
         if (required := self.scenario.requirements.never_below_probability) is None:
             return None
         met = self.never_below >= required
-        return replace(
-            self.condition,
-            probability=self.never_below,
-            required=required,
-            time=self.schedule.replacement,
-            met=met,
-            binding=met
-            and chances.binds(
-                self.never_below, required, self.condition.level, self.condition.floor
-            ),
-        )
+        floor, level, found = self.condition.floor, self.condition.level, self.never_below
+        binding = met and chances.binds(found, required, level, floor)
+        return Chance(found, required, floor, level, self.schedule.replacement, met, binding)
 
     @cached_property
     def violations(self) -> tuple[str, ...]:

@@ -64,10 +64,8 @@ def never_below(scenario: Scenario, schedule: Schedule, course: Course, forgiven
     matters = most - least > _NEGLIGIBLE * (risk + least.sum())
     risk += float(least[~matters].sum())
     for at, weight in zip(z[matters, None], weights[matters].tolist(), strict=True):
-        moments, wear = (
-            mixture.interpolated(course.machines, at)[0],
-            mixture.factors(scenario.wear, at),
-        )
+        moments = mixture.interpolated(course.machines, at)[0]
+        wear = mixture.factors(scenario.wear, at)
         risk += weight * (1 - _of_one(scenario, schedule, moments, float(wear[0]), floor))
     return min(max(1 - risk, 0.0), 1.0)
 

@@ -67,11 +67,8 @@ def report(
     if not (schedule or scenario.states("horizon.min")):
         return cycle(job)
     with _recording_failure(job, scenario, Plan, settings["method"]):
-        plan = (
-            api.evaluate(scenario, schedule, **table)
-            if schedule
-            else api.solve(scenario, **settings)
-        )
+        given = api.evaluate(scenario, schedule, **table) if schedule else None
+        plan = given or api.solve(scenario, **settings)
     tried = api.simulate(plan, paths=paths, seed=seed)
     return _finish(job, plan, answer.page(tried) | answer.files(tried)) or _verdict(plan)
 
@@ -123,15 +120,8 @@ def fleet(
     job.also_reads += filter(None, (machines, log, overhauls))
     scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
     with _recording_failure(job, scenario, Fleet), show.progress(silent=job.as_json) as progress:
-        result = api.fleet(
-            scenario,
-            machines,
-            log=log,
-            overhauls=overhauls,
-            today=now,
-            progress=progress,
-            **settings,
-        )
+        settings |= {"log": log, "overhauls": overhauls, "today": now, "progress": progress}
+        result = api.fleet(scenario, machines, **settings)
     return _finish(job, result, answer.page(result))
 
 

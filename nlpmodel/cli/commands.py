@@ -82,13 +82,8 @@ def solve(
     figures: o.Figures = False,
 ) -> None:
     """Find the cheapest plan, and verify it."""
-    settings = {
-        "method": method,
-        "starts": starts,
-        "nodes": nodes,
-        "epsilon": epsilon,
-        "beta": beta,
-    }
+    settings: Shared = {"method": method, "starts": starts, "nodes": nodes}
+    settings |= {"epsilon": epsilon, "beta": beta}
     run(lambda job: actions.solve(job, settings, figures), files, common)
 
 

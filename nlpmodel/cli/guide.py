@@ -69,20 +69,8 @@ def _interview() -> _Answers:
     )
     floor = _optional("Below what percentage must the condition not fall? [no limit]", _worn)
     life = _optional(f"For how many {unit}s shall the plan run? [the plant runs on]", time)
-    return _Answers(
-        unit,
-        falls_to,
-        falls_in,
-        price,
-        loss,
-        every,
-        currency,
-        restores,
-        duration,
-        downtime,
-        floor,
-        life,
-    )
+    required = unit, falls_to, falls_in, price, loss
+    return _Answers(*required, every, currency, restores, duration, downtime, floor, life)
 
 
 def _optional(question: str, read: Callable[[str], T]) -> T | None:

@@ -34,21 +34,13 @@ Today = Annotated[
 Group = dict[str, tuple[Any, Any]]
 """Options that several commands share: each name's annotation and default."""
 
+_SET = Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
+_OUT = Option(metavar="DIR", help="Files go to DIR/<input's stem>/.")
+_JSON = Option("--json", help="Print the JSON file and nothing else.")
 COMMON: Group = {
-    "changes": (
-        Annotated[
-            list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
-        ],
-        None,
-    ),
-    "out": (
-        Annotated[Path, Option(metavar="DIR", help="Files go to DIR/<input's stem>/.")],
-        Path("results"),
-    ),
-    "as_json": (
-        Annotated[bool, Option("--json", help="Print the JSON file and nothing else.")],
-        False,
-    ),
+    "changes": (Annotated[list[str] | None, _SET], None),
+    "out": (Annotated[Path, _OUT], Path("results")),
+    "as_json": (Annotated[bool, _JSON], False),
 }
 
 

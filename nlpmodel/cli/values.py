@@ -52,8 +52,5 @@ def _range(key: str, typed: str) -> list[Any]:
     step = (high - low) / max(points - 1, 1)
     values = [float(f"{low + k * step:.14g}") for k in range(int(points))]
     values = [value if abs(value) > 1e-12 * abs(step) else 0.0 for value in values]
-    return (
-        [int(v) for v in values]
-        if all(v.is_integer() and abs(v) < 1e15 for v in values)
-        else values
-    )
+    whole = all(v.is_integer() and abs(v) < 1e15 for v in values)
+    return [int(v) for v in values] if whole else values

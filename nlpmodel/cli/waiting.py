@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -20,19 +21,11 @@ class Line:
 
     def __call__(self, steps: list[str]) -> None:
         if steps and self._timer is None:
-            columns = (
-                SpinnerColumn(),
-                TextColumn("{task.description}", markup=False),
-                TimeElapsedColumn(),
-            )
+            text = TextColumn("{task.description}", markup=False)
+            columns = SpinnerColumn(), text, TimeElapsedColumn()
             console = Console(file=sys.stderr)
-            self._shown = Progress(
-                *columns,
-                console=console,
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            )
+            apart: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
+            self._shown = Progress(*columns, console=console, transient=True, **apart)
             self._task = self._shown.add_task("")
             delay = max(self._due - time.monotonic(), _BLINK)
             self._timer = threading.Timer(delay, self._shown.start)

@@ -59,12 +59,8 @@ class Reference:
     def renewed(cls, problem: Problem) -> "Reference":
         """For a gain of 0: the first interval, and any later one."""
         scenario = problem.scenario
-        entries = np.array(
-            [
-                [Moments.of(scenario.origin)],
-                [problem.population.median.overhaul.apply(Moments(*[0.0] * 5))],
-            ]
-        )
+        restored = problem.population.median.overhaul.apply(Moments(*[0.0] * 5))
+        entries = np.array([[Moments.of(scenario.origin)], [restored]])
         return cls(problem, entries, entries, 0 * entries, np.ones(2))
 
     @classmethod
@@ -183,10 +179,8 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
             axis=0
         )
         reach = (high - low) / (len(_EFFORTS) - 1)
-        low, high = (
-            np.maximum(efforts[best, columns] - reach, least),
-            np.minimum(efforts[best, columns] + reach, most),
-        )
+        low = np.maximum(efforts[best, columns] - reach, least)
+        high = np.minimum(efforts[best, columns] + reach, most)
     return Priced(
         money[best, columns],
         np.where(hopeless & ~idle, np.inf, carried[best, columns] + penalty * shortfall),

@@ -137,11 +137,9 @@ class PricedPaths:
     def matches(self, routes: Routes, path: SlotPath) -> bool:
         """Whether the routes are exact, and what they leave out does not bind on this path."""
         solution = self.tried[path]
-        return bool(
-            routes.exact
-            and solution
-            and solution.cost - routes.cost(path) < 1e-7 * solution.problem.scales.cost
-        )
+        if not (routes.exact and solution):
+            return False
+        return bool(solution.cost - routes.cost(path) < 1e-7 * solution.problem.scales.cost)
 
     def plan(self, path: SlotPath, found: Search | None = None) -> PlanRecord | None:
         """The path's plan, if the verification confirms it. ``found`` is the search before."""
@@ -185,10 +183,6 @@ def _hopeless(problem: Problem, start: Decisions) -> bool:
         np.abs(at.condition_variance)
     )
     counted = levels.ravel()[1 : None if fixed else 1 - problem.shape.points]
-    too_little = (
-        fixed
-        and asked.output_probability >= 0.5
-        and not scenario.wear
-        and at.output_mean[-1, -1] < asked.min_output
-    )
+    bounded = fixed and asked.output_probability >= 0.5 and not scenario.wear
+    too_little = bounded and at.output_mean[-1, -1] < asked.min_output
     return bool(too_little or (counted < asked.min_condition).any())

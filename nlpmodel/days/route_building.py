@@ -46,27 +46,18 @@ def of_renewals(grid: SlotGrid) -> Routes:
     done = scenario.origin.overhauls
     builder = _Builder(grid, Reference.renewed(Problem.of(scenario)), horizon.max)
     slots = grid.slots(0, horizon.max - scenario.overhaul.duration)
-    first, arcs, exits = (
-        builder.first(slots),
-        builder.arcs([(1, slots, slots)])[0],
-        builder.exits(1, slots),
-    )
+    first, exits = builder.first(slots), builder.exits(1, slots)
+    (arcs,) = builder.arcs([(1, slots, slots)])
     stages = [
         Stage(slots, arcs if k else None, exits if done + k + 1 in scenario.counts else None)
         for k in range(min(scenario.counts[-1] - done, _room(scenario)))
     ]
     # The best effort is only sure where more of it is always safer, and the price is known.
     asked = scenario.requirements
-    exact = (
-        not grid.free
-        and horizon.min == horizon.max
-        and scenario.maintenance.levels == 1
-        and isinstance(scenario.costs.maintenance, Quadratic)
-        and (
-            not scenario.signal.limited or min(asked.min_condition, asked.each_instant - 0.499) > 0
-        )
-        and len(arcs.money) <= _MOST_LENGTHS + 2
-    )
+    safer = not scenario.signal.limited or (asked.min_condition > 0 and asked.each_instant > 0.499)
+    known = scenario.maintenance.levels == 1 and isinstance(scenario.costs.maintenance, Quadratic)
+    whole = not grid.free and horizon.min == horizon.max and len(arcs.money) <= _MOST_LENGTHS + 2
+    exact = safer and known and whole
     direct = builder.direct() if done in scenario.counts else math.inf
     return Routes([Chain(first, stages)] if stages else [], direct, exact)
 

@@ -143,11 +143,8 @@ class Routes:
         def top(costs: Array | None) -> float:
             return 0.0 if costs is None else float(np.abs(costs[np.isfinite(costs)]).max(initial=0))
 
-        arcs = (
-            top(s.arcs.matrix if s.arcs else None) + top(s.exits)
-            for c in self.chains
-            for s in c.stages
-        )
+        stages = (stage for chain in self.chains for stage in chain.stages)
+        arcs = (top(s.arcs.matrix if s.arcs else None) + top(s.exits) for s in stages)
         return top(np.array([self.direct])) + sum(top(c.first) for c in self.chains) + sum(arcs)
 
     def best(self, prices: Prices = free, *, thorough: bool = True) -> tuple[float, SlotPath]:

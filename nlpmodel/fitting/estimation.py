@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,27 +93,12 @@ def fit(
         evidence = Evidence(model, parameters, covariance, estimates, wear, restoration)
         settings = predictive.settings(evidence, base)
     table_of_machines = _table_of_machines(log, machines, wear)
-    workings = Workings(
-        log,
-        _residuals(machines, found),
-        own_rates,
-        settings,
-        table_of_machines,
-        signal,
-        extent,
-        wears,
-    )
+    rates = own_rates, settings, table_of_machines
+    workings = Workings(log, _residuals(machines, found), *rates, signal, extent, wears)
     told = len(best.errors) * math.log(2 * math.pi * model.condition_scale**2)
-    return FitRecord(
-        estimates,
-        restores_to,
-        warnings,
-        -(best.deviance + told) / 2,
-        workings,
-        wear_spread=spread,
-        worn_condition=level.estimate,
-        notes=(*log.notes, *remarks.notes(facts)),
-    )
+    notes = (*log.notes, *remarks.notes(facts))
+    fitted = FitRecord(estimates, restores_to, warnings, -(best.deviance + told) / 2, workings)
+    return replace(fitted, wear_spread=spread, worn_condition=level.estimate, notes=notes)
 
 
 def _maximum(
@@ -158,14 +144,8 @@ def _residuals(machines: tuple[History, ...], found: Maximum) -> Residuals:
     known[model.breaks] = np.nan
     predicted, deviations = model.after - best.errors, np.sqrt(best.variances)
     scale = model.condition_scale * known
-    return Residuals(
-        machines,
-        model.machine,
-        model.times,
-        predicted * scale,
-        deviations * scale,
-        best.residuals * known,
-    )
+    misses = predicted * scale, deviations * scale, best.residuals * known
+    return Residuals(machines, model.machine, model.times, *misses)
 
 
 def _table_of_machines(

@@ -41,13 +41,8 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
     workings = replace(
         fit.workings, changes=changes, comments={k: s.comment for k, s in settings.items()}
     )
-    return replace(
-        fit,
-        scenario=scenario,
-        workings=workings,
-        warnings=(*fit.warnings, *warnings),
-        notes=(*fit.notes, *notes),
-    )
+    fit = replace(fit, warnings=(*fit.warnings, *warnings), notes=(*fit.notes, *notes))
+    return replace(fit, scenario=scenario, workings=workings)
 
 
 def _obstacle(fit: FitRecord, base: Scenario) -> str | None:

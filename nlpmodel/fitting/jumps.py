@@ -66,11 +66,8 @@ class _Changes(NamedTuple):
         misses = changes - slopes * gaps
         pooled = max(np.median(np.abs(misses / widening)[calm]), scatter.mean() / 2)
         # Readings that are rounded to a few values can have a median change of 0.
-        least = (
-            0.5
-            * np.diff(np.unique(series.values)).min(initial=np.ptp(series.values))
-            * (not pooled)
-        )
+        resolution = np.diff(np.unique(series.values)).min(initial=np.ptp(series.values))
+        least = 0.5 * resolution * (not pooled)
         scatter = np.maximum(1.4826 * np.maximum(scatter, pooled), max(least, 1e-300))
         return cls(slopes * gaps, misses, scatter * widening)
 
@@ -102,12 +99,8 @@ def outliers(series: Series, rises: bool) -> Flags:
         returns = jumped[a] and jumped[b] and abs(misses[a] + misses[b]) < 0.3 * abs(misses[a])
         above, below = values[a:b].min() > high + reach, values[a:b].max() < low - reach
         # Wear that levels off fast leaves its best readings alone, just after each overhaul.
-        fresh = (
-            (below if rises else above)
-            and not returns
-            and (b + 1 >= len(jumped) or jumped[b + 1] or len(runs) > 4)
-            and jumped[b]
-        )
+        cut_off = jumped[b] and (b + 1 >= len(jumped) or jumped[b + 1] or len(runs) > 4)
+        fresh = (below if rises else above) and not returns and cut_off
         found[a:b] = (returns and not usual[a]) or ((above or below) and not fresh)
     return found
 

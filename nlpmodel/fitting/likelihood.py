@@ -162,13 +162,9 @@ def _end(
         if far == near:
             return far
         if excess(far) >= 0:
+            step = 1e-4 * abs(far - near)
             return float(
-                brentq(
-                    lambda v: -reach if v == centre else excess(v),
-                    near,
-                    far,
-                    xtol=1e-4 * abs(far - near),
-                )
+                brentq(lambda v: -reach if v == centre else excess(v), near, far, xtol=step)
             )
         near, step = far, step * min(1.1 * reach / max(excess(far) + reach, 1e-9), 4)
     return math.copysign(math.inf, step)

@@ -89,10 +89,8 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
     if log.start is None:
         return replace(log, machines=(history,))
     first = units.date_after(log.start, history.times[0], log.time_unit) or log.start
-    start, unit = (
-        (scenario.horizon.start or first).replace(tzinfo=None),
-        scenario.time_unit or log.time_unit,
-    )
+    start = (scenario.horizon.start or first).replace(tzinfo=None)
+    unit = scenario.time_unit or log.time_unit
     seconds = (
         np.round(history.times * units.seconds_in(log.time_unit))
         + (log.start - start).total_seconds()

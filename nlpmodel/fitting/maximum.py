@@ -75,28 +75,17 @@ def intervals(found: Maximum) -> Ranges:
 def _starts(model: Filter, free: list[int]) -> list[Array]:
     """The scatter may be mostly volatility or mostly reading noise, and each can be a maximum."""
     calm = model.calm | (not model.gaps[model.calm].any())
-    falls, exposure = (
-        (model.before - model.after)[calm],
-        ((model.before - model.level) * model.gaps)[calm],
-    )
+    falls = (model.before - model.after)[calm]
+    exposure = ((model.before - model.level) * model.gaps)[calm]
     rate = float(falls @ np.sign(exposure) / (np.abs(exposure).sum() or 1))
     scatter = float(np.mean((falls - rate * exposure) ** 2)) + 1e-14
     restored = model.after[model.overhauled].mean() if OFFSET in free else 0.0
     spread = scatter * (OVERHAUL_VARIANCE in free)
-    return [
-        np.array(
-            [
-                rate,
-                share * scatter,
-                gain,
-                (1 - gain) * restored,
-                spread,
-                (1 - share) * scatter / 2,
-                0,
-            ]
-        )
-        for share, gain in ((0.5, 0.5 * (GAIN in free)), (0.99, 0), (0.001, 0))
-    ]
+    starts = []
+    for share, gain in ((0.5, 0.5 * (GAIN in free)), (0.99, 0), (0.001, 0)):
+        overhaul = gain, (1 - gain) * restored, spread
+        starts.append(np.array([rate, share * scatter, *overhaul, (1 - share) * scatter / 2, 0]))
+    return starts
 
 
 def thinned(machine: History) -> History:

@@ -41,10 +41,8 @@ def _accelerates(model: Filter, best: Point, machines: Sequence[History], signal
     """Whether readings fall short of their prediction by more, the older the last overhaul is."""
     ages = []
     for machine in machines:
-        times, marks = (
-            machine.times[machine.read[1:]],
-            np.append(machine.times[0], machine.restorations),
-        )
+        times = machine.times[machine.read[1:]]
+        marks = np.append(machine.times[0], machine.restorations)
         ages.append(times - marks[np.searchsorted(marks, times, "right") - 1])
     age, misses = np.concatenate(ages)[model.calm], signal.sign * best.residuals[model.calm]
     if len(age) < 8 or not (np.ptp(age) and np.ptp(misses)):

@@ -109,22 +109,15 @@ def _with_steps(log: Log, choices: Choices, rises: bool) -> Log:
     dates = [_place(log, series, k) for k in found]
     gaps = np.diff(series.times[found])[np.diff(series.machine[found]) == 0]
     regular = len(gaps) > 2 and gaps.std() < 0.3 * gaps.mean()
-    every = (
-        f", about every {words.number(gaps.mean(), 2)} {log.time_unit or 'time unit'}s"
-        if regular
-        else ""
-    )
+    every = ""
+    if regular:
+        every = f", about every {words.number(gaps.mean(), 2)} {log.time_unit or 'time unit'}s"
     said = (
         f"The log has {words.count(len(found), 'step')} {'down' if rises else 'up'} that no "
         f"overhaul explains{every}. The readings that follow are at {words.listing(dates, 24)}."
     )
     log = replace(log, machines=tuple(machines))
     if choices.steps == "overhauls":
-        return replace(
-            log,
-            notes=(
-                *log.notes,
-                f"{said} Each is taken as an overhaul, midway between two readings.",
-            ),
-        )
+        note = f"{said} Each is taken as an overhaul, midway between two readings."
+        return replace(log, notes=(*log.notes, note))
     return replace(log, unexplained=f"{said} To take them as overhauls, give --steps overhauls.")

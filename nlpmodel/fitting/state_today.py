@@ -44,11 +44,8 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
     limit = math.sqrt(today["condition_variance"] * today["output_variance"])
     today["covariance"] = min(max(today["covariance"], -limit), limit)  # against round-off
     done = history.times[history.overhauls]
-    today |= {
-        "time": history.times[-1],
-        "overhauls": len(done),
-        "last_overhaul": done.max(initial=0),
-    }
+    today["time"] = history.times[-1]
+    today |= {"overhauls": len(done), "last_overhaul": done.max(initial=0)}
     remarks = list(_remarks(scenario, history, surprises, today))
     return today_in(signal, today), remarks
 
@@ -110,10 +107,8 @@ def _checked(scenario: Scenario, history: History, wear: float) -> tuple[Moments
     """The state at this wear factor, and the readings that were not to be expected."""
     (state, readings), surprises = _filter(scenario, history, wear), []
     for time, value, predicted, variance in readings:
-        size, allowed = (
-            max(predicted, scenario.machine.initial_condition),
-            _SURPRISE * variance**0.5,
-        )
+        size = max(predicted, scenario.machine.initial_condition)
+        allowed = _SURPRISE * variance**0.5
         if abs(value - predicted) > allowed + 1e-6 * size:
             shown = scenario.signal.value
             found = f"{shown(value):.6g} at time {time:.6g} (predicted {shown(predicted):.4g})"

@@ -57,11 +57,8 @@ def choose(alike: Filter, assumed: Maximum) -> Level:
 
     k = int(np.argmin(list(map(deviance, _NEARNESS))))
     bounds = _NEARNESS[max(k - 1, 0)], _NEARNESS[min(k + 1, len(_NEARNESS) - 1)]
-    best = min(
-        _NEARNESS[k],
-        minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-5}).x,
-        key=deviance,
-    )
+    refined = minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-5}).x
+    best = min(_NEARNESS[k], refined, key=deviance)
     if not away and assumed.best.deviance - deviance(best) < needed:
         return Level(assumed)
 

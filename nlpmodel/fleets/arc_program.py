@@ -46,12 +46,8 @@ def improve(
     taken = [
         arc for machine, path in enumerate(paths) for arc in _along(machine, routes[machine], path)
     ]
-    arcs = list(
-        {
-            arc[1:4]: arc
-            for arc in [*sorted(arcs, key=lambda arc: arc.excess)[:_MOST_ARCS], *taken]
-        }.values()
-    )
+    nearest = sorted(arcs, key=lambda arc: arc.excess)[:_MOST_ARCS]
+    arcs = list({arc[1:4]: arc for arc in [*nearest, *taken]}.values())
 
     count, room = len(routes), occupancy.room
     ends = dict.fromkeys(
@@ -74,22 +70,16 @@ def improve(
     )
     lacking = np.maximum(occupancy.load(paths) - room, 0)
     if lacking.any():
-        program.add(
-            [fine / enough] * len(room),
-            list(count + np.arange(len(room))[:, None]),
-            [-np.ones(1)] * len(room),
-        )
+        limits = list(count + np.arange(len(room))[:, None])
+        program.add([fine / enough] * len(room), limits, [-np.ones(1)] * len(room))
 
     used = {arc[1:4] for arc in taken}
     start = np.array(
         [*(float(arc[1:4] in used) for arc in arcs), *lacking[: program.size - len(arcs)]]
     )
     solution = program.whole(np.arange(len(arcs)), start, 1.0, _NODES)
-    chosen = [
-        arc
-        for arc, x in zip(arcs, start if solution is None else solution, strict=False)
-        if x > 0.5
-    ]
+    amounts = start if solution is None else solution
+    chosen = [arc for arc, x in zip(arcs, amounts, strict=False) if x > 0.5]
     return [
         tuple(sorted(a.head[2] for a in chosen if a.machine == m and a.head)) for m in range(count)
     ]
@@ -115,16 +105,9 @@ def _near_the_best(
             if arcs:
                 matrix = arcs.matrix
                 excess = forward[k - 1][:, None] + matrix + ahead
-                found += [
-                    _Arc(
-                        excess[i, j],
-                        machine,
-                        (c, k - 1, int(arcs.before[i])),
-                        (c, k, here[j]),
-                        matrix[i, j],
-                    )
-                    for i, j in least(excess)
-                ]
+                for i, j in least(excess):
+                    tail, head = (c, k - 1, int(arcs.before[i])), (c, k, here[j])
+                    found.append(_Arc(excess[i, j], machine, tail, head, matrix[i, j]))
             else:
                 excess = chain.first + ahead
                 found += [

@@ -60,11 +60,8 @@ class _Master:
         return (self.routes[machine].cost(path) - self.alone[machine][0]) / self.unit
 
     def add(self, paths: list[tuple[int, SlotPath]]) -> int:
-        new = [
-            pair
-            for pair in dict.fromkeys(paths)
-            if pair not in self.columns and self.regret(*pair) < math.inf
-        ]
+        new = [pair for pair in dict.fromkeys(paths) if pair not in self.columns]
+        new = [pair for pair in new if self.regret(*pair) < math.inf]
         rows = [np.append(m, len(self.routes) + self.occupancy.rows(m, path)) for m, path in new]
         self.columns |= {pair: self.program.size + k for k, pair in enumerate(new)}
         self.program.add(
@@ -174,13 +171,8 @@ def assign(
         prices = master.centre
         bound = max(master.choices(prices, range(len(routes)), thorough=True)[0], 0.0)
         if master.fine > 100:  # not even in fractions
-            impossible = (
-                bound
-                > sum(
-                    one.dearest - cost for one, (cost, _) in zip(routes, master.alone, strict=True)
-                )
-                / unit
-            )
+            most = sum(one.dearest for one in routes) - sum(cost for cost, _ in master.alone)
+            impossible = bound > most / unit
             return Assignment(
                 paths, master.solve()[1][: len(prices)], prices * unit, math.inf, impossible
             )
@@ -188,24 +180,12 @@ def assign(
         gap = master.value(paths) - bound
         if gap > _WORTH_A_SEARCH * len(routes) and (master.precise or master.lacks(paths)):
             tell()
-            found = arc_program.improve(
-                routes,
-                occupancy,
-                paths,
-                prices * unit,
-                gap * unit,
-                _WORTH_A_SEARCH / 2 * len(routes) * unit,
-                master.fine * unit,
-            )
+            amounts = gap * unit, _WORTH_A_SEARCH / 2 * len(routes) * unit, master.fine * unit
+            found = arc_program.improve(routes, occupancy, paths, prices * unit, *amounts)
             paths = min(paths, master.polished(found), key=master.value)
     overload = np.maximum(occupancy.load(paths) - master.room, 0)
-    return Assignment(
-        paths,
-        overload,
-        prices * unit,
-        bound * unit + sum(cost for cost, _ in master.alone),
-        impossible,
-    )
+    alone = sum(cost for cost, _ in master.alone)
+    return Assignment(paths, overload, prices * unit, bound * unit + alone, impossible)
 
 
 def among(
@@ -222,16 +202,11 @@ def among(
     columns = [(m, path) for m, own in enumerate(costs) for path in own]
     least = [min(own.values()) for own in costs]
     rows = [np.append(m, count + occupancy.rows(m, path)) for m, path in columns]
-    program.add(
-        [(costs[m][path] - least[m]) / unit for m, path in columns],
-        rows,
-        [np.ones(len(r)) for r in rows],
-    )
+    regrets = [(costs[m][path] - least[m]) / unit for m, path in columns]
+    program.add(regrets, rows, [np.ones(len(r)) for r in rows])
     known = np.array([float(start[m] == path) for m, path in columns]) if start else None
     gap, nodes = (1e-7, 200) if count <= _FEW else (_WORTH_A_SEARCH * count, 10)
     solution = program.whole(np.arange(len(columns)), known, gap, nodes)
-    return (
-        start
-        if solution is None
-        else [path for (_, path), x in zip(columns, solution, strict=True) if x > 0.5]
-    )
+    if solution is None:
+        return start
+    return [path for (_, path), x in zip(columns, solution, strict=True) if x > 0.5]

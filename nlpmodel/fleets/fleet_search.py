@@ -90,10 +90,8 @@ class FleetSearch:
         verb = "Sharing" if resources == self.fleet.resources else "Trying"
         step = f"{verb} {words.listing([words.count(r.capacity, r.name) for r in resources])}"
         for done in range(_ROUNDS):
-            occupancy, routes = (
-                self.occupancy(resources),
-                [member.routes for member in self.members],
-            )
+            occupancy = self.occupancy(resources)
+            routes = [member.routes for member in self.members]
             found = assignment.assign(
                 routes, occupancy, self.unit, partial(self.progress, step, 0, 0)
             )
@@ -103,16 +101,8 @@ class FleetSearch:
             ):
                 break
             prices = occupancy.prices(found.prices)
-            offers = [
-                Offer(
-                    member,
-                    path,
-                    occupancy.slots[m],
-                    prices[m](occupancy.slots[m]),
-                    self.alternatives,
-                )
-                for m, (member, path) in enumerate(zip(self.members, found.paths, strict=True))
-            ]
+            each = zip(self.members, found.paths, occupancy.slots, prices, strict=True)
+            offers = [Offer(m, path, own, of(own), self.alternatives) for m, path, own, of in each]
             self.members = self.each(step, machine_work.considered, offers)
             before = self.cost(best)
             if not found.overload.any() and self.cost(found.paths) < before:
@@ -132,11 +122,8 @@ class FleetSearch:
         self, resources: Sequence[Resource], known: list[SlotPath] | None
     ) -> list[SlotPath] | None:
         costs = [member.priced.costs for member in self.members]
-        return (
-            assignment.among(costs, self.occupancy(resources), self.unit, known)
-            if all(costs)
-            else None
-        )
+        occupancy = self.occupancy(resources)
+        return assignment.among(costs, occupancy, self.unit, known) if all(costs) else None
 
     def verified(self, paths: list[SlotPath]) -> list[PlanRecord | None]:
         """A path that fails is struck from its machine's priced paths."""

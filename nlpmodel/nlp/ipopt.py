@@ -64,14 +64,10 @@ class Start(Enum):
     """Those of the same problem in another form."""
 
 
+_GENTLE = {"bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 1e-3}
 _STARTS = {
     Start.ROUGH: {"mu_init": 1e-2},
-    Start.BESIDE_OPTIMUM: {
-        "mu_init": 1e-6,
-        "bound_push": 1e-4,
-        "bound_frac": 1e-4,
-        "bound_mult_init_val": 1e-3,
-    },
+    Start.BESIDE_OPTIMUM: {"mu_init": 1e-6, **_GENTLE},
     Start.NEAR_SOLUTION: _warm(1e-6, 1e-8),
     Start.AT_SOLUTION: _warm(1e-11, 1e-16),
 }

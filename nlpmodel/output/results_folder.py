@@ -47,11 +47,8 @@ class Family(NamedTuple):
 
     def edited(self, found: dict[str, bytes]) -> set[str]:
         """Those that could be an input, and that are not as a JSON file beside them recorded."""
-        sums = {
-            n: s
-            for lead in self.leads
-            for n, s in checksums.listed_in(found.get(lead, b"")).items()
-        }
+        listed = (checksums.listed_in(found.get(lead, b"")) for lead in self.leads)
+        sums = {name: checksum for each in listed for name, checksum in each.items()}
         inputs = filter(checksums.can_be_input, found)
         return {
             name for name in inputs if not checksums.unedited(name, found[name], sums.get(name))
@@ -83,11 +80,8 @@ def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[
         outdated = _outdated(family, mark.encode(), old, new)
         outdated -= read - {*new, *family.leads}  # what was read belongs to the new result
         replaced = {name for name in old if name in new and old[name] != new[name]}
-        theirs = {
-            name
-            for name in (outdated | replaced) & (family.edited(old) | read)
-            if old[name] != new.get(name)
-        }
+        at_risk = (outdated | replaced) & (family.edited(old) | read)
+        theirs = {name for name in at_risk if old[name] != new.get(name)}
         moves = _moves(folder, family, [name for name in old if name in outdated | theirs], theirs)
         if _CALENDAR in outdated:
             new[f"{_CALENDARS}/{calendar_file.owner_of(old[_CALENDAR])}.ics"] = old[_CALENDAR]

@@ -39,10 +39,8 @@ def commented(source: str, comments: Mapping[str, str], heading: str) -> str:
     """With a comment on each key's line, after the user's own and in place of our last."""
     import tomlkit
 
-    ours, lines = (
-        " # fit: ",
-        (line for line in source.splitlines() if not line.startswith("# fit: ")),
-    )
+    ours = " # fit: "
+    lines = (line for line in source.splitlines() if not line.startswith("# fit: "))
     document: Any = tomlkit.parse("\n".join(lines).removeprefix(heading) + "\n")
     for key, comment in comments.items():
         table, name = key.split(".")

@@ -32,11 +32,8 @@ class Journal:
             try:
                 cells = next(csv.reader([line]))
                 point, results = cells[: -len(self._results)], cells[-len(self._results) :]
-                row = {
-                    n: _TYPES.get(n, str)(c)
-                    for n, c in zip(self._results, results, strict=True)
-                    if c
-                }
+                pairs = zip(self._results, results, strict=True)
+                row = {name: _TYPES.get(name, str)(cell) for name, cell in pairs if cell}
             except (ValueError, csv.Error):
                 continue
             if len(cells) == len(self._columns) and "status" in row:

@@ -43,10 +43,8 @@ def table(solution: Solution, cost: float) -> Table:
 def _at_a_kink(solution: Solution) -> bool:
     """Whether horizon.min and the least gaps set the same life. Their multipliers then mix."""
     problem, durations = solution.problem, solution.decisions.durations
-    free, near = (
-        slice(None) if problem.windows is None else slice(-1, None),
-        problem.scales.time / 1e6,
-    )
+    free = slice(None) if problem.windows is None else slice(-1, None)
+    near = problem.scales.time / 1e6
     return bool(
         abs(problem.timing.spent + durations.sum() - problem.scenario.horizon.min) < near
         and (durations - problem.timing.shortest)[free].max() < near

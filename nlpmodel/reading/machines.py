@@ -53,11 +53,8 @@ def read(source: Any, base: Scenario, options: LogOptions) -> Members:
     for row, (cell, line) in enumerate(zip(sheet.columns[named], sheet.lines, strict=True)):
         name = text(cell)
         if not name or lines.setdefault(name_key(name), line) != line:
-            fault = (
-                f"line {lines[name_key(name)]} has that name too."
-                if name
-                else "every row needs a name."
-            )
+            twice = name and f"line {lines[name_key(name)]} has that name too."
+            fault = twice or "every row needs a name."
             problems.append((line, str(sheet.fault(named, row, fault))))
         try:
             machines[name] = base.replace(dict(sorted(changes[row].items())))
@@ -124,13 +121,8 @@ def _is_percent(cell: Cell) -> bool:
 def _date(sheet: Sheet, column: int, row: int, options: LogOptions) -> datetime | None:
     """Read on its own, so that each fault is named, but in the order that its column shows."""
     orders = date_columns.orders(sheet.columns[column], options.date_order)
-    one = Sheet(
-        sheet.name,
-        ["horizon.start date"],
-        [sheet.lines[row]],
-        [[sheet.columns[column][row]]],
-        sheet.page,
-    )
+    cell = sheet.columns[column][row]
+    one = Sheet(sheet.name, ["horizon.start date"], [sheet.lines[row]], [[cell]], sheet.page)
     settled = replace(options, date_order=orders[0] if len(orders) == 1 else None)
     if (
         start := time_columns.read([time_columns.TimeColumn(one, 0)], settled, Context()).start

@@ -19,16 +19,7 @@ from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_f
 
 _SHARE = "wear_offset"
 """The effort, as the report gives it."""
-_COLUMNS = (
-    _SHARE,
-    "interval",
-    "start",
-    "end",
-    "duration",
-    "maintenance_rate",
-    "overhaul",
-    "end_date",
-)
+_COLUMNS = [_SHARE, *"interval start end duration maintenance_rate overhaul end_date".split()]
 
 
 def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
@@ -47,10 +38,8 @@ def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
         raise ScenarioError(
             f"{sheet.name} has {len(sheet.lines):,} rows; a schedule has 1 to {limits.SEGMENTS:,}."
         )
-    ends, rates = (
-        _times(sheet, end, scenario, options),
-        number_columns.fractions(sheet, rate, options.decimal),
-    )
+    ends = _times(sheet, end, scenario, options)
+    rates = number_columns.fractions(sheet, rate, options.decimal)
     for column, values in ((end, ends), (rate, rates)):
         if (empty := np.flatnonzero(np.isnan(values))).size:
             raise sheet.fault(column, empty[0], "every row needs a number there.")
@@ -134,12 +123,9 @@ def _compare_redundant(
         if name == "end_date":  # a spreadsheet may have dropped the time of day
             leeway = leeway + units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
         if name == "start" and abs(written[0] - expected[0]) > leeway[0]:
-            raise sheet.fault(
-                column,
-                order[0],
-                f"the scenario starts at {schedule.start:g}. A schedule from `replan` goes with "
-                "the today.toml beside it.",
-            )
+            advice = "A schedule from `replan` goes with the today.toml beside it."
+            fault = f"the scenario starts at {schedule.start:g}. {advice}"
+            raise sheet.fault(column, order[0], fault)
         if (differs := np.flatnonzero(np.abs(written - expected) > leeway)).size:
             line = sheet.lines[order[differs[0]]]
             sheet.notes.append(f"{name} disagrees with end from line {line} on; only end counts.")

@@ -15,10 +15,8 @@ if TYPE_CHECKING:
 
 def incomplete(asked: set[str]) -> Iterator[str]:
     """A limit needs its probability, and a probability its limit."""
-    limits, chances = (
-        {"min_condition", "max_condition"},
-        {"condition_probability", "never_below_probability"},
-    )
+    limits = {"min_condition", "max_condition"}
+    chances = {"condition_probability", "never_below_probability"}
     if asked & limits and not asked & chances:
         yield (
             "requirements.condition_probability is missing. Add it under [requirements] for "
@@ -113,9 +111,7 @@ def _of_today(scenario: Scenario) -> Iterator[str]:
         if abs(today.covariance) > largest * (1 + 1e-9):
             yield f"today.covariance is {today.covariance:g}; its variances allow {largest:g}."
         for name in ("condition", "output"):
-            slope, most = (
-                getattr(today, f"{name}_by_wear"),
-                getattr(today, f"{name}_variance") ** 0.5,
-            )
+            slope = getattr(today, f"{name}_by_wear")
+            most = getattr(today, f"{name}_variance") ** 0.5
             if abs(slope) > most * (1 + 1e-9):
                 yield f"today.{name}_by_wear is {slope:g}; today.{name}_variance allows {most:g}."

@@ -108,33 +108,15 @@ def _date(value: object) -> datetime:
 Number = Annotated[float, PlainValidator(_number)]
 Positive = Annotated[float, _number_that(lambda x: x > 0, "it must be above 0.")]
 NonNegative = Annotated[float, _number_that(lambda x: x >= 0, "it cannot be negative.")]
-Spread = Annotated[
-    float,
-    _number_that(
-        lambda x: x >= 0, "a variance or standard deviation cannot be negative. Use 0 for no noise."
-    ),
-]
-Probability = Annotated[
-    float,
-    _number_that(
-        lambda x: 0 < x < 1, "a probability lies between 0 and 1, both excluded.", share=True
-    ),
-]
-Effort = Annotated[
-    float,
-    _number_that(
-        lambda x: 0 <= x < 1,
-        "effort is the share of the degradation that maintenance offsets, from 0 to below 1.",
-        share=True,
-    ),
-]
+_NO_NOISE = "a variance or standard deviation cannot be negative. Use 0 for no noise."
+_A_CHANCE = "a probability lies between 0 and 1, both excluded."
+_OFFSET = "effort is the share of the degradation that maintenance offsets, from 0 to below 1."
+_DIFFER = f"it is a share, from 0 to {limits.WEAR_SPREAD:g}: 0.1 for machines that differ by 10%."
+Spread = Annotated[float, _number_that(lambda x: x >= 0, _NO_NOISE)]
+Probability = Annotated[float, _number_that(lambda x: 0 < x < 1, _A_CHANCE, share=True)]
+Effort = Annotated[float, _number_that(lambda x: 0 <= x < 1, _OFFSET, share=True)]
 WearSpread = Annotated[
-    float,
-    _number_that(
-        lambda x: 0 <= x <= limits.WEAR_SPREAD,
-        f"it is a share, from 0 to {limits.WEAR_SPREAD:g}: 0.1 for machines that differ by 10%.",
-        share=True,
-    ),
+    float, _number_that(lambda x: 0 <= x <= limits.WEAR_SPREAD, _DIFFER, share=True)
 ]
 Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]

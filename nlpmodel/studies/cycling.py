@@ -109,21 +109,19 @@ def solve(stated: Scenario) -> CycleRecord:
     if not never:
         doubts += cautions.beyond_the_log(scenario, period - overhaul.duration, checked.worn)
     shown = decay_time if never else period
-    span = [
-        shown / 4,
-        3 * shown,
-        *([stated.practice.every * 1.1, stated.practice.every / 1.1] if stated.practice else ()),
-    ]
+    span = [shown / 4, 3 * shown]
+    span += [stated.practice.every * 1.1, stated.practice.every / 1.1] if stated.practice else []
     periods = cycle_search.on_steps(np.linspace(min(span), max(span), 200), least, step)
     curve = steady.curve(periods if never else np.union1d(periods, period))
-    return CycleRecord(
-        stated,
-        None if never else period,
-        practice,
-        (*cautions.better_than_new(scenario, -math.inf if never else checked.restored), *doubts),
-        tuple(_left_out(stated)),
-        Workings(checked, _table(scenario, curve), None if never else _nearly_best(curve, cost)),
+    warnings = (
+        *cautions.better_than_new(scenario, -math.inf if never else checked.restored),
+        *doubts,
     )
+    workings = Workings(
+        checked, _table(scenario, curve), None if never else _nearly_best(curve, cost)
+    )
+    notes = tuple(_left_out(stated))
+    return CycleRecord(stated, None if never else period, practice, warnings, notes, workings)
 
 
 def _why_none_is_steady(scenario: Scenario) -> str | None:

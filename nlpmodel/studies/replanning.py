@@ -149,11 +149,8 @@ def _state(today: Today) -> str:
             f"{words.number(mean, 4)} (standard deviation {words.number(math.sqrt(variance), 2)})"
         )
 
-    since = (
-        f", the last at time {today.last_overhaul:.6g} ({today.time - today.last_overhaul:.6g} ago)"
-        if today.overhauls
-        else ""
-    )
+    last, ago = today.last_overhaul, today.time - today.last_overhaul
+    since = f", the last at time {last:.6g} ({ago:.6g} ago)" if today.overhauls else ""
     return (
         f"At time {today.time:.6g}, after {words.count(today.overhauls, 'overhaul')}{since}, the "
         f"condition is {spread(today.condition, today.condition_variance)} and the output so far "

@@ -165,16 +165,8 @@ def _check_versions(distributed: Any, address: str) -> None:
 @contextlib.contextmanager
 def _hushed() -> Iterator[None]:
     """Dask logs a traceback for each fault that is reported here in words."""
-    loggers = [
-        logging.getLogger(name)
-        for name in (
-            "distributed",
-            "distributed.client",
-            "tornado",
-            "tornado.application",
-            "asyncio",
-        )
-    ]
+    names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
+    loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]
     try:
         for logger in loggers:

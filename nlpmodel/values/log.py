@@ -114,10 +114,7 @@ class Log:
         overhauls = words.count(int(sum(m.overhauls.sum() for m in self.machines)), "overhaul")
         times = np.concatenate([machine.times for machine in self.machines])
         period = f"from {self.when(times.min())} to {self.when(times.max())}" if times.size else ""
-        unit = (
-            f"The unit of time is the {self.time_unit}"
-            if self.time_unit
-            else "The times state no unit"
-        )
+        unit = self.time_unit and f"The unit of time is the {self.time_unit}"
+        unit = unit or "The times state no unit"
         down = f" An overhaul takes {self.downtime:.4g}." if self.downtime else ""
         return f"{self.source}\n{whose}, {readings} and {overhauls}, {period}. {unit}.{down}"

@@ -46,11 +46,8 @@ def draw(fleet: FleetRecord, names: Sequence[str] | None = None) -> Figure:
     else:
         gantt.set_xlabel(charts.with_unit("Time from today", members.time_unit))
     patches = [charts.patches.Patch(color=colour, label=label) for label, colour in kinds.items()]
-    figure.legend(
-        handles=[*load.get_legend_handles_labels()[0], *patches],
-        loc="outside lower center",
-        ncols=5,
-    )
+    handles = [*load.get_legend_handles_labels()[0], *patches]
+    figure.legend(handles=handles, loc="outside lower center", ncols=5)
     return figure
 
 
@@ -79,33 +76,20 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
         n: (clocks[n].of(p.scenario.origin.time), clocks[n].of(p.replacement))
         for n, p in fleet.plans.items()
     }
+    closed = ((name, period) for name in names for period in members.machines[name].closed_times)
+    jobs = (job for job in fleet.workings.jobs if job.machine in rows)
     bars = {
         ("In use", _RUNNING): [(rows[name], *lives[name]) for name in names],
-        ("Closed", _CLOSED): [
-            (rows[n], *map(clocks[n].of, period))
-            for n in names
-            for period in members.machines[n].closed_times
-        ],
-        ("Overhaul", ORANGE): [
-            (rows[job.machine], job.start, job.end)
-            for job in fleet.workings.jobs
-            if job.machine in rows
-        ],
+        ("Closed", _CLOSED): [(rows[n], *map(clocks[n].of, period)) for n, period in closed],
+        ("Overhaul", ORANGE): [(rows[job.machine], job.start, job.end) for job in jobs],
     }
     for (label, colour), spans in bars.items():
         if spans:
             row, start, end = np.transpose(spans)
             left, edge = _x(fleet, start), 0.8 * (label == "Overhaul")  # so that a short job shows
             thickness = 1.0 if label == "Closed" or len(names) > NAMED else 0.7
-            axes.barh(
-                row,
-                _x(fleet, end) - left,
-                thickness,
-                left,
-                color=colour,
-                edgecolor=colour,
-                linewidth=edge,
-            )
+            width = _x(fleet, end) - left
+            axes.barh(row, width, thickness, left, color=colour, edgecolor=colour, linewidth=edge)
     span = _x(fleet, np.array(list(lives.values())))
     axes.set(
         xlim=(span.min(), span.max() + (span.max() == span.min())), ylim=(len(names) - 0.4, -0.6)

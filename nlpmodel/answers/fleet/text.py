@@ -59,14 +59,11 @@ def totals(fleet: FleetRecord) -> Iterator[str]:
     )
     if practice := fleet.practice:
         broken = len({text.partition(": ")[0] for text in practice.violations})
+        breaks = f"breaks the requirements of {words.count(broken, 'machine')}"
         yield (
             f"That {'saves' if practice.saving >= 0 else 'costs a further'} "
             f"{money(abs(practice.saving))} against today's practice, which "
-            + (
-                f"breaks the requirements of {words.count(broken, 'machine')}."
-                if broken
-                else "meets the requirements."
-            )
+            f"{breaks if broken else 'meets the requirements'}."
         )
     if money(fleet.cost - fleet.cost_alone) == money(0):
         yield "The crew limit costs nothing against planning alone. One more would save nothing."
@@ -101,18 +98,12 @@ def _share(probability: float) -> str:
 def machines(fleet: FleetRecord) -> Listing:
     upcoming = {job.machine: moment(fleet, job.start) for job in planned(fleet)[::-1]}
     digits = max(6 - len(f"{abs(fleet.cost) / len(fleet.plans):.0f}"), 0)
-    rows = [
-        (
-            name,
-            upcoming.get(name, "-"),
-            str(plan.overhauls),
-            f"{plan.cost:,.{digits}f}",
-            f"{round(plan.cost - fleet.workings.costs_alone[name], digits) + 0.0:,.{digits}f}",
-            _share(plan.min_condition_probability),
-            _share(plan.never_below_probability),
-        )
-        for name, plan in fleet.plans.items()
-    ]
+    rows = []
+    for name, plan in fleet.plans.items():
+        extra = round(plan.cost - fleet.workings.costs_alone[name], digits) + 0.0
+        costs = (f"{amount:,.{digits}f}" for amount in (plan.cost, extra))
+        chances = map(_share, (plan.min_condition_probability, plan.never_below_probability))
+        rows.append((name, upcoming.get(name, "-"), str(plan.overhauls), *costs, *chances))
     never = f"Never {fleet.scenario.signal.beyond}"
     header = ("Machine", "Next", "Overhauls", "Cost", "Over alone", "Worst instant", never)
     return Listing(header, list(rows))

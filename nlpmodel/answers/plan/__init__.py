@@ -82,6 +82,9 @@ if TYPE_CHECKING:
 else:
     calendar_file = lazy.Module("nlpmodel.output.calendar_file")
 
+_TABLES = ("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv")
+_RECOVERY = ("recovery_schedule.csv", "recovery.toml")
+_CHARTS = ("plan", "sensitivity", "counts", *drawings.MOMENTS)
 OUTLINE = ("cost", "cost_parts", "overhauls", "replacement")
 CHANCES = ("min_condition_probability", "output_probability", "never_below_probability")
 
@@ -92,15 +95,7 @@ class Plan(PlanRecord, Answer):
     A plan from ``solve`` is always ``feasible``. Each DataFrame is a fresh copy.
     """
 
-    _NAMES = FileNames(
-        "plan",
-        "summary.json",
-        (
-            *("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv"),
-            *("recovery_schedule.csv", "recovery.toml"),
-        ),
-        ("plan", "sensitivity", "counts", *drawings.MOMENTS),
-    )
+    _NAMES = FileNames("plan", "summary.json", (*_TABLES, *_RECOVERY), _CHARTS)
     _FIGURES = (*OUTLINE, *CHANCES)
 
     @property

@@ -108,11 +108,8 @@ def moment(plan: PlanRecord, name: str) -> Figure:
 
 
 def tornado(plan: PlanRecord) -> Figure:
-    rows = [
-        row
-        for row in table.rows(plan.workings.sensitivities or {})
-        if row["derivative"] * row["value"]
-    ]
+    rows = table.rows(plan.workings.sensitivities or {})
+    rows = [row for row in rows if row["derivative"] * row["value"]]
     rows = rows[:_BARS][::-1]
     change = np.array([row["derivative"] * row["value"] / 100 for row in rows])
     figure = charts.figure(plan.scenario.name, "what drives the cost", 1.6 + 0.26 * len(rows))

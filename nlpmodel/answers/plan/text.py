@@ -55,11 +55,8 @@ def in_full(
 
 
 def lead(plan: PlanRecord) -> str:
-    scenario, signal, times = (
-        plan.scenario,
-        plan.scenario.signal,
-        plan.workings.schedule.overhaul_times,
-    )
+    scenario, signal = plan.scenario, plan.scenario.signal
+    times = plan.workings.schedule.overhaul_times
     at = float(times[0]) if times.size else plan.replacement
     wait, date = at - scenario.origin.time, scenario.date(at)
     when = f"in {wording.span(scenario, wait)}" if wait else "now"
@@ -146,22 +143,18 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
     }
     if plant or not rates:
         k1, price = scenario.machine.degradation_rate, scenario.costs.maintenance
+        cost = f"Its cost {wording.per_time(scenario)}"
         upkeep = {
             "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / k1 - 1e-6) / 1e3 + 0.0:.1%}",
-            f"Its cost {wording.per_time(scenario)}": lambda rate: number(
-                float(price(rate / k1)), 3
-            ),
+            cost: lambda rate: number(float(price(rate / k1)), 3),
             **({"As a rate": partial(_rate, scenario)} if rates else {}),
         }
         upkeep = upkeep if plan.workings.schedule.rates.any() else {}
 
     def cells(row: dict[str, float]) -> tuple[str, ...]:
         then = "overhaul" if row["overhaul"] else "replace" if row is rows[-1] else ""
-        return (
-            number(row["duration"], 4),
-            *(of(row["maintenance_rate"]) for of in upkeep.values()),
-            then,
-        )
+        maintenance = (of(row["maintenance_rate"]) for of in upkeep.values())
+        return number(row["duration"], 4), *maintenance, then
 
     def kind(row: dict[str, float]) -> tuple[tuple[str, ...], int]:
         alone = not merged or (plant and row["interval"] == rows[0]["interval"])

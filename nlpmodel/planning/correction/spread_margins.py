@@ -29,21 +29,12 @@ def renewed(survey: Survey, old: Margins) -> tuple[Margins, bool]:
         room = (mean - floor) / deviation - score - np.maximum(old, new)
         return new, bool((np.abs(new - old) < SAFE_SIDE / 2)[room < 1e-3].all())
 
-    condition, right = margin(
-        survey.at_points,
-        seen.condition_mean,
-        survey.deviations,
-        survey.floor,
-        survey.instant_score,
-        old.condition,
-    )
+    normals = seen.condition_mean, survey.deviations
+    asks = survey.floor, survey.instant_score
+    condition, right = margin(survey.at_points, *normals, *asks, old.condition)
     least = (LEAST_DEVIATION * scales.output_mean) ** 2
-    output, right_too = margin(
-        survey.course.output,
-        seen.output_mean[-1, -1:],
-        np.sqrt(np.maximum(seen.output_variance[-1, -1:], least)),
-        asked["requirements.min_output"] + asked["spare.output"],
-        asked["requirements.output_probability"],
-        np.array([old.output]),
-    )
+    normals = seen.output_mean[-1, -1:], np.sqrt(np.maximum(seen.output_variance[-1, -1:], least))
+    floor = asked["requirements.min_output"] + asked["spare.output"]
+    asks = floor, asked["requirements.output_probability"]
+    output, right_too = margin(survey.course.output, *normals, *asks, np.array([old.output]))
     return old._replace(condition=condition, output=float(output[0])), right and right_too

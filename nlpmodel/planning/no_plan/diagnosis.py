@@ -29,12 +29,8 @@ from nlpmodel.values import limits
 
 Changes = dict[str, float]
 _KEYS = {
-    "condition": (
-        "requirements.condition_probability",
-        WholeLife.key,
-        "requirements.min_condition",
-    ),
-    "output": ("requirements.output_probability", "requirements.min_output"),
+    "condition": ("requirements.condition_probability", WholeLife.key, FLOORS[0]),
+    "output": ("requirements.output_probability", FLOORS[1]),
 }
 _COUNTS_TRIED = 4
 _SPARE = 1e-7

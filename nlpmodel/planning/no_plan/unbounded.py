@@ -40,12 +40,8 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
                 and (asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5) <= 0
             )
             proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
-            return _falling(
-                problem,
-                f"A machine that is fully worn still earns {-rate:.6g} a unit of time, "
-                "and the requirements let it run on.",
-                proven,
-            )
+            earns = f"A machine that is fully worn still earns {-rate:.6g} a unit of time"
+            return _falling(problem, f"{earns}, and the requirements let it run on.", proven)
     if best.decisions.durations.max() > 0.999 * problem.timing.longest:
         return _falling(
             problem, "The best plan found runs to the end of the search's range.", False
@@ -65,10 +61,7 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
 
 
 def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
-    extent = (
-        ""
-        if proven
-        else f", as far as the search looked (an interval of {problem.timing.longest:.3g})"
-    )
+    looked = f", as far as the search looked (an interval of {problem.timing.longest:.3g})"
+    extent = "" if proven else looked
     headline = f"No best plan: the cost falls without bound as the horizon grows{extent}."
     return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT))

@@ -39,11 +39,8 @@ def overhauls(sheet: Sheet, column: int, options: LogOptions, *, phrases: bool =
     said = [word(cell) for cell in sheet.columns[column]]
     given = [rf"(?<!\w){re.escape(w.strip().casefold())}(?!\w)" for w in options.overhaul_words]
     kinds = dict.fromkeys(said)
-    meant = {
-        kind
-        for kind in kinds
-        if kind in {*_OVERHAUL, *YES} or any(re.search(w, kind) for w in given)
-    }
+    known = {*_OVERHAUL, *YES}
+    meant = {kind for kind in kinds if kind in known or any(re.search(w, kind) for w in given)}
     if phrases and not given:
         plainly = (kind for kind in kinds if re.search(r"\boverhaul(ed)?\b", kind))
         meant |= {kind for kind in plainly if not (is_routine(kind) or _RELATED.search(kind))}

@@ -18,18 +18,10 @@ from nlpmodel.values import words
 from nlpmodel.values.schedule import Array
 
 NAMES = {
-    "condition": ("condition",),
-    "machine": (
-        "machine",
-        "machine_id",
-        "machine_name",
-        "asset",
-        "asset_id",
-        "equipment",
-        "equipment_id",
-    ),
-    "event": ("event", "events", "overhaul"),
-    "rate": ("maintenance_rate",),
+    "condition": ["condition"],
+    "machine": "machine machine_id machine_name asset asset_id equipment equipment_id".split(),
+    "event": ["event", "events", "overhaul"],
+    "rate": ["maintenance_rate"],
 }
 
 
@@ -53,11 +45,8 @@ def known_names(options: LogOptions) -> list[str]:
 def merit(sheet: Sheet, options: LogOptions) -> int:
     """As a log: 2 with a condition column, 1 with times and some numbers, else 0."""
     held = [kinds.of(sheet, k) for k in range(len(sheet.header))]
-    numbers = [
-        k
-        for k, kind in enumerate(held)
-        if kind is Kind.NUMBERS and not titles.says_row_number(sheet.header[k])
-    ]
+    numbers = [k for k, kind in enumerate(held) if kind is Kind.NUMBERS]
+    numbers = [k for k in numbers if not titles.says_row_number(sheet.header[k])]
     timed = Kind.DATES in held or Kind.SPANS in held
     if len(numbers) + timed < 2 or events.names_overhauls(sheet.page.title):
         return 0
@@ -78,11 +67,8 @@ def choose(sheet: Sheet, options: LogOptions) -> Columns:
     given = sheet.named(options.time_column, "--time-column") if options.time_column else None
     time, spent = time_choice.choose(sheet, given, ignored | set(found.values()), "--time-column")
     stray_rows.pass_over(sheet, time.main, events.overhaul_words(options), remarks=True)
-    others = [
-        k
-        for k in range(len(sheet.header))
-        if k not in {*spent, *ignored, *filtered, *found.values()}
-    ]
+    used = {*spent, *ignored, *filtered, *found.values()}
+    others = [k for k in range(len(sheet.header)) if k not in used]
 
     if found["event"] is None:
         meant = events.overhaul_words(options)
@@ -177,11 +163,9 @@ def _check_alike(
 
 def _trend(values: Array) -> float:
     """The correlation with the row's number."""
-    return (
-        float(np.corrcoef(values, np.arange(len(values)))[0, 1])
-        if np.ptp(values) and len(values) > 4
-        else 0.0
-    )
+    if not (np.ptp(values) and len(values) > 4):
+        return 0.0
+    return float(np.corrcoef(values, np.arange(len(values)))[0, 1])
 
 
 def _check_names(sheet: Sheet, others: list[int], time: TimeColumn, machine: int | None) -> None:

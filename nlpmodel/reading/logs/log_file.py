@@ -26,10 +26,8 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
     if not sheet.lines:
         raise ScenarioError(f"{sheet.name} has a header and no rows.")
     columns = log_columns.choose(sheet, options)
-    values, rates = (
-        readings.of(sheet, columns, options, context),
-        _rates(sheet, columns.rate, options),
-    )
+    values = readings.of(sheet, columns, options, context)
+    rates = _rates(sheet, columns.rate, options)
     logged = np.zeros(len(sheet.lines), dtype=bool)
     if columns.event is not None:
         logged = events.overhauls(sheet, columns.event, options)
@@ -63,17 +61,10 @@ def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> 
         machines.append(history)
         notes += said
     files = [sheet, *filter(None, [listed])]
-    return Log(
-        file.name,
-        tuple(machines),
-        not np.isnan(rates).all(),
-        unit,
-        start,
-        tuple(dict.fromkeys([*(note for own in files for note in own.notes), *notes])),
-        columns.wide,
-        tuple(dict.fromkeys(warning for own in files for warning in own.warnings)),
-        _source(sheet, columns, orders),
-    )
+    notes = [*(note for own in files for note in own.notes), *notes]
+    warnings = tuple(dict.fromkeys(warning for own in files for warning in own.warnings))
+    remarks = tuple(dict.fromkeys(notes)), columns.wide, warnings, _source(sheet, columns, orders)
+    return Log(file.name, tuple(machines), not np.isnan(rates).all(), unit, start, *remarks)
 
 
 def _list_of_overhauls(
@@ -161,11 +152,8 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
     """Each machine's rows."""
     if columns.machine is None:
         return {UNNAMED: np.flatnonzero(filled).tolist()} if filled.any() else {}
-    cells, groups, spelling = (
-        sheet.columns[columns.machine],
-        dict[str, list[int]](),
-        dict[str, str](),
-    )
+    cells = sheet.columns[columns.machine]
+    groups, spelling = dict[str, list[int]](), dict[str, str]()
     named = [cell for cell in cells if cell != ""]
     several = len(set(map(name_key, set(named)))) > 1
     merged = len(named) == len(set(named)) and cells[0] != ""  # each name once, atop its block

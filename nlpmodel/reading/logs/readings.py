@@ -30,13 +30,8 @@ def of(sheet: Sheet, columns: Columns, options: LogOptions, context: Context) ->
 
     if percent.any():
         plain = np.abs(values[~percent & ~np.isnan(values)])
-        beside = (
-            float(plain.max())
-            if plain.size
-            else None
-            if options.condition_scale
-            else context.condition
-        )
+        usual = None if options.condition_scale else context.condition
+        beside = float(plain.max()) if plain.size else usual
         if beside and times_larger(values[percent], beside) > 10:
             values[percent] /= 100
             sheet.notes.append("Percentages are read as fractions, like the rest: 95% is 0.95.")

@@ -58,11 +58,9 @@ def choose(sheet: Sheet, options: LogOptions, names: list[str]) -> Orders:
         own, shared = (
             getattr(options, f"{prefix}{role}_column", None) for prefix in ("overhaul_", "")
         )
-        return (
-            sheet.named(own, f"--overhaul-{role}-column")
-            if own
-            else sheet.find(filter(None, [shared]))
-        )
+        if own:
+            return sheet.named(own, f"--overhaul-{role}-column")
+        return sheet.find(filter(None, [shared]))
 
     machine = given("machine")
     machine = sheet.find(log_columns.NAMES["machine"]) if machine is None else machine
@@ -178,10 +176,8 @@ def by_machine(
     for row in np.flatnonzero(durations < 0):
         raise sheet.fault(orders.times[1].main, row, "an overhaul cannot end before it starts.")
     cells = [""] * len(starts) if column is None else sheet.columns[column]
-    keys, assets = (
-        np.array([name_key(c) for c in cells]),
-        {name_key(c): text(c) for c in cells if c != ""},
-    )
+    keys = np.array([name_key(c) for c in cells])
+    assets = {name_key(c): text(c) for c in cells if c != ""}
     own = {name: name_key(name) for name in names}
     if len(names) == 1 and not assets.keys() & own.values() and nameless:
         if len(assets) > 1:

@@ -116,8 +116,6 @@ def _zone(written: str) -> tuple[str, float | str | None]:
         written = written.replace(found[0], "@")
     for name in _ZONE.findall(written):
         if name in _EAST or "/" in name or written.rstrip().endswith(f"@ {name}"):
-            written, zone = (
-                written.replace(name, " "),
-                _EAST.get(name, name) if zone is None else zone,
-            )
+            written = written.replace(name, " ")
+            zone = _EAST.get(name, name) if zone is None else zone
     return written, zone

@@ -99,10 +99,8 @@ class TableFile:
     def visible(self) -> list[Sheet]:
         """Those that hold a table. With only one, it says why if that does not."""
         pages = [page for page in self.pages if page.rows and not page.hidden]
-        found, error = (
-            [],
-            ScenarioError(f"{self.name} is empty, or has only hidden sheets; see --sheet."),
-        )
+        found = []
+        error = ScenarioError(f"{self.name} is empty, or has only hidden sheets; see --sheet.")
         for page in pages:
             try:
                 found.append(self._cut(page))

@@ -56,11 +56,8 @@ def clear_non_values(sheet: Sheet, index: int, also: Collection[str]) -> None:
     """A historian's Bad or I/O Timeout, a spreadsheet's #DIV/0!, and what ``also`` names."""
     cells, given = sheet.columns[index], {word(text.strip()) for text in also}
     texts = {c for c in set(cells) if given or (isinstance(c, str) and not c[-1:].isdigit())}
-    marks = {
-        c
-        for c in texts
-        if word(c) in given or (c != "" and (is_missing(c) or _NO_VALUE.fullmatch(word(c))))
-    }
+    marks = {c for c in texts if c != "" and (is_missing(c) or _NO_VALUE.fullmatch(word(c)))}
+    marks |= {c for c in texts if word(c) in given}
     if marks:
         sheet.columns[index] = ["" if cell in marks else cell for cell in cells]
         count = words.count(sum(cell in marks for cell in cells), "cell")
@@ -82,11 +79,8 @@ def quality_columns(
     found = {}
     for k in among:
         values, title = set(sheet.columns[k]) - {""}, sheet.header[k]
-        titled = bool(
-            titles.has(
-                title, "quality qual qualitat qualite calidad qc isgood valid validity questionable"
-            )
-        )
+        quality = "quality qual qualitat qualite calidad qc isgood valid validity questionable"
+        titled = bool(titles.has(title, quality))
         worded = any(_GOOD.fullmatch(word(v)) for v in values) and not titles.says_remarks(title)
         known = all(
             _GOOD.fullmatch(word(v)) or _is_bad(v) or word(v) in map(word, good) for v in values

@@ -65,11 +65,8 @@ def meaning(
     if not kind and stated in (None, "month", "day") and _spelt_out(sheet, index, _COMPACT):
         return None
     for per_second in (1, 1e3, 1e6, 1e9):
-        plausible = within(6e8 * per_second, 4.2e9 * per_second) and stated in (
-            None,
-            "second",
-            "ms",
-        )
+        in_seconds = stated in (None, "second", "ms")
+        plausible = in_seconds and within(6e8 * per_second, 4.2e9 * per_second)
         if (plausible and not kind) or (kind == "unix" and filled.max() < 1e11 * per_second):
             sheet.notes.append(f"The times of {sheet.name} are read as Unix times, in UTC.")
             return Stamps(values / per_second, np.zeros(len(values)))

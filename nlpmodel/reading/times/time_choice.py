@@ -66,22 +66,14 @@ def _main(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> 
     for name in (*NAMES, *plural):
         if (found := sheet.find([name])) in held and (found in usable or not days):
             return int(found or 0)
-    by_title = [
-        k
-        for k in usable
-        if titles.says_date(title := sheet.header[k])
-        or titles.says_clock(title)
-        or titles.says_age(title)
-    ]
+    tests = titles.says_date, titles.says_clock, titles.says_age
+    by_title = [k for k in usable if any(says(sheet.header[k]) for says in tests)]
     with_unit = [k for k in usable if titles.time_unit(sheet.header[k])]
     ordered = [k for k in (by_title or with_unit or usable) if _runs_on(sheet, k, held[k])]
     first = [k for k in ordered if not titles.says_row_number(sheet.header[k])]
     if not (by_title or with_unit):  # then only its place speaks for it
-        first = [
-            k
-            for k in first[:1]
-            if k == min(j for j in usable if not titles.says_row_number(sheet.header[j]))
-        ]
+        unnumbered = (j for j in usable if not titles.says_row_number(sheet.header[j]))
+        first = [k for k in first[:1] if k == min(unnumbered)]
     candidates = days or first
     if len(candidates) > 1 and any(
         sheet.columns[k] != sheet.columns[candidates[0]] for k in candidates
@@ -141,11 +133,8 @@ def _complete(sheet: Sheet, day: int, clock: int) -> list[int]:
     days, clocks = sheet.columns[day], sheet.columns[clock]
     for row in range(1, len(days)):
         days[row] = days[row - 1] if days[row] == "" and clocks[row] != "" else days[row]
-    halves = [
-        k
-        for k in range(len(sheet.header))
-        if {word(c) for c in kinds.sample(sheet, k)} in ({"am"}, {"pm"}, {"am", "pm"})
-    ]
+    said = [{word(c) for c in kinds.sample(sheet, k)} for k in range(len(sheet.header))]
+    halves = [k for k, own in enumerate(said) if own and own <= {"am", "pm"}]
     for k in halves[:1]:
         sheet.columns[clock] = [
             f"{text(a)} {b}".strip() for a, b in zip(clocks, sheet.columns[k], strict=True)
@@ -157,10 +146,8 @@ def _joined(*parts: Cell) -> str:
     year, *rest = map(text, parts)
     if not year.isdigit():
         return year
-    year, clock = (
-        year if len(year) > 2 else f"20{year:0>2}",
-        [*rest[2:], "0"][: max(len(rest) - 2, 2)],
-    )
+    year = year if len(year) > 2 else f"20{year:0>2}"
+    clock = [*rest[2:], "0"][: max(len(rest) - 2, 2)]
     return " ".join(
         [year, *rest[:2], *[":".join(f"{part:0>2}" for part in clock)] * (len(rest) > 2)]
     )

@@ -39,16 +39,10 @@ def read(columns: Sequence[TimeColumn], options: LogOptions, context: Context) -
     parsed: list[Ages | Stamps | None] = []
     for (sheet, k, clock), kind in zip(columns, found, strict=True):
         if kind is Kind.NUMBERS:
-            dated = (
-                Kind.DATES in found
-                or clock is not None
-                or any(isinstance(p, Stamps) for p in parsed)
-            )
-            parsed.append(
-                number_times.meaning(
-                    sheet, k, options, beside_dates=dated, unit_matters=context.unit_matters
-                )
-            )
+            dated = Kind.DATES in found or clock is not None
+            dated |= any(isinstance(p, Stamps) for p in parsed)
+            beside = {"beside_dates": dated, "unit_matters": context.unit_matters}
+            parsed.append(number_times.meaning(sheet, k, options, **beside))
         else:
             parsed.append(_spans(sheet, k) if kind is Kind.SPANS else None)
 
