@@ -11,25 +11,7 @@ from nlpmodel.errors import InfeasibleError, NlpModelError, ScenarioError, Solve
 from nlpmodel.version import __version__
 
 if TYPE_CHECKING:
-    from nlpmodel.api import (
-        Plan,
-        Scenario,
-        compare,
-        costate_gradients,
-        cycle,
-        draw,
-        evaluate,
-        fit,
-        fleet,
-        load,
-        read,
-        replan,
-        report,
-        save,
-        simulate,
-        solve,
-        sweep,
-    )
+    from nlpmodel.api import *
 
 __all__ = [
     "InfeasibleError",

@@ -20,7 +20,7 @@ from nlpmodel.answers import replan as of_replan
 from nlpmodel.answers.answer import Answer
 from nlpmodel.answers.cycle import Cycle
 from nlpmodel.answers.gradients import Gradients
-from nlpmodel.answers.plan import Plan as Plan
+from nlpmodel.answers.plan import Plan
 from nlpmodel.answers.reading import Reading
 from nlpmodel.answers.replan import Replan
 from nlpmodel.answers.simulation import Simulation
@@ -38,8 +38,7 @@ from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading import scenario_file, schedules
 from nlpmodel.reading.options import LogOptions
 from nlpmodel.reading.text import PathLike
-from nlpmodel.scenario.fleet import Members
-from nlpmodel.scenario.scenario import Scenario as Scenario
+from nlpmodel.scenario import Members, Scenario
 from nlpmodel.studies import comparison, cycling, replanning, simulation, solving, sweeping
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table

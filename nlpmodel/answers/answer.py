@@ -7,14 +7,20 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from nlpmodel.errors import InfeasibleError, NlpModelError, ScenarioError
-from nlpmodel.output import charts, checksums, formats, results_folder
-from nlpmodel.output.charts import Drawing, Figure
-from nlpmodel.output.formats import Document
+from nlpmodel.output import (
+    Document,
+    Drawing,
+    Figure,
+    Files,
+    charts,
+    checksums,
+    formats,
+    results_folder,
+)
 from nlpmodel.output.results_folder import Family, Saved
-from nlpmodel.output.whole_files import Files
 from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.reading.text import PathLike
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values.blocks import Shown
 

@@ -10,21 +10,16 @@ import numpy as np
 from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.plan import Plan
-from nlpmodel.checks import integration
+from nlpmodel.checks import Verification, integration
 from nlpmodel.checks.chances import scores
 from nlpmodel.checks.integration import MEAN_X, VAR_X
-from nlpmodel.checks.verification import Verification
-from nlpmodel.output import charts
-from nlpmodel.output.charts import GREY, MARKERS, RED, SERIES, Axes, Drawing, Figure
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
+from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
+from nlpmodel.output.charts import GREY, MARKERS, RED, SERIES
 from nlpmodel.planning.confirmation import Candidate
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.studies.comparison import DRIVEN, EVEN, OPTIMUM, ComparisonRecord
-from nlpmodel.values import normal, table
-from nlpmodel.values.blocks import Block, Listing, Say, paragraph
-from nlpmodel.values.schedule import Array, Schedule
-from nlpmodel.values.table import Frame, Table
+from nlpmodel.values import Array, Block, Frame, Listing, Say, Schedule, Table, normal, table
+from nlpmodel.values.blocks import paragraph
 
 _STARTS = {EVEN: "even", OPTIMUM: "warm", DRIVEN: "driven"}
 _LEGEND = (

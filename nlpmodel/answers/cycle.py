@@ -8,15 +8,11 @@ import numpy as np
 
 from nlpmodel.answers import answer, wording
 from nlpmodel.answers.answer import Answer, FileNames
-from nlpmodel.output import charts, pages
-from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED, SKY, Drawing, Figure
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
+from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text, pages
+from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED, SKY
 from nlpmodel.studies.cycling import FLAT, CycleRecord
-from nlpmodel.values import blocks, table
-from nlpmodel.values.blocks import Block, Say, paragraph, remarks
-from nlpmodel.values.table import Frame
-from nlpmodel.values.words import number
+from nlpmodel.values import Block, Frame, Say, blocks, number, table
+from nlpmodel.values.blocks import paragraph, remarks
 
 
 class Cycle(CycleRecord, Answer):

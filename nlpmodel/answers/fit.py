@@ -10,16 +10,10 @@ import numpy as np
 from nlpmodel.answers import reading
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.fitting.record import FitRecord, Residuals
-from nlpmodel.output import charts, scenario_toml
-from nlpmodel.output.charts import BLUE, GREY, RED, SKY, Axes, Drawing, Figure
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
-from nlpmodel.values import normal, table, words
-from nlpmodel.values.blocks import Block, Listing, Say, remarks
-from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.log import Log
-from nlpmodel.values.table import Frame
-from nlpmodel.values.words import number
+from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text, scenario_toml
+from nlpmodel.output.charts import BLUE, GREY, RED, SKY
+from nlpmodel.values import Block, Estimate, Frame, Listing, Log, Say, normal, number, table, words
+from nlpmodel.values.blocks import remarks
 
 _HEADING = (
     "# Fitted by nlpmodel. A number marked predictive is wider than its point estimate, by what\n"

@@ -1,8 +1,8 @@
 """What ``costate_gradients`` returns: Theorem 5.2's gradients, row by row."""
 
-from nlpmodel.values import blocks, words
-from nlpmodel.values.blocks import Block, Listing, Say, Shown
-from nlpmodel.values.gradients import GradientsRecord
+from nlpmodel.values import Block, Listing, Say, blocks, words
+from nlpmodel.values.blocks import Shown
+from nlpmodel.values.findings import GradientsRecord
 
 
 class Gradients(GradientsRecord, Shown):

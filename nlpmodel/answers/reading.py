@@ -8,15 +8,10 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.answers.answer import Answer, FileNames
-from nlpmodel.output import charts
-from nlpmodel.output.charts import ORANGE, PURPLE, RED, Axes, Drawing, Figure
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
-from nlpmodel.values import table, units
-from nlpmodel.values.blocks import Block, Say, remarks
-from nlpmodel.values.log import History, Log
-from nlpmodel.values.schedule import Array
-from nlpmodel.values.table import Frame, Table
+from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
+from nlpmodel.output.charts import ORANGE, PURPLE, RED
+from nlpmodel.values import Array, Block, Frame, History, Log, Say, Table, table, units
+from nlpmodel.values.blocks import remarks
 
 POINTS = 5_000
 """Of more than these, evenly spaced ones are drawn."""

@@ -7,17 +7,11 @@ from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers import wording
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.plan import Plan, drawings, text
-from nlpmodel.output import scenario_toml
-from nlpmodel.output.charts import Drawing
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
+from nlpmodel.output import Document, Drawing, Files, csv_text, scenario_toml
 from nlpmodel.scenario.times import when
 from nlpmodel.studies import replanning
 from nlpmodel.studies.replanning import ReplanRecord
-from nlpmodel.values import table
-from nlpmodel.values.blocks import Block, Listing
-from nlpmodel.values.table import Frame
-from nlpmodel.values.words import number
+from nlpmodel.values import Block, Frame, Listing, number, table
 
 
 class Replan(ReplanRecord, Answer):

@@ -11,18 +11,14 @@ from nlpmodel.answers import answer, wording
 from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.plan import Plan, drawings, text
-from nlpmodel.model.moments import Moments
-from nlpmodel.output import charts, pages, plan_tables
-from nlpmodel.output.charts import BLUE, RED, SKY, Drawing, Figure
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
-from nlpmodel.scenario.signal import Signal
+from nlpmodel.model import Moments
+from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text, pages, plan_tables
+from nlpmodel.output.charts import BLUE, RED, SKY
+from nlpmodel.scenario import Signal
 from nlpmodel.studies import solving
 from nlpmodel.studies.simulation import SimulationRecord
-from nlpmodel.values import table, words
-from nlpmodel.values.blocks import Block, Listing, Say, paragraph, remarks
-from nlpmodel.values.table import Frame, Table
-from nlpmodel.values.words import number, percent
+from nlpmodel.values import Block, Frame, Listing, Say, Table, number, percent, table, words
+from nlpmodel.values.blocks import paragraph, remarks
 
 _PATHS = ("condition_paths", "output_paths")
 

@@ -9,19 +9,10 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.answers.answer import Answer, FileNames
-from nlpmodel.output import charts
-from nlpmodel.output.charts import (
-    Axes,
-    Drawing,
-    Figure,
-)
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
+from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
 from nlpmodel.studies.sweeping import SweepRecord
-from nlpmodel.values import table
-from nlpmodel.values.blocks import Block, Listing, Say, remarks
-from nlpmodel.values.table import Frame
-from nlpmodel.values.words import number
+from nlpmodel.values import Block, Frame, Listing, Say, number, table
+from nlpmodel.values.blocks import remarks
 
 _PANELS, _TICKS = 12, 8
 

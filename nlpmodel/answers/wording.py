@@ -4,13 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from nlpmodel.output.formats import Document
+from nlpmodel.output import Document
 from nlpmodel.planning import cautions
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import units, words
-from nlpmodel.values.blocks import Listing
-from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.words import number
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import BesidePractice, Listing, number, units, words
 
 LIKE_WITH_LIKE = "Today's practice is priced in whole cycles, so the life's end favours neither."
 

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
-from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.times import when
-from nlpmodel.values.schedule import Schedule
+from nlpmodel.values import Schedule
 
 
 def broken_rules(scenario: Scenario, schedule: Schedule, tolerance: float) -> Iterator[str]:

@@ -8,9 +8,8 @@ import numpy as np
 from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import MEAN_X, MEAN_Y, ONE, SIZE, VAR_X, VAR_Y, Course
 from nlpmodel.checks.mixture import Mixture
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, Schedule, normal
 
 
 class Tolerance(NamedTuple):

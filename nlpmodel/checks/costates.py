@@ -14,12 +14,9 @@ from scipy.integrate import solve_ivp
 from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y
 from nlpmodel.checks.verification import verify
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.scenario import NUMBERS, Scenario
-from nlpmodel.scenario.sections import Quadratic
-from nlpmodel.values import normal
-from nlpmodel.values.gradients import Gradient, GradientsRecord
-from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.scenario import NUMBERS, Quadratic, Scenario, falling
+from nlpmodel.values import Array, Schedule, normal
+from nlpmodel.values.findings import Gradient, GradientsRecord
 
 TIME = 5
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8

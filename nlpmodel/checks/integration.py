@@ -11,9 +11,8 @@ import numpy as np
 
 from nlpmodel.checks import mixture
 from nlpmodel.checks.mixture import Mixture
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
-from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.scenario import Quadratic, Scenario
+from nlpmodel.values import Array, Schedule
 
 # The state. With the discount factor w: WEIGHT is w, W_X is w E[x], W_XX is w E[x^2].
 MEAN_X, MEAN_Y, VAR_X, VAR_Y, COV, ONE, WEIGHT, W_X, W_XX, OPERATING, W_TIME = range(11)

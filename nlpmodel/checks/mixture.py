@@ -12,8 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.scenario.scenario import WearFactor
-from nlpmodel.values import normal, roots
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values import Array, Indices, normal, roots
 
 REACH = 7.0
 """Of Z. One machine in 4e11 lies beyond."""

@@ -11,10 +11,9 @@ from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import REACH, Mixture
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
-from nlpmodel.values import limits
-from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.values import Array, Schedule, limits
 
 _BATCH = 16_384
 """Paths are drawn this many at a time and only their sums are kept, which bounds the memory."""

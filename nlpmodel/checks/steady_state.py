@@ -11,8 +11,8 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.chances import probabilities
 from nlpmodel.checks.integration import MEAN_X, ONE, OPERATING, VAR_X, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import Mixture
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array
 
 _STEPS, _DOUBLINGS = 64, 50
 

@@ -21,8 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values import Array, Indices, normal
 
 LOWEST, HIGHEST = -8.5, 7.5
 _POINTS = 6

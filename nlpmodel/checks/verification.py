@@ -10,10 +10,9 @@ import numpy as np
 from nlpmodel.checks import calendar, chances, integration, whole_life
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import words
-from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array, Schedule
+from nlpmodel.scenario import Scenario, falling
+from nlpmodel.values import Array, Schedule, words
+from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 
 @dataclass(frozen=True, eq=False)

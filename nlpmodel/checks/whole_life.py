@@ -15,9 +15,8 @@ from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import MEAN_X, ONE, VAR_X, Course
 from nlpmodel.checks.mixture import REACH, Mixture
 from nlpmodel.checks.survivors import Bridge, Survivors
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import normal, roots
-from nlpmodel.values.schedule import Array, Flags, Schedule
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, Flags, Schedule, normal, roots
 
 _STEP, _MOST_STEPS = 0.15, 300
 """In decay times, and on one stretch."""

@@ -15,10 +15,9 @@ from nlpmodel.answers.plan import Plan
 from nlpmodel.cli import show, values
 from nlpmodel.cli.job import Job
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
-from nlpmodel.output import whole_files
-from nlpmodel.output.whole_files import Files
+from nlpmodel.output import Files, whole_files
 from nlpmodel.reading import scenario_file
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.studies import simulation
 
 Options = dict[str, Any]

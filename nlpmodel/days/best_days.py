@@ -10,16 +10,15 @@ from nlpmodel.days import route_building
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp import Problem, Solution
 from nlpmodel.planning import counts, fixed_count, rounding
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
+from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
-from nlpmodel.scenario.scenario import Scenario
 
 _PATHS, _OPTIMA = 40, 3
 _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}

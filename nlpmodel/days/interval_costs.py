@@ -11,20 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.model import costs
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.population import States
-from nlpmodel.model.wear import Segment
-from nlpmodel.nlp import effort_cost, envelope, variables
+from nlpmodel.model import Moments, Segment, States, costs
+from nlpmodel.nlp import Decisions, Problem, Solution, effort_cost, envelope, variables
 from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.extensions.whole_life import WholeLife
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
 from nlpmodel.planning.correction import rounds
-from nlpmodel.values import normal, roots
-from nlpmodel.values.schedule import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, Indices, normal, roots
 
 _EFFORTS = np.linspace(0, 1, 9)[:, None]
 _SHORTFALL = 3.0

@@ -10,10 +10,7 @@ from nlpmodel.days import route_building
 from nlpmodel.days.routes import Prices, Routes, SlotPath, free
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import SolverError
-from nlpmodel.nlp import solver
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
+from nlpmodel.nlp import Decisions, Problem, Solution, solver
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord

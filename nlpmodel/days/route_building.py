@@ -9,12 +9,9 @@ from nlpmodel.days import interval_costs
 from nlpmodel.days.interval_costs import Priced, Reference
 from nlpmodel.days.routes import Arcs, Chain, Routes, Stage
 from nlpmodel.days.slots import SlotGrid
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.nlp import Problem, Solution
+from nlpmodel.scenario import Quadratic, Scenario, falling
+from nlpmodel.values import Array, Indices
 
 _MOST_CELLS, _MOST_LENGTHS, _LAST_LENGTHS = 20_000_000, 800, 100
 _MOST_SLOTS, _MOST_WORK = 2_000, 100_000_000

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values import Array, Indices
 
 SlotPath = tuple[int, ...]
 """The slot of each overhaul."""

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
-from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.scenario.sections import Calendar
-from nlpmodel.values import limits, units
-from nlpmodel.values.schedule import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, Indices, limits, units
 
 _SLOTS_AN_INTERVAL = 40
 

@@ -33,14 +33,10 @@ from nlpmodel.fitting.predictive import Evidence, Restoration
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.record import KEYS, FitRecord, Residuals, Workings
 from nlpmodel.fitting.worn_level import Level
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.signal import Signal
+from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.system import progress
-from nlpmodel.values import table, units
-from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.log import History, Log
+from nlpmodel.values import Estimate, History, Log, Table, table, units
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
-from nlpmodel.values.table import Table
 
 _ROOTED = (DIFFUSION, READING_VARIANCE, WEAR_VARIANCE)
 _UNKNOWN_GAIN = 3.0

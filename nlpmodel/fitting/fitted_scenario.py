@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from nlpmodel.fitting.record import KEYS, FitRecord, Setting
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr
 
-from nlpmodel.values.log import History
-from nlpmodel.values.schedule import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, History, Indices
 
 _UNLIKELY = 0.002
 """The chance of finding a jump in a log that has none."""

@@ -22,8 +22,7 @@ from scipy.linalg import lapack
 
 from nlpmodel.model.moments import flow
 from nlpmodel.scenario.sections import Machine
-from nlpmodel.values.log import History
-from nlpmodel.values.schedule import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, History, Indices
 
 RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE, WEAR_VARIANCE = range(7)
 """The parameter vector. The diffusion is the volatility squared, and the last the wear spread's."""

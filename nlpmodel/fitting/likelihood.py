@@ -20,7 +20,7 @@ from nlpmodel.fitting.kalman import (
     WEAR_VARIANCE,
     Filter,
 )
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
 LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0, 0])

@@ -14,10 +14,9 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import screened_logs
 from nlpmodel.reading.options import LogOptions
 from nlpmodel.reading.tables.cells import name_key
-from nlpmodel.scenario.fleet import Members
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import units, words
-from nlpmodel.values.log import UNNAMED, History, Log
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.values import History, Log, units, words
+from nlpmodel.values.log import UNNAMED
 
 
 class MachineLog(NamedTuple):

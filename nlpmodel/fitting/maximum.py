@@ -18,8 +18,7 @@ from nlpmodel.fitting.kalman import (
 )
 from nlpmodel.fitting.likelihood import Point
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.values.log import History
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, History
 
 Ranges = dict[int, tuple[float, float]]
 _DENSE = 10_000

@@ -25,12 +25,8 @@ from nlpmodel.fitting.kalman import (
 )
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.record import Extent, Setting
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.signal import Signal
-from nlpmodel.values import limits, normal
-from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.log import History
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import Scenario, Signal
+from nlpmodel.values import Array, Estimate, History, limits, normal
 
 _RISK_SPENT = 0.85
 """A plan binds at several instants, whose errors differ, and keeps the least of them. So each is

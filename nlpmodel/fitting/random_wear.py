@@ -8,7 +8,7 @@ import numpy as np
 from nlpmodel.fitting import likelihood
 from nlpmodel.fitting.kalman import RATE, WEAR_VARIANCE, Filter
 from nlpmodel.fitting.likelihood import Point
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 _ROUNDS = 12
 

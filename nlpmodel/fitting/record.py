@@ -3,13 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.signal import Signal
-from nlpmodel.values import limits
-from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.log import History, Log
-from nlpmodel.values.schedule import Array, Indices
-from nlpmodel.values.table import Table
+from nlpmodel.scenario import Scenario, Signal
+from nlpmodel.values import Array, Estimate, History, Indices, Log, Table, limits
 
 KEYS = {
     "degradation_rate": "machine.degradation_rate",

@@ -5,11 +5,8 @@ from typing import NamedTuple
 
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.fitting.worn_level import Level
-from nlpmodel.values import words
-from nlpmodel.values.estimate import Estimate
-from nlpmodel.values.log import Log
+from nlpmodel.values import Estimate, Log, Table, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
-from nlpmodel.values.table import Table
 
 _VAGUE_GAIN = 0.75
 """The width of the gain's interval."""

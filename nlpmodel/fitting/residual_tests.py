@@ -7,8 +7,8 @@ from scipy.special import chdtrc, ndtr, stdtr
 
 from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter
 from nlpmodel.fitting.likelihood import Point
-from nlpmodel.scenario.signal import Signal
-from nlpmodel.values.log import History, Log
+from nlpmodel.scenario import Signal
+from nlpmodel.values import History, Log
 
 _UNLIKELY = 0.002
 """The chance that one test warns of a log that the model describes exactly."""

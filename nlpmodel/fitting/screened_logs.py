@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs import log_file
 from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import lazy
-from nlpmodel.values import units
-from nlpmodel.values.log import Log
+from nlpmodel.values import Log, units
 
 if TYPE_CHECKING:
     from nlpmodel.fitting import screening

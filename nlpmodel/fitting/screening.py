@@ -9,9 +9,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import jumps
 from nlpmodel.fitting.jumps import Series
 from nlpmodel.system import progress
-from nlpmodel.values import words
-from nlpmodel.values.log import Log
-from nlpmodel.values.schedule import Indices
+from nlpmodel.values import Indices, Log, words
 
 
 class Choices(NamedTuple):

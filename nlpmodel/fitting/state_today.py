@@ -13,14 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.moments import ORIGIN, Moments, Transition
-from nlpmodel.model.wear import Segment, WearLaw
-from nlpmodel.scenario.falling import falling, today_in
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import limits, words
-from nlpmodel.values.log import History
-from nlpmodel.values.schedule import RATE_NOT_EFFORT, Array
+from nlpmodel.model import Moments, Segment, Value, WearLaw
+from nlpmodel.model.moments import ORIGIN, Transition
+from nlpmodel.scenario import Scenario, falling
+from nlpmodel.scenario.translation import today_in
+from nlpmodel.values import Array, History, limits, words
+from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _SURPRISE = 4.0
 """In standard deviations."""

@@ -14,7 +14,7 @@ from scipy.optimize import brentq, minimize_scalar
 from nlpmodel.fitting import likelihood, maximum
 from nlpmodel.fitting.kalman import RATE, Filter
 from nlpmodel.fitting.maximum import Maximum
-from nlpmodel.values.estimate import Estimate
+from nlpmodel.values import Estimate
 
 DISTANT = 0.02
 """The slope then changes by 2% over the readings' range."""

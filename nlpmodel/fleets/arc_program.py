@@ -12,7 +12,7 @@ import numpy as np
 from nlpmodel.days.routes import Prices, Routes, SlotPath
 from nlpmodel.fleets import highs
 from nlpmodel.fleets.occupancy import Occupancy
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 _MOST_ARCS, _NODES = 2_500, 50
 Node = tuple[int, int, int]

@@ -15,7 +15,7 @@ import numpy as np
 from nlpmodel.days.routes import Routes, SlotPath
 from nlpmodel.fleets import arc_program, highs
 from nlpmodel.fleets.occupancy import Occupancy
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 GAP = 2e-5
 """Differences below this share of the fleet's costs are not pursued."""

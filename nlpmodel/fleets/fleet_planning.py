@@ -15,9 +15,8 @@ from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.fleet import Members, Resource, said_once, under_way
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Members, Scenario, falling
+from nlpmodel.scenario.fleet import Resource, said_once, under_way
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
 

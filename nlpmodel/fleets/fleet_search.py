@@ -14,7 +14,8 @@ from nlpmodel.fleets.machine_work import Member, Offer
 from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.fleet import Members, Resource
+from nlpmodel.scenario import Members
+from nlpmodel.scenario.fleet import Resource
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import words
 

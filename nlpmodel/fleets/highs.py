@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values import Array, Indices
 
 
 class Model:

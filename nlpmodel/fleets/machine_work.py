@@ -12,15 +12,14 @@ from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.routes import Routes, SlotPath
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import InfeasibleError
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp import Problem
 from nlpmodel.planning import best_count, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import limits
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, Indices, limits
 
 _COUNTS_KEPT = 4
 

@@ -11,10 +11,9 @@ from nlpmodel.fleets.assignment import Assignment
 from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario import Members
 from nlpmodel.scenario.times import date_text
-from nlpmodel.values import words
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, words
 
 
 def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exception:

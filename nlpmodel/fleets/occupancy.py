@@ -11,8 +11,9 @@ import numpy as np
 
 from nlpmodel.days.routes import Prices, SlotPath
 from nlpmodel.days.slots import SlotGrid, step_of
-from nlpmodel.scenario.fleet import Clock, Members, Resource, under_way
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.scenario import Members
+from nlpmodel.scenario.fleet import Clock, Resource, under_way
+from nlpmodel.values import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from nlpmodel.checks.calendar import Load
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.scenario.fleet import Members
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values.saving import BesidePractice
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.values import BesidePractice
 
 
 class Job(NamedTuple):

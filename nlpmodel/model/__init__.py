@@ -1,1 +1,6 @@
 """The closed forms of the model. Each takes numbers, arrays or CasADi symbols."""
+
+from nlpmodel.model.algebra import Value
+from nlpmodel.model.moments import Moments
+from nlpmodel.model.population import Population, States
+from nlpmodel.model.wear import Segment, WearLaw

@@ -2,7 +2,8 @@
 
 from nlpmodel.model.algebra import Decay, Value, exp
 from nlpmodel.model.moments import Moments
-from nlpmodel.scenario.sections import Costs, Machine, Quadratic
+from nlpmodel.scenario import Quadratic
+from nlpmodel.scenario.sections import Costs, Machine
 
 
 def discount(costs: Costs, elapsed: Value) -> Value:

@@ -16,7 +16,8 @@ import numpy as np
 from nlpmodel.model.algebra import Value, exp
 from nlpmodel.model.moments import Moments
 from nlpmodel.model.wear import Segment, WearLaw
-from nlpmodel.scenario.scenario import Scenario, WearFactor
+from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.scenario.sections import Costs, Today
 from nlpmodel.values import normal
 

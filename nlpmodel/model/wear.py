@@ -10,7 +10,7 @@ from typing import NamedTuple
 from nlpmodel.model import costs, moments
 from nlpmodel.model.algebra import Value
 from nlpmodel.model.moments import Moments, Transition
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.sections import Costs, Machine
 
 

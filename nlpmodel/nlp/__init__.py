@@ -4,3 +4,8 @@
 ``extensions/`` the optional rows and costs. ``problem.py`` fills in a scenario's numbers, and
 ``solver.py`` runs IPOPT on the result.
 """
+
+from nlpmodel.nlp.ipopt import Start
+from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp.timing import Decisions

@@ -10,9 +10,8 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.nlp import ipopt
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import Quadratic, Scenario
+from nlpmodel.values import Array
 
 _ADVICE = (
     "costs.maintenance must be a smooth function of the effort, built from arithmetic and "

@@ -10,10 +10,10 @@ import numpy as np
 
 from nlpmodel.nlp import ipopt, parameters, solver
 from nlpmodel.nlp.solver import Solution
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.keys import AtZero, Quantity
-from nlpmodel.scenario.scenario import NUMBERS, Scenario, nudged
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import NUMBERS, Quantity, Scenario, falling
+from nlpmodel.scenario.keys import AtZero
+from nlpmodel.scenario.scenario import nudged
+from nlpmodel.values import Array
 
 
 def derivatives(solution: Solution) -> dict[str, float]:

@@ -6,13 +6,11 @@ from typing import NamedTuple, Protocol
 import casadi
 import numpy as np
 
-from nlpmodel.model import probability
-from nlpmodel.model.algebra import Value, where
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.population import States
+from nlpmodel.model import Moments, States, Value, probability
+from nlpmodel.model.algebra import where
 from nlpmodel.nlp.parameters import Floor, Symbols
 from nlpmodel.nlp.terms import AFTER_OVERHAUL, LAST, Term
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 NO_CDF_BELOW = 1e-7
 """A relative deviation under which the CDF is a step, for every numerical purpose."""

@@ -11,11 +11,7 @@ from typing import NamedTuple
 
 import casadi
 
-from nlpmodel.model import costs
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.population import States
-from nlpmodel.model.wear import Segment
+from nlpmodel.model import Moments, Segment, States, Value, costs
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.forms import FORMS, Trajectory
 from nlpmodel.nlp.margins import Margins, widths

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 
 class Margins(NamedTuple):

@@ -5,14 +5,11 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.population import Population
+from nlpmodel.model import Moments, Population, Value
 from nlpmodel.nlp.margins import Margins
-from nlpmodel.scenario import sections
+from nlpmodel.scenario import NUMBERS, Quantity, Scenario, sections
 from nlpmodel.scenario.fields import Section
-from nlpmodel.scenario.keys import Quantity
-from nlpmodel.scenario.scenario import NUMBERS, Scenario, WearFactor
+from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.values import normal
 
 LEAST_DEVIATION = 1e-10

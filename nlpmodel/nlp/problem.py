@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model import population
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.population import Population
+from nlpmodel.model import Moments, Population, population
 from nlpmodel.nlp import effort_cost, extensions, parameters, propagation, scaling
 from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.shape import Shape
 from nlpmodel.nlp.timing import Decisions, Timing
-from nlpmodel.scenario.falling import falling
+from nlpmodel.scenario import NUMBERS, Scenario, falling
 from nlpmodel.scenario.keys import AtZero
-from nlpmodel.scenario.scenario import NUMBERS, Scenario
-from nlpmodel.values import limits
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, limits
 
 SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""

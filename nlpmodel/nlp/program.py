@@ -15,13 +15,13 @@ from functools import cached_property, lru_cache
 import casadi
 import numpy as np
 
-from nlpmodel.model.algebra import Value
+from nlpmodel.model import Value
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.interval import interval_of
 from nlpmodel.nlp.margins import widths
 from nlpmodel.nlp.shape import Shape
 from nlpmodel.nlp.terms import OBJECTIVE, Term
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 
 class Program:

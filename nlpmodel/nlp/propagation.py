@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from nlpmodel.model import Population, Segment
 from nlpmodel.model.moments import Transition
-from nlpmodel.model.population import Population
-from nlpmodel.model.wear import Segment
 from nlpmodel.nlp.timing import Decisions
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 
 def moments(population: Population, decisions: Decisions, nodes: int) -> Array:

@@ -5,13 +5,11 @@ Each size changes with the user's units as its quantity does, so the scaled NLP 
 
 import numpy as np
 
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.population import Population
+from nlpmodel.model import Moments, Population
 from nlpmodel.nlp import propagation
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.timing import Decisions, Timing
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.scenario import Quadratic, Scenario
 
 
 def of(scenario: Scenario, population: Population, timing: Timing, nodes: int) -> Scales:

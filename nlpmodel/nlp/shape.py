@@ -11,7 +11,7 @@ wear, a node has five moments for each machine of the population.
 from dataclasses import dataclass
 from typing import TypeVar
 
-from nlpmodel.model.moments import Moments
+from nlpmodel.model import Moments
 from nlpmodel.nlp.extensions.base import Extension
 
 MOMENTS = len(Moments._fields)

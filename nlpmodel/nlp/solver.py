@@ -13,7 +13,7 @@ from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.program import Program, program_of
 from nlpmodel.nlp.timing import Decisions
 from nlpmodel.nlp.variables import Bounds
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 _this_thread = threading.local()
 

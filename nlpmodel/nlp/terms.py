@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.model.algebra import Value
-from nlpmodel.values.schedule import Indices
+from nlpmodel.model import Value
+from nlpmodel.values import Indices
 
 OBJECTIVE = "objective"
 EVERY, FIRST, LAST = slice(None), slice(1), slice(-1, None)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.model.wear import WearLaw
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values.schedule import Array
+from nlpmodel.model import WearLaw
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array
 
 LONGEST = 1e3
 """Without a horizon.max, no interval outlasts horizon.min by more than this many decay times."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.timing import Decisions
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 
 class Bounds(NamedTuple):

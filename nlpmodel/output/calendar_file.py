@@ -10,13 +10,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-import icalendar
-
 from nlpmodel.output import plan_tables
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
+from nlpmodel.system import lazy
 from nlpmodel.values import table
 
+icalendar = lazy.Module("icalendar")
 _SCENARIO, _MACHINE, _LOG = (f"X-NLPMODEL-{name}" for name in ("SCENARIO", "MACHINE", "LOG"))
 _NEW = "new"
 """Stands for the machine in a plan that is for no particular one."""

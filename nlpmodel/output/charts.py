@@ -11,14 +11,13 @@ import numpy as np
 
 from nlpmodel.errors import FigureWarning, ScenarioError
 from nlpmodel.output.whole_files import Files
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import lazy, progress
-from nlpmodel.values import units
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, units
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes as Axes
-    from matplotlib.figure import Figure as Figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from nlpmodel.output import canvas
 else:

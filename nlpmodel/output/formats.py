@@ -13,7 +13,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from nlpmodel.values.table import Table
+from nlpmodel.values import Table
 from nlpmodel.version import __version__
 
 Document = dict[str, Any]

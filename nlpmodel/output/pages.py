@@ -6,7 +6,8 @@ from typing import Any
 
 from nlpmodel.output import formats
 from nlpmodel.output.whole_files import Files
-from nlpmodel.scenario.scenario import Scenario, in_words
+from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.scenario import in_words
 from nlpmodel.values import blocks, words
 
 TEMPLATES = Path(__file__).parent / "templates"

@@ -1,12 +1,10 @@
 """A plan's schedule and trajectory as tables."""
 
+from nlpmodel.checks import Verification
 from nlpmodel.checks.chances import probabilities
-from nlpmodel.checks.verification import Verification
-from nlpmodel.model.moments import Moments
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.signal import Signal
-from nlpmodel.values.schedule import Array, Schedule
-from nlpmodel.values.table import Table
+from nlpmodel.model import Moments
+from nlpmodel.scenario import Scenario, Signal
+from nlpmodel.values import Array, Schedule, Table
 
 
 def schedule(scenario: Scenario, given: Schedule) -> Table:

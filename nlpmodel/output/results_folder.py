@@ -8,17 +8,12 @@ moves to ``kept/``, where nothing is ever replaced. Fits, sweeps and comparisons
 import itertools
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from nlpmodel.output import checksums, whole_files
+from nlpmodel.output import calendar_file, checksums, whole_files
 from nlpmodel.output.whole_files import Files
 from nlpmodel.reading.text import PathLike
-from nlpmodel.system import disk, lazy
-
-if TYPE_CHECKING:
-    from nlpmodel.output import calendar_file
-else:
-    calendar_file = lazy.Module("nlpmodel.output.calendar_file")
+from nlpmodel.system import disk
 
 PREVIOUS, KEPT = "previous", "kept"
 _CALENDAR, _CALENDARS = "schedule.ics", f"{PREVIOUS}/calendars"

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.scenario import Quadratic, Scenario
 
 
 def text_of(scenario: Scenario) -> str | None:

@@ -9,14 +9,13 @@ from collections.abc import Callable
 from functools import cache
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp import Problem
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStarts
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import limits
 

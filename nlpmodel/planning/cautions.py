@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nlpmodel.checks import Verification
 from nlpmodel.checks.integration import MEAN_X
-from nlpmodel.checks.verification import Verification
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
 _RUN_DOWN = 1e-3

@@ -4,14 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpmodel.checks.verification import Verification, verify
-from nlpmodel.nlp import solver, variables
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
+from nlpmodel.checks import Verification, verify
+from nlpmodel.nlp import Decisions, Problem, Solution, solver, variables
 from nlpmodel.nlp.variables import Bounds
 from nlpmodel.planning.rounding import ON_BOUND, schedule_of
-from nlpmodel.values.schedule import Schedule
+from nlpmodel.values import Schedule
 
 COST_AGREEMENT = 1e-6
 """How closely the NLP's cost must match the verified one, relative to the size of its parts."""

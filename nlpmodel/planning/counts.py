@@ -13,7 +13,7 @@ from nlpmodel.planning.no_plan import diagnosis, proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStart, WarmStarts
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpmodel.checks import verify
 from nlpmodel.checks.chances import TYPED
-from nlpmodel.checks.verification import verify
 from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import PlanRecord, Workings
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
-from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.values import Array, Schedule
 
 
 class Given(NamedTuple):

@@ -4,10 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nlpmodel.errors import InfeasibleError, SolverError
-from nlpmodel.nlp import solver
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp import Problem, Solution, Start, solver
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
@@ -15,7 +12,7 @@ from nlpmodel.planning.plan import PlanRecord, Workings
 from nlpmodel.planning.search.multistart import Search, search
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits, words
 
 

@@ -6,14 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from nlpmodel.checks.verification import Verification
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.checks import Verification
+from nlpmodel.nlp import Solution
 from nlpmodel.planning import practice, sensitivity
 from nlpmodel.planning.search.warm_start import WarmStart
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.schedule import Schedule
-from nlpmodel.values.table import Table
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import BesidePractice, Schedule, Table
 
 
 @dataclass(frozen=True, eq=False)

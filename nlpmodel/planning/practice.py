@@ -7,11 +7,10 @@ its cycles on either side of that moment, and interpolated between them.
 
 import numpy as np
 
-from nlpmodel.checks.verification import Verification, verify
+from nlpmodel.checks import Verification, verify
 from nlpmodel.errors import ScenarioError
-from nlpmodel.values import limits
-from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
+from nlpmodel.values import Array, BesidePractice, Schedule, limits
+from nlpmodel.values.schedule import overhaul_flags
 
 
 def beside(plan: Verification) -> BesidePractice | None:

@@ -4,17 +4,12 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Literal
 
-from nlpmodel.nlp import ipopt, solver
+from nlpmodel.nlp import Decisions, Problem, Solution, Start, ipopt, solver
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.extensions.slack import Slack
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.search import guesses
-from nlpmodel.scenario.keys import Quantity, Role
-from nlpmodel.scenario.scenario import NUMBERS
+from nlpmodel.scenario import NUMBERS, Quantity, Role
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 LONG = 100

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.timing import Decisions
-from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
+from nlpmodel.nlp import Decisions, Problem
+from nlpmodel.values import Array, Schedule
+from nlpmodel.values.schedule import overhaul_flags
 
 ON_BOUND = 1e-7
 """A scaled variable this near a bound is on it: the barrier alone keeps it off."""

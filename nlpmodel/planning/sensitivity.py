@@ -3,12 +3,11 @@
 from functools import cache
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.nlp import envelope, solver
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp import Solution, envelope, solver
 from nlpmodel.planning.correction import rounds
-from nlpmodel.scenario.keys import Quantity
-from nlpmodel.scenario.scenario import NUMBERS
-from nlpmodel.values.table import Table, from_rows
+from nlpmodel.scenario import NUMBERS, Quantity
+from nlpmodel.values import Table
+from nlpmodel.values.table import from_rows
 
 _IDLE = 1e-8
 """A bound whose derivative is under this share of the cost's scale holds nothing back."""

@@ -9,13 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from nlpmodel.errors import Diagnosis, SolverError
-from nlpmodel.nlp import solver
+from nlpmodel.nlp import Problem, Solution, solver
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.forms import NO_CDF_BELOW
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning.confirmation import Candidate, confirm
-from nlpmodel.values.words import percent
+from nlpmodel.values import percent
 
 SETTLED = 5e-5
 """Epsilon stops falling when a tenth of it moves the cost by less than this share."""

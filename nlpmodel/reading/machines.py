@@ -10,13 +10,10 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import scenario_file
 from nlpmodel.reading.logs import log_columns
 from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import date_columns, number_columns, stray_rows
-from nlpmodel.reading.tables.cells import Cell, Percent, is_missing, name_key, normalised, text
-from nlpmodel.reading.tables.sheets import Sheet, TableFile
+from nlpmodel.reading.tables import Cell, Sheet, TableFile, date_columns, number_columns, stray_rows
+from nlpmodel.reading.tables.cells import Percent, is_missing, name_key, normalised, text
 from nlpmodel.reading.times import time_columns
-from nlpmodel.scenario import fields
-from nlpmodel.scenario.fleet import Members
-from nlpmodel.scenario.scenario import KEYS, Scenario
+from nlpmodel.scenario import KEYS, Members, Scenario, fields
 from nlpmodel.values import limits, words
 
 _MOST_PROBLEMS = 100

@@ -11,8 +11,8 @@ from typing import Any
 from nlpmodel.errors import EncodingGuessed, ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.text import PathLike
-from nlpmodel.scenario.keys import Quantity
-from nlpmodel.scenario.scenario import KEYS, Scenario, with_changes
+from nlpmodel.scenario import KEYS, Quantity, Scenario
+from nlpmodel.scenario.scenario import with_changes
 from nlpmodel.values import limits
 
 FORMAT = 1

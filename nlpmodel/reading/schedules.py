@@ -9,13 +9,12 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.planning.evaluation import Given
 from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import number_columns, stray_rows, titles
+from nlpmodel.reading.tables import Sheet, TableFile, number_columns, stray_rows, titles
 from nlpmodel.reading.tables.cells import NO, YES, word
-from nlpmodel.reading.tables.sheets import Sheet, TableFile
 from nlpmodel.reading.times import time_columns
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import limits, units, words
-from nlpmodel.values.schedule import Array, Flags, Indices, Schedule, overhaul_flags
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, Flags, Indices, Schedule, limits, units, words
+from nlpmodel.values.schedule import overhaul_flags
 
 _SHARE = "wear_offset"
 """The effort, as the report gives it."""

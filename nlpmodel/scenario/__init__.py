@@ -2,3 +2,10 @@
 
 A new key is one line in ``sections.py``.
 """
+
+from nlpmodel.scenario.fleet import Members
+from nlpmodel.scenario.keys import Quantity, Role
+from nlpmodel.scenario.scenario import KEYS, NUMBERS, Scenario
+from nlpmodel.scenario.sections import Quadratic
+from nlpmodel.scenario.signal import Signal
+from nlpmodel.scenario.translation import falling

@@ -29,8 +29,8 @@ from nlpmodel.scenario.sections import (
     Today,
 )
 from nlpmodel.scenario.signal import Signal
-from nlpmodel.values import limits, units
-from nlpmodel.values.blocks import Listing, Say, Shown
+from nlpmodel.values import Listing, Say, limits, units
+from nlpmodel.values.blocks import Shown
 
 
 class WearFactor(NamedTuple):

@@ -3,7 +3,7 @@
 from datetime import datetime, time
 
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values.words import number
+from nlpmodel.values import number
 
 
 def when(scenario: Scenario, at: float, digits: int = 6, *, exact: bool = True) -> str:

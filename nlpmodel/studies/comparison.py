@@ -8,20 +8,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nlpmodel.days import best_days
-from nlpmodel.nlp import solver
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem, check_size
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp import Problem, Solution, Start, solver
+from nlpmodel.nlp.problem import check_size
 from nlpmodel.planning import counts, fixed_count, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search import guesses
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
-from nlpmodel.values import table
-from nlpmodel.values.table import Table
+from nlpmodel.values import Table, table
 
 NODES = (1, 2, 4, 8)
 COLUMNS = (

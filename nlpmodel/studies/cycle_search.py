@@ -8,17 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import mixture
-from nlpmodel.checks.mixture import Mixture
-from nlpmodel.model import costs, cycle
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.population import Population
-from nlpmodel.model.wear import Segment, WearLaw
+from nlpmodel.checks import Mixture, mixture
+from nlpmodel.model import Population, Segment, Value, WearLaw, costs, cycle
 from nlpmodel.nlp import effort_cost, extensions
 from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import roots
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, roots
 
 _SPARE = 1e-10
 _EFFORTS = np.linspace(0, 1, 9)[:, None]

@@ -13,16 +13,14 @@ from nlpmodel.checks.steady_state import SteadyState
 from nlpmodel.checks.verification import beyond_limits, distinct
 from nlpmodel.days.slots import step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.model.wear import WearLaw
+from nlpmodel.model import WearLaw
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario, falling
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
 from nlpmodel.system import progress
-from nlpmodel.values.saving import BesidePractice
-from nlpmodel.values.table import Table
+from nlpmodel.values import BesidePractice, Table
 
 _LONGEST, _FOREVER = 1e3, 1e9
 """In decay times: the longest period that is searched, and the one that stands for none."""

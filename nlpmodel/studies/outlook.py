@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.checks import integration, whole_life
-from nlpmodel.scenario.falling import falling
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import normal, roots
-from nlpmodel.values.schedule import Array, Schedule
+from nlpmodel.scenario import Scenario, falling
+from nlpmodel.values import Array, Schedule, normal, roots
 
 CHANCES = (0.05, 0.5)
 _FARTHEST = 30.0

@@ -10,21 +10,20 @@ import numpy as np
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fitting import state_today
 from nlpmodel.fitting.machine_logs import MachineLog
-from nlpmodel.model.moments import ORIGIN, Moments
-from nlpmodel.model.wear import WearLaw
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.model import Moments, WearLaw
+from nlpmodel.model.moments import ORIGIN
+from nlpmodel.nlp import Problem
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.fleet import Members, said_once
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.scenario.fleet import said_once
 from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.times import when
 from nlpmodel.studies import outlook, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import progress
-from nlpmodel.values import table, words
-from nlpmodel.values.table import Table
+from nlpmodel.values import Table, table, words
 
 
 class Workings(NamedTuple):

@@ -8,10 +8,9 @@ import numpy as np
 from nlpmodel.checks import sample_paths
 from nlpmodel.checks.chances import scores
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model.moments import Moments
+from nlpmodel.model import Moments
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.values import limits, normal
-from nlpmodel.values.estimate import Estimate
+from nlpmodel.values import Estimate, limits, normal
 
 PATHS = 20_000
 _Z95 = normal.quantile(0.975)

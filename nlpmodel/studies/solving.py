@@ -8,7 +8,7 @@ from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 
 def solve(

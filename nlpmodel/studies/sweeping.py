@@ -14,11 +14,11 @@ from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import counts
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.scenario import Scenario, with_changes
+from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.scenario import with_changes
 from nlpmodel.studies import solving
 from nlpmodel.system import signals
-from nlpmodel.values import limits
-from nlpmodel.values.table import Table
+from nlpmodel.values import Table, limits
 from nlpmodel.version import __version__
 
 Row = dict[str, Any]

@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 
 from nlpmodel.fleets.record import FleetRecord
-from nlpmodel.output import charts
-from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED, Axes, Drawing, Figure
-from nlpmodel.values import words
-from nlpmodel.values.schedule import Array
+from nlpmodel.output import Axes, Drawing, Figure, charts
+from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED
+from nlpmodel.values import Array, words
 
 NAMED = 50
 """The most machines whose names fit on one chart."""

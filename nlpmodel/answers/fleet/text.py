@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from nlpmodel.answers import wording
 from nlpmodel.fleets.record import FleetRecord, Job
 from nlpmodel.scenario.times import date_text
-from nlpmodel.values import words
-from nlpmodel.values.blocks import Block, Listing, Say, paragraph, remarks
-from nlpmodel.values.words import number
+from nlpmodel.values import Block, Listing, Say, number, words
+from nlpmodel.values.blocks import paragraph, remarks
 
 
 def in_full(fleet: FleetRecord) -> Iterator[Block]:

@@ -3,84 +3,27 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from nlpmodel.answers import answer as answer
 from nlpmodel.answers import wording
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.plan import drawings, text
-from nlpmodel.checks import integration as integration
-from nlpmodel.checks.chances import Chance as Chance
-from nlpmodel.checks.chances import scores as scores
-from nlpmodel.checks.integration import MEAN_X as MEAN_X
-from nlpmodel.checks.integration import VAR_X as VAR_X
-from nlpmodel.checks.verification import Verification as Verification
 from nlpmodel.errors import InfeasibleError, NlpModelError
-from nlpmodel.fitting.record import FitRecord as FitRecord
-from nlpmodel.fitting.record import Residuals as Residuals
-from nlpmodel.fleets.record import FleetRecord as FleetRecord
-from nlpmodel.fleets.record import Job as Job
-from nlpmodel.output import charts as charts
-from nlpmodel.output import pages as pages
-from nlpmodel.output import plan_tables, scenario_toml
-from nlpmodel.output.charts import BLUE as BLUE
-from nlpmodel.output.charts import GREEN as GREEN
-from nlpmodel.output.charts import GREY as GREY
-from nlpmodel.output.charts import MARKERS as MARKERS
-from nlpmodel.output.charts import ORANGE as ORANGE
-from nlpmodel.output.charts import PURPLE as PURPLE
-from nlpmodel.output.charts import RED as RED
-from nlpmodel.output.charts import SERIES as SERIES
-from nlpmodel.output.charts import SKY as SKY
-from nlpmodel.output.charts import Axes as Axes
-from nlpmodel.output.charts import Drawing
-from nlpmodel.output.charts import Figure as Figure
-from nlpmodel.output.formats import Document, csv_text
-from nlpmodel.output.whole_files import Files
-from nlpmodel.planning import cautions as cautions
-from nlpmodel.planning.confirmation import Candidate as Candidate
+from nlpmodel.output import (
+    Document,
+    Drawing,
+    Files,
+    calendar_file,
+    csv_text,
+    plan_tables,
+    scenario_toml,
+)
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.reading.scenario_file import FORMAT as FORMAT
-from nlpmodel.scenario.keys import Quantity as Quantity
-from nlpmodel.scenario.scenario import NUMBERS as NUMBERS
-from nlpmodel.scenario.scenario import Scenario as Scenario
-from nlpmodel.scenario.signal import Signal as Signal
-from nlpmodel.scenario.times import date_text as date_text
-from nlpmodel.scenario.times import when as when
-from nlpmodel.studies import replanning as replanning
-from nlpmodel.studies.comparison import OPTIMUM as OPTIMUM
-from nlpmodel.studies.comparison import ComparisonRecord as ComparisonRecord
-from nlpmodel.studies.cycling import FLAT as FLAT
-from nlpmodel.studies.cycling import CycleRecord as CycleRecord
-from nlpmodel.studies.replanning import ReplanRecord as ReplanRecord
-from nlpmodel.studies.simulation import SimulationRecord as SimulationRecord
-from nlpmodel.studies.sweeping import SweepRecord as SweepRecord
-from nlpmodel.system import lazy
-from nlpmodel.values import blocks as blocks
-from nlpmodel.values import normal as normal
-from nlpmodel.values import table
-from nlpmodel.values import units as units
-from nlpmodel.values import words as words
-from nlpmodel.values.blocks import Block
-from nlpmodel.values.blocks import Listing as Listing
-from nlpmodel.values.blocks import Say as Say
-from nlpmodel.values.blocks import paragraph as paragraph
-from nlpmodel.values.blocks import remarks as remarks
-from nlpmodel.values.log import History as History
-from nlpmodel.values.log import Log as Log
-from nlpmodel.values.saving import BesidePractice as BesidePractice
-from nlpmodel.values.schedule import Array as Array
-from nlpmodel.values.schedule import Schedule as Schedule
-from nlpmodel.values.table import Frame
-from nlpmodel.values.table import Table as Table
-from nlpmodel.values.words import number as number
-from nlpmodel.values.words import percent as percent
-from nlpmodel.version import __version__ as __version__
-
-if TYPE_CHECKING:
-    from nlpmodel.output import calendar_file
-else:
-    calendar_file = lazy.Module("nlpmodel.output.calendar_file")
+from nlpmodel.values import (
+    Block,
+    Frame,
+    table,
+)
 
 _TABLES = ("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv")
 _RECOVERY = ("recovery_schedule.csv", "recovery.toml")

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 
 from nlpmodel.answers import wording
-from nlpmodel.output import charts, plan_tables
-from nlpmodel.output.charts import BLUE, GREEN, GREY, ORANGE, SKY, Axes, Drawing, Figure
+from nlpmodel.output import Axes, Drawing, Figure, charts, plan_tables
+from nlpmodel.output.charts import BLUE, GREEN, GREY, ORANGE, SKY
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.scenario.scenario import NUMBERS, Scenario
-from nlpmodel.values import table, words
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import NUMBERS, Scenario
+from nlpmodel.values import Array, table, words
 
 MOMENTS = {
     "condition_mean": r"Mean condition $\mu_x$",

@@ -10,12 +10,10 @@ from nlpmodel.checks.chances import Chance
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.output import plan_tables
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.scenario.keys import Quantity
-from nlpmodel.scenario.scenario import NUMBERS, Scenario
+from nlpmodel.scenario import NUMBERS, Quantity, Scenario
 from nlpmodel.scenario.times import date_text, when
-from nlpmodel.values import table, units, words
-from nlpmodel.values.blocks import Block, Listing, Say, paragraph, remarks
-from nlpmodel.values.words import number, percent
+from nlpmodel.values import Block, Listing, Say, number, percent, table, units, words
+from nlpmodel.values.blocks import paragraph, remarks
 
 
 def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.extensions.downtime import Downtime
 from nlpmodel.nlp.extensions.max_restored import MaxRestored
 from nlpmodel.nlp.extensions.whole_life import WholeLife
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 OF_SCENARIOS = (Downtime(), MaxRestored(), WholeLife())
 

@@ -8,12 +8,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.population import Population, States
+from nlpmodel.model import Population, States, Value
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.parameters import Symbols
 from nlpmodel.nlp.terms import BEFORE_OVERHAUL, OBJECTIVE, Term
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 
 @dataclass(frozen=True)

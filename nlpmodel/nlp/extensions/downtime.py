@@ -1,9 +1,8 @@
 """The price of the time for which an overhaul stops the machine."""
 
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.population import Population, States
+from nlpmodel.model import Population, States, Value
 from nlpmodel.nlp.extensions.base import OverhaulCost
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 
 class Downtime(OverhaulCost):

@@ -1,9 +1,8 @@
 """No overhaul comes so early that it takes the mean condition beyond ``overhaul.max_restored``."""
 
-from nlpmodel.model.algebra import Value
-from nlpmodel.model.population import Population, States
+from nlpmodel.model import Population, States, Value
 from nlpmodel.nlp.extensions.base import OverhaulLimit
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 
 class MaxRestored(OverhaulLimit):

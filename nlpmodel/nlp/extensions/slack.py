@@ -4,7 +4,7 @@ Each requirement is lowered by the slack times its parameter ``ease.KEY``, which
 is kept. One slack for the whole life would be a dense column, so each interval has its own copy.
 """
 
-from nlpmodel.model.algebra import Value
+from nlpmodel.model import Value
 from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.parameters import REQUIREMENTS, Symbols

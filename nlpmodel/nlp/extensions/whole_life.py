@@ -7,13 +7,12 @@ numbers to the exact probability and its gradient.
 
 import casadi
 
-from nlpmodel.model import probability
-from nlpmodel.model.algebra import Value
+from nlpmodel.model import Value, probability
 from nlpmodel.nlp.extensions.base import ScenarioExtension
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.parameters import Symbols
 from nlpmodel.nlp.terms import LAST, Term
-from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scenario import Scenario
 
 
 class WholeLife(ScenarioExtension):

@@ -5,7 +5,7 @@ between intervals at nearly the same cost, the valley is straight in these varia
 the usual ones.
 """
 
-from nlpmodel.model.algebra import Value
+from nlpmodel.model import Value
 from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.parameters import Symbols

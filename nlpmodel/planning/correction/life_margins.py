@@ -13,8 +13,7 @@ from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.planning.correction import risk_gradient
 from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
-from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, normal
 
 _WORTH_SHARING = 2e-7
 """The shares are left alone once new ones promise less than this share of the cost."""

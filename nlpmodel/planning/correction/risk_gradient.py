@@ -9,12 +9,10 @@ import math
 
 import numpy as np
 
-from nlpmodel.checks import mixture, whole_life
-from nlpmodel.checks.mixture import Mixture
+from nlpmodel.checks import Mixture, mixture, whole_life
 from nlpmodel.checks.survivors import Survivors
-from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, normal
 
 _BLUR = 0.05
 """Each machine gets at least this share of the deviation of all, so that ties are not sharp."""

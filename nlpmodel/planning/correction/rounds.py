@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from nlpmodel.nlp import ipopt, solver
+from nlpmodel.nlp import Solution, Start, ipopt, solver
 from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.extensions.whole_life import WholeLife
-from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.margins import Margins
-from nlpmodel.nlp.solver import Solution
 from nlpmodel.planning.correction import life_margins, spread_margins
 from nlpmodel.planning.correction.survey import Survey
 

@@ -6,12 +6,11 @@ with the plan, so a few rounds settle it.
 
 import numpy as np
 
-from nlpmodel.checks.mixture import Mixture
+from nlpmodel.checks import Mixture
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import LEAST_DEVIATION
 from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
-from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, normal
 
 
 def renewed(survey: Survey, old: Margins) -> tuple[Margins, bool]:

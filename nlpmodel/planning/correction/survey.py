@@ -6,19 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from nlpmodel.checks import integration, whole_life
+from nlpmodel.checks import Mixture, integration, whole_life
 from nlpmodel.checks.integration import Course
-from nlpmodel.checks.mixture import Mixture
-from nlpmodel.model.moments import Moments
+from nlpmodel.model import Moments, WearLaw
 from nlpmodel.model.probability import unseen_crossings
-from nlpmodel.model.wear import WearLaw
-from nlpmodel.nlp import parameters
+from nlpmodel.nlp import Problem, Solution, parameters
 from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.extensions.whole_life import WholeLife
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.values import normal
-from nlpmodel.values.schedule import Array, Schedule, overhaul_flags
+from nlpmodel.values import Array, Schedule, normal
+from nlpmodel.values.schedule import overhaul_flags
 
 SAFE_SIDE = 1e-6
 """In scores. The rounds aim this much too high, and stop when they are nearer than that."""

@@ -8,12 +8,12 @@ from itertools import islice
 
 import numpy as np
 
-from nlpmodel.checks.verification import distinct, verify
+from nlpmodel.checks import verify
+from nlpmodel.checks.verification import distinct
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
-from nlpmodel.nlp import parameters
+from nlpmodel.nlp import Problem, parameters
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.extensions.whole_life import WholeLife
-from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
 from nlpmodel.planning.fixed_count import attempt
@@ -22,8 +22,7 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.relaxation import FLOORS
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario.keys import Quantity, Role
-from nlpmodel.scenario.scenario import NUMBERS
+from nlpmodel.scenario import NUMBERS, Quantity, Role
 from nlpmodel.system import progress
 from nlpmodel.values import limits
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.verification import distinct
-from nlpmodel.model.moments import Moments, Transition
-from nlpmodel.model.wear import Segment, WearLaw
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.model import Moments, Segment, WearLaw
+from nlpmodel.model.moments import Transition
+from nlpmodel.nlp import Problem
 from nlpmodel.values import normal
 
 Means = list[tuple[float, float]]

@@ -5,13 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.checks.verification import verify
+from nlpmodel.checks import verify
 from nlpmodel.errors import Diagnosis
-from nlpmodel.model import costs
-from nlpmodel.model.moments import Moments
-from nlpmodel.model.wear import WearLaw
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.model import Moments, WearLaw, costs
+from nlpmodel.nlp import Problem, Solution
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.timing import Decisions
+from nlpmodel.nlp import Decisions, Problem
 
 CHOSEN = 7
 """How many of the guesses are chosen rather than drawn."""

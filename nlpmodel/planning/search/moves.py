@@ -9,9 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.timing import Decisions
-from nlpmodel.values.schedule import Indices
+from nlpmodel.nlp import Decisions, Problem
+from nlpmodel.values import Indices
 
 
 class Pattern:

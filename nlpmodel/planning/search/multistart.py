@@ -6,10 +6,7 @@ run where each optimum needs a correction.
 
 from dataclasses import dataclass, replace
 
-from nlpmodel.nlp import solver
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp import Problem, Solution, Start, solver
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.search import guesses, steps

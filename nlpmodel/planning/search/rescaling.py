@@ -9,13 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.model.moments import Moments
-from nlpmodel.nlp import solver, variables
+from nlpmodel.model import Moments
+from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver, variables
 from nlpmodel.nlp.extensions.work import Work
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
 
 _FAR = 3
 _SHORTEST = 1e-3

@@ -3,11 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from nlpmodel.nlp import solver
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
+from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver
 from nlpmodel.planning.search import rescaling
 from nlpmodel.system import progress
 

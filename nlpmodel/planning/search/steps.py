@@ -5,9 +5,7 @@
 
 from itertools import cycle, islice
 
-from nlpmodel.nlp import solver
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.solver import Solution
+from nlpmodel.nlp import Solution, Start, solver
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
 from nlpmodel.planning.search import guesses, moves, switching

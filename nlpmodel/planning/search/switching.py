@@ -7,9 +7,7 @@ multipliers held, one evaluation prices the switch in every one of them.
 
 import numpy as np
 
-from nlpmodel.nlp import ipopt, solver
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
+from nlpmodel.nlp import Decisions, Solution, ipopt, solver
 
 _AT_BOUND = 1e-4
 

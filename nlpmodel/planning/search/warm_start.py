@@ -4,13 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlpmodel.nlp import solver, variables
-from nlpmodel.nlp.ipopt import Start
-from nlpmodel.nlp.problem import Problem
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.timing import Decisions
-from nlpmodel.scenario.scenario import NUMBERS, Scenario
-from nlpmodel.values.schedule import Array, Indices, Schedule
+from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver, variables
+from nlpmodel.scenario import NUMBERS, Scenario
+from nlpmodel.values import Array, Indices, Schedule
 
 NEAR, NEAR_COUNT = 0.02, 0.25
 """A search's finding of one optimum is taken to hold this far, in each number and in the count."""

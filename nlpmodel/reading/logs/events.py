@@ -6,11 +6,9 @@ import re
 import numpy as np
 
 from nlpmodel.reading.options import LogOptions
-from nlpmodel.reading.tables import titles
+from nlpmodel.reading.tables import Sheet, titles
 from nlpmodel.reading.tables.cells import MISSING, NO, YES, word
-from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values import words
-from nlpmodel.values.schedule import Flags
+from nlpmodel.values import Flags, words
 
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
 _ROUTINE = re.compile(r"\b(reading|measur|inspe[ck]t|check|lubric|greas|calibrat|test|survey)")

@@ -7,9 +7,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs import tied_readings
-from nlpmodel.values import words
-from nlpmodel.values.log import History
-from nlpmodel.values.schedule import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, History, Indices, words
 
 
 class Rows(NamedTuple):

@@ -8,14 +8,12 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs import events
 from nlpmodel.reading.options import LogOptions
-from nlpmodel.reading.tables import kinds, number_columns, stray_rows, titles
-from nlpmodel.reading.tables.cells import Cell, bracketed, is_value, name_key, text, word
-from nlpmodel.reading.tables.kinds import Kind
-from nlpmodel.reading.tables.sheets import UNNAMED, Sheet
+from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, number_columns, stray_rows, titles
+from nlpmodel.reading.tables.cells import bracketed, is_value, name_key, text, word
+from nlpmodel.reading.tables.sheets import UNNAMED
 from nlpmodel.reading.times import time_choice
 from nlpmodel.reading.times.time_columns import TimeColumn
-from nlpmodel.values import words
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, words
 
 NAMES = {
     "condition": ["condition"],

@@ -9,14 +9,12 @@ from nlpmodel.reading.logs import events, histories, log_columns, readings, work
 from nlpmodel.reading.logs.log_columns import Columns
 from nlpmodel.reading.logs.work_orders import Orders
 from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import number_columns
-from nlpmodel.reading.tables.cells import Cell, name_key, text
-from nlpmodel.reading.tables.sheets import Sheet, TableFile
+from nlpmodel.reading.tables import Cell, Sheet, TableFile, number_columns
+from nlpmodel.reading.tables.cells import name_key, text
 from nlpmodel.reading.times import time_columns
 from nlpmodel.system import progress
-from nlpmodel.values import units, words
-from nlpmodel.values.log import UNNAMED, Log
-from nlpmodel.values.schedule import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, Indices, Log, units, words
+from nlpmodel.values.log import UNNAMED
 
 
 @progress.of("Reading the log")

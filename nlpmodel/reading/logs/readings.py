@@ -7,10 +7,8 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs.log_columns import Columns
 from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import number_columns
-from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values import words
-from nlpmodel.values.schedule import Array
+from nlpmodel.reading.tables import Sheet, number_columns
+from nlpmodel.values import Array, words
 
 
 def of(sheet: Sheet, columns: Columns, options: LogOptions, context: Context) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlpmodel.values.schedule import Array, Indices
+from nlpmodel.values import Array, Indices
 
 BEFORE, UNKNOWN, AFTER = -1, 0, 1
 

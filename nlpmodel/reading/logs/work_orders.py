@@ -9,14 +9,11 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs import events, log_columns
 from nlpmodel.reading.options import LogOptions
-from nlpmodel.reading.tables import kinds, stray_rows, titles
+from nlpmodel.reading.tables import Kind, Sheet, kinds, stray_rows, titles
 from nlpmodel.reading.tables.cells import name_key, text, word, words_of
-from nlpmodel.reading.tables.kinds import Kind
-from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.reading.times import time_choice
 from nlpmodel.reading.times.time_columns import TimeColumn
-from nlpmodel.values import words
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, words
 
 _STARTS = "start started begin beginn from von debut inicio actstart"
 _ENDS = "end ended finish finished completed completion ende to bis until fin closed actfinish"

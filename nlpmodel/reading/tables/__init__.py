@@ -1,1 +1,5 @@
 """From a CSV file, a workbook or a DataFrame to titled columns of numbers, dates and text."""
+
+from nlpmodel.reading.tables.cells import Cell
+from nlpmodel.reading.tables.kinds import Kind
+from nlpmodel.reading.tables.sheets import Sheet, TableFile

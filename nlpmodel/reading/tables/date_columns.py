@@ -15,7 +15,7 @@ from nlpmodel.reading.tables import date_text
 from nlpmodel.reading.tables.cells import Cell, is_missing
 from nlpmodel.reading.tables.date_text import Day
 from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 EPOCH = datetime(1970, 1, 1)
 ORDERS = ("dmy", "mdy", "ymd")

@@ -10,7 +10,7 @@ import numpy as np
 from nlpmodel.reading.tables import date_columns, date_text, number_columns
 from nlpmodel.reading.tables.cells import Cell, Uncalculated, is_missing
 from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array
 
 SPAN = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _SAMPLE = 60

@@ -11,8 +11,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.tables.cells import Cell, Percent, is_missing
 from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values import limits
-from nlpmodel.values.schedule import Array, Flags
+from nlpmodel.values import Array, Flags, limits
 
 _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

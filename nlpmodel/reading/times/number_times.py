@@ -8,12 +8,10 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.options import LogOptions
-from nlpmodel.reading.tables import number_columns, titles
+from nlpmodel.reading.tables import Sheet, number_columns, titles
 from nlpmodel.reading.tables.cells import text
 from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
-from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values import units
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, units
 
 _DAY_ZERO = {"serial": datetime(1899, 12, 30), "serial1904": datetime(1904, 1, 1)}
 _YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"

@@ -6,10 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.tables import kinds, number_columns, titles
-from nlpmodel.reading.tables.cells import Cell, normalised, text, word
-from nlpmodel.reading.tables.kinds import Kind
-from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, number_columns, titles
+from nlpmodel.reading.tables.cells import normalised, text, word
 from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.values import units
 

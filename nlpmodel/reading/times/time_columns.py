@@ -9,15 +9,22 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import date_columns, date_text, kinds, number_columns, titles
-from nlpmodel.reading.tables.cells import Cell, is_missing, text
+from nlpmodel.reading.tables import (
+    Cell,
+    Kind,
+    Sheet,
+    date_columns,
+    date_text,
+    kinds,
+    number_columns,
+    titles,
+)
+from nlpmodel.reading.tables.cells import is_missing, text
 from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
-from nlpmodel.reading.tables.kinds import SPAN, Kind
-from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.reading.tables.kinds import SPAN
 from nlpmodel.reading.times import number_times
 from nlpmodel.reading.times.number_times import Ages
-from nlpmodel.values import units
-from nlpmodel.values.schedule import Array
+from nlpmodel.values import Array, units
 
 
 class TimeColumn(NamedTuple):

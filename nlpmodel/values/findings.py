@@ -1,0 +1,58 @@
+"""Small records that results hold: an estimate, a saving, and gradients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nlpmodel.values.schedule import Array
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class BesidePractice:
+    cost: float
+    """Of today's practice, counted as the plan's is."""
+    cost_parts: dict[str, float]
+    saving: float
+    saving_parts: dict[str, float]
+    violations: tuple[str, ...]
+    """The requirements that today's practice breaks."""
+
+    @classmethod
+    def of(
+        cls, today: dict[str, float], plan: dict[str, float], violations: Sequence[str]
+    ) -> "BesidePractice":
+        parts = {name: today.get(name, 0.0) - plan.get(name, 0.0) for name in today | plan}
+        return cls(sum(today.values()), today, sum(parts.values()), parts, tuple(violations))
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """A function's value, and its derivatives in each schedule row's rate h and duration v."""
+
+    value: float
+    rates: Array
+    durations: Array
+
+
+@dataclass(frozen=True, eq=False)
+class GradientsRecord:
+    cost: Gradient
+    """g0, equation (47)."""
+    condition: Gradient | None
+    """g1, the integral in (49); add beta for the left-hand side."""
+    output: Gradient | None
+    """g2, the probability in (46)."""
+    notes: tuple[str, ...] = ()
+    """What lies outside the theorem, and why one of the two above is None."""
