@@ -8,16 +8,17 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-_PATIENCE, _BLINK = 1.0, 0.1
-"""In seconds: from the command's start, so that short steps add up, and from a step's."""
+_BLINK = 0.1
+"""The seconds for which a step must last to be shown."""
 
 
 class Line:
     """A watcher for ``progress``. It leaves nothing behind."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: float = 1.0) -> None:
+        """The seconds of ``patience`` run from the command's start, so that short steps add up."""
         self._timer: threading.Timer | None = None
-        self._due = time.monotonic() + _PATIENCE
+        self._due = time.monotonic() + patience
 
     def __call__(self, steps: list[str]) -> None:
         if steps and self._timer is None:

@@ -22,6 +22,15 @@ def never_below(changes, schedule=FOUR):
     return nlpmodel.evaluate(case("steady_20", SMALL | changes), schedule).never_below_probability
 
 
+def in_pieces(schedule, count):
+    """The same plan. No step of the quadrature is longer than a stretch."""
+    ends = np.linspace(schedule.start, schedule.end, count + 1)[1:].T
+    overhauls = np.outer(schedule.overhaul, np.arange(count) == count - 1)
+    rates = np.repeat(schedule.maintenance_rate.to_numpy(), count)
+    columns = {"end": ends.ravel(), "maintenance_rate": rates, "overhaul": overhauls.ravel()}
+    return pd.DataFrame(columns)
+
+
 def alone(changes, end):
     one = pd.DataFrame({"end": [end], "maintenance_rate": [0]})
     return never_below(NO_NOISE | changes, one)
@@ -101,13 +110,13 @@ def test_a_spread_averages_the_figure_of_each_machine():
     ],
     ids=str,
 )
-def test_simulation_agrees(changes, monkeypatch):
+def test_simulation_and_shorter_steps_agree(changes):
     plan = nlpmodel.evaluate(case("steady_20", SMALL | changes), FOUR)
     value, low, high = nlpmodel.simulate(plan, paths=40_000).estimates["never_below_probability"]
     assert 0.3 < value < 0.97
     assert abs(plan.never_below_probability - value) < high - low
-    monkeypatch.setattr(whole_life, "_STEP", 0.04)
-    assert never_below(changes) == pytest.approx(plan.never_below_probability, abs=1e-4)
+    finer = never_below(changes, in_pieces(plan.schedule, 16))
+    assert finer == pytest.approx(plan.never_below_probability, abs=1e-4)
 
 
 def test_it_costs_nothing_until_it_is_asked_for(monkeypatch):

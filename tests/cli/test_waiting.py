@@ -38,8 +38,7 @@ def test_the_line_appears_on_a_terminal_after_a_while(monkeypatch):
 
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", Terminal())
-    monkeypatch.setattr(waiting, "_PATIENCE", 60)
-    line = waiting.Line()
+    line = waiting.Line(patience=60)
     line(["Quick"]), line([])
     assert sys.stderr.getvalue() == ""
     monkeypatch.setattr(waiting.time, "monotonic", lambda now=time.monotonic: now() + 60)

@@ -123,10 +123,12 @@ def test_a_rising_signal_needs_a_ceiling():
 
 
 def test_a_dense_log_gets_the_estimates_of_all_its_readings(monkeypatch):
-    log = simulated_log(0, machines=1, intervals=6, readings=500)
+    log = simulated_log(0, machines=1, intervals=6, readings=3_500)
+    some = nlpmodel.fit(log)
+    monkeypatch.setattr(maximum, "thinned", lambda machine: machine)
     whole = nlpmodel.fit(log)
-    monkeypatch.setattr(maximum, "_DENSE", 300)
-    for name, found in nlpmodel.fit(log).estimates.items():
+    assert some.estimates != whole.estimates
+    for name, found in some.estimates.items():
         exact = whole.estimates[name]
         width = exact.high - exact.low
         assert found.value == pytest.approx(exact.value, abs=0.01 * width), name

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -87,7 +88,8 @@ def test_workers_that_join_late_get_tasks(dask):
 def test_the_last_worker_dies(dask, monkeypatch):
     def kill(done, total):
         if done == 3:
-            monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.5)
+            racing = SimpleNamespace(monotonic=lambda: 100 * time.monotonic(), sleep=time.sleep)
+            monkeypatch.setattr(cluster, "time", racing)
             worker.kill()
 
     dask.scheduler()
