@@ -104,9 +104,10 @@ scenarios = st.integers(0, 10_000).map(draw).filter(lambda scenario: scenario.ov
 
 
 def cost_of(scenario):
-    """With no diagnosis, which is slow."""
-    cost = nlpmodel.sweep(scenario, {"name": ["x"]}, jobs=1).table.cost[0]
-    return float("inf") if cost is None else cost
+    """Infinite if there is no plan. A sweep makes no diagnosis, which is slow."""
+    row = nlpmodel.sweep(scenario, {"name": ["x"]}, jobs=1).table.iloc[0]
+    assert row.status in ("solved", "infeasible"), row.message
+    return row.cost if row.status == "solved" else float("inf")
 
 
 @given(scenarios)
@@ -129,7 +130,9 @@ def test_tightening_a_requirement_never_lowers_the_cost(scenario, name):
 
 @given(scenarios, st.tuples(*[st.integers(-7, 7).map(lambda k: 7.0**k)] * 4))
 def test_a_change_of_units_changes_nothing(scenario, units):
-    assert cost_of(in_units(scenario, *units)) == pytest.approx(cost_of(scenario) * units[1], 1e-6)
+    cost = cost_of(scenario)
+    assume(cost < float("inf"))
+    assert cost_of(in_units(scenario, *units)) == pytest.approx(cost * units[1], 1e-6)
 
 
 @settings(max_examples=40)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import case, cli, path_of
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import nlpmodel
@@ -68,8 +68,8 @@ def test_restating_changes_neither_plan_nor_cost(seed, shift, b):
     except nlpmodel.InfeasibleError:
         with pytest.raises(nlpmodel.InfeasibleError):
             nlpmodel.solve(other, starts=1)
-    else:
-        assert_same_plan(plan, nlpmodel.solve(other, starts=1))
+        reject()  # so that the test fails if no scenario has a plan
+    assert_same_plan(plan, nlpmodel.solve(other, starts=1))
 
 
 @pytest.mark.parametrize(
