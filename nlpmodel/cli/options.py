@@ -14,7 +14,7 @@ Log = Annotated[
 ]
 Method = Annotated[str, Option(help="The constraint's form: pointwise, quantile or transcription.")]
 Starts = Annotated[
-    int | None, Option(metavar="K", help="Starts to try; by default, six chosen ones.")
+    int | None, Option(metavar="K", help="Try exactly K starts. By default the search decides.")
 ]
 Paths = Annotated[int, Option(metavar="K", help="How many machines to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same paths.")]
