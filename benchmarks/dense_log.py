@@ -1,4 +1,4 @@
-"""A year of readings by the minute, read and fitted by this code and by release 0.1.0."""
+"""A year of readings by the minute, read and fitted in a fresh process."""
 
 import subprocess
 import sys
@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import released
 from scipy.signal import lfilter
 
 MINUTES, MONTH = 525_600, 43_800
@@ -29,13 +28,9 @@ def write(path, date_format):
     log.to_csv(path, index=False, date_format=date_format)
 
 
-with tempfile.TemporaryDirectory() as folder, released.checkout() as old:
+with tempfile.TemporaryDirectory() as folder:
     for date_format in ("%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M"):
         write(path := Path(folder) / "log.csv", date_format)
-        seconds = []
-        for name, root in (("0.1.0", old), ("now", released.ROOT)):
-            began = time.perf_counter()
-            found = subprocess.check_output([sys.executable, "-c", FIT, path], cwd=root, text=True)
-            seconds.append(time.perf_counter() - began)
-            ratio = seconds[0] / seconds[-1]
-            print(f"{date_format:18} {name:6} {seconds[-1]:5.1f} s {ratio:4.1f}x  {found.strip()}")
+        began = time.perf_counter()
+        found = subprocess.check_output([sys.executable, "-c", FIT, path], text=True)
+        print(f"{date_format:18} {time.perf_counter() - began:5.1f} s  {found.strip()}")

@@ -1,12 +1,11 @@
-"""How long the hard cases take: the diagnosis of a long life, and two beside release 0.1.0."""
+"""How long the hard cases take: the diagnosis of a long life, and of two lives with many optima."""
 
 import statistics
 import subprocess
 import sys
+from pathlib import Path
 
-import released
-
-CASES = released.ROOT / "tests" / "cases"
+CASES = Path(__file__).resolve().parents[1] / "tests" / "cases"
 TIMED = """
 import contextlib, sys, time, nlpmodel
 changes = {"requirements.min_condition": 0.75} if "steady" in sys.argv[1] else {}
@@ -17,20 +16,17 @@ print(time.perf_counter() - began)
 """
 
 
-def seconds(name, root=released.ROOT):
+def seconds(name):
     path = next(CASES.glob(f"*/{name}.toml"))
-    return float(subprocess.check_output([sys.executable, "-c", TIMED, path], cwd=root))
+    return float(subprocess.check_output([sys.executable, "-c", TIMED, path]))
 
 
 def medians(*cases):
     """The cases take turns, so that a slow spell of the machine falls on all of them."""
-    rounds = [[seconds(*case) for case in cases] for _ in range(5)]
+    rounds = [[seconds(case) for case in cases] for _ in range(5)]
     return map(statistics.median, zip(*rounds, strict=True))
 
 
-short, long = medians(["steady_200"], ["steady_2000"])
+short, long = medians("steady_200", "steady_2000")
 print(f"200 overhauls {short:.2f} s; 2,000 overhauls {long:.2f} s; {long / short:.1f} times")
-with released.checkout() as old:
-    for name in ("c17", "c36"):
-        before, now = medians([name, old], [name])
-        print(f"{name}: {before:.1f} s in 0.1.0, {now:.1f} s now; {now / before:.2f} times")
+print("c17 {:.1f} s; c36 {:.1f} s".format(*medians("c17", "c36")))

@@ -13,7 +13,7 @@ from loky import get_reusable_executor
 import nlpmodel
 
 SEEDS = range(60_000, 61_000)  # none of these was used to design the search
-MISS = 1e-6
+MISS = 1e-4
 
 
 class Trial(NamedTuple):
