@@ -9,7 +9,7 @@ from benchmarks.drawn import draw_for_a_real_machine, draw_with_tight_floors
 from nlpmodel.nlp import solver
 from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem
-from nlpmodel.planning.search import guesses, multistart, rescaling, switching
+from nlpmodel.planning.search import guesses, multistart, switching
 
 RATE = "machine.degradation_rate"
 
@@ -57,13 +57,6 @@ def test_a_real_machine_with_no_plan_is_given_up_before_a_run_reaches_its_limit(
     problem = Problem.of(scenario.replace({"requirements.min_condition": floor}))
     found = multistart.search(problem, 1)
     assert (found.optima, found.iterations < 500) == ([], True)
-
-
-def test_a_run_by_work_gives_the_usual_solution():
-    problem = Problem.of(case("steady_20", EVERY_OPTION))
-    guess = next(guesses.of(problem))
-    usual, by_work = solver.solve(problem, guess), rescaling.solve_by_work(problem, guess, None)
-    assert by_work.variables == pytest.approx(usual.variables, abs=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)

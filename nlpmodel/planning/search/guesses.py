@@ -6,12 +6,12 @@ import numpy as np
 
 from nlpmodel.nlp import Decisions, Problem
 
-CHOSEN = 7
+CHOSEN = 5
 """How many of the guesses are chosen rather than drawn."""
 
 
 def of(problem: Problem) -> Iterator[Decisions]:
-    """The even plan, six that differ from it as much as can be, then seeded draws for ever."""
+    """The even plan, four that differ from it as much as can be, then seeded draws for ever."""
     n, life = problem.intervals, problem.timing.usual_life
     long_life = 2.5 * max(life, 0.1 * problem.timing.decay_time)
 
@@ -20,13 +20,9 @@ def of(problem: Problem) -> Iterator[Decisions]:
 
     yield problem.guess(np.ones(n), 0.5)
     yield only(n // 2, 1, life)
-    yield only(n - 1, 0, long_life)
     yield problem.guess(np.ones(n), 1, 0.6 * long_life)
     yield only(0, 0, life)
-    # A cost can rise with the life and fall again far out, if the floor lets a plan get there.
-    far = life + 10 * problem.timing.decay_time
-    yield only(n - 1, 0.5, far) if endless(problem) else only(max(n - 2, 0), 1, life)
-    yield problem.guess(np.ones(n), np.where(np.arange(n) < n / 2, 1.0, 0.0))
+    yield only(max(n - 2, 0), 1, life)
 
     rng = np.random.default_rng(0)
     while True:
@@ -36,9 +32,4 @@ def of(problem: Problem) -> Iterator[Decisions]:
 
 def starts_prove_little(problem: Problem) -> bool:
     """Whether two starts that agree may well have missed a cheaper optimum."""
-    return problem.shape.levels > 1 or endless(problem)
-
-
-def endless(problem: Problem) -> bool:
-    """Whether the floor may let a worn machine run on."""
-    return problem.scenario.requirements.min_condition <= 0
+    return problem.shape.levels > 1

@@ -54,7 +54,7 @@ class Runs:
         rescaled = None if start is Start.ROUGH else rescaling.for_guess(self.problem, guess)
         if rescaled is None:
             return solver.solve(self.problem, guess, start, max_iterations)
-        run = rescaling.solve_by_work(rescaled, guess, max_iterations)
+        run = solver.solve(rescaled, guess, start, max_iterations)
         if not run.converged:
             return run
         known = (old for old in self.optima if not (cheaper(old, run) or cheaper(run, old)))
