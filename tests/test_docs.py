@@ -11,8 +11,10 @@ import pytest
 from helpers import ROOT, case, cli
 
 import nlpmodel
-from nlpmodel.scenario.scenario import KEYS
+from nlpmodel.fleets import fleet_planning
+from nlpmodel.scenario import KEYS, NUMBERS
 
+TOP = {"name", "time_unit", "currency"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -49,7 +51,6 @@ def run_commands(page):
     [
         ("README.md", ["24,642.4658", "forms compared", "every 54.033 days", "saves 37.1"]),
         ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
-        ("docs/fleets.md", ["Next: overhaul P7 on 2026-11-"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
         ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
@@ -92,8 +93,33 @@ def test_the_diagnosis_shown_is_the_one_given():
     assert cli(*command.split()[2:]).stderr.splitlines()[: len(shown)] == shown
 
 
+def test_the_fleets_commands_and_its_script_plan_the_same_fleet(monkeypatch):
+    """That takes long, so the script gets the plan that the commands made of the same machines."""
+    made = []
+
+    def once(members, *rest, solve=fleet_planning.solve):
+        if not made:
+            made.extend([members, solve(members, *rest)])
+        assert numbers_of(members) == pytest.approx(numbers_of(made[0]), rel=1e-6)
+        return made[1]
+
+    monkeypatch.setattr(fleet_planning, "solve", once)
+    assert "Next: overhaul P7 on 2026-11-" in run_commands(ROOT / "docs" / "fleets.md")
+    test_a_script_writes_what_is_committed(ROOT / "scenarios" / "plan_fleet.py")
+
+
+def numbers_of(members):
+    return {
+        (name, key): its.value(key) or 0
+        for name, its in members.machines.items()
+        for key in NUMBERS
+    }
+
+
 @pytest.mark.parametrize(
-    "script", sorted((ROOT / "scenarios").glob("*.py")), ids=lambda path: path.stem
+    "script",
+    [path for path in sorted((ROOT / "scenarios").glob("*.py")) if path.stem != "plan_fleet"],
+    ids=lambda path: path.stem,
 )
 def test_a_script_writes_what_is_committed(script):
     for log in Path("scenarios").glob("simulated_*.csv") if script.stem == "simulated_logs" else ():
@@ -134,6 +160,16 @@ def test_links_lead_somewhere():
                 assert anchor in [h.lower().replace(" ", "-").replace("'", "") for h in headings]
 
 
-def test_every_key_is_documented():
-    text = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
-    assert [key for key in KEYS if not re.search(rf"\b{key.rpartition('.')[2]}\b", text)] == []
+def keys_in_tables(page):
+    """In full. In the first cell of a row, `.offset` after `overhaul.gain` is `overhaul.offset`."""
+    for cell in re.findall(r"^\| (`.*?) \|", page.read_text("utf-8"), re.MULTILINE):
+        first, *others = re.findall(r"`(.*?)`", cell)
+        table = first.rpartition(".")[0]
+        yield from (table * key.startswith(".") + key for key in (first, *others))
+
+
+def test_the_keys_documented_are_the_keys_there_are():
+    documented = set(keys_in_tables(ROOT / "docs" / "scenarios.md"))
+    terms = r"^(costs\.\w+)\.(constant|linear|quadratic)$|^(overhaul\.count)\.(min|max)$"
+    assert {re.sub(terms, r"\1\3", key) for key in KEYS if "." in key} == documented - TOP
+    assert documented >= TOP
