@@ -128,10 +128,8 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
     def lack(effort: Array) -> Array:
         return -room(ends(starts, effort), score + reference.margin)
 
-    short, idle = lack(full), lack(none) <= 0
-    low, high = np.where((short > 0) & ~idle, full, none), np.where(idle, none, full)
-    low = roots.of_falling(lack, low, high, (low, high), 1e-12).clip(0, most)
-    shortfall = np.where(idle, 0.0, np.maximum(short, 0))
+    low, idle = roots.crossing(lack, none, full), lack(none) <= 0
+    shortfall = np.where(idle, 0.0, np.maximum(lack(full), 0))
     hopeless = room(ends(each(reference.best_entries), full), score - bool(scenario.wear) / 4) < 0
 
     penalty = _SHORTFALL * reference.strictness * problem.scales.cost
@@ -155,22 +153,18 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
         for limit in problem.shape.having(OverhaulLimit):
             carried = carried + penalty * np.maximum(-limit.room(scenario, population, before), 0)
         final = population.as_one_normal(before)
-        output = final.output_mean - normal.quantile(asked.output_probability) * np.sqrt(
-            np.abs(final.output_variance)
-        )
-        return np.asarray(money), np.where(
-            last, reference.output_price * (asked.min_output - output), carried
-        )
+        deviation = np.sqrt(np.abs(final.output_variance))
+        output = final.output_mean - normal.quantile(asked.output_probability) * deviation
+        lacking = reference.output_price * (asked.min_output - output)
+        return np.asarray(money), np.where(last, lacking, carried)
 
     # The effort is found on a grid that closes in on its best point.
-    high, columns = full, np.arange(len(lengths))
-    least = low
+    least, high, columns = low, full, np.arange(len(lengths))
     for _ in range(3 if reference.costates.any() else 6):
         efforts = low + (high - low) * _EFFORTS
         money, carried = cost(efforts)
-        best = np.nan_to_num(reference.discounts[interval] * money + carried, nan=np.inf).argmin(
-            axis=0
-        )
+        worth = reference.discounts[interval] * money + carried
+        best = np.nan_to_num(worth, nan=np.inf).argmin(axis=0)
         reach = (high - low) / (len(_EFFORTS) - 1)
         low = np.maximum(efforts[best, columns] - reach, least)
         high = np.minimum(efforts[best, columns] + reach, most)

@@ -3,7 +3,6 @@
 There are only two unknowns, so grids that close in on their best point take the place of the NLP.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -84,10 +83,10 @@ class Steady:
 
         low, high, allowed = none, full, np.ones(len(periods), dtype=bool)
         if scenario.signal.limited:
-            low = _crossing(lack, none, full)
+            low = roots.crossing(lack, none, full)
             allowed &= lack(low, _SPARE) <= 0
         if self.limits:
-            high = _crossing(room, none, full)
+            high = roots.crossing(room, none, full)
             allowed &= (room(high, _SPARE) >= 0) & (low <= high)
 
         least, most, columns = low, high, np.arange(len(periods))
@@ -99,15 +98,6 @@ class Steady:
             found = efforts[chosen, columns]
             low, high = np.maximum(found - reach, least), np.minimum(found + reach, most)
         return Curve(periods, found, np.where(allowed, each[chosen, columns], np.inf))
-
-
-def _crossing(falling: Callable[[Array], Array], none: Array, full: Array) -> Array:
-    """The effort at which a falling function passes 0; or the end of the range that is nearest."""
-    if not full.any():
-        return none
-    below, above = falling(none) <= 0, falling(full) > 0
-    low, high = np.where(above & ~below, full, none), np.where(below, none, full)
-    return roots.of_falling(falling, low, high, (low, high), 1e-13).clip(none, full)
 
 
 def on_steps(periods: Array, least: float, step: float) -> Array:

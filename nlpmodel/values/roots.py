@@ -36,3 +36,10 @@ def of_falling(
             break
         before, old, at = np.where(done, after, at), new, after
     return after
+
+
+def crossing(falling: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Where each entry passes 0; or the end of its range that is nearest."""
+    below, above = falling(low) <= 0, falling(high) > 0
+    ends = np.where(above & ~below, high, low), np.where(below, low, high)
+    return of_falling(falling, *ends, ends, 1e-13).clip(low, high)
