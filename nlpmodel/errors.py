@@ -22,8 +22,8 @@ class SolverError(NlpModelError):
     """The solver gave nothing that the verification confirms, though a plan may exist."""
 
 
-class FigureWarning(UserWarning):
-    """A figure was drawn, but not as it should be."""
+class Notice(UserWarning):
+    """The work went on, but the user should know: of a guessed encoding, or a missing font."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,3 @@ class InfeasibleError(NlpModelError):
 
     def __str__(self) -> str:
         return str(self.diagnosis)
-
-
-class EncodingGuessed(UserWarning):
-    """A scenario file is not UTF-8, so its labels may have come out wrong."""

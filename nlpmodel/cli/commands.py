@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from nlpmodel.cli import options as o
 from nlpmodel.cli.job import run
-from nlpmodel.cli.options import COMMON, LOG, TABLE, sharing
+from nlpmodel.cli.options import COMMON, LOG, SEARCH, TABLE, sharing
 from nlpmodel.system import lazy
 from nlpmodel.version import __version__
 
@@ -70,20 +70,18 @@ def cycle(file: o.File, common: Shared) -> None:
 
 
 @app.command()
-@sharing(common=COMMON)
+@sharing(common=COMMON, search=SEARCH)
 def solve(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Scenario files.")],
     common: Shared,
-    method: o.Method = "pointwise",
-    starts: o.Starts = None,
+    search: Shared,
     nodes: Annotated[int, Option(metavar="K", help="Shooting nodes on each stretch.")] = 1,
     epsilon: Annotated[float | None, Option(help="Fix the transcription's epsilon.")] = None,
     beta: Annotated[float | None, Option(help="Fix its beta too.")] = None,
     figures: o.Figures = False,
 ) -> None:
     """Find the cheapest plan, and verify it."""
-    settings: Shared = {"method": method, "starts": starts, "nodes": nodes}
-    settings |= {"epsilon": epsilon, "beta": beta}
+    settings = {"nodes": nodes, "epsilon": epsilon, "beta": beta, **search}
     run(lambda job: actions.solve(job, settings, figures), files, common)
 
 
@@ -131,37 +129,34 @@ def simulate(
 
 
 @app.command()
-@sharing(common=COMMON, table=TABLE)
+@sharing(common=COMMON, table=TABLE, search=SEARCH)
 def report(
     file: o.File,
     common: Shared,
+    search: Shared,
     table: Shared,
     schedule: o.Schedule = None,
-    method: o.Method = "pointwise",
-    starts: o.Starts = None,
     paths: o.Paths = 20_000,
     seed: o.Seed = 0,
 ) -> None:
     """Write one HTML page with the plan, its evidence and its figures."""
-    settings = {"method": method, "starts": starts}
-    run(lambda job: actions.report(job, schedule, table, settings, paths, seed), [file], common)
+    run(lambda job: actions.report(job, schedule, table, search, paths, seed), [file], common)
 
 
 @app.command()
-@sharing(common=COMMON)
+@sharing(common=COMMON, search=SEARCH)
 def sweep(
     file: o.File,
     vary: Annotated[
         list[str], Option(metavar="KEY=VALUES", help="KEY=A,B,C or KEY=FROM:TO:POINTS.")
     ],
     common: Shared,
+    search: Shared,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
-    method: o.Method = "pointwise",
-    starts: o.Starts = None,
 ) -> None:
     """Solve over a grid of values. Run it again to resume."""
-    settings = {"jobs": jobs, "scheduler": scheduler, "method": method, "starts": starts}
+    settings = {"jobs": jobs, "scheduler": scheduler, **search}
     run(lambda job: actions.sweep(job, vary, settings), [file], common, resumes=True)
 
 
@@ -222,18 +217,17 @@ def fleet(
 
 
 @app.command()
-@sharing(common=COMMON, reading=LOG)
+@sharing(common=COMMON, reading=LOG, search=SEARCH)
 def replan(
     file: o.File,
     log: o.Log,
     common: Shared,
+    search: Shared,
     reading: Shared,
     overhauls: o.Overhauls = None,
     today: o.Today = None,
-    method: o.Method = "pointwise",
-    starts: o.Starts = None,
     figures: o.Figures = False,
 ) -> None:
     """Plan the rest of one machine's life from its log."""
-    settings = {"method": method, "starts": starts, **reading}
+    settings = search | reading
     run(lambda job: actions.replan(job, log, overhauls, today, settings, figures), [file], common)

@@ -14,13 +14,7 @@ from typing import Any, NoReturn, TextIO
 import typer
 
 from nlpmodel.cli import waiting
-from nlpmodel.errors import (
-    EncodingGuessed,
-    FigureWarning,
-    NlpModelError,
-    ScenarioError,
-    SolverError,
-)
+from nlpmodel.errors import NlpModelError, Notice, ScenarioError, SolverError
 from nlpmodel.system import progress
 
 INTERRUPTED = 130
@@ -126,13 +120,12 @@ def _plain_warnings() -> Iterator[None]:
     usual = warnings.showwarning
 
     def note(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category in (FigureWarning, EncodingGuessed):
+        if category is Notice:
             noted[str(message)] = None
         else:
             usual(message, category, *rest, **more)
 
-    with warnings.catch_warnings(action="always", category=FigureWarning):
-        warnings.simplefilter("always", EncodingGuessed)
+    with warnings.catch_warnings(action="always", category=Notice):
         warnings.showwarning = note
         try:
             yield

@@ -12,10 +12,6 @@ File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", show_de
 Log = Annotated[
     Path, Argument(metavar="LOG", help="A condition log: CSV or a workbook.", show_default=False)
 ]
-Method = Annotated[str, Option(help="The constraint's form: pointwise, quantile or transcription.")]
-Starts = Annotated[
-    int | None, Option(metavar="K", help="Try exactly K starts. By default the search decides.")
-]
 Paths = Annotated[int, Option(metavar="K", help="How many machines to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same paths.")]
 Figures = Annotated[bool, Option("--figures", help="Draw the figures too, as PNG and SVG.")]
@@ -41,6 +37,12 @@ COMMON: Group = {
     "changes": (Annotated[list[str] | None, _SET], None),
     "out": (Annotated[Path, _OUT], Path("results")),
     "as_json": (Annotated[bool, _JSON], False),
+}
+_METHOD = Option(help="The constraint's form: pointwise, quantile or transcription.")
+_STARTS = Option(metavar="K", help="Try exactly K starts. By default the search decides.")
+SEARCH: Group = {
+    "method": (Annotated[str, _METHOD], "pointwise"),
+    "starts": (Annotated[int | None, _STARTS], None),
 }
 
 

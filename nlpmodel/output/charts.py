@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlpmodel.errors import FigureWarning, ScenarioError
+from nlpmodel.errors import Notice, ScenarioError
 from nlpmodel.output.whole_files import Files
 from nlpmodel.scenario import Scenario
 from nlpmodel.system import lazy, progress
@@ -55,7 +55,7 @@ def files(drawings: Mapping[str, Drawing], formats: Sequence[str], mark: str = "
             f"No font on this computer has the letters {''.join(dict.fromkeys(missing))[:20]}, so "
             "PNG and PDF figures show boxes for them. Install a font for that script, such as one "
             "of the Noto family.",
-            FigureWarning,
+            Notice,
             stacklevel=5,
         )
     return made

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nlpmodel.errors import EncodingGuessed, ScenarioError
+from nlpmodel.errors import Notice, ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import KEYS, Quantity, Scenario
@@ -66,7 +66,7 @@ def source_of(path: PathLike) -> str | None:
         return None
     source, guess = text.decode(text.read_bytes(path, limits.SCENARIO_BYTES), str(path))
     if guess:
-        warnings.warn(f"{guess} save it as UTF-8.", EncodingGuessed, stacklevel=2)
+        warnings.warn(f"{guess} save it as UTF-8.", Notice, stacklevel=2)
     return source.replace("\xa0", " ").replace("\u200b", "")  # pasted from a page or a document
 
 
