@@ -153,10 +153,7 @@ def simulate(
 
 @_public()
 def costate_gradients(
-    subject: Subject,
-    schedule: Source | Plan | None = None,
-    *,
-    epsilon: float = 1e-2,
+    subject: Subject, schedule: Source | Plan | None = None, *, epsilon: float = 1e-2
 ) -> Gradients:
     """Theorem 5.2: the gradients of the cost and both constraints in each row's rate and duration.
 

@@ -10,14 +10,7 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting import (
-    likelihood,
-    maximum,
-    predictive,
-    remarks,
-    residual_tests,
-    worn_level,
-)
+from nlpmodel.fitting import likelihood, maximum, predictive, remarks, residual_tests, worn_level
 from nlpmodel.fitting.kalman import (
     DIFFUSION,
     GAIN,
@@ -165,9 +158,7 @@ def _table_of_machines(
 
 
 def _own_rates(
-    machines: Sequence[History],
-    wear: RandomWear | None,
-    estimates: dict[str, Estimate | None],
+    machines: Sequence[History], wear: RandomWear | None, estimates: dict[str, Estimate | None]
 ) -> Table:
     rows: list[dict[str, Any]] = [{"machine": m.name, "readings": len(m.read)} for m in machines]
     found = [estimates["degradation_rate"]] * (len(rows) == 1)

@@ -94,9 +94,8 @@ def thinned(machine: History) -> History:
     marks = machine.overhauls | np.isin(machine.times, machine.steps)
     marks |= np.diff(machine.rates, prepend=0) != 0
     beside = np.searchsorted(read, np.flatnonzero(marks))
-    marks[read[::stride]] = marks[read[np.clip([*beside - 1, *beside, -1], -1, len(read) - 1)]] = (
-        True
-    )
+    marks[read[::stride]] = True
+    marks[read[np.clip([*beside - 1, *beside, -1], -1, len(read) - 1)]] = True
     return machine.with_rows(marks)
 
 

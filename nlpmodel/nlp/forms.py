@@ -1,7 +1,7 @@
 """The forms of the probability constraints (45) and (46). Every row must be at least 0."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -29,10 +29,6 @@ class Trajectory(NamedTuple):
     """Each machine's own, just before the jump."""
     discount: Value
     """The weight of money at that moment."""
-
-
-class Form(Protocol):
-    def __call__(self, path: Trajectory, symbols: Symbols) -> list[Term]: ...
 
 
 def quantile(path: Trajectory, symbols: Symbols) -> list[Term]:
@@ -63,7 +59,7 @@ def transcription(path: Trajectory, symbols: Symbols) -> list[Term]:
     ]
 
 
-FORMS: dict[str, Form] = {form.__name__: form for form in (pointwise, quantile, transcription)}
+FORMS = {form.__name__: form for form in (pointwise, quantile, transcription)}
 
 
 def graded_rule(panels: int = 14, points: int = 4, ratio: float = 3.0) -> tuple[Array, Array]:

@@ -132,9 +132,7 @@ def _ladder(admitting: float, epsilon: float) -> list[float]:
 def _measure(
     problem: Problem, setting: dict[str, Any], run: Run
 ) -> tuple[dict[str, Any], Candidate | None]:
-    program = solver.program_for(
-        problem.in_form(setting["method"])
-    )  # built before the clock starts
+    program = solver.program_for(problem.in_form(setting["method"]))  # before the clock starts
     stopwatch, began = solver.Stopwatch(), time.perf_counter()
     outcome = run()
     if isinstance(outcome, Solution):

@@ -58,8 +58,12 @@ def test_rising():
     assert_same_plan(nlpmodel.solve(case("steady_20", NO_OUTPUT)), plan)
 
 
+FEW_OVERHAULS = st.integers(0, 500).filter(lambda seed: draw(seed).overhaul.count <= 8)
+"""With many there are many optima, and round-off can decide which of them one start reaches."""
+
+
 @settings(max_examples=12)
-@given(st.integers(0, 500), st.integers(-20, 20), st.sampled_from([-300, -3, -0.1, 0.05, 1, 40]))
+@given(FEW_OVERHAULS, st.integers(-20, 20), st.sampled_from([-300, -3, -0.1, 0.05, 1, 40]))
 def test_restating_changes_neither_plan_nor_cost(seed, shift, b):
     scenario = draw(seed).replace(NO_OUTPUT)
     other = restated(scenario, shift * b / 4, b)

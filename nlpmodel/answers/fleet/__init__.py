@@ -22,12 +22,7 @@ from nlpmodel.output import (
     pages,
     plan_tables,
 )
-from nlpmodel.values import (
-    Block,
-    Frame,
-    Table,
-    table,
-)
+from nlpmodel.values import Block, Frame, Table, table
 
 
 class Fleet(FleetRecord, Answer):

@@ -19,11 +19,7 @@ from nlpmodel.output import (
     scenario_toml,
 )
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.values import (
-    Block,
-    Frame,
-    table,
-)
+from nlpmodel.values import Block, Frame, table
 
 _TABLES = ("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv")
 _RECOVERY = ("recovery_schedule.csv", "recovery.toml")

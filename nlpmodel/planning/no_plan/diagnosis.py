@@ -183,8 +183,7 @@ def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
 
 def _most(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
     most, asked = distinct(
-        round(reached, 9) if key in parameters.PROBABILITIES else reached,
-        problem.stated.value(key),
+        round(reached, 9) if key in parameters.PROBABILITIES else reached, problem.stated.value(key)
     )
     others = f"with no {without} requirement" if without else "with all else kept"
     best = "lowest" if key.endswith("max_condition") else "highest"
