@@ -29,6 +29,7 @@ from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.fitting import fitted_scenario, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
+from nlpmodel.nlp.variant import Variant
 from nlpmodel.output import whole_files
 from nlpmodel.output.sweep_journal import Journal
 from nlpmodel.planning import evaluation
@@ -87,6 +88,7 @@ def solve(
     epsilon: float | None = None,
     beta: float | None = None,
     start: Plan | Replan | None = None,
+    ipopt: Mapping[str, Any] | None = None,
 ) -> Plan:
     """The cheapest plan found that the independent verification confirms.
 
@@ -94,10 +96,11 @@ def solve(
     guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
     stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
     ``start`` is an earlier plan to go on from, which is quick after a small change.
+    ``ipopt`` holds options for every run of IPOPT.
 
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
-    settings = Settings(method, starts, nodes, epsilon, beta)
+    settings = Settings(method, starts, nodes, epsilon, beta, Variant.of(ipopt=ipopt))
     return of_plan.of(solving.solve(_scenario(scenario), settings, _warm_start(start)))
 
 
@@ -198,6 +201,7 @@ def sweep(
     scheduler: str | None = None,
     folder: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
+    ipopt: Mapping[str, Any] | None = None,
 ) -> Sweep:
     """Solve at every combination of the values in ``vary``, whose keys are dotted.
 
@@ -205,7 +209,8 @@ def sweep(
     ``scheduler``. With a ``folder``, the result is saved there, and a sweep that was cut short
     resumes from it. ``progress`` is called with the points done and their total.
     """
-    grid = sweeping.Grid.of(_scenario(scenario), vary, Settings(method, starts))
+    settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
+    grid = sweeping.Grid.of(_scenario(scenario), vary, settings)
     workers.check(jobs, scheduler)
     journal = None if folder is None else Journal(Path(folder), grid)
     rows = journal.open() if journal else {}
@@ -282,6 +287,7 @@ def replan(
     today: Any = None,
     method: str = "pointwise",
     starts: int | None = None,
+    ipopt: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Replan:
     """Estimate one machine's state from its log, and plan the rest of its life.
@@ -289,7 +295,8 @@ def replan(
     ``today`` is a time or a date; by default that of the log's last row. If the machine is below
     its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
     """
-    settings, reading = Settings(method, starts), LogOptions.of(options)
+    settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
+    reading = LogOptions.of(options)
     known = machine_logs.for_replan(log, overhauls, reading, _scenario(scenario), today)
     return of_replan.of(replanning.replan(known, settings))
 

@@ -33,7 +33,7 @@ def cycle(job: Job) -> int:
 def solve(job: Job, settings: Options, figures: bool) -> int:
     scenario = _load(job)
     with _recording_failure(job, scenario, Plan, settings["method"]):
-        plan = api.solve(scenario, **settings)
+        plan = api.solve(scenario, **values.with_ipopt(settings))
     only = None if figures else ["counts"] if plan.workings.counts else []
     return _finish(job, plan, answer.drawn(plan, only=only))
 
@@ -67,13 +67,14 @@ def report(
         return cycle(job)
     with _recording_failure(job, scenario, Plan, settings["method"]):
         given = api.evaluate(scenario, schedule, **table) if schedule else None
-        plan = given or api.solve(scenario, **settings)
+        plan = given or api.solve(scenario, **values.with_ipopt(settings))
     tried = api.simulate(plan, paths=paths, seed=seed)
     return _finish(job, plan, answer.page(tried) | answer.files(tried)) or _verdict(plan)
 
 
 def sweep(job: Job, vary: list[str], settings: Options) -> int:
     scenario, axes = _load(job), values.grid(vary)
+    settings = values.with_ipopt(settings)
     with show.progress(silent=job.as_json) as progress:
         swept = api.sweep(
             scenario, axes, folder=job.folder, progress=partial(progress, "Solving"), **settings
@@ -104,7 +105,7 @@ def replan(
     job.also_reads += filter(None, (log, overhauls))
     scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
     with _recording_failure(job, scenario, Plan, settings["method"]):
-        result = api.replan(scenario, log, overhauls, today=now, **settings)
+        result = api.replan(scenario, log, overhauls, today=now, **values.with_ipopt(settings))
     return _finish(job, result, answer.drawn(result) if figures else {})
 
 

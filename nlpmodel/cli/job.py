@@ -77,8 +77,13 @@ def _attempt(action: Action, job: Job) -> int:
         print(said := verdict, file=sys.stderr, flush=True)
 
     try:
-        told = _told(sys.stderr if job.as_json else sys.stdout)
-        with _plain_warnings(), told, progress.watched(line, say if job.alone else None):
+        apart = contextlib.redirect_stdout(sys.stderr if job.as_json else sys.stdout)  # IPOPT's log
+        with (
+            apart as stream,
+            _told(stream),
+            _plain_warnings(),
+            progress.watched(line, say if job.alone else None),
+        ):
             return action(job)
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):

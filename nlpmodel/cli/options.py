@@ -40,7 +40,10 @@ COMMON: Group = {
 }
 _METHOD = Option(help="The constraint's form: pointwise, quantile or transcription.")
 _STARTS = Option(metavar="K", help="Try exactly K starts. By default the search decides.")
+_IPOPT = Option(metavar="KEY=VALUE", help="An option for IPOPT, such as print_level=5; repeat it.")
+IPOPT: Group = {"ipopt": (Annotated[list[str] | None, _IPOPT], None)}
 SEARCH: Group = {
+    **IPOPT,
     "method": (Annotated[str, _METHOD], "pointwise"),
     "starts": (Annotated[int | None, _STARTS], None),
 }

@@ -1,5 +1,6 @@
-"""What follows --set and --vary."""
+"""What follows --set, --vary and --ipopt."""
 
+import contextlib
 import math
 import re
 from typing import Any
@@ -54,3 +55,16 @@ def _range(key: str, typed: str) -> list[Any]:
     values = [value if abs(value) > 1e-12 * abs(step) else 0.0 for value in values]
     whole = all(v.is_integer() and abs(v) < 1e15 for v in values)
     return [int(v) for v in values] if whole else values
+
+
+def with_ipopt(settings: dict[str, Any]) -> dict[str, Any]:
+    """With what follows each --ipopt as a dict. A value that is no number is one of its words."""
+
+    def value(typed: str) -> int | float | str:
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(typed)
+        return typed.strip().strip("\"'")
+
+    pairs = (_split("--ipopt", setting, "print_level=5") for setting in settings["ipopt"] or ())
+    return settings | {"ipopt": {key: value(typed) for key, typed in pairs}}

@@ -61,7 +61,7 @@ def _attempt(
     scenario: Scenario, settings: Settings, start: WarmStart | None
 ) -> PlanRecord | NoPlan:
     """The best plans at any time show where to look."""
-    problem, grid = Problem.of(at_any_time(scenario), settings.nodes), SlotGrid.of(scenario)
+    problem, grid = settings.problem(at_any_time(scenario)), SlotGrid.of(scenario)
     found = fixed_count.optima(problem, settings.starts, start)
     if isinstance(found, NoPlan) or not found.optima:
         return found if isinstance(found, NoPlan) else fixed_count.plan_from(found, settings)

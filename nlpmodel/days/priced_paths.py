@@ -49,7 +49,7 @@ class PricedPaths:
         if len(path) not in self._by_count:
             scenario = self.grid.scenario
             counted = scenario.replace({"overhaul.count": scenario.origin.overhauls + len(path)})
-            self._by_count[len(path)] = Problem.of(counted, self.settings.nodes)
+            self._by_count[len(path)] = self.settings.problem(counted)
         return replace(self._by_count[len(path)], windows=self.grid.windows(path, loose=self.loose))
 
     def price(self, path: SlotPath) -> Solution | None:

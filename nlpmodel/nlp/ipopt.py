@@ -15,6 +15,7 @@ from nlpmodel.errors import SolverError
 from nlpmodel.nlp.program import Program
 from nlpmodel.system import signals
 
+Options = tuple[tuple[str, int | float | str], ...]
 LOCK = threading.RLock()
 """Held around all use of CasADi: neither its symbols nor MUMPS are safe in two threads."""
 
@@ -77,11 +78,17 @@ STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_C
 
 
 @lru_cache(maxsize=64)
-def solver_of(program: Program, start: Start, max_iterations: int | None) -> casadi.Function:
+def solver_of(
+    program: Program, start: Start, max_iterations: int | None, users: Options = ()
+) -> casadi.Function:
+    """The user's options win, but a run that is meant to be brief stays so."""
     bold = {} if program.shape.form == "transcription" else _BOLD
+    chosen = {**_OPTIONS, **bold, **_STARTS[start], "max_iter": 500, **dict(users)}
+    if max_iterations:
+        chosen["max_iter"] = min(chosen["max_iter"], max_iterations)
     options = {
         **program.derivatives,
-        "ipopt": _OPTIONS | bold | _STARTS[start] | {"max_iter": max_iterations or 500},
+        "ipopt": chosen,
         "print_time": False,
         "show_eval_warnings": False,
         "calc_lam_p": False,

@@ -14,6 +14,7 @@ from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.shape import Shape
 from nlpmodel.nlp.timing import Decisions, Timing
+from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.scenario import NUMBERS, Scenario, falling
 from nlpmodel.scenario.keys import AtZero
 from nlpmodel.values import Array, limits
@@ -34,12 +35,13 @@ class Problem:
     scales: Scales
     values: Mapping[str, float]
     """The NLP's parameters, in the order of ``parameters.NAMES``."""
+    variant: Variant = PLAIN
     margins: Margins | None = None
     windows: Array | None = None
     """The earliest and the latest start of each overhaul, if a calendar has chosen them."""
 
     @classmethod
-    def of(cls, stated: Scenario, nodes: int = 1) -> "Problem":
+    def of(cls, stated: Scenario, nodes: int = 1, variant: Variant = PLAIN) -> "Problem":
         """In the quantile form."""
         check_horizon(stated)
         scenario = falling(stated)
@@ -56,12 +58,12 @@ class Problem:
         levels, added = scenario.maintenance.levels, extensions.of(scenario)
         shape = Shape("quantile", levels, nodes, len(machines.laws), function, zeros, added)
         margins = Margins.none(len(timing.shortest), shape.points) if shape.corrected else None
-        problem = cls(stated, scenario, shape, machines, timing, scales, values, margins)
+        problem = cls(stated, scenario, shape, machines, timing, scales, values, variant, margins)
         return problem.with_spare(SPARE)
 
     def changed(self, changes: Mapping[str, Any]) -> "Problem":
         """A new problem, for the scenario with these keys changed."""
-        return Problem.of(self.stated.replace(changes), self.shape.nodes)
+        return Problem.of(self.stated.replace(changes), self.shape.nodes, self.variant)
 
     def nudged(self, changes: Mapping[str, float]) -> "Problem":
         """After a small change, but in the same shape and scales, so that solutions carry over."""

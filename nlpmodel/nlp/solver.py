@@ -92,7 +92,7 @@ def resume(
     with ipopt.exclusive():
         program = program_for(problem)
         rows = row_bounds(problem, program)
-        solver = ipopt.solver_of(program, start, max_iterations)
+        solver = ipopt.solver_of(program, start, max_iterations, problem.variant.ipopt)
         result = solver(
             x0=earlier.variables.ravel().tolist(),
             p=parameter_vector(problem),

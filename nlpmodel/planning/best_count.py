@@ -10,6 +10,7 @@ from functools import cache
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import Problem
+from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import proofs
@@ -25,11 +26,13 @@ Rank = tuple[int, float]
 _MANY = 30
 
 
-def outcomes(scenario: Scenario, solve: Callable[[int], Outcome]) -> dict[int, Outcome]:
+def outcomes(
+    scenario: Scenario, variant: Variant, solve: Callable[[int], Outcome]
+) -> dict[int, Outcome]:
     """Of the best count and its neighbours. ``solve`` is the full search for one count."""
     allowed = allowed_counts(scenario)
     found: dict[int, Outcome] = {}
-    best = rough(scenario, allowed)
+    best = rough(scenario, allowed, variant)
     reach = 2 if best < 50 else 1
     while near := [
         n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
@@ -51,13 +54,13 @@ def allowed_counts(scenario: Scenario) -> range:
     return scenario.counts[: segments // scenario.maintenance.levels - 1]
 
 
-def rough(scenario: Scenario, allowed: range) -> int:
+def rough(scenario: Scenario, allowed: range, variant: Variant = PLAIN) -> int:
     """From one start for each count that is tried, with overhauls at any time."""
     any_time, earlier = scenario.replace({"calendar": None}), WarmStarts()
 
     @cache
     def problem(count: int) -> Problem:
-        return Problem.of(any_time.replace({"overhaul.count": count}))
+        return Problem.of(any_time.replace({"overhaul.count": count}), 1, variant)
 
     @cache
     def rank(count: int) -> Rank:

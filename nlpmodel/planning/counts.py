@@ -45,7 +45,7 @@ def solve(
         return outcome
 
     if scenario.overhaul.count is None:
-        outcomes = best_count.outcomes(scenario, outcome_of)
+        outcomes = best_count.outcomes(scenario, settings.variant, outcome_of)
     else:
         check_size(scenario, scenario.counts[-1] + 1, settings.nodes)
         outcomes = {count: outcome_of(count) for count in scenario.counts}

@@ -30,7 +30,7 @@ def attempt(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None
 ) -> PlanRecord | NoPlan:
     """Search in the quantile form, finish in the form asked for, and verify."""
-    found = optima(Problem.of(scenario, settings.nodes), settings.starts, start, settings.method)
+    found = optima(settings.problem(scenario), settings.starts, start, settings.method)
     return found if isinstance(found, NoPlan) else plan_from(found, settings)
 
 
@@ -60,9 +60,11 @@ def plan_from(found: Search, settings: Settings) -> PlanRecord:
                 raise InfeasibleError(transcription.breach(candidate), plan)
             return plan
     outcome = "gave no plan that the verification confirms" if found.optima else "did not converge"
+    advice = "Try more starts or nodes, and check that the scenario's units are consistent."
+    if options := [f"{name} = {value}" for name, value in settings.variant.ipopt]:
+        advice = f"Try it without your options for IPOPT: {', '.join(options)}."
     raise SolverError(
-        f"IPOPT {outcome} from {found.runs} starts, though a plan may exist. Try more starts or "
-        "nodes, and check that the scenario's numbers are in consistent units."
+        f"IPOPT {outcome} from {found.runs} starts, though a plan may exist. {advice}"
     )
 
 
@@ -103,6 +105,7 @@ def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) 
         "epsilon": problem.values["epsilon"] or None,
         "beta": problem.values["beta"] or None,
         "ended_on_budget": found.ended_on_budget,
+        **settings.variant.in_json(),
     }
     if found.ended_on_budget:
         notes += (_ended_on_budget(record["distinct_optima"], settings.starts),)

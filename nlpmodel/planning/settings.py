@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.nlp import Problem
 from nlpmodel.nlp.forms import FORMS
+from nlpmodel.nlp.variant import PLAIN, Variant
+from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits
 
 
@@ -15,6 +18,7 @@ class Settings:
     nodes: int = 1
     epsilon: float | None = None
     beta: float | None = None
+    variant: Variant = PLAIN
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in FORMS:
@@ -31,3 +35,6 @@ class Settings:
                 )
         if self.beta is not None and self.epsilon is None:
             raise ScenarioError("beta has a meaning only beside epsilon; give both.")
+
+    def problem(self, scenario: Scenario) -> Problem:
+        return Problem.of(scenario, self.nodes, self.variant)
