@@ -125,8 +125,8 @@ def costs(
 
 
 def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Those that come before the answer, since they put all of it in doubt; and the others."""
-    first = [warning for warning in warnings if warning.startswith(cautions.BETTER_THAN_NEW)]
+    """Those that come before the answer, since they bear on all of it; and the others."""
+    first = [warning for warning in warnings if warning.startswith(cautions.FIRST)]
     return first, [warning for warning in warnings if warning not in first]
 
 

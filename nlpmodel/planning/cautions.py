@@ -9,6 +9,8 @@ from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.scenario import Scenario
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
+ANOTHER_FORM = "This plan is from the quantile form"
+FIRST = (BETTER_THAN_NEW, ANOTHER_FORM)
 _RUN_DOWN = 1e-3
 
 

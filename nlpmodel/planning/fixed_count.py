@@ -85,11 +85,12 @@ def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, 
         candidate = transcription.as_fixed(optimum, settings.epsilon, settings.beta)
     else:
         candidate = transcription.drive(optimum, settings.epsilon)
+        reason = transcription.why_not_driven(optimum.problem, settings.epsilon)
     if candidate:
         return candidate, []
     note = (
-        f"The {settings.method} form {reason}. This plan is from the quantile form, which has the "
-        "same feasible plans."
+        f"{cautions.ANOTHER_FORM}, which has the same feasible plans. "
+        f"The {settings.method} form {reason}."
     )
     return confirm(optimum), [note]
 

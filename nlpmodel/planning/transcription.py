@@ -37,6 +37,16 @@ def first_epsilon(problem: Problem) -> float:
     return float(f"{min(1e-2, 0.2 * min(required, 1 - required)):.2g}")
 
 
+def why_not_driven(problem: Problem, epsilon: float | None) -> str:
+    """To follow "The transcription form", where ``drive`` gave no plan."""
+    if epsilon and epsilon > (widest := 1 - problem.scenario.requirements.each_instant):
+        return (
+            f"found no plan with epsilon = {epsilon:g}. Above {widest:.3g}, which is 1 less the "
+            "probability, it counts even a certain instant as a breach"
+        )
+    return "did not converge to a plan that keeps the constraint"
+
+
 def shortfall(at: Solution, epsilon: float, lift: float = 0.0) -> float:
     """Minus the integral in (49): the least beta that admits ``at``, with the floor lifted."""
     spare = at.problem.values["spare.condition"] + lift

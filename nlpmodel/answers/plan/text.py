@@ -33,7 +33,8 @@ def in_full(
 ) -> Iterator[Block]:
     scenario, plant = plan.scenario, wording.for_a_plant(plan.scenario)
     yield from headline(plan, plain=plant)
-    yield from map(Say, filter(None, [replacement(plan) if plant else provenance(plan)]))
+    studied = not plant or plan.method in ("quantile", "transcription")  # the form was a choice
+    yield from map(Say, filter(None, [provenance(plan) * studied, replacement(plan) * plant]))
     yield from paragraph([*state, wording.assumptions(scenario)])
     by_count = [counts(plan)] if plan.workings.counts else []
     tables = [schedule(plan, merged=True), costs(plan)]
@@ -48,6 +49,7 @@ def in_full(
     yield from more
     if plant:
         yield from by_count
+    if not studied:
         yield Say(provenance(plan), apart=True)
     yield from remarks(wording.split(plan.warnings)[1], notes)
 
@@ -121,7 +123,7 @@ def provenance(plan: PlanRecord) -> str:
     )
     optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
     return (
-        f"Best found by the {plan.method} form{setting} from "
+        f"Best found by the {search['form']} form{setting} from "
         f"{words.count(search['starts'], 'run')}, which met {optima}. "
         "Confirmed by independent integration."
     )
