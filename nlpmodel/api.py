@@ -53,6 +53,7 @@ if TYPE_CHECKING:
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
     """A file, a DataFrame, a Series of readings, or a list of times."""
+    Smoothing: TypeAlias = Callable[[Any, Any], Any]
     Subject: TypeAlias = Plan | Replan | Scenario | PathLike
 else:  # these load SciPy or HiGHS
     fleet_planning = lazy.Module("nlpmodel.fleets.fleet_planning")
@@ -88,6 +89,7 @@ def solve(
     epsilon: float | None = None,
     beta: float | None = None,
     start: Plan | Replan | None = None,
+    smoothing: Smoothing | None = None,
     ipopt: Mapping[str, Any] | None = None,
 ) -> Plan:
     """The cheapest plan found that the independent verification confirms.
@@ -96,11 +98,13 @@ def solve(
     guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
     stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
     ``start`` is an earlier plan to go on from, which is quick after a small change.
+    ``smoothing(alpha, epsilon)`` takes the place of the paper's function in (49).
     ``ipopt`` holds options for every run of IPOPT.
 
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
-    settings = Settings(method, starts, nodes, epsilon, beta, Variant.of(ipopt=ipopt))
+    variant = Variant.of(smoothing=smoothing, ipopt=ipopt)
+    settings = Settings(method, starts, nodes, epsilon, beta, variant)
     return of_plan.of(solving.solve(_scenario(scenario), settings, _warm_start(start)))
 
 

@@ -51,7 +51,7 @@ def transcription(path: Trajectory, symbols: Symbols) -> list[Term]:
             at = moments_at(fraction)
             score = (at.condition_mean - floor.level) / floor.deviation(at.condition_variance)
             alpha = probability.cdf(score) - required
-            integral += weight * probability.smooth_minimum(alpha, symbols["epsilon"])
+            integral += weight * symbols.smoothing(alpha, symbols["epsilon"])
     return [
         Term("integral", casadi.SX(1), LAST),
         Term("integral", integral / len(path.stretches) / symbols["beta"], summed=True),

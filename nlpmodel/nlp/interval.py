@@ -78,7 +78,7 @@ def _dynamics(shape: Shape) -> _Dynamics:
         margins = Margins(*(casadi.SX.sym("margin", width) for width in widths(shape.points)))
         p = casadi.vertcat(p, *margins)
 
-    symbols = Symbols(values, shape.effort_cost, shape.machines, margins)
+    symbols = Symbols(values, shape.effort_cost, shape.machines, margins, shape.smoothing)
     terms, path = _shoot(shape, symbols)
     for extension in sorted(shape.extensions, key=lambda extension: extension.sets_goal):
         if extension.sets_goal:

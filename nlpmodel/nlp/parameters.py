@@ -1,11 +1,12 @@
 """The NLP's parameters: every number of a scenario, so that one built NLP serves them all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import casadi
 
-from nlpmodel.model import Moments, Population, Value
+from nlpmodel.model import Moments, Population, Value, probability
+from nlpmodel.nlp import tracing
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.scenario import NUMBERS, Quantity, Scenario, sections
 from nlpmodel.scenario.fields import Section
@@ -64,6 +65,10 @@ def of(scenario: Scenario) -> dict[str, float]:
     return values | {"wait": scenario.first_start - origin.time}
 
 
+def smoothing_of(text: str | None) -> Callable[[Value, Value], Value]:
+    return tracing.function_of(text) if text else probability.smooth_minimum
+
+
 class Symbols:
     """One interval's parameters and variables by name, and grouped as the model takes them."""
 
@@ -73,8 +78,10 @@ class Symbols:
         effort_cost: str | None,
         machines: int,
         margins: Margins | None,
+        smoothing: str | None,
     ) -> None:
         self._values, self.margins = values, margins
+        self.smoothing = smoothing_of(smoothing)
         self.scenario = self._scenario(effort_cost)
         """With a symbol in place of each number."""
         wear = WearFactor(self["today.wear_factor"], self["today.wear_spread"])
@@ -99,7 +106,7 @@ class Symbols:
         parts = [name for name in sections.Costs.model_fields if f"costs.{name}.linear" in NUMBERS]
         prices = {part: table(sections.Quadratic, f"costs.{part}") for part in parts}
         if effort_cost:
-            prices["maintenance"] = casadi.Function.deserialize(effort_cost)
+            prices["maintenance"] = tracing.function_of(effort_cost)
         return Scenario.model_construct(
             machine=table(sections.Machine, "machine"),
             overhaul=table(sections.Overhaul, "overhaul"),

@@ -75,7 +75,8 @@ class Problem:
         return moved.with_values(parameters.of(scenario))
 
     def in_form(self, form: str) -> "Problem":
-        return replace(self, shape=replace(self.shape, form=form))
+        smoothing = self.variant.smoothing if form == "transcription" else None
+        return replace(self, shape=replace(self.shape, form=form, smoothing=smoothing))
 
     def extended(self, extension: Extension) -> "Problem":
         """With a further extension, which adjusts the symbols before the others do."""

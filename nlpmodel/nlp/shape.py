@@ -30,6 +30,8 @@ class Shape:
     zeros: frozenset[str]
     """The keys that are a literal 0. Without discounting, a third of the arithmetic folds away."""
     extensions: tuple[Extension, ...]
+    smoothing: str | None = None
+    """The user's function in (49), serialised."""
 
     def having(self, kind: type[E]) -> list[E]:
         return [extension for extension in self.extensions if isinstance(extension, kind)]

@@ -1,24 +1,50 @@
 """What a researcher changes about the NLP and its solver, beyond the scenario's keys."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
-from nlpmodel.nlp import ipopt_options
+import casadi
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.nlp import ipopt_options, tracing
+from nlpmodel.nlp.ipopt import Options
 
 
 @dataclass(frozen=True)
 class Variant:
     """Every problem carries its own, so none can reach another solve through a cache."""
 
-    ipopt: ipopt_options.Options = ()
+    smoothing: str | None = None
+    """The function in (49), serialised, if it is not the paper's."""
+    ipopt: Options = ()
 
     @classmethod
-    def of(cls, *, ipopt: object = None) -> "Variant":
+    def of(cls, *, smoothing: Any = None, ipopt: object = None) -> "Variant":
         """From the user's arguments, which it checks."""
-        return cls(ipopt_options.checked(ipopt))
+        traced = None if smoothing is None else _traced(smoothing)
+        return cls(traced, ipopt_options.checked(ipopt))
 
     def in_json(self) -> dict[str, Any]:
-        return {"ipopt": dict(self.ipopt)} if self.ipopt else {}
+        options = {"ipopt": dict(self.ipopt)} if self.ipopt else {}
+        return options | ({"own_smoothing": True} if self.smoothing else {})
 
 
 PLAIN = Variant()
+
+
+def _traced(smoothing: Any) -> str:
+    what = "smoothing(alpha, epsilon)"
+    with tracing.calling(what):
+        alpha, epsilon = casadi.SX.sym("alpha"), casadi.SX.sym("epsilon")
+        value = smoothing(alpha, epsilon)
+        if (
+            not isinstance(value, casadi.SX | casadi.DM | float | int)
+            or casadi.SX(value).numel() != 1
+        ):
+            raise ScenarioError(f"{what} returned {value!r}; it must return one expression.")
+        text = tracing.serialised(what, [alpha, epsilon], [casadi.SX(value)])
+        for probe in (-0.5, -0.01, 0.0, 0.01, 0.5):
+            if not math.isfinite(float(tracing.function_of(text)(probe, 0.01))):
+                raise ScenarioError(f"smoothing({probe:g}, 0.01) is not a finite number.")
+    return text

@@ -33,6 +33,8 @@ class Settings:
                 raise ScenarioError(
                     f"{name} is {value!r}; give a number from {least:g} to below 1."
                 )
+        if self.variant.smoothing and self.method != "transcription":
+            raise ScenarioError("smoothing belongs to the method transcription; choose that.")
         if self.beta is not None and self.epsilon is None:
             raise ScenarioError("beta has a meaning only beside epsilon; give both.")
 

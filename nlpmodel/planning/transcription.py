@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlpmodel.errors import Diagnosis, SolverError
-from nlpmodel.nlp import Problem, Solution, solver
+from nlpmodel.nlp import Problem, Solution, ipopt, parameters, solver
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.planning.confirmation import Candidate, confirm
@@ -18,6 +18,8 @@ from nlpmodel.values import percent
 SETTLED = 5e-5
 """Epsilon stops falling when a tenth of it moves the cost by less than this share."""
 _RUNGS, _CUTS = 5, 12
+_BINDS = 1e-7
+"""A scaled multiplier under this is only the barrier's."""
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -58,7 +60,7 @@ def shortfall(at: Solution, epsilon: float, lift: float = 0.0) -> float:
 
 def solve_fixed(optimum: Solution, epsilon: float, beta: float) -> Solution:
     """Problem (P3) for one epsilon and beta. A long way in beta is gone in short steps."""
-    solution, reached = optimum, shortfall(optimum, epsilon) or beta
+    solution, reached = optimum, max(shortfall(optimum, epsilon), 0) or beta
     while True:
         reached = min(max(beta, reached / 4), reached * 4)
         solution = _step(optimum, solution, epsilon, reached)
@@ -107,17 +109,34 @@ def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
     return best
 
 
+def unavoidable(problem: Problem, epsilon: float) -> float:
+    """The part of beta that even a life of certain instants needs. With the paper's function, 0."""
+    certain = 1 - problem.scenario.requirements.each_instant
+    with ipopt.exclusive():
+        smoothing = parameters.smoothing_of(problem.variant.smoothing)
+        return max(-problem.intervals * float(smoothing(certain, min(epsilon, certain))), 0.0)
+
+
 def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:
-    """Begin just under the beta that admits ``optimum``; if any does, at a layer's usual size."""
-    solution, beta = optimum, 0.7 * shortfall(optimum, epsilon) or epsilon**2 / 100
+    """Begin just under the beta that admits ``optimum``, or above it if its floor does not bind.
+
+    If every beta admits it, begin at a layer's usual size.
+    """
+    solution, least = optimum, unavoidable(optimum.problem, epsilon)
+    share = 0.7 if abs(_floors_price(optimum)) > _BINDS else 2.0
+    over = share * max(shortfall(optimum, epsilon) - least, 0) or epsilon**2 / 100
     for _ in range(_CUTS):
-        solution = _step(optimum, solution, epsilon, beta)
+        solution = _step(optimum, solution, epsilon, least + over)
         if not solution.converged:
             return None
         if Candidate.of(solution).verification.condition.met:
             return confirm(solution)
-        beta /= 2
+        over /= 2
     return None
+
+
+def _floors_price(optimum: Solution) -> float:
+    return float(sum(optimum.multipliers[rows].sum() for rows in ("entry", "condition")))
 
 
 def _step(optimum: Solution, start: Solution, epsilon: float, beta: float) -> Solution:
@@ -126,8 +145,7 @@ def _step(optimum: Solution, start: Solution, epsilon: float, beta: float) -> So
     From a multiplier of 0 the Hessian lacks the layer's curvature, and IPOPT takes hundreds of
     iterations instead of five.
     """
-    price = sum(optimum.multipliers[rows].sum() for rows in ("entry", "condition"))
-    nudge = 1e-9
+    price, nudge = _floors_price(optimum), 1e-9
     lifted = shortfall(start, epsilon, nudge * start.problem.scales.moments.condition_mean)
     slope = (lifted - shortfall(start, epsilon)) / nudge / beta
     multipliers = {**start.multipliers, "integral": np.array([price / slope if slope > 0 else 0])}

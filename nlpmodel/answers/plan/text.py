@@ -121,6 +121,7 @@ def provenance(plan: PlanRecord) -> str:
     setting = (
         f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})" if search["beta"] else ""
     )
+    setting += " with your smoothing" * bool(search["beta"] and search.get("own_smoothing"))
     optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
     return (
         f"Best found by the {search['form']} form{setting} from "

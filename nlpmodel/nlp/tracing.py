@@ -1,0 +1,55 @@
+"""Calling a user's Python function on CasADi symbols, with errors that say what went wrong."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+
+import casadi
+
+from nlpmodel.errors import NlpModelError, ScenarioError
+from nlpmodel.model import Value
+from nlpmodel.nlp import ipopt
+
+_NO_BRANCH = (
+    "A symbol is neither true nor false, so `if`, `and`, `max`, `min` and `a <= x <= b` cannot "
+    "take one. Use casadi.if_else, casadi.fmax or casadi.fmin, or two inequalities."
+)
+_NO_MATH = "The functions of `math` cannot take a symbol; use casadi's or numpy's."
+
+
+@contextlib.contextmanager
+def calling(what: str) -> Iterator[None]:
+    """``what`` is the subject of the error's first sentence."""
+    with ipopt.exclusive(), warnings.catch_warnings(action="ignore"):  # numpy warns of a symbol
+        try:
+            yield
+        except NlpModelError:
+            raise
+        except Exception as error:
+            if "truth value" in str(error):
+                raise ScenarioError(f"{what} branches on a symbol. {_NO_BRANCH}") from error
+            said = (
+                str(error).strip().rpartition("\n")[2].rpartition("pp:")[2].lstrip("0123456789: ")
+            )
+            said = said if isinstance(error, RuntimeError) else error  # less CasADi's own lines
+            raise ScenarioError(f"{what} raised {type(error).__name__}: {said}") from error
+
+
+def serialised(what: str, inputs: list[Value], outputs: list[Value]) -> str:
+    """The text is part of the NLP's cache key, so a function that has changed is built anew."""
+    function = casadi.Function("traced", inputs, outputs, {"allow_free": True})
+    if function.has_free():
+        strangers = ", ".join(function.get_free())
+        raise ScenarioError(f"{what} uses symbols that this call did not give it: {strangers}.")
+    for k in range(function.n_instructions()):
+        constant = function.instruction_id(k) == casadi.OP_CONST
+        if constant and math.isnan(function.instruction_constant(k)):
+            raise ScenarioError(f"{what} gives NaN. {_NO_MATH}")
+    return str(function.serialize())
+
+
+@lru_cache(maxsize=64)
+def function_of(text: str) -> casadi.Function:
+    return casadi.Function.deserialize(text)
