@@ -50,9 +50,11 @@ if TYPE_CHECKING:
     from nlpmodel.checks import costates
     from nlpmodel.fitting import estimation
     from nlpmodel.fleets import fleet_planning
+    from nlpmodel.nlp.life import Life
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
     """A file, a DataFrame, a Series of readings, or a list of times."""
+    Extend: TypeAlias = Callable[[Life], object]
     Smoothing: TypeAlias = Callable[[Any, Any], Any]
     Subject: TypeAlias = Plan | Replan | Scenario | PathLike
 else:  # these load SciPy or HiGHS
@@ -89,6 +91,7 @@ def solve(
     epsilon: float | None = None,
     beta: float | None = None,
     start: Plan | Replan | None = None,
+    extend: Extend | None = None,
     smoothing: Smoothing | None = None,
     ipopt: Mapping[str, Any] | None = None,
 ) -> Plan:
@@ -98,12 +101,13 @@ def solve(
     guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
     stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
     ``start`` is an earlier plan to go on from, which is quick after a small change.
+    ``extend(life)`` adds constraints and costs of your own; see docs/open-nlp.md.
     ``smoothing(alpha, epsilon)`` takes the place of the paper's function in (49).
     ``ipopt`` holds options for every run of IPOPT.
 
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
-    variant = Variant.of(smoothing=smoothing, ipopt=ipopt)
+    variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     settings = Settings(method, starts, nodes, epsilon, beta, variant)
     return of_plan.of(solving.solve(_scenario(scenario), settings, _warm_start(start)))
 
@@ -168,7 +172,10 @@ def costate_gradients(
     """
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
-    return Gradients(**vars(costates.gradients(plan.scenario, plan.workings.schedule, epsilon)))
+    found = costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
+    if plan.workings.verification.added:
+        found = replace(found, notes=(*found.notes, "The plan's additions are left out."))
+    return Gradients(**vars(found))
 
 
 @_public()

@@ -36,8 +36,8 @@ class Diagnosis:
     proven: bool
     """True for a bound that no plan can beat, False for a search that found nothing."""
     requirements: tuple[str, ...]
-    """The requirements that cannot be met: ``condition``, ``output``, ``horizon``, ``calendar``
-    or ``crews``."""
+    """The requirements that cannot be met: ``condition``, ``output``, ``horizon``, ``calendar``,
+    ``crews``, or the names of added constraints."""
     findings: tuple[str, ...]
     reachable: dict[str, float] = field(default_factory=dict)
     """For a scenario key, the most that a verified plan reached."""

@@ -118,7 +118,7 @@ def costs(
         plain = "e" not in shown and math.isfinite(largest)
         return f"{round(value, decimals) + 0.0:,.{decimals}f}" if plain else number(value)
 
-    rows = [(name.capitalize(), *map(cell, row)) for name, row in cells.items()]
+    rows = [(name[:1].upper() + name[1:], *map(cell, row)) for name, row in cells.items()]
     return Listing(
         (f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost", *columns), rows
     )

@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nlpmodel.checks import calendar, chances, integration, whole_life
+from nlpmodel.checks import additions, calendar, chances, integration, whole_life
+from nlpmodel.checks.additions import Additions, Outcome
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
 from nlpmodel.scenario import Scenario, falling
@@ -25,10 +26,16 @@ class Verification:
     condition: Chance
     """Where only the whole life has a requirement, this is held to that, which implies it."""
     output: Chance
+    added: Outcome | None = None
+    """Of a researcher's own constraints and costs."""
+
+    @property
+    def cost_parts(self) -> dict[str, float]:
+        return self.course.cost_parts | (self.added.costs if self.added else {})
 
     @property
     def cost(self) -> float:
-        return sum(self.course.cost_parts.values())
+        return sum(self.cost_parts.values())
 
     @cached_property
     def never_below(self) -> float:
@@ -53,6 +60,8 @@ class Verification:
         found = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
         if self.scenario.calendar:
             found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
+        if self.added:
+            found += self.added.violations(self.scenario.origin.overhauls)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             found.append("The condition or the cost grows past what a number can hold.")
         return (*found, *self.unmet, *beyond_limits(self.scenario, self.restored, self.tolerance))
@@ -114,13 +123,19 @@ def beyond_limits(scenario: Scenario, restored: Array, tolerance: Tolerance) -> 
         )
 
 
-def verify(scenario: Scenario, schedule: Schedule, tolerance: Tolerance = ROUNDOFF) -> Verification:
+def verify(
+    scenario: Scenario,
+    schedule: Schedule,
+    tolerance: Tolerance = ROUNDOFF,
+    added: Additions | None = None,
+) -> Verification:
     scenario = falling(scenario)
     with np.errstate(all="ignore"):  # an overflow is reported as a violation
         course = integration.integrate(scenario, schedule)
         condition = chances.of_condition(scenario, schedule, course, tolerance.level)
         output = chances.of_output(scenario, course, tolerance.level)
-    return Verification(scenario, schedule, tolerance, course, condition, output)
+        outcome = additions.outcome(added, scenario, schedule, course) if added else None
+    return Verification(scenario, schedule, tolerance, course, condition, output, outcome)
 
 
 def distinct(first: float, second: float) -> tuple[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from nlpmodel.days import route_building
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.slots import SlotGrid, step_of
-from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import Problem, Solution
 from nlpmodel.planning import counts, fixed_count, rounding
 from nlpmodel.planning.fixed_count import NoPlan
@@ -33,6 +33,10 @@ def solve(
     why = counts.in_full if explain else counts.briefly
     if not stated and not step_of(scenario):
         return counts.solve(scenario, settings, fixed_count.attempt, why, start)
+    if settings.variant.extend:
+        notes = leaving_the_days_out(scenario, "extend")
+        plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
+        return replace(plan, warnings=(*plan.warnings, *notes))
     if stated:
         return counts.solve(scenario, settings, _attempt, _why if explain else why, start)
 
@@ -51,6 +55,18 @@ def solve(
 
 class _NotOnWholeDays(Exception):
     pass
+
+
+def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
+    """For ``what``, which needs the NLP alone. A stated calendar cannot be left out."""
+    reason = "the days are chosen by a shortest path, outside the NLP"
+    if scenario.calendar and scenario.calendar.restricts:
+        raise ScenarioError(
+            f"{what} cannot be used with a calendar, since {reason}. "
+            "To plan at any time, use scenario.replace({'calendar': None})."
+        )
+    note = f"This plan's overhauls have times of day: {what} cannot use whole days, since {reason}."
+    return (note,) if step_of(scenario) else ()
 
 
 def at_any_time(scenario: Scenario) -> Scenario:

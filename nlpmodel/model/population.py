@@ -68,6 +68,20 @@ class Population:
         pairs = zip(filter(None, self.weights), values, strict=False)
         return sum(weight * value for weight, value in pairs)
 
+    def pooled(self, states: States) -> Moments:
+        """Over all machines, whose differences add to the variances."""
+        if len(states) == 1:
+            return states[0]
+        x, y = (self.mean(at[k] for at in states) for k in range(2))
+        apart = [(at.condition_mean - x, at.output_mean - y, at) for at in states]
+        return Moments(
+            x,
+            y,
+            self.mean(at.condition_variance + dx * dx for dx, _, at in apart),
+            self.mean(at.output_variance + dy * dy for _, dy, at in apart),
+            self.mean(at.covariance + dx * dy for dx, dy, at in apart),
+        )
+
     def as_one_normal(self, states: States) -> Moments:
         """Take each mean as linear in Z, from the median machine to the fast one.
 

@@ -21,14 +21,21 @@ class Trajectory(NamedTuple):
 
     points: Sequence[Moments]
     """At the entry, and at the end of each shooting segment; the last is just before the jump."""
-    stretches: Sequence[Callable[[float], Moments]]
-    """For each constant rate, the moments at any fraction of its stretch."""
+    stretches: Sequence[Callable[[float], States]]
+    """For each constant rate, each machine's moments at any fraction of its stretch."""
     decay_rates: Sequence[Value]
     """k1 - u on each segment, of the median machine."""
     ends: States
     """Each machine's own, just before the jump."""
     discount: Value
     """The weight of money at that moment."""
+    elapsed: Value
+    """From today to that moment."""
+
+    def machines_at(self, fraction: float) -> States:
+        """At a fraction of the whole interval."""
+        place = min(int(reached := fraction * len(self.stretches)), len(self.stretches) - 1)
+        return self.stretches[place](reached - place)
 
 
 def quantile(path: Trajectory, symbols: Symbols) -> list[Term]:
@@ -46,9 +53,9 @@ def transcription(path: Trajectory, symbols: Symbols) -> list[Term]:
     floor, (fractions, weights) = symbols.condition, graded_rule()
     required = probability.cdf(floor.score)
     integral = 0
-    for moments_at in path.stretches:
+    for machines_at in path.stretches:
         for fraction, weight in zip(fractions.tolist(), weights.tolist(), strict=True):
-            at = moments_at(fraction)
+            at = symbols.population.as_one_normal(machines_at(fraction))
             score = (at.condition_mean - floor.level) / floor.deviation(at.condition_variance)
             alpha = probability.cdf(score) - required
             integral += weight * symbols.smoothing(alpha, symbols["epsilon"])

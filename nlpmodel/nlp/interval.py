@@ -5,7 +5,6 @@ whatever the shape's extensions add. ``shape.py`` lays out the variables.
 """
 
 import itertools
-from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -24,7 +23,7 @@ class Interval:
     """The interval's terms, in one column with the cost's first, and their exact derivatives."""
 
     def __init__(self, shape: Shape) -> None:
-        z, p, symbols, terms, path = _dynamics(replace(shape, form=""))
+        z, p, symbols, terms, path = dynamics_of(shape.of_one_interval)
         terms = [*terms, *FORMS[shape.form](path, symbols)]
         self._z, self._p = z, p
         self.terms = sorted(terms, key=lambda term: term.rows != OBJECTIVE)
@@ -54,7 +53,7 @@ class Interval:
 interval_of = lru_cache(maxsize=16)(Interval)
 
 
-class _Dynamics(NamedTuple):
+class Dynamics(NamedTuple):
     """All of the interval but its probability constraints, so the forms can share it."""
 
     z: Value
@@ -65,7 +64,7 @@ class _Dynamics(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _dynamics(shape: Shape) -> _Dynamics:
+def dynamics_of(shape: Shape) -> Dynamics:
     z, p = casadi.SX.sym("z", shape.width), casadi.SX.sym("p", len(parameters.NAMES))
     values = dict(zip(parameters.NAMES, casadi.vertsplit(p), strict=True))
     values |= dict.fromkeys(shape.zeros, casadi.SX(0))
@@ -75,8 +74,9 @@ def _dynamics(shape: Shape) -> _Dynamics:
         values |= extension.adjusted(values)
     margins = None
     if shape.corrected:
-        margins = Margins(*(casadi.SX.sym("margin", width) for width in widths(shape.points)))
-        p = casadi.vertcat(p, *margins)
+        symbolic = [casadi.SX.sym("margin", width) for width in widths(shape.points)]
+        margins = Margins(*symbolic)
+        p = casadi.vertcat(p, *symbolic)
 
     symbols = Symbols(values, shape.effort_cost, shape.machines, margins, shape.smoothing)
     terms, path = _shoot(shape, symbols)
@@ -84,7 +84,7 @@ def _dynamics(shape: Shape) -> _Dynamics:
         if extension.sets_goal:
             terms = [term for term in terms if term.rows != OBJECTIVE]
         terms += extension.terms(path, symbols)
-    return _Dynamics(z, p, symbols, terms, path)
+    return Dynamics(z, p, symbols, terms, path)
 
 
 def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
@@ -97,9 +97,8 @@ def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
     def scaled(states: States, elapsed: Value) -> Value:
         return casadi.vertcat(*itertools.chain(*states), elapsed) / sizes
 
-    def within(starts: States, effort: Value, fraction: float) -> Moments:
-        states = population.advance(starts, Segment(effort, fraction * stretch))
-        return population.as_one_normal(states)
+    def within(starts: States, effort: Value, fraction: float) -> States:
+        return population.advance(starts, Segment(effort, fraction * stretch))
 
     running, points, arrivals, stretches, decay_rates = 0, [], [], [], []
     for k, node in enumerate(nodes):
@@ -130,4 +129,4 @@ def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
         Term("shooting", casadi.vertcat(casadi.SX(0, 1), *defects), equality=True),
         Term("life", (elapsed - s["horizon.min"]) / scales.time, LAST),
     ]
-    return terms, Trajectory(points, stretches, decay_rates, ends, discount)
+    return terms, Trajectory(points, stretches, decay_rates, ends, discount, elapsed)

@@ -24,13 +24,15 @@ class Margins(NamedTuple):
     sharpness: Any = 0.0
     slope: Any = 0.0
     """These two shape the whole life's row; see ``extensions/whole_life.py``."""
+    added: Any = 0.0
+    """The lower bound of each row that a researcher has added. It is no symbol."""
 
     @classmethod
     def none(cls, intervals: int, points: int) -> "Margins":
         return cls(*np.zeros((3, intervals, points)))
 
     def by_interval(self) -> Array:
-        return np.hstack([*self[:3], np.tile(self[3:], (len(self.condition), 1))])
+        return np.hstack([*self[:3], np.tile(self[3:6], (len(self.condition), 1))])
 
 
 def widths(points: int) -> list[int]:

@@ -18,10 +18,13 @@ LEAST_DEVIATION = 1e-10
 NOT_ASKED = -40.0
 """The score of a probability that is left out."""
 PROBABILITIES = [name for name, key in NUMBERS.items() if key.quantity is Quantity.PROBABILITY]
-REQUIREMENTS = [name for name, key in NUMBERS.items() if key.requirement]
+ADDED = "added"
+"""The room that a researcher's own rows must keep. It is 0, unless they are eased or tightened."""
+REQUIREMENTS = [*(name for name, key in NUMBERS.items() if key.requirement), ADDED]
 NAMES = (
     *NUMBERS,
     "wait",  # until an overhaul that is under way today has ended
+    *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer
     *(f"scale.{name}" for name in ("time", "cost", *Moments._fields)),
     *("spare", "spare.condition", "spare.output"),  # by which the limits are tightened
@@ -62,6 +65,7 @@ def of(scenario: Scenario) -> dict[str, float]:
         values[key] = normal.quantile(values[key]) if values[key] else NOT_ASKED
     values["today.wear_factor"], values["today.wear_spread"] = wear
     values["horizon.min"] -= origin.time
+    values |= {"now": origin.time, "worn": scenario.signal.worn}
     return values | {"wait": scenario.first_start - origin.time}
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Population, population
 from nlpmodel.nlp import effort_cost, extensions, parameters, propagation, scaling
+from nlpmodel.nlp.extensions import added
+from nlpmodel.nlp.extensions.added import Added
 from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import Scales
@@ -52,11 +54,16 @@ class Problem:
         machines = population.for_one_count(scenario)
         timing = Timing.of(scenario, machines.median)
         scales = scaling.of(scenario, machines, timing, nodes)
+        optional = extensions.of(scenario)
+        if variant.extend and (
+            own := added.traced(variant.extend, variant.left_out, scenario, timing, scales)
+        ):
+            optional, scales = (*optional, own), scales._replace(cost=scales.cost + own.cost_size)
         values = dict.fromkeys(parameters.NAMES, 0.0) | parameters.of(scenario) | scales.by_name()
         values["fast"] = machines.fast
         zeros = frozenset(key for key in _FOLDED if not values[key])
-        levels, added = scenario.maintenance.levels, extensions.of(scenario)
-        shape = Shape("quantile", levels, nodes, len(machines.laws), function, zeros, added)
+        levels = scenario.maintenance.levels
+        shape = Shape("quantile", levels, nodes, len(machines.laws), function, zeros, optional)
         margins = Margins.none(len(timing.shortest), shape.points) if shape.corrected else None
         problem = cls(stated, scenario, shape, machines, timing, scales, values, variant, margins)
         return problem.with_spare(SPARE)
@@ -64,6 +71,11 @@ class Problem:
     def changed(self, changes: Mapping[str, Any]) -> "Problem":
         """A new problem, for the scenario with these keys changed."""
         return Problem.of(self.stated.replace(changes), self.shape.nodes, self.variant)
+
+    def without(self, *names: str) -> "Problem":
+        """A new problem, less these added constraints."""
+        variant = replace(self.variant, left_out=self.variant.left_out | set(names))
+        return Problem.of(self.stated, self.shape.nodes, variant)
 
     def nudged(self, changes: Mapping[str, float]) -> "Problem":
         """After a small change, but in the same shape and scales, so that solutions carry over."""
@@ -99,10 +111,15 @@ class Problem:
         size = max(abs(asked.min_condition), sizes.condition_mean)
         spares = {
             "spare": share,
+            parameters.ADDED: max(share - SPARE, 0),  # two such rows may leave no room between them
             "spare.condition": -size if idle else share * size,
             "spare.output": share * max(abs(asked.min_output), sizes.output_mean),
         }
         return self.with_values(spares)
+
+    @property
+    def added(self) -> Added | None:
+        return next(iter(self.shape.having(Added)), None)
 
     @property
     def intervals(self) -> int:

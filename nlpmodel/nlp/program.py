@@ -6,10 +6,11 @@ With F(z) the interval's terms, the objective and the rows are linear in them:
 
 for a constant matrix S of zeros and ones. So the Jacobian is S times a block diagonal, the
 Hessian is block diagonal, and nothing is differentiated at full size: a new number of
-overhauls costs milliseconds to build.
+overhauls costs milliseconds to build. Terms across intervals are added on, with their rows last.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import casadi
@@ -17,6 +18,8 @@ import numpy as np
 
 from nlpmodel.model import Value
 from nlpmodel.nlp import parameters
+from nlpmodel.nlp.across import Across
+from nlpmodel.nlp.extensions.base import LifeExtension
 from nlpmodel.nlp.interval import interval_of
 from nlpmodel.nlp.margins import widths
 from nlpmodel.nlp.shape import Shape
@@ -27,11 +30,15 @@ from nlpmodel.values import Array
 class Program:
     def __init__(self, shape: Shape, intervals: int) -> None:
         self.shape, self.intervals = shape, intervals
-        self._interval = interval = interval_of(shape)
+        self._interval = interval = interval_of(replace(shape.of_one_interval, form=shape.form))
         self.rows, self._select = _selection(interval.terms, intervals)
         """Where each named group of rows lies in g."""
         to_f, to_g = self._select[0, :], self._select[1:, :]
         self.row_count: int = to_g.size1()
+        self._across = Across(shape, intervals) if shape.having(LifeExtension) else None
+        for name, height in self._across.heights.items() if self._across else ():
+            self.rows[name] = slice(self.row_count, self.row_count + height)
+            self.row_count += height
         self.equalities = self.stack({t.rows: np.ones(1) for t in interval.terms if t.equality}) > 0
 
         x = casadi.MX.sym("x", shape.width * intervals)
@@ -49,17 +56,24 @@ class Program:
 
         f = added(to_f, interval.cost.map(intervals)(z, each))
         g = added(to_g, interval.rows.map(intervals)(z, each))
-        self.nlp = {"x": x, "p": p, "f": f, "g": g}
-
         weights = casadi.densify(casadi.reshape(to_f, -1, intervals))
         cost, gradients = interval.gradient.map(intervals)(z, each, weights)
         rows, blocks = interval.jacobian.map(intervals)(z, each)
         jacobian = casadi.mtimes(to_g, block_diagonal(blocks, interval.jacobian.sparsity_out(1)))
         blocks = interval.hessian.map(intervals)(z, each, self._weights(casadi.vertcat(sigma, lam)))
         hessian = block_diagonal(blocks, interval.hessian.sparsity_out(0))
+        cost, gradient, rows = added(to_f, cost), casadi.vec(gradients), added(to_g, rows)
+        if across := self._across:
+            given = x, p[: len(parameters.NAMES)]
+            more_cost, more_rows = across.values(*given)
+            f, cost, gradient = f + more_cost, cost + more_cost, gradient + across.gradient(*given)
+            g, rows = (casadi.vertcat(own, more_rows) for own in (g, rows))
+            jacobian = casadi.vertcat(jacobian, across.jacobian(*given))
+            hessian += across.hessian(*given, casadi.vertcat(sigma, lam[to_g.size1() :, 0]))
+        self.nlp = {"x": x, "p": p, "f": f, "g": g}
         self.derivatives = {
-            "grad_f": casadi.Function("grad_f", [x, p], [added(to_f, cost), casadi.vec(gradients)]),
-            "jac_g": casadi.Function("jac_g", [x, p], [added(to_g, rows), jacobian]),
+            "grad_f": casadi.Function("grad_f", [x, p], [cost, gradient]),
+            "jac_g": casadi.Function("jac_g", [x, p], [rows, jacobian]),
             "hess_lag": casadi.Function("hess_lag", [x, p, sigma, lam], [hessian]),
         }
 
@@ -73,7 +87,8 @@ class Program:
 
     def _weights(self, multipliers: Value) -> Value:
         """The weight of each interval's terms in the Lagrangian, a column an interval."""
-        return casadi.reshape(casadi.mtimes(self._select.T, multipliers), -1, self.intervals)
+        own = multipliers[: self._select.size1()]
+        return casadi.reshape(casadi.mtimes(self._select.T, own), -1, self.intervals)
 
     def evaluate(self, z: Array, p: list[float]) -> dict[str, Array]:
         """The rows, by name."""
@@ -111,11 +126,15 @@ class Program:
         self, z: Array, p: list[float], multipliers: Mapping[str, Array]
     ) -> tuple[Array, Array]:
         """In the parameters, and in each interval's variables."""
-        weights = self._weights(casadi.DM(np.append(1.0, self.stack(multipliers))))
-        in_p, in_z = self._interval.gradients.map(self.intervals)(
-            z.T, self._by_interval(casadi.DM(p)), weights
-        )
-        return in_p.full().sum(axis=1)[: len(parameters.NAMES)], in_z.full().T
+        stacked, shared = np.append(1.0, self.stack(multipliers)), len(parameters.NAMES)
+        given = z.T, self._by_interval(casadi.DM(p)), self._weights(casadi.DM(stacked))
+        by_p, by_z = self._interval.gradients.map(self.intervals)(*given)
+        in_p, in_z = by_p.full().sum(axis=1)[:shared], by_z.full().T
+        if self._across:
+            weights = np.append(1.0, stacked[self._select.size1() :])
+            by_z, by_p = self._across.gradients(z.ravel(), p[:shared], weights)
+            in_p, in_z = in_p + by_p.full().ravel(), in_z + by_z.full().reshape(z.shape)
+        return in_p, in_z
 
 
 program_of = lru_cache(maxsize=64)(Program)

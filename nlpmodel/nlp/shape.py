@@ -8,11 +8,11 @@ The nodes are the starts of ``levels * nodes`` equal shooting segments. Where ma
 wear, a node has five moments for each machine of the population.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from nlpmodel.model import Moments
-from nlpmodel.nlp.extensions.base import Extension
+from nlpmodel.nlp.extensions.base import Extension, LifeExtension
 
 MOMENTS = len(Moments._fields)
 E = TypeVar("E")
@@ -35,6 +35,12 @@ class Shape:
 
     def having(self, kind: type[E]) -> list[E]:
         return [extension for extension in self.extensions if isinstance(extension, kind)]
+
+    @property
+    def of_one_interval(self) -> "Shape":
+        """Less its form and what reaches across intervals: all that the dynamics depend on."""
+        own = tuple(one for one in self.extensions if not isinstance(one, LifeExtension))
+        return replace(self, form="", extensions=own)
 
     @property
     def corrected(self) -> bool:

@@ -134,8 +134,10 @@ def parameter_vector(problem: Problem) -> list[float]:
 
 
 def row_bounds(problem: Problem, program: Program) -> Bounds:
-    """Every row is at least 0, and the life's also keeps to horizon.max."""
+    """Every row is at least 0 or its margin, and the life's also keeps to horizon.max."""
     lower, upper = np.zeros(program.row_count), np.where(program.equalities, 0, np.inf)
+    if problem.added and problem.margins:
+        lower[len(lower) - len(problem.added.rows) :] = problem.margins.added
     life, scenario = program.rows["life"], problem.scenario
     if problem.no_room:  # the durations are fixed, so the row could only be degenerate
         lower[life] = -1

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from functools import lru_cache
@@ -16,7 +17,7 @@ _NO_BRANCH = (
     "A symbol is neither true nor false, so `if`, `and`, `max`, `min` and `a <= x <= b` cannot "
     "take one. Use casadi.if_else, casadi.fmax or casadi.fmin, or two inequalities."
 )
-_NO_MATH = "The functions of `math` cannot take a symbol; use casadi's or numpy's."
+NO_MATH = "The functions of `math` cannot take a symbol; use casadi's or numpy's."
 
 
 @contextlib.contextmanager
@@ -30,11 +31,13 @@ def calling(what: str) -> Iterator[None]:
         except Exception as error:
             if "truth value" in str(error):
                 raise ScenarioError(f"{what} branches on a symbol. {_NO_BRANCH}") from error
-            said = (
-                str(error).strip().rpartition("\n")[2].rpartition("pp:")[2].lstrip("0123456789: ")
-            )
-            said = said if isinstance(error, RuntimeError) else error  # less CasADi's own lines
-            raise ScenarioError(f"{what} raised {type(error).__name__}: {said}") from error
+            raise ScenarioError(f"{what} raised {type(error).__name__}: {_gist(error)}") from error
+
+
+def _gist(error: Exception) -> str:
+    """Less the places in CasADi's source, and its list of every signature that it has."""
+    text = re.sub(r"(Error in \S+ .*? at )?\.\.\./casadi/\S+: ?", "", str(error))
+    return " ".join(text.partition("Possible prototypes")[0].split())
 
 
 def serialised(what: str, inputs: list[Value], outputs: list[Value]) -> str:
@@ -46,7 +49,7 @@ def serialised(what: str, inputs: list[Value], outputs: list[Value]) -> str:
     for k in range(function.n_instructions()):
         constant = function.instruction_id(k) == casadi.OP_CONST
         if constant and math.isnan(function.instruction_constant(k)):
-            raise ScenarioError(f"{what} gives NaN. {_NO_MATH}")
+            raise ScenarioError(f"{what} gives NaN. {NO_MATH}")
     return str(function.serialize())
 
 

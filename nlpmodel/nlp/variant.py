@@ -1,6 +1,7 @@
 """What a researcher changes about the NLP and its solver, beyond the scenario's keys."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,15 +16,20 @@ from nlpmodel.nlp.ipopt import Options
 class Variant:
     """Every problem carries its own, so none can reach another solve through a cache."""
 
+    extend: Callable[[Any], object] | None = None
     smoothing: str | None = None
     """The function in (49), serialised, if it is not the paper's."""
     ipopt: Options = ()
+    left_out: frozenset[str] = frozenset()
+    """Added constraints that a diagnosis tries without."""
 
     @classmethod
-    def of(cls, *, smoothing: Any = None, ipopt: object = None) -> "Variant":
+    def of(cls, *, extend: Any = None, smoothing: Any = None, ipopt: object = None) -> "Variant":
         """From the user's arguments, which it checks."""
+        if not (extend is None or callable(extend)):
+            raise ScenarioError(f"extend is {extend!r}; give a function that takes the life.")
         traced = None if smoothing is None else _traced(smoothing)
-        return cls(traced, ipopt_options.checked(ipopt))
+        return cls(extend, traced, ipopt_options.checked(ipopt))
 
     def in_json(self) -> dict[str, Any]:
         options = {"ipopt": dict(self.ipopt)} if self.ipopt else {}

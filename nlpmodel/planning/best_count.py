@@ -60,12 +60,18 @@ def rough(scenario: Scenario, allowed: range, variant: Variant = PLAIN) -> int:
 
     @cache
     def problem(count: int) -> Problem:
-        return Problem.of(any_time.replace({"overhaul.count": count}), 1, variant)
+        """Without any additions: no proof needs them, and they may not suit so few overhauls."""
+        return Problem.of(any_time.replace({"overhaul.count": count}))
 
     @cache
     def rank(count: int) -> Rank:
         with progress.of(f"trying {count:,} overhauls"):
-            found = fixed_count.optima(problem(count), 1, earlier.nearest(problem(count).intervals))
+            own = (
+                Problem.of(problem(count).stated, 1, variant)
+                if variant != PLAIN
+                else problem(count)
+            )
+            found = fixed_count.optima(own, 1, earlier.nearest(own.intervals))
         if isinstance(found, NoPlan):
             return 1, shortfall(found)
         if not found.optima:

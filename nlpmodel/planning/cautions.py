@@ -6,6 +6,7 @@ import numpy as np
 
 from nlpmodel.checks import Verification
 from nlpmodel.checks.integration import MEAN_X
+from nlpmodel.nlp import Problem
 from nlpmodel.scenario import Scenario
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
@@ -79,3 +80,13 @@ def beyond_the_log(scenario: Scenario, longest: float, worst: float) -> Iterator
                 f"the log that was fitted is {signal.value(seen):.4g}. Wear beyond that is "
                 "extrapolated."
             )
+
+
+def about_additions(problem: Problem) -> Iterator[str]:
+    if problem.added and problem.added.may_jump:
+        yield (
+            "Your additions hold a comparison or a rounding. If they jump there, the solver cannot "
+            "see that, and a much cheaper plan may exist."
+        )
+    if problem.added and problem.scenario.practice:
+        yield "Today's practice is not compared, since your additions cannot price it."

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.checks import Verification, verify
+from nlpmodel.checks.additions import FORGIVEN
 from nlpmodel.nlp import Decisions, Problem, Solution, solver, variables
+from nlpmodel.nlp.parameters import ADDED
 from nlpmodel.nlp.variables import Bounds
 from nlpmodel.planning.rounding import ON_BOUND, schedule_of
 from nlpmodel.values import Schedule
@@ -27,7 +29,7 @@ class Candidate:
     def of(cls, solution: Solution) -> "Candidate":
         problem = solution.problem
         schedule = schedule_of(problem, solution.decisions)
-        return cls(solution, schedule, verify(problem.scenario, schedule))
+        return cls(solution, schedule, verified(problem, schedule))
 
     @property
     def cost(self) -> float:
@@ -35,16 +37,20 @@ class Candidate:
 
     @property
     def confirmed(self) -> bool:
-        size = sum(map(abs, self.verification.course.cost_parts.values()))
+        size = sum(map(abs, self.verification.cost_parts.values()))
         size = max(size, self.solution.problem.scales.cost)
         allowed = COST_AGREEMENT if self.solution.problem.shape.machines == 1 else WITH_A_SPREAD
         agrees = abs(self.solution.cost - self.cost) <= allowed * size
         return self.solution.converged and agrees and not self.verification.violations
 
 
+def verified(problem: Problem, schedule: Schedule) -> Verification:
+    return verify(problem.scenario, schedule, added=problem.added)
+
+
 def feasible(problem: Problem, decisions: Decisions) -> bool:
     """Whether the verification passes these decisions, optimal or not."""
-    return not verify(problem.scenario, schedule_of(problem, decisions)).violations
+    return not verified(problem, schedule_of(problem, decisions)).violations
 
 
 def confirm(solution: Solution) -> Candidate | None:
@@ -58,7 +64,7 @@ def confirm(solution: Solution) -> Candidate | None:
     candidate = Candidate.of(solution)
     for spare in _WIDER_SPARES:
         if candidate.confirmed:
-            return candidate
+            return _to_the_last_bit(candidate)
         lower, upper = variables.bounds(solution.problem)
         low, high = solution.variables < lower + ON_BOUND, solution.variables > upper - ON_BOUND
         fixed = Bounds(np.where(high & ~low, upper, lower), np.where(low, lower, upper))
@@ -69,3 +75,13 @@ def confirm(solution: Solution) -> Candidate | None:
             return None
         candidate = Candidate.of(again)
     return candidate if candidate.confirmed else None
+
+
+def _to_the_last_bit(candidate: Candidate) -> Candidate:
+    """Added rows get no spare at first, since two may pin a value. Where there is room, they do."""
+    added, solution = candidate.verification.added, candidate.solution
+    if not added or added.rooms.min(initial=0) >= 0:
+        return candidate
+    tighter = solution.problem.with_values({ADDED: solution.problem.values[ADDED] + 2 * FORGIVEN})
+    again = solver.resume(solution, tighter, max_iterations=20)
+    return strict if again.converged and (strict := Candidate.of(again)).confirmed else candidate

@@ -61,6 +61,8 @@ def plan_from(found: Search, settings: Settings) -> PlanRecord:
             return plan
     outcome = "gave no plan that the verification confirms" if found.optima else "did not converge"
     advice = "Try more starts or nodes, and check that the scenario's units are consistent."
+    if settings.variant.extend:
+        advice = "Check that your additions are smooth, and finite for every plan."
     if options := [f"{name} = {value}" for name, value in settings.variant.ipopt]:
         advice = f"Try it without your options for IPOPT: {', '.join(options)}."
     raise SolverError(
@@ -110,7 +112,7 @@ def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) 
     }
     if found.ended_on_budget:
         notes += (_ended_on_budget(record["distinct_optima"], settings.starts),)
-    warnings = (*cautions.about(verification), *notes)
+    warnings = (*cautions.about(verification), *cautions.about_additions(problem), *notes)
     workings = Workings(verification, candidate.solution, warm_start=found.warm_start)
     return PlanRecord(problem.stated, settings.method, warnings, workings, record)
 

@@ -31,7 +31,8 @@ class Workings:
 
     @cached_property
     def practice(self) -> BesidePractice | None:
-        return practice.beside(self.verification)
+        """Additions are written for the plan's own intervals, so they cannot price another's."""
+        return None if self.verification.added else practice.beside(self.verification)
 
     @cached_property
     def sensitivities(self) -> Table | None:
@@ -59,8 +60,8 @@ class PlanRecord:
 
     @property
     def cost_parts(self) -> dict[str, float]:
-        """Operating, maintenance, overhaul, salvage and any downtime. A salvage is negative."""
-        return dict(self.workings.verification.course.cost_parts)
+        """Operating, maintenance, overhaul, salvage, any downtime and any added costs."""
+        return dict(self.workings.verification.cost_parts)
 
     @property
     def overhauls(self) -> int:

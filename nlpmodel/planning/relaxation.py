@@ -7,6 +7,7 @@ from typing import Literal
 from nlpmodel.nlp import Decisions, Problem, Solution, Start, ipopt, solver
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.extensions.slack import Slack
+from nlpmodel.nlp.parameters import ADDED
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.search import guesses
 from nlpmodel.scenario import NUMBERS, Quantity, Role
@@ -34,7 +35,8 @@ def ease(
     ``without`` names a requirement to leave out: "condition" or "output". With less than all
     ``effort``, a run that wanders is given up early; with "some", only if another converges.
     """
-    keys = keys or (*FLOORS, *(limit.key for limit in problem.shape.having(OverhaulLimit)))
+    limits = [limit.key for limit in problem.shape.having(OverhaulLimit)]
+    keys = keys or (*FLOORS, *limits, ADDED)
     values = {f"ease.{key}": _unit(problem, key) for key in keys}
     if without:
         key = f"requirements.min_{without}"
@@ -58,6 +60,8 @@ def ease(
 
 def _unit(problem: Problem, key: str) -> float:
     """How far a slack of 1 lowers this requirement."""
+    if key == ADDED:  # those rows are in their own sizes already
+        return 1.0
     scales, declared = problem.scales, NUMBERS[key]
     sizes = {
         Quantity.PROBABILITY: 1.0,

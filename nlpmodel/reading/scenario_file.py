@@ -129,6 +129,9 @@ def _from_summary(path: PathLike) -> dict[str, Any]:
         raise ScenarioError(f"{path} is not a summary.json that holds a scenario.") from None
     if version != FORMAT:
         raise ScenarioError(f"{path} has format {version!r}; it needs a later nlpmodel.")
+    if summary.get("added"):
+        lost = f"{path} is of a plan with additions from Python. Its scenario does not hold them."
+        warnings.warn(lost, Notice, stacklevel=2)
     return _shallow(tables, str(path))
 
 

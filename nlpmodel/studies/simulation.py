@@ -1,7 +1,7 @@
 """A plan tried on sampled machines, beside what was predicted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,6 +62,11 @@ def simulate(plan: PlanRecord, paths: int = PATHS, seed: int = 0) -> SimulationR
         raise ScenarioError(" ".join(("This schedule cannot be simulated.", *plan.violations)))
     scenario = plan.workings.verification.scenario
     sample = sample_paths.draw(scenario, plan.workings.schedule, paths, seed)
+    if added := plan.workings.verification.added:  # they follow from the plan, not from a path
+        extra, (low, high) = sum(added.costs.values()), sample.cost_range
+        sample = replace(
+            sample, cost_mean=sample.cost_mean + extra, cost_range=(low + extra, high + extra)
+        )
     predicted, floor = Moments(*sample.predicted.T), scenario.requirements.min_condition
     # Chosen by the prediction: the least of many sampled shares would be biased low.
     score = scores(predicted.condition_mean, predicted.condition_variance, floor)

@@ -26,6 +26,8 @@ def cheaper_count(plan: PlanRecord) -> PlanRecord | None:
     scenario = plan.scenario
     if plan.method == "evaluate" or not isinstance(scenario.overhaul.count, int):
         return None
+    if plan.workings.verification.added:  # they were written for this count
+        return None
     settings = Settings("quantile", 1 if plan.overhauls > 40 or scenario.wear else None)
     size, count = sum(map(abs, plan.cost_parts.values())), scenario.overhaul.count
     for others in (None, {"min": max(count - 1, 0), "max": count + 1}):  # there may be no best

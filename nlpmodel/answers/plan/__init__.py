@@ -8,6 +8,7 @@ from typing import Any
 from nlpmodel.answers import wording
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.plan import drawings, text
+from nlpmodel.checks.additions import BINDS, Outcome
 from nlpmodel.errors import InfeasibleError, NlpModelError
 from nlpmodel.output import (
     Document,
@@ -118,7 +119,21 @@ def summary(plan: PlanRecord) -> Document:
         "warnings": plan.warnings,
         **({"assumed": assumed} if (assumed := wording.assumed(plan.scenario)) else {}),
         **wording.practice_in_json(plan.practice),
+        **({"added": _additions(added)} if (added := plan.workings.verification.added) else {}),
     }
+
+
+def _additions(added: Outcome) -> Document:
+    """Each constraint where it is tightest, and the names of the costs."""
+    constraints = {
+        row.name: {
+            "value": value,
+            "at_most" if row.sign > 0 else "at_least": row.limit,
+            "binding": room < BINDS,
+        }
+        for row, value, room in added.tightest()
+    }
+    return {"constraints": constraints, "costs": list(added.costs)}
 
 
 def _requirements(plan: PlanRecord) -> Document:

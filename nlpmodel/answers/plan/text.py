@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from nlpmodel.answers import wording
+from nlpmodel.checks.additions import BINDS, FORGIVEN
 from nlpmodel.checks.chances import Chance
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.output import plan_tables
@@ -226,6 +227,11 @@ def requirements(plan: PlanRecord) -> Listing:
     if plan.scenario.has_output_floor:
         label = f"Output >= {number(output.floor)}"
         rows.append(row(label, output.probability, number(output.time, 5), output))
+    for own, value, room in checked.added.tightest() if checked.added else ():
+        state = "BROKEN" if room < -FORGIVEN else "binds" if room < BINDS else "met"
+        asked_for = f"{'<=' if own.sign > 0 else '>='} {number(own.limit)}"
+        margin = number(own.sign * (own.limit - value), 3) if state != "binds" else "0"
+        rows.append((own.name, asked_for, number(value), margin, "", state))
     return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), rows)
 
 

@@ -2,11 +2,13 @@
 
 Most are a limit or a cost at each overhaul. Such a one is a single formula that takes numbers,
 arrays or symbols, so the days of a calendar, the steady cycle and the diagnosis use it too.
+A researcher's own additions are a ``LifeExtension``, which can reach across intervals.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from nlpmodel.model import Population, States, Value
 from nlpmodel.nlp.forms import Trajectory
@@ -67,3 +69,29 @@ class OverhaulLimit(ScenarioExtension):
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         room = self.room(symbols.scenario, symbols.population, path.ends)
         return [Term(self.key, room / symbols.condition.scale - symbols["spare"], BEFORE_OVERHAUL)]
+
+
+class InIntervals(Protocol):
+    """A row of one interval's expressions, in the variables of the whole NLP."""
+
+    def __call__(self, interval: int) -> Value: ...
+
+    def every(self) -> Value:
+        """A row for each interval."""
+
+
+In = Callable[[Value], InIntervals]
+
+
+class LifeExtension(Extension):
+    """One whose rows or cost may tie any intervals together."""
+
+    def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
+        return []
+
+    @abstractmethod
+    def across(self, path: Trajectory, symbols: Symbols, in_: In) -> dict[str, Value]:
+        """What it adds to the objective, and its rows by name, which must be at least 0.
+
+        ``path`` and ``symbols`` are of any one interval, and ``in_`` places their expressions.
+        """

@@ -6,7 +6,7 @@ from nlpmodel.nlp import Solution, Start, ipopt, solver
 from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.margins import Margins
-from nlpmodel.planning.correction import life_margins, spread_margins
+from nlpmodel.planning.correction import added_margins, life_margins, spread_margins
 from nlpmodel.planning.correction.survey import Survey
 
 _ROUNDS, _SHARING_ROUNDS = 25, 10
@@ -35,7 +35,8 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
                     rounds_of_sharing = 0
                 margins, met = life_margins.levelled(survey, last, margins)
                 agreed, last = agreed and met, survey
-        if agreed:
+            margins, own_agreed = added_margins.renewed(survey, margins)
+        if agreed and own_agreed:
             break
         solution = _again(solution, margins)
     return solution
@@ -59,6 +60,7 @@ def once(solution: Solution) -> Solution:
         margins = spread_margins.renewed(survey, solution.problem.margins)[0]
         if margins.shares.any():
             margins = life_margins.levelled(survey, None, margins)[0]
+        margins = added_margins.renewed(survey, margins)[0]
     return solver.resume(solution, solution.problem.with_margins(margins))
 
 

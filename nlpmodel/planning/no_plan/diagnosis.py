@@ -10,12 +10,12 @@ import numpy as np
 
 from nlpmodel.checks import verify
 from nlpmodel.checks.verification import distinct
-from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import Problem, parameters
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.planning import relaxation
-from nlpmodel.planning.confirmation import feasible
+from nlpmodel.planning.confirmation import feasible, verified
 from nlpmodel.planning.fixed_count import attempt
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
@@ -44,6 +44,8 @@ def proven(problem: Problem) -> str | None:
 
 @progress.of("Looking for changes that give a plan")
 def explain(problem: Problem) -> Diagnosis:
+    if problem.added and problem.added.rows:
+        return _with_additions(problem, problem.added.names)
     proof = proofs.find(problem)
     if proof and proof.requirement == "horizon":
         return _too_short(problem, proof)
@@ -91,11 +93,13 @@ def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> lis
 
     A plan may then exist that the solver cannot reach, so each remedy is solved first.
     """
-    stated = problem.stated
+    stated, variant = problem.stated, replace(problem.variant, smoothing=None)
 
     def solved(changes: Changes) -> bool:
         with contextlib.suppress(InfeasibleError, SolverError):
-            return isinstance(attempt(stated.replace(changes), Settings(starts=1)), PlanRecord)
+            return isinstance(
+                attempt(stated.replace(changes), Settings(starts=1, variant=variant)), PlanRecord
+            )
         return False
 
     if remedies := list(filter(solved, remedies)):
@@ -129,6 +133,40 @@ def _with_a_limit(problem: Problem, limit: OverhaulLimit) -> Diagnosis:
     )
 
 
+def _with_additions(problem: Problem, names: list[str]) -> Diagnosis:
+    """An added constraint is in the way if there is a plan without it."""
+    plain = problem.without(*names)
+    if proofs.find(plain) or not _has_plan(plain):
+        found = explain(plain)
+        remedies = [changes for changes in found.remedies if _gives_a_plan(problem, changes)]
+        aside = "This is so without the added constraints too, and these figures leave them out."
+        return replace(found, findings=(*found.findings, aside), remedies=tuple(remedies))
+
+    alone = [name for name in names if len(names) == 1 or _has_plan(problem.without(name))]
+    listed = (" or " if alone else " and ").join(map(repr, alone or names))
+    findings = [
+        f"No plan was found that keeps the added constraint {listed}. There is one without it."
+        if alone
+        else f"No plan was found: the added constraints {listed} are in the way, and to leave "
+        "out one alone is not enough."
+    ]
+    if nearest := relaxation.ease(problem, [parameters.ADDED], effort="some"):
+        broken = verified(problem, schedule_of(problem, nearest.decisions)).violations
+        findings += [f"The nearest plan found: {violation}" for violation in broken]
+    findings.append("This is a search that found nothing, not a proof.")
+    eased = (_reach(problem, (key,))[1] for key in ("horizon.min", *FLOORS))
+    remedies = [*_another_count(problem), *filter(None, eased)]
+    return Diagnosis(
+        "infeasible", False, tuple(alone or names), tuple(findings), {}, tuple(remedies)
+    )
+
+
+def _gives_a_plan(problem: Problem, changes: Changes, *, quickly: bool = False) -> bool:
+    with contextlib.suppress(ScenarioError):  # ``extend`` may not suit another count
+        return _has_plan(problem.changed(changes), quickly=quickly)
+    return False
+
+
 def _other(requirement: str) -> str:
     return "output" if requirement == "condition" else "condition"
 
@@ -160,10 +198,11 @@ def _another_count(problem: Problem) -> list[Changes]:
     nearby = sorted(
         range(done, min(count + 40, limits.OVERHAULS)), key=lambda n: abs(n - count - 0.1)
     )
-    changed = (problem.changed({"overhaul.count": n}) for n in nearby[1:60])
-    for other in islice((other for other in changed if not proofs.find(other)), _COUNTS_TRIED):
-        if _has_plan(other, quickly=True):
-            return [{"overhaul.count": other.scenario.counts[0]}]
+    options: list[Changes] = [{"overhaul.count": n} for n in nearby[1:60]]
+    open_ = (one for one in options if not proofs.find(Problem.of(problem.stated.replace(one))))
+    for changes in islice(open_, _COUNTS_TRIED):
+        if _gives_a_plan(problem, changes, quickly=True):
+            return [changes]
     return []
 
 
@@ -226,7 +265,7 @@ def _reach(
         return {}, None
     if any(remedy.get(key) == 0 for key in parameters.PROBABILITIES):
         return (reached if all(key in _KEYS["condition"] for key in named) else {}), None
-    if not remedy or verify(stated.replace(remedy), schedule).violations:
+    if not remedy or verify(stated.replace(remedy), schedule, added=problem.added).violations:
         return (reached if without else {}), None
     return reached, remedy
 

@@ -8,7 +8,8 @@ import numpy as np
 from nlpmodel.checks import verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.model import Moments, WearLaw, costs
-from nlpmodel.nlp import Problem, Solution
+from nlpmodel.nlp import Decisions, Problem, Solution
+from nlpmodel.planning.confirmation import verified
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
 
@@ -37,6 +38,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
                 and (asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5) <= 0
             )
             proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
+            proven &= not problem.added
             earns = f"A machine that is fully worn still earns {-rate:.6g} a unit of time"
             return _falling(problem, f"{earns}, and the requirements let it run on.", proven)
     if best.decisions.durations.max() > 0.999 * problem.timing.longest:
@@ -47,6 +49,11 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
 
 
 def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
+    if problem.added:  # they are written for this count of stretches, and may price the time
+        durations, efforts = (part.copy() for part in best.decisions)
+        durations[-1], efforts[-1] = problem.timing.longest, effort
+        checked = verified(problem, schedule_of(problem, Decisions(durations, efforts)))
+        return not checked.violations and checked.cost < best.cost
     schedule = schedule_of(problem, best.decisions)
     longer = replace(
         schedule,

@@ -1,0 +1,166 @@
+"""A researcher's own constraints and costs: ``extend(life)``, traced for one count of overhauls."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+
+from nlpmodel.checks.additions import Instant, Row
+from nlpmodel.errors import ScenarioError
+from nlpmodel.model import Moments, Value
+from nlpmodel.nlp import ipopt, tracing
+from nlpmodel.nlp.extensions.base import In, LifeExtension
+from nlpmodel.nlp.forms import Trajectory
+from nlpmodel.nlp.life import Life, Written
+from nlpmodel.nlp.parameters import ADDED, Scales, Symbols
+from nlpmodel.nlp.terms import OBJECTIVE
+from nlpmodel.nlp.timing import Timing
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array, words
+
+_STEPS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_FLOOR, casadi.OP_CEIL, casadi.OP_SIGN)
+
+
+@dataclass(frozen=True)
+class Added(LifeExtension):
+    function: str
+    """Serialised: from the durations, ends, rates and moments to the rows' values and the costs."""
+    instants: tuple[Instant, ...]
+    rows: tuple[Row, ...]
+    costs: tuple[str, ...]
+    cost_size: float
+    sign: int
+    """Of the user's signal."""
+
+    @property
+    def names(self) -> list[str]:
+        """Of the constraints."""
+        return list(dict.fromkeys(row.name for row in self.rows))
+
+    @property
+    def may_jump(self) -> bool:
+        with ipopt.exclusive():
+            function = tracing.function_of(self.function)
+            operations = map(function.instruction_id, range(function.n_instructions()))
+            return any(operation in _STEPS for operation in operations)
+
+    def across(self, path: Trajectory, symbols: Symbols, in_: In) -> dict[str, Value]:
+        def moments(fraction: float) -> Value:
+            x, y, *variances, covariance = symbols.population.pooled(path.machines_at(fraction))
+            signal = symbols["worn"] + self.sign * x
+            return casadi.vertcat(signal, y, *variances, self.sign * covariance).T
+
+        at = {f: in_(moments(f)) for f in {instant.fraction for instant in self.instants}}
+        values, costs = tracing.function_of(self.function)(
+            in_(symbols["duration"] * symbols.scales.time).every(),
+            in_(symbols["now"] + path.elapsed).every(),
+            in_(symbols["efforts"].T * symbols["machine.degradation_rate"]).every(),
+            casadi.vertcat(casadi.SX(0, 5), *(at[f](interval) for interval, f in self.instants)),
+        )
+        least, groups = in_(symbols[ADDED]), {group(name): list[Value]() for name in self.names}
+        for k, row in enumerate(self.rows):
+            room = row.sign * (row.limit - values[k]) / row.size
+            groups[group(row.name)].append(room - least(row.interval))
+        rows = {name: casadi.vcat(entries) for name, entries in groups.items()}
+        return {OBJECTIVE: casadi.sum1(costs) / symbols.scales.cost, **rows}
+
+    def on_numbers(
+        self, durations: Array, ends: Array, rates: Array, moments: Array
+    ) -> tuple[list[float], dict[str, float]]:
+        with ipopt.exclusive():
+            values, costs = tracing.function_of(self.function)(durations, ends, rates, moments)
+            return values.elements(), dict(zip(self.costs, costs.elements(), strict=True))
+
+
+def group(name: str) -> str:
+    """The name of a constraint's rows, which none of our own has."""
+    return f"{ADDED}.{name}"
+
+
+def traced(
+    extend: Callable[[Any], object],
+    left_out: Collection[str],
+    scenario: Scenario,
+    timing: Timing,
+    scales: Scales,
+) -> Added | None:
+    """For a falling scenario with one count. None if the callback adds nothing."""
+    written, intervals = Written({}, {}, {}), len(timing.shortest)
+    what = f"With {words.count(intervals - 1, 'overhaul')} ahead, extend(life)"
+    with tracing.calling(what):
+        life = Life(intervals, scenario.maintenance.levels, written)
+        inputs = [casadi.SX(symbols) for symbols in (life.durations, life.ends, life.rates)]
+        _refuse_a_result(extend(life))
+        named = [
+            (n, one) for n, of in written.constraints.items() if n not in left_out for one in of
+        ]
+        if not (named or written.costs):
+            return None
+        inputs.append(casadi.horzcat(casadi.SX(5, 0), *written.moments.values()).T)
+        values = casadi.vertcat(casadi.SX(0, 1), *(one.value for _, one in named))
+        costs = casadi.vertcat(casadi.SX(0, 1), *written.costs.values())
+        function = tracing.serialised(what, inputs, [values, costs])
+
+        outputs = casadi.vertcat(values, casadi.sum1(costs) if written.costs else 0)
+        typical, sizes, last = _near_the_even_plan(
+            inputs, outputs, written, scenario, timing, scales
+        )
+    rows = tuple(
+        Row(
+            name,
+            last[k],
+            one.sign,
+            one.limit,
+            _round(np.fmax(sizes[k], abs(one.limit - typical[k]))),
+        )
+        for k, (name, one) in enumerate(named)
+    )
+    each = _round(sizes[-1] / intervals) if sizes[-1] else 0.0
+    instants, sign = tuple(written.moments), scenario.signal.sign
+    return Added(function, instants, rows, tuple(written.costs), each, sign)
+
+
+def _refuse_a_result(returned: object) -> None:
+    """Nothing would keep it. But a lambda may return the Nones of its calls."""
+    results = returned if isinstance(returned, tuple | list) else [returned]
+    if any(result is not None for result in results):
+        raise ScenarioError(
+            "extend(life) returned a value, which adds nothing. Give an inequality to "
+            "life.subject_to(name, ...), and a cost to life.add_cost(name, ...)."
+        )
+
+
+def _near_the_even_plan(
+    inputs: list[Value],
+    outputs: Value,
+    written: Written,
+    scenario: Scenario,
+    timing: Timing,
+    scales: Scales,
+) -> tuple[Array, Array, list[int]]:
+    """Each output's value, its change if every input moves by its size, and its last interval."""
+    count, k1, sizes = len(timing.shortest), scenario.machine.degradation_rate, scales.moments
+    durations, levels = timing.shared_out(np.ones(count)), scenario.maintenance.levels
+    moments = Moments(scenario.signal.value(sizes.condition_mean), *sizes[1:])
+    asked = [instant.interval for instant in written.moments]
+    even = (durations, timing.spent + durations.cumsum(), scenario.max_rate / 2, *moments)
+    lengths = [count, count, count * levels, *[len(asked)] * 5]
+    point = np.concatenate([np.broadcast_to(*pair) for pair in zip(even, lengths, strict=True)])
+    reach = np.repeat([scales.time, scales.time, k1, *sizes], lengths)
+    intervals = np.array([*range(count)] * (2 + levels) + asked * 5)
+
+    x = casadi.veccat(*inputs)
+    typical, slopes = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x)])(point)
+    rows, columns = (np.array(places, dtype=int) for places in slopes.sparsity().get_triplet())
+    changes = np.abs(slopes.nonzeros()) * reach[columns]
+    last = np.zeros(outputs.numel(), dtype=int)
+    np.maximum.at(last, rows, intervals[columns])
+    summed = np.bincount(rows, changes, len(last)).astype(float)
+    return np.array(typical.elements()), summed, last.tolist()
+
+
+def _round(size: float) -> float:
+    """To a power of 2, so that like scenarios share a built NLP."""
+    return float(2 ** np.round(np.log2(size))) if 0 < size < np.inf else 1.0

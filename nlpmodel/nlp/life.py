@@ -1,0 +1,143 @@
+"""What a researcher's ``extend(life)`` is given: one machine's whole life, as CasADi symbols.
+
+The symbols stand for nothing yet. ``extensions/added.py`` puts the NLP's expressions in their
+place, and the verification puts in the numbers of its own integration.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+
+from nlpmodel.checks.additions import Instant
+from nlpmodel.errors import ScenarioError
+from nlpmodel.model import Moments, Value
+from nlpmodel.nlp.tracing import NO_MATH
+from nlpmodel.scenario import NUMBERS
+
+_OUR_COSTS = ("operating", "maintenance", "overhaul", "salvage", "downtime", "total")
+_COMPARISONS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_NE, casadi.OP_AND, casadi.OP_OR)
+_EXAMPLE = 'life.subject_to("longest", life.durations <= 45)'
+
+
+class Inequality(NamedTuple):
+    """``sign * (limit - value) >= 0``."""
+
+    value: Value
+    sign: int
+    limit: float
+
+
+class Written(NamedTuple):
+    """All that a callback has asked for and added."""
+
+    moments: dict[Instant, Value]
+    constraints: dict[str, list[Inequality]]
+    costs: dict[str, Value]
+
+
+class Life:
+    """In the scenario's own units. Intervals count from 0, and from today if it has a today."""
+
+    def __init__(self, intervals: int, levels: int, written: Written) -> None:
+        self.intervals, self._written = intervals, written
+        self.durations = casadi.SX.sym("duration", intervals)
+        """The running time of each interval."""
+        self.ends = casadi.SX.sym("end", intervals)
+        """The start of each overhaul, and then the replacement."""
+        self.rates = casadi.SX.sym("rate", intervals, levels)
+        """The maintenance rates, with a column for each level."""
+
+    @cached_property
+    def before(self) -> Moments:
+        """A column for each moment, with an entry for each overhaul."""
+        return _columns([self.at(i, 1) for i in range(self.intervals - 1)])
+
+    @cached_property
+    def after(self) -> Moments:
+        return _columns([self.at(i, 0) for i in range(1, self.intervals)])
+
+    def at(self, interval: int, fraction: float) -> Moments:
+        """The moments part-way through an interval. ``at(-1, 1)`` is the replacement."""
+        if not (isinstance(interval, Integral) and -self.intervals <= interval < self.intervals):
+            raise ScenarioError(
+                f"life.at got the interval {interval!r}; this life has 0 to {self.intervals - 1}."
+            )
+        if not (isinstance(fraction, Real) and 0 <= fraction <= 1):
+            raise ScenarioError(
+                f"life.at got the fraction {fraction!r}; give a number from 0 to 1."
+            )
+        instant = Instant(int(interval) % self.intervals, float(fraction))
+        symbols = self._written.moments.setdefault(instant, casadi.SX.sym("moment", 5))
+        return Moments(*casadi.vertsplit(symbols))
+
+    def subject_to(self, name: str, inequality: Value) -> None:
+        """Every entry must hold. A second call with the same name adds to that constraint."""
+        if not isinstance(name, str) or not name.strip() or name in NUMBERS:
+            raise ScenarioError(
+                f"subject_to needs first a name of your own, not {name!r}, as in {_EXAMPLE}."
+            )
+        found = [one for entry in _entries(name, inequality) for one in _inequalities(name, entry)]
+        self._written.constraints.setdefault(name, []).extend(found)
+
+    def add_cost(self, name: str, cost: Value) -> None:
+        """The sum of its entries becomes a part of the cost. It is not discounted."""
+        if not isinstance(name, str) or not name.strip() or name.lower() in _OUR_COSTS:
+            raise ScenarioError(
+                f"add_cost needs first a name of your own, not {name!r}. "
+                f"These are taken: {', '.join(_OUR_COSTS)}."
+            )
+        plain = isinstance(cost, Real | casadi.DM) and not isinstance(cost, bool)
+        entries = _entries(name, casadi.SX(cost) if plain else cost)
+        if any(entry.op() in _COMPARISONS for entry in entries):
+            raise ScenarioError(f"The cost {name!r} is a comparison; give that to subject_to.")
+        self._written.costs[name] = sum(entries, self._written.costs.get(name, casadi.SX(0)))
+
+
+def _columns(each: list[Moments]) -> Moments:
+    return Moments(*(casadi.vertcat(casadi.SX(0, 1), *(at[k] for at in each)) for k in range(5)))
+
+
+def _entries(name: str, given: object) -> list[Value]:
+    """Of a matrix of expressions, row by row, or of a list of such matrices."""
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+        return [entry for item in given for entry in _entries(name, item)]
+    if not isinstance(given, casadi.SX):
+        raise ScenarioError(
+            f"{name!r} is {given!r}, which is no inequality or expression in life's symbols. "
+            f"Write it like {_EXAMPLE}."
+        )
+    return list(casadi.vertsplit(casadi.vec(casadi.densify(given).T))) if given.numel() else []
+
+
+def _inequalities(name: str, entry: Value) -> Iterator[Inequality]:
+    """CasADi turns ``a >= b`` into ``b <= a``, and one that it can see through into 1 or 0."""
+    if entry.is_one():
+        return
+    if entry.is_zero():
+        raise ScenarioError(f"The constraint {name!r} has an entry that can never hold.")
+    if entry.is_op(casadi.OP_AND):
+        yield from (one for k in (0, 1) for one in _inequalities(name, entry.dep(k)))
+        return
+    if not (entry.is_op(casadi.OP_LE) or entry.is_op(casadi.OP_LT)):
+        pinned = " To pin a value, give both <= and >=." * entry.is_op(casadi.OP_EQ)
+        raise ScenarioError(
+            f"The constraint {name!r} is no inequality. Write it with <= or >=, "
+            f"like {_EXAMPLE}.{pinned}"
+        )
+    smaller, larger = entry.dep(0), entry.dep(1)
+    if smaller.op() in _COMPARISONS or larger.op() in _COMPARISONS:
+        raise ScenarioError(f"The constraint {name!r} chains comparisons; give each on its own.")
+    if larger.is_constant():
+        found = Inequality(smaller, 1, float(larger))
+    elif smaller.is_constant():
+        found = Inequality(larger, -1, float(smaller))
+    else:
+        found = Inequality(smaller - larger, 1, 0.0)
+    if not found.sign * found.limit > -np.inf:
+        raise ScenarioError(f"The constraint {name!r} has the limit {found.limit}. {NO_MATH}")
+    if np.isfinite(found.limit):
+        yield found
