@@ -54,6 +54,11 @@ def _has_a_slope(stated: Scenario, key: str) -> bool:
 
 def in_parameters(solution: Solution) -> dict[str, float]:
     """The slope of the objective in each of the NLP's parameters."""
+    return slopes_and_pull(solution)[0]
+
+
+def slopes_and_pull(solution: Solution) -> tuple[dict[str, float], Array]:
+    """Those slopes, and the Lagrangian's gradient in each interval's variables."""
     problem = solution.problem
     absent = frozenset(key for key in problem.shape.zeros if NUMBERS[key].at_zero is AtZero.ABSENT)
     program = solver.program_for(replace(problem, shape=replace(problem.shape, zeros=absent)))
@@ -64,7 +69,7 @@ def in_parameters(solution: Solution) -> dict[str, float]:
     slopes = dict(zip(parameters.NAMES, in_p.tolist(), strict=True))
     bounds = _in_bounds(solution, in_z)
     bounds["overhaul.duration"] += slopes["overhaul.duration"]
-    return slopes | bounds
+    return slopes | bounds, in_z
 
 
 def _in_bounds(solution: Solution, pull: Array) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from nlpmodel.checks import Verification
 from nlpmodel.nlp import Solution
-from nlpmodel.planning import practice, sensitivity
+from nlpmodel.planning import multipliers, practice, sensitivity
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import BesidePractice, Schedule, Table
@@ -39,6 +39,12 @@ class Workings:
         if self.solution is None or self.verification.violations:
             return None
         return sensitivity.table(self.solution, self.verification.cost)
+
+    @cached_property
+    def multipliers(self) -> Table | None:
+        if self.solution is None or self.sensitivities is None:
+            return None
+        return multipliers.table(self.solution, self.verification, self.sensitivities)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

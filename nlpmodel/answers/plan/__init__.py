@@ -22,7 +22,8 @@ from nlpmodel.output import (
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.values import Block, Frame, table
 
-_TABLES = ("schedule.csv", "schedule.ics", "trajectory.csv", "sensitivity.csv", "counts.csv")
+_OF_THE_OPTIMUM = ("sensitivity.csv", "multipliers.csv", "counts.csv")
+_TABLES = ("schedule.csv", "schedule.ics", "trajectory.csv", *_OF_THE_OPTIMUM)
 _RECOVERY = ("recovery_schedule.csv", "recovery.toml")
 _CHARTS = ("plan", "sensitivity", "counts", *drawings.MOMENTS)
 OUTLINE = ("cost", "cost_parts", "overhauls", "replacement")
@@ -50,6 +51,12 @@ class Plan(PlanRecord, Answer):
     def sensitivity(self) -> Frame | None:
         """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
         found = self.workings.sensitivities
+        return table.frame(found) if found else None
+
+    @property
+    def multipliers(self) -> Frame | None:
+        """What a unit more room in each inequality saves; None for a schedule that was given."""
+        found = self.workings.multipliers
         return table.frame(found) if found else None
 
     @property
@@ -166,8 +173,5 @@ def tables(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = 
     made["trajectory.csv"] = csv_text(
         plan_tables.trajectory(plan.scenario, plan.workings.verification)
     )
-    if plan.workings.sensitivities:
-        made["sensitivity.csv"] = csv_text(plan.workings.sensitivities)
-    if plan.workings.counts:
-        made["counts.csv"] = csv_text(plan.workings.counts)
-    return made
+    found = plan.workings.sensitivities, plan.workings.multipliers, plan.workings.counts
+    return made | {n: csv_text(one) for n, one in zip(_OF_THE_OPTIMUM, found, strict=True) if one}

@@ -1,0 +1,107 @@
+"""The Lagrange multiplier of every inequality, in the scenario's units.
+
+Each is what the cost falls by for each unit that its limit is eased, so none is negative. The rows
+of one key add up to the size of the cost's derivative in that key.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nlpmodel.checks import Verification
+from nlpmodel.nlp import Solution, envelope, solver
+from nlpmodel.nlp.extensions.added import group
+from nlpmodel.nlp.extensions.base import OverhaulLimit
+from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.planning.correction.survey import Survey
+from nlpmodel.values import Table
+
+NO_EFFORT, INTEGRAL = "effort at least 0", "transcription"
+_IDLE = 1e-8
+"""A scaled multiplier under this is only the barrier's."""
+Group = tuple[str, Any, Any, Any, Any]
+"""A name, and for its rows: the intervals, the values, the scaled multipliers and their unit."""
+
+
+def table(solution: Solution, checked: Verification, sensitivities: Table) -> Table:
+    problem = solution.problem
+    found: Table = {"constraint": [], "interval": [], "value": [], "multiplier": []}
+    slopes = dict(zip(sensitivities["parameter"], sensitivities["derivative"], strict=True))
+    groups = (
+        _added(solution, checked),
+        _chances(solution, checked, slopes),
+        _limits(solution, checked),
+    )
+    for name, *columns in (one for some in groups for one in some):
+        intervals, values, scaled, unit = map(np.ravel, np.broadcast_arrays(*columns))
+        found["constraint"] += [name] * len(values)
+        found["interval"] += (intervals + problem.scenario.origin.overhauls + 1).tolist()
+        found["value"] += values.astype(float).tolist()
+        found["multiplier"] += np.where(
+            scaled > _IDLE, scaled * problem.scales.cost / unit, 0
+        ).tolist()
+    return found
+
+
+def _added(solution: Solution, checked: Verification) -> Iterator[Group]:
+    if not (added := checked.added):
+        return
+    for name in dict.fromkeys(row.name for row in added.rows):
+        own = [(row, value) for row, value in zip(*added[:2], strict=True) if row.name == name]
+        intervals, values, sizes = zip(*((r.interval, v, r.size) for r, v in own), strict=True)
+        yield name, intervals, values, -solution.multipliers[group(name)], sizes
+
+
+def _chances(
+    solution: Solution, checked: Verification, slopes: dict[str, float]
+) -> Iterator[Group]:
+    """The value of a floor's row is the level that the plan keeps with the probability asked."""
+    problem, prices = solution.problem, solution.multipliers
+    signal, sizes, last = problem.stated.signal, problem.scales.moments, problem.intervals - 1
+    if signal.limited and problem.shape.form == "transcription":
+        beta, row = problem.values["beta"], solver.rows_at(problem, solution.variables)["integral"]
+        yield INTEGRAL, last, (row - 1) * beta, -prices["integral"], beta
+    elif signal.limited:
+        kept = Survey.of(solution).at_points.kept_with(problem.scenario.requirements.each_instant)
+        at_nodes = prices["condition"].reshape(problem.intervals, -1)
+        scaled = -np.column_stack([np.append(0, prices["entry"]), at_nodes]).ravel()
+        intervals = np.repeat(np.arange(problem.intervals), problem.shape.points)
+        yield signal.key, intervals[1:], signal.value(kept[1:]), scaled[1:], sizes.condition_mean
+    if life := checked.whole_life:  # its row is fitted to the plan, so its own multiplier is not it
+        yield (
+            WholeLife.key,
+            last,
+            life.probability,
+            slopes[WholeLife.key] / problem.scales.cost,
+            1.0,
+        )
+    if problem.stated.has_output_floor:
+        level = checked.output.level
+        yield "requirements.min_output", last, level, -prices["output"], sizes.output_mean
+
+
+def _limits(solution: Solution, checked: Verification) -> Iterator[Group]:
+    problem, schedule = solution.problem, checked.schedule
+    scenario, time, every = problem.scenario, problem.scales.time, np.arange(problem.intervals)
+    for limit in problem.shape.having(OverhaulLimit):
+        size = problem.scales.moments.condition_mean
+        room = solver.rows_at(problem, solution.variables)[limit.key] + problem.values["spare"]
+        values = scenario.signal.value(scenario.value(limit.key) - room * size)
+        yield limit.key, every[:-1], values, -solution.multipliers[limit.key], size
+
+    slopes, pull = envelope.slopes_and_pull(solution)
+    for key, side in (("horizon.min", 1), ("horizon.max", -1)):
+        if scenario.value(key) is not None:
+            yield key, every[-1], schedule.replacement, side * slopes[key] * time, time
+    stops = np.append(schedule.overhaul_times, schedule.replacement)
+    gaps = stops - np.append(scenario.running_since, stops[:-1] + scenario.overhaul.duration)
+    by_gap = (pull[:, 0] - slopes["horizon.max"] * time * problem.no_room) * (
+        problem.timing.shortest > 0
+    )
+    yield "overhaul.min_gap", every, gaps, by_gap, time
+    if scenario.maintenance.max_effort:
+        efforts = schedule.rates / scenario.machine.degradation_rate
+        by_effort = pull[:, problem.shape.efforts].ravel()
+        yield "maintenance.max_effort", schedule.intervals, efforts, -by_effort, 1.0
+        yield NO_EFFORT, schedule.intervals, efforts, by_effort, 1.0
