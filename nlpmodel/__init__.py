@@ -28,6 +28,7 @@ __all__ = [
     "evaluate",
     "fit",
     "fleet",
+    "formulate",
     "load",
     "read",
     "replan",

@@ -19,13 +19,14 @@ from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers import replan as of_replan
 from nlpmodel.answers.answer import Answer
 from nlpmodel.answers.cycle import Cycle
+from nlpmodel.answers.formulation import Formulation
 from nlpmodel.answers.gradients import Gradients
 from nlpmodel.answers.plan import Plan
 from nlpmodel.answers.reading import Reading
 from nlpmodel.answers.replan import Replan
 from nlpmodel.answers.simulation import Simulation
 from nlpmodel.answers.sweep import Sweep
-from nlpmodel.errors import InfeasibleError, ScenarioError
+from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import fitted_scenario, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
@@ -40,7 +41,15 @@ from nlpmodel.reading import scenario_file, schedules
 from nlpmodel.reading.options import LogOptions
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import Members, Scenario
-from nlpmodel.studies import comparison, cycling, replanning, simulation, solving, sweeping
+from nlpmodel.studies import (
+    comparison,
+    cycling,
+    formulation,
+    replanning,
+    simulation,
+    solving,
+    sweeping,
+)
 from nlpmodel.system import lazy, signals, workers
 from nlpmodel.values import table
 
@@ -66,13 +75,8 @@ else:  # these load SciPy or HiGHS
 @contextlib.contextmanager
 def _public() -> Iterator[None]:
     """Signals get through, and a plan that comes with an error is one that a user can print."""
-    try:
-        with signals.passed_on():
-            yield
-    except InfeasibleError as error:
-        error.plan = error.plan and of_plan.of(error.plan)
-        error.args = error.diagnosis, error.plan
-        raise
+    with of_plan.in_errors(), signals.passed_on():
+        yield
 
 
 @_public()
@@ -110,6 +114,28 @@ def solve(
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     settings = Settings(method, starts, nodes, epsilon, beta, variant)
     return of_plan.of(solving.solve(_scenario(scenario), settings, _warm_start(start)))
+
+
+@_public()
+def formulate(
+    scenario: Scenario | PathLike,
+    method: str = "quantile",
+    *,
+    nodes: int = 1,
+    epsilon: float | None = None,
+    beta: float | None = None,
+    start: Plan | Replan | None = None,
+    extend: Extend | None = None,
+    smoothing: Smoothing | None = None,
+) -> Formulation:
+    """The NLP as plain CasADi, for any ``nlpsol``. The arguments are those of ``solve``.
+
+    The default form is the one that ``solve`` searches in, since a solver can stall in the other
+    forms' flat tails.
+    """
+    variant = Variant.of(extend=extend, smoothing=smoothing)
+    settings = Settings(method, None, nodes, epsilon, beta, variant)
+    return Formulation(formulation.formulate(_scenario(scenario), settings, _warm_start(start)))
 
 
 @_public()

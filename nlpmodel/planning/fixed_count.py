@@ -99,22 +99,32 @@ def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, 
 
 def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) -> PlanRecord:
     problem, verification = candidate.solution.problem, candidate.verification
-    record: dict[str, Any] = {
-        "form": problem.shape.form,
-        "starts": found.runs,
-        "distinct_optima": max(len(found.optima), found.met),
-        "iterations": found.iterations,
-        "nodes": settings.nodes,
-        "epsilon": problem.values["epsilon"] or None,
-        "beta": problem.values["beta"] or None,
-        "ended_on_budget": found.ended_on_budget,
-        **settings.variant.in_json(),
-    }
+    met = max(len(found.optima), found.met)
+    record = search_record(
+        problem, found.runs, met, found.iterations, ended_on_budget=found.ended_on_budget
+    )
     if found.ended_on_budget:
-        notes += (_ended_on_budget(record["distinct_optima"], settings.starts),)
+        notes += (_ended_on_budget(met, settings.starts),)
     warnings = (*cautions.about(verification), *cautions.about_additions(problem), *notes)
     workings = Workings(verification, candidate.solution, warm_start=found.warm_start)
     return PlanRecord(problem.stated, settings.method, warnings, workings, record)
+
+
+def search_record(
+    problem: Problem, runs: int, optima: int, iterations: int, *, ended_on_budget: bool
+) -> dict[str, Any]:
+    """A plan's ``search``."""
+    return {
+        "form": problem.shape.form,
+        "starts": runs,
+        "distinct_optima": optima,
+        "iterations": iterations,
+        "nodes": problem.shape.nodes,
+        "epsilon": problem.values["epsilon"] or None,
+        "beta": problem.values["beta"] or None,
+        "ended_on_budget": ended_on_budget,
+        **problem.variant.in_json(),
+    }
 
 
 def _ended_on_budget(optima: int, starts: int | None) -> str:

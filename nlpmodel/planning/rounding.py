@@ -12,14 +12,14 @@ ON_BOUND = 1e-7
 """A scaled variable this near a bound is on it: the barrier alone keeps it off."""
 
 
-def schedule_of(problem: Problem, decisions: Decisions) -> Schedule:
+def schedule_of(problem: Problem, decisions: Decisions, near: float = ON_BOUND) -> Schedule:
     scenario, levels = problem.scenario, problem.shape.levels
     start, most = scenario.first_start, scenario.maintenance.max_effort
     efforts = decisions.efforts.ravel()
-    efforts = np.where(efforts > most - ON_BOUND, most, efforts)
-    efforts = np.where(efforts < ON_BOUND, 0.0, efforts)
+    efforts = np.where(efforts > most - near, most, efforts)
+    efforts = np.where(efforts < near, 0.0, efforts)
 
-    ends = _interval_ends(problem, decisions.durations)
+    ends = _interval_ends(problem, decisions.durations, near * problem.scales.time)
     downtime = scenario.overhaul.duration
     if problem.windows is not None and len(problem.windows):
         held = problem.windows[:, 0] == problem.windows[:, 1]
@@ -32,8 +32,17 @@ def schedule_of(problem: Problem, decisions: Decisions) -> Schedule:
     return Schedule(start, stretch_ends.ravel(), rates, overhaul_flags(len(ends), levels), downtime)
 
 
-def _interval_ends(problem: Problem, durations: Array) -> Array:
-    scenario, near = problem.scenario, ON_BOUND * problem.scales.time
+def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) -> Schedule:
+    """With no rounding, and with each level's stretch cut into so many ``parts``."""
+    scenario, each = problem.scenario, problem.shape.levels * parts
+    flags, downtime = overhaul_flags(problem.intervals, each), scenario.overhaul.duration
+    ends = np.cumsum(np.repeat(decisions.durations / each, each) + downtime * np.roll(flags, 1))
+    rates = np.repeat(decisions.efforts.ravel(), parts) * scenario.machine.degradation_rate
+    return Schedule(scenario.first_start, scenario.first_start + ends, rates, flags, downtime)
+
+
+def _interval_ends(problem: Problem, durations: Array, near: float) -> Array:
+    scenario = problem.scenario
     start, downtime = scenario.first_start, scenario.overhaul.duration
     gap = scenario.overhaul.min_gap + downtime  # from one overhaul's start to the next
     earliest, latest = scenario.horizon.min, scenario.horizon.max or math.inf

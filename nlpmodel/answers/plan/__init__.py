@@ -1,5 +1,6 @@
 """What ``solve`` and ``evaluate`` return. The text and the figures have a module each."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -105,6 +106,17 @@ class Plan(PlanRecord, Answer):
 
 def of(record: PlanRecord) -> Plan:
     return Plan(**vars(record))
+
+
+@contextlib.contextmanager
+def in_errors() -> Iterator[None]:
+    """A plan that comes with an error becomes one that a user can print."""
+    try:
+        yield
+    except InfeasibleError as error:
+        error.plan = error.plan and of(error.plan)
+        error.args = error.diagnosis, error.plan
+        raise
 
 
 def identity(plan: PlanRecord) -> Any:

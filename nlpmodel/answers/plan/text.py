@@ -123,6 +123,12 @@ def provenance(plan: PlanRecord) -> str:
         f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})" if search["beta"] else ""
     )
     setting += " with your smoothing" * bool(search["beta"] and search.get("own_smoothing"))
+    if not search["starts"]:
+        verdict = "Confirmed" if plan.feasible else "Checked"
+        return (
+            f"Another solver gave this answer to the {search['form']} form{setting}, with no "
+            f"search for a cheaper one. {verdict} by independent integration."
+        )
     optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
     return (
         f"Best found by the {search['form']} form{setting} from "

@@ -13,8 +13,8 @@ from nlpmodel.model.probability import unseen_crossings
 from nlpmodel.nlp import Problem, Solution, parameters
 from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.planning.rounding import schedule_as_it_is
 from nlpmodel.values import Array, Schedule, normal
-from nlpmodel.values.schedule import overhaul_flags
 
 SAFE_SIDE = 1e-6
 """In scores. The rounds aim this much too high, and stop when they are nearer than that."""
@@ -32,18 +32,13 @@ class Survey:
     @classmethod
     def of(cls, solution: Solution) -> "Survey":
         problem, asked = solution.problem, dict(solution.problem.values)
-        scenario, segments = problem.scenario, problem.shape.segments
         for slack in problem.shape.having(Slack):
             asked |= slack.adjusted(asked | {"slack": solution.variables[0, -1]})
-        durations, efforts = solution.decisions
-        flags, downtime = overhaul_flags(problem.intervals, segments), scenario.overhaul.duration
-        ends = np.cumsum(np.repeat(durations / segments, segments) + downtime * np.roll(flags, 1))
-        rates = np.repeat(efforts.ravel(), problem.shape.nodes) * scenario.machine.degradation_rate
-        schedule = Schedule(
-            scenario.first_start, scenario.first_start + ends, rates, flags, downtime
-        )
+        schedule = schedule_as_it_is(problem, solution.decisions, problem.shape.nodes)
         steps = 16 if problem.shape.having(WholeLife) else 1
-        return cls(solution, asked, schedule, integration.integrate(scenario, schedule, steps))
+        return cls(
+            solution, asked, schedule, integration.integrate(problem.scenario, schedule, steps)
+        )
 
     @property
     def problem(self) -> Problem:

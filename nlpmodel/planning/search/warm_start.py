@@ -50,7 +50,7 @@ class WarmStart:
         old = self.solution
         if not (old and old.problem.intervals == problem.intervals and alike(old.problem, problem)):
             return solver.solve(
-                problem, self._guess(problem), Start.BESIDE_OPTIMUM, max_iterations=100
+                problem, self.guess(problem), Start.BESIDE_OPTIMUM, max_iterations=100
             )
         problem = problem.in_form(form if form == "pointwise" else "quantile")
         problem = problem.with_margins(old.problem.margins)
@@ -60,7 +60,7 @@ class WarmStart:
         )
         return solver.resume(moved, problem, Start.AT_SOLUTION)
 
-    def _guess(self, problem: Problem) -> Decisions:
+    def guess(self, problem: Problem) -> Decisions:
         """With intervals and levels repeated or left out, evenly, to suit the problem."""
 
         def picks(have: int, want: int) -> Indices:

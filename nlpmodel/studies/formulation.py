@@ -1,0 +1,121 @@
+"""The NLP for another solver, and the verification of what that solver answers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi
+import numpy as np
+
+from nlpmodel.checks import Verification
+from nlpmodel.days import best_days
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
+from nlpmodel.nlp import Decisions, Problem, Solution, export, solver
+from nlpmodel.planning import cautions, counts, fixed_count, relaxation, transcription
+from nlpmodel.planning.confirmation import feasible, verified
+from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.planning.rounding import ON_BOUND, schedule_as_it_is, schedule_of
+from nlpmodel.planning.search import guesses
+from nlpmodel.planning.search.warm_start import WarmStart
+from nlpmodel.planning.settings import Settings
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array
+
+_SPARE = 3e-8
+"""By default IPOPT lets a row miss its bound by 1e-8, and the verification forgives nothing."""
+_NEAR = 1e-5
+"""In scales. A solver's own tolerance is rounded away; more than this is left as it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Formulated:
+    scenario: Scenario
+    problem: Problem
+    exported: export.Exported
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def formulate(scenario: Scenario, settings: Settings, start: WarmStart | None) -> Formulated:
+    """What the NLP needs and the user has left open is taken from a solve of our own."""
+    warnings = best_days.leaving_the_days_out(scenario, "formulate")
+    any_time, fixed = best_days.at_any_time(scenario), isinstance(scenario.overhaul.count, int)
+    problem = settings.problem(any_time) if fixed else None
+    transcribed = settings.method == "transcription"
+    lacking = {
+        "the number of overhauls": not fixed,
+        "beta" if settings.epsilon else "epsilon and beta": transcribed and not settings.beta,
+    }
+    values = {"epsilon": settings.epsilon or 0.0, "beta": settings.beta or 0.0}
+    if problem is None or problem.shape.corrected or any(lacking.values()):
+        ours = replace(settings, beta=None)
+        found = counts.solve(any_time, ours, fixed_count.attempt, counts.in_full).workings.solution
+        assert found
+        problem = found.problem
+        values = {name: given or problem.values[name] for name, given in values.items()}
+        lacking["the margins that fit its rows to the exact check"] = problem.shape.corrected
+    if transcribed and (obstacle := transcription.obstacle(problem)):
+        raise ScenarioError(f"The transcription form {obstacle}. Choose another method.")
+    if transcribed and not values["beta"]:
+        raise ScenarioError("No epsilon and beta were found that keep the constraint; give both.")
+    problem = problem.in_form(settings.method).with_values(values).with_spare(_SPARE)
+    notes = [f"nlpmodel's own best plan gave {what}." for what, lacks in lacking.items() if lacks]
+    exported = export.of(problem, start.guess(problem) if start else _first_guess(problem))
+    return Formulated(scenario, problem, exported, tuple(notes), warnings)
+
+
+def plan(formulated: Formulated, x: Any) -> PlanRecord:
+    """Only the durations and the efforts are taken from ``x``. The verification does the rest."""
+    problem = formulated.problem
+    at = _variables(problem, x)
+    checked = _verified(problem, Solution(problem, at, 0 * at, {}).decisions)
+
+    warnings = [*formulated.warnings, *cautions.about(checked), *cautions.about_additions(problem)]
+    rows = solver.rows_at(problem, at)
+    if not np.abs(np.append(rows["link"], rows["shooting"])).max() < _NEAR:
+        warnings.append(
+            "The moments in x do not follow from its durations and efforts, so the solver had not "
+            "converged. This plan is of those durations and efforts."
+        )
+    search = fixed_count.search_record(problem, 0, 0, 0, ended_on_budget=False)
+    made = PlanRecord(
+        formulated.scenario, problem.shape.form, tuple(warnings), Workings(checked), search
+    )
+    if checked.violations:
+        findings = ("The verification does not confirm this answer.", *checked.violations)
+        raise InfeasibleError(Diagnosis("violated", False, (), findings), made)
+    return made
+
+
+def _verified(problem: Problem, decisions: Decisions) -> Verification:
+    """Rounded onto the bounds as far as that keeps the floors, but never mended."""
+    exact = schedule_as_it_is(problem, decisions)
+    for near in (_NEAR, ON_BOUND):
+        rounded = schedule_of(problem, decisions, near)
+        times = np.abs(rounded.ends - exact.ends).max() / problem.scales.time / problem.intervals
+        efforts = (
+            np.abs(rounded.rates - exact.rates).max() / problem.scenario.machine.degradation_rate
+        )
+        checked = verified(problem, rounded if max(times, efforts) <= _NEAR else exact)
+        if not checked.violations:
+            break
+    return checked
+
+
+def _first_guess(problem: Problem) -> Decisions:
+    """The even plan, or else one that keeps the floors: a CDF has no slope far from its floor."""
+    even = next(guesses.of(problem))
+    nearest = None if feasible(problem, even) else relaxation.ease(problem.in_form("quantile"))
+    return nearest.decisions if nearest else even
+
+
+def _variables(problem: Problem, x: Any) -> Array:
+    size = problem.intervals * problem.shape.width
+    try:
+        found = np.array(x.full() if isinstance(x, casadi.DM) else x, dtype=float).squeeze()
+    except (TypeError, ValueError, RuntimeError):
+        found = np.zeros(0)
+    if found.shape != (size,):
+        raise ScenarioError(f'plan takes the {size:,} variables of this NLP, as in answer["x"].')
+    if not np.isfinite(found).all():
+        raise ScenarioError("x holds NaN or an infinity, so the solver failed. See its stats().")
+    return found.reshape(problem.intervals, -1)
