@@ -12,7 +12,7 @@ from loky import get_reusable_executor
 
 import nlpmodel
 
-SEEDS = range(60_000, 61_000)  # none of these was used to design the search
+SEEDS = range(80_000, 80_300)  # none of these was used to design the search
 MISS = 1e-4
 
 

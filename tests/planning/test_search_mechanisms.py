@@ -35,6 +35,8 @@ NEEDED = {
     "longer_first_interval": (a_move("longer_first_interval"), 30_648, -1_191.14534),
     "maintenance_last": (a_move("maintenance_last"), 70_519, 207.851134),
     "last_interval_first": (a_move("last_interval_first"), 70_901, 1_967.65659),
+    "longer_last_interval": (a_move("longer_last_interval"), 60_476, -145_875.270),
+    "one_less_maintained": (a_move("one_less_maintained"), 60_801, 231_453.541),
     "guess 1": (a_guess(1), 71_029, -8_065.45182),
     "guess 2": (a_guess(2), 70_939, 7_343.70594),
     "guess 3": (a_guess(3), 70_693, 1_097.08900),

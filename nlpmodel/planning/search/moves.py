@@ -58,6 +58,24 @@ def longer_first_interval(plan: Pattern) -> Decisions:
     return plan.decisions._replace(durations=plan.problem.timing.shortest + over)
 
 
+def longer_last_interval(plan: Pattern) -> Decisions:
+    """A cost can rise with the life and fall again far out."""
+    durations = plan.decisions.durations.copy()
+    durations[-1] += min(2 * durations.sum(), plan.problem.timing.max_life - durations.sum())
+    return plan.decisions._replace(durations=durations)
+
+
+def one_less_maintained(plan: Pattern) -> Decisions:
+    """The block with the most maintenance hands an interval to the block with the least."""
+
+    def middle_of(share: float) -> int:
+        block = np.flatnonzero(plan.shares == share)
+        return int(block[len(block) // 2])
+
+    fewer = np.delete(plan.places, middle_of(plan.shares.max()))
+    return plan.reordered(np.sort(np.append(fewer, middle_of(plan.shares.min()))))
+
+
 def last_interval_first(plan: Pattern) -> Decisions:
     return plan.reordered(np.roll(plan.places, 1))
 
@@ -68,4 +86,6 @@ MOVES: tuple[Callable[[Pattern], Decisions], ...] = (
     longer_first_interval,
     maintenance_last,
     last_interval_first,
+    longer_last_interval,
+    one_less_maintained,
 )
