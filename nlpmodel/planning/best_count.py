@@ -32,7 +32,8 @@ def outcomes(
     """Of the best count and its neighbours. ``solve`` is the full search for one count."""
     allowed = allowed_counts(scenario)
     found: dict[int, Outcome] = {}
-    best = rough(scenario, allowed, variant)
+    failed: list[int] = []
+    best = rough(scenario, allowed, variant, failed.append)
     reach = 2 if best < 50 else 1
     while near := [
         n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
@@ -40,6 +41,8 @@ def outcomes(
         found |= {count: solve(count) for count in near}
         costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, PlanRecord)}
         best = min(costs, key=costs.__getitem__, default=best)
+    if failed and not any(isinstance(outcome, PlanRecord) for outcome in found.values()):
+        found[failed[0]] = solve(failed[0])  # a failure of the solver is no finding of "no plan"
     return dict(sorted(found.items()))
 
 
@@ -54,7 +57,12 @@ def allowed_counts(scenario: Scenario) -> range:
     return scenario.counts[: segments // scenario.maintenance.levels - 1]
 
 
-def rough(scenario: Scenario, allowed: range, variant: Variant = PLAIN) -> int:
+def rough(
+    scenario: Scenario,
+    allowed: range,
+    variant: Variant = PLAIN,
+    on_failure: Callable[[int], None] = lambda _: None,
+) -> int:
     """From one start for each count that is tried, with overhauls at any time."""
     any_time, earlier = scenario.replace({"calendar": None}), WarmStarts()
 
@@ -75,6 +83,7 @@ def rough(scenario: Scenario, allowed: range, variant: Variant = PLAIN) -> int:
         if isinstance(found, NoPlan):
             return 1, shortfall(found)
         if not found.optima:
+            on_failure(count)
             return 2, 0.0
         earlier.add(found.warm_start)
         optimum, asked = found.optima[0], scenario.horizon.min - scenario.origin.time
