@@ -20,8 +20,9 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array
 
-_SPARE = 3e-8
-"""By default IPOPT lets a row miss its bound by 1e-8, and the verification forgives nothing."""
+_RELAXED, _MOST_SPARE = 1e-8, 1e-6
+"""By default IPOPT relaxes every bound by the first. That adds up over the intervals, and the
+verification forgives none of it, so the floors are raised by as much."""
 _NEAR = 1e-5
 """In scales. A solver's own tolerance is rounded away; more than this is left as it is."""
 
@@ -57,7 +58,8 @@ def formulate(scenario: Scenario, settings: Settings, start: WarmStart | None) -
         raise ScenarioError(f"The transcription form {obstacle}. Choose another method.")
     if transcribed and not values["beta"]:
         raise ScenarioError("No epsilon and beta were found that keep the constraint; give both.")
-    problem = problem.in_form(settings.method).with_values(values).with_spare(_SPARE)
+    spare = min(_RELAXED * (2 + problem.intervals), _MOST_SPARE)
+    problem = problem.in_form(settings.method).with_values(values).with_spare(spare)
     notes = [f"nlpmodel's own best plan gave {what}." for what, lacks in lacking.items() if lacks]
     exported = export.of(problem, start.guess(problem) if start else _first_guess(problem))
     return Formulated(scenario, problem, exported, tuple(notes), warnings)
