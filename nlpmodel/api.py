@@ -169,10 +169,20 @@ def compare(
     nodes: Sequence[int] | None = None,
     epsilons: Sequence[float] | None = None,
     betas: Sequence[float] | None = None,
+    cold: bool = False,
+    times: bool = False,
+    extend: Extend | None = None,
+    smoothing: Smoothing | None = None,
+    ipopt: Mapping[str, Any] | None = None,
 ) -> of_comparison.Comparison:
-    """The three constraint forms over node counts and a ladder of epsilon and beta."""
+    """The three constraint forms over node counts and a ladder of epsilon and beta.
+
+    If ``cold``, every row starts from the even plan. With ``times`` the files hold the seconds.
+    """
+    variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
-    return of_comparison.of(comparison.compare(_scenario(scenario), *ladders))
+    given = _scenario(scenario), comparison.Ladders(*ladders), variant
+    return of_comparison.of(comparison.compare(*given, cold=cold, times=times))
 
 
 @_public()
@@ -212,7 +222,7 @@ def report(
     paths: int = simulation.PATHS,
     seed: int = 0,
 ) -> Path:
-    """Write one self-contained page about a plan, a fleet, a cycle, or a scenario's best."""
+    """Write one self-contained page about a scenario's best plan, or about a result."""
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")

@@ -43,9 +43,9 @@ def evaluate(job: Job, schedule: Path, table: Options, figures: bool) -> int:
     return _finish(job, plan, answer.drawn(plan) if figures else {}) or _verdict(plan)
 
 
-def compare(job: Job, **ladders: Any) -> int:
-    comparison = api.compare(_load(job), **ladders)
-    return _finish(job, comparison, answer.drawn(comparison))
+def compare(job: Job, settings: Options) -> int:
+    comparison = api.compare(_load(job), **values.with_ipopt(settings))
+    return _finish(job, comparison, answer.page(comparison))
 
 
 def simulate(

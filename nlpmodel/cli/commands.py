@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from nlpmodel.cli import options as o
 from nlpmodel.cli.job import run
-from nlpmodel.cli.options import COMMON, LOG, SEARCH, TABLE, sharing
+from nlpmodel.cli.options import COMMON, IPOPT, LOG, SEARCH, TABLE, sharing
 from nlpmodel.system import lazy
 from nlpmodel.version import __version__
 
@@ -101,16 +101,20 @@ def evaluate(
 
 
 @app.command()
-@sharing(common=COMMON)
+@sharing(common=COMMON, solver=IPOPT)
 def compare(
     file: o.File,
     common: Shared,
+    solver: Shared,
     nodes: Annotated[list[int] | None, Option(help="A node count to try; repeat it.")] = None,
     epsilon: Annotated[list[float] | None, Option(help="An epsilon to try; repeat it.")] = None,
     beta: Annotated[list[float] | None, Option(help="A beta to try; repeat it.")] = None,
+    cold: Annotated[bool, Option("--cold", help="Start every row from the even plan.")] = False,
+    times: Annotated[bool, Option("--times", help="Write the seconds to the files.")] = False,
 ) -> None:
     """Compare the three forms of the probability constraint."""
-    run(lambda job: actions.compare(job, nodes=nodes, epsilons=epsilon, betas=beta), [file], common)
+    settings = {"nodes": nodes, "epsilons": epsilon, "betas": beta, "cold": cold, "times": times}
+    run(lambda job: actions.compare(job, settings | solver), [file], common)
 
 
 @app.command()

@@ -75,6 +75,17 @@ _STARTS = {
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 STALLED = ("Maximum_Iterations_Exceeded", "Restoration_Failed", "Error_In_Step_Computation")
+_MEANINGS = {
+    "Maximum_Iterations_Exceeded": "reached its limit of iterations",
+    "Infeasible_Problem_Detected": "stopped at an infeasible point that no small step improves",
+    "Restoration_Failed": "could not get back to a feasible point",
+    "Invalid_Number_Detected": "met a NaN or an infinity",
+}
+
+
+def in_words(status: str) -> str:
+    """Why a run did not converge."""
+    return f"IPOPT {_MEANINGS.get(status, 'did not converge')} ({status})."
 
 
 @lru_cache(maxsize=64)

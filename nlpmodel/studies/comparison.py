@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from nlpmodel.days import best_days
-from nlpmodel.nlp import Problem, Solution, Start, solver
+from nlpmodel.nlp import Problem, Solution, Start, ipopt, solver
 from nlpmodel.nlp.problem import check_size
+from nlpmodel.nlp.variant import Variant
 from nlpmodel.planning import counts, fixed_count, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.correction import rounds
@@ -24,15 +25,27 @@ NODES = (1, 2, 4, 8)
 COLUMNS = (
     *("method", "epsilon", "beta", "nodes", "status", "cost", "min_condition_probability"),
     *("feasible", "iterations", "gap", "variables", "constraints", "start", "seconds"),
+    "reason",
 )
 EVEN, OPTIMUM, DRIVEN = "even plan", "quantile optimum", "quantile optimum, beta driven"
 
 Run = Callable[[], Solution | Candidate | None]
+Trial = tuple[Problem, dict[str, Any], Run]
 
 
 class Workings(NamedTuple):
     table: Table
     candidates: tuple[Candidate | None, ...]
+    times: bool
+    """Whether the files hold the seconds, which differ from run to run."""
+
+
+class Ladders(NamedTuple):
+    """The values to try. None leaves the choice to us."""
+
+    nodes: Sequence[int] | None
+    epsilons: Sequence[float] | None
+    betas: Sequence[float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,11 +58,9 @@ class ComparisonRecord:
 
 @progress.of("Comparing the forms")
 def compare(
-    scenario: Scenario,
-    nodes: Sequence[int] | None = None,
-    epsilons: Sequence[float] | None = None,
-    betas: Sequence[float] | None = None,
+    scenario: Scenario, ladders: Ladders, variant: Variant, *, cold: bool, times: bool
 ) -> ComparisonRecord:
+    nodes, epsilons, betas = ladders
     levels = scenario.maintenance.levels
     for count in nodes or ():
         check_size(scenario, scenario.counts[-1 if scenario.overhaul.count else 0] + 1, count)
@@ -57,15 +68,18 @@ def compare(
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)
     any_time = best_days.at_any_time(scenario)
-    plan = counts.solve(any_time, Settings("quantile"), fixed_count.attempt, counts.in_full)
+    settings = Settings("quantile", variant=replace(variant, smoothing=None))
+    plan = counts.solve(any_time, settings, fixed_count.attempt, counts.in_full)
     optimum = plan.workings.solution
     assert optimum is not None
-    problem = Problem.of(optimum.problem.stated)
+    optimum = replace(optimum, problem=replace(optimum.problem, variant=variant))
+    problem = Problem.of(optimum.problem.stated, 1, variant)
     most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
     nodes = nodes or [count for count in NODES if count <= max(most, 1)]
 
     rows, candidates = [], []
-    for owner, setting, run in _settings(problem, optimum, nodes, epsilons, betas):
+    chosen = _cold if cold else _mostly_warm
+    for owner, setting, run in chosen(problem, optimum, ladders._replace(nodes=nodes)):
         row, candidate = _measure(owner, setting, run)
         rows.append(row)
         candidates.append(candidate)
@@ -77,25 +91,17 @@ def compare(
     if scenario.calendar and scenario.calendar.restricts:
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
     return ComparisonRecord(
-        plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates))
+        plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates), times)
     )
 
 
-def _settings(
-    problem: Problem,
-    optimum: Solution,
-    nodes: Sequence[int],
-    epsilons: Sequence[float] | None,
-    betas: Sequence[float] | None,
-) -> Iterator[tuple[Problem, dict[str, Any], Run]]:
-    """Every form runs from the same even plan, and from the same quantile optimum."""
-    even = next(guesses.of(problem))
-    yield problem, {"method": "quantile", "start": EVEN}, partial(solver.solve, problem, even)
+def _mostly_warm(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
+    """Every form runs once from the even plan, and otherwise from the quantile optimum."""
+    yield _from_even(problem, "quantile")
     yield problem, {"method": "quantile", "start": OPTIMUM}, partial(_in_form, optimum, "quantile")
-    pointwise = partial(solver.solve, problem.in_form("pointwise"), even)
-    yield problem, {"method": "pointwise", "start": EVEN}, pointwise
-    for count in nodes:
-        finer = Problem.of(problem.stated, count)
+    yield _from_even(problem, "pointwise")
+    for count in ladders.nodes or ():
+        finer = Problem.of(problem.stated, count, problem.variant)
         start = (
             optimum if count == 1 else solver.solve(finer, optimum.decisions, Start.BESIDE_OPTIMUM)
         )
@@ -106,17 +112,43 @@ def _settings(
     if transcription.obstacle(problem):
         yield problem, {**method, "start": OPTIMUM}, lambda: None
         return
-    widest = transcription.first_epsilon(problem)
-    for rung, epsilon in enumerate(epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]):
-        ladder = betas or _ladder(transcription.shortfall(optimum, epsilon), epsilon)
+    for rung, (epsilon, betas) in enumerate(_rungs(optimum, ladders)):
         if rung == 0:
-            fixed = {"epsilon": epsilon, "beta": ladder[len(ladder) // 2]}
-            cold = partial(solver.solve, problem.in_form("transcription").with_values(fixed), even)
-            yield problem, {**method, **fixed, "start": EVEN}, cold
-        for beta in ladder:
+            yield _from_even(problem, "transcription", epsilon=epsilon, beta=betas[len(betas) // 2])
+        for beta in betas:
             run = partial(transcription.solve_fixed, optimum, epsilon, beta)
             yield problem, {**method, "epsilon": epsilon, "beta": beta, "start": OPTIMUM}, run
     yield problem, {**method, "start": DRIVEN}, partial(transcription.drive, optimum)
+
+
+def _cold(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
+    """Every row is one run from the even plan. The optimum only says which betas to try."""
+    yield _from_even(problem, "quantile")
+    for count in ladders.nodes or ():
+        yield _from_even(Problem.of(problem.stated, count, problem.variant), "pointwise")
+    if transcription.obstacle(problem):
+        yield problem, {"method": "transcription", "start": EVEN}, lambda: None
+        return
+    for epsilon, betas in _rungs(optimum, ladders):
+        for beta in betas:
+            yield _from_even(problem, "transcription", epsilon=epsilon, beta=beta)
+
+
+def _from_even(problem: Problem, form: str, **fixed: float) -> Trial:
+    run = partial(solver.solve, problem.in_form(form).with_values(fixed), next(guesses.of(problem)))
+    return problem, {"method": form, **fixed, "start": EVEN}, run
+
+
+def _rungs(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequence[float]]]:
+    """Each epsilon with its betas. Ours go with its square, as the integral of a layer does."""
+    problem, widest = optimum.problem, transcription.first_epsilon(optimum.problem)
+    epsilons = ladders.epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]
+    first = min(epsilons[0], widest)
+    over = transcription.shortfall(optimum, first) - transcription.unavoidable(problem, first)
+    for epsilon in epsilons:
+        ours = (float(f"{b * (epsilon / first) ** 2:.3g}") for b in _ladder(max(over, 0), first))
+        least = transcription.unavoidable(problem, epsilon)
+        yield epsilon, ladders.betas or [least + beta for beta in ours]
 
 
 def _in_form(solution: Solution, form: str) -> Solution:
@@ -148,17 +180,21 @@ def _measure(
     }
     if isinstance(outcome, Solution):
         if not outcome.converged:
-            return row, None
+            return row | {"reason": ipopt.in_words(outcome.status)}, None
         raw = Candidate.of(outcome)
         # A breach by the transcription is the finding; any other is round-off, and is mended.
         breached = setting["method"] == "transcription" and not raw.verification.condition.met
         outcome = raw if breached else confirm(outcome) or raw
     if outcome is None:
-        return row, None
+        reason = transcription.obstacle(problem) or transcription.why_not_driven(problem, None)
+        return row | {"reason": f"The transcription {reason}."}, None
+    disagrees = "The NLP's cost is not the one that the verification finds."
+    reasons = () if outcome.confirmed else outcome.verification.violations or (disagrees,)
     row |= {name: outcome.solution.problem.values[name] or None for name in ("epsilon", "beta")}
     return row | {
         "status": "solved" if outcome.confirmed else "violated",
         "feasible": outcome.confirmed,
+        "reason": " ".join(reasons) or None,
         "cost": outcome.cost,
         "min_condition_probability": outcome.verification.condition.probability,
     }, outcome

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from helpers import BEST_KNOWN, EVERY_OPTION, case, cli, path_of
 
 import nlpmodel
@@ -44,4 +45,43 @@ def test_a_setting_that_fails_is_a_row():
 def test_without_noise():
     comparison = nlpmodel.compare(case("no_noise"), nodes=[1])
     assert "no CDF" in comparison.notes[-1]
-    assert nlpmodel.draw(comparison, ".", "png") == [Path("comparison.png")]
+    assert nlpmodel.draw(comparison, ".", "png") == [
+        Path("comparison.png"),
+        Path("convergence.png"),
+    ]
+
+
+def test_cold_rows_their_times_orders_and_page():
+    options = "--cold --times --nodes 1 --epsilon 0.02 --epsilon 0.01".split()
+    printed = cli("compare", path_of("tight_condition"), *options).stdout
+    folder = Path("results/tight_condition")
+    rows = pd.read_csv(folder / "comparison.csv")
+    assert set(rows.start) == {"even plan"}
+    assert (rows.iterations > 10).all() and (rows.seconds > 0).all()
+    assert (rows.reason.notna() == (rows.status != "solved")).all()
+    orders = json.loads((folder / "comparison.json").read_text())["orders"]
+    # The layer is epsilon wide in the probability, so both errors are of first order.
+    assert [one["order"] for one in orders] == pytest.approx([1] * 3, abs=0.25)
+    assert "the violation has order" in printed
+    assert (folder / "comparison.html").read_text("utf-8").count("data:image/svg") == 2
+
+
+def test_a_failed_row_says_why():
+    def steep(alpha, epsilon):
+        return alpha - 1
+
+    settings = {"nodes": [1], "epsilons": [0.01], "betas": [1e-6], "ipopt": {"max_iter": 60}}
+    found = nlpmodel.compare(case("tight_condition"), cold=True, smoothing=steep, **settings)
+    assert found.table.status.tolist() == ["solved", "solved", "failed"]
+    assert found.table.reason.iloc[-1].startswith("IPOPT ")
+    assert "Failed: even transcription at (0.01, 1e-06). IPOPT " in str(found)
+
+
+def test_every_row_keeps_an_addition():
+    def short(life):
+        life.subject_to("longest", life.durations <= 45)
+
+    found = nlpmodel.compare(case("paper"), nodes=[2], epsilons=[0.01], betas=[1e-5], extend=short)
+    assert found.table.query("status == 'solved'").cost.tolist() == pytest.approx(
+        [24_978.29] * 6, 1e-6
+    )

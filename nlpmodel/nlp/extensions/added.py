@@ -145,7 +145,12 @@ def _near_the_even_plan(
     durations, levels = timing.shared_out(np.ones(count)), scenario.maintenance.levels
     moments = Moments(scenario.signal.value(sizes.condition_mean), *sizes[1:])
     asked = [instant.interval for instant in written.moments]
-    even = (durations, timing.spent + durations.cumsum(), scenario.max_rate / 2, *moments)
+    even: list[Any] = [
+        durations,
+        timing.spent + durations.cumsum(),
+        scenario.max_rate / 2,
+        *moments,
+    ]
     lengths = [count, count, count * levels, *[len(asked)] * 5]
     point = np.concatenate([np.broadcast_to(*pair) for pair in zip(even, lengths, strict=True)])
     reach = np.repeat([scales.time, scales.time, k1, *sizes], lengths)

@@ -1,88 +1,29 @@
-"""What ``compare`` returns: the forms side by side, and the transcription's cost and violation."""
+"""The figures of a comparison: cost against violation, the tightest instant, and convergence."""
 
 import textwrap
-from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nlpmodel.answers import plan as of_plan
-from nlpmodel.answers.answer import Answer, FileNames
-from nlpmodel.answers.plan import Plan
 from nlpmodel.checks import Verification, integration
 from nlpmodel.checks.chances import scores
 from nlpmodel.checks.integration import MEAN_X, VAR_X
-from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
+from nlpmodel.output import Axes, Figure, charts
 from nlpmodel.output.charts import GREY, MARKERS, RED, SERIES
-from nlpmodel.planning.confirmation import Candidate
 from nlpmodel.scenario import Scenario
-from nlpmodel.studies.comparison import DRIVEN, EVEN, OPTIMUM, ComparisonRecord
-from nlpmodel.values import Array, Block, Frame, Listing, Say, Schedule, Table, normal, table
-from nlpmodel.values.blocks import paragraph
+from nlpmodel.studies import convergence
+from nlpmodel.studies.comparison import ComparisonRecord
+from nlpmodel.values import Array, Schedule, normal
 
-_STARTS = {EVEN: "even", OPTIMUM: "warm", DRIVEN: "driven"}
-_LEGEND = (
-    "Starts: even is the evenly spaced plan; warm is the quantile optimum, whose own cost in "
-    "iterations and time is not counted; driven is warm, with epsilon and beta lowered until "
-    "the constraint holds. Gap is relative to the best feasible cost. Size is variables x "
-    "constraints."
-)
-Ladders = dict[float, list[tuple[dict[str, Any], Candidate]]]
+Ladder = list[dict[str, Any]]
 
 
-class Comparison(ComparisonRecord, Answer):
-    plan: Plan
-    _NAMES = FileNames("comparison", "comparison.json", ("comparison.csv",), ("comparison",))
-
-    @property
-    def table(self) -> Frame:
-        """A row for each method and setting. ``gap`` is relative to the best feasible cost."""
-        return table.frame(self.workings.table)
-
-    def _blocks(self) -> Iterator[Block]:
-        yield Say(f"{self.plan.scenario.name}: the constraint forms compared.", "lead")
-        formats = {"epsilon": ".0e", "beta": ".0e", "nodes": "d", "cost": ".8g", "gap": "+.0e"}
-        formats |= {"min_condition_probability": ".6f", "iterations": "d", "seconds": ".2f"}
-        rows = []
-        for row in table.rows(self.workings.table):
-            cells = ("-" if row[n] is None else format(row[n], spec) for n, spec in formats.items())
-            size = f"{row['variables']}x{row['constraints']}"
-            rows.append((row["method"], _STARTS[row["start"]], *cells, size, row["status"]))
-        header = "Method,Start,Eps,Beta,Nodes,Cost,Gap,Least P,Iter,Secs".split(",")
-        yield Listing((*header, "Size", "Status"), rows, len(rows))
-        yield from paragraph([_LEGEND, *self.notes])
-
-    def _identity(self) -> Any:
-        settings = [self.workings.table[name] for name in ("epsilon", "beta", "nodes")]
-        return of_plan.identity(self.plan), settings
-
-    def _document(self) -> Document:
-        rows = table.rows(self._untimed())
-        return {"rows": rows, "notes": self.notes, "scenario": self.plan.scenario.to_dict()}
-
-    def _tables(self) -> Files:
-        return {"comparison.csv": csv_text(self._untimed())}
-
-    def _untimed(self) -> Table:
-        """So that a rerun changes no file."""
-        return {name: column for name, column in self.workings.table.items() if name != "seconds"}
-
-    def _drawings(self) -> dict[str, Drawing]:
-        return {"comparison": partial(_draw, self)}
-
-
-def of(record: ComparisonRecord) -> Comparison:
-    return Comparison(of_plan.of(record.plan), record.notes, record.workings)
-
-
-def _draw(comparison: ComparisonRecord) -> Figure:
-    ladders: Ladders = {}
-    for row, candidate in zip(
-        table.rows(comparison.workings.table), comparison.workings.candidates, strict=True
-    ):
-        if candidate and row["beta"] and row["start"] == OPTIMUM:
-            ladders.setdefault(row["epsilon"], []).append((row, candidate))
+def trade_off(comparison: ComparisonRecord) -> Figure:
+    ladders = {
+        epsilon: solved
+        for epsilon, rows in convergence.ladders(comparison).items()
+        if (solved := [row for row in rows if row["candidate"]])
+    }
     figure = charts.figure(
         comparison.plan.scenario.name, "the constraint forms compared", 5.4, 10.5
     )
@@ -95,12 +36,37 @@ def _draw(comparison: ComparisonRecord) -> Figure:
     return figure
 
 
+def against_epsilon(comparison: ComparisonRecord) -> Figure:
+    figure = charts.figure(comparison.plan.scenario.name, "the transcription's error", 5.0, 10.5)
+    labels = {
+        convergence.COST: "Distance from the quantile form's cost (relative)",
+        convergence.VIOLATION: "Required less true least probability",
+    }
+    found = list(convergence.series(comparison))
+    for axes, (quantity, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
+        axes.set(title=f"The {quantity}", xlabel="Epsilon", ylabel=label)
+        own = [series for series in found if series.quantity == quantity]
+        for series, colour, marker in zip(own, SERIES, MARKERS, strict=False):
+            name = f"The {series.beta} beta: order {round(series.order, 2) + 0.0:.2f}"
+            axes.loglog(series.epsilons, series.errors, color=colour, marker=marker, label=name)
+        if own:
+            _legend(axes)
+        else:
+            _only_a_note(axes, f"There is no {quantity} at two epsilons, so it has no order.")
+    return figure
+
+
+def _only_a_note(axes: Axes, note: str) -> None:
+    axes.text(0.5, 0.5, textwrap.fill(note, 45), ha="center", va="center", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
+
+
 def _legend(axes: Axes) -> None:
     """Under the axes, where it hides nothing."""
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, columnspacing=1)
 
 
-def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: Ladders) -> None:
+def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: dict[float, Ladder]) -> None:
     required = comparison.plan.workings.verification.scenario.requirements.each_instant
     axes.set(
         title="The transcription; each point shows its beta",
@@ -108,18 +74,16 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: Ladders) -> No
         ylabel="Cost gap to the best feasible plan (relative)",
     )
     if not comparison.plan.workings.verification.condition.binding or not ladders:
-        note = textwrap.fill(" ".join(comparison.notes) or "No transcription row converged.", 45)
-        axes.text(0.5, 0.5, note, ha="center", va="center", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
+        _only_a_note(axes, " ".join(comparison.notes) or "No transcription row converged.")
         return
     points = []
     for (epsilon, ladder), colour, marker in zip(ladders.items(), SERIES, MARKERS, strict=False):
         line = np.array(
-            [(required - row["min_condition_probability"], row["gap"]) for row, _ in ladder]
+            [(required - row["min_condition_probability"], row["gap"]) for row in ladder]
         )
         axes.plot(*line.T, marker=marker, color=colour, label=f"epsilon {epsilon:g}")
         points.append(line)
-        for k, ((row, _), point) in enumerate(zip(ladder, line, strict=True)):
+        for k, (row, point) in enumerate(zip(ladder, line, strict=True)):
             look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
             label = f"{row['beta']:.0e}".replace("e-0", "e-")
             axes.annotate(label, point, (-24, -8) if k % 2 else (5, 4), **look)
@@ -135,9 +99,7 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: Ladders) -> No
     _legend(axes)
 
 
-def _near_the_worst(
-    axes: Axes, comparison: ComparisonRecord, ladder: list[tuple[dict[str, Any], Candidate]]
-) -> None:
+def _near_the_worst(axes: Axes, comparison: ComparisonRecord, ladder: Ladder) -> None:
     plan = comparison.plan
     scenario = (checked := plan.workings.verification).scenario
     required, times = checked.condition.required, checked.course.times
@@ -152,13 +114,14 @@ def _near_the_worst(
     _, far = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     clear = far > far[0] + 0.7 * (1 - far[0])
     shares = np.linspace(0, shares[clear.argmax()] if clear.any() else 1, 80)
-    for (row, candidate), colour in zip(ladder, SERIES, strict=False):
+    for row, colour in zip(ladder, SERIES, strict=False):
+        candidate = row["candidate"]
         curve = _curve(scenario, candidate.schedule, candidate.verification, stretch, side, shares)
-        axes.plot(*curve, color=colour, linewidth=1.2, label=f"beta {row['beta']:g}")
+        axes.plot(*curve, color=colour, linewidth=1.2, label=f"beta {row['beta']:.3g}")
     curve = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
     axes.axhline(required, color=GREY, linestyle="--", label="Required")
-    rung = f", epsilon {ladder[0][0]['epsilon']:g}" if ladder else ""
+    rung = f", epsilon {ladder[0]['epsilon']:g}" if ladder else ""
     when = f"Time from that instant, near {checked.condition.time:.4g}"
     axes.set_title(f"Near the tightest instant{rung}")
     axes.set_xlabel(charts.with_unit(when, scenario.time_unit))

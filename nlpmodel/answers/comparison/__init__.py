@@ -1,0 +1,110 @@
+"""What ``compare`` returns: the forms side by side. The figures have a module of their own."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from nlpmodel.answers import answer
+from nlpmodel.answers import plan as of_plan
+from nlpmodel.answers.answer import Answer, FileNames
+from nlpmodel.answers.comparison import drawings
+from nlpmodel.answers.plan import Plan
+from nlpmodel.output import Document, Drawing, Files, csv_text, pages
+from nlpmodel.studies import convergence
+from nlpmodel.studies.comparison import DRIVEN, EVEN, OPTIMUM, ComparisonRecord
+from nlpmodel.values import Block, Frame, Listing, Say, Table, blocks, table
+from nlpmodel.values.blocks import paragraph
+
+_STARTS = {EVEN: "even", OPTIMUM: "warm", DRIVEN: "driven"}
+_WARM = (
+    "Starts: even is the evenly spaced plan; warm is the quantile optimum, whose own cost in "
+    "iterations and time is not counted; driven is warm, with epsilon and beta lowered until "
+    "the constraint holds."
+)
+_COLD = "Every row starts from the evenly spaced plan."
+_LEGEND = "Gap is relative to the best feasible cost. Size is variables x constraints."
+_PICTURES = {
+    "comparison": "The cost's gap against the violation, and the probability near its least",
+    "convergence": "The cost's error and the violation against epsilon, on log axes",
+}
+
+
+class Comparison(ComparisonRecord, Answer):
+    plan: Plan
+    _NAMES = FileNames(
+        "comparison", "comparison.json", ("comparison.csv",), (*_PICTURES,), "comparison.html"
+    )
+
+    @property
+    def table(self) -> Frame:
+        """A row for each method and setting. ``gap`` is relative to the best feasible cost."""
+        return table.frame(self.workings.table)
+
+    @property
+    def orders(self) -> list[dict[str, Any]]:
+        """Each has a ``quantity``, the ``beta`` that it follows, and its ``order`` in epsilon."""
+        names = ("quantity", "beta", "order")
+        return [{name: getattr(one, name) for name in names} for one in convergence.series(self)]
+
+    def _blocks(self) -> Iterator[Block]:
+        yield Say(f"{self.plan.scenario.name}: the constraint forms compared.", "lead")
+        formats = {"epsilon": ".0e", "beta": ".0e", "nodes": "d", "cost": ".8g", "gap": "+.0e"}
+        formats |= {"min_condition_probability": ".6f", "iterations": "d", "seconds": ".2f"}
+        rows = []
+        for row in table.rows(self.workings.table):
+            cells = ("-" if row[n] is None else format(row[n], spec) for n, spec in formats.items())
+            size = f"{row['variables']}x{row['constraints']}"
+            rows.append((row["method"], _STARTS[row["start"]], *cells, size, row["status"]))
+        header = "Method,Start,Eps,Beta,Nodes,Cost,Gap,Least P,Iter,Secs".split(",")
+        yield Listing((*header, "Size", "Status"), rows, len(rows))
+        cold = set(self.workings.table["start"]) == {EVEN}
+        yield from paragraph([f"{_COLD if cold else _WARM} {_LEGEND}", *self.notes])
+        yield from paragraph(_failures(self.workings.table))
+        yield from paragraph(
+            [
+                f"With the {one['beta']} beta, the {one['quantity']} has order "
+                f"{round(one['order'], 2) + 0.0:.2f} in epsilon."
+                for one in self.orders
+            ]
+        )
+
+    def _identity(self) -> Any:
+        settings = [self.workings.table[name] for name in ("epsilon", "beta", "nodes", "start")]
+        return of_plan.identity(self.plan), settings
+
+    def _document(self) -> Document:
+        found = {"rows": table.rows(self._saved()), "orders": self.orders, "notes": self.notes}
+        return found | {"scenario": self.plan.scenario.to_dict()}
+
+    def _tables(self) -> Files:
+        return {"comparison.csv": csv_text(self._saved())}
+
+    def _saved(self) -> Table:
+        """Without the times unless they are asked for, so that a rerun changes no file."""
+        columns, times = self.workings.table, self.workings.times
+        return {name: column for name, column in columns.items() if times or name != "seconds"}
+
+    def _drawings(self) -> dict[str, Drawing]:
+        drawn = drawings.trade_off, drawings.against_epsilon
+        return {name: partial(draw, self) for name, draw in zip(_PICTURES, drawn, strict=True)}
+
+    def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
+        frame = "Constraint forms", self.plan.scenario, answer.mark_of(self), drawn
+        page = pages.render(pages.PLAIN, *frame, blocks=blocks.of(self), pictures=_PICTURES)
+        return {"comparison.html": page}
+
+
+def _failures(columns: Table) -> list[str]:
+    """A sentence for each reason, with the rows that failed for it."""
+    rows: dict[str, list[str]] = {}
+    for row in table.rows(columns):
+        if row["status"] == "failed":
+            pair = f" at ({row['epsilon']:.3g}, {row['beta']:.3g})" if row["beta"] else ""
+            nodes = f" with {row['nodes']} nodes" * (row["nodes"] > 1)
+            name = f"{_STARTS[row['start']]} {row['method']}{pair}{nodes}"
+            rows.setdefault(row["reason"], []).append(name)
+    return [f"Failed: {'; '.join(names)}. {reason}" for reason, names in rows.items()]
+
+
+def of(record: ComparisonRecord) -> Comparison:
+    return Comparison(of_plan.of(record.plan), record.notes, record.workings)
