@@ -90,7 +90,7 @@ def resume(
     """From the variables and the multipliers of a problem that has the same variables."""
     lower, upper = bounds or variables.bounds(problem)
     with ipopt.exclusive():
-        program = program_for(problem)
+        program = program_of(problem.shape, problem.intervals)
         rows = row_bounds(problem, program)
         solver = ipopt.solver_of(program, start, max_iterations, problem.variant.ipopt)
         result = solver(
