@@ -1,6 +1,7 @@
 """What ``compare`` returns: the forms side by side. The figures have a module of their own."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from nlpmodel.answers.plan import Plan
 from nlpmodel.output import Document, Drawing, Files, csv_text, pages
 from nlpmodel.studies import convergence
 from nlpmodel.studies.comparison import DRIVEN, EVEN, OPTIMUM, ComparisonRecord
-from nlpmodel.values import Block, Frame, Listing, Say, Table, blocks, table
+from nlpmodel.values import Block, Frame, Listing, Say, Table, table
 from nlpmodel.values.blocks import paragraph
 
 _STARTS = {EVEN: "even", OPTIMUM: "warm", DRIVEN: "driven"}
@@ -22,10 +23,32 @@ _WARM = (
     "the constraint holds."
 )
 _COLD = "Every row starts from the evenly spaced plan."
-_LEGEND = "Gap is relative to the best feasible cost. Size is variables x constraints."
+_LEGEND = "Gap is relative to the best feasible cost."
 _PICTURES = {
     "comparison": "The cost's gap against the violation, and the probability near its least",
     "convergence": "The cost's error and the violation against epsilon, on log axes",
+}
+Cell = Callable[[dict[str, Any]], str]
+
+
+def _number(name: str, spec: str) -> Cell:
+    """A mantissa keeps only the digits that it needs."""
+    return lambda row: "-" if row[name] is None else re.sub(r"\.?0*e", "e", format(row[name], spec))
+
+
+_COLUMNS: dict[str, Cell] = {
+    "Method": lambda row: row["method"],
+    "Start": lambda row: _STARTS[row["start"]],
+    "Eps": _number("epsilon", ".2e"),
+    "Beta": _number("beta", ".2e"),
+    "Nodes": _number("nodes", "d"),
+    "Cost": _number("cost", ".8g"),
+    "Gap": lambda row: "-" if row["gap"] is None else f"{row['gap']:+.0e}",
+    "Least P": _number("min_condition_probability", ".6f"),
+    "Iter": _number("iterations", "d"),
+    "Secs": _number("seconds", ".2f"),
+    "Size": lambda row: f"{row['variables']}x{row['constraints']}",
+    "Status": lambda row: row["status"],
 }
 
 
@@ -47,18 +70,17 @@ class Comparison(ComparisonRecord, Answer):
         return [{name: getattr(one, name) for name in names} for one in convergence.series(self)]
 
     def _blocks(self) -> Iterator[Block]:
+        return self._with_columns(_COLUMNS)
+
+    def _with_columns(self, columns: dict[str, Cell]) -> Iterator[Block]:
         yield Say(f"{self.plan.scenario.name}: the constraint forms compared.", "lead")
-        formats = {"epsilon": ".0e", "beta": ".0e", "nodes": "d", "cost": ".8g", "gap": "+.0e"}
-        formats |= {"min_condition_probability": ".6f", "iterations": "d", "seconds": ".2f"}
-        rows = []
-        for row in table.rows(self.workings.table):
-            cells = ("-" if row[n] is None else format(row[n], spec) for n, spec in formats.items())
-            size = f"{row['variables']}x{row['constraints']}"
-            rows.append((row["method"], _STARTS[row["start"]], *cells, size, row["status"]))
-        header = "Method,Start,Eps,Beta,Nodes,Cost,Gap,Least P,Iter,Secs".split(",")
-        yield Listing((*header, "Size", "Status"), rows, len(rows))
+        rows = [
+            tuple(cell(row) for cell in columns.values()) for row in table.rows(self.workings.table)
+        ]
+        yield Listing(tuple(columns), rows, len(rows))
+        legend = _LEGEND + " Size is variables x constraints." * ("Size" in columns)
         cold = set(self.workings.table["start"]) == {EVEN}
-        yield from paragraph([f"{_COLD if cold else _WARM} {_LEGEND}", *self.notes])
+        yield from paragraph([f"{_COLD if cold else _WARM} {legend}", *self.notes])
         yield from paragraph(_failures(self.workings.table))
         yield from paragraph(
             [
@@ -90,7 +112,9 @@ class Comparison(ComparisonRecord, Answer):
 
     def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
         frame = "Constraint forms", self.plan.scenario, answer.mark_of(self), drawn
-        page = pages.render(pages.PLAIN, *frame, blocks=blocks.of(self), pictures=_PICTURES)
+        left_out = ("Size",) if self.workings.times else ("Size", "Secs")  # the page is narrow
+        shown = self._with_columns({n: cell for n, cell in _COLUMNS.items() if n not in left_out})
+        page = pages.render(pages.PLAIN, *frame, blocks=list(shown), pictures=_PICTURES)
         return {"comparison.html": page}
 
 

@@ -85,7 +85,7 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: dict[float, La
         points.append(line)
         for k, (row, point) in enumerate(zip(ladder, line, strict=True)):
             look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
-            label = f"{row['beta']:.0e}".replace("e-0", "e-")
+            label = f"{row['beta']:.1e}".replace(".0e", "e").replace("e-0", "e-")
             axes.annotate(label, point, (-24, -8) if k % 2 else (5, 4), **look)
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
