@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nlpmodel.checks import Verification
-from nlpmodel.nlp import Solution
+from nlpmodel.nlp import Solution, optimality
 from nlpmodel.planning import multipliers, practice, sensitivity
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.scenario import Scenario
@@ -35,16 +35,22 @@ class Workings:
         return None if self.verification.added else practice.beside(self.verification)
 
     @cached_property
-    def sensitivities(self) -> Table | None:
+    def priced(self) -> Solution | None:
+        """The solution, with multipliers that can be read as prices."""
         if self.solution is None or self.verification.violations:
             return None
-        return sensitivity.table(self.solution, self.verification.cost)
+        own_rows = self.verification.added and self.verification.added.rows
+        return optimality.with_least_multipliers(self.solution) if own_rows else self.solution
+
+    @cached_property
+    def sensitivities(self) -> Table | None:
+        return sensitivity.table(self.priced, self.verification.cost) if self.priced else None
 
     @cached_property
     def multipliers(self) -> Table | None:
-        if self.solution is None or self.sensitivities is None:
+        if self.priced is None or self.sensitivities is None:
             return None
-        return multipliers.table(self.solution, self.verification, self.sensitivities)
+        return multipliers.table(self.priced, self.verification, self.sensitivities)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -87,3 +87,19 @@ def test_sensitivities_count_the_additions(key):
 
 def test_a_given_schedule_has_none():
     assert nlpmodel.evaluate(case("paper"), PAPER_SCHEDULE).multipliers is None
+
+
+def test_limits_that_pin_a_value_get_the_least_multipliers():
+    def pinned(time):
+        def own(life):
+            life.subject_to("not later", life.ends[3] <= time)
+            life.subject_to("not sooner", life.ends[3] >= time)
+            life.subject_to("against horizon.min", life.ends[-1] <= 400)
+
+        return nlpmodel.solve(case("paper"), starts=1, extend=own)
+
+    plan = pinned(70)
+    assert price(plan, "not sooner") == pytest.approx(slope(lambda t: pinned(t).cost, 70), 1e-4)
+    assert price(plan, "not later") == price(plan, "against horizon.min") == 0
+    by_life = plan.sensitivity.set_index("parameter").derivative["horizon.min"]
+    assert 10 < by_life == pytest.approx(price(plan, "horizon.min")) and by_life < 100
