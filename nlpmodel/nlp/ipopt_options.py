@@ -20,6 +20,11 @@ def checked(given: object) -> Options:
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise ScenarioError(f"ipopt is {given!r}; give a dict such as {{'print_level': 5}}.")
     plain = {name.removeprefix("ipopt."): _plain(name, value) for name, value in given.items()}
+    if plain.get("option_file_name"):
+        raise ScenarioError(
+            "IPOPT would not let a file of options replace nlpmodel's own. "
+            "Leave out option_file_name, and give each option itself."
+        )
     options = tuple(sorted(plain.items()))
     if options and (together := _objection(options)):
         for name, value in options:

@@ -36,11 +36,15 @@ class Candidate:
         return self.verification.cost
 
     @property
+    def size(self) -> float:
+        """Of the cost's parts, which may cancel."""
+        parts = sum(map(abs, self.verification.cost_parts.values()))
+        return float(max(parts, self.solution.problem.scales.cost))
+
+    @property
     def confirmed(self) -> bool:
-        size = sum(map(abs, self.verification.cost_parts.values()))
-        size = max(size, self.solution.problem.scales.cost)
         allowed = COST_AGREEMENT if self.solution.problem.shape.machines == 1 else WITH_A_SPREAD
-        agrees = abs(self.solution.cost - self.cost) <= allowed * size
+        agrees = abs(self.solution.cost - self.cost) <= allowed * self.size
         return self.solution.converged and agrees and not self.verification.violations
 
 

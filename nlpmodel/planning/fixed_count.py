@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nlpmodel.errors import InfeasibleError, SolverError
-from nlpmodel.nlp import Problem, Solution, Start, solver
+from nlpmodel.nlp import Problem, Solution, Start, optimality, solver
 from nlpmodel.planning import cautions, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
@@ -14,6 +14,9 @@ from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits, words
+
+_LOOSE = 1e-6
+"""Of the cost. With our own options, IPOPT ends a thousand times nearer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +106,11 @@ def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) 
     record = search_record(
         problem, found.runs, met, found.iterations, ended_on_budget=found.ended_on_budget
     )
+    if problem.variant.ipopt and optimality.gap(candidate.solution) > _LOOSE * candidate.size:
+        notes += (
+            "Your options let IPOPT stop short of an optimum. The plan keeps every requirement, "
+            "but a cheaper one may lie close by, and its prices are not reliable.",
+        )
     if found.ended_on_budget:
         notes += (_ended_on_budget(met, settings.starts),)
     warnings = (*cautions.about(verification), *cautions.about_additions(problem), *notes)

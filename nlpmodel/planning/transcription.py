@@ -39,8 +39,17 @@ def first_epsilon(problem: Problem) -> float:
     return float(f"{min(1e-2, 0.2 * min(required, 1 - required)):.2g}")
 
 
+def _counts_the_edge(problem: Problem, epsilon: float | None) -> bool:
+    """If it does not, every beta above 0 buys a breach."""
+    with ipopt.exclusive():
+        smoothing = parameters.smoothing_of(problem.variant.smoothing)
+        return float(smoothing(0.0, epsilon or first_epsilon(problem))) < 0
+
+
 def why_not_driven(problem: Problem, epsilon: float | None) -> str:
     """To follow "The transcription form", where ``drive`` gave no plan."""
+    if not _counts_the_edge(problem, epsilon):
+        return "cannot keep the constraint with your smoothing, which is not below 0 at alpha = 0"
     if epsilon and epsilon > (widest := 1 - problem.scenario.requirements.each_instant):
         return (
             f"found no plan with epsilon = {epsilon:g}. Above {widest:.3g}, which is 1 less the "
@@ -96,6 +105,8 @@ def breach(candidate: Candidate) -> Diagnosis:
 
 def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
     """Lower beta until constraint (45) truly holds; then epsilon, until the cost has settled."""
+    if abs(_floors_price(optimum)) > _BINDS and not _counts_the_edge(optimum.problem, epsilon):
+        return None
     widest = first_epsilon(optimum.problem)
     best = None
     for rung in [epsilon] if epsilon else [widest / 10**k for k in range(_RUNGS)]:

@@ -37,6 +37,7 @@ def test_a_limit_of_iterations_holds_in_every_run(changes):
         ({"tol": "small"}, "wrong kind"),
         ({"tol": float("nan")}, "give a number or a word"),
         ({"mu_strategy": "quick"}, r"(?s)monotone.*adaptive"),
+        ({"option_file_name": "mine.opt"}, "give each option itself"),
         ("tol=1", "give a dict"),
     ],
     ids=str,
@@ -45,6 +46,23 @@ def test_a_wrong_option_is_refused(options, said, capfd):
     with pytest.raises(nlpmodel.ScenarioError, match=said):
         nlpmodel.solve(case("paper"), ipopt=options)
     assert capfd.readouterr() == ("", "")
+
+
+def test_options_that_stop_short_of_an_optimum_are_owned_up_to():
+    assert nlpmodel.solve(case("paper"), ipopt={"tol": 1e-8}).warnings == ()
+    plan = nlpmodel.solve(case("paper"), ipopt={"mu_target": 1e-3})
+    assert plan.cost > BEST_KNOWN["paper"] + 1
+    assert "stop short of an optimum" in plan.warnings[-1]
+
+
+def test_a_smoothing_that_cannot_keep_the_constraint_is_named():
+    plan = nlpmodel.solve(
+        case("tight_condition"),
+        "transcription",
+        1,
+        smoothing=lambda alpha, _: casadi.fmin(alpha, 0),
+    )
+    assert "not below 0 at alpha = 0" in str(plan).splitlines()[0]
 
 
 def test_the_log_stays_out_of_the_json():
