@@ -42,10 +42,12 @@ class Written(NamedTuple):
 class Life:
     """In the scenario's own units. Intervals count from 0, and from today if it has a today."""
 
-    def __init__(self, intervals: int, levels: int, written: Written) -> None:
+    def __init__(self, intervals: int, levels: int, so_far: float, written: Written) -> None:
         self.intervals, self._written = intervals, written
         self.durations = casadi.SX.sym("duration", intervals)
-        """The running time of each interval."""
+        """The running time that is planned in each interval."""
+        self.runs = self.durations + so_far * (np.arange(intervals) == 0)
+        """The same, but the first has the time since the last overhaul too."""
         self.ends = casadi.SX.sym("end", intervals)
         """The start of each overhaul, and then the replacement."""
         self.rates = casadi.SX.sym("rate", intervals, levels)
@@ -138,6 +140,7 @@ def _inequalities(name: str, entry: Value) -> Iterator[Inequality]:
     else:
         found = Inequality(smaller - larger, 1, 0.0)
     if not found.sign * found.limit > -np.inf:
-        raise ScenarioError(f"The constraint {name!r} has the limit {found.limit}. {NO_MATH}")
+        cause = NO_MATH if np.isnan(found.limit) else "It can never hold."
+        raise ScenarioError(f"The constraint {name!r} has the limit {found.limit}. {cause}")
     if np.isfinite(found.limit):
         yield found

@@ -93,11 +93,10 @@ def _verified(problem: Problem, decisions: Decisions) -> Verification:
     exact = schedule_as_it_is(problem, decisions)
     for near in (_NEAR, ON_BOUND):
         rounded = schedule_of(problem, decisions, near)
-        times = np.abs(rounded.ends - exact.ends).max() / problem.scales.time / problem.intervals
-        efforts = (
-            np.abs(rounded.rates - exact.rates).max() / problem.scenario.machine.degradation_rate
-        )
-        checked = verified(problem, rounded if max(times, efforts) <= _NEAR else exact)
+        moved = np.abs(rounded.ends - exact.ends).max() / problem.scales.time / problem.intervals
+        changed = np.abs(rounded.rates - exact.rates) / problem.scenario.machine.degradation_rate
+        rates = np.where(changed <= _NEAR, rounded.rates, exact.rates)
+        checked = verified(problem, replace(rounded if moved <= _NEAR else exact, rates=rates))
         if not checked.violations:
             break
     return checked

@@ -97,6 +97,18 @@ def test_constraints_across_intervals_and_a_pinned_time():
     assert schedule.end[3] == pytest.approx(70, 1e-9)
 
 
+def test_a_run_counts_the_time_before_today():
+    scenario = case(*SCENARIOS["today and downtime"])
+    plan = nlpmodel.solve(scenario, starts=1, extend=keeping(lambda life: life.runs[0] <= 35))
+    assert plan.schedule.query("overhaul").end.iloc[0] == pytest.approx(35)
+
+
+def test_the_count_that_comes_nearest_has_the_shortest_intervals():
+    counts = case("steady_20", {"overhaul.count": {"min": 20, "max": 27}})
+    with pytest.raises(nlpmodel.InfeasibleError, match="With 27, which comes nearest"):
+        nlpmodel.solve(counts, starts=1, extend=no_longer_than(20))
+
+
 def test_it_goes_through_the_best_count():
     """Counts that a proof rules out are never shown to the callback, which needs six intervals."""
 

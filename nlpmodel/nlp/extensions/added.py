@@ -90,7 +90,8 @@ def traced(
     written, intervals = Written({}, {}, {}), len(timing.shortest)
     what = f"With {words.count(intervals - 1, 'overhaul')} ahead, extend(life)"
     with tracing.calling(what):
-        life = Life(intervals, scenario.maintenance.levels, written)
+        so_far = max(scenario.first_start - scenario.running_since, 0)
+        life = Life(intervals, scenario.maintenance.levels, so_far, written)
         inputs = [casadi.SX(symbols) for symbols in (life.durations, life.ends, life.rates)]
         _refuse_a_result(extend(life))
         named = [
@@ -113,11 +114,11 @@ def traced(
             last[k],
             one.sign,
             one.limit,
-            _round(np.fmax(sizes[k], abs(one.limit - typical[k]))),
+            _usable(np.fmax(sizes[k], abs(one.limit - typical[k]))),
         )
         for k, (name, one) in enumerate(named)
     )
-    each = _round(sizes[-1] / intervals) if sizes[-1] else 0.0
+    each = _usable(sizes[-1] / intervals) if sizes[-1] else 0.0
     instants, sign = tuple(written.moments), scenario.signal.sign
     return Added(function, instants, rows, tuple(written.costs), each, sign)
 
@@ -166,6 +167,5 @@ def _near_the_even_plan(
     return np.array(typical.elements()), summed, last.tolist()
 
 
-def _round(size: float) -> float:
-    """To a power of 2, so that like scenarios share a built NLP."""
-    return float(2 ** np.round(np.log2(size))) if 0 < size < np.inf else 1.0
+def _usable(size: float) -> float:
+    return float(size) if 0 < size < np.inf else 1.0

@@ -68,4 +68,5 @@ def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
     looked = f", as far as the search looked (an interval of {problem.timing.longest:.3g})"
     extent = "" if proven else looked
     headline = f"No best plan: the cost falls without bound as the horizon grows{extent}."
-    return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT))
+    own = " Check your added costs too." * bool(problem.added and problem.added.costs)
+    return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT + own))
