@@ -14,6 +14,7 @@ import nlpmodel
 from nlpmodel.fleets import fleet_planning
 from nlpmodel.scenario import KEYS, NUMBERS
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 TOP = {"name", "time_unit", "currency"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

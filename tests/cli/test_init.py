@@ -10,6 +10,8 @@ import nlpmodel
 from nlpmodel.cli.commands import app
 from nlpmodel.cli.starting import EXAMPLES
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def init(*arguments, answers=""):
     return CliRunner().invoke(app, ["init", *arguments], answers.replace("|", "\n"))

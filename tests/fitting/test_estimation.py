@@ -12,6 +12,7 @@ from helpers import DATA, ROOT, case, cli
 import nlpmodel
 from benchmarks.logs import TRUTH, simulated_log
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 STEADY = ROOT / "scenarios" / "steady.toml"
 
 

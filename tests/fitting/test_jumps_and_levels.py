@@ -13,6 +13,8 @@ import nlpmodel
 from benchmarks.logs import simulated_log
 from nlpmodel.fitting import maximum
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def sawtooth(noise, every=1.0, shape=lambda age: np.exp(-0.002 * age), days=360, period=60):
     times = np.arange(every / 2, days, every)

@@ -16,6 +16,7 @@ from test_estimation import textbook_log_likelihood
 import nlpmodel
 from benchmarks.logs import PUMP, pump_log
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 BASE = ROOT / "scenarios" / "pump.toml"
 PLAIN = {"horizon.start": None, "overhaul.count": 9}
 

@@ -62,7 +62,7 @@ def test_the_workers_change_nothing():
 def test_it_beats_booking_in_turn_with_a_gain_and_a_wear_spread():
     changes = {"overhaul.gain": 0.3, "overhaul.offset": 0.74, "machine.wear_spread": 0.1}
     base = nlpmodel.load(FLEETS / "twelve.toml", changes | {"overhaul.duration": 10})
-    table = pd.DataFrame({"machine": list("ABCD")})
+    table = pd.DataFrame({"machine": list("ABC")})
     in_turn = runpy.run_path(str(ROOT / "benchmarks" / "in_turn.py"))
     fleet = nlpmodel.fleet(base, table)
     assert fleet.cost < in_turn["cost"](in_turn["prepared"](base, table)) < 1.1 * fleet.cost

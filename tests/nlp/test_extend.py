@@ -13,6 +13,8 @@ import nlpmodel
 from nlpmodel.model import Moments
 from nlpmodel.nlp.extensions.added import Added
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def keeping(inequality, name="own"):
     return lambda life: life.subject_to(name, inequality(life))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 PUMP, LOG = (ROOT / "scenarios" / name for name in ("pump.toml", "simulated_pump.csv"))
 
 

@@ -8,6 +8,7 @@ import nlpmodel
 from benchmarks.drawn import draw
 from nlpmodel.planning import fixed_count
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 YEAR = {"horizon.min": 365}
 
 

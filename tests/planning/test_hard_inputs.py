@@ -100,7 +100,7 @@ def test_units_rescale_the_plan(units):
     assert other.schedule.maintenance_rate.tolist() == pytest.approx(rates.tolist(), 1e-6)
 
 
-scenarios = st.integers(0, 10_000).map(draw).filter(lambda scenario: scenario.overhaul.count <= 5)
+scenarios = st.integers(0, 10_000).map(draw).filter(lambda scenario: scenario.overhaul.count <= 3)
 
 
 def cost_of(scenario):

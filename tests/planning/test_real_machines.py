@@ -18,6 +18,7 @@ from benchmarks.drawn import draw, draw_for_a_real_machine
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning.no_plan import proofs
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 NEVER, INSTANT = (f"requirements.{name}_probability" for name in ("never_below", "condition"))
 DOWNTIME = {"overhaul.duration": 2, "costs.downtime": 70}
 ALL_THREE = (

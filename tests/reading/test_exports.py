@@ -8,6 +8,7 @@ from helpers import ROOT, cli
 
 import nlpmodel
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 EXPORTS = ROOT / "tests" / "exports"
 CLEAN, MONTHLY, FLEET, PUMP = 0.002988, 0.002995, 0.003536, 0.003587
 """The rates of the clean twins, by release 0.1.0."""

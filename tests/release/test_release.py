@@ -11,6 +11,7 @@ import pytest
 import nlpmodel
 from tests.release import surface
 
+pytestmark = pytest.mark.usefixtures("unrendered")
 HERE = Path(__file__).parent
 RELEASES = {
     path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/surface.json"))

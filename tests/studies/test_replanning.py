@@ -9,6 +9,8 @@ from helpers import EVERY_OPTION, case, cli, path_of, solved
 
 import nlpmodel
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 
 def own_log(plan, overhauls):
     """The plan's own first overhauls and rates, with no reading."""
