@@ -15,7 +15,6 @@ from nlpmodel.scenario import NUMBERS, Quantity, Role
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 LONG = 100
 """Past this many intervals one start that converges will do, or a diagnosis takes minutes."""
-_STARTS = 4
 _NO_SLACK = 1e-7
 _OUT_OF_THE_WAY = 1e4
 
@@ -43,7 +42,8 @@ def ease(
         values[key] = -_OUT_OF_THE_WAY * _unit(problem, key)
     eased = problem.extended(Slack()).with_spare(spare).with_values(values)
 
-    firsts, runs = [start] if start else list(islice(guesses.of(problem), _STARTS)), []
+    firsts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []
+    firsts[2:2] = [] if start else [guesses.left_to_run_down(problem)]
     for guess in firsts:
         runs.append(solver.solve(eased, guess, max_iterations=None if effort == "all" else 60))
         if runs[-1].status == "Infeasible_Problem_Detected":

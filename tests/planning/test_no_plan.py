@@ -101,3 +101,11 @@ def test_a_negative_offset_gets_a_remedy(seed, offset):
     with pytest.raises(nlpmodel.InfeasibleError) as caught:
         nlpmodel.solve(scenario)
     assert nlpmodel.solve(scenario.replace(caught.value.diagnosis.remedies[0])).feasible
+
+
+def test_the_nearest_plan_may_leave_the_machine_to_run_down():
+    """No other start converges here, and the highest probability would go unreported."""
+    scenario = case("c36")
+    diagnosis = diagnosis_of(scenario)
+    remedy = next(r for r in diagnosis.remedies if "requirements.condition_probability" in r)
+    assert nlpmodel.solve(scenario.replace(remedy), starts=1).feasible

@@ -12,8 +12,7 @@ CHOSEN = 5
 
 def of(problem: Problem) -> Iterator[Decisions]:
     """The even plan, four that differ from it as much as can be, then seeded draws for ever."""
-    n, life = problem.intervals, problem.timing.usual_life
-    long_life = 2.5 * max(life, 0.1 * problem.timing.decay_time)
+    n, life, long_life = problem.intervals, problem.timing.usual_life, _long_life(problem)
 
     def only(interval: int, effort: float, life: float) -> Decisions:
         return problem.guess((np.arange(n) == interval).astype(float), effort, life)
@@ -28,6 +27,16 @@ def of(problem: Problem) -> Iterator[Decisions]:
     while True:
         weights = rng.dirichlet(np.full(n, rng.choice([0.1, 1]))) + 1e-12
         yield problem.guess(weights, rng.uniform(size=n), rng.choice([life, long_life]))
+
+
+def left_to_run_down(problem: Problem) -> Decisions:
+    """Every overhaul first, and then one long run. Where no plan exists, this is often nearest."""
+    last = np.arange(problem.intervals) == problem.intervals - 1
+    return problem.guess(last.astype(float), 0, _long_life(problem))
+
+
+def _long_life(problem: Problem) -> float:
+    return 2.5 * max(problem.timing.usual_life, 0.1 * problem.timing.decay_time)
 
 
 def starts_prove_little(problem: Problem) -> bool:
