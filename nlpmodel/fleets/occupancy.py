@@ -75,16 +75,15 @@ class Occupancy:
 
     def prices(self, of_rows: Array) -> list[Prices]:
         """For each machine: what its slots cost, at this price for each row."""
-        so_far = np.append(0, np.cumsum(of_rows))
-        return [partial(self._of_slots, so_far, machine) for machine in range(len(self.slots))]
+        by_resource, so_far = self.by_resource(of_rows), dict[bytes, Array]()
+        for used in self.uses:
+            if used.tobytes() not in so_far:
+                so_far[used.tobytes()] = np.append(0, np.cumsum(by_resource[used].sum(axis=0)))
+        return [partial(self._of_slots, so_far[u.tobytes()], m) for m, u in enumerate(self.uses)]
 
     def _of_slots(self, so_far: Array, machine: int, slots: Indices) -> Array:
         places = np.searchsorted(self.slots[machine], slots)
-        tops = self.uses[machine][:, None] * len(self.moments)
-        each = (
-            so_far[tops + self.last[machine][places]] - so_far[tops + self.first[machine][places]]
-        )
-        return np.asarray(each.sum(axis=0))
+        return so_far[self.last[machine][places]] - so_far[self.first[machine][places]]
 
 
 def held(grid: SlotGrid) -> float:
