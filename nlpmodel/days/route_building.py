@@ -131,13 +131,17 @@ class _Builder(NamedTuple):
 
         found = []
         for (_, before, after), at, table in zip(wanted, gaps, tables, strict=True):
-            every = np.arange(round(at[0]), round(at[-1]) + 1)
-            if len(every) > len(at):
+            low, high = round(at[0]), round(at[-1])
+            if high - low < max(len(before) * len(after), _MOST_LENGTHS):
+                every = np.arange(low, high + 1)
+            else:  # the step is so fine that most lengths never occur
+                every = np.unique(np.append((after - before[:, None]).clip(low, high), high))
+            if high - low >= len(at):
                 table = np.array([np.interp(every, at, row.clip(max=1e200)) for row in table])
                 table[table > 1e150] = np.inf
             money, carried = np.pad(table[0], 1), np.pad(table[1], 1, constant_values=np.inf)
             discounts = self._discounts(before * step + overhaul.duration)
-            found.append(Arcs(before, after, discounts, int(every[0]) - 1, money, carried))
+            found.append(Arcs(before, after, discounts, every, money, carried))
         return found
 
     def exits(self, interval: int, slots: Indices) -> Array:

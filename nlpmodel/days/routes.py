@@ -27,8 +27,8 @@ class Arcs:
     before: Indices
     after: Indices
     discounts: Array
-    least: int
-    """The length in steps of the tables' first entry. The first and the last are barred."""
+    lengths: Indices
+    """In steps, those that the tables price. The tables have a barred entry before and after."""
     money: Array
     """Spent in the interval, and discounted to its start."""
     carried: Array
@@ -40,7 +40,11 @@ class Arcs:
 
 
 def _matrix(arcs: Arcs) -> Array:
-    gaps = np.clip(arcs.after - arcs.before[:, None] - arcs.least, 0, len(arcs.money) - 1)
+    gaps, least = arcs.after - arcs.before[:, None], arcs.lengths[0]
+    if arcs.lengths[-1] - least < len(arcs.lengths):  # every length is there
+        gaps = np.clip(gaps - least + 1, 0, len(arcs.money) - 1)
+    else:
+        gaps = np.searchsorted(arcs.lengths, gaps, "right")
     return np.asarray(arcs.discounts[:, None] * arcs.money[gaps] + arcs.carried[gaps])
 
 
