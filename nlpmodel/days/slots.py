@@ -17,10 +17,16 @@ _SLOTS_AN_INTERVAL = 40
 
 
 def step_of(scenario: Scenario) -> float:
-    """The scenario's own; else a day where dates are shown as days; else 0, for any time."""
-    if scenario.calendar and scenario.calendar.step is not None:
-        return scenario.calendar.step
-    return _day(scenario) if scenario.whole_days else 0.0
+    """The scenario's own; else a day where dates are shown as days; else 0, for any time.
+
+    Weekdays are days too, unless overhauls come so often that a day is a large step for them.
+    """
+    calendar = scenario.calendar
+    if calendar and calendar.step is not None:
+        return calendar.step
+    run = scenario.horizon.min / (scenario.counts[0] + 1)
+    weekly = calendar and calendar.weekdays and run >= 7 * _day(scenario)
+    return _day(scenario) if scenario.whole_days or weekly else 0.0
 
 
 def _many(scenario: Scenario) -> int:
