@@ -15,6 +15,8 @@ class Quantity(Enum):
 
     TEXT = auto()
     DATES = auto()
+    OPTION = auto()
+    """It says how to read a file."""
     COUNT = auto()
     SHARE = auto()
     PROBABILITY = auto()

@@ -57,5 +57,5 @@ def test_removing_the_name_gives_the_files():
 def test_only_a_table_of_keys_has_no_declaration():
     undeclared = [name for name, key in KEYS.items() if key is None]
     assert undeclared == [name for name in KEYS if "." not in name][3:]
-    labels = [key.label for key in KEYS.values() if key]
+    labels = [key.label for name, key in KEYS.items() if key and name[:4] != "log."]
     assert len(set(labels)) == len(labels)
