@@ -44,6 +44,10 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
     done = history.times[history.overhauls]
     today["time"] = history.times[-1]
     today |= {"overhauls": len(done), "last_overhaul": done.max(initial=0)}
+    if history.stops is not None and len(done):  # the last order may give its own end
+        stop = history.stops[history.overhauls][-1]
+        if math.isfinite(stop) and not math.isclose(stop, scenario.overhaul.duration):
+            today["restart"] = done[-1] + stop
     remarks = list(_remarks(scenario, history, surprises, today))
     return today_in(signal, today), remarks
 

@@ -88,7 +88,8 @@ def _in_bounds(solution: Solution, pull: Array) -> dict[str, float]:
         "overhaul.duration": 0.0,
     }
     # A longer overhaul takes from the time that has been run since the last one.
-    if scenario.origin.overhauls and scenario.running_since <= scenario.origin.time and gapped[0]:
+    assumed = scenario.origin.overhauls and scenario.origin.restart is None
+    if assumed and scenario.running_since <= scenario.origin.time and gapped[0]:
         found["overhaul.duration"] = max(float(by_duration[0]), 0.0)
     if problem.no_room:  # the durations are fixed: the one that gains most takes any room
         found["horizon.max"] = room = min(float(by_duration.min()), 0.0)

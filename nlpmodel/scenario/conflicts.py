@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from nlpmodel.scenario.calendar import looks_dated
 from nlpmodel.scenario.sections import CountRange
 from nlpmodel.values import limits, units
 
@@ -85,7 +86,12 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
         yield "calendar has weekdays or dates, so it needs horizon.start and time_unit."
     elif calendar:
         for period, (first, last) in zip(calendar.closed or (), scenario.closed_times, strict=True):
-            if not first < last:
+            if looks_dated(period, max(horizon.max or 0, horizon.min)):
+                yield (
+                    f"calendar.closed has {first:.15g} to {last:.15g}, which would be times, but "
+                    "look like dates. Write dates as in [[2027-07-01, 2027-07-28]]."
+                )
+            elif not first < last:
                 yield f"calendar.closed has {period[0]} to {period[1]}; put the earlier first."
     if (practice := scenario.practice) and practice.every <= scenario.overhaul.duration:
         yield (
@@ -106,6 +112,8 @@ def _of_today(scenario: Scenario) -> Iterator[str]:
     today = scenario.today
     if today and today.last_overhaul > today.time:
         yield f"today.last_overhaul is {today.last_overhaul:g}; it cannot be after today.time."
+    if today and today.restart is not None and today.restart < today.last_overhaul:
+        yield f"today.restart is {today.restart:g}; it cannot be before today.last_overhaul."
     if today:
         largest = math.sqrt(today.condition_variance * today.output_variance)
         if abs(today.covariance) > largest * (1 + 1e-9):

@@ -39,6 +39,8 @@ class Members(NamedTuple):
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     also_shared: tuple[Resource, ...] = ()
+    plant: str = ""
+    """What tells it from another plant's fleet, which may have the same scenario and names."""
 
     @property
     def crews(self) -> int:

@@ -16,6 +16,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import conflicts, fields
 from nlpmodel.scenario.fields import Section
 from nlpmodel.scenario.keys import Key, Quantity, Role
+from nlpmodel.scenario.log_options import LogOptions
 from nlpmodel.scenario.sections import (
     Calendar,
     Costs,
@@ -65,6 +66,7 @@ class Scenario(Shown, Section):
     practice: Annotated[Practice | None, _OPTIONAL] = None
     today: Annotated[Today | None, _OPTIONAL] = None
     fitted: Annotated[Fitted | None, _OPTIONAL] = None
+    log: Annotated[LogOptions | None, _OPTIONAL] = None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenario:
@@ -153,7 +155,8 @@ class Scenario(Shown, Section):
     @property
     def running_since(self) -> float:
         """When the machine last started to run, or will: after ``origin``'s last overhaul."""
-        origin = self.origin
+        if (origin := self.origin).restart is not None:
+            return origin.restart
         return origin.last_overhaul + (self.overhaul.duration if origin.overhauls else 0.0)
 
     @property
@@ -255,7 +258,7 @@ def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for name, value in tables.items():
         if isinstance(value, Mapping):
             yield from in_words(value, f"{prefix}{name}.")
-        elif isinstance(value, tuple):  # weekdays, or closed periods
+        elif isinstance(value, tuple):  # weekdays, closed periods or options
             parts = (" to ".join(map(str, v)) if isinstance(v, tuple) else v for v in value)
             yield prefix + name, ", ".join(parts)
         elif isinstance(value, float):

@@ -258,6 +258,7 @@ class Today(Section):
     time: Annotated[NonNegative, _today("age", Q.TIME, Role.STRUCTURE)]
     overhauls: Annotated[fields.Count, _today("overhauls done", Q.COUNT, Role.STRUCTURE)] = 0
     last_overhaul: Annotated[NonNegative, _today("last overhaul", Q.TIME, Role.STRUCTURE)] = 0.0
+    restart: Annotated[NonNegative | None, _today("restart", Q.TIME, Role.STRUCTURE)] = None
     condition: Annotated[Number, _today("condition", Q.LEVEL)]
     output: Annotated[Number, _today("output", Q.OUTPUT)] = 0.0
     condition_variance: Annotated[Spread, _today("condition variance", Q.SCATTER)] = 0.0
