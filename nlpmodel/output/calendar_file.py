@@ -3,6 +3,9 @@
 A calendar program knows an event by its UID, and takes the version with the highest SEQUENCE
 (RFC 5546, section 2.1.5). It drops an event only when told that it is cancelled. No stamp comes
 from the clock, so a rerun changes nothing.
+
+An event's title says whose it is: the scenario's name, and the machine's. A folder remembers the
+UID under which each was first sent out, so it goes on updating those of any earlier release.
 """
 
 import hashlib
@@ -17,9 +20,9 @@ from nlpmodel.system import lazy
 from nlpmodel.values import table
 
 icalendar = lazy.Module("icalendar")
-_SCENARIO, _MACHINE, _LOG = (f"X-NLPMODEL-{name}" for name in ("SCENARIO", "MACHINE", "LOG"))
-_NEW = "new"
-"""Stands for the machine in a plan that is for no particular one."""
+_LOG, _REPLACES = "X-NLPMODEL-LOG", "X-NLPMODEL-REPLACES"
+_UNNAMED = "scenario"
+"""Release 0.2.0 gave this name to a fitted scenario whose base stated none."""
 
 
 class Event(NamedTuple):
@@ -31,6 +34,16 @@ class Event(NamedTuple):
     cancelled: bool
     sequence: int
     stamp: datetime
+    log: str | None = None
+    """The mark of a log that names no machine, by which it is known under any file's name."""
+
+    @property
+    def whose(self) -> str:
+        return self.title.rpartition(": ")[0]
+
+    @property
+    def job(self) -> str:
+        return self.uid.rpartition("-")[0]
 
 
 def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> bytes:
@@ -40,42 +53,45 @@ def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = No
     if first:
         for event in (*_events(first, scenario, machine), *_events(first, scenario, None)):
             events.setdefault(event.uid, event._replace(cancelled=True))
-    owner = {_SCENARIO: _key(scenario.name), _MACHINE: _key(machine) if machine else _NEW}
-    return _write(owner | ({_LOG: log} if log else {}), events.values())
+    marked = (e._replace(log=log) if e.whose != scenario.name else e for e in events.values())
+    return _write(marked, replaces=scenario.name)
 
 
-def of_machines(title: str, plans: Mapping[str, PlanRecord]) -> bytes:
-    """A machine's events have the UIDs that its own replan would give them."""
-    events = (e for name, plan in plans.items() for e in _events(plan, plan.scenario, name))
-    return _write({_SCENARIO: _key(title), _MACHINE: "fleet"}, events)
+def of_machines(plans: Mapping[str, PlanRecord], plant: str) -> bytes:
+    """``plant`` keeps the UIDs apart from those of another's machines of the same names."""
+    events = (e for name, plan in plans.items() for e in _events(plan, plan.scenario, name, plant))
+    return _write(events)
 
 
 def revised(new: bytes, earlier: Iterable[bytes]) -> bytes:
-    """``new`` as the successor of whichever ``earlier`` calendars are for the same machine."""
-    owner, events = _read(new)
-    latest: dict[str, Event] = {}
-    for other, old_events in map(_read, earlier):
-        replaced = _replaces(owner, other) if other else bool(events.keys() & old_events)
-        for uid, old in old_events.items():
-            if uid not in latest or old.sequence > latest[uid].sequence:
-                latest[uid] = old
-            if replaced and uid not in events:
-                events[uid] = old._replace(cancelled=True)
-    return _write(owner, (_after(latest.get(uid), event) for uid, event in events.items()))
+    """``new`` as the successor of the ``earlier`` events of its own machines, and of no others."""
+    (replaces, events), latest = _read(new), _latest(earlier)
+    covered = {event.whose for event in events} | {replaces}
+    logs = {event.log for event in events} - {None}
+    renamed = {f"{_UNNAMED}, {whose.partition(', ')[2]}": whose for whose in covered if whose}
+
+    def whose(old: Event) -> str:
+        return old.whose if old.whose in covered else renamed.get(old.whose, old.whose)
+
+    ordered = sorted(latest.values(), key=lambda old: (not old.cancelled, old.whose in covered))
+    sent = {(whose(old), old.job): old.uid for old in ordered}
+    found = {}
+    for event in events:
+        uid = sent.get((event.whose, event.job), event.uid)
+        found[uid] = event._replace(uid=uid)
+    for uid, old in latest.items():
+        if uid not in found and (whose(old) in covered or old.log in logs):
+            found[uid] = old._replace(cancelled=True)
+    return _write(_after(latest.get(uid), event) for uid, event in found.items())
 
 
-def owner_of(calendar: bytes) -> str:
-    """A file name's worth of whose it is."""
-    owner, events = _read(calendar)
-    return _key(
-        f"{owner.get(_SCENARIO)} {owner.get(_MACHINE)}" if owner else min(events, default="")
-    )
+def merged(calendars: Iterable[bytes]) -> bytes:
+    return _write(_latest(calendars).values())
 
 
-def _replaces(new: dict[str, str], old: dict[str, str]) -> bool:
-    same_log = _LOG in new and new[_LOG] == old.get(_LOG)
-    same_machine = same_log or old.get(_MACHINE) in (new[_MACHINE], _NEW)
-    return same_machine and new[_SCENARIO] == old.get(_SCENARIO)
+def _latest(calendars: Iterable[bytes]) -> dict[str, Event]:
+    events = (event for calendar in calendars for event in _read(calendar)[1])
+    return {event.uid: event for event in sorted(events, key=lambda event: event.sequence)}
 
 
 def _after(old: Event | None, new: Event) -> Event:
@@ -89,14 +105,16 @@ def _after(old: Event | None, new: Event) -> Event:
     return new._replace(sequence=max(new.sequence, old.sequence + 1), stamp=stamp)
 
 
-def _events(plan: PlanRecord, now: Scenario, machine: str | None) -> Iterator[Event]:
+def _events(
+    plan: PlanRecord, now: Scenario, machine: str | None, plant: str = ""
+) -> Iterator[Event]:
     """Each overhaul, each change of rate between them, and the replacement."""
     scenario, start = plan.scenario, plan.scenario.horizon.start
     assert start is not None
     # The machine's age orders two plans even where neither knows of the other.
     today = now.date(now.origin.time) or start
     sequence = min(int((today - start).total_seconds() // 60), 2**30)
-    whose = _key(f"{scenario.name} {start}" + (f" {machine}" if machine else ""))
+    whose = _key(f"{scenario.name} {start}" + (f" {machine}" if machine else "") + plant)
     name = f"{scenario.name}, {machine}" if machine else scenario.name
 
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
@@ -136,11 +154,13 @@ def _key(label: str) -> str:
     return hashlib.sha256(label.encode()).hexdigest()[:16]
 
 
-def _write(owner: dict[str, str], events: Iterable[Event]) -> bytes:
+def _write(events: Iterable[Event], replaces: str | None = None) -> bytes:
+    """``replaces`` is the name of the scenario whose plan for a new machine this one ends."""
     calendar = icalendar.Calendar()
-    head = {"prodid": "-//nlpmodel//maintenance plan//EN", "version": "2.0", **owner}
+    head = {"prodid": "-//nlpmodel//maintenance plan//EN", "version": "2.0", _REPLACES: replaces}
     for name, value in head.items():
-        calendar.add(name, value)
+        if value is not None:
+            calendar.add(name, value.encode().hex() if name == _REPLACES else value)
     for event in sorted(events, key=lambda event: event.uid if event.cancelled else ""):
         component = icalendar.Event()
         properties = {
@@ -152,6 +172,7 @@ def _write(owner: dict[str, str], events: Iterable[Event]) -> bytes:
             "summary": event.title,
             "description": event.description,
             "status": "CANCELLED" if event.cancelled else "CONFIRMED",
+            _LOG: event.log,
         }
         for name, content in properties.items():
             if content is not None:
@@ -160,8 +181,8 @@ def _write(owner: dict[str, str], events: Iterable[Event]) -> bytes:
     return bytes(calendar.to_ical())
 
 
-def _read(data: bytes) -> tuple[dict[str, str], dict[str, Event]]:
-    """Whose calendar it is, and its events by UID. A file that is not ours has neither."""
+def _read(data: bytes) -> tuple[str | None, list[Event]]:
+    """What it replaces, and its events. A file that is not ours has neither."""
     try:
         calendar: Any = icalendar.Calendar.from_ical(data)
         events = [
@@ -174,11 +195,11 @@ def _read(data: bytes) -> tuple[dict[str, str], dict[str, Event]]:
                 event.get("status") == "CANCELLED",
                 int(event.get("sequence", 0)),
                 event.decoded("dtstamp").replace(tzinfo=UTC),
+                str(event.get(_LOG, calendar.get(_LOG, ""))) or None,
             )
             for event in calendar.walk("VEVENT")
             if str(event.get("uid")).endswith("@nlpmodel")
         ]
+        return bytes.fromhex(str(calendar.get(_REPLACES, ""))).decode() or None, events
     except (ValueError, KeyError, TypeError, AttributeError):
-        return {}, {}
-    owner = {name: str(calendar[name]) for name in (_SCENARIO, _MACHINE, _LOG) if name in calendar}
-    return owner, {event.uid: event for event in events}
+        return None, []

@@ -98,3 +98,49 @@ def test_the_same_runs_give_the_same_bytes():
         return Path(out, "pump/schedule.ics").read_bytes()
 
     assert after("a", 8, 7) == after("b", 8, 7) == after("b", 7)
+
+
+FILES = ROOT / "tests" / "misread" / "files"
+
+
+def fleet(diary, table, *more, out="results"):
+    """Returns the UIDs that the plan sent out."""
+    assert cli("fleet", FILES / "pump.toml", FILES / table, *more, "--out", out).exit_code == 0
+    diary.take(path := next(Path(out).glob("*/schedule.ics")))
+    return {
+        event["uid"] for event in icalendar.Calendar.from_ical(path.read_bytes()).walk("VEVENT")
+    }
+
+
+def test_a_plan_cancels_only_events_of_its_own_machines():
+    diary = Diary()
+    fleet(diary, "north.csv", "--set", "overhaul.count=4")
+    north = diary.dates(", N")
+    for other in ("south.csv", "hi.csv"):
+        fleet(diary, other)
+    assert diary.dates(", N") == north and len(north) == 10
+    fleet(diary, "north.csv", "--set", "overhaul.count=3")
+    assert len(diary.dates(", N")) == 8
+    assert len(diary.dates("P1:")) == 7
+    replanned = diary.run("replan", FILES / "pump.toml", FILES / "p1_short.csv")
+    assert (diary.dates("P1:"), bool(diary.dates("P2:"))) == (replanned, True)
+
+
+def test_two_plants_with_the_same_names_share_no_uid():
+    assert not fleet(Diary(), "plantA.csv", out="A") & fleet(Diary(), "plantB.csv", out="B")
+    assert fleet(Diary(), "plantA.csv", out="A") == fleet(Diary(), "plantA.csv", out="C")
+
+
+@pytest.mark.parametrize("name", ["four_alike", "scenario"])
+def test_a_fleets_calendar_from_release_0_2_is_updated_in_place(name):
+    shutil.copytree(ROOT / "tests/release/0.2.0/fleet", folder := Path("results/four_alike"))
+    sent = (folder / "schedule.ics").read_bytes().replace(b"four_alike", name.encode())
+    (folder / "schedule.ics").write_bytes(sent)
+    diary = Diary()
+    diary.take(folder / "schedule.ics")
+    files = [ROOT / "tests" / "fleets" / f"four_alike.{kind}" for kind in ("toml", "csv")]
+    assert cli("fleet", *files, "--set", "overhaul.duration=1").exit_code == 0
+    known = set(diary.events)
+    diary.take(folder / "schedule.ics")
+    ends = pd.to_datetime(pd.read_csv(folder / "fleet_schedule.csv").end_date).dt.date
+    assert (set(diary.events), diary.dates()) == (known, sorted(ends))

@@ -68,7 +68,9 @@ class Fleet(FleetRecord, Answer):
     def _tables(self) -> Files:
         made: Files = {"fleet_schedule.csv": csv_text(_schedule(self))}
         if self.workings.members.start:
-            made["schedule.ics"] = calendar_file.of_machines(self.scenario.name, self.plans)
+            made["schedule.ics"] = calendar_file.of_machines(
+                self.plans, self.workings.members.plant
+            )
         return made
 
     def _drawings(self) -> dict[str, Drawing]:
