@@ -32,9 +32,6 @@ def check_folder(folder: Path) -> None:
         probe = existing / f".{secrets.token_hex(4)}.tmp"
         probe.touch()
         probe.unlink()
-        if existing == folder:
-            with disk.locked(folder):  # which finishes a save that was cut off
-                pass
 
 
 @contextlib.contextmanager

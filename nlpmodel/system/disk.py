@@ -1,35 +1,29 @@
-"""Changing several files of a folder as one step, which neither a fault nor a power cut splits.
+"""Changing several files of a folder, each whole or not at all.
 
-New contents are first written to a hidden staging folder, with the list of renames to come.
-A rename that fails undoes those before it. A run that is cut off leaves the list behind, and
-whoever locks the folder next carries it out.
+New contents are first written to a hidden staging folder, and then renamed into place. A rename
+that fails undoes those before it. A run that is cut off leaves whole files of one result, though
+perhaps not all of them, and running it again makes the rest.
 """
 
 import contextlib
-import json
 import os
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from nlpmodel.system import signals
 
 _STAGE = ".nlpmodel-saving"
-_LIST = f"{_STAGE}/renames.json"
-Rename = tuple[str, str]
-"""Both paths are relative to the folder, and the second is vacant by then."""
 
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Wait for any other run or thread that is changing ``folder``, and finish what one left."""
+    """Wait for any other run or thread that is changing ``folder``."""
     with contextlib.ExitStack() as undo:
         _lock(folder, undo)
-        if (folder / _LIST).exists():
-            _finish(folder)
-        shutil.rmtree(folder / _STAGE, ignore_errors=True)
+        shutil.rmtree(folder / _STAGE, ignore_errors=True)  # of a run that was cut off
         yield
 
 
@@ -39,7 +33,10 @@ def change(folder: Path, moves: Mapping[str, str | None], contents: Mapping[str,
     Everything leaves, in the order given, before anything arrives. So the folder never holds old
     and new files side by side.
     """
-    leaving = {**moves, **{n: None for n in contents if n not in moves and _taken(folder / n)}}
+    leaving = {
+        **moves,
+        **{n: None for n in contents if n not in moves and os.path.lexists(folder / n)},
+    }
     for name in leaving:
         (folder / name).open("ab").close()  # fails now if it is locked, or is a folder
     out = [(name, to or f"{_STAGE}/old-{k}") for k, (name, to) in enumerate(leaving.items())]
@@ -48,58 +45,20 @@ def change(folder: Path, moves: Mapping[str, str | None], contents: Mapping[str,
     try:
         for (draft, _), data in zip(into, contents.values(), strict=True):
             _write(folder / draft, data)
-        with signals.deferred():
-            if not moves and len(into) == 1:  # one rename is one step already
-                _rename(folder, into[0])
-                _flush(folder, into)
-            else:
-                _commit(folder, out, into)
+        with signals.deferred(), contextlib.ExitStack() as undo:
+            for source, target in into if not moves and len(into) == 1 else out + into:
+                _rename(folder / source, folder / target, undo)
+            undo.pop_all()
     finally:
-        if not (folder / _LIST).exists():
-            shutil.rmtree(folder / _STAGE, ignore_errors=True)
+        shutil.rmtree(folder / _STAGE, ignore_errors=True)
 
 
-def _commit(folder: Path, out: list[Rename], into: list[Rename]) -> None:
-    listing = (f"{_STAGE}/renames.draft", _LIST)
-    _write(folder / listing[0], json.dumps([*out, *into]).encode())
-    done: list[Rename] = []
-    try:
-        for phase in ([listing], out, into[:-1], into[-1:]):
-            for rename in phase:
-                _rename(folder, rename)
-                done.append(rename)
-            _flush(folder, phase)
-    except OSError:
-        for source, target in reversed(done):
-            _rename(folder, (target, source))
-            if (parent := (folder / target).parent) != folder:
-                with contextlib.suppress(OSError):
-                    parent.rmdir()  # only if it is empty
-        raise
-    (folder / _LIST).unlink()
-
-
-def _finish(folder: Path) -> None:
-    try:
-        renames = [(str(a), str(b)) for a, b in json.loads((folder / _LIST).read_bytes())]
-    except (ValueError, TypeError):
-        return
-    for rename in renames:
-        source, target = (folder / name for name in rename)
-        inside = not any(Path(name).anchor or ".." in Path(name).parts for name in rename)
-        if inside and _taken(source) and not _taken(target):
-            _rename(folder, rename)
-    _flush(folder, renames)
-
-
-def _taken(path: Path) -> bool:
-    return os.path.lexists(path)
-
-
-def _rename(folder: Path, rename: Rename) -> None:
-    source, target = (folder / name for name in rename)
-    target.parent.mkdir(parents=True, exist_ok=True)
+def _rename(source: Path, target: Path, undo: contextlib.ExitStack) -> None:
+    for parent in reversed([parent for parent in target.parents if not parent.exists()]):
+        parent.mkdir()
+        undo.callback(parent.rmdir)
     source.replace(target)
+    undo.callback(target.replace, source)
 
 
 def _write(path: Path, data: bytes) -> None:
@@ -107,17 +66,6 @@ def _write(path: Path, data: bytes) -> None:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
-
-
-def _flush(folder: Path, renames: Iterable[Rename]) -> None:
-    """See that these renames reach the disk before any later one does."""
-    for parent in {folder, *((folder / name).parent for rename in renames for name in rename)}:
-        with contextlib.suppress(OSError):  # Windows and some network drives cannot
-            handle = os.open(parent, os.O_RDONLY)
-            try:
-                os.fsync(handle)
-            finally:
-                os.close(handle)
 
 
 def _lock(folder: Path, undo: contextlib.ExitStack) -> None:

@@ -7,12 +7,15 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from xml.etree import ElementTree
 
+import matplotlib.image
 import pandas as pd
 import pytest
 from helpers import DATA, PAPER_SCHEDULE, ROOT, cli, path_of, solved
 
 import nlpmodel
+from nlpmodel.output import checksums
 
 PAPER, FOLDER, ONE = path_of("paper"), Path("results/paper"), ("--starts", 1)
 PLANS = ("paper", "tight_condition", "steady_20")
@@ -142,8 +145,8 @@ def test_a_run_that_is_cut_off_leaves_one_plan_and_the_next_run_finishes_it():
         left = contents(folder)
         assert left.items() <= old.items() or left.items() <= new.items()
         assert "summary.json" not in left or left in (old, new)
-        assert cli("evaluate", PAPER, "absent.csv", "--out", number).exit_code == 2
-        assert contents(folder) == (new if number else old)
+        nlpmodel.save(solved(PLANS[1]), folder)
+        assert contents(folder) == new
         assert not list(folder.glob(".*"))
 
 
@@ -159,7 +162,6 @@ def test_every_file_is_on_the_disk_before_it_has_its_name(monkeypatch):
     monkeypatch.setattr(os, "replace", replace)
     nlpmodel.save(solved("paper"), "out")
     assert unflushed == []
-    assert Path("out").stat().st_ino in flushed
 
 
 def test_two_saves_at_once():
@@ -179,3 +181,42 @@ def test_saving_the_same_plan_again_changes_nothing():
     assert nlpmodel.evaluate(PAPER, pd.read_csv(FOLDER / "schedule.csv")).cost == pytest.approx(
         cost
     )
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_a_users_own_files_stay_where_they_are():
+    own = dict.fromkeys(("report.html", "plan.pdf", "plan.png", "changes.csv"), b"mine")
+    for folder in ("out", "out/previous"):
+        Path(folder).mkdir()
+        for name, data in own.items():
+            Path(folder, name).write_bytes(data)
+    for name in PLANS:
+        nlpmodel.save(solved(name), "out")
+        nlpmodel.draw(solved(name), "out", "png", only=["plan"])
+        page = nlpmodel.report(solved(name), "out", paths=10)
+    assert (
+        own.items() <= contents("out").items() and own.items() <= contents("out/previous").items()
+    )
+    assert page == Path("out/report-nlpmodel.html") and b"steady_20" in page.read_bytes()
+    assert b"tight_condition" in Path("out/previous/report-nlpmodel.html").read_bytes()
+    assert not Path("out/kept").exists()
+
+
+@pytest.mark.parametrize("kind", ["png", "svg", "pdf"])
+def test_a_figure_knows_whether_it_was_edited(kind):
+    (path,) = nlpmodel.draw(solved("paper"), "out", kind, only=["plan"])
+    readers = {"png": matplotlib.image.imread, "svg": ElementTree.parse, "pdf": Path.read_bytes}
+    assert readers[kind](path) is not None
+    assert checksums.unedited(path.name, path.read_bytes(), None)
+    path.write_bytes(edited := path.read_bytes() + b"a remark")
+    nlpmodel.save(solved("steady_20"), "out")
+    assert contents("out/kept") == {path.name: edited}
+
+
+def test_a_table_of_the_users_makes_way_only_for_its_namesake():
+    Path("out").mkdir()
+    for name in ("schedule.csv", "summary.json", "counts.csv"):
+        Path("out", name).write_text("mine")
+    nlpmodel.save(solved("paper"), "out")
+    assert contents("out/kept") == {"schedule.csv": b"mine", "summary.json": b"mine"}
+    assert contents("out")["counts.csv"] == b"mine"
