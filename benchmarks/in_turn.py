@@ -6,12 +6,13 @@ from nlpmodel.fleets import machine_work
 from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines
-from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.questions import Inquiry
 from nlpmodel.system.workers import Workers
 
 
 def prepared(scenario, table):
-    fleet = machines.read(table, scenario, LogOptions())
+    with Inquiry({}) as inquiry:
+        fleet = machines.read(table, scenario, inquiry, None)
     return FleetSearch(fleet, Settings(), Workers(None), lambda *_: None)
 
 

@@ -27,7 +27,7 @@ from nlpmodel.answers.replan import Replan
 from nlpmodel.answers.simulation import Simulation
 from nlpmodel.answers.sweep import Sweep
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting import fitted_scenario, machine_logs, screened_logs
+from nlpmodel.fitting import bases, fitted_scenario, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.nlp.variant import Variant
@@ -38,7 +38,7 @@ from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading import scenario_file, schedules
-from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.questions import Inquiry
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.studies import (
@@ -157,7 +157,8 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     check_horizon(scenario)
     effort_cost.traced(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
-    given = schedules.read(source, scenario, LogOptions.of(options))
+    with Inquiry(options, stored=False) as inquiry:
+        given = schedules.read(source, scenario, inquiry)
     files = (Path(source).resolve(),) if isinstance(source, str | os.PathLike) else ()
     return of_plan.of(evaluation.evaluate(scenario, given, files))
 
@@ -282,9 +283,16 @@ def sweep(
 
 
 @_public()
-def read(log: Source, overhauls: Source | None = None, **options: Any) -> Reading:
-    """How a log is understood, without fitting it. ``options`` are those of ``fit``."""
-    return Reading(screened_logs.alone(log, overhauls, LogOptions.of(options)))
+def read(
+    log: Source,
+    overhauls: Source | None = None,
+    *,
+    base: Scenario | PathLike | None = None,
+    **options: Any,
+) -> Reading:
+    """How a log is understood, without fitting it. Of ``base``, only its [log] table counts."""
+    with Inquiry(options, None if base is None else bases.of(base, {}).scenario) as inquiry:
+        return Reading(screened_logs.alone(log, overhauls, inquiry))
 
 
 @_public()
@@ -309,20 +317,14 @@ def fit(
         isinstance(worn_condition, Real) and abs(worn_condition) < 1e50
     ):
         raise ScenarioError(f"worn_condition is {worn_condition!r}; give a number.")
-    scenario, source, worn = None, None, 0.0
-    if isinstance(base, Scenario):
-        scenario = base.replace(changes or {})
-        worn = scenario.signal.worn
-    elif base is not None:
-        scenario, worn = scenario_file.load_base(base, changes)
-        source = scenario_file.source_of(base)
-    known = screened_logs.for_fit(log, overhauls, LogOptions.of(options), scenario)
-    held = worn_condition is not None
-    found = estimation.fit(
-        known, scenario, worn if worn_condition is None else float(worn_condition), held=held
-    )
-    found = fitted_scenario.onto_base(found, scenario) if scenario else found
-    return of_fit.of(found, source, changes or {})
+    given = None if base is None else bases.of(base, changes or {})
+    with Inquiry(options, given and given.scenario) as inquiry:
+        known = screened_logs.for_fit(log, overhauls, inquiry, given)
+    given = given and given.completed(known)
+    scenario, held = given and given.scenario, worn_condition is not None
+    worn = float(worn_condition) if worn_condition is not None else given.worn if given else 0.0
+    found = estimation.fit(known, scenario, worn, held=held)
+    return of_fit.of(fitted_scenario.onto_base(found, scenario) if scenario else found, given)
 
 
 @_public()
@@ -343,8 +345,8 @@ def replan(
     its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
     """
     settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
-    reading = LogOptions.of(options)
-    known = machine_logs.for_replan(log, overhauls, reading, _scenario(scenario), today)
+    with Inquiry(options, scenario := _scenario(scenario)) as inquiry:
+        known = machine_logs.for_replan(log, overhauls, inquiry, scenario, today)
     return of_replan.of(replanning.replan(known, settings))
 
 
@@ -369,19 +371,20 @@ def fleet(
     ``jobs`` processes or on the Dask cluster at ``scheduler``. ``progress`` is called with the
     step under way, the machines done and their total, which is 0 for a step of unknown length.
     """
-    base, settings, reading = _scenario(scenario), Settings(starts=starts), LogOptions.of(options)
+    base, settings = _scenario(scenario), Settings(starts=starts)
     workers.check(jobs, scheduler)
     if log is None and (overhauls is not None or today is not None):
         raise ScenarioError("overhauls and today belong to a log; give one with --log.")
     members = Members(base, {base.name: base})
-    if machines is not None:
-        members = machine_table.read(
-            machines, base, replace(reading, sheet=None) if log is not None else reading
-        )
+    with Inquiry(options, base) as inquiry:
+        if machines is not None:
+            sheet = inquiry.given.sheet if log is None else None  # with a log, that is the log's
+            members = machine_table.read(machines, base, inquiry, sheet)
+            inquiry.settle()
+        if log is not None:
+            listed = machines is not None
+            known = machine_logs.for_fleet(log, overhauls, inquiry, members, today, listed=listed)
     if log is not None:
-        known = machine_logs.for_fleet(
-            log, overhauls, reading, members, today, listed=machines is not None
-        )
         members = replanning.fleet_from_today(members, *known)
     fleet_planning.check(members)
     count = len(members.machines)

@@ -1,6 +1,6 @@
 """What ``fit`` returns: the estimates, the fitted scenario's file, and the residuals' figure."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -9,9 +9,11 @@ import numpy as np
 
 from nlpmodel.answers import reading
 from nlpmodel.answers.answer import Answer, FileNames
+from nlpmodel.fitting.bases import Base
 from nlpmodel.fitting.record import FitRecord, Residuals
 from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text, scenario_toml
 from nlpmodel.output.charts import BLUE, GREY, RED, SKY
+from nlpmodel.reading import scenario_file
 from nlpmodel.values import Block, Estimate, Frame, Listing, Log, Say, normal, number, table, words
 from nlpmodel.values.blocks import remarks
 
@@ -101,18 +103,20 @@ def _cells(estimate: Estimate | None) -> tuple[str, str]:
     return value, f"{low} to {high}"
 
 
-def of(record: FitRecord, source: str | None, overrides: Mapping[str, Any]) -> Fit:
-    """``source`` is the base's TOML, whose comments are kept, and ``overrides`` changed it."""
+def of(record: FitRecord, base: Base | None) -> Fit:
+    """The fitted scenario's file is the base's, with its comments and under its name."""
     scenario, changes = record.scenario, record.workings.changes
-    if scenario is None:
+    if scenario is None or base is None:
         return Fit(**vars(record))
     toml = scenario_toml.text_of(scenario)
-    if source is not None:
+    if source := base.path and scenario_file.source_of(base.path):
         # A count is written whole, since an override can turn a number into a range.
-        keys = ("overhaul.count" if key.startswith("overhaul.count") else key for key in overrides)
+        keys = (
+            "overhaul.count" if key.startswith("overhaul.count") else key for key in base.changes
+        )
         tables: Any = scenario.to_dict()
         given = {key: reduce(lambda t, n: (t or {}).get(n), key.split("."), tables) for key in keys}
-        toml = scenario_toml.edited(source, given | changes)
+        toml = scenario_toml.edited(source, given | changes | {"name": scenario.name})
     toml = toml and scenario_toml.commented(toml, record.workings.comments, _HEADING)
     return replace(Fit(**vars(record)), workings=replace(record.workings, toml=toml))
 

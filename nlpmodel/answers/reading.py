@@ -33,7 +33,7 @@ class Reading(Answer):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.workings.warnings, *filter(None, [self.workings.unexplained]))
+        return (*self.workings.warnings, *self.workings.steps_warning)
 
     @property
     def table(self) -> Frame:

@@ -87,15 +87,18 @@ def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -
     whole_files.check_folder(job.folder)
     found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
     _finish(job, found, answer.drawn(found))
+    if found.scenario and found.workings.machines and not job.as_json:
+        same = {k: v for k, v in reading.items() if v is not None and k != "worn_condition"}
+        show.next_command(job.folder, {"log": job.file, "overhauls": overhauls, **same})
     if base and not found.scenario:
         raise ScenarioError(f"No scenario was written: {found.workings.obstacle}")
     return 0
 
 
-def read(job: Job, overhauls: Path | None, reading: Options) -> int:
+def read(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:
     job.also_reads += filter(None, [overhauls])
     whole_files.check_folder(job.folder)
-    found = api.read(job.file, overhauls, **reading)
+    found = api.read(job.file, overhauls, base=base, **reading)
     return _finish(job, found, answer.drawn(found))
 
 

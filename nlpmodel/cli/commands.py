@@ -185,9 +185,17 @@ def fit(
 
 @app.command()
 @sharing(common={key: COMMON[key] for key in ("out", "as_json")}, reading=LOG)
-def read(log: o.Log, common: Shared, reading: Shared, overhauls: o.Overhauls = None) -> None:
+def read(
+    log: o.Log,
+    common: Shared,
+    reading: Shared,
+    overhauls: o.Overhauls = None,
+    base: Annotated[
+        Path | None, Option(metavar="FILE", help="A scenario, for the options under its log table.")
+    ] = None,
+) -> None:
     """Show how a log is understood, without fitting it."""
-    run(lambda job: actions.read(job, overhauls, reading), [log], common)
+    run(lambda job: actions.read(job, overhauls, base, reading), [log], common)
 
 
 @app.command()

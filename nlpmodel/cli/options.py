@@ -77,10 +77,11 @@ LOG: Group = {
             ("machine", "machine's name"),
             ("event", "overhauls"),
             ("rate", "maintenance rate"),
+            ("counter", "count of overhauls, or the last one's date"),
         )
     },
     "ignore_columns": _reading(
-        list[str], "NAME", "A column that is no machine.", "--ignore-column"
+        list[str], "NAME", "A column to leave out, in any table.", "--ignore-column"
     ),
     "overhaul_words": _reading(
         list[str], "WORD", "An event that is an overhaul.", "--overhaul-word"
@@ -96,6 +97,16 @@ LOG: Group = {
         str, "ZONE", "Of local times, such as Europe/Berlin, for daylight saving."
     ),
     "where": _reading(list[str], "COLUMN=VALUE", "Use only the rows that have this value."),
+    "ignore_rows": _reading(
+        list[str], "COLUMN=VALUE", "Leave out the rows that have this value.", "--ignore-row"
+    ),
+    "keep_rows": _reading(
+        list[str],
+        "COLUMN=VALUE",
+        "A row that is a machine, though it looks otherwise.",
+        "--keep-row",
+    ),
+    "restarts": _reading(str, "WHY", "A time that starts again: overhauls, machines or ignore."),
     "wide": _switch("--wide", "Each column of numbers is a machine.", "Reading the table"),
     "missing": _reading(list[str], "TEXT", "A cell that means no reading, such as -999."),
     "good_quality": _reading(list[str], "CODE", "A value of the quality column that means good."),
@@ -111,6 +122,24 @@ LOG: Group = {
         )
     },
     "overhaul_status": _reading(list[str], "WORD", "A status of finished work.", panel=_ORDERS),
+    "aliases": _reading(
+        list[str],
+        "NAME=MACHINE",
+        "The orders' name for a machine of the log.",
+        "--alias",
+        panel=_ORDERS,
+    ),
+    "nameless": _reading(
+        str, "WHOSE", "An order with no machine is for the one above, or all.", panel=_ORDERS
+    ),
+    "done": _reading(
+        list[str], "'MACHINE DATE'", "An overhaul that was done, whatever the doubt.", panel=_ORDERS
+    ),
+    "not_done": _reading(
+        list[str], "'MACHINE DATE'", "An overhaul that was not done.", panel=_ORDERS
+    ),
+    "during": _reading(str, "HOW", "Readings within an order's span: drop.", panel=_JUMPS),
+    "standstill": _reading(str, "HOW", "Readings at a standstill: drop or keep.", panel=_JUMPS),
     "steps": _reading(
         str, "HOW", "Steps that no overhaul explains: overhauls or ignore.", panel=_JUMPS
     ),
@@ -130,7 +159,11 @@ def sharing(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., No
             values = {
                 name: {key: given.pop(key) for key in group} for name, group in groups.items()
             }
-            command(**given, **values)
+            # A switch that is off was not given, so the scenario may still turn it on.
+            stated = {
+                n: {k: v for k, v in own.items() if v is not False} for n, own in values.items()
+            }
+            command(**given, **stated)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
         shared = [

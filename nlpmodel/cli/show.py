@@ -1,14 +1,17 @@
 """Results on the terminal. Users' text is never read as markup."""
 
 import contextlib
+import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from nlpmodel.output.results_folder import KEPT, PREVIOUS, Saved
+from nlpmodel.reading.questions import typed
 from nlpmodel.system.progress import watched
 from nlpmodel.values import blocks
 
@@ -25,10 +28,14 @@ def result(shown: blocks.Shown, saved: Saved) -> None:
     folder, names, _ = saved
     if "today.toml" in names:
         _say(f"To report on, simulate or evaluate this plan, use {folder / 'today.toml'}.")
-    if {"machines.csv", "scenario.toml"} <= set(names):
-        files = f"{folder / 'scenario.toml'} {folder / 'machines.csv'}"
-        _say(f"To plan these machines together: nlpmodel fleet {files} --log LOG")
     _say(*(f"Open {folder / name}" for name in names if name.endswith(".html")), style="bold")
+
+
+def next_command(folder: Path, options: Mapping[str, Any]) -> None:
+    """After a fit of several machines. It reads the same files in the same way."""
+    files = shlex.join(str(folder / name) for name in ("scenario.toml", "machines.csv"))
+    flags = " ".join(typed(name, value) for name, value in options.items() if value is not None)
+    _say(f"To plan these machines together: nlpmodel fleet {files} {flags}")
 
 
 def where(saved: Saved) -> str:

@@ -158,3 +158,44 @@ def _contrasts(series: Series, calm: Flags) -> Iterator[tuple[int, Array, Flags]
         if usable.sum() < (_FEWEST if width == 1 else 12 * width):
             return
         yield width, (sums[last] - 2 * sums[after] + sums[first]) / width, usable
+
+
+def standstill(series: Series) -> Flags:
+    """Readings that huddle near 0, far from all others, and that the signal leaves as it came."""
+    sizes = np.abs(series.values)
+    ordered = np.sort(sizes)
+    k = int(np.diff(ordered).argmax())
+    gap, idle = ordered[k + 1] - ordered[k], sizes <= ordered[k]
+    apart = gap > max(_FAR * np.ptp(ordered[k + 1 :]), 4 * np.ptp(ordered[: k + 1]), ordered[k])
+    moves = np.diff(idle.astype(int))[series.calm]
+    return np.asarray(idle & bool(apart and (moves > 0).any() and (moves < 0).any()))
+
+
+class Across(NamedTuple):
+    """For each gap between readings: how much better it leaves them than wear alone would."""
+
+    width: int
+    """How many readings on each side that rests on."""
+    gains: Array
+    errors: Array
+    """Standard errors; infinite where there are too few readings on a side."""
+
+
+def across(series: Series, rises: bool) -> Iterator[Across]:
+    """At each width. A wider one sees through more noise, and a narrower one tells the gap."""
+    better = series._replace(values=series.values * (-1 if rises else 1))
+    spans = _contrasts(series._replace(values=series.times), series.calm)
+    breaks, places = np.append(0, np.cumsum(~series.calm)), np.arange(len(series.calm))
+    for (width, contrasts, usable), (_, waits, _) in zip(
+        _contrasts(better, series.calm), spans, strict=True
+    ):
+        if not (timed := usable & (waits > 0)).any():
+            return
+        worn = np.median(contrasts[timed] / waits[timed]) * waits
+        gains = contrasts - worn
+        scatter = 1.4826 * np.median(np.abs(gains[usable])) or np.std(gains[usable])
+        # Across a long gap the usual slope is itself a guess.
+        errors = np.hypot(scatter, 0.25 * worn) * np.sqrt(1 + 10 * width / usable.sum())
+        first, last = np.maximum(places + 1 - width, 0), np.minimum(places + width, len(breaks) - 1)
+        whole = (last - first == 2 * width - 1) & (breaks[last] - breaks[first] == ~series.calm)
+        yield Across(width, gains, np.where(whole, errors, np.inf))

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from numbers import Real
@@ -12,7 +13,8 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import screened_logs
-from nlpmodel.reading.options import LogOptions
+from nlpmodel.planning import cautions
+from nlpmodel.reading.questions import Inquiry, Question, Reply, typed, were_they_done
 from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.values import History, Log, units, words
@@ -32,25 +34,26 @@ class MachineLog(NamedTuple):
 
 
 def for_replan(
-    source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, today: Any
+    source: Any, overhauls: Any, inquiry: Inquiry, scenario: Scenario, today: Any
 ) -> MachineLog:
     """The scenario with the log's calendar, the machine's history up to today, and notes."""
-    log = screened_logs.for_a_plan(source, overhauls, options, scenario, scenario.horizon.start)
+    log = screened_logs.for_a_plan(source, overhauls, inquiry, scenario, scenario.horizon.start)
     screened_logs.check_units(log, scenario)
     if len(log.machines) > 1:
-        names = words.listing([machine.name for machine in log.machines])
-        raise ScenarioError(
-            f"{log.name} holds several machines: {names}. Choose one with --machine."
-        )
-    return _machine_log(source, log, log.machines[0], scenario, today, named=bool(options.machine))
+        names = [machine.name for machine in log.machines]
+        problem = f"{log.name} holds several machines: {words.listing(names)}."
+        raise Question(problem, Reply("For the one to plan", "machine", *names[:5]))
+    if today is None:
+        _check_today(log, log.machines, inquiry)
+    return _machine_log(source, log, scenario, today, inquiry, named=bool(inquiry.options.machine))
 
 
 def for_fleet(
-    source: Any, overhauls: Any, options: LogOptions, fleet: Members, today: Any, *, listed: bool
+    source: Any, overhauls: Any, inquiry: Inquiry, fleet: Members, today: Any, *, listed: bool
 ) -> tuple[dict[str, MachineLog], list[str]]:
     """Each machine's log, and notes. A fleet that is not ``listed`` is the log's machines."""
     base, notes = fleet.base, list[str]()
-    log = screened_logs.for_a_plan(source, overhauls, options, base, None)
+    log = screened_logs.for_a_plan(source, overhauls, inquiry, base, None)
     histories = {name_key(history.name): history for history in log.machines}
     machines = fleet.machines if listed else {history.name: base for history in log.machines}
     if len(machines) == len(histories) == 1 and UNNAMED in histories:
@@ -65,22 +68,44 @@ def for_fleet(
         notes.append(
             f"In {log.name} but not in the table, and so not planned: {words.listing(extra)}."
         )
+    for together in [log.machines] if log.start else [[own] for own in log.machines]:
+        if today is None:
+            _check_today(log, together, inquiry)
     if today is None and log.start:  # one day for all, whenever each was last read
         today = units.date_after(log.start, max(h.times[-1] for h in log.machines), log.time_unit)
 
-    machine_logs, problems = {}, []
+    machine_logs = {}
     for name, scenario in machines.items():
         try:
             own = _own_clock(log, histories[name_key(name)], scenario)
             screened_logs.check_units(own, scenario)
-            machine_logs[name] = _machine_log(
-                source, own, own.machines[0], scenario, today, named=True
-            )._replace(machine=name)
+            found = _machine_log(source, own, scenario, today, inquiry, named=True)
+            machine_logs[name] = found._replace(machine=name)
         except ScenarioError as error:
-            problems.append(f"{name}: {error}")
-    if problems:
-        raise ScenarioError("\n".join(problems))
+            inquiry.ask(ScenarioError(f"{name}: {inquiry.in_words(error)}"))
     return machine_logs, notes
+
+
+def _check_today(log: Log, machines: Sequence[History], inquiry: Inquiry) -> None:
+    """Today is the log's last row. A work order after that may be one that is still to come."""
+    ordered = [
+        {row: e for row, e in own.recorded if e.ordered and not e.vouched} for own in machines
+    ]
+    own_rows = (
+        np.delete(own.times, list(rows)) for own, rows in zip(machines, ordered, strict=True)
+    )
+    last = max(times.max(initial=-math.inf) for times in own_rows)
+    pairs = zip(machines, ordered, strict=True)
+    if later := [e for own, rows in pairs for row, e in rows.items() if own.times[row] > last]:
+        listed = words.listing([f"{entry.label} ({entry.place})" for entry in later], 12)
+        question = Question(
+            f"{listed}: that is after the log's last row, at {log.when(last)}, so it may be "
+            "still to come. Say which day it is with --today.",
+            Reply(
+                "Or, for one that will never be done", "not_done", *(e.label for e in later[:12])
+            ),
+        )
+        inquiry.ask(question)
 
 
 def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
@@ -101,8 +126,10 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
 
 
 def _machine_log(
-    source: Any, log: Log, history: History, scenario: Scenario, today: Any, *, named: bool
+    source: Any, log: Log, scenario: Scenario, today: Any, inquiry: Inquiry, *, named: bool
 ) -> MachineLog:
+    """``log`` is of one machine."""
+    (history,) = log.machines
     start, notes, warnings = scenario.horizon.start, list(log.notes), list(log.warnings)
     if log.start and not start:
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
@@ -110,11 +137,17 @@ def _machine_log(
             f"The machine is taken to be new at the log's first date, {log.start}, and the unit of "
             f"time to be the {log.time_unit}. Set horizon.start and time_unit if not."
         )
+    if old := [row for row, entry in history.recorded if history.times[row] < 0 and entry.ordered]:
+        places = words.listing([entry.place for row, entry in history.recorded if row in old])
+        notes.append(f"Passed over orders from before the machine was new: {places}.")
+        history = history.with_rows(np.delete(np.arange(len(history.times)), old))
     if history.times[0] < 0:
+        serial = " For date numbers from 1904, give --time-format serial1904."
         raise ScenarioError(
             f"{log.name} starts {-history.times[0]:g} before the machine was new. Its times are "
-            "the machine's age, and its dates count from horizon.start. For date numbers from "
-            "1904, give --time-format serial1904."
+            "the machine's age, and its dates count from horizon.start."
+            + serial
+            * any("date numbers" in note for note in log.notes)
         )
     if not log.has_rates:
         warnings.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
@@ -122,14 +155,12 @@ def _machine_log(
         notes.append(
             f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as 0."
         )
-    if today is None and history.read.size and history.overhauls[history.read[-1] :].any():
-        last = log.when(history.times[history.overhauls][-1])
-        warnings.append(f"No reading follows the overhaul at {last}. It is taken as done.")
     if today is not None:
         history, later = _until(history, _time_of(today, scenario))
         notes += [f"{words.count(later, 'entry', 'entries')} after today went unused."] * (
             later > 0
         )
+    warnings = [*_unconfirmed(history, inquiry), *warnings]
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
         return MachineLog(scenario, history, tuple(warnings), tuple(notes), history.name, None)
@@ -138,6 +169,23 @@ def _machine_log(
     )
     name = stem if history.name == UNNAMED else f"{stem} {history.name}"
     return MachineLog(scenario, history, tuple(warnings), tuple(notes), name, history.mark)
+
+
+def _unconfirmed(history: History, inquiry: Inquiry) -> list[str]:
+    """A warning for each overhaul that the plan rests on, and that no reading has shown."""
+    recorded, read = history.recorded, history.read
+    last, first = read.max(initial=-1), read.min(initial=-1)
+    found = []
+    for row, entry in recorded:
+        if row > last and entry.doubt and not (entry.vouched or inquiry.concerns(entry.place)):
+            why = f"no reading follows it, and {entry.doubt}"
+            inquiry.ask(*were_they_done([entry], why))
+        if row > last or (row == recorded[-1][0] and row > first and not entry.shown):
+            found.append(
+                f"{cautions.UNCONFIRMED} the overhaul of {entry.label} yet ({entry.place}). The "
+                f"plan takes it as done; if it was not, give {typed('not_done', entry.label)}."
+            )
+    return found
 
 
 def _time_of(today: Any, scenario: Scenario) -> float:

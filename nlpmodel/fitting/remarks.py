@@ -38,8 +38,7 @@ def about_the_machines(wear: RandomWear | None, spread: Estimate | None, own: Ta
 
 def warnings(facts: Facts) -> Iterator[str]:
     log, estimates, rate = facts.log, facts.estimates, facts.estimates["degradation_rate"]
-    if log.unexplained:
-        yield f"{log.unexplained} The rate is fitted between them."
+    yield from (f"{said} The rate is fitted between them." for said in log.steps_warning)
     if lone := [machine.name for machine in log.machines if len(machine.read) < 2]:
         yield f"Left out, with a single reading or none: {words.listing(lone)}."
     if not log.has_rates:

@@ -1,12 +1,15 @@
 """A log as a fit or a plan needs it: in the scenario's units, with outliers and steps found."""
 
 import logging
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting.bases import Base
+from nlpmodel.reading.context import Context
 from nlpmodel.reading.logs import log_file
-from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.questions import Inquiry, Question, Reply
 from nlpmodel.scenario import Scenario
 from nlpmodel.system import lazy
 from nlpmodel.values import Log, units
@@ -19,62 +22,65 @@ else:  # it loads SciPy
 _told = logging.getLogger(__name__)
 
 
-def alone(source: Any, overhauls: Any, options: LogOptions) -> Log:
-    return _screened(
-        log_file.read(source, overhauls, options, Context()), options, None, asks=False
-    )
+def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
+    """What the readings leave in doubt is only a warning here, beside the plot to judge it by."""
+    log = log_file.read(source, overhauls, inquiry, Context())
+    log, asked = screening.screened(log, inquiry.options)
+    return replace(log, warnings=(*log.warnings, *map(inquiry.in_words, asked)))
 
 
-def for_fit(source: Any, overhauls: Any, options: LogOptions, base: Scenario | None) -> Log:
-    context = Context()
-    if base:
-        unit = units.calendar_unit(base.time_unit)
-        context = Context(None, None, _size(base), unit, unit_matters=unit not in (None, "day"))
-    log = _understood(source, overhauls, options, context)
-    if base:
-        check_units(log, base)
-    return _screened(log, options, None)
-
-
-def _understood(source: Any, overhauls: Any, options: LogOptions, context: Context) -> Log:
-    """It says at once what it has read, since an error or a long search may follow."""
-    log = log_file.read(source, overhauls, options, context)
-    _told.info(log.summary)
+def for_fit(source: Any, overhauls: Any, inquiry: Inquiry, base: Base | None) -> Log:
+    if base is None:
+        return _understood(source, overhauls, inquiry, Context(), None)
+    unit, levels = units.calendar_unit(base.scenario.time_unit), _levels(base.scenario)
+    if base.unscaled:
+        del levels["machine.initial_condition"]
+    context = Context(None, None, levels, unit, unit_matters=unit not in (None, "day"))
+    check_units(log := _understood(source, overhauls, inquiry, context, None), base.scenario)
     return log
-
-
-def _screened(log: Log, options: LogOptions, rises: bool | None, *, asks: bool = True) -> Log:
-    choices = screening.Choices(options.steps, options.keep_outliers, options.last_reading)
-    return screening.screened(log, choices, rises=rises, asks=asks)
 
 
 def for_a_plan(
-    source: Any, overhauls: Any, options: LogOptions, scenario: Scenario, start: datetime | None
+    source: Any, overhauls: Any, inquiry: Inquiry, scenario: Scenario, start: datetime | None
 ) -> Log:
     unit = scenario.time_unit
-    context = Context(start, unit, _size(scenario), units.calendar_unit(unit), unit_matters=True)
-    log = _screened(
-        _understood(source, overhauls, options, context), options, scenario.signal.rises
-    )
+    context = Context(start, unit, _levels(scenario), units.calendar_unit(unit), unit_matters=True)
+    log = _understood(source, overhauls, inquiry, context, scenario.signal.rises)
     if log.unexplained:
-        raise ScenarioError(
-            f"{log.unexplained} To take the readings as they are, give --steps ignore."
+        question = Question(
+            f"{log.unexplained} If an order is missing or has a wrong date, mend that.",
+            Reply("To take each step as an overhaul", "steps", "overhauls"),
+            Reply("If nothing was done there", "steps", "ignore"),
         )
+        inquiry.ask(question)
     return log
 
 
-def _size(scenario: Scenario) -> float:
-    """Of a usual reading. A signal that rises may start from 0."""
-    return max(
-        abs(scenario.machine.initial_condition), abs(scenario.requirements.max_condition or 0)
-    )
+def _understood(
+    source: Any, overhauls: Any, inquiry: Inquiry, context: Context, rises: bool | None
+) -> Log:
+    """It says at once what it has read, since an error or a long search may follow."""
+    log = log_file.read(source, overhauls, inquiry, context)
+    if not len(inquiry):
+        _told.info(log.summary)
+    log, asked = screening.screened(log, inquiry.options, rises)
+    for question in asked:
+        inquiry.ask(question)
+    return log
+
+
+def _levels(scenario: Scenario) -> dict[str, float]:
+    keys = ["machine.initial_condition", *[scenario.signal.key] * scenario.signal.limited]
+    return {key: scenario.value(key) for key in keys}
 
 
 def check_units(log: Log, scenario: Scenario) -> None:
     ours, theirs = log.time_unit, scenario.time_unit
     if ours and theirs and not units.same_unit(ours, theirs):
-        way_out = f"Give --time-unit {theirs}" if log.start else "Convert one of them"
-        raise ScenarioError(
+        problem = (
             f"A mix of time units: {log.name} is read in the unit {ours!r}, and the scenario's "
-            f"time_unit is {theirs!r}. {way_out}."
+            f"time_unit is {theirs!r}."
         )
+        if log.start:
+            raise Question(problem, Reply("", "time_unit", theirs))
+        raise ScenarioError(f"{problem} Convert one of them.")

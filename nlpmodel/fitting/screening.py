@@ -1,34 +1,55 @@
-"""What is done about a log's repeats, gross outliers and unexplained steps."""
+"""What is done about a log's repeats, standstills, gross outliers and unexplained steps."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting import jumps
+from nlpmodel.fitting import jumps, order_checks
 from nlpmodel.fitting.jumps import Series
+from nlpmodel.reading.questions import Question, Reply
+from nlpmodel.scenario import LogOptions
 from nlpmodel.system import progress
 from nlpmodel.values import Indices, Log, words
 
 
-class Choices(NamedTuple):
-    """The user's options of these names."""
-
-    steps: str | None
-    keep_outliers: bool
-    last_reading: str | None
-
-
 @progress.of("Looking for outliers and steps")
-def screened(log: Log, choices: Choices, *, rises: bool | None = None, asks: bool = True) -> Log:
-    """``rises`` is known if there is a scenario. Unless it ``asks``, a question is a warning."""
-    log = _without_repeats(log)
+def screened(
+    log: Log, options: LogOptions, rises: bool | None = None
+) -> tuple[Log, list[Question]]:
+    """With what to ask. ``rises`` is known if there is a scenario."""
+    log, asked = _without_repeats(log), list[Question]()
     if sum(len(machine.read) for machine in log.machines) < 2:
-        return log
+        return log, asked
     rises = jumps.rising(Series.of(log.machines)) if rises is None else rises
-    log = _without_outliers(log, choices, rises, asks)
-    return log if choices.steps == "ignore" else _with_steps(log, choices, rises)
+    log = _without_standstill(log, options, rises, asked)
+    log = _without_outliers(log, options, rises, asked)
+    log, of_orders = order_checks.checked(log, options, rises)
+    return log if options.steps == "ignore" else _with_steps(log, options, rises), asked + of_orders
+
+
+def _without_standstill(log: Log, options: LogOptions, rises: bool, asked: list[Question]) -> Log:
+    """A few such readings are outliers. More cannot be told from a signal that really falls so."""
+    series = Series.of(log.machines)
+    idle = np.flatnonzero(jumps.standstill(series))
+    if not idle.size or options.standstill == "keep" or options.keep_outliers:
+        return log
+    said = (
+        f"{words.count(len(idle), 'reading')} near {np.median(series.values[idle]):.3g}, the first "
+        f"at {_place(log, series, idle[0])}"
+    )
+    if options.standstill is None:
+        wild = jumps.outliers(series, rises)
+        if wild[idle].all() or np.delete(wild, idle).all():
+            return log
+        question = Question(
+            f"{log.name} has {said}. They lie far from all the others, as at a standstill.",
+            Reply("If the machine was not running then", "standstill", "drop"),
+            Reply("If they show its condition", "standstill", "keep"),
+        )
+        asked.append(question)
+    return replace(
+        _cleared(log, series, idle), notes=(*log.notes, f"Passed over {said}, as standstill.")
+    )
 
 
 def _without_repeats(log: Log) -> Log:
@@ -54,7 +75,7 @@ def _place(log: Log, series: Series, k: int) -> str:
     return log.when(float(series.times[k])) + whose
 
 
-def _without_outliers(log: Log, choices: Choices, rises: bool, asks: bool) -> Log:
+def _without_outliers(log: Log, options: LogOptions, rises: bool, asked: list[Question]) -> Log:
     series = Series.of(log.machines)
     wild = jumps.outliers(series, rises)
 
@@ -67,16 +88,15 @@ def _without_outliers(log: Log, choices: Choices, rises: bool, asks: bool) -> Lo
     last = np.zeros(len(wild), bool)
     for k in np.flatnonzero(wild)[::-1].tolist():
         last[k] = k + 1 == len(wild) or series.machine[k + 1] != series.machine[k] or last[k + 1]
-    warnings, aside = list(log.warnings), wild & ~last & (not choices.keep_outliers)
-    if last.any() and not (choices.last_reading or choices.keep_outliers):
-        question = (
-            f"The last reading lies far from all the others: {named(np.flatnonzero(last)[::-1])}. "
-            "If it is real, give --last-reading keep; if not, --last-reading drop."
+    warnings, aside = list(log.warnings), wild & ~last & (not options.keep_outliers)
+    if last.any() and not (options.last_reading or options.keep_outliers):
+        question = Question(
+            f"The last reading lies far from all the others: {named(np.flatnonzero(last)[::-1])}.",
+            Reply("If it is real", "last_reading", "keep"),
+            Reply("If it is not", "last_reading", "drop"),
         )
-        if asks:
-            raise ScenarioError(question)
-        warnings.append(question)
-    aside |= last & (choices.last_reading == "drop")
+        asked.append(question)
+    aside |= last & (options.last_reading == "drop")
     if (kept := np.flatnonzero(wild & ~aside & ~last)).size:
         warnings.append(f"Gross outliers were kept, as asked: {named(kept)}.")
     if (which := np.flatnonzero(aside)).size:
@@ -91,7 +111,7 @@ def _without_outliers(log: Log, choices: Choices, rises: bool, asks: bool) -> Lo
     return replace(log, machines=tuple(machines), warnings=tuple(warnings))
 
 
-def _with_steps(log: Log, choices: Choices, rises: bool) -> Log:
+def _with_steps(log: Log, options: LogOptions, rises: bool) -> Log:
     series = Series.of(log.machines)
     if not (found := jumps.steps(series, rises)).size:
         return log
@@ -101,7 +121,7 @@ def _with_steps(log: Log, choices: Choices, rises: bool) -> Log:
         midway = (series.times[own - 1] + series.times[own]) / 2
         machines[owner] = (
             machines[owner].with_added(midway, overhauls=True)
-            if choices.steps == "overhauls"
+            if options.steps == "overhauls"
             else replace(machines[owner], steps=tuple(series.times[own].tolist()))
         )
     dates = [_place(log, series, k) for k in found]
@@ -115,7 +135,7 @@ def _with_steps(log: Log, choices: Choices, rises: bool) -> Log:
         f"overhaul explains{every}. The readings that follow are at {words.listing(dates, 24)}."
     )
     log = replace(log, machines=tuple(machines))
-    if choices.steps == "overhauls":
+    if options.steps == "overhauls":
         note = f"{said} Each is taken as an overhaul, midway between two readings."
         return replace(log, notes=(*log.notes, note))
-    return replace(log, unexplained=f"{said} To take them as overhauls, give --steps overhauls.")
+    return replace(log, unexplained=said)

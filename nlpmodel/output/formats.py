@@ -13,6 +13,7 @@ from typing import Any
 import casadi
 import numpy as np
 
+from nlpmodel.reading.tables.cells import needs_escape
 from nlpmodel.values import Table
 from nlpmodel.version import __version__
 
@@ -32,8 +33,8 @@ def csv_text(table: Table) -> str:
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"  # or a spreadsheet would run it as a formula
+    if isinstance(value, str) and needs_escape(value):
+        return f"'{value}"  # or a spreadsheet would run it as a formula, or we would skip it
     if isinstance(value, float) and 1e-15 < abs(value) < 1e-4:
         return f"{Decimal(repr(float(value))):f}"  # a spreadsheet keeps three digits of 9.0412e-05
     return json.dumps(_plain(value)) if isinstance(value, Mapping) else value

@@ -11,7 +11,8 @@ from nlpmodel.scenario import Scenario
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
 ANOTHER_FORM = "This plan is from the quantile form"
-FIRST = (BETTER_THAN_NEW, ANOTHER_FORM)
+UNCONFIRMED = "No reading confirms"
+FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, UNCONFIRMED)
 _RUN_DOWN = 1e-3
 
 

@@ -1,128 +1,184 @@
 """A table of machines: a row for each, and a column for each key in which they differ."""
 
 import difflib
+import os
 import re
-from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading import scenario_file
+from nlpmodel.reading import key_units, scenario_file
+from nlpmodel.reading.context import Context
 from nlpmodel.reading.logs import log_columns
-from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import Cell, Sheet, TableFile, date_columns, number_columns, stray_rows
-from nlpmodel.reading.tables.cells import Percent, is_missing, name_key, normalised, text
+from nlpmodel.reading.questions import Inquiry, Question, Reply
+from nlpmodel.reading.tables import (
+    Sheet,
+    TableFile,
+    date_columns,
+    number_columns,
+    picking,
+    stray_rows,
+    titles,
+)
+from nlpmodel.reading.tables.cells import (
+    bracketed,
+    is_missing,
+    is_value,
+    name_key,
+    normalised,
+    squashed,
+    text,
+)
 from nlpmodel.reading.times import time_columns
 from nlpmodel.scenario import KEYS, Members, Scenario, fields
 from nlpmodel.values import limits, words
 
-_MOST_PROBLEMS = 100
+_SHARED = ("calendar", "calendar.crews", "log")
+"""These are for the whole fleet."""
+_OWN = [key for key in KEYS if key not in _SHARED and not key.startswith("log.")]
 
 
-def read(source: Any, base: Scenario, options: LogOptions) -> Members:
+def read(source: Any, base: Scenario, inquiry: Inquiry, sheet_name: str | None) -> Members:
     """An empty cell leaves the base's value. The error lists every problem."""
-    names = [*filter(None, [options.machine_column]), *log_columns.NAMES["machine"]]
-    file = TableFile(source, [*names, *(key for key in KEYS if "." in key)], options.encoding)
-    sheet = file.choose(options.sheet, lambda own: sum(normalised(t) in KEYS for t in own.header))
+    names = [*filter(None, [inquiry.options.machine_column]), *log_columns.NAMES["machine"]]
+    file = TableFile(source, [*names, *(key for key in _OWN if "." in key)], inquiry)
+    sheet = file.choose(sheet_name, lambda own: sum(normalised(t) in _OWN for t in own.header))
+    picked = picking.apply(sheet, "machines")
     if (named := sheet.find([*names, "name"])) is None:
         raise ScenarioError(
             f"{sheet.name} needs a column named machine; it has {words.listing(sheet.header, 12)}."
         )
-    if len(sheet.lines) > 1 and re.fullmatch(stray_rows.SUM, text(sheet.columns[named][-1]), re.I):
-        sheet.pass_over([len(sheet.lines) - 1], "totals")
+    if len(sheet.lines) <= 2 * limits.MACHINES:
+        stray_rows.among_names(sheet, named)
     if not 0 < len(sheet.lines) <= limits.MACHINES:
         raise ScenarioError(
             f"{sheet.name} has {len(sheet.lines):,} machines; give from 1 to the limit of "
             f"{limits.MACHINES:,}."
         )
 
-    problems: list[tuple[int, str]] = []
-    changes: list[dict[str, Any]] = [{} for _ in sheet.lines]
-    for column, key in _keys(sheet, named, problems).items():
-        for row, cell in enumerate(sheet.columns[column]):
-            try:
-                if not is_missing(cell):
-                    changes[row][key] = _value(sheet, column, row, key, options)
-            except ScenarioError as error:
-                problems.append((sheet.lines[row], str(error)))
-
+    keys = _keys(sheet, named, picked)
     machines, lines = {}, dict[str, int]()
     for row, (cell, line) in enumerate(zip(sheet.columns[named], sheet.lines, strict=True)):
         name = text(cell)
         if not name or lines.setdefault(name_key(name), line) != line:
             twice = name and f"line {lines[name_key(name)]} has that name too."
-            fault = twice or "every row needs a name."
-            problems.append((line, str(sheet.fault(named, row, fault))))
+            sheet.ask(named, row, twice or "every row needs a name.")
         try:
-            machines[name] = base.replace(dict(sorted(changes[row].items())))
+            machines[name] = base.replace(_changes(sheet, row, keys, base))
         except ScenarioError as error:
-            problems += [
-                (line, f"{sheet.name}, line {line} ({name}): {p}") for p in str(error).splitlines()
-            ]
-    if problems:
-        told = [problem for _, problem in sorted(problems, key=lambda pair: pair[0])]
-        more = [f"... and {len(told) - _MOST_PROBLEMS:,} more."] * (len(told) > _MOST_PROBLEMS)
-        raise ScenarioError("\n".join([*told[:_MOST_PROBLEMS], *more]))
-    return Members(base, machines, tuple(sheet.warnings), tuple(sheet.notes))
+            for problem in str(error).splitlines():
+                inquiry.ask(ScenarioError(f"{sheet.place(row)} ({name}): {problem}"))
+    return Members(base, machines, tuple(sheet.warnings), tuple(sheet.notes), plant=_plant(source))
 
 
-def _keys(sheet: Sheet, named: int, problems: list[tuple[int, str]]) -> dict[int, str]:
-    """By column. One that is plainly no key, such as a location, is passed over."""
-    found: dict[int, str] = {}
-    bare = {key.rpartition(".")[2] for key in KEYS}
+def _plant(source: Any) -> str:
+    """The table's path from here, in the same letters on any system."""
+    if not isinstance(source, str | os.PathLike):
+        return ""
+    try:
+        return Path(os.path.relpath(source)).with_suffix("").as_posix()
+    except ValueError:  # it is on another drive
+        return Path(source).stem
+
+
+def _keys(sheet: Sheet, named: int, picked: set[str]) -> dict[str, int]:
+    """Each key's column. One that can have no bearing, such as a location, is passed over."""
+    found: dict[str, int] = {}
     for column, title in enumerate(sheet.header):
-        key = re.sub(r"_?\._?", ".", normalised(title))
-        numeric = any(map(number_columns.is_number, sheet.columns[column]))
-        if column == named:
+        key, place = re.sub(r"_?\._?", ".", normalised(title)), f"{sheet.name}, column {title!r}"
+        if column == named or (title in picked and key not in KEYS):
             continue
-        if key in ("calendar", "calendar.crews"):
-            fault = f"{title} is for the whole fleet; set calendar.crews in the scenario."
-        elif key in found.values():
-            fault = f"two columns are named {key}. Remove one."
+        if key in KEYS and key not in _OWN:
+            problem = f"{place}: that is for the whole fleet; set {key} in the scenario."
+            sheet.inquiry.ask(ScenarioError(problem))
+        elif key in found:
+            sheet.inquiry.ask(ScenarioError(f"{place}: two columns are named {key}. Remove one."))
         elif key in KEYS:
-            found[column] = key
-            continue
-        elif "." in key or numeric or difflib.get_close_matches(key, bare, 1, 0.8):
-            fault = fields.unknown_key(key, KEYS)
+            found[key] = column
+        elif doubt := _doubt(sheet, column, key):
+            replies = [Reply("If it has no bearing on the plan", "ignore_columns", title)]
+            if titles.says_status(title):
+                usual = max(
+                    range(len(sheet.lines)),
+                    key=lambda row: sheet.columns[column].count(sheet.columns[column][row]),
+                )
+                replies.insert(0, Reply("To plan only some", "where", sheet.pair(column, usual)))
+            sheet.inquiry.ask(Question(f"{place}: {doubt}", *replies))
         else:
             sheet.notes.append(f"The column {title!r} of {sheet.name} is no key, and was not used.")
-            continue
-        problems.append((0, f"{sheet.name}, column {column + 1}: {fault}"))
-    return found
+    return dict(sorted(found.items()))
 
 
-def _value(sheet: Sheet, column: int, row: int, key: str, options: LogOptions) -> Any:
+def _doubt(sheet: Sheet, column: int, key: str) -> str | None:
+    """Why a column that is no key may be meant to change the plan."""
+    cells = {cell for cell in sheet.columns[column] if not is_missing(cell)}
+    spelt = {squashed(declared.label): own for own in _OWN if (declared := KEYS[own])}
+    spelt |= {squashed(part): own for own in _OWN for part in (own.rpartition(".")[2], own)}
+    near = difflib.get_close_matches(squashed(key), spelt, 1, 0.8)
+    if near and spelt[near[0]] != "name" and (cells or "." in key):
+        return f"{key} is not a scenario key. Did you mean {spelt[near[0]]}?"
+    if titles.says_status(sheet.header[column]) and len(cells) > 1:
+        return f"it holds {words.listing(sorted(map(text, cells)))}, so not all may be in service."
+    if "." in key.rstrip("."):
+        return fields.unknown_key(key, _OWN)
+    if any(is_value(cell) or number_columns.parted(cell)[1] for cell in cells):
+        return f"{key} is not a scenario key, so its values would go unused. Give it a key's name."
+    return None
+
+
+def _changes(sheet: Sheet, row: int, keys: dict[str, int], base: Scenario) -> dict[str, Any]:
+    filled = {key: k for key, k in keys.items() if not is_missing(sheet.columns[k][row])}
+    changes = {
+        key: text(sheet.columns[k][row]) for key, k in filled.items() if key in scenario_file.LABELS
+    }
+    labelled = base.model_copy(update={key: changes[key] for key in changes if "." not in key})
+    found: dict[str, Any] = dict(changes)
+    for key, column in filled.items():
+        with sheet.inquiry.going_on():
+            found[key] = changes.get(key) or _value(sheet, column, row, key, labelled)
+    return dict(sorted(found.items()))
+
+
+def _value(sheet: Sheet, column: int, row: int, key: str, scenario: Scenario) -> Any:
+    """``scenario`` has the machine's unit of time and its currency."""
     cell = sheet.columns[column][row]
     if key == "horizon.start":
-        return _date(sheet, column, row, options)
-    if key == "calendar.weekdays":
-        return re.findall(r"[^\W\d]+", str(cell)) if "-" not in str(cell) else str(cell)
-    if key in scenario_file.LABELS:
-        return text(cell)
+        return _date(sheet, column, row)
     if isinstance(cell, str) and cell.startswith(("{", "[")):
         return scenario_file.parse_value(key, cell)
-    value = number_columns.cell(sheet, column, row, options.decimal)
-    if not _is_percent(cell):
-        return value
-    if "condition" in key.rpartition(".")[2] and "probability" not in key:
+    if key == "calendar.weekdays":
+        return text(cell)
+    value, own = number_columns.cell(sheet, column, row)
+    titled = bracketed(sheet.header[column]) or "%" * sheet.header[column].endswith("%")
+    if own == "%" and "condition" in key.rpartition(".")[2] and "probability" not in key:
         raise sheet.fault(
             column, row, "write it without %, in the scenario's own unit of condition."
         )
-    return value / 100
+    # A title such as EUR/day says more than the sign in its cells.
+    unit = titled if "/" in titled and "/" not in own else own or titled
+    known = not own or key_units.factor(key, own, scenario) is not None
+    if (factor := key_units.factor(key, unit, scenario)) is not None and known:
+        return value * factor
+    problem = (
+        f"{unit if known else own!r} cannot be turned into the scenario's unit for {key}. Its "
+        f"time_unit is {scenario.time_unit or 'not given'}, and its currency "
+        f"{scenario.currency or 'is not given'}. Write the numbers in its units."
+    )
+    if own:
+        raise sheet.fault(column, row, problem)
+    raise ScenarioError(f"{sheet.name}, column {sheet.header[column]!r}: {problem}")
 
 
-def _is_percent(cell: Cell) -> bool:
-    return isinstance(cell, Percent) or (isinstance(cell, str) and "%" in cell)
-
-
-def _date(sheet: Sheet, column: int, row: int, options: LogOptions) -> datetime | None:
+def _date(sheet: Sheet, column: int, row: int) -> datetime | None:
     """Read on its own, so that each fault is named, but in the order that its column shows."""
-    orders = date_columns.orders(sheet.columns[column], options.date_order)
+    orders = date_columns.orders(sheet.columns[column], sheet.options.date_order)
     cell = sheet.columns[column][row]
-    one = Sheet(sheet.name, ["horizon.start date"], [sheet.lines[row]], [[cell]], sheet.page)
-    settled = replace(options, date_order=orders[0] if len(orders) == 1 else None)
-    if (
-        start := time_columns.read([time_columns.TimeColumn(one, 0)], settled, Context()).start
-    ) is None:
-        raise sheet.fault(column, row, "it must be a date, written like 2027-01-31.")
-    return start
+    one = Sheet(
+        sheet.name, ["horizon.start date"], [sheet.lines[row]], [[cell]], sheet.page, sheet.inquiry
+    )
+    settled = {"date_order": orders[0] if len(orders) == 1 else None, "time_format": None}
+    options = sheet.options.model_copy(update=settled)
+    if start := time_columns.read([time_columns.TimeColumn(one, 0)], options, Context()).start:
+        return start
+    raise sheet.fault(column, row, "it must be a date, written like 2027-01-31.")

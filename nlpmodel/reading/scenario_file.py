@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -36,23 +37,10 @@ _SLIPS = (
 
 
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    return Scenario.from_dict(_tables(path, changes))
+    return Scenario.from_dict(tables_of(path, changes))
 
 
-def load_base(path: PathLike, changes: Mapping[str, Any] | None) -> tuple[Scenario, float]:
-    """With the worn level that it assumes. Beside a ceiling, that may be left for a fit to find."""
-    tables = _tables(path, changes)
-    machine, asked = (
-        t if isinstance(t := tables.get(n), dict) else {} for n in ("machine", "requirements")
-    )
-    levels: tuple[Any, Any] = asked.get("max_condition"), machine.get("initial_condition", 1)
-    if "worn_condition" in machine or not all(isinstance(v, int | float) for v in levels):
-        return (base := Scenario.from_dict(tables)), base.signal.worn
-    above = 1 + 2 * max(map(abs, levels))
-    return Scenario.from_dict(with_changes(tables, {"machine.worn_condition": above})), 0.0
-
-
-def _tables(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, Any]:
+def tables_of(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, Any]:
     source = source_of(path)
     tables = _from_summary(path) if source is None else _from_toml(source, path)
     if not tables:
@@ -82,18 +70,23 @@ def _toml(source: str, name: str) -> dict[str, Any]:
 
 
 def _shallow(tables: dict[str, Any], name: str) -> dict[str, Any]:
-    level: list[Any] = [tables]
+    level: list[tuple[str, Any]] = [("", tables)]
     for _ in range(limits.SCENARIO_DEPTH):
-        groups = (
-            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
-        )
-        if not (level := [value for group in groups for value in group]):
-            return tables
-        if len(level) > limits.SCENARIO_VALUES:
+        keys = [(f"{at}.{k}", v) for at, of in level if isinstance(of, dict) for k, v in of.items()]
+        listed = [(at, v) for at, of in level if isinstance(of, list) for v in of]
+        if len(keys) > limits.SCENARIO_KEYS:
             raise ScenarioError(
-                f"{name} holds more than the limit of {limits.SCENARIO_VALUES:,} values; a "
-                "scenario has a few dozen. Check that it is the right file."
+                f"{name} holds more than the limit of {limits.SCENARIO_KEYS:,} keys; a scenario "
+                "has a few dozen. Check that it is the right file."
             )
+        if len(listed) > limits.SCENARIO_LISTED:
+            ((longest, _),) = Counter(at for at, _ in listed).most_common(1)
+            raise ScenarioError(
+                f"{name} lists more than the limit of {limits.SCENARIO_LISTED:,} values, most of "
+                f"them under {longest[1:80]}. Shorten that list."
+            )
+        if not (level := keys + listed):
+            return tables
     raise _too_deep(name)
 
 

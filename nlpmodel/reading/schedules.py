@@ -1,18 +1,20 @@
 """A schedule that a user brings: our own schedule.csv, edited or not, or two bare columns."""
 
 import re
-from dataclasses import replace
+from datetime import time
 from typing import Any
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.planning.evaluation import Given
-from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import Sheet, TableFile, number_columns, stray_rows, titles
+from nlpmodel.reading import key_units
+from nlpmodel.reading.context import Context
+from nlpmodel.reading.questions import Inquiry
+from nlpmodel.reading.tables import Sheet, TableFile, picking, stray_rows, titles
 from nlpmodel.reading.tables.cells import NO, YES, word
 from nlpmodel.reading.times import time_columns
-from nlpmodel.scenario import Scenario
+from nlpmodel.scenario import LogOptions, Scenario
 from nlpmodel.values import Array, Flags, Indices, Schedule, limits, units, words
 from nlpmodel.values.schedule import overhaul_flags
 
@@ -21,24 +23,25 @@ _SHARE = "wear_offset"
 _COLUMNS = [_SHARE, *"interval start end duration maintenance_rate overhaul end_date".split()]
 
 
-def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
-    file = TableFile(source, _COLUMNS, options.encoding)
+def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
+    file, options = TableFile(source, _COLUMNS, inquiry), inquiry.options
     sheet = file.choose(
         options.sheet, lambda own: own.find(["maintenance_rate", _SHARE]) is not None
     )
+    picking.apply(sheet, "schedule")
     end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate", _SHARE])
     if end is None or rate is None:
         raise ScenarioError(
             f"{sheet.name} needs the columns end and maintenance_rate; it has "
             f"{words.listing(sheet.header, 12)}."
         )
-    stray_rows.pass_over(sheet, 0, (), remarks=False)
+    stray_rows.among_times(sheet, 0, (), remarks=False)
     if not 0 < len(sheet.lines) <= limits.SEGMENTS:
         raise ScenarioError(
             f"{sheet.name} has {len(sheet.lines):,} rows; a schedule has 1 to {limits.SEGMENTS:,}."
         )
     ends = _times(sheet, end, scenario, options)
-    rates = number_columns.fractions(sheet, rate, options.decimal)
+    rates = key_units.rates(sheet, rate, scenario.time_unit)
     for column, values in ((end, ends), (rate, rates)):
         if (empty := np.flatnonzero(np.isnan(values))).size:
             raise sheet.fault(column, empty[0], "every row needs a number there.")
@@ -66,7 +69,7 @@ def read(source: Any, scenario: Scenario, options: LogOptions) -> Given:
 def _times(sheet: Sheet, column: int, scenario: Scenario, options: LogOptions) -> Array:
     context = Context(scenario.horizon.start, scenario.time_unit, span_unit=scenario.time_unit)
     if not titles.says_date(sheet.header[column]):  # a large time is no date in disguise
-        options = replace(options, time_format="numbers")
+        options = options.model_copy(update={"time_format": "numbers"})
     (values,), start, unit = time_columns.read(
         [time_columns.TimeColumn(sheet, column)], options, context
     )
@@ -119,8 +122,11 @@ def _compare_redundant(
         except ScenarioError:
             continue
         leeway = 1e-5 * schedule.ends
-        if name == "end_date":  # a spreadsheet may have dropped the time of day
-            leeway = leeway + units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
+        if name == "end_date":
+            written, leeway = (
+                _as_precise(written, expected, scenario),
+                np.minimum(leeway, _day(scenario) / 2) + _day(scenario) / 1440,
+            )
         if name == "start" and abs(written[0] - expected[0]) > leeway[0]:
             advice = "A schedule from `replan` goes with the today.toml beside it."
             fault = f"the scenario starts at {schedule.start:g}. {advice}"
@@ -128,3 +134,15 @@ def _compare_redundant(
         if (differs := np.flatnonzero(np.abs(written - expected) > leeway)).size:
             line = sheet.lines[order[differs[0]]]
             sheet.notes.append(f"{name} disagrees with end from line {line} on; only end counts.")
+
+
+def _day(scenario: Scenario) -> float:
+    return units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
+
+
+def _as_precise(written: Array, expected: Array, scenario: Scenario) -> Array:
+    """A spreadsheet may have dropped the time of day. A date then stands for any time on it."""
+    written = np.where(np.isnan(written), expected, written)
+    dates = zip(*(map(scenario.date, times.tolist()) for times in (written, expected)), strict=True)
+    same = [bool(a and b and a.time() == time() and a.date() == b.date()) for a, b in dates]
+    return np.where(same, expected, written)

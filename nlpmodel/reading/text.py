@@ -59,13 +59,15 @@ def reason(error: Exception) -> str:
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """The text with plain line ends, and the start of a warning if its code page was guessed."""
     guessed = None
+    # One option serves all of a run's files, and no text is valid UTF-8 by accident.
+    if encoding and _is_code_page(encoding) and _is_utf8(data):
+        encoding = None
     encoding = encoding or _marked(data)
     if encoding is None:
-        try:
-            data.decode(encoding := "utf-8")
-        except UnicodeDecodeError:
-            encoding = _code_page(data)
-            guessed = f"{name} was read as {encoding}; if names look wrong,"
+        encoding = "utf-8" if _is_utf8(data) else _code_page(data)
+        guessed = (
+            None if encoding == "utf-8" else f"{name} was read as {encoding}; if names look wrong,"
+        )
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -76,6 +78,21 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         raise ScenarioError(f"{name} is not a text file.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a"), guessed
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _is_code_page(encoding: str) -> bool:
+    try:
+        return codecs.lookup(encoding).name.startswith(("cp", "iso8859", "mac"))
+    except LookupError:
+        return False
 
 
 def _marked(data: bytes) -> str | None:

@@ -13,6 +13,7 @@ from nlpmodel.fitting.machine_logs import MachineLog
 from nlpmodel.model import Moments, WearLaw
 from nlpmodel.model.moments import ORIGIN
 from nlpmodel.nlp import Problem
+from nlpmodel.planning import cautions
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
@@ -91,8 +92,13 @@ def fleet_from_today(
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
     routine = said_once({name: machine_log.notes for name, machine_log in machine_logs.items()})
-    warnings = (*fleet.warnings, *notes, *said_once(remarks))
-    return fleet._replace(machines=machines, warnings=warnings, notes=(*fleet.notes, *routine))
+    # Each of these names its own row, so none may stand for the others.
+    first = [said for own in remarks.values() for said in own if said.startswith(cautions.FIRST)]
+    rest = {name: [said for said in own if said not in first] for name, own in remarks.items()}
+    warnings = (*first, *fleet.warnings, *notes, *said_once(rest))
+    plant = fleet.plant or min(own.history.mark or "" for own in machine_logs.values())
+    notes = [*fleet.notes, *routine]
+    return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
 
 
 def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
@@ -175,7 +181,7 @@ def _below_floor(
     after = dict(zip(ORIGIN, WearLaw.of(now).overhaul.apply(Moments.of(today)), strict=True))
     after["condition_by_wear"] = now.overhaul.gain * today.condition_by_wear
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
-    changes: dict[str, object] = {"today": {**dict(today), **after, **done}}
+    changes: dict[str, object] = {"today": {**dict(today), **after, **done, "restart": None}}
     if today.overhauls == now.counts[-1]:
         findings.append("Its overhauls are used up: replace it now, or allow one more.")
         changes["overhaul.count"] = today.overhauls + 1

@@ -2,7 +2,7 @@
 
 from nlpmodel.values.blocks import Block, Listing, Say
 from nlpmodel.values.findings import BesidePractice, Estimate
-from nlpmodel.values.log import History, Log
+from nlpmodel.values.log import Entry, History, Log
 from nlpmodel.values.schedule import Array, Flags, Indices, Schedule
 from nlpmodel.values.table import Frame, Table
 from nlpmodel.values.words import number, percent

@@ -5,12 +5,40 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlpmodel.values import units, words
 from nlpmodel.values.schedule import Array, Flags, Indices
 
 UNNAMED = "the machine"
 """The name of the one machine in a log that gives none."""
+
+
+def moment(start: datetime | None, unit: str | None, time: float, digits: int = 6) -> str:
+    date = units.date_after(start, time, unit) if start else None
+    return str(date).removesuffix(" 00:00:00") if date else f"time {time:.{digits}g}"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The row that records an overhaul, and what speaks for it or against it."""
+
+    place: str
+    """Its file and line."""
+    label: str
+    """Its machine and time, by which the options ``done`` and ``not_done`` name it."""
+    ordered: bool = False
+    """Whether it is a work order, rather than a row of the log."""
+    vouched: bool = False
+    """Whether the user has said that it was done."""
+    doubt: str | None = None
+    """What its row says that no order before it says, where no reading follows it."""
+    during: tuple[tuple[float, float], ...] = ()
+    """The time and the value of each reading between its start and its end."""
+    end: str | None = None
+    """The title of the column that gave its end."""
+    shown: bool = False
+    """Whether the readings jump there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +58,17 @@ class History:
     """The times of the readings that follow a step which no overhaul explains."""
     outliers: tuple[tuple[float, float], ...] = ()
     """The time and the value of each reading that was set aside."""
+    entries: NDArray[np.object_] | None = None
+    """Each row's Entry, or None."""
+
+    @property
+    def recorded(self) -> list[tuple[int, Entry]]:
+        """The overhauls that a file records, with their rows."""
+        rows = np.flatnonzero(self.overhauls).tolist()
+        return [] if self.entries is None else [(k, e) for k in rows if (e := self.entries[k])]
 
     def with_rows(self, rows: Indices | Flags) -> "History":
-        columns = ("times", "readings", "overhauls", "rates", "stops")
+        columns = ("times", "readings", "overhauls", "rates", "stops", "entries")
         kept = {n: getattr(self, n)[rows] for n in columns if getattr(self, n) is not None}
         return replace(self, **kept)
 
@@ -46,6 +82,7 @@ class History:
             overhauls=np.insert(self.overhauls, at, overhauls),
             rates=np.insert(self.rates, at, np.append(0, self.rates)[at]),
             stops=None if self.stops is None else np.insert(self.stops, at, np.nan),
+            entries=None if self.entries is None else np.insert(self.entries, at, np.array(None)),
         )
 
     @property
@@ -94,8 +131,13 @@ class Log:
     """In words: the machines' ``steps``, if there are any."""
 
     def when(self, time: float) -> str:
-        date = units.date_after(self.start, time, self.time_unit) if self.start else None
-        return str(date).removesuffix(" 00:00:00") if date else f"time {time:.6g}"
+        return moment(self.start, self.time_unit, time)
+
+    @property
+    def steps_warning(self) -> tuple[str, ...]:
+        """For a result that can do without knowing what the steps are."""
+        advice = "To take them as overhauls, give --steps overhauls."
+        return (f"{self.unexplained} {advice}",) if self.unexplained else ()
 
     @property
     def downtime(self) -> float | None:

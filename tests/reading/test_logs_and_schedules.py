@@ -12,8 +12,9 @@ from helpers import EVERY_OPTION, case, solved
 
 import nlpmodel
 from benchmarks.logs import simulated_log
+from nlpmodel.reading.context import Context
 from nlpmodel.reading.logs import log_file
-from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.questions import Inquiry
 
 TABLE = simulated_log(0, machines=2, intervals=3, readings=8).round({"time": 3, "condition": 4})
 TABLE["machine"] = TABLE.machine.replace({"M0": "Kühler"})
@@ -27,7 +28,8 @@ def read(content, overhauls=None, **options):
         content = "log.csv"
     if overhauls:
         Path("overhauls.csv").write_text(overhauls)
-    return log_file.read(content, overhauls and "overhauls.csv", LogOptions.of(options), Context())
+    with Inquiry(options) as inquiry:
+        return log_file.read(content, overhauls and "overhauls.csv", inquiry, Context())
 
 
 def assert_same(log, clean):

@@ -10,11 +10,13 @@ from nlpmodel.values.blocks import paragraph, remarks
 
 
 def in_full(fleet: FleetRecord) -> Iterator[Block]:
+    first, rest = wording.split(fleet.warnings)
+    yield from (Say(f"Warning: {warning}\n", "warning") for warning in first)
     yield Say(f"{fleet.scenario.name}: {next_job(fleet)}", "lead")
     yield jobs(fleet, 10)
     yield from paragraph(totals(fleet))
     yield from (beside_practice(fleet), machines(fleet))
-    yield from remarks(fleet.warnings, fleet.workings.members.notes)
+    yield from remarks(rest, fleet.workings.members.notes)
 
 
 def moment(fleet: FleetRecord, time: float) -> str:

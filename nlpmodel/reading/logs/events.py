@@ -5,14 +5,15 @@ import re
 
 import numpy as np
 
-from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.questions import Reply
 from nlpmodel.reading.tables import Sheet, titles
-from nlpmodel.reading.tables.cells import MISSING, NO, YES, word
+from nlpmodel.reading.tables.cells import MISSING, NO, YES, text, word
+from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Flags, words
 
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
 _ROUTINE = re.compile(r"\b(reading|measur|inspe[ck]t|check|lubric|greas|calibrat|test|survey)")
-_RELATED = re.compile(r"\b(before|after|pre|post|no|not|for|plan\w*|prepar\w*|due|next)\b")
+_RELATED = re.compile(r"\b(before|after|prior|pre|post|no|not|for|plan\w*|prepar\w*|due|next)\b")
 
 
 def overhaul_words(options: LogOptions) -> set[str]:
@@ -29,34 +30,57 @@ def is_routine(said: str) -> bool:
     return said in NO | MISSING or bool(_ROUTINE.search(said))
 
 
-def overhauls(sheet: Sheet, column: int, options: LogOptions, *, phrases: bool = False) -> Flags:
-    """A word that the user names may stand among others, as in "Acid cleaning, bank 2".
+def _is_plain(said: str) -> bool:
+    """Work that only comes before or after an overhaul, or denies one, speaks of it too."""
+    return not (_ROUTINE.search(said) or _RELATED.search(said))
 
-    With ``phrases`` so may "overhaul", unless the work sounds routine or comes before or after one.
+
+def _verdict(said: str, options: LogOptions, *, phrases: bool) -> bool | None:
+    """Whether this text records an overhaul; None if it may."""
+    meant, given = overhaul_words(options), overhaul_words(options) - set(_OVERHAUL)
+    if said in meant | YES:
+        return True
+    # Whoever names "major overhaul" has said that a minor one is none.
+    narrowed = any("overhaul" in own and _is_plain(own) for own in given)
+    sought = [*map(re.escape, given), *["overhaul(?:ed)?"] * (phrases and not narrowed)]
+    rest, found = (
+        re.subn(rf"(?<!\w)(?:{'|'.join(sought)})(?!\w)", "", said) if sought else (said, 0)
+    )
+    if found:
+        return _is_plain(rest) or None
+    near = "overhaul" in said or difflib.get_close_matches(said, _OVERHAUL, cutoff=0.75)
+    return None if said.startswith("=") or (near and not narrowed) else False
+
+
+def stated(sheet: Sheet, column: int, *, phrases: bool) -> list[bool | None]:
+    """For each row. A word that the user names may stand among others, as in "Acid wash, bank 2".
+
+    With ``phrases`` so may "overhaul".
     """
-    said = [word(cell) for cell in sheet.columns[column]]
-    given = [rf"(?<!\w){re.escape(w.strip().casefold())}(?!\w)" for w in options.overhaul_words]
-    kinds = dict.fromkeys(said)
-    known = {*_OVERHAUL, *YES}
-    meant = {kind for kind in kinds if kind in known or any(re.search(w, kind) for w in given)}
-    if phrases and not given:
-        plainly = (kind for kind in kinds if re.search(r"\boverhaul(ed)?\b", kind))
-        meant |= {kind for kind in plainly if not (is_routine(kind) or _RELATED.search(kind))}
-    for kind in [kind for kind in kinds if kind not in meant]:
-        if kind.startswith("=") or (
-            not given
-            and ("overhaul" in kind or difflib.get_close_matches(kind, _OVERHAUL, cutoff=0.75))
-        ):
-            advice = (
-                "if that is an overhaul, write overhaul or give --overhaul-word; if not, clear it."
-            )
-            raise sheet.fault(column, said.index(kind), advice)
-    others = [kind for kind in kinds if kind not in meant and kind not in NO | MISSING]
-    if others:
-        plain = given or all(map(is_routine, others))
+    cells = sheet.columns[column]
+    known = {cell: _verdict(word(cell), sheet.options, phrases=phrases) for cell in set(cells)}
+    return [known[cell] for cell in cells]
+
+
+def overhauls(sheet: Sheet, column: int, *, phrases: bool = False) -> Flags:
+    """It asks about a row that may be one, and goes on as if it were."""
+    verdicts, cells = stated(sheet, column, phrases=phrases), sheet.columns[column]
+    for row in {
+        cells[row]: row for row in reversed(range(len(cells))) if verdicts[row] is None
+    }.values():
+        sheet.ask(
+            column,
+            row,
+            "that may be an overhaul, or only speak of one.",
+            Reply("If it is one", "overhaul_words", text(cells[row])),
+            Reply("If the row is not needed", "ignore_rows", sheet.pair(column, row)),
+        )
+    others = dict.fromkeys(word(c) for c, yes in zip(cells, verdicts, strict=True) if yes is False)
+    if listed := [kind for kind in others if kind not in NO | MISSING]:
+        plain = sheet.options.overhaul_words or all(map(is_routine, listed))
         advice = "" if plain else " If one is, give --overhaul-word."
         (sheet.notes if plain else sheet.warnings).append(
             f"These events in {sheet.name} are not taken as overhauls: "
-            f"{words.listing(list(map(repr, others)))}.{advice}"
+            f"{words.listing(list(map(repr, listed)))}.{advice}"
         )
-    return np.array([kind in meant for kind in said], dtype=bool)
+    return np.array([verdict is not False for verdict in verdicts], dtype=bool)

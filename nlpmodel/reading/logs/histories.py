@@ -1,13 +1,15 @@
 """One machine's rows, in whatever order the files had them, as a History."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs import tied_readings
-from nlpmodel.values import Array, Flags, History, Indices, words
+from nlpmodel.reading.questions import Inquiry, Question, Reply
+from nlpmodel.values import Array, Entry, Flags, History, Indices, words
 
 
 class Rows(NamedTuple):
@@ -19,15 +21,28 @@ class Rows(NamedTuple):
     rates: Array
 
 
+class Overhaul(NamedTuple):
+    time: float
+    duration: float
+    """NaN where the file does not say."""
+    entry: Entry
+
+
 def build(
-    name: str, rows: Rows, listed: Array, tied: str | None, when: Callable[[float], str]
+    name: str, rows: Rows, recorded: list[Overhaul], inquiry: Inquiry, when: Callable[[float], str]
 ) -> tuple[History, list[str]]:
-    """``listed`` has the start and duration of each overhaul on a list; ``when`` words a time."""
-    notes, logged = [], np.concatenate([rows.times[rows.overhauls], listed[:, 0]])
-    lasting = listed[listed[:, 1] > 0]
-    idle = np.zeros(len(rows.times), dtype=bool)
-    for start, duration in lasting.tolist():
-        idle |= (start < rows.times) & (rows.times < start + duration) & ~np.isnan(rows.readings)
+    """With notes. ``recorded`` are its overhauls, those of ``rows`` too; ``when`` words a time."""
+    listed = np.reshape([(own.time, own.duration) for own in recorded], (-1, 2))
+    notes, logged, lasting, tied = [], listed[:, 0], listed[listed[:, 1] > 0], inquiry.options.tied
+    idle, entries = np.zeros(len(rows.times), dtype=bool), dict[float, Entry]()
+    for start, duration, entry in recorded:
+        entries.setdefault(start, entry)
+        if duration > 0:
+            inside = (
+                (start < rows.times) & (rows.times < start + duration) & ~np.isnan(rows.readings)
+            )
+            during = zip(rows.times[inside].tolist(), rows.readings[inside].tolist(), strict=True)
+            entries[start], idle = replace(entry, during=tuple(during)), idle | inside
     if idle.any():
         rows = rows._replace(readings=np.where(idle, np.nan, rows.readings))
         notes.append("Passed over the readings that were taken during an overhaul.")
@@ -43,10 +58,11 @@ def build(
         begun = ambiguous[np.isin(rows.times[ambiguous], lasting[:, 0])]
         sides[begun] = tied_readings.BEFORE  # that overhaul was not over yet
         if unknown := rows.times[ambiguous[sides[ambiguous] == tied_readings.UNKNOWN]].tolist():
-            raise ScenarioError(
+            problem = (
                 f"A reading of {name} is at the time of an overhaul, {when(unknown[0])}, and "
-                "nothing shows which came first. Give --tied before or --tied after."
+                "nothing shows which came first."
             )
+            inquiry.ask(Question(problem, Reply("", "tied", "before", "after")))
         if not tied:
             notes.append(
                 "A reading at an overhaul's own time was put before or after it by its value, or "
@@ -66,7 +82,9 @@ def build(
     if known := dict(listed[listed[:, 1] >= 0].tolist()):
         stops = np.full(len(times), np.nan)
         stops[done] = [known.get(time, np.nan) for time in times[done].tolist()]
-    return History(name, times, readings[order], done, in_force, stops), notes
+    aligned = np.full(len(times), None, dtype=object)
+    aligned[done] = [entries[time] for time in times[done].tolist()]
+    return History(name, times, readings[order], done, in_force, stops, entries=aligned), notes
 
 
 def _direction(rows: Rows) -> int:

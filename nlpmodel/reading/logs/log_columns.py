@@ -6,13 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.logs import events
-from nlpmodel.reading.options import LogOptions
-from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, number_columns, stray_rows, titles
-from nlpmodel.reading.tables.cells import bracketed, is_value, name_key, text, word
+from nlpmodel.reading.logs import events, quality
+from nlpmodel.reading.questions import Question, Reply
+from nlpmodel.reading.tables import (
+    Cell,
+    Kind,
+    Sheet,
+    kinds,
+    number_columns,
+    picking,
+    stray_rows,
+    titles,
+)
+from nlpmodel.reading.tables.cells import bracketed, is_value, text, word
 from nlpmodel.reading.tables.sheets import UNNAMED
 from nlpmodel.reading.times import time_choice
 from nlpmodel.reading.times.time_columns import TimeColumn
+from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, words
 
 NAMES = {
@@ -20,6 +30,7 @@ NAMES = {
     "machine": "machine machine_id machine_name asset asset_id equipment equipment_id".split(),
     "event": ["event", "events", "overhaul"],
     "rate": ["maintenance_rate"],
+    "counter": [],
 }
 
 
@@ -32,10 +43,12 @@ class Columns:
     machine: int | None
     event: int | None
     rate: int | None
+    counter: int | None
+    unused: tuple[int, ...]
 
 
 def known_names(options: LogOptions) -> list[str]:
-    given = (value for name, value in vars(options).items() if name.endswith("_column"))
+    given = (value for name, value in options if name.endswith("_column"))
     roles = itertools.chain(*NAMES.values(), time_choice.NAMES, time_choice.UNIT_NAMES)
     return [*filter(None, given), *roles]
 
@@ -51,96 +64,85 @@ def merit(sheet: Sheet, options: LogOptions) -> int:
     return 1 + (sheet.find([options.condition_column or "condition"]) is not None)
 
 
-def choose(sheet: Sheet, options: LogOptions) -> Columns:
+def choose(sheet: Sheet) -> Columns:
     """It also takes out the rows and cells that hold no reading."""
     if sheet.header == [UNNAMED]:
         raise ScenarioError(f"{sheet.name} has no header. Add a first row that names the columns.")
-    ignored = {sheet.named(name, "--ignore-column") for name in options.ignore_columns}
-    filtered = {_filter(sheet, condition) for condition in options.where}
+    options, picked = sheet.options, picking.apply(sheet, "log")
     found: dict[str, int | None] = {}
     for role, names in NAMES.items():
         given = getattr(options, f"{role}_column")
-        found[role] = sheet.named(given, f"--{role}-column") if given else sheet.find(names)
-        found[role] = None if found[role] in ignored else found[role]
-    given = sheet.named(options.time_column, "--time-column") if options.time_column else None
-    time, spent = time_choice.choose(sheet, given, ignored | set(found.values()), "--time-column")
-    stray_rows.pass_over(sheet, time.main, events.overhaul_words(options), remarks=True)
-    used = {*spent, *ignored, *filtered, *found.values()}
-    others = [k for k in range(len(sheet.header)) if k not in used]
+        found[role] = sheet.named(given, f"{role}_column") if given else sheet.find(names)
+    given = sheet.named(options.time_column, "time_column") if options.time_column else None
+    time, spent = time_choice.choose(sheet, given, set(found.values()), "time_column")
+    stray_rows.among_times(sheet, time.main, events.overhaul_words(options), remarks=True)
+    if (named := found["machine"]) is not None:
+        stray_rows.among_machines(sheet, named)
+    used = {*spent, *found.values()}
+    others = [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
 
     if found["event"] is None:
         meant = events.overhaul_words(options)
         found["event"] = next(
             (k for k in others if meant & set(map(word, set(sheet.columns[k])))), None
         )
-    quality = stray_rows.quality_columns(sheet, others, options.good_quality)
-    others = [k for k in others if k != found["event"] and k not in quality]
+    others = [k for k in others if k != found["event"]]
+    marks = quality.columns(sheet, others)
+    others = [k for k in others if k not in marks]
     readings = [found["condition"]] if found["condition"] is not None else _readings(sheet, others)
-    for k, bad in quality.items():
-        own = readings if len(quality) == 1 else [j for j in readings if j < k][-1:]
+    for k, bad in marks.items():
+        own = readings if len(marks) == 1 else [j for j in readings if j < k][-1:]
         _clear_bad(sheet, k, bad, own)
     for k in readings:
-        stray_rows.clear_non_values(sheet, k, options.missing)
-    _check_names(sheet, [k for k in others if k not in readings], time, found["machine"])
+        quality.clear_non_values(sheet, k)
+    unused = [k for k in others if k not in readings]
+    _check_names(sheet, unused, time, named)
     for k in others:
         if any("overhaul" in word(cell) for cell in set(sheet.columns[k])):
             sheet.warnings.append(
                 f"The column {sheet.header[k]!r} speaks of an overhaul, and was not used. See "
                 "--event-column, --overhaul-word and --overhauls."
             )
-    if len(readings) > 1 and (found["machine"] is not None or not options.wide):
-        _check_alike(sheet, readings, options, has_machine=found["machine"] is not None)
-    if unused := [k for k in others if k not in readings]:
-        sheet.notes.append(f"Columns of {sheet.name} that were not used: {sheet.titles(unused)}.")
-    wide = found["condition"] is None and found["machine"] is None and bool(readings)
-    return Columns(time, tuple(readings), wide, found["machine"], found["event"], found["rate"])
-
-
-def _filter(sheet: Sheet, condition: str) -> int:
-    """Keeps the rows that meet COLUMN=VALUE, and returns that column."""
-    name, _, value = condition.partition("=")
-    cells = sheet.columns[column := sheet.named(name.strip(), "--where")]
-    others = [row for row, cell in enumerate(cells) if name_key(cell) != name_key(value)]
-    if len(others) == len(cells):
-        listed = words.listing(sorted(set(map(text, cells))), 12)
-        raise ScenarioError(f"--where is {condition!r}, but that column holds {listed}.")
-    sheet.pass_over(others, f"the rows without {condition}")
-    return column
+    if len(readings) > 1 and (named is not None or not options.wide):
+        with sheet.inquiry.going_on():
+            _check_alike(sheet, readings, has_machine=named is not None)
+    sheet.note_unused(unused)
+    wide = found["condition"] is None and named is None and bool(readings)
+    event, rate, counter = found["event"], found["rate"], found["counter"]
+    return Columns(time, tuple(readings), wide, named, event, rate, counter, tuple(unused))
 
 
 def _readings(sheet: Sheet, others: list[int]) -> list[int]:
-    """The columns of numbers, but for row numbers."""
+    """The columns of numbers, but for row numbers and the total of the others."""
     numeric = [k for k in others if kinds.of(sheet, k) is Kind.NUMBERS]
 
     def counts(k: int) -> bool:
         whole = all(word(cell).isdigit() for cell in kinds.sample(sheet, k))
         return whole and titles.says_row_number(sheet.header[k])
 
-    return [k for k in numeric if not counts(k)]
+    found = [k for k in numeric if not counts(k)]
+    machines = [k for k in found if not stray_rows.is_total(sheet.header[k])]
+    return machines if len(machines) > 1 else found
 
 
-def _clear_bad(sheet: Sheet, quality: int, bad: set[Cell], readings: list[int]) -> None:
-    rows = [row for row, cell in enumerate(sheet.columns[quality]) if cell in bad]
+def _clear_bad(sheet: Sheet, marks: int, bad: set[Cell], readings: list[int]) -> None:
+    rows = [row for row, cell in enumerate(sheet.columns[marks]) if cell in bad]
     for k, row in itertools.product(readings, rows):
         sheet.columns[k][row] = ""
     if rows:
         lines = words.listing([str(sheet.lines[row]) for row in rows])
         sheet.notes.append(
-            f"Passed over readings that {sheet.header[quality]!r} marks as bad: line {lines}."
+            f"Passed over readings that {sheet.header[marks]!r} marks as bad: line {lines}."
         )
 
 
-def _check_alike(
-    sheet: Sheet, readings: list[int], options: LogOptions, *, has_machine: bool
-) -> None:
+def _check_alike(sheet: Sheet, readings: list[int], *, has_machine: bool) -> None:
     """Columns are pooled as machines only if their titles and their numbers are of one kind."""
-    listed = sheet.titles(readings)
+    listed, names = sheet.titles(readings), [sheet.header[k] for k in readings]
+    one = Reply("For the one that holds the condition", "condition_column", *names[:12])
     if has_machine:
-        raise ScenarioError(
-            f"{sheet.name} has no condition column. Say with --condition-column which of {listed}."
-        )
-    numbers = [number_columns.column(sheet, k, options.decimal) for k in readings]
-    names = [sheet.header[k] for k in readings]
+        raise Question(f"{sheet.name} has no condition column; it may be any of {listed}.", one)
+    numbers = [number_columns.column(sheet, k) for k in readings]
     units = {bracketed(name) or own.unit for name, own in zip(names, numbers, strict=True)}
     filled = [own.values[~np.isnan(own.values)] for own in numbers if np.isfinite(own.values).any()]
     sizes, trends = [np.quantile(np.abs(v), 0.9) for v in filled], list(map(_trend, filled))
@@ -152,10 +154,12 @@ def _check_alike(
         "some rise while others fall": min(trends, default=0) < -0.8 and max(trends) > 0.8,
     }
     if reasons := [reason for reason, holds in doubts.items() if holds]:
-        raise ScenarioError(
+        raise Question(
             f"The columns {listed} of {sheet.name} do not look like machines of one kind: "
-            f"{reasons[0]}. Name the condition with --condition-column, or leave some out with "
-            "--ignore-column. If each is a machine, give --wide."
+            f"{reasons[0]}.",
+            one,
+            Reply("For one that is no machine", "ignore_columns", "NAME"),
+            Reply("If each is a machine", "wide", True),
         )
 
 
@@ -172,19 +176,26 @@ def _check_names(sheet: Sheet, others: list[int], time: TimeColumn, machine: int
     repeated = bool(others) and len(set(zip(*keys, strict=True))) < 0.95 * len(sheet.lines)
     for k in others:
         cells, distinct, title = sheet.columns[k], len(set(sheet.columns[k])), sheet.header[k]
-        if "" in cells or not 1 < distinct <= len(cells) / 2 or titles.says_remarks(title):
+        titled = machine is None and titles.says_machine(title) and len(set(cells) - {""}) > 1
+        grouped = "" not in cells and 1 < distinct <= len(cells) / 2
+        if not (titled or grouped) or titles.says_remarks(title) or title == stray_rows.HEADING:
             continue
         in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
         wordy = not any(map(is_value, cells))
         alone = machine is None and (
-            in_blocks or repeated or (wordy and sheet.find(["condition"]) is None)
+            titled or in_blocks or repeated or (wordy and sheet.find(["condition"]) is None)
         )
         if alone or (
             wordy and (repeated or titles.has(title, "unit units parameter tag variable"))
         ):
-            pool = "If it names machines, give --machine-column. " * (machine is None)
-            raise ScenarioError(
+            replies = [
+                *[Reply("If it names machines", "machine_column", title)] * (machine is None),
+                *[Reply("If it changes at each overhaul", "counter_column", title)] * in_blocks,
+                Reply("To use one group", "where", sheet.pair(k, 0)),
+                Reply("If it says nothing of the readings", "ignore_columns", title),
+            ]
+            problem = (
                 f"The column {title!r} of {sheet.name} sorts the rows into groups, such as "
-                f"{text(cells[0])!r}. {pool}To use one group, give --where "
-                f"'{title}={text(cells[0])}'; to use all as one, --ignore-column."
+                f"{text(cells[0])!r}."
             )
+            sheet.inquiry.ask(Question(problem, *replies))

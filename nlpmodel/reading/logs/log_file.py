@@ -1,76 +1,110 @@
 """A condition log, and a list of overhauls beside it, as a Log."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.logs import events, histories, log_columns, readings, work_orders
+from nlpmodel.reading import key_units
+from nlpmodel.reading.context import Context
+from nlpmodel.reading.logs import events, histories, log_columns, machine_rows, readings, timelines
 from nlpmodel.reading.logs.log_columns import Columns
-from nlpmodel.reading.logs.work_orders import Orders
-from nlpmodel.reading.options import Context, LogOptions
-from nlpmodel.reading.tables import Cell, Sheet, TableFile, number_columns
-from nlpmodel.reading.tables.cells import name_key, text
+from nlpmodel.reading.logs.machine_rows import Group
+from nlpmodel.reading.orders import order_list
+from nlpmodel.reading.orders.assets import Logged
+from nlpmodel.reading.orders.order_list import Orders
+from nlpmodel.reading.questions import Inquiry, Reply
+from nlpmodel.reading.tables import Kind, Sheet, TableFile, kinds
+from nlpmodel.reading.tables.cells import is_missing
 from nlpmodel.reading.times import time_columns
+from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.system import progress
-from nlpmodel.values import Array, Flags, Indices, Log, units, words
-from nlpmodel.values.log import UNNAMED
+from nlpmodel.values import Array, Log, words
+from nlpmodel.values.log import moment
 
 
 @progress.of("Reading the log")
-def read(source: Any, overhauls: Any, options: LogOptions, context: Context) -> Log:
-    file = TableFile(source, log_columns.known_names(options), options.encoding)
+def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log:
+    """A doubt about the log itself ends in an error. One about an order is left in ``inquiry``."""
+    options, earlier = inquiry.options, len(inquiry)
+    file = TableFile(source, log_columns.known_names(options), inquiry)
     sheet = file.choose(options.sheet, lambda own: log_columns.merit(own, options))
     if not sheet.lines:
         raise ScenarioError(f"{sheet.name} has a header and no rows.")
-    columns = log_columns.choose(sheet, options)
-    values = readings.of(sheet, columns, options, context)
-    rates = _rates(sheet, columns.rate, options)
+    columns = log_columns.choose(sheet)
+    values = np.zeros((max(len(columns.readings), 1), len(sheet.lines)))
+    with inquiry.going_on():
+        values = readings.of(sheet, columns, context)
     logged = np.zeros(len(sheet.lines), dtype=bool)
     if columns.event is not None:
-        logged = events.overhauls(sheet, columns.event, options)
-    filled = ~np.isnan(values).all(axis=0) | logged | ~np.isnan(rates)
-    groups = _groups(sheet, columns, filled, options)
+        logged = events.overhauls(sheet, columns.event)
+    filled = ~np.isnan(values).all(axis=0) | logged
+    if columns.rate is not None:
+        filled |= ~np.array(list(map(is_missing, sheet.columns[columns.rate])), dtype=bool)
+    groups, unclear = machine_rows.of(sheet, columns, filled), len(inquiry) > earlier
 
-    listed = _list_of_overhauls(file, sheet, overhauls, options)
-    orders = work_orders.choose(listed, options, list(groups)) if listed else None
-    (at, *ordered), start, unit = time_columns.read(
-        [columns.time, *(orders.times if orders else ())], options, context
+    listed, orders = _list_of_overhauls(file, sheet, overhauls), None
+    with inquiry.going_on():
+        orders = order_list.choose(listed, _logged(sheet, columns, groups)) if listed else None
+    dates = columns.counter is not None and kinds.of(sheet, columns.counter) is Kind.DATES
+    timed = [columns.time, *[TimeColumn(sheet, columns.counter or 0)] * dates]
+    (at, *others), start, unit = time_columns.read(
+        [*timed, *(orders.times if orders else ())], options, context
     )
     for row in np.flatnonzero(filled & np.isnan(at)):
         raise sheet.fault(columns.time.main, row, "every row needs a time.")
     if start and not options.keep_outliers:
         _check_strays(columns.time, np.where(filled, at, np.nan))
-    nameless = columns.machine is None and not options.machine
-    extra = (
-        work_orders.by_machine(orders, ordered, list(groups), nameless=nameless) if orders else {}
-    )
+    rates = _rates(sheet, columns.rate, unit or context.time_unit)
+    if unclear or (listed and not orders):
+        inquiry.settle()
 
-    def when(time: float) -> str:
-        return str(units.date_after(start, time, unit)) if start else f"time {time:.12g}"
+    dated, marked = start is not None, others[0] if dates else None
+    with inquiry.as_one_step():
+        machines = timelines.of(sheet, columns, groups, at, values, dated=dated)
+    for own in machines.values():
+        timelines.add_logged(sheet, own, logged, columns.counter, marked)
+    if orders:
+        if machines.keys() != groups.keys():
+            raise ScenarioError(
+                f"Beside work orders, {sheet.name} needs a column of machines' names."
+            )
+        last = {name: own.times[own.read].max(initial=-math.inf) for name, own in machines.items()}
+        for name, overhaul in order_list.by_machine(orders, others[dates:], last):
+            machines[name].overhauls.append(overhaul)
+    with inquiry.as_one_step():
+        timelines.check_counters(sheet, columns.unused, machines)
 
-    machines, notes = [], []
-    for name in _chosen(list(groups), options.machine, sheet.name):
-        j, rows = groups[name]
-        own = histories.Rows(at[rows], values[j, rows], logged[rows], rates[rows])
-        history, said = histories.build(
-            name, own, extra.get(name, np.empty((0, 2))), options.tied, when
-        )
-        machines.append(history)
+    found, notes, when = [], [], partial(moment, start, unit, digits=12)
+    for name in machine_rows.chosen(list(machines), options.machine, sheet.name):
+        own = machines[name]
+        recorded = list(timelines.labelled(name, own.overhauls, sheet, when))
+        flags = logged[own.rows] & np.isin(own.times, [overhaul.time for overhaul in recorded])
+        rows = histories.Rows(own.times, own.readings, flags, rates[own.rows])
+        history, said = histories.build(name, rows, recorded, inquiry, when)
+        found.append(history)
         notes += said
     files = [sheet, *filter(None, [listed])]
     notes = [*(note for own in files for note in own.notes), *notes]
     warnings = tuple(dict.fromkeys(warning for own in files for warning in own.warnings))
     remarks = tuple(dict.fromkeys(notes)), columns.wide, warnings, _source(sheet, columns, orders)
-    return Log(file.name, tuple(machines), not np.isnan(rates).all(), unit, start, *remarks)
+    return Log(file.name, tuple(found), not np.isnan(rates).all(), unit, start, *remarks)
 
 
-def _list_of_overhauls(
-    file: TableFile, log: Sheet, source: Any, options: LogOptions
-) -> Sheet | None:
+def _logged(sheet: Sheet, columns: Columns, groups: dict[str, Group]) -> Logged:
+    said = {sheet.header[k]: set(sheet.columns[k]) - {""} for k in columns.unused}
+    constants = {title: cells.pop() for title, cells in said.items() if len(cells) == 1}
+    nameless = columns.machine is None and not sheet.options.machine and len(groups) == 1
+    return Logged(list(groups), nameless, constants, sheet.inquiry.titles[sheet.name])
+
+
+def _list_of_overhauls(file: TableFile, log: Sheet, source: Any) -> Sheet | None:
     """From a file of its own; or from another sheet of the log's, if that is named or titled so."""
+    options = log.options
     if source is not None:
-        file = TableFile(source, log_columns.known_names(options), options.encoding)
+        file = TableFile(source, log_columns.known_names(options), log.inquiry)
     elif not options.overhaul_sheet:
         others = [
             p.title for p in file.pages if p.rows and not p.hidden and p.title != log.page.title
@@ -82,7 +116,7 @@ def _list_of_overhauls(
             return None
     elif len(file.pages) < 2:
         raise ScenarioError(f"{file.name} has no other sheet. Name the file with --overhauls.")
-    sheet = file.choose(options.overhaul_sheet, work_orders.merit, "--overhaul-sheet")
+    sheet = file.choose(options.overhaul_sheet, order_list.merit, "overhaul_sheet")
     log.warnings += [] if sheet.lines else [f"{sheet.name} lists no overhaul."]
     return sheet if sheet.lines else None
 
@@ -96,8 +130,9 @@ def _check_strays(column: time_columns.TimeColumn, at: Array) -> None:
             > 10 * abs(at[order[beside]] - at[order[other]])
             > 0
         ):
-            advice = "that lies far from all other dates. Mend it, or give --keep-outliers."
-            raise column.sheet.fault(column.main, order[row], advice)
+            reply = Reply("If it is right", "keep_outliers", True)
+            problem = "that lies far from all other dates. Mend it."
+            raise column.sheet.fault(column.main, order[row], problem, reply)
 
 
 def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
@@ -110,6 +145,7 @@ def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
     parts = [f"times from {when(columns.time)}"]
     parts += [f"{kind} {sheet.titles(columns.readings)}"] * bool(columns.readings)
     roles = {"machines": columns.machine, "events": columns.event, "maintenance": columns.rate}
+    roles["overhauls"] = columns.counter
     parts += [f"{role} from {sheet.header[k]!r}" for role, k in roles.items() if k is not None]
     if orders:
         parts.append(
@@ -118,67 +154,10 @@ def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
     return f"{sheet.name}: {'; '.join(parts)}."
 
 
-def _rates(sheet: Sheet, column: int | None, options: LogOptions) -> Array:
+def _rates(sheet: Sheet, column: int | None, unit: str | None) -> Array:
     if column is None:
         return np.full(len(sheet.lines), np.nan)
-    rates = number_columns.fractions(sheet, column, options.decimal)
+    rates = key_units.rates(sheet, column, unit)
     if (negative := np.flatnonzero(rates < 0)).size:
         raise sheet.fault(column, negative[0], "a maintenance rate cannot be negative.")
     return rates
-
-
-def _groups(
-    sheet: Sheet, columns: Columns, filled: Flags, options: LogOptions
-) -> dict[str, tuple[int, Indices]]:
-    """For each machine: which of the columns of readings is its own, and its rows."""
-    if columns.wide:
-        groups = {
-            sheet.header[k]: (j, np.flatnonzero(filled)) for j, k in enumerate(columns.readings)
-        }
-        if len(groups) < len(columns.readings):
-            raise ScenarioError(f"{sheet.name} has two columns of the same name. Rename one.")
-    else:
-        groups = {
-            name: (0, np.array(rows)) for name, rows in _machines(sheet, columns, filled).items()
-        }
-    if options.machine and len(groups) == 1 and columns.machine is None:  # the option names it
-        return {options.machine: groups.popitem()[1]}
-    return groups
-
-
-def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[int]]:
-    """Each machine's rows."""
-    if columns.machine is None:
-        return {UNNAMED: np.flatnonzero(filled).tolist()} if filled.any() else {}
-    cells = sheet.columns[columns.machine]
-    groups, spelling = dict[str, list[int]](), dict[str, str]()
-    named = [cell for cell in cells if cell != ""]
-    several = len(set(map(name_key, set(named)))) > 1
-    merged = len(named) == len(set(named)) and cells[0] != ""  # each name once, atop its block
-    keys = {cell: name_key(cell) for cell in {*cells, UNNAMED}}
-    cell: Cell = ""
-    for row in range(len(cells)):
-        cell = cell if cells[row] == "" and merged else cells[row]
-        if filled[row] and cell == "" and several:
-            raise sheet.fault(columns.machine, row, "every row needs its machine's name.")
-        if filled[row]:
-            cell = cell if cell != "" else named[0] if named else UNNAMED
-            name = spelling.setdefault(keys[cell], text(cell))
-            groups.setdefault(name, []).append(row)
-    if merged and 1 < len(named) < len(cells):
-        sheet.notes.append("A row with no machine's name belongs to the one named above it.")
-    if alike := [
-        text(c) for c in dict.fromkeys(named) if spelling.get(keys[c], text(c)) != text(c)
-    ]:
-        pairs = [f"{name!r} and {spelling[name_key(name)]!r}" for name in alike]
-        sheet.notes.append(f"These are taken as names of one machine: {'; '.join(pairs[:5])}.")
-    return groups
-
-
-def _chosen(names: list[str], wanted: str | None, file: str) -> list[str]:
-    if not names:
-        raise ScenarioError(f"{file} holds no reading, overhaul or maintenance rate.")
-    chosen = [name for name in names if wanted is None or name_key(name) == name_key(wanted)]
-    if not chosen:
-        raise ScenarioError(f"machine is {wanted!r}, but {file} has {words.listing(names, 12)}.")
-    return chosen

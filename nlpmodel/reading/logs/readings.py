@@ -1,21 +1,23 @@
 """A log's readings, on the scale of the scenario that they are for."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.context import Context
 from nlpmodel.reading.logs.log_columns import Columns
-from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import Sheet, number_columns
 from nlpmodel.values import Array, words
 
 
-def of(sheet: Sheet, columns: Columns, options: LogOptions, context: Context) -> Array:
+def of(sheet: Sheet, columns: Columns, context: Context) -> Array:
     """A row for each column of readings."""
     if not columns.readings:
         return np.full((1, len(sheet.lines)), np.nan)
-    parsed = [number_columns.column(sheet, k, options.decimal) for k in columns.readings]
+    options, parsed = sheet.options, [number_columns.column(sheet, k) for k in columns.readings]
+    size = max(map(abs, context.levels.values()), default=None)
     values, percent = np.array([p.values for p in parsed]), np.array([p.percent for p in parsed])
     if units := words.listing(sorted({own.unit for own in parsed} - {""})):
         sheet.notes.append(f"The readings are taken without their unit, {units}.")
@@ -28,7 +30,7 @@ def of(sheet: Sheet, columns: Columns, options: LogOptions, context: Context) ->
 
     if percent.any():
         plain = np.abs(values[~percent & ~np.isnan(values)])
-        usual = None if options.condition_scale else context.condition
+        usual = None if options.condition_scale else size
         beside = float(plain.max()) if plain.size else usual
         if beside and times_larger(values[percent], beside) > 10:
             values[percent] /= 100
@@ -37,12 +39,24 @@ def of(sheet: Sheet, columns: Columns, options: LogOptions, context: Context) ->
             sheet.notes.append("95% is read as 95; for 0.95, give --condition-scale 0.01.")
     if options.condition_scale:
         return values * options.condition_scale
-    ratio = times_larger(values, context.condition or 0)
-    if ratio > 30 or 0 < ratio < 1 / 30:
-        raise ScenarioError(
-            f"The readings of {sheet.name} lie near {ratio * (context.condition or 0):g}, but "
-            f"machine.initial_condition is {context.condition:g}. Bring them to one scale, as "
-            f"with --condition-scale {100.0 ** -round(math.log(ratio, 100)):g}; "
-            "or give 1 if they are on one."
-        )
+    least = min(map(abs, context.levels.values()), default=0)
+    if times_larger(values, size or 0) > 30 or 0 < times_larger(values, least) < 1 / 30:
+        sheet.inquiry.ask(_other_scale(sheet, values, context.levels))
     return values
+
+
+def _other_scale(sheet: Sheet, values: Array, levels: Mapping[str, float]) -> Question:
+    """The factor is the power of ten that puts most readings between the levels, or nearest."""
+    usual = float(np.nanmedian(np.abs(values))) or float(np.nanmax(np.abs(values)))
+    sizes = [abs(level) for level in levels.values() if level]
+    power = round(float(np.mean(np.log10(sizes))) - math.log10(usual))
+    stated = " and ".join(f"{key} is {level:g}" for key, level in levels.items())
+    return Question(
+        f"The readings of {sheet.name} lie near {usual:g}, but {stated}.",
+        Reply(
+            f"If {usual:g} in the log is {usual * 10.0**power:g} there",
+            "condition_scale",
+            10.0**power,
+        ),
+        Reply("If the log and the scenario use the same scale", "condition_scale", 1),
+    )

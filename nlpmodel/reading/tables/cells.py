@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from numbers import Real
 from typing import Any, NamedTuple
@@ -44,6 +44,14 @@ class Page(NamedTuple):
     hidden: bool = False
     delimiter: str | None = None
     from_1904: bool = False
+    whole: Callable[[], "Page"] | None = None
+    """Loads a sheet of which ``rows`` are only the first, since it is costly to hold."""
+
+
+def too_large(
+    name: str, advice: str = "Split it, or leave out what is not needed"
+) -> ScenarioError:
+    return ScenarioError(f"{name} is past the limit of {limits.TABLE_CELLS:,} cells. {advice}.")
 
 
 def rows_of(raw: Iterable[Iterable[Any]]) -> Rows:
@@ -53,7 +61,7 @@ def rows_of(raw: Iterable[Iterable[Any]]) -> Rows:
         while cells and cells[-1] == "":
             cells.pop()
         if (size := size + len(cells) + 1) > limits.TABLE_CELLS:
-            raise ScenarioError(f"The table is past the limit of {limits.TABLE_CELLS:,} cells.")
+            raise too_large("The table")
         if cells:
             rows.append((line, cells))
     return rows
@@ -69,6 +77,16 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, date):
         return datetime.combine(value, time())
     return float(value) if isinstance(value, Real) else str(value)
+
+
+def unescaped(cells: list[Cell]) -> list[Cell]:
+    """Without the apostrophes that keep text from being taken for a formula or a comment."""
+    marked = {c for c in set(cells) if isinstance(c, str) and c[:1] == "'" and needs_escape(c[1:])}
+    return [str(c)[1:].strip() if c in marked else c for c in cells] if marked else cells
+
+
+def needs_escape(said: str) -> bool:
+    return bool(re.match(r"'*\s*([=+@-]|#(?!\d))", said))
 
 
 def is_missing(cell: Cell) -> bool:
@@ -92,6 +110,11 @@ def name_key(name: Cell) -> str:
     """Names that differ in case, spacing or leading zeros alone are one machine's."""
     key = " ".join(word(name).split())
     return key.lstrip("0") or key[:1] if key.isdigit() else key
+
+
+def squashed(name: Cell) -> str:
+    """Its letters and numbers alone, so that ``P-01`` is ``p1``."""
+    return "".join(re.findall(r"[^\W\d_]+|[1-9]\d*|0(?!\d)", word(name)))
 
 
 def normalised(title: str) -> str:

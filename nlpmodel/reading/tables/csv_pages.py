@@ -6,7 +6,8 @@ import re
 from collections.abc import Callable, Iterator
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of
+from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of, too_large
+from nlpmodel.values import limits
 
 _DELIMITERS = "\t;,|"
 _SAMPLE = 200
@@ -16,18 +17,38 @@ def read(content: str, name: str, merit: Callable[[Rows], tuple[int, int]]) -> P
     """The delimiter is the one that gives the first rows most ``merit``."""
     declared = re.match(r'"?sep=(.)"?[,;]*\n', content)
     content = content[declared.end() - 1 :] if declared else _unwrapped(content)
+    if content.count("\n") > limits.TABLE_CELLS / 2:
+        raise too_large(name)
     content = re.sub(r"(?m)^```\w*$", "", content) if "```" in content else content
-    start = "\n".join(content[:1_000_000].split("\n", _SAMPLE)[:-1] or [content])
+    start = "\n".join(content[:1_000_000].split("\n", _SAMPLE)[:-1] or [content[:1_000_000]])
 
     def fit(delimiter: str) -> tuple[int, int]:
         return merit(rows_of(_split(start, delimiter, name, strict=False)))
 
     delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
+    _check_size(content, start, delimiter, name)
     if '" ' in content:  # a space after a closing quote is harmless
         content = re.sub(
             rf'(?m)(?<=[^"\s{re.escape(delimiter)}])" +(?={re.escape(delimiter)}|$)', '"', content
         )
     return Page(rows_of(_split(content, delimiter, name, strict=True)), delimiter=delimiter)
+
+
+def _check_size(content: str, start: str, delimiter: str, name: str) -> None:
+    """By counting marks, which takes a hundredth of the time of splitting at them."""
+    first = start.split("\n")
+    lines, marks = content.count("\n") + 1, content.count(delimiter)
+    widest = max(line.count(mark) for line in first for mark in _DELIMITERS)
+    if max(marks / lines, widest) > limits.TABLE_COLUMNS:
+        raise ScenarioError(f"{name} is past the limit of {limits.TABLE_COLUMNS:,} columns.")
+    if marks + lines > limits.TABLE_CELLS and all(row.endswith(delimiter * 20) for row in first):
+        marks = sum(row.rstrip(delimiter).count(delimiter) for row in content.split("\n"))
+    width = max(
+        len(row) for _, row in rows_of(_split(start, delimiter, name, strict=False)) or [(0, [])]
+    )
+    filled = lines - content.count("\n\n") - content.count(f"\n{delimiter * max(width - 1, 1)}")
+    if max(marks + lines, width * filled) > limits.TABLE_CELLS:
+        raise too_large(name)
 
 
 def _unwrapped(content: str) -> str:

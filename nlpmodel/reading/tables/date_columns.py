@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.questions import Reply
 from nlpmodel.reading.tables import date_text
 from nlpmodel.reading.tables.cells import Cell, is_missing
 from nlpmodel.reading.tables.date_text import Day
@@ -18,6 +19,7 @@ from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import Array
 
 EPOCH = datetime(1970, 1, 1)
+RANGE = re.compile(r"(?<= )(\d\d?:\d\d) ?[-\u2013] ?(\d\d?:\d\d)$")
 ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -72,6 +74,9 @@ def orders(cells: Iterable[Cell], given: str | None) -> list[str]:
 
 
 def column(sheet: Sheet, index: int, plausible: list[str]) -> Stamps:
+    for row in ranges(sheet, index)[:1]:
+        advice = "Give the row one time; or, for a zone, write it like 2027-01-31T14:30-05:00."
+        raise sheet.fault(index, row, f"that may be a start and an end. {advice}")
     cells, days = sheet.columns[index], dict[str, tuple[float, float | str]]()
     wall, zones = [math.nan] * len(cells), list[float | str]([math.nan] * len(cells))
     for row, cell in enumerate(cells):
@@ -101,6 +106,18 @@ def column(sheet: Sheet, index: int, plausible: list[str]) -> Stamps:
     return stamps
 
 
+def ranges(sheet: Sheet, index: int) -> list[int]:
+    """The rows that end like 06:00-14:00, unless that is plainly a time and its zone's offset."""
+    cells = sheet.columns[index]
+    if not any(RANGE.search(str(cell)) for cell in cells[:: len(cells) // 1_000 + 1]):
+        return []
+    found = {row: m for row, cell in enumerate(cells) if (m := RANGE.search(str(cell)))}
+    starts, ends = ([int(m[k].partition(":")[0]) for m in found.values()] for k in (1, 2))
+    standard = all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d-\d\d", m.string) for m in found.values())
+    later = all(0 < start < end for start, end in zip(starts, ends, strict=True))
+    return [] if standard and max(ends) <= min(min(ends) + 1, 12) and not later else list(found)
+
+
 def _midnight(
     sheet: Sheet, index: int, row: int, plausible: list[str]
 ) -> tuple[float, float | str]:
@@ -114,9 +131,9 @@ def _midnight(
         order = f" in the order {plausible[0]}" * bool(day.orders[1:])
         raise sheet.fault(index, row, f"that is no date{order}. {advice}") from None
     if others:
-        options = " or ".join(f"--date-order {order}" for order in plausible)
+        reply = Reply("", "date_order", *plausible)
         raise sheet.fault(
-            index, row, f"that is ambiguous, and no date in the file settles it. Give {options}."
+            index, row, "that is ambiguous, and no date in the file settles it.", reply
         )
     return (found - EPOCH.date()).total_seconds(), math.nan if day.zone is None else day.zone
 
@@ -158,6 +175,7 @@ def east_of(wall: Array, name: str) -> Array:
     """For local times. In the hour that comes twice, a step back starts its second run."""
     zone, found = zone_named(name), np.full(len(wall), np.nan)
     rows = np.flatnonzero(np.isfinite(wall))
+    rows = rows[::-1] if np.sign(np.diff(wall[rows])).sum() < 0 else rows  # newest first
     quarters, place = np.unique(wall[rows] // 900, return_inverse=True)
     moments = [EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
     first, second = (

@@ -48,8 +48,7 @@ def _of_cell(cell: Cell, unit: str) -> Kind:
         return Kind.SPANS
     if date_columns.is_date(cell):
         return Kind.DATES
-    with_unit = isinstance(cell, str) and number_columns.is_number(cell.removesuffix(unit))
-    return Kind.NUMBERS if with_unit else Kind.TEXT
+    return Kind.NUMBERS if unit and number_columns.parted(cell)[1] == unit else Kind.TEXT
 
 
 def numeric_clock(values: Array, cells: list[Cell]) -> Array | None:

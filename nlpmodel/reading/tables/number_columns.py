@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.tables.cells import Cell, Percent, is_missing
+from nlpmodel.reading.questions import Reply
+from nlpmodel.reading.tables.cells import Cell, Percent, bracketed, is_missing
 from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import Array, Flags, limits
 
@@ -20,6 +21,7 @@ _SPACED = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _WITH_UNIT = re.compile(
     r"(.*?\d)\s*((?![eE][+-]?\d)(?:[^\W\d_]|[°€$£])[^\s,\d]{0,11}\d?[^\s,\d]{0,6}(?: [CF])?)"
 )
+_MONEY = re.compile(r"(?:[A-Z]{0,2}[$€£¥₹₩₺₽]|[A-Z]{3}(?= ))")
 _VALID = {
     mark: re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?(?:[eE].*)?")
     for mark, group in (".,", ",.")
@@ -43,16 +45,28 @@ def is_number(cell: Cell) -> bool:
 def unit_of(cells: Iterable[Cell]) -> str:
     """The one that most of the cells carry, or that some carry after a space."""
     filled = [cell for cell in cells if not is_missing(cell)]
-    found = (_WITH_UNIT.fullmatch(cell) for cell in filled if isinstance(cell, str))
-    marked = [match for match in found if match and is_number(match[1])]
-    for unit, count in Counter(match[2] for match in marked).most_common(1):
-        if 2 * count > len(filled) or all(match[0].endswith(f" {unit}") for match in marked):
-            return str(unit)
+    marked = [(str(cell), unit) for cell in filled if (unit := parted(cell)[1])]
+    for unit, count in Counter(unit for _, unit in marked).most_common(1):
+        if 2 * count > len(filled) or all(cell.endswith(f" {unit}") for cell, _ in marked):
+            return unit
     return ""
 
 
-def column(sheet: Sheet, index: int, decimal: str | None = None) -> Numbers:
-    cells, marks = sheet.columns[index], _marks_for(sheet, index, decimal)
+def parted(cell: Cell) -> tuple[Cell, str]:
+    """A number and the unit that follows it, or the currency before it. Else the cell as it is."""
+    if isinstance(cell, str):
+        sign = "-" * cell.startswith("-")
+        if (money := _MONEY.match(cell, len(sign))) and is_number(
+            rest := cell[money.end() :].strip()
+        ):
+            return sign + rest, money[0]
+        if (found := _WITH_UNIT.fullmatch(cell)) and is_number(found[1]):
+            return found[1], found[2]
+    return cell, ""
+
+
+def column(sheet: Sheet, index: int) -> Numbers:
+    cells, marks = sheet.columns[index], _marks_for(sheet, index)
     pointed = marks == {"."} or not (marks or sheet.page.delimiter == ";")
     if pointed and (plain := _plain(cells)) is not None:
         return Numbers(plain, np.zeros(len(cells), dtype=bool))
@@ -63,15 +77,18 @@ def column(sheet: Sheet, index: int, decimal: str | None = None) -> Numbers:
     return Numbers(np.array([known[c] for c in cells], dtype=float), np.array(percent, bool), unit)
 
 
-def cell(sheet: Sheet, index: int, row: int, decimal: str | None = None) -> float:
-    """One number, read as the rest of its column shows."""
-    return _value(sheet, index, row, _marks_for(sheet, index, decimal), "")
+def cell(sheet: Sheet, index: int, row: int) -> tuple[float, str]:
+    """One number, read as the rest of its column shows, and any unit that the cell gives it."""
+    found = sheet.columns[index][row]
+    percent = isinstance(found, Percent) or (isinstance(found, str) and found.endswith("%"))
+    unit = parted(found)[1]
+    return _value(sheet, index, row, _marks_for(sheet, index), unit), "%" if percent else unit
 
 
-def fractions(sheet: Sheet, index: int, decimal: str | None = None) -> Array:
-    """A column in which 5% means 0.05."""
-    values, percent, _ = column(sheet, index, decimal)
-    return np.where(percent, values / 100, values)
+def fractions(sheet: Sheet, index: int) -> Array:
+    """A column in which 5% means 0.05, also where only its title has the sign."""
+    values, percent, _ = column(sheet, index)
+    return np.where(percent | ("%" in bracketed(sheet.header[index])), values / 100, values)
 
 
 def _plain(cells: list[Cell]) -> Array | None:
@@ -85,8 +102,8 @@ def _plain(cells: list[Cell]) -> Array | None:
     return None if (np.abs(values) >= limits.MAGNITUDE).any() else values
 
 
-def _marks_for(sheet: Sheet, index: int, decimal: str | None) -> set[str]:
-    if decimal not in (None, ".", ","):
+def _marks_for(sheet: Sheet, index: int) -> set[str]:
+    if (decimal := sheet.options.decimal) not in (None, ".", ","):
         raise ScenarioError(f"decimal is {decimal!r}; give '.' or ','.")
     marks = {decimal} if decimal else _marks(sheet.columns[index])
     return marks or set().union(*map(_marks, sheet.columns))
@@ -94,7 +111,7 @@ def _marks_for(sheet: Sheet, index: int, decimal: str | None) -> set[str]:
 
 def _marks(cells: list[Cell]) -> set[str]:
     texts = (cell for cell in cells[:: len(cells) // 5_000 + 1] if isinstance(cell, str))
-    numbers = {match[1] if (match := _WITH_UNIT.fullmatch(cell)) else cell for cell in texts}
+    numbers = {str(parted(cell)[0]) for cell in texts}
     return {mark for cell in numbers if is_number(cell) and (mark := _own_mark(_bare(cell)))}
 
 
@@ -113,7 +130,8 @@ def _own_mark(digits: str) -> str | None:
 def _value(sheet: Sheet, index: int, row: int, marks: set[str], unit: str) -> float:
     if is_missing(found := sheet.columns[index][row]):
         return math.nan
-    found = found.removesuffix(unit) if isinstance(found, str) else found
+    number, own = parted(found) if unit else (found, "")
+    found = number if own == unit else found
     if not is_number(found):
         raise sheet.fault(index, row, f"it must be a number{f' in {unit}' * bool(unit)}, or empty.")
     value = found if isinstance(found, float) else _parse(sheet, index, row, str(found), marks)
@@ -131,7 +149,10 @@ def _parse(sheet: Sheet, index: int, row: int, written: str, marks: set[str]) ->
             mark = "," if "," in digits else "."
         else:
             raise sheet.fault(
-                index, row, "its mark may be decimal or for thousands. Give --decimal '.' or ','."
+                index,
+                row,
+                "its mark may be decimal or for thousands.",
+                Reply("", "decimal", ".", ","),
             )
     if not _VALID[mark].fullmatch(digits):
         raise sheet.fault(index, row, "it must be a number, or empty.")

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, SupportsIndex
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import text
-from nlpmodel.reading.tables import cells, csv_pages, python_pages
+from nlpmodel.reading.questions import Inquiry, Question, Reply, flag
+from nlpmodel.reading.tables import cells, csv_pages, python_pages, titles
 from nlpmodel.reading.tables.cells import Cell, Page, Rows, Uncalculated, is_value, normalised
+from nlpmodel.scenario import LogOptions
 from nlpmodel.system import lazy
-from nlpmodel.values import words
+from nlpmodel.values import limits, words
 
 if TYPE_CHECKING:
     from nlpmodel.reading.tables import workbook_pages
@@ -31,11 +33,16 @@ class Sheet:
     header: list[str]
     lines: list[int]
     columns: list[list[Cell]]
-    page: Page = field(default_factory=lambda: Page([]))
+    page: Page
     """Where it came from, without the rows."""
+    inquiry: Inquiry
     notes: list[str] = field(default_factory=list)
     """Routine choices that were made for the user."""
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def options(self) -> LogOptions:
+        return self.inquiry.options
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column with the first of ``names`` that any has."""
@@ -52,7 +59,7 @@ class Sheet:
         found = self.header.index(name) if name in self.header else self.find([name])
         if found is None:
             raise ScenarioError(
-                f"{option} is {name!r}, but the columns of {self.name} are {self.titles()}."
+                f"{flag(option)} is {name!r}, but the columns of {self.name} are {self.titles()}."
             )
         return found
 
@@ -60,31 +67,53 @@ class Sheet:
         chosen = self.header if columns is None else [self.header[k] for k in columns]
         return words.listing(list(map(repr, chosen)), 12)
 
-    def fault(self, column: int, row: SupportsIndex, problem: str) -> ScenarioError:
+    def fault(self, column: int, row: SupportsIndex, problem: str, *replies: Reply) -> Question:
         cell = self.columns[column][row]
         if isinstance(cell, Uncalculated):
             problem = (
                 "that formula was never calculated. Open the workbook in a spreadsheet program, "
                 "recalculate and save it."
             )
+            replies = ()
         found = "empty" if cell == "" else repr(cell if isinstance(cell, float) else str(cell)[:60])
-        place = f"{self.name}, line {self.lines[row]}"
-        return ScenarioError(f"{place}: {self.header[column]} is {found}; {problem}")
+        return Question(f"{self.place(row)}: {self.header[column]} is {found}; {problem}", *replies)
+
+    def ask(self, column: int, row: SupportsIndex, problem: str, *replies: Reply) -> None:
+        self.inquiry.ask(self.fault(column, row, problem, *replies))
+
+    def place(self, row: SupportsIndex) -> str:
+        return f"{self.name}, line {self.lines[row]}"
+
+    def pair(self, column: int, row: SupportsIndex) -> str:
+        """A cell as the options that pick rows take it."""
+        return f"{self.header[column]}={cells.text(self.columns[column][row])}"
+
+    def add(self, title: str, column: list[Cell]) -> int:
+        self.header.append(title)
+        self.columns.append(column)
+        return len(self.header) - 1
+
+    def note_unused(self, columns: Collection[int]) -> None:
+        if columns:
+            self.notes.append(f"Columns of {self.name} that were not used: {self.titles(columns)}.")
 
     def pass_over(self, rows: Collection[int], why: str) -> None:
         if gone := set(rows):
             listed = words.listing([str(self.lines[row]) for row in sorted(gone)])
             self.notes.append(f"Passed over {why} in {self.name}: line {listed}.")
-            kept = [row for row in range(len(self.lines)) if row not in gone]
-            self.lines = [self.lines[row] for row in kept]
-            self.columns = [[column[row] for row in kept] for column in self.columns]
+            self.keep([row for row in range(len(self.lines)) if row not in gone])
+
+    def keep(self, rows: list[int]) -> None:
+        self.lines = [self.lines[row] for row in rows]
+        self.columns = [[column[row] for row in rows] for column in self.columns]
 
 
 class TableFile:
     """A file's sheets. The ``known`` column names help to find their headers."""
 
-    def __init__(self, source: Any, known: Collection[str], encoding: str | None = None) -> None:
+    def __init__(self, source: Any, known: Collection[str], inquiry: Inquiry) -> None:
         self._known, self._warnings = set(map(normalised, known)), list[str]()
+        self._inquiry = inquiry
         self._from_python = not isinstance(source, str | os.PathLike)
         self.name = "the table" if self._from_python else Path(source).name
         if self._from_python:
@@ -92,13 +121,14 @@ class TableFile:
         elif (data := text.read_table(source)).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             self.pages = workbook_pages.read(data, self.name)
         else:
-            content, guess = text.decode(data, self.name, encoding)
+            content, guess = text.decode(data, self.name, inquiry.options.encoding)
             self.pages = [csv_pages.read(content, self.name, lambda rows: self._header(rows)[1])]
             self._warnings += [f"{guess} give --encoding."] if guess else []
 
     def visible(self) -> list[Sheet]:
         """Those that hold a table. With only one, it says why if that does not."""
-        pages = [page for page in self.pages if page.rows and not page.hidden]
+        pages = [page for page in self.pages if (page.rows or page.whole) and not page.hidden]
+        pages = [self._whole(page) for page in pages] if len(pages) == 1 else pages
         found = []
         error = ScenarioError(f"{self.name} is empty, or has only hidden sheets; see --sheet.")
         for page in pages:
@@ -114,29 +144,33 @@ class TableFile:
         return found
 
     def choose(
-        self, wanted: str | None, merit: Callable[[Sheet], int], option: str = "--sheet"
+        self, wanted: str | None, merit: Callable[[Sheet], int], option: str = "sheet"
     ) -> Sheet:
         """The sheet that is ``wanted``, or else the one with most merit; 0 is for none."""
-        titles = [page.title or "" for page in self.pages]
-        if wanted is not None and any(titles):
+        if wanted is not None and any(page.title for page in self.pages):
             pages = [p for p in self.pages if p.title == wanted] or [
                 p for p in self.pages if cells.name_key(p.title or "") == cells.name_key(wanted)
             ]
             if not pages:
+                held = words.listing([page.title or "" for page in self.pages], 12)
                 raise ScenarioError(
-                    f"{option} is {wanted!r}, but {self.name} has only {words.listing(titles, 12)}."
+                    f"{flag(option)} is {wanted!r}, but {self.name} has only {held}."
                 )
-            return self._cut(pages[0])
+            return self._cut(self._whole(pages[0]))
         sheets = self.visible()
         merits = [merit(sheet) if len(sheets) > 1 else 1 for sheet in sheets]
         best = [sheet for sheet, own in zip(sheets, merits, strict=True) if own == max(merits)]
         if len(best) > 1:
             listed = words.listing([repr(sheet.page.title) for sheet in best], 12)
-            raise ScenarioError(
-                f"{self.name} has several sheets that may be meant: {listed}. "
-                f"Choose one with {option}."
+            raise Question(
+                f"{self.name} has several sheets that may be meant: {listed}.",
+                Reply("", option, *(sheet.page.title for sheet in best[:12])),
             )
-        return best[0]
+        return self._cut(self._whole(best[0].page)) if best[0].page.whole else best[0]
+
+    @staticmethod
+    def _whole(page: Page) -> Page:
+        return page.whole() if page.whole else page
 
     def _header(self, rows: Rows) -> tuple[int | None, tuple[int, int]]:
         """The row most like a header, and its count of known names and of all names."""
@@ -164,7 +198,7 @@ class TableFile:
         if at is None and any(len(row) > 1 for _, row in rows):
             raise ScenarioError(f"{name} has no header. Add a first row that names the columns.")
         top, body = (rows[at][1], rows[at + 1 :]) if at is not None else ([UNNAMED], rows)
-        skipped = {line for line, row in body if row == top} | _comments(body)
+        skipped = {line for line, row in body if row == top} | _comments(body, top[0])
         for (_, before), (line, row) in pairwise(body if skipped and at else ()):
             if (
                 row == top
@@ -183,11 +217,18 @@ class TableFile:
                     f"{name}, line {line} has {len(row)} cells under {len(top)} column names. "
                     "Name every column; and with decimal commas, separate the cells by semicolons."
                 )
-        columns = [list(c) for c in zip_longest(top, *(row for _, row in body), fillvalue="")]
+        if len(top) * len(body) > limits.TABLE_CELLS:
+            raise cells.too_large(name)
+        columns = [
+            cells.unescaped(list(c))
+            for c in zip_longest(top, *(row for _, row in body), fillvalue="")
+        ]
         used = {k: column for k, column in enumerate(columns) if any(c != "" for c in column)}
         header = [cells.text(column.pop(0)) or f"column {k + 1}" for k, column in used.items()]
         lines = [line for line, _ in body]
-        sheet = Sheet(name, header, lines, list(used.values()), page._replace(rows=[]))
+        sheet = Sheet(
+            name, header, lines, list(used.values()), page._replace(rows=[]), self._inquiry
+        )
         sheet.warnings += self._warnings
         if skipped := skipped | {n for n, row in rows[: at or 0] if str(row[0])[:1] != "#"}:
             listed = words.listing(list(map(str, sorted(skipped))))
@@ -195,14 +236,16 @@ class TableFile:
         return sheet
 
 
-def _comments(body: Rows) -> set[int]:
-    """The lines that start with #, unless that is how machines are named."""
+def _comments(body: Rows, title: Cell) -> set[int]:
+    """The lines that start with #, unless that is part of a name such as "#1 Blower"."""
     marked = {n: row for n, row in body if isinstance(row[0], str) and row[0].startswith("#")}
     plain = {row[0] for line, row in body if line not in marked} if marked else set()
+    labelled = titles.says_machine(cells.text(title)) or titles.says_row_number(cells.text(title))
+    holds_names = labelled or not any(map(is_value, plain))
 
     def is_name(row: list[Cell]) -> bool:
         bare = str(row[0])[1:]
-        numbered = bare.isdigit() and not any(map(is_value, plain))
-        return len(row) > 1 and bare not in plain and (numbered or not plain)
+        numbered = holds_names and bare[:1].isdigit()
+        return bare not in plain and (numbered or (len(row) > 1 and not plain))
 
     return {line for line, row in marked.items() if not is_name(row)}

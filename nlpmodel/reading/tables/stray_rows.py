@@ -1,119 +1,189 @@
-"""What an export holds besides readings: units, totals, remarks, and values marked as bad."""
+"""What a table holds besides its entries: a row of units, totals, headings and remarks.
 
+In a log or a list of orders, an entry is known by its time. In a table of machines it has only a
+name, so that a row which may be something else is a question.
+"""
+
+import contextlib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+
+import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.tables import date_columns, kinds, number_columns, titles
-from nlpmodel.reading.tables.cells import MISSING, NO, YES, Cell, is_missing, is_value, text, word
+from nlpmodel.reading.questions import Reply
+from nlpmodel.reading.tables import date_columns, kinds, number_columns, picking, titles
+from nlpmodel.reading.tables.cells import MISSING, Cell, Uncalculated, is_value, text, word
 from nlpmodel.reading.tables.kinds import Kind
 from nlpmodel.reading.tables.sheets import Sheet
-from nlpmodel.values import words
 
-SUM = r"((grand|sub)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average)"
+HEADING = "heading"
+"""The title of the column that holds, for each row, the heading above it."""
+_SUM = (
+    r"((grand|sub)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
+    r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio|gemiddelde)"
+)
 _TOTAL = re.compile(
-    rf"({SUM}|avg|mean|median|"
-    r"mittelwert|durchschnitt|moyenne|media|promedio|gemiddelde|min(imum)?|max(imum)?|count|"
-    r"st(d|\.? ?dev)\w*|standard deviation)\b.*|.* (total|average)",
+    rf"\W*({_SUM}|media|min(imum)?|max(imum)?|count|st(d|\.? ?dev)\w*|standard deviation)\b.*|"
+    r".* (total|average)\W*",
     re.IGNORECASE,
 )
-_NO_VALUE = re.compile(
-    r"#.*|[?*.x]+|.*\b(bad|timeout|timed out|error|err|fail(ed|ure)?|fault|invalid|missing|offline|"
-    r"shutdown|no (data|result|sample|value|good)|not (connect\w*|available)|out of \w+|scan off|"
-    r"pt created|intf shut|configure|(over|under) ?range|unknown|uncertain|questionable|n\.a)\b.*"
-)
-_GOOD = re.compile(r"(good|ok|valid|normal|gut)\b.*")
 
 
-def pass_over(sheet: Sheet, time: int, events: Collection[str], *, remarks: bool) -> None:
-    """Rows that have no time. Units join the header. ``events`` are the words for an overhaul."""
+def is_total(name: Cell) -> bool:
+    """Whether it is nothing but a word for a total, as "TOTAL:" and "Sum (3 pumps)" are."""
+    return bool(re.fullmatch(rf"\W*{_SUM}\W*(\(.*\)\W*)?", word(name)))
+
+
+def among_times(sheet: Sheet, time: int, events: Collection[str], *, remarks: bool) -> None:
+    """Pass over the rows that have no time. ``events`` are the words for an overhaul."""
     units, totals, others = list[int](), list[int](), list[int]()
     for row, cell in enumerate(sheet.columns[time]):
         if not isinstance(cell, str) or cell[:1].isdigit() or date_columns.is_date(cell):
             continue
         cells = [column[row] for column in sheet.columns]
+        alone = sum(c != "" for c in cells) == 1 < len(cells) and (cell != "" or cells[0] != "")
         if is_value(cell) or any(word(c) in events for c in cells):
             continue
         rest = [c for k, c in enumerate(cells) if k != time]
         wordy = not any(map(is_value, rest)) and (remarks or not re.search(r"\d", cell))
-        if wordy and row == len(units) < 3 and (remarks or cell):
+        if row == len(units) < 3 and wordy and (remarks or cell) and not _is_heading(cells):
             units.append(row)
         elif any(isinstance(c, str) and _TOTAL.fullmatch(c) for c in cells):
             totals.append(row)
-        elif wordy and (remarks or (cell and not any(rest))):
+        elif isinstance(cell, Uncalculated):
+            continue
+        elif (wordy and (remarks or (cell and not any(rest)))) or (alone and _is_title(cells)):
             others.append(row)
+    lone = [row for row in others if sum(column[row] != "" for column in sheet.columns) == 1]
+    _keep_headings(sheet, lone, {*units, *totals, *others})
+    _pass_over(sheet, units, totals, others)
+
+
+def among_machines(sheet: Sheet, named: int) -> None:
+    """Pass over the rows that have a time, and a word for a total in place of a machine's name."""
+    names = set(sheet.columns[named])
+    kept = {row for _, _, own in picking.matches(sheet, "keep_rows") for row in own}
+    if (totals := {name for name in names if is_total(name)}) and totals != names:
+        rows = {row for row, name in enumerate(sheet.columns[named]) if name in totals}
+        sheet.pass_over(rows - kept, "totals")
+
+
+def _is_title(cells: list[Cell]) -> bool:
+    """One word at least, and no more numbers than a machine's name has; a mistyped date has."""
+    said = "".join(map(text, cells))
+    return not is_value(said) and len(re.findall(r"\d+", said)) < 2
+
+
+def _is_heading(cells: list[Cell]) -> bool:
+    """Right under the header, where a row of units may have only one cell too."""
+    said = text(cells[0])
+    unit = said[:1] in "[(" or titles.time_unit(f"({said})") or titles.date_order(said)
+    return not (unit or any(cell != "" for cell in cells[1:]))
+
+
+def _keep_headings(sheet: Sheet, headings: list[int], stray: set[int]) -> None:
+    """A heading may name the machine or the status of the rows below it, so it becomes a column."""
+    last = max(set(range(len(sheet.lines))) - stray, default=0) if headings else 0
+    if over := {row for row in headings if row < last}:
+        said, column = "", list[Cell]()
+        for row in range(len(sheet.lines)):
+            if row in over:
+                said = "".join(text(cells[row]) for cells in sheet.columns).strip(" :")
+            column.append(said)
+        sheet.add(HEADING, column)
+        picking.ignore_late(sheet)
+
+
+def _pass_over(sheet: Sheet, units: list[int], totals: list[int], others: list[int]) -> None:
+    """Units join the header."""
     for row in units:
         for k, column in enumerate(sheet.columns):
-            if (unit := text(column[row]).strip("[]() ")) not in MISSING and kinds.of(
-                sheet, k
-            ) is not Kind.TEXT:
+            unit = text(column[row]).strip("[]() ")
+            if unit not in (*MISSING, sheet.header[k]) and kinds.of(sheet, k) is not Kind.TEXT:
                 sheet.header[k] += f" ({unit[:30]})"
     why = {"a row of units": units, "totals": totals, "remarks": others}
     sheet.pass_over([*units, *totals, *others], " and ".join(k for k, rows in why.items() if rows))
 
 
-def clear_non_values(sheet: Sheet, index: int, also: Collection[str]) -> None:
-    """A historian's Bad or I/O Timeout, a spreadsheet's #DIV/0!, and what ``also`` names."""
-    cells, given = sheet.columns[index], {word(text.strip()) for text in also}
-    texts = {c for c in set(cells) if given or (isinstance(c, str) and not c[-1:].isdigit())}
-    marks = {c for c in texts if c != "" and (is_missing(c) or _NO_VALUE.fullmatch(word(c)))}
-    marks |= {c for c in texts if word(c) in given}
-    if marks:
-        sheet.columns[index] = ["" if cell in marks else cell for cell in cells]
-        count = words.count(sum(cell in marks for cell in cells), "cell")
-        listed = words.listing(sorted(repr(text(mark)) for mark in marks))
-        sheet.notes.append(
-            f"Passed over {count} with no reading under {sheet.header[index]!r}: {listed}."
+def among_names(sheet: Sheet, named: int) -> None:
+    """Pass over the rows of a table of machines that are no machines, or ask."""
+    names, rows = sheet.columns[named], range(len(sheet.lines))
+    kept = {row for _, _, own in picking.matches(sheet, "keep_rows") for row in own}
+    others = [k for k in range(len(sheet.header)) if k != named]
+    numeric = [k for k in others if kinds.of(sheet, k) is not Kind.TEXT]
+    bare = [row for row in rows if all(sheet.columns[k][row] == "" for k in others)]
+    top = [sheet.columns[k][0] for k in numeric if sheet.lines]
+    worded = any(word(cell) not in MISSING for cell in top) and not any(map(is_value, top))
+    unnamed = (*MISSING, "unit", "units", "name", "text", word(sheet.header[named]))
+    units = [0] if worded and word(names[0]).strip("[]()") in unnamed else []
+
+    sums = set(_sums(sheet, numeric))
+    worded_totals = {row for row in rows if _TOTAL.fullmatch(text(names[row]))}
+    nameless = {row for row in sums if names[row] == ""}
+    totals = {row for row in rows if is_total(names[row])} | (sums & worded_totals) | nameless
+    totals = totals - kept if len(totals) < len(rows) else set()
+    headings = {row for row in bare if re.fullmatch(r".*:|[-=*]{2}.*", text(names[row]))} - kept
+    doubts = dict.fromkeys(_lone_titles(names, bare), "it may be a heading or a remark")
+    summed = (row for row in rows if re.search(rf"\b{_SUM}\b", word(names[row])))
+    doubts |= dict.fromkeys(summed, "it may be a row of totals")
+    doubts |= dict.fromkeys(sums, "its numbers are the sums of those above it")
+    for row in sorted(set(doubts) - {*kept, *totals, *headings, *units}):
+        sheet.ask(
+            named,
+            row,
+            f"{doubts[row]}.",
+            Reply("If it is no machine", "ignore_rows", sheet.pair(named, row)),
+            Reply("If it is one", "keep_rows", sheet.pair(named, row)),
         )
-    unit = number_columns.unit_of(kinds.sample(sheet, index))
-    for cell in texts - marks:
-        if isinstance(cell, str) and cell != "" and not re.search(r"\d|^=", cell) and cell != unit:
-            advice = "it must be a number, or empty. If it means no reading, give --missing."
-            raise sheet.fault(index, cells.index(cell), advice)
+    _pass_over(sheet, units, sorted(totals), sorted(headings))
 
 
-def quality_columns(
-    sheet: Sheet, among: Collection[int], good: Collection[str]
-) -> dict[int, set[Cell]]:
-    """Each with the values that mark a reading as bad."""
-    found = {}
-    for k in among:
-        values, title = set(sheet.columns[k]) - {""}, sheet.header[k]
-        quality = "quality qual qualitat qualite calidad qc isgood valid validity questionable"
-        titled = bool(titles.has(title, quality))
-        worded = any(_GOOD.fullmatch(word(v)) for v in values) and not titles.says_remarks(title)
-        known = all(
-            _GOOD.fullmatch(word(v)) or _is_bad(v) or word(v) in map(word, good) for v in values
-        )
-        coded = titled or (good and titles.has(title, "status flag state"))
-        marks = coded or (known and (worded or titles.has(title, "status flag")))
-        measured = kinds.of(sheet, k) is Kind.NUMBERS and not all(text(v).isdigit() for v in values)
-        if marks and 0 < len(values) <= 20 and (good or not measured):
-            found[k] = _bad_values(sheet, k, values, good)
-    return found
+def _sums(sheet: Sheet, numeric: list[int]) -> Iterator[int]:
+    """The rows whose every number is the sum of those above it, or of those since the last sum."""
+    columns = []
+    for k in numeric:
+        cells = enumerate(sheet.columns[k])
+        columns.append([_number(sheet, k, row) if cell != "" else np.nan for row, cell in cells])
+    values, found = np.array(columns).T, list[int]()
+    for row, own in enumerate(values):
+        filled, every = np.nan_to_num(own) != 0, np.setdiff1d(np.arange(row), found)
+        for above in (every, every[every > max(found, default=-1)]):
+            parts = np.nan_to_num(values[above][:, filled])
+            agree = np.isclose(parts.sum(axis=0), own[filled], rtol=1e-6, atol=0)
+            # Small whole numbers add up by chance: 3, 4 and 7 days may well be three machines'.
+            telling = (own[filled] % 1 != 0) | (own[filled] > 20) | (row == len(values) - 1 > 2)
+            many = np.count_nonzero(parts, axis=0) > 1
+            if (
+                agree.all()
+                and (many & telling).any()
+                and (agree.size > 1 or row == len(values) - 1)
+            ):
+                found.append(row)
+                yield row
+                break
 
 
-def _is_bad(value: Cell) -> bool:
-    return bool(
-        _NO_VALUE.fullmatch(word(value))
-        or re.match("bad|uncertain|suspect|stale|subst", word(value))
+def _number(sheet: Sheet, column: int, row: int) -> float:
+    with contextlib.suppress(ScenarioError):
+        return number_columns.cell(sheet, column, row)[0]
+    return np.nan
+
+
+def _lone_titles(names: list[Cell], bare: list[int]) -> list[int]:
+    """A name with no values may be a machine that differs in nothing. These look otherwise."""
+
+    def pattern(name: Cell) -> tuple[bool, int]:
+        return bool(re.search(r"\d", text(name))), len(text(name).split())
+
+    usual = {pattern(name) for row, name in enumerate(names) if row not in bare}
+    if not usual:
+        usual, bare = set(map(pattern, names[:-1])), bare[-1:] * (len(names) > 1)
+    opening = [row for row in bare if row + 1 < len(names) and row + 1 not in bare]
+    numbered = all(digits for digits, _ in usual)
+    in_blocks = opening[:1] == [0] and (
+        not pattern(names[0])[0] if numbered else len(opening) == len(bare) > 1
     )
-
-
-def _bad_values(sheet: Sheet, index: int, values: set[Cell], good: Collection[str]) -> set[Cell]:
-    said, title = {value: word(value) for value in values}, sheet.header[index]
-    if good:
-        return {value for value in values if said[value] not in map(word, good)}
-    if set(said.values()) <= YES | NO and titles.has(title, "isgood valid validity questionable"):
-        return {v for v in values if (said[v] in YES) == bool(titles.has(title, "questionable"))}
-    if all(map(str.isdigit, said.values())) and 192 in map(int, said.values()):  # OPC's codes
-        return {value for value in values if not 192 <= int(said[value]) < 256}
-    bad = set(filter(_is_bad, values))
-    unknown = [v for v in values - bad if not _GOOD.fullmatch(said[v])]
-    if unknown and len(values - bad) > 1:
-        listed = words.listing(sorted(repr(text(value)) for value in values), 12)
-        raise ScenarioError(
-            f"The column {title!r} of {sheet.name} holds {listed}. Say which mark a good reading "
-            "with --good-quality, or give --ignore-column."
-        )
-    return bad
+    headings = [row for row in opening if not (numbered and pattern(names[row])[0])] * in_blocks
+    longest = max((length for _, length in usual), default=0)
+    return headings + [row for row in bare if pattern(names[row])[1] > longest + 1]

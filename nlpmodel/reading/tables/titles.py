@@ -12,6 +12,8 @@ _AGES = "age elapsed runtime uptime running operating since"
 _COUNTS = "cycle km mile batch run start revolution"
 _ROW_NUMBERS = "id no nr num number index idx row record seq unnamed column lfd order wo"
 _REMARKS = "note notes remark remarks comment comments operator bemerkung kommentar"
+_MACHINES = "machine asset assetnum equipment equnr tplnr floc functional anlage maschine"
+_STATUS = re.compile(r"status|statut|\b(state|stage|phase|estado|etat|stato)\b")
 _QUANTITIES = (
     "temperature temp temperatur pressure druck humidity flow speed rpm load voltage current "
     "power energy torque vibration efficiency capacity resistance reflectance tilt level wind "
@@ -51,6 +53,17 @@ def says_row_number(title: str) -> bool:
 
 def says_remarks(title: str) -> bool:
     return bool(has(title, _REMARKS))
+
+
+def says_machine(title: str) -> bool:
+    """ "Asset No" does, and "Asset type" does not."""
+    rest = set(words_of(title)) - {*_MACHINES.split(), *_ROW_NUMBERS.split()}
+    named = has(title, _MACHINES) or words_of(title)[:1] == ["tag"]
+    return bool(named) and rest <= {"name", "tag", "code", "location", "loc", "description"}
+
+
+def says_status(title: str) -> bool:
+    return bool(_STATUS.search(" ".join(words_of(title)))) and not has(title, "by date")
 
 
 def quantities(title: str) -> set[str]:

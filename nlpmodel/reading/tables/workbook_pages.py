@@ -7,24 +7,26 @@ has any of those goes through openpyxl as well.
 import io
 import re
 import warnings
-import zipfile
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import python_calamine
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.tables.cells import Page, Percent, Uncalculated, rows_of
+from nlpmodel.reading.tables import workbook_extents
+from nlpmodel.reading.tables.cells import Page, Percent, Uncalculated, rows_of, too_large
+from nlpmodel.reading.tables.workbook_extents import Merged, Survey
 from nlpmodel.values import limits
 
 Grid = list[list[Any]]
-_FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 
 
-def read(data: bytes, name: str) -> list[Page]:
+def read(data: bytes, name: str, whole: str | None = None) -> list[Page]:
+    """Of a sheet that is costly to hold, only the first rows; but for that titled ``whole``."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions
-            return _pages(data, name)
+            return _pages(data, name, whole)
     except ScenarioError:
         raise
     except BaseException as error:  # a damaged workbook can raise anything, and Rust can panic
@@ -36,44 +38,48 @@ def read(data: bytes, name: str) -> list[Page]:
         ) from None
 
 
-def _pages(data: bytes, name: str) -> list[Page]:
-    parts = _unpacked(data, name) if data.startswith(b"PK") else {}
-    book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
+    zipped = data.startswith(b"PK")
+    survey = workbook_extents.of(data, name, whole) if zipped else Survey(data, {}, {}, {})
+    book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(survey.data))
     sheets = [s for s in book.sheets_metadata if s.typ == python_calamine.SheetTypeEnum.WorkSheet]
-    grids: dict[str, Grid] = {
-        s.name: book.get_sheet_by_name(s.name).to_python(skip_empty_area=False) for s in sheets
-    }
-    settings = parts.pop("xl/workbook.xml", b"")
+    grids, merged = dict[str, Grid](), survey.merged
+    for title in (sheet.name for sheet in sheets):
+        loaded = book.get_sheet_by_name(title)
+        grids[title] = loaded.to_python(skip_empty_area=False)
+        merged.setdefault(title, loaded.merged_cell_ranges or [])
+    settings = survey.parts.get("xl/workbook.xml", b"")
+    own = (xml for part, xml in survey.parts.items() if re.match(r"xl/(styles|worksheets/)", part))
     marks = rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%'
-    if settings and any(re.search(marks, part) for part in parts.values()):
+    if settings and any(re.search(marks, xml) for xml in own):
         stale = not re.search(rb"calcPr", settings) or b'fullCalcOnLoad="1"' in settings
-        _annotate(data, grids, stale)
+        _annotate(survey.data, grids, stale)
     early = bool(re.search(rb'date1904="(1|true)"', settings))
-    visible = python_calamine.SheetVisibleEnum.Visible
+
+    def in_full(title: str) -> Page:
+        if survey.costly[title] > limits.TABLE_CELLS:
+            raise too_large(f"The sheet {title!r} of {name}", workbook_extents.STRAY)
+        return next(page for page in read(data, name, title) if page.title == title)
+
     return [
-        Page(rows_of(grids[s.name]), s.name, s.visible != visible, from_1904=early) for s in sheets
+        Page(
+            rows_of(_filled_down(grids[sheet.name], merged[sheet.name])),
+            sheet.name,
+            hidden=sheet.visible != python_calamine.SheetVisibleEnum.Visible,
+            from_1904=early,
+            whole=partial(in_full, sheet.name) if sheet.name in survey.costly else None,
+        )
+        for sheet in sheets
     ]
 
 
-def _unpacked(data: bytes, name: str) -> dict[str, bytes]:
-    """An xlsx's own parts, once it is clear that they and their cells fit into memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
-            raise ScenarioError(
-                f"{name} unpacks to more than the limit of {limits.TABLE_BYTES // 10**6} MB. Save "
-                "the sheet that you need as CSV."
-            )
-        own = r"xl/(workbook|styles|worksheets/[^/]*)\.xml"
-        parts = {part: archive.read(part) for part in archive.namelist() if re.fullmatch(own, part)}
-    for part in parts.values():
-        filled = _FILLED.findall(part)
-        width = max((int(letters, 36) for letters in {c for c, _ in filled}), default=10) - 9
-        if filled and width * int(filled[-1][1]) > 2 * limits.TABLE_CELLS:
-            raise ScenarioError(
-                f"A sheet of {name} reaches past the limit of {limits.TABLE_CELLS:,} cells. Clear "
-                "any stray cell far below or beside the table."
-            )
-    return parts
+def _filled_down(grid: Grid, merged: Merged) -> Grid:
+    """A cell that is merged over several rows holds for each of them that is not empty."""
+    for (top, k), (bottom, _) in merged:
+        for row in grid[top + 1 : bottom + 1]:
+            if k < len(row) and any(cell != "" for cell in row):
+                row[k] = grid[top][k]
+    return grid
 
 
 def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> None:
@@ -84,7 +90,12 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> None:
     for title, grid in grids.items():
         formulas, width = {}, max(map(len, grid), default=0) + 20
         book[title].reset_dimensions()  # some programs state them wrongly
-        for row, cells in zip(grid, book[title].iter_rows(max_col=width), strict=False):
+        for number, cells in enumerate(book[title].iter_rows(max_col=width)):
+            if number >= len(grid):  # calamine leaves out last rows that hold no result
+                if not any(cell.data_type == "f" for cell in cells):
+                    continue
+                grid += [[] for _ in range(number + 1 - len(grid))]
+            row = grid[number]
             row += [""] * (width - len(row))
             for k, cell in enumerate(cells):
                 if cell.data_type == "f":

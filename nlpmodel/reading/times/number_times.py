@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.options import LogOptions
+from nlpmodel.reading.questions import Reply
 from nlpmodel.reading.tables import Sheet, number_columns, titles
 from nlpmodel.reading.tables.cells import text
 from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
+from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, units
 
 _DAY_ZERO = {"serial": datetime(1899, 12, 30), "serial1904": datetime(1904, 1, 1)}
@@ -47,7 +48,7 @@ def meaning(
 ) -> Ages | Stamps | None:
     """None if they were compact dates, which the column now holds as text."""
     title, kind = sheet.header[index], options.time_format
-    values, _, unit = number_columns.column(sheet, index, options.decimal)
+    values, _, unit = number_columns.column(sheet, index)
     stated = units.calendar_unit(unit) or unit or titles.time_unit(title)
     filled, dated = values[~np.isnan(values)], titles.says_date(title) or beside_dates
     if kind == "numbers" or not filled.size:
@@ -82,8 +83,10 @@ def meaning(
     )
     odd = filled.max() > 1e5 or (yearless and (np.diff(filled) < 0).any())
     if odd and titles.says_day(title) and not (stated or options.time_unit):
-        advice = "write it like 2027-01-31; or, if it is no date, give --time-format numbers."
-        raise sheet.fault(index, int(np.isfinite(values).argmax()), advice)
+        reply = Reply("Or, if it is no date", "time_format", "numbers")
+        raise sheet.fault(
+            index, int(np.isfinite(values).argmax()), "write it like 2027-01-31.", reply
+        )
     if (
         unit_matters
         and not (stated or options.time_unit)
@@ -93,8 +96,8 @@ def meaning(
         raise sheet.fault(
             index,
             int(np.isfinite(values).argmax()),
-            "that may be a spreadsheet's date number, or the machine's age. Give --time-format "
-            "serial or --time-format numbers.",
+            "that may be a spreadsheet's date number, or the machine's age.",
+            Reply("", "time_format", "serial", "numbers"),
         )
     return Ages(values, stated)
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, number_columns, titles
 from nlpmodel.reading.tables.cells import normalised, text, word
 from nlpmodel.reading.times.time_columns import TimeColumn
@@ -71,20 +73,27 @@ def _main(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> 
     first = [k for k in ordered if not titles.says_row_number(sheet.header[k])]
     if not (by_title or with_unit):  # then only its place speaks for it
         unnumbered = (j for j in usable if not titles.says_row_number(sheet.header[j]))
-        first = [k for k in first[:1] if k == min(unnumbered)]
+        first = [k for k in first[:1] if k == min(unnumbered) and not _in_blocks(sheet, k)]
     candidates = days or first
     if len(candidates) > 1 and any(
         sheet.columns[k] != sheet.columns[candidates[0]] for k in candidates
     ):
-        raise ScenarioError(
-            f"In {sheet.name}, any of {sheet.titles(candidates)} may be the time. "
-            f"Choose one with {option}."
+        raise Question(
+            f"In {sheet.name}, any of {sheet.titles(candidates)} may be the time.",
+            Reply("", option, *(sheet.header[k] for k in candidates[:12])),
         )
     if not candidates:
-        raise ScenarioError(
-            f"{sheet.name} has no time column among {sheet.titles()}. Name it with {option}."
+        raise Question(
+            f"{sheet.name} has no time column among {sheet.titles()}, as far as their titles show.",
+            Reply("For the one that holds the time", option, "NAME"),
         )
     return candidates[0]
+
+
+def _in_blocks(sheet: Sheet, index: int) -> bool:
+    """Whether most rows repeat the one above, as a machine's number does and a time does not."""
+    cells = sheet.columns[index]
+    return 2 * sum(a == b for a, b in pairwise(cells)) >= len(cells) > 2
 
 
 def _runs_on(sheet: Sheet, index: int, kind: Kind) -> bool:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.options import Context, LogOptions
+from nlpmodel.reading.context import Context
+from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import (
     Cell,
     Kind,
@@ -24,6 +25,7 @@ from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
 from nlpmodel.reading.tables.kinds import SPAN
 from nlpmodel.reading.times import number_times
 from nlpmodel.reading.times.number_times import Ages
+from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, units
 
 
@@ -63,18 +65,16 @@ def read(columns: Sequence[TimeColumn], options: LogOptions, context: Context) -
     ages = [p for p in every if isinstance(p, Ages)]
     if ages and any(isinstance(p, Stamps) and np.isfinite(p.wall).any() for p in every):
         names = " and ".join(dict.fromkeys(column.sheet.name for column in columns))
-        raise ScenarioError(
-            f"Of the times in {names}, some are dates and others numbers. Use the same throughout, "
-            "or say what the numbers are with --time-format."
+        raise Question(
+            f"Of the times in {names}, some are dates and others numbers. Use the same throughout.",
+            Reply("Or, if the numbers are dates too", "time_format", "serial", "unix"),
         )
     if ages:
         return _counted(
             [p if isinstance(p, Ages) else Ages(p.wall, None) for p in every], options, context
         )
     stamps = [p for p in every if isinstance(p, Stamps)]
-    return _dated(
-        list(map(_with_clock, columns, stamps, [options] * len(stamps))), options, context
-    )
+    return _dated(list(map(_with_clock, columns, stamps)), options, context)
 
 
 def _counted(ages: list[Ages], options: LogOptions, context: Context) -> Times:
@@ -87,8 +87,9 @@ def _counted(ages: list[Ages], options: LogOptions, context: Context) -> Times:
     spans = [own.unit for own in ages if own.exact]
     unit = next(iter(named), spans[0] and (context.span_unit or spans[0]) if spans else None)
     if spans and not named and len(spans) < sum(np.isfinite(own.values).any() for own in ages):
-        raise ScenarioError(
-            "Some times are hours and minutes, others plain numbers. Give the numbers' --time-unit."
+        raise Question(
+            "Some times are hours and minutes, others plain numbers.",
+            Reply("For the numbers' unit", "time_unit", "hour", "day"),
         )
     return Times(
         [a.values / units.seconds_in(unit) if a.exact else a.values for a in ages], None, unit
@@ -98,9 +99,9 @@ def _counted(ages: list[Ages], options: LogOptions, context: Context) -> Times:
 def _dated(stamps: list[Stamps], options: LogOptions, context: Context) -> Times:
     """Times with an offset are put on the clock of the earliest; the others are on it already."""
     start, unit = context.start, options.time_unit or context.time_unit or "day"
+    if zone := options.time_zone:
+        stamps = [_in_zone(own, zone) for own in stamps]
     wall, east = (np.concatenate(part) for part in zip(*stamps, strict=True))
-    if options.time_zone:
-        east = np.where(np.isnan(east), date_columns.east_of(wall, options.time_zone), east)
     if np.isnan(wall).all():
         return Times([own.wall for own in stamps], start, unit)
     if np.isfinite(east + wall).any():
@@ -114,6 +115,14 @@ def _dated(stamps: list[Stamps], options: LogOptions, context: Context) -> Times
     start = start.replace(tzinfo=None) if start else EPOCH + timedelta(seconds=np.nanmin(wall))
     values = (wall - (start - EPOCH).total_seconds()) / units.seconds_in(unit)
     return Times(np.split(values, np.cumsum([len(own.wall) for own in stamps])[:-1]), start, unit)
+
+
+def _in_zone(stamps: Stamps, zone: str) -> Stamps:
+    """Dates with no time of day name days, which daylight saving does not move."""
+    local = date_columns.east_of(stamps.wall, zone)
+    if not (np.nan_to_num(stamps.wall) % 86_400).any():
+        return stamps
+    return stamps._replace(east=np.where(np.isnan(stamps.east), local, stamps.east))
 
 
 def _spans(sheet: Sheet, index: int) -> Ages:
@@ -138,15 +147,13 @@ def _spans(sheet: Sheet, index: int) -> Ages:
     return Ages(values, "minute" if minutes else "day" if from_python else "hour", exact=True)
 
 
-def _with_clock(column: TimeColumn, stamps: Stamps, options: LogOptions) -> Stamps:
+def _with_clock(column: TimeColumn, stamps: Stamps) -> Stamps:
     sheet, _, index = column
     if index is None or (np.nan_to_num(stamps.wall) % 86_400).any():
         return stamps
     cells = sheet.columns[index]
     if kinds.of(sheet, index) is Kind.NUMBERS:
-        seconds = kinds.numeric_clock(
-            number_columns.column(sheet, index, options.decimal).values, cells
-        )
+        seconds = kinds.numeric_clock(number_columns.column(sheet, index).values, cells)
     else:
         seconds = np.array([_clock(cell) for cell in cells])
     assert seconds is not None

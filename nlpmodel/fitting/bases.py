@@ -1,0 +1,60 @@
+"""The scenario that a fit writes its estimates into. It may leave out what the fit will find."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlpmodel.reading import scenario_file
+from nlpmodel.reading.text import PathLike
+from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.scenario import with_changes
+from nlpmodel.values import Log
+
+_NEW = "machine.initial_condition"
+
+
+class Base(NamedTuple):
+    scenario: Scenario
+    """With stand-ins for what was left out."""
+    worn: float
+    """The worn level that it assumes."""
+    changes: Mapping[str, Any]
+    """Against its file."""
+    path: PathLike | None = None
+    unscaled: bool = False
+    """Whether it has no [machine] to speak of, so that the log must give the condition when new."""
+
+    def completed(self, log: Log) -> "Base":
+        """With the log's best level as the condition when new, unless the default of 1 suits."""
+        if not self.unscaled or self.path is None:
+            return self
+        readings = np.concatenate([machine.readings[machine.read] for machine in log.machines])
+        # Where the machines were first read, or just restored; the best of each is near new.
+        best = (
+            np.quantile(readings, 0.02 if self.scenario.signal.rises else 0.98)
+            if readings.size
+            else 1
+        )
+        if 0.5 < best < 1.1:
+            return self
+        return of(self.path, {**self.changes, _NEW: float(f"{best:.3g}")})
+
+
+def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
+    if isinstance(given, Scenario):
+        return Base(scenario := given.replace(changes), scenario.signal.worn, changes)
+    tables = scenario_file.tables_of(given, changes)
+    machine, asked = (
+        t if isinstance(t := tables.get(n), dict) else {} for n in ("machine", "requirements")
+    )
+    stand_ins: dict[str, Any] = {}
+    if "degradation_rate" not in machine and isinstance(tables.get("machine", {}), dict):
+        stand_ins["machine.degradation_rate"] = 1.0
+    levels = asked.get("max_condition"), machine.get("initial_condition", 1)
+    if "worn_condition" not in machine and all(isinstance(v, int | float) for v in levels):
+        stand_ins["machine.worn_condition"] = 1 + 2 * max(map(abs, levels))  # type: ignore[arg-type]
+    scenario = Scenario.from_dict(with_changes(tables, stand_ins))
+    unscaled = not machine.keys() & {"degradation_rate", "initial_condition"}
+    worn = 0.0 if "machine.worn_condition" in stand_ins else scenario.signal.worn
+    return Base(scenario, worn, changes, given, unscaled)

@@ -1,0 +1,131 @@
+"""The readings check each overhaul that the files record.
+
+An overhaul must show as a jump for the better, the machine must not be read as running while it
+lasts, and it must not follow the last so closely as to be the same job.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.fitting import jumps
+from nlpmodel.fitting.jumps import Series
+from nlpmodel.reading.questions import Question, Reply, were_they_done
+from nlpmodel.scenario import LogOptions
+from nlpmodel.values import Array, Entry, Flags, History, Log, units, words
+
+_SURE = 3.0
+"""In standard errors."""
+_SOON = 0.1
+"""As a share of the run before or after it."""
+
+
+class _Evidence(NamedTuple):
+    """For each gap between two readings."""
+
+    shown: Flags
+    absent: Flags
+    """Neither holds where the readings are too few or too noisy to tell."""
+
+
+def checked(log: Log, options: LogOptions, rises: bool) -> tuple[Log, list[Question]]:
+    """The log with the overhauls marked that the readings show, and what to ask of the others."""
+    series = Series.of(log.machines)
+    evidence, machines, unseen = _evidence(series, rises), [], list[Entry]()
+    for number, history in enumerate(log.machines):
+        first = np.searchsorted(series.machine, number)
+        entries = None if history.entries is None else history.entries.copy()
+        for row, entry in history.recorded:
+            before = int(np.searchsorted(read := history.read, row))
+            if entries is not None and 0 < before < len(read):
+                gap = first + before - 1
+                entries[row] = replace(entry, shown=bool(evidence.shown[gap]))
+                unseen += [entry] * bool(evidence.absent[gap] and not entry.vouched)
+        machines.append(replace(history, entries=entries))
+    twins = [entry for history in machines for entry in _twins(history)]
+    asked = [
+        *were_they_done(
+            [entry for entry in unseen if entry.label not in {twin.label for twin in twins}],
+            "the readings that follow are no better than those before",
+        ),
+        *were_they_done(
+            twins, "this comes so soon after another overhaul that both may be one job"
+        ),
+        *(() if options.during else _running(log)),
+    ]
+    return replace(log, machines=tuple(machines)), asked
+
+
+def _evidence(series: Series, rises: bool) -> _Evidence:
+    better = series.values * (-1 if rises else 1)
+    tests = list(jumps.across(series, rises))
+    if not tests:  # too few readings to know their scatter
+        return _Evidence(np.diff(better) > 0, np.zeros(len(series.calm), bool))
+    overhauled = ~series.calm & (np.diff(series.machine) == 0)
+    shown = overhauled & np.any([test.gains > _SURE * test.errors for test in tests], axis=0)
+    absent = np.zeros(len(shown), bool)
+    for test in tests:
+        lost = _lost(better, shown | (np.diff(series.machine) != 0), test.width)
+        # A kind of overhaul that makes good little of the wear is held to that.
+        usable = overhauled & np.isfinite(test.errors) & (lost > 0)
+        shares = test.gains[usable] / lost[usable]
+        share = np.clip(np.median(shares), 0.25, 1) if len(shares) > 2 else 1.0
+        small = test.gains < np.maximum(2 * test.errors, 0.1 * share * lost)
+        absent |= usable & small & (test.gains + _SURE * test.errors < 0.5 * share * lost)
+    return _Evidence(shown & ~absent, absent)
+
+
+def _lost(better: Array, renewed: Flags, width: int) -> Array:
+    """Up to each gap: the wear since the last gap at which the machine was ``renewed``."""
+    places, sums = np.arange(len(renewed)), np.append(0, np.cumsum(better))
+    since = np.maximum.accumulate(np.where(np.append(True, renewed[:-1]), places, 0))
+    count = np.minimum(width, places + 1 - since)
+    first, last = sums[since + count] - sums[since], sums[places + 1] - sums[places + 1 - count]
+    return np.asarray((first - last) / count)
+
+
+def _twins(history: History) -> Iterator[Entry]:
+    """One job may have a row for each of its days, or stand in the log and in the orders."""
+    recorded = history.recorded
+    times = np.array(
+        [history.times[0], *(history.times[row] for row, _ in recorded), history.times[-1]]
+    )
+    runs = np.diff(times)
+    usual = np.quantile(runs, 0.75, method="higher")
+    for k, (row, entry) in enumerate(recorded[1:], start=1):
+        between = ~np.isnan(history.readings[recorded[k - 1][0] : row])
+        if runs[k] < _SOON * usual and not (entry.vouched or (entry.shown and between.any())):
+            yield entry
+
+
+def _running(log: Log) -> Iterator[Question]:
+    """A reading on an order's first day may have been taken just before the work began."""
+    found = []
+    for history in log.machines:
+        usual = history.readings[history.read]
+        for row, entry in history.recorded if usual.size else ():
+            start, slack = history.times[row], 0.2 * np.ptp(usual)
+            day = 86_400 / units.seconds_in(log.time_unit) if log.start else 0
+            held = usual[history.times[history.read] <= start][-1:]  # as a historian repeats it
+            running = [
+                time
+                for time, value in entry.during
+                if time >= start + day
+                and usual.min() - slack <= value <= usual.max() + slack
+                and value not in held
+            ]
+            found += [(entry, running[0])] if running else []
+    if found:
+        (entry, time), more = found[0], len(found) - 1
+        also = f" The same holds for {words.count(more, 'more order')}." * (more > 0)
+        yield Question(
+            f"{entry.label} ({entry.place}): the machine was read as running at {log.when(time)}, "
+            f"before the end that {entry.end!r} gives.{also}",
+            Reply(
+                "If that is only when the order was closed", "ignore_columns", f"orders:{entry.end}"
+            ),
+            Reply("If the work was done only then", "overhaul_time_column", entry.end),
+            Reply("If the machine stood, and such readings mean nothing", "during", "drop"),
+        )

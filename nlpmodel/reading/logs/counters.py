@@ -1,0 +1,56 @@
+"""A column of a log that marks overhauls without naming them.
+
+It may count them, give the date of the last, or be a meter that is reset at each. Whatever its
+title, it shows itself by changing just where the readings turn for the better.
+"""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from nlpmodel.reading.questions import Reply
+from nlpmodel.reading.tables import Kind, Sheet, kinds, number_columns
+from nlpmodel.reading.tables.cells import is_missing
+from nlpmodel.values import Array, Flags, Indices
+
+_UNLIKELY = 0.01
+"""The chance of taking some other column for one."""
+
+
+def changes(sheet: Sheet, column: int, rows: Indices) -> Flags:
+    """For each of one machine's rows but the first, in order of time: whether it marks one."""
+    cells = [sheet.columns[column][row] for row in rows.tolist()]
+    for k in range(1, len(cells)):
+        cells[k] = cells[k - 1] if is_missing(cells[k]) else cells[k]
+    changed = np.array([a != b for a, b in pairwise(cells)], dtype=bool)
+    if changed.sum() > 0.7 * len(changed) and kinds.of(sheet, column) is Kind.NUMBERS:
+        falls = np.diff(number_columns.column(sheet, column).values[rows]) < 0
+        return falls if falls.any() else changed
+    return changed
+
+
+def check(sheet: Sheet, column: int, machines: Iterable[tuple[Indices, Array, Flags]]) -> None:
+    """Each machine has its rows with readings, those readings, and the gaps with an overhaul."""
+    parts = [
+        (rows[1:], np.diff(x), changes(sheet, column, rows), known) for rows, x, known in machines
+    ]
+    rows, moves, marked, known = (np.concatenate(part) for part in zip(*parts, strict=True))
+    usual, news = moves[~marked & ~known], marked & ~known
+    if not usual.size or 2 * news.sum() <= marked.sum():
+        return
+    wear = np.sign(np.median(usual) or usual.mean())
+    # How many of all changes are as favourable as each of these, which chance would spread evenly.
+    ordered = np.sort(wear * moves[~known])
+    ranks = np.searchsorted(ordered, wear * moves[news], "right") / len(ordered)
+    better = (wear * moves[news] < 0).mean() >= 0.8
+    if better and np.quantile(ranks, 0.8, method="higher") ** (0.8 * len(ranks)) < _UNLIKELY:
+        title = sheet.header[column]
+        sheet.ask(
+            column,
+            rows[news.argmax()],
+            f"this column changes where the readings get better, {news.sum()} times in all, and "
+            "no overhaul is recorded there.",
+            Reply("If each change marks an overhaul", "counter_column", title),
+            Reply("If it does not", "ignore_columns", title),
+        )

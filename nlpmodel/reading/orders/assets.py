@@ -1,0 +1,186 @@
+"""Which of the log's machines each work order is for."""
+
+import re
+from typing import NamedTuple
+
+from nlpmodel.reading.logs import log_columns
+from nlpmodel.reading.questions import Question, Reply
+from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, titles
+from nlpmodel.reading.tables.cells import name_key, squashed, text, word
+from nlpmodel.values import words
+
+_BETWEEN = re.compile(r"\s*(?:[,;&+/]|\band\b)\s*")
+
+
+class Logged(NamedTuple):
+    """What the log says of its machines."""
+
+    names: list[str]
+    """All of them, also where only one is wanted."""
+    nameless: bool
+    """Whether it is of one machine, and gives it no name."""
+    constants: dict[str, Cell]
+    """The unused columns that hold one value, which may be the machine's name."""
+    titles: list[str]
+
+
+def column(sheet: Sheet, logged: Logged) -> int | None:
+    """Under any title, the column that holds the log's names."""
+    options = sheet.options
+    if options.overhaul_machine_column:
+        return sheet.named(options.overhaul_machine_column, "overhaul_machine_column")
+    titled = sheet.find([*filter(None, [options.machine_column]), *log_columns.NAMES["machine"]])
+    keys = {*map(name_key, logged.names), *_aliases(sheet)}
+    possible = [
+        k
+        for k, title in enumerate(sheet.header)
+        if k == titled or titles.says_machine(title) or kinds.of(sheet, k) is Kind.TEXT
+    ]
+    held = {k: len(keys & set(map(name_key, set(sheet.columns[k])))) for k in possible}
+    if (titled is not None and held[titled]) or not any(held.values()):
+        return titled
+    return max(held, key=held.__getitem__)
+
+
+def check_unused(sheet: Sheet, unused: list[int], logged: Logged, ignoring: dict[int, str]) -> None:
+    """With no column of machines, every order is for all. Ask if some column may say otherwise."""
+    for k in unused:
+        said, title = set(sheet.columns[k]) - {""}, sheet.header[k]
+        ours = [cell for cell in said if name_key(cell) in map(name_key, logged.constants.values())]
+        foreign = title in logged.constants and not ours
+        several = len(said) > 1 or (said and not ours and (len(logged.names) > 1 or foreign))
+        spoken = len(logged.names) > 1 and any(_resembled(cell, logged.names) for cell in said)
+        if several and (ours or spoken or titles.says_machine(title)):
+            own = text(ours[0]) if ours else "NAME"
+            one = Reply("To use the orders for the log's own", "where", f"{title}={own}")
+            named = Reply("If it names them", "overhaul_machine_column", title)
+            question = Question(
+                f"The column {title!r} of {sheet.name} may name machines, since it holds "
+                f"{words.listing(sorted(repr(text(cell)) for cell in said))}.",
+                one if logged.nameless else named,
+                Reply("If every order is for every machine", "ignore_columns", ignoring[k]),
+            )
+            sheet.inquiry.ask(question)
+
+
+def owners(sheet: Sheet, named: int | None, logged: Logged, idle: set[int]) -> dict[int, list[str]]:
+    """The machines of each order, by its line. It passes over the orders for other assets.
+
+    The ``idle`` rows are of other work, and are not worth a question.
+    """
+    if named is None:
+        return dict.fromkeys(sheet.lines, logged.names)
+    cells = sheet.columns[named]
+    assets = [cell for cell in dict.fromkeys(cells) if cell != ""]
+    known = {name_key(name): [name] for name in logged.names} | {"": logged.names}
+    for alias, names in _aliases(sheet).items():
+        known[alias] = [own for name in names for own in known.get(name_key(name), [])]
+    if logged.nameless and assets:
+        known |= dict.fromkeys(_of_a_nameless_log(sheet, assets, logged), logged.names)
+    wanted = dict.fromkeys(cell for row, cell in enumerate(cells) if row not in idle)
+    found = {cell: known.get(name_key(cell), []) for cell in cells}
+    found |= {cell: _machines(sheet, named, cell, known, logged.names) for cell in wanted}
+    if foreign := [text(cell) for cell in assets if not found[cell]]:
+        sheet.notes.append(f"Passed over other assets in {sheet.name}: {words.listing(foreign)}.")
+    owned = {line: found[cell] for line, cell in zip(sheet.lines, cells, strict=True)}
+    sheet.keep([row for row, cell in enumerate(cells) if found[cell]])
+    return owned
+
+
+def check_overlap(sheet: Sheet, named: int | None, logged: Logged) -> None:
+    """A list that has no order at all for the log's machines most likely names them otherwise."""
+    assets = (
+        [] if named is None else [text(c) for c in dict.fromkeys(sheet.columns[named]) if c != ""]
+    )
+    parts = {name_key(part) for asset in assets for part in (asset, *_BETWEEN.split(asset))}
+    ours = parts & {*map(name_key, logged.names), *_aliases(sheet)}
+    if assets and not (ours or logged.nameless or any(_resembled(a, logged.names) for a in assets)):
+        raise Question(
+            f"{sheet.name} lists {words.listing(assets)}, and the log has only "
+            f"{words.listing(logged.names)}. Make the names agree.",
+            Reply("Or, for each that is one of the log's", "aliases", f"{assets[0]}=NAME"),
+        )
+
+
+def _aliases(sheet: Sheet) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for pair in sheet.options.aliases:
+        alias, _, name = pair.rpartition("=")
+        found.setdefault(name_key(alias), []).append(name)
+    return found
+
+
+def fill_nameless(sheet: Sheet, named: int | None, logged: Logged) -> None:
+    """A merged cell that was saved as CSV leaves its name in the first of its rows."""
+    if named is None:
+        return
+    cells, choice = sheet.columns[named], sheet.options.nameless
+    given = [cell for cell in cells if cell != ""]
+    if not 0 < len(given) < len(cells) or choice == "all":
+        return
+    matters = len(logged.names) > 1 or len(set(given)) > 1
+    if choice is None and matters and cells[0] != "" and len(set(given)) == len(given):
+        sheet.ask(
+            named,
+            cells.index(""),
+            "so the order may be for any machine.",
+            Reply("If it is for the one named above it", "nameless", "above"),
+            Reply("If it is for all", "nameless", "all"),
+        )
+    elif choice is None:
+        return
+    for row in range(1, len(cells)):
+        cells[row] = cells[row - 1] if cells[row] == "" else cells[row]
+
+
+def _of_a_nameless_log(sheet: Sheet, assets: list[Cell], logged: Logged) -> set[str]:
+    keys = set(map(name_key, assets))
+    if ours := keys & set(map(name_key, [*logged.names, *logged.constants.values()])):
+        return ours
+    if len(keys) > 1:
+        names = list(map(text, assets))
+        raise Question(
+            f"{sheet.name} lists {words.listing(names)}, and the log names no machine.",
+            Reply("For the one that it is of", "machine", *names[:12]),
+        )
+    return keys
+
+
+def _machines(
+    sheet: Sheet, named: int, cell: Cell, known: dict[str, list[str]], names: list[str]
+) -> list[str]:
+    """One cell may list several. A name that is nearly one of the log's is a question."""
+    if name_key(cell) in known:
+        return known[name_key(cell)]
+    parts = [part for part in _BETWEEN.split(text(cell)) if part]
+    ours = [own for part in parts for own in known.get(name_key(part), [])]
+    # "P1, P7" is a list, where "P1, motor" and "P1/2" may be anything.
+    shapes = {re.sub(r"\d+", "0", name_key(part)) for part in parts if name_key(part) not in known}
+    if ours and shapes <= {re.sub(r"\d+", "0", name_key(name)) for name in names}:
+        return list(dict.fromkeys(ours))
+    near = names if word(cell) in ("all", "both", "alle") else _resembled(cell, names)
+    if near:
+        row, listed = sheet.columns[named].index(cell), words.listing(near)
+        sheet.ask(
+            named,
+            row,
+            f"that is no machine of the log, but it may mean {listed}.",
+            Reply(f"If it means {listed}", "aliases", *(f"{text(cell)}={name}" for name in near)),
+            Reply("If it is another asset", "ignore_rows", sheet.pair(named, row)),
+        )
+    return near
+
+
+def _resembled(cell: Cell, names: list[str]) -> list[str]:
+    """The names that a cell spells otherwise, holds among other words, or is part of."""
+
+    def tokens(said: Cell) -> str:
+        parts = re.findall(r"[^\W\d_]+|\d+", word(said))
+        return f" {' '.join(map(squashed, parts))} "
+
+    own = tokens(cell)
+    return [
+        name
+        for name in names
+        if own.strip() and (tokens(name) in own or (own in tokens(name) and re.search(r"\d", own)))
+    ]

@@ -1,0 +1,59 @@
+"""What to make of an order that no reading follows yet.
+
+The readings check every other order, whatever its row says. This one has only its row, so it counts
+only if that row says nothing which the checked orders do not say too.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from nlpmodel.reading.logs import events
+from nlpmodel.reading.orders import order_times
+from nlpmodel.reading.tables import Kind, Sheet, kinds, titles
+from nlpmodel.reading.tables.cells import is_missing, text, word, words_of
+
+_BYSTANDERS = (
+    "by who technician technicians mechanic fitter engineer responsible assigned team crew lead "
+    "contractor vendor supplier planner supervisor owner priority location site plant area "
+    "building center centre company currency unit"
+)
+"""Who did the work, where and for whom. Any other column may say that it was not done."""
+_WORDED = "description text subject summary title"
+
+
+class Doubts:
+    def __init__(self, sheet: Sheet, checked: Collection[int], names: Iterable[str]) -> None:
+        """``checked`` are the rows that a reading follows, and ``names`` the machines."""
+        self._sheet, self._checked = sheet, checked
+        plain = [*names, *events.overhaul_words(sheet.options), *sheet.header]
+        self._plain = {own for said in plain for own in words_of(said)}
+
+    def of(
+        self, row: int, time: int, event: int | None, columns: Iterable[int], *, done: bool
+    ) -> str | None:
+        """``done`` is for an order whose status says so. Then only its wording leaves a doubt."""
+        title = self._sheet.header[time]
+        if not done and order_times.is_intention(title):
+            return f"{title} may be only when it was meant to be done"
+        return next(self._oddities(row, event, columns, done), None)
+
+    def _oddities(
+        self, row: int, event: int | None, columns: Iterable[int], done: bool
+    ) -> Iterator[str]:
+        sheet = self._sheet
+        for k in columns:
+            cell, title = sheet.columns[k][row], sheet.header[k]
+            usual = [sheet.columns[k][other] for other in self._checked]
+            worded = k == event or titles.says_remarks(title) or titles.has(title, _WORDED)
+            if is_missing(cell) or word(cell) == "0":
+                filled = usual and not any(is_missing(c) or word(c) == "0" for c in usual)
+                if filled and not done and not titles.says_remarks(title):
+                    yield f"its {title} is {text(cell) or 'empty'}, unlike the others'"
+            elif kinds.of(sheet, k) is Kind.TEXT and (worded or not done):
+                aside = (
+                    titles.has(title, _BYSTANDERS)
+                    or titles.says_row_number(title)
+                    or titles.says_machine(title)
+                )
+                seen = self._plain.union(*map(words_of, set(usual)))
+                if not (aside or seen.issuperset(words_of(cell))):
+                    yield f"its {title} is {text(cell)[:60]!r}, unlike any earlier overhaul's"

@@ -1,0 +1,120 @@
+"""A list of overhauls beside a log: bare times, or work orders of several kinds and assets."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlpmodel.reading.logs import events, log_columns
+from nlpmodel.reading.logs.histories import Overhaul
+from nlpmodel.reading.orders import assets, order_times, statuses, work_kinds
+from nlpmodel.reading.orders.assets import Logged
+from nlpmodel.reading.orders.doubts import Doubts
+from nlpmodel.reading.questions import Reply
+from nlpmodel.reading.tables import Kind, Sheet, kinds, picking, stray_rows
+from nlpmodel.reading.tables.cells import normalised, text, words_of
+from nlpmodel.reading.times.time_columns import TimeColumn
+from nlpmodel.scenario import LogOptions
+from nlpmodel.values import Array, Entry
+
+_NUMBERED = (["order"], ["wo"], ["wonum"], ["auftrag"])
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The sheet holds only the rows that count."""
+
+    sheet: Sheet
+    times: list[TimeColumn]
+    """The start, and the end if it is there."""
+    owners: dict[int, list[str]]
+    """The machines of the order on each line."""
+    machine: int | None
+    event: int | None
+    number: int | None
+    """An order with several operations has a row for each."""
+    done: bool
+    """Whether a status says that they were done."""
+
+
+def merit(sheet: Sheet) -> int:
+    """As a list of overhauls."""
+    no_log = not log_columns.merit(sheet, LogOptions())
+    timed = any(kinds.of(sheet, k) is not Kind.TEXT for k in range(len(sheet.header)))
+    return 2 * events.names_overhauls(sheet.page.title) + (no_log and timed)
+
+
+def choose(sheet: Sheet, logged: Logged) -> Orders:
+    """It sifts the rows: by what was not done, by machine, by the kind of work, and by status.
+
+    The questions come last, so that they are only about rows which would count.
+    """
+    shared = set(map(normalised, logged.titles))
+
+    def in_the_log(k: int) -> bool:
+        return normalised(sheet.header[k]) in shared
+
+    # Ignoring the log's own "Status" must not make cancelled orders count.
+    picked = picking.apply(
+        sheet, "orders", lambda k: in_the_log(k) and statuses.is_status(sheet, k)
+    )
+    timed, spent = order_times.choose(sheet, assets.column(sheet, logged))
+    stray_rows.among_times(
+        sheet, timed[0].main, events.overhaul_words(sheet.options), remarks=False
+    )
+    machine = assets.column(sheet, logged)  # the headings may have become one
+    ignoring = {k: "orders:" * in_the_log(k) + title for k, title in enumerate(sheet.header)}
+    others = [
+        k
+        for k, title in enumerate(sheet.header)
+        if k not in {*spent, machine}
+        and title not in picked
+        and kinds.of(sheet, k) is not Kind.DATES
+    ]
+    assets.check_overlap(sheet, machine, logged)
+    assets.fill_nameless(sheet, machine, logged)
+    said = statuses.Statuses(sheet, others)
+    others = [k for k in others if k not in said.columns]
+    event = work_kinds.column(sheet, others)
+    said.pass_over_undone()
+    owners = assets.owners(sheet, machine, logged, work_kinds.ruled_out(sheet, event))
+    work_kinds.keep_overhauls(sheet, event, others)
+    said.ask_about_the_rest(ignoring)
+    if machine is None:
+        assets.check_unused(sheet, others, logged, ignoring)
+    number = next((k for k in others if words_of(sheet.header[k])[-1:] in _NUMBERED), None)
+    used = {*spent, *said.columns, machine, event, number}
+    sheet.note_unused(
+        [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
+    )
+    return Orders(sheet, timed, owners, machine, event, number, said.decide)
+
+
+def by_machine(
+    orders: Orders, times: list[Array], last_read: Mapping[str, float]
+) -> Iterator[tuple[str, Overhaul]]:
+    """``last_read`` has the time of each machine's last reading."""
+    sheet, (start, *end) = orders.sheet, orders.times
+    starts, ends = times[0], times[1] if end else np.full(len(times[0]), math.nan)
+    for row in np.flatnonzero(np.isnan(starts))[:5]:
+        reply = Reply("If it was not done", "ignore_rows", sheet.pair(start.main, row))
+        sheet.ask(start.main, row, "every overhaul needs a time.", reply)
+    for row in np.flatnonzero(ends < starts)[:5]:
+        sheet.ask(end[0].main, row, "an overhaul cannot end before it starts.")
+    jobs: dict[tuple[str, object], list[int]] = {}
+    for row in np.flatnonzero(~np.isnan(starts)).tolist():
+        number = "" if orders.number is None else text(sheet.columns[orders.number][row])
+        for name in orders.owners[sheet.lines[row]]:
+            jobs.setdefault((name, number or row), []).append(row)
+    checked = {rows[0] for (name, _), rows in jobs.items() if starts[rows].min() < last_read[name]}
+    doubts = Doubts(sheet, checked, last_read)
+    settled = {start.main, orders.machine if sheet.options.nameless else None}
+    columns = [k for k in range(len(sheet.header)) if k not in settled]
+    for (name, _), rows in jobs.items():
+        begun, doubt = float(starts[rows].min()), None
+        if begun >= last_read[name]:
+            doubt = doubts.of(rows[0], start.main, orders.event, columns, done=orders.done)
+        title = sheet.header[end[0].main] if end else None
+        entry = Entry(sheet.place(rows[0]), "", ordered=True, doubt=doubt, end=title)
+        yield name, Overhaul(begun, float(ends[rows].max()) - begun, entry)

@@ -1,0 +1,88 @@
+"""Which of a list's orders are overhauls, where it holds several kinds of work."""
+
+from nlpmodel.reading.logs import events
+from nlpmodel.reading.questions import Question, Reply
+from nlpmodel.reading.tables import Kind, Sheet, kinds, titles
+from nlpmodel.reading.tables.cells import NO, YES, text, word
+from nlpmodel.values import words
+
+_KINDS = "event type kind activity action work task category class description text art job"
+
+
+def column(sheet: Sheet, among: list[int]) -> int | None:
+    """The one that tells the kind of work. One that holds the very word goes before phrases."""
+    options = sheet.options
+    if options.overhaul_event_column:
+        named: int | None = sheet.named(options.overhaul_event_column, "overhaul_event_column")
+    else:
+        named = sheet.find(filter(None, [options.event_column, "overhaul"]))
+    if named in among:
+        spoken = any(verdict is not False for verdict in events.stated(sheet, named, phrases=True))
+        return named if spoken or set(map(word, sheet.columns[named])) <= NO | {""} else None
+    worded, meant = _worded(sheet, among), events.overhaul_words(options)
+    exact = [k for k in worded if meant & set(map(word, sheet.columns[k]))]
+    return next(iter(exact + worded), None)
+
+
+def ruled_out(sheet: Sheet, event: int | None) -> set[int]:
+    verdicts = [] if event is None else events.stated(sheet, event, phrases=True)
+    return {row for row, verdict in enumerate(verdicts) if verdict is False}
+
+
+def keep_overhauls(sheet: Sheet, event: int | None, among: list[int]) -> None:
+    """A list that speaks of no overhaul, and shows one kind of work, is a list of overhauls."""
+    if event is not None:
+        flags = events.overhauls(sheet, event, phrases=True).tolist()
+        _check_other_columns(sheet, event, among, flags)
+        sheet.pass_over([row for row, yes in enumerate(flags) if not yes], "other work")
+        return
+    for k in [k for k in among if _several_kinds(sheet, k)][:1]:
+        listed = sorted({repr(text(cell)) for cell in sheet.columns[k] if cell != ""})
+        question = Question(
+            f"{sheet.name} lists {words.listing(listed, 12)} under {sheet.header[k]!r}.",
+            Reply("For each kind of work that is an overhaul", "overhaul_words", "WORD"),
+        )
+        sheet.inquiry.ask(question)
+        sheet.keep([])  # any other question would be about rows that may not count
+
+
+def _worded(sheet: Sheet, among: list[int]) -> list[int]:
+    """The columns that speak of overhauls. Remarks do so for many reasons."""
+    options = sheet.options
+    meant = events.overhaul_words(options)
+    return [
+        k
+        for k in among
+        if any(own in word(cell) for cell in set(sheet.columns[k]) for own in meant)
+        and (options.overhaul_words or not titles.says_remarks(sheet.header[k]))
+    ]
+
+
+def _check_other_columns(sheet: Sheet, event: int, among: list[int], flags: list[bool]) -> None:
+    """A type of work may be "Repair" where the description is "Pump overhaul"."""
+    for k in [] if sheet.options.overhaul_event_column else _worded(sheet, among):
+        verdicts = events.stated(sheet, k, phrases=True)
+        for row in [row for row, yes in enumerate(verdicts) if yes and not flags[row]][:1]:
+            other = text(sheet.columns[event][row]) or "empty"
+            sheet.ask(
+                k,
+                row,
+                f"but {sheet.header[event]} is {other}, which is no overhaul.",
+                Reply(
+                    "For the column that tells",
+                    "overhaul_event_column",
+                    sheet.header[k],
+                    sheet.header[event],
+                ),
+            )
+
+
+def _several_kinds(sheet: Sheet, column: int) -> bool:
+    title, said = sheet.header[column], {word(cell) for cell in sheet.columns[column]} - {""}
+    if titles.says_remarks(title):
+        return 0 < sum("overhaul" in own for own in said) < len(said)
+    if said <= YES | NO or kinds.of(sheet, column) is not Kind.TEXT:
+        return False
+    titled = titles.has(title, _KINDS) and not titles.says_row_number(title)
+    titled = titled and not titles.says_machine(title)
+    return any(map(events.is_routine, said)) or bool(titled and len(said) > 1)

@@ -1,0 +1,173 @@
+"""What the reader asks where a file leaves a doubt, and how it gathers all that for one run.
+
+Only what is certain counts. Where the reader can go on under some assumption, it notes its question
+and does so. It then ends with all of its questions in one error, and with no result.
+"""
+
+import contextlib
+import json
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario import LogOptions, Scenario
+from nlpmodel.values import Entry, words
+
+_MOST = 100
+_FLAGS = {"aliases": "alias"} | {
+    name: name[:-1] for name in ("ignore_columns", "ignore_rows", "keep_rows", "overhaul_words")
+}
+"""An option that is repeated on the command line is in the singular there."""
+
+
+def flag(option: str) -> str:
+    return "--" + _FLAGS.get(option, option).replace("_", "-")
+
+
+def typed(option: str, value: Any) -> str:
+    """As on a command line."""
+    if isinstance(value, tuple | list):
+        return " ".join(typed(option, one) for one in value)
+    if value is True:
+        return flag(option)
+    # Double quotes work in every shell, where nothing inside them is special.
+    text = str(value)
+    plain = re.fullmatch(r"[^\"$`\\!=]*", text) and shlex.quote(text) != text
+    quoted = f'"{text}"' if plain else shlex.quote(text)
+    quoted = f"'{quoted}'" if quoted == text and "=" in text else quoted
+    return f"{flag(option)}{'=' if text.startswith('-') else ' '}{quoted}"
+
+
+class Reply:
+    """One way to settle a question: ``when`` this holds, give ``option`` a value.
+
+    An option that takes a list gets all the values. For any other they are alternatives.
+    """
+
+    def __init__(self, when: str, option: str, *values: Any) -> None:
+        self.when, self.option, self._values = when, option, values
+
+    def values(self, options: LogOptions) -> tuple[Any, ...]:
+        """A list keeps what it holds already, since an option takes the place of [log]'s."""
+        if isinstance(held := getattr(options, self.option), tuple):
+            return (tuple(dict.fromkeys([*held, *self._values])),)
+        return self._values
+
+    def sentence(self, options: LogOptions) -> str:
+        flags = " or ".join(typed(self.option, value) for value in self.values(options))
+        return f"{self.when}, give {flags}." if self.when else f"Give {flags}."
+
+    def lines(self, options: LogOptions) -> Iterator[str]:
+        when = self.when.removeprefix("Or, ")
+        why = f"  # {when[0].lower()}{when[1:]}" if when else ""
+        for value in self.values(options):
+            yield f"{self.option} = {json.dumps(value, ensure_ascii=False)}{why}"
+
+
+class Question(ScenarioError):
+    """Bad input that an option can settle."""
+
+    def __init__(self, problem: str, *replies: Reply) -> None:
+        self.problem, self.replies = problem, replies
+        super().__init__(self.in_words(LogOptions(), stored=False))
+
+    def in_words(self, options: LogOptions, *, stored: bool) -> str:
+        """If ``stored``, it also shows each reply as a line of a scenario's [log]."""
+        said = " ".join([self.problem, *(reply.sentence(options) for reply in self.replies)])
+        lines = [line for reply in self.replies for line in reply.lines(options)] * stored
+        if not lines:
+            return said
+        heading = f"  Or, under [log] in the scenario{', one of' * (len(lines) > 1)}:"
+        return "\n".join([said, heading, *(f"    {line}" for line in lines)])
+
+
+class Inquiry:
+    """One run's options and questions. As a context, it ends by raising those that are open."""
+
+    def __init__(
+        self, given: Mapping[str, Any], scenario: Scenario | None = None, *, stored: bool = True
+    ) -> None:
+        """``stored`` says whether the scenario's [log] has a say in these files."""
+        self.given, self._stored = LogOptions().overridden(given), stored
+        self.options = scenario.log.overridden(given) if scenario and scenario.log else self.given
+        self.titles: dict[str, list[str]] = {}
+        """Of each table that was read, by its name."""
+        self.unused = {
+            (option, value): None
+            for option in ("ignore_columns", "where", "ignore_rows")
+            for value in getattr(self.given, option)
+        }
+        """Given in this call for a column that no table has had so far."""
+        self._open: list[ScenarioError] = []
+
+    def __len__(self) -> int:
+        return len(self._open)
+
+    def ask(self, question: ScenarioError) -> None:
+        self._open.append(question)
+
+    def concerns(self, place: str) -> bool:
+        """Whether a question about this file and line is open."""
+        return any(str(question).startswith(f"{place}:") for question in self._open)
+
+    def in_words(self, question: ScenarioError) -> str:
+        if isinstance(question, Question):
+            return question.in_words(self.options, stored=self._stored)
+        return str(question)
+
+    @contextlib.contextmanager
+    def going_on(self) -> Iterator[None]:
+        """An error in this block ends the block alone, and is asked with the others."""
+        try:
+            yield
+        except ScenarioError as error:
+            self.ask(error)
+
+    @contextlib.contextmanager
+    def as_one_step(self) -> Iterator[None]:
+        """For a block whose questions leave nothing to go on with: stop after it if it asks."""
+        before = len(self._open)
+        yield
+        if len(self._open) > before:
+            self.settle()
+
+    def settle(self) -> None:
+        """Stop here if anything is open."""
+        said, self._open = list(dict.fromkeys(map(self.in_words, self._open))), []
+        more = [f"... and {len(said) - _MOST:,} more."] * (len(said) > _MOST)
+        keys = [key for one in said for key in set(re.findall(r"\n    (\w+) = \[", one))]
+        if len(set(keys)) < len(keys):
+            more.append("Where two answers are for one key of [log], put both into its one list.")
+        if said:
+            raise ScenarioError("\n".join([*said[:_MOST], *more])) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if error is not None and not isinstance(error, ScenarioError):
+            return
+        columns = (
+            f"of {name} are {', '.join(map(repr, t[:12]))}" for name, t in self.titles.items()
+        )
+        known = f"the columns {'; those '.join(columns)}"
+        for option, value in self.unused if self.titles else ():
+            self._open.insert(0, ScenarioError(f"{flag(option)} is {value!r}, but {known}."))
+        self._open += [error] if error else []
+        self.settle()
+
+
+def were_they_done(entries: Sequence[Entry], why: str) -> Iterator[Question]:
+    """One question about these overhauls, if there are any."""
+    if entries:
+        listed = words.listing([f"{entry.label} ({entry.place})" for entry in entries], 30)
+        labels = [entry.label for entry in entries[:30]]
+        if len(entries) == 1:
+            done, undone = "If it is an overhaul that was done", "If not"
+        else:
+            done, undone = "For those that are overhauls and were done", "For the others"
+        yield Question(
+            f"{listed}: {why}.", Reply(done, "done", *labels), Reply(undone, "not_done", *labels)
+        )

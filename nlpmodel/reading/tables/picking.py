@@ -1,0 +1,66 @@
+"""The rows and columns that the user's options leave out. They mean the same in every table."""
+
+from collections.abc import Callable, Iterator
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.tables import titles
+from nlpmodel.reading.tables.cells import name_key, normalised, text
+from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.values import words
+
+
+def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: False) -> set[str]:
+    """Returns the titles of the columns by which rows were picked.
+
+    ``role:NAME`` ignores a column in this table alone. A bare name leaves those ``spared``.
+    """
+    inquiry, used = sheet.inquiry, set[str]()
+    inquiry.titles[sheet.name] = list(sheet.header)
+    for pair, column, rows in matches(sheet, "where"):
+        if not rows and role == "log":
+            listed = words.listing(sorted(set(map(text, sheet.columns[column]))), 12)
+            raise ScenarioError(f"--where is {pair!r}, but that column holds {listed}.")
+        if rows or not titles.says_status(sheet.header[column]):  # the log's status is not theirs
+            sheet.pass_over(set(range(len(sheet.lines))) - rows, f"the rows without {pair}")
+            used.add(sheet.header[column])
+    for pair, _, rows in matches(sheet, "ignore_rows"):
+        sheet.pass_over(rows, f"the rows with {pair}")
+
+    ignored = set[int]()
+    for name in sheet.options.ignore_columns:
+        own = name.removeprefix(f"{role}:")
+        for k in _titled(sheet, own):
+            inquiry.unused.pop(("ignore_columns", name), None)
+            ignored |= {k} if own != name or not spared(k) else set()
+    if ignored:
+        sheet.notes.append(
+            f"Columns of {sheet.name} that were ignored: {sheet.titles(sorted(ignored))}."
+        )
+    for k in sorted(ignored, reverse=True):
+        del sheet.header[k], sheet.columns[k]
+    return used
+
+
+def ignore_late(sheet: Sheet) -> None:
+    """For the last column, which the reader itself has just added."""
+    for name in sheet.options.ignore_columns:
+        if normalised(name.rpartition(":")[2]) == sheet.header[-1]:
+            sheet.inquiry.unused.pop(("ignore_columns", name), None)
+            del sheet.header[-1], sheet.columns[-1]
+            return
+
+
+def matches(sheet: Sheet, option: str) -> Iterator[tuple[str, int, set[int]]]:
+    """For each COLUMN=VALUE of an option whose column is there: that column, and the rows."""
+    for pair in getattr(sheet.options, option):
+        name, _, value = pair.partition("=")
+        for column in _titled(sheet, name.strip())[:1]:
+            sheet.inquiry.unused.pop((option, pair), None)
+            cells = sheet.columns[column]
+            alike = {cell for cell in set(cells) if name_key(cell) == name_key(value)}
+            yield pair, column, {row for row, cell in enumerate(cells) if cell in alike}
+
+
+def _titled(sheet: Sheet, name: str) -> list[int]:
+    exact = [k for k, title in enumerate(sheet.header) if title == name]
+    return exact or [k for k, t in enumerate(sheet.header) if normalised(t) == normalised(name)]
