@@ -45,10 +45,12 @@ def checked(log: Log, options: LogOptions, rises: bool) -> tuple[Log, list[Quest
                 unseen += [entry] * bool(evidence.absent[gap] and not entry.vouched)
         machines.append(replace(history, entries=entries))
     twins = [entry for history in machines for entry in _twins(history)]
+    dates = unseen[0].dates if unseen else ()
     asked = [
         *were_they_done(
             [entry for entry in unseen if entry.label not in {twin.label for twin in twins}],
             "the readings that follow are no better than those before",
+            *[Reply("If another column tells when", "overhaul_time_column", *dates)] * bool(dates),
         ),
         *were_they_done(
             twins, "this comes so soon after another overhaul that both may be one job"

@@ -46,7 +46,7 @@ def for_a_plan(
     unit = scenario.time_unit
     context = Context(start, unit, _levels(scenario), units.calendar_unit(unit), unit_matters=True)
     log = _understood(source, overhauls, inquiry, context, scenario.signal.rises)
-    if log.unexplained:
+    if log.unexplained and not len(inquiry):  # the answer to another question may explain them
         question = Question(
             f"{log.unexplained} If an order is missing or has a wrong date, mend that.",
             Reply("To take each step as an overhaul", "steps", "overhauls"),

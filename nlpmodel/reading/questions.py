@@ -159,7 +159,7 @@ class Inquiry:
         self.settle()
 
 
-def were_they_done(entries: Sequence[Entry], why: str) -> Iterator[Question]:
+def were_they_done(entries: Sequence[Entry], why: str, *first: Reply) -> Iterator[Question]:
     """One question about these overhauls, if there are any."""
     if entries:
         listed = words.listing([f"{entry.label} ({entry.place})" for entry in entries], 30)
@@ -169,5 +169,8 @@ def were_they_done(entries: Sequence[Entry], why: str) -> Iterator[Question]:
         else:
             done, undone = "For those that are overhauls and were done", "For the others"
         yield Question(
-            f"{listed}: {why}.", Reply(done, "done", *labels), Reply(undone, "not_done", *labels)
+            f"{listed}: {why}.",
+            *first,
+            Reply(done, "done", *labels),
+            Reply(undone, "not_done", *labels),
         )

@@ -37,6 +37,8 @@ class Entry:
     """The time and the value of each reading between its start and its end."""
     end: str | None = None
     """The title of the column that gave its end."""
+    dates: tuple[str, ...] = ()
+    """The titles of its other columns of dates."""
     shown: bool = False
     """Whether the readings jump there."""
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import ROOT
@@ -158,6 +159,44 @@ def test_a_name_that_stands_for_the_rows_below_it():
     with pytest.raises(nlpmodel.ScenarioError, match=r"line 3.*--nameless above"):
         counted(orders)
     assert [counted(orders, nameless=whose) for whose in ("above", "all")] == [[2, 1], [2, 2]]
+
+
+@pytest.mark.parametrize(
+    ("title", "usual", "late"),
+    [
+        ("Status,Actual cost", "Closed,6000", "Closed,0"),
+        ("Status,Archived", "Closed,False", "Closed,True"),
+        ("End,Work", "2026-04-24,Overhaul", "2026-08-08,Full strip-down"),
+    ],
+)
+def test_a_late_order_that_is_unlike_the_others(title, usual, late):
+    orders = with_a_late_order(title, usual, late).replace("Date", "Start")
+    with pytest.raises(nlpmodel.ScenarioError, match=r"line 4.*no reading follows"):
+        counted(orders)
+    assert counted(orders, done="P1 2026-08-04") == [2, 1]
+
+
+def test_rows_may_be_left_out_by_their_heading():
+    orders = "Machine,Date\nDone,\nP1,2026-04-14\nP2,2026-04-21\nIdeas,\nP1,2026-08-04\n"
+    with pytest.raises(nlpmodel.ScenarioError, match="--ignore-row 'heading=Ideas'"):
+        counted(orders)
+    assert counted(orders, ignore_rows="heading=Ideas") == [1, 1]
+
+
+def test_a_row_that_is_struck_through():
+    book = openpyxl.Workbook()
+    for row in with_a_late_order("Cost", 1, 1).splitlines():
+        book.active.append(row.split(","))
+    for cell in book.active[4]:
+        cell.font = openpyxl.styles.Font(strike=True)
+    book.save("orders.xlsx")
+    with pytest.raises(nlpmodel.ScenarioError, match=r"line 4.*struck.*'Date=2026-08-04'"):
+        nlpmodel.read(LOG, "orders.xlsx")
+    for option, count in (("keep_rows", 3), ("ignore_rows", 2)):
+        assert (
+            f"{count} overhauls"
+            in nlpmodel.read(LOG, "orders.xlsx", **{option: "Date=2026-08-04"}).summary
+        )
 
 
 def test_an_option_for_a_column_that_no_file_has():

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator
 from nlpmodel.reading.logs import events
 from nlpmodel.reading.orders import order_times
 from nlpmodel.reading.tables import Kind, Sheet, kinds, titles
-from nlpmodel.reading.tables.cells import is_missing, text, word, words_of
+from nlpmodel.reading.tables.cells import MISSING, NO, YES, text, word, words_of
 
 _BYSTANDERS = (
     "by who technician technicians mechanic fitter engineer responsible assigned team crew lead "
@@ -17,6 +17,7 @@ _BYSTANDERS = (
     "building center centre company currency unit"
 )
 """Who did the work, where and for whom. Any other column may say that it was not done."""
+_NOTHING = MISSING | {"0", "0.0", "0.00", "0,0", "0,00"}
 _WORDED = "description text subject summary title"
 
 
@@ -30,7 +31,7 @@ class Doubts:
     def of(
         self, row: int, time: int, event: int | None, columns: Iterable[int], *, done: bool
     ) -> str | None:
-        """``done`` is for an order whose status says so. Then only its wording leaves a doubt."""
+        """``done`` is for an order whose status says so. Less then leaves a doubt."""
         title = self._sheet.header[time]
         if not done and order_times.is_intention(title):
             return f"{title} may be only when it was meant to be done"
@@ -44,10 +45,13 @@ class Doubts:
             cell, title = sheet.columns[k][row], sheet.header[k]
             usual = [sheet.columns[k][other] for other in self._checked]
             worded = k == event or titles.says_remarks(title) or titles.has(title, _WORDED)
-            if is_missing(cell) or word(cell) == "0":
-                filled = usual and not any(is_missing(c) or word(c) == "0" for c in usual)
-                if filled and not done and not titles.says_remarks(title):
+            said, others = word(cell), set(map(word, usual))
+            if said in _NOTHING:
+                telling = titles.has(title, order_times.FACTS) if done else not worded
+                if telling and others and not others & _NOTHING:
                     yield f"its {title} is {text(cell) or 'empty'}, unlike the others'"
+            elif {said, *others} <= YES | NO and len(others) == 1 and said not in others:
+                yield f"its {title} is {text(cell)}, unlike the others'"
             elif kinds.of(sheet, k) is Kind.TEXT and (worded or not done):
                 aside = (
                     titles.has(title, _BYSTANDERS)

@@ -36,6 +36,8 @@ class Orders:
     """An order with several operations has a row for each."""
     done: bool
     """Whether a status says that they were done."""
+    other_work: set[int]
+    """The lines that do not call their work an overhaul."""
 
 
 def merit(sheet: Sheet) -> int:
@@ -79,8 +81,11 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
     event = work_kinds.column(sheet, others)
     said.pass_over_undone()
     owners = assets.owners(sheet, machine, logged, work_kinds.ruled_out(sheet, event))
-    work_kinds.keep_overhauls(sheet, event, others)
+    other = work_kinds.keep_overhauls(sheet, event, others)
     said.ask_about_the_rest(ignoring)
+    # Work under another name may be an overhaul too. Only its length can tell.
+    lines = set(said.done_among(other) if len(timed) > 1 and sheet.lines else ())
+    sheet.extend(other, [row for row, line in enumerate(other.lines) if line in lines])
     if machine is None:
         assets.check_unused(sheet, others, logged, ignoring)
     number = next((k for k in others if words_of(sheet.header[k])[-1:] in _NUMBERED), None)
@@ -88,7 +93,7 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
     sheet.note_unused(
         [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
     )
-    return Orders(sheet, timed, owners, machine, event, number, said.decide)
+    return Orders(sheet, timed, owners, machine, event, number, said.decide, lines)
 
 
 def by_machine(
@@ -97,13 +102,14 @@ def by_machine(
     """``last_read`` has the time of each machine's last reading."""
     sheet, (start, *end) = orders.sheet, orders.times
     starts, ends = times[0], times[1] if end else np.full(len(times[0]), math.nan)
-    for row in np.flatnonzero(np.isnan(starts))[:5]:
+    other = np.isin(sheet.lines, list(orders.other_work))
+    for row in np.flatnonzero(np.isnan(starts) & ~other)[:5]:
         reply = Reply("If it was not done", "ignore_rows", sheet.pair(start.main, row))
         sheet.ask(start.main, row, "every overhaul needs a time.", reply)
-    for row in np.flatnonzero(ends < starts)[:5]:
+    for row in np.flatnonzero((ends < starts) & ~other)[:5]:
         sheet.ask(end[0].main, row, "an overhaul cannot end before it starts.")
     jobs: dict[tuple[str, object], list[int]] = {}
-    for row in np.flatnonzero(~np.isnan(starts)).tolist():
+    for row in np.flatnonzero(~np.isnan(starts) & ~other).tolist():
         number = "" if orders.number is None else text(sheet.columns[orders.number][row])
         for name in orders.owners[sheet.lines[row]]:
             jobs.setdefault((name, number or row), []).append(row)
@@ -111,10 +117,22 @@ def by_machine(
     doubts = Doubts(sheet, checked, last_read)
     settled = {start.main, orders.machine if sheet.options.nameless else None}
     columns = [k for k in range(len(sheet.header)) if k not in settled]
+    used = {own.main for own in orders.times}
+    dates = tuple(
+        sheet.header[k] for k in columns if k not in used and kinds.of(sheet, k) is Kind.DATES
+    )
     for (name, _), rows in jobs.items():
         begun, doubt = float(starts[rows].min()), None
         if begun >= last_read[name]:
             doubt = doubts.of(rows[0], start.main, orders.event, columns, done=orders.done)
         title = sheet.header[end[0].main] if end else None
-        entry = Entry(sheet.place(rows[0]), "", ordered=True, doubt=doubt, end=title)
+        entry = Entry(sheet.place(rows[0]), "", ordered=True, doubt=doubt, end=title, dates=dates)
         yield name, Overhaul(begun, float(ends[rows].max()) - begun, entry)
+    lately = {name for (name, _), rows in jobs.items() if rows[0] not in checked}
+    usual = np.nanmin([math.inf, *(ends - starts)[list(checked)]])
+    for row in np.flatnonzero(other & (ends - starts >= usual) & (usual > 0)).tolist():
+        for name in orders.owners[sheet.lines[row]]:
+            if starts[row] >= last_read[name] and name not in lately:
+                doubt = "it is not called an overhaul, but took as long as one"
+                entry = Entry(sheet.place(row), "", ordered=True, doubt=doubt)
+                yield name, Overhaul(float(starts[row]), float(ends[row] - starts[row]), entry)

@@ -7,8 +7,11 @@ from nlpmodel.reading.times.time_columns import TimeColumn
 
 _STARTS = "start started begin beginn from von debut inicio actstart"
 _ENDS = "end ended finish finished completed completion ende to bis until fin closed actfinish"
-_INTENTIONS = "created reported reportdate raised planned scheduled due target requested"
-_FACTS = "actual act actstart actfinish"
+_INTENTIONS = (
+    "create created reported reportdate raised plan planned schedule scheduled due target request "
+    "requested"
+)
+FACTS = "actual act actstart actfinish"
 
 
 def choose(sheet: Sheet, machine: int | None) -> tuple[list[TimeColumn], set[int]]:
@@ -36,7 +39,7 @@ def _start_and_end(
     sheet: Sheet, start: int | None, end: int | None
 ) -> tuple[int | None, int | None]:
     def actual(column: int) -> bool:
-        return bool(titles.has(sheet.header[column], _FACTS))
+        return bool(titles.has(sheet.header[column], FACTS))
 
     def titled(wanted: str) -> list[int]:
         found = [k for k in timed if titles.has(sheet.header[k], wanted)]

@@ -19,7 +19,7 @@ _PHRASES = {
     "erledigt, abgeschlossen, technisch abgeschlossen",
     State.OPEN: "open, new, new request, requested, created, released, approved, planned, "
     "scheduled, pending, waiting, on hold, not started, to do, draft, postponed, deferred, offen, "
-    "geplant, wappr, appr, wsch, wmatl, wpcond",
+    "backlog, geplant, wappr, appr, wsch, wmatl, wpcond",
     State.DROPPED: "cancelled, canceled, can, rejected, void, deleted, not done, not completed, "
     "not required, storniert",
 }
@@ -116,6 +116,13 @@ class Statuses:
             row for row, own in enumerate(said) if State.DROPPED in own or own == {State.OPEN}
         ]
         self._sheet.pass_over(undone, "orders that were not carried out")
+
+    def done_among(self, other: Sheet) -> list[int]:
+        """The lines of another part of the same table that are said to be done, or say nothing."""
+        rows = range(len(other.lines))
+        said = ({self._known[k][other.columns[k][row]] for k in self.columns} for row in rows)
+        pairs = zip(other.lines, said, strict=True)
+        return [line for line, own in pairs if own <= {State.DONE, None}]
 
     def ask_about_the_rest(self, ignoring: dict[int, str]) -> None:
         """``ignoring`` has each column's name for --ignore-column.

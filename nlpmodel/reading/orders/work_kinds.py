@@ -1,5 +1,7 @@
 """Which of a list's orders are overhauls, where it holds several kinds of work."""
 
+from dataclasses import replace
+
 from nlpmodel.reading.logs import events
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import Kind, Sheet, kinds, titles
@@ -29,13 +31,20 @@ def ruled_out(sheet: Sheet, event: int | None) -> set[int]:
     return {row for row, verdict in enumerate(verdicts) if verdict is False}
 
 
-def keep_overhauls(sheet: Sheet, event: int | None, among: list[int]) -> None:
-    """A list that speaks of no overhaul, and shows one kind of work, is a list of overhauls."""
+def keep_overhauls(sheet: Sheet, event: int | None, among: list[int]) -> Sheet:
+    """A list that speaks of no overhaul, and shows one kind of work, is a list of overhauls.
+
+    Returns a sheet of the other work that is not routine.
+    """
+    other = replace(sheet, notes=[], warnings=[])
     if event is not None:
         flags = events.overhauls(sheet, event, phrases=True).tolist()
         _check_other_columns(sheet, event, among, flags)
-        sheet.pass_over([row for row, yes in enumerate(flags) if not yes], "other work")
-        return
+        rows = [row for row, yes in enumerate(flags) if not yes]
+        other.keep([row for row in rows if not events.is_routine(word(sheet.columns[event][row]))])
+        sheet.pass_over(rows, "other work")
+        return other
+    other.keep([])
     for k in [k for k in among if _several_kinds(sheet, k)][:1]:
         listed = sorted({repr(text(cell)) for cell in sheet.columns[k] if cell != ""})
         question = Question(
@@ -44,6 +53,7 @@ def keep_overhauls(sheet: Sheet, event: int | None, among: list[int]) -> None:
         )
         sheet.inquiry.ask(question)
         sheet.keep([])  # any other question would be about rows that may not count
+    return other
 
 
 def _worded(sheet: Sheet, among: list[int]) -> list[int]:

@@ -44,6 +44,8 @@ class Page(NamedTuple):
     hidden: bool = False
     delimiter: str | None = None
     from_1904: bool = False
+    struck: frozenset[int] = frozenset()
+    """The lines of which most cells are struck through."""
     whole: Callable[[], "Page"] | None = None
     """Loads a sheet of which ``rows`` are only the first, since it is costly to hold."""
 

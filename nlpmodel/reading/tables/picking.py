@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.questions import Reply
 from nlpmodel.reading.tables import titles
 from nlpmodel.reading.tables.cells import name_key, normalised, text
 from nlpmodel.reading.tables.sheets import Sheet
@@ -26,6 +27,8 @@ def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: Fal
     for pair, _, rows in matches(sheet, "ignore_rows"):
         sheet.pass_over(rows, f"the rows with {pair}")
 
+    _ask_about_struck(sheet)
+
     ignored = set[int]()
     for name in sheet.options.ignore_columns:
         own = name.removeprefix(f"{role}:")
@@ -41,13 +44,35 @@ def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: Fal
     return used
 
 
-def ignore_late(sheet: Sheet) -> None:
-    """For the last column, which the reader itself has just added."""
+def apply_to_the_last(sheet: Sheet) -> None:
+    """For a column that the reader itself has just added."""
+    last = len(sheet.header) - 1
+    for option in ("where", "ignore_rows"):
+        for pair, column, rows in matches(sheet, option):
+            gone = set(range(len(sheet.lines))) - rows if option == "where" else rows
+            sheet.pass_over(gone if column == last else (), f"rows, by {pair},")
     for name in sheet.options.ignore_columns:
-        if normalised(name.rpartition(":")[2]) == sheet.header[-1]:
+        if normalised(name.rpartition(":")[2]) == sheet.header[last]:
             sheet.inquiry.unused.pop(("ignore_columns", name), None)
-            del sheet.header[-1], sheet.columns[-1]
+            del sheet.header[last], sheet.columns[last]
             return
+
+
+def _ask_about_struck(sheet: Sheet) -> None:
+    """A line through a row may cancel it, or tick it off."""
+    kept = {row for _, _, rows in matches(sheet, "keep_rows") for row in rows}
+    struck = [
+        r for r, line in enumerate(sheet.lines) if line in sheet.page.struck and r not in kept
+    ]
+    for row in struck[:20]:
+        counts = [column.count(column[row]) for column in sheet.columns]
+        k = counts.index(min(counts))
+        replies = [
+            Reply("If it counts", "keep_rows", sheet.pair(k, row)),
+            Reply("If it does not", "ignore_rows", sheet.pair(k, row)),
+        ]
+        advice = "" if counts[k] == 1 else " Delete the row, or take the line off it."
+        sheet.ask(k, row, f"this row is struck through.{advice}", *replies * (counts[k] == 1))
 
 
 def matches(sheet: Sheet, option: str) -> Iterator[tuple[str, int, set[int]]]:

@@ -103,6 +103,11 @@ class Sheet:
             self.notes.append(f"Passed over {why} in {self.name}: line {listed}.")
             self.keep([row for row in range(len(self.lines)) if row not in gone])
 
+    def extend(self, other: "Sheet", rows: list[int]) -> None:
+        self.lines = [*self.lines, *(other.lines[row] for row in rows)]
+        pairs = zip(self.columns, other.columns, strict=True)
+        self.columns = [[*own, *(more[row] for row in rows)] for own, more in pairs]
+
     def keep(self, rows: list[int]) -> None:
         self.lines = [self.lines[row] for row in rows]
         self.columns = [[column[row] for row in rows] for column in self.columns]

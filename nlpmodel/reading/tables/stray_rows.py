@@ -56,8 +56,10 @@ def among_times(sheet: Sheet, time: int, events: Collection[str], *, remarks: bo
         elif (wordy and (remarks or (cell and not any(rest)))) or (alone and _is_title(cells)):
             others.append(row)
     lone = [row for row in others if sum(column[row] != "" for column in sheet.columns) == 1]
-    _keep_headings(sheet, lone, {*units, *totals, *others})
+    headed = _keep_headings(sheet, lone, {*units, *totals, *others})
     _pass_over(sheet, units, totals, others)
+    if headed:
+        picking.apply_to_the_last(sheet)
 
 
 def among_machines(sheet: Sheet, named: int) -> None:
@@ -82,7 +84,7 @@ def _is_heading(cells: list[Cell]) -> bool:
     return not (unit or any(cell != "" for cell in cells[1:]))
 
 
-def _keep_headings(sheet: Sheet, headings: list[int], stray: set[int]) -> None:
+def _keep_headings(sheet: Sheet, headings: list[int], stray: set[int]) -> bool:
     """A heading may name the machine or the status of the rows below it, so it becomes a column."""
     last = max(set(range(len(sheet.lines))) - stray, default=0) if headings else 0
     if over := {row for row in headings if row < last}:
@@ -92,7 +94,7 @@ def _keep_headings(sheet: Sheet, headings: list[int], stray: set[int]) -> None:
                 said = "".join(text(cells[row]) for cells in sheet.columns).strip(" :")
             column.append(said)
         sheet.add(HEADING, column)
-        picking.ignore_late(sheet)
+    return bool(over)
 
 
 def _pass_over(sheet: Sheet, units: list[int], totals: list[int], others: list[int]) -> None:

@@ -1,7 +1,7 @@
 """The sheets of a workbook: xlsx, xls, xlsb or ods.
 
-calamine reads the values. It does not tell of formulas, errors or percent signs, so an xlsx that
-has any of those goes through openpyxl as well.
+calamine reads the values. It does not tell of formulas, errors, percent signs or struck rows, so
+an xlsx that has any of those goes through openpyxl as well.
 """
 
 import io
@@ -50,10 +50,11 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
         merged.setdefault(title, loaded.merged_cell_ranges or [])
     settings = survey.parts.get("xl/workbook.xml", b"")
     own = (xml for part, xml in survey.parts.items() if re.match(r"xl/(styles|worksheets/)", part))
-    marks = rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%'
+    marks = rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%|strike\b'
+    struck: dict[str, frozenset[int]] = {}
     if settings and any(re.search(marks, xml) for xml in own):
         stale = not re.search(rb"calcPr", settings) or b'fullCalcOnLoad="1"' in settings
-        _annotate(survey.data, grids, stale)
+        struck = _annotate(survey.data, grids, stale)
     early = bool(re.search(rb'date1904="(1|true)"', settings))
 
     def in_full(title: str) -> Page:
@@ -67,6 +68,7 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
             sheet.name,
             hidden=sheet.visible != python_calamine.SheetVisibleEnum.Visible,
             from_1904=early,
+            struck=struck.get(sheet.name, frozenset()),
             whole=partial(in_full, sheet.name) if sheet.name in survey.costly else None,
         )
         for sheet in sheets
@@ -82,11 +84,15 @@ def _filled_down(grid: Grid, merged: Merged) -> Grid:
     return grid
 
 
-def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> None:
-    """``stale`` says that the program which saved the workbook may not have calculated it."""
+def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> dict[str, frozenset[int]]:
+    """Returns each sheet's lines that are struck through.
+
+    ``stale`` says that the program which saved the workbook may not have calculated it.
+    """
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+    struck = dict.fromkeys(grids, frozenset[int]())
     for title, grid in grids.items():
         formulas, width = {}, max(map(len, grid), default=0) + 20
         book[title].reset_dimensions()  # some programs state them wrongly
@@ -95,7 +101,9 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> None:
                 if not any(cell.data_type == "f" for cell in cells):
                     continue
                 grid += [[] for _ in range(number + 1 - len(grid))]
-            row = grid[number]
+            row, filled = grid[number], [cell for cell in cells if cell.value is not None]
+            if 2 * sum(bool(cell.font.strike) for cell in filled) >= len(filled) > 0:
+                struck[title] |= {number + 1}
             row += [""] * (width - len(row))
             for k, cell in enumerate(cells):
                 if cell.data_type == "f":
@@ -110,3 +118,4 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> None:
         for (_, k), (row, formula) in formulas.items():
             if stale and row[k] in blank and (0 in blank or '""' not in str(formula)):
                 row[k] = Uncalculated(formula)
+    return struck
