@@ -11,6 +11,7 @@ import numpy as np
 
 from nlpmodel.checks import integration, mixture
 from nlpmodel.checks.integration import COV, MEAN_X, ONE, Course
+from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Schedule
 
@@ -92,16 +93,16 @@ def _moments(
     """Of the user's signal over all machines, a row for each instant."""
     per_interval = len(schedule.ends) // (int(schedule.intervals[-1]) + 1)
     z, weights = mixture.grid(scenario.wear)
-    wear, found = mixture.factors(scenario.wear, z), np.zeros((len(instants), ONE))
+    spans, found = Spans.of(scenario, schedule), np.zeros((len(instants), ONE))
     for place, (interval, fraction) in enumerate(instants):
         part = min(int(fraction * per_interval), per_interval - 1)
         stretch, within = interval * per_interval + part, fraction * per_interval - part
         each = course.machines[:, stretch, -1 if within == 1 else 0]
         if 0 < within < 1:
-            rate, elapsed = schedule.rates[stretch], within * schedule.durations[stretch]
-            steps = integration.propagators(scenario, rate + 0 * z, elapsed + 0 * z, wear)
+            part_way = spans.take(slice(stretch, stretch + 1)).parts(0.0, within)
+            steps = integration.steps_of(scenario, part_way, z, 1)[:, 0]
             each = np.einsum("zij,zj->zi", steps[:, :ONE, :ONE], each) + steps[:, :ONE, ONE]
-        found[place] = integration.pooled(each, weights)
+        found[place] = integration.pooled(scenario, each, weights)
     found[:, MEAN_X] = scenario.signal.value(found[:, MEAN_X])
     found[:, COV] *= scenario.signal.sign
     return found

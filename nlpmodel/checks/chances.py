@@ -92,7 +92,7 @@ def of_condition(
     if _mixed(scenario, course):
         return _mixed_condition(scenario, schedule, course, tolerance)
     floor = scenario.requirements.min_condition
-    times, states = course.times, course.states
+    times, states, clocks = course.times, course.states, course.clocks
     seen = [(times, states)]
     rates = schedule.rates
     for _ in range(_ZOOMS):
@@ -104,7 +104,12 @@ def of_condition(
             break
         before = falls[dips].argmin(axis=1) - 1
         left, right, rates = times[dips, before], times[dips, before + 1], rates[dips]
-        step = integration.propagators(scenario, rates, (right - left) / _ZOOM_STEPS)
+        clocks = np.linspace(
+            clocks[dips, before], clocks[dips, before + 1], _ZOOM_STEPS + 1, axis=1
+        )
+        step = integration.on_the_clock(
+            scenario, rates, (clocks[:, -1] - clocks[:, 0]) / _ZOOM_STEPS
+        )
         states = integration.sample(step, states[dips, before], _ZOOM_STEPS)
         times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
         seen.append((times, states))
@@ -144,7 +149,7 @@ def _mixed_condition(
 ) -> Chance:
     """Each machine is least safe at an end of a stretch, but their mixture may not be."""
     floor, ends = scenario.requirements.min_condition, [0, -1]
-    times, moments, rates = course.times, course.machines, schedule.rates
+    times, moments, rates, clocks = course.times, course.machines, schedule.rates, course.clocks
     wear = mixture.factors(scenario.wear, mixture.grid(scenario.wear)[0])
     seen = [(times[:, ends], moments[:, :, ends])]
     for _ in range(_ZOOMS // 2):
@@ -158,8 +163,11 @@ def _mixed_condition(
         left, right = times[dips, worst - 1], times[dips, worst + 1]
         first = np.zeros((len(wear), len(dips), SIZE))
         first[..., :ONE], first[..., ONE] = moments[:, dips, worst - 1], 1
-        spans = np.tile((right - left) / _ZOOM_STEPS, len(wear))
-        step = integration.propagators(
+        clocks = np.linspace(
+            clocks[dips, worst - 1], clocks[dips, worst + 1], _ZOOM_STEPS + 1, axis=1
+        )
+        spans = np.tile((clocks[:, -1] - clocks[:, 0]) / _ZOOM_STEPS, len(wear))
+        step = integration.on_the_clock(
             scenario, np.tile(rates, len(wear)), spans, np.repeat(wear, len(dips))
         )
         states = integration.sample(step, first.reshape(-1, SIZE), _ZOOM_STEPS)

@@ -25,6 +25,13 @@ _TOLERANCE = 1e-11
 
 
 def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> GradientsRecord:
+    beyond = [name for name, key in NUMBERS.items() if key.beyond_theorem and scenario.uses(name)]
+    if laws := [name for name in beyond if not NUMBERS[name].requirement]:
+        note = (
+            f"Theorem 5.2 is for the paper's wear and costs, which {' and '.join(laws)} would "
+            "change. So there is only the cost's gradient, and it is from central differences."
+        )
+        return GradientsRecord(_by_differences(scenario, schedule), None, None, (note,))
     has_output_floor, scenario = scenario.has_output_floor, falling(scenario)
     if scenario.wear:
         note = (
@@ -34,13 +41,30 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
         return GradientsRecord(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
     cost, condition, output = _of_one(scenario, schedule, epsilon)
     asked = scenario.requirements
-    beyond = [name for name, key in NUMBERS.items() if key.beyond_theorem]
     return GradientsRecord(
         cost,
         condition if asked.condition_probability and scenario.signal.limited else None,
         output if has_output_floor else None,
-        tuple(f"Theorem 5.2 has no costate for {key}." for key in beyond if scenario.states(key)),
+        tuple(f"Theorem 5.2 has no costate for {key}." for key in beyond),
     )
+
+
+def _by_differences(scenario: Scenario, schedule: Schedule) -> Gradient:
+    def cost(**changed: Any) -> float:
+        return sum(
+            integration.integrate(
+                falling(scenario), replace(schedule, **changed)
+            ).cost_parts.values()
+        )
+
+    rows = np.arange(len(schedule.ends))
+    rate, time = 1e-4 * scenario.machine.degradation_rate, 1e-4 * schedule.durations.mean()
+    rates, durations = [], []
+    for row in rows:
+        step, shift = rate * (rows == row), time * (rows >= row)
+        rates.append(cost(rates=schedule.rates + step) - cost(rates=schedule.rates - step))
+        durations.append(cost(ends=schedule.ends + shift) - cost(ends=schedule.ends - shift))
+    return Gradient(cost(), np.divide(rates, 2 * rate), np.divide(durations, 2 * time))
 
 
 def _averaged_cost(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradient:

@@ -3,23 +3,29 @@
 Equations (16), (17) and (21) to (23) are linear, and stay so when the discounted moments
 that the cost needs are added. Each stretch is therefore integrated as u' = A u by a Taylor
 method, all stretches at once. None of the model's closed forms appears here.
+
+Where the clock of wear runs unevenly, A changes with time. A step then takes the first two terms of
+the Magnus series for its matrix, and is halved until the rest is negligible.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from nlpmodel.checks import mixture
+from nlpmodel.checks import mixture, runaway
 from nlpmodel.checks.mixture import Mixture
+from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Quadratic, Scenario
-from nlpmodel.values import Array, Schedule
+from nlpmodel.values import Array, Flags, Schedule
 
 # The state. With the discount factor w: WEIGHT is w, W_X is w E[x], W_XX is w E[x^2].
 MEAN_X, MEAN_Y, VAR_X, VAR_Y, COV, ONE, WEIGHT, W_X, W_XX, OPERATING, W_TIME = range(11)
 SIZE = 11
 _TAYLOR_ORDER = 14
 _LARGEST_STEP = 0.25  # in units of the fastest decay time
-_AT_ONCE = 20_000  # stretches, which bounds the memory
+_AT_ONCE = 20_000  # matrices, which bounds the memory
+_HALVINGS, _NEGLIGIBLE = 8, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +36,20 @@ class Course:
     states: Array  # stretch, instant, component; over all machines
     cost_parts: dict[str, float]
     machines: Array  # wear factor, stretch, instant, moment
+    clocks: Array  # stretch, instant; since the stretch began
 
     @property
     def condition(self) -> Mixture:
         """Instant by instant, through all stretches."""
         return Mixture.of(self.machines[..., MEAN_X], self.machines[..., VAR_X])
+
+    def failures(self, scenario: Scenario, schedule: Schedule) -> tuple[Array, Array]:
+        """At each overhaul and at the replacement: Pr{x < floor}, and the weight of money."""
+        ends = np.append(schedule.overhauls[:-1], True)
+        last = self.machines[:, ends, -1]
+        return mixture.below(
+            last[..., MEAN_X], last[..., VAR_X], scenario.requirements.min_condition
+        ), self.states[ends, -1, WEIGHT]
 
     @property
     def output(self) -> Mixture:
@@ -42,11 +57,19 @@ class Course:
         return Mixture(self.machines[:, -1, -1:, MEAN_Y], self.machines[:, -1, -1:, VAR_Y])
 
 
-def generators(scenario: Scenario, rates: Array, wear: float | Array = 1.0) -> Array:
-    """The matrix A for each maintenance rate and wear factor."""
-    k2, k3 = scenario.machine.volatility, scenario.machine.output_rate
-    r, price = scenario.costs.discount_rate, scenario.costs.operating
-    drift = wear * (rates - scenario.machine.degradation_rate)
+def drifts(scenario: Scenario, rates: Array, wear: float | Array = 1.0) -> Array:
+    """On the clock. A runaway's has the other sign."""
+    drift: Array = wear * (rates - scenario.machine.degradation_rate)
+    return -drift if scenario.signal.runs_away else drift
+
+
+def generators(
+    scenario: Scenario, rates: Array, wear: float | Array = 1.0, pace: float | Array = 1.0
+) -> Array:
+    """The matrix A for each maintenance rate, wear factor, and pace of the clock against time."""
+    use, r, price = scenario.machine.use, scenario.costs.discount_rate, scenario.costs.operating
+    k2, k3 = scenario.machine.volatility * np.sqrt(pace), scenario.machine.output_rate * use
+    drift = pace * drifts(scenario, rates, wear)
     a = np.zeros((len(rates), SIZE, SIZE))
     a[:, MEAN_X, MEAN_X] = drift  # (16)
     a[:, MEAN_Y, MEAN_X], a[:, MEAN_Y, ONE] = k3, k3 * scenario.machine.worn_condition  # (17)
@@ -56,8 +79,12 @@ def generators(scenario: Scenario, rates: Array, wear: float | Array = 1.0) -> A
     a[:, WEIGHT, WEIGHT] = -r
     a[:, W_X, W_X] = drift - r
     a[:, W_XX, W_XX], a[:, W_XX, WEIGHT] = 2 * drift - r, k2**2
-    a[:, OPERATING, WEIGHT : W_XX + 1] = price.constant, price.linear, price.quadratic
-    a[:, W_TIME, WEIGHT] = 1
+    a[:, OPERATING, WEIGHT : W_XX + 1] = (
+        use * price.constant,
+        use * price.linear,
+        use * price.quadratic,
+    )
+    a[:, W_TIME, WEIGHT] = use
     return a
 
 
@@ -74,34 +101,70 @@ def overhaul_matrix(scenario: Scenario) -> Array:
     return j
 
 
-def propagators(
-    scenario: Scenario, rates: Array, durations: Array, wear: float | Array = 1.0
+def on_the_clock(
+    scenario: Scenario, rates: Array, clocks: Array, wear: float | Array = 1.0
 ) -> Array:
-    """The matrices that carry the state over each duration: a Taylor step, doubled.
+    """The matrices that carry the condition's mean and variance while the clock goes so far."""
+    return _exponential(generators(scenario, rates, wear) * clocks[:, None, None])
+
+
+def propagators(
+    scenario: Scenario,
+    spans: Spans,
+    wear: float | Array = 1.0,
+    care: float | Array = 1.0,
+    halvings: int = _HALVINGS,
+) -> Array:
+    """The matrices that carry the whole state over each span. ``care`` weighs each one's error."""
+    h, clocks = spans.durations, spans.on_the_clock(scenario)
+    a = generators(scenario, spans.rates, wear, clocks / np.where(h > 0, h, 1)) * h[:, None, None]
+    if scenario.machine.wear_exponent == 1:
+        return _exponential(a)
+    late, drift = spans.lateness(scenario), np.abs(drifts(scenario, spans.rates, wear))
+    # The next term is of this size, in a mean over the span.
+    rough = care * drift**2 * clocks * np.abs(late) > _NEGLIGIBLE * h
+    rough &= halvings > 0
+    fixed = generators(scenario, spans.rates[:1], 1.0, 0.0)
+    paced = generators(scenario, spans.rates[~rough], (wear + 0 * h)[~rough]) - fixed
+    a[~rough] = _exponential(a[~rough] + late[~rough, None, None] * (paced @ fixed - fixed @ paced))
+    if rough.any():
+        halves = spans.take(rough).parts(np.array([[0], [0.5]]), np.array([[0.5], [1]])).flat()
+        wear, care = (np.tile((of + 0 * h)[rough], 2) for of in (wear, care / 2))
+        first, second = np.split(propagators(scenario, halves, wear, care, halvings - 1), 2)
+        a[rough] = second @ first
+    return a
+
+
+def _exponential(a: Array) -> Array:
+    """A Taylor step, doubled.
 
     A is triangular, so its diagonal alone sets the step. A library's matrix exponential goes by
     the norm instead, which would make the accuracy depend on the user's units.
     """
-    a = generators(scenario, rates, wear) * durations[:, None, None]
     stiffness = np.abs(np.diagonal(a, axis1=1, axis2=2)).max(axis=1)
-    doublings = np.ceil(np.log2(np.maximum(stiffness / _LARGEST_STEP, 1)))
+    doublings = np.ceil(np.log2(np.nan_to_num(stiffness / _LARGEST_STEP).clip(min=1)))
     a /= (2**doublings)[:, None, None]
     identity = np.eye(SIZE)
     step = identity + a / _TAYLOR_ORDER
     for order in range(_TAYLOR_ORDER - 1, 0, -1):
         step = identity + a @ step / order
-    for done in range(int(doublings.max())):
+    for done in range(int(doublings.max(initial=0))):
         more = doublings > done
         step[more] = step[more] @ step[more]
     return step
 
 
 def sample(step: Array, first: Array, steps: int) -> Array:
-    """``first`` and the ``steps`` states after it, for each stretch."""
+    """``first`` and the ``steps`` states after it, for each stretch.
+
+    ``step`` has a matrix for each stretch, or for each of its steps.
+    """
     states = np.empty((len(first), steps + 1, SIZE))
     states[:, 0] = first
     for k in range(steps):
-        states[:, k + 1] = (step @ states[:, k, :, None])[..., 0]
+        states[:, k + 1] = ((step if step.ndim == 3 else step[:, k]) @ states[:, k, :, None])[
+            ..., 0
+        ]
     return states
 
 
@@ -119,23 +182,31 @@ def initial_states(scenario: Scenario, z: Array) -> Array:
 
 def integrate(scenario: Scenario, schedule: Schedule, steps: int | None = None) -> Course:
     """With ``steps`` on each stretch, for each wear factor of the grid."""
-    steps = steps or (32 if len(schedule.ends) <= 200 else 8)
+    even = scenario.machine.wear_exponent == 1
+    steps = steps or (32 if even else 16) // (1 if len(schedule.ends) <= 200 else 4)
     z, weights = mixture.grid(scenario.wear)
     average, moments = np.zeros((len(schedule.ends), steps + 1, SIZE)), []
-    for some in np.array_split(
-        np.arange(len(z)), min(len(z) * len(schedule.ends) // _AT_ONCE + 1, len(z))
-    ):
-        each = _of_machines(scenario, schedule, z[some], steps)
+    matrices, spans = (
+        len(z) * len(schedule.ends) * (1 if even else steps),
+        Spans.of(scenario, schedule),
+    )
+    for some in np.array_split(np.arange(len(z)), min(matrices // _AT_ONCE + 1, len(z))):
+        each = _of_machines(scenario, spans, schedule.overhauls, z[some], steps)
         average += np.tensordot(weights[some], each, 1)
         moments.append(each[..., :ONE].copy())
     machines = np.concatenate(moments)
-    average[..., :ONE] = pooled(machines, weights)
+    average[..., :ONE] = pooled(scenario, machines, weights)
     times = np.linspace(schedule.starts, schedule.ends, steps + 1, axis=1)
-    return Course(times, average, _cost_parts(scenario, schedule, average[:, -1]), machines)
+    clocks = spans.parts(0.0, np.linspace(0, 1, steps + 1)[:, None]).on_the_clock(scenario).T
+    course = Course(times, average, {}, machines, clocks)
+    course.cost_parts.update(_cost_parts(scenario, schedule, course))
+    return course
 
 
-def pooled(moments: Array, weights: Array) -> Array:
+def pooled(scenario: Scenario, moments: Array, weights: Array) -> Array:
     """Over all machines, which are the first axis: their differences add to the variances."""
+    if scenario.signal.runs_away and len(weights) > 1:
+        moments = _shrunk(moments, runaway.furthest(scenario))
     total: Array = np.tensordot(weights, moments, 1)
     if len(weights) > 1:
         x, y = (moments[..., k] - total[..., k] for k in (MEAN_X, MEAN_Y))
@@ -144,22 +215,56 @@ def pooled(moments: Array, weights: Array) -> Array:
     return total
 
 
-def _of_machines(scenario: Scenario, schedule: Schedule, z: Array, steps: int) -> Array:
+def _shrunk(states: Array, most: float) -> Array:
+    """A machine whose mean is larger than ``most`` is scaled down to that, deviation and all."""
+    share = most / np.maximum(np.abs(states[..., MEAN_X : MEAN_X + 1]), most)
+    powers = np.array([1, 1, 2, 2, 2, 0, 0, 1, 2, 0, 0])  # of x, in each component
+    return np.asarray(states * share ** powers[: states.shape[-1]])
+
+
+def steps_of(scenario: Scenario, spans: Spans, z: Array, steps: int) -> Array:
+    """The matrices of equal steps: by machine and span, and on an uneven clock by step too."""
+    wear = mixture.factors(scenario.wear, z)[:, None]
+    if scenario.signal.runs_away:
+        growth = drifts(scenario, spans.rates) * spans.on_the_clock(scenario)
+        wear = np.minimum(wear, runaway.MOST_GROWTH / np.maximum(np.abs(growth), 1e-300))
+    count = 1 if scenario.machine.wear_exponent == 1 else steps
+    first = np.arange(count)[:, None, None] / steps + 0 * z[:, None]
+    parts = spans.parts(first, first + 1 / steps)  # step, machine, span
+    wear, care = (
+        np.broadcast_to(of, parts.ages.shape).ravel() for of in (wear, np.exp(-z * z / 2)[:, None])
+    )
+    found = propagators(scenario, parts.flat(), wear, care).reshape(*parts.ages.shape, SIZE, SIZE)
+    return found[0] if count == 1 else np.moveaxis(found, 0, 2)
+
+
+def over_all(step: Array, steps: int) -> Array:
+    """From those matrices, the one for each whole span."""
+    if step.ndim == 4:
+        return np.linalg.matrix_power(step, steps)
+    return reduce(lambda so_far, k: step[:, :, k] @ so_far, range(1, steps), step[:, :, 0])
+
+
+def _of_machines(scenario: Scenario, spans: Spans, overhauls: Flags, z: Array, steps: int) -> Array:
     """The states by machine, stretch and instant."""
-    count, wear = len(schedule.ends), mixture.factors(scenario.wear, z)
-    rates, durations = np.tile(schedule.rates, len(z)), np.tile(schedule.durations, len(z))
-    step = propagators(scenario, rates, durations / steps, np.repeat(wear, count))
-    whole = np.linalg.matrix_power(step, steps).reshape(len(z), count, SIZE, SIZE)
-    jump = overhaul_matrix(scenario)
+    count, step = len(overhauls), steps_of(scenario, spans, z, steps)
+    whole, jump, runs_away = (
+        over_all(step, steps),
+        overhaul_matrix(scenario),
+        scenario.signal.runs_away,
+    )
 
     state, first = initial_states(scenario, z)[..., None], np.empty((len(z), count, SIZE))
-    for k, overhauled in enumerate(schedule.overhauls):
+    for k, overhauled in enumerate(overhauls):
         state[:, OPERATING:] = 0  # each stretch keeps its own account
         first[:, k] = state[..., 0]
         state = whole[:, k] @ state
         if overhauled:
             state = jump @ state
-    return sample(step, first.reshape(-1, SIZE), steps).reshape(len(z), count, steps + 1, SIZE)
+        if runs_away:
+            state = _shrunk(state[..., 0], 1e30 * runaway.furthest(scenario))[..., None]
+    each = sample(step.reshape(-1, *step.shape[2:]), first.reshape(-1, SIZE), steps)
+    return each.reshape(len(z), count, steps + 1, SIZE)
 
 
 def effort_prices(scenario: Scenario, rates: Array) -> Array:
@@ -168,19 +273,32 @@ def effort_prices(scenario: Scenario, rates: Array) -> Array:
     return np.array([float(scenario.costs.maintenance(effort)) for effort in efforts.tolist()])
 
 
-def _cost_parts(scenario: Scenario, schedule: Schedule, last: Array) -> dict[str, float]:
-    """The four parts of (11) and any downtime, signed so that they add up to the cost."""
+def _cost_parts(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str, float]:
+    """The four parts of (11), any downtime and any failures, signed so that they add up."""
+    last, costs, machines = (
+        course.states[:, -1],
+        scenario.costs,
+        course.machines[..., [MEAN_X, VAR_X]],
+    )
 
     def worth(price: Quadratic) -> Array:
+        if scenario.signal.runs_away:
+            return last[:, WEIGHT] * runaway.expected(scenario, price, machines[:, :, -1])
         return last[:, WEIGHT : W_XX + 1] @ [price.constant, price.linear, price.quadratic]
 
+    operating = last[:, OPERATING]
+    if scenario.signal.runs_away:
+        each = runaway.operating(scenario, Spans.of(scenario, schedule), machines[:, :, 0])
+        operating = course.states[:, 0, WEIGHT] * each
     parts = {
-        "operating": float(last[:, OPERATING].sum()),
+        "operating": float(operating.sum()),
         "maintenance": float(last[:, W_TIME] @ effort_prices(scenario, schedule.rates)),
-        "overhaul": float(worth(scenario.costs.overhaul)[schedule.overhauls].sum()),
-        "salvage": 0.0 - float(worth(scenario.costs.salvage)[-1]),
+        "overhaul": float(worth(costs.overhaul)[schedule.overhauls].sum()),
+        "salvage": 0.0 - float(worth(costs.salvage)[-1]),
     }
     if scenario.overhaul.duration or scenario.costs.downtime:
         stops = scenario.overhaul.duration * float(last[schedule.overhauls, WEIGHT].sum())
         parts["downtime"] = scenario.costs.downtime * stops
+    if costs.failure:
+        parts["failure"] = costs.failure * float(np.dot(*course.failures(scenario, schedule)))
     return parts

@@ -8,6 +8,7 @@ that close in on that place.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,7 +55,29 @@ def interpolation(wear: WearFactor | None, z: Array) -> Array:
 def interpolated(values: Array, z: Array) -> Array:
     """``values`` has the grid as its first axis; the result has ``z`` there."""
     nodes, weights = stencils(len(values), z)
-    return np.asarray(np.einsum("zk,zk...->z...", weights, values[nodes]))
+    near = np.moveaxis(values[nodes], 1, -1)
+    return _between(
+        weights.reshape(len(z), *[1] * (values.ndim - 1), len(_STENCIL)), near, _explodes(values)
+    )
+
+
+def _explodes(values: Array) -> bool:
+    """Whether the fastest wearers' are far larger than the median's, as a runaway's may be."""
+    return bool(
+        np.abs(values[-1]).max(initial=0) > 1e3 * np.abs(values[len(values) // 2]).max(initial=0)
+    )
+
+
+def _between(weights: Array, near: Array, explodes: bool) -> Array:
+    """Over the last axis. Values that grow too fast for a polynomial have smooth logarithms."""
+    found: Array = np.einsum("...k,...k->...", weights, near)
+    if not explodes:
+        return found
+    steep = (near * np.sign(near[..., :1]) > 0).all(axis=-1) & (
+        np.abs(near[..., -1]) > 10 * np.abs(near[..., 0])
+    )
+    logs = np.einsum("...k,...k->...", weights, np.log(np.abs(near) + 1e-300))
+    return np.where(steep, np.sign(near[..., 0]) * np.exp(logs * steep), found)
 
 
 def gauss(edges: Array, points: int) -> tuple[Array, Array]:
@@ -87,6 +110,10 @@ class Mixture:
         """From arrays whose later axes all count instants."""
         return cls(mean.reshape(len(mean), -1), variance.reshape(len(mean), -1))
 
+    @cached_property
+    def _exploding(self) -> bool:
+        return _explodes(self.mean)
+
     def __getitem__(self, instants: Indices) -> "Mixture":
         return Mixture(self.mean[:, instants], self.variance[:, instants])
 
@@ -102,7 +129,14 @@ class Mixture:
     def level(self, probability: float) -> Array:
         """At each instant, the highest floor that holds with this probability."""
         deviation, score = np.sqrt(np.maximum(self.variance, 0)), normal.quantile(probability)
-        low, high = (self.mean - 9 * deviation).min(axis=0), (self.mean + 9 * deviation).max(axis=0)
+        # The level lies among these machines. Those further out would make the bracket useless.
+        some = (
+            np.abs(np.linspace(-REACH, REACH, len(self.mean))) <= max(abs(score), 1) + 1.5
+            if self._exploding
+            else slice(None)
+        )
+        low = (self.mean - 9 * deviation)[some].min(axis=0)
+        high = (self.mean + 9 * deviation)[some].max(axis=0)
         centre, noise = self._at(np.zeros((len(low), 1)))
         sides = self._at(np.tile([-0.5, 0.5], (len(low), 1)))[0]
         size = np.sqrt(noise[:, 0] + np.diff(sides)[:, 0] ** 2)
@@ -126,7 +160,7 @@ class Mixture:
         nodes, weights = stencils(len(self.mean), z)
         places = nodes * len(z) + np.arange(len(z))[:, None, None]
         mean, variance = (
-            np.einsum("izk,izk->iz", weights, values.ravel()[places])
+            _between(weights, values.ravel()[places], self._exploding)
             for values in (self.mean, self.variance)
         )
         return mean, np.maximum(variance, 0)
@@ -155,6 +189,14 @@ class Mixture:
         passes = (self.mean[cell, instants] >= floors) != (self.mean[cell + 1, instants] >= floors)
         right = left + spacing * passes
         z = roots.of_falling(room, left, right, (left, right), 1e-12)
-        width = np.sqrt(self._at(z[:, None])[1][:, 0]) * spacing / (np.abs(drop) + 1e-300)
-        edges: Array = z[:, None] + np.minimum(width, 1)[:, None] * _AROUND_A_STEP
+        blur = np.sqrt(self._at(z[:, None])[1][:, 0]) * spacing
+        width = blur / np.maximum(np.abs(drop) + 1e-300, blur)
+        edges: Array = z[:, None] + width[:, None] * _AROUND_A_STEP
         return edges.clip(-REACH, REACH)
+
+
+def below(mean: Array, variance: Array, floor: float) -> Array:
+    """Pr{value < floor} at each instant, for the machines of a grid or for just one."""
+    if len(mean) > 1 and np.isfinite(mean).all():
+        return Mixture(mean, variance).shortfall(floor)
+    return normal.cdfs(-scores(mean, variance, floor, 1e-13).min(axis=0))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import integration, mixture
+from nlpmodel.checks import integration, mixture, runaway
 from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import REACH, Mixture
+from nlpmodel.checks.spans import Spans
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
@@ -21,6 +22,8 @@ _KEPT_PATHS, _KEPT_NUMBERS = 500, 4_000_000
 _STEP = 0.05
 """In decay times. Steps are exact at any length; only the chance of a crossing needs them short."""
 _MOST_STEPS = 400
+_UNEVEN_STEPS = 16
+"""The fewest in a stretch, where the clock is uneven or the costs stop at the limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +41,13 @@ class Sample:
     """That holds nine paths in ten, of the first batch."""
     never_below: float
     enough_output: float
+    failures: tuple[float, float]
+    """The mean and the variance of the number that a machine has."""
     kept: Array  # instant, (x, y), path
 
 
 class _Leg(NamedTuple):
-    """The equal steps of one stretch, or the one step of an overhaul."""
+    """Steps that are alike: those of one stretch on an even clock, or else just one."""
 
     times: Array
     """At the end of each step."""
@@ -51,6 +56,10 @@ class _Leg(NamedTuple):
     terms: Array
     """For each wear factor of the grid, the fields of a ``_Step``."""
     flowing: bool
+    running: float = 0.0
+    """The discounted running time of a step."""
+    upkeep: float = 0.0
+    """The price of its maintenance, for a unit of that."""
 
 
 class _Step(NamedTuple):
@@ -73,23 +82,32 @@ class _Step(NamedTuple):
 @progress.of("Simulating")
 def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sample:
     legs, machines = _legs(scenario, schedule, paths)
-    predicted = integration.pooled(machines, mixture.grid(scenario.wear)[1])
+    predicted = integration.pooled(scenario, machines, mixture.grid(scenario.wear)[1])
     rng = np.random.default_rng(seed)
     # Sums of deviations from the prediction, so that the variances do not cancel.
-    sums, totals = np.zeros((len(predicted), 6)), np.zeros(4)
+    sums, totals = np.zeros((len(predicted), 6)), np.zeros(6)
     kept = np.empty((len(predicted), 2, min(paths, _KEPT_PATHS, _KEPT_NUMBERS // len(predicted))))
     for done in range(0, paths, _BATCH):
         size, keep = min(_BATCH, paths - done), kept[..., :0] if done else kept
         with progress.of(f"{done:,} of {paths:,} machines"):
-            cost, survival, y = _batch(scenario, legs, predicted, rng, size, sums, keep)
+            cost, survival, y, failed = _batch(scenario, legs, predicted, rng, size, sums, keep)
         if not done:
             centre, (low, high) = float(cost.mean()), np.quantile(cost, [0.05, 0.95]).tolist()
         cost -= centre
         enough = y >= _forgiving(scenario.requirements.min_output)
-        totals += cost.sum(), (cost * cost).sum(), survival.sum(), enough.sum()
+        totals += (
+            cost.sum(),
+            (cost * cost).sum(),
+            survival.sum(),
+            enough.sum(),
+            failed.sum(),
+            failed @ failed,
+        )
 
     dx, dy, xx, yy, xy, above = sums.T / paths
-    excess, square, never_below, enough_output = (totals / paths).tolist()
+    excess, square, never_below, enough_output, failures, failures_squared = (
+        totals / paths
+    ).tolist()
     bessel = paths / (paths - 1)
     second = bessel * np.array([xx - dx * dx, yy - dy * dy, xy - dx * dy])
     return Sample(
@@ -103,6 +121,7 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
         (low, high),
         never_below,
         enough_output,
+        (failures, bessel * max(failures_squared - failures**2, 0)),
         kept,
     )
 
@@ -115,10 +134,15 @@ def _batch(
     size: int,
     sums: Array,
     kept: Array,
-) -> tuple[Array, Array, Array]:
-    """Each path's cost, its chance of never having been below the floor, and its output."""
+) -> tuple[Array, Array, Array, Array]:
+    """Each path's cost, its chance of never having been below the floor, output and failures."""
     costs, floor = scenario.costs, _forgiving(scenario.requirements.min_condition)
-    instants = itertools.count()
+    instants, failures, runs_away = itertools.count(), np.zeros(size), scenario.signal.runs_away
+    lowest = -runaway.furthest(scenario) if runs_away and scenario.wear else -np.inf
+
+    def paid(x: Array) -> Array:
+        """The condition that the costs count."""
+        return np.maximum(x, floor) if runs_away else x
 
     def shocks(noise: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         first, second = rng.standard_normal((2, size))
@@ -126,9 +150,10 @@ def _batch(
 
     def record() -> None:
         instant = next(instants)
-        dx, dy = x - predicted[instant, MEAN_X], y - predicted[instant, MEAN_Y]
+        seen = np.maximum(x, lowest) if runs_away else x
+        dx, dy = seen - predicted[instant, MEAN_X], y - predicted[instant, MEAN_Y]
         sums[instant] += [part.sum() for part in (dx, dy, dx * dx, dy * dy, dx * dy, x >= floor)]
-        kept[instant] = x[: kept.shape[2]], y[: kept.shape[2]]
+        kept[instant] = seen[: kept.shape[2]], y[: kept.shape[2]]
 
     z = np.clip(rng.standard_normal(size), -REACH, REACH) if scenario.wear else np.zeros(1)
     own = mixture.interpolation(scenario.wear, z)  # each path has its own wear factor
@@ -143,11 +168,20 @@ def _batch(
         for weight, next_weight in itertools.pairwise(leg.weights.tolist()):
             in_x, in_y = shocks(noise)
             after = step.persistence * x + step.shift + in_x
-            cost += weight * (step.constant + (step.linear + step.quadratic * x) * x)
+            spent = weight * (step.constant + (step.linear + step.quadratic * paid(x)) * paid(x))
             if leg.flowing:
                 # The output's shock is k3 times the integral of x's deviation, so it prices that.
                 slope = costs.operating.linear + 2 * costs.operating.quadratic * x
-                cost += (weight * next_weight) ** 0.5 / scenario.machine.output_rate * slope * in_y
+                spent += (weight * next_weight) ** 0.5 / scenario.machine.output_rate * slope * in_y
+            if leg.flowing and runs_away:  # beyond the limit, the trapezoid rule will do
+                after = np.maximum(after, 1e30 * floor)
+                ends = (costs.operating(paid(x)) + costs.operating(paid(after))) / 2
+                beyond = weight * leg.running * (ends + leg.upkeep)
+                spent = np.where(np.minimum(x, after) < floor, beyond, spent)
+            cost += spent
+            if not leg.flowing:
+                failures += (failed := x < floor)
+                cost += weight * costs.failure * failed
             if leg.flowing and (step.xx > 0).all():
                 # Undo the decay, and x is a Brownian bridge over a floor that is nearly straight.
                 heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
@@ -155,16 +189,22 @@ def _batch(
             survival *= after >= floor
             x, y = after, y + step.harvest * x + step.steady + in_y
             record()
-    cost -= legs[-1].weights[-1] * costs.salvage(x)
-    return cost, survival, y
+    cost += legs[-1].weights[-1] * (costs.failure * (x < floor) - costs.salvage(paid(x)))
+    return cost, survival, y, failures + (x < floor)
 
 
 def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg], Array]:
     """Read off the integrator's matrices; with the moments by wear factor and instant."""
     costs, z = scenario.costs, mixture.grid(scenario.wear)[0]
-    wear, fast = (mixture.factors(scenario.wear, at) for at in (z, np.array([2.0])))
-    speed = fast * np.abs(scenario.machine.degradation_rate - schedule.rates) + costs.discount_rate
-    counts = np.clip(np.ceil(speed * schedule.durations / _STEP), 2, _MOST_STEPS).astype(int)
+    spans, bend = Spans.of(scenario, schedule), scenario.machine.wear_exponent
+    speed = np.abs(
+        integration.drifts(scenario, spans.rates, mixture.factors(scenario.wear, np.array([2.0])))
+    )
+    decays = (
+        speed * spans.on_the_clock(scenario) * max(bend, 1) + costs.discount_rate * spans.durations
+    )
+    fewest = _UNEVEN_STEPS if bend != 1 or scenario.signal.runs_away else 2
+    counts = np.clip(np.ceil(decays / _STEP), fewest, _MOST_STEPS).astype(int)
     if counts.sum() * len(z) > limits.TIME_STEPS or int(counts.sum()) * paths > limits.PATH_STEPS:
         raise ScenarioError(
             f"{paths:,} paths of {counts.sum():,} steps are past the limit of "
@@ -176,24 +216,34 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
     price, stop = costs.overhaul, costs.downtime * schedule.downtime
     legs, states = [], [integration.initial_states(scenario, z)]
 
-    def advance(matrices: Array, times: Array, prices: Array, flowing: bool) -> None:
+    def advance(
+        matrices: Array, times: Array, prices: Array, flowing: bool, *upkeep: float
+    ) -> None:
         for _ in times:
             states.append((matrices @ states[-1][..., None])[..., 0])
         rows = [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y]
         columns = [MEAN_X, ONE, MEAN_X, *[ONE] * 4]
         weights = np.array([state[0, WEIGHT] for state in states[-len(times) - 1 :]])
-        legs.append(_Leg(times, weights, np.hstack([matrices[:, rows, columns], prices]), flowing))
+        legs.append(
+            _Leg(times, weights, np.hstack([matrices[:, rows, columns], prices]), flowing, *upkeep)
+        )
 
-    starts, steps = schedule.starts, schedule.durations / counts
-    for k, rate in enumerate(schedule.rates.tolist()):
-        matrices = integration.propagators(
-            scenario, np.full(len(z), rate), np.full(len(z), steps[k]), wear
+    starts = schedule.starts
+    for k, count in enumerate(counts.tolist()):
+        steps = integration.steps_of(scenario, spans.take(slice(k, k + 1)), z, count)[:, 0]
+        times = np.linspace(starts[k], schedule.ends[k], count + 1)[1:]
+        alike = (
+            [(steps, times)]
+            if bend == 1
+            else zip(steps.swapaxes(0, 1), times[:, None], strict=True)
         )
-        running = matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]]
-        running[:, 0] += effort_prices[k] * matrices[:, integration.W_TIME, WEIGHT]
-        advance(
-            matrices, np.linspace(starts[k], schedule.ends[k], counts[k] + 1)[1:], running, True
-        )
+        for matrices, ends in alike:
+            running, time = (
+                matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]],
+                matrices[0, integration.W_TIME, WEIGHT],
+            )
+            running[:, 0] += effort_prices[k] * time
+            advance(matrices, ends, running, True, time, effort_prices[k])
         if schedule.overhauls[k]:
             prices = np.tile([price.constant + stop, price.linear, price.quadratic], (len(z), 1))
             advance(jump, starts[k + 1 : k + 2], prices, False)

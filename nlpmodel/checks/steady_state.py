@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpmodel.checks import integration, mixture
+from nlpmodel.checks import integration, mixture, runaway
 from nlpmodel.checks.chances import probabilities
 from nlpmodel.checks.integration import MEAN_X, ONE, OPERATING, VAR_X, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import Mixture
+from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array
 
@@ -36,31 +37,43 @@ class SteadyState:
         return sum(self.cost_parts.values())
 
 
-def of(scenario: Scenario, period: float, effort: float) -> SteadyState | None:
-    """For a falling scenario without discounting. None if the condition grows without end."""
+def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> SteadyState | None:
+    """For a falling scenario without discounting, at the pace that follows so many ``overhauls``.
+
+    None if the condition grows without end. A runaway that does is only a machine that is lost.
+    """
     z, weights = mixture.grid(scenario.wear)
     running, costs = period - scenario.overhaul.duration, scenario.costs
-    rates = np.full(len(z), effort * scenario.machine.degradation_rate)
+    rate, runs_away = effort * scenario.machine.degradation_rate, scenario.signal.runs_away
+    span = Spans(*np.array([[rate], [running], [0.0], [overhauls]]))
     with np.errstate(all="ignore"):
-        step = integration.propagators(
-            scenario, rates, np.full(len(z), running / _STEPS), mixture.factors(scenario.wear, z)
-        )
-        cycle = integration.overhaul_matrix(scenario) @ np.linalg.matrix_power(step, _STEPS)
-        if not (cycle[:, MEAN_X, MEAN_X] < 1 - 1e-12).all():
+        step = integration.steps_of(scenario, span, z, _STEPS)
+        cycle = integration.overhaul_matrix(scenario) @ integration.over_all(step, _STEPS)[:, 0]
+        if (lost := ~(cycle[:, MEAN_X, MEAN_X] < 1 - 1e-12)).any() and not runs_away:
             return None
+        cycle[lost] = np.eye(integration.SIZE)
         forever = np.linalg.matrix_power(cycle, 2**_DOUBLINGS)
         first = np.zeros((len(z), integration.SIZE))
         kept = [MEAN_X, VAR_X, ONE, WEIGHT, W_X, W_XX]
         first[:, kept] = (forever @ integration.initial_states(scenario, z)[..., None])[:, kept, 0]
-        states = integration.sample(step, first, _STEPS)
+        first[lost, MEAN_X] = 1e9 * scenario.overhaul.offset
+        states = integration.sample(step[:, 0], first, _STEPS)
     mean: Array = np.tensordot(weights, states, 1)
+    mean[:, :ONE] = integration.pooled(scenario, states[..., :ONE], weights)
     parts = {
         "operating": float(mean[-1, OPERATING]),
-        "maintenance": running * float(costs.maintenance(effort)),
+        "maintenance": scenario.machine.use * running * float(costs.maintenance(effort)),
         "overhaul": float(mean[-1, WEIGHT : W_XX + 1] @ [value for _, value in costs.overhaul]),
     }
+    after, before = (states[:, [k]][..., [MEAN_X, VAR_X]] for k in (0, -1))
+    if runs_away:
+        parts["operating"] = float(runaway.operating(scenario, span, after)[0])
+        parts["overhaul"] = float(runaway.expected(scenario, costs.overhaul, before)[0])
     if scenario.overhaul.duration:
         parts["downtime"] = costs.downtime * scenario.overhaul.duration
+    if costs.failure:
+        chance = mixture.below(before[..., 0], before[..., 1], scenario.requirements.min_condition)
+        parts["failure"] = costs.failure * float(chance[0])
     condition = Mixture(states[..., MEAN_X], states[..., VAR_X])
     return SteadyState(
         period,

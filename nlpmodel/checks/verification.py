@@ -45,6 +45,12 @@ class Verification:
             found = whole_life.never_below(self.scenario, self.schedule, self.course, forgiven)
         return min(found, self.condition.probability) if self.tolerance == ROUNDOFF else found
 
+    @cached_property
+    def expected_failures(self) -> float:
+        """The overhauls, with the replacement, that find the condition beyond its limit."""
+        with np.errstate(all="ignore"):
+            return float(self.course.failures(self.scenario, self.schedule)[0].sum())
+
     @property
     def whole_life(self) -> Chance | None:
         """The requirement never to fall below the floor, if there is one."""
@@ -104,7 +110,7 @@ class Verification:
             "requirements.min_condition": self.condition.level,
             "requirements.output_probability": self.output.probability,
             "requirements.min_output": self.output.level,
-            "overhaul.max_restored": float(self.restored.max(initial=0)),
+            "overhaul.max_restored": float(self.restored.max()) if self.restored.size else 0.0,
             **({"requirements.never_below_probability": life.probability} if life else {}),
         }
 
@@ -114,7 +120,7 @@ def beyond_limits(scenario: Scenario, restored: Array, tolerance: Tolerance) -> 
     best, signal = scenario.overhaul.max_restored, scenario.signal
     if best is None:
         return
-    wrong = np.flatnonzero(restored > best * (1 + 100 * tolerance.level))
+    wrong = np.flatnonzero(restored > best + 100 * tolerance.level * abs(best))
     if wrong.size:
         reached, allowed = distinct(signal.value(restored[wrong[0]]), signal.value(best))
         yield (

@@ -51,7 +51,7 @@ def never_below(scenario: Scenario, schedule: Schedule, course: Course, forgiven
         return math.nan
     floor = scenario.requirements.min_condition - forgiven
     if scenario.wear is None:
-        return _of_one(scenario, schedule, course.machines[0], 1.0, floor)
+        return _of_one(scenario, schedule, course.clocks, course.machines[0], 1.0, floor)
     ends = course.machines[:, :, [0, -1]]
     condition = Mixture.of(ends[..., MEAN_X], ends[..., VAR_X])
     z, weights, risk = doubtful_machines(condition, floor)
@@ -65,7 +65,9 @@ def never_below(scenario: Scenario, schedule: Schedule, course: Course, forgiven
     for at, weight in zip(z[matters, None], weights[matters].tolist(), strict=True):
         moments = mixture.interpolated(course.machines, at)[0]
         wear = mixture.factors(scenario.wear, at)
-        risk += weight * (1 - _of_one(scenario, schedule, moments, float(wear[0]), floor))
+        risk += weight * (
+            1 - _of_one(scenario, schedule, course.clocks, moments, float(wear[0]), floor)
+        )
     return min(max(1 - risk, 0.0), 1.0)
 
 
@@ -104,7 +106,7 @@ def doubtful_machines(
 
 
 def _of_one(
-    scenario: Scenario, schedule: Schedule, moments: Array, wear: float, floor: float
+    scenario: Scenario, schedule: Schedule, clocks: Array, moments: Array, wear: float, floor: float
 ) -> float:
     """For a machine with this wear factor, whose ``moments`` are by stretch and instant."""
     scores = mixture.scores(moments[..., MEAN_X], moments[..., VAR_X], floor)
@@ -113,7 +115,7 @@ def _of_one(
     near = scores < math.sqrt(max(least, 0) ** 2 + _OUT_OF_REACH)
     mean, variance = float(moments[0, 0, MEAN_X]), max(float(moments[0, 0, VAR_X]), 0.0)
     survivors = Survivors.above(-math.inf)
-    for move, bridged in _moves(scenario, schedule, near, wear):
+    for move, bridged in _moves(scenario, schedule, clocks, near, wear):
         a, after = move.persistence, move.persistence * mean + move.shift
         spread = a * a * variance + move.noise
         if spread > 0:
@@ -128,20 +130,18 @@ def _of_one(
 
 
 def _moves(
-    scenario: Scenario, schedule: Schedule, near: Flags, wear: float
+    scenario: Scenario, schedule: Schedule, clocks: Array, near: Flags, wear: float
 ) -> Iterator[tuple[Move, bool]]:
     """To each instant that counts, and whether the floor can be crossed on the way there."""
     last, within = near.shape[1] - 1, np.asarray(near.any(axis=1))
-    first = np.maximum(near.argmax(axis=1) - 1, 0) * within / last
-    until = np.minimum(last - near[:, ::-1].argmax(axis=1) + 1, last) * within / last
-    speed = wear * np.abs(scenario.machine.degradation_rate - schedule.rates)
-    window = (until - first) * schedule.durations
-    counts = np.clip(np.ceil(speed * window / _STEP), 1, _MOST_STEPS).astype(int)
+    stretches = np.arange(len(near))
+    first = clocks[stretches, np.maximum(near.argmax(axis=1) - 1, 0) * within]
+    until = clocks[stretches, np.minimum(last - near[:, ::-1].argmax(axis=1) + 1, last) * within]
+    speed = np.abs(integration.drifts(scenario, schedule.rates, wear))
+    counts = np.clip(np.ceil(speed * (until - first) / _STEP), 1, _MOST_STEPS).astype(int)
 
-    spans = np.column_stack(
-        [first * schedule.durations, window / counts, (1 - until) * schedule.durations]
-    )
-    matrices = integration.propagators(scenario, np.repeat(schedule.rates, 3), spans.ravel(), wear)
+    spans = np.column_stack([first, (until - first) / counts, clocks[:, -1] - until])
+    matrices = integration.on_the_clock(scenario, np.repeat(schedule.rates, 3), spans.ravel(), wear)
     flows = matrices[:, [MEAN_X, MEAN_X, VAR_X], [MEAN_X, ONE, ONE]].reshape(-1, 3, 3).tolist()
     overhaul = Move(scenario.overhaul.gain, scenario.overhaul.offset, scenario.overhaul.variance)
 

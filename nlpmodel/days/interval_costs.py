@@ -97,7 +97,8 @@ def _strictness(solution: Solution) -> float:
 def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
     """For each entry: which interval it is, whether the replacement ends it, and its length."""
     problem, found = reference.problem, []
-    for some in np.array_split(np.arange(len(lengths)), len(lengths) // 20_000 + 1):
+    at_once = 20_000 if problem.population.median.closed_form else 1_000
+    for some in np.array_split(np.arange(len(lengths)), len(lengths) // at_once + 1):
         with np.errstate(all="ignore"):
             found.append(_priced(reference, interval[some], last[some], lengths[some]))
     money, carried = np.concatenate(found, axis=1)
@@ -113,8 +114,10 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
     def each(states: Array) -> States:
         return [Moments(*moments.T) for moments in states[interval].transpose(1, 0, 2)]
 
+    place = (interval == 0) * scenario.run_so_far, scenario.origin.overhauls + interval
+
     def ends(starts: States, effort: Array) -> States:
-        return population.advance(starts, Segment(effort, lengths))
+        return population.advance(starts, Segment(effort, lengths, *place))
 
     def room(states: States, score: float) -> Array:
         at = population.as_one_normal(states)
@@ -138,11 +141,13 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
 
     def cost(effort: Array) -> tuple[Array, Array]:
         before = ends(starts, effort)
-        overhaul = population.mean(costs.expected(prices.overhaul, end) for end in before)
+        overhaul, salvage = (
+            population.expected(of, before) for of in (prices.overhaul, prices.salvage)
+        )
         for added in problem.shape.having(OverhaulCost):
-            overhaul = overhaul + added.price(scenario, population, before)
-        salvage = population.mean(costs.expected(prices.salvage, end) for end in before)
-        money = population.running_cost(prices, starts, Segment(effort, lengths))
+            price = added.price(scenario, population, before)
+            overhaul, salvage = overhaul + price, salvage - price * added.at_replacement
+        money = population.running_cost(prices, starts, Segment(effort, lengths, *place))
         money = money + costs.discount(prices, lengths) * np.where(last, -salvage, overhaul)
 
         carried = 0.0

@@ -20,7 +20,8 @@ _MOST_SLOTS, _MOST_WORK = 2_000, 100_000_000
 def renews(grid: SlotGrid) -> bool:
     """Whether each overhaul makes a fresh start, and all slots can be tried for every one."""
     scenario = grid.scenario
-    if scenario.horizon.max is None or scenario.overhaul.gain or scenario.wear:
+    remembers = scenario.overhaul.gain or scenario.wear or scenario.uses("overhaul.ageing")
+    if scenario.horizon.max is None or remembers:
         return False
     slots = (scenario.horizon.max - scenario.first_start) / grid.step
     small = (
@@ -54,7 +55,9 @@ def of_renewals(grid: SlotGrid) -> Routes:
     safer = not scenario.signal.limited or (asked.min_condition > 0 and asked.each_instant > 0.499)
     known = scenario.maintenance.levels == 1 and isinstance(scenario.costs.maintenance, Quadratic)
     whole = not grid.free and horizon.min == horizon.max and len(arcs.money) <= _MOST_LENGTHS + 2
-    exact = safer and known and whole
+    # Quadrature is not exact, and a failure's price may give the effort two local optima.
+    plain = builder.reference.problem.population.median.closed_form and not scenario.costs.failure
+    exact = safer and known and whole and plain
     direct = builder.direct() if done in scenario.counts else math.inf
     return Routes([Chain(first, stages)] if stages else [], direct, exact)
 

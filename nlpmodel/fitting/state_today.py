@@ -64,14 +64,17 @@ class _Reading(NamedTuple):
 def _filter(scenario: Scenario, history: History, wear: Value) -> tuple[Moments, list[_Reading]]:
     """From the new machine to the last row, for one wear factor or an array of them."""
     machine, law = scenario.machine, WearLaw.of(scenario).faster(wear)
-    durations = np.diff(history.running_times(scenario.overhaul.duration), prepend=0)
+    run = np.append(0, history.running_times(scenario.overhaul.duration))
+    overhauled = np.append(False, history.overhauls[:-1])  # at the start of the way to each row
+    ages = run[:-1] - np.maximum.accumulate(np.where(overhauled, run[:-1], 0))
     efforts = np.append(0, history.rates[:-1]) / machine.degradation_rate
+    segments = Segment(efforts, np.diff(run), ages, np.cumsum(overhauled))
     several = isinstance(wear, np.ndarray)
     flows: Value
     if several:
-        flows = map(law.flow, map(Segment, efforts, durations))
+        flows = map(law.flow, map(Segment, *segments))
     else:
-        flows = np.transpose(law.flow(Segment(efforts, durations))).tolist()
+        flows = np.transpose(law.flow(segments)).tolist()
     least = (1e-7 * machine.initial_condition) ** 2 * several  # or one factor alone is possible
     rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
     state, seen = Moments.of(scenario.origin), []
@@ -109,7 +112,7 @@ def _checked(scenario: Scenario, history: History, wear: float) -> tuple[Moments
     """The state at this wear factor, and the readings that were not to be expected."""
     (state, readings), surprises = _filter(scenario, history, wear), []
     for time, value, predicted, variance in readings:
-        size = max(predicted, scenario.machine.initial_condition)
+        size = max(abs(predicted), abs(scenario.machine.initial_condition))
         allowed = _SURPRISE * variance**0.5
         if abs(value - predicted) > allowed + 1e-6 * size:
             shown = scenario.signal.value
@@ -182,7 +185,7 @@ def _remarks(
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])
-        if age * scenario.machine.degradation_rate > _STALE:
+        if age * scenario.machine.degradation_rate * scenario.machine.use > _STALE:
             yield (
                 f"The last reading is from time {last:.6g}, so today's condition is a forecast. "
                 "A new reading would confirm it."

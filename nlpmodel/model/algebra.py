@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 import casadi
 import numpy as np
 
+from nlpmodel.values import Array
+
 Value: TypeAlias = Any
 """A float, a NumPy array or a CasADi symbol."""
 
@@ -15,6 +17,37 @@ _SERIES = [(-1) ** k / math.factorial(k + 3) for k in reversed(range(8))]
 
 def exp(x: Value) -> Value:
     return casadi.exp(x) if isinstance(x, casadi.SX) else np.exp(x)
+
+
+def expm1(x: Value) -> Value:
+    return casadi.expm1(x) if isinstance(x, casadi.SX) else np.expm1(x)
+
+
+def log(x: Value) -> Value:
+    return casadi.log(x) if isinstance(x, casadi.SX) else np.log(x)
+
+
+def larger(x: Value, y: Value) -> Value:
+    return casadi.fmax(x, y) if isinstance(x + y, casadi.SX) else np.maximum(x, y)
+
+
+def is_one(x: Value) -> bool:
+    """A symbol is not, whatever it will stand for."""
+    return bool(x.is_one() if isinstance(x, casadi.SX) else x == 1)
+
+
+def column(entries: Array, *beside: Value) -> Value:
+    """So shaped that arithmetic with the values ``beside`` it gives a result for each entry."""
+    if any(isinstance(value, casadi.SX) for value in beside):
+        return casadi.SX(casadi.DM(entries))
+    return entries.reshape(-1, *[1] * max(map(np.ndim, beside)))
+
+
+def weighted(weights: Array, terms: Value) -> Value:
+    """The sum over the entries of such a column."""
+    if isinstance(terms, casadi.SX):
+        return casadi.dot(casadi.SX(casadi.DM(weights)), terms)
+    return np.tensordot(weights, terms, 1)
 
 
 def where(condition: Value, yes: Value, no: Value) -> Value:

@@ -1,7 +1,8 @@
 """The expected cost (47), piece by piece. Each piece is discounted to its own start."""
 
-from nlpmodel.model.algebra import Decay, Value, exp
+from nlpmodel.model.algebra import Decay, Value, exp, larger
 from nlpmodel.model.moments import Moments
+from nlpmodel.model.probability import cdf, density
 from nlpmodel.scenario import Quadratic
 from nlpmodel.scenario.sections import Costs, Machine
 
@@ -10,9 +11,16 @@ def discount(costs: Costs, elapsed: Value) -> Value:
     return exp(-costs.discount_rate * elapsed)
 
 
-def expected(cost: Quadratic, at: Moments) -> Value:
-    """E[cost(x)]: the price of an overhaul, or the salvage value."""
-    return cost(at.condition_mean) + cost.quadratic * at.condition_variance
+def expected(cost: Quadratic, mean: Value, variance: Value, limit: Value = None) -> Value:
+    """E[cost(x)] for a normal x; with a ``limit``, E[cost(max(x, limit))]."""
+    if limit is None:
+        return cost(mean) + cost.quadratic * variance
+    above, deviation = mean - limit, larger(variance, (1e-8 * limit) ** 2) ** 0.5
+    share, edge = cdf(above / deviation), deviation * density(above / deviation)
+    first, second = above * share + edge, (above**2 + variance) * share + above * edge
+    return (
+        cost(limit) + (cost.linear + 2 * cost.quadratic * limit) * first + cost.quadratic * second
+    )
 
 
 def running(

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpmodel.model.clock import Segment
 from nlpmodel.model.moments import Moments
-from nlpmodel.model.wear import Segment, WearLaw
+from nlpmodel.model.wear import WearLaw
 
 
 class FixedPoint(NamedTuple):
@@ -23,7 +24,8 @@ def fixed_point(law: WearLaw, segment: Segment) -> FixedPoint:
     """
     flow, jump = law.flow(segment), law.overhaul
     kept = jump.persistence * flow.persistence
-    kept = np.where(kept < 1 - 1e-9, kept, np.nan)
+    # A runaway that an overhaul cannot hold in check is as good as lost, and costs what that does.
+    kept = np.where(kept < 1 - 1e-9, kept, np.nan if law.limit is None else 1 - 1e-9)
     variance = (jump.persistence**2 * flow.condition_noise + jump.condition_noise) / (1 - kept**2)
     after = Moments(jump.shift / (1 - kept), 0.0, variance, 0.0, 0.0)
     return FixedPoint(after, flow.apply(after))

@@ -13,13 +13,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nlpmodel.model.algebra import Value, exp
+from nlpmodel.model.algebra import Value, column, exp, larger, weighted
+from nlpmodel.model.clock import Clock, Segment
 from nlpmodel.model.moments import Moments
-from nlpmodel.model.wear import Segment, WearLaw
-from nlpmodel.scenario import Scenario
+from nlpmodel.model.probability import cdf
+from nlpmodel.model.wear import WearLaw
+from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.scenario.sections import Costs, Today
-from nlpmodel.values import normal
+from nlpmodel.values import Array, normal
 
 States: TypeAlias = list[Moments]
 """Of each machine of a population."""
@@ -35,9 +37,15 @@ class Population:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, size: int, wear: WearFactor | None, fast: Value
+        cls,
+        scenario: Scenario,
+        size: int,
+        wear: WearFactor | None,
+        fast: Value,
+        *,
+        with_output: bool,
     ) -> "Population":
-        law, origin = WearLaw.of(scenario), scenario.origin
+        law, origin = WearLaw.of(scenario, with_output=with_output), scenario.origin
         if size == 1 or wear is None:
             return cls([law], [1.0], [Moments.of(origin)], fast)
         nodes, weights = _hermite(size - 1)
@@ -62,6 +70,35 @@ class Population:
     def running_cost(self, prices: Costs, states: States, segment: Segment) -> Value:
         pairs = zip(self.laws, states, strict=True)
         return self.mean(law.running_cost(prices, at, segment) for law, at in pairs)
+
+    def expected(self, price: Quadratic, states: States) -> Value:
+        return self.mean(law.expected(price, at) for law, at in zip(self.laws, states, strict=True))
+
+    def chance_below(self, floor: Value, states: States) -> Value:
+        """Pr{x < floor} over all machines.
+
+        With little noise that is a step in Z, which a few nodes would miss. So Z is split into two
+        independent parts: one is summed over, and the other joins the noise. See ``_blurred``.
+        """
+        heights, deviations = [], []
+        for at in states[: max(len(states) - 1, 1)]:
+            # Dividing by this keeps each machine's score, and a runaway's height smooth in Z.
+            size = (at.condition_mean**2 + floor**2 + at.condition_variance + 1e-200) ** 0.5
+            deviations.append(larger(at.condition_variance / size**2, 1e-22) ** 0.5)
+            heights.append(
+                (at.condition_mean - floor) / size + 1e-10
+            )  # on the floor is not below it
+        if len(states) == 1:
+            return cdf(-heights[0] / deviations[0])
+        weights, means, slopes = _blurred(len(heights))
+
+        def at_nodes(matrix: Array, values: list[Value]) -> Value:
+            return sum(
+                column(own, value) * value for own, value in zip(matrix.T, values, strict=True)
+            )
+
+        spread = (at_nodes(means, deviations) ** 2 + at_nodes(slopes, heights) ** 2) ** 0.5
+        return weighted(weights, cdf(-at_nodes(means, heights) / spread))
 
     def mean(self, values: Iterable[Value]) -> Value:
         """Of one value for each machine. The fast wearer's has no weight, and is not asked for."""
@@ -107,6 +144,24 @@ def _hermite(count: int) -> tuple[list[float], list[float]]:
     return nodes.tolist(), (weights / weights.sum()).tolist()
 
 
+@cache
+def _blurred(count: int, blur: float = 0.4) -> tuple[Array, Array, Array]:
+    """For Z = Z1 + blur * Z2: the weights of an even grid of Z1, and two matrices.
+
+    They take a function's values at ``count`` Hermite nodes to its mean, and its slope in Z2,
+    around each Z1. It is taken as their polynomial between the nodes, and as straight beyond them.
+    """
+    nodes, grid = np.array(_hermite(count)[0]), np.linspace(-4.4, 4.4, 17)
+    inner, inner_weights = map(np.array, _hermite(7))
+    z = grid[:, None] + blur * inner
+    within, powers = z.clip(nodes[0], nodes[-1]), np.arange(count)
+    terms = within[..., None] ** powers
+    terms += (z - within)[..., None] * powers * within[..., None] ** (powers - 1).clip(0)
+    values = terms @ np.linalg.inv(nodes[:, None] ** powers)  # Z1, Z2, node
+    weights = normal.densities(grid / math.sqrt(1 - blur**2))
+    return weights / weights.sum(), inner_weights @ values, (inner_weights * inner) @ values
+
+
 def given_z(today: Today, z: Value) -> Moments:
     """Today's moments for the machine whose wear lies ``z`` standard deviations high."""
     x, y = today.condition_by_wear, today.output_by_wear
@@ -119,15 +174,17 @@ def given_z(today: Today, z: Value) -> Moments:
     )
 
 
-def for_one_count(scenario: Scenario) -> Population:
+def for_one_count(scenario: Scenario, *, with_output: bool) -> Population:
     """Large enough for the cost, which goes like exp(-2 c Z) with c the spread times the decay."""
     fast = max(normal.quantile(scenario.requirements.each_instant), 0.75)
     if scenario.wear is None:
-        return Population.of(scenario, 1, None, fast)
+        return Population.of(scenario, 1, None, fast, with_output=with_output)
     intervals = scenario.counts[0] - scenario.origin.overhauls + 1
     each = max((scenario.horizon.min - scenario.origin.time) / intervals, scenario.overhaul.min_gap)
     remembered = min(intervals, 1 / max(1 - scenario.overhaul.gain, 1e-9))
-    decay = scenario.machine.degradation_rate * scenario.wear.factor * each * remembered
+    run = Clock.of(scenario).between(Segment(0.0, each, 0.0, scenario.origin.overhauls), 0.0, 1.0)
+    decay = scenario.machine.degradation_rate * scenario.wear.factor * float(run) * remembered
     reach = scenario.wear.spread * math.hypot(1, min(decay, 10))
-    nodes = 3 if reach < 0.4 else 5 if reach < 1.2 else 9
-    return Population.of(scenario, nodes + 1, scenario.wear, fast)
+    # A failure's chance lies further out in Z than the cost does.
+    nodes = 3 if reach < 0.4 and not scenario.costs.failure else 5 if reach < 1.2 else 9
+    return Population.of(scenario, nodes + 1, scenario.wear, fast, with_output=with_output)

@@ -1,18 +1,24 @@
-"""Pr{value >= floor} for a normal value, as CasADi expressions: (45), (46) and (49)."""
+"""Pr{value >= floor} for a normal value: (45), (46) and (49)."""
 
 import math
 
 import casadi
+import numpy as np
 
-from nlpmodel.model.algebra import Value, where
+from nlpmodel.model.algebra import Value, exp, where
+from nlpmodel.system import lazy
+
+special = lazy.Module("scipy.special")
 
 
 def cdf(score: Value) -> Value:
+    if isinstance(score, np.ndarray):
+        return special.ndtr(score)
     return 0.5 * (1 + casadi.erf(score / math.sqrt(2)))
 
 
 def density(score: Value) -> Value:
-    return casadi.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+    return exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
 
 
 def unseen_crossings(
@@ -22,7 +28,7 @@ def unseen_crossings(
 
     It is k2^2 / 2v for a fast fall at the speed v, and doubles the tail where there is no fall.
     """
-    speed = decay_rate * where(floor > 0, floor, 0.0)
+    speed = where(decay_rate * floor > 0, decay_rate * floor, 0.0)
     noise = volatility**2
     return noise / (2 * speed + (1 + score**2) ** 0.5 * noise / deviation / math.log(2) + 1e-300)
 

@@ -5,33 +5,56 @@ object. ``checks/`` has its own copy of the law on purpose, so a change belongs 
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+
+import numpy as np
 
 from nlpmodel.model import costs, moments
-from nlpmodel.model.algebra import Value
+from nlpmodel.model.algebra import Value, column, expm1, larger, log, weighted
+from nlpmodel.model.clock import Clock, Segment, gauss_in_the_root
 from nlpmodel.model.moments import Moments, Transition
-from nlpmodel.scenario import Scenario
+from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.scenario.sections import Costs, Machine
 
-
-class Segment(NamedTuple):
-    """A span of running time at one effort, which is the share of the wear that is made good."""
-
-    effort: Value
-    duration: Value
+_NODES, _WEIGHTS = gauss_in_the_root(10)
+_INNER, _INNER_WEIGHTS = gauss_in_the_root(5)
+_LOST = 12.0
+"""A runaway that has grown by e to this power is far beyond any limit. From there on it is slowed,
+so that a poor guess does not overflow."""
 
 
 @dataclass(frozen=True, eq=False)
 class WearLaw:
-    """dx = (u - k1) x dt + k2 dw between overhauls, for a condition that falls toward 0."""
+    """dx = (u - k1) x d(clock) + k2 dW(clock), for a condition that falls toward 0.
+
+    A runaway has the opposite drift, and a condition below 0.
+    """
 
     machine: Machine
     overhaul: Transition
+    clock: Clock
+    limit: Value = None
+    """A runaway's floor. Its costs stop there, since with a wear spread its mean is infinite."""
+    with_output: bool = True
+    """If not, an output that has no closed form is left at 0, which saves most of the work."""
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "WearLaw":
+    def of(cls, scenario: Scenario, *, with_output: bool = True) -> "WearLaw":
         """For a wear factor of 1."""
-        return cls(scenario.machine, moments.jump(scenario.overhaul))
+        limit = (
+            None if scenario.machine.runaway_from is None else scenario.requirements.min_condition
+        )
+        return cls(
+            scenario.machine,
+            moments.jump(scenario.overhaul),
+            Clock.of(scenario),
+            limit,
+            with_output,
+        )
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether cost and output have one."""
+        return self.clock.even and self.limit is None
 
     def faster(self, factor: Value) -> "WearLaw":
         """For a machine, or an array of them, that wears so many times as fast at every effort."""
@@ -39,17 +62,85 @@ class WearLaw:
         return replace(self, machine=self.machine.model_copy(update={"degradation_rate": rate}))
 
     def flow(self, segment: Segment) -> Transition:
-        rate = segment.effort * self.machine.degradation_rate
-        return moments.flow(self.machine, rate, segment.duration)
+        if self.closed_form:
+            machine = self._in_time(segment)
+            return moments.flow(
+                machine, segment.effort * machine.degradation_rate, segment.duration
+            )
+        kept, noise = self._condition(segment, 0.0, 1.0)
+        output = self._output(segment) if self.with_output else [0 * kept] * 4
+        return Transition(kept, 0 * kept, output[0], noise, *output[1:])
 
     def running_cost(self, prices: Costs, start: Moments, segment: Segment) -> Value:
         """Discounted to the segment's start."""
-        return costs.running(self.machine, prices, start, *segment)
+        if self.closed_form:
+            machine = self._in_time(segment)
+            spent = costs.running(machine, prices, start, segment.effort, segment.duration)
+            return self.clock.use * spent
+        at = column(_NODES, *segment, *start, self.machine.degradation_rate)
+        kept, noise = self._condition(segment, 0.0, at)
+        x = kept * start.condition_mean, kept**2 * start.condition_variance + noise
+        each = costs.expected(prices.operating, *x, self.limit) + prices.maintenance(segment.effort)
+        mean = weighted(_WEIGHTS, costs.discount(prices, at * segment.duration) * each)
+        return self.clock.use * segment.duration * mean
+
+    def expected(self, price: Quadratic, at: Moments) -> Value:
+        """Of an overhaul's price, or of the salvage value."""
+        return costs.expected(price, at.condition_mean, at.condition_variance, self.limit)
 
     def decay_rate(self, effort: Value) -> Value:
-        """k1 - u."""
-        return self.machine.degradation_rate * (1 - effort)
+        """k1 - u, on the clock. A runaway's is negative."""
+        return self.machine.degradation_rate * (1 - effort) * (1 if self.limit is None else -1)
+
+    def decay_time(self, effort: Value) -> Value:
+        """About the time in which a new machine's condition changes by a factor of e."""
+        return 1 / (self.machine.degradation_rate * (1 - effort) * self.clock.use)
 
     def settled_variance(self, effort: Value) -> Value:
-        """What the condition's variance tends to with no overhaul."""
+        """What the variance tends to with no overhaul, unless the condition runs away."""
         return self.machine.volatility**2 / (2 * self.decay_rate(effort))
+
+    def _in_time(self, segment: Segment) -> Machine:
+        """On an even clock, the paper's machine that does the same."""
+        machine, clock = self.machine, self.clock
+        if clock.is_time:
+            return machine
+        pace = clock.pace(segment.overhauls)
+        rates = {
+            "degradation_rate": pace * machine.degradation_rate,
+            "output_rate": clock.use * machine.output_rate,
+        }
+        return machine.model_copy(update=rates | {"volatility": pace**0.5 * machine.volatility})
+
+    def _condition(self, segment: Segment, first: Value, last: Value) -> tuple[Value, Value]:
+        """Between two fractions of a segment: the share that is kept, and the variance added."""
+        rate = self.decay_rate(segment.effort)
+        growth = -rate * self.clock.between(segment, first, last)
+        if self.limit is not None:
+            growth = -larger(-growth, -_LOST) + log(1 + larger(growth - _LOST, 0))
+        change = expm1(growth)
+        return 1 + change, -(self.machine.volatility**2) * change * (2 + change) / (2 * rate)
+
+    def _output(self, segment: Segment) -> tuple[Value, Value, Value, Value]:
+        """The harvest, the output's noise, the cross noise and the steady part.
+
+        With v(s) the variance added up to s, and a(s, t) the share kept from s to t, the noise's
+        covariance at t is k3 times the integral of v(s) a(s, t). The output's is twice k3 times the
+        integral of that.
+        """
+        full = self.machine.output_rate * self.clock.use * segment.duration
+        beside = *segment, self.machine.degradation_rate
+        kept, noise = self._condition(segment, 0.0, at := column(_NODES, *beside))
+        cross = weighted(_WEIGHTS, noise * self._condition(segment, at, 1.0)[0])
+        late, early = (
+            column(np.outer(_NODES, of).ravel(), *beside) for of in (1 + 0 * _INNER, _INNER)
+        )
+        terms = self._condition(segment, 0.0, early)[1] * self._condition(segment, early, late)[0]
+        twice = weighted(np.outer(_WEIGHTS * _NODES, _INNER_WEIGHTS).ravel(), terms)
+        harvest = full * weighted(_WEIGHTS, kept)
+        return (
+            harvest,
+            2 * full**2 * twice,
+            full * cross,
+            full * self.machine.worn_condition + 0 * harvest,
+        )

@@ -51,7 +51,9 @@ class _InIntervals:
         self._function, self._columns, self._p = function, columns, p
 
     def __call__(self, interval: int) -> Value:
-        return self._function(self._columns[:, interval], self._p)
+        return self._function(
+            self._columns[:, interval], self._p + parameters.in_interval(interval)
+        )
 
     def every(self) -> Value:
         return casadi.vcat([self(interval) for interval in range(self._columns.size2())])

@@ -33,7 +33,7 @@ def small_step(scenario: Scenario, key: str) -> float:
     if NUMBERS[key].quantity is Quantity.PROBABILITY:
         return 1e-4 * float(min(value, 1 - value))
     if NUMBERS[key].quantity is Quantity.LEVEL:  # whose zero may lie anywhere
-        return 1e-4 * float(scenario.signal.distance(scenario.machine.initial_condition))
+        return 1e-4 * abs(float(scenario.signal.distance(scenario.machine.initial_condition)))
     return 1e-4 * (abs(float(value)) or 1.0)
 
 
@@ -44,7 +44,7 @@ def _parameters(stated: Scenario, key: str, value: float) -> dict[str, float]:
 def _has_a_slope(stated: Scenario, key: str) -> bool:
     """Of the keys that are left out, those count whose default is 0, and so means "none"."""
     value = stated.value(key)
-    if value is None or (value == 0 and NUMBERS[key].at_zero is AtZero.ABSENT):
+    if value is None or (not stated.uses(key) and NUMBERS[key].at_zero is AtZero.ABSENT):
         return False
     if stated.states(key):
         return True

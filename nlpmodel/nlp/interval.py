@@ -11,12 +11,14 @@ from typing import NamedTuple
 import casadi
 
 from nlpmodel.model import Moments, Segment, States, Value, costs
+from nlpmodel.model.algebra import where
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.forms import FORMS, Trajectory
 from nlpmodel.nlp.margins import Margins, widths
 from nlpmodel.nlp.parameters import Symbols
 from nlpmodel.nlp.shape import MOMENTS, Shape
 from nlpmodel.nlp.terms import BEFORE_OVERHAUL, FIRST, LAST, OBJECTIVE, Term
+from nlpmodel.scenario import NUMBERS
 
 
 class Interval:
@@ -67,7 +69,8 @@ class Dynamics(NamedTuple):
 def dynamics_of(shape: Shape) -> Dynamics:
     z, p = casadi.SX.sym("z", shape.width), casadi.SX.sym("p", len(parameters.NAMES))
     values = dict(zip(parameters.NAMES, casadi.vertsplit(p), strict=True))
-    values |= dict.fromkeys(shape.zeros, casadi.SX(0))
+    values |= {key: casadi.SX(NUMBERS[key].neutral) for key in shape.zeros}
+    values |= {} if shape.runs_away else {"machine.runaway_from": None}
     values |= {"duration": z[0], "efforts": z[shape.efforts], "nodes": z[shape.states]}
     values |= {name: z[shape.states.stop + k] for k, name in enumerate(shape.added_variables)}
     for extension in shape.extensions:
@@ -78,7 +81,14 @@ def dynamics_of(shape: Shape) -> Dynamics:
         margins = Margins(*symbolic)
         p = casadi.vertcat(p, *symbolic)
 
-    symbols = Symbols(values, shape.effort_cost, shape.machines, margins, shape.smoothing)
+    symbols = Symbols(
+        values,
+        shape.effort_cost,
+        shape.machines,
+        margins,
+        shape.smoothing,
+        with_output=shape.with_output,
+    )
     terms, path = _shoot(shape, symbols)
     for extension in sorted(shape.extensions, key=lambda extension: extension.sets_goal):
         if extension.sets_goal:
@@ -97,14 +107,16 @@ def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
     def scaled(states: States, elapsed: Value) -> Value:
         return casadi.vertcat(*itertools.chain(*states), elapsed) / sizes
 
-    def within(starts: States, effort: Value, fraction: float) -> States:
-        return population.advance(starts, Segment(effort, fraction * stretch))
+    def within(starts: States, first: Segment, fraction: float) -> States:
+        return population.advance(starts, first._replace(duration=fraction * stretch))
 
+    age, overhauls = where(s["interval"] > 0, 0.0, s["age"]), s["overhauls"] + s["interval"]
     running, points, arrivals, stretches, decay_rates = 0, [], [], [], []
     for k, node in enumerate(nodes):
         *blocks, elapsed = casadi.vertsplit(node * sizes, MOMENTS)
         starts = [Moments(*casadi.vertsplit(block)) for block in blocks]
-        segment = Segment(s["efforts"][k // shape.nodes], stretch / shape.nodes)
+        length = stretch / shape.nodes
+        segment = Segment(s["efforts"][k // shape.nodes], length, age + k * length, overhauls)
         spent = population.running_cost(prices, starts, segment)
         running += costs.discount(prices, elapsed) * spent
         ends, elapsed = population.advance(starts, segment), elapsed + segment.duration
@@ -112,11 +124,10 @@ def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
         arrivals.append(scaled(ends, elapsed))
         decay_rates.append(population.median.decay_rate(segment.effort))
         if k % shape.nodes == 0:
-            stretches.append(partial(within, starts, segment.effort))
+            stretches.append(partial(within, starts, segment))
 
     discount = costs.discount(prices, elapsed)
-    overhaul = population.mean(costs.expected(prices.overhaul, end) for end in ends)
-    salvage = population.mean(costs.expected(prices.salvage, end) for end in ends)
+    overhaul, salvage = (population.expected(of, ends) for of in (prices.overhaul, prices.salvage))
     restart = scaled(population.overhaul(ends), elapsed + s["overhaul.duration"])
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]
     terms = [

@@ -24,6 +24,8 @@ REQUIREMENTS = [*(name for name, key in NUMBERS.items() if key.requirement), ADD
 NAMES = (
     *NUMBERS,
     "wait",  # until an overhaul that is under way today has ended
+    *("age", "overhauls"),  # at the plan's start: the time since the last overhaul, and their count
+    "interval",  # its place, from 0. It is the one parameter that the intervals do not share
     *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer
     *(f"scale.{name}" for name in ("time", "cost", *Moments._fields)),
@@ -65,8 +67,16 @@ def of(scenario: Scenario) -> dict[str, float]:
         values[key] = normal.quantile(values[key]) if values[key] else NOT_ASKED
     values["today.wear_factor"], values["today.wear_spread"] = wear
     values["horizon.min"] -= origin.time
+    values |= {"age": scenario.run_so_far, "overhauls": origin.overhauls}
     values |= {"now": origin.time, "worn": scenario.signal.worn}
     return values | {"wait": scenario.first_start - origin.time}
+
+
+def in_interval(interval: int) -> casadi.DM:
+    """What to add to the parameters, for this interval's own."""
+    column = casadi.DM(len(NAMES), 1)
+    column[NAMES.index("interval")] = interval
+    return column
 
 
 def smoothing_of(text: str | None) -> Callable[[Value, Value], Value]:
@@ -83,13 +93,17 @@ class Symbols:
         machines: int,
         margins: Margins | None,
         smoothing: str | None,
+        *,
+        with_output: bool,
     ) -> None:
         self._values, self.margins = values, margins
         self.smoothing = smoothing_of(smoothing)
         self.scenario = self._scenario(effort_cost)
         """With a symbol in place of each number."""
         wear = WearFactor(self["today.wear_factor"], self["today.wear_spread"])
-        self.population = Population.of(self.scenario, machines, wear, self["fast"])
+        self.population = Population.of(
+            self.scenario, machines, wear, self["fast"], with_output=with_output
+        )
         sizes = Moments(*(self[f"scale.{name}"] for name in Moments._fields))
         self.scales = Scales(self["scale.time"], self["scale.cost"], sizes)
         self.condition = self._floor("condition", sizes.condition_mean)
@@ -115,5 +129,6 @@ class Symbols:
             machine=table(sections.Machine, "machine"),
             overhaul=table(sections.Overhaul, "overhaul"),
             costs=table(sections.Costs, "costs", **prices),
+            requirements=table(sections.Requirements, "requirements"),
             today=table(sections.Today, "today"),
         )

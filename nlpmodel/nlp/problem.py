@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model import Moments, Population, population
+from nlpmodel.model import Moments, Population, WearLaw, population
 from nlpmodel.nlp import effort_cost, extensions, parameters, propagation, scaling
 from nlpmodel.nlp.extensions import added
 from nlpmodel.nlp.extensions.added import Added
@@ -51,7 +51,9 @@ class Problem:
         if function := effort_cost.traced(scenario):
             effort_cost.refuse_jumps(function, scenario.maintenance.max_effort)
 
-        machines = population.for_one_count(scenario)
+        # The output's moments cost little where they have a closed form.
+        wanted = WearLaw.of(scenario).closed_form or stated.has_output_floor or bool(variant.extend)
+        machines = population.for_one_count(scenario, with_output=wanted)
         timing = Timing.of(scenario, machines.median)
         scales = scaling.of(scenario, machines, timing, nodes)
         optional = extensions.of(scenario)
@@ -61,9 +63,19 @@ class Problem:
             optional, scales = (*optional, own), scales._replace(cost=scales.cost + own.cost_size)
         values = dict.fromkeys(parameters.NAMES, 0.0) | parameters.of(scenario) | scales.by_name()
         values["fast"] = machines.fast
-        zeros = frozenset(key for key in _FOLDED if not values[key])
+        zeros = frozenset(key for key in _FOLDED if values[key] == NUMBERS[key].neutral)
         levels = scenario.maintenance.levels
-        shape = Shape("quantile", levels, nodes, len(machines.laws), function, zeros, optional)
+        shape = Shape(
+            "quantile",
+            levels,
+            nodes,
+            len(machines.laws),
+            function,
+            zeros,
+            optional,
+            scenario.signal.runs_away,
+            wanted,
+        )
         margins = Margins.none(len(timing.shortest), shape.points) if shape.corrected else None
         problem = cls(stated, scenario, shape, machines, timing, scales, values, variant, margins)
         return problem.with_spare(SPARE)
@@ -81,7 +93,13 @@ class Problem:
         """After a small change, but in the same shape and scales, so that solutions carry over."""
         stated = self.stated.replace(changes)
         scenario = falling(stated)
-        machines = Population.of(scenario, self.shape.machines, scenario.wear, self.population.fast)
+        machines = Population.of(
+            scenario,
+            self.shape.machines,
+            scenario.wear,
+            self.population.fast,
+            with_output=self.shape.with_output,
+        )
         timing = Timing.of(scenario, machines.median)
         moved = replace(self, stated=stated, scenario=scenario, population=machines, timing=timing)
         return moved.with_values(parameters.of(scenario))
@@ -136,7 +154,7 @@ class Problem:
         """About the condition's variance in the first interval, and in a later one."""
         first, overhaul = self.scenario.origin.condition_variance, self.scenario.overhaul
         later = overhaul.gain**2 * first + overhaul.variance if self.intervals > 1 else first
-        remembered = min(self.scales.time, self.timing.decay_time)
+        remembered = min(self.scales.time, self.timing.decay_time) * self.scenario.machine.use
         gathered = self.scenario.machine.volatility**2 * remembered
         return first + gathered, later + gathered
 
@@ -148,7 +166,7 @@ class Problem:
 
     def moments(self, decisions: Decisions) -> Array:
         """By machine, interval, point and moment."""
-        return propagation.moments(self.population, decisions, self.shape.nodes)
+        return propagation.moments(self.scenario, self.population, decisions, self.shape.nodes)
 
     def at_points(self, decisions: Decisions) -> Moments:
         """The moments that the rows see, as arrays by interval and point."""

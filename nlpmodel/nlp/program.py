@@ -79,11 +79,16 @@ class Program:
 
     def _by_interval(self, p: Value) -> Value:
         """``p`` holds the parameters that all intervals share, then any margins of each in turn."""
-        if not self.shape.corrected:
+        if not (self.shape.corrected or self.shape.numbered):
             return p
-        shared, own = p[: len(parameters.NAMES)], p[len(parameters.NAMES) :]
-        columns = casadi.repmat(shared, 1, self.intervals), casadi.reshape(own, -1, self.intervals)
-        return casadi.vertcat(*columns)
+        columns = casadi.repmat(p[: len(parameters.NAMES)], 1, self.intervals)
+        if self.shape.numbered:
+            columns += casadi.mtimes(parameters.in_interval(1), casadi.DM(range(self.intervals)).T)
+        if not self.shape.corrected:
+            return columns
+        return casadi.vertcat(
+            columns, casadi.reshape(p[len(parameters.NAMES) :], -1, self.intervals)
+        )
 
     def _weights(self, multipliers: Value) -> Value:
         """The weight of each interval's terms in the Lagrangian, a column an interval."""

@@ -5,15 +5,28 @@ import numpy as np
 from nlpmodel.model import Population, Segment
 from nlpmodel.model.moments import Transition
 from nlpmodel.nlp.timing import Decisions
+from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array
 
 
-def moments(population: Population, decisions: Decisions, nodes: int) -> Array:
+def segments_of(scenario: Scenario, decisions: Decisions, nodes: int) -> Segment:
+    """Every shooting segment of the life, as arrays."""
+    each = decisions.efforts.shape[1] * nodes
+    interval, place = np.divmod(np.arange(len(decisions.durations) * each), each)
+    lengths = np.repeat(decisions.durations / each, each)
+    ages = place * lengths + (interval == 0) * scenario.run_so_far
+    return Segment(
+        np.repeat(decisions.efforts.ravel(), nodes),
+        lengths,
+        ages,
+        scenario.origin.overhauls + interval,
+    )
+
+
+def moments(scenario: Scenario, population: Population, decisions: Decisions, nodes: int) -> Array:
     """By machine, interval, point and moment. The points are an entry and each segment's end."""
     intervals, segments = len(decisions.durations), decisions.efforts.shape[1] * nodes
-    efforts = np.repeat(decisions.efforts.ravel(), nodes)
-    steps = Segment(efforts, np.repeat(decisions.durations / segments, segments))
-    points = []
+    steps, points = segments_of(scenario, decisions, nodes), []
     for law, state in zip(population.laws, population.origins, strict=True):
         for k, flow in enumerate(np.transpose(law.flow(steps)).tolist()):
             if k % segments == 0:

@@ -28,8 +28,11 @@ class Shape:
     effort_cost: str | None
     """The user's function for L2, serialised."""
     zeros: frozenset[str]
-    """The keys that are a literal 0. Without discounting, a third of the arithmetic folds away."""
+    """The keys that are a literal 0, or 1. Without discounting, a third of the arithmetic folds."""
     extensions: tuple[Extension, ...]
+    runs_away: bool = False
+    with_output: bool = True
+    """These two are the wear law's."""
     smoothing: str | None = None
     """The user's function in (49), serialised."""
 
@@ -46,6 +49,11 @@ class Shape:
     def corrected(self) -> bool:
         """Whether its rows approximate, and so need margins."""
         return self.machines > 1 or any(extension.approximate for extension in self.extensions)
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the wear depends on an interval's place in the life."""
+        return not self.zeros >= {"machine.wear_exponent", "overhaul.ageing"}
 
     @property
     def segments(self) -> int:

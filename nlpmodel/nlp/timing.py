@@ -39,13 +39,13 @@ class Timing:
     def of(cls, scenario: Scenario, median: WearLaw) -> "Timing":
         overhauls = scenario.counts[0] - scenario.origin.overhauls
         shortest = np.full(overhauls + 1, scenario.overhaul.min_gap)
-        shortest[0] = max(shortest[0] - (scenario.first_start - scenario.running_since), 0)
+        shortest[0] = max(shortest[0] - scenario.run_so_far, 0)
         shortest.setflags(write=False)
         spent = scenario.first_start + overhauls * scenario.overhaul.duration
         least = max(scenario.horizon.min - spent, float(shortest.sum()))
         most = (scenario.horizon.max or math.inf) - spent
         usual = max(least, min(_life_in_check(scenario, overhauls), most))
-        decay_time = 1 / float(median.decay_rate(scenario.maintenance.max_effort))
+        decay_time = float(median.decay_time(scenario.maintenance.max_effort))
         return cls(shortest, spent, least, most, usual, decay_time)
 
     @property
@@ -64,8 +64,8 @@ class Timing:
 def _life_in_check(scenario: Scenario, overhauls: int) -> float:
     """The life in which decay keeps a compounding gain from lifting the condition past use."""
     gain, price = scenario.overhaul.gain, scenario.costs.operating
-    if gain <= 1 or price.quadratic <= 0:
+    if gain <= 1 or price.quadratic <= 0 or scenario.signal.runs_away:
         return 0.0
     useful = max(100, -price.linear / price.quadratic / scenario.machine.initial_condition)
     lift = overhauls * math.log(gain) - math.log(useful)
-    return lift / float(WearLaw.of(scenario).decay_rate(scenario.maintenance.max_effort / 2))
+    return lift * float(WearLaw.of(scenario).decay_time(scenario.maintenance.max_effort / 2))

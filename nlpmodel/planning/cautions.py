@@ -21,7 +21,10 @@ def about(verification: Verification) -> Iterator[str]:
     means, signal = verification.course.states[..., MEAN_X], scenario.signal
     new = scenario.machine.initial_condition
     yield from better_than_new(scenario, float(verification.restored.max(initial=-np.inf)))
-    if means.min() < -1e-9 * new and (signal.worn or signal.rises):
+    if signal.runs_away:
+        if means.max() > 0:
+            yield "An overhaul takes the signal past machine.runaway_from. Check overhaul.offset."
+    elif means.min() < -1e-9 * new and (signal.worn or signal.rises):
         yield "The mean condition passes machine.worn_condition. Check overhaul.offset."
     elif means.min() < -1e-9 * new:
         yield "The mean condition turns negative, and with it the output. Check overhaul.offset."
@@ -32,7 +35,7 @@ def about(verification: Verification) -> Iterator[str]:
             "or set horizon.max."
         )
     runs = np.bincount(schedule.intervals, schedule.durations)
-    runs[0] += schedule.start - scenario.running_since
+    runs[0] += scenario.run_so_far
     yield from beyond_the_log(scenario, float(runs.max()), float(means.min()))
     life = schedule.replacement - schedule.start
     if scenario.costs.discount_rate * life > 7:
@@ -47,10 +50,10 @@ def about(verification: Verification) -> Iterator[str]:
 def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:
     """For a falling scenario, and the highest mean condition after an overhaul."""
     signal, overhaul, new = scenario.signal, scenario.overhaul, scenario.machine.initial_condition
-    if not best > new + 1e-3 * min(new, abs(signal.value(new)) or new):
+    if not best > new + 1e-3 * min(abs(new), abs(signal.value(new) or new)):
         return
     cap = f"set overhaul.max_restored = {signal.value(new):g}"
-    if overhaul.max_restored is not None and best <= overhaul.max_restored * (1 + 1e-6):
+    if overhaul.max_restored is not None and best <= overhaul.max_restored + 1e-6 * abs(best):
         return  # the scenario says that it can be
     if overhaul.gain >= 1:
         advice = f"use an overhaul.gain below 1 with an overhaul.offset, or {cap}"

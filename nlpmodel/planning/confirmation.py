@@ -14,8 +14,8 @@ from nlpmodel.values import Schedule
 
 COST_AGREEMENT = 1e-6
 """How closely the NLP's cost must match the verified one, relative to the size of its parts."""
-WITH_A_SPREAD = 1e-2
-"""The NLP then averages over a few wear factors, and the verification over all."""
+BY_QUADRATURE = 1e-2
+"""Where the NLP averages over a few wear factors or instants, and the verification over all."""
 _WIDER_SPARES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
@@ -43,8 +43,11 @@ class Candidate:
 
     @property
     def confirmed(self) -> bool:
-        allowed = COST_AGREEMENT if self.solution.problem.shape.machines == 1 else WITH_A_SPREAD
-        agrees = abs(self.solution.cost - self.cost) <= allowed * self.size
+        laws = self.solution.problem.population.laws
+        allowed = COST_AGREEMENT if len(laws) == 1 and laws[0].closed_form else BY_QUADRATURE
+        # A failure's chance is a tail of those machines, which a few of them give less well.
+        size = self.size + 20 * self.verification.cost_parts.get("failure", 0.0)
+        agrees = abs(self.solution.cost - self.cost) <= allowed * size
         return self.solution.converged and agrees and not self.verification.violations
 
 

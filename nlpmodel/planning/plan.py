@@ -72,7 +72,7 @@ class PlanRecord:
 
     @property
     def cost_parts(self) -> dict[str, float]:
-        """Operating, maintenance, overhaul, salvage, any downtime and any added costs."""
+        """Operating, maintenance, overhaul and salvage; and any downtime, failure or added cost."""
         return dict(self.workings.verification.cost_parts)
 
     @property
@@ -92,6 +92,11 @@ class PlanRecord:
     def never_below_probability(self) -> float:
         """Pr{x(t) >= floor for all t of the life}. It is computed when first asked for."""
         return self.workings.verification.never_below
+
+    @property
+    def expected_failures(self) -> float:
+        """How many overhauls, with the replacement, find the signal beyond its limit on average."""
+        return self.workings.verification.expected_failures
 
     @property
     def output_probability(self) -> float:

@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from nlpmodel.scenario.scenario import Scenario
 
 
-def incomplete(asked: set[str]) -> Iterator[str]:
-    """A limit needs its probability, and a probability its limit."""
+def incomplete(asked: set[str], *, priced: bool) -> Iterator[str]:
+    """A limit needs a probability, unless a failure is ``priced``. A probability needs a limit."""
     limits = {"min_condition", "max_condition"}
     chances = {"condition_probability", "never_below_probability"}
-    if asked & limits and not asked & chances:
+    if asked & limits and not (asked & chances or priced):
         yield (
             "requirements.condition_probability is missing. Add it under [requirements] for "
-            "each instant, or never_below_probability for the whole life."
+            "each instant, or never_below_probability for the whole life; or give costs.failure."
         )
     if asked & chances and not asked & limits:
         yield (
@@ -41,7 +41,11 @@ def of(scenario: Scenario) -> Iterator[str]:
 def _of_the_signal(scenario: Scenario) -> Iterator[str]:
     machine, asked, signal = scenario.machine, scenario.requirements, scenario.signal
     new, overhaul = machine.initial_condition, scenario.overhaul
-    if new <= 0 and not machine.states("worn_condition"):
+    if scenario.costs.failure and not signal.limited:
+        yield f"costs.failure is paid beyond the signal's limit, so it needs {signal.key}."
+    if signal.runs_away:
+        yield from _of_a_runaway(scenario)
+    elif new <= 0 and not machine.states("worn_condition"):
         yield (
             f"machine.initial_condition is {new:g}; it must be above 0, unless "
             "machine.worn_condition gives another level that the signal tends to."
@@ -67,12 +71,35 @@ def _of_the_signal(scenario: Scenario) -> Iterator[str]:
     elif asked.min_output > 0 and not machine.states("output_rate"):
         yield "machine.output_rate is missing, and requirements.min_output needs it."
     if (best := overhaul.max_restored) is not None:
-        least = overhaul.gain * signal.worn + overhaul.offset
+        worn = scenario.value(signal.key) if signal.runs_away else signal.worn
+        least = overhaul.gain * (signal.worn if worn is None else worn) + overhaul.offset
         if signal.distance(least) > signal.distance(best):
             yield (
                 f"overhaul.max_restored is {best:g}, but overhaul.gain and overhaul.offset restore "
                 f"even a worn-out machine to {least:g}. Change one of them."
             )
+
+
+def _of_a_runaway(scenario: Scenario) -> Iterator[str]:
+    signal, overhaul, new = scenario.signal, scenario.overhaul, scenario.machine.initial_condition
+    other, limit = signal._replace(rises=not signal.rises).key, scenario.value(signal.key)
+    way = "upward" if signal.rises else "downward"
+    course = f"the signal runs {way} from {new:g}, away from machine.runaway_from, {signal.worn:g}"
+    if scenario.states("machine.worn_condition"):
+        yield "machine.runaway_from takes the place of machine.worn_condition. Give only one."
+    elif new == signal.worn:
+        yield f"machine.runaway_from is {new:g}; it must differ from machine.initial_condition."
+    elif scenario.states(other):
+        yield f"{other} is on the wrong side, since {course}. Give {signal.key}."
+    elif not signal.limited:
+        yield f"{signal.key} is missing. It is needed, since {course}, without end."
+    elif signal.distance(limit) >= 0:
+        yield f"{signal.key} is {limit:g}, which is never kept, since {course}."
+    elif signal.distance(restored := overhaul.gain * limit + overhaul.offset) >= 0:
+        yield (
+            f"overhaul.gain and overhaul.offset restore the signal to {restored:g}, past "
+            f"machine.runaway_from, {signal.worn:g}. It would then improve without end."
+        )
 
 
 def _of_times(scenario: Scenario) -> Iterator[str]:

@@ -118,6 +118,16 @@ Effort = Annotated[float, _number_that(lambda x: 0 <= x < 1, _OFFSET, share=True
 WearSpread = Annotated[
     float, _number_that(lambda x: 0 <= x <= limits.WEAR_SPREAD, _DIFFER, share=True)
 ]
+Factor = Annotated[
+    float,
+    _number_that(lambda x: 0.1 <= x <= 10, "it lies between 0.1 and 10, and 1 changes nothing."),
+]
+Use = Annotated[
+    float,
+    _number_that(
+        lambda x: 0 < x <= 1, "it is a share of the time, above 0 and at most 1.", share=True
+    ),
+]
 Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
 Crews = Annotated[int, PlainValidator(whole_between(1, limits.MACHINES))]

@@ -55,7 +55,7 @@ class Role(Enum):
 
 
 class AtZero(Enum):
-    """What the NLP makes of a key whose value is 0."""
+    """What the NLP makes of a key at its neutral value, which for most is 0."""
 
     SYMBOL = auto()
     """It is a parameter like any other, so one built NLP serves every value."""
@@ -70,15 +70,16 @@ class Key:
     label: str
     quantity: Quantity
     role: Role = Role.PARAMETER
-    default: Callable[[Any], float] | None = None
+    default: Callable[[Any], float | None] | None = None
     """A function of the scenario, for a default that depends on other keys."""
     saved: bool | str = False
     """Whether files hold its default too: always, or beside the key of this name."""
     at_zero: AtZero = AtZero.SYMBOL
+    neutral: float = 0.0
     price: str | None = None
     """For a limit, how to start the sentence that prices a change of 1%, or of one point."""
     beyond_theorem: bool = False
-    """Whether it is a constraint that Theorem 5.2 has no costate for."""
+    """Whether Theorem 5.2 leaves it out: a constraint with no costate, or another law or cost."""
 
     @property
     def requirement(self) -> bool:

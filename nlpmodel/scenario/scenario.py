@@ -15,7 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationError
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import conflicts, fields
 from nlpmodel.scenario.fields import Section
-from nlpmodel.scenario.keys import Key, Quantity, Role
+from nlpmodel.scenario.keys import AtZero, Key, Quantity, Role
 from nlpmodel.scenario.log_options import LogOptions
 from nlpmodel.scenario.sections import (
     Calendar,
@@ -79,7 +79,9 @@ class Scenario(Shown, Section):
             problems = list(conflicts.of(scenario))
         asked = data.get("requirements") if isinstance(data, Mapping) else None
         if isinstance(asked, Mapping):
-            problems += conflicts.incomplete({k for k, v in asked.items() if v is not None})
+            priced = isinstance(costs := data.get("costs"), Mapping) and "failure" in costs
+            given = {key for key, value in asked.items() if value is not None}
+            problems += conflicts.incomplete(given, priced=priced)
         if problems:
             raise ScenarioError("\n".join(problems))
         return scenario
@@ -120,8 +122,17 @@ class Scenario(Shown, Section):
     def signal(self) -> Signal:
         machine, asked = self.machine, self.requirements
         limited = asked.states("min_condition") or asked.states("max_condition")
+        if (level := machine.runaway_from) is not None:
+            return Signal(level, level < machine.initial_condition, limited, runs_away=True)
         return Signal(
             machine.worn_condition, machine.worn_condition > machine.initial_condition, limited
+        )
+
+    def uses(self, key: str) -> bool:
+        """Whether a number is given, and is not the neutral one that leaves its feature out."""
+        declared, value = NUMBERS[key], self.value(key)
+        return value is not None and (
+            declared.at_zero is AtZero.SYMBOL or value != declared.neutral
         )
 
     @property
@@ -163,6 +174,11 @@ class Scenario(Shown, Section):
     def first_start(self) -> float:
         """Of a plan's first interval. It is today, unless an overhaul is still under way."""
         return max(self.origin.time, self.running_since)
+
+    @property
+    def run_so_far(self) -> float:
+        """The time from the last overhaul's end to the plan's start."""
+        return self.first_start - self.running_since
 
     @property
     def max_rate(self) -> float:

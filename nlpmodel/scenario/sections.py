@@ -21,6 +21,10 @@ from nlpmodel.scenario.keys import Quantity as Q
 from nlpmodel.values import limits
 
 
+def _of_the_clock(label: str) -> Key:
+    return Key(label, Q.SHARE, at_zero=AtZero.ABSENT, neutral=1.0, beyond_theorem=True)
+
+
 class Machine(Section):
     """Equations (1), (2) and (5)."""
 
@@ -39,6 +43,11 @@ class Machine(Section):
     worn_condition: Annotated[
         Number, Key("Condition when fully worn", Q.LEVEL, at_zero=AtZero.ABSENT)
     ] = 0.0
+    wear_exponent: Annotated[fields.Factor, _of_the_clock("Growth of wear with age")] = 1.0
+    runaway_from: Annotated[
+        Number | None, Key("Level that wear runs away from", Q.LEVEL, beyond_theorem=True)
+    ] = None
+    use: Annotated[fields.Use, _of_the_clock("Share of the time in use")] = 1.0
 
 
 class Maintenance(Section):
@@ -116,6 +125,7 @@ class Overhaul(Section):
             beyond_theorem=True,
         ),
     ] = None
+    ageing: Annotated[fields.Factor, _of_the_clock("Faster wear after each overhaul")] = 1.0
 
 
 class Horizon(Section):
@@ -146,6 +156,12 @@ def _floor(label: str, quantity: Q, price: str, **more: Any) -> Key:
     return Key(label, quantity, Role.AT_LEAST, price=price, **more)
 
 
+def _even_odds(scenario: Any) -> float | None:
+    """A failure's price sets the risk. This only rules out failing once and never overhauling."""
+    asked = scenario.signal.limited and not scenario.states("requirements.never_below_probability")
+    return 0.5 if asked and scenario.states("costs.failure") else None
+
+
 class Requirements(Section):
     """Constraints (9) and (10)."""
 
@@ -154,7 +170,12 @@ class Requirements(Section):
     ] = -math.inf
     condition_probability: Annotated[  # p1
         Probability | None,
-        _floor("Chance asked at each instant", Q.PROBABILITY, "of condition probability costs"),
+        _floor(
+            "Chance asked at each instant",
+            Q.PROBABILITY,
+            "of condition probability costs",
+            default=_even_odds,
+        ),
     ] = None
     min_output: Annotated[  # y_min
         Number, _floor("Output required", Q.OUTPUT, "An output floor 1% higher costs")
@@ -211,6 +232,9 @@ class Costs(Section):
         NonNegative, Key("Discount rate", Q.RATE, saved=True, at_zero=AtZero.LITERAL)
     ] = 0.0
     downtime: Annotated[NonNegative, Key("Price of downtime", Q.MONEY, saved=True)] = 0.0
+    failure: Annotated[
+        NonNegative, Key("Price of a failure", Q.MONEY, at_zero=AtZero.ABSENT, beyond_theorem=True)
+    ] = 0.0
 
 
 class Calendar(Section):

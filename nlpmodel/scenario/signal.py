@@ -1,14 +1,20 @@
-"""The user's signal, beside the condition that the model sees: its distance from the worn level."""
+"""The user's signal, beside the condition that the model sees: its distance from the worn level.
+
+The condition always falls with wear. If the signal runs away from a level, the condition is below 0
+and falls without end.
+"""
 
 from typing import Any, NamedTuple
 
 
 class Signal(NamedTuple):
     worn: float = 0.0
+    """The level that it tends to, or runs away from."""
     rises: bool = False
     """With wear."""
     limited: bool = True
     """Whether it has a floor, or a ceiling."""
+    runs_away: bool = False
 
     @property
     def sign(self) -> int:

@@ -45,7 +45,9 @@ def falling(scenario: Scenario) -> Scenario:
     else:
         floors |= {"min_condition": _OUT_OF_REACH * new, "condition_probability": 0.5}
     if not scenario.has_output_floor:
-        harvest = machine.output_rate * (new + abs(signal.worn))
+        harvest = machine.output_rate * (
+            abs(new) + abs(signal.worn) + abs(floors["min_condition"]) * signal.runs_away
+        )
         life = scenario.horizon.min + 1 / machine.degradation_rate
         floors |= {"min_output": _OUT_OF_REACH * harvest * life, "output_probability": 0.5}
 

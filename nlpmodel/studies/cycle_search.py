@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.checks import Mixture, mixture
-from nlpmodel.model import Population, Segment, Value, WearLaw, costs, cycle
+from nlpmodel.model import Population, Segment, States, Value, WearLaw, cycle
 from nlpmodel.nlp import effort_cost, extensions
 from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.scenario import Scenario
@@ -25,15 +25,28 @@ class Curve(NamedTuple):
     """Infinite where no effort meets the requirements."""
 
 
+class _Everyone(Population):
+    """One law, whose numbers go by wear factor."""
+
+    def chance_below(self, floor: Value, states: States) -> Value:
+        mean, variance = states[0].condition_mean, states[0].condition_variance
+        fine, found = np.isfinite(mean).all(axis=0), np.full(mean.shape[1], np.nan)
+        found[fine] = mixture.below(mean[:, fine], variance[:, fine], floor) if fine.any() else 0
+        return found
+
+
 class Steady:
     """For a falling scenario without discounting."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self.overhauls = scenario.origin.overhauls + bool(scenario.today)
+        """Before the next interval, whose pace is taken for all."""
         self.scenario = effort_cost.for_arrays(scenario, 2001)
-        self.size = scenario.machine.initial_condition
+        self.size = abs(scenario.machine.initial_condition)
         z, self.weights = mixture.grid(scenario.wear)
-        self.law = WearLaw.of(scenario).faster(mixture.factors(scenario.wear, z)[:, None])
-        self.machines = Population([self.law], [1.0], [], 0.0)  # its numbers go by wear factor
+        wear = mixture.factors(scenario.wear, z)[:, None]
+        self.law = WearLaw.of(scenario, with_output=False).faster(wear)
+        self.machines = _Everyone([self.law], [1.0], [], 0.0)
         added = extensions.of(scenario)
         self.limits = [one for one in added if isinstance(one, OverhaulLimit)]
         self.prices = [one for one in added if isinstance(one, OverhaulCost)]
@@ -44,13 +57,13 @@ class Steady:
             return cycle.fixed_point(self.law, self._segment(periods, efforts))
 
     def _segment(self, periods: Array, efforts: Array) -> Segment:
-        return Segment(efforts, periods - self.scenario.overhaul.duration)
+        return Segment(efforts, periods - self.scenario.overhaul.duration, 0.0, self.overhauls)
 
     def cost_per_time(self, periods: Array, efforts: Array) -> Value:
         scenario, (after, before) = self.scenario, self.at(periods, efforts)
         with np.errstate(all="ignore"):
             spent = self.law.running_cost(scenario.costs, after, self._segment(periods, efforts))
-            spent += costs.expected(scenario.costs.overhaul, before)
+            spent += self.law.expected(scenario.costs.overhaul, before)
             spent += sum(one.price(scenario, self.machines, [before]) for one in self.prices)
         return self.weights @ spent / periods
 

@@ -16,11 +16,12 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverErr
 from nlpmodel.model import WearLaw
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
+from nlpmodel.planning.confirmation import BY_QUADRATURE, COST_AGREEMENT
 from nlpmodel.scenario import Scenario, falling
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
 from nlpmodel.system import progress
-from nlpmodel.values import BesidePractice, Table
+from nlpmodel.values import BesidePractice, Table, words
 
 _LONGEST, _FOREVER = 1e3, 1e9
 """In decay times: the longest period that is searched, and the one that stands for none."""
@@ -78,13 +79,17 @@ def solve(stated: Scenario) -> CycleRecord:
         advice = "Use `nlpmodel solve` with a horizon, or a gain below 1 and an offset."
         findings = (f"There is no steady state: {reason}", advice)
         raise InfeasibleError(Diagnosis("no_steady_state", True, ("condition",), findings))
-    decay_time = 1 / WearLaw.of(scenario).decay_rate(scenario.maintenance.max_effort)
+    decay_time = WearLaw.of(scenario).decay_time(scenario.maintenance.max_effort)
     least = overhaul.duration + overhaul.min_gap
     longest = max(_LONGEST * decay_time, 10 * least, 10 * step)
     period, effort, cost = cycle_search.best(steady, least, longest, step)
+    searched = scenario, steady
     if math.isinf(cost):
         raise InfeasibleError(_no_cycle(stated, steady, least, longest, step))
     if never := period > longest / 2:
+        # Where the condition settles does not depend on how the clock gets there.
+        settled = falling(stated.replace({"costs.discount_rate": 0, "machine.wear_exponent": None}))
+        scenario, steady = settled, Steady(settled)
         period, effort, cost = map(float, np.ravel(steady.curve(np.array([_FOREVER * decay_time]))))
     elif period < least + 2 * overhaul.min_gap and not (overhaul.states("min_gap") or step):
         raise ScenarioError(
@@ -92,18 +97,20 @@ def solve(stated: Scenario) -> CycleRecord:
             "and costs.downtime, or give overhaul.min_gap."
         )
 
-    checked = steady_state.of(scenario, period, effort)
+    checked = steady_state.of(scenario, period, effort, steady.overhauls)
     size = sum(map(abs, checked.cost_parts.values())) if checked else 0
+    allowed = COST_AGREEMENT if steady.law.closed_form else BY_QUADRATURE
     if (
         not checked
         or _unmet(scenario, checked)
         or any(beyond_limits(scenario, np.array([checked.restored]), ROUNDOFF))
-        or not abs(checked.cost - cost) <= 1e-6 * size + 1e-12
+        or not abs(checked.cost - cost) <= allowed * size + 1e-12
     ):
         raise SolverError(
             "The verification does not confirm the best cycle found, so none is given."
         )
-    practice, doubts = _beside_practice(scenario, checked)
+    scenario, steady = searched
+    practice, doubts = _beside_practice(scenario, checked, steady.overhauls)
     if not never:
         doubts += cautions.beyond_the_log(scenario, period - overhaul.duration, checked.worn)
     shown = decay_time if never else period
@@ -124,6 +131,12 @@ def solve(stated: Scenario) -> CycleRecord:
 
 def _why_none_is_steady(scenario: Scenario) -> str | None:
     gain, offset = scenario.overhaul.gain, scenario.overhaul.offset
+    if scenario.signal.runs_away:
+        return (
+            "an overhaul does not make good what has run away."
+            if offset >= 0 or gain >= 1
+            else None
+        )
     if offset <= 0:
         return (
             "an overhaul only multiplies the condition that is left, so over many cycles that "
@@ -136,7 +149,7 @@ def _why_none_is_steady(scenario: Scenario) -> str | None:
 
 def _unmet(scenario: Scenario, state: SteadyState) -> list[str]:
     asked, signal, found = scenario.requirements, scenario.signal, []
-    if not state.level >= asked.min_condition - 1e-13 * scenario.machine.initial_condition:
+    if not state.level >= asked.min_condition - 1e-13 * abs(scenario.machine.initial_condition):
         reached, required = distinct(state.probability, asked.each_instant)
         found.append(
             f"The condition is {signal.at_least} {signal.value(asked.min_condition):g} with "
@@ -146,12 +159,14 @@ def _unmet(scenario: Scenario, state: SteadyState) -> list[str]:
 
 
 def _beside_practice(
-    scenario: Scenario, best: SteadyState
+    scenario: Scenario, best: SteadyState, overhauls: int
 ) -> tuple[BesidePractice | None, list[str]]:
     if scenario.practice is None:
         return None, []
     if (
-        today := steady_state.of(scenario, scenario.practice.every, scenario.practice.effort)
+        today := steady_state.of(
+            scenario, scenario.practice.every, scenario.practice.effort, overhauls
+        )
     ) is None:
         return None, ["Today's practice has no steady state, so there is no saving to give."]
     return BesidePractice.of(today.cost_parts, best.cost_parts, _unmet(scenario, today)), []
@@ -184,6 +199,12 @@ def _left_out(stated: Scenario) -> Iterator[str]:
     unused += ["maintenance.levels"] * (stated.maintenance.levels > 1)
     if unused:
         yield f"A steady cycle leaves out {', '.join(unused)}; `nlpmodel solve` does not."
+    if stated.uses("overhaul.ageing"):
+        done = words.count(stated.origin.overhauls + bool(stated.today), "overhaul")
+        yield (
+            f"With overhaul.ageing no two cycles are alike. This one has the pace of the next "
+            f"interval, after {done}; `nlpmodel solve` plans for each interval's own."
+        )
     if stated.requirements.never_below_probability:
         yield (
             f"In a life without end any noise crosses the {stated.signal.limit} at some time. So "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.checks import integration, whole_life
+from nlpmodel.model.clock import Clock
 from nlpmodel.scenario import Scenario, falling
 from nlpmodel.values import Array, Schedule, normal, roots
 
@@ -22,7 +23,10 @@ class Outlook(NamedTuple):
 
 
 def of(scenario: Scenario, rate: float) -> Outlook:
-    scenario = falling(scenario)
+    """The chance depends only on how far the clock of wear goes. So it is found on that clock."""
+    clock, done, age = Clock.of(scenario), scenario.origin.overhauls, scenario.run_so_far
+    keys = ("machine.wear_exponent", "machine.use", "overhaul.ageing")
+    scenario = falling(scenario if clock.is_time else scenario.replace(dict.fromkeys(keys)))
     start, speed = scenario.first_start, scenario.machine.degradation_rate - rate
     decay_time = 1 / (speed * (scenario.wear.factor if scenario.wear else 1))
 
@@ -41,7 +45,12 @@ def of(scenario: Scenario, rate: float) -> Outlook:
         if safety(0.0) <= needed:
             return scenario.origin.time
         floor, condition = scenario.requirements.min_condition, scenario.origin.condition
-        low, high = 0.0, math.log(condition / floor) if 0 < floor < condition else 0.1
+        low, high = (
+            0.0,
+            abs(math.log(condition / floor))
+            if floor * condition > 0 and floor < condition
+            else 0.1,
+        )
         while safety(high) > needed:
             if high >= _FARTHEST:
                 return None
@@ -54,6 +63,6 @@ def of(scenario: Scenario, rate: float) -> Outlook:
         span = roots.of_falling(
             excess, bracket[0], bracket[1], (guesses[0], guesses[1]), 1e-6 * high
         )
-        return start + float(span[0]) * decay_time
+        return start + clock.time_for(float(span[0]) * decay_time, age, done)
 
     return Outlook(rate, {chance: time(chance) for chance in CHANCES})

@@ -8,6 +8,7 @@ import numpy as np
 from nlpmodel.checks import Verification, integration
 from nlpmodel.checks.chances import scores
 from nlpmodel.checks.integration import MEAN_X, VAR_X
+from nlpmodel.checks.spans import Spans
 from nlpmodel.output import Axes, Figure, charts
 from nlpmodel.output.charts import GREY, MARKERS, RED, SERIES
 from nlpmodel.scenario import Scenario
@@ -140,9 +141,8 @@ def _curve(
     """The probability at these shares of a stretch away from its start (side 0) or its end."""
     duration = schedule.durations[stretch]
     elapsed = duration * (1 - shares if side else shares)
-    steps = integration.propagators(
-        scenario, np.full(len(shares), schedule.rates[stretch]), elapsed
-    )
+    spans = Spans.of(scenario, schedule).take(slice(stretch, stretch + 1))
+    steps = integration.propagators(scenario, spans.parts(0.0, 1 - shares if side else shares))
     states = steps @ checked.course.states[stretch, 0]
     score = scores(states[:, MEAN_X], states[:, VAR_X], checked.condition.floor)
     return elapsed - duration * side, np.array([normal.cdf(value) for value in score])

@@ -6,11 +6,12 @@ since no plan is given that the verification has not confirmed on its own.
 
 from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.extensions.downtime import Downtime
+from nlpmodel.nlp.extensions.failure import Failure
 from nlpmodel.nlp.extensions.max_restored import MaxRestored
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.scenario import Scenario
 
-OF_SCENARIOS = (Downtime(), MaxRestored(), WholeLife())
+OF_SCENARIOS = (Downtime(), Failure(), MaxRestored(), WholeLife())
 
 
 def of(scenario: Scenario) -> tuple[Extension, ...]:

@@ -90,7 +90,7 @@ def traced(
     written, intervals = Written({}, {}, {}), len(timing.shortest)
     what = f"With {words.count(intervals - 1, 'overhaul')} ahead, extend(life)"
     with tracing.calling(what):
-        so_far = max(scenario.first_start - scenario.running_since, 0)
+        so_far = scenario.run_so_far
         life = Life(intervals, scenario.maintenance.levels, so_far, written)
         inputs = [casadi.SX(symbols) for symbols in (life.durations, life.ends, life.rates)]
         _refuse_a_result(extend(life))

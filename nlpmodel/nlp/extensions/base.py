@@ -13,7 +13,7 @@ from typing import ClassVar, Protocol
 from nlpmodel.model import Population, States, Value
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.parameters import Symbols
-from nlpmodel.nlp.terms import BEFORE_OVERHAUL, OBJECTIVE, Term
+from nlpmodel.nlp.terms import BEFORE_OVERHAUL, EVERY, OBJECTIVE, Term
 from nlpmodel.scenario import Scenario
 
 
@@ -45,13 +45,17 @@ class ScenarioExtension(Extension):
 
 
 class OverhaulCost(ScenarioExtension):
+    at_replacement: ClassVar[bool] = False
+    """Whether it is paid there too."""
+
     @abstractmethod
     def price(self, scenario: Scenario, population: Population, before: States) -> Value:
         """The expected amount that is paid at the overhaul's start."""
 
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         price = path.discount * self.price(symbols.scenario, symbols.population, path.ends)
-        return [Term(OBJECTIVE, price / symbols.scales.cost, BEFORE_OVERHAUL, summed=True)]
+        intervals = EVERY if self.at_replacement else BEFORE_OVERHAUL
+        return [Term(OBJECTIVE, price / symbols.scales.cost, intervals, summed=True)]
 
 
 class OverhaulLimit(ScenarioExtension):

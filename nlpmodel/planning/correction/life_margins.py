@@ -41,8 +41,8 @@ def holds_nothing_back(survey: Survey) -> bool:
 
 def shared_anew(survey: Survey, old: Margins) -> Margins | None:
     """Margins with the exact gradient's shares; None if those would gain nothing."""
-    problem, scores, schedule = survey.problem, survey.scores, survey.schedule
-    durations = np.pad(schedule.durations.reshape(problem.intervals, -1), ((0, 0), (1, 0)))
+    problem, scores = survey.problem, survey.scores
+    durations = np.pad(survey.course.clocks[:, -1].reshape(problem.intervals, -1), ((0, 0), (1, 0)))
     exact = replace(survey.at_points, mean=survey.at_points.mean - survey.unseen.ravel())
     decays, deviations = (survey.decay_rates * durations).ravel(), survey.deviations.ravel()
     slopes = risk_gradient.gradient(problem.scenario, exact, decays, deviations, survey.floor)

@@ -99,7 +99,9 @@ def _output(problem: Problem, means: Means) -> str | None:
     used = (scenario.origin.condition + restored - means[-1][0]) * problem.timing.decay_time
     peaks = [overhaul.gain * high + overhaul.offset for _, high in means[:-1]]
     in_time = max([scenario.origin.condition, *peaks]) * problem.timing.max_life
-    most = scenario.origin.output + scenario.machine.output_rate * min(used, in_time)
+    most = scenario.origin.output + scenario.machine.output_rate * scenario.machine.use * min(
+        used, in_time
+    )
     if most >= asked.min_output * (1 - _MARGIN):
         return None
     return (
@@ -156,12 +158,13 @@ def _contradictory(problem: Problem, means: Means) -> bool:
 def _means(problem: Problem, score: float) -> Means:
     """The least and the greatest mean condition at each interval's end, of any feasible plan.
 
-    Empty if the mean might turn negative, or overflow.
+    Empty if the mean might turn negative, or overflow; and where wear changes, since the bounds
+    take every unit of time to do the same.
     """
     scenario = problem.scenario
     law, overhaul, origin = WearLaw.of(scenario), scenario.overhaul, scenario.origin
     floor = scenario.requirements.min_condition
-    if origin.condition <= 0:
+    if origin.condition <= 0 or not law.closed_form or scenario.uses("overhaul.ageing"):
         return []
     shortest = problem.timing.shortest if problem.intervals > 1 else [problem.timing.min_life]
     most = scenario.maintenance.max_effort

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpmodel.checks import verify
 from nlpmodel.errors import Diagnosis
-from nlpmodel.model import Moments, WearLaw, costs
+from nlpmodel.model import WearLaw, costs
 from nlpmodel.nlp import Decisions, Problem, Solution
 from nlpmodel.planning.confirmation import verified
 from nlpmodel.planning.rounding import schedule_of
@@ -23,13 +23,12 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
         return None
     machine, asked = scenario.machine, scenario.requirements
     efforts = np.linspace(0, scenario.maintenance.max_effort, 11).tolist()
-    for effort in [] if scenario.costs.discount_rate else efforts:
+    for effort in [] if scenario.costs.discount_rate or scenario.signal.runs_away else efforts:
         variance = WearLaw.of(scenario).settled_variance(effort)
         if wear := scenario.wear:  # its mean over machines goes with that of 1 / w
             variance *= math.exp(wear.spread**2 / 2) / wear.factor
-        run_down = Moments(0.0, 0.0, variance, 0.0, 0.0)
-        rate = costs.expected(scenario.costs.operating, run_down)
-        rate += float(scenario.costs.maintenance(effort))
+        rate = costs.expected(scenario.costs.operating, 0.0, variance)
+        rate = machine.use * (rate + float(scenario.costs.maintenance(effort)))
         if rate < 0 and _can_run_on(problem, best, effort):
             # Given time enough, the output's spread outgrows its mean.
             proven = (

@@ -1,0 +1,84 @@
+"""The clock on which wear and noise run. In the paper it is the time itself.
+
+With r the running time since the last overhaul, after n overhauls,
+
+    clock = ageing^n (k1 r)^b / k1,    r = use * age
+
+On this clock the condition's moments keep their closed forms. Cost and output accrue in time, so
+for b other than 1 they need quadrature.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.model.algebra import Value, is_one, where
+from nlpmodel.scenario import Scenario
+from nlpmodel.values import Array
+
+
+class Segment(NamedTuple):
+    """A span of time at one effort, which is the share of the wear that is made good."""
+
+    effort: Value
+    duration: Value
+    age: Value = 0.0
+    """At its start: the time since the last overhaul ended."""
+    overhauls: Value = 0
+    """How many the machine has had."""
+
+
+class Clock(NamedTuple):
+    rate: Value
+    """k1 of the median machine. A machine that wears faster has the same clock."""
+    exponent: Value
+    ageing: Value
+    use: Value
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Clock":
+        machine = scenario.machine
+        return cls(
+            machine.degradation_rate, machine.wear_exponent, scenario.overhaul.ageing, machine.use
+        )
+
+    @property
+    def even(self) -> bool:
+        """Whether it keeps one pace from overhaul to overhaul."""
+        return is_one(self.exponent)
+
+    @property
+    def is_time(self) -> bool:
+        return self.even and is_one(self.ageing) and is_one(self.use)
+
+    def pace(self, overhauls: Value) -> Value:
+        """Of an even clock, against the time."""
+        return self.use * self._aged(overhauls)
+
+    def between(self, segment: Segment, first: Value, last: Value) -> Value:
+        """How far it goes between two fractions of a segment."""
+        if self.even:
+            return self.pace(segment.overhauls) * segment.duration * (last - first)
+        early, late = (self._reading(segment.age + at * segment.duration) for at in (first, last))
+        return self._aged(segment.overhauls) * (late - early)
+
+    def time_for(self, advance: float, age: float, overhauls: int) -> float:
+        """How long it takes to go so far, from this age on."""
+        if self.even:
+            return float(advance / self.pace(overhauls))
+        reading = self._reading(age) + advance / self._aged(overhauls)
+        return float((self.rate * reading) ** (1 / self.exponent) / (self.rate * self.use) - age)
+
+    def _aged(self, overhauls: Value) -> Value:
+        return 1.0 if is_one(self.ageing) else self.ageing**overhauls
+
+    def _reading(self, age: Value) -> Value:
+        """At 0 the power has no derivative, so the branch not taken must keep away from there."""
+        run = self.rate * self.use * age
+        return where(run > 0, where(run > 0, run, 1.0) ** self.exponent, 0.0) / self.rate
+
+
+def gauss_in_the_root(points: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1], crowded toward 0, where the clock's slope may be infinite."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2
