@@ -52,7 +52,9 @@ def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
     if "degradation_rate" not in machine and isinstance(tables.get("machine", {}), dict):
         stand_ins["machine.degradation_rate"] = 1.0
     levels = asked.get("max_condition"), machine.get("initial_condition", 1)
-    if "worn_condition" not in machine and all(isinstance(v, int | float) for v in levels):
+    if not machine.keys() & {"worn_condition", "runaway_from"} and all(
+        isinstance(v, int | float) for v in levels
+    ):
         stand_ins["machine.worn_condition"] = 1 + 2 * max(map(abs, levels))  # type: ignore[arg-type]
     scenario = Scenario.from_dict(with_changes(tables, stand_ins))
     unscaled = not machine.keys() & {"degradation_rate", "initial_condition"}

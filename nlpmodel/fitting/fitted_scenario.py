@@ -16,6 +16,9 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
         return replace(fit, warnings=said, workings=replace(fit.workings, obstacle=obstacle))
     settings = settings | _from_the_extent(fit)
     numbers = fit.changes | {key: setting.value for key, setting in settings.items()}
+    # The log's times are the calendar's, and the scenario's rates are for running time.
+    for key, power in (("machine.degradation_rate", 1), ("machine.volatility", 0.5)):
+        numbers |= {key: numbers[key] / base.machine.use**power} if key in numbers else {}
     if base.machine.worn_condition:
         numbers["machine.worn_condition"] = fit.workings.signal.worn
     changes: dict[str, Any] = {key: float(f"{value:.10g}") for key, value in numbers.items()}
@@ -49,6 +52,14 @@ def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
     signal, new = fit.workings.signal, base.machine.initial_condition
     if not fit.workings.wears or "machine.degradation_rate" not in fit.changes:
         return "it needs a degradation rate that the log can tell from 0."
+    laws = ("machine.wear_exponent", "machine.runaway_from", "overhaul.ageing")
+    if stated := [key for key in laws if base.uses(key)]:
+        return (
+            f"the fit is of steady wear, and its numbers mean something else beside {stated[0]}. "
+            "Take that out of the base."
+        )
+    if base.uses("machine.use") and fit.workings.log.has_rates:
+        return "the fit cannot take both machine.use and a log's maintenance rates. Leave one out."
     if signal.rises != base.signal.rises and base.signal.limited:
         return (
             f"the signal {'rises' if signal.rises else 'falls'} with wear, and the base has a "
