@@ -99,7 +99,9 @@ def _details(cycle: CycleRecord) -> Iterator[str]:
     else:
         yield "An overhaul costs more than it wins back, however long one waits."
     if checked.effort > 1e-9:
-        price = wording.rate_of(scenario, float(scenario.costs.maintenance(checked.effort)))
+        price = wording.rate_of(
+            scenario, scenario.machine.use * float(scenario.costs.maintenance(checked.effort))
+        )
         yield f"Routine maintenance should offset {checked.effort:.1%} of the wear, for {price}."
 
 

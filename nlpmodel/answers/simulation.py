@@ -16,7 +16,7 @@ from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text, 
 from nlpmodel.output.charts import BLUE, RED, SKY
 from nlpmodel.scenario import Signal
 from nlpmodel.studies import solving
-from nlpmodel.studies.simulation import SimulationRecord
+from nlpmodel.studies.simulation import SimulationRecord, failures
 from nlpmodel.values import Block, Frame, Listing, Say, Table, number, percent, table, words
 from nlpmodel.values.blocks import paragraph, remarks
 
@@ -48,12 +48,13 @@ class Simulation(SimulationRecord, Answer):
     def _document(self) -> Document:
         plan = self.plan
         content: Document = {"paths": self.paths, "seed": self.seed, "feasible": plan.feasible}
-        for name, estimate in self.estimates.items():
+        for name, estimate in (self.estimates | {"expected_failures": failures(self)}).items():
             content |= {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high]}
         more = ("cost_standard_error", "cost_standard_deviation", "cost_range", "condition_time")
+        predicted = ("cost", *of_plan.CHANCES, "expected_failures")
         return content | {
             **{name: getattr(self, name) for name in more},
-            "predicted": {name: getattr(plan, name) for name in ("cost", *of_plan.CHANCES)},
+            "predicted": {name: getattr(plan, name) for name in predicted},
             "warnings": [*plan.violations, *plan.warnings],
             "scenario": plan.scenario.to_dict(),
         }
@@ -128,6 +129,9 @@ def _beside_prediction(simulation: SimulationRecord) -> Listing:
     for label, expected, share in zip(labels, predicted, shares, strict=True):
         found, low, high = map(percent, share)
         rows.append((label, expected, found, f"{low} to {high}"))
+    if plan.scenario.costs.failure:
+        found, low, high = (number(value, 3) for value in failures(simulation))
+        rows.append(("Failures", number(plan.expected_failures, 3), found, f"{low} to {high}"))
     return Listing(
         ("", "Predicted", "Simulated", "Within sampling error"), [r for r in rows if r[0]]
     )

@@ -36,6 +36,11 @@ class SimulationRecord:
         return self.cost_standard_deviation / math.sqrt(self.paths)
 
     @property
+    def expected_failures(self) -> float:
+        """How many overhauls, with the replacement, found a path beyond its limit on average."""
+        return self.workings.failures[0]
+
+    @property
     def cost_range(self) -> tuple[float, float]:
         """For a budget: one machine in twenty costs less, and one in twenty more."""
         return self.workings.cost_range
@@ -83,6 +88,12 @@ def simulate(plan: PlanRecord, paths: int = PATHS, seed: int = 0) -> SimulationR
         sample.enough_output,
         sample,
     )
+
+
+def failures(simulation: SimulationRecord) -> Estimate:
+    mean, variance = simulation.workings.failures
+    reach = _Z95 * math.sqrt(max(variance, 1 / simulation.paths) / simulation.paths)
+    return Estimate(mean, max(mean - reach, 0), mean + reach)
 
 
 def _wilson(share: float, paths: int) -> Estimate:

@@ -58,6 +58,10 @@ def totals(fleet: FleetRecord) -> Iterator[str]:
         f"{words.count(len(fleet.plans), 'machine')}, {words.count(fleet.crews, 'crew')} and "
         f"{words.count(len(planned(fleet)), 'overhaul')}: the expected cost is {money(fleet.cost)}."
     )
+    if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
+        risk = number(sum(plan.expected_failures for plan in priced), 2)
+        spent = money(sum(plan.cost_parts["failure"] for plan in priced))
+        yield f"The plan chose a risk of {risk} failures on average in all, which costs {spent}."
     if practice := fleet.practice:
         broken = len({text.partition(": ")[0] for text in practice.violations})
         breaks = f"breaks the requirements of {words.count(broken, 'machine')}"

@@ -21,6 +21,7 @@ from nlpmodel.output import (
     scenario_toml,
 )
 from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.studies import risk_choice
 from nlpmodel.values import Block, Frame, table
 
 _OF_THE_OPTIMUM = ("sensitivity.csv", "multipliers.csv", "counts.csv")
@@ -132,6 +133,8 @@ def summary(plan: PlanRecord) -> Document:
         "status": done if plan.feasible else "violated",
         "method": plan.method,
         **{name: getattr(plan, name) for name in (*OUTLINE, *CHANCES, "feasible", "violations")},
+        "expected_failures": plan.expected_failures,
+        **({"other_risks": _other_risks(choices)} if (choices := risk_choice.beside(plan)) else {}),
         "requirements": _requirements(plan),
         "search": plan.search,
         "prices": text.prices(plan),
@@ -140,6 +143,10 @@ def summary(plan: PlanRecord) -> Document:
         **wording.practice_in_json(plan.practice),
         **({"added": _additions(added)} if (added := plan.workings.verification.added) else {}),
     }
+
+
+def _other_risks(choices: risk_choice.Choices) -> Document:
+    return {name: other and other._asdict() for name, other in choices._asdict().items()}
 
 
 def _additions(added: Outcome) -> Document:

@@ -13,6 +13,7 @@ from nlpmodel.output import plan_tables
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import NUMBERS, Quantity, Scenario
 from nlpmodel.scenario.times import date_text, when
+from nlpmodel.studies import risk_choice
 from nlpmodel.values import Block, Listing, Say, number, percent, table, units, words
 from nlpmodel.values.blocks import paragraph, remarks
 
@@ -44,7 +45,9 @@ def in_full(
         yield from paragraph([*wording.practice(scenario, plan.practice), wording.LIKE_WITH_LIKE])
     yield requirements(plan)
     yield Say(whole_life(plan), apart=True)
-    if scenario.signal.limited and scenario.requirements.never_below_probability is None:
+    if scenario.costs.failure:
+        yield from paragraph(risk_taken(plan))
+    elif scenario.signal.limited and scenario.requirements.never_below_probability is None:
         yield Say("To plan for the first figure, set requirements.never_below_probability.")
     yield from paragraph(prices(plan))
     yield from more
@@ -154,7 +157,7 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
         cost = f"Its cost {wording.per_time(scenario)}"
         upkeep = {
             "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / k1 - 1e-6) / 1e3 + 0.0:.1%}",
-            cost: lambda rate: number(float(price(rate / k1)), 3),
+            cost: lambda rate: number(scenario.machine.use * float(price(rate / k1)), 3),
             **({"As a rate": partial(_rate, scenario)} if rates else {}),
         }
         upkeep = upkeep if plan.workings.schedule.rates.any() else {}
@@ -208,6 +211,34 @@ def whole_life(plan: PlanRecord) -> str:
         f"{life} is {percent(plan.never_below_probability)}. At any one instant, its chance of "
         f"being {signal.within} is at least {percent(plan.min_condition_probability)}."
     )
+
+
+def risk_taken(plan: PlanRecord) -> Iterator[str]:
+    """Where a failure has a price: the risk that the plan takes, and the choices beside it."""
+    scenario, choices = plan.scenario, risk_choice.beside(plan)
+    if not scenario.costs.failure:
+        return
+
+    def failures(expected: float) -> str:
+        return f"{number(expected, 2)} failures" if expected >= 1e-4 else "under 0.0001 failures"
+
+    yield (
+        f"At {wording.money(scenario, scenario.costs.failure)} a failure, the plan "
+        f"{'chose' if choices else 'runs'} a risk of {failures(plan.expected_failures)} on average "
+        f"in all, which costs {wording.money(scenario, plan.cost_parts['failure'])}."
+    )
+    for name, other in choices._asdict().items() if choices else ():
+        if other is None:
+            yield f"No {name} plan was found nearby that meets the requirements."
+            continue
+        count = f"{words.count(other.overhauls, 'overhaul')} and " * (
+            other.overhauls != plan.overhauls
+        )
+        extra = wording.money(scenario, abs(other.extra_cost), 3)
+        yield (
+            f"A {name} plan, with {count}{failures(other.expected_failures)}, would cost {extra} "
+            f"{'more' if other.extra_cost >= 0 else 'less'} in all."
+        )
 
 
 def requirements(plan: PlanRecord) -> Listing:

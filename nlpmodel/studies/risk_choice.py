@@ -1,0 +1,64 @@
+"""Where a failure has a price, the plan chooses its own risk. This prices the choices beside it.
+
+There are two ways to another risk: the plan for a dearer or a cheaper failure, and one overhaul
+more or fewer. Each is solved and verified in full, and then priced at the true cost of a failure.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from nlpmodel.errors import NlpModelError
+from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.planning.settings import Settings
+from nlpmodel.studies import solving
+
+_TIMES = 4.0
+"""As dear, or as cheap, a failure."""
+_NOTABLE = 1.25
+"""A risk that differs by less than this factor is no other choice."""
+
+
+class Choice(NamedTuple):
+    expected_failures: float
+    overhauls: int
+    extra_cost: float
+    """Against the plan. It is below 0 only for a count that the scenario does not allow."""
+
+
+class Choices(NamedTuple):
+    """The cheapest found on each side; None if there is none that meets the requirements."""
+
+    stricter: Choice | None
+    looser: Choice | None
+
+
+def beside(plan: PlanRecord) -> Choices | None:
+    """None unless the plan was solved alone, with a failure's price and nothing added."""
+    workings = plan.workings
+    if not plan.scenario.costs.failure or not workings.solution or workings.verification.added:
+        return None
+    return _priced(plan)
+
+
+@lru_cache(maxsize=1)  # the text, the summary and the report all ask
+def _priced(plan: PlanRecord) -> Choices:
+    found, risk = sorted(_others(plan), key=lambda other: other.extra_cost), plan.expected_failures
+    apart = [other for other in found if abs(other.expected_failures - risk) > 1e-4]
+    return Choices(
+        next((other for other in apart if other.expected_failures * _NOTABLE < risk), None),
+        next((other for other in apart if other.expected_failures > _NOTABLE * risk), None),
+    )
+
+
+def _others(plan: PlanRecord) -> Iterator[Choice]:
+    scenario, price = plan.scenario, plan.scenario.costs.failure
+    count = scenario.origin.overhauls + plan.overhauls
+    for times, more in ((_TIMES, 0), (1 / _TIMES, 0), (1, 1), (1, -1)):
+        changes: dict[str, Any] = {"costs.failure": times * price, "overhaul.count": count + more}
+        with contextlib.suppress(NlpModelError):
+            settings, start = Settings("quantile", 1), plan.workings.warm_start
+            other = solving.solve(scenario.replace(changes), settings, start, explain=False)
+            cost = other.cost + other.cost_parts["failure"] * (1 / times - 1)
+            yield Choice(other.expected_failures, other.overhauls, cost - plan.cost)
