@@ -13,6 +13,13 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.values import units
 
 T = TypeVar("T")
+_LOSS = re.compile(
+    r"""(?P<amount> [$€£]?\ ?\d[\d\s.,_'$€£]*? ) (?: \ ?(?-i:[A-Z]{3}) )?
+    (?: \ ?(?:an?|per|each|every|/) \ ?(?P<unit> (?!point|percent)[a-z]+ ) )?
+    (?: \ ?(?:for\ )? (?:an?|per|each|every|/)? \ ?(?P<points> \d+|one|ten )?
+        \ ?(?P<word> (?:percentage\ )?points?|percent|% ) (?:\ lost|\ below\ new)? )? \.?""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 class _Answers(NamedTuple):
@@ -30,6 +37,8 @@ class _Answers(NamedTuple):
     downtime: float | None
     floor: float | None
     life: float | None
+    failure: float | None
+    spread: float | None
 
 
 def scenario(name: str) -> tuple[str, str]:
@@ -56,7 +65,11 @@ def _interview() -> _Answers:
     )
     falls_in = _required(f"In how many {unit}s?", time)
     price = _required("What does one overhaul, or cleaning, cost?", lambda t: _positive(_amount(t)))
-    loss = _required(f"What does it cost {per} to run ten points below new?", _amount)
+    loss = _required(
+        f"What does it cost {per} to run ten points below new? "
+        f"You may also write: 400 {per} for each point lost.",
+        lambda typed: _for_ten_points(typed, unit),
+    )
     every = _optional(f"Every how many {unit}s do you overhaul today? [no set period]", time)
     currency = _optional("In which currency are these costs? [none]", str)
     restores = _optional("To what percentage of new does an overhaul restore it? [100]", _share)
@@ -69,8 +82,34 @@ def _interview() -> _Answers:
     )
     floor = _optional("Below what percentage must the condition not fall? [no limit]", _worn)
     life = _optional(f"For how many {unit}s shall the plan run? [the plant runs on]", time)
+    failure = spread = None
+    if floor:
+        failure = _optional("What does a failure cost, on top of the overhaul? [no price]", _amount)
+    if failure:
+        spread = _optional(
+            "By how many percent do such machines differ in their wear? [10]", _percentage
+        )
     required = unit, falls_to, falls_in, price, loss
-    return _Answers(*required, every, currency, restores, duration, downtime, floor, life)
+    spread = 0.1 if failure and spread is None else spread
+    limit = floor, life, failure, spread
+    return _Answers(*required, every, currency, restores, duration, downtime, *limit)
+
+
+def _for_ten_points(typed: str, unit: str) -> float:
+    """From a bare amount, or from words such as "400 EUR a day for each point lost"."""
+    found = _LOSS.fullmatch(typed)
+    if not found:
+        raise ValueError("give a number, like 8000; or words like 400 a day for each point lost.")
+    count = {"one": "1", "ten": "10"}.get(said := (found["points"] or "one").lower(), said)
+    points = _positive(float(count)) if found["word"] else 10
+    times = units.seconds_in(unit) / units.seconds_in(_unit(found["unit"] or unit))
+    return _amount(found["amount"]) * times * 10 / points
+
+
+def _percentage(typed: str) -> float:
+    if (value := _amount(typed.removesuffix("%"))) <= 100:
+        return value / 100
+    raise ValueError("give a percentage from 0 to 100, like 10.")
 
 
 def _optional(question: str, read: Callable[[str], T]) -> T | None:
@@ -140,11 +179,14 @@ def _toml(name: str, given: _Answers) -> str:
     unit, slope = given.unit, 10 * given.loss
     wear = f"to {given.falls_to:.4g} of new in {given.falls_in:.6g} {unit}s"
     tables = {
-        "machine": line(
-            "degradation_rate",
-            -math.log(given.falls_to) / given.falls_in,
-            f"{wear}: -ln({given.falls_to:.4g}) / {given.falls_in:.6g}",
-        ),
+        "machine": [
+            *line(
+                "degradation_rate",
+                -math.log(given.falls_to) / given.falls_in,
+                f"{wear}: -ln({given.falls_to:.4g}) / {given.falls_in:.6g}",
+            ),
+            *line("wear_spread", given.spread, "the share by which machines differ in their wear"),
+        ],
         "overhaul": [
             *line("offset", given.restores, "the condition that an overhaul restores"),
             *line("duration", given.duration, f"the {unit}s for which it stops the machine"),
@@ -155,7 +197,11 @@ def _toml(name: str, given: _Answers) -> str:
         ],
         "requirements": [
             *line("min_condition", given.floor, "the condition must not fall below this"),
-            *line("condition_probability", given.floor and 0.95, "it counts once wear is random"),
+            *line(
+                "condition_probability",
+                given.floor and not given.failure and 0.95,
+                "it counts once wear is random",
+            ),
         ],
         "costs": [
             *line(
@@ -164,6 +210,7 @@ def _toml(name: str, given: _Answers) -> str:
                 f"0 when new, and {given.loss:.9g} for every ten points lost",
             ),
             *line("overhaul", f"{{ constant = {given.price:.9g} }}", "for each one"),
+            *line("failure", given.failure, "on top, where the condition is found below its floor"),
             *line("downtime", given.downtime, f"for each {unit} of standstill"),
         ],
         "practice": line("every", given.every, f"the {unit}s from one overhaul to the next today"),

@@ -42,6 +42,17 @@ def test_the_exchanger_from_six_answers(answers):
     assert nlpmodel.cycle("hx.toml").period == pytest.approx(54.033, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "loss",
+    ["400 a day for each point lost", "€2,800 per week per point", "2000 EUR for 5 points", "4000"],
+)
+def test_a_loss_in_words_and_the_price_of_a_failure(loss):
+    init("hx.toml", "--guided", answers=f"|70|182|8000|{loss}|||||60||50000")
+    found = nlpmodel.load("hx.toml")
+    assert found.costs.operating(0.99) == pytest.approx(400)
+    assert (found.costs.failure, found.requirements.condition_probability) == (50_000, 0.5)
+
+
 def test_every_answer_reaches_the_file():
     init("hx.toml", "--guided", answers='hour|0.7|4000|8000|12,5|2000|"E"|95|2 days|60|80|2 years')
     found = nlpmodel.load("hx.toml")
