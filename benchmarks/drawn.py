@@ -163,3 +163,61 @@ def draw_with_tight_floors(seed: int) -> Scenario:
     return scenario.replace(
         {"requirements.min_condition": floor, "requirements.min_output": max(output, 0)}
     )
+
+
+def draw_with_changing_wear(seed):
+    """Any of the keys for wear that changes, in any units, beside any of the others.
+
+    The limit lies a little beyond where the median machine is after an even plan's worst interval.
+    """
+    rng = np.random.default_rng(seed)
+
+    def maybe(share, *values):
+        return values[rng.integers(len(values))] if rng.uniform() < share else None
+
+    count, period = int(rng.integers(2, 7)), float(rng.choice([30, 180, 900]))
+    exponent, ageing = maybe(0.5, 0.5, 0.7, 1.6, 2.5, 4), maybe(0.4, 0.9, 1.05, 1.15)
+    use, runs_away, spread = maybe(0.4, 0.35, 0.6), maybe(0.4, True), maybe(0.5, 0.05, 0.12, 0.3)
+    new, sign, decay = float(rng.choice([1, 50, 400])), rng.choice([-1, 1]), rng.uniform(0.3, 0.8)
+    reach, worst = new * rng.uniform(0.4, 0.9), max((ageing or 1) ** count, 1)
+    rate = (decay / worst) ** (1 / (exponent or 1)) / (period * (use or 1))
+    fast = decay * np.exp(2 * (spread or 0)) * rng.uniform(1.1, 1.5)
+    drop = reach * (np.expm1(fast) if runs_away else -np.expm1(-fast))
+    level = new - sign * reach if runs_away else new + sign * reach
+    gain, failure, price = maybe(0.4, 0.2) or 0.0, maybe(0.5, 4, 20, 100), 800.0
+    slope = sign * 2 * price / (period * drop)
+    whole_life = maybe(0.15, 0.9)
+    changes = {
+        "machine.degradation_rate": rate,
+        "machine.initial_condition": new,
+        "machine.volatility": (maybe(0.85, 0.01, 0.04) or 0) * drop * rate**0.5,
+        "machine.runaway_from" if runs_away else "machine.worn_condition": level,
+        "machine.wear_exponent": exponent,
+        "machine.wear_spread": spread,
+        "machine.use": use,
+        "maintenance.max_effort": maybe(0.5, 0.3),
+        "maintenance.levels": maybe(0.1, 2),
+        "overhaul.count": maybe(0.85, count),
+        "overhaul.gain": gain,
+        "overhaul.offset": new * (1 - gain) - sign * gain * drop * 0.3,
+        "overhaul.variance": ((maybe(0.7, 0.02) or 0) * min(drop, reach)) ** 2,
+        "overhaul.min_gap": period / 10,
+        "overhaul.duration": maybe(0.5, period / 40),
+        "overhaul.ageing": ageing,
+        "horizon.min": period * (count + 1),
+        "horizon.max": maybe(0.8, period * (count + 1)),
+        f"requirements.{'max' if sign > 0 else 'min'}_condition": new + sign * drop,
+        "requirements.condition_probability": None if failure or whole_life else 0.95,
+        "requirements.never_below_probability": whole_life,
+        "costs.operating": {"constant": price / period - slope * new, "linear": slope},
+        "costs.maintenance": {"linear": price / period / 3, "quadratic": 2 * price / period},
+        "costs.overhaul.constant": price,
+        "costs.failure": failure and failure * price,
+        "costs.discount_rate": maybe(0.4, 0.05 / period),
+        "calendar.step": maybe(0.15, period / 30),
+    }
+    if sign < 0 and new > drop and maybe(0.3, True):
+        output = (use or 1) * period * (count + 1) * (new - drop * rng.uniform(0.3, 0.7))
+        changes |= {"machine.output_rate": 1, "requirements.min_output": 0.97 * output}
+        changes["requirements.output_probability"] = 0.8
+    return Scenario.from_dict({"machine": {"degradation_rate": 1}}).replace(changes)
