@@ -47,10 +47,10 @@ def began_as_ours(data: bytes) -> bool:
 
 
 def sealed(name: str, data: bytes) -> bytes:
-    """With its own checksum, where its format has room for a comment."""
+    """With the checksum of its name and content, where its format has room for a comment."""
     if is_listed(name):
         return data
-    place, seal = _seal(name, data, _digest(data))
+    place, seal = _seal(name, data, _digest(name.encode() + data))
     return data[:place] + seal + data[place:]
 
 
@@ -73,7 +73,7 @@ def unedited(name: str, data: bytes, checksum: str | None) -> bool:
     if not is_listed(name):
         digest = data.rpartition(_SEAL)[2][:16].decode("ascii", "ignore")
         bare = data.replace(_seal(name, data, digest)[1], b"")
-        return _SEAL in data and _digest(bare) == digest
+        return _SEAL in data and _digest(name.encode() + bare) == digest
     if name.endswith(".json"):  # its own checksum was taken with that place blank
         data = _BLANK.encode().join(data.rsplit(str(checksum).encode(), 1))
     return _digest(data) == checksum
