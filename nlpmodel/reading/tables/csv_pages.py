@@ -39,7 +39,16 @@ def _check_size(content: str, start: str, delimiter: str, name: str) -> None:
     first = start.split("\n")
     lines, marks = content.count("\n") + 1, content.count(delimiter)
     widest = max(line.count(mark) for line in first for mark in _DELIMITERS)
-    if max(marks / lines, widest) > limits.TABLE_COLUMNS:
+    # A line this long may be wide enough to take the whole table past the limit.
+    long = (
+        re.findall(rf"(?m)^[^\n]{{{max(limits.TABLE_CELLS // lines, 200)},}}", content)
+        if lines > 1_000
+        else []
+    )
+    if (
+        max(marks / lines, widest, *(line.count(delimiter) for line in long))
+        >= limits.TABLE_COLUMNS
+    ):
         raise ScenarioError(f"{name} is past the limit of {limits.TABLE_COLUMNS:,} columns.")
     if marks + lines > limits.TABLE_CELLS and all(row.endswith(delimiter * 20) for row in first):
         marks = sum(row.rstrip(delimiter).count(delimiter) for row in content.split("\n"))

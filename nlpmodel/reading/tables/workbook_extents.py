@@ -21,9 +21,12 @@ Merged = list[tuple[tuple[int, int], tuple[int, int]]]
 """The first and the last cell of each range, as row and column from 0."""
 _CHEAP, _FIRST_ROWS = 500_000, 200
 """The cells of a rectangle that loads at once; and the rows that stand for one that does not."""
+_AN_END = 1_000_000
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
-_ODS_TAG = re.compile(rb"<table:(table-row|(?:covered-)?table-cell)\b([^>]*)>")
+_ODS_TAG = re.compile(
+    rb"<table:(table-row|(?:covered-)?table-cell)\b([^>]*)>((?:[^<]++|<(?!/?table:))*+)"
+)
 _ODS_SHEET = re.compile(rb'<table:table\s[^>]*?name="([^"]*)".*?</table:table>', re.DOTALL)
 
 
@@ -85,10 +88,14 @@ def _survey_xlsx(survey: Survey, spared: str | None) -> None:
 
 def _xlsx_cells(xml: bytes) -> tuple[int, int]:
     """In its rectangle, and those that are filled."""
-    if filled := _CELL.findall(xml):
-        letters = max({c for c, _ in filled}, key=lambda c: (len(c), c))
+    # Rows stand in order, so both ends and the cells beyond column Z tell the size well enough.
+    last = max(xml.rfind(b"v>"), xml.rfind(b"is>"))  # the end of the last cell with a value
+    ends = xml[:_AN_END] + xml[max(last - _AN_END, 0) : last]
+    if filled := _CELL.findall(ends):
+        wide = re.findall(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>(?!</)', xml)
+        letters = max({*wide, *(c for c, _ in filled)}, key=lambda c: (len(c), c))
         width = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
-        return width * max(int(row) for _, row in filled), len(filled)
+        return width * max(int(row) for _, row in filled), xml.count(b"c>")
     widths = [row.count(b"c>") for row in _ROW_END.split(xml)]  # its cells state no places
     return max(widths) * len(widths), sum(widths)
 
@@ -128,22 +135,23 @@ def _survey_ods(survey: Survey, spared: str | None) -> None:
 
 def _ods_cells(xml: bytes) -> tuple[int, int, Merged]:
     """A row or a cell may say that it is repeated, so a few bytes can stand for any size."""
-    row = rows = column = width = height = written = 0
+    row = rows = column = width = height = written = letters = 0
     merged: Merged = []
 
     def number(attributes: bytes, name: bytes) -> int:
         return int(_attribute(attributes, name) or 1) if name in attributes else 1
 
-    for kind, attributes in _ODS_TAG.findall(xml):
+    for kind, attributes, content in _ODS_TAG.findall(xml):
         if kind == b"table-row":
             row, rows, column = row + rows, number(attributes, b"number-rows-repeated"), 0
             continue
         if (spanned := number(attributes, b"number-rows-spanned")) > 1:
             merged.append(((row, column), (row + spanned - 1, column)))
-        column += number(attributes, b"number-columns-repeated")
+        column += (columns := number(attributes, b"number-columns-repeated"))
+        letters += rows * columns * len(content)
         if b"value-type" in attributes or not attributes.endswith(b"/"):
             width, height, written = max(width, column), row + rows, written + 1
-    return width * height, written, merged
+    return max(width * height, letters // 32), written, merged  # a cell takes 32 bytes
 
 
 def _xlsb_cells(sheet: bytes) -> int:
