@@ -23,7 +23,7 @@ class Base(NamedTuple):
     """Against its file."""
     path: PathLike | None = None
     unscaled: bool = False
-    """Whether it has no [machine] to speak of, so that the log must give the condition when new."""
+    """Whether it leaves the condition when new to the log, as it does the rate or worn level."""
 
     def completed(self, log: Log) -> "Base":
         """With the log's best level as the condition when new, unless the default of 1 suits."""
@@ -57,6 +57,6 @@ def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
     ):
         stand_ins["machine.worn_condition"] = 1 + 2 * max(map(abs, levels))  # type: ignore[arg-type]
     scenario = Scenario.from_dict(with_changes(tables, stand_ins))
-    unscaled = not machine.keys() & {"degradation_rate", "initial_condition"}
+    unscaled = "initial_condition" not in machine and bool(stand_ins)
     worn = 0.0 if "machine.worn_condition" in stand_ins else scenario.signal.worn
     return Base(scenario, worn, changes, given, unscaled)

@@ -161,14 +161,19 @@ def _contrasts(series: Series, calm: Flags) -> Iterator[tuple[int, Array, Flags]
 
 
 def standstill(series: Series) -> Flags:
-    """Readings that huddle near 0, far from all others, and that the signal leaves as it came."""
+    """Readings that huddle near 0, far from all others, and that the signal jumps to at once."""
     sizes = np.abs(series.values)
     ordered = np.sort(sizes)
     k = int(np.diff(ordered).argmax())
     gap, idle = ordered[k + 1] - ordered[k], sizes <= ordered[k]
-    apart = gap > max(_FAR * np.ptp(ordered[k + 1 :]), 4 * np.ptp(ordered[: k + 1]), ordered[k])
-    moves = np.diff(idle.astype(int))[series.calm]
-    return np.asarray(idle & bool(apart and (moves > 0).any() and (moves < 0).any()))
+    far = gap > _FAR * np.ptp(ordered[k + 1 :]) or (k > 1 and gap > 10 * ordered[k])
+    apart = far and gap > max(4 * np.ptp(ordered[: k + 1]), ordered[k])
+    moves, ends = (
+        np.diff(idle.astype(int))[series.calm],
+        np.append(np.diff(series.machine) != 0, True),
+    )
+    over = (moves < 0).any() or (idle[1:] & idle[:-1] & ends[1:]).any()
+    return np.asarray(idle & bool(apart and (moves > 0).any() and over))
 
 
 class Across(NamedTuple):

@@ -73,13 +73,9 @@ def read(source: Any, base: Scenario, inquiry: Inquiry, sheet_name: str | None) 
 
 
 def _plant(source: Any) -> str:
-    """The table's path from here, in the same letters on any system."""
-    if not isinstance(source, str | os.PathLike):
-        return ""
-    try:
-        return Path(os.path.relpath(source)).with_suffix("").as_posix()
-    except ValueError:  # it is on another drive
-        return Path(source).stem
+    """The table's name and its folder's."""
+    path = Path(source).resolve() if isinstance(source, str | os.PathLike) else None
+    return f"{path.parent.name}/{path.stem}" if path else ""
 
 
 def _keys(sheet: Sheet, named: int, picked: set[str]) -> dict[str, int]:

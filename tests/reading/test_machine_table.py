@@ -111,6 +111,17 @@ def test_a_merged_value_holds_for_each_of_its_rows():
     assert read(Path("machines.xlsx"))["P2"] == CLEAN["P2"]
 
 
+def test_a_unit_that_only_a_cells_format_shows():
+    book = openpyxl.Workbook()
+    for row in (HEAD.strip().split(","), ["P1", 0.0024, 72, 6500]):
+        book.active.append(row)
+    book.active["C2"].number_format, book.active["D2"].number_format = '0" h"', "#,##0\\ [$€-407]"
+    book.save("machines.xlsx")
+    assert read(Path("machines.xlsx"))["P1"] == CLEAN["P1"]
+    with pytest.raises(nlpmodel.ScenarioError, match="--decimal"):
+        read("machine,costs.overhaul.constant\nP1,€6.500\n")
+
+
 def test_every_name_that_we_write_reads_back():
     names = ["-G1", "=P2", "'+3", "#1 Blower", "#spare", "@x", "Kühler, groß", "P1"]
     assert list(read(csv_text({"machine": names}), encoding="cp1250")) == names

@@ -194,3 +194,31 @@ def test_a_schedule_has_no_exponents_and_survives_as_one_column():
 def test_a_scenarios_guessed_code_page_is_said():
     Path("a.toml").write_bytes('name = "Kühler"\n'.encode("cp1252") + path_of("paper").read_bytes())
     assert "Warning: a.toml was read as cp1252" in cli("solve", "a.toml", "--starts", 1).stderr
+
+
+def test_a_status_on_the_logs_own_overhaul():
+    rows = ["date,condition,event,Status", *(f"{row},," for row in ROWS)]
+    for status, count in (("Planned", 0), ("Done", 1)):
+        assert f"{count} overhaul" in read(*rows, f"2026-01-30,,overhaul,{status}").summary
+    with pytest.raises(nlpmodel.ScenarioError, match=r"line 12.*--overhaul-status Maybe"):
+        read(*rows, "2026-01-30,,overhaul,Maybe")
+
+
+def test_blocks_under_headings_are_machines_and_a_hash_may_start_a_name():
+    assert set(read("date,condition", "A1,", *ROWS, "B2,", *ROWS).table.machine) == {"A1", "B2"}
+    rows = ["machine,date,condition", *(f"{name},{row}" for name in ("#A", "B") for row in ROWS)]
+    with pytest.raises(nlpmodel.ScenarioError, match="a name, or a comment"):
+        read(*rows)
+    assert set(read(*rows, keep_rows="machine=#A").table.machine) == {"#A", "B"}
+
+
+def test_a_speed_of_0_shows_a_standstill():
+    rows = [f"{row[:10]},0.5,0" if k in (4, 5) else f"{row},1480" for k, row in enumerate(ROWS)]
+    with pytest.raises(nlpmodel.ScenarioError, match="--ignore-row 'rpm=0'"):
+        read("date,condition,rpm", *rows)
+    assert len(read("date,condition,rpm", *rows, ignore_rows="rpm=0").table) == 8
+
+
+def test_orders_may_have_a_row_of_units_and_a_sum_with_no_label():
+    orders = "Machine,Start,Cost\n,,EUR\nP1,2026-01-11,6500\n,,6500\n"
+    assert "1 overhaul" in read("date,condition", *ROWS, orders=orders).summary

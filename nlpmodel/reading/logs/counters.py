@@ -1,7 +1,8 @@
 """A column of a log that marks overhauls without naming them.
 
 It may count them, give the date of the last, or be a meter that is reset at each. Whatever its
-title, it shows itself by changing just where the readings turn for the better.
+title, it shows itself by changing just where the readings turn for the better. A column
+that is 0 at a standstill, such as a speed, shows itself in a like way.
 """
 
 from collections.abc import Iterable
@@ -53,4 +54,26 @@ def check(sheet: Sheet, column: int, machines: Iterable[tuple[Indices, Array, Fl
             "no overhaul is recorded there.",
             Reply("If each change marks an overhaul", "counter_column", title),
             Reply("If it does not", "ignore_columns", title),
+        )
+
+
+def check_for_standstill(
+    sheet: Sheet, column: int, machines: Iterable[tuple[Indices, Array, Flags]]
+) -> None:
+    """Whether the readings jump, and jump back, wherever this column falls to 0 and leaves it."""
+    if kinds.of(sheet, column) is not Kind.NUMBERS:
+        return
+    idle = number_columns.column(sheet, column).values == 0
+    parts = [(np.diff(idle[rows] * 1)[~known], np.diff(x)[~known]) for rows, x, known in machines]
+    turns, moves = (np.concatenate(part) for part in zip(*parts, strict=True))
+    jumps = (turns * moves)[turns != 0]
+    alike = len(jumps) > 1 and not turns.all() and abs(np.sign(jumps).sum()) == len(jumps)
+    if alike and np.abs(jumps).min() > 6 * np.median(np.abs(moves[turns == 0])):
+        row = int(idle.argmax())
+        sheet.ask(
+            column,
+            row,
+            "the readings jump wherever this column is 0, as at a standstill.",
+            Reply("If the machine was not running then", "ignore_rows", sheet.pair(column, row)),
+            Reply("If they show its condition", "ignore_columns", sheet.header[column]),
         )

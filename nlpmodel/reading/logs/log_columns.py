@@ -19,7 +19,7 @@ from nlpmodel.reading.tables import (
     titles,
 )
 from nlpmodel.reading.tables.cells import bracketed, is_value, text, word
-from nlpmodel.reading.tables.sheets import UNNAMED
+from nlpmodel.reading.tables.sheets import HEADING, UNNAMED
 from nlpmodel.reading.times import time_choice
 from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.scenario import LogOptions
@@ -73,9 +73,12 @@ def choose(sheet: Sheet) -> Columns:
     for role, names in NAMES.items():
         given = getattr(options, f"{role}_column")
         found[role] = sheet.named(given, f"{role}_column") if given else sheet.find(names)
+    found["event"] = None if found["event"] == found["counter"] else found["event"]
     given = sheet.named(options.time_column, "time_column") if options.time_column else None
     time, spent = time_choice.choose(sheet, given, set(found.values()), "time_column")
     stray_rows.among_times(sheet, time.main, events.overhaul_words(options), remarks=True)
+    if found["machine"] is None and _headed_by_machine(sheet, time):
+        found["machine"] = len(sheet.header) - 1
     if (named := found["machine"]) is not None:
         stray_rows.among_machines(sheet, named)
     used = {*spent, *found.values()}
@@ -87,7 +90,7 @@ def choose(sheet: Sheet) -> Columns:
             (k for k in others if meant & set(map(word, set(sheet.columns[k])))), None
         )
     others = [k for k in others if k != found["event"]]
-    marks = quality.columns(sheet, others)
+    marks = quality.columns(sheet, others, found["event"])
     others = [k for k in others if k not in marks]
     readings = [found["condition"]] if found["condition"] is not None else _readings(sheet, others)
     for k, bad in marks.items():
@@ -110,6 +113,14 @@ def choose(sheet: Sheet) -> Columns:
     wide = found["condition"] is None and named is None and bool(readings)
     event, rate, counter = found["event"], found["rate"], found["counter"]
     return Columns(time, tuple(readings), wide, named, event, rate, counter, tuple(unused))
+
+
+def _headed_by_machine(sheet: Sheet, time: TimeColumn) -> bool:
+    """Whether blocks of rows stand under headings, and have the same times over again."""
+    headings, times = sheet.columns[-1], sheet.columns[time.main]
+    if sheet.header[-1] != HEADING or "" in headings:
+        return False
+    return len(set(zip(headings, times, strict=True))) > 1.5 * len(set(times))
 
 
 def _readings(sheet: Sheet, others: list[int]) -> list[int]:
@@ -158,6 +169,7 @@ def _check_alike(sheet: Sheet, readings: list[int], *, has_machine: bool) -> Non
             f"The columns {listed} of {sheet.name} do not look like machines of one kind: "
             f"{reasons[0]}.",
             one,
+            Reply("For one that counts overhauls", "counter_column", "NAME"),
             Reply("For one that is no machine", "ignore_columns", "NAME"),
             Reply("If each is a machine", "wide", True),
         )
@@ -178,7 +190,7 @@ def _check_names(sheet: Sheet, others: list[int], time: TimeColumn, machine: int
         cells, distinct, title = sheet.columns[k], len(set(sheet.columns[k])), sheet.header[k]
         titled = machine is None and titles.says_machine(title) and len(set(cells) - {""}) > 1
         grouped = "" not in cells and 1 < distinct <= len(cells) / 2
-        if not (titled or grouped) or titles.says_remarks(title) or title == stray_rows.HEADING:
+        if not (titled or grouped) or titles.says_remarks(title) or title == HEADING:
             continue
         in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
         wordy = not any(map(is_value, cells))

@@ -12,7 +12,7 @@ from nlpmodel.reading.context import Context
 from nlpmodel.reading.logs import events, histories, log_columns, machine_rows, readings, timelines
 from nlpmodel.reading.logs.log_columns import Columns
 from nlpmodel.reading.logs.machine_rows import Group
-from nlpmodel.reading.orders import order_list
+from nlpmodel.reading.orders import order_list, statuses
 from nlpmodel.reading.orders.assets import Logged
 from nlpmodel.reading.orders.order_list import Orders
 from nlpmodel.reading.questions import Inquiry, Reply
@@ -39,7 +39,7 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
         values = readings.of(sheet, columns, context)
     logged = np.zeros(len(sheet.lines), dtype=bool)
     if columns.event is not None:
-        logged = events.overhauls(sheet, columns.event)
+        logged = statuses.done_in_a_log(sheet, events.overhauls(sheet, columns.event))
     filled = ~np.isnan(values).all(axis=0) | logged
     if columns.rate is not None:
         filled |= ~np.array(list(map(is_missing, sheet.columns[columns.rate])), dtype=bool)

@@ -39,11 +39,16 @@ def clear_non_values(sheet: Sheet, index: int) -> None:
     sheet.columns[index] = ["" if cell in odd else cell for cell in sheet.columns[index]]
 
 
-def columns(sheet: Sheet, among: Collection[int]) -> dict[int, set[Cell]]:
-    """Each with the values that mark a reading as bad."""
+def columns(sheet: Sheet, among: Collection[int], event: int | None) -> dict[int, set[Cell]]:
+    """Each with the values that mark a reading as bad. The rows of events have no say."""
     found, good = {}, sheet.options.good_quality
     for k in among:
-        values, title = set(sheet.columns[k]) - {""}, sheet.header[k]
+        cells, title = sheet.columns[k], sheet.header[k]
+        if event is not None and titles.says_status(title):
+            cells = [
+                cell for cell, what in zip(cells, sheet.columns[event], strict=True) if what == ""
+            ]
+        values = set(cells) - {""}
         quality = "quality qual qualitat qualite calidad qc isgood valid validity questionable"
         titled = bool(titles.has(title, quality))
         worded = any(_GOOD.fullmatch(word(v)) for v in values) and not titles.says_remarks(title)

@@ -7,8 +7,9 @@ overhaul, or the runs may be different machines, and only the user can say which
 import numpy as np
 
 from nlpmodel.reading.questions import Reply
-from nlpmodel.reading.tables import Sheet, stray_rows
+from nlpmodel.reading.tables import Sheet
 from nlpmodel.reading.tables.cells import text
+from nlpmodel.reading.tables.sheets import HEADING
 from nlpmodel.values import Array, Indices
 from nlpmodel.values.log import UNNAMED
 
@@ -17,7 +18,8 @@ def runs(times: Array, readings: Array, *, dated: bool) -> list[Indices]:
     """The places of one machine's rows, run by run and oldest first. Most logs are one run."""
     every, read = np.arange(len(times)), np.flatnonzero(~np.isnan(readings))
     _, first = np.unique(times[read] + 1j * readings[read], return_index=True)
-    read = read[np.sort(first)]  # exports that overlap repeat rows
+    again = np.pad(~np.isin(np.arange(len(read)), first), 1)
+    read = read[~(again[1:-1] & (again[:-2] | again[2:]))]  # exports that overlap repeat whole runs
     if np.sign(np.diff(times[read])).sum() < 0:
         return [len(times) - 1 - run for run in runs(times[::-1], readings[::-1], dated=dated)]
     falls = np.flatnonzero(np.diff(times[read]) < 0) + 1
@@ -25,8 +27,8 @@ def runs(times: Array, readings: Array, *, dated: bool) -> list[Indices]:
         return [every]
     starts, parts = [], np.split(times[read], falls)
     for fall, before, after in zip(falls, parts, parts[1:], strict=False):
-        again = after[0] <= before[0] + np.ptp(before) / 4 and len(before) > 2
-        if again and not (dated and after[-1] <= before[0]):  # that would be an earlier export
+        anew = after[0] <= before[0] + np.ptp(before) / 4 and len(before) > 2
+        if anew and not (dated and after[-1] <= before[0]):  # that would be an earlier export
             starts.append(read[fall])
     return np.split(every, starts)
 
@@ -42,7 +44,7 @@ def ask(sheet: Sheet, column: int, row: int, *, dated: bool) -> None:
 
 def name(sheet: Sheet, machine: str, number: int, row: int) -> str:
     """Of a run that is a machine: the heading above it, if it has one."""
-    heading = text(sheet.columns[-1][row]) if sheet.header[-1] == stray_rows.HEADING else ""
+    heading = text(sheet.columns[-1][row]) if sheet.header[-1] == HEADING else ""
     return " ".join([machine] * (machine != UNNAMED) + [heading or f"run {number}"])
 
 

@@ -96,6 +96,7 @@ def check_counters(sheet: Sheet, unused: Iterable[int], machines: Mapping[str, T
     for column in unused if parts else ():
         with contextlib.suppress(ScenarioError):  # a column that is not used need not be numbers
             counters.check(sheet, column, parts)
+            counters.check_for_standstill(sheet, column, parts)
 
 
 def labelled(

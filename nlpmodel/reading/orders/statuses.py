@@ -3,10 +3,12 @@
 import re
 from enum import Enum
 
+import numpy as np
+
 from nlpmodel.reading.questions import Reply
 from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, titles
 from nlpmodel.reading.tables.cells import NO, YES, is_missing, name_key, text, word
-from nlpmodel.values import words
+from nlpmodel.values import Flags, words
 
 
 class State(Enum):
@@ -35,6 +37,7 @@ _SAP_ASIDES = set(
     "prc setc nmat macm manc mspt gmps prt pprt cser jbfi ntup pcnf opgn csnc".split()
 )
 """Its codes for costing, material and printing, which say nothing of whether the work was done."""
+_UNKNOWN = "that is not known as done or as not done."
 _YES_NO = (YES | NO) - {"1", "0"}
 
 
@@ -87,6 +90,31 @@ def _opinion(sheet: Sheet, column: int, cell: Cell) -> State | None:
     if said in (_YES_NO - {"x", "n"} if asked is State.UNKNOWN else YES | NO):
         return State.OPEN if said in NO else State.DONE if asked is State.UNKNOWN else asked
     return state_of(cell)
+
+
+def done_in_a_log(sheet: Sheet, overhauls: Flags) -> Flags:
+    """Less those rows of a log whose status says otherwise, unless readings have it too."""
+    done = overhauls.copy()
+    for k in [k for k, title in enumerate(sheet.header) if titles.says_status(title)]:
+        cells = sheet.columns[k]
+        usual = {cell for cell, overhaul in zip(cells, overhauls, strict=True) if not overhaul}
+        for row in np.flatnonzero(overhauls).tolist():
+            state = _opinion(sheet, k, cells[row])
+            if state in (State.OPEN, State.DROPPED):
+                done[row] = False
+                sheet.notes.append(
+                    f"Passed over an overhaul that was not done: {sheet.place(row)}."
+                )
+            elif state is State.UNKNOWN and cells[row] not in usual:
+                sheet.ask(k, row, _UNKNOWN, *_replies(sheet, k, row))
+    return done
+
+
+def _replies(sheet: Sheet, column: int, row: int) -> list[Reply]:
+    return [
+        Reply("If such work was done", "overhaul_status", text(sheet.columns[column][row])),
+        Reply("If it was not", "ignore_rows", sheet.pair(column, row)),
+    ]
 
 
 class Statuses:
@@ -152,15 +180,8 @@ class Statuses:
     def _ask(self, column: int, row: int, said: dict[int, State], name: str) -> None:
         sheet = self._sheet
         done = [sheet.header[k] for k, state in said.items() if state is State.DONE]
-        problem = (
-            f"but {done[0]} says that it was done."
-            if done
-            else "that is not known as done or as not done."
-        )
-        replies = [
-            Reply("If such an order was done", "overhaul_status", text(sheet.columns[column][row])),
-            Reply("If it was not", "ignore_rows", sheet.pair(column, row)),
-        ]
+        problem = f"but {done[0]} says that it was done." if done else _UNKNOWN
+        replies = _replies(sheet, column, row)
         if done:
             replies.append(Reply("If that column does not tell", "ignore_columns", name))
         sheet.ask(column, row, problem, *replies)

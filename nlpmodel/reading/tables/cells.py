@@ -32,6 +32,12 @@ class Percent(float):
     """A number that a spreadsheet shows with a percent sign, as it is shown."""
 
 
+class Measure(float):
+    """A number that a spreadsheet shows with a unit or a currency."""
+
+    unit: str
+
+
 class Uncalculated(str):
     """A formula for which the workbook holds no result."""
 
@@ -46,6 +52,8 @@ class Page(NamedTuple):
     from_1904: bool = False
     struck: frozenset[int] = frozenset()
     """The lines of which most cells are struck through."""
+    hashed: frozenset[str] = frozenset()
+    """Names that start with #, on so many rows that those may be no comments."""
     whole: Callable[[], "Page"] | None = None
     """Loads a sheet of which ``rows`` are only the first, since it is costly to hold."""
 
@@ -74,7 +82,9 @@ def _cell(value: Any) -> Cell:
         if not (value.isascii() and value.isprintable()):
             value = _CONTROL.sub(" ", unicodedata.normalize("NFKC", value))
         return str(value.strip())
-    if value is None or isinstance(value, bool | datetime | time | timedelta | Percent | str):
+    if value is None or isinstance(
+        value, bool | datetime | time | timedelta | Percent | Measure | str
+    ):
         return "" if value is None else value
     if isinstance(value, date):
         return datetime.combine(value, time())

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.questions import Reply
-from nlpmodel.reading.tables.cells import Cell, Percent, bracketed, is_missing
+from nlpmodel.reading.tables.cells import Cell, Measure, Percent, bracketed, is_missing
 from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import Array, Flags, limits
 
@@ -81,7 +81,7 @@ def cell(sheet: Sheet, index: int, row: int) -> tuple[float, str]:
     """One number, read as the rest of its column shows, and any unit that the cell gives it."""
     found = sheet.columns[index][row]
     percent = isinstance(found, Percent) or (isinstance(found, str) and found.endswith("%"))
-    unit = parted(found)[1]
+    unit = found.unit if isinstance(found, Measure) else parted(found)[1]
     return _value(sheet, index, row, _marks_for(sheet, index), unit), "%" if percent else unit
 
 
@@ -134,6 +134,8 @@ def _value(sheet: Sheet, index: int, row: int, marks: set[str], unit: str) -> fl
     found = number if own == unit else found
     if not is_number(found):
         raise sheet.fault(index, row, f"it must be a number{f' in {unit}' * bool(unit)}, or empty.")
+    # No price has three decimals, so €6.500 is not settled by the file's delimiter.
+    marks = marks or ({".", ","} if _MONEY.match(f"{unit} ") else marks)
     value = found if isinstance(found, float) else _parse(sheet, index, row, str(found), marks)
     if not (math.isfinite(value) and abs(value) < limits.MAGNITUDE):
         raise sheet.fault(index, row, f"it must be below {limits.MAGNITUDE:g} in size.")

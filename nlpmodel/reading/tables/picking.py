@@ -27,7 +27,7 @@ def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: Fal
     for pair, _, rows in matches(sheet, "ignore_rows"):
         sheet.pass_over(rows, f"the rows with {pair}")
 
-    _ask_about_struck(sheet)
+    _ask_about_marks(sheet)
 
     ignored = set[int]()
     for name in sheet.options.ignore_columns:
@@ -58,21 +58,27 @@ def apply_to_the_last(sheet: Sheet) -> None:
             return
 
 
-def _ask_about_struck(sheet: Sheet) -> None:
-    """A line through a row may cancel it, or tick it off."""
+def _ask_about_marks(sheet: Sheet) -> None:
+    """A line through a row may cancel it or tick it off, and a # may start a name or a comment."""
     kept = {row for _, _, rows in matches(sheet, "keep_rows") for row in rows}
     struck = [
         r for r, line in enumerate(sheet.lines) if line in sheet.page.struck and r not in kept
     ]
+
+    def replies(column: int, row: int) -> list[Reply]:
+        pair = sheet.pair(column, row)
+        return [Reply("If it counts", "keep_rows", pair), Reply("If not", "ignore_rows", pair)]
+
+    for name in sorted(sheet.page.hashed.intersection(sheet.columns[0])):
+        if (row := sheet.columns[0].index(name)) not in kept:
+            sheet.ask(0, row, "that may be a name, or a comment.", *replies(0, row))
     for row in struck[:20]:
         counts = [column.count(column[row]) for column in sheet.columns]
         k = counts.index(min(counts))
-        replies = [
-            Reply("If it counts", "keep_rows", sheet.pair(k, row)),
-            Reply("If it does not", "ignore_rows", sheet.pair(k, row)),
-        ]
         advice = "" if counts[k] == 1 else " Delete the row, or take the line off it."
-        sheet.ask(k, row, f"this row is struck through.{advice}", *replies * (counts[k] == 1))
+        sheet.ask(
+            k, row, f"this row is struck through.{advice}", *replies(k, row) * (counts[k] == 1)
+        )
 
 
 def matches(sheet: Sheet, option: str) -> Iterator[tuple[str, int, set[int]]]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
@@ -24,6 +25,8 @@ else:
 
 UNNAMED = "the only column"
 """The header given to a bare list, such as one of overhaul times."""
+HEADING = "heading"
+"""The title of a column that the reader adds, with the heading above each row."""
 _HEADER_WITHIN = 100
 
 
@@ -94,8 +97,8 @@ class Sheet:
         return len(self.header) - 1
 
     def note_unused(self, columns: Collection[int]) -> None:
-        if columns:
-            self.notes.append(f"Columns of {self.name} that were not used: {self.titles(columns)}.")
+        if own := [k for k in columns if self.header[k] != HEADING]:
+            self.notes.append(f"Columns of {self.name} that were not used: {self.titles(own)}.")
 
     def pass_over(self, rows: Collection[int], why: str) -> None:
         if gone := set(rows):
@@ -199,11 +202,14 @@ class TableFile:
         name = f"{self.name}, sheet {page.title!r}" if several else self.name
         if not rows:
             raise ScenarioError(f"{name} is empty.")
+        if max(len(row) for _, row in rows) > limits.TABLE_COLUMNS:
+            raise ScenarioError(f"{name} is past the limit of {limits.TABLE_COLUMNS:,} columns.")
         at = 0 if self._from_python else self._header(rows)[0]
         if at is None and any(len(row) > 1 for _, row in rows):
             raise ScenarioError(f"{name} has no header. Add a first row that names the columns.")
         top, body = (rows[at][1], rows[at + 1 :]) if at is not None else ([UNNAMED], rows)
-        skipped = {line for line, row in body if row == top} | _comments(body, top[0])
+        comments, hashed = _comments(body, top[0])
+        skipped = {line for line, row in body if row == top} | comments
         for (_, before), (line, row) in pairwise(body if skipped and at else ()):
             if (
                 row == top
@@ -232,7 +238,12 @@ class TableFile:
         header = [cells.text(column.pop(0)) or f"column {k + 1}" for k, column in used.items()]
         lines = [line for line, _ in body]
         sheet = Sheet(
-            name, header, lines, list(used.values()), page._replace(rows=[]), self._inquiry
+            name,
+            header,
+            lines,
+            list(used.values()),
+            page._replace(rows=[], hashed=hashed),
+            self._inquiry,
         )
         sheet.warnings += self._warnings
         if skipped := skipped | {n for n, row in rows[: at or 0] if str(row[0])[:1] != "#"}:
@@ -241,8 +252,8 @@ class TableFile:
         return sheet
 
 
-def _comments(body: Rows, title: Cell) -> set[int]:
-    """The lines that start with #, unless that is part of a name such as "#1 Blower"."""
+def _comments(body: Rows, title: Cell) -> tuple[set[int], frozenset[str]]:
+    """The lines that start with #, unless that is part of a name; and names that are in doubt."""
     marked = {n: row for n, row in body if isinstance(row[0], str) and row[0].startswith("#")}
     plain = {row[0] for line, row in body if line not in marked} if marked else set()
     labelled = titles.says_machine(cells.text(title)) or titles.says_row_number(cells.text(title))
@@ -253,4 +264,7 @@ def _comments(body: Rows, title: Cell) -> set[int]:
         numbered = holds_names and bare[:1].isdigit()
         return bare not in plain and (numbered or (len(row) > 1 and not plain))
 
-    return {line for line, row in marked.items() if not is_name(row)}
+    rest = {line: row for line, row in marked.items() if not is_name(row)}
+    often = Counter(str(row[0]) for row in rest.values() if holds_names and len(row) > 1)
+    hashed = frozenset(name for name, n in often.items() if n > 2 and name[1:].strip() not in plain)
+    return {line for line, row in rest.items() if row[0] not in hashed}, hashed

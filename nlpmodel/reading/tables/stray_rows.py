@@ -13,16 +13,23 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.questions import Reply
 from nlpmodel.reading.tables import date_columns, kinds, number_columns, picking, titles
-from nlpmodel.reading.tables.cells import MISSING, Cell, Uncalculated, is_value, text, word
+from nlpmodel.reading.tables.cells import (
+    MISSING,
+    Cell,
+    Uncalculated,
+    is_missing,
+    is_value,
+    text,
+    word,
+)
 from nlpmodel.reading.tables.kinds import Kind
-from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.reading.tables.sheets import HEADING, Sheet
 
-HEADING = "heading"
-"""The title of the column that holds, for each row, the heading above it."""
 _SUM = (
     r"((grand|sub)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
     r"average|avg|mean|median|mittelwert|durchschnitt|moyenne|promedio|gemiddelde)"
 )
+_EXTREMES = ("min", "max", "minimum", "maximum")
 _TOTAL = re.compile(
     rf"\W*({_SUM}|media|min(imum)?|max(imum)?|count|st(d|\.? ?dev)\w*|standard deviation)\b.*|"
     r".* (total|average)\W*",
@@ -38,6 +45,8 @@ def is_total(name: Cell) -> bool:
 def among_times(sheet: Sheet, time: int, events: Collection[str], *, remarks: bool) -> None:
     """Pass over the rows that have no time. ``events`` are the words for an overhaul."""
     units, totals, others = list[int](), list[int](), list[int]()
+    every = range(len(sheet.header) * (not remarks))
+    labels = [k for k in every if k == 0 or kinds.of(sheet, k) in (Kind.TEXT, Kind.DATES)]
     for row, cell in enumerate(sheet.columns[time]):
         if not isinstance(cell, str) or cell[:1].isdigit() or date_columns.is_date(cell):
             continue
@@ -47,9 +56,18 @@ def among_times(sheet: Sheet, time: int, events: Collection[str], *, remarks: bo
             continue
         rest = [c for k, c in enumerate(cells) if k != time]
         wordy = not any(map(is_value, rest)) and (remarks or not re.search(r"\d", cell))
-        if row == len(units) < 3 and wordy and (remarks or cell) and not _is_heading(cells):
+        # An order with no time is a question, unless it has nothing to know it by either.
+        blank = not remarks and all(is_missing(cells[k]) for k in (time, *labels))
+        if (
+            row == len(units) < 3
+            and wordy
+            and (remarks or cell or blank)
+            and not _is_heading(cells)
+        ):
             units.append(row)
-        elif any(isinstance(c, str) and _TOTAL.fullmatch(c) for c in cells):
+        elif any(isinstance(c, str) and _TOTAL.fullmatch(c) for c in cells) or (
+            blank and row == len(sheet.lines) - 1
+        ):
             totals.append(row)
         elif isinstance(cell, Uncalculated):
             continue
@@ -66,7 +84,9 @@ def among_machines(sheet: Sheet, named: int) -> None:
     """Pass over the rows that have a time, and a word for a total in place of a machine's name."""
     names = set(sheet.columns[named])
     kept = {row for _, _, own in picking.matches(sheet, "keep_rows") for row in own}
-    if (totals := {name for name in names if is_total(name)}) and totals != names:
+    if (
+        totals := {name for name in names if is_total(name) or word(name) in _EXTREMES}
+    ) and totals != names:
         rows = {row for row, name in enumerate(sheet.columns[named]) if name in totals}
         sheet.pass_over(rows - kept, "totals")
 

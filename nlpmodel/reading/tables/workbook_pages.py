@@ -1,6 +1,6 @@
 """The sheets of a workbook: xlsx, xls, xlsb or ods.
 
-calamine reads the values. It does not tell of formulas, errors, percent signs or struck rows, so
+calamine reads the values. It does not tell of formulas, errors, units in formats or struck rows, so
 an xlsx that has any of those goes through openpyxl as well.
 """
 
@@ -15,11 +15,15 @@ import python_calamine
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.tables import workbook_extents
-from nlpmodel.reading.tables.cells import Page, Percent, Uncalculated, rows_of, too_large
+from nlpmodel.reading.tables.cells import Measure, Page, Percent, Uncalculated, rows_of, too_large
 from nlpmodel.reading.tables.workbook_extents import Merged, Survey
 from nlpmodel.values import limits
 
 Grid = list[list[Any]]
+_UNTOLD = re.compile(
+    rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|<(\w+:)?strike\b|'
+    rb'formatCode="[^"]*(%|&quot;|\$[^-]|\xe2\x82\xac)'
+)
 
 
 def read(data: bytes, name: str, whole: str | None = None) -> list[Page]:
@@ -50,9 +54,8 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
         merged.setdefault(title, loaded.merged_cell_ranges or [])
     settings = survey.parts.get("xl/workbook.xml", b"")
     own = (xml for part, xml in survey.parts.items() if re.match(r"xl/(styles|worksheets/)", part))
-    marks = rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%|strike\b'
     struck: dict[str, frozenset[int]] = {}
-    if settings and any(re.search(marks, xml) for xml in own):
+    if settings and any(_UNTOLD.search(xml) for xml in own):
         stale = not re.search(rb"calcPr", settings) or b'fullCalcOnLoad="1"' in settings
         struck = _annotate(survey.data, grids, stale)
     early = bool(re.search(rb'date1904="(1|true)"', settings))
@@ -110,12 +113,22 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> dict[str, fro
                     formulas[id(row), k] = row, cell.value
                 elif cell.data_type == "e":
                     row[k] = cell.value
-                if type(row[k]) in (int, float) and "%" in re.sub(
-                    r'".*"|\\.', "", cell.number_format
-                ):
-                    row[k] = Percent(Decimal(repr(row[k])) * 100)
+                if type(row[k]) in (int, float):
+                    row[k] = _as_shown(row[k], cell.number_format)
         blank = (0, "") if not any(row[k] for (_, k), (row, _) in formulas.items()) else ("",)
         for (_, k), (row, formula) in formulas.items():
             if stale and row[k] in blank and (0 in blank or '""' not in str(formula)):
                 row[k] = Uncalculated(formula)
     return struck
+
+
+def _as_shown(number: float, style: str) -> float:
+    positive = re.sub(r"[_*].|\[(?!\$[^-])[^]]*]", "", style.partition(";")[0])
+    if "%" in re.sub(r'".*"|\\.', "", positive):
+        return Percent(Decimal(repr(number)) * 100)
+    shown = re.findall(r'"([^"]*)"|\\(\w)|\[\$([^]-]+)|([$€£¥])', positive)
+    if not (unit := "".join(map("".join, shown)).strip(" ()-")):
+        return number
+    found = Measure(number)
+    found.unit = unit
+    return found
