@@ -185,6 +185,7 @@ def for_one_count(scenario: Scenario, *, with_output: bool) -> Population:
     run = Clock.of(scenario).between(Segment(0.0, each, 0.0, scenario.origin.overhauls), 0.0, 1.0)
     decay = scenario.machine.degradation_rate * scenario.wear.factor * float(run) * remembered
     reach = scenario.wear.spread * math.hypot(1, min(decay, 10))
-    # A failure's chance lies further out in Z than the cost does.
-    nodes = 3 if reach < 0.4 and not scenario.costs.failure else 5 if reach < 1.2 else 9
+    nodes = 3 if reach < 0.4 else 5 if reach < 1.2 else 9
+    if scenario.costs.failure:  # its chance lies further out in Z than the other costs do
+        nodes = 5 if reach < 0.5 else 9 if reach < 0.8 or scenario.signal.runs_away else 15
     return Population.of(scenario, nodes + 1, scenario.wear, fast, with_output=with_output)
