@@ -33,9 +33,13 @@ def by_automatic_differentiation(scenario, schedule):
         g0 += costs.discount(prices, elapsed) * spent
         at, elapsed = flow(machine, h[k], v[k]).apply(at), elapsed + v[k]
         if overhauled:
-            g0 += costs.discount(prices, elapsed) * costs.expected(prices.overhaul, at)
+            g0 += costs.discount(prices, elapsed) * costs.expected(
+                prices.overhaul, at.condition_mean, at.condition_variance
+            )
             at = jump(scenario.overhaul).apply(at)
-    g0 -= costs.discount(prices, elapsed) * costs.expected(prices.salvage, at)
+    g0 -= costs.discount(prices, elapsed) * costs.expected(
+        prices.salvage, at.condition_mean, at.condition_variance
+    )
     g2 = probability.cdf((at.output_mean - asked.min_output) / casadi.sqrt(at.output_variance))
     g = casadi.vertcat(g0, g1, g2)
     function = casadi.Function("g", [h, v], [g, casadi.jacobian(g, h), casadi.jacobian(g, v)])
