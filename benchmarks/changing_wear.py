@@ -16,7 +16,11 @@ KEYS = {
     "failure": {"costs.failure": 20_000},
 }
 BASES = {
-    "steady_20, with its output floor": ("steady_20", {"requirements.min_output": 1}),
+    "steady_20": ("steady_20", {}),
+    "steady_20, with an output floor that does not bind": (
+        "steady_20",
+        {"requirements.min_output": 1},
+    ),
     "a13, with a wear spread": ("a13", {}),
     "a13, with none": ("a13", {"machine.wear_spread": 0}),
 }

@@ -16,7 +16,7 @@ from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.scenario.sections import Costs, Machine
 
 _NODES, _WEIGHTS = gauss_in_the_root(10)
-_INNER, _INNER_WEIGHTS = gauss_in_the_root(5)
+(_OUTER, _OUTER_WEIGHTS), (_INNER, _INNER_WEIGHTS) = gauss_in_the_root(6), gauss_in_the_root(5)
 _LOST = 12.0
 """A runaway that has grown by e to this power is far beyond any limit. From there on it is slowed,
 so that a poor guess does not overflow."""
@@ -133,10 +133,10 @@ class WearLaw:
         kept, noise = self._condition(segment, 0.0, at := column(_NODES, *beside))
         cross = weighted(_WEIGHTS, noise * self._condition(segment, at, 1.0)[0])
         late, early = (
-            column(np.outer(_NODES, of).ravel(), *beside) for of in (1 + 0 * _INNER, _INNER)
+            column(np.outer(_OUTER, of).ravel(), *beside) for of in (1 + 0 * _INNER, _INNER)
         )
         terms = self._condition(segment, 0.0, early)[1] * self._condition(segment, early, late)[0]
-        twice = weighted(np.outer(_WEIGHTS * _NODES, _INNER_WEIGHTS).ravel(), terms)
+        twice = weighted(np.outer(_OUTER_WEIGHTS * _OUTER, _INNER_WEIGHTS).ravel(), terms)
         harvest = full * weighted(_WEIGHTS, kept)
         return (
             harvest,
