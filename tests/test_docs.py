@@ -55,6 +55,7 @@ def run_commands(page):
         ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
         ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665"]),
+        ("docs/wear.md", ["a failure, the plan chose a risk", "A stricter plan"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
         (
             "docs/tutorial.md",
@@ -74,7 +75,7 @@ def run_commands(page):
     ],
 )
 def test_commands(page, expected):
-    if page not in ("docs/real-machines.md", "docs/what-if.md"):  # the others need no clone
+    if Path(page).stem not in ("real-machines", "wear", "what-if"):  # the others need no clone
         shutil.rmtree("scenarios")
     printed = run_commands(ROOT / page)
     assert [text for text in expected if text not in printed] == []
