@@ -66,3 +66,41 @@ def pump_log(seed, machines, spread, overhauls=4):
     log = pd.DataFrame(rows, columns=["machine", "time", "condition", "event", "maintenance_rate"])
     log.attrs["wear"] = factors.tolist()
     return log
+
+
+LAWS = {
+    "steady": {"degradation_rate": 0.003},
+    "exponent": {"degradation_rate": 0.0045, "wear_exponent": 1.8},
+    "runaway": {"degradation_rate": 0.012, "runaway_from": 1.06},
+    "both": {"degradation_rate": 0.008, "wear_exponent": 2.0, "runaway_from": 1.15},
+}
+
+
+def log_of(law, seed, machines=6, runs=3, spread=0.1, ageing=1.0, start=0, use=None):
+    """Weekly readings of machines that are renewed every 100 to 150 days, stepped day by day.
+
+    Each has run for up to ``start`` days when its log begins. With ``use``, a list of shares, each
+    runs on that share of its days, and has a meter.
+    """
+    numbers, rng, rows = LAWS[law], np.random.default_rng(seed), []
+    k1, power = numbers["degradation_rate"], numbers.get("wear_exponent", 1)
+    level, sign = numbers.get("runaway_from", 0), 1 if "runaway_from" in numbers else -1
+    for machine in range(machines):
+        wear, share = math.exp(spread * rng.standard_normal()), use[machine] if use else 1
+        day, hours = -int(rng.integers(start + 1)), 1000.0
+        for run in range(runs):
+            x, age = 1 + 0.002 * rng.standard_normal(), 0
+            if run:
+                rows.append((f"M{machine}", day, math.nan, "overhaul", hours))
+            for k in range(int(rng.integers(100, 150) / share)):
+                if day >= 0 and day % 7 == 0 and (k or not run):
+                    rows.append((f"M{machine}", day, x + 0.002 * rng.standard_normal(), "", hours))
+                if not use or rng.uniform() < share:
+                    clock = ageing**run * k1 ** (power - 1) * ((age + 1) ** power - age**power)
+                    growth = sign * wear * k1 * clock
+                    noise = 0.0003 * math.sqrt(clock * math.expm1(2 * growth) / (2 * growth))
+                    x = level + (x - level) * math.exp(growth) + noise * rng.standard_normal()
+                    age, hours = age + 1, hours + 24
+                day += 1
+    log = pd.DataFrame(rows, columns=["machine", "time", "condition", "event", "hours"])
+    return log if use else log.drop(columns="hours")

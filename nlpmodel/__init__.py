@@ -28,6 +28,7 @@ __all__ = [
     "evaluate",
     "fit",
     "fleet",
+    "forecast",
     "formulate",
     "load",
     "read",

@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -19,6 +18,7 @@ from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers import replan as of_replan
 from nlpmodel.answers.answer import Answer
 from nlpmodel.answers.cycle import Cycle
+from nlpmodel.answers.forecast import Forecast
 from nlpmodel.answers.formulation import Formulation
 from nlpmodel.answers.gradients import Gradients
 from nlpmodel.answers.plan import Plan
@@ -27,7 +27,7 @@ from nlpmodel.answers.replan import Replan
 from nlpmodel.answers.simulation import Simulation
 from nlpmodel.answers.sweep import Sweep
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting import bases, fitted_scenario, machine_logs, screened_logs
+from nlpmodel.fitting import bases, from_a_log, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.nlp.variant import Variant
@@ -44,6 +44,7 @@ from nlpmodel.scenario import Members, Scenario
 from nlpmodel.studies import (
     comparison,
     cycling,
+    forecasting,
     formulation,
     replanning,
     simulation,
@@ -57,7 +58,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from nlpmodel.checks import costates
-    from nlpmodel.fitting import estimation
     from nlpmodel.fleets import fleet_planning
     from nlpmodel.nlp.life import Life
 
@@ -69,7 +69,6 @@ if TYPE_CHECKING:
 else:  # these load SciPy or HiGHS
     fleet_planning = lazy.Module("nlpmodel.fleets.fleet_planning")
     costates = lazy.Module("nlpmodel.checks.costates")
-    estimation = lazy.Module("nlpmodel.fitting.estimation")
 
 
 @contextlib.contextmanager
@@ -303,28 +302,47 @@ def fit(
     *,
     changes: Mapping[str, Any] | None = None,
     worn_condition: float | None = None,
+    wear: str | None = None,
     **options: Any,
 ) -> of_fit.Fit:
     """Estimate the machine's numbers from a condition log, by exact maximum likelihood.
 
     With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
-    ``worn_condition`` holds that level fixed. ``options`` say how to read the log;
-    docs/reading.md lists them.
+    ``worn_condition`` holds that level fixed. ``wear`` is "steady", "exponent", "runaway" or
+    "both", in place of the fit's own choice. ``options`` say how to read the log; see
+    docs/reading.md.
     """
     if changes and base is None:
         raise ScenarioError("--set changes a scenario; give one with --base.")
-    if worn_condition is not None and not (
-        isinstance(worn_condition, Real) and abs(worn_condition) < 1e50
-    ):
-        raise ScenarioError(f"worn_condition is {worn_condition!r}; give a number.")
+    from_a_log.check(worn_condition, wear)
     given = None if base is None else bases.of(base, changes or {})
     with Inquiry(options, given and given.scenario) as inquiry:
         known = screened_logs.for_fit(log, overhauls, inquiry, given)
-    given = given and given.completed(known)
-    scenario, held = given and given.scenario, worn_condition is not None
-    worn = float(worn_condition) if worn_condition is not None else given.worn if given else 0.0
-    found = estimation.fit(known, scenario, worn, held=held)
-    return of_fit.of(fitted_scenario.onto_base(found, scenario) if scenario else found, given)
+    return of_fit.of(*from_a_log.fit(known, given, worn_condition, wear))
+
+
+@_public()
+def forecast(
+    scenario: Scenario | PathLike,
+    log: Source | None = None,
+    overhauls: Source | None = None,
+    *,
+    today: Any = None,
+    **options: Any,
+) -> Forecast:
+    """When each machine of a log, or else a new one, will reach its limit with no overhaul.
+
+    A scenario needs only a limit. If it has no degradation rate, the log is fitted first.
+    """
+    base = forecasting.base_of(scenario, {})
+    _check_log(base, log, overhauls, today)
+    with Inquiry(options, base.scenario) as inquiry:
+        if log is None:
+            return Forecast(**vars(forecasting.without_a_log(base.scenario)))
+        logged = from_a_log.read(base, log, overhauls, inquiry)
+        members = forecasting.members(logged)
+        known, _ = machine_logs.for_fleet(log, logged.log, inquiry, members, today, listed=False)
+    return Forecast(**vars(forecasting.of(logged, known)))
 
 
 @_public()
@@ -346,7 +364,8 @@ def replan(
     """
     settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
     with Inquiry(options, scenario := _scenario(scenario)) as inquiry:
-        known = machine_logs.for_replan(log, overhauls, inquiry, scenario, today)
+        logged = screened_logs.for_a_plan(log, overhauls, inquiry, scenario, scenario.horizon.start)
+        known = machine_logs.for_replan(log, logged, inquiry, scenario, today)
     return of_replan.of(replanning.replan(known, settings))
 
 
@@ -383,7 +402,8 @@ def fleet(
             inquiry.settle()
         if log is not None:
             listed = machines is not None
-            known = machine_logs.for_fleet(log, overhauls, inquiry, members, today, listed=listed)
+            logged = screened_logs.for_a_plan(log, overhauls, inquiry, base, None)
+            known = machine_logs.for_fleet(log, logged, inquiry, members, today, listed=listed)
     if log is not None:
         members = replanning.fleet_from_today(members, *known)
     fleet_planning.check(members)
@@ -416,6 +436,13 @@ def draw(
 
 def _scenario(given: Scenario | PathLike) -> Scenario:
     return given if isinstance(given, Scenario) else load(given)
+
+
+def _check_log(base: bases.Base, log: object, overhauls: object, today: object) -> None:
+    if log is None and (overhauls is not None or today is not None):
+        raise ScenarioError("overhauls and today belong to a log; give one.")
+    if log is None and not base.rated:
+        raise ScenarioError("machine.degradation_rate is missing. Add it, or give a log to fit.")
 
 
 def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpmodel.answers import answer, wording
+from nlpmodel.answers import answer, evidence, wording
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text, pages
 from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED, SKY
@@ -35,11 +35,13 @@ class Cycle(CycleRecord, Answer):
         scenario, (first, others) = self.scenario, wording.split(self.warnings)
         yield from (Say(f"Warning: {warning}\n", "warning") for warning in first)
         yield Say(f"{scenario.name}: {_lead(self)}", "lead")
+        yield from evidence.blocks(scenario, self.warnings)
         yield from map(Say, _details(self))
         heading = f"{scenario.currency or ''} {wording.per_time(scenario)}".strip()
         yield wording.costs(heading, self.cost_parts, self.practice, cents=False)
         today = wording.practice(scenario, self.practice) if self.practice else ()
-        method = "This is the best cycle found. An independent integration confirms it."
+        method = "This is the best cycle found. "
+        method += evidence.checked(scenario, "An independent integration confirms it.")
         yield from paragraph([*today, wording.assumptions(scenario), method])
         yield from remarks(others, self.notes)
 
@@ -50,6 +52,7 @@ class Cycle(CycleRecord, Answer):
         return {
             "status": "solved" if self.period else "never",
             **{n: getattr(self, n) for n in (*self._FIGURES, "cost_parts", "warnings", "notes")},
+            **evidence.in_json(self.scenario, self.warnings),
             "periods_within_one_percent": self.workings.nearly_best,
             "assumed": wording.assumed(self.scenario),
             **wording.practice_in_json(self.practice),

@@ -42,6 +42,7 @@ class Replan(ReplanRecord, Answer):
             "changes": table.rows(self.workings.changes),
             "time_left": [
                 {"chance": chance, "time": at, "date": None if at is None else scenario.date(at)}
+                | {"remaining": self.remaining[chance]}
                 for chance, at in self.time_left.items()
             ],
             "notes": self.notes,

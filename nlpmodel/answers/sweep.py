@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from nlpmodel.answers import evidence
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
 from nlpmodel.studies.sweeping import SweepRecord
@@ -31,6 +32,7 @@ class Sweep(SweepRecord, Answer):
         )
         resumed = f" {self.resumed:,} came from an unfinished run." if self.resumed else ""
         yield Say(f"{self.scenario.name}: {tally}.{resumed}", "lead")
+        yield from evidence.blocks(self.scenario)
         points, rows = table.rows(self.workings.table), []
         for row in points:
             cost = "-" if row["cost"] is None else number(row["cost"], 7)

@@ -24,7 +24,8 @@ class Spans(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, schedule: Schedule) -> "Spans":
         """Its stretches."""
-        restarts = np.append(scenario.running_since, schedule.starts[1:][schedule.overhauls[:-1]])
+        first = scenario.first_start - scenario.wear_age
+        restarts = np.append(first, schedule.starts[1:][schedule.overhauls[:-1]])
         ages = np.maximum(schedule.starts - restarts[schedule.intervals], 0)
         done = scenario.origin.overhauls + schedule.intervals.astype(float)
         return cls(schedule.rates, schedule.durations, ages, done)

@@ -14,11 +14,12 @@ from nlpmodel.answers.fleet import Fleet
 from nlpmodel.answers.plan import Plan
 from nlpmodel.cli import show, values
 from nlpmodel.cli.job import Job
+from nlpmodel.cli.options import LOG
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.output import Files, whole_files
 from nlpmodel.reading import scenario_file
 from nlpmodel.scenario import Scenario
-from nlpmodel.studies import simulation
+from nlpmodel.studies import forecasting, simulation
 
 Options = dict[str, Any]
 
@@ -86,13 +87,24 @@ def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -
     job.also_reads += filter(None, (overhauls, base))
     whole_files.check_folder(job.folder)
     found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
-    _finish(job, found, answer.drawn(found))
+    _finish(job, found, answer.page(found))
     if found.scenario and found.workings.machines and not job.as_json:
-        same = {k: v for k, v in reading.items() if v is not None and k != "worn_condition"}
+        same = {k: v for k, v in reading.items() if v is not None and k in LOG}
         show.next_command(job.folder, {"log": job.file, "overhauls": overhauls, **same})
     if base and not found.scenario:
         raise ScenarioError(f"No scenario was written: {found.workings.obstacle}")
     return 0
+
+
+def forecast(
+    job: Job, log: Path | None, overhauls: Path | None, today: str | None, reading: Options
+) -> int:
+    job.also_reads += filter(None, (log, overhauls))
+    base: Any = forecasting.base_of(job.file, values.changes(job.changes))
+    whole_files.check_folder(job.folder)
+    now = scenario_file.parse_value("today", today) if today else None
+    found = api.forecast(base, log, overhauls, today=now, **reading)
+    return _finish(job, found, answer.drawn(found))
 
 
 def read(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:

@@ -177,10 +177,33 @@ def fit(
     worn_condition: Annotated[
         float | None, Option(metavar="L", help="Hold the level that the signal tends to.")
     ] = None,
+    wear: Annotated[
+        str | None,
+        Option(
+            metavar="LAW", help="steady, exponent, runaway or both. By default the fit chooses."
+        ),
+    ] = None,
 ) -> None:
-    """Estimate the machine's numbers from a condition log."""
-    settings = {"worn_condition": worn_condition, **reading}
+    """Estimate the machine's numbers from a condition log, and test their forecasts on it."""
+    settings = {"worn_condition": worn_condition, "wear": wear, **reading}
     run(lambda job: actions.fit(job, overhauls, base, settings), [log], common)
+
+
+@app.command()
+@sharing(common=COMMON, reading=LOG)
+def forecast(
+    file: o.File,
+    common: Shared,
+    reading: Shared,
+    log: Annotated[
+        Path | None,
+        Argument(metavar="[LOG]", help="Without one, it is for a new machine.", show_default=False),
+    ] = None,
+    overhauls: o.Overhauls = None,
+    today: o.Today = None,
+) -> None:
+    """Say when each machine will reach its limit."""
+    run(lambda job: actions.forecast(job, log, overhauls, today, reading), [file], common)
 
 
 @app.command()

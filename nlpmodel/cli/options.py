@@ -78,6 +78,7 @@ LOG: Group = {
             ("event", "overhauls"),
             ("rate", "maintenance rate"),
             ("counter", "count of overhauls, or the last one's date"),
+            ("meter", "running hours so far"),
         )
     },
     "ignore_columns": _reading(

@@ -114,7 +114,7 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
     def each(states: Array) -> States:
         return [Moments(*moments.T) for moments in states[interval].transpose(1, 0, 2)]
 
-    place = (interval == 0) * scenario.run_so_far, scenario.origin.overhauls + interval
+    place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
 
     def ends(starts: States, effort: Array) -> States:
         return population.advance(starts, Segment(effort, lengths, *place))

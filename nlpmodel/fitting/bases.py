@@ -24,6 +24,8 @@ class Base(NamedTuple):
     path: PathLike | None = None
     unscaled: bool = False
     """Whether it leaves the condition when new to the log, as it does the rate or worn level."""
+    rated: bool = True
+    """Whether it states a degradation rate."""
 
     def completed(self, log: Log) -> "Base":
         """With the log's best level as the condition when new, unless the default of 1 suits."""
@@ -36,14 +38,21 @@ class Base(NamedTuple):
             if readings.size
             else 1
         )
-        if 0.5 < best < 1.1:
+        firsts = [own.readings[own.read[0]] for own in log.machines if own.read.size]
+        if 0.5 < best < 1.1 or 0.95 < np.median(firsts) < 1.05:
             return self
-        return of(self.path, {**self.changes, _NEW: float(f"{best:.3g}")})
+        return of(self.path, {**self.changes, _NEW: float(f"{best:.3g}")})._replace(unscaled=True)
+
+    @property
+    def new(self) -> float | None:
+        """The condition when new, if the user has stated it."""
+        stated = self.scenario.states(_NEW) and not self.unscaled
+        return self.scenario.machine.initial_condition if stated else None
 
 
 def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
     if isinstance(given, Scenario):
-        return Base(scenario := given.replace(changes), scenario.signal.worn, changes)
+        return Base(scenario := given.replace(changes), scenario.machine.worn_condition, changes)
     tables = scenario_file.tables_of(given, changes)
     machine, asked = (
         t if isinstance(t := tables.get(n), dict) else {} for n in ("machine", "requirements")
@@ -58,5 +67,15 @@ def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
         stand_ins["machine.worn_condition"] = 1 + 2 * max(map(abs, levels))  # type: ignore[arg-type]
     scenario = Scenario.from_dict(with_changes(tables, stand_ins))
     unscaled = "initial_condition" not in machine and bool(stand_ins)
-    worn = 0.0 if "machine.worn_condition" in stand_ins else scenario.signal.worn
-    return Base(scenario, worn, changes, given, unscaled)
+    worn = 0.0 if "machine.worn_condition" in stand_ins else scenario.machine.worn_condition
+    return Base(scenario, worn, changes, given, unscaled, "degradation_rate" in machine)
+
+
+def to_plan(given: Base | Scenario | PathLike, changes: Mapping[str, Any] | None = None) -> Base:
+    """Only a scenario with no rate is left for a fit to complete. Any other must be whole."""
+    if isinstance(given, Base):
+        return given
+    base = of(given, changes or {})
+    if base.rated and not isinstance(given, Scenario):
+        return base._replace(scenario=scenario_file.load(given, changes))
+    return base

@@ -1,71 +1,88 @@
-"""A base scenario with a fit's estimates written into it."""
+"""A base scenario with a fit's estimates written into it, and the evidence for them."""
 
 from dataclasses import replace
 from typing import Any
 
-from nlpmodel.fitting.record import KEYS, FitRecord, Setting
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting.record import KEYS, OF_THE_LAW, FitRecord, Setting
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import limits
+from nlpmodel.scenario.sections import Fitted
+from nlpmodel.values import Table, limits
 
 
 def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
     """The fit with its scenario."""
-    settings = fit.workings.settings
     if obstacle := _obstacle(fit, base):
-        said = (*fit.warnings, f"There is no scenario: {obstacle}")
-        return replace(fit, warnings=said, workings=replace(fit.workings, obstacle=obstacle))
-    settings = settings | _from_the_extent(fit)
+        return _without_a_scenario(fit, obstacle)
+    settings = fit.workings.settings | _from_the_extent(fit, base)
     numbers = fit.changes | {key: setting.value for key, setting in settings.items()}
-    # The log's times are the calendar's, and the scenario's rates are for running time.
     for key, power in (("machine.degradation_rate", 1), ("machine.volatility", 0.5)):
-        numbers |= {key: numbers[key] / base.machine.use**power} if key in numbers else {}
-    if base.machine.worn_condition:
+        numbers |= {key: numbers[key] / _use(fit, base) ** power} if key in numbers else {}
+    if base.machine.worn_condition and not fit.runaway_from:
         numbers["machine.worn_condition"] = fit.workings.signal.worn
     changes: dict[str, Any] = {key: float(f"{value:.10g}") for key, value in numbers.items()}
+    changes |= _of_the_test(fit)
     notes, warnings = [], []
-    if kept := [
-        KEYS[name]
-        for name, found in fit.estimates.items()
-        if not found and KEYS[name] not in settings
-    ]:
+    kept = [KEYS[name] for name, found in fit.estimates.items() if not found]
+    kept += ["overhaul.ageing"] * (base.uses("overhaul.ageing") and not fit.workings.tells_ageing)
+    if kept := [key for key in kept if key not in settings]:
         notes.append(f"The scenario keeps the base's {', '.join(kept)}.")
+    own = [*OF_THE_LAW.values(), *(f"fitted.{name}" for name in Fitted.model_fields)]
+    stale = [key for key in own if base.states(key) and key not in (*changes, *kept, "machine.use")]
+    stale = [key for key in stale if key != "machine.worn_condition" or fit.runaway_from]
+    if dropped := [key for key in stale if key in OF_THE_LAW.values() and key != own[0]]:
+        notes.append(f"The law found has no {' or '.join(dropped)}, so the base's is taken out.")
+    changes |= dict.fromkeys(stale)
     if fit.workings.log.time_unit and not base.time_unit:
         changes["time_unit"] = fit.workings.log.time_unit
         warnings.append(
             f"The base has no time_unit. Its times and rates are taken to be in the log's, "
             f"{fit.workings.log.time_unit!r}; check that they are."
         )
-    scenario = base.replace(changes)
+    try:
+        scenario = base.replace(changes)
+    except ScenarioError as error:
+        return _without_a_scenario(fit, f"the estimates do not suit the base. {error}")
     if changes["machine.wear_spread"] >= limits.WEAR_SPREAD:
         warnings.append(
             f"The predictive wear spread is past the limit of {limits.WEAR_SPREAD:g} and was "
             "cut to that, so a plan may keep less than it says. Log more machines."
         )
     workings = replace(
-        fit.workings, changes=changes, comments={k: s.comment for k, s in settings.items()}
+        fit.workings,
+        changes=changes,
+        comments={key: setting.comment for key, setting in settings.items()},
+        machines=_machines(fit, base, scenario),
     )
     fit = replace(fit, warnings=(*fit.warnings, *warnings), notes=(*fit.notes, *notes))
     return replace(fit, scenario=scenario, workings=workings)
+
+
+def _use(fit: FitRecord, base: Scenario) -> float:
+    """The share of the fit's time for which the machine ran. A scenario's rates are for that."""
+    return 1.0 if fit.use else base.machine.use
+
+
+def _without_a_scenario(fit: FitRecord, obstacle: str) -> FitRecord:
+    said = (*fit.warnings, f"There is no scenario: {obstacle}")
+    return replace(fit, warnings=said, workings=replace(fit.workings, obstacle=obstacle))
 
 
 def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
     signal, new = fit.workings.signal, base.machine.initial_condition
     if not fit.workings.wears or "machine.degradation_rate" not in fit.changes:
         return "it needs a degradation rate that the log can tell from 0."
-    laws = ("machine.wear_exponent", "machine.runaway_from", "overhaul.ageing")
-    if stated := [key for key in laws if base.uses(key)]:
-        return (
-            f"the fit is of steady wear, and its numbers mean something else beside {stated[0]}. "
-            "Take that out of the base."
-        )
-    if base.uses("machine.use") and fit.workings.log.has_rates:
-        return "the fit cannot take both machine.use and a log's maintenance rates. Leave one out."
+    if _use(fit, base) < 1 and fit.workings.log.has_rates:
+        return "with machine.use and a log's maintenance rates, the fit needs a --meter-column."
     if signal.rises != base.signal.rises and base.signal.limited:
         return (
             f"the signal {'rises' if signal.rises else 'falls'} with wear, and the base has a "
             f"{base.signal.limit}. Give it {signal.key} in place of {base.signal.key}."
         )
-    if signal.distance(new) <= 0 or (signal.rises and base.requirements.min_output > 0):
+    if signal.runs_away and not base.signal.limited:
+        return f"the signal runs away, which needs a limit. Give the base {signal.key}."
+    beyond = signal.distance(new) <= 0 and not signal.runs_away
+    if beyond or (signal.rises and base.requirements.min_output > 0):
         return (
             f"the signal tends to {signal.worn:.4g}, which does not suit the base's "
             f"machine.initial_condition, {new:g}, or its output requirement."
@@ -73,13 +90,40 @@ def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
     return None
 
 
-def _from_the_extent(fit: FitRecord) -> dict[str, Setting]:
+def _from_the_extent(fit: FitRecord, base: Scenario) -> dict[str, Setting]:
     """So that a plan stays within what the log has seen, or says that it does not."""
-    signal, (gap, best, worst) = fit.workings.signal, fit.workings.extent
-    found = {"fitted.worst_condition": Setting(worst, "a plan that goes beyond it will say so")}
-    found["fitted.longest_gap"] = Setting(gap, "likewise")
+    signal, seen = fit.workings.signal, fit.workings.extent
+    found = {
+        "fitted.worst_condition": Setting(seen.worst, "a plan that goes beyond it will say so"),
+        "fitted.best_condition": Setting(seen.usual_best, "likewise"),
+        "fitted.longest_gap": Setting(seen.longest_gap * _use(fit, base), "likewise"),
+    }
+    if fit.use:
+        found["fitted.use"] = Setting(fit.use.value, "each machine's own meter overrides this")
     if fit.restores_to is not None:
-        restored = max(best, fit.restores_to, key=signal.distance)
+        restored = max(seen.best, fit.restores_to, key=signal.distance)
         note = "the best level in the log; no overhaul comes so early as to pass it"
         found["overhaul.max_restored"] = Setting(restored, note)
+    return found
+
+
+def _of_the_test(fit: FitRecord) -> dict[str, Any]:
+    tested = fit.workings.backtest
+    found = {"forecasts": len(tested.chances), "too_late": tested.too_late}
+    found |= {"too_late_unwidened": tested.too_late_unwidened} if tested.widened else {}
+    found |= {"fits_badly": True} if fit.workings.fits_badly else {}
+    found |= {"most_overhauls": fit.workings.extent.most_overhauls} if fit.ageing else {}
+    return {f"fitted.{name}": value for name, value in found.items()}
+
+
+def _machines(fit: FitRecord, base: Scenario, scenario: Scenario) -> Table | None:
+    """With an exponent the rate also sets the clock's pace, which must not change the noise."""
+    if (found := fit.workings.machines) is None:
+        return None
+    machine, key = scenario.machine, "machine.degradation_rate"
+    rates = [rate and float(f"{rate / _use(fit, base):.6g}") for rate in found[key]]
+    found = found | {key: rates}
+    if power := (1 - machine.wear_exponent) / 2:
+        paces = (rate and (rate / machine.degradation_rate) ** power for rate in rates)
+        found["machine.volatility"] = [p and float(f"{p * machine.volatility:.6g}") for p in paces]
     return found

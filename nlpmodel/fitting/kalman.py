@@ -16,16 +16,26 @@ are linear in it, so b is one more state of the filter, and its update is a pair
 import copy
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from nlpmodel.model.moments import flow
-from nlpmodel.scenario.sections import Machine
+from nlpmodel.fitting.course import Course, Steps
+from nlpmodel.fitting.parameters import (
+    DIFFUSION,
+    GAIN,
+    NEARNESS,
+    OFFSET,
+    OVERHAUL_VARIANCE,
+    RATE,
+    READING_VARIANCE,
+    SHAPE,
+    UPPER,
+    WEAR_VARIANCE,
+)
 from nlpmodel.values import Array, Flags, History, Indices
 
-RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE, WEAR_VARIANCE = range(7)
-"""The parameter vector. The diffusion is the volatility squared, and the last the wear spread's."""
 LEAST_VARIANCE = 1e-18
 """Of a reading. Without it a log with no noise at all would have an infinite likelihood."""
 _ANYTHING = 1e4
@@ -35,7 +45,7 @@ class Filter:
     """For machines with two readings or more. Inside, a typical reading and gap are both 1."""
 
     def __init__(self, machines: Sequence[History], downtime: float = 0.0) -> None:
-        def joined(parts: list[Array]) -> Array:
+        def joined(parts: list[Any]) -> Any:
             return np.concatenate(parts)
 
         read = [m.read for m in machines]
@@ -54,13 +64,11 @@ class Filter:
 
         # One step for each row from there to the last reading: a flow, then perhaps a jump.
         spans = [(m, r[0], r[-1]) for m, r in zip(machines, read, strict=True)]
-        running = [np.diff(m.running_times(downtime)[i : j + 1]) for m, i, j in spans]
-        self._durations = joined(running) / self.time_scale
-        self._rates = joined([m.rates[i:j] for m, i, j in spans]) * self.time_scale
+        self.steps = Steps.of(machines, downtime, self.time_scale)
         self._jumps = np.flatnonzero(
             np.concatenate([m.overhauls[i + 1 : j + 1] for m, i, j in spans])
         )
-        entry = np.repeat(np.arange(len(gaps)), np.concatenate([np.diff(r) for r in read]))
+        self._entry = entry = np.repeat(np.arange(len(gaps)), joined([np.diff(r) for r in read]))
         self.overhauled = np.unique(entry[self._jumps])
         """The entries that have an overhaul between their two readings."""
         ended = np.concatenate(
@@ -71,12 +79,13 @@ class Filter:
         self.calm = np.ones(len(gaps), dtype=bool)
         self.calm[self.overhauled] = self.calm[self.breaks] = False
         self._least = self._least_overhaul_variance(entry)
-        self.level = 0.0
-        """The worn condition."""
+        self.course = Course()
+        self.unseen = np.empty(0, int)
+        """The entries that the likelihood leaves out, to test forecasts on."""
         self._merges = _merges(entry)
         self._chained = np.diff(self.machine) == 0
-        self._owner = self.machine[entry]
-        self._first = np.searchsorted(self.machine, self.machine)
+        self.first = np.searchsorted(self.machine, self.machine)
+        """For each entry, its machine's first."""
         self._flows = lru_cache(maxsize=4)(self._unit_flows)
         self.own_rates: Array | None = None
         """Each machine's, about which its wear is linearised. None for machines that are alike."""
@@ -85,7 +94,7 @@ class Filter:
         """Gain and offset can match a few overhauls exactly. A reading at the time of one would
         then have no variance but its noise, and the likelihood would grow without end as that fell.
         """
-        since = np.bincount(entry, self._durations * _after_a_jump(entry, self._jumps))
+        since = np.bincount(entry, self.steps.durations * _after_a_jump(entry, self._jumps))
         if (
             not 0 < len(self.overhauled) <= 3
             or since[self.overhauled].min() > 0.1
@@ -94,10 +103,9 @@ class Filter:
             return 0.0
         return float(np.var((self.after - self.before)[self.calm])) / 2
 
-    def toward(self, worn: float) -> "Filter":
-        """For a signal that tends to this level, in the log's own units."""
+    def on(self, course: Course) -> "Filter":
         other = copy.copy(self)
-        other.level = worn / self.condition_scale
+        other.course = course
         return other
 
     def about(self, own_rates: Array) -> "Filter":
@@ -105,21 +113,31 @@ class Filter:
         other.own_rates = own_rates
         return other
 
+    def without(self, unseen: Indices) -> "Filter":
+        other = copy.copy(self)
+        other.unseen = unseen
+        return other
+
+    @property
+    def upper(self) -> Array:
+        """The parameters' bounds."""
+        return np.where(np.arange(len(UPPER)) == NEARNESS, self.course.nearest, UPPER)
+
     @property
     def units(self) -> Array:
         """What each parameter is multiplied by, to be in the log's own units."""
         t, x = self.time_scale, self.condition_scale
-        return np.array([1 / t, x * x / t, 1, x, x * x, x * x, 1])
+        return np.array([1 / t, x * x / t, 1, x, x * x, x * x, 1, 1, 1, 1])
 
     def innovations(self, parameters: Array) -> tuple[Array, Array]:
         """Each reading less its prediction from the earlier ones, and that error's variance."""
         if self.own_rates is None:
-            return self._given(parameters, None)
+            return self.given(parameters, None)
         residuals, slopes, variances = self._in_wear(parameters)
 
         def so_far(terms: Array) -> Array:
             sums = np.cumsum(terms) - terms
-            return sums - sums[self._first]
+            return sums - sums[self.first]
 
         doubt = parameters[WEAR_VARIANCE] / (1 + parameters[WEAR_VARIANCE] * so_far(slopes**2))
         errors = residuals - slopes * doubt * so_far(slopes * residuals)
@@ -135,15 +153,25 @@ class Filter:
         """r and J such that r - J b is standard normal; and the variances that scaled them."""
         assert self.own_rates is not None
         wear, step = self.own_rates / parameters[RATE], 1e-3
-        errors, variances = self._given(parameters, wear.tobytes())
-        moved, _ = self._given(parameters, (wear * (1 + step)).tobytes())
+        errors, variances = self.given(parameters, wear)
+        moved, _ = self.given(parameters, wear * (1 + step))
         slopes = (errors - moved) / step / np.sqrt(variances)
         return errors / np.sqrt(variances) + slopes * np.log(wear)[self.machine], slopes, variances
 
-    def _given(self, parameters: Array, wear: bytes | None) -> tuple[Array, Array]:
-        """The innovations at known wear factors, which come as bytes to be a key of the cache."""
-        persistence, unit_noise = self._flows(parameters[RATE], wear)
-        a, b = persistence.copy(), (1 - persistence) * self.level
+    def given(self, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
+        """The innovations, where each machine's wear factor is known."""
+        a, b, q = self.transitions(parameters, wear)
+        s = parameters[READING_VARIANCE] + LEAST_VARIANCE
+        variances, below, failed = lapack.dpttrf(q + s * (1 + a * a), -s * a[1:] * self._chained)
+        bands = np.array([np.ones(len(a)), np.append(below, 0)], order="F")
+        errors, _ = lapack.dtbtrs(bands, self.after - a * self.before - b, uplo="L", diag="U")
+        return errors, np.full(len(a), np.nan) if failed else variances
+
+    def transitions(self, parameters: Array, wear: Array | None) -> tuple[Array, Array, Array]:
+        """Each entry's a, b and q."""
+        key = tuple(parameters[[RATE, *SHAPE]].tolist()), None if wear is None else wear.tobytes()
+        persistence, unit_noise = self._flows(self.course, *key)
+        a, b = persistence.copy(), (1 - persistence) * self.course.level(parameters)
         q = parameters[DIFFUSION] * unit_noise
         gain, jumps = parameters[GAIN], self._jumps
         a[jumps] *= gain
@@ -155,21 +183,26 @@ class Filter:
             b[first] = then * b[first] + b[first + 1]
             q[first] = then**2 * q[first] + q[first + 1]
             a, b, q = a[kept], b[kept], q[kept]
-
         q[self.breaks] += _ANYTHING
-        s = parameters[READING_VARIANCE] + LEAST_VARIANCE
-        variances, below, failed = lapack.dpttrf(q + s * (1 + a * a), -s * a[1:] * self._chained)
-        bands = np.array([np.ones(len(a)), np.append(below, 0)], order="F")
-        errors, _ = lapack.dtbtrs(bands, self.after - a * self.before - b, uplo="L", diag="U")
-        return errors, np.full(len(a), np.nan) if failed else variances
+        return a, b, q
 
-    def _unit_flows(self, rate: float, wear: bytes | None) -> tuple[Array, Array]:
-        w = 1.0 if wear is None else np.frombuffer(wear)[self._owner]
-        machine = Machine.model_construct(
-            degradation_rate=w * rate, volatility=1.0, output_rate=1.0
+    def before_overhauls(self, parameters: Array) -> Array:
+        """The condition at the start of each, from the reading before it."""
+        kept, level = (
+            self.course.flows(self.steps, parameters, None)[0],
+            self.course.level(parameters),
         )
-        step = flow(machine, w * self._rates, self._durations)
-        return step.persistence, step.condition_noise
+        until = np.where(_after_a_jump(self._entry, self._jumps), 0, np.log(kept))
+        share = np.exp(np.bincount(self._entry, until))
+        return np.asarray(level + (self.before - level) * share)[self.overhauled]
+
+    def _unit_flows(
+        self, course: Course, law: tuple[float, ...], wear: bytes | None
+    ) -> tuple[Array, Array]:
+        """Its arguments are such as a cache can hold."""
+        parameters = np.zeros(len(UPPER))
+        parameters[[RATE, *SHAPE]] = law
+        return course.flows(self.steps, parameters, None if wear is None else np.frombuffer(wear))
 
 
 def _after_a_jump(entry: Indices, jumps: Indices) -> Flags:

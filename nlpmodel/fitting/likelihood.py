@@ -13,18 +13,11 @@ import numpy as np
 from scipy.optimize import brentq, lsq_linear
 from scipy.special import stdtrit
 
-from nlpmodel.fitting.kalman import (
-    DIFFUSION,
-    OVERHAUL_VARIANCE,
-    READING_VARIANCE,
-    WEAR_VARIANCE,
-    Filter,
-)
+from nlpmodel.fitting.kalman import Filter
+from nlpmodel.fitting.parameters import LOWER, VARIANCES, WEAR_VARIANCE
 from nlpmodel.values import Array
 
-VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
-LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0, 0])
-_SETTLED = 1e-6
+_SETTLED, ROUGHLY = 1e-6, 1e-3
 """In the deviance, of which a 95% interval spans about 4."""
 _FARTHEST = 100.0
 """In the filter's units. An interval that has not closed by here is open."""
@@ -42,7 +35,9 @@ class Point:
     def at(cls, model: Filter, parameters: Array) -> "Point":
         with np.errstate(all="ignore"):
             errors, variances = model.innovations(parameters)
-            deviance = float((errors**2 / variances + np.log(variances)).sum())
+            terms = errors**2 / variances + np.log(variances)
+            terms[model.unseen] = 0
+            deviance = float(terms.sum())
         return cls(parameters, errors, variances, deviance if math.isfinite(deviance) else math.inf)
 
     @property
@@ -63,12 +58,14 @@ def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array,
         of_mean = (point.errors - errors) / np.sqrt(point.variances)
         of_variance = (variances / point.variances - 1) / math.sqrt(2)
         columns.append(np.concatenate([of_mean, of_variance]) / step)
-    residuals = point.residuals
-    return np.transpose(columns), np.concatenate([residuals, (residuals**2 - 1) / math.sqrt(2)])
+    residuals, jacobian = point.residuals, np.transpose(columns)
+    jacobian[np.append(model.unseen, model.unseen + len(residuals))] = 0
+    return jacobian, np.concatenate([residuals, (residuals**2 - 1) / math.sqrt(2)])
 
 
 def maximise(model: Filter, start: Array, free: Sequence[int], settled: float = _SETTLED) -> Point:
     point, chosen = Point.at(model, start), list(free)
+    lower, upper = LOWER[chosen], model.upper[chosen]
     for _ in range(200 if math.isfinite(point.deviance) else 0):
         with np.errstate(all="ignore"):
             jacobian, target = linearised(model, point, chosen)
@@ -76,14 +73,12 @@ def maximise(model: Filter, start: Array, free: Sequence[int], settled: float = 
         if not np.isfinite(information).all():
             break
         sizes, factor = _factor(information)
-        room = (LOWER - point.parameters)[chosen] * sizes
-        step = lsq_linear(
-            factor.T, np.linalg.solve(factor, score / sizes), (room, np.inf), "bvls"
-        ).x
+        room = [(bound - point.parameters[chosen]) * sizes for bound in (lower, upper)]
+        step = lsq_linear(factor.T, np.linalg.solve(factor, score / sizes), room, "bvls").x
         for length in 0.5 ** np.arange(20):
             moved = point.parameters.copy()
-            moved[chosen] += length * step / sizes
-            moved[chosen] = np.where(length * step <= room, LOWER[chosen], moved[chosen])
+            inside = np.minimum(moved[chosen] + length * step / sizes, upper)
+            moved[chosen] = np.where(length * step <= room[0], lower, inside)
             trial = Point.at(model, moved)
             if trial.deviance < point.deviance - 0.2 * length * (score @ (step / sizes)):
                 break
@@ -121,6 +116,18 @@ def threshold(count: int, fitted: int, chance: float) -> float:
     return count * math.log1p(float(stdtrit(spare, 1 - chance / 2)) ** 2 / spare)
 
 
+def promised_gain(model: Filter, best: Point, free: Sequence[int], k: int) -> float:
+    """Rao's score statistic for freeing one more parameter, which takes no further search."""
+    with np.errstate(all="ignore"):
+        jacobian, target = linearised(model, best, [*(j for j in free if j != k), k])
+    if not np.isfinite(jacobian).all():
+        return 0.0
+    jacobian /= np.linalg.norm(jacobian, axis=0) + 1e-300
+    others, own = jacobian[:, :-1], jacobian[:, -1]
+    own = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+    return float((own @ target) ** 2 / (own @ own or math.inf))
+
+
 def intervals(
     model: Filter, best: Point, free: Sequence[int], samples: Mapping[int, tuple[int, int]]
 ) -> dict[int, tuple[float, float]]:
@@ -150,7 +157,7 @@ def _end(
         start[k] = value
         if k in VARIANCES and value == 0:  # another variance must take up its share
             start[[j for j in others if j in VARIANCES]] += best.variances.min() / 10
-        point = maximise(model, start, others)
+        point = maximise(model, start, others, ROUGHLY)
         over = math.sqrt(min(max(point.deviance - best.deviance, 0), 1e6)) - reach
         if over < 0:
             inside.append(point.parameters)
@@ -158,7 +165,7 @@ def _end(
 
     near, step = centre, math.copysign(min(abs(step), 1), step)
     while abs(step) < _FARTHEST:
-        far = max(centre + step, float(LOWER[k]))
+        far = float(np.clip(centre + step, LOWER[k], model.upper[k]))
         if far == near:
             return far
         if excess(far) >= 0:

@@ -31,13 +31,14 @@ class MachineLog(NamedTuple):
     machine: str
     log_mark: str | None
     """Tells the machine by its log, if it has no name but that of the log's file."""
+    said_new: bool = True
+    """Whether the user has said when it was new: by horizon.start, or by times that are ages."""
 
 
 def for_replan(
-    source: Any, overhauls: Any, inquiry: Inquiry, scenario: Scenario, today: Any
+    source: Any, log: Log, inquiry: Inquiry, scenario: Scenario, today: Any
 ) -> MachineLog:
     """The scenario with the log's calendar, the machine's history up to today, and notes."""
-    log = screened_logs.for_a_plan(source, overhauls, inquiry, scenario, scenario.horizon.start)
     screened_logs.check_units(log, scenario)
     if len(log.machines) > 1:
         names = [machine.name for machine in log.machines]
@@ -45,15 +46,16 @@ def for_replan(
         raise Question(problem, Reply("For the one to plan", "machine", *names[:5]))
     if today is None:
         _check_today(log, log.machines, inquiry)
+    if log.start != scenario.horizon.start:  # it was read for a fit
+        log = _own_clock(log, log.machines[0], scenario)
     return _machine_log(source, log, scenario, today, inquiry, named=bool(inquiry.options.machine))
 
 
 def for_fleet(
-    source: Any, overhauls: Any, inquiry: Inquiry, fleet: Members, today: Any, *, listed: bool
+    source: Any, log: Log, inquiry: Inquiry, fleet: Members, today: Any, *, listed: bool
 ) -> tuple[dict[str, MachineLog], list[str]]:
     """Each machine's log, and notes. A fleet that is not ``listed`` is the log's machines."""
     base, notes = fleet.base, list[str]()
-    log = screened_logs.for_a_plan(source, overhauls, inquiry, base, None)
     histories = {name_key(history.name): history for history in log.machines}
     machines = fleet.machines if listed else {history.name: base for history in log.machines}
     if len(machines) == len(histories) == 1 and UNNAMED in histories:
@@ -122,6 +124,9 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
     scale = units.seconds_in(log.time_unit) / units.seconds_in(unit)
     stops = None if history.stops is None else scale * history.stops
     own = replace(history, times=seconds / units.seconds_in(unit), stops=stops)
+    if history.meter is not None:
+        times, used = history.meter
+        own = replace(own, meter=(own.times[0] + scale * (times - history.times[0]), scale * used))
     return replace(log, machines=(own,), start=start, time_unit=unit)
 
 
@@ -133,9 +138,10 @@ def _machine_log(
     start, notes, warnings = scenario.horizon.start, list(log.notes), list(log.warnings)
     if log.start and not start:
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
+    if log.start and not start and scenario.states("horizon.min"):
         warnings.append(
-            f"The machine is taken to be new at the log's first date, {log.start}, and the unit of "
-            f"time to be the {log.time_unit}. Set horizon.start and time_unit if not."
+            f"The machine's life is counted from the log's first date, {log.when(0)}, and the unit "
+            f"of time is the {log.time_unit}. Set horizon.start and time_unit if not."
         )
     if old := [row for row, entry in history.recorded if history.times[row] < 0 and entry.ordered]:
         places = words.listing([entry.place for row, entry in history.recorded if row in old])
@@ -149,9 +155,9 @@ def _machine_log(
             + serial
             * any("date numbers" in note for note in log.notes)
         )
-    if not log.has_rates:
+    if not log.has_rates and scenario.max_rate:
         warnings.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
-    elif history.times[0] > 0:
+    elif log.has_rates and history.times[0] > 0:
         notes.append(
             f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as 0."
         )
@@ -161,14 +167,35 @@ def _machine_log(
             later > 0
         )
     warnings = [*_unconfirmed(history, inquiry), *warnings]
+    scenario = _with_its_use(scenario, history, notes)
+    said_new = bool(start or not log.start)
+    found = MachineLog(
+        scenario, history, tuple(warnings), tuple(notes), history.name, None, said_new
+    )
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
-        return MachineLog(scenario, history, tuple(warnings), tuple(notes), history.name, None)
+        return found
     stem = (
         Path(source).stem if isinstance(source, str | os.PathLike) else f"log {history.mark}"[:10]
     )
     name = stem if history.name == UNNAMED else f"{stem} {history.name}"
-    return MachineLog(scenario, history, tuple(warnings), tuple(notes), name, history.mark)
+    return found._replace(machine=name, log_mark=history.mark)
+
+
+def _with_its_use(scenario: Scenario, history: History, notes: list[str]) -> Scenario:
+    """A meter tells the past. It also tells the future, unless the user has set another use."""
+    if history.meter is None:
+        return scenario
+    if not scenario.states("machine.use"):
+        raise ScenarioError(
+            "The log has a meter, but the scenario has no machine.use, so its rates may be for "
+            "calendar time. Fit it with --meter-column, or state machine.use."
+        )
+    own = history.use(scenario.overhaul.duration)
+    if own and scenario.fitted and scenario.fitted.use == scenario.machine.use:
+        notes.append(f"It is taken to run on for {own:.0%} of the time, as by its meter so far.")
+        return scenario.replace({"machine.use": own})
+    return scenario
 
 
 def _unconfirmed(history: History, inquiry: Inquiry) -> list[str]:

@@ -1,22 +1,25 @@
-"""The likeliest numbers at a given worn level, and their intervals."""
+"""The likeliest numbers for a given wear law, and their intervals."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.fitting import likelihood, random_wear
-from nlpmodel.fitting.kalman import (
+from nlpmodel.fitting.kalman import Filter
+from nlpmodel.fitting.likelihood import Point
+from nlpmodel.fitting.parameters import (
     DIFFUSION,
     GAIN,
+    LOWER,
     OFFSET,
     OVERHAUL_VARIANCE,
     RATE,
     READING_VARIANCE,
+    SHAPE,
     WEAR_VARIANCE,
-    Filter,
 )
-from nlpmodel.fitting.likelihood import Point
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.values import Array, History
 
@@ -32,9 +35,27 @@ class Maximum(NamedTuple):
     wear: RandomWear | None
 
     @property
+    def shape(self) -> list[int]:
+        """Those of the law's numbers that are estimated."""
+        return [k for k in self.free if k in SHAPE]
+
+    @property
+    def at_its_shape(self) -> list[int]:
+        return [k for k in self.free if k not in SHAPE]
+
+    @property
+    def level(self) -> float:
+        """In the log's units."""
+        return self.model.course.level(self.best.parameters) * self.model.condition_scale
+
+    @property
     def errors(self) -> Array:
-        """Standard errors."""
-        return np.sqrt(np.diag(likelihood.covariance(self.model, self.best, self.free)))
+        """Standard errors. Those outside the law's shape take that as known."""
+        model, best = self.model, self.best
+        variances = np.diag(likelihood.covariance(model, best, self.at_its_shape)).copy()
+        if shape := self.shape:
+            variances[shape] = np.diag(likelihood.covariance(model, best, self.free))[shape]
+        return np.sqrt(variances)
 
 
 def free_in(model: Filter) -> list[int]:
@@ -43,39 +64,43 @@ def free_in(model: Filter) -> list[int]:
     return sorted([RATE, DIFFUSION, READING_VARIANCE, *of_overhaul])
 
 
-def find(model: Filter, *, differing: bool = True) -> Maximum:
-    """Unless ``differing``, the machines are taken to be alike."""
-    free = free_in(model)
-    runs = [likelihood.maximise(model, start, free) for start in _starts(model, free)]
+def find(model: Filter, shape: Sequence[int] = (), nearness: float = 1.0) -> Maximum:
+    """``shape`` holds those of the law's numbers that are free."""
+    free = [*free_in(model), *shape]
+    runs = [likelihood.maximise(model, start, free) for start in _starts(model, free, nearness)]
     best = min(runs, key=lambda point: point.deviance)
-    wear = (
-        random_wear.fit(model, best, free) if differing and math.isfinite(best.deviance) else None
-    )
+    wear = random_wear.fit(model, best, free) if math.isfinite(best.deviance) else None
     if wear and wear.gain:
         return Maximum(wear.model, wear.best, [*free, WEAR_VARIANCE], wear)
     return Maximum(model, best, free, wear)
 
 
 def intervals(found: Maximum) -> Ranges:
-    model, best, free, wear = found
+    """Those outside the law's shape take that as known."""
+    model, best, _, wear = found
+    free, count = found.at_its_shape, len(best.errors)
+    of_shape = dict.fromkeys(found.shape, (count, len(found.free)))
+    shape = likelihood.intervals(model, best, found.free, of_shape)
     # The overhaul's numbers rest on the overhauls alone, however many readings there are; the
     # spread on the machines, and so does the rate once they differ.
-    readings, of_overhaul = (len(best.errors), len(free)), (len(model.overhauled), 2)
+    readings, of_overhaul = (count, len(free)), (len(model.overhauled), 2)
     samples = {k: of_overhaul if k in (GAIN, OFFSET, OVERHAUL_VARIANCE) else readings for k in free}
     if wear is None:
-        return likelihood.intervals(model, best, free, samples)
+        return likelihood.intervals(model, best, free, samples) | shape
     machines = len(wear.rates), 1
     of_wear = {RATE: machines if wear.clear else readings, WEAR_VARIANCE: machines}
     rest = {k: sample for k, sample in samples.items() if k not in of_wear}
     mixed = likelihood.intervals(wear.model, best, sorted({*free, WEAR_VARIANCE}), of_wear)
-    return likelihood.intervals(model, best, free, rest) | mixed
+    return likelihood.intervals(model, best, free, rest) | mixed | shape
 
 
-def _starts(model: Filter, free: list[int]) -> list[Array]:
+def _starts(model: Filter, free: list[int], nearness: float) -> list[Array]:
     """The scatter may be mostly volatility or mostly reading noise, and each can be a maximum."""
     calm = model.calm | (not model.gaps[model.calm].any())
     falls = (model.before - model.after)[calm]
-    exposure = ((model.before - model.level) * model.gaps)[calm]
+    course = model.course
+    exposure = (nearness * (model.before - course.pivot) - course.reach) * model.gaps
+    exposure = exposure[calm] * (-1 if course.runs_away else 1)
     rate = float(falls @ np.sign(exposure) / (np.abs(exposure).sum() or 1))
     scatter = float(np.mean((falls - rate * exposure) ** 2)) + 1e-14
     restored = model.after[model.overhauled].mean() if OFFSET in free else 0.0
@@ -83,7 +108,8 @@ def _starts(model: Filter, free: list[int]) -> list[Array]:
     starts = []
     for share, gain in ((0.5, 0.5 * (GAIN in free)), (0.99, 0), (0.001, 0)):
         overhaul = gain, (1 - gain) * restored, spread
-        starts.append(np.array([rate, share * scatter, *overhaul, (1 - share) * scatter / 2, 0]))
+        noise = (1 - share) * scatter / 2
+        starts.append(np.array([rate, share * scatter, *overhaul, noise, 0, nearness, 1, 1]))
     return starts
 
 
@@ -102,6 +128,7 @@ def thinned(machine: History) -> History:
 def on_all(model: Filter, part: Maximum, ranges: Ranges) -> tuple[Maximum, Ranges]:
     """From the maximum for thinned readings. The intervals shrink as the information grows."""
     scale = part.model.units / model.units
+    model = model.on(part.model.course.scaled(scale[OFFSET], 1 / scale[RATE]))
     if part.model.own_rates is not None:
         model = model.about(part.model.own_rates * scale[RATE])
     best = likelihood.maximise(model, part.best.parameters * scale, part.free, settled=0.01)
@@ -109,8 +136,8 @@ def on_all(model: Filter, part: Maximum, ranges: Ranges) -> tuple[Maximum, Range
     errors, before = whole.errors, part.errors * scale
     for k, ends in ranges.items():
         reach = (np.array(ends) - part.best.parameters[k]) * scale[k]
-        if errors[k] < 0.7 * before[k] and best.parameters[k] - likelihood.LOWER[k] > 4 * errors[k]:
+        if errors[k] < 0.7 * before[k] and best.parameters[k] - LOWER[k] > 4 * errors[k]:
             reach = 1.96 * errors[k] * np.array([-1, 1])
-        low, high = np.maximum(best.parameters[k] + reach, likelihood.LOWER[k]).tolist()
+        low, high = np.maximum(best.parameters[k] + reach, LOWER[k]).tolist()
         found[k] = low, high
     return whole, found

@@ -20,6 +20,8 @@ _SURE = 3.0
 """In standard errors."""
 _SOON = 0.1
 """As a share of the run before or after it."""
+_RARE = 0.01
+"""As a share of all overhauls."""
 
 
 class _Evidence(NamedTuple):
@@ -30,8 +32,13 @@ class _Evidence(NamedTuple):
     """Neither holds where the readings are too few or too noisy to tell."""
 
 
-def checked(log: Log, options: LogOptions, rises: bool) -> tuple[Log, list[Question]]:
-    """The log with the overhauls marked that the readings show, and what to ask of the others."""
+def checked(
+    log: Log, options: LogOptions, rises: bool, *, pooled: bool
+) -> tuple[Log, list[Question]]:
+    """The log with the overhauls marked that the readings show, and what to ask of the others.
+
+    Where all are ``pooled``, as in a fit, a rare one in doubt changes nothing, and is only named.
+    """
     series = Series.of(log.machines)
     evidence, machines, unseen = _evidence(series, rises), [], list[Entry]()
     for number, history in enumerate(log.machines):
@@ -45,6 +52,13 @@ def checked(log: Log, options: LogOptions, rises: bool) -> tuple[Log, list[Quest
                 unseen += [entry] * bool(evidence.absent[gap] and not entry.vouched)
         machines.append(replace(history, entries=entries))
     twins = [entry for history in machines for entry in _twins(history)]
+    doubts = list(dict.fromkeys(entry.label for entry in (*unseen, *twins)))
+    if pooled and 0 < len(doubts) < _RARE * sum(len(own.recorded) for own in machines):
+        said = (
+            f"{words.count(len(doubts), 'overhaul')} may be logged twice or not done, too few to "
+            f"move the fit: {words.listing(doubts)}. `nlpmodel read` says why."
+        )
+        log, unseen, twins = replace(log, warnings=(*log.warnings, said)), [], []
     dates = unseen[0].dates if unseen else ()
     asked = [
         *were_they_done(

@@ -9,22 +9,23 @@ probability which the scenario asks for.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from nlpmodel.fitting.kalman import (
+from nlpmodel.fitting import estimates, likelihood
+from nlpmodel.fitting.maximum import Maximum
+from nlpmodel.fitting.parameters import (
     DIFFUSION,
     GAIN,
     OFFSET,
     OVERHAUL_VARIANCE,
     RATE,
     WEAR_VARIANCE,
-    Filter,
 )
-from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.fitting.record import Extent, Setting
+from nlpmodel.fitting.record import Backtest, Extent, Setting
 from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.values import Array, Estimate, History, limits, normal
 
@@ -44,35 +45,67 @@ class Restoration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    model: Filter
-    parameters: Array
-    covariance: Array
-    """Both in the log's own units."""
+    found: Maximum
     estimates: Mapping[str, Estimate | None]
-    wear: RandomWear | None
     restoration: Restoration | None
 
+    @cached_property
+    def parameters(self) -> Array:
+        """In the log's own units, as is the covariance."""
+        return np.asarray(self.found.best.parameters * self.found.model.units)
 
-def settings(evidence: Evidence, base: Scenario) -> dict[str, Setting]:
+    @cached_property
+    def covariance(self) -> Array:
+        model, best = self.found.model, self.found.best
+        own = likelihood.covariance(model, best, self.found.at_its_shape)
+        return np.asarray(own * np.outer(model.units, model.units))
+
+
+def _asked(base: Scenario | None) -> float:
+    return min(max(base.requirements.each_instant, 0.75), 0.9999) if base else 0.95
+
+
+def variances(evidence: Evidence, base: Scenario | None) -> Array:
+    """The filter's parameters, with the spread and the diffusion to plan with."""
+    found, asked = evidence.parameters.copy(), _asked(base)
+    found[WEAR_VARIANCE] = _wear_spread(evidence, base, asked).value ** 2
+    variance, freedom = _diffusion(evidence)
+    found[DIFFUSION] = variance * _widening(freedom, asked)
+    return np.asarray(found / evidence.found.model.units)
+
+
+def settings(evidence: Evidence, base: Scenario, tested: Backtest) -> dict[str, Setting]:
     """By scenario key. The rate must be above 0."""
-    asked = min(max(base.requirements.each_instant, 0.75), 0.9999)
-    found = {"machine.wear_spread": _wear_spread(evidence, base, asked)}
-    if evidence.estimates["volatility"]:
-        found["machine.volatility"] = _volatility(evidence, asked)
+
+    def widened(setting: Setting, times: float, most: float = math.inf) -> Setting:
+        why = f"; {times:g} times as wide again, since forecasts were too late" * (times > 1)
+        return Setting(min(setting.value * times, most), setting.comment + why)
+
+    spread = _wear_spread(evidence, base, asked := _asked(base))
+    found = {"machine.wear_spread": widened(spread, tested.spread_widening, limits.WEAR_SPREAD)}
+    if point := evidence.estimates["volatility"]:
+        value = float(estimates.stated(evidence.found, variances(evidence, base))[DIFFUSION])
+        volatility = _predictive(value, point.value)
+        found["machine.volatility"] = widened(volatility, tested.volatility_widening)
     if evidence.restoration:
         found |= _overhaul(evidence, evidence.restoration, base, asked)
     return found
 
 
-def extent(machines: Sequence[History], signal: Signal, downtime: float) -> Extent:
+def extent(
+    machines: Sequence[History], signal: Signal, downtime: float, restored: float | None
+) -> Extent:
     gaps = []
     for machine in machines:
         first, last = machine.times[machine.read[[0, -1]]]
         marks = np.clip([first, *machine.restorations, last], first, last)
-        gaps.append(np.diff(np.interp(marks, machine.times, machine.running_times(downtime))).max())
+        gaps.append(np.diff(np.interp(marks, machine.times, machine.metered(downtime))).max())
     left = signal.distance(np.concatenate([machine.readings for machine in machines]))
     best, worst = (float(signal.value(end(left))) for end in (np.nanmax, np.nanmin))
-    return Extent(float(max(gaps)), best, worst)
+    usual = float(np.median([machine.readings[machine.read[0]] for machine in machines]))
+    usual = usual if restored is None else max(usual, restored, key=signal.distance)
+    most = max(int(machine.overhauls[: machine.read[-1]].sum()) for machine in machines)
+    return Extent(float(max(gaps)), best, worst, usual, most)
 
 
 def _widening(freedom: float, asked: float) -> float:
@@ -84,17 +117,18 @@ def _predictive(value: float, point: float) -> Setting:
     return Setting(value, f"predictive; the point estimate is {point:.4g}")
 
 
-def _wear_spread(evidence: Evidence, base: Scenario, asked: float) -> Setting:
-    rate, wear = evidence.parameters[RATE], evidence.wear
+def _wear_spread(evidence: Evidence, base: Scenario | None, asked: float) -> Setting:
+    rate, wear = evidence.parameters[RATE], evidence.found.wear
+    effort, least = (base.maintenance.max_effort, base.machine.wear_spread) if base else (0, 0)
     if wear is None:
         # An error in the rate is a larger share of the wear that maintenance leaves.
-        left = rate * (1 - base.maintenance.max_effort / 2)
+        left = rate * (1 - effort / 2)
         error = evidence.covariance[RATE, RATE] ** 0.5 / left
         error *= _widening(_diffusion(evidence)[1], asked) ** 0.5
         note = (
             f"predictive; one machine shows no spread, and its rate's error counts as {error:.3g}"
         )
-        return Setting(min(max(error, base.machine.wear_spread), limits.WEAR_SPREAD), note)
+        return Setting(min(max(error, least), limits.WEAR_SPREAD), note)
 
     # The machines' own rates scatter by the spread, and by the errors of their estimates.
     point, count = evidence.parameters[WEAR_VARIANCE], len(wear.rates)
@@ -115,20 +149,14 @@ def _diffusion(evidence: Evidence) -> tuple[float, float]:
     return likely + error / 2, min(max(2 * (likely / (error or 1)) ** 2, 3), 1e6)
 
 
-def _volatility(evidence: Evidence, asked: float) -> Setting:
-    variance, freedom = _diffusion(evidence)
-    point = math.sqrt(evidence.parameters[DIFFUSION])
-    return _predictive(math.sqrt(variance * _widening(freedom, asked)), point)
-
-
 def _overhaul(
     evidence: Evidence, restoration: Restoration, base: Scenario, asked: float
 ) -> dict[str, Setting]:
-    count, sigma, found = len(evidence.model.overhauled), evidence.covariance, {}
+    count, sigma, found = len(evidence.found.model.overhauled), evidence.covariance, {}
     # The error of the level restored: where the log's overhauls were, and from the floor.
     of_level = max(sigma[OFFSET, OFFSET] - sigma[GAIN, OFFSET] ** 2 / (sigma[GAIN, GAIN] or 1), 0)
     limit = base.value(base.signal.key) if base.signal.limited else restoration.after
-    left = restoration.before - evidence.model.level * evidence.model.condition_scale
+    left = restoration.before - evidence.found.level
     away = min(abs(limit - restoration.before), 0.3 * abs(left))
     separated = evidence.estimates["gain"] is not None
     of_gain = away**2 * (min(sigma[GAIN, GAIN], _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.fitting import likelihood
-from nlpmodel.fitting.kalman import RATE, WEAR_VARIANCE, Filter
+from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.likelihood import Point
+from nlpmodel.fitting.parameters import (
+    RATE,
+    WEAR_VARIANCE,
+)
 from nlpmodel.values import Array
 
 _ROUNDS = 12
@@ -55,8 +59,9 @@ def fit(alike: Filter, pooled: Point, free: Sequence[int]) -> RandomWear | None:
         likeliest = best.parameters[RATE] * np.exp(np.clip(own * trust / (1 + trust), -5, 5))
         step = np.clip(np.log(likeliest / model.own_rates), -0.7, 0.7)
         model = alike.about(model.own_rates * np.exp(step))
-        best = likelihood.maximise(model, best.parameters, [*free, WEAR_VARIANCE])
-        if not best.parameters[WEAR_VARIANCE] > 0 or np.abs(step).max() < 1e-4:
+        moved = np.abs(step).max()  # until that is small, the maximum need not be exact
+        best = likelihood.maximise(model, best.parameters, [*free, WEAR_VARIANCE], 1e-4 + moved)
+        if not best.parameters[WEAR_VARIANCE] > 0 or moved < 1e-3:
             break
     if not (best.parameters[WEAR_VARIANCE] > 0 and best.deviance < pooled.deviance):
         model, best = level, pooled

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.values import Array, Estimate, History, Indices, Log, Table, limits
 
@@ -15,6 +17,52 @@ KEYS = {
     "reading_noise": "machine.reading_noise",
 }
 """Each estimate's scenario key, in the order of the filter's parameters."""
+LAWS = ("steady", "exponent", "runaway", "both")
+OF_THE_LAW = {
+    "worn_condition": "machine.worn_condition",
+    "runaway_from": "machine.runaway_from",
+    "wear_exponent": "machine.wear_exponent",
+    "ageing": "overhaul.ageing",
+    "use": "machine.use",
+}
+"""The estimates that only some logs call for."""
+RISK = 0.05
+"""Of the forecasts that are tested."""
+_NONE = np.empty(0)
+
+
+class Assumed(NamedTuple):
+    worn: float = 0.0
+    held: bool = False
+    """Whether that level stays, even if the log rejects it."""
+    law: str | None = None
+    new: float | None = None
+    """The condition when new, if the user has said."""
+
+
+class Backtest(NamedTuple):
+    """How forecasts fared on readings that the fit had not seen. The arrays have one entry each."""
+
+    chances: Array = _NONE
+    """That each gave to what happened, or worse, after any widening."""
+    too_late_unwidened: int = 0
+    crossings: int = 0
+    """How many were of the limit. The others were of a later reading."""
+    volatility_widening: float = 1.0
+    spread_widening: float = 1.0
+    kept: bool = True
+    """Whether few enough are too late in the end."""
+    start: Array = _NONE
+    median: Array = _NONE
+    observed: Array = _NONE
+
+    @property
+    def too_late(self) -> int:
+        return int((self.chances < RISK).sum())
+
+    @property
+    def widened(self) -> bool:
+        return max(self.volatility_widening, self.spread_widening) > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +90,9 @@ class Extent(NamedTuple):
     longest_gap: float
     best: float
     worst: float
+    usual_best: float
+    """Where the machines were first read, or where their overhauls left them."""
+    most_overhauls: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +108,9 @@ class Workings:
     extent: Extent
     wears: bool
     """Whether the rate can be told from 0."""
+    backtest: Backtest
+    fits_badly: bool
+    tells_ageing: bool
     obstacle: str | None = None
     """Why there is no scenario, though there is a base."""
     changes: dict[str, Any] = field(default_factory=dict)
@@ -83,6 +137,14 @@ class FitRecord:
     """None unless the log rejects the level assumed. A straight line has an infinite end."""
     notes: tuple[str, ...] = ()
     """Routine choices and limits, apart from the warnings."""
+    wear_law: str = "steady"
+    runaway_from: Estimate | None = None
+    wear_exponent: Estimate | None = None
+    """These two are None unless the law has them."""
+    ageing: Estimate | None = None
+    """None unless the log rejects 1."""
+    use: Estimate | None = None
+    """None without a meter."""
 
     @property
     def changes(self) -> dict[str, float]:
@@ -90,8 +152,11 @@ class FitRecord:
         found = {KEYS[name]: found.value for name, found in self.estimates.items() if found}
         if self.wear_spread and self.wear_spread.value:
             found["machine.wear_spread"] = min(self.wear_spread.value, limits.WEAR_SPREAD)
-        if self.workings.signal.worn:
+        if self.workings.signal.worn and not self.runaway_from:
             found["machine.worn_condition"] = self.workings.signal.worn
+        found |= {
+            key: own.value for name, key in OF_THE_LAW.items() if (own := getattr(self, name))
+        }
         if downtime := self.workings.log.downtime:
             found["overhaul.duration"] = downtime
         return found

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from nlpmodel.fitting.law_choice import Law
+from nlpmodel.fitting.parameters import EXPONENT
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.fitting.worn_level import Level
 from nlpmodel.values import Estimate, Log, Table, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
@@ -18,7 +19,7 @@ class Facts(NamedTuple):
     restores_to: float | None
     overhauls: int
     gain_width: float
-    level: Level
+    law: Law
     wears: bool
 
 
@@ -53,13 +54,16 @@ def warnings(facts: Facts) -> Iterator[str]:
         yield "The signal moves away from its worn level. Leave out --worn-condition, or change it."
     elif not facts.wears:
         yield "The log cannot tell the degradation rate from 0."
-    if facts.level.straight and facts.level.estimate and rate:
-        model, worn = facts.level.found.model, facts.level.estimate.value
-        slope = rate.value * (worn - model.before.mean() * model.condition_scale)
+    if facts.law.straight and rate:
+        found = facts.law.found
+        slope = rate.value * (found.level - found.model.before.mean() * found.model.condition_scale)
+        slope *= -1 if found.model.course.runs_away else 1
+        course = f"along a straight line, by {abs(slope):.4g} in a unit of time"
         yield (
-            f"The signal {'rises' if slope > 0 else 'falls'} along a straight line, by "
-            f"{abs(slope):.4g} in a unit of time. So the fit takes a distant worn level, "
-            f"{worn:.4g}; the degradation rate has a meaning only beside that level."
+            f"The signal {'rises' if slope > 0 else 'falls'} "
+            f"{'with no sign of levelling off' if EXPONENT in found.free else course}. So the fit "
+            f"takes a distant level, {found.level:.4g}; the degradation rate has a meaning only "
+            "beside that level."
         )
 
     if facts.restores_to is None:

@@ -7,6 +7,7 @@ from scipy.special import chdtrc, ndtr, stdtr
 
 from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter
 from nlpmodel.fitting.likelihood import Point
+from nlpmodel.fitting.maximum import Maximum
 from nlpmodel.scenario import Signal
 from nlpmodel.values import History, Log
 
@@ -16,20 +17,16 @@ _LAGS = 5
 
 
 def doubts(
-    model: Filter,
-    best: Point,
-    machines: Sequence[History],
-    log: Log,
-    signal: Signal,
-    longest: float,
+    found: Maximum, machines: Sequence[History], log: Log, signal: Signal, longest: float
 ) -> Iterator[str]:
     """``longest`` is the log's longest gap between overhauls."""
+    model, best = found.model, found.best
     if np.median(best.variances) < 1e4 * LEAST_VARIANCE:
         return  # the residuals are round-off
     if _accelerates(model, best, machines, signal):
         yield (
-            "The wear accelerates with the time since an overhaul, and the model's does not. So a "
-            f"plan is too hopeful about long gaps, most of all beyond the log's longest, "
+            "The wear accelerates with the time since an overhaul, more than the model's does. "
+            f"So a plan is too hopeful about long gaps, most of all beyond the log's longest, "
             f"{longest:.4g}."
         )
     faults = [*_outliers(model, best, machines, log, signal), *_patterns(model, best)]

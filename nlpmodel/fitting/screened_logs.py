@@ -29,14 +29,19 @@ def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
     return replace(log, warnings=(*log.warnings, *map(inquiry.in_words, asked)))
 
 
-def for_fit(source: Any, overhauls: Any, inquiry: Inquiry, base: Base | None) -> Log:
+def for_fit(
+    source: Any, overhauls: Any, inquiry: Inquiry, base: Base | None, *, pooled: bool = True
+) -> Log:
+    """It is not ``pooled`` if each machine's own state is to come from it too."""
     if base is None:
-        return _understood(source, overhauls, inquiry, Context(), None)
+        return _understood(source, overhauls, inquiry, Context(), None, pooled)
     unit, levels = units.calendar_unit(base.scenario.time_unit), _levels(base.scenario)
     if base.unscaled:
         del levels["machine.initial_condition"]
     context = Context(None, None, levels, unit, unit_matters=unit not in (None, "day"))
-    check_units(log := _understood(source, overhauls, inquiry, context, None), base.scenario)
+    check_units(
+        log := _understood(source, overhauls, inquiry, context, None, pooled), base.scenario
+    )
     return log
 
 
@@ -45,7 +50,12 @@ def for_a_plan(
 ) -> Log:
     unit = scenario.time_unit
     context = Context(start, unit, _levels(scenario), units.calendar_unit(unit), unit_matters=True)
-    log = _understood(source, overhauls, inquiry, context, scenario.signal.rises)
+    log = _understood(source, overhauls, inquiry, context, scenario.signal.rises, False)
+    return with_steps_settled(log, inquiry)
+
+
+def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
+    """A fit can pass over a step that no overhaul explains, but a machine's state cannot."""
     if log.unexplained and not len(inquiry):  # the answer to another question may explain them
         question = Question(
             f"{log.unexplained} If an order is missing or has a wrong date, mend that.",
@@ -57,13 +67,18 @@ def for_a_plan(
 
 
 def _understood(
-    source: Any, overhauls: Any, inquiry: Inquiry, context: Context, rises: bool | None
+    source: Any,
+    overhauls: Any,
+    inquiry: Inquiry,
+    context: Context,
+    rises: bool | None,
+    pooled: bool,
 ) -> Log:
     """It says at once what it has read, since an error or a long search may follow."""
     log = log_file.read(source, overhauls, inquiry, context)
     if not len(inquiry):
         _told.info(log.summary)
-    log, asked = screening.screened(log, inquiry.options, rises)
+    log, asked = screening.screened(log, inquiry.options, rises, pooled=pooled)
     for question in asked:
         inquiry.ask(question)
     return log

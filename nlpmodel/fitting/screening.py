@@ -14,7 +14,7 @@ from nlpmodel.values import Indices, Log, words
 
 @progress.of("Looking for outliers and steps")
 def screened(
-    log: Log, options: LogOptions, rises: bool | None = None
+    log: Log, options: LogOptions, rises: bool | None = None, *, pooled: bool = False
 ) -> tuple[Log, list[Question]]:
     """With what to ask. ``rises`` is known if there is a scenario."""
     log, asked = _without_repeats(log), list[Question]()
@@ -23,7 +23,7 @@ def screened(
     rises = jumps.rising(Series.of(log.machines)) if rises is None else rises
     log = _without_standstill(log, options, rises, asked)
     log = _without_outliers(log, options, rises, asked)
-    log, of_orders = order_checks.checked(log, options, rises)
+    log, of_orders = order_checks.checked(log, options, rises, pooled=pooled)
     return log if options.steps == "ignore" else _with_steps(log, options, rises), asked + of_orders
 
 

@@ -2,6 +2,8 @@
 
 Where machines differ in wear, a filter runs for each of many wear factors. Each is weighted by
 how well it predicted the readings, which gives this machine's own.
+
+The filter starts from a new machine only if the user says so and the first reading agrees.
 """
 
 import itertools
@@ -20,14 +22,23 @@ from nlpmodel.scenario.translation import today_in
 from nlpmodel.values import Array, History, limits, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
-_SURPRISE = 4.0
+_SURPRISE, _AGREES = 4.0, 3.0
 """In standard deviations."""
+_AT_ONCE = 20_000
+"""Rows times wear factors, which bounds the memory."""
 _STALE = 0.05
 """A reading is old once the condition would have fallen by this share since."""
 
 
-def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], list[str]]:
-    """The scenario's ``today`` table for the history's last row, and warnings."""
+class State(NamedTuple):
+    today: dict[str, float]
+    """The scenario's table, for the history's last row."""
+    warnings: list[str]
+    notes: list[str]
+
+
+def estimate(scenario: Scenario, history: History, *, said_new: bool, with_output: bool) -> State:
+    """``said_new`` is whether the user has said that the machine was new at time 0."""
     if history.rates.max() >= scenario.machine.degradation_rate:
         raise ScenarioError(
             f"The log has a maintenance rate of {history.rates.max():g}, where "
@@ -35,8 +46,12 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
         )
     signal, scenario = scenario.signal, falling(scenario)
     history = replace(history, readings=signal.distance(history.readings))
-    learnt = _own_wear(scenario, history) if scenario.wear else {}
-    state, surprises = _checked(scenario, history, learnt.get("wear_factor", 1.0))
+    past = _Past(scenario, history, WearLaw.of(scenario, with_output=with_output))
+    if history.read.size:
+        known = said_new or history.overhauls[: history.read[0]].any()
+        past = past._replace(from_new=bool(known) and _agrees(past))
+    learnt = _own_wear(past) if scenario.wear else {}
+    state, surprises = _checked(past, wear := learnt.get("wear_factor", 1.0))
     found = dict(zip(ORIGIN, state, strict=True)) | learnt
     today = {name: v if abs(v) > 1e-49 else 0.0 for name, v in found.items()}
     limit = math.sqrt(today["condition_variance"] * today["output_variance"])
@@ -48,8 +63,67 @@ def estimate(scenario: Scenario, history: History) -> tuple[dict[str, float], li
         stop = history.stops[history.overhauls][-1]
         if math.isfinite(stop) and not math.isclose(stop, scenario.overhaul.duration):
             today["restart"] = done[-1] + stop
-    remarks = list(_remarks(scenario, history, surprises, today))
-    return today_in(signal, today), remarks
+    remarks, notes = list(_remarks(scenario, history, surprises, today)), []
+    if not past.from_new:
+        why = "the first does not suit" if said_new else "nothing says that it began as"
+        notes.append(f"Its state comes from its readings alone, since {why} a new machine.")
+    if not past.law.clock.even and not history.overhauls[-1]:
+        steps = past.segments(wear)
+        if history.meter is not None or not (past.from_new or done.size):
+            today["wear_age"] = float(steps.age[-1] + steps.duration[-1])
+        if not (past.from_new or done.size):
+            before = past.age_at(history.readings[history.read[0]], wear)
+            remarks.append(
+                "The log does not tell when it was last overhauled, and wear changes with age. It "
+                f"is taken to have run for {before:.3g} before its first reading, which is how "
+                "long it takes to wear so far. If you know better, log that overhaul."
+            )
+    return State(today_in(signal, today), remarks, notes)
+
+
+class _Past(NamedTuple):
+    """A falling scenario's machine, from time 0 to the last row of its log."""
+
+    scenario: Scenario
+    history: History
+    law: WearLaw
+    from_new: bool = True
+    """If not, what the model expects before the first reading is forgotten there."""
+
+    def segments(self, wear: Value) -> Segment:
+        """The way to each row. For an array of wear factors, each is a column."""
+        history, machine, column = self.history, self.scenario.machine, (-1, *[1] * np.ndim(wear))
+        run = np.append(0, history.metered(self.scenario.overhaul.duration))
+        run /= 1 if history.meter is None else machine.use  # the law takes that share again
+        overhauled = np.append(False, history.overhauls[:-1])  # at the start of the way to each row
+        ages = run[:-1] - np.maximum.accumulate(np.where(overhauled, run[:-1], 0))
+        efforts = np.append(0, history.rates[:-1]) / machine.degradation_rate
+        found = Segment(efforts, np.diff(run), ages, done := np.cumsum(overhauled))
+        found = Segment(*(part.reshape(column) for part in found))
+        if self.from_new or self.law.clock.even:
+            return found
+        first, rows = history.read[0], np.arange(len(ages))
+        older = self.age_at(history.readings[first], wear) - run[first + 1]
+        unknown = ((rows > first) & (done == 0)).reshape(column)
+        return found._replace(age=found.age + unknown * older)
+
+    def age_at(self, reading: float, wear: Value) -> Value:
+        """The time in which it wears so far from its best, unless it may well be at its best."""
+        scenario, fitted = self.scenario, self.scenario.fitted
+        best = fitted.best_condition if fitted and fitted.best_condition else None
+        best = best or scenario.machine.initial_condition
+        scatter = max(scenario.overhaul.variance, scenario.machine.initial_variance)
+        if best - reading <= _AGREES * math.sqrt(scatter + scenario.machine.reading_noise**2):
+            return 0 * wear
+        left = math.log(min(max(reading / best, 1e-3), 1e3))
+        return self.law.clock.time_for(-left / self.law.faster(wear).decay_rate(0.0), 0.0, 0)
+
+    def flows(self, wear: Value) -> Iterator[Transition]:
+        law, segments = self.law.faster(wear), self.segments(wear)
+        for first in range(0, len(self.history.times), size := _AT_ONCE // np.size(wear)):
+            some = law.flow(Segment(*(part[first : first + size] for part in segments)))
+            steps = np.stack(np.broadcast_arrays(*some), axis=1)
+            yield from itertools.starmap(Transition, steps if np.ndim(wear) else steps.tolist())
 
 
 class _Reading(NamedTuple):
@@ -61,37 +135,46 @@ class _Reading(NamedTuple):
     variance: Value
 
 
-def _filter(scenario: Scenario, history: History, wear: Value) -> tuple[Moments, list[_Reading]]:
-    """From the new machine to the last row, for one wear factor or an array of them."""
-    machine, law = scenario.machine, WearLaw.of(scenario).faster(wear)
-    run = np.append(0, history.running_times(scenario.overhaul.duration))
-    overhauled = np.append(False, history.overhauls[:-1])  # at the start of the way to each row
-    ages = run[:-1] - np.maximum.accumulate(np.where(overhauled, run[:-1], 0))
-    efforts = np.append(0, history.rates[:-1]) / machine.degradation_rate
-    segments = Segment(efforts, np.diff(run), ages, np.cumsum(overhauled))
-    several = isinstance(wear, np.ndarray)
-    flows: Value
-    if several:
-        flows = map(law.flow, map(Segment, *segments))
-    else:
-        flows = np.transpose(law.flow(segments)).tolist()
-    least = (1e-7 * machine.initial_condition) ** 2 * several  # or one factor alone is possible
-    rows = zip(history.times.tolist(), history.overhauls, history.readings, flows, strict=True)
-    state, seen = Moments.of(scenario.origin), []
+def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
+    """To the last row, for one wear factor or an array of them."""
+    history, machine = past.history, past.scenario.machine
+    least = (1e-7 * machine.initial_condition) ** 2 * np.ndim(
+        wear
+    )  # or only one factor is possible
+    rows = zip(
+        history.times.tolist(), history.overhauls, history.readings, past.flows(wear), strict=True
+    )
+    state, seen, forget = Moments.of(past.scenario.origin), [], not past.from_new
     for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
         readings = []
         for *_, reading, step in group:
-            state = Transition(*step).apply(state)
-            state = law.overhaul.apply(state) if overhauled else state
+            state = step.apply(state)
+            state = past.law.overhaul.apply(state) if overhauled else state
             readings += [] if math.isnan(reading) else [reading]
-        if readings:
-            mean = math.fsum(readings) / len(readings)
-            noise = machine.reading_noise**2 / len(readings) + least
+        if not readings:
+            continue
+        mean = math.fsum(readings) / len(readings)
+        noise = machine.reading_noise**2 / len(readings) + least
+        if forget:
+            known = {"condition_mean": mean, "condition_variance": noise, "covariance": 0.0}
+            state = state._replace(**{name: own + 0 * wear for name, own in known.items()})
+            forget = False
+        else:
             seen.append(
                 _Reading(time, mean, state.condition_mean, state.condition_variance + noise)
             )
             state = _update(state, mean - state.condition_mean, noise)
     return state, seen
+
+
+def _agrees(past: _Past) -> bool:
+    """Whether the first reading is what a machine that was new at time 0 could show."""
+    history, z = past.history, np.linspace(-_AGREES, _AGREES, 13)
+    so_far = history.with_rows(history.times <= history.times[history.read[0]])
+    wear = np.exp(past.scenario.machine.wear_spread * z)
+    _, value, predicted, variance = _filter(past._replace(history=so_far), wear)[1][0]
+    reach = np.sqrt((_AGREES**2 - z * z) * variance) + 1e-6 * abs(value)
+    return bool((predicted - reach).min() <= value <= (predicted + reach).max())
 
 
 def _update(state: Moments, miss: Value, noise: float) -> Moments:
@@ -108,11 +191,12 @@ def _update(state: Moments, miss: Value, noise: float) -> Moments:
     )
 
 
-def _checked(scenario: Scenario, history: History, wear: float) -> tuple[Moments, list[str]]:
+def _checked(past: _Past, wear: float) -> tuple[Moments, list[str]]:
     """The state at this wear factor, and the readings that were not to be expected."""
-    (state, readings), surprises = _filter(scenario, history, wear), []
+    scenario, (state, readings), surprises = past.scenario, _filter(past, wear), []
+    lifetime = abs(scenario.requirements.min_condition) * scenario.signal.runs_away
     for time, value, predicted, variance in readings:
-        size = max(abs(predicted), abs(scenario.machine.initial_condition))
+        size = max(abs(predicted), abs(scenario.machine.initial_condition), lifetime)
         allowed = _SURPRISE * variance**0.5
         if abs(value - predicted) > allowed + 1e-6 * size:
             shown = scenario.signal.value
@@ -123,14 +207,14 @@ def _checked(scenario: Scenario, history: History, wear: float) -> tuple[Moments
     return Moments(*map(float, state)), surprises
 
 
-def _own_wear(scenario: Scenario, history: History) -> dict[str, float]:
+def _own_wear(past: _Past) -> dict[str, float]:
     """The moments of the state and of log w, given the log. The grid closes in on the likely w."""
-    spread = scenario.machine.wear_spread
+    spread = past.scenario.machine.wear_spread
     reach = min(12 * spread, 7.0)
     logs: Array = np.linspace(-reach, reach, 121)
     for _ in range(8):
         with np.errstate(all="ignore"):
-            state, readings = _filter(scenario, history, np.exp(logs))
+            state, readings = _filter(past, np.exp(logs))
             misses = (
                 (r.value - r.predicted) ** 2 / r.variance + np.log(r.variance) for r in readings
             )

@@ -62,12 +62,12 @@ class Clock(NamedTuple):
         early, late = (self._reading(segment.age + at * segment.duration) for at in (first, last))
         return self._aged(segment.overhauls) * (late - early)
 
-    def time_for(self, advance: float, age: float, overhauls: int) -> float:
+    def time_for(self, advance: Value, age: float, overhauls: int) -> Value:
         """How long it takes to go so far, from this age on."""
         if self.even:
-            return float(advance / self.pace(overhauls))
+            return advance / self.pace(overhauls)
         reading = self._reading(age) + advance / self._aged(overhauls)
-        return float((self.rate * reading) ** (1 / self.exponent) / (self.rate * self.use) - age)
+        return (self.rate * reading) ** (1 / self.exponent) / (self.rate * self.use) - age
 
     def _aged(self, overhauls: Value) -> Value:
         return 1.0 if is_one(self.ageing) else self.ageing**overhauls

@@ -114,8 +114,12 @@ class WearLaw:
 
     def _condition(self, segment: Segment, first: Value, last: Value) -> tuple[Value, Value]:
         """Between two fractions of a segment: the share that is kept, and the variance added."""
-        rate = self.decay_rate(segment.effort)
-        growth = -rate * self.clock.between(segment, first, last)
+        return self.on_the_clock(segment.effort, self.clock.between(segment, first, last))
+
+    def on_the_clock(self, effort: Value, advance: Value) -> tuple[Value, Value]:
+        """The same, while the clock goes so far."""
+        rate = self.decay_rate(effort)
+        growth = -rate * advance
         if self.limit is not None:
             growth = -larger(-growth, -_LOST) + log(1 + larger(growth - _LOST, 0))
         change = expm1(growth)

@@ -67,7 +67,7 @@ def of(scenario: Scenario) -> dict[str, float]:
         values[key] = normal.quantile(values[key]) if values[key] else NOT_ASKED
     values["today.wear_factor"], values["today.wear_spread"] = wear
     values["horizon.min"] -= origin.time
-    values |= {"age": scenario.run_so_far, "overhauls": origin.overhauls}
+    values |= {"age": scenario.wear_age, "overhauls": origin.overhauls}
     values |= {"now": origin.time, "worn": scenario.signal.worn}
     return values | {"wait": scenario.first_start - origin.time}
 

@@ -14,7 +14,7 @@ def segments_of(scenario: Scenario, decisions: Decisions, nodes: int) -> Segment
     each = decisions.efforts.shape[1] * nodes
     interval, place = np.divmod(np.arange(len(decisions.durations) * each), each)
     lengths = np.repeat(decisions.durations / each, each)
-    ages = place * lengths + (interval == 0) * scenario.run_so_far
+    ages = place * lengths + (interval == 0) * scenario.wear_age
     return Segment(
         np.repeat(decisions.efforts.ravel(), nodes),
         lengths,

@@ -128,7 +128,7 @@ def legend(figure: Figure, columns: int = 5) -> None:
 
 
 def date_axis(axes: Axes) -> None:
-    most = max(int(1.7 * axes.figure.bbox.width / axes.figure.dpi), 7)
+    most = max(int(2.2 * axes.bbox.width / axes.figure.dpi), 7)
     axes.xaxis.set_major_locator(
         locator := _dates.AutoDateLocator(minticks=3 if most < 9 else 5, maxticks=most)
     )

@@ -16,9 +16,9 @@ PLAIN = TEMPLATES / "plain.html"
 
 
 def render(
-    template: Path, title: str, scenario: Scenario, mark: str, drawn: Files, **content: Any
+    template: Path, title: str, subject: Scenario | str, mark: str, drawn: Files, **content: Any
 ) -> str:
-    """The page holds those of the ``drawn`` figures that are SVG."""
+    """The page holds those ``drawn`` figures that are SVG. Its subject may be only a name."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -34,8 +34,8 @@ def render(
         if name.endswith(".svg") and isinstance(data, bytes)
     }
     return environment.get_template(template.name).render(
-        title=f"{title}: {scenario.name}",
-        inputs=in_words(scenario.to_dict()),
+        title=f"{title}: {subject if isinstance(subject, str) else subject.name}",
+        inputs=[] if isinstance(subject, str) else list(in_words(subject.to_dict())),
         versions=formats.versions(),
         **{"mark": mark, "images": images, "words": words, "html": blocks.html},
         **content,

@@ -13,6 +13,12 @@ BETTER_THAN_NEW = "The plan makes the machine better than new"
 ANOTHER_FORM = "This plan is from the quantile form"
 UNCONFIRMED = "No reading confirms"
 FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, UNCONFIRMED)
+BEYOND = {
+    "ages": "the longest gap in the log",
+    "levels": "in the log that was fitted is a level of",
+    "number of overhauls": "the most in the log",
+}
+"""What a plan can go beyond, and the words by which its warning is known."""
 _RUN_DOWN = 1e-3
 
 
@@ -20,7 +26,7 @@ def about(verification: Verification) -> Iterator[str]:
     scenario, schedule = verification.scenario, verification.schedule
     means, signal = verification.course.states[..., MEAN_X], scenario.signal
     new = scenario.machine.initial_condition
-    yield from better_than_new(scenario, float(verification.restored.max(initial=-np.inf)))
+    yield from better_than_new(scenario, best := float(verification.restored.max(initial=-np.inf)))
     if signal.runs_away:
         if means.max() > 0:
             yield "An overhaul takes the signal past machine.runaway_from. Check overhaul.offset."
@@ -35,8 +41,8 @@ def about(verification: Verification) -> Iterator[str]:
             "or set horizon.max."
         )
     runs = np.bincount(schedule.intervals, schedule.durations)
-    runs[0] += scenario.run_so_far
-    yield from beyond_the_log(scenario, float(runs.max()), float(means.min()))
+    runs[0] += scenario.wear_age
+    yield from beyond_the_log(scenario, float(runs.max()), float(means.min()), best, len(runs) - 1)
     life = schedule.replacement - schedule.start
     if scenario.costs.discount_rate * life > 7:
         yield (
@@ -68,22 +74,44 @@ def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:
     )
 
 
-def beyond_the_log(scenario: Scenario, longest: float, worst: float) -> Iterator[str]:
-    """For a falling scenario, the longest run between overhauls, and the least mean condition."""
-    fitted, signal = scenario.fitted, scenario.signal
-    if fitted and fitted.longest_gap and longest > 1.05 * fitted.longest_gap:
-        yield (
-            f"The plan runs {longest:.4g} without an overhaul, and the longest gap in the log that "
-            f"was fitted is {fitted.longest_gap:.4g}. Wear beyond that is extrapolated."
+def beyond_the_log(
+    scenario: Scenario,
+    longest: float,
+    worst: float,
+    best: float = -np.inf,
+    overhauls: int = 0,
+    subject: str = "The plan",
+) -> Iterator[str]:
+    """For a falling scenario: the longest run, the least and the highest mean condition, and how
+    many overhauls are still to come.
+    """
+    fitted, value, new = scenario.fitted, scenario.signal.value, scenario.machine.initial_condition
+    if fitted is None:
+        return
+    gap, low, high = fitted.longest_gap, fitted.worst_condition, fitted.best_condition
+    found, near = [], 0.05 * abs(new - (low or 0))
+    if gap and longest > 1.05 * (gap := gap / scenario.machine.use):
+        found.append(
+            f"runs {longest:.4g} without an overhaul, and {BEYOND['ages']} that was fitted is "
+            f"{gap:.4g}"
         )
-    if fitted and fitted.worst_condition is not None:
-        seen = fitted.worst_condition
-        if worst < seen - 0.05 * abs(scenario.machine.initial_condition - seen):
-            yield (
-                f"The plan takes the mean condition to {signal.value(worst):.4g}, and the worst in "
-                f"the log that was fitted is {signal.value(seen):.4g}. Wear beyond that is "
-                "extrapolated."
-            )
+    if low is not None and worst < low - near:
+        found.append(
+            f"takes the mean condition to {value(worst):.4g}, and the worst {BEYOND['levels']} "
+            f"{value(low):.4g}"
+        )
+    if high is not None and best > max(high, new) + near / 5:
+        found.append(
+            f"makes the machine better than new, at {value(best):.4g}, and the usual best "
+            f"{BEYOND['levels']} {value(high):.4g}"
+        )
+    count, most = scenario.origin.overhauls + overhauls, fitted.most_overhauls
+    if most is not None and count > most:
+        found.append(
+            f"takes the ageing to overhaul {count}, and {BEYOND['number of overhauls']} that was "
+            f"fitted is {most}"
+        )
+    yield from (f"{subject} {said}. Wear beyond that is extrapolated." for said in found)
 
 
 def about_additions(problem: Problem) -> Iterator[str]:

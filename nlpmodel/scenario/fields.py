@@ -91,6 +91,12 @@ def _label(value: object) -> str:
     return "".join(" " if category(c) in unfit or c in "\ufffe\uffff" else c for c in value)
 
 
+def _switch(value: object) -> bool:
+    if value not in (True, False):
+        raise ValueError("it must be true or false.")
+    return bool(value)
+
+
 def _date(value: object) -> datetime:
     """A date, or a date and time on the plant's own clock."""
     if isinstance(value, str):
@@ -132,6 +138,7 @@ Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
 Crews = Annotated[int, PlainValidator(whole_between(1, limits.MACHINES))]
 Label = Annotated[str, PlainValidator(_label)]
+Switch = Annotated[bool, PlainValidator(_switch)]
 Date = Annotated[datetime, PlainValidator(_date)]
 
 

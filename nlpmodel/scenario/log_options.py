@@ -36,12 +36,6 @@ def _pairs(value: object) -> tuple[str, ...]:
     return _texts(value)
 
 
-def _switch(value: object) -> bool:
-    if value not in (True, False):
-        raise ValueError("it must be true or false.")
-    return bool(value)
-
-
 def _one_of(*choices: str) -> PlainValidator:
     def validate(value: Any) -> str:
         if value not in choices:
@@ -54,7 +48,7 @@ def _one_of(*choices: str) -> PlainValidator:
 Text = Annotated[str | None, PlainValidator(_text), _OPTION]
 Texts = Annotated[tuple[str, ...], PlainValidator(_texts), _OPTION]
 Pairs = Annotated[tuple[str, ...], PlainValidator(_pairs), _OPTION]
-Switch = Annotated[bool, PlainValidator(_switch), _OPTION]
+Switch = Annotated[fields.Switch, _OPTION]
 Choice = Annotated[str | None, _OPTION]
 
 
@@ -78,6 +72,7 @@ class LogOptions(fields.Section):
     event_column: Text = None
     rate_column: Text = None
     counter_column: Text = None
+    meter_column: Text = None
     wide: Switch = False
     machine: Text = None
     time_unit: Text = None

@@ -181,6 +181,11 @@ class Scenario(Shown, Section):
         return self.first_start - self.running_since
 
     @property
+    def wear_age(self) -> float:
+        """For the clock of wear: that same time, unless a meter or a reading knows better."""
+        return self.run_so_far if self.origin.wear_age is None else self.origin.wear_age
+
+    @property
     def max_rate(self) -> float:
         return self.maintenance.max_effort * self.machine.degradation_rate
 

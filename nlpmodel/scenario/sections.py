@@ -265,11 +265,24 @@ class Practice(Section):
     effort: Annotated[fields.Effort, Key("Today's effort", Q.SHARE, Role.CONTEXT, saved=True)] = 0.0
 
 
-class Fitted(Section):
-    """How far the log reached from which the scenario was fitted."""
+def _seen(label: str, quantity: Q) -> Key:
+    return Key(label, quantity, Role.CONTEXT)
 
-    longest_gap: Annotated[Positive | None, Key("Longest gap seen", Q.TIME, Role.CONTEXT)] = None
-    worst_condition: Annotated[Number | None, Key("Worst level seen", Q.LEVEL, Role.CONTEXT)] = None
+
+class Fitted(Section):
+    """How far the log reached from which the scenario was fitted, and how its forecasts fared."""
+
+    longest_gap: Annotated[Positive | None, _seen("Longest gap seen", Q.TIME)] = None
+    worst_condition: Annotated[Number | None, _seen("Worst level seen", Q.LEVEL)] = None
+    best_condition: Annotated[Number | None, _seen("Best usual level seen", Q.LEVEL)] = None
+    most_overhauls: Annotated[fields.Count | None, _seen("Most overhauls seen", Q.COUNT)] = None
+    use: Annotated[fields.Use | None, _seen("Use seen", Q.SHARE)] = None
+    forecasts: Annotated[fields.Count | None, _seen("Forecasts tested", Q.COUNT)] = None
+    too_late: Annotated[fields.Count | None, _seen("Forecasts too late", Q.COUNT)] = None
+    too_late_unwidened: Annotated[
+        fields.Count | None, _seen("Too late before widening", Q.COUNT)
+    ] = None
+    fits_badly: Annotated[fields.Switch | None, _seen("Fits badly", Q.OPTION)] = None
 
 
 def _today(what: str, quantity: Q, role: Role = Role.PARAMETER, **more: Any) -> Key:
@@ -283,6 +296,7 @@ class Today(Section):
     overhauls: Annotated[fields.Count, _today("overhauls done", Q.COUNT, Role.STRUCTURE)] = 0
     last_overhaul: Annotated[NonNegative, _today("last overhaul", Q.TIME, Role.STRUCTURE)] = 0.0
     restart: Annotated[NonNegative | None, _today("restart", Q.TIME, Role.STRUCTURE)] = None
+    wear_age: Annotated[NonNegative | None, _today("age of wear", Q.TIME, Role.STRUCTURE)] = None
     condition: Annotated[Number, _today("condition", Q.LEVEL)]
     output: Annotated[Number, _today("output", Q.OUTPUT)] = 0.0
     condition_variance: Annotated[Spread, _today("condition variance", Q.SCATTER)] = 0.0

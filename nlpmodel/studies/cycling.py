@@ -112,7 +112,8 @@ def solve(stated: Scenario) -> CycleRecord:
     scenario, steady = searched
     practice, doubts = _beside_practice(scenario, checked, steady.overhauls)
     if not never:
-        doubts += cautions.beyond_the_log(scenario, period - overhaul.duration, checked.worn)
+        run = period - overhaul.duration
+        doubts += cautions.beyond_the_log(scenario, run, checked.worn, checked.restored)
     shown = decay_time if never else period
     span = [shown / 4, 3 * shown]
     span += [stated.practice.every * 1.1, stated.practice.every / 1.1] if stated.practice else []

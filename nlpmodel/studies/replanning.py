@@ -49,37 +49,63 @@ class ReplanRecord:
 
     @property
     def time_left(self) -> dict[float, float | None]:
-        """With no overhaul: when the chance of having crossed the floor reaches 5%, and 50%."""
+        """With no overhaul: the ages at which the chance of having crossed reaches 5%, and 50%."""
         return dict(self.workings.outlook.times)
+
+    @property
+    def remaining(self) -> dict[float, float | None]:
+        """From today until each of those."""
+        return {p: at if at is None else at - self.today.time for p, at in self.time_left.items()}
 
 
 @progress.of("Estimating the state today")
-def from_today(machine_log: MachineLog) -> tuple[Scenario, tuple[str, ...]]:
-    """The scenario with the machine's state in ``today``, and what to know of that."""
+def from_today(machine_log: MachineLog, *, with_output: bool = True) -> MachineLog:
+    """With the machine's state in its scenario's ``today``, and what to know of that."""
     new = machine_log.scenario.replace({"today": None})
-    today, remarks = state_today.estimate(new, machine_log.history)
-    if today["overhauls"] > new.counts[-1]:
+    today, warnings, notes = state_today.estimate(
+        new, machine_log.history, said_new=machine_log.said_new, with_output=with_output
+    )
+    if today["overhauls"] > new.counts[-1] and new.states("overhaul.count"):
         raise ScenarioError(
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
-    return new.replace({"today": {**today, "machine": machine_log.machine[:255]}}), (
-        *machine_log.warnings,
-        *remarks,
+    return machine_log._replace(
+        scenario=new.replace({"today": {**today, "machine": machine_log.machine[:255]}}),
+        warnings=(*machine_log.warnings, *warnings),
+        notes=(*machine_log.notes, *notes),
     )
+
+
+def all_from_today(
+    machine_logs: Mapping[str, MachineLog], *, with_output: bool = True
+) -> dict[str, MachineLog]:
+    found, problems = {}, []
+    for name, machine_log in machine_logs.items():
+        try:
+            found[name] = from_today(machine_log, with_output=with_output)
+        except ScenarioError as error:
+            problems.append(f"{name}: {error}")
+    if problems:
+        raise ScenarioError("\n".join(problems))
+    return found
+
+
+def remarks_of(machine_logs: Mapping[str, MachineLog]) -> tuple[list[str], list[str]]:
+    """The warnings and the notes of several machines, each said once."""
+    remarks = {name: own.warnings for name, own in machine_logs.items()}
+    # Each of these names its own row, so none may stand for the others.
+    first = [said for own in remarks.values() for said in own if said.startswith(cautions.FIRST)]
+    rest = {name: [said for said in own if said not in first] for name, own in remarks.items()}
+    notes = said_once({name: own.notes for name, own in machine_logs.items()})
+    return [*first, *said_once(rest)], list(notes)
 
 
 def fleet_from_today(
     fleet: Members, machine_logs: Mapping[str, MachineLog], notes: list[str]
 ) -> Members:
-    machines, remarks, problems = {}, {}, []
-    for name, machine_log in machine_logs.items():
-        try:
-            machines[name], remarks[name] = from_today(machine_log)
-        except ScenarioError as error:
-            problems.append(f"{name}: {error}")
-    if problems:
-        raise ScenarioError("\n".join(problems))
+    machine_logs = all_from_today(machine_logs)
+    machines = {name: own.scenario for name, own in machine_logs.items()}
     overdue = {name: proofs.broken_at_start(Problem.of(now)) for name, now in machines.items()}
     if overdue := {name: chance for name, chance in overdue.items() if chance}:
         findings = (
@@ -88,21 +114,19 @@ def fleet_from_today(
             *(f"{name}: {chance}" for name, chance in overdue.items()),
             "Overhaul such a machine first, add that to the log and plan again; or take it out "
             "of the table. If its last reading is old, add a new one.",
-            *_warnings(tuple(said_once({name: remarks[name] for name in overdue}))),
+            *_warnings(tuple(said_once({name: machine_logs[name].warnings for name in overdue}))),
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
-    routine = said_once({name: machine_log.notes for name, machine_log in machine_logs.items()})
-    # Each of these names its own row, so none may stand for the others.
-    first = [said for own in remarks.values() for said in own if said.startswith(cautions.FIRST)]
-    rest = {name: [said for said in own if said not in first] for name, own in remarks.items()}
-    warnings = (*first, *fleet.warnings, *notes, *said_once(rest))
+    own_warnings, routine = remarks_of(machine_logs)
+    warnings = (*fleet.warnings, *notes, *own_warnings)
     plant = fleet.plant or min(own.history.mark or "" for own in machine_logs.values())
     notes = [*fleet.notes, *routine]
     return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
 
 
 def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
-    (now, notes), new = from_today(machine_log), machine_log.scenario.replace({"today": None})
+    new, machine_log = machine_log.scenario.replace({"today": None}), from_today(machine_log)
+    now, notes = machine_log.scenario, machine_log.warnings
     ahead = outlook.of(now, float(machine_log.history.rates[-1]))
     if broken := proofs.broken_at_start(Problem.of(now)):
         raise _below_floor(now, broken, ahead, notes, settings)
@@ -136,7 +160,8 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
             return f"does not reach {chance:.0%}"
         if time == now.origin.time:
             return f"is past {chance:.0%} already"
-        return f"reaches {chance:.0%} at time {when(now, time, 4, exact=False)}"
+        left = words.number(time - now.origin.time, 3)
+        return f"reaches {chance:.0%} at time {when(now, time, 4, exact=False)}, {left} from now"
 
     if not now.signal.limited:
         return lines
@@ -144,7 +169,7 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
     return [
         *lines,
         f"With no overhaul and {upkeep}, as now, the chance of having crossed the "
-        f"{now.signal.limit} {' and '.join(reached(*pair) for pair in ahead.times.items())}.",
+        f"{now.signal.limit} {', and '.join(reached(*pair) for pair in ahead.times.items())}.",
     ]
 
 
@@ -181,7 +206,9 @@ def _below_floor(
     after = dict(zip(ORIGIN, WearLaw.of(now).overhaul.apply(Moments.of(today)), strict=True))
     after["condition_by_wear"] = now.overhaul.gain * today.condition_by_wear
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
-    changes: dict[str, object] = {"today": {**dict(today), **after, **done, "restart": None}}
+    changes: dict[str, object] = {
+        "today": {**dict(today), **after, **done, "restart": None, "wear_age": None}
+    }
     if today.overhauls == now.counts[-1]:
         findings.append("Its overhauls are used up: replace it now, or allow one more.")
         changes["overhaul.count"] = today.overhauls + 1

@@ -62,6 +62,8 @@ class History:
     """The time and the value of each reading that was set aside."""
     entries: NDArray[np.object_] | None = None
     """Each row's Entry, or None."""
+    meter: tuple[Array, Array] | None = None
+    """Times, and how long the machine had been in use by each, in the same unit."""
 
     @property
     def recorded(self) -> list[tuple[int, Entry]]:
@@ -100,6 +102,30 @@ class History:
         restarts = np.maximum.accumulate(np.where(self.overhauls, self.times + stops, -np.inf))
         stopped = np.clip(restarts[:-1] - self.times[:-1], 0, np.diff(self.times))
         return np.maximum.accumulate(self.times - np.append(0, np.cumsum(stopped)))
+
+    def use(self, downtime: float) -> float | None:
+        """By its meter: the share of the time for which it ran, outside its overhauls."""
+        if self.meter is None:
+            return None
+        available, used = self._meter_by(self.running_times(downtime))
+        return min(float(np.ptp(used) / np.ptp(available)), 1.0) if np.ptp(available) else None
+
+    def metered(self, downtime: float) -> Array:
+        """Each row's time in use. Beyond the meter's readings, the use goes on as between them."""
+        run, share = self.running_times(downtime), self.use(downtime)
+        if share is None:
+            return run
+        available, used = self._meter_by(run)
+        return np.asarray(
+            share * run
+            + np.interp(run, available, used - used[0] - share * (available - available[0]))
+        )
+
+    def _meter_by(self, run: Array) -> tuple[Array, Array]:
+        """Its readings within the rows' span, against the running time."""
+        assert self.meter is not None
+        times = np.unique(self.meter[0].clip(self.times[0], self.times[-1]))
+        return np.interp(times, self.times, run), np.interp(times, *self.meter)
 
     @property
     def restorations(self) -> Array:

@@ -238,7 +238,7 @@ def test_the_papers_tools():
     assert "machine.wear_exponent" in gradients.notes[0] and gradients.condition is None
 
 
-def test_a_fit_keeps_use_and_refuses_another_law():
+def test_a_fit_keeps_use_and_takes_out_a_law_that_it_does_not_find():
     log = Path(__file__).parents[1] / "exports" / "clean.csv"
     base = case("steady_20", {"maintenance.max_effort": 0})
     rates = [
@@ -246,7 +246,9 @@ def test_a_fit_keeps_use_and_refuses_another_law():
         for use in (1, 0.5)
     ]
     assert rates[1] == pytest.approx(2 * rates[0])
-    assert nlpmodel.fit(log, base=base, changes={"machine.wear_exponent": 2}).scenario is None
+    fit = nlpmodel.fit(log, base=base, changes={"machine.wear_exponent": 2})
+    assert fit.scenario.machine.wear_exponent == 1
+    assert "has no machine.wear_exponent" in " ".join(fit.notes)
 
 
 @pytest.mark.parametrize(

@@ -161,7 +161,8 @@ def test_unlogged_cleanings():
 
 
 def test_accelerating_wear_and_a_plan_beyond_the_log():
-    assert "accelerates" in " ".join(fitted("fit_accelerating.csv --base base.toml")["warnings"])
+    steady = fitted("fit_accelerating.csv --base base.toml --wear steady")
+    assert "accelerates" in " ".join(steady["warnings"])
     plan = nlpmodel.solve(
         nlpmodel.load(
             "results/fit_accelerating/scenario.toml",

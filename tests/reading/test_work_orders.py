@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT
 
 import nlpmodel
-from nlpmodel.fitting import machine_logs
+from nlpmodel.fitting import machine_logs, screened_logs
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.scenario import Members
 
@@ -24,8 +24,9 @@ def counted(orders, log=LOG, base=BASE, **options):
     """Each machine's number of overhauls, as a plan on 10 August would take them."""
     Path("orders.csv").write_text(orders, "utf-8")
     with Inquiry(options, base) as inquiry:
+        read = screened_logs.for_a_plan(log, "orders.csv", inquiry, base, None)
         logs, _ = machine_logs.for_fleet(
-            log, "orders.csv", inquiry, Members(base, {}), "2026-08-10", listed=False
+            log, read, inquiry, Members(base, {}), "2026-08-10", listed=False
         )
     return [int(own.history.overhauls.sum()) for own in logs.values()]
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nlpmodel.answers import answer, wording
+from nlpmodel.answers import answer, evidence, wording
 from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.fleet import gantt, text
@@ -59,6 +59,7 @@ class Fleet(FleetRecord, Answer):
             **{name: getattr(self, name) for name in self._FIGURES},
             "most_crews_at_work": max((span.jobs for span in self.workings.load), default=0),
             "warnings": self.warnings,
+            **evidence.in_json(self.scenario, self.warnings),
             "notes": self.workings.members.notes,
             **wording.practice_in_json(self.practice),
             "machines": machines,

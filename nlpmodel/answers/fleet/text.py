@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from nlpmodel.answers import wording
+from nlpmodel.answers import evidence, wording
 from nlpmodel.fleets.record import FleetRecord, Job
 from nlpmodel.scenario.times import date_text
 from nlpmodel.values import Block, Listing, Say, number, words
@@ -13,6 +13,7 @@ def in_full(fleet: FleetRecord) -> Iterator[Block]:
     first, rest = wording.split(fleet.warnings)
     yield from (Say(f"Warning: {warning}\n", "warning") for warning in first)
     yield Say(f"{fleet.scenario.name}: {next_job(fleet)}", "lead")
+    yield from evidence.blocks(fleet.scenario, fleet.warnings)
     yield jobs(fleet, 10)
     yield from paragraph(totals(fleet))
     yield from (beside_practice(fleet), machines(fleet))
@@ -84,7 +85,8 @@ def totals(fleet: FleetRecord) -> Iterator[str]:
             f"This is the best plan found. A proven lower bound is {money(fleet.lower_bound)}, "
             f"which is {money(fleet.cost - fleet.lower_bound)} less."
         )
-    yield "Each machine's plan was confirmed by independent integration, and the crews by a count."
+    verb = "checked" if fleet.scenario.fitted else "confirmed"
+    yield f"Each machine's plan was {verb} by independent integration, and the crews by a count."
 
 
 def beside_practice(fleet: FleetRecord) -> Listing:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nlpmodel.answers import wording
+from nlpmodel.answers import evidence, wording
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.plan import drawings, text
 from nlpmodel.checks.additions import BINDS, Outcome
@@ -139,6 +139,7 @@ def summary(plan: PlanRecord) -> Document:
         "search": plan.search,
         "prices": text.prices(plan),
         "warnings": plan.warnings,
+        **evidence.in_json(plan.scenario, plan.warnings),
         **({"assumed": assumed} if (assumed := wording.assumed(plan.scenario)) else {}),
         **wording.practice_in_json(plan.practice),
         **({"added": _additions(added)} if (added := plan.workings.verification.added) else {}),

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from nlpmodel.answers import wording
+from nlpmodel.answers import evidence, wording
 from nlpmodel.checks.additions import BINDS, FORGIVEN
 from nlpmodel.checks.chances import Chance
 from nlpmodel.checks.integration import MEAN_X
@@ -28,6 +28,7 @@ def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
     else:
         yield Say(f"{plan.scenario.name}: {outline(plan)}", "lead")
     yield from (Say(f"NOT FEASIBLE: {violation}", "fault") for violation in plan.violations)
+    yield from evidence.blocks(plan.scenario, plan.warnings)
 
 
 def in_full(
@@ -127,7 +128,7 @@ def provenance(plan: PlanRecord) -> str:
     )
     setting += " with your smoothing" * bool(search["beta"] and search.get("own_smoothing"))
     if not search["starts"]:
-        verdict = "Confirmed" if plan.feasible else "Checked"
+        verdict = "Confirmed" if plan.feasible and not plan.scenario.fitted else "Checked"
         return (
             f"Another solver gave this answer to the {search['form']} form{setting}, with no "
             f"search for a cheaper one. {verdict} by independent integration."
@@ -136,7 +137,7 @@ def provenance(plan: PlanRecord) -> str:
     return (
         f"Best found by the {search['form']} form{setting} from "
         f"{words.count(search['starts'], 'run')}, which met {optima}. "
-        "Confirmed by independent integration."
+        + evidence.checked(plan.scenario, "Confirmed by independent integration.")
     )
 
 

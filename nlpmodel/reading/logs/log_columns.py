@@ -31,6 +31,7 @@ NAMES = {
     "event": ["event", "events", "overhaul"],
     "rate": ["maintenance_rate"],
     "counter": [],
+    "meter": [],
 }
 
 
@@ -44,6 +45,7 @@ class Columns:
     event: int | None
     rate: int | None
     counter: int | None
+    meter: int | None
     unused: tuple[int, ...]
 
 
@@ -111,8 +113,8 @@ def choose(sheet: Sheet) -> Columns:
             _check_alike(sheet, readings, has_machine=named is not None)
     sheet.note_unused(unused)
     wide = found["condition"] is None and named is None and bool(readings)
-    event, rate, counter = found["event"], found["rate"], found["counter"]
-    return Columns(time, tuple(readings), wide, named, event, rate, counter, tuple(unused))
+    roles = {role: found[role] for role in ("event", "rate", "counter", "meter")}
+    return Columns(time, tuple(readings), wide, named, unused=tuple(unused), **roles)
 
 
 def _headed_by_machine(sheet: Sheet, time: TimeColumn) -> bool:
@@ -170,6 +172,7 @@ def _check_alike(sheet: Sheet, readings: list[int], *, has_machine: bool) -> Non
             f"{reasons[0]}.",
             one,
             Reply("For one that counts overhauls", "counter_column", "NAME"),
+            Reply("For one that counts running hours", "meter_column", "NAME"),
             Reply("For one that is no machine", "ignore_columns", "NAME"),
             Reply("If each is a machine", "wide", True),
         )

@@ -1,6 +1,7 @@
 """A condition log, and a list of overhauls beside it, as a Log."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,15 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import key_units
 from nlpmodel.reading.context import Context
-from nlpmodel.reading.logs import events, histories, log_columns, machine_rows, readings, timelines
+from nlpmodel.reading.logs import (
+    events,
+    histories,
+    log_columns,
+    machine_rows,
+    meters,
+    readings,
+    timelines,
+)
 from nlpmodel.reading.logs.log_columns import Columns
 from nlpmodel.reading.logs.machine_rows import Group
 from nlpmodel.reading.orders import order_list, statuses
@@ -58,6 +67,8 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     if start and not options.keep_outliers:
         _check_strays(columns.time, np.where(filled, at, np.nan))
     rates = _rates(sheet, columns.rate, unit or context.time_unit)
+    if (meter := columns.meter) is not None:
+        used = meters.column(sheet, meter, unit or context.time_unit or context.span_unit)
     if unclear or (listed and not orders):
         inquiry.settle()
 
@@ -84,6 +95,8 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
         flags = logged[own.rows] & np.isin(own.times, [overhaul.time for overhaul in recorded])
         rows = histories.Rows(own.times, own.readings, flags, rates[own.rows])
         history, said = histories.build(name, rows, recorded, inquiry, when)
+        if meter is not None:
+            history = replace(history, meter=meters.of(sheet, meter, used, own, name))
         found.append(history)
         notes += said
     files = [sheet, *filter(None, [listed])]
@@ -145,7 +158,7 @@ def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
     parts = [f"times from {when(columns.time)}"]
     parts += [f"{kind} {sheet.titles(columns.readings)}"] * bool(columns.readings)
     roles = {"machines": columns.machine, "events": columns.event, "maintenance": columns.rate}
-    roles["overhauls"] = columns.counter
+    roles |= {"overhauls": columns.counter, "running time": columns.meter}
     parts += [f"{role} from {sheet.header[k]!r}" for role, k in roles.items() if k is not None]
     if orders:
         parts.append(

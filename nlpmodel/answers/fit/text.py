@@ -1,0 +1,99 @@
+"""A fit in sentences and small tables: the law found, its test, and the estimates."""
+
+from collections.abc import Iterator
+
+from nlpmodel.answers import evidence, wording
+from nlpmodel.fitting.record import OF_THE_LAW, RISK, FitRecord
+from nlpmodel.values import Block, Estimate, Listing, Say, number, words
+from nlpmodel.values.blocks import paragraph, remarks
+
+
+def in_full(fit: FitRecord) -> Iterator[Block]:
+    log, machines = fit.workings.log, fit.workings.residuals.machines
+    readings = words.count(sum(len(machine.read) for machine in machines), "reading")
+    yield Say(
+        f"{log.name}: the fit to {readings} of {words.count(len(machines), 'machine')}.", "lead"
+    )
+    if fit.workings.wears:
+        yield Say(" ".join(law(fit)))
+        yield Say(" ".join(_test(fit)))
+    more = {"wear_spread": fit.wear_spread} if len(machines) > 1 else {}
+    more |= {name: own for name in OF_THE_LAW if (own := getattr(fit, name))}
+    rows = [(name, *_cells(found)) for name, found in (fit.estimates | more).items()]
+    yield Listing(("Parameter", "Estimate", "95% interval"), list(rows))
+    if fit.wear_spread:
+        own = [
+            (name, number(rate, 4), f"{number(low, 4)} to {number(high, 4)}")
+            for name, _, rate, low, high in zip(*fit.workings.own_rates.values(), strict=True)
+        ]
+        yield Listing(("Machine", "Its own rate", "95% interval"), list(own))
+    if fit.restores_to is not None:
+        level = number(fit.restores_to, 3)
+        yield Say(f"The log's overhauls restore the condition to about {level}.", apart=True)
+    if fit.scenario:
+        widened = (f"{key} = {number(s.value, 3)}" for key, s in fit.workings.settings.items())
+        yield Say(
+            f"To allow for what the log cannot tell, the scenario has {', '.join(widened)}.",
+            apart=True,
+        )
+    yield from remarks(fit.warnings, fit.notes)
+
+
+def in_passing(fit: FitRecord | None) -> Iterator[Block]:
+    """For an answer whose scenario had no rate."""
+    if fit:
+        yield from paragraph([" ".join(["The log was fitted first.", *law(fit), _pace(fit)])])
+
+
+def law(fit: FitRecord) -> Iterator[str]:
+    signal, exponent = fit.workings.signal, fit.wear_exponent
+    if signal.runs_away:
+        yield f"Wear feeds on itself: the signal runs away from {number(signal.worn, 3)}."
+    if exponent:
+        yield (
+            f"Wear {'also ' * signal.runs_away}{'speeds up' if exponent.value > 1 else 'slows'} "
+            f"with age: twice as long after an overhaul, it is {2 ** (exponent.value - 1):.2g} "
+            "times as fast."
+        )
+    elif not signal.runs_away:
+        yield "Wear is steady: the fit finds no clear change with the time since an overhaul."
+    if fit.ageing:
+        yield f"After each overhaul it runs {fit.ageing.value:.3g} times as fast as before."
+    if fit.use:
+        yield f"By the meter, a machine is in use for {fit.use.value:.0%} of the time."
+
+
+def _pace(fit: FitRecord) -> str:
+    rate, restored = fit.estimates["degradation_rate"], fit.restores_to
+    parts = [f"The degradation rate is {number(rate.value, 3)}"] if rate else []
+    if fit.wear_spread and fit.wear_spread.value:
+        parts.append(f"machines differ by about {fit.wear_spread.value:.0%}")
+    if restored is not None:
+        parts.append(f"an overhaul restores about {number(restored, 3)}")
+    return f"{wording.joined(parts)}. `nlpmodel fit` shows more."
+
+
+def _test(fit: FitRecord) -> Iterator[str]:
+    tested, count = fit.workings.backtest, len(fit.workings.backtest.chances)
+    if count * RISK < 1:
+        yield f"{evidence.TOO_SHORT}."
+        return
+    limit = f", {tested.crossings:,} of them of the limit" * bool(tested.crossings)
+    yield (
+        f"To test that, it made {count:,} forecasts of readings that it had not seen{limit}. "
+        f"At a stated risk of 5%, {tested.too_late_unwidened:,} of them came too late."
+    )
+    wider = {"volatility": tested.volatility_widening, "wear spread": tested.spread_widening}
+    if parts := [f"the {name} {times:g} times" for name, times in wider.items() if times > 1]:
+        verb = "widens" if fit.scenario else "would widen"
+        leaves = f"which leaves {tested.too_late:,}"
+        yield f"So a fitted scenario {verb} {wording.joined(parts)}, {leaves}."
+    if not tested.kept:
+        yield "That is too many, and no wider scatter mends it."
+
+
+def _cells(estimate: Estimate | None) -> tuple[str, str]:
+    if estimate is None:
+        return "unknown", ""
+    value, low, high = (number(end, 4).replace("unknown", "no end") for end in estimate)
+    return value, f"{low} to {high}"

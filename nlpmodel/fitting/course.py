@@ -1,0 +1,127 @@
+"""The wear law over each step of a log, in numbers that a search can move one at a time.
+
+A scenario's k1 also sets the pace of its clock, and its meaning changes with the worn level. So the
+fit has a clock of its own, and names the level by its *nearness*:
+
+    clock = ageing^n T (age / T)^b      level = pivot + reach / nearness      k = rate * nearness
+
+T is the length of a usual run. Whatever the shape, ``rate`` is then the speed of wear at the pivot
+over such a run. A nearness near 0 is wear along a straight line.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nlpmodel.fitting.parameters import AGEING, EXPONENT, NEARNESS, RATE, UPPER
+from nlpmodel.model.moments import flow
+from nlpmodel.scenario.sections import Machine
+from nlpmodel.values import Array, Flags, History, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """One for each row, from a machine's first reading to its last. Times are running times."""
+
+    machine: Indices
+    durations: Array
+    rates: Array
+    ages: Array
+    overhauls: Array
+    """These two are at each step's start."""
+    first_run: Flags
+    """Whether the log has no overhaul before it."""
+    usual_run: float
+
+    @classmethod
+    def of(cls, machines: Sequence[History], downtime: float, scale: float) -> "Steps":
+        """Times are divided by ``scale``."""
+        parts, runs = [], []
+        for number, history in enumerate(machines):
+            run, (first, last) = history.metered(downtime) / scale, history.read[[0, -1]]
+            renewed = history.overhauls | np.isin(history.times, history.steps)
+            ages = run - np.maximum.accumulate(np.where(renewed, run, -np.inf).clip(min=run[0]))
+            done, unrenewed = np.cumsum(history.overhauls), np.cumsum(renewed) == 0
+            columns = number + 0 * run, np.append(np.diff(run), 0), history.rates * scale
+            parts.append(np.array([*columns, ages, done, unrenewed])[:, first:last])
+            ends = (ages + columns[1])[first:last]
+            runs += [*ends[renewed[first + 1 : last + 1]], ends[-1]]
+        machine, durations, rates, ages, done, unrenewed = np.hstack(parts)
+        usual = float(np.mean(runs)) or 1.0
+        return cls(machine.astype(int), durations, rates, ages, done, unrenewed > 0, usual)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """All that the search holds fixed. Levels are in the filter's units."""
+
+    pivot: float = 0.0
+    reach: float = 0.0
+    runs_away: bool = False
+    nearest: float = UPPER[NEARNESS]
+    ages: Array | float = 0.0
+    """Each machine's at its first row."""
+    new: float = 0.0
+    part_worn: Array | None = None
+    """Each machine's first reading, if that is to tell its age; else the level when ``new``."""
+
+    def about(self, pivot: float, level: float, *, runs_away: bool = False) -> "Course":
+        """With this level at a nearness of 1."""
+        return replace(self, pivot=pivot, reach=level - pivot, runs_away=runs_away)
+
+    def scaled(self, level: float, time: float) -> "Course":
+        """In the units of another filter."""
+        levels = {name: level * getattr(self, name) for name in ("pivot", "reach", "new")}
+        first = None if self.part_worn is None else level * self.part_worn
+        return replace(self, **levels, part_worn=first, ages=time * self.ages)
+
+    def level(self, parameters: Array) -> float:
+        return float(self.pivot + self.reach / parameters[NEARNESS])
+
+    def flows(self, steps: Steps, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
+        """For each step: the share of the distance that is kept, and the noise of a unit diffusion.
+
+        ``wear`` has each machine's factor.
+        """
+        decay, exponent = parameters[RATE] * parameters[NEARNESS], parameters[EXPONENT]
+        factor = (-1.0 if self.runs_away else 1.0) * (1.0 if wear is None else wear)
+        clock, upkeep, usual = steps.durations, steps.rates, steps.usual_run
+        if exponent != 1:
+            first = self._first_ages(parameters, factor * decay, usual) + np.zeros(
+                steps.machine[-1] + 1
+            )
+            ages = (steps.ages + steps.first_run * first[steps.machine]) / usual
+            clock = usual * ((ages + clock / usual) ** exponent - ages**exponent)
+            upkeep = upkeep * decay / degradation_rate(steps, parameters)
+        if parameters[AGEING] != 1:
+            clock = clock * parameters[AGEING] ** steps.overhauls
+        each = factor if wear is None else np.asarray(factor)[steps.machine]
+        machine = Machine.model_construct(
+            degradation_rate=each * decay, volatility=1.0, output_rate=1.0
+        )
+        step = flow(machine, each * upkeep, clock)
+        return step.persistence, step.condition_noise
+
+    def _first_ages(self, parameters: Array, decay: Array | float, usual: float) -> Array | float:
+        """A machine that was part-worn is as old as it takes to wear so far."""
+        if self.part_worn is None:
+            return self.ages
+        level = self.level(parameters)
+        left = np.clip((self.part_worn - level) / (self.new - level), 1e-3, 1e3)
+        clock = np.clip(-np.log(left) / decay, 0, 10 * usual)
+        return np.asarray(self.ages + usual * (clock / usual) ** (1 / parameters[EXPONENT]))
+
+
+def degradation_rate(steps: Steps, parameters: Array) -> float:
+    """The scenario's k1, for which (k1 T)^b = k T."""
+    over_a_run = parameters[RATE] * parameters[NEARNESS] * steps.usual_run
+    root = np.sign(over_a_run) * abs(over_a_run) ** (1 / parameters[EXPONENT])
+    return float(root / steps.usual_run)
+
+
+def pace(steps: Steps, parameters: Array) -> float:
+    """Of the scenario's clock, against the fit's."""
+    if parameters[EXPONENT] == 1:
+        return 1.0
+    return float(parameters[RATE] * parameters[NEARNESS] / degradation_rate(steps, parameters))

@@ -1,0 +1,67 @@
+"""From a log to a fitted scenario: for ``fit``, and for any scenario that has no rate."""
+
+import math
+from datetime import datetime
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting import fitted_scenario, screened_logs
+from nlpmodel.fitting.bases import Base
+from nlpmodel.fitting.record import LAWS, Assumed, FitRecord
+from nlpmodel.reading.questions import Inquiry
+from nlpmodel.scenario import Scenario
+from nlpmodel.system import lazy
+from nlpmodel.values import Log
+
+if TYPE_CHECKING:
+    from nlpmodel.fitting import estimation
+else:  # it loads SciPy
+    estimation = lazy.Module("nlpmodel.fitting.estimation")
+
+
+def check(worn: object, law: object) -> None:
+    if worn is not None and not (isinstance(worn, Real) and math.fabs(worn) < 1e50):
+        raise ScenarioError(f"worn_condition is {worn!r}; give a number.")
+    if law is not None and law not in LAWS:
+        raise ScenarioError(f"--wear is {law!r}; choose from {', '.join(LAWS)}.")
+    if worn is not None and law in ("runaway", "both"):
+        raise ScenarioError("A runaway has no worn level. Leave out --worn-condition or --wear.")
+
+
+def fit(
+    log: Log, base: Base | None, worn: float | None = None, law: str | None = None
+) -> tuple[FitRecord, Base | None]:
+    """With the base as the log completes it. ``worn`` holds that level, and ``law`` that law."""
+    if base is None:
+        return estimation.fit(log, None, Assumed(worn or 0.0, worn is not None, law)), None
+    base = base.completed(log)
+    assumed = Assumed(base.worn if worn is None else float(worn), worn is not None, law, base.new)
+    found = estimation.fit(log, base.scenario, assumed)
+    return fitted_scenario.onto_base(found, base.scenario), base
+
+
+class Logged(NamedTuple):
+    scenario: Scenario
+    log: Log
+    fit: FitRecord | None
+    """If the scenario had no rate."""
+
+
+def read(
+    base: Base, source: Any, overhauls: Any, inquiry: Inquiry, start: datetime | None = None
+) -> Logged:
+    """A log to plan from, with a scenario that is whole. Its dates count from ``start``, if any."""
+    if base.rated:
+        log = screened_logs.for_a_plan(source, overhauls, inquiry, base.scenario, start)
+        return Logged(base.scenario, log, None)
+    log = screened_logs.for_fit(source, overhauls, inquiry, base, pooled=False)
+    screened_logs.with_steps_settled(log, inquiry)
+    inquiry.settle()
+    found, _ = fit(log, base)
+    if found.scenario is None:
+        raise ScenarioError(
+            "The scenario has no machine.degradation_rate, and the log gives no scenario: "
+            f"{found.workings.obstacle}"
+        )
+    return Logged(found.scenario, log, found)

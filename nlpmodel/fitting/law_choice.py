@@ -1,0 +1,149 @@
+"""Which wear law a log follows. It is steady wear toward the level assumed, unless the log rejects
+that.
+
+Each further number must gain more in likelihood than it would by chance once in a thousand logs:
+the worn level, an exponent, a runaway, and ageing. A score test first says whether it is worth a
+search.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.fitting import likelihood, maximum
+from nlpmodel.fitting.course import Course
+from nlpmodel.fitting.kalman import Filter
+from nlpmodel.fitting.maximum import Maximum
+from nlpmodel.fitting.parameters import AGEING, DISTANT, EXPONENT, NEARNESS, RATE
+from nlpmodel.fitting.record import LAWS
+
+_UNLIKELY = 0.001
+"""A wrong rejection costs much precision."""
+
+
+class Law(NamedTuple):
+    found: Maximum
+    own_level: bool = False
+    """Whether the level is the log's, and not the one assumed."""
+    bent: Maximum | None = None
+    """If that is held far away: the maximum with it free."""
+
+    @property
+    def name(self) -> str:
+        """One of ``record.LAWS``."""
+        exponent, runaway = EXPONENT in self.found.free, self.found.model.course.runs_away
+        return (
+            ("both" if exponent else "runaway") if runaway else "exponent" if exponent else "steady"
+        )
+
+    @property
+    def straight(self) -> bool:
+        return self.bent is not None
+
+
+class _Search:
+    def __init__(self, alike: Filter, assumed: Maximum, new: float | None, *, held: bool) -> None:
+        self.alike, self.assumed, self.held = alike, assumed, held
+        self.new = [alike.course.new, *([] if new is None else [new / alike.condition_scale])]
+        self.count, self.fitted = len(assumed.best.errors), len(assumed.free) + 1
+        self.needed = likelihood.threshold(self.count, self.fitted, _UNLIKELY)
+        self.away = assumed.best.parameters[RATE] < -3 * assumed.errors[RATE]
+        """Whether the signal moves away from the level assumed."""
+        readings = np.append(alike.before, alike.after)
+        rises = (alike.after - alike.before)[alike.calm].sum() > 0
+        self.best, self.worst = sorted([readings.min(), readings.max()], reverse=not rises)
+
+    def promising(self, found: Maximum, k: int) -> bool:
+        model, best = found.model, found.best
+        if k == NEARNESS and not model.course.pivot:  # a level that is held has no pivot yet
+            model = model.on(model.course.about(self.best, model.course.level(best.parameters)))
+        return likelihood.promised_gain(model, best, found.free, k) >= self.needed / 4
+
+    def with_level(self, course: Course, shape: Sequence[int]) -> Law:
+        found = maximum.find(self.alike.on(course), [NEARNESS, *shape], min(course.nearest, 1) / 2)
+        return Law(found, own_level=True)
+
+    def straightened(self, law: Law) -> Law:
+        """If the log cannot tell the wear from a straight line, the level is held far away."""
+        found = law.found
+        if (
+            not law.own_level
+            or found.best.parameters[NEARNESS] > DISTANT + 6 * found.errors[NEARNESS]
+        ):
+            return law
+        shape = [k for k in found.shape if k != NEARNESS]
+        straight = maximum.find(self.alike.on(found.model.course), shape, DISTANT)
+        allowed = likelihood.threshold(self.count, self.fitted, 0.05)
+        close = straight.best.deviance - found.best.deviance < allowed
+        return Law(straight, own_level=True, bent=found) if close else law
+
+    def levelling_off(self, shape: Sequence[int]) -> Law:
+        return self.with_level(self.alike.course.about(self.best, self.worst), shape)
+
+    def running_away(self, shape: Sequence[int]) -> Law:
+        """From a level beyond that of a new machine."""
+        course = self.alike.course.about(self.worst, self.best, runs_away=True)
+        span = max((new - self.worst) / course.reach for new in self.new)
+        return self.with_level(replace(course, nearest=0.999 / max(span, 0.4)), shape)
+
+    def toward_a_level(self, shape: Sequence[int]) -> Law:
+        """The one assumed, unless the log rejects it."""
+        assumed = maximum.find(self.alike, shape) if shape and not self.away else self.assumed
+        if self.held or not (self.away or self.promising(assumed, NEARNESS)):
+            return Law(assumed)
+        own = self.levelling_off(shape)
+        gain = assumed.best.deviance - own.found.best.deviance
+        return own if self.away or gain >= self.needed else Law(assumed)
+
+    def of_kind(self, name: str, ageing: Sequence[int]) -> Law:
+        shape = [*[EXPONENT] * (name in ("exponent", "both")), *ageing]
+        runaway = name in ("runaway", "both")
+        return self.running_away(shape) if runaway else self.toward_a_level(shape)
+
+    def likeliest(self, ageing: Sequence[int], rivals: Sequence[str]) -> Law:
+        steady = self.of_kind("steady", ageing)
+
+        def price(law: Law) -> float:
+            """A law pays for a level of its own only where steady wear needs none."""
+            keys = {"steady": 0, "both": 2}.get(law.name, 1)
+            level = steady.own_level or (law.own_level and law.name == "exponent")
+            return law.found.best.deviance + self.needed * (keys + level)
+
+        inside = steady.own_level and steady.found.best.parameters[NEARNESS] > DISTANT
+        keys = [EXPONENT] if self.held or inside else [EXPONENT, NEARNESS]
+        if not any(self.promising(steady.found, k) for k in keys):
+            return steady
+        others = [self.of_kind(name, ageing) for name in rivals]
+        return min(
+            [steady, *(law for law in others if law.found.best.parameters[RATE] > 0)], key=price
+        )
+
+
+def choose(
+    alike: Filter, assumed: Maximum, new: float | None, *, held: bool, asked: str | None
+) -> Law:
+    """``new`` is the condition when new, if known. If ``held``, the level stays as assumed.
+
+    ``asked`` is the user's own choice of law.
+    """
+    search = _Search(alike, assumed, new, held=held)
+    if search.count <= search.fitted + 2 * (asked not in (None, "steady")):
+        return Law(assumed)
+
+    def best(ageing: Sequence[int], rivals: Sequence[str]) -> Law:
+        return search.of_kind(asked, ageing) if asked else search.likeliest(ageing, rivals)
+
+    law = best((), rivals := LAWS[1:2] if held else LAWS[1:])
+    if tells_ageing(alike) and search.promising(law.found, AGEING):
+        aged = best([AGEING], rivals if law.name == "steady" else [law.name])
+        more = len(aged.found.shape) - len(law.found.shape)
+        if law.found.best.deviance - aged.found.best.deviance >= search.needed * max(more, 1):
+            law = aged
+    return search.straightened(law)
+
+
+def tells_ageing(model: Filter) -> bool:
+    """Fewer overhauls than this cannot even tell their own result."""
+    return len(model.overhauled) >= 3

@@ -1,0 +1,113 @@
+"""When each machine will reach its limit, if it is not overhauled."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting import bases
+from nlpmodel.fitting.bases import Base
+from nlpmodel.fitting.from_a_log import Logged
+from nlpmodel.fitting.machine_logs import MachineLog
+from nlpmodel.fitting.record import FitRecord
+from nlpmodel.planning import cautions
+from nlpmodel.reading import scenario_file
+from nlpmodel.reading.text import PathLike
+from nlpmodel.scenario import Members, Scenario, falling
+from nlpmodel.studies import outlook, replanning
+from nlpmodel.studies.outlook import Outlook
+from nlpmodel.values import History, units
+
+CHANCES = (0.05, 0.5, 0.95)
+
+
+class Machine(NamedTuple):
+    name: str
+    scenario: Scenario
+    """From its state today."""
+    history: History | None
+    outlook: Outlook
+
+    @property
+    def left(self) -> list[float]:
+        """From today, for each of the chances."""
+        now = self.scenario.origin.time
+        return [math.inf if at is None else at - now for at in self.outlook.times.values()]
+
+
+class Workings(NamedTuple):
+    machines: list[Machine]
+    """The soonest first."""
+    fit: FitRecord | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForecastRecord:
+    scenario: Scenario
+    """As it was given, or as it was fitted."""
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    workings: Workings
+
+
+def base_of(given: Base | Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
+    """A forecast needs a limit, but not the probability that a plan's limit comes with."""
+    if not isinstance(given, Base | Scenario):
+        asked = scenario_file.tables_of(given, changes).get("requirements")
+        keys = set(asked) if isinstance(asked, Mapping) else set()
+        if keys & {"min_condition", "max_condition"} and "condition_probability" not in keys:
+            changes = {**changes, "requirements.condition_probability": 1 - CHANCES[0]}
+    base = bases.to_plan(given, changes)
+    if not base.scenario.signal.limited:
+        raise ScenarioError(
+            "A forecast needs a limit. Give requirements.min_condition, or max_condition for a "
+            "signal that rises with wear."
+        )
+    return base
+
+
+def members(logged: Logged) -> Members:
+    """The log's machines, free of what only a plan needs, such as the start of a life to come."""
+    log, start = logged.log, logged.scenario.horizon.start
+    first = log.start and units.date_after(
+        log.start, min(own.times[0] for own in log.machines), log.time_unit
+    )
+    if start and first and start.replace(tzinfo=None) > first.replace(tzinfo=None):
+        start = None
+    unused = dict.fromkeys(("horizon", "calendar", "practice", "overhaul.count", "today"))
+    return Members(logged.scenario.replace(unused | {"horizon.start": start}), {})
+
+
+def without_a_log(scenario: Scenario) -> ForecastRecord:
+    name = scenario.origin.machine or ("the machine" if scenario.today else "a new machine")
+    found = [Machine(name, scenario, None, outlook.of(scenario, 0.0, CHANCES))]
+    notes = ("The forecast is for no routine maintenance.",) * bool(scenario.max_rate)
+    return ForecastRecord(scenario, _beyond_the_log(found), notes, Workings(found, None))
+
+
+def of(logged: Logged, machine_logs: Mapping[str, MachineLog]) -> ForecastRecord:
+    known, found = replanning.all_from_today(machine_logs, with_output=False), []
+    for name, own in known.items():
+        ahead = outlook.of(own.scenario, float(own.history.rates[-1]), CHANCES)
+        found.append(Machine(name, own.scenario, own.history, ahead))
+    found.sort(key=lambda machine: machine.left)
+    warnings, notes = replanning.remarks_of(known)
+    notes += ["Each machine's last maintenance rate is taken to go on."] * logged.log.has_rates
+    warnings += _beyond_the_log(found)
+    return ForecastRecord(
+        logged.scenario, tuple(warnings), tuple(notes), Workings(found, logged.fit)
+    )
+
+
+def _beyond_the_log(machines: list[Machine]) -> tuple[str, ...]:
+    """Said of the one whose first time lies furthest out."""
+
+    def age(machine: Machine) -> float:
+        run = machine.scenario.wear_age + machine.left[0]
+        return run * machine.scenario.machine.use if math.isfinite(run) else 0.0
+
+    oldest = max(machines, key=age)
+    scenario = falling(oldest.scenario)
+    run, floor = age(oldest) / scenario.machine.use, scenario.requirements.min_condition
+    return tuple(cautions.beyond_the_log(scenario, run, floor, subject="The forecast"))

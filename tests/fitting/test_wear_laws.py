@@ -1,0 +1,155 @@
+"""The fit's choice of law, its test of its own forecasts, and what later answers say of that."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cli
+
+import nlpmodel
+from benchmarks.logs import LAWS, log_of
+from nlpmodel import ScenarioError
+
+pytestmark = pytest.mark.usefixtures("unrendered")
+BASE = """time_unit = "day"
+[machine]
+initial_condition = 1
+[horizon]
+min = 400
+max = 400
+[requirements]
+min_condition = 0.75
+condition_probability = 0.95
+[costs]
+overhaul = { constant = 1000 }
+"""
+
+
+@pytest.fixture(autouse=True)
+def _base():
+    Path("base.toml").write_text(BASE)
+
+
+def holds(estimate, truth):
+    return estimate.low <= truth <= estimate.high
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_it_finds_the_law_that_the_log_was_drawn_from(law):
+    fit = nlpmodel.fit(log_of(law, 2), base="base.toml")
+    assert (fit.wear_law, fit.ageing) == (law, None)
+    for name, truth in (LAWS[law] | {"volatility": 0.0003}).items():
+        assert holds(fit.estimates.get(name) or getattr(fit, name), truth), name
+    true = fit.scenario.replace({f"machine.{name}": value for name, value in LAWS[law].items()})
+    found, expected = (nlpmodel.forecast(s).table.limit_50[0] for s in (fit.scenario, true))
+    assert found == pytest.approx(expected, 0.06)
+    assert fit.backtest["forecasts"] == 6 * 3 * 3  # machines, runs and starts
+
+
+def test_the_user_may_choose_the_law():
+    log = log_of("exponent", 1, machines=1)
+    steady = nlpmodel.fit(log, base="base.toml", wear="steady")
+    assert (steady.wear_law, steady.scenario.machine.wear_exponent) == ("steady", 1)
+    assert "fits the log badly" in str(nlpmodel.cycle(steady.scenario))
+    assert holds(nlpmodel.fit(log_of("steady", 1, machines=1), wear="exponent").wear_exponent, 1)
+    with pytest.raises(ScenarioError, match="choose from steady, exponent"):
+        nlpmodel.fit(log, wear="weibull")
+    with pytest.raises(ScenarioError, match="no worn level"):
+        nlpmodel.fit(log, wear="runaway", worn_condition=0)
+
+
+def test_ageing_and_a_plan_that_takes_it_further_than_the_log():
+    fit = nlpmodel.fit(log_of("steady", 1, machines=3, ageing=1.2), base="base.toml")
+    assert holds(fit.ageing, 1.2)
+    plan = nlpmodel.solve(fit.scenario.replace({"overhaul.count": 8}), starts=1)
+    assert "this plan goes beyond the number of overhauls that the log has seen" in str(plan)
+
+
+def test_part_worn_machines_with_an_exponent():
+    log = log_of("exponent", 3, machines=4, start=90)
+    fit = nlpmodel.fit(log, base="base.toml")
+    assert fit.wear_exponent.value == pytest.approx(1.8, 0.03)
+    # By the law itself, a machine that has run for 60 days reads 0.91, and 0.75 at 111 days.
+    ages = np.arange(60, 90, 7.0)
+    own = pd.DataFrame({"time": ages - 60, "condition": np.exp(-((0.0045 * ages) ** 1.8))})
+    found = nlpmodel.forecast(fit.scenario, own)
+    assert found.table.limit_50[0] == pytest.approx(111.2 - 60, abs=2)
+    assert "It is taken to have run for " in " ".join(found.warnings)
+    again = nlpmodel.replan(fit.scenario, own, starts=1)
+    assert again.today.wear_age == pytest.approx(ages[-1], 0.07)
+    run_on = pd.DataFrame({"end": found.table.limit_5, "maintenance_rate": [0]})
+    checked = nlpmodel.evaluate(again.plan.scenario, run_on)
+    assert checked.never_below_probability == pytest.approx(0.95, abs=0.002)
+
+
+def test_wear_is_fitted_on_a_meter():
+    log = log_of("steady", 1, machines=3, runs=2, spread=0, use=[0.3, 0.5, 0.9])
+    log = log.rename(columns={"time": "time (day)"})
+    fit = nlpmodel.fit(log, base="base.toml", meter_column="hours")
+    assert fit.scenario.machine.degradation_rate == pytest.approx(0.003, 0.04)
+    assert fit.scenario.machine.use == pytest.approx(3 / (1 / 0.3 + 1 / 0.5 + 1 / 0.9), 0.12)
+    young = log[log.groupby("machine").cumcount() < 9]
+    table = nlpmodel.forecast(fit.scenario, young, meter_column="hours").table
+    runs = np.log(table.condition / 0.75) / 0.003 / (table.limit_50 - table.time)
+    assert list(table.machine) == ["M2", "M1", "M0"]
+    assert list(runs) == pytest.approx([0.9, 0.5, 0.3], abs=0.13)  # each one's own use so far
+
+    for wrong, said in ((log.hours * 60, "faster than the time"), (-log.hours, "goes back")):
+        with pytest.raises(ScenarioError, match=said):
+            nlpmodel.fit(log.assign(hours=wrong), meter_column="hours")
+    with pytest.raises(ScenarioError, match="may be for calendar time"):
+        nlpmodel.forecast(fit.scenario.replace({"machine.use": None}), young, meter_column="hours")
+
+
+def knees(seed, machines=30):
+    """Each machine's wear triples at a time of its own, which no law of ours foresees."""
+    rng, times = np.random.default_rng(seed), np.arange(0, 130, 8.0)
+    parts = []
+    for k in range(machines):
+        worn = 0.002 * (times + 2 * np.maximum(times - rng.uniform(20, 110), 0))
+        condition = np.exp(-worn) + 0.001 * rng.standard_normal(len(times))
+        parts.append(pd.DataFrame({"machine": f"K{k}", "time": times, "condition": condition}))
+    return pd.concat(parts)
+
+
+def test_forecasts_that_come_too_late_widen_the_scenario_and_the_evidence_travels():
+    knees(1).to_csv("log.csv", index=False)
+    printed = cli("fit", "log.csv", "--base", "base.toml", "--last-reading", "keep").stdout
+    tested = json.loads(Path("results/log/fit.json").read_text())["backtest"]
+    assert tested["too_late_unwidened"] > 0.1 * tested["forecasts"] >= 1.8 * tested["too_late"]
+    assert f"widens the volatility {tested['volatility_widening']:g} times" in printed
+    assert "forecasts of readings that it had not seen" in Path("results/log/fit.html").read_text()
+
+    fitted, fresh = "results/log/scenario.toml", knees(2, 40)
+    crossed = fresh[fresh.condition < 0.75].groupby("machine").time.min()
+    table = nlpmodel.forecast(fitted, fresh[fresh.time <= 40], last_reading="keep").table
+    assert (crossed[table.machine].to_numpy() < table.limit_5).mean() < 0.12
+
+    said = f"On your log, {tested['too_late']} of {tested['forecasts']} such forecasts"
+    fresh[(fresh.machine == "K0") & (fresh.time < 30)].to_csv("one.csv", index=False)
+    quick = ("--set", "overhaul.count=9")
+    for command in (["cycle"], ["solve"], ["replan", "one.csv"], ["fleet", "--log", "one.csv"]):
+        printed = cli(command[0], fitted, *command[1:], *quick).stdout
+        assert said in printed[:900], command
+        assert "fits the log badly" in printed
+        assert "onfirm" not in printed
+    page = Path("results/scenario/report.html").read_text()
+    assert (said in page, "onfirm" in page) == (True, False)
+
+
+def test_a_short_log_says_that_it_cannot_tell():
+    fit = nlpmodel.fit(log_of("steady", 1, machines=1, runs=1), base="base.toml")
+    assert "too short to tell" in str(fit)
+    far = nlpmodel.cycle(fit.scenario.replace({"requirements.min_condition": 0.4}))
+    assert "too short to tell" in str(far).splitlines()[1]
+    assert "goes beyond the ages and levels" in str(far).splitlines()[1]
+
+
+def test_a_plan_that_holds_a_machine_above_the_usual_best_says_so():
+    fit = nlpmodel.fit(log_of("steady", 1, machines=1), base="base.toml")
+    lifted = {"overhaul.gain": 0.3, "overhaul.offset": 0.8, "overhaul.max_restored": 1.2}
+    assert "better than new, at 1.0" in " ".join(
+        nlpmodel.cycle(fit.scenario.replace(lifted)).warnings
+    )
