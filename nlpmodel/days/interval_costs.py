@@ -165,8 +165,9 @@ def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array
 
     # The effort is found on a grid that closes in on its best point.
     least, high, columns = low, full, np.arange(len(lengths))
-    for _ in range(3 if reference.costates.any() else 6):
-        efforts = low + (high - low) * _EFFORTS
+    shares = _EFFORTS if most else _EFFORTS[:1]
+    for _ in range(1 if not most else 3 if reference.costates.any() else 6):
+        efforts = low + (high - low) * shares
         money, carried = cost(efforts)
         worth = reference.discounts[interval] * money + carried
         best = np.nan_to_num(worth, nan=np.inf).argmin(axis=0)

@@ -12,7 +12,7 @@ from nlpmodel.model import Population, Segment, States, Value, WearLaw, cycle
 from nlpmodel.nlp import effort_cost, extensions
 from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import Array, roots
+from nlpmodel.values import Array, Flags, normal, roots
 
 _SPARE = 1e-10
 _EFFORTS = np.linspace(0, 1, 9)[:, None]
@@ -67,16 +67,29 @@ class Steady:
             spent += sum(one.price(scenario, self.machines, [before]) for one in self.prices)
         return self.weights @ spent / periods
 
-    def kept(self, periods: Array, efforts: Array) -> Array:
-        """The highest floor that holds at both ends of the cycle; infinite with no steady state."""
+    def _at_both_ends(self, periods: Array, efforts: Array) -> tuple[Mixture, Flags]:
+        """The condition at those that have a steady state, and which they are."""
         sides = self.at(periods, efforts)
         mean, variance = (np.hstack([side[k] for side in sides]) for k in (0, 2))
-        fine, levels = np.isfinite(mean).all(axis=0), np.full(mean.shape[1], np.inf)
+        fine = np.isfinite(mean).all(axis=0)
+        return Mixture(mean[:, fine], variance[:, fine]), fine
+
+    def kept(self, periods: Array, efforts: Array) -> Array:
+        """The highest floor that holds at both ends of the cycle; infinite with no steady state."""
+        condition, fine = self._at_both_ends(periods, efforts)
+        levels = np.full(len(fine), np.inf)
         if fine.any():
-            levels[fine] = Mixture(mean[:, fine], variance[:, fine]).kept_with(
-                self.scenario.requirements.each_instant
-            )
+            levels[fine] = condition.kept_with(self.scenario.requirements.each_instant)
         return np.asarray(levels.reshape(2, -1).min(axis=0))
+
+    def excess_risk(self, periods: Array, efforts: Array, floor: float) -> Array:
+        """At the worse end of the cycle, in standard deviations beyond what is allowed."""
+        condition, fine = self._at_both_ends(periods, efforts)
+        risks = np.zeros(len(fine))
+        if fine.any():
+            risks[fine] = condition.shortfall(floor)
+        scores = map(normal.score_of, risks.reshape(2, -1).max(axis=0).tolist())
+        return np.fromiter(scores, float) + normal.quantile(self.scenario.requirements.each_instant)
 
     def curve(self, periods: Array) -> Curve:
         scenario, none = self.scenario, np.zeros(len(periods))
@@ -84,6 +97,8 @@ class Steady:
 
         def lack(efforts: Array, spare: float = 2 * _SPARE) -> Array:
             floor = scenario.requirements.min_condition + spare * self.size
+            if scenario.wear and scenario.wear.spread:  # a chance is quicker than a quantile
+                return self.excess_risk(periods, efforts, floor)
             return np.maximum(floor - self.kept(periods, efforts), -1e3 * self.size)
 
         def room(efforts: Array, spare: float = 2 * _SPARE) -> Array:
@@ -130,5 +145,7 @@ def best(steady: Steady, least: float, longest: float, step: float) -> tuple[flo
         curve = steady.curve(periods)
         k = int(curve.costs.argmin())
         around = np.linspace(periods[max(k - 1, 0)], periods[min(k + 1, len(periods) - 1)], 25)
-        periods = np.union1d(on_steps(around, least, step), periods[k])
+        if np.isin(nearer := on_steps(around, least, step), periods).all():
+            break
+        periods = np.union1d(nearer, periods[k])
     return float(curve.periods[k]), float(curve.efforts[k]), float(curve.costs[k])
