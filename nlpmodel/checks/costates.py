@@ -104,7 +104,7 @@ def _of_one(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Grad
     carried[2, [MEAN_Y, VAR_Y]] = _chance(
         states[-1, -1, MEAN_Y], states[-1, -1, VAR_Y], scenario.requirements.min_output
     )[1:]
-    overhaul, stop = scenario.costs.overhaul, scenario.costs.downtime * schedule.downtime
+    overhaul, stop = scenario.costs.overhaul, scenario.costs.downtime * scenario.overhaul.duration
     overhaul = overhaul.model_copy(update={"constant": overhaul.constant + stop})
     found = np.empty((len(states), 3, 2))
     for k in reversed(range(len(states))):

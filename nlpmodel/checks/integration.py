@@ -9,7 +9,7 @@ the Magnus series for its matrix, and is halved until the rest is negligible.
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from nlpmodel.checks import mixture, runaway
 from nlpmodel.checks.mixture import Mixture
 from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Quadratic, Scenario
-from nlpmodel.values import Array, Flags, Schedule
+from nlpmodel.values import Array, Schedule
 
 # The state. With the discount factor w: WEIGHT is w, W_X is w E[x], W_XX is w E[x^2].
 MEAN_X, MEAN_Y, VAR_X, VAR_Y, COV, ONE, WEIGHT, W_X, W_XX, OPERATING, W_TIME = range(11)
@@ -45,8 +45,9 @@ class Course:
 
     def failures(self, scenario: Scenario, schedule: Schedule) -> tuple[Array, Array]:
         """At each overhaul and at the replacement: Pr{x < floor}, and the weight of money."""
-        ends = np.append(schedule.overhauls[:-1], True)
-        last = self.machines[:, ends, -1]
+        ends = np.append(schedule.overhauls[:-1], not scenario.horizon.window)
+        if not (last := self.machines[:, ends, -1]).size:
+            return np.empty(0), np.empty(0)
         return mixture.below(
             last[..., MEAN_X], last[..., VAR_X], scenario.requirements.min_condition
         ), self.states[ends, -1, WEIGHT]
@@ -88,8 +89,8 @@ def generators(
     return a
 
 
-def overhaul_matrix(scenario: Scenario) -> Array:
-    """Jump conditions (26) to (28). While the overhaul lasts, only the discount moves."""
+def overhaul_matrix(scenario: Scenario, stop: float) -> Array:
+    """Jump conditions (26) to (28). During the ``stop``, only the discount moves."""
     k5, k6, offset = scenario.overhaul.gain, scenario.overhaul.variance, scenario.overhaul.offset
     j = np.eye(SIZE)
     j[MEAN_X, MEAN_X], j[MEAN_X, ONE] = k5, offset
@@ -97,7 +98,7 @@ def overhaul_matrix(scenario: Scenario) -> Array:
     j[COV, COV] = k5
     j[W_X, W_X], j[W_X, WEIGHT] = k5, offset
     j[W_XX, WEIGHT : W_XX + 1] = offset**2 + k6, 2 * k5 * offset, k5**2
-    j[WEIGHT : W_XX + 1] *= np.exp(-scenario.costs.discount_rate * scenario.overhaul.duration)
+    j[WEIGHT : W_XX + 1] *= np.exp(-scenario.costs.discount_rate * stop)
     return j
 
 
@@ -191,7 +192,7 @@ def integrate(scenario: Scenario, schedule: Schedule, steps: int | None = None) 
         Spans.of(scenario, schedule),
     )
     for some in np.array_split(np.arange(len(z)), min(matrices // _AT_ONCE + 1, len(z))):
-        each = _of_machines(scenario, spans, schedule.overhauls, z[some], steps)
+        each = _of_machines(scenario, spans, schedule, z[some], steps)
         average += np.tensordot(weights[some], each, 1)
         moments.append(each[..., :ONE].copy())
     machines = np.concatenate(moments)
@@ -199,7 +200,8 @@ def integrate(scenario: Scenario, schedule: Schedule, steps: int | None = None) 
     times = np.linspace(schedule.starts, schedule.ends, steps + 1, axis=1)
     clocks = spans.parts(0.0, np.linspace(0, 1, steps + 1)[:, None]).on_the_clock(scenario).T
     course = Course(times, average, {}, machines, clocks)
-    course.cost_parts.update(_cost_parts(scenario, schedule, course))
+    spent = spending(scenario, schedule, course)
+    course.cost_parts.update({name: float(each.sum()) + 0.0 for name, each in spent.items()})
     return course
 
 
@@ -245,22 +247,21 @@ def over_all(step: Array, steps: int) -> Array:
     return reduce(lambda so_far, k: step[:, :, k] @ so_far, range(1, steps), step[:, :, 0])
 
 
-def _of_machines(scenario: Scenario, spans: Spans, overhauls: Flags, z: Array, steps: int) -> Array:
+def _of_machines(
+    scenario: Scenario, spans: Spans, schedule: Schedule, z: Array, steps: int
+) -> Array:
     """The states by machine, stretch and instant."""
-    count, step = len(overhauls), steps_of(scenario, spans, z, steps)
-    whole, jump, runs_away = (
-        over_all(step, steps),
-        overhaul_matrix(scenario),
-        scenario.signal.runs_away,
-    )
+    count, step = len(schedule.ends), steps_of(scenario, spans, z, steps)
+    whole, runs_away = over_all(step, steps), scenario.signal.runs_away
+    jumps = map(cache(partial(overhaul_matrix, scenario)), schedule.stops.tolist())
 
     state, first = initial_states(scenario, z)[..., None], np.empty((len(z), count, SIZE))
-    for k, overhauled in enumerate(overhauls):
+    for k, overhauled in enumerate(schedule.overhauls):
         state[:, OPERATING:] = 0  # each stretch keeps its own account
         first[:, k] = state[..., 0]
         state = whole[:, k] @ state
         if overhauled:
-            state = jump @ state
+            state = next(jumps) @ state
         if runs_away:
             state = _shrunk(state[..., 0], 1e30 * runaway.furthest(scenario))[..., None]
     each = sample(step.reshape(-1, *step.shape[2:]), first.reshape(-1, SIZE), steps)
@@ -273,8 +274,12 @@ def effort_prices(scenario: Scenario, rates: Array) -> Array:
     return np.array([float(scenario.costs.maintenance(effort)) for effort in efforts.tolist()])
 
 
-def _cost_parts(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str, float]:
-    """The four parts of (11), any downtime and any failures, signed so that they add up."""
+def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str, Array]:
+    """The four parts of (11), any downtime and any failures, signed so that they add up.
+
+    The first two have an entry for each stretch, and the others for each event that they are paid
+    at.
+    """
     last, costs, machines = (
         course.states[:, -1],
         scenario.costs,
@@ -291,14 +296,13 @@ def _cost_parts(scenario: Scenario, schedule: Schedule, course: Course) -> dict[
         each = runaway.operating(scenario, Spans.of(scenario, schedule), machines[:, :, 0])
         operating = course.states[:, 0, WEIGHT] * each
     parts = {
-        "operating": float(operating.sum()),
-        "maintenance": float(last[:, W_TIME] @ effort_prices(scenario, schedule.rates)),
-        "overhaul": float(worth(costs.overhaul)[schedule.overhauls].sum()),
-        "salvage": 0.0 - float(worth(costs.salvage)[-1]),
+        "operating": operating,
+        "maintenance": last[:, W_TIME] * effort_prices(scenario, schedule.rates),
+        "overhaul": worth(costs.overhaul)[schedule.overhauls],
+        "salvage": -worth(costs.salvage)[-1:] * (not scenario.horizon.window),
     }
-    if scenario.overhaul.duration or scenario.costs.downtime:
-        stops = scenario.overhaul.duration * float(last[schedule.overhauls, WEIGHT].sum())
-        parts["downtime"] = scenario.costs.downtime * stops
+    if scenario.overhaul.duration or costs.downtime:
+        parts["downtime"] = costs.downtime * schedule.stops * last[schedule.overhauls, WEIGHT]
     if costs.failure:
-        parts["failure"] = costs.failure * float(np.dot(*course.failures(scenario, schedule)))
+        parts["failure"] = costs.failure * np.multiply(*course.failures(scenario, schedule))
     return parts

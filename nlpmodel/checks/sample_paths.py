@@ -189,6 +189,8 @@ def _batch(
             survival *= after >= floor
             x, y = after, y + step.harvest * x + step.steady + in_y
             record()
+    if scenario.horizon.window:
+        return cost, survival, y, failures
     cost += legs[-1].weights[-1] * (costs.failure * (x < floor) - costs.salvage(paid(x)))
     return cost, survival, y, failures + (x < floor)
 
@@ -212,8 +214,7 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
             "Use fewer paths."
         )
     effort_prices = integration.effort_prices(scenario, schedule.rates)
-    jump = np.tile(integration.overhaul_matrix(scenario), (len(z), 1, 1))
-    price, stop = costs.overhaul, costs.downtime * schedule.downtime
+    price, stops = costs.overhaul, iter(schedule.stops.tolist())
     legs, states = [], [integration.initial_states(scenario, z)]
 
     def advance(
@@ -245,7 +246,11 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
             running[:, 0] += effort_prices[k] * time
             advance(matrices, ends, running, True, time, effort_prices[k])
         if schedule.overhauls[k]:
-            prices = np.tile([price.constant + stop, price.linear, price.quadratic], (len(z), 1))
+            jump = np.tile(
+                integration.overhaul_matrix(scenario, stop := next(stops)), (len(z), 1, 1)
+            )
+            fixed = price.constant + costs.downtime * stop
+            prices = np.tile([fixed, price.linear, price.quadratic], (len(z), 1))
             advance(jump, starts[k + 1 : k + 2], prices, False)
     return legs, np.stack(states, axis=1)[..., :ONE]
 

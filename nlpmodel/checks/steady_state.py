@@ -48,7 +48,10 @@ def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> Stea
     span = Spans(*np.array([[rate], [running], [0.0], [overhauls]]))
     with np.errstate(all="ignore"):
         step = integration.steps_of(scenario, span, z, _STEPS)
-        cycle = integration.overhaul_matrix(scenario) @ integration.over_all(step, _STEPS)[:, 0]
+        cycle = (
+            integration.overhaul_matrix(scenario, scenario.overhaul.duration)
+            @ integration.over_all(step, _STEPS)[:, 0]
+        )
         if (lost := ~(cycle[:, MEAN_X, MEAN_X] < 1 - 1e-12)).any() and not runs_away:
             return None
         cycle[lost] = np.eye(integration.SIZE)

@@ -64,7 +64,7 @@ class Verification:
     @cached_property
     def violations(self) -> tuple[str, ...]:
         found = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
-        if self.scenario.calendar:
+        if self.scenario.calendar or self.scenario.has_dates or self.scenario.overhaul.booked:
             found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
         if self.added:
             found += self.added.violations(self.scenario.origin.overhauls)
@@ -161,8 +161,12 @@ def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance)
 
     end, horizon = schedule.replacement, scenario.horizon
     stops = np.append(schedule.overhaul_times, end)
-    gaps = stops - np.append(scenario.running_since, stops[:-1] + scenario.overhaul.duration)
+    gaps = stops - np.append(scenario.running_since, stops[:-1] + schedule.downtime)
     least = scenario.overhaul.min_gap
+    if window := scenario.window_end:  # the last interval goes on
+        gaps[-1] = math.inf
+        if abs(end - window) > max(tolerance.time, 1e-12) * window:
+            yield f"The schedule ends at {end:.9g}, and horizon.window at {window:.9g}."
     wrong = np.flatnonzero(~(gaps >= least - tolerance.time * stops))
     if wrong.size:
         yield (

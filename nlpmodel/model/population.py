@@ -119,6 +119,12 @@ class Population:
             self.mean(at.covariance + dx * dy for dx, dy, at in apart),
         )
 
+    def by_wear(self, states: States) -> tuple[Value, Value]:
+        """The slopes in Z of the mean condition and the mean output."""
+        nodes = _hermite(len(states) - 1)[0] if len(states) > 1 else [0.0]
+        x, y = (self.mean(z * at[k] for z, at in zip(nodes, states, strict=False)) for k in (0, 1))
+        return x, y
+
     def as_one_normal(self, states: States) -> Moments:
         """Take each mean as linear in Z, from the median machine to the fast one.
 

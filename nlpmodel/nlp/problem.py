@@ -175,10 +175,14 @@ class Problem:
 
 
 def check_horizon(scenario: Scenario) -> None:
+    if scenario.horizon.window:
+        raise ScenarioError(
+            "This needs the NLP of a life. Give horizon.min in place of the window."
+        )
     if not scenario.horizon.states("min"):
         raise ScenarioError(
             "horizon.min is missing. Add min under [horizon]: how long the machine is to run. "
-            "For a plant that runs on, use `nlpmodel cycle`."
+            "For a plant that runs on, give horizon.window, or use `nlpmodel cycle`."
         )
 
 

@@ -53,9 +53,11 @@ def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
     if (np.diff(order) < 0).any():
         sheet.notes.append(f"The rows of {sheet.name} were sorted by their end.")
     overhauls, downtime = _overhauls(sheet, order, scenario), scenario.overhaul.duration
-    schedule = Schedule(start, ends[order], rates[order], overhauls, downtime)
+    stops = scenario.stops(ends[order][overhauls])
+    schedule = Schedule(start, ends[order], rates[order], overhauls, stops)
     # Part-way through a life, an overhaul may be due at once.
     due = (schedule.ends == start) & (schedule.starts == start) & (scenario.today is not None)
+    due[-1] |= bool(scenario.horizon.window)  # it may end during an overhaul
     if (wrong := np.flatnonzero((schedule.durations <= 0) & ~due)).size:
         stop = f" An overhaul takes {downtime:g}, by overhaul.duration." if downtime else ""
         before = schedule.starts[wrong[0]]

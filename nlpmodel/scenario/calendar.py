@@ -1,4 +1,4 @@
-"""Weekdays and periods, as the [calendar] table of a scenario writes them."""
+"""Weekdays, dates and periods, as the [calendar] table of a scenario writes them."""
 
 import re
 from collections.abc import Sequence
@@ -6,15 +6,21 @@ from datetime import date, datetime, time, timedelta
 from numbers import Real
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import PlainValidator
 
-from nlpmodel.values import limits, units
+from nlpmodel.errors import ScenarioError
+from nlpmodel.values import Array, limits, units
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 Moment = float | date
 """A time in the scenario's unit, a date, or a date with a time of day."""
 
 
+NO_START = (
+    "The scenario has dates, weekdays or working days, so it needs horizon.start and time_unit, "
+    "or a log with dates."
+)
 _ADVICE = 'give English weekdays, as in ["Mon", "Tue"] or "Mon-Fri".'
 _THROUGH = re.compile(
     r"\s*(?:[-\u2010-\u2015\u2212]|\.\.+|\b(?:to|through|thru)\b)\s*", re.IGNORECASE
@@ -60,20 +66,79 @@ def _moment(value: Any) -> Moment:
     return float(value)
 
 
+def _period(value: Any) -> tuple[Moment, Moment]:
+    """A date alone stands for that day."""
+    ends = list(map(_moment, [value] if isinstance(value, str | date) else value))
+    if len(ends) == 1 and type(ends[0]) is date:
+        return ends[0], ends[0]
+    first, last = ends
+    return first, last
+
+
 def _closed(value: Any) -> tuple[tuple[Moment, Moment], ...]:
     try:
-        if isinstance(value, str) or any(isinstance(period, str) for period in value):
-            raise TypeError
-        return tuple((_moment(first), _moment(last)) for first, last in value)
+        return tuple(map(_period, [value] if isinstance(value, str | date) else value))
     except (ValueError, TypeError):
         raise ValueError(
-            "give a list of periods, each a pair of dates or of times, as in "
-            "[[2027-07-01, 2027-07-28]]."
+            "give a list of periods, each a pair of dates or of times, or one date, as in "
+            "[[2027-07-01, 2027-07-28], 2027-12-24]."
         ) from None
+
+
+def _moments(value: Any) -> tuple[Moment, ...]:
+    try:
+        return tuple(map(_moment, [value] if isinstance(value, str | date | Real) else value))
+    except (ValueError, TypeError):
+        raise ValueError(
+            "give a date or a time, or a list, as in [2027-03-01, 2027-09-06]."
+        ) from None
+
+
+def _days(value: Any) -> tuple[date, ...]:
+    found = []
+    for day in _moments(value):
+        if not isinstance(day, date) or (isinstance(day, datetime) and day.time() != time()):
+            raise ValueError("give a list of dates, as in [2026-12-25, 2027-01-01].")
+        found.append(date(day.year, day.month, day.day))
+    return tuple(sorted(set(found)))
+
+
+def _groups(value: Any) -> tuple[tuple[str, ...], ...]:
+    def names(group: Any) -> bool:
+        return isinstance(group, list | tuple) and all(isinstance(n, str | int) for n in group)
+
+    groups = [value] if value and names(value) else value
+    if not isinstance(groups, list | tuple) or not all(
+        names(g) and len(set(g)) > 1 for g in groups
+    ):
+        raise ValueError('give lists of two machines or more, as in [["P1", "P2"], ["P3", "P4"]].')
+    return tuple(tuple(map(str, group)) for group in groups)
 
 
 Weekdays = Annotated[tuple[str, ...], PlainValidator(_weekdays)]
 Periods = Annotated[tuple[tuple[Moment, Moment], ...], PlainValidator(_closed)]
+Moments = Annotated[tuple[Moment, ...], PlainValidator(_moments)]
+Days = Annotated[tuple[date, ...], PlainValidator(_days)]
+Groups = Annotated[tuple[tuple[str, ...], ...], PlainValidator(_groups)]
+
+
+def days_down(
+    starts: Any, working_days: int, weekdays: Sequence[str] | None, holidays: Sequence[date] | None
+) -> Array:
+    """From each of these dates to the end of a job's last working day."""
+    first, week = np.array(starts, "datetime64[D]"), " ".join(weekdays or [d[:3] for d in WEEKDAYS])
+    last = np.busday_offset(first, working_days - 1, "forward", week, list(holidays or ()))
+    return np.asarray((last - first).astype(float) + 1)
+
+
+def usual_days_down(working_days: int, weekdays: Sequence[str] | None) -> int:
+    """The mean over the weekdays on which a job can start."""
+    week = [
+        date(2001, 1, 1 + k)
+        for k, day in enumerate(WEEKDAYS)
+        if not weekdays or day[:3] in weekdays
+    ]
+    return round(float(days_down(week, working_days, weekdays, None).mean()))
 
 
 def looks_dated(period: tuple[Moment, Moment], life: float) -> bool:
@@ -94,7 +159,8 @@ def as_times(
     def at(moment: Moment, last: bool) -> float:
         if not isinstance(moment, date):
             return moment
-        assert start is not None
+        if start is None:
+            raise ScenarioError(NO_START)
         whole = timedelta(days=last and not isinstance(moment, datetime))
         when = moment if isinstance(moment, datetime) else datetime.combine(moment, time())
         when = when if when.tzinfo and start.tzinfo else when.replace(tzinfo=start.tzinfo)

@@ -35,6 +35,8 @@ def incomplete(asked: set[str], *, priced: bool) -> Iterator[str]:
 def of(scenario: Scenario) -> Iterator[str]:
     yield from _of_the_signal(scenario)
     yield from _of_times(scenario)
+    yield from _of_a_window(scenario)
+    yield from _of_working_days(scenario)
     yield from _of_today(scenario)
 
 
@@ -109,11 +111,15 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
     if horizon.start and units.calendar_unit(scenario.time_unit) is None:
         found = f"is {scenario.time_unit!r}" if scenario.time_unit else "is missing"
         yield f"time_unit {found}; horizon.start needs one of: {', '.join(units.SECONDS)}."
-    elif (calendar := scenario.calendar) and calendar.has_dates and not horizon.start:
-        yield "calendar has weekdays or dates, so it needs horizon.start and time_unit."
-    elif calendar:
+    elif scenario.has_dates and not horizon.start:
+        if not (horizon.window and units.calendar_unit(scenario.time_unit)):  # or a log may tell
+            yield (
+                "calendar has weekdays or dates, or an overhaul has working days or dates, so the "
+                "scenario needs horizon.start and time_unit."
+            )
+    elif calendar := scenario.calendar:
         for period, (first, last) in zip(calendar.closed or (), scenario.closed_times, strict=True):
-            if looks_dated(period, max(horizon.max or 0, horizon.min)):
+            if looks_dated(period, max(horizon.max or 0, horizon.min, scenario.window_end or 0)):
                 yield (
                     f"calendar.closed has {first:.15g} to {last:.15g}, which would be times, but "
                     "look like dates. Write dates as in [[2027-07-01, 2027-07-28]]."
@@ -133,6 +139,32 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
         yield f"overhaul.count spans more than {limits.COUNTS_IN_RANGE} counts; narrow the range."
     elif today and not scenario.counts:
         yield f"today.overhauls is {today.overhauls}, more than overhaul.count; raise the count."
+
+
+def _of_a_window(scenario: Scenario) -> Iterator[str]:
+    of_a_life = {
+        "horizon.min": "",
+        "horizon.max": "",
+        "overhaul.count": "",
+        "requirements.min_output": "",
+        "requirements.never_below_probability": ", and ask for a condition_probability",
+    }
+    for key, more in of_a_life.items() if scenario.horizon.window else ():
+        if scenario.states(key):
+            yield (
+                f"{key} is for a life that ends, and horizon.window for a machine that runs on. "
+                f"Leave one out{more}."
+            )
+
+
+def _of_working_days(scenario: Scenario) -> Iterator[str]:
+    if not scenario.overhaul.working_days:
+        return
+    if scenario.states("overhaul.duration"):
+        yield "overhaul.working_days takes the place of overhaul.duration. Give only one."
+    step, unit = scenario.value("calendar.step"), units.calendar_unit(scenario.time_unit)
+    if unit and step is not None and not math.isclose(step, units.day_in(unit)):
+        yield "overhaul.working_days needs whole days, so leave out calendar.step."
 
 
 def _of_today(scenario: Scenario) -> Iterator[str]:

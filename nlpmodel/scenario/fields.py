@@ -136,6 +136,7 @@ Use = Annotated[
 ]
 Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
+WorkingDays = Annotated[int, PlainValidator(whole_between(1, 1_000))]
 Crews = Annotated[int, PlainValidator(whole_between(1, limits.MACHINES))]
 Label = Annotated[str, PlainValidator(_label)]
 Switch = Annotated[bool, PlainValidator(_switch)]
@@ -152,7 +153,10 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     guesses = misplaced or misspelt or difflib.get_close_matches(key, keys, 1, cutoff=0.75)
     if guesses:
         return f"{key} is not a scenario key. Did you mean {' or '.join(guesses[:2])}?"
-    return f"{key} is not a scenario key. Remove it, or use one of: {', '.join(siblings or keys)}."
+    tables = dict.fromkeys(k.partition(".")[0] for k in keys if "." in k)
+    way = f"use one of: {', '.join(siblings)}" if table and siblings else "see docs/scenarios.md"
+    way += f" for the tables {', '.join(tables)}" * (not (table and siblings))
+    return f"{key} is not a scenario key. Remove it, or {way}."
 
 
 def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:

@@ -74,6 +74,8 @@ class Key:
     """A function of the scenario, for a default that depends on other keys."""
     saved: bool | str = False
     """Whether files hold its default too: always, or beside the key of this name."""
+    stands_for: str | None = None
+    """A key of its table that takes its place. Beside that one, its default is not saved."""
     at_zero: AtZero = AtZero.SYMBOL
     neutral: float = 0.0
     price: str | None = None

@@ -5,15 +5,16 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from functools import lru_cache
 from types import UnionType
 from typing import Annotated, Any, NamedTuple, get_args
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario import conflicts, fields
+from nlpmodel.scenario import calendar, conflicts, fields
 from nlpmodel.scenario.fields import Section
 from nlpmodel.scenario.keys import AtZero, Key, Quantity, Role
 from nlpmodel.scenario.log_options import LogOptions
@@ -30,7 +31,7 @@ from nlpmodel.scenario.sections import (
     Today,
 )
 from nlpmodel.scenario.signal import Signal
-from nlpmodel.values import Listing, Say, limits, units
+from nlpmodel.values import Array, Listing, Say, limits, units
 from nlpmodel.values.blocks import Shown
 
 
@@ -47,7 +48,7 @@ def _unless_empty(table: object) -> object:
 
 
 _OPTIONAL = BeforeValidator(_unless_empty)
-_DEFAULT_IS_NONE = AfterValidator(lambda calendar: None if calendar == Calendar() else calendar)
+_DEFAULT_IS_NONE = AfterValidator(lambda table: None if table == Calendar() else table)
 
 
 class Scenario(Shown, Section):
@@ -168,7 +169,9 @@ class Scenario(Shown, Section):
         """When the machine last started to run, or will: after ``origin``'s last overhaul."""
         if (origin := self.origin).restart is not None:
             return origin.restart
-        return origin.last_overhaul + (self.overhaul.duration if origin.overhauls else 0.0)
+        dated = origin.overhauls and self.overhaul.working_days and self.horizon.start
+        stop = self.stops(np.array([origin.last_overhaul]))[0] if dated else self.overhaul.duration
+        return origin.last_overhaul + (float(stop) if origin.overhauls else 0.0)
 
     @property
     def first_start(self) -> float:
@@ -198,11 +201,45 @@ class Scenario(Shown, Section):
         return units.seconds_in(self.time_unit) >= units.SECONDS["day"]
 
     @property
+    def has_dates(self) -> bool:
+        """Whether any of its rules needs to know the date of time 0."""
+        booked = any(isinstance(at, date) for at in self.overhaul.booked or ())
+        return bool(
+            booked or self.overhaul.working_days or (self.calendar and self.calendar.has_dates)
+        )
+
+    @property
     def closed_times(self) -> list[tuple[float, float]]:
         """The periods [from, to) in which no overhaul may be under way."""
         return (
             self.calendar.closed_times(self.horizon.start, self.time_unit) if self.calendar else []
         )
+
+    @property
+    def booked_times(self) -> list[float]:
+        """Of the booked overhauls that lie ahead. One for today counts until today is over."""
+        start, unit = self.horizon.start, self.time_unit
+        times = {calendar.as_times((at, at), start, unit)[0] for at in self.overhaul.booked or ()}
+        now, done = self.first_start, self.origin.last_overhaul if self.origin.overhauls else None
+        now = math.floor(now / units.day_in(unit)) * units.day_in(unit) if self.whole_days else now
+        return sorted(max(at, self.first_start) for at in times if at >= now and at != done)
+
+    @property
+    def window_end(self) -> float | None:
+        """Where a plan ends for a machine that runs on."""
+        return self.horizon.window and self.origin.time + self.horizon.window
+
+    def stops(self, times: Array) -> Array:
+        """For how long an overhaul that starts at each of these times stops the machine."""
+        if not (days := self.overhaul.working_days):
+            return np.full(len(times), self.overhaul.duration)
+        if self.horizon.start is None:
+            raise ScenarioError(calendar.NO_START)
+        seconds = np.round(times * units.seconds_in(self.time_unit)).astype("timedelta64[s]")
+        dates = np.datetime64(self.horizon.start.replace(tzinfo=None)) + seconds
+        rules = self.calendar or Calendar()
+        down = calendar.days_down(dates, days, rules.weekdays, rules.holidays)
+        return down * units.day_in(self.time_unit)
 
     def date(self, time: float) -> datetime | None:
         """The calendar's name for ``time``, if the scenario has a ``horizon.start``."""
@@ -267,7 +304,10 @@ def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
     """The keys that were given; if ``saved``, also the defaults that a file holds."""
     found, keys = {}, fields.declared(type(section))
     for name, value in section:
-        beside = keys[name].saved if saved and name in keys else False
+        key = keys.get(name) if saved else None
+        beside = (
+            key.saved if key and not (key.stands_for and section.states(key.stands_for)) else False
+        )
         wanted = section.states(beside) if isinstance(beside, str) else beside
         if value is not None and (wanted or section.states(name)):
             found[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
@@ -279,8 +319,9 @@ def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for name, value in tables.items():
         if isinstance(value, Mapping):
             yield from in_words(value, f"{prefix}{name}.")
-        elif isinstance(value, tuple):  # weekdays, closed periods or options
-            parts = (" to ".join(map(str, v)) if isinstance(v, tuple) else v for v in value)
+        elif isinstance(value, tuple):  # of days, periods, machines or options
+            link = " and " if name == "apart" else " to "
+            parts = (link.join(map(str, v)) if isinstance(v, tuple) else str(v) for v in value)
             yield prefix + name, ", ".join(parts)
         elif isinstance(value, float):
             yield prefix + name, f"{value:.12g}"

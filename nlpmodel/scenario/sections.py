@@ -14,11 +14,11 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from nlpmodel.scenario import calendar, fields
-from nlpmodel.scenario.calendar import Periods, Weekdays
+from nlpmodel.scenario.calendar import Days, Groups, Moments, Periods, Weekdays
 from nlpmodel.scenario.fields import NonNegative, Number, Positive, Probability, Section, Spread
 from nlpmodel.scenario.keys import AtZero, Key, Role
 from nlpmodel.scenario.keys import Quantity as Q
-from nlpmodel.values import limits
+from nlpmodel.values import limits, units
 
 
 def _of_the_clock(label: str) -> Key:
@@ -90,6 +90,14 @@ def _next_to_no_gap(scenario: Any) -> float:
     return 1e-6 * min(decay_time, float(scenario.horizon.min) or math.inf)
 
 
+def _from_working_days(scenario: Any) -> float:
+    """What such a job usually takes, for all that knows no dates."""
+    if not (days := scenario.overhaul.working_days) or not units.calendar_unit(scenario.time_unit):
+        return 0.0
+    usual = calendar.usual_days_down(days, scenario.calendar and scenario.calendar.weekdays)
+    return usual * units.day_in(scenario.time_unit)
+
+
 class Overhaul(Section):
     """Jump (7), with an offset: x+ = gain * x- + offset + noise."""
 
@@ -113,8 +121,20 @@ class Overhaul(Section):
         ),
     ] = 0.0
     duration: Annotated[
-        NonNegative, Key("Time that an overhaul takes", Q.TIME, saved=True, at_zero=AtZero.ABSENT)
+        NonNegative,
+        Key(
+            "Time that an overhaul takes",
+            Q.TIME,
+            default=_from_working_days,
+            saved=True,
+            stands_for="working_days",
+            at_zero=AtZero.ABSENT,
+        ),
     ] = 0.0
+    working_days: Annotated[
+        fields.WorkingDays | None, Key("Working days that it takes", Q.COUNT, Role.STRUCTURE)
+    ] = None
+    booked: Annotated[Moments | None, Key("Booked overhauls", Q.DATES, Role.STRUCTURE)] = None
     max_restored: Annotated[
         Number | None,
         Key(
@@ -129,7 +149,7 @@ class Overhaul(Section):
 
 
 class Horizon(Section):
-    """When the machine may be replaced."""
+    """When the machine may be replaced; or how far to plan for one that runs on."""
 
     min: Annotated[  # t_min
         NonNegative,
@@ -149,7 +169,13 @@ class Horizon(Section):
             price="Allowing a life 1% longer (horizon.max) saves",
         ),
     ] = None
+    window: Annotated[Positive | None, Key("Time planned", Q.TIME, Role.STRUCTURE)] = None
     start: Annotated[fields.Date | None, Key("Date of time 0", Q.DATES, Role.STRUCTURE)] = None
+
+    @property
+    def reaches(self) -> bool:
+        """Whether it says how far to plan."""
+        return self.states("min") or self.states("window")
 
 
 def _floor(label: str, quantity: Q, price: str, **more: Any) -> Key:
@@ -235,6 +261,9 @@ class Costs(Section):
     failure: Annotated[
         NonNegative, Key("Price of a failure", Q.MONEY, at_zero=AtZero.ABSENT, beyond_theorem=True)
     ] = 0.0
+    move: Annotated[NonNegative | None, Key("Least saving for a move", Q.MONEY, Role.CONTEXT)] = (
+        None
+    )
 
 
 class Calendar(Section):
@@ -244,15 +273,23 @@ class Calendar(Section):
     weekdays: Annotated[Weekdays | None, Key("Working days", Q.DATES, Role.STRUCTURE)] = None
     closed: Annotated[Periods | None, Key("Closed periods", Q.DATES, Role.STRUCTURE)] = None
     crews: Annotated[fields.Crews, Key("Crews", Q.COUNT, Role.STRUCTURE, saved=True)] = 1
+    holidays: Annotated[Days | None, Key("Holidays", Q.DATES, Role.STRUCTURE)] = None
+    apart: Annotated[Groups | None, Key("Machines kept apart", Q.OPTION, Role.STRUCTURE)] = None
+    frozen: Annotated[NonNegative | None, Key("Frozen time", Q.TIME, Role.STRUCTURE)] = None
 
     @property
     def restricts(self) -> bool:
-        return bool(self.step or self.weekdays or self.closed)
+        return bool(self.step or self.has_days or self.closed)
+
+    @property
+    def has_days(self) -> bool:
+        """Whether some days are no working days."""
+        return bool(self.weekdays or self.holidays)
 
     @property
     def has_dates(self) -> bool:
         moments = (moment for period in self.closed or () for moment in period)
-        return bool(self.weekdays) or any(isinstance(moment, date) for moment in moments)
+        return self.has_days or any(isinstance(moment, date) for moment in moments)
 
     def closed_times(self, start: datetime | None, unit: str | None) -> list[tuple[float, float]]:
         return [calendar.as_times(period, start, unit) for period in self.closed or ()]

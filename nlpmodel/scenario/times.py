@@ -19,3 +19,10 @@ def date_text(date: datetime, *, days: bool, exact: bool = True) -> str:
     if days and (not exact or date.time() == time()):
         return f"{date:%Y-%m-%d}"
     return f"{date:%Y-%m-%d %H:%M:%S}" if exact and date.second else f"{date:%Y-%m-%d %H:%M}"
+
+
+def day(scenario: Scenario, at: float, *, preposition: bool = False) -> str:
+    """For a planner: the date alone, if there is a calendar."""
+    date = scenario.date(at)
+    said = date_text(date, days=scenario.whole_days) if date else f"time {number(at)}"
+    return f"{'on' if date else 'at'} {said}" if preposition else said

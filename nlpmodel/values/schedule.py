@@ -24,8 +24,11 @@ class Schedule:
     rates: Array
     overhauls: Flags
     """True where an overhaul ends the stretch. The last stretch ends in the replacement."""
-    downtime: float = 0.0
-    """How long each overhaul takes. It lies between one stretch's end and the next's start."""
+    downtime: float | Array = 0.0
+    """How long every overhaul takes, or each.
+
+    It lies between one stretch's end and the next's start.
+    """
 
     def __post_init__(self) -> None:
         for array in (self.ends, self.rates, self.overhauls):
@@ -33,7 +36,16 @@ class Schedule:
 
     @property
     def starts(self) -> Array:
-        return np.concatenate([[self.start], self.ends[:-1] + self.downtime * self.overhauls[:-1]])
+        """A window may end while an overhaul is still under way."""
+        restarts = np.append(self.start, self.ends[:-1])
+        restarts[1:][self.overhauls[:-1]] += self.downtime
+        restarts[-1] = min(restarts[-1], max(self.ends[-1], self.ends[-2:][0]))
+        return restarts
+
+    @property
+    def stops(self) -> Array:
+        """One for each overhaul."""
+        return np.asarray(self.downtime + np.zeros(self.overhauls.sum()))
 
     @property
     def durations(self) -> Array:

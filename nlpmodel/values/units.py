@@ -43,6 +43,10 @@ def seconds_in(label: str | None) -> float:
     return SECONDS[unit]
 
 
+def day_in(label: str | None) -> float:
+    return SECONDS["day"] / seconds_in(label)
+
+
 def date_after(start: datetime, time: float, unit: str | None) -> datetime | None:
     """The moment ``time`` units after ``start``, to the second; None past the year 9999."""
     try:
