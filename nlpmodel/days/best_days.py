@@ -19,9 +19,11 @@ from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
+from nlpmodel.scenario.stand_in import terms_of
 
 _PATHS, _OPTIMA = 40, 3
 _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}
+_LIFTED["holidays"] = []
 """For each rule, the value that allows everything."""
 
 
@@ -29,7 +31,7 @@ def solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
 ) -> PlanRecord:
     """Dates alone ask for whole days too, but only where that leaves a plan."""
-    stated = bool(scenario.calendar and scenario.calendar.restricts)
+    stated = _restricted(scenario)
     why = counts.in_full if explain else counts.briefly
     if not stated and not step_of(scenario):
         return counts.solve(scenario, settings, fixed_count.attempt, why, start)
@@ -53,6 +55,11 @@ def solve(
         return replace(plan, warnings=(*plan.warnings, note))
 
 
+def _restricted(scenario: Scenario) -> bool:
+    jobs = scenario.overhaul.booked or scenario.overhaul.working_days or any(terms_of(scenario))
+    return bool(jobs or (scenario.calendar and scenario.calendar.restricts))
+
+
 class _NotOnWholeDays(Exception):
     pass
 
@@ -60,7 +67,7 @@ class _NotOnWholeDays(Exception):
 def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
     """For ``what``, which needs the NLP alone. A stated calendar cannot be left out."""
     reason = "the days are chosen by a shortest path, outside the NLP"
-    if scenario.calendar and scenario.calendar.restricts:
+    if _restricted(scenario):
         raise ScenarioError(
             f"{what} cannot be used with a calendar, since {reason}. "
             "To plan at any time, use scenario.replace({'calendar': None})."
@@ -143,7 +150,10 @@ def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     if remedies:
         which = "that rule" if len(in_the_way) == 1 else "any one of them"
         cause = f"{' or '.join(in_the_way)} is in the way: without {which} there is a plan."
-    remedies = remedies or [lifted]
+    if terms_of(scenario).booked and not remedies:
+        cause = "overhaul.booked is in the way: no plan that was tried keeps those jobs."
+    else:
+        remedies = remedies or [lifted]
     extras = (1, 2) if scenario.states("overhaul.count") else ()
     more = ({"overhaul.count": scenario.counts[-1] + extra} for extra in extras)
     remedies += next(([change] for change in more if _has_plan(scenario, change)), [])

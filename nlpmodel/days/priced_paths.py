@@ -3,20 +3,22 @@
 import itertools
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from nlpmodel.checks import Verification, verify
 from nlpmodel.days import route_building
 from nlpmodel.days.routes import Prices, Routes, SlotPath, free
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import SolverError
 from nlpmodel.nlp import Decisions, Problem, Solution, solver
-from nlpmodel.planning import fixed_count, relaxation
+from nlpmodel.planning import fixed_count, relaxation, rounding
 from nlpmodel.planning.correction import rounds
-from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.planning.plan import PlanRecord, Workings
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
-from nlpmodel.values import normal
+from nlpmodel.values import Schedule, normal
 
 _ROUNDS, _PATIENCE = 10, 8
 _NEAR_ENOUGH = 1e-6
@@ -34,11 +36,13 @@ class PricedPaths:
     """By number of overhauls to come, a solution whose efforts and margins start the others."""
     tried: dict[SlotPath, Solution | None] = field(default_factory=dict)
     iterations: int = 0
-    _by_count: dict[int, Problem] = field(default_factory=dict)
+    _problems: dict[tuple[int, float], Problem] = field(default_factory=dict)
+    _beyond_the_nlp: dict[SlotPath, float] = field(default_factory=dict)
 
     @property
     def costs(self) -> dict[SlotPath, float]:
-        return {path: solution.cost for path, solution in self.tried.items() if solution}
+        priced = self._beyond_the_nlp
+        return {path: found.cost + priced[path] for path, found in self.tried.items() if found}
 
     @property
     def best(self) -> SlotPath | None:
@@ -46,11 +50,36 @@ class PricedPaths:
         return min(costs, key=costs.__getitem__, default=None)
 
     def problem(self, path: SlotPath) -> Problem:
-        if len(path) not in self._by_count:
-            scenario = self.grid.scenario
-            counted = scenario.replace({"overhaul.count": scenario.origin.overhauls + len(path)})
-            self._by_count[len(path)] = self.settings.problem(counted)
-        return replace(self._by_count[len(path)], windows=self.grid.windows(path, loose=self.loose))
+        """The NLP knows one length of a job. Where a job takes longer, all that follows comes so
+        much earlier there, which leaves every interval as long as it really is.
+        """
+        grid, scenario = self.grid, self.grid.scenario
+        lost = np.cumsum([0.0, *(grid.overrun(np.array(path, int)) * grid.step)])
+        if (key := (len(path), float(lost[-1]))) not in self._problems:
+            changes: dict[str, Any] = {"overhaul.count": scenario.origin.overhauls + len(path)}
+            if grid.terms.dated:
+                least, most = scenario.horizon.min, scenario.horizon.max
+                changes |= {"calendar": None, "horizon.min": max(least - lost[-1], 0)}
+                changes["horizon.max"] = most and most - lost[-1]
+            self._problems[key] = self.settings.problem(scenario.replace(changes))
+        windows = grid.windows(path, loose=self.loose) - lost[:-1, None]
+        return replace(self._problems[key], windows=windows)
+
+    def _surcharge(self, path: SlotPath, solution: Solution) -> float:
+        grid, terms, slots = self.grid, self.grid.terms, np.array(path, int)
+        if terms.dated and grid.scenario.costs.discount_rate:  # the NLP's dates are a little off
+            schedule = rounding.schedule_of(solution.problem, solution.decisions)
+            moved = len(terms.previous) - np.isin(grid.nearest(terms.previous), slots).sum()
+            return self._as_it_falls(schedule).cost - solution.cost + terms.move * int(moved)
+        return float(grid.surcharges(slots).sum()) + terms.move * len(terms.previous)
+
+    def _as_it_falls(self, schedule: Schedule) -> Verification:
+        grid, last = self.grid, np.append(schedule.overhauls[:-1], True)
+        real = route_building.on_the_calendar(grid, schedule.ends[last])
+        ends = schedule.ends + (real - schedule.ends[last])[schedule.intervals]
+        ends[last] = real
+        ends[-1] = np.clip(ends[-1], grid.scenario.horizon.min, grid.scenario.horizon.max)
+        return verify(grid.scenario, replace(schedule, ends=ends, downtime=grid.stops(real[:-1])))
 
     def price(self, path: SlotPath) -> Solution | None:
         """The best rates for these days, with the guide's margins; None if there are none."""
@@ -62,6 +91,8 @@ class PricedPaths:
                 solution = solver.solve(problem, start, max_iterations=60)
                 self.iterations += solution.iterations
             self.tried[path] = solution if solution and solution.converged else None
+            if solution and solution.converged:
+                self._beyond_the_nlp[path] = self._surcharge(path, solution)
         return self.tried[path]
 
     def routes_at(self, path: SlotPath, *, narrow: bool = False) -> Routes | None:
@@ -90,7 +121,8 @@ class PricedPaths:
                 if hoped > least - _NEAR_ENOUGH * abs(least):
                     break
             if solution := self.price(path):
-                cost = solution.cost + float(prices(np.array(path, dtype=int)).sum())
+                cost = solution.cost + self._beyond_the_nlp[path]
+                cost += float(prices(np.array(path, dtype=int)).sum())
                 least = min(least, cost)
                 errors.append(cost - modelled)
         return first
@@ -136,7 +168,7 @@ class PricedPaths:
         solution = self.tried[path]
         if not (routes.exact and solution):
             return False
-        return bool(solution.cost - routes.cost(path) < 1e-7 * solution.problem.scales.cost)
+        return bool(self.costs[path] - routes.cost(path) < 1e-7 * solution.problem.scales.cost)
 
     def plan(self, path: SlotPath, found: Search | None = None) -> PlanRecord | None:
         """The path's plan, if the verification confirms it. ``found`` is the search before."""
@@ -148,13 +180,17 @@ class PricedPaths:
         met, iterations = max(len(found.optima), found.met), self.iterations + stopwatch.iterations
         found = replace(found, optima=[solution], met=met, iterations=iterations)
         try:
-            return fixed_count.plan_from(found, self.settings)
+            plan = fixed_count.plan_from(found, self.settings)
         except SolverError:
             return None
+        if self.grid.terms.dated:
+            plan = replace(plan, workings=Workings(self._as_it_falls(plan.workings.schedule)))
+        return plan if plan.feasible else None
 
     def _start(self, problem: Problem, path: SlotPath) -> Decisions:
         scenario, guide = problem.scenario, self.guides.get(len(path))
-        times = np.array(path) * self.grid.step
+        overruns = self.grid.overrun(slots := np.array(path, int))
+        times = (slots - np.cumsum(overruns) + overruns) * self.grid.step
         starts = np.append(scenario.first_start, times + scenario.overhaul.duration)
         end = starts[-1] + max(
             guide.decisions.durations[-1] if guide else 0, problem.timing.shortest[-1]

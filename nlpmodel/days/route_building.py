@@ -67,9 +67,11 @@ def around(grid: SlotGrid, solution: Solution, *, narrow: bool = False) -> Route
 
     The arcs' costs are right to first order only, so ``narrow`` routes mislead less.
     """
-    scenario, durations = solution.problem.scenario, solution.decisions.durations
+    scenario, durations = grid.scenario, solution.decisions.durations
     downtime, n = scenario.overhaul.duration, len(durations) - 1
     ends = scenario.first_start + np.cumsum(durations + downtime) - downtime
+    if grid.terms.dated and solution.problem.windows is not None:
+        ends = on_the_calendar(grid, ends)
     longest = min(scenario.horizon.max or math.inf, ends[-1] + 2 * durations.max())
     builder = _Builder(grid, Reference.at(solution), longest)
     if not n:
@@ -77,6 +79,7 @@ def around(grid: SlotGrid, solution: Solution, *, narrow: bool = False) -> Route
 
     closure = max((last - first for first, last in scenario.closed_times), default=0.0)
     reach = max(float(durations.mean()) * min(1, 30 / n), closure + downtime + 8 * grid.step)
+    reach *= max(len(grid.booked) / 2, 1)
     most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), 300)
     near = min(most / 4 * grid.step, reach)
     slots = [
@@ -93,9 +96,20 @@ def around(grid: SlotGrid, solution: Solution, *, narrow: bool = False) -> Route
             own[max(place - 2 - k // 2, 0) : place + 3 + k // 2]
             for k, (own, place) in enumerate(zip(slots, places, strict=True))
         ]
+    slots = [np.union1d(own, grid.favoured) for own in slots]
     arcs = [None, *builder.arcs([(k, slots[k - 1], slots[k]) for k in range(1, n)])]
     exits = [*[None] * (n - 1), builder.exits(n, slots[-1])]
     return Routes([Chain(builder.first(slots[0]), list(map(Stage, slots, arcs, exits)))])
+
+
+def on_the_calendar(grid: SlotGrid, ends: Array) -> Array:
+    """The ends of the NLP's intervals, between which jobs take the usual time, as they fall."""
+    found = ends.copy()
+    for k in range(len(ends) - 1):
+        slot = grid.nearest(found[k : k + 1])
+        found[k] = slot[0] * grid.step
+        found[k + 1 :] += grid.overrun(slot)[0] * grid.step
+    return found
 
 
 def joined(parts: list[Routes]) -> Routes:
@@ -115,14 +129,22 @@ class _Builder(NamedTuple):
         lengths = slots * self.grid.step - start
         money, carried = self._priced(0, False, lengths)
         long_enough = lengths >= least - 4e-15 * slots * self.grid.step
-        return np.where(long_enough, self._discounts(np.array(start)) * money + carried, np.inf)
+        costs = self._discounts(np.array(start)) * money + carried + self.grid.surcharges(slots)
+        allowed = long_enough & ~self.grid.skips(np.array(-1), slots)
+        return np.where(allowed, costs + self._moves, np.inf)
+
+    @property
+    def _moves(self) -> float:
+        """The price if no previous time were kept. Each that is kept earns its share back."""
+        return self.grid.terms.move * len(self.grid.terms.previous)
 
     def arcs(self, wanted: list[tuple[int, Indices, Indices]]) -> list[Arcs]:
         """For each interval's number with the slots before and after it, priced at once."""
         step, overhaul = self.grid.step, self.grid.scenario.overhaul
         least = max(math.ceil((overhaul.min_gap + overhaul.duration) / step * (1 - 4e-15)), 1)
-        gaps = []
-        for _, before, after in wanted:
+        gaps, grid = [], self.grid
+        for _, slots, after in wanted:
+            before = slots + grid.overrun(slots)
             low = max(least, after.min() - before.max()) if before.size and after.size else least
             high = max(after.max(initial=0) - before.min(initial=after.max(initial=0)), low)
             gaps.append(np.linspace(low, high, min(high - low + 1, _MOST_LENGTHS)))
@@ -133,8 +155,8 @@ class _Builder(NamedTuple):
         tables = np.split(np.array(priced), np.cumsum(list(map(len, gaps)))[:-1], axis=1)
 
         found = []
-        for (_, before, after), at, table in zip(wanted, gaps, tables, strict=True):
-            low, high = round(at[0]), round(at[-1])
+        for (_, slots, after), at, table in zip(wanted, gaps, tables, strict=True):
+            before, low, high = slots + grid.overrun(slots), round(at[0]), round(at[-1])
             if high - low < max(len(before) * len(after), _MOST_LENGTHS):
                 every = np.arange(low, high + 1)
             else:  # the step is so fine that most lengths never occur
@@ -144,18 +166,22 @@ class _Builder(NamedTuple):
                 table[table > 1e150] = np.inf
             money, carried = np.pad(table[0], 1), np.pad(table[1], 1, constant_values=np.inf)
             discounts = self._discounts(before * step + overhaul.duration)
-            found.append(Arcs(before, after, discounts, every, money, carried))
+            barred = grid.skips(slots[:, None], after) if grid.booked.size else None
+            extras = before - slots, grid.surcharges(after), barred
+            found.append(Arcs(slots, after, discounts, every, money, carried, *extras))
         return found
 
     def exits(self, interval: int, slots: Indices) -> Array:
-        overhaul = self.grid.scenario.overhaul
-        return self._to_the_end(
-            interval, slots * self.grid.step + overhaul.duration, overhaul.min_gap
+        grid, times = self.grid, self.grid.times(slots)
+        costs = self._to_the_end(
+            interval, times + grid.stops(times), grid.scenario.overhaul.min_gap
         )
+        return np.where(grid.skips(slots, np.array(np.inf)), np.inf, costs)
 
     def direct(self) -> float:
         start, least = self.grid.scenario.first_start, self.reference.problem.timing.shortest[0]
-        return float(self._to_the_end(0, np.array([start]), least)[0])
+        cost = float(self._to_the_end(0, np.array([start]), least)[0]) + self._moves
+        return math.inf if self.grid.booked.size else cost
 
     def _to_the_end(self, interval: int, starts: Array, least: float) -> Array:
         """With the best of the replacement times that the horizon allows."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.values import Array, Indices
+from nlpmodel.values import Array, Flags, Indices
 
 SlotPath = tuple[int, ...]
 """The slot of each overhaul."""
@@ -33,6 +33,11 @@ class Arcs:
     """Spent in the interval, and discounted to its start."""
     carried: Array
     """What the state that it leaves behind is worth."""
+    overrun: Indices
+    """For each slot before: by how many steps its job outlasts the usual one."""
+    surcharges: Array
+    """For each slot after."""
+    barred: Flags | None
 
     @property
     def matrix(self) -> Array:
@@ -40,12 +45,13 @@ class Arcs:
 
 
 def _matrix(arcs: Arcs) -> Array:
-    gaps, least = arcs.after - arcs.before[:, None], arcs.lengths[0]
+    gaps, least = arcs.after - (arcs.before + arcs.overrun)[:, None], arcs.lengths[0]
     if arcs.lengths[-1] - least < len(arcs.lengths):  # every length is there
         gaps = np.clip(gaps - least + 1, 0, len(arcs.money) - 1)
     else:
         gaps = np.searchsorted(arcs.lengths, gaps, "right")
-    return np.asarray(arcs.discounts[:, None] * arcs.money[gaps] + arcs.carried[gaps])
+    costs = arcs.discounts[:, None] * arcs.money[gaps] + arcs.carried[gaps] + arcs.surcharges
+    return np.asarray(costs if arcs.barred is None else np.where(arcs.barred, np.inf, costs))
 
 
 _many, _few = lru_cache(maxsize=500)(_matrix), lru_cache(maxsize=2)(_matrix)

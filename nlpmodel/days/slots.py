@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.sections import Calendar
+from nlpmodel.scenario.stand_in import Terms, terms_of
 from nlpmodel.values import Array, Flags, Indices, limits, units
 
 _SLOTS_AN_INTERVAL = 40
@@ -24,9 +26,11 @@ def step_of(scenario: Scenario) -> float:
     calendar = scenario.calendar
     if calendar and calendar.step is not None:
         return calendar.step
-    run = scenario.horizon.min / (scenario.counts[0] + 1)
-    weekly = calendar and calendar.weekdays and run >= 7 * _day(scenario)
-    return _day(scenario) if scenario.whole_days or weekly else 0.0
+    run = scenario.horizon.window or scenario.horizon.min / (scenario.counts[0] + 1)
+    weekly = calendar and calendar.has_days and run >= 7 * _day(scenario)
+    return (
+        _day(scenario) if scenario.whole_days or weekly or scenario.overhaul.working_days else 0.0
+    )
 
 
 def _many(scenario: Scenario) -> int:
@@ -34,7 +38,7 @@ def _many(scenario: Scenario) -> int:
 
 
 def _day(scenario: Scenario) -> float:
-    return units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
+    return units.day_in(scenario.time_unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +60,46 @@ class SlotGrid:
             return cls(scenario, step, False)
         fine = max(horizon.min / (_many(scenario) + 1), gap) / _SLOTS_AN_INTERVAL
         unit = _day(scenario) if horizon.start else 1.0
-        fine = min(fine, unit) if scenario.calendar and scenario.calendar.weekdays else fine
+        fine = min(fine, unit) if scenario.calendar and scenario.calendar.has_days else fine
         return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)
+
+    @property
+    def terms(self) -> Terms:
+        return terms_of(self.scenario)
+
+    def nearest(self, times: Sequence[float] | Array) -> Indices:
+        return np.array(np.round(np.array(times) / self.step), int)
+
+    def times(self, slots: Indices) -> Array:
+        return np.asarray(slots * self.step, float)
+
+    @cached_property
+    def booked(self) -> Indices:
+        return self.nearest(self.terms.booked)
+
+    @cached_property
+    def favoured(self) -> Indices:
+        """The booked slots, and those of the previous plan that are still allowed."""
+        kept = self.nearest(self.terms.previous)
+        return np.union1d(self.booked, kept[self.allows(self.times(kept))])
+
+    def stops(self, times: Array) -> Array:
+        return (self.terms.dated or self.scenario).stops(times)
+
+    def overrun(self, slots: Indices) -> Indices:
+        """In steps: by how much a job in each slot outlasts the usual one."""
+        return self.nearest(self.stops(self.times(slots)) - self.scenario.overhaul.duration)
+
+    def surcharges(self, slots: Indices) -> Array:
+        """What a job in each slot costs beyond what the NLP knows of."""
+        terms, times = self.terms, self.times(slots)
+        weights = np.exp(-self.scenario.costs.discount_rate * (times - self.scenario.origin.time))
+        standing = terms.standing * self.step * self.overrun(slots) * weights
+        return np.asarray(standing - terms.move * np.isin(slots, self.nearest(terms.previous)))
+
+    def skips(self, before: Array | Indices, after: Array | Indices) -> Flags:
+        """Whether a booked slot lies between these."""
+        return np.searchsorted(self.booked, before, "right") < np.searchsorted(self.booked, after)
 
     def slots(self, earliest: float, latest: float, most: int | None = None) -> Indices:
         """Those allowed between two times; evenly thinned, if there would be more than ``most``."""
@@ -71,23 +113,29 @@ class SlotGrid:
     def allows(self, times: Array) -> Flags:
         scenario, calendar = self.scenario, self.scenario.calendar or Calendar()
         allowed, near = np.ones(len(times), dtype=bool), 1e-14 * np.abs(times)
+        ends = times + self.stops(times)
         for first, last in scenario.closed_times:
-            over = (times + scenario.overhaul.duration <= first + near) & (times < first - near)
+            over = (ends <= first + near) & (times < first - near)
             allowed &= over | (times >= last - near)
-        if calendar.weekdays and (start := scenario.horizon.start):
+        if calendar.has_days and (start := scenario.horizon.start):
             midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
             seconds = np.round(times * units.seconds_in(scenario.time_unit))
             days = (seconds + (start - midnight).total_seconds()) // units.SECONDS["day"]
-            open_days = [k for k, day in enumerate(WEEKDAYS) if day[:3] in calendar.weekdays]
+            week = calendar.weekdays or [day[:3] for day in WEEKDAYS]
+            open_days = [k for k, day in enumerate(WEEKDAYS) if day[:3] in week]
             allowed &= np.isin((days + start.weekday()) % 7, open_days)
+            allowed &= ~np.isin(
+                days, [(day - start.date()).days for day in calendar.holidays or ()]
+            )
         return allowed
 
     def permits(self, slots: Indices) -> bool:
         """Whether overhauls in these slots keep to the calendar, the least gap and the horizon."""
         scenario, times = self.scenario, slots.astype(float) * self.step
-        starts = np.append(scenario.running_since, times + scenario.overhaul.duration)
+        starts = np.append(scenario.running_since, times + self.stops(times))
         gaps = np.append(times, scenario.horizon.max or math.inf) - starts
         roomy = gaps.min() >= scenario.overhaul.min_gap - 4e-15 * times.max(initial=0)
+        roomy = roomy and np.isin(self.booked, slots).all()
         return bool(roomy and ((times >= scenario.first_start) & self.allows(times)).all())
 
     def neighbours(self, path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
@@ -101,9 +149,12 @@ class SlotGrid:
     def windows(self, slots: tuple[int, ...], *, loose: bool) -> Array:
         """The slots' times; or, if ``loose``, the whole of the open period around each."""
         times = np.maximum(np.array(slots, dtype=float) * self.step, self.scenario.first_start)
-        if not loose:
-            return np.column_stack([times, times])
-        return np.array([[self._edge(t, -1), self._edge(t, 1)] for t in times]).reshape(-1, 2)
+        found = np.column_stack([times, times])
+        if loose:
+            found = np.array([[self._edge(t, -1), self._edge(t, 1)] for t in times]).reshape(-1, 2)
+        for slot, time in zip(self.booked, self.terms.booked, strict=True):
+            found[np.array(slots) == slot] = time
+        return found
 
     def _edge(self, time: float, side: int) -> float:
         """A little inside the place where the open period around ``time`` ends."""

@@ -1,22 +1,19 @@
 """From a fleet's machines to their verified plans, with what the crew limit costs."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-from nlpmodel.checks import calendar
-from nlpmodel.checks.calendar import Load
 from nlpmodel.days.routes import SlotPath
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import ScenarioError, SolverError
-from nlpmodel.fleets import no_fleet, occupancy
+from nlpmodel.fleets import jobs, no_fleet
 from nlpmodel.fleets.fleet_search import FleetSearch, Progress
-from nlpmodel.fleets.record import FleetRecord, Job, Workings
+from nlpmodel.fleets.record import FleetRecord, Workings
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario, falling
-from nlpmodel.scenario.fleet import Resource, said_once, under_way
+from nlpmodel.scenario.fleet import said_once
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
 
@@ -49,8 +46,7 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     if search.lacking:
         raise no_fleet.even_alone(fleet, search.lacking, settings)
     paths, plans, bound = _verified(search)
-    jobs = sorted(_jobs(search, plans), key=lambda job: job[:4])
-    load, *_ = [_counted(search, jobs, resource) for resource in fleet.resources]
+    in_order, load = jobs.counted(fleet, plans)
 
     saving = 0.0
     unlimited = sum(min(member.priced.costs.values()) for member in search.members)
@@ -66,7 +62,7 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     cost = sum(plan.cost for plan in plans.values())
     proven = min(bound - 1e-7 * search.unit * len(paths), cost) if search.exact else None
     warnings = (*fleet.warnings, *said_once({name: plan.warnings for name, plan in plans.items()}))
-    workings = Workings(fleet, jobs, load, alone)
+    workings = Workings(fleet, in_order, load, alone)
     return FleetRecord(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
 
 
@@ -98,28 +94,3 @@ def _as_member(plan: PlanRecord, own: Scenario, base: Scenario) -> PlanRecord:
         warnings = tuple(w for w in warnings if not w.startswith(cautions.BETTER_THAN_NEW))
     workings = replace(plan.workings, solution=None)
     return replace(plan, scenario=own, warnings=warnings, workings=workings)
-
-
-def _counted(search: FleetSearch, jobs: list[Job], resource: Resource) -> list[Load]:
-    """Overhauls that are under way today may exceed the capacity; no planned one may."""
-    jobs = [job for job in jobs if job.machine in resource.machines]
-    near = occupancy.tolerance(search.grids, search.clocks)
-    load = calendar.load((job[:2] for job in jobs), near)
-    planned = [job.start for job in jobs if job.time is not None]
-    for span in load:
-        if span.jobs > resource.capacity and any(
-            span.start <= at + near < span.end for at in planned
-        ):
-            raise SolverError(
-                f"Counting the {resource.name}s does not confirm the plan; none is given."
-            )
-    return load
-
-
-def _jobs(search: FleetSearch, plans: dict[str, PlanRecord]) -> Iterator[Job]:
-    for (name, plan), grid, clock in zip(plans.items(), search.grids, search.clocks, strict=True):
-        done = plan.scenario.origin.overhauls
-        if job := under_way(plan.scenario):
-            yield Job(clock.of(job[0]), clock.of(job[1]), name, done, None)
-        for number, time in enumerate(plan.workings.schedule.overhaul_times.tolist(), done + 1):
-            yield Job(clock.of(time), clock.of(time + occupancy.held(grid)), name, number, time)

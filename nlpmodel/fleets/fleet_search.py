@@ -89,7 +89,7 @@ class FleetSearch:
         """The best paths found, if any fit; and the first assignment, with its occupancy."""
         best, first = known, None
         verb = "Sharing" if resources == self.fleet.resources else "Trying"
-        step = f"{verb} {words.listing([words.count(r.capacity, r.name) for r in resources])}"
+        step = f"{verb} {words.count(resources[0].capacity, resources[0].name)}"
         for done in range(_ROUNDS):
             occupancy = self.occupancy(resources)
             routes = [member.routes for member in self.members]

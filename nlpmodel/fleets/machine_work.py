@@ -19,6 +19,7 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.stand_in import terms_of
 from nlpmodel.values import Array, Indices, limits
 
 _COUNTS_KEPT = 4
@@ -63,14 +64,17 @@ def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | Non
 def _with_counts(scenario: Scenario) -> Scenario:
     """A range around the best count alone. Scarce crews call for fewer overhauls, not more."""
     allowed = best_count.allowed_counts(scenario)[: limits.FLEET_OVERHAULS + 1]
-    most = min(best_count.rough(scenario, allowed) + 3, allowed[-1])
+    most = min(
+        best_count.rough(scenario, allowed) + 3 + len(terms_of(scenario).booked), allowed[-1]
+    )
     return scenario.replace({"overhaul.count": {"min": 0, "max": most}})
 
 
 def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[Problem, Search]]:
     """The best count at any time, then the others below it and one above; the cheapest first."""
     found: list[tuple[Problem, Search]] = []
-    for count in scenario.counts:
+    booked, rising = len(terms_of(scenario).booked), 0
+    for count in scenario.counts[max(scenario.origin.overhauls + booked - scenario.counts[0], 0) :]:
         problem = Problem.of(best_days.at_any_time(scenario).replace({"overhaul.count": count}))
         try:
             start = found[-1][1].warm_start if found else None
@@ -79,9 +83,10 @@ def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[P
             continue
         if not isinstance(search, NoPlan) and search.optima:
             found.append((problem, search))
-            if len(found) > 1 and search.optima[0].cost > found[-2][1].optima[0].cost:
+            rising += len(found) > 1 and search.optima[0].cost > found[-2][1].optima[0].cost
+            if rising > booked:  # each booked job may call for one more
                 break
-    return sorted(found[-_COUNTS_KEPT:], key=lambda pair: pair[1].optima[0].cost)
+    return sorted(found[-_COUNTS_KEPT - booked :], key=lambda pair: pair[1].optima[0].cost)
 
 
 class Offer(NamedTuple):

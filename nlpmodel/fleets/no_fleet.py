@@ -18,6 +18,9 @@ from nlpmodel.values import Array, words
 
 def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exception:
     heading = f"No plan was found for {words.listing(names, 12)}, even with a crew of its own."
+    if (stated := fleet.stands_for) and stated.machines[names[0]].horizon.window:
+        why = "The calendar or the booked jobs leave no day for an overhaul when one is due."
+        return InfeasibleError(Diagnosis("infeasible", False, ("calendar",), (heading, why)))
     try:
         best_days.solve(fleet.machines[names[0]], settings)
     except InfeasibleError as error:
@@ -37,7 +40,9 @@ def too_scarce(search: FleetSearch, found: Assignment, shared: Occupancy) -> Inf
         lack = np.maximum(shared.load(found.paths) - shared.room + 1, 0)
     lacks, prices = shared.by_resource(lack), shared.by_resource(found.prices)
     place = int(lacks.sum(axis=1).argmax())
-    (name, capacity, _, key), enough = search.fleet.resources[place], _enough(search, place)
+    name, capacity, machines, key = search.fleet.resources[place]
+    apart = key == "calendar.apart"
+    enough = None if apart else _enough(search, place)
     worst = _overloaded(search, shared.moments, lacks[place], prices[place])
 
     def when(moment: float) -> str:
@@ -47,13 +52,18 @@ def too_scarce(search: FleetSearch, found: Assignment, shared: Occupancy) -> Inf
     proven = found.impossible and search.exact
     verdict = "No plan exists" if proven else "No plan was found"
     findings = (
-        f"{verdict} with {words.count(capacity, name)}: "
+        f"{verdict} that keeps {words.listing(sorted(machines))} apart, as {key} asks: their "
+        f"overhauls that are due from {when(worst[0])} to {when(worst[-1])} overlap."
+        if apart
+        else f"{verdict} with {words.count(capacity, name)}: "
         f"the overhauls that are due from {when(worst[0])} to {when(worst[-1])} need more.",
         *["This is a search that found nothing, not a proof."] * (not proven),
         *[f"The least number of {name}s found to do is {enough}."] * bool(enough),
     )
     remedies = ({key: enough},) if enough else ()
-    return InfeasibleError(Diagnosis("infeasible", proven, (f"{name}s",), findings, {}, remedies))
+    return InfeasibleError(
+        Diagnosis("infeasible", proven, ("apart" if apart else f"{name}s",), findings, {}, remedies)
+    )
 
 
 def _enough(search: FleetSearch, place: int) -> int | None:
@@ -78,7 +88,7 @@ def _overloaded(search: FleetSearch, moments: Array, lack: Array, prices: Array)
     """The moments of the period in which most of a resource is lacking, or dear."""
     tight = np.flatnonzero((lack > 1e-6) | (prices > 0.05 * prices.max(initial=0)))
     pairs = zip(search.grids, search.clocks, strict=True)
-    job = max(occupancy.held(grid) * clock.scale for grid, clock in pairs)
+    job = max(occupancy.held(grid.scenario) * clock.scale for grid, clock in pairs)
     pause = 3 * (job + np.diff(moments).min(initial=np.inf))
     periods = np.split(tight, np.flatnonzero(np.diff(moments[tight]) > pause) + 1)
     return moments[max(periods, key=lambda rows: lack[rows].sum())]

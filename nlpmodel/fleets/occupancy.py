@@ -11,7 +11,7 @@ import numpy as np
 
 from nlpmodel.days.routes import Prices, SlotPath
 from nlpmodel.days.slots import SlotGrid, step_of
-from nlpmodel.scenario import Members
+from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.fleet import Clock, Resource, under_way
 from nlpmodel.values import Array, Indices
 
@@ -48,9 +48,9 @@ class Occupancy:
         ]
         room = np.outer([one.capacity for one in resources], np.ones(len(moments)))
         first, last = [], []
-        for grid, clock, own, used in zip(grids, clocks, starts, uses, strict=True):
+        for grid, clock, own, at, used in zip(grids, clocks, starts, slots, uses, strict=True):
             first.append(np.searchsorted(moments, own - near))
-            ends = own + clock.scale * held(grid)
+            ends = own + clock.scale * (held(grid.scenario) + grid.step * grid.overrun(at))
             last.append(np.searchsorted(moments, ends - near).clip(first[-1]))
             if job := under_way(grid.scenario):
                 room[used] -= (clock.of(job[0]) <= moments + near) & (
@@ -86,9 +86,9 @@ class Occupancy:
         return so_far[self.last[machine][places]] - so_far[self.first[machine][places]]
 
 
-def held(grid: SlotGrid) -> float:
-    """How long an overhaul holds a resource."""
-    return grid.scenario.overhaul.duration or step_of(grid.scenario)
+def held(scenario: Scenario) -> float:
+    """How long a usual overhaul holds a resource."""
+    return scenario.overhaul.duration or step_of(scenario)
 
 
 def tolerance(grids: Sequence[SlotGrid], clocks: Sequence[Clock]) -> float:

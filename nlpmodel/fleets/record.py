@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nlpmodel.checks.calendar import Load
 from nlpmodel.planning.plan import PlanRecord
@@ -22,11 +22,30 @@ class Job(NamedTuple):
     """Its start on the machine's own clock; None for one that is under way already."""
 
 
+class Change(NamedTuple):
+    """A job that is new, moved or dropped. Its times are on the machine's own clock."""
+
+    machine: str
+    before: float | None
+    now: float | None
+    reason: str
+
+    @property
+    def kind(self) -> str:
+        return "new" if self.before is None else "dropped" if self.now is None else "moved"
+
+
 class Workings(NamedTuple):
     members: Members
     jobs: list[Job]
     load: list[Load]
     costs_alone: Mapping[str, float]
+    changes: list[Change] | None = None
+    """Against a previous plan, if there is one."""
+    calendar: bytes | None = None
+    """That plan's calendar file."""
+    fit: Any = None
+    """The record of the fit, if the scenario had no rate."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +66,12 @@ class FleetRecord:
         return self.workings.members.base
 
     @property
+    def overdue(self) -> dict[str, float]:
+        """The machines that break a requirement before their next job, with their risk."""
+        late = ((name, plan) for name, plan in self.plans.items() if plan.workings.overdue)
+        return {name: 1 - plan.min_condition_probability for name, plan in late}
+
+    @property
     def cost(self) -> float:
         return sum(plan.cost for plan in self.plans.values())
 
@@ -57,6 +82,8 @@ class FleetRecord:
         for name, plan in self.plans.items():
             if own := plan.practice:
                 today.update(own.cost_parts)
-                planned.update(plan.cost_parts)
+                planned.update(
+                    {n: own.cost_parts.get(n, 0) - v for n, v in own.saving_parts.items()}
+                )
                 violations += [f"{name}: {text}" for text in own.violations]
         return BesidePractice.of(dict(today), dict(planned), violations) if today else None

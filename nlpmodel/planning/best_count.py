@@ -17,6 +17,7 @@ from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStarts
 from nlpmodel.scenario import Quadratic, Scenario
+from nlpmodel.scenario.stand_in import terms_of
 from nlpmodel.system import progress
 from nlpmodel.values import limits
 
@@ -54,7 +55,8 @@ def allowed_counts(scenario: Scenario) -> range:
             "Give costs.overhaul, overhaul.min_gap or overhaul.count."
         )
     segments = limits.SEGMENTS_WITH_SPREAD if scenario.wear else limits.SEGMENTS
-    return scenario.counts[: segments // scenario.maintenance.levels - 1]
+    counts = scenario.counts[: segments // scenario.maintenance.levels - 1]
+    return counts[len(terms_of(scenario).booked) :] or counts[-1:]
 
 
 def rough(

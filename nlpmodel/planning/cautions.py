@@ -6,13 +6,18 @@ import numpy as np
 
 from nlpmodel.checks import Verification
 from nlpmodel.checks.integration import MEAN_X
+from nlpmodel.errors import Diagnosis, InfeasibleError
 from nlpmodel.nlp import Problem
 from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.calendar import as_times
+from nlpmodel.scenario.times import day
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
 ANOTHER_FORM = "This plan is from the quantile form"
 UNCONFIRMED = "No reading confirms"
-FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, UNCONFIRMED)
+OVERDUE, TOO_LATE = "Overdue:", "A booking comes too late for"
+LIFE_ENDS = "The life that was asked for"
+FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, UNCONFIRMED, OVERDUE, TOO_LATE, LIFE_ENDS)
 BEYOND = {
     "ages": "the longest gap in the log",
     "levels": "in the log that was fitted is a level of",
@@ -27,6 +32,16 @@ def about(verification: Verification) -> Iterator[str]:
     means, signal = verification.course.states[..., MEAN_X], scenario.signal
     new = scenario.machine.initial_condition
     yield from better_than_new(scenario, best := float(verification.restored.max(initial=-np.inf)))
+    yield from filter(None, [end_of_life(scenario)])
+    yield from _missed_bookings(scenario)
+    days = [
+        period[0] for period in scenario.value("calendar.closed") or () if period[0] == period[1]
+    ]
+    if len(days) == len(scenario.closed_times) == 2 and (days[1] - days[0]).days > 1:
+        yield (
+            f"calendar.closed holds two single days. To close all from {days[0]} to {days[1]}, "
+            "put them in a further pair of brackets."
+        )
     if signal.runs_away:
         if means.max() > 0:
             yield "An overhaul takes the signal past machine.runaway_from. Check overhaul.offset."
@@ -51,6 +66,36 @@ def about(verification: Verification) -> Iterator[str]:
         )
     if scenario.horizon.start and scenario.date(schedule.replacement) is None:
         yield "Dates past the year 9999 are left empty. Check time_unit."
+
+
+def end_of_life(scenario: Scenario) -> str | None:
+    """If under a tenth of it is left. Such a plan has few overhauls, and that is no all-clear."""
+    horizon, now = scenario.horizon, scenario.origin.time
+    if not horizon.states("min") or now <= 0.9 * horizon.min:
+        return None
+    end = max(horizon.min, horizon.max or 0) if now >= horizon.min else horizon.min
+    state = "is over: it ended" if end <= now else "is nearly over: it ends"
+    return (
+        f"{LIFE_ENDS} {state} {day(scenario, end, preposition=True)}, and nothing is planned "
+        "beyond it. For a machine that runs on, give horizon.window in place of min and max, "
+        "and no overhaul.count."
+    )
+
+
+def _missed_bookings(scenario: Scenario) -> Iterator[str]:
+    """One that has passed was done, if an overhaul is logged since."""
+    origin, start, unit = scenario.origin, scenario.horizon.start, scenario.time_unit
+    for moment in scenario.overhaul.booked or ():
+        at = as_times((moment, moment), start, unit)[0]
+        done = origin.overhauls and origin.last_overhaul >= at
+        if at < origin.time and origin.time not in scenario.booked_times and not done:
+            yield f"The booking for {day(scenario, at)} has passed, with no overhaul since."
+
+
+def refuse_if_over(scenario: Scenario, whose: str = "") -> None:
+    if scenario.first_start >= (scenario.horizon.max or np.inf):
+        said = end_of_life(scenario) or f"{LIFE_ENDS} ends during the overhaul that is under way."
+        raise InfeasibleError(Diagnosis("infeasible", True, ("horizon",), (whose + said,)))
 
 
 def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:

@@ -24,6 +24,11 @@ class Workings:
     sources: tuple[Path, ...] = ()
     """The file that a given schedule was read from."""
     warm_start: WarmStart | None = None
+    overdue: bool = False
+    """Whether the requirements break before the first overhaul, which nothing could bring forward.
+    """
+    in_the_long_run: BesidePractice | None = None
+    """For a window, whose end would favour the plan or the practice by chance."""
 
     @property
     def schedule(self) -> Schedule:
@@ -32,6 +37,8 @@ class Workings:
     @cached_property
     def practice(self) -> BesidePractice | None:
         """Additions are written for the plan's own intervals, so they cannot price another's."""
+        if self.verification.scenario.horizon.window:
+            return self.in_the_long_run
         return None if self.verification.added else practice.beside(self.verification)
 
     @cached_property
