@@ -26,7 +26,7 @@ from nlpmodel.answers.reading import Reading
 from nlpmodel.answers.replan import Replan
 from nlpmodel.answers.simulation import Simulation
 from nlpmodel.answers.sweep import Sweep
-from nlpmodel.errors import ScenarioError
+from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.fitting import bases, from_a_log, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
 from nlpmodel.nlp.problem import check_horizon
@@ -37,7 +37,7 @@ from nlpmodel.planning import evaluation
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines as machine_table
-from nlpmodel.reading import scenario_file, schedules
+from nlpmodel.reading import previous_plan, scenario_file, schedules
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import Members, Scenario
@@ -59,7 +59,9 @@ if TYPE_CHECKING:
 
     from nlpmodel.checks import costates
     from nlpmodel.fleets import fleet_planning
+    from nlpmodel.fleets.record import FleetRecord
     from nlpmodel.nlp.life import Life
+    from nlpmodel.studies import routine
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
     """A file, a DataFrame, a Series of readings, or a list of times."""
@@ -68,6 +70,7 @@ if TYPE_CHECKING:
     Subject: TypeAlias = Plan | Replan | Scenario | PathLike
 else:  # these load SciPy or HiGHS
     fleet_planning = lazy.Module("nlpmodel.fleets.fleet_planning")
+    routine = lazy.Module("nlpmodel.studies.routine")
     costates = lazy.Module("nlpmodel.checks.costates")
 
 
@@ -153,7 +156,8 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     ``options`` are ``decimal``, ``date_order``, ``encoding`` and ``sheet``, as for a log.
     """
     scenario = _scenario(scenario)
-    check_horizon(scenario)
+    if not scenario.horizon.window:
+        check_horizon(scenario)
     effort_cost.traced(scenario)  # refuses a cost function that cannot be used
     source = schedule.schedule if isinstance(schedule, Plan) else schedule
     with Inquiry(options, stored=False) as inquiry:
@@ -208,6 +212,8 @@ def costate_gradients(
     """
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
+    for key in filter(plan.scenario.states, ("horizon.window", "overhaul.working_days")):
+        raise ScenarioError(f"Theorem 5.2 is about a life at any time, so it cannot take {key}.")
     found = costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
     if plan.workings.verification.added:
         found = replace(found, notes=(*found.notes, "The plan's additions are left out."))
@@ -228,7 +234,7 @@ def report(
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
     if isinstance(subject, str | os.PathLike | Scenario):
         subject = _scenario(subject)
-        subject = subject if subject.states("horizon.min") else cycle(subject)
+        subject = subject if subject.horizon.reaches else cycle(subject)
     shown: Any = subject
     shown = shown if answer.has_page(shown) else simulate(shown, paths=paths, seed=seed)
     name, html = next(iter(answer.page(shown, ["svg"]).items()))
@@ -363,10 +369,12 @@ def replan(
     its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
     """
     settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
-    with Inquiry(options, scenario := _scenario(scenario)) as inquiry:
-        logged = screened_logs.for_a_plan(log, overhauls, inquiry, scenario, scenario.horizon.start)
-        known = machine_logs.for_replan(log, logged, inquiry, scenario, today)
-    return of_replan.of(replanning.replan(known, settings))
+    base = bases.to_plan(scenario)
+    with Inquiry(options, base.scenario) as inquiry:
+        logged = from_a_log.read(base, log, overhauls, inquiry, base.scenario.horizon.start)
+        known = machine_logs.for_replan(log, logged.log, inquiry, logged.scenario, today)
+    found = replanning.replan(known._replace(warnings=(*known.warnings, *logged.doubts)), settings)
+    return of_replan.of(replace(found, workings=found.workings._replace(fit=logged.fit)))
 
 
 @_public()
@@ -377,6 +385,7 @@ def fleet(
     log: Source | None = None,
     overhauls: Source | None = None,
     today: Any = None,
+    previous: Source | None = None,
     starts: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -386,32 +395,43 @@ def fleet(
     """Plan machines that share ``calendar.crews``, at least total cost.
 
     ``machines`` has a ``machine`` column, and one for each dotted key in which they differ from
-    the scenario. With a ``log``, each starts from its own state ``today``. The work runs on
+    the scenario. With a ``log``, each starts from its own state ``today``, and a scenario
+    with no rate is fitted first. ``previous`` is the last plan's schedule. The work runs on
     ``jobs`` processes or on the Dask cluster at ``scheduler``. ``progress`` is called with the
     step under way, the machines done and their total, which is 0 for a step of unknown length.
     """
-    base, settings = _scenario(scenario), Settings(starts=starts)
+    base, settings = bases.to_plan(scenario), Settings(starts=starts)
     workers.check(jobs, scheduler)
-    if log is None and (overhauls is not None or today is not None):
-        raise ScenarioError("overhauls and today belong to a log; give one with --log.")
-    members = Members(base, {base.name: base})
-    with Inquiry(options, base) as inquiry:
-        if machines is not None:
+    _check_log(base, log, overhauls, today)
+    with Inquiry(options, base.scenario) as inquiry:
+        logged = None if base.rated else from_a_log.read(base, log, overhauls, inquiry)
+        shared = logged.scenario if logged else base.scenario
+        members = Members(shared, {shared.name: shared})
+        if listed := machines is not None:
             sheet = inquiry.given.sheet if log is None else None  # with a log, that is the log's
-            members = machine_table.read(machines, base, inquiry, sheet)
+            members = machine_table.read(machines, shared, inquiry, sheet)
             inquiry.settle()
         if log is not None:
-            listed = machines is not None
-            logged = screened_logs.for_a_plan(log, overhauls, inquiry, base, None)
-            known = machine_logs.for_fleet(log, logged, inquiry, members, today, listed=listed)
-    if log is not None:
+            logged = logged or from_a_log.read(base, log, overhauls, inquiry)
+            known = machine_logs.for_fleet(log, logged.log, inquiry, members, today, listed=listed)
+    if logged:
+        members = members._replace(warnings=(*members.warnings, *logged.doubts))
         members = replanning.fleet_from_today(members, *known)
-    fleet_planning.check(members)
+    earlier = None if previous is None else previous_plan.read(previous, members)
     count = len(members.machines)
     few = 1 if count < 8 else None  # not worth starting processes for
-    with workers.opened(jobs or few, scheduler, count) as pool:
-        found = fleet_planning.solve(members, settings, pool, progress or (lambda *_: None))
-    return of_fleet.of(found)
+
+    def search(fleet: Members) -> FleetRecord:
+        with workers.opened(jobs or few, scheduler, count) as pool:
+            return fleet_planning.solve(fleet, settings, pool, progress or (lambda *_: None))
+
+    fitted = logged and logged.fit
+    try:
+        return of_fleet.of(routine.plan(members, earlier, search), fitted)
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            error.diagnosis, error.plan and of_fleet.of(error.plan, fitted)
+        ) from None
 
 
 @_public()
@@ -440,7 +460,7 @@ def _scenario(given: Scenario | PathLike) -> Scenario:
 
 def _check_log(base: bases.Base, log: object, overhauls: object, today: object) -> None:
     if log is None and (overhauls is not None or today is not None):
-        raise ScenarioError("overhauls and today belong to a log; give one.")
+        raise ScenarioError("overhauls and today belong to a log; give one, as with --log.")
     if log is None and not base.rated:
         raise ScenarioError("machine.degradation_rate is missing. Add it, or give a log to fit.")
 

@@ -82,6 +82,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     workings = Workings(
         *(log, residuals, own_rates, settings, for_a_fleet, signal, extent, wears, tested),
         fits_badly=bool(doubts) or not tested.kept,
+        doubts=doubts,
         tells_ageing=law_choice.tells_ageing(model),
     )
     told = len(best.errors) * math.log(2 * math.pi * model.condition_scale**2)

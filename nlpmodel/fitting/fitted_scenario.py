@@ -20,6 +20,8 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
         numbers |= {key: numbers[key] / _use(fit, base) ** power} if key in numbers else {}
     if base.machine.worn_condition and not fit.runaway_from:
         numbers["machine.worn_condition"] = fit.workings.signal.worn
+    if base.overhaul.working_days:
+        numbers.pop("overhaul.duration", None)
     changes: dict[str, Any] = {key: float(f"{value:.10g}") for key, value in numbers.items()}
     changes |= _of_the_test(fit)
     notes, warnings = [], []
@@ -123,6 +125,8 @@ def _machines(fit: FitRecord, base: Scenario, scenario: Scenario) -> Table | Non
     machine, key = scenario.machine, "machine.degradation_rate"
     rates = [rate and float(f"{rate / _use(fit, base):.6g}") for rate in found[key]]
     found = found | {key: rates}
+    if base.horizon.window:  # nothing then counts from a machine's first day
+        found.pop("horizon.start", None)
     if power := (1 - machine.wear_exponent) / 2:
         paces = (rate and (rate / machine.degradation_rate) ** power for rate in rates)
         found["machine.volatility"] = [p and float(f"{p * machine.volatility:.6g}") for p in paces]

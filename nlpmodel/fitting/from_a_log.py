@@ -47,6 +47,11 @@ class Logged(NamedTuple):
     fit: FitRecord | None
     """If the scenario had no rate."""
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """That fit's tests of its residuals, which no plan repeats."""
+        return self.fit.workings.doubts if self.fit else ()
+
 
 def read(
     base: Base, source: Any, overhauls: Any, inquiry: Inquiry, start: datetime | None = None

@@ -46,8 +46,7 @@ def for_replan(
         raise Question(problem, Reply("For the one to plan", "machine", *names[:5]))
     if today is None:
         _check_today(log, log.machines, inquiry)
-    if log.start != scenario.horizon.start:  # it was read for a fit
-        log = _own_clock(log, log.machines[0], scenario)
+    log, scenario = _own_clock(log, log.machines[0], scenario)
     return _machine_log(source, log, scenario, today, inquiry, named=bool(inquiry.options.machine))
 
 
@@ -79,7 +78,7 @@ def for_fleet(
     machine_logs = {}
     for name, scenario in machines.items():
         try:
-            own = _own_clock(log, histories[name_key(name)], scenario)
+            own, scenario = _own_clock(log, histories[name_key(name)], scenario)
             screened_logs.check_units(own, scenario)
             found = _machine_log(source, own, scenario, today, inquiry, named=True)
             machine_logs[name] = found._replace(machine=name)
@@ -110,11 +109,19 @@ def _check_today(log: Log, machines: Sequence[History], inquiry: Inquiry) -> Non
         inquiry.ask(question)
 
 
-def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
-    """One machine's log, with its dates counted from its own start and in its own unit."""
+def _own_clock(log: Log, history: History, scenario: Scenario) -> tuple[Log, Scenario]:
+    """One machine's log, with its dates counted from its own start and in its own unit.
+
+    A window starts today, so a log may reach back before the scenario's start.
+    """
     if log.start is None:
-        return replace(log, machines=(history,))
+        return replace(log, machines=(history,)), scenario
     first = units.date_after(log.start, history.times[0], log.time_unit) or log.start
+    first, stated = first.replace(tzinfo=None), scenario.horizon.start
+    if scenario.horizon.window:
+        first = first.replace(hour=0, minute=0, second=0, microsecond=0)
+        if stated and stated.replace(tzinfo=None) > first:
+            scenario = scenario.replace({"horizon.start": None})
     start = (scenario.horizon.start or first).replace(tzinfo=None)
     unit = scenario.time_unit or log.time_unit
     seconds = (
@@ -127,7 +134,7 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> Log:
     if history.meter is not None:
         times, used = history.meter
         own = replace(own, meter=(own.times[0] + scale * (times - history.times[0]), scale * used))
-    return replace(log, machines=(own,), start=start, time_unit=unit)
+    return replace(log, machines=(own,), start=start, time_unit=unit), scenario
 
 
 def _machine_log(
@@ -151,7 +158,8 @@ def _machine_log(
         serial = " For date numbers from 1904, give --time-format serial1904."
         raise ScenarioError(
             f"{log.name} starts {-history.times[0]:g} before the machine was new. Its times are "
-            "the machine's age, and its dates count from horizon.start."
+            "the machine's age, and its dates count from horizon.start. To plan only the time "
+            "ahead, give horizon.window in place of min and max."
             + serial
             * any("date numbers" in note for note in log.notes)
         )
@@ -166,6 +174,14 @@ def _machine_log(
         notes += [f"{words.count(later, 'entry', 'entries')} after today went unused."] * (
             later > 0
         )
+    if scenario.overhaul.working_days and scenario.horizon.start:
+        usual = np.where(history.overhauls, scenario.stops(history.times), np.nan)
+        stops = (
+            usual
+            if history.stops is None
+            else np.where(np.isnan(history.stops), usual, history.stops)
+        )
+        history = replace(history, stops=stops)
     warnings = [*_unconfirmed(history, inquiry), *warnings]
     scenario = _with_its_use(scenario, history, notes)
     said_new = bool(start or not log.start)

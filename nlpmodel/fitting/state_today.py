@@ -18,6 +18,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Segment, Value, WearLaw
 from nlpmodel.model.moments import ORIGIN, Transition
 from nlpmodel.scenario import Scenario, falling
+from nlpmodel.scenario.times import day
 from nlpmodel.scenario.translation import today_in
 from nlpmodel.values import Array, History, limits, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
@@ -61,7 +62,7 @@ def estimate(scenario: Scenario, history: History, *, said_new: bool, with_outpu
     today |= {"overhauls": len(done), "last_overhaul": done.max(initial=0)}
     if history.stops is not None and len(done):  # the last order may give its own end
         stop = history.stops[history.overhauls][-1]
-        if math.isfinite(stop) and not math.isclose(stop, scenario.overhaul.duration):
+        if math.isfinite(stop) and not math.isclose(stop, scenario.stops(done[-1:])[0]):
             today["restart"] = done[-1] + stop
     remarks, notes = list(_remarks(scenario, history, surprises, today)), []
     if not past.from_new:
@@ -200,11 +201,15 @@ def _checked(past: _Past, wear: float) -> tuple[Moments, list[str]]:
         allowed = _SURPRISE * variance**0.5
         if abs(value - predicted) > allowed + 1e-6 * size:
             shown = scenario.signal.value
-            found = f"{shown(value):.6g} at time {time:.6g} (predicted {shown(predicted):.4g})"
+            found = f"{shown(value):.6g} {_on(scenario, time)} (predicted {shown(predicted):.4g})"
             if abs(value - predicted) > allowed + 1.5 * size:
                 raise ScenarioError(f"The reading {found} cannot be right. Mend it, or clear it.")
             surprises.append(found)
     return Moments(*map(float, state)), surprises
+
+
+def _on(scenario: Scenario, time: float) -> str:
+    return day(scenario, time, preposition=True)
 
 
 def _own_wear(past: _Past) -> dict[str, float]:
@@ -265,12 +270,12 @@ def _remarks(
     if (low := history.times[history.readings < scenario.requirements.min_condition]).size:
         yield (
             f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
-            f"{scenario.signal.limit}, the latest at time {low[-1]:.6g}."
+            f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}."
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])
         if age * scenario.machine.degradation_rate * scenario.machine.use > _STALE:
             yield (
-                f"The last reading is from time {last:.6g}, so today's condition is a forecast. "
+                f"The last reading was {_on(scenario, last)}, so today's condition is a forecast. "
                 "A new reading would confirm it."
             )

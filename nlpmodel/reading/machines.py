@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from nlpmodel.reading.context import Context
 from nlpmodel.reading.logs import log_columns
 from nlpmodel.reading.questions import Inquiry, Question, Reply
 from nlpmodel.reading.tables import (
+    Cell,
     Sheet,
     TableFile,
     date_columns,
@@ -34,8 +35,10 @@ from nlpmodel.reading.times import time_columns
 from nlpmodel.scenario import KEYS, Members, Scenario, fields
 from nlpmodel.values import limits, words
 
-_SHARED = ("calendar", "calendar.crews", "log")
+_SHARED = ("calendar", "calendar.crews", "calendar.apart", "log")
 """These are for the whole fleet."""
+_ADDED = ("calendar.closed", "calendar.holidays")
+"""A machine's own are added to the plant's."""
 _OWN = [key for key in KEYS if key not in _SHARED and not key.startswith("log.")]
 
 
@@ -133,6 +136,9 @@ def _changes(sheet: Sheet, row: int, keys: dict[str, int], base: Scenario) -> di
     for key, column in filled.items():
         with sheet.inquiry.going_on():
             found[key] = changes.get(key) or _value(sheet, column, row, key, labelled)
+    for key in found.keys() & _ADDED:
+        own = found[key] if isinstance(found[key], list) else [found[key]]
+        found[key] = [*(base.value(key) or ()), *own]
     return dict(sorted(found.items()))
 
 
@@ -140,9 +146,11 @@ def _value(sheet: Sheet, column: int, row: int, key: str, scenario: Scenario) ->
     """``scenario`` has the machine's unit of time and its currency."""
     cell = sheet.columns[column][row]
     if key == "horizon.start":
-        return _date(sheet, column, row)
+        return _date(sheet, column, row, cell)
     if isinstance(cell, str) and cell.startswith(("{", "[")):
         return scenario_file.parse_value(key, cell)
+    if key in (*_ADDED, "overhaul.booked"):
+        return _moments(sheet, column, row, key)
     if key == "calendar.weekdays":
         return text(cell)
     value, own = number_columns.cell(sheet, column, row)
@@ -166,10 +174,26 @@ def _value(sheet: Sheet, column: int, row: int, key: str, scenario: Scenario) ->
     raise ScenarioError(f"{sheet.name}, column {sheet.header[column]!r}: {problem}")
 
 
-def _date(sheet: Sheet, column: int, row: int) -> datetime | None:
+def _moments(sheet: Sheet, column: int, row: int, key: str) -> list[Any]:
+    """Dates or times, with semicolons between them. A closed period is written "first to last"."""
+
+    def one(part: Cell) -> Any:
+        if key == "overhaul.booked" and re.fullmatch(r"\d{1,4}(\.\d+)?", text(part)):
+            return float(text(part))
+        found = _date(sheet, column, row, part)
+        return found.date() if found and found.time() == time() else found
+
+    cell = sheet.columns[column][row]
+    if not isinstance(cell, str):
+        return [one(cell)]
+    parts = [part.strip() for part in re.split(r";|(?<=\d{4}-\d\d-\d\d)(?:,| +(?=\d{4}-))", cell)]
+    periods = [list(map(one, re.split(r" +(?:to|-|\u2013) +", part))) for part in parts if part]
+    return [ends[0] if len(ends) == 1 else ends for ends in periods]
+
+
+def _date(sheet: Sheet, column: int, row: int, cell: Cell) -> datetime | None:
     """Read on its own, so that each fault is named, but in the order that its column shows."""
     orders = date_columns.orders(sheet.columns[column], sheet.options.date_order)
-    cell = sheet.columns[column][row]
     one = Sheet(
         sheet.name, ["horizon.start date"], [sheet.lines[row]], [[cell]], sheet.page, sheet.inquiry
     )

@@ -70,8 +70,17 @@ class CycleRecord:
         return self.workings.checked.probability
 
 
+class Best(NamedTuple):
+    period: float | None
+    """None if it is best never to overhaul."""
+    checked: SteadyState
+    steady: Steady
+    least: float
+    """The shortest period allowed."""
+
+
 @progress.of("Searching for the best cycle")
-def solve(stated: Scenario) -> CycleRecord:
+def best(stated: Scenario) -> Best:
     effort_cost.traced(stated)  # refuses a cost function that cannot be used
     scenario = falling(stated.replace({"costs.discount_rate": 0}))
     overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario)
@@ -83,7 +92,7 @@ def solve(stated: Scenario) -> CycleRecord:
     least = overhaul.duration + overhaul.min_gap
     longest = max(_LONGEST * decay_time, 10 * least, 10 * step)
     period, effort, cost = cycle_search.best(steady, least, longest, step)
-    searched = scenario, steady
+    searched = steady
     if math.isinf(cost):
         raise InfeasibleError(_no_cycle(stated, steady, least, longest, step))
     if never := period > longest / 2:
@@ -109,25 +118,30 @@ def solve(stated: Scenario) -> CycleRecord:
         raise SolverError(
             "The verification does not confirm the best cycle found, so none is given."
         )
-    scenario, steady = searched
-    practice, doubts = _beside_practice(scenario, checked, steady.overhauls)
-    if not never:
-        run = period - overhaul.duration
+    return Best(None if never else period, checked, searched, least)
+
+
+def solve(stated: Scenario) -> CycleRecord:
+    period, checked, steady, least = found = best(stated)
+    scenario, step, never = steady.scenario, step_of(stated), period is None
+    practice, doubts = beside_practice(found)
+    if period:
+        run = period - scenario.overhaul.duration
         doubts += cautions.beyond_the_log(scenario, run, checked.worn, checked.restored)
-    shown = decay_time if never else period
+    shown = period or WearLaw.of(scenario).decay_time(scenario.maintenance.max_effort)
     span = [shown / 4, 3 * shown]
     span += [stated.practice.every * 1.1, stated.practice.every / 1.1] if stated.practice else []
     periods = cycle_search.on_steps(np.linspace(min(span), max(span), 200), least, step)
-    curve = steady.curve(periods if never else np.union1d(periods, period))
+    curve = steady.curve(np.union1d(periods, period) if period else periods)
     warnings = (
         *cautions.better_than_new(scenario, -math.inf if never else checked.restored),
         *doubts,
     )
     workings = Workings(
-        checked, _table(scenario, curve), None if never else _nearly_best(curve, cost)
+        checked, _table(scenario, curve), None if never else _nearly_best(curve, checked.cost)
     )
     notes = tuple(_left_out(stated))
-    return CycleRecord(stated, None if never else period, practice, warnings, notes, workings)
+    return CycleRecord(stated, period, practice, warnings, notes, workings)
 
 
 def _why_none_is_steady(scenario: Scenario) -> str | None:
@@ -159,9 +173,8 @@ def _unmet(scenario: Scenario, state: SteadyState) -> list[str]:
     return found
 
 
-def _beside_practice(
-    scenario: Scenario, best: SteadyState, overhauls: int
-) -> tuple[BesidePractice | None, list[str]]:
+def beside_practice(found: Best) -> tuple[BesidePractice | None, list[str]]:
+    scenario, overhauls = found.steady.scenario, found.steady.overhauls
     if scenario.practice is None:
         return None, []
     if (
@@ -170,7 +183,9 @@ def _beside_practice(
         )
     ) is None:
         return None, ["Today's practice has no steady state, so there is no saving to give."]
-    return BesidePractice.of(today.cost_parts, best.cost_parts, _unmet(scenario, today)), []
+    return BesidePractice.of(
+        today.cost_parts, found.checked.cost_parts, _unmet(scenario, today)
+    ), []
 
 
 def _no_cycle(
@@ -194,7 +209,8 @@ def _no_cycle(
 
 
 def _left_out(stated: Scenario) -> Iterator[str]:
-    keys = ("costs.discount_rate", "calendar.weekdays", "calendar.closed")
+    keys: tuple[str, ...] = ("costs.discount_rate", "calendar.weekdays", "calendar.closed")
+    keys += ("calendar.holidays", "overhaul.booked")
     unused = [key for key in keys if stated.value(key)]
     unused += ["requirements.min_output"] * (stated.requirements.min_output > 0)
     unused += ["maintenance.levels"] * (stated.maintenance.levels > 1)

@@ -75,7 +75,11 @@ def members(logged: Logged) -> Members:
     )
     if start and first and start.replace(tzinfo=None) > first.replace(tzinfo=None):
         start = None
-    unused = dict.fromkeys(("horizon", "calendar", "practice", "overhaul.count", "today"))
+    unused: dict[str, Any] = dict.fromkeys(
+        ("horizon", "calendar", "practice", "overhaul.count", "today")
+    )
+    unused |= dict.fromkeys(("overhaul.booked", "overhaul.working_days"))
+    unused |= {"overhaul.duration": logged.scenario.overhaul.duration}
     return Members(logged.scenario.replace(unused | {"horizon.start": start}), {})
 
 
@@ -94,7 +98,7 @@ def of(logged: Logged, machine_logs: Mapping[str, MachineLog]) -> ForecastRecord
     found.sort(key=lambda machine: machine.left)
     warnings, notes = replanning.remarks_of(known)
     notes += ["Each machine's last maintenance rate is taken to go on."] * logged.log.has_rates
-    warnings += _beyond_the_log(found)
+    warnings += (*logged.doubts, *_beyond_the_log(found))
     return ForecastRecord(
         logged.scenario, tuple(warnings), tuple(notes), Workings(found, logged.fit)
     )

@@ -10,6 +10,7 @@ import numpy as np
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fitting import state_today
 from nlpmodel.fitting.machine_logs import MachineLog
+from nlpmodel.fitting.record import FitRecord
 from nlpmodel.model import Moments, WearLaw
 from nlpmodel.model.moments import ORIGIN
 from nlpmodel.nlp import Problem
@@ -31,6 +32,8 @@ class Workings(NamedTuple):
     changes: Table
     outlook: Outlook
     log_mark: str | None
+    fit: FitRecord | None = None
+    """If the scenario had no rate."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,17 +109,6 @@ def fleet_from_today(
 ) -> Members:
     machine_logs = all_from_today(machine_logs)
     machines = {name: own.scenario for name, own in machine_logs.items()}
-    overdue = {name: proofs.broken_at_start(Problem.of(now)) for name, now in machines.items()}
-    if overdue := {name: chance for name, chance in overdue.items() if chance}:
-        findings = (
-            f"No plan can keep the {fleet.base.signal.limit} of a machine that is "
-            f"{fleet.base.signal.beyond} it, or too near it, today.",
-            *(f"{name}: {chance}" for name, chance in overdue.items()),
-            "Overhaul such a machine first, add that to the log and plan again; or take it out "
-            "of the table. If its last reading is old, add a new one.",
-            *_warnings(tuple(said_once({name: machine_logs[name].warnings for name in overdue}))),
-        )
-        raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings))
     own_warnings, routine = remarks_of(machine_logs)
     warnings = (*fleet.warnings, *notes, *own_warnings)
     plant = fleet.plant or min(own.history.mark or "" for own in machine_logs.values())
@@ -128,7 +120,8 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
     new, machine_log = machine_log.scenario.replace({"today": None}), from_today(machine_log)
     now, notes = machine_log.scenario, machine_log.warnings
     ahead = outlook.of(now, float(machine_log.history.rates[-1]))
-    if broken := proofs.broken_at_start(Problem.of(now)):
+    cautions.refuse_if_over(now)
+    if not now.horizon.window and (broken := proofs.broken_at_start(Problem.of(now))):
         raise _below_floor(now, broken, ahead, notes, settings)
     try:
         plan = solving.solve(now, settings)
@@ -136,7 +129,8 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
         findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
-        first = solving.solve(new, settings, explain=False)
+        unbooked = new.replace({"overhaul.booked": None})
+        first = None if new.horizon.window else solving.solve(unbooked, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
@@ -248,11 +242,12 @@ def _changes(plan: PlanRecord, first: PlanRecord | None) -> Table:
     new, old, rows = events(plan), events(first), []
     done = plan.scenario.origin.overhauls
     dropped = [name for name in list(old)[done:] if name not in new]
-    for name in [*list(new)[:-1], *dropped, "replacement"]:
+    for name in [*list(new)[:-1], *dropped, *["replacement"] * (not plan.scenario.horizon.window)]:
         (time, rate), (was, old_rate) = (of.get(name, (None, None)) for of in (new, old))
         shift = None if time is None or was is None else time - was
         rows.append(
             {"event": name, "first_time": was, "time": time, "shift": shift}
             | {"first_maintenance_rate": old_rate, "maintenance_rate": rate}
         )
-    return table.from_rows(rows, rows[0])
+    columns = "event first_time time shift first_maintenance_rate maintenance_rate"
+    return table.from_rows(rows, columns.split())

@@ -1,24 +1,74 @@
 """The best plan for one machine: at any time, or on the days that its calendar allows."""
 
 import contextlib
+from dataclasses import replace
+from typing import Any
 
 from nlpmodel.days import best_days
-from nlpmodel.errors import NlpModelError
-from nlpmodel.planning import counts, fixed_count
+from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError
+from nlpmodel.nlp.problem import check_horizon
+from nlpmodel.planning import cautions, counts, fixed_count
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario import Scenario
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.scenario.stand_in import StandIn
+from nlpmodel.studies import first_jobs, stand_ins
 
 
 def solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
 ) -> PlanRecord:
     """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
-    if scenario.calendar or scenario.whole_days:
+    cautions.refuse_if_over(scenario)
+    if stand_ins.needed(scenario):
+        return _by_a_stand_in(scenario, settings, start, explain=explain)
+    if isinstance(scenario, StandIn) or scenario.calendar or scenario.whole_days:
         return best_days.solve(scenario, settings, start, explain=explain)
     why = counts.in_full if explain else counts.briefly
     return counts.solve(scenario, settings, fixed_count.attempt, why, start)
+
+
+def _by_a_stand_in(
+    scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
+) -> PlanRecord:
+    window, name = scenario.horizon.window, scenario.origin.machine or "The machine"
+    if not window or settings.variant.extend:
+        check_horizon(scenario)
+    diary = first_jobs.with_the_booked(Members(scenario, {name: scenario}), {})
+    late = first_jobs.overdue(diary, {}, jammed=False).get(name) if window else None
+    substitute = stand_ins.of(scenario, late and late.time)
+    try:
+        found = solve(substitute.scenario, settings, start, explain=explain and not window)
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            _in_its_own_keys(scenario, error.diagnosis, explain=explain)
+        ) from None
+    plan = stand_ins.plan_of(substitute, found, overdue=bool(late))
+    first = [late.said] if late and late.said else []
+    first += first_jobs.added_before_a_booking(name, scenario, plan.workings.schedule)
+    return replace(plan, warnings=(*first, *plan.warnings))
+
+
+def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> Diagnosis:
+    """A stand-in's remedies may not suit the scenario, so each is tried on that."""
+
+    def helps(changes: dict[str, Any]) -> bool:
+        try:
+            return solve(scenario.replace(changes), Settings("quantile", 1), explain=False).feasible
+        except NlpModelError:
+            return False
+
+    rules = ("overhaul.booked", "calendar.closed", "calendar.holidays")
+    lifted: list[dict[str, Any]] = [{key: []} for key in rules if scenario.value(key)]
+    tried = [*found.remedies, *(changes for changes in lifted if changes not in found.remedies)]
+    findings = found.findings
+    if scenario.horizon.window:
+        findings = (
+            "No plan was found for the window, though there is a steady cycle. The calendar or "
+            "the booked jobs leave no day for an overhaul that is due in the window or soon after.",
+        )
+    return replace(found, findings=findings, remedies=tuple(filter(helps, tried * explain)))
 
 
 def cheaper_count(plan: PlanRecord) -> PlanRecord | None:

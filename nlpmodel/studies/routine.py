@@ -1,0 +1,140 @@
+"""A fleet's plan in a plant's routine: with booked, frozen and overdue jobs, and machines kept
+apart.
+
+The rules are settled here, the search plans stand-ins, and every plan is then verified and counted
+for the fleet as it was stated.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
+from nlpmodel.fleets import fleet_planning, jobs
+from nlpmodel.fleets.record import FleetRecord, Workings
+from nlpmodel.nlp.problem import check_horizon
+from nlpmodel.planning import cautions
+from nlpmodel.reading.previous_plan import PreviousPlan
+from nlpmodel.reading.tables.cells import name_key
+from nlpmodel.scenario import Members
+from nlpmodel.scenario.fleet import Resource, said_once
+from nlpmodel.studies import changes, first_jobs, stand_ins
+from nlpmodel.studies.first_jobs import Settled
+from nlpmodel.values import words
+
+Search = Callable[[Members], FleetRecord]
+Times = Mapping[str, list[float]]
+
+
+class Rules(NamedTuple):
+    fleet: Members
+    """With its frozen jobs booked."""
+    frozen: Times
+    later: Times
+    """The previous plan's other jobs that are still to come."""
+
+
+def plan(fleet: Members, previous: PreviousPlan | None, search: Search) -> FleetRecord:
+    """With a life, an overdue machine is an InfeasibleError, whose ``plan`` is the fleet's."""
+    fleet.check()
+    for name, scenario in fleet.machines.items():
+        cautions.refuse_if_over(scenario, f"{name}: ")
+        if not scenario.horizon.window:
+            check_horizon(scenario)
+    rules = _rules(_kept_apart(fleet), previous)
+    diary = first_jobs.with_the_booked(rules.fleet, rules.frozen)
+    running = any(one.today or stand_ins.needed(one) for one in fleet.machines.values())
+    settled = first_jobs.overdue(diary, rules.frozen, jammed=False) if running else {}
+    try:
+        found = _planned(rules, settled, search)
+    except InfeasibleError as error:
+        in_turn = first_jobs.overdue(diary, rules.frozen, jammed=True) if running else {}
+        try:
+            if in_turn.keys() == settled.keys():
+                raise
+            found = _planned(rules, settled := in_turn, search)
+        except InfeasibleError:
+            raise _beside(error, settled) from None
+    if previous:
+        more = found.workings._replace(calendar=previous.calendar)
+        found = replace(found, workings=more._replace(changes=changes.listed(found, previous)))
+    if late := [name for name in found.overdue if not found.plans[name].scenario.horizon.window]:
+        signal = fleet.base.signal
+        findings = (
+            f"No plan can keep the {signal.limit} of {words.listing(late)}.",
+            *filter(None, (settled[name].said for name in late)),
+            "The others are planned round that. If a last reading is old, add a new one.",
+        )
+        raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings), found)
+    return found
+
+
+def _beside(error: InfeasibleError, settled: Mapping[str, Settled]) -> InfeasibleError:
+    late = [job.said.partition(". ")[0] + "." for job in settled.values() if job.said]
+    status = "below_floor" if late else error.diagnosis.status
+    findings = (*late, *error.diagnosis.findings)
+    return InfeasibleError(replace(error.diagnosis, status=status, findings=findings))
+
+
+def _kept_apart(fleet: Members) -> Members:
+    """Each group is a resource of which there is one."""
+    names, groups = {name_key(name): name for name in fleet.machines}, []
+    for group in fleet.base.value("calendar.apart") or ():
+        if unknown := [name for name in group if name_key(name) not in names]:
+            raise ScenarioError(
+                f"calendar.apart names {words.listing(unknown)}, and the fleet has only "
+                f"{words.listing(list(fleet.machines), 12)}."
+            )
+        machines = frozenset(names[name_key(name)] for name in group)
+        groups.append(Resource("standby", 1, machines, "calendar.apart"))
+    return fleet._replace(also_shared=(*fleet.also_shared, *groups))
+
+
+def _rules(fleet: Members, previous: PreviousPlan | None) -> Rules:
+    machines, frozen, later = dict(fleet.machines), {}, {}
+    for name, earlier in previous.machines.items() if previous else ():
+        scenario = machines[name]
+        ahead = [at for at in changes.not_done(scenario, earlier) if at >= scenario.first_start]
+        for at in scenario.booked_times:  # a new booking takes the place of the nearest job
+            if ahead and at < earlier.end:
+                ahead.remove(min(ahead, key=lambda old: abs(old - at)))
+        thaw = scenario.origin.time + (scenario.value("calendar.frozen") or 0)
+        frozen[name], later[name] = [t for t in ahead if t < thaw], [t for t in ahead if t >= thaw]
+        if frozen[name]:
+            booked = [*(scenario.overhaul.booked or ()), *frozen[name]]
+            machines[name] = scenario.replace({"overhaul.booked": booked})
+    return Rules(fleet._replace(machines=machines), frozen, later)
+
+
+def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> FleetRecord:
+    fleet, substitutes = rules.fleet, {}
+    for name, scenario in fleet.machines.items():
+        job = settled[name].time if name in settled else None
+        try:
+            substitutes[name] = stand_ins.of(scenario, job, rules.later.get(name, ()))
+        except InfeasibleError as error:
+            findings = (f"For {name}:", *error.diagnosis.findings)
+            raise InfeasibleError(replace(error.diagnosis, findings=findings)) from None
+    planned = {name: own.scenario for name, own in substitutes.items()}
+    fleet_planning.check(inner := fleet._replace(machines=planned, stands_for=fleet))
+    found = search(inner)
+    if all(own.scenario is own.stated for own in substitutes.values()):
+        return found
+
+    plans, alone, first = {}, {}, [job.said for job in settled.values() if job.said]
+    for name, own in substitutes.items():
+        late = name in settled and settled[name].said is not None
+        plans[name] = stand_ins.plan_of(own, found.plans[name], overdue=late)
+        alone[name] = plans[name].cost - found.plans[name].cost + found.workings.costs_alone[name]
+        first += first_jobs.added_before_a_booking(name, own.stated, plans[name].workings.schedule)
+    as_stated = not (settled or any(rules.later.values()))
+    as_stated &= not any(one.horizon.window for one in fleet.machines.values())
+    others = said_once({name: plan.warnings for name, plan in plans.items()})
+    return replace(
+        found,
+        plans=plans,
+        cost_alone=sum(alone.values()),
+        lower_bound=found.lower_bound if as_stated else None,
+        warnings=(*first, *fleet.warnings, *others),
+        workings=Workings(fleet, *jobs.counted(fleet, plans), alone),
+    )
