@@ -6,6 +6,7 @@ from typing import Any
 from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers import wording
 from nlpmodel.answers.answer import Answer, FileNames
+from nlpmodel.answers.fit import text as of_fit
 from nlpmodel.answers.plan import Plan, drawings, text
 from nlpmodel.output import Document, Drawing, Files, csv_text, scenario_toml
 from nlpmodel.scenario.times import when
@@ -28,6 +29,7 @@ class Replan(ReplanRecord, Answer):
 
     def _blocks(self) -> Iterator[Block]:
         state = replanning.describe(self.plan.scenario, self.workings.outlook)
+        state += [block.text for block in of_fit.in_passing(self.workings.fit)]
         changes = [_changes(self)] if self.first else []
         return text.in_full(self.plan, *changes, state=state, notes=self.notes)
 

@@ -9,7 +9,11 @@ from nlpmodel.planning import cautions
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import BesidePractice, Listing, number, units, words
 
-LIKE_WITH_LIKE = "Today's practice is priced in whole cycles, so the life's end favours neither."
+
+def like_with_like(scenario: Scenario) -> str:
+    if scenario.horizon.window:
+        return "The plan and today's practice are compared in the long run, over as long a time."
+    return "Today's practice is priced in whole cycles, so the life's end favours neither."
 
 
 def for_a_plant(scenario: Scenario) -> bool:
@@ -126,7 +130,7 @@ def costs(
 
 def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
     """Those that come before the answer, since they bear on all of it; and the others."""
-    first = [warning for warning in warnings if warning.startswith(cautions.FIRST)]
+    first = [warning for warning in warnings if any(mark in warning for mark in cautions.FIRST)]
     return first, [warning for warning in warnings if warning not in first]
 
 

@@ -1,6 +1,7 @@
 """What each command does. Each returns its exit code."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from nlpmodel.cli import show, values
 from nlpmodel.cli.job import Job
 from nlpmodel.cli.options import LOG
 from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
+from nlpmodel.fitting import bases
 from nlpmodel.output import Files, whole_files
 from nlpmodel.reading import scenario_file
 from nlpmodel.scenario import Scenario
@@ -64,7 +66,7 @@ def report(
 ) -> int:
     simulation.check(paths, seed)
     scenario = _load(job)
-    if not (schedule or scenario.states("horizon.min")):
+    if not (schedule or scenario.horizon.reaches):
         return cycle(job)
     with _recording_failure(job, scenario, Plan, settings["method"]):
         given = api.evaluate(scenario, schedule, **table) if schedule else None
@@ -118,9 +120,9 @@ def replan(
     job: Job, log: Path, overhauls: Path | None, today: str | None, settings: Options, figures: bool
 ) -> int:
     job.also_reads += filter(None, (log, overhauls))
-    scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
-    with _recording_failure(job, scenario, Plan, settings["method"]):
-        result = api.replan(scenario, log, overhauls, today=now, **values.with_ipopt(settings))
+    base, now = _base(job), scenario_file.parse_value("today", today) if today else None
+    with _recording_failure(job, base.scenario, Plan, settings["method"]):
+        result = api.replan(base, log, overhauls, today=now, **values.with_ipopt(settings))
     return _finish(job, result, answer.drawn(result) if figures else {})
 
 
@@ -132,12 +134,25 @@ def fleet(
     today: str | None,
     settings: Options,
 ) -> int:
-    job.also_reads += filter(None, (machines, log, overhauls))
-    scenario, now = _load(job), scenario_file.parse_value("today", today) if today else None
-    with _recording_failure(job, scenario, Fleet), show.progress(silent=job.as_json) as progress:
-        settings |= {"log": log, "overhauls": overhauls, "today": now, "progress": progress}
-        result = api.fleet(scenario, machines, **settings)
-    return _finish(job, result, answer.page(result))
+    job.also_reads += filter(None, (machines, log, overhauls, settings["previous"]))
+    base, now = _base(job), scenario_file.parse_value("today", today) if today else None
+    settings |= {"log": log, "overhauls": overhauls, "today": now}
+    with _recording_failure(job, base.scenario, Fleet), show.progress(silent=job.as_json) as bar:
+        try:
+            result, code = api.fleet(base, machines, progress=bar, **settings), 0
+        except InfeasibleError as error:
+            if error.plan is None:
+                raise
+            result, code = error.plan, error.exit_code  # it is written all the same
+            print(error, file=sys.stderr)
+    return _finish(job, result, answer.page(result)) or code
+
+
+def _base(job: Job) -> Any:
+    """The scenario, which may leave its rate to a log."""
+    base = bases.to_plan(job.file, values.changes(job.changes))
+    whole_files.check_folder(job.folder)
+    return base
 
 
 def _load(job: Job) -> Scenario:
@@ -156,7 +171,7 @@ def _finish(job: Job, result: Answer, more: Files) -> int:
 
 
 def _verdict(plan: Plan) -> int:
-    return 0 if plan.feasible else InfeasibleError.exit_code
+    return 0 if plan.feasible or plan.workings.overdue else InfeasibleError.exit_code
 
 
 @contextlib.contextmanager

@@ -240,6 +240,9 @@ def fleet(
     ] = None,
     overhauls: o.Overhauls = None,
     today: o.Today = None,
+    previous: Annotated[
+        Path | None, Option(metavar="FILE", help="The last fleet_schedule.csv, to keep its dates.")
+    ] = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
     starts: Annotated[
@@ -247,7 +250,13 @@ def fleet(
     ] = None,
 ) -> None:
     """Plan several machines that share crews."""
-    settings = {"jobs": jobs, "scheduler": scheduler, "starts": starts, **reading}
+    settings = {
+        "jobs": jobs,
+        "scheduler": scheduler,
+        "starts": starts,
+        "previous": previous,
+        **reading,
+    }
     run(lambda job: actions.fleet(job, machines, log, overhauls, today, settings), [file], common)
 
 

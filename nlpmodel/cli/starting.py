@@ -16,7 +16,10 @@ EXAMPLES = {
         ["pump.toml", "simulated_fleet.csv", "simulated_pump.csv"],
         "fit simulated_fleet.csv --base {}",
     ),
-    "fleet": (["pump_house.toml", "simulated_plant.csv"], "fit simulated_plant.csv --base {}"),
+    "fleet": (
+        ["plant.toml", "plant_machines.csv", "plant_readings.csv", "plant_orders.csv"],
+        "fleet {} plant_machines.csv --log plant_readings.csv --overhauls plant_orders.csv",
+    ),
 }
 """Each one's files, the scenario first; and the command to go on with."""
 

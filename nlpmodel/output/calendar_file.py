@@ -118,7 +118,10 @@ def _events(
     name = f"{scenario.name}, {machine}" if machine else scenario.name
 
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
+    stops = iter(plan.workings.schedule.stops.tolist())
     for k, (row, after) in enumerate(zip(rows, [*rows[1:], None], strict=True)):
+        if after is None and scenario.horizon.window:
+            continue
         if after is None:
             title, key = "replace the machine", "replacement"
         elif row["overhaul"]:
@@ -129,7 +132,7 @@ def _events(
         else:
             continue
         if (when := row["end_date"]) is not None:
-            restart = after["start_date"] if after else None
+            restart = scenario.date(row["end"] + next(stops)) if row["overhaul"] else None
             days = scenario.whole_days and when.time() == time()
             yield Event(
                 f"{key}-{whose}@nlpmodel",

@@ -39,7 +39,7 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
     yield from remarks(fit.warnings, fit.notes)
 
 
-def in_passing(fit: FitRecord | None) -> Iterator[Block]:
+def in_passing(fit: FitRecord | None) -> Iterator[Say]:
     """For an answer whose scenario had no rate."""
     if fit:
         yield from paragraph([" ".join(["The log was fitted first.", *law(fit), _pace(fit)])])
@@ -70,7 +70,7 @@ def _pace(fit: FitRecord) -> str:
         parts.append(f"machines differ by about {fit.wear_spread.value:.0%}")
     if restored is not None:
         parts.append(f"an overhaul restores about {number(restored, 3)}")
-    return f"{wording.joined(parts)}. `nlpmodel fit` shows more."
+    return f"{wording.joined(parts)}."
 
 
 def _test(fit: FitRecord) -> Iterator[str]:

@@ -30,13 +30,13 @@ def in_parts(fleet: FleetRecord) -> dict[str, Drawing]:
     return {f"part_{k}": partial(draw, fleet, names[k : k + size]) for k in firsts}
 
 
-def draw(fleet: FleetRecord, names: Sequence[str] | None = None) -> Figure:
+def draw(fleet: FleetRecord, names: Sequence[str] | None = None, width: float = 9.0) -> Figure:
     """Of all machines, or of some; the load is always that of all."""
     shown = list(names or in_order(fleet))
     height = 0.17 * len(shown) + 0.5 if len(shown) <= NAMED else 7.0
     title = f"{words.count(len(fleet.plans), 'machine')} and {words.count(fleet.crews, 'crew')}"
-    figure = charts.figure(fleet.scenario.name, title, height + 2.4, 9.0)
-    load, gantt = figure.subplots(2, sharex=True, height_ratios=(1.2, height))
+    figure = charts.figure(fleet.scenario.name, title, height + 2.0, width)
+    load, gantt = figure.subplots(2, sharex=True, height_ratios=(0.7, height))
     _load(load, fleet)
     kinds = _gantt(gantt, fleet, shown)
     members = fleet.workings.members
@@ -46,7 +46,9 @@ def draw(fleet: FleetRecord, names: Sequence[str] | None = None) -> Figure:
         gantt.set_xlabel(charts.with_unit("Time from today", members.time_unit))
     patches = [charts.patches.Patch(color=colour, label=label) for label, colour in kinds.items()]
     handles = [*load.get_legend_handles_labels()[0], *patches]
-    figure.legend(handles=handles, loc="outside lower center", ncols=5)
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=6 if width > charts.NARROW else 3
+    )
     return figure
 
 
@@ -76,23 +78,30 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
         for n, p in fleet.plans.items()
     }
     closed = ((name, period) for name in names for period in members.machines[name].closed_times)
-    jobs = (job for job in fleet.workings.jobs if job.machine in rows)
+    jobs = [job for job in fleet.workings.jobs if job.machine in rows]
+    first = {name: plan.scenario.origin.overhauls + 1 for name, plan in fleet.plans.items()}
+    late = [
+        job for job in jobs if job.machine in fleet.overdue and job.number == first[job.machine]
+    ]
     bars = {
         ("In use", _RUNNING): [(rows[name], *lives[name]) for name in names],
         ("Closed", _CLOSED): [(rows[n], *map(clocks[n].of, period)) for n, period in closed],
         ("Overhaul", ORANGE): [(rows[job.machine], job.start, job.end) for job in jobs],
+        ("Overdue", RED): [(rows[job.machine], job.start, job.end) for job in late],
     }
     for (label, colour), spans in bars.items():
         if spans:
             row, start, end = np.transpose(spans)
-            left, edge = _x(fleet, start), 0.8 * (label == "Overhaul")  # so that a short job shows
+            left, edge = (
+                _x(fleet, start),
+                0.8 * label.startswith("Over"),
+            )  # so that a short job shows
             thickness = 1.0 if label == "Closed" or len(names) > NAMED else 0.7
             width = _x(fleet, end) - left
             axes.barh(row, width, thickness, left, color=colour, edgecolor=colour, linewidth=edge)
     span = _x(fleet, np.array(list(lives.values())))
-    axes.set(
-        xlim=(span.min(), span.max() + (span.max() == span.min())), ylim=(len(names) - 0.4, -0.6)
-    )
+    margin = 0.01 * np.ptp(span) or 1  # so that a job on the first day shows
+    axes.set(xlim=(span.min() - margin, span.max() + margin), ylim=(len(names) - 0.4, -0.6))
     if len(names) <= NAMED:
         axes.set_yticks(
             range(len(names)), [charts.literal(name[:24]) for name in names], fontsize=8

@@ -115,7 +115,7 @@ def in_errors() -> Iterator[None]:
     try:
         yield
     except InfeasibleError as error:
-        error.plan = error.plan and of(error.plan)
+        error.plan = of(error.plan) if isinstance(error.plan, PlanRecord) else error.plan
         error.args = error.diagnosis, error.plan
         raise
 
@@ -130,7 +130,7 @@ def identity(plan: PlanRecord) -> Any:
 def summary(plan: PlanRecord) -> Document:
     done = "feasible" if plan.method == "evaluate" else "solved"
     return {
-        "status": done if plan.feasible else "violated",
+        "status": done if plan.feasible else "overdue" if plan.workings.overdue else "violated",
         "method": plan.method,
         **{name: getattr(plan, name) for name in (*OUTLINE, *CHANCES, "feasible", "violations")},
         "expected_failures": plan.expected_failures,
@@ -185,7 +185,7 @@ def schedule_csv(plan: PlanRecord) -> str:
 
 def tables(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> Files:
     made: Files = {}
-    solved = plan.feasible and plan.method != "evaluate"
+    solved = (plan.feasible or plan.workings.overdue) and plan.method != "evaluate"
     if solved:  # an evaluated schedule is the user's own file, which is never written over
         made["schedule.csv"] = schedule_csv(plan)
     if solved and plan.scenario.horizon.start:

@@ -35,7 +35,9 @@ def of(plan: PlanRecord) -> dict[str, Drawing]:
 def at_a_glance(plan: PlanRecord, width: float = 8.0) -> Figure:
     scenario, schedule, asked = plan.scenario, plan.workings.schedule, plan.scenario.requirements
     title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
-    title += words.money(plan.cost, scenario.currency, 6) + "; NOT feasible" * (not plan.feasible)
+    title += words.money(plan.cost, scenario.currency, 6) + (
+        "; overdue" if plan.workings.overdue else "; NOT feasible" * (not plan.feasible)
+    )
     maintained = bool(scenario.max_rate or schedule.rates.any())
     figure = charts.figure(scenario.name, title, 4.0 + maintained, width)
     panels = figure.subplots(
@@ -56,8 +58,11 @@ def at_a_glance(plan: PlanRecord, width: float = 8.0) -> Figure:
     marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
     if (at := x(schedule.overhaul_times)).size:
         top.plot(at, np.ones(len(at)), "v", color=ORANGE, markersize=5, label="Overhaul", **marks)
-    top.plot(x(plan.replacement), 1, "s", color=GREY, markersize=5, label="Replacement", **marks)
-    if schedule.downtime and plan.overhauls:
+    if not scenario.horizon.window:
+        top.plot(
+            x(plan.replacement), 1, "s", color=GREY, markersize=5, label="Replacement", **marks
+        )
+    if schedule.stops.any():
         stops = list(zip(at, x(schedule.overhaul_times + schedule.downtime) - at, strict=True))
         look = {"color": ORANGE, "alpha": 0.25, "linewidth": 0, "transform": marks["transform"]}
         limits = top.get_ylim()

@@ -22,12 +22,13 @@ def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
     yield from (
         Say(f"Warning: {warning}\n", "warning") for warning in wording.split(plan.warnings)[0]
     )
-    if plain and plan.feasible:
+    if plain and (plan.feasible or plan.workings.overdue):
         yield Say(f"{plan.scenario.name}: {lead(plan)}", "lead")
         yield Say(outline(plan))
     else:
         yield Say(f"{plan.scenario.name}: {outline(plan)}", "lead")
-    yield from (Say(f"NOT FEASIBLE: {violation}", "fault") for violation in plan.violations)
+    if not plan.workings.overdue:  # or the first line has said it
+        yield from (Say(f"NOT FEASIBLE: {violation}", "fault") for violation in plan.violations)
     yield from evidence.blocks(plan.scenario, plan.warnings)
 
 
@@ -43,13 +44,20 @@ def in_full(
     tables = [schedule(plan, merged=True), costs(plan)]
     yield from tables if plant else by_count + tables
     if plan.practice:
-        yield from paragraph([*wording.practice(scenario, plan.practice), wording.LIKE_WITH_LIKE])
+        yield from paragraph(
+            [*wording.practice(scenario, plan.practice), wording.like_with_like(scenario)]
+        )
     yield requirements(plan)
-    yield Say(whole_life(plan), apart=True)
+    if not (plant and scenario.signal.limited):  # its first sentence gives the risk
+        yield Say(whole_life(plan), apart=True)
     if scenario.costs.failure:
         yield from paragraph(risk_taken(plan))
-    elif scenario.signal.limited and scenario.requirements.never_below_probability is None:
-        yield Say("To plan for the first figure, set requirements.never_below_probability.")
+    elif scenario.signal.limited and not (
+        scenario.requirements.never_below_probability or scenario.horizon.window
+    ):
+        yield Say(
+            "To plan for the whole life, set requirements.never_below_probability.", apart=plant
+        )
     yield from paragraph(prices(plan))
     yield from more
     if plant:
@@ -67,6 +75,8 @@ def lead(plan: PlanRecord) -> str:
     when = f"in {wording.span(scenario, wait)}" if wait else "now"
     when = f"on {date_text(date, days=scenario.whole_days)}" if date else when
     action = f"Overhaul next {when}" if times.size else f"Run with no overhaul, and replace {when}"
+    if scenario.horizon.window and not times.size:
+        action = f"No overhaul is due within {wording.span(scenario, scenario.horizon.window)}"
     cost = evenly(plan, plan.cost)
     parts = [
         f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"
@@ -79,6 +89,7 @@ def lead(plan: PlanRecord) -> str:
             "under 0.1%" if risk < 1e-3 else f"{risk:.1%}" if risk < 0.1 else wording.chance(risk)
         )
         parts.append(f"leaves a risk of {size} that the condition ever {signal.falls} {limit}")
+        parts[-1] += " in the window" * bool(scenario.horizon.window)
     return f"{action}; the plan {wording.joined(parts)}."
 
 
@@ -112,8 +123,9 @@ def cheaper(plan: PlanRecord, other: PlanRecord) -> str:
 def outline(plan: PlanRecord) -> str:
     scenario = plan.scenario
     overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
+    until = " until" if scenario.horizon.window else ", replacement at"
     return (
-        f"{overhauls}, replacement at {units.calendar_unit(scenario.time_unit) or 'time'} "
+        f"{overhauls}{until} {units.calendar_unit(scenario.time_unit) or 'time'} "
         f"{when(scenario, plan.replacement)}, expected cost "
         f"{words.money(plan.cost, scenario.currency)}{' from today' if scenario.today else ''}."
     )
@@ -127,8 +139,8 @@ def provenance(plan: PlanRecord) -> str:
         f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})" if search["beta"] else ""
     )
     setting += " with your smoothing" * bool(search["beta"] and search.get("own_smoothing"))
+    verdict = "Confirmed" if plan.feasible and not plan.scenario.fitted else "Checked"
     if not search["starts"]:
-        verdict = "Confirmed" if plan.feasible and not plan.scenario.fitted else "Checked"
         return (
             f"Another solver gave this answer to the {search['form']} form{setting}, with no "
             f"search for a cheaper one. {verdict} by independent integration."
@@ -137,7 +149,7 @@ def provenance(plan: PlanRecord) -> str:
     return (
         f"Best found by the {search['form']} form{setting} from "
         f"{words.count(search['starts'], 'run')}, which met {optima}. "
-        + evidence.checked(plan.scenario, "Confirmed by independent integration.")
+        + evidence.checked(plan.scenario, f"{verdict} by independent integration.")
     )
 
 
@@ -163,8 +175,10 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
         }
         upkeep = upkeep if plan.workings.schedule.rates.any() else {}
 
+    last = "run on" if scenario.horizon.window else "replace"
+
     def cells(row: dict[str, float]) -> tuple[str, ...]:
-        then = "overhaul" if row["overhaul"] else "replace" if row is rows[-1] else ""
+        then = "overhaul" if row["overhaul"] else last if row is rows[-1] else ""
         maintenance = (of(row["maintenance_rate"]) for of in upkeep.values())
         return number(row["duration"], 4), *maintenance, then
 
@@ -174,12 +188,12 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
 
     listed = []
     for same, group in itertools.groupby(rows, kind):
-        first, last = (run := list(group))[0], run[-1]
-        span = "-".join(map(str, dict.fromkeys((first["interval"], last["interval"]))))
+        first, final = (run := list(group))[0], run[-1]
+        span = "-".join(map(str, dict.fromkeys((first["interval"], final["interval"]))))
         length, *rest = same[0]
         length = f"{len(run)} x {length}" if len(run) > 1 else length
-        date = None if rates else scenario.date(last["end"])
-        until = date_text(date, days=scenario.whole_days) if date else when(scenario, last["end"])
+        date = None if rates else scenario.date(final["end"])
+        until = date_text(date, days=scenario.whole_days) if date else when(scenario, final["end"])
         listed.append((span, until, length, *rest))
     most = max(40 if scenario.horizon.start else 14, (scenario.maintenance.levels + 4) * plant)
     return Listing(("Interval", "Until", "Length", *upkeep, "Then"), listed, most)
@@ -207,6 +221,7 @@ def whole_life(plan: PlanRecord) -> str:
         return f"No {signal.limit} is set. The mean condition goes as far as {number(worst, 3)}."
     limit = number(plan.scenario.value(signal.key))
     life = "for the rest of its life" if plan.scenario.today else "in its whole life"
+    life = "in the window" if plan.scenario.horizon.window else life
     return (
         f"The chance that the machine never {signal.falls} {limit} "
         f"{life} is {percent(plan.never_below_probability)}. At any one instant, its chance of "
