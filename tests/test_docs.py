@@ -13,7 +13,7 @@ from helpers import ROOT, case, cli
 import nlpmodel
 from nlpmodel.fleets import fleet_planning
 from nlpmodel.reading.questions import flag
-from nlpmodel.scenario import KEYS, NUMBERS, LogOptions
+from nlpmodel.scenario import KEYS, LogOptions
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 TOP = {"name", "time_unit", "currency"}
@@ -97,27 +97,20 @@ def test_the_diagnosis_shown_is_the_one_given():
     assert cli(*command.split()[2:]).stderr.splitlines()[: len(shown)] == shown
 
 
-def test_the_fleets_commands_and_its_script_plan_the_same_fleet(monkeypatch):
-    """That takes long, so the script gets the plan that the commands made of the same machines."""
+def test_the_routines_commands_and_its_script(monkeypatch):
+    """A search takes long, so all three runs get the first one's plan of the same machines."""
     made = []
 
     def once(members, *rest, solve=fleet_planning.solve):
-        if not made:
-            made.extend([members, solve(members, *rest)])
-        assert numbers_of(members) == pytest.approx(numbers_of(made[0]), rel=1e-6)
-        return made[1]
+        made[:] = made or [solve(members, *rest)]
+        assert list(members.machines) == list(made[0].plans)
+        return made[0]
 
     monkeypatch.setattr(fleet_planning, "solve", once)
-    assert "Next: overhaul P7 on 2026-11-" in run_commands(ROOT / "docs" / "fleets.md")
+    printed = run_commands(ROOT / "docs" / "routine.md")
+    assert "Overdue: P07 is probably below" in printed
+    assert "jobs keep their date." in printed
     test_a_script_writes_what_is_committed(ROOT / "scenarios" / "plan_fleet.py")
-
-
-def numbers_of(members):
-    return {
-        (name, key): its.value(key) or 0
-        for name, its in members.machines.items()
-        for key in NUMBERS
-    }
 
 
 @pytest.mark.parametrize(
@@ -173,7 +166,8 @@ def keys_in_tables(page):
 
 
 def test_the_keys_documented_are_the_keys_there_are():
-    documented = set(keys_in_tables(ROOT / "docs" / "scenarios.md"))
+    pages = (ROOT / "docs" / name for name in ("scenarios.md", "routine.md"))
+    documented = {key for page in pages for key in keys_in_tables(page)}
     terms = r"^(costs\.\w+)\.(constant|linear|quadratic)$|^(overhaul\.count)\.(min|max)$"
     keys = {key for key in KEYS if "." in key and not key.startswith("log.")}
     assert {re.sub(terms, r"\1\3", key) for key in keys} == documented - TOP
