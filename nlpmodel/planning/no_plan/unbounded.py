@@ -8,7 +8,9 @@ import numpy as np
 from nlpmodel.checks import verify
 from nlpmodel.errors import Diagnosis
 from nlpmodel.model import WearLaw, costs
+from nlpmodel.model.clock import Clock
 from nlpmodel.nlp import Decisions, Problem, Solution
+from nlpmodel.nlp.timing import LONGEST
 from nlpmodel.planning.confirmation import verified
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
@@ -54,13 +56,21 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
         checked = verified(problem, schedule_of(problem, Decisions(durations, efforts)))
         return not checked.violations and checked.cost < best.cost
     schedule = schedule_of(problem, best.decisions)
-    longer = replace(
-        schedule,
-        ends=np.append(schedule.ends, schedule.replacement + problem.timing.longest),
-        rates=np.append(schedule.rates, effort * problem.scenario.machine.degradation_rate),
-        overhauls=np.append(schedule.overhauls, False),
-    )
-    return not verify(problem.scenario, longer).violations
+    clock = Clock.of(problem.scenario)
+    # The time is that of the clock, on which a thousand decay times may be very few of its own.
+    far = clock.time_for(LONGEST / WearLaw.of(problem.scenario).decay_rate(effort), 0.0, 0)
+
+    def holds(more: float) -> bool:
+        longer = replace(
+            schedule,
+            ends=np.append(schedule.ends, schedule.replacement + more),
+            rates=np.append(schedule.rates, effort * clock.rate),
+            overhauls=np.append(schedule.overhauls, False),
+        )
+        return not verify(problem.scenario, longer).violations
+
+    soon = float(problem.scales.time)  # most floors are broken by then, which is quick to see
+    return holds(soon) and holds(min(problem.timing.longest, float(far)))
 
 
 def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
