@@ -31,8 +31,8 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
                 sharing = done < rounds_of_sharing or not margins.shares.any()
                 if sharing and (shared := life_margins.shared_anew(survey, margins)):
                     margins, agreed, last = shared, False, None
-                else:
-                    rounds_of_sharing = 0
+                elif abs(solution.multipliers[WholeLife.key][0]) > 1e-6:
+                    rounds_of_sharing = 0  # while the row has no price, shares may yet matter
                 margins, met = life_margins.levelled(survey, last, margins)
                 agreed, last = agreed and met, survey
             margins, own_agreed = added_margins.renewed(survey, margins)
