@@ -14,12 +14,46 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.stand_in import StandIn
 from nlpmodel.studies import first_jobs, stand_ins
+from nlpmodel.system import progress
+
+Changes = dict[str, Any]
 
 
 def solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
 ) -> PlanRecord:
     """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
+    try:
+        return _solve(scenario, settings, start, explain=explain)
+    except InfeasibleError as error:
+        if not error.diagnosis.remedies:
+            raise
+        solved = (_as_solved(scenario, settings, remedy) for remedy in error.diagnosis.remedies)
+        with progress.of("Trying each change"):
+            diagnosis = replace(error.diagnosis, remedies=tuple(filter(None, solved)))
+        raise InfeasibleError(diagnosis, error.plan) from None
+
+
+def _as_solved(scenario: Scenario, settings: Settings, remedy: Changes) -> Changes | None:
+    """A remedy is listed only after it has been solved as it is printed.
+
+    One that was found for overhauls at any time may need the calendar out of the way too.
+    """
+    quick = Settings(
+        "quantile", 1, settings.nodes, variant=replace(settings.variant, smoothing=None)
+    )
+    free: Changes = {"calendar": {}}
+    freed = [remedy | free] if scenario.calendar and "calendar" not in remedy else []
+    for changes in (remedy, *freed):
+        with contextlib.suppress(NlpModelError):
+            _solve(scenario.replace(changes), quick, None, explain=False)
+            return changes
+    return None
+
+
+def _solve(
+    scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
+) -> PlanRecord:
     cautions.refuse_if_over(scenario)
     if stand_ins.needed(scenario):
         return _by_a_stand_in(scenario, settings, start, explain=explain)
@@ -39,7 +73,7 @@ def _by_a_stand_in(
     late = first_jobs.overdue(diary, {}, jammed=False).get(name) if window else None
     substitute = stand_ins.of(scenario, late and late.time)
     try:
-        found = solve(substitute.scenario, settings, start, explain=explain and not window)
+        found = _solve(substitute.scenario, settings, start, explain=explain and not window)
     except InfeasibleError as error:
         raise InfeasibleError(
             _in_its_own_keys(scenario, error.diagnosis, explain=explain)
@@ -51,16 +85,9 @@ def _by_a_stand_in(
 
 
 def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> Diagnosis:
-    """A stand-in's remedies may not suit the scenario, so each is tried on that."""
-
-    def helps(changes: dict[str, Any]) -> bool:
-        try:
-            return solve(scenario.replace(changes), Settings("quantile", 1), explain=False).feasible
-        except NlpModelError:
-            return False
-
+    """With the rules that its stand-in did not show. Every remedy is solved before it is listed."""
     rules = ("overhaul.booked", "calendar.closed", "calendar.holidays")
-    lifted: list[dict[str, Any]] = [{key: []} for key in rules if scenario.value(key)]
+    lifted: list[Changes] = [{key: []} for key in rules if scenario.value(key)]
     tried = [*found.remedies, *(changes for changes in lifted if changes not in found.remedies)]
     findings = found.findings
     if scenario.horizon.window:
@@ -68,7 +95,7 @@ def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> 
             "No plan was found for the window, though there is a steady cycle. The calendar or "
             "the booked jobs leave no day for an overhaul that is due in the window or soon after.",
         )
-    return replace(found, findings=findings, remedies=tuple(filter(helps, tried * explain)))
+    return replace(found, findings=findings, remedies=tuple(tried * explain))
 
 
 def cheaper_count(plan: PlanRecord) -> PlanRecord | None:
