@@ -184,6 +184,11 @@ def _machine_log(
         history = replace(history, stops=stops)
     warnings = [*_unconfirmed(history, inquiry), *warnings]
     scenario = _with_its_use(scenario, history, notes)
+    if history.meter is None and scenario.value("fitted.meter"):
+        warnings.append(
+            f"The scenario was fitted on a meter, and this log has none, so the use is taken to be "
+            f"{scenario.machine.use:.0%} throughout. If it has one, give --meter-column."
+        )
     said_new = bool(start or not log.start)
     found = MachineLog(
         scenario, history, tuple(warnings), tuple(notes), history.name, None, said_new
@@ -209,7 +214,7 @@ def _with_its_use(scenario: Scenario, history: History, notes: list[str]) -> Sce
         )
     own = history.use(scenario.overhaul.duration)
     if own and scenario.fitted and scenario.fitted.use == scenario.machine.use:
-        notes.append(f"It is taken to run on for {own:.0%} of the time, as by its meter so far.")
+        notes.append("A machine runs on for the share of the time that its own meter shows.")
         return scenario.replace({"machine.use": own})
     return scenario
 

@@ -50,6 +50,7 @@ def for_a_plan(
 ) -> Log:
     unit = scenario.time_unit
     context = Context(start, unit, _levels(scenario), units.calendar_unit(unit), unit_matters=True)
+    context = replace(context, meter=scenario.value("fitted.meter"))
     log = _understood(source, overhauls, inquiry, context, scenario.signal.rises, False)
     return with_steps_settled(log, inquiry)
 

@@ -66,8 +66,8 @@ def estimate(scenario: Scenario, history: History, *, said_new: bool, with_outpu
             today["restart"] = done[-1] + stop
     remarks, notes = list(_remarks(scenario, history, surprises, today)), []
     if not past.from_new:
-        why = "the first does not suit" if said_new else "nothing says that it began as"
-        notes.append(f"Its state comes from its readings alone, since {why} a new machine.")
+        why = "the first does not suit" if said_new else "nothing says that the log began with"
+        notes.append(f"Today's state comes from the readings alone, since {why} a new machine.")
     if not past.law.clock.even and not history.overhauls[-1]:
         steps = past.segments(wear)
         if history.meter is not None or not (past.from_new or done.size):

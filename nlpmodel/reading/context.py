@@ -16,3 +16,5 @@ class Context:
     """To count hours and minutes in."""
     unit_matters: bool = False
     """Whether it would change the result to take date numbers for ages."""
+    meter: str | None = None
+    """The column that the scenario was fitted on. A log that has it is read in the same way."""

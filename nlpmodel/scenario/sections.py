@@ -314,6 +314,7 @@ class Fitted(Section):
     best_condition: Annotated[Number | None, _seen("Best usual level seen", Q.LEVEL)] = None
     most_overhauls: Annotated[fields.Count | None, _seen("Most overhauls seen", Q.COUNT)] = None
     use: Annotated[fields.Use | None, _seen("Use seen", Q.SHARE)] = None
+    meter: Annotated[fields.Label | None, _seen("Meter's column", Q.OPTION)] = None
     forecasts: Annotated[fields.Count | None, _seen("Forecasts tested", Q.COUNT)] = None
     too_late: Annotated[fields.Count | None, _seen("Forecasts too late", Q.COUNT)] = None
     too_late_unwidened: Annotated[

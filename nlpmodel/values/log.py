@@ -157,6 +157,8 @@ class Log:
     """In words: the sheet, and which columns were taken for what."""
     unexplained: str | None = None
     """In words: the machines' ``steps``, if there are any."""
+    meter: str | None = None
+    """The title of the meter's column."""
 
     def when(self, time: float) -> str:
         return moment(self.start, self.time_unit, time)

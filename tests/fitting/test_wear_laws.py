@@ -91,7 +91,7 @@ def test_wear_is_fitted_on_a_meter():
     assert fit.scenario.machine.degradation_rate == pytest.approx(0.003, 0.04)
     assert fit.scenario.machine.use == pytest.approx(3 / (1 / 0.3 + 1 / 0.5 + 1 / 0.9), 0.12)
     young = log[log.groupby("machine").cumcount() < 9]
-    table = nlpmodel.forecast(fit.scenario, young, meter_column="hours").table
+    table = nlpmodel.forecast(fit.scenario, young).table
     runs = np.log(table.condition / 0.75) / 0.003 / (table.limit_50 - table.time)
     assert list(table.machine) == ["M2", "M1", "M0"]
     assert list(runs) == pytest.approx([0.9, 0.5, 0.3], abs=0.13)  # each one's own use so far

@@ -103,7 +103,7 @@ def test_a_part_worn_machine_gets_its_own_rate(said_new):
     again = nlpmodel.replan(scenario, log, starts=1)
     assert again.today.wear_factor == pytest.approx(1, abs=0.02)
     assert again.today.condition == pytest.approx(log.condition.iloc[-1], abs=0.001)
-    assert "from its readings alone" in " ".join(again.notes)
+    assert "from the readings alone" in " ".join(again.notes)
     assert again.remaining[0.5] == pytest.approx(np.log(again.today.condition / 0.6) / 0.003, 0.03)
     assert again.time_left[0.5] == pytest.approx(35 + again.remaining[0.5])
 

@@ -18,7 +18,7 @@ from nlpmodel.reading.tables import (
     stray_rows,
     titles,
 )
-from nlpmodel.reading.tables.cells import bracketed, is_value, text, word
+from nlpmodel.reading.tables.cells import bracketed, is_value, normalised, text, word
 from nlpmodel.reading.tables.sheets import HEADING, UNNAMED
 from nlpmodel.reading.times import time_choice
 from nlpmodel.reading.times.time_columns import TimeColumn
@@ -66,13 +66,16 @@ def merit(sheet: Sheet, options: LogOptions) -> int:
     return 1 + (sheet.find([options.condition_column or "condition"]) is not None)
 
 
-def choose(sheet: Sheet) -> Columns:
-    """It also takes out the rows and cells that hold no reading."""
+def choose(sheet: Sheet, meter: str | None) -> Columns:
+    """It also takes out the rows and cells that hold no reading.
+
+    ``meter`` is that one's usual title.
+    """
     if sheet.header == [UNNAMED]:
         raise ScenarioError(f"{sheet.name} has no header. Add a first row that names the columns.")
     options, picked = sheet.options, picking.apply(sheet, "log")
     found: dict[str, int | None] = {}
-    for role, names in NAMES.items():
+    for role, names in (NAMES | {"meter": [normalised(meter)] if meter else []}).items():
         given = getattr(options, f"{role}_column")
         found[role] = sheet.named(given, f"{role}_column") if given else sheet.find(names)
     found["event"] = None if found["event"] == found["counter"] else found["event"]

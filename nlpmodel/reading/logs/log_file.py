@@ -42,7 +42,7 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     sheet = file.choose(options.sheet, lambda own: log_columns.merit(own, options))
     if not sheet.lines:
         raise ScenarioError(f"{sheet.name} has a header and no rows.")
-    columns = log_columns.choose(sheet)
+    columns = log_columns.choose(sheet, context.meter)
     values = np.zeros((max(len(columns.readings), 1), len(sheet.lines)))
     with inquiry.going_on():
         values = readings.of(sheet, columns, context)
@@ -103,7 +103,9 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     notes = [*(note for own in files for note in own.notes), *notes]
     warnings = tuple(dict.fromkeys(warning for own in files for warning in own.warnings))
     remarks = tuple(dict.fromkeys(notes)), columns.wide, warnings, _source(sheet, columns, orders)
-    return Log(file.name, tuple(found), not np.isnan(rates).all(), unit, start, *remarks)
+    title = None if meter is None else sheet.header[meter]
+    log = Log(file.name, tuple(found), not np.isnan(rates).all(), unit, start, *remarks)
+    return replace(log, meter=title)
 
 
 def _logged(sheet: Sheet, columns: Columns, groups: dict[str, Group]) -> Logged:
