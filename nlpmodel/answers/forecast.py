@@ -15,7 +15,7 @@ from nlpmodel.output.charts import BLUE, ORANGE, RED, SKY
 from nlpmodel.scenario.times import date_text
 from nlpmodel.studies import outlook
 from nlpmodel.studies.forecasting import ForecastRecord, Machine
-from nlpmodel.values import Block, Frame, Listing, Say, Table, number, table
+from nlpmodel.values import Block, Frame, Listing, Say, Table, number, table, words
 from nlpmodel.values.blocks import remarks
 
 _SUBJECT, _DRAWN = "this forecast", 12
@@ -102,6 +102,9 @@ def _lead(forecast: ForecastRecord) -> str:
         whose = "No machine has" if len(machines) > 1 else f"{name} never has"
         return f"{whose} a 5% chance of reaching its {limit}."
     if not likely:
+        past = [own.name for own in machines if not own.left[1]]
+        if len(past) > 1:
+            return f"{words.listing(past)} are probably {signal.beyond} their {limit} already."
         return f"{name} is probably {signal.beyond} its {limit} already."
 
     def by(left: float) -> str:

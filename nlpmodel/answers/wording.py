@@ -12,7 +12,7 @@ from nlpmodel.values import BesidePractice, Listing, number, units, words
 
 def like_with_like(scenario: Scenario) -> str:
     if scenario.horizon.window:
-        return "The plan and today's practice are compared in the long run, over as long a time."
+        return "The plan and today's practice are compared by their steady cycles."
     return "Today's practice is priced in whole cycles, so the life's end favours neither."
 
 

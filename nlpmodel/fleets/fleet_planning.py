@@ -85,7 +85,7 @@ def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, PlanRecord
 
 def _as_member(plan: PlanRecord, own: Scenario, base: Scenario) -> PlanRecord:
     """Without the NLP's multipliers, which know nothing of the crews."""
-    warnings = plan.warnings
+    warnings = tuple(w for w in plan.warnings if not w.startswith(cautions.ANOTHER_FORM))
     if (
         not own.overhaul.gain
         and falling(own).overhaul.offset <= falling(base).machine.initial_condition

@@ -42,6 +42,8 @@ class Workings(NamedTuple):
     costs_alone: Mapping[str, float]
     changes: list[Change] | None = None
     """Against a previous plan, if there is one."""
+    done: int = 0
+    """How many of that plan's jobs the log shows."""
     calendar: bytes | None = None
     """That plan's calendar file."""
     fit: Any = None

@@ -89,7 +89,8 @@ class Steady:
         if fine.any():
             risks[fine] = condition.shortfall(floor)
         scores = map(normal.score_of, risks.reshape(2, -1).max(axis=0).tolist())
-        return np.fromiter(scores, float) + normal.quantile(self.scenario.requirements.each_instant)
+        asked = normal.quantile(self.scenario.requirements.each_instant)
+        return np.array([score + asked for score in scores])
 
     def curve(self, periods: Array) -> Curve:
         scenario, none = self.scenario, np.zeros(len(periods))

@@ -114,7 +114,7 @@ def _contradictions(
         yield "and the life ends before that is over, by horizon.max"
     if found := diary.in_the_way(name, at):
         resource, others = found
-        yield f"and {resource.key} does not allow that while {words.listing(others)} is down"
+        yield f"and {resource.key} does not allow that during the job of {words.listing(others)}"
 
 
 def until(scenario: Scenario, time: float) -> Verification:

@@ -56,7 +56,9 @@ def plan(fleet: Members, previous: PreviousPlan | None, search: Search) -> Fleet
         except InfeasibleError:
             raise _beside(error, settled) from None
     if previous:
-        more = found.workings._replace(calendar=previous.calendar)
+        pairs = ((fleet.machines[name], own) for name, own in previous.machines.items())
+        done = sum(len(own.jobs) - len(changes.not_done(now, own)) for now, own in pairs)
+        more = found.workings._replace(done=done, calendar=previous.calendar)
         found = replace(found, workings=more._replace(changes=changes.listed(found, previous)))
     if late := [name for name in found.overdue if not found.plans[name].scenario.horizon.window]:
         signal = fleet.base.signal
@@ -83,7 +85,7 @@ def _kept_apart(fleet: Members) -> Members:
         if unknown := [name for name in group if name_key(name) not in names]:
             raise ScenarioError(
                 f"calendar.apart names {words.listing(unknown)}, and the fleet has only "
-                f"{words.listing(list(fleet.machines), 12)}."
+                f"{words.listing(list(fleet.machines), 12)}. Mend the name, or take it out."
             )
         machines = frozenset(names[name_key(name)] for name in group)
         groups.append(Resource("standby", 1, machines, "calendar.apart"))

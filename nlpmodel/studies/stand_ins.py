@@ -24,7 +24,8 @@ from nlpmodel.model.moments import ORIGIN
 from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import PlanRecord, Workings
 from nlpmodel.scenario import Scenario, falling
-from nlpmodel.scenario.stand_in import StandIn, Terms
+from nlpmodel.scenario.stand_in import StandIn, Terms, terms_of
+from nlpmodel.scenario.times import day
 from nlpmodel.scenario.translation import today_in
 from nlpmodel.studies import cycling
 from nlpmodel.values import BesidePractice, Schedule, limits, units
@@ -174,6 +175,13 @@ def plan_of(substitute: Substitute, found: PlanRecord, *, overdue: bool) -> Plan
         raise SolverError(f"The verification does not confirm the plan found. {faults[0]}")
     its_own = set(cautions.about(found.workings.verification))
     warnings = [*cautions.about(checked), *(said for said in found.warnings if said not in its_own)]
+    if found.method == "pointwise":  # nobody chose the default, and the plans are the same
+        warnings = [said for said in warnings if not said.startswith(cautions.ANOTHER_FORM)]
+    for at in terms_of(substitute.scenario).booked:
+        if end is not None and at >= end:
+            warnings.append(
+                f"The plan allows for the booking at {day(stated, at)}, after the window."
+            )
     if end is not None and stated.uses("overhaul.ageing"):
         warnings.append(
             "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "

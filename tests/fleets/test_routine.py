@@ -106,7 +106,10 @@ def test_a_job_pauses_over_weekends_and_holidays_and_a_window_may_end_in_it():
         ({"overhaul.booked": "2027-03-05", "calendar.closed": ["2027-03-05"]}, "calendar.closed"),
         ({"overhaul.booked": ["2027-03-01", "2027-03-02"], "overhaul.duration": 3}, "min_gap"),
         ({"calendar.apart": [["A", "C"]]}, "calendar.apart names C"),
-        ({"overhaul.booked": "2027-03-01"}, "calendar.crews does not allow that while A"),
+        (
+            {"overhaul.booked": "2027-03-01"},
+            "calendar.crews does not allow that during the job of A",
+        ),
         (
             {"overhaul.booked": "2027-03-01", "calendar.crews": 2, "calendar.apart": [["A", "B"]]},
             "calendar.apart does not allow",

@@ -104,7 +104,9 @@ def changed(fleet: FleetRecord) -> str:
         for kind in ("moved", "new", "dropped")
         if tally[kind]
     ]
-    return f"Against the last plan, {wording.joined(parts)}."
+    done = fleet.workings.done
+    logged = f" The log has {done} of its jobs as done." * bool(done)
+    return f"Against the last plan, {wording.joined(parts)}.{logged}"
 
 
 def changes(fleet: FleetRecord) -> Listing:
@@ -129,7 +131,8 @@ def worth(fleet: FleetRecord) -> Iterator[str]:
         broken = len({text.partition(": ")[0] for text in practice.violations})
         breaks = f"breaks the requirements of {words.count(broken, 'machine')}"
         yield (
-            f"The plan {'saves' if practice.saving >= 0 else 'costs a further'} "
+            f"{'In the long run the' if fleet.scenario.horizon.window else 'The'} plan "
+            f"{'saves' if practice.saving >= 0 else 'costs a further'} "
             f"{_money(fleet, abs(practice.saving))} against today's practice, which "
             f"{breaks if broken else 'meets the requirements'}."
         )
@@ -162,9 +165,9 @@ def beside_practice(fleet: FleetRecord) -> Listing:
     """With no rows, unless some machines have a practice."""
     if (practice := fleet.practice) is None:
         return Listing((), [])
-    return wording.costs(
-        fleet.scenario.currency or "expected", practice.cost_parts, practice, cents=False
-    )
+    heading = fleet.scenario.currency or "expected"
+    heading += ", long-run average" * bool(fleet.scenario.horizon.window)
+    return wording.costs(heading, practice.cost_parts, practice, cents=False)
 
 
 def by_month(months: Table | None) -> Listing:

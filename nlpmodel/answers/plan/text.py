@@ -81,8 +81,15 @@ def lead(plan: PlanRecord) -> str:
     parts = [
         f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"
     ]
+    if window := scenario.horizon.window:  # a yearly figure would depend on where that ends
+        parts = [
+            f"costs {wording.money(scenario, plan.cost)} in {wording.span(scenario, window, 4)}"
+        ]
     if plan.practice:
-        parts.append(wording.saves(scenario, evenly(plan, plan.practice.saving), plan.practice))
+        saving = plan.practice.saving / window if window else evenly(plan, plan.practice.saving)
+        parts.append(
+            "in the long run " * bool(window) + wording.saves(scenario, saving, plan.practice)
+        )
     if signal.limited:
         risk, limit = 1 - plan.never_below_probability, number(scenario.value(signal.key))
         size = (
@@ -211,7 +218,8 @@ def _rate(scenario: Scenario, rate: float) -> str:
 def costs(plan: PlanRecord) -> Listing:
     scenario = plan.scenario
     heading, exact = scenario.currency or "Expected", not wording.for_a_plant(scenario)
-    return wording.costs(heading, plan.cost_parts, plan.practice, cents=exact)
+    beside = None if scenario.horizon.window else plan.practice
+    return wording.costs(heading, plan.cost_parts, beside, cents=exact)
 
 
 def whole_life(plan: PlanRecord) -> str:
