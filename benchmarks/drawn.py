@@ -1,5 +1,7 @@
 """Seeded scenarios of every kind, most of them feasible, with requirements that tend to bind."""
 
+import math
+
 import numpy as np
 
 from nlpmodel.checks.verification import verify
@@ -221,3 +223,66 @@ def draw_with_changing_wear(seed):
         changes |= {"machine.output_rate": 1, "requirements.min_output": 0.97 * output}
         changes["requirements.output_probability"] = 0.8
     return Scenario.from_dict({"machine": {"degradation_rate": 1}}).replace(changes)
+
+
+def draw_with_all_keys(seed: int) -> Scenario:
+    """A plant's scenario, in which each feature is there or not. A plan exists at any time.
+
+    The limits are set just beyond what an even plan keeps, so several tend to bind.
+    """
+    rng = np.random.default_rng([seed, 5])
+    uniform, count = rng.uniform, int(rng.integers(2, 13))
+
+    def maybe(chance: float, value: object, otherwise: object = None) -> object:
+        return value if uniform() < chance else otherwise
+
+    period, lost, gain = uniform(40, 200), uniform(0.15, 0.4), float(rng.choice([0, 0.2, 0.4, 0.8]))
+    exponent, life = maybe(0.25, uniform(0.7, 2), 1), round(period * (count + 1))
+    rate, effort = lost ** (1 / exponent) / period, maybe(0.6, uniform(0.2, 0.6), 0.0)
+    price, stop = period * lost * uniform(30, 70), maybe(0.5, float(rng.integers(1, 8)), 0.0)
+    noise = (lost / period) ** 0.5 * uniform(0.01, 0.06) * (rate * period / lost) ** 0.5
+    scenario = Scenario.from_dict(
+        {
+            "time_unit": "day",
+            "machine": {"degradation_rate": rate, "volatility": noise, "output_rate": 1.0}
+            | {"wear_spread": maybe(0.35, uniform(0.03, 0.2), 0), "wear_exponent": exponent}
+            | {"use": maybe(0.2, uniform(0.6, 1), 1)},
+            "maintenance": {"max_effort": effort},
+            "overhaul": {"count": count, "gain": gain, "offset": 1 - gain * math.exp(-0.8 * lost)}
+            | {"variance": 1e-4, "min_gap": round(period / 5), "duration": stop}
+            | {"ageing": maybe(0.15, uniform(1, 1.06), 1)},
+            "horizon": {"min": life, "max": maybe(0.6, life, 1.2 * life), "start": "2027-01-04"},
+            "costs": {
+                "operating": {"constant": 130, "linear": -100},
+                "maintenance": {"linear": uniform(5, 30), "quadratic": maybe(0.6, 60, 0)},
+                "overhaul": {"constant": price, "linear": -price * uniform(0, 0.5)},
+                "salvage": {"linear": price},
+                "downtime": 100,
+                "discount_rate": maybe(0.5, 2e-4, 0),
+            },
+        }
+    )
+    ends = (life + stop) / (count + 1) * np.arange(1, count + 2) - stop
+    rates = np.full(count + 1, uniform(0.3, 0.9) * scenario.max_rate)
+    even = Schedule(0.0, ends, rates, overhaul_flags(count + 1, 1), stop)
+    asked = {"requirements.min_condition": 0, "requirements.condition_probability": 0.995}
+    asked |= {"requirements.min_output": 1, "requirements.output_probability": 0.9}
+    reached = verify(scenario.replace(asked), even)
+    closed = int(uniform(20, 330)), int(rng.choice([14, 21, 42]))
+    whole_life = uniform() < 0.2
+    return scenario.replace(
+        asked
+        | {
+            "requirements.min_condition": reached.condition.level - uniform(0.005, 0.08),
+            "requirements.condition_probability": None if whole_life else 0.95,
+            "requirements.never_below_probability": 0.9 if whole_life else None,
+            "requirements.min_output": maybe(0.4, reached.output.level * uniform(0.97, 1), 0),
+            "overhaul.max_restored": maybe(0.5 * bool(gain), reached.restored.max() + 0.01),
+            "overhaul.count": maybe(0.7, count),
+            "costs.failure": maybe(0.15, 5 * price, 0),
+            "calendar.weekdays": maybe(0.6, str(rng.choice(["Mon-Fri", "Mon"]))),
+            "calendar.closed": maybe(
+                0.7, [[at, at + closed[1]] for at in range(closed[0], life, 365)] or None
+            ),
+        }
+    )

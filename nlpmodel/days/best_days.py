@@ -1,17 +1,14 @@
 """The best plan for one machine that keeps to its calendar, or the rule that is in the way."""
 
-import math
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from nlpmodel.days import route_building
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.nlp import Problem, Solution
-from nlpmodel.planning import counts, fixed_count, rounding
+from nlpmodel.nlp import Problem
+from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
@@ -21,7 +18,7 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.stand_in import terms_of
 
-_PATHS, _OPTIMA = 40, 3
+_PATHS, _OPTIMA, _ROUNDS = 40, 3, 8
 _LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}
 _LIFTED["holidays"] = []
 """For each rule, the value that allows everything."""
@@ -81,48 +78,34 @@ def at_any_time(scenario: Scenario) -> Scenario:
 
 
 def _attempt(
-    scenario: Scenario, settings: Settings, start: WarmStart | None
+    scenario: Scenario, settings: Settings, start: WarmStart | None, to_beat: float
 ) -> PlanRecord | NoPlan:
-    """The best plans at any time show where to look."""
+    """The best plans at any time show where to look, and whether this count can win at all."""
     problem, grid = settings.problem(at_any_time(scenario)), SlotGrid.of(scenario)
     found = fixed_count.optima(problem, settings.starts, start)
     if isinstance(found, NoPlan) or not found.optima:
         return found if isinstance(found, NoPlan) else fixed_count.plan_from(found, settings)
     priced = PricedPaths(grid, settings, loose=grid.free, iterations=found.iterations)
-    search_days(priced, problem, found, max(_PATHS * min(20 / problem.intervals, 1), 3))
+    search_days(priced, problem, found, _ROUNDS if found.optima[0].cost < to_beat else 1)
     for path in sorted(costs := priced.costs, key=costs.__getitem__)[:5]:
         if plan := priced.plan(path, found):
             return plan
     return NoPlan(problem, False, days_tried=True)
 
 
-def search_days(priced: PricedPaths, problem: Problem, found: Search, paths: float) -> None:
+def search_days(priced: PricedPaths, problem: Problem, found: Search, rounds: int) -> None:
     for optimum in found.optima[:_OPTIMA]:
         if priced.costs and optimum.cost >= min(priced.costs.values()):
             return
         priced.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
         if optimum is found.optima[0] and fixed and route_building.renews(priced.grid):
-            priced.descend(
-                routes := route_building.of_renewals(priced.grid), int(paths), optimum.cost
-            )
+            priced.explore(routes := route_building.of_renewals(priced.grid), _PATHS)
             if priced.best is not None and priced.matches(routes, priced.best):
                 return
-        for narrow in (False, True):
-            if not narrow or _far_above(priced, optimum):
-                routes = route_building.around(priced.grid, optimum, narrow=narrow)
-                priced.descend(routes, int(paths), optimum.cost, narrow=narrow)
-        if not priced.loose and _far_above(priced, optimum):
-            ends = rounding.schedule_of(problem, optimum.decisions).overhaul_times
-            if priced.grid.permits(nearest := np.round(ends / priced.grid.step).astype(int)):
-                priced.price(tuple(nearest.tolist()))
-            priced.polish(2 * int(paths))
-
-
-def _far_above(priced: PricedPaths, optimum: Solution) -> bool:
-    """Whether the days cost enough, against overhauls at any time, to be worth more search."""
-    size = float(optimum.problem.scales.cost) * optimum.problem.intervals
-    return min(priced.costs.values(), default=math.inf) > optimum.cost + 1e-5 * size
+        priced.follow(optimum, rounds)
+        if not priced.costs and rounds < _ROUNDS:
+            priced.follow(optimum, _ROUNDS)
 
 
 def _has_plan(scenario: Scenario, changes: dict[str, Any]) -> bool:
@@ -135,11 +118,10 @@ def _has_plan(scenario: Scenario, changes: dict[str, Any]) -> bool:
 def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     if not any(failure.days_tried for failure in failures):
         found = counts.in_full(scenario, failures)
-        remedies = [r if _has_plan(scenario, r) else r | {"calendar": {}} for r in found.remedies]
         heading = (
             "This is so whatever the calendar says; the figures are for overhauls at any time."
         )
-        return replace(found, findings=(*found.findings, heading), remedies=tuple(remedies))
+        return replace(found, findings=(*found.findings, heading))
 
     rules = [f"calendar.{rule}" for rule in _LIFTED if scenario.value(f"calendar.{rule}")]
     rules += ["calendar.step"] * bool(step_of(scenario) and "calendar.step" not in rules)

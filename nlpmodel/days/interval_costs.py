@@ -48,6 +48,12 @@ class Reference:
     strictness: float = 1.0
     """Multiplies the price of missing the floor."""
 
+    @property
+    def penalty(self) -> float:
+        """For each unit of condition by which a limit is missed."""
+        scales = self.problem.scales
+        return float(_SHORTFALL * self.strictness * scales.cost / scales.moments.condition_mean)
+
     @classmethod
     def renewed(cls, problem: Problem) -> "Reference":
         """For a gain of 0: the first interval, and any later one."""
@@ -106,75 +112,116 @@ def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array)
     return Priced(np.where(bad, 0.0, money), np.where(bad, np.inf, carried))
 
 
-def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
-    problem, population = reference.problem, reference.problem.population
-    scenario = effort_cost.for_arrays(problem.scenario, 201)
-    asked, most, prices = scenario.requirements, scenario.maintenance.max_effort, scenario.costs
+class Interval:
+    """Many intervals at once, each of which starts as in the reference but for a ``shift`` of the
+    mean condition. Every method takes an effort for each.
+    """
 
-    def each(states: Array) -> States:
-        return [Moments(*moments.T) for moments in states[interval].transpose(1, 0, 2)]
+    def __init__(
+        self,
+        reference: Reference,
+        interval: Indices,
+        last: Flags,
+        lengths: Array,
+        shift: Array | float = 0.0,
+    ) -> None:
+        self.reference, self.interval, self.last, self.lengths = reference, interval, last, lengths
+        self.problem = problem = reference.problem
+        self.scenario = scenario = effort_cost.for_arrays(problem.scenario, 201)
+        self.starts = [
+            at._replace(condition_mean=at.condition_mean + shift)
+            for at in self._each(reference.entries)
+        ]
+        self.following = self._each(np.roll(reference.entries, -1, axis=0))
+        self.costates = self._each(reference.costates)
+        self.place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
+        self.score = normal.quantile(scenario.requirements.each_instant)
+        self.none = np.zeros(len(lengths))
+        self.full = self.none + scenario.maintenance.max_effort
 
-    place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
+    def _each(self, states: Array) -> States:
+        return [Moments(*moments.T) for moments in states[self.interval].transpose(1, 0, 2)]
 
-    def ends(starts: States, effort: Array) -> States:
-        return population.advance(starts, Segment(effort, lengths, *place))
+    def ends(self, effort: Array, starts: States | None = None) -> States:
+        segment = Segment(effort, self.lengths, *self.place)
+        return self.problem.population.advance(starts or self.starts, segment)
 
-    def room(states: States, score: float) -> Array:
-        at = population.as_one_normal(states)
-        return np.asarray(
-            at.condition_mean - score * np.sqrt(np.abs(at.condition_variance)) - asked.min_condition
-        )
+    def _room(self, states: States, score: float) -> Array:
+        at = self.problem.population.as_one_normal(states)
+        level = at.condition_mean - score * np.sqrt(np.abs(at.condition_variance))
+        return np.asarray(level - self.scenario.requirements.min_condition)
 
-    starts, score = each(reference.entries), normal.quantile(asked.each_instant)
-    none, full = np.zeros(len(lengths)), np.full(len(lengths), most)
+    def lack(self, effort: Array) -> Array:
+        """By how much its end misses the floor."""
+        return -self._room(self.ends(effort), self.score + self.reference.margin)
 
-    def lack(effort: Array) -> Array:
-        return -room(ends(starts, effort), score + reference.margin)
+    def hopeless(self) -> Flags:
+        """Whether it misses the floor from the best state that any plan gives it."""
+        best = self.ends(self.full, self._each(self.reference.best_entries))
+        return self._room(best, self.score - bool(self.scenario.wear) / 4) < 0
 
-    low, idle = roots.crossing(lack, none, full), lack(none) <= 0
-    shortfall = np.where(idle, 0.0, np.maximum(lack(full), 0))
-    hopeless = room(ends(each(reference.best_entries), full), score - bool(scenario.wear) / 4) < 0
+    def room_at_the_overhaul(self, effort: Array) -> Array:
+        """To the tightest limit on it, such as the best level restored."""
+        limits, population = self.problem.shape.having(OverhaulLimit), self.problem.population
+        if not limits:
+            return self.none + 1
+        rooms = [one.room(self.scenario, population, self.ends(effort)) for one in limits]
+        return np.where(self.last, 1.0, np.min(rooms, axis=0))
 
-    penalty = _SHORTFALL * reference.strictness * problem.scales.cost
-    penalty /= problem.scales.moments.condition_mean
-    following, costates = each(np.roll(reference.entries, -1, axis=0)), each(reference.costates)
-
-    def cost(effort: Array) -> tuple[Array, Array]:
-        before = ends(starts, effort)
+    def cost(self, effort: Array) -> tuple[Array, Array, Array]:
+        """The money; the worth of the state that it leaves; and that state's shift."""
+        scenario, population, before = self.scenario, self.problem.population, self.ends(effort)
+        asked, prices, reference = scenario.requirements, scenario.costs, self.reference
         overhaul, salvage = (
             population.expected(of, before) for of in (prices.overhaul, prices.salvage)
         )
-        for added in problem.shape.having(OverhaulCost):
+        for added in self.problem.shape.having(OverhaulCost):
             price = added.price(scenario, population, before)
             overhaul, salvage = overhaul + price, salvage - price * added.at_replacement
-        money = population.running_cost(prices, starts, Segment(effort, lengths, *place))
-        money = money + costs.discount(prices, lengths) * np.where(last, -salvage, overhaul)
+        segment = Segment(effort, self.lengths, *self.place)
+        money = population.running_cost(prices, self.starts, segment)
+        money = money + costs.discount(prices, self.lengths) * np.where(
+            self.last, -salvage, overhaul
+        )
 
-        carried = 0.0
+        after, carried, k = population.overhaul(before), 0.0, population.middle
         if reference.costates.any():
-            states = (population.overhaul(before), following, costates)
+            states = (after, self.following, self.costates)
             moved = zip(*map(itertools.chain.from_iterable, states), strict=True)
             carried = sum(price * (new - old) for new, old, price in moved)
-        for limit in problem.shape.having(OverhaulLimit):
-            carried = carried + penalty * np.maximum(-limit.room(scenario, population, before), 0)
         final = population.as_one_normal(before)
         deviation = np.sqrt(np.abs(final.output_variance))
         output = final.output_mean - normal.quantile(asked.output_probability) * deviation
         lacking = reference.output_price * (asked.min_output - output)
-        return np.asarray(money), np.where(last, lacking, carried)
+        shift = after[k].condition_mean - self.following[k].condition_mean
+        return np.asarray(money), np.where(self.last, lacking, carried), np.asarray(shift)
 
-    # The effort is found on a grid that closes in on its best point.
-    least, high, columns = low, full, np.arange(len(lengths))
-    shares = _EFFORTS if most else _EFFORTS[:1]
-    for _ in range(1 if not most else 3 if reference.costates.any() else 6):
-        efforts = low + (high - low) * shares
-        money, carried = cost(efforts)
-        worth = reference.discounts[interval] * money + carried
-        best = np.nan_to_num(worth, nan=np.inf).argmin(axis=0)
-        reach = (high - low) / (len(_EFFORTS) - 1)
-        low = np.maximum(efforts[best, columns] - reach, least)
-        high = np.minimum(efforts[best, columns] + reach, most)
-    return Priced(
-        money[best, columns],
-        np.where(hopeless & ~idle, np.inf, carried[best, columns] + penalty * shortfall),
-    )
+    def bounds(self) -> tuple[Array, Array]:
+        """The least effort that keeps the floor, and the most that the overhaul's limits allow."""
+        low = roots.crossing(self.lack, self.none, self.full)
+        if not self.problem.shape.having(OverhaulLimit):
+            return low, self.full
+        return low, np.maximum(roots.crossing(self.room_at_the_overhaul, self.none, self.full), low)
+
+    def best_effort(self, least: Array, most: Array, rounds: int) -> Array:
+        """On a grid that closes in on its best point."""
+        low, high, best, columns = least, most, least, np.arange(len(least))
+        for _ in range(rounds if (most > least).any() else 0):
+            efforts = low + (high - low) * _EFFORTS
+            money, carried, _ = self.cost(efforts)
+            worth = self.reference.discounts[self.interval] * money + carried
+            best = efforts[np.nan_to_num(worth, nan=np.inf).argmin(axis=0), columns]
+            reach = (high - low) / (len(_EFFORTS) - 1)
+            low, high = np.maximum(best - reach, least), np.minimum(best + reach, most)
+        return best
+
+
+def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
+    own = Interval(reference, interval, last, lengths)
+    low, high = own.bounds()
+    money, carried, _ = own.cost(own.best_effort(low, high, 3 if reference.costates.any() else 6))
+    idle = own.lack(own.none) <= 0
+    shortfall = np.where(idle, 0.0, np.maximum(own.lack(own.full), 0))
+    shortfall += np.maximum(-own.room_at_the_overhaul(low), 0)
+    barred = own.hopeless() & ~idle
+    return Priced(money, np.where(barred, np.inf, carried + reference.penalty * shortfall))

@@ -2,13 +2,15 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from nlpmodel.checks import Verification, verify
-from nlpmodel.days import route_building
+from nlpmodel.days import route_building, state_paths
+from nlpmodel.days.interval_costs import Reference
 from nlpmodel.days.routes import Prices, Routes, SlotPath, free
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import SolverError
@@ -20,7 +22,11 @@ from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
 from nlpmodel.values import Schedule, normal
 
-_ROUNDS, _PATIENCE = 10, 8
+_PATIENCE, _RIVALS = 8, 2
+"""How many paths are tried from one guide, and how many of those that have a plan."""
+_SLOTS, _ZOOM, _BESIDE = 40, 0.15, 4
+"""For each overhaul. A wide search has so many slots, and more in this share of its reach. A narrow
+one has so many on each side."""
 _NEAR_ENOUGH = 1e-6
 
 
@@ -95,13 +101,54 @@ class PricedPaths:
                 self._beyond_the_nlp[path] = self._surcharge(path, solution)
         return self.tried[path]
 
-    def routes_at(self, path: SlotPath, *, narrow: bool = False) -> Routes | None:
-        """Around a path that has been priced. If it has no rates, they lead toward one that has."""
-        problem, solution = self.problem(path), self.tried[path]
-        solution = solution or relaxation.ease(problem, start=self._start(problem, path))
-        if solution is None:
-            return None
-        return route_building.around(self.grid, solution, narrow=narrow)
+    def _guide_at(self, path: SlotPath) -> Solution | None:
+        """Of a path that has been priced. If it has no rates, this leads toward one that has."""
+        problem = self.problem(path)
+        return self.tried[path] or relaxation.ease(problem, start=self._start(problem, path))
+
+    def routes_at(self, path: SlotPath) -> Routes | None:
+        solution = self._guide_at(path)
+        return route_building.around(self.grid, solution) if solution else None
+
+    def follow(self, optimum: Solution, rounds: int) -> None:
+        """Price the best paths that carry their state. The first search is a wide one, around the
+        best plan at any time. Narrow and wide ones around the best path follow, until that stays.
+        """
+        count, guide, centre = optimum.problem.intervals - 1, optimum, None
+        searched = set[tuple[SlotPath | None, bool]]()
+        if not count and not self.grid.booked.size:
+            self.price(())
+        for _ in range(rounds if count else 0):
+            narrow = centre is not None and (centre, True) not in searched
+            if (centre, narrow) in searched:
+                return
+            searched.add((centre, narrow))
+            slots, latest = route_building.within_reach(self.grid, guide, _SLOTS, _ZOOM)
+            slots = (
+                route_building.beside(self.grid, centre, _BESIDE) if centre and narrow else slots
+            )
+            first = self._price_the_best(
+                state_paths.ranked(self.grid, Reference.at(guide), slots, latest)
+            )
+            costs = {path: cost for path, cost in self.costs.items() if len(path) == count}
+            best = min(costs, key=costs.__getitem__, default=first)
+            if best is None or costs.get(best, math.inf) < optimum.cost + _NEAR_ENOUGH * abs(
+                optimum.cost
+            ):
+                return
+            if best != centre:
+                if (found := self._guide_at(best)) is None:
+                    return
+                guide, centre = found, best
+
+    def _price_the_best(self, paths: Iterator[SlotPath]) -> SlotPath | None:
+        """Until a few have plans that differ. It returns the first."""
+        proposed, costs = list(itertools.islice(paths, _PATIENCE)), set[str]()
+        for path in proposed:
+            costs |= {f"{solution.cost:.8g}"} if (solution := self.price(path)) else set()
+            if len(costs) == _RIVALS:
+                break
+        return proposed[0] if proposed else None
 
     def explore(
         self, routes: Routes, most: int, prices: Prices = free, *, patient: bool = False
@@ -126,42 +173,6 @@ class PricedPaths:
                 least = min(least, cost)
                 errors.append(cost - modelled)
         return first
-
-    def descend(
-        self, routes: Routes | None, most: int, ideal: float, *, narrow: bool = False
-    ) -> None:
-        """Explore, build the routes again around the best path, and so on until that stays.
-
-        ``ideal`` is the cost with overhauls at any time, which no path is likely to beat.
-        """
-        centres = set()
-        for _ in range(_ROUNDS):
-            first = self.explore(routes, most) if routes else None
-            centre = first if self.best is None else self.best
-            if (
-                routes is None
-                or centre is None
-                or centre in centres
-                or self.matches(routes, centre)
-            ):
-                return
-            if self.costs.get(centre, math.inf) < ideal + 2 * _NEAR_ENOUGH * abs(ideal):
-                return
-            centres.add(centre)
-            routes = self.routes_at(centre, narrow=narrow)
-
-    def polish(self, most: int) -> None:
-        """Move one overhaul of the best path, or all from one on, by a slot, while that pays."""
-        last = len(self.tried) + most
-        while (path := self.best) is not None:
-            for neighbour in self.grid.neighbours(path):
-                if len(self.tried) >= last:
-                    return
-                self.price(neighbour)
-                if self.best != path:
-                    break
-            else:
-                return
 
     def matches(self, routes: Routes, path: SlotPath) -> bool:
         """Whether the routes are exact, and what they leave out does not bind on this path."""

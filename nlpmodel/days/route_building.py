@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpmodel.days import interval_costs
 from nlpmodel.days.interval_costs import Priced, Reference
-from nlpmodel.days.routes import Arcs, Chain, Routes, Stage
+from nlpmodel.days.routes import Arcs, Chain, Routes, SlotPath, Stage
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.nlp import Problem, Solution
 from nlpmodel.scenario import Quadratic, Scenario, falling
@@ -62,44 +62,62 @@ def of_renewals(grid: SlotGrid) -> Routes:
     return Routes([Chain(first, stages)] if stages else [], direct, exact)
 
 
-def around(grid: SlotGrid, solution: Solution, *, narrow: bool = False) -> Routes:
+def around(grid: SlotGrid, solution: Solution) -> Routes:
     """For the solution's count, with each overhaul within reach of where it has it.
 
-    The arcs' costs are right to first order only, so ``narrow`` routes mislead less.
+    The arcs' costs are right to first order only.
+    """
+    slots, longest = within_reach(grid, solution)
+    builder, n = _Builder(grid, Reference.at(solution), longest), len(slots)
+    if not n:
+        return Routes([], builder.direct())
+    arcs = [None, *builder.arcs([(k, slots[k - 1], slots[k]) for k in range(1, n)])]
+    exits = [*[None] * (n - 1), builder.exits(n, slots[-1])]
+    return Routes([Chain(builder.first(slots[0]), list(map(Stage, slots, arcs, exits)))])
+
+
+def within_reach(
+    grid: SlotGrid, solution: Solution, most: int = 300, zoom: float = 1.0
+) -> tuple[list[Indices], float]:
+    """The slots for each overhaul, and the latest replacement.
+
+    There are about ``most`` over the whole reach, and half as many over a part of it. That is the
+    nearest slots, or with a ``zoom`` below 1 this share of the reach.
     """
     scenario, durations = grid.scenario, solution.decisions.durations
-    downtime, n = scenario.overhaul.duration, len(durations) - 1
+    downtime, n = scenario.overhaul.duration, max(len(durations) - 1, 1)
     ends = scenario.first_start + np.cumsum(durations + downtime) - downtime
     if grid.terms.dated and solution.problem.windows is not None:
         ends = on_the_calendar(grid, ends)
     longest = min(scenario.horizon.max or math.inf, ends[-1] + 2 * durations.max())
-    builder = _Builder(grid, Reference.at(solution), longest)
-    if not n:
-        return Routes([], builder.direct())
-
     closure = max((last - first for first, last in scenario.closed_times), default=0.0)
     reach = max(float(durations.mean()) * min(1, 30 / n), closure + downtime + 8 * grid.step)
     reach *= max(len(grid.booked) / 2, 1)
-    most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), 300)
-    near = min(most / 4 * grid.step, reach)
-    slots = [
-        np.union1d(
-            grid.slots(at - reach, min(at + reach, longest), most), grid.slots(at - near, at + near)
+    most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), most)
+    close, edges = (
+        min(max(most / 4 * grid.step, zoom * reach * (zoom < 1)), reach),
+        grid.beside_closures,
+    )
+    slots = []
+    for at in ends[:-1].tolist():
+        far = grid.slots(at - reach, min(at + reach, longest), most)
+        parts = (
+            far,
+            grid.slots(at - close, at + close, most // 2 + 1),
+            edges[abs(grid.times(edges) - at) < reach],
         )
-        for at in ends[:-1].tolist()
-    ]
-    if narrow:  # rounding every length one way moves the k-th overhaul by up to k slots
-        places = [
-            np.searchsorted(own, at / grid.step) for own, at in zip(slots, ends, strict=False)
-        ]
-        slots = [
-            own[max(place - 2 - k // 2, 0) : place + 3 + k // 2]
-            for k, (own, place) in enumerate(zip(slots, places, strict=True))
-        ]
-    slots = [np.union1d(own, grid.favoured) for own in slots]
-    arcs = [None, *builder.arcs([(k, slots[k - 1], slots[k]) for k in range(1, n)])]
-    exits = [*[None] * (n - 1), builder.exits(n, slots[-1])]
-    return Routes([Chain(builder.first(slots[0]), list(map(Stage, slots, arcs, exits)))])
+        slots.append(np.unique(np.concatenate([*parts, grid.favoured])))
+    return slots, longest
+
+
+def beside(grid: SlotGrid, path: SlotPath, count: int) -> list[Indices]:
+    """For each overhaul: its slot, and the nearest ``count`` that are allowed on each side."""
+    found, reach = [], 16 * count * grid.step
+    for slot, time in zip(path, grid.times(np.array(path)).tolist(), strict=True):
+        near = np.union1d(grid.slots(time - reach, time + reach), [slot])
+        place = int(np.searchsorted(near, slot))
+        found.append(near[max(place - count, 0) : place + count + 1])
+    return found
 
 
 def on_the_calendar(grid: SlotGrid, ends: Array) -> Array:

@@ -1,8 +1,7 @@
 """The times at which an overhaul may start. A *slot* is a whole number of steps from time 0."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +14,7 @@ from nlpmodel.scenario.sections import Calendar
 from nlpmodel.scenario.stand_in import Terms, terms_of
 from nlpmodel.values import Array, Flags, Indices, limits, units
 
-_SLOTS_AN_INTERVAL = 40
+_SLOTS_AN_INTERVAL, _OVERSAMPLED = 40, 10
 
 
 def step_of(scenario: Scenario) -> float:
@@ -83,6 +82,17 @@ class SlotGrid:
         kept = self.nearest(self.terms.previous)
         return np.union1d(self.booked, kept[self.allows(self.times(kept))])
 
+    @cached_property
+    def beside_closures(self) -> Indices:
+        """The last slot before each closed period and the first after it, where many jobs land."""
+        found, near = [np.empty(0, int)], self.scenario.overhaul.duration + 16 * self.step
+        for first, last in self.scenario.closed_times:
+            found += (
+                self.slots(first - 4 * near, first, 500)[-1:],
+                self.slots(last, last + 4 * near, 500)[:1],
+            )
+        return np.concatenate(found)
+
     def stops(self, times: Array) -> Array:
         return (self.terms.dated or self.scenario).stops(times)
 
@@ -105,10 +115,11 @@ class SlotGrid:
         """Those allowed between two times; evenly thinned, if there would be more than ``most``."""
         first = math.ceil(max(earliest, self.scenario.first_start) / self.step - 1e-9)
         last = math.floor(latest / self.step + 1e-9)
-        # A stride that shares a factor with 7 could fall on one weekday only.
-        stride = max(math.ceil((last - first + 1) / most), 1) if most else 1
-        slots = np.arange(first, last + 1, stride + (stride % 7 == 0))
-        return slots[self.allows(slots.astype(float) * self.step)]
+        # They are thinned mostly after the calendar has had its say, which may leave few enough.
+        stride = max(math.ceil((last - first + 1) / most / _OVERSAMPLED), 1) if most else 1
+        slots = np.arange(first, last + 1, stride + (stride % 7 == 0))  # not all on one weekday
+        slots = slots[self.allows(self.times(slots))]
+        return slots[:: math.ceil(len(slots) / most)] if most and slots.size else slots
 
     def allows(self, times: Array) -> Flags:
         scenario, calendar = self.scenario, self.scenario.calendar or Calendar()
@@ -128,23 +139,6 @@ class SlotGrid:
                 days, [(day - start.date()).days for day in calendar.holidays or ()]
             )
         return allowed
-
-    def permits(self, slots: Indices) -> bool:
-        """Whether overhauls in these slots keep to the calendar, the least gap and the horizon."""
-        scenario, times = self.scenario, slots.astype(float) * self.step
-        starts = np.append(scenario.running_since, times + self.stops(times))
-        gaps = np.append(times, scenario.horizon.max or math.inf) - starts
-        roomy = gaps.min() >= scenario.overhaul.min_gap - 4e-15 * times.max(initial=0)
-        roomy = roomy and np.isin(self.booked, slots).all()
-        return bool(roomy and ((times >= scenario.first_start) & self.allows(times)).all())
-
-    def neighbours(self, path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        """With one overhaul, or all from one on, a slot earlier or later, where that is allowed."""
-        places = np.arange(len(path))
-        for k, side in itertools.product(places.tolist(), (-1, 1)):
-            for moved in (places == k, places >= k):
-                if self.permits(slots := path + side * moved):
-                    yield tuple(slots.tolist())
 
     def windows(self, slots: tuple[int, ...], *, loose: bool) -> Array:
         """The slots' times; or, if ``loose``, the whole of the open period around each."""

@@ -22,7 +22,7 @@ from nlpmodel.values import words
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], object]
 """Takes the step under way, and how much of it is done, of how much."""
-_ROUNDS, _ALTERNATIVES = 5, 240
+_ROUNDS, _ALTERNATIVES = 5, 60
 
 
 class FleetSearch:
@@ -32,8 +32,7 @@ class FleetSearch:
         self.fleet, self.workers, self.progress = fleet, workers, progress
         self.names, self.clocks = list(fleet.machines), fleet.clocks
         self.alternatives = _ALTERNATIVES // len(self.names)
-        paths = min(max(self.alternatives, 3), 40)
-        prepare = partial(machine_work.prepared, settings=settings, paths=paths)
+        prepare = partial(machine_work.prepared, settings=settings)
         found = self.each("Planning each machine alone", prepare, list(fleet.machines.values()))
         self.lacking = [name for name, one in zip(self.names, found, strict=True) if not one]
         """The machines that have no plan even alone."""

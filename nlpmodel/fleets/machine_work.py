@@ -37,8 +37,8 @@ class Member:
         self.routes = route_building.joined(list(self.by_count.values()))
 
 
-def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | None:
-    """With its best plan alone; None if it has none. ``paths`` may be tried for each count."""
+def prepared(scenario: Scenario, settings: Settings) -> Member | None:
+    """With its best plan alone; None if it has none."""
     scenario = scenario if scenario.states("overhaul.count") else _with_counts(scenario)
     priced = PricedPaths(SlotGrid.of(scenario), settings)
     if route_building.renews(priced.grid):
@@ -57,7 +57,7 @@ def prepared(scenario: Scenario, settings: Settings, paths: int) -> Member | Non
         priced.guides[count] = optimum
         member.replace(count, route_building.around(priced.grid, optimum))
         if optimum.cost < min(priced.costs.values(), default=math.inf):
-            priced.descend(member.by_count[count], paths, optimum.cost)
+            priced.follow(optimum, 3)
     return None if priced.best is None else member
 
 

@@ -39,7 +39,7 @@ def outcomes(
     while near := [
         n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
     ]:
-        found |= {count: solve(count) for count in near}
+        found |= {count: solve(count) for count in sorted(near, key=lambda n: abs(n - best))}
         costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, PlanRecord)}
         best = min(costs, key=costs.__getitem__, default=best)
     if failed and not any(isinstance(outcome, PlanRecord) for outcome in found.values()):

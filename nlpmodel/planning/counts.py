@@ -1,5 +1,6 @@
 """The best plan over the scenario's numbers of overhauls, or the reason that there is none."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,7 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
 
-Attempt = Callable[[Scenario, Settings, WarmStart | None], PlanRecord | NoPlan]
+Attempt = Callable[[Scenario, Settings, WarmStart | None, float], PlanRecord | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
@@ -35,13 +36,14 @@ def solve(
 ) -> PlanRecord:
     """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
     check_horizon(scenario)
-    earlier = WarmStarts(start)
+    earlier, costs = WarmStarts(start), [math.inf]
 
     def outcome_of(count: int) -> Outcome:
         nearest = earlier.nearest(count - scenario.origin.overhauls + 1)
-        outcome = _outcome(scenario, count, settings, attempt, nearest)
+        outcome = _outcome(scenario, count, settings, attempt, nearest, min(costs))
         if isinstance(outcome, PlanRecord):
             earlier.add(outcome.workings.warm_start)
+            costs.append(outcome.cost)
         return outcome
 
     if scenario.overhaul.count is None:
@@ -72,13 +74,18 @@ def solve(
 
 
 def _outcome(
-    scenario: Scenario, count: int, settings: Settings, attempt: Attempt, start: WarmStart | None
+    scenario: Scenario,
+    count: int,
+    settings: Settings,
+    attempt: Attempt,
+    start: WarmStart | None,
+    to_beat: float,
 ) -> Outcome:
     if count != scenario.overhaul.count:
         scenario = scenario.replace({"overhaul.count": count})
     try:
         with progress.of(words.count(count, "overhaul")):
-            return attempt(scenario, settings, start)
+            return attempt(scenario, settings, start, to_beat)
     except SolverError as error:
         return error
 

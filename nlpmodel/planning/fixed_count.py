@@ -1,5 +1,6 @@
 """From a scenario to a verified plan, for one number of overhauls."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,9 +31,15 @@ class NoPlan:
 
 
 def attempt(
-    scenario: Scenario, settings: Settings, start: WarmStart | None = None
+    scenario: Scenario,
+    settings: Settings,
+    start: WarmStart | None = None,
+    to_beat: float = math.inf,
 ) -> PlanRecord | NoPlan:
-    """Search in the quantile form, finish in the form asked for, and verify."""
+    """Search in the quantile form, finish in the form asked for, and verify.
+
+    ``to_beat`` is the best cost of other counts. Only a search for days can save work by it.
+    """
     found = optima(settings.problem(scenario), settings.starts, start, settings.method)
     return found if isinstance(found, NoPlan) else plan_from(found, settings)
 
