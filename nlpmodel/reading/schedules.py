@@ -59,8 +59,14 @@ def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
     due = (schedule.ends == start) & (schedule.starts == start) & (scenario.today is not None)
     due[-1] |= bool(scenario.horizon.window)  # it may end during an overhaul
     if (wrong := np.flatnonzero((schedule.durations <= 0) & ~due)).size:
-        stop = f" An overhaul takes {downtime:g}, by overhaul.duration." if downtime else ""
-        before = schedule.starts[wrong[0]]
+        key = "working_days" if scenario.overhaul.working_days else "duration"
+        stop = (
+            f" An overhaul takes {scenario.value(f'overhaul.{key}'):g}, by overhaul.{key}."
+            * bool(downtime)
+        )
+        before = np.append(
+            start, schedule.ends[:-1] + scenario.stops(schedule.ends[:-1]) * overhauls[:-1]
+        )[wrong[0]]
         raise sheet.fault(
             end, order[wrong[0]], f"each row must end after it starts, at {before:g}.{stop}"
         )

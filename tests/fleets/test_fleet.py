@@ -143,7 +143,9 @@ def test_a_machine_with_no_plan_of_its_own_is_named():
 
 def test_a_machine_below_its_floor_today_is_named():
     log = pd.DataFrame({"time": [0, 150], "fresh": [1, 0.8], "worn": [1, 0.6]})
-    with pytest.raises(nlpmodel.InfeasibleError, match=r"(?s)^No plan can.*\nworn: ") as caught:
+    with pytest.raises(
+        nlpmodel.InfeasibleError, match=r"(?s)^No plan can.*\nOverdue: worn "
+    ) as caught:
         nlpmodel.fleet(FLEETS / "twelve.toml", log=log)
     assert "fresh" not in str(caught.value)
 

@@ -92,7 +92,7 @@ def test_a_very_long_life_needs_no_run_that_cannot_converge(monkeypatch):
     monkeypatch.setattr(solver, "resume", lambda *a, **k: runs.append(resume(*a, **k)) or runs[-1])
     with pytest.raises(nlpmodel.InfeasibleError, match=r"min_condition=0\.657"):
         nlpmodel.solve(case("steady_200", {"requirements.min_condition": 0.75}))
-    assert [run.converged and run.iterations < 30 for run in runs] == [True, True]
+    assert [run.converged and run.iterations < 30 for run in runs] == [True] * 3
 
 
 @pytest.mark.parametrize(("seed", "offset"), [(40, -0.6), (48, -0.34), (61, -0.33), (68, -0.41)])

@@ -136,7 +136,7 @@ def test_all_three_through_the_commands():
     assert sum(summary["cost_parts"].values()) == summary["cost"]
     for text in (result.stdout, (folder / "report.html").read_text()):
         assert "Downtime" in text
-        assert "never falls below 0.55 in its whole life is 9" in text
+        assert "% that the condition ever falls below 0.55" in text
     assert (pd.read_csv(folder / "counts.csv").never_below_probability >= 0.9).all()
     first = icalendar.Calendar.from_ical((folder / "schedule.ics").read_bytes()).walk("VEVENT")
     assert {(e.decoded("dtend") - e.decoded("dtstart")).days for e in first if "dtend" in e} <= {
