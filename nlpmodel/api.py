@@ -417,7 +417,7 @@ def fleet(
     if logged:
         members = members._replace(warnings=(*members.warnings, *logged.doubts))
         members = replanning.fleet_from_today(members, *known)
-    earlier = None if previous is None else previous_plan.read(previous, members)
+    earlier = None if previous is None else previous_plan.read(previous, members, inquiry.options)
     count = len(members.machines)
     few = 1 if count < 8 else None  # not worth starting processes for
 

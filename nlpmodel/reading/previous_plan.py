@@ -34,9 +34,10 @@ class PreviousPlan(NamedTuple):
     """The schedule.ics beside it."""
 
 
-def read(source: Any, fleet: Members) -> PreviousPlan:
+def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
     """Where there are dates they count, since a newer log may start on another day."""
-    with Inquiry({}, stored=False) as inquiry:
+    given = {name: getattr(options, name) for name in ("decimal", "date_order", "encoding")}
+    with Inquiry(given, stored=False) as inquiry:
         sheet = TableFile(source, _COLUMNS, inquiry).choose(None, lambda own: len(own.header))
         suffix = "_date" * bool(fleet.start)
         wanted = ["machine", f"start{suffix}", f"end{suffix}", "overhaul"]
@@ -75,7 +76,7 @@ def _calendar_beside(source: Any) -> bytes | None:
 
 
 def _times(sheet: Sheet, column: int, fleet: Members) -> Array:
-    options = LogOptions() if fleet.start else LogOptions(time_format="numbers")
+    options = sheet.options.model_copy(update={} if fleet.start else {"time_format": "numbers"})
     context = Context(fleet.start, fleet.time_unit, span_unit=fleet.time_unit)
     (values,), *_ = time_columns.read([time_columns.TimeColumn(sheet, column)], options, context)
     for row in np.flatnonzero(np.isnan(values)):
