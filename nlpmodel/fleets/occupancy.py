@@ -28,6 +28,7 @@ class Occupancy:
     first: list[Indices]
     last: list[Indices]
     """A job in each of a machine's ``slots`` lasts from one moment to before another."""
+    resources: int
 
     @classmethod
     def of(
@@ -56,7 +57,7 @@ class Occupancy:
                 room[used] -= (clock.of(job[0]) <= moments + near) & (
                     moments + near < clock.of(job[1])
                 )
-        return cls(moments, np.maximum(room, 0).ravel(), uses, slots, first, last)
+        return cls(moments, np.maximum(room, 0).ravel(), uses, slots, first, last, len(resources))
 
     def rows(self, machine: int, path: SlotPath) -> Indices:
         """Those in which this path holds something."""
@@ -71,7 +72,7 @@ class Occupancy:
         return counts.astype(float)
 
     def by_resource(self, of_rows: Array) -> Array:
-        return of_rows.reshape(-1, len(self.moments))
+        return of_rows.reshape(self.resources, len(self.moments))
 
     def prices(self, of_rows: Array) -> list[Prices]:
         """For each machine: what its slots cost, at this price for each row."""

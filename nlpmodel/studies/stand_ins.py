@@ -109,7 +109,8 @@ def _with_a_free_end(
     since = max(scenario.running_since, scenario.first_start - cycle.period)
     paces = scenario.overhaul.ageing ** -np.arange(limits.FLEET_OVERHAULS * 10.0).clip(max=300)
     runs = cycle.period * paces ** (1 / scenario.machine.wear_exponent)
-    count = int((since + np.cumsum(runs) < reach).sum())
+    ends = since + np.cumsum(runs)  # with ageing they may never get as far as the plan would look
+    count = int((ends < (reach if ends[-1] > 2 * reach - end else end)).sum())
     if count == len(runs):
         raise ScenarioError(
             f"horizon.window would take over {count:,} overhauls. Give a shorter one; or, for a "

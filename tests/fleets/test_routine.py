@@ -299,3 +299,17 @@ def test_a_month_in_the_routine():
     )
     assert "Against the last plan" in first_screen
     assert not any(word in first_screen for word in ("time ", "horizon.", "machine.", "bound"))
+
+
+def test_a_fleet_for_which_no_overhaul_pays():
+    dear = DATED.replace({"requirements": None, "costs.overhaul.constant": 1e6})
+    assert "No machine needs an overhaul from 2027-01-04 to 2028-01-04." in str(
+        nlpmodel.fleet(dear)
+    )
+
+
+def test_a_window_for_a_machine_that_ages_fast():
+    plan = nlpmodel.solve(DATED.replace({"overhaul.ageing": 1.2}))
+    assert (np.diff(starts(plan), 2) < 0).all()
+    with pytest.raises(ScenarioError, match="ages so fast"):
+        nlpmodel.solve(DATED.replace({"overhaul.ageing": 1.5}))
