@@ -28,7 +28,7 @@ def solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
 ) -> PlanRecord:
     """Dates alone ask for whole days too, but only where that leaves a plan."""
-    stated = _restricted(scenario)
+    stated = restricted(scenario)
     why = counts.in_full if explain else counts.briefly
     if not stated and not step_of(scenario):
         return counts.solve(scenario, settings, fixed_count.attempt, why, start)
@@ -52,7 +52,7 @@ def solve(
         return replace(plan, warnings=(*plan.warnings, note))
 
 
-def _restricted(scenario: Scenario) -> bool:
+def restricted(scenario: Scenario) -> bool:
     jobs = scenario.overhaul.booked or scenario.overhaul.working_days or any(terms_of(scenario))
     return bool(jobs or (scenario.calendar and scenario.calendar.restricts))
 
@@ -64,7 +64,7 @@ class _NotOnWholeDays(Exception):
 def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
     """For ``what``, which needs the NLP alone. A stated calendar cannot be left out."""
     reason = "the days are chosen by a shortest path, outside the NLP"
-    if _restricted(scenario):
+    if restricted(scenario):
         raise ScenarioError(
             f"{what} cannot be used with a calendar, since {reason}. "
             "To plan at any time, use scenario.replace({'calendar': None})."
@@ -74,7 +74,11 @@ def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
 
 
 def at_any_time(scenario: Scenario) -> Scenario:
-    return scenario.model_copy(update={"calendar": None})
+    """With no calendar and no booking, and with every job as long as the usual one."""
+    usual = {"booked": None, "working_days": None, "duration": scenario.overhaul.duration}
+    dated = scenario.overhaul.booked or scenario.overhaul.working_days
+    overhaul = scenario.overhaul.model_copy(update=usual) if dated else scenario.overhaul
+    return scenario.model_copy(update={"calendar": None, "overhaul": overhaul})
 
 
 def _attempt(

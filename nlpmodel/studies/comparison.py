@@ -88,7 +88,7 @@ def compare(
         if "cost" in row:
             row["gap"] = (row["cost"] - best) / (abs(best) or 1)
     notes = tuple(_notes(problem, plan))
-    if scenario.calendar and scenario.calendar.restricts:
+    if best_days.restricted(scenario):
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
     return ComparisonRecord(
         plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates), times)
