@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 import nlpmodel
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 SCENARIOS = ROOT / "scenarios"
 
 

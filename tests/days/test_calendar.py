@@ -11,6 +11,8 @@ from helpers import ROOT, case, cli
 
 import nlpmodel
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 PUMP = ROOT / "scenarios" / "pump.toml"
 SHORT = {"overhaul.count": 2, "horizon.min": 120, "horizon.max": 120, "requirements.min_output": 0}
 DATED = {"time_unit": "day", "horizon.start": date(2027, 1, 4)}

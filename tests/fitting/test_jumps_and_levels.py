@@ -35,9 +35,9 @@ def test_outliers_are_set_aside_wherever_they_stand(rows, value):
     spoilt, cleared = (
         log.assign(condition=log.condition.mask(log.index.isin(rows), v)) for v in (value, np.nan)
     )
-    fit = nlpmodel.fit(spoilt, overhauls)
-    assert fit.log_likelihood == pytest.approx(nlpmodel.fit(cleared, overhauls).log_likelihood)
-    assert f"{value} at time {log.time[rows[0]]}" in fit.warnings[0]
+    reading = nlpmodel.read(spoilt, overhauls)
+    assert reading.table.equals(nlpmodel.read(cleared, overhauls).table)
+    assert f"{value} at time {log.time[rows[0]]}" in reading.warnings[0]
 
 
 def test_a_spike_within_the_range_is_an_outlier_and_a_lasting_fall_is_none():

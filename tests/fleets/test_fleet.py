@@ -19,6 +19,8 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members, Resource
 from nlpmodel.system.workers import Workers
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 FLEETS = ROOT / "tests" / "fleets"
 KNOWN = pd.read_csv(FLEETS / "expected.csv", index_col="case")
 """From a MILP over all days, with its lower bound."""

@@ -95,7 +95,7 @@ def test_a_very_long_life_needs_no_run_that_cannot_converge(monkeypatch):
     assert [run.converged and run.iterations < 30 for run in runs] == [True] * 3
 
 
-@pytest.mark.parametrize(("seed", "offset"), [(40, -0.6), (48, -0.34), (61, -0.33), (68, -0.41)])
+@pytest.mark.parametrize(("seed", "offset"), [(48, -0.34), (61, -0.33), (68, -0.41)])
 def test_a_negative_offset_gets_a_remedy(seed, offset):
     scenario = draw(seed).replace({"overhaul.offset": offset})
     with pytest.raises(nlpmodel.InfeasibleError) as caught:

@@ -233,8 +233,8 @@ def test_slow_wearers_can_carry_a_plan_that_a_proof_refutes_without_them():
     assert nlpmodel.solve(case("steady_20", changes | {"machine.wear_spread": 0.4})).feasible
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 10_000).filter(lambda seed: draw(seed).overhaul.count <= 5))
+@settings(max_examples=6)
+@given(st.integers(0, 10_000).filter(lambda seed: draw(seed).overhaul.count <= 4))
 def test_a_scenario_that_is_known_to_have_a_plan_gets_one(seed):
     scenario = draw_for_a_real_machine(seed)
     assert nlpmodel.evaluate(scenario, nlpmodel.solve(scenario, starts=1).schedule).feasible

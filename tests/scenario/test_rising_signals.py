@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 import nlpmodel
 from benchmarks.drawn import draw
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 NO_OUTPUT = {"requirements.min_output": None, "requirements.output_probability": None}
 SMALL = {"overhaul.count": 3, "horizon.min": 160}
 

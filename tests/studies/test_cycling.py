@@ -11,6 +11,8 @@ from helpers import case, cli, path_of
 import nlpmodel
 from nlpmodel.studies.cycle_search import Steady
 
+pytestmark = pytest.mark.usefixtures("unrendered")
+
 NO_OUTPUT = {"requirements.min_output": 0}
 
 
