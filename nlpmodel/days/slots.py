@@ -26,18 +26,13 @@ def step_of(scenario: Scenario) -> float:
     if calendar and calendar.step is not None:
         return calendar.step
     run = scenario.horizon.window or scenario.horizon.min / (scenario.counts[0] + 1)
-    weekly = calendar and calendar.has_days and run >= 7 * _day(scenario)
-    return (
-        _day(scenario) if scenario.whole_days or weekly or scenario.overhaul.working_days else 0.0
-    )
+    weekly = calendar and calendar.has_days and run >= 7 * units.day_in(scenario.time_unit)
+    daily = scenario.whole_days or weekly or scenario.overhaul.working_days
+    return units.day_in(scenario.time_unit) if daily else 0.0
 
 
 def _many(scenario: Scenario) -> int:
     return scenario.counts[-1] if scenario.states("overhaul.count") else 100
-
-
-def _day(scenario: Scenario) -> float:
-    return units.day_in(scenario.time_unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +53,7 @@ class SlotGrid:
                 )
             return cls(scenario, step, False)
         fine = max(horizon.min / (_many(scenario) + 1), gap) / _SLOTS_AN_INTERVAL
-        unit = _day(scenario) if horizon.start else 1.0
+        unit = units.day_in(scenario.time_unit) if horizon.start else 1.0
         fine = min(fine, unit) if scenario.calendar and scenario.calendar.has_days else fine
         return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)
 

@@ -131,10 +131,11 @@ def _compare_redundant(
             continue
         leeway = 1e-5 * schedule.ends
         if name == "end_date":
-            written, leeway = (
+            written, day = (
                 _as_precise(written, expected, scenario),
-                np.minimum(leeway, _day(scenario) / 2) + _day(scenario) / 1440,
+                units.day_in(scenario.time_unit),
             )
+            leeway = np.minimum(leeway, day / 2) + day / 1440
         if name == "start" and abs(written[0] - expected[0]) > leeway[0]:
             advice = "A schedule from `replan` goes with the today.toml beside it."
             fault = f"the scenario starts at {schedule.start:g}. {advice}"
@@ -142,10 +143,6 @@ def _compare_redundant(
         if (differs := np.flatnonzero(np.abs(written - expected) > leeway)).size:
             line = sheet.lines[order[differs[0]]]
             sheet.notes.append(f"{name} disagrees with end from line {line} on; only end counts.")
-
-
-def _day(scenario: Scenario) -> float:
-    return units.SECONDS["day"] / units.seconds_in(scenario.time_unit)
 
 
 def _as_precise(written: Array, expected: Array, scenario: Scenario) -> Array:
