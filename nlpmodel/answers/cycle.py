@@ -33,7 +33,7 @@ class Cycle(CycleRecord, Answer):
 
     def _blocks(self) -> Iterator[Block]:
         scenario, (first, others) = self.scenario, wording.split(self.warnings)
-        yield from (Say(f"Warning: {warning}\n", "warning") for warning in first)
+        yield from wording.at_the_top(first)
         yield Say(f"{scenario.name}: {_lead(self)}", "lead")
         yield from evidence.blocks(scenario, self.warnings)
         yield from map(Say, _details(self))

@@ -35,7 +35,7 @@ class Forecast(ForecastRecord, Answer):
 
     def _blocks(self) -> Iterator[Block]:
         first, others = wording.split(self.warnings)
-        yield from (Say(f"Warning: {warning}\n", "warning") for warning in first)
+        yield from wording.at_the_top(first)
         yield Say(f"{self.scenario.name}: {_lead(self)}", "lead")
         yield from evidence.blocks(self.scenario, self.warnings, _SUBJECT)
         yield _listing(self)

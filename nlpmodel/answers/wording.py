@@ -7,7 +7,7 @@ from dataclasses import asdict
 from nlpmodel.output import Document
 from nlpmodel.planning import cautions
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import BesidePractice, Listing, number, units, words
+from nlpmodel.values import BesidePractice, Listing, Say, number, units, words
 
 
 def like_with_like(scenario: Scenario) -> str:
@@ -132,6 +132,10 @@ def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
     """Those that come before the answer, since they bear on all of it; and the others."""
     first = [warning for warning in warnings if any(mark in warning for mark in cautions.FIRST)]
     return first, [warning for warning in warnings if warning not in first]
+
+
+def at_the_top(first: Sequence[str]) -> Iterator[Say]:
+    return (Say(f"Warning: {warning}\n", "warning") for warning in first)
 
 
 def practice_in_json(practice: BesidePractice | None) -> Document:

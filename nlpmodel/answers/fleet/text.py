@@ -15,7 +15,7 @@ from nlpmodel.values.blocks import paragraph, remarks
 
 def in_full(fleet: FleetRecord) -> Iterator[Block]:
     first, rest = wording.split(fleet.warnings)
-    yield from (Say(f"Warning: {warning}\n", "warning") for warning in first)
+    yield from wording.at_the_top(first)
     yield Say(f"{fleet.scenario.name}: {next_job(fleet)}", "lead")
     yield from map(Say, filter(None, [cost(fleet), changed(fleet)]))
     yield from evidence.blocks(fleet.scenario, fleet.warnings)

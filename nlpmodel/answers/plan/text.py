@@ -19,9 +19,7 @@ from nlpmodel.values.blocks import paragraph, remarks
 
 
 def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
-    yield from (
-        Say(f"Warning: {warning}\n", "warning") for warning in wording.split(plan.warnings)[0]
-    )
+    yield from wording.at_the_top(wording.split(plan.warnings)[0])
     if plain and (plan.feasible or plan.workings.overdue):
         yield Say(f"{plan.scenario.name}: {lead(plan)}", "lead")
         yield Say(outline(plan))
