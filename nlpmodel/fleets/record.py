@@ -89,3 +89,14 @@ class FleetRecord:
                 )
                 violations += [f"{name}: {text}" for text in own.violations]
         return BesidePractice.of(dict(today), dict(planned), violations) if today else None
+
+
+def is_overdue(fleet: FleetRecord, job: Job) -> bool:
+    """Whether it is the next job of an overdue machine."""
+    plan = fleet.plans[job.machine]
+    return plan.workings.overdue and job.number == plan.scenario.origin.overhauls + 1
+
+
+def broken_lives(fleet: FleetRecord) -> list[str]:
+    """In a routine an overdue machine is a matter of course. Over a life it is a promise broken."""
+    return [name for name in fleet.overdue if not fleet.plans[name].scenario.horizon.window]

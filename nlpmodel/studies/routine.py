@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.fleets import fleet_planning, jobs
-from nlpmodel.fleets.record import FleetRecord, Workings
+from nlpmodel.fleets.record import FleetRecord, Workings, broken_lives
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import cautions
 from nlpmodel.reading.previous_plan import PreviousPlan
@@ -60,7 +60,7 @@ def plan(fleet: Members, previous: PreviousPlan | None, search: Search) -> Fleet
         done = sum(len(own.jobs) - len(changes.not_done(now, own)) for now, own in pairs)
         more = found.workings._replace(done=done, calendar=previous.calendar)
         found = replace(found, workings=more._replace(changes=changes.listed(found, previous)))
-    if late := [name for name in found.overdue if not found.plans[name].scenario.horizon.window]:
+    if late := broken_lives(found):
         signal = fleet.base.signal
         findings = (
             f"No plan can keep the {signal.limit} of {words.listing(late)}.",

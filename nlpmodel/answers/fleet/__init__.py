@@ -12,7 +12,7 @@ from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.fleet import gantt, text
 from nlpmodel.answers.plan import Plan
 from nlpmodel.fitting.record import FitRecord
-from nlpmodel.fleets.record import FleetRecord
+from nlpmodel.fleets.record import FleetRecord, broken_lives
 from nlpmodel.output import (
     Document,
     Drawing,
@@ -72,7 +72,7 @@ class Fleet(FleetRecord, Answer):
             for name, plan in self.plans.items()
         }
         return {
-            "status": "below_floor" if _fails(self) else "solved",
+            "status": "below_floor" if broken_lives(self) else "solved",
             "overdue": self.overdue,
             **({} if self.workings.changes is None else {"changes": table.rows(_changes(self))}),
             **{name: getattr(self, name) for name in self._FIGURES},
@@ -117,11 +117,6 @@ class Fleet(FleetRecord, Answer):
 def of(record: FleetRecord, fit: FitRecord | None) -> Fleet:
     plans = {name: of_plan.of(plan) for name, plan in record.plans.items()}
     return replace(Fleet(**vars(record)), plans=plans, workings=record.workings._replace(fit=fit))
-
-
-def _fails(fleet: Fleet) -> bool:
-    """In a routine an overdue machine is a matter of course. Over a life it is a promise broken."""
-    return any(not fleet.plans[name].scenario.horizon.window for name in fleet.overdue)
 
 
 def _changes(fleet: Fleet) -> Table:

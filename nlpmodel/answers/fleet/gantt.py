@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from nlpmodel.fleets.record import FleetRecord
+from nlpmodel.fleets.record import FleetRecord, is_overdue
 from nlpmodel.output import Axes, Drawing, Figure, charts
 from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED
 from nlpmodel.values import Array, words
@@ -79,10 +79,7 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
     }
     closed = ((name, period) for name in names for period in members.machines[name].closed_times)
     jobs = [job for job in fleet.workings.jobs if job.machine in rows]
-    first = {name: plan.scenario.origin.overhauls + 1 for name, plan in fleet.plans.items()}
-    late = [
-        job for job in jobs if job.machine in fleet.overdue and job.number == first[job.machine]
-    ]
+    late = [job for job in jobs if is_overdue(fleet, job)]
     bars = {
         ("In use", _RUNNING): [(rows[name], *lives[name]) for name in names],
         ("Closed", _CLOSED): [(rows[n], *map(clocks[n].of, period)) for n, period in closed],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from nlpmodel.answers import evidence, wording
 from nlpmodel.answers.fit import text as of_fit
-from nlpmodel.fleets.record import Change, FleetRecord, Job
+from nlpmodel.fleets.record import Change, FleetRecord, Job, is_overdue
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.times import date_text, day
@@ -42,10 +42,9 @@ def jobs(fleet: FleetRecord, most: int | None = None) -> Listing:
     """In the order in which they start."""
 
     def remark(job: Job) -> str:
-        plan = fleet.plans[job.machine]
-        if plan.workings.overdue and job.number == plan.scenario.origin.overhauls + 1:
+        if is_overdue(fleet, job):
             return "overdue"
-        return "fixed" * (job.time in plan.scenario.booked_times)
+        return "fixed" * (job.time in fleet.plans[job.machine].scenario.booked_times)
 
     rows = [
         (job.machine, moment(fleet, job.start), moment(fleet, job.end), remark(job))
