@@ -103,8 +103,10 @@ class PricedPaths:
 
     def _guide_at(self, path: SlotPath) -> Solution | None:
         """Of a path that has been priced. If it has no rates, this leads toward one that has."""
+        if solution := self.tried[path]:
+            return solution
         problem = self.problem(path)
-        return self.tried[path] or relaxation.ease(problem, start=self._start(problem, path))
+        return relaxation.ease(problem, start=self._start(problem, path))
 
     def routes_at(self, path: SlotPath) -> Routes | None:
         solution = self._guide_at(path)
@@ -152,16 +154,15 @@ class PricedPaths:
 
     def explore(
         self, routes: Routes, most: int, prices: Prices = free, *, patient: bool = False
-    ) -> SlotPath | None:
-        """Price the routes' best paths, and return the first.
+    ) -> None:
+        """Price the routes' best paths.
 
         Unless ``patient``, it stops once the next could hardly be the cheapest.
         """
-        first, least, errors = None, math.inf, list[float]()
+        least, errors = math.inf, list[float]()
         for done, (modelled, path) in enumerate(itertools.islice(routes.ranked(prices), most)):
             if done >= _PATIENCE and not errors and not patient:
                 break  # these routes mislead; those around a failure will know better
-            first = path if first is None else first
             if not patient and len(errors) >= (1 if routes.exact else 3):
                 # The routes' error has been seen to vary so much; allow it twice as much again.
                 hoped = modelled + min(errors) - 2 * (max(errors) - min(errors))
@@ -172,7 +173,6 @@ class PricedPaths:
                 cost += float(prices(np.array(path, dtype=int)).sum())
                 least = min(least, cost)
                 errors.append(cost - modelled)
-        return first
 
     def matches(self, routes: Routes, path: SlotPath) -> bool:
         """Whether the routes are exact, and what they leave out does not bind on this path."""

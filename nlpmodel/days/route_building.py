@@ -77,12 +77,12 @@ def around(grid: SlotGrid, solution: Solution) -> Routes:
 
 
 def within_reach(
-    grid: SlotGrid, solution: Solution, most: int = 300, zoom: float = 1.0
+    grid: SlotGrid, solution: Solution, most: int = 300, zoom: float = 0.0
 ) -> tuple[list[Indices], float]:
     """The slots for each overhaul, and the latest replacement.
 
     There are about ``most`` over the whole reach, and half as many over a part of it. That is the
-    nearest slots, or with a ``zoom`` below 1 this share of the reach.
+    nearest slots, or the share ``zoom`` of the reach if that is more.
     """
     scenario, durations = grid.scenario, solution.decisions.durations
     downtime, n = scenario.overhaul.duration, max(len(durations) - 1, 1)
@@ -94,10 +94,8 @@ def within_reach(
     reach = max(float(durations.mean()) * min(1, 30 / n), closure + downtime + 8 * grid.step)
     reach *= max(len(grid.booked) / 2, 1)
     most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), most)
-    close, edges = (
-        min(max(most / 4 * grid.step, zoom * reach * (zoom < 1)), reach),
-        grid.beside_closures,
-    )
+    close = min(max(most / 4 * grid.step, zoom * reach), reach)
+    edges = grid.beside_closures
     slots = []
     for at in ends[:-1].tolist():
         far = grid.slots(at - reach, min(at + reach, longest), most)
