@@ -19,8 +19,12 @@ from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.stand_in import terms_of
 
 _PATHS, _OPTIMA, _ROUNDS = 40, 3, 8
-_LIFTED: dict[str, Any] = {"step": 0, "weekdays": [day[:3] for day in WEEKDAYS], "closed": []}
-_LIFTED["holidays"] = []
+_LIFTED: dict[str, Any] = {
+    "step": 0,
+    "weekdays": [day[:3] for day in WEEKDAYS],
+    "closed": [],
+    "holidays": [],
+}
 """For each rule, the value that allows everything."""
 
 

@@ -136,11 +136,8 @@ def _further(
         of.reshape(-1, len(slots)) for of in _costs(reference, k, labels, restarts, lengths)
     )
     merit = costs + _worth(reference, k) * shifts
-    bands, columns, kept = (
-        _bands(merit, shifts, 3 * reference.problem.scales.cost),
-        np.arange(len(slots)),
-        [],
-    )
+    bands = _bands(merit, shifts, 3 * reference.problem.scales.cost)
+    columns, kept = np.arange(len(slots)), []
     for band in range(bands.max() + 1):
         own = np.where(bands == band, merit, np.inf)
         rows = own.argmin(axis=0)

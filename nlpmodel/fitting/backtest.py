@@ -184,8 +184,8 @@ def _wear_nodes(found: Maximum, rate: float, spread: float) -> tuple[Array, Arra
 def _given_wear(model: Filter, parameters: Array, wear: Array, trials: Trials) -> Array:
     """For each trial: the deviance of the readings so far, and the filter's state at its start.
 
-    Then
-    the mean at its end, the variance, the part of that which the wear adds, and the share kept.
+    Then come the mean at its end, the variance, the part of that which the wear adds, and the
+    share kept.
     """
     first, last, share, _ = trials
     errors, variances = model.given(parameters, wear)

@@ -188,10 +188,8 @@ class Filter:
 
     def before_overhauls(self, parameters: Array) -> Array:
         """The condition at the start of each, from the reading before it."""
-        kept, level = (
-            self.course.flows(self.steps, parameters, None)[0],
-            self.course.level(parameters),
-        )
+        kept = self.course.flows(self.steps, parameters, None)[0]
+        level = self.course.level(parameters)
         until = np.where(_after_a_jump(self._entry, self._jumps), 0, np.log(kept))
         share = np.exp(np.bincount(self._entry, until))
         return np.asarray(level + (self.before - level) * share)[self.overhauled]

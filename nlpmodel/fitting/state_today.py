@@ -139,9 +139,8 @@ class _Reading(NamedTuple):
 def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
     """To the last row, for one wear factor or an array of them."""
     history, machine = past.history, past.scenario.machine
-    least = (1e-7 * machine.initial_condition) ** 2 * np.ndim(
-        wear
-    )  # or only one factor is possible
+    # Without this floor on the noise, only one of several wear factors would be possible.
+    least = (1e-7 * machine.initial_condition) ** 2 * np.ndim(wear)
     rows = zip(
         history.times.tolist(), history.overhauls, history.readings, past.flows(wear), strict=True
     )

@@ -13,10 +13,8 @@ from nlpmodel.values import Array, Table, units
 
 def by_month(fleet: FleetRecord) -> Table | None:
     """Expected amounts as they are paid, with no discount and no salvage. None without dates."""
-    members, pairs = (
-        fleet.workings.members,
-        list(zip(fleet.plans.values(), fleet.workings.members.clocks, strict=True)),
-    )
+    members = fleet.workings.members
+    pairs = list(zip(fleet.plans.values(), members.clocks, strict=True))
     first = members.date(min(clock.of(plan.scenario.origin.time) for plan, clock in pairs))
     last = members.date(max(clock.of(plan.replacement) for plan, clock in pairs) * (1 - 1e-7))
     if not (first and last and members.start and last.year < datetime.max.year):

@@ -18,11 +18,8 @@ from nlpmodel.values import words
 
 def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
     """An overhaul that was logged since then is the job nearest to it, and ends those before."""
-    jobs, last, step = (
-        np.array(earlier.jobs),
-        scenario.origin.last_overhaul,
-        SlotGrid.of(scenario).step,
-    )
+    jobs, last = np.array(earlier.jobs), scenario.origin.last_overhaul
+    step = SlotGrid.of(scenario).step
     whole = np.round(jobs / step) * step  # a date is only precise to the second
     jobs = np.where(np.abs(whole - jobs) < 1e-4 * step, whole, jobs)
     if scenario.origin.overhauls and jobs.size:

@@ -89,10 +89,8 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
     for (label, colour), spans in bars.items():
         if spans:
             row, start, end = np.transpose(spans)
-            left, edge = (
-                _x(fleet, start),
-                0.8 * label.startswith("Over"),
-            )  # so that a short job shows
+            left = _x(fleet, start)
+            edge = 0.8 * label.startswith("Over")  # so that a short job shows
             thickness = 1.0 if label == "Closed" or len(names) > NAMED else 0.7
             width = _x(fleet, end) - left
             axes.barh(row, width, thickness, left, color=colour, edgecolor=colour, linewidth=edge)
