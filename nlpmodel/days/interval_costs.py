@@ -19,16 +19,28 @@ from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.planning.correction import rounds
 from nlpmodel.values import Array, Flags, Indices, normal, roots
 
-_EFFORTS = np.linspace(0, 1, 9)[:, None]
+_EFFORTS, _EXACT_EFFORTS = 5, 33
+"""So many are tried for an interval; the more where its cost is to be exact."""
 _SHORTFALL = 3.0
 """The price of missing the floor, in an interval's costs for a whole condition. The interval
 before may make that up, so such an arc is dear rather than barred."""
 _FEASIBILITY_FIRST = 30.0
+_OF_X = np.array([name.startswith("condition") for name in Moments._fields])
 
 
 class Priced(NamedTuple):
     money: Array
     carried: Array
+
+
+class Tried(NamedTuple):
+    """By effort and interval."""
+
+    money: Array
+    carried: Array
+    """The worth of the state that it leaves."""
+    shift: Array
+    """Of that state's mean condition, from the reference's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +59,7 @@ class Reference:
     """Added to the score that the condition must keep."""
     strictness: float = 1.0
     """Multiplies the price of missing the floor."""
+    efforts: int = _EFFORTS
 
     @property
     def penalty(self) -> float:
@@ -60,7 +73,7 @@ class Reference:
         scenario = problem.scenario
         restored = problem.population.median.overhaul.apply(Moments(*[0.0] * 5))
         entries = np.array([[Moments.of(scenario.origin)], [restored]])
-        return cls(problem, entries, entries, 0 * entries, np.ones(2))
+        return cls(problem, entries, entries, 0 * entries, np.ones(2), efforts=_EXACT_EFFORTS)
 
     @classmethod
     def at(cls, solution: Solution) -> "Reference":
@@ -76,6 +89,7 @@ class Reference:
         links = solution.multipliers["link"].reshape(n, -1)[:, :-1].reshape(n, shape.machines, -1)
         margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
         starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
+        output_price = -float(solution.multipliers["output"][0]) * binds_output(solution)
         with np.errstate(all="ignore"):
             best = np.nan_to_num(entries(kindest)).clip(-1e100, 1e100)
         return cls(
@@ -84,10 +98,14 @@ class Reference:
             best,
             np.roll(-links * worth / np.array(scales.moments), -1, axis=0),
             costs.discount(problem.scenario.costs, starts),
-            max(-float(solution.multipliers["output"][0]), 0) * worth / scales.moments.output_mean,
+            output_price * worth / scales.moments.output_mean,
             float(margins.condition[0, 0]) if margins else 0.0,
             _FEASIBILITY_FIRST * n if relaxed else _strictness(solution),
         )
+
+
+def binds_output(solution: Solution) -> bool:
+    return bool(solution.multipliers["output"][0] < -1e-7)
 
 
 def _strictness(solution: Solution) -> float:
@@ -103,7 +121,7 @@ def _strictness(solution: Solution) -> float:
 def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
     """For each entry: which interval it is, whether the replacement ends it, and its length."""
     problem, found = reference.problem, []
-    at_once = 20_000 if problem.population.median.closed_form else 1_000
+    at_once = (180_000 if problem.population.median.closed_form else 9_000) // reference.efforts
     for some in np.array_split(np.arange(len(lengths)), len(lengths) // at_once + 1):
         with np.errstate(all="ignore"):
             found.append(_priced(reference, interval[some], last[some], lengths[some]))
@@ -128,12 +146,14 @@ class Interval:
         self.reference, self.interval, self.last, self.lengths = reference, interval, last, lengths
         self.problem = problem = reference.problem
         self.scenario = scenario = effort_cost.for_arrays(problem.scenario, 201)
+        self.plain = problem.population.without_output()
+        self.population = problem.population if reference.output_price else self.plain
         self.starts = [
             at._replace(condition_mean=at.condition_mean + shift)
             for at in self._each(reference.entries)
         ]
         self.following = self._each(np.roll(reference.entries, -1, axis=0))
-        self.costates = self._each(reference.costates)
+        self.costates = self._each(reference.costates * (1 if reference.output_price else _OF_X))
         self.place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
         self.score = normal.quantile(scenario.requirements.each_instant)
         self.none = np.zeros(len(lengths))
@@ -142,35 +162,35 @@ class Interval:
     def _each(self, states: Array) -> States:
         return [Moments(*moments.T) for moments in states[self.interval].transpose(1, 0, 2)]
 
-    def ends(self, effort: Array, starts: States | None = None) -> States:
-        segment = Segment(effort, self.lengths, *self.place)
-        return self.problem.population.advance(starts or self.starts, segment)
+    def _segment(self, effort: Array) -> Segment:
+        return Segment(effort, self.lengths, *self.place)
 
-    def _room(self, states: States, score: float) -> Array:
-        at = self.problem.population.as_one_normal(states)
+    def _room(self, starts: States, effort: Array, score: float) -> Array:
+        at = self.plain.advanced_as_one(starts, self._segment(effort))
         level = at.condition_mean - score * np.sqrt(np.abs(at.condition_variance))
         return np.asarray(level - self.scenario.requirements.min_condition)
 
     def lack(self, effort: Array) -> Array:
         """By how much its end misses the floor."""
-        return -self._room(self.ends(effort), self.score + self.reference.margin)
+        return -self._room(self.starts, effort, self.score + self.reference.margin)
 
     def hopeless(self) -> Flags:
         """Whether it misses the floor from the best state that any plan gives it."""
-        best = self.ends(self.full, self._each(self.reference.best_entries))
-        return self._room(best, self.score - bool(self.scenario.wear) / 4) < 0
+        best = self._each(self.reference.best_entries)
+        return self._room(best, self.full, self.score - bool(self.scenario.wear) / 4) < 0
 
     def room_at_the_overhaul(self, effort: Array) -> Array:
         """To the tightest limit on it, such as the best level restored."""
-        limits, population = self.problem.shape.having(OverhaulLimit), self.problem.population
-        if not limits:
+        if not (limits := self.problem.shape.having(OverhaulLimit)):
             return self.none + 1
-        rooms = [one.room(self.scenario, population, self.ends(effort)) for one in limits]
+        ends = self.plain.advance(self.starts, self._segment(effort))
+        rooms = [one.room(self.scenario, self.plain, ends) for one in limits]
         return np.where(self.last, 1.0, np.min(rooms, axis=0))
 
-    def cost(self, effort: Array) -> tuple[Array, Array, Array]:
-        """The money; the worth of the state that it leaves; and that state's shift."""
-        scenario, population, before = self.scenario, self.problem.population, self.ends(effort)
+    def _cost(self, effort: Array) -> Array:
+        """The fields of ``Tried``."""
+        scenario, population, segment = self.scenario, self.population, self._segment(effort)
+        before = population.advance(self.starts, segment)
         asked, prices, reference = scenario.requirements, scenario.costs, self.reference
         overhaul, salvage = (
             population.expected(of, before) for of in (prices.overhaul, prices.salvage)
@@ -178,7 +198,6 @@ class Interval:
         for added in self.problem.shape.having(OverhaulCost):
             price = added.price(scenario, population, before)
             overhaul, salvage = overhaul + price, salvage - price * added.at_replacement
-        segment = Segment(effort, self.lengths, *self.place)
         money = population.running_cost(prices, self.starts, segment)
         money = money + costs.discount(prices, self.lengths) * np.where(
             self.last, -salvage, overhaul
@@ -194,34 +213,42 @@ class Interval:
         output = final.output_mean - normal.quantile(asked.output_probability) * deviation
         lacking = reference.output_price * (asked.min_output - output)
         shift = after[k].condition_mean - self.following[k].condition_mean
-        return np.asarray(money), np.where(self.last, lacking, carried), np.asarray(shift)
+        return np.array([money, np.where(self.last, lacking, carried), shift])
 
     def bounds(self) -> tuple[Array, Array]:
         """The least effort that keeps the floor, and the most that the overhaul's limits allow."""
-        low = roots.crossing(self.lack, self.none, self.full)
+        near = 1e-13 if self.reference.efforts == _EXACT_EFFORTS else 1e-5
+        low = roots.crossing(self.lack, self.none, self.full, near)
         if not self.problem.shape.having(OverhaulLimit):
             return low, self.full
-        return low, np.maximum(roots.crossing(self.room_at_the_overhaul, self.none, self.full), low)
+        high = roots.crossing(self.room_at_the_overhaul, self.none, self.full, near)
+        return low, np.maximum(high, low)
 
-    def best_effort(self, least: Array, most: Array, rounds: int) -> Array:
-        """On a grid that closes in on its best point."""
-        low, high, best, columns = least, most, least, np.arange(len(least))
-        for _ in range(rounds if (most > least).any() else 0):
-            efforts = low + (high - low) * _EFFORTS
-            money, carried, _ = self.cost(efforts)
-            worth = self.reference.discounts[self.interval] * money + carried
-            best = efforts[np.nan_to_num(worth, nan=np.inf).argmin(axis=0), columns]
-            reach = (high - low) / (len(_EFFORTS) - 1)
-            low, high = np.maximum(best - reach, least), np.minimum(best + reach, most)
-        return best
+    def between(self, low: Array, high: Array) -> Tried:
+        """At evenly spaced efforts, and last at the vertex of a parabola through the best three."""
+        if not (high > low).any():
+            return Tried(*self._cost(low[None]))
+        count, columns = self.reference.efforts, np.arange(len(low))
+        even = self._cost(np.linspace(low, high, count))
+        worth = self.worth(Tried(*even))
+        middle = worth.argmin(axis=0).clip(1, count - 2)
+        left, centre, right = (worth[middle + side, columns] for side in (-1, 0, 1))
+        vertex = middle + np.nan_to_num((left - right) / (2 * (left - 2 * centre + right)))
+        best = low + (high - low) * (vertex / (count - 1)).clip(0, 1)
+        return Tried(*np.concatenate([even, self._cost(best[None])], axis=1))
+
+    def worth(self, tried: Tried) -> Array:
+        total = self.reference.discounts[self.interval] * tried.money + tried.carried
+        return np.where(np.isnan(total), np.inf, total)
 
 
 def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
     own = Interval(reference, interval, last, lengths)
     low, high = own.bounds()
-    money, carried, _ = own.cost(own.best_effort(low, high, 3 if reference.costates.any() else 6))
+    tried = own.between(low, high)
+    best = own.worth(tried).argmin(axis=0), np.arange(len(lengths))
     idle = own.lack(own.none) <= 0
     shortfall = np.where(idle, 0.0, np.maximum(own.lack(own.full), 0))
     shortfall += np.maximum(-own.room_at_the_overhaul(low), 0)
-    barred = own.hopeless() & ~idle
-    return Priced(money, np.where(barred, np.inf, carried + reference.penalty * shortfall))
+    carried = tried.carried[best] + reference.penalty * shortfall
+    return Priced(tried.money[best], np.where(own.hopeless() & ~idle, np.inf, carried))

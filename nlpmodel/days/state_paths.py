@@ -17,9 +17,9 @@ from nlpmodel.days.routes import SlotPath
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.values import Array, Indices
 
-_SHIFTS, _LENGTHS, _EFFORTS = 8, 240, 3
-"""Each interval is tabled at so many shifts, lengths and efforts, and at its best effort. Where
-machines differ each entry is several times as dear, so there are fewer."""
+_SHIFTS, _LENGTHS = 8, 240
+"""Each interval is tabled at so many shifts and lengths. Where machines differ each entry is
+several times as dear, so there are fewer."""
 _PATHS, _FOCUS = 500, 30.0
 """About so many are kept for each overhaul, so the fewer its slots, the more bands each has."""
 _HARD = 300.0
@@ -57,27 +57,25 @@ class _Table(NamedTuple):
         last = np.full(len(length), k == len(reference.entries) - 1)
         own = Interval(reference, np.full(len(length), k), last, length, shift)
         low, high = own.bounds()
-        efforts = [low]
-        if own.full.any():
-            efforts = [*np.linspace(low, high, _EFFORTS), own.best_effort(low, high, 2)]
-        money, carried, after = own.cost(np.array(efforts))
+        tried = np.array(own.between(low, high))
+        # Every other effort will do, and the last, which is the best for this interval alone.
+        money, carried, after = np.concatenate([tried[:, :-1:2], tried[:, -1:]], axis=1)
         carried = carried - ~last * _worth(reference, k) * after
         rows = [own.lack(own.full), own.room_at_the_overhaul(low), *money, *carried, *after]
         values = np.nan_to_num(rows, nan=1e30).clip(-1e30, 1e30)
         return cls(shifts, lengths, values.reshape(len(rows), len(shifts), -1))
 
-    def at(self, shifts: Array, lengths: Array) -> Array:
-        """For a column of shifts, and a row of lengths for each."""
-        (i, u), (j, v) = _places(self.shifts, shifts), _places(self.lengths, lengths)
-        padded = np.pad(self.values, ((0, 0), (0, 1), (0, 1)), "edge")
-        own = (1 - u[:, None]) * padded[:, i] + u[:, None] * padded[:, i + 1]
-        flat, j = own.reshape(len(own), -1), j + own.shape[2] * np.arange(len(shifts))[:, None]
-        return np.asarray((1 - v) * flat.take(j, 1) + v * flat.take(j + 1, 1))
+    def along(self, lengths: Array) -> Array:
+        """By value and shift, and then as ``lengths`` is shaped."""
+        below, above, share = _places(self.lengths, lengths)
+        return np.asarray((1 - share) * self.values[..., below] + share * self.values[..., above])
 
 
-def _places(grid: Array, values: Array) -> tuple[Indices, Array]:
+def _places(grid: Array, values: Array) -> tuple[Indices, Indices, Array]:
+    """For linear interpolation: the points on both sides, and the upper one's share."""
     places = np.interp(values, grid, np.arange(len(grid)))
-    return places.astype(int), places % 1
+    below = places.astype(int)
+    return below, np.minimum(below + 1, len(grid) - 1), places - below
 
 
 def _worth(reference: Reference, k: int) -> float:
@@ -104,72 +102,86 @@ def ranked(
         yield tuple(path[::-1])
 
 
-def _restarts(grid: SlotGrid, k: int, labels: _Labels) -> Array:
-    times = grid.times(labels.slots)
+def _restarts(grid: SlotGrid, k: int, slots: Indices) -> Array:
+    times = grid.times(slots)
     return times + grid.stops(times) if k else np.array([grid.scenario.first_start])
 
 
 def _costs(
     reference: Reference, k: int, labels: _Labels, restarts: Array, lengths: Array
 ) -> tuple[Array, Array]:
-    """By effort, path and length: the cost so far and the shift. A length of NaN is barred."""
+    """By effort, path and length: the cost so far and the shift. A length of NaN is barred.
+
+    ``restarts`` and the rows of ``lengths`` go by the labels' distinct slots, in their order.
+    """
     scenario, allowed = reference.problem.scenario, ~np.isnan(lengths)
     table = _Table.of(reference, k, labels.shifts, lengths[allowed])
-    lack, room, *rest = table.at(labels.shifts, np.where(allowed, lengths, 0))
-    money, carried, shifts = np.split(np.array(rest), 3)
+    values = table.along(np.where(allowed, lengths, 0))
+    money, carried, shifts = np.split(values[2:], 3)
     weights = np.exp(-scenario.costs.discount_rate * (restarts - scenario.origin.time))[:, None]
+    values = np.concatenate([values[:2], weights * money + carried, shifts])
+
+    slot = np.unique(labels.slots, return_inverse=True)[1]
+    below, above, share = _places(table.shifts, labels.shifts)
+    own = values[:, below, slot]
+    own += share[:, None] * (values[:, above, slot] - own)
+    (lack, room), (costs, shifts) = own[:2], np.split(own[2:], 2)
     missed = _HARD * reference.penalty * (lack.clip(min=0) - room.clip(max=0))
-    fixed = np.where(allowed, labels.costs[:, None] + missed, np.inf)
-    return fixed + weights * money + carried, shifts
+    return costs + np.where(allowed[slot], labels.costs[:, None] + missed, np.inf), shifts
 
 
 def _further(
     grid: SlotGrid, reference: Reference, k: int, labels: _Labels, slots: Indices
 ) -> _Labels | None:
-    restarts, times = _restarts(grid, k, labels), grid.times(slots)
+    before, times = np.unique(labels.slots), grid.times(slots)
+    restarts = _restarts(grid, k, before)
     lengths = times - restarts[:, None]
     short = lengths < reference.problem.timing.shortest[k] - 4e-15 * times
-    lengths[short | grid.skips(labels.slots[:, None], slots)] = np.nan
+    lengths[short | grid.skips(before[:, None], slots)] = np.nan
     if np.isnan(lengths).all():
         return None
     costs, shifts = (
         of.reshape(-1, len(slots)) for of in _costs(reference, k, labels, restarts, lengths)
     )
     merit = costs + _worth(reference, k) * shifts
-    bands = _bands(merit, shifts, 3 * reference.problem.scales.cost)
-    columns, kept = np.arange(len(slots)), []
-    for band in range(bands.max() + 1):
-        own = np.where(bands == band, merit, np.inf)
-        rows = own.argmin(axis=0)
-        kept.append(np.array([rows, columns])[:, np.isfinite(own[rows, columns])])
-    rows, columns = np.hstack(kept)
+    rows, columns = _best_in_each_band(merit, shifts, 3 * reference.problem.scales.cost)
     if not rows.size:
         return None
     so_far = costs[rows, columns] + grid.surcharges(slots)[columns]
     return _Labels(slots[columns], so_far, shifts[rows, columns], rows % len(labels.slots))
 
 
-def _bands(merit: Array, shifts: Array, hopeless: float) -> Indices:
-    """For each column. They are narrowest about its best path, where a small shift may decide
-    whether the next interval fits. A path that is worse by more than ``hopeless`` gets none.
+def _best_in_each_band(merit: Array, shifts: Array, hopeless: float) -> tuple[Indices, Indices]:
+    """Of each column, as rows and columns. None is worse than the best by more than ``hopeless``.
+
+    The bands are narrowest about the best path, where a small shift may decide whether the next
+    interval fits.
     """
-    fair, columns = merit <= merit.min(axis=0) + hopeless, np.arange(merit.shape[1])
-    apart = np.where(fair, shifts - shifts[merit.argmin(axis=0), columns], 0)
-    reach = np.arcsinh(_FOCUS * apart / (np.abs(apart).max(axis=0) + 1e-300)) / np.arcsinh(_FOCUS)
-    half = min(max(_PATHS // len(columns) // 2, 3), 30)
-    return np.where(fair, np.round((reach + 1) * half), -1).astype(int)
+    width = merit.shape[1]
+    best = merit.argmin(axis=0), np.arange(width)
+    rows, columns = np.nonzero(merit < merit[best] + hopeless)
+    merits, apart = merit[rows, columns], shifts[rows, columns] - shifts[best][columns]
+    furthest = np.full(width, 1e-300)
+    np.maximum.at(furthest, columns, np.abs(apart))
+    reach = np.arcsinh(_FOCUS * apart / furthest[columns]) / np.arcsinh(_FOCUS)
+    half = min(max(_PATHS // width // 2, 3), 30)
+    cells = np.round((reach + 1) * half).astype(int) * width + columns
+    least = np.full((2 * half + 1) * width, np.inf)
+    np.minimum.at(least, cells, merits)
+    winners = np.flatnonzero(merits == least[cells])
+    winners = winners[np.unique(cells[winners], return_index=True)[1]]
+    return rows[winners], columns[winners]
 
 
 def _to_the_end(grid: SlotGrid, reference: Reference, labels: _Labels, latest: float) -> Array:
     """With the best of the replacement times that the horizon allows."""
-    scenario, k = grid.scenario, len(reference.entries) - 1
-    restarts = _restarts(grid, k, labels)
+    scenario, k, before = grid.scenario, len(reference.entries) - 1, np.unique(labels.slots)
+    restarts = _restarts(grid, k, before)
     low = np.maximum(scenario.horizon.min - restarts, scenario.overhaul.min_gap)
     shares = np.linspace(0, 1, 40 if latest > scenario.horizon.min else 1) ** 2
     lengths = low[:, None] + (latest - restarts - low).clip(min=0)[:, None] * shares
-    lengths[
-        (low > latest - restarts + 4e-15 * latest) | grid.skips(labels.slots, np.array(np.inf))
-    ] = np.nan
+    too_late = low > latest - restarts + 4e-15 * latest
+    lengths[too_late | grid.skips(before, np.array(np.inf))] = np.nan
     if np.isnan(lengths).all():
-        return np.full(len(low), np.inf)
+        return np.full(len(labels.slots), np.inf)
     return np.asarray(_costs(reference, k, labels, restarts, lengths)[0].min(axis=(0, 2)))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.days import best_days, route_building
+from nlpmodel.days.interval_costs import binds_output
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.routes import Routes, SlotPath
 from nlpmodel.days.slots import SlotGrid
@@ -44,11 +45,7 @@ def prepared(scenario: Scenario, settings: Settings) -> Member | None:
     if route_building.renews(priced.grid):
         routes = route_building.of_renewals(priced.grid)
         cost, path = routes.best()
-        if (
-            cost < math.inf
-            and (solution := priced.price(path))
-            and solution.multipliers["output"][0] > -1e-7
-        ):
+        if cost < math.inf and (solution := priced.price(path)) and not binds_output(solution):
             return Member(priced, routes, {})
 
     member = Member(priced, Routes([]), {})
@@ -103,7 +100,7 @@ def considered(offer: Offer) -> Member:
     """With the path priced, the routes built anew around it, and some rivals to it priced too."""
     member, path, slots, prices, alternatives = offer
     solution = member.priced.price(path)
-    if member.by_count or solution is None or solution.multipliers["output"][0] < -1e-7:
+    if member.by_count or solution is None or binds_output(solution):
         if routes := member.priced.routes_at(path):
             member.replace(len(path), routes)
         if alternatives:

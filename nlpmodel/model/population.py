@@ -7,7 +7,7 @@ the Z that the condition's probability would reach to if there were no noise.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeAlias
 
@@ -61,8 +61,18 @@ class Population:
     def median(self) -> WearLaw:
         return self.laws[self.middle]
 
+    def without_output(self) -> "Population":
+        return replace(self, laws=[replace(law, with_output=False) for law in self.laws])
+
     def advance(self, states: States, segment: Segment) -> States:
         return [law.flow(segment).apply(at) for law, at in zip(self.laws, states, strict=True)]
+
+    def advanced_as_one(self, states: States, segment: Segment) -> Moments:
+        """``as_one_normal`` at the segment's end. Only two of the machines count for that."""
+        ends = list(states)
+        for k in {self.middle, len(states) - 1}:
+            ends[k] = self.laws[k].flow(segment).apply(states[k])
+        return self.as_one_normal(ends)
 
     def overhaul(self, states: States) -> States:
         return [law.overhaul.apply(at) for law, at in zip(self.laws, states, strict=True)]

@@ -35,7 +35,7 @@ class WearLaw:
     limit: Value = None
     """A runaway's floor. Its costs stop there, since with a wear spread its mean is infinite."""
     with_output: bool = True
-    """If not, an output that has no closed form is left at 0, which saves most of the work."""
+    """If not, the output is left as it is, which saves most of the work."""
 
     @classmethod
     def of(cls, scenario: Scenario, *, with_output: bool = True) -> "WearLaw":
@@ -62,14 +62,15 @@ class WearLaw:
         return replace(self, machine=self.machine.model_copy(update={"degradation_rate": rate}))
 
     def flow(self, segment: Segment) -> Transition:
-        if self.closed_form:
+        if self.closed_form and self.with_output:
             machine = self._in_time(segment)
             return moments.flow(
                 machine, segment.effort * machine.degradation_rate, segment.duration
             )
         kept, noise = self._condition(segment, 0.0, 1.0)
-        output = self._output(segment) if self.with_output else [0 * kept] * 4
-        return Transition(kept, 0 * kept, output[0], noise, *output[1:])
+        none = 0 * kept
+        output = self._output(segment) if self.with_output else [none] * 4
+        return Transition(kept, none, output[0], noise, *output[1:])
 
     def running_cost(self, prices: Costs, start: Moments, segment: Segment) -> Value:
         """Discounted to the segment's start."""

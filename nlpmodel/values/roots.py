@@ -38,10 +38,12 @@ def of_falling(
     return after
 
 
-def crossing(falling: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def crossing(
+    falling: Callable[[Array], Array], low: Array, high: Array, tolerance: float = 1e-13
+) -> Array:
     """Where each entry passes 0; or the end of its range that is nearest."""
     if (low == high).all():
         return low
     below, above = falling(low) <= 0, falling(high) > 0
     ends = np.where(above & ~below, high, low), np.where(below, low, high)
-    return of_falling(falling, *ends, ends, 1e-13).clip(low, high)
+    return of_falling(falling, *ends, ends, tolerance).clip(low, high)
