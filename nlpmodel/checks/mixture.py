@@ -180,17 +180,23 @@ class Mixture:
     def _around(self, cell: Indices, floors: Array) -> Array:
         """Panel edges about the Z in each cell at which the mean passes the floor."""
         spacing, instants = 2 * REACH / (len(self.mean) - 1), np.arange(len(floors))
-        left = -REACH + spacing * cell
+        left, above = -REACH + spacing * cell, self.mean[cell, instants] - floors
         drop = self.mean[cell, instants] - self.mean[cell + 1, instants]
 
         def room(z: Array) -> Array:
             return np.asarray(np.sign(drop) * (self._at(z[:, None])[0][:, 0] - floors))
 
-        passes = (self.mean[cell, instants] >= floors) != (self.mean[cell + 1, instants] >= floors)
-        right = left + spacing * passes
-        z = roots.of_falling(room, left, right, (left, right), 1e-12)
-        blur = np.sqrt(self._at(z[:, None])[1][:, 0]) * spacing
-        width = blur / np.maximum(np.abs(drop) + 1e-300, blur)
+        def width_at(variance: Array) -> Array:
+            blur = np.sqrt(np.maximum(variance, 0)) * spacing
+            return np.asarray(blur / np.maximum(np.abs(drop) + 1e-300, blur))
+
+        passes = (above >= 0) != (self.mean[cell + 1, instants] >= floors)
+        z = left + spacing * np.divide(above, drop, out=np.zeros(len(drop)), where=passes)
+        width = width_at(np.minimum(*(self.variance[cell + side, instants] for side in (0, 1))))
+        if self._exploding or (passes & (width < spacing / 2)).any():  # too sharp for that chord
+            right = left + spacing * passes
+            z = roots.of_falling(room, left, right, (left, right), 1e-12 + 1e-3 * width)
+            width = width_at(self._at(z[:, None])[1][:, 0])
         edges: Array = z[:, None] + width[:, None] * _AROUND_A_STEP
         return edges.clip(-REACH, REACH)
 

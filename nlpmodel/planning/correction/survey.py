@@ -27,7 +27,6 @@ class Survey:
     """The NLP's parameters, less any slack."""
     schedule: Schedule
     """With a stretch for each shooting segment."""
-    course: Course
 
     @classmethod
     def of(cls, solution: Solution) -> "Survey":
@@ -35,10 +34,12 @@ class Survey:
         for slack in problem.shape.having(Slack):
             asked |= slack.adjusted(asked | {"slack": solution.variables[0, -1]})
         schedule = schedule_as_it_is(problem, solution.decisions, problem.shape.nodes)
-        steps = 16 if problem.shape.having(WholeLife) else 1
-        return cls(
-            solution, asked, schedule, integration.integrate(problem.scenario, schedule, steps)
-        )
+        return cls(solution, asked, schedule)
+
+    @cached_property
+    def course(self) -> Course:
+        steps = 16 if self.problem.shape.having(WholeLife) else 1
+        return integration.integrate(self.problem.scenario, self.schedule, steps)
 
     @property
     def problem(self) -> Problem:
