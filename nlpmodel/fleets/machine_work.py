@@ -75,7 +75,7 @@ def _counts_worth_trying(scenario: Scenario, settings: Settings) -> list[tuple[P
         problem = Problem.of(best_days.at_any_time(scenario).replace({"overhaul.count": count}))
         try:
             start = found[-1][1].warm_start if found else None
-            search = fixed_count.optima(problem, settings.starts or 1, start)
+            search = fixed_count.optima(problem.roughly(), settings.starts or 1, start)
         except InfeasibleError:
             continue
         if not isinstance(search, NoPlan) and search.optima:

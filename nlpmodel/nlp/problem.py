@@ -41,6 +41,8 @@ class Problem:
     margins: Margins | None = None
     windows: Array | None = None
     """The earliest and the latest start of each overhaul, if a calendar has chosen them."""
+    enough: float = 0.0
+    """Its correction may stop once a round moves the objective by less than this share."""
 
     @classmethod
     def of(cls, stated: Scenario, nodes: int = 1, variant: Variant = PLAIN) -> "Problem":
@@ -118,6 +120,10 @@ class Problem:
 
     def with_margins(self, margins: Margins | None) -> "Problem":
         return replace(self, margins=margins)
+
+    def roughly(self, share: float = 1e-4) -> "Problem":
+        """For a solution that only ranks or guides others, and never becomes a plan."""
+        return replace(self, enough=share)
 
     def with_spare(self, share: float) -> "Problem":
         """With every limit tightened by ``share`` of its size."""

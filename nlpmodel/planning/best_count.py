@@ -81,7 +81,7 @@ def rough(
                 if variant != PLAIN
                 else problem(count)
             )
-            found = fixed_count.optima(own, 1, earlier.nearest(own.intervals))
+            found = fixed_count.optima(own.roughly(), 1, earlier.nearest(own.intervals))
         if isinstance(found, NoPlan):
             return 1, shortfall(found)
         if not found.optima:

@@ -15,7 +15,7 @@ from nlpmodel.scenario import NUMBERS, Quantity, Role
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 LONG = 100
 """Past this many intervals one start that converges will do, or a diagnosis takes minutes."""
-_NO_SLACK = 1e-7
+_NO_SLACK, _ROUGHLY = 1e-7, 0.03
 _OUT_OF_THE_WAY = 1e4
 
 
@@ -27,12 +27,14 @@ def ease(
     spare: float = 0.0,
     start: Decisions | None = None,
     effort: Literal["all", "some", "little"] = "all",
+    precisely: bool = False,
 ) -> Solution | None:
     """The plan that needs ``keys`` eased least; None if easing them does not help.
 
     By default they are both floors and every other limit, so that a solution always exists.
     ``without`` names a requirement to leave out: "condition" or "output". With less than all
     ``effort``, a run that wanders is given up early; with "some", only if another converges.
+    Unless it is wanted ``precisely``, a slack that is plainly above 0 is found only roughly.
     """
     limits = [limit.key for limit in problem.shape.having(OverhaulLimit)]
     keys = keys or (*FLOORS, *limits, ADDED)
@@ -41,6 +43,7 @@ def ease(
         key = f"requirements.min_{without}"
         values[key] = -_OUT_OF_THE_WAY * _unit(problem, key)
     eased = problem.extended(Slack()).with_spare(spare).with_values(values)
+    eased = eased.roughly(0.0 if precisely else _ROUGHLY)
 
     firsts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []
     firsts[2:2] = [] if start else [guesses.left_to_run_down(problem)]

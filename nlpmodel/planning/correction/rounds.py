@@ -38,7 +38,10 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
             margins, own_agreed = added_margins.renewed(survey, margins)
         if agreed and own_agreed:
             break
-        solution = _again(solution, margins)
+        before, solution = solution.objective, _again(solution, margins)
+        moved = abs(solution.objective - before) + 10 * solution.least_gain
+        if moved < solution.problem.enough * abs(before):
+            break
     return solution
 
 

@@ -150,7 +150,7 @@ def _with_additions(problem: Problem, names: list[str]) -> Diagnosis:
         else f"No plan was found: the added constraints {listed} are in the way, and to leave "
         "out one alone is not enough."
     ]
-    if nearest := relaxation.ease(problem, [parameters.ADDED], effort="some"):
+    if nearest := relaxation.ease(problem, [parameters.ADDED], effort="some", precisely=True):
         broken = verified(problem, schedule_of(problem, nearest.decisions)).violations
         findings += [f"The nearest plan found: {violation}" for violation in broken]
     findings.append("This is a search that found nothing, not a proof.")
@@ -243,7 +243,9 @@ def _reach(
     loose = problem.changed({"horizon.min": 0}) if "horizon.min" in named else problem
     if not asked or (loose is not problem and proofs.find(loose)):  # IPOPT is slow to see that
         return {}, None
-    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE, effort="some")
+    solution = relaxation.ease(
+        problem, keys, without=without, spare=_SPARE, effort="some", precisely=True
+    )
     if solution is None:
         return {}, None
     schedule = schedule_of(loose, solution.decisions)
