@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver, variables
+from nlpmodel.nlp.margins import Margins
 from nlpmodel.scenario import NUMBERS, Scenario
 from nlpmodel.values import Array, Indices, Schedule
 
@@ -49,9 +50,8 @@ class WarmStart:
         """After a small change the multipliers hold too, and even the flat CDF is no hindrance."""
         old = self.solution
         if not (old and old.problem.intervals == problem.intervals and alike(old.problem, problem)):
-            return solver.solve(
-                problem, self.guess(problem), Start.BESIDE_OPTIMUM, max_iterations=100
-            )
+            problem = problem.with_margins(self._margins(problem))
+            return solver.solve(problem, self.guess(problem), Start.BESIDE_OPTIMUM, 100)
         problem = problem.in_form(form if form == "pointwise" else "quantile")
         problem = problem.with_margins(old.problem.margins)
         efforts = self.shares * problem.scenario.maintenance.max_effort
@@ -60,18 +60,26 @@ class WarmStart:
         )
         return solver.resume(moved, problem, Start.AT_SOLUTION)
 
+    def _margins(self, problem: Problem) -> Margins | None:
+        """Those for a wear spread hardly depend on the plan, so they save a round of correction."""
+        new, old = problem.margins, self.solution and self.solution.problem.margins
+        if not (new and old and problem.scenario.wear):
+            return new
+        places = map(_picks, old.condition.shape, new.condition.shape)
+        return new._replace(condition=old.condition[np.ix_(*places)], output=old.output)
+
     def guess(self, problem: Problem) -> Decisions:
         """With intervals and levels repeated or left out, evenly, to suit the problem."""
-
-        def picks(have: int, want: int) -> Indices:
-            return np.round(np.linspace(0, have - 1, want)).astype(int)
-
-        intervals = picks(len(self.durations), problem.intervals)
-        levels = picks(self.shares.shape[1], problem.shape.levels)
+        intervals = _picks(len(self.durations), problem.intervals)
+        levels = _picks(self.shares.shape[1], problem.shape.levels)
         over = np.maximum(self.durations[intervals] - problem.timing.shortest, 0)
         guess = problem.guess(over + 1e-9 * problem.scales.time, 1, self.durations.sum())
         shares = self.shares[np.ix_(intervals, levels)].clip(0, 1)
         return guess._replace(efforts=guess.efforts * shares)
+
+
+def _picks(have: int, want: int) -> Indices:
+    return np.round(np.linspace(0, have - 1, want)).astype(int)
 
 
 class WarmStarts:
