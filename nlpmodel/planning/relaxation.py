@@ -51,7 +51,9 @@ def ease(
         runs.append(solver.solve(eased, guess, max_iterations=None if effort == "all" else 60))
         if runs[-1].status == "Infeasible_Problem_Detected":
             break
-        if runs[-1].converged and (needs_no_easing(runs[-1]) or problem.intervals > LONG):
+        if runs[-1].converged and (
+            needs_no_easing(runs[-1]) or problem.intervals > LONG or problem.enough
+        ):
             break
     for guess in firsts if effort == "some" else ():
         if not any(run.converged for run in runs) and runs[-1].status in ipopt.STALLED:

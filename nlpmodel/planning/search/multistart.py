@@ -67,18 +67,24 @@ def search(
     trusted = count == 1 or (not count and sole and sole.intervals == problem.intervals)
     if incumbent and trusted:
         found = Search([incumbent], 1, sole_optimum_of=sole)
+    elif problem.shape.corrected:
+        found = _corrected(problem, count, run if problem.enough else incumbent, sole)
     else:
-        found = (_corrected if problem.shape.corrected else _in_steps)(
-            problem, count, incumbent, sole
-        )
+        found = _in_steps(problem, count, incumbent, sole)
     start = WarmStart.of(found.optima[0], found.sole_optimum_of) if found.optima else None
     return replace(found, warm_start=start, iterations=stopwatch.iterations)
 
 
 def _corrected(
-    problem: Problem, count: int | None, first: Solution | None, sole: Problem | None
+    problem: Problem,
+    count: int | None,
+    first: Solution | None,
+    sole: Problem | None,
 ) -> Search:
-    """A correction costs several runs. So the first plan lends its margins to the other starts."""
+    """A correction costs several runs. So the first plan lends its margins to the other starts.
+
+    ``first`` is a run from an earlier plan. If it failed, the even start is not tried.
+    """
     nearest = None
     if first is None:
         runs = Runs(problem)  # briefly: if there is no plan, easing the floors shows that sooner
