@@ -291,7 +291,9 @@ def test_a_month_in_the_routine():
     assert {job for job in ahead if job[1] < today + timedelta(days=30)} <= set(later)
     assert len(set(ahead) & set(later)) > len(ahead) / 2
     changes = pd.read_csv(folder / "changes.csv")
-    assert (changes.change != "new").sum() == len(set(ahead) - set(later))
+    assert (changes.change != "new").sum() == len(
+        {job[:2] for job in ahead} - {job[:2] for job in later}
+    )
     assert all(updated[title]["uid"] == event["uid"] for title, event in events.items())
     assert updated["Boiler feed pumps, P03: overhaul 2"]["status"] == "CANCELLED"  # it is done
     first_screen = (
