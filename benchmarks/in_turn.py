@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlpmodel.fleets import machine_work
 from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines
@@ -35,19 +34,9 @@ def cost(search, tries=30):
 
 def _book(search, time, number, full):
     """The cost and the path. Its rates are the NLP's, as in ``fleet``."""
-    member, slots = search.members[number], time.slots[number]
-    of_slots = time.prices(1e3 * search.unit * full)[number](slots)
-
-    def prices(wanted):
-        return np.where(np.isin(wanted, slots), np.interp(wanted, slots, of_slots), np.inf)
-
-    for _ in range(4):
-        path = member.routes.best(prices)[1]
-        if not path or full[time.rows(number, path)].any():
-            return None
-        if solution := member.priced.price(path):
-            return solution.cost, path
-        machine_work.considered(
-            machine_work.Offer(member, path, slots, of_slots, 0)
-        )  # mends the routes
-    return None
+    member, free = search.members[number], time.slots[number][time.prices(number, 1.0 * full) == 0]
+    path = member.routes.best(1e3 * search.unit * ~np.isin(member.routes.slots, free))[1]
+    if not (path and np.isin(path, free).all()):
+        return None
+    found = path if member.priced.price(path) else member.priced.rival(path, free)
+    return found and (member.priced.costs[found], found)

@@ -6,7 +6,7 @@ multipliers, which are its costates. That is right to first order, and the NLP h
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,8 @@ _EFFORTS, _EXACT_EFFORTS = 5, 33
 """So many are tried for an interval; the more where its cost is to be exact."""
 _SHORTFALL = 3.0
 """The price of missing the floor, in an interval's costs for a whole condition. The interval
-before may make that up, so such an arc is dear rather than barred."""
+before may make that up, so such an arc is dear rather than barred. It is the dearer, the less an
+overhaul keeps."""
 _FEASIBILITY_FIRST = 30.0
 _OF_X = np.array([name.startswith("condition") for name in Moments._fields])
 
@@ -60,12 +61,19 @@ class Reference:
     strictness: float = 1.0
     """Multiplies the price of missing the floor."""
     efforts: int = _EFFORTS
+    caution: float = 0.0
+    """Of condition: how far every interval keeps from its limits, beyond what they ask."""
 
     @property
     def penalty(self) -> float:
         """For each unit of condition by which a limit is missed."""
         scales = self.problem.scales
-        return float(_SHORTFALL * self.strictness * scales.cost / scales.moments.condition_mean)
+        hard = max(_SHORTFALL, 1 / max(self.problem.scenario.overhaul.gain, 0.01))
+        return float(hard * self.strictness * scales.cost / scales.moments.condition_mean)
+
+    def with_caution(self, caution: float) -> "Reference":
+        """For the next try, after paths that seemed to keep the limits did not."""
+        return replace(self, caution=caution, strictness=self.strictness * (10 if caution else 1))
 
     @classmethod
     def renewed(cls, problem: Problem) -> "Reference":
@@ -172,7 +180,8 @@ class Interval:
 
     def lack(self, effort: Array) -> Array:
         """By how much its end misses the floor."""
-        return -self._room(self.starts, effort, self.score + self.reference.margin)
+        score = self.score + self.reference.margin
+        return self.reference.caution - self._room(self.starts, effort, score)
 
     def hopeless(self) -> Flags:
         """Whether it misses the floor from the best state that any plan gives it."""
@@ -185,7 +194,7 @@ class Interval:
             return self.none + 1
         ends = self.plain.advance(self.starts, self._segment(effort))
         rooms = [one.room(self.scenario, self.plain, ends) for one in limits]
-        return np.where(self.last, 1.0, np.min(rooms, axis=0))
+        return np.where(self.last, 1.0, np.min(rooms, axis=0) - self.reference.caution)
 
     def _cost(self, effort: Array) -> Array:
         """The fields of ``Tried``."""

@@ -11,7 +11,7 @@ import numpy as np
 from nlpmodel.checks import Verification, verify
 from nlpmodel.days import route_building, state_paths
 from nlpmodel.days.interval_costs import Reference
-from nlpmodel.days.routes import Prices, Routes, SlotPath, free
+from nlpmodel.days.routes import Routes, SlotPath
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.errors import SolverError
 from nlpmodel.nlp import Decisions, Problem, Solution, solver
@@ -20,7 +20,7 @@ from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord, Workings
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
-from nlpmodel.values import Schedule, normal
+from nlpmodel.values import Indices, Schedule, normal
 
 _PATIENCE, _RIVALS = 8, 2
 """How many paths are tried from one guide, and how many of those that have a plan."""
@@ -43,6 +43,7 @@ class PricedPaths:
     tried: dict[SlotPath, Solution | None] = field(default_factory=dict)
     iterations: int = 0
     _problems: dict[tuple[int, float], Problem] = field(default_factory=dict)
+    _nearest: dict[SlotPath, Solution | None] = field(default_factory=dict)
     _beyond_the_nlp: dict[SlotPath, float] = field(default_factory=dict)
 
     @property
@@ -101,16 +102,14 @@ class PricedPaths:
                 self._beyond_the_nlp[path] = self._surcharge(path, solution)
         return self.tried[path]
 
-    def _guide_at(self, path: SlotPath) -> Solution | None:
-        """Of a path that has been priced. If it has no rates, this leads toward one that has."""
-        if solution := self.tried[path]:
+    def guide_at(self, path: SlotPath) -> Solution | None:
+        """The path's solution; or if it has none, the one that comes nearest to the limits."""
+        if solution := self.price(path):
             return solution
-        problem = self.problem(path)
-        return relaxation.ease(problem, start=self._start(problem, path))
-
-    def routes_at(self, path: SlotPath) -> Routes | None:
-        solution = self._guide_at(path)
-        return route_building.around(self.grid, solution) if solution else None
+        if path not in self._nearest:
+            problem = self.problem(path)
+            self._nearest[path] = relaxation.ease(problem, start=self._start(problem, path))
+        return self._nearest[path]
 
     def follow(self, optimum: Solution, rounds: int) -> None:
         """Price the best paths that carry their state. The first search is a wide one, around the
@@ -139,40 +138,57 @@ class PricedPaths:
             ):
                 return
             if best != centre:
-                if (found := self._guide_at(best)) is None:
+                if (found := self.guide_at(best)) is None:
                     return
                 guide, centre = found, best
 
-    def _price_the_best(self, paths: Iterator[SlotPath]) -> SlotPath | None:
+    def _price_the_best(self, paths: Iterator[tuple[float, SlotPath]]) -> SlotPath | None:
         """Until a few have plans that differ. It returns the first."""
-        proposed, costs = list(itertools.islice(paths, _PATIENCE)), set[str]()
+        proposed, costs = [path for _, path in itertools.islice(paths, _PATIENCE)], set[str]()
         for path in proposed:
             costs |= {f"{solution.cost:.8g}"} if (solution := self.price(path)) else set()
             if len(costs) == _RIVALS:
                 break
         return proposed[0] if proposed else None
 
-    def explore(
-        self, routes: Routes, most: int, prices: Prices = free, *, patient: bool = False
-    ) -> None:
-        """Price the routes' best paths.
-
-        Unless ``patient``, it stops once the next could hardly be the cheapest.
+    def rival(self, centre: SlotPath, free: Indices, caution: float = 0.0) -> SlotPath | None:
+        """The best path near ``centre`` on the ``free`` slots that carries its state and has a
+        plan.
         """
+        guide = self.tried.get(centre) or self.guides.get(len(centre))
+        if not (guide and centre and free.size):
+            return None
+        slots = route_building.among(free, centre, _BESIDE, _SLOTS // 2)
+        reference = Reference.at(guide).with_caution(caution)
+        paths = state_paths.ranked(
+            self.grid, reference, slots, route_building.latest_end(self.grid, guide)
+        )
+        # One that is dearer than this misses a limit, and knows it.
+        hopeful = (
+            path for cost, path in paths if caution or cost < guide.cost + size_of(guide) / 2
+        )
+        return next(filter(self.price, itertools.islice(hopeful, _RIVALS)), None)
+
+    def explore(self, routes: Routes, most: int) -> None:
+        """Price the routes' best paths, until the next could hardly be the cheapest."""
         least, errors = math.inf, list[float]()
-        for done, (modelled, path) in enumerate(itertools.islice(routes.ranked(prices), most)):
-            if done >= _PATIENCE and not errors and not patient:
+        for done, (modelled, path) in enumerate(itertools.islice(routes.ranked(), most)):
+            if done >= _PATIENCE and not errors:
                 break  # these routes mislead; those around a failure will know better
-            if not patient and len(errors) >= (1 if routes.exact else 3):
+            if len(errors) >= (1 if routes.exact else 3):
                 # The routes' error has been seen to vary so much; allow it twice as much again.
                 hoped = modelled + min(errors) - 2 * (max(errors) - min(errors))
                 if hoped > least - _NEAR_ENOUGH * abs(least):
                     break
-            if solution := self.price(path):
-                cost = solution.cost + self._beyond_the_nlp[path]
-                cost += float(prices(np.array(path, dtype=int)).sum())
-                least = min(least, cost)
-                errors.append(cost - modelled)
+            if self.price(path):
+                least = min(least, self.costs[path])
+                errors.append(self.costs[path] - modelled)
+
+    def surprise(self, routes: Routes, path: SlotPath) -> float:
+        """Price the path, and give the routes' error there as a share of its cost."""
+        if not (solution := self.price(path)):
+            return math.inf
+        return abs(self.costs[path] - routes.cost(path)) / size_of(solution)
 
     def matches(self, routes: Routes, path: SlotPath) -> bool:
         """Whether the routes are exact, and what they leave out does not bind on this path."""
@@ -211,6 +227,11 @@ class PricedPaths:
             guide.decisions.efforts if guide else problem.guess(np.ones(len(starts)), 0.5).efforts
         )
         return Decisions(np.append(times, end) - starts, efforts)
+
+
+def size_of(solution: Solution) -> float:
+    """About its cost, even where the parts of that cancel."""
+    return max(abs(solution.cost), solution.problem.scales.cost * len(solution.variables) / 20)
 
 
 def _hopeless(problem: Problem, start: Decisions) -> bool:

@@ -10,6 +10,7 @@ from nlpmodel.days.interval_costs import Priced, Reference
 from nlpmodel.days.routes import Arcs, Chain, Routes, SlotPath, Stage
 from nlpmodel.days.slots import SlotGrid
 from nlpmodel.nlp import Problem, Solution
+from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.scenario import Quadratic, Scenario, falling
 from nlpmodel.values import Array, Indices
 
@@ -62,13 +63,19 @@ def of_renewals(grid: SlotGrid) -> Routes:
     return Routes([Chain(first, stages)] if stages else [], direct, exact)
 
 
-def around(grid: SlotGrid, solution: Solution) -> Routes:
+def around(grid: SlotGrid, solution: Solution, caution: float = 0.0) -> Routes:
     """For the solution's count, with each overhaul within reach of where it has it.
 
-    The arcs' costs are right to first order only.
+    The arcs' costs are right to first order only, and agree with the NLP's at the solution.
     """
     slots, longest = within_reach(grid, solution)
-    builder, n = _Builder(grid, Reference.at(solution), longest), len(slots)
+    reference, n = Reference.at(solution), len(slots)
+    own = solution.decisions.durations
+    money, carried = interval_costs.priced(reference, np.arange(n + 1), np.arange(n + 1) == n, own)
+    offset = solution.cost - float(reference.discounts @ money + carried.sum())
+    usable = math.isfinite(offset) and not solution.problem.shape.having(Slack)
+    reference = reference.with_caution(caution)
+    builder = _Builder(grid, reference, longest, offset if usable else 0.0, float(own[-1]))
     if not n:
         return Routes([], builder.direct())
     arcs = [None, *builder.arcs([(k, slots[k - 1], slots[k]) for k in range(1, n)])]
@@ -86,10 +93,7 @@ def within_reach(
     """
     scenario, durations = grid.scenario, solution.decisions.durations
     downtime, n = scenario.overhaul.duration, max(len(durations) - 1, 1)
-    ends = scenario.first_start + np.cumsum(durations + downtime) - downtime
-    if grid.terms.dated and solution.problem.windows is not None:
-        ends = on_the_calendar(grid, ends)
-    longest = min(scenario.horizon.max or math.inf, ends[-1] + 2 * durations.max())
+    ends, longest = _ends(grid, solution), latest_end(grid, solution)
     closure = max((last - first for first, last in scenario.closed_times), default=0.0)
     reach = max(float(durations.mean()) * min(1, 30 / n), closure + downtime + 8 * grid.step)
     reach *= max(len(grid.booked) / 2, 1)
@@ -106,6 +110,29 @@ def within_reach(
         )
         slots.append(np.unique(np.concatenate([*parts, grid.favoured])))
     return slots, longest
+
+
+def _ends(grid: SlotGrid, solution: Solution) -> Array:
+    downtime = grid.scenario.overhaul.duration
+    ends = grid.scenario.first_start + np.cumsum(solution.decisions.durations + downtime) - downtime
+    dated = grid.terms.dated and solution.problem.windows is not None
+    return on_the_calendar(grid, ends) if dated else ends
+
+
+def latest_end(grid: SlotGrid, solution: Solution) -> float:
+    """The latest replacement that is worth trying, from this solution."""
+    later = _ends(grid, solution)[-1] + 2 * solution.decisions.durations.max()
+    return float(min(grid.scenario.horizon.max or math.inf, later))
+
+
+def among(slots: Indices, path: SlotPath, near: int, far: int) -> list[Indices]:
+    """For each overhaul: the ``near`` next on each side, and ``far`` between its neighbours."""
+    found, places = [], [0, *slots.searchsorted(path).tolist(), len(slots) - 1]
+    for before, own, after in zip(places, places[1:], places[2:], strict=False):
+        spread = np.linspace(before, after, far).round().astype(int)
+        both = np.append(np.arange(own - near, own + near + 1), spread)
+        found.append(slots[np.unique(both.clip(0, len(slots) - 1))])
+    return found
 
 
 def beside(grid: SlotGrid, path: SlotPath, count: int) -> list[Indices]:
@@ -139,6 +166,10 @@ class _Builder(NamedTuple):
     reference: Reference
     latest: float
     """The latest replacement that is tried."""
+    offset: float = 0.0
+    """Added to the cost of every path."""
+    last_length: float = 0.0
+    """Of the last interval: one that is tried beside an even grid of them."""
 
     def first(self, slots: Indices) -> Array:
         start, least = self.grid.scenario.first_start, self.reference.problem.timing.shortest[0]
@@ -147,12 +178,12 @@ class _Builder(NamedTuple):
         long_enough = lengths >= least - 4e-15 * slots * self.grid.step
         costs = self._discounts(np.array(start)) * money + carried + self.grid.surcharges(slots)
         allowed = long_enough & ~self.grid.skips(np.array(-1), slots)
-        return np.where(allowed, costs + self._moves, np.inf)
+        return np.where(allowed, costs + self._fixed, np.inf)
 
     @property
-    def _moves(self) -> float:
-        """The price if no previous time were kept. Each that is kept earns its share back."""
-        return self.grid.terms.move * len(self.grid.terms.previous)
+    def _fixed(self) -> float:
+        """With the price if no previous time were kept. Each that is kept earns its share back."""
+        return self.offset + self.grid.terms.move * len(self.grid.terms.previous)
 
     def arcs(self, wanted: list[tuple[int, Indices, Indices]]) -> list[Arcs]:
         """For each interval's number with the slots before and after it, priced at once."""
@@ -196,23 +227,24 @@ class _Builder(NamedTuple):
 
     def direct(self) -> float:
         start, least = self.grid.scenario.first_start, self.reference.problem.timing.shortest[0]
-        cost = float(self._to_the_end(0, np.array([start]), least)[0]) + self._moves
+        cost = float(self._to_the_end(0, np.array([start]), least)[0]) + self._fixed
         return math.inf if self.grid.booked.size else cost
 
     def _to_the_end(self, interval: int, starts: Array, least: float) -> Array:
         """With the best of the replacement times that the horizon allows."""
         horizon, discounts = self.grid.scenario.horizon, self._discounts(starts)
         low, high = np.maximum(horizon.min - starts, least), self.latest - starts
-        money, carried = self._priced(interval, True, low)
-        found = discounts * money + carried
-        if horizon.min < self.latest and len(starts):
-            money, carried = self._priced(interval, True, high)
-            found = np.minimum(found, discounts * money + carried)
-            lengths = np.linspace(low.min(), max(high.max(), low.min()), _LAST_LENGTHS)
-            money, carried = self._priced(interval, True, lengths)
-            within = (low[:, None] <= lengths) & (lengths <= high[:, None])
-            costs = np.where(within, discounts[:, None] * money + carried, np.inf)
-            found = np.minimum(found, costs.min(axis=1))
+        if not (horizon.min < self.latest and len(starts)):
+            money, carried = self._priced(interval, True, low)
+            return np.where(low <= high + 4e-15 * self.latest, discounts * money + carried, np.inf)
+        between = np.linspace(low.min(), max(high.max(), low.min()), _LAST_LENGTHS)
+        between = np.append(between, self.last_length)
+        table = np.array(self._priced(interval, True, np.concatenate([low, high, between])))
+        ends = table[:, : 2 * len(low)].reshape(2, 2, -1)
+        money, carried = table[:, 2 * len(low) :]
+        within = (low[:, None] <= between) & (between <= high[:, None])
+        costs = np.where(within, discounts[:, None] * money + carried, np.inf)
+        found = np.minimum((discounts * ends[0] + ends[1]).min(axis=0), costs.min(axis=1))
         return np.where(low <= high + 4e-15 * self.latest, found, np.inf)
 
     def _priced(self, interval: int | Indices, last: bool, lengths: Array) -> Priced:

@@ -5,10 +5,11 @@ slot to the next's. Its cost depends on its length, and through the discount on 
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from nlpmodel.values import Array, Flags, Indices
 
 SlotPath = tuple[int, ...]
 """The slot of each overhaul."""
-Prices = Callable[[Indices], Array]
-"""What it costs to start an overhaul in each of some slots."""
+Tolls = list[Array]
+"""For each stage of a chain: what it costs to start the overhaul in each of its slots."""
+_MOST_CELLS = 75_000_000
+"""A fleet asks for each matrix hundreds of times, but must not hold more than 600 MB of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,28 @@ class Arcs:
 
     @property
     def matrix(self) -> Array:
-        return (_many if len(self.before) * len(self.after) <= 150_000 else _few)(self)
+        if (found := _kept.get(self)) is None:
+            found = _matrix(self)
+            if found.size * len(_kept) < _MOST_CELLS:
+                _kept[self] = found
+        return found
+
+    def only(self, before: Flags, after: Flags) -> "Arcs":
+        return replace(
+            self,
+            before=self.before[before],
+            after=self.after[after],
+            discounts=self.discounts[before],
+            overrun=self.overrun[before],
+            surcharges=self.surcharges[after],
+            barred=None if self.barred is None else self.barred[np.ix_(before, after)],
+        )
 
 
+_kept = WeakKeyDictionary[Arcs, Array]()
+
+
+@lru_cache(maxsize=2)
 def _matrix(arcs: Arcs) -> Array:
     gaps, least = arcs.after - (arcs.before + arcs.overrun)[:, None], arcs.lengths[0]
     if arcs.lengths[-1] - least < len(arcs.lengths):  # every length is there
@@ -52,10 +74,6 @@ def _matrix(arcs: Arcs) -> Array:
         gaps = np.searchsorted(arcs.lengths, gaps, "right")
     costs = arcs.discounts[:, None] * arcs.money[gaps] + arcs.carried[gaps] + arcs.surcharges
     return np.asarray(costs if arcs.barred is None else np.where(arcs.barred, np.inf, costs))
-
-
-_many, _few = lru_cache(maxsize=500)(_matrix), lru_cache(maxsize=2)(_matrix)
-"""A fleet asks for each matrix a hundred times, but must not hold more than 600 MB of them."""
 
 
 class Stage(NamedTuple):
@@ -71,24 +89,44 @@ class Chain(NamedTuple):
     """The cost from the plan's start to each slot of the first stage."""
     stages: list[Stage]
 
-    def forward(self, prices: Prices) -> Iterator[Array]:
+    def forward(self, tolls: Tolls) -> list[Array]:
         """For each stage, the least cost up to and including each slot."""
-        costs = self.first
-        for stage in self.stages:
-            if stage.arcs:
-                costs = (costs[:, None] + stage.arcs.matrix).min(axis=0, initial=np.inf)
-            yield (costs := costs + prices(stage.slots))
+        costs, found = self.first, []
+        for (_, arcs, _), toll in zip(self.stages, tolls, strict=True):
+            if arcs:
+                costs = (costs[:, None] + arcs.matrix).min(axis=0, initial=np.inf)
+            found.append(costs := costs + toll)
+        return found
 
-    def backward(self, prices: Prices) -> list[Array]:
-        """For each stage, the least cost from each slot on."""
+    def backward(self, tolls: Tolls) -> list[Array]:
+        """For each stage, the least cost after each slot."""
         found: list[Array] = []
-        for stage, then in zip(self.stages[::-1], [None, *self.stages[:0:-1]], strict=True):
-            costs = np.full(len(stage.slots), np.inf) if stage.exits is None else stage.exits
-            if then and then.arcs:
-                on = then.arcs.matrix + (found[-1] + prices(then.slots))
+        for k, (slots, _, exits) in reversed(list(enumerate(self.stages))):
+            costs = np.full(len(slots), np.inf) if exits is None else exits
+            if found and (arcs := self.stages[k + 1].arcs):
+                on = arcs.matrix + (found[-1] + tolls[k + 1])
                 costs = np.minimum(costs, on.min(axis=1, initial=np.inf))
             found.append(costs)
         return found[::-1]
+
+    def best(self, tolls: Tolls) -> tuple[float, SlotPath]:
+        forward, (least, last, place) = self.forward(tolls), (math.inf, 0, 0)
+        for k, (slots, _, exits) in enumerate(self.stages):
+            if exits is not None and len(slots):
+                totals = forward[k] + exits
+                if totals[own := int(totals.argmin())] < least:
+                    least, last, place = float(totals[own]), k, own
+        return least, self.up_to(forward, last, place) if least < math.inf else ()
+
+    def below(self, tolls: Tolls, limit: float) -> "Chain | None":
+        """With only the slots that some path takes which costs less than ``limit``."""
+        through = map(np.add, self.forward(tolls), self.backward(tolls))
+        kept, stages = [costs < limit for costs in through], []
+        for k, (own, (slots, arcs, exits)) in enumerate(zip(kept, self.stages, strict=True)):
+            if own.any():
+                arcs = arcs and arcs.only(kept[k - 1], own)
+                stages.append(Stage(slots[own], arcs, None if exits is None else exits[own]))
+        return Chain(self.first[kept[0]], stages) if stages else None
 
     def up_to(self, forward: list[Array], k: int, place: int) -> SlotPath:
         path = [int(self.stages[k].slots[place])]
@@ -99,39 +137,34 @@ class Chain(NamedTuple):
             path.append(int(arcs.before[place]))
         return tuple(path[::-1])
 
-    def on_from(self, backward: list[Array], prices: Prices, k: int, place: int) -> SlotPath:
+    def on_from(self, backward: list[Array], k: int, place: int) -> SlotPath:
         path = []
         for j in range(k + 1, len(self.stages)):
             exits, (slots, arcs, _) = self.stages[j - 1].exits, self.stages[j]
             if exits is not None and exits[place] <= backward[j - 1][place]:
                 break
             assert arcs
-            place = int((arcs.matrix[place] + backward[j] + prices(slots)).argmin())
+            place = int((arcs.matrix[place] + backward[j]).argmin())
             path.append(int(slots[place]))
         return tuple(path)
 
     def cost(self, path: SlotPath) -> float:
-        return sum(self.steps(path))
-
-    def steps(self, path: SlotPath) -> list[float]:
-        """The cost of each of its intervals; or infinity, if it is no path of this chain."""
+        """Infinite, if it is no path of this chain."""
         if len(path) > len(self.stages) or (exits := self.stages[len(path) - 1].exits) is None:
-            return [math.inf]
-        costs, place = [], 0
+            return math.inf
+        total, place = 0.0, 0
         for (slots, arcs, _), slot in zip(self.stages, path, strict=False):
-            before, place = place, int(np.searchsorted(slots, slot))
+            before, place = place, int(slots.searchsorted(slot))
             if place == len(slots) or slots[place] != slot:
-                return [math.inf]
-            costs.append(float(arcs.matrix[before, place] if arcs else self.first[place]))
-        return [*costs, float(exits[place])]
-
-
-def free(slots: Indices) -> Array:
-    return np.zeros(len(slots))
+                return math.inf
+            total += float(arcs.matrix[before, place] if arcs else self.first[place])
+        return total + float(exits[place])
 
 
 @dataclass(frozen=True, eq=False)
 class Routes:
+    """Where a method takes ``prices``, they are for starting an overhaul in each of ``slots``."""
+
     chains: list[Chain]
     direct: float = math.inf
     """The cost with no overhaul."""
@@ -141,7 +174,7 @@ class Routes:
     def cost(self, path: SlotPath) -> float:
         return min((c.cost(path) for c in self.chains), default=math.inf) if path else self.direct
 
-    @property
+    @cached_property
     def slots(self) -> Indices:
         stages = {id(stage.slots): stage.slots for chain in self.chains for stage in chain.stages}
         return np.unique(np.concatenate([np.empty(0, int), *stages.values()]))
@@ -157,26 +190,36 @@ class Routes:
         arcs = (top(s.arcs.matrix if s.arcs else None) + top(s.exits) for s in stages)
         return top(np.array([self.direct])) + sum(top(c.first) for c in self.chains) + sum(arcs)
 
-    def best(self, prices: Prices = free, *, thorough: bool = True) -> tuple[float, SlotPath]:
-        """With its prices. Unless ``thorough``, more overhauls are not tried once two cost more."""
-        least, path = self.direct, SlotPath()
-        for chain in self.chains:
-            forward, totals = [], [math.inf] * 2
-            for k, costs in enumerate(chain.forward(prices)):
-                forward.append(costs)
-                if (exits := chain.stages[k].exits) is None or not len(costs):
-                    continue
-                place = int((costs + exits).argmin())
-                totals.append(float(costs[place] + exits[place]))
-                if totals[-1] < least:
-                    least, path = totals[-1], chain.up_to(forward, k, place)
-                if not thorough and totals[-3] < totals[-2] < totals[-1]:
-                    break
-        return least, path
+    @cached_property
+    def _places(self) -> list[list[Indices]]:
+        return [[self.slots.searchsorted(s.slots) for s in chain.stages] for chain in self.chains]
 
-    def ranked(self, prices: Prices = free) -> Iterator[tuple[float, SlotPath]]:
+    def _tolls(self, number: int, prices: Array | None = None) -> Tolls:
+        prices = np.zeros(len(self.slots)) if prices is None else prices
+        return [prices[places] for places in self._places[number]]
+
+    @cached_property
+    def _by_cost(self) -> list[tuple[float, int]]:
+        """The least cost of each chain, with its number."""
+        return sorted((c.best(self._tolls(n))[0], n) for n, c in enumerate(self.chains))
+
+    def best(self, prices: Array | None = None) -> tuple[float, SlotPath]:
+        """Its cost includes its prices, which must not be negative."""
+        found = self.direct, SlotPath()
+        for least, number in self._by_cost:
+            if least < found[0]:
+                found = min(found, self.chains[number].best(self._tolls(number, prices)))
+        return found
+
+    def below(self, limit: float, prices: Array | None = None) -> "Routes":
+        """Less the slots on which no path costs less than ``limit``."""
+        chains = (chain.below(self._tolls(n, prices), limit) for n, chain in enumerate(self.chains))
+        return replace(self, chains=list(filter(None, chains)))
+
+    def ranked(self) -> Iterator[tuple[float, SlotPath]]:
         """The best path through each slot of each stage, the cheapest first."""
-        passes = [(list(c.forward(prices)), c.backward(prices)) for c in self.chains]
+        free = map(self._tolls, range(len(self.chains)))
+        passes = [(c.forward(t), c.backward(t)) for c, t in zip(self.chains, free, strict=True)]
         nodes = [(self.direct, -1, 0, 0)]
         for number, (forward, backward) in enumerate(passes):
             for k, through in enumerate(map(np.add, forward, backward)):
@@ -188,7 +231,7 @@ class Routes:
                 chain, (forward, backward) = self.chains[number], passes[number]
                 if (number, k, int(chain.stages[k].slots[place]), f"{cost:.11g}") in on_a_path:
                     continue
-                path = chain.up_to(forward, k, place) + chain.on_from(backward, prices, k, place)
+                path = chain.up_to(forward, k, place) + chain.on_from(backward, k, place)
                 on_a_path |= {(number, *node, f"{cost:.11g}") for node in enumerate(path)}
             if path not in seen:
                 seen.add(path)

@@ -85,8 +85,11 @@ def _worth(reference: Reference, k: int) -> float:
 
 def ranked(
     grid: SlotGrid, reference: Reference, stages: list[Indices], latest: float
-) -> Iterator[SlotPath]:
-    """The cheapest first. ``stages`` has each overhaul's slots, and the life ends by ``latest``."""
+) -> Iterator[tuple[float, SlotPath]]:
+    """With their costs, the cheapest first. ``stages`` has each overhaul's slots.
+
+    The life ends by ``latest``. Only the differences between the costs are right.
+    """
     labels = [_Labels(np.array([-1]), np.zeros(1), np.zeros(1), np.zeros(1, int))]
     with np.errstate(all="ignore"):
         for k, slots in enumerate(stages):
@@ -95,11 +98,11 @@ def ranked(
             labels.append(found)
         totals = _to_the_end(grid, reference, labels[-1], latest)
     for place in np.argsort(totals)[: np.isfinite(totals).sum()].tolist():
-        path = []
+        cost, path = float(totals[place]), []
         for stage in labels[:0:-1]:
             path.append(int(stage.slots[place]))
             place = stage.parents[place]
-        yield tuple(path[::-1])
+        yield cost, tuple(path[::-1])
 
 
 def _restarts(grid: SlotGrid, k: int, slots: Indices) -> Array:

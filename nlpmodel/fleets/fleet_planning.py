@@ -52,7 +52,7 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
     unlimited = sum(min(member.priced.costs.values()) for member in search.members)
     if search.cost(paths) - unlimited > 1e-9 * search.unit:
         saving = search.cost(paths) - search.cost(
-            search.best_with(search.with_capacity(0, crews + 1), paths, 1)[0]
+            search.best_with(search.with_capacity(0, crews + 1), paths, briefly=True)[0]
         )
     # The verified cost, less what the best path alone saves by the NLP's own measure.
     alone = {
@@ -70,9 +70,9 @@ def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, PlanRecord
     """The best paths whose plans all pass, those plans, and the first routes' bound."""
     bound = None
     for _ in range(3):
-        paths, first, time = search.best_with(search.fleet.resources, None, 3)
+        paths, first = search.best_with(search.fleet.resources, None, briefly=False)
         if paths is None:
-            raise no_fleet.too_scarce(search, first, time)
+            raise no_fleet.too_scarce(search, first)
         bound = first.bound if bound is None else bound
         plans = dict(zip(search.names, search.verified(paths), strict=True))
         if not (failed := [name for name, plan in plans.items() if not plan]):

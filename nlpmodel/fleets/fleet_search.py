@@ -1,16 +1,18 @@
 """The search for a fleet: assign the resources by the routes, price those paths, and repeat."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from nlpmodel.days.priced_paths import size_of
 from nlpmodel.days.routes import SlotPath
-from nlpmodel.fleets import assignment, machine_work
-from nlpmodel.fleets.assignment import Assignment
-from nlpmodel.fleets.machine_work import Member, Offer
+from nlpmodel.fleets import assignment, machine_work, priced_choice
+from nlpmodel.fleets.assignment import GAP, Assignment
+from nlpmodel.fleets.member import Member
 from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
@@ -22,7 +24,13 @@ from nlpmodel.values import words
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], object]
 """Takes the step under way, and how much of it is done, of how much."""
-_ROUNDS, _ALTERNATIVES = 5, 60
+_ROUNDS, _OFFERS = 6, 36
+"""Each round offers every machine a path. A small fleet gets more rounds, up to so many offers."""
+_ROUGHEST = 5e-4
+"""Of a machine's cost.
+
+An error of its routes is let pass below this, if the fleet hardly feels it.
+"""
 
 
 class FleetSearch:
@@ -31,12 +39,18 @@ class FleetSearch:
     ) -> None:
         self.fleet, self.workers, self.progress = fleet, workers, progress
         self.names, self.clocks = list(fleet.machines), fleet.clocks
-        self.alternatives = _ALTERNATIVES // len(self.names)
-        prepare = partial(machine_work.prepared, settings=settings)
-        found = self.each("Planning each machine alone", prepare, list(fleet.machines.values()))
+        # The first machine's plan is where the search for every other one starts.
+        step, (first, *others) = "Planning each machine alone", fleet.machines.values()
+        progress(step, 0, len(self.names))
+        tolerance = min(GAP * len(self.names), _ROUGHEST)
+        prepare = partial(machine_work.prepared, settings=settings, tolerance=tolerance)
+        leader = prepare(first, lead=None)
+        prepare = partial(prepare, lead=machine_work.lead_of(leader) if leader else None)
+        found = [leader, *self.each(step, prepare, others, 1)]
         self.lacking = [name for name, one in zip(self.names, found, strict=True) if not one]
         """The machines that have no plan even alone."""
         self.members: list[Member] = list(filter(None, found))
+        self._left_out = Counter[int]()
         self.grids = [member.priced.grid for member in self.members]
         self.exact = all(member.routes.exact for member in self.members)
         self.exact &= all(one.states("overhaul.count") for one in fleet.machines.values())
@@ -45,18 +59,18 @@ class FleetSearch:
     @cached_property
     def unit(self) -> float:
         """About the cost of one machine, even where its parts cancel."""
-        each = [member.priced for member in self.members]
-        tried = (solution for priced in each for solution in priced.tried.values() if solution)
-        sizes = [solution.problem.scales.cost * len(solution.variables) for solution in tried]
-        costs = [abs(min(priced.costs.values())) for priced in each]
-        return max(float(np.mean(costs)), float(np.mean(sizes)) / 20)
+        each = (member.priced for member in self.members)
+        return float(np.mean([size_of(s) for one in each if (s := one.price(one.best or ()))]))
 
-    def each(self, step: str, work: Callable[[Any], Result], tasks: list[Any]) -> list[Result]:
+    def each(
+        self, step: str, work: Callable[[Any], Result], tasks: list[Any], done: int = 0
+    ) -> list[Result]:
+        """So many tasks of this step are ``done`` already."""
         results: dict[int, Result] = {}
-        self.progress(step, 0, len(tasks))
+        self.progress(step, done, done + len(tasks))
         for place, result in self.workers.run(work, tasks):
             results[place] = result
-            self.progress(step, len(results), len(tasks))
+            self.progress(step, done + len(results), done + len(tasks))
         return [results[place] for place in range(len(tasks))]
 
     def occupancy(self, resources: Sequence[Resource]) -> Occupancy:
@@ -83,47 +97,62 @@ class FleetSearch:
         )
 
     def best_with(
-        self, resources: Sequence[Resource], known: list[SlotPath] | None, rounds: int
-    ) -> tuple[list[SlotPath] | None, Assignment, Occupancy]:
-        """The best paths found, if any fit; and the first assignment, with its occupancy."""
-        best, first = known, None
+        self, resources: Sequence[Resource], known: list[SlotPath] | None, *, briefly: bool
+    ) -> tuple[list[SlotPath] | None, Assignment]:
+        """The best paths found, if any fit; and the first assignment."""
         verb = "Sharing" if resources == self.fleet.resources else "Trying"
         step = f"{verb} {words.count(resources[0].capacity, resources[0].name)}"
-        for done in range(_ROUNDS):
-            occupancy = self.occupancy(resources)
-            routes = [member.routes for member in self.members]
-            found = assignment.assign(
-                routes, occupancy, self.unit, partial(self.progress, step, 0, 0)
+        best, found, tell = known, list[Assignment](), partial(self.progress, step, 0, 0)
+        rounds = min(max(_OFFERS // len(self.names), 3), _ROUNDS) // (3 if briefly else 1)
+        paths = None
+        while len(found) < (rounds if best else _ROUNDS):
+            occupancy, routes = self.occupancy(resources), [one.routes for one in self.members]
+            latest = assignment.assign(routes, occupancy, self.unit, tell, best, *found[-1:])
+            found.append(latest)
+            clashes, approximate = bool(latest.overload.any()), any(m.parts for m in self.members)
+            if clashes and (not approximate or len(found) > 3):
+                break
+            offers = list(zip(self.members, latest.paths, strict=True))
+            self.members = self.each(
+                step, partial(machine_work.considered, clashes=clashes), offers
             )
-            first = first or (found, occupancy)
-            if found.impossible or (
-                found.overload.any() and not any(m.by_count for m in self.members)
-            ):
+            paths = self._mended(latest.paths, resources, tell)
+            best = self._among_priced(
+                resources, best if clashes else min(best, paths, key=self.cost)
+            )
+            if not any(member.revised for member in self.members):
                 break
-            prices = occupancy.prices(found.prices)
-            each = zip(self.members, found.paths, occupancy.slots, prices, strict=True)
-            offers = [Offer(m, path, own, of(own), self.alternatives) for m, path, own, of in each]
-            self.members = self.each(step, machine_work.considered, offers)
-            before = self.cost(best)
-            if not found.overload.any() and self.cost(found.paths) < before:
-                best = found.paths
-            if not any(member.by_count for member in self.members):
-                break
-            best = self.among_priced(resources, best)
-            settled = before - self.cost(best) < assignment.GAP * self.unit * len(self.names)
-            if (best and (settled or done + 1 >= rounds)) or (
-                done and found.overload.any() and not best
-            ):
-                break
-        assert first
-        return best, *first
+        if best and best != paths and not briefly:
+            best = self._mended(best, resources, tell)
+        return best, found[0]
 
-    def among_priced(
+    def _mended(
+        self, offered: list[SlotPath], resources: Sequence[Resource], tell: Callable[[], object]
+    ) -> list[SlotPath] | None:
+        """In turn, each machine whose routes misled it takes its best path among the others'.
+
+        Those with no plan go first, and of them those that found no path the last time.
+        """
+        paths = [
+            p if m.priced.tried[p] else None for m, p in zip(self.members, offered, strict=True)
+        ]
+        misled = [m for m, member in enumerate(self.members) if member.misled]
+        occupancy = self.occupancy(resources)
+        for m in sorted(misled, key=lambda m: (paths[m] is not None, -self._left_out[m])):
+            tell()
+            paths[m] = self.members[m].mended(offered[m], occupancy.free(m, paths))
+            self._left_out[m] += paths[m] is None
+        found = [path for path in paths if path is not None]
+        return found if len(found) == len(paths) else None
+
+    def _among_priced(
         self, resources: Sequence[Resource], known: list[SlotPath] | None
     ) -> list[SlotPath] | None:
         costs = [member.priced.costs for member in self.members]
-        occupancy = self.occupancy(resources)
-        return assignment.among(costs, occupancy, self.unit, known) if all(costs) else None
+        if not (all(costs) and any(member.parts for member in self.members)):
+            return known
+        near_enough = GAP * self.unit * len(costs) / 10
+        return priced_choice.best(costs, self.occupancy(resources), near_enough, known)
 
     def verified(self, paths: list[SlotPath]) -> list[PlanRecord | None]:
         """A path that fails is struck from its machine's priced paths."""

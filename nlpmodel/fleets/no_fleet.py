@@ -9,7 +9,6 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.fleets import occupancy
 from nlpmodel.fleets.assignment import Assignment
 from nlpmodel.fleets.fleet_search import FleetSearch
-from nlpmodel.fleets.occupancy import Occupancy
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members
 from nlpmodel.scenario.times import date_text
@@ -33,9 +32,9 @@ def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exceptio
     )
 
 
-def too_scarce(search: FleetSearch, found: Assignment, shared: Occupancy) -> InfeasibleError:
+def too_scarce(search: FleetSearch, found: Assignment) -> InfeasibleError:
     """It blames the resource that lacks most."""
-    lack = found.overload
+    lack, shared = found.overload, found.occupancy
     if not lack.any():
         lack = np.maximum(shared.load(found.paths) - shared.room + 1, 0)
     lacks, prices = shared.by_resource(lack), shared.by_resource(found.prices)
@@ -70,7 +69,10 @@ def _enough(search: FleetSearch, place: int) -> int | None:
     """The least capacity that was found to do; None if another resource is short as well."""
 
     def does(capacity: int) -> bool:
-        return search.best_with(search.with_capacity(place, capacity), None, 1)[0] is not None
+        return (
+            search.best_with(search.with_capacity(place, capacity), None, briefly=True)[0]
+            is not None
+        )
 
     low, ample = search.fleet.resources[place].capacity, len(search.members)
     shared = search.occupancy(search.with_capacity(place, ample))

@@ -5,11 +5,10 @@ The load only rises when a job begins, so it is enough to count it at the moment
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from nlpmodel.days.routes import Prices, SlotPath
+from nlpmodel.days.routes import SlotPath
 from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.fleet import Clock, Resource, under_way
@@ -74,17 +73,17 @@ class Occupancy:
     def by_resource(self, of_rows: Array) -> Array:
         return of_rows.reshape(self.resources, len(self.moments))
 
-    def prices(self, of_rows: Array) -> list[Prices]:
-        """For each machine: what its slots cost, at this price for each row."""
-        by_resource, so_far = self.by_resource(of_rows), dict[bytes, Array]()
-        for used in self.uses:
-            if used.tobytes() not in so_far:
-                so_far[used.tobytes()] = np.append(0, np.cumsum(by_resource[used].sum(axis=0)))
-        return [partial(self._of_slots, so_far[u.tobytes()], m) for m, u in enumerate(self.uses)]
+    def prices(self, machine: int, of_rows: Array) -> Array:
+        """What a job in each of the machine's slots costs, at this price for each row."""
+        so_far = np.zeros(len(self.moments) + 1)
+        self.by_resource(of_rows)[self.uses[machine]].sum(axis=0).cumsum(out=so_far[1:])
+        return so_far[self.last[machine]] - so_far[self.first[machine]]
 
-    def _of_slots(self, so_far: Array, machine: int, slots: Indices) -> Array:
-        places = np.searchsorted(self.slots[machine], slots)
-        return so_far[self.last[machine][places]] - so_far[self.first[machine][places]]
+    def free(self, machine: int, paths: Sequence[SlotPath | None]) -> Indices:
+        """The machine's slots in which a job fits beside the other machines' paths."""
+        load = self.load([None if m == machine else path for m, path in enumerate(paths)])
+        full = self.prices(machine, (load >= self.room).astype(float))
+        return self.slots[machine][np.flatnonzero(full == 0)]
 
 
 def held(scenario: Scenario) -> float:

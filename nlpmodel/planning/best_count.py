@@ -6,15 +6,16 @@ toward the counts that have one. So a search can double its stride and then clos
 
 import math
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass, field
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.nlp import Problem
+from nlpmodel.nlp import Problem, Solution
 from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.search.warm_start import WarmStarts
 from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.scenario.stand_in import terms_of
@@ -24,7 +25,7 @@ from nlpmodel.values import limits
 Outcome = PlanRecord | NoPlan | SolverError
 Rank = tuple[int, float]
 """Less is better: a plan by its cost, then no plan by its shortfall."""
-_MANY = 30
+_MANY, _STEPS = 30, 5
 
 
 def outcomes(
@@ -33,8 +34,8 @@ def outcomes(
     """Of the best count and its neighbours. ``solve`` is the full search for one count."""
     allowed = allowed_counts(scenario)
     found: dict[int, Outcome] = {}
-    failed: list[int] = []
-    best = rough(scenario, allowed, variant, failed.append)
+    rough = RoughCounts(scenario, variant)
+    best, failed = rough.best(allowed), rough.failed
     reach = 2 if best < 50 else 1
     while near := [
         n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
@@ -49,61 +50,96 @@ def outcomes(
 
 def allowed_counts(scenario: Scenario) -> range:
     costs, overhaul = scenario.costs, scenario.overhaul
-    if costs.overhaul == Quadratic() and not overhaul.duration and not overhaul.states("min_gap"):
+    bounded = overhaul.duration or overhaul.states("min_gap") or overhaul.count is not None
+    if costs.overhaul == Quadratic() and not bounded:
         raise ScenarioError(
             "overhaul.count is missing, and with overhauls that cost nothing there is no best one. "
             "Give costs.overhaul, overhaul.min_gap or overhaul.count."
         )
     segments = limits.SEGMENTS_WITH_SPREAD if scenario.wear else limits.SEGMENTS
     counts = scenario.counts[: segments // scenario.maintenance.levels - 1]
-    return counts[len(terms_of(scenario).booked) :] or counts[-1:]
+    least = scenario.origin.overhauls + len(terms_of(scenario).booked)
+    return counts[max(least - counts[0], 0) :] or counts[-1:]
 
 
-def rough(
-    scenario: Scenario,
-    allowed: range,
-    variant: Variant = PLAIN,
-    on_failure: Callable[[int], None] = lambda _: None,
-) -> int:
-    """From one start for each count that is tried, with overhauls at any time."""
-    any_time, earlier = scenario.replace({"calendar": None}), WarmStarts()
+@dataclass(eq=False)
+class RoughCounts:
+    """The best plan at any time for each count that is asked for: from few starts, unverified."""
 
-    @cache
-    def problem(count: int) -> Problem:
-        """Without any additions: no proof needs them, and they may not suit so few overhauls."""
-        return Problem.of(any_time.replace({"overhaul.count": count}))
+    scenario: Scenario
+    variant: Variant = PLAIN
+    starts: int = 1
+    earlier: WarmStarts = field(default_factory=WarmStarts)
+    found: dict[int, Search | NoPlan] = field(default_factory=dict)
+    _ranks: dict[int, Rank] = field(default_factory=dict)
 
-    @cache
-    def rank(count: int) -> Rank:
-        with progress.of(f"trying {count:,} overhauls"):
-            own = (
-                Problem.of(problem(count).stated, 1, variant)
-                if variant != PLAIN
-                else problem(count)
-            )
-            found = fixed_count.optima(own.roughly(), 1, earlier.nearest(own.intervals))
-        if isinstance(found, NoPlan):
-            return 1, shortfall(found)
-        if not found.optima:
-            on_failure(count)
-            return 2, 0.0
-        earlier.add(found.warm_start)
-        optimum, asked = found.optima[0], scenario.horizon.min - scenario.origin.time
+    def problem(self, count: int, variant: Variant = PLAIN) -> Problem:
+        """By default without additions: no proof needs them, and they may not suit every count."""
+        return Problem.of(
+            self.scenario.replace({"calendar": None, "overhaul.count": count}), 1, variant
+        )
+
+    def optimum(self, count: int) -> Solution | None:
+        if count not in self.found:
+            problem = self.problem(count, self.variant).roughly()
+            with progress.of(f"trying {count:,} overhauls"):
+                found = fixed_count.optima(
+                    problem, self.starts, self.earlier.nearest(problem.intervals)
+                )
+            self.found[count] = found
+            self.earlier.add(found.warm_start if isinstance(found, Search) else None)
+        found = self.found[count]
+        return found.optima[0] if isinstance(found, Search) and found.optima else None
+
+    def cost(self, count: int) -> float:
+        return optimum.cost if (optimum := self.optimum(count)) else math.inf
+
+    @property
+    def failed(self) -> list[int]:
+        """The counts for which the solver found neither a plan nor that there is none."""
+        searches = ((n, found) for n, found in self.found.items() if isinstance(found, Search))
+        return [count for count, found in searches if not found.optima]
+
+    def rank(self, count: int) -> Rank:
+        if count not in self._ranks:
+            if optimum := self.optimum(count):
+                self._refuse_if_endless(count, optimum)
+                self._ranks[count] = 0, float(f"{optimum.cost:.8g}")
+            else:
+                found = self.found[count]
+                self._ranks[count] = (1, shortfall(found)) if isinstance(found, NoPlan) else (2, 0)
+        return self._ranks[count]
+
+    def _refuse_if_endless(self, count: int, optimum: Solution) -> None:
+        scenario = self.scenario
+        asked = scenario.horizon.min - scenario.origin.time
         earns = optimum.cost < 0 and optimum.decisions.durations.sum() > 2 * asked
-        if count > _MANY and earns and not (scenario.horizon.max or scenario.costs.discount_rate):
-            kind, at_half = rank(count // 2)
+        bounded = scenario.horizon.max or scenario.costs.discount_rate
+        if count > _MANY and earns and not (bounded or scenario.states("overhaul.count")):
+            kind, at_half = self.rank(count // 2)
             if not kind and optimum.cost < at_half * (1.5 if count < 8 * _MANY else 1.01):
                 raise _endless(count)
-        return 0, float(f"{optimum.cost:.8g}")
 
-    if proofs.broken_at_start(problem(allowed[0])):
-        return allowed[0]
-    strides = [*range(32), *(2**k for k in range(5, 14))]
-    tried = (allowed[min(stride, len(allowed) - 1)] for stride in strides)
-    first = next((count for count in tried if not proofs.find(problem(count))), None)
-    if first is None:  # every count tried is refuted; find the one that comes nearest
-        return _least(rank, allowed[:64], allowed[0])
-    return _least(rank, allowed, first)
+    def best(self, allowed: range, near: int | None = None) -> int:
+        """If it is likely to be ``near`` some count, a few steps from there are tried first."""
+        if near is not None:
+            best = min(max(near, allowed[0]), allowed[-1])
+            for _ in range(_STEPS):
+                for count in (best + 1, best - 1):
+                    if count in allowed and self.cost(best) > self.cost(count):
+                        best = count
+                        break
+                else:
+                    if self.optimum(best):
+                        return best
+        if proofs.broken_at_start(self.problem(allowed[0])):
+            return allowed[0]
+        strides = [*range(32), *(2**k for k in range(5, 14))]
+        tried = (allowed[min(stride, len(allowed) - 1)] for stride in strides)
+        first = next((count for count in tried if not proofs.find(self.problem(count))), None)
+        if first is None:  # every count tried is refuted; find the one that comes nearest
+            return _least(self.rank, allowed[:64], allowed[0])
+        return _least(self.rank, allowed, first)
 
 
 def _least(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
