@@ -15,25 +15,47 @@ from nlpmodel.scenario.times import date_text
 from nlpmodel.values import Array, words
 
 
+class LacksAlone(InfeasibleError):
+    """Its remedies are for this one ``machine``, and are yet to be solved as they are printed."""
+
+    machine: str
+
+    @classmethod
+    def of(cls, fleet: Members, names: list[str], found: Diagnosis | None) -> "LacksAlone":
+        """``found`` is the diagnosis of the first of these machines."""
+        if found is None or in_a_window(fleet, names[0]):
+            why = "The calendar or the booked jobs leave no day for an overhaul when one is due."
+            error = cls(Diagnosis("infeasible", False, ("calendar",), (_heading(names), why)))
+        else:
+            findings = (_heading(names), f"For {names[0]}:", *found.findings)
+            error = cls(replace(found, findings=findings))
+        error.machine = names[0]
+        return error
+
+
+def _heading(names: list[str]) -> str:
+    return f"No plan was found for {words.listing(names, 12)}, even with a crew of its own."
+
+
+def in_a_window(fleet: Members, name: str) -> bool:
+    """Then a life stands in for the machine, and the keys of its diagnosis are not the user's."""
+    return bool(fleet.stands_for and fleet.stands_for.machines[name].horizon.window)
+
+
 def even_alone(fleet: Members, names: list[str], settings: Settings) -> Exception:
-    heading = f"No plan was found for {words.listing(names, 12)}, even with a crew of its own."
-    if (stated := fleet.stands_for) and stated.machines[names[0]].horizon.window:
-        why = "The calendar or the booked jobs leave no day for an overhaul when one is due."
-        return InfeasibleError(Diagnosis("infeasible", False, ("calendar",), (heading, why)))
+    if in_a_window(fleet, names[0]):
+        return LacksAlone.of(fleet, names, None)
     try:
         best_days.solve(fleet.machines[names[0]], settings)
     except InfeasibleError as error:
-        found = error.diagnosis
-        advice = "Such a change may also go into that machine's row of the table."
-        findings = (heading, f"For {names[0]}:", *found.findings, *[advice] * bool(found.remedies))
-        return InfeasibleError(replace(found, findings=findings))
+        return LacksAlone.of(fleet, names, error.diagnosis)
     return SolverError(
-        f"{heading} `solve` finds one for {names[0]}; try more --starts, or a shorter step."
+        f"{_heading(names)} `solve` finds one for {names[0]}; try more --starts, or a shorter step."
     )
 
 
 def too_scarce(search: FleetSearch, found: Assignment) -> InfeasibleError:
-    """It blames the resource that lacks most."""
+    """It blames the resource that lacks most. Its remedy is yet to be solved as it is printed."""
     lack, shared = found.overload, found.occupancy
     if not lack.any():
         lack = np.maximum(shared.load(found.paths) - shared.room + 1, 0)
@@ -57,7 +79,6 @@ def too_scarce(search: FleetSearch, found: Assignment) -> InfeasibleError:
         else f"{verdict} with {words.count(capacity, name)}: "
         f"the overhauls that are due from {when(worst[0])} to {when(worst[-1])} need more.",
         *["This is a search that found nothing, not a proof."] * (not proven),
-        *[f"The least number of {name}s found to do is {enough}."] * bool(enough),
     )
     remedies = ({key: enough},) if enough else ()
     return InfeasibleError(

@@ -7,23 +7,26 @@ for the fleet as it was stated.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
+from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.fleets import fleet_planning, jobs
+from nlpmodel.fleets.no_fleet import LacksAlone
 from nlpmodel.fleets.record import FleetRecord, Workings, broken_lives
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import cautions
+from nlpmodel.planning.settings import Settings
 from nlpmodel.reading.previous_plan import PreviousPlan
 from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import Members
 from nlpmodel.scenario.fleet import Resource, said_once
-from nlpmodel.studies import changes, first_jobs, stand_ins
+from nlpmodel.studies import changes, first_jobs, solving, stand_ins
 from nlpmodel.studies.first_jobs import Settled
 from nlpmodel.values import words
 
 Search = Callable[[Members], FleetRecord]
 Times = Mapping[str, list[float]]
+_CREWS = "calendar.crews"
 
 
 class Rules(NamedTuple):
@@ -36,6 +39,32 @@ class Rules(NamedTuple):
 
 def plan(fleet: Members, previous: PreviousPlan | None, search: Search) -> FleetRecord:
     """With a life, an overdue machine is an InfeasibleError, whose ``plan`` is the fleet's."""
+    try:
+        return _by_the_rules(fleet, previous, search)
+    except InfeasibleError as error:
+        crews = next((one[_CREWS] for one in error.diagnosis.remedies if _CREWS in one), None)
+        if crews is None:
+            raise
+        raise _with_enough(error.diagnosis, fleet, crews, previous, search) from None
+
+
+def _with_enough(
+    found: Diagnosis, fleet: Members, crews: int, previous: PreviousPlan | None, search: Search
+) -> InfeasibleError:
+    """More crews are a remedy only once the whole command has run with them."""
+    remedies: tuple[dict[str, Any], ...] = ({_CREWS: crews},)
+    try:
+        plan(fleet._replace(base=fleet.base.replace(remedies[0])), previous, search)
+    except InfeasibleError as error:
+        if not error.plan:  # or there is one, round an overdue machine
+            remedies = tuple(one for one in error.diagnosis.remedies if _CREWS in one)
+    except SolverError:
+        remedies = ()
+    least = [f"The least number of crews found to do is {one[_CREWS]}." for one in remedies]
+    return InfeasibleError(replace(found, findings=(*found.findings, *least), remedies=remedies))
+
+
+def _by_the_rules(fleet: Members, previous: PreviousPlan | None, search: Search) -> FleetRecord:
     fleet.check()
     for name, scenario in fleet.machines.items():
         cautions.refuse_if_over(scenario, f"{name}: ")
@@ -119,7 +148,13 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> Fl
             raise InfeasibleError(replace(error.diagnosis, findings=findings)) from None
     planned = {name: own.scenario for name, own in substitutes.items()}
     fleet_planning.check(inner := fleet._replace(machines=planned, stands_for=fleet))
-    found = search(inner)
+    try:
+        found = search(inner)
+    except LacksAlone as error:
+        why = solving.tried(error.diagnosis, fleet.machines[error.machine], Settings())
+        advice = ["Such a change may also go into that machine's row of the table."]
+        findings = (*why.findings, *advice * bool(why.remedies))
+        raise InfeasibleError(replace(why, findings=findings)) from None
     if all(own.scenario is own.stated for own in substitutes.values()):
         return found
 

@@ -26,19 +26,18 @@ def solve(
     try:
         return _solve(scenario, settings, start, explain=explain)
     except InfeasibleError as error:
-        if not error.diagnosis.remedies:
-            raise
-        solved = (_as_solved(scenario, settings, remedy) for remedy in error.diagnosis.remedies)
-        with progress.of("Trying each change"):
-            diagnosis = replace(error.diagnosis, remedies=tuple(filter(None, solved)))
-        raise InfeasibleError(diagnosis, error.plan) from None
+        raise InfeasibleError(tried(error.diagnosis, scenario, settings), error.plan) from None
+
+
+def tried(found: Diagnosis, scenario: Scenario, settings: Settings) -> Diagnosis:
+    """With only those remedies that have been solved as they are printed."""
+    with progress.of("Trying each change"):
+        solved = [_as_solved(scenario, settings, remedy) for remedy in found.remedies]
+    return replace(found, remedies=tuple(filter(None, solved)))
 
 
 def _as_solved(scenario: Scenario, settings: Settings, remedy: Changes) -> Changes | None:
-    """A remedy is listed only after it has been solved as it is printed.
-
-    One that was found for overhauls at any time may need the calendar out of the way too.
-    """
+    """One that was found for overhauls at any time may need the calendar out of the way too."""
     quick = Settings(
         "quantile", 1, settings.nodes, variant=replace(settings.variant, smoothing=None)
     )
@@ -88,14 +87,14 @@ def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> 
     """With the rules that its stand-in did not show. Every remedy is solved before it is listed."""
     rules = ("overhaul.booked", "calendar.closed", "calendar.holidays")
     lifted: list[Changes] = [{key: []} for key in rules if scenario.value(key)]
-    tried = [*found.remedies, *(changes for changes in lifted if changes not in found.remedies)]
+    changes = [*found.remedies, *(one for one in lifted if one not in found.remedies)]
     findings = found.findings
     if scenario.horizon.window:
         findings = (
             "No plan was found for the window, though there is a steady cycle. The calendar or "
             "the booked jobs leave no day for an overhaul that is due in the window or soon after.",
         )
-    return replace(found, findings=findings, remedies=tuple(tried * explain))
+    return replace(found, findings=findings, remedies=tuple(changes * explain))
 
 
 def cheaper_count(plan: PlanRecord) -> PlanRecord | None:
