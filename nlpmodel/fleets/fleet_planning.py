@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+from nlpmodel.days import best_days, route_building
 from nlpmodel.days.routes import SlotPath
 from nlpmodel.days.slots import SlotGrid
-from nlpmodel.errors import ScenarioError, SolverError
+from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.fleets import jobs, no_fleet
-from nlpmodel.fleets.fleet_search import FleetSearch, Progress
+from nlpmodel.fleets.fleet_search import ALONE, FleetSearch, Progress
 from nlpmodel.fleets.record import FleetRecord, Workings
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning import cautions
@@ -22,7 +23,7 @@ def check(fleet: Members) -> None:
     """Refuse at once what would take hours."""
     fleet.check()
     total = 0.0
-    for name, one in fleet.machines.items():
+    for name, one in fleet.machines.items() if len(fleet.machines) > 1 else ():
         check_horizon(one)
         most = one.counts[-1] - one.origin.overhauls if one.states("overhaul.count") else 0
         check_size(one, most + 1, 1)
@@ -42,11 +43,12 @@ def check(fleet: Members) -> None:
 
 
 def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progress) -> FleetRecord:
+    if len(fleet.machines) == 1:
+        return _of_one(fleet, settings, progress)
     search, crews = FleetSearch(fleet, settings, workers, progress), fleet.crews
     if search.lacking:
         raise no_fleet.even_alone(fleet, search.lacking, settings)
     paths, plans, bound = _verified(search)
-    in_order, load = jobs.counted(fleet, plans)
 
     saving = 0.0
     unlimited = sum(min(member.priced.costs.values()) for member in search.members)
@@ -59,11 +61,41 @@ def solve(fleet: Members, settings: Settings, workers: Workers, progress: Progre
         name: plans[name].cost - (m.priced.costs[path] - min(m.priced.costs.values()))
         for name, m, path in zip(search.names, search.members, paths, strict=True)
     }
+    proven = bound - 1e-7 * search.unit * len(paths) if search.exact else None
+    return _record(fleet, plans, alone, proven, saving)
+
+
+def _of_one(fleet: Members, settings: Settings, progress: Progress) -> FleetRecord:
+    """It shares with nobody, so its plan is the one that `solve` gives."""
+    ((name, scenario),) = fleet.machines.items()
+    progress(ALONE, 0, 1)
+    try:
+        plan = best_days.solve(scenario, settings, explain=not no_fleet.in_a_window(fleet, name))
+    except InfeasibleError as error:
+        raise no_fleet.LacksAlone.of(fleet, [name], error.diagnosis) from None
+    progress(ALONE, 1, 1)
+    grid, bound = SlotGrid.of(scenario), None
+    counted = scenario.states("overhaul.count") and route_building.renews(grid)
+    if counted and (routes := route_building.of_renewals(grid)).exact:
+        bound = routes.best()[0] - 1e-7 * abs(plan.cost)
+    return _record(fleet, {name: plan}, {name: plan.cost}, bound, 0.0)
+
+
+def _record(
+    fleet: Members,
+    plans: dict[str, PlanRecord],
+    alone: dict[str, float],
+    bound: float | None,
+    saving: float,
+) -> FleetRecord:
+    plans = {
+        name: _as_member(plan, fleet.machines[name], fleet.base) for name, plan in plans.items()
+    }
     cost = sum(plan.cost for plan in plans.values())
-    proven = min(bound - 1e-7 * search.unit * len(paths), cost) if search.exact else None
+    proven = None if bound is None else min(bound, cost)
     warnings = (*fleet.warnings, *said_once({name: plan.warnings for name, plan in plans.items()}))
-    workings = Workings(fleet, in_order, load, alone)
-    return FleetRecord(plans, crews, sum(alone.values()), proven, saving, warnings, workings)
+    workings = Workings(fleet, *jobs.counted(fleet, plans), alone)
+    return FleetRecord(plans, fleet.crews, sum(alone.values()), proven, saving, warnings, workings)
 
 
 def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, PlanRecord], float]:
@@ -76,8 +108,7 @@ def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, PlanRecord
         bound = first.bound if bound is None else bound
         plans = dict(zip(search.names, search.verified(paths), strict=True))
         if not (failed := [name for name, plan in plans.items() if not plan]):
-            own, base = search.fleet.machines, search.fleet.base
-            return paths, {n: _as_member(p, own[n], base) for n, p in plans.items() if p}, bound
+            return paths, {name: plan for name, plan in plans.items() if plan}, bound
     raise SolverError(
         f"The verification confirmed no plan for {words.listing(failed)} on the days assigned."
     )

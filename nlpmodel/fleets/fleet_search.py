@@ -24,13 +24,11 @@ from nlpmodel.values import words
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], object]
 """Takes the step under way, and how much of it is done, of how much."""
+ALONE = "Planning each machine alone"
 _ROUNDS, _OFFERS = 6, 36
 """Each round offers every machine a path. A small fleet gets more rounds, up to so many offers."""
 _ROUGHEST = 5e-4
-"""Of a machine's cost.
-
-An error of its routes is let pass below this, if the fleet hardly feels it.
-"""
+"""The most that a machine's routes may err, as a share of its cost, however large the fleet."""
 
 
 class FleetSearch:
@@ -40,13 +38,13 @@ class FleetSearch:
         self.fleet, self.workers, self.progress = fleet, workers, progress
         self.names, self.clocks = list(fleet.machines), fleet.clocks
         # The first machine's plan is where the search for every other one starts.
-        step, (first, *others) = "Planning each machine alone", fleet.machines.values()
-        progress(step, 0, len(self.names))
+        first, *others = fleet.machines.values()
+        progress(ALONE, 0, len(self.names))
         tolerance = min(GAP * len(self.names), _ROUGHEST)
         prepare = partial(machine_work.prepared, settings=settings, tolerance=tolerance)
         leader = prepare(first, lead=None)
         prepare = partial(prepare, lead=machine_work.lead_of(leader) if leader else None)
-        found = [leader, *self.each(step, prepare, others, 1)]
+        found = [leader, *self.each(ALONE, prepare, others, 1)]
         self.lacking = [name for name, one in zip(self.names, found, strict=True) if not one]
         """The machines that have no plan even alone."""
         self.members: list[Member] = list(filter(None, found))

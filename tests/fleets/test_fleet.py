@@ -13,6 +13,7 @@ import pytest
 from helpers import ROOT, cli
 
 import nlpmodel
+from benchmarks.drawn import draw_with_all_keys
 from nlpmodel.checks import calendar
 from nlpmodel.fleets import fleet_planning
 from nlpmodel.planning.settings import Settings
@@ -118,7 +119,9 @@ def test_a_second_resource_holds_back_only_the_machines_that_need_it():
 
 
 def test_the_resource_that_is_short_is_named():
-    with pytest.raises(nlpmodel.InfeasibleError, match=r"with 1 crane: .*\n.*cranes found"):
+    with pytest.raises(
+        nlpmodel.InfeasibleError, match=r"(?s)^No plan exists with 1 crane: .*cranes=2"
+    ):
         sharing_a_crane("ABCD", {"overhaul.duration": 60})
 
 
@@ -191,3 +194,33 @@ def test_limits(machines, changes):
     table = pd.DataFrame({"machine": range(machines)})
     with pytest.raises(nlpmodel.ScenarioError, match="limit"):
         nlpmodel.fleet(nlpmodel.load(FLEETS / "twelve.toml", changes), table)
+
+
+@pytest.mark.parametrize("seed", [3, 13])
+def test_a_fleet_of_one_is_what_solve_gives(seed):
+    scenario = draw_with_all_keys(seed)
+    (plan,) = nlpmodel.fleet(scenario, pd.DataFrame({"machine": ["only"]})).plans.values()
+    pd.testing.assert_frame_equal(plan.schedule, nlpmodel.solve(scenario).schedule)
+
+
+def test_limits_that_leave_little_room_are_not_blamed_on_the_crew():
+    """With a gain, the floor and the best level leave each interval a few days of play."""
+    base = draw_with_all_keys(5001).replace({"overhaul.duration": 8})
+    rates = base.machine.degradation_rate * np.array([0.876, 1.021, 0.906])
+    fleet = nlpmodel.fleet(
+        base, pd.DataFrame({"machine": list("ABC"), "machine.degradation_rate": rates})
+    )
+    assert most_at_once(fleet) == 1
+
+
+def test_a_remedy_for_one_machine_gives_it_a_plan_as_it_is_printed():
+    base = nlpmodel.load(FLEETS / "three_partial.toml", {"overhaul.count": 3})
+    table = pd.DataFrame({"machine": ["bad", "ok"], "requirements.min_condition": [0.88, 0.6]})
+    with pytest.raises(nlpmodel.InfeasibleError) as raised:
+        nlpmodel.fleet(base, table)
+    bad, remedies = (
+        base.replace({"requirements.min_condition": 0.88}),
+        raised.value.diagnosis.remedies,
+    )
+    assert remedies
+    assert all(nlpmodel.solve(bad.replace(changes), starts=1).feasible for changes in remedies)
