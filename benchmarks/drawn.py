@@ -1,10 +1,12 @@
 """Seeded scenarios of every kind, most of them feasible, with requirements that tend to bind."""
 
 import math
+from datetime import timedelta
 
 import numpy as np
 
 from nlpmodel.checks.verification import verify
+from nlpmodel.days.slots import SlotGrid
 from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values.schedule import Schedule, overhaul_flags
 
@@ -225,8 +227,8 @@ def draw_with_changing_wear(seed):
     return Scenario.from_dict({"machine": {"degradation_rate": 1}}).replace(changes)
 
 
-def draw_with_all_keys(seed: int) -> Scenario:
-    """A plant's scenario, in which each feature is there or not. A plan exists at any time.
+def draw_for_a_plant(seed: int, *, runs_away: bool = False) -> Scenario:
+    """A new machine's life, in which each feature is there or not. A plan exists at any time.
 
     The limits are set just beyond what an even plan keeps, so several tend to bind.
     """
@@ -262,22 +264,23 @@ def draw_with_all_keys(seed: int) -> Scenario:
             },
         }
     )
+    asked = {"requirements.min_condition": 0, "requirements.condition_probability": 0.995}
+    asked |= {"requirements.min_output": 1, "requirements.output_probability": 0.9}
+    scenario = scenario.replace(asked | {"machine.runaway_from": 2.2 if runs_away else None})
     ends = (life + stop) / (count + 1) * np.arange(1, count + 2) - stop
     rates = np.full(count + 1, uniform(0.3, 0.9) * scenario.max_rate)
     even = Schedule(0.0, ends, rates, overhaul_flags(count + 1, 1), stop)
-    asked = {"requirements.min_condition": 0, "requirements.condition_probability": 0.995}
-    asked |= {"requirements.min_output": 1, "requirements.output_probability": 0.9}
-    reached = verify(scenario.replace(asked), even)
+    reached = verify(scenario, even)
     closed = int(uniform(20, 330)), int(rng.choice([14, 21, 42]))
-    whole_life = uniform() < 0.2
+    whole_life, signal = uniform() < 0.2, scenario.signal
+    floor, best = signal.value(reached.condition.level), signal.value(reached.restored.max())
     return scenario.replace(
-        asked
-        | {
-            "requirements.min_condition": reached.condition.level - uniform(0.005, 0.08),
+        {
+            "requirements.min_condition": floor - uniform(0.005, 0.08),
             "requirements.condition_probability": None if whole_life else 0.95,
             "requirements.never_below_probability": 0.9 if whole_life else None,
             "requirements.min_output": maybe(0.4, reached.output.level * uniform(0.97, 1), 0),
-            "overhaul.max_restored": maybe(0.5 * bool(gain), reached.restored.max() + 0.01),
+            "overhaul.max_restored": maybe(0.5 * bool(gain), best + 0.01),
             "overhaul.count": maybe(0.7, count),
             "costs.failure": maybe(0.15, 5 * price, 0),
             "calendar.weekdays": maybe(0.6, str(rng.choice(["Mon-Fri", "Mon"]))),
@@ -286,3 +289,72 @@ def draw_with_all_keys(seed: int) -> Scenario:
             ),
         }
     )
+
+
+def draw_with_all_keys(seed: int) -> Scenario:
+    """A plant's scenario with the keys of the monthly routine too. It may have no plan."""
+    rng = np.random.default_rng([seed, 6])
+    scenario = draw_for_a_plant(seed, runs_away=rng.uniform() < 0.12)
+    life, overhaul, first = scenario.horizon.min, scenario.overhaul, scenario.horizon.start
+    period, count = 5 * overhaul.min_gap, overhaul.count
+    changes = {}
+
+    def sometimes(chance: float) -> bool:
+        return rng.uniform() < chance
+
+    if sometimes(0.1):
+        changes["maintenance.levels"] = 2
+    if count and sometimes(0.15):
+        changes["overhaul.count"] = {"min": count - 1, "max": count + 2}
+    if overhaul.duration and sometimes(0.4):
+        changes |= {"overhaul.duration": None, "overhaul.working_days": round(overhaul.duration)}
+        changes["calendar.weekdays"] = "Mon-Fri"
+    if sometimes(0.3):
+        days = rng.choice(int(life), int(life) // 50, replace=False)
+        changes["calendar.holidays"] = [first + timedelta(days=int(day)) for day in days]
+    if sometimes(0.25):
+        age = round(period * rng.uniform(0.1, 0.5))
+        worn = (scenario.machine.degradation_rate * age) ** scenario.machine.wear_exponent
+        changes["today"] = {"time": age, "condition": 1 - worn / 2, "condition_variance": 1e-5}
+        changes["today"]["output"] = age
+    if sometimes(0.2):
+        changes |= {"horizon.window": 365, "horizon.min": None, "horizon.max": None}
+        changes |= {"overhaul.count": None, "requirements.never_below_probability": None}
+        changes |= {"requirements.min_output": None, "requirements.output_probability": None}
+        changes["requirements.condition_probability"] = 0.95
+    scenario = scenario.replace(changes)
+    if sometimes(0.2):
+        grid = SlotGrid.of(scenario)
+        allowed = grid.times(grid.slots(1.8 * period, 2.1 * period))
+        scenario = scenario.replace({"overhaul.booked": allowed[len(allowed) // 2 :][:1].tolist()})
+    return (
+        _rising(scenario) if not scenario.requirements.min_output and sometimes(0.25) else scenario
+    )
+
+
+def _rising(scenario: Scenario) -> Scenario:
+    """The same machine, seen in the signal 100 (1 - x)."""
+    machine, overhaul, asked = scenario.machine, scenario.overhaul, scenario.requirements
+
+    def level(x: float | None) -> float | None:
+        return None if x is None else 100 * (1 - x)
+
+    changes = {
+        "machine.initial_condition": 0,
+        "machine.volatility": 100 * machine.volatility,
+        "machine.runaway_from": level(machine.runaway_from),
+        "machine.worn_condition": None if machine.runaway_from else 100,
+        "overhaul.offset": level(overhaul.gain + overhaul.offset),
+        "overhaul.variance": 1e4 * overhaul.variance,
+        "overhaul.max_restored": level(overhaul.max_restored),
+        "requirements.max_condition": level(asked.min_condition),
+    }
+    changes |= {f"requirements.{key}": None for key in ("min_condition", "min_output")}
+    changes["requirements.output_probability"] = None
+    for name in ("operating", "overhaul", "salvage"):
+        cost = getattr(scenario.costs, name)
+        changes[f"costs.{name}"] = {"constant": cost(1.0), "linear": -cost.linear / 100}
+    if today := scenario.today:
+        changes["today.condition"] = level(today.condition)
+        changes["today.condition_variance"] = 1e4 * today.condition_variance
+    return scenario.replace(changes)

@@ -4,7 +4,7 @@ import pytest
 from helpers import BEST_KNOWN, case
 
 import nlpmodel
-from benchmarks.drawn import draw_with_all_keys
+from benchmarks.drawn import draw_for_a_plant
 
 
 @pytest.mark.parametrize("name", ["days_a", "days_b", "capped", "narrow"])
@@ -22,4 +22,4 @@ def test_each_remedy_gives_a_plan_as_it_is_printed():
 
 def test_a_calendar_of_mondays_keeps_them_all_in_the_search():
     """The best known is from a search that also moved each overhaul by single weeks."""
-    assert nlpmodel.solve(draw_with_all_keys(13)).cost <= 32_358.07 * (1 + 2e-4)
+    assert nlpmodel.solve(draw_for_a_plant(13)).cost <= 32_358.07 * (1 + 2e-4)

@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, cli
 
 import nlpmodel
-from benchmarks.drawn import draw_with_all_keys
+from benchmarks.drawn import draw_for_a_plant
 from nlpmodel.checks import calendar
 from nlpmodel.fleets import fleet_planning
 from nlpmodel.planning.settings import Settings
@@ -198,14 +198,14 @@ def test_limits(machines, changes):
 
 @pytest.mark.parametrize("seed", [3, 13])
 def test_a_fleet_of_one_is_what_solve_gives(seed):
-    scenario = draw_with_all_keys(seed)
+    scenario = draw_for_a_plant(seed)
     (plan,) = nlpmodel.fleet(scenario, pd.DataFrame({"machine": ["only"]})).plans.values()
     pd.testing.assert_frame_equal(plan.schedule, nlpmodel.solve(scenario).schedule)
 
 
 def test_limits_that_leave_little_room_are_not_blamed_on_the_crew():
     """With a gain, the floor and the best level leave each interval a few days of play."""
-    base = draw_with_all_keys(5001).replace({"overhaul.duration": 8})
+    base = draw_for_a_plant(5001).replace({"overhaul.duration": 8})
     rates = base.machine.degradation_rate * np.array([0.876, 1.021, 0.906])
     fleet = nlpmodel.fleet(
         base, pd.DataFrame({"machine": list("ABC"), "machine.degradation_rate": rates})
