@@ -25,6 +25,8 @@ SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""
 _FOLDED = [name for name, key in NUMBERS.items() if key.at_zero is not AtZero.SYMBOL]
 
+ROUGHLY = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -42,7 +44,8 @@ class Problem:
     windows: Array | None = None
     """The earliest and the latest start of each overhaul, if a calendar has chosen them."""
     enough: float = 0.0
-    """Its correction may stop once a round moves the objective by less than this share."""
+    """Its correction may stop once a round moves the objective by less than this share. If that is
+    infinite, there is no correction."""
 
     @classmethod
     def of(cls, stated: Scenario, nodes: int = 1, variant: Variant = PLAIN) -> "Problem":
@@ -121,7 +124,7 @@ class Problem:
     def with_margins(self, margins: Margins | None) -> "Problem":
         return replace(self, margins=margins)
 
-    def roughly(self, share: float = 1e-4) -> "Problem":
+    def roughly(self, share: float = ROUGHLY) -> "Problem":
         """For a solution that only ranks or guides others, and never becomes a plan."""
         return replace(self, enough=share)
 

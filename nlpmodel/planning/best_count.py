@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import Problem, Solution
+from nlpmodel.nlp.problem import ROUGHLY
 from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
@@ -35,7 +36,7 @@ def outcomes(
     allowed = allowed_counts(scenario)
     found: dict[int, Outcome] = {}
     rough = RoughCounts(scenario, variant)
-    best, failed = rough.best(allowed), rough.failed
+    best, failed = rough.best(allowed, _before_any_correction(rough, allowed)), rough.failed
     reach = 2 if best < 50 else 1
     while near := [
         n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
@@ -46,6 +47,13 @@ def outcomes(
     if failed and not any(isinstance(outcome, PlanRecord) for outcome in found.values()):
         found[failed[0]] = solve(failed[0])  # a failure of the solver is no finding of "no plan"
     return dict(sorted(found.items()))
+
+
+def _before_any_correction(rough: "RoughCounts", allowed: range) -> int | None:
+    """A correction takes longer than its run, and seldom moves the best count far."""
+    if not rough.problem(allowed[0], rough.variant).shape.corrected:
+        return None
+    return RoughCounts(rough.scenario, rough.variant, enough=math.inf).best(allowed)
 
 
 def allowed_counts(scenario: Scenario) -> range:
@@ -69,6 +77,7 @@ class RoughCounts:
     scenario: Scenario
     variant: Variant = PLAIN
     starts: int = 1
+    enough: float = ROUGHLY
     earlier: WarmStarts = field(default_factory=WarmStarts)
     found: dict[int, Search | NoPlan] = field(default_factory=dict)
     _ranks: dict[int, Rank] = field(default_factory=dict)
@@ -81,7 +90,7 @@ class RoughCounts:
 
     def optimum(self, count: int) -> Solution | None:
         if count not in self.found:
-            problem = self.problem(count, self.variant).roughly()
+            problem = self.problem(count, self.variant).roughly(self.enough)
             with progress.of(f"trying {count:,} overhauls"):
                 found = fixed_count.optima(
                     problem, self.starts, self.earlier.nearest(problem.intervals)
@@ -126,7 +135,7 @@ class RoughCounts:
             best = min(max(near, allowed[0]), allowed[-1])
             for _ in range(_STEPS):
                 for count in (best + 1, best - 1):
-                    if count in allowed and self.cost(best) > self.cost(count):
+                    if count in allowed and self.rank(best) > self.rank(count):
                         best = count
                         break
                 else:

@@ -43,7 +43,7 @@ def ease(
         key = f"requirements.min_{without}"
         values[key] = -_OUT_OF_THE_WAY * _unit(problem, key)
     eased = problem.extended(Slack()).with_spare(spare).with_values(values)
-    eased = eased.roughly(0.0 if precisely else _ROUGHLY)
+    eased = eased.roughly(0.0 if precisely else max(_ROUGHLY, problem.enough))
 
     firsts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []
     firsts[2:2] = [] if start else [guesses.left_to_run_down(problem)]

@@ -18,7 +18,7 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
     Without ``share``, the whole life's risk keeps the shares that it has.
     """
     last, rounds_of_sharing = None, _SHARING_ROUNDS * share
-    for done in range(_ROUNDS):
+    for done in range(_ROUNDS if solution.problem.enough < np.inf else 0):
         if not (solution.converged and solution.problem.margins):
             break
         with np.errstate(all="ignore"):
