@@ -1,5 +1,6 @@
 """The best plan for one machine that keeps to its calendar, or the rule that is in the way."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,6 @@ from nlpmodel.days import route_building
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.nlp import Problem
 from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import PlanRecord
@@ -88,20 +88,38 @@ def at_any_time(scenario: Scenario) -> Scenario:
 def _attempt(
     scenario: Scenario, settings: Settings, start: WarmStart | None, to_beat: float
 ) -> PlanRecord | NoPlan:
-    """The best plans at any time show where to look, and whether this count can win at all."""
+    """The best plans at any time show where to look, and whether this count can win at all.
+
+    One run from a neighbouring count's plan will do, unless other optima could matter.
+    """
     problem, grid = settings.problem(at_any_time(scenario)), SlotGrid.of(scenario)
+    if start and max(start.doubt_about(problem), to_beat) < math.inf and not settings.starts:
+        rough = fixed_count.optima(problem.roughly(), 1, start)
+        if isinstance(rough, Search) and rough.optima:
+            start = WarmStart.of(rough.optima[0], start.sole_optimum_of, start.doubt)
+            rough = replace(rough, warm_start=start)
+            will_do = not start.doubt or rough.optima[0].cost - start.doubt > to_beat
+            if will_do and (plan := _on_days(grid, settings, rough, to_beat)):
+                return plan
     found = fixed_count.optima(problem, settings.starts, start)
     if isinstance(found, NoPlan) or not found.optima:
         return found if isinstance(found, NoPlan) else fixed_count.plan_from(found, settings)
+    return _on_days(grid, settings, found, to_beat) or NoPlan(problem, False, days_tried=True)
+
+
+def _on_days(
+    grid: SlotGrid, settings: Settings, found: Search, to_beat: float
+) -> PlanRecord | None:
+    """A count that cannot win only fills its row of the table, so any good plan will do."""
     priced = PricedPaths(grid, settings, loose=grid.free, iterations=found.iterations)
-    search_days(priced, problem, found, _ROUNDS if found.optima[0].cost < to_beat else 1)
-    for path in sorted(costs := priced.costs, key=costs.__getitem__)[:5]:
-        if plan := priced.plan(path, found):
-            return plan
-    return NoPlan(problem, False, days_tried=True)
+    may_win = found.optima[0].cost < to_beat
+    search_days(priced, found, _ROUNDS if may_win else 1)
+    cheapest = sorted(costs := priced.costs, key=costs.__getitem__)[:5]
+    return next(filter(None, (priced.plan(path, found, share=may_win) for path in cheapest)), None)
 
 
-def search_days(priced: PricedPaths, problem: Problem, found: Search, rounds: int) -> None:
+def search_days(priced: PricedPaths, found: Search, rounds: int) -> None:
+    problem = found.optima[0].problem
     for optimum in found.optima[:_OPTIMA]:
         if priced.costs and optimum.cost >= min(priced.costs.values()):
             return

@@ -197,10 +197,15 @@ class PricedPaths:
             return False
         return bool(self.costs[path] - routes.cost(path) < 1e-7 * solution.problem.scales.cost)
 
-    def plan(self, path: SlotPath, found: Search | None = None) -> PlanRecord | None:
-        """The path's plan, if the verification confirms it. ``found`` is the search before."""
+    def plan(
+        self, path: SlotPath, found: Search | None = None, *, share: bool = True
+    ) -> PlanRecord | None:
+        """The path's plan, if the verification confirms it. ``found`` is the search before.
+
+        Without ``share``, the whole life's risk stays shared among the intervals as in the guide.
+        """
         solution, stopwatch = self.price(path), solver.Stopwatch()
-        solution = solution and rounds.settle(solution)
+        solution = solution and rounds.settle(solution, share=share)
         if not (solution and solution.converged):
             return None
         found = found or Search([], 1)
@@ -211,7 +216,8 @@ class PricedPaths:
         except SolverError:
             return None
         if self.grid.terms.dated:
-            plan = replace(plan, workings=Workings(self._as_it_falls(plan.workings.schedule)))
+            checked = self._as_it_falls(plan.workings.schedule)
+            plan = replace(plan, workings=Workings(checked, warm_start=found.warm_start))
         return plan if plan.feasible else None
 
     def _start(self, problem: Problem, path: SlotPath) -> Decisions:

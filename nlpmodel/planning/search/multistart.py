@@ -4,6 +4,7 @@
 run where each optimum needs a correction.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 from nlpmodel.nlp import Problem, Solution, Start, solver
@@ -30,15 +31,19 @@ class Search:
     """This problem or a like one, if a whole search of it met just one optimum."""
     warm_start: WarmStart | None = None
     iterations: int = 0
+    apart: float = 0.0
+    """In cost, between the cheapest and the dearest optimum that the starts met."""
 
 
 def _in_steps(
-    problem: Problem, count: int | None, incumbent: Solution | None, sole: Problem | None
+    problem: Problem, count: int | None, first: Solution | None, sole: Problem | None
 ) -> Search:
+    """``first`` is a run from an earlier plan. If it failed, there is probably no plan."""
     runs = Runs(problem)
-    if incumbent:
-        runs.add(incumbent)
-    nearest = steps.even_start(runs, BRIEF if incumbent and problem.shape.corrected else None)
+    if first and first.converged:
+        runs.add(first)
+    brief = problem.enough or (first and (problem.shape.corrected or not first.converged))
+    nearest = steps.even_start(runs, BRIEF if brief else None)
     if nearest and not relaxation.needs_no_easing(nearest):
         return Search([], 1, nearest)
     if sole and not count and runs.unanimous:
@@ -49,7 +54,8 @@ def _in_steps(
     finished = steps.try_moves(runs, count) and not (runs.optima and any(map(runs.leads, starts)))
 
     sole = problem if finished and len(runs.optima) == 1 and count != 1 else None
-    return Search(runs.optima, len(runs.done), nearest, 0, not finished, sole)
+    apart = runs.optima[-1].cost - runs.optima[0].cost if runs.optima else 0.0
+    return Search(runs.optima, len(runs.done), nearest, 0, not finished, sole, apart=apart)
 
 
 def search(
@@ -70,8 +76,9 @@ def search(
     elif problem.shape.corrected:
         found = _corrected(problem, count, run if problem.enough else incumbent, sole)
     else:
-        found = _in_steps(problem, count, incumbent, sole)
-    start = WarmStart.of(found.optima[0], found.sole_optimum_of) if found.optima else None
+        found = _in_steps(problem, count, run, sole)
+    doubt = math.inf if count == 1 or found.ended_on_budget else found.apart
+    start = WarmStart.of(found.optima[0], found.sole_optimum_of, doubt) if found.optima else None
     return replace(found, warm_start=start, iterations=stopwatch.iterations)
 
 

@@ -27,7 +27,7 @@ def even_start(runs: Runs, max_iterations: int | None) -> Solution | None:
     """
     even = next(guesses.of(runs.problem))
     runs.run(even, Start.ROUGH, max_iterations)
-    if runs.optima or feasible(runs.problem, even):
+    if runs.optima or (not max_iterations and feasible(runs.problem, even)):
         return None
     nearest = relaxation.ease(runs.problem)
     if nearest and relaxation.needs_no_easing(nearest):

@@ -1,5 +1,6 @@
 """What an earlier plan gives a later search: a start, and what its own search made sure of."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,18 +34,26 @@ class WarmStart:
     solution: Solution | None = None
     sole_optimum_of: Problem | None = None
     """The last problem whose search found this optimum and no other. Small steps keep it."""
+    doubt: float = math.inf
+    """How far apart in cost the optima lay that the last whole search met."""
 
     @classmethod
-    def of(cls, solution: Solution, sole_optimum_of: Problem | None) -> "WarmStart":
+    def of(
+        cls, solution: Solution, sole_optimum_of: Problem | None, doubt: float = math.inf
+    ) -> "WarmStart":
         durations, efforts = solution.decisions
         shares = efforts / (solution.problem.scenario.maintenance.max_effort or 1)
-        return cls(durations, shares, solution, sole_optimum_of)
+        return cls(durations, shares, solution, sole_optimum_of, doubt)
 
     @classmethod
     def of_schedule(cls, scenario: Scenario, schedule: Schedule) -> "WarmStart":
         durations = np.bincount(schedule.intervals, schedule.durations).astype(float)
         work = np.bincount(schedule.intervals, schedule.durations * schedule.rates)
         return cls(durations, (work / np.maximum(durations * scenario.max_rate, 1e-300))[:, None])
+
+    def doubt_about(self, problem: Problem) -> float:
+        """By about how much a whole search of it could beat the run from here."""
+        return self.doubt if self.solution and alike(self.solution.problem, problem) else math.inf
 
     def run(self, problem: Problem, form: str) -> Solution:
         """After a small change the multipliers hold too, and even the flat CDF is no hindrance."""
