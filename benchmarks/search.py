@@ -1,12 +1,17 @@
-"""How often one start, and the default search, miss the best of 100 starts on drawn scenarios."""
+"""How sure and how quick the default search is, on drawn scenarios.
+
+`python benchmarks/search.py [optima | all_keys] [FIRST LAST]` runs one part, or other seeds.
+"""
 
 import os
 import statistics
+import sys
 import time
 from typing import NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import all_keys
 from drawn import draw_with_tight_floors
 from loky import get_reusable_executor
 
@@ -44,14 +49,15 @@ def trial(seed):
     return Trial(seed, seconds, search, {None: cost, **others})
 
 
-def main():
+def optima(seeds=SEEDS):
+    """How often one start, and the default search, miss the best of 100 starts."""
     trials = []
-    for done in get_reusable_executor().map(trial, SEEDS):
+    for done in get_reusable_executor().map(trial, seeds):
         if min(done.costs.values()) < float("inf"):
             trials.append(done)
             if done.gap(None) > MISS:
                 print(f"seed {done.seed}: missed by {done.gap(None):.1e}", done.search, flush=True)
-    print(f"{len(trials)} of {len(SEEDS)} have a plan")
+    print(f"{len(trials)} of {len(seeds)} have a plan")
     for label, starts in (("one start", 1), ("default search", None), ("100 starts", 100)):
         gaps = [each.gap(starts) for each in trials]
         print(f"{label}: missed {sum(gap > MISS for gap in gaps)}, by at most {max(gaps):.1e}")
@@ -62,4 +68,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"optima": optima, "all_keys": all_keys.main}
+    seeds = [range(int(sys.argv[2]), int(sys.argv[3]) + 1)] if sys.argv[2:] else []
+    for name in sys.argv[1:2] or parts:
+        parts[name](*seeds)
