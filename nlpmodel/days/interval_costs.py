@@ -1,12 +1,14 @@
-"""What an interval of each length costs, at the best constant effort that keeps the floor.
+"""What an interval of each length costs, at the best effort that keeps the floor.
 
 With a gain of 0 every interval starts from the same state, so this is exact. Otherwise it is
 taken to start as in a plan that is known, and the state that it leaves is priced by that plan's
 multipliers, which are its costates. That is right to first order, and the NLP has the last word.
+Several levels of maintenance differ as they do in that plan, and rise and fall together.
 """
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +57,8 @@ class Reference:
     costates: Array
     """The worth of each moment after the interval's overhaul."""
     discounts: Array
+    tilts: Array
+    """By interval and level: the effort, less the least in that interval."""
     output_price: float = 0.0
     margin: float = 0.0
     """Added to the score that the condition must keep."""
@@ -81,7 +85,8 @@ class Reference:
         scenario = problem.scenario
         restored = problem.population.median.overhaul.apply(Moments(*[0.0] * 5))
         entries = np.array([[Moments.of(scenario.origin)], [restored]])
-        return cls(problem, entries, entries, 0 * entries, np.ones(2), efforts=_EXACT_EFFORTS)
+        even = np.zeros((2, 1))
+        return cls(problem, entries, entries, 0 * entries, np.ones(2), even, efforts=_EXACT_EFFORTS)
 
     @classmethod
     def at(cls, solution: Solution) -> "Reference":
@@ -98,6 +103,7 @@ class Reference:
         margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
         starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
         output_price = -float(solution.multipliers["output"][0]) * binds_output(solution)
+        efforts = solution.decisions.efforts
         with np.errstate(all="ignore"):
             best = np.nan_to_num(entries(kindest)).clip(-1e100, 1e100)
         return cls(
@@ -106,6 +112,7 @@ class Reference:
             best,
             np.roll(-links * worth / np.array(scales.moments), -1, axis=0),
             costs.discount(problem.scenario.costs, starts),
+            efforts - efforts.min(axis=1, keepdims=True),
             output_price * worth / scales.moments.output_mean,
             float(margins.condition[0, 0]) if margins else 0.0,
             _FEASIBILITY_FIRST * n if relaxed else _strictness(solution),
@@ -170,11 +177,21 @@ class Interval:
     def _each(self, states: Array) -> States:
         return [Moments(*moments.T) for moments in states[self.interval].transpose(1, 0, 2)]
 
-    def _segment(self, effort: Array) -> Segment:
-        return Segment(effort, self.lengths, *self.place)
+    def _stretches(self, effort: Array) -> list[Segment]:
+        """As ``effort`` goes from none to full, so does every level, the highest first."""
+        tilts, (age, overhauls) = self.reference.tilts[self.interval].T, self.place
+        if len(tilts) == 1:
+            return [Segment(effort, self.lengths, age, overhauls)]
+        length, widest = self.lengths / len(tilts), tilts.max(axis=0)
+        least = effort + widest * (effort / np.maximum(self.full, 1e-300) - 1)
+        return [
+            Segment((least + tilt).clip(0, self.full), length, age + k * length, overhauls)
+            for k, tilt in enumerate(tilts)
+        ]
 
     def _room(self, starts: States, effort: Array, score: float) -> Array:
-        at = self.plain.advanced_as_one(starts, self._segment(effort))
+        *first, last = self._stretches(effort)
+        at = self.plain.advanced_as_one(reduce(self.plain.advance, first, starts), last)
         level = at.condition_mean - score * np.sqrt(np.abs(at.condition_variance))
         return np.asarray(level - self.scenario.requirements.min_condition)
 
@@ -192,22 +209,24 @@ class Interval:
         """To the tightest limit on it, such as the best level restored."""
         if not (limits := self.problem.shape.having(OverhaulLimit)):
             return self.none + 1
-        ends = self.plain.advance(self.starts, self._segment(effort))
+        ends = reduce(self.plain.advance, self._stretches(effort), self.starts)
         rooms = [one.room(self.scenario, self.plain, ends) for one in limits]
         return np.where(self.last, 1.0, np.min(rooms, axis=0) - self.reference.caution)
 
     def _cost(self, effort: Array) -> Array:
         """The fields of ``Tried``."""
-        scenario, population, segment = self.scenario, self.population, self._segment(effort)
-        before = population.advance(self.starts, segment)
+        scenario, population, before, money = self.scenario, self.population, self.starts, 0.0
         asked, prices, reference = scenario.requirements, scenario.costs, self.reference
+        for stretch in self._stretches(effort):
+            discount = costs.discount(prices, stretch.age - self.place[0])
+            money = money + discount * population.running_cost(prices, before, stretch)
+            before = population.advance(before, stretch)
         overhaul, salvage = (
             population.expected(of, before) for of in (prices.overhaul, prices.salvage)
         )
         for added in self.problem.shape.having(OverhaulCost):
             price = added.price(scenario, population, before)
             overhaul, salvage = overhaul + price, salvage - price * added.at_replacement
-        money = population.running_cost(prices, self.starts, segment)
         money = money + costs.discount(prices, self.lengths) * np.where(
             self.last, -salvage, overhaul
         )
