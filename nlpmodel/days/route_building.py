@@ -100,16 +100,18 @@ def within_reach(
     most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), most)
     close = min(max(most / 4 * grid.step, zoom * reach), reach)
     edges = grid.beside_closures
-    slots = []
-    for at in ends[:-1].tolist():
-        far = grid.slots(at - reach, min(at + reach, longest), most)
-        parts = (
-            far,
+    slots, moved = [], grid.moved_aside(ends, float(solution.problem.timing.shortest[0]))
+    for at, aside in zip(ends[:-1].tolist(), moved.T, strict=True):
+        parts = [
+            grid.slots(at - reach, min(at + reach, longest), most),
             grid.slots(at - close, at + close, most // 2 + 1),
             edges[abs(grid.times(edges) - at) < reach],
-        )
-        slots.append(np.unique(np.concatenate([*parts, grid.favoured])))
-    return slots, longest
+        ]
+        for own in grid.times(aside[abs(grid.times(aside) - at) > close]).tolist():
+            parts.append(grid.slots(own - close, own + close, most // 2 + 1))
+        slots.append(np.unique(np.concatenate([*parts, aside, grid.favoured])))
+    later = grid.times(moved).max(initial=0) + downtime + 2 * durations.max()
+    return slots, max(longest, min(later, scenario.horizon.max or math.inf))
 
 
 def _ends(grid: SlotGrid, solution: Solution) -> Array:

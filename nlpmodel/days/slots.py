@@ -14,7 +14,7 @@ from nlpmodel.scenario.sections import Calendar
 from nlpmodel.scenario.stand_in import Terms, terms_of
 from nlpmodel.values import Array, Flags, Indices, limits, units
 
-_SLOTS_AN_INTERVAL, _OVERSAMPLED = 40, 10
+_SLOTS_AN_INTERVAL, _OVERSAMPLED, _MOST_SLOTS = 40, 10, 20_000
 
 
 def step_of(scenario: Scenario) -> float:
@@ -115,6 +115,37 @@ class SlotGrid:
         slots = np.arange(first, last + 1, stride + (stride % 7 == 0))  # not all on one weekday
         slots = slots[self.allows(self.times(slots))]
         return slots[:: math.ceil(len(slots) / most)] if most and slots.size else slots
+
+    def moved_aside(self, ends: Array, first_gap: float) -> Indices:
+        """Paths near a plan whose intervals end at these times: one earlier and one later.
+
+        Where intervals are as short as they may be, a job that gives way to the calendar pushes
+        the others along, and the pushes can add up to far more than an interval.
+        """
+        scenario, last = self.scenario, self.scenario.horizon.max or 2 * float(ends[-1])
+        slots = self.slots(0, min(last, 2 * float(ends[-1])), _MOST_SLOTS)
+        if not slots.size:
+            return np.empty((0, len(ends) - 1), int)
+        times = self.times(slots)
+        free = times + self.stops(times) + scenario.overhaul.min_gap - 1e-6 * self.step
+        wanted = times.searchsorted(ends[:-1] - self.step / 2).tolist()
+
+        def pushed_later(places: list[int]) -> list[int]:
+            found, earliest = [], scenario.first_start + first_gap - 1e-6 * self.step
+            for place in places:
+                found.append(min(max(place, int(times.searchsorted(earliest))), len(slots) - 1))
+                earliest = free[found[-1]]
+            return found
+
+        def pushed_earlier(places: list[int], latest: float) -> list[int]:
+            found = []
+            for place in places[::-1]:
+                found.append(max(min(place, int(free.searchsorted(latest)) - 1), 0))
+                latest = times[found[-1]]
+            return found[::-1]
+
+        early = pushed_later(pushed_earlier(wanted, float(ends[-1])))
+        return slots.take(np.array([early, pushed_earlier(pushed_later(wanted), last)], int))
 
     def allows(self, times: Array) -> Flags:
         scenario, calendar = self.scenario, self.scenario.calendar or Calendar()
