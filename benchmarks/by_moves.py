@@ -38,9 +38,14 @@ def least_cost(scenario, count, times=None):
 def _descend(priced, allowed, places):
     """Toward a plan, and then toward a cheaper one. ``places`` count the allowed days."""
 
+    gap = priced.grid.scenario.overhaul.min_gap
+
     def rank(places, *, any_will_do):
         ordered = (np.diff([-1, *places, len(allowed)]) > 0).all()
         if not (ordered and np.isin(priced.grid.booked, allowed[places]).all()):
+            return 2, 0
+        times = priced.grid.times(allowed[places])
+        if (np.diff(times) - priced.grid.stops(times)[:-1] < gap).any():
             return 2, 0
         if priced.price(path := tuple(allowed[places].tolist())):
             return 0, priced.costs[path]

@@ -18,7 +18,7 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.stand_in import terms_of
 
-_PATHS, _OPTIMA, _ROUNDS = 40, 3, 8
+_PATHS, _OPTIMA, _ROUNDS = 40, 3, 12
 _LIFTED: dict[str, Any] = {
     "step": 0,
     "weekdays": [day[:3] for day in WEEKDAYS],

@@ -27,7 +27,8 @@ _PATIENCE, _RIVALS = 8, 2
 _SLOTS, _ZOOM, _BESIDE = 40, 0.15, 4
 """For each overhaul. A wide search has so many slots, and more in this share of its reach. A narrow
 one has so many on each side."""
-_NEAR_ENOUGH = 1e-6
+_NEAR_ENOUGH, _FAR = 1e-6, 2e-3
+"""Of the cost. After a step that is far, the routes around the new guide are unlike the last."""
 
 
 @dataclass(eq=False)
@@ -113,14 +114,15 @@ class PricedPaths:
 
     def follow(self, optimum: Solution, rounds: int) -> None:
         """Price the best paths that carry their state. The first search is a wide one, around the
-        best plan at any time. Narrow and wide ones around the best path follow, until that stays.
+        best plan at any time. Wide and narrow ones around the best path follow, until that stays.
         """
         count, guide, centre = optimum.problem.intervals - 1, optimum, None
-        searched = set[tuple[SlotPath | None, bool]]()
+        searched, far = set[tuple[SlotPath | None, bool]](), False
         if not count and not self.grid.booked.size:
             self.price(())
         for _ in range(rounds if count else 0):
-            narrow = centre is not None and (centre, True) not in searched
+            untried = (kind for kind in (not far, far) if (centre, kind) not in searched)
+            narrow = centre is not None and next(untried, True)
             if (centre, narrow) in searched:
                 return
             searched.add((centre, narrow))
@@ -140,6 +142,7 @@ class PricedPaths:
             if best != centre:
                 if (found := self.guide_at(best)) is None:
                     return
+                far = abs(found.cost - guide.cost) > _FAR * size_of(found)
                 guide, centre = found, best
 
     def _price_the_best(self, paths: Iterator[tuple[float, SlotPath]]) -> SlotPath | None:
