@@ -43,10 +43,37 @@ def outcomes(
     ]:
         found |= {count: solve(count) for count in sorted(near, key=lambda n: abs(n - best))}
         costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, PlanRecord)}
-        best = min(costs, key=costs.__getitem__, default=best)
+        if costs:
+            best = min(costs, key=costs.__getitem__)
+        elif any(isinstance(one, NoPlan) and one.days_tried for one in found.values()):
+            best = _nearest_with_a_plan(best, allowed, found, solve)
     if failed and not any(isinstance(outcome, PlanRecord) for outcome in found.values()):
         found[failed[0]] = solve(failed[0])  # a failure of the solver is no finding of "no plan"
     return dict(sorted(found.items()))
+
+
+def _nearest_with_a_plan(
+    best: int, allowed: range, found: dict[int, Outcome], solve: Callable[[int], Outcome]
+) -> int:
+    """Where a calendar rules out the counts that are best at any time. It adds to ``found``."""
+
+    def has_plan(count: int) -> bool:
+        if count not in found:
+            found[count] = solve(count)
+        return isinstance(found[count], PlanRecord)
+
+    for side in (-1, 1):
+        without, stride = best + side, 2
+        while (count := min(max(without + side * stride, allowed[0]), allowed[-1])) not in found:
+            if has_plan(count):
+                while abs(count - without) > 2:
+                    middle = (count + without) // 2
+                    count, without = (middle, without) if has_plan(middle) else (count, middle)
+                return count
+            if not getattr(found[count], "days_tried", False):
+                break
+            without, stride = count, 2 * stride
+    return best
 
 
 def _before_any_correction(rough: "RoughCounts", allowed: range) -> int | None:

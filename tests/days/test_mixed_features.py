@@ -4,10 +4,10 @@ import pytest
 from helpers import BEST_KNOWN, case
 
 import nlpmodel
-from benchmarks.drawn import draw_for_a_plant
+from benchmarks.drawn import draw_for_a_plant, draw_with_all_keys
 
 
-@pytest.mark.parametrize("name", ["days_a", "days_b", "capped", "narrow"])
+@pytest.mark.parametrize("name", ["days_a", "days_b", "capped", "narrow", "slow_c"])
 def test_the_best_known_plan_is_reached(name):
     assert nlpmodel.solve(case(name)).cost <= BEST_KNOWN[name] * (1 + 1e-4)
 
@@ -23,3 +23,32 @@ def test_each_remedy_gives_a_plan_as_it_is_printed():
 def test_a_calendar_of_mondays_keeps_them_all_in_the_search():
     """The best known is from a search that also moved each overhaul by single weeks."""
     assert nlpmodel.solve(draw_for_a_plant(13)).cost <= 32_358.07 * (1 + 2e-4)
+
+
+def test_the_days_are_priced_with_every_level_of_maintenance():
+    """Full maintenance and then none allows longer intervals than any one effort does."""
+    scenario = draw_with_all_keys(32).replace({"calendar": {}})
+    any_time = nlpmodel.solve(scenario.replace({"calendar.step": 0})).schedule
+    on_mondays = nlpmodel.solve(scenario.replace({"calendar.weekdays": "Mon"})).schedule
+    assert on_mondays["end"].tolist() == pytest.approx(any_time["end"].tolist(), abs=7)
+
+
+def crowded(changes):
+    """Overhauls pay so well that they come every 8 days, which is as often as they may."""
+    keys = {"machine.degradation_rate": 0.02, "overhaul.gain": 0.5, "overhaul.offset": 0.5}
+    keys |= {"overhaul.min_gap": 8, "costs.overhaul.constant": 1, "costs.operating.linear": -100}
+    keys |= {"time_unit": "day", "horizon.start": "2027-01-04", "calendar.weekdays": "Mon"}
+    keys |= {"horizon.min": 200, "horizon.max": 200}
+    return nlpmodel.Scenario.from_dict({"machine": {"degradation_rate": 1}}).replace(keys | changes)
+
+
+def test_jobs_that_give_way_to_the_calendar_push_the_others_along():
+    """On Mondays they come every 14 days, so the twentieth is 120 days late."""
+    changes = {"overhaul.count": 20, "horizon.min": 100, "horizon.max": 300}
+    plan = nlpmodel.solve(crowded(changes | {"costs.operating.constant": 200}))
+    assert plan.schedule["end"].tolist() == [*range(14, 281, 14), pytest.approx(288)]
+
+
+def test_the_best_count_on_the_calendar_may_lie_far_from_that_at_any_time():
+    """At any time 24 fit into the 200 days; every second Monday only 13 do."""
+    assert nlpmodel.solve(crowded({})).overhauls == 13
