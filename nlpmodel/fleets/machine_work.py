@@ -8,7 +8,7 @@ from nlpmodel.days.interval_costs import binds_output
 from nlpmodel.days.priced_paths import PricedPaths
 from nlpmodel.days.routes import SlotPath
 from nlpmodel.days.slots import SlotGrid
-from nlpmodel.errors import InfeasibleError
+from nlpmodel.errors import InfeasibleError, SolverError
 from nlpmodel.fleets.member import Member
 from nlpmodel.planning import best_count
 from nlpmodel.planning.best_count import RoughCounts
@@ -35,7 +35,7 @@ def prepared(
     scenario: Scenario, settings: Settings, tolerance: float, lead: WarmStart | None
 ) -> Member | None:
     """With its best plan alone; None if it has none, or no best one."""
-    with contextlib.suppress(InfeasibleError):
+    with contextlib.suppress(InfeasibleError, SolverError):
         member = _prepared(scenario, settings, tolerance, lead)
         return None if member.priced.best is None else member
     return None
@@ -50,6 +50,7 @@ def _prepared(
     done, booked = scenario.origin.overhauls, len(terms_of(scenario).booked)
     allowed = best_count.allowed_counts(scenario)[: limits.FLEET_OVERHAULS + 1]
     near = done + len(lead.durations) - 1 if lead else None
+    stated = scenario
     if not scenario.states("overhaul.count"):
         most = min(counts.best(allowed, near) + _MORE + booked, allowed[-1])
         scenario = scenario.replace({"overhaul.count": {"min": 0, "max": most}})
@@ -65,6 +66,9 @@ def _prepared(
     for ahead in (best, best - 1, *range(best + 1, best + 1 + _MORE + booked)):
         if ahead <= best + 1 + booked or priced.best is None:
             member.open(ahead)
+    if priced.best is None:  # the calendar may call for quite another count
+        alone = best_days.solve(stated, settings, explain=False).workings.schedule
+        member.open(int(alone.overhauls.sum()))
     return member
 
 

@@ -1,5 +1,6 @@
 """Scenarios that mix a calendar, a gain, a best level and a whole-life probability."""
 
+import pandas as pd
 import pytest
 from helpers import BEST_KNOWN, case
 
@@ -52,3 +53,9 @@ def test_jobs_that_give_way_to_the_calendar_push_the_others_along():
 def test_the_best_count_on_the_calendar_may_lie_far_from_that_at_any_time():
     """At any time 24 fit into the 200 days; every second Monday only 13 do."""
     assert nlpmodel.solve(crowded({})).overhauls == 13
+
+
+def test_so_it_may_in_a_fleet():
+    """The two take alternate Mondays, of which 26 leave the least gap at both ends."""
+    fleet = nlpmodel.fleet(crowded({}), pd.DataFrame({"machine": ["A", "B"]}))
+    assert [plan.overhauls for plan in fleet.plans.values()] == [13, 13]
