@@ -146,11 +146,17 @@ class PricedPaths:
                 guide, centre = found, best
 
     def _price_the_best(self, paths: Iterator[tuple[float, SlotPath]]) -> SlotPath | None:
-        """Until a few have plans that differ. It returns the first."""
+        """Until a few have plans that differ. It returns the first.
+
+        The others are much like the first, so they are left if that is plainly short of a limit.
+        """
         proposed, costs = [path for _, path in itertools.islice(paths, _PATIENCE)], set[str]()
-        for path in proposed:
+        for done, path in enumerate(proposed, 1):
             costs |= {f"{solution.cost:.8g}"} if (solution := self.price(path)) else set()
             if len(costs) == _RIVALS:
+                break
+            nearest = self.guide_at(proposed[0]) if done == _RIVALS and not costs else None
+            if nearest and relaxation.plainly_short(nearest):
                 break
         return proposed[0] if proposed else None
 

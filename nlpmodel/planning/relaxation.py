@@ -15,7 +15,7 @@ from nlpmodel.scenario import NUMBERS, Quantity, Role
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 LONG = 100
 """Past this many intervals one start that converges will do, or a diagnosis takes minutes."""
-_NO_SLACK, _ROUGHLY = 1e-7, 0.03
+_NO_SLACK, _PLAIN_SLACK, _ROUGHLY = 1e-7, 1e-3, 0.03
 _OUT_OF_THE_WAY = 1e4
 
 
@@ -90,3 +90,8 @@ def slack(solution: Solution) -> float:
 
 def needs_no_easing(solution: Solution | None) -> bool:
     return solution is not None and slack(solution) < _NO_SLACK
+
+
+def plainly_short(solution: Solution) -> bool:
+    """By more than a rounding, a correction or a slightly different plan would make up."""
+    return slack(solution) > _PLAIN_SLACK

@@ -32,8 +32,6 @@ _KEYS = {
     "output": ("requirements.output_probability", FLOORS[1]),
 }
 _COUNTS_TRIED = 4
-_PLAINLY_SHORT = 1e-3
-"""Of a limit's size. A plan that needs so much easing is not worth a verification."""
 _SPARE = 1e-7
 """Wider than usual, so that rounding onto the bounds breaks no requirement that is kept."""
 
@@ -188,8 +186,9 @@ def _possible(problem: Problem, requirement: str) -> bool:
 
 def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
     nearest = relaxation.ease(problem, spare=_SPARE, effort="little" if quickly else "all")
-    near = nearest is not None and relaxation.slack(nearest) < _PLAINLY_SHORT
-    return bool(nearest and near and feasible(problem, nearest.decisions))
+    if nearest is None or relaxation.plainly_short(nearest):
+        return False
+    return feasible(problem, nearest.decisions)
 
 
 def _another_count(problem: Problem) -> list[Changes]:
