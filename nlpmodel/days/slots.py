@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,7 @@ class SlotGrid:
     step: float
     free: bool
     """Any time will do, and the grid only serves to choose among the calendar's open periods."""
+    _open_periods: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "SlotGrid":
@@ -171,10 +172,15 @@ class SlotGrid:
         times = np.maximum(np.array(slots, dtype=float) * self.step, self.scenario.first_start)
         found = np.column_stack([times, times])
         if loose:
-            found = np.array([[self._edge(t, -1), self._edge(t, 1)] for t in times]).reshape(-1, 2)
+            found = np.array([self._open_period(time) for time in times.tolist()]).reshape(-1, 2)
         for slot, time in zip(self.booked, self.terms.booked, strict=True):
             found[np.array(slots) == slot] = time
         return found
+
+    def _open_period(self, time: float) -> tuple[float, float]:
+        if time not in self._open_periods:
+            self._open_periods[time] = self._edge(time, -1), self._edge(time, 1)
+        return self._open_periods[time]
 
     def _edge(self, time: float, side: int) -> float:
         """A little inside the place where the open period around ``time`` ends."""
