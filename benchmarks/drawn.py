@@ -239,6 +239,7 @@ def draw_for_a_plant(seed: int, *, runs_away: bool = False) -> Scenario:
         return value if uniform() < chance else otherwise
 
     period, lost, gain = uniform(40, 200), uniform(0.15, 0.4), float(rng.choice([0, 0.2, 0.4, 0.8]))
+    gain = min(gain, 0.4) if runs_away else gain  # or the overhauls could not hold it back
     exponent, life = maybe(0.25, uniform(0.7, 2), 1), round(period * (count + 1))
     rate, effort = lost ** (1 / exponent) / period, maybe(0.6, uniform(0.2, 0.6), 0.0)
     price, stop = period * lost * uniform(30, 70), maybe(0.5, float(rng.integers(1, 8)), 0.0)
