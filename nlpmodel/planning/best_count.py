@@ -78,7 +78,7 @@ def _nearest_with_a_plan(
 
 def _before_any_correction(rough: "RoughCounts", allowed: range) -> int | None:
     """A correction takes longer than its run, and seldom moves the best count far."""
-    if not rough.problem(allowed[0], rough.variant).shape.corrected:
+    if not rough.problem(allowed[0]).shape.corrected:
         return None
     return RoughCounts(rough.scenario, rough.variant, enough=math.inf).best(allowed)
 
