@@ -74,7 +74,7 @@ def search(
     if incumbent and trusted:
         found = Search([incumbent], 1, sole_optimum_of=sole)
     elif problem.shape.corrected:
-        found = _corrected(problem, count, run if problem.enough else incumbent, sole)
+        found = _corrected(problem, count, run, sole)
     else:
         found = _in_steps(problem, count, run, sole)
     doubt = math.inf if count == 1 or found.ended_on_budget else found.apart
@@ -93,10 +93,9 @@ def _corrected(
     ``first`` is a run from an earlier plan. If it failed, the even start is not tried.
     """
     nearest = None
-    if first is None:
-        runs = Runs(problem)  # briefly: if there is no plan, easing the floors shows that sooner
-        runs.run(next(guesses.of(problem)), Start.ROUGH, BRIEF)
-        first = rounds.settle(runs.done[0])
+    if first is None:  # briefly: if there is no plan, easing the floors shows that sooner
+        even = next(guesses.of(problem))
+        first = rounds.settle(solver.solve(problem, even, Start.ROUGH, BRIEF))
     if not first.converged and (nearest := relaxation.ease(problem)):
         if not relaxation.needs_no_easing(nearest):
             return Search([], 1, nearest)
