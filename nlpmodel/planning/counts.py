@@ -133,7 +133,8 @@ def in_full(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     verdict = f"{brief.findings[0]} That holds for every count {which}."
     progress.announce(verdict)
     with progress.of("Looking for the count that comes nearest"):
-        nearest = min(failures, key=best_count.shortfall).problem
+        unproven = [failure for failure in failures if not failure.proven]
+        nearest = min(unproven or failures, key=best_count.shortfall).problem
     found = diagnosis.explain(nearest)
     heading = f"{verdict} With {nearest.scenario.counts[0]}, which comes nearest:"
     return replace(found, proven=brief.proven, findings=(heading, *found.findings))

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -185,7 +186,12 @@ def _possible(problem: Problem, requirement: str) -> bool:
 
 
 def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
-    nearest = relaxation.ease(problem, spare=_SPARE, effort="little" if quickly else "all")
+    """``quickly``, it is first tried without any correction, and a plan may be overlooked."""
+    ease = partial(relaxation.ease, spare=_SPARE, effort="little" if quickly else "all")
+    in_two_steps = quickly and problem.shape.corrected
+    nearest = ease(problem.roughly(math.inf) if in_two_steps else problem)
+    if nearest and in_two_steps and not relaxation.plainly_short(nearest):
+        nearest = ease(problem, start=nearest.decisions)
     if nearest is None or relaxation.plainly_short(nearest):
         return False
     return feasible(problem, nearest.decisions)
