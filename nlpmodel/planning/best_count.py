@@ -4,6 +4,7 @@ The cost mostly has one minimum in the count, and where there is no plan the sho
 toward the counts that have one. So a search can double its stride and then close in.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -78,9 +79,10 @@ def _nearest_with_a_plan(
 
 def _before_any_correction(rough: "RoughCounts", allowed: range) -> int | None:
     """A correction takes longer than its run, and seldom moves the best count far."""
-    if not rough.problem(allowed[0]).shape.corrected:
-        return None
-    return RoughCounts(rough.scenario, rough.variant, enough=math.inf).best(allowed)
+    if rough.problem(allowed[0]).shape.corrected:
+        with contextlib.suppress(InfeasibleError):  # the correction may yet bound the cost
+            return RoughCounts(rough.scenario, rough.variant, enough=math.inf).best(allowed)
+    return None
 
 
 def allowed_counts(scenario: Scenario) -> range:
