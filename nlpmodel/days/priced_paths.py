@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,11 +114,15 @@ class PricedPaths:
         return self._nearest[path]
 
     def follow(self, optimum: Solution, rounds: int) -> None:
-        """Price the best paths that carry their state. The first search is a wide one, around the
-        best plan at any time. Wide and narrow ones around the best path follow, until that stays.
+        """Price the best paths that carry their state.
+
+        The first search is a wide one, around the best plan at any time. Its tables are coarse, so
+        the days next to that plan are tried too. Wide and narrow searches around the best path
+        follow, until that stays.
         """
         count, guide, centre = optimum.problem.intervals - 1, optimum, None
         searched, far = set[tuple[SlotPath | None, bool]](), False
+        enough = optimum.cost + _NEAR_ENOUGH * abs(optimum.cost)
         if not count and not self.grid.booked.size:
             self.price(())
         for _ in range(rounds if count else 0):
@@ -127,17 +132,15 @@ class PricedPaths:
                 return
             searched.add((centre, narrow))
             slots, latest = route_building.within_reach(self.grid, guide, _SLOTS, _ZOOM)
-            slots = (
-                route_building.beside(self.grid, centre, _BESIDE) if centre and narrow else slots
-            )
-            first = self._price_the_best(
-                state_paths.ranked(self.grid, Reference.at(guide), slots, latest)
-            )
+            if centre and narrow:
+                slots = route_building.beside(self.grid, centre, _BESIDE)
+            search = partial(state_paths.ranked, self.grid, Reference.at(guide), latest=latest)
+            first = self._price_the_best(search(slots))
+            if centre is None and rounds > 1:
+                self._price_the_best(search(route_building.next_to(self.grid, guide)), most=1)
             costs = {path: cost for path, cost in self.costs.items() if len(path) == count}
             best = min(costs, key=costs.__getitem__, default=first)
-            if best is None or costs.get(best, math.inf) < optimum.cost + _NEAR_ENOUGH * abs(
-                optimum.cost
-            ):
+            if best is None or costs.get(best, math.inf) < enough:
                 return
             if best != centre:
                 if (found := self.guide_at(best)) is None:
@@ -145,12 +148,14 @@ class PricedPaths:
                 far = abs(found.cost - guide.cost) > _FAR * size_of(found)
                 guide, centre = found, best
 
-    def _price_the_best(self, paths: Iterator[tuple[float, SlotPath]]) -> SlotPath | None:
+    def _price_the_best(
+        self, paths: Iterator[tuple[float, SlotPath]], most: int = _PATIENCE
+    ) -> SlotPath | None:
         """Until a few have plans that differ. It returns the first.
 
         The others are much like the first, so they are left if that is plainly short of a limit.
         """
-        proposed, costs = [path for _, path in itertools.islice(paths, _PATIENCE)], set[str]()
+        proposed, costs = [path for _, path in itertools.islice(paths, most)], set[str]()
         for done, path in enumerate(proposed, 1):
             costs |= {f"{solution.cost:.8g}"} if (solution := self.price(path)) else set()
             if len(costs) == _RIVALS:

@@ -137,6 +137,12 @@ def among(slots: Indices, path: SlotPath, near: int, far: int) -> list[Indices]:
     return found
 
 
+def next_to(grid: SlotGrid, solution: Solution) -> list[Indices]:
+    """For each overhaul: the three allowed slots that are nearest to the solution's time."""
+    moved = grid.moved_aside(_ends(grid, solution), float(solution.problem.timing.shortest[0]))
+    return beside(grid, tuple(moved[0].tolist()), 1) if len(moved) else list(moved.T)
+
+
 def beside(grid: SlotGrid, path: SlotPath, count: int) -> list[Indices]:
     """For each overhaul: its slot, and the nearest ``count`` that are allowed on each side."""
     found, reach = [], 16 * count * grid.step

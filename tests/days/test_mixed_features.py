@@ -27,11 +27,13 @@ def test_a_calendar_of_mondays_keeps_them_all_in_the_search():
 
 
 def test_the_days_are_priced_with_every_level_of_maintenance():
-    """Full maintenance and then none allows longer intervals than any one effort does."""
-    scenario = draw_with_all_keys(32).replace({"calendar": {}})
-    any_time = nlpmodel.solve(scenario.replace({"calendar.step": 0})).schedule
-    on_mondays = nlpmodel.solve(scenario.replace({"calendar.weekdays": "Mon"})).schedule
-    assert on_mondays["end"].tolist() == pytest.approx(any_time["end"].tolist(), abs=7)
+    """The best known is from benchmarks/by_moves.py. One effort an interval misses it by 0.15%."""
+    assert nlpmodel.solve(draw_with_all_keys(51)).cost <= 34_246.17 * (1 + 2e-4)
+
+
+def test_a_best_known_plan_with_times_of_day_is_reached_where_those_are_allowed():
+    plan = nlpmodel.solve(case("slow_b", {"calendar.step": 0}))
+    assert plan.cost <= BEST_KNOWN["slow_b"] * (1 + 1e-4)
 
 
 def crowded(changes):
@@ -59,3 +61,11 @@ def test_so_it_may_in_a_fleet():
     """The two take alternate Mondays, of which 26 leave the least gap at both ends."""
     fleet = nlpmodel.fleet(crowded({}), pd.DataFrame({"machine": ["A", "B"]}))
     assert [plan.overhauls for plan in fleet.plans.values()] == [13, 13]
+
+
+def test_whole_days_cost_little_where_the_best_level_binds_at_every_overhaul():
+    """The plan at any time is a lower bound, and no closed period is in the way."""
+    changes = {"machine.degradation_rate": 0.00096, "overhaul.count": 15, "calendar.closed": None}
+    scenario = draw_with_all_keys(2065).replace(changes | {"overhaul.booked": None})
+    at_any_time = nlpmodel.solve(scenario.replace({"calendar": {"step": 0}})).cost
+    assert nlpmodel.solve(scenario).cost <= at_any_time * (1 + 3e-4)
