@@ -84,6 +84,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         fits_badly=bool(doubts) or not tested.kept,
         doubts=doubts,
         tells_ageing=law_choice.tells_ageing(model),
+        laws_compared=law.compared,
     )
     told = len(best.errors) * math.log(2 * math.pi * model.condition_scale**2)
     return FitRecord(

@@ -29,6 +29,8 @@ class Law(NamedTuple):
     """Whether the level is the log's, and not the one assumed."""
     bent: Maximum | None = None
     """If that is held far away: the maximum with it free."""
+    compared: bool = False
+    """With other laws. That takes enough readings, and a user who has not chosen one."""
 
     @property
     def name(self) -> str:
@@ -141,7 +143,7 @@ def choose(
         more = len(aged.found.shape) - len(law.found.shape)
         if law.found.best.deviance - aged.found.best.deviance >= search.needed * max(more, 1):
             law = aged
-    return search.straightened(law)
+    return search.straightened(law)._replace(compared=not asked)
 
 
 def tells_ageing(model: Filter) -> bool:

@@ -111,6 +111,7 @@ class Workings:
     backtest: Backtest
     fits_badly: bool
     tells_ageing: bool
+    laws_compared: bool
     doubts: tuple[str, ...]
     obstacle: str | None = None
     """Why there is no scenario, though there is a base."""

@@ -51,6 +51,7 @@ def test_it_finds_the_law_that_the_log_was_drawn_from(law):
 def test_the_user_may_choose_the_law():
     log = log_of("exponent", 1, machines=1)
     steady = nlpmodel.fit(log, base="base.toml", wear="steady")
+    assert "no other law was tried" in str(steady)
     assert (steady.wear_law, steady.scenario.machine.wear_exponent) == ("steady", 1)
     assert "fits the log badly" in str(nlpmodel.cycle(steady.scenario))
     assert holds(nlpmodel.fit(log_of("steady", 1, machines=1), wear="exponent").wear_exponent, 1)
