@@ -122,7 +122,9 @@ class PricedPaths:
         """
         count, guide, centre = optimum.problem.intervals - 1, optimum, None
         searched, far = set[tuple[SlotPath | None, bool]](), False
+        # Counted in working days, a job can be shorter than usual, so that plan is no bound.
         enough = optimum.cost + _NEAR_ENOUGH * abs(optimum.cost)
+        enough = -math.inf if self.grid.terms.dated else enough
         if not count and not self.grid.booked.size:
             self.price(())
         for _ in range(rounds if count else 0):

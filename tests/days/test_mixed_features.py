@@ -6,6 +6,9 @@ from helpers import BEST_KNOWN, case
 
 import nlpmodel
 from benchmarks.drawn import draw_for_a_plant, draw_with_all_keys
+from nlpmodel.days import best_days
+from nlpmodel.planning.settings import Settings
+from nlpmodel.studies import stand_ins
 
 
 @pytest.mark.parametrize("name", ["days_a", "days_b", "capped", "narrow", "slow_c"])
@@ -69,3 +72,9 @@ def test_whole_days_cost_little_where_the_best_level_binds_at_every_overhaul():
     scenario = draw_with_all_keys(2065).replace(changes | {"overhaul.booked": None})
     at_any_time = nlpmodel.solve(scenario.replace({"calendar": {"step": 0}})).cost
     assert nlpmodel.solve(scenario).cost <= at_any_time * (1 + 3e-4)
+
+
+def test_the_search_goes_on_where_short_jobs_beat_the_plan_at_any_time():
+    """The best known is from benchmarks/by_moves.py."""
+    life = stand_ins.of(draw_with_all_keys(90_245)).scenario
+    assert best_days.solve(life, Settings()).cost <= 93_334.27 * (1 + 5e-4)
