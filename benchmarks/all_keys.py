@@ -19,7 +19,7 @@ from nlpmodel.days import best_days
 from nlpmodel.planning.settings import Settings
 from nlpmodel.studies import stand_ins
 
-SEEDS = range(90_000, 90_300)  # none of these was used to design the search
+SEEDS = range(90_000, 90_300)
 MISS = 5e-4
 
 
