@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from nlpmodel.days import best_days, route_building
 from nlpmodel.days.routes import SlotPath
 from nlpmodel.days.slots import SlotGrid
@@ -74,11 +76,18 @@ def _of_one(fleet: Members, settings: Settings, progress: Progress) -> FleetReco
     except InfeasibleError as error:
         raise no_fleet.LacksAlone.of(fleet, [name], error.diagnosis) from None
     progress(ALONE, 1, 1)
-    grid, bound = SlotGrid.of(scenario), None
-    counted = scenario.states("overhaul.count") and route_building.renews(grid)
-    if counted and (routes := route_building.of_renewals(grid)).exact:
-        bound = routes.best()[0] - 1e-7 * abs(plan.cost)
-    return _record(fleet, {name: plan}, {name: plan.cost}, bound, 0.0)
+    return _record(fleet, {name: plan}, {name: plan.cost}, _bound_alone(scenario, plan), 0.0)
+
+
+def _bound_alone(scenario: Scenario, plan: PlanRecord) -> float | None:
+    """The routes bound only the plans on their slots, and not one with times of day."""
+    grid, schedule = SlotGrid.of(scenario), plan.workings.schedule
+    times = schedule.ends[schedule.overhauls]
+    on_slots = np.allclose(grid.times(grid.nearest(times)), times, 1e-12, 1e-6 * grid.step)
+    if not (on_slots and scenario.states("overhaul.count") and route_building.renews(grid)):
+        return None
+    routes = route_building.of_renewals(grid)
+    return routes.best()[0] - 1e-7 * abs(plan.cost) if routes.exact else None
 
 
 def _record(

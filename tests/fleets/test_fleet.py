@@ -224,3 +224,14 @@ def test_a_remedy_for_one_machine_gives_it_a_plan_as_it_is_printed():
     )
     assert remedies
     assert all(nlpmodel.solve(bad.replace(changes), starts=1).feasible for changes in remedies)
+
+
+def test_no_bound_is_claimed_for_a_plan_with_times_of_day():
+    """Three intervals of at least 30.4 days fit into 91.3 days, but not on whole days."""
+    changes = {"calendar": None, "overhaul.count": 2, "overhaul.duration": 0}
+    changes |= {"overhaul.min_gap": 30.4, "horizon.min": 91.3, "horizon.max": 91.3}
+    tight = nlpmodel.load(FLEETS / "one_as_new.toml", changes)
+    one = pd.DataFrame({"machine": ["only"]})
+    assert nlpmodel.fleet(tight, one).lower_bound is None
+    roomy = nlpmodel.fleet(tight.replace({"overhaul.min_gap": 20}), one)
+    assert roomy.lower_bound == pytest.approx(roomy.cost, 1e-6)
