@@ -113,12 +113,12 @@ def _on_days(
     """A count that cannot win only fills its row of the table, so any good plan will do."""
     priced = PricedPaths(grid, settings, loose=grid.free, iterations=found.iterations)
     may_win = found.optima[0].cost < to_beat
-    search_days(priced, found, _ROUNDS if may_win else 1)
+    _search_days(priced, found, _ROUNDS if may_win else 1)
     cheapest = sorted(costs := priced.costs, key=costs.__getitem__)[:5]
     return next(filter(None, (priced.plan(path, found, share=may_win) for path in cheapest)), None)
 
 
-def search_days(priced: PricedPaths, found: Search, rounds: int) -> None:
+def _search_days(priced: PricedPaths, found: Search, rounds: int) -> None:
     problem = found.optima[0].problem
     for optimum in found.optima[:_OPTIMA]:
         if priced.costs and optimum.cost >= min(priced.costs.values()):

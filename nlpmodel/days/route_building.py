@@ -100,7 +100,7 @@ def within_reach(
     most = min(max(int(math.sqrt(_MOST_CELLS / n) / 2), 20), most)
     close = min(max(most / 4 * grid.step, zoom * reach), reach)
     edges = grid.beside_closures
-    slots, moved = [], grid.moved_aside(ends, float(solution.problem.timing.shortest[0]))
+    slots, moved = [], _moved_aside(grid, solution)
     for at, aside in zip(ends[:-1].tolist(), moved.T, strict=True):
         parts = [
             grid.slots(at - reach, min(at + reach, longest), most),
@@ -121,6 +121,10 @@ def _ends(grid: SlotGrid, solution: Solution) -> Array:
     return on_the_calendar(grid, ends) if dated else ends
 
 
+def _moved_aside(grid: SlotGrid, solution: Solution) -> Indices:
+    return grid.moved_aside(_ends(grid, solution), float(solution.problem.timing.shortest[0]))
+
+
 def latest_end(grid: SlotGrid, solution: Solution) -> float:
     """The latest replacement that is worth trying, from this solution."""
     later = _ends(grid, solution)[-1] + 2 * solution.decisions.durations.max()
@@ -139,7 +143,7 @@ def among(slots: Indices, path: SlotPath, near: int, far: int) -> list[Indices]:
 
 def next_to(grid: SlotGrid, solution: Solution) -> list[Indices]:
     """For each overhaul: the three allowed slots that are nearest to the solution's time."""
-    moved = grid.moved_aside(_ends(grid, solution), float(solution.problem.timing.shortest[0]))
+    moved = _moved_aside(grid, solution)
     return beside(grid, tuple(moved[0].tolist()), 1) if len(moved) else list(moved.T)
 
 

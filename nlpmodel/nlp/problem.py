@@ -24,8 +24,8 @@ from nlpmodel.values import Array, limits
 SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""
 _FOLDED = [name for name, key in NUMBERS.items() if key.at_zero is not AtZero.SYMBOL]
-
 ROUGHLY = 1e-4
+"""The usual ``Problem.enough`` of a solution that only ranks or guides others."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,11 +46,15 @@ def outcomes(
         costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, PlanRecord)}
         if costs:
             best = min(costs, key=costs.__getitem__)
-        elif any(isinstance(one, NoPlan) and one.days_tried for one in found.values()):
+        elif any(map(_lacks_only_days, found.values())):
             best = _nearest_with_a_plan(best, allowed, found, solve)
     if failed and not any(isinstance(outcome, PlanRecord) for outcome in found.values()):
         found[failed[0]] = solve(failed[0])  # a failure of the solver is no finding of "no plan"
     return dict(sorted(found.items()))
+
+
+def _lacks_only_days(outcome: Outcome) -> bool:
+    return isinstance(outcome, NoPlan) and outcome.days_tried
 
 
 def _nearest_with_a_plan(
@@ -71,7 +75,7 @@ def _nearest_with_a_plan(
                     middle = (count + without) // 2
                     count, without = (middle, without) if has_plan(middle) else (count, middle)
                 return count
-            if not getattr(found[count], "days_tried", False):
+            if not _lacks_only_days(found[count]):
                 break
             without, stride = count, 2 * stride
     return best

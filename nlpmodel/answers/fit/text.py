@@ -55,10 +55,12 @@ def law(fit: FitRecord) -> Iterator[str]:
             f"with age: twice as long after an overhaul, it is {2 ** (exponent.value - 1):.2g} "
             "times as fast."
         )
-    elif not signal.runs_away and fit.workings.laws_compared:
-        yield "Wear is steady: the fit finds no clear change with the time since an overhaul."
     elif not signal.runs_away:
-        yield "Wear is taken to be steady; no other law was tried."
+        yield (
+            "Wear is steady: the fit finds no clear change with the time since an overhaul."
+            if fit.workings.laws_compared
+            else "Wear is taken to be steady; no other law was tried."
+        )
     if fit.ageing:
         yield f"After each overhaul it runs {fit.ageing.value:.3g} times as fast as before."
     if fit.use:

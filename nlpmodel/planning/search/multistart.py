@@ -83,10 +83,7 @@ def search(
 
 
 def _corrected(
-    problem: Problem,
-    count: int | None,
-    first: Solution | None,
-    sole: Problem | None,
+    problem: Problem, count: int | None, first: Solution | None, sole: Problem | None
 ) -> Search:
     """A correction costs several runs. So the first plan lends its margins to the other starts.
 
