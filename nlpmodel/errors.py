@@ -13,9 +13,13 @@ class NlpModelError(Exception):
 
 
 class ScenarioError(NlpModelError, ValueError):
-    """Bad input: a scenario, a schedule, a log or an option. One problem a line."""
+    """Bad input: a scenario, a schedule, a log or an option. One problem a line.
+
+    ``result`` is None, or a fleet's plan or forecast if the problems concern only some machines.
+    """
 
     exit_code = 2
+    result: Any = None
 
 
 class SolverError(NlpModelError):

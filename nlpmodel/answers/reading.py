@@ -9,8 +9,8 @@ import numpy as np
 
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
-from nlpmodel.output.charts import ORANGE, PURPLE, RED
-from nlpmodel.values import Array, Block, Frame, History, Log, Say, Table, table, units
+from nlpmodel.output.charts import BLUE, ORANGE, PURPLE, RED
+from nlpmodel.values import Array, Block, Frame, History, Log, Say, Table, Work, table, units
 from nlpmodel.values.blocks import remarks
 
 POINTS = 5_000
@@ -70,14 +70,16 @@ def long_table(log: Log) -> Table:
     }
     for machine in log.machines:
         changed = np.diff(machine.rates, prepend=0) != 0
-        own = machine.with_rows(machine.overhauls | ~np.isnan(machine.readings) | changed)
+        own = machine.with_rows(machine.worked_on | ~np.isnan(machine.readings) | changed)
         times: list[Any] = own.times.tolist()
         found["machine"] += [own.name] * len(times)
         found[time] += (
             [units.date_after(log.start, t, log.time_unit) for t in times] if log.start else times
         )
         found["condition"] += [None if value != value else value for value in own.readings.tolist()]
-        found["event"] += np.where(own.overhauls, "overhaul", "").tolist()
+        work = dict.fromkeys(np.flatnonzero(own.overhauls).tolist(), "overhaul")
+        work |= {row: entry.work.value for row, entry in own.work}
+        found["event"] += [work.get(row, "") for row in range(len(times))]
         found["maintenance_rate"] += own.rates.tolist()
     if not log.has_rates:
         del found["maintenance_rate"]
@@ -140,6 +142,8 @@ def readings(axes: Axes, log: Log, machine: History) -> None:
     axes.plot(times, machine.readings[rows], color="black", label="Reading", **DOTS)
     marks = {
         ("Overhaul", "v", ORANGE): machine.times[machine.overhauls],
+        ("Replacement", "s", BLUE): machine.times[machine.rows_of(Work.REPLACEMENT)],
+        ("Breakdown", "P", RED): machine.times[machine.rows_of(Work.BREAKDOWN)],
         ("Unexplained step", "D", PURPLE): np.array(machine.steps),
         ("Outlier, set aside", "x", RED): np.array([time for time, _ in machine.outliers]),
     }

@@ -87,6 +87,12 @@ LOG: Group = {
     "overhaul_words": _reading(
         list[str], "WORD", "An event that is an overhaul.", "--overhaul-word"
     ),
+    "replacement_words": _reading(
+        list[str], "WORD", "An event that puts in a new machine.", "--replacement-word"
+    ),
+    "breakdown_words": _reading(
+        list[str], "WORD", "An event that is a breakdown and its repair.", "--breakdown-word"
+    ),
     "machine": _reading(str, "NAME", "Use this machine alone, or name a log's only one."),
     "time_unit": _reading(str, "UNIT", "The unit to count dates in, or that the times are in."),
     "tied": _reading(str, "SIDE", "A reading at an overhaul's own time: before, after or order."),
@@ -146,7 +152,7 @@ LOG: Group = {
     ),
     "keep_outliers": _switch("--keep-outliers", "Do not set gross outliers aside.", _JUMPS),
     "last_reading": _reading(
-        str, "HOW", "A last reading that is an outlier: keep or drop.", panel=_JUMPS
+        str, "HOW", "A last reading that is far off: keep or drop.", panel=_JUMPS
     ),
 }
 

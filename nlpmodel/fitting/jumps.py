@@ -27,13 +27,13 @@ class Series(NamedTuple):
     times: Array
     values: Array
     calm: Flags
-    """For each but the last: the next is of the same machine, with no overhaul between."""
+    """For each but the last: the next is of the same machine, with no work between."""
 
     @classmethod
     def of(cls, machines: Sequence[History]) -> "Series":
         rows = [machine.read for machine in machines]
         parts = (
-            [m.times[r], m.readings[r], np.cumsum(m.overhauls)[r]]
+            [m.times[r], m.readings[r], np.cumsum(m.worked_on)[r]]
             for m, r in zip(machines, rows, strict=True)
         )
         times, values, done = np.hstack(list(parts))

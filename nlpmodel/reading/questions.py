@@ -2,23 +2,26 @@
 
 Only what is certain counts. Where the reader can go on under some assumption, it notes its question
 and does so. It then ends with all of its questions in one error, and with no result.
+
+A question about some of a fleet's machines need not stop the others. The work then goes on under a
+cautious assumption, and the error comes at its end, with the result beside it.
 """
 
 import contextlib
 import json
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
-from nlpmodel.errors import ScenarioError
+from nlpmodel.errors import NlpModelError, ScenarioError
+from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import LogOptions, Scenario
 from nlpmodel.values import Entry, words
 
 _MOST = 100
-_FLAGS = {"aliases": "alias"} | {
-    name: name[:-1] for name in ("ignore_columns", "ignore_rows", "keep_rows", "overhaul_words")
-}
+_PLURALS = "ignore_columns ignore_rows keep_rows overhaul_words replacement_words breakdown_words"
+_FLAGS = {"aliases": "alias"} | {name: name[:-1] for name in _PLURALS.split()}
 """An option that is repeated on the command line is in the singular there."""
 
 
@@ -69,8 +72,9 @@ class Reply:
 class Question(ScenarioError):
     """Bad input that an option can settle."""
 
-    def __init__(self, problem: str, *replies: Reply) -> None:
-        self.problem, self.replies = problem, replies
+    def __init__(self, problem: str, *replies: Reply, machines: Iterable[str] = ()) -> None:
+        """``machines`` names those that it concerns, if all others can be planned without it."""
+        self.problem, self.replies, self.machines = problem, replies, tuple(machines)
         super().__init__(self.in_words(LogOptions(), stored=False))
 
     def in_words(self, options: LogOptions, *, stored: bool) -> str:
@@ -101,6 +105,30 @@ class Inquiry:
         }
         """Given in this call for a column that no table has had so far."""
         self._open: list[ScenarioError] = []
+        self._fleet: set[str] = set()
+
+    def go_on_for(self, machines: Iterable[str]) -> None:
+        """From here on, a question that leaves one of these machines clear stops nothing."""
+        self._fleet |= set(map(name_key, machines))
+
+    @property
+    def in_question(self) -> list[str]:
+        """The machines that the open questions concern."""
+        asked = (one for one in self._open if isinstance(one, Question))
+        return list(dict.fromkeys(name for one in asked for name in one.machines))
+
+    @contextlib.contextmanager
+    def until_answered(self) -> Iterator[None]:
+        """For the work that goes on past such questions. If it fails, they are the likely cause."""
+        try:
+            yield
+        except NlpModelError:
+            self._raise()
+            raise
+
+    def conclude(self, result: Any) -> None:
+        """Raise the questions that are still open, with the result for the other machines."""
+        self._raise(result)
 
     def __len__(self) -> int:
         return len(self._open)
@@ -134,14 +162,21 @@ class Inquiry:
             self.settle()
 
     def settle(self) -> None:
-        """Stop here if anything is open."""
+        """Stop here if anything is open that concerns all machines."""
+        some = all(isinstance(one, Question) and one.machines for one in self._open)
+        if not (some and self._fleet - set(map(name_key, self.in_question))):
+            self._raise()
+
+    def _raise(self, result: Any = None) -> None:
         said, self._open = list(dict.fromkeys(map(self.in_words, self._open))), []
         more = [f"... and {len(said) - _MOST:,} more."] * (len(said) > _MOST)
         keys = [key for one in said for key in set(re.findall(r"\n    (\w+) = \[", one))]
         if len(set(keys)) < len(keys):
             more.append("Where two answers are for one key of [log], put both into its one list.")
         if said:
-            raise ScenarioError("\n".join([*said[:_MOST], *more])) from None
+            error = ScenarioError("\n".join([*said[:_MOST], *more]))
+            error.result = result
+            raise error from None
 
     def __enter__(self) -> Self:
         return self
@@ -173,4 +208,5 @@ def were_they_done(entries: Sequence[Entry], why: str, *first: Reply) -> Iterato
             *first,
             Reply(done, "done", *labels),
             Reply(undone, "not_done", *labels),
+            machines=[entry.machine for entry in entries],
         )

@@ -83,6 +83,8 @@ class LogOptions(fields.Section):
     missing: Texts = ()
     good_quality: Texts = ()
     overhaul_words: Texts = ()
+    replacement_words: Texts = ()
+    breakdown_words: Texts = ()
     tied: Annotated[Choice, _one_of("before", "after", "order")] = None
 
     # The work orders

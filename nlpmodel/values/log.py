@@ -3,6 +3,9 @@
 import hashlib
 from dataclasses import dataclass, replace
 from datetime import datetime
+from enum import Enum
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,14 +22,23 @@ def moment(start: datetime | None, unit: str | None, time: float, digits: int = 
     return str(date).removesuffix(" 00:00:00") if date else f"time {time:.{digits}g}"
 
 
+class Work(Enum):
+    """The kinds of work that change a machine's condition. Of two at one time, the first counts."""
+
+    REPLACEMENT = "replacement"
+    OVERHAUL = "overhaul"
+    BREAKDOWN = "breakdown"
+
+
 @dataclass(frozen=True)
 class Entry:
-    """The row that records an overhaul, and what speaks for it or against it."""
+    """The row that records a piece of work, and what speaks for it or against it."""
 
     place: str
     """Its file and line."""
     label: str
     """Its machine and time, by which the options ``done`` and ``not_done`` name it."""
+    machine: str = ""
     ordered: bool = False
     """Whether it is a work order, rather than a row of the log."""
     vouched: bool = False
@@ -41,11 +53,14 @@ class Entry:
     """The titles of its other columns of dates."""
     shown: bool = False
     """Whether the readings jump there."""
+    questioned: bool = False
+    """Whether the user has been asked if it was done."""
+    work: Work = Work.OVERHAUL
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One machine. A row is a reading or an overhaul, or neither if it only sets the rate."""
+    """One machine. A row is a reading or a piece of work, or neither if it only sets the rate."""
 
     name: str
     times: Array
@@ -55,11 +70,15 @@ class History:
     rates: Array
     """The maintenance rate from each row on."""
     stops: Array | None = None
-    """How long each row's overhaul took, where the log says."""
+    """How long each row's work took, where the log says."""
     steps: tuple[float, ...] = ()
     """The times of the readings that follow a step which no overhaul explains."""
+    jumps: tuple[float, ...] = ()
+    """The same for any other sudden change, which unlike a step leaves the age of wear as it is."""
     outliers: tuple[tuple[float, float], ...] = ()
     """The time and the value of each reading that was set aside."""
+    suspect: tuple[float, ...] = ()
+    """The times of readings that lie as far off, but that no later reading contradicts."""
     entries: NDArray[np.object_] | None = None
     """Each row's Entry, or None."""
     meter: tuple[Array, Array] | None = None
@@ -70,6 +89,50 @@ class History:
         """The overhauls that a file records, with their rows."""
         rows = np.flatnonzero(self.overhauls).tolist()
         return [] if self.entries is None else [(k, e) for k in rows if (e := self.entries[k])]
+
+    @cached_property
+    def work(self) -> list[tuple[int, Entry]]:
+        """All the work that a file records, with its rows."""
+        entries = np.empty(0) if self.entries is None else self.entries
+        return [(k, entries[k]) for k in np.flatnonzero(entries.astype(bool)).tolist()]
+
+    def rows_of(self, kind: Work) -> list[int]:
+        return [row for row, entry in self.work if entry.work is kind]
+
+    @property
+    def worked_on(self) -> Flags:
+        """For each row: whether it is an overhaul, a replacement or a breakdown."""
+        return (
+            self.overhauls if self.entries is None else self.overhauls | self.entries.astype(bool)
+        )
+
+    def without_work(self, rows: list[int]) -> "History":
+        """As if the work in these rows had not been done."""
+        if not rows or self.entries is None:
+            return self
+        undone = np.isin(np.arange(len(self.times)), rows)
+        entries = np.where(undone, np.array(None), self.entries)
+        return replace(self, overhauls=self.overhauls & ~undone, entries=entries)
+
+    def without_readings(self, rows: Indices | Flags) -> "History":
+        readings = self.readings.copy()
+        readings[rows] = np.nan
+        return replace(self, readings=readings)
+
+    @property
+    def lives(self) -> list["History"]:
+        """One for each machine that has had this name. A later one opens with its replacement."""
+        ends = [0, *(row for row in self.rows_of(Work.REPLACEMENT) if row), len(self.times)]
+        if len(ends) == 2:
+            return [self]
+        return [self.with_rows(np.arange(first, last)) for first, last in pairwise(ends)]
+
+    @property
+    def installed(self) -> float | None:
+        """If it opens with a replacement: when the new machine started to run."""
+        if self.rows_of(Work.REPLACEMENT)[:1] != [0]:
+            return None
+        return float(self.times[0] + (0 if self.stops is None else np.nan_to_num(self.stops[0])))
 
     def with_rows(self, rows: Indices | Flags) -> "History":
         columns = ("times", "readings", "overhauls", "rates", "stops", "entries")
@@ -94,12 +157,18 @@ class History:
         """The rows that hold a reading."""
         return np.flatnonzero(~np.isnan(self.readings))
 
+    @property
+    def suspected(self) -> Flags:
+        """For each row: whether it holds a ``suspect`` reading."""
+        return np.isin(self.times, self.suspect) & ~np.isnan(self.readings)
+
     def running_times(self, downtime: float) -> Array:
-        """Each row's time, less the overhauls before it. Unless logged, each took ``downtime``."""
+        """Each row's time, less the work before it. Unless logged, overhauls took ``downtime``."""
         if not downtime and self.stops is None:
             return self.times
-        stops = downtime if self.stops is None else np.nan_to_num(self.stops, nan=downtime)
-        restarts = np.maximum.accumulate(np.where(self.overhauls, self.times + stops, -np.inf))
+        usual = downtime * self.overhauls
+        stops = usual if self.stops is None else np.where(np.isnan(self.stops), usual, self.stops)
+        restarts = np.maximum.accumulate(np.where(self.worked_on, self.times + stops, -np.inf))
         stopped = np.clip(restarts[:-1] - self.times[:-1], 0, np.diff(self.times))
         return np.maximum.accumulate(self.times - np.append(0, np.cumsum(stopped)))
 
@@ -159,9 +228,14 @@ class Log:
     """In words: the machines' ``steps``, if there are any."""
     meter: str | None = None
     """The title of the meter's column."""
+    all_real: bool = False
+    """Whether the user has said that no reading is an outlier."""
 
     def when(self, time: float) -> str:
         return moment(self.start, self.time_unit, time)
+
+    def on(self, time: float) -> str:
+        return f"{'on' if self.start else 'at'} {self.when(time)}"
 
     @property
     def steps_warning(self) -> tuple[str, ...]:
@@ -172,7 +246,8 @@ class Log:
     @property
     def downtime(self) -> float | None:
         """The mean time that an overhaul took, if the log says."""
-        stops = np.concatenate([[], *(m.stops for m in self.machines if m.stops is not None)])
+        logged = (m.stops[m.overhauls] for m in self.machines if m.stops is not None)
+        stops = np.concatenate([[], *logged])
         return float(np.nanmean(stops)) if np.isfinite(stops).any() else None
 
     @property
@@ -184,9 +259,13 @@ class Log:
         )
         readings = words.count(sum(len(machine.read) for machine in self.machines), "reading")
         overhauls = words.count(int(sum(m.overhauls.sum() for m in self.machines)), "overhaul")
+        counts = [readings, overhauls]
+        for kind in (Work.REPLACEMENT, Work.BREAKDOWN):
+            if count := sum(len(machine.rows_of(kind)) for machine in self.machines):
+                counts.append(words.count(count, kind.value))
         times = np.concatenate([machine.times for machine in self.machines])
         period = f"from {self.when(times.min())} to {self.when(times.max())}" if times.size else ""
         unit = self.time_unit and f"The unit of time is the {self.time_unit}"
         unit = unit or "The times state no unit"
         down = f" An overhaul takes {self.downtime:.4g}." if self.downtime else ""
-        return f"{self.source}\n{whose}, {readings} and {overhauls}, {period}. {unit}.{down}"
+        return f"{self.source}\n{whose}, {words.joined(counts)}, {period}. {unit}.{down}"

@@ -1,4 +1,4 @@
-"""Which of a table's events are overhauls."""
+"""Which of a table's events are overhauls, replacements or breakdowns."""
 
 import difflib
 import re
@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from nlpmodel.reading.questions import Reply
-from nlpmodel.reading.tables import Sheet, titles
+from nlpmodel.reading.tables import Cell, Sheet, titles
 from nlpmodel.reading.tables.cells import MISSING, NO, YES, text, word
 from nlpmodel.scenario import LogOptions
-from nlpmodel.values import Flags, words
+from nlpmodel.values import Flags, Work, words
 
 _OVERHAUL = ("overhaul", "overhauled", "overhauls")
 _ROUTINE = re.compile(r"\b(reading|measur|inspe[ck]t|check|lubric|greas|calibrat|test|survey)")
@@ -18,6 +18,27 @@ _RELATED = re.compile(r"\b(before|after|prior|pre|post|no|not|for|plan\w*|prepar
 
 def overhaul_words(options: LogOptions) -> set[str]:
     return {*_OVERHAUL, *(given.strip().casefold() for given in options.overhaul_words)}
+
+
+def _other_words(options: LogOptions) -> dict[str, Work]:
+    """The words for a replacement and a breakdown, less those that the user calls an overhaul."""
+    given = {Work.REPLACEMENT: options.replacement_words, Work.BREAKDOWN: options.breakdown_words}
+    meanings = {word(said): kind for kind, own in given.items() for said in (kind.value, *own)}
+    return {said: kind for said, kind in meanings.items() if said not in overhaul_words(options)}
+
+
+def work_words(options: LogOptions) -> set[str]:
+    return {*overhaul_words(options), *_other_words(options)}
+
+
+def other_work(cells: list[Cell], options: LogOptions) -> dict[int, Work]:
+    """The replacements and breakdowns, by row.
+
+    The whole cell must say so, since a "seal replacement" leaves the old machine in place.
+    """
+    meanings = _other_words(options)
+    known = {cell: kind for cell in set(cells) if (kind := meanings.get(word(cell)))}
+    return {row: known[cell] for row, cell in enumerate(cells) if cell in known}
 
 
 def names_overhauls(title: str | None) -> bool:
@@ -38,6 +59,8 @@ def _is_plain(said: str) -> bool:
 def _verdict(said: str, options: LogOptions, *, phrases: bool) -> bool | None:
     """Whether this text records an overhaul; None if it may."""
     meant, given = overhaul_words(options), overhaul_words(options) - set(_OVERHAUL)
+    if said in _other_words(options):
+        return False
     if said in meant | YES:
         return True
     # Whoever names "major overhaul" has said that a minor one is none.
@@ -76,7 +99,7 @@ def overhauls(sheet: Sheet, column: int, *, phrases: bool = False) -> Flags:
             Reply("If the row is not needed", "ignore_rows", sheet.pair(column, row)),
         )
     others = dict.fromkeys(word(c) for c, yes in zip(cells, verdicts, strict=True) if yes is False)
-    if listed := [kind for kind in others if kind not in NO | MISSING]:
+    if listed := [kind for kind in others if kind not in NO | MISSING | work_words(sheet.options)]:
         plain = sheet.options.overhaul_words or all(map(is_routine, listed))
         advice = "" if plain else " If one is, give --overhaul-word."
         (sheet.notes if plain else sheet.warnings).append(

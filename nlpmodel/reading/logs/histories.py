@@ -9,7 +9,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.logs import tied_readings
 from nlpmodel.reading.questions import Inquiry, Question, Reply
-from nlpmodel.values import Array, Entry, Flags, History, Indices, words
+from nlpmodel.values import Array, Entry, Flags, History, Indices, Work, words
 
 
 class Rows(NamedTuple):
@@ -22,6 +22,8 @@ class Rows(NamedTuple):
 
 
 class Overhaul(NamedTuple):
+    """Or a replacement or a breakdown, as its entry says."""
+
     time: float
     duration: float
     """NaN where the file does not say."""
@@ -35,14 +37,16 @@ def build(
     listed = np.reshape([(own.time, own.duration) for own in recorded], (-1, 2))
     notes, logged, lasting, tied = [], listed[:, 0], listed[listed[:, 1] > 0], inquiry.options.tied
     idle, entries = np.zeros(len(rows.times), dtype=bool), dict[float, Entry]()
-    for start, duration, entry in recorded:
-        entries.setdefault(start, entry)
+    for start, duration, entry in sorted(
+        recorded, key=lambda own: list(Work).index(own.entry.work)
+    ):
+        work = entries.setdefault(start, entry).work
         if duration > 0:
             inside = (
                 (start < rows.times) & (rows.times < start + duration) & ~np.isnan(rows.readings)
             )
             during = zip(rows.times[inside].tolist(), rows.readings[inside].tolist(), strict=True)
-            entries[start], idle = replace(entry, during=tuple(during)), idle | inside
+            entries[start], idle = replace(entry, during=tuple(during), work=work), idle | inside
     if idle.any():
         rows = rows._replace(readings=np.where(idle, np.nan, rows.readings))
         notes.append("Passed over the readings that were taken during an overhaul.")
@@ -84,6 +88,7 @@ def build(
         stops[done] = [known.get(time, np.nan) for time in times[done].tolist()]
     aligned = np.full(len(times), None, dtype=object)
     aligned[done] = [entries[time] for time in times[done].tolist()]
+    done[done] = [entry.work is Work.OVERHAUL for entry in aligned[done]]
     return History(name, times, readings[order], done, in_force, stops, entries=aligned), notes
 
 

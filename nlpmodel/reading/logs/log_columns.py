@@ -81,7 +81,7 @@ def choose(sheet: Sheet, meter: str | None) -> Columns:
     found["event"] = None if found["event"] == found["counter"] else found["event"]
     given = sheet.named(options.time_column, "time_column") if options.time_column else None
     time, spent = time_choice.choose(sheet, given, set(found.values()), "time_column")
-    stray_rows.among_times(sheet, time.main, events.overhaul_words(options), remarks=True)
+    stray_rows.among_times(sheet, time.main, events.work_words(options), remarks=True)
     if found["machine"] is None and _headed_by_machine(sheet, time):
         found["machine"] = len(sheet.header) - 1
     if (named := found["machine"]) is not None:
@@ -90,10 +90,9 @@ def choose(sheet: Sheet, meter: str | None) -> Columns:
     others = [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
 
     if found["event"] is None:
-        meant = events.overhaul_words(options)
-        found["event"] = next(
-            (k for k in others if meant & set(map(word, set(sheet.columns[k])))), None
-        )
+        said = {k: set(map(word, set(sheet.columns[k]))) for k in others}
+        meanings = events.overhaul_words(options), events.work_words(options)
+        found["event"] = next((k for meant in meanings for k in others if meant & said[k]), None)
     others = [k for k in others if k != found["event"]]
     marks = quality.columns(sheet, others, found["event"])
     others = [k for k in others if k not in marks]

@@ -46,9 +46,12 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     values = np.zeros((max(len(columns.readings), 1), len(sheet.lines)))
     with inquiry.going_on():
         values = readings.of(sheet, columns, context)
-    logged = np.zeros(len(sheet.lines), dtype=bool)
+    logged, work = np.zeros(len(sheet.lines), dtype=bool), {}
     if columns.event is not None:
-        logged = statuses.done_in_a_log(sheet, events.overhauls(sheet, columns.event))
+        logged = events.overhauls(sheet, columns.event)
+        work = events.other_work(sheet.columns[columns.event], options)
+        logged[list(work)] = True
+        logged = statuses.done_in_a_log(sheet, logged)
     filled = ~np.isnan(values).all(axis=0) | logged
     if columns.rate is not None:
         filled |= ~np.array(list(map(is_missing, sheet.columns[columns.rate])), dtype=bool)
@@ -76,7 +79,7 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     with inquiry.as_one_step():
         machines = timelines.of(sheet, columns, groups, at, values, dated=dated)
     for own in machines.values():
-        timelines.add_logged(sheet, own, logged, columns.counter, marked)
+        timelines.add_logged(sheet, own, logged, work, columns.counter, marked)
     if orders:
         if machines.keys() != groups.keys():
             raise ScenarioError(

@@ -15,7 +15,7 @@ from nlpmodel.reading.logs.log_columns import Columns
 from nlpmodel.reading.logs.machine_rows import Group
 from nlpmodel.reading.tables import Sheet
 from nlpmodel.reading.tables.cells import name_key
-from nlpmodel.values import Array, Entry, Flags, Indices
+from nlpmodel.values import Array, Entry, Flags, Indices, Work
 from nlpmodel.values.log import UNNAMED
 
 
@@ -66,16 +66,24 @@ def of(
     return found
 
 
-def _entered(sheet: Sheet, row: int, time: float, duration: float = math.nan) -> Overhaul:
-    return Overhaul(float(time), duration, Entry(sheet.place(row), ""))
+def _entered(
+    sheet: Sheet, row: int, time: float, duration: float = math.nan, work: Work = Work.OVERHAUL
+) -> Overhaul:
+    return Overhaul(float(time), duration, Entry(sheet.place(row), "", work=work))
 
 
 def add_logged(
-    sheet: Sheet, own: Timeline, events: Flags, counter: int | None, dates: Array | None
+    sheet: Sheet,
+    own: Timeline,
+    events: Flags,
+    other_work: Mapping[int, Work],
+    counter: int | None,
+    dates: Array | None,
 ) -> None:
-    """The overhauls that the log's own rows record. ``dates`` are the counter's, if it has any."""
-    places = np.flatnonzero(events[own.rows]).tolist()
-    own.overhauls.extend(_entered(sheet, own.rows[k], own.times[k]) for k in places)
+    """The work that the log's own rows record. ``dates`` are the counter's, if it has any."""
+    for k in np.flatnonzero(events[own.rows]).tolist():
+        work = other_work.get(own.rows[k], Work.OVERHAUL)
+        own.overhauls.append(_entered(sheet, own.rows[k], own.times[k], work=work))
     if counter is None:
         return
     order = np.argsort(own.times, kind="stable")
@@ -113,5 +121,7 @@ def labelled(
         if spellings & undone:
             sheet.notes.append(f"Passed over {overhaul.entry.place}, which was not done: {label}.")
         else:
-            entry = replace(overhaul.entry, label=label, vouched=bool(spellings & done))
+            entry = replace(
+                overhaul.entry, label=label, machine=name, vouched=bool(spellings & done)
+            )
             yield overhaul._replace(entry=entry)

@@ -25,7 +25,7 @@ class Doubts:
     def __init__(self, sheet: Sheet, checked: Collection[int], names: Iterable[str]) -> None:
         """``checked`` are the rows that a reading follows, and ``names`` the machines."""
         self._sheet, self._checked = sheet, checked
-        plain = [*names, *events.overhaul_words(sheet.options), *sheet.header]
+        plain = [*names, *events.work_words(sheet.options), *sheet.header]
         self._plain = {own for said in plain for own in words_of(said)}
 
     def of(

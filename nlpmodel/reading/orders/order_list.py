@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from nlpmodel.reading.tables import Kind, Sheet, kinds, picking, stray_rows
 from nlpmodel.reading.tables.cells import normalised, text, words_of
 from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.scenario import LogOptions
-from nlpmodel.values import Array, Entry
+from nlpmodel.values import Array, Entry, Work
 
 _NUMBERED = (["order"], ["wo"], ["wonum"], ["auftrag"])
 
@@ -37,7 +37,9 @@ class Orders:
     done: bool
     """Whether a status says that they were done."""
     other_work: set[int]
-    """The lines that do not call their work an overhaul."""
+    """The lines whose work has a name that is not known."""
+    named: dict[int, Work]
+    """The replacements and breakdowns, by line."""
 
 
 def merit(sheet: Sheet) -> int:
@@ -62,9 +64,7 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
         sheet, "orders", lambda k: in_the_log(k) and statuses.is_status(sheet, k)
     )
     timed, spent = order_times.choose(sheet, assets.column(sheet, logged))
-    stray_rows.among_times(
-        sheet, timed[0].main, events.overhaul_words(sheet.options), remarks=False
-    )
+    stray_rows.among_times(sheet, timed[0].main, events.work_words(sheet.options), remarks=False)
     machine = assets.column(sheet, logged)  # the headings may have become one
     ignoring = {k: "orders:" * in_the_log(k) + title for k, title in enumerate(sheet.header)}
     others = [
@@ -79,9 +79,11 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
     said = statuses.Statuses(sheet, others)
     others = [k for k in others if k not in said.columns]
     event = work_kinds.column(sheet, others)
+    sheet.naming = tuple(k for k in (machine, timed[0].main, event) if k is not None)
     said.pass_over_undone()
-    owners = assets.owners(sheet, machine, logged, work_kinds.ruled_out(sheet, event))
-    other = work_kinds.keep_overhauls(sheet, event, others)
+    named = work_kinds.replacements_and_breakdowns(sheet, event, others)
+    owners = assets.owners(sheet, machine, logged, work_kinds.ruled_out(sheet, event, named))
+    other = work_kinds.keep_overhauls(sheet, event, others, named)
     said.ask_about_the_rest(ignoring)
     # Work under another name may be an overhaul too. Only its length can tell.
     lines = set(said.done_among(other) if len(timed) > 1 and sheet.lines else ())
@@ -93,7 +95,7 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
     sheet.note_unused(
         [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
     )
-    return Orders(sheet, timed, owners, machine, event, number, said.decide, lines)
+    return Orders(sheet, timed, owners, machine, event, number, said.decide, lines, named)
 
 
 def by_machine(
@@ -127,9 +129,11 @@ def by_machine(
             doubt = doubts.of(rows[0], start.main, orders.event, columns, done=orders.done)
         title = sheet.header[end[0].main] if end else None
         entry = Entry(sheet.place(rows[0]), "", ordered=True, doubt=doubt, end=title, dates=dates)
+        entry = replace(entry, work=orders.named.get(sheet.lines[rows[0]], Work.OVERHAUL))
         yield name, Overhaul(begun, float(ends[rows].max()) - begun, entry)
     lately = {name for (name, _), rows in jobs.items() if rows[0] not in checked}
-    usual = np.nanmin([math.inf, *(ends - starts)[list(checked)]])
+    overhauled = [row for row in checked if sheet.lines[row] not in orders.named]
+    usual = np.nanmin([math.inf, *(ends - starts)[overhauled]])
     for row in np.flatnonzero(other & (ends - starts >= usual) & (usual > 0)).tolist():
         for name in orders.owners[sheet.lines[row]]:
             if starts[row] >= last_read[name] and name not in lately:

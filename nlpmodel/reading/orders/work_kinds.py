@@ -1,12 +1,13 @@
-"""Which of a list's orders are overhauls, where it holds several kinds of work."""
+"""Which of a list's orders change a machine's condition, where it holds several kinds of work."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from nlpmodel.reading.logs import events
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import Kind, Sheet, kinds, titles
 from nlpmodel.reading.tables.cells import NO, YES, text, word
-from nlpmodel.values import words
+from nlpmodel.values import Work, words
 
 _KINDS = "event type kind activity action work task category class description text art job"
 
@@ -26,25 +27,44 @@ def column(sheet: Sheet, among: list[int]) -> int | None:
     return next(iter(exact + worded), None)
 
 
-def ruled_out(sheet: Sheet, event: int | None) -> set[int]:
+def replacements_and_breakdowns(
+    sheet: Sheet, event: int | None, among: list[int]
+) -> dict[int, Work]:
+    """By line. Any column of kinds may name one, unless the ``event`` column says overhaul."""
+    verdicts = None if event is None else events.stated(sheet, event, phrases=True)
+    return {
+        sheet.lines[row]: work
+        for k in among
+        if k == event or not titles.says_remarks(sheet.header[k])
+        for row, work in events.other_work(sheet.columns[k], sheet.options).items()
+        if verdicts is None or verdicts[row] is False
+    }
+
+
+def ruled_out(sheet: Sheet, event: int | None, named: Mapping[int, Work]) -> set[int]:
     verdicts = [] if event is None else events.stated(sheet, event, phrases=True)
-    return {row for row, verdict in enumerate(verdicts) if verdict is False}
+    return {k for k, yes in enumerate(verdicts) if yes is False and sheet.lines[k] not in named}
 
 
-def keep_overhauls(sheet: Sheet, event: int | None, among: list[int]) -> Sheet:
+def keep_overhauls(
+    sheet: Sheet, event: int | None, among: list[int], named: Mapping[int, Work]
+) -> Sheet:
     """A list that speaks of no overhaul, and shows one kind of work, is a list of overhauls.
 
-    Returns a sheet of the other work that is not routine.
+    The ``named`` lines are replacements and breakdowns, which stay too. Returns a sheet of the
+    other work that is not routine.
     """
     other = replace(sheet, notes=[], warnings=[])
     if event is not None:
         flags = events.overhauls(sheet, event, phrases=True).tolist()
         _check_other_columns(sheet, event, among, flags)
-        rows = [row for row, yes in enumerate(flags) if not yes]
+        rows = [row for row, yes in enumerate(flags) if not (yes or sheet.lines[row] in named)]
         other.keep([row for row in rows if not events.is_routine(word(sheet.columns[event][row]))])
         sheet.pass_over(rows, "other work")
         return other
     other.keep([])
+    if set(sheet.lines) <= named.keys():
+        return other
     for k in [k for k in among if _several_kinds(sheet, k)][:1]:
         listed = sorted({repr(text(cell)) for cell in sheet.columns[k] if cell != ""})
         question = Question(
@@ -93,6 +113,8 @@ def _several_kinds(sheet: Sheet, column: int) -> bool:
         return 0 < sum("overhaul" in own for own in said) < len(said)
     if said <= YES | NO or kinds.of(sheet, column) is not Kind.TEXT:
         return False
+    if said & events.work_words(sheet.options):
+        return len(said) > 1
     titled = titles.has(title, _KINDS) and not titles.says_row_number(title)
     titled = titled and not titles.says_machine(title)
     return any(map(events.is_routine, said)) or bool(titled and len(said) > 1)

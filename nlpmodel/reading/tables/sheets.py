@@ -42,6 +42,8 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     """Routine choices that were made for the user."""
     warnings: list[str] = field(default_factory=list)
+    naming: tuple[int, ...] = ()
+    """The columns by which a message names a row, beside its line."""
 
     @property
     def options(self) -> LogOptions:
@@ -102,9 +104,13 @@ class Sheet:
 
     def pass_over(self, rows: Collection[int], why: str) -> None:
         if gone := set(rows):
-            listed = words.listing([str(self.lines[row]) for row in sorted(gone)])
+            listed = words.listing([self._row_name(row) for row in sorted(gone)])
             self.notes.append(f"Passed over {why} in {self.name}: line {listed}.")
             self.keep([row for row in range(len(self.lines)) if row not in gone])
+
+    def _row_name(self, row: int) -> str:
+        said = filter(None, (cells.text(self.columns[k][row])[:30] for k in self.naming))
+        return f"{self.lines[row]} ({', '.join(said)})".removesuffix(" ()")
 
     def extend(self, other: "Sheet", rows: list[int]) -> None:
         self.lines = [*self.lines, *(other.lines[row] for row in rows)]
