@@ -11,7 +11,7 @@ from nlpmodel.system.workers import Workers
 
 def prepared(scenario, table):
     with Inquiry({}) as inquiry:
-        fleet = machines.read(table, scenario, inquiry, None)
+        fleet = machines.read(table, inquiry, None).members(scenario)
     return FleetSearch(fleet, Settings(), Workers(None), lambda *_: None)
 
 

@@ -104,3 +104,26 @@ def log_of(law, seed, machines=6, runs=3, spread=0.1, ageing=1.0, start=0, use=N
                 day += 1
     log = pd.DataFrame(rows, columns=["machine", "time", "condition", "event", "hours"])
     return log if use else log.drop(columns="hours")
+
+
+def knees(seed, machines=30, every=8):
+    """Each machine's wear triples at a time of its own, which no law of ours foresees."""
+    rng, times, parts = np.random.default_rng(seed), np.arange(0.0, 137, every), []
+    for k, knee in enumerate(rng.uniform(20, 110, machines)):
+        worn = 0.002 * (times + 2 * np.maximum(times - knee, 0))
+        condition = np.exp(-worn) + 0.001 * rng.standard_normal(len(times))
+        parts.append(pd.DataFrame({"machine": f"K{k}", "time": times, "condition": condition}))
+    return pd.concat(parts)
+
+
+def runs_that_differ(seed, machines, runs, spread):
+    """Steady wear whose rate is drawn anew at each overhaul, every 98 days."""
+    rng, parts = np.random.default_rng(seed), []
+    for machine, run in np.ndindex(machines, runs):
+        kept = math.exp(-7 * 0.003 * math.exp(spread * rng.standard_normal()))
+        x, rows = 1.0, [(98 * run, math.nan, "overhaul")] * (run > 0)
+        for week in range(1, 14):
+            x = x * kept + 0.0003 * math.sqrt(7) * rng.standard_normal()
+            rows.append((98 * run + 7 * week, x + 0.002 * rng.standard_normal(), ""))
+        parts += [(f"M{machine}", *row) for row in rows]
+    return pd.DataFrame(parts, columns=["machine", "time", "condition", "event"])

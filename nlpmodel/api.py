@@ -348,7 +348,10 @@ def forecast(
         logged = from_a_log.read(base, log, overhauls, inquiry)
         members = forecasting.members(logged)
         known, _ = machine_logs.for_fleet(log, logged.log, inquiry, members, today, listed=False)
-    return Forecast(**vars(forecasting.of(logged, known)))
+    with inquiry.until_answered():
+        found = Forecast(**vars(forecasting.of(logged, known, inquiry.in_question)))
+    inquiry.conclude(found)
+    return found
 
 
 @_public()
@@ -396,42 +399,53 @@ def fleet(
 
     ``machines`` has a ``machine`` column, and one for each dotted key in which they differ from
     the scenario. With a ``log``, each starts from its own state ``today``, and a scenario
-    with no rate is fitted first. ``previous`` is the last plan's schedule. The work runs on
-    ``jobs`` processes or on the Dask cluster at ``scheduler``. ``progress`` is called with the
-    step under way, the machines done and their total, which is 0 for a step of unknown length.
+    with no rate is fitted first, unless each row has one. ``previous`` is the last plan's schedule.
+    The work runs on ``jobs`` processes or on the Dask cluster at ``scheduler``. ``progress`` is
+    called with the step under way, the machines done and their total, which is 0 for a step of
+    unknown length.
+
+    A question about some of the machines is a ScenarioError, whose ``result`` plans the others.
     """
     base, settings = bases.to_plan(scenario), Settings(starts=starts)
     workers.check(jobs, scheduler)
-    _check_log(base, log, overhauls, today)
     with Inquiry(options, base.scenario) as inquiry:
+        sheet = inquiry.given.sheet if log is None else None  # with a log, that is the log's
+        listed = None if machines is None else machine_table.read(machines, inquiry, sheet)
+        if listed and not base.rated and (rate := listed.usual_rate(base.scenario)):
+            base = bases.with_rate(base, rate)
+            listed.sheet.warnings += [bases.NOT_FITTED] * (log is not None)
+        _check_log(base, log, overhauls, today)
         logged = None if base.rated else from_a_log.read(base, log, overhauls, inquiry)
         shared = logged.scenario if logged else base.scenario
-        members = Members(shared, {shared.name: shared})
-        if listed := machines is not None:
-            sheet = inquiry.given.sheet if log is None else None  # with a log, that is the log's
-            members = machine_table.read(machines, shared, inquiry, sheet)
-            inquiry.settle()
+        members = listed.members(shared) if listed else Members(shared, {shared.name: shared})
+        inquiry.settle()
         if log is not None:
             logged = logged or from_a_log.read(base, log, overhauls, inquiry)
-            known = machine_logs.for_fleet(log, logged.log, inquiry, members, today, listed=listed)
-    if logged:
-        members = members._replace(warnings=(*members.warnings, *logged.doubts))
-        members = replanning.fleet_from_today(members, *known)
-    earlier = None if previous is None else previous_plan.read(previous, members, inquiry.options)
-    count = len(members.machines)
-    few = 1 if count < 8 else None  # not worth starting processes for
+            known = machine_logs.for_fleet(
+                log, logged.log, inquiry, members, today, listed=bool(listed)
+            )
 
     def search(fleet: Members) -> FleetRecord:
+        few = 1 if (count := len(fleet.machines)) < 8 else None  # not worth starting processes for
         with workers.opened(jobs or few, scheduler, count) as pool:
             return fleet_planning.solve(fleet, settings, pool, progress or (lambda *_: None))
 
     fitted = logged and logged.fit
-    try:
-        return of_fleet.of(routine.plan(members, earlier, search), fitted)
-    except InfeasibleError as error:
-        raise InfeasibleError(
-            error.diagnosis, error.plan and of_fleet.of(error.plan, fitted)
-        ) from None
+    with inquiry.until_answered():
+        if logged:
+            members = members._replace(warnings=(*members.warnings, *logged.doubts))
+            members = replanning.fleet_from_today(members, *known, inquiry.in_question)
+        earlier = (
+            None if previous is None else previous_plan.read(previous, members, inquiry.options)
+        )
+        try:
+            found = of_fleet.of(routine.plan(members, earlier, search), fitted)
+        except InfeasibleError as error:
+            plan = error.plan and of_fleet.of(error.plan, fitted)
+            inquiry.conclude(plan)
+            raise InfeasibleError(error.diagnosis, plan) from None
+    inquiry.conclude(found)
+    return found
 
 
 @_public()

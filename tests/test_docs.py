@@ -55,7 +55,7 @@ def run_commands(page):
         ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
         ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665"]),
-        ("docs/logs.md", ["Left until 5%", "On your log, "]),
+        ("docs/logs.md", ["Left until 5%", "Tested on your log: "]),
         ("docs/wear.md", ["a failure, the plan chose a risk", "A stricter plan"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
         (

@@ -11,7 +11,7 @@ from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text, pages
 from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED, SKY
 from nlpmodel.studies.cycling import FLAT, CycleRecord
-from nlpmodel.values import Block, Frame, Say, blocks, number, table
+from nlpmodel.values import Block, Frame, Say, blocks, number, table, words
 from nlpmodel.values.blocks import paragraph, remarks
 
 
@@ -88,7 +88,7 @@ def _lead(cycle: CycleRecord) -> str:
             f"keeps the condition {signal.within} {number(scenario.value(signal.key))} with a "
             f"chance of {wording.chance(cycle.min_condition_probability)} at its worst"
         )
-    return f"{action}; that {wording.joined(parts)}."
+    return f"{action}; that {words.joined(parts)}."
 
 
 def _details(cycle: CycleRecord) -> Iterator[str]:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 
-from nlpmodel.answers.wording import joined
 from nlpmodel.fitting.record import RISK
 from nlpmodel.output import Document
 from nlpmodel.planning.cautions import BEYOND
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.sections import Fitted
-from nlpmodel.values import Say
+from nlpmodel.values import Say, words
 
 TOO_SHORT = "Your log is too short to tell whether its forecasts come true"
 
@@ -19,23 +18,28 @@ def sentence(scenario: Scenario, warnings: Iterable[str] = (), subject: str = "t
         return ""
     said = " ".join(warnings)
     doubts = ["the model fits the log badly"] * bool(fitted.fits_badly)
-    if beyond := [what for what, words in BEYOND.items() if words in said]:
-        doubts.append(f"{subject} goes beyond the {joined(beyond)} that the log has seen")
+    if beyond := [what for what, mark in BEYOND.items() if mark in said]:
+        doubts.append(f"{subject} goes beyond the {words.joined(beyond)} that the log has seen")
     if not doubts:
         return f"{of_the_test(fitted)}."
-    return f"{of_the_test(fitted)}; {joined(doubts)}, so the true risk may be higher than stated."
+    why = words.joined(doubts)
+    return f"{of_the_test(fitted)}. The true risk may be higher than stated, since {why}."
 
 
 def of_the_test(fitted: Fitted) -> str:
-    count, late, before = fitted.forecasts, fitted.too_late or 0, fitted.too_late_unwidened
+    count, late = fitted.forecasts, fitted.too_late or 0
     if count is None:
         return "This scenario's forecasts were never tested on its log (fit it again to do so)"
     if count * RISK < 1:
         return TOO_SHORT
-    widened = "" if before is None else f", once the scatter was widened ({before} before that)"
+    return f"Tested on your log: {outcome(late, count, kept=fitted.kept is not False)}"
+
+
+def outcome(late: int, count: int, *, kept: bool) -> str:
+    verdict = "" if late <= RISK * count else ", and the excess is within chance"
     return (
-        f"On your log, {late:,} of {count:,} such forecasts {'was' if late == 1 else 'were'} too "
-        f"late{widened}, where {RISK:.0%} may be"
+        f"the wear was worse than forecast in {late:,} of {count:,} cases ({late / count:.0%}). "
+        f"The target is {RISK:.0%} or less{verdict if kept else ', and it was not kept'}"
     )
 
 

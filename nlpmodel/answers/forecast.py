@@ -26,7 +26,11 @@ class Forecast(ForecastRecord, Answer):
 
     @property
     def table(self) -> Frame:
-        """A row for each machine, the soonest first. A time that never comes is empty."""
+        """A row for each machine, the soonest first. A time that the law does not give is empty.
+
+        A time after ``seen_until`` is extrapolated. Where a fitted law gives no ``limit_5``, that
+        is ``seen_until``, since the log vouches for no more.
+        """
         found = table.frame(_table(self))
         return found.astype({name: float for name in found if name[-1].isdigit()})
 
@@ -44,6 +48,13 @@ class Forecast(ForecastRecord, Answer):
             f"{self.scenario.signal.limit} with that chance, if it is not overhauled.",
             apart=True,
         )
+        if not all(
+            m.outlook.is_seen(at) for m in self.workings.machines for at in m.outlook.times.values()
+        ):
+            yield Say(
+                "A time with a question mark lies beyond the longest run in the log, so it cannot "
+                "be told from the log. It holds only if the wear goes on by the fitted law."
+            )
         yield from of_fit.in_passing(self.workings.fit)
         yield from remarks(others, self.notes)
 
@@ -70,6 +81,8 @@ def _table(forecast: ForecastRecord) -> Table:
     rows = []
     for name, scenario, _, ahead in forecast.workings.machines:
         times = {f"limit_{chance * 100:.0f}": at for chance, at in ahead.times.items()}
+        if times["limit_5"] is None:
+            times["limit_5"] = ahead.seen_until
         now = scenario.origin
         row: dict[str, Any] = {
             "machine": name,
@@ -82,7 +95,7 @@ def _table(forecast: ForecastRecord) -> Table:
             row |= {
                 f"{n}_date": None if at is None else scenario.date(at) for n, at in times.items()
             }
-        rows.append(row)
+        rows.append(row | ({} if ahead.seen_until is None else {"seen_until": ahead.seen_until}))
     return table.from_rows(rows, rows[0])
 
 
@@ -98,6 +111,12 @@ def _lead(forecast: ForecastRecord) -> str:
     first, limit = machines[0], f"{signal.limit} of {number(forecast.scenario.value(signal.key))}"
     (soon, likely, _), now = first.left, first.scenario.origin.time
     name = first.name[0].upper() + first.name[1:] if first.name.endswith(" machine") else first.name
+    if math.isinf(soon) and first.outlook.seen_until is not None:
+        whose = "any machine" if len(machines) > 1 else first.name
+        return (
+            f"When {whose} reaches its {limit} cannot be told. The wear in the log levels off "
+            "before that, but the log does not show what comes later."
+        )
     if math.isinf(soon):
         whose = "No machine has" if len(machines) > 1 else f"{name} never has"
         return f"{whose} a 5% chance of reaching its {limit}."
@@ -117,7 +136,13 @@ def _lead(forecast: ForecastRecord) -> str:
 
     chance = f"has a 5% chance of having reached its {limit} {by(soon) if soon else 'already'}"
     even = f", and an even chance {by(likely)}" * math.isfinite(likely)
-    return f"{name}{' comes first. It' * (len(machines) > 1)} {chance}{even}."
+    said = f"{name}{' comes first. It' * (len(machines) > 1)} {chance}{even}."
+    if first.outlook.is_seen(now + soon):
+        return said
+    return (
+        f"When the {limit} is reached cannot be told, since the log has no run so long. If the "
+        f"wear goes on as fitted: {said}"
+    )
 
 
 def _listing(forecast: ForecastRecord) -> Listing:
@@ -126,7 +151,11 @@ def _listing(forecast: ForecastRecord) -> Listing:
         yield from (machine.name, _moment(machine, now.time), number(now.condition, 3))
         yield number(machine.left[0], 3) if math.isfinite(machine.left[0]) else "-"
         for at in machine.outlook.times.values():
-            yield "never" if at is None else "now" if at == now.time else _moment(machine, at)
+            if at is None:
+                yield "never" if machine.outlook.is_seen(at) else "cannot be told"
+            else:
+                told = "now" if at == now.time else _moment(machine, at)
+                yield told + "?" * (not machine.outlook.is_seen(at))
 
     header = ("Machine", "Today", "Condition", "Left until 5%", "5%", "50%", "95%")
     return Listing(header, [tuple(cells(own)) for own in forecast.workings.machines], 40)

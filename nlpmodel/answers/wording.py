@@ -7,7 +7,7 @@ from dataclasses import asdict
 from nlpmodel.output import Document
 from nlpmodel.planning import cautions
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import BesidePractice, Listing, Say, number, units, words
+from nlpmodel.values import BesidePractice, Headline, Listing, Say, number, units, words
 
 
 def like_with_like(scenario: Scenario) -> str:
@@ -60,10 +60,6 @@ def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
     return f"is {rate_of(scenario, -amount)} dearer than {today}"
 
 
-def joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
 def assumed(scenario: Scenario) -> list[str]:
     """The defaults that shape the answer."""
 
@@ -87,7 +83,7 @@ def assumed(scenario: Scenario) -> list[str]:
 
 def assumptions(scenario: Scenario) -> str:
     listed = assumed(scenario)
-    return f"The scenario does not say otherwise, so {joined(listed)}." if listed else ""
+    return f"The scenario does not say otherwise, so {words.joined(listed)}." if listed else ""
 
 
 def practice(scenario: Scenario, beside: BesidePractice) -> Iterator[str]:
@@ -130,7 +126,11 @@ def costs(
 
 def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
     """Those that come before the answer, since they bear on all of it; and the others."""
-    first = [warning for warning in warnings if any(mark in warning for mark in cautions.FIRST)]
+    first = [
+        warning
+        for warning in warnings
+        if isinstance(warning, Headline) or any(mark in warning for mark in cautions.FIRST)
+    ]
     return first, [warning for warning in warnings if warning not in first]
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -105,7 +105,8 @@ def forecast(
     base: Any = forecasting.base_of(job.file, values.changes(job.changes))
     whole_files.check_folder(job.folder)
     now = scenario_file.parse_value("today", today) if today else None
-    found = api.forecast(base, log, overhauls, today=now, **reading)
+    with _written_all_the_same(job, answer.drawn):
+        found = api.forecast(base, log, overhauls, today=now, **reading)
     return _finish(job, found, answer.drawn(found))
 
 
@@ -137,7 +138,11 @@ def fleet(
     job.also_reads += filter(None, (machines, log, overhauls, settings["previous"]))
     base, now = _base(job), scenario_file.parse_value("today", today) if today else None
     settings |= {"log": log, "overhauls": overhauls, "today": now}
-    with _recording_failure(job, base.scenario, Fleet), show.progress(silent=job.as_json) as bar:
+    with (
+        _written_all_the_same(job, answer.page),
+        _recording_failure(job, base.scenario, Fleet),
+        show.progress(silent=job.as_json) as bar,
+    ):
         try:
             result, code = api.fleet(base, machines, progress=bar, **settings), 0
         except InfeasibleError as error:
@@ -172,6 +177,17 @@ def _finish(job: Job, result: Answer, more: Files) -> int:
 
 def _verdict(plan: Plan) -> int:
     return 0 if plan.feasible or plan.workings.overdue else InfeasibleError.exit_code
+
+
+@contextlib.contextmanager
+def _written_all_the_same(job: Job, more: Callable[[Answer], Files]) -> Iterator[None]:
+    """A question about some machines comes after the result for the others."""
+    try:
+        yield
+    except ScenarioError as error:
+        if error.result is not None:
+            _finish(job, error.result, more(error.result))
+        raise
 
 
 @contextlib.contextmanager

@@ -11,6 +11,11 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.scenario import with_changes
 from nlpmodel.values import Log
 
+NOT_FITTED = (
+    "Each machine has its own degradation rate in the table, so the log was not fitted. The "
+    "randomness of wear and an overhaul's result are those of the scenario and the table: without "
+    "a machine.volatility, the plan leaves no margin for chance."
+)
 _NEW = "machine.initial_condition"
 
 
@@ -60,15 +65,29 @@ def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
     stand_ins: dict[str, Any] = {}
     if "degradation_rate" not in machine and isinstance(tables.get("machine", {}), dict):
         stand_ins["machine.degradation_rate"] = 1.0
-    levels = asked.get("max_condition"), machine.get("initial_condition", 1)
-    if not machine.keys() & {"worn_condition", "runaway_from"} and all(
-        isinstance(v, int | float) for v in levels
-    ):
-        stand_ins["machine.worn_condition"] = 1 + 2 * max(map(abs, levels))  # type: ignore[arg-type]
+    if not machine.keys() & {"worn_condition", "runaway_from"}:
+        stand_ins |= _worn_stand_in(machine.get("initial_condition", 1), asked)
     scenario = Scenario.from_dict(with_changes(tables, stand_ins))
     unscaled = "initial_condition" not in machine and bool(stand_ins)
     worn = 0.0 if "machine.worn_condition" in stand_ins else scenario.machine.worn_condition
     return Base(scenario, worn, changes, given, unscaled, "degradation_rate" in machine)
+
+
+def _worn_stand_in(new: object, asked: Mapping[str, Any]) -> dict[str, float]:
+    """For a signal that rises, or falls from 0 or past it, which the default of 0 does not suit."""
+    rises = "max_condition" in asked
+    limit = asked.get("max_condition" if rises else "min_condition", 0)
+    if not (isinstance(new, int | float) and isinstance(limit, int | float)):
+        return {}
+    far = 1 + 2 * max(abs(new), abs(limit))
+    return (
+        {"machine.worn_condition": far if rises else -far} if rises or new <= 0 or limit < 0 else {}
+    )
+
+
+def with_rate(base: Base, rate: float) -> Base:
+    """For a fleet whose machines each have their own rate, so that no fit is needed."""
+    return to_plan(base.path or base.scenario, {**base.changes, "machine.degradation_rate": rate})
 
 
 def to_plan(given: Base | Scenario | PathLike, changes: Mapping[str, Any] | None = None) -> Base:

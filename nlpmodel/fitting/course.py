@@ -70,12 +70,6 @@ class Course:
         """With this level at a nearness of 1."""
         return replace(self, pivot=pivot, reach=level - pivot, runs_away=runs_away)
 
-    def scaled(self, level: float, time: float) -> "Course":
-        """In the units of another filter."""
-        levels = {name: level * getattr(self, name) for name in ("pivot", "reach", "new")}
-        first = None if self.part_worn is None else level * self.part_worn
-        return replace(self, **levels, part_worn=first, ages=time * self.ages)
-
     def level(self, parameters: Array) -> float:
         return float(self.pivot + self.reach / parameters[NEARNESS])
 

@@ -17,6 +17,7 @@ from nlpmodel.fitting.parameters import (
     NEARNESS,
     RATE,
     READING_VARIANCE,
+    RUN_VARIANCE,
     WEAR_VARIANCE,
 )
 from nlpmodel.values import Array, Estimate, History
@@ -29,7 +30,7 @@ def stated(found: Maximum, parameters: Array) -> Array:
     values[DIFFUSION] /= course.pace(steps, parameters)
     values *= found.model.units
     values[np.abs(values) < 1e-40] = 0
-    rooted = [DIFFUSION, READING_VARIANCE, WEAR_VARIANCE]
+    rooted = [DIFFUSION, READING_VARIANCE, WEAR_VARIANCE, RUN_VARIANCE]
     values[rooted] = np.sqrt(values[rooted].clip(min=0))
     return values
 

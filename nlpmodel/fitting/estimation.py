@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import (
     backtest,
     estimates,
-    first_ages,
+    events,
     law_choice,
     likelihood,
     maximum,
@@ -20,9 +20,6 @@ from nlpmodel.fitting import (
     remarks,
     residual_tests,
 )
-from nlpmodel.fitting.course import Course
-from nlpmodel.fitting.kalman import Filter
-from nlpmodel.fitting.law_choice import Law
 from nlpmodel.fitting.maximum import Maximum, Ranges
 from nlpmodel.fitting.parameters import (
     AGEING,
@@ -32,14 +29,15 @@ from nlpmodel.fitting.parameters import (
     NEARNESS,
     OFFSET,
     RATE,
+    RUN_VARIANCE,
     WEAR_VARIANCE,
 )
-from nlpmodel.fitting.predictive import Evidence, Restoration
+from nlpmodel.fitting.predictive import Restoration
 from nlpmodel.fitting.record import KEYS, Assumed, Backtest, FitRecord, Residuals, Workings
+from nlpmodel.fitting.selection import Selection, Selector
 from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.system import progress
 from nlpmodel.values import Estimate, History, Log, Table, table, units
-from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _UNKNOWN_GAIN = 3.0
 """The width of the gain's interval. Any real gain lies between 0 and about 2."""
@@ -49,9 +47,14 @@ _UNKNOWN_GAIN = 3.0
 def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     """``base`` says how long an overhaul takes, where the limit is and how sure a plan must be."""
     downtime = log.downtime or (base.overhaul.duration if base else 0.0)
-    machines = tuple(machine for machine in log.machines if len(machine.read) > 1)
-    law, found, ranges = _maximum(log, machines, downtime, assumed)
-    model, best, _, wear = found
+    selector, lives = Selector(log, downtime, assumed), events.lives(log)
+    selection, happened = selector.without_surprises([own for own in lives if len(own.read) > 1])
+    machines, found, law, _ = selection
+    if assumed.law not in (None, law.name):
+        raise ScenarioError(
+            f"{log.name} has too few readings, or too little wear, for --wear {assumed.law}."
+        )
+    (model, best, _, wear), ranges = found, _intervals(selection)
 
     numbers = {name: estimates.of(found, ranges, k) for k, name in enumerate(KEYS)}
     gain = numbers["gain"]
@@ -68,12 +71,15 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     extent = predictive.extent(machines, signal, downtime, restores_to)
     doubts = tuple(residual_tests.doubts(found, machines, log, signal, extent.longest_gap))
     settings, tested = {}, Backtest()
+
+    def doubted(fit: Selection) -> bool:
+        return any(residual_tests.doubts(fit.found, fit.machines, log, signal, extent.longest_gap))
+
     if wears:
-        evidence = Evidence(found, numbers, restoration)
-        planned = predictive.variances(evidence, base)
         limit = base.value(signal.key) if base and base.states(signal.key) else None
-        tested = backtest.run(found, planned, limit, rises=signal.rises, doubted=bool(doubts))
-        settings = predictive.settings(evidence, base, tested) if base else {}
+        test = backtest.CrossValidation(selector, selection, base, limit, -signal.sign, doubted)
+        tested = test.run()
+        settings = predictive.settings(selection, numbers, restoration, base) if base else {}
 
     own_rates = _own_rates(machines, found, numbers["degradation_rate"])
     facts = remarks.Facts(log, numbers, restores_to, len(model.overhauled), width, law, wears)
@@ -90,7 +96,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     return FitRecord(
         numbers,
         restores_to,
-        (*log.warnings, *remarks.warnings(facts), *differ, *doubts),
+        (*_events(log, lives, happened), *log.warnings, *remarks.warnings(facts), *differ, *doubts),
         -(best.deviance + told) / 2,
         workings,
         wear_spread=spread,
@@ -101,47 +107,35 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         wear_exponent=estimates.of(found, ranges, EXPONENT),
         ageing=estimates.of(found, ranges, AGEING),
         use=estimates.use(machines, downtime),
+        run_spread=estimates.of(found, ranges, RUN_VARIANCE),
     )
 
 
-def _maximum(
-    log: Log, machines: Sequence[History], downtime: float, assumed: Assumed
-) -> tuple[Law, Maximum, Ranges]:
-    pairs = sum(len(machine.read) - 1 for machine in machines)
-    some = list(map(maximum.thinned, machines))
-    model = Filter(some, downtime) if pairs >= 4 else None
-    if model is None or not model.gaps.any():
-        raise ScenarioError(
-            f"{log.name} has too few readings to fit: it takes five of one machine, or as many "
-            "steps from one reading to the next over several, and not all at one time."
-        )
-    if pairs - len(model.breaks) <= (numbers := len(maximum.free_in(model))):
-        raise ScenarioError(
-            f"{log.name} has too few readings for its overhauls: {pairs} steps from one reading "
-            f"to the next cannot fix {numbers} numbers."
-        )
-    found = maximum.find(model.on(Course(reach=assumed.worn / model.condition_scale)))
-    if not math.isfinite(found.best.deviance):
-        raise ScenarioError(f"{log.name} cannot be fitted. {RATE_NOT_EFFORT}")
-    upkeep = max(float(machine.rates.max()) for machine in machines) * model.time_scale
-    mistaken = 0 < found.best.parameters[RATE] <= upkeep  # efforts for rates, as remarks will say
-    aged = model.on(first_ages.course(found, some, assumed.new, dated=log.start is not None))
-    found = found._replace(model=found.model.on(aged.course))
-    law = Law(found)
-    if not mistaken:
-        law = law_choice.choose(aged, found, assumed.new, held=assumed.held, asked=assumed.law)
-    if assumed.law not in (None, law.name):
-        raise ScenarioError(
-            f"{log.name} has too few readings, or too little wear, for --wear {assumed.law}."
-        )
-    found, ranges = law.found, maximum.intervals(law.found)
-    if len(model.gaps) < pairs:
-        found, ranges = maximum.on_all(Filter(machines, downtime), found, ranges)
+def _intervals(selection: Selection) -> Ranges:
+    """A number that is held has the interval that it would have if it were free."""
+    law, ranges = selection.law, maximum.intervals(selection.law.found)
+    if law.found is not selection.found:
+        ranges = maximum.narrowed(ranges, law.found, selection.found)
     if bent := law.bent:
         sample = {NEARNESS: (len(bent.best.errors), len(bent.free))}
         nearest = likelihood.intervals(bent.model, bent.best, bent.free, sample)[NEARNESS][1]
         ranges[NEARNESS] = DISTANT, nearest
-    return law, found, ranges
+    if freed := selection.free_gain:
+        sample = dict.fromkeys((GAIN, OFFSET), (len(freed.model.overhauled), 2))
+        for k, ends in likelihood.intervals(
+            freed.model, freed.best, freed.at_its_shape, sample
+        ).items():
+            held = selection.found.best.parameters[k]
+            ranges[k] = min(ends[0], held), max(ends[1], held)
+    return ranges
+
+
+def _events(log: Log, lives: list[History], happened: list[list[events.Event]]) -> Iterator[str]:
+    """``happened`` has a list for each life with two readings."""
+    each = iter(happened)
+    for life in lives:
+        own = next(each) if len(life.read) > 1 else []
+        yield from events.in_words(life.name, life, own, log.on, fit=True)
 
 
 def _wears(found: Maximum, ranges: Ranges) -> bool:

@@ -6,33 +6,41 @@ from dataclasses import replace
 import numpy as np
 
 from nlpmodel.fitting.course import Course
-from nlpmodel.fitting.maximum import Maximum
+from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.parameters import OVERHAUL_VARIANCE, READING_VARIANCE
-from nlpmodel.values import History
+from nlpmodel.fitting.record import Assumed
+from nlpmodel.values import Array, History
 
 _MATERIAL = 0.1
 """As a share of the readings' range."""
 
 
-def course(
-    steady: Maximum, machines: Sequence[History], new: float | None, *, dated: bool
+def added(
+    model: Filter,
+    course: Course,
+    parameters: Array,
+    machines: Sequence[History],
+    assumed: Assumed,
+    *,
+    dated: bool,
 ) -> Course:
-    """That of a ``steady`` fit, with the ages. ``new`` is the condition when new, if it is known.
+    """The course with the ages. ``parameters`` are a steady fit's.
 
     Times that are numbers are ages, unless that would outlast every run between overhauls. Else a
     machine that is first read plainly worse than new is part-worn, and its reading tells its age.
     """
-    model, parameters = steady.model, steady.best.parameters
     better = -1 if (model.after - model.before)[model.calm].sum() > 0 else 1
     firsts = model.before[np.unique(model.first)]
     ages = np.array([history.metered(0)[0] for history in machines]) / model.time_scale
     longest = (model.steps.ages + model.steps.durations).max() if model.overhauled.size else np.inf
-    ages[dated | (ages < 0) | (ages > longest)] = 0
+    replaced = np.array([history.installed is not None for history in machines])
+    ages[dated | replaced | (ages < 0) | (ages > longest)] = 0
 
     # A steady fit of other wear takes all scatter for volatility, so the readings tell their own.
     bends = np.diff((model.after - model.before)[model.calm])
     noise = max(np.mean(bends**2) / 6 if bends.size else 0, parameters[READING_VARIANCE])
-    doubt = 3 * np.sqrt(2 * noise + parameters[OVERHAUL_VARIANCE])
+    new, scatter = assumed.new, assumed.new_variance / model.condition_scale**2
+    doubt = 3 * np.sqrt(2 * noise + max(parameters[OVERHAUL_VARIANCE], scatter))
     if model.overhauled.size:
         level = float(np.median(model.after[model.overhauled]))
     else:
@@ -41,4 +49,4 @@ def course(
     part_worn = (better * (level - firsts) > doubt) & (ages == 0)
     # If one was part-worn, the log did not begin with new machines.
     told = np.where(ages == 0, firsts, level) if part_worn.any() else None
-    return replace(model.course, ages=ages, new=level, part_worn=told)
+    return replace(course, ages=ages, new=level, part_worn=told)

@@ -112,7 +112,12 @@ def _from_the_extent(fit: FitRecord, base: Scenario) -> dict[str, Setting]:
 def _of_the_test(fit: FitRecord) -> dict[str, Any]:
     tested = fit.workings.backtest
     found: dict[str, Any] = {"forecasts": len(tested.chances), "too_late": tested.too_late}
-    found |= {"too_late_unwidened": tested.too_late_unwidened} if tested.widened else {}
+    if margins := tested.calibration:
+        found["calibration"] = [
+            [float(f"{age:.4g}"), float(f"{level:.5g}"), round(min(max(value, -10), 10), 3)]
+            for age, level, value in margins
+        ]
+    found |= {} if tested.kept else {"kept": False}
     found |= {"fits_badly": True} if fit.workings.fits_badly else {}
     found |= {"most_overhauls": fit.workings.extent.most_overhauls} if fit.ageing else {}
     found |= {"meter": fit.workings.log.meter} if fit.use else {}

@@ -37,6 +37,8 @@ def fit(
         return estimation.fit(log, None, Assumed(worn or 0.0, worn is not None, law)), None
     base = base.completed(log)
     assumed = Assumed(base.worn if worn is None else float(worn), worn is not None, law, base.new)
+    gain = 0.0 if base.scenario.fitted else base.scenario.overhaul.gain  # the user's, or none
+    assumed = assumed._replace(new_variance=base.scenario.machine.initial_variance, gain=gain)
     found = estimation.fit(log, base.scenario, assumed)
     return fitted_scenario.onto_base(found, base.scenario), base
 
@@ -59,9 +61,12 @@ def read(
     """A log to plan from, with a scenario that is whole. Its dates count from ``start``, if any."""
     if base.rated:
         log = screened_logs.for_a_plan(source, overhauls, inquiry, base.scenario, start)
+    else:
+        log = screened_logs.for_fit(source, overhauls, inquiry, base, pooled=False)
+        screened_logs.with_steps_settled(log, inquiry)
+    inquiry.go_on_for(own.name for own in log.machines)
+    if base.rated:
         return Logged(base.scenario, log, None)
-    log = screened_logs.for_fit(source, overhauls, inquiry, base, pooled=False)
-    screened_logs.with_steps_settled(log, inquiry)
     inquiry.settle()
     found, _ = fit(log, base)
     if found.scenario is None:

@@ -9,18 +9,21 @@ are free of x. Their covariance is tridiagonal, with q + s (1 + a^2) on the diag
 beside it. Its L D L' factorisation is the Kalman recursion from a flat prior: L^-1 d holds the
 innovations and D their variances. So LAPACK runs the filter, in linear time.
 
-Where machines differ, each has its own b = log w, which is normal. Near a given b the innovations
-are linear in it, so b is one more state of the filter, and its update is a pair of running sums.
+Where machines differ, each has its own b = log w, which is normal, and each of its runs between
+overhauls may add a normal of its own. Near a given b the innovations are linear in it, so b is one
+more state of the filter, and its update is a pair of running sums.
 """
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
+from nlpmodel.fitting import events
 from nlpmodel.fitting.course import Course, Steps
 from nlpmodel.fitting.parameters import (
     DIFFUSION,
@@ -30,6 +33,7 @@ from nlpmodel.fitting.parameters import (
     OVERHAUL_VARIANCE,
     RATE,
     READING_VARIANCE,
+    RUN_VARIANCE,
     SHAPE,
     UPPER,
     WEAR_VARIANCE,
@@ -44,7 +48,11 @@ _ANYTHING = 1e4
 class Filter:
     """For machines with two readings or more. Inside, a typical reading and gap are both 1."""
 
-    def __init__(self, machines: Sequence[History], downtime: float = 0.0) -> None:
+    def __init__(
+        self, machines: Sequence[History], downtime: float, like: "Filter | None" = None
+    ) -> None:
+        """It takes the units of the filter that it is ``like``."""
+
         def joined(parts: list[Any]) -> Any:
             return np.concatenate(parts)
 
@@ -54,6 +62,8 @@ class Filter:
         gaps = joined([np.diff(t) for t in times])
         self.time_scale = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
         self.condition_scale = float(np.abs(joined(readings)).mean()) or 1.0
+        if like:
+            self.time_scale, self.condition_scale = like.time_scale, like.condition_scale
 
         # One entry for each reading but a machine's first.
         self.gaps = gaps / self.time_scale
@@ -65,24 +75,32 @@ class Filter:
         # One step for each row from there to the last reading: a flow, then perhaps a jump.
         spans = [(m, r[0], r[-1]) for m, r in zip(machines, read, strict=True)]
         self.steps = Steps.of(machines, downtime, self.time_scale)
+        if like:
+            self.steps = replace(self.steps, usual_run=like.steps.usual_run)
         self._jumps = np.flatnonzero(
             np.concatenate([m.overhauls[i + 1 : j + 1] for m, i, j in spans])
         )
         self._entry = entry = np.repeat(np.arange(len(gaps)), joined([np.diff(r) for r in read]))
-        self.overhauled = np.unique(entry[self._jumps])
-        """The entries that have an overhaul between their two readings."""
-        ended = np.concatenate(
-            [np.isin(t[1:], m.steps) for m, t in zip(machines, times, strict=True)]
-        )
-        self.breaks = np.flatnonzero(ended & (gaps > 0))
-        """The entries with a step that nothing explains. They tell nothing."""
+        self.ages = self.steps.ages[np.searchsorted(entry, np.arange(len(gaps)))]
+        """At each entry's earlier reading: the running time since an overhaul or the first row."""
+        self.runs_for = np.bincount(entry, self.steps.durations)
+        self.breaks = np.flatnonzero(joined([events.free(m) for m in machines]))
+        """The entries with a repair, or a jump that nothing explains. They tell nothing."""
+        self.overhauled = np.setdiff1d(entry[self._jumps], self.breaks)
+        """The other entries that have an overhaul between their two readings."""
+        starts = joined([np.isin(t[1:], m.steps) for m, t in zip(machines, times, strict=True)])
+        starts[entry[self._jumps]] = True
+        self.run = np.cumsum(starts | (np.diff(self.machine, prepend=-1) > 0)) - 1
+        """For each entry, the run between overhauls that its later reading lies in."""
+        self.run_first = np.searchsorted(self.run, self.run)
+        self._run_machine = self.machine[np.unique(self.run_first)]
         self.calm = np.ones(len(gaps), dtype=bool)
         self.calm[self.overhauled] = self.calm[self.breaks] = False
         self._least = self._least_overhaul_variance(entry)
         self.course = Course()
         self.unseen = np.empty(0, int)
-        """The entries that the likelihood leaves out, to test forecasts on."""
-        self._merges = _merges(entry)
+        """The entries that the likelihood leaves out."""
+        self._composition = Composition(entry)
         self._chained = np.diff(self.machine) == 0
         self.first = np.searchsorted(self.machine, self.machine)
         """For each entry, its machine's first."""
@@ -108,7 +126,7 @@ class Filter:
         other.course = course
         return other
 
-    def about(self, own_rates: Array) -> "Filter":
+    def about(self, own_rates: Array | None) -> "Filter":
         other = copy.copy(self)
         other.own_rates = own_rates
         return other
@@ -127,36 +145,52 @@ class Filter:
     def units(self) -> Array:
         """What each parameter is multiplied by, to be in the log's own units."""
         t, x = self.time_scale, self.condition_scale
-        return np.array([1 / t, x * x / t, 1, x, x * x, x * x, 1, 1, 1, 1])
+        return np.array([1 / t, x * x / t, 1, x, x * x, x * x, 1, 1, 1, 1, 1])
 
     def innovations(self, parameters: Array) -> tuple[Array, Array]:
         """Each reading less its prediction from the earlier ones, and that error's variance."""
-        if self.own_rates is None:
+        if self.own_rates is None and not parameters[RUN_VARIANCE]:
             return self.given(parameters, None)
         residuals, slopes, variances = self._in_wear(parameters)
-
-        def so_far(terms: Array) -> Array:
-            sums = np.cumsum(terms) - terms
-            return sums - sums[self.first]
-
-        doubt = parameters[WEAR_VARIANCE] / (1 + parameters[WEAR_VARIANCE] * so_far(slopes**2))
-        errors = residuals - slopes * doubt * so_far(slopes * residuals)
+        mean, variance = (own[self.run] for own in self._priors(parameters, residuals, slopes))
+        residuals = residuals - slopes * mean
+        doubt = variance / (1 + variance * _so_far(slopes**2, self.run_first))
+        errors = residuals - slopes * doubt * _so_far(slopes * residuals, self.run_first)
         return errors * np.sqrt(variances), variances * (1 + slopes**2 * doubt)
+
+    def run_priors(self, parameters: Array) -> tuple[Array, Array]:
+        """For each run: the mean and the variance of its b, given the machine's earlier runs."""
+        return self._priors(parameters, *self._in_wear(parameters)[:2])
+
+    def _priors(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
+        first = np.searchsorted(self._run_machine, self._run_machine)
+        score, information = (
+            _so_far(own, first) for own in self._by_run(parameters, residuals, slopes)
+        )
+        variance = parameters[WEAR_VARIANCE] / (1 + parameters[WEAR_VARIANCE] * information)
+        return variance * score, variance + parameters[RUN_VARIANCE]
+
+    def _by_run(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
+        """What each run says of its machine's b: the score at 0, and the information."""
+        information = np.bincount(self.run, slopes**2)
+        share = 1 / (1 + parameters[RUN_VARIANCE] * information)
+        return share * np.bincount(self.run, slopes * residuals), share * information
 
     def own_wear(self, parameters: Array) -> tuple[Array, Array]:
         """For each machine: the b that its readings alone give, and the information on it."""
-        residuals, slopes, _ = self._in_wear(parameters)
-        information = np.maximum(np.bincount(self.machine, slopes**2), 1e-300)
-        return np.bincount(self.machine, slopes * residuals) / information, information
+        by_run = self._by_run(parameters, *self._in_wear(parameters)[:2])
+        score, information = (np.bincount(self._run_machine, own) for own in by_run)
+        return score / information.clip(min=1e-300), information.clip(min=1e-300)
 
     def _in_wear(self, parameters: Array) -> tuple[Array, Array, Array]:
         """r and J such that r - J b is standard normal; and the variances that scaled them."""
-        assert self.own_rates is not None
-        wear, step = self.own_rates / parameters[RATE], 1e-3
+        alike, step = np.ones(self.machine[-1] + 1), 1e-3
+        wear = alike if self.own_rates is None else self.own_rates / parameters[RATE]
         errors, variances = self.given(parameters, wear)
         moved, _ = self.given(parameters, wear * (1 + step))
-        slopes = (errors - moved) / step / np.sqrt(variances)
-        return errors / np.sqrt(variances) + slopes * np.log(wear)[self.machine], slopes, variances
+        deviations = np.sqrt(variances)
+        slopes = (errors - moved) / step / deviations
+        return errors / deviations + slopes * np.log(wear)[self.machine], slopes, variances
 
     def given(self, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
         """The innovations, where each machine's wear factor is known."""
@@ -177,12 +211,7 @@ class Filter:
         a[jumps] *= gain
         b[jumps] = gain * b[jumps] + parameters[OFFSET]
         q[jumps] = gain**2 * q[jumps] + parameters[OVERHAUL_VARIANCE] + self._least
-        for first, kept in self._merges:
-            then = a[first + 1]
-            a[first] *= then
-            b[first] = then * b[first] + b[first + 1]
-            q[first] = then**2 * q[first] + q[first + 1]
-            a, b, q = a[kept], b[kept], q[kept]
+        a, b, q = self._composition.of(a, b, q)
         q[self.breaks] += _ANYTHING
         return a, b, q
 
@@ -210,16 +239,28 @@ def _after_a_jump(entry: Indices, jumps: Indices) -> Flags:
     return np.asarray(np.arange(len(entry)) > last[entry])
 
 
-def _merges(entry: Indices) -> list[tuple[Indices, Indices]]:
-    """How to compose each entry's steps in pairs, round by round, until one step is left.
+def _so_far(terms: Array, first: Indices) -> Array:
+    """The sum of the terms before each one, from the ``first`` of its group."""
+    sums = np.cumsum(terms) - terms
+    return np.asarray(sums - sums[first])
 
-    For each round: the first step of every pair, and the steps that remain.
-    """
-    rounds: list[tuple[Indices, Indices]] = []
-    while True:
-        place = np.arange(len(entry)) - np.searchsorted(entry, entry)
-        second = place % 2 == 1
-        if not second.any():
-            return rounds
-        rounds.append((np.flatnonzero(second) - 1, np.flatnonzero(~second)))
-        entry = entry[~second]
+
+class Composition:
+    """Makes one step x' = a x + b + noise of variance q out of all the steps of each entry."""
+
+    def __init__(self, entry: Indices) -> None:
+        """Steps merge in pairs. Each round has the first of every pair, and all that remain."""
+        self._rounds: list[tuple[Indices, Indices]] = []
+        while (second := (np.arange(len(entry)) - np.searchsorted(entry, entry)) % 2 == 1).any():
+            self._rounds.append((np.flatnonzero(second) - 1, np.flatnonzero(~second)))
+            entry = entry[~second]
+
+    def of(self, a: Array, b: Array, q: Array) -> tuple[Array, Array, Array]:
+        """It overwrites its arguments."""
+        for first, kept in self._rounds:
+            then = a[first + 1]
+            a[first] *= then
+            b[first] = then * b[first] + b[first + 1]
+            q[first] = then**2 * q[first] + q[first + 1]
+            a, b, q = a[kept], b[kept], q[kept]
+        return a, b, q

@@ -2,8 +2,8 @@
 that.
 
 Each further number must gain more in likelihood than it would by chance once in a thousand logs:
-the worn level, an exponent, a runaway, and ageing. A score test first says whether it is worth a
-search.
+the worn level, an exponent, a runaway, wear that differs from run to run, and ageing. A score test
+first says whether it is worth a search.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from nlpmodel.fitting import likelihood, maximum
 from nlpmodel.fitting.course import Course
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.maximum import Maximum
-from nlpmodel.fitting.parameters import AGEING, DISTANT, EXPONENT, NEARNESS, RATE
+from nlpmodel.fitting.parameters import AGEING, DISTANT, EXPONENT, NEARNESS, RATE, RUN_VARIANCE
 from nlpmodel.fitting.record import LAWS
 
 _UNLIKELY = 0.001
@@ -75,20 +75,30 @@ class _Search:
             or found.best.parameters[NEARNESS] > DISTANT + 6 * found.errors[NEARNESS]
         ):
             return law
-        shape = [k for k in found.shape if k != NEARNESS]
+        shape = [k for k in found.free if k in (EXPONENT, AGEING, RUN_VARIANCE)]
         straight = maximum.find(self.alike.on(found.model.course), shape, DISTANT)
         allowed = likelihood.threshold(self.count, self.fitted, 0.05)
         close = straight.best.deviance - found.best.deviance < allowed
         return Law(straight, own_level=True, bent=found) if close else law
 
+    def with_run_spread(self, law: Law) -> Law:
+        """If a machine's runs between overhauls differ in their wear."""
+        found, model = law.found, law.found.model
+        again = model.run[-1] - model.machine[-1]  # runs beyond each machine's first
+        if again < 2 or found.best.parameters[RATE] <= 0 or not self.promising(found, RUN_VARIANCE):
+            return law
+        varied = maximum.with_free(found, RUN_VARIANCE)
+        rejected = found.best.deviance - varied.best.deviance >= self.needed
+        return law._replace(found=varied) if rejected else law
+
     def levelling_off(self, shape: Sequence[int]) -> Law:
         return self.with_level(self.alike.course.about(self.best, self.worst), shape)
 
     def running_away(self, shape: Sequence[int]) -> Law:
-        """From a level beyond that of a new machine."""
+        """From a level beyond every reading, since a machine past it would improve without end."""
         course = self.alike.course.about(self.worst, self.best, runs_away=True)
         span = max((new - self.worst) / course.reach for new in self.new)
-        return self.with_level(replace(course, nearest=0.999 / max(span, 0.4)), shape)
+        return self.with_level(replace(course, nearest=0.98 / max(span, 1)), shape)
 
     def toward_a_level(self, shape: Sequence[int]) -> Law:
         """The one assumed, unless the log rejects it."""
@@ -102,14 +112,16 @@ class _Search:
     def of_kind(self, name: str, ageing: Sequence[int]) -> Law:
         shape = [*[EXPONENT] * (name in ("exponent", "both")), *ageing]
         runaway = name in ("runaway", "both")
-        return self.running_away(shape) if runaway else self.toward_a_level(shape)
+        return self.with_run_spread(
+            self.running_away(shape) if runaway else self.toward_a_level(shape)
+        )
 
     def likeliest(self, ageing: Sequence[int], rivals: Sequence[str]) -> Law:
         steady = self.of_kind("steady", ageing)
 
         def price(law: Law) -> float:
             """A law pays for a level of its own only where steady wear needs none."""
-            keys = {"steady": 0, "both": 2}.get(law.name, 1)
+            keys = {"steady": 0, "both": 2}.get(law.name, 1) + (RUN_VARIANCE in law.found.free)
             level = steady.own_level or (law.own_level and law.name == "exponent")
             return law.found.best.deviance + self.needed * (keys + level)
 

@@ -14,11 +14,12 @@ from scipy.optimize import brentq, lsq_linear
 from scipy.special import stdtrit
 
 from nlpmodel.fitting.kalman import Filter
-from nlpmodel.fitting.parameters import LOWER, VARIANCES, WEAR_VARIANCE
+from nlpmodel.fitting.parameters import LOWER, RUN_VARIANCE, VARIANCES, WEAR_VARIANCE
 from nlpmodel.values import Array
 
 _SETTLED, ROUGHLY = 1e-6, 1e-3
 """In the deviance, of which a 95% interval spans about 4."""
+CHI_SQUARE_95 = 3.84
 _FARTHEST = 100.0
 """In the filter's units. An interval that has not closed by here is open."""
 
@@ -52,7 +53,7 @@ def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array,
     for k in free:
         moved = point.parameters.copy()
         step = 1e-6 * (moved[k] + point.variances.min()) if k in VARIANCES else 1e-8
-        step = 1e-5 * moved[k] + 1e-9 if k == WEAR_VARIANCE else step
+        step = 1e-5 * moved[k] + 1e-9 if k in (WEAR_VARIANCE, RUN_VARIANCE) else step
         moved[k] += step
         errors, variances = model.innovations(moved)
         of_mean = (point.errors - errors) / np.sqrt(point.variances)

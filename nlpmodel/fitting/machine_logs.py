@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from numbers import Real
@@ -13,12 +13,15 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import screened_logs
-from nlpmodel.planning import cautions
 from nlpmodel.reading.questions import Inquiry, Question, Reply, typed, were_they_done
 from nlpmodel.reading.tables.cells import name_key
-from nlpmodel.scenario import Members, Scenario
-from nlpmodel.values import History, Log, units, words
+from nlpmodel.scenario import LogOptions, Members, Scenario
+from nlpmodel.scenario.times import day
+from nlpmodel.values import Entry, Headline, History, Log, Work, units, words
 from nlpmodel.values.log import UNNAMED
+
+_OWN_WEAR = ("machine.degradation_rate", "machine.volatility")
+"""What a fit writes into the table of machines."""
 
 
 class MachineLog(NamedTuple):
@@ -33,6 +36,9 @@ class MachineLog(NamedTuple):
     """Tells the machine by its log, if it has no name but that of the log's file."""
     said_new: bool = True
     """Whether the user has said when it was new: by horizon.start, or by times that are ages."""
+    options: LogOptions = LogOptions()
+    forecast: Scenario | None = None
+    """Once its state is known: the scenario with the wear of its present run alone."""
 
 
 def for_replan(
@@ -45,7 +51,7 @@ def for_replan(
         problem = f"{log.name} holds several machines: {words.listing(names)}."
         raise Question(problem, Reply("For the one to plan", "machine", *names[:5]))
     if today is None:
-        _check_today(log, log.machines, inquiry)
+        _last_row(log, log.machines, inquiry)
     log, scenario = _own_clock(log, log.machines[0], scenario)
     return _machine_log(source, log, scenario, today, inquiry, named=bool(inquiry.options.machine))
 
@@ -59,54 +65,119 @@ def for_fleet(
     machines = fleet.machines if listed else {history.name: base for history in log.machines}
     if len(machines) == len(histories) == 1 and UNNAMED in histories:
         histories = {name_key(next(iter(machines))): log.machines[0]}
-    if missing := [name for name in machines if name_key(name) not in histories]:
-        raise ScenarioError(
-            f"{log.name} has no row for {words.listing(missing, 12)}; it has "
-            f"{words.listing([history.name for history in log.machines], 12)}. Match the names, or "
-            "give a new machine a reading at its start."
-        )
-    if extra := [h.name for key, h in histories.items() if key not in map(name_key, machines)]:
-        notes.append(
-            f"In {log.name} but not in the table, and so not planned: {words.listing(extra)}."
-        )
-    for together in [log.machines] if log.start else [[own] for own in log.machines]:
-        if today is None:
-            _check_today(log, together, inquiry)
+    extra = [h for key, h in histories.items() if key not in map(name_key, machines)]
+    if extra:
+        names = words.listing([own.name for own in extra])
+        notes.append(f"In {log.name} but not in the table, and so not planned: {names}.")
+    unread = {name: own for name, own in machines.items() if name_key(name) not in histories}
+    _check_names(log, unread, extra, base, inquiry, none_read=len(unread) == len(machines))
+    days = dict.fromkeys(histories, today)
     if today is None and log.start:  # one day for all, whenever each was last read
-        today = units.date_after(log.start, max(h.times[-1] for h in log.machines), log.time_unit)
+        today = units.date_after(log.start, _last_row(log, log.machines, inquiry), log.time_unit)
+        days = dict.fromkeys(histories, today)
+    elif today is None:
+        for key, history in histories.items():
+            last = _last_row(log, [history], inquiry)
+            days[key] = last if last < history.times[-1] else None
 
     machine_logs = {}
     for name, scenario in machines.items():
         try:
-            own, scenario = _own_clock(log, histories[name_key(name)], scenario)
+            if name in unread:
+                if new := _new_machine(name, scenario, base, log, today):
+                    machine_logs[name] = new
+                else:
+                    notes.append(Headline(f"{name} starts after the window, and is not planned."))
+                continue
+            history = histories[name_key(name)]
+            if base.fitted and history.rows_of(Work.REPLACEMENT):  # its row may be the old one's
+                scenario = scenario.replace({key: base.value(key) for key in _OWN_WEAR})
+            own, scenario = _own_clock(log, history, scenario)
             screened_logs.check_units(own, scenario)
-            found = _machine_log(source, own, scenario, today, inquiry, named=True)
+            found = _machine_log(source, own, scenario, days[name_key(name)], inquiry, named=True)
             machine_logs[name] = found._replace(machine=name)
         except ScenarioError as error:
             inquiry.ask(ScenarioError(f"{name}: {inquiry.in_words(error)}"))
     return machine_logs, notes
 
 
-def _check_today(log: Log, machines: Sequence[History], inquiry: Inquiry) -> None:
-    """Today is the log's last row. A work order after that may be one that is still to come."""
-    ordered = [
-        {row: e for row, e in own.recorded if e.ordered and not e.vouched} for own in machines
+def _check_names(
+    log: Log,
+    unread: Mapping[str, Scenario],
+    extra: Sequence[History],
+    base: Scenario,
+    inquiry: Inquiry,
+    *,
+    none_read: bool,
+) -> None:
+    """A machine with no readings is new, unless the log may be reading it under another name."""
+    end = max(own.times[-1] for own in log.machines)
+    current = [
+        own.name
+        for own in extra
+        if not log.start or end - own.times[-1] <= 2 * np.diff(own.times).max(initial=0)
     ]
+    undated = [name for name, own in unread.items() if own.horizon.start == base.horizon.start]
+    if none_read or (undated and current):
+        others = words.listing([own.name for own in extra] if none_read else current, 12)
+        missing = list(unread) if none_read else undated
+        problem = (
+            f"{log.name} has no row for {words.listing(missing, 12)}; it has {others}, which the "
+            "table lacks. Match the names; or give a new machine its horizon.start in the table."
+        )
+        inquiry.ask(Question(problem, machines=() if none_read else missing))
+
+
+def _new_machine(
+    name: str, scenario: Scenario, base: Scenario, log: Log, today: Any
+) -> MachineLog | None:
+    """One with no readings. It is new from a start of its own, or else from today.
+
+    None if that start lies beyond the window.
+    """
+    now, start = 0.0, scenario.horizon.start
+    if log.start:
+        scenario = scenario.replace({"time_unit": scenario.time_unit or log.time_unit})
+        clock = scenario.replace({"horizon.start": base.horizon.start or log.start})
+        date = clock.date(_time_of(today, clock)) or log.start
+        midnight = date.replace(hour=0, minute=0, second=0, microsecond=0)
+        start = midnight if start is None or start == base.horizon.start else start
+        now = (date.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+        now /= units.seconds_in(scenario.time_unit)
+        scenario = scenario.replace({"horizon.start": start})
+    begins = day(scenario, 0) if log.start else "today"
+    said = f"{name} has no readings, and is planned as new from {begins}."
+    if now < 0 and (window := scenario.horizon.window):  # so that it ends with the others'
+        if window + now <= 0:
+            return None
+        scenario = scenario.replace({"horizon.window": window + now})
+    row = np.array([0.0, max(now, 0)]), np.full(2, np.nan), np.zeros(2, bool), np.zeros(2)
+    return MachineLog(scenario, History(name, *row), (Headline(said),), (), name, None)
+
+
+def _last_row(log: Log, machines: Sequence[History], inquiry: Inquiry) -> float:
+    """Its time is today. A work order after that may be one that is still to come."""
+    ordered = [{row: e for row, e in own.work if e.ordered and not e.vouched} for own in machines]
     own_rows = (
         np.delete(own.times, list(rows)) for own, rows in zip(machines, ordered, strict=True)
     )
     last = max(times.max(initial=-math.inf) for times in own_rows)
     pairs = zip(machines, ordered, strict=True)
     if later := [e for own, rows in pairs for row, e in rows.items() if own.times[row] > last]:
-        listed = words.listing([f"{entry.label} ({entry.place})" for entry in later], 12)
         question = Question(
-            f"{listed}: that is after the log's last row, at {log.when(last)}, so it may be "
-            "still to come. Say which day it is with --today.",
+            f"{_named(later, 12)}: that is after the log's last row, at {log.when(last)}, so it "
+            "may be still to come. Say which day it is with --today.",
             Reply(
                 "Or, for one that will never be done", "not_done", *(e.label for e in later[:12])
             ),
+            machines=[entry.machine for entry in later],
         )
         inquiry.ask(question)
+    return float(last)
+
+
+def _named(entries: Sequence[Entry], most: int = 5) -> str:
+    return words.listing([f"{entry.label} ({entry.place})" for entry in entries], most)
 
 
 def _own_clock(log: Log, history: History, scenario: Scenario) -> tuple[Log, Scenario]:
@@ -131,6 +202,7 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> tuple[Log, Sce
     scale = units.seconds_in(log.time_unit) / units.seconds_in(unit)
     stops = None if history.stops is None else scale * history.stops
     own = replace(history, times=seconds / units.seconds_in(unit), stops=stops)
+    own = replace(own, steps=(), outliers=(), suspect=())  # their times are on the log's clock
     if history.meter is not None:
         times, used = history.meter
         own = replace(own, meter=(own.times[0] + scale * (times - history.times[0]), scale * used))
@@ -150,8 +222,8 @@ def _machine_log(
             f"The machine's life is counted from the log's first date, {log.when(0)}, and the unit "
             f"of time is the {log.time_unit}. Set horizon.start and time_unit if not."
         )
-    if old := [row for row, entry in history.recorded if history.times[row] < 0 and entry.ordered]:
-        places = words.listing([entry.place for row, entry in history.recorded if row in old])
+    if old := [row for row, entry in history.work if history.times[row] < 0 and entry.ordered]:
+        places = _named([entry for row, entry in history.work if row in old])
         notes.append(f"Passed over orders from before the machine was new: {places}.")
         history = history.with_rows(np.delete(np.arange(len(history.times)), old))
     if history.times[0] < 0:
@@ -170,7 +242,10 @@ def _machine_log(
             f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as 0."
         )
     if today is not None:
-        history, later = _until(history, _time_of(today, scenario))
+        now = _time_of(today, scenario)
+        if ahead := [entry for row, entry in history.work if history.times[row] > now]:
+            notes.append(f"Passed over orders that lie after today: {_named(ahead)}.")
+        history, later = _until(history, now)
         notes += [f"{words.count(later, 'entry', 'entries')} after today went unused."] * (
             later > 0
         )
@@ -182,7 +257,13 @@ def _machine_log(
             else np.where(np.isnan(history.stops), usual, history.stops)
         )
         history = replace(history, stops=stops)
-    warnings = [*_unconfirmed(history, inquiry), *warnings]
+    history, unconfirmed = _unconfirmed(history, inquiry, scenario.signal.sign)
+    warnings = [*unconfirmed, *warnings]
+    if (installed := history.lives[-1].installed) is not None:  # its life starts again
+        ends = (f"horizon.{end}" for end in ("min", "max"))
+        scenario = scenario.replace(
+            {k: scenario.value(k) + installed for k in ends if scenario.states(k)}
+        )
     scenario = _with_its_use(scenario, history, notes)
     if history.meter is None and scenario.value("fitted.meter"):
         warnings.append(
@@ -191,7 +272,14 @@ def _machine_log(
         )
     said_new = bool(start or not log.start)
     found = MachineLog(
-        scenario, history, tuple(warnings), tuple(notes), history.name, None, said_new
+        scenario,
+        history,
+        tuple(warnings),
+        tuple(notes),
+        history.name,
+        None,
+        said_new,
+        inquiry.options,
     )
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
@@ -219,21 +307,28 @@ def _with_its_use(scenario: Scenario, history: History, notes: list[str]) -> Sce
     return scenario
 
 
-def _unconfirmed(history: History, inquiry: Inquiry) -> list[str]:
-    """A warning for each overhaul that the plan rests on, and that no reading has shown."""
-    recorded, read = history.recorded, history.read
-    last, first = read.max(initial=-1), read.min(initial=-1)
-    found = []
-    for row, entry in recorded:
-        if row > last and entry.doubt and not (entry.vouched or inquiry.concerns(entry.place)):
-            why = f"no reading follows it, and {entry.doubt}"
-            inquiry.ask(*were_they_done([entry], why))
-        if row > last or (row == recorded[-1][0] and row > first and not entry.shown):
-            found.append(
-                f"{cautions.UNCONFIRMED} the overhaul of {entry.label} yet ({entry.place}). The "
-                f"plan takes it as done; if it was not, give {typed('not_done', entry.label)}."
+def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[History, list[Headline]]:
+    """With a warning for each renewal that the plan rests on, and that no reading has shown.
+
+    One that is in question is taken out. ``better`` is 1 if a higher reading is a better one.
+    """
+    renewals = [(row, entry) for row, entry in history.work if entry.work is not Work.BREAKDOWN]
+    read, found, questioned = history.read, [], []
+    for row, entry in renewals:
+        before, after = history.readings[read[read < row]], history.readings[read[read > row]]
+        if not after.size and entry.doubt and not entry.vouched:
+            if not inquiry.concerns(entry.place):
+                inquiry.ask(*were_they_done([entry], f"no reading follows it, and {entry.doubt}"))
+            questioned.append(row)
+            continue
+        latest = row == renewals[-1][0] and before.size and not entry.shown
+        if not after.size or (latest and better * (after[0] - before[-1]) <= 0):
+            said = (
+                f"No reading confirms the {entry.work.value} of {entry.label} yet ({entry.place}). "
+                f"The plan takes it as done; if it was not, give {typed('not_done', entry.label)}."
             )
-    return found
+            found.append(Headline(said))
+    return history.without_work(questioned), found
 
 
 def _time_of(today: Any, scenario: Scenario) -> float:

@@ -17,15 +17,14 @@ from nlpmodel.fitting.parameters import (
     OVERHAUL_VARIANCE,
     RATE,
     READING_VARIANCE,
+    RUN_VARIANCE,
     SHAPE,
     WEAR_VARIANCE,
 )
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.values import Array, History
+from nlpmodel.values import Array
 
 Ranges = dict[int, tuple[float, float]]
-_DENSE = 10_000
-"""Of more readings than this for one machine, only so many are searched."""
 
 
 class Maximum(NamedTuple):
@@ -68,7 +67,10 @@ def find(model: Filter, shape: Sequence[int] = (), nearness: float = 1.0) -> Max
     """``shape`` holds those of the law's numbers that are free."""
     free = [*free_in(model), *shape]
     runs = [likelihood.maximise(model, start, free) for start in _starts(model, free, nearness)]
-    best = min(runs, key=lambda point: point.deviance)
+    return _with_random_wear(model, min(runs, key=lambda point: point.deviance), free)
+
+
+def _with_random_wear(model: Filter, best: Point, free: list[int]) -> Maximum:
     wear = random_wear.fit(model, best, free) if math.isfinite(best.deviance) else None
     if wear and wear.gain:
         return Maximum(wear.model, wear.best, [*free, WEAR_VARIANCE], wear)
@@ -83,8 +85,10 @@ def intervals(found: Maximum) -> Ranges:
     shape = likelihood.intervals(model, best, found.free, of_shape)
     # The overhaul's numbers rest on the overhauls alone, however many readings there are; the
     # spread on the machines, and so does the rate once they differ.
-    readings, of_overhaul = (count, len(free)), (len(model.overhauled), 2)
+    readings, of_overhaul = (count, len(free)), (len(model.overhauled), 1 + (GAIN in free))
     samples = {k: of_overhaul if k in (GAIN, OFFSET, OVERHAUL_VARIANCE) else readings for k in free}
+    if RUN_VARIANCE in free:
+        samples[RUN_VARIANCE] = int(model.run[-1]) + 1, int(model.machine[-1]) + 1
     if wear is None:
         return likelihood.intervals(model, best, free, samples) | shape
     machines = len(wear.rates), 1
@@ -109,35 +113,35 @@ def _starts(model: Filter, free: list[int], nearness: float) -> list[Array]:
     for share, gain in ((0.5, 0.5 * (GAIN in free)), (0.99, 0), (0.001, 0)):
         overhaul = gain, (1 - gain) * restored, spread
         noise = (1 - share) * scatter / 2
-        starts.append(np.array([rate, share * scatter, *overhaul, noise, 0, nearness, 1, 1]))
+        starts.append(np.array([rate, share * scatter, *overhaul, noise, 0, nearness, 1, 1, 0]))
     return starts
 
 
-def thinned(machine: History) -> History:
-    """With evenly spaced readings, and all that mark a change."""
-    if (stride := math.ceil(len(read := machine.read) / _DENSE)) < 2:
-        return machine
-    marks = machine.overhauls | np.isin(machine.times, machine.steps)
-    marks |= np.diff(machine.rates, prepend=0) != 0
-    beside = np.searchsorted(read, np.flatnonzero(marks))
-    marks[read[::stride]] = True
-    marks[read[np.clip([*beside - 1, *beside, -1], -1, len(read) - 1)]] = True
-    return machine.with_rows(marks)
+def with_free(found: Maximum, k: int) -> Maximum:
+    """From this maximum, with one more parameter free."""
+    alike, start = found.model.about(None), found.best.parameters.copy()
+    free, start[WEAR_VARIANCE] = [*(j for j in found.free if j != WEAR_VARIANCE), k], 0
+    return _with_random_wear(alike, likelihood.maximise(alike, start, free), free)
 
 
-def on_all(model: Filter, part: Maximum, ranges: Ranges) -> tuple[Maximum, Ranges]:
-    """From the maximum for thinned readings. The intervals shrink as the information grows."""
-    scale = part.model.units / model.units
-    model = model.on(part.model.course.scaled(scale[OFFSET], 1 / scale[RATE]))
-    if part.model.own_rates is not None:
-        model = model.about(part.model.own_rates * scale[RATE])
-    best = likelihood.maximise(model, part.best.parameters * scale, part.free, settled=0.01)
-    whole, found = part._replace(model=model, best=best), {}
-    errors, before = whole.errors, part.errors * scale
+def on_all(model: Filter, part: Maximum) -> Maximum:
+    """From the maximum for a sample of the readings."""
+    start, settled = part.best.parameters, 1e-6 * len(model.gaps)
+    if part.wear is None:
+        return Maximum(
+            model, likelihood.maximise(model, start, part.free, settled), part.free, None
+        )
+    wear = random_wear.from_a_sample(model, start, part.free, part.wear.gain, settled)
+    return Maximum(wear.model if wear.gain else model, wear.best, part.free, wear)
+
+
+def narrowed(ranges: Ranges, part: Maximum, whole: Maximum) -> Ranges:
+    """A sample's intervals for all the readings. They shrink as the information grows."""
+    errors, before, best, found = whole.errors, part.errors, whole.best.parameters, {}
     for k, ends in ranges.items():
-        reach = (np.array(ends) - part.best.parameters[k]) * scale[k]
-        if errors[k] < 0.7 * before[k] and best.parameters[k] - LOWER[k] > 4 * errors[k]:
-            reach = 1.96 * errors[k] * np.array([-1, 1])
-        low, high = np.maximum(best.parameters[k] + reach, LOWER[k]).tolist()
+        reach = np.array(ends) - part.best.parameters[k]
+        if 0 < errors[k] < before[k] and best[k] - LOWER[k] > 4 * errors[k]:
+            reach = 1.96 * errors[k] * np.array([-1, 1]) if errors[k] < 0.7 * before[k] else reach
+        low, high = np.maximum(best[k] + reach, LOWER[k]).tolist()
         found[k] = low, high
-    return whole, found
+    return found

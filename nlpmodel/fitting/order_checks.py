@@ -59,6 +59,7 @@ def checked(
             f"move the fit: {words.listing(doubts)}. `nlpmodel read` says why."
         )
         log, unseen, twins = replace(log, warnings=(*log.warnings, said)), [], []
+    machines = [_questioned(own, {entry.label for entry in (*unseen, *twins)}) for own in machines]
     dates = unseen[0].dates if unseen else ()
     asked = [
         *were_they_done(
@@ -72,6 +73,15 @@ def checked(
         *(() if options.during else _running(log)),
     ]
     return replace(log, machines=tuple(machines)), asked
+
+
+def _questioned(history: History, labels: set[str]) -> History:
+    if history.entries is None or not labels:
+        return history
+    entries = history.entries.copy()
+    for row, entry in history.recorded:
+        entries[row] = replace(entry, questioned=entry.label in labels)
+    return replace(history, entries=entries)
 
 
 def _evidence(series: Series, rises: bool) -> _Evidence:
@@ -144,4 +154,5 @@ def _running(log: Log) -> Iterator[Question]:
             ),
             Reply("If the work was done only then", "overhaul_time_column", entry.end),
             Reply("If the machine stood, and such readings mean nothing", "during", "drop"),
+            machines=[own.machine for own, _ in found],
         )

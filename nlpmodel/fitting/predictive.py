@@ -23,9 +23,11 @@ from nlpmodel.fitting.parameters import (
     OFFSET,
     OVERHAUL_VARIANCE,
     RATE,
+    RUN_VARIANCE,
     WEAR_VARIANCE,
 )
-from nlpmodel.fitting.record import Backtest, Extent, Setting
+from nlpmodel.fitting.record import Extent, Setting
+from nlpmodel.fitting.selection import Selection
 from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.values import Array, Estimate, History, limits, normal
 
@@ -46,8 +48,6 @@ class Restoration(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Evidence:
     found: Maximum
-    estimates: Mapping[str, Estimate | None]
-    restoration: Restoration | None
 
     @cached_property
     def parameters(self) -> Array:
@@ -65,8 +65,9 @@ def _asked(base: Scenario | None) -> float:
     return min(max(base.requirements.each_instant, 0.75), 0.9999) if base else 0.95
 
 
-def variances(evidence: Evidence, base: Scenario | None) -> Array:
+def variances(maximum: Maximum, base: Scenario | None) -> Array:
     """The filter's parameters, with the spread and the diffusion to plan with."""
+    evidence = Evidence(maximum)
     found, asked = evidence.parameters.copy(), _asked(base)
     found[WEAR_VARIANCE] = _wear_spread(evidence, base, asked).value ** 2
     variance, freedom = _diffusion(evidence)
@@ -74,21 +75,24 @@ def variances(evidence: Evidence, base: Scenario | None) -> Array:
     return np.asarray(found / evidence.found.model.units)
 
 
-def settings(evidence: Evidence, base: Scenario, tested: Backtest) -> dict[str, Setting]:
-    """By scenario key. The rate must be above 0."""
-
-    def widened(setting: Setting, times: float, most: float = math.inf) -> Setting:
-        why = f"; {times:g} times as wide again, since forecasts were too late" * (times > 1)
-        return Setting(min(setting.value * times, most), setting.comment + why)
-
-    spread = _wear_spread(evidence, base, asked := _asked(base))
-    found = {"machine.wear_spread": widened(spread, tested.spread_widening, limits.WEAR_SPREAD)}
-    if point := evidence.estimates["volatility"]:
-        value = float(estimates.stated(evidence.found, variances(evidence, base))[DIFFUSION])
-        volatility = _predictive(value, point.value)
-        found["machine.volatility"] = widened(volatility, tested.volatility_widening)
-    if evidence.restoration:
-        found |= _overhaul(evidence, evidence.restoration, base, asked)
+def settings(
+    selection: Selection,
+    numbers: Mapping[str, Estimate | None],
+    restoration: Restoration | None,
+    base: Scenario,
+) -> dict[str, Setting]:
+    """By scenario key, beside the estimated ``numbers``. The rate must be above 0."""
+    evidence, asked = Evidence(maximum := selection.found), _asked(base)
+    found = {"machine.wear_spread": _wear_spread(evidence, base, asked)}
+    if variance := evidence.parameters[RUN_VARIANCE]:
+        again = maximum.model.run[-1] - maximum.model.machine[-1]
+        spread = min(math.sqrt(variance * _widening(again, asked)), limits.WEAR_SPREAD)
+        found["fitted.run_spread"] = _predictive(spread, math.sqrt(variance))
+    if point := numbers["volatility"]:
+        value = float(estimates.stated(maximum, variances(maximum, base))[DIFFUSION])
+        found["machine.volatility"] = _predictive(value, point.value)
+    if restoration:
+        found |= _overhaul(evidence, selection.free_gain, numbers, restoration, base)
     return found
 
 
@@ -150,28 +154,34 @@ def _diffusion(evidence: Evidence) -> tuple[float, float]:
 
 
 def _overhaul(
-    evidence: Evidence, restoration: Restoration, base: Scenario, asked: float
+    evidence: Evidence,
+    free_gain: Maximum | None,
+    numbers: Mapping[str, Estimate | None],
+    restoration: Restoration,
+    base: Scenario,
 ) -> dict[str, Setting]:
+    """``free_gain`` tells how far off a gain may be that is held."""
     count, sigma, found = len(evidence.found.model.overhauled), evidence.covariance, {}
     # The error of the level restored: where the log's overhauls were, and from the floor.
     of_level = max(sigma[OFFSET, OFFSET] - sigma[GAIN, OFFSET] ** 2 / (sigma[GAIN, GAIN] or 1), 0)
     limit = base.value(base.signal.key) if base.signal.limited else restoration.after
     left = restoration.before - evidence.found.level
     away = min(abs(limit - restoration.before), 0.3 * abs(left))
-    separated = evidence.estimates["gain"] is not None
-    of_gain = away**2 * (min(sigma[GAIN, GAIN], _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)
+    separated, freed = numbers["gain"] is not None, Evidence(free_gain) if free_gain else evidence
+    error = freed.covariance[GAIN, GAIN] + (freed.parameters - evidence.parameters)[GAIN] ** 2
+    of_gain = away**2 * (min(error, _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)
     if not separated:
         offset = restoration.after - base.overhaul.gain * restoration.before
         note = f"so that with this gain an overhaul restores {restoration.after:.4g}, as in the log"
         found["overhaul.offset"] = Setting(offset, note)
 
-    if evidence.estimates["overhaul_variance"] is None:
+    if numbers["overhaul_variance"] is None:
         variance = base.overhaul.variance * (1 + 1 / count) + of_level + of_gain
         note = f"predictive; the base's {base.overhaul.variance:.4g}, and the error of the mean"
         return found | {"overhaul.variance": Setting(variance, note)}
-    fitted, point = 1 + separated, evidence.parameters[OVERHAUL_VARIANCE]
+    fitted, point = 1 + (GAIN in evidence.found.free), evidence.parameters[OVERHAUL_VARIANCE]
     unbiased = count / (count - fitted)
     variance = point + (unbiased - 1) * count * of_level + unbiased * of_level + of_gain
     return found | {
-        "overhaul.variance": _predictive(variance * _widening(count - fitted, asked), point)
+        "overhaul.variance": _predictive(variance * _widening(count - fitted, _asked(base)), point)
     }

@@ -51,25 +51,50 @@ def fit(alike: Filter, pooled: Point, free: Sequence[int]) -> RandomWear | None:
         own, information = model.own_wear(pooled.parameters)
     start = pooled.parameters.copy()
     start[WEAR_VARIANCE] = min(float(np.average(own**2, weights=information)), 1.0)
-    best = Point.at(model, start)
-    for _ in range(_ROUNDS):
-        assert model.own_rates is not None
-        own, information = model.own_wear(best.parameters)
-        trust = best.parameters[WEAR_VARIANCE] * information
-        likeliest = best.parameters[RATE] * np.exp(np.clip(own * trust / (1 + trust), -5, 5))
-        step = np.clip(np.log(likeliest / model.own_rates), -0.7, 0.7)
-        model = alike.about(model.own_rates * np.exp(step))
-        moved = np.abs(step).max()  # until that is small, the maximum need not be exact
-        best = likelihood.maximise(model, best.parameters, [*free, WEAR_VARIANCE], 1e-4 + moved)
-        if not best.parameters[WEAR_VARIANCE] > 0 or moved < 1e-3:
-            break
+    model, best = _alternated(model, start, [*free, WEAR_VARIANCE], 1e-4, _ROUNDS)
     if not (best.parameters[WEAR_VARIANCE] > 0 and best.deviance < pooled.deviance):
         model, best = level, pooled
+    return _with_own_rates(model, best, pooled.deviance - best.deviance)
 
+
+def from_a_sample(
+    alike: Filter, start: Array, free: Sequence[int], gain: float, settled: float
+) -> RandomWear:
+    """For all of a log's readings, where a sample of them has given ``start`` and ``gain``."""
+    model = alike.about(np.full(alike.machine[-1] + 1, start[RATE]))
+    if not gain:
+        return _with_own_rates(model, likelihood.maximise(alike, start, free, settled), gain)
+    for _ in range(3):
+        model = _about_the_likeliest(model, start)[0]
+    return _with_own_rates(*_alternated(model, start, free, settled, 2), gain)
+
+
+def _alternated(
+    model: Filter, start: Array, free: Sequence[int], settled: float, rounds: int
+) -> tuple[Filter, Point]:
+    for _ in range(rounds):
+        model, moved = _about_the_likeliest(model, start)
+        # Until the machines' own rates have settled, the maximum need not be exact.
+        start = (best := likelihood.maximise(model, start, free, settled + moved)).parameters
+        if not start[WEAR_VARIANCE] > 0 or moved < 1e-3:
+            break
+    return model, best
+
+
+def _about_the_likeliest(model: Filter, parameters: Array) -> tuple[Filter, float]:
+    """With the largest change in the logarithm of a machine's rate."""
+    assert model.own_rates is not None
+    with np.errstate(all="ignore"):
+        own, information = np.nan_to_num(model.own_wear(parameters))
+    trust = parameters[WEAR_VARIANCE] * information
+    likeliest = parameters[RATE] * np.exp(np.clip(own * trust / (1 + trust), -5, 5))
+    step = np.clip(np.log(likeliest / model.own_rates), -0.7, 0.7)
+    return model.about(model.own_rates * np.exp(step)), float(np.abs(step).max())
+
+
+def _with_own_rates(model: Filter, best: Point, gain: float) -> RandomWear:
     assert model.own_rates is not None
     own, information = model.own_wear(best.parameters)
     rates = model.own_rates * (1 + own - np.log(model.own_rates / best.parameters[RATE]))
     errors = model.own_rates / np.sqrt(information)
-    return RandomWear(
-        model, best, pooled.deviance - best.deviance, rates, errors, own, model.own_rates
-    )
+    return RandomWear(model, best, gain, rates, errors, own, model.own_rates)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlpmodel.scenario import Scenario, Signal
+from nlpmodel.scenario.calibration import Margin
 from nlpmodel.values import Array, Estimate, History, Indices, Log, Table, limits
 
 KEYS = {
@@ -38,20 +39,23 @@ class Assumed(NamedTuple):
     law: str | None = None
     new: float | None = None
     """The condition when new, if the user has said."""
+    new_variance: float = 0.0
+    gain: float = 0.0
+    """An overhaul's, until the log rejects it."""
 
 
 class Backtest(NamedTuple):
     """How forecasts fared on readings that the fit had not seen. The arrays have one entry each."""
 
     chances: Array = _NONE
-    """That each gave to what happened, or worse, after any widening."""
-    too_late_unwidened: int = 0
+    """That each gave to what happened, or worse, after any calibration."""
+    too_late_uncalibrated: int = 0
     crossings: int = 0
     """How many were of the limit. The others were of a later reading."""
-    volatility_widening: float = 1.0
-    spread_widening: float = 1.0
+    calibration: tuple[Margin, ...] = ()
+    """For the fitted scenario, from all the forecasts."""
     kept: bool = True
-    """Whether few enough are too late in the end."""
+    """False if more were too late than chance explains."""
     start: Array = _NONE
     median: Array = _NONE
     observed: Array = _NONE
@@ -59,10 +63,6 @@ class Backtest(NamedTuple):
     @property
     def too_late(self) -> int:
         return int((self.chances < RISK).sum())
-
-    @property
-    def widened(self) -> bool:
-        return max(self.volatility_widening, self.spread_widening) > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +147,8 @@ class FitRecord:
     """None unless the log rejects 1."""
     use: Estimate | None = None
     """None without a meter."""
+    run_spread: Estimate | None = None
+    """Of one machine's wear, from run to run between overhauls; None unless the log rejects 0."""
 
     @property
     def changes(self) -> dict[str, float]:

@@ -29,7 +29,7 @@ def doubts(
             f"So a plan is too hopeful about long gaps, most of all beyond the log's longest, "
             f"{longest:.4g}."
         )
-    faults = [*_outliers(model, best, machines, log, signal), *_patterns(model, best)]
+    faults = [*_outliers(model, best, machines, log, signal), *patterns(model, best)]
     if faults:
         yield f"The model fits badly: {'; '.join(faults)}. The intervals may be too narrow."
 
@@ -66,7 +66,7 @@ def _outliers(
         )
 
 
-def _patterns(model: Filter, best: Point) -> Iterator[str]:
+def patterns(model: Filter, best: Point) -> Iterator[str]:
     residuals, n = best.residuals, len(best.errors)
     portmanteau = 0.0
     for lag in range(1, _LAGS + 1):

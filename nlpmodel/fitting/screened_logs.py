@@ -12,7 +12,7 @@ from nlpmodel.reading.logs import log_file
 from nlpmodel.reading.questions import Inquiry, Question, Reply
 from nlpmodel.scenario import Scenario
 from nlpmodel.system import lazy
-from nlpmodel.values import Log, units
+from nlpmodel.values import History, Log, units
 
 if TYPE_CHECKING:
     from nlpmodel.fitting import screening
@@ -26,7 +26,8 @@ def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
     """What the readings leave in doubt is only a warning here, beside the plot to judge it by."""
     log = log_file.read(source, overhauls, inquiry, Context())
     log, asked = screening.screened(log, inquiry.options)
-    return replace(log, warnings=(*log.warnings, *map(inquiry.in_words, asked)))
+    warnings = (*log.warnings, *screening.suspects(log), *map(inquiry.in_words, asked))
+    return replace(log, warnings=warnings)
 
 
 def for_fit(
@@ -57,11 +58,16 @@ def for_a_plan(
 
 def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
     """A fit can pass over a step that no overhaul explains, but a machine's state cannot."""
-    if log.unexplained and not len(inquiry):  # the answer to another question may explain them
+    stepped = [own.name for own in log.machines if own.steps]
+    # The answer to another question may explain them.
+    if log.unexplained and (
+        not len(inquiry) or 0 < len(inquiry.in_question) < len({*stepped, *inquiry.in_question})
+    ):
         question = Question(
             f"{log.unexplained} If an order is missing or has a wrong date, mend that.",
             Reply("To take each step as an overhaul", "steps", "overhauls"),
             Reply("If nothing was done there", "steps", "ignore"),
+            machines=stepped,
         )
         inquiry.ask(question)
     return log
@@ -82,7 +88,9 @@ def _understood(
     log, asked = screening.screened(log, inquiry.options, rises, pooled=pooled)
     for question in asked:
         inquiry.ask(question)
-    return log
+    # Until the user answers, it is the cautious course to take such work as not done.
+    doubtful = ([row for row, entry in own.recorded if entry.questioned] for own in log.machines)
+    return replace(log, machines=tuple(map(History.without_work, log.machines, doubtful)))
 
 
 def _levels(scenario: Scenario) -> dict[str, float]:

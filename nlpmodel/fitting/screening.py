@@ -1,5 +1,6 @@
 """What is done about a log's repeats, standstills, gross outliers and unexplained steps."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from nlpmodel.fitting.jumps import Series
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.scenario import LogOptions
 from nlpmodel.system import progress
-from nlpmodel.values import Indices, Log, words
+from nlpmodel.values import Flags, Headline, History, Indices, Log, words
 
 
 @progress.of("Looking for outliers and steps")
@@ -22,9 +23,22 @@ def screened(
         return log, asked
     rises = jumps.rising(Series.of(log.machines)) if rises is None else rises
     log = _without_standstill(log, options, rises, asked)
-    log = _without_outliers(log, options, rises, asked)
+    log = _without_outliers(log, options, rises)
+    marked = log.machines
+    log = replace(log, machines=tuple(own.without_readings(own.suspected) for own in marked))
     log, of_orders = order_checks.checked(log, options, rises, pooled=pooled)
-    return log if options.steps == "ignore" else _with_steps(log, options, rises), asked + of_orders
+    log = log if options.steps == "ignore" else _with_steps(log, options, rises)
+    whole = tuple(map(_with_suspects, log.machines, marked))
+    return replace(log, machines=whole, all_real=options.keep_outliers), asked + of_orders
+
+
+def _with_suspects(history: History, marked: History) -> History:
+    """With the readings back that were ``marked``. Only rows of work have been added since."""
+    if not marked.suspect:
+        return history
+    readings = history.readings.copy()
+    readings[~history.worked_on] = marked.readings[~marked.worked_on]
+    return replace(history, readings=readings)
 
 
 def _without_standstill(log: Log, options: LogOptions, rises: bool, asked: list[Question]) -> Log:
@@ -45,6 +59,7 @@ def _without_standstill(log: Log, options: LogOptions, rises: bool, asked: list[
             f"{log.name} has {said}. They lie far from all the others, as at a standstill.",
             Reply("If the machine was not running then", "standstill", "drop"),
             Reply("If they show its condition", "standstill", "keep"),
+            machines=[log.machines[k].name for k in np.unique(series.machine[idle])],
         )
         asked.append(question)
     return replace(
@@ -70,45 +85,66 @@ def _cleared(log: Log, series: Series, which: Indices) -> Log:
     return replace(log, machines=tuple(machines))
 
 
-def _place(log: Log, series: Series, k: int) -> str:
+def _place(log: Log, series: Series, k: int | np.intp) -> str:
     whose = f" ({log.machines[series.machine[k]].name})" * (len(log.machines) > 1)
     return log.when(float(series.times[k])) + whose
 
 
-def _without_outliers(log: Log, options: LogOptions, rises: bool, asked: list[Question]) -> Log:
+def _named(log: Log, series: Series, which: Flags) -> str:
+    listed = [f"{series.values[k]:.6g} at {_place(log, series, k)}" for k in np.flatnonzero(which)]
+    return words.listing(listed, 8)
+
+
+def _without_outliers(log: Log, options: LogOptions, rises: bool) -> Log:
+    """Those that no later reading contradicts are only marked, for the model to judge."""
     series = Series.of(log.machines)
     wild = jumps.outliers(series, rises)
-
-    def named(which: Indices) -> str:
-        return words.listing(
-            [f"{series.values[k]:.6g} at {_place(log, series, k)}" for k in which], 8
-        )
-
-    # Nothing after them shows that the last readings were a slip.
-    last = np.zeros(len(wild), bool)
-    for k in np.flatnonzero(wild)[::-1].tolist():
-        last[k] = k + 1 == len(wild) or series.machine[k + 1] != series.machine[k] or last[k + 1]
-    warnings, aside = list(log.warnings), wild & ~last & (not options.keep_outliers)
-    if last.any() and not (options.last_reading or options.keep_outliers):
-        question = Question(
-            f"The last reading lies far from all the others: {named(np.flatnonzero(last)[::-1])}.",
-            Reply("If it is real", "last_reading", "keep"),
-            Reply("If it is not", "last_reading", "drop"),
-        )
-        asked.append(question)
-    aside |= last & (options.last_reading == "drop")
-    if (kept := np.flatnonzero(wild & ~aside & ~last)).size:
-        warnings.append(f"Gross outliers were kept, as asked: {named(kept)}.")
-    if (which := np.flatnonzero(aside)).size:
-        warnings.append(
-            f"Set aside as gross outliers: {named(which)}. To use them, give --keep-outliers."
-        )
-    machines = list(_cleared(log, series, which).machines)
-    for owner in np.unique(series.machine[which]).tolist():
-        own = which[series.machine[which] == owner]
-        pairs = zip(series.times[own].tolist(), series.values[own].tolist(), strict=True)
-        machines[owner] = replace(machines[owner], outliers=tuple(pairs))
+    last, suspect = _uncontradicted(log, series, wild, rises)
+    keep, warnings = options.keep_outliers, list(log.warnings)
+    aside = (wild & ~suspect & (not keep)) | (last & (options.last_reading == "drop"))
+    suspect &= ~aside & (not keep)
+    if (kept := wild & ~aside & ~suspect).any():
+        warnings.append(f"Gross outliers were kept, as asked: {_named(log, series, kept)}.")
+    if aside.any():
+        said = f"Set aside as gross outliers: {_named(log, series, aside)}."
+        warnings.append(Headline(f"{said} To use them, give --keep-outliers."))
+    machines = list(_cleared(log, series, np.flatnonzero(aside)).machines)
+    for owner in np.unique(series.machine[aside | suspect]).tolist():
+        out, marked = (flags & (series.machine == owner) for flags in (aside, suspect))
+        pairs = zip(series.times[out].tolist(), series.values[out].tolist(), strict=True)
+        times = tuple(series.times[marked].tolist())
+        machines[owner] = replace(machines[owner], outliers=tuple(pairs), suspect=times)
     return replace(log, machines=tuple(machines), warnings=tuple(warnings))
+
+
+def _uncontradicted(log: Log, series: Series, wild: Flags, rises: bool) -> tuple[Flags, Flags]:
+    """The wild readings that end a machine's log; and all those that may well be true.
+
+    Those are also the ones just before a breakdown or a replacement, and several bad ones that
+    confirm each other until an overhaul.
+    """
+    last, possible = np.zeros((2, len(wild)), bool)
+    ends = np.append(~series.calm, True)
+    for run in np.split(np.arange(len(wild)), np.flatnonzero(np.diff(wild) | ~series.calm) + 1):
+        if wild[run[-1]] and ends[run[-1]]:
+            history, row = log.machines[series.machine[run[-1]]], series.rows[run[-1]]
+            until = history.read[history.read > row].min(initial=len(history.times))
+            repaired = (history.worked_on & ~history.overhauls)[row:until].any()
+            worse = (series.values[run] - np.median(series.values)) * (1 if rises else -1)
+            last[run] = final = row == history.read[-1]
+            possible[run] = final or repaired or (np.ptp(worse) > 0 and (worse > 0).all())
+    return last, possible
+
+
+def suspects(log: Log) -> Iterator[str]:
+    """A warning for ``read``, which has no model to judge them by."""
+    series = Series.of(log.machines)
+    marked = np.concatenate([own.suspected[own.read] for own in log.machines])
+    if marked.any():
+        yield (
+            "These readings lie far from all the others, and no later one contradicts them: "
+            f"{_named(log, series, marked)}."
+        )
 
 
 def _with_steps(log: Log, options: LogOptions, rises: bool) -> Log:

@@ -1,29 +1,34 @@
 """One machine's condition and output today, from its log: the Kalman filter on (x, y).
 
-Where machines differ in wear, a filter runs for each of many wear factors. Each is weighted by
-how well it predicted the readings, which gives this machine's own.
-
-The filter starts from a new machine only if the user says so and the first reading agrees.
+The filter starts from a new machine only if the user says so and the first reading agrees. It
+leaves out wild readings, and starts afresh from the readings after a jump or a breakdown. Where
+machines differ in wear, it runs for many wear factors, from which the machine's own is learnt.
 """
 
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting import events, own_wear, surprises
+from nlpmodel.fitting.events import Event, Kind
+from nlpmodel.fitting.kalman import Composition
 from nlpmodel.model import Moments, Segment, Value, WearLaw
 from nlpmodel.model.moments import ORIGIN, Transition
-from nlpmodel.scenario import Scenario, falling
+from nlpmodel.scenario import LogOptions, Scenario, falling
+from nlpmodel.scenario.calibration import SCORE, with_margin
+from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.scenario.times import day
 from nlpmodel.scenario.translation import today_in
-from nlpmodel.values import Array, History, limits, words
+from nlpmodel.values import Array, History, Work, limits, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
-_SURPRISE, _AGREES = 4.0, 3.0
+_AGREES = 3.0
 """In standard deviations."""
 _AT_ONCE = 20_000
 """Rows times wear factors, which bounds the memory."""
@@ -33,53 +38,86 @@ _STALE = 0.05
 
 class State(NamedTuple):
     today: dict[str, float]
-    """The scenario's table, for the history's last row."""
+    """The scenario's table, for the history's last row. Its wear is that of the present run."""
+    for_a_plan: dict[str, float]
+    """What a plan changes in it. A plan has one wear factor, which must cover later runs too."""
     warnings: list[str]
     notes: list[str]
 
 
-def estimate(scenario: Scenario, history: History, *, said_new: bool, with_output: bool) -> State:
+def estimate(
+    scenario: Scenario,
+    name: str,
+    history: History,
+    options: LogOptions,
+    *,
+    said_new: bool,
+    with_output: bool,
+) -> State:
     """``said_new`` is whether the user has said that the machine was new at time 0."""
     if history.rates.max() >= scenario.machine.degradation_rate:
         raise ScenarioError(
             f"The log has a maintenance rate of {history.rates.max():g}, where "
             f"machine.degradation_rate is {scenario.machine.degradation_rate:g}. {RATE_NOT_EFFORT}"
         )
-    signal, scenario = scenario.signal, falling(scenario)
-    history = replace(history, readings=signal.distance(history.readings))
-    past = _Past(scenario, history, WearLaw.of(scenario, with_output=with_output))
+    signal, scenario, history = scenario.signal, falling(scenario), history.lives[-1]
+    said_new = said_new or history.installed is not None
+    distances = replace(history, readings=signal.distance(history.readings))
+    past = _Past(scenario, distances, WearLaw.of(scenario, with_output=with_output))
     if history.read.size:
         known = said_new or history.overhauls[: history.read[0]].any()
         past = past._replace(from_new=bool(known) and _agrees(past))
-    learnt = _own_wear(past) if scenario.wear else {}
-    state, surprises = _checked(past, wear := learnt.get("wear_factor", 1.0))
-    found = dict(zip(ORIGIN, state, strict=True)) | learnt
+    happened = _events(past, history, options)
+    past = past._replace(history=events.applied(distances, happened))
+
+    found, for_a_plan, wear = _moments_and_wear(past)
+    if drops := events.repeated_drops(history, happened):
+        # A variance is forgotten at the next overhaul, where a faster wear would not be.
+        another = sum((drop.reading - drop.expected) ** 2 for drop in drops) / len(drops)
+        room = max(found["condition"] - scenario.requirements.min_condition, 0)
+        found["condition_variance"] += min(another, room**2)
     today = {name: v if abs(v) > 1e-49 else 0.0 for name, v in found.items()}
     limit = math.sqrt(today["condition_variance"] * today["output_variance"])
     today["covariance"] = min(max(today["covariance"], -limit), limit)  # against round-off
-    done = history.times[history.overhauls]
-    today["time"] = history.times[-1]
-    today |= {"overhauls": len(done), "last_overhaul": done.max(initial=0)}
-    if history.stops is not None and len(done):  # the last order may give its own end
-        stop = history.stops[history.overhauls][-1]
-        if math.isfinite(stop) and not math.isclose(stop, scenario.stops(done[-1:])[0]):
-            today["restart"] = done[-1] + stop
-    remarks, notes = list(_remarks(scenario, history, surprises, today)), []
+    today |= _times(scenario, history)
+
+    remarks: list[str] = [
+        *events.in_words(name, history, happened, partial(_on, scenario), fit=False)
+    ]
+    remarks += _remarks(scenario, past.history, len(happened), wear)
+    notes, done = [], history.overhauls.any()
     if not past.from_new:
         why = "the first does not suit" if said_new else "nothing says that the log began with"
         notes.append(f"Today's state comes from the readings alone, since {why} a new machine.")
     if not past.law.clock.even and not history.overhauls[-1]:
         steps = past.segments(wear)
-        if history.meter is not None or not (past.from_new or done.size):
+        if history.meter is not None or not (past.from_new or done):
             today["wear_age"] = float(steps.age[-1] + steps.duration[-1])
-        if not (past.from_new or done.size):
-            before = past.age_at(history.readings[history.read[0]], wear)
+        if not (past.from_new or done):
+            before = past.age_at(distances.readings[history.read[0]], wear)
             remarks.append(
                 "The log does not tell when it was last overhauled, and wear changes with age. It "
                 f"is taken to have run for {before:.3g} before its first reading, which is how "
                 "long it takes to wear so far. If you know better, log that overhaul."
             )
-    return State(today_in(signal, today), remarks, notes)
+    return State(today_in(signal, today), for_a_plan, remarks, notes)
+
+
+def _times(scenario: Scenario, history: History) -> dict[str, float]:
+    """Today's time, and when the machine was last overhauled or replaced."""
+    done = history.times[history.overhauls]
+    found = {
+        "time": history.times[-1],
+        "overhauls": len(done),
+        "last_overhaul": done.max(initial=0),
+    }
+    if not done.size and history.installed is not None:
+        found |= {"last_overhaul": history.times[0], "restart": history.installed}
+    elif done.size and history.stops is not None:  # the last order may give its own end
+        stop = history.stops[history.overhauls][-1]
+        if math.isfinite(stop) and not math.isclose(stop, scenario.stops(done[-1:])[0]):
+            found["restart"] = done[-1] + stop
+    return found
 
 
 class _Past(NamedTuple):
@@ -91,10 +129,18 @@ class _Past(NamedTuple):
     from_new: bool = True
     """If not, what the model expects before the first reading is forgotten there."""
 
+    @property
+    def spreads(self) -> tuple[float, float]:
+        """Of the log wear factor: between machines, and between one machine's runs."""
+        return self.scenario.machine.wear_spread, self.scenario.value("fitted.run_spread") or 0.0
+
     def segments(self, wear: Value) -> Segment:
         """The way to each row. For an array of wear factors, each is a column."""
         history, machine, column = self.history, self.scenario.machine, (-1, *[1] * np.ndim(wear))
         run = np.append(0, history.metered(self.scenario.overhaul.duration))
+        if history.installed is not None:  # its life began at the first row, and not at time 0
+            run[0] = run[1]
+            run -= run[0]
         run /= 1 if history.meter is None else machine.use  # the law takes that share again
         overhauled = np.append(False, history.overhauls[:-1])  # at the start of the way to each row
         ages = run[:-1] - np.maximum.accumulate(np.where(overhauled, run[:-1], 0))
@@ -119,6 +165,16 @@ class _Past(NamedTuple):
         left = math.log(min(max(reading / best, 1e-3), 1e3))
         return self.law.clock.time_for(-left / self.law.faster(wear).decay_rate(0.0), 0.0, 0)
 
+    def between_readings(self, wear: Array) -> tuple[Array, Array, Array]:
+        """From each reading to the next, as ``surprises`` takes them."""
+        law, read = replace(self.law, with_output=False).faster(wear[0]), self.history.read
+        flow, rows = law.flow(self.segments(wear[0])), slice(read[0] + 1, read[-1] + 1)
+        jump, done = law.overhaul, self.history.overhauls[rows]
+        gain = np.where(done, jump.persistence, 1)
+        a, q = gain * flow.persistence[rows], gain**2 * flow.condition_noise[rows]
+        entry = np.repeat(np.arange(len(read) - 1), np.diff(read))
+        return Composition(entry).of(a, done * jump.shift + 0.0, q + done * jump.condition_noise)
+
     def flows(self, wear: Value) -> Iterator[Transition]:
         law, segments = self.law.faster(wear), self.segments(wear)
         for first in range(0, len(self.history.times), size := _AT_ONCE // np.size(wear)):
@@ -130,7 +186,7 @@ class _Past(NamedTuple):
 class _Reading(NamedTuple):
     """The mean of those at one time, beside what was predicted."""
 
-    time: float
+    run: int
     value: float
     predicted: Value
     variance: Value
@@ -144,25 +200,30 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
     rows = zip(
         history.times.tolist(), history.overhauls, history.readings, past.flows(wear), strict=True
     )
-    state, seen, forget = Moments.of(past.scenario.origin), [], not past.from_new
+    state, seen, run = Moments.of(past.scenario.origin), [], 0
+    times = history.times[history.read]
+    repaired = (
+        bool(history.read.size)
+        and min(history.rows_of(Work.BREAKDOWN), default=math.inf) < history.read[0]
+    )
+    restarts = {*times[1:][events.free(history)], *times[: repaired or not past.from_new]}
     for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
         readings = []
         for *_, reading, step in group:
             state = step.apply(state)
             state = past.law.overhaul.apply(state) if overhauled else state
             readings += [] if math.isnan(reading) else [reading]
+        run += overhauled
         if not readings:
             continue
         mean = math.fsum(readings) / len(readings)
         noise = machine.reading_noise**2 / len(readings) + least
-        if forget:
+        if time in restarts:
             known = {"condition_mean": mean, "condition_variance": noise, "covariance": 0.0}
             state = state._replace(**{name: own + 0 * wear for name, own in known.items()})
-            forget = False
+            restarts.remove(time)
         else:
-            seen.append(
-                _Reading(time, mean, state.condition_mean, state.condition_variance + noise)
-            )
+            seen.append(_Reading(run, mean, state.condition_mean, state.condition_variance + noise))
             state = _update(state, mean - state.condition_mean, noise)
     return state, seen
 
@@ -171,8 +232,10 @@ def _agrees(past: _Past) -> bool:
     """Whether the first reading is what a machine that was new at time 0 could show."""
     history, z = past.history, np.linspace(-_AGREES, _AGREES, 13)
     so_far = history.with_rows(history.times <= history.times[history.read[0]])
-    wear = np.exp(past.scenario.machine.wear_spread * z)
-    _, value, predicted, variance = _filter(past._replace(history=so_far), wear)[1][0]
+    wear = np.exp(math.hypot(*past.spreads) * z)
+    if not (seen := _filter(past._replace(history=so_far), wear)[1]):  # it broke down before that
+        return True
+    _, value, predicted, variance = seen[0]
     reach = np.sqrt((_AGREES**2 - z * z) * variance) + 1e-6 * abs(value)
     return bool((predicted - reach).min() <= value <= (predicted + reach).max())
 
@@ -191,78 +254,90 @@ def _update(state: Moments, miss: Value, noise: float) -> Moments:
     )
 
 
-def _checked(past: _Past, wear: float) -> tuple[Moments, list[str]]:
-    """The state at this wear factor, and the readings that were not to be expected."""
-    scenario, (state, readings), surprises = past.scenario, _filter(past, wear), []
-    lifetime = abs(scenario.requirements.min_condition) * scenario.signal.runs_away
-    for time, value, predicted, variance in readings:
-        size = max(abs(predicted), abs(scenario.machine.initial_condition), lifetime)
-        allowed = _SURPRISE * variance**0.5
-        if abs(value - predicted) > allowed + 1e-6 * size:
-            shown = scenario.signal.value
-            found = f"{shown(value):.6g} {_on(scenario, time)} (predicted {shown(predicted):.4g})"
-            if abs(value - predicted) > allowed + 1.5 * size:
-                raise ScenarioError(f"The reading {found} cannot be right. Mend it, or clear it.")
-            surprises.append(found)
-    return Moments(*map(float, state)), surprises
+def _events(past: _Past, stated: History, options: LogOptions) -> list[Event]:
+    """``stated`` is the history in the user's signal, and so are the events."""
+    scenario, history, read = past.scenario, past.history, past.history.read
+    if len(read) < 2:
+        return []
+    signal, new = scenario.signal, scenario.machine.initial_condition
+    readings, floor = history.readings[read], scenario.requirements.min_condition * signal.limited
+    pairs = surprises.Pairs(
+        *(readings[:-1], readings[1:], np.zeros(len(read) - 1, int)),
+        transitions=past.between_readings,
+        noise=scenario.machine.reading_noise**2,
+        spread=math.hypot(*past.spreads),
+        free=events.free(history),
+        calm=np.diff(np.cumsum(history.worked_on)[read]) == 0,
+        span=min(abs(new - floor), max(abs(new), abs(floor))) or abs(new),
+        worse=-1,
+    )
+    wild, jumps = signal.sign * np.array(surprises.find(pairs))
+    found = events.of(stated, wild, jumps, -signal.sign, options)
+    for event in found[-1:]:
+        if event.kind is Kind.RECOVERY and signal.distance(event.reading) > new + 1.5 * max(
+            abs(new), abs(floor)
+        ):
+            raise ScenarioError(
+                f"The reading {event.reading:.6g} {_on(scenario, event.time)} cannot be right, "
+                f"where a new machine reads {signal.value(new):.4g}. Mend it, or clear it."
+            )
+    return found
 
 
 def _on(scenario: Scenario, time: float) -> str:
     return day(scenario, time, preposition=True)
 
 
-def _own_wear(past: _Past) -> dict[str, float]:
-    """The moments of the state and of log w, given the log. The grid closes in on the likely w."""
-    spread = past.scenario.machine.wear_spread
-    reach = min(12 * spread, 7.0)
-    logs: Array = np.linspace(-reach, reach, 121)
-    for _ in range(8):
+def _moments_and_wear(past: _Past) -> tuple[dict[str, float], dict[str, float], float]:
+    """Today's moments and calibrated wear; a plan's changes to those; the wear factor as learnt."""
+    scenario, history = past.scenario, past.history
+
+    def filtered(wear: Array) -> tuple[Moments, Array]:
+        deviances = np.zeros((history.overhauls.sum() + 1, len(wear)))
         with np.errstate(all="ignore"):
-            state, readings = _filter(past, np.exp(logs))
-            misses = (
-                (r.value - r.predicted) ** 2 / r.variance + np.log(r.variance) for r in readings
-            )
-            deviance = np.nan_to_num((logs / spread) ** 2 + sum(misses), nan=np.inf)
-        likely = np.flatnonzero(deviance < deviance.min() + 40)
-        if not 0 < len(likely) < 25:
-            break
-        step = logs[1] - logs[0]
-        logs, last = np.linspace(logs[likely[0]] - step, logs[likely[-1]] + step, 121), logs
+            state, readings = _filter(past, wear)
+            for run, value, predicted, variance in readings:
+                deviances[run] += (value - predicted) ** 2 / variance + np.log(variance)
+        return state, np.nan_to_num(deviances, nan=1e300, posinf=1e300)
+
+    if any(past.spreads):
+        today, *runs = own_wear.learn(filtered, *past.spreads)
+        now, later = (WearFactor(math.exp(mean), min(sd, limits.WEAR_SPREAD)) for mean, sd in runs)
     else:
-        logs = last
-    weights = np.exp((deviance.min() - deviance) / 2)
-    weights /= weights.sum()
+        today = dict(zip(ORIGIN, map(float, _filter(past, 1.0)[0]), strict=True))
+        now = later = WearFactor(1.0, 0.0)
+    if not (scenario.wear or any(past.spreads)):
+        return today, {}, 1.0
+    run, learnt = history.metered(scenario.overhaul.duration), now.factor
+    began = np.flatnonzero(history.overhauls).max(initial=0)
+    read = history.read.max(initial=-1) >= began
+    age = max(run[-1] - run[began], 1e-40) * read
+    now = scenario.calibrated(now, age, scenario.signal.value(today["condition"]))
+    today |= {"wear_factor": now.factor, "wear_spread": now.spread}
+    if not (past.spreads[1] or scenario.value("fitted.calibration")):
+        return today, {}, learnt
 
-    means = np.array([logs, state.condition_mean, state.output_mean])
-    (log, x, y), apart = means @ weights, means - (means @ weights)[:, None]
-    between = apart * weights @ apart.T
-    within = [float(weights @ moment) for moment in state[2:]]
-    deviation = math.sqrt(between[0, 0])
-    moments = [x, y, *(np.add(within, between[[1, 2, 1], [1, 2, 2]]))]
-    return dict(zip(ORIGIN, map(float, moments), strict=True)) | {
-        "wear_factor": math.exp(log),
-        "wear_spread": min(deviation, limits.WEAR_SPREAD),
-        "condition_by_wear": float(between[0, 1] / (deviation or 1)),
-        "output_by_wear": float(between[0, 2] / (deviation or 1)),
-    }
+    def fast(wear: WearFactor) -> float:
+        return math.log(wear.factor) + SCORE * wear.spread
+
+    more = max(fast(later), fast(scenario.calibrated(later)), fast(now)) - fast(now)
+    log, spread = with_margin(math.log(now.factor), now.spread, more)
+    return today, {"wear_factor": math.exp(log), "wear_spread": float(spread)}, learnt
 
 
-def _remarks(
-    scenario: Scenario, history: History, surprises: list[str], today: dict[str, float]
-) -> Iterator[str]:
-    factor = today.get("wear_factor", 1.0)
-    if abs(math.log(factor)) > 3.5 * scenario.machine.wear_spread:
+def _remarks(scenario: Scenario, history: History, surprises: int, factor: float) -> Iterator[str]:
+    spread = math.hypot(scenario.machine.wear_spread, scenario.value("fitted.run_spread") or 0)
+    if abs(math.log(factor)) > 3.5 * spread:
         yield (
             f"The log makes this machine wear {factor:.3g} times as fast as the median one, which "
             "machine.wear_spread hardly allows. Its own wear may be further out still: check the "
             "log, or fit the model again with this machine in it."
         )
-    if len(surprises) > 2 and not scenario.wear:
-        yield "To learn this machine's own wear from its log, set machine.wear_spread, as to 0.1."
-    if surprises:
+    if surprises > 2:
+        advice = "" if spread else " To learn its own wear, set machine.wear_spread, as to 0.1."
         yield (
-            f"These readings are far from their prediction: {words.listing(surprises[::-1], 3)}. "
-            "Check them, the log's overhauls and machine.reading_noise, or fit the model again."
+            "The scenario explains this machine's readings badly. Check the log's overhauls and "
+            f"machine.reading_noise, or fit the model again.{advice}"
         )
     if history.rates.max() > scenario.max_rate * (1 + 1e-5):
         yield f"The log has rates above the {scenario.max_rate:g} that max_effort allows."

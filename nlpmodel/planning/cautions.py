@@ -14,10 +14,9 @@ from nlpmodel.scenario.times import day
 
 BETTER_THAN_NEW = "The plan makes the machine better than new"
 ANOTHER_FORM = "This plan is from the quantile form"
-UNCONFIRMED = "No reading confirms"
 OVERDUE, TOO_LATE = "Overdue:", "A booking comes too late for"
 LIFE_ENDS = "The life that was asked for"
-FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, UNCONFIRMED, OVERDUE, TOO_LATE, LIFE_ENDS)
+FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, OVERDUE, TOO_LATE, LIFE_ENDS)
 BEYOND = {
     "ages": "the longest gap in the log",
     "levels": "in the log that was fitted is a level of",

@@ -3,9 +3,10 @@
 import difflib
 import os
 import re
+import statistics
 from datetime import datetime, time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import key_units, scenario_file
@@ -39,11 +40,48 @@ _SHARED = ("calendar", "calendar.crews", "calendar.apart", "log")
 """These are for the whole fleet."""
 _ADDED = ("calendar.closed", "calendar.holidays")
 """A machine's own are added to the plant's."""
+_RATE = "machine.degradation_rate"
 _OWN = [key for key in KEYS if key not in _SHARED and not key.startswith("log.")]
 
 
-def read(source: Any, base: Scenario, inquiry: Inquiry, sheet_name: str | None) -> Members:
-    """An empty cell leaves the base's value. The error lists every problem."""
+class Listed(NamedTuple):
+    """The table, with its column of names and each key's column."""
+
+    sheet: Sheet
+    named: int
+    keys: dict[str, int]
+    plant: str
+
+    def usual_rate(self, base: Scenario) -> float | None:
+        """The median degradation rate, if every machine has its own."""
+        if (column := self.keys.get(_RATE)) is None or any(
+            map(is_missing, self.sheet.columns[column])
+        ):
+            return None
+        rows = range(len(self.sheet.lines))
+        rates = [_changes(self.sheet, row, {_RATE: column}, base).get(_RATE) for row in rows]
+        valid = [rate for rate in rates if isinstance(rate, float) and rate > 0]
+        return statistics.median(valid or [1.0])  # any other is an error of its own row
+
+    def members(self, base: Scenario) -> Members:
+        """An empty cell leaves the base's value. The error lists every problem."""
+        sheet, machines, lines = self.sheet, {}, dict[str, int]()
+        for row, (cell, line) in enumerate(
+            zip(sheet.columns[self.named], sheet.lines, strict=True)
+        ):
+            name = text(cell)
+            if not name or lines.setdefault(name_key(name), line) != line:
+                twice = name and f"line {lines[name_key(name)]} has that name too."
+                sheet.ask(self.named, row, twice or "every row needs a name.")
+            try:
+                machines[name] = base.replace(_changes(sheet, row, self.keys, base))
+            except ScenarioError as error:
+                for problem in str(error).splitlines():
+                    sheet.inquiry.ask(ScenarioError(f"{sheet.place(row)} ({name}): {problem}"))
+        return Members(base, machines, tuple(sheet.warnings), tuple(sheet.notes), plant=self.plant)
+
+
+def read(source: Any, inquiry: Inquiry, sheet_name: str | None) -> Listed:
     names = [*filter(None, [inquiry.options.machine_column]), *log_columns.NAMES["machine"]]
     file = TableFile(source, [*names, *(key for key in _OWN if "." in key)], inquiry)
     sheet = file.choose(sheet_name, lambda own: sum(normalised(t) in _OWN for t in own.header))
@@ -59,20 +97,7 @@ def read(source: Any, base: Scenario, inquiry: Inquiry, sheet_name: str | None) 
             f"{sheet.name} has {len(sheet.lines):,} machines; give from 1 to the limit of "
             f"{limits.MACHINES:,}."
         )
-
-    keys = _keys(sheet, named, picked)
-    machines, lines = {}, dict[str, int]()
-    for row, (cell, line) in enumerate(zip(sheet.columns[named], sheet.lines, strict=True)):
-        name = text(cell)
-        if not name or lines.setdefault(name_key(name), line) != line:
-            twice = name and f"line {lines[name_key(name)]} has that name too."
-            sheet.ask(named, row, twice or "every row needs a name.")
-        try:
-            machines[name] = base.replace(_changes(sheet, row, keys, base))
-        except ScenarioError as error:
-            for problem in str(error).splitlines():
-                inquiry.ask(ScenarioError(f"{sheet.place(row)} ({name}): {problem}"))
-    return Members(base, machines, tuple(sheet.warnings), tuple(sheet.notes), plant=_plant(source))
+    return Listed(sheet, named, _keys(sheet, named, picked), _plant(source))
 
 
 def _plant(source: Any) -> str:

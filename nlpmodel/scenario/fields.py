@@ -12,6 +12,7 @@ from unicodedata import category
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
+from nlpmodel.scenario.calibration import Margin
 from nlpmodel.scenario.keys import Key
 from nlpmodel.values import limits
 
@@ -111,6 +112,17 @@ def _date(value: object) -> datetime:
     raise ValueError("it must be a date, written like 2027-01-31.")
 
 
+def _margins(value: object) -> tuple[Margin, ...]:
+    rows = value if isinstance(value, list | tuple) else ()
+    if not rows or any(not isinstance(row, list | tuple) or len(row) != 3 for row in rows):
+        raise ValueError("each entry needs an age, a condition and a margin: [[0, 0.98, 0.3]].")
+    margins = tuple(sorted(Margin(*map(_number, row)) for row in rows))
+    if any(margin.age < 0 or abs(margin.value) > 10 for margin in margins):
+        raise ValueError("an age cannot be negative, and a margin lies between -10 and 10.")
+    return margins
+
+
+Margins = Annotated[tuple[Margin, ...], PlainValidator(_margins)]
 Number = Annotated[float, PlainValidator(_number)]
 Positive = Annotated[float, _number_that(lambda x: x > 0, "it must be above 0.")]
 NonNegative = Annotated[float, _number_that(lambda x: x >= 0, "it cannot be negative.")]

@@ -15,6 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import calendar, conflicts, fields
+from nlpmodel.scenario.calibration import margin_at, with_margin
 from nlpmodel.scenario.fields import Section
 from nlpmodel.scenario.keys import AtZero, Key, Quantity, Role
 from nlpmodel.scenario.log_options import LogOptions
@@ -160,9 +161,22 @@ class Scenario(Shown, Section):
     def wear(self) -> WearFactor | None:
         """What ``today`` has learnt, or else the spread of new machines; None if w is just 1."""
         origin = self.origin
-        spread = self.machine.wear_spread if origin.wear_spread is None else origin.wear_spread
-        wear = WearFactor(origin.wear_factor or 1.0, spread)
+        wear = WearFactor(origin.wear_factor or 1.0, origin.wear_spread or 0.0)
+        if origin.wear_spread is None:
+            spread = math.hypot(self.machine.wear_spread, self.value("fitted.run_spread") or 0)
+            wear = self.calibrated(WearFactor(wear.factor, min(spread, limits.WEAR_SPREAD)))
         return None if wear == (1, 0) else wear
+
+    def calibrated(self, wear: WearFactor, age: float = 0.0, condition: float = 0.0) -> WearFactor:
+        """With the margin that the fit's test found for machines of this age and condition.
+
+        The default is for one that has not been read since it was new or overhauled.
+        """
+        if not (margins := self.value("fitted.calibration")):
+            return wear
+        margin = margin_at(margins, age, condition)
+        log, spread = with_margin(math.log(wear.factor), wear.spread, margin)
+        return WearFactor(math.exp(log), float(spread))
 
     @property
     def running_since(self) -> float:
@@ -320,7 +334,7 @@ def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
         if isinstance(value, Mapping):
             yield from in_words(value, f"{prefix}{name}.")
         elif isinstance(value, tuple):  # of days, periods, machines or options
-            link = " and " if name == "apart" else " to "
+            link = {"apart": " and ", "calibration": " "}.get(name, " to ")
             parts = (link.join(map(str, v)) if isinstance(v, tuple) else str(v) for v in value)
             yield prefix + name, ", ".join(parts)
         elif isinstance(value, float):

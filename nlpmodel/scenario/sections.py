@@ -317,8 +317,15 @@ class Fitted(Section):
     meter: Annotated[fields.Label | None, _seen("Meter's column", Q.OPTION)] = None
     forecasts: Annotated[fields.Count | None, _seen("Forecasts tested", Q.COUNT)] = None
     too_late: Annotated[fields.Count | None, _seen("Forecasts too late", Q.COUNT)] = None
-    too_late_unwidened: Annotated[
+    too_late_unwidened: Annotated[  # only earlier releases write it
         fields.Count | None, _seen("Too late before widening", Q.COUNT)
+    ] = None
+    kept: Annotated[fields.Switch | None, _seen("Forecasts kept their 5%", Q.OPTION)] = None
+    run_spread: Annotated[
+        fields.WearSpread | None, Key("Spread from run to run", Q.SHARE, Role.STRUCTURE)
+    ] = None
+    calibration: Annotated[
+        fields.Margins | None, Key("Margin on the wear, by age", Q.OPTION, Role.STRUCTURE)
     ] = None
     fits_badly: Annotated[fields.Switch | None, _seen("Fits badly", Q.OPTION)] = None
 

@@ -22,7 +22,7 @@ def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
     step = SlotGrid.of(scenario).step
     whole = np.round(jobs / step) * step  # a date is only precise to the second
     jobs = np.where(np.abs(whole - jobs) < 1e-4 * step, whole, jobs)
-    if scenario.origin.overhauls and jobs.size:
+    if (scenario.origin.overhauls or last) and jobs.size:  # a replacement counts too
         at_once = abs(jobs[0] - earlier.start) < step and last > earlier.start - step
         if last > earlier.start or at_once:
             jobs = jobs[np.abs(jobs - last).argmin() + 1 :]

@@ -1,7 +1,7 @@
 """When each machine will reach its limit, if it is not overhauled."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -90,13 +90,17 @@ def without_a_log(scenario: Scenario) -> ForecastRecord:
     return ForecastRecord(scenario, _beyond_the_log(found), notes, Workings(found, None))
 
 
-def of(logged: Logged, machine_logs: Mapping[str, MachineLog]) -> ForecastRecord:
+def of(
+    logged: Logged, machine_logs: Mapping[str, MachineLog], in_question: Sequence[str]
+) -> ForecastRecord:
     known, found = replanning.all_from_today(machine_logs, with_output=False), []
     for name, own in known.items():
-        ahead = outlook.of(own.scenario, float(own.history.rates[-1]), CHANCES)
-        found.append(Machine(name, own.scenario, own.history, ahead))
+        ahead = outlook.of(
+            now := own.forecast or own.scenario, float(own.history.rates[-1]), CHANCES
+        )
+        found.append(Machine(name, now, own.history, ahead))
     found.sort(key=lambda machine: machine.left)
-    warnings, notes = replanning.remarks_of(known)
+    warnings, notes = replanning.remarks_of(known, in_question)
     notes += ["Each machine's last maintenance rate is taken to go on."] * logged.log.has_rates
     warnings += (*logged.doubts, *_beyond_the_log(found))
     return ForecastRecord(

@@ -21,7 +21,14 @@ class Outlook(NamedTuple):
     rate: float
     """The maintenance rate that is taken to go on."""
     times: dict[float, float | None]
-    """When the chance of having crossed the floor reaches each of some values; None for never."""
+    """When the chance of having crossed the floor reaches each of some values; None if the wear
+    law never takes it there."""
+    seen_until: float | None = None
+    """For a fitted scenario: when this run will be as long as the longest in its log."""
+
+    def is_seen(self, time: float | None) -> bool:
+        """Whether the log that was fitted, if any, has seen a machine run until then."""
+        return self.seen_until is None or (time is not None and time <= self.seen_until)
 
 
 def of(scenario: Scenario, rate: float, chances: Sequence[float] = (0.05, 0.5)) -> Outlook:
@@ -37,7 +44,9 @@ def of(scenario: Scenario, rate: float, chances: Sequence[float] = (0.05, 0.5)) 
         )
 
     found = first_passage.clocks(falling(scenario), rate / clock.rate, chances)
-    return Outlook(rate, dict(zip(chances, map(time, found.tolist()), strict=True)))
+    seen = scenario.value("fitted.longest_gap")
+    seen = seen and scenario.first_start + max(seen / scenario.machine.use - scenario.wear_age, 0)
+    return Outlook(rate, dict(zip(chances, map(time, found.tolist()), strict=True)), seen)
 
 
 def fan(scenario: Scenario, rate: float, times: Array, chances: Sequence[float]) -> Array:

@@ -1,14 +1,13 @@
 """From one machine's log to its state today, and a plan for the rest of its life."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
-from nlpmodel.fitting import state_today
 from nlpmodel.fitting.machine_logs import MachineLog
 from nlpmodel.fitting.record import FitRecord
 from nlpmodel.model import Moments, WearLaw
@@ -24,8 +23,13 @@ from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.times import when
 from nlpmodel.studies import outlook, solving
 from nlpmodel.studies.outlook import Outlook
-from nlpmodel.system import progress
-from nlpmodel.values import Table, table, words
+from nlpmodel.system import lazy, progress
+from nlpmodel.values import Headline, Table, table, words
+
+if TYPE_CHECKING:
+    from nlpmodel.fitting import state_today
+else:  # it loads SciPy
+    state_today = lazy.Module("nlpmodel.fitting.state_today")
 
 
 class Workings(NamedTuple):
@@ -65,16 +69,19 @@ class ReplanRecord:
 def from_today(machine_log: MachineLog, *, with_output: bool = True) -> MachineLog:
     """With the machine's state in its scenario's ``today``, and what to know of that."""
     new = machine_log.scenario.replace({"today": None})
-    today, warnings, notes = state_today.estimate(
-        new, machine_log.history, said_new=machine_log.said_new, with_output=with_output
+    known = new, machine_log.machine, machine_log.history, machine_log.options
+    today, for_a_plan, warnings, notes = state_today.estimate(
+        *known, said_new=machine_log.said_new, with_output=with_output
     )
     if today["overhauls"] > new.counts[-1] and new.states("overhaul.count"):
         raise ScenarioError(
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
+    now = new.replace({"today": (table := {**today, "machine": machine_log.machine[:255]})})
     return machine_log._replace(
-        scenario=new.replace({"today": {**today, "machine": machine_log.machine[:255]}}),
+        scenario=new.replace({"today": table | for_a_plan}) if for_a_plan else now,
+        forecast=now,
         warnings=(*machine_log.warnings, *warnings),
         notes=(*machine_log.notes, *notes),
     )
@@ -94,24 +101,39 @@ def all_from_today(
     return found
 
 
-def remarks_of(machine_logs: Mapping[str, MachineLog]) -> tuple[list[str], list[str]]:
+def remarks_of(
+    machine_logs: Mapping[str, MachineLog], in_question: Sequence[str]
+) -> tuple[list[str], list[str]]:
     """The warnings and the notes of several machines, each said once."""
     remarks = {name: own.warnings for name, own in machine_logs.items()}
-    # Each of these names its own row, so none may stand for the others.
-    first = [said for own in remarks.values() for said in own if said.startswith(cautions.FIRST)]
+    # Each of these names its own machine, so none may stand for the others.
+    first = dict.fromkeys(
+        said for own in remarks.values() for said in own if isinstance(said, Headline)
+    )
     rest = {name: [said for said in own if said not in first] for name, own in remarks.items()}
     notes = said_once({name: own.notes for name, own in machine_logs.items()})
-    return [*first, *said_once(rest)], list(notes)
+    open_question = Headline(
+        f"A question about {words.listing(list(in_question), 12)} is open, so what is said of "
+        f"{'it' if len(in_question) == 1 else 'them'} is provisional. Work that is in doubt is "
+        "taken as not done. Answer the question, and run this again."
+    )
+    return [*[open_question] * bool(in_question), *first, *said_once(rest)], list(notes)
 
 
 def fleet_from_today(
-    fleet: Members, machine_logs: Mapping[str, MachineLog], notes: list[str]
+    fleet: Members,
+    machine_logs: Mapping[str, MachineLog],
+    notes: list[str],
+    in_question: Sequence[str],
 ) -> Members:
     machine_logs = all_from_today(machine_logs)
     machines = {name: own.scenario for name, own in machine_logs.items()}
-    own_warnings, routine = remarks_of(machine_logs)
+    own_warnings, routine = remarks_of(machine_logs, in_question)
     warnings = (*fleet.warnings, *notes, *own_warnings)
-    plant = fleet.plant or min(own.history.mark or "" for own in machine_logs.values())
+    plant = fleet.plant or min(
+        (own.history.mark or "" for own in machine_logs.values() if own.history.read.size),
+        default="",
+    )
     notes = [*fleet.notes, *routine]
     return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
 
@@ -119,7 +141,7 @@ def fleet_from_today(
 def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
     new, machine_log = machine_log.scenario.replace({"today": None}), from_today(machine_log)
     now, notes = machine_log.scenario, machine_log.warnings
-    ahead = outlook.of(now, float(machine_log.history.rates[-1]))
+    ahead = outlook.of(machine_log.forecast or now, float(machine_log.history.rates[-1]))
     cautions.refuse_if_over(now)
     if not now.horizon.window and (broken := proofs.broken_at_start(Problem.of(now))):
         raise _below_floor(now, broken, ahead, notes, settings)
@@ -150,6 +172,8 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
         )
 
     def reached(chance: float, time: float | None) -> str:
+        if time is None and ahead.seen_until is not None:
+            return f"reaches {chance:.0%} at a time that cannot be told from the log"
         if time is None:
             return f"does not reach {chance:.0%}"
         if time == now.origin.time:

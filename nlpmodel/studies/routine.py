@@ -22,7 +22,7 @@ from nlpmodel.scenario import Members
 from nlpmodel.scenario.fleet import Resource, said_once
 from nlpmodel.studies import changes, first_jobs, solving, stand_ins
 from nlpmodel.studies.first_jobs import Settled
-from nlpmodel.values import words
+from nlpmodel.values import Headline, words
 
 Search = Callable[[Members], FleetRecord]
 Times = Mapping[str, list[float]]
@@ -37,15 +37,52 @@ class Rules(NamedTuple):
     """The previous plan's other jobs that are still to come."""
 
 
+class _BeyondAnOverhaul(Exception):
+    """An overdue machine has no plan even after its overhaul. The argument is its name."""
+
+
 def plan(fleet: Members, previous: PreviousPlan | None, search: Search) -> FleetRecord:
     """With a life, an overdue machine is an InfeasibleError, whose ``plan`` is the fleet's."""
     try:
         return _by_the_rules(fleet, previous, search)
+    except _BeyondAnOverhaul as lost:
+        raise _for_the_others(lost.args[0], fleet, previous, search) from None
     except InfeasibleError as error:
         crews = next((one[_CREWS] for one in error.diagnosis.remedies if _CREWS in one), None)
         if crews is None:
             raise
         raise _with_enough(error.diagnosis, fleet, crews, previous, search) from None
+
+
+def _for_the_others(
+    name: str, fleet: Members, previous: PreviousPlan | None, search: Search
+) -> InfeasibleError:
+    """That this machine has no plan, with the plan of the others."""
+    own = fleet.machines[name]
+    said = Headline(
+        f"{name} is left out of the plan. At {words.number(own.origin.condition, 3)} it is "
+        f"overdue, and no plan was found that keeps its {own.signal.limit} even after an overhaul. "
+        "Check its last reading; if that is right, repair or replace it, and add that to the log."
+    )
+    groups = (
+        [n for n in group if name_key(n) != name_key(name)]
+        for group in fleet.base.value("calendar.apart") or ()
+    )
+    others = fleet._replace(
+        base=fleet.base.replace({"calendar.apart": [g for g in groups if len(g) > 1] or None}),
+        machines={other: one for other, one in fleet.machines.items() if other != name},
+        warnings=(said, *fleet.warnings),
+    )
+    if previous:
+        previous = previous._replace(
+            machines={n: e for n, e in previous.machines.items() if n != name}
+        )
+    try:
+        found = plan(others, previous, search)
+    except InfeasibleError as error:
+        findings = (said, *error.diagnosis.findings)
+        return InfeasibleError(replace(error.diagnosis, findings=findings), error.plan)
+    return InfeasibleError(Diagnosis("below_floor", False, ("condition",), (said,)), found)
 
 
 def _with_enough(
@@ -151,6 +188,8 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> Fl
     try:
         found = search(inner)
     except LacksAlone as error:
+        if error.machine in settled and settled[error.machine].risk and len(planned) > 1:
+            raise _BeyondAnOverhaul(error.machine) from None
         why = solving.tried(error.diagnosis, fleet.machines[error.machine], Settings())
         advice = ["Such a change may also go into that machine's row of the table."]
         findings = (*why.findings, *advice * bool(why.remedies))

@@ -168,7 +168,7 @@ def test_a_mix_of_time_units_is_refused():
     with pytest.raises(nlpmodel.ScenarioError, match="mix of time units"):
         nlpmodel.fit(simulated_log(0).rename(columns={"time": "Time (days)"}), base=hourly)
     plain = pd.read_csv(fleet, skiprows=1).drop(columns="maintenance_rate")
-    daily = nlpmodel.fit(plain).estimates["degradation_rate"].value
+    daily = nlpmodel.fit(plain, base=STEADY).estimates["degradation_rate"].value
     fitted = nlpmodel.fit(plain, base=hourly, time_unit="h").scenario
     assert fitted.machine.degradation_rate == pytest.approx(daily / 24, 1e-5)
 

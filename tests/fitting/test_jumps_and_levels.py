@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import nlpmodel
 from benchmarks.logs import simulated_log
-from nlpmodel.fitting import maximum
+from nlpmodel.fitting import selection
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 
@@ -127,7 +127,7 @@ def test_a_rising_signal_needs_a_ceiling():
 def test_a_dense_log_gets_the_estimates_of_all_its_readings(monkeypatch):
     log = simulated_log(0, machines=1, intervals=6, readings=3_500)
     some = nlpmodel.fit(log)
-    monkeypatch.setattr(maximum, "thinned", lambda machine: machine)
+    monkeypatch.setattr(selection, "_sample", lambda machines: machines)
     whole = nlpmodel.fit(log)
     assert some.estimates != whole.estimates
     for name, found in some.estimates.items():

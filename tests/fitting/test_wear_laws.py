@@ -1,12 +1,10 @@
 """The fit's choice of law, its test of its own forecasts, and what later answers say of that."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cli
 
 import nlpmodel
 from benchmarks.logs import LAWS, log_of
@@ -45,7 +43,7 @@ def test_it_finds_the_law_that_the_log_was_drawn_from(law):
     true = fit.scenario.replace({f"machine.{name}": value for name, value in LAWS[law].items()})
     found, expected = (nlpmodel.forecast(s).table.limit_50[0] for s in (fit.scenario, true))
     assert found == pytest.approx(expected, 0.06)
-    assert fit.backtest["forecasts"] == 6 * 3 * 3  # machines, runs and starts
+    assert 5 <= fit.backtest["forecasts"] / (6 * 3) <= 7  # each run, at about six ages
 
 
 def test_the_user_may_choose_the_law():
@@ -63,8 +61,8 @@ def test_the_user_may_choose_the_law():
 
 def test_ageing_and_a_plan_that_takes_it_further_than_the_log():
     fit = nlpmodel.fit(log_of("steady", 1, machines=3, ageing=1.2), base="base.toml")
-    assert holds(fit.ageing, 1.2)
-    plan = nlpmodel.solve(fit.scenario.replace({"overhaul.count": 8}), starts=1)
+    assert fit.ageing.value == pytest.approx(1.2, 0.02)
+    plan = nlpmodel.solve(fit.scenario.replace({"overhaul.count": 9}), starts=1)
     assert "this plan goes beyond the number of overhauls that the log has seen" in str(plan)
 
 
@@ -102,42 +100,6 @@ def test_wear_is_fitted_on_a_meter():
             nlpmodel.fit(log.assign(hours=wrong), meter_column="hours")
     with pytest.raises(ScenarioError, match="may be for calendar time"):
         nlpmodel.forecast(fit.scenario.replace({"machine.use": None}), young, meter_column="hours")
-
-
-def knees(seed, machines=30):
-    """Each machine's wear triples at a time of its own, which no law of ours foresees."""
-    rng, times = np.random.default_rng(seed), np.arange(0, 130, 8.0)
-    parts = []
-    for k in range(machines):
-        worn = 0.002 * (times + 2 * np.maximum(times - rng.uniform(20, 110), 0))
-        condition = np.exp(-worn) + 0.001 * rng.standard_normal(len(times))
-        parts.append(pd.DataFrame({"machine": f"K{k}", "time": times, "condition": condition}))
-    return pd.concat(parts)
-
-
-def test_forecasts_that_come_too_late_widen_the_scenario_and_the_evidence_travels():
-    knees(1).to_csv("log.csv", index=False)
-    printed = cli("fit", "log.csv", "--base", "base.toml", "--last-reading", "keep").stdout
-    tested = json.loads(Path("results/log/fit.json").read_text())["backtest"]
-    assert tested["too_late_unwidened"] > 0.1 * tested["forecasts"] >= 1.8 * tested["too_late"]
-    assert f"widens the volatility {tested['volatility_widening']:g} times" in printed
-    assert "forecasts of readings that it had not seen" in Path("results/log/fit.html").read_text()
-
-    fitted, fresh = "results/log/scenario.toml", knees(2, 40)
-    crossed = fresh[fresh.condition < 0.75].groupby("machine").time.min()
-    table = nlpmodel.forecast(fitted, fresh[fresh.time <= 40], last_reading="keep").table
-    assert (crossed[table.machine].to_numpy() < table.limit_5).mean() < 0.12
-
-    said = f"On your log, {tested['too_late']} of {tested['forecasts']} such forecasts"
-    fresh[(fresh.machine == "K0") & (fresh.time < 30)].to_csv("one.csv", index=False)
-    quick = ("--set", "overhaul.count=9")
-    for command in (["cycle"], ["solve"], ["replan", "one.csv"], ["fleet", "--log", "one.csv"]):
-        printed = cli(command[0], fitted, *command[1:], *quick).stdout
-        assert said in printed[:900], command
-        assert "fits the log badly" in printed
-        assert "onfirm" not in printed
-    page = Path("results/scenario/report.html").read_text()
-    assert (said in page, "onfirm" in page) == (True, False)
 
 
 def test_a_short_log_says_that_it_cannot_tell():

@@ -67,7 +67,6 @@ def test_the_rate_is_the_clean_files(line, rate, said):
         ("fit sheet_several.xlsx", "--sheet"),
         ("fit sheet_uncalculated.xlsx", "never calculated"),
         ("fit fit_constant.csv --base base.toml", "No scenario was written"),
-        ("replan base.toml replan_outage.csv", "0 at time 295. If it is real, give --last-reading"),
         ("replan pump.toml readings.csv", "--steps overhauls"),
     ],
 )
@@ -83,10 +82,8 @@ def test_the_answers_settle_it():
     )
     quick = "--set overhaul.count=7 --starts 1"
     assert run(f"replan base.toml replan_outage.csv --last-reading drop {quick}").exit_code == 0
-    assert (
-        "already below"
-        in run(f"replan base.toml replan_outage.csv --last-reading keep {quick}").stderr
-    )
+    for option in ("", "--last-reading keep"):
+        assert "already below" in run(f"replan base.toml replan_outage.csv {option} {quick}").stderr
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,8 @@ def read(table, **options):
         Path("machines.csv").write_text(table, "utf-8")
     with Inquiry(options) as inquiry:
         found = machines.read(
-            "machines.csv" if isinstance(table, str) else table, BASE, inquiry, None
-        )
+            "machines.csv" if isinstance(table, str) else table, inquiry, None
+        ).members(BASE)
     keys = HEAD.strip().split(",")[1:]
     return {
         name: pytest.approx([own.value(key) for key in keys])

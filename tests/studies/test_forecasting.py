@@ -75,7 +75,8 @@ def test_the_command_needs_only_a_limit_and_fits_the_log():
     left = np.log(table.condition / 0.6) / 0.003  # at the median machine's true rate
     assert list(table.limit_50 - table.time) == pytest.approx(list(left), 0.25)
     assert (
-        "such forecasts" in json.loads(Path("results/limit/forecast.json").read_text())["evidence"]
+        "Tested on your log"
+        in json.loads(Path("results/limit/forecast.json").read_text())["evidence"]
     )
     assert "or give a log to fit" in cli("forecast", "limit.toml").stderr
 

@@ -128,7 +128,7 @@ def test_dates_count_from_the_scenarios_start():
     [
         ({"machine": ["a", "b"], "time": [1, 2], "condition": [1, 1]}, "--machine"),
         ({"time": range(1, 23), "event": "overhaul"}, "22 overhauls, more than overhaul.count"),
-        ({"time": [1, 2], "condition": [1, 8]}, "reading 8 at time 2"),
+        ({"time": [1, 2, 3], "condition": [1, 8, 7.9]}, "reading 8 at time 2"),
         ({"time": [1], "maintenance_rate": [0.4]}, "holds no efforts"),
         ({"time": [-3], "condition": [1]}, "before the machine was new"),
     ],

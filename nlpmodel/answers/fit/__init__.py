@@ -9,7 +9,7 @@ from nlpmodel.answers import answer, reading
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.fit import drawings, text
 from nlpmodel.fitting.bases import Base
-from nlpmodel.fitting.record import OF_THE_LAW, FitRecord
+from nlpmodel.fitting.record import OF_THE_LAW, RISK, FitRecord
 from nlpmodel.output import Document, Drawing, Files, csv_text, pages, scenario_toml
 from nlpmodel.reading import scenario_file
 from nlpmodel.values import Block, Frame, blocks, table
@@ -39,10 +39,17 @@ class Fit(FitRecord, Answer):
     def backtest(self) -> dict[str, Any]:
         """How its forecasts fared on readings that it had not seen."""
         tested = self.workings.backtest
-        names = ["too_late", "too_late_unwidened", "crossings"]
-        names += ("volatility_widening", "spread_widening")
-        found = {"forecasts": len(tested.chances), **{n: getattr(tested, n) for n in names}}
-        return found | {"fits_badly": self.workings.fits_badly}
+        return {
+            "forecasts": len(tested.chances),
+            "too_late": tested.too_late,
+            "too_late_unwidened": tested.too_late_uncalibrated,
+            "crossings": tested.crossings,
+            "volatility_widening": 1.0,  # these two stay for the programs that read them
+            "spread_widening": 1.0,
+            "fits_badly": self.workings.fits_badly,
+            "kept": tested.kept if len(tested.chances) * RISK >= 1 else None,
+            "calibration": list(map(list, tested.calibration)),
+        }
 
     def __repr__(self) -> str:
         return f"<Fit of {self.workings.log.name!r}: {self.changes}>"
@@ -55,7 +62,9 @@ class Fit(FitRecord, Answer):
 
     def _document(self) -> Document:
         log, estimates = self.workings.log, dict(self.estimates)
-        estimates |= {name: getattr(self, name) for name in ("wear_spread", *OF_THE_LAW)}
+        estimates |= {
+            name: getattr(self, name) for name in ("wear_spread", *OF_THE_LAW, "run_spread")
+        }
         return {
             "wear_law": self.wear_law,
             "backtest": self.backtest,

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from nlpmodel.answers import evidence, wording
 from nlpmodel.fitting.record import OF_THE_LAW, RISK, FitRecord
 from nlpmodel.values import Block, Estimate, Listing, Say, number, words
@@ -11,6 +13,8 @@ from nlpmodel.values.blocks import paragraph, remarks
 def in_full(fit: FitRecord) -> Iterator[Block]:
     log, machines = fit.workings.log, fit.workings.residuals.machines
     readings = words.count(sum(len(machine.read) for machine in machines), "reading")
+    first, others = wording.split(fit.warnings)
+    yield from wording.at_the_top(first)
     yield Say(
         f"{log.name}: the fit to {readings} of {words.count(len(machines), 'machine')}.", "lead"
     )
@@ -18,7 +22,7 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
         yield Say(" ".join(law(fit)))
         yield Say(" ".join(_test(fit)))
     more = {"wear_spread": fit.wear_spread} if len(machines) > 1 else {}
-    more |= {name: own for name in OF_THE_LAW if (own := getattr(fit, name))}
+    more |= {name: own for name in ("run_spread", *OF_THE_LAW) if (own := getattr(fit, name))}
     rows = [(name, *_cells(found)) for name, found in (fit.estimates | more).items()]
     yield Listing(("Parameter", "Estimate", "95% interval"), list(rows))
     if fit.wear_spread:
@@ -36,7 +40,7 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
             f"To allow for what the log cannot tell, the scenario has {', '.join(widened)}.",
             apart=True,
         )
-    yield from remarks(fit.warnings, fit.notes)
+    yield from remarks(others, fit.notes)
 
 
 def in_passing(fit: FitRecord | None) -> Iterator[Say]:
@@ -61,6 +65,8 @@ def law(fit: FitRecord) -> Iterator[str]:
             if fit.workings.laws_compared
             else "Wear is taken to be steady; no other law was tried."
         )
+    if fit.run_spread:
+        yield f"A machine's wear differs by about {fit.run_spread.value:.0%} from run to run."
     if fit.ageing:
         yield f"After each overhaul it runs {fit.ageing.value:.3g} times as fast as before."
     if fit.use:
@@ -74,7 +80,7 @@ def _pace(fit: FitRecord) -> str:
         parts.append(f"machines differ by about {fit.wear_spread.value:.0%}")
     if restored is not None:
         parts.append(f"an overhaul restores about {number(restored, 3)}")
-    return f"{wording.joined(parts)}."
+    return f"{words.joined(parts)}."
 
 
 def _test(fit: FitRecord) -> Iterator[str]:
@@ -83,17 +89,17 @@ def _test(fit: FitRecord) -> Iterator[str]:
         yield f"{evidence.TOO_SHORT}."
         return
     limit = f", {tested.crossings:,} of them of the limit" * bool(tested.crossings)
-    yield (
-        f"To test that, it made {count:,} forecasts of readings that it had not seen{limit}. "
-        f"At a stated risk of 5%, {tested.too_late_unwidened:,} of them came too late."
-    )
-    wider = {"volatility": tested.volatility_widening, "wear spread": tested.spread_widening}
-    if parts := [f"the {name} {times:g} times" for name, times in wider.items() if times > 1]:
-        verb = "widens" if fit.scenario else "would widen"
-        leaves = f"which leaves {tested.too_late:,}"
-        yield f"So a fitted scenario {verb} {wording.joined(parts)}, {leaves}."
-    if not tested.kept:
-        yield "That is too many, and no wider scatter mends it."
+    yield f"To test the fit, it made {count:,} forecasts of readings that it had not seen{limit}."
+    if tested.calibration:
+        times = np.exp([max(m.value, 0) if m.age else m.value for m in tested.calibration])
+        span = " to ".join(dict.fromkeys(number(end, 2) for end in (times.min(), times.max())))
+        yield (
+            f"By the law alone, {tested.too_late_uncalibrated:,} of them came too late. So the "
+            f"forecasts are calibrated: they allow for wear that is {span} times as fast as the "
+            "law's own bound, by the machine's age."
+        )
+    lead = "With that," if tested.calibration else "In the test,"
+    yield f"{lead} {evidence.outcome(tested.too_late, count, kept=tested.kept)}."
 
 
 def _cells(estimate: Estimate | None) -> tuple[str, str]:

@@ -105,7 +105,7 @@ def changed(fleet: FleetRecord) -> str:
     ]
     done = fleet.workings.done
     logged = f" The log has {done} of its jobs as done." * bool(done)
-    return f"Against the last plan, {wording.joined(parts)}.{logged}"
+    return f"Against the last plan, {words.joined(parts)}.{logged}"
 
 
 def changes(fleet: FleetRecord) -> Listing:

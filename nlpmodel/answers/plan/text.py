@@ -95,7 +95,7 @@ def lead(plan: PlanRecord) -> str:
         )
         parts.append(f"leaves a risk of {size} that the condition ever {signal.falls} {limit}")
         parts[-1] += " in the window" * bool(scenario.horizon.window)
-    return f"{action}; the plan {wording.joined(parts)}."
+    return f"{action}; the plan {words.joined(parts)}."
 
 
 def evenly(plan: PlanRecord, amount: float) -> float:

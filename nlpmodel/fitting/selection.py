@@ -1,0 +1,212 @@
+"""From machines' readings to the simplest model that they do not reject.
+
+The fit runs this once on the whole log, and its test runs it again on each part that it keeps.
+On a long log the model is chosen on a sample of the readings, and then estimated on all of them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting import (
+    events,
+    first_ages,
+    law_choice,
+    likelihood,
+    maximum,
+    residual_tests,
+    surprises,
+)
+from nlpmodel.fitting.course import Course
+from nlpmodel.fitting.events import Event
+from nlpmodel.fitting.kalman import Filter
+from nlpmodel.fitting.law_choice import Law
+from nlpmodel.fitting.maximum import Maximum
+from nlpmodel.fitting.parameters import (
+    GAIN,
+    OFFSET,
+    OVERHAUL_VARIANCE,
+    RATE,
+    READING_VARIANCE,
+    RUN_VARIANCE,
+    WEAR_VARIANCE,
+)
+from nlpmodel.fitting.record import Assumed
+from nlpmodel.scenario import LogOptions
+from nlpmodel.values import Array, History, Log
+from nlpmodel.values.schedule import RATE_NOT_EFFORT
+
+_SAMPLE, _EACH = 3_000, 30
+"""About so many readings choose the model, with no fewer than the second from one machine."""
+_ROUNDS = 2
+"""Of looking for surprises. Each sees smaller ones, since the last has been fitted without them."""
+
+
+class Selection(NamedTuple):
+    machines: tuple[History, ...]
+    found: Maximum
+    """On all their readings."""
+    law: Law
+    """On the sample, which for most logs is all of them too."""
+    free_gain: Maximum | None
+    """If the gain is held: the sample's maximum with it free."""
+
+
+class Selector(NamedTuple):
+    log: Log
+    downtime: float
+    assumed: Assumed
+    whole: Filter | None = None
+    """The filter whose units all others take, so that their parameters can be exchanged."""
+
+    def without_surprises(self, machines: Sequence[History]) -> tuple[Selection, list[list[Event]]]:
+        """With each machine's events, which are kept out of the estimates."""
+        if self.log.all_real:
+            return self.select(machines), [[] for _ in machines]
+        happened = [events.gross(machine) for machine in machines]
+        selection = self.select(list(map(events.kept_out, machines, happened)))
+        raw = Filter(machines, self.downtime, selection.found.model)
+        for _ in range(_ROUNDS):
+            earlier, happened = happened, _events(raw, selection.found, machines)
+            if list(map(events.key, happened)) == list(map(events.key, earlier)):
+                break
+            cleaned = list(map(events.kept_out, machines, happened))
+            selection = self._replace(whole=raw).select(cleaned)
+        return selection, happened
+
+    def select(self, machines: Sequence[History]) -> Selection:
+        whole, some = self._filter(machines), _sample(machines)
+        model = whole if some is machines else Filter(some, self.downtime, whole)
+        assumed, dated = self.assumed, self.log.start is not None
+        steady = maximum.find(model.on(Course(reach=assumed.worn / model.condition_scale)))
+        if not math.isfinite(steady.best.deviance):
+            raise ScenarioError(f"{self.log.name} cannot be fitted. {RATE_NOT_EFFORT}")
+
+        def with_ages(model: Filter, machines: Sequence[History], course: Course) -> Course:
+            told = steady.best.parameters, machines, assumed
+            return first_ages.added(model, course, *told, dated=dated)
+
+        aged = model.on(with_ages(model, some, steady.model.course))
+        law = Law(steady := steady._replace(model=steady.model.on(aged.course)))
+        upkeep = max(float(machine.rates.max()) for machine in machines) * model.time_scale
+        if not 0 < steady.best.parameters[RATE] <= upkeep:  # or they are efforts, as a remark says
+            law = law_choice.choose(aged, steady, assumed.new, held=assumed.held, asked=assumed.law)
+        found, free_gain = law.found, None
+        if (gain := _gain_to_hold(found, assumed.gain)) is not None:
+            found, free_gain = _with_gain(found, gain), found
+        law = law._replace(found=found)
+        if model is not whole:
+            found = maximum.on_all(whole.on(with_ages(whole, machines, found.model.course)), found)
+        return Selection(tuple(machines), found, law, free_gain)
+
+    def _filter(self, machines: Sequence[History]) -> Filter:
+        pairs = sum(len(machine.read) - 1 for machine in machines)
+        model = Filter(machines, self.downtime, self.whole) if pairs >= 4 else None
+        if model is None or not model.gaps.any():
+            raise ScenarioError(
+                f"{self.log.name} has too few readings to fit: it takes five of one machine, or as "
+                "many steps from one reading to the next over several, and not all at one time."
+            )
+        if pairs - len(model.breaks) <= (numbers := len(maximum.free_in(model))):
+            raise ScenarioError(
+                f"{self.log.name} has too few readings for its overhauls: {pairs} steps from one "
+                f"reading to the next cannot fix {numbers} numbers."
+            )
+        return model
+
+
+def _sample(machines: Sequence[History]) -> Sequence[History]:
+    """Evenly spaced readings of evenly spaced machines; all of them, if there are not many."""
+    counts = np.array([len(machine.read) for machine in machines])
+    if counts.sum() <= 2 * _SAMPLE:
+        return machines
+    strides = np.minimum(counts.sum() // _SAMPLE, counts // _EACH).clip(min=1)
+    kept = machines[:: max(round((counts / strides).sum() / _SAMPLE), 1)]
+    stride = dict(zip(machines, strides.tolist(), strict=True))
+    return [_thinned(machine, stride[machine]) for machine in kept]
+
+
+def _thinned(machine: History, stride: int) -> History:
+    """It keeps all rows that mark a change, and the readings beside them."""
+    read, marks = machine.read, machine.worked_on | (np.diff(machine.rates, prepend=0) != 0)
+    marks |= np.isin(machine.times, (*machine.steps, *machine.jumps))
+    beside = np.searchsorted(read, np.flatnonzero(marks))
+    marks[[0, *read[::stride]]] = True
+    marks[read[np.clip([*beside - 1, *beside, -1], -1, len(read) - 1)]] = True
+    return machine.with_rows(marks)
+
+
+def _events(raw: Filter, found: Maximum, machines: Sequence[History]) -> list[list[Event]]:
+    """``raw`` is the filter of all their readings, and ``found`` a fit of some."""
+    model, parameters = raw.on(found.model.course), found.best.parameters
+    worse = 1 if (found.model.after - found.model.before)[found.model.calm].sum() > 0 else -1
+    pairs = surprises.Pairs(
+        *(model.before, model.after, model.machine),
+        transitions=lambda wear: model.transitions(parameters, wear),
+        noise=parameters[READING_VARIANCE],
+        spread=math.sqrt(parameters[WEAR_VARIANCE] + parameters[RUN_VARIANCE]),
+        free=np.isin(np.arange(len(model.gaps)), model.breaks),
+        calm=model.calm,
+        span=float(np.ptp(np.quantile(found.model.after, [0.02, 0.98]))) or 1.0,
+        worse=worse,
+    )
+    sizes = model.condition_scale * np.array(surprises.find(pairs, own_tails=True))
+    each = np.split(sizes, np.unique(model.first)[1:], axis=1)
+    return [
+        events.of(own, wild, jumps, worse, LogOptions())
+        for own, (wild, jumps) in zip(machines, each, strict=True)
+    ]
+
+
+def _gain_to_hold(found: Maximum, assumed: float) -> float | None:
+    """The ``assumed`` gain, unless the log rejects it even without its most telling overhaul.
+
+    A gain above 1 makes overhauls widen any difference in condition. Machines that differ in ways
+    that the model lacks look like that too, so it stands only if the model fits.
+    """
+    model, best, free, _ = found
+    if GAIN not in free:
+        return None
+    held = _start_with_gain(found, assumed), [k for k in free if k != GAIN]
+
+    def fall(model: Filter) -> tuple[float, int]:
+        """Of the deviance when the gain is freed; and the overhaul that adds most to that."""
+        freed = likelihood.maximise(model, best.parameters, free, likelihood.ROUGHLY)
+        simple = likelihood.maximise(model, *held, likelihood.ROUGHLY)
+        before = model.before_overhauls(best.parameters)
+        pulls = (before - before.mean()) * simple.residuals[model.overhauled]
+        most = np.argmax(pulls * np.sign(best.parameters[GAIN] - assumed))
+        return simple.deviance - freed.deviance, int(model.overhauled[most])
+
+    count, (fallen, telling) = len(model.overhauled), fall(model)
+    if count < 3 or fallen < likelihood.threshold(count, 2, 0.05):
+        return assumed
+    # Of four overhauls or fewer, none can be called odd.
+    if count > 4 and fall(model.without(np.array([telling])))[0] < likelihood.CHI_SQUARE_95:
+        return assumed
+    doubtful = best.parameters[GAIN] > max(assumed, 1) and any(residual_tests.patterns(model, best))
+    return max(assumed, 1) if doubtful else None
+
+
+def _start_with_gain(found: Maximum, gain: float) -> Array:
+    """The parameters with this gain, restoring the same level on average."""
+    start = found.best.parameters.copy()
+    before = found.model.before_overhauls(start)
+    start[OFFSET] += (start[GAIN] - gain) * before.mean()
+    if OVERHAUL_VARIANCE in found.free:
+        start[OVERHAUL_VARIANCE] += (start[GAIN] - gain) ** 2 * before.var()
+    start[GAIN] = gain
+    return start
+
+
+def _with_gain(found: Maximum, gain: float) -> Maximum:
+    start, free = _start_with_gain(found, gain), [k for k in found.free if k != GAIN]
+    if start[GAIN] == found.best.parameters[GAIN]:
+        return found._replace(free=free)
+    best = likelihood.maximise(found.model, start, free)
+    wear = found.wear and found.wear.gain and replace(found.wear, best=best)
+    return Maximum(found.model, best, free, wear or found.wear)
