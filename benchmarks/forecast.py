@@ -6,7 +6,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from logs import log_of
+from logs import knees, log_of
 
 import nlpmodel
 
@@ -29,13 +29,14 @@ def timed(function, *arguments, **options):
 nlpmodel.forecast(nlpmodel.fit(log_of("steady", 0), base=BASE).scenario)  # loads the libraries
 unit = sorted(timed(nlpmodel.solve, STEADY)[0] for _ in range(5))[2]
 print(f"The default solve of steady_20 takes {unit:.2f} s.")
-for law in ("steady", "both"):
-    for machines in (6, 60, 600):
-        log = log_of(law, 1, machines)
-        fitting, fit = timed(nlpmodel.fit, log, base=BASE, **READ)
-        each = timed(nlpmodel.forecast, fit.scenario, log, **READ)[0] / machines
-        print(
-            f"{law:6} {len(log):6,} rows: the fit takes {fitting:5.1f} s, and a forecast "
-            f"{each / unit:.3f} of that solve for each machine.",
-            flush=True,
-        )
+LOGS = {f"{law}, {n} machines": (law, n) for law in ("steady", "both") for n in (6, 60, 1530)}
+for name, kind in (LOGS | {"knees, read often": None}).items():
+    log = log_of(kind[0], 1, kind[1]) if kind else knees(1, 62, every=0.1)
+    fitting, fit = timed(nlpmodel.fit, log, base=BASE)
+    some = log[log.machine.isin(log.machine.unique()[:60])]
+    each = timed(nlpmodel.forecast, fit.scenario, some, **READ)[0] / some.machine.nunique()
+    print(
+        f"{name:22} {len(log):6,} rows: the fit and its test take {fitting:4.1f} s, or "
+        f"{fitting / unit:3.0f} such solves; a forecast {each / unit:.2f} for each machine.",
+        flush=True,
+    )

@@ -32,8 +32,10 @@ def trial(kind, seed):
     found = {name: fit.estimates.get(name) or getattr(fit, name, None) for name in truth}
     covered = [name for name, own in found.items() if own and own.low <= truth[name] <= own.high]
     tested, right = fit.backtest, fit.wear_law == law and bool(fit.ageing) == ("ageing" in options)
-    widened = max(tested["volatility_widening"], tested["spread_widening"]) > 1
-    return ["law"] * right + covered + ["widened"] * widened
+    verdicts = ["calibrated"] * bool(tested["calibration"]) + ["not kept"] * (
+        tested["kept"] is False
+    )
+    return ["law"] * right + covered + verdicts
 
 
 def other_law(seed):
@@ -45,7 +47,7 @@ def other_law(seed):
         lambda: log_of("steady", seed, machines=8, runs=1, spread=0.2),
     )
     fit = nlpmodel.fit(logs[seed % 4](), steps="ignore", last_reading="keep")
-    return fit.wear_law != "steady" or bool(fit.ageing)
+    return fit.wear_law != "steady" or bool(fit.ageing or fit.run_spread)
 
 
 if __name__ == "__main__":
