@@ -76,10 +76,7 @@ def estimate(
         another = sum((drop.reading - drop.expected) ** 2 for drop in drops) / len(drops)
         room = max(found["condition"] - scenario.requirements.min_condition, 0)
         found["condition_variance"] += min(another, room**2)
-    today = {name: v if abs(v) > 1e-49 else 0.0 for name, v in found.items()}
-    limit = math.sqrt(today["condition_variance"] * today["output_variance"])
-    today["covariance"] = min(max(today["covariance"], -limit), limit)  # against round-off
-    today |= _times(scenario, history)
+    today = found | _times(scenario, history)
 
     remarks: list[str] = [
         *events.in_words(name, history, happened, partial(_on, scenario), fit=False)
@@ -202,11 +199,11 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
     )
     state, seen, run = Moments.of(past.scenario.origin), [], 0
     times = history.times[history.read]
-    repaired = (
-        bool(history.read.size)
-        and min(history.rows_of(Work.BREAKDOWN), default=math.inf) < history.read[0]
-    )
-    restarts = {*times[1:][events.free(history)], *times[: repaired or not past.from_new]}
+    restarts = set(times[1:][events.free(history)])
+    if not past.from_new or any(
+        history.read[:1] > min(history.rows_of(Work.BREAKDOWN), default=np.inf)
+    ):
+        restarts |= set(times[:1])
     for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
         readings = []
         for *_, reading, step in group:

@@ -3,6 +3,7 @@
 For the signal L + s x, with s = 1 or -1, the distance x follows the paper's equations.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
@@ -77,9 +78,16 @@ def _translated(table: Section, signal: Signal) -> dict[str, Any]:
 
 
 def today_in(signal: Signal, today: Mapping[str, Any]) -> dict[str, Any]:
-    """The way back: a falling condition's ``today`` table, in the user's signal."""
-    found, keys = dict(today), fields.declared(Today)
-    for name, value in today.items():
+    """The way back: a falling condition's ``today`` table, in the user's signal.
+
+    It is rid of the round-off that a scenario would refuse.
+    """
+    found = {name: value if abs(value) > 1e-49 else 0.0 for name, value in today.items()}
+    x, y = (math.sqrt(found[f"{name}_variance"]) for name in ("condition", "output"))
+    for name, most in (("covariance", x * y), ("condition_by_wear", x), ("output_by_wear", y)):
+        found |= {name: min(max(found[name], -most), most)} if name in found else {}
+    keys = fields.declared(Today)
+    for name, value in dict(found).items():
         if keys[name].quantity is Quantity.LEVEL:
             found[name] = signal.value(value)
         elif keys[name].quantity is Quantity.SLOPE:

@@ -174,6 +174,12 @@ def _rules(fleet: Members, previous: PreviousPlan | None) -> Rules:
     return Rules(fleet._replace(machines=machines), frozen, later)
 
 
+def _leave_out_if_overdue(name: str, settled: Mapping[str, Settled], fleet: Members) -> None:
+    """For a machine that has no plan of its own."""
+    if name in settled and settled[name].risk and len(fleet.machines) > 1:
+        raise _BeyondAnOverhaul(name)
+
+
 def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> FleetRecord:
     fleet, substitutes = rules.fleet, {}
     for name, scenario in fleet.machines.items():
@@ -181,6 +187,7 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> Fl
         try:
             substitutes[name] = stand_ins.of(scenario, job, rules.later.get(name, ()))
         except InfeasibleError as error:
+            _leave_out_if_overdue(name, settled, fleet)
             findings = (f"For {name}:", *error.diagnosis.findings)
             raise InfeasibleError(replace(error.diagnosis, findings=findings)) from None
     planned = {name: own.scenario for name, own in substitutes.items()}
@@ -188,8 +195,7 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> Fl
     try:
         found = search(inner)
     except LacksAlone as error:
-        if error.machine in settled and settled[error.machine].risk and len(planned) > 1:
-            raise _BeyondAnOverhaul(error.machine) from None
+        _leave_out_if_overdue(error.machine, settled, fleet)
         why = solving.tried(error.diagnosis, fleet.machines[error.machine], Settings())
         advice = ["Such a change may also go into that machine's row of the table."]
         findings = (*why.findings, *advice * bool(why.remedies))

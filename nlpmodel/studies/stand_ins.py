@@ -152,7 +152,7 @@ def _after(stated: Scenario, start: float) -> Scenario:
     found |= zip(("condition_by_wear", "output_by_wear"), machines.by_wear(after), strict=True)
     for name in ("condition_variance", "output_variance"):
         found[name] *= 1.02  # one normal stands for the machines here, and must not be hopeful
-    today = today_in(stated.signal, {n: float(v) * (abs(v) > 1e-49) for n, v in found.items()})
+    today = today_in(stated.signal, {name: float(value) for name, value in found.items()})
     today |= {"time": start, "overhauls": done + 1, "last_overhaul": start}
     own = {name: getattr(stated.origin, name) for name in ("machine", "wear_factor", "wear_spread")}
     return stated.replace({"today": today | own})
