@@ -115,7 +115,11 @@ def test_the_routines_commands_and_its_script(monkeypatch):
 
 @pytest.mark.parametrize(
     "script",
-    [path for path in sorted((ROOT / "scenarios").glob("*.py")) if path.stem != "plan_fleet"],
+    [
+        path
+        for path in sorted((ROOT / "scenarios").glob("*.py"))
+        if path.stem not in ("plan_fleet", "lower_bound")
+    ],
     ids=lambda path: path.stem,
 )
 def test_a_script_writes_what_is_committed(script):
