@@ -32,7 +32,8 @@ def of_the_test(fitted: Fitted) -> str:
         return "This scenario's forecasts were never tested on its log (fit it again to do so)"
     if count * RISK < 1:
         return TOO_SHORT
-    return f"Tested on your log: {outcome(late, count, kept=fitted.kept is not False)}"
+    how = ", with calibration" * bool(fitted.calibration)
+    return f"Tested on your log{how}: {outcome(late, count, kept=fitted.kept is not False)}"
 
 
 def outcome(late: int, count: int, *, kept: bool) -> str:

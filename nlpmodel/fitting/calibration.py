@@ -54,7 +54,8 @@ def of(trials: Trials, forecasts: Forecasts, *, doubted: bool) -> tuple[Margin, 
     needed, margins = scores(forecasts), list[Margin]()
     for age in ages[counts >= min(counts.max(), FEWEST)].tolist():
         at = trials.age == age
-        own = _at_one_age(age, forecasts.condition[at] + forecasts.worn, needed[at])
+        conditions = forecasts.condition[at] + forecasts.worn
+        own = _at_one_age(age, conditions, needed[at], too_late=too_late)
         # With no reading, the bound is a quantile of the lives themselves. Only there, and only if
         # most of them reached the limit, may it be bolder than the model's.
         if not age and (at.sum() < FEWEST or (trials.share[at] < 1).mean() <= 0.5):
@@ -64,11 +65,14 @@ def of(trials: Trials, forecasts: Forecasts, *, doubted: bool) -> tuple[Margin, 
     return tuple(margins) if any(used) else ()
 
 
-def _at_one_age(age: float, conditions: Array, scores: Array) -> list[Margin]:
+def _at_one_age(age: float, conditions: Array, scores: Array, *, too_late: bool) -> list[Margin]:
     """One margin for all; or a line in the condition, if that is plain and most machines gain."""
     count, middle = len(scores), float(np.median(conditions))
     rank = min(math.ceil((1 - RISK) * (count + 1) - 1e-9), count) - 1
-    flat = float(np.sort(scores)[rank])
+    flat = float((ordered := np.sort(scores))[rank])
+    # While the law passes its test, one run that stands apart from all others may not overrule it.
+    if not too_late and rank == count - 1 and flat > 2 * ordered[-2] - np.median(scores):
+        flat = min(flat, max(float(ordered[-2]), 0.0))
     if age and count >= _FOR_A_LINE and np.ptp(conditions) and np.ptp(scores):
         plain = 2 * stdtr(count - 2, -_t_statistic(conditions, scores)) < 0.001
         slope = np.polyfit(apart := conditions - middle, scores, 1)[0]

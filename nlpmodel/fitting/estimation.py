@@ -73,7 +73,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     settings, tested = {}, Backtest()
 
     def doubted(fit: Selection) -> bool:
-        return any(residual_tests.doubts(fit.found, fit.machines, log, signal, extent.longest_gap))
+        return residual_tests.reject_the_law(fit.found, fit.machines, signal)
 
     if wears:
         limit = base.value(signal.key) if base and base.states(signal.key) else None

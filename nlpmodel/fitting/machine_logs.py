@@ -312,8 +312,7 @@ def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[Histo
 
     One that is in question is taken out. ``better`` is 1 if a higher reading is a better one.
     """
-    renewals = [(row, entry) for row, entry in history.work if entry.work is not Work.BREAKDOWN]
-    read, found, questioned = history.read, [], []
+    renewals, read, found, questioned = history.renewals, history.read, [], []
     for row, entry in renewals:
         before, after = history.readings[read[read < row]], history.readings[read[read > row]]
         if not after.size and entry.doubt and not entry.vouched:

@@ -44,7 +44,7 @@ def checked(
     for number, history in enumerate(log.machines):
         first = np.searchsorted(series.machine, number)
         entries = None if history.entries is None else history.entries.copy()
-        for row, entry in history.recorded:
+        for row, entry in history.renewals:
             before = int(np.searchsorted(read := history.read, row))
             if entries is not None and 0 < before < len(read):
                 gap = first + before - 1
@@ -79,7 +79,7 @@ def _questioned(history: History, labels: set[str]) -> History:
     if history.entries is None or not labels:
         return history
     entries = history.entries.copy()
-    for row, entry in history.recorded:
+    for row, entry in history.renewals:
         entries[row] = replace(entry, questioned=entry.label in labels)
     return replace(history, entries=entries)
 

@@ -21,8 +21,8 @@ def doubts(
 ) -> Iterator[str]:
     """``longest`` is the log's longest gap between overhauls."""
     model, best = found.model, found.best
-    if np.median(best.variances) < 1e4 * LEAST_VARIANCE:
-        return  # the residuals are round-off
+    if _round_off(best):
+        return
     if _accelerates(model, best, machines, signal):
         yield (
             "The wear accelerates with the time since an overhaul, more than the model's does. "
@@ -32,6 +32,17 @@ def doubts(
     faults = [*_outliers(model, best, machines, log, signal), *patterns(model, best)]
     if faults:
         yield f"The model fits badly: {'; '.join(faults)}. The intervals may be too narrow."
+
+
+def reject_the_law(found: Maximum, machines: Sequence[History], signal: Signal) -> bool:
+    """Whether the residuals have a pattern. A few wild ones say nothing against the law."""
+    model, best = found.model, found.best
+    patterned = _accelerates(model, best, machines, signal) or any(patterns(model, best))
+    return patterned and not _round_off(best)
+
+
+def _round_off(best: Point) -> bool:
+    return bool(np.median(best.variances) < 1e4 * LEAST_VARIANCE)
 
 
 def _accelerates(model: Filter, best: Point, machines: Sequence[History], signal: Signal) -> bool:

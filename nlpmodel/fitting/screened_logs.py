@@ -89,7 +89,7 @@ def _understood(
     for question in asked:
         inquiry.ask(question)
     # Until the user answers, it is the cautious course to take such work as not done.
-    doubtful = ([row for row, entry in own.recorded if entry.questioned] for own in log.machines)
+    doubtful = ([row for row, entry in own.renewals if entry.questioned] for own in log.machines)
     return replace(log, machines=tuple(map(History.without_work, log.machines, doubtful)))
 
 

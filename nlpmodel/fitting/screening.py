@@ -121,18 +121,20 @@ def _uncontradicted(log: Log, series: Series, wild: Flags, rises: bool) -> tuple
     """The wild readings that end a machine's log; and all those that may well be true.
 
     Those are also the ones just before a breakdown or a replacement, and several bad ones that
-    confirm each other until an overhaul.
+    confirm each other until an overhaul, or until one last reading that may itself be wrong.
     """
     last, possible = np.zeros((2, len(wild)), bool)
     ends = np.append(~series.calm, True)
     for run in np.split(np.arange(len(wild)), np.flatnonzero(np.diff(wild) | ~series.calm) + 1):
-        if wild[run[-1]] and ends[run[-1]]:
+        if wild[run[-1]]:
             history, row = log.machines[series.machine[run[-1]]], series.rows[run[-1]]
             until = history.read[history.read > row].min(initial=len(history.times))
             repaired = (history.worked_on & ~history.overhauls)[row:until].any()
             worse = (series.values[run] - np.median(series.values)) * (1 if rises else -1)
+            unopposed = ends[run[-1]] or until == history.read[-1]
             last[run] = final = row == history.read[-1]
-            possible[run] = final or repaired or (np.ptp(worse) > 0 and (worse > 0).all())
+            confirmed = unopposed and np.ptp(worse) > 0 and (worse > 0).all()
+            possible[run] = final or repaired or confirmed
     return last, possible
 
 

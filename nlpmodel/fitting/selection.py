@@ -67,9 +67,12 @@ class Selector(NamedTuple):
         """With each machine's events, which are kept out of the estimates."""
         if self.log.all_real:
             return self.select(machines), [[] for _ in machines]
-        happened = [events.gross(machine) for machine in machines]
-        selection = self.select(list(map(events.kept_out, machines, happened)))
-        raw = Filter(machines, self.downtime, selection.found.model)
+        # Steady wear comes first, since a law with more numbers can bend itself to a surprise.
+        cleaned = [events.kept_out(machine, events.gross(machine)) for machine in machines]
+        whole = self._filter(cleaned)
+        steady = self._steady(Filter(_sample(cleaned), self.downtime, whole))
+        happened = _events(raw := Filter(machines, self.downtime, whole), steady, machines)
+        selection = self._replace(whole=raw).select(list(map(events.kept_out, machines, happened)))
         for _ in range(_ROUNDS):
             earlier, happened = happened, _events(raw, selection.found, machines)
             if list(map(events.key, happened)) == list(map(events.key, earlier)):
@@ -82,9 +85,7 @@ class Selector(NamedTuple):
         whole, some = self._filter(machines), _sample(machines)
         model = whole if some is machines else Filter(some, self.downtime, whole)
         assumed, dated = self.assumed, self.log.start is not None
-        steady = maximum.find(model.on(Course(reach=assumed.worn / model.condition_scale)))
-        if not math.isfinite(steady.best.deviance):
-            raise ScenarioError(f"{self.log.name} cannot be fitted. {RATE_NOT_EFFORT}")
+        steady = self._steady(model)
 
         def with_ages(model: Filter, machines: Sequence[History], course: Course) -> Course:
             told = steady.best.parameters, machines, assumed
@@ -102,6 +103,12 @@ class Selector(NamedTuple):
         if model is not whole:
             found = maximum.on_all(whole.on(with_ages(whole, machines, found.model.course)), found)
         return Selection(tuple(machines), found, law, free_gain)
+
+    def _steady(self, model: Filter) -> Maximum:
+        found = maximum.find(model.on(Course(reach=self.assumed.worn / model.condition_scale)))
+        if not math.isfinite(found.best.deviance):
+            raise ScenarioError(f"{self.log.name} cannot be fitted. {RATE_NOT_EFFORT}")
+        return found
 
     def _filter(self, machines: Sequence[History]) -> Filter:
         pairs = sum(len(machine.read) - 1 for machine in machines)
@@ -157,7 +164,7 @@ def _events(raw: Filter, found: Maximum, machines: Sequence[History]) -> list[li
     sizes = model.condition_scale * np.array(surprises.find(pairs, own_tails=True))
     each = np.split(sizes, np.unique(model.first)[1:], axis=1)
     return [
-        events.of(own, wild, jumps, worse, LogOptions())
+        events.of(own, wild, jumps, worse, LogOptions()) or events.gross(own)
         for own, (wild, jumps) in zip(machines, each, strict=True)
     ]
 

@@ -102,7 +102,7 @@ def estimate(
 
 def _times(scenario: Scenario, history: History) -> dict[str, float]:
     """Today's time, and when the machine was last overhauled or replaced."""
-    done = history.times[history.overhauls]
+    done, stops = history.times[history.overhauls], history.stops
     found = {
         "time": history.times[-1],
         "overhauls": len(done),
@@ -110,10 +110,15 @@ def _times(scenario: Scenario, history: History) -> dict[str, float]:
     }
     if not done.size and history.installed is not None:
         found |= {"last_overhaul": history.times[0], "restart": history.installed}
-    elif done.size and history.stops is not None:  # the last order may give its own end
-        stop = history.stops[history.overhauls][-1]
+    elif done.size and stops is not None:  # the last order may give its own end
+        stop = stops[history.overhauls][-1]
         if math.isfinite(stop) and not math.isclose(stop, scenario.stops(done[-1:])[0]):
             found["restart"] = done[-1] + stop
+    for row in history.rows_of(Work.BREAKDOWN)[-1:]:
+        ends = (began := history.times[row]) + (math.nan if stops is None else stops[row])
+        if ends > found["time"]:  # a repair that is under way holds its machine and a crew
+            age = began - found.get("restart", found["last_overhaul"])
+            found |= {"last_overhaul": began, "restart": ends, "wear_age": max(age, 0.0)}
     return found
 
 

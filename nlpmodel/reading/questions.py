@@ -15,9 +15,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from nlpmodel.errors import NlpModelError, ScenarioError
-from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import LogOptions, Scenario
-from nlpmodel.values import Entry, words
+from nlpmodel.values import Entry, Work, words
 
 _MOST = 100
 _PLURALS = "ignore_columns ignore_rows keep_rows overhaul_words replacement_words breakdown_words"
@@ -109,7 +108,7 @@ class Inquiry:
 
     def go_on_for(self, machines: Iterable[str]) -> None:
         """From here on, a question that leaves one of these machines clear stops nothing."""
-        self._fleet |= set(map(name_key, machines))
+        self._fleet |= set(machines)
 
     @property
     def in_question(self) -> list[str]:
@@ -164,7 +163,7 @@ class Inquiry:
     def settle(self) -> None:
         """Stop here if anything is open that concerns all machines."""
         some = all(isinstance(one, Question) and one.machines for one in self._open)
-        if not (some and self._fleet - set(map(name_key, self.in_question))):
+        if not (some and self._fleet - set(self.in_question)):
             self._raise()
 
     def _raise(self, result: Any = None) -> None:
@@ -200,7 +199,8 @@ def were_they_done(entries: Sequence[Entry], why: str, *first: Reply) -> Iterato
         listed = words.listing([f"{entry.label} ({entry.place})" for entry in entries], 30)
         labels = [entry.label for entry in entries[:30]]
         if len(entries) == 1:
-            done, undone = "If it is an overhaul that was done", "If not"
+            work = "a replacement" if entries[0].work is Work.REPLACEMENT else "an overhaul"
+            done, undone = f"If it is {work} that was done", "If not"
         else:
             done, undone = "For those that are overhauls and were done", "For the others"
         yield Question(

@@ -83,8 +83,10 @@ def _of_one(name: str, plan: PlanRecord, earlier: Earlier, diary: Diary) -> Iter
         yield Change(name, before, now, _why_moved(name, plan, before, now, diary))
 
 
-def _misfit(first: list[float], second: list[float]) -> float:
-    return float(np.abs(np.subtract(first, second)).sum())
+def _misfit(more: list[float], fewer: list[float]) -> float:
+    if len(more) == len(fewer):
+        return float(np.abs(np.subtract(more, fewer)).sum())
+    return sum(min(abs(time - other) for other in more) for time in fewer)
 
 
 def _forced(plan: PlanRecord, time: float) -> str | None:

@@ -73,8 +73,11 @@ class Diary:
         grid, gap = SlotGrid.of(scenario), scenario.overhaul.min_gap
         first = max(scenario.running_since + gap, scenario.first_start)
         times = grid.times(grid.slots(first, first + _SLOTS * grid.step))
-        if grid.free and grid.allows(np.array([first]))[0]:
-            times = np.append(first, times)
+        if grid.free:  # it may start at once, or just as another job ends
+            clock = self.clocks[name]
+            ends = ((end - clock.shift) / clock.scale for _, end, _ in self.jobs)
+            more = np.array([first, *(end for end in ends if end > first)])
+            times = np.union1d(more[grid.allows(more)], times)
         last = min([*scenario.booked_times, scenario.horizon.max or math.inf])
         times = times[times + scenario.stops(times) + gap <= last]
         return next((at for at in times.tolist() if not self.in_the_way(name, at)), None)

@@ -96,6 +96,11 @@ class History:
         entries = np.empty(0) if self.entries is None else self.entries
         return [(k, entries[k]) for k in np.flatnonzero(entries.astype(bool)).tolist()]
 
+    @property
+    def renewals(self) -> list[tuple[int, Entry]]:
+        """The overhauls and the replacements, which the readings should show."""
+        return [(row, entry) for row, entry in self.work if entry.work is not Work.BREAKDOWN]
+
     def rows_of(self, kind: Work) -> list[int]:
         return [row for row, entry in self.work if entry.work is kind]
 

@@ -260,3 +260,55 @@ def test_machines_with_their_own_rates_are_not_fitted():
     assert fleet.plans["P02"].scenario.machine.degradation_rate == 0.0012
     assert "the log was not fitted" in str(fleet)
     assert " read " not in first_lines(fleet)  # though the scenario knows of no noise
+
+
+def test_one_good_last_reading_does_not_undo_a_drop_that_two_have_shown():
+    forecast, row = forecast_of(ending(78, 77.2, 89))
+    assert row.condition == pytest.approx(76.5, abs=0.5)
+    assert "read 89 on 2026-11-30" in first_lines(forecast)
+
+
+def test_a_repair_that_is_under_way_holds_its_machine_and_its_crew():
+    log = READINGS[(READINGS.Pump != "P10") | (READINGS.Date < "2026-11-20")]
+    orders = with_order(("2026-11-20", "2026-12-10"), "Breakdown")
+    scenario = quiet_fit().scenario.replace({"calendar.apart": [["P07", "P10"]]})
+    fleet = nlpmodel.fleet(scenario, MACHINES[5:10], log=log, overhauls=orders)
+    assert jobs(fleet)[[pump for pump, _ in jobs(fleet)].index("P07")][1] == pd.Timestamp(
+        "2026-12-10"
+    )
+
+
+def test_a_replacement_that_the_readings_do_not_show_is_asked_about():
+    with pytest.raises(ScenarioError, match="If it is a replacement that was done"):
+        forecast_of(READINGS, with_order(("2026-11-10", "2026-11-12"), "Replacement"))
+
+
+def test_one_sick_pump_changes_nothing_for_the_others():
+    sick = nlpmodel.fit(ending(85.3, 81.5, 78, 74.5), ORDERS, HERE / "plant.toml").scenario
+    due, usual = (nlpmodel.forecast(s).table.limit_5[0] for s in (sick, quiet_fit().scenario))
+    assert due == pytest.approx(usual, 0.03)
+
+
+def test_two_drops_of_a_lone_pump_are_not_taken_for_ageing():
+    log = ending(86, 85.1, 78, pump="P12")
+    fit = nlpmodel.fit(log, ORDERS, HERE / "plant.toml", machine="P12")
+    assert fit.ageing is None
+    assert fit.estimates["degradation_rate"].value == pytest.approx(0.00126, 0.1)
+
+
+def test_overdue_machines_take_turns_where_times_are_numbers():
+    changes = {"calendar": {"crews": 1}, "overhaul.working_days": None, "overhaul.duration": 3}
+    log = pd.DataFrame({"time": [193, 200], **dict.fromkeys("ABC", (74.7, 74))})
+    fleet = nlpmodel.fleet(quiet_fit().scenario.replace(changes | {"log": None}), log=log)
+    assert sorted(plan.schedule.end[0] for plan in fleet.plans.values()) == [200, 203, 206]
+
+
+def test_a_plan_may_gain_several_jobs_for_one_machine():
+    faster = quiet_fit().scenario.replace(
+        {"calendar.apart": None, "requirements.min_condition": 88}
+    )
+    previous = quiet_plan().schedule.query("machine == 'P10'")
+    fleet = nlpmodel.fleet(
+        faster, MACHINES[9:10], log=READINGS, overhauls=ORDERS, previous=previous
+    )
+    assert list(fleet.changes.change).count("new") == fleet.plans["P10"].overhauls - 2 > 1
