@@ -25,6 +25,11 @@ def checked(given: object) -> Options:
             "IPOPT would not let a file of options replace nlpmodel's own. "
             "Leave out option_file_name, and give each option itself."
         )
+    if isinstance(factor := plain.get("obj_scaling_factor"), int | float) and factor <= 0:
+        raise ScenarioError(
+            f"obj_scaling_factor is {factor:g}, with which IPOPT would "
+            f"{'maximise' if factor else 'ignore'} the cost. Give a number above 0."
+        )
     options = tuple(sorted(plain.items()))
     if options and (together := _objection(options)):
         for name, value in options:

@@ -117,7 +117,7 @@ def test_a_wrong_smoothing_is_refused(method, smoothing, said):
 
 @pytest.mark.parametrize("changes", [{}, {"currency": "EUR"}], ids=str)
 def test_the_first_lines_name_the_form_that_gave_the_plan(changes):
-    plan = nlpmodel.solve(case("tight_condition", changes), "transcription", 1, epsilon=0.1)
+    plan = nlpmodel.solve(case("no_noise", changes), "transcription", 1)
     first = str(plan).splitlines()[:5]
     assert "from the quantile form" in first[0]
     assert any(line.startswith("Best found by the quantile form") for line in first)
