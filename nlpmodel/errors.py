@@ -35,8 +35,8 @@ class Diagnosis:
     """Why there is no plan."""
 
     status: str
-    """``infeasible``, ``unbounded``, ``violated`` (a fixed transcription), ``below_floor`` or
-    ``no_steady_state``."""
+    """``infeasible``, ``unbounded``, ``violated`` (by a fixed beta or by collocation nodes),
+    ``below_floor`` or ``no_steady_state``."""
     proven: bool
     """True for a bound that no plan can beat, False for a search that found nothing."""
     requirements: tuple[str, ...]

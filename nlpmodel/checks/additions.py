@@ -44,15 +44,16 @@ class Additions(Protocol):
     def rows(self) -> Sequence[Row]: ...
 
     def on_numbers(
-        self, durations: Array, ends: Array, rates: Array, moments: Array
-    ) -> tuple[list[float], dict[str, float]]:
-        """Each row's value, and each cost."""
+        self, durations: Array, ends: Array, rates: Array, moments: Array, own: Array | None
+    ) -> tuple[list[float], dict[str, float], dict[str, list[float]]]:
+        """Each row's value, each cost, and the ``own`` variables within their bounds."""
 
 
 class Outcome(NamedTuple):
     rows: Sequence[Row]
     values: list[float]
     costs: dict[str, float]
+    variables: dict[str, list[float]]
 
     @property
     def rooms(self) -> Array:
@@ -84,7 +85,7 @@ def outcome(added: Additions, scenario: Scenario, schedule: Schedule, course: Co
     ends = schedule.ends.reshape(count, -1)[:, -1]
     rates = schedule.rates.reshape(count, levels, -1)[..., 0]
     moments = _moments(added.instants, scenario, schedule, course)
-    return Outcome(added.rows, *added.on_numbers(durations, ends, rates, moments))
+    return Outcome(added.rows, *added.on_numbers(durations, ends, rates, moments, schedule.own))
 
 
 def _moments(

@@ -36,8 +36,10 @@ def solve(
     why = counts.in_full if explain else counts.briefly
     if not stated and not step_of(scenario):
         return counts.solve(scenario, settings, fixed_count.attempt, why, start)
-    if settings.variant.extend:
-        notes = leaving_the_days_out(scenario, "extend")
+    if settings.variant.extend or settings.collocation:
+        notes = leaving_the_days_out(
+            scenario, "extend" if settings.variant.extend else "collocation"
+        )
         plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         return replace(plan, warnings=(*plan.warnings, *notes))
     if stated:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlpmodel.model import Moments, States, Value, probability
 from nlpmodel.model.algebra import where
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.parameters import Floor, Symbols
 from nlpmodel.nlp.terms import AFTER_OVERHAUL, LAST, Term
 from nlpmodel.values import Array
@@ -31,6 +32,8 @@ class Trajectory(NamedTuple):
     """The weight of money at that moment."""
     elapsed: Value
     """From today to that moment."""
+    collocation: Collocation | None = None
+    """Where the condition has its rows, if not at the ``points``."""
 
     def machines_at(self, fraction: float) -> States:
         """At a fraction of the whole interval."""
@@ -93,10 +96,14 @@ def _room(mean: Value, variance: Value, floor: Floor) -> Value:
 def _cdf_room(mean: Value, variance: Value, floor: Floor) -> Value:
     """The CDF's excess over p, times deviation / density(z_p).
 
-    So scaled, it agrees with ``_room`` to first order where it binds, multipliers included.
+    So scaled, it agrees with ``_room`` to first order where it binds, multipliers included. Well
+    inside the side that is ruled out, the CDF goes on along its tangent, or it would be flat there.
     """
     deviation = floor.deviation(variance)
-    excess = probability.cdf((mean - floor.level) / deviation) - probability.cdf(floor.score)
+    score = (mean - floor.level) / deviation
+    bend = casadi.fmin(floor.score, 0.5) - 0.5
+    tangent = probability.cdf(bend) + probability.density(bend) * (score - bend)
+    excess = where(score < bend, tangent, probability.cdf(score)) - probability.cdf(floor.score)
     scaled = excess / probability.density(floor.score) * deviation / floor.scale
     return where(deviation < NO_CDF_BELOW * floor.scale, _room(mean, variance, floor), scaled)
 
@@ -107,6 +114,11 @@ def _raised(floor: Floor, margin: Value) -> Floor:
 
 def _at_nodes(row: Row, path: Trajectory, symbols: Symbols) -> list[Term]:
     """Both sides of every jump. No decision moves the very first instant, so it has no row."""
+    if path.collocation:
+        fractions = path.collocation.fractions(len(path.stretches))
+        moments = (symbols.population.as_one_normal(path.machines_at(at)) for at in fractions)
+        rows = [row(at.condition_mean, at.condition_variance, symbols.condition) for at in moments]
+        return [Term("collocation", casadi.vcat(rows))]
     margins = (
         casadi.vertsplit(symbols.margins.condition) if symbols.margins else [0] * len(path.points)
     )

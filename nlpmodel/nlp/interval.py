@@ -26,6 +26,7 @@ class Interval:
 
     def __init__(self, shape: Shape) -> None:
         z, p, symbols, terms, path = dynamics_of(shape.of_one_interval)
+        path = path._replace(collocation=shape.collocation)
         terms = [*terms, *FORMS[shape.form](path, symbols)]
         self._z, self._p = z, p
         self.terms = sorted(terms, key=lambda term: term.rows != OBJECTIVE)
@@ -72,7 +73,8 @@ def dynamics_of(shape: Shape) -> Dynamics:
     values |= {key: casadi.SX(NUMBERS[key].neutral) for key in shape.zeros}
     values |= {} if shape.runs_away else {"machine.runaway_from": None}
     values |= {"duration": z[0], "efforts": z[shape.efforts], "nodes": z[shape.states]}
-    values |= {name: z[shape.states.stop + k] for k, name in enumerate(shape.added_variables)}
+    values["own"], first = z[shape.own_variables], shape.own_variables.stop
+    values |= {name: z[first + k] for k, name in enumerate(shape.added_variables)}
     for extension in shape.extensions:
         values |= extension.adjusted(values)
     margins = None

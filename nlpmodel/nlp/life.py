@@ -7,7 +7,7 @@ place, and the verification puts in the numbers of its own integration.
 from collections.abc import Iterator
 from functools import cached_property
 from numbers import Integral, Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -15,8 +15,10 @@ import numpy as np
 from nlpmodel.checks.additions import Instant
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
+from nlpmodel.nlp.own_variables import Entry
 from nlpmodel.nlp.tracing import NO_MATH
 from nlpmodel.scenario import NUMBERS
+from nlpmodel.values import limits
 
 _OUR_COSTS = ("operating", "maintenance", "overhaul", "salvage", "downtime", "total")
 _COMPARISONS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_NE, casadi.OP_AND, casadi.OP_OR)
@@ -37,6 +39,7 @@ class Written(NamedTuple):
     moments: dict[Instant, Value]
     constraints: dict[str, list[Inequality]]
     costs: dict[str, Value]
+    variables: dict[str, tuple[Value, list[Entry]]]
 
 
 class Life:
@@ -75,6 +78,30 @@ class Life:
         instant = Instant(int(interval) % self.intervals, float(fraction))
         symbols = self._written.moments.setdefault(instant, casadi.SX.sym("moment", 5))
         return Moments(*casadi.vertsplit(symbols))
+
+    def variable(
+        self, name: str, size: int = 1, *, lower: Any = -np.inf, upper: Any = np.inf, guess: Any = 0
+    ) -> Value:
+        """A column of new variables. Bounds and guess are numbers, or have one for each entry.
+
+        The guess, or else a bound, also sets the variable's scale.
+        """
+        if not isinstance(name, str) or not name.strip() or name in self._written.variables:
+            raise ScenarioError(f"life.variable needs first a new name of your own, not {name!r}.")
+        size = limits.whole_number(f"The size of {name!r}", size, 0, limits.SEGMENTS)
+        try:
+            low, high, first = (np.full(size, own, dtype=float) for own in (lower, upper, guess))
+        except (TypeError, ValueError, RuntimeError):
+            low = high = first = np.full(1, np.nan)
+        if not (np.isfinite(first) & (low <= high) & (low < np.inf) & (high > -np.inf)).all():
+            raise ScenarioError(
+                f"The variable {name!r} needs a finite guess, and bounds with lower <= upper. Give "
+                f"each as a number, or as {size} of them."
+            )
+        numbers = np.transpose([low, high, first.clip(low, high)]).tolist()
+        symbols = casadi.SX.sym(name, size)
+        self._written.variables[name] = symbols, [Entry(name, *row) for row in numbers]
+        return symbols
 
     def subject_to(self, name: str, inequality: Value) -> None:
         """Every entry must hold. A second call with the same name adds to that constraint."""

@@ -9,6 +9,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Population, WearLaw, population
 from nlpmodel.nlp import effort_cost, extensions, parameters, propagation, scaling
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.extensions import added
 from nlpmodel.nlp.extensions.added import Added
 from nlpmodel.nlp.extensions.base import Extension
@@ -80,6 +81,7 @@ class Problem:
             optional,
             scenario.signal.runs_away,
             wanted,
+            own=sum(one.own.columns for one in optional if isinstance(one, Added)),
         )
         margins = Margins.none(len(timing.shortest), shape.points) if shape.corrected else None
         problem = cls(stated, scenario, shape, machines, timing, scales, values, variant, margins)
@@ -112,6 +114,14 @@ class Problem:
     def in_form(self, form: str) -> "Problem":
         smoothing = self.variant.smoothing if form == "transcription" else None
         return replace(self, shape=replace(self.shape, form=form, smoothing=smoothing))
+
+    def at_nodes(self, collocation: Collocation | None) -> "Problem":
+        if collocation and self.shape.corrected:
+            raise ScenarioError(
+                "Collocation nodes need a normal condition with a probability at each instant. "
+                "Leave out machine.wear_spread and never_below_probability, or the nodes."
+            )
+        return replace(self, shape=replace(self.shape, collocation=collocation))
 
     def extended(self, extension: Extension) -> "Problem":
         """With a further extension, which adjusts the symbols before the others do."""

@@ -30,7 +30,9 @@ from nlpmodel.values import Array
 class Program:
     def __init__(self, shape: Shape, intervals: int) -> None:
         self.shape, self.intervals = shape, intervals
-        self._interval = interval = interval_of(replace(shape.of_one_interval, form=shape.form))
+        self._interval = interval = interval_of(
+            replace(shape.of_one_interval, form=shape.form, collocation=shape.collocation)
+        )
         self.rows, self._select = _selection(interval.terms, intervals)
         """Where each named group of rows lies in g."""
         to_f, to_g = self._select[0, :], self._select[1:, :]

@@ -2,7 +2,7 @@
 
 An interval's variables, each divided by its scale, are
 
-    duration v | an effort for each level | (five moments, elapsed time) at each node | extensions'
+    duration v | an effort for each level | (five moments, elapsed time) at each node | any others
 
 The nodes are the starts of ``levels * nodes`` equal shooting segments. Where machines differ in
 wear, a node has five moments for each machine of the population.
@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from nlpmodel.model import Moments
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.extensions.base import Extension, LifeExtension
 
 MOMENTS = len(Moments._fields)
@@ -35,6 +36,10 @@ class Shape:
     """These two are the wear law's."""
     smoothing: str | None = None
     """The user's function in (49), serialised."""
+    collocation: Collocation | None = None
+    """Where the condition has its rows, if not at the shooting nodes."""
+    own: int = 0
+    """The places in each interval for a researcher's own variables."""
 
     def having(self, kind: type[E]) -> list[E]:
         return [extension for extension in self.extensions if isinstance(extension, kind)]
@@ -43,7 +48,7 @@ class Shape:
     def of_one_interval(self) -> "Shape":
         """Less its form and what reaches across intervals: all that the dynamics depend on."""
         own = tuple(one for one in self.extensions if not isinstance(one, LifeExtension))
-        return replace(self, form="", extensions=own)
+        return replace(self, form="", extensions=own, collocation=None)
 
     @property
     def corrected(self) -> bool:
@@ -77,9 +82,13 @@ class Shape:
         return slice(1 + self.levels, 1 + self.levels + self.state * self.segments)
 
     @property
+    def own_variables(self) -> slice:
+        return slice(self.states.stop, self.states.stop + self.own)
+
+    @property
     def added_variables(self) -> list[str]:
         return [name for extension in self.extensions for name in extension.variables]
 
     @property
     def width(self) -> int:
-        return int(self.states.stop) + len(self.added_variables)
+        return int(self.own_variables.stop) + len(self.added_variables)

@@ -67,7 +67,9 @@ class Solution:
     @property
     def decisions(self) -> Decisions:
         durations = self.variables[:, 0] * self.problem.scales.time
-        return Decisions(durations, self.variables[:, self.problem.shape.efforts])
+        shape, added = self.problem.shape, self.problem.added
+        own = added.own.unpacked(self.variables[:, shape.own_variables]) if added else None
+        return Decisions(durations, self.variables[:, shape.efforts], own)
 
 
 def solve(

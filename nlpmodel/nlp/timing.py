@@ -20,6 +20,7 @@ LONGEST = 1e3
 class Decisions(NamedTuple):
     durations: Array  # interval
     efforts: Array  # interval, level
+    own: Array | None = None  # a researcher's own variables; None for their guesses
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,8 @@ def packed(problem: Problem, decisions: Decisions) -> Array:
     elapsed = times_of_nodes(problem, decisions)[..., None] / scales.time
     nodes = np.nan_to_num(np.concatenate([*starts, elapsed], axis=-1))
     variables[:, shape.states] = nodes.reshape(problem.intervals, -1)
+    if added := problem.added:
+        variables[:, shape.own_variables] = added.own.packed(added.own.within_bounds(decisions.own))
     return variables
 
 
@@ -47,7 +49,10 @@ def bounds(problem: Problem) -> Bounds:
     upper[:, 0] = lower[:, 0] if problem.no_room else problem.timing.longest / time
     lower[:, shape.efforts], upper[:, shape.efforts] = 0, scenario.maintenance.max_effort
     # The intervals' copies are equal, and a bound on each would make the KKT matrix singular at 0.
-    lower[0, shape.states.stop :] = 0
+    lower[0, shape.own_variables.stop :] = 0
+    if added := problem.added:
+        lower[:, shape.own_variables] = added.own.packed(added.own.lower)
+        upper[:, shape.own_variables] = added.own.packed(added.own.upper)
     if problem.windows is not None and len(problem.windows):
         elapsed = shape.states.start + shape.state - 1
         restarts = problem.windows + scenario.overhaul.duration

@@ -6,7 +6,7 @@ from typing import Any
 
 from nlpmodel.errors import InfeasibleError, SolverError
 from nlpmodel.nlp import Problem, Solution, Start, optimality, solver
-from nlpmodel.planning import cautions, relaxation, transcription
+from nlpmodel.planning import cautions, other_nodes, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.no_plan import proofs, unbounded
 from nlpmodel.planning.plan import PlanRecord, Workings
@@ -67,7 +67,8 @@ def plan_from(found: Search, settings: Settings) -> PlanRecord:
             found = replace(found, iterations=found.iterations + stopwatch.iterations)
             plan = _plan(settings, found, candidate, *notes)
             if not plan.feasible:
-                raise InfeasibleError(transcription.breach(candidate), plan)
+                breach = other_nodes.breach if settings.collocation else transcription.breach
+                raise InfeasibleError(breach(candidate), plan)
             return plan
     outcome = "gave no plan that the verification confirms" if found.optima else "did not converge"
     advice = "Try more starts or nodes, and check that the scenario's units are consistent."
@@ -83,9 +84,12 @@ def plan_from(found: Search, settings: Settings) -> PlanRecord:
 def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, list[str]]:
     """A quantile optimum, solved again in the form asked for; or else as it is, with a note.
 
-    Only the transcription with a fixed beta can give a candidate that breaks the constraint.
+    Only a fixed beta, or collocation nodes, can give a candidate that breaks the constraint.
     """
     candidate, reason = None, "did not converge"
+    if settings.collocation:
+        at_nodes = other_nodes.solve(optimum, settings.collocation, settings.method)
+        return other_nodes.candidate(at_nodes), []
     if settings.method == optimum.problem.shape.form:
         return confirm(optimum), []
     if settings.method != "transcription":
@@ -138,6 +142,11 @@ def search_record(
         "epsilon": problem.values["epsilon"] or None,
         "beta": problem.values["beta"] or None,
         "ended_on_budget": ended_on_budget,
+        **(
+            {"collocation": own.kind, "points": own.points}
+            if (own := problem.shape.collocation)
+            else {}
+        ),
         **problem.variant.in_json(),
     }
 

@@ -24,10 +24,12 @@ Group = tuple[str, Any, Any, Any, Any]
 """A name, and for its rows: the intervals, the values, the scaled multipliers and their unit."""
 
 
-def table(solution: Solution, checked: Verification, sensitivities: Table) -> Table:
+def table(solution: Solution, checked: Verification, sensitivities: Table | None) -> Table:
+    """Only a requirement for the whole life needs the ``sensitivities``."""
     problem = solution.problem
     found: Table = {"constraint": [], "interval": [], "value": [], "multiplier": []}
-    slopes = dict(zip(sensitivities["parameter"], sensitivities["derivative"], strict=True))
+    known = sensitivities or {"parameter": [], "derivative": []}
+    slopes = dict(zip(known["parameter"], known["derivative"], strict=True))
     groups = (
         _added(solution, checked),
         _chances(solution, checked, slopes),
@@ -62,6 +64,12 @@ def _chances(
     if signal.limited and problem.shape.form == "transcription":
         beta, row = problem.values["beta"], solver.rows_at(problem, solution.variables)["integral"]
         yield INTEGRAL, last, (row - 1) * beta, -prices["integral"], beta
+    elif signal.limited and problem.shape.collocation:
+        room = solver.rows_at(problem.in_form("quantile"), solution.variables)["collocation"]
+        floor = problem.scenario.requirements.min_condition + problem.values["spare.condition"]
+        intervals = np.repeat(np.arange(problem.intervals), len(room) // problem.intervals)
+        levels = signal.value(floor + room * sizes.condition_mean)
+        yield signal.key, intervals, levels, -prices["collocation"], sizes.condition_mean
     elif signal.limited:
         kept = Survey.of(solution).at_points.kept_with(problem.scenario.requirements.each_instant)
         at_nodes = prices["condition"].reshape(problem.intervals, -1)

@@ -55,9 +55,10 @@ class Workings:
 
     @cached_property
     def multipliers(self) -> Table | None:
-        if self.priced is None or self.sensitivities is None:
+        if self.priced is None:
             return None
-        return multipliers.table(self.priced, self.verification, self.sensitivities)
+        slopes = self.sensitivities if self.verification.whole_life else None
+        return multipliers.table(self.priced, self.verification, slopes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +82,12 @@ class PlanRecord:
     def cost_parts(self) -> dict[str, float]:
         """Operating, maintenance, overhaul and salvage; and any downtime, failure or added cost."""
         return dict(self.workings.verification.cost_parts)
+
+    @property
+    def variables(self) -> dict[str, list[float]]:
+        """The values of those that ``extend`` has added, by name."""
+        added = self.workings.verification.added
+        return dict(added.variables) if added else {}
 
     @property
     def overhauls(self) -> int:

@@ -29,7 +29,8 @@ def schedule_of(problem: Problem, decisions: Decisions, near: float = ON_BOUND) 
     starts = np.append(start, ends[:-1] + downtime)
     stretch_ends = np.linspace(starts, ends, levels + 1, axis=1)[:, 1:]
     rates = efforts * scenario.machine.degradation_rate
-    return Schedule(start, stretch_ends.ravel(), rates, overhaul_flags(len(ends), levels), downtime)
+    flags = overhaul_flags(len(ends), levels)
+    return Schedule(start, stretch_ends.ravel(), rates, flags, downtime, decisions.own)
 
 
 def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) -> Schedule:
@@ -38,7 +39,8 @@ def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) ->
     flags, downtime = overhaul_flags(problem.intervals, each), scenario.overhaul.duration
     ends = np.cumsum(np.repeat(decisions.durations / each, each) + downtime * np.roll(flags, 1))
     rates = np.repeat(decisions.efforts.ravel(), parts) * scenario.machine.degradation_rate
-    return Schedule(scenario.first_start, scenario.first_start + ends, rates, flags, downtime)
+    start = scenario.first_start
+    return Schedule(start, start + ends, rates, flags, downtime, decisions.own)
 
 
 def _interval_ends(problem: Problem, durations: Array, near: float) -> Array:

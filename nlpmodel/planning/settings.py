@@ -5,6 +5,7 @@ from numbers import Real
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.nlp import Problem
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.forms import FORMS
 from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.scenario import Scenario
@@ -19,6 +20,7 @@ class Settings:
     epsilon: float | None = None
     beta: float | None = None
     variant: Variant = PLAIN
+    collocation: Collocation | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in FORMS:
@@ -35,8 +37,14 @@ class Settings:
                 )
         if self.variant.smoothing and self.method != "transcription":
             raise ScenarioError("smoothing belongs to the method transcription; choose that.")
+        if self.collocation and self.method == "transcription":
+            raise ScenarioError(
+                "The transcription has no collocation nodes. Choose another method."
+            )
         if self.beta is not None and self.epsilon is None:
             raise ScenarioError("beta has a meaning only beside epsilon; give both.")
 
     def problem(self, scenario: Scenario) -> Problem:
-        return Problem.of(scenario, self.nodes, self.variant)
+        """With its rows at the shooting nodes, as every search has them."""
+        (problem := Problem.of(scenario, self.nodes, self.variant)).at_nodes(self.collocation)
+        return problem

@@ -50,11 +50,6 @@ def why_not_driven(problem: Problem, epsilon: float | None) -> str:
     """To follow "The transcription form", where ``drive`` gave no plan."""
     if not _counts_the_edge(problem, epsilon):
         return "cannot keep the constraint with your smoothing, which is not below 0 at alpha = 0"
-    if epsilon and epsilon > (widest := 1 - problem.scenario.requirements.each_instant):
-        return (
-            f"found no plan with epsilon = {epsilon:g}. Above {widest:.3g}, which is 1 less the "
-            "probability, it counts even a certain instant as a breach"
-        )
     return "did not converge to a plan that keeps the constraint"
 
 
@@ -121,11 +116,14 @@ def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
 
 
 def unavoidable(problem: Problem, epsilon: float) -> float:
-    """The part of beta that even a life of certain instants needs. With the paper's function, 0."""
+    """The part of beta that even a life of certain instants needs.
+
+    With the paper's function it is 0, unless epsilon is wider than 1 - p.
+    """
     certain = 1 - problem.scenario.requirements.each_instant
     with ipopt.exclusive():
         smoothing = parameters.smoothing_of(problem.variant.smoothing)
-        return max(-problem.intervals * float(smoothing(certain, min(epsilon, certain))), 0.0)
+        return max(-problem.intervals * float(smoothing(certain, epsilon)), 0.0)
 
 
 def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:

@@ -66,7 +66,7 @@ def _by_a_stand_in(
     scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
 ) -> PlanRecord:
     window, name = scenario.horizon.window, scenario.origin.machine or "The machine"
-    if not window or settings.variant.extend:
+    if not window or settings.variant.extend or settings.collocation:
         check_horizon(scenario)
     diary = first_jobs.with_the_booked(Members(scenario, {name: scenario}), {})
     late = first_jobs.overdue(diary, {}, jammed=False).get(name) if window else None

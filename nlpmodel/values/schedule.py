@@ -29,6 +29,8 @@ class Schedule:
 
     It lies between one stretch's end and the next's start.
     """
+    own: Array | None = None
+    """The values of any variables that a researcher has added to the NLP."""
 
     def __post_init__(self) -> None:
         for array in (self.ends, self.rates, self.overhauls):

@@ -70,14 +70,15 @@ def test_the_quadrature_resolves_the_layer_that_gauss_points_miss(epsilon):
     )
 
 
-def test_the_cdf_row_is_flat_where_the_quantile_row_is_not():
+def test_the_cdf_row_keeps_a_slope_far_beyond_the_floor():
     problem = Problem.of(case("tight_output"))
     rows = {}
     for form in ("pointwise", "quantile"):
         far = variables.packed(problem, problem.guess(np.arange(21.0) == 0, 0))
         both = problem, problem.with_values({"requirements.min_output": 650})
         rows[form] = np.ptp([solver.rows_at(one.in_form(form), far)["output"] for one in both])
-    assert rows["pointwise"] < 1e-9 * rows["quantile"]
+    # The tangent is at 0, and the row is divided by the density at the 90% quantile, 1.2816.
+    assert rows["pointwise"] == pytest.approx(np.exp(1.2816**2 / 2) * rows["quantile"], 1e-3)
 
 
 def test_nothing_binds_in_the_papers_example():

@@ -1,4 +1,4 @@
-"""A researcher's own constraints and costs: ``extend(life)``, traced for one count of overhauls."""
+"""A researcher's own constraints, costs and variables: ``extend(life)``, traced for one count."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from nlpmodel.nlp import ipopt, tracing
 from nlpmodel.nlp.extensions.base import In, LifeExtension
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.life import Life, Written
+from nlpmodel.nlp.own_variables import OwnVariables
 from nlpmodel.nlp.parameters import ADDED, Scales, Symbols
 from nlpmodel.nlp.terms import OBJECTIVE
 from nlpmodel.nlp.timing import Timing
@@ -26,13 +27,15 @@ _STEPS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_FLOOR, casadi.OP_C
 @dataclass(frozen=True)
 class Added(LifeExtension):
     function: str
-    """Serialised: from the durations, ends, rates and moments to the rows' values and the costs."""
+    """Serialised: from the durations, ends, rates, moments and own variables to the rows' values
+    and the costs."""
     instants: tuple[Instant, ...]
     rows: tuple[Row, ...]
     costs: tuple[str, ...]
     cost_size: float
     sign: int
     """Of the user's signal."""
+    own: OwnVariables
 
     @property
     def names(self) -> list[str]:
@@ -58,6 +61,7 @@ class Added(LifeExtension):
             in_(symbols["now"] + path.elapsed).every(),
             in_(symbols["efforts"].T * symbols["machine.degradation_rate"]).every(),
             casadi.vertcat(casadi.SX(0, 5), *(at[f](interval) for interval, f in self.instants)),
+            self._own(symbols, in_),
         )
         least, groups = in_(symbols[ADDED]), {group(name): list[Value]() for name in self.names}
         for k, row in enumerate(self.rows):
@@ -66,12 +70,20 @@ class Added(LifeExtension):
         rows = {name: casadi.vcat(entries) for name, entries in groups.items()}
         return {OBJECTIVE: casadi.sum1(costs) / symbols.scales.cost, **rows}
 
+    def _own(self, symbols: Symbols, in_: In) -> Value:
+        if not self.own.entries:
+            return casadi.SX(0, 1)
+        places = casadi.vec(in_(symbols["own"].T).every().T)
+        return places[: len(self.own.entries)] * self.own.scales
+
     def on_numbers(
-        self, durations: Array, ends: Array, rates: Array, moments: Array
-    ) -> tuple[list[float], dict[str, float]]:
+        self, durations: Array, ends: Array, rates: Array, moments: Array, own: Array | None
+    ) -> tuple[list[float], dict[str, float], dict[str, list[float]]]:
+        own = self.own.within_bounds(own)
+        named = {name: own[places].tolist() for name, places in self.own.places.items()}
         with ipopt.exclusive():
-            values, costs = tracing.function_of(self.function)(durations, ends, rates, moments)
-            return values.elements(), dict(zip(self.costs, costs.elements(), strict=True))
+            values, costs = tracing.function_of(self.function)(durations, ends, rates, moments, own)
+            return values.elements(), dict(zip(self.costs, costs.elements(), strict=True)), named
 
 
 def group(name: str) -> str:
@@ -87,7 +99,7 @@ def traced(
     scales: Scales,
 ) -> Added | None:
     """For a falling scenario with one count. None if the callback adds nothing."""
-    written, intervals = Written({}, {}, {}), len(timing.shortest)
+    written, intervals = Written({}, {}, {}, {}), len(timing.shortest)
     what = f"With {words.count(intervals - 1, 'overhaul')} ahead, extend(life)"
     with tracing.calling(what):
         so_far = scenario.run_so_far
@@ -100,13 +112,16 @@ def traced(
         if not (named or written.costs):
             return None
         inputs.append(casadi.horzcat(casadi.SX(5, 0), *written.moments.values()).T)
+        inputs.append(casadi.vertcat(casadi.SX(0, 1), *(x for x, _ in written.variables.values())))
+        entries = (entry for _, each in written.variables.values() for entry in each)
+        own = OwnVariables(tuple(entries), intervals)
         values = casadi.vertcat(casadi.SX(0, 1), *(one.value for _, one in named))
         costs = casadi.vertcat(casadi.SX(0, 1), *written.costs.values())
         function = tracing.serialised(what, inputs, [values, costs])
 
         outputs = casadi.vertcat(values, casadi.sum1(costs) if written.costs else 0)
         typical, sizes, last = _near_the_even_plan(
-            inputs, outputs, written, scenario, timing, scales
+            inputs, outputs, written, own, scenario, timing, scales
         )
     rows = tuple(
         Row(
@@ -120,7 +135,7 @@ def traced(
     )
     each = _usable(sizes[-1] / intervals) if sizes[-1] else 0.0
     instants, sign = tuple(written.moments), scenario.signal.sign
-    return Added(function, instants, rows, tuple(written.costs), each, sign)
+    return Added(function, instants, rows, tuple(written.costs), each, sign, own)
 
 
 def _refuse_a_result(returned: object) -> None:
@@ -137,6 +152,7 @@ def _near_the_even_plan(
     inputs: list[Value],
     outputs: Value,
     written: Written,
+    own: OwnVariables,
     scenario: Scenario,
     timing: Timing,
     scales: Scales,
@@ -155,7 +171,8 @@ def _near_the_even_plan(
     lengths = [count, count, count * levels, *[len(asked)] * 5]
     point = np.concatenate([np.broadcast_to(*pair) for pair in zip(even, lengths, strict=True)])
     reach = np.repeat([scales.time, scales.time, k1, *sizes], lengths)
-    intervals = np.array([*range(count)] * (2 + levels) + asked * 5)
+    point, reach = np.append(point, own.within_bounds(None)), np.append(reach, own.scales)
+    intervals = np.array([*range(count)] * (2 + levels) + asked * 5 + [0] * len(own.entries))
 
     x = casadi.veccat(*inputs)
     typical, slopes = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x)])(point)

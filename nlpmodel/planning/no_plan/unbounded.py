@@ -51,7 +51,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
 
 def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
     if problem.added:  # they are written for this count of stretches, and may price the time
-        durations, efforts = (part.copy() for part in best.decisions)
+        durations, efforts = (part.copy() for part in best.decisions[:2])
         durations[-1], efforts[-1] = problem.timing.longest, effort
         checked = verified(problem, schedule_of(problem, Decisions(durations, efforts)))
         return not checked.violations and checked.cost < best.cost

@@ -41,7 +41,7 @@ class WarmStart:
     def of(
         cls, solution: Solution, sole_optimum_of: Problem | None, doubt: float = math.inf
     ) -> "WarmStart":
-        durations, efforts = solution.decisions
+        durations, efforts, _ = solution.decisions
         shares = efforts / (solution.problem.scenario.maintenance.max_effort or 1)
         return cls(durations, shares, solution, sole_optimum_of, doubt)
 
@@ -65,7 +65,10 @@ class WarmStart:
         problem = problem.with_margins(old.problem.margins)
         efforts = self.shares * problem.scenario.maintenance.max_effort
         moved = replace(
-            old, variables=variables.packed(problem, Decisions(self.durations, efforts))
+            old,
+            variables=variables.packed(
+                problem, Decisions(self.durations, efforts, old.decisions.own)
+            ),
         )
         return solver.resume(moved, problem, Start.AT_SOLUTION)
 
