@@ -52,7 +52,7 @@ def run_commands(page):
     ("page", "expected"),
     [
         ("README.md", ["24,642.4658", "forms compared", "every 54.033 days", "saves 37.1"]),
-        ("docs/real-machines.md", ["47,734.3", "whole life is 95%"]),
+        ("docs/real-machines.md", ["47,734.3", "One more point of whole-life probability"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
         ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665"]),
         ("docs/logs.md", ["Left until 5%", "Tested on your log: "]),

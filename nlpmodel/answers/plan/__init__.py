@@ -142,6 +142,7 @@ def summary(plan: PlanRecord) -> Document:
         **evidence.in_json(plan.scenario, plan.warnings),
         **({"assumed": assumed} if (assumed := wording.assumed(plan.scenario)) else {}),
         **wording.practice_in_json(plan.practice),
+        **({"variables": plan.variables} if plan.variables else {}),
         **({"added": _additions(added)} if (added := plan.workings.verification.added) else {}),
     }
 

@@ -46,7 +46,8 @@ def in_full(
             [*wording.practice(scenario, plan.practice), wording.like_with_like(scenario)]
         )
     yield requirements(plan)
-    if not (plant and scenario.signal.limited):  # its first sentence gives the risk
+    # A plant's first sentence gives this risk, and the table gives it if it is a requirement.
+    if not (scenario.signal.limited and (plant or scenario.requirements.never_below_probability)):
         yield Say(whole_life(plan), apart=True)
     if scenario.costs.failure:
         yield from paragraph(risk_taken(plan))
@@ -56,6 +57,8 @@ def in_full(
         yield Say(
             "To plan for the whole life, set requirements.never_below_probability.", apart=plant
         )
+    own = ((name, [number(value) for value in values]) for name, values in plan.variables.items())
+    yield from paragraph(f"{name} = {words.listing(values)}" for name, values in own)
     yield from paragraph(prices(plan))
     yield from more
     if plant:
@@ -230,8 +233,7 @@ def whole_life(plan: PlanRecord) -> str:
     life = "in the window" if plan.scenario.horizon.window else life
     return (
         f"The chance that the machine never {signal.falls} {limit} "
-        f"{life} is {percent(plan.never_below_probability)}. At any one instant, its chance of "
-        f"being {signal.within} is at least {percent(plan.min_condition_probability)}."
+        f"{life} is {percent(plan.never_below_probability)}."
     )
 
 
@@ -279,10 +281,10 @@ def requirements(plan: PlanRecord) -> Listing:
     asked = instant if plan.scenario.requirements.condition_probability else None
     rows = []
     if signal.limited:
-        rows += [
-            row(f"Condition {bound} {floor}", instant.probability, number(instant.time, 5), asked),
-            row(f"Never {signal.beyond} {floor}", checked.never_below, "all", checked.whole_life),
-        ]
+        at = number(instant.time, 5)
+        rows.append(row(f"Condition {bound} {floor}", instant.probability, at, asked))
+    if life := checked.whole_life:
+        rows.append(row(f"Never {signal.beyond} {floor}", checked.never_below, "all", life))
     if plan.scenario.has_output_floor:
         label = f"Output >= {number(output.floor)}"
         rows.append(row(label, output.probability, number(output.time, 5), output))
