@@ -17,6 +17,7 @@ from nlpmodel.output import (
     formats,
     results_folder,
 )
+from nlpmodel.output.journal import restyled
 from nlpmodel.output.results_folder import Family, Saved
 from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.reading.text import PathLike
@@ -62,6 +63,10 @@ class Answer(Shown, ABC):
     @abstractmethod
     def _drawings(self) -> dict[str, Drawing]: ...
 
+    def _for_a_journal(self) -> dict[str, Drawing]:
+        """Its figures again, where those with panels side by side are better taken apart."""
+        return self._drawings()
+
     def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
         """If its names have a page: that, and any figure that it shows beyond those ``drawn``."""
         return {}
@@ -105,10 +110,16 @@ def files(result: Answer) -> Files:
 
 
 def drawn(
-    result: Answer, kinds: Sequence[str] = PICTURES, only: Sequence[str] | None = None
+    result: Answer,
+    kinds: Sequence[str] = PICTURES,
+    only: Sequence[str] | None = None,
+    *,
+    journal: bool = False,
 ) -> Files:
     """One ``only`` may serve several results, so it may hold a figure that this one lacks."""
     drawings = result._drawings()
+    if journal:
+        drawings = {name: restyled(draw) for name, draw in result._for_a_journal().items()}
     if only is not None:
         known = {name for names in _all_names() for name in names.figures}
         allowed = known if drawings.keys() & set(only) else drawings

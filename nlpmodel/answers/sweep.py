@@ -119,6 +119,8 @@ def _curve(axes: Axes, sweep: SweepRecord, key: str) -> None:
     axes.plot(at[order], costs[order], "o-", color=charts.BLUE, markersize=3, label="Best found")
     charts.mark_gaps(axes, list(zip(at.tolist(), sweep.workings.table["status"], strict=True)))
     axes.set(xlabel=key, ylabel=charts.cost_label(sweep.scenario))
+    if numeric and key in ("epsilon", "beta") and 0 < at.min() < at.max():
+        axes.set(xlim=(at.min() / 2, 2 * at.max()), xscale="log")
     if not numeric:
         _label(axes.xaxis, key, values, 0)
 

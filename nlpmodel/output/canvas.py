@@ -28,6 +28,7 @@ _SETTINGS = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "savefig.dpi": 130,
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
     "svg.fonttype": "none",
     "svg.hashsalt": "nlpmodel",
     "agg.path.chunksize": 10_000,
