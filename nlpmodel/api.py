@@ -29,6 +29,7 @@ from nlpmodel.answers.sweep import Sweep
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.fitting import bases, from_a_log, machine_logs, screened_logs
 from nlpmodel.nlp import effort_cost
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.nlp.variant import Variant
 from nlpmodel.output import whole_files
@@ -40,7 +41,7 @@ from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading import previous_plan, scenario_file, schedules
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.reading.text import PathLike
-from nlpmodel.scenario import Members, Scenario
+from nlpmodel.scenario import LogOptions, Members, Scenario
 from nlpmodel.studies import (
     comparison,
     cycling,
@@ -52,7 +53,6 @@ from nlpmodel.studies import (
     sweeping,
 )
 from nlpmodel.system import lazy, signals, workers
-from nlpmodel.values import table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,21 +100,26 @@ def solve(
     extend: Extend | None = None,
     smoothing: Smoothing | None = None,
     ipopt: Mapping[str, Any] | None = None,
+    collocation: str | None = None,
+    points: int | None = None,
 ) -> Plan:
     """The cheapest plan found that the independent verification confirms.
 
     ``method`` is "pointwise", "quantile" or "transcription". ``starts`` is the number of
     guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
     stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
+    ``collocation`` is "even", "gauss", "radau" or "lobatto", and puts the condition's rows at so
+    many ``points`` of each stretch. A plan that breaks the constraint between them is an error.
     ``start`` is an earlier plan to go on from, which is quick after a small change.
-    ``extend(life)`` adds constraints and costs of your own; see docs/open-nlp.md.
+    ``extend(life)`` adds constraints, costs and variables of your own; see docs/open-nlp.md.
     ``smoothing(alpha, epsilon)`` takes the place of the paper's function in (49).
     ``ipopt`` holds options for every run of IPOPT.
 
     Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
     """
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
-    settings = Settings(method, starts, nodes, epsilon, beta, variant)
+    at = Collocation.of(collocation, points)
+    settings = Settings(method, starts, nodes, epsilon, beta, variant, at)
     return of_plan.of(solving.solve(_scenario(scenario), settings, _warm_start(start)))
 
 
@@ -129,15 +134,20 @@ def formulate(
     start: Plan | Replan | None = None,
     extend: Extend | None = None,
     smoothing: Smoothing | None = None,
+    collocation: str | None = None,
+    points: int | None = None,
+    parameters: Sequence[str] = (),
 ) -> Formulation:
     """The NLP as plain CasADi, for any ``nlpsol``. The arguments are those of ``solve``.
 
     The default form is the one that ``solve`` searches in, since a solver can stall in the other
-    forms' flat tails.
+    forms' flat tails. ``parameters`` are dotted keys, or "epsilon" and "beta", that stay symbols.
     """
     variant = Variant.of(extend=extend, smoothing=smoothing)
-    settings = Settings(method, None, nodes, epsilon, beta, variant)
-    return Formulation(formulation.formulate(_scenario(scenario), settings, _warm_start(start)))
+    at = Collocation.of(collocation, points)
+    settings = Settings(method, None, nodes, epsilon, beta, variant, at)
+    given = _scenario(scenario), settings, _warm_start(start)
+    return Formulation(formulation.formulate(*given, list(dict.fromkeys(_listed(parameters)))))
 
 
 @_public()
@@ -150,12 +160,24 @@ def cycle(scenario: Scenario | PathLike) -> Cycle:
 
 
 @_public()
-def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: Any) -> Plan:
+def evaluate(
+    scenario: Scenario | PathLike,
+    schedule: Source | Plan,
+    *,
+    extend: Extend | None = None,
+    **options: Any,
+) -> Plan:
     """The cost and probabilities of a given schedule. See the result's ``feasible``.
 
+    ``extend`` adds constraints and costs, as for ``solve``.
     ``options`` are ``decimal``, ``date_order``, ``encoding`` and ``sheet``, as for a log.
     """
-    scenario = _scenario(scenario)
+    scenario, variant = _scenario(scenario), Variant.of(extend=extend)
+    for name in options.keys() - LogOptions.model_fields.keys():
+        raise ScenarioError(
+            f"evaluate takes no {name}. It solves nothing, so it takes only extend, and decimal, "
+            "date_order, encoding and sheet for the schedule's file."
+        )
     if not scenario.horizon.window:
         check_horizon(scenario)
     effort_cost.traced(scenario)  # refuses a cost function that cannot be used
@@ -163,7 +185,7 @@ def evaluate(scenario: Scenario | PathLike, schedule: Source | Plan, **options: 
     with Inquiry(options, stored=False) as inquiry:
         given = schedules.read(source, scenario, inquiry)
     files = (Path(source).resolve(),) if isinstance(source, str | os.PathLike) else ()
-    return of_plan.of(evaluation.evaluate(scenario, given, files))
+    return of_plan.of(evaluation.evaluate(scenario, given, files, variant))
 
 
 @_public()
@@ -178,14 +200,20 @@ def compare(
     extend: Extend | None = None,
     smoothing: Smoothing | None = None,
     ipopt: Mapping[str, Any] | None = None,
+    collocation: Sequence[str] | None = None,
+    points: Sequence[int] | None = None,
 ) -> of_comparison.Comparison:
     """The three constraint forms over node counts and a ladder of epsilon and beta.
 
     If ``cold``, every row starts from the even plan. With ``times`` the files hold the seconds.
+    Each kind of ``collocation`` gets a row for each number of ``points``; an empty list gives none.
     """
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
-    given = _scenario(scenario), comparison.Ladders(*ladders), variant
+    at = comparison.collocations(
+        *(of if of is None else _listed(of) for of in (collocation, points))
+    )
+    given = _scenario(scenario), comparison.Ladders(*ladders)._replace(collocations=at), variant
     return of_comparison.of(comparison.compare(*given, cold=cold, times=times))
 
 
@@ -255,14 +283,17 @@ def sweep(
     folder: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
     ipopt: Mapping[str, Any] | None = None,
+    extend: Extend | None = None,
 ) -> Sweep:
-    """Solve at every combination of the values in ``vary``, whose keys are dotted.
+    """Solve at every combination of the values in ``vary``.
+
+    Its keys are dotted, or are ``solve``'s epsilon, beta, nodes, collocation and points.
 
     It runs on ``jobs`` processes (by default one for each core) or on the Dask cluster at
     ``scheduler``. With a ``folder``, the result is saved there, and a sweep that was cut short
     resumes from it. ``progress`` is called with the points done and their total.
     """
-    settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
+    settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt, extend=extend))
     grid = sweeping.Grid.of(_scenario(scenario), vary, settings)
     workers.check(jobs, scheduler)
     journal = None if folder is None else Journal(Path(folder), grid)
@@ -278,8 +309,7 @@ def sweep(
                 journal.add(point, row)
             tell(done, len(grid))
 
-    ordered = (point | rows[Journal.key(point)] for point in grid)
-    columns = table.from_rows(ordered, (*grid.axes, *grid.results))
+    columns = grid.table(point | rows[Journal.key(point)] for point in grid)
     result = Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.Workings(columns))
     if journal:
         save(result, journal.path.parent)
@@ -461,11 +491,20 @@ def draw(
     formats: Sequence[str] = ("png", "svg"),
     *,
     only: Sequence[str] | None = None,
+    journal: bool = False,
 ) -> list[Path]:
-    """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf"."""
-    formats = [formats] if isinstance(formats, str) else formats
-    only = [only] if isinstance(only, str) else only
-    return answer.save(folder, result, answer.drawn(answer.checked(result), formats, only)).paths
+    """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf".
+
+    For a ``journal`` they are one column wide, have no title, and read in grey. Left to itself,
+    that writes PDF.
+    """
+    kinds = ["pdf"] if journal and formats == answer.PICTURES else _listed(formats)
+    drawn = answer.drawn(answer.checked(result), kinds, only and _listed(only), journal=journal)
+    return answer.save(folder, result, drawn).paths
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _scenario(given: Scenario | PathLike) -> Scenario:

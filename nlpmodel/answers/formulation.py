@@ -23,12 +23,19 @@ class Formulation:
         """For each kind of variable, its places in ``x``."""
         self.scales = exported.scales
         """``x`` times these is in the scenario's units."""
+        self.row_scales = exported.row_scales
+        """So is ``g`` times these."""
+        self.parameters = exported.parameters
+        """The keys that stay symbols. They are ``problem["p"]``, with values in ``arguments``."""
         self.notes = (*formulated.warnings, *formulated.notes)
 
-    def plan(self, x: Any) -> Plan:
-        """Raises InfeasibleError, with the plan for study, unless the verification confirms it."""
+    def plan(self, x: Any, p: Any = None) -> Plan:
+        """``p`` has the values of any ``parameters``, as the solver was given them.
+
+        Raises InfeasibleError, with the plan for study, unless the verification confirms it.
+        """
         with of_plan.in_errors():
-            return of_plan.of(formulation.plan(self._formulated, x))
+            return of_plan.of(formulation.plan(self._formulated, x, p))
 
     def __repr__(self) -> str:
         name, form = self._formulated.scenario.name, self._formulated.problem.shape.form

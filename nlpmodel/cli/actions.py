@@ -168,6 +168,7 @@ def _load(job: Job) -> Scenario:
 
 def _finish(job: Job, result: Answer, more: Files) -> int:
     files = answer.files(result) | more
+    files |= answer.drawn(result, ["pdf"], journal=True) if job.journal else {}
     saved = answer.save(job.folder, result, files, [job.file, *job.also_reads])
     job.document = str(next(iter(files.values())))
     if not job.as_json:

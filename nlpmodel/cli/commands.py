@@ -27,6 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 Shared = dict[str, Any]
+_NODES = "Collocation nodes for the condition: even, gauss, radau or lobatto"
 
 
 def _version(asked: bool) -> None:
@@ -79,10 +80,14 @@ def solve(
     epsilon: Annotated[float | None, Option(help="Fix the transcription's epsilon.")] = None,
     beta: Annotated[float | None, Option(help="Fix its beta too.")] = None,
     figures: o.Figures = False,
+    collocation: Annotated[str | None, Option(metavar="KIND", help=f"{_NODES}.")] = None,
+    points: Annotated[int | None, Option(metavar="K", help="How many on each stretch.")] = None,
+    journal: o.Journal = False,
 ) -> None:
     """Find the cheapest plan, and verify it."""
     settings = {"nodes": nodes, "epsilon": epsilon, "beta": beta, **search}
-    run(lambda job: actions.solve(job, settings, figures), files, common)
+    settings |= {"collocation": collocation, "points": points}
+    run(lambda job: actions.solve(job, settings, figures), files, common | {"journal": journal})
 
 
 @app.command()
@@ -111,10 +116,22 @@ def compare(
     beta: Annotated[list[float] | None, Option(help="A beta to try; repeat it.")] = None,
     cold: Annotated[bool, Option("--cold", help="Start every row from the even plan.")] = False,
     times: Annotated[bool, Option("--times", help="Write the seconds to the files.")] = False,
+    collocation: Annotated[
+        list[str] | None, Option(metavar="KIND", help=f"{_NODES}; repeat it.")
+    ] = None,
+    points: Annotated[
+        list[int] | None, Option(metavar="K", help="A number of them to try.")
+    ] = None,
+    journal: o.Journal = False,
 ) -> None:
     """Compare the three forms of the probability constraint."""
     settings = {"nodes": nodes, "epsilons": epsilon, "betas": beta, "cold": cold, "times": times}
-    run(lambda job: actions.compare(job, settings | solver), [file], common)
+    at = {"collocation": collocation, "points": points}
+    run(
+        lambda job: actions.compare(job, settings | at | solver),
+        [file],
+        common | {"journal": journal},
+    )
 
 
 @app.command()
@@ -158,9 +175,11 @@ def sweep(
     search: Shared,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
+    journal: o.Journal = False,
 ) -> None:
     """Solve over a grid of values. Run it again to resume."""
     settings = {"jobs": jobs, "scheduler": scheduler, **search}
+    common |= {"journal": journal}
     run(lambda job: actions.sweep(job, vary, settings), [file], common, resumes=True)
 
 

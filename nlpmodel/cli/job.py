@@ -33,6 +33,8 @@ class Job:
     also_reads: list[Path] = field(default_factory=list)
     alone: bool = True
     """Whether it is the command's only input."""
+    journal: bool = False
+    """Whether to draw the figures for a journal too."""
 
 
 Action = Callable[[Job], int]
@@ -50,7 +52,14 @@ def run(
     folders = _folders(files, common.get("out", Path()))
     changes, as_json = common.get("changes") or [], common.get("as_json", False)
     jobs = [
-        Job(file, folder, changes, as_json, alone=len(files) == 1)
+        Job(
+            file,
+            folder,
+            changes,
+            as_json,
+            alone=len(files) == 1,
+            journal=common.get("journal", False),
+        )
         for file, folder in zip(files, folders, strict=True)
     ]
     try:

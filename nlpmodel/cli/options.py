@@ -15,6 +15,9 @@ Log = Annotated[
 Paths = Annotated[int, Option(metavar="K", help="How many machines to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same paths.")]
 Figures = Annotated[bool, Option("--figures", help="Draw the figures too, as PNG and SVG.")]
+Journal = Annotated[
+    bool, Option("--journal", help="Draw the figures for a journal too: PDF, one column wide.")
+]
 Schedule = Annotated[
     Path | None, Option(metavar="SCHEDULE.csv", help="Use this, not the best plan.")
 ]

@@ -1,16 +1,28 @@
 """A problem as plain CasADi with its numbers filled in, for any solver that ``nlpsol`` offers."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from nlpmodel.model import Moments
-from nlpmodel.nlp import ipopt, solver, variables
+from nlpmodel.errors import ScenarioError
+from nlpmodel.model import Moments, Value
+from nlpmodel.nlp import ipopt, parameters, solver, variables
 from nlpmodel.nlp.extensions.added import group
+from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.program import Program
 from nlpmodel.nlp.timing import Decisions
+from nlpmodel.scenario import KEYS, NUMBERS, Role, falling, fields
+from nlpmodel.scenario.keys import AtZero
+from nlpmodel.scenario.scenario import nudged
 from nlpmodel.values import Array, Indices
+
+OF_THE_TRANSCRIPTION = ("epsilon", "beta")
 
 
 class Exported(NamedTuple):
@@ -19,37 +31,138 @@ class Exported(NamedTuple):
     rows: dict[str, Indices]
     variables: dict[str, Indices]
     scales: Array
+    row_scales: Array
+    parameters: tuple[str, ...]
 
 
-def of(problem: Problem, start: Decisions) -> Exported:
-    """The objective is the cost itself. The variables and the rows stay in their scales."""
+def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported:
+    """The objective is the cost itself. The variables and the rows stay in their scales.
+
+    The ``keys`` stay symbols, in the scenario's units.
+    """
+    values = [_value_of(problem, key) for key in keys]
+    problem = replace(problem, shape=replace(problem.shape, zeros=problem.shape.zeros - set(keys)))
     program = solver.program_for(problem)
     with ipopt.exclusive():
         symbols, x = program.nlp, casadi.MX.sym("x", program.nlp["x"].numel())
         both = casadi.Function("nlp", [symbols["x"], symbols["p"]], [symbols["f"], symbols["g"]])
-        f, g = both(x, solver.parameter_vector(problem))
-        nlp = {"x": x, "f": problem.scales.cost * f, "g": g}
+        own = {"p": casadi.MX.sym("p", len(keys))} if keys else {}
+        p = _in_the_keys(problem, keys, own["p"]) if keys else solver.parameter_vector(problem)
+        f, g = both(x, p)
+        nlp = {"x": x, "f": problem.scales.cost * f, "g": g, **own}
     lbx, ubx = variables.bounds(problem)
     lbg, ubg = solver.row_bounds(problem, program)
     given = {"x0": variables.packed(problem, start), "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+    given |= {"p": np.array(values)} if keys else {}
 
-    own = problem.added.names if problem.added else []
-    plain = {group(name): name for name in own if name not in program.rows}
+    names = problem.added.names if problem.added else []
+    plain = {group(name): name for name in names if name not in program.rows}
     rows = {
         plain.get(name, name): np.arange(place.start, place.stop)
         for name, place in program.rows.items()
         if place.stop > place.start
     }
     arguments = {name: numbers.ravel() for name, numbers in given.items()}
-    return Exported(nlp, arguments, rows, *_layout(problem))
+    return Exported(
+        nlp, arguments, rows, *_layout(problem), _row_scales(problem, program), (*keys,)
+    )
 
 
 def _layout(problem: Problem) -> tuple[dict[str, Indices], Array]:
     """The places of each kind of variable in order of time, and the scale of every variable."""
     shape, scales = problem.shape, problem.scales
     node = [*Moments._fields * shape.machines, "elapsed"]
-    kinds = ["durations", *["efforts"] * shape.levels, *node * shape.segments] * problem.intervals
+    kinds = ["durations", *["efforts"] * shape.levels, *node * shape.segments, *[""] * shape.own]
     sizes = {"durations": scales.time, "efforts": 1.0, **scales.moments._asdict()}
     sizes["elapsed"] = scales.time
-    places = {kind: np.flatnonzero(np.array(kinds) == kind) for kind in sizes}
-    return places, np.array([sizes[kind] for kind in kinds])
+    every = np.array(kinds * problem.intervals)
+    places = {kind: np.flatnonzero(every == kind) for kind in sizes}
+    found = np.array([sizes.get(kind, 1.0) for kind in every])
+    if added := problem.added:
+        slots = np.flatnonzero(every == "")[: len(added.own.scales)]
+        found[slots] = added.own.scales
+        places |= {group(n) if n in places else n: slots[at] for n, at in added.own.places.items()}
+    return places, found
+
+
+def _row_scales(problem: Problem, program: Program) -> Array:
+    """What each row has been divided by."""
+    scales, added = problem.scales, problem.added
+    node = np.array([*scales.moments * problem.shape.machines, scales.time])
+    floors = ("entry", "condition", "collocation")
+    limits = (limit.key for limit in problem.shape.having(OverhaulLimit))
+    sizes: dict[str, Any] = dict.fromkeys((*floors, *limits), scales.moments.condition_mean)
+    sizes |= {"link": node, "shooting": node, "life": scales.time}
+    sizes |= {"output": scales.moments.output_mean, "integral": problem.values["beta"]}
+    for name in added.names if added else ():
+        sizes[group(name)] = [row.size for row in added.rows if row.name == name] if added else []
+    heights = {name: place.stop - place.start for name, place in program.rows.items()}
+    return program.stack({name: np.resize(sizes.get(name, 1.0), n) for name, n in heights.items()})
+
+
+def _value_of(problem: Problem, key: str) -> float:
+    """Raises unless the key can be a parameter."""
+    scenario, why = problem.stated, None
+    if key in OF_THE_TRANSCRIPTION:
+        if problem.shape.form != "transcription":
+            raise ScenarioError(f"{key} belongs to the method transcription; choose that.")
+        return problem.values[key]
+    if key not in KEYS:
+        raise ScenarioError(fields.unknown_key(str(key), KEYS))
+    declared, value = NUMBERS.get(key), scenario.value(key)
+    bounds = declared and declared.role is Role.BOUND and key != scenario.signal.key
+    if declared is None:
+        why = "it is no number that the cost and the rows depend on"
+    elif bounds or key == "overhaul.duration" or (key == "horizon.min" and scenario.horizon.max):
+        why = "it sets the NLP's bounds. Change lbx, ubx and ubg, or formulate again"
+    elif problem.shape.corrected:
+        why = "this NLP has margins that were fitted to its numbers"
+    elif (
+        value is None
+        or not math.isfinite(value)
+        or (key.startswith("requirements") and not scenario.states(key))
+    ):
+        why = "the scenario does not give it a value"
+    elif declared.at_zero is AtZero.ABSENT and value == declared.neutral:
+        why = f"at {value:g} its part of the NLP is left out. Give it another value first"
+    if why:
+        raise ScenarioError(f"{key} cannot be a parameter, since {why}.")
+    return float(value)
+
+
+def _in_the_keys(problem: Problem, keys: Sequence[str], symbols: Value) -> Value:
+    """The NLP's own parameters as expressions in the keys.
+
+    A probability enters as its normal score. Any other key enters linearly, through the translation
+    to a falling condition and the defaults that follow it, so one difference gives its column.
+    """
+    stated, names = problem.stated, parameters.NAMES
+    linear = [key for key in keys if key not in (*OF_THE_TRANSCRIPTION, *parameters.PROBABILITIES)]
+    steps = {key: 1e-3 * (abs(stated.value(key)) or 1) for key in linear}
+    unused = {name for name, key in NUMBERS.items() if key.role is Role.BOUND}
+    unused |= set() if stated.has_output_floor else {"requirements.min_output"}
+
+    def moved(*changed: str) -> Array:
+        scenario = stated
+        for key in changed:
+            scenario = nudged(scenario, key, scenario.value(key) + steps[key])
+        values = parameters.of(falling(scenario))
+        return np.array([0.0 if name in unused else values.get(name, 0.0) for name in names])
+
+    base = moved()
+    columns = {key: moved(key) - base for key in linear}
+    for first, second in combinations_with_replacement(linear, 2):
+        bend = moved(first, second) - base - columns[first] - columns[second]
+        if (np.abs(bend) > 1e-10 * (np.abs(base) + np.abs(columns[first] + columns[second]))).any():
+            raise ScenarioError(
+                f"{' and '.join(dict.fromkeys((first, second)))} cannot be left as parameters of "
+                "this scenario, since other numbers follow from them nonlinearly."
+            )
+    p = casadi.MX(casadi.DM(solver.parameter_vector(problem)))
+    for key, symbol in zip(keys, casadi.vertsplit(symbols), strict=True):
+        if key in linear:
+            p += casadi.DM(columns[key] / steps[key]) * (symbol - stated.value(key))
+        else:
+            score = key in parameters.PROBABILITIES
+            p[names.index(key)] = math.sqrt(2) * casadi.erfinv(2 * symbol - 1) if score else symbol
+    return p

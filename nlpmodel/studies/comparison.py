@@ -1,5 +1,6 @@
 """The three forms of the probability constraint, side by side on one scenario."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -8,10 +9,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nlpmodel.days import best_days
+from nlpmodel.errors import InfeasibleError
 from nlpmodel.nlp import Problem, Solution, Start, ipopt, solver
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.problem import check_size
 from nlpmodel.nlp.variant import Variant
-from nlpmodel.planning import counts, fixed_count, transcription
+from nlpmodel.planning import counts, fixed_count, other_nodes, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord
@@ -25,8 +28,9 @@ NODES = (1, 2, 4, 8)
 COLUMNS = (
     *("method", "epsilon", "beta", "nodes", "status", "cost", "min_condition_probability"),
     *("feasible", "iterations", "gap", "variables", "constraints", "start", "seconds"),
-    "reason",
+    *("reason", "collocation", "points", "row"),
 )
+_COLLOCATIONS = (*(("gauss", n) for n in (3, 5, 10)), ("radau", 3), ("lobatto", 3))
 EVEN, OPTIMUM, DRIVEN = "even plan", "quantile optimum", "quantile optimum, beta driven"
 
 Run = Callable[[], Solution | Candidate | None]
@@ -38,6 +42,7 @@ class Workings(NamedTuple):
     candidates: tuple[Candidate | None, ...]
     times: bool
     """Whether the files hold the seconds, which differ from run to run."""
+    scenario: Scenario
 
 
 class Ladders(NamedTuple):
@@ -46,12 +51,26 @@ class Ladders(NamedTuple):
     nodes: Sequence[int] | None
     epsilons: Sequence[float] | None
     betas: Sequence[float] | None
+    collocations: Sequence[Collocation] | None = None
+
+
+def collocations(
+    kinds: Sequence[str] | None, points: Sequence[int] | None
+) -> list[Collocation] | None:
+    """Every pair of the user's. Gauss nodes are the kind that shows most."""
+    if kinds is None and points is None:
+        return None
+    pairs = itertools.product(["gauss"] if kinds is None else kinds, points or (3, 5, 10))
+    return list(dict.fromkeys(filter(None, itertools.starmap(Collocation.of, pairs))))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ComparisonRecord:
-    plan: PlanRecord
-    """The default search's plan in the quantile form, from which most rows start."""
+    plan: PlanRecord | None
+    """The default search's plan in the quantile form, from which most rows start.
+
+    None if there is no plan, though (P3) has a solution for a beta that the user gave.
+    """
     notes: tuple[str, ...]
     workings: Workings
 
@@ -60,7 +79,7 @@ class ComparisonRecord:
 def compare(
     scenario: Scenario, ladders: Ladders, variant: Variant, *, cold: bool, times: bool
 ) -> ComparisonRecord:
-    nodes, epsilons, betas = ladders
+    nodes, epsilons, betas, at = ladders
     levels = scenario.maintenance.levels
     for count in nodes or ():
         check_size(scenario, scenario.counts[-1 if scenario.overhaul.count else 0] + 1, count)
@@ -69,29 +88,71 @@ def compare(
             Settings("transcription", epsilon=epsilon, beta=beta)
     any_time = best_days.at_any_time(scenario)
     settings = Settings("quantile", variant=replace(variant, smoothing=None))
-    plan = counts.solve(any_time, settings, fixed_count.attempt, counts.in_full)
+    try:
+        plan = counts.solve(any_time, settings, fixed_count.attempt, counts.in_full)
+    except InfeasibleError as error:
+        if found := _without_a_plan(any_time, ladders, variant, error, times=times):
+            return found
+        raise
     optimum = plan.workings.solution
     assert optimum is not None
     optimum = replace(optimum, problem=replace(optimum.problem, variant=variant))
     problem = Problem.of(optimum.problem.stated, 1, variant)
     most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
     nodes = nodes or [count for count in NODES if count <= max(most, 1)]
+    if at is None:  # they can differ from the shooting nodes only where the constraint binds
+        binds = plan.workings.verification.condition.binding and not problem.shape.corrected
+        at = [Collocation(*pair) for pair in _COLLOCATIONS if binds and not ladders.nodes]
 
-    rows, candidates = [], []
-    chosen = _cold if cold else _mostly_warm
-    for owner, setting, run in chosen(problem, optimum, ladders._replace(nodes=nodes)):
-        row, candidate = _measure(owner, setting, run)
-        rows.append(row)
-        candidates.append(candidate)
-    best = min([plan.cost, *(row["cost"] for row in rows if row["feasible"])])
-    for row in rows:
-        if "cost" in row:
-            row["gap"] = (row["cost"] - best) / (abs(best) or 1)
+    trials = (_cold if cold else _mostly_warm)(problem, optimum, ladders._replace(nodes=nodes))
+    at_nodes = [_collocated(problem.at_nodes(own), None if cold else optimum) for own in at]
     notes = tuple(_notes(problem, plan))
     if best_days.restricted(scenario):
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
-    return ComparisonRecord(
-        plan, notes, Workings(table.from_rows(rows, COLUMNS), tuple(candidates), times)
+    rows, candidates = _measured([*trials, *at_nodes], plan.cost)
+    return ComparisonRecord(plan, notes, Workings(rows, candidates, times, plan.scenario))
+
+
+def _measured(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate | None, ...]]:
+    """``known`` is the cost of a feasible plan, or infinite."""
+    rows, candidates = zip(*itertools.starmap(_measure, trials), strict=True)
+    best = min([known, *(row["cost"] for row in rows if row["feasible"])])
+    for number, row in enumerate(rows, start=1):
+        row["row"] = number
+        if "cost" in row and math.isfinite(best):
+            row["gap"] = (row["cost"] - best) / (abs(best) or 1)
+    return table.from_rows(rows, COLUMNS), candidates
+
+
+def _without_a_plan(
+    scenario: Scenario, ladders: Ladders, variant: Variant, error: InfeasibleError, *, times: bool
+) -> ComparisonRecord | None:
+    """(P3) is a relaxation, so for a given beta it may have a solution where (P2) has none."""
+    if not ladders.betas or len(scenario.counts) > 1 or error.diagnosis.status != "infeasible":
+        return None
+    if transcription.obstacle(problem := Problem.of(scenario, 1, variant)):
+        return None
+    pairs = itertools.product(
+        ladders.epsilons or [transcription.first_epsilon(problem)], ladders.betas
+    )
+    trials = [_from_even(problem, "transcription", epsilon=e, beta=beta) for e, beta in pairs]
+    rows, candidates = _measured([_from_even(problem, "quantile"), *trials], math.inf)
+    notes = (f"{error.diagnosis.findings[0]} The rows show what the transcription admits.",)
+    found = ComparisonRecord(None, notes, Workings(rows, candidates, times, scenario))
+    return found if any(candidates) else None
+
+
+def _collocated(problem: Problem, optimum: Solution | None) -> Trial:
+    """The pointwise form at the problem's collocation nodes; with no ``optimum``, from cold."""
+    nodes = problem.shape.collocation
+    assert nodes is not None
+    owner, setting, run = _from_even(problem, "pointwise")
+    if optimum:
+        setting, run = {"start": OPTIMUM}, partial(other_nodes.solve, optimum, nodes, "pointwise")
+    return (
+        owner,
+        setting | {"method": "collocation", "collocation": nodes.kind, "points": nodes.points},
+        run,
     )
 
 
@@ -143,10 +204,16 @@ def _rungs(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequenc
     """Each epsilon with its betas. Ours go with its square, as the integral of a layer does."""
     problem, widest = optimum.problem, transcription.first_epsilon(optimum.problem)
     epsilons = ladders.epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]
-    first = min(epsilons[0], widest)
-    over = transcription.shortfall(optimum, first) - transcription.unavoidable(problem, first)
+
+    def excess(epsilon: float) -> float:
+        needed = transcription.shortfall(optimum, epsilon)
+        return max(needed - transcription.unavoidable(problem, epsilon), 0)
+
     for epsilon in epsilons:
-        ours = (float(f"{b * (epsilon / first) ** 2:.3g}") for b in _ladder(max(over, 0), first))
+        # Beyond 1 - p the smoothing counts every instant, and not only a layer.
+        too_wide = epsilon > 1 - problem.scenario.requirements.each_instant
+        first = epsilon if too_wide else min(epsilons[0], widest)
+        ours = (float(f"{b * (epsilon / first) ** 2:.3g}") for b in _ladder(excess(first), first))
         least = transcription.unavoidable(problem, epsilon)
         yield epsilon, ladders.betas or [least + beta for beta in ours]
 
@@ -164,7 +231,8 @@ def _ladder(admitting: float, epsilon: float) -> list[float]:
 def _measure(
     problem: Problem, setting: dict[str, Any], run: Run
 ) -> tuple[dict[str, Any], Candidate | None]:
-    program = solver.program_for(problem.in_form(setting["method"]))  # before the clock starts
+    form = "pointwise" if problem.shape.collocation else setting["method"]
+    program = solver.program_for(problem.in_form(form))  # before the clock starts
     stopwatch, began = solver.Stopwatch(), time.perf_counter()
     outcome = run()
     if isinstance(outcome, Solution):
@@ -182,8 +250,8 @@ def _measure(
         if not outcome.converged:
             return row | {"reason": ipopt.in_words(outcome.status)}, None
         raw = Candidate.of(outcome)
-        # A breach by the transcription is the finding; any other is round-off, and is mended.
-        breached = setting["method"] == "transcription" and not raw.verification.condition.met
+        # A breach that the form allows is the finding; any other is round-off, and is mended.
+        breached = other_nodes.may_break(outcome) and not raw.verification.condition.met
         outcome = raw if breached else confirm(outcome) or raw
     if outcome is None:
         reason = transcription.obstacle(problem) or transcription.why_not_driven(problem, None)

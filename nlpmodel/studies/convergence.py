@@ -13,6 +13,8 @@ from nlpmodel.studies.comparison import DRIVEN, ComparisonRecord
 from nlpmodel.values import Array, table
 
 COST, VIOLATION = "cost error", "violation"
+_BEND = 0.5
+"""The most by which the slopes from one epsilon to the next may differ."""
 _RESOLVED = 1e-9
 """A smaller error is the solver's own."""
 
@@ -22,11 +24,36 @@ class Series(NamedTuple):
     beta: str
     epsilons: Array
     errors: Array
+    """With their signs, by falling epsilon."""
+    betas: Array
 
     @property
-    def order(self) -> float:
-        """The slope of the least-squares line on log axes."""
-        return float(np.polyfit(np.log(self.epsilons), np.log(self.errors), 1)[0])
+    def order(self) -> float | None:
+        """The slope of the least-squares line on log axes; None where that has no meaning.
+
+        The errors must keep one sign and fall along a line. At a fixed beta they tend to no limit
+        in theory, so it takes three of them to show one.
+        """
+        slopes = np.diff(np.log(np.abs(self.errors))) / np.diff(np.log(self.epsilons))
+        straight = slopes.min() > 0.1 and np.ptp(slopes) < _BEND
+        if (
+            np.ptp(np.sign(self.errors))
+            or not straight
+            or (len(slopes) < 2 and not np.ptp(self.betas))
+        ):
+            return None
+        return float(np.polyfit(np.log(self.epsilons), np.log(np.abs(self.errors)), 1)[0])
+
+    @property
+    def relation(self) -> str:
+        """Of beta to epsilon, such as "beta = 0.3 epsilon^2"."""
+        if not np.ptp(self.betas):
+            return f"beta = {self.betas[0]:.3g}"
+        for power in range(1, 5):
+            factors = self.betas / self.epsilons**power
+            if np.ptp(factors) < 0.01 * factors[0]:
+                return f"beta = {factors[0]:.2g} epsilon^{power}"
+        return f"beta from {self.betas[0]:.3g} to {self.betas[-1]:.3g}"
 
 
 def ladders(comparison: ComparisonRecord) -> dict[float, list[dict[str, Any]]]:
@@ -43,16 +70,20 @@ def ladders(comparison: ComparisonRecord) -> dict[float, list[dict[str, Any]]]:
 
 def series(comparison: ComparisonRecord) -> Iterator[Series]:
     """Those with an error at two epsilons or more. The cost's is from the quantile form's."""
+    if comparison.plan is None:
+        return
     best, checked = comparison.plan.cost, comparison.plan.workings.verification
     required, each = checked.scenario.requirements.each_instant, ladders(comparison).values()
     sides = {"largest": 0, "smallest": -1} if any(len(rows) > 1 for rows in each) else {"given": 0}
     for side, place in sides.items():
         rows = [ladder[place] for ladder in each if ladder[place]["candidate"]]
-        epsilons = np.array([row["epsilon"] for row in rows])
+        rows.sort(key=lambda row: -row["epsilon"])
+        epsilons, betas = (np.array([row[name] for row in rows]) for name in ("epsilon", "beta"))
         errors = {
-            COST: np.array([abs(row["cost"] - best) / (abs(best) or 1) for row in rows]),
+            COST: np.array([(row["cost"] - best) / (abs(best) or 1) for row in rows]),
             VIOLATION: np.array([required - row["min_condition_probability"] for row in rows]),
         }
         for quantity, error in errors.items():
-            if (seen := error > _RESOLVED).sum() > 1:
-                yield Series(quantity, side, epsilons[seen], error[seen])
+            seen = np.abs(error) > _RESOLVED
+            if seen.sum() > 1 and (quantity == COST or (error > _RESOLVED).sum() > 1):
+                yield Series(quantity, side, epsilons[seen], error[seen], betas[seen])

@@ -1,5 +1,6 @@
 """The NLP for another solver, and the verification of what that solver answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +37,9 @@ class Formulated:
     warnings: tuple[str, ...]
 
 
-def formulate(scenario: Scenario, settings: Settings, start: WarmStart | None) -> Formulated:
+def formulate(
+    scenario: Scenario, settings: Settings, start: WarmStart | None, keys: Sequence[str]
+) -> Formulated:
     """What the NLP needs and the user has left open is taken from a solve of our own."""
     warnings = best_days.leaving_the_days_out(scenario, "formulate")
     any_time, fixed = best_days.at_any_time(scenario), isinstance(scenario.overhaul.count, int)
@@ -48,7 +51,7 @@ def formulate(scenario: Scenario, settings: Settings, start: WarmStart | None) -
     }
     values = {"epsilon": settings.epsilon or 0.0, "beta": settings.beta or 0.0}
     if problem is None or problem.shape.corrected or any(lacking.values()):
-        ours = replace(settings, beta=None)
+        ours = replace(settings, beta=None, collocation=None)
         found = counts.solve(any_time, ours, fixed_count.attempt, counts.in_full).workings.solution
         assert found
         problem = found.problem
@@ -61,12 +64,14 @@ def formulate(scenario: Scenario, settings: Settings, start: WarmStart | None) -
     spare = min(_RELAXED * (2 + problem.intervals), _MOST_SPARE)
     problem = problem.in_form(settings.method).with_values(values).with_spare(spare)
     notes = [f"nlpmodel's own best plan gave {what}." for what, lacks in lacking.items() if lacks]
-    exported = export.of(problem, start.guess(problem) if start else _first_guess(problem))
+    guess = start.guess(problem) if start else _first_guess(problem)
+    exported = export.of(problem := problem.at_nodes(settings.collocation), guess, keys)
     return Formulated(scenario, problem, exported, tuple(notes), warnings)
 
 
-def plan(formulated: Formulated, x: Any) -> PlanRecord:
-    """Only the durations and the efforts are taken from ``x``. The verification does the rest."""
+def plan(formulated: Formulated, x: Any, p: Any) -> PlanRecord:
+    """Only the decisions are taken from ``x``. The verification does the rest."""
+    formulated = _with_parameters(formulated, p)
     problem = formulated.problem
     at = _variables(problem, x)
     checked = _verified(problem, Solution(problem, at, 0 * at, {}).decisions)
@@ -86,6 +91,30 @@ def plan(formulated: Formulated, x: Any) -> PlanRecord:
         findings = ("The verification does not confirm this answer.", *checked.violations)
         raise InfeasibleError(Diagnosis("violated", False, (), findings), made)
     return made
+
+
+def _with_parameters(formulated: Formulated, p: Any) -> Formulated:
+    keys, problem = formulated.exported.parameters, formulated.problem
+    if p is None and not keys:
+        return formulated
+    if (values := _numbers(p)).shape != (len(keys),):
+        raise ScenarioError(
+            f"plan takes the p that the solver was given, with {len(keys)} numbers, as in "
+            'plan(answer["x"], p).'
+        )
+    changes = dict(zip(keys, values.tolist(), strict=True))
+    fixed = {key: changes.pop(key) for key in export.OF_THE_TRANSCRIPTION if key in changes}
+    problem = problem.nudged(changes).with_values(fixed)
+    return replace(formulated, scenario=formulated.scenario.replace(changes), problem=problem)
+
+
+def _numbers(given: Any) -> Array:
+    """Empty if they are none."""
+    try:
+        found = np.array(given.full() if isinstance(given, casadi.DM) else given, dtype=float)
+    except (TypeError, ValueError, RuntimeError):
+        return np.zeros(0)
+    return np.zeros(0) if given is None else np.atleast_1d(found.squeeze())
 
 
 def _verified(problem: Problem, decisions: Decisions) -> Verification:
@@ -111,11 +140,7 @@ def _first_guess(problem: Problem) -> Decisions:
 
 def _variables(problem: Problem, x: Any) -> Array:
     size = problem.intervals * problem.shape.width
-    try:
-        found = np.array(x.full() if isinstance(x, casadi.DM) else x, dtype=float).squeeze()
-    except (TypeError, ValueError, RuntimeError):
-        found = np.zeros(0)
-    if found.shape != (size,):
+    if (found := _numbers(x)).shape != (size,):
         raise ScenarioError(f'plan takes the {size:,} variables of this NLP, as in answer["x"].')
     if not np.isfinite(found).all():
         raise ScenarioError("x holds NaN or an infinity, so the solver failed. See its stats().")

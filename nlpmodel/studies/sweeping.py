@@ -2,26 +2,36 @@
 
 import hashlib
 import itertools
+import json
 import math
 import secrets
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.nlp import effort_cost
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.planning import counts
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.scenario import with_changes
 from nlpmodel.studies import solving
 from nlpmodel.system import signals
 from nlpmodel.values import Table, limits
+from nlpmodel.values.table import from_rows
+from nlpmodel.values.table import rows as rows_of
 from nlpmodel.version import __version__
 
 Row = dict[str, Any]
+OF_THE_NLP = ("epsilon", "beta", "nodes", "collocation", "points")
+"""The arguments of ``solve`` that a sweep can vary, beside the scenario's keys."""
+MULTIPLIERS = "multipliers"
+"""The cell of a row that holds them all, as JSON. The table has a column for each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +46,7 @@ class Grid:
     ) -> "Grid":
         if not isinstance(vary, Mapping) or not vary:
             raise ScenarioError("A sweep needs at least one key to vary, with its values.")
-        with_changes({}, vary)  # names any key that does not exist
+        with_changes({}, _of_the_scenario(vary))  # names any key that does not exist
         grid = cls(scenario, {key: _axis(key, values) for key, values in vary.items()}, settings)
         if len(grid) > limits.SWEEP_POINTS:
             raise ScenarioError(
@@ -45,12 +55,13 @@ class Grid:
         problems = []
         for point in itertools.islice(grid, 0, None, max(len(grid) // 1000, 1)):
             try:
-                scenario.replace(point)
+                scenario.replace(_of_the_scenario(point))
+                _settings_at(point, settings)
             except ScenarioError as error:
                 problems.append(str(error))
             else:
                 return grid
-        raise ScenarioError(f"No point of the grid is a valid scenario. {problems[0]}")
+        raise ScenarioError(f"No point of the grid is valid. {problems[0]}")
 
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values()))
@@ -64,7 +75,7 @@ class Grid:
         """The columns that follow the varied keys."""
         asked = self.scenario.requirements.never_below_probability
         last = [counts.WHOLE_LIFE] if asked or counts.WHOLE_LIFE in repr(self.axes) else []
-        return ("status", *counts.FIGURES, "overhauls", "message", *last)
+        return ("status", *counts.FIGURES, "overhauls", "message", *last, MULTIPLIERS)
 
     @property
     def fingerprint(self) -> str:
@@ -74,9 +85,36 @@ class Grid:
             tables["costs"]["maintenance"] = traced
         # A function is written by its address, which another function may have in another run.
         functions = any(callable(value) for values in self.axes.values() for value in values)
-        tables["unique"] = secrets.token_hex() if functions else None
+        tables["unique"] = (
+            secrets.token_hex() if functions or self.settings.variant.extend else None
+        )
         described = repr((tables, list(self.axes), self.settings, __version__))
         return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+    def table(self, rows: Iterable[Row]) -> Table:
+        """From a row for each point. Each constraint's multipliers add up to one column."""
+        whole = [row | json.loads(row.get(MULTIPLIERS, "{}")) for row in rows]
+        prices = dict.fromkeys(
+            name for row in whole for name in row if name.startswith("multiplier.")
+        )
+        return from_rows(whole, (*self.axes, *self.results[:-1], *prices))
+
+
+def _of_the_scenario(point: Mapping[str, Any]) -> Row:
+    return {key: value for key, value in point.items() if key not in OF_THE_NLP}
+
+
+def _settings_at(point: Row, settings: Settings) -> Settings:
+    own = {key: point[key] for key in OF_THE_NLP if key in point}
+    nodes = Collocation.of(own.pop("collocation", None), own.pop("points", None))
+    return replace(settings, collocation=nodes, **own)
+
+
+def _figures(plan: PlanRecord) -> Row:
+    sums: dict[str, float] = defaultdict(float)
+    for row in rows_of(plan.workings.multipliers or {}):
+        sums[f"multiplier.{row['constraint']}"] += row["multiplier"]
+    return {**counts.figures(plan), "overhauls": plan.overhauls, MULTIPLIERS: json.dumps(sums)}
 
 
 def _axis(key: str, values: Iterable[Any]) -> list[Any]:
@@ -93,19 +131,17 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     """Whatever happens at the point is its row, unless the host program calls a halt."""
     try:
-        plan = solving.solve(scenario.replace(point), settings, explain=False)
+        at = scenario.replace(_of_the_scenario(point)), _settings_at(point, settings)
+        figures = _figures(plan := solving.solve(*at, explain=False))
     except InfeasibleError as error:
-        return {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
+        row = {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
+        # How far a fixed beta or collocation nodes fall short is what such a sweep is for.
+        return row | (_figures(error.plan) if row["status"] == "violated" and error.plan else {})
     except ScenarioError as error:
         return {"status": "invalid", "message": " ".join(str(error).split())}
     except Exception as error:
         return {"status": "failed", "message": " ".join(str(error).split())}
-    return {
-        "status": "solved",
-        **counts.figures(plan),
-        "overhauls": plan.overhauls,
-        "message": " ".join(plan.warnings) or None,
-    }
+    return {"status": "solved", **figures, "message": " ".join(plan.warnings) or None}
 
 
 class Workings(NamedTuple):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import BEST_KNOWN, EVERY_OPTION, case, cli, path_of
+from helpers import BEST_KNOWN, EVERY_OPTION, METHODS, case, cli, path_of
 
 import nlpmodel
 
@@ -20,7 +20,16 @@ def test_rows_are_marked_rightly_where_the_constraint_binds():
     assert not transcribed.feasible.all()
     assert transcribed[transcribed.feasible].cost.min() < BEST_KNOWN["tight_condition"] * (1 + 1e-5)
     assert set(rows[rows.method == "pointwise"].nodes) == {1, 2, 4, 8}
-    assert set(rows[rows.start == "even plan"].method) == set(rows.method)
+    assert set(rows[rows.start == "even plan"].method) == set(METHODS)
+    gauss = rows[rows.collocation == "gauss"]  # the figures are from a separate prototype
+    assert list(gauss.points) == [3, 5, 10]
+    assert list(gauss.min_condition_probability) == pytest.approx([0.54, 0.78, 0.92], abs=0.01)
+    assert rows[rows.collocation.isin(["radau", "lobatto"])].feasible.tolist() == [True, True]
+
+    schedules = pd.read_csv("results/tight_condition/schedules.csv")
+    for row in rows.iloc[[0, gauss.index[0]]].itertuples():
+        plan = nlpmodel.evaluate(path_of("tight_condition"), schedules[schedules.row == row.row])
+        assert (plan.cost, plan.feasible) == (pytest.approx(row.cost), row.feasible)
     assert "Constraint broken" in Path("results/tight_condition/comparison.svg").read_text()
 
 
@@ -83,5 +92,50 @@ def test_every_row_keeps_an_addition():
 
     found = nlpmodel.compare(case("paper"), nodes=[2], epsilons=[0.01], betas=[1e-5], extend=short)
     assert found.table.query("status == 'solved'").cost.tolist() == pytest.approx(
-        [24_978.29] * 6, 1e-6
+        [24_978.29] * 7, 1e-6
     )
+
+
+def test_an_error_that_changes_sign_has_no_order():
+    found = nlpmodel.compare(case("tight_condition"), nodes=[1], betas=[1e-8])
+    assert found.orders == []
+    assert "With beta = 1e-08, the cost error changes sign" in str(found)
+
+
+def test_an_epsilon_wider_than_the_risk_gets_betas_that_a_plan_can_meet():
+    rows = nlpmodel.compare(case("tight_condition"), nodes=[1], epsilons=[0.1]).table
+    # Even a certain instant counts (0.1 - 0.05)^2 / 0.4, in each of 21 intervals.
+    assert (rows.beta[rows.epsilon == 0.1] > 21 * 0.05**2 / 0.4).all()
+    assert "failed" not in set(rows[rows.start != "even plan"].status)
+
+
+def test_the_transcription_may_have_a_solution_where_there_is_no_plan():
+    """The cost and the probability are from a separate solve of (P3)."""
+    scenario = case("tight_condition", {"requirements.min_condition": 0.19})
+    found = nlpmodel.compare(scenario, epsilons=[1e-2], betas=[1e-3], cold=True)
+    row = found.table.iloc[-1]
+    assert (found.plan, row.status) == (None, "violated")
+    assert (row.cost, row.min_condition_probability) == pytest.approx((24_945.26, 0.872), 3e-4)
+    assert len(found.figures()) == 2
+    with pytest.raises(nlpmodel.InfeasibleError):
+        nlpmodel.compare(scenario)
+
+
+def test_the_pointwise_form_converges_from_a_start_that_breaks_the_floor():
+    rows = nlpmodel.compare(
+        case("steady_20"), nodes=[1, 2], epsilons=[0.01], betas=[1e-3], cold=True
+    )
+    costs = rows.table.query("method == 'pointwise'").cost
+    assert list(costs) == pytest.approx([BEST_KNOWN["steady_20"]] * 2)
+
+
+def test_figures_for_a_journal():
+    found = nlpmodel.compare(case("tight_condition"), nodes=[1], epsilons=[1e-2, 1e-3])
+    assert found.orders[0]["relation"].endswith(" epsilon^2")
+    (path,) = nlpmodel.draw(found, ".", only="cost_error", journal=True)
+    pdf = path.read_bytes()
+    assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
+    assert b"/MediaBox [ 0 0 244.8 " in pdf  # 3.4 inches
+    svg = nlpmodel.draw(found, ".", "svg", only="cost_error", journal=True)[0].read_text("utf-8")
+    assert ("tight_condition" in svg, "The cost error" in svg) == (False, False)
+    assert "stroke-dasharray" in svg

@@ -10,7 +10,7 @@ from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.comparison import drawings
 from nlpmodel.answers.plan import Plan
-from nlpmodel.output import Document, Drawing, Files, csv_text, pages
+from nlpmodel.output import Document, Drawing, Files, csv_text, pages, plan_tables
 from nlpmodel.studies import convergence
 from nlpmodel.studies.comparison import DRIVEN, EVEN, OPTIMUM, ComparisonRecord
 from nlpmodel.values import Block, Frame, Listing, Say, Table, table
@@ -41,7 +41,9 @@ _COLUMNS: dict[str, Cell] = {
     "Start": lambda row: _STARTS[row["start"]],
     "Eps": _number("epsilon", ".2e"),
     "Beta": _number("beta", ".2e"),
-    "Nodes": _number("nodes", "d"),
+    "Nodes": lambda row: (
+        f"{row['points']} {row['collocation']}" if row["points"] else str(row["nodes"])
+    ),
     "Cost": _number("cost", ".8g"),
     "Gap": lambda row: "-" if row["gap"] is None else f"{row['gap']:+.0e}",
     "Least P": _number("min_condition_probability", ".6f"),
@@ -53,9 +55,13 @@ _COLUMNS: dict[str, Cell] = {
 
 
 class Comparison(ComparisonRecord, Answer):
-    plan: Plan
+    plan: Plan | None
     _NAMES = FileNames(
-        "comparison", "comparison.json", ("comparison.csv",), (*_PICTURES,), "comparison.html"
+        "comparison",
+        "comparison.json",
+        ("comparison.csv", "schedules.csv"),
+        (*_PICTURES, *drawings.PANELS),
+        "comparison.html",
     )
 
     @property
@@ -64,16 +70,33 @@ class Comparison(ComparisonRecord, Answer):
         return table.frame(self.workings.table)
 
     @property
+    def schedules(self) -> Frame:
+        """Each row's schedule under its ``row`` number, those that break the constraint too."""
+        return table.frame(self._schedules())
+
+    def _schedules(self) -> Table:
+        scenario, numbered = self.workings.scenario, enumerate(self.workings.candidates, start=1)
+        rows = [
+            {"row": number, "feasible": found.confirmed, **row}
+            for number, found in numbered
+            if found
+            for row in table.rows(plan_tables.schedule(scenario, found.schedule))
+        ]
+        return table.from_rows(rows, rows[0] if rows else ["row", "feasible"])
+
+    @property
     def orders(self) -> list[dict[str, Any]]:
-        """Each has a ``quantity``, the ``beta`` that it follows, and its ``order`` in epsilon."""
-        names = ("quantity", "beta", "order")
-        return [{name: getattr(one, name) for name in names} for one in convergence.series(self)]
+        """Each has a ``quantity``, the ``beta`` that it follows, its ``order`` in epsilon, and the
+        ``relation`` of the two. Errors that do not fall as a power of epsilon are left out.
+        """
+        names, each = ("quantity", "beta", "order", "relation"), convergence.series(self)
+        return [{name: getattr(one, name) for name in names} for one in each if one.order]
 
     def _blocks(self) -> Iterator[Block]:
         return self._with_columns(_COLUMNS)
 
     def _with_columns(self, columns: dict[str, Cell]) -> Iterator[Block]:
-        yield Say(f"{self.plan.scenario.name}: the constraint forms compared.", "lead")
+        yield Say(f"{self.workings.scenario.name}: the constraint forms compared.", "lead")
         rows = [
             tuple(cell(row) for cell in columns.values()) for row in table.rows(self.workings.table)
         ]
@@ -82,24 +105,24 @@ class Comparison(ComparisonRecord, Answer):
         cold = set(self.workings.table["start"]) == {EVEN}
         yield from paragraph([f"{_COLD if cold else _WARM} {legend}", *self.notes])
         yield from paragraph(_failures(self.workings.table))
-        yield from paragraph(
-            [
-                f"With the {one['beta']} beta, the {one['quantity']} has order "
-                f"{round(one['order'], 2) + 0.0:.2f} in epsilon."
-                for one in self.orders
-            ]
-        )
+        yield from paragraph(map(_order_in_words, convergence.series(self)))
 
     def _identity(self) -> Any:
         settings = [self.workings.table[name] for name in ("epsilon", "beta", "nodes", "start")]
-        return of_plan.identity(self.plan), settings
+        settings += [self.workings.table[name] for name in ("collocation", "points")]
+        return of_plan.identity(
+            self.plan
+        ) if self.plan else self.workings.scenario.to_dict(), settings
 
     def _document(self) -> Document:
         found = {"rows": table.rows(self._saved()), "orders": self.orders, "notes": self.notes}
-        return found | {"scenario": self.plan.scenario.to_dict()}
+        return found | {"scenario": self.workings.scenario.to_dict()}
 
     def _tables(self) -> Files:
-        return {"comparison.csv": csv_text(self._saved())}
+        return {
+            "comparison.csv": csv_text(self._saved()),
+            "schedules.csv": csv_text(self._schedules()),
+        }
 
     def _saved(self) -> Table:
         """Without the times unless they are asked for, so that a rerun changes no file."""
@@ -110,12 +133,27 @@ class Comparison(ComparisonRecord, Answer):
         drawn = drawings.trade_off, drawings.against_epsilon
         return {name: partial(draw, self) for name, draw in zip(_PICTURES, drawn, strict=True)}
 
+    def _for_a_journal(self) -> dict[str, Drawing]:
+        return {name: partial(drawings.alone, self, name) for name in drawings.PANELS}
+
     def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
-        frame = "Constraint forms", self.plan.scenario, answer.mark_of(self), drawn
+        frame = "Constraint forms", self.workings.scenario, answer.mark_of(self), drawn
         left_out = ("Size",) if self.workings.times else ("Size", "Secs")  # the page is narrow
         shown = self._with_columns({n: cell for n, cell in _COLUMNS.items() if n not in left_out})
         page = pages.render(pages.PLAIN, *frame, blocks=list(shown), pictures=_PICTURES)
         return {"comparison.html": page}
+
+
+def _order_in_words(series: convergence.Series) -> str:
+    subject = f"With {series.relation}, the {series.quantity}"
+    if series.order:
+        return f"{subject} has order {series.order:.2f} in epsilon."
+    why = (
+        "changes sign"
+        if series.errors.min() < 0 < series.errors.max()
+        else "does not fall as a power"
+    )
+    return f"{subject} {why}, so it has no order in epsilon."
 
 
 def _failures(columns: Table) -> list[str]:
@@ -124,11 +162,13 @@ def _failures(columns: Table) -> list[str]:
     for row in table.rows(columns):
         if row["status"] == "failed":
             pair = f" at ({row['epsilon']:.3g}, {row['beta']:.3g})" if row["beta"] else ""
-            nodes = f" with {row['nodes']} nodes" * (row["nodes"] > 1)
+            nodes = f" with {_COLUMNS['Nodes'](row)} nodes" * bool(
+                row["nodes"] > 1 or row["points"]
+            )
             name = f"{_STARTS[row['start']]} {row['method']}{pair}{nodes}"
             rows.setdefault(row["reason"], []).append(name)
     return [f"Failed: {'; '.join(names)}. {reason}" for reason, names in rows.items()]
 
 
 def of(record: ComparisonRecord) -> Comparison:
-    return Comparison(of_plan.of(record.plan), record.notes, record.workings)
+    return Comparison(record.plan and of_plan.of(record.plan), record.notes, record.workings)

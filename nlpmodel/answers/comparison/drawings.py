@@ -1,6 +1,9 @@
 """The figures of a comparison: cost against violation, the tightest instant, and convergence."""
 
+import re
 import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,50 +14,63 @@ from nlpmodel.checks.integration import MEAN_X, VAR_X
 from nlpmodel.checks.spans import Spans
 from nlpmodel.output import Axes, Figure, charts
 from nlpmodel.output.charts import GREY, MARKERS, RED, SERIES
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Scenario
 from nlpmodel.studies import convergence
 from nlpmodel.studies.comparison import ComparisonRecord
 from nlpmodel.values import Array, Schedule, normal
 
 Ladder = list[dict[str, Any]]
+_VIOLATION = r"Violation $p_1 - \min_t P(t)$"
 
 
 def trade_off(comparison: ComparisonRecord) -> Figure:
-    ladders = {
+    title = "the constraint forms compared"
+    return _figure(comparison, title, 5.4, ("trade_off", "tightest_instant"))
+
+
+def against_epsilon(comparison: ComparisonRecord) -> Figure:
+    return _figure(comparison, "the transcription's error", 5.0, ("cost_error", "violation"))
+
+
+def alone(comparison: ComparisonRecord, panel: str) -> Figure:
+    return _figure(comparison, "", 4.4, (panel,))
+
+
+def _figure(
+    comparison: ComparisonRecord, title: str, height: float, panels: Sequence[str]
+) -> Figure:
+    figure = charts.figure(comparison.workings.scenario.name, title, height, 5.25 * len(panels))
+    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        if comparison.plan is None:
+            _only_a_note(axes, " ".join(comparison.notes))
+        else:
+            PANELS[panel](axes, comparison, comparison.plan)
+    return figure
+
+
+def _solved(comparison: ComparisonRecord) -> dict[float, Ladder]:
+    return {
         epsilon: solved
         for epsilon, rows in convergence.ladders(comparison).items()
         if (solved := [row for row in rows if row["candidate"]])
     }
-    figure = charts.figure(
-        comparison.plan.scenario.name, "the constraint forms compared", 5.4, 10.5
-    )
-    left, right = figure.subplots(1, 2)
-    _trade_off(left, comparison, ladders)
-    if comparison.plan.scenario.wear:  # the panel is of a normal condition
-        right.set_visible(False)
+
+
+def _errors(
+    quantity: str, label: str, axes: Axes, comparison: ComparisonRecord, _: PlanRecord
+) -> None:
+    axes.set(title=f"The {quantity}", xlabel=r"Smoothing width $\varepsilon$", ylabel=label)
+    own = [series for series in convergence.series(comparison) if series.quantity == quantity]
+    for series, colour, marker in zip(own, SERIES, MARKERS, strict=False):
+        name = series.relation.replace("beta", r"$\beta$")
+        name = re.sub(r"epsilon(\^\d)", r"$\\varepsilon\1$", name)
+        name += f": order {series.order:.2f}" if series.order else ": no order"
+        axes.loglog(series.epsilons, np.abs(series.errors), color=colour, marker=marker, label=name)
+    if own:
+        _legend(axes)
     else:
-        _near_the_worst(right, comparison, next(iter(ladders.values()), []))
-    return figure
-
-
-def against_epsilon(comparison: ComparisonRecord) -> Figure:
-    figure = charts.figure(comparison.plan.scenario.name, "the transcription's error", 5.0, 10.5)
-    labels = {
-        convergence.COST: "Distance from the quantile form's cost (relative)",
-        convergence.VIOLATION: "Required less true least probability",
-    }
-    found = list(convergence.series(comparison))
-    for axes, (quantity, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
-        axes.set(title=f"The {quantity}", xlabel="Epsilon", ylabel=label)
-        own = [series for series in found if series.quantity == quantity]
-        for series, colour, marker in zip(own, SERIES, MARKERS, strict=False):
-            name = f"The {series.beta} beta: order {round(series.order, 2) + 0.0:.2f}"
-            axes.loglog(series.epsilons, series.errors, color=colour, marker=marker, label=name)
-        if own:
-            _legend(axes)
-        else:
-            _only_a_note(axes, f"There is no {quantity} at two epsilons, so it has no order.")
-    return figure
+        _only_a_note(axes, f"There is no {quantity} at two epsilons, so it has no order.")
 
 
 def _only_a_note(axes: Axes, note: str) -> None:
@@ -64,17 +80,18 @@ def _only_a_note(axes: Axes, note: str) -> None:
 
 def _legend(axes: Axes) -> None:
     """Under the axes, where it hides nothing."""
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, columnspacing=1)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, columnspacing=1)
 
 
-def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: dict[float, Ladder]) -> None:
-    required = comparison.plan.workings.verification.scenario.requirements.each_instant
+def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
+    ladders = _solved(comparison)
+    required = plan.workings.verification.scenario.requirements.each_instant
     axes.set(
         title="The transcription; each point shows its beta",
-        xlabel="Violation: required less true least probability",
-        ylabel="Cost gap to the best feasible plan (relative)",
+        xlabel=_VIOLATION,
+        ylabel=r"Cost gap $(g_0 - g_0^*) / g_0^*$",
     )
-    if not comparison.plan.workings.verification.condition.binding or not ladders:
+    if not plan.workings.verification.condition.binding or not ladders:
         _only_a_note(axes, " ".join(comparison.notes) or "No transcription row converged.")
         return
     points = []
@@ -82,7 +99,12 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: dict[float, La
         line = np.array(
             [(required - row["min_condition_probability"], row["gap"]) for row in ladder]
         )
-        axes.plot(*line.T, marker=marker, color=colour, label=f"epsilon {epsilon:g}")
+        axes.plot(
+            *line.T,
+            marker=marker,
+            color=colour,
+            label=rf"$\varepsilon$ = {epsilon:g}, points show $\beta$",
+        )
         points.append(line)
         for k, (row, point) in enumerate(zip(ladder, line, strict=True)):
             look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
@@ -93,6 +115,7 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: dict[float, La
     axes.set_xscale("symlog", linthresh=typical[0])
     axes.set_yscale("symlog", linthresh=typical[1])
     axes.margins(0.08)
+    axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
     axes.tick_params(labelsize=8)
     limits = axes.get_xlim()
     axes.axvspan(0, limits[1], color=RED, alpha=0.08, label="Constraint broken")
@@ -100,8 +123,11 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, ladders: dict[float, La
     _legend(axes)
 
 
-def _near_the_worst(axes: Axes, comparison: ComparisonRecord, ladder: Ladder) -> None:
-    plan = comparison.plan
+def _near_the_worst(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
+    if plan.scenario.wear:
+        _only_a_note(axes, "With a wear spread the condition is not normal, so this is left out.")
+        return
+    ladder = next(iter(_solved(comparison).values()), [])
     scenario = (checked := plan.workings.verification).scenario
     required, times = checked.condition.required, checked.course.times
     # Of the two ends of each stretch, the one at the tightest instant and least safe there.
@@ -118,15 +144,21 @@ def _near_the_worst(axes: Axes, comparison: ComparisonRecord, ladder: Ladder) ->
     for row, colour in zip(ladder, SERIES, strict=False):
         candidate = row["candidate"]
         curve = _curve(scenario, candidate.schedule, candidate.verification, stretch, side, shares)
-        axes.plot(*curve, color=colour, linewidth=1.2, label=f"beta {row['beta']:.3g}")
+        axes.plot(
+            *curve,
+            color=colour,
+            linewidth=1.2,
+            label=rf"$\beta$ = {row['beta']:.3g}, $\varepsilon$ = {row['epsilon']:g}",
+        )
     curve = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
     axes.axhline(required, color=GREY, linestyle="--", label="Required")
-    rung = f", epsilon {ladder[0]['epsilon']:g}" if ladder else ""
-    when = f"Time from that instant, near {checked.condition.time:.4g}"
-    axes.set_title(f"Near the tightest instant{rung}")
-    axes.set_xlabel(charts.with_unit(when, scenario.time_unit))
-    axes.set_ylabel(f"Probability of being {scenario.signal.within} the {scenario.signal.limit}")
+    when = f"Time $t - t^*$ from the tightest instant, $t^*$ = {checked.condition.time:.4g}"
+    axes.set_title("Near the tightest instant")
+    axes.set_xlabel(when + charts.with_unit("", scenario.time_unit))
+    axes.set_ylabel(
+        f"Probability $P(t)$\nof being {scenario.signal.within} the {scenario.signal.limit}"
+    )
     _legend(axes)
 
 
@@ -146,3 +178,12 @@ def _curve(
     states = steps @ checked.course.states[stretch, 0]
     score = scores(states[:, MEAN_X], states[:, VAR_X], checked.condition.floor)
     return elapsed - duration * side, np.array([normal.cdf(value) for value in score])
+
+
+PANELS: dict[str, Callable[[Axes, ComparisonRecord, PlanRecord], None]] = {
+    "trade_off": _trade_off,
+    "tightest_instant": _near_the_worst,
+    "cost_error": partial(_errors, convergence.COST, r"Cost error $|g_0 - g_0^*| / g_0^*$"),
+    "violation": partial(_errors, convergence.VIOLATION, _VIOLATION),
+}
+"""g0* is the cost of the best feasible plan, and P(t) the true probability at time t."""
