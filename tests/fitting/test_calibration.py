@@ -14,24 +14,7 @@ from benchmarks.logs import knees, log_of
 from nlpmodel import Scenario
 from nlpmodel.fitting import calibration, selection
 
-pytestmark = pytest.mark.usefixtures("unrendered")
-BASE = """time_unit = "day"
-[machine]
-initial_condition = 1
-[horizon]
-min = 400
-max = 400
-[requirements]
-min_condition = 0.75
-condition_probability = 0.95
-[costs]
-overhaul = { constant = 1000 }
-"""
-
-
-@pytest.fixture(autouse=True)
-def _base():
-    Path("base.toml").write_text(BASE)
+pytestmark = pytest.mark.usefixtures("unrendered", "base_file")
 
 
 @functools.cache

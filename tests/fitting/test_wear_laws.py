@@ -1,7 +1,5 @@
 """The fit's choice of law, its test of its own forecasts, and what later answers say of that."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,24 +8,7 @@ import nlpmodel
 from benchmarks.logs import LAWS, log_of
 from nlpmodel import ScenarioError
 
-pytestmark = pytest.mark.usefixtures("unrendered")
-BASE = """time_unit = "day"
-[machine]
-initial_condition = 1
-[horizon]
-min = 400
-max = 400
-[requirements]
-min_condition = 0.75
-condition_probability = 0.95
-[costs]
-overhaul = { constant = 1000 }
-"""
-
-
-@pytest.fixture(autouse=True)
-def _base():
-    Path("base.toml").write_text(BASE)
+pytestmark = pytest.mark.usefixtures("unrendered", "base_file")
 
 
 def holds(estimate, truth):
