@@ -55,6 +55,8 @@ def _restyled(figure: Figure) -> Figure:
     figure.suptitle("")
     for axes in figure.axes:
         _restyle(axes, keep_title=len(panels) > 1)
+        if _wrap_names(axes):
+            figure.set_figheight(height)
     for legend in [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]:
         legend.remove()
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
@@ -66,6 +68,14 @@ def _restyled(figure: Figure) -> Figure:
     return figure
 
 
+def _wrap_names(axes: Axes) -> bool:
+    """Whether any bar's name now takes two lines."""
+    names = [label.get_text() for label in axes.get_yticklabels()]
+    if long := axes.yaxis.have_units() and any(len(name) > _NAME_LETTERS for name in names):
+        axes.set_yticks(axes.get_yticks(), [textwrap.fill(name, _NAME_LETTERS) for name in names])
+    return long
+
+
 def _restyle(axes: Axes, *, keep_title: bool) -> None:
     """Where there are several panels, their titles tell them apart."""
     if not keep_title:
@@ -74,9 +84,6 @@ def _restyle(axes: Axes, *, keep_title: bool) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         name, bracket, unit = axis.get_label_text().partition(" (")
         axis.set_label_text(_SYMBOLS.get(name, name) + bracket + unit)
-    names = [label.get_text() for label in axes.get_yticklabels()]
-    if axes.yaxis.have_units() and max(map(len, names), default=0) > _NAME_LETTERS:
-        axes.set_yticks(axes.get_yticks(), [textwrap.fill(name, _NAME_LETTERS) for name in names])
     solid = [
         line
         for line in axes.lines
