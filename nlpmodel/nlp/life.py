@@ -82,10 +82,7 @@ class Life:
     def variable(
         self, name: str, size: int = 1, *, lower: Any = -np.inf, upper: Any = np.inf, guess: Any = 0
     ) -> Value:
-        """A column of new variables. Bounds and guess are numbers, or have one for each entry.
-
-        The guess, or else a bound, also sets the variable's scale.
-        """
+        """A column of new variables. Bounds and guess are numbers, or have one for each entry."""
         if not isinstance(name, str) or not name.strip() or name in self._written.variables:
             raise ScenarioError(f"life.variable needs first a new name of your own, not {name!r}.")
         size = limits.whole_number(f"The size of {name!r}", size, 0, limits.SEGMENTS)

@@ -4,13 +4,15 @@ The NLP has one block of variables for each interval. These fill the same number
 in every block, in turn, and a place that is left over is fixed at 0.
 """
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.values import Array, Indices
+
+_FAR = 1e6
+"""In scales from the guess. A bound beyond that would only spoil the barrier's conditioning."""
 
 
 class Entry(NamedTuple):
@@ -20,11 +22,15 @@ class Entry(NamedTuple):
     lower: float
     upper: float
     guess: float
+    scale: float = 1.0
 
-    @property
-    def scale(self) -> float:
-        sizes = [abs(size) for size in (self.guess, self.upper, self.lower) if math.isfinite(size)]
-        return next(filter(None, sizes), 1.0)
+
+class Slopes(NamedTuple):
+    """The absolute values in a sparse Jacobian."""
+
+    rows: Indices
+    columns: Indices
+    sizes: Array
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,34 @@ class OwnVariables:
     @property
     def upper(self) -> Array:
         return np.array([entry.upper for entry in self.entries])
+
+    @property
+    def near_bounds(self) -> tuple[Array, Array]:
+        """Those that IPOPT is given. The verification holds a plan to the far ones too."""
+        guess, far = self.within_bounds(None), _FAR * self.scales
+        return (
+            np.where(guess - self.lower > far, -np.inf, self.lower),
+            np.where(self.upper - guess > far, np.inf, self.upper),
+        )
+
+    def equilibrated(self, slopes: Slopes, sizes: Array, curvatures: Array) -> "OwnVariables":
+        """Each scale is the shortest step that changes some row, or the cost, by its own size.
+
+        ``sizes`` are those that the rows have without these variables. A row with none gets its
+        size from the variables that are scaled already. ``curvatures`` are relative to the cost.
+        """
+        scales = np.full(len(self.entries), np.inf)
+        with np.errstate(all="ignore"):
+            limits = np.fmin(curvatures**-0.5, self.upper - self.lower)
+            for _ in self.places:
+                known = np.nan_to_num(slopes.sizes * scales[slopes.columns], posinf=0)
+                each = np.where(sizes > 0, sizes, np.bincount(slopes.rows, known, len(sizes)))
+                steps = each[slopes.rows] / slopes.sizes
+                np.minimum.at(scales, slopes.columns, np.where(steps > 0, steps, np.inf))
+                scales = np.where(limits > 0, np.fmin(scales, limits), scales)
+        scales = np.where(np.isfinite(scales), scales, np.fmax(np.abs(self.within_bounds(None)), 1))
+        scaled = zip(self.entries, scales.tolist(), strict=True)
+        return replace(self, entries=tuple(one._replace(scale=scale) for one, scale in scaled))
 
     def within_bounds(self, values: Array | None) -> Array:
         """The guesses stand in for values that are missing, or are for another count."""

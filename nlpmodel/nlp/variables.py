@@ -51,8 +51,8 @@ def bounds(problem: Problem) -> Bounds:
     # The intervals' copies are equal, and a bound on each would make the KKT matrix singular at 0.
     lower[0, shape.own_variables.stop :] = 0
     if added := problem.added:
-        lower[:, shape.own_variables] = added.own.packed(added.own.lower)
-        upper[:, shape.own_variables] = added.own.packed(added.own.upper)
+        near = map(added.own.packed, added.own.near_bounds)
+        lower[:, shape.own_variables], upper[:, shape.own_variables] = near
     if problem.windows is not None and len(problem.windows):
         elapsed = shape.states.start + shape.state - 1
         restarts = problem.windows + scenario.overhaul.duration

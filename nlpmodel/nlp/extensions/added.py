@@ -14,7 +14,7 @@ from nlpmodel.nlp import ipopt, tracing
 from nlpmodel.nlp.extensions.base import In, LifeExtension
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.life import Life, Written
-from nlpmodel.nlp.own_variables import OwnVariables
+from nlpmodel.nlp.own_variables import OwnVariables, Slopes
 from nlpmodel.nlp.parameters import ADDED, Scales, Symbols
 from nlpmodel.nlp.terms import OBJECTIVE
 from nlpmodel.nlp.timing import Timing
@@ -120,7 +120,7 @@ def traced(
         function = tracing.serialised(what, inputs, [values, costs])
 
         outputs = casadi.vertcat(values, casadi.sum1(costs) if written.costs else 0)
-        typical, sizes, last = _near_the_even_plan(
+        own, typical, sizes, last = _near_the_even_plan(
             inputs, outputs, written, own, scenario, timing, scales
         )
     rows = tuple(
@@ -129,7 +129,7 @@ def traced(
             last[k],
             one.sign,
             one.limit,
-            _usable(np.fmax(sizes[k], abs(one.limit - typical[k]))),
+            _usable(np.fmax(sizes[k], np.fmin(*abs(one.limit - typical[:, k])))),
         )
         for k, (name, one) in enumerate(named)
     )
@@ -156,8 +156,13 @@ def _near_the_even_plan(
     scenario: Scenario,
     timing: Timing,
     scales: Scales,
-) -> tuple[Array, Array, list[int]]:
-    """Each output's value, its change if every input moves by its size, and its last interval."""
+) -> tuple[OwnVariables, Array, Array, list[int]]:
+    """The variables with their scales; and each output's values, its change if every input moves
+    by its size, and its last interval.
+
+    The values are at the variables' guess and nearest to 0. The one nearer to its limit counts, so
+    that a poor guess cannot make a row look large, and so loosen it.
+    """
     count, k1, sizes = len(timing.shortest), scenario.machine.degradation_rate, scales.moments
     durations, levels = timing.shared_out(np.ones(count)), scenario.maintenance.levels
     moments = Moments(scenario.signal.value(sizes.condition_mean), *sizes[1:])
@@ -171,17 +176,32 @@ def _near_the_even_plan(
     lengths = [count, count, count * levels, *[len(asked)] * 5]
     point = np.concatenate([np.broadcast_to(*pair) for pair in zip(even, lengths, strict=True)])
     reach = np.repeat([scales.time, scales.time, k1, *sizes], lengths)
-    point, reach = np.append(point, own.within_bounds(None)), np.append(reach, own.scales)
+    first, point = len(point), np.append(point, own.within_bounds(None))
     intervals = np.array([*range(count)] * (2 + levels) + asked * 5 + [0] * len(own.entries))
 
-    x = casadi.veccat(*inputs)
-    typical, slopes = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x)])(point)
-    rows, columns = (np.array(places, dtype=int) for places in slopes.sparsity().get_triplet())
-    changes = np.abs(slopes.nonzeros()) * reach[columns]
-    last = np.zeros(outputs.numel(), dtype=int)
+    x, bends = casadi.veccat(*inputs), casadi.diag(casadi.hessian(outputs[-1], inputs[-1])[0])
+    near = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x), bends])
+    typical, jacobian, curvatures = near(point)
+    rows, columns = (np.array(places, dtype=int) for places in jacobian.sparsity().get_triplet())
+    slopes, ours, last = (
+        np.abs(jacobian.nonzeros()),
+        columns < first,
+        np.zeros(outputs.numel(), int),
+    )
     np.maximum.at(last, rows, intervals[columns])
-    summed = np.bincount(rows, changes, len(last)).astype(float)
-    return np.array(typical.elements()), summed, last.tolist()
+
+    def changes(reach: Array) -> Array:
+        moved = columns < len(reach)
+        each = slopes[moved] * reach[columns[moved]]
+        return np.bincount(rows[moved], each, len(last)).astype(float)
+
+    if own.entries:
+        theirs = Slopes(rows[~ours], columns[~ours] - first, slopes[~ours])
+        without = np.append(changes(reach)[:-1], scales.cost)
+        own = own.equilibrated(theirs, without, np.abs(curvatures.full().ravel()) / scales.cost)
+    at_zero = near(np.append(point[:first], own.within_bounds(0 * own.scales)))[0]
+    values = np.array([typical.elements(), at_zero.elements()])
+    return own, values, changes(np.append(reach, own.scales)), last.tolist()
 
 
 def _usable(size: float) -> float:

@@ -40,5 +40,8 @@ def _long_life(problem: Problem) -> float:
 
 
 def starts_prove_little(problem: Problem) -> bool:
-    """Whether two starts that agree may well have missed a cheaper optimum."""
-    return problem.shape.levels > 1
+    """Whether two starts that agree may well have missed a cheaper optimum.
+
+    No start varies the levels within an interval, or a researcher's own variables.
+    """
+    return problem.shape.levels > 1 or problem.shape.own > 0
