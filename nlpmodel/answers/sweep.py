@@ -11,6 +11,7 @@ import numpy as np
 from nlpmodel.answers import evidence
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
+from nlpmodel.planning.confirmation import COST_AGREEMENT
 from nlpmodel.studies.sweeping import SweepRecord
 from nlpmodel.values import Block, Frame, Listing, Say, number, table
 from nlpmodel.values.blocks import remarks
@@ -80,16 +81,17 @@ def _draw(sweep: SweepRecord) -> Figure:
         f" (the first {_PANELS} of {len(panels)} panels)" if len(panels) > _PANELS else ""
     )
     figure = charts.figure(sweep.scenario.name, title, 1.5 + 3.5 * down, 4 + 4 * across)
-    costs = [cost for cost in sweep.workings.table["cost"] if cost is not None] or [0]
+    costs = [row["cost"] for row in table.rows(sweep.workings.table) if row["status"] == "solved"]
+    least = min(costs, default=0)
+    most = max([least + COST_AGREEMENT * abs(least), *costs])  # round-off gets no colours
     for k, (heading, rows) in enumerate(shown):
         axes = figure.add_subplot(down, across, k + 1, title=charts.literal(heading))
-        grid = np.array([row["cost"] for row in rows], dtype=float).reshape(
-            len(axes_of[keys[0]]), -1
+        grid = np.reshape(
+            [row["cost"] if row["status"] == "solved" else np.nan for row in rows],
+            (len(axes_of[keys[0]]), -1),
         )
-        axes.patch.set(hatch="xx", edgecolor="#aaaaaa")  # shows through where there is no cost
-        mesh = axes.pcolormesh(
-            np.ma.masked_invalid(grid.T), cmap="cividis", vmin=min(costs), vmax=max(costs)
-        )
+        axes.patch.set(hatch="xx", edgecolor="#aaaaaa")  # shows through where there is no plan
+        mesh = axes.pcolormesh(np.ma.masked_invalid(grid.T), cmap="cividis", vmin=least, vmax=most)
         for axis, key in zip((axes.xaxis, axes.yaxis), keys, strict=False):
             _label(axis, key, axes_of[key], 0.5)
         axes.grid(visible=False)

@@ -57,10 +57,13 @@ def _restyled(figure: Figure) -> Figure:
         _restyle(axes, keep_title=len(panels) > 1)
         if _wrap_names(axes):
             figure.set_figheight(height)
-    for legend in [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]:
-        legend.remove()
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
-    if entries := {label: handle for pair in pairs for handle, label in pair}:
+    entries: dict[str, Any] = {label: handle for pair in pairs for handle, label in pair}
+    for legend in [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]:
+        for handle, label in zip(legend.legend_handles, legend.texts, strict=True):
+            entries.setdefault(label.get_text(), handle)
+        legend.remove()
+    if entries:
         columns = max(int(17 * column) // (max(map(len, entries)) + 7), 1)
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     for text in figure.findobj(_text.Text):

@@ -36,6 +36,30 @@ def test_a_variable_settles_where_no_other_value_is_cheaper():
     assert json.loads(nlpmodel.save(plan, "out")[0].read_text())["variables"] == plan.variables
 
 
+@pytest.mark.parametrize(
+    ("unit", "given"),
+    [
+        (1, {"lower": 0, "upper": 1e20}),
+        (1, {"lower": 1e-9, "upper": 1e12, "guess": 50}),
+        (1, {"guess": 1e6}),
+        (1e-8, {"lower": 0}),
+        (1e8, {}),
+    ],
+    ids=str,
+)
+def test_neither_a_unit_nor_an_idle_bound_nor_a_guess_changes_the_optimum(unit, given):
+    def priced(life):
+        longest, paid = life.variable("longest", **given), life.variable("paid")
+        life.subject_to("within", life.durations <= longest / unit)
+        life.subject_to("price", 5 * longest <= paid)
+        life.add_cost("longest run", paid / unit)
+
+    plan = nlpmodel.solve(case("tight_condition"), extend=priced)
+    assert plan.cost == pytest.approx(25_262.799, abs=1e-2)
+    assert plan.variables["longest"] == pytest.approx([57.5 * unit])
+    assert plan.multipliers.query("constraint == 'within'").multiplier.sum() == pytest.approx(5)
+
+
 def test_more_variables_than_intervals_with_bounds_of_their_own():
     targets = np.linspace(-1, 2, 50)
 
@@ -135,8 +159,11 @@ def test_a_sweep_of_beta_and_of_the_nodes_keeps_the_plans_that_break_the_constra
     assert rows.cost[0] < BEST_KNOWN["tight_condition"] < rows.cost[1]
     assert rows["multiplier.transcription"][1] > 0
     vary = {"collocation": ["gauss", "lobatto"], "points": [3], "nodes": [1, 2]}
-    rows = nlpmodel.sweep(scenario, vary, **quick).table
-    assert list(rows.min_condition_probability) == pytest.approx([0.54, 0.54, 0.95, 0.95], abs=0.01)
+    found = nlpmodel.sweep(scenario, vary, **quick)
+    least = list(found.table.min_condition_probability)
+    assert least == pytest.approx([0.54, 0.54, 0.95, 0.95], abs=0.01)
+    coloured = ~found.figures()["sweep"].axes[0].collections[0].get_array().mask
+    assert coloured.tolist() == [[False, True]] * 2
 
 
 def test_evaluate_takes_additions():
