@@ -40,7 +40,7 @@ _COLUMNS: dict[str, Cell] = {
     "Method": lambda row: row["method"],
     "Start": lambda row: _STARTS[row["start"]],
     "Eps": _number("epsilon", ".2e"),
-    "Beta": _number("beta", ".2e"),
+    "Beta": _number("beta", ".4e"),
     "Nodes": lambda row: (
         f"{row['points']} {row['collocation']}" if row["points"] else str(row["nodes"])
     ),
@@ -161,7 +161,7 @@ def _failures(columns: Table) -> list[str]:
     rows: dict[str, list[str]] = {}
     for row in table.rows(columns):
         if row["status"] == "failed":
-            pair = f" at ({row['epsilon']:.3g}, {row['beta']:.3g})" if row["beta"] else ""
+            pair = f" at ({row['epsilon']:.3g}, {row['beta']:.5g})" if row["beta"] else ""
             nodes = f" with {_COLUMNS['Nodes'](row)} nodes" * bool(
                 row["nodes"] > 1 or row["points"]
             )

@@ -70,7 +70,7 @@ def _errors(
     if own:
         _legend(axes)
     else:
-        _only_a_note(axes, f"There is no {quantity} at two epsilons, so it has no order.")
+        _only_a_note(axes, f"An order needs a {quantity} at two epsilons or more.")
 
 
 def _only_a_note(axes: Axes, note: str) -> None:
@@ -108,7 +108,7 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> No
         points.append(line)
         for k, (row, point) in enumerate(zip(ladder, line, strict=True)):
             look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
-            label = f"{row['beta']:.1e}".replace(".0e", "e").replace("e-0", "e-")
+            label = re.sub(r"\.?0*e(-?)\+?0?", r"e\1", f"{row['beta']:.4e}")
             axes.annotate(label, point, (-24, -8) if k % 2 else (5, 4), **look)
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
@@ -148,7 +148,7 @@ def _near_the_worst(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) 
             *curve,
             color=colour,
             linewidth=1.2,
-            label=rf"$\beta$ = {row['beta']:.3g}, $\varepsilon$ = {row['epsilon']:g}",
+            label=rf"$\beta$ = {row['beta']:.5g}, $\varepsilon$ = {row['epsilon']:g}",
         )
     curve = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
