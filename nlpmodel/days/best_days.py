@@ -73,7 +73,7 @@ def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
     if restricted(scenario):
         raise ScenarioError(
             f"{what} cannot be used with a calendar, since {reason}. "
-            "To plan at any time, use scenario.replace({'calendar': None})."
+            "To plan at any time, leave out the [calendar] table."
         )
     note = f"This plan's overhauls have times of day: {what} cannot use whole days, since {reason}."
     return (note,) if step_of(scenario) else ()

@@ -116,7 +116,7 @@ def _value_of(problem: Problem, key: str) -> float:
     elif bounds or key == "overhaul.duration" or (key == "horizon.min" and scenario.horizon.max):
         why = "it sets the NLP's bounds. Change lbx, ubx and ubg, or formulate again"
     elif problem.shape.corrected:
-        why = "this NLP has margins that were fitted to its numbers"
+        why = "the margins for a wear spread or a whole-life requirement were computed from it"
     elif (
         value is None
         or not math.isfinite(value)

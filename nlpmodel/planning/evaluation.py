@@ -64,6 +64,7 @@ def _added(scenario: Scenario, schedule: Schedule, variant: Variant) -> Added | 
     added = Problem.of(counted, variant=variant).added
     if added and added.own.entries:
         raise ScenarioError(
-            "A schedule has no values for life.variable, so it cannot be evaluated."
+            "A schedule has no values for life.variable, so it cannot be evaluated. In extend, "
+            "write a number in the variable's place."
         )
     return added

@@ -99,7 +99,7 @@ def _with_parameters(formulated: Formulated, p: Any) -> Formulated:
         return formulated
     if (values := _numbers(p)).shape != (len(keys),):
         raise ScenarioError(
-            f"plan takes the p that the solver was given, with {len(keys)} numbers, as in "
+            "plan takes the p that the solver was given, with a number for each parameter, as in "
             'plan(answer["x"], p).'
         )
     changes = dict(zip(keys, values.tolist(), strict=True))
