@@ -89,9 +89,8 @@ class CrossValidation:
                 assumed.new_variance / whole.condition_scale**2,
             )
         with np.errstate(all="ignore"):
-            return trials.forecasts(
-                model, predictive.variances(fit.found, base), every, new, self.worse
-            )
+            planned = predictive.variances(predictive.Evidence(fit.found), base)
+            return trials.forecasts(model, planned, every, new, self.worse)
 
 
 def _splits(selection: Selection, every: Trials) -> Iterator[tuple[list[History], Flags, Flags]]:

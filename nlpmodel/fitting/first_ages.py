@@ -29,7 +29,7 @@ def added(
     Times that are numbers are ages, unless that would outlast every run between overhauls. Else a
     machine that is first read plainly worse than new is part-worn, and its reading tells its age.
     """
-    better = -1 if (model.after - model.before)[model.calm].sum() > 0 else 1
+    better = -1 if model.rises else 1
     firsts = model.before[np.unique(model.first)]
     ages = np.array([history.metered(0)[0] for history in machines]) / model.time_scale
     longest = (model.steps.ages + model.steps.durations).max() if model.overhauled.size else np.inf

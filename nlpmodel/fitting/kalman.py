@@ -121,6 +121,16 @@ class Filter:
             return 0.0
         return float(np.var((self.after - self.before)[self.calm])) / 2
 
+    @property
+    def rises(self) -> bool:
+        """Whether the readings rise with wear."""
+        return bool((self.after - self.before)[self.calm].sum() > 0)
+
+    @property
+    def later_runs(self) -> int:
+        """How many runs there are beyond each machine's first."""
+        return int(self.run[-1] - self.machine[-1])
+
     def on(self, course: Course) -> "Filter":
         other = copy.copy(self)
         other.course = course
@@ -154,8 +164,8 @@ class Filter:
         residuals, slopes, variances = self._in_wear(parameters)
         mean, variance = (own[self.run] for own in self._priors(parameters, residuals, slopes))
         residuals = residuals - slopes * mean
-        doubt = variance / (1 + variance * _so_far(slopes**2, self.run_first))
-        errors = residuals - slopes * doubt * _so_far(slopes * residuals, self.run_first)
+        doubt = variance / (1 + variance * sums_before(slopes**2, self.run_first))
+        errors = residuals - slopes * doubt * sums_before(slopes * residuals, self.run_first)
         return errors * np.sqrt(variances), variances * (1 + slopes**2 * doubt)
 
     def run_priors(self, parameters: Array) -> tuple[Array, Array]:
@@ -165,7 +175,7 @@ class Filter:
     def _priors(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
         first = np.searchsorted(self._run_machine, self._run_machine)
         score, information = (
-            _so_far(own, first) for own in self._by_run(parameters, residuals, slopes)
+            sums_before(own, first) for own in self._by_run(parameters, residuals, slopes)
         )
         variance = parameters[WEAR_VARIANCE] / (1 + parameters[WEAR_VARIANCE] * information)
         return variance * score, variance + parameters[RUN_VARIANCE]
@@ -239,7 +249,7 @@ def _after_a_jump(entry: Indices, jumps: Indices) -> Flags:
     return np.asarray(np.arange(len(entry)) > last[entry])
 
 
-def _so_far(terms: Array, first: Indices) -> Array:
+def sums_before(terms: Array, first: Indices) -> Array:
     """The sum of the terms before each one, from the ``first`` of its group."""
     sums = np.cumsum(terms) - terms
     return np.asarray(sums - sums[first])

@@ -54,8 +54,7 @@ class _Search:
         self.away = assumed.best.parameters[RATE] < -3 * assumed.errors[RATE]
         """Whether the signal moves away from the level assumed."""
         readings = np.append(alike.before, alike.after)
-        rises = (alike.after - alike.before)[alike.calm].sum() > 0
-        self.best, self.worst = sorted([readings.min(), readings.max()], reverse=not rises)
+        self.best, self.worst = sorted([readings.min(), readings.max()], reverse=not alike.rises)
 
     def promising(self, found: Maximum, k: int) -> bool:
         model, best = found.model, found.best
@@ -83,9 +82,12 @@ class _Search:
 
     def with_run_spread(self, law: Law) -> Law:
         """If a machine's runs between overhauls differ in their wear."""
-        found, model = law.found, law.found.model
-        again = model.run[-1] - model.machine[-1]  # runs beyond each machine's first
-        if again < 2 or found.best.parameters[RATE] <= 0 or not self.promising(found, RUN_VARIANCE):
+        found = law.found
+        if (
+            found.model.later_runs < 2
+            or found.best.parameters[RATE] <= 0
+            or not self.promising(found, RUN_VARIANCE)
+        ):
             return law
         varied = maximum.with_free(found, RUN_VARIANCE)
         rejected = found.best.deviance - varied.best.deviance >= self.needed

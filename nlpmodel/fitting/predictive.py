@@ -65,9 +65,8 @@ def _asked(base: Scenario | None) -> float:
     return min(max(base.requirements.each_instant, 0.75), 0.9999) if base else 0.95
 
 
-def variances(maximum: Maximum, base: Scenario | None) -> Array:
+def variances(evidence: Evidence, base: Scenario | None) -> Array:
     """The filter's parameters, with the spread and the diffusion to plan with."""
-    evidence = Evidence(maximum)
     found, asked = evidence.parameters.copy(), _asked(base)
     found[WEAR_VARIANCE] = _wear_spread(evidence, base, asked).value ** 2
     variance, freedom = _diffusion(evidence)
@@ -85,11 +84,12 @@ def settings(
     evidence, asked = Evidence(maximum := selection.found), _asked(base)
     found = {"machine.wear_spread": _wear_spread(evidence, base, asked)}
     if variance := evidence.parameters[RUN_VARIANCE]:
-        again = maximum.model.run[-1] - maximum.model.machine[-1]
-        spread = min(math.sqrt(variance * _widening(again, asked)), limits.WEAR_SPREAD)
+        spread = min(
+            math.sqrt(variance * _widening(maximum.model.later_runs, asked)), limits.WEAR_SPREAD
+        )
         found["fitted.run_spread"] = _predictive(spread, math.sqrt(variance))
     if point := numbers["volatility"]:
-        value = float(estimates.stated(maximum, variances(maximum, base))[DIFFUSION])
+        value = float(estimates.stated(maximum, variances(evidence, base))[DIFFUSION])
         found["machine.volatility"] = _predictive(value, point.value)
     if restoration:
         found |= _overhaul(evidence, selection.free_gain, numbers, restoration, base)

@@ -79,9 +79,8 @@ def _without_repeats(log: Log) -> Log:
 
 
 def _cleared(log: Log, series: Series, which: Indices) -> Log:
-    machines = [replace(machine, readings=machine.readings.copy()) for machine in log.machines]
-    for owner, row in zip(series.machine[which], series.rows[which], strict=True):
-        machines[owner].readings[row] = np.nan
+    owners, rows = series.machine[which], series.rows[which]
+    machines = (own.without_readings(rows[owners == k]) for k, own in enumerate(log.machines))
     return replace(log, machines=tuple(machines))
 
 

@@ -150,7 +150,7 @@ def _thinned(machine: History, stride: int) -> History:
 def _events(raw: Filter, found: Maximum, machines: Sequence[History]) -> list[list[Event]]:
     """``raw`` is the filter of all their readings, and ``found`` a fit of some."""
     model, parameters = raw.on(found.model.course), found.best.parameters
-    worse = 1 if (found.model.after - found.model.before)[found.model.calm].sum() > 0 else -1
+    worse = 1 if found.model.rises else -1
     pairs = surprises.Pairs(
         *(model.before, model.after, model.machine),
         transitions=lambda wear: model.transitions(parameters, wear),

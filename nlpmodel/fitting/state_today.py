@@ -81,7 +81,7 @@ def estimate(
     remarks: list[str] = [
         *events.in_words(name, history, happened, partial(_on, scenario), fit=False)
     ]
-    remarks += _remarks(scenario, past.history, len(happened), wear)
+    remarks += _remarks(past, len(happened), wear)
     notes, done = [], history.overhauls.any()
     if not past.from_new:
         why = "the first does not suit" if said_new else "nothing says that the log began with"
@@ -327,8 +327,8 @@ def _moments_and_wear(past: _Past) -> tuple[dict[str, float], dict[str, float], 
     return today, {"wear_factor": math.exp(log), "wear_spread": float(spread)}, learnt
 
 
-def _remarks(scenario: Scenario, history: History, surprises: int, factor: float) -> Iterator[str]:
-    spread = math.hypot(scenario.machine.wear_spread, scenario.value("fitted.run_spread") or 0)
+def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
+    scenario, history, spread = past.scenario, past.history, math.hypot(*past.spreads)
     if abs(math.log(factor)) > 3.5 * spread:
         yield (
             f"The log makes this machine wear {factor:.3g} times as fast as the median one, which "

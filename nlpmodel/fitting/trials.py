@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import exprel, log_ndtr, ndtr, softmax
 
-from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter
+from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter, sums_before
 from nlpmodel.fitting.parameters import READING_VARIANCE
 from nlpmodel.values import Array, Flags, Indices, normal
 
@@ -168,11 +168,11 @@ def _filtered(model: Filter, parameters: Array, wear: Array, first: Indices) -> 
     """At one wear factor: the deviance of the run's readings so far, and the state's moments."""
     errors, variances = model.given(parameters, wear + np.zeros(model.machine[-1] + 1))
     terms = np.nan_to_num(errors**2 / variances + np.log(variances), nan=1e9).clip(max=1e9)
-    sums, read = np.cumsum(terms) - terms, first > model.first[first]
+    read = first > model.first[first]
     noise = parameters[READING_VARIANCE] + LEAST_VARIANCE
     trust = np.nan_to_num(read * noise / variances[first - 1])
     state = model.before[first] - np.nan_to_num(trust * errors[first - 1])
-    return np.array([sums[first] - sums[model.run_first[first]], state, noise * (1 - trust)])
+    return np.array([sums_before(terms, model.run_first)[first], state, noise * (1 - trust)])
 
 
 def _posterior(logs: Array, deviance: Array, mean: Array, deviation: Array) -> tuple[Array, Array]:

@@ -87,8 +87,7 @@ class History:
     @property
     def recorded(self) -> list[tuple[int, Entry]]:
         """The overhauls that a file records, with their rows."""
-        rows = np.flatnonzero(self.overhauls).tolist()
-        return [] if self.entries is None else [(k, e) for k in rows if (e := self.entries[k])]
+        return [(row, entry) for row, entry in self.work if self.overhauls[row]]
 
     @cached_property
     def work(self) -> list[tuple[int, Entry]]:
