@@ -120,10 +120,15 @@ def on_axis(start: datetime | None, unit: str | None, times: Any) -> Array:
     return np.asarray(_dates.date2num(start.replace(tzinfo=None)) + days * values)
 
 
-def legend(figure: Figure, columns: int = 5) -> None:
-    """Below the figure, with each label once."""
+def legend_entries(figure: Figure) -> dict[str, Any]:
+    """The handles of all its axes, with each label once."""
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
-    entries = {label: handle for pair in pairs for handle, label in pair}
+    return {label: handle for pair in pairs for handle, label in pair}
+
+
+def legend(figure: Figure, columns: int = 5) -> None:
+    """Below the figure."""
+    entries = legend_entries(figure)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 

@@ -8,7 +8,7 @@ import itertools
 import textwrap
 from typing import Any
 
-from nlpmodel.output.charts import Axes, Drawing, Figure
+from nlpmodel.output.charts import Axes, Drawing, Figure, legend_entries
 from nlpmodel.system import lazy
 
 _text = lazy.Module("matplotlib.text")
@@ -57,8 +57,7 @@ def _restyled(figure: Figure) -> Figure:
         _restyle(axes, keep_title=len(panels) > 1)
         if _wrap_names(axes):
             figure.set_figheight(height)
-    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
-    entries: dict[str, Any] = {label: handle for pair in pairs for handle, label in pair}
+    entries = legend_entries(figure)
     for legend in [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]:
         for handle, label in zip(legend.legend_handles, legend.texts, strict=True):
             entries.setdefault(label.get_text(), handle)
