@@ -20,18 +20,17 @@ def solve(optimum: Solution, collocation: Collocation, form: str) -> Solution:
     return solver.resume(found, problem.in_form(form), Start.AT_SOLUTION)
 
 
-def may_break(solution: Solution) -> bool:
-    """Whether a breach of (45) would be its form's doing, and not round-off."""
-    shape = solution.problem.shape
+def breaks_by_its_form(found: Candidate) -> bool:
+    """Whether it breaks (45), and that is its form's doing and not round-off."""
+    shape = found.solution.problem.shape
     misses_ends = shape.collocation is not None and not shape.collocation.has_both_ends
-    return misses_ends or shape.form == "transcription"
+    return (misses_ends or shape.form == "transcription") and not found.verification.condition.met
 
 
 def candidate(solution: Solution) -> Candidate:
     """Confirmed, or else with the breach that its nodes allow."""
     raw = Candidate.of(solution)
-    breaks = may_break(solution) and not raw.verification.condition.met
-    if found := raw if solution.converged and breaks else confirm(solution):
+    if found := raw if solution.converged and breaks_by_its_form(raw) else confirm(solution):
         return found
     raise SolverError(
         f"With {solution.problem.shape.collocation} no plan was confirmed. "

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from nlpmodel.days import best_days
@@ -205,6 +205,7 @@ def _rungs(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequenc
     problem, widest = optimum.problem, transcription.first_epsilon(optimum.problem)
     epsilons = ladders.epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]
 
+    @cache
     def excess(epsilon: float) -> float:
         needed = transcription.shortfall(optimum, epsilon)
         return max(needed - transcription.unavoidable(problem, epsilon), 0)
@@ -251,8 +252,7 @@ def _measure(
             return row | {"reason": ipopt.in_words(outcome.status)}, None
         raw = Candidate.of(outcome)
         # A breach that the form allows is the finding; any other is round-off, and is mended.
-        breached = other_nodes.may_break(outcome) and not raw.verification.condition.met
-        outcome = raw if breached else confirm(outcome) or raw
+        outcome = raw if other_nodes.breaks_by_its_form(raw) else confirm(outcome) or raw
     if outcome is None:
         reason = transcription.obstacle(problem) or transcription.why_not_driven(problem, None)
         return row | {"reason": f"The transcription {reason}."}, None
