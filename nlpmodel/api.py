@@ -210,10 +210,9 @@ def compare(
     """
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
-    at = comparison.collocations(
-        *(of if of is None else _listed(of) for of in (collocation, points))
-    )
-    given = _scenario(scenario), comparison.Ladders(*ladders)._replace(collocations=at), variant
+    kinds, counts = (None if of is None else _listed(of) for of in (collocation, points))
+    ladders.append(comparison.collocations(kinds, counts))
+    given = _scenario(scenario), comparison.Ladders(*ladders), variant
     return of_comparison.of(comparison.compare(*given, cold=cold, times=times))
 
 

@@ -94,8 +94,8 @@ def _row_scales(problem: Problem, program: Program) -> Array:
     sizes: dict[str, Any] = dict.fromkeys((*floors, *limits), scales.moments.condition_mean)
     sizes |= {"link": node, "shooting": node, "life": scales.time}
     sizes |= {"output": scales.moments.output_mean, "integral": problem.values["beta"]}
-    for name in added.names if added else ():
-        sizes[group(name)] = [row.size for row in added.rows if row.name == name] if added else []
+    for row in added.rows if added else ():
+        sizes.setdefault(group(row.name), []).append(row.size)
     heights = {name: place.stop - place.start for name, place in program.rows.items()}
     return program.stack({name: np.resize(sizes.get(name, 1.0), n) for name, n in heights.items()})
 

@@ -108,11 +108,9 @@ class Comparison(ComparisonRecord, Answer):
         yield from paragraph(map(_order_in_words, convergence.series(self)))
 
     def _identity(self) -> Any:
-        settings = [self.workings.table[name] for name in ("epsilon", "beta", "nodes", "start")]
-        settings += [self.workings.table[name] for name in ("collocation", "points")]
-        return of_plan.identity(
-            self.plan
-        ) if self.plan else self.workings.scenario.to_dict(), settings
+        names = ("epsilon", "beta", "nodes", "start", "collocation", "points")
+        subject = of_plan.identity(self.plan) if self.plan else self.workings.scenario.to_dict()
+        return subject, [self.workings.table[name] for name in names]
 
     def _document(self) -> Document:
         found = {"rows": table.rows(self._saved()), "orders": self.orders, "notes": self.notes}

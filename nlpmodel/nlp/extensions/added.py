@@ -183,11 +183,7 @@ def _near_the_even_plan(
     near = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x), bends])
     typical, jacobian, curvatures = near(point)
     rows, columns = (np.array(places, dtype=int) for places in jacobian.sparsity().get_triplet())
-    slopes, ours, last = (
-        np.abs(jacobian.nonzeros()),
-        columns < first,
-        np.zeros(outputs.numel(), int),
-    )
+    slopes, last = np.abs(jacobian.nonzeros()), np.zeros(outputs.numel(), int)
     np.maximum.at(last, rows, intervals[columns])
 
     def changes(reach: Array) -> Array:
@@ -195,11 +191,13 @@ def _near_the_even_plan(
         each = slopes[moved] * reach[columns[moved]]
         return np.bincount(rows[moved], each, len(last)).astype(float)
 
+    at_zero = typical
     if own.entries:
-        theirs = Slopes(rows[~ours], columns[~ours] - first, slopes[~ours])
+        added = columns >= first
+        theirs = Slopes(rows[added], columns[added] - first, slopes[added])
         without = np.append(changes(reach)[:-1], scales.cost)
         own = own.equilibrated(theirs, without, np.abs(curvatures.full().ravel()) / scales.cost)
-    at_zero = near(np.append(point[:first], own.within_bounds(0 * own.scales)))[0]
+        at_zero = near(np.append(point[:first], own.within_bounds(0 * own.scales)))[0]
     values = np.array([typical.elements(), at_zero.elements()])
     return own, values, changes(np.append(reach, own.scales)), last.tolist()
 
