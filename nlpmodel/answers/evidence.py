@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 from nlpmodel.fitting.record import RISK
 from nlpmodel.output import Document
-from nlpmodel.planning.cautions import BEYOND
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.sections import Fitted
-from nlpmodel.values import Say, words
+from nlpmodel.values import About, Remark, Say, words
 
 TOO_SHORT = "Your log is too short to tell whether its forecasts come true"
 
@@ -16,9 +15,9 @@ def sentence(scenario: Scenario, warnings: Iterable[str] = (), subject: str = "t
     """Empty unless the scenario was fitted. ``warnings`` are the answer's own."""
     if (fitted := scenario.fitted) is None:
         return ""
-    said = " ".join(warnings)
+    far = (w for w in warnings if isinstance(w, Remark) and w.kind is About.EXTRAPOLATED)
     doubts = ["the model fits the log badly"] * bool(fitted.fits_badly)
-    if beyond := [what for what, mark in BEYOND.items() if mark in said]:
+    if beyond := sorted({remark.values["what"] for remark in far}):
         doubts.append(f"{subject} goes beyond the {words.joined(beyond)} that the log has seen")
     if not doubts:
         return f"{of_the_test(fitted)}."

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from nlpmodel.output import Document
-from nlpmodel.planning import cautions
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import BesidePractice, Headline, Listing, Say, number, units, words
+from nlpmodel.values import BesidePractice, Listing, Say, number, units, words
+from nlpmodel.values.remarks import leads
 
 
 def like_with_like(scenario: Scenario) -> str:
@@ -126,11 +126,7 @@ def costs(
 
 def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
     """Those that come before the answer, since they bear on all of it; and the others."""
-    first = [
-        warning
-        for warning in warnings
-        if isinstance(warning, Headline) or any(mark in warning for mark in cautions.FIRST)
-    ]
+    first = list(filter(leads, warnings))
     return first, [warning for warning in warnings if warning not in first]
 
 

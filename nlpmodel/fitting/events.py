@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.scenario import LogOptions
-from nlpmodel.values import Array, Flags, Headline, History, Log, Work, number, words
+from nlpmodel.values import Array, Flags, History, Log, Work, number, words
 from nlpmodel.values.log import UNNAMED
+from nlpmodel.values.remarks import Remark, headline
 
 _TOLD = 3
 """Of more events of one kind on one machine, the latest so many are named."""
@@ -125,7 +126,7 @@ def kept_out(history: History, events: list[Event]) -> History:
 
 def in_words(
     name: str, history: History, events: list[Event], on: Callable[[float], str], *, fit: bool
-) -> Iterator[Headline]:
+) -> Iterator[Remark]:
     """``on`` words a time, as in "on 2027-01-31". A ``fit`` plans nothing, so it says less."""
     who = "The machine" if name == UNNAMED else name
     repairs = history.rows_of(Work.BREAKDOWN)
@@ -139,7 +140,7 @@ def in_words(
                 for e in own[::-1]
             ]
             outcome = _OUTCOMES[kind][fit] + _AGAIN * (kind is Kind.DROP and again)
-            yield Headline(f"{who} read {words.listing(readings, _TOLD)}. {outcome}")
+            yield headline(f"{who} read {words.listing(readings, _TOLD)}. {outcome}")
     for row in repairs[-1:]:
         times = words.listing([on(history.times[k]) for k in repairs[::-1]], _TOLD)
         if fit:
@@ -148,10 +149,10 @@ def in_words(
             outcome = "Its condition is taken from the readings since the repair."
         else:
             outcome = "No reading follows the repair, so it is given no credit. Take a reading."
-        yield Headline(f"{who} broke down {times}. {outcome}")
+        yield headline(f"{who} broke down {times}. {outcome}")
     if history.installed is not None:
         outcome = "It counts as a new machine from then, and its wear is learnt afresh."
-        yield Headline(f"{who} was replaced {on(history.times[0])}. {outcome}")
+        yield headline(f"{who} was replaced {on(history.times[0])}. {outcome}")
 
 
 _NOT_WEAR = "This sudden change is not counted as wear."

@@ -17,8 +17,9 @@ from nlpmodel.reading.questions import Inquiry, Question, Reply, typed, were_the
 from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import LogOptions, Members, Scenario
 from nlpmodel.scenario.times import day
-from nlpmodel.values import Entry, Headline, History, Log, Work, units, words
+from nlpmodel.values import Entry, History, Log, Work, units, words
 from nlpmodel.values.log import UNNAMED
+from nlpmodel.values.remarks import About, Remark, headline, kind_of
 
 _OWN_WEAR = ("machine.degradation_rate", "machine.volatility")
 """What a fit writes into the table of machines."""
@@ -87,7 +88,7 @@ def for_fleet(
                 if new := _new_machine(name, scenario, base, log, today):
                     machine_logs[name] = new
                 else:
-                    notes.append(Headline(f"{name} starts after the window, and is not planned."))
+                    notes.append(headline(f"{name} starts after the window, and is not planned."))
                 continue
             history = histories[name_key(name)]
             if base.fitted and history.rows_of(Work.REPLACEMENT):  # its row may be the old one's
@@ -152,7 +153,7 @@ def _new_machine(
             return None
         scenario = scenario.replace({"horizon.window": window + now})
     row = np.array([0.0, max(now, 0)]), np.full(2, np.nan), np.zeros(2, bool), np.zeros(2)
-    return MachineLog(scenario, History(name, *row), (Headline(said),), (), name, None)
+    return MachineLog(scenario, History(name, *row), (headline(said),), (), name, None)
 
 
 def _last_row(log: Log, machines: Sequence[History], inquiry: Inquiry) -> float:
@@ -219,12 +220,20 @@ def _machine_log(
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
     if log.start and not start and scenario.states("horizon.min"):
         warnings.append(
-            f"The machine's life is counted from the log's first date, {log.when(0)}, and the unit "
-            f"of time is the {log.time_unit}. Set horizon.start and time_unit if not."
+            Remark.of(
+                About.ASSUMED_START,
+                f"The machine's life is counted from the log's first date, {log.when(0)}, and the "
+                f"unit of time is the {log.time_unit}. Set horizon.start and time_unit if not.",
+            )
         )
     if old := [row for row, entry in history.work if history.times[row] < 0 and entry.ordered]:
         places = _named([entry for row, entry in history.work if row in old])
-        notes.append(f"Passed over orders from before the machine was new: {places}.")
+        notes.append(
+            Remark.of(
+                About.ORDERS_BEFORE_LIFE,
+                f"Passed over orders from before the machine was new: {places}.",
+            )
+        )
         history = history.with_rows(np.delete(np.arange(len(history.times)), old))
     if history.times[0] < 0:
         serial = " For date numbers from 1904, give --time-format serial1904."
@@ -233,22 +242,34 @@ def _machine_log(
             "the machine's age, and its dates count from horizon.start. To plan only the time "
             "ahead, give horizon.window in place of min and max."
             + serial
-            * any("date numbers" in note for note in log.notes)
+            * (About.SERIAL_DATES in map(kind_of, log.notes))
         )
     if not log.has_rates and scenario.max_rate:
         warnings.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
     elif log.has_rates and history.times[0] > 0:
         notes.append(
-            f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as 0."
+            Remark.of(
+                About.ASSUMED_RATE,
+                f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as "
+                "0.",
+            )
         )
     if today is not None:
         now = _time_of(today, scenario)
         if ahead := [entry for row, entry in history.work if history.times[row] > now]:
-            notes.append(f"Passed over orders that lie after today: {_named(ahead)}.")
+            notes.append(
+                Remark.of(
+                    About.ORDERS_AFTER_TODAY,
+                    f"Passed over orders that lie after today: {_named(ahead)}.",
+                )
+            )
         history, later = _until(history, now)
-        notes += [f"{words.count(later, 'entry', 'entries')} after today went unused."] * (
-            later > 0
-        )
+        notes += [
+            Remark.of(
+                About.ENTRIES_AFTER_TODAY,
+                f"{words.count(later, 'entry', 'entries')} after today went unused.",
+            )
+        ] * (later > 0)
     if scenario.overhaul.working_days and scenario.horizon.start:
         usual = np.where(history.overhauls, scenario.stops(history.times), np.nan)
         stops = (
@@ -267,8 +288,11 @@ def _machine_log(
     scenario = _with_its_use(scenario, history, notes)
     if history.meter is None and scenario.value("fitted.meter"):
         warnings.append(
-            f"The scenario was fitted on a meter, and this log has none, so the use is taken to be "
-            f"{scenario.machine.use:.0%} throughout. If it has one, give --meter-column."
+            Remark.of(
+                About.ASSUMED_USE,
+                "The scenario was fitted on a meter, and this log has none, so the use is taken "
+                f"to be {scenario.machine.use:.0%} throughout. If it has one, give --meter-column.",
+            )
         )
     said_new = bool(start or not log.start)
     found = MachineLog(
@@ -307,7 +331,7 @@ def _with_its_use(scenario: Scenario, history: History, notes: list[str]) -> Sce
     return scenario
 
 
-def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[History, list[Headline]]:
+def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[History, list[Remark]]:
     """With a warning for each renewal that the plan rests on, and that no reading has shown.
 
     One that is in question is taken out. ``better`` is 1 if a higher reading is a better one.
@@ -326,7 +350,7 @@ def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[Histo
                 f"No reading confirms the {entry.work.value} of {entry.label} yet ({entry.place}). "
                 f"The plan takes it as done; if it was not, give {typed('not_done', entry.label)}."
             )
-            found.append(Headline(said))
+            found.append(headline(said))
     return history.without_work(questioned), found
 
 

@@ -10,7 +10,8 @@ from nlpmodel.fitting.jumps import Series
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.scenario import LogOptions
 from nlpmodel.system import progress
-from nlpmodel.values import Flags, Headline, History, Indices, Log, words
+from nlpmodel.values import Flags, History, Indices, Log, words
+from nlpmodel.values.remarks import headline
 
 
 @progress.of("Looking for outliers and steps")
@@ -106,7 +107,7 @@ def _without_outliers(log: Log, options: LogOptions, rises: bool) -> Log:
         warnings.append(f"Gross outliers were kept, as asked: {_named(log, series, kept)}.")
     if aside.any():
         said = f"Set aside as gross outliers: {_named(log, series, aside)}."
-        warnings.append(Headline(f"{said} To use them, give --keep-outliers."))
+        warnings.append(headline(f"{said} To use them, give --keep-outliers."))
     machines = list(_cleared(log, series, np.flatnonzero(aside)).machines)
     for owner in np.unique(series.machine[aside | suspect]).tolist():
         out, marked = (flags & (series.machine == owner) for flags in (aside, suspect))

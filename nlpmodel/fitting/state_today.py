@@ -26,6 +26,7 @@ from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.scenario.times import day
 from nlpmodel.scenario.translation import today_in
 from nlpmodel.values import Array, History, Work, limits, words
+from nlpmodel.values.remarks import About, Remark
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _AGREES = 3.0
@@ -93,9 +94,13 @@ def estimate(
         if not (past.from_new or done):
             before = past.age_at(distances.readings[history.read[0]], wear)
             remarks.append(
-                "The log does not tell when it was last overhauled, and wear changes with age. It "
-                f"is taken to have run for {before:.3g} before its first reading, which is how "
-                "long it takes to wear so far. If you know better, log that overhaul."
+                Remark.of(
+                    About.ASSUMED_AGE,
+                    "The log does not tell when it was last overhauled, and wear changes with "
+                    f"age. It is taken to have run for {before:.3g} before its first reading, "
+                    "which is how long it takes to wear so far. If you know better, log that "
+                    "overhaul.",
+                )
             )
     return State(today_in(signal, today), for_a_plan, remarks, notes)
 
@@ -331,9 +336,12 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
     scenario, history, spread = past.scenario, past.history, math.hypot(*past.spreads)
     if abs(math.log(factor)) > 3.5 * spread:
         yield (
-            f"The log makes this machine wear {factor:.3g} times as fast as the median one, which "
-            "machine.wear_spread hardly allows. Its own wear may be further out still: check the "
-            "log, or fit the model again with this machine in it."
+            Remark.of(
+                About.UNUSUAL_WEAR,
+                f"The log makes this machine wear {factor:.3g} times as fast as the median one, "
+                "which machine.wear_spread hardly allows. Its own wear may be further out still: "
+                "check the log, or fit the model again with this machine in it.",
+            )
         )
     if surprises > 2:
         advice = "" if spread else " To learn its own wear, set machine.wear_spread, as to 0.1."
@@ -345,13 +353,19 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
         yield f"The log has rates above the {scenario.max_rate:g} that max_effort allows."
     if (low := history.times[history.readings < scenario.requirements.min_condition]).size:
         yield (
-            f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
-            f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}."
+            Remark.of(
+                About.READ_BEYOND_LIMIT,
+                f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
+                f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}.",
+            )
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])
         if age * scenario.machine.degradation_rate * scenario.machine.use > _STALE:
             yield (
-                f"The last reading was {_on(scenario, last)}, so today's condition is a forecast. "
-                "A new reading would confirm it."
+                Remark.of(
+                    About.OLD_READING,
+                    f"The last reading was {_on(scenario, last)}, so today's condition is a "
+                    "forecast. A new reading would confirm it.",
+                )
             )

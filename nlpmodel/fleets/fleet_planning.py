@@ -12,13 +12,12 @@ from nlpmodel.fleets import jobs, no_fleet
 from nlpmodel.fleets.fleet_search import ALONE, FleetSearch, Progress
 from nlpmodel.fleets.record import FleetRecord, Workings
 from nlpmodel.nlp.problem import check_horizon, check_size
-from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario, falling
-from nlpmodel.scenario.fleet import said_once
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import limits, words
+from nlpmodel.values.remarks import About, kind_of, said_once
 
 
 def check(fleet: Members) -> None:
@@ -125,12 +124,12 @@ def _verified(search: FleetSearch) -> tuple[list[SlotPath], dict[str, PlanRecord
 
 def _as_member(plan: PlanRecord, own: Scenario, base: Scenario) -> PlanRecord:
     """Without the NLP's multipliers, which know nothing of the crews."""
-    warnings = tuple(w for w in plan.warnings if not w.startswith(cautions.ANOTHER_FORM))
+    warnings = tuple(w for w in plan.warnings if kind_of(w) is not About.ANOTHER_FORM)
     if (
         not own.overhaul.gain
         and falling(own).overhaul.offset <= falling(base).machine.initial_condition
     ):
         # The table only says that this machine starts worn.
-        warnings = tuple(w for w in warnings if not w.startswith(cautions.BETTER_THAN_NEW))
+        warnings = tuple(w for w in warnings if kind_of(w) is not About.BETTER_THAN_NEW)
     workings = replace(plan.workings, solution=None)
     return replace(plan, scenario=own, warnings=warnings, workings=workings)

@@ -11,18 +11,8 @@ from nlpmodel.nlp import Problem
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import as_times
 from nlpmodel.scenario.times import day
+from nlpmodel.values.remarks import About, Remark
 
-BETTER_THAN_NEW = "The plan makes the machine better than new"
-ANOTHER_FORM = "This plan is from the quantile form"
-OVERDUE, TOO_LATE = "Overdue:", "A booking comes too late for"
-LIFE_ENDS = "The life that was asked for"
-FIRST = (BETTER_THAN_NEW, ANOTHER_FORM, OVERDUE, TOO_LATE, LIFE_ENDS)
-BEYOND = {
-    "ages": "the longest gap in the log",
-    "levels": "in the log that was fitted is a level of",
-    "number of overhauls": "the most in the log",
-}
-"""What a plan can go beyond, and the words by which its warning is known."""
 _RUN_DOWN = 1e-3
 
 
@@ -50,9 +40,12 @@ def about(verification: Verification) -> Iterator[str]:
         yield "The mean condition turns negative, and with it the output. Check overhaul.offset."
     elif (worn := np.flatnonzero(means[:, -1] < _RUN_DOWN * new)).size and not signal.worn:
         yield (
-            f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. "
-            f"If it cannot run so, {'tighten' if signal.limited else 'set'} {signal.key} "
-            "or set horizon.max."
+            Remark.of(
+                About.RUNS_DOWN,
+                f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. "
+                f"If it cannot run so, {'tighten' if signal.limited else 'set'} {signal.key} "
+                "or set horizon.max.",
+            )
         )
     runs = np.bincount(schedule.intervals, schedule.durations)
     runs[0] += scenario.wear_age
@@ -74,10 +67,11 @@ def end_of_life(scenario: Scenario) -> str | None:
         return None
     end = max(horizon.min, horizon.max or 0) if now >= horizon.min else horizon.min
     state = "is over: it ended" if end <= now else "is nearly over: it ends"
-    return (
-        f"{LIFE_ENDS} {state} {day(scenario, end, preposition=True)}, and nothing is planned "
-        "beyond it. For a machine that runs on, give horizon.window in place of min and max, "
-        "and no overhaul.count."
+    return Remark.of(
+        About.LIFE_ENDS,
+        f"The life that was asked for {state} {day(scenario, end, preposition=True)}, and nothing "
+        "is planned beyond it. For a machine that runs on, give horizon.window in place of min "
+        "and max, and no overhaul.count.",
     )
 
 
@@ -88,12 +82,18 @@ def _missed_bookings(scenario: Scenario) -> Iterator[str]:
         at = as_times((moment, moment), start, unit)[0]
         done = origin.overhauls and origin.last_overhaul >= at
         if at < origin.time and origin.time not in scenario.booked_times and not done:
-            yield f"The booking for {day(scenario, at)} has passed, with no overhaul since."
+            yield Remark.of(
+                About.MISSED_BOOKING,
+                f"The booking for {day(scenario, at)} has passed, with no overhaul since.",
+            )
 
 
 def refuse_if_over(scenario: Scenario, whose: str = "") -> None:
     if scenario.first_start >= (scenario.horizon.max or np.inf):
-        said = end_of_life(scenario) or f"{LIFE_ENDS} ends during the overhaul that is under way."
+        said = (
+            end_of_life(scenario)
+            or "The life that was asked for ends during the overhaul that is under way."
+        )
         raise InfeasibleError(Diagnosis("infeasible", True, ("horizon",), (whose + said,)))
 
 
@@ -112,9 +112,12 @@ def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:
     else:
         advice = f"{cap}, which keeps them from coming so early"
     yield (
-        f"{BETTER_THAN_NEW}: an overhaul {signal.lifts} its mean condition to "
-        f"{signal.value(best):.4g}, from {signal.value(new):g} when new. "
-        f"If overhauls only restore, {advice}."
+        Remark.of(
+            About.BETTER_THAN_NEW,
+            f"The plan makes the machine better than new: an overhaul {signal.lifts} its mean "
+            f"condition to {signal.value(best):.4g}, from {signal.value(new):g} when new. If "
+            f"overhauls only restore, {advice}.",
+        )
     )
 
 
@@ -133,29 +136,37 @@ def beyond_the_log(
     if fitted is None:
         return
     gap, low, high = fitted.longest_gap, fitted.worst_condition, fitted.best_condition
-    found, near = [], 0.05 * abs(new - (low or 0))
+    near = 0.05 * abs(new - (low or 0))
+
+    def extrapolated(what: str, how: str) -> Remark:
+        sentence = f"{subject} {how}. Wear beyond that is extrapolated."
+        return Remark.of(About.EXTRAPOLATED, sentence, what=what)
+
     if gap and longest > 1.05 * (gap := gap / scenario.machine.use):
-        found.append(
-            f"runs {longest:.4g} without an overhaul, and {BEYOND['ages']} that was fitted is "
-            f"{gap:.4g}"
+        yield extrapolated(
+            "ages",
+            f"runs {longest:.4g} without an overhaul, and the longest gap in the log that was "
+            f"fitted is {gap:.4g}",
         )
     if low is not None and worst < low - near:
-        found.append(
-            f"takes the mean condition to {value(worst):.4g}, and the worst {BEYOND['levels']} "
-            f"{value(low):.4g}"
+        yield extrapolated(
+            "levels",
+            f"takes the mean condition to {value(worst):.4g}, and the worst in the log that was "
+            f"fitted is a level of {value(low):.4g}",
         )
     if high is not None and best > max(high, new) + near / 5:
-        found.append(
-            f"makes the machine better than new, at {value(best):.4g}, and the usual best "
-            f"{BEYOND['levels']} {value(high):.4g}"
+        yield extrapolated(
+            "levels",
+            f"makes the machine better than new, at {value(best):.4g}, and the usual best in the "
+            f"log that was fitted is a level of {value(high):.4g}",
         )
     count, most = scenario.origin.overhauls + overhauls, fitted.most_overhauls
     if most is not None and count > most:
-        found.append(
-            f"takes the ageing to overhaul {count}, and {BEYOND['number of overhauls']} that was "
-            f"fitted is {most}"
+        yield extrapolated(
+            "number of overhauls",
+            f"takes the ageing to overhaul {count}, and the most in the log that was fitted is "
+            f"{most}",
         )
-    yield from (f"{subject} {said}. Wear beyond that is extrapolated." for said in found)
 
 
 def about_additions(problem: Problem) -> Iterator[str]:

@@ -17,6 +17,7 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import table, words
+from nlpmodel.values.remarks import About, Remark
 
 Attempt = Callable[[Scenario, Settings, WarmStart | None, float], PlanRecord | NoPlan]
 Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
@@ -106,9 +107,17 @@ def _row(outcome: Outcome) -> dict[str, Any]:
 def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> Iterator[str]:
     counts, ranged = scenario.counts, scenario.overhaul.count is not None
     if ranged and best == counts[-1]:
-        yield f"The best count, {best}, is at the range's upper edge: raise overhaul.count.max."
+        yield Remark.of(
+            About.COUNT_AT_EDGE,
+            f"The best count, {best}, is at the range's upper edge: raise overhaul.count.max.",
+            edge="upper",
+        )
     if ranged and best == counts[0] > scenario.origin.overhauls:
-        yield f"The best count, {best}, is at the range's lower edge: lower overhaul.count.min."
+        yield Remark.of(
+            About.COUNT_AT_EDGE,
+            f"The best count, {best}, is at the range's lower edge: lower overhaul.count.min.",
+            edge="lower",
+        )
     if failed := [str(n) for n, outcome in outcomes.items() if isinstance(outcome, SolverError)]:
         yield f"The solver failed for {words.listing(failed)} overhauls; those may be cheaper."
 

@@ -15,6 +15,7 @@ from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits, words
+from nlpmodel.values.remarks import About, Remark
 
 _LOOSE = 1e-6
 """Of the cost. With our own options, IPOPT ends a thousand times nearer."""
@@ -104,9 +105,10 @@ def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, 
         reason = transcription.why_not_driven(optimum.problem, settings.epsilon)
     if candidate:
         return candidate, []
-    note = (
-        f"{cautions.ANOTHER_FORM}, which has the same feasible plans. "
-        f"The {settings.method} form {reason}."
+    note = Remark.of(
+        About.ANOTHER_FORM,
+        "This plan is from the quantile form, which has the same feasible plans. "
+        f"The {settings.method} form {reason}.",
     )
     return confirm(optimum), [note]
 

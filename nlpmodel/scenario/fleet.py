@@ -1,7 +1,6 @@
 """Several machines before they are planned: what they share, and the clock that they share."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -108,17 +107,3 @@ def under_way(scenario: Scenario) -> tuple[float, float] | None:
     return (
         (origin.last_overhaul, scenario.first_start) if scenario.first_start > origin.time else None
     )
-
-
-def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
-    """Each machine's remarks. Those that differ only in their numbers are given for the first."""
-    alike: dict[str, list[tuple[str, str]]] = {}
-    for name, own in remarks.items():
-        for remark in own:
-            alike.setdefault(re.sub(r"[\d.,:-]+|s\b", "", remark)[:40], []).append((name, remark))
-    for (name, remark), *others in alike.values():
-        if len(others) == len(remarks) - 1 > 0 and all(same == remark for _, same in others):
-            yield remark
-        else:
-            also = f" Likewise {words.listing([other for other, _ in others])}." if others else ""
-            yield f"{name}: {remark}{also}"

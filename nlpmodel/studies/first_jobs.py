@@ -16,12 +16,12 @@ from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.verification import beyond_limits
 from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import ScenarioError
-from nlpmodel.planning import cautions
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.fleet import Resource, under_way
 from nlpmodel.scenario.times import day
 from nlpmodel.studies import outlook
 from nlpmodel.values import Schedule, words
+from nlpmodel.values.remarks import About, Remark
 
 _NEAR = 0.25
 """As a share of the run so far. No overhaul is added so shortly before a booked one."""
@@ -158,7 +158,9 @@ def overdue(diary: Diary, frozen: Mapping[str, list[float]], *, jammed: bool) ->
         if booked and not _breaks(checked := until(scenario, booked[0])):
             for said in beyond_limits(checked.scenario, checked.restored, ROUNDOFF):
                 found[name] = Settled(
-                    booked[0], 0.0, f"{cautions.OVERDUE} {name}'s booking stays. {said}"
+                    booked[0],
+                    0.0,
+                    Remark.of(About.OVERDUE, f"Overdue: {name}'s booking stays. {said}"),
                 )
             continue
         time = diary.earliest(name)
@@ -194,7 +196,11 @@ def _too_late(name: str, scenario: Scenario, time: float, checked: Verification)
         job = "Its overhaul is booked or frozen, and stays"
     when = day(scenario, time, preposition=True)
     return Settled(
-        time, risk, f"{cautions.OVERDUE} {name} {state}. {job}, {when}; the risk by then is {size}."
+        time,
+        risk,
+        Remark.of(
+            About.OVERDUE, f"Overdue: {name} {state}. {job}, {when}; the risk by then is {size}."
+        ),
     )
 
 
@@ -205,7 +211,11 @@ def added_before_a_booking(name: str, scenario: Scenario, schedule: Schedule) ->
     for k in range(1, len(times)):
         if times[k] in booked and times[k - 1] not in booked and runs[k] < 2 * _NEAR * runs[k - 1]:
             yield (
-                f"{cautions.TOO_LATE} {name}: the plan adds an overhaul "
-                f"{day(scenario, times[k - 1], preposition=True)}, before the one "
-                f"{day(scenario, times[k], preposition=True)}. Moving that booking may save one."
+                Remark.of(
+                    About.LATE_BOOKING,
+                    f"A booking comes too late for {name}: the plan adds an overhaul "
+                    f"{day(scenario, times[k - 1], preposition=True)}, before the one "
+                    f"{day(scenario, times[k], preposition=True)}. Moving that booking may save "
+                    "one.",
+                )
             )

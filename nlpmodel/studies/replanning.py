@@ -18,13 +18,13 @@ from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
-from nlpmodel.scenario.fleet import said_once
 from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.times import when
 from nlpmodel.studies import outlook, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import lazy, progress
-from nlpmodel.values import Headline, Table, table, words
+from nlpmodel.values import Table, table, words
+from nlpmodel.values.remarks import About, headline, kind_of, said_once
 
 if TYPE_CHECKING:
     from nlpmodel.fitting import state_today
@@ -108,11 +108,11 @@ def remarks_of(
     remarks = {name: own.warnings for name, own in machine_logs.items()}
     # Each of these names its own machine, so none may stand for the others.
     first = dict.fromkeys(
-        said for own in remarks.values() for said in own if isinstance(said, Headline)
+        said for own in remarks.values() for said in own if kind_of(said) is About.EVENT
     )
     rest = {name: [said for said in own if said not in first] for name, own in remarks.items()}
     notes = said_once({name: own.notes for name, own in machine_logs.items()})
-    open_question = Headline(
+    open_question = headline(
         f"A question about {words.listing(list(in_question), 12)} is open, so what is said of "
         f"{'it' if len(in_question) == 1 else 'them'} is provisional. Work that is in doubt is "
         "taken as not done. Answer the question, and run this again."

@@ -19,10 +19,11 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.reading.previous_plan import PreviousPlan
 from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import Members
-from nlpmodel.scenario.fleet import Resource, said_once
+from nlpmodel.scenario.fleet import Resource
 from nlpmodel.studies import changes, first_jobs, solving, stand_ins
 from nlpmodel.studies.first_jobs import Settled
-from nlpmodel.values import Headline, words
+from nlpmodel.values import words
+from nlpmodel.values.remarks import headline, said_once
 
 Search = Callable[[Members], FleetRecord]
 Times = Mapping[str, list[float]]
@@ -59,7 +60,7 @@ def _for_the_others(
 ) -> InfeasibleError:
     """That this machine has no plan, with the plan of the others."""
     own = fleet.machines[name]
-    said = Headline(
+    said = headline(
         f"{name} is left out of the plan. At {words.number(own.origin.condition, 3)} it is "
         f"overdue, and no plan was found that keeps its {own.signal.limit} even after an overhaul. "
         "Check its last reading; if that is right, repair or replace it, and add that to the log."

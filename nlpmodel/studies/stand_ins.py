@@ -29,6 +29,7 @@ from nlpmodel.scenario.times import day
 from nlpmodel.scenario.translation import today_in
 from nlpmodel.studies import cycling
 from nlpmodel.values import BesidePractice, Schedule, limits, units
+from nlpmodel.values.remarks import About, Remark, kind_of
 
 _MOVE = 0.01
 """The default price of moving a job, as a share of an overhaul's."""
@@ -177,11 +178,14 @@ def plan_of(substitute: Substitute, found: PlanRecord, *, overdue: bool) -> Plan
     its_own = set(cautions.about(found.workings.verification))
     warnings = [*cautions.about(checked), *(said for said in found.warnings if said not in its_own)]
     if found.method == "pointwise":  # nobody chose the default, and the plans are the same
-        warnings = [said for said in warnings if not said.startswith(cautions.ANOTHER_FORM)]
+        warnings = [said for said in warnings if kind_of(said) is not About.ANOTHER_FORM]
     for at in terms_of(substitute.scenario).booked:
         if end is not None and at >= end:
             warnings.append(
-                f"The plan allows for the booking at {day(stated, at)}, after the window."
+                Remark.of(
+                    About.BOOKED_AFTER_WINDOW,
+                    f"The plan allows for the booking at {day(stated, at)}, after the window.",
+                )
             )
     if end is not None and stated.uses("overhaul.ageing"):
         warnings.append(

@@ -12,10 +12,6 @@ class Say(NamedTuple):
     """Whether it starts a paragraph."""
 
 
-class Headline(str):
-    """A warning that belongs in an answer's first lines, such as what happened to a machine."""
-
-
 class Listing(NamedTuple):
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]

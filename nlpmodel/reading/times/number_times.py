@@ -13,6 +13,7 @@ from nlpmodel.reading.tables.cells import text
 from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, units
+from nlpmodel.values.remarks import About, Remark
 
 _DAY_ZERO = {"serial": datetime(1899, 12, 30), "serial1904": datetime(1904, 1, 1)}
 _YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
@@ -108,7 +109,10 @@ def _serials(sheet: Sheet, days: Array, kind: str | None) -> Stamps:
         raise ScenarioError(f"The times of {sheet.name} are out of range for --time-format {kind}.")
     counted = " from 1904" * (kind == "serial1904")
     sheet.notes.append(
-        f"The times of {sheet.name} are read as a spreadsheet's date numbers{counted}."
+        Remark.of(
+            About.SERIAL_DATES,
+            f"The times of {sheet.name} are read as a spreadsheet's date numbers{counted}.",
+        )
     )
     wall = (_DAY_ZERO[kind] - EPOCH).total_seconds() + np.round(86_400 * days)
     return Stamps(wall, np.full(len(days), np.nan))

@@ -1,0 +1,84 @@
+"""Warnings and notes that say what kind they are, so that no code has to read their words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from enum import Enum, auto
+from typing import Any
+
+from nlpmodel.values import words
+
+
+class About(Enum):
+    """A remark needs a kind if code acts on it, or if its numbers differ between machines."""
+
+    EVENT = auto()
+    """Something that happened to one machine, which the sentence names."""
+    OVERDUE = auto()
+    LATE_BOOKING = auto()
+    LIFE_ENDS = auto()
+    BETTER_THAN_NEW = auto()
+    ANOTHER_FORM = auto()
+    EXTRAPOLATED = auto()
+    """Its value ``what`` says in which respect the plan goes beyond the log."""
+    RUNS_DOWN = auto()
+    MISSED_BOOKING = auto()
+    BOOKED_AFTER_WINDOW = auto()
+    COUNT_AT_EDGE = auto()
+    UNUSUAL_WEAR = auto()
+    READ_BEYOND_LIMIT = auto()
+    OLD_READING = auto()
+    ASSUMED_AGE = auto()
+    ASSUMED_START = auto()
+    ASSUMED_RATE = auto()
+    ASSUMED_USE = auto()
+    ORDERS_BEFORE_LIFE = auto()
+    ORDERS_AFTER_TODAY = auto()
+    ENTRIES_AFTER_TODAY = auto()
+    SERIAL_DATES = auto()
+
+
+_LEADING = {About.EVENT, About.OVERDUE, About.LATE_BOOKING, About.LIFE_ENDS}
+_LEADING |= {About.BETTER_THAN_NEW, About.ANOTHER_FORM}
+
+
+class Remark(str):
+    """A sentence with its kind and values. It is a string, as all of a result's warnings are."""
+
+    kind: About
+    values: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, kind: About, sentence: str, **values: Any) -> "Remark":
+        remark = cls(sentence)
+        remark.kind, remark.values = kind, values
+        return remark
+
+
+def headline(sentence: str) -> Remark:
+    return Remark.of(About.EVENT, sentence)
+
+
+def kind_of(remark: str) -> About | None:
+    return remark.kind if isinstance(remark, Remark) else None
+
+
+def leads(remark: str) -> bool:
+    """Whether it bears on the whole answer, and so belongs in its first lines."""
+    return kind_of(remark) in _LEADING
+
+
+def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
+    """The remarks of several machines, by name. Those of one kind are given for the first only."""
+    alike: dict[object, list[tuple[str, str]]] = {}
+    for name, own in remarks.items():
+        for remark in own:
+            key = (remark.kind, *remark.values.items()) if isinstance(remark, Remark) else remark
+            alike.setdefault(key, []).append((name, remark))
+    for (name, remark), *others in alike.values():
+        if len(others) == len(remarks) - 1 > 0 and all(same == remark for _, same in others):
+            yield remark
+            continue
+        also = f" Likewise {words.listing([other for other, _ in others])}." if others else ""
+        named = f"{name}: {remark}{also}"
+        yield (
+            Remark.of(remark.kind, named, **remark.values) if isinstance(remark, Remark) else named
+        )
