@@ -15,9 +15,9 @@ from drawn import draw_with_all_keys
 from loky import get_reusable_executor
 
 import nlpmodel
-from nlpmodel.days import best_days
 from nlpmodel.planning.settings import Settings
-from nlpmodel.studies import stand_ins
+from nlpmodel.scheduling import one_machine
+from nlpmodel.studies import posing
 
 SEEDS = range(90_000, 90_300)
 MISS = 5e-4
@@ -54,27 +54,28 @@ def against_no_plan(scenario, diagnosis):
     for changes in diagnosis.remedies:
         if not has_plan(scenario.replace(changes)):
             yield f"{changes} gives no plan"
-    life = stand_ins.of(scenario).scenario
-    for count in life.counts[:20]:
-        if by_moves.least_cost(life, count) < math.inf:
+    machine = posing.problem(scenario)
+    for count in machine.scenario.counts[:20]:
+        if by_moves.least_cost(machine, count) < math.inf:
             yield f"{count} overhauls have a plan"
 
 
 def against_a_plan(scenario, plan):
-    """A window is compared as the life that stands in for it."""
+    """A window is compared by all that its plan looks ahead to, with the terminal cost."""
     if plan.workings.overdue:
         return 0.0, []
-    life = stand_ins.of(scenario).scenario
-    plan = best_days.solve(life, Settings()) if scenario.horizon.window else plan
+    machine = posing.problem(scenario)
+    plan = one_machine.solve(machine, Settings()) if scenario.horizon.window else plan
     schedule, table = plan.workings.schedule, plan.workings.counts
     times = schedule.ends[schedule.overhauls]
-    count = life.origin.overhauls + len(times)
-    least, false = by_moves.least_cost(life, count, times), []
+    count = scenario.origin.overhauls + len(times)
+    least, false = by_moves.least_cost(machine, count, times), []
     for other, status in zip(table["count"], table["status"], strict=True) if table else ():
         if status != "solved" or abs(other - count) == 1:
-            least = min(least, cost := by_moves.least_cost(life, int(other)))
+            least = min(least, cost := by_moves.least_cost(machine, int(other)))
             false += [f"{other} overhauls have a plan"] * (status != "solved" and cost < math.inf)
-    return max(plan.cost - least, 0) / abs(plan.cost), false
+    cost = by_moves.objective(machine, plan)
+    return max(cost - least, 0) / abs(cost), false
 
 
 def main(seeds=SEEDS):

@@ -1,30 +1,38 @@
-"""A slow search for days that uses no routes: it moves overhauls, and the NLP prices each move."""
+"""A slow search for days that uses no graph: it moves overhauls, and the NLP prices each move."""
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.days.best_days import at_any_time
-from nlpmodel.days.priced_paths import PricedPaths
-from nlpmodel.days.slots import SlotGrid
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
+from nlpmodel.scenario.translation import at_any_time
+from nlpmodel.scheduling.path_costs import PathCosts
 
 STARTS, STRIDES, PRICINGS = 8, (27, 9, 3, 1), 250
 
 
-def least_cost(scenario, count, times=None):
+def objective(machine, plan):
+    """The verified cost, with any terminal cost and penalties."""
+    checked, slots = plan.workings.verification, plan.workings.schedule.overhaul_times
+    terminal = checked.terminal_cost(machine.long_run.cost) if machine.long_run else 0
+    return checked.cost + terminal + machine.penalties(machine.grid.nearest(slots)).sum()
+
+
+def least_cost(machine, count, times=None):
     """Of a verified plan, or infinite. It starts from ``times``, or from the best at any time."""
-    scenario, settings = scenario.replace({"overhaul.count": count}), Settings()
+    scenario = machine.scenario.replace({"overhaul.count": count})
+    machine, settings = replace(machine, scenario=scenario), machine.adapted(Settings())
     found = fixed_count.optima(settings.problem(at_any_time(scenario)), STARTS)
     if not (isinstance(found, Search) and found.optima):
         return math.inf
-    grid, guide, stop = SlotGrid.of(scenario), found.optima[0], scenario.overhaul.duration
+    grid, guide, stop = machine.grid, found.optima[0], scenario.overhaul.duration
     ends = scenario.first_start + np.cumsum(guide.decisions.durations + stop) - stop
     allowed = np.union1d(grid.slots(0, 2 * ends[-1]), grid.booked)
-    priced = PricedPaths(grid, settings, guides={len(ends) - 1: guide})
+    priced = PathCosts(machine, settings, guides={len(ends) - 1: guide})
     for start in (times, ends[:-1])[times is None :]:
         places = np.abs(grid.times(allowed) - np.reshape(start, (-1, 1))).argmin(axis=1)
         for slot in grid.booked if len(places) else ():
@@ -32,20 +40,20 @@ def least_cost(scenario, count, times=None):
         _descend(priced, allowed, places)
     costs = priced.costs
     plans = filter(None, map(priced.plan, sorted(costs, key=costs.get)[:3]))
-    return next((plan.cost for plan in plans), math.inf)
+    return next((objective(machine, plan) for plan in plans), math.inf)
 
 
 def _descend(priced, allowed, places):
     """Toward a plan, and then toward a cheaper one. ``places`` count the allowed days."""
 
-    gap = priced.grid.scenario.overhaul.min_gap
+    gap = priced.machine.grid.scenario.overhaul.min_gap
 
     def rank(places, *, any_will_do):
         ordered = (np.diff([-1, *places, len(allowed)]) > 0).all()
-        if not (ordered and np.isin(priced.grid.booked, allowed[places]).all()):
+        if not (ordered and np.isin(priced.machine.grid.booked, allowed[places]).all()):
             return 2, 0
-        times = priced.grid.times(allowed[places])
-        if (np.diff(times) - priced.grid.stops(times)[:-1] < gap).any():
+        times = priced.machine.grid.times(allowed[places])
+        if (np.diff(times) - priced.machine.grid.scenario.stops(times)[:-1] < gap).any():
             return 2, 0
         if priced.price(path := tuple(allowed[places].tolist())):
             return 0, priced.costs[path]

@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 
 from nlpmodel.checks.verification import verify
-from nlpmodel.days.slots import SlotGrid
 from nlpmodel.scenario.scenario import Scenario
+from nlpmodel.scheduling.calendar import SlotGrid
 from nlpmodel.values.schedule import Schedule, overhaul_flags
 
 

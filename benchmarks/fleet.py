@@ -41,31 +41,25 @@ def booking(name):
 def milp(name):
     """A flow through the days for each machine, on every arc that keeps its floor."""
     search = in_turn.prepared(*inputs(name))
-    crew_time, costs, flows, loads, supply = (
-        search.occupancy(search.fleet.resources),
-        [],
-        [],
-        [],
-        [],
-    )
-    for number, member in enumerate(search.members):
-        ((first, stages),) = member.routes.chains
+    crews = search.constraints(search.plant.couplings)
+    costs, flows, loads, supply = [], [], [], []
+    for number, pricer in enumerate(search.pricers):
+        ((first, stages, _),) = pricer.graph.chains
         slots, arcs, exits = stages[1]
         n = len(slots)  # node n is the start, and node n + 1 the replacement
         full = np.full((n + 2, n + 2), np.inf)
         full[:n, :n], full[n, :n], full[:n, n + 1] = arcs.matrix, first, exits
-        full[n, n + 1] = member.routes.direct
+        full[n, n + 1] = pricer.graph.direct
         tails, heads = np.nonzero(np.isfinite(full))
         nodes = sparse.identity(n + 2, format="csc")
-        held = np.zeros((len(crew_time.moments), n + 2))
-        for place, slot in enumerate(slots):
-            held[crew_time.rows(number, (slot,)), place] = 1
+        held = np.zeros((len(crews.limits), n + 2))
+        held[:, :n] = crews.matrix[:, crews.jobs.places(number, slots)].toarray()
         costs.append(full[tails, heads])
         flows.append(nodes[:, tails] - nodes[:, heads])
         loads.append(sparse.csc_matrix(held)[:, heads])
         supply += [0] * n + [1, -1]
     rows = [(sparse.block_diag(flows), supply, supply)]
-    rows.append((sparse.hstack(loads), 0, search.fleet.crews))
+    rows.append((sparse.hstack(loads), 0, crews.limits))
     options = {"time_limit": MILP_SECONDS, "mip_rel_gap": 1e-4}
     found = optimize.milp(
         np.concatenate(costs), integrality=1, bounds=(0, 1), constraints=rows, options=options

@@ -2,41 +2,46 @@
 
 import numpy as np
 
-from nlpmodel.fleets.fleet_search import FleetSearch
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines
 from nlpmodel.reading.questions import Inquiry
+from nlpmodel.scheduling import planner
+from nlpmodel.scheduling.rounding import Selection
+from nlpmodel.scheduling.search import Runner, Search
+from nlpmodel.studies import posing
 from nlpmodel.system.workers import Workers
 
 
 def prepared(scenario, table):
     with Inquiry({}) as inquiry:
         fleet = machines.read(table, inquiry, None).members(scenario)
-    return FleetSearch(fleet, Settings(), Workers(None), lambda *_: None)
+    problems = {name: posing.problem(one) for name, one in fleet.machines.items()}
+    runner = Runner(Settings(), Workers(None), lambda *_: None)
+    return Search(planner.plant_of(fleet, problems), runner)
 
 
 def cost(search, tries=30):
     """A machine that finds no days left goes first in the next try. Infinite if none succeeds."""
-    time, order = search.occupancy(search.fleet.resources), list(range(len(search.members)))
+    constraints, order = search.constraints(search.plant.couplings), range(len(search.pricers))
     for _ in range(tries):
-        load, total, left_out = np.zeros(len(time.room)), 0.0, []
+        booked, left_out = Selection(constraints, ()), []
         for number in order:
-            if booked := _book(search, time, number, load >= time.room):
-                total += booked[0]
-                load[time.rows(number, booked[1])] += 1
+            if column := _book(search, booked, number):
+                booked.put(column)
             else:
                 left_out.append(number)
         if not left_out:
-            return total
+            return booked.rank[1]
         order = left_out + [number for number in order if number not in left_out]
     return np.inf
 
 
-def _book(search, time, number, full):
-    """The cost and the path. Its rates are the NLP's, as in ``fleet``."""
-    member, free = search.members[number], time.slots[number][time.prices(number, 1.0 * full) == 0]
-    path = member.routes.best(1e3 * search.unit * ~np.isin(member.routes.slots, free))[1]
+def _book(search, booked, number):
+    """Its rates are the NLP's, as in ``fleet``."""
+    pricer, jobs = search.pricers[number], booked.constraints.jobs
+    free = jobs.slots[number][booked.overshoot(number) == 0]
+    path = pricer.graph.shortest(1e3 * search.unit * ~np.isin(pricer.graph.slots, free))[1]
     if not (path and np.isin(path, free).all()):
         return None
-    found = path if member.priced.price(path) else member.priced.rival(path, free)
-    return found and (member.priced.costs[found], found)
+    path = path if pricer.paths.price(path) else pricer.paths.rival(path, free)
+    return path and jobs.column(number, path, pricer.paths.costs[path])

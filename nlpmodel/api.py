@@ -58,9 +58,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from nlpmodel.checks import costates
-    from nlpmodel.fleets import fleet_planning
-    from nlpmodel.fleets.record import FleetRecord
     from nlpmodel.nlp.life import Life
+    from nlpmodel.scheduling import search
     from nlpmodel.studies import routine
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
@@ -69,7 +68,7 @@ if TYPE_CHECKING:
     Smoothing: TypeAlias = Callable[[Any, Any], Any]
     Subject: TypeAlias = Plan | Replan | Scenario | PathLike
 else:  # these load SciPy or HiGHS
-    fleet_planning = lazy.Module("nlpmodel.fleets.fleet_planning")
+    search = lazy.Module("nlpmodel.scheduling.search")
     routine = lazy.Module("nlpmodel.studies.routine")
     costates = lazy.Module("nlpmodel.checks.costates")
 
@@ -454,11 +453,6 @@ def fleet(
                 log, logged.log, inquiry, members, today, listed=bool(listed)
             )
 
-    def search(fleet: Members) -> FleetRecord:
-        few = 1 if (count := len(fleet.machines)) < 8 else None  # not worth starting processes for
-        with workers.opened(jobs or few, scheduler, count) as pool:
-            return fleet_planning.solve(fleet, settings, pool, progress or (lambda *_: None))
-
     fitted = logged and logged.fit
     with inquiry.until_answered():
         if logged:
@@ -467,8 +461,11 @@ def fleet(
         earlier = (
             None if previous is None else previous_plan.read(previous, members, inquiry.options)
         )
+        few = 1 if (count := len(members.machines)) < 8 else None  # not worth starting processes
         try:
-            found = of_fleet.of(routine.plan(members, earlier, search), fitted)
+            with workers.opened(jobs or few, scheduler, count) as pool:
+                runner = search.Runner(settings, pool, progress or (lambda *_: None))
+                found = of_fleet.of(routine.plan(members, earlier, runner), fitted)
         except InfeasibleError as error:
             plan = error.plan and of_fleet.of(error.plan, fitted)
             inquiry.conclude(plan)

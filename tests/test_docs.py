@@ -11,7 +11,6 @@ import pytest
 from helpers import ROOT, case, cli
 
 import nlpmodel
-from nlpmodel.fleets import fleet_planning
 from nlpmodel.reading.questions import flag
 from nlpmodel.scenario import KEYS, LogOptions
 
@@ -97,16 +96,7 @@ def test_the_diagnosis_shown_is_the_one_given():
     assert cli(*command.split()[2:]).stderr.splitlines()[: len(shown)] == shown
 
 
-def test_the_routines_commands_and_its_script(monkeypatch):
-    """A search takes long, so all three runs get the first one's plan of the same machines."""
-    made = []
-
-    def once(members, *rest, solve=fleet_planning.solve):
-        made[:] = made or [solve(members, *rest)]
-        assert list(members.machines) == list(made[0].plans)
-        return made[0]
-
-    monkeypatch.setattr(fleet_planning, "solve", once)
+def test_the_routines_commands_and_its_script():
     printed = run_commands(ROOT / "docs" / "routine.md")
     assert "Overdue: P07 is probably below" in printed
     assert "jobs keep their date." in printed

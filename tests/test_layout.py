@@ -22,7 +22,9 @@ def test_the_papers_example_runs_no_calendar_or_fleet_code():
     files = python(TRACED.format(path=str(path_of("paper")))).stdout.splitlines()
     ours = [file.rpartition("nlpmodel")[2] for file in files if "nlpmodel" in file]
     assert any("solver" in file for file in ours)
-    assert [file for file in ours if any(w in file for w in ("days", "fleet", "calendar"))] == []
+    assert [
+        file for file in ours if any(w in file for w in ("scheduling", "fleet", "calendar"))
+    ] == []
 
 
 def test_no_module_hides_a_public_name():

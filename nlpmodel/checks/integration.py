@@ -52,6 +52,13 @@ class Course:
             last[..., MEAN_X], last[..., VAR_X], scenario.requirements.min_condition
         ), self.states[ends, -1, WEIGHT]
 
+    def since(self, stretch: int) -> "Course":
+        """From the start of this stretch on."""
+        rest = slice(stretch, None)
+        return Course(
+            self.times[rest], self.states[rest], {}, self.machines[:, rest], self.clocks[rest]
+        )
+
     @property
     def output(self) -> Mixture:
         """At the replacement."""
@@ -274,6 +281,15 @@ def effort_prices(scenario: Scenario, rates: Array) -> Array:
     return np.array([float(scenario.costs.maintenance(effort)) for effort in efforts.tolist()])
 
 
+def at_the_ends(scenario: Scenario, course: Course, price: Quadratic) -> Array:
+    """A price of the condition at the end of each stretch: its expectation, discounted."""
+    last = course.states[:, -1]
+    if scenario.signal.runs_away:
+        machines = course.machines[:, :, -1][..., [MEAN_X, VAR_X]]
+        return last[:, WEIGHT] * runaway.expected(scenario, price, machines)
+    return last[:, WEIGHT : W_XX + 1] @ [price.constant, price.linear, price.quadratic]
+
+
 def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str, Array]:
     """The four parts of (11), any downtime and any failures, signed so that they add up.
 
@@ -286,11 +302,7 @@ def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str
         course.machines[..., [MEAN_X, VAR_X]],
     )
 
-    def worth(price: Quadratic) -> Array:
-        if scenario.signal.runs_away:
-            return last[:, WEIGHT] * runaway.expected(scenario, price, machines[:, :, -1])
-        return last[:, WEIGHT : W_XX + 1] @ [price.constant, price.linear, price.quadratic]
-
+    worth = partial(at_the_ends, scenario, course)
     operating = last[:, OPERATING]
     if scenario.signal.runs_away:
         each = runaway.operating(scenario, Spans.of(scenario, schedule), machines[:, :, 0])

@@ -28,6 +28,8 @@ class Verification:
     output: Chance
     added: Outcome | None = None
     """Of a researcher's own constraints and costs."""
+    waived: int = 0
+    """For an overdue machine: the stretches before its first job, whose condition is not judged."""
 
     @property
     def cost_parts(self) -> dict[str, float]:
@@ -37,12 +39,20 @@ class Verification:
     def cost(self) -> float:
         return sum(self.cost_parts.values())
 
+    def terminal_cost(self, long_run_cost: float) -> float:
+        """Of a machine that is overhauled at the schedule's end, and runs on at this cost."""
+        costs, stop = self.scenario.costs, self.scenario.overhaul.duration
+        price = float(integration.at_the_ends(self.scenario, self.course, costs.overhaul)[-1])
+        beyond = self.schedule.replacement + stop - self.scenario.horizon.min
+        return price + costs.downtime * stop - long_run_cost * beyond
+
     @cached_property
     def never_below(self) -> float:
         """It takes longer than all the rest, so it waits until it is asked for."""
         forgiven = chances.forgiven_level(self.scenario, self.tolerance.level)
         with np.errstate(all="ignore"):
-            found = whole_life.never_below(self.scenario, self.schedule, self.course, forgiven)
+            judged = self.schedule.since(self.waived), self.course.since(self.waived)
+            found = whole_life.never_below(self.scenario, *judged, forgiven)
         return min(found, self.condition.probability) if self.tolerance == ROUNDOFF else found
 
     @cached_property
@@ -70,7 +80,8 @@ class Verification:
             found += self.added.violations(self.scenario.origin.overhauls)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             found.append("The condition or the cost grows past what a number can hold.")
-        return (*found, *self.unmet, *beyond_limits(self.scenario, self.restored, self.tolerance))
+        restored = self.restored[bool(self.waived) :]
+        return (*found, *self.unmet, *beyond_limits(self.scenario, restored, self.tolerance))
 
     @property
     def unmet(self) -> tuple[str, ...]:
@@ -134,14 +145,18 @@ def verify(
     schedule: Schedule,
     tolerance: Tolerance = ROUNDOFF,
     added: Additions | None = None,
+    *,
+    overdue: bool = False,
 ) -> Verification:
-    scenario = falling(scenario)
+    """If the machine is ``overdue``, its condition is judged from its first overhaul on."""
+    scenario, waived = falling(scenario), schedule.first_restart if overdue else 0
     with np.errstate(all="ignore"):  # an overflow is reported as a violation
         course = integration.integrate(scenario, schedule)
-        condition = chances.of_condition(scenario, schedule, course, tolerance.level)
+        judged = schedule.since(waived), course.since(waived)
+        condition = chances.of_condition(scenario, *judged, tolerance.level)
         output = chances.of_output(scenario, course, tolerance.level)
         outcome = additions.outcome(added, scenario, schedule, course) if added else None
-    return Verification(scenario, schedule, tolerance, course, condition, output, outcome)
+    return Verification(scenario, schedule, tolerance, course, condition, output, outcome, waived)
 
 
 def distinct(first: float, second: float) -> tuple[str, str]:

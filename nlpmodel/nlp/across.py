@@ -52,7 +52,7 @@ class _InIntervals:
 
     def __call__(self, interval: int) -> Value:
         return self._function(
-            self._columns[:, interval], self._p + parameters.in_interval(interval)
+            self._columns[:, interval], self._p + parameters.direction("interval") * interval
         )
 
     def every(self) -> Value:

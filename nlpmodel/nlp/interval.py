@@ -71,6 +71,7 @@ def dynamics_of(shape: Shape) -> Dynamics:
     z, p = casadi.SX.sym("z", shape.width), casadi.SX.sym("p", len(parameters.NAMES))
     values = dict(zip(parameters.NAMES, casadi.vertsplit(p), strict=True))
     values |= {key: casadi.SX(NUMBERS[key].neutral) for key in shape.zeros}
+    values["overhaul.duration"] += values["overrun"]
     values |= {} if shape.runs_away else {"machine.runaway_from": None}
     values |= {"duration": z[0], "efforts": z[shape.efforts], "nodes": z[shape.states]}
     values["own"], first = z[shape.own_variables], shape.own_variables.stop

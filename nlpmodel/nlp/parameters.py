@@ -25,7 +25,9 @@ NAMES = (
     *NUMBERS,
     "wait",  # until an overhaul that is under way today has ended
     *("age", "overhauls"),  # at the plan's start: the time since the last overhaul, and their count
-    "interval",  # its place, from 0. It is the one parameter that the intervals do not share
+    "interval",  # its place, from 0
+    "overrun",  # by how much its overhaul outlasts the usual one. Only these two are not shared
+    "long_run_cost",  # see extensions/terminal_cost.py
     *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer
     *(f"scale.{name}" for name in ("time", "cost", *Moments._fields)),
@@ -72,10 +74,10 @@ def of(scenario: Scenario) -> dict[str, float]:
     return values | {"wait": scenario.first_start - origin.time}
 
 
-def in_interval(interval: int) -> casadi.DM:
-    """What to add to the parameters, for this interval's own."""
+def direction(name: str) -> casadi.DM:
+    """The unit vector of one parameter."""
     column = casadi.DM(len(NAMES), 1)
-    column[NAMES.index("interval")] = interval
+    column[NAMES.index(name)] = 1
     return column
 
 

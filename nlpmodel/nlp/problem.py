@@ -13,10 +13,11 @@ from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.extensions import added
 from nlpmodel.nlp.extensions.added import Added
 from nlpmodel.nlp.extensions.base import Extension
+from nlpmodel.nlp.extensions.terminal_cost import TerminalCost
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.shape import Shape
-from nlpmodel.nlp.timing import Decisions, Timing
+from nlpmodel.nlp.timing import Decisions, Jobs, Timing
 from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.scenario import NUMBERS, Scenario, falling
 from nlpmodel.scenario.keys import AtZero
@@ -42,8 +43,7 @@ class Problem:
     """The NLP's parameters, in the order of ``parameters.NAMES``."""
     variant: Variant = PLAIN
     margins: Margins | None = None
-    windows: Array | None = None
-    """The earliest and the latest start of each overhaul, if a calendar has chosen them."""
+    jobs: Jobs | None = None
     enough: float = 0.0
     """Its correction may stop once a round moves the objective by less than this share. If that is
     infinite, there is no correction."""
@@ -60,15 +60,17 @@ class Problem:
         # The output's moments cost little where they have a closed form.
         wanted = WearLaw.of(scenario).closed_form or stated.has_output_floor or bool(variant.extend)
         machines = population.for_one_count(scenario, with_output=wanted)
-        timing = Timing.of(scenario, machines.median)
+        timing = Timing.of(scenario, machines.median, variant.overdue_until)
         scales = scaling.of(scenario, machines, timing, nodes)
         optional = extensions.of(scenario)
+        if variant.long_run_cost is not None:
+            optional = (*optional, TerminalCost())
         if variant.extend and (
             own := added.traced(variant.extend, variant.left_out, scenario, timing, scales)
         ):
             optional, scales = (*optional, own), scales._replace(cost=scales.cost + own.cost_size)
         values = dict.fromkeys(parameters.NAMES, 0.0) | parameters.of(scenario) | scales.by_name()
-        values["fast"] = machines.fast
+        values |= {"fast": machines.fast, "long_run_cost": variant.long_run_cost or 0.0}
         zeros = frozenset(key for key in _FOLDED if values[key] == NUMBERS[key].neutral)
         levels = scenario.maintenance.levels
         shape = Shape(
@@ -107,7 +109,7 @@ class Problem:
             self.population.fast,
             with_output=self.shape.with_output,
         )
-        timing = Timing.of(scenario, machines.median)
+        timing = Timing.of(scenario, machines.median, self.variant.overdue_until, self.jobs)
         moved = replace(self, stated=stated, scenario=scenario, population=machines, timing=timing)
         return moved.with_values(parameters.of(scenario))
 
@@ -130,6 +132,12 @@ class Problem:
 
     def with_values(self, values: Mapping[str, float]) -> "Problem":
         return replace(self, values={**self.values, **values})
+
+    def with_jobs(self, jobs: Jobs) -> "Problem":
+        median, first = self.population.median, self.variant.overdue_until
+        shape = replace(self.shape, own_jobs=bool(self.scenario.overhaul.working_days))
+        timing = Timing.of(self.scenario, median, first, jobs)
+        return replace(self, shape=shape, timing=timing, jobs=jobs)
 
     def with_margins(self, margins: Margins | None) -> "Problem":
         return replace(self, margins=margins)
@@ -166,7 +174,7 @@ class Problem:
     def no_room(self) -> bool:
         """Whether the least gaps fill the horizon, and so fix every duration."""
         filled = self.timing.max_life <= self.timing.shortest.sum() * (1 + 1e-12)
-        return self.windows is None and bool(filled)
+        return self.jobs is None and bool(filled)
 
     @property
     def variances(self) -> tuple[float, float]:
@@ -180,6 +188,7 @@ class Problem:
     def guess(self, weights: Array, effort: float | Array, life: float = 0.0) -> Decisions:
         """With the spare time shared by ``weights``, and at a share of the greatest effort."""
         shares = np.ones((self.intervals, self.shape.levels)) * np.reshape(effort, (-1, 1))
+        shares[: int(self.variant.overdue)] = 1
         most = self.scenario.maintenance.max_effort
         return Decisions(self.timing.shared_out(weights, life), shares * most)
 

@@ -44,8 +44,8 @@ class Program:
         self.equalities = self.stack({t.rows: np.ones(1) for t in interval.terms if t.equality}) > 0
 
         x = casadi.MX.sym("x", shape.width * intervals)
-        margins = sum(widths(shape.points)) * shape.corrected
-        p = casadi.MX.sym("p", len(parameters.NAMES) + margins * intervals)
+        own = shape.own_jobs + sum(widths(shape.points)) * shape.corrected
+        p = casadi.MX.sym("p", len(parameters.NAMES) + own * intervals)
         each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
         z = casadi.reshape(x, shape.width, intervals)
@@ -80,16 +80,21 @@ class Program:
         }
 
     def _by_interval(self, p: Value) -> Value:
-        """``p`` holds the parameters that all intervals share, then any margins of each in turn."""
-        if not (self.shape.corrected or self.shape.numbered):
+        """``p`` holds the shared parameters, then any overrun and margins of each interval."""
+        shape, shared = self.shape, len(parameters.NAMES)
+        if not (shape.corrected or shape.numbered or shape.own_jobs):
             return p
-        columns = casadi.repmat(p[: len(parameters.NAMES)], 1, self.intervals)
-        if self.shape.numbered:
-            columns += casadi.mtimes(parameters.in_interval(1), casadi.DM(range(self.intervals)).T)
-        if not self.shape.corrected:
+        columns = casadi.repmat(p[:shared], 1, self.intervals)
+        if shape.numbered:
+            places = casadi.DM(range(self.intervals)).T
+            columns += casadi.mtimes(parameters.direction("interval"), places)
+        if not (shape.corrected or shape.own_jobs):
             return columns
-        return casadi.vertcat(
-            columns, casadi.reshape(p[len(parameters.NAMES) :], -1, self.intervals)
+        own = casadi.reshape(p[shared:], -1, self.intervals)
+        if shape.own_jobs:
+            columns += casadi.mtimes(parameters.direction("overrun"), own[0, :])
+        return (
+            casadi.vertcat(columns, own[int(shape.own_jobs) :, :]) if shape.corrected else columns
         )
 
     def _weights(self, multipliers: Value) -> Value:

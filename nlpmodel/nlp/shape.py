@@ -40,6 +40,8 @@ class Shape:
     """Where the condition has its rows, if not at the shooting nodes."""
     own: int = 0
     """The places in each interval for a researcher's own variables."""
+    own_jobs: bool = False
+    """Whether each overhaul has a duration of its own."""
 
     def having(self, kind: type[E]) -> list[E]:
         return [extension for extension in self.extensions if isinstance(extension, kind)]
@@ -48,7 +50,7 @@ class Shape:
     def of_one_interval(self) -> "Shape":
         """Less its form and what reaches across intervals: all that the dynamics depend on."""
         own = tuple(one for one in self.extensions if not isinstance(one, LifeExtension))
-        return replace(self, form="", extensions=own, collocation=None)
+        return replace(self, form="", extensions=own, collocation=None, own_jobs=False)
 
     @property
     def corrected(self) -> bool:

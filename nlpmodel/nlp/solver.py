@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.nlp import effort_cost, ipopt, variables
+from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.program import Program, program_of
@@ -131,8 +132,12 @@ def program_for(problem: Problem) -> Program:
 
 
 def parameter_vector(problem: Problem) -> list[float]:
-    margins = problem.margins.by_interval().ravel().tolist() if problem.margins else []
-    return [*problem.values.values(), *margins]
+    own = [np.empty((problem.intervals, 0))]
+    if problem.jobs and problem.shape.own_jobs:
+        own.append(np.append(problem.jobs.overruns, 0.0)[:, None])
+    if problem.margins:
+        own.append(problem.margins.by_interval())
+    return [*problem.values.values(), *np.hstack(own).ravel().tolist()]
 
 
 def row_bounds(problem: Problem, program: Program) -> Bounds:
@@ -140,6 +145,10 @@ def row_bounds(problem: Problem, program: Program) -> Bounds:
     lower, upper = np.zeros(program.row_count), np.where(program.equalities, 0, np.inf)
     if problem.added and problem.margins:
         lower[len(lower) - len(problem.added.rows) :] = problem.margins.added
+    if problem.variant.overdue:
+        lower[program.rows["condition"]][: problem.shape.segments] = -np.inf
+        for limit in problem.shape.having(OverhaulLimit):
+            lower[program.rows[limit.key]][0] = -np.inf
     life, scenario = program.rows["life"], problem.scenario
     if problem.no_room:  # the durations are fixed, so the row could only be degenerate
         lower[life] = -1

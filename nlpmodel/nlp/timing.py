@@ -23,10 +23,24 @@ class Decisions(NamedTuple):
     own: Array | None = None  # a researcher's own variables; None for their guesses
 
 
+class Jobs(NamedTuple):
+    """The overhauls as a calendar has placed them, with an entry for each."""
+
+    earliest: Array
+    latest: Array
+    """Its start lies between these two times, which are mostly the same."""
+    overruns: Array
+    """By how much it outlasts overhaul.duration, as it does over a weekend."""
+
+
 @dataclass(frozen=True, eq=False)
 class Timing:
     shortest: Array
     """Of each interval. The first has the time since the last overhaul to its credit."""
+    stops: Array
+    """The duration of each overhaul."""
+    held: bool
+    """Whether the first interval is just as long as its shortest, as an overdue machine's is."""
     spent: float
     """The part of the horizon that is past, or goes on overhauls."""
     min_life: float
@@ -37,17 +51,27 @@ class Timing:
     """Of the median machine, at full maintenance."""
 
     @classmethod
-    def of(cls, scenario: Scenario, median: WearLaw) -> "Timing":
+    def of(
+        cls,
+        scenario: Scenario,
+        median: WearLaw,
+        overdue_until: float | None = None,
+        jobs: Jobs | None = None,
+    ) -> "Timing":
         overhauls = scenario.counts[0] - scenario.origin.overhauls
         shortest = np.full(overhauls + 1, scenario.overhaul.min_gap)
         shortest[0] = max(shortest[0] - scenario.run_so_far, 0)
+        if overdue_until is not None:
+            shortest[0] = overdue_until - scenario.first_start
         shortest.setflags(write=False)
-        spent = scenario.first_start + overhauls * scenario.overhaul.duration
+        overruns = jobs.overruns if jobs else np.zeros(overhauls)
+        spent = scenario.first_start + overhauls * scenario.overhaul.duration + overruns.sum()
         least = max(scenario.horizon.min - spent, float(shortest.sum()))
         most = (scenario.horizon.max or math.inf) - spent
         usual = max(least, min(_life_in_check(scenario, overhauls), most))
         decay_time = float(median.decay_time(scenario.maintenance.max_effort))
-        return cls(shortest, spent, least, most, usual, decay_time)
+        stops, held = scenario.overhaul.duration + overruns, overdue_until is not None
+        return cls(shortest, stops, held, float(spent), least, most, usual, decay_time)
 
     @property
     def longest(self) -> float:
@@ -59,6 +83,7 @@ class Timing:
     def shared_out(self, weights: Array, life: float = 0.0) -> Array:
         """Durations, with the time that the least gaps leave over shared by these weights."""
         over = min(max(life, self.usual_life), self.max_life) - self.shortest.sum()
+        weights = np.append(0.0, weights[1:] + 1e-300) if self.held else weights
         return np.asarray(self.shortest + max(over, 0) * weights / weights.sum())
 
 

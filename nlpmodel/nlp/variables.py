@@ -35,7 +35,7 @@ def times_of_nodes(problem: Problem, decisions: Decisions) -> Array:
     """From today, by interval and node."""
     scenario, segments = problem.scenario, problem.shape.segments
     steps = np.repeat(decisions.durations / segments, segments)
-    stopped = np.arange(len(steps)) // segments * scenario.overhaul.duration
+    stopped = np.repeat(np.append(0.0, problem.timing.stops.cumsum()), segments)
     stopped += scenario.first_start - scenario.origin.time
     return np.reshape(np.cumsum(steps) - steps + stopped, (problem.intervals, -1))
 
@@ -53,12 +53,15 @@ def bounds(problem: Problem) -> Bounds:
     if added := problem.added:
         near = map(added.own.packed, added.own.near_bounds)
         lower[:, shape.own_variables], upper[:, shape.own_variables] = near
-    if problem.windows is not None and len(problem.windows):
+    if problem.variant.overdue:
+        lower[0, shape.efforts] = scenario.maintenance.max_effort
+        upper[0, 0] = upper[0, 0] if problem.jobs else lower[0, 0]  # or the job's time holds it
+    if (jobs := problem.jobs) and problem.intervals > 1:
         elapsed = shape.states.start + shape.state - 1
-        restarts = problem.windows + scenario.overhaul.duration
+        restarts = np.column_stack([jobs.earliest, jobs.latest]) + problem.timing.stops[:, None]
         lower[1:, elapsed], upper[1:, elapsed] = (restarts - scenario.origin.time).T / time
         # A least gap that the held times settle would leave IPOPT no interior.
         starts = np.append(scenario.first_start, restarts[:, 0])
-        ends = np.append(problem.windows[:, 1], scenario.horizon.max or math.inf)
+        ends = np.append(jobs.latest, scenario.horizon.max or math.inf)
         lower[ends - starts <= problem.timing.shortest + 1e-9 * time, 0] -= 0.1
     return Bounds(lower, upper)

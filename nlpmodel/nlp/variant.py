@@ -1,4 +1,4 @@
-"""What a researcher changes about the NLP and its solver, beyond the scenario's keys."""
+"""What a researcher or the scheduler changes about the NLP, beyond the scenario's keys."""
 
 import math
 from collections.abc import Callable
@@ -22,6 +22,15 @@ class Variant:
     ipopt: Options = ()
     left_out: frozenset[str] = frozenset()
     """Added constraints that a diagnosis tries without."""
+    long_run_cost: float | None = None
+    """For a machine that runs on: the best cycle's cost for a unit of time. See TerminalCost."""
+    overdue_until: float | None = None
+    """For an overdue machine: the time of its first job. Until then it has full maintenance, and
+    the requirements on its condition are waived."""
+
+    @property
+    def overdue(self) -> bool:
+        return self.overdue_until is not None
 
     @classmethod
     def of(cls, *, extend: Any = None, smoothing: Any = None, ipopt: object = None) -> "Variant":

@@ -7,7 +7,7 @@ toward the counts that have one. So a search can double its stride and then clos
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import Problem, Solution
@@ -20,7 +20,7 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.search.warm_start import WarmStarts
 from nlpmodel.scenario import Quadratic, Scenario
-from nlpmodel.scenario.stand_in import terms_of
+from nlpmodel.scenario.translation import at_any_time
 from nlpmodel.system import progress
 from nlpmodel.values import limits
 
@@ -99,7 +99,7 @@ def allowed_counts(scenario: Scenario) -> range:
         )
     segments = limits.SEGMENTS_WITH_SPREAD if scenario.wear else limits.SEGMENTS
     counts = scenario.counts[: segments // scenario.maintenance.levels - 1]
-    least = scenario.origin.overhauls + len(terms_of(scenario).booked)
+    least = scenario.origin.overhauls + len(scenario.booked_times)
     return counts[max(least - counts[0], 0) :] or counts[-1:]
 
 
@@ -115,15 +115,14 @@ class RoughCounts:
     found: dict[int, Search | NoPlan] = field(default_factory=dict)
     _ranks: dict[int, Rank] = field(default_factory=dict)
 
-    def problem(self, count: int, variant: Variant = PLAIN) -> Problem:
-        """By default without additions: no proof needs them, and they may not suit every count."""
-        return Problem.of(
-            self.scenario.replace({"calendar": None, "overhaul.count": count}), 1, variant
-        )
+    def problem(self, count: int, *, with_additions: bool = False) -> Problem:
+        """No proof needs a researcher's additions, and they may not suit every count."""
+        variant = self.variant if with_additions else replace(self.variant, extend=None)
+        return Problem.of(at_any_time(self.scenario).replace({"overhaul.count": count}), 1, variant)
 
     def optimum(self, count: int) -> Solution | None:
         if count not in self.found:
-            problem = self.problem(count, self.variant).roughly(self.enough)
+            problem = self.problem(count, with_additions=True).roughly(self.enough)
             with progress.of(f"trying {count:,} overhauls"):
                 found = fixed_count.optima(
                     problem, self.starts, self.earlier.nearest(problem.intervals)

@@ -47,12 +47,14 @@ class Candidate:
         allowed = COST_AGREEMENT if len(laws) == 1 and laws[0].closed_form else BY_QUADRATURE
         # A failure's chance is a tail of those machines, which a few of them give less well.
         size = self.size + 20 * self.verification.cost_parts.get("failure", 0.0)
-        agrees = abs(self.solution.cost - self.cost) <= allowed * size
+        rate = self.solution.problem.variant.long_run_cost
+        cost = self.cost + (0.0 if rate is None else self.verification.terminal_cost(rate))
+        agrees = abs(self.solution.cost - cost) <= allowed * size
         return self.solution.converged and agrees and not self.verification.violations
 
 
 def verified(problem: Problem, schedule: Schedule) -> Verification:
-    return verify(problem.scenario, schedule, added=problem.added)
+    return verify(problem.scenario, schedule, added=problem.added, overdue=problem.variant.overdue)
 
 
 def feasible(problem: Problem, decisions: Decisions) -> bool:

@@ -103,7 +103,7 @@ def _limits(solution: Solution, checked: Verification) -> Iterator[Group]:
         if scenario.value(key) is not None:
             yield key, every[-1], schedule.replacement, side * slopes[key] * time, time
     stops = np.append(schedule.overhaul_times, schedule.replacement)
-    gaps = stops - np.append(scenario.running_since, stops[:-1] + scenario.overhaul.duration)
+    gaps = stops - np.append(scenario.running_since, stops[:-1] + schedule.stops)
     by_gap = (pull[:, 0] - slopes["horizon.max"] * time * problem.no_room) * (
         problem.timing.shortest > 0
     )

@@ -20,11 +20,10 @@ def schedule_of(problem: Problem, decisions: Decisions, near: float = ON_BOUND) 
     efforts = np.where(efforts < near, 0.0, efforts)
 
     ends = _interval_ends(problem, decisions.durations, near * problem.scales.time)
-    downtime = scenario.overhaul.duration
-    if problem.windows is not None and len(problem.windows):
-        held = problem.windows[:, 0] == problem.windows[:, 1]
-        ends[:-1][held] = problem.windows[held, 0]
-        earliest = ends[-2] + downtime + scenario.overhaul.min_gap
+    downtime = problem.timing.stops
+    if (jobs := problem.jobs) and problem.intervals > 1:
+        ends[:-1] = np.where(jobs.earliest == jobs.latest, jobs.earliest, ends[:-1])
+        earliest = ends[-2] + downtime[-1] + scenario.overhaul.min_gap
         ends[-1] = min(max(ends[-1], earliest), scenario.horizon.max or math.inf)
     starts = np.append(start, ends[:-1] + downtime)
     stretch_ends = np.linspace(starts, ends, levels + 1, axis=1)[:, 1:]
@@ -36,8 +35,10 @@ def schedule_of(problem: Problem, decisions: Decisions, near: float = ON_BOUND) 
 def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) -> Schedule:
     """With no rounding, and with each level's stretch cut into so many ``parts``."""
     scenario, each = problem.scenario, problem.shape.levels * parts
-    flags, downtime = overhaul_flags(problem.intervals, each), scenario.overhaul.duration
-    ends = np.cumsum(np.repeat(decisions.durations / each, each) + downtime * np.roll(flags, 1))
+    flags, downtime = overhaul_flags(problem.intervals, each), problem.timing.stops
+    steps = np.repeat(decisions.durations / each, each)
+    steps[each::each] += downtime
+    ends = np.cumsum(steps)
     rates = np.repeat(decisions.efforts.ravel(), parts) * scenario.machine.degradation_rate
     start = scenario.first_start
     return Schedule(start, start + ends, rates, flags, downtime, decisions.own)
@@ -45,8 +46,8 @@ def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) ->
 
 def _interval_ends(problem: Problem, durations: Array, near: float) -> Array:
     scenario = problem.scenario
-    start, downtime = scenario.first_start, scenario.overhaul.duration
-    gap = scenario.overhaul.min_gap + downtime  # from one overhaul's start to the next
+    start, stops = scenario.first_start, np.append(0.0, problem.timing.stops)
+    gaps = (scenario.overhaul.min_gap + stops).tolist()  # from one overhaul's start to the next
     earliest, latest = scenario.horizon.min, scenario.horizon.max or math.inf
 
     over = durations - problem.timing.shortest
@@ -55,17 +56,17 @@ def _interval_ends(problem: Problem, durations: Array, near: float) -> Array:
     bound = earliest if life < earliest + near else latest if life > latest - near else None
     if bound is not None:  # the loosest interval takes up the difference
         over[over.argmax()] = max(over.max() + bound - life, 0)
-    ends = start + np.cumsum(problem.timing.shortest + over) + downtime * np.arange(len(over))
-    times: list[float] = [scenario.running_since - downtime, *ends.tolist()]
+    ends = start + np.cumsum(problem.timing.shortest + over) + stops.cumsum()
+    times: list[float] = [scenario.running_since, *ends.tolist()]
     times[-1] = times[-1] if bound is None else max(bound, start)
 
     # A sum of floats can leave a gap an ulp short. Push later, then back from the latest end.
-    for i in range(1, len(times)):
+    for i, gap in enumerate(gaps, 1):
         times[i] = max(times[i], times[i - 1] + gap)
         while times[i] - times[i - 1] < gap:
             times[i] = math.nextafter(times[i], math.inf)
     times[-1] = min(times[-1], latest)
-    for i in range(len(times) - 2, 0, -1):
+    for i, gap in reversed(list(enumerate(gaps))[1:]):
         if times[i + 1] - times[i] < gap:
             times[i] = times[i + 1] - gap
         while times[i + 1] - times[i] < gap:

@@ -42,7 +42,7 @@ def table(solution: Solution, cost: float) -> Table:
 def _at_a_kink(solution: Solution) -> bool:
     """Whether horizon.min and the least gaps set the same life. Their multipliers then mix."""
     problem, durations = solution.problem, solution.decisions.durations
-    free = slice(None) if problem.windows is None else slice(-1, None)
+    free = slice(None) if problem.jobs is None else slice(-1, None)
     near = problem.scales.time / 1e6
     return bool(
         abs(problem.timing.spent + durations.sum() - problem.scenario.horizon.min) < near

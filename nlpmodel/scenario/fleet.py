@@ -40,8 +40,6 @@ class Members(NamedTuple):
     also_shared: tuple[Resource, ...] = ()
     plant: str = ""
     """What tells it from another plant's fleet, which may have the same scenario and names."""
-    stands_for: "Members | None" = None
-    """The fleet whose clocks these machines keep, if they are planned from a later day."""
 
     @property
     def crews(self) -> int:
@@ -66,8 +64,6 @@ class Members(NamedTuple):
     @property
     def clocks(self) -> list[Clock]:
         """With dates, that is the calendar. Without, each machine's today is the same moment."""
-        if self.stands_for:
-            return self.stands_for.clocks
         if (start := self.start) is None:
             return [Clock(1.0, -one.origin.time) for one in self.machines.values()]
         unit = units.seconds_in(self.time_unit)

@@ -6,8 +6,8 @@ import numpy as np
 
 from nlpmodel.checks import integration
 from nlpmodel.checks.integration import OPERATING, W_TIME, WEIGHT
-from nlpmodel.fleets.record import FleetRecord
 from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.scheduling.record import FleetRecord
 from nlpmodel.values import Array, Table, units
 
 

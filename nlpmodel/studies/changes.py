@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from nlpmodel.checks import calendar, verify
-from nlpmodel.days.slots import SlotGrid
-from nlpmodel.fleets.record import Change, FleetRecord
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.reading.previous_plan import Earlier, PreviousPlan
 from nlpmodel.scenario import Scenario
-from nlpmodel.studies import stand_ins
+from nlpmodel.scheduling.calendar import SlotGrid
+from nlpmodel.scheduling.record import Change, FleetRecord
+from nlpmodel.studies import posing
 from nlpmodel.studies.first_jobs import Diary
 from nlpmodel.values import words
 
@@ -120,5 +120,5 @@ def _why_moved(name: str, plan: PlanRecord, before: float, now: float, diary: Di
         if resource.key == "calendar.apart":
             return f"{words.listing(others)} is down on its day, and they are kept apart."
         return f"The crews are needed for {words.listing(others)} on its day."
-    saving = words.money(stand_ins.move_price(scenario), scenario.currency, 3)
+    saving = words.money(posing.move_price(scenario), scenario.currency, 3)
     return f"Moving it saves more than {saving} in the long run, or makes room for another job."

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from nlpmodel.days import best_days
 from nlpmodel.errors import InfeasibleError
 from nlpmodel.nlp import Problem, Solution, Start, ipopt, solver
 from nlpmodel.nlp.collocation import Collocation
@@ -21,6 +20,8 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search import guesses
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.translation import at_any_time
+from nlpmodel.scheduling.machine import restricted
 from nlpmodel.system import progress
 from nlpmodel.values import Table, table
 
@@ -86,7 +87,7 @@ def compare(
     for epsilon in epsilons or [1e-2]:
         for beta in betas or [1e-6]:
             Settings("transcription", epsilon=epsilon, beta=beta)
-    any_time = best_days.at_any_time(scenario)
+    any_time = at_any_time(scenario)
     settings = Settings("quantile", variant=replace(variant, smoothing=None))
     try:
         plan = counts.solve(any_time, settings, fixed_count.attempt, counts.in_full)
@@ -107,7 +108,7 @@ def compare(
     trials = (_cold if cold else _mostly_warm)(problem, optimum, ladders._replace(nodes=nodes))
     at_nodes = [_collocated(problem.at_nodes(own), None if cold else optimum) for own in at]
     notes = tuple(_notes(problem, plan))
-    if best_days.restricted(scenario):
+    if restricted(scenario):
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
     rows, candidates = _measured([*trials, *at_nodes], plan.cost)
     return ComparisonRecord(plan, notes, Workings(rows, candidates, times, plan.scenario))

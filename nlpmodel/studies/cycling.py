@@ -11,13 +11,13 @@ from nlpmodel.checks import steady_state
 from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.steady_state import SteadyState
 from nlpmodel.checks.verification import beyond_limits, distinct
-from nlpmodel.days.slots import step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.model import WearLaw
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
 from nlpmodel.planning.confirmation import BY_QUADRATURE, COST_AGREEMENT
 from nlpmodel.scenario import Scenario, falling
+from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.studies import cycle_search
 from nlpmodel.studies.cycle_search import Curve, Steady
 from nlpmodel.system import progress

@@ -14,11 +14,11 @@ import numpy as np
 from nlpmodel.checks import Verification, calendar, verify
 from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.verification import beyond_limits
-from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.fleet import Resource, under_way
 from nlpmodel.scenario.times import day
+from nlpmodel.scheduling.calendar import SlotGrid, step_of
 from nlpmodel.studies import outlook
 from nlpmodel.values import Schedule, words
 from nlpmodel.values.remarks import About, Remark
@@ -30,10 +30,11 @@ _SLOTS = 5_000
 
 
 class Settled(NamedTuple):
+    """A machine's next job, whose time is fixed before the search."""
+
     time: float
-    risk: float | None
-    """The highest until then; None if it keeps its requirements."""
-    said: str | None
+    remark: Remark | None = None
+    """If the machine is overdue. Its values are the ``risk`` until then, and a brief ``state``."""
 
 
 class Diary:
@@ -153,15 +154,13 @@ def overdue(diary: Diary, frozen: Mapping[str, list[float]], *, jammed: bool) ->
     machines = {n: one for n, one in machines.items() if one.counts[-1] > one.origin.overhauls}
     found: dict[str, Settled] = {}
     fixed = list(diary.jobs)
-    for name in sorted(machines, key=lambda name: _urgency(machines[name])):
+    for name in sorted(machines, key=lambda name: (_urgency(machines[name]), name)):
         scenario, booked = machines[name], machines[name].booked_times[:1]
         if booked and not _breaks(checked := until(scenario, booked[0])):
             for said in beyond_limits(checked.scenario, checked.restored, ROUNDOFF):
-                found[name] = Settled(
-                    booked[0],
-                    0.0,
-                    Remark.of(About.OVERDUE, f"Overdue: {name}'s booking stays. {said}"),
-                )
+                state = f"Overdue: {name}'s booking stays."
+                remark = Remark.of(About.OVERDUE, f"{state} {said}", risk=0.0, state=state)
+                found[name] = Settled(booked[0], remark)
             continue
         time = diary.earliest(name)
         if booked and (time is None or _near(scenario, time) or booked[0] in frozen.get(name, ())):
@@ -170,10 +169,10 @@ def overdue(diary: Diary, frozen: Mapping[str, list[float]], *, jammed: bool) ->
             found[name] = _too_late(name, scenario, time, checked)
             diary.add(name, time)
         elif time is not None and jammed:
-            found[name] = Settled(time, None, None)
+            found[name] = Settled(time)
             diary.add(name, time)
     diary.jobs = fixed
-    late = itertools.dropwhile(lambda item: item[1].said is None, reversed(found.items()))
+    late = itertools.dropwhile(lambda item: item[1].remark is None, reversed(found.items()))
     return dict(reversed(list(late)))
 
 
@@ -195,16 +194,12 @@ def _too_late(name: str, scenario: Scenario, time: float, checked: Verification)
     if time in scenario.booked_times:
         job = "Its overhaul is booked or frozen, and stays"
     when = day(scenario, time, preposition=True)
-    return Settled(
-        time,
-        risk,
-        Remark.of(
-            About.OVERDUE, f"Overdue: {name} {state}. {job}, {when}; the risk by then is {size}."
-        ),
-    )
+    state = f"Overdue: {name} {state}."
+    said = f"{state} {job}, {when}; the risk by then is {size}."
+    return Settled(time, Remark.of(About.OVERDUE, said, risk=risk, state=state))
 
 
-def added_before_a_booking(name: str, scenario: Scenario, schedule: Schedule) -> Iterator[str]:
+def added_before_a_booking(name: str, scenario: Scenario, schedule: Schedule) -> Iterator[Remark]:
     """Where a booking comes a little too late, moving it would save a whole overhaul."""
     times, booked = schedule.overhaul_times, scenario.booked_times
     runs = np.diff(times, prepend=scenario.running_since)

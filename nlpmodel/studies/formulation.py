@@ -8,7 +8,6 @@ import casadi
 import numpy as np
 
 from nlpmodel.checks import Verification
-from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.nlp import Decisions, Problem, Solution, export, solver
 from nlpmodel.planning import cautions, counts, fixed_count, relaxation, transcription
@@ -19,6 +18,8 @@ from nlpmodel.planning.search import guesses
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.translation import at_any_time
+from nlpmodel.scheduling import one_machine
 from nlpmodel.values import Array
 
 _RELAXED, _MOST_SPARE = 1e-8, 1e-6
@@ -41,8 +42,8 @@ def formulate(
     scenario: Scenario, settings: Settings, start: WarmStart | None, keys: Sequence[str]
 ) -> Formulated:
     """What the NLP needs and the user has left open is taken from a solve of our own."""
-    warnings = best_days.leaving_the_days_out(scenario, "formulate")
-    any_time, fixed = best_days.at_any_time(scenario), isinstance(scenario.overhaul.count, int)
+    warnings = one_machine.leaving_the_days_out(scenario, "formulate")
+    any_time, fixed = at_any_time(scenario), isinstance(scenario.overhaul.count, int)
     problem = settings.problem(any_time) if fixed else None
     transcribed = settings.method == "transcription"
     lacking = {

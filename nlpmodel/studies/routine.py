@@ -1,31 +1,30 @@
-"""A fleet's plan in a plant's routine: with booked, frozen and overdue jobs, and machines kept
-apart.
+"""A fleet's plan in a plant's routine: with booked, frozen and overdue jobs, and standby pairs.
 
-The rules are settled here, the search plans stand-ins, and every plan is then verified and counted
-for the fleet as it was stated.
+The rules are settled here, and become each machine's problem for the scheduler.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.fleets import fleet_planning, jobs
-from nlpmodel.fleets.no_fleet import LacksAlone
-from nlpmodel.fleets.record import FleetRecord, Workings, broken_lives
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import cautions
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading.previous_plan import PreviousPlan
 from nlpmodel.reading.tables.cells import name_key
-from nlpmodel.scenario import Members
+from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.fleet import Resource
-from nlpmodel.studies import changes, first_jobs, solving, stand_ins
+from nlpmodel.scheduling import planner
+from nlpmodel.scheduling.explain import LacksAlone
+from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.scheduling.record import FleetRecord, broken_lives
+from nlpmodel.scheduling.search import Runner
+from nlpmodel.studies import changes, first_jobs, posing, solving
 from nlpmodel.studies.first_jobs import Settled
 from nlpmodel.values import words
-from nlpmodel.values.remarks import headline, said_once
+from nlpmodel.values.remarks import headline
 
-Search = Callable[[Members], FleetRecord]
 Times = Mapping[str, list[float]]
 _CREWS = "calendar.crews"
 
@@ -42,21 +41,21 @@ class _BeyondAnOverhaul(Exception):
     """An overdue machine has no plan even after its overhaul. The argument is its name."""
 
 
-def plan(fleet: Members, previous: PreviousPlan | None, search: Search) -> FleetRecord:
+def plan(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> FleetRecord:
     """With a life, an overdue machine is an InfeasibleError, whose ``plan`` is the fleet's."""
     try:
-        return _by_the_rules(fleet, previous, search)
+        return _by_the_rules(fleet, previous, runner)
     except _BeyondAnOverhaul as lost:
-        raise _for_the_others(lost.args[0], fleet, previous, search) from None
+        raise _for_the_others(lost.args[0], fleet, previous, runner) from None
     except InfeasibleError as error:
         crews = next((one[_CREWS] for one in error.diagnosis.remedies if _CREWS in one), None)
         if crews is None:
             raise
-        raise _with_enough(error.diagnosis, fleet, crews, previous, search) from None
+        raise _with_enough(error.diagnosis, fleet, crews, previous, runner) from None
 
 
 def _for_the_others(
-    name: str, fleet: Members, previous: PreviousPlan | None, search: Search
+    name: str, fleet: Members, previous: PreviousPlan | None, runner: Runner
 ) -> InfeasibleError:
     """That this machine has no plan, with the plan of the others."""
     own = fleet.machines[name]
@@ -79,7 +78,7 @@ def _for_the_others(
             machines={n: e for n, e in previous.machines.items() if n != name}
         )
     try:
-        found = plan(others, previous, search)
+        found = plan(others, previous, runner)
     except InfeasibleError as error:
         findings = (said, *error.diagnosis.findings)
         return InfeasibleError(replace(error.diagnosis, findings=findings), error.plan)
@@ -87,12 +86,12 @@ def _for_the_others(
 
 
 def _with_enough(
-    found: Diagnosis, fleet: Members, crews: int, previous: PreviousPlan | None, search: Search
+    found: Diagnosis, fleet: Members, crews: int, previous: PreviousPlan | None, runner: Runner
 ) -> InfeasibleError:
     """More crews are a remedy only once the whole command has run with them."""
     remedies: tuple[dict[str, Any], ...] = ({_CREWS: crews},)
     try:
-        plan(fleet._replace(base=fleet.base.replace(remedies[0])), previous, search)
+        plan(fleet._replace(base=fleet.base.replace(remedies[0])), previous, runner)
     except InfeasibleError as error:
         if not error.plan:  # or there is one, round an overdue machine
             remedies = tuple(one for one in error.diagnosis.remedies if _CREWS in one)
@@ -102,7 +101,7 @@ def _with_enough(
     return InfeasibleError(replace(found, findings=(*found.findings, *least), remedies=remedies))
 
 
-def _by_the_rules(fleet: Members, previous: PreviousPlan | None, search: Search) -> FleetRecord:
+def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> FleetRecord:
     fleet.check()
     for name, scenario in fleet.machines.items():
         cautions.refuse_if_over(scenario, f"{name}: ")
@@ -110,16 +109,19 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, search: Search)
             check_horizon(scenario)
     rules = _rules(_kept_apart(fleet), previous)
     diary = first_jobs.with_the_booked(rules.fleet, rules.frozen)
-    running = any(one.today or stand_ins.needed(one) for one in fleet.machines.values())
+    running = any(
+        one.today or one.horizon.window or one.overhaul.booked or one.overhaul.working_days
+        for one in fleet.machines.values()
+    )
     settled = first_jobs.overdue(diary, rules.frozen, jammed=False) if running else {}
     try:
-        found = _planned(rules, settled, search)
+        found = _planned(rules, settled, runner)
     except InfeasibleError as error:
         in_turn = first_jobs.overdue(diary, rules.frozen, jammed=True) if running else {}
         try:
             if in_turn.keys() == settled.keys():
                 raise
-            found = _planned(rules, settled := in_turn, search)
+            found = _planned(rules, settled := in_turn, runner)
         except InfeasibleError:
             raise _beside(error, settled) from None
     if previous:
@@ -131,7 +133,7 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, search: Search)
         signal = fleet.base.signal
         findings = (
             f"No plan can keep the {signal.limit} of {words.listing(late)}.",
-            *filter(None, (settled[name].said for name in late)),
+            *filter(None, (settled[name].remark for name in late)),
             "The others are planned round that. If a last reading is old, add a new one.",
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings), found)
@@ -139,7 +141,7 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, search: Search)
 
 
 def _beside(error: InfeasibleError, settled: Mapping[str, Settled]) -> InfeasibleError:
-    late = [job.said.partition(". ")[0] + "." for job in settled.values() if job.said]
+    late = [job.remark.values["state"] for job in settled.values() if job.remark]
     status = "below_floor" if late else error.diagnosis.status
     findings = (*late, *error.diagnosis.findings)
     return InfeasibleError(replace(error.diagnosis, status=status, findings=findings))
@@ -177,47 +179,38 @@ def _rules(fleet: Members, previous: PreviousPlan | None) -> Rules:
 
 def _leave_out_if_overdue(name: str, settled: Mapping[str, Settled], fleet: Members) -> None:
     """For a machine that has no plan of its own."""
-    if name in settled and settled[name].risk and len(fleet.machines) > 1:
+    remark = settled[name].remark if name in settled else None
+    if remark and remark.values["risk"] and len(fleet.machines) > 1:
         raise _BeyondAnOverhaul(name)
 
 
-def _planned(rules: Rules, settled: Mapping[str, Settled], search: Search) -> FleetRecord:
-    fleet, substitutes = rules.fleet, {}
-    for name, scenario in fleet.machines.items():
-        job = settled[name].time if name in settled else None
-        try:
-            substitutes[name] = stand_ins.of(scenario, job, rules.later.get(name, ()))
-        except InfeasibleError as error:
-            _leave_out_if_overdue(name, settled, fleet)
-            findings = (f"For {name}:", *error.diagnosis.findings)
-            raise InfeasibleError(replace(error.diagnosis, findings=findings)) from None
-    planned = {name: own.scenario for name, own in substitutes.items()}
-    fleet_planning.check(inner := fleet._replace(machines=planned, stands_for=fleet))
+def _posed(task: tuple[Scenario, Settled | None, list[float]]) -> MachineProblem | InfeasibleError:
     try:
-        found = search(inner)
+        return posing.problem(*task)
+    except InfeasibleError as error:
+        return error
+
+
+def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> FleetRecord:
+    fleet, machines = rules.fleet, {}
+    tasks = [(one, settled.get(n), rules.later.get(n, [])) for n, one in fleet.machines.items()]
+    windows = any(one.horizon.window for one in fleet.machines.values())
+    posed = runner.each("Finding the best cycles", _posed, tasks) if windows else map(_posed, tasks)
+    for name, machine in zip(fleet.machines, posed, strict=True):
+        if isinstance(machine, InfeasibleError):
+            _leave_out_if_overdue(name, settled, fleet)
+            findings = (f"For {name}:", *machine.diagnosis.findings)
+            raise InfeasibleError(replace(machine.diagnosis, findings=findings))
+        machines[name] = machine
+    try:
+        planned = planner.solve(fleet, machines, runner)
     except LacksAlone as error:
         _leave_out_if_overdue(error.machine, settled, fleet)
         why = solving.tried(error.diagnosis, fleet.machines[error.machine], Settings())
         advice = ["Such a change may also go into that machine's row of the table."]
         findings = (*why.findings, *advice * bool(why.remedies))
         raise InfeasibleError(replace(why, findings=findings)) from None
-    if all(own.scenario is own.stated for own in substitutes.values()):
-        return found
-
-    plans, alone, first = {}, {}, [job.said for job in settled.values() if job.said]
-    for name, own in substitutes.items():
-        late = name in settled and settled[name].said is not None
-        plans[name] = stand_ins.plan_of(own, found.plans[name], overdue=late)
-        alone[name] = plans[name].cost - found.plans[name].cost + found.workings.costs_alone[name]
-        first += first_jobs.added_before_a_booking(name, own.stated, plans[name].workings.schedule)
-    as_stated = not (settled or any(rules.later.values()))
-    as_stated &= not any(one.horizon.window for one in fleet.machines.values())
-    others = said_once({name: plan.warnings for name, plan in plans.items()})
-    return replace(
-        found,
-        plans=plans,
-        cost_alone=sum(alone.values()),
-        lower_bound=found.lower_bound if as_stated else None,
-        warnings=(*first, *fleet.warnings, *others),
-        workings=Workings(fleet, *jobs.counted(fleet, plans), alone),
-    )
+    first = [job.remark for job in settled.values() if job.remark]
+    for name, plan in planned.plans.items():
+        first += first_jobs.added_before_a_booking(name, plan.scenario, plan.workings.schedule)
+    return replace(planned, warnings=(*first, *planned.warnings))

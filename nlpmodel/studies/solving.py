@@ -4,7 +4,6 @@ import contextlib
 from dataclasses import replace
 from typing import Any
 
-from nlpmodel.days import best_days
 from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import cautions, counts, fixed_count
@@ -12,8 +11,9 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
-from nlpmodel.scenario.stand_in import StandIn
-from nlpmodel.studies import first_jobs, stand_ins
+from nlpmodel.scheduling import one_machine, stated_plan
+from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.studies import first_jobs, posing
 from nlpmodel.system import progress
 
 Changes = dict[str, Any]
@@ -54,15 +54,17 @@ def _solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
 ) -> PlanRecord:
     cautions.refuse_if_over(scenario)
-    if stand_ins.needed(scenario):
-        return _by_a_stand_in(scenario, settings, start, explain=explain)
-    if isinstance(scenario, StandIn) or scenario.calendar or scenario.whole_days:
-        return best_days.solve(scenario, settings, start, explain=explain)
+    if scenario.horizon.window or scenario.overhaul.booked or scenario.overhaul.working_days:
+        return _by_the_rules(scenario, settings, start, explain=explain)
+    if scenario.calendar or scenario.whole_days:
+        return one_machine.solve(
+            MachineProblem(scenario, scenario), settings, start, explain=explain
+        )
     why = counts.in_full if explain else counts.briefly
     return counts.solve(scenario, settings, fixed_count.attempt, why, start)
 
 
-def _by_a_stand_in(
+def _by_the_rules(
     scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
 ) -> PlanRecord:
     window, name = scenario.horizon.window, scenario.origin.machine or "The machine"
@@ -70,21 +72,21 @@ def _by_a_stand_in(
         check_horizon(scenario)
     diary = first_jobs.with_the_booked(Members(scenario, {name: scenario}), {})
     late = first_jobs.overdue(diary, {}, jammed=False).get(name) if window else None
-    substitute = stand_ins.of(scenario, late and late.time)
+    machine = posing.problem(scenario, late)
     try:
-        found = _solve(substitute.scenario, settings, start, explain=explain and not window)
+        found = one_machine.solve(machine, settings, start, explain=explain and not window)
     except InfeasibleError as error:
         raise InfeasibleError(
             _in_its_own_keys(scenario, error.diagnosis, explain=explain)
         ) from None
-    plan = stand_ins.plan_of(substitute, found, overdue=bool(late))
-    first = [late.said] if late and late.said else []
+    plan = stated_plan.of(machine, found)
+    first = [late.remark] if late and late.remark else []
     first += first_jobs.added_before_a_booking(name, scenario, plan.workings.schedule)
     return replace(plan, warnings=(*first, *plan.warnings))
 
 
 def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> Diagnosis:
-    """With the rules that its stand-in did not show. Every remedy is solved before it is listed."""
+    """With the rules that may be in the way. Every remedy is solved before it is listed."""
     rules = ("overhaul.booked", "calendar.closed", "calendar.holidays")
     lifted: list[Changes] = [{key: []} for key in rules if scenario.value(key)]
     changes = [*found.remedies, *(one for one in lifted if one not in found.remedies)]

@@ -45,7 +45,7 @@ class Workers:
     """Open for several batches of tasks, so that processes start and build their NLPs once."""
 
     def __init__(self, pool: Pool | None) -> None:
-        self._pool = pool
+        self._pool, self.parallel = pool, pool is not None
 
     def run(
         self, work: Callable[[Task], Result], tasks: list[Task]

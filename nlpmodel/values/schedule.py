@@ -63,6 +63,17 @@ class Schedule:
         return self.ends[self.overhauls]
 
     @property
+    def first_restart(self) -> int:
+        """The stretch that follows the first overhaul."""
+        return int(self.overhauls.argmax()) + 1
+
+    def since(self, stretch: int) -> "Schedule":
+        """From the start of this stretch on."""
+        rest, stops = slice(stretch, None), self.stops[self.overhauls[:stretch].sum() :]
+        start = float(self.starts[stretch])
+        return Schedule(start, self.ends[rest], self.rates[rest], self.overhauls[rest], stops)
+
+    @property
     def replacement(self) -> float:
         return float(self.ends[-1])
 

@@ -12,7 +12,6 @@ from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.fleet import gantt, text
 from nlpmodel.answers.plan import Plan
 from nlpmodel.fitting.record import FitRecord
-from nlpmodel.fleets.record import FleetRecord, broken_lives
 from nlpmodel.output import (
     Document,
     Drawing,
@@ -23,6 +22,7 @@ from nlpmodel.output import (
     pages,
     plan_tables,
 )
+from nlpmodel.scheduling.record import FleetRecord, broken_lives
 from nlpmodel.studies import budget
 from nlpmodel.values import Block, Frame, Table, table
 
@@ -76,6 +76,7 @@ class Fleet(FleetRecord, Answer):
             "overdue": self.overdue,
             **({} if self.workings.changes is None else {"changes": table.rows(_changes(self))}),
             **{name: getattr(self, name) for name in self._FIGURES},
+            "estimated_bound": self.estimated_bound,
             "most_crews_at_work": max((span.jobs for span in self.workings.load), default=0),
             "warnings": self.warnings,
             **evidence.in_json(self.scenario, self.warnings),

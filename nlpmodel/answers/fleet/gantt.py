@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from nlpmodel.fleets.record import FleetRecord, is_overdue
 from nlpmodel.output import Axes, Drawing, Figure, charts
 from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED
+from nlpmodel.scheduling.record import FleetRecord, is_overdue
 from nlpmodel.values import Array, words
 
 NAMED = 50

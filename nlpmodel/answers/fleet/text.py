@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from nlpmodel.answers import evidence, wording
 from nlpmodel.answers.fit import text as of_fit
-from nlpmodel.fleets.record import Change, FleetRecord, Job, is_overdue
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.times import date_text, day
+from nlpmodel.scheduling.record import Change, FleetRecord, Job, is_overdue
 from nlpmodel.values import Block, Listing, Say, Table, number, table, words
 from nlpmodel.values.blocks import paragraph, remarks
 
@@ -148,14 +148,20 @@ def worth(fleet: FleetRecord) -> Iterator[str]:
 
 
 def method(fleet: FleetRecord) -> Iterator[str]:
-    if fleet.lower_bound is None:
-        yield "This is the best plan found. No lower bound is proven for these machines."
-    else:
+    beyond = ", counting the time beyond the window" * bool(fleet.scenario.horizon.window)
+    if (bound := fleet.lower_bound) is not None:
         yield (
-            "This is the best plan found. A proven lower bound is "
-            f"{_money(fleet, fleet.lower_bound)}, which is "
-            f"{_money(fleet, fleet.cost - fleet.lower_bound)} less."
+            f"This is the best plan found. A proven lower bound is {_money(fleet, bound)}, so no "
+            f"plan saves more than {_money(fleet, fleet.cost - bound)}{beyond}."
         )
+    elif (bound := fleet.estimated_bound) is not None:
+        yield (
+            f"This is the best plan found. Another could save about "
+            f"{_money(fleet, fleet.cost - bound)} at most{beyond}. That is an estimate, not a "
+            "proof."
+        )
+    else:
+        yield "This is the best plan found. No lower bound is proven for this machine."
     verb = "checked" if fleet.scenario.fitted or fleet.overdue else "confirmed"
     yield f"Each machine's plan was {verb} by independent integration, and the crews by a count."
 

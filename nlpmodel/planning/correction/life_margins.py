@@ -45,12 +45,15 @@ def shared_anew(survey: Survey, old: Margins) -> Margins | None:
     durations = np.pad(survey.course.clocks[:, -1].reshape(problem.intervals, -1), ((0, 0), (1, 0)))
     exact = replace(survey.at_points, mean=survey.at_points.mean - survey.unseen.ravel())
     decays, deviations = (survey.decay_rates * durations).ravel(), survey.deviations.ravel()
-    slopes = risk_gradient.gradient(problem.scenario, exact, decays, deviations, survey.floor)
-    slopes = slopes.reshape(scores.shape)
+    judged = np.arange(survey.waived * problem.shape.points, scores.size)
+    at_risk = exact[judged], decays[judged], deviations[judged]
+    slopes = np.zeros(scores.shape)
+    slopes.flat[judged] = risk_gradient.gradient(problem.scenario, *at_risk, survey.floor)
     # A point far from the floor has no gradient to speak of, but must not be let near for free.
     centres = np.minimum(scores, max(float(scores.min()), 0) + 3)
     alone = normal.densities(centres) / normal.cdfs(centres.clip(min=-5))
     slopes[0, 0] = alone[0, 0] = 0  # no decision moves the first instant
+    alone[: survey.waived] = 0
     if not 0 < slopes.sum() < np.inf:
         slopes = alone + 1e-300
     overlap = max(float(alone.sum() / slopes.sum()), 1.0)

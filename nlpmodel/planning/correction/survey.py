@@ -18,6 +18,8 @@ from nlpmodel.values import Array, Schedule, normal
 
 SAFE_SIDE = 1e-6
 """In scores. The rounds aim this much too high, and stop when they are nearer than that."""
+_FAR = 40.0
+"""A score at which no risk is left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,14 @@ class Survey:
 
     @property
     def plain_scores(self) -> Array:
-        return np.asarray((self.seen.condition_mean - self.floor) / self.deviations)
+        scores: Array = (self.seen.condition_mean - self.floor) / self.deviations
+        scores[: self.waived] = _FAR
+        return scores
+
+    @property
+    def waived(self) -> int:
+        """How many intervals have no requirement on the condition."""
+        return int(self.problem.variant.overdue)
 
     @cached_property
     def decay_rates(self) -> Array:
@@ -99,6 +108,6 @@ class Survey:
     def whole_life_score(self) -> float:
         scenario = self.problem.scenario
         lowered = scenario.requirements.min_condition - self.floor
-        return normal.score_of(
-            whole_life.never_below(scenario, self.schedule, self.course, lowered)
-        )
+        first = self.waived * self.problem.shape.segments
+        judged = self.schedule.since(first), self.course.since(first)
+        return normal.score_of(whole_life.never_below(scenario, *judged, lowered))

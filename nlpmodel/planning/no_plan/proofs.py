@@ -29,6 +29,8 @@ class Proof:
 def find(problem: Problem) -> Proof | None:
     if statement := _horizon(problem):
         return Proof("horizon", statement)
+    if problem.variant.overdue:  # the bounds below take the floor to hold from the start
+        return None
     if statement := broken_at_start(problem):
         limit = problem.scenario.signal.limit
         return Proof("condition", f"the {limit} is already broken at the start. {statement}")
@@ -60,7 +62,7 @@ def broken_at_start(problem: Problem) -> str | None:
     origin, asked = problem.scenario.origin, problem.scenario.requirements
     above, deviation = origin.condition - asked.min_condition, math.sqrt(origin.condition_variance)
     room = above - normal.quantile(asked.each_instant) * deviation
-    if room >= -ROUNDOFF.level * abs(asked.min_condition):
+    if problem.variant.overdue or room >= -ROUNDOFF.level * abs(asked.min_condition):
         return None
     chance = normal.cdf(above / deviation) if deviation else 0.0
     reached, required = distinct(round(chance, 12), asked.each_instant)

@@ -21,7 +21,7 @@ _WAY_OUT = "Set horizon.max, the latest replacement, or check the signs in costs
 def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
     """``best`` is a feasible plan. See whether putting off its replacement always pays."""
     scenario = problem.scenario
-    if scenario.horizon.max is not None:
+    if scenario.horizon.max is not None or problem.variant.long_run_cost is not None:
         return None
     machine, asked = scenario.machine, scenario.requirements
     efforts = np.linspace(0, scenario.maintenance.max_effort, 11).tolist()

@@ -1,9 +1,9 @@
-"""What an interval of each length costs, at the best effort that keeps the floor.
+"""The cost of an arc: of an interval of each length, at the best effort that keeps the floor.
 
-With a gain of 0 every interval starts from the same state, so this is exact. Otherwise it is
-taken to start as in a plan that is known, and the state that it leaves is priced by that plan's
-multipliers, which are its costates. That is right to first order, and the NLP has the last word.
-Several levels of maintenance differ as they do in that plan, and rise and fall together.
+With a gain of 0 every interval starts from the same state, so this is exact. Otherwise the cost is
+linearised around a known plan, the *reference*: the interval starts in that plan's state, and the
+state that it leaves is priced by that plan's costates, which are the NLP's multipliers. Several
+levels of maintenance differ as they do in that plan, and rise and fall together.
 """
 
 import itertools
@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.model import Moments, Segment, States, costs
+from nlpmodel.checks import Mixture, mixture
+from nlpmodel.model import Moments, Segment, States, WearLaw, costs
+from nlpmodel.model.population import given_z
 from nlpmodel.nlp import Decisions, Problem, Solution, effort_cost, envelope, variables
 from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.nlp.extensions.slack import Slack
@@ -28,6 +30,8 @@ _SHORTFALL = 3.0
 before may make that up, so such an arc is dear rather than barred. It is the dearer, the less an
 overhaul keeps."""
 _FEASIBILITY_FIRST = 30.0
+_SAFE_SIDE = 1e-5
+"""Of a score. It covers the error of a tabled margin."""
 _OF_X = np.array([name.startswith("condition") for name in Moments._fields])
 
 
@@ -60,8 +64,10 @@ class Reference:
     tilts: Array
     """By interval and level: the effort, less the least in that interval."""
     output_price: float = 0.0
-    margin: float = 0.0
-    """Added to the score that the condition must keep."""
+    margin: float | Array = 0.0
+    """Added to the score that the condition must keep, as in ``Margins``. It is one number, or a
+    table by interval and by each of ``margin_lengths``."""
+    margin_lengths: Array | None = None
     strictness: float = 1.0
     """Multiplies the price of missing the floor."""
     efforts: int = _EFFORTS
@@ -75,18 +81,27 @@ class Reference:
         hard = max(_SHORTFALL, 1 / max(self.problem.scenario.overhaul.gain, 0.01))
         return float(hard * self.strictness * scales.cost / scales.moments.condition_mean)
 
+    def margins(self, interval: Indices, lengths: Array) -> Array:
+        if self.margin_lengths is None:
+            return self.margin + np.zeros(len(lengths))
+        rows = zip(self.margin_lengths, np.asarray(self.margin), strict=True)
+        return np.choose(interval, [np.interp(lengths, *row) for row in rows])
+
     def with_caution(self, caution: float) -> "Reference":
         """For the next try, after paths that seemed to keep the limits did not."""
         return replace(self, caution=caution, strictness=self.strictness * (10 if caution else 1))
 
     @classmethod
-    def renewed(cls, problem: Problem) -> "Reference":
-        """For a gain of 0: the first interval, and any later one."""
-        scenario = problem.scenario
-        restored = problem.population.median.overhaul.apply(Moments(*[0.0] * 5))
-        entries = np.array([[Moments.of(scenario.origin)], [restored]])
+    def renewed(cls, problem: Problem, longest: float) -> "Reference":
+        """For a gain of 0: the first interval, and any later one, up to a ``longest`` length."""
+        origins = problem.population.origins
+        entries = np.array([origins, problem.population.overhaul(origins)], float)
         even = np.zeros((2, 1))
-        return cls(problem, entries, entries, 0 * entries, np.ones(2), even, efforts=_EXACT_EFFORTS)
+        exact = cls(
+            problem, entries, entries, 0 * entries, np.ones(2), even, efforts=_EXACT_EFFORTS
+        )
+        spread = problem.scenario.wear and problem.scenario.signal.limited
+        return _with_margins(exact, longest) if spread else exact
 
     @classmethod
     def at(cls, solution: Solution) -> "Reference":
@@ -115,8 +130,47 @@ class Reference:
             efforts - efforts.min(axis=1, keepdims=True),
             output_price * worth / scales.moments.output_mean,
             float(margins.condition[0, 0]) if margins else 0.0,
-            _FEASIBILITY_FIRST * n if relaxed else _strictness(solution),
+            strictness=_FEASIBILITY_FIRST * n if relaxed else _strictness(solution),
         )
+
+
+def _with_margins(reference: Reference, longest: float) -> Reference:
+    """With the margins that make one normal agree with the mixture over all wear factors.
+
+    They matter only where the floor binds. So they are tabled from the length at which it binds
+    with no maintenance to that at which it binds with the most, at the least effort that keeps it.
+    A second pass moves those lengths to where the first pass's margins put them.
+    """
+    scenario, kinds, ones = reference.problem.scenario, np.array([0, 0, 1, 1]), np.ones(4)
+    z = mixture.grid(scenario.wear)[0][:, None]
+    law = WearLaw.of(scenario, with_output=False).faster(mixture.factors(scenario.wear, z))
+    first = given_z(scenario.origin, z)
+    efforts = np.tile([0, scenario.maintenance.max_effort], 2)
+
+    def room(lengths: Array) -> Array:
+        return -Interval(reference, kinds, kinds < 0, lengths).lack(efforts)
+
+    for points in (2, 5):
+        with np.errstate(all="ignore"):
+            binding = roots.crossing(room, 0 * ones, longest * ones, 1e-7 * longest).reshape(2, 2)
+            lengths, kind = (
+                np.linspace(binding[:, 0], binding[:, 1], points).T,
+                np.repeat([0, 1], points),
+            )
+            intervals = Interval(reference, kind, kind < 0, lengths.ravel())
+            segment = Segment(intervals.bounds()[0], lengths.ravel(), *intervals.place)
+            starts = (
+                np.where(kind, *pair) for pair in zip(law.overhaul.apply(first), first, strict=True)
+            )
+            end = law.flow(segment).apply(Moments(*starts))
+            level = Mixture(end.condition_mean, end.condition_variance).kept_with(
+                scenario.requirements.each_instant
+            )
+            seen = intervals.plain.advanced_as_one(intervals.starts, segment)
+            scores = (seen.condition_mean - level) / np.sqrt(seen.condition_variance)
+        margins = np.nan_to_num(scores - intervals.score, posinf=0, neginf=0) + _SAFE_SIDE
+        reference = replace(reference, margin=margins.reshape(2, -1), margin_lengths=lengths)
+    return reference
 
 
 def binds_output(solution: Solution) -> bool:
@@ -171,6 +225,8 @@ class Interval:
         self.costates = self._each(reference.costates * (1 if reference.output_price else _OF_X))
         self.place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
         self.score = normal.quantile(scenario.requirements.each_instant)
+        self.margins = reference.margins(interval, lengths)
+        self.waived = (interval == 0) & problem.variant.overdue
         self.none = np.zeros(len(lengths))
         self.full = self.none + scenario.maintenance.max_effort
 
@@ -189,7 +245,7 @@ class Interval:
             for k, tilt in enumerate(tilts)
         ]
 
-    def _room(self, starts: States, effort: Array, score: float) -> Array:
+    def _room(self, starts: States, effort: Array, score: float | Array) -> Array:
         *first, last = self._stretches(effort)
         at = self.plain.advanced_as_one(reduce(self.plain.advance, first, starts), last)
         level = at.condition_mean - score * np.sqrt(np.abs(at.condition_variance))
@@ -197,13 +253,16 @@ class Interval:
 
     def lack(self, effort: Array) -> Array:
         """By how much its end misses the floor."""
-        score = self.score + self.reference.margin
-        return self.reference.caution - self._room(self.starts, effort, score)
+        lack = self.reference.caution - self._room(self.starts, effort, self.score + self.margins)
+        return np.where(self.waived, -1.0, lack)
 
     def hopeless(self) -> Flags:
         """Whether it misses the floor from the best state that any plan gives it."""
         best = self._each(self.reference.best_entries)
-        return self._room(best, self.full, self.score - bool(self.scenario.wear) / 4) < 0
+        doubt = (
+            bool(self.scenario.wear) / 4 if self.reference.margin_lengths is None else -self.margins
+        )
+        return self._room(best, self.full, self.score - doubt) < 0
 
     def room_at_the_overhaul(self, effort: Array) -> Array:
         """To the tightest limit on it, such as the best level restored."""
@@ -211,7 +270,9 @@ class Interval:
             return self.none + 1
         ends = reduce(self.plain.advance, self._stretches(effort), self.starts)
         rooms = [one.room(self.scenario, self.plain, ends) for one in limits]
-        return np.where(self.last, 1.0, np.min(rooms, axis=0) - self.reference.caution)
+        return np.where(
+            self.last | self.waived, 1.0, np.min(rooms, axis=0) - self.reference.caution
+        )
 
     def _cost(self, effort: Array) -> Array:
         """The fields of ``Tried``."""
@@ -227,6 +288,8 @@ class Interval:
         for added in self.problem.shape.having(OverhaulCost):
             price = added.price(scenario, population, before)
             overhaul, salvage = overhaul + price, salvage - price * added.at_replacement
+        if (rate := self.problem.variant.long_run_cost) is not None:  # see TerminalCost
+            salvage = rate * self.lengths - overhaul
         money = money + costs.discount(prices, self.lengths) * np.where(
             self.last, -salvage, overhaul
         )
@@ -247,6 +310,7 @@ class Interval:
         """The least effort that keeps the floor, and the most that the overhaul's limits allow."""
         near = 1e-13 if self.reference.efforts == _EXACT_EFFORTS else 1e-5
         low = roots.crossing(self.lack, self.none, self.full, near)
+        low = np.where(self.waived, self.full, low)
         if not self.problem.shape.having(OverhaulLimit):
             return low, self.full
         high = roots.crossing(self.room_at_the_overhaul, self.none, self.full, near)

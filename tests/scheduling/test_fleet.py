@@ -15,9 +15,11 @@ from helpers import ROOT, cli
 import nlpmodel
 from benchmarks.drawn import draw_for_a_plant
 from nlpmodel.checks import calendar
-from nlpmodel.fleets import fleet_planning
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario.fleet import Members, Resource
+from nlpmodel.scheduling import planner
+from nlpmodel.scheduling.search import Runner
+from nlpmodel.studies import posing
 from nlpmodel.system.workers import Workers
 
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -105,7 +107,8 @@ def sharing_a_crane(names, changes):
     base = nlpmodel.load(FLEETS / "four_alike.toml", {"calendar.crews": 4} | changes)
     crane = Resource("crane", 1, frozenset(names), "cranes")
     members = Members(base, dict.fromkeys("ABCD", base), also_shared=(crane,))
-    return fleet_planning.solve(members, Settings(), Workers(None), lambda *_: None)
+    machines = dict.fromkeys("ABCD", posing.problem(base))
+    return planner.solve(members, machines, Runner(Settings(), Workers(None), lambda *_: None))
 
 
 def test_a_second_resource_holds_back_only_the_machines_that_need_it():

@@ -6,19 +6,19 @@ import numpy as np
 
 from nlpmodel.checks import calendar
 from nlpmodel.checks.calendar import Load
-from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import SolverError
-from nlpmodel.fleets import occupancy
-from nlpmodel.fleets.record import Job
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members
 from nlpmodel.scenario.fleet import Resource, under_way
+from nlpmodel.scheduling.calendar import SlotGrid, step_of
+from nlpmodel.scheduling.record import Job
 
 
 def counted(fleet: Members, plans: Mapping[str, PlanRecord]) -> tuple[list[Job], list[Load]]:
     """The jobs in their order, and the crews' load. Any resource that is overloaded is an error."""
     jobs = sorted(_jobs(fleet, plans), key=lambda job: job[:4])
-    near = occupancy.tolerance(list(map(SlotGrid.of, fleet.machines.values())), fleet.clocks)
+    pairs = zip(fleet.machines.values(), fleet.clocks, strict=True)
+    near = 1e-7 * min(SlotGrid.of(one).step * clock.scale for one, clock in pairs)
     crews, *_ = [_load(jobs, resource, near) for resource in fleet.resources]
     return jobs, crews
 

@@ -14,6 +14,7 @@ from helpers import ROOT, cli
 import nlpmodel
 from benchmarks.plant import after_a_year
 from nlpmodel import InfeasibleError, Scenario, ScenarioError
+from nlpmodel.checks import verify
 from nlpmodel.output import scenario_toml
 
 pytestmark = pytest.mark.usefixtures("unrendered")
@@ -315,3 +316,59 @@ def test_a_window_for_a_machine_that_ages_fast():
     assert (np.diff(starts(plan), 2) < 0).all()
     with pytest.raises(ScenarioError, match="ages so fast"):
         nlpmodel.solve(DATED.replace({"overhaul.ageing": 1.5}))
+
+
+def plant(rows=slice(None), **booked):
+    folder = ROOT / "tests" / "fleets" / "plant"
+    table = pd.read_csv(folder / "machines.csv", dtype=str)
+    table["overhaul.booked"] = list(map(booked.get, table.machine, table["overhaul.booked"]))
+    logs = {"log": folder / "readings.csv", "overhauls": folder / "orders.csv"}
+    return nlpmodel.fleet(folder / "plant.toml", table[rows], **logs, jobs=1)
+
+
+def test_neither_the_order_of_the_rows_nor_booking_a_proposed_date_moves_a_job():
+    first = plant()
+    assert first.cost <= 269_985.67 * (1 + 5e-4)  # from benchmarks/corpus.csv
+    proposed = {name: f"{first.plans[name].schedule.end_date[0]:%F}" for name in ("P02", "P09")}
+    again = plant(slice(None, None, -1), **proposed)
+    assert list(again.plans) == list(first.plans)[::-1]
+    assert {n: starts(p) for n, p in again.plans.items()} == {
+        n: starts(p) for n, p in first.plans.items()
+    }
+    assert (first.lower_bound, first.estimated_bound) == (None, pytest.approx(first.cost, 1e-3))
+    assert "an estimate, not a proof" in str(first)
+
+
+@pytest.mark.parametrize("window", [30, 90])
+def test_a_short_window_is_no_life_that_ends(window):
+    old = worn(DATED.replace({"horizon.window": window}), 0.8, time=3003)
+    for result in (nlpmodel.solve(old), nlpmodel.fleet(old, pd.DataFrame({"machine": ["A", "B"]}))):
+        assert result.warnings == ()
+
+
+def test_a_window_has_a_bound_and_one_more_crew_saves_what_it_is_said_to():
+    base, table = DATED.replace({"overhaul.working_days": 10}), overdue_pumps(0.9, 0.91, 0.92)
+    one, two = (nlpmodel.fleet(base.replace({"calendar.crews": n}), table) for n in (1, 2))
+    assert one.cost * (1 - 1e-3) < one.lower_bound <= one.cost
+    sharing = [fleet.cost - fleet.cost_alone for fleet in (one, two)]
+    assert one.saving_with_one_more_crew == pytest.approx(sharing[0] - sharing[1], abs=0.01)
+    assert one.saving_with_one_more_crew > 1
+
+
+def test_an_overdue_machine_that_keeps_its_state_uses_all_of_its_risk_after_its_job():
+    """Overhauls are so dear that the floor binds, so any extra caution would show."""
+    changes = KEEPS | {"machine.wear_spread": 0.1, "costs.overhaul.constant": 3e4}
+    plan = nlpmodel.solve(worn(PUMP.replace(changes), 0.66))
+    judged = verify(plan.scenario, plan.workings.schedule, overdue=True)
+    second = verify(plan.scenario, plan.workings.schedule).course.condition
+    assert (starts(plan)[0], judged.violations) == (70, ())
+    assert second.shortfall(0.7).reshape(len(plan.schedule), -1)[1, -1] == pytest.approx(0.05, 1e-3)
+
+
+def test_an_overdue_machine_keeps_a_whole_life_probability_from_its_job_on():
+    asked = {"requirements": {"min_condition": 0.7, "never_below_probability": 0.9}}
+    base = DATED.replace(LIFE | KEEPS | asked | {"costs.overhaul.constant": 3e4})
+    with pytest.raises(InfeasibleError) as raised:
+        nlpmodel.fleet(base, overdue_pumps(0.6, 0.95))
+    late = raised.value.plan.plans["A"]
+    assert 0.9 <= verify(late.scenario, late.workings.schedule, overdue=True).never_below < 1

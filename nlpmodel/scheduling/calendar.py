@@ -1,4 +1,7 @@
-"""The times at which an overhaul may start. A *slot* is a whole number of steps from time 0."""
+"""The times at which a job may start, and how long it holds the machine.
+
+A *slot* is such a time, as a whole number of steps from time 0. The step is mostly a day.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.nlp.timing import Jobs
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.sections import Calendar
-from nlpmodel.scenario.stand_in import Terms, terms_of
 from nlpmodel.values import Array, Flags, Indices, limits, units
 
 _SLOTS_AN_INTERVAL, _OVERSAMPLED, _MOST_SLOTS = 40, 10, 20_000
@@ -58,10 +61,6 @@ class SlotGrid:
         fine = min(fine, unit) if scenario.calendar and scenario.calendar.has_days else fine
         return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)
 
-    @property
-    def terms(self) -> Terms:
-        return terms_of(self.scenario)
-
     def nearest(self, times: Sequence[float] | Array) -> Indices:
         return np.array(np.round(np.array(times) / self.step), int)
 
@@ -70,13 +69,18 @@ class SlotGrid:
 
     @cached_property
     def booked(self) -> Indices:
-        return self.nearest(self.terms.booked)
+        return self.nearest(self._booked_times)
+
+    def starts(self, slots: Indices) -> Array:
+        """The slots' times; but a booked job starts exactly as booked, also between two slots."""
+        times = np.maximum(self.times(slots), self.scenario.first_start)
+        for slot, time in zip(self.booked.tolist(), self._booked_times, strict=True):
+            times[slots == slot] = time
+        return times
 
     @cached_property
-    def favoured(self) -> Indices:
-        """The booked slots, and those of the previous plan that are still allowed."""
-        kept = self.nearest(self.terms.previous)
-        return np.union1d(self.booked, kept[self.allows(self.times(kept))])
+    def _booked_times(self) -> list[float]:
+        return self.scenario.booked_times
 
     @cached_property
     def beside_closures(self) -> Indices:
@@ -89,19 +93,11 @@ class SlotGrid:
             )
         return np.concatenate(found)
 
-    def stops(self, times: Array) -> Array:
-        return (self.terms.dated or self.scenario).stops(times)
-
     def overrun(self, slots: Indices) -> Indices:
         """In steps: by how much a job in each slot outlasts the usual one."""
-        return self.nearest(self.stops(self.times(slots)) - self.scenario.overhaul.duration)
-
-    def surcharges(self, slots: Indices) -> Array:
-        """What a job in each slot costs beyond what the NLP knows of."""
-        terms, times = self.terms, self.times(slots)
-        weights = np.exp(-self.scenario.costs.discount_rate * (times - self.scenario.origin.time))
-        standing = terms.standing * self.step * self.overrun(slots) * weights
-        return np.asarray(standing - terms.move * np.isin(slots, self.nearest(terms.previous)))
+        return self.nearest(
+            self.scenario.stops(self.times(slots)) - self.scenario.overhaul.duration
+        )
 
     def skips(self, before: Array | Indices, after: Array | Indices) -> Flags:
         """Whether a booked slot lies between these."""
@@ -128,7 +124,7 @@ class SlotGrid:
         if not slots.size:
             return np.empty((0, len(ends) - 1), int)
         times = self.times(slots)
-        free = times + self.stops(times) + scenario.overhaul.min_gap - 1e-6 * self.step
+        free = times + scenario.stops(times) + scenario.overhaul.min_gap - 1e-6 * self.step
         wanted = times.searchsorted(ends[:-1] - self.step / 2).tolist()
 
         def pushed_later(places: list[int]) -> list[int]:
@@ -151,7 +147,7 @@ class SlotGrid:
     def allows(self, times: Array) -> Flags:
         scenario, calendar = self.scenario, self.scenario.calendar or Calendar()
         allowed, near = np.ones(len(times), dtype=bool), 1e-14 * np.abs(times)
-        ends = times + self.stops(times)
+        ends = times + scenario.stops(times)
         for first, last in scenario.closed_times:
             over = (ends <= first + near) & (times < first - near)
             allowed &= over | (times >= last - near)
@@ -167,15 +163,14 @@ class SlotGrid:
             )
         return allowed
 
-    def windows(self, slots: tuple[int, ...], *, loose: bool) -> Array:
-        """The slots' times; or, if ``loose``, the whole of the open period around each."""
-        times = np.maximum(np.array(slots, dtype=float) * self.step, self.scenario.first_start)
-        found = np.column_stack([times, times])
-        if loose:
-            found = np.array([self._open_period(time) for time in times.tolist()]).reshape(-1, 2)
-        for slot, time in zip(self.booked, self.terms.booked, strict=True):
-            found[np.array(slots) == slot] = time
-        return found
+    def jobs(self, slots: Indices, *, loose: bool) -> Jobs:
+        """For the NLP. If ``loose``, a job may move within the open period around its slot."""
+        times = self.starts(slots)
+        periods = np.column_stack([times, times])
+        for k in np.flatnonzero(~np.isin(slots, self.booked)) if loose else ():
+            periods[k] = self._open_period(float(times[k]))
+        overruns = self.scenario.stops(times) - self.scenario.overhaul.duration
+        return Jobs(periods[:, 0], periods[:, 1], overruns)
 
     def _open_period(self, time: float) -> tuple[float, float]:
         if time not in self._open_periods:

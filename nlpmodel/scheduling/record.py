@@ -62,6 +62,8 @@ class FleetRecord:
     saving_with_one_more_crew: float
     warnings: tuple[str, ...]
     workings: Workings
+    estimated_bound: float | None = None
+    """In place of ``lower_bound``, where it rests on costs that are only approximate."""
 
     @property
     def scenario(self) -> Scenario:

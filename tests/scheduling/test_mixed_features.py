@@ -5,13 +5,14 @@ import pytest
 from helpers import BEST_KNOWN, case
 
 import nlpmodel
+from benchmarks import by_moves
 from benchmarks.drawn import draw_for_a_plant, draw_with_all_keys
-from nlpmodel.days import best_days
 from nlpmodel.planning.settings import Settings
-from nlpmodel.studies import stand_ins
+from nlpmodel.scheduling import one_machine
+from nlpmodel.studies import posing
 
 
-@pytest.mark.parametrize("name", ["days_a", "days_b", "capped", "narrow", "slow_c"])
+@pytest.mark.parametrize("name", ["days_a", "days_b", "capped", "narrow", "slow_c", "solver_error"])
 def test_the_best_known_plan_is_reached(name):
     assert nlpmodel.solve(case(name)).cost <= BEST_KNOWN[name] * (1 + 1e-4)
 
@@ -76,5 +77,6 @@ def test_whole_days_cost_little_where_the_best_level_binds_at_every_overhaul():
 
 def test_the_search_goes_on_where_short_jobs_beat_the_plan_at_any_time():
     """The best known is from benchmarks/by_moves.py."""
-    life = stand_ins.of(draw_with_all_keys(90_245)).scenario
-    assert best_days.solve(life, Settings()).cost <= 93_334.27 * (1 + 5e-4)
+    machine = posing.problem(draw_with_all_keys(90_245))
+    cost = by_moves.objective(machine, one_machine.solve(machine, Settings()))
+    assert cost <= 93_334.27 * (1 + 5e-4)

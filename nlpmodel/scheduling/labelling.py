@@ -1,9 +1,10 @@
-"""The best days for a machine whose overhauls keep a share of its state.
+"""Shortest paths for a machine whose overhauls keep a share of its state, by a labelling search.
 
 An interval's cost, and whether it keeps the floor, then depend on the intervals before it. So a
-path carries its state: the *shift* of its mean condition from that of a known plan. The search goes
-forward, overhaul by overhaul, and keeps for each day the cheapest path in each band of shifts.
-The variances and the output are not carried, but priced by the known plan's multipliers.
+*label* is a path so far with its state: the *shift* of its mean condition from that of the
+reference plan. The search goes forward, overhaul by overhaul, and keeps for each day the cheapest
+label in each band of shifts (Irnich and Desaulniers 2005). The variances and the output are not
+carried, but priced by the reference's multipliers.
 """
 
 import math
@@ -12,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.days.interval_costs import Interval, Reference
-from nlpmodel.days.routes import SlotPath
-from nlpmodel.days.slots import SlotGrid
+from nlpmodel.scheduling.arc_costs import Interval, Reference
+from nlpmodel.scheduling.graph import Path
+from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.values import Array, Indices
 
 _SHIFTS, _LENGTHS = 8, 240
@@ -84,8 +85,8 @@ def _worth(reference: Reference, k: int) -> float:
 
 
 def ranked(
-    grid: SlotGrid, reference: Reference, stages: list[Indices], latest: float
-) -> Iterator[tuple[float, SlotPath]]:
+    machine: MachineProblem, reference: Reference, stages: list[Indices], latest: float
+) -> Iterator[tuple[float, Path]]:
     """With their costs, the cheapest first. ``stages`` has each overhaul's slots.
 
     The life ends by ``latest``. Only the differences between the costs are right.
@@ -93,10 +94,10 @@ def ranked(
     labels = [_Labels(np.array([-1]), np.zeros(1), np.zeros(1), np.zeros(1, int))]
     with np.errstate(all="ignore"):
         for k, slots in enumerate(stages):
-            if (found := _further(grid, reference, k, labels[-1], slots)) is None:
+            if (found := _further(machine, reference, k, labels[-1], slots)) is None:
                 return
             labels.append(found)
-        totals = _to_the_end(grid, reference, labels[-1], latest)
+        totals = _to_the_end(machine, reference, labels[-1], latest)
     for place in np.argsort(totals)[: np.isfinite(totals).sum()].tolist():
         cost, path = float(totals[place]), []
         for stage in labels[:0:-1]:
@@ -105,9 +106,9 @@ def ranked(
         yield cost, tuple(path[::-1])
 
 
-def _restarts(grid: SlotGrid, k: int, slots: Indices) -> Array:
-    times = grid.times(slots)
-    return times + grid.stops(times) if k else np.array([grid.scenario.first_start])
+def _restarts(machine: MachineProblem, k: int, slots: Indices) -> Array:
+    times = machine.grid.starts(slots)
+    return times + machine.scenario.stops(times) if k else np.array([machine.scenario.first_start])
 
 
 def _costs(
@@ -134,13 +135,13 @@ def _costs(
 
 
 def _further(
-    grid: SlotGrid, reference: Reference, k: int, labels: _Labels, slots: Indices
+    machine: MachineProblem, reference: Reference, k: int, labels: _Labels, slots: Indices
 ) -> _Labels | None:
-    before, times = np.unique(labels.slots), grid.times(slots)
-    restarts = _restarts(grid, k, before)
+    before, times = np.unique(labels.slots), machine.grid.starts(slots)
+    restarts = _restarts(machine, k, before)
     lengths = times - restarts[:, None]
     short = lengths < reference.problem.timing.shortest[k] - 4e-15 * times
-    lengths[short | grid.skips(before[:, None], slots)] = np.nan
+    lengths[short | machine.grid.skips(before[:, None], slots)] = np.nan
     if np.isnan(lengths).all():
         return None
     costs, shifts = (
@@ -150,7 +151,7 @@ def _further(
     rows, columns = _best_in_each_band(merit, shifts, 3 * reference.problem.scales.cost)
     if not rows.size:
         return None
-    so_far = costs[rows, columns] + grid.surcharges(slots)[columns]
+    so_far = costs[rows, columns] + machine.surcharges(slots)[columns]
     return _Labels(slots[columns], so_far, shifts[rows, columns], rows % len(labels.slots))
 
 
@@ -176,15 +177,18 @@ def _best_in_each_band(merit: Array, shifts: Array, hopeless: float) -> tuple[In
     return rows[winners], columns[winners]
 
 
-def _to_the_end(grid: SlotGrid, reference: Reference, labels: _Labels, latest: float) -> Array:
+def _to_the_end(
+    machine: MachineProblem, reference: Reference, labels: _Labels, latest: float
+) -> Array:
     """With the best of the replacement times that the horizon allows."""
-    scenario, k, before = grid.scenario, len(reference.entries) - 1, np.unique(labels.slots)
-    restarts = _restarts(grid, k, before)
+    scenario, k, before = machine.scenario, len(reference.entries) - 1, np.unique(labels.slots)
+    restarts = _restarts(machine, k, before)
     low = np.maximum(scenario.horizon.min - restarts, scenario.overhaul.min_gap)
     shares = np.linspace(0, 1, 40 if latest > scenario.horizon.min else 1) ** 2
     lengths = low[:, None] + (latest - restarts - low).clip(min=0)[:, None] * shares
     too_late = low > latest - restarts + 4e-15 * latest
-    lengths[too_late | grid.skips(before, np.array(np.inf))] = np.nan
+    lengths[too_late | machine.grid.skips(before, np.array(np.inf))] = np.nan
     if np.isnan(lengths).all():
         return np.full(len(labels.slots), np.inf)
-    return np.asarray(_costs(reference, k, labels, restarts, lengths)[0].min(axis=(0, 2)))
+    costs = _costs(reference, k, labels, restarts, lengths)[0].min(axis=(0, 2))
+    return np.asarray(costs - machine.terminal_credit(_restarts(machine, k, labels.slots)))

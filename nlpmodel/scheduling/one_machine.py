@@ -2,11 +2,9 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from nlpmodel.days import route_building
-from nlpmodel.days.priced_paths import PricedPaths
-from nlpmodel.days.slots import SlotGrid, step_of
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.planning import counts, fixed_count
 from nlpmodel.planning.fixed_count import NoPlan
@@ -16,7 +14,13 @@ from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
-from nlpmodel.scenario.stand_in import terms_of
+from nlpmodel.scenario.translation import at_any_time
+from nlpmodel.scheduling import graph_building
+from nlpmodel.scheduling.arc_costs import binds_output
+from nlpmodel.scheduling.calendar import step_of
+from nlpmodel.scheduling.graph import Graph
+from nlpmodel.scheduling.machine import MachineProblem, restricted
+from nlpmodel.scheduling.path_costs import PathCosts
 
 _PATHS, _OPTIMA, _ROUNDS = 40, 3, 12
 _LIFTED: dict[str, Any] = {
@@ -29,12 +33,17 @@ _LIFTED: dict[str, Any] = {
 
 
 def solve(
-    scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
+    machine: MachineProblem,
+    settings: Settings,
+    start: WarmStart | None = None,
+    *,
+    explain: bool = True,
 ) -> PlanRecord:
-    """Dates alone ask for whole days too, but only where that leaves a plan."""
-    stated = restricted(scenario)
+    """The plan of ``machine.scenario``. Dates alone ask for whole days, if that leaves a plan."""
+    scenario, settings = machine.scenario, machine.adapted(settings)
     why = counts.in_full if explain else counts.briefly
-    if not stated and not step_of(scenario):
+    attempt = partial(_attempt, machine)
+    if not machine.restricted and not step_of(scenario):
         return counts.solve(scenario, settings, fixed_count.attempt, why, start)
     if settings.variant.extend or settings.collocation:
         notes = leaving_the_days_out(
@@ -42,8 +51,13 @@ def solve(
         )
         plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         return replace(plan, warnings=(*plan.warnings, *notes))
-    if stated:
-        return counts.solve(scenario, settings, _attempt, _why if explain else why, start)
+    if machine.long_run and not machine.grid.free:  # no count is stated, so one graph has all
+        paths = PathCosts(machine, settings)
+        if renewal_graph(paths) and (shortest := paths.plan(paths.best or ())):
+            return shortest
+    if machine.restricted:
+        why = partial(_why, machine) if explain else why
+        return counts.solve(scenario, settings, attempt, why, start)
 
     def unless_for_the_days(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
         if any(failure.days_tried for failure in failures):
@@ -51,16 +65,22 @@ def solve(
         return why(scenario, failures)
 
     try:
-        return counts.solve(scenario, settings, _attempt, unless_for_the_days, start)
+        return counts.solve(scenario, settings, attempt, unless_for_the_days, start)
     except _NotOnWholeDays:  # nobody asked for them, so they must not cost the plan
         plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         note = "No plan was found on whole days, so this one's overhauls have times of day."
         return replace(plan, warnings=(*plan.warnings, note))
 
 
-def restricted(scenario: Scenario) -> bool:
-    jobs = scenario.overhaul.booked or scenario.overhaul.working_days or any(terms_of(scenario))
-    return bool(jobs or (scenario.calendar and scenario.calendar.restricts))
+def renewal_graph(paths: PathCosts) -> Graph | None:
+    """If each overhaul renews the machine, and the NLP agrees with the graph's shortest path."""
+    if not graph_building.renews(machine := paths.machine):
+        return None
+    paths.renewal = graph_building.renewal_reference(machine)
+    graph = graph_building.of_renewals(machine, paths.renewal)
+    cost, path = graph.shortest()
+    solution = paths.price(path) if cost < math.inf else None
+    return graph if solution and not binds_output(solution) else None
 
 
 class _NotOnWholeDays(Exception):
@@ -79,71 +99,72 @@ def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
     return (note,) if step_of(scenario) else ()
 
 
-def at_any_time(scenario: Scenario) -> Scenario:
-    """With no calendar and no booking, and with every job as long as the usual one."""
-    usual = {"booked": None, "working_days": None, "duration": scenario.overhaul.duration}
-    dated = scenario.overhaul.booked or scenario.overhaul.working_days
-    overhaul = scenario.overhaul.model_copy(update=usual) if dated else scenario.overhaul
-    return scenario.model_copy(update={"calendar": None, "overhaul": overhaul})
-
-
 def _attempt(
-    scenario: Scenario, settings: Settings, start: WarmStart | None, to_beat: float
+    machine: MachineProblem,
+    scenario: Scenario,
+    settings: Settings,
+    start: WarmStart | None,
+    to_beat: float,
 ) -> PlanRecord | NoPlan:
     """The best plans at any time show where to look, and whether this count can win at all.
 
     One run from a neighbouring count's plan will do, unless other optima could matter.
     """
-    problem, grid = settings.problem(at_any_time(scenario)), SlotGrid.of(scenario)
+    problem, machine = settings.problem(at_any_time(scenario)), replace(machine, scenario=scenario)
     if start and max(start.doubt_about(problem), to_beat) < math.inf and not settings.starts:
         rough = fixed_count.optima(problem.roughly(), 1, start)
         if isinstance(rough, Search) and rough.optima:
             start = WarmStart.of(rough.optima[0], start.sole_optimum_of, start.doubt)
             rough = replace(rough, warm_start=start)
             will_do = not start.doubt or rough.optima[0].cost - start.doubt > to_beat
-            if will_do and (plan := _on_days(grid, settings, rough, to_beat)):
+            if will_do and (plan := _on_days(machine, settings, rough, to_beat)):
                 return plan
     found = fixed_count.optima(problem, settings.starts, start)
-    if isinstance(found, NoPlan) or not found.optima:
-        return found if isinstance(found, NoPlan) else fixed_count.plan_from(found, settings)
-    return _on_days(grid, settings, found, to_beat) or NoPlan(problem, False, days_tried=True)
+    if isinstance(found, NoPlan):
+        return found
+    if not found.optima:  # unless this raises, there is barely a plan at any time, so none on days
+        fixed_count.plan_from(found, settings)
+        return NoPlan(problem, False, days_tried=True)
+    return _on_days(machine, settings, found, to_beat) or NoPlan(problem, False, days_tried=True)
 
 
 def _on_days(
-    grid: SlotGrid, settings: Settings, found: Search, to_beat: float
+    machine: MachineProblem, settings: Settings, found: Search, to_beat: float
 ) -> PlanRecord | None:
     """A count that cannot win only fills its row of the table, so any good plan will do."""
-    priced = PricedPaths(grid, settings, loose=grid.free, iterations=found.iterations)
+    paths = PathCosts(machine, settings, loose=machine.grid.free, iterations=found.iterations)
     may_win = found.optima[0].cost < to_beat
-    _search_days(priced, found, _ROUNDS if may_win else 1)
-    cheapest = sorted(costs := priced.costs, key=costs.__getitem__)[:5]
-    return next(filter(None, (priced.plan(path, found, share=may_win) for path in cheapest)), None)
+    _search_days(paths, found, _ROUNDS if may_win else 1)
+    cheapest = sorted(costs := paths.costs, key=costs.__getitem__)[:5]
+    return next(filter(None, (paths.plan(path, found, share=may_win) for path in cheapest)), None)
 
 
-def _search_days(priced: PricedPaths, found: Search, rounds: int) -> None:
-    problem = found.optima[0].problem
+def _search_days(paths: PathCosts, found: Search, rounds: int) -> None:
+    problem, machine = found.optima[0].problem, paths.machine
     for optimum in found.optima[:_OPTIMA]:
-        if priced.costs and optimum.cost >= min(priced.costs.values()):
+        if paths.costs and optimum.cost >= min(paths.costs.values()):
             return
-        priced.guides[problem.intervals - 1] = optimum
+        paths.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
-        if optimum is found.optima[0] and fixed and route_building.renews(priced.grid):
-            priced.explore(routes := route_building.of_renewals(priced.grid), _PATHS)
-            if priced.best is not None and priced.matches(routes, priced.best):
+        if optimum is found.optima[0] and fixed and graph_building.renews(machine):
+            graph = graph_building.of_renewals(machine, graph_building.renewal_reference(machine))
+            paths.explore(graph, _PATHS if graph.exact else 3)
+            if paths.best is not None and paths.matches(graph, paths.best):
                 return
-        priced.follow(optimum, rounds)
-        if not priced.costs and rounds < _ROUNDS:
-            priced.follow(optimum, _ROUNDS)
+        paths.follow(optimum, rounds)
+        if not paths.costs and rounds < _ROUNDS:
+            paths.follow(optimum, _ROUNDS)
 
 
-def _has_plan(scenario: Scenario, changes: dict[str, Any]) -> bool:
+def _has_plan(machine: MachineProblem, changes: dict[str, Any]) -> bool:
     try:
-        return solve(scenario.replace(changes), Settings("quantile", 1), explain=False).feasible
+        changed = replace(machine, scenario=machine.scenario.replace(changes))
+        return solve(changed, Settings("quantile", 1), explain=False).feasible
     except (InfeasibleError, SolverError):
         return False
 
 
-def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+def _why(machine: MachineProblem, scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     if not any(failure.days_tried for failure in failures):
         found = counts.in_full(scenario, failures)
         heading = (
@@ -154,19 +175,19 @@ def _why(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     rules = [f"calendar.{rule}" for rule in _LIFTED if scenario.value(f"calendar.{rule}")]
     rules += ["calendar.step"] * bool(step_of(scenario) and "calendar.step" not in rules)
     lifted = {key: _LIFTED[key.partition(".")[2]] for key in rules}
-    remedies = [{key: value} for key, value in lifted.items() if _has_plan(scenario, {key: value})]
+    remedies = [{key: value} for key, value in lifted.items() if _has_plan(machine, {key: value})]
     in_the_way = [key for remedy in remedies for key in remedy]
     cause = f"{' and '.join(rules)} are in the way together: lifting one alone is not enough."
     if remedies:
         which = "that rule" if len(in_the_way) == 1 else "any one of them"
         cause = f"{' or '.join(in_the_way)} is in the way: without {which} there is a plan."
-    if terms_of(scenario).booked and not remedies:
+    if scenario.booked_times and not remedies:
         cause = "overhaul.booked is in the way: no plan that was tried keeps those jobs."
     else:
         remedies = remedies or [lifted]
     extras = (1, 2) if scenario.states("overhaul.count") else ()
     more = ({"overhaul.count": scenario.counts[-1] + extra} for extra in extras)
-    remedies += next(([change] for change in more if _has_plan(scenario, change)), [])
+    remedies += next(([change] for change in more if _has_plan(machine, change)), [])
     findings = (
         "No plan was found that keeps to the calendar, though there is one without it.",
         cause,

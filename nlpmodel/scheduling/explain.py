@@ -1,0 +1,124 @@
+"""Why a fleet has no plan: a machine has none alone, or the master problem's rows are too tight."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.planning.settings import Settings
+from nlpmodel.scenario import Members
+from nlpmodel.scenario.times import date_text
+from nlpmodel.scheduling import one_machine
+from nlpmodel.scheduling.couplings import Capacity
+from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.scheduling.plant import Coupling, Plant
+from nlpmodel.scheduling.rounding import Outcome
+from nlpmodel.scheduling.search import Search
+from nlpmodel.values import Array, words
+
+Machines = Mapping[str, MachineProblem]
+
+
+class LacksAlone(InfeasibleError):
+    """Its remedies are for this one ``machine``, and are yet to be solved as they are printed."""
+
+    machine: str
+
+    @classmethod
+    def of(cls, machines: Machines, names: list[str], first: Diagnosis | None) -> "LacksAlone":
+        """With the diagnosis of the ``first`` of these machines. That is of no use for a window,
+        since it speaks of the horizon and the count that the user never gave.
+        """
+        if first is None or machines[names[0]].stated.horizon.window:
+            why = "The calendar or the booked jobs leave no day for an overhaul when one is due."
+            error = cls(Diagnosis("infeasible", False, ("calendar",), (_heading(names), why)))
+        else:
+            findings = (_heading(names), f"For {names[0]}:", *first.findings)
+            error = cls(replace(first, findings=findings))
+        error.machine = names[0]
+        return error
+
+
+def _heading(names: list[str]) -> str:
+    return f"No plan was found for {words.listing(names, 12)}, even with a crew of its own."
+
+
+def even_alone(machines: Machines, names: list[str], settings: Settings) -> Exception:
+    if machines[names[0]].stated.horizon.window:
+        return LacksAlone.of(machines, names, None)
+    try:
+        one_machine.solve(machines[names[0]], settings)
+    except InfeasibleError as error:
+        return LacksAlone.of(machines, names, error.diagnosis)
+    return SolverError(
+        f"{_heading(names)} `solve` finds one for {names[0]}; try more --starts, or a shorter step."
+    )
+
+
+def with_capacity(plant: Plant, place: int, capacity: int) -> list[Coupling]:
+    """The plant's couplings, with another capacity for one of them."""
+    couplings = list(plant.couplings)
+    old = couplings[place]
+    assert isinstance(old, Capacity)
+    couplings[place] = Capacity(old.resource._replace(capacity=capacity))
+    return couplings
+
+
+def too_scarce(search: Search, fleet: Members, outcome: Outcome) -> InfeasibleError:
+    """It blames the resource that lacks most. Its remedy is yet to be solved as it is printed."""
+    selection, constraints = outcome.selection, outcome.selection.constraints
+    lack = selection.overload if selection.overload.any() else (selection.excess + 1).clip(0)
+    place = int(np.bincount(constraints.owners, lack).argmax())
+    name, capacity, machines, key = fleet.resources[place]
+    apart, own = key == "calendar.apart", constraints.owners == place
+    enough = None if apart else _enough(search, fleet, place)
+    job = float(np.max(constraints.jobs.ends - constraints.jobs.starts))
+    worst = _worst_period(constraints.moments[own], lack[own], outcome.bound.prices[own], job)
+
+    def when(moment: float) -> str:
+        date = fleet.date(moment)
+        return date_text(date, days=True) if date else f"time {moment:g}"
+
+    proven = outcome.infeasible and search.exact
+    verdict = "No plan exists" if proven else "No plan was found"
+    findings = (
+        f"{verdict} that keeps {words.listing(sorted(machines))} apart, as {key} asks: their "
+        f"overhauls that are due from {when(worst[0])} to {when(worst[-1])} overlap."
+        if apart
+        else f"{verdict} with {words.count(capacity, name)}: "
+        f"the overhauls that are due from {when(worst[0])} to {when(worst[-1])} need more.",
+        *["This is a search that found nothing, not a proof."] * (not proven),
+    )
+    remedies = ({key: enough},) if enough else ()
+    return InfeasibleError(
+        Diagnosis("infeasible", proven, ("apart" if apart else f"{name}s",), findings, {}, remedies)
+    )
+
+
+def _enough(search: Search, fleet: Members, place: int) -> int | None:
+    """The least capacity that was found to do; None if another resource is short as well."""
+    name, low, *_ = fleet.resources[place]
+
+    def does(capacity: int) -> bool:
+        step = f"Trying {words.count(capacity, name)}"
+        return search.best(with_capacity(search.plant, place, capacity), step).paths is not None
+
+    constraints = search.constraints(search.plant.couplings)
+    alone = search.selection(constraints, [pricer.paths.best for pricer in search.pricers])
+    own = constraints.owners == place
+    enough = low + max(round(alone.excess[own].max(initial=0)), 1)
+    if alone.overload[~own].any() and not does(enough):  # or else the machines' own best plans fit
+        return None
+    while enough - low > 1:  # near the low end first, where the answer mostly lies
+        trial = low + max((enough - low) // 4, 1)
+        low, enough = (low, trial) if does(trial) else (trial, enough)
+    return enough
+
+
+def _worst_period(moments: Array, lack: Array, prices: Array, job: float) -> Array:
+    """The moments of the period in which most of a resource is lacking, or its price is high."""
+    tight = np.flatnonzero((lack > 1e-6) | (prices > 0.05 * prices.max(initial=0)))
+    pause = 3 * (job + np.diff(moments).min(initial=np.inf))
+    periods = np.split(tight, np.flatnonzero(np.diff(moments[tight]) > pause) + 1)
+    return moments[max(periods, key=lambda rows: lack[rows].sum())]

@@ -1,0 +1,233 @@
+"""A machine's plans as paths through its slots, and the shortest of them under given prices.
+
+The graph is in layers. A *stage* is one overhaul, with the slots that it may take, and an arc is
+the interval from one stage's slot to the next's. An arc's cost depends on its length, and through
+the discount on its start (Gustavsson and others 2014). So costs are stored as tables by length.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from nlpmodel.values import Array, Flags, Indices
+
+Path = tuple[int, ...]
+"""The slot of each overhaul."""
+_CACHED_CELLS = 40_000_000
+"""Pricing asks for each matrix many times, but a plant must not hold more than 320 MB of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """From each slot of one stage to each of the next."""
+
+    tails: Indices
+    heads: Indices
+    """Slots. A tail is moved on by as many steps as its job outlasts the usual one."""
+    discounts: Array
+    """For each tail."""
+    lengths: Indices
+    """In steps, those that the tables price. The tables have a barred entry before and after."""
+    money: Array
+    """Spent in the interval, and discounted to its start."""
+    carried: Array
+    """What the state that it leaves behind is worth."""
+    surcharges: Array
+    """For each head."""
+    barred: Flags | None
+
+    @property
+    def matrix(self) -> Array:
+        if (costs := _cached.get(self)) is None:
+            costs = _matrix(self)
+            if costs.size * len(_cached) < _CACHED_CELLS:
+                _cached[self] = costs
+        return costs
+
+
+_cached = WeakKeyDictionary[Arcs, Array]()
+
+
+@lru_cache(maxsize=2)
+def _matrix(arcs: Arcs) -> Array:
+    gaps, least = arcs.heads - arcs.tails[:, None], arcs.lengths[0]
+    if arcs.lengths[-1] - least < len(arcs.lengths):  # every length is there
+        gaps = np.clip(gaps - least + 1, 0, len(arcs.money) - 1)
+    else:
+        gaps = np.searchsorted(arcs.lengths, gaps, "right")
+    costs = arcs.discounts[:, None] * arcs.money[gaps] + arcs.carried[gaps] + arcs.surcharges
+    return np.asarray(costs if arcs.barred is None else np.where(arcs.barred, np.inf, costs))
+
+
+class Stage(NamedTuple):
+    slots: Indices
+    arcs: Arcs | None
+    """That lead to it; None for the first."""
+    exits: Array | None
+    """The cost from each slot to the plan's end, if this overhaul may be the last."""
+
+
+class Chain(NamedTuple):
+    """Stages, one after another. Where a method takes ``prices``, they go by stage and slot."""
+
+    first: Array
+    """The cost from the plan's start to each slot of the first stage."""
+    stages: list[Stage]
+    repeats: bool = False
+    """Whether all stages have the same slots and arcs."""
+
+    def labels(self, prices: list[Array], within: float = 0.0) -> list[Array]:
+        """For each stage, the least cost up to and including each slot, by dynamic programming.
+
+        Where stages repeat, a label is dropped if fewer jobs reach its slot for less, by more than
+        ``within``. That ends the recursion long before the last stage.
+        """
+        costs, least, labels = self.first, np.inf + self.first, []
+        for (_, arcs, exits), price in zip(self.stages, prices, strict=True):
+            if not (reached := np.flatnonzero(costs < np.inf)).size:
+                break
+            if arcs:
+                rows = slice(reached[0], reached[-1] + 1)
+                costs = (costs[rows, None] + arcs.matrix[rows]).min(axis=0)
+            costs = costs + price
+            if self.repeats and exits is not None:
+                costs[costs >= least + within] = np.inf
+                least = np.minimum(least, costs)
+            labels.append(costs)
+        return labels
+
+    def shortest(self, prices: list[Array]) -> tuple[float, Path]:
+        labels, (least, last, place) = self.labels(prices), (math.inf, 0, 0)
+        for k, (costs, (slots, _, exits)) in enumerate(zip(labels, self.stages, strict=False)):
+            if exits is not None and len(slots):
+                totals = costs + exits
+                if totals[best := int(totals.argmin())] < least:
+                    least, last, place = float(totals[best]), k, best
+        path = []
+        for k in range(last, -1, -1) if least < math.inf else ():
+            slots, arcs, _ = self.stages[k]
+            path.append(int(slots[place]))
+            place = int((labels[k - 1] + arcs.matrix[:, place]).argmin()) if arcs else place
+        return least, tuple(path[::-1])
+
+    def k_shortest(
+        self, prices: list[Array], count: int, least: float, within: float
+    ) -> list[tuple[float, Path]]:
+        """Up to ``count`` paths that cost at most ``least + within``.
+
+        Paths grow backward from their end. The labels give the best completion of each exactly, so
+        keeping the best ``count`` at every stage loses none of the shortest.
+        """
+        labels, suffixes, totals = self.labels(prices, within), list[Path](), np.empty(0)
+        onward = np.empty((len(labels[-1]) if labels else 0, 0))  # by slot and suffix
+        for k in reversed(range(len(labels))):
+            slots, arcs, exits = self.stages[k]
+            if exits is not None:
+                onward, suffixes = np.column_stack([onward, exits]), [*suffixes, ()]
+            totals = (labels[k][:, None] + onward).ravel()
+            kept = np.flatnonzero((totals <= least + within) & (totals < np.inf))
+            kept = kept[np.argsort(totals[kept], kind="stable")[:count]]
+            places, columns = np.divmod(kept, max(len(suffixes), 1))
+            pairs = zip(slots[places].tolist(), columns.tolist(), strict=True)
+            suffixes, totals = [(slot, *suffixes[column]) for slot, column in pairs], totals[kept]
+            if arcs:
+                onward = arcs.matrix[:, places] + prices[k][places] + onward[places, columns]
+        return list(zip(totals.tolist(), suffixes, strict=True))
+
+    def cost(self, path: Path) -> float:
+        """Infinite, if it is no path of this chain."""
+        if len(path) > len(self.stages) or (exits := self.stages[len(path) - 1].exits) is None:
+            return math.inf
+        total, place = 0.0, 0
+        for (slots, arcs, _), slot in zip(self.stages, path, strict=False):
+            before, place = place, int(slots.searchsorted(slot))
+            if place == len(slots) or slots[place] != slot:
+                return math.inf
+            total += float(arcs.matrix[before, place] if arcs else self.first[place])
+        return total + float(exits[place])
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Where a method takes ``prices``, they are for starting an overhaul in each of ``slots``."""
+
+    chains: list[Chain]
+    direct: float = math.inf
+    """The cost with no overhaul."""
+    exact: bool = False
+    """Whether every plan is a path, and none is cheaper than its path."""
+
+    def cost(self, path: Path) -> float:
+        return min((c.cost(path) for c in self.chains), default=math.inf) if path else self.direct
+
+    @cached_property
+    def slots(self) -> Indices:
+        stages = {id(stage.slots): stage.slots for chain in self.chains for stage in chain.stages}
+        return np.unique(np.concatenate([np.empty(0, int), *stages.values()]))
+
+    @cached_property
+    def _places(self) -> list[list[Indices]]:
+        stages = (chain.stages[: 1 if chain.repeats else None] for chain in self.chains)
+        return [[self.slots.searchsorted(stage.slots) for stage in own] for own in stages]
+
+    def _by_stage(self, number: int, prices: Array | None) -> list[Array]:
+        chain, given = self.chains[number], np.zeros(len(self.slots)) if prices is None else prices
+        each = [given[places] for places in self._places[number]]
+        return each * len(chain.stages) if chain.repeats else each
+
+    @cached_property
+    def _unpriced(self) -> list[tuple[float, int]]:
+        """The least cost of each chain with its number, the cheapest first."""
+        chains = enumerate(self.chains)
+        return sorted((chain.shortest(self._by_stage(n, None))[0], n) for n, chain in chains)
+
+    def shortest(self, prices: Array | None = None) -> tuple[float, Path]:
+        """Its cost includes its prices."""
+        best, refund = (self.direct, Path()), 0.0 if prices is None else prices.min(initial=0)
+        for least, number in self._unpriced:
+            if least + refund * len(self.chains[number].stages) < best[0]:
+                best = min(best, self.chains[number].shortest(self._by_stage(number, prices)))
+        return best
+
+    def k_shortest(
+        self, count: int, prices: Array | None = None, within: float = math.inf
+    ) -> list[tuple[float, Path]]:
+        """The cheapest first, and none that costs over ``within`` more than that one."""
+        least = self.shortest(prices)[0]
+        paths = [(self.direct, Path())] if self.direct - least <= min(within, 1e300) else []
+        for number, chain in enumerate(self.chains):
+            paths += chain.k_shortest(self._by_stage(number, prices), count, least, within)
+        return sorted(paths)[:count]
+
+    def without_costs(self) -> "Graph":
+        """The same paths, each of which costs nothing."""
+
+        def free(costs: Array) -> Array:
+            return np.where(costs < np.inf, 0.0, np.inf)
+
+        @lru_cache
+        def free_arcs(arcs: Arcs) -> Arcs:
+            tables = {
+                name: free(getattr(arcs, name)) for name in ("money", "carried", "surcharges")
+            }
+            return replace(arcs, **tables)  # type: ignore[arg-type]
+
+        def free_stage(stage: Stage) -> Stage:
+            slots, arcs, exits = stage
+            return Stage(slots, arcs and free_arcs(arcs), None if exits is None else free(exits))
+
+        chains = [
+            Chain(free(first), list(map(free_stage, stages)), repeats)
+            for first, stages, repeats in self.chains
+        ]
+        return Graph(chains, float(free(np.array(self.direct))), self.exact)
+
+
+def joined(parts: list[Graph]) -> Graph:
+    return Graph(
+        [chain for part in parts for chain in part.chains], min(part.direct for part in parts)
+    )

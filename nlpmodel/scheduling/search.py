@@ -1,0 +1,224 @@
+"""The search for a plant's best paths: choose by the graphs, check by the NLP, and repeat.
+
+Where every graph is right, one round is enough. A linearised graph can promise a cost that the NLP
+does not confirm. That machine then searches the days left free by the others, and its graph is
+built anew for the next round. Each round ends with the best choice among all checked paths.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.planning.settings import Settings
+from nlpmodel.scheduling import pricing, rounding
+from nlpmodel.scheduling.couplings import Constraints
+from nlpmodel.scheduling.graph import Path
+from nlpmodel.scheduling.master import Master, Pricing
+from nlpmodel.scheduling.path_costs import size_of
+from nlpmodel.scheduling.plant import Candidates, Coupling, Plant
+from nlpmodel.scheduling.pricing import Pricer
+from nlpmodel.scheduling.rounding import Outcome, Selection
+from nlpmodel.system.workers import Workers
+from nlpmodel.values import Array
+
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], object]
+"""Takes the step under way, and how much of it is done, of how much."""
+ALONE = "Planning each machine alone"
+_MOST_ROUNDS, _CHECKS = 6, 36
+"""Each round checks a path of every machine. A small plant gets more, up to so many checks."""
+_ERROR = 2e-5
+"""The error that a graph is forgiven, as a share of the plant's cost."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How the work for each machine is done, and where."""
+
+    settings: Settings
+    workers: Workers
+    progress: Progress
+
+    def each(
+        self, step: str, work: Callable[[Any], Result], tasks: list[Any], done: int = 0
+    ) -> list[Result]:
+        """The results in the tasks' order. So many tasks of this step are ``done`` already."""
+        results: dict[int, Result] = {}
+        self.progress(step, done, done + len(tasks))
+        for place, result in self.workers.run(work, tasks):
+            results[place] = result
+            self.progress(step, done + len(results), done + len(tasks))
+        return [results[place] for place in range(len(tasks))]
+
+
+class Best(NamedTuple):
+    paths: list[Path] | None
+    """None if none were found that fit."""
+    cost: float
+    first: Outcome
+    """Of the first round. Its bound holds for every plan, if the graphs were exact."""
+
+
+class Search:
+    def __init__(self, plant: Plant, runner: Runner) -> None:
+        self.plant, self.runner = plant, runner
+        # The first machine's plan is where the search for every other one starts.
+        first, *others = plant.machines.values()
+        runner.progress(ALONE, 0, len(plant.machines))
+        tolerance = min(_ERROR * len(plant.machines), pricing.MOST_ERROR)
+        prepare = partial(pricing.prepared, settings=runner.settings, tolerance=tolerance)
+        leader = prepare(first, start=None)
+        prepare = partial(prepare, start=leader.warm_start if leader else None)
+        pricers = [leader, *runner.each(ALONE, prepare, others, 1)]
+        self.lacking = [n for n, one in zip(plant.machines, pricers, strict=True) if not one]
+        """The machines that have no plan even alone."""
+        self.pricers: list[Pricer] = list(filter(None, pricers))
+        self._left_out, self._opened = Counter[int](), False
+
+    @property
+    def exact(self) -> bool:
+        """Whether what holds for the graphs holds for every plan."""
+        return all(pricer.graph.exact for pricer in self.pricers)
+
+    @cached_property
+    def unit(self) -> float:
+        """About the cost of one machine, even where its parts cancel."""
+        each = (pricer.paths for pricer in self.pricers)
+        return float(np.mean([size_of(s) for one in each if (s := one.price(one.best or ()))]))
+
+    def constraints(self, couplings: Sequence[Coupling]) -> Constraints:
+        """For the graphs as they are now, and for every path that has been checked."""
+        slots = [
+            np.union1d(p.graph.slots, np.array([s for path in p.paths.tried for s in path], int))
+            for p in self.pricers
+        ]
+        return Constraints(Candidates.of(self.plant, slots), couplings)
+
+    def selection(self, constraints: Constraints, paths: Sequence[Path | None]) -> Selection:
+        """At their true costs."""
+        chosen = ((m, path) for m, path in enumerate(paths) if path is not None)
+        columns = (
+            constraints.jobs.column(m, path, self.pricers[m].paths.costs.get(path, math.inf))
+            for m, path in chosen
+        )
+        return Selection(constraints, columns)
+
+    def best(self, couplings: Sequence[Coupling], step: str, known: Best | None = None) -> Best:
+        """Under these couplings. ``known`` is from a search whose paths fit under them too."""
+        best, tell = known and known.paths, partial(self.runner.progress, step, 0, 0)
+        count, outcomes, costs = len(self.pricers), list[Outcome](), [self._cost(best)]
+        rounds = min(max(_CHECKS // count, 1 if known else 2), _MOST_ROUNDS)
+        while len(outcomes) < (rounds if best else _MOST_ROUNDS):
+            constraints = self.constraints(couplings)
+            graphs = Pricing([pricer.graph for pricer in self.pricers], constraints, self.unit)
+            earlier = outcomes[-1] if outcomes else None
+            start = _carried_over(earlier, constraints) if earlier else None
+            outcomes.append(outcome := rounding.solve(graphs, tell, best, start))
+            overload, promised = outcome.selection.rank
+            if overload and (not self._linearised or len(outcomes) > 3):
+                break
+            paths = self._checked(outcome, graphs, step)
+            best = self._among_checked(couplings, best, self._repaired(couplings, paths, tell))
+            costs.append(self._cost(best))
+            # The graphs are believed once they have kept their promise, or have misled in vain.
+            believed = costs[-1] < promised + graphs.precision and not self._opened
+            stalled = len(costs) > 3 and costs[-1] > costs[-4] - graphs.precision
+            if not any(pricer.revised for pricer in self.pricers) or (
+                best and (believed or stalled)
+            ):
+                break
+        if best and rounds > 2 and self._linearised:
+            best = self._among_checked(couplings, best, self._repaired(couplings, best, tell))
+        return Best(best, self._cost(best), outcomes[0])
+
+    def _cost(self, paths: list[Path] | None) -> float:
+        pairs = zip(self.pricers, paths or (), strict=False)
+        return sum(one.paths.costs[path] for one, path in pairs) if paths else math.inf
+
+    def _checked(self, outcome: Outcome, graphs: Pricing, step: str) -> list[Path]:
+        """The chosen paths, after the NLP has priced them and each graph has been revised.
+
+        A plan of another count can only be part of a better choice if it is cheaper than the chosen
+        one at the rows' prices, give or take the machine's share of the gap to the bound.
+        """
+        (overload, cost), columns = outcome.selection.rank, outcome.selection.columns
+        leeway = math.inf if overload else (cost - outcome.bound.cost) * min(6 / len(columns), 1)
+        prices, parts = graphs.of_jobs(outcome.bound.prices), self._parts
+        tasks = [(self.pricers[c.machine], c.path, c.at(prices) + leeway) for c in columns]
+        self.pricers = self.runner.each(step, pricing.checked, tasks)
+        self._opened = self._parts > parts
+        return [column.path for column in columns]
+
+    @property
+    def _parts(self) -> int:
+        return sum(len(pricer.parts) for pricer in self.pricers)
+
+    @property
+    def _linearised(self) -> bool:
+        return self._parts > 0
+
+    def _repaired(
+        self, couplings: Sequence[Coupling], paths: list[Path], tell: Callable[[], object]
+    ) -> list[Path] | None:
+        """In turn, each machine whose graph was wrong takes its best path among the others'.
+
+        Those with no plan go first, and of them those that found no path the last time.
+        """
+        constraints, pairs = self.constraints(couplings), zip(self.pricers, paths, strict=True)
+        taken = self.selection(constraints, [p if one.paths.tried[p] else None for one, p in pairs])
+        misled = [m for m, pricer in enumerate(self.pricers) if pricer.misled]
+        for m in sorted(misled, key=lambda m: (m in taken.chosen, -self._left_out[m])):
+            tell()
+            if m in taken.chosen:
+                taken.take(m)
+            free = constraints.jobs.slots[m][taken.overshoot(m) == 0]
+            path = self.pricers[m].repaired(paths[m], free)
+            if path is None:
+                self._left_out[m] += 1
+            else:
+                taken.put(constraints.jobs.column(m, path, 0.0))
+        complete = len(taken.chosen) == len(paths)
+        return [column.path for column in taken.columns] if complete else None
+
+    def _among_checked(
+        self, couplings: Sequence[Coupling], *tries: list[Path] | None
+    ) -> list[Path] | None:
+        """The cheapest paths that fit, among all whose true cost is known."""
+        constraints = self.constraints(couplings)
+        selections = (self.selection(constraints, paths) for paths in tries if paths)
+        fitting = (one for one in selections if one.rank < (0, math.inf))
+        best = min(fitting, key=lambda one: one.rank, default=None)
+        columns = best.columns if best else None
+        if self._linearised and all(pricer.paths.costs for pricer in self.pricers):
+            program = Master(constraints, self.unit)
+            for m, pricer in enumerate(self.pricers):
+                program.add(constraints.jobs.column(m, *own) for own in pricer.paths.costs.items())
+            columns = program.integral(columns) or columns
+        return [column.path for column in columns] if columns else None
+
+    def verified(self, paths: list[Path]) -> list[PlanRecord | None]:
+        """A path that fails is struck from its machine's."""
+        tasks = [(pricer.paths, path) for pricer, path in zip(self.pricers, paths, strict=True)]
+        verify = partial(pricing.verified, ahead=self.runner.workers.parallel)
+        plans = self.runner.each("Verifying", verify, tasks)
+        for (own, path), plan in zip(tasks, plans, strict=True):
+            if plan is None:
+                own.strike(path)
+        return plans
+
+
+def _carried_over(outcome: Outcome, constraints: Constraints) -> Array:
+    """Its prices for other rows of the same couplings, so that a job costs about as much there."""
+    old, prices = outcome.selection.constraints, np.zeros(len(constraints.limits))
+    for owner in np.intersect1d(old.owners, constraints.owners):
+        before, now = old.owners == owner, constraints.owners == owner
+        so_far = outcome.bound.prices[before].cumsum()
+        moved = np.interp(constraints.moments[now], old.moments[before], so_far, left=0)
+        prices[now] = np.diff(moved, prepend=0)
+    return prices

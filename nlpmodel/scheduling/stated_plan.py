@@ -1,0 +1,56 @@
+"""From the NLP's plan back to the scenario as the user stated it, verified anew."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlpmodel.checks import verify
+from nlpmodel.errors import SolverError
+from nlpmodel.planning import cautions
+from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.scenario.times import day
+from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.values import About, Remark, Schedule
+from nlpmodel.values.remarks import kind_of
+
+
+def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
+    """A window's plan is cut at its end. An overdue machine's has the violations that it has."""
+    stated, schedule = machine.stated, plan.workings.schedule
+    if machine.scenario is stated:
+        return replace(plan, scenario=stated)
+    if (end := stated.window_end) is not None:
+        schedule = _until(schedule, end)
+    checked = verify(stated, schedule)
+    excused = machine.overdue and checked.violations
+    if excused and schedule.overhauls.any():
+        faults = verify(stated, schedule, overdue=True).violations
+    else:  # if the window ends before an overdue machine's job, nothing in it is judged
+        faults = () if excused else checked.violations
+    if faults:
+        raise SolverError(f"The verification does not confirm the plan found. {faults[0]}")
+
+    outdated = set(cautions.about(plan.workings.verification))
+    warnings = [*cautions.about(checked), *(w for w in plan.warnings if w not in outdated)]
+    if plan.method == "pointwise":  # nobody chose the default, and the plans are the same
+        warnings = [said for said in warnings if kind_of(said) is not About.ANOTHER_FORM]
+    for at in sorted(set(stated.booked_times) & set(machine.scenario.booked_times)):
+        if end is not None and at >= end:
+            said = f"The plan allows for the booking at {day(stated, at)}, after the window."
+            warnings.append(Remark.of(About.BOOKED_AFTER_WINDOW, said))
+    if end is not None and stated.uses("overhaul.ageing"):
+        warnings.append(
+            "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "
+            "at the pace of the next interval."
+        )
+    workings = Workings(checked, overdue=bool(checked.violations), in_the_long_run=machine.practice)
+    if end is None and not machine.overdue:
+        workings = replace(plan.workings, verification=checked)
+    return replace(plan, scenario=stated, warnings=tuple(warnings), workings=workings)
+
+
+def _until(schedule: Schedule, end: float) -> Schedule:
+    last = int((schedule.ends[:-1] < end * (1 - 1e-12)).sum())
+    jobs = np.append(schedule.overhauls[:last], False)
+    ends, rates = np.append(schedule.ends[:last], end), schedule.rates[: last + 1].copy()
+    return Schedule(min(schedule.start, end), ends, rates, jobs, schedule.stops[: jobs.sum()])

@@ -1,0 +1,107 @@
+"""From a scenario as the user stated it to the problem that the scheduler solves.
+
+A *window* is the part of a longer plan that the user sees. That plan looks ahead to a horizon, and
+a terminal cost from the best steady cycle stands for the time beyond.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario import Scenario
+from nlpmodel.scheduling.calendar import step_of
+from nlpmodel.scheduling.machine import LongRun, MachineProblem
+from nlpmodel.studies import cycling
+from nlpmodel.studies.first_jobs import Settled
+from nlpmodel.values import BesidePractice, limits, units
+
+_MOVE = 0.01
+"""The default price of moving a job, as a share of an overhaul's."""
+
+
+def move_price(scenario: Scenario) -> float:
+    signal = scenario.signal
+    worn = scenario.value(signal.key if signal.limited else "machine.initial_condition")
+    usual = _MOVE * abs(float(scenario.costs.overhaul(worn)))
+    return usual if scenario.costs.move is None else scenario.costs.move
+
+
+def problem(
+    stated: Scenario, first: Settled | None = None, previous: Sequence[float] = ()
+) -> MachineProblem:
+    """``previous`` are the times of jobs that should move only if that pays."""
+    booked = sorted({*stated.booked_times, *([first.time] if first else ())})
+    changes: dict[str, Any] = {"overhaul.booked": booked} if first else {}
+    long_run, practice = None, None
+    if (end := stated.window_end) is not None:
+        cycle = cycling.best(stated)
+        practice = _over(cycling.beside_practice(cycle)[0], end - stated.origin.time)
+        long_run = LongRun(cycle.checked.cost, cycle.period) if cycle.period else None
+        changes = _looking_ahead(stated, end, cycle.period, booked)
+    scenario = stated.replace(changes) if changes else stated
+    overdue = bool(first and first.remark and scenario.booked_times)
+    moves = tuple(previous), move_price(stated) if previous else 0.0
+    return MachineProblem(stated, scenario, long_run, overdue, *moves, practice)
+
+
+def _looking_ahead(
+    scenario: Scenario, end: float, period: float | None, booked: list[float]
+) -> dict[str, Any]:
+    """The keys that take the place of the window. A ``period`` of None is for no overhauls."""
+    horizon, count = _horizon(scenario, end, period or 0.0), 0
+    if period:
+        horizon, count = _overhauls_until(scenario, period, end, horizon)
+    booked = [at for at in booked if at < horizon]
+    changes: dict[str, Any] = dict.fromkeys(("horizon.window", "costs.salvage", "practice"))
+    changes |= {"costs.discount_rate": 0, "calendar.step": step_of(scenario)}
+    changes["overhaul.booked"] = booked or None
+    changes["overhaul.count"] = scenario.origin.overhauls + count + len(booked)
+    if not period:
+        last = np.array(booked[-1:])
+        free = max([scenario.first_start, *(last + scenario.stops(last))])
+        horizon = changes["horizon.max"] = max(horizon, free + 2 * scenario.overhaul.min_gap)
+    return changes | {"horizon.min": max(horizon, scenario.first_start)}
+
+
+def _horizon(scenario: Scenario, end: float, period: float) -> float:
+    """With dates it is whole years, so that windows of about one length share a plan even where
+    closed periods and crews tie the jobs together.
+    """
+    now = scenario.origin.time
+    year = 365 * units.day_in(scenario.time_unit) if scenario.horizon.start else math.inf
+    if period < year / 12:
+        return end + period
+    return now + year * math.ceil((end - now) / year + 0.25)
+
+
+def _overhauls_until(
+    scenario: Scenario, period: float, end: float, horizon: float
+) -> tuple[float, int]:
+    """The horizon that can be reached, and a number of overhauls that is enough to pass it.
+
+    Further ones do no harm, since an interval of the best length adds nothing to the cost.
+    """
+    since = max(scenario.running_since, scenario.first_start - period)
+    paces = scenario.overhaul.ageing ** -np.arange(limits.FLEET_OVERHAULS * 10.0).clip(max=300)
+    ends = since + np.cumsum(period * paces ** (1 / scenario.machine.wear_exponent))
+    horizon = horizon if ends[-1] > 2 * horizon - end else end  # ageing can keep it out of reach
+    if (count := int((ends < horizon).sum())) == len(ends):
+        raise ScenarioError(
+            f"horizon.window would take over {count:,} overhauls. Give a shorter one; or, for a "
+            "machine that ages so fast, a life."
+        )
+    # The terminal cost ignores the state that the last overhaul keeps. Each overhaul before it
+    # passes on only the gain's share of that error, so a few more make it negligible.
+    kept, negligible = min(scenario.overhaul.gain, 0.7), 0.03 if step_of(scenario) else 1e-4
+    return horizon, count + 1 + (int(math.log(negligible) / math.log(kept)) if kept else 0)
+
+
+def _over(rates: BesidePractice | None, length: float) -> BesidePractice | None:
+    if rates is None:
+        return None
+    today = {name: length * rate for name, rate in rates.cost_parts.items()}
+    planned = {name: today[name] - length * rates.saving_parts[name] for name in today}
+    return BesidePractice.of(today, planned, rates.violations)

@@ -1,0 +1,58 @@
+"""Shortest paths and the master problem, against listing every path."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT
+from scipy import optimize
+
+import nlpmodel
+from benchmarks import in_turn
+from nlpmodel.scheduling import rounding
+from nlpmodel.scheduling.master import Pricing
+
+SMALL = {"calendar": {"step": 21, "crews": 1}, "overhaul.duration": 25, "overhaul.count.max": 4}
+
+
+@pytest.fixture(scope="module")
+def search():
+    base = nlpmodel.load(ROOT / "tests" / "fleets" / "twelve.toml", SMALL)
+    rates = {"machine": range(3), "machine.degradation_rate": [0.002, 0.0023, 0.0026]}
+    return in_turn.prepared(base, pd.DataFrame(rates))
+
+
+def every_path(graph):
+    paths = (p for n in range(5) for p in itertools.combinations(graph.slots.tolist(), n))
+    return {path: cost for path in paths if (cost := graph.cost(path)) < math.inf}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shortest_paths_under_prices_of_either_sign(search, seed):
+    graph = search.pricers[seed].graph
+    prices = np.random.default_rng(seed).normal(0, 3000, len(graph.slots))
+    each = every_path(graph).items()
+    listed = sorted((c + prices[graph.slots.searchsorted(p)].sum(), p) for p, c in each)
+    assert graph.shortest(prices) == (pytest.approx(listed[0][0]), listed[0][1])
+    assert [p for _, p in graph.k_shortest(25, prices)] == [p for _, p in listed[:25]]
+    within = (listed[9][0] + listed[10][0]) / 2 - listed[0][0]
+    assert len(graph.k_shortest(25, prices, within)) == 10
+
+
+def test_the_bound_and_the_plan_are_those_of_the_programs_over_all_paths(search):
+    constraints = search.constraints(search.plant.couplings)
+    pricing = Pricing([one.graph for one in search.pricers], constraints, search.unit)
+    columns = [pricing.column(m, p) for m, g in enumerate(pricing.graphs) for p in every_path(g)]
+    one_each = np.equal.outer(range(3), [column.machine for column in columns])
+    usage = np.transpose(list(map(constraints.usage, columns)))
+    rows = [(one_each, 1, 1), (usage, 0, constraints.limits)]
+    relaxed, whole = (
+        optimize.milp([c.cost for c in columns], integrality=k, constraints=rows).fun
+        for k in (0, 1)
+    )
+    outcome = rounding.solve(pricing, lambda: None)
+    assert relaxed * (1 - 2e-5) < outcome.bound.cost < relaxed * (1 + 1e-9)
+    assert outcome.selection.rank == (0, pytest.approx(whole, 1e-6))
+    assert whole > sum(graph.shortest()[0] for graph in pricing.graphs) + 100  # the crew binds
