@@ -6,10 +6,12 @@ from typing import Any
 
 from nlpmodel.errors import InfeasibleError, SolverError
 from nlpmodel.nlp import Problem, Solution, Start, optimality, solver
+from nlpmodel.nlp.problem import SPARE
 from nlpmodel.planning import cautions, other_nodes, relaxation, transcription
-from nlpmodel.planning.confirmation import Candidate, confirm
+from nlpmodel.planning.confirmation import Candidate, confirm, feasible, verified
 from nlpmodel.planning.no_plan import proofs, unbounded
 from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.planning.search.multistart import Search, search
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
@@ -17,6 +19,8 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits, words
 from nlpmodel.values.remarks import About, Remark
 
+_PLAINLY_NONE = 1e-10
+"""Of the slack. Below it the NLP has found a plan with room to spare."""
 _LOOSE = 1e-6
 """Of the cost. With our own options, IPOPT ends a thousand times nearer."""
 
@@ -51,12 +55,26 @@ def optima(
     if proofs.find(problem):
         return NoPlan(problem, proven=True)
     found = search(problem, starts, start, method)
-    if found.nearest and not found.optima and not relaxation.needs_no_easing(found.nearest):
-        return NoPlan(problem, False, relaxation.slack(found.nearest))
-    feasible = found.optima[0] if found.optima else found.nearest
-    if feasible and (diagnosis := unbounded.diagnose(problem, feasible)):
+    if (nearest := found.nearest) and not found.optima:
+        if safest := _safest(problem, nearest):
+            found = replace(found, nearest=safest)
+        elif relaxation.slack(nearest) > _PLAINLY_NONE:
+            return NoPlan(problem, False, relaxation.slack(nearest))
+    known = found.optima[0] if found.optima else found.nearest
+    if known and (diagnosis := unbounded.diagnose(problem, known)):
         raise InfeasibleError(diagnosis)
     return found
+
+
+def _safest(problem: Problem, nearest: Solution) -> Solution | None:
+    """A plan that passes the check, where the NLP's rows can barely be met or barely not.
+
+    The rows for the floors keep a little on the safe side, so only they are eased this time.
+    """
+    if relaxation.plainly_short(nearest):
+        return None
+    eased = relaxation.ease(problem, relaxation.FLOORS, spare=SPARE, start=nearest.decisions)
+    return eased if eased and feasible(problem, eased.decisions) else None
 
 
 def plan_from(found: Search, settings: Settings) -> PlanRecord:
@@ -71,6 +89,8 @@ def plan_from(found: Search, settings: Settings) -> PlanRecord:
                 breach = other_nodes.breach if settings.collocation else transcription.breach
                 raise InfeasibleError(breach(candidate), plan)
             return plan
+    if plan_at_the_limit := _at_the_limit(found, settings):
+        return plan_at_the_limit
     outcome = "gave no plan that the verification confirms" if found.optima else "did not converge"
     advice = "Try more starts or nodes, and check that the scenario's units are consistent."
     if settings.variant.extend:
@@ -80,6 +100,27 @@ def plan_from(found: Search, settings: Settings) -> PlanRecord:
     raise SolverError(
         f"IPOPT {outcome} from {found.runs} starts, though a plan may exist. {advice}"
     )
+
+
+def _at_the_limit(found: Search, settings: Settings) -> PlanRecord | None:
+    """The safest plan, if the requirements leave so little room that IPOPT finds no interior.
+
+    All plans then cost about the same. There are no multipliers, and so no prices.
+    """
+    nearest, own = found.nearest, settings.variant
+    if nearest is None or own.extend or own.ipopt or settings.beta or settings.collocation:
+        return None
+    checked = verified(nearest.problem, schedule_of(nearest.problem, nearest.decisions))
+    if checked.violations:
+        return None
+    note = (
+        "The requirements leave almost no room, so this is the safest plan found and not the end "
+        "of a search for the cheapest. Ease one a little to see what it costs."
+    )
+    problem = nearest.problem
+    record = search_record(problem, found.runs, 1, found.iterations, ended_on_budget=False)
+    warnings = (*cautions.about(checked), note)
+    return PlanRecord(problem.stated, settings.method, warnings, Workings(checked), record)
 
 
 def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, list[str]]:
