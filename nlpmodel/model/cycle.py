@@ -25,7 +25,9 @@ def fixed_point(law: WearLaw, segment: Segment) -> FixedPoint:
     flow, jump = law.flow(segment), law.overhaul
     kept = jump.persistence * flow.persistence
     # A runaway that an overhaul cannot hold in check is as good as lost, and costs what that does.
-    kept = np.where(kept < 1 - 1e-9, kept, np.nan if law.limit is None else 1 - 1e-9)
+    # It gets no variance, or half of a vast one would count as better than new.
+    lost = ~(np.asarray(kept) < 1 - 1e-9)
+    kept = np.where(lost, np.nan if law.limit is None else 1 - 1e-9, kept)
     variance = (jump.persistence**2 * flow.condition_noise + jump.condition_noise) / (1 - kept**2)
-    after = Moments(jump.shift / (1 - kept), 0.0, variance, 0.0, 0.0)
+    after = Moments(jump.shift / (1 - kept), 0.0, variance * ~lost, 0.0, 0.0)
     return FixedPoint(after, flow.apply(after))

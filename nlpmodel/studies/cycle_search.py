@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import Mixture, mixture
-from nlpmodel.model import Population, Segment, States, Value, WearLaw, cycle
+from nlpmodel.checks import Mixture, mixture, runaway
+from nlpmodel.model import Moments, Population, Segment, States, Value, WearLaw, cycle
 from nlpmodel.nlp import effort_cost, extensions
 from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.scenario import Scenario
@@ -92,6 +92,17 @@ class Steady:
         asked = normal.quantile(self.scenario.requirements.each_instant)
         return np.array([score + asked for score in scores])
 
+    def _counted(self, before: Moments) -> Moments:
+        """A machine that has run away counts as no further out after its overhaul than the check
+        takes it to be. Its true mean would outweigh all the others'.
+        """
+        scenario = self.scenario
+        gain, offset = scenario.overhaul.gain, scenario.overhaul.offset
+        if not (scenario.signal.runs_away and gain):
+            return before
+        furthest = (-runaway.furthest(scenario) - offset) / gain
+        return before._replace(condition_mean=np.maximum(before.condition_mean, furthest))
+
     def curve(self, periods: Array) -> Curve:
         scenario, none = self.scenario, np.zeros(len(periods))
         full = none + scenario.maintenance.max_effort
@@ -103,7 +114,7 @@ class Steady:
             return np.maximum(floor - self.kept(periods, efforts), -1e3 * self.size)
 
         def room(efforts: Array, spare: float = 2 * _SPARE) -> Array:
-            before = [self.at(periods, efforts).before]
+            before = [self._counted(self.at(periods, efforts).before)]
             rooms = [
                 self.weights @ one.room(scenario, self.machines, before) for one in self.limits
             ]

@@ -120,3 +120,16 @@ def test_the_command():
         0,
     )
     assert "Overhaul every 54.033" in Path("results/exchanger/cycle.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("best", [None, 60])
+def test_machines_that_an_overhaul_cannot_hold_back_do_not_upset_the_search(best):
+    """A fitted runaway with a wide spread has such machines, once the overhaul keeps a share."""
+    machine = {"degradation_rate": 0.0216, "volatility": 5.9, "initial_condition": 0}
+    machine |= {"wear_spread": 0.87, "runaway_from": -75}
+    tables = {"machine": machine, "overhaul": {"gain": 0.3, "offset": 0, "max_restored": best}}
+    tables["requirements"] = {"max_condition": 600, "condition_probability": 0.95}
+    tables["costs"] = {"operating": {"linear": 0.005}, "overhaul": {"constant": 1000}}
+    cycle = nlpmodel.cycle(nlpmodel.Scenario.from_dict(tables))
+    assert cycle.min_condition_probability == pytest.approx(0.95, abs=2e-3)
+    assert cycle.cost_per_time == pytest.approx(1000 / cycle.period, 0.02)
