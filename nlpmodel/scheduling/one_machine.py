@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.planning import counts, fixed_count
+from nlpmodel.nlp import Problem
+from nlpmodel.planning import counts, fixed_count, relaxation
 from nlpmodel.planning.fixed_count import NoPlan
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
@@ -113,6 +114,8 @@ def _attempt(
     problem, machine = settings.problem(at_any_time(scenario)), replace(machine, scenario=scenario)
     if start and max(start.doubt_about(problem), to_beat) < math.inf and not settings.starts:
         rough = fixed_count.optima(problem.roughly(), 1, start)
+        if isinstance(rough, NoPlan) and (rough.proven or _plainly_short(problem)):
+            return replace(rough, problem=problem)
         if isinstance(rough, Search) and rough.optima:
             start = WarmStart.of(rough.optima[0], start.sole_optimum_of, start.doubt)
             rough = replace(rough, warm_start=start)
@@ -128,18 +131,24 @@ def _attempt(
     return _on_days(machine, settings, found, to_beat) or NoPlan(problem, False, days_tried=True)
 
 
+def _plainly_short(problem: Problem) -> bool:
+    """From all starts. A second run for the cost would only wander as the first did."""
+    nearest = relaxation.ease(problem)
+    return nearest is not None and relaxation.plainly_short(nearest)
+
+
 def _on_days(
     machine: MachineProblem, settings: Settings, found: Search, to_beat: float
 ) -> PlanRecord | None:
     """A count that cannot win only fills its row of the table, so any good plan will do."""
     paths = PathCosts(machine, settings, loose=machine.grid.free, iterations=found.iterations)
     may_win = found.optima[0].cost < to_beat
-    _search_days(paths, found, _ROUNDS if may_win else 1)
+    _search_days(paths, found, _ROUNDS if may_win else 1, to_beat)
     cheapest = sorted(costs := paths.costs, key=costs.__getitem__)[:5]
     return next(filter(None, (paths.plan(path, found, share=may_win) for path in cheapest)), None)
 
 
-def _search_days(paths: PathCosts, found: Search, rounds: int) -> None:
+def _search_days(paths: PathCosts, found: Search, rounds: int, to_beat: float) -> None:
     problem, machine = found.optima[0].problem, paths.machine
     for optimum in found.optima[:_OPTIMA]:
         if paths.costs and optimum.cost >= min(paths.costs.values()):
@@ -151,7 +160,7 @@ def _search_days(paths: PathCosts, found: Search, rounds: int) -> None:
             paths.explore(graph, _PATHS if graph.exact else 3)
             if paths.best is not None and paths.matches(graph, paths.best):
                 return
-        paths.follow(optimum, rounds)
+        paths.follow(optimum, rounds, to_beat=to_beat)
         if not paths.costs and rounds < _ROUNDS:
             paths.follow(optimum, _ROUNDS)
 

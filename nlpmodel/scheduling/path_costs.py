@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from nlpmodel.errors import SolverError
-from nlpmodel.nlp import Decisions, Problem, Solution, solver
+from nlpmodel.nlp import Decisions, Problem, Solution, solver, variables
+from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.correction import rounds
@@ -23,7 +24,7 @@ from nlpmodel.scheduling import labelling, neighbourhoods
 from nlpmodel.scheduling.arc_costs import Reference
 from nlpmodel.scheduling.graph import Graph, Path
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.values import Indices, normal
+from nlpmodel.values import Array, Indices
 
 _PATIENCE, _RIVALS = 8, 2
 """How many paths are tried from one guide, and how many of those that have a plan."""
@@ -71,9 +72,9 @@ class PathCosts:
         if path in self.tried:
             return self.tried[path]
         self.tried[path], problem = None, self.problem(path)
-        if _hopeless(problem, start := self._start(problem, path)):
+        start = self._start(problem, path)
+        if _hopeless(problem := problem.with_margins(self._margins(problem, start)), start):
             return None
-        problem = problem.with_margins(self._margins(problem, start))
         solution = solver.solve(problem, start, max_iterations=60)
         self.iterations += solution.iterations
         if solution.converged:
@@ -104,15 +105,21 @@ class PathCosts:
             self._nearest[path] = relaxation.ease(problem, start=self._start(problem, path))
         return self._nearest[path]
 
-    def follow(self, optimum: Solution, rounds: int, near_enough: float = _NEAR_ENOUGH) -> None:
+    def follow(
+        self,
+        optimum: Solution,
+        rounds: int,
+        near_enough: float = _NEAR_ENOUGH,
+        to_beat: float = math.inf,
+    ) -> None:
         """Price the best paths of the labelling search, for the count of this ``optimum``.
 
         The first search is a wide one, around the best plan at any time. Its tables are coarse, so
         the days next to that plan are tried too. Wide and narrow searches around the best path
-        follow, until that stays.
+        follow, until that stays, or until twice their last gain would not reach a cost ``to_beat``.
         """
         count, guide, centre = optimum.problem.intervals - 1, optimum, None
-        searched, far = set[tuple[Path | None, bool]](), False
+        searched, far, cost = set[tuple[Path | None, bool]](), False, math.inf
         enough = optimum.cost + near_enough * abs(optimum.cost)
         enough = enough if self.machine.usual_jobs else -math.inf
         if not count and not self.machine.grid.booked.size:
@@ -135,6 +142,9 @@ class PathCosts:
             costs = {path: cost for path, cost in self.costs.items() if len(path) == count}
             best = min(costs, key=costs.__getitem__, default=first)
             if best is None or costs.get(best, math.inf) < enough:
+                return
+            cost, before = costs.get(best, math.inf), cost
+            if cost - 2 * (before - cost) > to_beat:
                 return
             if best != centre:
                 if (found := self.guide_at(best)) is None:
@@ -243,20 +253,25 @@ def size_of(solution: Solution) -> float:
 
 
 def _hopeless(problem: Problem, start: Decisions) -> bool:
-    """Whether full maintenance plainly misses a floor. IPOPT takes long to find that out."""
-    scenario, asked = problem.scenario, problem.scenario.requirements
-    held = problem.jobs and (problem.jobs.earliest == problem.jobs.latest).all()
-    if not held or asked.min_condition <= 0 or asked.each_instant < 0.5:
+    """Whether no rates can meet the rows. IPOPT takes long to find that out.
+
+    More maintenance raises the condition. So the floors must hold with the most of it, and a limit
+    on what an overhaul restores must hold with none.
+    """
+    scenario, asked, jobs = problem.scenario, problem.scenario.requirements, problem.jobs
+    if not (jobs and (jobs.earliest == jobs.latest).all()):
         return False
-    at = problem.at_points(
-        start._replace(efforts=0 * start.efforts + scenario.maintenance.max_effort)
-    )
-    doubt, fixed = bool(scenario.wear) / 4, scenario.horizon.min == scenario.horizon.max
-    levels = at.condition_mean - (normal.quantile(asked.each_instant) - doubt) * np.sqrt(
-        np.abs(at.condition_variance)
-    )
-    first = problem.shape.points if problem.variant.overdue else 1
-    counted = levels.ravel()[first : None if fixed else 1 - problem.shape.points]
-    bounded = fixed and asked.output_probability >= 0.5 and not scenario.wear
-    too_little = bounded and at.output_mean[-1, -1] < asked.min_output
-    return bool(too_little or (counted < asked.min_condition).any())
+
+    def rows(effort: float) -> dict[str, Array]:
+        decisions = start._replace(efforts=0 * start.efforts + effort)
+        return solver.rows_at(problem, variables.packed(problem, decisions))
+
+    waived, segments = int(problem.variant.overdue), problem.shape.segments
+    rooms, fixed = [np.zeros(1)], scenario.horizon.min == scenario.horizon.max
+    if (asked.min_condition > 0 or scenario.signal.runs_away) and asked.each_instant >= 0.5:
+        most = rows(scenario.maintenance.max_effort)
+        rooms.append(most["condition"][waived * segments : None if fixed else -segments])
+        rooms += [most["output"]] * (fixed and asked.output_probability >= 0.5)
+    if limits := problem.shape.having(OverhaulLimit):
+        rooms += [rows(0.0)[limit.key][waived:] for limit in limits]
+    return bool(np.concatenate(rooms).min() < -1e-6)
