@@ -82,7 +82,7 @@ def explain(problem: Problem) -> Diagnosis:
         remedy = _reach(problem)[1]
         remedies += [remedy] if remedy else []
     remedies = [*_another_count(problem), *remedies]
-    if problem.scenario.overhaul.offset < 0:
+    if problem.scenario.overhaul.offset < 0 and not problem.scenario.signal.runs_away:
         remedies = _despite_a_negative_offset(problem, remedies)
     return Diagnosis(
         "infeasible", bool(proof), tuple(at_fault), tuple(findings), reachable, tuple(remedies)

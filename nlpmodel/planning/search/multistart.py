@@ -90,6 +90,10 @@ def _corrected(
     ``first`` is a run from an earlier plan. If it failed, the even start is not tried.
     """
     nearest = None
+    # The first look for the best count tries many that have no plan, on which IPOPT would wander.
+    eased = relaxation.ease(problem) if first is None and problem.enough == math.inf else None
+    if eased and relaxation.plainly_short(eased):
+        return Search([], 1, eased)
     if first is None:  # briefly: if there is no plan, easing the floors shows that sooner
         even = next(guesses.of(problem))
         first = rounds.settle(solver.solve(problem, even, Start.ROUGH, BRIEF))

@@ -60,7 +60,9 @@ class WarmStart:
         old = self.solution
         if not (old and old.problem.intervals == problem.intervals and alike(old.problem, problem)):
             problem = problem.with_margins(self._margins(problem))
-            return solver.solve(problem, self.guess(problem), Start.BESIDE_OPTIMUM, 100)
+            # A corrected search recovers from a failed run by easing, which is quick and sure.
+            most = 45 if problem.shape.corrected else 100
+            return solver.solve(problem, self.guess(problem), Start.BESIDE_OPTIMUM, most)
         problem = problem.in_form(form if form == "pointwise" else "quantile")
         problem = problem.with_margins(old.problem.margins)
         efforts = self.shares * problem.scenario.maintenance.max_effort
