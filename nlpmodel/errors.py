@@ -41,7 +41,7 @@ class Diagnosis:
     """True for a bound that no plan can beat, False for a search that found nothing."""
     requirements: tuple[str, ...]
     """The requirements that cannot be met: ``condition``, ``output``, ``horizon``, ``calendar``,
-    ``crews``, or the names of added constraints."""
+    ``crews``, ``budget``, or the names of added constraints."""
     findings: tuple[str, ...]
     reachable: dict[str, float] = field(default_factory=dict)
     """For a scenario key, the most that a verified plan reached."""
@@ -59,7 +59,17 @@ class Diagnosis:
 
 def _typed(value: Any) -> str:
     """As it follows ``--set KEY=`` in a shell."""
-    return f"{value:.12g}" if isinstance(value, int | float) else shlex.quote(json.dumps(value))
+
+    def toml(part: Any) -> str:
+        if isinstance(part, dict):
+            return "{" + ", ".join(f"{name} = {toml(own)}" for name, own in part.items()) + "}"
+        if isinstance(part, list | tuple):
+            return f"[{', '.join(map(toml, part))}]"
+        if isinstance(part, int | float):
+            return f"{part:.12g}"
+        return json.dumps(part) if isinstance(part, str) else str(part.isoformat())
+
+    return toml(value) if isinstance(value, int | float) else shlex.quote(toml(value))
 
 
 class InfeasibleError(NlpModelError):

@@ -34,9 +34,10 @@ from nlpmodel.reading.tables.cells import (
 )
 from nlpmodel.reading.times import time_columns
 from nlpmodel.scenario import KEYS, Members, Scenario, fields
+from nlpmodel.scenario.fleet import SHARED
 from nlpmodel.values import limits, words
 
-_SHARED = ("calendar", "calendar.crews", "calendar.apart", "log")
+_SHARED = ("calendar", "log", *SHARED)
 """These are for the whole fleet."""
 _ADDED = ("calendar.closed", "calendar.holidays")
 """A machine's own are added to the plant's."""

@@ -66,7 +66,7 @@ def _moment(value: Any) -> Moment:
     return float(value)
 
 
-def _period(value: Any) -> tuple[Moment, Moment]:
+def period(value: Any) -> tuple[Moment, Moment]:
     """A date alone stands for that day."""
     ends = list(map(_moment, [value] if isinstance(value, str | date) else value))
     if len(ends) == 1 and type(ends[0]) is date:
@@ -77,7 +77,7 @@ def _period(value: Any) -> tuple[Moment, Moment]:
 
 def _closed(value: Any) -> tuple[tuple[Moment, Moment], ...]:
     try:
-        return tuple(map(_period, [value] if isinstance(value, str | date) else value))
+        return tuple(map(period, [value] if isinstance(value, str | date) else value))
     except (ValueError, TypeError):
         raise ValueError(
             "give a list of periods, each a pair of dates or of times, or one date, as in "
@@ -141,9 +141,9 @@ def usual_days_down(working_days: int, weekdays: Sequence[str] | None) -> int:
     return round(float(days_down(week, working_days, weekdays, None).mean()))
 
 
-def looks_dated(period: tuple[Moment, Moment], life: float) -> bool:
+def looks_dated(ends: tuple[Moment, Moment], life: float) -> bool:
     """Numbers such as 20270701, or a spreadsheet's 46569, that are no time in a life this long."""
-    numbers = [moment for moment in period if not isinstance(moment, date)]
+    numbers = [moment for moment in ends if not isinstance(moment, date)]
     spelt = (
         re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", f"{n:.15g}") for n in numbers
     )
@@ -152,7 +152,7 @@ def looks_dated(period: tuple[Moment, Moment], life: float) -> bool:
 
 
 def as_times(
-    period: tuple[Moment, Moment], start: datetime | None, unit: str | None
+    ends: tuple[Moment, Moment], start: datetime | None, unit: str | None
 ) -> tuple[float, float]:
     """As [from, to). A last date without a time of day counts in full."""
 
@@ -166,4 +166,4 @@ def as_times(
         when = when if when.tzinfo and start.tzinfo else when.replace(tzinfo=start.tzinfo)
         return (when - start + whole).total_seconds() / units.seconds_in(unit)
 
-    return at(period[0], False), at(period[1], True)
+    return at(ends[0], False), at(ends[1], True)

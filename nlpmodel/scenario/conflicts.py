@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from nlpmodel.scenario import periods
 from nlpmodel.scenario.calendar import looks_dated
 from nlpmodel.scenario.sections import CountRange
 from nlpmodel.values import limits, units
@@ -35,6 +36,7 @@ def incomplete(asked: set[str], *, priced: bool) -> Iterator[str]:
 def of(scenario: Scenario) -> Iterator[str]:
     yield from _of_the_signal(scenario)
     yield from _of_times(scenario)
+    yield from _of_periods(scenario)
     yield from _of_a_window(scenario)
     yield from _of_working_days(scenario)
     yield from _of_today(scenario)
@@ -114,8 +116,8 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
     elif scenario.has_dates and not horizon.start:
         if not (horizon.window and units.calendar_unit(scenario.time_unit)):  # or a log may tell
             yield (
-                "calendar has weekdays or dates, or an overhaul has working days or dates, so the "
-                "scenario needs horizon.start and time_unit."
+                "calendar has weekdays or dates, or an overhaul or a budget has dates or working "
+                "days, so the scenario needs horizon.start and time_unit."
             )
     elif calendar := scenario.calendar:
         for period, (first, last) in zip(calendar.closed or (), scenario.closed_times, strict=True):
@@ -139,6 +141,14 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
         yield f"overhaul.count spans more than {limits.COUNTS_IN_RANGE} counts; narrow the range."
     elif today and not scenario.counts:
         yield f"today.overhauls is {today.overhauls}, more than overhaul.count; raise the count."
+
+
+def _of_periods(scenario: Scenario) -> Iterator[str]:
+    if scenario.has_dates and not units.calendar_unit(scenario.time_unit):
+        return  # which has been said
+    for key in ("calendar.shutdowns", "costs.budgets"):
+        given = scenario.value(key) or ()
+        yield from periods.faults(key, given, scenario.horizon.start, scenario.time_unit)
 
 
 def _of_a_window(scenario: Scenario) -> Iterator[str]:

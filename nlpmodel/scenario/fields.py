@@ -49,7 +49,7 @@ def declared(table: type[Section]) -> dict[str, Key]:
     return {name: key for name, notes in metadata for key in notes if isinstance(key, Key)}
 
 
-def _number(value: Any) -> float:
+def finite(value: Any) -> float:
     real = isinstance(value, Real) and not isinstance(value, bool)
     if not real:
         quotes = ", without quotes and with a decimal point" if isinstance(value, str) else ""
@@ -63,7 +63,7 @@ def _number(value: Any) -> float:
 
 def _number_that(holds: Callable[[float], bool], rule: str, *, share: bool = False) -> Any:
     def validate(value: object) -> float:
-        number = _number(value)
+        number = finite(value)
         if holds(number):
             return number
         percentage = share and 1 < number < 100
@@ -74,7 +74,7 @@ def _number_that(holds: Callable[[float], bool], rule: str, *, share: bool = Fal
 
 def whole_between(low: int, high: int) -> Callable[[object], int]:
     def validate(value: object) -> int:
-        number = _number(value)
+        number = finite(value)
         if number != math.floor(number) or not low <= number <= high:
             raise ValueError(f"it must be a whole number from {low} to the limit of {high:,}.")
         return int(number)
@@ -116,14 +116,14 @@ def _margins(value: object) -> tuple[Margin, ...]:
     rows = value if isinstance(value, list | tuple) else ()
     if not rows or any(not isinstance(row, list | tuple) or len(row) != 3 for row in rows):
         raise ValueError("each entry needs an age, a condition and a margin: [[0, 0.98, 0.3]].")
-    margins = tuple(sorted(Margin(*map(_number, row)) for row in rows))
+    margins = tuple(sorted(Margin(*map(finite, row)) for row in rows))
     if any(margin.age < 0 or abs(margin.value) > 10 for margin in margins):
         raise ValueError("an age cannot be negative, and a margin lies between -10 and 10.")
     return margins
 
 
 Margins = Annotated[tuple[Margin, ...], PlainValidator(_margins)]
-Number = Annotated[float, PlainValidator(_number)]
+Number = Annotated[float, PlainValidator(finite)]
 Positive = Annotated[float, _number_that(lambda x: x > 0, "it must be above 0.")]
 NonNegative = Annotated[float, _number_that(lambda x: x >= 0, "it cannot be negative.")]
 _NO_NOISE = "a variance or standard deviation cannot be negative. Use 0 for no noise."
@@ -149,6 +149,7 @@ Use = Annotated[
 Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
 Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
 WorkingDays = Annotated[int, PlainValidator(whole_between(1, 1_000))]
+VisitDays = Annotated[int, PlainValidator(whole_between(1, 366))]
 Crews = Annotated[int, PlainValidator(whole_between(1, limits.MACHINES))]
 Label = Annotated[str, PlainValidator(_label)]
 Switch = Annotated[bool, PlainValidator(_switch)]

@@ -4,9 +4,17 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario.periods import Budget, Shutdown
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import units, words
+from nlpmodel.values import Array, units, words
+
+PAID_TOGETHER = ("calendar.visit", "costs.setup", "costs.budgets")
+"""A fleet's own plan counts these, and its machines' plans do not."""
+SHARED = ("calendar.crews", "calendar.apart", "calendar.shutdowns", *PAID_TOGETHER)
+"""The keys that belong to a whole fleet."""
 
 
 class Clock(NamedTuple):
@@ -28,6 +36,18 @@ class Resource(NamedTuple):
     machines: frozenset[str]
     key: str
     """The scenario's key that sets the capacity."""
+    periods: tuple[tuple[float, float, int], ...] = ()
+    """From one time to before another on the fleet's clock, with the capacity that holds then."""
+
+    @property
+    def changes(self) -> list[float]:
+        return [time for first, last, _ in self.periods for time in (first, last)]
+
+    def capacities(self, times: Array) -> Array:
+        capacities = np.full(len(times), float(self.capacity))
+        for first, last, own in self.periods:
+            capacities[(first <= times) & (times < last)] = own
+        return capacities
 
 
 class Members(NamedTuple):
@@ -40,6 +60,11 @@ class Members(NamedTuple):
     also_shared: tuple[Resource, ...] = ()
     plant: str = ""
     """What tells it from another plant's fleet, which may have the same scenario and names."""
+    kinds: Mapping[str, str] = {}
+    bases: Mapping[str, Scenario] = {}
+    """For a site: each machine's kind, and each kind's scenario. ``base`` is then the first."""
+    logged: Mapping[str, list[float]] = {}
+    """The starts of each machine's overhauls in its log, on its own clock."""
 
     @property
     def crews(self) -> int:
@@ -48,8 +73,26 @@ class Members(NamedTuple):
     @property
     def resources(self) -> tuple[Resource, ...]:
         """The crews, which every machine needs, come first."""
-        crews = Resource("crew", self.crews, frozenset(self.machines), "calendar.crews")
+        shutdowns = self.base.value("calendar.shutdowns") or ()
+        periods = tuple((*self.times_of(one), one.crews) for one in shutdowns if one.crews)
+        crews = Resource("crew", self.crews, frozenset(self.machines), "calendar.crews", periods)
         return crews, *self.also_shared
+
+    def times_of(self, period: Shutdown | Budget) -> tuple[float, float]:
+        """As [from, to) on the fleet's clock."""
+        first, last = next(iter(self.machines.values())).times_of(period)
+        clock = self.clocks[0]
+        return clock.of(first), clock.of(last)
+
+    @property
+    def today(self) -> float:
+        """The earliest machine's, on the fleet's clock."""
+        pairs = zip(self.machines.values(), self.clocks, strict=True)
+        return float(min(clock.of(one.origin.time) for one, clock in pairs))
+
+    def base_of(self, name: str) -> Scenario:
+        """The scenario of this machine's kind."""
+        return self.bases[self.kinds[name]] if self.kinds else self.base
 
     @property
     def start(self) -> datetime | None:
@@ -94,6 +137,13 @@ class Members(NamedTuple):
             if odd := [name for name, one in others if kind(one) != kind(first[1])]:
                 raise ScenarioError(
                     f"{words.listing(odd)} and {first[0]} differ in {key}. Make them agree."
+                )
+        for key in ("calendar.shutdowns", "costs.budgets"):
+            ends = (end for period in self.base.value(key) or () for end in period.dates)
+            if any(isinstance(end, float) for end in ends) and len(set(self.clocks)) > 1:
+                raise ScenarioError(
+                    f"{key} has times, and the machines differ in age, so those are not the same "
+                    "moment for all. Give dates, with a horizon.start."
                 )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario import calendar, conflicts, fields
+from nlpmodel.scenario import calendar, conflicts, fields, periods
 from nlpmodel.scenario.calibration import margin_at, with_margin
 from nlpmodel.scenario.fields import Section
 from nlpmodel.scenario.keys import AtZero, Key, Quantity, Role
@@ -48,6 +48,7 @@ def _unless_empty(table: object) -> object:
     return None if isinstance(table, Mapping) and not table else table
 
 
+_LISTS_OF_TABLES = ("shutdowns", "budgets")
 _OPTIONAL = BeforeValidator(_unless_empty)
 _DEFAULT_IS_NONE = AfterValidator(lambda table: None if table == Calendar() else table)
 
@@ -217,9 +218,10 @@ class Scenario(Shown, Section):
     @property
     def has_dates(self) -> bool:
         """Whether any of its rules needs to know the date of time 0."""
-        booked = any(isinstance(at, date) for at in self.overhaul.booked or ())
+        budgeted = (at for budget in self.costs.budgets or () for at in budget.dates)
+        dated = any(isinstance(at, date) for at in (*(self.overhaul.booked or ()), *budgeted))
         return bool(
-            booked or self.overhaul.working_days or (self.calendar and self.calendar.has_dates)
+            dated or self.overhaul.working_days or (self.calendar and self.calendar.has_dates)
         )
 
     @property
@@ -228,6 +230,10 @@ class Scenario(Shown, Section):
         return (
             self.calendar.closed_times(self.horizon.start, self.time_unit) if self.calendar else []
         )
+
+    def times_of(self, period: periods.Shutdown | periods.Budget) -> tuple[float, float]:
+        """As [from, to)."""
+        return calendar.as_times(period.dates, self.horizon.start, self.time_unit)
 
     @property
     def booked_times(self) -> list[float]:
@@ -325,6 +331,8 @@ def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
         wanted = section.states(beside) if isinstance(beside, str) else beside
         if value is not None and (wanted or section.states(name)):
             found[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
+            if name in _LISTS_OF_TABLES:
+                found[name] = list(map(periods.as_table, value))
     return found
 
 
@@ -333,6 +341,11 @@ def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for name, value in tables.items():
         if isinstance(value, Mapping):
             yield from in_words(value, f"{prefix}{name}.")
+        elif name in _LISTS_OF_TABLES:
+            entries = (", ".join(" ".join(pair) for pair in in_words(one)) for one in value)
+            yield prefix + name, "; ".join(entries)
+        elif name == "dates":
+            yield name, " to ".join(map(str, value))
         elif isinstance(value, tuple):  # of days, periods, machines or options
             link = {"apart": " and ", "calibration": " "}.get(name, " to ")
             parts = (link.join(map(str, v)) if isinstance(v, tuple) else str(v) for v in value)

@@ -18,6 +18,7 @@ from nlpmodel.scenario.calendar import Days, Groups, Moments, Periods, Weekdays
 from nlpmodel.scenario.fields import NonNegative, Number, Positive, Probability, Section, Spread
 from nlpmodel.scenario.keys import AtZero, Key, Role
 from nlpmodel.scenario.keys import Quantity as Q
+from nlpmodel.scenario.periods import Budgets, Shutdowns
 from nlpmodel.values import limits, units
 
 
@@ -264,6 +265,8 @@ class Costs(Section):
     move: Annotated[NonNegative | None, Key("Least saving for a move", Q.MONEY, Role.CONTEXT)] = (
         None
     )
+    setup: Annotated[NonNegative, Key("Set-up of a visit", Q.MONEY, at_zero=AtZero.ABSENT)] = 0.0
+    budgets: Annotated[Budgets | None, Key("Budgets", Q.OPTION, Role.STRUCTURE)] = None
 
 
 class Calendar(Section):
@@ -276,10 +279,14 @@ class Calendar(Section):
     holidays: Annotated[Days | None, Key("Holidays", Q.DATES, Role.STRUCTURE)] = None
     apart: Annotated[Groups | None, Key("Machines kept apart", Q.OPTION, Role.STRUCTURE)] = None
     frozen: Annotated[NonNegative | None, Key("Frozen time", Q.TIME, Role.STRUCTURE)] = None
+    visit: Annotated[fields.VisitDays | None, Key("Days of a visit", Q.COUNT, Role.STRUCTURE)] = (
+        None
+    )
+    shutdowns: Annotated[Shutdowns | None, Key("Shutdowns", Q.DATES, Role.STRUCTURE)] = None
 
     @property
     def restricts(self) -> bool:
-        return bool(self.step or self.has_days or self.closed)
+        return bool(self.step or self.has_days or self.closed or self.shutdowns)
 
     @property
     def has_days(self) -> bool:
@@ -288,7 +295,8 @@ class Calendar(Section):
 
     @property
     def has_dates(self) -> bool:
-        moments = (moment for period in self.closed or () for moment in period)
+        periods = [*(self.closed or ()), *(one.dates for one in self.shutdowns or ())]
+        moments = (moment for period in periods for moment in period)
         return self.has_days or any(isinstance(moment, date) for moment in moments)
 
     def closed_times(self, start: datetime | None, unit: str | None) -> list[tuple[float, float]]:

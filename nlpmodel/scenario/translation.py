@@ -59,11 +59,13 @@ def falling(scenario: Scenario) -> Scenario:
 
 
 def at_any_time(scenario: Scenario) -> Scenario:
-    """With no calendar and no booking, and with every job as long as the usual one."""
+    """With no calendar, booking or budget, and with every job as long as the usual one."""
     changes: dict[str, Any] = {"calendar": None}
     if scenario.overhaul.booked or scenario.overhaul.working_days:
         usual = {"booked": None, "working_days": None, "duration": scenario.overhaul.duration}
         changes["overhaul"] = scenario.overhaul.model_copy(update=usual)
+    if scenario.costs.budgets:
+        changes["costs"] = scenario.costs.model_copy(update={"budgets": None})
     if scenario.overhaul.working_days and scenario.origin.overhauls:  # that job had its own length
         changes["today"] = scenario.origin.model_copy(update={"restart": scenario.running_since})
     return scenario.model_copy(update=changes)

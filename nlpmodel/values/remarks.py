@@ -13,6 +13,7 @@ class About(Enum):
     EVENT = auto()
     """Something that happened to one machine, which the sentence names."""
     OVERDUE = auto()
+    OVER_BUDGET = auto()
     LATE_BOOKING = auto()
     LIFE_ENDS = auto()
     BETTER_THAN_NEW = auto()
@@ -37,7 +38,7 @@ class About(Enum):
 
 
 _LEADING = {About.EVENT, About.OVERDUE, About.LATE_BOOKING, About.LIFE_ENDS}
-_LEADING |= {About.BETTER_THAN_NEW, About.ANOTHER_FORM}
+_LEADING |= {About.OVER_BUDGET, About.BETTER_THAN_NEW, About.ANOTHER_FORM}
 
 
 class Remark(str):
