@@ -131,6 +131,7 @@ def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
 
     discount = costs.discount(prices, elapsed)
     overhaul, salvage = (population.expected(of, ends) for of in (prices.overhaul, prices.salvage))
+    overhaul *= 1 - s["rebate"]
     restart = scaled(population.overhaul(ends), elapsed + s["overhaul.duration"])
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]
     terms = [

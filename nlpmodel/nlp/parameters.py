@@ -21,12 +21,14 @@ PROBABILITIES = [name for name, key in NUMBERS.items() if key.quantity is Quanti
 ADDED = "added"
 """The room that a researcher's own rows must keep. It is 0, unless they are eased or tightened."""
 REQUIREMENTS = [*(name for name, key in NUMBERS.items() if key.requirement), ADDED]
+OF_A_JOB = ("overrun", "shutdown", "rebate")
+"""Of the overhaul that ends an interval; see ``Jobs``."""
 NAMES = (
     *NUMBERS,
     "wait",  # until an overhaul that is under way today has ended
     *("age", "overhauls"),  # at the plan's start: the time since the last overhaul, and their count
     "interval",  # its place, from 0
-    "overrun",  # by how much its overhaul outlasts the usual one. Only these two are not shared
+    *OF_A_JOB,  # only these and that place are not shared by all intervals
     "long_run_cost",  # see extensions/terminal_cost.py
     *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer

@@ -135,7 +135,8 @@ class Problem:
 
     def with_jobs(self, jobs: Jobs) -> "Problem":
         median, first = self.population.median, self.variant.overdue_until
-        shape = replace(self.shape, own_jobs=bool(self.scenario.overhaul.working_days))
+        differ = self.scenario.overhaul.working_days or self.scenario.value("calendar.shutdowns")
+        shape = replace(self.shape, own_jobs=bool(differ))
         timing = Timing.of(self.scenario, median, first, jobs)
         return replace(self, shape=shape, timing=timing, jobs=jobs)
 

@@ -44,7 +44,9 @@ class Program:
         self.equalities = self.stack({t.rows: np.ones(1) for t in interval.terms if t.equality}) > 0
 
         x = casadi.MX.sym("x", shape.width * intervals)
-        own = shape.own_jobs + sum(widths(shape.points)) * shape.corrected
+        own = (
+            len(parameters.OF_A_JOB) * shape.own_jobs + sum(widths(shape.points)) * shape.corrected
+        )
         p = casadi.MX.sym("p", len(parameters.NAMES) + own * intervals)
         each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
@@ -80,7 +82,7 @@ class Program:
         }
 
     def _by_interval(self, p: Value) -> Value:
-        """``p`` holds the shared parameters, then any overrun and margins of each interval."""
+        """``p`` holds the shared parameters, then each interval's job and margins."""
         shape, shared = self.shape, len(parameters.NAMES)
         if not (shape.corrected or shape.numbered or shape.own_jobs):
             return p
@@ -91,11 +93,10 @@ class Program:
         if not (shape.corrected or shape.own_jobs):
             return columns
         own = casadi.reshape(p[shared:], -1, self.intervals)
-        if shape.own_jobs:
-            columns += casadi.mtimes(parameters.direction("overrun"), own[0, :])
-        return (
-            casadi.vertcat(columns, own[int(shape.own_jobs) :, :]) if shape.corrected else columns
-        )
+        of_a_job = parameters.OF_A_JOB * shape.own_jobs
+        for k, name in enumerate(of_a_job):
+            columns += casadi.mtimes(parameters.direction(name), own[k, :])
+        return casadi.vertcat(columns, own[len(of_a_job) :, :]) if shape.corrected else columns
 
     def _weights(self, multipliers: Value) -> Value:
         """The weight of each interval's terms in the Lagrangian, a column an interval."""

@@ -41,7 +41,7 @@ class Shape:
     own: int = 0
     """The places in each interval for a researcher's own variables."""
     own_jobs: bool = False
-    """Whether each overhaul has a duration of its own."""
+    """Whether each overhaul has a duration and a price of its own."""
 
     def having(self, kind: type[E]) -> list[E]:
         return [extension for extension in self.extensions if isinstance(extension, kind)]

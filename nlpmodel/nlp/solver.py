@@ -134,7 +134,7 @@ def program_for(problem: Problem) -> Program:
 def parameter_vector(problem: Problem) -> list[float]:
     own = [np.empty((problem.intervals, 0))]
     if problem.jobs and problem.shape.own_jobs:
-        own.append(np.append(problem.jobs.overruns, 0.0)[:, None])
+        own.append(np.pad(np.column_stack(problem.jobs[2:]), ((0, 1), (0, 0))))
     if problem.margins:
         own.append(problem.margins.by_interval())
     return [*problem.values.values(), *np.hstack(own).ravel().tolist()]

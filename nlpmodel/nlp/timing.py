@@ -31,6 +31,9 @@ class Jobs(NamedTuple):
     """Its start lies between these two times, which are mostly the same."""
     overruns: Array
     """By how much it outlasts overhaul.duration, as it does over a weekend."""
+    shutdowns: Array
+    rebates: Array
+    """1 if it lies inside a shutdown, and the share of its price that it is spared there."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,11 @@ from nlpmodel.nlp.extensions.base import Extension
 from nlpmodel.nlp.extensions.downtime import Downtime
 from nlpmodel.nlp.extensions.failure import Failure
 from nlpmodel.nlp.extensions.max_restored import MaxRestored
+from nlpmodel.nlp.extensions.setup import Setup
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.scenario import Scenario
 
-OF_SCENARIOS = (Downtime(), Failure(), MaxRestored(), WholeLife())
+OF_SCENARIOS = (Downtime(), Setup(), Failure(), MaxRestored(), WholeLife())
 
 
 def of(scenario: Scenario) -> tuple[Extension, ...]:

@@ -46,6 +46,7 @@ class ScenarioExtension(Extension):
 
 class OverhaulCost(ScenarioExtension):
     at_replacement: ClassVar[bool] = False
+    in_a_shutdown: ClassVar[bool] = True
     """Whether it is paid there too."""
 
     @abstractmethod
@@ -54,6 +55,7 @@ class OverhaulCost(ScenarioExtension):
 
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         price = path.discount * self.price(symbols.scenario, symbols.population, path.ends)
+        price *= 1 if self.in_a_shutdown else 1 - symbols["shutdown"]
         intervals = EVERY if self.at_replacement else BEFORE_OVERHAUL
         return [Term(OBJECTIVE, price / symbols.scales.cost, intervals, summed=True)]
 

@@ -6,6 +6,8 @@ from nlpmodel.scenario import Scenario
 
 
 class Downtime(OverhaulCost):
+    in_a_shutdown = False
+
     def applies(self, scenario: Scenario) -> bool:
         return scenario.overhaul.duration > 0
 

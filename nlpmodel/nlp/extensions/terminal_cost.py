@@ -3,7 +3,7 @@
 The horizon H = horizon.min falls inside an interval. The plan carries that interval through to its
 overhaul, which ends at a time T of its choice, and pays
 
-    (the overhaul's price and downtime) - g (T - H)
+    (the overhaul's price, downtime and set-up) - g (T - H)
 
 where g is the cost of the best steady cycle for a unit of time. This is the relative value function
 of average-cost dynamic programming (Puterman 1994, chapter 11), so no date is favoured by H.
@@ -18,6 +18,7 @@ from nlpmodel.nlp.terms import LAST, OBJECTIVE, Term
 class TerminalCost(Extension):
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         costs, stop = symbols.scenario.costs, symbols["overhaul.duration"]
-        price = symbols.population.expected(costs.overhaul, path.ends) + costs.downtime * stop
+        price = symbols.population.expected(costs.overhaul, path.ends)
+        price += costs.downtime * stop + costs.setup
         credit = symbols["long_run_cost"] * (path.elapsed + stop - symbols["horizon.min"])
         return [Term(OBJECTIVE, (price - credit) / symbols.scales.cost, LAST)]
