@@ -105,7 +105,9 @@ def _of_one(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Grad
         states[-1, -1, MEAN_Y], states[-1, -1, VAR_Y], scenario.requirements.min_output
     )[1:]
     overhaul, stop = scenario.costs.overhaul, scenario.costs.downtime * scenario.overhaul.duration
-    overhaul = overhaul.model_copy(update={"constant": overhaul.constant + stop})
+    overhaul = overhaul.model_copy(
+        update={"constant": overhaul.constant + stop + scenario.costs.setup}
+    )
     found = np.empty((len(states), 3, 2))
     for k in reversed(range(len(states))):
         if schedule.overhauls[k]:

@@ -13,7 +13,7 @@ from functools import cache, partial, reduce
 
 import numpy as np
 
-from nlpmodel.checks import mixture, runaway
+from nlpmodel.checks import charges, mixture, runaway
 from nlpmodel.checks.mixture import Mixture
 from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Quadratic, Scenario
@@ -291,7 +291,7 @@ def at_the_ends(scenario: Scenario, course: Course, price: Quadratic) -> Array:
 
 
 def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str, Array]:
-    """The four parts of (11), any downtime and any failures, signed so that they add up.
+    """The four parts of (11), any downtime, set-ups and failures, signed so that they add up.
 
     The first two have an entry for each stretch, and the others for each event that they are paid
     at.
@@ -303,18 +303,21 @@ def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str
     )
 
     worth = partial(at_the_ends, scenario, course)
-    operating = last[:, OPERATING]
+    in_shutdown, shares = charges.in_shutdowns(scenario, schedule)
+    operating, weights = last[:, OPERATING], last[schedule.overhauls, WEIGHT]
     if scenario.signal.runs_away:
         each = runaway.operating(scenario, Spans.of(scenario, schedule), machines[:, :, 0])
         operating = course.states[:, 0, WEIGHT] * each
     parts = {
         "operating": operating,
         "maintenance": last[:, W_TIME] * effort_prices(scenario, schedule.rates),
-        "overhaul": worth(costs.overhaul)[schedule.overhauls],
+        "overhaul": worth(costs.overhaul)[schedule.overhauls] * shares,
         "salvage": -worth(costs.salvage)[-1:] * (not scenario.horizon.window),
     }
     if scenario.overhaul.duration or costs.downtime:
-        parts["downtime"] = costs.downtime * schedule.stops * last[schedule.overhauls, WEIGHT]
+        parts["downtime"] = costs.downtime * schedule.stops * weights * ~in_shutdown
+    if costs.setup:
+        parts["setup"] = charges.set_ups(scenario, schedule) * weights
     if costs.failure:
         parts["failure"] = costs.failure * np.multiply(*course.failures(scenario, schedule))
     return parts

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import integration, mixture, runaway
+from nlpmodel.checks import charges, integration, mixture, runaway
 from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
 from nlpmodel.checks.mixture import REACH, Mixture
@@ -214,7 +214,9 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
             "Use fewer paths."
         )
     effort_prices = integration.effort_prices(scenario, schedule.rates)
-    price, stops = costs.overhaul, iter(schedule.stops.tolist())
+    (in_shutdown, shares), price = charges.in_shutdowns(scenario, schedule), costs.overhaul
+    fixed = costs.downtime * schedule.stops * ~in_shutdown + charges.set_ups(scenario, schedule)
+    jobs = zip(schedule.stops.tolist(), shares, fixed, strict=True)
     legs, states = [], [integration.initial_states(scenario, z)]
 
     def advance(
@@ -246,11 +248,10 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
             running[:, 0] += effort_prices[k] * time
             advance(matrices, ends, running, True, time, effort_prices[k])
         if schedule.overhauls[k]:
-            jump = np.tile(
-                integration.overhaul_matrix(scenario, stop := next(stops)), (len(z), 1, 1)
-            )
-            fixed = price.constant + costs.downtime * stop
-            prices = np.tile([fixed, price.linear, price.quadratic], (len(z), 1))
+            stop, share, more = next(jobs)
+            jump = np.tile(integration.overhaul_matrix(scenario, stop), (len(z), 1, 1))
+            terms = share * np.array([price.constant, price.linear, price.quadratic])
+            prices = np.tile(terms + np.array([more, 0, 0]), (len(z), 1))
             advance(jump, starts[k + 1 : k + 2], prices, False)
     return legs, np.stack(states, axis=1)[..., :ONE]
 

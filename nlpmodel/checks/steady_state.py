@@ -74,6 +74,8 @@ def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> Stea
         parts["overhaul"] = float(runaway.expected(scenario, costs.overhaul, before)[0])
     if scenario.overhaul.duration:
         parts["downtime"] = costs.downtime * scenario.overhaul.duration
+    if costs.setup:
+        parts["setup"] = costs.setup
     if costs.failure:
         chance = mixture.below(before[..., 0], before[..., 1], scenario.requirements.min_condition)
         parts["failure"] = costs.failure * float(chance[0])

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nlpmodel.checks import additions, calendar, chances, integration, whole_life
+from nlpmodel.checks import additions, calendar, chances, charges, integration, whole_life
 from nlpmodel.checks.additions import Additions, Outcome
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
@@ -44,7 +44,27 @@ class Verification:
         costs, stop = self.scenario.costs, self.scenario.overhaul.duration
         price = float(integration.at_the_ends(self.scenario, self.course, costs.overhaul)[-1])
         beyond = self.schedule.replacement + stop - self.scenario.horizon.min
-        return price + costs.downtime * stop - long_run_cost * beyond
+        return price + costs.downtime * stop + costs.setup - long_run_cost * beyond
+
+    @property
+    def prices(self) -> Array:
+        """What each overhaul is expected to be charged, with no discounting and no set-up."""
+        scenario, jobs = self.scenario, self.schedule.overhauls
+        discounted = integration.at_the_ends(scenario, self.course, scenario.costs.overhaul)[jobs]
+        weights = self.course.states[jobs, -1, integration.WEIGHT].clip(min=1e-300)
+        return np.asarray(discounted / weights * charges.in_shutdowns(scenario, self.schedule)[1])
+
+    @property
+    def budgets(self) -> list[charges.Use]:
+        scenario, schedule = self.scenario, self.schedule
+        if not (budgets := scenario.costs.budgets):
+            return []
+        jobs = schedule.overhaul_times, self.prices + charges.set_ups(scenario, schedule)
+        return list(charges.uses(budgets, *jobs, scenario.horizon.start, scenario.time_unit))
+
+    @property
+    def overruns(self) -> list[charges.Use]:
+        return [use for use in self.budgets if use.overrun]
 
     @cached_property
     def never_below(self) -> float:
@@ -76,6 +96,7 @@ class Verification:
         found = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
         if self.scenario.calendar or self.scenario.has_dates or self.scenario.overhaul.booked:
             found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
+        found += [charges.overrun_in_words(use, self.scenario.currency) for use in self.overruns]
         if self.added:
             found += self.added.violations(self.scenario.origin.overhauls)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):

@@ -1,0 +1,88 @@
+"""What jobs are charged, by counting: shutdowns, visits and budgets."""
+
+import math
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time
+from typing import NamedTuple
+
+import numpy as np
+
+from nlpmodel.scenario import Scenario, periods
+from nlpmodel.scenario.calendar import as_times
+from nlpmodel.scenario.periods import Budget
+from nlpmodel.values import Array, Flags, Schedule, units, words
+
+_NEAR = 1e-9
+
+
+def in_shutdowns(scenario: Scenario, schedule: Schedule) -> tuple[Flags, Array]:
+    """For each overhaul: whether it lies wholly inside a shutdown, and its share of the price."""
+    starts, shares = schedule.overhaul_times, np.full(len(schedule.stops), np.nan)
+    for shutdown in scenario.value("calendar.shutdowns") or ():
+        first, last = as_times(shutdown.dates, scenario.horizon.start, scenario.time_unit)
+        near = _NEAR * (last - first)
+        begins = (first - near <= starts) & (starts < last - near)
+        shares[begins & (starts + schedule.stops <= last + near)] = shutdown.price
+    return ~np.isnan(shares), np.nan_to_num(shares, nan=1.0)
+
+
+def day_of(at: float, start: datetime | None, unit: str | None) -> int:
+    """The number of the day in which a time lies. A unit that is not of time is its own day."""
+    if start and (date := units.date_after(start, at, unit)):
+        return (date - datetime.combine(start, time(), start.tzinfo)).days
+    return math.floor(at / (units.day_in(unit) if units.calendar_unit(unit) else 1) + _NEAR)
+
+
+def visits(days: Iterable[int], length: int) -> list[int]:
+    """For jobs in their order, the number of each one's visit, from 0.
+
+    A visit begins with the first job that no earlier one covers, and lasts ``length`` days.
+    """
+    numbers, began = list[int](), -math.inf
+    for day in days:
+        new = day >= began + length
+        numbers.append((numbers[-1] if numbers else -1) + new)
+        began = day if new else began
+    return numbers
+
+
+def set_ups(scenario: Scenario, schedule: Schedule) -> Array:
+    """What each overhaul of a lone machine pays. Without calendar.visit, none share one."""
+    outside, times = ~in_shutdowns(scenario, schedule)[0], schedule.overhaul_times
+    length = scenario.value("calendar.visit") or 0
+    days = (day_of(at, scenario.horizon.start, scenario.time_unit) for at in times[outside])
+    paid = np.zeros(len(times))
+    paid[outside] = scenario.costs.setup * np.diff([-1, *visits(days, length)])
+    return paid
+
+
+class Use(NamedTuple):
+    """Of one budget."""
+
+    budget: Budget
+    planned: float
+    """The prices and set-ups of the planned jobs that start within its dates."""
+
+    @property
+    def overrun(self) -> float:
+        """Money that was spent before today is beyond a plan's control."""
+        over = self.planned - max(self.budget.left, 0)
+        return over if over > _NEAR * self.planned else 0.0
+
+
+def uses(
+    budgets: Iterable[Budget], starts: Array, paid: Array, start: datetime | None, unit: str | None
+) -> Iterator[Use]:
+    """``starts`` are the jobs' times from the date ``start``, and ``paid`` is not discounted."""
+    for budget in budgets:
+        first, last = as_times(budget.dates, start, unit)
+        near = _NEAR * (last - first)
+        yield Use(budget, float(paid[(first - near <= starts) & (starts < last - near)].sum()))
+
+
+def overrun_in_words(use: Use, currency: str | None) -> str:
+    planned, left = (words.money(round(x, 2), currency, 9) for x in (use.planned, use.budget.left))
+    return (
+        f"The jobs from {periods.in_words(use.budget)} cost {planned}, and costs.budgets leaves "
+        f"{left} for them."
+    )
