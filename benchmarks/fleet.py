@@ -41,7 +41,7 @@ def booking(name):
 def milp(name):
     """A flow through the days for each machine, on every arc that keeps its floor."""
     search = in_turn.prepared(*inputs(name))
-    crews = search.constraints(search.plant.couplings)
+    crews = search.constraints(search.plant)
     costs, flows, loads, supply = [], [], [], []
     for number, pricer in enumerate(search.pricers):
         ((first, stages, _),) = pricer.graph.chains

@@ -6,8 +6,8 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.scheduling import planner
-from nlpmodel.scheduling.rounding import Selection
 from nlpmodel.scheduling.search import Runner, Search
+from nlpmodel.scheduling.selection import Selection
 from nlpmodel.studies import posing
 from nlpmodel.system.workers import Workers
 
@@ -15,6 +15,7 @@ from nlpmodel.system.workers import Workers
 def prepared(scenario, table):
     with Inquiry({}) as inquiry:
         fleet = machines.read(table, inquiry, None).members(scenario)
+    fleet = posing.with_shared_costs(fleet)
     problems = {name: posing.problem(one) for name, one in fleet.machines.items()}
     runner = Runner(Settings(), Workers(None), lambda *_: None)
     return Search(planner.plant_of(fleet, problems), runner)
@@ -22,7 +23,7 @@ def prepared(scenario, table):
 
 def cost(search, tries=30):
     """A machine that finds no days left goes first in the next try. Infinite if none succeeds."""
-    constraints, order = search.constraints(search.plant.couplings), range(len(search.pricers))
+    constraints, order = search.constraints(search.plant), range(len(search.pricers))
     for _ in range(tries):
         booked, left_out = Selection(constraints, ()), []
         for number in order:
@@ -44,4 +45,4 @@ def _book(search, booked, number):
     if not (path and np.isin(path, free).all()):
         return None
     path = path if pricer.paths.price(path) else pricer.paths.rival(path, free)
-    return path and jobs.column(number, path, pricer.paths.costs[path])
+    return path and booked.constraints.column(number, path, pricer.paths.costs[path])

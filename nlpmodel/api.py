@@ -238,7 +238,10 @@ def costate_gradients(
     """
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
-    for key in filter(plan.scenario.states, ("horizon.window", "overhaul.working_days")):
+    for key in filter(
+        plan.scenario.states,
+        ("horizon.window", "overhaul.working_days", "calendar.shutdowns", "calendar.visit"),
+    ):
         raise ScenarioError(f"Theorem 5.2 is about a life at any time, so it cannot take {key}.")
     found = costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
     if plan.workings.verification.added:

@@ -170,7 +170,25 @@ class SlotGrid:
         for k in np.flatnonzero(~np.isin(slots, self.booked)) if loose else ():
             periods[k] = self._open_period(float(times[k]))
         overruns = self.scenario.stops(times) - self.scenario.overhaul.duration
-        return Jobs(periods[:, 0], periods[:, 1], overruns)
+        inside, rebates = self.in_shutdowns(times)
+        return Jobs(periods[:, 0], periods[:, 1], overruns, inside.astype(float), rebates)
+
+    def in_shutdowns(self, times: Array) -> tuple[Flags, Array]:
+        """Whether a job at each time lies wholly inside one, and the share of its price spared."""
+        inside, rebates, near = np.zeros(len(times), bool), np.zeros(len(times)), 1e-7 * self.step
+        for shutdown in self.scenario.value("calendar.shutdowns") or ():
+            first, last = self.scenario.times_of(shutdown)
+            ends = times + np.maximum(self.scenario.stops(times), 2 * near)
+            own = (times > first - near) & (ends < last + near)
+            inside, rebates = inside | own, np.where(own, 1 - shutdown.price, rebates)
+        return inside, rebates
+
+    @cached_property
+    def of_shutdowns(self) -> Indices:
+        """Some slots of each shutdown, which a search must not thin away."""
+        periods = map(self.scenario.times_of, self.scenario.value("calendar.shutdowns") or ())
+        slots = np.concatenate([np.empty(0, int), *(self.slots(*own, 24) for own in periods)])
+        return slots[self.in_shutdowns(self.times(slots))[0]]
 
     def _open_period(self, time: float) -> tuple[float, float]:
         if time not in self._open_periods:

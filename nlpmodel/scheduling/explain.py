@@ -1,23 +1,27 @@
 """Why a fleet has no plan: a machine has none alone, or the master problem's rows are too tight."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scenario import Members
+from nlpmodel.scenario import Members, periods
 from nlpmodel.scenario.times import date_text
 from nlpmodel.scheduling import one_machine
-from nlpmodel.scheduling.couplings import Capacity
+from nlpmodel.scheduling.couplings import Capacity, Spending
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.scheduling.plant import Coupling, Plant
+from nlpmodel.scheduling.plant import Plant
 from nlpmodel.scheduling.rounding import Outcome
-from nlpmodel.scheduling.search import Search
+from nlpmodel.scheduling.search import Best, Search
 from nlpmodel.values import Array, words
 
 Machines = Mapping[str, MachineProblem]
+_DEAR = 100.0
+"""In the search for the least budget, money that is spent within it counts so many times over."""
 
 
 class LacksAlone(InfeasibleError):
@@ -56,25 +60,86 @@ def even_alone(machines: Machines, names: list[str], settings: Settings) -> Exce
     )
 
 
-def with_capacity(plant: Plant, place: int, capacity: int) -> list[Coupling]:
-    """The plant's couplings, with another capacity for one of them."""
-    couplings = list(plant.couplings)
-    old = couplings[place]
+def with_capacity(plant: Plant, place: int, capacity: int) -> Plant:
+    old = plant.couplings[place]
     assert isinstance(old, Capacity)
-    couplings[place] = Capacity(old.resource._replace(capacity=capacity))
-    return couplings
+    return plant.with_coupling(place, Capacity(old.resource._replace(capacity=capacity)))
+
+
+class LeastBudgets(NamedTuple):
+    plant: Plant
+    """With each budget raised to what is needed."""
+    best: Best
+    needed: dict[int, float]
+    """By place in costs.budgets, for those that are too small: what the jobs need, rounded up."""
+    machines: dict[int, list[str]]
+    """Those that cannot do without a job in each of those periods."""
+
+
+def least_budgets(search: Search) -> LeastBudgets | None:
+    """From a search in which the spending is a high price, and no limit. None if that fails too.
+
+    With several budgets, a second search keeps the limits that the first one has met.
+    """
+    plant, least = search.plant, None
+    budgets = {k: one for k, one in enumerate(plant.couplings) if isinstance(one, Spending)}
+    priced = list(budgets)
+    for _ in range(2):
+        trial = plant
+        for k in priced:
+            trial = trial.with_coupling(k, replace(budgets[k], weight=_DEAR * budgets[k].unit))
+        if (best := search.best(trial, "Looking for the least budget")).paths is None:
+            break
+        chosen, raised = search.selection(search.constraints(trial), best.paths), plant
+        needed, machines = {}, {}
+        for number, (k, budget) in enumerate(budgets.items()):
+            if (spent := chosen.amount(k) * budget.unit) > budget.limit * (1 + 1e-9):
+                step = 10.0 ** min(math.floor(math.log10(spent)) - 3, 0)
+                needed[number] = round(math.ceil(spent / step - 1e-6) * step, 12)
+                row = chosen.constraints.by_coupling[k].matrix.toarray()[0]
+                pairs = zip(plant.machines, chosen.columns, strict=True)
+                machines[number] = [name for name, column in pairs if row[column.jobs].any()]
+                raised = raised.with_coupling(k, replace(budget, limit=needed[number]))
+        least = LeastBudgets(raised, best, needed, machines)
+        if (short := [list(budgets)[number] for number in needed]) in (priced, []):
+            break
+        priced = short
+    return least
+
+
+def too_small(fleet: Members, least: LeastBudgets, *, proven: bool) -> Diagnosis:
+    """Its remedy is yet to be solved as it is printed."""
+    budgets, findings = list(fleet.base.costs.budgets or ()), []
+
+    def money(amount: float) -> str:
+        return words.money(amount, fleet.base.currency, 9)
+
+    for number, needed in least.needed.items():
+        budget, names = budgets[number], least.machines[number]
+        budgets[number] = budget._replace(limit=needed + (budget.spent or 0))
+        spent = f", of which {money(budget.spent)} is spent" if budget.spent else ""
+        findings.append(
+            f"{'No plan exists' if proven else 'No plan was found'} within the budget of "
+            f"{money(budget.limit)} from {periods.in_words(budget)}{spent}. The least budget "
+            f"found to give one is {money(budgets[number].limit)}. It is forced by the overhauls "
+            f"of {words.listing(names, 12)}, which cannot wait."
+        )
+    remedy = {"costs.budgets": list(map(periods.as_table, budgets))}
+    return Diagnosis("infeasible", proven, ("budget",), tuple(findings), {}, (remedy,))
 
 
 def too_scarce(search: Search, fleet: Members, outcome: Outcome) -> InfeasibleError:
     """It blames the resource that lacks most. Its remedy is yet to be solved as it is printed."""
     selection, constraints = outcome.selection, outcome.selection.constraints
     lack = selection.overload if selection.overload.any() else (selection.excess + 1).clip(0)
-    place = int(np.bincount(constraints.owners, lack).argmax())
-    name, capacity, machines, key = fleet.resources[place]
+    place = int(np.bincount(constraints.owners, lack)[: len(fleet.resources)].argmax())
+    name, capacity, machines, key, _ = fleet.resources[place]
     apart, own = key == "calendar.apart", constraints.owners == place
     enough = None if apart else _enough(search, fleet, place)
     job = float(np.max(constraints.jobs.ends - constraints.jobs.starts))
-    worst = _worst_period(constraints.moments[own], lack[own], outcome.bound.prices[own], job)
+    worst = _worst_period(
+        constraints.moments[own], lack[own], outcome.bound.prices[: len(own)][own], job
+    )
 
     def when(moment: float) -> str:
         date = fleet.date(moment)
@@ -104,7 +169,7 @@ def _enough(search: Search, fleet: Members, place: int) -> int | None:
         step = f"Trying {words.count(capacity, name)}"
         return search.best(with_capacity(search.plant, place, capacity), step).paths is not None
 
-    constraints = search.constraints(search.plant.couplings)
+    constraints = search.constraints(search.plant)
     alone = search.selection(constraints, [pricer.paths.best for pricer in search.pricers])
     own = constraints.owners == place
     enough = low + max(round(alone.excess[own].max(initial=0)), 1)

@@ -76,6 +76,8 @@ def of_renewals(machine: MachineProblem, reference: Reference) -> Graph:
     whole &= horizon.min == horizon.max or machine.long_run is not None
     # Quadrature is not exact, and a failure's price may give the effort two local optima.
     closed = reference.problem.population.median.closed_form and not scenario.wear
+    price = scenario.costs.overhaul  # a shutdown's rebate is on the usual price
+    known &= not ((price.linear or price.quadratic) and grid.of_shutdowns.size)
     exact = safer and known and whole and closed and not scenario.costs.failure
     return Graph(chains, builder.direct() if done in counts else math.inf, exact)
 
@@ -93,7 +95,7 @@ def around(machine: MachineProblem, solution: Solution, caution: float = 0.0) ->
     modelled = reference.discounts @ money + carried.sum()
     modelled -= machine.terminal_credit(ends[-1] - lengths[-1])
     if solution.problem.jobs:
-        modelled += machine.extra_downtime(solution.problem.jobs.earliest).sum()
+        modelled += machine.extra_costs(solution.problem.jobs.earliest).sum()
     usable = math.isfinite(modelled) and not solution.problem.shape.having(Slack)
     constant = float(solution.cost - modelled) if usable else 0.0
     builder = _Builder(machine, reference.with_caution(caution), latest, constant, lengths[-1])

@@ -1,35 +1,66 @@
-"""A fleet's jobs on one clock, and the independent count of the resources that they hold."""
+"""A fleet's verified jobs on one clock, and the independent count of crews, visits and budgets.
 
+Nothing here uses the master problem's rows. The counting itself is in ``checks/``.
+"""
+
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from nlpmodel.checks import calendar
+from nlpmodel.checks import calendar, charges
 from nlpmodel.checks.calendar import Load
 from nlpmodel.errors import SolverError
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.scenario import Members
+from nlpmodel.scenario import Members, periods
 from nlpmodel.scenario.fleet import Resource, under_way
 from nlpmodel.scheduling.calendar import SlotGrid, step_of
-from nlpmodel.scheduling.record import Job
+from nlpmodel.scheduling.record import FleetRecord, Job, Workings, is_overdue
+from nlpmodel.values import About, Remark, words
 
 
-def counted(fleet: Members, plans: Mapping[str, PlanRecord]) -> tuple[list[Job], list[Load]]:
-    """The jobs in their order, and the crews' load. Any resource that is overloaded is an error."""
-    jobs = sorted(_jobs(fleet, plans), key=lambda job: job[:4])
+def counted(
+    fleet: Members, plans: Mapping[str, PlanRecord], raised: Mapping[int, float]
+) -> Workings:
+    """A resource that is overloaded is an error, and so is a budget that is overrun.
+
+    ``raised`` has, by their place, the budgets that overdue machines overrun, and by how far.
+    """
+    jobs = _with_visits(fleet, sorted(_jobs(fleet, plans), key=lambda job: job[:4]))
     pairs = zip(fleet.machines.values(), fleet.clocks, strict=True)
     near = 1e-7 * min(SlotGrid.of(one).step * clock.scale for one, clock in pairs)
     crews, *_ = [_load(jobs, resource, near) for resource in fleet.resources]
-    return jobs, crews
+
+    costs, first, (scale, shift) = (
+        fleet.base.costs,
+        next(iter(plans.values())).scenario,
+        fleet.clocks[0],
+    )
+    starts = np.array([(job.start - shift) / scale for job in jobs])
+    paid = np.array([job.price + job.setup for job in jobs])
+    uses = list(
+        charges.uses(costs.budgets or (), starts, paid, first.horizon.start, first.time_unit)
+    )
+    for place, use in enumerate(uses):
+        if use.overrun and use.planned > raised.get(place, 0.0) * (1 + 1e-9):
+            fault = charges.overrun_in_words(use, fleet.base.currency)
+            raise SolverError(f"Counting the jobs finds a budget broken; no plan is given. {fault}")
+    today, visiting = fleet.today, [job for job in jobs if job.visit is not None]
+    weights = [math.exp(-costs.discount_rate * (job.start - today)) for job in visiting]
+    shared = sum(job.setup * weight for job, weight in zip(visiting, weights, strict=True))
+    return Workings(fleet, jobs, crews, uses, float(shared), costs.setup * sum(weights))
 
 
 def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
     """Overhauls that are under way today may exceed the capacity; no planned one may."""
     jobs = [job for job in jobs if job.machine in resource.machines]
     load = calendar.load((job[:2] for job in jobs), near)
-    planned = np.array([job.start for job in jobs if job.time is not None]) + near
+    starts, ends = np.reshape([job[:2] for job in jobs if job.time is not None], (-1, 2)).T
     for span in load:
-        if span.jobs > resource.capacity and ((span.start <= planned) & (planned < span.end)).any():
+        inside = (at for at in resource.changes if span.start < at < span.end - near)
+        moments = np.array([span.start, *inside]) + near
+        planned = ((starts[:, None] <= moments) & (moments < ends[:, None])).any(axis=0)
+        if (planned & (span.jobs > resource.capacities(moments))).any():
             raise SolverError(f"Counting the jobs finds {resource.key} broken; no plan is given.")
     return load
 
@@ -39,7 +70,47 @@ def _jobs(fleet: Members, plans: Mapping[str, PlanRecord]) -> Iterator[Job]:
         done, schedule = plan.scenario.origin.overhauls, plan.workings.schedule
         if job := under_way(plan.scenario):
             yield Job(clock.of(job[0]), clock.of(job[1]), name, done, None)
-        spans = zip(schedule.overhaul_times.tolist(), schedule.stops.tolist(), strict=True)
-        for number, (time, stop) in enumerate(spans, done + 1):
-            end = time + (stop or step_of(plan.scenario))
-            yield Job(clock.of(time), clock.of(end), name, number, time)
+        prices, inside = (
+            plan.workings.verification.prices,
+            charges.in_shutdowns(plan.scenario, schedule)[0],
+        )
+        for k, time in enumerate(schedule.overhaul_times.tolist()):
+            end = time + (float(schedule.stops[k]) or step_of(plan.scenario))
+            job_of = clock.of(time), clock.of(end), name, done + k + 1, time, float(prices[k])
+            yield Job(*job_of, in_shutdown=bool(inside[k]))
+
+
+def _with_visits(fleet: Members, jobs: list[Job]) -> list[Job]:
+    if not (setup := fleet.base.costs.setup):
+        return jobs
+    places = [k for k, job in enumerate(jobs) if job.time is not None and not job.in_shutdown]
+    start, unit = fleet.start, fleet.time_unit
+    days = (charges.day_of(jobs[k].start, start, unit) for k in places)
+    visits = charges.visits(days, fleet.base.value("calendar.visit") or 1)
+    for k, visit, before in zip(places, visits, [-1, *visits], strict=False):
+        jobs[k] = jobs[k]._replace(visit=visit + 1, setup=setup * (visit != before))
+    return jobs
+
+
+def overruns(workings: Workings) -> Iterator[Remark]:
+    currency = workings.members.base.currency
+    for use in workings.budgets:
+        if use.overrun:
+            over, limit = (words.money(x, currency, 7) for x in (use.overrun, use.budget.limit))
+            yield Remark.of(
+                About.OVER_BUDGET,
+                f"The budget of {limit} from {periods.in_words(use.budget)} is overrun by {over}. "
+                "Overdue machines are booked all the same, and no plan was found that spends less.",
+            )
+
+
+def overrun_beyond_the_overdue(fleet: FleetRecord) -> bool:
+    """Whether a budget is too small even without the jobs of the overdue machines."""
+    members = fleet.workings.members
+    late = [job for job in fleet.workings.jobs if is_overdue(fleet, job)]
+    for use in fleet.workings.budgets:
+        first, last = members.times_of(use.budget)
+        excused = sum(job.price + job.setup for job in late if first <= job.start < last)
+        if use.overrun > excused * (1 + 1e-9):
+            return True
+    return False

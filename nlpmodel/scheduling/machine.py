@@ -48,10 +48,21 @@ class MachineProblem:
         """Whether the user has asked for anything that needs a choice of days."""
         return bool(self.previous) or restricted(self.scenario)
 
-    @property
-    def usual_jobs(self) -> bool:
-        """Whether every job is the usual one. The best plan at any time is then a lower bound."""
-        return not self.scenario.overhaul.working_days
+    @cached_property
+    def usual_price(self) -> float:
+        """Of an overhaul. Where that depends on the condition, this is for a well-worn machine."""
+        scenario, signal = self.scenario, self.scenario.signal
+        new = scenario.machine.initial_condition
+        limit = scenario.value(signal.key) if signal.limited else new
+        return float(scenario.costs.overhaul(new + 0.75 * (limit - new)))
+
+    @cached_property
+    def most_saved(self) -> float:
+        """About the most that the shutdowns let a plan on days undercut the best at any time."""
+        costs = self.scenario.costs
+        fixed = costs.downtime * self.scenario.overhaul.duration + costs.setup
+        each = self.scenario.value("calendar.shutdowns") or ()
+        return float(sum(fixed + 1.5 * (1 - one.price) * abs(self.usual_price) for one in each))
 
     def adapted(self, settings: Settings) -> Settings:
         """With the terminal cost and the waiver that this machine's NLP needs."""
@@ -62,17 +73,24 @@ class MachineProblem:
 
     @cached_property
     def favoured(self) -> Indices:
-        """The booked slots, and those of the previous plan that are still allowed."""
+        """The booked slots, those of the previous plan that are allowed, and the shutdowns'."""
         kept = self.grid.nearest(self.previous)
-        return np.union1d(self.grid.booked, kept[self.grid.allows(self.grid.times(kept))])
+        kept = kept[self.grid.allows(self.grid.times(kept))]
+        return np.unique(np.concatenate([self.grid.booked, kept, self.grid.of_shutdowns]))
 
     def discounts(self, times: Array) -> Array:
         return np.exp(-self.scenario.costs.discount_rate * (times - self.scenario.origin.time))
 
-    def extra_downtime(self, times: Array) -> Array:
-        """What jobs at these times cost for outlasting the usual one."""
-        overruns = self.scenario.stops(times) - self.scenario.overhaul.duration
-        return self.scenario.costs.downtime * overruns * self.discounts(times)
+    def extra_costs(self, times: Array) -> Array:
+        """What jobs at these times cost beyond the usual one: by their length, or in a shutdown."""
+        scenario, costs, stops = self.scenario, self.scenario.costs, self.scenario.stops(times)
+        extra = costs.downtime * (stops - scenario.overhaul.duration) * self.discounts(times)
+        return extra - self.saved_in_shutdowns(times)
+
+    def saved_in_shutdowns(self, times: Array) -> Array:
+        costs, (inside, rebates) = self.scenario.costs, self.grid.in_shutdowns(times)
+        fixed = costs.downtime * self.scenario.stops(times) + costs.setup
+        return (inside * fixed + rebates * self.usual_price) * self.discounts(times)
 
     @property
     def penalty_for_all_moves(self) -> float:
@@ -94,7 +112,7 @@ class MachineProblem:
 
     def surcharges(self, slots: Indices) -> Array:
         """What a job in each slot adds to a path, beyond the usual job's cost."""
-        return self.extra_downtime(self.grid.starts(slots)) + self.penalties(slots)
+        return self.extra_costs(self.grid.starts(slots)) + self.penalties(slots)
 
     def terminal_credit(self, restarts: Array) -> Array:
         """The part of the terminal cost that depends on when the last interval starts."""
@@ -103,5 +121,5 @@ class MachineProblem:
 
 
 def restricted(scenario: Scenario) -> bool:
-    jobs = scenario.overhaul.booked or scenario.overhaul.working_days
+    jobs = scenario.overhaul.booked or scenario.overhaul.working_days or scenario.costs.budgets
     return bool(jobs or (scenario.calendar and scenario.calendar.restricts))

@@ -141,8 +141,9 @@ def _on_days(
     machine: MachineProblem, settings: Settings, found: Search, to_beat: float
 ) -> PlanRecord | None:
     """A count that cannot win only fills its row of the table, so any good plan will do."""
-    paths = PathCosts(machine, settings, loose=machine.grid.free, iterations=found.iterations)
-    may_win = found.optima[0].cost < to_beat
+    loose = machine.grid.free and not machine.scenario.value("calendar.shutdowns")
+    paths = PathCosts(machine, settings, loose=loose, iterations=found.iterations)
+    may_win = found.optima[0].cost - machine.most_saved < to_beat
     _search_days(paths, found, _ROUNDS if may_win else 1, to_beat)
     cheapest = sorted(costs := paths.costs, key=costs.__getitem__)[:5]
     return next(filter(None, (paths.plan(path, found, share=may_win) for path in cheapest)), None)
@@ -151,7 +152,7 @@ def _on_days(
 def _search_days(paths: PathCosts, found: Search, rounds: int, to_beat: float) -> None:
     problem, machine = found.optima[0].problem, paths.machine
     for optimum in found.optima[:_OPTIMA]:
-        if paths.costs and optimum.cost >= min(paths.costs.values()):
+        if paths.costs and optimum.cost - machine.most_saved >= min(paths.costs.values()):
             return
         paths.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max

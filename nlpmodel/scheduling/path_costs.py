@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from nlpmodel.errors import SolverError
+from nlpmodel.model import Moments
 from nlpmodel.nlp import Decisions, Problem, Solution, solver, variables
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.margins import Margins
@@ -51,6 +52,8 @@ class PathCosts:
     tried: dict[Path, Solution | None] = field(default_factory=dict)
     costs: dict[Path, float] = field(default_factory=dict)
     """Of those that have a plan, with the machine's penalties and any terminal cost."""
+    prices: dict[int, float] = field(default_factory=dict)
+    """By slot, the highest price of a job there, if that depends on the condition."""
     iterations: int = 0
     _problems: dict[int, Problem] = field(default_factory=dict)
     _nearest: dict[Path, Solution | None] = field(default_factory=dict)
@@ -81,7 +84,16 @@ class PathCosts:
             penalties = float(self.machine.penalties(np.array(path, int)).sum())
             self.costs[path] = solution.cost + penalties + self.machine.penalty_for_all_moves
             self.tried[path] = solution
+            for slot, price in zip(path, _prices(solution), strict=False):
+                self.prices[slot] = max(price, self.prices.get(slot, price))
         return self.tried[path]
+
+    def prices_of(self, slots: Indices) -> Array:
+        """For a budget. A slot that no path has had gets the mean of the others."""
+        if not self.prices:
+            return np.full(len(slots), self.machine.usual_price)
+        mean = float(np.mean(list(self.prices.values())))
+        return np.array([self.prices.get(slot, mean) for slot in slots.tolist()], float)
 
     def strike(self, path: Path) -> None:
         """For a path whose plan the verification has not confirmed."""
@@ -121,7 +133,9 @@ class PathCosts:
         count, guide, centre = optimum.problem.intervals - 1, optimum, None
         searched, far, cost = set[tuple[Path | None, bool]](), False, math.inf
         enough = optimum.cost + near_enough * abs(optimum.cost)
-        enough = enough if self.machine.usual_jobs else -math.inf
+        # Counted in working days, a job can be shorter than usual, so that plan is no bound.
+        shorter = self.machine.scenario.overhaul.working_days
+        enough = -math.inf if shorter else enough - self.machine.most_saved
         if not count and not self.machine.grid.booked.size:
             self.price(())
         for _ in range(rounds if count else 0):
@@ -245,6 +259,16 @@ class PathCosts:
         return Decisions(
             np.append(times, end) - starts, (guide.decisions if guide else even).efforts
         )
+
+
+def _prices(solution: Solution) -> list[float]:
+    """Of its overhauls, unless they are all the same. The margin covers the check's own sum."""
+    problem, price = solution.problem, solution.problem.scenario.costs.overhaul
+    if not (price.linear or price.quadratic):
+        return []
+    ends = [Moments(*own[:, -1].T) for own in problem.moments(solution.decisions)]
+    prices = problem.population.expected(price, ends)
+    return list(prices + (1e-3 if problem.scenario.wear else 1e-6) * np.abs(prices - price(0.0)))
 
 
 def size_of(solution: Solution) -> float:

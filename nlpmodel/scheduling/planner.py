@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime, time, timedelta
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, Scenario, falling
 from nlpmodel.scheduling import explain, graph_building, jobs, one_machine, stated_plan
-from nlpmodel.scheduling.couplings import Capacity
+from nlpmodel.scheduling import worth as worth_of
+from nlpmodel.scheduling.couplings import Capacity, SetUps, Spending
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.scheduling.plant import Plant
-from nlpmodel.scheduling.record import FleetRecord, Workings
+from nlpmodel.scheduling.plant import Coupling, Plant
+from nlpmodel.scheduling.record import FleetRecord
 from nlpmodel.scheduling.search import ALONE, Best, Runner, Search
-from nlpmodel.values import About, limits, words
+from nlpmodel.values import About, limits, units, words
 from nlpmodel.values.remarks import kind_of, said_once
 
 Machines = Mapping[str, MachineProblem]
@@ -25,31 +27,65 @@ _SLACK = 1e-7
 
 def plant_of(fleet: Members, machines: Machines) -> Plant:
     clocks, names = dict(zip(fleet.machines, fleet.clocks, strict=True)), sorted(machines)
-    couplings = [Capacity(resource) for resource in fleet.resources]
+    costs, couplings = fleet.base.costs, list[Coupling](map(Capacity, fleet.resources))
+    usual = float(np.mean([abs(machines[name].usual_price) for name in names])) + costs.setup
+    for budget in costs.budgets or ():
+        amounts = max(budget.left, 0), budget.limit
+        couplings.append(Spending(*fleet.times_of(budget), *amounts, costs.setup, usual or 1.0))
+    if costs.setup:
+        day = units.day_in(fleet.time_unit) if units.calendar_unit(fleet.time_unit) else 1.0
+        start = fleet.start or datetime.min
+        midnight = -day * (start - datetime.combine(start, time(), start.tzinfo)) / timedelta(1)
+        rate = 0.0 if fleet.base.horizon.window else costs.discount_rate
+        length = fleet.base.value("calendar.visit") or 1
+        couplings.append(SetUps(costs.setup, length, day, midnight, rate, fleet.today))
     return Plant({n: machines[n] for n in names}, [clocks[n] for n in names], couplings)
 
 
-def solve(fleet: Members, machines: Machines, runner: Runner) -> FleetRecord:
-    if len(machines) == 1:
+def solve(fleet: Members, machines: Machines, runner: Runner, *, worth: bool = True) -> FleetRecord:
+    """With ``worth``, further searches find what the crews, visits, shutdowns and budgets cost."""
+    if len(machines) == 1 and not (fleet.base.costs.setup or fleet.base.costs.budgets):
         return _of_one(fleet, machines, runner)
     _check_size(machines)
     search = Search(plant_of(fleet, machines), runner)
     if search.lacking:
         raise explain.even_alone(machines, search.lacking, runner.settings)
-    best, plans, gap = _verified(search, fleet)
+    step = f"Sharing {words.count(fleet.crews, 'crew')}"
+    best, least = search.best(search.plant, step), None
+    if best.paths is None and search.plant.budgeted and (least := explain.least_budgets(search)):
+        why = explain.too_small(fleet, least, proven=best.first.infeasible and _exact(search))
+        if least.needed and not any(machine.overdue for machine in machines.values()):
+            raise InfeasibleError(why)
+        search.plant = least.plant
+        best = search.best(search.plant, step, least.best)
+    if best.paths is None:
+        raise explain.too_scarce(search, fleet, best.first)
+    bound, proven = best.first.bound.cost, _exact(search)
+    best, plans = _verified(search, best, step)
+    gap = best.cost - bound + _SLACK * search.unit * len(plans)
+    savings = worth_of.everything(search, best) if worth else worth_of.Savings()
+    extra = worth_of.sharing(search, best)
+    alone = {
+        name: plan.cost - more for (name, plan), more in zip(plans.items(), extra, strict=True)
+    }
+    record = _record(
+        fleet, plans, alone, gap, savings, least.needed if least else {}, proven=proven
+    )
+    if least and jobs.overrun_beyond_the_overdue(record):
+        raise InfeasibleError(why, record)
+    return record
 
-    costs = [pricer.paths.costs for pricer in search.pricers]
-    # What each pays for sharing, by the NLP's measure, which counts the time beyond a window too.
-    extra = [
-        own[path] - min(own.values()) for own, path in zip(costs, best.paths or (), strict=True)
-    ]
-    alone = {name: plans[name].cost - more for name, more in zip(plans, extra, strict=True)}
-    exact, saving = search.exact, 0.0
-    if sum(extra) > 1e-6 * search.unit:
-        more = explain.with_capacity(search.plant, 0, fleet.crews + 1)
-        step = f"Trying {words.count(fleet.crews + 1, 'crew')}"
-        saving = best.cost - search.best(more, step, best).cost
-    return _record(fleet, plans, alone, gap, saving, proven=exact)
+
+def _exact(search: Search) -> bool:
+    """Whether the master problem's rows, like the graphs, leave out no plan."""
+    plant = search.plant
+    varying = plant.budgeted and any(pricer.paths.prices for pricer in search.pricers)
+    visits = [one.length * one.day for one in plant.couplings if isinstance(one, SetUps)]
+    least = (
+        clock.scale * (one.scenario.overhaul.min_gap + one.scenario.overhaul.duration)
+        for one, clock in zip(plant.machines.values(), plant.clocks, strict=True)
+    )
+    return search.exact and not varying and min(least) >= max(visits, default=0)
 
 
 def _check_size(machines: Machines) -> None:
@@ -74,18 +110,14 @@ def _check_size(machines: Machines) -> None:
         )
 
 
-def _verified(search: Search, fleet: Members) -> tuple[Best, dict[str, PlanRecord], float]:
-    """The best paths whose plans all pass, those plans, and their gap to the bound."""
-    step, bound = f"Sharing {words.count(fleet.crews, 'crew')}", None
+def _verified(search: Search, best: Best, step: str) -> tuple[Best, dict[str, PlanRecord]]:
+    """The best paths whose plans all pass, and those plans."""
     for _ in range(3):
-        best = search.best(search.plant.couplings, step)
-        if best.paths is None:
-            raise explain.too_scarce(search, fleet, best.first)
-        bound = best.first.bound.cost if bound is None else bound
-        plans = dict(zip(search.plant.machines, search.verified(best.paths), strict=True))
+        plans = dict(zip(search.plant.machines, search.verified(best.paths or []), strict=True))
         if not (failed := [name for name, plan in plans.items() if not plan]):
-            gap = best.cost - bound + _SLACK * search.unit * len(plans)
-            return best, {name: plan for name, plan in plans.items() if plan}, gap
+            return best, {name: plan for name, plan in plans.items() if plan}
+        if (best := search.best(search.plant, step)).paths is None:
+            break
     raise SolverError(
         f"The verification confirmed no plan for {words.listing(failed)} on the days assigned."
     )
@@ -103,7 +135,7 @@ def _of_one(fleet: Members, machines: Machines, runner: Runner) -> FleetRecord:
         raise explain.LacksAlone.of(machines, [name], error.diagnosis) from None
     runner.progress(ALONE, 1, 1)
     gap, plan = _gap_alone(machine, plan), stated_plan.of(machine, plan)
-    return _record(fleet, {name: plan}, {name: plan.cost}, gap, 0.0, proven=True)
+    return _record(fleet, {name: plan}, {name: plan.cost}, gap, worth_of.Savings(), {}, proven=True)
 
 
 def _gap_alone(machine: MachineProblem, plan: PlanRecord) -> float | None:
@@ -123,18 +155,27 @@ def _record(
     plans: Mapping[str, PlanRecord],
     alone: Mapping[str, float],
     gap: float | None,
-    saving: float,
+    savings: worth_of.Savings,
+    raised: Mapping[int, float],
     *,
     proven: bool,
 ) -> FleetRecord:
-    """``gap`` is the most that other plans could save. The machines get the user's order."""
-    plans = {name: _as_member(plans[name], fleet.base) for name in fleet.machines}
-    bound = None if gap is None else sum(plan.cost for plan in plans.values()) - max(gap, 0)
-    warnings = (*fleet.warnings, *said_once({name: plan.warnings for name, plan in plans.items()}))
-    workings = Workings(fleet, *jobs.counted(fleet, plans), alone)
-    bounds = (bound, None) if proven else (None, bound)
+    """``gap`` is the most that other plans could save. The machines get the user's order again."""
+    plans = {name: _as_member(plans[name], fleet.base_of(name)) for name in fleet.machines}
+    workings = jobs.counted(fleet, plans, raised)._replace(costs_alone=alone)
+    cost = sum(plan.cost for plan in plans.values()) + workings.setup_cost
+    bound = None if gap is None else cost - max(gap, 0)
+    own = said_once({name: plan.warnings for name, plan in plans.items()})
     return FleetRecord(
-        plans, fleet.crews, sum(alone.values()), bounds[0], saving, warnings, workings, bounds[1]
+        plans,
+        fleet.crews,
+        sum(alone.values()) + workings.setups_unshared,
+        bound if proven else None,
+        savings.crew,
+        (*jobs.overruns(workings), *fleet.warnings, *own),
+        workings,
+        None if proven else bound,
+        *savings[1:],
     )
 
 

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,20 +15,34 @@ from nlpmodel.values import Array, Flags, Indices
 
 
 class Rows(NamedTuple):
-    """A x <= b, where x_j is 1 if candidate job j is in the plan."""
+    """A x + B y <= b. x_j is 1 if candidate job j is planned, y_v if a visit begins on day v."""
 
     matrix: Any
     """Sparse, by row and candidate job."""
     limits: Array
     moments: Array
     """The time that each row is about, on the plant's clock."""
+    visits: Any = None
+    """B, if there is one."""
+
+
+def ranges(first: Indices, last: Indices) -> tuple[Indices, Indices]:
+    """All whole numbers from each ``first`` to before its ``last``: their ranges, and them."""
+    counts = last - first
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(counts.sum()) + (first - (counts.cumsum() - counts))[owners]
 
 
 class Coupling(ABC):
     """Something that the machines share. ``couplings.py`` has the kinds."""
 
+    weight: float | None = None
+    spends: ClassVar[bool] = False
+    """Whether its rows count the jobs' prices."""
+
     @abstractmethod
-    def rows(self, jobs: "Candidates") -> Rows: ...
+    def rows(self, jobs: "Candidates", visits: Array) -> Rows:
+        """``visits`` are the times at which one can begin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +52,17 @@ class Plant:
     clocks: Sequence[Clock]
     """From each machine's time to the plant's."""
     couplings: Sequence[Coupling]
+    """The crews come first."""
+    shutdowns: bool = True
+    """False asks what the plant would do without its shutdowns."""
+
+    @property
+    def budgeted(self) -> bool:
+        return any(coupling.spends for coupling in self.couplings)
+
+    def with_coupling(self, place: int, coupling: Coupling) -> "Plant":
+        couplings = [coupling if k == place else old for k, old in enumerate(self.couplings)]
+        return replace(self, couplings=couplings)
 
     @property
     def tolerance(self) -> float:
@@ -73,16 +98,37 @@ class Candidates:
     ends: Array
     """On the plant's clock. A job that takes no time still holds its crew for one step."""
 
+    charged: Flags
+    """Whether it needs a set-up. One in a shutdown does not, nor one that a terminal cost prices.
+    """
+    prices: Array
+    """What it is charged to a budget."""
+    extra_costs: Array
+    """What the graphs take off for a shutdown, if the plant is to do without those."""
+    spacings: Array
+    """For each machine: its jobs are taken to start at least so far apart."""
+
     @classmethod
-    def of(cls, plant: Plant, slots: list[Indices]) -> "Candidates":
-        starts, ends = [], []
-        for machine, clock, own in zip(plant.machines.values(), plant.clocks, slots, strict=True):
-            times = machine.grid.starts(own)
-            stops = machine.scenario.stops(times)
-            starts.append(clock.of(times))
-            ends.append(clock.of(times + np.where(stops, stops, step_of(machine.scenario))))
+    def of(
+        cls, plant: Plant, slots: list[Indices], prices: list[Array], spacings: list[float]
+    ) -> "Candidates":
+        """``prices`` are the full ones."""
+        each = []
+        for m, (machine, clock) in enumerate(
+            zip(plant.machines.values(), plant.clocks, strict=True)
+        ):
+            scenario, times = machine.scenario, machine.grid.starts(slots[m])
+            stops, (inside, rebates) = scenario.stops(times), machine.grid.in_shutdowns(times)
+            ends = times + np.where(stops, stops, step_of(scenario))
+            beyond = times >= (scenario.horizon.min if machine.long_run else np.inf)
+            charged = ~(inside & plant.shutdowns) & ~beyond
+            extra = machine.saved_in_shutdowns(times) * (not plant.shutdowns)
+            paid = prices[m] * (1 - rebates * plant.shutdowns)
+            each.append((clock.of(times), clock.of(ends), charged, paid, extra))
+        starts, ends, charged, paid, extra = map(np.concatenate, zip(*each, strict=True))
         offsets = np.cumsum([0, *map(len, slots)])
-        return cls(plant, slots, offsets, np.concatenate(starts), np.concatenate(ends))
+        apart = np.multiply(spacings, [clock.scale for clock in plant.clocks])
+        return cls(plant, slots, offsets, starts, ends, charged, paid, extra, apart)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -95,6 +141,3 @@ class Candidates:
 
     def places(self, machine: int, slots: Path | Indices) -> Indices:
         return np.asarray(self.offsets[machine] + self.slots[machine].searchsorted(slots))
-
-    def column(self, machine: int, path: Path, cost: float) -> Column:
-        return Column(machine, path, cost, self.places(machine, path))

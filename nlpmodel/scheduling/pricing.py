@@ -9,6 +9,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -57,6 +58,13 @@ class Pricer:
         optimum = min(self.paths.guides.values(), key=lambda guide: guide.cost, default=None)
         return WarmStart.of(optimum, None) if optimum else None
 
+    @cached_property
+    def spacing(self) -> float:
+        """Its jobs are taken to start so far apart: the least gap, or a third of the usual."""
+        scenario, solution = self.paths.machine.scenario, self.paths.tried[self.paths.best or ()]
+        usual = float(solution.decisions.durations.mean()) if solution else 0.0
+        return max(scenario.overhaul.min_gap + scenario.overhaul.duration, usual / 3)
+
     def linearise(self, near: int | None = None) -> None:
         """Around the best plans at any time. Their count is likely to be ``near`` this one."""
         scenario = self.paths.machine.scenario
@@ -78,7 +86,7 @@ class Pricer:
             return
         with contextlib.suppress(InfeasibleError):  # the cost has no least value
             optimum = self.counts.optimum(count) if count in scenario.counts else None
-        if not optimum or optimum.cost >= to_beat:
+        if not optimum or optimum.cost - paths.machine.most_saved >= to_beat:
             return
         if self.counts.enough == math.inf:  # it has only another machine's margins so far
             settled = rounds.settle(replace(optimum, problem=optimum.problem.roughly()))

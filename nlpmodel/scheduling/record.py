@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nlpmodel.checks.calendar import Load
+from nlpmodel.checks.charges import Use
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.values import BesidePractice
@@ -20,6 +21,12 @@ class Job(NamedTuple):
     number: int
     time: float | None
     """Its start on the machine's own clock; None for one that is under way already."""
+    price: float = 0.0
+    setup: float = 0.0
+    """What it is charged, with no discounting. The first job of a visit has its set-up."""
+    visit: int | None = None
+    """The number of its visit; None with no set-ups, and in a shutdown."""
+    in_shutdown: bool = False
 
 
 class Change(NamedTuple):
@@ -39,7 +46,11 @@ class Workings(NamedTuple):
     members: Members
     jobs: list[Job]
     load: list[Load]
-    costs_alone: Mapping[str, float]
+    budgets: list[Use]
+    setup_cost: float
+    setups_unshared: float
+    """Discounted to today: the visits' set-ups, and one for each job that is in a visit."""
+    costs_alone: Mapping[str, float] = {}
     changes: list[Change] | None = None
     """Against a previous plan, if there is one."""
     done: int = 0
@@ -47,7 +58,7 @@ class Workings(NamedTuple):
     calendar: bytes | None = None
     """That plan's calendar file."""
     fit: Any = None
-    """The record of the fit, if the scenario had no rate."""
+    """The record of the fit, if the scenario had no rate. A site has them by kind."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +75,11 @@ class FleetRecord:
     workings: Workings
     estimated_bound: float | None = None
     """In place of ``lower_bound``, where it rests on costs that are only approximate."""
+    saving_from_shared_visits: float | None = None
+    saving_from_shutdowns: float | None = None
+    saving_with_more_budget: float | None = None
+    """Against the best plans found with a set-up for each job, with no shutdown, and with each
+    budget 10% higher. None where the scenario has no such thing, or no such plan was found."""
 
     @property
     def scenario(self) -> Scenario:
@@ -77,7 +93,12 @@ class FleetRecord:
 
     @property
     def cost(self) -> float:
-        return sum(plan.cost for plan in self.plans.values())
+        return sum(plan.cost for plan in self.plans.values()) + self.setup_cost
+
+    @property
+    def setup_cost(self) -> float:
+        """Of the visits. It is part of ``cost``, and of no machine's own."""
+        return self.workings.setup_cost
 
     @property
     def practice(self) -> BesidePractice | None:

@@ -4,7 +4,7 @@
    others 2019).
 2. *Negotiation* improves that, one machine at a time. A machine may overload a row for a fine that
    rises with every turn, so jobs can first pass each other and then push each other apart
-   (McMurchie and Ebeling 1995).
+   (McMurchie and Ebeling 1995). Where jobs share visits, ``regrouping`` takes its place.
 3. Any better plan is made of columns whose reduced cost is less than the remaining gap. In a small
    plant those are few, so they are *enumerated*, and HiGHS solves the integer program over them
    (Baldacci, Christofides and Mingozzi 2008).
@@ -17,56 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.scheduling import master
-from nlpmodel.scheduling.couplings import Constraints
 from nlpmodel.scheduling.graph import Path
 from nlpmodel.scheduling.master import TUNING, Bound, Master, Pricing
 from nlpmodel.scheduling.plant import Column
+from nlpmodel.scheduling.regrouping import regrouped
+from nlpmodel.scheduling.selection import Selection, better
 from nlpmodel.values import Array
 
 Tell = Callable[[], object]
 """Called now and then, to show progress."""
-_BAN = 1e3
-"""A fine of so many times a machine's cost is as good as a ban."""
-
-
-class Selection:
-    """At most one column for each machine, and how far they exceed each row."""
-
-    def __init__(self, constraints: Constraints, columns: Iterable[Column]) -> None:
-        self.constraints, self.chosen = constraints, dict[int, Column]()
-        self.excess = -constraints.limits
-        for column in columns:
-            self.put(column)
-
-    def put(self, column: Column) -> None:
-        self.chosen[column.machine] = column
-        self.excess += self.constraints.usage(column)
-
-    def take(self, machine: int) -> Column:
-        self.excess -= self.constraints.usage(column := self.chosen.pop(machine))
-        return column
-
-    @property
-    def columns(self) -> list[Column]:
-        return [self.chosen[machine] for machine in sorted(self.chosen)]
-
-    @property
-    def overload(self) -> Array:
-        return np.where(self.excess > 1e-9, self.excess, 0.0)
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Less is better: the overload in all, and then the cost."""
-        return round(float(self.overload.sum()), 9), sum(column.cost for column in self.columns)
-
-    def overloads(self, machine: int) -> bool:
-        return bool(self.overload @ self.constraints.usage(self.chosen[machine]))
-
-    def overshoot(self, machine: int) -> Array:
-        """For each job of a machine that has no column: by how much it would overload the rows."""
-        rows, jobs, values = self.constraints.entries(machine)
-        over, count = self.excess[rows] + values, len(self.constraints.jobs.slots[machine])
-        return np.bincount(jobs, np.where(over > 1e-9, over, 0.0), count).astype(float)
 
 
 class Outcome(NamedTuple):
@@ -78,13 +37,18 @@ class Outcome(NamedTuple):
 
 
 def solve(
-    pricing: Pricing, tell: Tell, known: Sequence[Path] | None = None, start: Array | None = None
+    pricing: Pricing,
+    tell: Tell,
+    known: Sequence[Path] | None = None,
+    start: Array | None = None,
+    *,
+    brief: bool = False,
 ) -> Outcome:
     """The best paths found. The search can use ``known`` paths, and prices to ``start`` from."""
     constraints, unit, free = pricing.constraints, pricing.unit, np.zeros(len(pricing.jobs))
     best = Selection(constraints, (pricing.cheapest(m, free) for m in pricing.machines))
-    bound = Bound(best.rank[1], 0 * constraints.limits)
-    if not best.overload.any():
+    bound = Bound(sum(column.cost for column in best.columns), 0 * constraints.limits, free)
+    if best.rank <= (0, bound.cost):
         return Outcome(best, bound)
     program = Master(constraints, unit)
     program.add(best.columns)
@@ -92,18 +56,41 @@ def solve(
     columns = [pricing.column(m, path) for m, path in enumerate(known or ())]
     program.add(columns := [column for column in columns if column.cost < math.inf])
     if len(columns) == len(pricing.machines):
-        best = _better(best, Selection(constraints, columns))
+        best = better(best, _Negotiation(pricing, columns).polished())
 
+    start = bound.prices if start is None else start
     optimum, bound = master.generate(program, pricing, {}, TUNING.iterations, tell, start)
-    if optimum.overload > 1e-6 and pricing.proves_infeasible(optimum.prices):
+    if optimum.overload > 1e-6 and pricing.proves_infeasible(program, optimum.prices):
         return Outcome(best, bound, infeasible=True)
-    best = _better(best, _Negotiation(pricing, _dive(program, pricing, bound, tell)).polished())
-    best = _negotiated(pricing, best, bound, tell)
+    guide = _with_whole_visits(program, pricing, bound, tell) if constraints.visits else bound
+    best = better(best, _Negotiation(pricing, _dive(program, pricing, guide, tell)).polished())
+    if constraints.visits and not best.overload.any():
+        turns = TUNING.regrouping + TUNING.regrouping_each * len(pricing.machines)
+        best = regrouped(pricing, best, bound, turns / (4 if brief else 1), tell)
+        best = _Negotiation(pricing, best.columns).polished()
+    else:
+        best = _negotiated(pricing, best, guide, tell)
     return Outcome(_enumerated(pricing, best, bound, program.columns), bound)
 
 
-def _better(first: Selection, second: Selection) -> Selection:
-    return second if second.rank < first.rank else first
+def _with_whole_visits(program: Master, pricing: Pricing, bound: Bound, tell: Tell) -> Bound:
+    """The dive begins with the visits. It returns the bound for those that it has fixed."""
+    visits, optimum, steps = pricing.constraints.visits, program.relaxed(), TUNING.dive_iterations
+    assert visits
+    while (left := np.flatnonzero(np.diff(program.visit_bounds, axis=0)[0])).size:
+        weights = np.zeros(len(visits))
+        weights[left] = optimum.visits[left].round(6)
+        nearby = weights @ (np.abs(visits.days[:, None] - visits.days) <= visits.length // 2)
+        first = int((weights + nearby * (weights > 0)).argmax())
+        if nearby[first] < 0.4:  # try to do without the others
+            program.bound_visits(left, 0, 0)
+            closed, last = master.generate(program, pricing, {}, 10 * steps, tell, bound.prices)
+            if closed.overload <= optimum.overload + 1e-6 or not weights.any():
+                return last
+            program.bound_visits(left, 0, 1)
+        program.bound_visits(np.union1d(np.flatnonzero(weights > 0.9), [first]), 1, 1)
+        optimum, bound = master.generate(program, pricing, {}, 2 * steps, tell, bound.prices)
+    return bound
 
 
 def _dive(program: Master, pricing: Pricing, bound: Bound, tell: Tell) -> list[Column]:
@@ -140,28 +127,33 @@ class _Negotiation:
         self.pricing, self.selection = pricing, Selection(pricing.constraints, columns)
         self.turns = 0
 
-    def _turn(self, machine: int, prices: Array, fine: float) -> bool:
-        """Whether the machine finds a path that is better for it. ``prices`` go by job."""
-        pricing, own, old = self.pricing, self.pricing.jobs.of_machine(machine), self._take(machine)
-        unfined = prices[own].copy()
-        prices[own] += fine * self.selection.overshoot(machine)
-        new = pricing.cheapest(machine, prices)
-        better = new.at(prices) < old.at(prices) - 1e-11 * max(pricing.unit, fine)
-        self.selection.put(new if better else old)
-        prices[own] = unfined
-        return better
-
-    def _take(self, machine: int) -> Column:
-        self.turns += 1
-        return self.selection.take(machine)
+    def _turn(self, machine: int, prices: Array, fine: float) -> Column:
+        """The machine takes its best path among the others', and this returns its old one."""
+        selection, self.turns = self.selection, self.turns + 1
+        old = selection.take(machine)
+        new = self.pricing.among(selection, machine, prices, fine)
+        first = self.pricing.jobs.offsets[machine]
+        extra = fine * selection.overshoot(machine) + selection.set_ups(machine)
+        before, after = (one.at(prices) + extra[one.jobs - first].sum() for one in (old, new))
+        selection.put(new if after < before - 1e-11 * max(self.pricing.unit, fine) else old)
+        return old
 
     def polished(self) -> Selection:
-        """With no prices, each takes its best path among the others', until none moves."""
-        free, ban = np.zeros(len(self.pricing.jobs)), _BAN * self.pricing.unit
+        """With no prices, each takes its best path among the others', until none gains."""
+        free, ban = np.zeros(len(self.pricing.jobs)), TUNING.ban * self.pricing.unit
+        selection, rank = self.selection, self.selection.rank
         for _ in range(20):
-            if not sum(self._turn(machine, free, ban) for machine in self.pricing.machines):
+            before = rank
+            for machine in self.pricing.machines:
+                if (old := self._turn(machine, free, ban)) is selection.chosen[machine]:
+                    continue
+                if selection.rank > rank:  # two of its jobs can overrun a budget together
+                    selection.take(machine)
+                    selection.put(old)
+                rank = selection.rank
+            if not rank < before:
                 break
-        return self.selection
+        return selection
 
     def settle(self, row_prices: Array, rng: np.random.Generator, tell: Tell) -> Array:
         """Until the paths fit, or no fine can make them. It returns the rows' prices at the end."""
@@ -170,9 +162,9 @@ class _Negotiation:
         fine, rounds = self.FIRST_FINE * usual * 3 ** rng.uniform(-1, 1), 0
         # Each machine has a fine of its own, or among a few the same ones would always give way.
         factors = 10 ** (rng.uniform(-1, 1, count) / count**0.5)
-        while not rounds or (selection.overload.any() and fine < _BAN * max(unit, usual)):
+        while not rounds or (selection.overload.any() and fine < TUNING.ban * max(unit, usual)):
             tell()
-            prices = self.pricing.of_jobs(row_prices)
+            prices = np.asarray(row_prices @ self.pricing.constraints.matrix)
             for machine in rng.permutation(count).tolist():
                 if rounds % 8 == 0 or selection.overloads(machine):
                     self._turn(machine, prices, fine * factors[machine])
@@ -187,15 +179,16 @@ def _negotiated(pricing: Pricing, best: Selection, bound: Bound, tell: Tell) -> 
     enough, wide = (
         bound.cost + g * pricing.unit * count for g in (TUNING.good_gap, TUNING.wide_gap)
     )
-    columns, prices, turns = best.columns, bound.prices, 0
+    clearing = bound.prices[: len(pricing.constraints.limits)]
+    columns, prices, turns = best.columns, clearing, 0
     while best.rank > (0, max(enough, bound.cost + pricing.precision)):
         if turns > (TUNING.turns + TUNING.turns_each * count) * (4 if best.rank > (0, wide) else 1):
             break
         negotiation = _Negotiation(pricing, columns)
         learnt = negotiation.settle(prices, rng, tell)
         columns, turns = negotiation.polished().columns, turns + negotiation.turns
-        prices = np.minimum((bound.prices + learnt) / 2, 2 * bound.prices.max())
-        best = _better(best, negotiation.selection)
+        prices = np.minimum((clearing + learnt) / 2, 2 * clearing.max())
+        best = better(best, negotiation.selection)
     return best
 
 
@@ -208,7 +201,7 @@ def _enumerated(pricing: Pricing, best: Selection, bound: Bound, known: list[Col
     gap, room = math.inf if overload else cost - bound.cost, TUNING.enumerated
     if gap < max(1e-10 * pricing.unit, pricing.precision):
         return best
-    prices, listed = pricing.of_jobs(bound.prices), list[Column]()
+    prices, listed = bound.job_prices, list[Column]()
     small = len(best.chosen) <= TUNING.small
     for machine in pricing.machines:
         share = room // len(best.chosen) if small else room - len(listed)
@@ -218,5 +211,4 @@ def _enumerated(pricing: Pricing, best: Selection, bound: Bound, known: list[Col
         limit = near[0].at(prices) + gap
         listed += [c for c in known if c.machine == machine and c.at(prices) <= limit] * small
     (program := Master(pricing.constraints, pricing.unit)).add(listed)
-    columns = program.integral(None if overload else best.columns)
-    return _better(best, Selection(pricing.constraints, columns)) if columns else best
+    return program.integral(best) or best

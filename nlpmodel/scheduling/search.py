@@ -21,9 +21,10 @@ from nlpmodel.scheduling.couplings import Constraints
 from nlpmodel.scheduling.graph import Path
 from nlpmodel.scheduling.master import Master, Pricing
 from nlpmodel.scheduling.path_costs import size_of
-from nlpmodel.scheduling.plant import Candidates, Coupling, Plant
+from nlpmodel.scheduling.plant import Candidates, Plant
 from nlpmodel.scheduling.pricing import Pricer
-from nlpmodel.scheduling.rounding import Outcome, Selection
+from nlpmodel.scheduling.rounding import Outcome
+from nlpmodel.scheduling.selection import Selection
 from nlpmodel.system.workers import Workers
 from nlpmodel.values import Array
 
@@ -92,54 +93,66 @@ class Search:
         each = (pricer.paths for pricer in self.pricers)
         return float(np.mean([size_of(s) for one in each if (s := one.price(one.best or ()))]))
 
-    def constraints(self, couplings: Sequence[Coupling]) -> Constraints:
+    def constraints(self, plant: Plant) -> Constraints:
         """For the graphs as they are now, and for every path that has been checked."""
         slots = [
             np.union1d(p.graph.slots, np.array([s for path in p.paths.tried for s in path], int))
             for p in self.pricers
         ]
-        return Constraints(Candidates.of(self.plant, slots), couplings)
+        prices = [p.paths.prices_of(own) for p, own in zip(self.pricers, slots, strict=True)]
+        return Constraints(Candidates.of(plant, slots, prices, [p.spacing for p in self.pricers]))
 
     def selection(self, constraints: Constraints, paths: Sequence[Path | None]) -> Selection:
         """At their true costs."""
         chosen = ((m, path) for m, path in enumerate(paths) if path is not None)
         columns = (
-            constraints.jobs.column(m, path, self.pricers[m].paths.costs.get(path, math.inf))
+            constraints.column(m, path, self.pricers[m].paths.costs.get(path, math.inf))
             for m, path in chosen
         )
         return Selection(constraints, columns)
 
-    def best(self, couplings: Sequence[Coupling], step: str, known: Best | None = None) -> Best:
-        """Under these couplings. ``known`` is from a search whose paths fit under them too."""
-        best, tell = known and known.paths, partial(self.runner.progress, step, 0, 0)
-        count, outcomes, costs = len(self.pricers), list[Outcome](), [self._cost(best)]
+    def best(self, plant: Plant, step: str, known: Best | None = None) -> Best:
+        """For these machines under any couplings. ``known`` is the result under others."""
+        best, tell = (
+            self._among_checked(plant, known.paths) if known else None,
+            partial(self.runner.progress, step, 0, 0),
+        )
+        count, outcomes, costs = len(self.pricers), list[Outcome](), [self._cost(plant, best)]
         rounds = min(max(_CHECKS // count, 1 if known else 2), _MOST_ROUNDS)
         while len(outcomes) < (rounds if best else _MOST_ROUNDS):
-            constraints = self.constraints(couplings)
+            constraints = self.constraints(plant)
             graphs = Pricing([pricer.graph for pricer in self.pricers], constraints, self.unit)
             earlier = outcomes[-1] if outcomes else None
             start = _carried_over(earlier, constraints) if earlier else None
-            outcomes.append(outcome := rounding.solve(graphs, tell, best, start))
-            overload, promised = outcome.selection.rank
-            if overload and (not self._linearised or len(outcomes) > 3):
+            outcomes.append(
+                outcome := rounding.solve(
+                    graphs,
+                    tell,
+                    best or (known and known.paths),
+                    start,
+                    brief=bool(known or earlier),
+                )
+            )
+            if outcome.selection.overload.any() and (not self._linearised or len(outcomes) > 3):
                 break
             paths = self._checked(outcome, graphs, step)
-            best = self._among_checked(couplings, best, self._repaired(couplings, paths, tell))
-            costs.append(self._cost(best))
-            # The graphs are believed once they have kept their promise, or have misled in vain.
-            believed = costs[-1] < promised + graphs.precision and not self._opened
+            best = self._among_checked(plant, best, self._repaired(plant, paths, tell))
+            costs.append(self._cost(plant, best))
+            # The rounds end once the graphs are right, or when revising them has stopped paying.
+            believed = not (self._opened or any(pricer.misled for pricer in self.pricers))
             stalled = len(costs) > 3 and costs[-1] > costs[-4] - graphs.precision
-            if not any(pricer.revised for pricer in self.pricers) or (
-                best and (believed or stalled)
-            ):
+            revised = any(pricer.revised for pricer in self.pricers)
+            repriced = not np.array_equal(
+                constraints.jobs.prices, self.constraints(plant).jobs.prices
+            )
+            if (best and (believed or stalled)) or not (revised or (repriced and plant.budgeted)):
                 break
         if best and rounds > 2 and self._linearised:
-            best = self._among_checked(couplings, best, self._repaired(couplings, best, tell))
-        return Best(best, self._cost(best), outcomes[0])
+            best = self._among_checked(plant, best, self._repaired(plant, best, tell))
+        return Best(best, self._cost(plant, best), outcomes[0])
 
-    def _cost(self, paths: list[Path] | None) -> float:
-        pairs = zip(self.pricers, paths or (), strict=False)
-        return sum(one.paths.costs[path] for one, path in pairs) if paths else math.inf
+    def _cost(self, plant: Plant, paths: list[Path] | None) -> float:
+        return self.selection(self.constraints(plant), paths).rank[1] if paths else math.inf
 
     def _checked(self, outcome: Outcome, graphs: Pricing, step: str) -> list[Path]:
         """The chosen paths, after the NLP has priced them and each graph has been revised.
@@ -149,7 +162,7 @@ class Search:
         """
         (overload, cost), columns = outcome.selection.rank, outcome.selection.columns
         leeway = math.inf if overload else (cost - outcome.bound.cost) * min(6 / len(columns), 1)
-        prices, parts = graphs.of_jobs(outcome.bound.prices), self._parts
+        prices, parts = outcome.bound.job_prices, self._parts
         tasks = [(self.pricers[c.machine], c.path, c.at(prices) + leeway) for c in columns]
         self.pricers = self.runner.each(step, pricing.checked, tasks)
         self._opened = self._parts > parts
@@ -164,43 +177,43 @@ class Search:
         return self._parts > 0
 
     def _repaired(
-        self, couplings: Sequence[Coupling], paths: list[Path], tell: Callable[[], object]
+        self, plant: Plant, paths: list[Path], tell: Callable[[], object]
     ) -> list[Path] | None:
         """In turn, each machine whose graph was wrong takes its best path among the others'.
 
         Those with no plan go first, and of them those that found no path the last time.
         """
-        constraints, pairs = self.constraints(couplings), zip(self.pricers, paths, strict=True)
+        constraints, pairs = self.constraints(plant), zip(self.pricers, paths, strict=True)
         taken = self.selection(constraints, [p if one.paths.tried[p] else None for one, p in pairs])
         misled = [m for m, pricer in enumerate(self.pricers) if pricer.misled]
         for m in sorted(misled, key=lambda m: (m in taken.chosen, -self._left_out[m])):
             tell()
             if m in taken.chosen:
                 taken.take(m)
-            free = constraints.jobs.slots[m][taken.overshoot(m) == 0]
-            path = self.pricers[m].repaired(paths[m], free)
+            slots, free = constraints.jobs.slots[m], taken.overshoot(m) == 0
+            covered = free & ((taken.set_ups(m) == 0) | np.isin(slots, paths[m]))
+            path = self.pricers[m].repaired(paths[m], slots[covered])
+            if path is None and (free != covered).any():
+                path = self.pricers[m].repaired(paths[m], slots[free])
             if path is None:
                 self._left_out[m] += 1
             else:
-                taken.put(constraints.jobs.column(m, path, 0.0))
+                taken.put(constraints.column(m, path, 0.0))
         complete = len(taken.chosen) == len(paths)
         return [column.path for column in taken.columns] if complete else None
 
-    def _among_checked(
-        self, couplings: Sequence[Coupling], *tries: list[Path] | None
-    ) -> list[Path] | None:
+    def _among_checked(self, plant: Plant, *tries: list[Path] | None) -> list[Path] | None:
         """The cheapest paths that fit, among all whose true cost is known."""
-        constraints = self.constraints(couplings)
+        constraints = self.constraints(plant)
         selections = (self.selection(constraints, paths) for paths in tries if paths)
         fitting = (one for one in selections if one.rank < (0, math.inf))
         best = min(fitting, key=lambda one: one.rank, default=None)
-        columns = best.columns if best else None
         if self._linearised and all(pricer.paths.costs for pricer in self.pricers):
             program = Master(constraints, self.unit)
             for m, pricer in enumerate(self.pricers):
-                program.add(constraints.jobs.column(m, *own) for own in pricer.paths.costs.items())
-            columns = program.integral(columns) or columns
-        return [column.path for column in columns] if columns else None
+                program.add(constraints.column(m, *own) for own in pricer.paths.costs.items())
+            best = program.integral(best)
+        return [column.path for column in best.columns] if best and not best.rank[0] else None
 
     def verified(self, paths: list[Path]) -> list[PlanRecord | None]:
         """A path that fails is struck from its machine's."""
@@ -218,7 +231,7 @@ def _carried_over(outcome: Outcome, constraints: Constraints) -> Array:
     old, prices = outcome.selection.constraints, np.zeros(len(constraints.limits))
     for owner in np.intersect1d(old.owners, constraints.owners):
         before, now = old.owners == owner, constraints.owners == owner
-        so_far = outcome.bound.prices[before].cumsum()
+        so_far = outcome.bound.prices[: len(before)][before].cumsum()
         moved = np.interp(constraints.moments[now], old.moments[before], so_far, left=0)
         prices[now] = np.diff(moved, prepend=0)
     return prices

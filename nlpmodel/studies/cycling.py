@@ -210,7 +210,7 @@ def _no_cycle(
 
 def _left_out(stated: Scenario) -> Iterator[str]:
     keys: tuple[str, ...] = ("costs.discount_rate", "calendar.weekdays", "calendar.closed")
-    keys += ("calendar.holidays", "overhaul.booked")
+    keys += ("calendar.holidays", "overhaul.booked", "calendar.shutdowns", "costs.budgets")
     unused = [key for key in keys if stated.value(key)]
     unused += ["requirements.min_output"] * (stated.requirements.min_output > 0)
     unused += ["maintenance.levels"] * (stated.maintenance.levels > 1)

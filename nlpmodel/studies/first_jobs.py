@@ -62,9 +62,10 @@ class Diary:
         near = 1e-7 * (end - start)
         for resource in (one for one in self.fleet.resources if name in one.machines):
             jobs = [job for job in self.jobs if job[2] != name and job[2] in resource.machines]
-            for moment in [start, *(job[0] for job in jobs if start < job[0] < end - near)]:
+            changes = [*(job[0] for job in jobs), *resource.changes]
+            for moment in [start, *(at for at in changes if start < at < end - near)]:
                 busy = [whose for first, last, whose in jobs if first <= moment + near < last]
-                if len(busy) >= resource.capacity and end > start:
+                if len(busy) >= resource.capacities(np.array([moment + near]))[0] and end > start:
                     return resource, busy
         return None
 

@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from nlpmodel.checks import charges
 from nlpmodel.errors import ScenarioError
-from nlpmodel.scenario import Scenario
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.scenario.fleet import PAID_TOGETHER
+from nlpmodel.scenario.periods import Budget
 from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.scheduling.machine import LongRun, MachineProblem
 from nlpmodel.studies import cycling
@@ -27,6 +30,35 @@ def move_price(scenario: Scenario) -> float:
     worn = scenario.value(signal.key if signal.limited else "machine.initial_condition")
     usual = _MOVE * abs(float(scenario.costs.overhaul(worn)))
     return usual if scenario.costs.move is None else scenario.costs.move
+
+
+def with_shared_costs(fleet: Members) -> Members:
+    """With set-ups and budgets in the base alone, and each budget's ``spent`` filled in."""
+    if not any(map(fleet.base.states, PAID_TOGETHER)):
+        return fleet
+    budgets = [
+        budget._replace(spent=_spent(fleet, budget) or None) if budget.spent is None else budget
+        for budget in fleet.base.costs.budgets or ()
+    ]
+    machines = {n: one.replace(dict.fromkeys(PAID_TOGETHER)) for n, one in fleet.machines.items()}
+    base = fleet.base.replace({"costs.budgets": budgets or None})
+    return fleet._replace(base=base, machines=machines)
+
+
+def _spent(fleet: Members, budget: Budget) -> float:
+    """On the overhauls that are known to have started within its dates, at their usual prices."""
+    (first, last), base, total, days = fleet.times_of(budget), fleet.base, 0.0, []
+    for (name, one), clock in zip(fleet.machines.items(), fleet.clocks, strict=True):
+        known = fleet.logged.get(name, [one.origin.last_overhaul] * bool(one.origin.overhauls))
+        times = np.array([at for at in known if first <= clock.of(at) < last])
+        machine = MachineProblem(one, one)
+        inside, rebates = machine.grid.in_shutdowns(times)
+        total += machine.usual_price * float((1 - rebates).sum())
+        days += [
+            charges.day_of(clock.of(at), fleet.start, fleet.time_unit) for at in times[~inside]
+        ]
+    visits = set(charges.visits(sorted(days), base.value("calendar.visit") or 1))
+    return round(total + base.costs.setup * len(visits), 2)
 
 
 def problem(

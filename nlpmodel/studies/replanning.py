@@ -20,7 +20,7 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.times import when
-from nlpmodel.studies import outlook, solving
+from nlpmodel.studies import outlook, posing, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import lazy, progress
 from nlpmodel.values import Table, table, words
@@ -135,12 +135,22 @@ def fleet_from_today(
         default="",
     )
     notes = [*fleet.notes, *routine]
+    logged = {name: _logged(own) for name, own in machine_logs.items()}
+    fleet = fleet._replace(logged=logged)
     return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
+
+
+def _logged(machine_log: MachineLog) -> list[float]:
+    history = machine_log.history
+    return [float(at) for at in history.times[history.overhauls]]
 
 
 def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
     new, machine_log = machine_log.scenario.replace({"today": None}), from_today(machine_log)
     now, notes = machine_log.scenario, machine_log.warnings
+    if now.costs.budgets:
+        alone = Members(now, {"": now}, logged={"": _logged(machine_log)})
+        now = posing.with_shared_costs(alone).base
     ahead = outlook.of(machine_log.forecast or now, float(machine_log.history.rates[-1]))
     cautions.refuse_if_over(now)
     if not now.horizon.window and (broken := proofs.broken_at_start(Problem.of(now))):
@@ -151,7 +161,7 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
         findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
         raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
     try:
-        unbooked = new.replace({"overhaul.booked": None})
+        unbooked = new.replace({"overhaul.booked": None, "costs.budgets": None})
         first = None if new.horizon.window else solving.solve(unbooked, settings, explain=False)
     except InfeasibleError:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")

@@ -103,6 +103,7 @@ def _with_enough(
 
 def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> FleetRecord:
     fleet.check()
+    fleet = posing.with_shared_costs(fleet)
     for name, scenario in fleet.machines.items():
         cautions.refuse_if_over(scenario, f"{name}: ")
         if not scenario.horizon.window:

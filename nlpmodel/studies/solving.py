@@ -2,9 +2,10 @@
 
 import contextlib
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError
+from nlpmodel.checks import verify
+from nlpmodel.errors import Diagnosis, InfeasibleError, NlpModelError, ScenarioError, SolverError
 from nlpmodel.nlp.problem import check_horizon
 from nlpmodel.planning import cautions, counts, fixed_count
 from nlpmodel.planning.plan import PlanRecord
@@ -14,7 +15,14 @@ from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scheduling import one_machine, stated_plan
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.studies import first_jobs, posing
-from nlpmodel.system import progress
+from nlpmodel.system import lazy, progress
+from nlpmodel.system.workers import Workers
+from nlpmodel.values.remarks import About, kind_of
+
+if TYPE_CHECKING:
+    from nlpmodel.scheduling import planner, search
+else:  # these load SciPy and HiGHS
+    planner, search = (lazy.Module(f"nlpmodel.scheduling.{name}") for name in ("planner", "search"))
 
 Changes = dict[str, Any]
 
@@ -54,6 +62,8 @@ def _solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
 ) -> PlanRecord:
     cautions.refuse_if_over(scenario)
+    if scenario.costs.budgets or (scenario.costs.setup and scenario.value("calendar.visit")):
+        return _as_a_plant(scenario, settings)
     if scenario.horizon.window or scenario.overhaul.booked or scenario.overhaul.working_days:
         return _by_the_rules(scenario, settings, start, explain=explain)
     if scenario.calendar or scenario.whole_days:
@@ -83,6 +93,34 @@ def _by_the_rules(
     first = [late.remark] if late and late.remark else []
     first += first_jobs.added_before_a_booking(name, scenario, plan.workings.schedule)
     return replace(plan, warnings=(*first, *plan.warnings))
+
+
+def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
+    """A budget or a visit ties one machine's jobs together, as it does several machines'."""
+    if settings.variant.extend or settings.collocation:
+        raise ScenarioError(
+            "extend and collocation cannot be used with costs.budgets or calendar.visit, since "
+            "those are kept outside the NLP. Leave them out."
+        )
+    name = scenario.origin.machine or "The machine"
+    fleet = posing.with_shared_costs(Members(scenario, {name: scenario}))
+    own, diary = fleet.machines[name], first_jobs.with_the_booked(fleet, {})
+    late = first_jobs.overdue(diary, {}, jammed=False).get(name) if own.horizon.window else None
+    if not own.horizon.window:
+        check_horizon(own)
+    runner = search.Runner(settings, Workers(None), lambda *_: None)
+    try:
+        record = planner.solve(fleet, {name: posing.problem(own, late)}, runner, worth=False)
+    except InfeasibleError as error:
+        raise InfeasibleError(error.diagnosis) from None
+    plan = record.plans[name]
+    checked = verify(fleet.base, plan.workings.schedule)
+    if checked.violations and not late:
+        raise SolverError(f"The verification does not confirm the plan. {checked.violations[0]}")
+    first: list[str] = [late.remark] if late and late.remark else []
+    first += [said for said in record.warnings if kind_of(said) is About.OVER_BUDGET]
+    workings = replace(plan.workings, verification=checked)
+    return replace(plan, scenario=fleet.base, warnings=(*first, *plan.warnings), workings=workings)
 
 
 def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> Diagnosis:

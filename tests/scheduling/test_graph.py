@@ -42,7 +42,7 @@ def test_the_shortest_paths_under_prices_of_either_sign(search, seed):
 
 
 def test_the_bound_and_the_plan_are_those_of_the_programs_over_all_paths(search):
-    constraints = search.constraints(search.plant.couplings)
+    constraints = search.constraints(search.plant)
     pricing = Pricing([one.graph for one in search.pricers], constraints, search.unit)
     columns = [pricing.column(m, p) for m, g in enumerate(pricing.graphs) for p in every_path(g)]
     one_each = np.equal.outer(range(3), [column.machine for column in columns])
