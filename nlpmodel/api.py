@@ -37,11 +37,10 @@ from nlpmodel.output.sweep_journal import Journal
 from nlpmodel.planning import evaluation
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
-from nlpmodel.reading import machines as machine_table
 from nlpmodel.reading import previous_plan, scenario_file, schedules
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.reading.text import PathLike
-from nlpmodel.scenario import LogOptions, Members, Scenario
+from nlpmodel.scenario import LogOptions, Scenario
 from nlpmodel.studies import (
     comparison,
     cycling,
@@ -49,6 +48,7 @@ from nlpmodel.studies import (
     formulation,
     replanning,
     simulation,
+    site,
     solving,
     sweeping,
 )
@@ -372,7 +372,9 @@ def forecast(
     A scenario needs only a limit. If it has no degradation rate, the log is fitted first.
     """
     base = forecasting.base_of(scenario, {})
-    _check_log(base, log, overhauls, today)
+    if log is None:
+        bases.check_no_log(overhauls, today)
+    base.check_fittable(log)
     with Inquiry(options, base.scenario) as inquiry:
         if log is None:
             return Forecast(**vars(forecasting.without_a_log(base.scenario)))
@@ -430,37 +432,23 @@ def fleet(
 
     ``machines`` has a ``machine`` column, and one for each dotted key in which they differ from
     the scenario. With a ``log``, each starts from its own state ``today``, and a scenario
-    with no rate is fitted first, unless each row has one. ``previous`` is the last plan's schedule.
-    The work runs on ``jobs`` processes or on the Dask cluster at ``scheduler``. ``progress`` is
-    called with the step under way, the machines done and their total, which is 0 for a step of
-    unknown length.
+    with no rate is fitted first, unless each row has one. A site's file names the ``machines``,
+    ``log`` and ``overhauls`` of each of its ``[kinds]`` itself. ``previous`` is the last plan's
+    schedule. The work runs on ``jobs`` processes or on the Dask cluster at ``scheduler``.
+    ``progress`` is called with the step under way, the machines done and their total, which is 0
+    for a step of unknown length.
 
     A question about some of the machines is a ScenarioError, whose ``result`` plans the others.
     """
-    base, settings = bases.to_plan(scenario), Settings(starts=starts)
+    given = site.of(scenario).with_files(machines, log, overhauls)
+    settings = Settings(starts=starts)
     workers.check(jobs, scheduler)
-    with Inquiry(options, base.scenario) as inquiry:
-        sheet = inquiry.given.sheet if log is None else None  # with a log, that is the log's
-        listed = None if machines is None else machine_table.read(machines, inquiry, sheet)
-        if listed and not base.rated and (rate := listed.usual_rate(base.scenario)):
-            base = bases.with_rate(base, rate)
-            listed.sheet.warnings += [bases.NOT_FITTED] * (log is not None)
-        _check_log(base, log, overhauls, today)
-        logged = None if base.rated else from_a_log.read(base, log, overhauls, inquiry)
-        shared = logged.scenario if logged else base.scenario
-        members = listed.members(shared) if listed else Members(shared, {shared.name: shared})
-        inquiry.settle()
-        if log is not None:
-            logged = logged or from_a_log.read(base, log, overhauls, inquiry)
-            known = machine_logs.for_fleet(
-                log, logged.log, inquiry, members, today, listed=bool(listed)
-            )
+    with Inquiry(options, given.scenario) as inquiry:
+        kinds = site.read(given, inquiry, today)
 
-    fitted = logged and logged.fit
+    fitted = site.fits(kinds)
     with inquiry.until_answered():
-        if logged:
-            members = members._replace(warnings=(*members.warnings, *logged.doubts))
-            members = replanning.fleet_from_today(members, *known, inquiry.in_question)
+        members = site.machines_today(given, kinds)
         earlier = (
             None if previous is None else previous_plan.read(previous, members, inquiry.options)
         )
@@ -508,13 +496,6 @@ def _listed(given: Any) -> list[Any]:
 
 def _scenario(given: Scenario | PathLike) -> Scenario:
     return given if isinstance(given, Scenario) else load(given)
-
-
-def _check_log(base: bases.Base, log: object, overhauls: object, today: object) -> None:
-    if log is None and (overhauls is not None or today is not None):
-        raise ScenarioError("overhauls and today belong to a log; give one, as with --log.")
-    if log is None and not base.rated:
-        raise ScenarioError("machine.degradation_rate is missing. Add it, or give a log to fit.")
 
 
 def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:

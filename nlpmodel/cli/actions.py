@@ -21,7 +21,7 @@ from nlpmodel.fitting import bases
 from nlpmodel.output import Files, whole_files
 from nlpmodel.reading import scenario_file
 from nlpmodel.scenario import Scenario
-from nlpmodel.studies import forecasting, simulation
+from nlpmodel.studies import forecasting, simulation, site
 
 Options = dict[str, Any]
 
@@ -136,7 +136,10 @@ def fleet(
     settings: Options,
 ) -> int:
     job.also_reads += filter(None, (machines, log, overhauls, settings["previous"]))
-    base, now = _base(job), scenario_file.parse_value("today", today) if today else None
+    base: Any = site.of(job.file, values.changes(job.changes))
+    job.also_reads += base.files
+    whole_files.check_folder(job.folder)
+    now = scenario_file.parse_value("today", today) if today else None
     settings |= {"log": log, "overhauls": overhauls, "today": now}
     with (
         _written_all_the_same(job, answer.page),

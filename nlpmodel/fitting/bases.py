@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import scenario_file
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import Scenario
@@ -48,6 +49,12 @@ class Base(NamedTuple):
             return self
         return of(self.path, {**self.changes, _NEW: float(f"{best:.3g}")})._replace(unscaled=True)
 
+    def check_fittable(self, log: object) -> None:
+        if log is None and not self.rated:
+            raise ScenarioError(
+                "machine.degradation_rate is missing. Add it, or give a log to fit."
+            )
+
     @property
     def new(self) -> float | None:
         """The condition when new, if the user has stated it."""
@@ -83,6 +90,12 @@ def _worn_stand_in(new: object, asked: Mapping[str, Any]) -> dict[str, float]:
     return (
         {"machine.worn_condition": far if rises else -far} if rises or new <= 0 or limit < 0 else {}
     )
+
+
+def check_no_log(overhauls: object, today: object) -> None:
+    """For a command that was given no log."""
+    if overhauls is not None or today is not None:
+        raise ScenarioError("overhauls and today belong to a log; give one, as with --log.")
 
 
 def with_rate(base: Base, rate: float) -> Base:

@@ -52,15 +52,25 @@ def for_replan(
         problem = f"{log.name} holds several machines: {words.listing(names)}."
         raise Question(problem, Reply("For the one to plan", "machine", *names[:5]))
     if today is None:
-        _last_row(log, log.machines, inquiry)
+        _check_orders_after(_last_row(log.machines), log, log.machines, inquiry)
     log, scenario = _own_clock(log, log.machines[0], scenario)
     return _machine_log(source, log, scenario, today, inquiry, named=bool(inquiry.options.machine))
 
 
 def for_fleet(
-    source: Any, log: Log, inquiry: Inquiry, fleet: Members, today: Any, *, listed: bool
+    source: Any,
+    log: Log,
+    inquiry: Inquiry,
+    fleet: Members,
+    today: Any,
+    latest: datetime | None = None,
+    *,
+    listed: bool,
 ) -> tuple[dict[str, MachineLog], list[str]]:
-    """Each machine's log, and notes. A fleet that is not ``listed`` is the log's machines."""
+    """Each machine's log, and notes. A fleet that is not ``listed`` is the log's machines.
+
+    Without ``today``, it is the date of the log's last row, or the ``latest`` of a site's logs.
+    """
     base, notes = fleet.base, list[str]()
     histories = {name_key(history.name): history for history in log.machines}
     machines = fleet.machines if listed else {history.name: base for history in log.machines}
@@ -74,21 +84,29 @@ def for_fleet(
     _check_names(log, unread, extra, base, inquiry, none_read=len(unread) == len(machines))
     days = dict.fromkeys(histories, today)
     if today is None and log.start:  # one day for all, whenever each was last read
-        today = units.date_after(log.start, _last_row(log, log.machines, inquiry), log.time_unit)
+        today = latest or last_date(log)
+        assert today
+        last = (today - log.start).total_seconds() / units.seconds_in(log.time_unit)
+        _check_orders_after(max(last, _last_row(log.machines)), log, log.machines, inquiry)
         days = dict.fromkeys(histories, today)
     elif today is None:
         for key, history in histories.items():
-            last = _last_row(log, [history], inquiry)
+            _check_orders_after(last := _last_row([history]), log, [history], inquiry)
             days[key] = last if last < history.times[-1] else None
 
     machine_logs = {}
     for name, scenario in machines.items():
         try:
             if name in unread:
-                if new := _new_machine(name, scenario, base, log, today):
+                date = _date_of(today, base, log)
+                if date and scenario.horizon.start == base.horizon.start:  # not its own start
+                    midnight = date.replace(hour=0, minute=0, second=0, microsecond=0)
+                    unit = scenario.time_unit or log.time_unit
+                    scenario = scenario.replace({"horizon.start": midnight, "time_unit": unit})
+                if new := _new_machine(name, scenario, date, log.time_unit):
                     machine_logs[name] = new
                 else:
-                    notes.append(headline(f"{name} starts after the window, and is not planned."))
+                    notes.append(_too_late(name))
                 continue
             history = histories[name_key(name)]
             if base.fitted and history.rows_of(Work.REPLACEMENT):  # its row may be the old one's
@@ -100,6 +118,25 @@ def for_fleet(
         except ScenarioError as error:
             inquiry.ask(ScenarioError(f"{name}: {inquiry.in_words(error)}"))
     return machine_logs, notes
+
+
+def without_a_log(fleet: Members, today: Any) -> tuple[dict[str, MachineLog], list[str]]:
+    """For a kind with no log on a site whose other logs have dates. Its machines are new."""
+    if any(scenario.today for scenario in fleet.machines.values()):
+        raise ScenarioError(
+            "[today] states a machine's condition at a time of its own, while the logs of the "
+            "other kinds set the site's today. Give this kind a log too, even of one reading."
+        )
+    if isinstance(today, Real):
+        raise ScenarioError(f"today is {today}; for a site, give a date like 2027-01-31.")
+    date = _as_date(today)
+    new = {name: _new_machine(name, one, date, "day") for name, one in fleet.machines.items()}
+    late = [name for name, one in new.items() if not one]
+    return {name: one for name, one in new.items() if one}, list(map(_too_late, late))
+
+
+def _too_late(name: str) -> str:
+    return headline(f"{name} starts after the window, and is not planned.")
 
 
 def _check_names(
@@ -129,24 +166,30 @@ def _check_names(
         inquiry.ask(Question(problem, machines=() if none_read else missing))
 
 
+def _date_of(today: Any, base: Scenario, log: Log) -> datetime | None:
+    if not log.start:
+        return None
+    start, unit = base.horizon.start or log.start, base.time_unit or log.time_unit
+    clock = base.replace({"horizon.start": start, "time_unit": unit})
+    return clock.date(_time_of(today, clock)) or log.start
+
+
 def _new_machine(
-    name: str, scenario: Scenario, base: Scenario, log: Log, today: Any
+    name: str, scenario: Scenario, date: datetime | None, unit: str | None
 ) -> MachineLog | None:
-    """One with no readings. It is new from a start of its own, or else from today.
+    """One with no readings, on today's ``date``. It is new from its start, or else from today.
 
     None if that start lies beyond the window.
     """
-    now, start = 0.0, scenario.horizon.start
-    if log.start:
-        scenario = scenario.replace({"time_unit": scenario.time_unit or log.time_unit})
-        clock = scenario.replace({"horizon.start": base.horizon.start or log.start})
-        date = clock.date(_time_of(today, clock)) or log.start
-        midnight = date.replace(hour=0, minute=0, second=0, microsecond=0)
-        start = midnight if start is None or start == base.horizon.start else start
+    now = 0.0
+    if date:
+        start = scenario.horizon.start or date.replace(hour=0, minute=0, second=0, microsecond=0)
+        scenario = scenario.replace(
+            {"time_unit": scenario.time_unit or unit, "horizon.start": start}
+        )
         now = (date.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
         now /= units.seconds_in(scenario.time_unit)
-        scenario = scenario.replace({"horizon.start": start})
-    begins = day(scenario, 0) if log.start else "today"
+    begins = day(scenario, 0) if date else "today"
     said = f"{name} has no readings, and is planned as new from {begins}."
     if now < 0 and (window := scenario.horizon.window):  # so that it ends with the others'
         if window + now <= 0:
@@ -156,15 +199,26 @@ def _new_machine(
     return MachineLog(scenario, History(name, *row), (headline(said),), (), name, None)
 
 
-def _last_row(log: Log, machines: Sequence[History], inquiry: Inquiry) -> float:
-    """Its time is today. A work order after that may be one that is still to come."""
-    ordered = [{row: e for row, e in own.work if e.ordered and not e.vouched} for own in machines]
-    own_rows = (
-        np.delete(own.times, list(rows)) for own, rows in zip(machines, ordered, strict=True)
-    )
-    last = max(times.max(initial=-math.inf) for times in own_rows)
-    pairs = zip(machines, ordered, strict=True)
-    if later := [e for own, rows in pairs for row, e in rows.items() if own.times[row] > last]:
+def last_date(log: Log) -> datetime | None:
+    return log.start and units.date_after(log.start, _last_row(log.machines), log.time_unit)
+
+
+def _unvouched_orders(history: History) -> dict[int, Entry]:
+    return {row: entry for row, entry in history.work if entry.ordered and not entry.vouched}
+
+
+def _last_row(machines: Sequence[History]) -> float:
+    """The time of the last row that is not a work order, which may be one still to come."""
+    own_rows = (np.delete(own.times, list(_unvouched_orders(own))) for own in machines)
+    return float(max(times.max(initial=-math.inf) for times in own_rows))
+
+
+def _check_orders_after(
+    last: float, log: Log, machines: Sequence[History], inquiry: Inquiry
+) -> None:
+    """Where today is only taken to be the time ``last``."""
+    orders = ((own.times[row], e) for own in machines for row, e in _unvouched_orders(own).items())
+    if later := [entry for time, entry in orders if time > last]:
         question = Question(
             f"{_named(later, 12)}: that is after the log's last row, at {log.when(last)}, so it "
             "may be still to come. Say which day it is with --today.",
@@ -174,7 +228,6 @@ def _last_row(log: Log, machines: Sequence[History], inquiry: Inquiry) -> float:
             machines=[entry.machine for entry in later],
         )
         inquiry.ask(question)
-    return float(last)
 
 
 def _named(entries: Sequence[Entry], most: int = 5) -> str:
@@ -354,15 +407,19 @@ def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[Histo
     return history.without_work(questioned), found
 
 
+def _as_date(today: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(str(today))
+    except ValueError:
+        raise ScenarioError(
+            f"today is {today!r}; give a time, or a date like 2027-01-31."
+        ) from None
+
+
 def _time_of(today: Any, scenario: Scenario) -> float:
     start, time = scenario.horizon.start, today
     if not isinstance(today, Real):
-        try:
-            date = datetime.fromisoformat(str(today))
-        except ValueError:
-            raise ScenarioError(
-                f"today is {today!r}; give a time, or a date like 2027-01-31."
-            ) from None
+        date = _as_date(today)
         if start is None:
             raise ScenarioError("today is a date, which needs horizon.start and time_unit.")
         date = date if date.tzinfo and start.tzinfo else date.replace(tzinfo=start.tzinfo)

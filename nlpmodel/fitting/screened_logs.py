@@ -36,14 +36,21 @@ def for_fit(
     """It is not ``pooled`` if each machine's own state is to come from it too."""
     if base is None:
         return _understood(source, overhauls, inquiry, Context(), None, pooled)
+    log = _understood(source, overhauls, inquiry, _context_of_a_fit(base), None, pooled)
+    check_units(log, base.scenario)
+    return log
+
+
+def machine_names(source: Any, inquiry: Inquiry, base: Base) -> list[str]:
+    log = log_file.read(source, None, inquiry, _context_of_a_fit(base))
+    return [machine.name for machine in log.machines]
+
+
+def _context_of_a_fit(base: Base) -> Context:
     unit, levels = units.calendar_unit(base.scenario.time_unit), _levels(base.scenario)
     if base.unscaled:
         del levels["machine.initial_condition"]
-    context = Context(None, None, levels, unit, unit_matters=unit not in (None, "day"))
-    check_units(
-        log := _understood(source, overhauls, inquiry, context, None, pooled), base.scenario
-    )
-    return log
+    return Context(None, None, levels, unit, unit_matters=unit not in (None, "day"))
 
 
 def for_a_plan(

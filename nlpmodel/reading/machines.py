@@ -98,11 +98,11 @@ def read(source: Any, inquiry: Inquiry, sheet_name: str | None) -> Listed:
             f"{sheet.name} has {len(sheet.lines):,} machines; give from 1 to the limit of "
             f"{limits.MACHINES:,}."
         )
-    return Listed(sheet, named, _keys(sheet, named, picked), _plant(source))
+    return Listed(sheet, named, _keys(sheet, named, picked), plant_name(source))
 
 
-def _plant(source: Any) -> str:
-    """The table's name and its folder's."""
+def plant_name(source: Any) -> str:
+    """A file's name and its folder's, which tell one plant's calendar from another's."""
     path = Path(source).resolve() if isinstance(source, str | os.PathLike) else None
     return f"{path.parent.name}/{path.stem}" if path else ""
 

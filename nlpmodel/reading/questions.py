@@ -12,6 +12,7 @@ import json
 import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Self
 
 from nlpmodel.errors import NlpModelError, ScenarioError
@@ -85,6 +86,12 @@ class Question(ScenarioError):
         heading = f"  Or, under [log] in the scenario{', one of' * (len(lines) > 1)}:"
         return "\n".join([said, heading, *(f"    {line}" for line in lines)])
 
+    def for_a_file(self, options: LogOptions, file: str) -> str:
+        """With its replies only as lines of [log] in this scenario file."""
+        lines = [f"    {line}" for reply in self.replies for line in reply.lines(options)]
+        heading = f"  Under [log] in {file}, add{' one of' * (len(lines) > 1)}:"
+        return "\n".join([self.problem, *[heading] * bool(lines), *lines])
+
 
 class Inquiry:
     """One run's options and questions. As a context, it ends by raising those that are open."""
@@ -103,17 +110,34 @@ class Inquiry:
             for value in getattr(self.given, option)
         }
         """Given in this call for a column that no table has had so far."""
-        self._open: list[ScenarioError] = []
-        self._fleet: set[str] = set()
+        self.pending: list[ScenarioError] = []
+        self.machines: set[str] = set()
+        """Those that were read. A question about only some of them stops nothing."""
+        self._parts: list[Inquiry] = []
+        self.kind, self.file = "", ""
+        self.other_machines: Sequence[str] = ()
+        """Of other kinds, whose work orders are in the same file."""
+
+    def part(self, scenario: Scenario, kind: str, file: Any, others: Sequence[str]) -> "Inquiry":
+        """For one ``kind`` of a site, whose scenario is in ``file``. This raises its questions."""
+        part = Inquiry(self.given.stated, scenario)
+        part.titles, part.unused, part.other_machines = self.titles, self.unused, others
+        part.kind, part.file = kind, Path(file).name if kind else ""
+        self._parts.append(part)
+        return part
+
+    @property
+    def _questions(self) -> list[ScenarioError]:
+        return [*self.pending, *(question for part in self._parts for question in part.pending)]
 
     def go_on_for(self, machines: Iterable[str]) -> None:
         """From here on, a question that leaves one of these machines clear stops nothing."""
-        self._fleet |= set(machines)
+        self.machines |= set(machines)
 
     @property
     def in_question(self) -> list[str]:
         """The machines that the open questions concern."""
-        asked = (one for one in self._open if isinstance(one, Question))
+        asked = (one for one in self._questions if isinstance(one, Question))
         return list(dict.fromkeys(name for one in asked for name in one.machines))
 
     @contextlib.contextmanager
@@ -130,17 +154,19 @@ class Inquiry:
         self._raise(result)
 
     def __len__(self) -> int:
-        return len(self._open)
+        return len(self.pending)
 
     def ask(self, question: ScenarioError) -> None:
-        self._open.append(question)
+        self.pending.append(question)
 
     def concerns(self, place: str) -> bool:
         """Whether a question about this file and line is open."""
-        return any(str(question).startswith(f"{place}:") for question in self._open)
+        return any(str(question).startswith(f"{place}:") for question in self.pending)
 
     def in_words(self, question: ScenarioError) -> str:
         if isinstance(question, Question):
+            if self.kind:  # an option on the command line would hold for all kinds
+                return question.for_a_file(self.options, self.file)
             return question.in_words(self.options, stored=self._stored)
         return str(question)
 
@@ -155,19 +181,24 @@ class Inquiry:
     @contextlib.contextmanager
     def as_one_step(self) -> Iterator[None]:
         """For a block whose questions leave nothing to go on with: stop after it if it asks."""
-        before = len(self._open)
+        before = len(self.pending)
         yield
-        if len(self._open) > before:
+        if len(self.pending) > before:
             self.settle()
 
     def settle(self) -> None:
         """Stop here if anything is open that concerns all machines."""
-        some = all(isinstance(one, Question) and one.machines for one in self._open)
-        if not (some and self._fleet - set(self.in_question)):
+        some = all(isinstance(one, Question) and one.machines for one in self._questions)
+        fleet = self.machines.union(*(part.machines for part in self._parts))
+        if not (some and (fleet - set(self.in_question) or (fleet and self.kind))):
             self._raise()
 
     def _raise(self, result: Any = None) -> None:
-        said, self._open = list(dict.fromkeys(map(self.in_words, self._open))), []
+        said = []
+        for own in (self, *self._parts):
+            place = f"kinds.{own.kind}: " if own.kind and own is not self else ""
+            said += [place + text for text in dict.fromkeys(map(own.in_words, own.pending))]
+            own.pending = []
         more = [f"... and {len(said) - _MOST:,} more."] * (len(said) > _MOST)
         keys = [key for one in said for key in set(re.findall(r"\n    (\w+) = \[", one))]
         if len(set(keys)) < len(keys):
@@ -188,8 +219,8 @@ class Inquiry:
         )
         known = f"the columns {'; those '.join(columns)}"
         for option, value in self.unused if self.titles else ():
-            self._open.insert(0, ScenarioError(f"{flag(option)} is {value!r}, but {known}."))
-        self._open += [error] if error else []
+            self.pending.insert(0, ScenarioError(f"{flag(option)} is {value!r}, but {known}."))
+        self.pending += [error] if error else []
         self.settle()
 
 

@@ -41,11 +41,21 @@ def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
 
 
 def tables_of(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, Any]:
+    if "kinds" in (tables := as_written(path)):
+        raise ScenarioError(
+            f"{path} has [kinds], so it is a site. Only `nlpmodel fleet` plans a site, and no site "
+            "can be part of another. Give the scenario of one kind here."
+        )
+    return {"name": Path(path).stem} | with_changes(tables, changes or {})
+
+
+def as_written(path: PathLike) -> dict[str, Any]:
+    """A file's tables, not yet validated."""
     source = source_of(path)
     tables = _from_summary(path) if source is None else _from_toml(source, path)
     if not tables:
         raise ScenarioError(f"{path} holds no scenario. `nlpmodel init FILE` writes an example.")
-    return {"name": Path(path).stem} | with_changes(tables, changes or {})
+    return tables
 
 
 def source_of(path: PathLike) -> str | None:

@@ -106,14 +106,18 @@ class LogOptions(fields.Section):
     keep_outliers: Switch = False
     last_reading: Annotated[Choice, _one_of("keep", "drop")] = None
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        return {name: value for name, value in self if self.states(name)}
+
     def overridden(self, given: Mapping[str, Any]) -> Self:
         """With the options of one call in place of these. None stands for one that is not given."""
         names = type(self).model_fields
         if unknown := [name for name in given if name not in names]:
             raise ScenarioError(f"{unknown[0]} is no option for a log; use {', '.join(names)}.")
-        stated = {name: value for name, value in self if self.states(name)}
+        given = {name: value for name, value in given.items() if value is not None}
         try:
-            return self.model_validate(stated | {n: v for n, v in given.items() if v is not None})
+            return self.model_validate({**self.stated, **given})
         except ValidationError as error:
             problems = (fields.describe(problem, names) for problem in error.errors())
             raise ScenarioError("\n".join(problems)) from None

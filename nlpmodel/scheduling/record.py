@@ -57,8 +57,13 @@ class Workings(NamedTuple):
     """How many of that plan's jobs the log shows."""
     calendar: bytes | None = None
     """That plan's calendar file."""
-    fit: Any = None
-    """The record of the fit, if the scenario had no rate. A site has them by kind."""
+    fits: Mapping[str, Any] = {}
+    """By kind, the record of the fit of each scenario that had no rate."""
+
+    @property
+    def fit(self) -> Any:
+        """That of a plain fleet."""
+        return self.fits.get("")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

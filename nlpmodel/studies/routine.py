@@ -48,10 +48,15 @@ def plan(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> Fleet
     except _BeyondAnOverhaul as lost:
         raise _for_the_others(lost.args[0], fleet, previous, runner) from None
     except InfeasibleError as error:
-        crews = next((one[_CREWS] for one in error.diagnosis.remedies if _CREWS in one), None)
-        if crews is None:
+        if not (remedies := _for_the_site(error.diagnosis)):
             raise
-        raise _with_enough(error.diagnosis, fleet, crews, previous, runner) from None
+        diagnosis = _with_enough(error.diagnosis, fleet, remedies[0], previous, runner)
+        raise InfeasibleError(diagnosis, error.plan) from None
+
+
+def _for_the_site(diagnosis: Diagnosis) -> list[dict[str, Any]]:
+    """The remedies that give the whole fleet more crews or more money."""
+    return [dict(one) for one in diagnosis.remedies if one.keys() & {_CREWS, "costs.budgets"}]
 
 
 def _for_the_others(
@@ -86,19 +91,29 @@ def _for_the_others(
 
 
 def _with_enough(
-    found: Diagnosis, fleet: Members, crews: int, previous: PreviousPlan | None, runner: Runner
-) -> InfeasibleError:
-    """More crews are a remedy only once the whole command has run with them."""
-    remedies: tuple[dict[str, Any], ...] = ({_CREWS: crews},)
+    diagnosis: Diagnosis,
+    fleet: Members,
+    remedy: dict[str, Any],
+    previous: PreviousPlan | None,
+    runner: Runner,
+) -> Diagnosis:
+    """A remedy is offered only once the whole command has run with it."""
+    remedies, findings = [remedy], list(diagnosis.findings)
     try:
-        plan(fleet._replace(base=fleet.base.replace(remedies[0])), previous, runner)
+        plan(fleet._replace(base=fleet.base.replace(remedy)), previous, runner)
     except InfeasibleError as error:
         if not error.plan:  # or there is one, round an overdue machine
-            remedies = tuple(one for one in error.diagnosis.remedies if _CREWS in one)
+            remedies = [remedy | more for more in _for_the_site(error.diagnosis)]
+            if error.diagnosis.requirements != diagnosis.requirements:
+                findings += [
+                    "With that changed, there is still no plan:",
+                    *error.diagnosis.findings,
+                ]
     except SolverError:
-        remedies = ()
-    least = [f"The least number of crews found to do is {one[_CREWS]}." for one in remedies]
-    return InfeasibleError(replace(found, findings=(*found.findings, *least), remedies=remedies))
+        remedies = []
+    if _CREWS in remedy:
+        findings += [f"The least number of crews found to do is {one[_CREWS]}." for one in remedies]
+    return replace(diagnosis, findings=tuple(findings), remedies=tuple(remedies))
 
 
 def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> FleetRecord:
@@ -131,7 +146,7 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner)
         more = found.workings._replace(done=done, calendar=previous.calendar)
         found = replace(found, workings=more._replace(changes=changes.listed(found, previous)))
     if late := broken_lives(found):
-        signal = fleet.base.signal
+        signal = fleet.machines[late[0]].signal
         findings = (
             f"No plan can keep the {signal.limit} of {words.listing(late)}.",
             *filter(None, (settled[name].remark for name in late)),

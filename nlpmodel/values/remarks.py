@@ -67,6 +67,21 @@ def leads(remark: str) -> bool:
     return kind_of(remark) in _LEADING
 
 
+def by_kind(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
+    """The remarks of a site's kinds of machine. Each names its kind, unless all kinds have it."""
+    kinds: dict[str, list[str]] = {}
+    for kind, own in remarks.items():
+        for remark in own:
+            kinds.setdefault(remark, []).append(kind)
+    for remark, own in kinds.items():
+        yield remark if len(own) == len(remarks) or leads(remark) else _headed(own, remark)
+
+
+def _headed(names: list[str], remark: str, after: str = "") -> str:
+    named = f"{words.listing(names)}: {remark}{after}"
+    return Remark.of(remark.kind, named, **remark.values) if isinstance(remark, Remark) else named
+
+
 def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
     """The remarks of several machines, by name. Those of one kind are given for the first only."""
     alike: dict[object, list[tuple[str, str]]] = {}
@@ -79,7 +94,4 @@ def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
             yield remark
             continue
         also = f" Likewise {words.listing([other for other, _ in others])}." if others else ""
-        named = f"{name}: {remark}{also}"
-        yield (
-            Remark.of(remark.kind, named, **remark.values) if isinstance(remark, Remark) else named
-        )
+        yield _headed([name], remark, also)

@@ -115,9 +115,9 @@ class Fleet(FleetRecord, Answer):
         return {"report.html": pages.render(template, *frame, **content)}
 
 
-def of(record: FleetRecord, fit: FitRecord | None) -> Fleet:
+def of(record: FleetRecord, fits: Mapping[str, FitRecord]) -> Fleet:
     plans = {name: of_plan.of(plan) for name, plan in record.plans.items()}
-    return replace(Fleet(**vars(record)), plans=plans, workings=record.workings._replace(fit=fit))
+    return replace(Fleet(**vars(record)), plans=plans, workings=record.workings._replace(fits=fits))
 
 
 def _changes(fleet: Fleet) -> Table:

@@ -30,7 +30,7 @@ def column(sheet: Sheet, logged: Logged) -> int | None:
     if options.overhaul_machine_column:
         return sheet.named(options.overhaul_machine_column, "overhaul_machine_column")
     titled = sheet.find([*filter(None, [options.machine_column]), *log_columns.NAMES["machine"]])
-    keys = {*map(name_key, logged.names), *_aliases(sheet)}
+    keys = _site_names(sheet, logged)
     possible = [
         k
         for k, title in enumerate(sheet.header)
@@ -72,7 +72,9 @@ def owners(sheet: Sheet, named: int | None, logged: Logged, idle: set[int]) -> d
         return dict.fromkeys(sheet.lines, logged.names)
     cells = sheet.columns[named]
     assets = [cell for cell in dict.fromkeys(cells) if cell != ""]
-    known = {name_key(name): [name] for name in logged.names} | {"": logged.names}
+    others = {name_key(name): list[str]() for name in sheet.inquiry.other_machines}
+    assets = [cell for cell in assets if name_key(cell) not in others]
+    known = others | {name_key(name): [name] for name in logged.names} | {"": logged.names}
     for alias, names in _aliases(sheet).items():
         known[alias] = [own for name in names for own in known.get(name_key(name), [])]
     if logged.nameless and assets:
@@ -93,13 +95,18 @@ def check_overlap(sheet: Sheet, named: int | None, logged: Logged) -> None:
         [] if named is None else [text(c) for c in dict.fromkeys(sheet.columns[named]) if c != ""]
     )
     parts = {name_key(part) for asset in assets for part in (asset, *_BETWEEN.split(asset))}
-    ours = parts & {*map(name_key, logged.names), *_aliases(sheet)}
+    ours = parts & _site_names(sheet, logged)
     if assets and not (ours or logged.nameless or any(_resembled(a, logged.names) for a in assets)):
         raise Question(
             f"{sheet.name} lists {words.listing(assets)}, and the log has only "
             f"{words.listing(logged.names)}. Make the names agree.",
             Reply("Or, for each that is one of the log's", "aliases", f"{assets[0]}=NAME"),
         )
+
+
+def _site_names(sheet: Sheet, logged: Logged) -> set[str]:
+    """The keys of all names that the orders are known to use for machines."""
+    return {*map(name_key, [*logged.names, *sheet.inquiry.other_machines]), *_aliases(sheet)}
 
 
 def _aliases(sheet: Sheet) -> dict[str, list[str]]:
@@ -156,7 +163,7 @@ def _machines(
     ours = [own for part in parts for own in known.get(name_key(part), [])]
     # "P1, P7" is a list, where "P1, motor" and "P1/2" may be anything.
     shapes = {re.sub(r"\d+", "0", name_key(part)) for part in parts if name_key(part) not in known}
-    if ours and shapes <= {re.sub(r"\d+", "0", name_key(name)) for name in names}:
+    if (ours or not shapes) and shapes <= {re.sub(r"\d+", "0", name_key(name)) for name in names}:
         return list(dict.fromkeys(ours))
     near = names if word(cell) in ("all", "both", "alle") else _resembled(cell, names)
     if near:

@@ -1,0 +1,227 @@
+"""From a site's files to its machines as they are today, ready to be planned together.
+
+Each kind of machine is read, and if need be fitted, on its own. A plain fleet is a site of one kind
+that has no name.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nlpmodel.errors import ScenarioError
+from nlpmodel.fitting import bases, from_a_log, machine_logs, screened_logs
+from nlpmodel.fitting.bases import Base
+from nlpmodel.fitting.from_a_log import Logged
+from nlpmodel.fitting.machine_logs import MachineLog
+from nlpmodel.fitting.record import FitRecord
+from nlpmodel.reading import machines as machine_table
+from nlpmodel.reading import site_file
+from nlpmodel.reading.questions import Inquiry, flag
+from nlpmodel.reading.tables.cells import name_key
+from nlpmodel.reading.text import PathLike
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.studies import replanning
+from nlpmodel.values.log import UNNAMED
+from nlpmodel.values.remarks import by_kind
+
+_OF_ONE_LOG = ("condition_scale", "machine")
+"""Options that would change every kind's log without an error, though they are meant for one."""
+
+
+class Kind(NamedTuple):
+    name: str
+    base: Base
+    machines: Any = None
+    log: Any = None
+    overhauls: Any = None
+
+
+class Site(NamedTuple):
+    name: str
+    kinds: Sequence[Kind]
+    path: Path | None = None
+    """Of the site's file; None for a plain fleet."""
+    notes: Sequence[str] = ()
+
+    @property
+    def scenario(self) -> Scenario:
+        """The first kind's, which holds the keys that all share."""
+        return self.kinds[0].base.scenario.replace({"name": self.name})
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that the site's file names."""
+        named = (
+            (kind.base.path, kind.machines, *(kind.log or ()), *(kind.overhauls or ()))
+            for kind in (self.kinds if self.path else ())
+        )
+        return [Path(path) for paths in named for path in paths if path]
+
+    def with_files(self, machines: Any, log: Any, overhauls: Any) -> "Site":
+        """Those of a plain fleet, which are given beside its scenario."""
+        if not self.path:
+            return self._replace(kinds=[Kind("", self.kinds[0].base, machines, log, overhauls)])
+        if any(given is not None for given in (machines, log, overhauls)):
+            raise ScenarioError(
+                f"{self.path} is a site, which names each kind's machines, log and overhauls under "
+                "[kinds]. Leave them out of the command."
+            )
+        return self
+
+
+def of(given: Site | Scenario | PathLike, changes: Mapping[str, Any] | None = None) -> Site:
+    if isinstance(given, Site):
+        return given
+    if isinstance(given, Scenario) or not (file := site_file.read(given, changes or {})):
+        base = bases.to_plan(given, changes)
+        return Site(base.scenario.name, [Kind("", base)])
+    kinds, problems = [], dict[str, None]()
+    for kind in file.kinds:
+        try:
+            base = bases.to_plan(kind.scenario, kind.changes)
+            kinds.append(Kind(kind.name, base, kind.machines, kind.log, kind.overhauls))
+        except ScenarioError as error:
+            for problem in str(error).splitlines():
+                shared = problem.startswith(tuple(file.keys.keys() & kind.changes.keys()))
+                place = given if shared else f"{kind.scenario} (kinds.{kind.name})"
+                problems[f"{place}: {problem}"] = None
+    if problems:
+        raise ScenarioError("\n".join(problems))
+    return Site(file.name, kinds, Path(given), file.notes)
+
+
+@dataclass
+class KindAsRead:
+    kind: Kind
+    inquiry: Inquiry
+    members: Members
+    listed: bool
+    """Whether the machines' names are settled, or are left to the log."""
+    logged: Logged | None
+    machine_logs: Mapping[str, MachineLog] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read(site: Site, inquiry: Inquiry, today: Any) -> list[KindAsRead]:
+    """Each kind's tables, and its fit. All their questions are gathered in ``inquiry``."""
+    if not any(kind.log is not None for kind in site.kinds):
+        bases.check_no_log(site.kinds[0].overhauls, today)
+    _check_logs_are_apart(site, inquiry)
+    others, kinds = _sharing_orders(site, inquiry), []
+    for kind in site.kinds:
+        own = inquiry.part(kind.base.scenario, kind.name, kind.base.path, others.get(kind.name, ()))
+        with own.going_on():
+            kinds.append(_read(kind, own))
+    inquiry.settle()
+
+    logs = [one.logged.log for one in kinds if one.logged]
+    latest = max(filter(None, map(machine_logs.last_date, logs)), default=None)
+    for one in kinds if logs else ():
+        with one.inquiry.going_on():
+            _up_to_today(one, today, latest)
+    return kinds
+
+
+def _read(kind: Kind, inquiry: Inquiry) -> KindAsRead:
+    base, files = kind.base, (kind.log, kind.overhauls, inquiry)
+    sheet = inquiry.given.sheet if kind.log is None else None  # with a log, that is the log's
+    table = None if kind.machines is None else machine_table.read(kind.machines, inquiry, sheet)
+    if table and not base.rated and (rate := table.usual_rate(base.scenario)):
+        base = bases.with_rate(base, rate)
+        table.sheet.warnings += [bases.NOT_FITTED] * (kind.log is not None)
+    base.check_fittable(kind.log)
+    logged = None if base.rated else from_a_log.read(base, *files)
+    shared = logged.scenario if logged else base.scenario
+    members = (
+        table.members(shared) if table else Members(shared, {kind.name or shared.name: shared})
+    )
+    inquiry.settle()
+    if kind.log is not None:
+        logged = logged or from_a_log.read(base, *files)
+    nameless = kind.name and (not logged or logged.log.machines[0].name == UNNAMED)
+    return KindAsRead(kind, inquiry, members, bool(table or nameless), logged)
+
+
+def _up_to_today(one: KindAsRead, today: Any, latest: datetime | None) -> None:
+    """The site has one today: by default the ``latest`` date in any of its logs."""
+    if one.logged:
+        given = one.kind.log, one.logged.log, one.inquiry, one.members, today
+        one.machine_logs, one.notes = machine_logs.for_fleet(*given, latest, listed=one.listed)
+    elif latest:
+        one.machine_logs, one.notes = machine_logs.without_a_log(one.members, today or latest)
+
+
+def _check_logs_are_apart(site: Site, inquiry: Inquiry) -> None:
+    """Each kind is fitted on its own readings, in its own unit."""
+    logged = [kind for kind in site.kinds if kind.log is not None]
+    for option in filter(inquiry.given.states, _OF_ONE_LOG if len(logged) > 1 else ()):
+        raise ScenarioError(
+            f"{flag(option)} would hold for the logs of all kinds. Set {option} under [log] in "
+            "the scenario of the kind that it is meant for."
+        )
+    first: dict[Any, str] = {}
+    for kind in logged if site.path else ():
+        reading = frozenset(map(Path.resolve, kind.log)), kind.base.scenario.log
+        if (other := first.setdefault(reading, kind.name)) != kind.name and not kind.base.rated:
+            raise ScenarioError(
+                f"kinds.{other} and kinds.{kind.name} read {kind.log[0].name} in the same way, so "
+                "a fit would mix their machines. Under [log] in each kind's scenario, pick its "
+                'rows or its column, as with where = ["Type=Pump"] or condition_column.'
+            )
+
+
+def _sharing_orders(site: Site, inquiry: Inquiry) -> dict[str, list[str]]:
+    """For each kind, the machines of the other kinds that have the same file of work orders."""
+    files = {k.name: {*map(Path.resolve, k.overhauls or ())} for k in site.kinds if k.name}
+    sharing = {a: [b for b in files if b != a and files[a] & files[b]] for a in files}
+    names = dict[str, list[str]]()
+    for kind in (kind for kind in site.kinds if sharing.get(kind.name)):
+        with contextlib.suppress(ScenarioError):  # it is raised when the log is read in earnest
+            aside = Inquiry(inquiry.given.stated, kind.base.scenario)
+            names[kind.name] = screened_logs.machine_names(kind.log, aside, kind.base)
+    return {a: [name for b in others for name in names.get(b, ())] for a, others in sharing.items()}
+
+
+def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
+    """The machines of all kinds, each with its state today."""
+    fleets = {one.kind.name: _from_today(one) for one in kinds}
+    if not site.path:
+        return fleets[""]
+    machines, kind_of, known = {}, dict[str, str](), dict[str, str]()
+    for kind, fleet in fleets.items():
+        for name, scenario in fleet.machines.items():
+            if (other := known.setdefault(name_key(name), kind)) != kind:
+                raise ScenarioError(
+                    f"kinds.{other} and kinds.{kind} both have a machine named {name}. The work "
+                    "list and the calendar tell machines apart by name, so rename one of them."
+                )
+            machines[name], kind_of[name] = scenario, kind
+    parts = fleets.values()
+    return Members(
+        next(iter(parts)).base.replace({"name": site.name}),
+        machines,
+        tuple(by_kind({kind: fleet.warnings for kind, fleet in fleets.items()})),
+        (*site.notes, *by_kind({kind: fleet.notes for kind, fleet in fleets.items()})),
+        plant=machine_table.plant_name(site.path),
+        kinds=kind_of,
+        bases={kind: fleet.base for kind, fleet in fleets.items()},
+        logged={name: times for fleet in parts for name, times in fleet.logged.items()},
+    )
+
+
+def _from_today(one: KindAsRead) -> Members:
+    if one.machine_logs is None:
+        return one.members
+    doubts = one.logged.doubts if one.logged else ()
+    members = one.members._replace(warnings=(*one.members.warnings, *doubts))
+    return replanning.fleet_from_today(
+        members, one.machine_logs, one.notes, one.inquiry.in_question
+    )
+
+
+def fits(kinds: Sequence[KindAsRead]) -> dict[str, FitRecord]:
+    """By kind, for those whose scenario had no rate."""
+    return {one.kind.name: one.logged.fit for one in kinds if one.logged and one.logged.fit}
