@@ -63,7 +63,7 @@ if TYPE_CHECKING:
     from nlpmodel.studies import routine
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
-    """A file, a DataFrame, a Series of readings, or a list of times."""
+    """A file or a list of files, a DataFrame, a Series of readings, or a list of times."""
     Extend: TypeAlias = Callable[[Life], object]
     Smoothing: TypeAlias = Callable[[Any, Any], Any]
     Subject: TypeAlias = Plan | Replan | Scenario | PathLike

@@ -24,6 +24,7 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.studies import forecasting, simulation, site
 
 Options = dict[str, Any]
+Paths = list[Path] | None
 
 
 def cycle(job: Job) -> int:
@@ -85,42 +86,40 @@ def sweep(job: Job, vary: list[str], settings: Options) -> int:
     return _finish(job, swept, answer.drawn(swept))
 
 
-def fit(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:
-    job.also_reads += filter(None, (overhauls, base))
+def fit(job: Job, log: list[Path], overhauls: Paths, base: Path | None, reading: Options) -> int:
+    job.reads(log, overhauls, base)
     whole_files.check_folder(job.folder)
-    found = api.fit(job.file, overhauls, base, changes=values.changes(job.changes), **reading)
+    found = api.fit(log, overhauls, base, changes=values.changes(job.changes), **reading)
     _finish(job, found, answer.page(found))
     if found.scenario and found.workings.machines and not job.as_json:
         same = {k: v for k, v in reading.items() if v is not None and k in LOG}
-        show.next_command(job.folder, {"log": job.file, "overhauls": overhauls, **same})
+        show.next_command(job.folder, {"log": log, "overhauls": overhauls, **same})
     if base and not found.scenario:
         raise ScenarioError(f"No scenario was written: {found.workings.obstacle}")
     return 0
 
 
-def forecast(
-    job: Job, log: Path | None, overhauls: Path | None, today: str | None, reading: Options
-) -> int:
-    job.also_reads += filter(None, (log, overhauls))
+def forecast(job: Job, log: Paths, overhauls: Paths, today: str | None, reading: Options) -> int:
+    job.reads(log, overhauls)
     base: Any = forecasting.base_of(job.file, values.changes(job.changes))
     whole_files.check_folder(job.folder)
     now = scenario_file.parse_value("today", today) if today else None
     with _written_all_the_same(job, answer.drawn):
-        found = api.forecast(base, log, overhauls, today=now, **reading)
+        found = api.forecast(base, log or None, overhauls, today=now, **reading)
     return _finish(job, found, answer.drawn(found))
 
 
-def read(job: Job, overhauls: Path | None, base: Path | None, reading: Options) -> int:
-    job.also_reads += filter(None, [overhauls])
+def read(job: Job, log: list[Path], overhauls: Paths, base: Path | None, reading: Options) -> int:
+    job.reads(log, overhauls)
     whole_files.check_folder(job.folder)
-    found = api.read(job.file, overhauls, base=base, **reading)
+    found = api.read(log, overhauls, base=base, **reading)
     return _finish(job, found, answer.drawn(found))
 
 
 def replan(
-    job: Job, log: Path, overhauls: Path | None, today: str | None, settings: Options, figures: bool
+    job: Job, log: list[Path], overhauls: Paths, today: str | None, settings: Options, figures: bool
 ) -> int:
-    job.also_reads += filter(None, (log, overhauls))
+    job.reads(log, overhauls)
     base, now = _base(job), scenario_file.parse_value("today", today) if today else None
     with _recording_failure(job, base.scenario, Plan, settings["method"]):
         result = api.replan(base, log, overhauls, today=now, **values.with_ipopt(settings))
@@ -130,17 +129,16 @@ def replan(
 def fleet(
     job: Job,
     machines: Path | None,
-    log: Path | None,
-    overhauls: Path | None,
+    log: Paths,
+    overhauls: Paths,
     today: str | None,
     settings: Options,
 ) -> int:
-    job.also_reads += filter(None, (machines, log, overhauls, settings["previous"]))
     base: Any = site.of(job.file, values.changes(job.changes))
-    job.also_reads += base.files
+    job.reads(machines, log, overhauls, base.files)
     whole_files.check_folder(job.folder)
     now = scenario_file.parse_value("today", today) if today else None
-    settings |= {"log": log, "overhauls": overhauls, "today": now}
+    settings |= {"log": log or None, "overhauls": overhauls, "today": now}
     with (
         _written_all_the_same(job, answer.page),
         _recording_failure(job, base.scenario, Fleet),

@@ -1,5 +1,6 @@
 """Each command's arguments. The work, and every heavy import, is in ``actions``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+command = partial(app.command, cls=o.Command)
 Shared = dict[str, Any]
 _NODES = "Collocation nodes for the condition: even, gauss, radau or lobatto"
 
@@ -45,7 +47,7 @@ def _root(
     pass
 
 
-@app.command()
+@command()
 def init(
     file: Annotated[
         Path | None, Argument(metavar="FILE", help="The scenario file to make.", show_default=False)
@@ -54,7 +56,8 @@ def init(
     example: Annotated[
         str | None,
         Option(
-            metavar="NAME", help="paper, tight_condition, steady, exchanger, tutorial or fleet."
+            metavar="NAME",
+            help="paper, tight_condition, steady, exchanger, tutorial, fleet or site.",
         ),
     ] = None,
     force: Annotated[bool, Option("--force", help="Write over a file that exists.")] = False,
@@ -63,14 +66,14 @@ def init(
     run(lambda _: starting.init(file, example, guided=guided, force=force), [file or Path()], {})
 
 
-@app.command()
+@command()
 @sharing(common=COMMON)
 def cycle(file: o.File, common: Shared) -> None:
     """Find how often to overhaul a plant that runs on."""
     run(actions.cycle, [file], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, search=SEARCH)
 def solve(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Scenario files.")],
@@ -90,7 +93,7 @@ def solve(
     run(lambda job: actions.solve(job, settings, figures), files, common | {"journal": journal})
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, table=TABLE)
 def evaluate(
     file: o.File,
@@ -105,7 +108,7 @@ def evaluate(
     run(lambda job: actions.evaluate(job, schedule, table, figures), [file], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, solver=IPOPT)
 def compare(
     file: o.File,
@@ -134,7 +137,7 @@ def compare(
     )
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, table=TABLE)
 def simulate(
     file: o.File,
@@ -149,7 +152,7 @@ def simulate(
     run(lambda job: actions.simulate(job, schedule, table, paths, seed, figures), [file], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, table=TABLE, search=SEARCH)
 def report(
     file: o.File,
@@ -164,7 +167,7 @@ def report(
     run(lambda job: actions.report(job, schedule, table, search, paths, seed), [file], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, search=SEARCH)
 def sweep(
     file: o.File,
@@ -183,7 +186,7 @@ def sweep(
     run(lambda job: actions.sweep(job, vary, settings), [file], common, resumes=True)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, reading=LOG)
 def fit(
     log: o.Log,
@@ -205,18 +208,20 @@ def fit(
 ) -> None:
     """Estimate the machine's numbers from a condition log, and test their forecasts on it."""
     settings = {"worn_condition": worn_condition, "wear": wear, **reading}
-    run(lambda job: actions.fit(job, overhauls, base, settings), [log], common)
+    run(lambda job: actions.fit(job, log, overhauls, base, settings), log[:1], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, reading=LOG)
 def forecast(
     file: o.File,
     common: Shared,
     reading: Shared,
     log: Annotated[
-        Path | None,
-        Argument(metavar="[LOG]", help="Without one, it is for a new machine.", show_default=False),
+        list[Path] | None,
+        Argument(
+            metavar="[LOG...]", help="With none, it is for a new machine.", show_default=False
+        ),
     ] = None,
     overhauls: o.Overhauls = None,
     today: o.Today = None,
@@ -225,7 +230,7 @@ def forecast(
     run(lambda job: actions.forecast(job, log, overhauls, today, reading), [file], common)
 
 
-@app.command()
+@command()
 @sharing(common={key: COMMON[key] for key in ("out", "as_json")}, reading=LOG)
 def read(
     log: o.Log,
@@ -237,10 +242,10 @@ def read(
     ] = None,
 ) -> None:
     """Show how a log is understood, without fitting it."""
-    run(lambda job: actions.read(job, overhauls, base, reading), [log], common)
+    run(lambda job: actions.read(job, log, overhauls, base, reading), log[:1], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, reading=LOG)
 def fleet(
     file: o.File,
@@ -255,7 +260,12 @@ def fleet(
         ),
     ] = None,
     log: Annotated[
-        Path | None, Option("--log", metavar="LOG", help="Start each machine from its state today.")
+        list[Path] | None,
+        Option(
+            "--log",
+            metavar="LOG",
+            help="Start from each machine's state today. Repeat it for several files.",
+        ),
     ] = None,
     overhauls: o.Overhauls = None,
     today: o.Today = None,
@@ -279,7 +289,7 @@ def fleet(
     run(lambda job: actions.fleet(job, machines, log, overhauls, today, settings), [file], common)
 
 
-@app.command()
+@command()
 @sharing(common=COMMON, reading=LOG, search=SEARCH)
 def replan(
     file: o.File,

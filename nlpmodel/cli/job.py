@@ -36,6 +36,11 @@ class Job:
     journal: bool = False
     """Whether to draw the figures for a journal too."""
 
+    def reads(self, *inputs: Path | list[Path] | None) -> None:
+        """Note further input files, so that no result is written over one of them."""
+        for given in filter(None, inputs):
+            self.also_reads += [given] if isinstance(given, Path) else given
+
 
 Action = Callable[[Job], int]
 """Returns the exit code."""

@@ -6,11 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+from typer.core import TyperCommand
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", show_default=False)]
 Log = Annotated[
-    Path, Argument(metavar="LOG", help="A condition log: CSV or a workbook.", show_default=False)
+    list[Path],
+    Argument(
+        metavar="LOG...",
+        help="A condition log: CSV or a workbook. Several files are read as one.",
+        show_default=False,
+    ),
 ]
 Paths = Annotated[int, Option(metavar="K", help="How many machines to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same paths.")]
@@ -22,7 +28,8 @@ Schedule = Annotated[
     Path | None, Option(metavar="SCHEDULE.csv", help="Use this, not the best plan.")
 ]
 Overhauls = Annotated[
-    Path | None, Option(metavar="FILE", help="Overhaul times, if not in the log.")
+    list[Path] | None,
+    Option(metavar="FILE", help="Overhaul times, if not in the log. Repeat it for several files."),
 ]
 Jobs = Annotated[int | None, Option(metavar="J", help="Processes; by default one a core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
@@ -158,6 +165,17 @@ LOG: Group = {
         str, "HOW", "A last reading that is far off: keep or drop.", panel=_JUMPS
     ),
 }
+
+
+class Command(TyperCommand):
+    """It refuses an option that is given twice, where the parser would keep only the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given: list[Any] = self.make_parser(ctx).parse_args(args=list(args))[2]
+        for option in given:
+            if given.count(option) > 1 and not option.multiple:
+                raise BadParameter("it is given more than once. Give it once.", ctx, option)
+        return super().parse_args(ctx, args)
 
 
 def sharing(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:

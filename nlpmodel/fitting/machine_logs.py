@@ -14,6 +14,7 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import screened_logs
 from nlpmodel.reading.questions import Inquiry, Question, Reply, typed, were_they_done
+from nlpmodel.reading.tables import several_files
 from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import LogOptions, Members, Scenario
 from nlpmodel.scenario.times import day
@@ -361,9 +362,8 @@ def _machine_log(
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
         return found
-    stem = (
-        Path(source).stem if isinstance(source, str | os.PathLike) else f"log {history.mark}"[:10]
-    )
+    first = several_files.sources(source)[0]
+    stem = Path(first).stem if isinstance(first, str | os.PathLike) else f"log {history.mark}"[:10]
     name = stem if history.name == UNNAMED else f"{stem} {history.name}"
     return found._replace(machine=name, log_mark=history.mark)
 

@@ -25,7 +25,7 @@ from nlpmodel.reading.orders import order_list, statuses
 from nlpmodel.reading.orders.assets import Logged
 from nlpmodel.reading.orders.order_list import Orders
 from nlpmodel.reading.questions import Inquiry, Reply
-from nlpmodel.reading.tables import Kind, Sheet, TableFile, kinds
+from nlpmodel.reading.tables import Kind, Sheet, TableFile, kinds, several_files
 from nlpmodel.reading.tables.cells import is_missing
 from nlpmodel.reading.times import time_columns
 from nlpmodel.reading.times.time_columns import TimeColumn
@@ -38,8 +38,10 @@ from nlpmodel.values.log import moment
 def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log:
     """A doubt about the log itself ends in an error. One about an order is left in ``inquiry``."""
     options, earlier = inquiry.options, len(inquiry)
-    file = TableFile(source, log_columns.known_names(options), inquiry)
-    sheet = file.choose(options.sheet, lambda own: log_columns.merit(own, options))
+    files = _files(source, inquiry)
+    pages = [f.choose(options.sheet, lambda own: log_columns.merit(own, options)) for f in files]
+    listed = _list_of_overhauls(files, pages, overhauls)
+    sheet = several_files.joined(pages)
     if not sheet.lines:
         raise ScenarioError(f"{sheet.name} has a header and no rows.")
     columns = log_columns.choose(sheet, context.meter)
@@ -57,7 +59,7 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
         filled |= ~np.array(list(map(is_missing, sheet.columns[columns.rate])), dtype=bool)
     groups, unclear = machine_rows.of(sheet, columns, filled), len(inquiry) > earlier
 
-    listed, orders = _list_of_overhauls(file, sheet, overhauls), None
+    orders = None
     with inquiry.going_on():
         orders = order_list.choose(listed, _logged(sheet, columns, groups)) if listed else None
     dates = columns.counter is not None and kinds.of(sheet, columns.counter) is Kind.DATES
@@ -67,6 +69,8 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     )
     for row in np.flatnonzero(filled & np.isnan(at)):
         raise sheet.fault(columns.time.main, row, "every row needs a time.")
+    if len(files) > 1:
+        _count_once(sheet, groups, at, values)
     if start and not options.keep_outliers:
         _check_strays(columns.time, np.where(filled, at, np.nan))
     rates = _rates(sheet, columns.rate, unit or context.time_unit)
@@ -102,12 +106,13 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
             history = replace(history, meter=meters.of(sheet, meter, used, own, name))
         found.append(history)
         notes += said
-    files = [sheet, *filter(None, [listed])]
-    notes = [*(note for own in files for note in own.notes), *notes]
-    warnings = tuple(dict.fromkeys(warning for own in files for warning in own.warnings))
+    sheets = [sheet, *filter(None, [listed])]
+    notes = [*(note for own in sheets for note in own.notes), *notes]
+    warnings = tuple(dict.fromkeys(warning for own in sheets for warning in own.warnings))
     remarks = tuple(dict.fromkeys(notes)), columns.wide, warnings, _source(sheet, columns, orders)
     title = None if meter is None else sheet.header[meter]
-    log = Log(file.name, tuple(found), not np.isnan(rates).all(), unit, start, *remarks)
+    name = sheet.name if len(files) > 1 else files[0].name
+    log = Log(name, tuple(found), not np.isnan(rates).all(), unit, start, *remarks)
     return replace(log, meter=title)
 
 
@@ -118,25 +123,48 @@ def _logged(sheet: Sheet, columns: Columns, groups: dict[str, Group]) -> Logged:
     return Logged(list(groups), nameless, constants, sheet.inquiry.titles[sheet.name])
 
 
-def _list_of_overhauls(file: TableFile, log: Sheet, source: Any) -> Sheet | None:
-    """From a file of its own; or from another sheet of the log's, if that is named or titled so."""
-    options = log.options
+def _files(source: Any, inquiry: Inquiry) -> list[TableFile]:
+    known = log_columns.known_names(inquiry.options)
+    return [TableFile(one, known, inquiry) for one in several_files.sources(source)]
+
+
+def _count_once(sheet: Sheet, groups: dict[str, Group], at: Array, values: Array) -> None:
+    """Clear each reading that an earlier file has too, though it may write it in another way."""
+    for signal, rows in groups.values():
+        first: dict[tuple[float, float], str] = {}
+        for row in rows.tolist():
+            file = getattr(sheet.lines[row], "file", "")
+            if first.setdefault((at[row], round(float(values[signal, row]), 12)), file) != file:
+                values[signal, row] = np.nan
+
+
+def _list_of_overhauls(files: list[TableFile], logs: list[Sheet], source: Any) -> Sheet | None:
+    """From files of its own; or from another sheet of the log's, if that is named or titled so."""
+    log = logs[0]
     if source is not None:
-        file = TableFile(source, log_columns.known_names(options), log.inquiry)
-    elif not options.overhaul_sheet:
-        others = [
-            p.title for p in file.pages if p.rows and not p.hidden and p.title != log.page.title
-        ]
-        if not any(map(events.names_overhauls, others)):
-            if others:
-                listed = words.listing(list(map(repr, others)))
-                log.notes.append(f"Other sheets were not read: {listed}. See --overhaul-sheet.")
-            return None
-    elif len(file.pages) < 2:
-        raise ScenarioError(f"{file.name} has no other sheet. Name the file with --overhauls.")
-    sheet = file.choose(options.overhaul_sheet, order_list.merit, "overhaul_sheet")
-    log.warnings += [] if sheet.lines else [f"{sheet.name} lists no overhaul."]
-    return sheet if sheet.lines else None
+        files = _files(source, log.inquiry)
+    else:
+        files = [file for file, own in zip(files, logs, strict=True) if _has_a_list(file, own)]
+    wanted = log.options.overhaul_sheet
+    sheets = [file.choose(wanted, order_list.merit, "overhaul_sheet") for file in files]
+    log.warnings += [f"{sheet.name} lists no overhaul." for sheet in sheets if not sheet.lines]
+    sheets = [sheet for sheet in sheets if sheet.lines]
+    return several_files.joined(sheets) if sheets else None
+
+
+def _has_a_list(file: TableFile, log: Sheet) -> bool:
+    """Whether the log's workbook has a sheet of overhauls too."""
+    if log.options.overhaul_sheet:
+        if len(file.pages) < 2:
+            raise ScenarioError(f"{file.name} has no other sheet. Name the file with --overhauls.")
+        return True
+    others = [p.title for p in file.pages if p.rows and not p.hidden and p.title != log.page.title]
+    if any(map(events.names_overhauls, others)):
+        return True
+    if others:
+        listed = words.listing(list(map(repr, others)))
+        log.notes.append(f"Other sheets were not read: {listed}. See --overhaul-sheet.")
+    return False
 
 
 def _check_strays(column: time_columns.TimeColumn, at: Array) -> None:

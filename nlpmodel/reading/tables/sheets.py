@@ -87,7 +87,8 @@ class Sheet:
         self.inquiry.ask(self.fault(column, row, problem, *replies))
 
     def place(self, row: SupportsIndex) -> str:
-        return f"{self.name}, line {self.lines[row]}"
+        line = self.lines[row]
+        return f"line {line}" if hasattr(line, "file") else f"{self.name}, line {line}"
 
     def pair(self, column: int, row: SupportsIndex) -> str:
         """A cell as the options that pick rows take it."""
