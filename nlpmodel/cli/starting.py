@@ -7,6 +7,7 @@ from nlpmodel.cli import guide
 from nlpmodel.errors import ScenarioError
 from nlpmodel.output import whole_files
 
+_KINDS = ("pump", "exchanger", "compressor")
 EXAMPLES = {
     "paper": (["paper.toml"], "solve {}"),
     "tight_condition": (["tight_condition.toml"], "compare {}"),
@@ -19,6 +20,15 @@ EXAMPLES = {
     "fleet": (
         ["plant.toml", "plant_machines.csv", "plant_readings.csv", "plant_orders.csv"],
         "fleet {} plant_machines.csv --log plant_readings.csv --overhauls plant_orders.csv",
+    ),
+    "site": (
+        [
+            "site.toml",
+            *(f"site_{kind}s.toml" for kind in _KINDS),
+            *(f"site_{kind}_readings.csv" for kind in _KINDS),
+            "site_orders.csv",
+        ],
+        "fleet {}",
     ),
 }
 """Each one's files, the scenario first; and the command to go on with."""

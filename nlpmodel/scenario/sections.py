@@ -266,6 +266,12 @@ class Costs(Section):
         None
     )
     setup: Annotated[NonNegative, Key("Set-up of a visit", Q.MONEY, at_zero=AtZero.ABSENT)] = 0.0
+    replacement: Annotated[
+        NonNegative | None, Key("Price of a new machine", Q.MONEY, Role.CONTEXT)
+    ] = None
+    service_life: Annotated[
+        Positive | None, Key("Longest life of a new machine", Q.TIME, Role.CONTEXT)
+    ] = None
     budgets: Annotated[Budgets | None, Key("Budgets", Q.OPTION, Role.STRUCTURE)] = None
 
 
