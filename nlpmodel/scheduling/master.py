@@ -46,6 +46,10 @@ class Tuning:
     """Of one unit over a limit, in costs of one machine. It keeps the program feasible."""
     visit_gap: float = 3e-4
     """In place of ``gap`` where there are visits, whose linear program leaves about that much."""
+    visit_work: float = 2e7
+    """In simplex iterations times rows. A program with visits that took more than this has a weak
+    bound and is slow, so it is not solved again: neither to dive on the visits, nor for a what-if.
+    """
     dive_share: float = 0.25
     """Of the machines whose plan is still a mixture, a step of the dive fixes this share."""
     good_gap: float = 1e-4
@@ -93,6 +97,8 @@ class Master:
     def __init__(self, constraints: Constraints, unit: float) -> None:
         self.constraints, self.columns = constraints, list[Column]()
         self._machines, self._unit = len(constraints.jobs.slots), unit
+        self.work = 0
+        """So far: simplex iterations times rows."""
         self._known: dict[tuple[int, Path], int] = {}
         self._of_columns, self._of_overloads = list[int](), list[int]()
         """Places among HiGHS's variables, of which the visits are the first."""
@@ -178,6 +184,7 @@ class Master:
 
     def relaxed(self) -> Relaxation:
         solution = self._run(_SOLVED)
+        self.work += self._highs.getInfo().simplex_iteration_count * len(self.rows.limits)
         values, duals = np.array(solution.col_value), np.array(solution.row_dual) * self._scale
         return Relaxation(
             self._highs.getObjectiveValue() * self._scale + float(self._origins.sum()),

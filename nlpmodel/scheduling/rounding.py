@@ -34,6 +34,8 @@ class Outcome(NamedTuple):
     bound: Bound
     infeasible: bool = False
     """Whether it is proven that none of these graphs' paths fit."""
+    slow: bool = False
+    """Whether the linear program took more than ``Tuning.visit_work``."""
 
 
 def solve(
@@ -43,8 +45,12 @@ def solve(
     start: Array | None = None,
     *,
     brief: bool = False,
+    slow: bool = False,
 ) -> Outcome:
-    """The best paths found. The search can use ``known`` paths, and prices to ``start`` from."""
+    """The best paths found. The search can use ``known`` paths, and prices to ``start`` from.
+
+    If the linear program is known to be ``slow``, paths that fit are only regrouped.
+    """
     constraints, unit, free = pricing.constraints, pricing.unit, np.zeros(len(pricing.jobs))
     best = Selection(constraints, (pricing.cheapest(m, free) for m in pricing.machines))
     bound = Bound(sum(column.cost for column in best.columns), 0 * constraints.limits, free)
@@ -59,18 +65,24 @@ def solve(
         best = better(best, _Negotiation(pricing, columns).polished())
 
     start = bound.prices if start is None else start
+    turns = (TUNING.regrouping + TUNING.regrouping_each * len(best.chosen)) / (4 if brief else 1)
+    if slow and constraints.visits and not best.overload.any():
+        bound = bound._replace(prices=start)
+        best = regrouped(pricing, best, bound, turns, tell)
+        return Outcome(_Negotiation(pricing, best.columns).polished(), bound, slow=True)
     optimum, bound = master.generate(program, pricing, {}, TUNING.iterations, tell, start)
     if optimum.overload > 1e-6 and pricing.proves_infeasible(program, optimum.prices):
         return Outcome(best, bound, infeasible=True)
-    guide = _with_whole_visits(program, pricing, bound, tell) if constraints.visits else bound
+    slow, guide = program.work > TUNING.visit_work, bound
+    if constraints.visits and not slow:
+        guide = _with_whole_visits(program, pricing, bound, tell)
     best = better(best, _Negotiation(pricing, _dive(program, pricing, guide, tell)).polished())
     if constraints.visits and not best.overload.any():
-        turns = TUNING.regrouping + TUNING.regrouping_each * len(pricing.machines)
-        best = regrouped(pricing, best, bound, turns / (4 if brief else 1), tell)
+        best = regrouped(pricing, best, bound, turns, tell)
         best = _Negotiation(pricing, best.columns).polished()
     else:
         best = _negotiated(pricing, best, guide, tell)
-    return Outcome(_enumerated(pricing, best, bound, program.columns), bound)
+    return Outcome(_enumerated(pricing, best, bound, program.columns), bound, slow=slow)
 
 
 def _with_whole_visits(program: Master, pricing: Pricing, bound: Bound, tell: Tell) -> Bound:

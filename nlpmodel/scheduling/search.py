@@ -123,6 +123,7 @@ class Search:
             constraints = self.constraints(plant)
             graphs = Pricing([pricer.graph for pricer in self.pricers], constraints, self.unit)
             earlier = outcomes[-1] if outcomes else None
+            earlier = earlier or (known.first if known and known.first.slow else None)
             start = _carried_over(earlier, constraints) if earlier else None
             outcomes.append(
                 outcome := rounding.solve(
@@ -131,6 +132,7 @@ class Search:
                     best or (known and known.paths),
                     start,
                     brief=bool(known or earlier),
+                    slow=bool(earlier and earlier.slow),
                 )
             )
             if outcome.selection.overload.any() and (not self._linearised or len(outcomes) > 3):
