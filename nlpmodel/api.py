@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from nlpmodel.checks import costates
     from nlpmodel.nlp.life import Life
     from nlpmodel.scheduling import search
-    from nlpmodel.studies import routine
+    from nlpmodel.studies import replanning_simulation, routine
 
     Source: TypeAlias = PathLike | pd.DataFrame | pd.Series | Sequence[Any]
     """A file or a list of files, a DataFrame, a Series of readings, or a list of times."""
@@ -70,6 +70,7 @@ if TYPE_CHECKING:
 else:  # these load SciPy or HiGHS
     search = lazy.Module("nlpmodel.scheduling.search")
     routine = lazy.Module("nlpmodel.studies.routine")
+    replanning_simulation = lazy.Module("nlpmodel.studies.replanning_simulation")
     costates = lazy.Module("nlpmodel.checks.costates")
 
 
@@ -150,12 +151,20 @@ def formulate(
 
 
 @_public()
-def cycle(scenario: Scenario | PathLike) -> Cycle:
+def cycle(scenario: Scenario | PathLike, *, read_every: float | None = None) -> Cycle:
     """The best period and maintenance rate for a plant that runs on, in the steady state.
+
+    With ``read_every``, the result's ``replanned`` has the simulated cost and risk of reading the
+    machine at that interval, and planning anew each time.
 
     Raises InfeasibleError if there is no steady state, or none that meets the requirements.
     """
-    return Cycle(**vars(cycling.solve(_scenario(scenario))))
+    stated = _scenario(scenario)
+    best = cycling.best(stated)
+    record = cycling.solve(best, stated)
+    if read_every is not None:
+        record = replace(record, replanned=replanning_simulation.of(stated, best, read_every))
+    return Cycle(**vars(record))
 
 
 @_public()

@@ -1,6 +1,7 @@
 """What ``cycle`` returns: how often to overhaul a plant that runs on."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -39,6 +40,7 @@ class Cycle(CycleRecord, Answer):
         yield from map(Say, _details(self))
         heading = f"{scenario.currency or ''} {wording.per_time(scenario)}".strip()
         yield wording.costs(heading, self.cost_parts, self.practice, cents=False)
+        yield from paragraph(_replanned(self))
         today = wording.practice(scenario, self.practice) if self.practice else ()
         method = "This is the best cycle found. "
         method += evidence.checked(scenario, "An independent integration confirms it.")
@@ -46,7 +48,8 @@ class Cycle(CycleRecord, Answer):
         yield from remarks(others, self.notes)
 
     def _identity(self) -> Any:
-        return self.scenario.to_dict(), f"{self.cost_per_time:.7g}"
+        readings = [self.replanned.read_every] if self.replanned else []
+        return self.scenario.to_dict(), f"{self.cost_per_time:.7g}", *readings
 
     def _document(self) -> Document:
         return {
@@ -54,6 +57,7 @@ class Cycle(CycleRecord, Answer):
             **{n: getattr(self, n) for n in (*self._FIGURES, "cost_parts", "warnings", "notes")},
             **evidence.in_json(self.scenario, self.warnings),
             "periods_within_one_percent": self.workings.nearly_best,
+            **({"replanned": asdict(self.replanned)} if self.replanned else {}),
             "assumed": wording.assumed(self.scenario),
             **wording.practice_in_json(self.practice),
             "scenario": self.scenario.to_dict(),
@@ -106,6 +110,40 @@ def _details(cycle: CycleRecord) -> Iterator[str]:
             scenario, scenario.machine.use * float(scenario.costs.maintenance(checked.effort))
         )
         yield f"Routine maintenance should offset {checked.effort:.1%} of the wear, for {price}."
+
+
+def _replanned(cycle: CycleRecord) -> Iterator[str]:
+    if not (routine := cycle.replanned):
+        return
+    scenario, signal, error = cycle.scenario, cycle.scenario.signal, routine.cost_standard_error
+    gain = f"{wording.rate_of(scenario, abs(routine.saving), yearly=True)}"
+    yield (
+        f"With a reading and a new plan every {wording.span(scenario, routine.read_every)}, the "
+        f"simulated cost is {wording.rate_of(scenario, routine.cost, yearly=True)}, with a "
+        f"standard error of {wording.money(scenario, float(f'{error:.1g}'))} "
+        f"{wording.per_time(scenario)}."
+    )
+    if abs(routine.saving) <= 2 * error + 5e-4 * abs(cycle.cost_per_time):
+        yield "That is about the cost of fixed dates, so the readings save no money."
+    else:
+        verb = "save" if routine.saving > 0 else "add"
+        yield f"The readings {verb} {gain} against fixed dates, before their own price."
+    if not signal.limited:
+        return
+    risk = 1 - scenario.requirements.each_instant
+    yield (
+        f"The condition crosses its {signal.limit} in {number(100 * routine.crossing_share, 2)}% "
+        "of the runs between overhauls (standard error "
+        f"{number(100 * routine.crossing_share_standard_error, 1)} points), where the scenario "
+        f"allows a risk of {100 * risk:.3g}% at each instant."
+    )
+    if better := routine.probability_to_ask:
+        yield (
+            f"For {100 * risk:.3g}% of the runs to cross, set requirements.condition_probability "
+            f"to {1 - float(f'{1 - better:.2g}'):.6g}."
+        )
+    elif routine.crossing_share > risk + 2 * routine.crossing_share_standard_error:
+        yield "For fewer to cross, read more often, or raise requirements.condition_probability."
 
 
 def _draw(cycle: CycleRecord, width: float = 8.0) -> Figure:

@@ -27,10 +27,10 @@ Options = dict[str, Any]
 Paths = list[Path] | None
 
 
-def cycle(job: Job) -> int:
+def cycle(job: Job, read_every: float | None = None) -> int:
     scenario = _load(job)
     with _recording_failure(job, scenario, Cycle):
-        found = api.cycle(scenario)
+        found = api.cycle(scenario, read_every=read_every)
     return _finish(job, found, answer.page(found))
 
 

@@ -68,9 +68,16 @@ def init(
 
 @command()
 @sharing(common=COMMON)
-def cycle(file: o.File, common: Shared) -> None:
+def cycle(
+    file: o.File,
+    common: Shared,
+    read_every: Annotated[
+        float | None,
+        Option(metavar="N", help="Also simulate reading and replanning at this interval."),
+    ] = None,
+) -> None:
     """Find how often to overhaul a plant that runs on."""
-    run(actions.cycle, [file], common)
+    run(lambda job: actions.cycle(job, read_every), [file], common)
 
 
 @command()

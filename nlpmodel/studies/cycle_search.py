@@ -38,14 +38,15 @@ class _Everyone(Population):
 class Steady:
     """For a falling scenario without discounting."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.overhauls = scenario.origin.overhauls + bool(scenario.today)
-        """Before the next interval, whose pace is taken for all."""
+    def __init__(self, scenario: Scenario, overhauls: int | None = None) -> None:
+        usual = scenario.origin.overhauls + bool(scenario.today)
+        self.overhauls = usual if overhauls is None else overhauls
+        """Every cycle wears at the pace that follows so many; by default the next interval's."""
         self.scenario = effort_cost.for_arrays(scenario, 2001)
         self.size = abs(scenario.machine.initial_condition)
         z, self.weights = mixture.grid(scenario.wear)
-        wear = mixture.factors(scenario.wear, z)[:, None]
-        self.law = WearLaw.of(scenario, with_output=False).faster(wear)
+        self.factors = mixture.factors(scenario.wear, z)
+        self.law = WearLaw.of(scenario, with_output=False).faster(self.factors[:, None])
         self.machines = _Everyone([self.law], [1.0], [], 0.0)
         added = extensions.of(scenario)
         self.limits = [one for one in added if isinstance(one, OverhaulLimit)]
@@ -60,12 +61,16 @@ class Steady:
         return Segment(efforts, periods - self.scenario.overhaul.duration, 0.0, self.overhauls)
 
     def cost_per_time(self, periods: Array, efforts: Array) -> Value:
+        return self.weights @ self.costs_by_wear(periods, efforts)
+
+    def costs_by_wear(self, periods: Array, efforts: Array) -> Value:
+        """For a unit of time, by wear factor and point."""
         scenario, (after, before) = self.scenario, self.at(periods, efforts)
         with np.errstate(all="ignore"):
             spent = self.law.running_cost(scenario.costs, after, self._segment(periods, efforts))
             spent += self.law.expected(scenario.costs.overhaul, before)
             spent += sum(one.price(scenario, self.machines, [before]) for one in self.prices)
-        return self.weights @ spent / periods
+        return spent / periods
 
     def _at_both_ends(self, periods: Array, efforts: Array) -> tuple[Mixture, Flags]:
         """The condition at those that have a steady state, and which they are."""

@@ -35,6 +35,24 @@ class Workings(NamedTuple):
     """The periods that meet the requirements and cost at most ``FLAT`` more than the best."""
 
 
+@dataclass(frozen=True)
+class Replanned:
+    """The simulated routine in which each reading is followed by a new plan."""
+
+    read_every: float
+    cost: float
+    """For a unit of time, without the price of the readings."""
+    cost_standard_error: float
+    crossing_share: float
+    """Of the runs between overhauls, those in which the condition crosses its limit."""
+    crossing_share_standard_error: float
+    saving: float
+    """For a unit of time, against the best cycle on fixed dates."""
+    probability_to_ask: float | None = None
+    """The condition_probability with which as many runs cross as the scenario's allows. None
+    where the costs, and not that requirement, set the risk."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CycleRecord:
     """Every figure but the curve comes from the verification."""
@@ -47,6 +65,8 @@ class CycleRecord:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     workings: Workings
+    replanned: Replanned | None = None
+    """With ``read_every``: what it costs and risks to plan anew at each reading."""
 
     @property
     def maintenance_rate(self) -> float:
@@ -80,10 +100,11 @@ class Best(NamedTuple):
 
 
 @progress.of("Searching for the best cycle")
-def best(stated: Scenario) -> Best:
+def best(stated: Scenario, overhauls: int | None = None) -> Best:
+    """With ageing, it is for the pace of wear after so many ``overhauls``."""
     effort_cost.traced(stated)  # refuses a cost function that cannot be used
     scenario = falling(stated.replace({"costs.discount_rate": 0}))
-    overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario)
+    overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario, overhauls)
     if reason := _why_none_is_steady(scenario):
         advice = "Use `nlpmodel solve` with a horizon, or a gain below 1 and an offset."
         findings = (f"There is no steady state: {reason}", advice)
@@ -98,7 +119,7 @@ def best(stated: Scenario) -> Best:
     if never := period > longest / 2:
         # Where the condition settles does not depend on how the clock gets there.
         settled = falling(stated.replace({"costs.discount_rate": 0, "machine.wear_exponent": None}))
-        scenario, steady = settled, Steady(settled)
+        scenario, steady = settled, Steady(settled, overhauls)
         period, effort, cost = map(float, np.ravel(steady.curve(np.array([_FOREVER * decay_time]))))
     elif period < least + 2 * overhaul.min_gap and not (overhaul.states("min_gap") or step):
         raise ScenarioError(
@@ -121,8 +142,8 @@ def best(stated: Scenario) -> Best:
     return Best(None if never else period, checked, searched, least)
 
 
-def solve(stated: Scenario) -> CycleRecord:
-    period, checked, steady, least = found = best(stated)
+def solve(found: Best, stated: Scenario) -> CycleRecord:
+    period, checked, steady, least = found
     scenario, step, never = steady.scenario, step_of(stated), period is None
     practice, doubts = beside_practice(found)
     if period:
