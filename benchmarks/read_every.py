@@ -29,7 +29,7 @@ CASES = {
 EXPECTED = {
     "pump": (22_799, 22_517, 0.033),
     "noisy": (24_737, 22_152, 0.089),
-    "failure": (25_162, 22_793, 0.0008),
+    "failure": (24_572, 22_793, 0.0008),
 }
 """A year's cost on fixed dates and replanned, and the share of replanned runs that cross."""
 

@@ -46,6 +46,7 @@ from nlpmodel.studies import (
     cycling,
     forecasting,
     formulation,
+    replacement,
     replanning,
     simulation,
     site,
@@ -162,6 +163,7 @@ def cycle(scenario: Scenario | PathLike, *, read_every: float | None = None) -> 
     stated = _scenario(scenario)
     best = cycling.best(stated)
     record = cycling.solve(best, stated)
+    record = replace(record, warnings=(*record.warnings, *replacement.for_one_machine(stated)))
     if read_every is not None:
         record = replace(record, replanned=replanning_simulation.of(stated, best, read_every))
     return Cycle(**vars(record))

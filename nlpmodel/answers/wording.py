@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from nlpmodel.output import Document
+from nlpmodel.planning.practice import WEAR_LEFT
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import BesidePractice, Listing, Say, number, units, words
 from nlpmodel.values.remarks import leads
@@ -12,7 +13,10 @@ from nlpmodel.values.remarks import leads
 
 def like_with_like(scenario: Scenario) -> str:
     if scenario.horizon.window:
-        return "The plan and today's practice are compared by their steady cycles."
+        return (
+            "Today's practice is priced at its long-run average, and for leaving as much wear at "
+            "the window's end as the plan does."
+        )
     return "Today's practice is priced in whole cycles, so the life's end favours neither."
 
 
@@ -26,9 +30,7 @@ def money(scenario: Scenario, amount: float, digits: int = 4) -> str:
 
 
 def span(scenario: Scenario, time: float, digits: int = 3) -> str:
-    unit = units.calendar_unit(scenario.time_unit)
-    plural = f"{unit}{'s' * (time != 1)}" if unit else scenario.time_unit or "units of time"
-    return f"{number(time, digits)} {plural}"
+    return units.span(time, scenario.time_unit, digits)
 
 
 def per_time(scenario: Scenario) -> str:
@@ -96,6 +98,11 @@ def practice(scenario: Scenario, beside: BesidePractice) -> Iterator[str]:
         yield f"{today} meets the requirements."
 
 
+def label(part: str) -> str:
+    """Of a part of the cost."""
+    return {"setup": "Set-ups", WEAR_LEFT: "Wear left"}.get(part, part[:1].upper() + part[1:])
+
+
 def costs(
     heading: str, parts: dict[str, float], beside: BesidePractice | None, *, cents: bool = True
 ) -> Listing:
@@ -103,7 +110,8 @@ def costs(
     columns = {heading: parts}
     if beside:
         own = {
-            name: beside.cost_parts[name] - beside.saving_parts[name] for name in beside.cost_parts
+            name: beside.cost_parts.get(name, 0) - saving
+            for name, saving in beside.saving_parts.items()
         }
         columns = {"Plan": own, "Today": beside.cost_parts, "Saving": beside.saving_parts}
     cells = {name: [column.get(name, 0.0) for column in columns.values()] for name in parts}
@@ -118,7 +126,7 @@ def costs(
         plain = "e" not in shown and math.isfinite(largest)
         return f"{round(value, decimals) + 0.0:,.{decimals}f}" if plain else number(value)
 
-    rows = [(name[:1].upper() + name[1:], *map(cell, row)) for name, row in cells.items()]
+    rows = [(label(name), *map(cell, row)) for name, row in cells.items()]
     return Listing(
         (f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost", *columns), rows
     )

@@ -58,7 +58,8 @@ def _files(names: list[str]) -> str:
 def progress(*, silent: bool) -> Iterator[Callable[[str, int, int], None]]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True)
-    bar = Progress(*columns, console=console, disable=silent, redirect_stdout=False)
+    hidden = silent or not (sys.stderr and sys.stderr.isatty())
+    bar = Progress(*columns, console=console, disable=hidden, transient=True, redirect_stdout=False)
     task = bar.add_task("Solving")
 
     def update(step: str, done: int, total: int) -> None:

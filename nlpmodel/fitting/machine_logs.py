@@ -17,12 +17,12 @@ from nlpmodel.reading.questions import Inquiry, Question, Reply, typed, were_the
 from nlpmodel.reading.tables import several_files
 from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.scenario import LogOptions, Members, Scenario
+from nlpmodel.scenario.fleet import OWN_WEAR
 from nlpmodel.scenario.times import day
 from nlpmodel.values import Entry, History, Log, Work, units, words
 from nlpmodel.values.log import UNNAMED
 from nlpmodel.values.remarks import About, Remark, headline, kind_of
 
-_OWN_WEAR = ("machine.degradation_rate", "machine.volatility")
 """What a fit writes into the table of machines."""
 
 
@@ -111,7 +111,7 @@ def for_fleet(
                 continue
             history = histories[name_key(name)]
             if base.fitted and history.rows_of(Work.REPLACEMENT):  # its row may be the old one's
-                scenario = scenario.replace({key: base.value(key) for key in _OWN_WEAR})
+                scenario = scenario.replace({key: base.value(key) for key in OWN_WEAR})
             own, scenario = _own_clock(log, history, scenario)
             screened_logs.check_units(own, scenario)
             found = _machine_log(source, own, scenario, days[name_key(name)], inquiry, named=True)

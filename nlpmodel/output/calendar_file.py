@@ -6,9 +6,13 @@ from the clock, so a rerun changes nothing.
 
 An event's title says whose it is: the scenario's name, and the machine's. A folder remembers the
 UID under which each was first sent out, so it goes on updating those of any earlier release.
+
+In a fleet or a window, a job's number depends on how far back the log goes. There a job is known by
+its date instead: it takes the UID of the earlier event that it has become, as in changes.csv.
 """
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -16,11 +20,18 @@ from typing import Any, NamedTuple
 from nlpmodel.output import plan_tables
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Scenario
+from nlpmodel.scheduling.record import FleetRecord
+from nlpmodel.studies.pairing import paired
 from nlpmodel.system import lazy
 from nlpmodel.values import table
 
 icalendar = lazy.Module("icalendar")
 _LOG, _REPLACES = "X-NLPMODEL-LOG", "X-NLPMODEL-REPLACES"
+_MACHINES, _JOB = "X-NLPMODEL-MACHINES", "overhaul-"
+_UTC_ZONE = (
+    "BEGIN:VTIMEZONE\nTZID:UTC\nBEGIN:STANDARD\nDTSTART:19700101T000000\nTZOFFSETFROM:+0000\n"
+    "TZOFFSETTO:+0000\nEND:STANDARD\nEND:VTIMEZONE\n"
+)
 _UNNAMED = "scenario"
 """Release 0.2.0 gave this name to a fitted scenario whose base stated none."""
 
@@ -46,6 +57,30 @@ class Event(NamedTuple):
         return self.uid.rpartition("-")[0]
 
 
+class State(NamedTuple):
+    """Of a machine whose jobs are known by their dates. Both moments are in days."""
+
+    today: float
+    last_job: float | None
+    """The start of the last that is logged."""
+    paired: bool = False
+    """Whether its events have taken the UIDs of an earlier plan's already."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "State":
+        origin = scenario.origin
+        today, last = (scenario.date(at) or date.max for at in (origin.time, origin.last_overhaul))
+        return cls(_days(today), _days(last) if origin.overhauls or origin.last_overhaul else None)
+
+
+class Calendar(NamedTuple):
+    events: list[Event]
+    replaces: str | None = None
+    """The name of the scenario whose plan for a new machine this one ends."""
+    machines: Mapping[str, State] = {}
+    """By the name in their events' titles. It holds those that have no event too."""
+
+
 def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> bytes:
     """``first`` is the plan that a replan replaces; ``log`` marks a log that names no machine."""
     scenario, machine = plan.scenario, plan.scenario.origin.machine
@@ -54,78 +89,140 @@ def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = No
         for event in (*_events(first, scenario, machine), *_events(first, scenario, None)):
             events.setdefault(event.uid, event._replace(cancelled=True))
     marked = (e._replace(log=log) if e.whose != scenario.name else e for e in events.values())
-    return _write(marked, replaces=scenario.name)
+    dated = {_title(scenario, machine): State.of(scenario)} if scenario.horizon.window else {}
+    return _write(Calendar(list(marked), scenario.name, dated))
 
 
-def of_machines(plans: Mapping[str, PlanRecord], plant: str) -> bytes:
-    """``plant`` keeps the UIDs apart from those of another's machines of the same names."""
-    events = (e for name, plan in plans.items() for e in _events(plan, plan.scenario, name, plant))
-    return _write(events)
+def of_a_fleet(fleet: FleetRecord) -> bytes:
+    members, events, machines = fleet.workings.members, list[Event](), dict[str, State]()
+    for name, plan in fleet.plans.items():
+        old = members.position(name)
+        now = fleet.plans[old].scenario
+        machines[_title(now, old)] = State.of(now)
+        own = _events(plan, now, old, members.plant, replaced=name in members.replacements)
+        events += (
+            own if name == old else (e._replace(uid=e.uid.replace("-", "-new-", 1)) for e in own)
+        )
+    return _write(Calendar(events, None, machines))
 
 
 def revised(new: bytes, earlier: Iterable[bytes]) -> bytes:
     """``new`` as the successor of the ``earlier`` events of its own machines, and of no others."""
-    (replaces, events), latest = _read(new), _latest(earlier)
-    covered = {event.whose for event in events} | {replaces}
+    (events, replaces, machines), latest = _read(new), _latest(earlier)
+    covered = {event.whose for event in events} | {replaces, *machines}
     logs = {event.log for event in events} - {None}
     renamed = {f"{_UNNAMED}, {whose.partition(', ')[2]}": whose for whose in covered if whose}
-
-    def whose(old: Event) -> str:
-        return old.whose if old.whose in covered else renamed.get(old.whose, old.whose)
-
-    ordered = sorted(latest.values(), key=lambda old: (not old.cancelled, old.whose in covered))
-    sent = {(whose(old), old.job): old.uid for old in ordered}
-    found = {}
+    olds: dict[str, list[Event]] = {}
+    for old in sorted(latest.values(), key=lambda old: (not old.cancelled, old.whose in covered)):
+        olds.setdefault(
+            old.whose if old.whose in covered else renamed.get(old.whose, old.whose), []
+        ).append(old)
+    news: dict[str, list[Event]] = {whose: [] for whose in machines}
     for event in events:
-        uid = sent.get((event.whose, event.job), event.uid)
-        found[uid] = event._replace(uid=uid)
-    for uid, old in latest.items():
-        if uid not in found and (whose(old) in covered or old.log in logs):
-            found[uid] = old._replace(cancelled=True)
-    return _write(_after(latest.get(uid), event) for uid, event in found.items())
+        news.setdefault(event.whose, []).append(event)
+
+    successors: dict[str, Event] = {}
+    for whose, own in news.items():
+        before, state = olds.get(whose, []), machines.get(whose)
+        uids = {old.job: old.uid for old in before if not (state and old.uid.startswith(_JOB))}
+        own = [event._replace(uid=uids.get(event.job, event.uid)) for event in own]
+        if state and before and not state.paired:
+            own = list(_by_date(own, before, state))
+        successors |= {event.uid: event for event in own}
+    for whose, before in olds.items():
+        for old in (old for old in before if whose in covered or old.log in logs):
+            if not (whose in machines and _is_over(old, machines[whose])):
+                successors.setdefault(old.uid, old._replace(cancelled=True))
+    events = [_after(latest.get(uid), event) for uid, event in successors.items()]
+    states = {
+        whose: state._replace(paired=state.paired or whose in olds)
+        for whose, state in machines.items()
+    }
+    return _write(Calendar(events, None, states))
+
+
+def _is_over(old: Event, state: State) -> bool:
+    """A job that was done, or any other event that has passed, is left as it is."""
+    if not old.uid.startswith(_JOB):
+        return _days(old.when) < state.today
+    return state.last_job is not None and _days(old.when) < state.last_job + 0.5
+
+
+def _by_date(events: list[Event], before: list[Event], state: State) -> Iterator[Event]:
+    """One machine's events, of which each job has the UID of the earlier one that it has become."""
+    live = {_days(e.when): e for e in before if e.uid.startswith(_JOB) and not e.cancelled}
+    new = {_days(e.when): e for e in events if e.uid.startswith(_JOB) and not e.cancelled}
+    yield from (event for event in events if event not in new.values())
+    if live and (last := state.last_job) is not None:
+        done = live[min(live, key=lambda when: abs(when - last))]
+        if _days(done.stamp) < last and not _is_over(done, state):  # it was done early
+            early = timedelta(_days(live.pop(_days(done.when)).when) - last)
+            yield done._replace(when=done.when - early, until=done.until and done.until - early)
+    waiting = sorted(when for when, old in live.items() if not _is_over(old, state))
+    for was, now in paired(waiting, sorted(new), 1e-6):
+        if now is not None:
+            job, _, whose = new[now].uid.rpartition("-")
+            unused = f"{job}-{new[now].stamp:%Y%m%d}-{whose}"  # its number may be an earlier job's
+            yield new[now]._replace(uid=unused if was is None else live[was].uid)
+
+
+def _days(moment: date) -> float:
+    """Since the year 1, in UTC where the moment has a zone."""
+    if not isinstance(moment, datetime):
+        return float(moment.toordinal())
+    offset = moment.utcoffset() or timedelta()
+    return 1 + (moment.replace(tzinfo=None) - datetime.min - offset) / timedelta(1)
 
 
 def merged(calendars: Iterable[bytes]) -> bytes:
-    return _write(_latest(calendars).values())
+    return _write(Calendar(list(_latest(calendars).values())))
 
 
 def _latest(calendars: Iterable[bytes]) -> dict[str, Event]:
-    events = (event for calendar in calendars for event in _read(calendar)[1])
+    events = (event for calendar in calendars for event in _read(calendar).events)
     return {event.uid: event for event in sorted(events, key=lambda event: event.sequence)}
 
 
 def _after(old: Event | None, new: Event) -> Event:
     if old is None:
         return new
-    if (old.cancelled and new.cancelled) or old == new._replace(
-        sequence=old.sequence, stamp=old.stamp
-    ):
+    same = old == new._replace(sequence=old.sequence, stamp=old.stamp) and new.stamp <= old.stamp
+    if same or (old.cancelled and new.cancelled):
         return old if old.sequence >= new.sequence else new
     stamp = max(new.stamp, old.stamp + timedelta(seconds=1))
     return new._replace(sequence=max(new.sequence, old.sequence + 1), stamp=stamp)
 
 
 def _events(
-    plan: PlanRecord, now: Scenario, machine: str | None, plant: str = ""
+    plan: PlanRecord, now: Scenario, machine: str | None, plant: str = "", *, replaced: bool = False
 ) -> Iterator[Event]:
-    """Each overhaul, each change of rate between them, and the replacement."""
+    """Each overhaul, each change of rate between them, and the end of a life.
+
+    ``plant`` keeps the UIDs apart from those of another plant's machines of the same names. A
+    window that ends because the machine is ``replaced`` has that job too.
+    """
     scenario, start = plan.scenario, plan.scenario.horizon.start
     assert start is not None
     # The machine's age orders two plans even where neither knows of the other.
     today = now.date(now.origin.time) or start
     sequence = min(int((today - start).total_seconds() // 60), 2**30)
     whose = _key(f"{scenario.name} {start}" + (f" {machine}" if machine else "") + plant)
-    name = f"{scenario.name}, {machine}" if machine else scenario.name
 
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
-    stops = iter(plan.workings.schedule.stops.tolist())
+    rows[-1]["overhaul"], ends = replaced, plan.workings.schedule.ends
+    stops = iter(
+        [*plan.workings.schedule.stops.tolist(), *(scenario.stops(ends[-1:]) if replaced else ())]
+    )
     for k, (row, after) in enumerate(zip(rows, [*rows[1:], None], strict=True)):
-        if after is None and scenario.horizon.window:
+        if after is None and scenario.horizon.window and not replaced:
             continue
         if after is None:
-            title, key = "replace the machine", "replacement"
+            title, key = (
+                "replace the machine",
+                f"{_JOB}{row['interval']}" if replaced else "replacement",
+            )
         elif row["overhaul"]:
-            title, key = f"overhaul {row['interval']}", f"overhaul-{row['interval']}"
+            title, key = f"overhaul {row['interval']}", f"{_JOB}{row['interval']}"
         elif after["maintenance_rate"] != row["maintenance_rate"]:
             level = k % scenario.maintenance.levels + 1
             title, key = "change the maintenance rate", f"rate-{row['interval']}-{level}"
@@ -138,12 +235,24 @@ def _events(
                 f"{key}-{whose}@nlpmodel",
                 _moment(when, days=days),
                 _moment(restart, days=days) if restart and restart > when else None,
-                f"{name}: {title}",
+                f"{_title(scenario, machine)}: {title}",
                 f"Maintenance rate from here: {after['maintenance_rate']:.6g}" if after else None,
                 False,
                 sequence,
-                today.replace(tzinfo=UTC),
+                _in_utc(today),
             )
+
+
+def _title(scenario: Scenario, machine: str | None) -> str:
+    return f"{scenario.name}, {machine}" if machine else scenario.name
+
+
+def _in_utc(moment: datetime) -> datetime:
+    """One with no zone is taken to be in this computer's."""
+    try:
+        return moment.astimezone(UTC)
+    except (OverflowError, ValueError, OSError):  # the system's clock does not reach that year
+        return moment.replace(tzinfo=UTC)
 
 
 def _moment(when: datetime, *, days: bool) -> date:
@@ -157,13 +266,14 @@ def _key(label: str) -> str:
     return hashlib.sha256(label.encode()).hexdigest()[:16]
 
 
-def _write(events: Iterable[Event], replaces: str | None = None) -> bytes:
-    """``replaces`` is the name of the scenario whose plan for a new machine this one ends."""
-    calendar = icalendar.Calendar()
-    head = {"prodid": "-//nlpmodel//maintenance plan//EN", "version": "2.0", _REPLACES: replaces}
-    for name, value in head.items():
-        if value is not None:
-            calendar.add(name, value.encode().hex() if name == _REPLACES else value)
+def _write(content: Calendar) -> bytes:
+    (events, replaces, machines), calendar = content, icalendar.Calendar()
+    zone: Any = icalendar.Timezone.from_ical(_UTC_ZONE)
+    calendar.add("prodid", "-//nlpmodel//maintenance plan//EN")
+    calendar.add("version", "2.0")
+    for name, value in {_REPLACES: replaces, _MACHINES: machines and json.dumps(machines)}.items():
+        if value:
+            calendar.add(name, str(value).encode().hex())  # which no escaping can change
     for event in sorted(events, key=lambda event: event.uid if event.cancelled else ""):
         component = icalendar.Event()
         properties = {
@@ -181,11 +291,13 @@ def _write(events: Iterable[Event], replaces: str | None = None) -> bytes:
             if content is not None:
                 component.add(name, content)
         calendar.add_component(component)
+    if not events:  # a calendar needs a component, and this one shows nothing
+        calendar.add_component(zone)
     return bytes(calendar.to_ical())
 
 
-def _read(data: bytes) -> tuple[str | None, list[Event]]:
-    """What it replaces, and its events. A file that is not ours has neither."""
+def _read(data: bytes) -> Calendar:
+    """A file that is not ours gives an empty one."""
     try:
         calendar: Any = icalendar.Calendar.from_ical(data)
         events = [
@@ -203,6 +315,10 @@ def _read(data: bytes) -> tuple[str | None, list[Event]]:
             for event in calendar.walk("VEVENT")
             if str(event.get("uid")).endswith("@nlpmodel")
         ]
-        return bytes.fromhex(str(calendar.get(_REPLACES, ""))).decode() or None, events
+        replaces, machines = (
+            bytes.fromhex(str(calendar.get(n, ""))).decode() for n in (_REPLACES, _MACHINES)
+        )
+        states = {whose: State(*own) for whose, own in json.loads(machines or "{}").items()}
+        return Calendar(events, replaces or None, states)
     except (ValueError, KeyError, TypeError, AttributeError):
-        return None, []
+        return Calendar([])

@@ -29,7 +29,7 @@ def signed(mark: str, name: str, document: Mapping[str, Any], files: Files) -> F
 
 def is_listed(name: str) -> bool:
     """Whether its checksum stands in the JSON file. Any other file holds its own."""
-    return name.endswith((".csv", ".toml", ".json"))
+    return name.endswith((".csv", ".toml", ".json", ".xlsx"))
 
 
 def listed_in(document: bytes) -> dict[str, str] | None:

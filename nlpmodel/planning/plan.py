@@ -1,5 +1,7 @@
 """A plan as the solver leaves it: a schedule with its verified cost and probabilities."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -27,8 +29,8 @@ class Workings:
     overdue: bool = False
     """Whether the requirements break before the first overhaul, which nothing could bring forward.
     """
-    in_the_long_run: BesidePractice | None = None
-    """For a window, whose end would favour the plan or the practice by chance."""
+    steady_practice: practice.SteadyPractice | None = None
+    """For a window."""
 
     @property
     def schedule(self) -> Schedule:
@@ -38,7 +40,7 @@ class Workings:
     def practice(self) -> BesidePractice | None:
         """Additions are written for the plan's own intervals, so they cannot price another's."""
         if self.verification.scenario.horizon.window:
-            return self.in_the_long_run
+            return self.steady_practice and self.steady_practice.beside(self.verification)
         return None if self.verification.added else practice.beside(self.verification)
 
     @cached_property

@@ -1,16 +1,51 @@
-"""Today's practice over a plan's life, compared like with like.
+"""Today's practice beside a plan, compared like with like.
 
-A plan ends with a full interval. Cut off at the same moment, the practice might just have paid
-for an overhaul that it gets no use of, or be about to. So it is priced for the whole numbers of
-its cycles on either side of that moment, and interpolated between them.
+Over a life, a plan ends with a full interval. Cut off at the same moment, the practice might just
+have paid for an overhaul that it gets no use of, or be about to. So it is priced for the whole
+numbers of its cycles on either side of that moment, and interpolated between them.
+
+A window ends at any point of a cycle. There the practice is priced at its long-run average, and is
+made to leave the machine as worn as the plan does.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nlpmodel.checks import Verification, verify
+from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.errors import ScenarioError
 from nlpmodel.values import Array, BesidePractice, Schedule, limits
 from nlpmodel.values.schedule import overhaul_flags
+
+WEAR_LEFT = "wear_left"
+"""The part of a window's practice that makes up for the wear at the window's two ends."""
+
+
+class SteadyPractice(NamedTuple):
+    rates: BesidePractice
+    """For a unit of time, beside the best cycle."""
+    conditions: Array
+    debts: Array
+    """Along the best cycle, by rising mean condition: how much more all the future costs from
+    there than from just after an overhaul. This is the relative value of average-cost control."""
+
+    def debt(self, condition: float) -> float:
+        """A machine that is better than an overhaul leaves it has a debt below 0."""
+        slope = np.diff(self.debts[-2:])[0] / (np.diff(self.conditions[-2:])[0] or math.inf)
+        beyond = max(condition - self.conditions[-1], 0)
+        return float(np.interp(condition, self.conditions, self.debts) + slope * beyond)
+
+    def beside(self, plan: Verification) -> BesidePractice:
+        length = plan.schedule.replacement - plan.scenario.origin.time
+        interest, means = plan.scenario.costs.discount_rate, plan.course.states[..., MEAN_X]
+        annuity = -math.expm1(-interest * length) / interest if interest else length
+        parts = {name: annuity * rate for name, rate in self.rates.cost_parts.items()}
+        parts[WEAR_LEFT] = self.debt(means[0, 0]) - math.exp(-interest * length) * self.debt(
+            means[-1, -1]
+        )
+        return BesidePractice.of(parts, plan.course.cost_parts, self.rates.violations)
 
 
 def beside(plan: Verification) -> BesidePractice | None:

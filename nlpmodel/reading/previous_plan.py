@@ -1,6 +1,8 @@
 """The fleet_schedule.csv of an earlier plan, whose dates a new one should keep where it can."""
 
+import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +26,8 @@ class Earlier(NamedTuple):
     start: float
     end: float
     jobs: list[float]
+    scenario: Mapping[str, Any] | None = None
+    """The tables that it was planned from, if the fleet.json beside the schedule has them."""
 
 
 class PreviousPlan(NamedTuple):
@@ -54,25 +58,36 @@ def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
     named = [cells.text(cell) for cell in sheet.columns[places[0]]]
     keys, jobs = np.array(list(map(cells.name_key, named))), np.isin(flags, list(cells.YES))
 
-    found = {}
+    found, scenarios = {}, _scenarios(_beside(source, "fleet.json"))
     for name, (scale, shift) in zip(fleet.machines, fleet.clocks, strict=True):
         if (rows := keys == cells.name_key(name)).any():
             first, last = ((at - shift) / scale if fleet.start else at for at in (starts, ends))
             own = sorted(last[rows & jobs].tolist())
-            found[name] = Earlier(float(first[rows].min()), float(last[rows].max()), own)
+            span = float(first[rows].min()), float(last[rows].max())
+            found[name] = Earlier(*span, own, scenarios.get(name))
     if not found:
         raise ScenarioError(f"{sheet.name} has none of these machines, so it is no plan of theirs.")
     gone: dict[str, list[float]] = {}
     for row in np.flatnonzero(jobs & ~np.isin(keys, list(map(cells.name_key, found)))).tolist():
         gone.setdefault(named[row], []).append(float(ends[row]))
-    return PreviousPlan(found, gone, _calendar_beside(source))
+    return PreviousPlan(found, gone, _beside(source, "schedule.ics"))
 
 
-def _calendar_beside(source: Any) -> bytes | None:
+def _beside(source: Any, name: str) -> bytes | None:
     if not isinstance(source, str | os.PathLike):
         return None
-    path = Path(source).with_name("schedule.ics")
+    path = Path(source).with_name(name)
     return text.read_bytes(path, limits.TABLE_BYTES) if path.is_file() else None
+
+
+def _scenarios(document: bytes | None) -> dict[str, Any]:
+    """By machine. They only help to say why a job has moved, so a damaged file does no harm."""
+    try:
+        return {
+            n: dict(one["scenario"]) for n, one in json.loads(document or "")["machines"].items()
+        }
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return {}
 
 
 def _times(sheet: Sheet, column: int, fleet: Members) -> Array:

@@ -15,6 +15,8 @@ PAID_TOGETHER = ("calendar.visit", "costs.setup", "costs.budgets")
 """A fleet's own plan counts these, and its machines' plans do not."""
 SHARED = ("calendar.crews", "calendar.apart", "calendar.shutdowns", *PAID_TOGETHER)
 """The keys that belong to a whole fleet."""
+OWN_WEAR = ("machine.degradation_rate", "machine.volatility")
+"""The keys that describe one machine's wear. Its replacement takes them from the fleet."""
 
 
 class Clock(NamedTuple):
@@ -50,6 +52,17 @@ class Resource(NamedTuple):
         return capacities
 
 
+class Replacement(NamedTuple):
+    """A planned job that puts in a new machine, at a ``time`` on the old one's clock."""
+
+    time: float
+    price: float
+    extra: float
+    """What it is charged, and how much that is above the overhaul whose place it takes."""
+    successor: str | None
+    """The new machine's name among the members; None if the window ends before it runs."""
+
+
 class Members(NamedTuple):
     """A fleet before it is planned."""
 
@@ -65,6 +78,23 @@ class Members(NamedTuple):
     """For a site: each machine's kind, and each kind's scenario. ``base`` is then the first."""
     logged: Mapping[str, list[float]] = {}
     """The starts of each machine's overhauls in its log, on its own clock."""
+    forecasts: Mapping[str, Scenario] = {}
+    """Each logged machine with the wear of its present run alone, as ``forecast`` has it."""
+    replacements: Mapping[str, Replacement] = {}
+
+    def position(self, name: str) -> str:
+        """The user's name for a member. A new machine takes that of the one which it replaces."""
+        return next((old for old, one in self.replacements.items() if one.successor == name), name)
+
+    def extra_within(self, budget: Budget) -> float:
+        """What the replacements add to the overhauls' prices within its dates."""
+        (first, last), clocks = self.times_of(budget), self.clock_of
+        jobs = self.replacements.items()
+        return sum(one.extra for name, one in jobs if first <= clocks[name].of(one.time) < last)
+
+    @property
+    def clock_of(self) -> dict[str, Clock]:
+        return dict(zip(self.machines, self.clocks, strict=True))
 
     @property
     def crews(self) -> int:
@@ -92,7 +122,7 @@ class Members(NamedTuple):
 
     def base_of(self, name: str) -> Scenario:
         """The scenario of this machine's kind."""
-        return self.bases[self.kinds[name]] if self.kinds else self.base
+        return self.bases[self.kinds[self.position(name)]] if self.kinds else self.base
 
     @property
     def start(self) -> datetime | None:
@@ -108,7 +138,8 @@ class Members(NamedTuple):
     def clocks(self) -> list[Clock]:
         """With dates, that is the calendar. Without, each machine's today is the same moment."""
         if (start := self.start) is None:
-            return [Clock(1.0, -one.origin.time) for one in self.machines.values()]
+            todays = (self.machines[self.position(name)].origin.time for name in self.machines)
+            return [Clock(1.0, -today) for today in todays]
         unit = units.seconds_in(self.time_unit)
         return [
             Clock(

@@ -4,7 +4,7 @@ Nothing here uses the master problem's rows. The counting itself is in ``checks/
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,20 +13,24 @@ from nlpmodel.checks.calendar import Load
 from nlpmodel.errors import SolverError
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, periods
-from nlpmodel.scenario.fleet import Resource, under_way
+from nlpmodel.scenario.fleet import Clock, Resource, under_way
 from nlpmodel.scheduling.calendar import SlotGrid, step_of
-from nlpmodel.scheduling.record import FleetRecord, Job, Workings, is_overdue
-from nlpmodel.values import About, Remark, words
+from nlpmodel.scheduling.record import FleetRecord, Job, Reason, Workings, is_overdue
+from nlpmodel.values import About, Remark, Schedule, Work, words
 
 
 def counted(
-    fleet: Members, plans: Mapping[str, PlanRecord], raised: Mapping[int, float]
+    fleet: Members,
+    plans: Mapping[str, PlanRecord],
+    raised: Mapping[int, float],
+    reasons: Mapping[str, Sequence[Reason]],
 ) -> Workings:
     """A resource that is overloaded is an error, and so is a budget that is overrun.
 
     ``raised`` has, by their place, the budgets that overdue machines overrun, and by how far.
+    ``reasons`` has one for each job of a machine, or none if it shares nothing.
     """
-    jobs = _with_visits(fleet, sorted(_jobs(fleet, plans), key=lambda job: job[:4]))
+    jobs = _with_visits(fleet, sorted(_jobs(fleet, plans, reasons), key=lambda job: job[:4]))
     pairs = zip(fleet.machines.values(), fleet.clocks, strict=True)
     near = 1e-7 * min(SlotGrid.of(one).step * clock.scale for one, clock in pairs)
     crews, *_ = [_load(jobs, resource, near) for resource in fleet.resources]
@@ -42,7 +46,8 @@ def counted(
         charges.uses(costs.budgets or (), starts, paid, first.horizon.start, first.time_unit)
     )
     for place, use in enumerate(uses):
-        if use.overrun and use.planned > raised.get(place, 0.0) * (1 + 1e-9):
+        allowed = raised[place] + fleet.extra_within(use.budget) if place in raised else 0.0
+        if use.overrun and use.planned > allowed * (1 + 1e-9):
             fault = charges.overrun_in_words(use, fleet.base.currency)
             raise SolverError(f"Counting the jobs finds a budget broken; no plan is given. {fault}")
     today, visiting = fleet.today, [job for job in jobs if job.visit is not None]
@@ -65,7 +70,9 @@ def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
     return load
 
 
-def _jobs(fleet: Members, plans: Mapping[str, PlanRecord]) -> Iterator[Job]:
+def _jobs(
+    fleet: Members, plans: Mapping[str, PlanRecord], reasons: Mapping[str, Sequence[Reason]]
+) -> Iterator[Job]:
     for (name, plan), clock in zip(plans.items(), fleet.clocks, strict=True):
         done, schedule = plan.scenario.origin.overhauls, plan.workings.schedule
         if job := under_way(plan.scenario):
@@ -74,10 +81,40 @@ def _jobs(fleet: Members, plans: Mapping[str, PlanRecord]) -> Iterator[Job]:
             plan.workings.verification.prices,
             charges.in_shutdowns(plan.scenario, schedule)[0],
         )
+        why = iter(reasons.get(name, ()))
         for k, time in enumerate(schedule.overhaul_times.tolist()):
             end = time + (float(schedule.stops[k]) or step_of(plan.scenario))
             job_of = clock.of(time), clock.of(end), name, done + k + 1, time, float(prices[k])
-            yield Job(*job_of, in_shutdown=bool(inside[k]))
+            yield Job(*job_of, in_shutdown=bool(inside[k]), reason=next(why, Reason.WEAR))
+        if name in fleet.replacements:
+            yield _replacement(fleet, name, plan, clock)
+
+
+def _replacement(fleet: Members, name: str, plan: PlanRecord, clock: Clock) -> Job:
+    """The old machine's plan ends where this job starts."""
+    (time, price, *_), scenario, checked = (
+        fleet.replacements[name],
+        plan.scenario,
+        plan.workings.verification,
+    )
+    stops = scenario.stops(np.array([time]))
+    alone = Schedule(
+        time, np.append(time, time + stops), np.zeros(2), np.array([True, False]), stops
+    )
+    inside, stop = bool(charges.in_shutdowns(scenario, alone)[0][0]), float(stops[0])
+    risk = checked.course.condition[np.array([-1])].shortfall(checked.condition.floor)
+    span = clock.of(time), clock.of(time + (stop or step_of(scenario)))
+    return Job(
+        *span,
+        name,
+        scenario.origin.overhauls + plan.overhauls + 1,
+        time,
+        price,
+        in_shutdown=inside,
+        work=Work.REPLACEMENT,
+        downtime=scenario.costs.downtime * stop * (not inside),
+        failure=scenario.costs.failure * float(risk[0]),
+    )
 
 
 def _with_visits(fleet: Members, jobs: list[Job]) -> list[Job]:

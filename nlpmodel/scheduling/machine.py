@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlpmodel.planning.practice import SteadyPractice
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
 from nlpmodel.scheduling.calendar import SlotGrid
-from nlpmodel.values import Array, BesidePractice, Indices
+from nlpmodel.values import Array, Indices
 
 _IDLE = 0.01
 """A day's standstill costs at least this share more than a day's running."""
@@ -36,8 +37,8 @@ class MachineProblem:
     previous: tuple[float, ...] = ()
     move_price: float = 0.0
     """The times of the last plan's jobs, and the penalty for each that is not kept."""
-    practice: BesidePractice | None = None
-    """For a window: today's practice beside the best cycle."""
+    practice: SteadyPractice | None = None
+    """For a window."""
 
     @cached_property
     def grid(self) -> SlotGrid:

@@ -1,5 +1,6 @@
 """From a fleet's machines to their verified plans, with a lower bound and what sharing costs."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, time, timedelta
@@ -10,12 +11,12 @@ from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, Scenario, falling
-from nlpmodel.scheduling import explain, graph_building, jobs, one_machine, stated_plan
+from nlpmodel.scheduling import explain, graph_building, jobs, one_machine, reasons, stated_plan
 from nlpmodel.scheduling import worth as worth_of
 from nlpmodel.scheduling.couplings import Capacity, SetUps, Spending
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.scheduling.plant import Coupling, Plant
-from nlpmodel.scheduling.record import FleetRecord
+from nlpmodel.scheduling.record import FleetRecord, Workings, replacement_parts
 from nlpmodel.scheduling.search import ALONE, Best, Runner, Search
 from nlpmodel.values import About, limits, units, words
 from nlpmodel.values.remarks import kind_of, said_once
@@ -30,7 +31,7 @@ def plant_of(fleet: Members, machines: Machines) -> Plant:
     costs, couplings = fleet.base.costs, list[Coupling](map(Capacity, fleet.resources))
     usual = float(np.mean([abs(machines[name].usual_price) for name in names])) + costs.setup
     for budget in costs.budgets or ():
-        amounts = max(budget.left, 0), budget.limit
+        amounts = max(budget.left - fleet.extra_within(budget), 0), budget.limit
         couplings.append(Spending(*fleet.times_of(budget), *amounts, costs.setup, usual or 1.0))
     if costs.setup:
         day = units.day_in(fleet.time_unit) if units.calendar_unit(fleet.time_unit) else 1.0
@@ -42,10 +43,19 @@ def plant_of(fleet: Members, machines: Machines) -> Plant:
     return Plant({n: machines[n] for n in names}, [clocks[n] for n in names], couplings)
 
 
-def solve(fleet: Members, machines: Machines, runner: Runner, *, worth: bool = True) -> FleetRecord:
-    """With ``worth``, further searches find what the crews, visits, shutdowns and budgets cost."""
-    if len(machines) == 1 and not (fleet.base.costs.setup or fleet.base.costs.budgets):
-        return _of_one(fleet, machines, runner)
+def solve(
+    fleet: Members, machines: Machines, runner: Runner, unbooked: Machines | None = None
+) -> FleetRecord:
+    """The best plans found, verified.
+
+    With ``unbooked``, further searches find what each rule costs or saves. It holds the machines
+    that have booked or frozen jobs, posed without them, and may be empty.
+    """
+    shared = fleet.base.costs.setup or fleet.base.costs.budgets
+    if len(machines) == 1 and not (
+        shared or (unbooked is not None and fleet.base.value("calendar.shutdowns"))
+    ):
+        return _of_one(fleet, machines, runner, unbooked)
     _check_size(machines)
     search = Search(plant_of(fleet, machines), runner)
     if search.lacking:
@@ -63,14 +73,14 @@ def solve(fleet: Members, machines: Machines, runner: Runner, *, worth: bool = T
     bound, proven = best.first.bound.cost, _exact(search)
     best, plans = _verified(search, best, step)
     gap = best.cost - bound + _SLACK * search.unit * len(plans)
-    savings = worth_of.everything(search, best) if worth else worth_of.Savings()
+    why_then = reasons.by_machine(search, best)
+    figures = {} if unbooked is None else worth_of.everything(search, best, unbooked)
     extra = worth_of.sharing(search, best)
     alone = {
         name: plan.cost - more for (name, plan), more in zip(plans.items(), extra, strict=True)
     }
-    record = _record(
-        fleet, plans, alone, gap, savings, least.needed if least else {}, proven=proven
-    )
+    workings = jobs.counted(fleet, _in_order(fleet, plans), least.needed if least else {}, why_then)
+    record = replace(_record(plans, workings, alone, gap, proven=proven), **figures)
     if least and jobs.overrun_beyond_the_overdue(record):
         raise InfeasibleError(why, record)
     return record
@@ -123,7 +133,9 @@ def _verified(search: Search, best: Best, step: str) -> tuple[Best, dict[str, Pl
     )
 
 
-def _of_one(fleet: Members, machines: Machines, runner: Runner) -> FleetRecord:
+def _of_one(
+    fleet: Members, machines: Machines, runner: Runner, unbooked: Machines | None
+) -> FleetRecord:
     """It shares with nobody, so its plan is the one that `solve` gives."""
     ((name, machine),) = machines.items()
     runner.progress(ALONE, 0, 1)
@@ -135,7 +147,13 @@ def _of_one(fleet: Members, machines: Machines, runner: Runner) -> FleetRecord:
         raise explain.LacksAlone.of(machines, [name], error.diagnosis) from None
     runner.progress(ALONE, 1, 1)
     gap, plan = _gap_alone(machine, plan), stated_plan.of(machine, plan)
-    return _record(fleet, {name: plan}, {name: plan.cost}, gap, worth_of.Savings(), {}, proven=True)
+    workings = jobs.counted(fleet, {name: plan}, {}, {})
+    record = _record({name: plan}, workings, {name: plan.cost}, gap, proven=True)
+    if unbooked and (booked := worth_of.alone(machine, runner.settings)) < math.inf:
+        record = replace(
+            record, cost_of_bookings=worth_of.of_bookings([booked], [unbooked[name]], runner)
+        )
+    return replace(record, cost_of_crews=0.0)
 
 
 def _gap_alone(machine: MachineProblem, plan: PlanRecord) -> float | None:
@@ -150,32 +168,36 @@ def _gap_alone(machine: MachineProblem, plan: PlanRecord) -> float | None:
     return cost - graph.shortest()[0] + _SLACK * abs(cost) if graph.exact else None
 
 
+def _in_order(fleet: Members, plans: Mapping[str, PlanRecord]) -> dict[str, PlanRecord]:
+    """In the user's order again."""
+    return {name: plans[name] for name in fleet.machines}
+
+
 def _record(
-    fleet: Members,
     plans: Mapping[str, PlanRecord],
+    workings: Workings,
     alone: Mapping[str, float],
     gap: float | None,
-    savings: worth_of.Savings,
-    raised: Mapping[int, float],
     *,
     proven: bool,
 ) -> FleetRecord:
-    """``gap`` is the most that other plans could save. The machines get the user's order again."""
+    """``gap`` is the most that other plans could save."""
+    fleet = workings.members
     plans = {name: _as_member(plans[name], fleet.base_of(name)) for name in fleet.machines}
-    workings = jobs.counted(fleet, plans, raised)._replace(costs_alone=alone)
-    cost = sum(plan.cost for plan in plans.values()) + workings.setup_cost
+    replacing = sum(replacement_parts(workings).values())
+    cost = sum(plan.cost for plan in plans.values()) + workings.setup_cost + replacing
     bound = None if gap is None else cost - max(gap, 0)
+    proven = proven and not fleet.replacements  # their dates were fixed before this search
     own = said_once({name: plan.warnings for name, plan in plans.items()})
     return FleetRecord(
         plans,
         fleet.crews,
-        sum(alone.values()) + workings.setups_unshared,
+        sum(alone.values()) + workings.setups_unshared + replacing,
         bound if proven else None,
-        savings.crew,
+        0.0,
         (*jobs.overruns(workings), *fleet.warnings, *own),
-        workings,
+        workings._replace(costs_alone=alone),
         None if proven else bound,
-        *savings[1:],
     )
 
 

@@ -1,19 +1,38 @@
 """A fleet's plan as the solver leaves it: each machine's own, and the jobs in their order."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 from nlpmodel.checks.calendar import Load
 from nlpmodel.checks.charges import Use
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, Scenario
-from nlpmodel.values import BesidePractice
+from nlpmodel.values import BesidePractice, Work
+
+
+class Reason(StrEnum):
+    """Why a job has its date."""
+
+    WEAR = "wear"
+    BOOKED = "booked"
+    FROZEN = "frozen"
+    OVERDUE = "overdue"
+    VISIT = "a shared visit"
+    SHUTDOWN = "the shutdown"
+    CREWS = "the crews"
+    APART = "the standby pair"
+    BUDGET = "the budget"
+    CLOSED = "the closed period"
+    KEPT = "the last plan"
 
 
 class Job(NamedTuple):
-    """One overhaul. It holds a crew from ``start`` to ``end``, on the fleet's clock."""
+    """One overhaul or replacement. It holds a crew from ``start`` to ``end``, on the fleet's
+    clock."""
 
     start: float
     end: float
@@ -27,6 +46,11 @@ class Job(NamedTuple):
     visit: int | None = None
     """The number of its visit; None with no set-ups, and in a shutdown."""
     in_shutdown: bool = False
+    reason: Reason = Reason.WEAR
+    work: Work = Work.OVERHAUL
+    downtime: float = 0.0
+    failure: float = 0.0
+    """These two expected costs are set for a replacement, which no machine's own plan holds."""
 
 
 class Change(NamedTuple):
@@ -40,6 +64,32 @@ class Change(NamedTuple):
     @property
     def kind(self) -> str:
         return "new" if self.before is None else "dropped" if self.now is None else "moved"
+
+
+class WorkItem(NamedTuple):
+    """A planned job as the work list has it. Its times are on the fleet's clock."""
+
+    job: Job
+    machine: str
+    """The user's name for it; after a replacement, ``job`` has the new machine's."""
+    kind: str
+    latest_safe: float | None
+    """The last start that keeps the requirement, given the earlier jobs; None if any start does."""
+    read_by: float | None
+    condition: float
+    limit: float | None
+
+
+class Advice(NamedTuple):
+    """Whether to keep a machine, or to replace it at a job."""
+
+    price: float
+    break_even: float
+    """Replacing it at its next job pays below this price."""
+    service_life: float
+    """The longest time over which the new machine's price is spread."""
+    job: int | None
+    """How many overhauls come before the first job at which replacing it pays, if any does."""
 
 
 class Workings(NamedTuple):
@@ -57,6 +107,9 @@ class Workings(NamedTuple):
     """How many of that plan's jobs the log shows."""
     calendar: bytes | None = None
     """That plan's calendar file."""
+    work_list: Sequence[WorkItem] = ()
+    advice: Mapping[str, Advice] = {}
+    """For each machine that has a costs.replacement."""
     fits: Mapping[str, Any] = {}
     """By kind, the record of the fit of each scenario that had no rate."""
 
@@ -69,7 +122,8 @@ class Workings(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetRecord:
     plans: Mapping[str, PlanRecord]
-    """By machine. Each has passed the verification."""
+    """By machine. Each has passed the verification. One that is replaced has its plan until then,
+    and the new machine has the rest, under a name such as "P1 (new)"."""
     crews: int
     cost_alone: float
     """Of the best plans found with crews unlimited."""
@@ -85,6 +139,12 @@ class FleetRecord:
     saving_with_more_budget: float | None = None
     """Against the best plans found with a set-up for each job, with no shutdown, and with each
     budget 10% higher. None where the scenario has no such thing, or no such plan was found."""
+    cost_of_bookings: float | None = None
+    cost_of_crews: float | None = None
+    cost_of_budgets: float | None = None
+    """Against the best plans found with no booked or frozen job, with unlimited crews and no
+    machines kept apart, and with no budget. Beside set-ups or budgets, the last two take further
+    searches, which are run only for a scenario with a practice."""
 
     @property
     def scenario(self) -> Scenario:
@@ -98,7 +158,8 @@ class FleetRecord:
 
     @property
     def cost(self) -> float:
-        return sum(plan.cost for plan in self.plans.values()) + self.setup_cost
+        shared = self.setup_cost + sum(replacement_parts(self.workings).values())
+        return sum(plan.cost for plan in self.plans.values()) + shared
 
     @property
     def setup_cost(self) -> float:
@@ -107,16 +168,50 @@ class FleetRecord:
 
     @property
     def practice(self) -> BesidePractice | None:
-        """Summed over the machines that have a ``practice``, which is not held to the crews."""
+        """Today's practice beside this plan, summed over the machines that have a ``practice``.
+
+        It is not held to the crews, pays a set-up for each job, and replaces what the plan does.
+        """
+        compared = {name: own for name, plan in self.plans.items() if (own := plan.practice)}
+        if not compared:
+            return None
         today, planned, violations = Counter[str](), Counter[str](), list[str]()
-        for name, plan in self.plans.items():
-            if own := plan.practice:
-                today.update(own.cost_parts)
-                planned.update(
-                    {n: own.cost_parts.get(n, 0) - v for n, v in own.saving_parts.items()}
-                )
-                violations += [f"{name}: {text}" for text in own.violations]
-        return BesidePractice.of(dict(today), dict(planned), violations) if today else None
+        for name, own in compared.items():
+            today.update(own.cost_parts)
+            planned.update(self.plans[name].cost_parts)
+            violations += [f"{name}: {text}" for text in own.violations]
+        for parts in (today, planned):
+            parts.update(replacement_parts(self.workings, compared))
+        if setup := self.scenario.costs.setup:
+            visiting = [job.machine in compared for job in self.workings.jobs if job.visit]
+            planned.update({"setup": self.setup_cost * sum(visiting) / max(len(visiting), 1)})
+            today.update({"setup": setup * sum(_usual_jobs(self.plans[name]) for name in compared)})
+        return BesidePractice.of(dict(today), dict(planned), violations)
+
+
+def _usual_jobs(plan: PlanRecord) -> float:
+    """How many overhauls today's practice has in the plan's time, discounted."""
+    scenario, length = plan.scenario, plan.replacement - plan.scenario.origin.time
+    assert scenario.practice
+    rate, cycles = scenario.costs.discount_rate, length / scenario.practice.every
+    jobs = cycles if scenario.horizon.window else max(cycles - 1, 0)  # a life ends with no job
+    return jobs * (-math.expm1(-rate * length) / (rate * length) if rate * length else 1)
+
+
+def replacement_parts(
+    workings: Workings, machines: Container[str] | None = None
+) -> dict[str, float]:
+    """The discounted cost of the replacements, of all machines or of some, by part."""
+    parts = Counter[str]()
+    for job in workings.jobs:
+        if job.work is Work.REPLACEMENT and (machines is None or job.machine in machines):
+            scenario = workings.members.machines[job.machine]
+            weight = math.exp(
+                -scenario.costs.discount_rate * ((job.time or 0) - scenario.origin.time)
+            )
+            own = {"replacement": job.price, "downtime": job.downtime, "failure": job.failure}
+            parts.update({name: weight * cost for name, cost in own.items() if cost})
+    return dict(parts)
 
 
 def is_overdue(fleet: FleetRecord, job: Job) -> bool:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.scheduling import master
+from nlpmodel.scheduling.couplings import Constraints
 from nlpmodel.scheduling.graph import Path
 from nlpmodel.scheduling.master import TUNING, Bound, Master, Pricing
 from nlpmodel.scheduling.plant import Column
@@ -36,6 +37,16 @@ class Outcome(NamedTuple):
     """Whether it is proven that none of these graphs' paths fit."""
     slow: bool = False
     """Whether the linear program took more than ``Tuning.visit_work``."""
+
+    def prices_for(self, constraints: Constraints) -> Array:
+        """Its prices, for other rows of the same couplings. A job costs about as much there."""
+        old, prices = self.selection.constraints, np.zeros(len(constraints.limits))
+        for owner in np.intersect1d(old.owners, constraints.owners):
+            before, now = old.owners == owner, constraints.owners == owner
+            so_far = self.bound.prices[: len(before)][before].cumsum()
+            moved = np.interp(constraints.moments[now], old.moments[before], so_far, left=0)
+            prices[now] = np.diff(moved, prepend=0)
+        return prices
 
 
 def solve(

@@ -26,7 +26,6 @@ from nlpmodel.scheduling.pricing import Pricer
 from nlpmodel.scheduling.rounding import Outcome
 from nlpmodel.scheduling.selection import Selection
 from nlpmodel.system.workers import Workers
-from nlpmodel.values import Array
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], object]
@@ -124,7 +123,7 @@ class Search:
             graphs = Pricing([pricer.graph for pricer in self.pricers], constraints, self.unit)
             earlier = outcomes[-1] if outcomes else None
             earlier = earlier or (known.first if known and known.first.slow else None)
-            start = _carried_over(earlier, constraints) if earlier else None
+            start = earlier.prices_for(constraints) if earlier else None
             outcomes.append(
                 outcome := rounding.solve(
                     graphs,
@@ -226,14 +225,3 @@ class Search:
             if plan is None:
                 own.strike(path)
         return plans
-
-
-def _carried_over(outcome: Outcome, constraints: Constraints) -> Array:
-    """Its prices for other rows of the same couplings, so that a job costs about as much there."""
-    old, prices = outcome.selection.constraints, np.zeros(len(constraints.limits))
-    for owner in np.intersect1d(old.owners, constraints.owners):
-        before, now = old.owners == owner, constraints.owners == owner
-        so_far = outcome.bound.prices[: len(before)][before].cumsum()
-        moved = np.interp(constraints.moments[now], old.moments[before], so_far, left=0)
-        prices[now] = np.diff(moved, prepend=0)
-    return prices

@@ -13,6 +13,9 @@ from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.values import About, Remark, Schedule
 from nlpmodel.values.remarks import kind_of
 
+AN_INSTANT = 1e-45
+"""The window of a machine that is replaced today. A scenario's window cannot be 0."""
+
 
 def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
     """A window's plan is cut at its end. An overdue machine's has the violations that it has."""
@@ -43,14 +46,14 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
             "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "
             "at the pace of the next interval."
         )
-    workings = Workings(checked, overdue=bool(checked.violations), in_the_long_run=machine.practice)
+    workings = Workings(checked, overdue=bool(checked.violations), steady_practice=machine.practice)
     if end is None and not machine.overdue:
         workings = replace(plan.workings, verification=checked)
     return replace(plan, scenario=stated, warnings=tuple(warnings), workings=workings)
 
 
 def _until(schedule: Schedule, end: float) -> Schedule:
-    last = int((schedule.ends[:-1] < end * (1 - 1e-12)).sum())
+    last = int((schedule.ends[:-1] < end * (1 - 1e-12) - 2 * AN_INSTANT).sum())
     jobs = np.append(schedule.overhauls[:last], False)
     ends, rates = np.append(schedule.ends[:last], end), schedule.rates[: last + 1].copy()
     return Schedule(min(schedule.start, end), ends, rates, jobs, schedule.stops[: jobs.sum()])

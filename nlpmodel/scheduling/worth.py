@@ -1,61 +1,97 @@
-"""What the crews, visits, shutdowns and budgets are worth: each from a search without it."""
+"""What the bookings, crews, visits, shutdowns and budgets cost or save, by searching without
+each."""
 
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
-from nlpmodel.scheduling import explain
+from nlpmodel.planning.settings import Settings
+from nlpmodel.scheduling import explain, pricing
 from nlpmodel.scheduling.couplings import Capacity, SetUps, Spending
-from nlpmodel.scheduling.plant import Plant
-from nlpmodel.scheduling.search import Best, Search
+from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.scheduling.plant import Coupling, Plant
+from nlpmodel.scheduling.search import Best, Runner, Search
 from nlpmodel.values import words
 
 MORE_BUDGET = 0.1
+Figures = dict[str, Any]
+"""By the name of their field in ``FleetRecord``, which says what each one is."""
 
 
-class Savings(NamedTuple):
-    """``FleetRecord`` says what each one is."""
+def everything(search: Search, best: Best, unbooked: Mapping[str, MachineProblem]) -> Figures:
+    """A search starts from the plan itself, so an easier plant never comes out dearer.
 
-    crew: float = 0.0
-    visits: float | None = None
-    shutdowns: float | None = None
-    budget: float | None = None
-
-
-def everything(search: Search, best: Best) -> Savings:
-    """A search starts from the plan itself, so an easier plant never comes out dearer."""
-    plant, crews = search.plant, search.plant.couplings[0]
+    ``unbooked`` has each machine that has booked or frozen jobs, posed without them.
+    """
+    plant, crews, figures = search.plant, search.plant.couplings[0], Figures()
     assert isinstance(crews, Capacity)
 
     def dearer_by(other: Plant, step: str) -> float | None:
         result = search.best(other, step, best)
         return None if result.paths is None else result.cost - best.cost
 
-    def saved_by(other: Plant, step: str) -> float:
-        return max(-(dearer_by(other, step) or 0.0), 0.0)
+    def saved_by(couplings: Iterable[Coupling], step: str) -> float:
+        return max(0.0, -(dearer_by(replace(plant, couplings=list(couplings)), step) or 0.0))
 
-    savings, more = Savings(), crews.resource.capacity + 1
-    shared = (
-        plant.couplings[-1].weight is not None or sum(sharing(search, best)) > 1e-6 * search.unit
-    )
-    if shared and more <= len(plant.machines):
-        step = f"Trying {words.count(more, 'crew')}"
-        savings = Savings(saved_by(explain.with_capacity(plant, 0, more), step))
-    if isinstance(set_ups := plant.couplings[-1], SetUps):
+    shared, more = sum(sharing(search, best)), crews.resource.capacity + 1
+    set_ups = plant.couplings[-1] if isinstance(plant.couplings[-1], SetUps) else None
+    if (set_ups or shared > 1e-6 * search.unit) and more <= len(plant.machines):
+        larger = explain.with_capacity(plant, 0, more).couplings
+        figures["saving_with_one_more_crew"] = saved_by(
+            larger, f"Trying {words.count(more, 'crew')}"
+        )
+    if set_ups:
         unshared = replace(plant, couplings=_unshared(plant, set_ups))
-        savings = savings._replace(visits=dearer_by(unshared, "Trying a set-up for each job"))
+        figures["saving_from_shared_visits"] = dearer_by(unshared, "Trying a set-up for each job")
     if any(one.scenario.value("calendar.shutdowns") for one in plant.machines.values()):
         without = replace(plant, shutdowns=False)
-        savings = savings._replace(shutdowns=dearer_by(without, "Trying without the shutdowns"))
+        figures["saving_from_shutdowns"] = dearer_by(without, "Trying without the shutdowns")
     if plant.budgeted:
-        couplings = [
-            replace(one, limit=one.limit + MORE_BUDGET * one.whole)
-            if isinstance(one, Spending)
-            else one
-            for one in plant.couplings
-        ]
-        richer = replace(plant, couplings=couplings)
-        savings = savings._replace(budget=saved_by(richer, "Trying a larger budget"))
-    return savings
+        richer = (_with_more_money(one, MORE_BUDGET) for one in plant.couplings)
+        figures["saving_with_more_budget"] = saved_by(richer, "Trying a larger budget")
+    if not (set_ups or plant.budgeted):
+        figures["cost_of_crews"] = shared
+    elif any(one.stated.practice for one in plant.machines.values()):
+        unlimited = (_with_enough_for(one, len(plant.machines)) for one in plant.couplings)
+        figures["cost_of_crews"] = saved_by(unlimited, "Trying unlimited crews")
+        if plant.budgeted:
+            unlimited = (_with_more_money(one, None) for one in plant.couplings)
+            figures["cost_of_budgets"] = saved_by(unlimited, "Trying without the budgets")
+    if unbooked:
+        pricers = dict(zip(plant.machines, search.pricers, strict=True))
+        booked = [min(pricers[name].paths.costs.values()) for name in unbooked]
+        figures["cost_of_bookings"] = of_bookings(booked, list(unbooked.values()), search.runner)
+    return figures
+
+
+def of_bookings(booked: list[float], unbooked: list[MachineProblem], runner: Runner) -> float:
+    """``booked`` has the cost of each of these machines alone, with its bookings."""
+    free = runner.each(
+        "Trying without the bookings", partial(alone, settings=runner.settings), unbooked
+    )
+    return sum(max(own - other, 0.0) for own, other in zip(booked, free, strict=True))
+
+
+def alone(machine: MachineProblem, settings: Settings) -> float:
+    """The cost of its best plan with nothing shared; infinite if none is found."""
+    pricer = pricing.prepared(machine, settings, pricing.MOST_ERROR, None)
+    return min(pricer.paths.costs.values()) if pricer else math.inf
+
+
+def _with_more_money(coupling: Coupling, share: float | None) -> Coupling:
+    """A budget is raised by this share; or for None, beyond what any plan could spend."""
+    if not isinstance(coupling, Spending):
+        return coupling
+    more = 1e6 * coupling.unit if share is None else share * coupling.whole
+    return replace(coupling, limit=coupling.limit + more)
+
+
+def _with_enough_for(coupling: Coupling, machines: int) -> Coupling:
+    if not isinstance(coupling, Capacity):
+        return coupling
+    return Capacity(coupling.resource._replace(capacity=machines, periods=()))
 
 
 def _unshared(plant: Plant, set_ups: SetUps) -> list[Capacity | SetUps]:

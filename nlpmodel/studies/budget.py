@@ -1,4 +1,7 @@
-"""What a dated fleet's plan spends in each calendar month, and how many jobs start in it."""
+"""What a fleet's plan spends, by part: in all, and in each calendar month.
+
+The amounts are expected values as they are paid, with no discounting and no salvage.
+"""
 
 from datetime import datetime
 
@@ -8,57 +11,80 @@ from nlpmodel.checks import integration
 from nlpmodel.checks.integration import OPERATING, W_TIME, WEIGHT
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scheduling.record import FleetRecord
-from nlpmodel.values import Array, Table, units
+from nlpmodel.values import Array, Indices, Table, Work, units
+
+TO_SPEND = ("overhaul", "replacement", "setup", "maintenance")
+"""The parts that are paid for work. The others are losses, or only expected."""
+PARTS = (*TO_SPEND, "operating", "downtime", "failure")
+
+
+def in_all(fleet: FleetRecord) -> dict[str, float]:
+    parts = _between(fleet, np.array([-np.inf, np.inf]))
+    return {name: float(parts[name][0]) for name in PARTS}
 
 
 def by_month(fleet: FleetRecord) -> Table | None:
-    """Expected amounts as they are paid, with no discount and no salvage. None without dates."""
+    """None without dates. The columns after ``total`` are parts of it too, where a plan has any."""
     members = fleet.workings.members
     pairs = list(zip(fleet.plans.values(), members.clocks, strict=True))
     first = members.date(min(clock.of(plan.scenario.origin.time) for plan, clock in pairs))
-    last = members.date(max(clock.of(plan.replacement) for plan, clock in pairs) * (1 - 1e-7))
+    end = max(clock.of(plan.replacement) for plan, clock in pairs) * (1 - 1e-7)
+    last = members.date(max([end, *(job.start for job in fleet.workings.jobs)]))
     if not (first and last and members.start and last.year < datetime.max.year):
         return None
     numbers = range(12 * first.year + first.month - 1, 12 * last.year + last.month + 1)
     months = [datetime(n // 12, n % 12 + 1, 1, tzinfo=first.tzinfo) for n in numbers]
     edges = np.array([(at - members.start).total_seconds() for at in months])
-    edges /= units.seconds_in(members.time_unit)
-    jobs, overhauls, running = sum(
-        _of_one(plan, (edges - shift) / scale) for plan, (scale, shift) in pairs
-    ) + np.zeros((3, 1))
+    parts = _between(fleet, edges / units.seconds_in(members.time_unit))
+    further = {"replacements": "replacement", "setups": "setup", "expected_failure_cost": "failure"}
     return {
         "month": [f"{at:%Y-%m}" for at in months[:-1]],
-        "jobs": jobs.round().astype(int).tolist(),
-        "overhauls": overhauls.tolist(),
-        "running": running.tolist(),
-        "total": (overhauls + running).tolist(),
+        "jobs": parts["jobs"].round().astype(int).tolist(),
+        "overhauls": parts["overhaul"].tolist(),
+        "running": (parts["operating"] + parts["maintenance"] + parts["downtime"]).tolist(),
+        "total": np.sum([parts[name] for name in PARTS], axis=0).tolist(),
+        **{title: parts[name].tolist() for title, name in further.items() if parts[name].any()},
     }
 
 
-def _of_one(plan: PlanRecord, edges: Array) -> Array:
-    """Between each two edges: the jobs, what they cost, and what running and maintenance cost."""
+def _between(fleet: FleetRecord, edges: Array) -> dict[str, Array]:
+    """Each part, and the number of jobs, between each two ``edges`` on the fleet's clock."""
+    parts = {name: np.zeros(len(edges) - 1) for name in ("jobs", *PARTS)}
+    for job in (job for job in fleet.workings.jobs if job.time is not None):
+        price = "replacement" if job.work is Work.REPLACEMENT else "overhaul"
+        own = {price: job.price, "setup": job.setup, "downtime": job.downtime}
+        for name, amount in (own | {"failure": job.failure, "jobs": 1}).items():
+            parts[name][_place(edges, np.array(job.start))] += amount
+    for plan, (scale, shift) in zip(
+        fleet.plans.values(), fleet.workings.members.clocks, strict=True
+    ):
+        for name, amounts in _of_one(plan, (edges - shift) / scale).items():
+            parts[name] += amounts
+    return parts
+
+
+def _place(edges: Array, times: Array) -> Indices:
+    """The period in which each time lies. One on an edge, but for round-off, is in the later."""
+    return np.asarray(edges.searchsorted(times * (1 + 1e-12), "right") - 1).clip(0, len(edges) - 2)
+
+
+def _of_one(plan: PlanRecord, edges: Array) -> dict[str, Array]:
+    """The parts of a machine's own cost, but for its jobs' prices."""
     checked, schedule = plan.workings.verification, plan.workings.schedule
     spent = integration.spending(checked.scenario, schedule, course := checked.course)
-    weights, count = course.states[..., WEIGHT].clip(min=1e-300), int(schedule.overhauls.sum())
-    prices = sum(
-        spent[name][:count] for name in ("overhaul", "downtime", "failure") if name in spent
-    )
-    starts = schedule.overhaul_times * (1 + 1e-12)
-    jobs, paid = (
-        np.histogram(starts, edges, weights=of)[0]
-        for of in (np.ones(count), prices / weights[schedule.overhauls, -1])
-    )
-
-    def within(total: Array, component: int) -> Array:
-        """Each stretch's total, spread as this component of the state grows."""
-        so_far = course.states[..., component]
-        return np.asarray(
-            np.diff(so_far) * (total / np.where(so_far[:, -1], so_far[:, -1], 1))[:, None]
+    weights, parts = course.states[..., WEIGHT].clip(min=1e-300), {}
+    events = np.append(np.flatnonzero(schedule.overhauls), -1)  # a failure may come at the end too
+    for name in spent.keys() & {"downtime", "failure"}:
+        own = events[: len(spent[name])]
+        paid = spent[name] / weights[own, -1]
+        parts[name] = np.bincount(_place(edges, schedule.ends[own]), paid, len(edges) - 1).astype(
+            float
         )
-
-    steps = within(spent["operating"], W_TIME if plan.scenario.signal.runs_away else OPERATING)
-    steps = (steps + within(spent["maintenance"], W_TIME)) / np.sqrt(
-        weights[:, 1:] * weights[:, :-1]
-    )
-    so_far = np.cumsum(np.pad(steps, ((0, 0), (1, 0))))
-    return np.array([jobs, paid, np.diff(np.interp(edges, course.times.ravel(), so_far))])
+    grows_as = {"operating": W_TIME if plan.scenario.signal.runs_away else OPERATING}
+    for name, component in (grows_as | {"maintenance": W_TIME}).items():
+        so_far = course.states[..., component]
+        steps = np.diff(so_far) * (spent[name] / np.where(so_far[:, -1], so_far[:, -1], 1))[:, None]
+        steps /= np.sqrt(weights[:, 1:] * weights[:, :-1])
+        so_far = np.cumsum(np.pad(steps, ((0, 0), (1, 0))))
+        parts[name] = np.diff(np.interp(edges, course.times.ravel(), so_far))
+    return parts

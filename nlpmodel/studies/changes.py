@@ -1,19 +1,52 @@
 """A fleet's new plan beside its previous one: which jobs are still to come, and why any changed."""
 
+import contextlib
+import math
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from nlpmodel.checks import calendar, verify
-from nlpmodel.planning.plan import PlanRecord
+from nlpmodel.checks import calendar
+from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.previous_plan import Earlier, PreviousPlan
 from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.calendar import as_times
+from nlpmodel.scenario.scenario import in_words
 from nlpmodel.scheduling.calendar import SlotGrid
-from nlpmodel.scheduling.record import Change, FleetRecord
-from nlpmodel.studies import posing
+from nlpmodel.scheduling.record import Change, FleetRecord, Reason, WorkItem
+from nlpmodel.studies import outlook
 from nlpmodel.studies.first_jobs import Diary
-from nlpmodel.values import words
+from nlpmodel.studies.pairing import first_of, paired
+from nlpmodel.values import units, words
+
+_BECAUSE = {
+    Reason.VISIT: "it can share a visit then",
+    Reason.SHUTDOWN: "it is cheaper to make use of the shutdown",
+    Reason.CREWS: "the crews are needed on its best day",
+    Reason.APART: "its standby partner is down on its best day",
+    Reason.BUDGET: "the budget does not allow its best day",
+    Reason.CLOSED: "its best day lies in a closed period",
+}
+_NO_CAUSE: tuple[str, ...] = (
+    "name",
+    "today.",
+    "fitted.",
+    "log.",
+    "practice.",
+    "horizon.start",
+    "horizon.window",
+)
+_NO_CAUSE += ("overhaul.booked", "calendar.closed", "calendar.holidays", "calendar.frozen")
+"""These move no date, or are told as causes of their own."""
+_FITTED: tuple[str, ...] = (
+    "machine.",
+    "overhaul.gain",
+    "overhaul.offset",
+    "overhaul.variance",
+    "overhaul.ageing",
+)
+_FITTED += ("overhaul.max_restored", "overhaul.duration", "overhaul.min_gap")
 
 
 def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
@@ -30,95 +63,151 @@ def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
 
 
 def listed(fleet: FleetRecord, previous: PreviousPlan) -> list[Change]:
-    diary, found = Diary(fleet.workings.members), list[Change]()
+    """In the order of their dates, each with its one cause."""
+    members, changes = fleet.workings.members, list[Change]()
+    diary = Diary(members)
     diary.jobs = [(job.start, job.end, job.machine) for job in fleet.workings.jobs]
-    for name, plan in fleet.plans.items():
+    items: dict[str, dict[float, WorkItem]] = {members.position(name): {} for name in fleet.plans}
+    for item in fleet.workings.work_list:
+        items[item.machine][item.job.time or 0.0] = item
+    for name, own in items.items():
         if earlier := previous.machines.get(name):
-            found += _of_one(name, plan, earlier, diary)
+            changes += _Machine(name, fleet, own, earlier, diary).changes()
         else:
-            times = plan.workings.schedule.overhaul_times.tolist()
-            found += [
-                Change(name, None, at, "The machine was not in the last plan.") for at in times
+            changes += [
+                Change(name, None, at, "New, because the machine was not in the last plan.")
+                for at in own
             ]
-
-    def moment(change: Change) -> float:
-        own = (time for time in (change.before, change.now) if time is not None)
-        return float(diary.clocks[change.machine].of(min(own)))
-
-    reason = "The machine is no longer planned."
-    gone = (Change(name, at, None, reason) for name, own in previous.gone.items() for at in own)
-    return [*sorted(found, key=moment), *gone]
+    changes.sort(key=lambda change: diary.clocks[change.machine].of(first_of(change[1:3])))
+    reason = "Dropped, because the machine is no longer planned."
+    return changes + [
+        Change(name, at, None, reason) for name, own in previous.gone.items() for at in own
+    ]
 
 
-def _of_one(name: str, plan: PlanRecord, earlier: Earlier, diary: Diary) -> Iterator[Change]:
-    scenario, near = plan.scenario, SlotGrid.of(plan.scenario).step / 2
-    old, new = not_done(scenario, earlier), plan.workings.schedule.overhaul_times.tolist()
-    old, new = (
-        [a for a in own if all(abs(a - b) > near for b in other)]
-        for own, other in ((old, new), (new, old))
-    )
-    # Where there are more on one side, those that lie furthest from any on the other are left over.
-    while len(old) != len(new):
-        more, fewer = (old, new) if len(old) > len(new) else (new, old)
-        k = min(range(len(more)), key=lambda k: _misfit(more[:k] + more[k + 1 :], fewer))
-        time = more.pop(k)
-        if more is new:
-            reason = _forced(plan, time) or (
-                "The plan now reaches this far."
-                if time >= earlier.end - near
-                else "One more overhaul is needed, or pays, in this period."
+class _Machine:
+    """One machine's changes. A ``shift`` is the time by which a job comes later than it did."""
+
+    def __init__(
+        self,
+        name: str,
+        fleet: FleetRecord,
+        items: dict[float, WorkItem],
+        earlier: Earlier,
+        diary: Diary,
+    ) -> None:
+        self.name, self.items, self.earlier, self.diary = name, items, earlier, diary
+        self.scenario, self.members = fleet.plans[name].scenario, fleet.workings.members
+        self.near = SlotGrid.of(self.scenario).step / 2
+        self.old = not_done(self.scenario, earlier)
+        self.was: Scenario | None = None
+        with contextlib.suppress(ScenarioError):
+            self.was = Scenario.from_dict(earlier.scenario) if earlier.scenario else None
+
+    def changes(self) -> Iterator[Change]:
+        ahead = self._off_its_date
+        for before, now in paired(self.old, list(self.items), self.near):
+            if before is None or now is None:
+                sign, what = (-1, "New") if before is None else (1, "Dropped")
+                shift = sign * self.near
+            elif abs(shift := now - before) <= self.near:
+                ahead = (0.0, "")
+                continue
+            else:
+                span = units.span(abs(shift), self.scenario.time_unit)
+                what = f"Moved {span} {'later' if shift > 0 else 'earlier'}"
+            cause = self._by_a_rule(before, now) or self._cause(before, now, shift, ahead)
+            yield Change(self.name, before, now, f"{what}, because {cause}.")
+            moved = "is new" if before is None else "is dropped" if now is None else "has moved"
+            ahead = shift * (1 if before and now else math.inf), f"its job before this one {moved}"
+
+    @property
+    def _off_its_date(self) -> tuple[float, str]:
+        """How much later than planned the last job was done, and that in words."""
+        done, last = len(self.earlier.jobs) - len(self.old), self.scenario.origin.last_overhaul
+        shift = last - self.earlier.jobs[done - 1] if done else 0.0
+        return (
+            shift,
+            f"its last overhaul was done {'later' if shift > 0 else 'earlier'} than planned",
+        )
+
+    def _by_a_rule(self, before: float | None, now: float | None) -> str | None:
+        """A cause that leaves the plan no choice."""
+        scenario, reason = self.scenario, None if now is None else self.items[now].job.reason
+        if reason is Reason.BOOKED:
+            return "it is booked for this day"
+        if before is not None and before < scenario.first_start:
+            return "its day has passed, and no overhaul is logged"
+        if reason is Reason.OVERDUE:
+            return f"{self.name} is overdue"
+        if before is None:
+            return (
+                "the plan now reaches this far"
+                if (now or 0) >= self.earlier.end - self.near
+                else None
             )
-            yield Change(name, None, time, reason)
-        else:
-            last = scenario.horizon.window and time > max(
-                plan.workings.schedule.overhaul_times, default=0
-            )
-            yield Change(
-                name,
-                time,
-                None,
-                "It now falls after the window." if last else "It is no longer needed.",
-            )
-    for before, now in zip(old, new, strict=True):
-        yield Change(name, before, now, _why_moved(name, plan, before, now, diary))
+        if calendar.of_one_job(
+            scenario, before, scenario.stops(np.array([before]))[0], 1e-9 * before
+        ):
+            return "the calendar no longer allows its old day"
+        replaced = self.members.replacements.get(self.name)
+        return (
+            f"{self.name} is replaced before it"
+            if replaced and replaced.time < before - self.near and replaced.time != now
+            else None
+        )
 
+    def _cause(
+        self, before: float | None, now: float | None, shift: float, ahead: tuple[float, str]
+    ) -> str:
+        """The first that can account for at least half of the shift."""
+        item = None if now is None else self.items[now]
+        holders = self.diary.in_the_way(self.name, before) if before is not None else None
+        wear = f"{self.name} is wearing {'more slowly' if shift > 0 else 'faster'} than expected"
+        if ahead[0] / shift >= 0.5:
+            return ahead[1]
+        if changed := self._changed_key:
+            return changed
+        if (slower := self._wear_shift) is not None and slower / shift >= 0.5:
+            return wear
+        if holders and holders[1]:
+            others = words.listing(holders[1])
+            if holders[0].key == "calendar.apart":
+                return f"{others} is down on its old day, and the two are kept apart"
+            return f"the crews are needed for {others} on its old day"
+        if item and item.job.reason in _BECAUSE:
+            return _BECAUSE[item.job.reason]
+        booked = (at for at, one in self.items.items() if one.job.reason is Reason.BOOKED)
+        if any(all(abs(at - old) > self.near for old in self.old) for at in booked):
+            return f"{self.name} has a new booking"
+        if slower is None or slower * shift > 0:
+            return wear
+        return (
+            "that leaves cheaper days for the other jobs"
+            if item is None
+            else "a cheaper day has become free"
+        )
 
-def _misfit(more: list[float], fewer: list[float]) -> float:
-    if len(more) == len(fewer):
-        return float(np.abs(np.subtract(more, fewer)).sum())
-    return sum(min(abs(time - other) for other in more) for time in fewer)
+    @cached_property
+    def _changed_key(self) -> str | None:
+        """One that the user has changed since the last plan. A new fit changes its own keys."""
+        if self.was is None:
+            return None
+        old, new = (dict(in_words(one.to_dict())) for one in (self.was, self.scenario))
+        passed_over = (*_NO_CAUSE, *(_FITTED if self.scenario.fitted else ()))
+        keys = (key for key in new | old if not key.startswith(passed_over))
+        return next((f"{key} has changed" for key in keys if old.get(key) != new.get(key)), None)
 
-
-def _forced(plan: PlanRecord, time: float) -> str | None:
-    if time in plan.scenario.booked_times:
-        return "It is booked for this day."
-    if plan.workings.overdue and time == plan.workings.schedule.overhaul_times[0]:
-        return "The machine is overdue."
-    return None
-
-
-def _why_moved(name: str, plan: PlanRecord, before: float, now: float, diary: Diary) -> str:
-    """By putting this one job back on its old day."""
-    scenario, schedule = plan.scenario, plan.workings.schedule
-    if before < scenario.first_start:
-        return "Its day has passed, and no overhaul is logged."
-    if reason := _forced(plan, now):
-        return reason
-    if calendar.of_one_job(scenario, before, scenario.stops(np.array([before]))[0], 1e-9 * before):
-        return "The calendar no longer allows its day."
-    ends = np.where(schedule.overhauls & (schedule.ends == now), before, schedule.ends)
-    kept = replace(schedule, ends=ends, downtime=scenario.stops(ends[schedule.overhauls]))
-    if (
-        (kept.ends >= kept.starts).all()
-        and not plan.workings.overdue
-        and verify(scenario, kept).unmet
-    ):
-        run = "so late" if before > now else "so long after it"
-        return f"The machine would be too near its {scenario.signal.limit} {run}."
-    if found := diary.in_the_way(name, before):
-        resource, others = found
-        if resource.key == "calendar.apart":
-            return f"{words.listing(others)} is down on its day, and they are kept apart."
-        return f"The crews are needed for {words.listing(others)} on its day."
-    saving = words.money(posing.move_price(scenario), scenario.currency, 3)
-    return f"Moving it saves more than {saving} in the long run, or makes room for another job."
+    @cached_property
+    def _wear_shift(self) -> float | None:
+        """How much later it now reaches its limit than it did by the last plan's state."""
+        was, now = self.was, self.scenario
+        if was is None or not now.signal.limited or len(self.old) < len(self.earlier.jobs):
+            return None
+        risk = 1 - now.requirements.each_instant
+        then, due = (outlook.of(one, 0.0, [risk]).times[risk] for one in (was, now))
+        if then is None or due is None:
+            return None
+        if was.horizon.start and now.horizon.start:  # a newer log may start on another day
+            then += as_times((was.horizon.start,) * 2, now.horizon.start, now.time_unit)[0]
+        return due - then

@@ -12,10 +12,11 @@ from nlpmodel.checks.chances import ROUNDOFF
 from nlpmodel.checks.steady_state import SteadyState
 from nlpmodel.checks.verification import beyond_limits, distinct
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
-from nlpmodel.model import WearLaw
+from nlpmodel.model import Segment, WearLaw
 from nlpmodel.nlp import effort_cost
 from nlpmodel.planning import cautions
 from nlpmodel.planning.confirmation import BY_QUADRATURE, COST_AGREEMENT
+from nlpmodel.planning.practice import SteadyPractice
 from nlpmodel.scenario import Scenario, falling
 from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.studies import cycle_search
@@ -207,6 +208,20 @@ def beside_practice(found: Best) -> tuple[BesidePractice | None, list[str]]:
     return BesidePractice.of(
         today.cost_parts, found.checked.cost_parts, _unmet(scenario, today)
     ), []
+
+
+def for_a_window(found: Best) -> SteadyPractice | None:
+    """Today's practice, with what the wear is worth at each point of the best cycle."""
+    if (rates := beside_practice(found)[0]) is None:
+        return None
+    steady, effort, scenario = found.steady, found.checked.effort, found.steady.scenario
+    period = found.period or 10 * WearLaw.of(scenario).decay_time(effort)
+    after = steady.at(np.array([period]), np.array([effort])).after
+    ages = np.linspace(period - scenario.overhaul.duration, 0, 200)
+    so_far = Segment(effort, ages, 0.0, steady.overhauls)
+    conditions = steady.weights @ steady.law.flow(so_far).apply(after).condition_mean
+    spent = steady.weights @ steady.law.running_cost(scenario.costs, after, so_far)
+    return SteadyPractice(rates, conditions, found.checked.cost * ages - spent)
 
 
 def _no_cycle(

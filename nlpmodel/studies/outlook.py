@@ -6,15 +6,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from nlpmodel.checks import Mixture, mixture
+from nlpmodel.model import WearLaw
 from nlpmodel.model.clock import Clock, Segment
+from nlpmodel.model.population import given_z
 from nlpmodel.scenario import Scenario, falling
 from nlpmodel.system import lazy
-from nlpmodel.values import Array
+from nlpmodel.values import Array, Schedule
 
 if TYPE_CHECKING:
     from nlpmodel.model import first_passage
 else:  # it loads SciPy
     first_passage = lazy.Module("nlpmodel.model.first_passage")
+
+_FAR = 30.0
+"""In decay times. A limit that is not reached by then never is."""
 
 
 class Outlook(NamedTuple):
@@ -47,6 +53,38 @@ def of(scenario: Scenario, rate: float, chances: Sequence[float] = (0.05, 0.5)) 
     seen = scenario.value("fitted.longest_gap")
     seen = seen and scenario.first_start + max(seen / scenario.machine.use - scenario.wear_age, 0)
     return Outlook(rate, dict(zip(chances, map(time, found.tolist()), strict=True)), seen)
+
+
+def last_safe_start(scenario: Scenario, schedule: Schedule, job: int) -> float | None:
+    """When the condition's probability would fall to that asked for, if this job were put off.
+
+    The schedule's earlier jobs stay, and its last maintenance rate goes on. None is for never.
+    """
+    scenario, stretch = falling(scenario), int(np.flatnonzero(schedule.intervals == job)[-1])
+    z, asked = mixture.grid(scenario.wear)[0][:, None], scenario.requirements
+    law = WearLaw.of(scenario, with_output=False).faster(mixture.factors(scenario.wear, z))
+    state, age, efforts = (
+        given_z(scenario.origin, z),
+        scenario.wear_age,
+        schedule.rates / scenario.machine.degradation_rate,
+    )
+    done = scenario.origin.overhauls + schedule.intervals
+    for k, length in enumerate(schedule.durations[:stretch]):
+        state, age = law.flow(Segment(efforts[k], length, age, done[k])).apply(state), age + length
+        if schedule.overhauls[k]:
+            state, age = law.overhaul.apply(state), 0.0
+    reach = _FAR * WearLaw.of(scenario).decay_time(efforts[stretch])
+    lengths = schedule.durations[stretch] + np.append(0, np.geomspace(1e-5, 1, 15) * reach)
+    for _ in range(3):  # each grid closes in on the first length that is too long
+        with np.errstate(all="ignore"):
+            then = law.flow(Segment(efforts[stretch], lengths, age, done[stretch])).apply(state)
+            risks = Mixture(then.condition_mean, then.condition_variance + 0 * z).shortfall(
+                asked.min_condition
+            )
+        if not (late := np.flatnonzero(~(risks <= 1 - asked.each_instant))).size:
+            return None
+        lengths = np.linspace(lengths[max(late[0] - 1, 0)], lengths[late[0]], 12)
+    return float(schedule.starts[stretch] + lengths[0])
 
 
 def fan(scenario: Scenario, rate: float, times: Array, chances: Sequence[float]) -> Array:

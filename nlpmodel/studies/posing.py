@@ -19,7 +19,7 @@ from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.scheduling.machine import LongRun, MachineProblem
 from nlpmodel.studies import cycling
 from nlpmodel.studies.first_jobs import Settled
-from nlpmodel.values import BesidePractice, limits, units
+from nlpmodel.values import limits, units
 
 _MOVE = 0.01
 """The default price of moving a job, as a share of an overhaul's."""
@@ -70,7 +70,7 @@ def problem(
     long_run, practice = None, None
     if (end := stated.window_end) is not None:
         cycle = cycling.best(stated)
-        practice = _over(cycling.beside_practice(cycle)[0], end - stated.origin.time)
+        practice = cycling.for_a_window(cycle)
         long_run = LongRun(cycle.checked.cost, cycle.period) if cycle.period else None
         changes = _looking_ahead(stated, end, cycle.period, booked)
     scenario = stated.replace(changes) if changes else stated
@@ -129,11 +129,3 @@ def _overhauls_until(
     # passes on only the gain's share of that error, so a few more make it negligible.
     kept, negligible = min(scenario.overhaul.gain, 0.7), 0.03 if step_of(scenario) else 1e-4
     return horizon, count + 1 + (int(math.log(negligible) / math.log(kept)) if kept else 0)
-
-
-def _over(rates: BesidePractice | None, length: float) -> BesidePractice | None:
-    if rates is None:
-        return None
-    today = {name: length * rate for name, rate in rates.cost_parts.items()}
-    planned = {name: today[name] - length * rates.saving_parts[name] for name in today}
-    return BesidePractice.of(today, planned, rates.violations)

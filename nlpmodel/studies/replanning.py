@@ -136,7 +136,8 @@ def fleet_from_today(
     )
     notes = [*fleet.notes, *routine]
     logged = {name: _logged(own) for name, own in machine_logs.items()}
-    fleet = fleet._replace(logged=logged)
+    forecasts = {name: own.forecast or own.scenario for name, own in machine_logs.items()}
+    fleet = fleet._replace(logged=logged, forecasts=forecasts)
     return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
 
 

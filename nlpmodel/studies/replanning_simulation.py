@@ -12,7 +12,6 @@ instant and for each plan, but a run has many instants and several plans.
 
 import contextlib
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -307,42 +306,37 @@ def of(stated: Scenario, cycle: Best, every: float) -> Replanned:
     return replace(replanned, probability_to_ask=routine.probability_to_ask(FULL, replanned))
 
 
-def for_a_fleet(scenario: Scenario, gap: float) -> Iterator[tuple[bool, str]]:
-    """Sentences for where the routine differs much from the plan, each with whether it is a
-    warning.
+def for_a_fleet(scenario: Scenario, gap: float) -> tuple[list[str], list[str]]:
+    """A warning if the routine is much riskier than asked, and a note if it is much cheaper.
 
     ``scenario`` is a new machine's, and ``gap`` the usual time between readings. Plans are taken to
     be made about monthly, each from the mean of the readings since the last.
     """
-    with contextlib.suppress(NlpModelError):
-        if not (period := (cycle := cycling.best(scenario)).period):
-            return
-        unit = units.calendar_unit(scenario.time_unit)
-        every = max(gap, min(30 * units.day_in(unit), period / 4) if unit else period / 6)
-        noise = scenario.machine.reading_noise * math.sqrt(gap / every)
-        routine = Routine(scenario, cycle, every, noise)
-        brief, risk, signal = routine.simulated(BRIEF), 1 - routine.asked, scenario.signal
-        habit = f"If you plan anew every {words.number(every, 2)} {unit or 'time unit'}s"
-        if brief.crossing_share - 2 * brief.crossing_share_standard_error > 1.3 * risk:
-            advice = "raise requirements.condition_probability"
-            if better := routine.probability_to_ask(BRIEF, brief):
-                advice = f"set requirements.condition_probability to about {better:.3f}"
-            yield (
-                True,
-                (
-                    f"{habit} from readings as noisy as these, about {brief.crossing_share:.0%} of "
-                    f"the runs between overhauls will cross the {signal.limit}, where you ask for "
-                    f"a risk of {100 * risk:.3g}%. To keep to that, {advice}. `nlpmodel cycle "
-                    "--read-every` gives the details."
-                ),
-            )
-        if brief.saving - 2 * brief.cost_standard_error > 0.05 * abs(cycle.checked.cost):
-            share = brief.saving / abs(cycle.checked.cost)
-            yield (
-                False,
-                (
-                    f"This plan's cost is for fixed dates. {habit} from new readings, a new "
-                    f"machine costs about {share:.0%} less in the long run; see `nlpmodel cycle "
-                    "--read-every`."
-                ),
-            )
+    try:
+        cycle = cycling.best(scenario)
+    except NlpModelError:  # the plan itself says why
+        return [], []
+    if not (period := cycle.period):
+        return [], []
+    unit, warnings, notes = units.calendar_unit(scenario.time_unit), [], []
+    every = max(gap, min(30 * units.day_in(unit), period / 4) if unit else period / 6)
+    routine = Routine(scenario, cycle, every, scenario.machine.reading_noise * (gap / every) ** 0.5)
+    brief, risk = routine.simulated(BRIEF), 1 - routine.asked
+    habit = f"If you plan anew every {words.number(every, 2)} {unit or 'time unit'}s"
+    if brief.crossing_share - 2 * brief.crossing_share_standard_error > 1.3 * risk:
+        advice = "raise requirements.condition_probability"
+        if better := routine.probability_to_ask(BRIEF, brief):
+            advice = f"set requirements.condition_probability to about {better:.3f}"
+        warnings.append(
+            f"{habit} from readings as noisy as these, about {100 * brief.crossing_share:.2g}% of "
+            f"the runs between overhauls will cross the {scenario.signal.limit}, where you ask for "
+            f"a risk of {100 * risk:.3g}%. To keep to that, {advice}. `nlpmodel cycle "
+            "--read-every` gives the details."
+        )
+    if brief.saving - 2 * brief.cost_standard_error > 0.05 * abs(cycle.checked.cost) > 0:
+        notes.append(
+            f"This plan's cost is for fixed dates. {habit} from new readings, a new machine "
+            f"costs about {brief.saving / abs(cycle.checked.cost):.0%} less in the long run; see "
+            "`nlpmodel cycle --read-every`."
+        )
+    return warnings, notes

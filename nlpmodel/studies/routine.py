@@ -20,7 +20,7 @@ from nlpmodel.scheduling.explain import LacksAlone
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.scheduling.record import FleetRecord, broken_lives
 from nlpmodel.scheduling.search import Runner
-from nlpmodel.studies import changes, first_jobs, posing, solving
+from nlpmodel.studies import changes, first_jobs, posing, replacement, solving, work_list
 from nlpmodel.studies.first_jobs import Settled
 from nlpmodel.values import words
 from nlpmodel.values.remarks import headline
@@ -140,11 +140,15 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner)
             found = _planned(rules, settled := in_turn, runner)
         except InfeasibleError:
             raise _beside(error, settled) from None
+    booked = {name: one.booked_times for name, one in rules.fleet.machines.items()}
+    items = list(work_list.of(found, booked, rules.frozen))
+    found = replace(found, workings=found.workings._replace(work_list=items))
     if previous:
         pairs = ((fleet.machines[name], own) for name, own in previous.machines.items())
         done = sum(len(own.jobs) - len(changes.not_done(now, own)) for now, own in pairs)
-        more = found.workings._replace(done=done, calendar=previous.calendar)
-        found = replace(found, workings=more._replace(changes=changes.listed(found, previous)))
+        listed = changes.listed(found, previous)
+        more = found.workings._replace(done=done, calendar=previous.calendar, changes=listed)
+        found = replace(found, workings=more)
     if late := broken_lives(found):
         signal = fleet.machines[late[0]].signal
         findings = (
@@ -207,6 +211,19 @@ def _posed(task: tuple[Scenario, Settled | None, list[float]]) -> MachineProblem
         return error
 
 
+def _without_bookings(rules: Rules, settled: Mapping[str, Settled]) -> dict[str, MachineProblem]:
+    """The machines that have booked or frozen jobs, posed as if they had none."""
+    problems: dict[str, MachineProblem] = {}
+    for name, scenario in rules.fleet.machines.items():
+        if booked := scenario.booked_times:
+            first = settled[name] if name in settled and settled[name].time not in booked else None
+            free = _posed(
+                (scenario.replace({"overhaul.booked": None}), first, rules.later.get(name, []))
+            )
+            problems |= {name: free} if isinstance(free, MachineProblem) else {}
+    return problems
+
+
 def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> FleetRecord:
     fleet, machines = rules.fleet, {}
     tasks = [(one, settled.get(n), rules.later.get(n, [])) for n, one in fleet.machines.items()]
@@ -218,8 +235,14 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> Fl
             findings = (f"For {name}:", *machine.diagnosis.findings)
             raise InfeasibleError(replace(machine.diagnosis, findings=findings))
         machines[name] = machine
+    unbooked = _without_bookings(rules, settled)
+
+    def solve(members: Members, problems: Mapping[str, MachineProblem]) -> FleetRecord:
+        kept = {name: one for name, one in unbooked.items() if name not in members.replacements}
+        return planner.solve(members, problems, runner, kept)
+
     try:
-        planned = planner.solve(fleet, machines, runner)
+        planned = replacement.planned(solve(fleet, machines), machines, runner.each, solve)
     except LacksAlone as error:
         _leave_out_if_overdue(error.machine, settled, fleet)
         why = solving.tried(error.diagnosis, fleet.machines[error.machine], Settings())

@@ -9,7 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import bases, from_a_log, machine_logs, screened_logs
@@ -24,8 +26,14 @@ from nlpmodel.reading.tables.cells import name_key
 from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.studies import replanning
+from nlpmodel.system import lazy
 from nlpmodel.values.log import UNNAMED
 from nlpmodel.values.remarks import by_kind
+
+if TYPE_CHECKING:
+    from nlpmodel.studies import replanning_simulation
+else:  # it loads SciPy
+    replanning_simulation = lazy.Module("nlpmodel.studies.replanning_simulation")
 
 _OF_ONE_LOG = ("condition_scale", "machine")
 """Options that would change every kind's log without an error, though they are meant for one."""
@@ -209,6 +217,7 @@ def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
         kinds=kind_of,
         bases={kind: fleet.base for kind, fleet in fleets.items()},
         logged={name: times for fleet in parts for name, times in fleet.logged.items()},
+        forecasts={name: own for fleet in parts for name, own in fleet.forecasts.items()},
     )
 
 
@@ -217,9 +226,21 @@ def _from_today(one: KindAsRead) -> Members:
         return one.members
     doubts = one.logged.doubts if one.logged else ()
     members = one.members._replace(warnings=(*one.members.warnings, *doubts))
-    return replanning.fleet_from_today(
+    members = replanning.fleet_from_today(
         members, one.machine_logs, one.notes, one.inquiry.in_question
     )
+    return _with_the_routines_risk(members, one.machine_logs)
+
+
+def _with_the_routines_risk(members: Members, logs: Mapping[str, MachineLog]) -> Members:
+    """With a remark if replanning from such readings differs much from keeping the dates."""
+    read = (np.unique(own.history.times[own.history.read]) for own in logs.values())
+    gaps = np.concatenate([np.empty(0), *map(np.diff, read)])
+    if not (gaps.size and members.base.horizon.window):
+        return members
+    new = next(iter(members.machines.values())).replace({"today": None, "overhaul.booked": None})
+    warning, note = replanning_simulation.for_a_fleet(new, float(np.median(gaps)))
+    return members._replace(warnings=(*members.warnings, *warning), notes=(*members.notes, *note))
 
 
 def fits(kinds: Sequence[KindAsRead]) -> dict[str, FitRecord]:

@@ -14,7 +14,7 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scheduling import one_machine, stated_plan
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.studies import first_jobs, posing
+from nlpmodel.studies import first_jobs, posing, replacement
 from nlpmodel.system import lazy, progress
 from nlpmodel.system.workers import Workers
 from nlpmodel.values.remarks import About, kind_of
@@ -32,9 +32,12 @@ def solve(
 ) -> PlanRecord:
     """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
     try:
-        return _solve(scenario, settings, start, explain=explain)
+        plan = _solve(scenario, settings, start, explain=explain)
     except InfeasibleError as error:
         raise InfeasibleError(tried(error.diagnosis, scenario, settings), error.plan) from None
+    if scenario.costs.replacement is None:
+        return plan
+    return replace(plan, warnings=(*plan.warnings, *replacement.for_one_machine(scenario)))
 
 
 def tried(found: Diagnosis, scenario: Scenario, settings: Settings) -> Diagnosis:
@@ -110,7 +113,7 @@ def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
         check_horizon(own)
     runner = search.Runner(settings, Workers(None), lambda *_: None)
     try:
-        record = planner.solve(fleet, {name: posing.problem(own, late)}, runner, worth=False)
+        record = planner.solve(fleet, {name: posing.problem(own, late)}, runner)
     except InfeasibleError as error:
         raise InfeasibleError(error.diagnosis) from None
     plan = record.plans[name]

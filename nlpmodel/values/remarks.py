@@ -14,6 +14,7 @@ class About(Enum):
     """Something that happened to one machine, which the sentence names."""
     OVERDUE = auto()
     OVER_BUDGET = auto()
+    REPLACEMENT = auto()
     LATE_BOOKING = auto()
     LIFE_ENDS = auto()
     BETTER_THAN_NEW = auto()
@@ -38,7 +39,7 @@ class About(Enum):
 
 
 _LEADING = {About.EVENT, About.OVERDUE, About.LATE_BOOKING, About.LIFE_ENDS}
-_LEADING |= {About.OVER_BUDGET, About.BETTER_THAN_NEW, About.ANOTHER_FORM}
+_LEADING |= {About.OVER_BUDGET, About.REPLACEMENT, About.BETTER_THAN_NEW, About.ANOTHER_FORM}
 
 
 class Remark(str):

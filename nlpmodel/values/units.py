@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.values import words
 
 # A month and a year have their mean lengths, since the model needs a unit that never changes.
 SECONDS = {
@@ -41,6 +42,12 @@ def seconds_in(label: str | None) -> float:
             f"time_unit is {label!r}, but dates need a calendar unit: {', '.join(SECONDS)}."
         )
     return SECONDS[unit]
+
+
+def span(time: float, label: str | None, digits: int = 3) -> str:
+    """A length of time with its unit, such as "14 days"."""
+    unit, said = calendar_unit(label), words.number(time, digits)
+    return f"{said} {unit + 's' * (said != '1') if unit else label or 'units of time'}"
 
 
 def day_in(label: str | None) -> float:

@@ -1,15 +1,15 @@
-"""What ``fleet`` returns. The text and the Gantt chart have a module each."""
+"""What ``fleet`` returns. Its tables, text, totals and Gantt chart have a module each."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from nlpmodel.answers import answer, evidence, wording
 from nlpmodel.answers import plan as of_plan
 from nlpmodel.answers.answer import Answer, FileNames
-from nlpmodel.answers.fleet import gantt, text
+from nlpmodel.answers.fleet import gantt, tables, text, totals
 from nlpmodel.answers.plan import Plan
 from nlpmodel.fitting.record import FitRecord
 from nlpmodel.output import (
@@ -20,11 +20,14 @@ from nlpmodel.output import (
     charts,
     csv_text,
     pages,
-    plan_tables,
+    workbook,
 )
+from nlpmodel.scenario import periods
 from nlpmodel.scheduling.record import FleetRecord, broken_lives
 from nlpmodel.studies import budget
-from nlpmodel.values import Block, Frame, Table, table
+from nlpmodel.values import Block, Frame, table
+
+_WORK_LIST = ("jobs.csv", "jobs.xlsx")
 
 
 class Fleet(FleetRecord, Answer):
@@ -32,21 +35,39 @@ class Fleet(FleetRecord, Answer):
     _NAMES = FileNames(
         "plan",
         "fleet.json",
-        ("fleet_schedule.csv", "schedule.ics", "changes.csv", "budget.csv"),
+        ("fleet_schedule.csv", "schedule.ics", "changes.csv", "budget.csv", *_WORK_LIST),
         ("fleet",),
         "report.html",
     )
-    _FIGURES = ("cost", "cost_alone", "lower_bound", "crews", "saving_with_one_more_crew")
+    _FIGURES: ClassVar[tuple[str, ...]] = (
+        "cost",
+        "cost_alone",
+        "lower_bound",
+        "crews",
+        "saving_with_one_more_crew",
+    )
+    _FIGURES += ("setup_cost", "saving_from_shared_visits", "saving_from_shutdowns")
+    _FIGURES += ("saving_with_more_budget", "cost_of_bookings", "cost_of_crews", "cost_of_budgets")
+
+    @property
+    def jobs(self) -> Frame:
+        """The work list: a row for each job, the soonest first."""
+        return table.frame(tables.jobs(self))
+
+    @property
+    def replacement_prices(self) -> dict[str, float]:
+        """By machine, the costs.replacement below which replacing it at its next job pays."""
+        return {name: one.break_even for name, one in self.workings.advice.items()}
 
     @property
     def schedule(self) -> Frame:
         """The machines' schedules, one below the other."""
-        return table.frame(_schedule(self))
+        return table.frame(tables.schedule(self))
 
     @property
     def changes(self) -> Frame | None:
         """Each job that is new, moved or dropped, and why; None without a previous plan."""
-        return None if self.workings.changes is None else table.frame(_changes(self))
+        return None if self.workings.changes is None else table.frame(tables.changes(self))
 
     @property
     def budget(self) -> Frame | None:
@@ -65,35 +86,50 @@ class Fleet(FleetRecord, Answer):
         return self.crews, {name: of_plan.identity(plan) for name, plan in self.plans.items()}
 
     def _document(self) -> Document:
+        prices, budgets = self.replacement_prices, self.workings.budgets
         machines = {
             name: of_plan.summary(plan)
             | {"degradation_rate": text.own_rate(plan.scenario)}
+            | ({"replacement_pays_below": prices[name]} if name in prices else {})
             | {"cost_alone": self.workings.costs_alone[name], "scenario": plan.scenario.to_dict()}
             for name, plan in self.plans.items()
         }
         return {
             "status": "below_floor" if broken_lives(self) else "solved",
             "overdue": self.overdue,
-            **({} if self.workings.changes is None else {"changes": table.rows(_changes(self))}),
+            **(
+                {}
+                if self.workings.changes is None
+                else {"changes": table.rows(tables.changes(self))}
+            ),
             **{name: getattr(self, name) for name in self._FIGURES},
+            "cost_parts": totals.parts(self),
+            "budgets": [
+                periods.as_table(use.budget) | {"planned": use.planned, "overrun": use.overrun}
+                for use in budgets
+            ],
             "estimated_bound": self.estimated_bound,
             "most_crews_at_work": max((span.jobs for span in self.workings.load), default=0),
             "warnings": self.warnings,
-            **evidence.in_json(self.scenario, self.warnings),
+            **({"evidence": " ".join(said)} if (said := text.trust(self)) else {}),
             "notes": self.workings.members.notes,
             **wording.practice_in_json(self.practice),
+            "jobs": table.rows(tables.jobs(self)),
+            **({"kinds": _kinds(self)} if self.workings.members.kinds else {}),
             "machines": machines,
             "scenario": self.scenario.to_dict(),
         }
 
     def _tables(self) -> Files:
-        made: Files = {"fleet_schedule.csv": csv_text(_schedule(self))}
+        jobs = tables.jobs(self)
+        made: Files = {"jobs.csv": csv_text(jobs), "jobs.xlsx": workbook.of(jobs, "Jobs")}
+        made["fleet_schedule.csv"] = csv_text(tables.schedule(self))
         if self.workings.members.start:
-            events = calendar_file.of_machines(self.plans, self.workings.members.plant)
+            events = calendar_file.of_a_fleet(self)
             earlier = self.workings.calendar
             made["schedule.ics"] = calendar_file.revised(events, [earlier]) if earlier else events
         if self.workings.changes is not None:
-            made["changes.csv"] = csv_text(_changes(self))
+            made["changes.csv"] = csv_text(tables.changes(self))
         if months := budget.by_month(self):
             made["budget.csv"] = csv_text(months)
         return made
@@ -109,6 +145,7 @@ class Fleet(FleetRecord, Answer):
         content: dict[str, Any] = {
             "fleet": self,
             "text": text,
+            "totals": totals,
             "wording": wording,
             "months": budget.by_month(self),
         }
@@ -120,27 +157,13 @@ def of(record: FleetRecord, fits: Mapping[str, FitRecord]) -> Fleet:
     return replace(Fleet(**vars(record)), plans=plans, workings=record.workings._replace(fits=fits))
 
 
-def _changes(fleet: Fleet) -> Table:
-    members, rows = fleet.workings.members, []
-    for change in fleet.workings.changes or ():
-        plan = fleet.plans.get(change.machine)
-        times = {"previous_": change.before, "": change.now}
-        row: dict[str, Any] = {"machine": change.machine, "change": change.kind}
-        for when, at in times.items():
-            date = None if at is None else (plan.scenario if plan else members).date(at)
-            row |= {f"{when}time": at, f"{when}date": date}
-        shift = None if change.now is None or change.before is None else change.now - change.before
-        rows.append(row | {"shift": shift, "reason": change.reason})
-    dates = ["previous_date", "date"] * bool(members.start)
-    return table.from_rows(
-        rows, ("machine", "change", *dates, "previous_time", "time", "shift", "reason")
-    )
-
-
-def _schedule(fleet: Fleet) -> Table:
-    rows = [
-        {"machine": name, **row}
-        for name, plan in fleet.plans.items()
-        for row in table.rows(plan_tables.schedule(plan.scenario, plan.workings.schedule))
-    ]
-    return table.from_rows(rows, rows[0])
+def _kinds(fleet: Fleet) -> Document:
+    members, kinds = fleet.workings.members, {}
+    for kind, scenario in members.bases.items():
+        machines = [name for name, own in members.kinds.items() if own == kind]
+        kinds[kind] = {
+            "machines": machines,
+            **evidence.in_json(scenario, text.warnings_of(fleet, kind)),
+        }
+        kinds[kind]["scenario"] = scenario.to_dict()
+    return kinds

@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from nlpmodel.answers.fleet import text
 from nlpmodel.output import Axes, Drawing, Figure, charts
 from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED
 from nlpmodel.scheduling.record import FleetRecord, is_overdue
-from nlpmodel.values import Array, words
+from nlpmodel.values import Array, Work, words
 
 NAMED = 50
 """The most machines whose names fit on one chart."""
-_CLOSED, _RUNNING = "#e4e4e4", "#e3f0f8"
+_CLOSED, _SHUTDOWN, _RUNNING = "#e4e4e4", "#cdeadf", "#e3f0f8"
 
 
 def in_order(fleet: FleetRecord) -> list[str]:
@@ -34,7 +35,8 @@ def draw(fleet: FleetRecord, names: Sequence[str] | None = None, width: float = 
     """Of all machines, or of some; the load is always that of all."""
     shown = list(names or in_order(fleet))
     height = 0.17 * len(shown) + 0.5 if len(shown) <= NAMED else 7.0
-    title = f"{words.count(len(fleet.plans), 'machine')} and {words.count(fleet.crews, 'crew')}"
+    machines = words.count(text.machine_count(fleet), "machine")
+    title = f"{machines} and {words.count(fleet.crews, 'crew')}"
     figure = charts.figure(fleet.scenario.name, title, height + 2.0, width)
     load, gantt = figure.subplots(2, sharex=True, height_ratios=(0.7, height))
     _load(load, fleet)
@@ -64,8 +66,20 @@ def _load(axes: Axes, fleet: FleetRecord) -> None:
         axes.stairs(
             [span.jobs for span in spans], edges, fill=True, color=BLUE, label="Crews at work"
         )
-    axes.axhline(fleet.crews, color=RED, linestyle="--", linewidth=1, label="Crews there are")
-    axes.set(ylabel="Crews", ylim=(0, 1.2 * max([fleet.crews, *(span.jobs for span in spans)])))
+    members, crews = fleet.workings.members, fleet.workings.members.resources[0]
+    ends = (clock.of(fleet.plans[name].replacement) for name, clock in members.clock_of.items())
+    moments = np.unique([members.today, max(ends), *crews.changes])
+    room = crews.capacities(moments)
+    axes.step(
+        _x(fleet, moments),
+        room,
+        "--",
+        where="post",
+        color=RED,
+        linewidth=1,
+        label="Crews there are",
+    )
+    axes.set(ylabel="Crews", ylim=(0, 1.2 * max([*room, *(span.jobs for span in spans)])))
     axes.locator_params(axis="y", nbins=4, integer=True)
 
 
@@ -80,18 +94,22 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
     closed = ((name, period) for name in names for period in members.machines[name].closed_times)
     jobs = [job for job in fleet.workings.jobs if job.machine in rows]
     late = [job for job in jobs if is_overdue(fleet, job)]
+    shutdowns = map(members.times_of, members.base.value("calendar.shutdowns") or ())
+    new = [job for job in jobs if job.work is Work.REPLACEMENT]
     bars = {
         ("In use", _RUNNING): [(rows[name], *lives[name]) for name in names],
         ("Closed", _CLOSED): [(rows[n], *map(clocks[n].of, period)) for n, period in closed],
+        ("Shutdown", _SHUTDOWN): [(row, *period) for period in shutdowns for row in rows.values()],
         ("Overhaul", ORANGE): [(rows[job.machine], job.start, job.end) for job in jobs],
         ("Overdue", RED): [(rows[job.machine], job.start, job.end) for job in late],
+        ("Replacement", BLUE): [(rows[job.machine], job.start, job.end) for job in new],
     }
-    for (label, colour), spans in bars.items():
+    for (_, colour), spans in bars.items():
         if spans:
             row, start, end = np.transpose(spans)
             left = _x(fleet, start)
-            edge = 0.8 * label.startswith("Over")  # so that a short job shows
-            thickness = 1.0 if label == "Closed" or len(names) > NAMED else 0.7
+            edge = 0.8 * (colour in (ORANGE, RED, BLUE))  # so that a short job shows
+            thickness = 1.0 if colour in (_CLOSED, _SHUTDOWN) or len(names) > NAMED else 0.7
             width = _x(fleet, end) - left
             axes.barh(row, width, thickness, left, color=colour, edgecolor=colour, linewidth=edge)
     span = _x(fleet, np.array(list(lives.values())))

@@ -1,102 +1,224 @@
 """A fleet's plan in sentences and small tables, for the terminal and the report."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
 
 from nlpmodel.answers import evidence, wording
 from nlpmodel.answers.fit import text as of_fit
+from nlpmodel.answers.fleet import totals
+from nlpmodel.answers.fleet.tables import Dates
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.times import date_text, day
-from nlpmodel.scheduling.record import Change, FleetRecord, Job, is_overdue
-from nlpmodel.values import Block, Listing, Say, Table, number, table, words
+from nlpmodel.scheduling.record import Change, FleetRecord, Reason, WorkItem
+from nlpmodel.values import Block, Listing, Say, Work, number, units, words
 from nlpmodel.values.blocks import paragraph, remarks
+
+_WHY = {
+    Reason.WEAR: "Wear makes it due then: putting it off would cost more, or be unsafe.",
+    Reason.BOOKED: "It is booked for that day.",
+    Reason.FROZEN: "The last plan fixed that day, which is too near to move.",
+    Reason.OVERDUE: "It is overdue, so it has the first day that is possible.",
+    Reason.VISIT: "It shares a visit, and so one set-up, with other jobs.",
+    Reason.SHUTDOWN: "The date makes use of the shutdown, in which jobs cost less.",
+    Reason.CREWS: "The crews are needed for other jobs on its best day.",
+    Reason.APART: "Its standby partner is down on its best day.",
+    Reason.BUDGET: "The budget does not allow its best day.",
+    Reason.CLOSED: "Its best day lies in a closed period.",
+    Reason.KEPT: "It keeps its date of the last plan, since moving it would save too little.",
+}
+_SHOWN = 10
+"""Jobs on the terminal."""
 
 
 def in_full(fleet: FleetRecord) -> Iterator[Block]:
-    first, rest = wording.split(fleet.warnings)
+    (first, rest), items = wording.split(fleet.warnings), fleet.workings.work_list
     yield from wording.at_the_top(first)
     yield Say(f"{fleet.scenario.name}: {next_job(fleet)}", "lead")
-    yield from map(Say, filter(None, [cost(fleet), changed(fleet)]))
-    yield from evidence.blocks(fleet.scenario, fleet.warnings)
-    yield from (jobs(fleet, 10), changes(fleet), beside_practice(fleet), machines(fleet))
-    yield from paragraph([*worth(fleet), *method(fleet)])
-    yield from of_fit.in_passing(fleet.workings.fit)
+    yield from map(Say, filter(None, [cost(fleet), changed(fleet), *trust(fleet)]))
+    yield jobs(fleet, items[:_SHOWN], brief=True)
+    yield from paragraph([f"All {len(items):,} jobs are in jobs.csv."] * (len(items) > _SHOWN))
+    yield from (
+        changes(fleet),
+        totals.by_part(fleet),
+        totals.beside_practice(fleet),
+        machines(fleet),
+    )
+    yield from paragraph(
+        [*totals.of_the_risk(fleet), *totals.budgets(fleet), *totals.saving(fleet)]
+    )
+    yield from paragraph([*totals.of_the_rules(fleet), *replacing(fleet), *totals.method(fleet)])
+    yield from fits(fleet)
     yield from remarks(rest, fleet.workings.members.notes)
 
 
-def _in_days(fleet: FleetRecord) -> bool:
-    return all(plan.scenario.whole_days for plan in fleet.plans.values())
+def warnings_of(fleet: FleetRecord, kind: str) -> list[str]:
+    members = fleet.workings.members
+    own = (
+        plan for name, plan in fleet.plans.items() if members.kinds[members.position(name)] == kind
+    )
+    return [warning for plan in own for warning in plan.warnings]
 
 
-def moment(fleet: FleetRecord, time: float) -> str:
-    date = fleet.workings.members.date(time)
-    return date_text(date, days=_in_days(fleet)) if date else number(time)
+def trust(fleet: FleetRecord) -> list[str]:
+    """How each fit's forecasts fared on its log."""
+    if not (kinds := fleet.workings.members.bases):
+        return list(filter(None, [evidence.sentence(fleet.scenario, fleet.warnings)]))
+    said = {kind: evidence.sentence(one, warnings_of(fleet, kind)) for kind, one in kinds.items()}
+    return [f"{kind}: {sentence}" for kind, sentence in said.items() if sentence]
 
 
-def planned(fleet: FleetRecord) -> list[Job]:
-    return [job for job in fleet.workings.jobs if job.time is not None]
+def fits(fleet: FleetRecord) -> Iterator[Say]:
+    for kind, fit in fleet.workings.fits.items():
+        for said in of_fit.in_passing(fit):
+            yield said._replace(text=f"{kind}: {said.text}") if kind else said
 
 
-def jobs(fleet: FleetRecord, most: int | None = None) -> Listing:
-    """In the order in which they start."""
+def _when(dates: Dates, at: float | None, *, last: bool = False) -> str:
+    value = dates.of(at, last=last)
+    if isinstance(value, datetime):
+        return date_text(value, days=False, exact=False)
+    return "" if value is None else str(value) if isinstance(value, date) else number(value)
 
-    def remark(job: Job) -> str:
-        if is_overdue(fleet, job):
-            return "overdue"
-        return "fixed" * (job.time in fleet.plans[job.machine].scenario.booked_times)
 
-    rows = [
-        (job.machine, moment(fleet, job.start), moment(fleet, job.end), remark(job))
-        for job in planned(fleet)[:most]
-    ]
-    return Listing(("Machine", "Starts", "Crew free from", ""), list(rows))
+def jobs(fleet: FleetRecord, items: Sequence[WorkItem], *, brief: bool = False) -> Listing:
+    """The work list, less the columns that are empty for the whole fleet."""
+    dates, members = Dates(fleet), fleet.workings.members
+
+    def cells(item: WorkItem) -> dict[str, str]:
+        job, kinds = item.job, members.kinds and not brief
+        row = {"Machine": item.machine, "Kind": item.kind if kinds else ""}
+        row["Work"] = job.work.value * bool(members.replacements)
+        row |= {
+            "Start": _when(dates, job.start),
+            "End": _when(dates, job.end, last=job.end > job.start),
+        }
+        row["Latest safe start"] = _when(dates, item.latest_safe)
+        if not brief:
+            row |= {"Read by": _when(dates, item.read_by), "Condition": number(item.condition, 3)}
+            row["Limit"] = "" if item.limit is None else number(item.limit)
+            row["Price"] = totals.money(fleet, job.price).removesuffix(
+                f" {fleet.scenario.currency}"
+            )
+        return row | {"Reason": job.reason.value}
+
+    rows = list(map(cells, items))
+    header = tuple(title for title in (rows[0] if rows else ()) if any(row[title] for row in rows))
+    return Listing(header, [tuple(row[title] for title in header) for row in rows])
+
+
+def jobs_by_month(
+    fleet: FleetRecord,
+) -> tuple[tuple[str, ...], list[tuple[str, list[tuple[str, ...]]]]]:
+    """The header, and each month with its rows. Without dates, all are under an empty name."""
+    members, items = fleet.workings.members, fleet.workings.work_list
+    listing, start = jobs(fleet, items), members.start
+    months = (
+        start and units.date_after(start, item.job.start, members.time_unit) for item in items
+    )
+    rows = zip((f"{at:%B %Y}" if at else "" for at in months), listing.rows, strict=True)
+    groups = itertools.groupby(rows, key=lambda pair: pair[0])
+    return listing.header, [(month, [row for _, row in own]) for month, own in groups]
+
+
+def _at(fleet: FleetRecord, time: float) -> str:
+    return f"{'on' if fleet.workings.members.start else 'at time'} {_when(Dates(fleet), time)}"
 
 
 def next_job(fleet: FleetRecord) -> str:
-    if not (ahead := planned(fleet)):
+    if not (items := fleet.workings.work_list):
         return f"No machine needs an overhaul {period(fleet)}."
-    first = [job.machine for job in ahead if job.start == ahead[0].start]
-    at = "on" if fleet.workings.members.start else "at time"
-    return f"Next: overhaul {words.listing(first)} {at} {moment(fleet, ahead[0].start)}."
+    first = [item for item in items if item.job.start == items[0].job.start]
+    verbs = {Work.OVERHAUL: "overhaul", Work.REPLACEMENT: "replace"}
+    names = {
+        verb: [one.machine for one in first if one.job.work is work] for work, verb in verbs.items()
+    }
+    what = " and ".join(f"{verb} {words.listing(own)}" for verb, own in names.items() if own)
+    return f"Next: {what} {_at(fleet, items[0].job.start)}."
+
+
+def why_next(fleet: FleetRecord) -> Iterator[str]:
+    """For the first few jobs that share the first date."""
+    items, dates = fleet.workings.work_list, Dates(fleet)
+    for item in (item for item in items[:3] if item.job.start == items[0].job.start):
+        signal = fleet.plans[item.job.machine].scenario.signal
+        said = f"{item.machine} is expected to read {number(item.condition, 3)} then"
+        said += (
+            "." if item.limit is None else f", against its {signal.limit} of {number(item.limit)}."
+        )
+        latest = _when(dates, item.latest_safe)
+        if item.job.reason is Reason.OVERDUE:
+            late = "It cannot wait."
+        elif item.latest_safe is None:
+            late = "A delay would cost money, but breaks no limit."
+        elif latest == _when(dates, item.job.start):
+            late = "It must not start later."
+        else:
+            late = f"It may start as late as {latest} and still be safe."
+        yield f"{said} {_WHY[item.job.reason]} {late}"
+
+
+def this_month(fleet: FleetRecord) -> tuple[str, list[WorkItem], Listing]:
+    """The span in words, the jobs that start in it, and the readings that are due in it."""
+    members, items, dates = fleet.workings.members, fleet.workings.work_list, Dates(fleet)
+    first, last = _span(fleet)
+    dated = units.calendar_unit(members.time_unit)
+    end = first + (31 * units.day_in(members.time_unit) if dated else (last - first) / 12)
+    due = sorted(
+        (item.read_by, item.machine)
+        for item in items
+        if item.read_by is not None and item.read_by < end
+    )
+    readings = Listing(("Machine", "Read by"), [(name, _when(dates, at)) for at, name in due])
+    span = f"the next {units.span(end - first, members.time_unit)}"
+    return span, [item for item in items if item.job.start < end], readings
+
+
+def reasons(fleet: FleetRecord) -> list[tuple[str, str]]:
+    """Those that the work list has, each with what it means."""
+    used = {item.job.reason for item in fleet.workings.work_list}
+    return [(reason.value, said) for reason, said in _WHY.items() if reason in used]
+
+
+def _span(fleet: FleetRecord) -> tuple[float, float]:
+    members = fleet.workings.members
+    pairs = zip(fleet.plans.values(), members.clocks, strict=True)
+    ends = [clock.of(plan.replacement) for plan, clock in pairs]
+    return members.today, max([*ends, *(item.job.start for item in fleet.workings.work_list)])
 
 
 def period(fleet: FleetRecord) -> str:
-    members, plans = fleet.workings.members, list(fleet.plans.values())
-    spans = [
-        (clock.of(plan.scenario.origin.time), clock.of(plan.replacement))
-        for plan, clock in zip(plans, members.clocks, strict=True)
-    ]
-    first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+    members, plans, (first, last) = fleet.workings.members, fleet.plans.values(), _span(fleet)
     lives = (
-        "" if all(plan.scenario.horizon.window for plan in plans) else ", when the last is replaced"
+        "" if all(plan.scenario.horizon.window for plan in plans) else ", when the last life ends"
     )
     if (start := members.date(first)) and (end := members.date(last)):
         return f"from {start:%Y-%m-%d} to {end:%Y-%m-%d}{lives}"
-    return f"in the next {wording.span(plans[0].scenario, last - first, 4)}{lives}"
+    return f"in the next {units.span(last - first, members.time_unit, 4)}{lives}"
 
 
-def _money(fleet: FleetRecord, amount: float) -> str:
-    """Differences are given to the digits that the total has."""
-    digits = 6 - len(f"{abs(fleet.cost):.0f}") if abs(fleet.cost) >= 1 else 12
-    currency = next(iter(fleet.plans.values())).scenario.currency
-    return words.money(round(amount, max(digits, 0)) + 0.0, currency)
+def machine_count(fleet: FleetRecord) -> int:
+    """A machine and its replacement count as one."""
+    return len(set(map(fleet.workings.members.position, fleet.plans)))
 
 
 def cost(fleet: FleetRecord) -> str:
-    return (
-        f"{words.count(len(fleet.plans), 'machine')}, {words.count(fleet.crews, 'crew')} and "
-        f"{words.count(len(planned(fleet)), 'overhaul')}: the expected cost is "
-        f"{_money(fleet, fleet.cost)} {period(fleet)}."
-    )
+    works = Counter(item.job.work for item in fleet.workings.work_list)
+    counts = [words.count(machine_count(fleet), "machine"), words.count(fleet.crews, "crew")]
+    counts.append(words.count(works[Work.OVERHAUL], "overhaul"))
+    counts += [words.count(new, "replacement")] if (new := works[Work.REPLACEMENT]) else []
+    total = totals.money(fleet, fleet.cost)
+    return f"{words.joined(counts)}: the expected cost is {total} {period(fleet)}."
 
 
 def changed(fleet: FleetRecord) -> str:
     """Empty without a previous plan."""
-    if (found := fleet.workings.changes) is None:
+    if (listed := fleet.workings.changes) is None:
         return ""
-    tally = Counter(change.kind for change in found)
-    kept = len(planned(fleet)) - tally["new"] - tally["moved"]
+    tally = Counter(change.kind for change in listed)
+    kept = len(fleet.workings.work_list) - tally["new"] - tally["moved"]
     parts = [f"{kept} {'job keeps its' if kept == 1 else 'jobs keep their'} date"]
     parts += [
         f"{tally[kind]} {'is' if tally[kind] == 1 else 'are'} {kind}"
@@ -109,82 +231,33 @@ def changed(fleet: FleetRecord) -> str:
 
 
 def changes(fleet: FleetRecord) -> Listing:
+    dates = Dates(fleet)
+
     def when(change: Change, time: float | None) -> str:
         if time is None:
             return "-"
         plan = fleet.plans.get(change.machine)
-        return day(plan.scenario, time).removeprefix("time ") if plan else moment(fleet, time)
+        return day(plan.scenario, time).removeprefix("time ") if plan else _when(dates, time)
 
-    found = fleet.workings.changes or ()
-    rows = [(own.machine, when(own, own.before), when(own, own.now), own.reason) for own in found]
+    listed = fleet.workings.changes or ()
+    rows = [(own.machine, when(own, own.before), when(own, own.now), own.reason) for own in listed]
     return Listing(("Machine", "Was", "Now", "Why"), list(rows), 24)
 
 
-def worth(fleet: FleetRecord) -> Iterator[str]:
-    """Of the risk, of today's practice and of the crews."""
-    if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
-        risk = number(sum(plan.expected_failures for plan in priced), 2)
-        spent = _money(fleet, sum(plan.cost_parts["failure"] for plan in priced))
-        yield f"The plan chose a risk of {risk} failures on average in all, which costs {spent}."
-    if practice := fleet.practice:
-        broken = len({text.partition(": ")[0] for text in practice.violations})
-        breaks = f"breaks the requirements of {words.count(broken, 'machine')}"
+def replacing(fleet: FleetRecord) -> Iterator[str]:
+    """Of the machines that are kept, the one that comes nearest to being replaced."""
+    kept = {name: one for name, one in fleet.workings.advice.items() if one.job is None}
+    if kept:
+        name = max(kept, key=lambda name: kept[name].break_even - kept[name].price)
+        scenario = fleet.plans[name].scenario
+        other = "other " * (len(kept) < len(fleet.workings.advice))
         yield (
-            f"{'In the long run the' if fleet.scenario.horizon.window else 'The'} plan "
-            f"{'saves' if practice.saving >= 0 else 'costs a further'} "
-            f"{_money(fleet, abs(practice.saving))} against today's practice, which "
-            f"{breaks if broken else 'meets the requirements'}."
+            f"No {other}machine is worth replacing. The nearest is {name}, for which it would pay "
+            f"below {words.money(float(f'{kept[name].break_even:.3g}'), scenario.currency)}."
         )
-    if _money(fleet, fleet.cost - fleet.cost_alone) == _money(fleet, 0):
-        yield "The crew limit costs nothing against planning alone. One more would save nothing."
-        return
-    rules = "The crew limit costs"
-    if fleet.workings.members.also_shared:
-        rules = "Sharing the crews and keeping machines apart cost"
-    yield (
-        f"{rules} {_money(fleet, fleet.cost - fleet.cost_alone)} against planning each machine "
-        f"alone. One more crew would save {_money(fleet, fleet.saving_with_one_more_crew)}."
-    )
-
-
-def method(fleet: FleetRecord) -> Iterator[str]:
-    beyond = ", counting the time beyond the window" * bool(fleet.scenario.horizon.window)
-    if (bound := fleet.lower_bound) is not None:
-        yield (
-            f"This is the best plan found. A proven lower bound is {_money(fleet, bound)}, so no "
-            f"plan saves more than {_money(fleet, fleet.cost - bound)}{beyond}."
-        )
-    elif (bound := fleet.estimated_bound) is not None:
-        yield (
-            f"This is the best plan found. Another could save about "
-            f"{_money(fleet, fleet.cost - bound)} at most{beyond}. That is an estimate, not a "
-            "proof."
-        )
-    else:
-        yield "This is the best plan found. No lower bound is proven for this machine."
-    verb = "checked" if fleet.scenario.fitted or fleet.overdue else "confirmed"
-    yield f"Each machine's plan was {verb} by independent integration, and the crews by a count."
-
-
-def beside_practice(fleet: FleetRecord) -> Listing:
-    """With no rows, unless some machines have a practice."""
-    if (practice := fleet.practice) is None:
-        return Listing((), [])
-    heading = fleet.scenario.currency or "expected"
-    heading += ", long-run average" * bool(fleet.scenario.horizon.window)
-    return wording.costs(heading, practice.cost_parts, practice, cents=False)
-
-
-def by_month(months: Table | None) -> Listing:
-    rows = table.rows(months or {})
-    names = ("jobs", "overhauls", "running", "total")
-    rows += [{"month": "All", **{n: sum(row[n] for row in rows) for n in names}}] if rows else []
-    digits = 0 if rows and abs(rows[-1]["total"]) >= 1000 else 2
-    cells = [
-        (row["month"], str(row["jobs"]), *(f"{row[n]:,.{digits}f}" for n in names[1:]))
-        for row in rows
-    ]
-    return Listing(("Month", "Jobs", "Overhauls", "Running", "Total"), cells)
+    if lives := {one.service_life for one in fleet.workings.advice.values()}:
+        life = units.span(max(lives), fleet.workings.members.time_unit, 4)
+        yield f"A new machine's price is spread over at most {life} (costs.service_life)."
 
 
 def own_rate(scenario: Scenario) -> float:
@@ -195,23 +268,34 @@ def own_rate(scenario: Scenario) -> float:
 
 
 def _risk(plan: PlanRecord) -> str:
+    if not plan.scenario.signal.limited:
+        return "-"
     risk = 1 - plan.min_condition_probability
     return "<0.1%" if risk < 5e-4 else ">99%" if risk > 0.99 else f"{risk:.1%}"
 
 
 def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
-    upcoming = {job.machine: moment(fleet, job.start) for job in planned(fleet)[::-1]}
+    dates, advice = Dates(fleet), fleet.workings.advice
+    upcoming = {
+        one.job.machine: _when(dates, one.job.start) for one in fleet.workings.work_list[::-1]
+    }
+    counts = Counter(item.job.machine for item in fleet.workings.work_list)
     digits = max(5 - len(f"{abs(fleet.cost) / len(fleet.plans):.0f}"), 0)
     plans = fleet.plans.values()
     columns = {
         "Machine": list(fleet.plans),
         "Next": [upcoming.get(name, "-") for name in fleet.plans],
-        "Jobs": [str(plan.overhauls) for plan in plans],
-        "Cost": [f"{plan.cost:,.{digits}f}" for plan in plans],
+        "Jobs": [str(counts[name]) for name in fleet.plans],
     }
-    if fleet.scenario.signal.limited:
+    if any(plan.scenario.signal.limited for plan in plans):
         columns["Highest risk on any day"] = list(map(_risk, plans))
+    if advice:
+        prices = (advice[name].break_even if name in advice else None for name in fleet.plans)
+        columns["Replacing pays below"] = [
+            "-" if at is None else number(float(f"{at:.3g}")) for at in prices
+        ]
     if not brief:
+        columns["Cost"] = [f"{plan.cost:,.{digits}f}" for plan in plans]
         extras = (plan.cost - fleet.workings.costs_alone[n] for n, plan in fleet.plans.items())
         columns["Cost of sharing"] = [f"{round(cost, digits) + 0.0:,.{digits}f}" for cost in extras]
         if any(plan.scenario.origin.wear_factor for plan in plans):

@@ -75,22 +75,22 @@ def lead(plan: PlanRecord) -> str:
     wait, date = at - scenario.origin.time, scenario.date(at)
     when = f"in {wording.span(scenario, wait)}" if wait else "now"
     when = f"on {date_text(date, days=scenario.whole_days)}" if date else when
-    action = f"Overhaul next {when}" if times.size else f"Run with no overhaul, and replace {when}"
+    action = f"Overhaul next {when}"
+    if not times.size:
+        action = f"No overhaul is due before the planned life ends, {when}"
     if scenario.horizon.window and not times.size:
         action = f"No overhaul is due within {wording.span(scenario, scenario.horizon.window)}"
     cost = evenly(plan, plan.cost)
     parts = [
         f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"
     ]
-    if window := scenario.horizon.window:  # a yearly figure would depend on where that ends
-        parts = [
-            f"costs {wording.money(scenario, plan.cost)} in {wording.span(scenario, window, 4)}"
-        ]
+    window, length = scenario.horizon.window, plan.replacement - scenario.origin.time
+    if window or (scenario.today and not times.size):  # a part of a cycle says little of a year
+        amount = f"{'costs' if cost >= 0 else 'earns'} {wording.money(scenario, abs(plan.cost))}"
+        parts = [f"{amount} in {wording.span(scenario, length, 4)}"]
     if plan.practice:
         saving = plan.practice.saving / window if window else evenly(plan, plan.practice.saving)
-        parts.append(
-            "in the long run " * bool(window) + wording.saves(scenario, saving, plan.practice)
-        )
+        parts.append(wording.saves(scenario, saving, plan.practice))
     if signal.limited:
         risk, limit = 1 - plan.never_below_probability, number(scenario.value(signal.key))
         size = (
@@ -113,8 +113,8 @@ def replacement(plan: PlanRecord) -> str:
     if plan.method == "evaluate" or not math.isclose(plan.replacement, horizon.min, rel_tol=1e-9):
         return ""
     return (
-        "The replacement time is merely horizon.min, the life that was asked for. It is no finding "
-        "that the machine is worn out by then."
+        "The life ends then only because horizon.min asks for no more. That is no advice to "
+        "replace the machine; for that, give horizon.window and costs.replacement."
     )
 
 
@@ -183,7 +183,7 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
         }
         upkeep = upkeep if plan.workings.schedule.rates.any() else {}
 
-    last = "run on" if scenario.horizon.window else "replace"
+    last = "run on" if scenario.horizon.window else "life ends" if plant else "replace"
 
     def cells(row: dict[str, float]) -> tuple[str, ...]:
         then = "overhaul" if row["overhaul"] else last if row is rows[-1] else ""
@@ -219,8 +219,8 @@ def _rate(scenario: Scenario, rate: float) -> str:
 def costs(plan: PlanRecord) -> Listing:
     scenario = plan.scenario
     heading, exact = scenario.currency or "Expected", not wording.for_a_plant(scenario)
-    beside = None if scenario.horizon.window else plan.practice
-    return wording.costs(heading, plan.cost_parts, beside, cents=exact)
+    parts = (plan.practice.saving_parts if plan.practice else {}) | plan.cost_parts
+    return wording.costs(heading, parts, plan.practice, cents=exact)
 
 
 def whole_life(plan: PlanRecord) -> str:

@@ -1,0 +1,166 @@
+"""What a fleet's plan costs and saves, in sentences and small tables."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlpmodel.answers import wording
+from nlpmodel.scenario import periods
+from nlpmodel.scheduling.record import FleetRecord
+from nlpmodel.studies import budget
+from nlpmodel.values import Listing, Table, table, words
+
+_LABELS = {
+    "overhaul": "Overhauls",
+    "replacement": "Replacements",
+    "setup": "Set-ups of the visits",
+    "maintenance": "Routine maintenance",
+    "operating": "Running, with the losses to wear",
+    "downtime": "Downtime",
+    "failure": "Expected cost of failures",
+    "salvage": "Salvage",
+    "discounting": "Discounting",
+}
+_MONTHS = {"overhauls": "Overhauls", "replacements": "Replacements", "setups": "Set-ups"}
+_MONTHS |= {"running": "Running", "expected_failure_cost": "Failures, expected", "total": "Total"}
+
+
+def _decimals(fleet: FleetRecord) -> int:
+    """Amounts are given to the digits that the total has."""
+    if fleet.scenario.currency:
+        return 0 if abs(fleet.cost) >= 1000 else 2
+    return max(6 - len(f"{abs(fleet.cost):.0f}"), 0) if abs(fleet.cost) >= 1 else 9
+
+
+def _cell(fleet: FleetRecord, amount: float) -> str:
+    return f"{round(amount, decimals := _decimals(fleet)) + 0.0:,.{decimals}f}"
+
+
+def money(fleet: FleetRecord, amount: float) -> str:
+    return words.money(round(amount, _decimals(fleet)) + 0.0, fleet.scenario.currency)
+
+
+def parts(fleet: FleetRecord) -> dict[str, float]:
+    """They add up to the cost. Each is as it is paid, so discounting is a part of its own."""
+    amounts = budget.in_all(fleet)
+    amounts["salvage"] = sum(plan.cost_parts["salvage"] for plan in fleet.plans.values())
+    if any(plan.scenario.costs.discount_rate for plan in fleet.plans.values()):
+        amounts["discounting"] = fleet.cost - sum(amounts.values())
+    return {name: amount for name, amount in amounts.items() if amount}
+
+
+def by_part(fleet: FleetRecord) -> Listing:
+    """Rounded by largest remainders, so that the printed parts add up to the printed total."""
+    amounts, scale = parts(fleet), 10.0 ** _decimals(fleet)
+    exact = np.array(list(amounts.values())) * scale
+    whole = np.floor(exact + 1e-6)
+    whole[np.argsort(whole - exact)[: max(round(round(fleet.cost * scale) - whole.sum()), 0)]] += 1
+    rows: list[tuple[str, ...]] = [
+        (_LABELS[name], "to spend" if name in budget.TO_SPEND else "expected", _cell(fleet, amount))
+        for name, amount in zip(amounts, (whole / scale).tolist(), strict=True)
+    ]
+    header = "Part", "Kind of cost", fleet.scenario.currency or "Cost"
+    return Listing(header, [*rows, ("Total", "", _cell(fleet, fleet.cost))])
+
+
+def by_month(fleet: FleetRecord, months: Table) -> Listing:
+    names = [name for name in _MONTHS if name in months]
+    rows = [
+        (row["month"], str(row["jobs"]), *(_cell(fleet, row[name]) for name in names))
+        for row in table.rows(months)
+    ]
+    return Listing(("Month", "Jobs", *(_MONTHS[name] for name in names)), rows)
+
+
+def budgets(fleet: FleetRecord) -> Iterator[str]:
+    for use in fleet.workings.budgets:
+        before = (
+            f", beside {money(fleet, spent)} that is spent" if (spent := use.budget.spent) else ""
+        )
+        yield (
+            f"Of the budget of {money(fleet, use.budget.limit)} from {periods.in_words(use.budget)}"
+            f", the plan uses {money(fleet, use.planned)}{before}."
+        )
+
+
+def saving(fleet: FleetRecord) -> Iterator[str]:
+    """Against today's practice, for the plan as it stands."""
+    if not (practice := fleet.practice):
+        return
+    broken = sum(bool(plan.practice and plan.practice.violations) for plan in fleet.plans.values())
+    compared = sum(bool(plan.practice) for plan in fleet.plans.values())
+    some = f" on the {words.count(compared, 'machine')} with a stated practice"
+    yield (
+        f"This plan {'saves' if practice.saving >= 0 else 'costs a further'} "
+        f"{money(fleet, abs(practice.saving))} against today's practice"
+        f"{some * (compared < len(fleet.plans))}, which "
+        + (
+            f"breaks the requirements of {words.count(broken, 'machine')}."
+            if broken
+            else "meets the requirements."
+        )
+    )
+
+
+def of_the_rules(fleet: FleetRecord) -> Iterator[str]:
+    """What each rule costs or saves. Each figure is in the plan's cost already."""
+    apart = " and keeping machines apart" * bool(fleet.workings.members.also_shared)
+    costs = {
+        "Keeping the booked and frozen jobs costs": fleet.cost_of_bookings,
+        f"Sharing the crews{apart} cost{'s' * (not apart)}": fleet.cost_of_crews,
+        "Keeping within the budget costs": fleet.cost_of_budgets,
+        "Shared visits save": fleet.saving_from_shared_visits,
+        "The shutdown saves": fleet.saving_from_shutdowns,
+        "One more crew would save": fleet.saving_with_one_more_crew,
+        "With 10% more budget the plan would save": fleet.saving_with_more_budget,
+    }
+    for said, amount in costs.items():
+        if amount is not None:
+            none = amount <= 0 or money(fleet, amount) == money(fleet, 0)
+            yield f"{said} {'nothing' if none else money(fleet, amount)}."
+    if fleet.scenario.value("calendar.shutdowns") and fleet.saving_from_shutdowns is None:
+        yield "Without the shutdown, no plan was found."
+
+
+def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
+    if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
+        failures = sum(plan.expected_failures for plan in priced)
+        whose = " of a machine whose failure has a price" * (len(priced) < len(fleet.plans))
+        if failures < 0.1:
+            size = f"about {words.number(100 * failures, 1)}%" if failures >= 1e-3 else "under 0.1%"
+            yield f"The chance of a failure{whose} during the plan is {size}."
+        else:
+            yield f"About {words.number(failures, 2)} failures{whose} are expected during the plan."
+
+
+def beside_practice(fleet: FleetRecord) -> Listing:
+    """With no rows, unless some machines have a practice."""
+    if (practice := fleet.practice) is None:
+        return Listing((), [])
+    return wording.costs(
+        fleet.scenario.currency or "expected", practice.saving_parts, practice, cents=False
+    )
+
+
+def method(fleet: FleetRecord) -> Iterator[str]:
+    beyond = ", counting the time beyond the window" * bool(fleet.scenario.horizon.window)
+    if (bound := fleet.lower_bound) is not None:
+        yield (
+            f"This is the best plan found. It is proven that no plan saves more than a further "
+            f"{money(fleet, fleet.cost - bound)}{beyond}."
+        )
+    elif (bound := fleet.estimated_bound) is not None:
+        yield (
+            f"This is the best plan found. Another could save about "
+            f"{money(fleet, fleet.cost - bound)} at most{beyond}. That is an estimate, not a "
+            "proof."
+        )
+    else:
+        yield "This is the best plan found. No lower bound is proven for this machine."
+    fitted = any(plan.scenario.fitted for plan in fleet.plans.values())
+    costs = fleet.scenario.costs
+    counted = ["crews", *["visits"] * bool(costs.setup), *["budgets"] * bool(costs.budgets)]
+    yield (
+        f"Each machine's plan was {'checked' if fitted or fleet.overdue else 'confirmed'} by "
+        f"independent integration, and the {words.joined(counted)} by a count."
+    )

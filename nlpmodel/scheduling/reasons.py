@@ -1,0 +1,104 @@
+"""Why each job has its date, by planning its machine again with one influence at a time.
+
+The machine's earlier jobs and the other machines' plans stay as they are. With no influence, the
+shortest path gives the date that wear alone would choose. If the job lies elsewhere, its reason is
+the influence that, by itself, brings the date nearest to where it is.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlpmodel.scheduling.couplings import SetUps, Spending
+from nlpmodel.scheduling.graph import Graph, Path
+from nlpmodel.scheduling.master import TUNING
+from nlpmodel.scheduling.record import Reason
+from nlpmodel.scheduling.search import Best, Search
+from nlpmodel.scheduling.selection import Selection
+from nlpmodel.values import Array
+
+
+def by_machine(search: Search, best: Best) -> dict[str, list[Reason]]:
+    """For the jobs of each machine that lie within its window, or its life."""
+    constraints, reasons = search.constraints(search.plant), dict[str, list[Reason]]()
+    others, ban = search.selection(constraints, best.paths or ()), TUNING.ban * search.unit
+    row_prices = best.first.prices_for(constraints)
+    for m, (name, machine) in enumerate(search.plant.machines.items()):
+        column, graph, reasons[name] = others.take(m), search.pricers[m].graph, []
+        places = constraints.jobs.slots[m].searchsorted(graph.slots)
+        shown = machine.grid.starts(np.array(column.path, int)) < (
+            machine.stated.window_end or math.inf
+        )
+        for k in np.flatnonzero(shown).tolist():
+            others.put(constraints.column(m, column.path[:k], 0.0))  # they use up budgets too
+            plain, influences = _influences(others, m, row_prices, ban)
+            own = {reason: prices[places] for reason, prices in influences.items()}
+            reasons[name].append(_nearest(graph, column.path[: k + 1], plain[places], own, ban))
+            others.take(m)
+        others.put(column)
+    return reasons
+
+
+def _influences(
+    others: Selection, m: int, row_prices: Array, ban: float
+) -> tuple[Array, dict[Reason, Array]]:
+    """Prices for the machine's candidate jobs: with no influence, and what each one adds."""
+    jobs, plant = others.constraints.jobs, others.constraints.jobs.plant
+    machine, slots = list(plant.machines.values())[m], jobs.slots[m]
+    times = machine.grid.starts(slots)
+    setup = sum(one.price for one in plant.couplings if isinstance(one, SetUps))
+    inside, charged = machine.grid.in_shutdowns(times)[0], jobs.charged[jobs.of_machine(m)]
+    influences = {
+        Reason.SHUTDOWN: -machine.saved_in_shutdowns(times) - setup * inside,
+        Reason.VISIT: -setup * (charged & (others.set_ups(m) == 0)),
+        Reason.KEPT: -machine.move_price * np.isin(slots, machine.grid.nearest(machine.previous)),
+    }
+    # The graph holds the shutdowns' savings and the last plan's pull already, but no set-ups.
+    plain = setup * charged - influences[Reason.SHUTDOWN] - influences[Reason.KEPT]
+    for reason, prices in _limits(others, m, row_prices, ban):
+        influences[reason] = influences.get(reason, 0.0) + prices
+    return plain, {reason: prices for reason, prices in influences.items() if prices.any()}
+
+
+def _limits(
+    others: Selection, m: int, row_prices: Array, ban: float
+) -> Iterator[tuple[Reason, Array]]:
+    """Each limit bars the jobs that would break it. A budget also has its dual price."""
+    constraints = others.constraints
+    (rows, jobs, values), count = constraints.entries[m], len(constraints.jobs.slots[m])
+    owners = constraints.owners[rows]
+    for place in np.unique(owners).tolist():
+        limit, own = constraints.jobs.plant.couplings[place], owners == place
+        excess = others.excess[rows[own]] + values[own]
+        reason, prices = Reason.APART if place else Reason.CREWS, 0 * excess
+        if isinstance(limit, Spending):
+            excess += others.set_ups(m)[jobs[own]] / limit.unit
+            reason, prices = Reason.BUDGET, row_prices[rows[own]] * values[own]
+        yield reason, np.bincount(jobs[own], prices + ban * (excess > 1e-9), count).astype(float)
+
+
+def _nearest(
+    graph: Graph, jobs: Path, plain: Array, influences: dict[Reason, Array], ban: float
+) -> Reason:
+    """For the last of these ``jobs``."""
+    *earlier, slot = jobs
+    settled = graph.slots <= max(earlier, default=-1)
+    forced = np.where(np.isin(graph.slots, earlier), -ban, ban)
+
+    def distance(prices: Array) -> float:
+        path = graph.shortest(np.where(settled, forced, prices))[1]
+        # With no further job, the date lies beyond the last slot.
+        return abs((*path[len(earlier) :], 2 * graph.slots.max(initial=slot))[0] - slot)
+
+    if not (free := distance(plain)):
+        return Reason.WEAR
+    each = {reason: distance(plain + prices) for reason, prices in influences.items()}
+    if (least := min(each.values(), default=math.inf)) >= free:  # it may take two together
+        together = plain + sum(influences.values())
+        each = {reason: -distance(together - prices) for reason, prices in influences.items()}
+        if (least := min(each.values(), default=0)) >= -distance(together) or distance(
+            together
+        ) >= free:
+            return Reason.WEAR
+    return next(reason for reason, own in each.items() if own == least)

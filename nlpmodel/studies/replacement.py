@@ -1,0 +1,262 @@
+"""Overhaul or replace, by the defender and challenger comparison (Terborgh 1949).
+
+The *defender* is the machine that is there, with its own wear and its overhauls so far. Keeping it
+for one more cycle costs g a unit of time, by its best cycle. The *challenger* is a new machine with
+the fleet's wear, whose k-th cycle lasts T_k and costs g_k. A replacement takes the place of an
+overhaul whose price is P. So it pays at any price below
+
+    P + the greatest, over n, of the sum of (g - g_k) T_k for k < n.
+
+The sum ends with costs.service_life, since without an end any saving would pay for any price. With
+a discount rate, each T_k is discounted.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlpmodel.errors import InfeasibleError, SolverError
+from nlpmodel.scenario import Members, Scenario
+from nlpmodel.scenario.fleet import OWN_WEAR, Replacement
+from nlpmodel.scenario.times import day
+from nlpmodel.scheduling.calendar import step_of
+from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.scheduling.record import Advice, FleetRecord, Job
+from nlpmodel.scheduling.stated_plan import AN_INSTANT
+from nlpmodel.studies import cycling, posing
+from nlpmodel.values import About, Remark, Work, units, words
+
+_YEARS, _CYCLES = 10, 20
+"""The default service life; the second is for a time_unit that is no unit of the calendar."""
+Machines = Mapping[str, MachineProblem]
+
+
+class _Cycle(NamedTuple):
+    cost: float
+    """For a unit of time."""
+    period: float
+    price: float
+    """Of its overhaul."""
+
+
+def _cycle(scenario: Scenario, overhauls: int) -> _Cycle:
+    return _best_cycle(scenario, overhauls if scenario.uses("overhaul.ageing") else 0)
+
+
+@lru_cache(maxsize=256)
+def _best_cycle(scenario: Scenario, overhauls: int) -> _Cycle:
+    try:
+        period, checked, *_ = cycling.best(scenario, overhauls)
+    except InfeasibleError:  # it has aged too far to keep its limit
+        return _Cycle(math.inf, math.inf, 0.0)
+    return _Cycle(checked.cost, period or math.inf, checked.cost_parts["overhaul"] * (period or 0))
+
+
+def as_new(scenario: Scenario, base: Scenario) -> Scenario:
+    """A new machine in this one's place, which wears as those of the fleet's ``base`` do."""
+    wear = {key: base.value(key) for key in OWN_WEAR}
+    return scenario.replace({**wear, "today": None, "overhaul.booked": None})
+
+
+def advice(task: tuple[Scenario, Scenario, int]) -> Advice:
+    """For a machine, the scenario of its fleet, and the number of its jobs that are planned."""
+    scenario, base, jobs = task
+    price, old = scenario.costs.replacement, scenario.replace({"costs.setup": base.costs.setup})
+    assert price is not None
+    new, unit = as_new(old, base), scenario.time_unit
+    usual = _YEARS * 365 * units.day_in(unit) if units.calendar_unit(unit) else None
+    life = scenario.costs.service_life or usual or _CYCLES * _cycle(new, 0).period
+    done, ageing = scenario.origin.overhauls, scenario.uses("overhaul.ageing")
+    turning = [
+        _break_even(_cycle(old, done + k + 1), new, life) for k in range(max(jobs * ageing, 1))
+    ]
+    return Advice(
+        price, turning[0], life, next((k for k, at in enumerate(turning) if price < at), None)
+    )
+
+
+def _break_even(kept: _Cycle, new: Scenario, life: float) -> float:
+    interest, began, saved, most, overhauls = new.costs.discount_rate, 0.0, 0.0, -math.inf, 0
+    while began < life and saved >= most and (cycle := _cycle(new, overhauls)).cost < math.inf:
+        length = min(cycle.period, life - began)
+        weight = -math.expm1(-interest * length) / interest if interest else length
+        saved += (kept.cost - cycle.cost) * weight * math.exp(-interest * began)
+        began, most, overhauls = began + length, max(most, saved), overhauls + 1
+    return max(kept.price + most, 0.0)
+
+
+def in_words(name: str, advice: Advice, scenario: Scenario) -> str:
+    """The verdict for a machine's next job."""
+    turning = words.money(float(f"{advice.break_even:.3g}"), scenario.currency)
+    if math.isinf(advice.break_even):
+        return f"{name} cannot keep its limit after another overhaul, so it must be replaced."
+    verdict = "pays" if advice.job == 0 else "does not pay"
+    return (
+        f"Replacing {name} at its next job {verdict}: a new machine costs "
+        f"{words.money(advice.price, scenario.currency)}, and the advice turns at about {turning}."
+    )
+
+
+def for_one_machine(scenario: Scenario) -> list[str]:
+    """For the commands that plan no replacement themselves."""
+    if scenario.costs.replacement is None:
+        return []
+    if scenario.horizon.states("min"):
+        return [NOT_FOR_A_LIFE]
+    own = advice((scenario, scenario, 1))
+    said = in_words(scenario.origin.machine or "the machine", own, scenario)
+    if own.job is None:
+        return [said]
+    more = "These figures are for keeping it; `nlpmodel fleet` plans the replacement as a job."
+    return [Remark.of(About.REPLACEMENT, f"{said} {more}")]
+
+
+NOT_FOR_A_LIFE = (
+    "costs.replacement is not used, since horizon.min says when the life ends. To learn whether "
+    "replacing pays, give horizon.window in its place."
+)
+
+
+def planned(
+    kept: FleetRecord,
+    machines: Machines,
+    each: Callable[[str, Callable[[Any], Advice], list[Any]], list[Advice]],
+    solve: Callable[[Members, Machines], FleetRecord],
+) -> FleetRecord:
+    """From the plan that keeps every machine, to one with the replacements that pay.
+
+    Each takes the date of the overhaul that it replaces, and ``solve`` plans all else anew. Those
+    that gain least are given up first, if a budget or the crews leave no plan.
+    """
+    fleet, jobs = kept.workings.members, _jobs_by_machine(kept)
+    priced = [n for n, one in fleet.machines.items() if one.costs.replacement is not None]
+    names = [name for name in priced if fleet.machines[name].horizon.window]
+    tasks = [(fleet.machines[name], fleet.base_of(name), len(jobs[name])) for name in names]
+    advised = dict(
+        zip(names, each("Comparing with new machines", advice, tasks) if tasks else [], strict=True)
+    )
+    due = {n: own.job for n, own in advised.items() if own.job is not None and jobs[n][own.job :]}
+    order = sorted(due, key=lambda name: (advised[name].price - advised[name].break_even, name))
+    record = kept
+    for count in range(len(order), 0, -1):
+        chosen = {name: jobs[name][: due[name] + 1] for name in order[:count]}
+        try:
+            other = solve(*_with_replacements(fleet, machines, chosen))
+        except (InfeasibleError, SolverError):
+            continue
+        if _overrun(other) <= _overrun(kept) * (1 + 1e-9):
+            record = _with_the_old_reasons(other, chosen)
+            break
+    said = [*_remarks(record, advised, order), *[NOT_FOR_A_LIFE] * (names != priced)]
+    workings = record.workings._replace(advice=advised)
+    return replace(record, warnings=(*said, *record.warnings), workings=workings)
+
+
+def _jobs_by_machine(fleet: FleetRecord) -> dict[str, list[Job]]:
+    jobs: dict[str, list[Job]] = {name: [] for name in fleet.plans}
+    for job in fleet.workings.jobs:
+        jobs[job.machine] += [job] * (job.time is not None)
+    return jobs
+
+
+def _overrun(fleet: FleetRecord) -> float:
+    return sum(use.overrun for use in fleet.workings.budgets)
+
+
+def _with_replacements(
+    fleet: Members, machines: Machines, chosen: Mapping[str, list[Job]]
+) -> tuple[Members, Machines]:
+    """``chosen`` has each old machine's jobs, of which the last becomes its replacement."""
+    problems, replacements = dict[str, MachineProblem](), dict[str, Replacement]()
+    for name, machine in machines.items():
+        problems[name] = machine
+        if name not in chosen:
+            continue
+        times = [job.time or 0.0 for job in chosen[name]]
+        problems[name], successor = _until_replaced(machine, times), None
+        if new := _successor(machine, fleet.base_of(name), times[-1]):
+            successor = f"{name} (new)"
+            while successor in machines:
+                successor += "'"
+            problems[successor] = new
+        share = 1 - float(machine.grid.in_shutdowns(np.array(times[-1:]))[1][0])
+        price = share * (machine.stated.costs.replacement or 0.0)
+        replacements[name] = Replacement(
+            times[-1], price, price - chosen[name][-1].price, successor
+        )
+    members = fleet._replace(
+        machines={name: one.stated for name, one in problems.items()}, replacements=replacements
+    )
+    shared = (
+        one._replace(machines=frozenset(n for n in problems if members.position(n) in one.machines))
+        for one in fleet.also_shared
+    )
+    return members._replace(also_shared=tuple(shared)), problems
+
+
+def _until_replaced(machine: MachineProblem, times: list[float]) -> MachineProblem:
+    """A life with these jobs booked, so that the last holds a crew and a visit like any other.
+
+    The user sees it only until that one starts.
+    """
+    stated, scenario, last = machine.stated, machine.scenario, times[-1]
+    stop = max(float(stated.stops(np.array([last]))[0]), stated.overhaul.duration)
+    end = last + stop + 2 * scenario.overhaul.min_gap + machine.grid.step
+    life = {"horizon.min": end, "horizon.max": end, "overhaul.booked": times}
+    shown = {
+        "horizon.window": max(last - stated.origin.time, AN_INSTANT),
+        "overhaul.booked": [at for at in stated.booked_times if at < last] or None,
+    }
+    return replace(
+        machine,
+        stated=stated.replace(shown),
+        scenario=scenario.replace(life | {"overhaul.count": stated.origin.overhauls + len(times)}),
+        long_run=None,
+        previous=(),
+    )
+
+
+def _successor(machine: MachineProblem, base: Scenario, time: float) -> MachineProblem | None:
+    """The new machine, from the end of the job that puts it in. It keeps the old one's clock."""
+    old, new = machine.stated, as_new(machine.stated, base)
+    restart = time + float(old.stops(np.array([time]))[0])
+    if (window := (old.window_end or 0.0) - restart) <= 0:
+        return None
+    today = {"time": restart, "last_overhaul": time, "restart": restart}
+    today |= {
+        "condition": new.origin.condition,
+        "condition_variance": new.origin.condition_variance,
+    }
+    booked = [at for at in old.booked_times if at > restart] or None
+    changes = {"today": today, "horizon.window": window, "overhaul.booked": booked}
+    stated = new.replace(changes | ({"calendar.step": step} if (step := step_of(old)) else {}))
+    return posing.problem(
+        stated, None, [at for at in machine.previous if at > restart + machine.grid.step]
+    )
+
+
+def _with_the_old_reasons(fleet: FleetRecord, chosen: Mapping[str, list[Job]]) -> FleetRecord:
+    """The old machines' dates were fixed for the second search, which cannot tell their cause."""
+    reasons = {(job.machine, job.time): job.reason for own in chosen.values() for job in own}
+    jobs = [
+        job._replace(reason=reasons.get((job.machine, job.time), job.reason))
+        for job in fleet.workings.jobs
+    ]
+    return replace(fleet, workings=fleet.workings._replace(jobs=jobs))
+
+
+def _remarks(fleet: FleetRecord, advised: Mapping[str, Advice], due: list[str]) -> Iterator[str]:
+    jobs = {job.machine: job for job in fleet.workings.jobs if job.work is Work.REPLACEMENT}
+    for name in due:
+        scenario, job = fleet.plans[name].scenario, jobs.get(name)
+        said = in_words(name, advised[name], scenario)
+        if job is None:
+            said = f"Replacing {name} would pay, but the budget or the crews leave no plan with it."
+        elif advised[name].job:
+            said = f"It is still worth overhauling now, but by then it has aged too far. {said}"
+        action = f"Replace {name} {day(scenario, job.time or 0, preposition=True)}. " if job else ""
+        yield Remark.of(About.REPLACEMENT, action + said)
