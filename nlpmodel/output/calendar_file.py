@@ -287,9 +287,9 @@ def _write(content: Calendar) -> bytes:
             "status": "CANCELLED" if event.cancelled else "CONFIRMED",
             _LOG: event.log,
         }
-        for name, content in properties.items():
-            if content is not None:
-                component.add(name, content)
+        for name, text_or_date in properties.items():
+            if text_or_date is not None:
+                component.add(name, text_or_date)
         calendar.add_component(component)
     if not events:  # a calendar needs a component, and this one shows nothing
         calendar.add_component(zone)

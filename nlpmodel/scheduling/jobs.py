@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from nlpmodel.checks import calendar, charges
+from nlpmodel.checks import calendar, charges, mixture
 from nlpmodel.checks.calendar import Load
 from nlpmodel.errors import SolverError
 from nlpmodel.planning.plan import PlanRecord
@@ -102,7 +102,8 @@ def _replacement(fleet: Members, name: str, plan: PlanRecord, clock: Clock) -> J
         time, np.append(time, time + stops), np.zeros(2), np.array([True, False]), stops
     )
     inside, stop = bool(charges.in_shutdowns(scenario, alone)[0][0]), float(stops[0])
-    risk = checked.course.condition[np.array([-1])].shortfall(checked.condition.floor)
+    worn = checked.course.condition[np.array([-1])]
+    risk = mixture.below(worn.mean, worn.variance, checked.condition.floor)
     span = clock.of(time), clock.of(time + (stop or step_of(scenario)))
     return Job(
         *span,

@@ -62,7 +62,9 @@ class Tuning:
     """A fine of so many times a machine's cost is as good as a ban."""
     regrouping: int = 6_000
     regrouping_each: int = 100
-    """The shortest paths spent on better visits: so many, and so many for each machine."""
+    many: int = 8
+    """The shortest paths spent on better visits: so many, and so many for each machine. A plant of
+    fewer than ``many`` machines has fewer pairs to group, and gets that much less of the first."""
     temperatures: tuple[float, float] = (0.15, 0.01)
     """Of that search at its start and its end, in set-ups."""
     enumerated: int = 1_200

@@ -76,7 +76,9 @@ def solve(
         best = better(best, _Negotiation(pricing, columns).polished())
 
     start = bound.prices if start is None else start
-    turns = (TUNING.regrouping + TUNING.regrouping_each * len(best.chosen)) / (4 if brief else 1)
+    count = len(pricing.machines)
+    turns = TUNING.regrouping * min(count / TUNING.many, 1) ** 2 + TUNING.regrouping_each * count
+    turns /= 4 if brief else 1
     if slow and constraints.visits and not best.overload.any():
         bound = bound._replace(prices=start)
         best = regrouped(pricing, best, bound, turns, tell)
@@ -218,14 +220,15 @@ def _negotiated(pricing: Pricing, best: Selection, bound: Bound, tell: Tell) -> 
 def _enumerated(pricing: Pricing, best: Selection, bound: Bound, known: list[Column]) -> Selection:
     """The result is optimal if all columns within the gap are listed.
 
-    Otherwise the program is slow and seldom gains, so it is only tried for a very small plant.
+    Otherwise the program is slow and seldom gains, so it is only tried for a very small plant
+    that has no visits.
     """
     overload, cost = best.rank
     gap, room = math.inf if overload else cost - bound.cost, TUNING.enumerated
     if gap < max(1e-10 * pricing.unit, pricing.precision):
         return best
     prices, listed = bound.job_prices, list[Column]()
-    small = len(best.chosen) <= TUNING.small
+    small = len(best.chosen) <= TUNING.small and not pricing.constraints.visits
     for machine in pricing.machines:
         share = room // len(best.chosen) if small else room - len(listed)
         listed += (near := pricing.near_the_cheapest(machine, prices, share, gap))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nlpmodel.checks import Mixture, mixture
+from nlpmodel.checks import mixture
 from nlpmodel.model import WearLaw
 from nlpmodel.model.clock import Clock, Segment
 from nlpmodel.model.population import given_z
@@ -78,9 +78,8 @@ def last_safe_start(scenario: Scenario, schedule: Schedule, job: int) -> float |
     for _ in range(3):  # each grid closes in on the first length that is too long
         with np.errstate(all="ignore"):
             then = law.flow(Segment(efforts[stretch], lengths, age, done[stretch])).apply(state)
-            risks = Mixture(then.condition_mean, then.condition_variance + 0 * z).shortfall(
-                asked.min_condition
-            )
+            mean, variance = np.broadcast_arrays(then.condition_mean, then.condition_variance)
+            risks = mixture.below(mean, variance, asked.min_condition)
         if not (late := np.flatnonzero(~(risks <= 1 - asked.each_instant))).size:
             return None
         lengths = np.linspace(lengths[max(late[0] - 1, 0)], lengths[late[0]], 12)

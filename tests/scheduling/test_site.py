@@ -144,7 +144,7 @@ def test_the_count_refuses_a_plan_that_the_master_problem_got_wrong(changes, sai
         (
             "site.toml",
             "visit = 3",
-            "shutdowns = [{ dates = [2027-08-02, 2027-08-13] }, { dates = [2027-08-13, 2027-08-14] }]",
+            "shutdowns = [{ dates = [2027-08-02, 2027-08-13] }, { dates = 2027-08-13 }]",
             "entries 1 and 2, overlap",
         ),
     ],

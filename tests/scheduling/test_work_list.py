@@ -158,7 +158,6 @@ def test_a_later_job_keeps_the_floor_on_its_latest_day_and_not_on_the_next(chang
             {"wear", "the budget"},
         ),
     ],
-    ids=str,
 )
 def test_each_first_job_has_its_true_reason(changes, rates, reasons):
     assert set(fleet_of(changes, *rates).jobs.drop_duplicates("machine").reason) == reasons
@@ -227,7 +226,7 @@ def test_a_replacement_waits_for_the_budget_and_an_overdue_one_comes_at_once():
     fleet = fleet_of({"costs.replacement": 21_000} | budget, 0.004, 0.003)
     assert set(fleet.jobs.work) == {"overhaul"} and "Replacing A would pay, but" in str(fleet)
     worn = {"today.time": [90, 10], "today.condition": [0.68, 0.97]}
-    job = fleet_of({"costs.replacement": 21_000}, 0.004, 0.003, **worn).jobs.iloc[1]
+    job = fleet_of({"costs.replacement": 21_000}, 0.004, 0.003, **worn).jobs.iloc[0]
     assert (job.work, job.reason, job.start) == ("replacement", "overdue", date(2027, 4, 4))
 
 
