@@ -7,11 +7,11 @@ use, so that ``nlpmodel --help`` need not wait for CasADi.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nlpmodel.errors import InfeasibleError, NlpModelError, ScenarioError, SolverError
 from nlpmodel.version import __version__
 
 if TYPE_CHECKING:
     from nlpmodel.api import *
+    from nlpmodel.errors import InfeasibleError, NlpModelError, ScenarioError, SolverError
 
 __all__ = [
     "InfeasibleError",
@@ -44,7 +44,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("nlpmodel.api"), name)
+    return getattr(
+        import_module("nlpmodel.errors" if name.endswith("Error") else "nlpmodel.api"), name
+    )
 
 
 def __dir__() -> list[str]:

@@ -22,6 +22,7 @@ else:
 app = typer.Typer(
     help="Plan a machine's overhauls, maintenance and replacement at least expected cost.",
     epilog="Exit codes: 0 done, 2 bad input, 3 no feasible plan, 4 solver failed, 130 interrupted.",
+    cls=o.Program,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -13,11 +13,9 @@ from typing import Any, NoReturn, TextIO
 
 import typer
 
-from nlpmodel.cli import waiting
+from nlpmodel.cli import INTERRUPTED, waiting
 from nlpmodel.errors import NlpModelError, Notice, ScenarioError, SolverError
 from nlpmodel.system import progress
-
-INTERRUPTED = 130
 
 
 @dataclass

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", show_default=False)]
 Log = Annotated[
@@ -167,8 +167,24 @@ LOG: Group = {
 }
 
 
+def _as_switches(options: list[Any]) -> list[Any]:
+    """The help shows no type beside an option that takes no value."""
+    for option in options:
+        if getattr(option, "is_flag", False):
+            option.metavar = ""
+    return options
+
+
+class Program(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _as_switches(super().get_params(ctx))
+
+
 class Command(TyperCommand):
     """It refuses an option that is given twice, where the parser would keep only the last."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _as_switches(super().get_params(ctx))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given: list[Any] = self.make_parser(ctx).parse_args(args=list(args))[2]

@@ -74,11 +74,12 @@ class Decay(NamedTuple):
         There the same recurrence runs downward from the Taylor series of phi3, which is stable.
         """
         small = z * z < _SERIES_BELOW**2
-        near3 = _SERIES[0]
+        # The series is not used for a large z, but NumPy would still warn of its overflow.
+        near, near3 = z if isinstance(z, casadi.SX) else z * small, _SERIES[0]
         for coefficient in _SERIES[1:]:
-            near3 = coefficient + z * near3
-        near2 = 0.5 - z * near3
-        near1 = 1 - z * near2
+            near3 = coefficient + near * near3
+        near2 = 0.5 - near * near3
+        near1 = 1 - near * near2
 
         phi0 = exp(-z)
         inverse = 1 / where(small, 1.0, z)  # the branch not taken must not divide by 0 either
@@ -86,7 +87,7 @@ class Decay(NamedTuple):
         far2 = (1 - far1) * inverse
         far3 = (0.5 - far2) * inverse
         pairs = ((near1, far1), (near2, far2), (near3, far3))
-        return cls(phi0, *(where(small, near, far) for near, far in pairs))
+        return cls(phi0, *(where(small, *pair) for pair in pairs))
 
     def doubled(self) -> "Decay":
         """The same at -2z. Sums of positive terms, and far cheaper to differentiate."""
