@@ -80,6 +80,8 @@ class Members(NamedTuple):
     """The starts of each machine's overhauls in its log, on its own clock."""
     forecasts: Mapping[str, Scenario] = {}
     """Each logged machine with the wear of its present run alone, as ``forecast`` has it."""
+    last_days: Mapping[str, float] = {}
+    """For each machine whose last order ends on a bare date, today or later: that date's time."""
     replacements: Mapping[str, Replacement] = {}
 
     def position(self, name: str) -> str:

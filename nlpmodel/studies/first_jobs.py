@@ -20,7 +20,7 @@ from nlpmodel.scenario.fleet import Resource, under_way
 from nlpmodel.scenario.times import day
 from nlpmodel.scheduling.calendar import SlotGrid, step_of
 from nlpmodel.studies import outlook
-from nlpmodel.values import Schedule, words
+from nlpmodel.values import Schedule, units, words
 from nlpmodel.values.remarks import About, Remark
 
 _NEAR = 0.25
@@ -83,6 +83,29 @@ class Diary:
         last = min([*scenario.booked_times, scenario.horizon.max or math.inf])
         times = times[times + scenario.stops(times) + gap <= last]
         return next((at for at in times.tolist() if not self.in_the_way(name, at)), None)
+
+
+def with_whole_last_days(fleet: Members) -> Members:
+    """A job under way whose end is a bare date holds its machine and its crew for all that day.
+
+    Some systems give the first free day instead. That is taken to be meant if a booked or frozen
+    job starts on it and could not otherwise.
+    """
+    clocks = fleet.clock_of
+    booked = [(name, at) for name, one in fleet.machines.items() for at in one.booked_times]
+    for name, last in fleet.last_days.items():
+        if (scenario := fleet.machines.get(name)) is None:
+            continue
+        longer = scenario.replace({"today.restart": last + units.day_in(scenario.time_unit)})
+        diary = Diary(held := fleet._replace(machines={**fleet.machines, name: longer}))
+        for other, at in booked:
+            diary.add(other, at)
+        then = (
+            job for job in booked if math.isclose(clocks[job[0]].of(job[1]), clocks[name].of(last))
+        )
+        if not any(other == name or diary.in_the_way(other, at) for other, at in then):
+            fleet = held
+    return fleet
 
 
 def with_the_booked(fleet: Members, frozen: Mapping[str, list[float]]) -> Diary:

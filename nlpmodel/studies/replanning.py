@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -137,8 +138,25 @@ def fleet_from_today(
     notes = [*fleet.notes, *routine]
     logged = {name: _logged(own) for name, own in machine_logs.items()}
     forecasts = {name: own.forecast or own.scenario for name, own in machine_logs.items()}
-    fleet = fleet._replace(logged=logged, forecasts=forecasts)
+    ends = {name: at for name, own in machine_logs.items() if (at := _last_day(own)) is not None}
+    fleet = fleet._replace(logged=logged, forecasts=forecasts, last_days=ends)
     return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
+
+
+def _last_day(machine_log: MachineLog) -> float | None:
+    """The end of its last order, if that is a date on which the work may still go on."""
+    history, scenario = machine_log.history, machine_log.scenario
+    for row, entry in history.work[-1:] if history.stops is not None else ():
+        assert history.stops is not None
+        end = float(history.times[row] + history.stops[row])
+        date, today = (
+            scenario.date(end) if entry.end and end >= 0 else None,
+            scenario.date(scenario.origin.time),
+        )
+        running = (history.read > row).any()
+        if date and today and date.time() == datetime.min.time() and date.date() >= today.date():
+            return None if running else end
+    return None
 
 
 def _logged(machine_log: MachineLog) -> list[float]:

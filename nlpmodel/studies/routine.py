@@ -124,6 +124,7 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner)
         if not scenario.horizon.window:
             check_horizon(scenario)
     rules = _rules(_kept_apart(fleet), previous)
+    rules = rules._replace(fleet=first_jobs.with_whole_last_days(rules.fleet))
     diary = first_jobs.with_the_booked(rules.fleet, rules.frozen)
     running = any(
         one.today or one.horizon.window or one.overhaul.booked or one.overhaul.working_days

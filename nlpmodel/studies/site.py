@@ -218,6 +218,7 @@ def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
         bases={kind: fleet.base for kind, fleet in fleets.items()},
         logged={name: times for fleet in parts for name, times in fleet.logged.items()},
         forecasts={name: own for fleet in parts for name, own in fleet.forecasts.items()},
+        last_days={name: at for fleet in parts for name, at in fleet.last_days.items()},
     )
 
 
