@@ -24,6 +24,8 @@ NO = frozenset(
     "false no n 0 nein non nee falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda "
     "hamis yanliş ложь fals ψευδεσ".split()
 )
+_NO_DATE = re.compile(r"(?:0+[./-]00[./-]0+|0{8})(?:[ T][0:.]+)?")
+"""A date of nothing but zeros, as SAP and MySQL write an empty one."""
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
 _VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,:/'%eE+TZ-]*|.*\b\d{1,2}\W+\d{4}\b.{0,15}")
 
@@ -102,7 +104,9 @@ def needs_escape(said: str) -> bool:
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in MISSING
+    if not isinstance(cell, str):
+        return False
+    return cell.lower() in MISSING or (cell[:2] == "00" and bool(_NO_DATE.fullmatch(cell)))
 
 
 def is_value(cell: Cell) -> bool:

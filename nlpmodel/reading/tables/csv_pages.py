@@ -3,9 +3,12 @@
 import csv
 import io
 import re
+import statistics
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.reading.tables import date_text
 from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of, too_large
 from nlpmodel.values import limits
 
@@ -26,12 +29,48 @@ def read(content: str, name: str, merit: Callable[[Rows], tuple[int, int]]) -> P
         return merit(rows_of(_split(start, delimiter, name, strict=False)))
 
     delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
+    if not declared and fit(delimiter) <= (0, 1) and (tabbed := _from_spaces(content, name)):
+        return read(tabbed, name, merit)
     _check_size(content, start, delimiter, name)
     if '" ' in content:  # a space after a closing quote is harmless
         content = re.sub(
             rf'(?m)(?<=[^"\s{re.escape(delimiter)}])" +(?={re.escape(delimiter)}|$)', '"', content
         )
     return Page(rows_of(_split(content, delimiter, name, strict=True)), delimiter=delimiter)
+
+
+def _from_spaces(content: str, name: str) -> str | None:
+    """With tabs in place of the spaces between columns; None if spaces separate none.
+
+    Columns that are lined up with several spaces may have single ones in their titles.
+    """
+    lines = content.split("\n")
+    for gap in (r" {2,}", r"(?<!\d) +| +(?! *\d\d?:\d\d|[AP]M\b)"):  # a time stays with its date
+        split = partial(_between, re.compile(rf'"[^"]*"|({gap})'))
+        rows = list(map(split, lines[:_SAMPLE]))
+        valued = [row for row in rows if any(map(is_value, row))]
+        width = statistics.mode(map(len, valued)) if valued else 0
+        header = next((k for k, row in enumerate(rows) if len(row) == width), 0)
+        dates = (date_text.day(date_text.split(" ".join(row))[0]) for row in valued)
+        if width < 2 or rows[header] in valued or "\t" in content or any(dates):
+            continue
+        for k, cells in enumerate(map(split, lines[header:]), header):
+            if len(cells) == width and not set("".join(cells)) <= set("-="):
+                lines[k] = "\t".join(cells)
+            elif any(map(is_value, cells)) and not re.match(r"#(?!\d)", lines[k]):
+                raise ScenarioError(
+                    f"{name}, line {k + 1} has {len(cells)} cells under {width} column names, and "
+                    "spaces do not show which is which. Write - in an empty cell, or save it as "
+                    "CSV."
+                )
+        return "\n".join(lines)
+    return None
+
+
+def _between(gaps: re.Pattern[str], line: str) -> list[str]:
+    """The cells of a line. The pattern also matches text in quotes, so as to pass over it."""
+    tabbed = gaps.sub(lambda found: "\t" if found[1] else found[0], line.strip())
+    return tabbed.split("\t") if tabbed else []
 
 
 def _check_size(content: str, start: str, delimiter: str, name: str) -> None:

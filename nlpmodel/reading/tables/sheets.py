@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, SupportsIndex
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.questions import Inquiry, Question, Reply, flag
-from nlpmodel.reading.tables import cells, csv_pages, python_pages, titles
+from nlpmodel.reading.tables import cells, csv_pages, markup_pages, python_pages, titles
 from nlpmodel.reading.tables.cells import Cell, Page, Rows, Uncalculated, is_value, normalised
 from nlpmodel.scenario import LogOptions
 from nlpmodel.system import lazy
@@ -137,7 +137,10 @@ class TableFile:
             self.pages = workbook_pages.read(data, self.name)
         else:
             content, guess = text.decode(data, self.name, inquiry.options.encoding)
-            self.pages = [csv_pages.read(content, self.name, lambda rows: self._header(rows)[1])]
+            if markup_pages.is_markup(content):
+                self.pages = markup_pages.read(content, self.name)
+            else:
+                self.pages = [csv_pages.read(content, self.name, lambda r: self._header(r)[1])]
             self._warnings += [f"{guess} give --encoding."] if guess else []
 
     def visible(self) -> list[Sheet]:
@@ -260,11 +263,17 @@ class TableFile:
 
 
 def _comments(body: Rows, title: Cell) -> tuple[set[int], frozenset[str]]:
-    """The lines that start with #, unless that is part of a name; and names that are in doubt."""
+    """The lines that start with #, unless that is part of a name; and names that are in doubt.
+
+    A first column holds names unless it is known to hold times.
+    """
     marked = {n: row for n, row in body if isinstance(row[0], str) and row[0].startswith("#")}
     plain = {row[0] for line, row in body if line not in marked} if marked else set()
-    labelled = titles.says_machine(cells.text(title)) or titles.says_row_number(cells.text(title))
-    holds_names = labelled or not any(map(is_value, plain))
+    said = cells.text(title)
+    timed = titles.says_date(said) or titles.says_clock(said) or titles.says_age(said)
+    timed = timed or bool(titles.time_unit(said)) or normalised(said) == "t"
+    whole = all(cells.text(cell).isdigit() for cell in plain if is_value(cell))
+    holds_names = titles.says_machine(said) or titles.says_row_number(said) or (whole and not timed)
 
     def is_name(row: list[Cell]) -> bool:
         bare = str(row[0])[1:]

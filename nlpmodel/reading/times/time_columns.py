@@ -155,7 +155,7 @@ def _with_clock(column: TimeColumn, stamps: Stamps) -> Stamps:
     if kinds.of(sheet, index) is Kind.NUMBERS:
         seconds = kinds.numeric_clock(number_columns.column(sheet, index).values, cells)
     else:
-        seconds = np.array([_clock(cell) for cell in cells])
+        seconds = np.array([_clock(cell, from_1904=sheet.page.from_1904) for cell in cells])
     assert seconds is not None
     for row in np.flatnonzero(np.isnan(seconds)):
         if not is_missing(cells[row]):
@@ -163,7 +163,12 @@ def _with_clock(column: TimeColumn, stamps: Stamps) -> Stamps:
     return stamps._replace(wall=stamps.wall + np.nan_to_num(seconds))
 
 
-def _clock(cell: Cell) -> float:
+def _clock(cell: Cell, *, from_1904: bool) -> float:
+    """In seconds. A workbook holds 24:00, or a later hour, as a time on its calendar's first
+    day."""
+    first = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 31)
+    if isinstance(cell, datetime) and 0 < (cell.replace(tzinfo=None) - first).days < 3:
+        cell = cell.replace(tzinfo=None) - first
     if isinstance(cell, timedelta):
         return cell.total_seconds()
     found = date_text.clock(str(cell.time() if isinstance(cell, datetime) else cell))
