@@ -138,6 +138,9 @@ def _keys(sheet: Sheet, named: int, picked: set[str]) -> dict[str, int]:
 def _doubt(sheet: Sheet, column: int, key: str) -> str | None:
     """Why a column that is no key may be meant to change the plan."""
     cells = {cell for cell in sheet.columns[column] if not is_missing(cell)}
+    numbers = len(cells) == len(sheet.lines) and all(text(c).rstrip(".").isdigit() for c in cells)
+    if numbers and titles.says_row_number(sheet.header[column]) and "." not in key.rstrip("."):
+        return None
     spelt = {squashed(declared.label): own for own in _OWN if (declared := KEYS[own])}
     spelt |= {squashed(part): own for own in _OWN for part in (own.rpartition(".")[2], own)}
     near = difflib.get_close_matches(squashed(key), spelt, 1, 0.8)
@@ -154,6 +157,14 @@ def _doubt(sheet: Sheet, column: int, key: str) -> str | None:
 
 def _changes(sheet: Sheet, row: int, keys: dict[str, int], base: Scenario) -> dict[str, Any]:
     filled = {key: k for key, k in keys.items() if not is_missing(sheet.columns[k][row])}
+    for key, column in keys.items():
+        said = text(sheet.columns[column][row])
+        stands_for_none = key in (*_ADDED, "overhaul.booked") and not said.startswith("#")
+        if key not in filled and not (stands_for_none or _is_blank(said, sheet)):
+            problem = "that may be a value that failed to arrive. Fill it in, or clear the cell."
+            sheet.ask(
+                column, row, problem, Reply("If it means the scenario's value", "missing", said)
+            )
     changes = {
         key: text(sheet.columns[k][row]) for key, k in filled.items() if key in scenario_file.LABELS
     }
@@ -166,6 +177,12 @@ def _changes(sheet: Sheet, row: int, keys: dict[str, int], base: Scenario) -> di
         own = found[key] if isinstance(found[key], list) else [found[key]]
         found[key] = [*(base.value(key) or ()), *own]
     return dict(sorted(found.items()))
+
+
+def _is_blank(said: str, sheet: Sheet) -> bool:
+    """An empty cell or a dash, or a word that the user has named."""
+    named = (one.strip().casefold() for one in sheet.options.missing)
+    return not any(map(str.isalnum, said)) or said.casefold() in named
 
 
 def _value(sheet: Sheet, column: int, row: int, key: str, scenario: Scenario) -> Any:

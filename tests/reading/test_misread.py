@@ -140,7 +140,7 @@ def test_a_job_under_way_holds_its_crew_until_its_own_end():
         "base.toml", log="two.csv", overhauls="under_way.csv", today="2026-08-10"
     )
     first = fleet.schedule.groupby("machine").first()
-    assert str(first.start_date["P1"].date()) == "2026-08-28" <= str(first.end_date["P2"].date())
+    assert str(first.start_date["P1"].date()) == "2026-08-29" <= str(first.end_date["P2"].date())
     replanned = nlpmodel.replan(
         "base.toml", "two.csv", "under_way.csv", today="2026-08-10", machine="P1"
     )

@@ -83,7 +83,7 @@ def build(
         notes.append("Before a machine's first maintenance_rate, the rate is taken as 0.")
     in_force = np.append(0.0, rates)[np.searchsorted(changes, times, "right")]
     done, stops = order >= kept.sum(), None
-    if known := dict(listed[listed[:, 1] >= 0].tolist()):
+    if known := dict(sorted(listed[listed[:, 1] >= 0].tolist())):
         stops = np.full(len(times), np.nan)
         stops[done] = [known.get(time, np.nan) for time in times[done].tolist()]
     aligned = np.full(len(times), None, dtype=object)

@@ -94,7 +94,8 @@ def choose(sheet: Sheet, meter: str | None) -> Columns:
         meanings = events.overhaul_words(options), events.work_words(options)
         found["event"] = next((k for meant in meanings for k in others if meant & said[k]), None)
     others = [k for k in others if k != found["event"]]
-    marks = quality.columns(sheet, others, found["event"])
+    long = found["condition"] is not None or named is not None
+    marks = quality.columns(sheet, others, found["event"], long=long)
     others = [k for k in others if k not in marks]
     readings = [found["condition"]] if found["condition"] is not None else _readings(sheet, others)
     for k, bad in marks.items():
@@ -103,7 +104,9 @@ def choose(sheet: Sheet, meter: str | None) -> Columns:
     for k in readings:
         quality.clear_non_values(sheet, k)
     unused = [k for k in others if k not in readings]
-    _check_names(sheet, unused, time, named)
+    for k in unused:
+        if not _asked_about_groups(sheet, k, time, named) and readings:
+            quality.check_units(sheet, k, readings[0])
     for k in others:
         if any("overhaul" in word(cell) for cell in set(sheet.columns[k])):
             sheet.warnings.append(
@@ -187,32 +190,31 @@ def _trend(values: Array) -> float:
     return float(np.corrcoef(values, np.arange(len(values)))[0, 1])
 
 
-def _check_names(sheet: Sheet, others: list[int], time: TimeColumn, machine: int | None) -> None:
+def _asked_about_groups(sheet: Sheet, k: int, time: TimeColumn, machine: int | None) -> bool:
     """Refuse to pool machines, or quantities, that a column of an unknown title tells apart."""
-    keys = (sheet.columns[k] for k in (time.main, time.clock, machine) if k is not None)
-    repeated = bool(others) and len(set(zip(*keys, strict=True))) < 0.95 * len(sheet.lines)
-    for k in others:
-        cells, distinct, title = sheet.columns[k], len(set(sheet.columns[k])), sheet.header[k]
-        titled = machine is None and titles.says_machine(title) and len(set(cells) - {""}) > 1
-        grouped = "" not in cells and 1 < distinct <= len(cells) / 2
-        if not (titled or grouped) or titles.says_remarks(title) or title == HEADING:
-            continue
-        in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
-        wordy = not any(map(is_value, cells))
-        alone = machine is None and (
-            titled or in_blocks or repeated or (wordy and sheet.find(["condition"]) is None)
-        )
-        if alone or (
-            wordy and (repeated or titles.has(title, "unit units parameter tag variable"))
-        ):
-            replies = [
-                *[Reply("If it names machines", "machine_column", title)] * (machine is None),
-                *[Reply("If it changes at each overhaul", "counter_column", title)] * in_blocks,
-                Reply("To use one group", "where", sheet.pair(k, 0)),
-                Reply("If it says nothing of the readings", "ignore_columns", title),
-            ]
-            problem = (
-                f"The column {title!r} of {sheet.name} sorts the rows into groups, such as "
-                f"{text(cells[0])!r}."
-            )
-            sheet.inquiry.ask(Question(problem, *replies))
+    cells, distinct, title = sheet.columns[k], len(set(sheet.columns[k])), sheet.header[k]
+    titled = machine is None and titles.says_machine(title) and len(set(cells) - {""}) > 1
+    grouped = "" not in cells and 1 < distinct <= len(cells) / 2
+    if not (titled or grouped) or titles.says_remarks(title) or title == HEADING:
+        return False
+    keys = (sheet.columns[j] for j in (time.main, time.clock, machine) if j is not None)
+    repeated = len(set(zip(*keys, strict=True))) < 0.95 * len(sheet.lines)
+    in_blocks = sum(a != b for a, b in itertools.pairwise(cells)) < distinct
+    wordy = not any(map(is_value, cells))
+    alone = machine is None and (
+        titled or in_blocks or repeated or (wordy and sheet.find(["condition"]) is None)
+    )
+    if not (alone or (wordy and (repeated or titles.has(title, "parameter tag variable")))):
+        return False
+    replies = [
+        *[Reply("If it names machines", "machine_column", title)] * (machine is None),
+        *[Reply("If it changes at each overhaul", "counter_column", title)] * in_blocks,
+        Reply("To use one group", "where", sheet.pair(k, 0)),
+        Reply("If it says nothing of the readings", "ignore_columns", title),
+    ]
+    problem = (
+        f"The column {title!r} of {sheet.name} sorts the rows into groups, such as "
+        f"{text(cells[0])!r}."
+    )
+    sheet.inquiry.ask(Question(problem, *replies))
+    return True

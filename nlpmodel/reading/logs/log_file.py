@@ -98,7 +98,7 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     found, notes, when = [], [], partial(moment, start, unit, digits=12)
     for name in machine_rows.chosen(list(machines), options.machine, sheet.name):
         own = machines[name]
-        recorded = list(timelines.labelled(name, own.overhauls, sheet, when))
+        recorded = timelines.as_whole_jobs(timelines.labelled(name, own.overhauls, sheet, when))
         flags = logged[own.rows] & np.isin(own.times, [overhaul.time for overhaul in recorded])
         rows = histories.Rows(own.times, own.readings, flags, rates[own.rows])
         history, said = histories.build(name, rows, recorded, inquiry, when)

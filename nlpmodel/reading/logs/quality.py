@@ -1,11 +1,15 @@
-"""Cells of a log that hold no reading, and columns that mark a reading as bad."""
+"""Cells of a log that hold no reading, and columns that give a reading's quality or unit."""
 
+import contextlib
 import re
+import statistics
+from collections import Counter
 from collections.abc import Collection
 
+from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, number_columns, titles
-from nlpmodel.reading.tables.cells import NO, YES, is_missing, text, word
+from nlpmodel.reading.tables.cells import NO, YES, is_missing, is_value, text, word
 from nlpmodel.values import words
 
 _NO_VALUE = re.compile(
@@ -13,6 +17,7 @@ _NO_VALUE = re.compile(
     r"shutdown|no (data|result|sample|value|good)|not (connect\w*|available)|out of \w+|scan off|"
     r"pt created|intf shut|configure|(over|under) ?range|unknown|uncertain|questionable|n\.a)\b.*"
 )
+_UNITS = "unit units uom eu egu engunits einheit unite unidad"
 _GOOD = re.compile(r"(good|ok|valid|normal|gut)\b.*")
 
 
@@ -39,8 +44,13 @@ def clear_non_values(sheet: Sheet, index: int) -> None:
     sheet.columns[index] = ["" if cell in odd else cell for cell in sheet.columns[index]]
 
 
-def columns(sheet: Sheet, among: Collection[int], event: int | None) -> dict[int, set[Cell]]:
-    """Each with the values that mark a reading as bad. The rows of events have no say."""
+def columns(
+    sheet: Sheet, among: Collection[int], event: int | None, *, long: bool
+) -> dict[int, set[Cell]]:
+    """Each with the values that mark a reading as bad. The rows of events have no say.
+
+    Only in a ``long`` log can a column of whole numbers be told from a machine's readings.
+    """
     found, good = {}, sheet.options.good_quality
     for k in among:
         cells, title = sheet.columns[k], sheet.header[k]
@@ -57,11 +67,64 @@ def columns(sheet: Sheet, among: Collection[int], event: int | None) -> dict[int
         )
         coded = titled or bool(good and titles.has(title, "status flag state"))
         coded = coded or (titles.says_status(title) and len(values) > 1)
+        coded = coded or _holds_codes(cells, title, long=long)
         marks = coded or (known and (worded or titles.has(title, "status flag")))
         measured = kinds.of(sheet, k) is Kind.NUMBERS and not all(text(v).isdigit() for v in values)
         if marks and 0 < len(values) <= 20 and (good or not measured):
             found[k] = _bad_values(sheet, k, values, good)
     return found
+
+
+def _holds_codes(cells: list[Cell], title: str, *, long: bool) -> bool:
+    """Whether, under whatever title, most rows have one code and the rest have a few others."""
+    counts = Counter(word(cell) for cell in cells if cell != "")
+    if not 1 < len(counts) <= 6 or titles.quantities(title) or titles.says_remarks(title):
+        return False
+    usual, count = counts.most_common(1)[0]
+    codes = all(re.fullmatch(r"-?\d+|0x[\da-f]+|[a-z]|true|false", code) for code in counts)
+    named = titles.says_machine(title) or titles.has(title, "shift")
+    return codes and not named and count >= 0.7 * counts.total() and (long or usual in ("0", "192"))
+
+
+def check_units(sheet: Sheet, index: int, readings: int) -> None:
+    """Ask, if this column may give the readings several units.
+
+    Its title may say so; or its cells may be units, or go with readings of quite another size.
+    """
+    cells, title = sheet.columns[index], sheet.header[index]
+    pairs = zip(cells, sheet.columns[readings], strict=True)
+    counts = Counter(cell for cell, reading in pairs if cell != "" and reading != "")
+    if not 1 < len(counts) <= 6 or any(map(is_value, counts)) or titles.says_remarks(title):
+        return
+    said = [text(cell) for cell in counts]
+    prefixed = len({re.sub(r"^[GMkcmµμu](?=.)", "", one) for one in said}) < len(said)
+    symbols = all(re.search(r"[°/%]", one) and len(one) < 8 for one in said)
+    if not (
+        titles.has(title, _UNITS) or prefixed or symbols or _sizes_differ(sheet, index, readings)
+    ):
+        return
+    usual = counts.most_common(1)[0][0]
+    sheet.ask(
+        index,
+        next(row for row, cell in enumerate(cells) if cell in counts and cell != usual),
+        (
+            f"most rows have {text(usual)!r}, so the readings may be in several units. Convert "
+            "them to one."
+        ),
+        Reply("To use only the usual rows", "where", sheet.pair(index, cells.index(usual))),
+        Reply("If it says nothing of the readings", "ignore_columns", title),
+    )
+
+
+def _sizes_differ(sheet: Sheet, index: int, readings: int) -> bool:
+    sizes: dict[Cell, list[float]] = {}
+    with contextlib.suppress(ScenarioError):  # it is raised when the readings are read
+        values = number_columns.column(sheet, readings).values.tolist()
+        for cell, value in zip(sheet.columns[index], values, strict=True):
+            if cell != "" and abs(value) > 0:
+                sizes.setdefault(cell, []).append(abs(value))
+    medians = list(map(statistics.median, sizes.values()))
+    return max(medians, default=0) > 5 * min(medians, default=0)
 
 
 def _is_bad(value: Cell) -> bool:

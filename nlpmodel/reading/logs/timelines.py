@@ -107,6 +107,21 @@ def check_counters(sheet: Sheet, unused: Iterable[int], machines: Mapping[str, T
             counters.check_for_standstill(sheet, column, parts)
 
 
+def as_whole_jobs(overhauls: Iterable[Overhaul]) -> list[Overhaul]:
+    """An order that starts with another, or during it, is a task of the same job."""
+    jobs: list[Overhaul] = []
+    for task in sorted(overhauls, key=lambda own: (own.time, -np.nan_to_num(own.duration))):
+        job = jobs[-1] if jobs else None
+        end = task.time + np.nan_to_num(task.duration)
+        if job and job.entry.work is task.entry.work and job.duration > 0:
+            until = job.time + job.duration
+            if task.time < until or end == until:
+                jobs[-1] = job._replace(duration=max(job.duration, float(end) - job.time))
+                continue
+        jobs.append(task)
+    return jobs
+
+
 def labelled(
     name: str, overhauls: Iterable[Overhaul], sheet: Sheet, when: Callable[[float], str]
 ) -> Iterator[Overhaul]:

@@ -75,7 +75,7 @@ def owners(sheet: Sheet, named: int | None, logged: Logged, idle: set[int]) -> d
     others = {name_key(name): list[str]() for name in sheet.inquiry.other_machines}
     assets = [cell for cell in assets if name_key(cell) not in others]
     known = others | {name_key(name): [name] for name in logged.names} | {"": logged.names}
-    for alias, names in _aliases(sheet).items():
+    for alias, names in _aliases(sheet, logged).items():
         known[alias] = [own for name in names for own in known.get(name_key(name), [])]
     if logged.nameless and assets:
         known |= dict.fromkeys(_of_a_nameless_log(sheet, assets, logged), logged.names)
@@ -106,15 +106,21 @@ def check_overlap(sheet: Sheet, named: int | None, logged: Logged) -> None:
 
 def _site_names(sheet: Sheet, logged: Logged) -> set[str]:
     """The keys of all names that the orders are known to use for machines."""
-    return {*map(name_key, [*logged.names, *sheet.inquiry.other_machines]), *_aliases(sheet)}
+    return {
+        *map(name_key, [*logged.names, *sheet.inquiry.other_machines]),
+        *_aliases(sheet, logged),
+    }
 
 
-def _aliases(sheet: Sheet) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+def _aliases(sheet: Sheet, logged: Logged) -> dict[str, list[str]]:
+    """Either name may hold an equals sign, so a pair is cut where a machine's name follows."""
+    known = set(map(name_key, [*logged.names, *sheet.inquiry.other_machines]))
+    aliases: dict[str, list[str]] = {}
     for pair in sheet.options.aliases:
-        alias, _, name = pair.rpartition("=")
-        found.setdefault(name_key(alias), []).append(name)
-    return found
+        cuts = [(pair[: sign.start()], pair[sign.end() :]) for sign in re.finditer("=", pair)]
+        alias, name = next((cut for cut in cuts if name_key(cut[1]) in known), cuts[-1])
+        aliases.setdefault(name_key(alias), []).append(name)
+    return aliases
 
 
 def fill_nameless(sheet: Sheet, named: int | None, logged: Logged) -> None:

@@ -29,24 +29,29 @@ _PHRASES = {
 _KNOWN = {phrase: state for state, listed in _PHRASES.items() for phrase in listed.split(", ")}
 _SAP = {
     State.DROPPED: {"ncmp", "dlfl", "dlt"},
-    State.DONE: {"teco", "clsd", "cnf"},
+    State.DONE: {"cnf"},
+    State.UNKNOWN: {"teco", "clsd", "pcnf"},
     State.OPEN: {"crtd", "rel"},
 }
-"""SAP's system status lists all codes that apply. The first of these rows that has one decides."""
-_SAP_ASIDES = set(
-    "prc setc nmat macm manc mspt gmps prt pprt cser jbfi ntup pcnf opgn csnc".split()
-)
+"""SAP's system status lists all codes that apply. The first of these rows that has one decides.
+An order can be closed with no work done, so only its final confirmation shows that it was."""
+_SAP_ASIDES = set("prc setc nmat macm manc mspt gmps prt pprt cser jbfi ntup opgn csnc".split())
 """Its codes for costing, material and printing, which say nothing of whether the work was done."""
 _UNKNOWN = "that is not known as done or as not done."
 _YES_NO = (YES | NO) - {"1", "0"}
 
 
+def _is_sap(cell: Cell) -> bool:
+    return set(word(cell).replace("_", " ").rstrip(".").split()) <= _SAP_ASIDES.union(
+        *_SAP.values()
+    )
+
+
 def state_of(cell: Cell) -> State:
     said = " ".join(word(cell).replace("_", " ").split()).rstrip(".")
-    codes = set(said.split())
-    if codes <= _SAP_ASIDES.union(*_SAP.values()):
-        state = next((state for state, own in _SAP.items() if codes & own), State.UNKNOWN)
-        return State.UNKNOWN if state is State.OPEN and "pcnf" in codes else state  # partly done
+    if _is_sap(cell):
+        codes = set(said.split())
+        return next((state for state, own in _SAP.items() if codes & own), State.UNKNOWN)
     # "COMP - Completed" says one thing twice.
     parts = {_KNOWN.get(part.strip(), State.UNKNOWN) for part in re.split(r" - |[/,:]", said)}
     return parts.pop() if len(parts) == 1 else State.UNKNOWN
@@ -62,6 +67,8 @@ def is_status(sheet: Sheet, column: int) -> bool:
     if titles.says_status(title) or (named and not titles.says_row_number(title)):
         return True
     if _asked(title) is not State.UNKNOWN and (set(map(word, said)) <= YES | NO or "%" in title):
+        return True
+    if all(map(_is_sap, said)):
         return True
     settled = State.DONE in states or State.DROPPED in states
     return (
@@ -181,6 +188,8 @@ class Statuses:
         sheet = self._sheet
         done = [sheet.header[k] for k, state in said.items() if state is State.DONE]
         problem = f"but {done[0]} says that it was done." if done else _UNKNOWN
+        if not done and _is_sap(cell := sheet.columns[column][row]) and cell != "":
+            problem = "with no CNF, nothing confirms that the work was done."
         replies = _replies(sheet, column, row)
         if done:
             replies.append(Reply("If that column does not tell", "ignore_columns", name))

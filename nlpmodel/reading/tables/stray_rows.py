@@ -6,6 +6,7 @@ name, so that a row which may be something else is a question.
 
 import contextlib
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -24,6 +25,7 @@ from nlpmodel.reading.tables.cells import (
 )
 from nlpmodel.reading.tables.kinds import Kind
 from nlpmodel.reading.tables.sheets import HEADING, Sheet
+from nlpmodel.values import Array
 
 _SUM = (
     r"((grand|sub)\W?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
@@ -140,16 +142,22 @@ def among_names(sheet: Sheet, named: int) -> None:
     unnamed = (*MISSING, "unit", "units", "name", "text", word(sheet.header[named]))
     units = [0] if worded and word(names[0]).strip("[]()") in unnamed else []
 
-    sums = set(_sums(sheet, numeric))
+    values = _numbers(sheet, numeric)
+    sums, unlike = set(_sums(values)), _unlike_the_others(names, bare)
+    sums |= {
+        row
+        for row in _means(values)
+        if names[row] == "" or row in _unlike_the_others(names, [row]) or len(numeric) > 1
+    }
     worded_totals = {row for row in rows if _TOTAL.fullmatch(text(names[row]))}
     nameless = {row for row in sums if names[row] == ""}
     totals = {row for row in rows if is_total(names[row])} | (sums & worded_totals) | nameless
     totals = totals - kept if len(totals) < len(rows) else set()
     headings = {row for row in bare if re.fullmatch(r".*:|[-=*]{2}.*", text(names[row]))} - kept
-    doubts = dict.fromkeys(_lone_titles(names, bare), "it may be a heading or a remark")
+    doubts = dict.fromkeys(unlike, "it may be a heading or a remark")
     summed = (row for row in rows if re.search(rf"\b{_SUM}\b", word(names[row])))
     doubts |= dict.fromkeys(summed, "it may be a row of totals")
-    doubts |= dict.fromkeys(sums, "its numbers are the sums of those above it")
+    doubts |= dict.fromkeys(sums, "its numbers are the sums or the means of those above it")
     for row in sorted(set(doubts) - {*kept, *totals, *headings, *units}):
         sheet.ask(
             named,
@@ -161,13 +169,32 @@ def among_names(sheet: Sheet, named: int) -> None:
     _pass_over(sheet, units, sorted(totals), sorted(headings))
 
 
-def _sums(sheet: Sheet, numeric: list[int]) -> Iterator[int]:
-    """The rows whose every number is the sum of those above it, or of those since the last sum."""
+def _numbers(sheet: Sheet, numeric: list[int]) -> Array:
+    """By row and column, with NaN where there is none."""
     columns = []
     for k in numeric:
         cells = enumerate(sheet.columns[k])
         columns.append([_number(sheet, k, row) if cell != "" else np.nan for row, cell in cells])
-    values, found = np.array(columns).T, list[int]()
+    return np.array(columns).reshape(len(numeric), len(sheet.lines)).T
+
+
+def _means(values: Array) -> Iterator[int]:
+    """The last row, if each of its numbers is the mean of those above, which are not all alike."""
+    if len(values) < 3 or not (filled := ~np.isnan(values[-1])).any():
+        return
+    above, own = values[:-1, filled], values[-1, filled]
+    if np.isnan(above).all(axis=0).any():
+        return
+    places = [len(np.format_float_positional(value, trim="-").partition(".")[2]) for value in own]
+    rounding = np.minimum(0.51 * 10.0 ** -np.array(places), 0.02 * np.abs(own))
+    agree = np.abs(np.nanmean(above, axis=0) - own) <= rounding + 1e-9 * np.abs(own)
+    if agree.all() and (np.nanmax(above, axis=0) > np.nanmin(above, axis=0)).any():
+        yield len(values) - 1
+
+
+def _sums(values: Array) -> Iterator[int]:
+    """The rows whose every number is the sum of those above it, or of those since the last sum."""
+    found = list[int]()
     for row, own in enumerate(values):
         filled, every = np.nan_to_num(own) != 0, np.setdiff1d(np.arange(row), found)
         for above in (every, every[every > max(found, default=-1)]):
@@ -192,20 +219,35 @@ def _number(sheet: Sheet, column: int, row: int) -> float:
     return np.nan
 
 
-def _lone_titles(names: list[Cell], bare: list[int]) -> list[int]:
-    """A name with no values may be a machine that differs in nothing. These look otherwise."""
+def _unlike_the_others(names: list[Cell], doubtful: list[int]) -> list[int]:
+    """Those of the ``doubtful`` rows whose names are not made as the other machines' are.
 
-    def pattern(name: Cell) -> tuple[bool, int]:
-        return bool(re.search(r"\d", text(name))), len(text(name).split())
+    A name with no values may be a machine that differs in nothing, or a heading or a footer. It is
+    like another if their words differ in one at most, or if both are codes such as "P-101".
+    """
 
-    usual = {pattern(name) for row, name in enumerate(names) if row not in bare}
-    if not usual:
-        usual, bare = set(map(pattern, names[:-1])), bare[-1:] * (len(names) > 1)
-    opening = [row for row in bare if row + 1 < len(names) and row + 1 not in bare]
-    numbered = all(digits for digits, _ in usual)
-    in_blocks = opening[:1] == [0] and (
-        not pattern(names[0])[0] if numbered else len(opening) == len(bare) > 1
-    )
-    headings = [row for row in opening if not (numbered and pattern(names[row])[0])] * in_blocks
-    longest = max((length for _, length in usual), default=0)
-    return headings + [row for row in bare if pattern(names[row])[1] > longest + 1]
+    def patterns(name: Cell) -> set[object]:
+        parts = re.sub(r"\d+", "0", word(name)).split()
+        if len(parts) < 2:
+            return {
+                "code" if "0" in "".join(parts) else "letters" if len(text(name)) < 4 else "word"
+            }
+        each = ((*parts[:k], "*", *parts[k + 1 :]) for k in range(len(parts)))
+        return {one for one in each if set(one) - {"*", "0"}}
+
+    sure = [row for row in range(len(names)) if row not in doubtful]
+    usual = Counter(pattern for row in sure for pattern in patterns(names[row]))
+    if len(sure) < len(doubtful):  # then having no values is nothing odd, and most names decide
+        every = Counter(pattern for name in names for pattern in patterns(name))
+        common = {pattern for pattern, count in every.items() if count > 1}
+        if 2 * sum(not common.isdisjoint(patterns(name)) for name in names) <= len(names):
+            return [
+                row
+                for row in doubtful[-1:]
+                if len(text(names[row]).split())
+                > 1 + max((len(text(n).split()) for n in names[:-1]), default=9)
+            ]
+        usual.update(common)
+    heads = [row for row in doubtful if row + 1 in sure and "word" in patterns(names[row])]
+    in_blocks = heads[:1] == [0] and len(heads) == len(doubtful) > 1
+    return [row for row in doubtful if in_blocks or usual.keys().isdisjoint(patterns(names[row]))]
