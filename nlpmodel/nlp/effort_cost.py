@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.nlp import ipopt
+from nlpmodel.nlp import lock
 from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.values import Array
 
@@ -45,7 +45,7 @@ def traced(scenario: Scenario) -> str | None:
     if isinstance(cost, Quadratic):
         return None
     probes = np.linspace(0, scenario.maintenance.max_effort, 5).tolist()
-    with ipopt.exclusive():
+    with lock.exclusive():
         effort = casadi.SX.sym("effort")
         try:
             with warnings.catch_warnings(action="ignore"):  # numpy on a symbol warns in CasADi 3.8
@@ -89,13 +89,13 @@ def refuse_if_stuck(function: str, most: float, efforts: Array) -> None:
 @lru_cache(maxsize=8)
 def _flaws(function: str, most: float) -> list[Flaw]:
     """Halve each cell of a grid toward its larger change. Only a jump's change does not shrink."""
-    with ipopt.exclusive():
+    with lock.exclusive():
         effort = casadi.SX.sym("effort")
         value = casadi.Function.deserialize(function)(effort)
         both = casadi.Function("both", [effort], [value, casadi.gradient(value, effort)])
 
     def at(efforts: Array, order: int) -> Array:
-        with ipopt.exclusive():
+        with lock.exclusive():
             return np.ravel(both(efforts[None, :])[order].full())
 
     grid = np.linspace(0, most, _CELLS + 1)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.nlp import ipopt, parameters, solver
+from nlpmodel.nlp import lock, parameters, solver
 from nlpmodel.nlp.solver import Solution
 from nlpmodel.scenario import NUMBERS, Quantity, Scenario, falling
 from nlpmodel.scenario.keys import AtZero
@@ -62,7 +62,7 @@ def slopes_and_pull(solution: Solution) -> tuple[dict[str, float], Array]:
     problem = solution.problem
     absent = frozenset(key for key in problem.shape.zeros if NUMBERS[key].at_zero is AtZero.ABSENT)
     program = solver.program_for(replace(problem, shape=replace(problem.shape, zeros=absent)))
-    with ipopt.exclusive():
+    with lock.exclusive():
         in_p, in_z = program.lagrangian_gradients(
             solution.variables, solver.parameter_vector(problem), solution.multipliers
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
-from nlpmodel.nlp import ipopt, parameters, solver, variables
+from nlpmodel.nlp import lock, parameters, solver, variables
 from nlpmodel.nlp.extensions.added import group
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.problem import Problem
@@ -43,7 +43,7 @@ def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported
     values = [_value_of(problem, key) for key in keys]
     problem = replace(problem, shape=replace(problem.shape, zeros=problem.shape.zeros - set(keys)))
     program = solver.program_for(problem)
-    with ipopt.exclusive():
+    with lock.exclusive():
         symbols, x = program.nlp, casadi.MX.sym("x", program.nlp["x"].numel())
         both = casadi.Function("nlp", [symbols["x"], symbols["p"]], [symbols["f"], symbols["g"]])
         own = {"p": casadi.MX.sym("p", len(keys))} if keys else {}

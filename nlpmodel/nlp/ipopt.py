@@ -1,10 +1,8 @@
-"""IPOPT, made quiet, strict, interruptible and safe to call from threads."""
+"""IPOPT, made quiet and strict."""
 
 import contextlib
 import io
 import re
-import threading
-from collections.abc import Iterator
 from enum import Enum, auto
 from functools import lru_cache
 from typing import Any
@@ -13,11 +11,8 @@ import casadi
 
 from nlpmodel.errors import SolverError
 from nlpmodel.nlp.program import Program
-from nlpmodel.system import signals
 
 Options = tuple[tuple[str, int | float | str], ...]
-LOCK = threading.RLock()
-"""Held around all use of CasADi: neither its symbols nor MUMPS are safe in two threads."""
 
 _OPTIONS: dict[str, Any] = {
     "sb": "yes",  # no banner
@@ -118,12 +113,3 @@ def solver_of(
                 "IPOPT: pip install --force-reinstall casadi"
                 + "".join(f"\nThe system said: {cause}" for cause in causes[:1])
             ) from error
-
-
-@contextlib.contextmanager
-def exclusive() -> Iterator[None]:
-    """Hold the lock, and let what a signal's handler raises through CasADi."""
-    with LOCK, contextlib.ExitStack() as undo:
-        hush = contextlib.redirect_stderr(io.StringIO())  # CasADi's complaint of the interrupt
-        with signals.passed_on(lambda: undo.enter_context(hush)):
-            yield

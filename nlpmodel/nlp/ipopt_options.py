@@ -10,7 +10,7 @@ from numbers import Integral, Real
 import casadi
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.nlp import ipopt
+from nlpmodel.nlp import lock
 from nlpmodel.nlp.ipopt import Options
 
 
@@ -55,7 +55,7 @@ def _plain(name: str, value: object) -> int | float | str:
 def _objection(options: Options) -> str | None:
     """What IPOPT has against them. It looks at some only once it runs."""
     said = io.StringIO()
-    with ipopt.exclusive(), contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+    with lock.exclusive(), contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
         x = casadi.SX.sym("x")
         settings = {"ipopt": {"sb": "yes", "option_file_name": "", **dict(options)}}
         try:

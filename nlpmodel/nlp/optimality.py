@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.nlp import ipopt, solver, variables
+from nlpmodel.nlp import lock, solver, variables
 from nlpmodel.nlp.solver import Solution
 from nlpmodel.nlp.variables import Bounds
 from nlpmodel.values import Array
@@ -37,7 +37,7 @@ def with_least_multipliers(solution: Solution) -> Solution:
 
     problem, x = solution.problem, solution.variables.ravel()
     program, p = solver.program_for(problem), solver.parameter_vector(problem)
-    with ipopt.exclusive():
+    with lock.exclusive():
         gradient = program.derivatives["grad_f"](x, p)[1].full().ravel()
         g, jacobian = program.derivatives["jac_g"](x, p)
         g, jacobian = g.full().ravel(), jacobian.sparse()

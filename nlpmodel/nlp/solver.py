@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlpmodel.nlp import effort_cost, ipopt, variables
+from nlpmodel.nlp import effort_cost, ipopt, lock, variables
 from nlpmodel.nlp.extensions.base import OverhaulLimit
 from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem
@@ -92,7 +92,7 @@ def resume(
 ) -> Solution:
     """From the variables and the multipliers of a problem that has the same variables."""
     lower, upper = bounds or variables.bounds(problem)
-    with ipopt.exclusive():
+    with lock.exclusive():
         program = program_of(problem.shape, problem.intervals)
         rows = row_bounds(problem, program)
         solver = ipopt.solver_of(program, start, max_iterations, problem.variant.ipopt)
@@ -127,7 +127,7 @@ def resume(
 
 
 def program_for(problem: Problem) -> Program:
-    with ipopt.exclusive():
+    with lock.exclusive():
         return program_of(problem.shape, problem.intervals)
 
 
@@ -160,5 +160,5 @@ def row_bounds(problem: Problem, program: Program) -> Bounds:
 
 def rows_at(problem: Problem, at: Array) -> dict[str, Array]:
     """The NLP's rows at these variables, by name."""
-    with ipopt.exclusive():
+    with lock.exclusive():
         return program_for(problem).evaluate(at, parameter_vector(problem))

@@ -11,7 +11,7 @@ import casadi
 
 from nlpmodel.errors import NlpModelError, ScenarioError
 from nlpmodel.model import Value
-from nlpmodel.nlp import ipopt
+from nlpmodel.nlp import lock
 
 _NO_BRANCH = (
     "A symbol is neither true nor false, so `if`, `and`, `max`, `min` and `a <= x <= b` cannot "
@@ -23,7 +23,7 @@ NO_MATH = "The functions of `math` cannot take a symbol; use casadi's or numpy's
 @contextlib.contextmanager
 def calling(what: str) -> Iterator[None]:
     """``what`` is the subject of the error's first sentence."""
-    with ipopt.exclusive(), warnings.catch_warnings(action="ignore"):  # numpy warns of a symbol
+    with lock.exclusive(), warnings.catch_warnings(action="ignore"):  # numpy warns of a symbol
         try:
             yield
         except NlpModelError:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlpmodel.errors import Diagnosis, SolverError
-from nlpmodel.nlp import Problem, Solution, ipopt, parameters, solver
+from nlpmodel.nlp import Problem, Solution, lock, parameters, solver
 from nlpmodel.nlp.extensions.whole_life import WholeLife
 from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.planning.confirmation import Candidate, confirm
@@ -41,7 +41,7 @@ def first_epsilon(problem: Problem) -> float:
 
 def _counts_the_edge(problem: Problem, epsilon: float | None) -> bool:
     """If it does not, every beta above 0 buys a breach."""
-    with ipopt.exclusive():
+    with lock.exclusive():
         smoothing = parameters.smoothing_of(problem.variant.smoothing)
         return float(smoothing(0.0, epsilon or first_epsilon(problem))) < 0
 
@@ -121,7 +121,7 @@ def unavoidable(problem: Problem, epsilon: float) -> float:
     With the paper's function it is 0, unless epsilon is wider than 1 - p.
     """
     certain = 1 - problem.scenario.requirements.each_instant
-    with ipopt.exclusive():
+    with lock.exclusive():
         smoothing = parameters.smoothing_of(problem.variant.smoothing)
         return max(-problem.intervals * float(smoothing(certain, epsilon)), 0.0)
 

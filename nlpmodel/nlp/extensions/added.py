@@ -10,7 +10,7 @@ import numpy as np
 from nlpmodel.checks.additions import Instant, Row
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
-from nlpmodel.nlp import ipopt, tracing
+from nlpmodel.nlp import lock, tracing
 from nlpmodel.nlp.extensions.base import In, LifeExtension
 from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.life import Life, Written
@@ -44,7 +44,7 @@ class Added(LifeExtension):
 
     @property
     def may_jump(self) -> bool:
-        with ipopt.exclusive():
+        with lock.exclusive():
             function = tracing.function_of(self.function)
             operations = map(function.instruction_id, range(function.n_instructions()))
             return any(operation in _STEPS for operation in operations)
@@ -81,7 +81,7 @@ class Added(LifeExtension):
     ) -> tuple[list[float], dict[str, float], dict[str, list[float]]]:
         own = self.own.within_bounds(own)
         named = {name: own[places].tolist() for name, places in self.own.places.items()}
-        with ipopt.exclusive():
+        with lock.exclusive():
             values, costs = tracing.function_of(self.function)(durations, ends, rates, moments, own)
             return values.elements(), dict(zip(self.costs, costs.elements(), strict=True)), named
 

@@ -7,7 +7,7 @@ multipliers held, one evaluation prices the switch in every one of them.
 
 import numpy as np
 
-from nlpmodel.nlp import Decisions, Solution, ipopt, solver
+from nlpmodel.nlp import Decisions, Solution, lock, solver
 from nlpmodel.nlp.program import program_of
 
 _AT_BOUND = 1e-4
@@ -21,7 +21,7 @@ def most_promising(optimum: Solution) -> Decisions | None:
     others, switched = np.where(at_bound, most - efforts, efforts), optimum.variables.copy()
     switched[:, problem.shape.efforts] = others
 
-    with ipopt.exclusive():
+    with lock.exclusive():
         program = program_of(problem.shape, problem.intervals)
         values = solver.parameter_vector(problem)
         gains = program.lagrangian_falls(optimum.variables, switched, values, optimum.multipliers)
