@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from fleet_files import assert_the_files_agree
 from helpers import ROOT, case, cli
 
 import nlpmodel
@@ -53,7 +54,7 @@ def run_commands(page):
         ("README.md", ["24,642.4658", "forms compared", "every 54.033 days", "saves 37.1"]),
         ("docs/real-machines.md", ["47,734.3", "One more point of whole-life probability"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
-        ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665"]),
+        ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665", "probability to 0.972"]),
         ("docs/logs.md", ["Left until 5%", "Tested on your log: "]),
         ("docs/wear.md", ["a failure, the plan chose a risk", "A stricter plan"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
@@ -100,6 +101,13 @@ def test_the_routines_commands_and_its_script():
     printed = run_commands(ROOT / "docs" / "routine.md")
     assert "Overdue: P07 is probably below" in printed
     assert "jobs keep their date." in printed
+    for said in ("Shared visits save", "The shutdown saves", "10% more budget", "compressors: "):
+        assert said in printed
+    jobs = assert_the_files_agree(Path("results/site"))
+    assert set(jobs.kind) == {"pumps", "exchangers", "compressors"}
+    assert {"the shutdown", "a shared visit"} <= set(jobs.reason)
+    assert (jobs.condition < jobs.limit)[jobs.kind != "pumps"].all()
+    assert jobs.setup.sum() == 1500 * jobs.visit.nunique() < 1500 * jobs.visit.count()
     test_a_script_writes_what_is_committed(ROOT / "scenarios" / "plan_fleet.py")
 
 

@@ -2,9 +2,17 @@
 
 import signal
 import sys
+from importlib import import_module
 
 INTERRUPTED = 130
 """The exit code after Ctrl-C."""
+
+
+def __getattr__(name: str) -> object:
+    """``app`` is the command itself, which loads on first use."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return import_module("nlpmodel.cli.commands").app
 
 
 def main() -> None:
@@ -12,11 +20,8 @@ def main() -> None:
     # Unwinding lets the worker processes end in order, and leaves every file whole.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        from nlpmodel.cli import screen
-        from nlpmodel.cli.commands import app
-
-        with screen.watched(sys.stdout):
-            app(prog_name="nlpmodel")
+        with import_module("nlpmodel.cli.screen").watched(sys.stdout):
+            import_module("nlpmodel.cli.commands").app(prog_name="nlpmodel")
     except KeyboardInterrupt:
         print("Interrupted. Earlier results are intact.", file=sys.stderr)
         sys.exit(INTERRUPTED)

@@ -107,6 +107,8 @@ class Workings(NamedTuple):
     """How many of that plan's jobs the log shows."""
     calendar: bytes | None = None
     """That plan's calendar file."""
+    looks_until: float | None = None
+    """With a window: how far the search has looked ahead, on the fleet's clock."""
     work_list: Sequence[WorkItem] = ()
     advice: Mapping[str, Advice] = {}
     """For each machine that has a costs.replacement."""

@@ -150,7 +150,8 @@ def _value_carried(stated: Scenario) -> float:
     """
     if not (gain := stated.overhaul.gain):
         return 0.0
-    signal, free = stated.signal, stated.replace({"calendar.step": 0})
+    at_any_time = {"overhaul.working_days": None, "overhaul.duration": stated.overhaul.duration}
+    signal, free = stated.signal, stated.replace(at_any_time | {"calendar.step": 0})
     less = 1e-3 * abs(signal.distance(stated.machine.initial_condition))
     worse = free.replace({"overhaul.offset": stated.overhaul.offset - signal.sign * less})
     with contextlib.suppress(NlpModelError):  # the floor may leave no room for less

@@ -253,4 +253,7 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> Fl
     first = [job.remark for job in settled.values() if job.remark]
     for name, plan in planned.plans.items():
         first += first_jobs.added_before_a_booking(name, plan.scenario, plan.workings.schedule)
-    return replace(planned, warnings=(*first, *planned.warnings))
+    clocks = fleet.clock_of
+    ends = (clocks[n].of(one.scenario.horizon.min) for n, one in machines.items() if one.long_run)
+    workings = planned.workings._replace(looks_until=max(ends, default=None))
+    return replace(planned, warnings=(*first, *planned.warnings), workings=workings)

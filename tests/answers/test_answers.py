@@ -21,7 +21,7 @@ def test_the_report_is_for_the_person_who_acts():
     text = re.sub(r"<[^>]*>", " ", page.partition("<body>")[2].partition("<h2>Inputs")[0])
     lead = r"Overhaul next on 2026-06-03; the plan costs [\d.]+ EUR a day .* practice .* a risk of "
     assert re.search(lead, text[:500])
-    for said in ("For a budget", "more than 9 would", "merely horizon.min", "does not meet"):
+    for said in ("For a budget", "more than 9 would", "no advice to replace", "does not meet"):
         assert said in text
     assert not re.search(r"\d,\d{3}\.\d|0\.000\d", text)
     assert text.index("Best found by") > text.index("What drives the cost")

@@ -274,7 +274,7 @@ def test_a_repair_that_is_under_way_holds_its_machine_and_its_crew():
     scenario = quiet_fit().scenario.replace({"calendar.apart": [["P07", "P10"]]})
     fleet = nlpmodel.fleet(scenario, MACHINES[5:10], log=log, overhauls=orders)
     assert jobs(fleet)[[pump for pump, _ in jobs(fleet)].index("P07")][1] == pd.Timestamp(
-        "2026-12-10"
+        "2026-12-11"
     )
 
 

@@ -201,7 +201,7 @@ def test_a_fleet_on_a_calendar_claims_no_bound():
         {"machine": ["A", "B"], "overhaul.ageing": [1, 1.05], "machine.use": [1, 0.9]}
     )
     fleet, alone = nlpmodel.fleet(scenario, table), nlpmodel.solve(scenario)
-    assert fleet.lower_bound is None and "failures on average" in str(fleet)
+    assert fleet.lower_bound is None and "chance of a failure" in str(fleet)
     assert fleet.workings.costs_alone["A"] == pytest.approx(alone.cost, 1e-6)
 
 

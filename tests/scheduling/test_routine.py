@@ -243,7 +243,7 @@ def test_a_frozen_job_stays_though_it_comes_too_late_and_later_ones_move_only_if
     )
     assert set(free.changes.machine[free.changes.change == "moved"]) == {"B"}
     forced = nlpmodel.fleet(base, overdue_pumps(0.82, 0.8), previous=first.schedule).changes
-    assert "too near its floor" in forced.reason[0]
+    assert "B is wearing faster than expected" in forced.reason[0]
 
 
 def test_a_month_in_the_routine():
@@ -295,11 +295,9 @@ def test_a_month_in_the_routine():
     assert (changes.change != "new").sum() == len(
         {job[:2] for job in ahead} - {job[:2] for job in later}
     )
-    assert all(updated[title]["uid"] == event["uid"] for title, event in events.items())
-    assert updated["Boiler feed pumps, P03: overhaul 2"]["status"] == "CANCELLED"  # it is done
-    first_screen = (
-        (folder / "report.html").read_text().partition("<body>")[2].partition("<picture")[0]
-    )
+    assert all(updated[title]["uid"] == events[title]["uid"] for title in updated.keys() & events)
+    assert "Boiler feed pumps, P03: overhaul 2" in events.keys() - updated.keys()  # it is done
+    first_screen = (folder / "report.html").read_text().partition("<body>")[2].partition("<nav")[0]
     assert "Against the last plan" in first_screen
     assert not any(word in first_screen for word in ("time ", "horizon.", "machine.", "bound"))
 

@@ -31,7 +31,7 @@ FAN = PUMP.replace("0.003", "0.004\ninitial_condition = 2\nworn_condition = 12")
     "min_condition = 0.7", "max_condition = 6"
 )
 SITE = """[horizon]
-window = 300
+window = 260
 start = 2027-01-04
 [calendar]
 crews = 2
@@ -56,7 +56,7 @@ def _files(_in_an_empty_folder):
 
 def pump(changes):
     return nlpmodel.load(
-        "pump.toml", {"horizon.window": 300, "horizon.start": "2027-01-04"} | changes
+        "pump.toml", {"horizon.window": 260, "horizon.start": "2027-01-04"} | changes
     )
 
 

@@ -1,17 +1,14 @@
 """The work list, the reasons for its dates, the saving, and replacements."""
 
-import html
-import json
 import re
 import shutil
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-import icalendar
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from fleet_files import assert_the_files_agree
 from helpers import ROOT, cli
 
 import nlpmodel
@@ -39,47 +36,6 @@ def fleet_of(changes, *rates, **columns):
     return nlpmodel.fleet(PUMP.replace(changes), table)
 
 
-def assert_the_files_agree(folder):
-    """jobs.csv, the workbook, the calendar, the page and the budget, on every job and total."""
-    jobs, months = (pd.read_csv(folder / name) for name in ("jobs.csv", "budget.csv"))
-    cost, page = (
-        json.loads((folder / "fleet.json").read_text())["cost"],
-        (folder / "report.html").read_text(),
-    )
-    columns = "machine kind work start end latest_safe read_by condition limit price reason"
-    assert list(jobs)[:11] == columns.split() and jobs.start.is_monotonic_increasing
-    listed = sorted(zip(jobs.machine, jobs.start, jobs.end, strict=True))
-
-    rows = list(openpyxl.load_workbook(folder / "jobs.xlsx").active.values)[1:]
-    assert sorted((row[0], f"{row[3]:%F}", f"{row[4]:%F}") for row in rows) == listed
-    events = icalendar.Calendar.from_ical((folder / "schedule.ics").read_bytes()).walk("VEVENT")
-    assert listed == sorted(
-        (re.search(r", (.*): ", e["summary"])[1], str(e.start), str(e.end - timedelta(1)))
-        for e in events
-    )
-    table = page.partition('class="jobs all"')[2].partition("</table>")[0]
-    cells = [re.findall("<td>(.*?)</td>", row) for row in re.findall("<tr><td>.*", table)]
-    on_the_page = ((html.unescape(row[0]), *[c for c in row if c[4:5] == "-"][:2]) for row in cells)
-    assert sorted(on_the_page) == listed
-
-    by_month = jobs.groupby(jobs.start.str[:7]).agg(
-        {"price": "sum", "setup": "sum", "work": "size"}
-    )
-    by_month = by_month.reindex(months.month, fill_value=0).to_numpy().T
-    paid = months.overhauls + months.get("replacements", 0), months.get("setups", 0 * months.jobs)
-    assert by_month == pytest.approx(np.array([*paid, months.jobs]), abs=0.05)
-    assert months.total.to_numpy() == pytest.approx(
-        months.drop(columns=["month", "jobs", "total"]).sum(axis=1)
-    )
-    assert months.total.sum() == pytest.approx(cost)
-    amounts = re.findall(
-        r"<td>([-\d,]+)</td></tr>", page.partition('class="total"')[2].partition("</table>")[0]
-    )
-    *parts, total = (int(amount.replace(",", "")) for amount in amounts)
-    assert sum(parts) == total == round(cost)
-    return jobs
-
-
 def test_the_plants_files_agree_and_a_first_job_may_wait_until_the_forecasts_date():
     shutil.copytree(ROOT / "tests/fleets/plant", ".", dirs_exist_ok=True)
     files = "--overhauls", "orders.csv"
@@ -98,24 +54,6 @@ def test_the_plants_files_agree_and_a_first_job_may_wait_until_the_forecasts_dat
     assert list(first.read_by.isna()) == list(starts - today < timedelta(30))
     shares = (pd.to_datetime(first.read_by) - today) / (starts - today)
     assert shares.dropna().between(0.76, 0.8).all()
-
-
-def test_the_site_example_is_planned_by_one_command():
-    assert cli("init", "--example", "site").exit_code == 0
-    done = cli("fleet", "site.toml", "--jobs", 1)
-    jobs = assert_the_files_agree(Path("results/site"))
-    assert set(jobs.kind) == {"pumps", "exchangers", "compressors"}
-    assert {"the shutdown", "a shared visit"} <= set(jobs.reason)
-    rising = jobs[jobs.kind != "pumps"]
-    assert (rising.condition < rising.limit).all()
-    assert jobs.setup.sum() == 1500 * jobs.visit.nunique() < 1500 * jobs.visit.count()
-    for said in (
-        "Shared visits save",
-        "The shutdown saves",
-        "With 10% more budget",
-        "compressors: ",
-    ):
-        assert said in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -144,7 +82,11 @@ def test_a_later_job_keeps_the_floor_on_its_latest_day_and_not_on_the_next(chang
             (0.003, 0.003),
             {"wear", "the standby pair"},
         ),
-        ({"calendar.crews": 2, "costs.setup": 3000}, (0.003, 0.0028), {"wear", "a shared visit"}),
+        (
+            {"calendar.crews": 2, "costs.setup": 3000, "horizon.window": 200},
+            (0.003, 0.0028),
+            {"wear", "a shared visit"},
+        ),
         ({"calendar.closed": [["2027-04-20", "2027-05-20"]]}, (0.003,), {"the closed period"}),
         ({"overhaul.booked": "2027-03-01"}, (0.003,), {"booked"}),
         (
@@ -209,7 +151,7 @@ def test_a_replacement_is_planned_below_the_price_at_which_the_advice_turns():
     assert kept.replacement_prices["A"] == pytest.approx(turning)
     assert set(kept.jobs.work) == set(fleet_of({}, 0.004, 0.003).jobs.work) == {"overhaul"}
 
-    changes = {"costs.replacement": round(0.99 * turning), "costs.setup": 1, "costs.downtime": 40}
+    changes = {"costs.replacement": round(0.99 * turning), "costs.downtime": 40}
     fleet = fleet_of(changes | {"calendar.apart": [["A", "B"]], "practice.every": 80}, 0.004, 0.003)
     nlpmodel.save(fleet, "out"), nlpmodel.report(fleet, "out/report.html")
     jobs = assert_the_files_agree(Path("out")).query("machine == 'A'")

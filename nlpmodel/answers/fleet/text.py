@@ -49,7 +49,8 @@ def in_full(fleet: FleetRecord) -> Iterator[Block]:
     yield from paragraph(
         [*totals.of_the_risk(fleet), *totals.budgets(fleet), *totals.saving(fleet)]
     )
-    yield from paragraph([*totals.of_the_rules(fleet), *replacing(fleet), *totals.method(fleet)])
+    yield from paragraph([*totals.of_the_rules(fleet), totals.looking_ahead(fleet)])
+    yield from paragraph([*replacing(fleet), *totals.method(fleet)])
     yield from fits(fleet)
     yield from remarks(rest, fleet.workings.members.notes)
 

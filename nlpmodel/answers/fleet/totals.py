@@ -8,7 +8,7 @@ from nlpmodel.answers import wording
 from nlpmodel.scenario import periods
 from nlpmodel.scheduling.record import FleetRecord
 from nlpmodel.studies import budget
-from nlpmodel.values import Listing, Table, table, words
+from nlpmodel.values import Listing, Table, table, units, words
 
 _LABELS = {
     "overhaul": "Overhauls",
@@ -120,6 +120,15 @@ def of_the_rules(fleet: FleetRecord) -> Iterator[str]:
             yield f"{said} {'nothing' if none else money(fleet, amount)}."
     if fleet.scenario.value("calendar.shutdowns") and fleet.saving_from_shutdowns is None:
         yield "Without the shutdown, no plan was found."
+
+
+def looking_ahead(fleet: FleetRecord) -> str:
+    """For a window, the time that the figures for the rules cover."""
+    members, until = fleet.workings.members, fleet.workings.looks_until
+    if until is None:
+        return ""
+    span = units.span(until - members.today, members.time_unit, 4)
+    return f"These figures cover all {span} that the plan looks ahead, not only its window."
 
 
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
