@@ -1,8 +1,8 @@
 """Why each job has its date, by planning its machine again with one influence at a time.
 
 The machine's earlier jobs and the other machines' plans stay as they are. With no influence, the
-shortest path gives the date that wear alone would choose. If the job lies elsewhere, its reason is
-the influence that, by itself, brings the date nearest to where it is.
+shortest path gives the date that its own wear and calendar would choose. If the job lies elsewhere,
+its reason is the influence that, by itself, brings the date nearest to where it is.
 """
 
 import math
@@ -46,16 +46,14 @@ def _influences(
     """Prices for the machine's candidate jobs: with no influence, and what each one adds."""
     jobs, plant = others.constraints.jobs, others.constraints.jobs.plant
     machine, slots = list(plant.machines.values())[m], jobs.slots[m]
-    times = machine.grid.starts(slots)
     setup = sum(one.price for one in plant.couplings if isinstance(one, SetUps))
-    inside, charged = machine.grid.in_shutdowns(times)[0], jobs.charged[jobs.of_machine(m)]
+    charged = jobs.charged[jobs.of_machine(m)]
     influences = {
-        Reason.SHUTDOWN: -machine.saved_in_shutdowns(times) - setup * inside,
         Reason.VISIT: -setup * (charged & (others.set_ups(m) == 0)),
         Reason.KEPT: -machine.move_price * np.isin(slots, machine.grid.nearest(machine.previous)),
     }
-    # The graph holds the shutdowns' savings and the last plan's pull already, but no set-ups.
-    plain = setup * charged - influences[Reason.SHUTDOWN] - influences[Reason.KEPT]
+    # The graph holds the pull of the last plan's dates already, but no set-ups.
+    plain = setup * charged - influences[Reason.KEPT]
     for reason, prices in _limits(others, m, row_prices, ban):
         influences[reason] = influences.get(reason, 0.0) + prices
     return plain, {reason: prices for reason, prices in influences.items() if prices.any()}

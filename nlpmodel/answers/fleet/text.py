@@ -22,7 +22,7 @@ _WHY = {
     Reason.FROZEN: "The last plan fixed that day, which is too near to move.",
     Reason.OVERDUE: "It is overdue, so it has the first day that is possible.",
     Reason.VISIT: "It shares a visit, and so one set-up, with other jobs.",
-    Reason.SHUTDOWN: "The date makes use of the shutdown, in which jobs cost less.",
+    Reason.SHUTDOWN: "It lies in the shutdown, in which jobs cost less.",
     Reason.CREWS: "The crews are needed for other jobs on its best day.",
     Reason.APART: "Its standby partner is down on its best day.",
     Reason.BUDGET: "The budget does not allow its best day.",

@@ -134,12 +134,13 @@ def looking_ahead(fleet: FleetRecord) -> str:
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
     if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
         failures = sum(plan.expected_failures for plan in priced)
-        whose = " of a machine whose failure has a price" * (len(priced) < len(fleet.plans))
+        some = f", among the {words.count(len(priced), 'machine')} whose failure has a price"
+        some *= len(priced) < len(fleet.plans)
         if failures < 0.1:
             size = f"about {words.number(100 * failures, 1)}%" if failures >= 1e-3 else "under 0.1%"
-            yield f"The chance of a failure{whose} during the plan is {size}."
+            yield f"The chance of a failure during the plan is {size}{some}."
         else:
-            yield f"About {words.number(failures, 2)} failures{whose} are expected during the plan."
+            yield f"About {words.number(failures, 2)} failures are expected during the plan{some}."
 
 
 def beside_practice(fleet: FleetRecord) -> Listing:
