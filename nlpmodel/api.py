@@ -322,7 +322,7 @@ def sweep(
             tell(done, len(grid))
 
     columns = grid.table(point | rows[Journal.key(point)] for point in grid)
-    result = Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.Workings(columns))
+    result = Sweep(grid.scenario, tuple(grid.axes), resumed, sweeping.SweepRows(columns))
     if journal:
         save(result, journal.path.parent)
         journal.remove()

@@ -4,9 +4,6 @@ import signal
 import sys
 from importlib import import_module
 
-INTERRUPTED = 130
-"""The exit code after Ctrl-C."""
-
 
 def __getattr__(name: str) -> object:
     """``app`` is the command itself, which loads on first use."""
@@ -24,4 +21,4 @@ def main() -> None:
             import_module("nlpmodel.cli.commands").app(prog_name="nlpmodel")
     except KeyboardInterrupt:
         print("Interrupted. Earlier results are intact.", file=sys.stderr)
-        sys.exit(INTERRUPTED)
+        sys.exit(128 + signal.SIGINT)

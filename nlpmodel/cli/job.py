@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import signal
 import sys
 import textwrap
 import warnings
@@ -13,7 +14,7 @@ from typing import Any, NoReturn, TextIO
 
 import typer
 
-from nlpmodel.cli import INTERRUPTED, waiting
+from nlpmodel.cli import waiting
 from nlpmodel.errors import NlpModelError, Notice, ScenarioError, SolverError
 from nlpmodel.system import progress
 
@@ -70,7 +71,7 @@ def run(
     except KeyboardInterrupt:
         resume = " Run the same sweep again to resume." if resumes else ""
         print(f"Interrupted. Earlier results are intact.{resume}", file=sys.stderr)
-        raise typer.Exit(INTERRUPTED) from None
+        raise typer.Exit(128 + signal.SIGINT) from None
     if as_json and len(jobs) > 1:
         documents = (textwrap.indent((job.document or "null").rstrip(), "  ") for job in jobs)
         print("[\n" + ",\n".join(documents) + "\n]")

@@ -33,7 +33,7 @@ from nlpmodel.fitting.parameters import (
     WEAR_VARIANCE,
 )
 from nlpmodel.fitting.predictive import Restoration
-from nlpmodel.fitting.record import KEYS, Assumed, Backtest, FitRecord, Residuals, Workings
+from nlpmodel.fitting.record import KEYS, Assumed, Backtest, FitDiagnostics, FitRecord, Residuals
 from nlpmodel.fitting.selection import Selection, Selector
 from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.system import progress
@@ -85,7 +85,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     facts = remarks.Facts(log, numbers, restores_to, len(model.overhauled), width, law, wears)
     differ = remarks.about_the_machines(wear, spread, own_rates)
     residuals, for_a_fleet = _residuals(machines, found), _table_of_machines(log, machines, found)
-    workings = Workings(
+    workings = FitDiagnostics(
         *(log, residuals, own_rates, settings, for_a_fleet, signal, extent, wears, tested),
         fits_badly=bool(doubts) or not tested.kept,
         doubts=doubts,

@@ -96,7 +96,7 @@ class Extent(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Workings:
+class FitDiagnostics:
     log: Log
     residuals: Residuals
     own_rates: Table
@@ -130,7 +130,7 @@ class FitRecord:
     """The mean condition just after the log's overhauls."""
     warnings: tuple[str, ...]
     log_likelihood: float
-    workings: Workings
+    workings: FitDiagnostics
     scenario: Scenario | None = None
     """The base with the estimates and predictive spreads, if the log supports one."""
     wear_spread: Estimate | None = None

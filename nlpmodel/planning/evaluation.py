@@ -13,7 +13,7 @@ from nlpmodel.nlp import Problem
 from nlpmodel.nlp.extensions.added import Added
 from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.planning import cautions
-from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.planning.plan import PlanEvidence, PlanRecord
 from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import Array, Schedule
@@ -46,7 +46,7 @@ def evaluate(
                 + shortened * bool(rounding.any()),
             )
             verification = typed
-    workings = Workings(verification, sources=sources)
+    workings = PlanEvidence(verification, sources=sources)
     return PlanRecord(scenario, "evaluate", (*notes, *cautions.about(verification)), workings)
 
 

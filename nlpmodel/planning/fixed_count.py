@@ -10,7 +10,7 @@ from nlpmodel.nlp.problem import SPARE
 from nlpmodel.planning import cautions, other_nodes, relaxation, transcription
 from nlpmodel.planning.confirmation import Candidate, confirm, feasible, verified
 from nlpmodel.planning.no_plan import proofs, unbounded
-from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.planning.plan import PlanEvidence, PlanRecord
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.planning.search.multistart import Search, search
 from nlpmodel.planning.search.warm_start import WarmStart
@@ -120,7 +120,7 @@ def _at_the_limit(found: Search, settings: Settings) -> PlanRecord | None:
     problem = nearest.problem
     record = search_record(problem, found.runs, 1, found.iterations, ended_on_budget=False)
     warnings = (*cautions.about(checked), note)
-    return PlanRecord(problem.stated, settings.method, warnings, Workings(checked), record)
+    return PlanRecord(problem.stated, settings.method, warnings, PlanEvidence(checked), record)
 
 
 def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, list[str]]:
@@ -168,7 +168,7 @@ def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) 
     if found.ended_on_budget:
         notes += (_ended_on_budget(met, settings.starts),)
     warnings = (*cautions.about(verification), *cautions.about_additions(problem), *notes)
-    workings = Workings(verification, candidate.solution, warm_start=found.warm_start)
+    workings = PlanEvidence(verification, candidate.solution, warm_start=found.warm_start)
     return PlanRecord(problem.stated, settings.method, warnings, workings, record)
 
 

@@ -17,7 +17,7 @@ from nlpmodel.values import BesidePractice, Schedule, Table
 
 
 @dataclass(frozen=True, eq=False)
-class Workings:
+class PlanEvidence:
     """What a plan was made from, for the rest of nlpmodel. It is no part of the interface."""
 
     verification: Verification
@@ -71,7 +71,7 @@ class PlanRecord:
     method: str
     """The constraint form, or "evaluate" for a schedule that was given."""
     warnings: tuple[str, ...]
-    workings: Workings
+    workings: PlanEvidence
     search: Mapping[str, Any] = field(default_factory=dict)
     """``starts``, ``distinct_optima``, ``iterations``, ``nodes``, ``epsilon``, ``beta`` and
     ``ended_on_budget``."""

@@ -15,7 +15,7 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, periods
 from nlpmodel.scenario.fleet import Clock, Resource, under_way
 from nlpmodel.scheduling.calendar import SlotGrid, step_of
-from nlpmodel.scheduling.record import FleetRecord, Job, Reason, Workings, is_overdue
+from nlpmodel.scheduling.record import FleetRecord, Job, Reason, SiteSchedule, is_overdue
 from nlpmodel.values import About, Remark, Schedule, Work, words
 
 
@@ -24,7 +24,7 @@ def counted(
     plans: Mapping[str, PlanRecord],
     raised: Mapping[int, float],
     reasons: Mapping[str, Sequence[Reason]],
-) -> Workings:
+) -> SiteSchedule:
     """A resource that is overloaded is an error, and so is a budget that is overrun.
 
     ``raised`` has, by their place, the budgets that overdue machines overrun, and by how far.
@@ -53,7 +53,7 @@ def counted(
     today, visiting = fleet.today, [job for job in jobs if job.visit is not None]
     weights = [math.exp(-costs.discount_rate * (job.start - today)) for job in visiting]
     shared = sum(job.setup * weight for job, weight in zip(visiting, weights, strict=True))
-    return Workings(fleet, jobs, crews, uses, float(shared), costs.setup * sum(weights))
+    return SiteSchedule(fleet, jobs, crews, uses, float(shared), costs.setup * sum(weights))
 
 
 def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
@@ -130,7 +130,7 @@ def _with_visits(fleet: Members, jobs: list[Job]) -> list[Job]:
     return jobs
 
 
-def overruns(workings: Workings) -> Iterator[Remark]:
+def overruns(workings: SiteSchedule) -> Iterator[Remark]:
     currency = workings.members.base.currency
     for use in workings.budgets:
         if use.overrun:

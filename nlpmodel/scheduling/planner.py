@@ -16,7 +16,7 @@ from nlpmodel.scheduling import worth as worth_of
 from nlpmodel.scheduling.couplings import Capacity, SetUps, Spending
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.scheduling.plant import Coupling, Plant
-from nlpmodel.scheduling.record import FleetRecord, Workings, replacement_parts
+from nlpmodel.scheduling.record import FleetRecord, SiteSchedule, replacement_parts
 from nlpmodel.scheduling.search import ALONE, Best, Runner, Search
 from nlpmodel.values import About, limits, units, words
 from nlpmodel.values.remarks import kind_of, said_once
@@ -175,7 +175,7 @@ def _in_order(fleet: Members, plans: Mapping[str, PlanRecord]) -> dict[str, Plan
 
 def _record(
     plans: Mapping[str, PlanRecord],
-    workings: Workings,
+    workings: SiteSchedule,
     alone: Mapping[str, float],
     gap: float | None,
     *,

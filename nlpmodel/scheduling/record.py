@@ -92,7 +92,7 @@ class Advice(NamedTuple):
     """How many overhauls come before the first job at which replacing it pays, if any does."""
 
 
-class Workings(NamedTuple):
+class SiteSchedule(NamedTuple):
     members: Members
     jobs: list[Job]
     load: list[Load]
@@ -133,7 +133,7 @@ class FleetRecord:
     """No plan costs less. None where that is not proven."""
     saving_with_one_more_crew: float
     warnings: tuple[str, ...]
-    workings: Workings
+    workings: SiteSchedule
     estimated_bound: float | None = None
     """In place of ``lower_bound``, where it rests on costs that are only approximate."""
     saving_from_shared_visits: float | None = None
@@ -201,7 +201,7 @@ def _usual_jobs(plan: PlanRecord) -> float:
 
 
 def replacement_parts(
-    workings: Workings, machines: Container[str] | None = None
+    workings: SiteSchedule, machines: Container[str] | None = None
 ) -> dict[str, float]:
     """The discounted cost of the replacements, of all machines or of some, by part."""
     parts = Counter[str]()

@@ -7,7 +7,7 @@ import numpy as np
 from nlpmodel.checks import verify
 from nlpmodel.errors import SolverError
 from nlpmodel.planning import cautions
-from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.planning.plan import PlanEvidence, PlanRecord
 from nlpmodel.scenario.times import day
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.values import About, Remark, Schedule
@@ -46,7 +46,9 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
             "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "
             "at the pace of the next interval."
         )
-    workings = Workings(checked, overdue=bool(checked.violations), steady_practice=machine.practice)
+    workings = PlanEvidence(
+        checked, overdue=bool(checked.violations), steady_practice=machine.practice
+    )
     if end is None and not machine.overdue:
         workings = replace(plan.workings, verification=checked)
     return replace(plan, scenario=stated, warnings=tuple(warnings), workings=workings)

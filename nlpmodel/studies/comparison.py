@@ -38,7 +38,7 @@ Run = Callable[[], Solution | Candidate | None]
 Trial = tuple[Problem, dict[str, Any], Run]
 
 
-class Workings(NamedTuple):
+class ComparisonRuns(NamedTuple):
     table: Table
     candidates: tuple[Candidate | None, ...]
     times: bool
@@ -73,7 +73,7 @@ class ComparisonRecord:
     None if there is no plan, though (P3) has a solution for a beta that the user gave.
     """
     notes: tuple[str, ...]
-    workings: Workings
+    workings: ComparisonRuns
 
 
 @progress.of("Comparing the forms")
@@ -111,7 +111,7 @@ def compare(
     if restricted(scenario):
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
     rows, candidates = _measured([*trials, *at_nodes], plan.cost)
-    return ComparisonRecord(plan, notes, Workings(rows, candidates, times, plan.scenario))
+    return ComparisonRecord(plan, notes, ComparisonRuns(rows, candidates, times, plan.scenario))
 
 
 def _measured(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate | None, ...]]:
@@ -139,7 +139,7 @@ def _without_a_plan(
     trials = [_from_even(problem, "transcription", epsilon=e, beta=beta) for e, beta in pairs]
     rows, candidates = _measured([_from_even(problem, "quantile"), *trials], math.inf)
     notes = (f"{error.diagnosis.findings[0]} The rows show what the transcription admits.",)
-    found = ComparisonRecord(None, notes, Workings(rows, candidates, times, scenario))
+    found = ComparisonRecord(None, notes, ComparisonRuns(rows, candidates, times, scenario))
     return found if any(candidates) else None
 
 

@@ -29,7 +29,7 @@ _LONGEST, _FOREVER = 1e3, 1e9
 FLAT = 0.01
 
 
-class Workings(NamedTuple):
+class CycleCurve(NamedTuple):
     checked: SteadyState
     curve: Table
     nearly_best: tuple[float, float] | None
@@ -65,7 +65,7 @@ class CycleRecord:
     """For a unit of time."""
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    workings: Workings
+    workings: CycleCurve
     replanned: Replanned | None = None
     """With ``read_every``: what it costs and risks to plan anew at each reading."""
 
@@ -159,7 +159,7 @@ def solve(found: Best, stated: Scenario) -> CycleRecord:
         *cautions.better_than_new(scenario, -math.inf if never else checked.restored),
         *doubts,
     )
-    workings = Workings(
+    workings = CycleCurve(
         checked, _table(scenario, curve), None if never else _nearly_best(curve, checked.cost)
     )
     notes = tuple(_left_out(stated))

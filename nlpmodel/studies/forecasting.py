@@ -36,7 +36,7 @@ class Machine(NamedTuple):
         return [math.inf if at is None else at - now for at in self.outlook.times.values()]
 
 
-class Workings(NamedTuple):
+class MachineForecasts(NamedTuple):
     machines: list[Machine]
     """The soonest first."""
     fit: FitRecord | None
@@ -48,7 +48,7 @@ class ForecastRecord:
     """As it was given, or as it was fitted."""
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    workings: Workings
+    workings: MachineForecasts
 
 
 def base_of(given: Base | Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
@@ -87,7 +87,7 @@ def without_a_log(scenario: Scenario) -> ForecastRecord:
     name = scenario.origin.machine or ("the machine" if scenario.today else "a new machine")
     found = [Machine(name, scenario, None, outlook.of(scenario, 0.0, CHANCES))]
     notes = ("The forecast is for no routine maintenance.",) * bool(scenario.max_rate)
-    return ForecastRecord(scenario, _beyond_the_log(found), notes, Workings(found, None))
+    return ForecastRecord(scenario, _beyond_the_log(found), notes, MachineForecasts(found, None))
 
 
 def of(
@@ -104,7 +104,7 @@ def of(
     notes += ["Each machine's last maintenance rate is taken to go on."] * logged.log.has_rates
     warnings += (*logged.doubts, *_beyond_the_log(found))
     return ForecastRecord(
-        logged.scenario, tuple(warnings), tuple(notes), Workings(found, logged.fit)
+        logged.scenario, tuple(warnings), tuple(notes), MachineForecasts(found, logged.fit)
     )
 
 

@@ -12,7 +12,7 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.nlp import Decisions, Problem, Solution, export, solver
 from nlpmodel.planning import cautions, counts, fixed_count, relaxation, transcription
 from nlpmodel.planning.confirmation import feasible, verified
-from nlpmodel.planning.plan import PlanRecord, Workings
+from nlpmodel.planning.plan import PlanEvidence, PlanRecord
 from nlpmodel.planning.rounding import ON_BOUND, schedule_as_it_is, schedule_of
 from nlpmodel.planning.search import guesses
 from nlpmodel.planning.search.warm_start import WarmStart
@@ -86,7 +86,7 @@ def plan(formulated: Formulated, x: Any, p: Any) -> PlanRecord:
         )
     search = fixed_count.search_record(problem, 0, 0, 0, ended_on_budget=False)
     made = PlanRecord(
-        formulated.scenario, problem.shape.form, tuple(warnings), Workings(checked), search
+        formulated.scenario, problem.shape.form, tuple(warnings), PlanEvidence(checked), search
     )
     if checked.violations:
         findings = ("The verification does not confirm this answer.", *checked.violations)

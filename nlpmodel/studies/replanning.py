@@ -33,7 +33,7 @@ else:  # it loads SciPy
     state_today = lazy.Module("nlpmodel.fitting.state_today")
 
 
-class Workings(NamedTuple):
+class ReplanBasis(NamedTuple):
     changes: Table
     outlook: Outlook
     log_mark: str | None
@@ -47,7 +47,7 @@ class ReplanRecord:
     """The rest of the life. Its cost is counted, and discounted, from today."""
     first: PlanRecord | None
     """The scenario's plan for a new machine, if it has one."""
-    workings: Workings
+    workings: ReplanBasis
     notes: tuple[str, ...] = ()
     """Routine choices in reading the log. Its warnings are the plan's."""
 
@@ -186,7 +186,10 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
         first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
     plan = replace(plan, warnings=(*notes, *plan.warnings))
     return ReplanRecord(
-        plan, first, Workings(_changes(plan, first), ahead, machine_log.log_mark), machine_log.notes
+        plan,
+        first,
+        ReplanBasis(_changes(plan, first), ahead, machine_log.log_mark),
+        machine_log.notes,
     )
 
 

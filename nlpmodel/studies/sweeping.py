@@ -144,7 +144,7 @@ def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     return {"status": "solved", **figures, "message": " ".join(plan.warnings) or None}
 
 
-class Workings(NamedTuple):
+class SweepRows(NamedTuple):
     table: Table
 
 
@@ -154,4 +154,4 @@ class SweepRecord:
     keys: tuple[str, ...]
     resumed: int
     """How many rows came from an earlier, unfinished run."""
-    workings: Workings
+    workings: SweepRows
