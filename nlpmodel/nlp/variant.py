@@ -1,14 +1,18 @@
 """What a researcher or the scheduler changes about the NLP, beyond the scenario's keys."""
 
+import contextlib
+import io
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any
 
 import casadi
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.nlp import ipopt_options, tracing
+from nlpmodel.nlp import lock, tracing
 from nlpmodel.nlp.ipopt import Options
 
 
@@ -38,7 +42,7 @@ class Variant:
         if not (extend is None or callable(extend)):
             raise ScenarioError(f"extend is {extend!r}; give a function that takes the life.")
         traced = None if smoothing is None else _traced(smoothing)
-        return cls(extend, traced, ipopt_options.checked(ipopt))
+        return cls(extend, traced, _checked_options(ipopt))
 
     def in_json(self) -> dict[str, Any]:
         options = {"ipopt": dict(self.ipopt)} if self.ipopt else {}
@@ -63,3 +67,68 @@ def _traced(smoothing: Any) -> str:
             if not math.isfinite(float(tracing.function_of(text)(probe, 0.01))):
                 raise ScenarioError(f"smoothing({probe:g}, 0.01) is not a finite number.")
     return text
+
+
+def _checked_options(given: object) -> Options:
+    if given is None:
+        return ()
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise ScenarioError(f"ipopt is {given!r}; give a dict such as {{'print_level': 5}}.")
+    plain = {name.removeprefix("ipopt."): _plain(name, value) for name, value in given.items()}
+    if plain.get("option_file_name"):
+        raise ScenarioError(
+            "IPOPT would not let a file of options replace nlpmodel's own. "
+            "Leave out option_file_name, and give each option itself."
+        )
+    if isinstance(factor := plain.get("obj_scaling_factor"), int | float) and factor <= 0:
+        raise ScenarioError(
+            f"obj_scaling_factor is {factor:g}, with which IPOPT would "
+            f"{'maximise' if factor else 'ignore'} the cost. Give a number above 0."
+        )
+    options = tuple(sorted(plain.items()))
+    if options and (together := _objection(options)):
+        for name, value in options:
+            if alone := _objection(((name, value),)):
+                raise ScenarioError(f"IPOPT refuses the option {name} = {value!r}. {alone}")
+        raise ScenarioError(f"IPOPT refuses these options together. {together}")
+    return options
+
+
+def _plain(name: str, value: object) -> int | float | str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case Integral():
+            return int(value)
+        case Real() if not math.isnan(value):
+            return float(value)
+        case str():
+            return value
+    raise ScenarioError(f"The IPOPT option {name} is {value!r}; give a number or a word.")
+
+
+def _objection(options: Options) -> str | None:
+    """What IPOPT has against them. It looks at some only once it runs."""
+    said = io.StringIO()
+    with lock.exclusive(), contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        x = casadi.SX.sym("x")
+        settings = {"ipopt": {"sb": "yes", "option_file_name": "", **dict(options)}}
+        try:
+            solver = casadi.nlpsol("trial", "ipopt", {"x": x, "f": x**2, "g": x}, settings)
+            solver(x0=2, lbg=1)
+        except RuntimeError as error:
+            return _in_words(f"{said.getvalue()}\n{error}")
+        if solver.stats()["return_status"] == "Invalid_Option":
+            return _in_words(said.getvalue())
+    return None
+
+
+def _in_words(complaint: str) -> str:
+    """Without the places in CasADi's and IPOPT's source."""
+    if "No such IPOPT option" in complaint:
+        return "It has no option of that name."
+    if described := re.search(r"###.*?###\n(.*?)(?:\n\s*\n|\Z)", complaint, re.DOTALL):
+        return "It describes that option so:\n" + described[1].strip()
+    if said := re.search(r"(?:Exception message: |(?=Error opening))(.*)", complaint):
+        return f"It says: {said[1].strip()}"
+    return "The value is of the wrong kind."
