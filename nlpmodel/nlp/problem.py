@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.model import Moments, Population, WearLaw, population
-from nlpmodel.nlp import effort_cost, extensions, parameters, propagation, scaling
+from nlpmodel.model import Moments, Population, Segment, WearLaw, population
+from nlpmodel.model.moments import Transition
+from nlpmodel.nlp import effort_cost, extensions, parameters
 from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.extensions import added
 from nlpmodel.nlp.extensions.added import Added
@@ -19,7 +20,7 @@ from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.shape import Shape
 from nlpmodel.nlp.timing import Decisions, Jobs, Timing
 from nlpmodel.nlp.variant import PLAIN, Variant
-from nlpmodel.scenario import NUMBERS, Scenario, falling
+from nlpmodel.scenario import NUMBERS, Quadratic, Scenario, falling
 from nlpmodel.scenario.keys import AtZero
 from nlpmodel.values import Array, limits
 
@@ -61,7 +62,7 @@ class Problem:
         wanted = WearLaw.of(scenario).closed_form or stated.has_output_floor or bool(variant.extend)
         machines = population.for_one_count(scenario, with_output=wanted)
         timing = Timing.of(scenario, machines.median, variant.overdue_until)
-        scales = scaling.of(scenario, machines, timing, nodes)
+        scales = _scales(scenario, machines, timing, nodes)
         optional = extensions.of(scenario)
         if variant.long_run_cost is not None:
             optional = (*optional, TerminalCost())
@@ -195,7 +196,7 @@ class Problem:
 
     def moments(self, decisions: Decisions) -> Array:
         """By machine, interval, point and moment."""
-        return propagation.moments(self.scenario, self.population, decisions, self.shape.nodes)
+        return _propagate(self.scenario, self.population, decisions, self.shape.nodes)
 
     def at_points(self, decisions: Decisions) -> Moments:
         """The moments that the rows see, as arrays by interval and point."""
@@ -226,3 +227,86 @@ def check_size(scenario: Scenario, intervals: int, nodes: int) -> None:
             f"{most:,} in all{' with a wear spread' * bool(scenario.wear)}. "
             "Use fewer nodes or levels."
         )
+
+
+def _segments(scenario: Scenario, decisions: Decisions, nodes: int) -> Segment:
+    """Every shooting segment of the life, as arrays."""
+    each = decisions.efforts.shape[1] * nodes
+    interval, place = np.divmod(np.arange(len(decisions.durations) * each), each)
+    lengths = np.repeat(decisions.durations / each, each)
+    ages = place * lengths + (interval == 0) * scenario.wear_age
+    return Segment(
+        np.repeat(decisions.efforts.ravel(), nodes),
+        lengths,
+        ages,
+        scenario.origin.overhauls + interval,
+    )
+
+
+def _propagate(scenario: Scenario, machines: Population, decisions: Decisions, nodes: int) -> Array:
+    """By machine, interval, point and moment. The points are an entry and each segment's end."""
+    intervals, segments = len(decisions.durations), decisions.efforts.shape[1] * nodes
+    steps, points = _segments(scenario, decisions, nodes), []
+    for law, state in zip(machines.laws, machines.origins, strict=True):
+        for k, flow in enumerate(np.transpose(law.flow(steps)).tolist()):
+            if k % segments == 0:
+                state = law.overhaul.apply(state) if k else state
+                points.append(state)
+            state = Transition(*flow).apply(state)
+            points.append(state)
+    return np.reshape(points, (len(machines.laws), intervals, segments + 1, -1))
+
+
+def _scales(scenario: Scenario, machines: Population, timing: Timing, nodes: int) -> Scales:
+    """Return typical sizes on a plan of equal intervals at half the greatest effort.
+
+    Each size changes with the user's units as its quantity does, so the scaled NLP has no units.
+    """
+    machine, intervals = scenario.machine, len(timing.shortest)
+    efforts = np.full((intervals, scenario.maintenance.levels), scenario.maintenance.max_effort / 2)
+    even = Decisions(timing.shared_out(np.ones(intervals)), efforts)
+    with np.errstate(all="ignore"):
+        starts = _propagate(scenario, machines, even, nodes)[machines.middle, :, :-1]
+    typical = Moments(*np.minimum(np.abs(np.nan_to_num(starts)), 1e100).mean(axis=(0, 1)).tolist())
+
+    time = _time_scale(scenario, timing)
+    remembered = min(time, timing.decay_time) * machine.use
+    x = max(typical.condition_mean, machine.initial_condition)
+    variance = typical.condition_variance + machine.volatility**2 * remembered
+    if scenario.signal.runs_away:  # a plan keeps it within its limit, which the even one may not
+        x = abs(scenario.requirements.min_condition)
+        variance = min(variance * (x / machine.initial_condition) ** 2, x * x)
+    variance = max(variance, (1e-4 * x) ** 2)
+    harvest = machine.output_rate * remembered
+    output = harvest * x + machine.output_rate * abs(machine.worn_condition) * time * machine.use
+    sizes = Moments(x, output, variance, harvest**2 * variance, harvest * variance)
+    return Scales(time, _cost_scale(scenario, time, x, intervals), sizes)
+
+
+def _time_scale(scenario: Scenario, timing: Timing) -> float:
+    """Of an interval. Where the horizon and the least gap are slack, output or decay sets it."""
+    machine, intervals = scenario.machine, len(timing.shortest)
+    time = max(timing.usual_life / intervals, scenario.overhaul.min_gap)
+    level = abs(machine.initial_condition + max(machine.worn_condition, 0)) or 1.0
+    at_best = machine.output_rate * machine.use * level
+    to_produce = (scenario.requirements.min_output - scenario.origin.output) / (at_best * intervals)
+    return max(time, min(to_produce, timing.decay_time), min(0.01 * timing.decay_time, 100 * time))
+
+
+def _cost_scale(scenario: Scenario, time: float, x: float, intervals: int) -> float:
+    """Of the part of an interval's cost that a plan can change."""
+
+    def size(price: Quadratic) -> float:
+        return abs(price.linear) * x + abs(price.quadratic) * x * x
+
+    costs = scenario.costs
+    upkeep = costs.maintenance(scenario.maintenance.max_effort) - costs.maintenance(0.0)
+    running = abs(costs.operating.constant) + size(costs.operating) + abs(float(upkeep))
+    cost = (
+        running * time * scenario.machine.use
+        + size(costs.overhaul)
+        + size(costs.salvage) / intervals
+    )
+    cost += abs(costs.overhaul.constant) * min(costs.discount_rate * time, 1)
+    cost += min(costs.failure, abs(costs.overhaul.constant) or costs.failure)  # failures are rare
+    return cost or abs(costs.salvage.constant) or 1.0
