@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.fitting import calibration, predictive, trials
-from nlpmodel.fitting.parameters import RATE
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import RISK, Backtest
 from nlpmodel.fitting.selection import Selection, Selector
 from nlpmodel.fitting.trials import Forecasts, Trials
@@ -69,7 +69,7 @@ class CrossValidation:
             fit = self.selector._replace(whole=self.selection.found.model).select(machines)
         except ScenarioError:
             return None
-        if not fit.found.best.parameters[RATE] > 0:
+        if not fit.found.best.parameters[Parameter.RATE] > 0:
             return None
         forecasts = self._forecasts(fit, every)
         margins = calibration.of(every.some(seen), forecasts.some(seen), doubted=self.doubted(fit))

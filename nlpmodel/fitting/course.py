@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlpmodel.fitting.parameters import AGEING, EXPONENT, NEARNESS, RATE, UPPER
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.model.moments import flow
 from nlpmodel.scenario.sections import Machine
 from nlpmodel.values import Array, Flags, History, Indices
@@ -59,7 +59,7 @@ class Course:
     pivot: float = 0.0
     reach: float = 0.0
     runs_away: bool = False
-    nearest: float = UPPER[NEARNESS]
+    nearest: float = Parameter.NEARNESS.upper
     ages: Array | float = 0.0
     """Each machine's at its first row."""
     new: float = 0.0
@@ -71,14 +71,17 @@ class Course:
         return replace(self, pivot=pivot, reach=level - pivot, runs_away=runs_away)
 
     def level(self, parameters: Array) -> float:
-        return float(self.pivot + self.reach / parameters[NEARNESS])
+        return float(self.pivot + self.reach / parameters[Parameter.NEARNESS])
 
     def flows(self, steps: Steps, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
         """For each step: the share of the distance that is kept, and the noise of a unit diffusion.
 
         ``wear`` has each machine's factor.
         """
-        decay, exponent = parameters[RATE] * parameters[NEARNESS], parameters[EXPONENT]
+        decay, exponent = (
+            parameters[Parameter.RATE] * parameters[Parameter.NEARNESS],
+            parameters[Parameter.EXPONENT],
+        )
         factor = (-1.0 if self.runs_away else 1.0) * (1.0 if wear is None else wear)
         clock, upkeep, usual = steps.durations, steps.rates, steps.usual_run
         if exponent != 1:
@@ -88,8 +91,8 @@ class Course:
             ages = (steps.ages + steps.first_run * first[steps.machine]) / usual
             clock = usual * ((ages + clock / usual) ** exponent - ages**exponent)
             upkeep = upkeep * decay / degradation_rate(steps, parameters)
-        if parameters[AGEING] != 1:
-            clock = clock * parameters[AGEING] ** steps.overhauls
+        if parameters[Parameter.AGEING] != 1:
+            clock = clock * parameters[Parameter.AGEING] ** steps.overhauls
         each = factor if wear is None else np.asarray(factor)[steps.machine]
         machine = Machine.model_construct(
             degradation_rate=each * decay, volatility=1.0, output_rate=1.0
@@ -104,18 +107,24 @@ class Course:
         level = self.level(parameters)
         left = np.clip((self.part_worn - level) / (self.new - level), 1e-3, 1e3)
         clock = np.clip(-np.log(left) / decay, 0, 10 * usual)
-        return np.asarray(self.ages + usual * (clock / usual) ** (1 / parameters[EXPONENT]))
+        return np.asarray(
+            self.ages + usual * (clock / usual) ** (1 / parameters[Parameter.EXPONENT])
+        )
 
 
 def degradation_rate(steps: Steps, parameters: Array) -> float:
     """The scenario's k1, for which (k1 T)^b = k T."""
-    over_a_run = parameters[RATE] * parameters[NEARNESS] * steps.usual_run
-    root = np.sign(over_a_run) * abs(over_a_run) ** (1 / parameters[EXPONENT])
+    over_a_run = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS] * steps.usual_run
+    root = np.sign(over_a_run) * abs(over_a_run) ** (1 / parameters[Parameter.EXPONENT])
     return float(root / steps.usual_run)
 
 
 def pace(steps: Steps, parameters: Array) -> float:
     """Of the scenario's clock, against the fit's."""
-    if parameters[EXPONENT] == 1:
+    if parameters[Parameter.EXPONENT] == 1:
         return 1.0
-    return float(parameters[RATE] * parameters[NEARNESS] / degradation_rate(steps, parameters))
+    return float(
+        parameters[Parameter.RATE]
+        * parameters[Parameter.NEARNESS]
+        / degradation_rate(steps, parameters)
+    )

@@ -9,67 +9,70 @@ from scipy.special import stdtrit
 from nlpmodel.fitting import course, likelihood
 from nlpmodel.fitting.law_choice import Law
 from nlpmodel.fitting.maximum import Maximum, Ranges
-from nlpmodel.fitting.parameters import (
-    DIFFUSION,
-    DISTANT,
-    EXPONENT,
-    LOWER,
-    NEARNESS,
-    RATE,
-    READING_VARIANCE,
-    RUN_VARIANCE,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.values import Array, Estimate, History
 
 
 def stated(found: Maximum, parameters: Array) -> Array:
     """In the log's units and on a scenario's clock, with deviations where it has those."""
     values, steps = parameters.copy(), found.model.steps
-    values[RATE] = course.degradation_rate(steps, parameters)
-    values[DIFFUSION] /= course.pace(steps, parameters)
+    values[Parameter.RATE] = course.degradation_rate(steps, parameters)
+    values[Parameter.DIFFUSION] /= course.pace(steps, parameters)
     values *= found.model.units
     values[np.abs(values) < 1e-40] = 0
-    rooted = [DIFFUSION, READING_VARIANCE, WEAR_VARIANCE, RUN_VARIANCE]
+    rooted = [
+        Parameter.DIFFUSION,
+        Parameter.READING_VARIANCE,
+        Parameter.WEAR_VARIANCE,
+        Parameter.RUN_VARIANCE,
+    ]
     values[rooted] = np.sqrt(values[rooted].clip(min=0))
     return values
 
 
 def rate_of(found: Maximum, rate: float) -> float:
     """The degradation rate of a machine that has this one in the fit."""
-    return float(stated(found, _with(found, RATE, rate))[RATE])
+    return float(stated(found, _with(found, Parameter.RATE, rate))[Parameter.RATE])
 
 
-def of(found: Maximum, ranges: Ranges, k: int) -> Estimate | None:
+def of(found: Maximum, ranges: Ranges, parameter: Parameter) -> Estimate | None:
     """The rate and the volatility depend on the law's shape, so its doubt is added to theirs."""
-    if k not in ranges or not all(map(math.isfinite, ranges[k])):
+    if parameter not in ranges or not all(map(math.isfinite, ranges[parameter])):
         return None
     value, low, high = (
-        float(stated(found, _with(found, k, end))[k])
-        for end in (found.best.parameters[k], *ranges[k])
+        float(stated(found, _with(found, parameter, end))[parameter])
+        for end in (found.best.parameters[parameter], *ranges[parameter])
     )
-    if k in (RATE, DIFFUSION) and value > 0 and found.shape:
-        others = [value, *(stated(found, end)[k] for end in _at_the_shapes_ends(found, ranges, k))]
+    if parameter in (Parameter.RATE, Parameter.DIFFUSION) and value > 0 and found.shape:
+        others = [
+            value,
+            *(
+                stated(found, end)[parameter]
+                for end in _at_the_shapes_ends(found, ranges, parameter)
+            ),
+        ]
         low = max(value - math.hypot(value - low, value - np.nanmin(others)), 0)
         high = value + math.hypot(high - value, np.nanmax(others) - value)
     return Estimate(value, low, high)
 
 
-def _with(found: Maximum, k: int, value: float) -> Array:
+def _with(found: Maximum, parameter: Parameter, value: float) -> Array:
     parameters = found.best.parameters.copy()
-    parameters[k] = value
+    parameters[parameter] = value
     return parameters
 
 
-def _at_the_shapes_ends(found: Maximum, ranges: Ranges, wanted: int) -> list[Array]:
+def _at_the_shapes_ends(found: Maximum, ranges: Ranges, wanted: Parameter) -> list[Array]:
     """The other numbers follow each one of the shape as their covariance says."""
     model, best, free, _ = found
     covariance, points = likelihood.covariance(model, best, free), []
-    for k in found.shape if wanted == RATE or EXPONENT in free else ():
-        for end in filter(math.isfinite, ranges[k]):
-            moved = best.parameters + covariance[k] / covariance[k, k] * (end - best.parameters[k])
-            points.append(moved.clip(LOWER, model.upper))
-    return [point for point in points if point[RATE] > 0]
+    for parameter in found.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
+        for end in filter(math.isfinite, ranges[parameter]):
+            moved = best.parameters + covariance[parameter] / covariance[parameter, parameter] * (
+                end - best.parameters[parameter]
+            )
+            points.append(moved.clip(*model.bounds))
+    return [point for point in points if point[Parameter.RATE] > 0]
 
 
 def level(law: Law, ranges: Ranges) -> Estimate | None:
@@ -80,9 +83,9 @@ def level(law: Law, ranges: Ranges) -> Estimate | None:
     scale, own = found.model.condition_scale, found.model.course
     ends = [
         math.copysign(math.inf, own.reach)
-        if nearness <= DISTANT
-        else scale * own.level(_with(found, NEARNESS, nearness))
-        for nearness in ranges[NEARNESS]
+        if nearness <= Parameter.NEARNESS.lower
+        else scale * own.level(_with(found, Parameter.NEARNESS, nearness))
+        for nearness in ranges[Parameter.NEARNESS]
     ]
     return Estimate(found.level, *sorted(ends))
 

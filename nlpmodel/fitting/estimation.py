@@ -21,24 +21,23 @@ from nlpmodel.fitting import (
     residual_tests,
 )
 from nlpmodel.fitting.maximum import Maximum, Ranges
-from nlpmodel.fitting.parameters import (
-    AGEING,
-    DISTANT,
-    EXPONENT,
-    GAIN,
-    NEARNESS,
-    OFFSET,
-    RATE,
-    RUN_VARIANCE,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.predictive import Restoration
-from nlpmodel.fitting.record import KEYS, Assumed, Backtest, FitDiagnostics, FitRecord, Residuals
+from nlpmodel.fitting.record import Assumed, Backtest, FitDiagnostics, FitRecord, Residuals
 from nlpmodel.fitting.selection import Selection, Selector
 from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.system import progress
 from nlpmodel.values import Estimate, History, Log, Table, table, units
 
+_REPORTED = {
+    "degradation_rate": Parameter.RATE,
+    "volatility": Parameter.DIFFUSION,
+    "gain": Parameter.GAIN,
+    "offset": Parameter.OFFSET,
+    "overhaul_variance": Parameter.OVERHAUL_VARIANCE,
+    "reading_noise": Parameter.READING_VARIANCE,
+}
+"""Each entry of ``FitRecord.estimates`` comes from this parameter."""
 _UNKNOWN_GAIN = 3.0
 """The width of the gain's interval. Any real gain lies between 0 and about 2."""
 
@@ -56,12 +55,12 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         )
     (model, best, _, wear), ranges = found, _intervals(selection)
 
-    numbers = {name: estimates.of(found, ranges, k) for k, name in enumerate(KEYS)}
+    numbers = {name: estimates.of(found, ranges, k) for name, k in _REPORTED.items()}
     gain = numbers["gain"]
     width = gain.high - gain.low if gain else math.inf
     if width > _UNKNOWN_GAIN or not numbers["offset"]:
         numbers["gain"] = numbers["offset"] = None
-    restoration, spread = _restoration(found), estimates.of(found, ranges, WEAR_VARIANCE)
+    restoration, spread = _restoration(found), estimates.of(found, ranges, Parameter.WEAR_VARIANCE)
     restores_to = restoration.after if restoration else None
     level, runs_away = estimates.level(law._replace(found=found), ranges), model.course.runs_away
     worn = level.value if level else assumed.worn
@@ -104,10 +103,10 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         wear_law=law.name,
         worn_condition=None if runs_away else level,
         runaway_from=level if runs_away else None,
-        wear_exponent=estimates.of(found, ranges, EXPONENT),
-        ageing=estimates.of(found, ranges, AGEING),
+        wear_exponent=estimates.of(found, ranges, Parameter.EXPONENT),
+        ageing=estimates.of(found, ranges, Parameter.AGEING),
         use=estimates.use(machines, downtime),
-        run_spread=estimates.of(found, ranges, RUN_VARIANCE),
+        run_spread=estimates.of(found, ranges, Parameter.RUN_VARIANCE),
     )
 
 
@@ -117,16 +116,18 @@ def _intervals(selection: Selection) -> Ranges:
     if law.found is not selection.found:
         ranges = maximum.narrowed(ranges, law.found, selection.found)
     if bent := law.bent:
-        sample = {NEARNESS: (len(bent.best.errors), len(bent.free))}
-        nearest = likelihood.intervals(bent.model, bent.best, bent.free, sample)[NEARNESS][1]
-        ranges[NEARNESS] = DISTANT, nearest
+        sample = {Parameter.NEARNESS: (len(bent.best.errors), len(bent.free))}
+        nearest = likelihood.intervals(bent.model, bent.best, bent.free, sample)[
+            Parameter.NEARNESS
+        ][1]
+        ranges[Parameter.NEARNESS] = Parameter.NEARNESS.lower, nearest
     if freed := selection.free_gain:
-        sample = dict.fromkeys((GAIN, OFFSET), (len(freed.model.overhauled), 2))
-        for k, ends in likelihood.intervals(
+        sample = dict.fromkeys((Parameter.GAIN, Parameter.OFFSET), (len(freed.model.overhauled), 2))
+        for parameter, ends in likelihood.intervals(
             freed.model, freed.best, freed.at_its_shape, sample
         ).items():
-            held = selection.found.best.parameters[k]
-            ranges[k] = min(ends[0], held), max(ends[1], held)
+            held = selection.found.best.parameters[parameter]
+            ranges[parameter] = min(ends[0], held), max(ends[1], held)
     return ranges
 
 
@@ -141,9 +142,9 @@ def _events(log: Log, lives: list[History], happened: list[list[events.Event]]) 
 def _wears(found: Maximum, ranges: Ranges) -> bool:
     """Whether the rate can be told from 0; for a few machines that differ, each one's own."""
     model, best, _, wear = found
-    if not best.parameters[RATE] * model.gaps.sum() > 1e-9:
+    if not best.parameters[Parameter.RATE] * model.gaps.sum() > 1e-9:
         return False
-    low, high = ranges[RATE]
+    low, high = ranges[Parameter.RATE]
     return bool(0 < low <= high < math.inf or (wear and (wear.rates > 2 * wear.errors).all()))
 
 
@@ -161,7 +162,7 @@ def _table_of_machines(log: Log, fitted: Sequence[History], best: Maximum) -> Ta
     """Each one's likeliest rate, given the others too; and the date from which it is logged."""
     if (wear := best.wear) is None:
         return None
-    median, rates = estimates.rate_of(best, wear.best.parameters[RATE]), {}
+    median, rates = estimates.rate_of(best, wear.best.parameters[Parameter.RATE]), {}
     for machine, own in zip(fitted, wear.likeliest.tolist(), strict=True):
         # The factor scales the wear that maintenance leaves, and a scenario's rate the whole of it.
         upkeep = float(np.average(machine.rates[:-1], weights=np.diff(machine.times) + 1e-300))
@@ -191,5 +192,5 @@ def _restoration(found: Maximum) -> Restoration | None:
     if not model.overhauled.size:
         return None
     before = float(model.before_overhauls(parameters).mean())
-    after = float(parameters[GAIN] * before + parameters[OFFSET])
+    after = float(parameters[Parameter.GAIN] * before + parameters[Parameter.OFFSET])
     return Restoration(before * model.condition_scale, after * model.condition_scale)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlpmodel.fitting.course import Course
 from nlpmodel.fitting.kalman import Filter
-from nlpmodel.fitting.parameters import OVERHAUL_VARIANCE, READING_VARIANCE
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import Assumed
 from nlpmodel.values import Array, History
 
@@ -38,9 +38,9 @@ def added(
 
     # A steady fit of other wear takes all scatter for volatility, so the readings tell their own.
     bends = np.diff((model.after - model.before)[model.calm])
-    noise = max(np.mean(bends**2) / 6 if bends.size else 0, parameters[READING_VARIANCE])
+    noise = max(np.mean(bends**2) / 6 if bends.size else 0, parameters[Parameter.READING_VARIANCE])
     new, scatter = assumed.new, assumed.new_variance / model.condition_scale**2
-    doubt = 3 * np.sqrt(2 * noise + max(parameters[OVERHAUL_VARIANCE], scatter))
+    doubt = 3 * np.sqrt(2 * noise + max(parameters[Parameter.OVERHAUL_VARIANCE], scatter))
     if model.overhauled.size:
         level = float(np.median(model.after[model.overhauled]))
     else:

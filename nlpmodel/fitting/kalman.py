@@ -25,19 +25,7 @@ from scipy.linalg import lapack
 
 from nlpmodel.fitting import events
 from nlpmodel.fitting.course import Course, Steps
-from nlpmodel.fitting.parameters import (
-    DIFFUSION,
-    GAIN,
-    NEARNESS,
-    OFFSET,
-    OVERHAUL_VARIANCE,
-    RATE,
-    READING_VARIANCE,
-    RUN_VARIANCE,
-    SHAPE,
-    UPPER,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import SHAPE, Parameter, vector
 from nlpmodel.values import Array, Flags, History, Indices
 
 LEAST_VARIANCE = 1e-18
@@ -147,19 +135,31 @@ class Filter:
         return other
 
     @property
-    def upper(self) -> Array:
-        """The parameters' bounds."""
-        return np.where(np.arange(len(UPPER)) == NEARNESS, self.course.nearest, UPPER)
+    def bounds(self) -> tuple[Array, Array]:
+        """Return the parameters' lower and upper bounds, with the course's cap on the nearness."""
+        lower, upper = (
+            vector({p: p.lower for p in Parameter}),
+            vector({p: p.upper for p in Parameter}),
+        )
+        upper[Parameter.NEARNESS] = self.course.nearest
+        return lower, upper
 
     @property
     def units(self) -> Array:
         """What each parameter is multiplied by, to be in the log's own units."""
         t, x = self.time_scale, self.condition_scale
-        return np.array([1 / t, x * x / t, 1, x, x * x, x * x, 1, 1, 1, 1, 1])
+        scales = {
+            Parameter.RATE: 1 / t,
+            Parameter.DIFFUSION: x * x / t,
+            Parameter.OFFSET: x,
+            Parameter.OVERHAUL_VARIANCE: x * x,
+            Parameter.READING_VARIANCE: x * x,
+        }
+        return vector(scales, default=1.0)
 
     def innovations(self, parameters: Array) -> tuple[Array, Array]:
         """Each reading less its prediction from the earlier ones, and that error's variance."""
-        if self.own_rates is None and not parameters[RUN_VARIANCE]:
+        if self.own_rates is None and not parameters[Parameter.RUN_VARIANCE]:
             return self.given(parameters, None)
         residuals, slopes, variances = self._in_wear(parameters)
         mean, variance = (own[self.run] for own in self._priors(parameters, residuals, slopes))
@@ -177,13 +177,15 @@ class Filter:
         score, information = (
             sums_before(own, first) for own in self._by_run(parameters, residuals, slopes)
         )
-        variance = parameters[WEAR_VARIANCE] / (1 + parameters[WEAR_VARIANCE] * information)
-        return variance * score, variance + parameters[RUN_VARIANCE]
+        variance = parameters[Parameter.WEAR_VARIANCE] / (
+            1 + parameters[Parameter.WEAR_VARIANCE] * information
+        )
+        return variance * score, variance + parameters[Parameter.RUN_VARIANCE]
 
     def _by_run(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
         """What each run says of its machine's b: the score at 0, and the information."""
         information = np.bincount(self.run, slopes**2)
-        share = 1 / (1 + parameters[RUN_VARIANCE] * information)
+        share = 1 / (1 + parameters[Parameter.RUN_VARIANCE] * information)
         return share * np.bincount(self.run, slopes * residuals), share * information
 
     def own_wear(self, parameters: Array) -> tuple[Array, Array]:
@@ -195,7 +197,7 @@ class Filter:
     def _in_wear(self, parameters: Array) -> tuple[Array, Array, Array]:
         """r and J such that r - J b is standard normal; and the variances that scaled them."""
         alike, step = np.ones(self.machine[-1] + 1), 1e-3
-        wear = alike if self.own_rates is None else self.own_rates / parameters[RATE]
+        wear = alike if self.own_rates is None else self.own_rates / parameters[Parameter.RATE]
         errors, variances = self.given(parameters, wear)
         moved, _ = self.given(parameters, wear * (1 + step))
         deviations = np.sqrt(variances)
@@ -205,7 +207,7 @@ class Filter:
     def given(self, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
         """The innovations, where each machine's wear factor is known."""
         a, b, q = self.transitions(parameters, wear)
-        s = parameters[READING_VARIANCE] + LEAST_VARIANCE
+        s = parameters[Parameter.READING_VARIANCE] + LEAST_VARIANCE
         variances, below, failed = lapack.dpttrf(q + s * (1 + a * a), -s * a[1:] * self._chained)
         bands = np.array([np.ones(len(a)), np.append(below, 0)], order="F")
         errors, _ = lapack.dtbtrs(bands, self.after - a * self.before - b, uplo="L", diag="U")
@@ -213,14 +215,17 @@ class Filter:
 
     def transitions(self, parameters: Array, wear: Array | None) -> tuple[Array, Array, Array]:
         """Each entry's a, b and q."""
-        key = tuple(parameters[[RATE, *SHAPE]].tolist()), None if wear is None else wear.tobytes()
+        key = (
+            tuple(parameters[[Parameter.RATE, *SHAPE]].tolist()),
+            None if wear is None else wear.tobytes(),
+        )
         persistence, unit_noise = self._flows(self.course, *key)
         a, b = persistence.copy(), (1 - persistence) * self.course.level(parameters)
-        q = parameters[DIFFUSION] * unit_noise
-        gain, jumps = parameters[GAIN], self._jumps
+        q = parameters[Parameter.DIFFUSION] * unit_noise
+        gain, jumps = parameters[Parameter.GAIN], self._jumps
         a[jumps] *= gain
-        b[jumps] = gain * b[jumps] + parameters[OFFSET]
-        q[jumps] = gain**2 * q[jumps] + parameters[OVERHAUL_VARIANCE] + self._least
+        b[jumps] = gain * b[jumps] + parameters[Parameter.OFFSET]
+        q[jumps] = gain**2 * q[jumps] + parameters[Parameter.OVERHAUL_VARIANCE] + self._least
         a, b, q = self._composition.of(a, b, q)
         q[self.breaks] += _ANYTHING
         return a, b, q
@@ -237,8 +242,8 @@ class Filter:
         self, course: Course, law: tuple[float, ...], wear: bytes | None
     ) -> tuple[Array, Array]:
         """Its arguments are such as a cache can hold."""
-        parameters = np.zeros(len(UPPER))
-        parameters[[RATE, *SHAPE]] = law
+        parameters = np.zeros(len(Parameter))
+        parameters[[Parameter.RATE, *SHAPE]] = law
         return course.flows(self.steps, parameters, None if wear is None else np.frombuffer(wear))
 
 

@@ -16,7 +16,7 @@ from nlpmodel.fitting import likelihood, maximum
 from nlpmodel.fitting.course import Course
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.maximum import Maximum
-from nlpmodel.fitting.parameters import AGEING, DISTANT, EXPONENT, NEARNESS, RATE, RUN_VARIANCE
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import LAWS
 
 _UNLIKELY = 0.001
@@ -35,7 +35,7 @@ class Law(NamedTuple):
     @property
     def name(self) -> str:
         """One of ``record.LAWS``."""
-        exponent, runaway = EXPONENT in self.found.free, self.found.model.course.runs_away
+        exponent, runaway = Parameter.EXPONENT in self.found.free, self.found.model.course.runs_away
         return (
             ("both" if exponent else "runaway") if runaway else "exponent" if exponent else "steady"
         )
@@ -51,19 +51,23 @@ class _Search:
         self.new = [alike.course.new, *([] if new is None else [new / alike.condition_scale])]
         self.count, self.fitted = len(assumed.best.errors), len(assumed.free) + 1
         self.needed = likelihood.threshold(self.count, self.fitted, _UNLIKELY)
-        self.away = assumed.best.parameters[RATE] < -3 * assumed.errors[RATE]
+        self.away = assumed.best.parameters[Parameter.RATE] < -3 * assumed.errors[Parameter.RATE]
         """Whether the signal moves away from the level assumed."""
         readings = np.append(alike.before, alike.after)
         self.best, self.worst = sorted([readings.min(), readings.max()], reverse=not alike.rises)
 
-    def promising(self, found: Maximum, k: int) -> bool:
+    def promising(self, found: Maximum, parameter: Parameter) -> bool:
         model, best = found.model, found.best
-        if k == NEARNESS and not model.course.pivot:  # a level that is held has no pivot yet
+        if (
+            parameter == Parameter.NEARNESS and not model.course.pivot
+        ):  # a level that is held has no pivot yet
             model = model.on(model.course.about(self.best, model.course.level(best.parameters)))
-        return likelihood.promised_gain(model, best, found.free, k) >= self.needed / 4
+        return likelihood.promised_gain(model, best, found.free, parameter) >= self.needed / 4
 
-    def with_level(self, course: Course, shape: Sequence[int]) -> Law:
-        found = maximum.find(self.alike.on(course), [NEARNESS, *shape], min(course.nearest, 1) / 2)
+    def with_level(self, course: Course, shape: Sequence[Parameter]) -> Law:
+        found = maximum.find(
+            self.alike.on(course), [Parameter.NEARNESS, *shape], min(course.nearest, 1) / 2
+        )
         return Law(found, own_level=True)
 
     def straightened(self, law: Law) -> Law:
@@ -71,11 +75,16 @@ class _Search:
         found = law.found
         if (
             not law.own_level
-            or found.best.parameters[NEARNESS] > DISTANT + 6 * found.errors[NEARNESS]
+            or found.best.parameters[Parameter.NEARNESS]
+            > Parameter.NEARNESS.lower + 6 * found.errors[Parameter.NEARNESS]
         ):
             return law
-        shape = [k for k in found.free if k in (EXPONENT, AGEING, RUN_VARIANCE)]
-        straight = maximum.find(self.alike.on(found.model.course), shape, DISTANT)
+        shape = [
+            k
+            for k in found.free
+            if k in (Parameter.EXPONENT, Parameter.AGEING, Parameter.RUN_VARIANCE)
+        ]
+        straight = maximum.find(self.alike.on(found.model.course), shape, Parameter.NEARNESS.lower)
         allowed = likelihood.threshold(self.count, self.fitted, 0.05)
         close = straight.best.deviance - found.best.deviance < allowed
         return Law(straight, own_level=True, bent=found) if close else law
@@ -85,55 +94,65 @@ class _Search:
         found = law.found
         if (
             found.model.later_runs < 2
-            or found.best.parameters[RATE] <= 0
-            or not self.promising(found, RUN_VARIANCE)
+            or found.best.parameters[Parameter.RATE] <= 0
+            or not self.promising(found, Parameter.RUN_VARIANCE)
         ):
             return law
-        varied = maximum.with_free(found, RUN_VARIANCE)
+        varied = maximum.with_free(found, Parameter.RUN_VARIANCE)
         rejected = found.best.deviance - varied.best.deviance >= self.needed
         return law._replace(found=varied) if rejected else law
 
-    def levelling_off(self, shape: Sequence[int]) -> Law:
+    def levelling_off(self, shape: Sequence[Parameter]) -> Law:
         return self.with_level(self.alike.course.about(self.best, self.worst), shape)
 
-    def running_away(self, shape: Sequence[int]) -> Law:
+    def running_away(self, shape: Sequence[Parameter]) -> Law:
         """From a level beyond every reading, since a machine past it would improve without end."""
         course = self.alike.course.about(self.worst, self.best, runs_away=True)
         span = max((new - self.worst) / course.reach for new in self.new)
         return self.with_level(replace(course, nearest=0.98 / max(span, 1)), shape)
 
-    def toward_a_level(self, shape: Sequence[int]) -> Law:
+    def toward_a_level(self, shape: Sequence[Parameter]) -> Law:
         """The one assumed, unless the log rejects it."""
         assumed = maximum.find(self.alike, shape) if shape and not self.away else self.assumed
-        if self.held or not (self.away or self.promising(assumed, NEARNESS)):
+        if self.held or not (self.away or self.promising(assumed, Parameter.NEARNESS)):
             return Law(assumed)
         own = self.levelling_off(shape)
         gain = assumed.best.deviance - own.found.best.deviance
         return own if self.away or gain >= self.needed else Law(assumed)
 
-    def of_kind(self, name: str, ageing: Sequence[int]) -> Law:
-        shape = [*[EXPONENT] * (name in ("exponent", "both")), *ageing]
+    def of_kind(self, name: str, ageing: Sequence[Parameter]) -> Law:
+        shape = [*[Parameter.EXPONENT] * (name in ("exponent", "both")), *ageing]
         runaway = name in ("runaway", "both")
         return self.with_run_spread(
             self.running_away(shape) if runaway else self.toward_a_level(shape)
         )
 
-    def likeliest(self, ageing: Sequence[int], rivals: Sequence[str]) -> Law:
+    def likeliest(self, ageing: Sequence[Parameter], rivals: Sequence[str]) -> Law:
         steady = self.of_kind("steady", ageing)
 
         def price(law: Law) -> float:
             """A law pays for a level of its own only where steady wear needs none."""
-            keys = {"steady": 0, "both": 2}.get(law.name, 1) + (RUN_VARIANCE in law.found.free)
+            keys = {"steady": 0, "both": 2}.get(law.name, 1) + (
+                Parameter.RUN_VARIANCE in law.found.free
+            )
             level = steady.own_level or (law.own_level and law.name == "exponent")
             return law.found.best.deviance + self.needed * (keys + level)
 
-        inside = steady.own_level and steady.found.best.parameters[NEARNESS] > DISTANT
-        keys = [EXPONENT] if self.held or inside else [EXPONENT, NEARNESS]
+        inside = (
+            steady.own_level
+            and steady.found.best.parameters[Parameter.NEARNESS] > Parameter.NEARNESS.lower
+        )
+        keys = (
+            [Parameter.EXPONENT]
+            if self.held or inside
+            else [Parameter.EXPONENT, Parameter.NEARNESS]
+        )
         if not any(self.promising(steady.found, k) for k in keys):
             return steady
         others = [self.of_kind(name, ageing) for name in rivals]
         return min(
-            [steady, *(law for law in others if law.found.best.parameters[RATE] > 0)], key=price
+            [steady, *(law for law in others if law.found.best.parameters[Parameter.RATE] > 0)],
+            key=price,
         )
 
 
@@ -148,12 +167,12 @@ def choose(
     if search.count <= search.fitted + 2 * (asked not in (None, "steady")):
         return Law(assumed)
 
-    def best(ageing: Sequence[int], rivals: Sequence[str]) -> Law:
+    def best(ageing: Sequence[Parameter], rivals: Sequence[str]) -> Law:
         return search.of_kind(asked, ageing) if asked else search.likeliest(ageing, rivals)
 
     law = best((), rivals := LAWS[1:2] if held else LAWS[1:])
-    if tells_ageing(alike) and search.promising(law.found, AGEING):
-        aged = best([AGEING], rivals if law.name == "steady" else [law.name])
+    if tells_ageing(alike) and search.promising(law.found, Parameter.AGEING):
+        aged = best([Parameter.AGEING], rivals if law.name == "steady" else [law.name])
         more = len(aged.found.shape) - len(law.found.shape)
         if law.found.best.deviance - aged.found.best.deviance >= search.needed * max(more, 1):
             law = aged

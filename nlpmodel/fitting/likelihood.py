@@ -14,7 +14,7 @@ from scipy.optimize import brentq, lsq_linear
 from scipy.special import stdtrit
 
 from nlpmodel.fitting.kalman import Filter
-from nlpmodel.fitting.parameters import LOWER, RUN_VARIANCE, VARIANCES, WEAR_VARIANCE
+from nlpmodel.fitting.parameters import VARIANCES, Parameter
 from nlpmodel.values import Array
 
 _SETTLED, ROUGHLY = 1e-6, 1e-3
@@ -47,14 +47,18 @@ class Point:
         return self.errors / np.sqrt(self.variances)
 
 
-def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array, Array]:
+def linearised(model: Filter, point: Point, free: Sequence[Parameter]) -> tuple[Array, Array]:
     """J and r such that J'J is Fisher's information and J'r the score."""
     columns = []
-    for k in free:
+    for parameter in free:
         moved = point.parameters.copy()
-        step = 1e-6 * (moved[k] + point.variances.min()) if k in VARIANCES else 1e-8
-        step = 1e-5 * moved[k] + 1e-9 if k in (WEAR_VARIANCE, RUN_VARIANCE) else step
-        moved[k] += step
+        step = 1e-6 * (moved[parameter] + point.variances.min()) if parameter in VARIANCES else 1e-8
+        step = (
+            1e-5 * moved[parameter] + 1e-9
+            if parameter in (Parameter.WEAR_VARIANCE, Parameter.RUN_VARIANCE)
+            else step
+        )
+        moved[parameter] += step
         errors, variances = model.innovations(moved)
         of_mean = (point.errors - errors) / np.sqrt(point.variances)
         of_variance = (variances / point.variances - 1) / math.sqrt(2)
@@ -64,9 +68,11 @@ def linearised(model: Filter, point: Point, free: Sequence[int]) -> tuple[Array,
     return jacobian, np.concatenate([residuals, (residuals**2 - 1) / math.sqrt(2)])
 
 
-def maximise(model: Filter, start: Array, free: Sequence[int], settled: float = _SETTLED) -> Point:
+def maximise(
+    model: Filter, start: Array, free: Sequence[Parameter], settled: float = _SETTLED
+) -> Point:
     point, chosen = Point.at(model, start), list(free)
-    lower, upper = LOWER[chosen], model.upper[chosen]
+    lower, upper = (bound[chosen] for bound in model.bounds)
     for _ in range(200 if math.isfinite(point.deviance) else 0):
         with np.errstate(all="ignore"):
             jacobian, target = linearised(model, point, chosen)
@@ -99,11 +105,11 @@ def _factor(information: Array) -> tuple[Array, Array]:
     return sizes, np.linalg.cholesky(scaled + 1e-10 * np.eye(len(sizes)))
 
 
-def covariance(model: Filter, best: Point, free: Sequence[int]) -> Array:
+def covariance(model: Filter, best: Point, free: Sequence[Parameter]) -> Array:
     """Of the estimates, from Fisher's information; 0 for a parameter that is not free."""
     jacobian, _ = linearised(model, best, free)
     sizes, factor = _factor(jacobian.T @ jacobian)
-    root, found = np.linalg.inv(factor) / sizes, np.zeros((len(LOWER), len(LOWER)))
+    root, found = np.linalg.inv(factor) / sizes, np.zeros((len(Parameter), len(Parameter)))
     found[np.ix_(free, free)] = root.T @ root
     return found
 
@@ -117,10 +123,14 @@ def threshold(count: int, fitted: int, chance: float) -> float:
     return count * math.log1p(float(stdtrit(spare, 1 - chance / 2)) ** 2 / spare)
 
 
-def promised_gain(model: Filter, best: Point, free: Sequence[int], k: int) -> float:
+def promised_gain(
+    model: Filter, best: Point, free: Sequence[Parameter], parameter: Parameter
+) -> float:
     """Rao's score statistic for freeing one more parameter, which takes no further search."""
     with np.errstate(all="ignore"):
-        jacobian, target = linearised(model, best, [*(j for j in free if j != k), k])
+        jacobian, target = linearised(
+            model, best, [*(j for j in free if j != parameter), parameter]
+        )
     if not np.isfinite(jacobian).all():
         return 0.0
     jacobian /= np.linalg.norm(jacobian, axis=0) + 1e-300
@@ -130,33 +140,41 @@ def promised_gain(model: Filter, best: Point, free: Sequence[int], k: int) -> fl
 
 
 def intervals(
-    model: Filter, best: Point, free: Sequence[int], samples: Mapping[int, tuple[int, int]]
-) -> dict[int, tuple[float, float]]:
+    model: Filter,
+    best: Point,
+    free: Sequence[Parameter],
+    samples: Mapping[Parameter, tuple[int, int]],
+) -> dict[Parameter, tuple[float, float]]:
     """95% for each parameter in ``samples``. An end that the log does not fix is infinite.
 
     ``samples`` has how many things each estimate rests on, and how many numbers those fix.
     """
     errors, found = np.sqrt(np.diag(covariance(model, best, free))), {}
-    for k, (n, fitted) in samples.items():
+    for parameter, (n, fitted) in samples.items():
         reach = math.sqrt(threshold(n, fitted, 0.05))
-        steps = (side * reach * float(errors[k]) for side in (-1, 1))
-        low, high = (_end(model, best, free, k, step, reach) for step in steps)
-        found[k] = low, high
+        steps = (side * reach * float(errors[parameter]) for side in (-1, 1))
+        low, high = (_end(model, best, free, parameter, step, reach) for step in steps)
+        found[parameter] = low, high
     return found
 
 
 def _end(
-    model: Filter, best: Point, free: Sequence[int], k: int, step: float, reach: float
+    model: Filter,
+    best: Point,
+    free: Sequence[Parameter],
+    parameter: Parameter,
+    step: float,
+    reach: float,
 ) -> float:
     """Where the root of the profile deviance, which is nearly linear, equals ``reach``."""
-    others, centre = [j for j in free if j != k], float(best.parameters[k])
+    others, centre = [j for j in free if j != parameter], float(best.parameters[parameter])
     inside = [best.parameters]
 
     @cache
     def excess(value: float) -> float:
         start = inside[-1].copy()
-        start[k] = value
-        if k in VARIANCES and value == 0:  # another variance must take up its share
+        start[parameter] = value
+        if parameter in VARIANCES and value == 0:  # another variance must take up its share
             start[[j for j in others if j in VARIANCES]] += best.variances.min() / 10
         point = maximise(model, start, others, ROUGHLY)
         over = math.sqrt(min(max(point.deviance - best.deviance, 0), 1e6)) - reach
@@ -166,7 +184,7 @@ def _end(
 
     near, step = centre, math.copysign(min(abs(step), 1), step)
     while abs(step) < _FARTHEST:
-        far = float(np.clip(centre + step, LOWER[k], model.upper[k]))
+        far = float(np.clip(centre + step, *(bound[parameter] for bound in model.bounds)))
         if far == near:
             return far
         if excess(far) >= 0:

@@ -9,37 +9,26 @@ import numpy as np
 from nlpmodel.fitting import likelihood, random_wear
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.likelihood import Point
-from nlpmodel.fitting.parameters import (
-    DIFFUSION,
-    GAIN,
-    LOWER,
-    OFFSET,
-    OVERHAUL_VARIANCE,
-    RATE,
-    READING_VARIANCE,
-    RUN_VARIANCE,
-    SHAPE,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import SHAPE, Parameter, vector
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.values import Array
 
-Ranges = dict[int, tuple[float, float]]
+Ranges = dict[Parameter, tuple[float, float]]
 
 
 class Maximum(NamedTuple):
     model: Filter
     best: Point
-    free: list[int]
+    free: list[Parameter]
     wear: RandomWear | None
 
     @property
-    def shape(self) -> list[int]:
+    def shape(self) -> list[Parameter]:
         """Those of the law's numbers that are estimated."""
         return [k for k in self.free if k in SHAPE]
 
     @property
-    def at_its_shape(self) -> list[int]:
+    def at_its_shape(self) -> list[Parameter]:
         return [k for k in self.free if k not in SHAPE]
 
     @property
@@ -57,23 +46,25 @@ class Maximum(NamedTuple):
         return np.sqrt(variances)
 
 
-def free_in(model: Filter) -> list[int]:
+def free_in(model: Filter) -> list[Parameter]:
     """Each overhaul that has readings on both sides can fix one more of its numbers."""
-    of_overhaul = (OFFSET, GAIN, OVERHAUL_VARIANCE)[: len(model.overhauled)]
-    return sorted([RATE, DIFFUSION, READING_VARIANCE, *of_overhaul])
+    of_overhaul = (Parameter.OFFSET, Parameter.GAIN, Parameter.OVERHAUL_VARIANCE)[
+        : len(model.overhauled)
+    ]
+    return sorted([Parameter.RATE, Parameter.DIFFUSION, Parameter.READING_VARIANCE, *of_overhaul])
 
 
-def find(model: Filter, shape: Sequence[int] = (), nearness: float = 1.0) -> Maximum:
+def find(model: Filter, shape: Sequence[Parameter] = (), nearness: float = 1.0) -> Maximum:
     """``shape`` holds those of the law's numbers that are free."""
     free = [*free_in(model), *shape]
     runs = [likelihood.maximise(model, start, free) for start in _starts(model, free, nearness)]
     return _with_random_wear(model, min(runs, key=lambda point: point.deviance), free)
 
 
-def _with_random_wear(model: Filter, best: Point, free: list[int]) -> Maximum:
+def _with_random_wear(model: Filter, best: Point, free: list[Parameter]) -> Maximum:
     wear = random_wear.fit(model, best, free) if math.isfinite(best.deviance) else None
     if wear and wear.gain:
-        return Maximum(wear.model, wear.best, [*free, WEAR_VARIANCE], wear)
+        return Maximum(wear.model, wear.best, [*free, Parameter.WEAR_VARIANCE], wear)
     return Maximum(model, best, free, wear)
 
 
@@ -85,20 +76,33 @@ def intervals(found: Maximum) -> Ranges:
     shape = likelihood.intervals(model, best, found.free, of_shape)
     # The overhaul's numbers rest on the overhauls alone, however many readings there are; the
     # spread on the machines, and so does the rate once they differ.
-    readings, of_overhaul = (count, len(free)), (len(model.overhauled), 1 + (GAIN in free))
-    samples = {k: of_overhaul if k in (GAIN, OFFSET, OVERHAUL_VARIANCE) else readings for k in free}
-    if RUN_VARIANCE in free:
-        samples[RUN_VARIANCE] = int(model.run[-1]) + 1, int(model.machine[-1]) + 1
+    readings, of_overhaul = (
+        (count, len(free)),
+        (len(model.overhauled), 1 + (Parameter.GAIN in free)),
+    )
+    samples = {
+        parameter: of_overhaul
+        if parameter in (Parameter.GAIN, Parameter.OFFSET, Parameter.OVERHAUL_VARIANCE)
+        else readings
+        for parameter in free
+    }
+    if Parameter.RUN_VARIANCE in free:
+        samples[Parameter.RUN_VARIANCE] = int(model.run[-1]) + 1, int(model.machine[-1]) + 1
     if wear is None:
         return likelihood.intervals(model, best, free, samples) | shape
     machines = len(wear.rates), 1
-    of_wear = {RATE: machines if wear.clear else readings, WEAR_VARIANCE: machines}
-    rest = {k: sample for k, sample in samples.items() if k not in of_wear}
-    mixed = likelihood.intervals(wear.model, best, sorted({*free, WEAR_VARIANCE}), of_wear)
+    of_wear = {
+        Parameter.RATE: machines if wear.clear else readings,
+        Parameter.WEAR_VARIANCE: machines,
+    }
+    rest = {parameter: sample for parameter, sample in samples.items() if parameter not in of_wear}
+    mixed = likelihood.intervals(
+        wear.model, best, sorted({*free, Parameter.WEAR_VARIANCE}), of_wear
+    )
     return likelihood.intervals(model, best, free, rest) | mixed | shape
 
 
-def _starts(model: Filter, free: list[int], nearness: float) -> list[Array]:
+def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array]:
     """The scatter may be mostly volatility or mostly reading noise, and each can be a maximum."""
     calm = model.calm | (not model.gaps[model.calm].any())
     falls = (model.before - model.after)[calm]
@@ -107,20 +111,30 @@ def _starts(model: Filter, free: list[int], nearness: float) -> list[Array]:
     exposure = exposure[calm] * (-1 if course.runs_away else 1)
     rate = float(falls @ np.sign(exposure) / (np.abs(exposure).sum() or 1))
     scatter = float(np.mean((falls - rate * exposure) ** 2)) + 1e-14
-    restored = model.after[model.overhauled].mean() if OFFSET in free else 0.0
-    spread = scatter * (OVERHAUL_VARIANCE in free)
+    restored = model.after[model.overhauled].mean() if Parameter.OFFSET in free else 0.0
+    spread = scatter * (Parameter.OVERHAUL_VARIANCE in free)
     starts = []
-    for share, gain in ((0.5, 0.5 * (GAIN in free)), (0.99, 0), (0.001, 0)):
-        overhaul = gain, (1 - gain) * restored, spread
-        noise = (1 - share) * scatter / 2
-        starts.append(np.array([rate, share * scatter, *overhaul, noise, 0, nearness, 1, 1, 0]))
+    for share, gain in ((0.5, 0.5 * (Parameter.GAIN in free)), (0.99, 0), (0.001, 0)):
+        start = {
+            Parameter.RATE: rate,
+            Parameter.DIFFUSION: share * scatter,
+            Parameter.GAIN: gain,
+            Parameter.OFFSET: (1 - gain) * restored,
+            Parameter.OVERHAUL_VARIANCE: spread,
+            Parameter.READING_VARIANCE: (1 - share) * scatter / 2,
+            Parameter.NEARNESS: nearness,
+        }
+        starts.append(vector(dict.fromkeys(SHAPE, 1.0) | start))
     return starts
 
 
-def with_free(found: Maximum, k: int) -> Maximum:
+def with_free(found: Maximum, parameter: Parameter) -> Maximum:
     """From this maximum, with one more parameter free."""
     alike, start = found.model.about(None), found.best.parameters.copy()
-    free, start[WEAR_VARIANCE] = [*(j for j in found.free if j != WEAR_VARIANCE), k], 0
+    free, start[Parameter.WEAR_VARIANCE] = (
+        [*(j for j in found.free if j != Parameter.WEAR_VARIANCE), parameter],
+        0,
+    )
     return _with_random_wear(alike, likelihood.maximise(alike, start, free), free)
 
 
@@ -138,10 +152,17 @@ def on_all(model: Filter, part: Maximum) -> Maximum:
 def narrowed(ranges: Ranges, part: Maximum, whole: Maximum) -> Ranges:
     """A sample's intervals for all the readings. They shrink as the information grows."""
     errors, before, best, found = whole.errors, part.errors, whole.best.parameters, {}
-    for k, ends in ranges.items():
-        reach = np.array(ends) - part.best.parameters[k]
-        if 0 < errors[k] < before[k] and best[k] - LOWER[k] > 4 * errors[k]:
-            reach = 1.96 * errors[k] * np.array([-1, 1]) if errors[k] < 0.7 * before[k] else reach
-        low, high = np.maximum(best[k] + reach, LOWER[k]).tolist()
-        found[k] = low, high
+    for parameter, ends in ranges.items():
+        reach = np.array(ends) - part.best.parameters[parameter]
+        if (
+            0 < errors[parameter] < before[parameter]
+            and best[parameter] - parameter.lower > 4 * errors[parameter]
+        ):
+            reach = (
+                1.96 * errors[parameter] * np.array([-1, 1])
+                if errors[parameter] < 0.7 * before[parameter]
+                else reach
+            )
+        low, high = np.maximum(best[parameter] + reach, parameter.lower).tolist()
+        found[parameter] = low, high
     return found

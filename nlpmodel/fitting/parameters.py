@@ -1,16 +1,60 @@
-"""The numbers that a fit searches for, as places in one vector."""
+"""The parameters that a fit estimates, each declared once with its meaning and its bounds.
+
+The optimiser moves one vector, which callers read by name: ``parameters[Parameter.RATE]``. Its
+values are in the scaled units of ``kalman.Filter``. ``course.py`` gives the wear law's equations.
+"""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from math import inf
+from typing import Self
 
 import numpy as np
 
-RATE, DIFFUSION, GAIN, OFFSET, OVERHAUL_VARIANCE, READING_VARIANCE, WEAR_VARIANCE = range(7)
-"""The diffusion is the volatility squared, and the last the wear spread's square."""
-SHAPE = NEARNESS, EXPONENT, AGEING = 7, 8, 9
-"""These are 1 unless the log calls for another value. ``course.py`` says what they do."""
-RUN_VARIANCE = 10
-"""Of log w, from one run between overhauls to the next. It is 0 unless the log calls for more."""
-VARIANCES = (DIFFUSION, OVERHAUL_VARIANCE, READING_VARIANCE)
-DISTANT = 0.02
-"""The least nearness. The slope then changes by 2% over the readings' range."""
-LOWER = np.array([-np.inf, 0, 0, -np.inf, 0, 0, 0, DISTANT, 0.2, 1, 0])
-UPPER = np.array([*[np.inf] * 7, 2.5, 8, 5, 1])
-"""An overhaul never leaves a machine wearing more slowly than a new one, so ageing is 1 or more."""
+from nlpmodel.values import Array
+
+
+class Parameter(IntEnum):
+    """A member is declared by its lower and upper bound. Its value is its index in the vector."""
+
+    lower: float
+    upper: float
+
+    RATE = -inf, inf
+    """The median machine wears at this rate."""
+    DIFFUSION = 0, inf
+    """The condition gains this variance in a unit of time. It is the volatility squared."""
+    GAIN = 0, inf
+    """An overhaul takes the condition x to gain * x + offset."""
+    OFFSET = -inf, inf
+    """An overhaul adds this to the condition, after the gain."""
+    OVERHAUL_VARIANCE = 0, inf
+    """An overhaul's result scatters with this variance."""
+    READING_VARIANCE = 0, inf
+    """A reading scatters about the true condition with this variance."""
+    WEAR_VARIANCE = 0, inf
+    """The log wear factor has this variance between machines. It is the wear spread squared."""
+    NEARNESS = 0.02, 2.5
+    """The worn level's distance is divided by this. At 0.02 the wear is all but a straight line."""
+    EXPONENT = 0.2, 8
+    """The wear's clock is the age to this power, so above 1 the wear accelerates."""
+    AGEING = 1, 5
+    """Each overhaul multiplies the speed of wear by this. None leaves it slower than when new."""
+    RUN_VARIANCE = 0, 1
+    """The log wear factor has this variance between one machine's runs."""
+
+    def __new__(cls, lower: float, upper: float) -> Self:
+        member = int.__new__(cls, index := len(cls.__members__))
+        member._value_, member.lower, member.upper = index, lower, upper
+        return member
+
+
+SHAPE = (Parameter.NEARNESS, Parameter.EXPONENT, Parameter.AGEING)
+"""These set the shape of the wear curve. Each is 1 unless the log calls for another value."""
+VARIANCES = (Parameter.DIFFUSION, Parameter.OVERHAUL_VARIANCE, Parameter.READING_VARIANCE)
+"""These variances share the scatter of one machine's readings between them."""
+
+
+def vector(values: Mapping[Parameter, float], default: float = 0.0) -> Array:
+    """Return the optimiser's vector with these values, and ``default`` for all other parameters."""
+    return np.array([values.get(parameter, default) for parameter in Parameter], dtype=float)

@@ -17,15 +17,7 @@ from scipy.special import stdtrit
 
 from nlpmodel.fitting import estimates, likelihood
 from nlpmodel.fitting.maximum import Maximum
-from nlpmodel.fitting.parameters import (
-    DIFFUSION,
-    GAIN,
-    OFFSET,
-    OVERHAUL_VARIANCE,
-    RATE,
-    RUN_VARIANCE,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import Extent, Setting
 from nlpmodel.fitting.selection import Selection
 from nlpmodel.scenario import Scenario, Signal
@@ -68,9 +60,9 @@ def _asked(base: Scenario | None) -> float:
 def variances(evidence: Evidence, base: Scenario | None) -> Array:
     """The filter's parameters, with the spread and the diffusion to plan with."""
     found, asked = evidence.parameters.copy(), _asked(base)
-    found[WEAR_VARIANCE] = _wear_spread(evidence, base, asked).value ** 2
+    found[Parameter.WEAR_VARIANCE] = _wear_spread(evidence, base, asked).value ** 2
     variance, freedom = _diffusion(evidence)
-    found[DIFFUSION] = variance * _widening(freedom, asked)
+    found[Parameter.DIFFUSION] = variance * _widening(freedom, asked)
     return np.asarray(found / evidence.found.model.units)
 
 
@@ -83,13 +75,13 @@ def settings(
     """By scenario key, beside the estimated ``numbers``. The rate must be above 0."""
     evidence, asked = Evidence(maximum := selection.found), _asked(base)
     found = {"machine.wear_spread": _wear_spread(evidence, base, asked)}
-    if variance := evidence.parameters[RUN_VARIANCE]:
+    if variance := evidence.parameters[Parameter.RUN_VARIANCE]:
         spread = min(
             math.sqrt(variance * _widening(maximum.model.later_runs, asked)), limits.WEAR_SPREAD
         )
         found["fitted.run_spread"] = _predictive(spread, math.sqrt(variance))
     if point := numbers["volatility"]:
-        value = float(estimates.stated(maximum, variances(evidence, base))[DIFFUSION])
+        value = float(estimates.stated(maximum, variances(evidence, base))[Parameter.DIFFUSION])
         found["machine.volatility"] = _predictive(value, point.value)
     if restoration:
         found |= _overhaul(evidence, selection.free_gain, numbers, restoration, base)
@@ -122,12 +114,12 @@ def _predictive(value: float, point: float) -> Setting:
 
 
 def _wear_spread(evidence: Evidence, base: Scenario | None, asked: float) -> Setting:
-    rate, wear = evidence.parameters[RATE], evidence.found.wear
+    rate, wear = evidence.parameters[Parameter.RATE], evidence.found.wear
     effort, least = (base.maintenance.max_effort, base.machine.wear_spread) if base else (0, 0)
     if wear is None:
         # An error in the rate is a larger share of the wear that maintenance leaves.
         left = rate * (1 - effort / 2)
-        error = evidence.covariance[RATE, RATE] ** 0.5 / left
+        error = evidence.covariance[Parameter.RATE, Parameter.RATE] ** 0.5 / left
         error *= _widening(_diffusion(evidence)[1], asked) ** 0.5
         note = (
             f"predictive; one machine shows no spread, and its rate's error counts as {error:.3g}"
@@ -135,7 +127,7 @@ def _wear_spread(evidence: Evidence, base: Scenario | None, asked: float) -> Set
         return Setting(min(max(error, least), limits.WEAR_SPREAD), note)
 
     # The machines' own rates scatter by the spread, and by the errors of their estimates.
-    point, count = evidence.parameters[WEAR_VARIANCE], len(wear.rates)
+    point, count = evidence.parameters[Parameter.WEAR_VARIANCE], len(wear.rates)
     errors = (wear.errors / wear.likeliest) ** 2
     weights = 1 / (point + errors)
     apart = wear.logs - np.average(wear.logs, weights=weights)
@@ -148,7 +140,10 @@ def _wear_spread(evidence: Evidence, base: Scenario | None, asked: float) -> Set
 
 def _diffusion(evidence: Evidence) -> tuple[float, float]:
     """The mean of its likelihood, which is skewed upward; and its degrees of freedom."""
-    point, error = evidence.parameters[DIFFUSION], evidence.covariance[DIFFUSION, DIFFUSION] ** 0.5
+    point, error = (
+        evidence.parameters[Parameter.DIFFUSION],
+        evidence.covariance[Parameter.DIFFUSION, Parameter.DIFFUSION] ** 0.5,
+    )
     likely = max(point, error)  # an estimate of 0 only says that it is lost in the readings' noise
     return likely + error / 2, min(max(2 * (likely / (error or 1)) ** 2, 3), 1e6)
 
@@ -163,12 +158,20 @@ def _overhaul(
     """``free_gain`` tells how far off a gain may be that is held."""
     count, sigma, found = len(evidence.found.model.overhauled), evidence.covariance, {}
     # The error of the level restored: where the log's overhauls were, and from the floor.
-    of_level = max(sigma[OFFSET, OFFSET] - sigma[GAIN, OFFSET] ** 2 / (sigma[GAIN, GAIN] or 1), 0)
+    of_level = max(
+        sigma[Parameter.OFFSET, Parameter.OFFSET]
+        - sigma[Parameter.GAIN, Parameter.OFFSET] ** 2
+        / (sigma[Parameter.GAIN, Parameter.GAIN] or 1),
+        0,
+    )
     limit = base.value(base.signal.key) if base.signal.limited else restoration.after
     left = restoration.before - evidence.found.level
     away = min(abs(limit - restoration.before), 0.3 * abs(left))
     separated, freed = numbers["gain"] is not None, Evidence(free_gain) if free_gain else evidence
-    error = freed.covariance[GAIN, GAIN] + (freed.parameters - evidence.parameters)[GAIN] ** 2
+    error = (
+        freed.covariance[Parameter.GAIN, Parameter.GAIN]
+        + (freed.parameters - evidence.parameters)[Parameter.GAIN] ** 2
+    )
     of_gain = away**2 * (min(error, _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)
     if not separated:
         offset = restoration.after - base.overhaul.gain * restoration.before
@@ -179,7 +182,10 @@ def _overhaul(
         variance = base.overhaul.variance * (1 + 1 / count) + of_level + of_gain
         note = f"predictive; the base's {base.overhaul.variance:.4g}, and the error of the mean"
         return found | {"overhaul.variance": Setting(variance, note)}
-    fitted, point = 1 + (GAIN in evidence.found.free), evidence.parameters[OVERHAUL_VARIANCE]
+    fitted, point = (
+        1 + (Parameter.GAIN in evidence.found.free),
+        evidence.parameters[Parameter.OVERHAUL_VARIANCE],
+    )
     unbiased = count / (count - fitted)
     variance = point + (unbiased - 1) * count * of_level + unbiased * of_level + of_gain
     return found | {

@@ -8,10 +8,7 @@ import numpy as np
 from nlpmodel.fitting import likelihood
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.likelihood import Point
-from nlpmodel.fitting.parameters import (
-    RATE,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.values import Array
 
 _ROUNDS = 12
@@ -38,30 +35,34 @@ class RandomWear:
         return self.gain > 5.4
 
 
-def fit(alike: Filter, pooled: Point, free: Sequence[int]) -> RandomWear | None:
+def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear | None:
     """None unless there are several machines, and their rate is plainly above 0.
 
     The likelihood is maximised, and linearised anew about each machine's likeliest wear, in turn.
     """
-    count, rate = int(alike.machine[-1]) + 1, float(pooled.parameters[RATE])
-    if count < 2 or not rate > 2 * likelihood.covariance(alike, pooled, free)[RATE, RATE] ** 0.5:
+    count, rate = int(alike.machine[-1]) + 1, float(pooled.parameters[Parameter.RATE])
+    if (
+        count < 2
+        or not rate
+        > 2 * likelihood.covariance(alike, pooled, free)[Parameter.RATE, Parameter.RATE] ** 0.5
+    ):
         return None
     level = model = alike.about(np.full(count, rate))
     with np.errstate(all="ignore"):
         own, information = model.own_wear(pooled.parameters)
     start = pooled.parameters.copy()
-    start[WEAR_VARIANCE] = min(float(np.average(own**2, weights=information)), 1.0)
-    model, best = _alternated(model, start, [*free, WEAR_VARIANCE], 1e-4, _ROUNDS)
-    if not (best.parameters[WEAR_VARIANCE] > 0 and best.deviance < pooled.deviance):
+    start[Parameter.WEAR_VARIANCE] = min(float(np.average(own**2, weights=information)), 1.0)
+    model, best = _alternated(model, start, [*free, Parameter.WEAR_VARIANCE], 1e-4, _ROUNDS)
+    if not (best.parameters[Parameter.WEAR_VARIANCE] > 0 and best.deviance < pooled.deviance):
         model, best = level, pooled
     return _with_own_rates(model, best, pooled.deviance - best.deviance)
 
 
 def from_a_sample(
-    alike: Filter, start: Array, free: Sequence[int], gain: float, settled: float
+    alike: Filter, start: Array, free: Sequence[Parameter], gain: float, settled: float
 ) -> RandomWear:
     """For all of a log's readings, where a sample of them has given ``start`` and ``gain``."""
-    model = alike.about(np.full(alike.machine[-1] + 1, start[RATE]))
+    model = alike.about(np.full(alike.machine[-1] + 1, start[Parameter.RATE]))
     if not gain:
         return _with_own_rates(model, likelihood.maximise(alike, start, free, settled), gain)
     for _ in range(3):
@@ -70,13 +71,13 @@ def from_a_sample(
 
 
 def _alternated(
-    model: Filter, start: Array, free: Sequence[int], settled: float, rounds: int
+    model: Filter, start: Array, free: Sequence[Parameter], settled: float, rounds: int
 ) -> tuple[Filter, Point]:
     for _ in range(rounds):
         model, moved = _about_the_likeliest(model, start)
         # Until the machines' own rates have settled, the maximum need not be exact.
         start = (best := likelihood.maximise(model, start, free, settled + moved)).parameters
-        if not start[WEAR_VARIANCE] > 0 or moved < 1e-3:
+        if not start[Parameter.WEAR_VARIANCE] > 0 or moved < 1e-3:
             break
     return model, best
 
@@ -86,8 +87,8 @@ def _about_the_likeliest(model: Filter, parameters: Array) -> tuple[Filter, floa
     assert model.own_rates is not None
     with np.errstate(all="ignore"):
         own, information = np.nan_to_num(model.own_wear(parameters))
-    trust = parameters[WEAR_VARIANCE] * information
-    likeliest = parameters[RATE] * np.exp(np.clip(own * trust / (1 + trust), -5, 5))
+    trust = parameters[Parameter.WEAR_VARIANCE] * information
+    likeliest = parameters[Parameter.RATE] * np.exp(np.clip(own * trust / (1 + trust), -5, 5))
     step = np.clip(np.log(likeliest / model.own_rates), -0.7, 0.7)
     return model.about(model.own_rates * np.exp(step)), float(np.abs(step).max())
 
@@ -95,6 +96,6 @@ def _about_the_likeliest(model: Filter, parameters: Array) -> tuple[Filter, floa
 def _with_own_rates(model: Filter, best: Point, gain: float) -> RandomWear:
     assert model.own_rates is not None
     own, information = model.own_wear(best.parameters)
-    rates = model.own_rates * (1 + own - np.log(model.own_rates / best.parameters[RATE]))
+    rates = model.own_rates * (1 + own - np.log(model.own_rates / best.parameters[Parameter.RATE]))
     errors = model.own_rates / np.sqrt(information)
     return RandomWear(model, best, gain, rates, errors, own, model.own_rates)

@@ -17,7 +17,7 @@ KEYS = {
     "overhaul_variance": "overhaul.variance",
     "reading_noise": "machine.reading_noise",
 }
-"""Each estimate's scenario key, in the order of the filter's parameters."""
+"""Each estimate is written to this scenario key."""
 LAWS = ("steady", "exponent", "runaway", "both")
 OF_THE_LAW = {
     "worn_condition": "machine.worn_condition",

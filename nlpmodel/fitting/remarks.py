@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from nlpmodel.fitting.law_choice import Law
-from nlpmodel.fitting.parameters import EXPONENT
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.values import Estimate, Log, Table, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
@@ -59,9 +59,10 @@ def warnings(facts: Facts) -> Iterator[str]:
         slope = rate.value * (found.level - found.model.before.mean() * found.model.condition_scale)
         slope *= -1 if found.model.course.runs_away else 1
         course = f"along a straight line, by {abs(slope):.4g} in a unit of time"
+        course = "with no sign of levelling off" if Parameter.EXPONENT in found.free else course
         yield (
             f"The signal {'rises' if slope > 0 else 'falls'} "
-            f"{'with no sign of levelling off' if EXPONENT in found.free else course}. So the fit "
+            f"{course}. So the fit "
             f"takes a distant level, {found.level:.4g}; the degradation rate has a meaning only "
             "beside that level."
         )

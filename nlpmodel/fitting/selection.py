@@ -26,15 +26,7 @@ from nlpmodel.fitting.events import Event
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.law_choice import Law
 from nlpmodel.fitting.maximum import Maximum
-from nlpmodel.fitting.parameters import (
-    GAIN,
-    OFFSET,
-    OVERHAUL_VARIANCE,
-    RATE,
-    READING_VARIANCE,
-    RUN_VARIANCE,
-    WEAR_VARIANCE,
-)
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import Assumed
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, History, Log
@@ -94,7 +86,9 @@ class Selector(NamedTuple):
         aged = model.on(with_ages(model, some, steady.model.course))
         law = Law(steady := steady._replace(model=steady.model.on(aged.course)))
         upkeep = max(float(machine.rates.max()) for machine in machines) * model.time_scale
-        if not 0 < steady.best.parameters[RATE] <= upkeep:  # or they are efforts, as a remark says
+        if (
+            not 0 < steady.best.parameters[Parameter.RATE] <= upkeep
+        ):  # or they are efforts, as a remark says
             law = law_choice.choose(aged, steady, assumed.new, held=assumed.held, asked=assumed.law)
         found, free_gain = law.found, None
         if (gain := _gain_to_hold(found, assumed.gain)) is not None:
@@ -154,8 +148,8 @@ def _events(raw: Filter, found: Maximum, machines: Sequence[History]) -> list[li
     pairs = surprises.Pairs(
         *(model.before, model.after, model.machine),
         transitions=lambda wear: model.transitions(parameters, wear),
-        noise=parameters[READING_VARIANCE],
-        spread=math.sqrt(parameters[WEAR_VARIANCE] + parameters[RUN_VARIANCE]),
+        noise=parameters[Parameter.READING_VARIANCE],
+        spread=math.sqrt(parameters[Parameter.WEAR_VARIANCE] + parameters[Parameter.RUN_VARIANCE]),
         free=np.isin(np.arange(len(model.gaps)), model.breaks),
         calm=model.calm,
         span=float(np.ptp(np.quantile(found.model.after, [0.02, 0.98]))) or 1.0,
@@ -176,9 +170,9 @@ def _gain_to_hold(found: Maximum, assumed: float) -> float | None:
     that the model lacks look like that too, so it stands only if the model fits.
     """
     model, best, free, _ = found
-    if GAIN not in free:
+    if Parameter.GAIN not in free:
         return None
-    held = _start_with_gain(found, assumed), [k for k in free if k != GAIN]
+    held = _start_with_gain(found, assumed), [k for k in free if k != Parameter.GAIN]
 
     def fall(model: Filter) -> tuple[float, int]:
         """Of the deviance when the gain is freed; and the overhaul that adds most to that."""
@@ -186,7 +180,7 @@ def _gain_to_hold(found: Maximum, assumed: float) -> float | None:
         simple = likelihood.maximise(model, *held, likelihood.ROUGHLY)
         before = model.before_overhauls(best.parameters)
         pulls = (before - before.mean()) * simple.residuals[model.overhauled]
-        most = np.argmax(pulls * np.sign(best.parameters[GAIN] - assumed))
+        most = np.argmax(pulls * np.sign(best.parameters[Parameter.GAIN] - assumed))
         return simple.deviance - freed.deviance, int(model.overhauled[most])
 
     count, (fallen, telling) = len(model.overhauled), fall(model)
@@ -195,7 +189,9 @@ def _gain_to_hold(found: Maximum, assumed: float) -> float | None:
     # Of four overhauls or fewer, none can be called odd.
     if count > 4 and fall(model.without(np.array([telling])))[0] < likelihood.CHI_SQUARE_95:
         return assumed
-    doubtful = best.parameters[GAIN] > max(assumed, 1) and any(residual_tests.patterns(model, best))
+    doubtful = best.parameters[Parameter.GAIN] > max(assumed, 1) and any(
+        residual_tests.patterns(model, best)
+    )
     return max(assumed, 1) if doubtful else None
 
 
@@ -203,16 +199,16 @@ def _start_with_gain(found: Maximum, gain: float) -> Array:
     """The parameters with this gain, restoring the same level on average."""
     start = found.best.parameters.copy()
     before = found.model.before_overhauls(start)
-    start[OFFSET] += (start[GAIN] - gain) * before.mean()
-    if OVERHAUL_VARIANCE in found.free:
-        start[OVERHAUL_VARIANCE] += (start[GAIN] - gain) ** 2 * before.var()
-    start[GAIN] = gain
+    start[Parameter.OFFSET] += (start[Parameter.GAIN] - gain) * before.mean()
+    if Parameter.OVERHAUL_VARIANCE in found.free:
+        start[Parameter.OVERHAUL_VARIANCE] += (start[Parameter.GAIN] - gain) ** 2 * before.var()
+    start[Parameter.GAIN] = gain
     return start
 
 
 def _with_gain(found: Maximum, gain: float) -> Maximum:
-    start, free = _start_with_gain(found, gain), [k for k in found.free if k != GAIN]
-    if start[GAIN] == found.best.parameters[GAIN]:
+    start, free = _start_with_gain(found, gain), [k for k in found.free if k != Parameter.GAIN]
+    if start[Parameter.GAIN] == found.best.parameters[Parameter.GAIN]:
         return found._replace(free=free)
     best = likelihood.maximise(found.model, start, free)
     wear = found.wear and found.wear.gain and replace(found.wear, best=best)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import exprel, log_ndtr, ndtr, softmax
 
 from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter, sums_before
-from nlpmodel.fitting.parameters import READING_VARIANCE
+from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.values import Array, Flags, Indices, normal
 
 _AGES, _OLDEST = 6, 3
@@ -153,7 +153,10 @@ def forecasts(
         return np.asarray(sums[last] - (1 - share) * terms[last] - sums[first] + terms[first])
 
     added = total(np.where(model.calm, q, 0) / exprel(-2 * decays))
-    worn, noise = model.course.level(parameters), parameters[READING_VARIANCE] + 1e-12 * level**2
+    worn, noise = (
+        model.course.level(parameters),
+        parameters[Parameter.READING_VARIANCE] + 1e-12 * level**2,
+    )
     start, variance = at(state, log_wear), at(doubt, log_wear)
     if new:
         unread = (trials.age == 0) & (first == model.first[first])
@@ -169,7 +172,7 @@ def _filtered(model: Filter, parameters: Array, wear: Array, first: Indices) -> 
     errors, variances = model.given(parameters, wear + np.zeros(model.machine[-1] + 1))
     terms = np.nan_to_num(errors**2 / variances + np.log(variances), nan=1e9).clip(max=1e9)
     read = first > model.first[first]
-    noise = parameters[READING_VARIANCE] + LEAST_VARIANCE
+    noise = parameters[Parameter.READING_VARIANCE] + LEAST_VARIANCE
     trust = np.nan_to_num(read * noise / variances[first - 1])
     state = model.before[first] - np.nan_to_num(trust * errors[first - 1])
     return np.array([sums_before(terms, model.run_first)[first], state, noise * (1 - trust)])
