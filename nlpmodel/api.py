@@ -1,4 +1,7 @@
-"""The public functions: one for each command. Wherever one takes a scenario, a path will do."""
+"""The public functions, one for each command. Wherever one takes a scenario, a path will do.
+
+The examples run in a clone of the repository, after ``import nlpmodel``.
+"""
 
 from __future__ import annotations
 
@@ -84,7 +87,15 @@ def _public() -> Iterator[None]:
 
 @_public()
 def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from its TOML file or a saved summary.json, with dotted keys overridden."""
+    """Read a scenario.
+
+    Args:
+        path: A TOML file, or a saved summary.json.
+        changes: Dotted keys to override. None removes a key.
+
+    >>> nlpmodel.load("scenarios/paper.toml", {"overhaul.count": 16}).overhaul.count
+    16
+    """
     return scenario_file.load(path, changes)
 
 
@@ -104,19 +115,27 @@ def solve(
     collocation: str | None = None,
     points: int | None = None,
 ) -> Plan:
-    """The cheapest plan found that the independent verification confirms.
+    """Return the cheapest plan found that the independent verification confirms.
 
-    ``method`` is "pointwise", "quantile" or "transcription". ``starts`` is the number of
-    guesses; None is the default search. ``nodes`` is the number of shooting nodes on each
-    stretch. ``epsilon`` and ``beta`` fix those of the transcription, equation (49).
-    ``collocation`` is "even", "gauss", "radau" or "lobatto", and puts the condition's rows at so
-    many ``points`` of each stretch. A plan that breaks the constraint between them is an error.
-    ``start`` is an earlier plan to go on from, which is quick after a small change.
-    ``extend(life)`` adds constraints, costs and variables of your own; see docs/open-nlp.md.
-    ``smoothing(alpha, epsilon)`` takes the place of the paper's function in (49).
-    ``ipopt`` holds options for every run of IPOPT.
+    Args:
+        scenario: A Scenario, or the path of its file.
+        method: The form of the probability constraint: "pointwise", "quantile" or "transcription".
+        starts: The number of starting guesses. By default the search decides.
+        nodes: The number of shooting nodes on each stretch.
+        epsilon, beta: These fix the two numbers of the transcription, equation (49).
+        start: An earlier plan to go on from, which is quick after a small change.
+        extend: A function that adds your own constraints, costs and variables; see
+            docs/open-nlp.md.
+        smoothing: A function of (alpha, epsilon) to use in place of the paper's in (49).
+        ipopt: Options for every run of IPOPT.
+        collocation, points: Impose the condition's constraint at so many "even", "gauss", "radau"
+            or "lobatto" nodes of each stretch. A plan that breaks it between them is an error.
 
-    Raises InfeasibleError with a diagnosis if there is no plan, and SolverError if IPOPT fails.
+    It raises InfeasibleError, with a diagnosis, if there is no plan, and SolverError if IPOPT
+    fails.
+
+    >>> round(nlpmodel.solve("scenarios/paper.toml").cost, 2)
+    24642.47
     """
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     at = Collocation.of(collocation, points)
@@ -139,10 +158,17 @@ def formulate(
     points: int | None = None,
     parameters: Sequence[str] = (),
 ) -> Formulation:
-    """The NLP as plain CasADi, for any ``nlpsol``. The arguments are those of ``solve``.
+    """Return the NLP as plain CasADi, for any solver that ``nlpsol`` offers.
 
-    The default form is the one that ``solve`` searches in, since a solver can stall in the other
-    forms' flat tails. ``parameters`` are dotted keys, or "epsilon" and "beta", that stay symbols.
+    Args:
+        scenario, nodes, epsilon, beta, start, extend, smoothing, collocation, points: As for
+            ``solve``.
+        method: By default the form that ``solve`` searches in, since a solver can stall in the
+            other forms' flat tails.
+        parameters: Dotted keys, or "epsilon" and "beta", that stay symbols.
+
+    >>> sorted(nlpmodel.formulate("scenarios/paper.toml").problem)
+    ['f', 'g', 'x']
     """
     variant = Variant.of(extend=extend, smoothing=smoothing)
     at = Collocation.of(collocation, points)
@@ -153,12 +179,17 @@ def formulate(
 
 @_public()
 def cycle(scenario: Scenario | PathLike, *, read_every: float | None = None) -> Cycle:
-    """The best period and maintenance rate for a plant that runs on, in the steady state.
+    """Return the best period and maintenance rate for a machine that runs on for ever.
 
-    With ``read_every``, the result's ``replanned`` has the simulated cost and risk of reading the
-    machine at that interval, and planning anew each time.
+    Args:
+        scenario: A Scenario, or the path of its file. It needs no horizon.
+        read_every: If given, the result's ``replanned`` has the simulated cost and risk of reading
+            the machine at this interval, and planning anew each time.
 
-    Raises InfeasibleError if there is no steady state, or none that meets the requirements.
+    It raises InfeasibleError if there is no steady state, or none that meets the requirements.
+
+    >>> round(nlpmodel.cycle("scenarios/steady.toml").period)
+    30
     """
     stated = _scenario(scenario)
     best = cycling.best(stated)
@@ -177,10 +208,16 @@ def evaluate(
     extend: Extend | None = None,
     **options: Any,
 ) -> Plan:
-    """The cost and probabilities of a given schedule. See the result's ``feasible``.
+    """Price and check a schedule of your own. The result's ``feasible`` gives the verdict.
 
-    ``extend`` adds constraints and costs, as for ``solve``.
-    ``options`` are ``decimal``, ``date_order``, ``encoding`` and ``sheet``, as for a log.
+    Args:
+        scenario: A Scenario, or the path of its file.
+        schedule: A file or a DataFrame with the columns end and maintenance_rate, or a Plan.
+        extend: Further constraints and costs, as for ``solve``.
+        options: How to read the file: decimal, date_order, encoding and sheet.
+
+    >>> round(nlpmodel.evaluate("scenarios/paper.toml", "scenarios/paper_schedule.csv").cost, 2)
+    25008.86
     """
     scenario, variant = _scenario(scenario), Variant.of(extend=extend)
     for name in options.keys() - LogOptions.model_fields.keys():
@@ -213,10 +250,19 @@ def compare(
     collocation: Sequence[str] | None = None,
     points: Sequence[int] | None = None,
 ) -> of_comparison.Comparison:
-    """The three constraint forms over node counts and a ladder of epsilon and beta.
+    """Solve a scenario in the three forms of the probability constraint, a row for each setting.
 
-    If ``cold``, every row starts from the even plan. With ``times`` the files hold the seconds.
-    Each kind of ``collocation`` gets a row for each number of ``points``; an empty list gives none.
+    Args:
+        scenario, extend, smoothing, ipopt: As for ``solve``.
+        nodes, epsilons, betas: The values to try. By default each has a short list.
+        cold: Whether every row starts from equal intervals, and not from the best plan.
+        times: Whether the files hold the seconds, which differ from run to run.
+        collocation, points: Each kind of node gets a row for each number of points. An empty list
+            gives none.
+
+    >>> few = {"nodes": [1], "epsilons": [0.01], "collocation": []}
+    >>> sorted(set(nlpmodel.compare("scenarios/paper.toml", **few).table.method))
+    ['pointwise', 'quantile', 'transcription']
     """
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
     ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
@@ -234,7 +280,17 @@ def simulate(
     paths: int = simulation.PATHS,
     seed: int = 0,
 ) -> Simulation:
-    """Sample paths of a plan; or of a scenario under ``schedule``, or else under its best plan."""
+    """Try a plan on simulated machines.
+
+    Args:
+        subject: A plan; or a scenario, whose best plan is then tried.
+        schedule: A schedule to try instead, as for ``evaluate``.
+        paths: The number of machines.
+        seed: The same seed gives the same machines.
+
+    >>> round(nlpmodel.simulate("scenarios/paper.toml", paths=2000).cost_mean, -3)
+    25000.0
+    """
     simulation.check(paths, seed)
     return Simulation(**vars(simulation.simulate(_plan(subject, schedule), paths, seed)))
 
@@ -243,9 +299,17 @@ def simulate(
 def costate_gradients(
     subject: Subject, schedule: Source | Plan | None = None, *, epsilon: float = 1e-2
 ) -> Gradients:
-    """Theorem 5.2: the gradients of the cost and both constraints in each row's rate and duration.
+    """Return Theorem 5.2's gradients of the cost and of both constraints.
 
-    The costates jump by lambda(i-) = J' lambda(i+) + dPsi1/dw; the paper omits J.
+    They are taken in each row's rate and duration. The costates jump by
+    lambda(i-) = J' lambda(i+) + dPsi1/dw, where the paper omits J.
+
+    Args:
+        subject, schedule: As for ``simulate``.
+        epsilon: The smoothing of the transcription, equation (49).
+
+    >>> len(nlpmodel.costate_gradients("scenarios/paper.toml").cost.rates)
+    21
     """
     Settings("transcription", epsilon=epsilon)
     plan = _plan(subject, schedule)
@@ -268,7 +332,16 @@ def report(
     paths: int = simulation.PATHS,
     seed: int = 0,
 ) -> Path:
-    """Write one self-contained page about a scenario's best plan, or about a result."""
+    """Write one self-contained HTML page, and return its path.
+
+    Args:
+        subject: A result; or a scenario, whose best plan or cycle is then shown.
+        path: The file, or a folder to put report.html in.
+        paths, seed: For the simulation on the page of a plan, as for ``simulate``.
+
+    >>> nlpmodel.report(nlpmodel.cycle("scenarios/steady.toml"), "cycle.html").name
+    'cycle.html'
+    """
     target = Path(path) / "report.html" if Path(path).is_dir() else Path(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ScenarioError(f"The report is HTML; name it like {target.stem or 'report'}.html.")
@@ -297,13 +370,19 @@ def sweep(
     ipopt: Mapping[str, Any] | None = None,
     extend: Extend | None = None,
 ) -> Sweep:
-    """Solve at every combination of the values in ``vary``.
+    """Solve at every combination of some values.
 
-    Its keys are dotted, or are ``solve``'s epsilon, beta, nodes, collocation and points.
+    Args:
+        scenario, method, starts, ipopt, extend: As for ``solve``.
+        vary: The values of each dotted key, or of epsilon, beta, nodes, collocation or points.
+        jobs: The number of processes; by default one for each core.
+        scheduler: The address of a Dask scheduler to run on instead.
+        folder: Where to save the result. A sweep that was cut short resumes from there.
+        progress: A function that is called with the points done and their total.
 
-    It runs on ``jobs`` processes (by default one for each core) or on the Dask cluster at
-    ``scheduler``. With a ``folder``, the result is saved there, and a sweep that was cut short
-    resumes from it. ``progress`` is called with the points done and their total.
+    >>> swept = nlpmodel.sweep("scenarios/paper.toml", {"overhaul.count": [19, 20]}, jobs=1)
+    >>> list(swept.table.status)
+    ['solved', 'solved']
     """
     settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt, extend=extend))
     grid = sweeping.Grid.of(_scenario(scenario), vary, settings)
@@ -337,7 +416,17 @@ def read(
     base: Scenario | PathLike | None = None,
     **options: Any,
 ) -> Reading:
-    """How a log is understood, without fitting it. Of ``base``, only its [log] table counts."""
+    """Show how a log is understood, without fitting it.
+
+    Args:
+        log: A file, a list of files or a DataFrame with the readings.
+        overhauls: The work orders in the same way, or a list of times, if the log has none.
+        base: A scenario whose [log] table gives options.
+        options: How to read the files; see docs/reading.md.
+
+    >>> sorted(set(nlpmodel.read("scenarios/simulated_fleet.csv").table.machine))
+    ['A', 'B', 'C']
+    """
     with Inquiry(options, None if base is None else bases.of(base, {}).scenario) as inquiry:
         return Reading(screened_logs.alone(log, overhauls, inquiry))
 
@@ -353,12 +442,18 @@ def fit(
     wear: str | None = None,
     **options: Any,
 ) -> of_fit.Fit:
-    """Estimate the machine's numbers from a condition log, by exact maximum likelihood.
+    """Estimate the model's numbers from a condition log, by exact maximum likelihood.
 
-    With ``base``, the result's ``scenario`` is that one with ``changes`` and the estimates.
-    ``worn_condition`` holds that level fixed. ``wear`` is "steady", "exponent", "runaway" or
-    "both", in place of the fit's own choice. ``options`` say how to read the log; see
-    docs/reading.md.
+    Args:
+        log, overhauls, options: As for ``read``.
+        base: A scenario. The result's ``scenario`` is then this one with the estimates.
+        changes: Dotted keys to override in the base.
+        worn_condition: Hold the level that the signal tends to at this value.
+        wear: "steady", "exponent", "runaway" or "both", in place of the fit's own choice.
+
+    >>> fitted = nlpmodel.fit("scenarios/simulated_fleet.csv", base="scenarios/pump.toml")
+    >>> round(fitted.scenario.machine.degradation_rate, 4)
+    0.0035
     """
     if changes and base is None:
         raise ScenarioError("--set changes a scenario; give one with --base.")
@@ -378,9 +473,15 @@ def forecast(
     today: Any = None,
     **options: Any,
 ) -> Forecast:
-    """When each machine of a log, or else a new one, will reach its limit with no overhaul.
+    """Say when each machine will reach its limit, if it is not overhauled.
 
-    A scenario needs only a limit. If it has no degradation rate, the log is fitted first.
+    Args:
+        scenario: It needs only a limit. If it has no degradation rate, the log is fitted first.
+        log, overhauls, options: As for ``read``. With no log, the forecast is for a new machine.
+        today: A time or a date; by default that of the log's last row.
+
+    >>> list(nlpmodel.forecast("scenarios/pump.toml", "scenarios/simulated_pump.csv").table.machine)
+    ['D']
     """
     base = forecasting.base_of(scenario, {})
     if log is None:
@@ -412,8 +513,15 @@ def replan(
 ) -> Replan:
     """Estimate one machine's state from its log, and plan the rest of its life.
 
-    ``today`` is a time or a date; by default that of the log's last row. If the machine is below
-    its floor, the InfeasibleError's ``plan`` is the best life after an overhaul at once.
+    Args:
+        scenario, method, starts, ipopt: As for ``solve``.
+        log, overhauls, today, options: As for ``forecast``.
+
+    It raises InfeasibleError if the machine is below its floor. The error's ``plan`` is then the
+    best life after an overhaul at once.
+
+    >>> nlpmodel.replan("scenarios/pump.toml", "scenarios/simulated_pump.csv").today.overhauls
+    1
     """
     settings = Settings(method, starts, variant=Variant.of(ipopt=ipopt))
     base = bases.to_plan(scenario)
@@ -439,17 +547,26 @@ def fleet(
     progress: Callable[[str, int, int], object] | None = None,
     **options: Any,
 ) -> of_fleet.Fleet:
-    """Plan machines that share ``calendar.crews``, at least total cost.
+    """Plan machines that share crews, visits and budgets, at least total cost.
 
-    ``machines`` has a ``machine`` column, and one for each dotted key in which they differ from
-    the scenario. With a ``log``, each starts from its own state ``today``, and a scenario
-    with no rate is fitted first, unless each row has one. A site's file names the ``machines``,
-    ``log`` and ``overhauls`` of each of its ``[kinds]`` itself. ``previous`` is the last plan's
-    schedule. The work runs on ``jobs`` processes or on the Dask cluster at ``scheduler``.
-    ``progress`` is called with the step under way, the machines done and their total, which is 0
-    for a step of unknown length.
+    Args:
+        scenario: What the machines share; or a site's file, which names each kind's own files.
+        machines: A table with a column machine, and one for each dotted key in which they differ.
+        log, overhauls, today, options: As for ``forecast``. Each machine then starts from its own
+            state. A scenario with no rate is fitted first, unless each row has one.
+        previous: The last plan's fleet_schedule.csv, whose dates are kept where they can be.
+        starts: The number of starting guesses for each machine; 1 by default.
+        jobs, scheduler: As for ``sweep``.
+        progress: A function that is called with the step under way, the machines done and their
+            total, which is 0 for a step of unknown length.
 
-    A question about some of the machines is a ScenarioError, whose ``result`` plans the others.
+    It raises ScenarioError for a question about some of the machines. The error's ``result`` then
+    plans the others.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"machine": ["A", "B"], "overhaul.count": [6, 7]})
+    >>> len(nlpmodel.fleet("scenarios/pump.toml", table).jobs)
+    13
     """
     given = site.of(scenario).with_files(machines, log, overhauls)
     settings = Settings(starts=starts)
@@ -478,7 +595,15 @@ def fleet(
 
 @_public()
 def save(result: Answer, folder: PathLike) -> list[Path]:
-    """Write any result's CSV and JSON files, as its command would."""
+    """Write a result's tables and its JSON file, as its command would, and return their paths.
+
+    Args:
+        result: What any function here returns.
+        folder: The files of an earlier result there move to previous/.
+
+    >>> nlpmodel.save(nlpmodel.solve("scenarios/paper.toml"), "results/paper")[0].name
+    'summary.json'
+    """
     return answer.save(folder, result, answer.files(answer.checked(result))).paths
 
 
@@ -491,10 +616,17 @@ def draw(
     only: Sequence[str] | None = None,
     journal: bool = False,
 ) -> list[Path]:
-    """Write any result's figures, or those named in ``only``, as "png", "svg" or "pdf".
+    """Write a result's figures, and return their paths.
 
-    For a ``journal`` they are one column wide, have no title, and read in grey. Left to itself,
-    that writes PDF.
+    Args:
+        result, folder: As for ``save``.
+        formats: Any of "png", "svg" and "pdf".
+        only: The names of the figures to write; by default all.
+        journal: Whether to draw them one column wide, with no title, and legible in grey. By
+            default they are then PDF.
+
+    >>> [path.name for path in nlpmodel.draw(nlpmodel.cycle("scenarios/steady.toml"), "out", "svg")]
+    ['cycle.svg']
     """
     kinds = ["pdf"] if journal and formats == answer.PICTURES else _listed(formats)
     drawn = answer.drawn(answer.checked(result), kinds, only and _listed(only), journal=journal)
