@@ -1,5 +1,7 @@
 """The manual's examples and the scenario scripts run, and give what is written of them."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
@@ -159,24 +161,25 @@ def test_links_lead_somewhere():
                 assert anchor in [h.lower().replace(" ", "-").replace("'", "") for h in headings]
 
 
-def keys_in_tables(page):
-    """In full. In the first cell of a row, `.offset` after `overhaul.gain` is `overhaul.offset`."""
-    for cell in re.findall(r"^\| (`.*?) \|", page.read_text("utf-8"), re.MULTILINE):
-        first, *others = re.findall(r"`(.*?)`", cell)
-        table = first.rpartition(".")[0]
-        yield from (table * key.startswith(".") + key for key in (first, *others))
-
-
-def test_the_keys_documented_are_the_keys_there_are():
-    pages = (ROOT / "docs" / name for name in ("scenarios.md", "routine.md"))
-    documented = {key for page in pages for key in keys_in_tables(page)}
+def test_the_tables_of_keys_and_options_are_current_and_whole():
+    current = runpy.run_path(ROOT / "docs" / "generate.py")["current"]
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert current(manual) == manual, "Run python docs/generate.py."
     terms = r"^(costs\.\w+)\.(constant|linear|quadratic)$|^(overhaul\.count)\.(min|max)$"
-    keys = {key for key in KEYS if "." in key and not key.startswith("log.")}
-    assert {re.sub(terms, r"\1\3", key) for key in keys} == documented - TOP
-    assert documented >= TOP
+    keys = {re.sub(terms, r"\1\3", key) for key in KEYS if "." in key and key[:4] != "log."}
+    names = [*keys, *TOP, *map(flag, LogOptions.model_fields)]
+    assert [name for name in names if not re.search(rf"(?m)^\| `{name}[ `]", manual)] == []
 
 
-def test_every_reading_option_is_documented():
-    manual = (ROOT / "docs" / "reading.md").read_text("utf-8")
-    missing = [name for name in LogOptions.model_fields if f"`{flag(name)}" not in manual]
-    assert missing == [f"overhaul_{role}_column" for role in ("end", "machine", "event")]
+@pytest.mark.parametrize(
+    "name", [name for name in nlpmodel.__all__ if name.islower() and name[0] != "_"]
+)
+def test_each_public_function_has_its_parameters_and_an_example(name):
+    function = getattr(nlpmodel, name)
+    parameters = inspect.signature(function).parameters
+    assert [
+        one for one in parameters if not re.search(rf"\b{one}\b[\w, ]*:", function.__doc__)
+    ] == []
+    (example,) = doctest.DocTestFinder().find(function, globs={"nlpmodel": nlpmodel})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

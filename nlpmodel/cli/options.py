@@ -88,11 +88,14 @@ LOG: Group = {
             ("event", "overhauls"),
             ("rate", "maintenance rate"),
             ("counter", "count of overhauls, or the last one's date"),
-            ("meter", "running hours so far"),
+            ("meter", "running hours so far, which may start again at an overhaul"),
         )
     },
     "ignore_columns": _reading(
-        list[str], "NAME", "A column to leave out, in any table.", "--ignore-column"
+        list[str],
+        "NAME",
+        "A column to leave out of every table; orders:NAME, log:NAME or machines:NAME is for one.",
+        "--ignore-column",
     ),
     "overhaul_words": _reading(
         list[str], "WORD", "An event that is an overhaul.", "--overhaul-word"
@@ -120,7 +123,7 @@ LOG: Group = {
     "keep_rows": _reading(
         list[str],
         "COLUMN=VALUE",
-        "A row that is a machine, though it looks otherwise.",
+        "A row that counts, though it looks like a total or a heading, or is struck through.",
         "--keep-row",
     ),
     "restarts": _reading(str, "WHY", "A time that starts again: overhauls, machines or ignore."),
@@ -128,13 +131,15 @@ LOG: Group = {
     "missing": _reading(list[str], "TEXT", "A cell that means no reading, such as -999."),
     "good_quality": _reading(list[str], "CODE", "A value of the quality column that means good."),
     **TABLE,
-    "overhaul_sheet": _reading(str, "NAME", "The sheet that lists them.", panel=_ORDERS),
+    "overhaul_sheet": _reading(str, "NAME", "The sheet that lists the overhauls.", panel=_ORDERS),
     **{
-        f"overhaul_{role}_column": _reading(str, "NAME", f"The column with {what}.", panel=_ORDERS)
+        f"overhaul_{role}_column": _reading(
+            str, "NAME", f"The column that holds {what}.", panel=_ORDERS
+        )
         for role, what in (
-            ("time", "their start"),
-            ("end", "their end"),
-            ("machine", "the machine's name"),
+            ("time", "each overhaul's start"),
+            ("end", "each overhaul's end"),
+            ("machine", "each order's machine"),
             ("event", "the kind of work"),
         )
     },
@@ -147,7 +152,7 @@ LOG: Group = {
         panel=_ORDERS,
     ),
     "nameless": _reading(
-        str, "WHOSE", "An order with no machine is for the one above, or all.", panel=_ORDERS
+        str, "WHOSE", "Whose a row with no name is: above, or all.", panel=_ORDERS
     ),
     "done": _reading(
         list[str], "'MACHINE DATE'", "An overhaul that was done, whatever the doubt.", panel=_ORDERS
@@ -158,7 +163,10 @@ LOG: Group = {
     "during": _reading(str, "HOW", "Readings within an order's span: drop.", panel=_JUMPS),
     "standstill": _reading(str, "HOW", "Readings at a standstill: drop or keep.", panel=_JUMPS),
     "steps": _reading(
-        str, "HOW", "Steps that no overhaul explains: overhauls or ignore.", panel=_JUMPS
+        str,
+        "HOW",
+        "Take sudden improvements that no order explains as overhauls, or ignore them.",
+        panel=_JUMPS,
     ),
     "keep_outliers": _switch("--keep-outliers", "Do not set gross outliers aside.", _JUMPS),
     "last_reading": _reading(

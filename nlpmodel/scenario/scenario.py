@@ -57,8 +57,11 @@ class Scenario(Shown, Section):
     """One planning problem. Get one from ``nlpmodel.load`` or ``Scenario.from_dict``."""
 
     name: Annotated[fields.Label, Key("Name", Quantity.TEXT, Role.CONTEXT, saved=True)] = "scenario"
+    """A label for figures and calendar events. Default: the file's stem."""
     time_unit: Annotated[fields.Label | None, Key("Time unit", Quantity.TEXT, Role.CONTEXT)] = None
+    """A label. Dates need second, minute, hour, day, week, month or year."""
     currency: Annotated[fields.Label | None, Key("Currency", Quantity.TEXT, Role.CONTEXT)] = None
+    """A label."""
     machine: Machine
     maintenance: Maintenance = Maintenance()
     overhaul: Overhaul = Overhaul()
