@@ -36,71 +36,79 @@ class CrossValidation:
     """Whether a fit's residuals reject its model."""
 
     def run(self) -> Backtest:
-        model = self.selection.found.model
+        model = self.selection.mle.model
         limit = None if self.limit is None else self.limit / model.condition_scale
-        every = trials.of(model, limit, self.worse)
-        folds = [self._fold(every, *split) for split in _splits(self.selection, every)]
+        all_trials = trials.of(model, limit, self.worse)
+        folds = [self._fold(all_trials, *split) for split in _splits(self.selection, all_trials)]
         if not (results := [fold for fold in folds if fold is not None]):
             return Backtest()
         which, before, after, median = np.hstack(results)
         # Where readings are far apart, several ages share one forecast.
-        once = np.unique(every.first[which.astype(int)], return_index=True)[1]
-        tested = every.some(which[once].astype(int))
-        own = self._forecasts(self.selection, every)
-        final = calibration.of(every, own, doubted=self.doubted(self.selection))
+        distinct = np.unique(all_trials.first[which.astype(int)], return_index=True)[1]
+        tested = all_trials.some(which[distinct].astype(int))
+        forecasts = self._forecasts(self.selection, all_trials)
+        final = calibration.of(all_trials, forecasts, doubted=self.doubted(self.selection))
         units = model.time_scale, model.condition_scale, 1
-        levels = np.array([model.before[tested.first], median[once], tested.level])
+        levels = np.array([model.before[tested.first], median[distinct], tested.level])
         return Backtest(
-            after[once],
-            int((before[once] < RISK).sum()),
+            after[distinct],
+            int((before[distinct] < RISK).sum()),
             int((tested.share < 1).sum()),
             tuple(Margin(*np.multiply(margin, units).tolist()) for margin in final),
-            not calibration.too_many(after[once] < RISK, tested.last),
+            not calibration.too_many(after[distinct] < RISK, tested.last),
             *levels * model.condition_scale,
         )
 
     def _fold(
-        self, every: Trials, machines: list[History], seen: Flags, held_out: Flags
+        self, all_trials: Trials, machines: list[History], seen: Flags, held_out: Flags
     ) -> Array | None:
         """For the trials that are held out: their places, the chances given to their outcomes
         without and with the calibration, and the medians. None if the rest cannot be fitted.
         """
         try:
-            fit = self.selector._replace(whole=self.selection.found.model).select(machines)
+            fit = self.selector._replace(whole=self.selection.mle.model).select(machines)
         except ScenarioError:
             return None
-        if not fit.found.best.parameters[Parameter.RATE] > 0:
+        if not fit.mle.best.parameters[Parameter.RATE] > 0:
             return None
-        forecasts = self._forecasts(fit, every)
-        margins = calibration.of(every.some(seen), forecasts.some(seen), doubted=self.doubted(fit))
-        own, ages = forecasts.some(held_out), every.age[held_out]
-        theirs = margin_at(margins, ages, own.condition + own.worn)
-        chances = (calibration.chances(own, margin) for margin in (0.0, theirs))
-        return np.array([np.flatnonzero(held_out), *chances, own.median()])
+        forecasts = self._forecasts(fit, all_trials)
+        margins = calibration.of(
+            all_trials.some(seen), forecasts.some(seen), doubted=self.doubted(fit)
+        )
+        tested, ages = forecasts.some(held_out), all_trials.age[held_out]
+        tested_margins = margin_at(margins, ages, tested.condition + tested.worn)
+        chances = (calibration.chances(tested, margin) for margin in (0.0, tested_margins))
+        return np.array([np.flatnonzero(held_out), *chances, tested.median()])
 
-    def _forecasts(self, fit: Selection, every: Trials) -> Forecasts:
+    def _forecasts(self, fit: Selection, all_trials: Trials) -> Forecasts:
         """Of the whole log's trials, by a fit to any part of it."""
-        whole, base, assumed = self.selection.found.model, self.base, self.selector.assumed
+        whole, base, assumed = self.selection.mle.model, self.base, self.selector.assumed
         ages = {name: getattr(whole.course, name) for name in ("ages", "new", "part_worn")}
-        model, new = whole.on(replace(fit.found.model.course, **ages)), None
+        model, new = whole.with_course(replace(fit.mle.model.course, **ages)), None
         if assumed.new is not None:
             new = (
                 assumed.new / whole.condition_scale,
                 assumed.new_variance / whole.condition_scale**2,
             )
         with np.errstate(all="ignore"):
-            planned = predictive.variances(predictive.Evidence(fit.found), base)
-            return trials.forecasts(model, planned, every, new, self.worse)
+            planned = predictive.variances(predictive.Evidence(fit.mle), base)
+            return trials.forecasts(model, planned, all_trials, new, self.worse)
 
 
-def _splits(selection: Selection, every: Trials) -> Iterator[tuple[list[History], Flags, Flags]]:
+def _splits(
+    selection: Selection, all_trials: Trials
+) -> Iterator[tuple[list[History], Flags, Flags]]:
     """The readings to fit, the trials that lie within them, and the trials to test."""
-    machines, model = selection.machines, selection.found.model
+    machines, model = selection.machines, selection.mle.model
     if len(machines) >= _FOLDS:
         for k in range(_FOLDS):
-            tested = model.machine[every.first] % _FOLDS == k
+            tested = model.machine[all_trials.first] % _FOLDS == k
             if tested.any():
-                yield [own for j, own in enumerate(machines) if j % _FOLDS != k], ~tested, tested
+                yield (
+                    [history for j, history in enumerate(machines) if j % _FOLDS != k],
+                    ~tested,
+                    tested,
+                )
         return
     # Each later quarter of a machine's readings is forecast from all that came before.
     place = (np.arange(len(model.gaps)) - model.first) / np.bincount(model.machine)[model.machine]
@@ -108,8 +116,12 @@ def _splits(selection: Selection, every: Trials) -> Iterator[tuple[list[History]
     for k in range(1, _FOLDS + 1):
         counts = np.bincount(model.machine, quarter < k).astype(int)
         earlier = [
-            own.with_rows(np.arange(own.read[n] + 1))
-            for own, n in zip(machines, counts, strict=True)
+            history.with_rows(np.arange(history.read[n] + 1))
+            for history, n in zip(machines, counts, strict=True)
         ]
-        if (tested := quarter[every.first] == k).any():
-            yield [own for own in earlier if len(own.read) > 1], quarter[every.last] < k, tested
+        if (tested := quarter[all_trials.first] == k).any():
+            yield (
+                [history for history in earlier if len(history.read) > 1],
+                quarter[all_trials.last] < k,
+                tested,
+            )

@@ -44,7 +44,9 @@ class Base(NamedTuple):
             if readings.size
             else 1
         )
-        firsts = [own.readings[own.read[0]] for own in log.machines if own.read.size]
+        firsts = [
+            history.readings[history.read[0]] for history in log.machines if history.read.size
+        ]
         if 0.5 < best < 1.1 or 0.95 < np.median(firsts) < 1.05:
             return self
         return of(self.path, {**self.changes, _NEW: float(f"{best:.3g}")})._replace(unscaled=True)
@@ -66,24 +68,24 @@ def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
     if isinstance(given, Scenario):
         return Base(scenario := given.replace(changes), scenario.machine.worn_condition, changes)
     tables = scenario_file.tables_of(given, changes)
-    machine, asked = (
+    machine, requirements = (
         t if isinstance(t := tables.get(n), dict) else {} for n in ("machine", "requirements")
     )
     stand_ins: dict[str, Any] = {}
     if "degradation_rate" not in machine and isinstance(tables.get("machine", {}), dict):
         stand_ins["machine.degradation_rate"] = 1.0
     if not machine.keys() & {"worn_condition", "runaway_from"}:
-        stand_ins |= _worn_stand_in(machine.get("initial_condition", 1), asked)
+        stand_ins |= _worn_stand_in(machine.get("initial_condition", 1), requirements)
     scenario = Scenario.from_dict(with_changes(tables, stand_ins))
     unscaled = "initial_condition" not in machine and bool(stand_ins)
     worn = 0.0 if "machine.worn_condition" in stand_ins else scenario.machine.worn_condition
     return Base(scenario, worn, changes, given, unscaled, "degradation_rate" in machine)
 
 
-def _worn_stand_in(new: object, asked: Mapping[str, Any]) -> dict[str, float]:
+def _worn_stand_in(new: object, requirements: Mapping[str, Any]) -> dict[str, float]:
     """For a signal that rises, or falls from 0 or past it, which the default of 0 does not suit."""
-    rises = "max_condition" in asked
-    limit = asked.get("max_condition" if rises else "min_condition", 0)
+    rises = "max_condition" in requirements
+    limit = requirements.get("max_condition" if rises else "min_condition", 0)
     if not (isinstance(new, int | float) and isinstance(limit, int | float)):
         return {}
     far = 1 + 2 * max(abs(new), abs(limit))

@@ -19,10 +19,10 @@ from nlpmodel.fitting.trials import Forecasts, Trials
 from nlpmodel.scenario.calibration import Margin, with_margin
 from nlpmodel.values import Array, Flags, Indices
 
-FEWEST = math.ceil(1 / RISK) - 1
-_FOR_A_LINE = 30
+_FEWEST_RUNS = math.ceil(1 / RISK) - 1
+_RUNS_FOR_A_LINE = 30
 """With fewer runs, the error of a line costs more than the line gains."""
-_LARGEST = 5.0
+_LARGEST_MARGIN = 5.0
 """A margin of 5 makes the wear 150 times as fast."""
 
 
@@ -34,7 +34,7 @@ def chances(forecasts: Forecasts, margins: Array | float = 0.0) -> Array:
 
 def scores(forecasts: Forecasts) -> Array:
     """By bisection."""
-    low, high = (np.full(len(forecasts.level), end) for end in (-_LARGEST, _LARGEST))
+    low, high = (np.full(len(forecasts.level), end) for end in (-_LARGEST_MARGIN, _LARGEST_MARGIN))
     for _ in range(11):
         late = chances(forecasts, middle := (low + high) / 2) < RISK
         low, high = np.where(late, middle, low), np.where(late, high, middle)
@@ -49,18 +49,18 @@ def of(trials: Trials, forecasts: Forecasts, *, doubted: bool) -> tuple[Margin, 
     """
     too_late = too_many(chances(forecasts) < RISK, trials.last)
     ages, counts = np.unique(trials.age, return_counts=True)
-    if not (too_late or (doubted and counts.max(initial=0) >= FEWEST)):
+    if not (too_late or (doubted and counts.max(initial=0) >= _FEWEST_RUNS)):
         return ()
     needed, margins = scores(forecasts), list[Margin]()
-    for age in ages[counts >= min(counts.max(), FEWEST)].tolist():
+    for age in ages[counts >= min(counts.max(), _FEWEST_RUNS)].tolist():
         at = trials.age == age
         conditions = forecasts.condition[at] + forecasts.worn
-        own = _at_one_age(age, conditions, needed[at], too_late=too_late)
+        at_this_age = _at_one_age(age, conditions, needed[at], too_late=too_late)
         # With no reading, the bound is a quantile of the lives themselves. Only there, and only if
         # most of them reached the limit, may it be bolder than the model's.
-        if not age and (at.sum() < FEWEST or (trials.share[at] < 1).mean() <= 0.5):
-            own = [margin._replace(value=max(margin.value, 0.0)) for margin in own]
-        margins += own
+        if not age and (at.sum() < _FEWEST_RUNS or (trials.share[at] < 1).mean() <= 0.5):
+            at_this_age = [margin._replace(value=max(margin.value, 0.0)) for margin in at_this_age]
+        margins += at_this_age
     used = (margin.value > 0 or (margin.value and not margin.age) for margin in margins)
     return tuple(margins) if any(used) else ()
 
@@ -73,10 +73,10 @@ def _at_one_age(age: float, conditions: Array, scores: Array, *, too_late: bool)
     # While the law passes its test, one run that stands apart from all others may not overrule it.
     if not too_late and rank == count - 1 and flat > 2 * ordered[-2] - np.median(scores):
         flat = min(flat, max(float(ordered[-2]), 0.0))
-    if age and count >= _FOR_A_LINE and np.ptp(conditions) and np.ptp(scores):
-        plain = 2 * stdtr(count - 2, -_t_statistic(conditions, scores)) < 0.001
+    if age and count >= _RUNS_FOR_A_LINE and np.ptp(conditions) and np.ptp(scores):
+        significant = 2 * stdtr(count - 2, -_t_statistic(conditions, scores)) < 0.001
         slope = np.polyfit(apart := conditions - middle, scores, 1)[0]
-        if plain and (level := np.sort(scores - slope * apart)[rank]) < flat:
+        if significant and (level := np.sort(scores - slope * apart)[rank]) < flat:
             ends = conditions.min(), conditions.max()
             return [Margin(age, end, level + slope * (end - middle)) for end in ends]
     return [Margin(age, middle, flat)]

@@ -13,12 +13,12 @@ from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.values import Array, Estimate, History
 
 
-def stated(found: Maximum, parameters: Array) -> Array:
+def stated(mle: Maximum, parameters: Array) -> Array:
     """In the log's units and on a scenario's clock, with deviations where it has those."""
-    values, steps = parameters.copy(), found.model.steps
+    values, steps = parameters.copy(), mle.model.steps
     values[Parameter.RATE] = course.degradation_rate(steps, parameters)
     values[Parameter.DIFFUSION] /= course.pace(steps, parameters)
-    values *= found.model.units
+    values *= mle.model.units
     values[np.abs(values) < 1e-40] = 0
     rooted = [
         Parameter.DIFFUSION,
@@ -30,43 +30,40 @@ def stated(found: Maximum, parameters: Array) -> Array:
     return values
 
 
-def rate_of(found: Maximum, rate: float) -> float:
+def rate_of(mle: Maximum, rate: float) -> float:
     """The degradation rate of a machine that has this one in the fit."""
-    return float(stated(found, _with(found, Parameter.RATE, rate))[Parameter.RATE])
+    return float(stated(mle, _parameters_with(mle, Parameter.RATE, rate))[Parameter.RATE])
 
 
-def of(found: Maximum, ranges: Ranges, parameter: Parameter) -> Estimate | None:
+def of(mle: Maximum, ranges: Ranges, parameter: Parameter) -> Estimate | None:
     """The rate and the volatility depend on the law's shape, so its doubt is added to theirs."""
     if parameter not in ranges or not all(map(math.isfinite, ranges[parameter])):
         return None
     value, low, high = (
-        float(stated(found, _with(found, parameter, end))[parameter])
-        for end in (found.best.parameters[parameter], *ranges[parameter])
+        float(stated(mle, _parameters_with(mle, parameter, end))[parameter])
+        for end in (mle.best.parameters[parameter], *ranges[parameter])
     )
-    if parameter in (Parameter.RATE, Parameter.DIFFUSION) and value > 0 and found.shape:
+    if parameter in (Parameter.RATE, Parameter.DIFFUSION) and value > 0 and mle.shape:
         others = [
             value,
-            *(
-                stated(found, end)[parameter]
-                for end in _at_the_shapes_ends(found, ranges, parameter)
-            ),
+            *(stated(mle, end)[parameter] for end in _at_the_shapes_ends(mle, ranges, parameter)),
         ]
         low = max(value - math.hypot(value - low, value - np.nanmin(others)), 0)
         high = value + math.hypot(high - value, np.nanmax(others) - value)
     return Estimate(value, low, high)
 
 
-def _with(found: Maximum, parameter: Parameter, value: float) -> Array:
-    parameters = found.best.parameters.copy()
+def _parameters_with(mle: Maximum, parameter: Parameter, value: float) -> Array:
+    parameters = mle.best.parameters.copy()
     parameters[parameter] = value
     return parameters
 
 
-def _at_the_shapes_ends(found: Maximum, ranges: Ranges, wanted: Parameter) -> list[Array]:
+def _at_the_shapes_ends(mle: Maximum, ranges: Ranges, wanted: Parameter) -> list[Array]:
     """The other numbers follow each one of the shape as their covariance says."""
-    model, best, free, _ = found
+    model, best, free, _ = mle
     covariance, points = likelihood.covariance(model, best, free), []
-    for parameter in found.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
+    for parameter in mle.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
         for end in filter(math.isfinite, ranges[parameter]):
             moved = best.parameters + covariance[parameter] / covariance[parameter, parameter] * (
                 end - best.parameters[parameter]
@@ -79,15 +76,15 @@ def level(law: Law, ranges: Ranges) -> Estimate | None:
     """The worn level, or the one that the signal runs away from. A straight line has no far end."""
     if not law.own_level:
         return None
-    found = law.found
-    scale, own = found.model.condition_scale, found.model.course
+    mle = law.mle
+    scale, wear_curve = mle.model.condition_scale, mle.model.course
     ends = [
-        math.copysign(math.inf, own.reach)
+        math.copysign(math.inf, wear_curve.reach)
         if nearness <= Parameter.NEARNESS.lower
-        else scale * own.level(_with(found, Parameter.NEARNESS, nearness))
+        else scale * wear_curve.level(_parameters_with(mle, Parameter.NEARNESS, nearness))
         for nearness in ranges[Parameter.NEARNESS]
     ]
-    return Estimate(found.level, *sorted(ends))
+    return Estimate(mle.level, *sorted(ends))
 
 
 def use(machines: Sequence[History], downtime: float) -> Estimate | None:

@@ -47,32 +47,32 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
     """``base`` says how long an overhaul takes, where the limit is and how sure a plan must be."""
     downtime = log.downtime or (base.overhaul.duration if base else 0.0)
     selector, lives = Selector(log, downtime, assumed), events.lives(log)
-    selection, happened = selector.without_surprises([own for own in lives if len(own.read) > 1])
-    machines, found, law, _ = selection
+    selection, happened = selector.without_surprises([life for life in lives if len(life.read) > 1])
+    machines, mle, law, _ = selection
     if assumed.law not in (None, law.name):
         raise ScenarioError(
             f"{log.name} has too few readings, or too little wear, for --wear {assumed.law}."
         )
-    (model, best, _, wear), ranges = found, _intervals(selection)
+    (model, best, _, wear), ranges = mle, _intervals(selection)
 
-    numbers = {name: estimates.of(found, ranges, k) for name, k in _REPORTED.items()}
+    numbers = {name: estimates.of(mle, ranges, k) for name, k in _REPORTED.items()}
     gain = numbers["gain"]
     width = gain.high - gain.low if gain else math.inf
     if width > _UNKNOWN_GAIN or not numbers["offset"]:
         numbers["gain"] = numbers["offset"] = None
-    restoration, spread = _restoration(found), estimates.of(found, ranges, Parameter.WEAR_VARIANCE)
+    restoration, spread = _restoration(mle), estimates.of(mle, ranges, Parameter.WEAR_VARIANCE)
     restores_to = restoration.after if restoration else None
-    level, runs_away = estimates.level(law._replace(found=found), ranges), model.course.runs_away
+    level, runs_away = estimates.level(law._replace(mle=mle), ranges), model.course.runs_away
     worn = level.value if level else assumed.worn
     above = bool(worn > model.before.mean() * model.condition_scale)
-    signal, wears = Signal(worn, above != runs_away, runs_away=runs_away), _wears(found, ranges)
+    signal, wears = Signal(worn, above != runs_away, runs_away=runs_away), _wears(mle, ranges)
 
     extent = predictive.extent(machines, signal, downtime, restores_to)
-    doubts = tuple(residual_tests.doubts(found, machines, log, signal, extent.longest_gap))
+    doubts = tuple(residual_tests.doubts(mle, machines, log, signal, extent.longest_gap))
     settings, tested = {}, Backtest()
 
     def doubted(fit: Selection) -> bool:
-        return residual_tests.reject_the_law(fit.found, fit.machines, signal)
+        return residual_tests.reject_the_law(fit.mle, fit.machines, signal)
 
     if wears:
         limit = base.value(signal.key) if base and base.states(signal.key) else None
@@ -80,10 +80,10 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         tested = test.run()
         settings = predictive.settings(selection, numbers, restoration, base) if base else {}
 
-    own_rates = _own_rates(machines, found, numbers["degradation_rate"])
+    own_rates = _own_rates(machines, mle, numbers["degradation_rate"])
     facts = remarks.Facts(log, numbers, restores_to, len(model.overhauled), width, law, wears)
     differ = remarks.about_the_machines(wear, spread, own_rates)
-    residuals, for_a_fleet = _residuals(machines, found), _table_of_machines(log, machines, found)
+    residuals, for_a_fleet = _residuals(machines, mle), _table_of_machines(log, machines, mle)
     workings = FitDiagnostics(
         *(log, residuals, own_rates, settings, for_a_fleet, signal, extent, wears, tested),
         fits_badly=bool(doubts) or not tested.kept,
@@ -91,30 +91,36 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         tells_ageing=law_choice.tells_ageing(model),
         laws_compared=law.compared,
     )
-    told = len(best.errors) * math.log(2 * math.pi * model.condition_scale**2)
+    constant = len(best.errors) * math.log(2 * math.pi * model.condition_scale**2)
     return FitRecord(
         numbers,
         restores_to,
-        (*_events(log, lives, happened), *log.warnings, *remarks.warnings(facts), *differ, *doubts),
-        -(best.deviance + told) / 2,
+        (
+            *_event_remarks(log, lives, happened),
+            *log.warnings,
+            *remarks.warnings(facts),
+            *differ,
+            *doubts,
+        ),
+        -(best.deviance + constant) / 2,
         workings,
         wear_spread=spread,
         notes=(*log.notes, *remarks.notes(facts)),
         wear_law=law.name,
         worn_condition=None if runs_away else level,
         runaway_from=level if runs_away else None,
-        wear_exponent=estimates.of(found, ranges, Parameter.EXPONENT),
-        ageing=estimates.of(found, ranges, Parameter.AGEING),
+        wear_exponent=estimates.of(mle, ranges, Parameter.EXPONENT),
+        ageing=estimates.of(mle, ranges, Parameter.AGEING),
         use=estimates.use(machines, downtime),
-        run_spread=estimates.of(found, ranges, Parameter.RUN_VARIANCE),
+        run_spread=estimates.of(mle, ranges, Parameter.RUN_VARIANCE),
     )
 
 
 def _intervals(selection: Selection) -> Ranges:
     """A number that is held has the interval that it would have if it were free."""
-    law, ranges = selection.law, maximum.intervals(selection.law.found)
-    if law.found is not selection.found:
-        ranges = maximum.narrowed(ranges, law.found, selection.found)
+    law, ranges = selection.law, maximum.intervals(selection.law.mle)
+    if law.mle is not selection.mle:
+        ranges = maximum.narrowed(ranges, law.mle, selection.mle)
     if bent := law.bent:
         sample = {Parameter.NEARNESS: (len(bent.best.errors), len(bent.free))}
         nearest = likelihood.intervals(bent.model, bent.best, bent.free, sample)[
@@ -124,32 +130,34 @@ def _intervals(selection: Selection) -> Ranges:
     if freed := selection.free_gain:
         sample = dict.fromkeys((Parameter.GAIN, Parameter.OFFSET), (len(freed.model.overhauled), 2))
         for parameter, ends in likelihood.intervals(
-            freed.model, freed.best, freed.at_its_shape, sample
+            freed.model, freed.best, freed.free_outside_shape, sample
         ).items():
-            held = selection.found.best.parameters[parameter]
+            held = selection.mle.best.parameters[parameter]
             ranges[parameter] = min(ends[0], held), max(ends[1], held)
     return ranges
 
 
-def _events(log: Log, lives: list[History], happened: list[list[events.Event]]) -> Iterator[str]:
+def _event_remarks(
+    log: Log, lives: list[History], happened: list[list[events.Event]]
+) -> Iterator[str]:
     """``happened`` has a list for each life with two readings."""
-    each = iter(happened)
+    remaining = iter(happened)
     for life in lives:
-        own = next(each) if len(life.read) > 1 else []
-        yield from events.in_words(life.name, life, own, log.on, fit=True)
+        life_events = next(remaining) if len(life.read) > 1 else []
+        yield from events.in_words(life.name, life, life_events, log.on, fit=True)
 
 
-def _wears(found: Maximum, ranges: Ranges) -> bool:
+def _wears(mle: Maximum, ranges: Ranges) -> bool:
     """Whether the rate can be told from 0; for a few machines that differ, each one's own."""
-    model, best, _, wear = found
+    model, best, _, wear = mle
     if not best.parameters[Parameter.RATE] * model.gaps.sum() > 1e-9:
         return False
     low, high = ranges[Parameter.RATE]
     return bool(0 < low <= high < math.inf or (wear and (wear.rates > 2 * wear.errors).all()))
 
 
-def _residuals(machines: tuple[History, ...], found: Maximum) -> Residuals:
-    model, best = found.model, found.best
+def _residuals(machines: tuple[History, ...], mle: Maximum) -> Residuals:
+    model, best = mle.model, mle.best
     known = np.ones(len(best.errors))
     known[model.breaks] = np.nan
     predicted, deviations = model.after - best.errors, np.sqrt(best.variances)
@@ -158,37 +166,39 @@ def _residuals(machines: tuple[History, ...], found: Maximum) -> Residuals:
     return Residuals(machines, model.machine, model.times, *misses)
 
 
-def _table_of_machines(log: Log, fitted: Sequence[History], best: Maximum) -> Table | None:
+def _table_of_machines(log: Log, fitted: Sequence[History], mle: Maximum) -> Table | None:
     """Each one's likeliest rate, given the others too; and the date from which it is logged."""
-    if (wear := best.wear) is None:
+    if (wear := mle.wear) is None:
         return None
-    median, rates = estimates.rate_of(best, wear.best.parameters[Parameter.RATE]), {}
-    for machine, own in zip(fitted, wear.likeliest.tolist(), strict=True):
+    median, rates = estimates.rate_of(mle, wear.best.parameters[Parameter.RATE]), {}
+    for machine, likeliest in zip(fitted, wear.likeliest.tolist(), strict=True):
         # The factor scales the wear that maintenance leaves, and a scenario's rate the whole of it.
         upkeep = float(np.average(machine.rates[:-1], weights=np.diff(machine.times) + 1e-300))
-        rate = upkeep + estimates.rate_of(best, own) * (1 - upkeep / median)
+        rate = upkeep + estimates.rate_of(mle, likeliest) * (1 - upkeep / median)
         rates[machine.name] = float(f"{rate:.6g}")
-    found: Table = {"machine": [machine.name for machine in log.machines]}
-    found["machine.degradation_rate"] = [rates.get(name) for name in found["machine"]]
+    columns: Table = {"machine": [machine.name for machine in log.machines]}
+    columns["machine.degradation_rate"] = [rates.get(name) for name in columns["machine"]]
     if log.start:
         firsts = (units.date_after(log.start, m.times[0], log.time_unit) for m in log.machines)
-        found["horizon.start"] = [first and first.date() for first in firsts]
-    return found
+        columns["horizon.start"] = [first and first.date() for first in firsts]
+    return columns
 
 
-def _own_rates(machines: Sequence[History], best: Maximum, common: Estimate | None) -> Table:
+def _own_rates(machines: Sequence[History], mle: Maximum, common: Estimate | None) -> Table:
     rows: list[dict[str, Any]] = [{"machine": m.name, "readings": len(m.read)} for m in machines]
-    found = [common] * (len(rows) == 1)
-    if wear := best.wear:
-        own = np.outer(wear.rates, [1, 1, 1]) + np.outer(wear.errors, [0, -1.96, 1.96])
-        found = [Estimate(*(estimates.rate_of(best, end) for end in row)) for row in own.tolist()]
-    for row, rate in zip(rows, found, strict=False):
+    rates = [common] * (len(rows) == 1)
+    if wear := mle.wear:
+        with_ends = np.outer(wear.rates, [1, 1, 1]) + np.outer(wear.errors, [0, -1.96, 1.96])
+        rates = [
+            Estimate(*(estimates.rate_of(mle, end) for end in row)) for row in with_ends.tolist()
+        ]
+    for row, rate in zip(rows, rates, strict=False):
         row |= zip(("degradation_rate", "low", "high"), rate or (), strict=False)
     return table.from_rows(rows, ("machine", "readings", "degradation_rate", "low", "high"))
 
 
-def _restoration(found: Maximum) -> Restoration | None:
-    model, parameters = found.model, found.best.parameters
+def _restoration(mle: Maximum) -> Restoration | None:
+    model, parameters = mle.model, mle.best.parameters
     if not model.overhauled.size:
         return None
     before = float(model.before_overhauls(parameters).mean())

@@ -23,7 +23,7 @@ from nlpmodel.values import Array, Flags, History, Log, Work, number, words
 from nlpmodel.values.log import UNNAMED
 from nlpmodel.values.remarks import Remark, headline
 
-_TOLD = 3
+_MOST_LISTED = 3
 """Of more events of one kind on one machine, the latest so many are named."""
 
 
@@ -45,15 +45,15 @@ class Event(NamedTuple):
 
 def lives(log: Log) -> list[History]:
     """Each machine of the log, and before it those that it replaced."""
-    found = []
+    histories = []
     for machine in log.machines:
         for old, new in pairwise(lives := machine.lives):
-            found.append(replace(old, name=f"{old.name} (until {log.when(new.times[0])})"))
-        found.append(lives[-1])
-    return found
+            histories.append(replace(old, name=f"{old.name} (until {log.when(new.times[0])})"))
+        histories.append(lives[-1])
+    return histories
 
 
-def free(history: History) -> Flags:
+def restarts(history: History) -> Flags:
     """For each pair of readings: whether a repair or a known jump lies between them."""
     repairs = np.searchsorted(history.rows_of(Work.BREAKDOWN), history.read)
     times = history.times[history.read]
@@ -63,7 +63,7 @@ def free(history: History) -> Flags:
 
 def of(history: History, wild: Array, jumps: Array, worse: int, options: LogOptions) -> list[Event]:
     """From one machine's surprises. ``worse`` is 1 if the signal rises with wear, or else -1."""
-    found, rows, last_reading = [], history.read[1:], options.last_reading
+    events, rows, last_reading = [], history.read[1:], options.last_reading
     if options.keep_outliers:  # every reading is real, so a wild one is a jump there and back
         wild, jumps, last_reading = (
             0 * wild,
@@ -81,8 +81,8 @@ def of(history: History, wild: Array, jumps: Array, worse: int, options: LogOpti
             elif kind is Kind.DROP:
                 kind = Kind.LAST_BELIEVED
         reading = float(history.readings[row])
-        found.append(Event(kind, row, float(history.times[row]), reading, reading - size))
-    return found
+        events.append(Event(kind, row, float(history.times[row]), reading, reading - size))
+    return events
 
 
 def gross(history: History) -> list[Event]:
@@ -133,16 +133,16 @@ def in_words(
     repaired = {history.read[history.read < row].max(initial=-1) for row in repairs}
     again = not fit and bool(repeated_drops(history, events))
     for kind in Kind:
-        own = [event for event in events if event.kind is kind]
-        if own := [e for e in own if not (kind is Kind.DROP and e.row in repaired)]:
+        of_kind = [event for event in events if event.kind is kind]
+        if of_kind := [e for e in of_kind if not (kind is Kind.DROP and e.row in repaired)]:
             readings = [
                 f"{number(e.reading, 4)} {on(e.time)} (expected {number(e.expected, 3)})"
-                for e in own[::-1]
+                for e in of_kind[::-1]
             ]
             outcome = _OUTCOMES[kind][fit] + _AGAIN * (kind is Kind.DROP and again)
-            yield headline(f"{who} read {words.listing(readings, _TOLD)}. {outcome}")
+            yield headline(f"{who} read {words.listing(readings, _MOST_LISTED)}. {outcome}")
     for row in repairs[-1:]:
-        times = words.listing([on(history.times[k]) for k in repairs[::-1]], _TOLD)
+        times = words.listing([on(history.times[k]) for k in repairs[::-1]], _MOST_LISTED)
         if fit:
             outcome = "The change across a repair counts neither as wear nor as an overhaul."
         elif history.read.max(initial=-1) > row or history.overhauls[row:].any():

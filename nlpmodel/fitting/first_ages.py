@@ -11,7 +11,7 @@ from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import Assumed
 from nlpmodel.values import Array, History
 
-_MATERIAL = 0.1
+_PART_WORN_SHARE = 0.1
 """As a share of the readings' range."""
 
 
@@ -40,13 +40,13 @@ def added(
     bends = np.diff((model.after - model.before)[model.calm])
     noise = max(np.mean(bends**2) / 6 if bends.size else 0, parameters[Parameter.READING_VARIANCE])
     new, scatter = assumed.new, assumed.new_variance / model.condition_scale**2
-    doubt = 3 * np.sqrt(2 * noise + max(parameters[Parameter.OVERHAUL_VARIANCE], scatter))
+    tolerance = 3 * np.sqrt(2 * noise + max(parameters[Parameter.OVERHAUL_VARIANCE], scatter))
     if model.overhauled.size:
         level = float(np.median(model.after[model.overhauled]))
     else:
         level = better * (better * firsts).max() if new is None else new / model.condition_scale
-        doubt += _MATERIAL * np.ptp(np.append(model.before, model.after))
-    part_worn = (better * (level - firsts) > doubt) & (ages == 0)
+        tolerance += _PART_WORN_SHARE * np.ptp(np.append(model.before, model.after))
+    part_worn = (better * (level - firsts) > tolerance) & (ages == 0)
     # If one was part-worn, the log did not begin with new machines.
-    told = np.where(ages == 0, firsts, level) if part_worn.any() else None
-    return replace(course, ages=ages, new=level, part_worn=told)
+    first_readings = np.where(ages == 0, firsts, level) if part_worn.any() else None
+    return replace(course, ages=ages, new=level, part_worn=first_readings)

@@ -23,16 +23,18 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
     if base.overhaul.working_days:
         numbers.pop("overhaul.duration", None)
     changes: dict[str, Any] = {key: float(f"{value:.10g}") for key, value in numbers.items()}
-    changes |= _of_the_test(fit)
+    changes |= _backtest_keys(fit)
     notes, warnings = [], []
-    kept = [KEYS[name] for name, found in fit.estimates.items() if not found]
+    kept = [KEYS[name] for name, estimate in fit.estimates.items() if not estimate]
     kept += ["overhaul.ageing"] * (base.uses("overhaul.ageing") and not fit.workings.tells_ageing)
     if kept := [key for key in kept if key not in settings]:
         notes.append(f"The scenario keeps the base's {', '.join(kept)}.")
-    own = [*OF_THE_LAW.values(), *(f"fitted.{name}" for name in Fitted.model_fields)]
-    stale = [key for key in own if base.states(key) and key not in (*changes, *kept, "machine.use")]
+    fit_keys = [*OF_THE_LAW.values(), *(f"fitted.{name}" for name in Fitted.model_fields)]
+    stale = [
+        key for key in fit_keys if base.states(key) and key not in (*changes, *kept, "machine.use")
+    ]
     stale = [key for key in stale if key != "machine.worn_condition" or fit.runaway_from]
-    if dropped := [key for key in stale if key in OF_THE_LAW.values() and key != own[0]]:
+    if dropped := [key for key in stale if key in OF_THE_LAW.values() and key != fit_keys[0]]:
         notes.append(f"The law found has no {' or '.join(dropped)}, so the base's is taken out.")
     changes |= dict.fromkeys(stale)
     if fit.workings.log.time_unit and not base.time_unit:
@@ -66,8 +68,8 @@ def _use(fit: FitRecord, base: Scenario) -> float:
 
 
 def _without_a_scenario(fit: FitRecord, obstacle: str) -> FitRecord:
-    said = (*fit.warnings, f"There is no scenario: {obstacle}")
-    return replace(fit, warnings=said, workings=replace(fit.workings, obstacle=obstacle))
+    warnings = (*fit.warnings, f"There is no scenario: {obstacle}")
+    return replace(fit, warnings=warnings, workings=replace(fit.workings, obstacle=obstacle))
 
 
 def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
@@ -94,46 +96,48 @@ def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
 
 def _from_the_extent(fit: FitRecord, base: Scenario) -> dict[str, Setting]:
     """So that a plan stays within what the log has seen, or says that it does not."""
-    signal, seen = fit.workings.signal, fit.workings.extent
-    found = {
-        "fitted.worst_condition": Setting(seen.worst, "a plan that goes beyond it will say so"),
-        "fitted.best_condition": Setting(seen.usual_best, "likewise"),
-        "fitted.longest_gap": Setting(seen.longest_gap * _use(fit, base), "likewise"),
+    signal, extent = fit.workings.signal, fit.workings.extent
+    settings = {
+        "fitted.worst_condition": Setting(extent.worst, "a plan that goes beyond it will say so"),
+        "fitted.best_condition": Setting(extent.usual_best, "likewise"),
+        "fitted.longest_gap": Setting(extent.longest_gap * _use(fit, base), "likewise"),
     }
     if fit.use:
-        found["fitted.use"] = Setting(fit.use.value, "each machine's own meter overrides this")
+        settings["fitted.use"] = Setting(fit.use.value, "each machine's own meter overrides this")
     if fit.restores_to is not None:
-        restored = max(seen.best, fit.restores_to, key=signal.distance)
+        restored = max(extent.best, fit.restores_to, key=signal.distance)
         note = "the best level in the log; no overhaul comes so early as to pass it"
-        found["overhaul.max_restored"] = Setting(restored, note)
-    return found
+        settings["overhaul.max_restored"] = Setting(restored, note)
+    return settings
 
 
-def _of_the_test(fit: FitRecord) -> dict[str, Any]:
+def _backtest_keys(fit: FitRecord) -> dict[str, Any]:
     tested = fit.workings.backtest
-    found: dict[str, Any] = {"forecasts": len(tested.chances), "too_late": tested.too_late}
+    fields: dict[str, Any] = {"forecasts": len(tested.chances), "too_late": tested.too_late}
     if margins := tested.calibration:
-        found["calibration"] = [
+        fields["calibration"] = [
             [float(f"{age:.4g}"), float(f"{level:.5g}"), round(min(max(value, -10), 10), 3)]
             for age, level, value in margins
         ]
-    found |= {} if tested.kept else {"kept": False}
-    found |= {"fits_badly": True} if fit.workings.fits_badly else {}
-    found |= {"most_overhauls": fit.workings.extent.most_overhauls} if fit.ageing else {}
-    found |= {"meter": fit.workings.log.meter} if fit.use else {}
-    return {f"fitted.{name}": value for name, value in found.items()}
+    fields |= {} if tested.kept else {"kept": False}
+    fields |= {"fits_badly": True} if fit.workings.fits_badly else {}
+    fields |= {"most_overhauls": fit.workings.extent.most_overhauls} if fit.ageing else {}
+    fields |= {"meter": fit.workings.log.meter} if fit.use else {}
+    return {f"fitted.{name}": value for name, value in fields.items()}
 
 
 def _machines(fit: FitRecord, base: Scenario, scenario: Scenario) -> Table | None:
     """With an exponent the rate also sets the clock's pace, which must not change the noise."""
-    if (found := fit.workings.machines) is None:
+    if (columns := fit.workings.machines) is None:
         return None
     machine, key = scenario.machine, "machine.degradation_rate"
-    rates = [rate and float(f"{rate / _use(fit, base):.6g}") for rate in found[key]]
-    found = found | {key: rates}
+    rates = [rate and float(f"{rate / _use(fit, base):.6g}") for rate in columns[key]]
+    columns = columns | {key: rates}
     if base.horizon.window:  # nothing then counts from a machine's first day
-        found.pop("horizon.start", None)
+        columns.pop("horizon.start", None)
     if power := (1 - machine.wear_exponent) / 2:
         paces = (rate and (rate / machine.degradation_rate) ** power for rate in rates)
-        found["machine.volatility"] = [p and float(f"{p * machine.volatility:.6g}") for p in paces]
-    return found
+        columns["machine.volatility"] = [
+            p and float(f"{p * machine.volatility:.6g}") for p in paces
+        ]
+    return columns

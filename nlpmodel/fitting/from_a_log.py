@@ -39,8 +39,8 @@ def fit(
     assumed = Assumed(base.worn if worn is None else float(worn), worn is not None, law, base.new)
     gain = 0.0 if base.scenario.fitted else base.scenario.overhaul.gain  # the user's, or none
     assumed = assumed._replace(new_variance=base.scenario.machine.initial_variance, gain=gain)
-    found = estimation.fit(log, base.scenario, assumed)
-    return fitted_scenario.onto_base(found, base.scenario), base
+    record = estimation.fit(log, base.scenario, assumed)
+    return fitted_scenario.onto_base(record, base.scenario), base
 
 
 class Logged(NamedTuple):
@@ -64,14 +64,14 @@ def read(
     else:
         log = screened_logs.for_fit(source, overhauls, inquiry, base, pooled=False)
         screened_logs.with_steps_settled(log, inquiry)
-    inquiry.go_on_for(own.name for own in log.machines)
+    inquiry.go_on_for(machine.name for machine in log.machines)
     if base.rated:
         return Logged(base.scenario, log, None)
     inquiry.settle()
-    found, _ = fit(log, base)
-    if found.scenario is None:
+    record, _ = fit(log, base)
+    if record.scenario is None:
         raise ScenarioError(
             "The scenario has no machine.degradation_rate, and the log gives no scenario: "
-            f"{found.workings.obstacle}"
+            f"{record.workings.obstacle}"
         )
-    return Logged(found.scenario, log, found)
+    return Logged(record.scenario, log, record)

@@ -58,10 +58,14 @@ class _Changes(NamedTuple):
         slopes = np.full(len(gaps), np.median(changes[timed] / gaps[timed]))
         widening = np.sqrt(np.maximum(gaps / np.median(gaps[timed]), 1))
         scatter = np.zeros(len(gaps))
-        for own in np.split(np.arange(len(gaps)), np.flatnonzero(np.diff(series.machine[1:])) + 1):
-            if len(used := own[timed[own]]) >= 2 * _FEWEST:
-                slopes[own] = np.median(changes[used] / gaps[used])
-                scatter[own] = np.median(np.abs(changes - slopes * gaps)[used] / widening[used])
+        for of_machine in np.split(
+            np.arange(len(gaps)), np.flatnonzero(np.diff(series.machine[1:])) + 1
+        ):
+            if len(used := of_machine[timed[of_machine]]) >= 2 * _FEWEST:
+                slopes[of_machine] = np.median(changes[used] / gaps[used])
+                scatter[of_machine] = np.median(
+                    np.abs(changes - slopes * gaps)[used] / widening[used]
+                )
         misses = changes - slopes * gaps
         pooled = max(np.median(np.abs(misses / widening)[calm]), scatter.mean() / 2)
         # Readings that are rounded to a few values can have a median change of 0.
@@ -77,9 +81,9 @@ def outliers(series: Series, rises: bool) -> Flags:
     Either the readings go on afterwards as if nothing had happened, or the run lies far outside
     the range of all the others.
     """
-    found, values, changes = np.zeros(len(series.values), bool), series.values, _Changes.of(series)
+    wild, values, changes = np.zeros(len(series.values), bool), series.values, _Changes.of(series)
     if changes is None:
-        return found
+        return wild
     gross = series.calm & (
         np.abs(changes.misses) > np.abs(changes.expected) + _GROSS * changes.scatter
     )
@@ -91,7 +95,7 @@ def outliers(series: Series, rises: bool) -> Flags:
     for a, b in runs:
         usual[a:b] = b - a > 3 and np.ptp(values[a:b]) > 0
     if 2 * usual.sum() < len(values):
-        return found
+        return wild
     low, high = values[usual].min(), values[usual].max()
     reach = _FAR * (high - low)
     for a, b in runs:
@@ -100,8 +104,8 @@ def outliers(series: Series, rises: bool) -> Flags:
         # Wear that levels off fast leaves its best readings alone, just after each overhaul.
         cut_off = jumped[b] and (b + 1 >= len(jumped) or jumped[b + 1] or len(runs) > 4)
         fresh = (below if rises else above) and not returns and cut_off
-        found[a:b] = (returns and not usual[a]) or ((above or below) and not fresh)
-    return found
+        wild[a:b] = (returns and not usual[a]) or ((above or below) and not fresh)
+    return wild
 
 
 def rising(series: Series) -> bool:
@@ -129,11 +133,11 @@ def steps(series: Series, rises: bool) -> Indices:
             scatter = max(
                 middle - sixth, 0.7 * np.median(changes.scatter) / width**0.5 * (width > 1), 1e-300
             )
-            tests, found = usable.sum() / width**0.5, (series.calm & ~calm).sum()
+            tests, steps_so_far = usable.sum() / width**0.5, (series.calm & ~calm).sum()
             likely = np.flatnonzero(usable & (contrasts > least) & (lasting | (width > 1)))
             chances = stdtr(0.4 * usable.sum() / width, -(contrasts / widening)[likely] / scatter)
             for k in likely[np.argsort(chances)][
-                : (chances * tests < _UNLIKELY * (1 + found * (width == 1))).sum()
+                : (chances * tests < _UNLIKELY * (1 + steps_so_far * (width == 1))).sum()
             ]:
                 calm[k] &= not calm[max(k - width + 1, 0) : k + width].all()
         if calm.sum() == before:

@@ -18,7 +18,6 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -30,7 +29,7 @@ from nlpmodel.values import Array, Flags, History, Indices
 
 LEAST_VARIANCE = 1e-18
 """Of a reading. Without it a log with no noise at all would have an infinite likelihood."""
-_ANYTHING = 1e4
+_BREAK_VARIANCE = 1e4
 
 
 class Filter:
@@ -40,24 +39,20 @@ class Filter:
         self, machines: Sequence[History], downtime: float, like: "Filter | None" = None
     ) -> None:
         """It takes the units of the filter that it is ``like``."""
-
-        def joined(parts: list[Any]) -> Any:
-            return np.concatenate(parts)
-
         read = [m.read for m in machines]
         readings = [m.readings[rows] for m, rows in zip(machines, read, strict=True)]
         times = [m.times[rows] for m, rows in zip(machines, read, strict=True)]
-        gaps = joined([np.diff(t) for t in times])
+        gaps = np.concatenate([np.diff(t) for t in times])
         self.time_scale = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-        self.condition_scale = float(np.abs(joined(readings)).mean()) or 1.0
+        self.condition_scale = float(np.abs(np.concatenate(readings)).mean()) or 1.0
         if like:
             self.time_scale, self.condition_scale = like.time_scale, like.condition_scale
 
         # One entry for each reading but a machine's first.
         self.gaps = gaps / self.time_scale
-        self.times = joined([t[1:] for t in times])
-        self.before = joined([r[:-1] for r in readings]) / self.condition_scale
-        self.after = joined([r[1:] for r in readings]) / self.condition_scale
+        self.times = np.concatenate([t[1:] for t in times])
+        self.before = np.concatenate([r[:-1] for r in readings]) / self.condition_scale
+        self.after = np.concatenate([r[1:] for r in readings]) / self.condition_scale
         self.machine = np.repeat(np.arange(len(machines)), [len(r) - 1 for r in read])
 
         # One step for each row from there to the last reading: a flow, then perhaps a jump.
@@ -68,15 +63,19 @@ class Filter:
         self._jumps = np.flatnonzero(
             np.concatenate([m.overhauls[i + 1 : j + 1] for m, i, j in spans])
         )
-        self._entry = entry = np.repeat(np.arange(len(gaps)), joined([np.diff(r) for r in read]))
+        self._entry = entry = np.repeat(
+            np.arange(len(gaps)), np.concatenate([np.diff(r) for r in read])
+        )
         self.ages = self.steps.ages[np.searchsorted(entry, np.arange(len(gaps)))]
         """At each entry's earlier reading: the running time since an overhaul or the first row."""
         self.runs_for = np.bincount(entry, self.steps.durations)
-        self.breaks = np.flatnonzero(joined([events.free(m) for m in machines]))
+        self.breaks = np.flatnonzero(np.concatenate([events.restarts(m) for m in machines]))
         """The entries with a repair, or a jump that nothing explains. They tell nothing."""
         self.overhauled = np.setdiff1d(entry[self._jumps], self.breaks)
         """The other entries that have an overhaul between their two readings."""
-        starts = joined([np.isin(t[1:], m.steps) for m, t in zip(machines, times, strict=True)])
+        starts = np.concatenate(
+            [np.isin(t[1:], m.steps) for m, t in zip(machines, times, strict=True)]
+        )
         starts[entry[self._jumps]] = True
         self.run = np.cumsum(starts | (np.diff(self.machine, prepend=-1) > 0)) - 1
         """For each entry, the run between overhauls that its later reading lies in."""
@@ -84,7 +83,7 @@ class Filter:
         self._run_machine = self.machine[np.unique(self.run_first)]
         self.calm = np.ones(len(gaps), dtype=bool)
         self.calm[self.overhauled] = self.calm[self.breaks] = False
-        self._least = self._least_overhaul_variance(entry)
+        self._variance_floor = self._least_overhaul_variance(entry)
         self.course = Course()
         self.unseen = np.empty(0, int)
         """The entries that the likelihood leaves out."""
@@ -119,17 +118,17 @@ class Filter:
         """How many runs there are beyond each machine's first."""
         return int(self.run[-1] - self.machine[-1])
 
-    def on(self, course: Course) -> "Filter":
+    def with_course(self, course: Course) -> "Filter":
         other = copy.copy(self)
         other.course = course
         return other
 
-    def about(self, own_rates: Array | None) -> "Filter":
+    def linearised_at(self, own_rates: Array | None) -> "Filter":
         other = copy.copy(self)
         other.own_rates = own_rates
         return other
 
-    def without(self, unseen: Indices) -> "Filter":
+    def leaving_out(self, unseen: Indices) -> "Filter":
         other = copy.copy(self)
         other.unseen = unseen
         return other
@@ -160,22 +159,26 @@ class Filter:
     def innovations(self, parameters: Array) -> tuple[Array, Array]:
         """Each reading less its prediction from the earlier ones, and that error's variance."""
         if self.own_rates is None and not parameters[Parameter.RUN_VARIANCE]:
-            return self.given(parameters, None)
-        residuals, slopes, variances = self._in_wear(parameters)
-        mean, variance = (own[self.run] for own in self._priors(parameters, residuals, slopes))
+            return self.innovations_given(parameters, None)
+        residuals, slopes, variances = self._linearised_in_wear(parameters)
+        mean, variance = (
+            of_runs[self.run] for of_runs in self._priors(parameters, residuals, slopes)
+        )
         residuals = residuals - slopes * mean
-        doubt = variance / (1 + variance * sums_before(slopes**2, self.run_first))
-        errors = residuals - slopes * doubt * sums_before(slopes * residuals, self.run_first)
-        return errors * np.sqrt(variances), variances * (1 + slopes**2 * doubt)
+        posterior_variance = variance / (1 + variance * sums_before(slopes**2, self.run_first))
+        errors = residuals - slopes * posterior_variance * sums_before(
+            slopes * residuals, self.run_first
+        )
+        return errors * np.sqrt(variances), variances * (1 + slopes**2 * posterior_variance)
 
     def run_priors(self, parameters: Array) -> tuple[Array, Array]:
         """For each run: the mean and the variance of its b, given the machine's earlier runs."""
-        return self._priors(parameters, *self._in_wear(parameters)[:2])
+        return self._priors(parameters, *self._linearised_in_wear(parameters)[:2])
 
     def _priors(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
         first = np.searchsorted(self._run_machine, self._run_machine)
         score, information = (
-            sums_before(own, first) for own in self._by_run(parameters, residuals, slopes)
+            sums_before(of_runs, first) for of_runs in self._by_run(parameters, residuals, slopes)
         )
         variance = parameters[Parameter.WEAR_VARIANCE] / (
             1 + parameters[Parameter.WEAR_VARIANCE] * information
@@ -190,21 +193,21 @@ class Filter:
 
     def own_wear(self, parameters: Array) -> tuple[Array, Array]:
         """For each machine: the b that its readings alone give, and the information on it."""
-        by_run = self._by_run(parameters, *self._in_wear(parameters)[:2])
-        score, information = (np.bincount(self._run_machine, own) for own in by_run)
+        by_run = self._by_run(parameters, *self._linearised_in_wear(parameters)[:2])
+        score, information = (np.bincount(self._run_machine, of_runs) for of_runs in by_run)
         return score / information.clip(min=1e-300), information.clip(min=1e-300)
 
-    def _in_wear(self, parameters: Array) -> tuple[Array, Array, Array]:
+    def _linearised_in_wear(self, parameters: Array) -> tuple[Array, Array, Array]:
         """r and J such that r - J b is standard normal; and the variances that scaled them."""
         alike, step = np.ones(self.machine[-1] + 1), 1e-3
         wear = alike if self.own_rates is None else self.own_rates / parameters[Parameter.RATE]
-        errors, variances = self.given(parameters, wear)
-        moved, _ = self.given(parameters, wear * (1 + step))
+        errors, variances = self.innovations_given(parameters, wear)
+        moved, _ = self.innovations_given(parameters, wear * (1 + step))
         deviations = np.sqrt(variances)
         slopes = (errors - moved) / step / deviations
         return errors / deviations + slopes * np.log(wear)[self.machine], slopes, variances
 
-    def given(self, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
+    def innovations_given(self, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
         """The innovations, where each machine's wear factor is known."""
         a, b, q = self.transitions(parameters, wear)
         s = parameters[Parameter.READING_VARIANCE] + LEAST_VARIANCE
@@ -225,9 +228,11 @@ class Filter:
         gain, jumps = parameters[Parameter.GAIN], self._jumps
         a[jumps] *= gain
         b[jumps] = gain * b[jumps] + parameters[Parameter.OFFSET]
-        q[jumps] = gain**2 * q[jumps] + parameters[Parameter.OVERHAUL_VARIANCE] + self._least
+        q[jumps] = (
+            gain**2 * q[jumps] + parameters[Parameter.OVERHAUL_VARIANCE] + self._variance_floor
+        )
         a, b, q = self._composition.of(a, b, q)
-        q[self.breaks] += _ANYTHING
+        q[self.breaks] += _BREAK_VARIANCE
         return a, b, q
 
     def before_overhauls(self, parameters: Array) -> Array:

@@ -19,12 +19,12 @@ from nlpmodel.fitting.maximum import Maximum
 from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import LAWS
 
-_UNLIKELY = 0.001
+_SIGNIFICANCE = 0.001
 """A wrong rejection costs much precision."""
 
 
 class Law(NamedTuple):
-    found: Maximum
+    mle: Maximum
     own_level: bool = False
     """Whether the level is the log's, and not the one assumed."""
     bent: Maximum | None = None
@@ -35,7 +35,7 @@ class Law(NamedTuple):
     @property
     def name(self) -> str:
         """One of ``record.LAWS``."""
-        exponent, runaway = Parameter.EXPONENT in self.found.free, self.found.model.course.runs_away
+        exponent, runaway = Parameter.EXPONENT in self.mle.free, self.mle.model.course.runs_away
         return (
             ("both" if exponent else "runaway") if runaway else "exponent" if exponent else "steady"
         )
@@ -50,57 +50,61 @@ class _Search:
         self.alike, self.assumed, self.held = alike, assumed, held
         self.new = [alike.course.new, *([] if new is None else [new / alike.condition_scale])]
         self.count, self.fitted = len(assumed.best.errors), len(assumed.free) + 1
-        self.needed = likelihood.threshold(self.count, self.fitted, _UNLIKELY)
+        self.needed = likelihood.threshold(self.count, self.fitted, _SIGNIFICANCE)
         self.away = assumed.best.parameters[Parameter.RATE] < -3 * assumed.errors[Parameter.RATE]
         """Whether the signal moves away from the level assumed."""
         readings = np.append(alike.before, alike.after)
         self.best, self.worst = sorted([readings.min(), readings.max()], reverse=not alike.rises)
 
-    def promising(self, found: Maximum, parameter: Parameter) -> bool:
-        model, best = found.model, found.best
+    def promising(self, mle: Maximum, parameter: Parameter) -> bool:
+        model, best = mle.model, mle.best
         if (
             parameter == Parameter.NEARNESS and not model.course.pivot
         ):  # a level that is held has no pivot yet
-            model = model.on(model.course.about(self.best, model.course.level(best.parameters)))
-        return likelihood.promised_gain(model, best, found.free, parameter) >= self.needed / 4
+            model = model.with_course(
+                model.course.about(self.best, model.course.level(best.parameters))
+            )
+        return likelihood.score_statistic(model, best, mle.free, parameter) >= self.needed / 4
 
     def with_level(self, course: Course, shape: Sequence[Parameter]) -> Law:
-        found = maximum.find(
-            self.alike.on(course), [Parameter.NEARNESS, *shape], min(course.nearest, 1) / 2
+        mle = maximum.find(
+            self.alike.with_course(course), [Parameter.NEARNESS, *shape], min(course.nearest, 1) / 2
         )
-        return Law(found, own_level=True)
+        return Law(mle, own_level=True)
 
     def straightened(self, law: Law) -> Law:
         """If the log cannot tell the wear from a straight line, the level is held far away."""
-        found = law.found
+        mle = law.mle
         if (
             not law.own_level
-            or found.best.parameters[Parameter.NEARNESS]
-            > Parameter.NEARNESS.lower + 6 * found.errors[Parameter.NEARNESS]
+            or mle.best.parameters[Parameter.NEARNESS]
+            > Parameter.NEARNESS.lower + 6 * mle.errors[Parameter.NEARNESS]
         ):
             return law
         shape = [
             k
-            for k in found.free
+            for k in mle.free
             if k in (Parameter.EXPONENT, Parameter.AGEING, Parameter.RUN_VARIANCE)
         ]
-        straight = maximum.find(self.alike.on(found.model.course), shape, Parameter.NEARNESS.lower)
+        straight = maximum.find(
+            self.alike.with_course(mle.model.course), shape, Parameter.NEARNESS.lower
+        )
         allowed = likelihood.threshold(self.count, self.fitted, 0.05)
-        close = straight.best.deviance - found.best.deviance < allowed
-        return Law(straight, own_level=True, bent=found) if close else law
+        close = straight.best.deviance - mle.best.deviance < allowed
+        return Law(straight, own_level=True, bent=mle) if close else law
 
     def with_run_spread(self, law: Law) -> Law:
         """If a machine's runs between overhauls differ in their wear."""
-        found = law.found
+        mle = law.mle
         if (
-            found.model.later_runs < 2
-            or found.best.parameters[Parameter.RATE] <= 0
-            or not self.promising(found, Parameter.RUN_VARIANCE)
+            mle.model.later_runs < 2
+            or mle.best.parameters[Parameter.RATE] <= 0
+            or not self.promising(mle, Parameter.RUN_VARIANCE)
         ):
             return law
-        varied = maximum.with_free(found, Parameter.RUN_VARIANCE)
-        rejected = found.best.deviance - varied.best.deviance >= self.needed
-        return law._replace(found=varied) if rejected else law
+        varied = maximum.with_free(mle, Parameter.RUN_VARIANCE)
+        rejected = mle.best.deviance - varied.best.deviance >= self.needed
+        return law._replace(mle=varied) if rejected else law
 
     def levelling_off(self, shape: Sequence[Parameter]) -> Law:
         return self.with_level(self.alike.course.about(self.best, self.worst), shape)
@@ -116,9 +120,9 @@ class _Search:
         assumed = maximum.find(self.alike, shape) if shape and not self.away else self.assumed
         if self.held or not (self.away or self.promising(assumed, Parameter.NEARNESS)):
             return Law(assumed)
-        own = self.levelling_off(shape)
-        gain = assumed.best.deviance - own.found.best.deviance
-        return own if self.away or gain >= self.needed else Law(assumed)
+        level_free = self.levelling_off(shape)
+        gain = assumed.best.deviance - level_free.mle.best.deviance
+        return level_free if self.away or gain >= self.needed else Law(assumed)
 
     def of_kind(self, name: str, ageing: Sequence[Parameter]) -> Law:
         shape = [*[Parameter.EXPONENT] * (name in ("exponent", "both")), *ageing]
@@ -130,29 +134,29 @@ class _Search:
     def likeliest(self, ageing: Sequence[Parameter], rivals: Sequence[str]) -> Law:
         steady = self.of_kind("steady", ageing)
 
-        def price(law: Law) -> float:
+        def penalised_deviance(law: Law) -> float:
             """A law pays for a level of its own only where steady wear needs none."""
             keys = {"steady": 0, "both": 2}.get(law.name, 1) + (
-                Parameter.RUN_VARIANCE in law.found.free
+                Parameter.RUN_VARIANCE in law.mle.free
             )
             level = steady.own_level or (law.own_level and law.name == "exponent")
-            return law.found.best.deviance + self.needed * (keys + level)
+            return law.mle.best.deviance + self.needed * (keys + level)
 
         inside = (
             steady.own_level
-            and steady.found.best.parameters[Parameter.NEARNESS] > Parameter.NEARNESS.lower
+            and steady.mle.best.parameters[Parameter.NEARNESS] > Parameter.NEARNESS.lower
         )
         keys = (
             [Parameter.EXPONENT]
             if self.held or inside
             else [Parameter.EXPONENT, Parameter.NEARNESS]
         )
-        if not any(self.promising(steady.found, k) for k in keys):
+        if not any(self.promising(steady.mle, k) for k in keys):
             return steady
         others = [self.of_kind(name, ageing) for name in rivals]
         return min(
-            [steady, *(law for law in others if law.found.best.parameters[Parameter.RATE] > 0)],
-            key=price,
+            [steady, *(law for law in others if law.mle.best.parameters[Parameter.RATE] > 0)],
+            key=penalised_deviance,
         )
 
 
@@ -171,10 +175,10 @@ def choose(
         return search.of_kind(asked, ageing) if asked else search.likeliest(ageing, rivals)
 
     law = best((), rivals := LAWS[1:2] if held else LAWS[1:])
-    if tells_ageing(alike) and search.promising(law.found, Parameter.AGEING):
+    if tells_ageing(alike) and search.promising(law.mle, Parameter.AGEING):
         aged = best([Parameter.AGEING], rivals if law.name == "steady" else [law.name])
-        more = len(aged.found.shape) - len(law.found.shape)
-        if law.found.best.deviance - aged.found.best.deviance >= search.needed * max(more, 1):
+        more = len(aged.mle.shape) - len(law.mle.shape)
+        if law.mle.best.deviance - aged.mle.best.deviance >= search.needed * max(more, 1):
             law = aged
     return search.straightened(law)._replace(compared=not asked)
 

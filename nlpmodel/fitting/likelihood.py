@@ -17,7 +17,7 @@ from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.parameters import VARIANCES, Parameter
 from nlpmodel.values import Array
 
-_SETTLED, ROUGHLY = 1e-6, 1e-3
+_TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-3
 """In the deviance, of which a 95% interval spans about 4."""
 CHI_SQUARE_95 = 3.84
 _FARTHEST = 100.0
@@ -69,7 +69,7 @@ def linearised(model: Filter, point: Point, free: Sequence[Parameter]) -> tuple[
 
 
 def maximise(
-    model: Filter, start: Array, free: Sequence[Parameter], settled: float = _SETTLED
+    model: Filter, start: Array, free: Sequence[Parameter], settled: float = _TOLERANCE
 ) -> Point:
     point, chosen = Point.at(model, start), list(free)
     lower, upper = (bound[chosen] for bound in model.bounds)
@@ -79,7 +79,7 @@ def maximise(
             information, score = jacobian.T @ jacobian, jacobian.T @ target
         if not np.isfinite(information).all():
             break
-        sizes, factor = _factor(information)
+        sizes, factor = _scaled_cholesky(information)
         room = [(bound - point.parameters[chosen]) * sizes for bound in (lower, upper)]
         step = lsq_linear(factor.T, np.linalg.solve(factor, score / sizes), room, "bvls").x
         for length in 0.5 ** np.arange(20):
@@ -97,7 +97,7 @@ def maximise(
     return point
 
 
-def _factor(information: Array) -> tuple[Array, Array]:
+def _scaled_cholesky(information: Array) -> tuple[Array, Array]:
     """The scales that make the diagonal 1, and the Cholesky factor after them."""
     sizes = np.sqrt(np.diag(information))
     sizes[sizes == 0] = 1
@@ -108,10 +108,10 @@ def _factor(information: Array) -> tuple[Array, Array]:
 def covariance(model: Filter, best: Point, free: Sequence[Parameter]) -> Array:
     """Of the estimates, from Fisher's information; 0 for a parameter that is not free."""
     jacobian, _ = linearised(model, best, free)
-    sizes, factor = _factor(jacobian.T @ jacobian)
-    root, found = np.linalg.inv(factor) / sizes, np.zeros((len(Parameter), len(Parameter)))
-    found[np.ix_(free, free)] = root.T @ root
-    return found
+    sizes, factor = _scaled_cholesky(jacobian.T @ jacobian)
+    root, matrix = np.linalg.inv(factor) / sizes, np.zeros((len(Parameter), len(Parameter)))
+    matrix[np.ix_(free, free)] = root.T @ root
+    return matrix
 
 
 def threshold(count: int, fitted: int, chance: float) -> float:
@@ -123,7 +123,7 @@ def threshold(count: int, fitted: int, chance: float) -> float:
     return count * math.log1p(float(stdtrit(spare, 1 - chance / 2)) ** 2 / spare)
 
 
-def promised_gain(
+def score_statistic(
     model: Filter, best: Point, free: Sequence[Parameter], parameter: Parameter
 ) -> float:
     """Rao's score statistic for freeing one more parameter, which takes no further search."""
@@ -134,9 +134,9 @@ def promised_gain(
     if not np.isfinite(jacobian).all():
         return 0.0
     jacobian /= np.linalg.norm(jacobian, axis=0) + 1e-300
-    others, own = jacobian[:, :-1], jacobian[:, -1]
-    own = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
-    return float((own @ target) ** 2 / (own @ own or math.inf))
+    others, column = jacobian[:, :-1], jacobian[:, -1]
+    column = column - others @ np.linalg.lstsq(others, column, rcond=None)[0]
+    return float((column @ target) ** 2 / (column @ column or math.inf))
 
 
 def intervals(
@@ -149,16 +149,16 @@ def intervals(
 
     ``samples`` has how many things each estimate rests on, and how many numbers those fix.
     """
-    errors, found = np.sqrt(np.diag(covariance(model, best, free))), {}
+    errors, ranges = np.sqrt(np.diag(covariance(model, best, free))), {}
     for parameter, (n, fitted) in samples.items():
         reach = math.sqrt(threshold(n, fitted, 0.05))
         steps = (side * reach * float(errors[parameter]) for side in (-1, 1))
-        low, high = (_end(model, best, free, parameter, step, reach) for step in steps)
-        found[parameter] = low, high
-    return found
+        low, high = (_profile_end(model, best, free, parameter, step, reach) for step in steps)
+        ranges[parameter] = low, high
+    return ranges
 
 
-def _end(
+def _profile_end(
     model: Filter,
     best: Point,
     free: Sequence[Parameter],
@@ -176,21 +176,21 @@ def _end(
         start[parameter] = value
         if parameter in VARIANCES and value == 0:  # another variance must take up its share
             start[[j for j in others if j in VARIANCES]] += best.variances.min() / 10
-        point = maximise(model, start, others, ROUGHLY)
+        point = maximise(model, start, others, ROUGH_TOLERANCE)
         over = math.sqrt(min(max(point.deviance - best.deviance, 0), 1e6)) - reach
         if over < 0:
             inside.append(point.parameters)
         return 0.0 if abs(over) < 0.005 else over
 
-    near, step = centre, math.copysign(min(abs(step), 1), step)
+    inner, step = centre, math.copysign(min(abs(step), 1), step)
     while abs(step) < _FARTHEST:
-        far = float(np.clip(centre + step, *(bound[parameter] for bound in model.bounds)))
-        if far == near:
-            return far
-        if excess(far) >= 0:
-            step = 1e-4 * abs(far - near)
+        outer = float(np.clip(centre + step, *(bound[parameter] for bound in model.bounds)))
+        if outer == inner:
+            return outer
+        if excess(outer) >= 0:
+            step = 1e-4 * abs(outer - inner)
             return float(
-                brentq(lambda v: -reach if v == centre else excess(v), near, far, xtol=step)
+                brentq(lambda v: -reach if v == centre else excess(v), inner, outer, xtol=step)
             )
-        near, step = far, step * min(1.1 * reach / max(excess(far) + reach, 1e-9), 4)
+        inner, step = outer, step * min(1.1 * reach / max(excess(outer) + reach, 1e-9), 4)
     return math.copysign(math.inf, step)

@@ -28,7 +28,7 @@ class Maximum(NamedTuple):
         return [k for k in self.free if k in SHAPE]
 
     @property
-    def at_its_shape(self) -> list[Parameter]:
+    def free_outside_shape(self) -> list[Parameter]:
         return [k for k in self.free if k not in SHAPE]
 
     @property
@@ -40,7 +40,7 @@ class Maximum(NamedTuple):
     def errors(self) -> Array:
         """Standard errors. Those outside the law's shape take that as known."""
         model, best = self.model, self.best
-        variances = np.diag(likelihood.covariance(model, best, self.at_its_shape)).copy()
+        variances = np.diag(likelihood.covariance(model, best, self.free_outside_shape)).copy()
         if shape := self.shape:
             variances[shape] = np.diag(likelihood.covariance(model, best, self.free))[shape]
         return np.sqrt(variances)
@@ -68,12 +68,12 @@ def _with_random_wear(model: Filter, best: Point, free: list[Parameter]) -> Maxi
     return Maximum(model, best, free, wear)
 
 
-def intervals(found: Maximum) -> Ranges:
+def intervals(mle: Maximum) -> Ranges:
     """Those outside the law's shape take that as known."""
-    model, best, _, wear = found
-    free, count = found.at_its_shape, len(best.errors)
-    of_shape = dict.fromkeys(found.shape, (count, len(found.free)))
-    shape = likelihood.intervals(model, best, found.free, of_shape)
+    model, best, _, wear = mle
+    free, count = mle.free_outside_shape, len(best.errors)
+    of_shape = dict.fromkeys(mle.shape, (count, len(mle.free)))
+    shape = likelihood.intervals(model, best, mle.free, of_shape)
     # The overhaul's numbers rest on the overhauls alone, however many readings there are; the
     # spread on the machines, and so does the rate once they differ.
     readings, of_overhaul = (
@@ -128,11 +128,11 @@ def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array
     return starts
 
 
-def with_free(found: Maximum, parameter: Parameter) -> Maximum:
+def with_free(mle: Maximum, parameter: Parameter) -> Maximum:
     """From this maximum, with one more parameter free."""
-    alike, start = found.model.about(None), found.best.parameters.copy()
+    alike, start = mle.model.linearised_at(None), mle.best.parameters.copy()
     free, start[Parameter.WEAR_VARIANCE] = (
-        [*(j for j in found.free if j != Parameter.WEAR_VARIANCE), parameter],
+        [*(j for j in mle.free if j != Parameter.WEAR_VARIANCE), parameter],
         0,
     )
     return _with_random_wear(alike, likelihood.maximise(alike, start, free), free)
@@ -151,18 +151,18 @@ def on_all(model: Filter, part: Maximum) -> Maximum:
 
 def narrowed(ranges: Ranges, part: Maximum, whole: Maximum) -> Ranges:
     """A sample's intervals for all the readings. They shrink as the information grows."""
-    errors, before, best, found = whole.errors, part.errors, whole.best.parameters, {}
+    errors, sample_errors, best, shrunk = whole.errors, part.errors, whole.best.parameters, {}
     for parameter, ends in ranges.items():
         reach = np.array(ends) - part.best.parameters[parameter]
         if (
-            0 < errors[parameter] < before[parameter]
+            0 < errors[parameter] < sample_errors[parameter]
             and best[parameter] - parameter.lower > 4 * errors[parameter]
         ):
             reach = (
                 1.96 * errors[parameter] * np.array([-1, 1])
-                if errors[parameter] < 0.7 * before[parameter]
+                if errors[parameter] < 0.7 * sample_errors[parameter]
                 else reach
             )
         low, high = np.maximum(best[parameter] + reach, parameter.lower).tolist()
-        found[parameter] = low, high
-    return found
+        shrunk[parameter] = low, high
+    return shrunk

@@ -51,28 +51,35 @@ def checked(
                 entries[row] = replace(entry, shown=bool(evidence.shown[gap]))
                 unseen += [entry] * bool(evidence.absent[gap] and not entry.vouched)
         machines.append(replace(history, entries=entries))
-    twins = [entry for history in machines for entry in _twins(history)]
-    doubts = list(dict.fromkeys(entry.label for entry in (*unseen, *twins)))
-    if pooled and 0 < len(doubts) < _RARE * sum(len(own.recorded) for own in machines):
-        said = (
+    duplicates = [entry for history in machines for entry in _duplicates(history)]
+    doubts = list(dict.fromkeys(entry.label for entry in (*unseen, *duplicates)))
+    if pooled and 0 < len(doubts) < _RARE * sum(len(machine.recorded) for machine in machines):
+        warning = (
             f"{words.count(len(doubts), 'overhaul')} may be logged twice or not done, too few to "
             f"move the fit: {words.listing(doubts)}. `nlpmodel read` says why."
         )
-        log, unseen, twins = replace(log, warnings=(*log.warnings, said)), [], []
-    machines = [_questioned(own, {entry.label for entry in (*unseen, *twins)}) for own in machines]
+        log, unseen, duplicates = replace(log, warnings=(*log.warnings, warning)), [], []
+    machines = [
+        _questioned(machine, {entry.label for entry in (*unseen, *duplicates)})
+        for machine in machines
+    ]
     dates = unseen[0].dates if unseen else ()
-    asked = [
+    questions = [
         *were_they_done(
-            [entry for entry in unseen if entry.label not in {twin.label for twin in twins}],
+            [
+                entry
+                for entry in unseen
+                if entry.label not in {duplicate.label for duplicate in duplicates}
+            ],
             "the readings that follow are no better than those before",
             *[Reply("If another column tells when", "overhaul_time_column", *dates)] * bool(dates),
         ),
         *were_they_done(
-            twins, "this comes so soon after another overhaul that both may be one job"
+            duplicates, "this comes so soon after another overhaul that both may be one job"
         ),
-        *(() if options.during else _running(log)),
+        *(() if options.during else _read_while_stopped(log)),
     ]
-    return replace(log, machines=tuple(machines)), asked
+    return replace(log, machines=tuple(machines)), questions
 
 
 def _questioned(history: History, labels: set[str]) -> History:
@@ -112,7 +119,7 @@ def _lost(better: Array, renewed: Flags, width: int) -> Array:
     return np.asarray((first - last) / count)
 
 
-def _twins(history: History) -> Iterator[Entry]:
+def _duplicates(history: History) -> Iterator[Entry]:
     """One job may have a row for each of its days, or stand in the log and in the orders."""
     recorded = history.recorded
     times = np.array(
@@ -126,9 +133,9 @@ def _twins(history: History) -> Iterator[Entry]:
             yield entry
 
 
-def _running(log: Log) -> Iterator[Question]:
+def _read_while_stopped(log: Log) -> Iterator[Question]:
     """A reading on an order's first day may have been taken just before the work began."""
-    found = []
+    conflicts = []
     for history in log.machines:
         usual = history.readings[history.read]
         for row, entry in history.recorded if usual.size else ():
@@ -142,9 +149,9 @@ def _running(log: Log) -> Iterator[Question]:
                 and usual.min() - slack <= value <= usual.max() + slack
                 and value not in held
             ]
-            found += [(entry, running[0])] if running else []
-    if found:
-        (entry, time), more = found[0], len(found) - 1
+            conflicts += [(entry, running[0])] if running else []
+    if conflicts:
+        (entry, time), more = conflicts[0], len(conflicts) - 1
         also = f" The same holds for {words.count(more, 'more order')}." * (more > 0)
         yield Question(
             f"{entry.label} ({entry.place}): the machine was read as running at {log.when(time)}, "
@@ -154,5 +161,5 @@ def _running(log: Log) -> Iterator[Question]:
             ),
             Reply("If the work was done only then", "overhaul_time_column", entry.end),
             Reply("If the machine stood, and such readings mean nothing", "during", "drop"),
-            machines=[own.machine for own, _ in found],
+            machines=[order.machine for order, _ in conflicts],
         )

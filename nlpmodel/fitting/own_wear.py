@@ -65,14 +65,14 @@ def _before_this_run(filtered: Filtered, between_machines: float, between_runs: 
     if not between_machines:
         return Normal(0.0, 0.0)
     logs = np.linspace(-5, 5, _NODES) * math.hypot(between_machines, between_runs)
-    own = np.linspace(-5, 5, _NODES) * between_machines
-    kernel = ((logs - own[:, None]) / max(between_runs, logs[1] - logs[0])) ** 2
+    machine_logs = np.linspace(-5, 5, _NODES) * between_machines
+    kernel = ((logs - machine_logs[:, None]) / max(between_runs, logs[1] - logs[0])) ** 2
     runs = (
         logsumexp(-(deviance + kernel) / 2, axis=1) for deviance in filtered(np.exp(logs))[1][:-1]
     )
-    weights = softmax(sum(runs) - (own / between_machines) ** 2 / 2)
-    mean = float(weights @ own)
-    return Normal(mean, math.sqrt(weights @ (own - mean) ** 2))
+    weights = softmax(sum(runs) - (machine_logs / between_machines) ** 2 / 2)
+    mean = float(weights @ machine_logs)
+    return Normal(mean, math.sqrt(weights @ (machine_logs - mean) ** 2))
 
 
 def _posterior(filtered: Filtered, prior: Normal, runs: slice) -> tuple[Array, Array, Moments]:

@@ -39,31 +39,31 @@ class Restoration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    found: Maximum
+    mle: Maximum
 
     @cached_property
     def parameters(self) -> Array:
         """In the log's own units, as is the covariance."""
-        return np.asarray(self.found.best.parameters * self.found.model.units)
+        return np.asarray(self.mle.best.parameters * self.mle.model.units)
 
     @cached_property
     def covariance(self) -> Array:
-        model, best = self.found.model, self.found.best
-        own = likelihood.covariance(model, best, self.found.at_its_shape)
-        return np.asarray(own * np.outer(model.units, model.units))
+        model, best = self.mle.model, self.mle.best
+        scaled = likelihood.covariance(model, best, self.mle.free_outside_shape)
+        return np.asarray(scaled * np.outer(model.units, model.units))
 
 
-def _asked(base: Scenario | None) -> float:
+def _required_probability(base: Scenario | None) -> float:
     return min(max(base.requirements.each_instant, 0.75), 0.9999) if base else 0.95
 
 
 def variances(evidence: Evidence, base: Scenario | None) -> Array:
     """The filter's parameters, with the spread and the diffusion to plan with."""
-    found, asked = evidence.parameters.copy(), _asked(base)
-    found[Parameter.WEAR_VARIANCE] = _wear_spread(evidence, base, asked).value ** 2
+    parameters, probability = evidence.parameters.copy(), _required_probability(base)
+    parameters[Parameter.WEAR_VARIANCE] = _wear_spread(evidence, base, probability).value ** 2
     variance, freedom = _diffusion(evidence)
-    found[Parameter.DIFFUSION] = variance * _widening(freedom, asked)
-    return np.asarray(found / evidence.found.model.units)
+    parameters[Parameter.DIFFUSION] = variance * _widening(freedom, probability)
+    return np.asarray(parameters / evidence.mle.model.units)
 
 
 def settings(
@@ -73,19 +73,19 @@ def settings(
     base: Scenario,
 ) -> dict[str, Setting]:
     """By scenario key, beside the estimated ``numbers``. The rate must be above 0."""
-    evidence, asked = Evidence(maximum := selection.found), _asked(base)
-    found = {"machine.wear_spread": _wear_spread(evidence, base, asked)}
+    evidence, probability = Evidence(mle := selection.mle), _required_probability(base)
+    by_key = {"machine.wear_spread": _wear_spread(evidence, base, probability)}
     if variance := evidence.parameters[Parameter.RUN_VARIANCE]:
         spread = min(
-            math.sqrt(variance * _widening(maximum.model.later_runs, asked)), limits.WEAR_SPREAD
+            math.sqrt(variance * _widening(mle.model.later_runs, probability)), limits.WEAR_SPREAD
         )
-        found["fitted.run_spread"] = _predictive(spread, math.sqrt(variance))
+        by_key["fitted.run_spread"] = _predictive(spread, math.sqrt(variance))
     if point := numbers["volatility"]:
-        value = float(estimates.stated(maximum, variances(evidence, base))[Parameter.DIFFUSION])
-        found["machine.volatility"] = _predictive(value, point.value)
+        value = float(estimates.stated(mle, variances(evidence, base))[Parameter.DIFFUSION])
+        by_key["machine.volatility"] = _predictive(value, point.value)
     if restoration:
-        found |= _overhaul(evidence, selection.free_gain, numbers, restoration, base)
-    return found
+        by_key |= _overhaul(evidence, selection.free_gain, numbers, restoration, base)
+    return by_key
 
 
 def extent(
@@ -104,23 +104,26 @@ def extent(
     return Extent(float(max(gaps)), best, worst, usual, most)
 
 
-def _widening(freedom: float, asked: float) -> float:
+def _widening(freedom: float, probability: float) -> float:
     """Of a variance that has this many degrees of freedom."""
-    return float(stdtrit(freedom, 1 - _RISK_SPENT * (1 - asked)) / normal.quantile(asked)) ** 2
+    return (
+        float(stdtrit(freedom, 1 - _RISK_SPENT * (1 - probability)) / normal.quantile(probability))
+        ** 2
+    )
 
 
 def _predictive(value: float, point: float) -> Setting:
     return Setting(value, f"predictive; the point estimate is {point:.4g}")
 
 
-def _wear_spread(evidence: Evidence, base: Scenario | None, asked: float) -> Setting:
-    rate, wear = evidence.parameters[Parameter.RATE], evidence.found.wear
+def _wear_spread(evidence: Evidence, base: Scenario | None, probability: float) -> Setting:
+    rate, wear = evidence.parameters[Parameter.RATE], evidence.mle.wear
     effort, least = (base.maintenance.max_effort, base.machine.wear_spread) if base else (0, 0)
     if wear is None:
         # An error in the rate is a larger share of the wear that maintenance leaves.
         left = rate * (1 - effort / 2)
         error = evidence.covariance[Parameter.RATE, Parameter.RATE] ** 0.5 / left
-        error *= _widening(_diffusion(evidence)[1], asked) ** 0.5
+        error *= _widening(_diffusion(evidence)[1], probability) ** 0.5
         note = (
             f"predictive; one machine shows no spread, and its rate's error counts as {error:.3g}"
         )
@@ -134,7 +137,7 @@ def _wear_spread(evidence: Evidence, base: Scenario | None, asked: float) -> Set
     scatter = float(np.average(apart**2, weights=weights)) * count / (count - 1)
     noise = float(np.average(errors, weights=weights))
     variance = max(scatter - noise, 0) + max(scatter, noise) / count
-    spread = math.sqrt(variance * _widening(count - 1, asked))
+    spread = math.sqrt(variance * _widening(count - 1, probability))
     return _predictive(min(spread, limits.WEAR_SPREAD), math.sqrt(point))
 
 
@@ -156,7 +159,7 @@ def _overhaul(
     base: Scenario,
 ) -> dict[str, Setting]:
     """``free_gain`` tells how far off a gain may be that is held."""
-    count, sigma, found = len(evidence.found.model.overhauled), evidence.covariance, {}
+    count, sigma, by_key = len(evidence.mle.model.overhauled), evidence.covariance, {}
     # The error of the level restored: where the log's overhauls were, and from the floor.
     of_level = max(
         sigma[Parameter.OFFSET, Parameter.OFFSET]
@@ -165,7 +168,7 @@ def _overhaul(
         0,
     )
     limit = base.value(base.signal.key) if base.signal.limited else restoration.after
-    left = restoration.before - evidence.found.level
+    left = restoration.before - evidence.mle.level
     away = min(abs(limit - restoration.before), 0.3 * abs(left))
     separated, freed = numbers["gain"] is not None, Evidence(free_gain) if free_gain else evidence
     error = (
@@ -176,18 +179,20 @@ def _overhaul(
     if not separated:
         offset = restoration.after - base.overhaul.gain * restoration.before
         note = f"so that with this gain an overhaul restores {restoration.after:.4g}, as in the log"
-        found["overhaul.offset"] = Setting(offset, note)
+        by_key["overhaul.offset"] = Setting(offset, note)
 
     if numbers["overhaul_variance"] is None:
         variance = base.overhaul.variance * (1 + 1 / count) + of_level + of_gain
         note = f"predictive; the base's {base.overhaul.variance:.4g}, and the error of the mean"
-        return found | {"overhaul.variance": Setting(variance, note)}
+        return by_key | {"overhaul.variance": Setting(variance, note)}
     fitted, point = (
-        1 + (Parameter.GAIN in evidence.found.free),
+        1 + (Parameter.GAIN in evidence.mle.free),
         evidence.parameters[Parameter.OVERHAUL_VARIANCE],
     )
     unbiased = count / (count - fitted)
     variance = point + (unbiased - 1) * count * of_level + unbiased * of_level + of_gain
-    return found | {
-        "overhaul.variance": _predictive(variance * _widening(count - fitted, _asked(base)), point)
+    return by_key | {
+        "overhaul.variance": _predictive(
+            variance * _widening(count - fitted, _required_probability(base)), point
+        )
     }

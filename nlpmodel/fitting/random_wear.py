@@ -47,14 +47,14 @@ def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear |
         > 2 * likelihood.covariance(alike, pooled, free)[Parameter.RATE, Parameter.RATE] ** 0.5
     ):
         return None
-    level = model = alike.about(np.full(count, rate))
+    at_common_rate = model = alike.linearised_at(np.full(count, rate))
     with np.errstate(all="ignore"):
-        own, information = model.own_wear(pooled.parameters)
+        logs, information = model.own_wear(pooled.parameters)
     start = pooled.parameters.copy()
-    start[Parameter.WEAR_VARIANCE] = min(float(np.average(own**2, weights=information)), 1.0)
+    start[Parameter.WEAR_VARIANCE] = min(float(np.average(logs**2, weights=information)), 1.0)
     model, best = _alternated(model, start, [*free, Parameter.WEAR_VARIANCE], 1e-4, _ROUNDS)
     if not (best.parameters[Parameter.WEAR_VARIANCE] > 0 and best.deviance < pooled.deviance):
-        model, best = level, pooled
+        model, best = at_common_rate, pooled
     return _with_own_rates(model, best, pooled.deviance - best.deviance)
 
 
@@ -62,7 +62,7 @@ def from_a_sample(
     alike: Filter, start: Array, free: Sequence[Parameter], gain: float, settled: float
 ) -> RandomWear:
     """For all of a log's readings, where a sample of them has given ``start`` and ``gain``."""
-    model = alike.about(np.full(alike.machine[-1] + 1, start[Parameter.RATE]))
+    model = alike.linearised_at(np.full(alike.machine[-1] + 1, start[Parameter.RATE]))
     if not gain:
         return _with_own_rates(model, likelihood.maximise(alike, start, free, settled), gain)
     for _ in range(3):
@@ -86,16 +86,18 @@ def _about_the_likeliest(model: Filter, parameters: Array) -> tuple[Filter, floa
     """With the largest change in the logarithm of a machine's rate."""
     assert model.own_rates is not None
     with np.errstate(all="ignore"):
-        own, information = np.nan_to_num(model.own_wear(parameters))
-    trust = parameters[Parameter.WEAR_VARIANCE] * information
-    likeliest = parameters[Parameter.RATE] * np.exp(np.clip(own * trust / (1 + trust), -5, 5))
+        logs, information = np.nan_to_num(model.own_wear(parameters))
+    precision_ratio = parameters[Parameter.WEAR_VARIANCE] * information
+    likeliest = parameters[Parameter.RATE] * np.exp(
+        np.clip(logs * precision_ratio / (1 + precision_ratio), -5, 5)
+    )
     step = np.clip(np.log(likeliest / model.own_rates), -0.7, 0.7)
-    return model.about(model.own_rates * np.exp(step)), float(np.abs(step).max())
+    return model.linearised_at(model.own_rates * np.exp(step)), float(np.abs(step).max())
 
 
 def _with_own_rates(model: Filter, best: Point, gain: float) -> RandomWear:
     assert model.own_rates is not None
-    own, information = model.own_wear(best.parameters)
-    rates = model.own_rates * (1 + own - np.log(model.own_rates / best.parameters[Parameter.RATE]))
+    logs, information = model.own_wear(best.parameters)
+    rates = model.own_rates * (1 + logs - np.log(model.own_rates / best.parameters[Parameter.RATE]))
     errors = model.own_rates / np.sqrt(information)
-    return RandomWear(model, best, gain, rates, errors, own, model.own_rates)
+    return RandomWear(model, best, gain, rates, errors, logs, model.own_rates)

@@ -153,14 +153,18 @@ class FitRecord:
     @property
     def changes(self) -> dict[str, float]:
         """The point estimates under their scenario keys, for ``Scenario.replace``."""
-        found = {KEYS[name]: found.value for name, found in self.estimates.items() if found}
+        changes = {
+            KEYS[name]: estimate.value for name, estimate in self.estimates.items() if estimate
+        }
         if self.wear_spread and self.wear_spread.value:
-            found["machine.wear_spread"] = min(self.wear_spread.value, limits.WEAR_SPREAD)
+            changes["machine.wear_spread"] = min(self.wear_spread.value, limits.WEAR_SPREAD)
         if self.workings.signal.worn and not self.runaway_from:
-            found["machine.worn_condition"] = self.workings.signal.worn
-        found |= {
-            key: own.value for name, key in OF_THE_LAW.items() if (own := getattr(self, name))
+            changes["machine.worn_condition"] = self.workings.signal.worn
+        changes |= {
+            key: of_the_law.value
+            for name, key in OF_THE_LAW.items()
+            if (of_the_law := getattr(self, name))
         }
         if downtime := self.workings.log.downtime:
-            found["overhaul.duration"] = downtime
-        return found
+            changes["overhaul.duration"] = downtime
+        return changes

@@ -23,11 +23,13 @@ class Facts(NamedTuple):
     wears: bool
 
 
-def about_the_machines(wear: RandomWear | None, spread: Estimate | None, own: Table) -> list[str]:
+def about_the_machines(
+    wear: RandomWear | None, spread: Estimate | None, own_rates: Table
+) -> list[str]:
     if not (wear and wear.clear):
         return []
     low, high = (
-        f"{own['degradation_rate'][k]:.2g} ({own['machine'][k]})"
+        f"{own_rates['degradation_rate'][k]:.2g} ({own_rates['machine'][k]})"
         for k in (wear.rates.argmin(), wear.rates.argmax())
     )
     by = f" by about {spread.value:.0%}" if spread else ""
@@ -39,7 +41,7 @@ def about_the_machines(wear: RandomWear | None, spread: Estimate | None, own: Ta
 
 def warnings(facts: Facts) -> Iterator[str]:
     log, estimates, rate = facts.log, facts.estimates, facts.estimates["degradation_rate"]
-    yield from (f"{said} The rate is fitted between them." for said in log.steps_warning)
+    yield from (f"{warning} The rate is fitted between them." for warning in log.steps_warning)
     if lone := [machine.name for machine in log.machines if len(machine.read) < 2]:
         yield f"Left out, with a single reading or none: {words.listing(lone)}."
     if not log.has_rates:
@@ -55,15 +57,15 @@ def warnings(facts: Facts) -> Iterator[str]:
     elif not facts.wears:
         yield "The log cannot tell the degradation rate from 0."
     if facts.law.straight and rate:
-        found = facts.law.found
-        slope = rate.value * (found.level - found.model.before.mean() * found.model.condition_scale)
-        slope *= -1 if found.model.course.runs_away else 1
+        mle = facts.law.mle
+        slope = rate.value * (mle.level - mle.model.before.mean() * mle.model.condition_scale)
+        slope *= -1 if mle.model.course.runs_away else 1
         course = f"along a straight line, by {abs(slope):.4g} in a unit of time"
-        course = "with no sign of levelling off" if Parameter.EXPONENT in found.free else course
+        course = "with no sign of levelling off" if Parameter.EXPONENT in mle.free else course
         yield (
             f"The signal {'rises' if slope > 0 else 'falls'} "
             f"{course}. So the fit "
-            f"takes a distant level, {found.level:.4g}; the degradation rate has a meaning only "
+            f"takes a distant level, {mle.level:.4g}; the degradation rate has a meaning only "
             "beside that level."
         )
 

@@ -11,16 +11,16 @@ from nlpmodel.fitting.maximum import Maximum
 from nlpmodel.scenario import Signal
 from nlpmodel.values import History, Log
 
-_UNLIKELY = 0.002
+_SIGNIFICANCE = 0.002
 """The chance that one test warns of a log that the model describes exactly."""
 _LAGS = 5
 
 
 def doubts(
-    found: Maximum, machines: Sequence[History], log: Log, signal: Signal, longest: float
+    mle: Maximum, machines: Sequence[History], log: Log, signal: Signal, longest: float
 ) -> Iterator[str]:
     """``longest`` is the log's longest gap between overhauls."""
-    model, best = found.model, found.best
+    model, best = mle.model, mle.best
     if _round_off(best):
         return
     if _accelerates(model, best, machines, signal):
@@ -34,9 +34,9 @@ def doubts(
         yield f"The model fits badly: {'; '.join(faults)}. The intervals may be too narrow."
 
 
-def reject_the_law(found: Maximum, machines: Sequence[History], signal: Signal) -> bool:
+def reject_the_law(mle: Maximum, machines: Sequence[History], signal: Signal) -> bool:
     """Whether the residuals have a pattern. A few wild ones say nothing against the law."""
-    model, best = found.model, found.best
+    model, best = mle.model, mle.best
     patterned = _accelerates(model, best, machines, signal) or any(patterns(model, best))
     return patterned and not _round_off(best)
 
@@ -56,7 +56,7 @@ def _accelerates(model: Filter, best: Point, machines: Sequence[History], signal
     if len(age) < 8 or not (np.ptp(age) and np.ptp(misses)):
         return False
     r, freedom = float(np.corrcoef(age, misses)[0, 1]), len(age) - 2
-    return bool(stdtr(freedom, r * np.sqrt(freedom / max(1 - r * r, 1e-300))) < _UNLIKELY / 2)
+    return bool(stdtr(freedom, r * np.sqrt(freedom / max(1 - r * r, 1e-300))) < _SIGNIFICANCE / 2)
 
 
 def _outliers(
@@ -66,7 +66,7 @@ def _outliers(
     # Measured against the bulk, since one wild reading inflates the fitted variances.
     spread = max(1.4826 * float(np.median(np.abs(residuals))), 1e-9)
     spread = min(spread * (1 + 4 / np.sqrt(len(residuals))), 1) if spread > 1e-9 else 1
-    wild = 2 * ndtr(-np.abs(residuals) / spread) * len(residuals) < _UNLIKELY
+    wild = 2 * ndtr(-np.abs(residuals) / spread) * len(residuals) < _SIGNIFICANCE
     if wild.any():
         k = int(np.abs(residuals).argmax())
         when, better = log.when(float(model.times[k])), signal.sign * residuals[k] > 0
@@ -84,12 +84,12 @@ def patterns(model: Filter, best: Point) -> Iterator[str]:
         same = model.machine[lag:] == model.machine[:-lag]
         products = (residuals[lag:] * residuals[:-lag])[same]
         portmanteau += products.sum() ** 2 / max(products @ products, 1e-300)
-    if chdtrc(_LAGS, portmanteau) < _UNLIKELY:
+    if chdtrc(_LAGS, portmanteau) < _SIGNIFICANCE:
         yield "successive residuals are correlated, as with a cycle or a rate that drifts"
 
     level = model.after - best.errors
     level = level - level.mean()
     level[model.breaks] = 0
     trend = (level @ residuals) ** 2 / max((level**2) @ (residuals**2), 1e-300)
-    if n > 10 and chdtrc(1, trend) < _UNLIKELY:
+    if n > 10 and chdtrc(1, trend) < _SIGNIFICANCE:
         yield "the residuals follow the condition, so the wear has another shape"

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 else:  # it loads SciPy
     screening = lazy.Module("nlpmodel.fitting.screening")
 
-_told = logging.getLogger(__name__)
+_logger = logging.getLogger(__name__)
 
 
 def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
     """What the readings leave in doubt is only a warning here, beside the plot to judge it by."""
     log = log_file.read(source, overhauls, inquiry, Context())
-    log, asked = screening.screened(log, inquiry.options)
-    warnings = (*log.warnings, *screening.suspects(log), *map(inquiry.in_words, asked))
+    log, questions = screening.screened(log, inquiry.options)
+    warnings = (*log.warnings, *screening.suspects(log), *map(inquiry.in_words, questions))
     return replace(log, warnings=warnings)
 
 
@@ -35,8 +35,8 @@ def for_fit(
 ) -> Log:
     """It is not ``pooled`` if each machine's own state is to come from it too."""
     if base is None:
-        return _understood(source, overhauls, inquiry, Context(), None, pooled)
-    log = _understood(source, overhauls, inquiry, _context_of_a_fit(base), None, pooled)
+        return _read_and_screen(source, overhauls, inquiry, Context(), None, pooled)
+    log = _read_and_screen(source, overhauls, inquiry, _context_of_a_fit(base), None, pooled)
     check_units(log, base.scenario)
     return log
 
@@ -59,13 +59,13 @@ def for_a_plan(
     unit = scenario.time_unit
     context = Context(start, unit, _levels(scenario), units.calendar_unit(unit), unit_matters=True)
     context = replace(context, meter=scenario.value("fitted.meter"))
-    log = _understood(source, overhauls, inquiry, context, scenario.signal.rises, False)
+    log = _read_and_screen(source, overhauls, inquiry, context, scenario.signal.rises, False)
     return with_steps_settled(log, inquiry)
 
 
 def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
     """A fit can pass over a step that no overhaul explains, but a machine's state cannot."""
-    stepped = [own.name for own in log.machines if own.steps]
+    stepped = [machine.name for machine in log.machines if machine.steps]
     # The answer to another question may explain them.
     if log.unexplained and (
         not len(inquiry) or 0 < len(inquiry.in_question) < len({*stepped, *inquiry.in_question})
@@ -80,7 +80,7 @@ def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
     return log
 
 
-def _understood(
+def _read_and_screen(
     source: Any,
     overhauls: Any,
     inquiry: Inquiry,
@@ -91,12 +91,14 @@ def _understood(
     """It says at once what it has read, since an error or a long search may follow."""
     log = log_file.read(source, overhauls, inquiry, context)
     if not len(inquiry):
-        _told.info(log.summary)
-    log, asked = screening.screened(log, inquiry.options, rises, pooled=pooled)
-    for question in asked:
+        _logger.info(log.summary)
+    log, questions = screening.screened(log, inquiry.options, rises, pooled=pooled)
+    for question in questions:
         inquiry.ask(question)
     # Until the user answers, it is the cautious course to take such work as not done.
-    doubtful = ([row for row, entry in own.renewals if entry.questioned] for own in log.machines)
+    doubtful = (
+        [row for row, entry in machine.renewals if entry.questioned] for machine in log.machines
+    )
     return replace(log, machines=tuple(map(History.without_work, log.machines, doubtful)))
 
 
@@ -106,12 +108,12 @@ def _levels(scenario: Scenario) -> dict[str, float]:
 
 
 def check_units(log: Log, scenario: Scenario) -> None:
-    ours, theirs = log.time_unit, scenario.time_unit
-    if ours and theirs and not units.same_unit(ours, theirs):
+    log_unit, scenario_unit = log.time_unit, scenario.time_unit
+    if log_unit and scenario_unit and not units.same_unit(log_unit, scenario_unit):
         problem = (
-            f"A mix of time units: {log.name} is read in the unit {ours!r}, and the scenario's "
-            f"time_unit is {theirs!r}."
+            f"A mix of time units: {log.name} is read in the unit {log_unit!r}, and the scenario's "
+            f"time_unit is {scenario_unit!r}."
         )
         if log.start:
-            raise Question(problem, Reply("", "time_unit", theirs))
+            raise Question(problem, Reply("", "time_unit", scenario_unit))
         raise ScenarioError(f"{problem} Convert one of them.")

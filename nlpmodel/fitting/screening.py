@@ -19,18 +19,20 @@ def screened(
     log: Log, options: LogOptions, rises: bool | None = None, *, pooled: bool = False
 ) -> tuple[Log, list[Question]]:
     """With what to ask. ``rises`` is known if there is a scenario."""
-    log, asked = _without_repeats(log), list[Question]()
+    log, questions = _without_repeats(log), list[Question]()
     if sum(len(machine.read) for machine in log.machines) < 2:
-        return log, asked
+        return log, questions
     rises = jumps.rising(Series.of(log.machines)) if rises is None else rises
-    log = _without_standstill(log, options, rises, asked)
+    log = _without_standstill(log, options, rises, questions)
     log = _without_outliers(log, options, rises)
     marked = log.machines
-    log = replace(log, machines=tuple(own.without_readings(own.suspected) for own in marked))
+    log = replace(
+        log, machines=tuple(history.without_readings(history.suspected) for history in marked)
+    )
     log, of_orders = order_checks.checked(log, options, rises, pooled=pooled)
     log = log if options.steps == "ignore" else _with_steps(log, options, rises)
     whole = tuple(map(_with_suspects, log.machines, marked))
-    return replace(log, machines=whole, all_real=options.keep_outliers), asked + of_orders
+    return replace(log, machines=whole, all_real=options.keep_outliers), questions + of_orders
 
 
 def _with_suspects(history: History, marked: History) -> History:
@@ -42,13 +44,15 @@ def _with_suspects(history: History, marked: History) -> History:
     return replace(history, readings=readings)
 
 
-def _without_standstill(log: Log, options: LogOptions, rises: bool, asked: list[Question]) -> Log:
+def _without_standstill(
+    log: Log, options: LogOptions, rises: bool, questions: list[Question]
+) -> Log:
     """A few such readings are outliers. More cannot be told from a signal that really falls so."""
     series = Series.of(log.machines)
     idle = np.flatnonzero(jumps.standstill(series))
     if not idle.size or options.standstill == "keep" or options.keep_outliers:
         return log
-    said = (
+    description = (
         f"{words.count(len(idle), 'reading')} near {np.median(series.values[idle]):.3g}, the first "
         f"at {_place(log, series, idle[0])}"
     )
@@ -57,14 +61,15 @@ def _without_standstill(log: Log, options: LogOptions, rises: bool, asked: list[
         if wild[idle].all() or np.delete(wild, idle).all():
             return log
         question = Question(
-            f"{log.name} has {said}. They lie far from all the others, as at a standstill.",
+            f"{log.name} has {description}. They lie far from all the others, as at a standstill.",
             Reply("If the machine was not running then", "standstill", "drop"),
             Reply("If they show its condition", "standstill", "keep"),
             machines=[log.machines[k].name for k in np.unique(series.machine[idle])],
         )
-        asked.append(question)
+        questions.append(question)
     return replace(
-        _cleared(log, series, idle), notes=(*log.notes, f"Passed over {said}, as standstill.")
+        _cleared(log, series, idle),
+        notes=(*log.notes, f"Passed over {description}, as standstill."),
     )
 
 
@@ -81,7 +86,9 @@ def _without_repeats(log: Log) -> Log:
 
 def _cleared(log: Log, series: Series, which: Indices) -> Log:
     owners, rows = series.machine[which], series.rows[which]
-    machines = (own.without_readings(rows[owners == k]) for k, own in enumerate(log.machines))
+    machines = (
+        machine.without_readings(rows[owners == k]) for k, machine in enumerate(log.machines)
+    )
     return replace(log, machines=tuple(machines))
 
 
@@ -106,8 +113,8 @@ def _without_outliers(log: Log, options: LogOptions, rises: bool) -> Log:
     if (kept := wild & ~aside & ~suspect).any():
         warnings.append(f"Gross outliers were kept, as asked: {_named(log, series, kept)}.")
     if aside.any():
-        said = f"Set aside as gross outliers: {_named(log, series, aside)}."
-        warnings.append(headline(f"{said} To use them, give --keep-outliers."))
+        warning = f"Set aside as gross outliers: {_named(log, series, aside)}."
+        warnings.append(headline(f"{warning} To use them, give --keep-outliers."))
     machines = list(_cleared(log, series, np.flatnonzero(aside)).machines)
     for owner in np.unique(series.machine[aside | suspect]).tolist():
         out, marked = (flags & (series.machine == owner) for flags in (aside, suspect))
@@ -141,7 +148,7 @@ def _uncontradicted(log: Log, series: Series, wild: Flags, rises: bool) -> tuple
 def suspects(log: Log) -> Iterator[str]:
     """A warning for ``read``, which has no model to judge them by."""
     series = Series.of(log.machines)
-    marked = np.concatenate([own.suspected[own.read] for own in log.machines])
+    marked = np.concatenate([machine.suspected[machine.read] for machine in log.machines])
     if marked.any():
         yield (
             "These readings lie far from all the others, and no later one contradicts them: "
@@ -151,29 +158,29 @@ def suspects(log: Log) -> Iterator[str]:
 
 def _with_steps(log: Log, options: LogOptions, rises: bool) -> Log:
     series = Series.of(log.machines)
-    if not (found := jumps.steps(series, rises)).size:
+    if not (steps := jumps.steps(series, rises)).size:
         return log
     machines = list(log.machines)
-    for owner in np.unique(series.machine[found]).tolist():
-        own = found[series.machine[found] == owner]
-        midway = (series.times[own - 1] + series.times[own]) / 2
+    for owner in np.unique(series.machine[steps]).tolist():
+        of_machine = steps[series.machine[steps] == owner]
+        midway = (series.times[of_machine - 1] + series.times[of_machine]) / 2
         machines[owner] = (
             machines[owner].with_added(midway, overhauls=True)
             if options.steps == "overhauls"
-            else replace(machines[owner], steps=tuple(series.times[own].tolist()))
+            else replace(machines[owner], steps=tuple(series.times[of_machine].tolist()))
         )
-    dates = [_place(log, series, k) for k in found]
-    gaps = np.diff(series.times[found])[np.diff(series.machine[found]) == 0]
+    dates = [_place(log, series, k) for k in steps]
+    gaps = np.diff(series.times[steps])[np.diff(series.machine[steps]) == 0]
     regular = len(gaps) > 2 and gaps.std() < 0.3 * gaps.mean()
     every = ""
     if regular:
         every = f", about every {words.number(gaps.mean(), 2)} {log.time_unit or 'time unit'}s"
-    said = (
-        f"The log has {words.count(len(found), 'step')} {'down' if rises else 'up'} that no "
+    description = (
+        f"The log has {words.count(len(steps), 'step')} {'down' if rises else 'up'} that no "
         f"overhaul explains{every}. The readings that follow are at {words.listing(dates, 24)}."
     )
     log = replace(log, machines=tuple(machines))
     if options.steps == "overhauls":
-        note = f"{said} Each is taken as an overhaul, midway between two readings."
+        note = f"{description} Each is taken as an overhaul, midway between two readings."
         return replace(log, notes=(*log.notes, note))
-    return replace(log, unexplained=said)
+    return replace(log, unexplained=description)

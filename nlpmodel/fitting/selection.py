@@ -40,7 +40,7 @@ _ROUNDS = 2
 
 class Selection(NamedTuple):
     machines: tuple[History, ...]
-    found: Maximum
+    mle: Maximum
     """On all their readings."""
     law: Law
     """On the sample, which for most logs is all of them too."""
@@ -66,7 +66,7 @@ class Selector(NamedTuple):
         happened = _events(raw := Filter(machines, self.downtime, whole), steady, machines)
         selection = self._replace(whole=raw).select(list(map(events.kept_out, machines, happened)))
         for _ in range(_ROUNDS):
-            earlier, happened = happened, _events(raw, selection.found, machines)
+            earlier, happened = happened, _events(raw, selection.mle, machines)
             if list(map(events.key, happened)) == list(map(events.key, earlier)):
                 break
             cleaned = list(map(events.kept_out, machines, happened))
@@ -74,35 +74,39 @@ class Selector(NamedTuple):
         return selection, happened
 
     def select(self, machines: Sequence[History]) -> Selection:
-        whole, some = self._filter(machines), _sample(machines)
-        model = whole if some is machines else Filter(some, self.downtime, whole)
+        whole, sample = self._filter(machines), _sample(machines)
+        model = whole if sample is machines else Filter(sample, self.downtime, whole)
         assumed, dated = self.assumed, self.log.start is not None
         steady = self._steady(model)
 
         def with_ages(model: Filter, machines: Sequence[History], course: Course) -> Course:
-            told = steady.best.parameters, machines, assumed
-            return first_ages.added(model, course, *told, dated=dated)
+            evidence = steady.best.parameters, machines, assumed
+            return first_ages.added(model, course, *evidence, dated=dated)
 
-        aged = model.on(with_ages(model, some, steady.model.course))
-        law = Law(steady := steady._replace(model=steady.model.on(aged.course)))
+        aged = model.with_course(with_ages(model, sample, steady.model.course))
+        law = Law(steady := steady._replace(model=steady.model.with_course(aged.course)))
         upkeep = max(float(machine.rates.max()) for machine in machines) * model.time_scale
         if (
             not 0 < steady.best.parameters[Parameter.RATE] <= upkeep
         ):  # or they are efforts, as a remark says
             law = law_choice.choose(aged, steady, assumed.new, held=assumed.held, asked=assumed.law)
-        found, free_gain = law.found, None
-        if (gain := _gain_to_hold(found, assumed.gain)) is not None:
-            found, free_gain = _with_gain(found, gain), found
-        law = law._replace(found=found)
+        mle, free_gain = law.mle, None
+        if (gain := _gain_to_hold(mle, assumed.gain)) is not None:
+            mle, free_gain = _with_gain(mle, gain), mle
+        law = law._replace(mle=mle)
         if model is not whole:
-            found = maximum.on_all(whole.on(with_ages(whole, machines, found.model.course)), found)
-        return Selection(tuple(machines), found, law, free_gain)
+            mle = maximum.on_all(
+                whole.with_course(with_ages(whole, machines, mle.model.course)), mle
+            )
+        return Selection(tuple(machines), mle, law, free_gain)
 
     def _steady(self, model: Filter) -> Maximum:
-        found = maximum.find(model.on(Course(reach=self.assumed.worn / model.condition_scale)))
-        if not math.isfinite(found.best.deviance):
+        mle = maximum.find(
+            model.with_course(Course(reach=self.assumed.worn / model.condition_scale))
+        )
+        if not math.isfinite(mle.best.deviance):
             raise ScenarioError(f"{self.log.name} cannot be fitted. {RATE_NOT_EFFORT}")
-        return found
+        return mle
 
     def _filter(self, machines: Sequence[History]) -> Filter:
         pairs = sum(len(machine.read) - 1 for machine in machines)
@@ -141,10 +145,10 @@ def _thinned(machine: History, stride: int) -> History:
     return machine.with_rows(marks)
 
 
-def _events(raw: Filter, found: Maximum, machines: Sequence[History]) -> list[list[Event]]:
+def _events(raw: Filter, mle: Maximum, machines: Sequence[History]) -> list[list[Event]]:
     """``raw`` is the filter of all their readings, and ``found`` a fit of some."""
-    model, parameters = raw.on(found.model.course), found.best.parameters
-    worse = 1 if found.model.rises else -1
+    model, parameters = raw.with_course(mle.model.course), mle.best.parameters
+    worse = 1 if mle.model.rises else -1
     pairs = surprises.Pairs(
         *(model.before, model.after, model.machine),
         transitions=lambda wear: model.transitions(parameters, wear),
@@ -152,42 +156,46 @@ def _events(raw: Filter, found: Maximum, machines: Sequence[History]) -> list[li
         spread=math.sqrt(parameters[Parameter.WEAR_VARIANCE] + parameters[Parameter.RUN_VARIANCE]),
         free=np.isin(np.arange(len(model.gaps)), model.breaks),
         calm=model.calm,
-        span=float(np.ptp(np.quantile(found.model.after, [0.02, 0.98]))) or 1.0,
+        span=float(np.ptp(np.quantile(mle.model.after, [0.02, 0.98]))) or 1.0,
         worse=worse,
     )
     sizes = model.condition_scale * np.array(surprises.find(pairs, own_tails=True))
-    each = np.split(sizes, np.unique(model.first)[1:], axis=1)
+    by_machine = np.split(sizes, np.unique(model.first)[1:], axis=1)
     return [
-        events.of(own, wild, jumps, worse, LogOptions()) or events.gross(own)
-        for own, (wild, jumps) in zip(machines, each, strict=True)
+        events.of(machine, wild, jumps, worse, LogOptions()) or events.gross(machine)
+        for machine, (wild, jumps) in zip(machines, by_machine, strict=True)
     ]
 
 
-def _gain_to_hold(found: Maximum, assumed: float) -> float | None:
+def _gain_to_hold(mle: Maximum, assumed: float) -> float | None:
     """The ``assumed`` gain, unless the log rejects it even without its most telling overhaul.
 
     A gain above 1 makes overhauls widen any difference in condition. Machines that differ in ways
     that the model lacks look like that too, so it stands only if the model fits.
     """
-    model, best, free, _ = found
+    model, best, free, _ = mle
     if Parameter.GAIN not in free:
         return None
-    held = _start_with_gain(found, assumed), [k for k in free if k != Parameter.GAIN]
+    held = _start_with_gain(mle, assumed), [k for k in free if k != Parameter.GAIN]
 
-    def fall(model: Filter) -> tuple[float, int]:
+    def deviance_drop(model: Filter) -> tuple[float, int]:
         """Of the deviance when the gain is freed; and the overhaul that adds most to that."""
-        freed = likelihood.maximise(model, best.parameters, free, likelihood.ROUGHLY)
-        simple = likelihood.maximise(model, *held, likelihood.ROUGHLY)
+        freed = likelihood.maximise(model, best.parameters, free, likelihood.ROUGH_TOLERANCE)
+        simple = likelihood.maximise(model, *held, likelihood.ROUGH_TOLERANCE)
         before = model.before_overhauls(best.parameters)
         pulls = (before - before.mean()) * simple.residuals[model.overhauled]
         most = np.argmax(pulls * np.sign(best.parameters[Parameter.GAIN] - assumed))
         return simple.deviance - freed.deviance, int(model.overhauled[most])
 
-    count, (fallen, telling) = len(model.overhauled), fall(model)
-    if count < 3 or fallen < likelihood.threshold(count, 2, 0.05):
+    count, (drop, most_influential) = len(model.overhauled), deviance_drop(model)
+    if count < 3 or drop < likelihood.threshold(count, 2, 0.05):
         return assumed
     # Of four overhauls or fewer, none can be called odd.
-    if count > 4 and fall(model.without(np.array([telling])))[0] < likelihood.CHI_SQUARE_95:
+    if (
+        count > 4
+        and deviance_drop(model.leaving_out(np.array([most_influential])))[0]
+        < likelihood.CHI_SQUARE_95
+    ):
         return assumed
     doubtful = best.parameters[Parameter.GAIN] > max(assumed, 1) and any(
         residual_tests.patterns(model, best)
@@ -195,21 +203,21 @@ def _gain_to_hold(found: Maximum, assumed: float) -> float | None:
     return max(assumed, 1) if doubtful else None
 
 
-def _start_with_gain(found: Maximum, gain: float) -> Array:
+def _start_with_gain(mle: Maximum, gain: float) -> Array:
     """The parameters with this gain, restoring the same level on average."""
-    start = found.best.parameters.copy()
-    before = found.model.before_overhauls(start)
+    start = mle.best.parameters.copy()
+    before = mle.model.before_overhauls(start)
     start[Parameter.OFFSET] += (start[Parameter.GAIN] - gain) * before.mean()
-    if Parameter.OVERHAUL_VARIANCE in found.free:
+    if Parameter.OVERHAUL_VARIANCE in mle.free:
         start[Parameter.OVERHAUL_VARIANCE] += (start[Parameter.GAIN] - gain) ** 2 * before.var()
     start[Parameter.GAIN] = gain
     return start
 
 
-def _with_gain(found: Maximum, gain: float) -> Maximum:
-    start, free = _start_with_gain(found, gain), [k for k in found.free if k != Parameter.GAIN]
-    if start[Parameter.GAIN] == found.best.parameters[Parameter.GAIN]:
-        return found._replace(free=free)
-    best = likelihood.maximise(found.model, start, free)
-    wear = found.wear and found.wear.gain and replace(found.wear, best=best)
-    return Maximum(found.model, best, free, wear or found.wear)
+def _with_gain(mle: Maximum, gain: float) -> Maximum:
+    start, free = _start_with_gain(mle, gain), [k for k in mle.free if k != Parameter.GAIN]
+    if start[Parameter.GAIN] == mle.best.parameters[Parameter.GAIN]:
+        return mle._replace(free=free)
+    best = likelihood.maximise(mle.model, start, free)
+    wear = mle.wear and mle.wear.gain and replace(mle.wear, best=best)
+    return Maximum(mle.model, best, free, wear or mle.wear)

@@ -29,11 +29,11 @@ from nlpmodel.values import Array, History, Work, limits, words
 from nlpmodel.values.remarks import About, Remark
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
-_AGREES = 3.0
+_AGREEMENT_DEVIATIONS = 3.0
 """In standard deviations."""
-_AT_ONCE = 20_000
+_BATCH_SIZE = 20_000
 """Rows times wear factors, which bounds the memory."""
-_STALE = 0.05
+_STALE_SHARE = 0.05
 """A reading is old once the condition would have fallen by this share since."""
 
 
@@ -67,17 +67,17 @@ def estimate(
     past = _Past(scenario, distances, WearLaw.of(scenario, with_output=with_output))
     if history.read.size:
         known = said_new or history.overhauls[: history.read[0]].any()
-        past = past._replace(from_new=bool(known) and _agrees(past))
+        past = past._replace(from_new=bool(known) and _first_reading_fits_new(past))
     happened = _events(past, history, options)
     past = past._replace(history=events.applied(distances, happened))
 
-    found, for_a_plan, wear = _moments_and_wear(past)
+    moments, for_a_plan, wear = _moments_and_wear(past)
     if drops := events.repeated_drops(history, happened):
         # A variance is forgotten at the next overhaul, where a faster wear would not be.
         another = sum((drop.reading - drop.expected) ** 2 for drop in drops) / len(drops)
-        room = max(found["condition"] - scenario.requirements.min_condition, 0)
-        found["condition_variance"] += min(another, room**2)
-    today = found | _times(scenario, history)
+        room = max(moments["condition"] - scenario.requirements.min_condition, 0)
+        moments["condition_variance"] += min(another, room**2)
+    today = moments | _times(scenario, history)
 
     remarks: list[str] = [
         *events.in_words(name, history, happened, partial(_on, scenario), fit=False)
@@ -108,23 +108,23 @@ def estimate(
 def _times(scenario: Scenario, history: History) -> dict[str, float]:
     """Today's time, and when the machine was last overhauled or replaced."""
     done, stops = history.times[history.overhauls], history.stops
-    found = {
+    times = {
         "time": history.times[-1],
         "overhauls": len(done),
         "last_overhaul": done.max(initial=0),
     }
     if not done.size and history.installed is not None:
-        found |= {"last_overhaul": history.times[0], "restart": history.installed}
+        times |= {"last_overhaul": history.times[0], "restart": history.installed}
     elif done.size and stops is not None:  # the last order may give its own end
         stop = stops[history.overhauls][-1]
         if math.isfinite(stop) and not math.isclose(stop, scenario.stops(done[-1:])[0]):
-            found["restart"] = done[-1] + stop
+            times["restart"] = done[-1] + stop
     for row in history.rows_of(Work.BREAKDOWN)[-1:]:
         ends = (began := history.times[row]) + (math.nan if stops is None else stops[row])
-        if ends > found["time"]:  # a repair that is under way holds its machine and a crew
-            age = began - found.get("restart", found["last_overhaul"])
-            found |= {"last_overhaul": began, "restart": ends, "wear_age": max(age, 0.0)}
-    return found
+        if ends > times["time"]:  # a repair that is under way holds its machine and a crew
+            age = began - times.get("restart", times["last_overhaul"])
+            times |= {"last_overhaul": began, "restart": ends, "wear_age": max(age, 0.0)}
+    return times
 
 
 class _Past(NamedTuple):
@@ -152,14 +152,14 @@ class _Past(NamedTuple):
         overhauled = np.append(False, history.overhauls[:-1])  # at the start of the way to each row
         ages = run[:-1] - np.maximum.accumulate(np.where(overhauled, run[:-1], 0))
         efforts = np.append(0, history.rates[:-1]) / machine.degradation_rate
-        found = Segment(efforts, np.diff(run), ages, done := np.cumsum(overhauled))
-        found = Segment(*(part.reshape(column) for part in found))
+        segments = Segment(efforts, np.diff(run), ages, done := np.cumsum(overhauled))
+        segments = Segment(*(part.reshape(column) for part in segments))
         if self.from_new or self.law.clock.even:
-            return found
+            return segments
         first, rows = history.read[0], np.arange(len(ages))
         older = self.age_at(history.readings[first], wear) - run[first + 1]
         unknown = ((rows > first) & (done == 0)).reshape(column)
-        return found._replace(age=found.age + unknown * older)
+        return segments._replace(age=segments.age + unknown * older)
 
     def age_at(self, reading: float, wear: Value) -> Value:
         """The time in which it wears so far from its best, unless it may well be at its best."""
@@ -167,7 +167,9 @@ class _Past(NamedTuple):
         best = fitted.best_condition if fitted and fitted.best_condition else None
         best = best or scenario.machine.initial_condition
         scatter = max(scenario.overhaul.variance, scenario.machine.initial_variance)
-        if best - reading <= _AGREES * math.sqrt(scatter + scenario.machine.reading_noise**2):
+        if best - reading <= _AGREEMENT_DEVIATIONS * math.sqrt(
+            scatter + scenario.machine.reading_noise**2
+        ):
             return 0 * wear
         left = math.log(min(max(reading / best, 1e-3), 1e3))
         return self.law.clock.time_for(-left / self.law.faster(wear).decay_rate(0.0), 0.0, 0)
@@ -184,7 +186,7 @@ class _Past(NamedTuple):
 
     def flows(self, wear: Value) -> Iterator[Transition]:
         law, segments = self.law.faster(wear), self.segments(wear)
-        for first in range(0, len(self.history.times), size := _AT_ONCE // np.size(wear)):
+        for first in range(0, len(self.history.times), size := _BATCH_SIZE // np.size(wear)):
             some = law.flow(Segment(*(part[first : first + size] for part in segments)))
             steps = np.stack(np.broadcast_arrays(*some), axis=1)
             yield from itertools.starmap(Transition, steps if np.ndim(wear) else steps.tolist())
@@ -209,7 +211,7 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
     )
     state, seen, run = Moments.of(past.scenario.origin), [], 0
     times = history.times[history.read]
-    restarts = set(times[1:][events.free(history)])
+    restarts = set(times[1:][events.restarts(history)])
     if not past.from_new or any(
         history.read[:1] > min(history.rows_of(Work.BREAKDOWN), default=np.inf)
     ):
@@ -227,7 +229,7 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
         noise = machine.reading_noise**2 / len(readings) + least
         if time in restarts:
             known = {"condition_mean": mean, "condition_variance": noise, "covariance": 0.0}
-            state = state._replace(**{name: own + 0 * wear for name, own in known.items()})
+            state = state._replace(**{name: value + 0 * wear for name, value in known.items()})
             restarts.remove(time)
         else:
             seen.append(_Reading(run, mean, state.condition_mean, state.condition_variance + noise))
@@ -235,15 +237,15 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
     return state, seen
 
 
-def _agrees(past: _Past) -> bool:
+def _first_reading_fits_new(past: _Past) -> bool:
     """Whether the first reading is what a machine that was new at time 0 could show."""
-    history, z = past.history, np.linspace(-_AGREES, _AGREES, 13)
+    history, z = past.history, np.linspace(-_AGREEMENT_DEVIATIONS, _AGREEMENT_DEVIATIONS, 13)
     so_far = history.with_rows(history.times <= history.times[history.read[0]])
     wear = np.exp(math.hypot(*past.spreads) * z)
     if not (seen := _filter(past._replace(history=so_far), wear)[1]):  # it broke down before that
         return True
     _, value, predicted, variance = seen[0]
-    reach = np.sqrt((_AGREES**2 - z * z) * variance) + 1e-6 * abs(value)
+    reach = np.sqrt((_AGREEMENT_DEVIATIONS**2 - z * z) * variance) + 1e-6 * abs(value)
     return bool((predicted - reach).min() <= value <= (predicted + reach).max())
 
 
@@ -273,14 +275,14 @@ def _events(past: _Past, stated: History, options: LogOptions) -> list[Event]:
         transitions=past.between_readings,
         noise=scenario.machine.reading_noise**2,
         spread=math.hypot(*past.spreads),
-        free=events.free(history),
+        free=events.restarts(history),
         calm=np.diff(np.cumsum(history.worked_on)[read]) == 0,
         span=min(abs(new - floor), max(abs(new), abs(floor))) or abs(new),
         worse=-1,
     )
     wild, jumps = signal.sign * np.array(surprises.find(pairs))
-    found = events.of(stated, wild, jumps, -signal.sign, options)
-    for event in found[-1:]:
+    happened = events.of(stated, wild, jumps, -signal.sign, options)
+    for event in happened[-1:]:
         if event.kind is Kind.RECOVERY and signal.distance(event.reading) > new + 1.5 * max(
             abs(new), abs(floor)
         ):
@@ -288,7 +290,7 @@ def _events(past: _Past, stated: History, options: LogOptions) -> list[Event]:
                 f"The reading {event.reading:.6g} {_on(scenario, event.time)} cannot be right, "
                 f"where a new machine reads {signal.value(new):.4g}. Mend it, or clear it."
             )
-    return found
+    return happened
 
 
 def _on(scenario: Scenario, time: float) -> str:
@@ -324,10 +326,12 @@ def _moments_and_wear(past: _Past) -> tuple[dict[str, float], dict[str, float], 
     if not (past.spreads[1] or scenario.value("fitted.calibration")):
         return today, {}, learnt
 
-    def fast(wear: WearFactor) -> float:
+    def upper_quantile(wear: WearFactor) -> float:
         return math.log(wear.factor) + SCORE * wear.spread
 
-    more = max(fast(later), fast(scenario.calibrated(later)), fast(now)) - fast(now)
+    more = max(
+        upper_quantile(later), upper_quantile(scenario.calibrated(later)), upper_quantile(now)
+    ) - upper_quantile(now)
     log, spread = with_margin(math.log(now.factor), now.spread, more)
     return today, {"wear_factor": math.exp(log), "wear_spread": float(spread)}, learnt
 
@@ -361,7 +365,7 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])
-        if age * scenario.machine.degradation_rate * scenario.machine.use > _STALE:
+        if age * scenario.machine.degradation_rate * scenario.machine.use > _STALE_SHARE:
             yield (
                 Remark.of(
                     About.OLD_READING,

@@ -204,11 +204,14 @@ class _Explanation:
         """For each pair and each kind of surprise: the size, and the fall of the misfit."""
         _, a, diagonal, beside = self._system
         pivots, below = self._factors
-        own = 1 / (
+        inverse_diagonal = 1 / (
             pivots + _factorised(diagonal[::-1], beside[::-1])[0][::-1] - diagonal
         )  # of C^-1
         pulls, then = self._pulls, a[1:] * self._chained
-        weights = own + np.append(then * (then + 2 * below) * own[1:], 0), own
+        weights = (
+            inverse_diagonal + np.append(then * (then + 2 * below) * inverse_diagonal[1:], 0),
+            inverse_diagonal,
+        )
         sizes = np.nan_to_num(np.divide(pulls, weights))
         taken = (self.surprises.wild != 0) | (self.surprises.jumps != 0)
         material = (np.abs(sizes) > _MATERIAL * self.pairs.span) & ~taken
@@ -233,8 +236,10 @@ class _Explanation:
         if not (choice := np.argmin(misfits, axis=0)).any():
             return None
         options.insert(0, self)
-        surprises = np.choose(choice[machine], [np.array(own.surprises) for own in options])
-        logs = np.choose(choice, [own.logs for own in options])
+        surprises = np.choose(
+            choice[machine], [np.array(candidate.surprises) for candidate in options]
+        )
+        logs = np.choose(choice, [candidate.logs for candidate in options])
         return replace(self, surprises=Surprises(*surprises), logs=logs)
 
 

@@ -132,7 +132,7 @@ def forecasts(
     means, variances = model.run_priors(parameters)
     deviations = np.sqrt(variances).clip(min=1e-6)
     logs = (deviations.max() * _NODES)[:, None]
-    deviance, state, doubt = np.stack(
+    deviance, state, state_variance = np.stack(
         [_filtered(model, parameters, w, first) for w in np.exp(logs)], 1
     )
     log_wear, spread = _posterior(
@@ -157,7 +157,7 @@ def forecasts(
         model.course.level(parameters),
         parameters[Parameter.READING_VARIANCE] + 1e-12 * level**2,
     )
-    start, variance = at(state, log_wear), at(doubt, log_wear)
+    start, variance = at(state, log_wear), at(state_variance, log_wear)
     if new:
         unread = (trials.age == 0) & (first == model.first[first])
         unread &= (start - new[0]) ** 2 <= 16 * (new[1] + noise)
@@ -169,13 +169,13 @@ def forecasts(
 
 def _filtered(model: Filter, parameters: Array, wear: Array, first: Indices) -> Array:
     """At one wear factor: the deviance of the run's readings so far, and the state's moments."""
-    errors, variances = model.given(parameters, wear + np.zeros(model.machine[-1] + 1))
+    errors, variances = model.innovations_given(parameters, wear + np.zeros(model.machine[-1] + 1))
     terms = np.nan_to_num(errors**2 / variances + np.log(variances), nan=1e9).clip(max=1e9)
     read = first > model.first[first]
     noise = parameters[Parameter.READING_VARIANCE] + LEAST_VARIANCE
-    trust = np.nan_to_num(read * noise / variances[first - 1])
-    state = model.before[first] - np.nan_to_num(trust * errors[first - 1])
-    return np.array([sums_before(terms, model.run_first)[first], state, noise * (1 - trust)])
+    noise_share = np.nan_to_num(read * noise / variances[first - 1])
+    state = model.before[first] - np.nan_to_num(noise_share * errors[first - 1])
+    return np.array([sums_before(terms, model.run_first)[first], state, noise * (1 - noise_share)])
 
 
 def _posterior(logs: Array, deviance: Array, mean: Array, deviation: Array) -> tuple[Array, Array]:
