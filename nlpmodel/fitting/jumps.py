@@ -1,6 +1,7 @@
 """Sudden changes in a log, found from its own scatter and with no model of the wear."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,14 +10,26 @@ from scipy.special import stdtr
 
 from nlpmodel.values import Array, Flags, History, Indices
 
-_UNLIKELY = 0.002
-"""The chance of finding a jump in a log that has none."""
-_GROSS = 6.0
-"""In standard deviations of the change from one reading to the next."""
-_FAR, _MATERIAL = 0.6, 0.1
-"""As shares of the readings' range: beyond it for an outlier, and the least step that counts."""
-_FEWEST = 6
-_WINDOWS = (1, 3, 10, 30, 100, 300, 1000)
+
+@dataclass(frozen=True)
+class Tuning:
+    """The thresholds that tell a sudden change from ordinary scatter."""
+
+    false_alarm: float = 0.002
+    """This is the chance of finding a step in a log that has none."""
+    gross: float = 6.0
+    """A change between two readings is gross beyond this many standard deviations."""
+    far: float = 0.6
+    """An outlier lies outside the other readings' range by this share of that range."""
+    least_step: float = 0.1
+    """A step below this share of the readings' range is too small to matter."""
+    fewest_changes: int = 6
+    """Fewer changes between readings than this cannot tell their scatter."""
+    widths: tuple[int, ...] = (1, 3, 10, 30, 100, 300, 1000)
+    """Means of this many readings are compared. Wider windows see through more noise."""
+
+
+_TUNING = Tuning()
 
 
 class Series(NamedTuple):
@@ -53,7 +66,7 @@ class _Changes(NamedTuple):
     @classmethod
     def of(cls, series: Series) -> "_Changes | None":
         gaps, changes, calm = np.diff(series.times), np.diff(series.values), series.calm
-        if (timed := calm & (gaps > 0)).sum() < _FEWEST:
+        if (timed := calm & (gaps > 0)).sum() < _TUNING.fewest_changes:
             return None
         slopes = np.full(len(gaps), np.median(changes[timed] / gaps[timed]))
         widening = np.sqrt(np.maximum(gaps / np.median(gaps[timed]), 1))
@@ -61,7 +74,7 @@ class _Changes(NamedTuple):
         for of_machine in np.split(
             np.arange(len(gaps)), np.flatnonzero(np.diff(series.machine[1:])) + 1
         ):
-            if len(used := of_machine[timed[of_machine]]) >= 2 * _FEWEST:
+            if len(used := of_machine[timed[of_machine]]) >= 2 * _TUNING.fewest_changes:
                 slopes[of_machine] = np.median(changes[used] / gaps[used])
                 scatter[of_machine] = np.median(
                     np.abs(changes - slopes * gaps)[used] / widening[used]
@@ -85,7 +98,7 @@ def outliers(series: Series, rises: bool) -> Flags:
     if changes is None:
         return wild
     gross = series.calm & (
-        np.abs(changes.misses) > np.abs(changes.expected) + _GROSS * changes.scatter
+        np.abs(changes.misses) > np.abs(changes.expected) + _TUNING.gross * changes.scatter
     )
     edges = np.flatnonzero(np.concatenate([[True], gross | ~series.calm, [True]]))
     jumped, misses = np.pad(gross, 1), np.pad(changes.misses, 1)
@@ -97,7 +110,7 @@ def outliers(series: Series, rises: bool) -> Flags:
     if 2 * usual.sum() < len(values):
         return wild
     low, high = values[usual].min(), values[usual].max()
-    reach = _FAR * (high - low)
+    reach = _TUNING.far * (high - low)
     for a, b in runs:
         returns = jumped[a] and jumped[b] and abs(misses[a] + misses[b]) < 0.3 * abs(misses[a])
         above, below = values[a:b].min() > high + reach, values[a:b].max() < low - reach
@@ -123,7 +136,7 @@ def steps(series: Series, rises: bool) -> Indices:
     if changes is None:
         return np.empty(0, int)
     better = series._replace(values=series.values * (-1 if rises else 1))
-    least = _MATERIAL * np.ptp(series.values)
+    least = _TUNING.least_step * np.ptp(series.values)
     widening = np.maximum(changes.scatter / np.median(changes.scatter), 1)
     lasting = _lasting(changes.misses * (-1 if rises else 1), calm)
     for _ in range(4):  # the scatter is less once the first steps are out of it
@@ -137,7 +150,7 @@ def steps(series: Series, rises: bool) -> Indices:
             likely = np.flatnonzero(usable & (contrasts > least) & (lasting | (width > 1)))
             chances = stdtr(0.4 * usable.sum() / width, -(contrasts / widening)[likely] / scatter)
             for k in likely[np.argsort(chances)][
-                : (chances * tests < _UNLIKELY * (1 + steps_so_far * (width == 1))).sum()
+                : (chances * tests < _TUNING.false_alarm * (1 + steps_so_far * (width == 1))).sum()
             ]:
                 calm[k] &= not calm[max(k - width + 1, 0) : k + width].all()
         if calm.sum() == before:
@@ -155,11 +168,11 @@ def _contrasts(series: Series, calm: Flags) -> Iterator[tuple[int, Array, Flags]
     """For each width: the mean of so many readings after each gap, less that before it."""
     n, sums = len(series.values), np.append(0, np.cumsum(series.values - series.values.mean()))
     after = np.arange(1, n)
-    for width in _WINDOWS:
+    for width in _TUNING.widths:
         first, last = np.maximum(after - width, 0), np.minimum(after + width, n)
         breaks = np.append(0, np.cumsum(~calm))
         usable = (last - first == 2 * width) & (breaks[last - 1] == breaks[first])
-        if usable.sum() < (_FEWEST if width == 1 else 12 * width):
+        if usable.sum() < (_TUNING.fewest_changes if width == 1 else 12 * width):
             return
         yield width, (sums[last] - 2 * sums[after] + sums[first]) / width, usable
 
@@ -170,7 +183,7 @@ def standstill(series: Series) -> Flags:
     ordered = np.sort(sizes)
     k = int(np.diff(ordered).argmax())
     gap, idle = ordered[k + 1] - ordered[k], sizes <= ordered[k]
-    far = gap > _FAR * np.ptp(ordered[k + 1 :]) or (k > 1 and gap > 10 * ordered[k])
+    far = gap > _TUNING.far * np.ptp(ordered[k + 1 :]) or (k > 1 and gap > 10 * ordered[k])
     apart = far and gap > max(4 * np.ptp(ordered[: k + 1]), ordered[k])
     moves, ends = (
         np.diff(idle.astype(int))[series.calm],

@@ -5,7 +5,7 @@ lasts, and it must not follow the last so closely as to be the same job.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +16,20 @@ from nlpmodel.reading.questions import Question, Reply, were_they_done
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, Entry, Flags, History, Log, units, words
 
-_SURE = 3.0
-"""In standard errors."""
-_SOON = 0.1
-"""As a share of the run before or after it."""
-_RARE = 0.01
-"""As a share of all overhauls."""
+
+@dataclass(frozen=True)
+class Tuning:
+    """The thresholds for doubting a recorded overhaul."""
+
+    sure: float = 3.0
+    """A jump, or the lack of one, is established at this many standard errors."""
+    soon: float = 0.1
+    """Two overhauls within this share of a usual run may be one job."""
+    rare: float = 0.01
+    """Doubts about less than this share of all overhauls cannot move a pooled fit."""
+
+
+_TUNING = Tuning()
 
 
 class _Evidence(NamedTuple):
@@ -53,7 +61,9 @@ def checked(
         machines.append(replace(history, entries=entries))
     duplicates = [entry for history in machines for entry in _duplicates(history)]
     doubts = list(dict.fromkeys(entry.label for entry in (*unseen, *duplicates)))
-    if pooled and 0 < len(doubts) < _RARE * sum(len(machine.recorded) for machine in machines):
+    if pooled and 0 < len(doubts) < _TUNING.rare * sum(
+        len(machine.recorded) for machine in machines
+    ):
         warning = (
             f"{words.count(len(doubts), 'overhaul')} may be logged twice or not done, too few to "
             f"move the fit: {words.listing(doubts)}. `nlpmodel read` says why."
@@ -97,7 +107,7 @@ def _evidence(series: Series, rises: bool) -> _Evidence:
     if not tests:  # too few readings to know their scatter
         return _Evidence(np.diff(better) > 0, np.zeros(len(series.calm), bool))
     overhauled = ~series.calm & (np.diff(series.machine) == 0)
-    shown = overhauled & np.any([test.gains > _SURE * test.errors for test in tests], axis=0)
+    shown = overhauled & np.any([test.gains > _TUNING.sure * test.errors for test in tests], axis=0)
     absent = np.zeros(len(shown), bool)
     for test in tests:
         lost = _lost(better, shown | (np.diff(series.machine) != 0), test.width)
@@ -106,7 +116,7 @@ def _evidence(series: Series, rises: bool) -> _Evidence:
         shares = test.gains[usable] / lost[usable]
         share = np.clip(np.median(shares), 0.25, 1) if len(shares) > 2 else 1.0
         small = test.gains < np.maximum(2 * test.errors, 0.1 * share * lost)
-        absent |= usable & small & (test.gains + _SURE * test.errors < 0.5 * share * lost)
+        absent |= usable & small & (test.gains + _TUNING.sure * test.errors < 0.5 * share * lost)
     return _Evidence(shown & ~absent, absent)
 
 
@@ -129,7 +139,9 @@ def _duplicates(history: History) -> Iterator[Entry]:
     usual = np.quantile(runs, 0.75, method="higher")
     for k, (row, entry) in enumerate(recorded[1:], start=1):
         between = ~np.isnan(history.readings[recorded[k - 1][0] : row])
-        if runs[k] < _SOON * usual and not (entry.vouched or (entry.shown and between.any())):
+        if runs[k] < _TUNING.soon * usual and not (
+            entry.vouched or (entry.shown and between.any())
+        ):
             yield entry
 
 

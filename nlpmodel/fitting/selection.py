@@ -6,7 +6,7 @@ On a long log the model is chosen on a sample of the readings, and then estimate
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,20 @@ from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, History, Log
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
-_SAMPLE, _EACH = 3_000, 30
-"""About so many readings choose the model, with no fewer than the second from one machine."""
-_ROUNDS = 2
-"""Of looking for surprises. Each sees smaller ones, since the last has been fitted without them."""
+
+@dataclass(frozen=True)
+class Tuning:
+    """The numbers that bound the work of choosing a model."""
+
+    sample: int = 3_000
+    """The model is chosen on about this many readings, if the log has more than twice as many."""
+    per_machine: int = 30
+    """No machine is thinned to fewer readings than this."""
+    rounds: int = 2
+    """Surprises are sought again this often, since a fit without the large ones shows smaller."""
+
+
+_TUNING = Tuning()
 
 
 class Selection(NamedTuple):
@@ -65,7 +75,7 @@ class Selector(NamedTuple):
         steady = self._steady(Filter(_sample(cleaned), self.downtime, whole))
         happened = _events(raw := Filter(machines, self.downtime, whole), steady, machines)
         selection = self._replace(whole=raw).select(list(map(events.kept_out, machines, happened)))
-        for _ in range(_ROUNDS):
+        for _ in range(_TUNING.rounds):
             earlier, happened = happened, _events(raw, selection.mle, machines)
             if list(map(events.key, happened)) == list(map(events.key, earlier)):
                 break
@@ -127,10 +137,10 @@ class Selector(NamedTuple):
 def _sample(machines: Sequence[History]) -> Sequence[History]:
     """Evenly spaced readings of evenly spaced machines; all of them, if there are not many."""
     counts = np.array([len(machine.read) for machine in machines])
-    if counts.sum() <= 2 * _SAMPLE:
+    if counts.sum() <= 2 * _TUNING.sample:
         return machines
-    strides = np.minimum(counts.sum() // _SAMPLE, counts // _EACH).clip(min=1)
-    kept = machines[:: max(round((counts / strides).sum() / _SAMPLE), 1)]
+    strides = np.minimum(counts.sum() // _TUNING.sample, counts // _TUNING.per_machine).clip(min=1)
+    kept = machines[:: max(round((counts / strides).sum() / _TUNING.sample), 1)]
     stride = dict(zip(machines, strides.tolist(), strict=True))
     return [_thinned(machine, stride[machine]) for machine in kept]
 

@@ -28,16 +28,24 @@ from nlpmodel.values import Array, Flags, Indices
 Transitions = Callable[[Array], tuple[Array, Array, Array]]
 """From each machine's wear factor to each pair of readings' a, b and q."""
 
-_FALSE_ALARM = 0.0005
-"""The chance of a surprise in one machine's readings, if the model is right."""
-_MATERIAL = 0.05
-"""The least size of a surprise, as a share of the span over which a machine wears."""
-_MOST = 20
-"""For one machine. More would not be rare events, but a fault of the model."""
-_OPEN = 10.0
-"""The standard deviation of a surprise's size, in spans."""
-_RETURNS = 0.3
-"""A jump is undone if a later one leaves less than this share of it."""
+
+@dataclass(frozen=True)
+class Tuning:
+    """The thresholds of the search. A *span* is the range over which a machine wears."""
+
+    false_alarm: float = 0.0005
+    """This is the chance of a surprise in one machine's readings, if the model is right."""
+    least_size: float = 0.05
+    """A surprise below this share of a span is too small to matter."""
+    most: int = 20
+    """More surprises in one machine would not be rare events, but a fault of the model."""
+    size_deviation: float = 10.0
+    """A surprise's size has this prior standard deviation in spans, so the readings decide it."""
+    undone: float = 0.3
+    """A jump is undone if a later one leaves less than this share of it."""
+
+
+_TUNING = Tuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +89,9 @@ def find(pairs: Pairs, *, own_tails: bool = False) -> Surprises:
         if own_tails:
             needed = np.full(count, _tail_threshold(best.scores[~pairs.free]) ** 2)
         else:
-            needed = ndtri(_FALSE_ALARM / 2 / np.bincount(pairs.machine)) ** 2
+            needed = ndtri(_TUNING.false_alarm / 2 / np.bincount(pairs.machine)) ** 2
             best = best.as_noisy_as_the_readings()
-        for _ in range(_MOST):
+        for _ in range(_TUNING.most):
             if (better := best.with_one_more(needed)) is None:
                 break
             best = better.with_sizes_revised()
@@ -132,7 +140,10 @@ class _Explanation:
     def _system(self) -> tuple[Array, Array, Array, Array]:
         """d, a, and C's two diagonals. A surprise gets a variance that leaves its size open."""
         (d, a, q), pairs = self._differences(self.logs), self.pairs
-        anything, noise = (_OPEN * pairs.span) ** 2, pairs.noise + (1e-4 * pairs.span) ** 2
+        anything, noise = (
+            (_TUNING.size_deviation * pairs.span) ** 2,
+            pairs.noise + (1e-4 * pairs.span) ** 2,
+        )
         extra = anything * (self.surprises.wild != 0)
         q = q + self.missing + anything * (pairs.free | (self.surprises.jumps != 0))
         diagonal = q + noise + extra + a * a * (noise + self._of_earlier_reading(extra))
@@ -179,7 +190,7 @@ class _Explanation:
 
     def with_sizes_revised(self) -> "_Explanation":
         """They were found at another wear factor, and one at a time."""
-        pulls, anything = self._pulls, (_OPEN * self.pairs.span) ** 2
+        pulls, anything = self._pulls, (_TUNING.size_deviation * self.pairs.span) ** 2
         sizes = (
             size + anything * pull * (size != 0)
             for size, pull in zip(self.surprises, pulls, strict=True)
@@ -214,7 +225,7 @@ class _Explanation:
         )
         sizes = np.nan_to_num(np.divide(pulls, weights))
         taken = (self.surprises.wild != 0) | (self.surprises.jumps != 0)
-        material = (np.abs(sizes) > _MATERIAL * self.pairs.span) & ~taken
+        material = (np.abs(sizes) > _TUNING.least_size * self.pairs.span) & ~taken
         return Surprises(*sizes), Surprises(*np.where(material, sizes * pulls, 0))
 
     def with_one_more(self, needed: Array) -> "_Explanation | None":
@@ -269,7 +280,7 @@ def _undone_jumps_as_wild(pairs: Pairs, surprises: Surprises) -> Surprises:
         if (
             unbroken
             and not doubtful
-            and abs(jumps[first] + jumps[last]) < _RETURNS * abs(jumps[first])
+            and abs(jumps[first] + jumps[last]) < _TUNING.undone * abs(jumps[first])
         ):
             wild[first:last], jumps[[first, last]] = jumps[first], 0
     return Surprises(wild, jumps)

@@ -5,6 +5,7 @@ readings up to then, for as long as it goes on. The outcome is the time at which
 limit, or else its last reading.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,22 @@ from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter, sums_before
 from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.values import Array, Flags, Indices, normal
 
-_AGES, _OLDEST = 6, 3
-"""So many ages within a usual run, and on to so many usual runs."""
-_AT_ONCE = 0.01
-"""In steps: the age that stands for a run's first reading. Age 0 is for no reading at all."""
-_MOST_RUNS = 400
+
+@dataclass(frozen=True)
+class Tuning:
+    """The numbers that say which forecasts are tried."""
+
+    ages_per_run: int = 6
+    """A run of the median length is forecast at this many evenly spaced ages."""
+    oldest: int = 3
+    """Longer runs are forecast at the same spacing, up to this many median runs."""
+    first_reading: float = 0.01
+    """This share of the spacing is the age of a run's first reading. Age 0 means no reading."""
+    most_runs: int = 400
+    """A log with more runs is sampled evenly, which bounds the time taken."""
+
+
+_TUNING = Tuning()
 _NODES = np.linspace(-5, 5, 31)
 """Of the log wear factor, in standard deviations, for learning it from the readings."""
 _Z = np.linspace(-4, 4, 101)
@@ -45,7 +57,7 @@ def of(model: Filter, limit: float | None, worse: int) -> Trials:
     calm, runs = np.flatnonzero(model.calm), []
     cuts = (np.diff(calm) > 1) | (np.diff(model.machine[calm]) != 0)
     stretches = np.split(calm, np.flatnonzero(cuts) + 1) if calm.size else []
-    for entries in stretches[:: len(stretches) // _MOST_RUNS + 1]:
+    for entries in stretches[:: len(stretches) // _TUNING.most_runs + 1]:
         last, share, level = entries[-1], 1.0, model.after[entries[-1]]
         if limit is not None and worse * (model.before[entries[0]] - limit) < 0:
             for last in entries[worse * (model.after[entries] - limit) >= 0][:1]:
@@ -54,13 +66,15 @@ def of(model: Filter, limit: float | None, worse: int) -> Trials:
         runs.append(
             (entries[0], last, share, level, model.ages[last] + share * model.runs_for[last])
         )
-    step, rows = np.median([run[-1] for run in runs] or [0]) / _AGES, []
+    step, rows = np.median([run[-1] for run in runs] or [0]) / _TUNING.ages_per_run, []
     for first, last, share, level, end in runs if step else ():
         read, begins = (
             model.ages[first : last + 1],
             first == 0 or model.run[first] != model.run[first - 1],
         )
-        ages = step * np.array([0, _AT_ONCE, *range(1, _AGES * _OLDEST)])
+        ages = step * np.array(
+            [0, _TUNING.first_reading, *range(1, _TUNING.ages_per_run * _TUNING.oldest)]
+        )
         # A last reading that comes at once would test the readings' noise, and not the wear.
         ages = ages[
             (ages < end - step * (share == 1)) & ((ages >= read[0]) | (ages < step) & begins)
