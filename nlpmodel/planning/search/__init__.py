@@ -1,1 +1,1 @@
-"""The search among local optima. ``multistart.py`` lists its steps."""
+"""A multi-start search among the NLP's local optima. Begin with ``multistart.search``."""

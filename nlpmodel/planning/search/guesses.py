@@ -1,4 +1,4 @@
-"""Where the search starts. Local optima differ mostly in where the long intervals go."""
+"""Initial guesses for the search. Local optima differ mostly in where the long intervals lie."""
 
 from collections.abc import Iterator
 
@@ -7,21 +7,21 @@ import numpy as np
 from nlpmodel.nlp import Decisions, Problem
 
 CHOSEN = 5
-"""How many of the guesses are chosen rather than drawn."""
+"""This many of the first guesses are fixed; the rest are random."""
 
 
 def of(problem: Problem) -> Iterator[Decisions]:
-    """The even plan, four that differ from it as much as can be, then seeded draws for ever."""
+    """Yield equal intervals, then four very different plans, then endless seeded random ones."""
     n, life, long_life = problem.intervals, problem.timing.usual_life, _long_life(problem)
 
-    def only(interval: int, effort: float, life: float) -> Decisions:
+    def one_long(interval: int, effort: float, life: float) -> Decisions:
         return problem.guess((np.arange(n) == interval).astype(float), effort, life)
 
     yield problem.guess(np.ones(n), 0.5)
-    yield only(n // 2, 1, life)
+    yield one_long(n // 2, 1, life)
     yield problem.guess(np.ones(n), 1, 0.6 * long_life)
-    yield only(0, 0, life)
-    yield only(max(n - 2, 0), 1, life)
+    yield one_long(0, 0, life)
+    yield one_long(max(n - 2, 0), 1, life)
 
     rng = np.random.default_rng(0)
     while True:
@@ -30,7 +30,7 @@ def of(problem: Problem) -> Iterator[Decisions]:
 
 
 def left_to_run_down(problem: Problem) -> Decisions:
-    """Every overhaul first, and then one long run. Where no plan exists, this is often nearest."""
+    """Return a guess with every overhaul early, then one long run: often nearest to feasible."""
     last = np.arange(problem.intervals) == problem.intervals - 1
     return problem.guess(last.astype(float), 0, _long_life(problem))
 
@@ -40,8 +40,8 @@ def _long_life(problem: Problem) -> float:
 
 
 def starts_prove_little(problem: Problem) -> bool:
-    """Whether two starts that agree may well have missed a cheaper optimum.
+    """Return whether two starts that agree may well have missed a cheaper optimum.
 
-    No start varies the levels within an interval, or a researcher's own variables.
+    No start varies the effort within an interval, or the variables that ``extend`` adds.
     """
     return problem.shape.levels > 1 or problem.shape.own > 0

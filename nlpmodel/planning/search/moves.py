@@ -1,6 +1,6 @@
-"""Guesses near the incumbent, which is the best plan so far.
+"""The moves of a local search: each makes a new guess from the incumbent, the best plan so far.
 
-Local optima are made of blocks of like intervals: with full maintenance or none, and as short as
+Local optima are made of blocks of similar intervals: with full maintenance or none, and as short as
 allowed or longer. They differ in where the blocks lie. Each move here is the only one to reach the
 best plan of some scenario in the tests.
 """
@@ -14,34 +14,35 @@ from nlpmodel.values import Indices
 
 
 class Pattern:
-    """A plan as the moves see it, rounded so that like intervals are equal."""
+    """A plan as the moves see it, rounded so that similar intervals compare equal."""
 
     def __init__(self, problem: Problem, decisions: Decisions) -> None:
         self.problem, self.decisions = problem, decisions
         self.most = problem.scenario.maintenance.max_effort
-        self.over = np.maximum(decisions.durations - problem.timing.shortest, 0)
+        self.excess = np.maximum(decisions.durations - problem.timing.shortest, 0)
         """By how much each interval is longer than it must be."""
         self.shares = np.round(decisions.efforts.mean(axis=1) / (self.most or 1), 2)
-        """Of the greatest effort."""
+        """Each interval's mean effort, as a share of the greatest allowed."""
         self.places = np.arange(problem.intervals)
 
     @property
     def key(self) -> bytes:
-        return np.append(np.round(self.over / self.problem.scales.time, 2), self.shares).tobytes()
+        """A fingerprint of the plan, by which the search avoids trying a guess twice."""
+        return np.append(np.round(self.excess / self.problem.scales.time, 2), self.shares).tobytes()
 
     def reordered(self, order: Indices) -> Decisions:
-        durations = self.problem.timing.shortest + self.over[order]
+        durations = self.problem.timing.shortest + self.excess[order]
         return Decisions(durations, self.decisions.efforts[order])
 
 
 def maintenance_last(plan: Pattern) -> Decisions:
-    """Equal intervals, with as much maintenance as now in one block at the end."""
+    """Make the intervals equal, and gather all the maintenance in one block at the end."""
     full = 1.0 * (plan.places[::-1] < round(plan.shares.sum()))
     return plan.problem.guess(np.ones(len(full)), full, plan.decisions.durations.sum())
 
 
 def sorted_by_maintenance(plan: Pattern) -> Decisions:
-    """The most maintained first. The first and the last interval are special, and stay."""
+    """Put the most maintained intervals first, but leave the first and the last in place."""
     order = plan.places.copy()
     order[1:-1] = 1 + np.argsort(-plan.shares[1:-1], kind="stable")
     return plan.reordered(order)
@@ -52,21 +53,21 @@ def full_maintenance(plan: Pattern) -> Decisions:
 
 
 def longer_first_interval(plan: Pattern) -> Decisions:
-    """It takes half of the time that the others have to spare."""
-    over = plan.over / 2
-    over[0] += over.sum()
-    return plan.decisions._replace(durations=plan.problem.timing.shortest + over)
+    """Give the first interval half of the time that the others have beyond their minimum."""
+    excess = plan.excess / 2
+    excess[0] += excess.sum()
+    return plan.decisions._replace(durations=plan.problem.timing.shortest + excess)
 
 
 def longer_last_interval(plan: Pattern) -> Decisions:
-    """A cost can rise with the life and fall again far out."""
+    """Make the life up to three times as long, since the cost can rise and then fall again."""
     durations = plan.decisions.durations.copy()
     durations[-1] += min(2 * durations.sum(), plan.problem.timing.max_life - durations.sum())
     return plan.decisions._replace(durations=durations)
 
 
 def one_less_maintained(plan: Pattern) -> Decisions:
-    """The block with the most maintenance hands an interval to the block with the least."""
+    """Drop one of the most maintained intervals, and repeat one of the least maintained."""
 
     def middle_of(share: float) -> int:
         block = np.flatnonzero(plan.shares == share)

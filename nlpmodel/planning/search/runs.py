@@ -1,4 +1,4 @@
-"""The runs of one search, and the local optima that they have met."""
+"""Run IPOPT from the guesses of one search, and keep track of the local optima that it finds."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,20 +7,17 @@ from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver
 from nlpmodel.planning.search import rescaling
 from nlpmodel.system import progress
 
-BRIEF = 60
-"""The iterations after which a run is given up, if others can take its place."""
-
 
 class Runs:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.done: list[Solution] = []
         self.optima: list[Solution] = []
-        """One for each distinct cost. The first is the incumbent."""
+        """There is one for each distinct cost. The first is the incumbent, the best so far."""
 
     @property
     def unanimous(self) -> bool:
-        """Whether all have met the same optimum, and the last met no negative curvature."""
+        """Whether all runs reached the same optimum, and the last met no negative curvature."""
         agree = len(self.optima) == 1 and all(run.converged for run in self.done)
         return agree and self.done[-1].convex
 
@@ -33,9 +30,10 @@ class Runs:
             self.add(self.continued(self._solve(guess, start, max_iterations)))
 
     def continued(self, run: Solution) -> Solution:
-        """A run that wanders often ends near an optimum, and gets there without its defects.
+        """Restart a run that was cut short, for as long as it is cheaper than the incumbent.
 
-        So it goes on while it leads. With no incumbent it does so once, as there may be no plan.
+        Such a run is often near an optimum, and a restart from its decisions clears its shooting
+        defects. With no incumbent it is restarted only once, as there may be no plan.
         """
         for _ in range(3 if self.optima else 1):
             if self.leads(run):
@@ -46,11 +44,11 @@ class Runs:
         return run
 
     def leads(self, run: Solution) -> bool:
-        """Whether it was given up at a lower cost than the incumbent's."""
+        """Return whether the run was cut short at a lower cost than any optimum so far."""
         return run.cut_short and (not self.optima or cheaper(run, self.optima[0]))
 
     def _solve(self, guess: Decisions, start: Start, max_iterations: int | None) -> Solution:
-        """Only a solution in the problem's own scales can be an optimum."""
+        """Solve from the guess. A rescaled run is finished in the problem's own scales."""
         rescaled = None if start is Start.ROUGH else rescaling.for_guess(self.problem, guess)
         if rescaled is None:
             return solver.solve(self.problem, guess, start, max_iterations)
@@ -66,6 +64,7 @@ def cheaper(first: Solution, second: Solution) -> bool:
 
 
 def distinct(runs: Iterable[Solution]) -> list[Solution]:
+    """Return one converged run for each distinct cost, the cheapest first."""
     optima: list[Solution] = []
     for run in sorted((run for run in runs if run.converged), key=lambda run: run.objective):
         if not optima or cheaper(optima[-1], run):

@@ -1,4 +1,4 @@
-"""The four steps of a search, in their order. Each does only what the evidence calls for.
+"""The four steps of a search, in their order. Each is skipped where it is unlikely to gain.
 
 ``count`` is the number of starts that the user asks for, or None for the default search.
 """
@@ -10,20 +10,15 @@ from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible
 from nlpmodel.planning.search import guesses, moves, switching
 from nlpmodel.planning.search.moves import Pattern
-from nlpmodel.planning.search.runs import BRIEF, Runs, cheaper
-
-_BUDGET, _SEGMENTS, _STARTS_A_BUDGET = 1_000, 40, 25
-"""The moves get this many iterations after their last gain, for every so many starts that are
-asked for. With more shooting segments than this an iteration takes longer, so they get fewer."""
-_A_GAIN = 1e-4
-"""Of the cost. A smaller one is kept, but does not renew the budget."""
-_MOVE_ITERATIONS = 80
+from nlpmodel.planning.search.runs import Runs, cheaper
+from nlpmodel.planning.search.tuning import TUNING
 
 
 def even_start(runs: Runs, max_iterations: int | None) -> Solution | None:
-    """From equal intervals. If that fails, it returns the plan that comes nearest to the floors.
+    """Run from equal intervals. If that fails, return the solution nearest to feasible.
 
-    IPOPT is slow to give up on a problem with no plan, and that one always has a solution.
+    IPOPT is slow to give up on an infeasible problem, whereas the relaxed one always has a
+    solution.
     """
     even = next(guesses.of(runs.problem))
     runs.run(even, Start.ROUGH, max_iterations)
@@ -36,30 +31,31 @@ def even_start(runs: Runs, max_iterations: int | None) -> Solution | None:
 
 
 def unlike_starts(runs: Runs, count: int | None) -> None:
-    """By default one is enough, if it agrees with the even start."""
+    """Run from the other guesses. By default, stop after one if it agrees with the even start."""
     may_stop = not count and runs.unanimous and not guesses.starts_prove_little(runs.problem)
     for guess in islice(guesses.of(runs.problem), 1, count or guesses.CHOSEN):
-        runs.run(guess, Start.ROUGH, BRIEF if runs.optima and not count else None)
+        runs.run(guess, Start.ROUGH, TUNING.brief_iterations if runs.optima and not count else None)
         may_stop = may_stop and runs.unanimous
         if may_stop:
             return
 
 
 def switch_maintenance(runs: Runs, count: int | None) -> None:
-    """In one interval of the incumbent, if its multipliers say that this pays."""
+    """Switch the maintenance in one interval of the incumbent, if its multipliers favour that."""
     if runs.optima and not count and (guess := switching.most_promising(runs.optima[0])):
-        runs.run(guess, Start.BESIDE_OPTIMUM, _MOVE_ITERATIONS)
+        runs.run(guess, Start.BESIDE_OPTIMUM, TUNING.move_iterations)
 
 
 def try_moves(runs: Runs, count: int | None) -> bool:
-    """Each in turn until none gains, if other optima are likely. False if the budget ends."""
+    """If other optima are likely, try the moves until none gains. Return False if out of budget."""
     problem, stopwatch = runs.problem, solver.Stopwatch()
-    signs = guesses.starts_prove_little(problem) or not all(run.convex for run in runs.done)
-    if len(runs.optima) < (1 if signs and not count else 2):
+    others_likely = guesses.starts_prove_little(problem) or not all(run.convex for run in runs.done)
+    if len(runs.optima) < (1 if others_likely and not count else 2):
         return True
     segments = problem.intervals * problem.shape.segments * problem.shape.machines
-    budget = _BUDGET * max((count or 0) / _STARTS_A_BUDGET, 1) * min(_SEGMENTS / segments, 1)
-    tried, in_vain = set[bytes](), 0
+    budget = TUNING.move_budget * max((count or 0) / TUNING.starts_per_budget, 1)
+    budget *= min(TUNING.budget_segments / segments, 1)
+    tried, failures = set[bytes](), 0
     for move in cycle(moves.MOVES):
         before = runs.optima[0]
         incumbent = Pattern(problem, before.decisions)
@@ -69,11 +65,11 @@ def try_moves(runs: Runs, count: int | None) -> bool:
         if key not in tried:
             if stopwatch.iterations > budget:
                 return False
-            runs.run(guess, Start.BESIDE_OPTIMUM, _MOVE_ITERATIONS)
+            runs.run(guess, Start.BESIDE_OPTIMUM, TUNING.move_iterations)
         tried.add(key)
-        if runs.optima[0].cost < before.cost - _A_GAIN * abs(before.cost):
+        if runs.optima[0].cost < before.cost - TUNING.renewing_gain * abs(before.cost):
             stopwatch = solver.Stopwatch()
-        in_vain = 0 if cheaper(runs.optima[0], before) else in_vain + 1
-        if in_vain == len(moves.MOVES):
+        failures = 0 if cheaper(runs.optima[0], before) else failures + 1
+        if failures == len(moves.MOVES):
             break
     return True

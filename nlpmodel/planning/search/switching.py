@@ -14,12 +14,12 @@ _AT_BOUND = 1e-4
 
 
 def most_promising(optimum: Solution) -> Decisions | None:
-    """The optimum with none and full maintenance exchanged in one interval, if any would gain."""
-    problem, (durations, efforts, own) = optimum.problem, optimum.decisions
+    """Return a guess for the switch between no and full maintenance that gains most, or None."""
+    problem, (durations, efforts, added_variables) = optimum.problem, optimum.decisions
     most = problem.scenario.maintenance.max_effort
     at_bound = np.minimum(efforts, most - efforts) < _AT_BOUND * most
-    others, switched = np.where(at_bound, most - efforts, efforts), optimum.variables.copy()
-    switched[:, problem.shape.efforts] = others
+    flipped, switched = np.where(at_bound, most - efforts, efforts), optimum.variables.copy()
+    switched[:, problem.shape.efforts] = flipped
 
     with lock.exclusive():
         program = program_of(problem.shape, problem.intervals)
@@ -28,4 +28,4 @@ def most_promising(optimum: Solution) -> Decisions | None:
     if not gains.max() > optimum.least_gain:
         return None
     chosen = np.arange(problem.intervals) == gains.argmax()
-    return Decisions(durations, np.where(chosen[:, None], others, efforts), own)
+    return Decisions(durations, np.where(chosen[:, None], flipped, efforts), added_variables)

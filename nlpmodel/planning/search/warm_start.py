@@ -1,4 +1,4 @@
-"""What an earlier plan gives a later search: a start, and what its own search made sure of."""
+"""Warm starts: an earlier plan as the first guess for a similar problem, or another count."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,35 +7,36 @@ import numpy as np
 
 from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver, variables
 from nlpmodel.nlp.margins import Margins
+from nlpmodel.planning.search.tuning import TUNING
 from nlpmodel.scenario import NUMBERS, Scenario
 from nlpmodel.values import Array, Indices, Schedule
 
-NEAR, NEAR_COUNT = 0.02, 0.25
-"""A search's finding of one optimum is taken to hold this far, in each number and in the count."""
-
 
 def alike(first: Problem, second: Problem) -> bool:
-    one, other = (
+    """Return whether two problems are so close that their local optima should correspond."""
+    numbers, others = (
         np.array([*(problem.values[key] for key in (*NUMBERS, "wait")), problem.timing.shortest[0]])
         for problem in (first, second)
     )
     return (
         first.in_form("quantile").shape == second.in_form("quantile").shape
-        and abs(first.intervals - second.intervals) <= NEAR_COUNT * first.intervals
-        and bool((np.abs(one - other) <= NEAR * np.abs(one)).all())
+        and abs(first.intervals - second.intervals) <= TUNING.alike_count * first.intervals
+        and bool((np.abs(numbers - others) <= TUNING.alike_numbers * np.abs(numbers)).all())
     )
 
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
+    """An earlier plan, with what its search learned about other optima."""
+
     durations: Array
     shares: Array
-    """Of the greatest effort, by interval and level."""
+    """The efforts by interval and level, as shares of the greatest allowed."""
     solution: Solution | None = None
     sole_optimum_of: Problem | None = None
-    """The last problem whose search found this optimum and no other. Small steps keep it."""
+    """The last problem whose search found this optimum and no other. Small changes keep it."""
     doubt: float = math.inf
-    """How far apart in cost the optima lay that the last whole search met."""
+    """The range in cost of the optima that the last full search met; inf if unknown."""
 
     @classmethod
     def of(
@@ -52,16 +53,20 @@ class WarmStart:
         return cls(durations, (work / np.maximum(durations * scenario.max_rate, 1e-300))[:, None])
 
     def doubt_about(self, problem: Problem) -> float:
-        """By about how much a whole search of it could beat the run from here."""
+        """Estimate by how much a full search of the problem could beat a run from this start."""
         return self.doubt if self.solution and alike(self.solution.problem, problem) else math.inf
 
     def run(self, problem: Problem, form: str) -> Solution:
-        """After a small change the multipliers hold too, and even the flat CDF is no hindrance."""
+        """Solve the problem from this start.
+
+        After a small change the multipliers are reused too. The run then begins so near the optimum
+        that it may use the pointwise ``form``, whose CDF is flat further away.
+        """
         old = self.solution
         if not (old and old.problem.intervals == problem.intervals and alike(old.problem, problem)):
             problem = problem.with_margins(self._margins(problem))
-            # A corrected search recovers from a failed run by easing, which is quick and sure.
-            most = 45 if problem.shape.corrected else 100
+            corrected = problem.shape.corrected
+            most = TUNING.corrected_warm_iterations if corrected else TUNING.warm_iterations
             return solver.solve(problem, self.guess(problem), Start.BESIDE_OPTIMUM, most)
         problem = problem.in_form(form if form == "pointwise" else "quantile")
         problem = problem.with_margins(old.problem.margins)
@@ -75,29 +80,29 @@ class WarmStart:
         return solver.resume(moved, problem, Start.AT_SOLUTION)
 
     def _margins(self, problem: Problem) -> Margins | None:
-        """Those for a wear spread hardly depend on the plan, so they save a round of correction."""
+        """Return the first margins. Those for a wear spread suit most plans, so are reused."""
         new, old = problem.margins, self.solution and self.solution.problem.margins
         if not (new and old and problem.scenario.wear):
             return new
-        places = map(_picks, old.condition.shape, new.condition.shape)
+        places = map(_even_indices, old.condition.shape, new.condition.shape)
         return new._replace(condition=old.condition[np.ix_(*places)], output=old.output)
 
     def guess(self, problem: Problem) -> Decisions:
-        """With intervals and levels repeated or left out, evenly, to suit the problem."""
-        intervals = _picks(len(self.durations), problem.intervals)
-        levels = _picks(self.shares.shape[1], problem.shape.levels)
-        over = np.maximum(self.durations[intervals] - problem.timing.shortest, 0)
-        guess = problem.guess(over + 1e-9 * problem.scales.time, 1, self.durations.sum())
+        """Return this plan as a guess, evenly repeating or dropping intervals and levels."""
+        intervals = _even_indices(len(self.durations), problem.intervals)
+        levels = _even_indices(self.shares.shape[1], problem.shape.levels)
+        excess = np.maximum(self.durations[intervals] - problem.timing.shortest, 0)
+        guess = problem.guess(excess + 1e-9 * problem.scales.time, 1, self.durations.sum())
         shares = self.shares[np.ix_(intervals, levels)].clip(0, 1)
         return guess._replace(efforts=guess.efforts * shares)
 
 
-def _picks(have: int, want: int) -> Indices:
+def _even_indices(have: int, want: int) -> Indices:
     return np.round(np.linspace(0, have - 1, want)).astype(int)
 
 
 class WarmStarts:
-    """The plans so far for some numbers of overhauls."""
+    """The warm starts gathered so far, to be looked up by their number of intervals."""
 
     def __init__(self, first: WarmStart | None = None) -> None:
         self._starts = [first] if first else []
