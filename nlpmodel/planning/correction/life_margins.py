@@ -1,8 +1,9 @@
-"""Margins for the whole life's row, which is a soft minimum of the points' scores.
+"""Fit the NLP's constraint on never_below_probability to the exact probability.
 
-Each round gives the row the exact probability of the last plan, and the first rounds its gradient
-too. Where the rounds come to rest, risk is bought at the same price at every point, which is the
-condition for least cost.
+That row is a soft minimum of the points' scores, in which each point has a weight, its *share* (see
+``nlp/extensions/whole_life.py``). Every round shifts the row to match the exact probability of the
+last plan. The first rounds also set the shares to match the exact gradient. At the fixed point,
+less risk has the same marginal cost at every point, which is the condition for least cost.
 """
 
 from dataclasses import replace
@@ -15,20 +16,20 @@ from nlpmodel.planning.correction import risk_gradient
 from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
 from nlpmodel.values import Array, normal
 
-_WORTH_SHARING = 2e-7
-"""The shares are left alone once new ones promise less than this share of the cost."""
+_LEAST_GAIN = 2e-7
+"""The shares are kept once new ones promise to save less than this fraction of the cost."""
 
 
 def soft_minimum(scores: Array, margins: Margins) -> tuple[float, Array]:
-    """The whole-life row's score, and each point's share in its gradient."""
+    """Return the whole-life row's score, and each point's share in its gradient."""
     with np.errstate(divide="ignore"):
         logs = np.log(margins.shares) - margins.sharpness * (scores - margins.centres)
     terms = np.exp(logs - logs.max())
     return float(-(logs.max() + np.log(terms.sum())) / margins.sharpness), terms / terms.sum()
 
 
-def holds_nothing_back(survey: Survey) -> bool:
-    """Whether the whole-life requirement is met, though its row holds nothing back."""
+def is_inactive(survey: Survey) -> bool:
+    """Return whether the whole-life requirement is met while its row does not bind."""
     margins, asked = survey.problem.margins, survey.asked
     assert margins
     if survey.whole_life_score < asked[WholeLife.key]:
@@ -39,8 +40,8 @@ def holds_nothing_back(survey: Survey) -> bool:
     return bool(modelled > margins.slope * asked[WholeLife.key] + 1e-4)
 
 
-def shared_anew(survey: Survey, old: Margins) -> Margins | None:
-    """Margins with the exact gradient's shares; None if those would gain nothing."""
+def with_new_shares(survey: Survey, old: Margins) -> Margins | None:
+    """Return margins whose shares follow the exact gradient, or None if they would gain nothing."""
     problem, scores = survey.problem, survey.scores
     durations = np.pad(survey.course.clocks[:, -1].reshape(problem.intervals, -1), ((0, 0), (1, 0)))
     exact = replace(survey.at_points, mean=survey.at_points.mean - survey.unseen.ravel())
@@ -49,7 +50,7 @@ def shared_anew(survey: Survey, old: Margins) -> Margins | None:
     at_risk = exact[judged], decays[judged], deviations[judged]
     slopes = np.zeros(scores.shape)
     slopes.flat[judged] = risk_gradient.gradient(problem.scenario, *at_risk, survey.floor)
-    # A point far from the floor has no gradient to speak of, but must not be let near for free.
+    # A point far from the floor has no gradient to speak of, but moving it nearer must still cost.
     centres = np.minimum(scores, max(float(scores.min()), 0) + 3)
     alone = normal.densities(centres) / normal.cdfs(centres.clip(min=-5))
     slopes[0, 0] = alone[0, 0] = 0  # no decision moves the first instant
@@ -69,7 +70,7 @@ def shared_anew(survey: Survey, old: Margins) -> Margins | None:
         used = (shares > 1e-9) & (centres == scores)
         gain = np.sum(shares[used] * np.log(shares[used] / np.maximum(modelled[used], 1e-12)))
         gain *= abs(float(survey.solution.multipliers[WholeLife.key][0]))
-        if gain < _WORTH_SHARING * max(abs(survey.solution.objective), 1e-3 * problem.intervals):
+        if gain < _LEAST_GAIN * max(abs(survey.solution.objective), 1e-3 * problem.intervals):
             return None
         both = used & (old.shares > 1e-9)
         weights = np.minimum(shares, old.shares)[both]
@@ -85,8 +86,10 @@ def shared_anew(survey: Survey, old: Margins) -> Margins | None:
     return old._replace(shares=shares, centres=centres, sharpness=sharpness, slope=slope)
 
 
-def levelled(survey: Survey, last: Survey | None, margins: Margins) -> tuple[Margins, bool]:
-    """Margins whose row has the exact probability here, and whether that is the one asked."""
+def with_exact_probability(
+    survey: Survey, last: Survey | None, margins: Margins
+) -> tuple[Margins, bool]:
+    """Shift the row to the plan's exact probability. Also return whether that is the one asked."""
     exact, slope = survey.whole_life_score, margins.slope
     modelled = soft_minimum(survey.scores, margins)[0]
     rise = exact - last.whole_life_score if last else 0.0

@@ -1,4 +1,4 @@
-"""Solving again, with margins from the exact check, until the NLP and the check agree."""
+"""A fixed-point iteration: solve, refit the margins to the exact check, and solve again."""
 
 import numpy as np
 
@@ -13,9 +13,10 @@ _ROUNDS, _SHARING_ROUNDS = 25, 10
 
 
 def settle(solution: Solution, *, share: bool = True) -> Solution:
-    """From a converged solution to one that the exact check agrees with, or to a failed run.
+    """Iterate until the NLP and the exact check agree, a run fails, or the rounds run out.
 
-    Without ``share``, the whole life's risk keeps the shares that it has.
+    A problem that needs no correction is returned as it is. Without ``share``, the points keep
+    their shares of the whole life's risk (see ``life_margins.py``).
     """
     last, rounds_of_sharing = None, _SHARING_ROUNDS * share
     for done in range(_ROUNDS if solution.problem.enough < np.inf else 0):
@@ -27,26 +28,30 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
                 break
             margins, agreed = spread_margins.renewed(survey, solution.problem.margins)
             whole_life = solution.problem.shape.having(WholeLife)
-            if whole_life and not (agreed and life_margins.holds_nothing_back(survey)):
+            if whole_life and not (agreed and life_margins.is_inactive(survey)):
                 sharing = done < rounds_of_sharing or not margins.shares.any()
-                if sharing and (shared := life_margins.shared_anew(survey, margins)):
+                if sharing and (shared := life_margins.with_new_shares(survey, margins)):
                     margins, agreed, last = shared, False, None
                 elif abs(solution.multipliers[WholeLife.key][0]) > 1e-6:
-                    rounds_of_sharing = 0  # while the row has no price, shares may yet matter
-                margins, met = life_margins.levelled(survey, last, margins)
+                    rounds_of_sharing = 0  # stop once the row binds: until then shares may matter
+                margins, met = life_margins.with_exact_probability(survey, last, margins)
                 agreed, last = agreed and met, survey
-            margins, own_agreed = added_margins.renewed(survey, margins)
-        if agreed and own_agreed:
+            margins, added_agreed = added_margins.renewed(survey, margins)
+        if agreed and added_agreed:
             break
-        before, solution = solution.objective, _again(solution, margins)
+        before, solution = solution.objective, _solve_again(solution, margins)
         moved = abs(solution.objective - before) + 10 * solution.least_gain
         if moved < solution.problem.enough * abs(before):
             break
     return solution
 
 
-def _again(solution: Solution, margins: Margins) -> Solution:
-    """A run for the cost that wanders has lost its plan, and is given up. Easing always has one."""
+def _solve_again(solution: Solution, margins: Margins) -> Solution:
+    """Solve with new margins, and retry from the decisions alone if IPOPT stalls.
+
+    A long run for least cost has probably become infeasible, so it is cut short. A relaxed problem
+    is always feasible, so its run is not.
+    """
     problem = solution.problem.with_margins(margins)
     easing = bool(problem.shape.having(Slack))
     run = solver.resume(solution, problem, max_iterations=None if easing else 80)
@@ -56,26 +61,27 @@ def _again(solution: Solution, margins: Margins) -> Solution:
 
 
 def once(solution: Solution) -> Solution:
-    """One round with the shares as they are, whether or not it is needed."""
+    """Run one round, whether or not it is needed, and leave the shares of the risk as they are."""
     assert solution.problem.margins
     with np.errstate(all="ignore"):
         survey = Survey.of(solution)
         margins = spread_margins.renewed(survey, solution.problem.margins)[0]
         if margins.shares.any():
-            margins = life_margins.levelled(survey, None, margins)[0]
+            margins = life_margins.with_exact_probability(survey, None, margins)[0]
         margins = added_margins.renewed(survey, margins)[0]
     return solver.resume(solution, solution.problem.with_margins(margins))
 
 
 def for_other_starts(settled: Solution) -> list[Margins]:
-    """Margins that suit any order of intervals, since they are the same at every point.
+    """Return margins that are the same at every point, and so suit any order of the intervals.
 
-    The first ask for the plan's usual score, and the last for its least, which it surely keeps.
+    With a whole-life requirement there are two to try. The first asks for the plan's risk-weighted
+    mean score, and the second for its least score, which the plan surely keeps.
     """
     survey, margins = Survey.of(settled), settled.problem.margins
     assert margins
-    scores, own = survey.plain_scores.ravel()[1:], margins.condition.ravel()[1:]
-    levels = [float(own[(scores - own).argmin()])]
+    scores, offsets = survey.plain_scores.ravel()[1:], margins.condition.ravel()[1:]
+    levels = [float(offsets[(scores - offsets).argmin()])]
     if margins.shares.any():
         shares = life_margins.soft_minimum(survey.scores, margins)[1]
         usual = float(shares.ravel()[1:] @ scores)

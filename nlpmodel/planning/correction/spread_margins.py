@@ -1,7 +1,7 @@
-"""Margins for a wear spread, where the rows take a mixture of normals for one normal.
+"""Margins for a wear spread, where the NLP treats a mixture of normals as one normal.
 
-Each point's margin is the difference between the two scores at the last plan. It hardly changes
-with the plan, so a few rounds settle it.
+Each point's margin is the difference between the normal's score and the mixture's, at the last
+plan. It hardly changes with the plan, so it converges in a few rounds.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from nlpmodel.values import Array, normal
 
 
 def renewed(survey: Survey, old: Margins) -> tuple[Margins, bool]:
-    """New margins, and whether the old ones were right wherever they matter."""
+    """Return new margins, and whether the old ones were right wherever a row is nearly active."""
     if not survey.problem.scenario.wear:  # one normal is exact
         return old._replace(condition=0 * old.condition), not old.condition.any()
     asked, seen, scales = survey.asked, survey.seen, survey.problem.scales.moments

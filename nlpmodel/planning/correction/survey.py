@@ -1,4 +1,4 @@
-"""A solution as the NLP's rows see it, beside what the exact check finds."""
+"""Compute what a round of correction compares: the NLP's view of a solution, and the exact one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,18 +17,19 @@ from nlpmodel.planning.rounding import schedule_as_it_is
 from nlpmodel.values import Array, Schedule, normal
 
 SAFE_SIDE = 1e-6
-"""In scores. The rounds aim this much too high, and stop when they are nearer than that."""
-_FAR = 40.0
-"""A score at which no risk is left."""
+"""The rounds aim this much too high in score, and stop when they are nearer than that."""
+_RISKLESS_SCORE = 40.0
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """One solution's approximate and exact quantities, each computed when first needed."""
+
     solution: Solution
     asked: Mapping[str, float]
-    """The NLP's parameters, less any slack."""
+    """The NLP's parameters, with the requirements relaxed by any slack."""
     schedule: Schedule
-    """With a stretch for each shooting segment."""
+    """The unrounded schedule, with one stretch for each shooting segment."""
 
     @classmethod
     def of(cls, solution: Solution) -> "Survey":
@@ -40,6 +41,7 @@ class Survey:
 
     @cached_property
     def course(self) -> Course:
+        """The exact moments over time, from the independent integration."""
         steps = 16 if self.problem.shape.having(WholeLife) else 1
         return integration.integrate(self.problem.scenario, self.schedule, steps)
 
@@ -53,10 +55,12 @@ class Survey:
 
     @property
     def instant_score(self) -> float:
+        """The score that the condition must keep at each instant."""
         return max(self.asked["requirements.condition_probability"], self.asked[WholeLife.key])
 
     @cached_property
     def seen(self) -> Moments:
+        """The moments at each point, as the NLP computes them."""
         return self.problem.at_points(self.solution.decisions)
 
     @cached_property
@@ -66,25 +70,26 @@ class Survey:
 
     @property
     def plain_scores(self) -> Array:
+        """The NLP's score at each point, with no allowance for crossings between points."""
         scores: Array = (self.seen.condition_mean - self.floor) / self.deviations
-        scores[: self.waived] = _FAR
+        scores[: self.waived] = _RISKLESS_SCORE
         return scores
 
     @property
     def waived(self) -> int:
-        """How many intervals have no requirement on the condition."""
+        """The number of leading intervals with no floor: 1 if the machine is overdue, else 0."""
         return int(self.problem.variant.overdue)
 
     @cached_property
     def decay_rates(self) -> Array:
-        """k1 - u on the way to each point; NaN across an overhaul."""
+        """The decay rate k1 - u on the way to each point; NaN across an overhaul."""
         efforts = np.repeat(self.solution.decisions.efforts, self.problem.shape.nodes, axis=1)
         rates = WearLaw.of(self.problem.scenario).decay_rate(efforts)
         return np.pad(rates, ((0, 0), (1, 0)), constant_values=np.nan)
 
     @cached_property
     def unseen(self) -> Array:
-        """What crossings on the way to each point add to its floor."""
+        """The rise in each point's floor that allows for crossings since the previous point."""
         scenario = self.problem.scenario
         decay_rates = self.decay_rates * (scenario.wear.factor if scenario.wear else 1)
         fall = scenario.machine.volatility, decay_rates, self.floor
@@ -94,11 +99,12 @@ class Survey:
 
     @property
     def scores(self) -> Array:
-        """As the whole-life row has them."""
+        """The scores in the whole-life row, which allow for crossings between points."""
         return self.plain_scores - self.unseen / self.deviations
 
     @property
     def at_points(self) -> Mixture:
+        """The exact distribution of the condition at each point."""
         instants = np.arange(self.course.times.size).reshape(
             self.problem.intervals, -1, self.course.times.shape[1]
         )
@@ -106,6 +112,7 @@ class Survey:
 
     @cached_property
     def whole_life_score(self) -> float:
+        """The exact probability of never falling below the floor, as a score."""
         scenario = self.problem.scenario
         lowered = scenario.requirements.min_condition - self.floor
         first = self.waived * self.problem.shape.segments
