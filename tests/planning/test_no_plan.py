@@ -46,7 +46,7 @@ def test_drawn_cases_without_a_plan_are_proven_so(name):
         ({"machine.degradation_rate": 100}, ("condition",), True, "no plan keeps"),
         ({"requirements.min_output": 5000}, ("output",), True, "mean output above"),
         ({"requirements.min_output": 478}, ("output",), False, "not a proof"),
-        ({"horizon.min": 10, "horizon.max": 50}, ("horizon",), True, "end at 60 at the earliest"),
+        ({"horizon.min": 10, "horizon.max": 50}, ("horizon",), True, "end at 60 units of time"),
         (
             {"requirements.min_condition": 0.78, **NO_NOISE},
             ("condition",),

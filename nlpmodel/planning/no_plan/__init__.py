@@ -1,1 +1,1 @@
-"""Why there is no plan: proofs, and the changes that would give one."""
+"""Explain why a scenario is infeasible or unbounded, and find changes that would give a plan."""

@@ -1,4 +1,8 @@
-"""Why there is no plan: the requirement at fault, the most it can reach, and what would do."""
+"""Diagnose an infeasible scenario: the requirement at fault, its best value, and remedies.
+
+Each key that may be at fault is relaxed in turn by ``relaxation.ease``. The best value that a
+verified plan attains is the key's *reach*. A *remedy* is a set of changed keys that gives a plan.
+"""
 
 import contextlib
 import math
@@ -34,26 +38,27 @@ _KEYS = {
 }
 _COUNTS_TRIED = 4
 _SPARE = 1e-7
-"""Wider than usual, so that rounding onto the bounds breaks no requirement that is kept."""
+"""The floors are raised by this share, more than usual, so that rounding breaks none of them."""
 
 
 def proven(problem: Problem) -> str | None:
-    """The start of the diagnosis, if a proof settles it. That takes no solve."""
+    """Return the diagnosis's first finding if a proof gives it, which needs no solve."""
     proof = proofs.find(problem)
     return _verdict([proof.requirement], proof) if proof else None
 
 
 @progress.of("Looking for changes that give a plan")
 def explain(problem: Problem) -> Diagnosis:
+    """Return the full diagnosis of a problem for which no plan was found."""
     if problem.added and problem.added.rows:
         return _with_additions(problem, problem.added.names)
     proof = proofs.find(problem)
     if proof and proof.requirement == "horizon":
-        return _too_short(problem, proof)
+        return _horizon_too_short(problem, proof)
     if further := problem.shape.having(OverhaulLimit):
         return _with_a_limit(problem, further[0])
-    if (proof and proof.requirement == "condition") or not _possible(problem, "condition"):
-        at_fault = ["condition"] if _possible(problem, "output") else ["condition", "output"]
+    if (proof and proof.requirement == "condition") or not _feasible_alone(problem, "condition"):
+        at_fault = ["condition"] if _feasible_alone(problem, "output") else ["condition", "output"]
         tried = [*_KEYS["condition"], "horizon.min"] if len(at_fault) == 1 else []
     else:
         at_fault = ["output"]
@@ -66,7 +71,7 @@ def explain(problem: Problem) -> Diagnosis:
         reachable |= reached
         remedies += [remedy] if remedy else []
     findings = [_verdict(at_fault, proof)]
-    findings += [_most(problem, key, value) for key, value in reachable.items()]
+    findings += [_reach_sentence(problem, key, value) for key, value in reachable.items()]
     if (
         not remedies
         and at_fault == ["condition"]
@@ -77,7 +82,9 @@ def explain(problem: Problem) -> Diagnosis:
         for name in at_fault:
             for key in _KEYS[name]:
                 alone = _reach(problem, (key,), without=_other(name))[0]
-                findings += [_most(problem, *item, _other(name)) for item in alone.items()]
+                findings += [
+                    _reach_sentence(problem, *item, _other(name)) for item in alone.items()
+                ]
                 reachable |= alone
         remedy = _reach(problem)[1]
         remedies += [remedy] if remedy else []
@@ -90,9 +97,10 @@ def explain(problem: Problem) -> Diagnosis:
 
 
 def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> list[Changes]:
-    """It can drive the mean past the worn level, where the NLP's rows no longer see the worst.
+    """Keep the remedies that solve; if none does, propose another overhaul.offset.
 
-    A plan may then exist that the solver cannot reach, so each remedy is solved first.
+    A negative offset can drive the mean past the worn level, where the NLP's rows miss the worst
+    instant. A plan may then exist that the solver cannot reach.
     """
     stated, variant = problem.stated, replace(problem.variant, smoothing=None)
 
@@ -112,7 +120,7 @@ def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> lis
 
 
 def _with_a_limit(problem: Problem, limit: OverhaulLimit) -> Diagnosis:
-    """The limit is at fault if there is a plan without it."""
+    """Diagnose a limit on overhauls, which is at fault if a plan exists without it."""
     unlimited = problem.changed({limit.key: None})
 
     def eased(changes: Changes) -> Changes | None:
@@ -121,8 +129,8 @@ def _with_a_limit(problem: Problem, limit: OverhaulLimit) -> Diagnosis:
         return None if more is None else changes | more
 
     if proofs.find(unlimited) or not _has_plan(unlimited):
-        found = explain(unlimited)
-        return replace(found, remedies=tuple(filter(None, map(eased, found.remedies))))
+        diagnosis = explain(unlimited)
+        return replace(diagnosis, remedies=tuple(filter(None, map(eased, diagnosis.remedies))))
     findings = (
         f"No plan was found that keeps to {limit.key}, though there is one without it: "
         f"{limit.conflict}.",
@@ -135,13 +143,13 @@ def _with_a_limit(problem: Problem, limit: OverhaulLimit) -> Diagnosis:
 
 
 def _with_additions(problem: Problem, names: list[str]) -> Diagnosis:
-    """An added constraint is in the way if there is a plan without it."""
+    """Diagnose a problem with added constraints. One is at fault if a plan exists without it."""
     plain = problem.without(*names)
     if proofs.find(plain) or not _has_plan(plain):
-        found = explain(plain)
-        remedies = [changes for changes in found.remedies if _gives_a_plan(problem, changes)]
+        diagnosis = explain(plain)
+        remedies = [changes for changes in diagnosis.remedies if _gives_a_plan(problem, changes)]
         aside = "This is so without the added constraints too, and these figures leave them out."
-        return replace(found, findings=(*found.findings, aside), remedies=tuple(remedies))
+        return replace(diagnosis, findings=(*diagnosis.findings, aside), remedies=tuple(remedies))
 
     alone = [name for name in names if len(names) == 1 or _has_plan(problem.without(name))]
     listed = (" or " if alone else " and ").join(map(repr, alone or names))
@@ -172,8 +180,8 @@ def _other(requirement: str) -> str:
     return "output" if requirement == "condition" else "condition"
 
 
-def _possible(problem: Problem, requirement: str) -> bool:
-    """Whether the search finds a plan for this requirement alone."""
+def _feasible_alone(problem: Problem, requirement: str) -> bool:
+    """Return whether a plan is found for this requirement, "condition" or "output", alone."""
     for effort in (0.5, 1.0):  # far quicker than a run whose optimum is any feasible plan
         even = schedule_of(problem, problem.guess(np.ones(problem.intervals), effort))
         checked = verify(problem.scenario, even)
@@ -186,7 +194,7 @@ def _possible(problem: Problem, requirement: str) -> bool:
 
 
 def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
-    """``quickly``, it is first tried without any correction, and a plan may be overlooked."""
+    """Return whether a feasible plan is found. ``quickly`` takes shortcuts that may miss one."""
     ease = partial(relaxation.ease, spare=_SPARE, effort="little" if quickly else "all")
     in_two_steps = quickly and problem.shape.corrected
     nearest = ease(problem.roughly(math.inf) if in_two_steps else problem)
@@ -198,7 +206,7 @@ def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
 
 
 def _another_count(problem: Problem) -> list[Changes]:
-    """The nearest number of overhauls that has a plan, among a few that no proof rules out."""
+    """Return as a remedy the nearest count with a plan, among a few that no proof rules out."""
     scenario = problem.scenario
     if problem.intervals > relaxation.LONG or proofs.broken_at_start(problem):
         return []
@@ -207,8 +215,10 @@ def _another_count(problem: Problem) -> list[Changes]:
         range(done, min(count + 40, limits.OVERHAULS)), key=lambda n: abs(n - count - 0.1)
     )
     options: list[Changes] = [{"overhaul.count": n} for n in nearby[1:60]]
-    open_ = (one for one in options if not proofs.find(Problem.of(problem.stated.replace(one))))
-    for changes in islice(open_, _COUNTS_TRIED):
+    unrefuted = (
+        option for option in options if not proofs.find(Problem.of(problem.stated.replace(option)))
+    )
+    for changes in islice(unrefuted, _COUNTS_TRIED):
         if _gives_a_plan(problem, changes, quickly=True):
             return [changes]
     return []
@@ -228,7 +238,7 @@ def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
     )
 
 
-def _most(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
+def _reach_sentence(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
     most, asked = distinct(
         round(reached, 9) if key in parameters.PROBABILITIES else reached, problem.stated.value(key)
     )
@@ -241,9 +251,10 @@ def _most(problem: Problem, key: str, reached: float, without: str | None = None
 def _reach(
     problem: Problem, keys: Sequence[str] | None = None, without: str | None = None
 ) -> tuple[Changes, Changes | None]:
-    """The verified values that ``keys`` can reach; and those rounded down, if that has a plan.
+    """Return the best verified values of ``keys``, and those rounded to a remedy, or None.
 
-    By default the keys are both floors, whether or not the scenario gives them.
+    By default the keys are both floors, whether or not the scenario gives them. ``without`` names a
+    requirement to leave out.
     """
     stated, signal, scenario = problem.stated, problem.stated.signal, problem.scenario
     named = {key: signal.key if key == FLOORS[0] else key for key in keys or FLOORS}
@@ -281,7 +292,7 @@ def _reach(
 
 
 def _round_down(key: str, value: float) -> float:
-    """To a few digits, and far enough that the changed scenario is not on a knife's edge."""
+    """Round down to a few digits, far enough that the changed scenario is not barely feasible."""
     if key in parameters.PROBABILITIES:
         digits = max(3, 1 - math.floor(math.log10(1 - value)))
     elif 1e-40 < abs(value) < 1e40:
@@ -291,7 +302,7 @@ def _round_down(key: str, value: float) -> float:
     return max(round(math.floor(value * 10**digits - 0.01) / 10**digits, digits), min(2 * value, 0))
 
 
-def _too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
+def _horizon_too_short(problem: Problem, proof: proofs.Proof) -> Diagnosis:
     scenario = problem.scenario
     end = problem.timing.spent + float(problem.timing.shortest.sum())
     each = scenario.overhaul.min_gap + scenario.overhaul.duration

@@ -1,7 +1,7 @@
-"""Bounds that no plan can beat. docs/no-plan.md derives them.
+"""Prove a problem infeasible without solving it. docs/no-plan.md derives the bounds.
 
-They start from what every feasible plan would have to do, and look for a contradiction. Where
-there is none, nothing is known: a plan may exist or not.
+The proofs bound the mean condition of every feasible plan, interval by interval, and look for a
+contradiction. Where there is none, nothing is known: a plan may exist or not.
 """
 
 import math
@@ -13,8 +13,9 @@ from nlpmodel.model import Moments, Segment, WearLaw
 from nlpmodel.model.moments import Transition
 from nlpmodel.nlp import Problem
 from nlpmodel.values import normal
+from nlpmodel.values.units import span
 
-Means = list[tuple[float, float]]
+MeanBounds = list[tuple[float, float]]
 _MARGIN = 1e-9
 """A contradiction smaller than this share could be round-off."""
 _LEAST_SCORE = -6.0
@@ -27,6 +28,7 @@ class Proof:
 
 
 def find(problem: Problem) -> Proof | None:
+    """Return a proof that the horizon, condition or output rules out every plan, or None."""
     if statement := _horizon(problem):
         return Proof("horizon", statement)
     if problem.variant.overdue:  # the bounds below take the floor to hold from the start
@@ -36,7 +38,7 @@ def find(problem: Problem) -> Proof | None:
         return Proof("condition", f"the {limit} is already broken at the start. {statement}")
     score = normal.quantile(problem.scenario.requirements.each_instant)
     # The output's bound is on a normal's mean, which is no bound on a mixture's quantile.
-    means = [] if problem.scenario.wear else _means(problem, score)
+    means = [] if problem.scenario.wear else _mean_bounds(problem, score)
     if _contradictory(problem, means) if means else _refuted(problem, score):
         return Proof("condition", _condition(problem))
     if statement := _output(problem, means):
@@ -49,16 +51,17 @@ def _horizon(problem: Problem) -> str | None:
     needed = problem.timing.spent + float(problem.timing.shortest.sum())
     if scenario.horizon.max is None or needed <= scenario.horizon.max * (1 + 1e-14):
         return None
-    duration = scenario.overhaul.duration
-    stops = f" with overhauls of {duration:g} between them," if duration else ""
+    duration, unit = scenario.overhaul.duration, scenario.time_unit
+    stops = f" with overhauls of {span(duration, unit, 6)} between them," if duration else ""
     return (
         f"{problem.intervals} intervals of at least overhaul.min_gap, "
-        f"{scenario.overhaul.min_gap:g},{stops} end at {needed:.9g} at the earliest; "
-        f"horizon.max is {scenario.horizon.max:.9g}."
+        f"{span(scenario.overhaul.min_gap, unit, 6)},{stops} end at {span(needed, unit, 9)} at the "
+        f"earliest; horizon.max is {span(scenario.horizon.max, unit, 9)}."
     )
 
 
 def broken_at_start(problem: Problem) -> str | None:
+    """Return a sentence saying that the floor is already broken at the start, or None."""
     origin, asked = problem.scenario.origin, problem.scenario.requirements
     above, deviation = origin.condition - asked.min_condition, math.sqrt(origin.condition_variance)
     room = above - normal.quantile(asked.each_instant) * deviation
@@ -75,7 +78,7 @@ def broken_at_start(problem: Problem) -> str | None:
 
 
 def _condition(problem: Problem) -> str:
-    """The requirement is refuted. Find the least probability that still is."""
+    """Word the proof for a refuted floor, bisecting for the least probability that is refuted."""
     asked = problem.scenario.requirements
     refuted = normal.quantile(asked.each_instant)
     signal = problem.scenario.signal
@@ -91,7 +94,8 @@ def _condition(problem: Problem) -> str:
     return f"{claim} with a probability of {bound:.12g} or more."
 
 
-def _output(problem: Problem, means: Means) -> str | None:
+def _output(problem: Problem, means: MeanBounds) -> str | None:
+    """Return a proof that no plan's mean output reaches its floor, or None."""
     scenario = problem.scenario
     asked, overhaul = scenario.requirements, scenario.overhaul
     if not means or asked.output_probability < 0.5 or scenario.machine.worn_condition:
@@ -113,18 +117,19 @@ def _output(problem: Problem, means: Means) -> str | None:
 
 
 def _refuted(problem: Problem, score: float) -> bool:
-    """Whether no plan keeps the mean ``score`` standard deviations above the floor."""
+    """Return True if no plan can keep the mean ``score`` standard deviations above the floor."""
     if problem.scenario.wear is None:
-        return _contradictory(problem, _means(problem, score))
+        return _contradictory(problem, _mean_bounds(problem, score))
     fast = _fast_wearer(problem, normal.cdf(score))
-    return fast is not None and _contradictory(fast, _means(fast, 0.0))
+    return fast is not None and _contradictory(fast, _mean_bounds(fast, 0.0))
 
 
 def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
-    """One machine whose mean condition must keep the floor, if all are to keep it so surely.
+    """Return the problem of one fast-wearing machine whose mean must keep the floor, or None.
 
-    A share 2 (1 - p) of machines wears faster still. Were its mean below the floor, theirs would
-    be too, and more than half of them would be below.
+    For a required probability p, take the machine that a share 2 (1 - p) of all wear faster than.
+    Were its mean below the floor, theirs would be too, so over half of them, or more than 1 - p of
+    all machines, would be below it.
     """
     scenario, origin, wear = problem.scenario, problem.scenario.origin, problem.scenario.wear
     assert wear
@@ -143,7 +148,8 @@ def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
     return Problem.of(scenario.model_copy(update={"machine": machine, "today": today}))
 
 
-def _contradictory(problem: Problem, means: Means) -> bool:
+def _contradictory(problem: Problem, means: MeanBounds) -> bool:
+    """Return whether the bounds on the mean cross, or allow only a life that is too short."""
     if not means:
         return False
     if any(low > high * (1 + _MARGIN) for low, high in means):
@@ -157,11 +163,11 @@ def _contradictory(problem: Problem, means: Means) -> bool:
     return decays * problem.timing.decay_time < problem.timing.min_life * (1 - _MARGIN)
 
 
-def _means(problem: Problem, score: float) -> Means:
-    """The least and the greatest mean condition at each interval's end, of any feasible plan.
+def _mean_bounds(problem: Problem, score: float) -> MeanBounds:
+    """Return bounds on any feasible plan's mean condition at the end of each interval.
 
-    Empty if the mean might turn negative, or overflow; and where wear changes, since the bounds
-    take every unit of time to do the same.
+    The list is empty if the mean might turn negative or overflow, or if the wear rate changes with
+    time or with overhauls, since the bounds assume that it does not.
     """
     scenario = problem.scenario
     law, overhaul, origin = WearLaw.of(scenario), scenario.overhaul, scenario.origin
@@ -170,20 +176,22 @@ def _means(problem: Problem, score: float) -> Means:
         return []
     shortest = problem.timing.shortest if problem.intervals > 1 else [problem.timing.min_life]
     most = scenario.maintenance.max_effort
-    kindest = {gap: Transition(*map(float, law.flow(Segment(most, gap)))) for gap in set(shortest)}
+    least_wear = {
+        gap: Transition(*map(float, law.flow(Segment(most, gap)))) for gap in set(shortest)
+    }
     settled = law.settled_variance(most)  # the most that a flow tends to
 
     high = Moments.of(origin)  # upper bounds on the mean and the variance
     spread = origin.condition_variance / origin.condition**2  # a lower one on variance / mean^2
-    means: Means = []
+    means: MeanBounds = []
     for gap in shortest:
-        high = kindest[gap].apply(high)
+        high = least_wear[gap].apply(high)
         high = high._replace(condition_variance=max(high.condition_variance, settled))
         if not 1e-100 < high.condition_mean < 1e100:
             return (
                 [(floor, high.condition_mean)] if score >= 0 and floor > high.condition_mean else []
             )
-        spread += kindest[gap].condition_noise / high.condition_mean**2
+        spread += least_wear[gap].condition_noise / high.condition_mean**2
         if score < 0:
             low = floor + score * math.sqrt(high.condition_variance)
         elif floor <= 0:

@@ -1,4 +1,4 @@
-"""Recognising a cost that falls without bound as the horizon grows."""
+"""Detect a cost that falls without bound as the replacement is put off."""
 
 import math
 from dataclasses import replace
@@ -14,12 +14,13 @@ from nlpmodel.nlp.timing import LONGEST
 from nlpmodel.planning.confirmation import verified
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal
+from nlpmodel.values.units import span
 
-_WAY_OUT = "Set horizon.max, the latest replacement, or check the signs in costs.operating."
+_ADVICE = "Set horizon.max, the latest replacement, or check the signs in costs.operating."
 
 
 def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
-    """``best`` is a feasible plan. See whether putting off its replacement always pays."""
+    """Return a diagnosis if it always pays to prolong the feasible plan ``best``, or else None."""
     scenario = problem.scenario
     if scenario.horizon.max is not None or problem.variant.long_run_cost is not None:
         return None
@@ -41,15 +42,16 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
             proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
             proven &= not problem.added
             earns = f"A machine that is fully worn still earns {-rate:.6g} a unit of time"
-            return _falling(problem, f"{earns}, and the requirements let it run on.", proven)
+            return _unbounded(problem, f"{earns}, and the requirements let it run on.", proven)
     if best.decisions.durations.max() > 0.999 * problem.timing.longest:
-        return _falling(
+        return _unbounded(
             problem, "The best plan found runs to the end of the search's range.", False
         )
     return None
 
 
 def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
+    """Return whether the plan stays feasible when its last interval runs on at ``effort``."""
     if problem.added:  # they are written for this count of stretches, and may price the time
         durations, efforts = (part.copy() for part in best.decisions[:2])
         durations[-1], efforts[-1] = problem.timing.longest, effort
@@ -57,7 +59,7 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
         return not checked.violations and checked.cost < best.cost
     schedule = schedule_of(problem, best.decisions)
     clock = Clock.of(problem.scenario)
-    # The time is that of the clock, on which a thousand decay times may be very few of its own.
+    # Convert from the wear's clock to real time, which is far shorter if wear accelerates.
     far = clock.time_for(LONGEST / WearLaw.of(problem.scenario).decay_rate(effort), 0.0, 0)
 
     def holds(more: float) -> bool:
@@ -73,9 +75,9 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
     return holds(soon) and holds(min(problem.timing.longest, float(far)))
 
 
-def _falling(problem: Problem, reason: str, proven: bool) -> Diagnosis:
-    looked = f", as far as the search looked (an interval of {problem.timing.longest:.3g})"
-    extent = "" if proven else looked
+def _unbounded(problem: Problem, reason: str, proven: bool) -> Diagnosis:
+    longest = span(problem.timing.longest, problem.scenario.time_unit)
+    extent = "" if proven else f", as far as the search looked (an interval of {longest})"
     headline = f"No best plan: the cost falls without bound as the horizon grows{extent}."
-    own = " Check your added costs too." * bool(problem.added and problem.added.costs)
-    return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _WAY_OUT + own))
+    about_added = " Check your added costs too." * bool(problem.added and problem.added.costs)
+    return Diagnosis("unbounded", proven, ("horizon",), (headline, reason, _ADVICE + about_added))
