@@ -1,4 +1,8 @@
-"""What a user should know of a plan before they rely on it."""
+"""Warnings about a plan that is feasible but may mislead, such as one that extrapolates the log.
+
+Conditions here are on the model's scale, where wear lowers them. ``scenario.signal.value`` converts
+them to the user's signal, which may rise with wear.
+"""
 
 from collections.abc import Iterator
 
@@ -12,11 +16,14 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import as_times
 from nlpmodel.scenario.times import day
 from nlpmodel.values.remarks import About, Remark
+from nlpmodel.values.units import span
 
 _RUN_DOWN = 1e-3
+"""Below this share of its condition when new, a machine has run down to nothing."""
 
 
 def about(verification: Verification) -> Iterator[str]:
+    """Yield every warning that applies to a verified schedule."""
     scenario, schedule = verification.scenario, verification.schedule
     means, signal = verification.course.states[..., MEAN_X], scenario.signal
     new = scenario.machine.initial_condition
@@ -39,13 +46,12 @@ def about(verification: Verification) -> Iterator[str]:
     elif means.min() < -1e-9 * new:
         yield "The mean condition turns negative, and with it the output. Check overhaul.offset."
     elif (worn := np.flatnonzero(means[:, -1] < _RUN_DOWN * new)).size and not signal.worn:
-        yield (
-            Remark.of(
-                About.RUNS_DOWN,
-                f"The machine runs down to nothing by time {schedule.ends[worn[0]]:.4g}. "
-                f"If it cannot run so, {'tighten' if signal.limited else 'set'} {signal.key} "
-                "or set horizon.max.",
-            )
+        elapsed = span(schedule.ends[worn[0]] - schedule.start, scenario.time_unit)
+        yield Remark.of(
+            About.RUNS_DOWN,
+            f"The machine runs down to nothing within {elapsed} of the plan's start. "
+            f"If it cannot run so, {'tighten' if signal.limited else 'set'} {signal.key} "
+            "or set horizon.max.",
         )
     runs = np.bincount(schedule.intervals, schedule.durations)
     runs[0] += scenario.wear_age
@@ -61,7 +67,7 @@ def about(verification: Verification) -> Iterator[str]:
 
 
 def end_of_life(scenario: Scenario) -> str | None:
-    """If under a tenth of it is left. Such a plan has few overhauls, and that is no all-clear."""
+    """Warn if under a tenth of the life is left, since a plan with few jobs then looks too good."""
     horizon, now = scenario.horizon, scenario.origin.time
     if not horizon.states("min") or now <= 0.9 * horizon.min:
         return None
@@ -76,7 +82,7 @@ def end_of_life(scenario: Scenario) -> str | None:
 
 
 def _missed_bookings(scenario: Scenario) -> Iterator[str]:
-    """One that has passed was done, if an overhaul is logged since."""
+    """Warn of each booking that has passed with no overhaul logged since."""
     origin, start, unit = scenario.origin, scenario.horizon.start, scenario.time_unit
     for moment in scenario.overhaul.booked or ():
         at = as_times((moment, moment), start, unit)[0]
@@ -89,16 +95,17 @@ def _missed_bookings(scenario: Scenario) -> Iterator[str]:
 
 
 def refuse_if_over(scenario: Scenario, whose: str = "") -> None:
+    """Raise InfeasibleError if no life is left to plan. ``whose`` is a prefix for the message."""
     if scenario.first_start >= (scenario.horizon.max or np.inf):
-        said = (
+        reason = (
             end_of_life(scenario)
             or "The life that was asked for ends during the overhaul that is under way."
         )
-        raise InfeasibleError(Diagnosis("infeasible", True, ("horizon",), (whose + said,)))
+        raise InfeasibleError(Diagnosis("infeasible", True, ("horizon",), (whose + reason,)))
 
 
 def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:
-    """For a falling scenario, and the highest mean condition after an overhaul."""
+    """Warn if ``best``, the highest mean condition after an overhaul, exceeds that when new."""
     signal, overhaul, new = scenario.signal, scenario.overhaul, scenario.machine.initial_condition
     if not best > new + 1e-3 * min(abs(new), abs(signal.value(new) or new)):
         return
@@ -111,13 +118,11 @@ def better_than_new(scenario: Scenario, best: float) -> Iterator[str]:
         advice = "change overhaul.offset, which alone restores that much"
     else:
         advice = f"{cap}, which keeps them from coming so early"
-    yield (
-        Remark.of(
-            About.BETTER_THAN_NEW,
-            f"The plan makes the machine better than new: an overhaul {signal.lifts} its mean "
-            f"condition to {signal.value(best):.4g}, from {signal.value(new):g} when new. If "
-            f"overhauls only restore, {advice}.",
-        )
+    yield Remark.of(
+        About.BETTER_THAN_NEW,
+        f"The plan makes the machine better than new: an overhaul {signal.lifts} its mean "
+        f"condition to {signal.value(best):.4g}, from {signal.value(new):g} when new. If "
+        f"overhauls only restore, {advice}.",
     )
 
 
@@ -129,8 +134,10 @@ def beyond_the_log(
     overhauls: int = 0,
     subject: str = "The plan",
 ) -> Iterator[str]:
-    """For a falling scenario: the longest run, the least and the highest mean condition, and how
-    many overhauls are still to come.
+    """Warn of each way in which a plan goes beyond the log that the model was fitted to.
+
+    ``longest`` is its longest time without an overhaul, ``worst`` and ``best`` are its least and
+    highest mean condition, and ``overhauls`` counts those still to come.
     """
     fitted, value, new = scenario.fitted, scenario.signal.value, scenario.machine.initial_condition
     if fitted is None:
@@ -145,8 +152,8 @@ def beyond_the_log(
     if gap and longest > 1.05 * (gap := gap / scenario.machine.use):
         yield extrapolated(
             "ages",
-            f"runs {longest:.4g} without an overhaul, and the longest gap in the log that was "
-            f"fitted is {gap:.4g}",
+            f"runs {span(longest, scenario.time_unit)} without an overhaul, and the longest gap in "
+            f"the log that was fitted is {span(gap, scenario.time_unit)}",
         )
     if low is not None and worst < low - near:
         yield extrapolated(
@@ -170,6 +177,7 @@ def beyond_the_log(
 
 
 def about_additions(problem: Problem) -> Iterator[str]:
+    """Yield the warnings that concern what the user has added with ``extend``."""
     if problem.added and problem.added.may_jump:
         yield (
             "Your additions hold a comparison or a rounding. If they jump there, the solver cannot "
