@@ -1,7 +1,9 @@
-"""The best number of overhauls, where the scenario gives none.
+"""Choose the number of overhauls where the scenario gives none, by a line search over the integers.
 
-The cost mostly has one minimum in the count, and where there is no plan the shortfall leads
-toward the counts that have one. So a search can double its stride and then close in.
+The cost mostly has one minimum in the count. Where there is no plan, the shortfall (how far the
+requirements would have to be relaxed) falls toward the counts that have one. So the search brackets
+the minimum by doubling its step, then narrows the bracket by golden sections. It does this with
+quick, unverified solves, and solves in full only the best count and its neighbours.
 """
 
 import contextlib
@@ -26,63 +28,69 @@ from nlpmodel.values import limits
 
 Outcome = PlanRecord | NoPlan | SolverError
 Rank = tuple[int, float]
-"""Less is better: a plan by its cost, then no plan by its shortfall."""
-_MANY, _STEPS = 30, 5
+"""Less is better: (0, cost) for a plan, (1, shortfall) for none, (2, 0) if the solver failed."""
+_MANY_OVERHAULS = 30
+"""Above this count, a profit that keeps growing with the count is suspected of having no bound."""
+_DESCENT_STEPS = 5
 
 
 def outcomes(
     scenario: Scenario, variant: Variant, solve: Callable[[int], Outcome]
 ) -> dict[int, Outcome]:
-    """Of the best count and its neighbours. ``solve`` is the full search for one count."""
+    """Return the outcomes of the best count and its neighbours. ``solve`` solves one in full."""
     allowed = allowed_counts(scenario)
-    found: dict[int, Outcome] = {}
+    by_count: dict[int, Outcome] = {}
     rough = RoughCounts(scenario, variant)
-    best, failed = rough.best(allowed, _before_any_correction(rough, allowed)), rough.failed
+    best, failed = rough.best(allowed, _best_uncorrected(rough, allowed)), rough.failed
     reach = 2 if best < 50 else 1
     while near := [
-        n for n in range(best - reach, best + reach + 1) if n in allowed and n not in found
+        n for n in range(best - reach, best + reach + 1) if n in allowed and n not in by_count
     ]:
-        found |= {count: solve(count) for count in sorted(near, key=lambda n: abs(n - best))}
-        costs = {n: plan.cost for n, plan in found.items() if isinstance(plan, PlanRecord)}
+        by_count |= {count: solve(count) for count in sorted(near, key=lambda n: abs(n - best))}
+        costs = {n: plan.cost for n, plan in by_count.items() if isinstance(plan, PlanRecord)}
         if costs:
             best = min(costs, key=costs.__getitem__)
-        elif any(map(_lacks_only_days, found.values())):
-            best = _nearest_with_a_plan(best, allowed, found, solve)
-    if failed and not any(isinstance(outcome, PlanRecord) for outcome in found.values()):
-        found[failed[0]] = solve(failed[0])  # a failure of the solver is no finding of "no plan"
-    return dict(sorted(found.items()))
+        elif any(map(_blocked_by_calendar, by_count.values())):
+            best = _nearest_with_a_plan(best, allowed, by_count, solve)
+    if failed and not any(isinstance(outcome, PlanRecord) for outcome in by_count.values()):
+        by_count[failed[0]] = solve(failed[0])  # the solver failed, so a plan may exist
+    return dict(sorted(by_count.items()))
 
 
-def _lacks_only_days(outcome: Outcome) -> bool:
+def _blocked_by_calendar(outcome: Outcome) -> bool:
     return isinstance(outcome, NoPlan) and outcome.days_tried
 
 
 def _nearest_with_a_plan(
-    best: int, allowed: range, found: dict[int, Outcome], solve: Callable[[int], Outcome]
+    best: int, allowed: range, by_count: dict[int, Outcome], solve: Callable[[int], Outcome]
 ) -> int:
-    """Where a calendar rules out the counts that are best at any time. It adds to ``found``."""
+    """Return a count near ``best`` that the calendar allows, or ``best`` if none is found.
+
+    It searches below and then above, by doubling and bisection, and adds what it solves to
+    ``by_count``.
+    """
 
     def has_plan(count: int) -> bool:
-        if count not in found:
-            found[count] = solve(count)
-        return isinstance(found[count], PlanRecord)
+        if count not in by_count:
+            by_count[count] = solve(count)
+        return isinstance(by_count[count], PlanRecord)
 
     for side in (-1, 1):
         without, stride = best + side, 2
-        while (count := min(max(without + side * stride, allowed[0]), allowed[-1])) not in found:
+        while (count := min(max(without + side * stride, allowed[0]), allowed[-1])) not in by_count:
             if has_plan(count):
                 while abs(count - without) > 2:
                     middle = (count + without) // 2
                     count, without = (middle, without) if has_plan(middle) else (count, middle)
                 return count
-            if not _lacks_only_days(found[count]):
+            if not _blocked_by_calendar(by_count[count]):
                 break
             without, stride = count, 2 * stride
     return best
 
 
-def _before_any_correction(rough: "RoughCounts", allowed: range) -> int | None:
-    """A correction takes longer than its run, and seldom moves the best count far."""
+def _best_uncorrected(rough: "RoughCounts", allowed: range) -> int | None:
+    """Estimate the best count without ``correction/``, which is slow and seldom moves it far."""
     if rough.problem(allowed[0]).shape.corrected:
         with contextlib.suppress(InfeasibleError):  # the correction may yet bound the cost
             return RoughCounts(rough.scenario, rough.variant, enough=math.inf).best(allowed)
@@ -90,6 +98,7 @@ def _before_any_correction(rough: "RoughCounts", allowed: range) -> int | None:
 
 
 def allowed_counts(scenario: Scenario) -> range:
+    """Return the counts to search: enough for the jobs done and booked, within the size limits."""
     costs, overhaul = scenario.costs, scenario.overhaul
     bounded = overhaul.duration or overhaul.states("min_gap") or overhaul.count is not None
     if costs.overhaul == Quadratic() and not bounded:
@@ -105,32 +114,32 @@ def allowed_counts(scenario: Scenario) -> range:
 
 @dataclass(eq=False)
 class RoughCounts:
-    """The best plan at any time for each count that is asked for: from few starts, unverified."""
+    """A cache of quick optima by count: from few starts, unverified, and with no calendar."""
 
     scenario: Scenario
     variant: Variant = PLAIN
     starts: int = 1
     enough: float = ROUGHLY
     earlier: WarmStarts = field(default_factory=WarmStarts)
-    found: dict[int, Search | NoPlan] = field(default_factory=dict)
+    searches: dict[int, Search | NoPlan] = field(default_factory=dict)
     _ranks: dict[int, Rank] = field(default_factory=dict)
 
     def problem(self, count: int, *, with_additions: bool = False) -> Problem:
-        """No proof needs a researcher's additions, and they may not suit every count."""
+        """Return the NLP for a count. By default it omits ``extend``, which no proof needs."""
         variant = self.variant if with_additions else replace(self.variant, extend=None)
         return Problem.of(at_any_time(self.scenario).replace({"overhaul.count": count}), 1, variant)
 
     def optimum(self, count: int) -> Solution | None:
-        if count not in self.found:
+        if count not in self.searches:
             problem = self.problem(count, with_additions=True).roughly(self.enough)
             with progress.of(f"trying {count:,} overhauls"):
-                found = fixed_count.optima(
+                search = fixed_count.optima(
                     problem, self.starts, self.earlier.nearest(problem.intervals)
                 )
-            self.found[count] = found
-            self.earlier.add(found.warm_start if isinstance(found, Search) else None)
-        found = self.found[count]
-        return found.optima[0] if isinstance(found, Search) and found.optima else None
+            self.searches[count] = search
+            self.earlier.add(search.warm_start if isinstance(search, Search) else None)
+        search = self.searches[count]
+        return search.optima[0] if isinstance(search, Search) and search.optima else None
 
     def cost(self, count: int) -> float:
         return optimum.cost if (optimum := self.optimum(count)) else math.inf
@@ -138,34 +147,37 @@ class RoughCounts:
     @property
     def failed(self) -> list[int]:
         """The counts for which the solver found neither a plan nor that there is none."""
-        searches = ((n, found) for n, found in self.found.items() if isinstance(found, Search))
-        return [count for count, found in searches if not found.optima]
+        searches = self.searches.items()
+        return [n for n, search in searches if isinstance(search, Search) and not search.optima]
 
     def rank(self, count: int) -> Rank:
         if count not in self._ranks:
             if optimum := self.optimum(count):
-                self._refuse_if_endless(count, optimum)
+                self._refuse_if_unbounded(count, optimum)
                 self._ranks[count] = 0, float(f"{optimum.cost:.8g}")
             else:
-                found = self.found[count]
-                self._ranks[count] = (1, shortfall(found)) if isinstance(found, NoPlan) else (2, 0)
+                search = self.searches[count]
+                self._ranks[count] = (
+                    (1, shortfall(search)) if isinstance(search, NoPlan) else (2, 0)
+                )
         return self._ranks[count]
 
-    def _refuse_if_endless(self, count: int, optimum: Solution) -> None:
+    def _refuse_if_unbounded(self, count: int, optimum: Solution) -> None:
+        """Raise InfeasibleError if the profit is still growing with the count and the life."""
         scenario = self.scenario
         asked = scenario.horizon.min - scenario.origin.time
         earns = optimum.cost < 0 and optimum.decisions.durations.sum() > 2 * asked
         bounded = scenario.horizon.max or scenario.costs.discount_rate
-        if count > _MANY and earns and not (bounded or scenario.states("overhaul.count")):
+        if count > _MANY_OVERHAULS and earns and not (bounded or scenario.states("overhaul.count")):
             kind, at_half = self.rank(count // 2)
-            if not kind and optimum.cost < at_half * (1.5 if count < 8 * _MANY else 1.01):
-                raise _endless(count)
+            if not kind and optimum.cost < at_half * (1.5 if count < 8 * _MANY_OVERHAULS else 1.01):
+                raise _unbounded_error(count)
 
     def best(self, allowed: range, near: int | None = None) -> int:
-        """If it is likely to be ``near`` some count, a few steps from there are tried first."""
+        """Return the count of least rank. Given a guess ``near``, first try a descent from it."""
         if near is not None:
             best = min(max(near, allowed[0]), allowed[-1])
-            for _ in range(_STEPS):
+            for _ in range(_DESCENT_STEPS):
                 for count in (best + 1, best - 1):
                     if count in allowed and self.rank(best) > self.rank(count):
                         best = count
@@ -178,13 +190,13 @@ class RoughCounts:
         strides = [*range(32), *(2**k for k in range(5, 14))]
         tried = (allowed[min(stride, len(allowed) - 1)] for stride in strides)
         first = next((count for count in tried if not proofs.find(self.problem(count))), None)
-        if first is None:  # every count tried is refuted; find the one that comes nearest
-            return _least(self.rank, allowed[:64], allowed[0])
-        return _least(self.rank, allowed, first)
+        if first is None:  # every count tried is proven infeasible; find the nearest to feasible
+            return _minimise(self.rank, allowed[:64], allowed[0])
+        return _minimise(self.rank, allowed, first)
 
 
-def _least(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
-    """Double the stride while that pays, then narrow the bracket around the best."""
+def _minimise(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
+    """Return the count of least rank: bracket it upward from ``best``, then use golden sections."""
     tried = [best]
     while (count := 2 * tried[-1] - tried[0] + 1) in allowed:
         # Far from any plan the shortfall can be level, or fall ever more slowly.
@@ -208,6 +220,7 @@ def _least(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
 
 
 def shortfall(failure: NoPlan) -> float:
+    """Return the least slack by which the requirements must be relaxed, or inf if none helps."""
     problem = failure.problem
     if failure.shortfall is not None:
         return failure.shortfall
@@ -217,7 +230,7 @@ def shortfall(failure: NoPlan) -> float:
     return relaxation.slack(nearest) if nearest else math.inf
 
 
-def _endless(count: int) -> InfeasibleError:
+def _unbounded_error(count: int) -> InfeasibleError:
     findings = (
         "No best plan: the machine earns money, and further overhauls let it earn for longer, as "
         f"far as the search looked ({count} of them).",

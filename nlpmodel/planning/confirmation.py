@@ -1,4 +1,7 @@
-"""A solution of the NLP, put before the independent verification."""
+"""Round a solution of the NLP to a schedule, and confirm it with the independent verification.
+
+It is confirmed if IPOPT converged, the schedule breaks no requirement, and the two costs agree.
+"""
 
 from dataclasses import dataclass
 
@@ -13,14 +16,16 @@ from nlpmodel.planning.rounding import ON_BOUND, schedule_of
 from nlpmodel.values import Schedule
 
 COST_AGREEMENT = 1e-6
-"""How closely the NLP's cost must match the verified one, relative to the size of its parts."""
+"""The NLP's cost must match the verified one to this share of the size of its parts."""
 BY_QUADRATURE = 1e-2
-"""Where the NLP averages over a few wear factors or instants, and the verification over all."""
+"""This looser tolerance applies where the NLP averages over only a few wear factors or instants."""
 _WIDER_SPARES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A solution of the NLP with its rounded schedule and that schedule's verification."""
+
     solution: Solution
     schedule: Schedule
     verification: Verification
@@ -37,7 +42,7 @@ class Candidate:
 
     @property
     def size(self) -> float:
-        """Of the cost's parts, which may cancel."""
+        """The scale for tolerances on the cost. It adds the parts' sizes, as they may cancel."""
         parts = sum(map(abs, self.verification.cost_parts.values()))
         return float(max(parts, self.solution.problem.scales.cost))
 
@@ -45,7 +50,7 @@ class Candidate:
     def confirmed(self) -> bool:
         laws = self.solution.problem.population.laws
         allowed = COST_AGREEMENT if len(laws) == 1 and laws[0].closed_form else BY_QUADRATURE
-        # A failure's chance is a tail of those machines, which a few of them give less well.
+        # The chance of a failure is a tail probability, for which quadrature is less accurate.
         size = self.size + 20 * self.verification.cost_parts.get("failure", 0.0)
         rate = self.solution.problem.variant.long_run_cost
         cost = self.cost + (0.0 if rate is None else self.verification.terminal_cost(rate))
@@ -63,17 +68,18 @@ def feasible(problem: Problem, decisions: Decisions) -> bool:
 
 
 def confirm(solution: Solution) -> Candidate | None:
-    """The solution as a confirmed candidate, if need be after raising the floors a little.
+    """Return the solution as a confirmed candidate, or None if it cannot be confirmed.
 
-    Rounding onto the bounds can use up the spare. So can a dip between two nodes, which only a
-    negative mean allows. The variables that rounding moves are fixed in the further runs.
+    The NLP raises the floors by a tiny "spare". Rounding onto the bounds can use that up, and so
+    can a dip between two nodes, which only a negative mean allows. The NLP is then solved again
+    with ever wider spares, and with the variables that rounding moves fixed at their bounds.
     """
     if not solution.converged:
         return None
     candidate = Candidate.of(solution)
     for spare in _WIDER_SPARES:
         if candidate.confirmed:
-            return _to_the_last_bit(candidate)
+            return _with_added_rows_strict(candidate)
         lower, upper = variables.bounds(solution.problem)
         low, high = solution.variables < lower + ON_BOUND, solution.variables > upper - ON_BOUND
         fixed = Bounds(np.where(high & ~low, upper, lower), np.where(low, lower, upper))
@@ -86,8 +92,11 @@ def confirm(solution: Solution) -> Candidate | None:
     return candidate if candidate.confirmed else None
 
 
-def _to_the_last_bit(candidate: Candidate) -> Candidate:
-    """Added rows get no spare at first, since two may pin a value. Where there is room, they do."""
+def _with_added_rows_strict(candidate: Candidate) -> Candidate:
+    """Tighten the rows from ``extend`` if they hold only within round-off, and keep what confirms.
+
+    They have no spare at first, since two opposite rows may pin a value and leave no room for one.
+    """
     added, solution = candidate.verification.added, candidate.solution
     if not added or added.rooms.min(initial=0) >= 0:
         return candidate

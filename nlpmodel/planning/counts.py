@@ -1,4 +1,4 @@
-"""The best plan over the scenario's numbers of overhauls, or the reason that there is none."""
+"""Solve for each number of overhauls and keep the cheapest plan, or explain why there is none."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ Why = Callable[[Scenario, list[NoPlan]], Diagnosis]
 FIGURES = ("cost", "replacement", "min_condition_probability", "output_probability")
 """The attributes of a plan that a table of plans shows."""
 WHOLE_LIFE = "never_below_probability"
-"""It takes time to compute, so it is a last column, and only where it is a requirement."""
+"""This figure is slow to compute, so a table shows it only where it is a requirement."""
 
 
 @progress.of("Solving")
@@ -35,15 +35,26 @@ def solve(
     why: Why,
     start: WarmStart | None = None,
 ) -> PlanRecord:
-    """``attempt`` plans for one count, and ``why`` explains it if no count has a plan."""
+    """Return the cheapest plan over the scenario's counts, each warm-started from the nearest.
+
+    ``attempt`` plans for one count; it is usually ``fixed_count.attempt``. If no count has a plan,
+    ``why`` (``briefly`` or ``in_full``) gives the diagnosis for the InfeasibleError.
+    """
     check_horizon(scenario)
-    earlier, costs = WarmStarts(start), [math.inf]
+    warm_starts, costs = WarmStarts(start), [math.inf]
 
     def outcome_of(count: int) -> Outcome:
-        nearest = earlier.nearest(count - scenario.origin.overhauls + 1)
-        outcome = _outcome(scenario, count, settings, attempt, nearest, min(costs))
+        nearest = warm_starts.nearest(count - scenario.origin.overhauls + 1)
+        counted = scenario
+        if count != scenario.overhaul.count:
+            counted = scenario.replace({"overhaul.count": count})
+        try:
+            with progress.of(words.count(count, "overhaul")):
+                outcome = attempt(counted, settings, nearest, min(costs))
+        except SolverError as error:
+            return error
         if isinstance(outcome, PlanRecord):
-            earlier.add(outcome.workings.warm_start)
+            warm_starts.add(outcome.workings.warm_start)
             costs.append(outcome.cost)
         return outcome
 
@@ -74,24 +85,8 @@ def solve(
     )
 
 
-def _outcome(
-    scenario: Scenario,
-    count: int,
-    settings: Settings,
-    attempt: Attempt,
-    start: WarmStart | None,
-    to_beat: float,
-) -> Outcome:
-    if count != scenario.overhaul.count:
-        scenario = scenario.replace({"overhaul.count": count})
-    try:
-        with progress.of(words.count(count, "overhaul")):
-            return attempt(scenario, settings, start, to_beat)
-    except SolverError as error:
-        return error
-
-
 def figures(plan: PlanRecord) -> dict[str, float]:
+    """Return the plan's figures for one row of a table of plans."""
     last = [WHOLE_LIFE] if plan.scenario.requirements.never_below_probability else []
     return {name: getattr(plan, name) for name in (*FIGURES, *last)}
 
@@ -123,7 +118,7 @@ def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> It
 
 
 def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
-    """At once, with no reach and no remedies."""
+    """Say only that there is no plan, and whether that is proven. This needs no solve."""
     proven = all(failure.proven for failure in failures)
     if scenario.overhaul.count is None:  # then not every count was tried
         proven = bool(proofs.broken_at_start(failures[0].problem))
@@ -132,7 +127,7 @@ def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
 
 
 def in_full(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
-    """What is proven is announced at once, since the remedies take longer."""
+    """Announce the verdict at once, then diagnose the count that is nearest to feasible."""
     if len(failures) == 1:
         if proof := diagnosis.proven(failures[0].problem):
             progress.announce(proof)
@@ -144,6 +139,6 @@ def in_full(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     with progress.of("Looking for the count that comes nearest"):
         unproven = [failure for failure in failures if not failure.proven]
         nearest = min(unproven or failures, key=best_count.shortfall).problem
-    found = diagnosis.explain(nearest)
+    explanation = diagnosis.explain(nearest)
     heading = f"{verdict} With {nearest.scenario.counts[0]}, which comes nearest:"
-    return replace(found, proven=brief.proven, findings=(heading, *found.findings))
+    return replace(explanation, proven=brief.proven, findings=(heading, *explanation.findings))

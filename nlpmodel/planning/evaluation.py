@@ -1,4 +1,4 @@
-"""A schedule that the user brings, priced and checked by the verification alone."""
+"""Price and check a schedule that the user brings. This uses the verification and no solver."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +25,7 @@ class Given(NamedTuple):
 
     schedule: Schedule
     rounding: Array
-    """How much higher each rate may have been before a spreadsheet shortened it."""
+    """How far each rate may be from its value before a spreadsheet rounded it."""
     notes: tuple[str, ...]
 
 
@@ -33,6 +33,7 @@ class Given(NamedTuple):
 def evaluate(
     scenario: Scenario, given: Given, sources: tuple[Path, ...] = (), variant: Variant = PLAIN
 ) -> PlanRecord:
+    """Return the schedule as a plan, forgiving violations due to a spreadsheet's rounding."""
     schedule, rounding, notes = given
     added = _added(scenario, schedule, variant) if variant.extend else None
     verification = verify(scenario, schedule, added=added)
@@ -51,7 +52,7 @@ def evaluate(
 
 
 def _added(scenario: Scenario, schedule: Schedule, variant: Variant) -> Added | None:
-    """A researcher's additions, traced for this schedule's number of overhauls."""
+    """Return what ``extend`` adds, traced for this schedule's number of overhauls."""
     count, levels = int(schedule.overhauls.sum()), scenario.maintenance.levels
     even = np.array_equal(schedule.overhauls, overhaul_flags(count + 1, levels))
     parts = schedule.durations.reshape(-1, levels if even else 1)

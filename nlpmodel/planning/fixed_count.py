@@ -1,4 +1,8 @@
-"""From a scenario to a verified plan, for one number of overhauls."""
+"""Find and verify the best plan for one number of overhauls.
+
+``optima`` searches with the probability constraint in its quantile form. ``plan_from`` then solves
+the best optimum again in the form that the user asked for, and has it verified.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,20 +23,22 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.values import limits, words
 from nlpmodel.values.remarks import About, Remark
 
-_PLAINLY_NONE = 1e-10
-"""Of the slack. Below it the NLP has found a plan with room to spare."""
-_LOOSE = 1e-6
-"""Of the cost. With our own options, IPOPT ends a thousand times nearer."""
+_ZERO_SLACK = 1e-10
+"""A slack above this means that the requirements had to be relaxed, so there is no plan."""
+_LOOSE_GAP = 1e-6
+"""An optimality gap over this share of the cost is 1,000 times the usual, and earns a warning."""
 
 
 @dataclass(frozen=True, eq=False)
 class NoPlan:
+    """The outcome for a count with no plan: ``proven`` infeasible, or else none was found."""
+
     problem: Problem
     proven: bool
     shortfall: float | None = None
-    """How far the nearest plan is from the floors, if that was looked for."""
+    """The least slack by which the floors must be relaxed, if that was computed."""
     days_tried: bool = False
-    """There is a plan, but none was found that the calendar allows."""
+    """Whether a plan exists in continuous time, but none was found on the calendar's days."""
 
 
 def attempt(
@@ -41,35 +47,37 @@ def attempt(
     start: WarmStart | None = None,
     to_beat: float = math.inf,
 ) -> PlanRecord | NoPlan:
-    """Search in the quantile form, finish in the form asked for, and verify.
+    """Return the verified plan for the scenario's one count, or NoPlan.
 
-    ``to_beat`` is the best cost of other counts. Only a search for days can save work by it.
+    ``to_beat``, the best cost of other counts, is unused here. It is part of ``counts.Attempt``
+    because the search for days in ``scheduling/`` saves work by it.
     """
-    found = optima(settings.problem(scenario), settings.starts, start, settings.method)
-    return found if isinstance(found, NoPlan) else plan_from(found, settings)
+    result = optima(settings.problem(scenario), settings.starts, start, settings.method)
+    return result if isinstance(result, NoPlan) else plan_from(result, settings)
 
 
 def optima(
     problem: Problem, starts: int | None, start: WarmStart | None = None, method: str = "quantile"
 ) -> Search | NoPlan:
+    """Search for local optima, or return NoPlan. Raise InfeasibleError if the cost has no bound."""
     if proofs.find(problem):
         return NoPlan(problem, proven=True)
-    found = search(problem, starts, start, method)
-    if (nearest := found.nearest) and not found.optima:
+    result = search(problem, starts, start, method)
+    if (nearest := result.nearest) and not result.optima:
         if safest := _safest(problem, nearest):
-            found = replace(found, nearest=safest)
-        elif relaxation.slack(nearest) > _PLAINLY_NONE:
+            result = replace(result, nearest=safest)
+        elif relaxation.slack(nearest) > _ZERO_SLACK:
             return NoPlan(problem, False, relaxation.slack(nearest))
-    known = found.optima[0] if found.optima else found.nearest
+    known = result.optima[0] if result.optima else result.nearest
     if known and (diagnosis := unbounded.diagnose(problem, known)):
         raise InfeasibleError(diagnosis)
-    return found
+    return result
 
 
 def _safest(problem: Problem, nearest: Solution) -> Solution | None:
-    """A plan that passes the check, where the NLP's rows can barely be met or barely not.
+    """Return a plan that passes the verification, where the NLP is only just feasible or not.
 
-    The rows for the floors keep a little on the safe side, so only they are eased this time.
+    The floors' rows are slightly stricter than the verification, so only they are relaxed here.
     """
     if relaxation.plainly_short(nearest):
         return None
@@ -77,38 +85,38 @@ def _safest(problem: Problem, nearest: Solution) -> Solution | None:
     return eased if eased and feasible(problem, eased.decisions) else None
 
 
-def plan_from(found: Search, settings: Settings) -> PlanRecord:
-    """The cheapest of the optima that the verification confirms."""
+def plan_from(result: Search, settings: Settings) -> PlanRecord:
+    """Return the plan of the cheapest optimum that is confirmed. Raise SolverError if none is."""
     stopwatch = solver.Stopwatch()
-    for optimum in found.optima:
-        candidate, notes = _finished(optimum, settings)
+    for optimum in result.optima:
+        candidate, notes = _in_requested_form(optimum, settings)
         if candidate:
-            found = replace(found, iterations=found.iterations + stopwatch.iterations)
-            plan = _plan(settings, found, candidate, *notes)
+            result = replace(result, iterations=result.iterations + stopwatch.iterations)
+            plan = _record(settings, result, candidate, *notes)
             if not plan.feasible:
                 breach = other_nodes.breach if settings.collocation else transcription.breach
                 raise InfeasibleError(breach(candidate), plan)
             return plan
-    if plan_at_the_limit := _at_the_limit(found, settings):
+    if plan_at_the_limit := _at_the_limit(result, settings):
         return plan_at_the_limit
-    outcome = "gave no plan that the verification confirms" if found.optima else "did not converge"
+    outcome = "gave no plan that the verification confirms" if result.optima else "did not converge"
     advice = "Try more starts or nodes, and check that the scenario's units are consistent."
     if settings.variant.extend:
         advice = "Check that your additions are smooth, and finite for every plan."
     if options := [f"{name} = {value}" for name, value in settings.variant.ipopt]:
         advice = f"Try it without your options for IPOPT: {', '.join(options)}."
     raise SolverError(
-        f"IPOPT {outcome} from {found.runs} starts, though a plan may exist. {advice}"
+        f"IPOPT {outcome} from {result.runs} starts, though a plan may exist. {advice}"
     )
 
 
-def _at_the_limit(found: Search, settings: Settings) -> PlanRecord | None:
-    """The safest plan, if the requirements leave so little room that IPOPT finds no interior.
+def _at_the_limit(result: Search, settings: Settings) -> PlanRecord | None:
+    """Return the safest plan, if the requirements are so tight that IPOPT finds no interior.
 
-    All plans then cost about the same. There are no multipliers, and so no prices.
+    All feasible plans then cost about the same. There are no multipliers, and so no prices.
     """
-    nearest, own = found.nearest, settings.variant
-    if nearest is None or own.extend or own.ipopt or settings.beta or settings.collocation:
+    nearest, variant = result.nearest, settings.variant
+    if nearest is None or variant.extend or variant.ipopt or settings.beta or settings.collocation:
         return None
     checked = verified(nearest.problem, schedule_of(nearest.problem, nearest.decisions))
     if checked.violations:
@@ -118,13 +126,13 @@ def _at_the_limit(found: Search, settings: Settings) -> PlanRecord | None:
         "of a search for the cheapest. Ease one a little to see what it costs."
     )
     problem = nearest.problem
-    record = search_record(problem, found.runs, 1, found.iterations, ended_on_budget=False)
+    record = search_record(problem, result.runs, 1, result.iterations, ended_on_budget=False)
     warnings = (*cautions.about(checked), note)
     return PlanRecord(problem.stated, settings.method, warnings, PlanEvidence(checked), record)
 
 
-def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, list[str]]:
-    """A quantile optimum, solved again in the form asked for; or else as it is, with a note.
+def _in_requested_form(optimum: Solution, settings: Settings) -> tuple[Candidate | None, list[str]]:
+    """Solve a quantile optimum again in the form asked for; failing that, keep it and add a note.
 
     Only a fixed beta, or collocation nodes, can give a candidate that breaks the constraint.
     """
@@ -154,28 +162,28 @@ def _finished(optimum: Solution, settings: Settings) -> tuple[Candidate | None, 
     return confirm(optimum), [note]
 
 
-def _plan(settings: Settings, found: Search, candidate: Candidate, *notes: str) -> PlanRecord:
+def _record(settings: Settings, result: Search, candidate: Candidate, *notes: str) -> PlanRecord:
     problem, verification = candidate.solution.problem, candidate.verification
-    met = max(len(found.optima), found.met)
+    met = max(len(result.optima), result.met)
     record = search_record(
-        problem, found.runs, met, found.iterations, ended_on_budget=found.ended_on_budget
+        problem, result.runs, met, result.iterations, ended_on_budget=result.ended_on_budget
     )
-    if problem.variant.ipopt and optimality.gap(candidate.solution) > _LOOSE * candidate.size:
+    if problem.variant.ipopt and optimality.gap(candidate.solution) > _LOOSE_GAP * candidate.size:
         notes += (
             "Your options let IPOPT stop short of an optimum. The plan keeps every requirement, "
             "but a cheaper one may lie close by, and its prices are not reliable.",
         )
-    if found.ended_on_budget:
-        notes += (_ended_on_budget(met, settings.starts),)
+    if result.ended_on_budget:
+        notes += (_budget_warning(met, settings.starts),)
     warnings = (*cautions.about(verification), *cautions.about_additions(problem), *notes)
-    workings = PlanEvidence(verification, candidate.solution, warm_start=found.warm_start)
+    workings = PlanEvidence(verification, candidate.solution, warm_start=result.warm_start)
     return PlanRecord(problem.stated, settings.method, warnings, workings, record)
 
 
 def search_record(
     problem: Problem, runs: int, optima: int, iterations: int, *, ended_on_budget: bool
 ) -> dict[str, Any]:
-    """A plan's ``search``."""
+    """Return the statistics of a search, as ``PlanRecord.search`` holds them."""
     return {
         "form": problem.shape.form,
         "starts": runs,
@@ -186,15 +194,15 @@ def search_record(
         "beta": problem.values["beta"] or None,
         "ended_on_budget": ended_on_budget,
         **(
-            {"collocation": own.kind, "points": own.points}
-            if (own := problem.shape.collocation)
+            {"collocation": nodes.kind, "points": nodes.points}
+            if (nodes := problem.shape.collocation)
             else {}
         ),
         **problem.variant.in_json(),
     }
 
 
-def _ended_on_budget(optima: int, starts: int | None) -> str:
+def _budget_warning(optima: int, starts: int | None) -> str:
     more = min(max(4 * (starts or 0), 100), limits.STARTS)
     return (
         f"The search ended on its budget, having met {words.count(optima, 'optimum', 'optima')}, "

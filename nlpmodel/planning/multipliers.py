@@ -1,10 +1,11 @@
-"""The Lagrange multiplier of every inequality, in the scenario's units.
+"""Tabulate the Lagrange multiplier of every inequality, in the scenario's units.
 
-Each is what the cost falls by for each unit that its limit is eased, so none is negative. The rows
-of one key add up to the size of the cost's derivative in that key.
+A multiplier is the fall in cost for each unit that its limit is relaxed, so none is negative. The
+multipliers of one key add up to the size of the cost's derivative in that key.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,16 @@ from nlpmodel.planning.correction.survey import Survey
 from nlpmodel.values import Table
 
 NO_EFFORT, INTEGRAL = "effort at least 0", "transcription"
-_IDLE = 1e-8
-"""A scaled multiplier under this is only the barrier's."""
+_INACTIVE = 1e-8
+"""A scaled multiplier under this is a residue of IPOPT's barrier, and is reported as 0."""
 Group = tuple[str, Any, Any, Any, Any]
-"""A name, and for its rows: the intervals, the values, the scaled multipliers and their unit."""
+"""A constraint's name, and its rows' intervals, values, scaled multipliers and scale."""
 
 
 def table(solution: Solution, checked: Verification, sensitivities: Table | None) -> Table:
-    """Only a requirement for the whole life needs the ``sensitivities``."""
+    """Return a row for each inequality. Only never_below_probability needs ``sensitivities``."""
     problem = solution.problem
-    found: Table = {"constraint": [], "interval": [], "value": [], "multiplier": []}
+    result: Table = {"constraint": [], "interval": [], "value": [], "multiplier": []}
     known = sensitivities or {"parameter": [], "derivative": []}
     slopes = dict(zip(known["parameter"], known["derivative"], strict=True))
     groups = (
@@ -35,30 +36,31 @@ def table(solution: Solution, checked: Verification, sensitivities: Table | None
         _chances(solution, checked, slopes),
         _limits(solution, checked),
     )
-    for name, *columns in (one for some in groups for one in some):
+    for name, *columns in chain(*groups):
         intervals, values, scaled, unit = map(np.ravel, np.broadcast_arrays(*columns))
-        found["constraint"] += [name] * len(values)
-        found["interval"] += (intervals + problem.scenario.origin.overhauls + 1).tolist()
-        found["value"] += values.astype(float).tolist()
-        found["multiplier"] += np.where(
-            scaled > _IDLE, scaled * problem.scales.cost / unit, 0
+        result["constraint"] += [name] * len(values)
+        result["interval"] += (intervals + problem.scenario.origin.overhauls + 1).tolist()
+        result["value"] += values.astype(float).tolist()
+        result["multiplier"] += np.where(
+            scaled > _INACTIVE, scaled * problem.scales.cost / unit, 0
         ).tolist()
-    return found
+    return result
 
 
 def _added(solution: Solution, checked: Verification) -> Iterator[Group]:
+    """Yield the constraints that the user has added with ``extend``."""
     if not (added := checked.added):
         return
     for name in dict.fromkeys(row.name for row in added.rows):
-        own = [(row, value) for row, value in zip(*added[:2], strict=True) if row.name == name]
-        intervals, values, sizes = zip(*((r.interval, v, r.size) for r, v in own), strict=True)
+        named = [(row, value) for row, value in zip(*added[:2], strict=True) if row.name == name]
+        intervals, values, sizes = zip(*((r.interval, v, r.size) for r, v in named), strict=True)
         yield name, intervals, values, -solution.multipliers[group(name)], sizes
 
 
 def _chances(
     solution: Solution, checked: Verification, slopes: dict[str, float]
 ) -> Iterator[Group]:
-    """The value of a floor's row is the level that the plan keeps with the probability asked."""
+    """Yield the chance constraints. A floor's value is the level kept as surely as is asked."""
     problem, prices = solution.problem, solution.multipliers
     signal, sizes, last = problem.stated.signal, problem.scales.moments, problem.intervals - 1
     if signal.limited and problem.shape.form == "transcription":
@@ -76,7 +78,7 @@ def _chances(
         scaled = -np.column_stack([np.append(0, prices["entry"]), at_nodes]).ravel()
         intervals = np.repeat(np.arange(problem.intervals), problem.shape.points)
         yield signal.key, intervals[1:], signal.value(kept[1:]), scaled[1:], sizes.condition_mean
-    if life := checked.whole_life:  # its row is fitted to the plan, so its own multiplier is not it
+    if life := checked.whole_life:  # a fitted row's multiplier is not the true price
         yield (
             WholeLife.key,
             last,
@@ -90,6 +92,7 @@ def _chances(
 
 
 def _limits(solution: Solution, checked: Verification) -> Iterator[Group]:
+    """Yield the limits on overhauls, on the horizon, on the gaps and on the effort."""
     problem, schedule = solution.problem, checked.schedule
     scenario, time, every = problem.scenario, problem.scales.time, np.arange(problem.intervals)
     for limit in problem.shape.having(OverhaulLimit):

@@ -1,4 +1,4 @@
-"""A plan as the solver leaves it: a schedule with its verified cost and probabilities."""
+"""The result of planning: a schedule with its verified cost and probabilities."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from nlpmodel.values import BesidePractice, Schedule, Table
 
 @dataclass(frozen=True, eq=False)
 class PlanEvidence:
-    """What a plan was made from, for the rest of nlpmodel. It is no part of the interface."""
+    """What a plan was made from, and what is derived from it on demand. This is not public."""
 
     verification: Verification
     solution: Solution | None = None
@@ -27,10 +27,9 @@ class PlanEvidence:
     """The file that a given schedule was read from."""
     warm_start: WarmStart | None = None
     overdue: bool = False
-    """Whether the requirements break before the first overhaul, which nothing could bring forward.
-    """
+    """Whether the requirements break before even the earliest possible first overhaul."""
     steady_practice: practice.SteadyPractice | None = None
-    """For a window."""
+    """Today's practice as a steady cycle, which a plan for a window is compared with."""
 
     @property
     def schedule(self) -> Schedule:
@@ -38,7 +37,7 @@ class PlanEvidence:
 
     @cached_property
     def practice(self) -> BesidePractice | None:
-        """Additions are written for the plan's own intervals, so they cannot price another's."""
+        """The comparison with today's practice. Costs from ``extend`` fit only the plan itself."""
         if self.verification.scenario.horizon.window:
             return self.steady_practice and self.steady_practice.beside(self.verification)
         return None if self.verification.added else practice.beside(self.verification)
@@ -48,8 +47,8 @@ class PlanEvidence:
         """The solution, with multipliers that can be read as prices."""
         if self.solution is None or self.verification.violations:
             return None
-        own_rows = self.verification.added and self.verification.added.rows
-        return optimality.with_least_multipliers(self.solution) if own_rows else self.solution
+        added_rows = self.verification.added and self.verification.added.rows
+        return optimality.with_least_multipliers(self.solution) if added_rows else self.solution
 
     @cached_property
     def sensitivities(self) -> Table | None:
@@ -65,7 +64,7 @@ class PlanEvidence:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanRecord:
-    """Every figure comes from the verification."""
+    """A plan for one machine. Every figure comes from the verification, not from the NLP."""
 
     scenario: Scenario
     method: str
@@ -73,8 +72,7 @@ class PlanRecord:
     warnings: tuple[str, ...]
     workings: PlanEvidence
     search: Mapping[str, Any] = field(default_factory=dict)
-    """``starts``, ``distinct_optima``, ``iterations``, ``nodes``, ``epsilon``, ``beta`` and
-    ``ended_on_budget``."""
+    """The statistics of the search; ``fixed_count.search_record`` lists the keys."""
 
     @property
     def cost(self) -> float:
@@ -82,12 +80,15 @@ class PlanRecord:
 
     @property
     def cost_parts(self) -> dict[str, float]:
-        """Operating, maintenance, overhaul and salvage; and any downtime, failure or added cost."""
+        """The cost by part: operating, maintenance, overhaul, salvage, and any others in use.
+
+        The others are downtime, failure and the costs added with ``extend``.
+        """
         return dict(self.workings.verification.cost_parts)
 
     @property
     def variables(self) -> dict[str, list[float]]:
-        """The values of those that ``extend`` has added, by name."""
+        """The values of the variables that ``extend`` has added, by name."""
         added = self.workings.verification.added
         return dict(added.variables) if added else {}
 
@@ -111,7 +112,7 @@ class PlanRecord:
 
     @property
     def expected_failures(self) -> float:
-        """How many overhauls, with the replacement, find the signal beyond its limit on average."""
+        """The expected number of overhauls, and the replacement, that find the limit passed."""
         return self.workings.verification.expected_failures
 
     @property

@@ -1,4 +1,8 @@
-"""The plan that comes nearest: some requirements eased as little as any plan needs."""
+"""Find the plan that is nearest to feasible, by an elastic (phase I) form of the NLP.
+
+One variable, the slack, relaxes ("eases") the chosen requirements together, and is minimised in
+place of the cost. A slack of 0 or less shows that the original problem has a plan.
+"""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -14,9 +18,12 @@ from nlpmodel.scenario import NUMBERS, Quantity, Role
 
 FLOORS = ("requirements.min_condition", "requirements.min_output")
 LONG = 100
-"""Past this many intervals one start that converges will do, or a diagnosis takes minutes."""
-_NO_SLACK, _PLAIN_SLACK, _ROUGHLY = 1e-7, 1e-3, 0.03
-_OUT_OF_THE_WAY = 1e4
+"""Past this many intervals the first start that converges is used, to keep a diagnosis quick."""
+_NO_SLACK, _PLAIN_SLACK = 1e-7, 1e-3
+_ROUGH_TOLERANCE = 0.03
+"""The correction of a rough solve stops once a round moves the slack by less than this share."""
+_DISABLED_FLOOR = 1e4
+"""A floor is left out by setting it this many of its units below 0."""
 
 
 def ease(
@@ -29,25 +36,25 @@ def ease(
     effort: Literal["all", "some", "little"] = "all",
     precisely: bool = False,
 ) -> Solution | None:
-    """The plan that needs ``keys`` eased least; None if easing them does not help.
+    """Return the solution that needs ``keys`` relaxed least, or None if no run converges.
 
-    By default they are both floors and every other limit, so that a solution always exists.
-    ``without`` names a requirement to leave out: "condition" or "output". With less than all
-    ``effort``, a run that wanders is given up early; with "some", only if another converges.
-    Unless it is wanted ``precisely``, a slack that is plainly above 0 is found only roughly.
+    By default the keys are both floors and every other limit, so that a solution always exists.
+    ``without`` names a requirement to leave out: "condition" or "output". An ``effort`` of "little"
+    cuts each run short; "some" does too, but repeats them in full if all stall. Unless
+    ``precisely`` is set, a slack that is clearly above 0 is found only roughly.
     """
     limits = [limit.key for limit in problem.shape.having(OverhaulLimit)]
     keys = keys or (*FLOORS, *limits, ADDED)
     values = {f"ease.{key}": _unit(problem, key) for key in keys}
     if without:
         key = f"requirements.min_{without}"
-        values[key] = -_OUT_OF_THE_WAY * _unit(problem, key)
+        values[key] = -_DISABLED_FLOOR * _unit(problem, key)
     eased = problem.extended(Slack()).with_spare(spare).with_values(values)
-    eased = eased.roughly(0.0 if precisely else max(_ROUGHLY, problem.enough))
+    eased = eased.roughly(0.0 if precisely else max(_ROUGH_TOLERANCE, problem.enough))
 
-    firsts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []
-    firsts[2:2] = [] if start else [guesses.left_to_run_down(problem)]
-    for guess in firsts:
+    starts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []
+    starts[2:2] = [] if start else [guesses.left_to_run_down(problem)]
+    for guess in starts:
         runs.append(solver.solve(eased, guess, max_iterations=None if effort == "all" else 60))
         if runs[-1].status == "Infeasible_Problem_Detected":
             break
@@ -55,7 +62,7 @@ def ease(
             needs_no_easing(runs[-1]) or problem.intervals > LONG or problem.enough
         ):
             break
-    for guess in firsts if effort == "some" else ():
+    for guess in starts if effort == "some" else ():
         if not any(run.converged for run in runs) and runs[-1].status in ipopt.STALLED:
             runs.append(solver.solve(eased, guess))
     best = min((run for run in runs if run.converged), key=slack, default=None)
@@ -64,8 +71,8 @@ def ease(
 
 
 def _unit(problem: Problem, key: str) -> float:
-    """How far a slack of 1 lowers this requirement."""
-    if key == ADDED:  # those rows are in their own sizes already
+    """Return how far a slack of 1 lowers this requirement. It is negative for an upper limit."""
+    if key == ADDED:  # the rows from ``extend`` are scaled already
         return 1.0
     scales, declared = problem.scales, NUMBERS[key]
     sizes = {
@@ -78,7 +85,7 @@ def _unit(problem: Problem, key: str) -> float:
 
 
 def for_least_cost(problem: Problem, eased: Solution) -> Solution:
-    """A run from a plan that needed no easing, and with its margins."""
+    """Minimise the cost, starting from a feasible result of ``ease`` and with its margins."""
     return solver.solve(
         problem.with_margins(eased.problem.margins), eased.decisions, Start.BESIDE_OPTIMUM
     )
@@ -93,5 +100,5 @@ def needs_no_easing(solution: Solution | None) -> bool:
 
 
 def plainly_short(solution: Solution) -> bool:
-    """By more than a rounding, a correction or a slightly different plan would make up."""
+    """Return whether the slack is more than rounding, correction or a nearby plan could remove."""
     return slack(solution) > _PLAIN_SLACK

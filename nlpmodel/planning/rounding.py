@@ -1,4 +1,4 @@
-"""From an interior-point solution to a schedule that lies within its bounds exactly."""
+"""Round an interior-point solution to a schedule that lies within its bounds exactly."""
 
 import math
 
@@ -9,10 +9,11 @@ from nlpmodel.values import Array, Schedule
 from nlpmodel.values.schedule import overhaul_flags
 
 ON_BOUND = 1e-7
-"""A scaled variable this near a bound is on it: the barrier alone keeps it off."""
+"""A scaled variable this near a bound is put on it, since only IPOPT's barrier keeps it off."""
 
 
 def schedule_of(problem: Problem, decisions: Decisions, near: float = ON_BOUND) -> Schedule:
+    """Return the schedule, with efforts and times that are ``near`` a bound moved onto it."""
     scenario, levels = problem.scenario, problem.shape.levels
     start, most = scenario.first_start, scenario.maintenance.max_effort
     efforts = decisions.efforts.ravel()
@@ -33,7 +34,7 @@ def schedule_of(problem: Problem, decisions: Decisions, near: float = ON_BOUND) 
 
 
 def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) -> Schedule:
-    """With no rounding, and with each level's stretch cut into so many ``parts``."""
+    """Return the unrounded schedule, with each stretch of constant effort cut into ``parts``."""
     scenario, each = problem.scenario, problem.shape.levels * parts
     flags, downtime = overhaul_flags(problem.intervals, each), problem.timing.stops
     steps = np.repeat(decisions.durations / each, each)
@@ -45,18 +46,19 @@ def schedule_as_it_is(problem: Problem, decisions: Decisions, parts: int = 1) ->
 
 
 def _interval_ends(problem: Problem, durations: Array, near: float) -> Array:
+    """Return the intervals' end times, which keep min_gap and the horizon in floating point."""
     scenario = problem.scenario
     start, stops = scenario.first_start, np.append(0.0, problem.timing.stops)
     gaps = (scenario.overhaul.min_gap + stops).tolist()  # from one overhaul's start to the next
     earliest, latest = scenario.horizon.min, scenario.horizon.max or math.inf
 
-    over = durations - problem.timing.shortest
-    over[over < near] = 0
-    life = problem.timing.spent + problem.timing.shortest.sum() + over.sum()
+    excess = durations - problem.timing.shortest
+    excess[excess < near] = 0
+    life = problem.timing.spent + problem.timing.shortest.sum() + excess.sum()
     bound = earliest if life < earliest + near else latest if life > latest - near else None
     if bound is not None:  # the loosest interval takes up the difference
-        over[over.argmax()] = max(over.max() + bound - life, 0)
-    ends = start + np.cumsum(problem.timing.shortest + over) + stops.cumsum()
+        excess[excess.argmax()] = max(excess.max() + bound - life, 0)
+    ends = start + np.cumsum(problem.timing.shortest + excess) + stops.cumsum()
     times: list[float] = [scenario.running_since, *ends.tolist()]
     times[-1] = times[-1] if bound is None else max(bound, start)
 

@@ -1,4 +1,4 @@
-"""How a plan is to be found: the form of its constraint, and the effort of the search."""
+"""The solver's settings: the form of the probability constraint, and the effort of the search."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -14,6 +14,8 @@ from nlpmodel.values import limits
 
 @dataclass(frozen=True)
 class Settings:
+    """The validated options of ``api.solve``, which describes each of them."""
+
     method: str = "pointwise"
     starts: int | None = None
     nodes: int = 1
@@ -45,6 +47,7 @@ class Settings:
             raise ScenarioError("beta has a meaning only beside epsilon; give both.")
 
     def problem(self, scenario: Scenario) -> Problem:
-        """With its rows at the shooting nodes, as every search has them."""
-        (problem := Problem.of(scenario, self.nodes, self.variant)).at_nodes(self.collocation)
+        """Return the NLP to search, whose rows are at the shooting nodes whatever is asked."""
+        problem = Problem.of(scenario, self.nodes, self.variant)
+        problem.at_nodes(self.collocation)  # only to refuse unsuitable nodes before the search
         return problem

@@ -1,7 +1,9 @@
-"""Choosing epsilon and beta in the transcribed constraint (49): Theorem 5.1 as an algorithm.
+"""Choose epsilon and beta in the transcribed constraint (49): Theorem 5.1 as an algorithm.
 
-Everything starts from ``optimum``, a solution of the quantile form. Away from the constraint's
-edge the integrand is flat, so (49) alone gives a solver nothing to steer by.
+The transcription replaces the constraint at every instant, (45), by one integral of a smoothed
+violation. Epsilon is the width of the smoothing, and beta is how much violation is allowed.
+Everything starts from ``optimum``, a solution of the quantile form, since the integrand is flat
+away from the constraint's boundary and gives a solver nothing to steer by.
 """
 
 from dataclasses import replace
@@ -15,15 +17,15 @@ from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.values import percent
 
-SETTLED = 5e-5
-"""Epsilon stops falling when a tenth of it moves the cost by less than this share."""
-_RUNGS, _CUTS = 5, 12
+_SETTLED = 5e-5
+"""Epsilon stops falling once dividing it by 10 lowers the cost by less than this share."""
+_MAX_EPSILONS, _MAX_BETAS = 5, 12
 _BINDS = 1e-7
-"""A scaled multiplier under this is only the barrier's."""
+"""The floor binds if its scaled multiplier is above this. Less is a residue of IPOPT's barrier."""
 
 
 def obstacle(problem: Problem) -> str | None:
-    """Why (49) cannot stand for this scenario's requirement, to follow "The transcription form"."""
+    """Return why (49) cannot be used, in words that follow "The transcription form"; or None."""
     if problem.shape.having(WholeLife):
         return "bounds each instant, so it cannot impose never_below_probability"
     if problem.scenario.wear:
@@ -34,27 +36,27 @@ def obstacle(problem: Problem) -> str | None:
 
 
 def first_epsilon(problem: Problem) -> float:
-    """Wider than 1 - p, the smoothing would count even a certain instant as a breach."""
+    """Return the widest epsilon to try. Above 1 - p, even a safe instant counts as a breach."""
     required = problem.scenario.requirements.each_instant
     return float(f"{min(1e-2, 0.2 * min(required, 1 - required)):.2g}")
 
 
-def _counts_the_edge(problem: Problem, epsilon: float | None) -> bool:
-    """If it does not, every beta above 0 buys a breach."""
+def _penalises_boundary(problem: Problem, epsilon: float | None) -> bool:
+    """Return whether the smoothing is negative at 0. If not, every beta > 0 allows a breach."""
     with lock.exclusive():
         smoothing = parameters.smoothing_of(problem.variant.smoothing)
         return float(smoothing(0.0, epsilon or first_epsilon(problem))) < 0
 
 
 def why_not_driven(problem: Problem, epsilon: float | None) -> str:
-    """To follow "The transcription form", where ``drive`` gave no plan."""
-    if not _counts_the_edge(problem, epsilon):
+    """Return why ``drive`` gave no plan, in words that follow "The transcription form"."""
+    if not _penalises_boundary(problem, epsilon):
         return "cannot keep the constraint with your smoothing, which is not below 0 at alpha = 0"
     return "did not converge to a plan that keeps the constraint"
 
 
 def shortfall(at: Solution, epsilon: float, lift: float = 0.0) -> float:
-    """Minus the integral in (49): the least beta that admits ``at``, with the floor lifted."""
+    """Return minus the integral in (49): the least beta that admits ``at`` at floor + ``lift``."""
     spare = at.problem.values["spare.condition"] + lift
     values = {"epsilon": epsilon, "beta": epsilon**2, "spare.condition": spare}
     problem = at.problem.in_form("transcription").with_values(values)
@@ -63,7 +65,7 @@ def shortfall(at: Solution, epsilon: float, lift: float = 0.0) -> float:
 
 
 def solve_fixed(optimum: Solution, epsilon: float, beta: float) -> Solution:
-    """Problem (P3) for one epsilon and beta. A long way in beta is gone in short steps."""
+    """Solve problem (P3) for one epsilon and beta, by continuation in beta in factors of 4."""
     solution, reached = optimum, max(shortfall(optimum, epsilon), 0) or beta
     while True:
         reached = min(max(beta, reached / 4), reached * 4)
@@ -73,7 +75,7 @@ def solve_fixed(optimum: Solution, epsilon: float, beta: float) -> Solution:
 
 
 def as_fixed(optimum: Solution, epsilon: float, beta: float) -> Candidate:
-    """The plan for the user's own epsilon and beta, even if it breaks constraint (45)."""
+    """Return the plan for the user's own epsilon and beta, even if it breaks constraint (45)."""
     solution = solve_fixed(optimum, epsilon, beta)
     candidate = Candidate.of(solution)
     if solution.converged and not candidate.verification.condition.met:
@@ -87,6 +89,7 @@ def as_fixed(optimum: Solution, epsilon: float, beta: float) -> Candidate:
 
 
 def breach(candidate: Candidate) -> Diagnosis:
+    """Return the diagnosis for a plan whose epsilon and beta let it break constraint (45)."""
     chance, values = candidate.verification.condition, candidate.solution.problem.values
     findings = (
         f"With epsilon = {values['epsilon']:g} and beta = {values['beta']:g} the transcription "
@@ -100,25 +103,27 @@ def breach(candidate: Candidate) -> Diagnosis:
 
 def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
     """Lower beta until constraint (45) truly holds; then epsilon, until the cost has settled."""
-    if abs(_floors_price(optimum)) > _BINDS and not _counts_the_edge(optimum.problem, epsilon):
+    if abs(_floor_multiplier(optimum)) > _BINDS and not _penalises_boundary(
+        optimum.problem, epsilon
+    ):
         return None
     widest = first_epsilon(optimum.problem)
     best = None
-    for rung in [epsilon] if epsilon else [widest / 10**k for k in range(_RUNGS)]:
-        candidate = _lower_beta(optimum, rung)
+    for width in [epsilon] if epsilon else [widest / 10**k for k in range(_MAX_EPSILONS)]:
+        candidate = _lower_beta(optimum, width)
         if candidate is None:
             continue
-        settled = best is not None and best.cost - candidate.cost < SETTLED * abs(best.cost)
+        settled = best is not None and best.cost - candidate.cost < _SETTLED * abs(best.cost)
         best = candidate if best is None or candidate.cost < best.cost else best
-        if settled or shortfall(optimum, rung) == 0:
+        if settled or shortfall(optimum, width) == 0:
             break
     return best
 
 
 def unavoidable(problem: Problem, epsilon: float) -> float:
-    """The part of beta that even a life of certain instants needs.
+    """Return the part of beta that is needed even if the floor is kept with certainty throughout.
 
-    With the paper's function it is 0, unless epsilon is wider than 1 - p.
+    With the paper's smoothing it is 0, unless epsilon is wider than 1 - p.
     """
     certain = 1 - problem.scenario.requirements.each_instant
     with lock.exclusive():
@@ -127,34 +132,35 @@ def unavoidable(problem: Problem, epsilon: float) -> float:
 
 
 def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:
-    """Begin just under the beta that admits ``optimum``, or above it if its floor does not bind.
+    """Halve beta's excess over ``unavoidable`` until (45) holds, and return that plan or None.
 
-    If every beta admits it, begin at a layer's usual size.
+    Begin just under the beta that admits ``optimum``, or above it if the floor does not bind. If
+    every beta admits it, begin at epsilon^2 / 100, a usual size for the integral.
     """
     solution, least = optimum, unavoidable(optimum.problem, epsilon)
-    share = 0.7 if abs(_floors_price(optimum)) > _BINDS else 2.0
-    over = share * max(shortfall(optimum, epsilon) - least, 0) or epsilon**2 / 100
-    for _ in range(_CUTS):
-        solution = _step(optimum, solution, epsilon, least + over)
+    share = 0.7 if abs(_floor_multiplier(optimum)) > _BINDS else 2.0
+    excess = share * max(shortfall(optimum, epsilon) - least, 0) or epsilon**2 / 100
+    for _ in range(_MAX_BETAS):
+        solution = _step(optimum, solution, epsilon, least + excess)
         if not solution.converged:
             return None
         if Candidate.of(solution).verification.condition.met:
             return confirm(solution)
-        over /= 2
+        excess /= 2
     return None
 
 
-def _floors_price(optimum: Solution) -> float:
+def _floor_multiplier(optimum: Solution) -> float:
     return float(sum(optimum.multipliers[rows].sum() for rows in ("entry", "condition")))
 
 
 def _step(optimum: Solution, start: Solution, epsilon: float, beta: float) -> Solution:
-    """One run, with the multiplier of (49) set so that the floor keeps its price.
+    """Solve (P3) once, starting with the multiplier of (49) that matches the floor's multiplier.
 
-    From a multiplier of 0 the Hessian lacks the layer's curvature, and IPOPT takes hundreds of
+    From a multiplier of 0 the Hessian lacks the smoothing's curvature, and IPOPT takes hundreds of
     iterations instead of five.
     """
-    price, nudge = _floors_price(optimum), 1e-9
+    price, nudge = _floor_multiplier(optimum), 1e-9
     lifted = shortfall(start, epsilon, nudge * start.problem.scales.moments.condition_mean)
     slope = (lifted - shortfall(start, epsilon)) / nudge / beta
     multipliers = {**start.multipliers, "integral": np.array([price / slope if slope > 0 else 0])}
