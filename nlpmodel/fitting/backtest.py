@@ -25,15 +25,17 @@ _FOLDS = 3
 
 @dataclass(frozen=True)
 class CrossValidation:
+    """The backtest of one fit. ``selector`` repeats the choice of ``selection`` for each fold."""
+
     selector: Selector
     selection: Selection
     base: Scenario | None
     limit: float | None
-    """In the log's units."""
+    """This is the limit on the condition, in the log's units."""
     worse: int
-    """1 if the signal rises with wear, and -1 if it falls."""
+    """This is 1 if the signal rises with wear, and -1 if it falls."""
     doubted: Callable[[Selection], bool]
-    """Whether a fit's residuals reject its model."""
+    """This tells whether a fit's residuals reject its model."""
 
     def run(self) -> Backtest:
         model = self.selection.mle.model
@@ -62,8 +64,10 @@ class CrossValidation:
     def _fold(
         self, all_trials: Trials, machines: list[History], seen: Flags, held_out: Flags
     ) -> Array | None:
-        """For the trials that are held out: their places, the chances given to their outcomes
-        without and with the calibration, and the medians. None if the rest cannot be fitted.
+        """Fit ``machines`` and forecast the held-out trials. Return None if the fit fails.
+
+        The rows returned are the trials' indices, the chances given to their outcomes without and
+        with calibration, and the median forecasts.
         """
         try:
             fit = self.selector._replace(whole=self.selection.mle.model).select(machines)
@@ -81,7 +85,7 @@ class CrossValidation:
         return np.array([np.flatnonzero(held_out), *chances, tested.median()])
 
     def _forecasts(self, fit: Selection, all_trials: Trials) -> Forecasts:
-        """Of the whole log's trials, by a fit to any part of it."""
+        """Return forecasts for the whole log's trials, from a fit to any part of it."""
         whole, base, assumed = self.selection.mle.model, self.base, self.selector.assumed
         ages = {name: getattr(whole.course, name) for name in ("ages", "new", "part_worn")}
         model, new = whole.with_course(replace(fit.mle.model.course, **ages)), None
@@ -98,7 +102,7 @@ class CrossValidation:
 def _splits(
     selection: Selection, all_trials: Trials
 ) -> Iterator[tuple[list[History], Flags, Flags]]:
-    """The readings to fit, the trials that lie within them, and the trials to test."""
+    """Yield for each fold the readings to fit, the trials within them, and the trials to test."""
     machines, model = selection.machines, selection.mle.model
     if len(machines) >= _FOLDS:
         for k in range(_FOLDS):

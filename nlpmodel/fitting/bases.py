@@ -1,4 +1,7 @@
-"""The scenario that a fit writes its estimates into. It may leave out what the fit will find."""
+"""The *base*: the scenario that a fit writes its estimates into.
+
+A base may leave out what the fit will estimate. Placeholders make it a valid scenario till then.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -22,19 +25,19 @@ _NEW = "machine.initial_condition"
 
 class Base(NamedTuple):
     scenario: Scenario
-    """With stand-ins for what was left out."""
+    """This has placeholders for the keys that were left out."""
     worn: float
-    """The worn level that it assumes."""
+    """The fit assumes this worn level."""
     changes: Mapping[str, Any]
-    """Against its file."""
+    """These override the file's keys."""
     path: PathLike | None = None
     unscaled: bool = False
-    """Whether it leaves the condition when new to the log, as it does the rate or worn level."""
+    """This is true if the condition when new, like the rate or worn level, is left to the log."""
     rated: bool = True
-    """Whether it states a degradation rate."""
+    """This is true if the base states a degradation rate."""
 
     def completed(self, log: Log) -> "Base":
-        """With the log's best level as the condition when new, unless the default of 1 suits."""
+        """Return the base with the log's best level as the condition when new, unless 1 suits."""
         if not self.unscaled or self.path is None:
             return self
         readings = np.concatenate([machine.readings[machine.read] for machine in log.machines])
@@ -52,6 +55,7 @@ class Base(NamedTuple):
         return of(self.path, {**self.changes, _NEW: float(f"{best:.3g}")})._replace(unscaled=True)
 
     def check_fittable(self, log: object) -> None:
+        """Raise an error if there is neither a degradation rate nor a log to estimate one from."""
         if log is None and not self.rated:
             raise ScenarioError(
                 "machine.degradation_rate is missing. Add it, or give a log to fit."
@@ -65,6 +69,7 @@ class Base(NamedTuple):
 
 
 def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
+    """Return the base for a scenario or its file, with placeholders for a missing rate or level."""
     if isinstance(given, Scenario):
         return Base(scenario := given.replace(changes), scenario.machine.worn_condition, changes)
     tables = scenario_file.tables_of(given, changes)
@@ -83,7 +88,10 @@ def of(given: Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
 
 
 def _worn_stand_in(new: object, requirements: Mapping[str, Any]) -> dict[str, float]:
-    """For a signal that rises, or falls from 0 or past it, which the default of 0 does not suit."""
+    """Return a placeholder for the worn level, where the default of 0 would be invalid.
+
+    That is so for a signal that rises, or that falls from 0 or past it.
+    """
     rises = "max_condition" in requirements
     limit = requirements.get("max_condition" if rises else "min_condition", 0)
     if not (isinstance(new, int | float) and isinstance(limit, int | float)):
@@ -95,18 +103,18 @@ def _worn_stand_in(new: object, requirements: Mapping[str, Any]) -> dict[str, fl
 
 
 def check_no_log(overhauls: object, today: object) -> None:
-    """For a command that was given no log."""
+    """Refuse the options that need a log, for a command that was given none."""
     if overhauls is not None or today is not None:
         raise ScenarioError("overhauls and today belong to a log; give one, as with --log.")
 
 
 def with_rate(base: Base, rate: float) -> Base:
-    """For a fleet whose machines each have their own rate, so that no fit is needed."""
+    """Return the base with this rate, for a fleet whose machines have their own and need no fit."""
     return to_plan(base.path or base.scenario, {**base.changes, "machine.degradation_rate": rate})
 
 
 def to_plan(given: Base | Scenario | PathLike, changes: Mapping[str, Any] | None = None) -> Base:
-    """Only a scenario with no rate is left for a fit to complete. Any other must be whole."""
+    """Return the base to plan from. Only one with no rate, which is fitted, may be incomplete."""
     if isinstance(given, Base):
         return given
     base = of(given, changes or {})

@@ -27,13 +27,13 @@ _LARGEST_MARGIN = 5.0
 
 
 def chances(forecasts: Forecasts, margins: Array | float = 0.0) -> Array:
-    """That each forecast, with its margin, gave to what happened or worse."""
+    """Return the chance that each forecast, with its margin, gave to its outcome or a worse one."""
     with np.errstate(all="ignore"):
         return forecasts.chances(*with_margin(forecasts.log_wear, forecasts.spread, margins))
 
 
 def scores(forecasts: Forecasts) -> Array:
-    """By bisection."""
+    """Return the least margin with which each forecast would have been in time, by bisection."""
     low, high = (np.full(len(forecasts.level), end) for end in (-_LARGEST_MARGIN, _LARGEST_MARGIN))
     for _ in range(11):
         late = chances(forecasts, middle := (low + high) / 2) < RISK
@@ -42,7 +42,7 @@ def scores(forecasts: Forecasts) -> Array:
 
 
 def of(trials: Trials, forecasts: Forecasts, *, doubted: bool) -> tuple[Margin, ...]:
-    """No margins where the model's own bound is to stand.
+    """Return the margins for each age, or none if the model's own bound is to stand.
 
     It stands unless these forecasts were too late, or the model is ``doubted`` for its residuals.
     Fewer than 19 runs prove nothing, and only widen a model whose forecasts were too late.
@@ -66,7 +66,7 @@ def of(trials: Trials, forecasts: Forecasts, *, doubted: bool) -> tuple[Margin, 
 
 
 def _at_one_age(age: float, conditions: Array, scores: Array, *, too_late: bool) -> list[Margin]:
-    """One margin for all; or a line in the condition, if that is plain and most machines gain."""
+    """Return one margin, or the ends of a line in the condition if it is significant and lower."""
     count, middle = len(scores), float(np.median(conditions))
     rank = min(math.ceil((1 - RISK) * (count + 1) - 1e-9), count) - 1
     flat = float((ordered := np.sort(scores))[rank])
@@ -83,13 +83,13 @@ def _at_one_age(age: float, conditions: Array, scores: Array, *, too_late: bool)
 
 
 def _t_statistic(first: Array, second: Array) -> float:
-    """Of Spearman's rank correlation, in size."""
+    """Return the absolute t statistic of Spearman's rank correlation."""
     r = np.corrcoef(first.argsort().argsort(), second.argsort().argsort())[0, 1]
     return float(abs(r) * math.sqrt((len(first) - 2) / max(1 - r * r, 1e-12)))
 
 
 def too_many(late: Flags, runs: Indices) -> bool:
-    """Whether the share of forecasts that were too late is above 5%, by a test at the 10% level.
+    """Return whether more than 5% of forecasts were too late, by a test at the 10% level.
 
     One run's forecasts tend to miss together. Their correlation is taken as a half.
     """

@@ -1,4 +1,4 @@
-"""The wear law over each step of a log, in numbers that a search can move one at a time.
+"""The wear law over each step of a log, in parameters that an optimiser can move independently.
 
 A scenario's k1 also sets the pace of its clock, and its meaning changes with the worn level. So the
 fit has a clock of its own, and names the level by its *nearness*:
@@ -22,21 +22,24 @@ from nlpmodel.values import Array, Flags, History, Indices
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """One for each row, from a machine's first reading to its last. Times are running times."""
+    """The intervals between a log's rows, from each machine's first reading to its last.
+
+    All times are running times.
+    """
 
     machine: Indices
     durations: Array
     rates: Array
     ages: Array
     overhauls: Array
-    """These two are at each step's start."""
+    """This counts the overhauls before each step's start, where ``ages`` is measured too."""
     first_run: Flags
-    """Whether the log has no overhaul before it."""
+    """This is true for steps that no overhaul or unexplained improvement precedes."""
     usual_run: float
 
     @classmethod
     def of(cls, machines: Sequence[History], downtime: float, scale: float) -> "Steps":
-        """Times are divided by ``scale``."""
+        """Return the steps of these machines, with times divided by ``scale``."""
         parts, runs = [], []
         for number, history in enumerate(machines):
             run, (first, last) = history.metered(downtime) / scale, history.read[[0, -1]]
@@ -54,29 +57,32 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """All that the search holds fixed. Levels are in the filter's units."""
+    """The parts of the wear curve that the optimiser holds fixed. Levels are in filter units."""
 
     pivot: float = 0.0
     reach: float = 0.0
     runs_away: bool = False
     nearest: float = Parameter.NEARNESS.upper
+    """This is the upper bound on the nearness."""
     ages: Array | float = 0.0
-    """Each machine's at its first row."""
+    """This is each machine's age at its first row."""
     new: float = 0.0
     part_worn: Array | None = None
-    """Each machine's first reading, if that is to tell its age; else the level when ``new``."""
+    """Each machine's age is inferred from its level here. One at the level ``new`` gains no age."""
 
     def about(self, pivot: float, level: float, *, runs_away: bool = False) -> "Course":
-        """With this level at a nearness of 1."""
+        """Return the course with this pivot, and with ``level`` as its level at a nearness of 1."""
         return replace(self, pivot=pivot, reach=level - pivot, runs_away=runs_away)
 
     def level(self, parameters: Array) -> float:
+        """Return the level that the wear tends to or runs away from."""
         return float(self.pivot + self.reach / parameters[Parameter.NEARNESS])
 
     def flows(self, steps: Steps, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
-        """For each step: the share of the distance that is kept, and the noise of a unit diffusion.
+        """Return each step's persistence, and the variance that a unit diffusion adds over it.
 
-        ``wear`` has each machine's factor.
+        Persistence is the share of the distance from the level that remains. ``wear`` has each
+        machine's wear factor.
         """
         decay, exponent = (
             parameters[Parameter.RATE] * parameters[Parameter.NEARNESS],
@@ -101,7 +107,7 @@ class Course:
         return step.persistence, step.condition_noise
 
     def _first_ages(self, parameters: Array, decay: Array | float, usual: float) -> Array | float:
-        """A machine that was part-worn is as old as it takes to wear so far."""
+        """Return the machines' first ages. A part-worn one is as old as it takes to wear so far."""
         if self.part_worn is None:
             return self.ages
         level = self.level(parameters)
@@ -113,14 +119,14 @@ class Course:
 
 
 def degradation_rate(steps: Steps, parameters: Array) -> float:
-    """The scenario's k1, for which (k1 T)^b = k T."""
+    """Return the scenario's k1, for which (k1 T)^b = k T."""
     over_a_run = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS] * steps.usual_run
     root = np.sign(over_a_run) * abs(over_a_run) ** (1 / parameters[Parameter.EXPONENT])
     return float(root / steps.usual_run)
 
 
 def pace(steps: Steps, parameters: Array) -> float:
-    """Of the scenario's clock, against the fit's."""
+    """Return how many times as fast the scenario's clock runs as the fit's."""
     if parameters[Parameter.EXPONENT] == 1:
         return 1.0
     return float(

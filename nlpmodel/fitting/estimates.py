@@ -1,4 +1,4 @@
-"""A maximum of the likelihood as the numbers of a scenario, each with its 95% interval."""
+"""Converts maximum-likelihood parameters to a scenario's numbers, each with its 95% interval."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,11 @@ from nlpmodel.values import Array, Estimate, History
 
 
 def stated(mle: Maximum, parameters: Array) -> Array:
-    """In the log's units and on a scenario's clock, with deviations where it has those."""
+    """Return the parameters as a scenario states them.
+
+    They are in the log's units and on the scenario's clock. All variances but the overhaul's become
+    standard deviations.
+    """
     values, steps = parameters.copy(), mle.model.steps
     values[Parameter.RATE] = course.degradation_rate(steps, parameters)
     values[Parameter.DIFFUSION] /= course.pace(steps, parameters)
@@ -31,12 +35,15 @@ def stated(mle: Maximum, parameters: Array) -> Array:
 
 
 def rate_of(mle: Maximum, rate: float) -> float:
-    """The degradation rate of a machine that has this one in the fit."""
+    """Return the scenario's degradation rate for a machine with this ``rate`` in the filter."""
     return float(stated(mle, _parameters_with(mle, Parameter.RATE, rate))[Parameter.RATE])
 
 
 def of(mle: Maximum, ranges: Ranges, parameter: Parameter) -> Estimate | None:
-    """The rate and the volatility depend on the law's shape, so its doubt is added to theirs."""
+    """Return one parameter's estimate in a scenario's terms, or None if its interval is open.
+
+    The rate and the volatility depend on the curve's shape, so its uncertainty is added to theirs.
+    """
     if parameter not in ranges or not all(map(math.isfinite, ranges[parameter])):
         return None
     value, low, high = (
@@ -60,7 +67,7 @@ def _parameters_with(mle: Maximum, parameter: Parameter, value: float) -> Array:
 
 
 def _at_the_shapes_ends(mle: Maximum, ranges: Ranges, wanted: Parameter) -> list[Array]:
-    """The other numbers follow each one of the shape as their covariance says."""
+    """Return the parameters at each end of the shape's intervals, the rest moving by regression."""
     model, best, free, _ = mle
     covariance, points = likelihood.covariance(model, best, free), []
     for parameter in mle.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
@@ -73,7 +80,7 @@ def _at_the_shapes_ends(mle: Maximum, ranges: Ranges, wanted: Parameter) -> list
 
 
 def level(law: Law, ranges: Ranges) -> Estimate | None:
-    """The worn level, or the one that the signal runs away from. A straight line has no far end."""
+    """Return the estimated worn or runaway level. For straight wear, one end is infinite."""
     if not law.own_level:
         return None
     mle = law.mle
@@ -88,7 +95,10 @@ def level(law: Law, ranges: Ranges) -> Estimate | None:
 
 
 def use(machines: Sequence[History], downtime: float) -> Estimate | None:
-    """Over all machines. Its error is from how they differ, or from how one's own use varies."""
+    """Return the share of the time for which the machines ran, or None without a meter.
+
+    Its error comes from how the machines differ, or for one machine from how its use varies.
+    """
     if machines[0].meter is None:
         return None
     spans = [np.diff([m.running_times(downtime), m.metered(downtime)]) for m in machines]

@@ -1,4 +1,8 @@
-"""The model's numbers, estimated from a log."""
+"""Estimates the wear model from a log by maximum likelihood, and assembles the fit's record.
+
+``selection.py`` chooses the model and sets surprising readings aside. This module adds the
+intervals, the residual tests, the backtest and the warnings.
+"""
 
 from __future__ import annotations
 
@@ -39,12 +43,12 @@ _REPORTED = {
 }
 """Each entry of ``FitRecord.estimates`` comes from this parameter."""
 _UNKNOWN_GAIN = 3.0
-"""The width of the gain's interval. Any real gain lies between 0 and about 2."""
+"""A gain whose interval is wider than this is unknown. Any real gain lies between 0 and about 2."""
 
 
 @progress.of("Fitting")
 def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
-    """``base`` says how long an overhaul takes, where the limit is and how sure a plan must be."""
+    """Fit the log. ``base`` gives an overhaul's duration, the limit and the probability asked."""
     downtime = log.downtime or (base.overhaul.duration if base else 0.0)
     selector, lives = Selector(log, downtime, assumed), events.lives(log)
     selection, happened = selector.without_surprises([life for life in lives if len(life.read) > 1])
@@ -117,7 +121,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
 
 
 def _intervals(selection: Selection) -> Ranges:
-    """A number that is held has the interval that it would have if it were free."""
+    """Return 95% intervals. A parameter that is held gets the one that it would have if free."""
     law, ranges = selection.law, maximum.intervals(selection.law.mle)
     if law.mle is not selection.mle:
         ranges = maximum.narrowed(ranges, law.mle, selection.mle)
@@ -140,7 +144,7 @@ def _intervals(selection: Selection) -> Ranges:
 def _event_remarks(
     log: Log, lives: list[History], happened: list[list[events.Event]]
 ) -> Iterator[str]:
-    """``happened`` has a list for each life with two readings."""
+    """Yield remarks on events. ``happened`` has a list for each life with several readings."""
     remaining = iter(happened)
     for life in lives:
         life_events = next(remaining) if len(life.read) > 1 else []
@@ -148,7 +152,7 @@ def _event_remarks(
 
 
 def _wears(mle: Maximum, ranges: Ranges) -> bool:
-    """Whether the rate can be told from 0; for a few machines that differ, each one's own."""
+    """Return whether the rate can be told from 0, or else each machine's own rate can."""
     model, best, _, wear = mle
     if not best.parameters[Parameter.RATE] * model.gaps.sum() > 1e-9:
         return False
@@ -167,7 +171,7 @@ def _residuals(machines: tuple[History, ...], mle: Maximum) -> Residuals:
 
 
 def _table_of_machines(log: Log, fitted: Sequence[History], mle: Maximum) -> Table | None:
-    """Each one's likeliest rate, given the others too; and the date from which it is logged."""
+    """Return a fleet's table: each machine's rate, shrunk toward the median, and first date."""
     if (wear := mle.wear) is None:
         return None
     median, rates = estimates.rate_of(mle, wear.best.parameters[Parameter.RATE]), {}
@@ -185,6 +189,7 @@ def _table_of_machines(log: Log, fitted: Sequence[History], mle: Maximum) -> Tab
 
 
 def _own_rates(machines: Sequence[History], mle: Maximum, common: Estimate | None) -> Table:
+    """Return a table of each machine's rate from its own readings, with a 95% interval."""
     rows: list[dict[str, Any]] = [{"machine": m.name, "readings": len(m.read)} for m in machines]
     rates = [common] * (len(rows) == 1)
     if wear := mle.wear:

@@ -24,7 +24,7 @@ from nlpmodel.values.log import UNNAMED
 from nlpmodel.values.remarks import Remark, headline
 
 _MOST_LISTED = 3
-"""Of more events of one kind on one machine, the latest so many are named."""
+"""A message lists at most this many events of one kind on one machine, the latest first."""
 
 
 class Kind(Enum):
@@ -44,7 +44,7 @@ class Event(NamedTuple):
 
 
 def lives(log: Log) -> list[History]:
-    """Each machine of the log, and before it those that it replaced."""
+    """Return each machine's history, preceded by those of the machines that it replaced."""
     histories = []
     for machine in log.machines:
         for old, new in pairwise(lives := machine.lives):
@@ -54,7 +54,7 @@ def lives(log: Log) -> list[History]:
 
 
 def restarts(history: History) -> Flags:
-    """For each pair of readings: whether a repair or a known jump lies between them."""
+    """Return whether a repair or a known jump lies between each pair of successive readings."""
     repairs = np.searchsorted(history.rows_of(Work.BREAKDOWN), history.read)
     times = history.times[history.read]
     jumped = np.isin(times[1:], (*history.steps, *history.jumps)) & (np.diff(times) > 0)
@@ -62,7 +62,7 @@ def restarts(history: History) -> Flags:
 
 
 def of(history: History, wild: Array, jumps: Array, worse: int, options: LogOptions) -> list[Event]:
-    """From one machine's surprises. ``worse`` is 1 if the signal rises with wear, or else -1."""
+    """Classify one machine's surprises. ``worse`` is 1 if the signal rises with wear, else -1."""
     events, rows, last_reading = [], history.read[1:], options.last_reading
     if options.keep_outliers:  # every reading is real, so a wild one is a jump there and back
         wild, jumps, last_reading = (
@@ -86,7 +86,7 @@ def of(history: History, wild: Array, jumps: Array, worse: int, options: LogOpti
 
 
 def gross(history: History) -> list[Event]:
-    """The readings that lie so far from all others that a first fit must do without them."""
+    """Return the readings that lie so far from all others that a first fit must do without them."""
     rows = np.flatnonzero(history.suspected).tolist()
     return [
         Event(Kind.WILD, row, history.times[row], history.readings[row], np.nan) for row in rows
@@ -94,11 +94,12 @@ def gross(history: History) -> list[Event]:
 
 
 def key(events: list[Event]) -> list[tuple[Kind, int]]:
+    """Return what identifies these events, whatever their estimated sizes."""
     return [(event.kind, event.row) for event in events]
 
 
 def repeated_drops(history: History, events: list[Event]) -> list[Event]:
-    """Those since the machine was last worked on, if there are several. They may well go on."""
+    """Return the drops since the machine's last work, if there are several: more may follow."""
     began = np.flatnonzero(history.worked_on).max(initial=0)
     drops = [e for e in events if e.kind in (Kind.DROP, Kind.LAST_BELIEVED) and e.row > began]
     return drops if len(drops) > 1 else []
@@ -109,7 +110,7 @@ def applied(
     events: list[Event],
     left_out: Collection[Kind] = (Kind.WILD, Kind.LAST_LEFT_OUT),
 ) -> History:
-    """Without the readings that are left out, and with the jumps marked."""
+    """Return the history without the readings of the kinds ``left_out``, and with jumps marked."""
     out = [event for event in events if event.kind in left_out]
     return replace(
         history.without_readings(np.array([event.row for event in out], dtype=int)),
@@ -119,7 +120,7 @@ def applied(
 
 
 def kept_out(history: History, events: list[Event]) -> History:
-    """For a fit, which takes no unconfirmed reading but needs two of each machine."""
+    """Return the history to fit: without wild or unconfirmed readings, provided that two remain."""
     cleaned = applied(history, events, (Kind.WILD, Kind.LAST_LEFT_OUT, Kind.LAST_BELIEVED))
     return cleaned if len(cleaned.read) > 1 else applied(history, events, ())
 
@@ -127,7 +128,10 @@ def kept_out(history: History, events: list[Event]) -> History:
 def in_words(
     name: str, history: History, events: list[Event], on: Callable[[float], str], *, fit: bool
 ) -> Iterator[Remark]:
-    """``on`` words a time, as in "on 2027-01-31". A ``fit`` plans nothing, so it says less."""
+    """Yield remarks on a machine's events, breakdowns and replacement.
+
+    ``on`` words a time, as in "on 2027-01-31". A ``fit`` plans nothing, so it says less.
+    """
     who = "The machine" if name == UNNAMED else name
     repairs = history.rows_of(Work.BREAKDOWN)
     repaired = {history.read[history.read < row].max(initial=-1) for row in repairs}
@@ -179,5 +183,5 @@ _OUTCOMES = {
         _UNCONFIRMED,
     ),
 }
-"""For a forecast or a plan, and for a fit."""
+"""Each kind has two texts: the first for a forecast or a plan, and the second for a fit."""
 _AGAIN = " It has dropped more than once in this run, so one more such drop is allowed for."

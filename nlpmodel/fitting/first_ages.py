@@ -1,4 +1,4 @@
-"""How old each machine was when its log began. Only an exponent makes that matter."""
+"""Infers how old each machine was when its log began. That matters only with a wear exponent."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from nlpmodel.fitting.record import Assumed
 from nlpmodel.values import Array, History
 
 _PART_WORN_SHARE = 0.1
-"""As a share of the readings' range."""
+"""With no overhaul to show the new level, the tolerance grows by this share of the range read."""
 
 
 def added(
@@ -24,7 +24,7 @@ def added(
     *,
     dated: bool,
 ) -> Course:
-    """The course with the ages. ``parameters`` are a steady fit's.
+    """Return the course with the machines' first ages, using a steady fit's ``parameters``.
 
     Times that are numbers are ages, unless that would outlast every run between overhauls. Else a
     machine that is first read plainly worse than new is part-worn, and its reading tells its age.

@@ -1,4 +1,4 @@
-"""A base scenario with a fit's estimates written into it, and the evidence for them."""
+"""Writes a fit's estimates, and the evidence for them, into a base scenario."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from nlpmodel.values import Table, limits
 
 
 def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
-    """The fit with its scenario."""
+    """Return the fit with its scenario, or with a warning that says why there is none."""
     if obstacle := _obstacle(fit, base):
         return _without_a_scenario(fit, obstacle)
     settings = fit.workings.settings | _from_the_extent(fit, base)
@@ -63,7 +63,7 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
 
 
 def _use(fit: FitRecord, base: Scenario) -> float:
-    """The share of the fit's time for which the machine ran. A scenario's rates are for that."""
+    """Return the running share of the fit's time. A scenario's rates are for running time."""
     return 1.0 if fit.use else base.machine.use
 
 
@@ -73,6 +73,7 @@ def _without_a_scenario(fit: FitRecord, obstacle: str) -> FitRecord:
 
 
 def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
+    """Return the reason why this fit and this base make no scenario, or None."""
     signal, new = fit.workings.signal, base.machine.initial_condition
     if not fit.workings.wears or "machine.degradation_rate" not in fit.changes:
         return "it needs a degradation rate that the log can tell from 0."
@@ -95,7 +96,7 @@ def _obstacle(fit: FitRecord, base: Scenario) -> str | None:
 
 
 def _from_the_extent(fit: FitRecord, base: Scenario) -> dict[str, Setting]:
-    """So that a plan stays within what the log has seen, or says that it does not."""
+    """Return the keys that keep a plan within what the log has seen, or warn that it is not."""
     signal, extent = fit.workings.signal, fit.workings.extent
     settings = {
         "fitted.worst_condition": Setting(extent.worst, "a plan that goes beyond it will say so"),
@@ -112,6 +113,7 @@ def _from_the_extent(fit: FitRecord, base: Scenario) -> dict[str, Setting]:
 
 
 def _backtest_keys(fit: FitRecord) -> dict[str, Any]:
+    """Return the ``fitted`` keys that record the backtest and what the fit rested on."""
     tested = fit.workings.backtest
     fields: dict[str, Any] = {"forecasts": len(tested.chances), "too_late": tested.too_late}
     if margins := tested.calibration:
@@ -127,7 +129,10 @@ def _backtest_keys(fit: FitRecord) -> dict[str, Any]:
 
 
 def _machines(fit: FitRecord, base: Scenario, scenario: Scenario) -> Table | None:
-    """With an exponent the rate also sets the clock's pace, which must not change the noise."""
+    """Return the fleet's table of machines, in the scenario's terms.
+
+    With an exponent the rate also sets the clock's pace, so each volatility is scaled to undo that.
+    """
     if (columns := fit.workings.machines) is None:
         return None
     machine, key = scenario.machine, "machine.degradation_rate"

@@ -1,4 +1,4 @@
-"""From a log to a fitted scenario: for ``fit``, and for any scenario that has no rate."""
+"""The way in to fitting a log: for the ``fit`` command, and for any scenario that has no rate."""
 
 import math
 from datetime import datetime
@@ -21,6 +21,7 @@ else:  # it loads SciPy
 
 
 def check(worn: object, law: object) -> None:
+    """Refuse a worn level or a wear law that is invalid, or that contradicts the other."""
     if worn is not None and not (isinstance(worn, Real) and math.fabs(worn) < 1e50):
         raise ScenarioError(f"worn_condition is {worn!r}; give a number.")
     if law is not None and law not in LAWS:
@@ -32,7 +33,7 @@ def check(worn: object, law: object) -> None:
 def fit(
     log: Log, base: Base | None, worn: float | None = None, law: str | None = None
 ) -> tuple[FitRecord, Base | None]:
-    """With the base as the log completes it. ``worn`` holds that level, and ``law`` that law."""
+    """Return the fit, and the base as the log completes it. Any ``worn`` or ``law`` is held."""
     if base is None:
         return estimation.fit(log, None, Assumed(worn or 0.0, worn is not None, law)), None
     base = base.completed(log)
@@ -44,21 +45,23 @@ def fit(
 
 
 class Logged(NamedTuple):
+    """A log with the complete scenario to plan from."""
+
     scenario: Scenario
     log: Log
     fit: FitRecord | None
-    """If the scenario had no rate."""
+    """This is None unless the scenario had no rate, and so was fitted."""
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """That fit's tests of its residuals, which no plan repeats."""
+        """The warnings from the fit's residual tests, which no plan repeats."""
         return self.fit.workings.doubts if self.fit else ()
 
 
 def read(
     base: Base, source: Any, overhauls: Any, inquiry: Inquiry, start: datetime | None = None
 ) -> Logged:
-    """A log to plan from, with a scenario that is whole. Its dates count from ``start``, if any."""
+    """Read a log to plan from, fitting it if the base has no rate. Dates count from ``start``."""
     if base.rated:
         log = screened_logs.for_a_plan(source, overhauls, inquiry, base.scenario, start)
     else:

@@ -1,4 +1,8 @@
-"""Sudden changes in a log, found from its own scatter and with no model of the wear."""
+"""Finds outliers, steps and standstills in a log by robust statistics, with no model of the wear.
+
+Changes between readings are judged against their median absolute deviation. Steps are found by
+comparing the means of moving windows on both sides of each gap.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -40,7 +44,7 @@ class Series(NamedTuple):
     times: Array
     values: Array
     calm: Flags
-    """For each but the last: the next is of the same machine, with no work between."""
+    """This is true for each gap between two readings of one machine with no work between them."""
 
     @classmethod
     def of(cls, machines: Sequence[History]) -> "Series":
@@ -57,7 +61,7 @@ class Series(NamedTuple):
 
 
 class _Changes(NamedTuple):
-    """From each reading to the next."""
+    """The expected change over each gap, the actual one less that, and its standard deviation."""
 
     expected: Array
     misses: Array
@@ -89,7 +93,7 @@ class _Changes(NamedTuple):
 
 
 def outliers(series: Series, rises: bool) -> Flags:
-    """Runs of readings that are cut off from the rest by gross jumps.
+    """Flag the stretches of readings that gross jumps cut off from the rest.
 
     Either the readings go on afterwards as if nothing had happened, or the run lies far outside
     the range of all the others.
@@ -122,7 +126,7 @@ def outliers(series: Series, rises: bool) -> Flags:
 
 
 def rising(series: Series) -> bool:
-    """Whether the signal mostly rises between overhauls, at the spacing that shows it best."""
+    """Return whether the signal mostly rises between overhauls, at the width that shows it best."""
     strongest = 0.0
     for width, contrasts, usable in _contrasts(series, series.calm):
         signs = np.sign(contrasts[usable])
@@ -131,7 +135,7 @@ def rising(series: Series) -> bool:
 
 
 def steps(series: Series, rises: bool) -> Indices:
-    """The readings that come just after a lasting change for the better."""
+    """Return the indices of the readings that come just after a lasting change for the better."""
     calm, changes = series.calm.copy(), _Changes.of(series)
     if changes is None:
         return np.empty(0, int)
@@ -159,13 +163,13 @@ def steps(series: Series, rises: bool) -> Indices:
 
 
 def _lasting(misses: Array, calm: Flags) -> Flags:
-    """Whether the neighbouring changes leave most of each one standing."""
+    """Return whether each change lasts, in that neither of its neighbours undoes half of it."""
     beside = np.pad(np.where(calm, misses, 0), 1)
     return np.asarray(np.minimum(beside[:-2], beside[2:]) > -0.5 * misses)
 
 
 def _contrasts(series: Series, calm: Flags) -> Iterator[tuple[int, Array, Flags]]:
-    """For each width: the mean of so many readings after each gap, less that before it."""
+    """Yield each width, the mean after each gap less that before it, and where both are usable."""
     n, sums = len(series.values), np.append(0, np.cumsum(series.values - series.values.mean()))
     after = np.arange(1, n)
     for width in _TUNING.widths:
@@ -178,7 +182,7 @@ def _contrasts(series: Series, calm: Flags) -> Iterator[tuple[int, Array, Flags]
 
 
 def standstill(series: Series) -> Flags:
-    """Readings that huddle near 0, far from all others, and that the signal jumps to at once."""
+    """Flag readings that cluster near 0, far from all others, and that the signal jumps to."""
     sizes = np.abs(series.values)
     ordered = np.sort(sizes)
     k = int(np.diff(ordered).argmax())
@@ -194,17 +198,17 @@ def standstill(series: Series) -> Flags:
 
 
 class Across(NamedTuple):
-    """For each gap between readings: how much better it leaves them than wear alone would."""
+    """The improvement across each gap between readings, beyond what wear alone would give."""
 
     width: int
-    """How many readings on each side that rests on."""
+    """This many readings on each side are compared."""
     gains: Array
     errors: Array
-    """Standard errors; infinite where there are too few readings on a side."""
+    """These standard errors are infinite where a side has too few readings."""
 
 
 def across(series: Series, rises: bool) -> Iterator[Across]:
-    """At each width. A wider one sees through more noise, and a narrower one tells the gap."""
+    """Yield the improvements at each width. Wide ones average out noise; narrow ones locate."""
     better = series._replace(values=series.values * (-1 if rises else 1))
     spans = _contrasts(series._replace(values=series.times), series.calm)
     breaks, places = np.append(0, np.cumsum(~series.calm)), np.arange(len(series.calm))

@@ -1,4 +1,7 @@
-"""The exact likelihood of a log: the Kalman filter on the model's own transitions.
+"""The exact likelihood of a log, by the Kalman filter on the model's own transitions.
+
+An *entry* is a pair of successive readings of one machine, and a *run* is a machine's time between
+two overhauls. An *innovation* is a reading less its prediction from the earlier ones.
 
 Between two readings the condition moves as x' = a x + b + noise of variance q, whatever flows
 and overhauls lie between, and a reading is r = x + noise of variance s. The differences
@@ -9,9 +12,9 @@ are free of x. Their covariance is tridiagonal, with q + s (1 + a^2) on the diag
 beside it. Its L D L' factorisation is the Kalman recursion from a flat prior: L^-1 d holds the
 innovations and D their variances. So LAPACK runs the filter, in linear time.
 
-Where machines differ, each has its own b = log w, which is normal, and each of its runs between
-overhauls may add a normal of its own. Near a given b the innovations are linear in it, so b is one
-more state of the filter, and its update is a pair of running sums.
+Where machines differ, each has its own wear factor w. log w is normal, and each run may add a
+normal of its own. Near a given value the innovations are linear in log w, so it is one more state
+of the filter, and its update is a pair of running sums.
 """
 
 import copy
@@ -28,17 +31,21 @@ from nlpmodel.fitting.parameters import SHAPE, Parameter, vector
 from nlpmodel.values import Array, Flags, History, Indices
 
 LEAST_VARIANCE = 1e-18
-"""Of a reading. Without it a log with no noise at all would have an infinite likelihood."""
+"""Every reading has this variance at least, or a noiseless log's likelihood would be infinite."""
 _BREAK_VARIANCE = 1e4
+"""This variance is so large that the filter forgets the condition, as it must after a repair."""
 
 
 class Filter:
-    """For machines with two readings or more. Inside, a typical reading and gap are both 1."""
+    """The Kalman filter for all machines of a log, each of which needs two readings or more.
+
+    Times and conditions are scaled so that a typical gap and a typical reading are both 1.
+    """
 
     def __init__(
         self, machines: Sequence[History], downtime: float, like: "Filter | None" = None
     ) -> None:
-        """It takes the units of the filter that it is ``like``."""
+        """Lay the readings out as entries. With ``like``, use that filter's scales."""
         read = [m.read for m in machines]
         readings = [m.readings[rows] for m, rows in zip(machines, read, strict=True)]
         times = [m.times[rows] for m, rows in zip(machines, read, strict=True)]
@@ -67,37 +74,40 @@ class Filter:
             np.arange(len(gaps)), np.concatenate([np.diff(r) for r in read])
         )
         self.ages = self.steps.ages[np.searchsorted(entry, np.arange(len(gaps)))]
-        """At each entry's earlier reading: the running time since an overhaul or the first row."""
+        """This is the running time at each entry's start, since an overhaul or the first row."""
         self.runs_for = np.bincount(entry, self.steps.durations)
         self.breaks = np.flatnonzero(np.concatenate([events.restarts(m) for m in machines]))
-        """The entries with a repair, or a jump that nothing explains. They tell nothing."""
+        """These entries span a repair or an unexplained jump, so they tell nothing of the wear."""
         self.overhauled = np.setdiff1d(entry[self._jumps], self.breaks)
-        """The other entries that have an overhaul between their two readings."""
+        """These entries span an overhaul, and no break."""
         starts = np.concatenate(
             [np.isin(t[1:], m.steps) for m, t in zip(machines, times, strict=True)]
         )
         starts[entry[self._jumps]] = True
         self.run = np.cumsum(starts | (np.diff(self.machine, prepend=-1) > 0)) - 1
-        """For each entry, the run between overhauls that its later reading lies in."""
+        """This numbers the run that each entry's later reading lies in."""
         self.run_first = np.searchsorted(self.run, self.run)
         self._run_machine = self.machine[np.unique(self.run_first)]
         self.calm = np.ones(len(gaps), dtype=bool)
         self.calm[self.overhauled] = self.calm[self.breaks] = False
+        """This is true for entries with neither an overhaul nor a break, which show wear alone."""
         self._variance_floor = self._least_overhaul_variance(entry)
         self.course = Course()
         self.unseen = np.empty(0, int)
-        """The entries that the likelihood leaves out."""
+        """The likelihood leaves these entries out."""
         self._composition = Composition(entry)
         self._chained = np.diff(self.machine) == 0
         self.first = np.searchsorted(self.machine, self.machine)
-        """For each entry, its machine's first."""
+        """This gives each entry the index of its machine's first entry."""
         self._flows = lru_cache(maxsize=4)(self._unit_flows)
         self.own_rates: Array | None = None
-        """Each machine's, about which its wear is linearised. None for machines that are alike."""
+        """Each machine's wear is linearised about its rate here. None treats them as alike."""
 
     def _least_overhaul_variance(self, entry: Indices) -> float:
-        """Gain and offset can match a few overhauls exactly. A reading at the time of one would
-        then have no variance but its noise, and the likelihood would grow without end as that fell.
+        """Return a floor on the overhaul's variance that keeps the likelihood bounded.
+
+        Gain and offset can match a few overhauls exactly. A reading at the time of one would then
+        have no variance but its noise, and the likelihood would grow without end as that fell.
         """
         since = np.bincount(entry, self.steps.durations * _after_a_jump(entry, self._jumps))
         if (
@@ -115,7 +125,7 @@ class Filter:
 
     @property
     def later_runs(self) -> int:
-        """How many runs there are beyond each machine's first."""
+        """The number of runs, not counting each machine's first."""
         return int(self.run[-1] - self.machine[-1])
 
     def with_course(self, course: Course) -> "Filter":
@@ -135,7 +145,7 @@ class Filter:
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        """Return the parameters' lower and upper bounds, with the course's cap on the nearness."""
+        """The parameters' lower and upper bounds, with the course's cap on the nearness."""
         lower, upper = (
             vector({p: p.lower for p in Parameter}),
             vector({p: p.upper for p in Parameter}),
@@ -145,7 +155,7 @@ class Filter:
 
     @property
     def units(self) -> Array:
-        """What each parameter is multiplied by, to be in the log's own units."""
+        """The factors that convert the parameters to the log's own units."""
         t, x = self.time_scale, self.condition_scale
         scales = {
             Parameter.RATE: 1 / t,
@@ -157,7 +167,7 @@ class Filter:
         return vector(scales, default=1.0)
 
     def innovations(self, parameters: Array) -> tuple[Array, Array]:
-        """Each reading less its prediction from the earlier ones, and that error's variance."""
+        """Return each entry's innovation and its variance, with the wear factors integrated out."""
         if self.own_rates is None and not parameters[Parameter.RUN_VARIANCE]:
             return self.innovations_given(parameters, None)
         residuals, slopes, variances = self._linearised_in_wear(parameters)
@@ -172,7 +182,7 @@ class Filter:
         return errors * np.sqrt(variances), variances * (1 + slopes**2 * posterior_variance)
 
     def run_priors(self, parameters: Array) -> tuple[Array, Array]:
-        """For each run: the mean and the variance of its b, given the machine's earlier runs."""
+        """Return the mean and variance of each run's log w, given the machine's earlier runs."""
         return self._priors(parameters, *self._linearised_in_wear(parameters)[:2])
 
     def _priors(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
@@ -186,19 +196,19 @@ class Filter:
         return variance * score, variance + parameters[Parameter.RUN_VARIANCE]
 
     def _by_run(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
-        """What each run says of its machine's b: the score at 0, and the information."""
+        """Return each run's score at 0 and its information, for its machine's log w."""
         information = np.bincount(self.run, slopes**2)
         share = 1 / (1 + parameters[Parameter.RUN_VARIANCE] * information)
         return share * np.bincount(self.run, slopes * residuals), share * information
 
     def own_wear(self, parameters: Array) -> tuple[Array, Array]:
-        """For each machine: the b that its readings alone give, and the information on it."""
+        """Return each machine's log w from its own readings alone, and the information on it."""
         by_run = self._by_run(parameters, *self._linearised_in_wear(parameters)[:2])
         score, information = (np.bincount(self._run_machine, of_runs) for of_runs in by_run)
         return score / information.clip(min=1e-300), information.clip(min=1e-300)
 
     def _linearised_in_wear(self, parameters: Array) -> tuple[Array, Array, Array]:
-        """r and J such that r - J b is standard normal; and the variances that scaled them."""
+        """Return r and J with r - J log w standard normal, and the variances that scaled them."""
         alike, step = np.ones(self.machine[-1] + 1), 1e-3
         wear = alike if self.own_rates is None else self.own_rates / parameters[Parameter.RATE]
         errors, variances = self.innovations_given(parameters, wear)
@@ -208,7 +218,7 @@ class Filter:
         return errors / deviations + slopes * np.log(wear)[self.machine], slopes, variances
 
     def innovations_given(self, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
-        """The innovations, where each machine's wear factor is known."""
+        """Return the innovations and their variances for known wear factors; None means all 1."""
         a, b, q = self.transitions(parameters, wear)
         s = parameters[Parameter.READING_VARIANCE] + LEAST_VARIANCE
         variances, below, failed = lapack.dpttrf(q + s * (1 + a * a), -s * a[1:] * self._chained)
@@ -217,7 +227,7 @@ class Filter:
         return errors, np.full(len(a), np.nan) if failed else variances
 
     def transitions(self, parameters: Array, wear: Array | None) -> tuple[Array, Array, Array]:
-        """Each entry's a, b and q."""
+        """Return a, b and q of each entry's step x' = a x + b + noise of variance q."""
         key = (
             tuple(parameters[[Parameter.RATE, *SHAPE]].tolist()),
             None if wear is None else wear.tobytes(),
@@ -236,7 +246,7 @@ class Filter:
         return a, b, q
 
     def before_overhauls(self, parameters: Array) -> Array:
-        """The condition at the start of each, from the reading before it."""
+        """Return the condition at the start of each overhaul, predicted from the reading before."""
         kept = self.course.flows(self.steps, parameters, None)[0]
         level = self.course.level(parameters)
         until = np.where(_after_a_jump(self._entry, self._jumps), 0, np.log(kept))
@@ -246,37 +256,37 @@ class Filter:
     def _unit_flows(
         self, course: Course, law: tuple[float, ...], wear: bytes | None
     ) -> tuple[Array, Array]:
-        """Its arguments are such as a cache can hold."""
+        """Return ``course.flows`` for arguments in a hashable form, so that it can be cached."""
         parameters = np.zeros(len(Parameter))
         parameters[[Parameter.RATE, *SHAPE]] = law
         return course.flows(self.steps, parameters, None if wear is None else np.frombuffer(wear))
 
 
 def _after_a_jump(entry: Indices, jumps: Indices) -> Flags:
-    """For each step: whether its entry's last jump lies before it."""
+    """Return whether each step comes after the last overhaul within its entry."""
     last = np.full(entry[-1] + 1, len(entry))
     last[entry[jumps]] = jumps
     return np.asarray(np.arange(len(entry)) > last[entry])
 
 
 def sums_before(terms: Array, first: Indices) -> Array:
-    """The sum of the terms before each one, from the ``first`` of its group."""
+    """Return the sum of the terms before each one, from the ``first`` index of its group."""
     sums = np.cumsum(terms) - terms
     return np.asarray(sums - sums[first])
 
 
 class Composition:
-    """Makes one step x' = a x + b + noise of variance q out of all the steps of each entry."""
+    """Composes all the steps of each entry into one step x' = a x + b + noise of variance q."""
 
     def __init__(self, entry: Indices) -> None:
-        """Steps merge in pairs. Each round has the first of every pair, and all that remain."""
+        """Plan rounds that merge neighbouring steps in pairs. ``entry`` has each step's entry."""
         self._rounds: list[tuple[Indices, Indices]] = []
         while (second := (np.arange(len(entry)) - np.searchsorted(entry, entry)) % 2 == 1).any():
             self._rounds.append((np.flatnonzero(second) - 1, np.flatnonzero(~second)))
             entry = entry[~second]
 
     def of(self, a: Array, b: Array, q: Array) -> tuple[Array, Array, Array]:
-        """It overwrites its arguments."""
+        """Return each entry's a, b and q from those of its steps, which are overwritten."""
         for first, kept in self._rounds:
             then = a[first + 1]
             a[first] *= then

@@ -1,7 +1,6 @@
-"""Which wear law a log follows. It is steady wear toward the level assumed, unless the log rejects
-that.
+"""Chooses the wear law by likelihood-ratio tests, starting from steady wear to the assumed level.
 
-Each further number must gain more in likelihood than it would by chance once in a thousand logs:
+Each further parameter must gain more in likelihood than it would by chance once in a thousand logs:
 the worn level, an exponent, a runaway, wear that differs from run to run, and ageing. A score test
 first says whether it is worth a search.
 """
@@ -20,21 +19,23 @@ from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import LAWS
 
 _SIGNIFICANCE = 0.001
-"""A wrong rejection costs much precision."""
+"""The tests are strict, because a needless parameter costs much precision."""
 
 
 class Law(NamedTuple):
+    """A wear law with its maximum-likelihood estimate."""
+
     mle: Maximum
     own_level: bool = False
-    """Whether the level is the log's, and not the one assumed."""
+    """This is true if the level was estimated from the log, and not assumed."""
     bent: Maximum | None = None
-    """If that is held far away: the maximum with it free."""
+    """If the level is held far away to make the wear straight, this is the maximum with it free."""
     compared: bool = False
-    """With other laws. That takes enough readings, and a user who has not chosen one."""
+    """This is true if other laws were tried, which takes enough readings and no user's choice."""
 
     @property
     def name(self) -> str:
-        """One of ``record.LAWS``."""
+        """The law's name, which is one of ``record.LAWS``."""
         exponent, runaway = Parameter.EXPONENT in self.mle.free, self.mle.model.course.runs_away
         return (
             ("both" if exponent else "runaway") if runaway else "exponent" if exponent else "steady"
@@ -46,17 +47,20 @@ class Law(NamedTuple):
 
 
 class _Search:
+    """Fits candidate laws to one log. ``alike`` is its filter with all machines wearing alike."""
+
     def __init__(self, alike: Filter, assumed: Maximum, new: float | None, *, held: bool) -> None:
         self.alike, self.assumed, self.held = alike, assumed, held
         self.new = [alike.course.new, *([] if new is None else [new / alike.condition_scale])]
         self.count, self.fitted = len(assumed.best.errors), len(assumed.free) + 1
         self.needed = likelihood.threshold(self.count, self.fitted, _SIGNIFICANCE)
         self.away = assumed.best.parameters[Parameter.RATE] < -3 * assumed.errors[Parameter.RATE]
-        """Whether the signal moves away from the level assumed."""
+        """This is true if the signal moves away from the level assumed."""
         readings = np.append(alike.before, alike.after)
         self.best, self.worst = sorted([readings.min(), readings.max()], reverse=not alike.rises)
 
     def promising(self, mle: Maximum, parameter: Parameter) -> bool:
+        """Return whether a score test says that freeing ``parameter`` is worth a search."""
         model, best = mle.model, mle.best
         if (
             parameter == Parameter.NEARNESS and not model.course.pivot
@@ -73,7 +77,7 @@ class _Search:
         return Law(mle, own_level=True)
 
     def straightened(self, law: Law) -> Law:
-        """If the log cannot tell the wear from a straight line, the level is held far away."""
+        """Return the law with its level held far away, if the wear may well be a straight line."""
         mle = law.mle
         if (
             not law.own_level
@@ -94,7 +98,7 @@ class _Search:
         return Law(straight, own_level=True, bent=mle) if close else law
 
     def with_run_spread(self, law: Law) -> Law:
-        """If a machine's runs between overhauls differ in their wear."""
+        """Return the law with a variance between runs, if the log shows that their wear differs."""
         mle = law.mle
         if (
             mle.model.later_runs < 2
@@ -110,13 +114,13 @@ class _Search:
         return self.with_level(self.alike.course.about(self.best, self.worst), shape)
 
     def running_away(self, shape: Sequence[Parameter]) -> Law:
-        """From a level beyond every reading, since a machine past it would improve without end."""
+        """Fit a runaway from a level beyond all readings, as past it a machine would improve."""
         course = self.alike.course.about(self.worst, self.best, runs_away=True)
         span = max((new - self.worst) / course.reach for new in self.new)
         return self.with_level(replace(course, nearest=0.98 / max(span, 1)), shape)
 
     def toward_a_level(self, shape: Sequence[Parameter]) -> Law:
-        """The one assumed, unless the log rejects it."""
+        """Fit wear toward the level assumed, or toward an estimated one if the log rejects that."""
         assumed = maximum.find(self.alike, shape) if shape and not self.away else self.assumed
         if self.held or not (self.away or self.promising(assumed, Parameter.NEARNESS)):
             return Law(assumed)
@@ -135,7 +139,7 @@ class _Search:
         steady = self.of_kind("steady", ageing)
 
         def penalised_deviance(law: Law) -> float:
-            """A law pays for a level of its own only where steady wear needs none."""
+            """Penalise each parameter. A level costs extra only if steady wear needs none."""
             keys = {"steady": 0, "both": 2}.get(law.name, 1) + (
                 Parameter.RUN_VARIANCE in law.mle.free
             )
@@ -163,9 +167,10 @@ class _Search:
 def choose(
     alike: Filter, assumed: Maximum, new: float | None, *, held: bool, asked: str | None
 ) -> Law:
-    """``new`` is the condition when new, if known. If ``held``, the level stays as assumed.
+    """Return the simplest law that the log does not reject, or the law that the user ``asked`` for.
 
-    ``asked`` is the user's own choice of law.
+    ``assumed`` is the fit of steady wear, and ``new`` the condition when new, if known. If
+    ``held``, the level stays as assumed.
     """
     search = _Search(alike, assumed, new, held=held)
     if search.count <= search.fitted + 2 * (asked not in (None, "steady")):
@@ -184,5 +189,5 @@ def choose(
 
 
 def tells_ageing(model: Filter) -> bool:
-    """Fewer overhauls than this cannot even tell their own result."""
+    """Return whether there are enough overhauls to test for ageing. Their result takes three."""
     return len(model.overhauled) >= 3

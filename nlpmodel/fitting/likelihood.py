@@ -18,19 +18,21 @@ from nlpmodel.fitting.parameters import VARIANCES, Parameter
 from nlpmodel.values import Array
 
 _TOLERANCE, ROUGH_TOLERANCE = 1e-6, 1e-3
-"""In the deviance, of which a 95% interval spans about 4."""
+"""A search ends when the deviance falls by less than this. A 95% interval spans about 4."""
 CHI_SQUARE_95 = 3.84
 _FARTHEST = 100.0
-"""In the filter's units. An interval that has not closed by here is open."""
+"""An interval that has not closed at this distance, in the filter's units, is taken as open."""
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
+    """A parameter vector, with the filter's innovations (``errors``) and their variances there."""
+
     parameters: Array
     errors: Array
     variances: Array
     deviance: float
-    """Minus twice the log-likelihood, but for a constant."""
+    """This is minus twice the log-likelihood, up to a constant."""
 
     @classmethod
     def at(cls, model: Filter, parameters: Array) -> "Point":
@@ -43,12 +45,12 @@ class Point:
 
     @property
     def residuals(self) -> Array:
-        """Independent and standard normal, if the model is right."""
+        """The standardised innovations: independent and standard normal, if the model is right."""
         return self.errors / np.sqrt(self.variances)
 
 
 def linearised(model: Filter, point: Point, free: Sequence[Parameter]) -> tuple[Array, Array]:
-    """J and r such that J'J is Fisher's information and J'r the score."""
+    """Return J and r such that J'J is Fisher's information and J'r the score."""
     columns = []
     for parameter in free:
         moved = point.parameters.copy()
@@ -71,6 +73,7 @@ def linearised(model: Filter, point: Point, free: Sequence[Parameter]) -> tuple[
 def maximise(
     model: Filter, start: Array, free: Sequence[Parameter], settled: float = _TOLERANCE
 ) -> Point:
+    """Maximise over the ``free`` parameters, until a step gains less deviance than ``settled``."""
     point, chosen = Point.at(model, start), list(free)
     lower, upper = (bound[chosen] for bound in model.bounds)
     for _ in range(200 if math.isfinite(point.deviance) else 0):
@@ -98,7 +101,7 @@ def maximise(
 
 
 def _scaled_cholesky(information: Array) -> tuple[Array, Array]:
-    """The scales that make the diagonal 1, and the Cholesky factor after them."""
+    """Return the scales that make the diagonal 1, and the scaled matrix's Cholesky factor."""
     sizes = np.sqrt(np.diag(information))
     sizes[sizes == 0] = 1
     scaled = information / np.outer(sizes, sizes)
@@ -106,7 +109,7 @@ def _scaled_cholesky(information: Array) -> tuple[Array, Array]:
 
 
 def covariance(model: Filter, best: Point, free: Sequence[Parameter]) -> Array:
-    """Of the estimates, from Fisher's information; 0 for a parameter that is not free."""
+    """Return the inverse of Fisher's information, with 0 for parameters that are not free."""
     jacobian, _ = linearised(model, best, free)
     sizes, factor = _scaled_cholesky(jacobian.T @ jacobian)
     root, matrix = np.linalg.inv(factor) / sizes, np.zeros((len(Parameter), len(Parameter)))
@@ -115,9 +118,10 @@ def covariance(model: Filter, best: Point, free: Sequence[Parameter]) -> Array:
 
 
 def threshold(count: int, fitted: int, chance: float) -> float:
-    """The gain in deviance that one more number has by this chance alone.
+    """Return the fall in deviance that one needless parameter exceeds with this ``chance``.
 
-    It is exact for a linear regression, and at 5% the usual 3.84 in the limit of many readings.
+    ``count`` observations fix ``fitted`` parameters. The result is exact for a linear regression,
+    and at 5% it tends to the usual 3.84 for many observations.
     """
     spare = max(count - fitted, 1)
     return count * math.log1p(float(stdtrit(spare, 1 - chance / 2)) ** 2 / spare)
@@ -126,7 +130,7 @@ def threshold(count: int, fitted: int, chance: float) -> float:
 def score_statistic(
     model: Filter, best: Point, free: Sequence[Parameter], parameter: Parameter
 ) -> float:
-    """Rao's score statistic for freeing one more parameter, which takes no further search."""
+    """Return Rao's score statistic: the fall in deviance expected from freeing ``parameter``."""
     with np.errstate(all="ignore"):
         jacobian, target = linearised(
             model, best, [*(j for j in free if j != parameter), parameter]
@@ -145,9 +149,10 @@ def intervals(
     free: Sequence[Parameter],
     samples: Mapping[Parameter, tuple[int, int]],
 ) -> dict[Parameter, tuple[float, float]]:
-    """95% for each parameter in ``samples``. An end that the log does not fix is infinite.
+    """Return a 95% profile-likelihood interval for each parameter in ``samples``.
 
-    ``samples`` has how many things each estimate rests on, and how many numbers those fix.
+    ``samples`` gives each one's ``count`` and ``fitted`` for ``threshold``. An end that the log
+    does not fix is infinite.
     """
     errors, ranges = np.sqrt(np.diag(covariance(model, best, free))), {}
     for parameter, (n, fitted) in samples.items():
@@ -166,7 +171,11 @@ def _profile_end(
     step: float,
     reach: float,
 ) -> float:
-    """Where the root of the profile deviance, which is nearly linear, equals ``reach``."""
+    """Return the value at which the root of the profile deviance equals ``reach``.
+
+    That root is nearly linear in the parameter. The search starts with ``step``, and keeps its
+    sign.
+    """
     others, centre = [j for j in free if j != parameter], float(best.parameters[parameter])
     inside = [best.parameters]
 

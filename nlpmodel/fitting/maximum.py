@@ -1,4 +1,8 @@
-"""The likeliest numbers for a given wear law, and their intervals."""
+"""Maximum-likelihood estimates for one given wear law, and their 95% intervals.
+
+Fisher scoring runs from three starts with all machines alike. A random effect on the machines' wear
+is then added, if it raises the likelihood.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +21,8 @@ Ranges = dict[Parameter, tuple[float, float]]
 
 
 class Maximum(NamedTuple):
+    """A maximum-likelihood estimate (``mle``): the filter, its best point, and what was free."""
+
     model: Filter
     best: Point
     free: list[Parameter]
@@ -24,7 +30,7 @@ class Maximum(NamedTuple):
 
     @property
     def shape(self) -> list[Parameter]:
-        """Those of the law's numbers that are estimated."""
+        """The free parameters that set the shape of the wear curve."""
         return [k for k in self.free if k in SHAPE]
 
     @property
@@ -33,12 +39,12 @@ class Maximum(NamedTuple):
 
     @property
     def level(self) -> float:
-        """In the log's units."""
+        """The level that the wear tends to or runs away from, in the log's units."""
         return self.model.course.level(self.best.parameters) * self.model.condition_scale
 
     @property
     def errors(self) -> Array:
-        """Standard errors. Those outside the law's shape take that as known."""
+        """The standard errors. Those of parameters outside the shape take the shape as known."""
         model, best = self.model, self.best
         variances = np.diag(likelihood.covariance(model, best, self.free_outside_shape)).copy()
         if shape := self.shape:
@@ -47,7 +53,7 @@ class Maximum(NamedTuple):
 
 
 def free_in(model: Filter) -> list[Parameter]:
-    """Each overhaul that has readings on both sides can fix one more of its numbers."""
+    """Return the parameters to estimate. Each overhaul between readings frees one more."""
     of_overhaul = (Parameter.OFFSET, Parameter.GAIN, Parameter.OVERHAUL_VARIANCE)[
         : len(model.overhauled)
     ]
@@ -55,7 +61,7 @@ def free_in(model: Filter) -> list[Parameter]:
 
 
 def find(model: Filter, shape: Sequence[Parameter] = (), nearness: float = 1.0) -> Maximum:
-    """``shape`` holds those of the law's numbers that are free."""
+    """Return the maximum likelihood, with the ``shape`` parameters free beside the usual ones."""
     free = [*free_in(model), *shape]
     runs = [likelihood.maximise(model, start, free) for start in _starts(model, free, nearness)]
     return _with_random_wear(model, min(runs, key=lambda point: point.deviance), free)
@@ -69,7 +75,7 @@ def _with_random_wear(model: Filter, best: Point, free: list[Parameter]) -> Maxi
 
 
 def intervals(mle: Maximum) -> Ranges:
-    """Those outside the law's shape take that as known."""
+    """Return 95% intervals. Those of parameters outside the shape take the shape as known."""
     model, best, _, wear = mle
     free, count = mle.free_outside_shape, len(best.errors)
     of_shape = dict.fromkeys(mle.shape, (count, len(mle.free)))
@@ -103,7 +109,10 @@ def intervals(mle: Maximum) -> Ranges:
 
 
 def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array]:
-    """The scatter may be mostly volatility or mostly reading noise, and each can be a maximum."""
+    """Return starts that split the scatter differently between volatility and reading noise.
+
+    The likelihood can have a local maximum near either extreme.
+    """
     calm = model.calm | (not model.gaps[model.calm].any())
     falls = (model.before - model.after)[calm]
     course = model.course
@@ -129,7 +138,7 @@ def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array
 
 
 def with_free(mle: Maximum, parameter: Parameter) -> Maximum:
-    """From this maximum, with one more parameter free."""
+    """Return the maximum with one more parameter free, searching from ``mle``."""
     alike, start = mle.model.linearised_at(None), mle.best.parameters.copy()
     free, start[Parameter.WEAR_VARIANCE] = (
         [*(j for j in mle.free if j != Parameter.WEAR_VARIANCE), parameter],
@@ -139,7 +148,7 @@ def with_free(mle: Maximum, parameter: Parameter) -> Maximum:
 
 
 def on_all(model: Filter, part: Maximum) -> Maximum:
-    """From the maximum for a sample of the readings."""
+    """Return the maximum for all readings, searching from ``part``, the maximum for a sample."""
     start, settled = part.best.parameters, 1e-6 * len(model.gaps)
     if part.wear is None:
         return Maximum(
@@ -150,7 +159,7 @@ def on_all(model: Filter, part: Maximum) -> Maximum:
 
 
 def narrowed(ranges: Ranges, part: Maximum, whole: Maximum) -> Ranges:
-    """A sample's intervals for all the readings. They shrink as the information grows."""
+    """Return intervals for all readings from a sample's, shrunk as the standard errors shrink."""
     errors, sample_errors, best, shrunk = whole.errors, part.errors, whole.best.parameters, {}
     for parameter, ends in ranges.items():
         reach = np.array(ends) - part.best.parameters[parameter]

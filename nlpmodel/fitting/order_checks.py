@@ -1,4 +1,4 @@
-"""The readings check each overhaul that the files record.
+"""Checks each recorded overhaul against the readings.
 
 An overhaul must show as a jump for the better, the machine must not be read as running while it
 lasts, and it must not follow the last so closely as to be the same job.
@@ -33,7 +33,7 @@ _TUNING = Tuning()
 
 
 class _Evidence(NamedTuple):
-    """For each gap between two readings."""
+    """Whether the readings show an overhaul, or show that there was none, in each gap."""
 
     shown: Flags
     absent: Flags
@@ -43,9 +43,9 @@ class _Evidence(NamedTuple):
 def checked(
     log: Log, options: LogOptions, rises: bool, *, pooled: bool
 ) -> tuple[Log, list[Question]]:
-    """The log with the overhauls marked that the readings show, and what to ask of the others.
+    """Return the log with the overhauls marked that the readings show, and questions on the rest.
 
-    Where all are ``pooled``, as in a fit, a rare one in doubt changes nothing, and is only named.
+    Where machines are ``pooled``, as in a fit, a rare doubt changes nothing and is only a warning.
     """
     series = Series.of(log.machines)
     evidence, machines, unseen = _evidence(series, rises), [], list[Entry]()
@@ -121,7 +121,7 @@ def _evidence(series: Series, rises: bool) -> _Evidence:
 
 
 def _lost(better: Array, renewed: Flags, width: int) -> Array:
-    """Up to each gap: the wear since the last gap at which the machine was ``renewed``."""
+    """Return the wear up to each gap, since the last gap at which the machine was ``renewed``."""
     places, sums = np.arange(len(renewed)), np.append(0, np.cumsum(better))
     since = np.maximum.accumulate(np.where(np.append(True, renewed[:-1]), places, 0))
     count = np.minimum(width, places + 1 - since)
@@ -130,7 +130,10 @@ def _lost(better: Array, renewed: Flags, width: int) -> Array:
 
 
 def _duplicates(history: History) -> Iterator[Entry]:
-    """One job may have a row for each of its days, or stand in the log and in the orders."""
+    """Yield the overhauls that follow another so soon that both may be one job.
+
+    One job may have a row for each of its days, or stand in the log and in the orders.
+    """
     recorded = history.recorded
     times = np.array(
         [history.times[0], *(history.times[row] for row, _ in recorded), history.times[-1]]
@@ -146,7 +149,10 @@ def _duplicates(history: History) -> Iterator[Entry]:
 
 
 def _read_while_stopped(log: Log) -> Iterator[Question]:
-    """A reading on an order's first day may have been taken just before the work began."""
+    """Yield a question if a machine was read as running during an overhaul.
+
+    An order's first day is exempt, since a reading then may precede the work.
+    """
     conflicts = []
     for history in log.machines:
         usual = history.readings[history.read]

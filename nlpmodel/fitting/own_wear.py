@@ -16,7 +16,7 @@ from nlpmodel.model.moments import ORIGIN
 from nlpmodel.values import Array
 
 Filtered = Callable[[Array], tuple[Moments, Array]]
-"""From wear factors to the state today for each, and each run's deviance as a row."""
+"""This maps wear factors to today's state for each, and to deviances with a row for each run."""
 _NODES = 121
 
 
@@ -27,14 +27,14 @@ class Normal(NamedTuple):
 
 class Learnt(NamedTuple):
     today: dict[str, float]
-    """The state's moments and its slopes in the wear, under a scenario's names."""
+    """These are the state's moments and its slopes in the wear, under a scenario's names."""
     this_run: Normal
     later_runs: Normal
-    """These two are of log w."""
+    """This and ``this_run`` are distributions of log w."""
 
 
 def learn(filtered: Filtered, between_machines: float, between_runs: float) -> Learnt:
-    """The two spreads are standard deviations of log w, and one of them is above 0."""
+    """Return the posterior state and wear. The spreads are deviations of log w, and not both 0."""
     machine, counted = Normal(0.0, between_machines), slice(None)
     if between_runs:
         machine, counted = (
@@ -61,7 +61,7 @@ def learn(filtered: Filtered, between_machines: float, between_runs: float) -> L
 
 
 def _before_this_run(filtered: Filtered, between_machines: float, between_runs: float) -> Normal:
-    """The machine's part of log w, given its earlier runs."""
+    """Return the distribution of the machine's part of log w, given its earlier runs."""
     if not between_machines:
         return Normal(0.0, 0.0)
     logs = np.linspace(-5, 5, _NODES) * math.hypot(between_machines, between_runs)
@@ -76,7 +76,7 @@ def _before_this_run(filtered: Filtered, between_machines: float, between_runs: 
 
 
 def _posterior(filtered: Filtered, prior: Normal, runs: slice) -> tuple[Array, Array, Moments]:
-    """The grid closes in on the likely values. Returns it, its weights, and the state at each."""
+    """Return a grid refined about the likely log w, its weights, and the state at each node."""
     reach = min(12 * prior.deviation, 7.0)
     closer: Array = prior.mean + np.linspace(-reach, reach, _NODES)
     for _ in range(8):

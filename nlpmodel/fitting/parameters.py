@@ -39,7 +39,7 @@ class Parameter(IntEnum):
     EXPONENT = 0.2, 8
     """The wear's clock is the age to this power, so above 1 the wear accelerates."""
     AGEING = 1, 5
-    """Each overhaul multiplies the speed of wear by this. None leaves it slower than when new."""
+    """Each overhaul multiplies the speed of wear by this. It never wears more slowly than new."""
     RUN_VARIANCE = 0, 1
     """The log wear factor has this variance between one machine's runs."""
 

@@ -1,4 +1,4 @@
-"""The numbers to plan with: the estimates, widened by what the log cannot tell.
+"""Predictive variances to plan with: the estimates, widened by their own uncertainty.
 
 A plan made from point estimates keeps less than it promises, because the estimates are off. A new
 draw lies about an estimated mean as Student's t does, with the error of that mean added. A
@@ -27,7 +27,7 @@ _RISK_SPENT = 0.85
 """A plan binds at several instants, whose errors differ, and keeps the least of them. So each is
 held to this share of the risk allowed. benchmarks/calibration.py measures the outcome."""
 _GAIN_DOUBT = 0.4
-"""A gain is known this well without any log."""
+"""An overhaul's gain is known to this standard deviation without any log."""
 
 
 class Restoration(NamedTuple):
@@ -39,11 +39,12 @@ class Restoration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """A maximum's parameters and their covariance, both in the log's own units."""
+
     mle: Maximum
 
     @cached_property
     def parameters(self) -> Array:
-        """In the log's own units, as is the covariance."""
         return np.asarray(self.mle.best.parameters * self.mle.model.units)
 
     @cached_property
@@ -58,7 +59,7 @@ def _required_probability(base: Scenario | None) -> float:
 
 
 def variances(evidence: Evidence, base: Scenario | None) -> Array:
-    """The filter's parameters, with the spread and the diffusion to plan with."""
+    """Return the filter's parameters, with the predictive wear variance and diffusion."""
     parameters, probability = evidence.parameters.copy(), _required_probability(base)
     parameters[Parameter.WEAR_VARIANCE] = _wear_spread(evidence, base, probability).value ** 2
     variance, freedom = _diffusion(evidence)
@@ -72,7 +73,7 @@ def settings(
     restoration: Restoration | None,
     base: Scenario,
 ) -> dict[str, Setting]:
-    """By scenario key, beside the estimated ``numbers``. The rate must be above 0."""
+    """Return the predictive values by scenario key. The estimated rate must be above 0."""
     evidence, probability = Evidence(mle := selection.mle), _required_probability(base)
     by_key = {"machine.wear_spread": _wear_spread(evidence, base, probability)}
     if variance := evidence.parameters[Parameter.RUN_VARIANCE]:
@@ -91,6 +92,7 @@ def settings(
 def extent(
     machines: Sequence[History], signal: Signal, downtime: float, restored: float | None
 ) -> Extent:
+    """Return the range of conditions, gaps and overhaul counts that the log has seen."""
     gaps = []
     for machine in machines:
         first, last = machine.times[machine.read[[0, -1]]]
@@ -105,7 +107,7 @@ def extent(
 
 
 def _widening(freedom: float, probability: float) -> float:
-    """Of a variance that has this many degrees of freedom."""
+    """Return the factor on a variance that gives a normal the quantile of Student's t."""
     return (
         float(stdtrit(freedom, 1 - _RISK_SPENT * (1 - probability)) / normal.quantile(probability))
         ** 2
@@ -142,7 +144,7 @@ def _wear_spread(evidence: Evidence, base: Scenario | None, probability: float) 
 
 
 def _diffusion(evidence: Evidence) -> tuple[float, float]:
-    """The mean of its likelihood, which is skewed upward; and its degrees of freedom."""
+    """Return the mean of the diffusion's skewed likelihood, and its degrees of freedom."""
     point, error = (
         evidence.parameters[Parameter.DIFFUSION],
         evidence.covariance[Parameter.DIFFUSION, Parameter.DIFFUSION] ** 0.5,
@@ -158,7 +160,7 @@ def _overhaul(
     restoration: Restoration,
     base: Scenario,
 ) -> dict[str, Setting]:
-    """``free_gain`` tells how far off a gain may be that is held."""
+    """Return the overhaul's predictive keys. ``free_gain`` tells how far off a held gain may be."""
     count, sigma, by_key = len(evidence.mle.model.overhauled), evidence.covariance, {}
     # The error of the level restored: where the log's overhauls were, and from the floor.
     of_level = max(

@@ -1,4 +1,4 @@
-"""How much machines differ in their wear: a random effect on the logarithm of the rate."""
+"""Estimates how much machines differ in their wear, as a normal random effect on the log rate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,27 +16,29 @@ _ROUNDS = 12
 
 @dataclass(frozen=True, eq=False)
 class RandomWear:
+    """The fit with a random effect, and each machine's own rate under it."""
+
     model: Filter
     best: Point
     gain: float
-    """In deviance, over machines that are alike."""
+    """The deviance is this much lower than for machines that are alike."""
     rates: Array
-    """Each machine's from its own readings, in the filter's units."""
+    """These are the machines' rates from their own readings alone, in the filter's units."""
     errors: Array
-    """Their standard errors."""
+    """These are the standard errors of ``rates``."""
     logs: Array
-    """The same as log w."""
+    """These are the same estimates as log wear factors."""
     likeliest: Array
-    """Each machine's rate, given the others too."""
+    """These are the machines' rates given the other machines too, so shrunk toward the median."""
 
     @property
     def clear(self) -> bool:
-        """Machines that are alike gain this much once in a hundred logs."""
+        """Whether the machines differ significantly. Alike ones gain so much in 1 log of 100."""
         return self.gain > 5.4
 
 
 def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear | None:
-    """None unless there are several machines, and their rate is plainly above 0.
+    """Fit the random effect. Return None unless there are several machines that plainly wear.
 
     The likelihood is maximised, and linearised anew about each machine's likeliest wear, in turn.
     """
@@ -61,7 +63,7 @@ def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear |
 def from_a_sample(
     alike: Filter, start: Array, free: Sequence[Parameter], gain: float, settled: float
 ) -> RandomWear:
-    """For all of a log's readings, where a sample of them has given ``start`` and ``gain``."""
+    """Fit the random effect to all readings, where a sample has given ``start`` and ``gain``."""
     model = alike.linearised_at(np.full(alike.machine[-1] + 1, start[Parameter.RATE]))
     if not gain:
         return _with_own_rates(model, likelihood.maximise(alike, start, free, settled), gain)
@@ -73,6 +75,7 @@ def from_a_sample(
 def _alternated(
     model: Filter, start: Array, free: Sequence[Parameter], settled: float, rounds: int
 ) -> tuple[Filter, Point]:
+    """Linearise and maximise in turn, until the rates settle or the ``rounds`` run out."""
     for _ in range(rounds):
         model, moved = _about_the_likeliest(model, start)
         # Until the machines' own rates have settled, the maximum need not be exact.
@@ -83,7 +86,7 @@ def _alternated(
 
 
 def _about_the_likeliest(model: Filter, parameters: Array) -> tuple[Filter, float]:
-    """With the largest change in the logarithm of a machine's rate."""
+    """Return the filter linearised nearer the likeliest rates, and the largest log step."""
     assert model.own_rates is not None
     with np.errstate(all="ignore"):
         logs, information = np.nan_to_num(model.own_wear(parameters))

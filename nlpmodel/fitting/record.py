@@ -1,4 +1,4 @@
-"""What a fit has found. It stands apart from the fitting, so that naming it loads no SciPy."""
+"""The records that hold a fit's results. They stand apart so that importing them loads no SciPy."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -26,36 +26,38 @@ OF_THE_LAW = {
     "ageing": "overhaul.ageing",
     "use": "machine.use",
 }
-"""The estimates that only some logs call for."""
+"""These are the scenario keys of the estimates that only some logs call for."""
 RISK = 0.05
-"""Of the forecasts that are tested."""
+"""A tested forecast is too late if it gave its outcome a smaller chance than this."""
 _NONE = np.empty(0)
 
 
 class Assumed(NamedTuple):
+    """What a fit takes from the user and the base before it sees the log."""
+
     worn: float = 0.0
     held: bool = False
-    """Whether that level stays, even if the log rejects it."""
+    """If this is true, the worn level stays even if the log rejects it."""
     law: str | None = None
     new: float | None = None
-    """The condition when new, if the user has said."""
+    """This is the condition when new, if the user has stated it."""
     new_variance: float = 0.0
     gain: float = 0.0
-    """An overhaul's, until the log rejects it."""
+    """An overhaul has this gain unless the log rejects it."""
 
 
 class Backtest(NamedTuple):
-    """How forecasts fared on readings that the fit had not seen. The arrays have one entry each."""
+    """How forecasts fared on readings that the fit had not seen. Arrays have a value for each."""
 
     chances: Array = _NONE
-    """That each gave to what happened, or worse, after any calibration."""
+    """Each forecast gave this chance to its outcome or a worse one, after any calibration."""
     too_late_uncalibrated: int = 0
     crossings: int = 0
-    """How many were of the limit. The others were of a later reading."""
+    """This many forecasts were of reaching the limit. The others were of a later reading."""
     calibration: tuple[Margin, ...] = ()
-    """For the fitted scenario, from all the forecasts."""
+    """These margins come from all the forecasts, and go into the fitted scenario."""
     kept: bool = True
-    """False if more were too late than chance explains."""
+    """This is false if more forecasts were too late than chance explains."""
     start: Array = _NONE
     median: Array = _NONE
     observed: Array = _NONE
@@ -67,7 +69,7 @@ class Backtest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """For each reading but a machine's first: what the earlier ones predicted, and the miss."""
+    """The one-step predictions and their errors, for each reading but a machine's first."""
 
     machines: tuple[History, ...]
     machine: Indices
@@ -85,13 +87,13 @@ class Setting(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """How far the log reaches."""
+    """The range of conditions, gaps between overhauls and overhaul counts that a log has seen."""
 
     longest_gap: float
     best: float
     worst: float
     usual_best: float
-    """Where the machines were first read, or where their overhauls left them."""
+    """This is where the machines were first read, or where their overhauls left them."""
     most_overhauls: int
 
 
@@ -101,54 +103,54 @@ class FitDiagnostics:
     residuals: Residuals
     own_rates: Table
     settings: dict[str, Setting]
-    """By scenario key, if there is a base."""
+    """These are the predictive values by scenario key. There are none without a base."""
     machines: Table | None
-    """The table that ``fleet`` takes, if the log has several machines that wear."""
+    """This is the table that ``fleet`` takes, if the log has several machines that wear."""
     signal: Signal
     extent: Extent
     wears: bool
-    """Whether the rate can be told from 0."""
+    """This is true if the rate can be told from 0."""
     backtest: Backtest
     fits_badly: bool
     tells_ageing: bool
     laws_compared: bool
     doubts: tuple[str, ...]
     obstacle: str | None = None
-    """Why there is no scenario, though there is a base."""
+    """This says why there is no scenario, though there is a base."""
     changes: dict[str, Any] = field(default_factory=dict)
     comments: dict[str, str] = field(default_factory=dict)
-    """What the fit has written into the base, and why, by key."""
+    """This explains, by key, the ``changes`` that the fit has written into the base."""
     toml: str | None = None
-    """The fitted scenario's file."""
+    """This is the text of the fitted scenario's file."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitRecord:
     estimates: dict[str, Estimate | None]
-    """With 95% intervals; None where the log cannot tell."""
+    """Each estimate has a 95% interval, and is None where the log cannot tell."""
     restores_to: float | None
-    """The mean condition just after the log's overhauls."""
+    """This is the mean condition just after the log's overhauls."""
     warnings: tuple[str, ...]
     log_likelihood: float
     workings: FitDiagnostics
     scenario: Scenario | None = None
-    """The base with the estimates and predictive spreads, if the log supports one."""
+    """This is the base with the estimates and predictive spreads, if the log supports one."""
     wear_spread: Estimate | None = None
-    """Between the machines; None for one machine, or a rate that cannot be told from 0."""
+    """Machines differ by this in log wear. It is None for one machine, or no significant wear."""
     worn_condition: Estimate | None = None
-    """None unless the log rejects the level assumed. A straight line has an infinite end."""
+    """This is None unless the log rejects the level assumed. Straight wear has an infinite end."""
     notes: tuple[str, ...] = ()
-    """Routine choices and limits, apart from the warnings."""
+    """These tell of routine choices and limits, apart from the warnings."""
     wear_law: str = "steady"
     runaway_from: Estimate | None = None
     wear_exponent: Estimate | None = None
-    """These two are None unless the law has them."""
+    """This and ``runaway_from`` are None unless the law has them."""
     ageing: Estimate | None = None
-    """None unless the log rejects 1."""
+    """This is None unless the log rejects an ageing of 1."""
     use: Estimate | None = None
-    """None without a meter."""
+    """This is the share of the time for which the machines ran. It is None without a meter."""
     run_spread: Estimate | None = None
-    """Of one machine's wear, from run to run between overhauls; None unless the log rejects 0."""
+    """One machine's runs differ by this in log wear. It is None unless the log rejects 0."""
 
     @property
     def changes(self) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""What a user should know of a fit: what the log cannot tell, and how its machines differ."""
+"""The warnings and notes of a fit: what the log cannot tell, and how its machines differ."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from nlpmodel.values import Estimate, Log, Table, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _VAGUE_GAIN = 0.75
-"""The width of the gain's interval."""
+"""A gain whose interval is wider than this draws a warning."""
 
 
 class Facts(NamedTuple):

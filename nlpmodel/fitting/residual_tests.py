@@ -1,4 +1,4 @@
-"""Tests of a fit's residuals, each put in plain words when it fails."""
+"""Tests a fit's residuals for outliers, autocorrelation and trends, and words each failure."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,14 +12,14 @@ from nlpmodel.scenario import Signal
 from nlpmodel.values import History, Log
 
 _SIGNIFICANCE = 0.002
-"""The chance that one test warns of a log that the model describes exactly."""
+"""This is the chance that one test warns of a log that the model describes exactly."""
 _LAGS = 5
 
 
 def doubts(
     mle: Maximum, machines: Sequence[History], log: Log, signal: Signal, longest: float
 ) -> Iterator[str]:
-    """``longest`` is the log's longest gap between overhauls."""
+    """Yield warnings for the tests that fail. ``longest`` is the longest gap between overhauls."""
     model, best = mle.model, mle.best
     if _round_off(best):
         return
@@ -35,18 +35,19 @@ def doubts(
 
 
 def reject_the_law(mle: Maximum, machines: Sequence[History], signal: Signal) -> bool:
-    """Whether the residuals have a pattern. A few wild ones say nothing against the law."""
+    """Return whether the residuals have a pattern. A few wild ones say nothing against the law."""
     model, best = mle.model, mle.best
     patterned = _accelerates(model, best, machines, signal) or any(patterns(model, best))
     return patterned and not _round_off(best)
 
 
 def _round_off(best: Point) -> bool:
+    """Return whether the log is so exact that its residuals are only rounding errors."""
     return bool(np.median(best.variances) < 1e4 * LEAST_VARIANCE)
 
 
 def _accelerates(model: Filter, best: Point, machines: Sequence[History], signal: Signal) -> bool:
-    """Whether readings fall short of their prediction by more, the older the last overhaul is."""
+    """Return whether readings fall further short of their prediction, the older the overhaul is."""
     ages = []
     for machine in machines:
         times = machine.times[machine.read[1:]]
@@ -78,6 +79,7 @@ def _outliers(
 
 
 def patterns(model: Filter, best: Point) -> Iterator[str]:
+    """Yield a phrase for each test that fails: autocorrelation, and a trend with the condition."""
     residuals, n = best.residuals, len(best.errors)
     portmanteau = 0.0
     for lag in range(1, _LAGS + 1):

@@ -1,4 +1,4 @@
-"""A log as a fit or a plan needs it: in the scenario's units, with outliers and steps found."""
+"""Reads a log for a fit or a plan: in the scenario's units, and screened for outliers and steps."""
 
 import logging
 from dataclasses import replace
@@ -23,7 +23,7 @@ _logger = logging.getLogger(__name__)
 
 
 def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
-    """What the readings leave in doubt is only a warning here, beside the plot to judge it by."""
+    """Read a log with no scenario. Doubts about the readings become warnings, not questions."""
     log = log_file.read(source, overhauls, inquiry, Context())
     log, questions = screening.screened(log, inquiry.options)
     warnings = (*log.warnings, *screening.suspects(log), *map(inquiry.in_words, questions))
@@ -33,7 +33,7 @@ def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
 def for_fit(
     source: Any, overhauls: Any, inquiry: Inquiry, base: Base | None, *, pooled: bool = True
 ) -> Log:
-    """It is not ``pooled`` if each machine's own state is to come from it too."""
+    """Read a log to fit. Turn ``pooled`` off if each machine's own state is to come from it too."""
     if base is None:
         return _read_and_screen(source, overhauls, inquiry, Context(), None, pooled)
     log = _read_and_screen(source, overhauls, inquiry, _context_of_a_fit(base), None, pooled)
@@ -64,7 +64,7 @@ def for_a_plan(
 
 
 def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
-    """A fit can pass over a step that no overhaul explains, but a machine's state cannot."""
+    """Ask about steps that no overhaul explains. A fit can skip them; today's state cannot."""
     stepped = [machine.name for machine in log.machines if machine.steps]
     # The answer to another question may explain them.
     if log.unexplained and (
@@ -88,7 +88,7 @@ def _read_and_screen(
     rises: bool | None,
     pooled: bool,
 ) -> Log:
-    """It says at once what it has read, since an error or a long search may follow."""
+    """Read and screen a log. Its summary is shown at once, as an error or a wait may follow."""
     log = log_file.read(source, overhauls, inquiry, context)
     if not len(inquiry):
         _logger.info(log.summary)

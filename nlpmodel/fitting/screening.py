@@ -1,4 +1,7 @@
-"""What is done about a log's repeats, standstills, gross outliers and unexplained steps."""
+"""Cleans a log of repeats, standstills and gross outliers, and marks its unexplained steps.
+
+``jumps.py`` detects them. This module applies the user's options, and words what was done.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,7 +21,7 @@ from nlpmodel.values.remarks import headline
 def screened(
     log: Log, options: LogOptions, rises: bool | None = None, *, pooled: bool = False
 ) -> tuple[Log, list[Question]]:
-    """With what to ask. ``rises`` is known if there is a scenario."""
+    """Return the cleaned log and the questions for the user. ``rises`` is inferred if None."""
     log, questions = _without_repeats(log), list[Question]()
     if sum(len(machine.read) for machine in log.machines) < 2:
         return log, questions
@@ -36,7 +39,7 @@ def screened(
 
 
 def _with_suspects(history: History, marked: History) -> History:
-    """With the readings back that were ``marked``. Only rows of work have been added since."""
+    """Put back the suspect readings of ``marked``. Only rows of work have been added since."""
     if not marked.suspect:
         return history
     readings = history.readings.copy()
@@ -47,7 +50,11 @@ def _with_suspects(history: History, marked: History) -> History:
 def _without_standstill(
     log: Log, options: LogOptions, rises: bool, questions: list[Question]
 ) -> Log:
-    """A few such readings are outliers. More cannot be told from a signal that really falls so."""
+    """Drop the readings of a standstill, and add a question to ``questions`` if that is a guess.
+
+    A few such readings are left as outliers. More cannot be told from a signal that really falls
+    so.
+    """
     series = Series.of(log.machines)
     idle = np.flatnonzero(jumps.standstill(series))
     if not idle.size or options.standstill == "keep" or options.keep_outliers:
@@ -74,7 +81,7 @@ def _without_standstill(
 
 
 def _without_repeats(log: Log) -> Log:
-    """Where exports overlap, a reading stands twice. That would say that it has no noise."""
+    """Drop readings that overlapping exports repeat, which would suggest there is no noise."""
     series = Series.of(log.machines)
     at_once = series.calm & (np.diff(series.times) == 0)
     same = at_once & (np.diff(series.values) == 0)
@@ -103,7 +110,7 @@ def _named(log: Log, series: Series, which: Flags) -> str:
 
 
 def _without_outliers(log: Log, options: LogOptions, rises: bool) -> Log:
-    """Those that no later reading contradicts are only marked, for the model to judge."""
+    """Set gross outliers aside. Those that no later reading contradicts are only marked."""
     series = Series.of(log.machines)
     wild = jumps.outliers(series, rises)
     last, suspect = _uncontradicted(log, series, wild, rises)
@@ -125,10 +132,10 @@ def _without_outliers(log: Log, options: LogOptions, rises: bool) -> Log:
 
 
 def _uncontradicted(log: Log, series: Series, wild: Flags, rises: bool) -> tuple[Flags, Flags]:
-    """The wild readings that end a machine's log; and all those that may well be true.
+    """Flag the wild readings that end a machine's log, and all wild readings that may be true.
 
-    Those are also the ones just before a breakdown or a replacement, and several bad ones that
-    confirm each other until an overhaul, or until one last reading that may itself be wrong.
+    The latter also include those just before a breakdown or a replacement, and several bad ones
+    that confirm each other until an overhaul, or until one last reading that may itself be wrong.
     """
     last, possible = np.zeros((2, len(wild)), bool)
     ends = np.append(~series.calm, True)
@@ -146,7 +153,7 @@ def _uncontradicted(log: Log, series: Series, wild: Flags, rises: bool) -> tuple
 
 
 def suspects(log: Log) -> Iterator[str]:
-    """A warning for ``read``, which has no model to judge them by."""
+    """Yield a warning of the suspect readings for ``read``, which has no model to judge them by."""
     series = Series.of(log.machines)
     marked = np.concatenate([machine.suspected[machine.read] for machine in log.machines])
     if marked.any():

@@ -1,4 +1,4 @@
-"""From machines' readings to the simplest model that they do not reject.
+"""Selects the simplest model that the machines' readings do not reject.
 
 The fit runs this once on the whole log, and its test runs it again on each part that it keeps.
 On a long log the model is chosen on a sample of the readings, and then estimated on all of them.
@@ -42,20 +42,22 @@ class Tuning:
     per_machine: int = 30
     """No machine is thinned to fewer readings than this."""
     rounds: int = 2
-    """Surprises are sought again this often, since a fit without the large ones shows smaller."""
+    """Surprises are sought anew this often, since smaller ones show once the large are out."""
 
 
 _TUNING = Tuning()
 
 
 class Selection(NamedTuple):
+    """The model chosen for some machines, with its estimates."""
+
     machines: tuple[History, ...]
     mle: Maximum
-    """On all their readings."""
+    """This is the estimate from all their readings."""
     law: Law
-    """On the sample, which for most logs is all of them too."""
+    """This was chosen and estimated on the sample, which for most logs is all the readings."""
     free_gain: Maximum | None
-    """If the gain is held: the sample's maximum with it free."""
+    """If the gain is held, this is the sample's maximum with the gain free."""
 
 
 class Selector(NamedTuple):
@@ -63,10 +65,10 @@ class Selector(NamedTuple):
     downtime: float
     assumed: Assumed
     whole: Filter | None = None
-    """The filter whose units all others take, so that their parameters can be exchanged."""
+    """All other filters take this one's units, so that their parameters can be exchanged."""
 
     def without_surprises(self, machines: Sequence[History]) -> tuple[Selection, list[list[Event]]]:
-        """With each machine's events, which are kept out of the estimates."""
+        """Return the selection with surprising readings kept out, and each machine's events."""
         if self.log.all_real:
             return self.select(machines), [[] for _ in machines]
         # Steady wear comes first, since a law with more numbers can bend itself to a surprise.
@@ -84,6 +86,7 @@ class Selector(NamedTuple):
         return selection, happened
 
     def select(self, machines: Sequence[History]) -> Selection:
+        """Choose the wear law and the overhaul's gain for these machines, and estimate them."""
         whole, sample = self._filter(machines), _sample(machines)
         model = whole if sample is machines else Filter(sample, self.downtime, whole)
         assumed, dated = self.assumed, self.log.start is not None
@@ -135,7 +138,7 @@ class Selector(NamedTuple):
 
 
 def _sample(machines: Sequence[History]) -> Sequence[History]:
-    """Evenly spaced readings of evenly spaced machines; all of them, if there are not many."""
+    """Return evenly spaced readings of evenly spaced machines, or ``machines`` if they are few."""
     counts = np.array([len(machine.read) for machine in machines])
     if counts.sum() <= 2 * _TUNING.sample:
         return machines
@@ -146,7 +149,7 @@ def _sample(machines: Sequence[History]) -> Sequence[History]:
 
 
 def _thinned(machine: History, stride: int) -> History:
-    """It keeps all rows that mark a change, and the readings beside them."""
+    """Keep every ``stride``-th reading, all rows that mark a change, and the readings by those."""
     read, marks = machine.read, machine.worked_on | (np.diff(machine.rates, prepend=0) != 0)
     marks |= np.isin(machine.times, (*machine.steps, *machine.jumps))
     beside = np.searchsorted(read, np.flatnonzero(marks))
@@ -156,7 +159,7 @@ def _thinned(machine: History, stride: int) -> History:
 
 
 def _events(raw: Filter, mle: Maximum, machines: Sequence[History]) -> list[list[Event]]:
-    """``raw`` is the filter of all their readings, and ``found`` a fit of some."""
+    """Return each machine's events. ``raw`` filters all readings, and ``mle`` is a fit to some."""
     model, parameters = raw.with_course(mle.model.course), mle.best.parameters
     worse = 1 if mle.model.rises else -1
     pairs = surprises.Pairs(
@@ -178,7 +181,10 @@ def _events(raw: Filter, mle: Maximum, machines: Sequence[History]) -> list[list
 
 
 def _gain_to_hold(mle: Maximum, assumed: float) -> float | None:
-    """The ``assumed`` gain, unless the log rejects it even without its most telling overhaul.
+    """Return the gain to hold fixed, or None if the estimated gain is to stand.
+
+    The ``assumed`` gain is held unless the log rejects it even without its most influential
+    overhaul.
 
     A gain above 1 makes overhauls widen any difference in condition. Machines that differ in ways
     that the model lacks look like that too, so it stands only if the model fits.
@@ -189,7 +195,7 @@ def _gain_to_hold(mle: Maximum, assumed: float) -> float | None:
     held = _start_with_gain(mle, assumed), [k for k in free if k != Parameter.GAIN]
 
     def deviance_drop(model: Filter) -> tuple[float, int]:
-        """Of the deviance when the gain is freed; and the overhaul that adds most to that."""
+        """Return what freeing the gain saves in deviance, and the overhaul that adds most to it."""
         freed = likelihood.maximise(model, best.parameters, free, likelihood.ROUGH_TOLERANCE)
         simple = likelihood.maximise(model, *held, likelihood.ROUGH_TOLERANCE)
         before = model.before_overhauls(best.parameters)
@@ -214,7 +220,7 @@ def _gain_to_hold(mle: Maximum, assumed: float) -> float | None:
 
 
 def _start_with_gain(mle: Maximum, gain: float) -> Array:
-    """The parameters with this gain, restoring the same level on average."""
+    """Return the parameters with this gain, and an offset that restores the same mean level."""
     start = mle.best.parameters.copy()
     before = mle.model.before_overhauls(start)
     start[Parameter.OFFSET] += (start[Parameter.GAIN] - gain) * before.mean()
@@ -225,7 +231,8 @@ def _start_with_gain(mle: Maximum, gain: float) -> Array:
 
 
 def _with_gain(mle: Maximum, gain: float) -> Maximum:
-    start, free = _start_with_gain(mle, gain), [k for k in mle.free if k != Parameter.GAIN]
+    start = _start_with_gain(mle, gain)
+    free: list[Parameter] = [k for k in mle.free if k != Parameter.GAIN]
     if start[Parameter.GAIN] == mle.best.parameters[Parameter.GAIN]:
         return mle._replace(free=free)
     best = likelihood.maximise(mle.model, start, free)

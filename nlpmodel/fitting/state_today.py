@@ -1,4 +1,4 @@
-"""One machine's condition and output today, from its log: the Kalman filter on (x, y).
+"""Estimates one machine's condition x and output y today from its log, by the Kalman filter.
 
 The filter starts from a new machine only if the user says so and the first reading agrees. It
 leaves out wild readings, and starts afresh from the readings after a jump or a breakdown. Where
@@ -30,18 +30,18 @@ from nlpmodel.values.remarks import About, Remark
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _AGREEMENT_DEVIATIONS = 3.0
-"""In standard deviations."""
+"""A reading within this many standard deviations of a new machine's may be of a new machine."""
 _BATCH_SIZE = 20_000
-"""Rows times wear factors, which bounds the memory."""
+"""At most this many rows times wear factors are computed at once, which bounds the memory."""
 _STALE_SHARE = 0.05
 """A reading is old once the condition would have fallen by this share since."""
 
 
 class State(NamedTuple):
     today: dict[str, float]
-    """The scenario's table, for the history's last row. Its wear is that of the present run."""
+    """This is the scenario's ``today`` table at the log's last row, with the present run's wear."""
     for_a_plan: dict[str, float]
-    """What a plan changes in it. A plan has one wear factor, which must cover later runs too."""
+    """A plan changes these in ``today``, since its one wear factor must cover later runs too."""
     warnings: list[str]
     notes: list[str]
 
@@ -55,7 +55,7 @@ def estimate(
     said_new: bool,
     with_output: bool,
 ) -> State:
-    """``said_new`` is whether the user has said that the machine was new at time 0."""
+    """Return today's state. ``said_new`` is whether the user said that it was new at time 0."""
     if history.rates.max() >= scenario.machine.degradation_rate:
         raise ScenarioError(
             f"The log has a maintenance rate of {history.rates.max():g}, where "
@@ -106,7 +106,7 @@ def estimate(
 
 
 def _times(scenario: Scenario, history: History) -> dict[str, float]:
-    """Today's time, and when the machine was last overhauled or replaced."""
+    """Return today's time, and when the machine was last overhauled or replaced."""
     done, stops = history.times[history.overhauls], history.stops
     times = {
         "time": history.times[-1],
@@ -128,21 +128,21 @@ def _times(scenario: Scenario, history: History) -> dict[str, float]:
 
 
 class _Past(NamedTuple):
-    """A falling scenario's machine, from time 0 to the last row of its log."""
+    """One machine from time 0 to its log's last row, restated so that its signal falls."""
 
     scenario: Scenario
     history: History
     law: WearLaw
     from_new: bool = True
-    """If not, what the model expects before the first reading is forgotten there."""
+    """If this is false, the filter forgets the model's expectation at the first reading."""
 
     @property
     def spreads(self) -> tuple[float, float]:
-        """Of the log wear factor: between machines, and between one machine's runs."""
+        """The deviations of the log wear factor between machines, and between a machine's runs."""
         return self.scenario.machine.wear_spread, self.scenario.value("fitted.run_spread") or 0.0
 
     def segments(self, wear: Value) -> Segment:
-        """The way to each row. For an array of wear factors, each is a column."""
+        """Return the segment that leads up to each row, with a column for each wear factor."""
         history, machine, column = self.history, self.scenario.machine, (-1, *[1] * np.ndim(wear))
         run = np.append(0, history.metered(self.scenario.overhaul.duration))
         if history.installed is not None:  # its life began at the first row, and not at time 0
@@ -162,7 +162,7 @@ class _Past(NamedTuple):
         return segments._replace(age=segments.age + unknown * older)
 
     def age_at(self, reading: float, wear: Value) -> Value:
-        """The time in which it wears so far from its best, unless it may well be at its best."""
+        """Return the time to wear from the best level to ``reading``; 0 if within the noise."""
         scenario, fitted = self.scenario, self.scenario.fitted
         best = fitted.best_condition if fitted and fitted.best_condition else None
         best = best or scenario.machine.initial_condition
@@ -175,7 +175,7 @@ class _Past(NamedTuple):
         return self.law.clock.time_for(-left / self.law.faster(wear).decay_rate(0.0), 0.0, 0)
 
     def between_readings(self, wear: Array) -> tuple[Array, Array, Array]:
-        """From each reading to the next, as ``surprises`` takes them."""
+        """Return a, b and q from each reading to the next, as ``surprises.Transitions`` does."""
         law, read = replace(self.law, with_output=False).faster(wear[0]), self.history.read
         flow, rows = law.flow(self.segments(wear[0])), slice(read[0] + 1, read[-1] + 1)
         jump, done = law.overhaul, self.history.overhauls[rows]
@@ -193,7 +193,7 @@ class _Past(NamedTuple):
 
 
 class _Reading(NamedTuple):
-    """The mean of those at one time, beside what was predicted."""
+    """The mean of the readings at one time, with its prediction and that one's error variance."""
 
     run: int
     value: float
@@ -202,7 +202,7 @@ class _Reading(NamedTuple):
 
 
 def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
-    """To the last row, for one wear factor or an array of them."""
+    """Return the state at the last row and the readings' predictions, for each wear factor."""
     history, machine = past.history, past.scenario.machine
     # Without this floor on the noise, only one of several wear factors would be possible.
     least = (1e-7 * machine.initial_condition) ** 2 * np.ndim(wear)
@@ -238,7 +238,7 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
 
 
 def _first_reading_fits_new(past: _Past) -> bool:
-    """Whether the first reading is what a machine that was new at time 0 could show."""
+    """Return whether the first reading is what a machine that was new at time 0 could show."""
     history, z = past.history, np.linspace(-_AGREEMENT_DEVIATIONS, _AGREEMENT_DEVIATIONS, 13)
     so_far = history.with_rows(history.times <= history.times[history.read[0]])
     wear = np.exp(math.hypot(*past.spreads) * z)
@@ -250,7 +250,7 @@ def _first_reading_fits_new(past: _Past) -> bool:
 
 
 def _update(state: Moments, miss: Value, noise: float) -> Moments:
-    """The moments given a reading that lies ``miss`` above the mean condition."""
+    """Return the moments given a reading that lies ``miss`` above the mean condition."""
     mean_x, mean_y, var_x, var_y, cov = state
     total = var_x + noise
     to_x, to_y = (var_x / total, cov / total) if noise or var_x > 0 else (1.0, 0.0)
@@ -264,7 +264,7 @@ def _update(state: Moments, miss: Value, noise: float) -> Moments:
 
 
 def _events(past: _Past, stated: History, options: LogOptions) -> list[Event]:
-    """``stated`` is the history in the user's signal, and so are the events."""
+    """Return the machine's events in the user's own signal, in which ``stated`` is the history."""
     scenario, history, read = past.scenario, past.history, past.history.read
     if len(read) < 2:
         return []
@@ -298,7 +298,7 @@ def _on(scenario: Scenario, time: float) -> str:
 
 
 def _moments_and_wear(past: _Past) -> tuple[dict[str, float], dict[str, float], float]:
-    """Today's moments and calibrated wear; a plan's changes to those; the wear factor as learnt."""
+    """Return today's moments and wear, a plan's changes to them, and the uncalibrated factor."""
     scenario, history = past.scenario, past.history
 
     def filtered(wear: Array) -> tuple[Moments, Array]:

@@ -1,4 +1,4 @@
-"""Readings that the wear law cannot explain: wild readings, and sudden jumps of the condition.
+"""Finds *surprises*, which the wear law cannot explain: wild readings, and jumps of the condition.
 
 The method is intervention analysis (Chen and Liu 1993), whose names for the two are additive
 outliers and level shifts. It serves the fit and a machine's state today alike.
@@ -26,7 +26,7 @@ from scipy.special import ndtri
 from nlpmodel.values import Array, Flags, Indices
 
 Transitions = Callable[[Array], tuple[Array, Array, Array]]
-"""From each machine's wear factor to each pair of readings' a, b and q."""
+"""This maps the machines' wear factors to a, b and q for each pair of readings."""
 
 
 @dataclass(frozen=True)
@@ -50,38 +50,39 @@ _TUNING = Tuning()
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Each reading but a machine's first, with the one before it."""
+    """All pairs of successive readings of one machine, with the model that links them."""
 
     before: Array
     after: Array
     machine: Indices
     transitions: Transitions
     noise: float
-    """The variance of a reading."""
+    """This is the variance of a reading."""
     spread: float
-    """The standard deviation of a machine's log wear factor."""
+    """This is the standard deviation of a machine's log wear factor."""
     free: Flags
-    """Where the condition is known to start afresh, as after a breakdown."""
+    """This is true where the condition is known to start afresh, as after a breakdown."""
     calm: Flags
-    """Where no work was done between the two."""
+    """This is true where no work was done between the two readings."""
     span: float
     worse: int
-    """1 if the signal rises with wear, and -1 if it falls."""
+    """This is 1 if the signal rises with wear, and -1 if it falls."""
 
 
 class Surprises(NamedTuple):
-    """For each pair: by how much its later reading is off, or 0."""
+    """The size of the surprise at each pair's later reading, or 0 where there is none."""
 
     wild: Array
-    """That reading alone."""
+    """A wild reading is off by itself."""
     jumps: Array
-    """That reading and all after it."""
+    """A jump shifts its reading and all later ones."""
 
 
 def find(pairs: Pairs, *, own_tails: bool = False) -> Surprises:
-    """With ``own_tails``, what is rare is judged from the readings and not from a normal law.
+    """Return the wild readings and the jumps in these pairs.
 
-    A fit needs that, since wear that comes in random steps is wear all the same.
+    With ``own_tails``, what is rare is judged from the readings and not from a normal law. A fit
+    needs that, since wear that comes in random steps is wear all the same.
     """
     none, count = np.zeros(len(pairs.after)), int(pairs.machine[-1]) + 1
     with np.errstate(all="ignore"):
@@ -99,7 +100,7 @@ def find(pairs: Pairs, *, own_tails: bool = False) -> Surprises:
 
 
 def _tail_threshold(scores: Array) -> float:
-    """The score that 1 log in 100 would pass, from an exponential tail through two quantiles.
+    """Return the score that 1 log in 100 would pass, by an exponential tail through two quantiles.
 
     Both lie below the few largest scores, so that the surprises do not hide one another.
     """
@@ -112,13 +113,13 @@ def _tail_threshold(scores: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Explanation:
-    """Of the readings: by these surprises, and each machine's log wear factor."""
+    """One hypothesis about the readings: a set of surprises, and each machine's log wear factor."""
 
     pairs: Pairs
     surprises: Surprises
     logs: Array
     missing: float = 0.0
-    """A variance that each difference has beyond the model's."""
+    """Each difference has this variance beyond the model's."""
 
     def _per_machine(self, terms: Array) -> Array:
         return np.asarray(np.bincount(self.pairs.machine, terms), float)
@@ -131,7 +132,7 @@ class _Explanation:
         return np.append(0, values[:-1] * self._chained)
 
     def _differences(self, logs: Array) -> tuple[Array, Array, Array]:
-        """d less the surprises' sizes, with a and q."""
+        """Return d less the surprises' sizes, with a and q."""
         (wild, jumps), (a, b, q) = self.surprises, self.pairs.transitions(np.exp(logs))
         before = self.pairs.before - self._of_earlier_reading(wild)
         return self.pairs.after - wild - jumps - a * before - b, a, q
@@ -166,12 +167,12 @@ class _Explanation:
 
     @cached_property
     def misfit(self) -> Array:
-        """Of each machine, with that of its wear against the prior."""
+        """Each machine's d'C^-1 d, plus the squared standard score of its log wear factor."""
         d, prior = self._system[0], (self.logs / (self.pairs.spread or 1)) ** 2
         return np.nan_to_num(self._per_machine(d * self._solved(d)) + prior, nan=np.inf)
 
     def with_likeliest_wear(self) -> "_Explanation":
-        """By Gauss-Newton steps."""
+        """Estimate the log wear factors anew, by Gauss-Newton steps."""
         current, spread = self, self.pairs.spread
         for _ in range(12 if spread else 0):
             step = _gauss_newton_step(current, spread).clip(-0.7, 0.7)
@@ -181,7 +182,7 @@ class _Explanation:
         return current
 
     def as_noisy_as_the_readings(self) -> "_Explanation":
-        """If the model has less scatter than their median shows, every one would be a surprise."""
+        """Add the scatter that the readings show beyond the model's, lest all be surprises."""
         d, _, variances, _ = self._system
         if (known := ~self.pairs.free).sum() < 6:
             return self
@@ -189,7 +190,7 @@ class _Explanation:
         return replace(self, missing=max(float(missing), 0.0)).with_likeliest_wear()
 
     def with_sizes_revised(self) -> "_Explanation":
-        """They were found at another wear factor, and one at a time."""
+        """Estimate all sizes together, since they were found one by one at other wear factors."""
         pulls, anything = self._pulls, (_TUNING.size_deviation * self.pairs.span) ** 2
         sizes = (
             size + anything * pull * (size != 0)
@@ -199,20 +200,20 @@ class _Explanation:
 
     @property
     def _pulls(self) -> Surprises:
-        """c'C^-1 d."""
+        """The value of c'C^-1 d for each pair and each kind of surprise."""
         d, a = self._system[:2]
         u = self._solved(d)
         return Surprises(u - np.append(a[1:] * self._chained * u[1:], 0), u)
 
     def wear_terms(self) -> tuple[Array, Array]:
-        """For each machine: the score of its log wear factor, and the information on it."""
+        """Return the score of each machine's log wear factor, and the information on it."""
         d = self._system[0]
         slopes = (d - self._differences(self.logs + 1e-4)[0]) / 1e-4
         weighted = self._solved(slopes)
         return self._per_machine(weighted * d), self._per_machine(weighted * slopes)
 
     def _candidates(self) -> tuple[Surprises, Surprises]:
-        """For each pair and each kind of surprise: the size, and the fall of the misfit."""
+        """Return the size of each possible surprise, and the fall in misfit that it would bring."""
         _, a, diagonal, beside = self._system
         pivots, below = self._factors
         inverse_diagonal = 1 / (
@@ -229,7 +230,7 @@ class _Explanation:
         return Surprises(*sizes), Surprises(*np.where(material, sizes * pulls, 0))
 
     def with_one_more(self, needed: Array) -> "_Explanation | None":
-        """For each machine whose misfit would fall by so much; None if there is none."""
+        """Add a surprise to each machine whose misfit falls by ``needed``; None if none does."""
         machine, (sizes, falls) = self.pairs.machine, self._candidates()
         # Wear can take up part of a surprise, so a small fall may grow once it is estimated anew.
         promise = (needed - (self.logs / (self.pairs.spread or 1)) ** 2)[machine] / 2
@@ -260,12 +261,12 @@ def _gauss_newton_step(explanation: _Explanation, spread: float) -> Array:
 
 
 def _factorised(diagonal: Array, beside: Array) -> tuple[Array, Array]:
-    """D and the subdiagonal of L, in L D L'."""
+    """Return D and the subdiagonal of L, for the L D L' factors of a tridiagonal matrix."""
     return lapack.dpttrf(diagonal, beside)[:2] if len(beside) else (diagonal, beside)
 
 
 def _undone_jumps_as_wild(pairs: Pairs, surprises: Surprises) -> Surprises:
-    """If the readings jump and then come back with no work done, those between were wrong.
+    """Relabel as wild the readings between a jump and its return, if no work was done between.
 
     One reading for the better does not undo a jump for the worse that several have shown.
     """

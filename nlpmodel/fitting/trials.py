@@ -1,4 +1,4 @@
-"""Forecasts whose outcome a log knows, and the chance that a fitted model gave to each outcome.
+"""*Trials* are forecasts whose outcome the log knows. This finds them, and each outcome's chance.
 
 A *run* is a machine's time between two overhauls. Each is forecast at the same ages, from the
 readings up to then, for as long as it goes on. The outcome is the time at which it reached the
@@ -32,28 +32,28 @@ class Tuning:
 
 _TUNING = Tuning()
 _NODES = np.linspace(-5, 5, 31)
-"""Of the log wear factor, in standard deviations, for learning it from the readings."""
+"""The log wear factor is learnt from the readings on this grid, in standard deviations."""
 _Z = np.linspace(-4, 4, 101)
-"""The same for the chance of an outcome."""
+"""An outcome's chance is integrated over the log wear factor on this grid of standard scores."""
 
 
 class Trials(NamedTuple):
-    """Each spans the filter's entries from ``first`` to ``last``, from the reading before."""
+    """Each trial runs from the start of the filter's entry ``first`` into its entry ``last``."""
 
     age: Array
     first: Indices
     last: Indices
     share: Array
-    """Of the last entry: less than 1 where the limit is reached on the way."""
+    """The trial covers this share of its last entry: less than 1 if it reaches the limit there."""
     level: Array
-    """What the signal had reached there."""
+    """The signal has this level at the trial's end."""
 
     def some(self, which: Flags | Indices) -> "Trials":
         return Trials(*(column[which] for column in self))  # type: ignore[arg-type]
 
 
 def of(model: Filter, limit: float | None, worse: int) -> Trials:
-    """``worse`` is 1 if the signal rises with wear, and -1 if it falls."""
+    """Return the log's trials. ``worse`` is 1 if the signal rises with wear, and -1 if it falls."""
     calm, runs = np.flatnonzero(model.calm), []
     cuts = (np.diff(calm) > 1) | (np.diff(model.machine[calm]) != 0)
     stretches = np.split(calm, np.flatnonzero(cuts) + 1) if calm.size else []
@@ -90,15 +90,16 @@ class Forecasts(NamedTuple):
 
     condition: Array
     variance: Array
-    """At a given wear factor."""
+    """This is the condition's variance at a given wear factor."""
     by_wear: Array
-    """The condition's slope in the wear factor's standard score."""
+    """This is the condition's slope in the wear factor's standard score."""
     log_wear: Array
     spread: Array
-    """The mean and the standard deviation of the log wear factor."""
+    """This is the standard deviation of the log wear factor, whose mean is ``log_wear``."""
     decay: Array
+    """The median machine keeps exp(-decay) of its distance until the outcome."""
     diffusion: Array
-    """Until the outcome: the exponent of the median machine's decay, and the variance added."""
+    """Random wear would add this variance until the outcome, if nothing decayed."""
     level: Array
     noise: Array
     crossed: Flags
@@ -110,7 +111,7 @@ class Forecasts(NamedTuple):
         return Forecasts(*columns, self.worn, self.worse)  # type: ignore[call-arg]
 
     def _later(self, log_wear: Array, spread: Array, z: Array) -> tuple[Array, Array, Array, Array]:
-        """The start; and the share of it that is kept, the variance added, and all the variance."""
+        """Return the start, the share of it kept, the variance added and the whole variance."""
         decay = (self.decay * np.exp(log_wear + spread * z)).clip(min=-100)
         kept, added = np.exp(-decay), self.diffusion * exprel(-2 * decay) + self.noise
         return self.condition + self.by_wear * z, kept, added, kept**2 * self.variance + added
@@ -120,7 +121,7 @@ class Forecasts(NamedTuple):
         return np.asarray(self.worn + start * kept)
 
     def chances(self, log_wear: Array, spread: Array) -> Array:
-        """Of each outcome or a worse one, if the log wear factor has this mean and deviation."""
+        """Return the chance of each outcome or a worse one, for this normal log wear factor."""
         start, kept, added, variance = self._later(log_wear, spread, _Z[:, None])
         deviation = np.sqrt(variance)
         score = self.worse * (start * kept - self.level) / deviation
@@ -137,7 +138,7 @@ class Forecasts(NamedTuple):
 def forecasts(
     model: Filter, parameters: Array, trials: Trials, new: tuple[float, float] | None, worse: int
 ) -> Forecasts:
-    """The wear factor's prior comes from the machine's earlier runs, as for a real forecast.
+    """Forecast each trial. As in real use, the wear's prior comes from the machine's earlier runs.
 
     ``new`` has the mean and the variance of a new machine, if they are known. A forecast at age 0
     starts from those, for a machine whose first reading suits them.
@@ -182,7 +183,7 @@ def forecasts(
 
 
 def _filtered(model: Filter, parameters: Array, wear: Array, first: Indices) -> Array:
-    """At one wear factor: the deviance of the run's readings so far, and the state's moments."""
+    """Return the run's deviance so far and the state's mean and variance, at one wear factor."""
     errors, variances = model.innovations_given(parameters, wear + np.zeros(model.machine[-1] + 1))
     terms = np.nan_to_num(errors**2 / variances + np.log(variances), nan=1e9).clip(max=1e9)
     read = first > model.first[first]
@@ -193,7 +194,7 @@ def _filtered(model: Filter, parameters: Array, wear: Array, first: Indices) -> 
 
 
 def _posterior(logs: Array, deviance: Array, mean: Array, deviation: Array) -> tuple[Array, Array]:
-    """The mean and the deviation of log w. Where it lies between two nodes, a parabola tells."""
+    """Return the posterior mean and deviation of log w, by a parabola if the grid is too coarse."""
     total, step = deviance + ((logs - mean) / deviation) ** 2, logs[1] - logs[0]
     weights = softmax(-total / 2, axis=0)
     centre = (weights * logs).sum(axis=0)
