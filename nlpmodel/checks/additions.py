@@ -1,7 +1,7 @@
-"""A researcher's own constraints and costs, judged on this folder's integration.
+"""Check the constraints and costs that a user added to the NLP with ``extend``.
 
-Their formulas are the user's. The durations, rates and moments that go into them come from here,
-and so share nothing with the NLP.
+Their formulas are the user's. The durations, rates and moments that go into them come from this
+folder's integration, and so share nothing with the NLP.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Schedule
 
 FORGIVEN = 1e-9
-"""Of a row's size. Two rows may pin a value between them, and no float keeps both exactly."""
+"""A row may be short by this share of its size, as two rows can pin a value that no float has."""
 BINDS = 1e-6
 
 
@@ -30,7 +30,7 @@ class Row(NamedTuple):
 
     name: str
     interval: int
-    """The last that it involves."""
+    """This is the last interval that the constraint involves."""
     sign: int
     limit: float
     size: float
@@ -46,7 +46,7 @@ class Additions(Protocol):
     def on_numbers(
         self, durations: Array, ends: Array, rates: Array, moments: Array, own: Array | None
     ) -> tuple[list[float], dict[str, float], dict[str, list[float]]]:
-        """Each row's value, each cost, and the ``own`` variables within their bounds."""
+        """Return each row's value, each cost, and the added variables within their bounds."""
 
 
 class Outcome(NamedTuple):
@@ -57,12 +57,12 @@ class Outcome(NamedTuple):
 
     @property
     def rooms(self) -> Array:
-        """In each row's own size."""
+        """Return each row's slack as a share of its size. A violated row's is negative."""
         pairs = zip(self.rows, self.values, strict=True)
         return np.array([row.sign * (row.limit - value) / row.size for row, value in pairs])
 
     def tightest(self) -> Iterator[tuple[Row, float, float]]:
-        """For each name, the row with the least room; with its value and that room."""
+        """Yield the row with the least slack under each name, with its value and that slack."""
         rooms, names = np.nan_to_num(self.rooms, nan=-np.inf), [row.name for row in self.rows]
         for name in dict.fromkeys(names):
             place = int(np.where(np.array(names) == name, rooms, np.inf).argmin())
@@ -79,7 +79,7 @@ class Outcome(NamedTuple):
 
 
 def outcome(added: Additions, scenario: Scenario, schedule: Schedule, course: Course) -> Outcome:
-    """Every interval of the schedule must have equally many stretches of equal length."""
+    """Evaluate the additions. Each interval must have the same number of equal stretches."""
     count, levels = int(schedule.intervals[-1]) + 1, scenario.maintenance.levels
     durations = schedule.durations.reshape(count, -1).sum(axis=1)
     ends = schedule.ends.reshape(count, -1)[:, -1]
@@ -91,19 +91,19 @@ def outcome(added: Additions, scenario: Scenario, schedule: Schedule, course: Co
 def _moments(
     instants: Sequence[Instant], scenario: Scenario, schedule: Schedule, course: Course
 ) -> Array:
-    """Of the user's signal over all machines, a row for each instant."""
+    """Return the moments of the user's signal over all machines, a row for each instant."""
     per_interval = len(schedule.ends) // (int(schedule.intervals[-1]) + 1)
     z, weights = mixture.grid(scenario.wear)
-    spans, found = Spans.of(scenario, schedule), np.zeros((len(instants), ONE))
+    spans, moments = Spans.of(scenario, schedule), np.zeros((len(instants), ONE))
     for place, (interval, fraction) in enumerate(instants):
         part = min(int(fraction * per_interval), per_interval - 1)
         stretch, within = interval * per_interval + part, fraction * per_interval - part
-        each = course.machines[:, stretch, -1 if within == 1 else 0]
+        by_wear = course.machines[:, stretch, -1 if within == 1 else 0]
         if 0 < within < 1:
             part_way = spans.take(slice(stretch, stretch + 1)).parts(0.0, within)
             steps = integration.steps_of(scenario, part_way, z, 1)[:, 0]
-            each = np.einsum("zij,zj->zi", steps[:, :ONE, :ONE], each) + steps[:, :ONE, ONE]
-        found[place] = integration.pooled(scenario, each, weights)
-    found[:, MEAN_X] = scenario.signal.value(found[:, MEAN_X])
-    found[:, COV] *= scenario.signal.sign
-    return found
+            by_wear = np.einsum("zij,zj->zi", steps[:, :ONE, :ONE], by_wear) + steps[:, :ONE, ONE]
+        moments[place] = integration.pooled(scenario, by_wear, weights)
+    moments[:, MEAN_X] = scenario.signal.value(moments[:, MEAN_X])
+    moments[:, COV] *= scenario.signal.sign
+    return moments

@@ -1,4 +1,4 @@
-"""A schedule against the calendar, and a fleet's schedules against its resources."""
+"""Check a schedule against the calendar, and count how many jobs are under way at once."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ from nlpmodel.values import Schedule, units
 
 
 def broken_rules(scenario: Scenario, schedule: Schedule, tolerance: float) -> Iterator[str]:
-    """A sentence for each rule that the scenario states and the schedule breaks."""
+    """Yield a sentence for each calendar rule or booking that the schedule breaks."""
     faults: dict[str, list[str]] = {}
     times, tolerance = schedule.overhaul_times.tolist(), max(tolerance, 1e-13)
     jobs = zip(times, schedule.stops.tolist(), strict=True)
@@ -25,38 +25,38 @@ def broken_rules(scenario: Scenario, schedule: Schedule, tolerance: float) -> It
     for at in scenario.booked_times:
         due = at < schedule.replacement or not scenario.horizon.window
         if due and not any(abs(time - at) <= tolerance * abs(at) for time in times):
-            said = f"No overhaul starts at {when(scenario, at, 9)}, which overhaul.booked has"
-            faults.setdefault("booked", []).append(said)
+            sentence = f"No overhaul starts at {when(scenario, at, 9)}, which overhaul.booked has"
+            faults.setdefault("booked", []).append(sentence)
     for first_fault, *more in faults.values():
         yield f"{first_fault}{f' (and {len(more)} more like it)' if more else ''}."
 
 
 def of_one_job(scenario: Scenario, at: float, stop: float, slack: float) -> dict[str, str]:
-    """By rule, what is wrong with an overhaul that starts then and lasts so long."""
-    calendar, date, found = scenario.calendar or Calendar(), scenario.date(at), {}
+    """Return the faults, by rule, of an overhaul that starts at ``at`` and lasts ``stop``."""
+    calendar, date, faults = scenario.calendar or Calendar(), scenario.date(at), {}
     if (step := calendar.step) and abs(at - step * round(at / step)) > slack:
-        found["step"] = f"which is no multiple of calendar.step, {step:g}"
-    if date and (free := _why_free(calendar, date)):
-        found["weekdays"] = free
+        faults["step"] = f"which is no multiple of calendar.step, {step:g}"
+    if date and (reason := _why_day_off(calendar, date)):
+        faults["weekdays"] = reason
     for (first, last), period in zip(scenario.closed_times, calendar.closed or (), strict=True):
         if (at + stop > first + slack or at >= first - slack) and at < last - slack:
-            found["closed"] = f"and calendar.closed allows no work from {period[0]} to {period[1]}"
+            faults["closed"] = f"and calendar.closed allows no work from {period[0]} to {period[1]}"
     if date and (needed := scenario.overhaul.working_days):
         length = round(stop * units.seconds_in(scenario.time_unit) / 86_400)
-        worked = [not _why_free(calendar, date + timedelta(days=k)) for k in range(length)]
+        worked = [not _why_day_off(calendar, date + timedelta(days=k)) for k in range(length)]
         if sum(worked) != needed or not worked[-1]:
-            found["working_days"] = "and does not end with the last of overhaul.working_days"
-    return found
+            faults["working_days"] = "and does not end with the last of overhaul.working_days"
+    return faults
 
 
-def _why_free(calendar: Calendar, date: datetime) -> str | None:
+def _why_day_off(calendar: Calendar, date: datetime) -> str | None:
     if calendar.weekdays and WEEKDAYS[date.weekday()][:3] not in calendar.weekdays:
         return f"a {WEEKDAYS[date.weekday()]}, which calendar.weekdays lacks"
     return "which is one of calendar.holidays" if date.date() in (calendar.holidays or ()) else None
 
 
 class Load(NamedTuple):
-    """So many jobs are under way from ``start`` to ``end``."""
+    """A span of time, from ``start`` to ``end``, in which ``jobs`` jobs are under way."""
 
     start: float
     end: float
@@ -64,9 +64,9 @@ class Load(NamedTuple):
 
 
 def load(jobs: Iterable[tuple[float, float]], tolerance: float) -> list[Load]:
-    """Counted along the time line. A job may start ``tolerance`` before another has ended."""
-    held = [(start, end) for start, end in jobs if end - start > tolerance]
-    events = sorted([*((start, 1) for start, _ in held), *((end, -1) for _, end in held)])
+    """Count the (start, end) jobs under way over time. Overlaps up to ``tolerance`` are ignored."""
+    counted = [(start, end) for start, end in jobs if end - start > tolerance]
+    events = sorted([*((start, 1) for start, _ in counted), *((end, -1) for _, end in counted)])
     busy = itertools.accumulate(change for _, change in events)
     spans = zip(itertools.pairwise(time for time, _ in events), busy, strict=False)
     return [Load(start, end, count) for (start, end), count in spans if end - start > tolerance]

@@ -1,4 +1,4 @@
-"""The probabilities of constraints (9) and (10), each at the instant where it is least."""
+"""Evaluate the chance constraints (9) and (10), each at its instant of least probability."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from nlpmodel.values import Array, Schedule, normal
 
 
 class Tolerance(NamedTuple):
-    """The relative shortfalls that are forgiven."""
+    """The relative amounts by which a time, a rate or a level may miss its limit and still pass."""
 
     time: float
     rate: float
@@ -21,11 +21,12 @@ class Tolerance(NamedTuple):
 
 
 ROUNDOFF = Tolerance(1e-14, 1e-15, 1e-13)
-"""For the solver's plans."""
+"""The solver's plans may miss a limit by round-off only."""
 TYPED = Tolerance(1e-8, 1e-5, 1e-6)
-"""For a schedule that a spreadsheet has rounded: it keeps as few as six digits of a small rate."""
+"""A user's schedule gets more room, as a spreadsheet may keep only six digits of a small rate."""
 
 _ZOOMS, _ZOOM_STEPS = 4, 32
+"""A minimum inside a stretch is bracketed and resampled this often, in this many steps."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Chance:
     required: float
     floor: float
     level: float
-    """The highest floor that would hold with the required probability."""
+    """This is the highest floor that would hold with the required probability."""
     time: float
     met: bool
     binding: bool
@@ -47,12 +48,12 @@ class Chance:
 
 
 def scores(mean: Array, variance: Array, floor: float) -> Array:
-    """Standard deviations above the floor: plus or minus infinity where there is no noise."""
+    """Return the mean's standard deviations above the floor, which are infinite without noise."""
     return mixture.scores(mean, variance, floor, ROUNDOFF.level)
 
 
 def probabilities(scenario: Scenario, condition: Mixture) -> Array:
-    """Pr{x >= floor} at each instant."""
+    """Return Pr{x >= floor} at each instant."""
     floor = scenario.requirements.min_condition
     with np.errstate(all="ignore"):
         if scenario.wear and np.isfinite(condition.mean).all():
@@ -61,11 +62,13 @@ def probabilities(scenario: Scenario, condition: Mixture) -> Array:
 
 
 def forgiven_level(scenario: Scenario, tolerance: float) -> float:
+    """Convert a relative tolerance into a distance below the floor."""
     floor = abs(scenario.requirements.min_condition) * scenario.signal.limited
     return tolerance * max(floor, scenario.machine.initial_condition)
 
 
 def binds(probability: float, required: float, level: float, floor: float) -> bool:
+    """Return whether a constraint is active: its probability or its level is at the limit."""
     near = probability - required <= 1e-2 * min(required, 1 - required)
     return bool(near or level - floor <= 1e-6 * abs(floor))
 
@@ -88,12 +91,12 @@ def _chance(
 def of_condition(
     scenario: Scenario, schedule: Schedule, course: Course, tolerance: float
 ) -> Chance:
-    """Constraint (9). The theory puts the least probability at a stretch's end; look anyway."""
-    if _mixed(scenario, course):
+    """Evaluate (9). In theory the minimum is at a stretch's end, but the inside is searched too."""
+    if _is_mixture(scenario, course):
         return _mixed_condition(scenario, schedule, course, tolerance)
     floor = scenario.requirements.min_condition
     times, states, clocks = course.times, course.states, course.clocks
-    seen = [(times, states)]
+    sampled = [(times, states)]
     rates = schedule.rates
     for _ in range(_ZOOMS):
         # The score has one stationary point in a stretch at most, so it is beside the least sample.
@@ -112,21 +115,21 @@ def of_condition(
         )
         states = integration.sample(step, states[dips, before], _ZOOM_STEPS)
         times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
-        seen.append((times, states))
-    instants = np.concatenate([t.ravel() for t, _ in seen])
-    every = np.concatenate([s.reshape(-1, SIZE) for _, s in seen])
+        sampled.append((times, states))
+    instants = np.concatenate([t.ravel() for t, _ in sampled])
+    all_states = np.concatenate([s.reshape(-1, SIZE) for _, s in sampled])
     terms = floor, _required(scenario), forgiven_level(scenario, tolerance)
-    return _chance(instants, every[:, MEAN_X], every[:, VAR_X], *terms)
+    return _chance(instants, all_states[:, MEAN_X], all_states[:, VAR_X], *terms)
 
 
 def _score_trend(scenario: Scenario, rates: Array, states: Array) -> Array:
-    """A number with the sign of the score's derivative in time."""
+    """Return a number with the sign of the score's derivative in time."""
     slopes = states @ integration.generators(scenario, rates).transpose(0, 2, 1)
     above = states[..., MEAN_X] - scenario.requirements.min_condition
     return 2 * slopes[..., MEAN_X] * states[..., VAR_X] - above * slopes[..., VAR_X]
 
 
-def _mixed(scenario: Scenario, course: Course) -> bool:
+def _is_mixture(scenario: Scenario, course: Course) -> bool:
     return scenario.wear is not None and bool(np.isfinite(course.machines).all())
 
 
@@ -147,11 +150,11 @@ def _mixed_chance(
 def _mixed_condition(
     scenario: Scenario, schedule: Schedule, course: Course, tolerance: float
 ) -> Chance:
-    """Each machine is least safe at an end of a stretch, but their mixture may not be."""
+    """Evaluate (9) over all wear factors, whose mixture can be least safe inside a stretch."""
     floor, ends = scenario.requirements.min_condition, [0, -1]
     times, moments, rates, clocks = course.times, course.machines, schedule.rates, course.clocks
     wear = mixture.factors(scenario.wear, mixture.grid(scenario.wear)[0])
-    seen = [(times[:, ends], moments[:, :, ends])]
+    sampled = [(times[:, ends], moments[:, :, ends])]
     for _ in range(_ZOOMS // 2):
         condition = Mixture.of(moments[..., MEAN_X], moments[..., VAR_X])
         risk = condition.shortfall(floor).reshape(times.shape)
@@ -159,7 +162,7 @@ def _mixed_condition(
         if not dips.size:
             break
         worst, rates = risk[dips].argmax(axis=1), rates[dips]
-        seen.append((times[dips, worst], moments[:, dips, worst]))
+        sampled.append((times[dips, worst], moments[:, dips, worst]))
         left, right = times[dips, worst - 1], times[dips, worst + 1]
         first = np.zeros((len(wear), len(dips), SIZE))
         first[..., :ONE], first[..., ONE] = moments[:, dips, worst - 1], 1
@@ -173,16 +176,18 @@ def _mixed_condition(
         states = integration.sample(step, first.reshape(-1, SIZE), _ZOOM_STEPS)
         moments = states.reshape(len(wear), len(dips), -1, SIZE)[..., :ONE]
         times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
-    every = np.concatenate([m.reshape(len(wear), -1, ONE) for _, m in seen], axis=1)
-    instants = np.concatenate([t.ravel() for t, _ in seen])
+    all_moments = np.concatenate([m.reshape(len(wear), -1, ONE) for _, m in sampled], axis=1)
+    instants = np.concatenate([t.ravel() for t, _ in sampled])
     terms = floor, _required(scenario), forgiven_level(scenario, tolerance)
-    return _mixed_chance(instants, Mixture.of(every[..., MEAN_X], every[..., VAR_X]), *terms)
+    return _mixed_chance(
+        instants, Mixture.of(all_moments[..., MEAN_X], all_moments[..., VAR_X]), *terms
+    )
 
 
 def of_output(scenario: Scenario, course: Course, tolerance: float) -> Chance:
-    """Constraint (10)."""
+    """Evaluate (10), the constraint on the total output at the end of the schedule."""
     last, end, asked = course.states[-1, -1:], course.times[-1, -1:], scenario.requirements
     terms = asked.min_output, asked.output_probability, tolerance * abs(asked.min_output)
-    if _mixed(scenario, course):
+    if _is_mixture(scenario, course):
         return _mixed_chance(end, course.output, *terms)
     return _chance(end, last[:, MEAN_Y], last[:, VAR_Y], *terms)

@@ -1,4 +1,4 @@
-"""What jobs are charged, by counting: shutdowns, visits and budgets."""
+"""Recount what a schedule's jobs are charged: shutdown prices, set-ups of visits, and budgets."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -12,29 +12,29 @@ from nlpmodel.scenario.calendar import as_times
 from nlpmodel.scenario.periods import Budget
 from nlpmodel.values import Array, Flags, Schedule, units, words
 
-_NEAR = 1e-9
+_ROUNDOFF = 1e-9
 
 
 def in_shutdowns(scenario: Scenario, schedule: Schedule) -> tuple[Flags, Array]:
-    """For each overhaul: whether it lies wholly inside a shutdown, and its share of the price."""
+    """Return whether each overhaul lies wholly in a shutdown, and the share of its price to pay."""
     starts, shares = schedule.overhaul_times, np.full(len(schedule.stops), np.nan)
     for shutdown in scenario.value("calendar.shutdowns") or ():
         first, last = as_times(shutdown.dates, scenario.horizon.start, scenario.time_unit)
-        near = _NEAR * (last - first)
+        near = _ROUNDOFF * (last - first)
         begins = (first - near <= starts) & (starts < last - near)
         shares[begins & (starts + schedule.stops <= last + near)] = shutdown.price
     return ~np.isnan(shares), np.nan_to_num(shares, nan=1.0)
 
 
 def day_of(at: float, start: datetime | None, unit: str | None) -> int:
-    """The number of the day in which a time lies. A unit that is not of time is its own day."""
+    """Return the number of the day that holds ``at``. A unit such as cycles counts as a day."""
     if start and (date := units.date_after(start, at, unit)):
         return (date - datetime.combine(start, time(), start.tzinfo)).days
-    return math.floor(at / (units.day_in(unit) if units.calendar_unit(unit) else 1) + _NEAR)
+    return math.floor(at / (units.day_in(unit) if units.calendar_unit(unit) else 1) + _ROUNDOFF)
 
 
 def visits(days: Iterable[int], length: int) -> list[int]:
-    """For jobs in their order, the number of each one's visit, from 0.
+    """Return each job's visit number, from 0, given the jobs' days in ascending order.
 
     A visit begins with the first job that no earlier one covers, and lasts ``length`` days.
     """
@@ -47,7 +47,7 @@ def visits(days: Iterable[int], length: int) -> list[int]:
 
 
 def set_ups(scenario: Scenario, schedule: Schedule) -> Array:
-    """What each overhaul of a lone machine pays. Without calendar.visit, none share one."""
+    """Return the set-up cost of each overhaul. Only with calendar.visit can jobs share one."""
     outside, times = ~in_shutdowns(scenario, schedule)[0], schedule.overhaul_times
     length = scenario.value("calendar.visit") or 0
     days = (day_of(at, scenario.horizon.start, scenario.time_unit) for at in times[outside])
@@ -57,26 +57,26 @@ def set_ups(scenario: Scenario, schedule: Schedule) -> Array:
 
 
 class Use(NamedTuple):
-    """Of one budget."""
+    """How much of one budget a plan uses."""
 
     budget: Budget
     planned: float
-    """The prices and set-ups of the planned jobs that start within its dates."""
+    """This sums the prices and set-ups of the planned jobs that start within its dates."""
 
     @property
     def overrun(self) -> float:
-        """Money that was spent before today is beyond a plan's control."""
+        """Return the excess over what is left. An overspend from before today does not count."""
         over = self.planned - max(self.budget.left, 0)
-        return over if over > _NEAR * self.planned else 0.0
+        return over if over > _ROUNDOFF * self.planned else 0.0
 
 
 def uses(
     budgets: Iterable[Budget], starts: Array, paid: Array, start: datetime | None, unit: str | None
 ) -> Iterator[Use]:
-    """``starts`` are the jobs' times from the date ``start``, and ``paid`` is not discounted."""
+    """Yield each budget's use by jobs at the times ``starts`` that cost ``paid``, undiscounted."""
     for budget in budgets:
         first, last = as_times(budget.dates, start, unit)
-        near = _NEAR * (last - first)
+        near = _ROUNDOFF * (last - first)
         yield Use(budget, float(paid[(first - near <= starts) & (starts < last - near)].sum()))
 
 

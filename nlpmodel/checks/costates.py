@@ -1,4 +1,4 @@
-"""Section 5.2: the three costate systems, and Theorem 5.2's gradients.
+"""Gradients of the cost and the constraints by the costate (adjoint) method of Theorem 5.2.
 
 The state is the five moments and the elapsed time, which discounting needs. Each stretch is one
 unit of scaled time s. docs/paper.md derives the jump condition, which the paper misprints.
@@ -20,11 +20,12 @@ from nlpmodel.values.findings import Gradient, GradientsRecord
 
 TIME = 5
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8
-"""The integrals that are carried backward beside each costate."""
+"""These columns hold the integrals that are accumulated backward beside each costate."""
 _TOLERANCE = 1e-11
 
 
 def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> GradientsRecord:
+    """Return the gradients in each stretch's rate and duration, as far as the theorem applies."""
     beyond = [name for name, key in NUMBERS.items() if key.beyond_theorem and scenario.uses(name)]
     if laws := [name for name in beyond if not NUMBERS[name].requirement]:
         note = (
@@ -39,7 +40,7 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
             "give. So there is only the cost's gradient, averaged over the wear factor."
         )
         return GradientsRecord(_averaged_cost(scenario, schedule, epsilon), None, None, (note,))
-    cost, condition, output = _of_one(scenario, schedule, epsilon)
+    cost, condition, output = _by_costates(scenario, schedule, epsilon)
     asked = scenario.requirements
     return GradientsRecord(
         cost,
@@ -51,11 +52,8 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
 
 def _by_differences(scenario: Scenario, schedule: Schedule) -> Gradient:
     def cost(**changed: Any) -> float:
-        return sum(
-            integration.integrate(
-                falling(scenario), replace(schedule, **changed)
-            ).cost_parts.values()
-        )
+        course = integration.integrate(falling(scenario), replace(schedule, **changed))
+        return sum(course.cost_parts.values())
 
     rows = np.arange(len(schedule.ends))
     rate, time = 1e-4 * scenario.machine.degradation_rate, 1e-4 * schedule.durations.mean()
@@ -68,27 +66,27 @@ def _by_differences(scenario: Scenario, schedule: Schedule) -> Gradient:
 
 
 def _averaged_cost(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradient:
-    """A machine with the wear factor w is one with w times the degradation and every rate."""
+    """Average the cost's gradient over the wear factor w, which scales k1 and every rate."""
     z, weights = np.polynomial.hermite_e.hermegauss(9)
     rates = durations = np.zeros(len(schedule.ends))
-    for at, w, weight in zip(
-        z, mixture.factors(scenario.wear, z), weights / weights.sum(), strict=True
-    ):
+    factors = mixture.factors(scenario.wear, z)
+    for at, w, weight in zip(z, factors, weights / weights.sum(), strict=True):
         names = ("condition", "output", "condition_variance", "output_variance", "covariance")
         moments = dict(zip(names, scenario.origin.given_wear(at), strict=True))
         today = scenario.origin.model_copy(
             update=moments | {"wear_factor": 1.0, "wear_spread": 0.0}
         )
         rate = {"degradation_rate": w * scenario.machine.degradation_rate}
-        one = scenario.model_copy(
+        known_wear = scenario.model_copy(
             update={"today": today, "machine": scenario.machine.model_copy(update=rate)}
         )
-        cost = _of_one(one, replace(schedule, rates=w * schedule.rates), epsilon)[0]
+        cost = _by_costates(known_wear, replace(schedule, rates=w * schedule.rates), epsilon)[0]
         rates, durations = rates + weight * w * cost.rates, durations + weight * cost.durations
     return Gradient(verify(scenario, schedule).cost, rates, durations)
 
 
-def _of_one(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Gradient]:
+def _by_costates(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Gradient]:
+    """Return the gradients of g0, g1 and g2 for a machine whose wear factor is known."""
     checked = verify(scenario, schedule)
     states = checked.course.states[..., : TIME + 1].copy()
     states[..., TIME] = checked.course.times - scenario.origin.time
@@ -108,7 +106,7 @@ def _of_one(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Grad
     overhaul = overhaul.model_copy(
         update={"constant": overhaul.constant + stop + scenario.costs.setup}
     )
-    found = np.empty((len(states), 3, 2))
+    derivatives = np.empty((len(states), 3, 2))
     for k in reversed(range(len(states))):
         if schedule.overhauls[k]:
             carried[:, : TIME + 1] *= jump_jacobian(scenario)
@@ -116,14 +114,14 @@ def _of_one(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Grad
         carried[:, BY_RATE:VALUE] = 0
         stretch = _Stretch(scenario, schedule.rates[k], schedule.durations[k], epsilon, shares[k])
         carried = stretch.carry_back(states[k, 0], carried, _TOLERANCE * sizes, accuracy)
-        found[k] = carried[:, BY_RATE:VALUE]
+        derivatives[k] = carried[:, BY_RATE:VALUE]
 
     totals = checked.cost, float(carried[1, VALUE]), checked.output.probability
-    return [Gradient(g, *found[:, k].T) for k, g in enumerate(totals)]
+    return [Gradient(g, *derivatives[:, k].T) for k, g in enumerate(totals)]
 
 
 def jump_jacobian(scenario: Scenario) -> Array:
-    """The diagonal of J in lambda(i-) = J' lambda(i+) + dPsi1/dw."""
+    """Return the diagonal of J in the jump condition lambda(i-) = J' lambda(i+) + dPsi1/dw."""
     k5 = scenario.overhaul.gain
     return np.array([k5, 1, k5**2, 1, k5, 1])
 
@@ -150,7 +148,7 @@ class _Stretch:
         self.effort_slope = np.gradient(prices, step, edge_order=2)[place]
 
     def carry_back(self, start: Array, end: Array, state_error: Array, error: Array) -> Array:
-        """The state forward from ``start``, then the costates backward from ``end``."""
+        """Integrate the state forward from ``start``, then the costates backward from ``end``."""
 
         def integrate(slope: Callable[..., Array], span: tuple[int, int], *given: Array) -> Any:
             first, atol = (array.ravel() for array in given)
@@ -170,7 +168,7 @@ class _Stretch:
         return np.reshape(costate(0), end.shape)
 
     def _partials(self, w: Array, carried: Array) -> Array:
-        """Of each Hamiltonian: in the state, in h and in v; and the integrand of (49)."""
+        """Return each Hamiltonian's derivatives in w, h and v, and the integrand of (49)."""
         scenario, v, costates = self.scenario, self.duration, carried[:, : TIME + 1]
         partials = np.zeros_like(carried)
         partials[:, : TIME + 1] = v * costates @ self.a
@@ -199,7 +197,7 @@ def _price(price: Quadratic, w: Array) -> float:
 
 
 def _price_gradient(scenario: Scenario, price: Quadratic, w: Array) -> Array:
-    """Of the discounted expectation of ``price``, in the state."""
+    """Return the gradient, in the state ``w``, of the discounted expectation of ``price``."""
     discount_rate, gradient = scenario.costs.discount_rate, np.zeros(TIME + 1)
     gradient[MEAN_X] = price.linear + 2 * price.quadratic * w[MEAN_X]
     gradient[VAR_X] = price.quadratic
@@ -208,7 +206,7 @@ def _price_gradient(scenario: Scenario, price: Quadratic, w: Array) -> Array:
 
 
 def _chance(mean: float, variance: float, floor: float) -> tuple[float, float, float]:
-    """Pr{value >= floor}, and its derivatives in the mean and the variance."""
+    """Return Pr{value >= floor}, and its derivatives in the mean and the variance."""
     if variance <= 0:
         return float(mean >= floor), 0.0, 0.0
     score = (mean - floor) / variance**0.5

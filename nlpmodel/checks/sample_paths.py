@@ -1,4 +1,4 @@
-"""Sample paths of the original equations (1), (2) and (7), by exact Gaussian steps of (x, y)."""
+"""Monte Carlo simulation of equations (1), (2) and (7), by exact Gaussian steps of (x, y)."""
 
 import itertools
 from dataclasses import dataclass
@@ -16,19 +16,27 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.system import progress
 from nlpmodel.values import Array, Schedule, limits
 
-_BATCH = 16_384
-"""Paths are drawn this many at a time and only their sums are kept, which bounds the memory."""
-_KEPT_PATHS, _KEPT_NUMBERS = 500, 4_000_000
-_STEP = 0.05
-"""In decay times. Steps are exact at any length; only the chance of a crossing needs them short."""
-_MOST_STEPS = 400
-_UNEVEN_STEPS = 16
-"""The fewest in a stretch, where the clock is uneven or the costs stop at the limit."""
+
+@dataclass(frozen=True)
+class _Tuning:
+    batch: int = 16_384
+    """Paths are drawn this many at a time and only their sums are kept, which bounds the memory."""
+    kept_paths: int = 500
+    kept_points: int = 4_000_000
+    """A few paths are kept whole, within both these limits."""
+    step: float = 0.05
+    """A step spans this many decay times. Only the chance of a crossing needs it to be short."""
+    most_steps: int = 400
+    uneven_steps: int = 16
+    """A stretch has at least this many steps if the clock is uneven or the signal runs away."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """What the paths did, at each instant of a grid that has both sides of every jump."""
+    """Statistics of the simulated paths, on a time grid that has both sides of every jump."""
 
     times: Array
     predicted: Array  # instant, moment
@@ -38,76 +46,68 @@ class Sample:
     cost_mean: float
     cost_variance: float
     cost_range: tuple[float, float]
-    """That holds nine paths in ten, of the first batch."""
+    """These are the 5% and 95% quantiles of the cost, in the first batch of paths."""
     never_below: float
     enough_output: float
     failures: tuple[float, float]
-    """The mean and the variance of the number that a machine has."""
+    """These are the mean and the variance of a machine's number of failures."""
     kept: Array  # instant, (x, y), path
 
 
 class _Leg(NamedTuple):
-    """Steps that are alike: those of one stretch on an even clock, or else just one."""
+    """A run of identical steps: a whole stretch on an even clock, or else one step or overhaul."""
 
-    times: Array
-    """At the end of each step."""
+    times: Array  # at the end of each step
     weights: Array
-    """The discount factor at the start of each step, and at the end of the last."""
-    terms: Array
-    """For each wear factor of the grid, the fields of a ``_Step``."""
-    flowing: bool
-    running: float = 0.0
-    """The discounted running time of a step."""
-    upkeep: float = 0.0
-    """The price of its maintenance, for a unit of that."""
+    """These are the discount factors at the start of each step, and at the end of the last."""
+    terms: Array  # wear factor, field of a _Step
+    flowing: bool  # False for an overhaul
+    running: float = 0.0  # the discounted running time of a step
+    effort_price: float = 0.0  # the cost of maintenance for a unit of running time
 
 
 class _Step(NamedTuple):
-    """Each field is one number for all paths, or has one for each path."""
+    """The coefficients of one step, each shared by all paths or given for each.
+
+    The step is x' = persistence x + shift and y' = y + output_slope x + output_shift, plus noise
+    with the covariance (xx, xy, yy). Its expected cost, undiscounted, is a quadratic in x.
+    """
 
     persistence: Array
     shift: Array
-    harvest: Array
-    steady: Array
+    output_slope: Array
+    output_shift: Array
     xx: Array
     xy: Array
     yy: Array
-    """These three are the noise's covariance."""
     constant: Array
     linear: Array
     quadratic: Array
-    """These three give the step's expected cost from x at its start, before discounting."""
 
 
 @progress.of("Simulating")
 def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sample:
+    """Simulate ``paths`` machines that follow the schedule."""
     legs, machines = _legs(scenario, schedule, paths)
     predicted = integration.pooled(scenario, machines, mixture.grid(scenario.wear)[1])
     rng = np.random.default_rng(seed)
     # Sums of deviations from the prediction, so that the variances do not cancel.
     sums, totals = np.zeros((len(predicted), 6)), np.zeros(6)
-    kept = np.empty((len(predicted), 2, min(paths, _KEPT_PATHS, _KEPT_NUMBERS // len(predicted))))
-    for done in range(0, paths, _BATCH):
-        size, keep = min(_BATCH, paths - done), kept[..., :0] if done else kept
+    most_kept = min(paths, _TUNING.kept_paths, _TUNING.kept_points // len(predicted))
+    kept = np.empty((len(predicted), 2, most_kept))
+    for done in range(0, paths, _TUNING.batch):
+        size, keep = min(_TUNING.batch, paths - done), kept[..., :0] if done else kept
         with progress.of(f"{done:,} of {paths:,} machines"):
             cost, survival, y, failed = _batch(scenario, legs, predicted, rng, size, sums, keep)
         if not done:
             centre, (low, high) = float(cost.mean()), np.quantile(cost, [0.05, 0.95]).tolist()
         cost -= centre
-        enough = y >= _forgiving(scenario.requirements.min_output)
-        totals += (
-            cost.sum(),
-            (cost * cost).sum(),
-            survival.sum(),
-            enough.sum(),
-            failed.sum(),
-            failed @ failed,
-        )
+        enough = y >= _less_roundoff(scenario.requirements.min_output)
+        totals += [part.sum() for part in (cost, cost * cost, survival, enough, failed, failed**2)]
 
     dx, dy, xx, yy, xy, above = sums.T / paths
-    excess, square, never_below, enough_output, failures, failures_squared = (
-        totals / paths
-    ).tolist()
+    means = (totals / paths).tolist()
+    excess, square, never_below, enough_output, failures, failures_squared = means
     bessel = paths / (paths - 1)
     second = bessel * np.array([xx - dx * dx, yy - dy * dy, xy - dx * dy])
     return Sample(
@@ -135,13 +135,13 @@ def _batch(
     sums: Array,
     kept: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """Each path's cost, its chance of never having been below the floor, output and failures."""
-    costs, floor = scenario.costs, _forgiving(scenario.requirements.min_condition)
+    """Return each path's cost, chance of never falling below the floor, output and failures."""
+    costs, floor = scenario.costs, _less_roundoff(scenario.requirements.min_condition)
     instants, failures, runs_away = itertools.count(), np.zeros(size), scenario.signal.runs_away
     lowest = -runaway.furthest(scenario) if runs_away and scenario.wear else -np.inf
 
     def paid(x: Array) -> Array:
-        """The condition that the costs count."""
+        """Return the condition that is priced: a runaway's counts as no worse than the floor."""
         return np.maximum(x, floor) if runs_away else x
 
     def shocks(noise: tuple[Array, Array, Array]) -> tuple[Array, Array]:
@@ -150,20 +150,20 @@ def _batch(
 
     def record() -> None:
         instant = next(instants)
-        seen = np.maximum(x, lowest) if runs_away else x
-        dx, dy = seen - predicted[instant, MEAN_X], y - predicted[instant, MEAN_Y]
+        capped = np.maximum(x, lowest) if runs_away else x
+        dx, dy = capped - predicted[instant, MEAN_X], y - predicted[instant, MEAN_Y]
         sums[instant] += [part.sum() for part in (dx, dy, dx * dx, dy * dy, dx * dy, x >= floor)]
-        kept[instant] = seen[: kept.shape[2]], y[: kept.shape[2]]
+        kept[instant] = capped[: kept.shape[2]], y[: kept.shape[2]]
 
     z = np.clip(rng.standard_normal(size), -REACH, REACH) if scenario.wear else np.zeros(1)
-    own = mixture.interpolation(scenario.wear, z)  # each path has its own wear factor
+    to_paths = mixture.interpolation(scenario.wear, z)  # each path has its own wear factor
     first = integration.initial_states(scenario, z).T
     in_x, in_y = shocks(_cholesky(first[VAR_X], first[COV], first[VAR_Y]))
     x, y = first[MEAN_X] + in_x, first[MEAN_Y] + in_y
     cost, survival = np.zeros(size), (x >= floor).astype(float)
     record()
     for leg in legs:
-        step = _Step(*(leg.terms.T @ own))
+        step = _Step(*(leg.terms.T @ to_paths))
         noise = _cholesky(step.xx, step.xy, step.yy)
         for weight, next_weight in itertools.pairwise(leg.weights.tolist()):
             in_x, in_y = shocks(noise)
@@ -176,7 +176,7 @@ def _batch(
             if leg.flowing and runs_away:  # beyond the limit, the trapezoid rule will do
                 after = np.maximum(after, 1e30 * floor)
                 ends = (costs.operating(paid(x)) + costs.operating(paid(after))) / 2
-                beyond = weight * leg.running * (ends + leg.upkeep)
+                beyond = weight * leg.running * (ends + leg.effort_price)
                 spent = np.where(np.minimum(x, after) < floor, beyond, spent)
             cost += spent
             if not leg.flowing:
@@ -187,7 +187,7 @@ def _batch(
                 heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
                 survival *= -np.expm1(-2 * np.abs(step.persistence) / step.xx * heights)
             survival *= after >= floor
-            x, y = after, y + step.harvest * x + step.steady + in_y
+            x, y = after, y + step.output_slope * x + step.output_shift + in_y
             record()
     if scenario.horizon.window:
         return cost, survival, y, failures
@@ -196,17 +196,15 @@ def _batch(
 
 
 def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg], Array]:
-    """Read off the integrator's matrices; with the moments by wear factor and instant."""
+    """Return the legs, from the integrator's matrices, and moments by wear factor and instant."""
     costs, z = scenario.costs, mixture.grid(scenario.wear)[0]
-    spans, bend = Spans.of(scenario, schedule), scenario.machine.wear_exponent
-    speed = np.abs(
-        integration.drifts(scenario, spans.rates, mixture.factors(scenario.wear, np.array([2.0])))
-    )
-    decays = (
-        speed * spans.on_the_clock(scenario) * max(bend, 1) + costs.discount_rate * spans.durations
-    )
-    fewest = _UNEVEN_STEPS if bend != 1 or scenario.signal.runs_away else 2
-    counts = np.clip(np.ceil(decays / _STEP), fewest, _MOST_STEPS).astype(int)
+    spans, exponent = Spans.of(scenario, schedule), scenario.machine.wear_exponent
+    fast_wear = mixture.factors(scenario.wear, np.array([2.0]))
+    speed = np.abs(integration.drifts(scenario, spans.rates, fast_wear))
+    decays = speed * spans.on_the_clock(scenario) * max(exponent, 1)
+    decays += costs.discount_rate * spans.durations
+    fewest = _TUNING.uneven_steps if exponent != 1 or scenario.signal.runs_away else 2
+    counts = np.clip(np.ceil(decays / _TUNING.step), fewest, _TUNING.most_steps).astype(int)
     if counts.sum() * len(z) > limits.TIME_STEPS or int(counts.sum()) * paths > limits.PATH_STEPS:
         raise ScenarioError(
             f"{paths:,} paths of {counts.sum():,} steps are past the limit of "
@@ -219,17 +217,14 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
     jobs = zip(schedule.stops.tolist(), shares, fixed, strict=True)
     legs, states = [], [integration.initial_states(scenario, z)]
 
-    def advance(
-        matrices: Array, times: Array, prices: Array, flowing: bool, *upkeep: float
-    ) -> None:
+    def advance(matrices: Array, times: Array, prices: Array, flowing: bool, *rest: float) -> None:
         for _ in times:
             states.append((matrices @ states[-1][..., None])[..., 0])
         rows = [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y]
         columns = [MEAN_X, ONE, MEAN_X, *[ONE] * 4]
         weights = np.array([state[0, WEIGHT] for state in states[-len(times) - 1 :]])
-        legs.append(
-            _Leg(times, weights, np.hstack([matrices[:, rows, columns], prices]), flowing, *upkeep)
-        )
+        fields = np.hstack([matrices[:, rows, columns], prices])
+        legs.append(_Leg(times, weights, fields, flowing, *rest))
 
     starts = schedule.starts
     for k, count in enumerate(counts.tolist()):
@@ -237,31 +232,29 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
         times = np.linspace(starts[k], schedule.ends[k], count + 1)[1:]
         alike = (
             [(steps, times)]
-            if bend == 1
+            if exponent == 1
             else zip(steps.swapaxes(0, 1), times[:, None], strict=True)
         )
         for matrices, ends in alike:
-            running, time = (
-                matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]],
-                matrices[0, integration.W_TIME, WEIGHT],
-            )
+            running = matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]]
+            time = matrices[0, integration.W_TIME, WEIGHT]
             running[:, 0] += effort_prices[k] * time
             advance(matrices, ends, running, True, time, effort_prices[k])
         if schedule.overhauls[k]:
-            stop, share, more = next(jobs)
+            stop, share, fixed_cost = next(jobs)
             jump = np.tile(integration.overhaul_matrix(scenario, stop), (len(z), 1, 1))
             terms = share * np.array([price.constant, price.linear, price.quadratic])
-            prices = np.tile(terms + np.array([more, 0, 0]), (len(z), 1))
+            prices = np.tile(terms + np.array([fixed_cost, 0, 0]), (len(z), 1))
             advance(jump, starts[k + 1 : k + 2], prices, False)
     return legs, np.stack(states, axis=1)[..., :ONE]
 
 
 def _cholesky(xx: Array, xy: Array, yy: Array) -> tuple[Array, Array, Array]:
-    """Of covariances that may be singular."""
+    """Return the Cholesky factor's three entries, for 2 by 2 covariances that may be singular."""
     root = np.sqrt(np.maximum(xx, 0))
     cross = np.divide(xy, root, out=np.zeros_like(root), where=root > 0)
     return root, cross, np.sqrt(np.maximum(yy - cross * cross, 0))
 
 
-def _forgiving(floor: float) -> float:
+def _less_roundoff(floor: float) -> float:
     return floor - ROUNDOFF.level * abs(floor)

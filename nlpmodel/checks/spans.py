@@ -1,6 +1,7 @@
-"""Spans of time in a machine's life, and how far the clock of its wear goes over each.
+"""Spans of time in a machine's life, and how far its wear clock advances over each.
 
-This is the checks' own copy of the clock: ageing^n (k1 use age)^b / k1.
+The wear clock is the time scale on which wear has a constant rate. After n overhauls it reads
+ageing^n (k1 use age)^b / k1, with b the wear exponent. The model has its own copy of this formula.
 """
 
 from typing import NamedTuple
@@ -12,18 +13,18 @@ from nlpmodel.values import Array, Flags, Indices, Schedule
 
 
 class Spans(NamedTuple):
-    """Arrays of one shape."""
+    """Spans of constant maintenance rate. All four arrays have the same shape."""
 
     rates: Array
     durations: Array
     ages: Array
-    """At each one's start, since the last overhaul ended."""
+    """Each span starts this long after the last overhaul ended."""
     overhauls: Array
-    """Before each."""
+    """This many overhauls precede each span."""
 
     @classmethod
     def of(cls, scenario: Scenario, schedule: Schedule) -> "Spans":
-        """Its stretches."""
+        """Return a span for each stretch of the schedule."""
         first = scenario.first_start - scenario.wear_age
         restarts = np.append(first, schedule.starts[1:][schedule.overhauls[:-1]])
         ages = np.maximum(schedule.starts - restarts[schedule.intervals], 0)
@@ -34,7 +35,7 @@ class Spans(NamedTuple):
         return Spans(*(part[which] for part in self))
 
     def parts(self, first: Array | float, last: Array | float) -> "Spans":
-        """Between these fractions of each, which broadcast against the spans."""
+        """Return each span's part between two fractions, which broadcast against the spans."""
         ages, durations = self.ages + first * self.durations, (last - first) * self.durations
         return Spans(*np.broadcast_arrays(self.rates, durations, ages, self.overhauls))
 
@@ -42,26 +43,26 @@ class Spans(NamedTuple):
         return Spans(*map(np.ravel, self))
 
     def on_the_clock(self, scenario: Scenario) -> Array:
+        """Return how far the wear clock advances over each span."""
         if scenario.machine.wear_exponent == 1:
-            return np.asarray(scenario.machine.use * self._aged(scenario) * self.durations)
-        return self._reading(scenario, self.ages + self.durations) - self._reading(
-            scenario, self.ages
-        )
+            return np.asarray(scenario.machine.use * self._ageing(scenario) * self.durations)
+        ends = self.ages + self.durations
+        return self._clock_at(scenario, ends) - self._clock_at(scenario, self.ages)
 
     def lateness(self, scenario: Scenario) -> Array:
-        """The integral of (t - middle) d(clock), which is 0 for a clock that runs evenly."""
+        """Return the integral of (t - middle) d(clock), which is 0 if the clock runs evenly."""
         ends, power = self.ages + self.durations, scenario.machine.wear_exponent + 1
-        first, last = self._reading(scenario, self.ages), self._reading(scenario, ends)
+        first, last = self._clock_at(scenario, self.ages), self._clock_at(scenario, ends)
         return np.asarray(
             self.durations * (first + last) / 2 - (ends * last - self.ages * first) / power
         )
 
-    def _aged(self, scenario: Scenario) -> Array:
+    def _ageing(self, scenario: Scenario) -> Array:
         return np.asarray(scenario.overhaul.ageing**self.overhauls)
 
-    def _reading(self, scenario: Scenario, ages: Array) -> Array:
+    def _clock_at(self, scenario: Scenario, ages: Array) -> Array:
         machine = scenario.machine
         k1 = machine.degradation_rate
         return np.asarray(
-            self._aged(scenario) * (k1 * machine.use * ages) ** machine.wear_exponent / k1
+            self._ageing(scenario) * (k1 * machine.use * ages) ** machine.wear_exponent / k1
         )

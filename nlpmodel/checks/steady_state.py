@@ -1,6 +1,6 @@
-"""One cycle of a plant that has run for ever, by the integrator's matrices.
+"""Check the cycle that a machine settles into when it is overhauled at a fixed period for ever.
 
-The steady state is found by running 2^50 cycles, so nothing here solves for it.
+The cycle's matrix is raised to the power 2^50, so no fixed-point formula is shared with the model.
 """
 
 from dataclasses import dataclass
@@ -23,14 +23,14 @@ class SteadyState:
     period: float
     effort: float
     cost_parts: dict[str, float]
-    """For a unit of time."""
+    """Each part is a cost for one unit of time."""
     probability: float
-    """Of keeping the floor, at the worst instant."""
+    """The condition is above the floor with this probability at the worst instant."""
     level: float
-    """The highest floor that holds with the probability asked for."""
+    """This is the highest floor that holds with the required probability."""
     restored: float
     worn: float
-    """The mean condition after an overhaul, and before one."""
+    """The mean condition is ``restored`` just after an overhaul, and ``worn`` just before."""
 
     @property
     def cost(self) -> float:
@@ -38,9 +38,10 @@ class SteadyState:
 
 
 def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> SteadyState | None:
-    """For a falling scenario without discounting, at the pace that follows so many ``overhauls``.
+    """Return the steady state at the rate of wear that follows this many ``overhauls``.
 
-    None if the condition grows without end. A runaway that does is only a machine that is lost.
+    The scenario must have a falling condition and no discounting. Return None if the condition
+    grows without bound, unless the signal is a runaway, which then counts as past its limit.
     """
     z, weights = mixture.grid(scenario.wear)
     running, costs = period - scenario.overhaul.duration, scenario.costs

@@ -1,16 +1,16 @@
-"""Which machines have never been below the floor, carried from one instant to the next.
+"""Propagate the probability that the condition has never been below the floor, by quadrature.
 
-At each instant the condition is measured in its own standard deviations from its own mean, so
-it is a standard normal y. What is carried is
+At each instant the condition is measured in its own standard deviations from its own mean, so it is
+a standard normal y. The function that is propagated is
 
     q(y) = Pr{never below so far | y}
 
-Given y, the value x at the instant before is normal with mean rho y and deviation
-sigma = sqrt(1 - rho^2). So one step is
+Given y, the value x at the instant before is normal with mean rho y and deviation sigma = sqrt(1 -
+rho^2). So one step is
 
     q'(y) = integral of density(x; rho y, sigma) q(x) (1 - crossing(x, y)) dx
 
-The quadrature is laid under that kernel, so the noise may be as narrow as it likes. q is a
+The quadrature nodes follow that Gaussian kernel, so the noise can be arbitrarily small. q is a
 polynomial on each of a few panels, which follow its features from step to step.
 """
 
@@ -26,60 +26,60 @@ from nlpmodel.values import Array, Indices, normal
 LOWEST, HIGHEST = -8.5, 7.5
 _POINTS = 6
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
-_FROM_VALUES = np.linalg.inv(np.vander(_NODES))
-_UNDER_A_KERNEL = np.array([-6.5, -3.8, -1.8, 0, 1.8, 3.8, 6.5])
-_IN_A_LAYER = np.array([3.0, 12.0])
+_TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES))
+_KERNEL_CUTS = np.array([-6.5, -3.8, -1.8, 0, 1.8, 3.8, 6.5])
+_LAYER_CUTS = np.array([3.0, 12.0])
 _WIDEST_PANEL = 2.7
 
 
 class Bridge(NamedTuple):
-    """The way between two instants, on which the floor can be crossed unseen."""
+    """The path between two instants, which can dip below the floor though both ends are above."""
 
     crossing: Callable[[Array, Array], Array]
-    """Its chance, given the values at both instants."""
+    """This gives the probability of such a dip, from the values at both instants."""
     layer: float
-    """Over about this distance from the floor, that chance dies away at the later instant."""
+    """That probability dies away within this distance of the floor at the later instant."""
     layer_before: Callable[[Array], Array]
-    """The same at the earlier instant, given the later value."""
+    """This gives the same boundary layer's width at the earlier instant, from the later value."""
 
 
 @dataclass(frozen=True, eq=False)
 class Survivors:
     edges: Array
-    """Of the panels. Below the first q is 0, and above the last it stays as it is."""
+    """These are the panels' edges. q is 0 below the first, and constant above the last."""
     values: Array  # panel, Gauss point
 
     @classmethod
     def above(cls, floor: float, share: float = 1.0) -> "Survivors":
-        """The same ``share`` of machines at every value above the floor."""
+        """Return the q that equals ``share`` above the floor and 0 below it."""
         edges = np.array([min(max(floor, LOWEST), HIGHEST - 1), HIGHEST])
         return cls(edges, np.full((1, _POINTS), share if floor < HIGHEST - 1 else 0.0))
 
     @property
     def share(self) -> float:
-        """Of all machines."""
-        return float(self._smoothed(np.zeros(1), 0.0, 1.0, None)[0])
+        """Return the probability of never having been below the floor, which is E[q(y)]."""
+        return float(self._integral(np.zeros(1), 0.0, 1.0, None)[0])
 
     def __call__(self, y: Array) -> Array:
         return np.where(y >= self.edges[0], self._on_panels(y, y), 0.0)
 
     def _on_panels(self, inside: Array, y: Array) -> Array:
-        """q at each column of ``y``, from the panel that holds that element of ``inside``."""
+        """Evaluate q at each column of ``y``, on the panel that holds that entry of ``inside``."""
         panel = self.edges[1:-1].searchsorted(inside)
         left, right = self.edges[panel], self.edges[panel + 1]
         t = np.minimum((y - (left + right) / 2) * (2 / (right - left)), 1)
-        first, *others, last = (_FROM_VALUES @ self.values.T).take(panel, axis=1)
-        found: Array = first * t
+        first, *others, last = (_TO_COEFFICIENTS @ self.values.T).take(panel, axis=1)
+        q: Array = first * t
         for coefficients in others:  # Horner's rule, in place
-            found += coefficients
-            found *= t
-        found += last
-        return found
+            q += coefficients
+            q *= t
+        q += last
+        return q
 
     def carried(
         self, rho: float, sigma: float, floor: float, bridge: Bridge | None = None
     ) -> "Survivors":
-        """To the next instant, and above its floor."""
+        """Return q at the next instant, where the standardised floor is ``floor``."""
         if rho < 1e-9 and bridge is None:
             return Survivors.above(floor, self.share)
         rho = max(rho, 1e-9)
@@ -88,13 +88,13 @@ class Survivors:
             return Survivors.above(low)
         edges = self._next_edges(low, rho, sigma, bridge.layer if bridge and low == floor else 0.0)
         y = (edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * (_NODES + 1) / 2).ravel()
-        values = self._smoothed(y, rho, sigma, bridge) if sigma > 1e-12 else self(y)
+        values = self._integral(y, rho, sigma, bridge) if sigma > 1e-12 else self(y)
         values = np.maximum(values, 0).reshape(-1, _POINTS)
         empty = int((values.max(axis=1) >= 1e-11 * values.max()).argmax())
         return Survivors(edges[empty:], values[empty:])
 
     def _next_edges(self, low: float, rho: float, sigma: float, layer: float) -> Array:
-        """The old ones, less those that the noise has blurred; and new ones at both fronts."""
+        """Keep the edges that the noise has not blurred; add some at the old and new floors."""
         first, *old, _ = self.edges.tolist()
         front = [first + sigma * k for k in (-4.2, -2.1, 0, 2.1, 4.2, 6.5)]
         kept = [low]
@@ -109,10 +109,10 @@ class Survivors:
             filled += [start + (edge - start) * k / count for k in range(1, count)] + [edge]
         return np.array(filled)
 
-    def _smoothed(self, y: Array, rho: float, sigma: float, bridge: Bridge | None) -> Array:
-        """The integral, for each y. Its weights are scaled to the kernel's exact mass."""
+    def _integral(self, y: Array, rho: float, sigma: float, bridge: Bridge | None) -> Array:
+        """Return q'(y) for each y, with the weights scaled to the kernel's exact mass."""
         centre, low = rho * y, self.edges[0]
-        row, middle, half = self._under_kernels(y, centre, sigma, bridge)
+        row, middle, half = self._quadrature_panels(y, centre, sigma, bridge)
         x = middle + half * _NODES[:, None]  # Gauss point, panel
         kernel = np.exp(-0.5 / sigma**2 * (x - centre[row]) ** 2)
         kept = kernel * self._on_panels(middle, x)
@@ -121,16 +121,16 @@ class Survivors:
         total, mass = (np.bincount(row, half * (_WEIGHTS @ f), len(y)) for f in (kept, kernel))
         return normal.cdfs((centre - low) / sigma) * total / np.maximum(mass, 1e-300)
 
-    def _under_kernels(
+    def _quadrature_panels(
         self, y: Array, centre: Array, sigma: float, bridge: Bridge | None
     ) -> tuple[Indices, Array, Array]:
-        """Panels on which the integrand is smooth: the y of each, its middle and half its width."""
+        """Split each integral into smooth panels; return their y index, middle and half-width."""
         low, centre = self.edges[0], centre[:, None]
         bottom = np.maximum(centre - 6.5 * sigma, low)
         top = np.maximum(centre + 6.5 * sigma, low + 2 * sigma)
-        cuts = [centre + sigma * _UNDER_A_KERNEL, self.edges[None, :-1].repeat(len(y), 0), top]
+        cuts = [centre + sigma * _KERNEL_CUTS, self.edges[None, :-1].repeat(len(y), 0), top]
         if bridge:
-            cuts.append(low + bridge.layer_before(y)[:, None] * _IN_A_LAYER)
+            cuts.append(low + bridge.layer_before(y)[:, None] * _LAYER_CUTS)
         edges = np.minimum(np.maximum(np.concatenate(cuts, axis=1), bottom), top)
         edges.sort()
         left, right = edges[:, :-1], edges[:, 1:]

@@ -1,9 +1,9 @@
-"""The verdict on a schedule: its cost, its probabilities over continuous time, and all bounds."""
+"""Verify a schedule: recompute its cost and probabilities in continuous time, and test bounds."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,24 +12,24 @@ from nlpmodel.checks.additions import Additions, Outcome
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
 from nlpmodel.scenario import Scenario, falling
-from nlpmodel.values import Array, Schedule, words
+from nlpmodel.values import Array, Schedule, units, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
     scenario: Scenario
-    """As a falling condition, like every level here."""
+    """The scenario is restated with a falling condition, and every level here refers to that."""
     schedule: Schedule
     tolerance: Tolerance
     course: Course
     condition: Chance
-    """Where only the whole life has a requirement, this is held to that, which implies it."""
+    """If only never_below_probability is required, each instant must reach it too."""
     output: Chance
     added: Outcome | None = None
-    """Of a researcher's own constraints and costs."""
+    """This holds the values of any constraints and costs that the user added."""
     waived: int = 0
-    """For an overdue machine: the stretches before its first job, whose condition is not judged."""
+    """The condition is not judged in this many stretches, before an overdue machine's first job."""
 
     @property
     def cost_parts(self) -> dict[str, float]:
@@ -40,7 +40,7 @@ class Verification:
         return sum(self.cost_parts.values())
 
     def terminal_cost(self, long_run_cost: float) -> float:
-        """Of a machine that is overhauled at the schedule's end, and runs on at this cost."""
+        """Return the cost of a last overhaul, less ``long_run_cost`` a unit past horizon.min."""
         costs, stop = self.scenario.costs, self.scenario.overhaul.duration
         price = float(integration.at_the_ends(self.scenario, self.course, costs.overhaul)[-1])
         beyond = self.schedule.replacement + stop - self.scenario.horizon.min
@@ -48,7 +48,7 @@ class Verification:
 
     @property
     def prices(self) -> Array:
-        """What each overhaul is expected to be charged, with no discounting and no set-up."""
+        """Return each overhaul's expected price, without discounting or set-up."""
         scenario, jobs = self.scenario, self.schedule.overhauls
         discounted = integration.at_the_ends(scenario, self.course, scenario.costs.overhaul)[jobs]
         weights = self.course.states[jobs, -1, integration.WEIGHT].clip(min=1e-300)
@@ -68,46 +68,46 @@ class Verification:
 
     @cached_property
     def never_below(self) -> float:
-        """It takes longer than all the rest, so it waits until it is asked for."""
+        """Return Pr{never below the floor}. It is slow, so it is computed only on demand."""
         forgiven = chances.forgiven_level(self.scenario, self.tolerance.level)
         with np.errstate(all="ignore"):
             judged = self.schedule.since(self.waived), self.course.since(self.waived)
-            found = whole_life.never_below(self.scenario, *judged, forgiven)
-        return min(found, self.condition.probability) if self.tolerance == ROUNDOFF else found
+            chance = whole_life.never_below(self.scenario, *judged, forgiven)
+        return min(chance, self.condition.probability) if self.tolerance == ROUNDOFF else chance
 
     @cached_property
     def expected_failures(self) -> float:
-        """The overhauls, with the replacement, that find the condition beyond its limit."""
+        """Return the sum of Pr{x < floor} over the overhauls and the replacement."""
         with np.errstate(all="ignore"):
             return float(self.course.failures(self.scenario, self.schedule)[0].sum())
 
     @property
     def whole_life(self) -> Chance | None:
-        """The requirement never to fall below the floor, if there is one."""
+        """Return the verdict on requirements.never_below_probability, or None if it is not set."""
         if (required := self.scenario.requirements.never_below_probability) is None:
             return None
         met = self.never_below >= required
-        floor, level, found = self.condition.floor, self.condition.level, self.never_below
-        binding = met and chances.binds(found, required, level, floor)
-        return Chance(found, required, floor, level, self.schedule.replacement, met, binding)
+        floor, level, chance = self.condition.floor, self.condition.level, self.never_below
+        binding = met and chances.binds(chance, required, level, floor)
+        return Chance(chance, required, floor, level, self.schedule.replacement, met, binding)
 
     @cached_property
     def violations(self) -> tuple[str, ...]:
-        found = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
+        faults = list(_broken_bounds(self.scenario, self.schedule, self.tolerance))
         if self.scenario.calendar or self.scenario.has_dates or self.scenario.overhaul.booked:
-            found += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
-        found += [charges.overrun_in_words(use, self.scenario.currency) for use in self.overruns]
+            faults += calendar.broken_rules(self.scenario, self.schedule, self.tolerance.time)
+        faults += [charges.overrun_in_words(use, self.scenario.currency) for use in self.overruns]
         if self.added:
-            found += self.added.violations(self.scenario.origin.overhauls)
+            faults += self.added.violations(self.scenario.origin.overhauls)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
-            found.append("The condition or the cost grows past what a number can hold.")
+            faults.append("The condition or the cost grows past what a number can hold.")
         restored = self.restored[bool(self.waived) :]
-        return (*found, *self.unmet, *beyond_limits(self.scenario, restored, self.tolerance))
+        return (*faults, *self.unmet, *beyond_limits(self.scenario, restored, self.tolerance))
 
     @property
     def unmet(self) -> tuple[str, ...]:
-        """Of the requirements on the condition and the output."""
-        found, signal = [], self.scenario.signal
+        """Return a sentence for each unmet requirement on the condition or the output."""
+        faults, signal = [], self.scenario.signal
         limit = f"{signal.value(self.condition.floor):g}"
         for name, chance, claim in (
             ("condition", self.condition, f"{signal.at_least} {limit}"),
@@ -115,26 +115,26 @@ class Verification:
         ):
             if not chance.met and self.scenario.value(f"requirements.{name}_probability"):
                 reached, required = distinct(chance.probability, chance.required)
-                found.append(
+                faults.append(
                     f"The {name} is {claim} with probability {reached} at time "
                     f"{chance.time:g}; requirements.{name}_probability asks for {required}."
                 )
         if (life := self.whole_life) and not life.met:
             reached, required = distinct(life.probability, life.required)
-            found.append(
+            faults.append(
                 f"The condition never {signal.falls} {limit} with probability {reached}; "
                 f"requirements.never_below_probability asks for {required}."
             )
-        return tuple(found)
+        return tuple(faults)
 
     @property
     def restored(self) -> Array:
-        """The mean condition after each overhaul."""
+        """Return the mean condition after each overhaul."""
         return self.course.states[1:, 0, integration.MEAN_X][self.schedule.overhauls[:-1]]
 
     @property
     def reached(self) -> dict[str, float]:
-        """For each requirement's key, the strictest value that this schedule meets."""
+        """Return the strictest value that this schedule meets, for each requirement's key."""
         life = self.whole_life
         return {
             "horizon.min": self.schedule.replacement,
@@ -148,7 +148,7 @@ class Verification:
 
 
 def beyond_limits(scenario: Scenario, restored: Array, tolerance: Tolerance) -> Iterator[str]:
-    """The limits on each overhaul, given the mean condition after each."""
+    """Yield a sentence if a mean condition in ``restored`` passes overhaul.max_restored."""
     best, signal = scenario.overhaul.max_restored, scenario.signal
     if best is None:
         return
@@ -169,7 +169,7 @@ def verify(
     *,
     overdue: bool = False,
 ) -> Verification:
-    """If the machine is ``overdue``, its condition is judged from its first overhaul on."""
+    """Check a schedule. An ``overdue`` machine's condition counts from its first overhaul on."""
     scenario, waived = falling(scenario), schedule.first_restart if overdue else 0
     with np.errstate(all="ignore"):  # an overflow is reported as a violation
         course = integration.integrate(scenario, schedule)
@@ -181,7 +181,7 @@ def verify(
 
 
 def distinct(first: float, second: float) -> tuple[str, str]:
-    """Two numbers, with enough digits to tell them apart."""
+    """Format two numbers with enough digits to tell them apart."""
     digits = next((d for d in range(4, 17) if f"{first:.{d}g}" != f"{second:.{d}g}"), 17)
     return f"{float(f'{first:.{digits}g}'):.{max(digits, 12)}g}", f"{second:.12g}"
 
@@ -196,23 +196,24 @@ def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance)
         ) + f" {RATE_NOT_EFFORT}" * bool(rates.max() >= scenario.machine.degradation_rate)
 
     end, horizon = schedule.replacement, scenario.horizon
+    span = partial(units.span, label=scenario.time_unit, digits=9)
     stops = np.append(schedule.overhaul_times, end)
     gaps = stops - np.append(scenario.running_since, stops[:-1] + schedule.downtime)
     least = scenario.overhaul.min_gap
     if window := scenario.window_end:  # the last interval goes on
         gaps[-1] = math.inf
         if abs(end - window) > max(tolerance.time, 1e-12) * window:
-            yield f"The schedule ends at {end:.9g}, and horizon.window at {window:.9g}."
+            yield f"The schedule ends at {span(end)}, and horizon.window at {span(window)}."
     wrong = np.flatnonzero(~(gaps >= least - tolerance.time * stops))
     if wrong.size:
         yield (
-            f"Interval {scenario.origin.overhauls + wrong[0] + 1} lasts {gaps[wrong[0]]:.9g}; "
-            f"overhaul.min_gap is {least:.9g}{_others(wrong.size)}."
+            f"Interval {scenario.origin.overhauls + wrong[0] + 1} lasts {span(gaps[wrong[0]])}; "
+            f"overhaul.min_gap is {span(least)}{_others(wrong.size)}."
         )
     if not end >= horizon.min * (1 - tolerance.time):
-        yield f"The replacement is at {end:.9g}, before horizon.min, {horizon.min:.9g}."
+        yield f"The replacement is at {span(end)}, before horizon.min, {span(horizon.min)}."
     if horizon.max is not None and end > horizon.max * (1 + tolerance.time):
-        yield f"The replacement is at {end:.9g}, after horizon.max, {horizon.max:.9g}."
+        yield f"The replacement is at {span(end)}, after horizon.max, {span(horizon.max)}."
 
     count, allowed = scenario.origin.overhauls + len(gaps) - 1, scenario.counts
     if count not in allowed:

@@ -103,7 +103,7 @@ def test_the_least_gap_counts_running_time_only():
         ).violations
 
     assert violations(32) == ()
-    assert "Interval 2 lasts 14;" in violations(31)[0]
+    assert "Interval 2 lasts 14 units of time;" in violations(31)[0]
     with pytest.raises(nlpmodel.ScenarioError, match=r"after it starts, at 17.*overhaul\.duration"):
         violations(16)
 
