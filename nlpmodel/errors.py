@@ -13,7 +13,7 @@ class NlpModelError(Exception):
 
 
 class ScenarioError(NlpModelError, ValueError):
-    """Bad input: a scenario, a schedule, a log or an option. One problem a line.
+    """A scenario, schedule, log or option is bad. The message has a line for each problem.
 
     ``result`` is None, or a fleet's plan or forecast if the problems concern only some machines.
     """
@@ -32,37 +32,37 @@ class Notice(UserWarning):
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Why there is no plan."""
+    """The reasons why there is no plan, and the changes that would give one."""
 
     status: str
-    """``infeasible``, ``unbounded``, ``violated`` (by a fixed beta or by collocation nodes),
-    ``below_floor`` or ``no_steady_state``."""
+    """This is ``infeasible``, ``unbounded``, ``violated`` (by a fixed beta or by collocation
+    nodes), ``below_floor`` or ``no_steady_state``."""
     proven: bool
-    """True for a bound that no plan can beat, False for a search that found nothing."""
+    """This is True if a bound rules out every plan, and False if a search merely found none."""
     requirements: tuple[str, ...]
-    """The requirements that cannot be met: ``condition``, ``output``, ``horizon``, ``calendar``,
+    """These requirements cannot be met: ``condition``, ``output``, ``horizon``, ``calendar``,
     ``crews``, ``budget``, or the names of added constraints."""
     findings: tuple[str, ...]
     reachable: dict[str, float] = field(default_factory=dict)
-    """For a scenario key, the most that a verified plan reached."""
+    """This maps a scenario key to the strictest value that a verified plan met."""
     remedies: tuple[dict[str, Any], ...] = ()
-    """Changes for ``Scenario.replace``, each of which has a verified plan."""
+    """Each is a set of changes for ``Scenario.replace`` that gives a verified plan."""
 
     def __str__(self) -> str:
         changes = [
-            "  " + " ".join(f"--set {key}={_typed(value)}" for key, value in remedy.items())
+            "  " + " ".join(f"--set {key}={_shell_value(value)}" for key, value in remedy.items())
             for remedy in self.remedies
         ]
         heading = ["Each of these changes gives a plan:"] if changes else []
         return "\n".join([*self.findings, *heading, *changes])
 
 
-def _typed(value: Any) -> str:
-    """As it follows ``--set KEY=`` in a shell."""
+def _shell_value(value: Any) -> str:
+    """Return ``value`` as it is typed after ``--set KEY=`` in a shell."""
 
     def toml(part: Any) -> str:
         if isinstance(part, dict):
-            return "{" + ", ".join(f"{name} = {toml(own)}" for name, own in part.items()) + "}"
+            return "{" + ", ".join(f"{name} = {toml(item)}" for name, item in part.items()) + "}"
         if isinstance(part, list | tuple):
             return f"[{', '.join(map(toml, part))}]"
         if isinstance(part, int | float):
@@ -75,8 +75,8 @@ def _typed(value: Any) -> str:
 class InfeasibleError(NlpModelError):
     """There is no plan to give. ``diagnosis`` says why.
 
-    ``plan`` is None, or a Plan that is for study and is no solution of the scenario: the one that
-    a fixed transcription ended on, or the recovery of a machine that is below its floor today.
+    ``plan`` is None, or a Plan for study that does not meet the scenario: the NLP's result with a
+    fixed beta or fixed nodes, or the recovery of a machine that is below its floor today.
     """
 
     exit_code = 3

@@ -6,17 +6,19 @@ from typing import Any, Literal, NamedTuple
 
 
 class Say(NamedTuple):
+    """A piece of text, with a tone that sets its style in HTML."""
+
     text: str
     tone: Literal["plain", "lead", "note", "warning", "fault"] = "plain"
     apart: bool = False
-    """Whether it starts a paragraph."""
+    """If this is true, the text starts a new paragraph."""
 
 
 class Listing(NamedTuple):
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
     most: int = 14
-    """Of more rows than this, an answer leaves out the middle ones."""
+    """A table with more rows than this is shortened by leaving out the middle ones."""
 
     @property
     def folded(self) -> list[tuple[str, ...]]:
@@ -34,13 +36,13 @@ def paragraph(sentences: Iterable[str]) -> Iterator[Say]:
 
 
 def remarks(warnings: Iterable[str], notes: Iterable[str] = ()) -> Iterator[Say]:
-    """The warnings come last, where they are seen."""
+    """Yield the notes and then the warnings, which are most easily seen at the end."""
     yield from (Say(f"Note: {note}", "note", k == 0) for k, note in enumerate(notes))
     yield from (Say(f"Warning: {warning}", "warning", True) for warning in warnings)
 
 
 def text(block: Block) -> str:
-    """A table is padded by hand, since a narrow terminal must not cut a number short."""
+    """Return a block as plain text. Tables ignore the terminal's width, so no number is cut."""
     if isinstance(block, Say):
         return "\n" * block.apart + block.text
     rows = [block.header, *block.folded]
@@ -50,13 +52,15 @@ def text(block: Block) -> str:
 
 
 def html(block: Block, *, folded: bool = True) -> str:
-    """Users' text is escaped."""
+    """Return a block as HTML, with its text escaped. ``folded`` shortens a long table."""
     if isinstance(block, Say):
-        said = escape(block.text)
+        escaped = escape(block.text)
         if block.tone in ("plain", "note"):
-            return f"<p>{said}</p>" if block.tone == "plain" else f'<p class="small">{said}</p>'
+            return (
+                f"<p>{escaped}</p>" if block.tone == "plain" else f'<p class="small">{escaped}</p>'
+            )
         box = "answer" if block.tone == "lead" else "warning"
-        return f'<div class="{box}"><p><strong>{said}</strong></p></div>'
+        return f'<div class="{box}"><p><strong>{escaped}</strong></p></div>'
     head = "".join(f'<th scope="col">{escape(title)}</th>' for title in block.header)
     rows = "".join(
         f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>\n"
@@ -67,7 +71,7 @@ def html(block: Block, *, folded: bool = True) -> str:
 
 
 class Shown:
-    """Something that prints itself, and shows in a notebook."""
+    """The base of results that print as text and display as HTML in a notebook."""
 
     def _blocks(self) -> Iterable[Block]:
         return ()
@@ -80,9 +84,10 @@ class Shown:
         return f'<div class="tex2jax_ignore mathjax_ignore">\n{content}\n</div>'
 
     def figures(self) -> dict[str, Any]:
-        """Its matplotlib figures by name. Nothing is written."""
+        """Return the matplotlib figures by name, without writing any file."""
         return {}
 
 
 def of(shown: Shown) -> list[Block]:
+    """Return a result's blocks, without its empty tables."""
     return [block for block in shown._blocks() if isinstance(block, Say) or block.rows]

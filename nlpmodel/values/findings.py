@@ -18,12 +18,12 @@ class Estimate(NamedTuple):
 @dataclass(frozen=True)
 class BesidePractice:
     cost: float
-    """Of today's practice, counted as the plan's is."""
+    """This is the cost of today's practice, counted in the same way as the plan's."""
     cost_parts: dict[str, float]
     saving: float
     saving_parts: dict[str, float]
     violations: tuple[str, ...]
-    """The requirements that today's practice breaks."""
+    """Each sentence names a requirement that today's practice breaks."""
 
     @classmethod
     def of(
@@ -49,10 +49,10 @@ class Gradient:
 @dataclass(frozen=True, eq=False)
 class GradientsRecord:
     cost: Gradient
-    """g0, equation (47)."""
+    """This is g0, equation (47)."""
     condition: Gradient | None
-    """g1, the integral in (49); add beta for the left-hand side."""
+    """This is g1, the integral in (49). Add beta to get the left-hand side."""
     output: Gradient | None
-    """g2, the probability in (46)."""
+    """This is g2, the probability in (46)."""
     notes: tuple[str, ...] = ()
-    """What lies outside the theorem, and why one of the two above is None."""
+    """These say what the theorem does not cover, and why a gradient is None."""

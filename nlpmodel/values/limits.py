@@ -1,4 +1,4 @@
-"""Sizes well above real use, past which input is refused at once."""
+"""Upper limits on the size of input. They lie well above real use; larger input is refused."""
 
 from numbers import Integral
 
@@ -34,7 +34,7 @@ MAGNITUDE = 1e50
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
-    """``value`` as an int, or an error that names the setting and its range."""
+    """Return ``value`` as an int, or raise an error that names the setting and its range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise ScenarioError(f"{name} is {value!r}; give a whole number from {low} to {high:,}.")
     return int(value)

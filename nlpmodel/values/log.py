@@ -1,4 +1,4 @@
-"""A condition log, cleaned: what was read and done to each machine, in order."""
+"""A cleaned condition log: each machine's readings and the work done on it, in time order."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from nlpmodel.values import units, words
 from nlpmodel.values.schedule import Array, Flags, Indices
 
 UNNAMED = "the machine"
-"""The name of the one machine in a log that gives none."""
+"""A log that names no machine has one machine, with this name."""
 
 
 def moment(start: datetime | None, unit: str | None, time: float, digits: int = 6) -> str:
@@ -32,72 +32,72 @@ class Work(Enum):
 
 @dataclass(frozen=True)
 class Entry:
-    """The row that records a piece of work, and what speaks for it or against it."""
+    """The record of one piece of work, with the evidence on whether it was really done."""
 
     place: str
-    """Its file and line."""
+    """This names the record's file and line."""
     label: str
-    """Its machine and time, by which the options ``done`` and ``not_done`` name it."""
+    """The options ``done`` and ``not_done`` name the work by this: its machine and time."""
     machine: str = ""
     ordered: bool = False
-    """Whether it is a work order, rather than a row of the log."""
+    """This is true for a work order, and false for a row of the log."""
     vouched: bool = False
-    """Whether the user has said that it was done."""
+    """This is true if the user has confirmed that the work was done."""
     doubt: str | None = None
-    """What its row says that no order before it says, where no reading follows it."""
+    """This says how the order differs from earlier ones. It is raised if no reading follows."""
     during: tuple[tuple[float, float], ...] = ()
-    """The time and the value of each reading between its start and its end."""
+    """These are the (time, value) readings between the work's start and its end."""
     end: str | None = None
-    """The title of the column that gave its end."""
+    """This is the title of the column that gave the work's end."""
     dates: tuple[str, ...] = ()
-    """The titles of its other columns of dates."""
+    """These are the titles of the record's other date columns."""
     shown: bool = False
-    """Whether the readings jump there."""
+    """This is true if the readings jump at the time of the work."""
     questioned: bool = False
-    """Whether the user has been asked if it was done."""
+    """This is true if the user has been asked whether the work was done."""
     work: Work = Work.OVERHAUL
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One machine. A row is a reading or a piece of work, or neither if it only sets the rate."""
+    """One machine's rows. Each is a reading, a piece of work, or only a change of the rate."""
 
     name: str
     times: Array
     readings: Array
-    """NaN in a row that has none."""
+    """A row without a reading holds NaN."""
     overhauls: Flags
     rates: Array
-    """The maintenance rate from each row on."""
+    """Each maintenance rate applies from its row on."""
     stops: Array | None = None
-    """How long each row's work took, where the log says."""
+    """Each row's work took this long, where the log says so."""
     steps: tuple[float, ...] = ()
-    """The times of the readings that follow a step which no overhaul explains."""
+    """The readings at these times follow a restoration that no recorded overhaul explains."""
     jumps: tuple[float, ...] = ()
-    """The same for any other sudden change, which unlike a step leaves the age of wear as it is."""
+    """These times follow any other sudden change. Unlike a step, it does not reset the wear age."""
     outliers: tuple[tuple[float, float], ...] = ()
-    """The time and the value of each reading that was set aside."""
+    """These (time, value) readings were set aside as outliers."""
     suspect: tuple[float, ...] = ()
-    """The times of readings that lie as far off, but that no later reading contradicts."""
+    """The readings at these times look like outliers, but no later reading contradicts them."""
     entries: NDArray[np.object_] | None = None
-    """Each row's Entry, or None."""
+    """Each row has an Entry if it records work, and otherwise None."""
     meter: tuple[Array, Array] | None = None
-    """Times, and how long the machine had been in use by each, in the same unit."""
+    """These are the hour meter's times and readings, both in the log's unit of time."""
 
     @property
     def recorded(self) -> list[tuple[int, Entry]]:
-        """The overhauls that a file records, with their rows."""
+        """Return (row, entry) for each overhaul that a file records."""
         return [(row, entry) for row, entry in self.work if self.overhauls[row]]
 
     @cached_property
     def work(self) -> list[tuple[int, Entry]]:
-        """All the work that a file records, with its rows."""
+        """Return (row, entry) for all the work that a file records."""
         entries = np.empty(0) if self.entries is None else self.entries
         return [(k, entries[k]) for k in np.flatnonzero(entries.astype(bool)).tolist()]
 
     @property
     def renewals(self) -> list[tuple[int, Entry]]:
-        """The overhauls and the replacements, which the readings should show."""
+        """Return (row, entry) for the overhauls and replacements, which readings should show."""
         return [(row, entry) for row, entry in self.work if entry.work is not Work.BREAKDOWN]
 
     def rows_of(self, kind: Work) -> list[int]:
@@ -105,13 +105,12 @@ class History:
 
     @property
     def worked_on(self) -> Flags:
-        """For each row: whether it is an overhaul, a replacement or a breakdown."""
-        return (
-            self.overhauls if self.entries is None else self.overhauls | self.entries.astype(bool)
-        )
+        """Return whether each row is an overhaul, a replacement or a breakdown."""
+        recorded = False if self.entries is None else self.entries.astype(bool)
+        return self.overhauls | recorded
 
     def without_work(self, rows: list[int]) -> "History":
-        """As if the work in these rows had not been done."""
+        """Return the history as if the work in these rows had not been done."""
         if not rows or self.entries is None:
             return self
         undone = np.isin(np.arange(len(self.times)), rows)
@@ -125,7 +124,7 @@ class History:
 
     @property
     def lives(self) -> list["History"]:
-        """One for each machine that has had this name. A later one opens with its replacement."""
+        """Split the history at its replacements. Each later life opens with its replacement."""
         ends = [0, *(row for row in self.rows_of(Work.REPLACEMENT) if row), len(self.times)]
         if len(ends) == 2:
             return [self]
@@ -133,7 +132,7 @@ class History:
 
     @property
     def installed(self) -> float | None:
-        """If it opens with a replacement: when the new machine started to run."""
+        """Return when the new machine began to run, or None unless row 0 is a replacement."""
         if self.rows_of(Work.REPLACEMENT)[:1] != [0]:
             return None
         return float(self.times[0] + (0 if self.stops is None else np.nan_to_num(self.stops[0])))
@@ -144,7 +143,7 @@ class History:
         return replace(self, **kept)
 
     def with_added(self, times: Array, *, overhauls: bool) -> "History":
-        """With a row at each of these times, after any that are there."""
+        """Return the history with a new row at each of these times, after any already there."""
         at = np.searchsorted(self.times, times, "right")
         return replace(
             self,
@@ -158,16 +157,16 @@ class History:
 
     @property
     def read(self) -> Indices:
-        """The rows that hold a reading."""
+        """Return the indices of the rows that hold a reading."""
         return np.flatnonzero(~np.isnan(self.readings))
 
     @property
     def suspected(self) -> Flags:
-        """For each row: whether it holds a ``suspect`` reading."""
+        """Return whether each row holds a ``suspect`` reading."""
         return np.isin(self.times, self.suspect) & ~np.isnan(self.readings)
 
     def running_times(self, downtime: float) -> Array:
-        """Each row's time, less the work before it. Unless logged, overhauls took ``downtime``."""
+        """Return each row's time less earlier stops. An untimed overhaul takes ``downtime``."""
         if not downtime and self.stops is None:
             return self.times
         usual = downtime * self.overhauls
@@ -177,14 +176,14 @@ class History:
         return np.maximum.accumulate(self.times - np.append(0, np.cumsum(stopped)))
 
     def use(self, downtime: float) -> float | None:
-        """By its meter: the share of the time for which it ran, outside its overhauls."""
+        """Return the share of the time outside overhauls for which it ran, if it has a meter."""
         if self.meter is None:
             return None
         available, used = self._meter_by(self.running_times(downtime))
         return min(float(np.ptp(used) / np.ptp(available)), 1.0) if np.ptp(available) else None
 
     def metered(self, downtime: float) -> Array:
-        """Each row's time in use. Beyond the meter's readings, the use goes on as between them."""
+        """Return each row's time in use. Beyond the meter's readings, the mean use is assumed."""
         run, share = self.running_times(downtime), self.use(downtime)
         if share is None:
             return run
@@ -195,19 +194,19 @@ class History:
         )
 
     def _meter_by(self, run: Array) -> tuple[Array, Array]:
-        """Its readings within the rows' span, against the running time."""
+        """Return the running times and values of the meter's readings within the rows' span."""
         assert self.meter is not None
         times = np.unique(self.meter[0].clip(self.times[0], self.times[-1]))
         return np.interp(times, self.times, run), np.interp(times, *self.meter)
 
     @property
     def restorations(self) -> Array:
-        """The times of its overhauls, and of the steps that none explains."""
+        """Return the times of the overhauls and of the unexplained ``steps``."""
         return np.union1d(self.times[self.overhauls], self.steps)
 
     @property
     def mark(self) -> str | None:
-        """Of its first reading in use, which stays the same as the machine's log grows."""
+        """Return a hash of the first reading after time 0, which identifies a growing log."""
         rows = self.read[self.times[self.read] > 0][:1]
         first = np.append(self.times[rows], self.readings[rows])
         return hashlib.sha256(first.tobytes()).hexdigest()[:16] if rows.size else None
@@ -220,20 +219,20 @@ class Log:
     has_rates: bool
     time_unit: str | None = None
     start: datetime | None = None
-    """The date of time 0, if the log has dates."""
+    """This is the date of time 0, if the log has dates."""
     notes: tuple[str, ...] = ()
-    """The routine choices that the reader made for the user."""
+    """These tell the user of the routine choices that were made in reading the file."""
     wide: bool = False
-    """Whether the machines are named after their columns."""
+    """This is true if each machine has its own column, and is named after it."""
     warnings: tuple[str, ...] = ()
     source: str = ""
-    """In words: the sheet, and which columns were taken for what."""
+    """This tells the user which sheet was read, and which columns were taken for what."""
     unexplained: str | None = None
-    """In words: the machines' ``steps``, if there are any."""
+    """This describes the machines' ``steps`` to the user, if there are any."""
     meter: str | None = None
-    """The title of the meter's column."""
+    """This is the title of the hour meter's column."""
     all_real: bool = False
-    """Whether the user has said that no reading is an outlier."""
+    """This is true if the user has said that no reading is an outlier."""
 
     def when(self, time: float) -> str:
         return moment(self.start, self.time_unit, time)
@@ -243,24 +242,23 @@ class Log:
 
     @property
     def steps_warning(self) -> tuple[str, ...]:
-        """For a result that can do without knowing what the steps are."""
+        """Return the warning about any unexplained steps, for results that can go on anyway."""
         advice = "To take them as overhauls, give --steps overhauls."
         return (f"{self.unexplained} {advice}",) if self.unexplained else ()
 
     @property
     def downtime(self) -> float | None:
-        """The mean time that an overhaul took, if the log says."""
+        """Return the mean time that an overhaul took, or None if the log does not say."""
         logged = (m.stops[m.overhauls] for m in self.machines if m.stops is not None)
         stops = np.concatenate([[], *logged])
         return float(np.nanmean(stops)) if np.isfinite(stops).any() else None
 
     @property
     def summary(self) -> str:
-        """What was understood, in two lines."""
+        """Return two lines that tell the user how the log was understood."""
         names = [machine.name for machine in self.machines if machine.name != UNNAMED]
-        whose = words.count(len(self.machines), "machine") + f" ({words.listing(names)})" * bool(
-            names
-        )
+        whose = words.count(len(self.machines), "machine")
+        whose += f" ({words.listing(names)})" if names else ""
         readings = words.count(sum(len(machine.read) for machine in self.machines), "reading")
         overhauls = words.count(int(sum(m.overhauls.sum() for m in self.machines)), "overhaul")
         counts = [readings, overhauls]
@@ -271,5 +269,6 @@ class Log:
         period = f"from {self.when(times.min())} to {self.when(times.max())}" if times.size else ""
         unit = self.time_unit and f"The unit of time is the {self.time_unit}"
         unit = unit or "The times state no unit"
-        down = f" An overhaul takes {self.downtime:.4g}." if self.downtime else ""
+        stop = self.downtime
+        down = f" An overhaul takes {units.span(stop, self.time_unit)}." if stop else ""
         return f"{self.source}\n{whose}, {words.joined(counts)}, {period}. {unit}.{down}"

@@ -12,12 +12,12 @@ density = NormalDist().pdf
 
 
 def cdf(score: float) -> float:
-    """Accurate in the lower tail too, unlike ``NormalDist.cdf``."""
+    """Return Pr{Z <= score}. Unlike ``NormalDist.cdf``, it is accurate in the lower tail."""
     return 0.5 * math.erfc(-score / math.sqrt(2))
 
 
 def score_of(probability: float) -> float:
-    """``quantile``, but finite at 0 and 1."""
+    """Return the ``quantile`` of a probability, kept finite at 0 and 1."""
     return quantile(min(max(probability, 1e-300), 1 - 1e-16))
 
 

@@ -1,4 +1,4 @@
-"""Warnings and notes that say what kind they are, so that no code has to read their words."""
+"""Warnings and notes that carry their kind, so that no code has to parse their text."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum, auto
@@ -11,7 +11,7 @@ class About(Enum):
     """A remark needs a kind if code acts on it, or if its numbers differ between machines."""
 
     EVENT = auto()
-    """Something that happened to one machine, which the sentence names."""
+    """Something happened to one machine, and the sentence names that machine."""
     OVERDUE = auto()
     OVER_BUDGET = auto()
     REPLACEMENT = auto()
@@ -20,7 +20,7 @@ class About(Enum):
     BETTER_THAN_NEW = auto()
     ANOTHER_FORM = auto()
     EXTRAPOLATED = auto()
-    """Its value ``what`` says in which respect the plan goes beyond the log."""
+    """The plan goes beyond the log. The remark's value ``what`` says in which respect."""
     RUNS_DOWN = auto()
     MISSED_BOOKING = auto()
     BOOKED_AFTER_WINDOW = auto()
@@ -43,7 +43,7 @@ _LEADING |= {About.OVER_BUDGET, About.REPLACEMENT, About.BETTER_THAN_NEW, About.
 
 
 class Remark(str):
-    """A sentence with its kind and values. It is a string, as all of a result's warnings are."""
+    """A sentence with its kind and values. It is a str, like every other warning of a result."""
 
     kind: About
     values: Mapping[str, Any]
@@ -64,30 +64,30 @@ def kind_of(remark: str) -> About | None:
 
 
 def leads(remark: str) -> bool:
-    """Whether it bears on the whole answer, and so belongs in its first lines."""
+    """Return whether a remark affects the whole answer, and so belongs in its first lines."""
     return kind_of(remark) in _LEADING
 
 
 def by_kind(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
-    """The remarks of a site's kinds of machine. Each names its kind, unless all kinds have it."""
+    """Merge the remarks of a site's kinds of machine, naming the kinds where they differ."""
     kinds: dict[str, list[str]] = {}
-    for kind, own in remarks.items():
-        for remark in own:
+    for kind, sentences in remarks.items():
+        for remark in sentences:
             kinds.setdefault(remark, []).append(kind)
-    for remark, own in kinds.items():
-        yield remark if len(own) == len(remarks) or leads(remark) else _headed(own, remark)
+    for remark, names in kinds.items():
+        yield remark if len(names) == len(remarks) or leads(remark) else _prefixed(names, remark)
 
 
-def _headed(names: list[str], remark: str, after: str = "") -> str:
+def _prefixed(names: list[str], remark: str, after: str = "") -> str:
     named = f"{words.listing(names)}: {remark}{after}"
     return Remark.of(remark.kind, named, **remark.values) if isinstance(remark, Remark) else named
 
 
 def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
-    """The remarks of several machines, by name. Those of one kind are given for the first only."""
+    """Merge the machines' remarks. Similar ones are given once, with the other machines' names."""
     alike: dict[object, list[tuple[str, str]]] = {}
-    for name, own in remarks.items():
-        for remark in own:
+    for name, sentences in remarks.items():
+        for remark in sentences:
             key = (remark.kind, *remark.values.items()) if isinstance(remark, Remark) else remark
             alike.setdefault(key, []).append((name, remark))
     for (name, remark), *others in alike.values():
@@ -95,4 +95,4 @@ def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
             yield remark
             continue
         also = f" Likewise {words.listing([other for other, _ in others])}." if others else ""
-        yield _headed([name], remark, also)
+        yield _prefixed([name], remark, also)

@@ -1,4 +1,4 @@
-"""Roots of many monotone functions at once."""
+"""Find the roots of many decreasing functions at once, by a safeguarded secant method."""
 
 from collections.abc import Callable
 
@@ -14,9 +14,9 @@ def of_falling(
     guesses: tuple[Array, Array],
     tolerance: float | Array,
 ) -> Array:
-    """Where each entry of ``function`` falls through 0, between ``low`` and ``high``.
+    """Return where each entry of ``function`` falls through 0, between ``low`` and ``high``.
 
-    Secant steps from the two guesses. A step that leaves the bracket is a bisection instead, so
+    Secant steps start from the two guesses. A step that leaves the bracket becomes a bisection, so
     the function may jump, or be flat.
     """
     before, at = guesses
@@ -41,7 +41,7 @@ def of_falling(
 def crossing(
     falling: Callable[[Array], Array], low: Array, high: Array, tolerance: float = 1e-13
 ) -> Array:
-    """Where each entry passes 0; or the end of its range that is nearest."""
+    """Return each entry's root, or the nearer end of its range if that holds no root."""
     if (low == high).all():
         return low
     below, above = falling(low) <= 0, falling(high) > 0

@@ -23,14 +23,11 @@ class Schedule:
     ends: Array
     rates: Array
     overhauls: Flags
-    """True where an overhaul ends the stretch. The last stretch ends in the replacement."""
+    """This is true where an overhaul ends the stretch. The last ends in the replacement."""
     downtime: float | Array = 0.0
-    """How long every overhaul takes, or each.
-
-    It lies between one stretch's end and the next's start.
-    """
+    """Overhauls take this long, between two stretches. It is one number, or one for each."""
     own: Array | None = None
-    """The values of any variables that a researcher has added to the NLP."""
+    """These are the values of any variables that the user has added to the NLP."""
 
     def __post_init__(self) -> None:
         for array in (self.ends, self.rates, self.overhauls):
@@ -38,7 +35,7 @@ class Schedule:
 
     @property
     def starts(self) -> Array:
-        """A window may end while an overhaul is still under way."""
+        """Return each stretch's start. If a window ends mid-overhaul, the last one is empty."""
         restarts = np.append(self.start, self.ends[:-1])
         restarts[1:][self.overhauls[:-1]] += self.downtime
         restarts[-1] = min(restarts[-1], max(self.ends[-1], self.ends[-2:][0]))
@@ -46,7 +43,7 @@ class Schedule:
 
     @property
     def stops(self) -> Array:
-        """One for each overhaul."""
+        """Return the duration of each overhaul."""
         return np.asarray(self.downtime + np.zeros(self.overhauls.sum()))
 
     @property
@@ -55,7 +52,7 @@ class Schedule:
 
     @property
     def intervals(self) -> Indices:
-        """The interval of each stretch, from 0."""
+        """Return the index of each stretch's interval, from 0."""
         return np.cumsum(self.overhauls) - self.overhauls
 
     @property
@@ -64,11 +61,11 @@ class Schedule:
 
     @property
     def first_restart(self) -> int:
-        """The stretch that follows the first overhaul."""
+        """Return the index of the stretch that follows the first overhaul."""
         return int(self.overhauls.argmax()) + 1
 
     def since(self, stretch: int) -> "Schedule":
-        """From the start of this stretch on."""
+        """Return the schedule from the start of this stretch on."""
         rest, stops = slice(stretch, None), self.stops[self.overhauls[:stretch].sum() :]
         start = float(self.starts[stretch])
         return Schedule(start, self.ends[rest], self.rates[rest], self.overhauls[rest], stops)
@@ -79,7 +76,7 @@ class Schedule:
 
 
 def overhaul_flags(intervals: int, levels: int) -> Flags:
-    """The ``overhauls`` of a schedule that has ``levels`` stretches in each interval."""
+    """Return ``Schedule.overhauls`` for a schedule with ``levels`` stretches in each interval."""
     flags = np.zeros(intervals * levels, dtype=bool)
     flags[levels - 1 : -1 : levels] = True
     return flags

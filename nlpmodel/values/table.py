@@ -14,7 +14,7 @@ Table: TypeAlias = dict[str, list[Any]]
 
 
 def from_rows(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> Table:
-    """A cell that a row lacks is None."""
+    """Turn rows into columns. A cell that a row lacks becomes None."""
     listed = list(rows)
     return {name: [row.get(name) for row in listed] for name in columns}
 

@@ -1,4 +1,4 @@
-"""Units of time that a calendar understands."""
+"""Calendar units of time: their spellings, their lengths, and conversion to dates."""
 
 from datetime import datetime, timedelta
 
@@ -22,7 +22,7 @@ _SHORT = {
 
 
 def calendar_unit(label: str | None) -> str | None:
-    """The key of ``SECONDS`` that ``label`` spells, or None for a unit such as "cycles"."""
+    """Return the key of ``SECONDS`` that ``label`` spells, or None for a unit such as cycles."""
     word = (label or "").strip().lower()
     word = word.removesuffix("s") or word
     return word if word in SECONDS else _SHORT.get(word)
@@ -45,17 +45,18 @@ def seconds_in(label: str | None) -> float:
 
 
 def span(time: float, label: str | None, digits: int = 3) -> str:
-    """A length of time with its unit, such as "14 days"."""
-    unit, said = calendar_unit(label), words.number(time, digits)
-    return f"{said} {unit + 's' * (said != '1') if unit else label or 'units of time'}"
+    """Format a length of time with its unit, such as "14 days"."""
+    unit, amount = calendar_unit(label), words.number(time, digits)
+    return f"{amount} {unit + 's' * (amount != '1') if unit else label or 'units of time'}"
 
 
 def day_in(label: str | None) -> float:
+    """Return the length of one day in this unit."""
     return SECONDS["day"] / seconds_in(label)
 
 
 def date_after(start: datetime, time: float, unit: str | None) -> datetime | None:
-    """The moment ``time`` units after ``start``, to the second; None past the year 9999."""
+    """Return the moment ``time`` units after ``start``, to the second, or None past year 9999."""
     try:
         return start + timedelta(seconds=round(time * seconds_in(unit)))
     except OverflowError:

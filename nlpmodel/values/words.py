@@ -1,10 +1,10 @@
-"""Numbers as a reader wants them."""
+"""Format numbers, money, percentages and lists for messages."""
 
 import math
 
 
 def number(value: float, digits: int = 6) -> str:
-    """At least ``digits`` significant digits, with thousands separated and no trailing zeros."""
+    """Format with ``digits`` significant digits or more, thousands separated, no trailing zeros."""
     if not math.isfinite(value):
         return "unknown"
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
@@ -15,7 +15,7 @@ def number(value: float, digits: int = 6) -> str:
 
 
 def money(value: float, currency: str | None, digits: int = 9) -> str:
-    """A currency is real money, which needs no cents beside thousands. Without one, all digits."""
+    """Format money, with cents only below 1,000. Without a currency it is a plain ``number``."""
     if not currency:
         return number(value, digits)
     text = number(value, min(digits, 4))
@@ -23,7 +23,7 @@ def money(value: float, currency: str | None, digits: int = 9) -> str:
 
 
 def percent(probability: float) -> str:
-    """With enough digits to tell a near certainty from 100%."""
+    """Format a percentage, with enough digits to tell a near certainty from 100%."""
     tail = 1 - probability
     if not probability >= 1e-8:
         return "<0.000001%" if probability > 0 else "0%"

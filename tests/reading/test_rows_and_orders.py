@@ -146,7 +146,7 @@ def test_work_orders_that_are_unclear(orders, said):
 
 def test_start_and_end_have_clocks_of_their_own():
     orders = "Start date,Start time,End date,End time\n2026-01-11,06:00,2026-01-12,18:00\n"
-    assert read("date,condition", *ROWS, orders=orders).summary.endswith("An overhaul takes 1.5.")
+    assert read("date,condition", *ROWS, orders=orders).summary.endswith("takes 1.5 days.")
 
 
 def test_dates_that_a_spreadsheet_has_half_converted():
