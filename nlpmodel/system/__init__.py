@@ -1,1 +1,1 @@
-"""What is asked of the operating system: signals, processes, clusters and the disk."""
+"""Dealings with the operating system: signals, processes, clusters, the disk and late imports."""

@@ -1,4 +1,4 @@
-"""A Dask cluster as a pool of workers, watched so that no fault of it goes unsaid."""
+"""Use a Dask cluster as a pool of workers, and turn its faults into errors with advice."""
 
 import asyncio
 import contextlib
@@ -16,8 +16,8 @@ from nlpmodel.errors import NlpModelError, ScenarioError, SolverError
 
 ANSWER_SECONDS = 10.0
 PATIENCE_SECONDS = 60.0
-"""How long a cluster may be without a worker: a new one may be starting."""
-_AGAIN = "Run the same command again; a sweep resumes where it stopped."
+"""A cluster may be without a worker for this long, since a new one may be starting."""
+_RETRY_ADVICE = "Run the same command again; a sweep resumes where it stopped."
 
 
 class Cluster:
@@ -28,14 +28,14 @@ class Cluster:
         self._threads, self._asked_at = 0, -math.inf
 
     def submit(self, work: Callable[[Any], Any], task: Any) -> Future[Any]:
-        """Packed, so that only a worker with the same code opens it, and no scheduler does."""
+        """Submit a task, pickled so that only a worker with the same source code unpickles it."""
         import cloudpickle
 
         release, inspect = self._release, _inspector()
 
         def guarded(packed: bytes) -> Any:
-            if (found := inspect()) != release:
-                raise ImportError(f"a worker has {found}, and this run has {release}")
+            if (installed := inspect()) != release:
+                raise ImportError(f"a worker has {installed}, and this run has {release}")
             function, argument = cloudpickle.loads(packed)
             return function(argument)
 
@@ -43,31 +43,29 @@ class Cluster:
         return future
 
     def size(self) -> int:
-        """Workers come and go, so the scheduler is asked again every second."""
+        """Return the number of worker threads. It can change, so it is refreshed every second."""
         if time.monotonic() - self._asked_at >= 1:
-            self._threads, self._asked_at = self._count(), time.monotonic()
+            self._threads, self._asked_at = self._wait_for_threads(), time.monotonic()
         return self._threads
 
-    def _count(self) -> int:
-        began, said = time.monotonic(), False
-        while not (threads := self._ask(self._client.scheduler.ncores)):
+    def _wait_for_threads(self) -> int:
+        began, warned, client = time.monotonic(), False, self._client
+        timeout = 3 * ANSWER_SECONDS
+        while not (threads := client.sync(client.scheduler.ncores, callback_timeout=timeout)):
             if time.monotonic() - began > PATIENCE_SECONDS:
                 raise SolverError(
                     f"The cluster at {self._address} has had no worker for {PATIENCE_SECONDS:g} s. "
-                    f"Start one with `dask worker {self._address}`. {_AGAIN}"
+                    f"Start one with `dask worker {self._address}`. {_RETRY_ADVICE}"
                 )
-            if not said:
+            if not warned:
                 print(f"The cluster at {self._address} has no worker; waiting.", file=sys.stderr)
-                said = True
+                warned = True
             time.sleep(0.2)
         return int(sum(threads.values()))
 
-    def _ask(self, question: Callable[..., Any]) -> Any:
-        return self._client.sync(question, callback_timeout=3 * ANSWER_SECONDS)
-
 
 def _inspector() -> Callable[[], str]:
-    """A function that names the nlpmodel where it runs. Being local, it travels with its code."""
+    """Return a function that names the installed nlpmodel. Being local, it pickles by value."""
 
     def inspect() -> str:
         import hashlib
@@ -94,7 +92,7 @@ def connected(address: str) -> Iterator[Cluster]:
         raise ScenarioError(
             'A scheduler needs the extra "cluster": in the checkout, pip install ".[cluster]".'
         ) from error
-    with _hushed():
+    with _dask_logs_silenced():
         _check_versions(distributed, address)
         client = None
         try:
@@ -123,18 +121,18 @@ def _explained(distributed: Any, address: str, error: Exception) -> NlpModelErro
             return fault
         return SolverError(
             f"The Dask scheduler at {address} has stopped answering. Start it and its workers "
-            f"again. {_AGAIN}"
+            f"again. {_RETRY_ADVICE}"
         )
     killed = isinstance(error, distributed.KilledWorker)
     cause = "its workers keep dying on one task" if killed else f"{type(error).__name__}: {error}"
     return SolverError(
         f"The cluster at {address} failed: {cause}. Check that every worker has this computer's "
-        f"versions of Dask and Python, and see their logs. {_AGAIN}"
+        f"versions of Dask and Python, and see their logs. {_RETRY_ADVICE}"
     )
 
 
 def _check_versions(distributed: Any, address: str) -> None:
-    """By a bare call, since a client of another version fails before it can ask."""
+    """Compare versions by a bare RPC, since a Client of another version fails before it can ask."""
 
     async def ask() -> Any:
         arguments = distributed.Security().get_connection_args("client")
@@ -163,8 +161,8 @@ def _check_versions(distributed: Any, address: str) -> None:
 
 
 @contextlib.contextmanager
-def _hushed() -> Iterator[None]:
-    """Dask logs a traceback for each fault that is reported here in words."""
+def _dask_logs_silenced() -> Iterator[None]:
+    """Silence Dask, which logs a traceback for each fault that this module reports itself."""
     names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
     loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]

@@ -23,20 +23,18 @@ def locked(folder: Path) -> Iterator[None]:
     """Wait for any other run or thread that is changing ``folder``."""
     with contextlib.ExitStack() as undo:
         _lock(folder, undo)
-        shutil.rmtree(folder / _STAGE, ignore_errors=True)  # of a run that was cut off
+        shutil.rmtree(folder / _STAGE, ignore_errors=True)  # left by a run that was cut off
         yield
 
 
 def change(folder: Path, moves: Mapping[str, str | None], contents: Mapping[str, bytes]) -> None:
-    """Move files, or delete those that go to None; then write ``contents``. Hold the lock.
+    """Move files, deleting those mapped to None, then write ``contents``. Use within ``locked``.
 
     Everything leaves, in the order given, before anything arrives. So the folder never holds old
     and new files side by side.
     """
-    leaving = {
-        **moves,
-        **{n: None for n in contents if n not in moves and os.path.lexists(folder / n)},
-    }
+    overwritten = (n for n in contents if n not in moves and os.path.lexists(folder / n))
+    leaving = {**moves, **dict.fromkeys(overwritten)}
     for name in leaving:
         (folder / name).open("ab").close()  # fails now if it is locked, or is a folder
     out = [(name, to or f"{_STAGE}/old-{k}") for k, (name, to) in enumerate(leaving.items())]
@@ -69,7 +67,7 @@ def _write(path: Path, data: bytes) -> None:
 
 
 def _lock(folder: Path, undo: contextlib.ExitStack) -> None:
-    """A lock that leaves no file behind, and that ends with its process."""
+    """Take a lock that leaves no file behind, and that ends with its process."""
     if sys.platform == "win32":
         import msvcrt
 

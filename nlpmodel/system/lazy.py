@@ -1,4 +1,4 @@
-"""The door behind which heavy libraries wait until they are used."""
+"""Import slow libraries only when they are first used."""
 
 from importlib import import_module
 from typing import Any

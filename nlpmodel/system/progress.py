@@ -1,14 +1,14 @@
-"""What long work is under way. Nothing happens unless somebody is watching."""
+"""Report the steps of long work to a callback. Without a callback, nothing is reported."""
 
 import contextlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
 Watcher = Callable[[list[str]], object]
-"""Takes the steps under way, the outermost first; none once the work is over."""
+"""A watcher receives the steps under way, outermost first, and an empty list at the end."""
 
 Listener = Callable[[str], object]
-"""Takes a verdict that is known before the work is over. The error will say it again."""
+"""A listener receives an early verdict that there is no plan. The error repeats it later."""
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -26,7 +26,7 @@ def watched(watcher: Watcher | None, listener: Listener | None = None) -> Iterat
 
 
 def announce(verdict: str) -> None:
-    """Only the first is passed on: a later one is about some part of the explanation."""
+    """Tell the listener the first verdict only. Later ones come from work on its explanation."""
     if listener := _listener.get():
         _listener.set(None)
         listener(verdict)
@@ -34,7 +34,7 @@ def announce(verdict: str) -> None:
 
 @contextlib.contextmanager
 def of(step: str) -> Iterator[None]:
-    """It serves as a decorator too."""
+    """Report ``step`` as under way during a ``with`` block or a decorated function."""
     watcher, outer = _watcher.get(), _steps.get()
 
     def tell(steps: tuple[str, ...]) -> None:

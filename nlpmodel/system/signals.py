@@ -1,4 +1,4 @@
-"""Ctrl-C and the host program's other signals: held back for a moment, but never lost."""
+"""Defer Ctrl-C and the host program's other signals, and never lose what their handlers raise."""
 
 import contextlib
 import signal
@@ -33,7 +33,7 @@ def _wrapping(wrapper: Callable[[Handler, int, FrameType | None], None]) -> Iter
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """Handlers run on leaving. Processes started inside inherit Ctrl-C blocked."""
+    """Delay signal handlers until the block ends. Processes started in it have Ctrl-C blocked."""
     held: list[Callable[[], object]] = []
     mask = getattr(signal, "pthread_sigmask", None)  # Windows has none
     try:
@@ -51,10 +51,10 @@ def deferred() -> Iterator[None]:
 
 @contextlib.contextmanager
 def passed_on(on_raise: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """What a handler raises inside comes out, even if the code there catches it.
+    """Re-raise a signal handler's exception after the block, even if code inside caught it.
 
-    CasADi catches it and ends one solve with a status, after which a search would carry on. And
-    a host's TimeoutError is an OSError, which our own code would take for a fault of the disk.
+    CasADi catches it and ends one solve with a status, after which a search would carry on. And a
+    host's TimeoutError is an OSError, which our own code would take for a fault of the disk.
     """
     raised: list[BaseException] = []
 

@@ -1,4 +1,4 @@
-"""Running independent tasks: here, in local processes, or on a Dask cluster."""
+"""Run independent tasks in this process, in local processes, or on a Dask cluster."""
 
 import contextlib
 import itertools
@@ -23,15 +23,15 @@ else:
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_QUEUED = 4
-"""Tasks that are handed out for each worker, so that none waits for its next."""
+_QUEUED_PER_WORKER = 4
+"""Each worker is handed this many tasks ahead, so that none waits for its next."""
 
 
 class Pool(Protocol):
     def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]: ...
 
     def size(self) -> int:
-        """How many tasks can run at once now. Raises if none ever will."""
+        """Return how many tasks can run at once now. Raise an error if none ever will."""
 
 
 def check(jobs: int | None, scheduler: str | None) -> None:
@@ -42,7 +42,7 @@ def check(jobs: int | None, scheduler: str | None) -> None:
 
 
 class Workers:
-    """Open for several batches of tasks, so that processes start and build their NLPs once."""
+    """A pool that stays open over several batches, so processes start and build NLPs only once."""
 
     def __init__(self, pool: Pool | None) -> None:
         self._pool, self.parallel = pool, pool is not None
@@ -50,13 +50,13 @@ class Workers:
     def run(
         self, work: Callable[[Task], Result], tasks: list[Task]
     ) -> Iterator[tuple[int, Result]]:
-        """Each task's place with its result, in the order in which they finish."""
+        """Yield each task's index with its result, in the order in which they finish."""
         if (pool := self._pool) is None:
             yield from enumerate(map(work, tasks))
             return
         waiting, running, left = enumerate(tasks), dict[Future[Result], int](), len(tasks)
         while left:
-            room = max(_QUEUED * pool.size() - len(running), 0)
+            room = max(_QUEUED_PER_WORKER * pool.size() - len(running), 0)
             with signals.deferred():  # a worker that is just starting must not get Ctrl-C
                 for place, task in itertools.islice(waiting, room):
                     running[pool.submit(work, task)] = place
@@ -67,7 +67,7 @@ class Workers:
 
 @contextlib.contextmanager
 def opened(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Workers]:
-    """For batches of up to so many ``tasks``."""
+    """Open workers for batches of at most ``tasks`` tasks. A single job runs in this process."""
     jobs = min(jobs or loky.cpu_count(), tasks)
     if not tasks or (scheduler is None and jobs == 1):
         yield Workers(None)
@@ -77,7 +77,7 @@ def opened(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Work
 
 
 class _Processes:
-    """Through loky, whose workers need no `if __name__ == "__main__"` in the user's script."""
+    """A loky pool, whose workers need no `if __name__ == "__main__"` in the user's script."""
 
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
