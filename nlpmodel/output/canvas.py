@@ -1,4 +1,4 @@
-"""Figures as files, with the same bytes each time. Importing this loads matplotlib."""
+"""Render figures to files, with the same bytes each time. Importing this loads matplotlib."""
 
 import contextlib
 import io
@@ -41,26 +41,25 @@ _UNDATED: dict[str, dict[str, Any]] = {
 
 
 class Rendered(NamedTuple):
-    files: dict[str, bytes]
-    """By suffix."""
+    files: dict[str, bytes]  # by suffix
     missing: str
-    """The letters that no font has."""
+    """No installed font has these letters."""
 
 
 class NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
-        """So that a notebook shows it, even if pyplot was never imported."""
+        """Return a PNG, so that a notebook shows the figure even without pyplot."""
         self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
         return buffer.getvalue()
 
 
 @contextlib.contextmanager
 def _drawn(draw: Callable[[], Figure]) -> Iterator[tuple[Figure, str]]:
-    """With the letters that no font has."""
+    """Draw in our style, with fonts that cover the text. Yield the figure and missing letters."""
     with _LOCK, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # one for each missing letter, and of layout
         figure = draw()
-        families, missing = fonts.covering(_text_of(figure))
+        families, missing = fonts.covering("".join(t.get_text() for t in figure.findobj(Text)))
         if len(families) > 1:
             matplotlib.rcParams["font.family"] = [*families, "sans-serif"]
             figure = draw()
@@ -80,7 +79,3 @@ def render(draw: Callable[[], Figure], formats: Sequence[str], mark: str) -> Ren
             figure.savefig(buffer := io.BytesIO(), format=suffix, metadata=metadata)
             files[suffix] = buffer.getvalue()
         return Rendered(files, missing)
-
-
-def _text_of(figure: Figure) -> str:
-    return "".join(text.get_text() for text in figure.findobj(Text))

@@ -1,4 +1,4 @@
-"""One look for every chart. matplotlib loads only when the first is drawn, and needs no screen."""
+"""The style and helpers that all charts share. matplotlib loads late, and needs no screen."""
 
 import textwrap
 import warnings
@@ -35,20 +35,20 @@ RED, SKY, PURPLE = "#D55E00", "#56B4E9", "#CC79A7"
 GREY = "#555555"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY)
 NARROW = 4.2
-"""In inches, for a phone."""
+"""A figure for a phone's screen is this many inches wide."""
 MARKERS = "osD^vP*"
 
 
 @progress.of("Drawing")
 def files(drawings: Mapping[str, Drawing], formats: Sequence[str], mark: str = "") -> Files:
-    """Each drawing in each format, with the ``mark`` of its result."""
+    """Render each drawing in each format, with its result's ``mark`` in the metadata."""
     if unknown := [suffix for suffix in formats if suffix not in FORMATS]:
         raise ScenarioError(f"The format {unknown[0]!r} is not one of {', '.join(FORMATS)}.")
-    made: Files = {}
+    pictures: Files = {}
     missing = ""
     for name, draw in drawings.items():
         rendered = canvas.render(draw, formats, mark)
-        made |= {f"{name}.{suffix}": data for suffix, data in rendered.files.items()}
+        pictures |= {f"{name}.{suffix}": data for suffix, data in rendered.files.items()}
         missing += rendered.missing
     if missing and set(formats) - {"svg"}:  # an SVG holds text, which its viewer's fonts set
         warnings.warn(
@@ -58,7 +58,7 @@ def files(drawings: Mapping[str, Drawing], formats: Sequence[str], mark: str = "
             Notice,
             stacklevel=5,
         )
-    return made
+    return pictures
 
 
 def live(drawings: Mapping[str, Drawing]) -> dict[str, Figure]:
@@ -72,7 +72,7 @@ def figure(name: str, title: str, height: float = 4.0, width: float = 8.0) -> Fi
 
 
 def literal(text: object) -> str:
-    """A user's text, safe from being set as mathematics."""
+    """Escape a user's text, so that matplotlib does not set it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
@@ -81,7 +81,7 @@ def with_unit(label: str, unit: str | None) -> str:
 
 
 def time_axis(axes: Axes, scenario: Scenario, end: float) -> Callable[[Any], Array]:
-    """Dates if there are any up to ``end``. It returns the places of times on the axis."""
+    """Set up the x axis, with dates if possible. Return a function from times to positions."""
     start = scenario.horizon.start if scenario.date(1.1 * end) else None
     if start:
         date_axis(axes)
@@ -95,7 +95,7 @@ def cost_label(scenario: Scenario) -> str:
 
 
 def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
-    """Hatch the ground around each (x, status) that has no cost."""
+    """Hatch the background around each (x, status) point whose status is not "solved"."""
     at, statuses = zip(*sorted(points), strict=True)
     steps = np.diff(at) if len(at) > 1 else [abs(at[0]) / 10 or 1]
     edges = np.append(at, at[-1] + steps[-1]) - np.array([steps[0], *steps, steps[-1]]) / 2
@@ -112,7 +112,7 @@ def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
 
 
 def on_axis(start: datetime | None, unit: str | None, times: Any) -> Array:
-    """Their places on a ``date_axis``, which counts days; as they are, without a ``start``."""
+    """Convert times to positions on a ``date_axis``. Without a ``start`` they stay as they are."""
     values = np.array(times, dtype=float)
     if start is None:
         return values
@@ -121,13 +121,13 @@ def on_axis(start: datetime | None, unit: str | None, times: Any) -> Array:
 
 
 def legend_entries(figure: Figure) -> dict[str, Any]:
-    """The handles of all its axes, with each label once."""
+    """Return the legend handles of all the figure's axes, by label."""
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     return {label: handle for pair in pairs for handle, label in pair}
 
 
 def legend(figure: Figure, columns: int = 5) -> None:
-    """Below the figure."""
+    """Put one legend for all axes below the figure."""
     entries = legend_entries(figure)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
@@ -141,7 +141,7 @@ def date_axis(axes: Axes) -> None:
 
 
 def limit(axes: Axes, scenario: Scenario) -> None:
-    """The floor or the ceiling, if there is one."""
+    """Draw the condition's floor or ceiling, if there is one."""
     if (signal := scenario.signal).limited:
         level, label = scenario.value(signal.key), signal.limit.capitalize()
         axes.axhline(level, color=RED, linestyle="--", label=label)

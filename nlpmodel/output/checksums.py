@@ -1,4 +1,4 @@
-"""How a file shows which result it is of, and that nobody has edited it since."""
+"""Stamp each file with its result's identifier (its mark), and a checksum that reveals edits."""
 
 import hashlib
 import json
@@ -16,24 +16,24 @@ _BLANK, _SEAL = "0" * 16, b"nlpmodel checksum "
 
 
 def mark_of(identity: Any) -> str:
-    """The same for results that are the same. JSON files, figures and pages hold it."""
+    """Return the identifier of a result, which its JSON files, figures and pages all hold."""
     return PREFIX + _digest(json_text(identity).encode())
 
 
 def signed(mark: str, name: str, document: Mapping[str, Any], files: Files) -> Files:
-    """``files``, led by their JSON file with the result's mark and the checksum of each."""
+    """Return ``files`` preceded by the JSON file ``name``, which holds the mark and checksums."""
     sums = {n: _digest(data) for n, data in encoded(files).items() if is_listed(n)}
     text = json_text({**document, "id": mark, "checksums": {**sums, name: _BLANK}})
     return {name: _digest(text.encode()).join(text.rsplit(_BLANK, 1)), **files}
 
 
 def is_listed(name: str) -> bool:
-    """Whether its checksum stands in the JSON file. Any other file holds its own."""
+    """Return whether the JSON file lists this file's checksum. Any other file embeds its own."""
     return name.endswith((".csv", ".toml", ".json", ".xlsx"))
 
 
 def listed_in(document: bytes) -> dict[str, str] | None:
-    """Those in a JSON file of ours, which in release 0.1.0 had none; None if it is not ours."""
+    """Return a JSON file's checksums (empty for release 0.1.0), or None if it is not nlpmodel's."""
     try:
         content = json.loads(document)
         return dict(content.get("checksums", {})) if "nlpmodel" in content["versions"] else None
@@ -42,12 +42,12 @@ def listed_in(document: bytes) -> dict[str, str] | None:
 
 
 def began_as_ours(data: bytes) -> bool:
-    """Of a figure, a page or a calendar, which may have been edited since."""
+    """Return whether nlpmodel wrote this figure, page or calendar, even if it was edited since."""
     return bool(re.search(rb"nlpmodel(-| checksum )[0-9a-f]{16}|@nlpmodel\r?\n", data))
 
 
 def sealed(name: str, data: bytes) -> bytes:
-    """With the checksum of its name and content, where its format has room for a comment."""
+    """Embed a checksum of the name and content as a comment, unless the JSON file lists it."""
     if is_listed(name):
         return data
     place, seal = _seal(name, data, _digest(name.encode() + data))
@@ -55,18 +55,17 @@ def sealed(name: str, data: bytes) -> bytes:
 
 
 def _seal(name: str, data: bytes, digest: str) -> tuple[int, bytes]:
-    """Where it goes, and as what."""
-    said = _SEAL + digest.encode()
+    """Return the offset and the bytes of the comment that holds ``digest`` in this format."""
+    comment = _SEAL + digest.encode()
     if name.endswith(".png"):  # a text chunk, before the last chunk
-        chunk = b"tEXtComment\0" + said
-        return len(data) - 12, struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(
-            ">I", zlib.crc32(chunk)
-        )
+        chunk = b"tEXtComment\0" + comment
+        length, crc = struct.pack(">I", len(chunk) - 4), struct.pack(">I", zlib.crc32(chunk))
+        return len(data) - 12, length + chunk + crc
     if name.endswith(".ics"):
-        return data.find(b"\n") + 1, b"X-NLPMODEL:" + said + b"\r\n"
+        return data.find(b"\n") + 1, b"X-NLPMODEL:" + comment + b"\r\n"
     if name.endswith(".pdf"):
-        return max(data.rfind(b"startxref"), 0), b"%" + said + b"\n"
-    return max(data.rfind(b"</"), 0), b"<!-- " + said + b" -->\n"
+        return max(data.rfind(b"startxref"), 0), b"%" + comment + b"\n"
+    return max(data.rfind(b"</"), 0), b"<!-- " + comment + b" -->\n"
 
 
 def unedited(name: str, data: bytes, checksum: str | None) -> bool:

@@ -1,4 +1,4 @@
-"""Fonts for the letters of users' names, in scripts that the usual font lacks."""
+"""Find installed fonts for the letters in users' names that the default font lacks."""
 
 import contextlib
 import unicodedata
@@ -13,34 +13,34 @@ USUAL = "DejaVu Sans"
 
 
 def covering(text: str) -> tuple[list[str], str]:
-    """The font families that ``text`` needs, and its letters that none has."""
-    seen = {c for c in text if not c.isascii() and unicodedata.category(c)[0] not in "CZ"}
-    families, missing = _covering(frozenset(seen))
+    """Return the font families that ``text`` needs, and the letters that no font has."""
+    letters = {c for c in text if not c.isascii() and unicodedata.category(c)[0] not in "CZ"}
+    families, missing = _covering(frozenset(letters))
     return list(families), "".join(c for c in dict.fromkeys(text) if c in missing)
 
 
 @cache
 def _covering(letters: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]:
     usual = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    families, missing = [USUAL], letters - _among(FT2Font(str(usual)), letters)
-    offers = []
+    families, missing = [USUAL], letters - _letters_in(FT2Font(str(usual)), letters)
+    fonts = []
     # The system is asked, since matplotlib's own list lacks any font that was installed after it.
     for path in sorted(font_manager.findSystemFonts()) if missing else ():
         with contextlib.suppress(OSError, RuntimeError, ValueError):  # a broken or bitmap font
             font = FT2Font(path)
-            boxes = font.family_name.replace(" ", "").strip(".").startswith("LastResort")
-            if font.scalable and not boxes:
+            placeholder = font.family_name.replace(" ", "").strip(".").startswith("LastResort")
+            if font.scalable and not placeholder:
                 plain = (font.style_name in ("Regular", "Book"), "Sans" in font.family_name)
-                offers.append((_among(font, missing), plain, font.family_name, path))
-    while offers and missing:
-        has, _, family, path = max(offers, key=lambda offer: (len(offer[0] & missing), offer[1]))
-        if not has & missing:
+                fonts.append((_letters_in(font, missing), plain, font.family_name, path))
+    while fonts and missing:
+        covered, _, family, path = max(fonts, key=lambda entry: (len(entry[0] & missing), entry[1]))
+        if not covered & missing:
             break
         font_manager.fontManager.addfont(path)
         families.append(family)
-        missing -= has
+        missing -= covered
     return tuple(families), missing
 
 
-def _among(font: FT2Font, letters: frozenset[str]) -> frozenset[str]:
+def _letters_in(font: FT2Font, letters: frozenset[str]) -> frozenset[str]:
     return frozenset(c for c in letters if font.get_char_index(ord(c)))

@@ -14,10 +14,10 @@ from nlpmodel.system import lazy
 _text = lazy.Module("matplotlib.text")
 
 _COLUMN, _PAGE = 3.4, 7.0
-"""Widths in inches. Only panels that stand side by side get the page's."""
-_POINTS = 8
+"""These widths are in inches. Only panels that stand side by side get the page's."""
+_FONT_POINTS = 8
 _NAME_LETTERS = 24
-"""The longest line of a bar's name that leaves half a column to the bars."""
+"""A bar's name wraps at this many letters, which leaves half a column for the bars."""
 _DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (2, 2)))
 _SYMBOLS = {
     "Time": "Time $t$",
@@ -66,12 +66,12 @@ def _restyled(figure: Figure) -> Figure:
         columns = max(int(17 * column) // (max(map(len, entries)) + 7), 1)
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     for text in figure.findobj(_text.Text):
-        text.set_fontsize(min(text.get_fontsize(), _POINTS))
+        text.set_fontsize(min(text.get_fontsize(), _FONT_POINTS))
     return figure
 
 
 def _wrap_names(axes: Axes) -> bool:
-    """Whether any bar's name now takes two lines."""
+    """Wrap the long names of horizontal bars, and return whether there were any."""
     names = [label.get_text() for label in axes.get_yticklabels()]
     if long := axes.yaxis.have_units() and any(len(name) > _NAME_LETTERS for name in names):
         axes.set_yticks(axes.get_yticks(), [textwrap.fill(name, _NAME_LETTERS) for name in names])
@@ -79,10 +79,10 @@ def _wrap_names(axes: Axes) -> bool:
 
 
 def _restyle(axes: Axes, *, keep_title: bool) -> None:
-    """Where there are several panels, their titles tell them apart."""
+    """Give one panel symbols and dashes. Titles are kept only to tell several panels apart."""
     if not keep_title:
         axes.set_title("", loc="left")
-    axes.tick_params(labelsize=_POINTS)
+    axes.tick_params(labelsize=_FONT_POINTS)
     for axis in (axes.xaxis, axes.yaxis):
         name, bracket, unit = axis.get_label_text().partition(" (")
         axis.set_label_text(_SYMBOLS.get(name, name) + bracket + unit)

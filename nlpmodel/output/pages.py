@@ -12,13 +12,13 @@ from nlpmodel.values import blocks, words
 
 TEMPLATES = Path(__file__).parent / "templates"
 PLAIN = TEMPLATES / "plain.html"
-"""An answer's ``blocks``, then its ``pictures``, each a name with a description."""
+"""This template shows an answer's ``blocks``, then its ``pictures``: (name, description) pairs."""
 
 
 def render(
     template: Path, title: str, subject: Scenario | str, mark: str, drawn: Files, **content: Any
 ) -> str:
-    """The page holds those ``drawn`` figures that are SVG. Its subject may be only a name."""
+    """Return a page that embeds the SVG files in ``drawn``. ``subject`` may be just a name."""
     import jinja2
 
     environment = jinja2.Environment(

@@ -23,7 +23,7 @@ def schedule(scenario: Scenario, given: Schedule) -> Table:
 
 
 def trajectory(scenario: Scenario, verification: Verification) -> Table:
-    """Each stretch has both its ends, so the time of an overhaul stands twice."""
+    """Tabulate the moments over time. An overhaul has two rows: just before it and just after."""
     course = verification.course
     states = course.states.reshape(course.times.size, -1)
     moments = in_signal(scenario.signal, states)
@@ -35,7 +35,7 @@ def trajectory(scenario: Scenario, verification: Verification) -> Table:
 
 
 def in_signal(signal: Signal, states: Array) -> Moments:
-    """The moments of the user's signal, from rows that start with the falling condition's."""
+    """Convert rows of the falling condition's moments into the moments of the user's signal."""
     moments = Moments(*states.T[: len(Moments._fields)])
     mean, covariance = signal.value(moments.condition_mean), signal.sign * moments.covariance
     return moments._replace(condition_mean=mean, covariance=covariance)

@@ -1,9 +1,9 @@
-"""A folder of results holds one plan's files at a time, and never loses a user's own.
+"""Save a result into a folder, which holds one plan at a time and never loses a user's file.
 
-When files of another plan arrive, ours move to ``previous/``, in place of the plan before them. One
-that has been edited moves to ``kept/``, where nothing is ever replaced. A file that we never wrote
-stays where it is, and a page or figure of ours takes another name beside it. Only a table or a
-calendar must have its usual name, since programs read it there, so its namesake moves to ``kept/``.
+When another plan arrives, the files that nlpmodel wrote move to ``previous/``, replacing the plan
+before them. An edited file moves to ``kept/``, where nothing is ever replaced. A file that nlpmodel
+never wrote stays, and a new page or figure of that name gets the suffix ``-nlpmodel``. Tables and
+calendars must keep their names for other programs, so a file in their way moves to ``kept/``.
 """
 
 import itertools
@@ -17,45 +17,46 @@ from nlpmodel.reading.text import PathLike
 from nlpmodel.system import disk
 
 PREVIOUS, KEPT = "previous", "kept"
-_CALENDAR, _DIARY = "schedule.ics", f"{PREVIOUS}/calendars/all.ics"
-"""The second holds every event that was sent out, which a later plan must cancel or update."""
+_CALENDAR, _SENT_EVENTS = "schedule.ics", f"{PREVIOUS}/calendars/all.ics"
+"""``_SENT_EVENTS`` holds every event ever exported, which a later plan must cancel or update."""
 
 
 class Family(NamedTuple):
     """The names of the files that describe one result together."""
 
     leads: tuple[str, ...]
-    """The JSON files, which say whose the others are."""
+    """These JSON files hold the result's mark and the checksums of its tables."""
     tables: tuple[str, ...]
     figures: tuple[str, ...]
     pages: tuple[str, ...] = ()
     annex: tuple[str, ...] = ()
-    """Those of the files that only add to a result, and outlast a new route to the same one."""
+    """These files only add to a result. They stay if the same result is computed another way."""
 
     @property
     def pictures(self) -> list[str]:
         drawn = (f"{name}.{suffix}" for name in self.figures for suffix in ("png", "svg", "pdf"))
-        return [own for name in (*self.pages, *drawn) for own in (name, _beside(name))]
+        names = (*self.pages, *drawn)
+        return [variant for name in names for variant in (name, _alternative_name(name))]
 
 
-def _beside(name: str) -> str:
+def _alternative_name(name: str) -> str:
     return "-nlpmodel.".join(name.rsplit(".", 1))
 
 
-class _Found(NamedTuple):
+class _Existing(NamedTuple):
     """The files in a folder that have a family's names."""
 
     files: dict[str, bytes]
     unedited: set[str]
     foreign: set[str]
-    """Those that we never wrote."""
+    """nlpmodel did not write these files."""
 
     @classmethod
-    def of(cls, family: Family, folder: Path) -> "_Found":
+    def of(cls, family: Family, folder: Path) -> "_Existing":
         paths = (folder / name for name in (*family.leads, *family.tables, *family.pictures))
         files = {path.name: path.read_bytes() for path in paths if path.is_file()}
         lists = {lead: checksums.listed_in(files[lead]) for lead in family.leads if lead in files}
-        sums = {name: checksum for own in lists.values() for name, checksum in (own or {}).items()}
+        sums = {n: digest for listed in lists.values() for n, digest in (listed or {}).items()}
         unedited = {n for n, data in files.items() if checksums.unedited(n, data, sums.get(n))}
         if {} in lists.values():  # release 0.1.0 marked nothing, so any of them may be its own
             return cls(files, unedited, set())
@@ -70,7 +71,7 @@ class Saved(NamedTuple):
     folder: Path
     written: list[str]
     moved: dict[str, str]
-    """Where each file that made way has gone, relative to the folder."""
+    """This maps each displaced file to its new path, relative to the folder."""
 
     @property
     def paths(self) -> list[Path]:
@@ -78,11 +79,12 @@ class Saved(NamedTuple):
 
 
 def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[Path]) -> Saved:
-    """``files`` are some of the marked result's. ``inputs`` are the files that it was made from."""
+    """Save ``files`` of the result ``mark``. No file in ``inputs``, its sources, is ever lost."""
     with whole_files.holding(folder := Path(place)):
-        old, unedited, foreign = _Found.of(family, folder)
+        old, unedited, foreign = _Existing.of(family, folder)
         taken = foreign.intersection(family.pictures)
-        new = {_beside(n) if n in taken else n: d for n, d in whole_files.encoded(files).items()}
+        new = whole_files.encoded(files)
+        new = {_alternative_name(name) if name in taken else name: new[name] for name in new}
         written, earlier = list(new), _calendars(folder, old)
         if _CALENDAR in new:
             new[_CALENDAR] = calendar_file.revised(new[_CALENDAR], earlier)
@@ -94,10 +96,12 @@ def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[
         outdated -= read - {*new, *family.leads}  # what was read belongs to the new result
         replaced = {name for name in old if name in new and old[name] != new[name]}
         at_risk = {name for name in outdated | replaced if name in read or name not in unedited}
-        theirs = {name for name in at_risk if old[name] != new.get(name)}
-        moves = _moves(folder, family, [name for name in old if name in outdated | theirs], theirs)
+        to_keep = {name for name in at_risk if old[name] != new.get(name)}
+        moves = _moves(
+            folder, family, [name for name in old if name in outdated | to_keep], to_keep
+        )
         if _CALENDAR in ours and _CALENDAR in outdated | replaced:
-            new[_DIARY] = calendar_file.merged(earlier)
+            new[_SENT_EVENTS] = calendar_file.merged(earlier)
         # The JSON file leaves first and arrives last: where it stands, the rest is there too.
         changed = [name for name in new if name in moves or old.get(name) != new[name]]
         changed.sort(key=lambda name: name in family.leads)
@@ -106,31 +110,32 @@ def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[
 
 
 def _calendars(folder: Path, old: dict[str, bytes]) -> list[bytes]:
-    """All that this folder has sent out. Release 0.2.0 kept a file for each machine."""
-    paths = sorted((folder / _DIARY).parent.glob("*.ics"))
+    """Return every calendar exported from this folder. Release 0.2.0 kept one for each machine."""
+    paths = sorted((folder / _SENT_EVENTS).parent.glob("*.ics"))
     return [*(path.read_bytes() for path in paths), old.get(_CALENDAR, b"")]
 
 
 def _outdated(
     family: Family, mark: bytes, old: dict[str, bytes], new: dict[str, bytes]
 ) -> set[str]:
-    """Those of our files that would pass for the new result's, and are not."""
+    """Return the files of an earlier result that could be mistaken for the new result's."""
     leads = [name for name in family.leads if name in old]
     main = next((name for name in family.leads if name in new and name not in family.annex), None)
-    its_own = {name for name in old if mark in old[name]}
+    same_result = {name for name in old if mark in old[name]}
     pictures = set(old).intersection(family.pictures)
     if not leads:  # figures that were drawn by themselves
-        return set(old) - its_own if main else set()
-    if not its_own.issuperset(leads):
-        return set(old) - (its_own & pictures)
+        return set(old) - same_result if main else set()
+    if not same_result.issuperset(leads):
+        return set(old) - (same_result & pictures)
     if main and old.get(main, new[main]) != new[main]:  # the same plan, by another route
         return set(old) - pictures - set(family.annex)
     return set()
 
 
 def _moves(
-    folder: Path, family: Family, leaving: list[str], theirs: Collection[str]
+    folder: Path, family: Family, leaving: list[str], to_keep: Collection[str]
 ) -> dict[str, str | None]:
+    """Return where each displaced file goes: to ``kept/``, to ``previous/``, or None to delete."""
     moves: dict[str, str | None] = {}
 
     def kept(name: str) -> str:
@@ -138,13 +143,13 @@ def _moves(
         numbered = (f"{KEPT}/{stem}{f'-{k}' * (k > 1)}.{suffix}" for k in itertools.count(1))
         return next(n for n in numbered if n not in moves.values() and not (folder / n).exists())
 
-    # A lone summary, which says that there was no plan, is not worth the last plan's place.
-    shelved = bool(set(leaving) - {*theirs, *family.leads})
+    # A lone summary only says that there was no plan, so it must not displace the previous plan.
+    shelved = bool(set(leaving) - {*to_keep, *family.leads})
     if shelved:
-        before = _Found.of(family, folder / PREVIOUS)
+        before = _Existing.of(family, folder / PREVIOUS)
         for name in before.files:
             if name not in before.foreign or name in leaving:
                 moves[f"{PREVIOUS}/{name}"] = None if name in before.unedited else kept(name)
     for name in leaving:
-        moves[name] = kept(name) if name in theirs else f"{PREVIOUS}/{name}" if shelved else None
+        moves[name] = kept(name) if name in to_keep else f"{PREVIOUS}/{name}" if shelved else None
     return moves

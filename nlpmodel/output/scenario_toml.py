@@ -1,4 +1,4 @@
-"""A scenario as TOML: anew, or as an edit of the user's own file."""
+"""Write a scenario as TOML, either afresh or as an edit of the user's own file."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +7,13 @@ from nlpmodel.scenario import Quadratic, Scenario
 
 
 def text_of(scenario: Scenario) -> str | None:
-    """The scenario as TOML; None if it holds a Python function."""
+    """Return the scenario as TOML, or None if it holds a Python function."""
     quadratic = isinstance(scenario.costs.maintenance, Quadratic)
     return edited("", scenario.to_dict()) if quadratic else None
 
 
 def edited(source: str, changes: Mapping[str, Any]) -> str:
-    """The TOML ``source`` with dotted keys set, and its comments kept."""
+    """Return the TOML ``source`` with dotted keys set, or removed by None, and comments kept."""
     import tomlkit
 
     document = tomlkit.parse(source)
@@ -35,10 +35,10 @@ def edited(source: str, changes: Mapping[str, Any]) -> str:
 
 
 def commented(source: str, comments: Mapping[str, str], heading: str) -> str:
-    """With a comment on each key's line, after the user's own and in place of our last."""
+    """Add a "# fit:" comment to each key's line. It replaces an earlier one, but not the user's."""
     import tomlkit
 
-    ours = " # fit: "
+    marker = " # fit: "
     lines = (line for line in source.splitlines() if not line.startswith("# fit: "))
     document: Any = tomlkit.parse("\n".join(lines).removeprefix(heading) + "\n")
     for key, comment in comments.items():
@@ -47,9 +47,7 @@ def commented(source: str, comments: Mapping[str, str], heading: str) -> str:
             heading += f"# fit: {key} is {comment}\n"
             continue
         trivia = document[table][name].trivia
-        theirs = f" {trivia.comment}".partition(ours)[0].strip()
-        trivia.comment_ws, trivia.comment = (
-            trivia.comment_ws or "  ",
-            f"{theirs}{ours}{comment}".strip(),
-        )
+        user_comment = f" {trivia.comment}".partition(marker)[0].strip()
+        trivia.comment_ws = trivia.comment_ws or "  "
+        trivia.comment = f"{user_comment}{marker}{comment}".strip()
     return heading + tomlkit.dumps(document)

@@ -12,7 +12,7 @@ _TYPES = dict.fromkeys((*FIGURES, WHOLE_LIFE), float) | {"overhauls": int}
 
 
 class Journal:
-    """A CSV that grows a line at a time. Its name holds the fingerprint of what it is for."""
+    """A CSV file that grows a line at a time. Its name holds the sweep's fingerprint."""
 
     def __init__(self, folder: Path, grid: Grid) -> None:
         self.path = folder / f"sweep.unfinished-{grid.fingerprint}.csv"
@@ -20,11 +20,11 @@ class Journal:
 
     @staticmethod
     def key(point: Row) -> tuple[str, ...]:
-        """The point as its cells read back."""
+        """Return the point's values as the strings that reading the CSV file gives back."""
         return tuple(next(csv.reader([csv_line(point.values())])))
 
     def open(self) -> dict[tuple[str, ...], Row]:
-        """The rows so far, by ``key``. A line that a kill cut short is dropped."""
+        """Return the finished rows by ``key``, and drop any line that a killed run cut short."""
         with whole_files.writing(self.path):
             saved = self.path.read_text("utf-8", "replace") if self.path.exists() else ""
         header, rows, kept = csv_line(self._columns), {}, []

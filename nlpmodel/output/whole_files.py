@@ -14,19 +14,20 @@ Files = dict[str, str | bytes]
 
 @contextlib.contextmanager
 def writing(place: PathLike) -> Iterator[None]:
+    """Turn an OSError in the block into a ScenarioError that says what to do."""
     try:
         yield
     except OSError as error:
         failed = Path(str(error.filename2 or error.filename or place))
-        ours = any(part.startswith(".") for part in failed.parts[-2:])  # a draft, or a probe
+        temporary = any(part.startswith(".") for part in failed.parts[-2:])  # our hidden files
         raise ScenarioError(
-            f"Cannot write to {place if ours else failed}: {reason(error)}. Close any program "
+            f"Cannot write to {place if temporary else failed}: {reason(error)}. Close any program "
             "that has it open, or choose another place with --out."
         ) from None
 
 
 def check_folder(folder: Path) -> None:
-    """Fail before a long solve rather than after it, and leave nothing behind."""
+    """Test that the folder is writable, to fail before a long solve. Leave nothing behind."""
     with writing(folder):
         existing = next(place for place in (folder, *folder.parents) if place.exists())
         probe = existing / f".{secrets.token_hex(4)}.tmp"
@@ -36,7 +37,7 @@ def check_folder(folder: Path) -> None:
 
 @contextlib.contextmanager
 def holding(folder: Path) -> Iterator[None]:
-    """Make the folder, and have it to ourselves."""
+    """Create the folder, and lock it against other runs during the block."""
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with disk.locked(folder):
@@ -51,13 +52,13 @@ def encoded(files: Files) -> dict[str, bytes]:
 
 
 def write(path: Path, content: str | bytes) -> Path:
-    """One file that is no part of a folder's results."""
+    """Write one file atomically, without the bookkeeping of a results folder."""
     with holding(path.parent), writing(path):
         disk.change(path.parent, {}, encoded({path.name: content}))
     return path
 
 
 def write_all(folder: Path, files: Files) -> None:
-    """All of them or none."""
+    """Write all the files, or none of them if one fails."""
     with holding(folder):
         disk.change(folder, {}, encoded(files))
