@@ -32,19 +32,19 @@ def larger(x: Value, y: Value) -> Value:
 
 
 def is_one(x: Value) -> bool:
-    """A symbol is not, whatever it will stand for."""
+    """Return whether x is the constant 1. A free symbol never is."""
     return bool(x.is_one() if isinstance(x, casadi.SX) else x == 1)
 
 
 def column(entries: Array, *beside: Value) -> Value:
-    """So shaped that arithmetic with the values ``beside`` it gives a result for each entry."""
+    """Shape the entries so that arithmetic with the values ``beside`` gives a result for each."""
     if any(isinstance(value, casadi.SX) for value in beside):
         return casadi.SX(casadi.DM(entries))
     return entries.reshape(-1, *[1] * max(map(np.ndim, beside)))
 
 
 def weighted(weights: Array, terms: Value) -> Value:
-    """The sum over the entries of such a column."""
+    """Return the weighted sum of terms along the axis that ``column`` made."""
     if isinstance(terms, casadi.SX):
         return casadi.dot(casadi.SX(casadi.DM(weights)), terms)
     return np.tensordot(weights, terms, 1)
@@ -69,9 +69,10 @@ class Decay(NamedTuple):
 
     @classmethod
     def of(cls, z: Value) -> "Decay":
-        """Every division cancels as z nears 0, and so do its derivatives.
+        """Evaluate the functions at -z, accurately even near 0.
 
-        There the same recurrence runs downward from the Taylor series of phi3, which is stable.
+        There each division loses its digits to cancellation, and so do its derivatives. So the same
+        recurrence runs downward from the Taylor series of phi3, which is stable.
         """
         small = z * z < _SERIES_BELOW**2
         # The series is not used for a large z, but NumPy would still warn of its overflow.
@@ -90,7 +91,7 @@ class Decay(NamedTuple):
         return cls(phi0, *(where(small, *pair) for pair in pairs))
 
     def doubled(self) -> "Decay":
-        """The same at -2z. Sums of positive terms, and far cheaper to differentiate."""
+        """Return the functions at -2z, as sums of positive terms, cheap to differentiate."""
         phi0, phi1, phi2, phi3 = self
         return Decay(
             phi0 * phi0,

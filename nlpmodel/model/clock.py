@@ -23,9 +23,9 @@ class Segment(NamedTuple):
     effort: Value
     duration: Value
     age: Value = 0.0
-    """At its start: the time since the last overhaul ended."""
+    """The time from the end of the last overhaul to the segment's start."""
     overhauls: Value = 0
-    """How many the machine has had."""
+    """The number of overhauls that the machine has had."""
 
 
 class Clock(NamedTuple):
@@ -44,7 +44,7 @@ class Clock(NamedTuple):
 
     @property
     def even(self) -> bool:
-        """Whether it keeps one pace from overhaul to overhaul."""
+        """Whether the clock runs at a constant speed between overhauls, which means b = 1."""
         return is_one(self.exponent)
 
     @property
@@ -52,18 +52,18 @@ class Clock(NamedTuple):
         return self.even and is_one(self.ageing) and is_one(self.use)
 
     def pace(self, overhauls: Value) -> Value:
-        """Of an even clock, against the time."""
+        """Return how far an even clock advances in one unit of time."""
         return self.use * self._aged(overhauls)
 
     def between(self, segment: Segment, first: Value, last: Value) -> Value:
-        """How far it goes between two fractions of a segment."""
+        """Return how far the clock advances between two fractions of a segment."""
         if self.even:
             return self.pace(segment.overhauls) * segment.duration * (last - first)
         early, late = (self._reading(segment.age + at * segment.duration) for at in (first, last))
         return self._aged(segment.overhauls) * (late - early)
 
     def time_for(self, advance: Value, age: float, overhauls: int) -> Value:
-        """How long it takes to go so far, from this age on."""
+        """Return the time that the clock needs to go forward by ``advance``, from this age."""
         if self.even:
             return advance / self.pace(overhauls)
         reading = self._reading(age) + advance / self._aged(overhauls)
@@ -73,12 +73,12 @@ class Clock(NamedTuple):
         return 1.0 if is_one(self.ageing) else self.ageing**overhauls
 
     def _reading(self, age: Value) -> Value:
-        """At 0 the power has no derivative, so the branch not taken must keep away from there."""
+        """Return (k1 r)^b / k1. Neither branch takes the power of 0, which has no derivative."""
         run = self.rate * self.use * age
         return where(run > 0, where(run > 0, run, 1.0) ** self.exponent, 0.0) / self.rate
 
 
 def gauss_in_the_root(points: int) -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1], crowded toward 0, where the clock's slope may be infinite."""
+    """Return Gauss nodes and weights on [0, 1], crowded toward 0, where the clock may be steep."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
     return ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2

@@ -12,7 +12,7 @@ def discount(costs: Costs, elapsed: Value) -> Value:
 
 
 def expected(cost: Quadratic, mean: Value, variance: Value, limit: Value = None) -> Value:
-    """E[cost(x)] for a normal x; with a ``limit``, E[cost(max(x, limit))]."""
+    """Return E[cost(x)] for a normal x, or E[cost(max(x, limit))] if there is a ``limit``."""
     if limit is None:
         return cost(mean) + cost.quadratic * variance
     above, deviation = mean - limit, larger(variance, (1e-8 * limit) ** 2) ** 0.5
@@ -26,26 +26,28 @@ def expected(cost: Quadratic, mean: Value, variance: Value, limit: Value = None)
 def running(
     machine: Machine, costs: Costs, start: Moments, effort: Value, duration: Value
 ) -> Value:
-    """The integral of E[L1(x)] + L2(effort) over a stretch, discounted."""
+    """Return the discounted integral of E[L1(x)] + L2(effort) over a span at one effort."""
     decay_rate = machine.degradation_rate - effort * machine.degradation_rate
-    decay, money = Decay.of(decay_rate * duration), Decay.of(costs.discount_rate * duration)
+    decay, discounting = Decay.of(decay_rate * duration), Decay.of(costs.discount_rate * duration)
     twice = decay.doubled()
 
     def discounted(rate: Value, at_zero: Value, at_rate: Value) -> Value:
-        """A divided difference of exp with a node at -(discount rate + rate) * duration.
+        """Return a divided difference of exp with a node at -(discount rate + rate) * duration.
 
         Written as a weighted mean of two positive terms, it does not cancel.
         """
         share = costs.discount_rate / (costs.discount_rate + rate)
-        return share * at_zero + (1 - share) * money.phi0 * at_rate
+        return share * at_zero + (1 - share) * discounting.phi0 * at_rate
 
     # The means over the stretch of the discounted E[x] and E[x^2].
     x = start.condition_mean
-    first = x * discounted(decay_rate, money.phi1, decay.phi1)
-    second = (x**2 + start.condition_variance) * discounted(2 * decay_rate, money.phi1, twice.phi1)
-    added = discounted(2 * decay_rate, money.phi1 - money.phi2, twice.phi2)
+    first = x * discounted(decay_rate, discounting.phi1, decay.phi1)
+    second = (x**2 + start.condition_variance) * discounted(
+        2 * decay_rate, discounting.phi1, twice.phi1
+    )
+    added = discounted(2 * decay_rate, discounting.phi1 - discounting.phi2, twice.phi2)
     second += machine.volatility**2 * duration * added
 
     price = costs.operating
-    steady = (price.constant + costs.maintenance(effort)) * money.phi1
+    steady = (price.constant + costs.maintenance(effort)) * discounting.phi1
     return duration * (steady + price.linear * first + price.quadratic * second)

@@ -10,24 +10,24 @@ from nlpmodel.model.wear import WearLaw
 
 
 class FixedPoint(NamedTuple):
-    """On both sides of an overhaul. The output's moments have no steady state, and mean nothing."""
+    """The steady moments on both sides of an overhaul. Those of the output mean nothing."""
 
     after: Moments
     before: Moments
 
 
 def fixed_point(law: WearLaw, segment: Segment) -> FixedPoint:
-    """Of a flow and a jump; NaN where there is none.
+    """Return the moments that one segment and one overhaul reproduce, or NaN if there are none.
 
     With a = exp(-(k1 - u) t) and the flow's noise q, the state after an overhaul has the mean
     offset / (1 - gain a) and the variance (gain^2 q + k6) / (1 - gain^2 a^2).
     """
     flow, jump = law.flow(segment), law.overhaul
     kept = jump.persistence * flow.persistence
-    # A runaway that an overhaul cannot hold in check is as good as lost, and costs what that does.
+    # A runaway condition that overhauls cannot hold in check is costed as far beyond its limit.
     # It gets no variance, or half of a vast one would count as better than new.
-    lost = ~(np.asarray(kept) < 1 - 1e-9)
-    kept = np.where(lost, np.nan if law.limit is None else 1 - 1e-9, kept)
+    diverges = ~(np.asarray(kept) < 1 - 1e-9)
+    kept = np.where(diverges, np.nan if law.limit is None else 1 - 1e-9, kept)
     variance = (jump.persistence**2 * flow.condition_noise + jump.condition_noise) / (1 - kept**2)
-    after = Moments(jump.shift / (1 - kept), 0.0, variance * ~lost, 0.0, 0.0)
+    after = Moments(jump.shift / (1 - kept), 0.0, variance * ~diverges, 0.0, 0.0)
     return FixedPoint(after, flow.apply(after))

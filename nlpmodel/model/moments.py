@@ -17,7 +17,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, today: Today) -> "Moments":
-        """Initial conditions (40) and (41)."""
+        """Return the initial conditions (40) and (41)."""
         return cls(*(getattr(today, name) for name in ORIGIN))
 
 
@@ -38,7 +38,7 @@ class Transition(NamedTuple):
     output_noise: Value
     cross_noise: Value
     steady: Value = 0.0
-    """What a signal that levels off above 0 yields even when it is worn."""
+    """The output that a signal which levels off above 0 yields even when it is fully worn."""
 
     def apply(self, before: Moments) -> Moments:
         a, b = self.persistence, self.harvest
@@ -53,7 +53,7 @@ class Transition(NamedTuple):
 
 
 def flow(machine: Machine, rate: Value, duration: Value) -> Transition:
-    """The exact solution of (35) to (39) over a stretch at a constant maintenance rate."""
+    """Return the exact solution of (35) to (39) over a span at a constant maintenance rate."""
     k2, k3, h = machine.volatility, machine.output_rate, duration
     decay = Decay.of((machine.degradation_rate - rate) * h)
     twice = decay.doubled()
@@ -70,5 +70,5 @@ def flow(machine: Machine, rate: Value, duration: Value) -> Transition:
 
 
 def jump(overhaul: Overhaul) -> Transition:
-    """Jump conditions (42) to (44), with the offset."""
+    """Return the jump conditions (42) to (44), with the overhaul's offset added to the mean."""
     return Transition(overhaul.gain, overhaul.offset, 0.0, overhaul.variance, 0.0, 0.0)

@@ -1,8 +1,8 @@
-"""The few machines that stand for all, where machines differ in wear. Without a spread it is one.
+"""Machines that differ in wear, represented by a few of them. Without a wear spread there is one.
 
 A machine's wear factor is w = factor * exp(spread * Z), for a standard normal Z. All but the last
-are at the nodes of a Gauss-Hermite rule in Z, and average the cost. The last is a fast wearer, at
-the Z that the condition's probability would reach to if there were no noise.
+are at the nodes of a Gauss-Hermite rule in Z, and average the cost. The last is the *fast wearer*,
+whose Z is the normal quantile of the probability required: without noise, it decides (45).
 """
 
 import math
@@ -24,7 +24,7 @@ from nlpmodel.scenario.sections import Costs, Today
 from nlpmodel.values import Array, normal
 
 States: TypeAlias = list[Moments]
-"""Of each machine of a population."""
+"""The moments of each machine of a population."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Population:
 
     @property
     def middle(self) -> int:
-        """The place of the median machine."""
+        """The index of the median machine."""
         return max(len(self.laws) // 2 - 1, 0)
 
     @property
@@ -68,7 +68,7 @@ class Population:
         return [law.flow(segment).apply(at) for law, at in zip(self.laws, states, strict=True)]
 
     def advanced_as_one(self, states: States, segment: Segment) -> Moments:
-        """``as_one_normal`` at the segment's end. Only two of the machines count for that."""
+        """Return ``as_one_normal`` at the segment's end. Only two machines need advancing."""
         ends = list(states)
         for k in {self.middle, len(states) - 1}:
             ends[k] = self.laws[k].flow(segment).apply(states[k])
@@ -85,7 +85,7 @@ class Population:
         return self.mean(law.expected(price, at) for law, at in zip(self.laws, states, strict=True))
 
     def chance_below(self, floor: Value, states: States) -> Value:
-        """Pr{x < floor} over all machines.
+        """Return Pr{x < floor} over all machines.
 
         With little noise that is a step in Z, which a few nodes would miss. So Z is split into two
         independent parts: one is summed over, and the other joins the noise. See ``_blurred``.
@@ -95,28 +95,27 @@ class Population:
             # Dividing by this keeps each machine's score, and a runaway's height smooth in Z.
             size = (at.condition_mean**2 + floor**2 + at.condition_variance + 1e-200) ** 0.5
             deviations.append(larger(at.condition_variance / size**2, 1e-22) ** 0.5)
-            heights.append(
-                (at.condition_mean - floor) / size + 1e-10
-            )  # on the floor is not below it
+            # The 1e-10 keeps a condition exactly on the floor from counting as below it.
+            heights.append((at.condition_mean - floor) / size + 1e-10)
         if len(states) == 1:
             return cdf(-heights[0] / deviations[0])
         weights, means, slopes = _blurred(len(heights))
 
         def at_nodes(matrix: Array, values: list[Value]) -> Value:
             return sum(
-                column(own, value) * value for own, value in zip(matrix.T, values, strict=True)
+                column(row, value) * value for row, value in zip(matrix.T, values, strict=True)
             )
 
         spread = (at_nodes(means, deviations) ** 2 + at_nodes(slopes, heights) ** 2) ** 0.5
         return weighted(weights, cdf(-at_nodes(means, heights) / spread))
 
     def mean(self, values: Iterable[Value]) -> Value:
-        """Of one value for each machine. The fast wearer's has no weight, and is not asked for."""
+        """Return the weighted mean of one value a machine. The fast wearer's is never evaluated."""
         pairs = zip(filter(None, self.weights), values, strict=False)
         return sum(weight * value for weight, value in pairs)
 
     def pooled(self, states: States) -> Moments:
-        """Over all machines, whose differences add to the variances."""
+        """Return the moments of the mixture. Differences between machines add to its variances."""
         if len(states) == 1:
             return states[0]
         x, y = (self.mean(at[k] for at in states) for k in range(2))
@@ -130,16 +129,17 @@ class Population:
         )
 
     def by_wear(self, states: States) -> tuple[Value, Value]:
-        """The slopes in Z of the mean condition and the mean output."""
+        """Return the slopes in Z of the mean condition and the mean output."""
         nodes = _hermite(len(states) - 1)[0] if len(states) > 1 else [0.0]
         x, y = (self.mean(z * at[k] for z, at in zip(nodes, states, strict=False)) for k in (0, 1))
         return x, y
 
     def as_one_normal(self, states: States) -> Moments:
-        """Take each mean as linear in Z, from the median machine to the fast one.
+        """Return the moments of one normal distribution that approximates the mixture's bad tail.
 
-        The quantile is then exact both without noise and without spread. The mixture's own variance
-        would not do: slow wearers can swell it, and they are no risk.
+        Each mean is taken as linear in Z, from the median machine to the fast one. The quantile is
+        then exact both without noise and without spread. The mixture's own variance would not do:
+        slow wearers can swell it, and they are no risk.
         """
         if len(states) == 1:
             return states[0]
@@ -162,7 +162,7 @@ def _hermite(count: int) -> tuple[list[float], list[float]]:
 
 @cache
 def _blurred(count: int, blur: float = 0.4) -> tuple[Array, Array, Array]:
-    """For Z = Z1 + blur * Z2: the weights of an even grid of Z1, and two matrices.
+    """Split Z = Z1 + blur * Z2, and return the weights of an even grid of Z1 and two matrices.
 
     They take a function's values at ``count`` Hermite nodes to its mean, and its slope in Z2,
     around each Z1. It is taken as their polynomial between the nodes, and as straight beyond them.
@@ -179,7 +179,7 @@ def _blurred(count: int, blur: float = 0.4) -> tuple[Array, Array, Array]:
 
 
 def given_z(today: Today, z: Value) -> Moments:
-    """Today's moments for the machine whose wear lies ``z`` standard deviations high."""
+    """Return today's moments for a machine whose wear is ``z`` standard deviations high."""
     x, y = today.condition_by_wear, today.output_by_wear
     return Moments(
         today.condition + x * z,
@@ -191,14 +191,21 @@ def given_z(today: Today, z: Value) -> Moments:
 
 
 def for_one_count(scenario: Scenario, *, with_output: bool) -> Population:
-    """Large enough for the cost, which goes like exp(-2 c Z) with c the spread times the decay."""
+    """Return a population with enough nodes to average the cost, for one number of overhauls.
+
+    The cost varies like exp(-2 c Z), where c is the wear spread times the decay.
+    """
     fast = max(normal.quantile(scenario.requirements.each_instant), 0.75)
     if scenario.wear is None:
         return Population.of(scenario, 1, None, fast, with_output=with_output)
     intervals = scenario.counts[0] - scenario.origin.overhauls + 1
-    each = max((scenario.horizon.min - scenario.origin.time) / intervals, scenario.overhaul.min_gap)
+    duration = max(
+        (scenario.horizon.min - scenario.origin.time) / intervals, scenario.overhaul.min_gap
+    )
     remembered = min(intervals, 1 / max(1 - scenario.overhaul.gain, 1e-9))
-    run = Clock.of(scenario).between(Segment(0.0, each, 0.0, scenario.origin.overhauls), 0.0, 1.0)
+    run = Clock.of(scenario).between(
+        Segment(0.0, duration, 0.0, scenario.origin.overhauls), 0.0, 1.0
+    )
     decay = scenario.machine.degradation_rate * scenario.wear.factor * float(run) * remembered
     reach = scenario.wear.spread * math.hypot(1, min(decay, 10))
     nodes = 3 if reach < 0.4 else 5 if reach < 1.2 else 9

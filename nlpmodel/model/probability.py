@@ -1,4 +1,4 @@
-"""Pr{value >= floor} for a normal value: (45), (46) and (49)."""
+"""The standard normal functions and the smoothing behind the constraints (45), (46) and (49)."""
 
 import math
 
@@ -24,9 +24,10 @@ def density(score: Value) -> Value:
 def unseen_crossings(
     volatility: Value, decay_rate: Value, floor: Value, score: Value, deviation: Value
 ) -> Value:
-    """How much higher the floor seems at a stretch's end, for the paths that dip and come back.
+    """Return the rise of the floor that accounts for paths that dip below it and come back.
 
-    It is k2^2 / 2v for a fast fall at the speed v, and doubles the tail where there is no fall.
+    A check at a stretch's end alone would miss those paths. The rise is k2^2 / 2v for a fast fall
+    at the speed v. Where there is no fall, it doubles the tail's probability.
     """
     speed = where(decay_rate * floor > 0, decay_rate * floor, 0.0)
     noise = volatility**2
@@ -34,6 +35,6 @@ def unseen_crossings(
 
 
 def smooth_minimum(alpha: Value, epsilon: Value) -> Value:
-    """The paper's phi_epsilon, a differentiable stand-in for min(alpha, 0)."""
+    """Return the paper's phi_epsilon, a differentiable stand-in for min(alpha, 0)."""
     rounded = -(casadi.fmin(alpha - epsilon, 0) ** 2) / (4 * epsilon)
     return where(alpha < -epsilon, alpha, rounded)

@@ -1,7 +1,7 @@
 """The wear law: how a machine's condition moves between overhauls, and what an overhaul does to it.
 
-The NLP, the costs of days, the cycle, the proofs and the filter for today's state all ask this one
-object. ``checks/`` has its own copy of the law on purpose, so a change belongs in both.
+The NLP, the scheduler, the steady cycle, the infeasibility proofs and the state filter all use this
+class. ``checks/`` has its own copy of the law on purpose, so a change belongs in both.
 """
 
 from dataclasses import dataclass, replace
@@ -17,16 +17,15 @@ from nlpmodel.scenario.sections import Costs, Machine
 
 _NODES, _WEIGHTS = gauss_in_the_root(10)
 (_OUTER, _OUTER_WEIGHTS), (_INNER, _INNER_WEIGHTS) = gauss_in_the_root(6), gauss_in_the_root(5)
-_LOST = 12.0
-"""A runaway that has grown by e to this power is far beyond any limit. From there on it is slowed,
-so that a poor guess does not overflow."""
+_DAMPED_FROM = 12.0
+"""Growth past e to this power, far beyond any limit, is damped so that no guess overflows."""
 
 
 @dataclass(frozen=True, eq=False)
 class WearLaw:
     """dx = (u - k1) x d(clock) + k2 dW(clock), for a condition that falls toward 0.
 
-    A runaway has the opposite drift, and a condition below 0.
+    A *runaway*, such as a crack, grows ever faster: its drift is reversed, and x is below 0.
     """
 
     machine: Machine
@@ -35,29 +34,22 @@ class WearLaw:
     limit: Value = None
     """A runaway's floor. Its costs stop there, since with a wear spread its mean is infinite."""
     with_output: bool = True
-    """If not, the output is left as it is, which saves most of the work."""
+    """Whether to advance the output's moments too, which is most of the work."""
 
     @classmethod
     def of(cls, scenario: Scenario, *, with_output: bool = True) -> "WearLaw":
-        """For a wear factor of 1."""
-        limit = (
-            None if scenario.machine.runaway_from is None else scenario.requirements.min_condition
-        )
-        return cls(
-            scenario.machine,
-            moments.jump(scenario.overhaul),
-            Clock.of(scenario),
-            limit,
-            with_output,
-        )
+        """Return the law of the scenario's machine, at a wear factor of 1."""
+        machine = scenario.machine
+        limit = None if machine.runaway_from is None else scenario.requirements.min_condition
+        return cls(machine, moments.jump(scenario.overhaul), Clock.of(scenario), limit, with_output)
 
     @property
     def closed_form(self) -> bool:
-        """Whether cost and output have one."""
+        """Whether the cost and the output have closed forms, and so need no quadrature."""
         return self.clock.even and self.limit is None
 
     def faster(self, factor: Value) -> "WearLaw":
-        """For a machine, or an array of them, that wears so many times as fast at every effort."""
+        """Return the law of a machine that wears ``factor`` times as fast. It may be an array."""
         rate = factor * self.machine.degradation_rate
         return replace(self, machine=self.machine.model_copy(update={"degradation_rate": rate}))
 
@@ -68,12 +60,12 @@ class WearLaw:
                 machine, segment.effort * machine.degradation_rate, segment.duration
             )
         kept, noise = self._condition(segment, 0.0, 1.0)
-        none = 0 * kept
-        output = self._output(segment) if self.with_output else [none] * 4
-        return Transition(kept, none, output[0], noise, *output[1:])
+        zero = 0 * kept
+        output = self._output(segment) if self.with_output else [zero] * 4
+        return Transition(kept, zero, output[0], noise, *output[1:])
 
     def running_cost(self, prices: Costs, start: Moments, segment: Segment) -> Value:
-        """Discounted to the segment's start."""
+        """Return the expected operating and maintenance cost, discounted to the segment's start."""
         if self.closed_form:
             machine = self._in_time(segment)
             spent = costs.running(machine, prices, start, segment.effort, segment.duration)
@@ -81,28 +73,30 @@ class WearLaw:
         at = column(_NODES, *segment, *start, self.machine.degradation_rate)
         kept, noise = self._condition(segment, 0.0, at)
         x = kept * start.condition_mean, kept**2 * start.condition_variance + noise
-        each = costs.expected(prices.operating, *x, self.limit) + prices.maintenance(segment.effort)
-        mean = weighted(_WEIGHTS, costs.discount(prices, at * segment.duration) * each)
+        cost_rates = costs.expected(prices.operating, *x, self.limit) + prices.maintenance(
+            segment.effort
+        )
+        mean = weighted(_WEIGHTS, costs.discount(prices, at * segment.duration) * cost_rates)
         return self.clock.use * segment.duration * mean
 
     def expected(self, price: Quadratic, at: Moments) -> Value:
-        """Of an overhaul's price, or of the salvage value."""
+        """Return the expected value of an overhaul's price, or of the salvage value."""
         return costs.expected(price, at.condition_mean, at.condition_variance, self.limit)
 
     def decay_rate(self, effort: Value) -> Value:
-        """k1 - u, on the clock. A runaway's is negative."""
+        """Return k1 - u, the rate of decay on the clock. It is negative for a runaway."""
         return self.machine.degradation_rate * (1 - effort) * (1 if self.limit is None else -1)
 
     def decay_time(self, effort: Value) -> Value:
-        """About the time in which a new machine's condition changes by a factor of e."""
+        """Return roughly the time in which a new machine's condition changes by a factor of e."""
         return 1 / (self.machine.degradation_rate * (1 - effort) * self.clock.use)
 
     def settled_variance(self, effort: Value) -> Value:
-        """What the variance tends to with no overhaul, unless the condition runs away."""
+        """Return the limit of the variance with no overhaul. A runaway has no such limit."""
         return self.machine.volatility**2 / (2 * self.decay_rate(effort))
 
     def _in_time(self, segment: Segment) -> Machine:
-        """On an even clock, the paper's machine that does the same."""
+        """Return the machine that behaves in plain time as this one does on its even clock."""
         machine, clock = self.machine, self.clock
         if clock.is_time:
             return machine
@@ -114,20 +108,20 @@ class WearLaw:
         return machine.model_copy(update=rates | {"volatility": pace**0.5 * machine.volatility})
 
     def _condition(self, segment: Segment, first: Value, last: Value) -> tuple[Value, Value]:
-        """Between two fractions of a segment: the share that is kept, and the variance added."""
+        """Return ``on_the_clock`` for the span between two fractions of a segment."""
         return self.on_the_clock(segment.effort, self.clock.between(segment, first, last))
 
     def on_the_clock(self, effort: Value, advance: Value) -> tuple[Value, Value]:
-        """The same, while the clock goes so far."""
+        """Return the share of the condition kept, and the variance added, as the clock advances."""
         rate = self.decay_rate(effort)
         growth = -rate * advance
         if self.limit is not None:
-            growth = -larger(-growth, -_LOST) + log(1 + larger(growth - _LOST, 0))
+            growth = -larger(-growth, -_DAMPED_FROM) + log(1 + larger(growth - _DAMPED_FROM, 0))
         change = expm1(growth)
         return 1 + change, -(self.machine.volatility**2) * change * (2 + change) / (2 * rate)
 
     def _output(self, segment: Segment) -> tuple[Value, Value, Value, Value]:
-        """The harvest, the output's noise, the cross noise and the steady part.
+        """Return a Transition's harvest, output noise, cross noise and steady part, by quadrature.
 
         With v(s) the variance added up to s, and a(s, t) the share kept from s to t, the noise's
         covariance at t is k3 times the integral of v(s) a(s, t). The output's is twice k3 times the
@@ -138,14 +132,10 @@ class WearLaw:
         kept, noise = self._condition(segment, 0.0, at := column(_NODES, *beside))
         cross = weighted(_WEIGHTS, noise * self._condition(segment, at, 1.0)[0])
         late, early = (
-            column(np.outer(_OUTER, of).ravel(), *beside) for of in (1 + 0 * _INNER, _INNER)
+            column(np.outer(_OUTER, nodes).ravel(), *beside) for nodes in (1 + 0 * _INNER, _INNER)
         )
         terms = self._condition(segment, 0.0, early)[1] * self._condition(segment, early, late)[0]
-        twice = weighted(np.outer(_OUTER_WEIGHTS * _OUTER, _INNER_WEIGHTS).ravel(), terms)
+        nested = weighted(np.outer(_OUTER_WEIGHTS * _OUTER, _INNER_WEIGHTS).ravel(), terms)
         harvest = full * weighted(_WEIGHTS, kept)
-        return (
-            harvest,
-            2 * full**2 * twice,
-            full * cross,
-            full * self.machine.worn_condition + 0 * harvest,
-        )
+        steady = full * self.machine.worn_condition + 0 * harvest
+        return harvest, 2 * full**2 * nested, full * cross, steady
