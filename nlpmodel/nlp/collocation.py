@@ -12,8 +12,8 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.values import Array, limits
 
 KINDS = {"even": 2, "gauss": 1, "radau": 1, "lobatto": 2}
-"""With the fewest nodes that each can have."""
-_USUAL_POINTS = 3
+"""The kinds of nodes, each with the fewest points that it can have."""
+_DEFAULT_POINTS = 3
 
 
 class Collocation(NamedTuple):
@@ -22,13 +22,13 @@ class Collocation(NamedTuple):
 
     @classmethod
     def of(cls, kind: Any, points: Any) -> "Collocation | None":
-        """From the user's arguments, which it checks. A number alone asks for even nodes."""
+        """Check the user's arguments and return their choice. Points alone mean even nodes."""
         if kind is None and points is None:
             return None
         kind = "even" if kind is None else str(kind).lower().removesuffix("-legendre")
         if kind not in KINDS:
             raise ScenarioError(f"collocation is {kind!r}; choose from {', '.join(KINDS)}.")
-        points = _USUAL_POINTS if points is None else points
+        points = _DEFAULT_POINTS if points is None else points
         return cls(kind, limits.whole_number("points", points, KINDS[kind], limits.NODES))
 
     @property
@@ -37,7 +37,7 @@ class Collocation(NamedTuple):
 
     @property
     def nodes(self) -> Array:
-        """On [0, 1]. Radau's include the right end, and Gauss-Legendre's neither."""
+        """The nodes on [0, 1]. Radau's include the right end, and Gauss-Legendre's neither."""
         if self.kind == "even":
             return np.linspace(0, 1, self.points)
         last, before = Legendre.basis(self.points), Legendre.basis(self.points - 1)
@@ -49,7 +49,7 @@ class Collocation(NamedTuple):
         return np.asarray(np.sort((polynomial.roots().real + 1) / 2).round(13).clip(0, 1))
 
     def fractions(self, levels: int) -> list[float]:
-        """Of a whole interval. Two stretches that share a node have it once."""
+        """Return all stretches' nodes as fractions of the interval, with no duplicates."""
         return list(np.unique((np.arange(levels)[:, None] + self.nodes) / levels).tolist())
 
     def __str__(self) -> str:

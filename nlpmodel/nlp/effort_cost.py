@@ -1,7 +1,8 @@
-"""A maintenance cost that the user gives as a Python function."""
+"""Trace a maintenance cost that the user gives as a Python function, and check its smoothness."""
 
 import math
 import warnings
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -17,7 +18,21 @@ _ADVICE = (
     "costs.maintenance must be a smooth function of the effort, built from arithmetic and "
     "casadi's or numpy's functions (not math's, and with no `if`)"
 )
-_CELLS, _HALVINGS = 256, 30
+
+
+@dataclass(frozen=True)
+class Tuning:
+    cells: int = 256
+    """The range of efforts is searched for flaws in this many cells. Each can reveal one."""
+    halvings: int = 30
+    """Bisection shrinks a cell a billionfold, so that a smooth function hardly changes over it."""
+    least_jump: float = 1e-4
+    """A change that is then still above this share of the function's size is a flaw."""
+    near: float = 0.05
+    """A failed run is blamed on a flaw within this share of the range from one of its efforts."""
+
+
+TUNING = Tuning()
 
 
 class Flaw(NamedTuple):
@@ -36,7 +51,7 @@ class Flaw(NamedTuple):
 
 
 def traced(scenario: Scenario) -> str | None:
-    """The function as a serialised CasADi one; None for a quadratic.
+    """Return the maintenance cost as a serialised CasADi function, or None for a quadratic.
 
     The text is part of the NLP's cache key, so a function whose captured values have changed
     is not mistaken for the one before.
@@ -59,7 +74,7 @@ def traced(scenario: Scenario) -> str | None:
 
 
 def for_arrays(scenario: Scenario, points: int) -> Scenario:
-    """With a table of so many points in place of the function, which need not take arrays."""
+    """Return the scenario with its maintenance cost tabulated, so that the cost takes arrays."""
     price = scenario.costs.maintenance
     if isinstance(price, Quadratic):
         return scenario
@@ -72,23 +87,23 @@ def for_arrays(scenario: Scenario, points: int) -> Scenario:
     )
 
 
-def refuse_jumps(function: str, most: float) -> None:
-    """IPOPT does not see a jump at all, and would end on a wrong plan."""
-    for flaw in _flaws(function, most):
+def refuse_jumps(function: str, max_effort: float) -> None:
+    """Raise if the function has a jump. IPOPT would not see it, and would end on a wrong plan."""
+    for flaw in _flaws(function, max_effort):
         if flaw.kind == "a jump":
             raise flaw.error()
 
 
-def refuse_if_stuck(function: str, most: float, efforts: Array) -> None:
-    """A kink does no harm until a plan wants to sit on it. ``efforts`` are a failed run's."""
-    for flaw in _flaws(function, most):
-        if np.abs(efforts - flaw.effort).min() < 0.05 * most:
+def refuse_if_stuck(function: str, max_effort: float, efforts: Array) -> None:
+    """Raise if a failed run's ``efforts`` lie near a kink, which is harmless anywhere else."""
+    for flaw in _flaws(function, max_effort):
+        if np.abs(efforts - flaw.effort).min() < TUNING.near * max_effort:
             raise flaw.error()
 
 
 @lru_cache(maxsize=8)
-def _flaws(function: str, most: float) -> list[Flaw]:
-    """Halve each cell of a grid toward its larger change. Only a jump's change does not shrink."""
+def _flaws(function: str, max_effort: float) -> list[Flaw]:
+    """Find jumps and kinks by bisecting each cell of a grid toward its larger change."""
     with lock.exclusive():
         effort = casadi.SX.sym("effort")
         value = casadi.Function.deserialize(function)(effort)
@@ -98,21 +113,21 @@ def _flaws(function: str, most: float) -> list[Flaw]:
         with lock.exclusive():
             return np.ravel(both(efforts[None, :])[order].full())
 
-    grid = np.linspace(0, most, _CELLS + 1)
-    found = [Flaw(e, "no finite slope") for e in grid[~np.isfinite(at(grid, 1))].tolist()]
+    grid = np.linspace(0, max_effort, TUNING.cells + 1)
+    flaws = [Flaw(e, "no finite slope") for e in grid[~np.isfinite(at(grid, 1))].tolist()]
     # An end that only the bound itself reaches, as with abs(e) at 0, is no flaw.
-    grid[[0, -1]] += 1e-9 * most * np.array([1, -1])
+    grid[[0, -1]] += 1e-9 * max_effort * np.array([1, -1])
     for order, kind in enumerate(("a jump", "a kink")):
         low, high = grid[:-1], grid[1:]
         with np.errstate(all="ignore"):
-            for _ in range(_HALVINGS):
+            for _ in range(TUNING.halvings):
                 left, centre, right = (at(e, order) for e in (low, (low + high) / 2, high))
                 lower = np.abs(centre - left) > np.abs(right - centre)
                 middle = (low + high) / 2
                 low, high = np.where(lower, low, middle), np.where(lower, middle, high)
-            size = np.median(np.abs(at(grid, order))) + np.ptp(at(grid, 0)) / (most or 1) ** order
-            broken = np.abs(at(high, order) - at(low, order)) > 1e-4 * (
-                size + np.abs(at(low, order))
-            )
-        found += [Flaw(e, kind) for e in low[broken].tolist()]
-    return found
+            size = np.median(np.abs(at(grid, order)))
+            size += np.ptp(at(grid, 0)) / (max_effort or 1) ** order
+            change = np.abs(at(high, order) - at(low, order))
+            broken = change > TUNING.least_jump * (size + np.abs(at(low, order)))
+        flaws += [Flaw(e, kind) for e in low[broken].tolist()]
+    return flaws

@@ -17,18 +17,19 @@ from nlpmodel.values import Array
 
 
 def derivatives(solution: Solution) -> dict[str, float]:
-    """d cost / d key, for every key that has a slope in this scenario."""
+    """Return d cost / d key for every key that has a slope in this scenario."""
     stated, slopes = solution.problem.stated, in_parameters(solution)
-    found = {}
+    by_key = {}
     for key in filter(lambda key: _has_a_slope(stated, key), NUMBERS):
         value, step = stated.value(key), small_step(stated, key)
         low, high = (_parameters(stated, key, value + side * step) for side in (-1, 1))
         change = sum(slopes[name] * (high[name] - low[name]) for name in low)
-        found[key] = change / (2 * step) * solution.problem.scales.cost + 0.0
-    return found
+        by_key[key] = change / (2 * step) * solution.problem.scales.cost + 0.0
+    return by_key
 
 
 def small_step(scenario: Scenario, key: str) -> float:
+    """Return the step in a key's value for a finite difference."""
     value = scenario.value(key)
     if NUMBERS[key].quantity is Quantity.PROBABILITY:
         return 1e-4 * float(min(value, 1 - value))
@@ -42,7 +43,7 @@ def _parameters(stated: Scenario, key: str, value: float) -> dict[str, float]:
 
 
 def _has_a_slope(stated: Scenario, key: str) -> bool:
-    """Of the keys that are left out, those count whose default is 0, and so means "none"."""
+    """Return whether the cost has a slope in the key. One that is left out must default to 0."""
     value = stated.value(key)
     if value is None or (not stated.uses(key) and NUMBERS[key].at_zero is AtZero.ABSENT):
         return False
@@ -53,12 +54,12 @@ def _has_a_slope(stated: Scenario, key: str) -> bool:
 
 
 def in_parameters(solution: Solution) -> dict[str, float]:
-    """The slope of the objective in each of the NLP's parameters."""
+    """Return the slope of the scaled objective in each of the NLP's parameters."""
     return slopes_and_pull(solution)[0]
 
 
 def slopes_and_pull(solution: Solution) -> tuple[dict[str, float], Array]:
-    """Those slopes, and the Lagrangian's gradient in each interval's variables."""
+    """Return ``in_parameters``, and the *pull*: the Lagrangian's gradient in the variables."""
     problem = solution.problem
     absent = frozenset(key for key in problem.shape.zeros if NUMBERS[key].at_zero is AtZero.ABSENT)
     program = solver.program_for(replace(problem, shape=replace(problem.shape, zeros=absent)))
@@ -73,26 +74,26 @@ def slopes_and_pull(solution: Solution) -> tuple[dict[str, float], Array]:
 
 
 def _in_bounds(solution: Solution, pull: Array) -> dict[str, float]:
-    """``pull`` is the Lagrangian's gradient in the variables, which their bounds balance.
+    """Return the objective's slopes in the keys that set bounds.
 
-    It is negative at an upper bound, and positive at a lower one.
+    The bounds balance ``pull``, so it is negative at an upper bound, and positive at a lower one.
     """
     problem, time = solution.problem, solution.problem.scales.time
-    scenario, gapped = problem.scenario, problem.timing.shortest > 0
+    scenario, has_min_gap = problem.scenario, problem.timing.shortest > 0
     life, by_duration = float(solution.multipliers["life"][0]) / time, pull[:, 0] / time
-    found = {
+    slopes = {
         "maintenance.max_effort": float(pull[:, problem.shape.efforts].clip(max=0).sum()),
-        "overhaul.min_gap": float(by_duration[gapped].clip(min=0).sum()),
+        "overhaul.min_gap": float(by_duration[has_min_gap].clip(min=0).sum()),
         "horizon.min": max(-life, 0.0),
         "horizon.max": min(-life, 0.0),
         "overhaul.duration": 0.0,
     }
     # A longer overhaul takes from the time that has been run since the last one.
     assumed = scenario.origin.overhauls and scenario.origin.restart is None
-    if assumed and scenario.running_since <= scenario.origin.time and gapped[0]:
-        found["overhaul.duration"] = max(float(by_duration[0]), 0.0)
+    if assumed and scenario.running_since <= scenario.origin.time and has_min_gap[0]:
+        slopes["overhaul.duration"] = max(float(by_duration[0]), 0.0)
     if problem.no_room:  # the durations are fixed: the one that gains most takes any room
-        found["horizon.max"] = room = min(float(by_duration.min()), 0.0)
-        found["overhaul.min_gap"] = float(np.sum(by_duration - room))
-        found["overhaul.duration"] -= (problem.intervals - 1) * room
-    return found
+        slopes["horizon.max"] = room = min(float(by_duration.min()), 0.0)
+        slopes["overhaul.min_gap"] = float(np.sum(by_duration - room))
+        slopes["overhaul.duration"] -= (problem.intervals - 1) * room
+    return slopes

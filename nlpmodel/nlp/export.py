@@ -36,7 +36,7 @@ class Exported(NamedTuple):
 
 
 def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported:
-    """The objective is the cost itself. The variables and the rows stay in their scales.
+    """Return the NLP with the unscaled cost as its objective, and scaled variables and rows.
 
     The ``keys`` stay symbols, in the scenario's units.
     """
@@ -45,15 +45,16 @@ def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported
     program = solver.program_for(problem)
     with lock.exclusive():
         symbols, x = program.nlp, casadi.MX.sym("x", program.nlp["x"].numel())
-        both = casadi.Function("nlp", [symbols["x"], symbols["p"]], [symbols["f"], symbols["g"]])
-        own = {"p": casadi.MX.sym("p", len(keys))} if keys else {}
-        p = _in_the_keys(problem, keys, own["p"]) if keys else solver.parameter_vector(problem)
-        f, g = both(x, p)
-        nlp = {"x": x, "f": problem.scales.cost * f, "g": g, **own}
+        f_g = casadi.Function("nlp", [symbols["x"], symbols["p"]], [symbols["f"], symbols["g"]])
+        free = {"p": casadi.MX.sym("p", len(keys))} if keys else {}
+        p = _parameters_in(problem, keys, free["p"]) if keys else solver.parameter_vector(problem)
+        f, g = f_g(x, p)
+        nlp = {"x": x, "f": problem.scales.cost * f, "g": g, **free}
     lbx, ubx = variables.bounds(problem)
     lbg, ubg = solver.row_bounds(problem, program)
-    given = {"x0": variables.packed(problem, start), "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
-    given |= {"p": np.array(values)} if keys else {}
+    x0 = variables.packed(problem, start)
+    inputs = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
+    inputs |= {"p": np.array(values)} if keys else {}
 
     names = problem.added.names if problem.added else []
     plain = {group(name): name for name in names if name not in program.rows}
@@ -62,31 +63,31 @@ def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported
         for name, place in program.rows.items()
         if place.stop > place.start
     }
-    arguments = {name: numbers.ravel() for name, numbers in given.items()}
+    arguments = {name: numbers.ravel() for name, numbers in inputs.items()}
     return Exported(
         nlp, arguments, rows, *_layout(problem), _row_scales(problem, program), (*keys,)
     )
 
 
 def _layout(problem: Problem) -> tuple[dict[str, Indices], Array]:
-    """The places of each kind of variable in order of time, and the scale of every variable."""
+    """Return the indices of each kind of variable in order of time, and every variable's scale."""
     shape, scales = problem.shape, problem.scales
     node = [*Moments._fields * shape.machines, "elapsed"]
     kinds = ["durations", *["efforts"] * shape.levels, *node * shape.segments, *[""] * shape.own]
     sizes = {"durations": scales.time, "efforts": 1.0, **scales.moments._asdict()}
     sizes["elapsed"] = scales.time
-    every = np.array(kinds * problem.intervals)
-    places = {kind: np.flatnonzero(every == kind) for kind in sizes}
-    found = np.array([sizes.get(kind, 1.0) for kind in every])
+    labels = np.array(kinds * problem.intervals)
+    places = {kind: np.flatnonzero(labels == kind) for kind in sizes}
+    variable_scales = np.array([sizes.get(kind, 1.0) for kind in labels])
     if added := problem.added:
-        slots = np.flatnonzero(every == "")[: len(added.own.scales)]
-        found[slots] = added.own.scales
+        slots = np.flatnonzero(labels == "")[: len(added.own.scales)]
+        variable_scales[slots] = added.own.scales
         places |= {group(n) if n in places else n: slots[at] for n, at in added.own.places.items()}
-    return places, found
+    return places, variable_scales
 
 
 def _row_scales(problem: Problem, program: Program) -> Array:
-    """What each row has been divided by."""
+    """Return the scale by which each row has been divided."""
     scales, added = problem.scales, problem.added
     node = np.array([*scales.moments * problem.shape.machines, scales.time])
     floors = ("entry", "condition", "collocation")
@@ -101,7 +102,7 @@ def _row_scales(problem: Problem, program: Program) -> Array:
 
 
 def _value_of(problem: Problem, key: str) -> float:
-    """Raises unless the key can be a parameter."""
+    """Return the key's value, or raise if the key cannot be left as a parameter."""
     scenario, why = problem.stated, None
     if key in OF_THE_TRANSCRIPTION:
         if problem.shape.form != "transcription":
@@ -130,8 +131,8 @@ def _value_of(problem: Problem, key: str) -> float:
     return float(value)
 
 
-def _in_the_keys(problem: Problem, keys: Sequence[str], symbols: Value) -> Value:
-    """The NLP's own parameters as expressions in the keys.
+def _parameters_in(problem: Problem, keys: Sequence[str], symbols: Value) -> Value:
+    """Return the NLP's parameter vector as an expression in the symbols of the keys.
 
     A probability enters as its normal score. Any other key enters linearly, through the translation
     to a falling condition and the defaults that follow it, so one difference gives its column.
@@ -152,8 +153,9 @@ def _in_the_keys(problem: Problem, keys: Sequence[str], symbols: Value) -> Value
     base = moved()
     columns = {key: moved(key) - base for key in linear}
     for first, second in combinations_with_replacement(linear, 2):
-        bend = moved(first, second) - base - columns[first] - columns[second]
-        if (np.abs(bend) > 1e-10 * (np.abs(base) + np.abs(columns[first] + columns[second]))).any():
+        curvature = moved(first, second) - base - columns[first] - columns[second]
+        size = np.abs(base) + np.abs(columns[first] + columns[second])
+        if (np.abs(curvature) > 1e-10 * size).any():
             raise ScenarioError(
                 f"{' and '.join(dict.fromkeys((first, second)))} cannot be left as parameters of "
                 "this scenario, since other numbers follow from them nonlinearly."

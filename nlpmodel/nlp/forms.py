@@ -21,38 +21,38 @@ class Trajectory(NamedTuple):
     """The moments over one interval. Where machines differ, one normal stands for them all."""
 
     points: Sequence[Moments]
-    """At the entry, and at the end of each shooting segment; the last is just before the jump."""
+    """The moments at the interval's start and at each segment's end, the last before the jump."""
     stretches: Sequence[Callable[[float], States]]
-    """For each constant rate, each machine's moments at any fraction of its stretch."""
+    """For each stretch, a function from a fraction of it to each machine's moments there."""
     decay_rates: Sequence[Value]
     """k1 - u on each segment, of the median machine."""
     ends: States
-    """Each machine's own, just before the jump."""
+    """Each machine's moments just before the jump."""
     discount: Value
-    """The weight of money at that moment."""
+    """The discount factor at the interval's end."""
     elapsed: Value
-    """From today to that moment."""
+    """The time from today to the interval's end."""
     collocation: Collocation | None = None
     """Where the condition has its rows, if not at the ``points``."""
 
     def machines_at(self, fraction: float) -> States:
-        """At a fraction of the whole interval."""
+        """Return each machine's moments at a fraction of the whole interval."""
         place = min(int(reached := fraction * len(self.stretches)), len(self.stretches) - 1)
         return self.stretches[place](reached - place)
 
 
 def quantile(path: Trajectory, symbols: Symbols) -> list[Term]:
-    """mean - z_p * deviation >= floor at the nodes: the same set as the CDF's, and never flat."""
-    return [*_at_nodes(_room, path, symbols), _at_replacement(_room, path, symbols)]
+    """Require mean - z_p * deviation >= floor at the nodes: the CDF's set, but never flat."""
+    return [*_at_nodes(_quantile_row, path, symbols), _at_replacement(_quantile_row, path, symbols)]
 
 
 def pointwise(path: Trajectory, symbols: Symbols) -> list[Term]:
-    """Phi((mean - floor) / deviation) >= p at the nodes."""
-    return [*_at_nodes(_cdf_room, path, symbols), _at_replacement(_cdf_room, path, symbols)]
+    """Require Phi((mean - floor) / deviation) >= p at the nodes."""
+    return [*_at_nodes(_cdf_row, path, symbols), _at_replacement(_cdf_row, path, symbols)]
 
 
 def transcription(path: Trajectory, symbols: Symbols) -> list[Term]:
-    """The smoothed integral (49), divided by beta. The terminal row (46) needs no integral."""
+    """Impose the smoothed integral (49), divided by beta, and the terminal row (46)."""
     floor, (fractions, weights) = symbols.condition, graded_rule()
     required = probability.cdf(floor.score)
     integral = 0
@@ -65,7 +65,7 @@ def transcription(path: Trajectory, symbols: Symbols) -> list[Term]:
     return [
         Term("integral", casadi.SX(1), LAST),
         Term("integral", integral / len(path.stretches) / symbols["beta"], summed=True),
-        _at_replacement(_room, path, symbols),
+        _at_replacement(_quantile_row, path, symbols),
     ]
 
 
@@ -73,7 +73,7 @@ FORMS = {form.__name__: form for form in (pointwise, quantile, transcription)}
 
 
 def graded_rule(panels: int = 14, points: int = 4, ratio: float = 3.0) -> tuple[Array, Array]:
-    """Gauss points and weights on [0, 1], on panels that shrink toward both ends.
+    """Return Gauss points and weights on [0, 1], on panels that shrink toward both ends.
 
     The integrand of (49) lives in a layer about epsilon wide where the probability is least.
     That is mostly just before an overhaul, but just after one that adds much variance.
@@ -89,15 +89,15 @@ def graded_rule(panels: int = 14, points: int = 4, ratio: float = 3.0) -> tuple[
 Row = Callable[[Value, Value, Floor], Value]
 
 
-def _room(mean: Value, variance: Value, floor: Floor) -> Value:
+def _quantile_row(mean: Value, variance: Value, floor: Floor) -> Value:
     return (mean - floor.score * floor.deviation(variance) - floor.level) / floor.scale
 
 
-def _cdf_room(mean: Value, variance: Value, floor: Floor) -> Value:
-    """The CDF's excess over p, times deviation / density(z_p).
+def _cdf_row(mean: Value, variance: Value, floor: Floor) -> Value:
+    """Return the CDF's excess over p, times deviation / density(z_p).
 
-    So scaled, it agrees with ``_room`` to first order where it binds, multipliers included. Well
-    inside the side that is ruled out, the CDF goes on along its tangent, or it would be flat there.
+    So scaled, it agrees with the quantile row to first order where it binds, multipliers included.
+    Far on the infeasible side the CDF is flat, so its tangent takes its place there.
     """
     deviation = floor.deviation(variance)
     score = (mean - floor.level) / deviation
@@ -105,7 +105,8 @@ def _cdf_room(mean: Value, variance: Value, floor: Floor) -> Value:
     tangent = probability.cdf(bend) + probability.density(bend) * (score - bend)
     excess = where(score < bend, tangent, probability.cdf(score)) - probability.cdf(floor.score)
     scaled = excess / probability.density(floor.score) * deviation / floor.scale
-    return where(deviation < NO_CDF_BELOW * floor.scale, _room(mean, variance, floor), scaled)
+    is_step = deviation < NO_CDF_BELOW * floor.scale
+    return where(is_step, _quantile_row(mean, variance, floor), scaled)
 
 
 def _raised(floor: Floor, margin: Value) -> Floor:
@@ -113,7 +114,7 @@ def _raised(floor: Floor, margin: Value) -> Floor:
 
 
 def _at_nodes(row: Row, path: Trajectory, symbols: Symbols) -> list[Term]:
-    """Both sides of every jump. No decision moves the very first instant, so it has no row."""
+    """Return the rows (45) at the nodes. No decision moves the first instant, so it has none."""
     if path.collocation:
         fractions = path.collocation.fractions(len(path.stretches))
         moments = (symbols.population.as_one_normal(path.machines_at(at)) for at in fractions)

@@ -1,4 +1,4 @@
-"""Problem (P2) on one scaled interval, as symbols. The NLP is this function, mapped.
+"""Problem (P2) on one time-scaled interval, as symbols. The NLP repeats it for each interval.
 
 Its terms are the cost (47) and the shooting rows, a form of the probability constraints, and
 whatever the shape's extensions add. ``shape.py`` lays out the variables.
@@ -48,7 +48,7 @@ class Interval:
 
     @cached_property
     def gradients(self) -> casadi.Function:
-        """Of the Lagrangian, in the parameters and in the variables. Only sensitivities ask."""
+        """The Lagrangian's gradients in the parameters and the variables, for sensitivities."""
         both = [casadi.densify(casadi.gradient(self._lagrangian, x)) for x in (self._p, self._z)]
         return casadi.Function("gradients", [self._z, self._p, self._weights], both)
 
@@ -101,7 +101,7 @@ def dynamics_of(shape: Shape) -> Dynamics:
 
 
 def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
-    """The cost (47); the rows for continuity and the horizon; and the moments on the way."""
+    """Return the cost (47), the rows for continuity and the horizon, and the moments on the way."""
     population, prices, scales = s.population, s.scenario.costs, s.scales
     sizes = casadi.vertcat(*[*scales.moments] * shape.machines, scales.time)
     nodes = casadi.vertsplit(s["nodes"], shape.state)
@@ -130,7 +130,9 @@ def _shoot(shape: Shape, s: Symbols) -> tuple[list[Term], Trajectory]:
             stretches.append(partial(within, starts, segment))
 
     discount = costs.discount(prices, elapsed)
-    overhaul, salvage = (population.expected(of, ends) for of in (prices.overhaul, prices.salvage))
+    overhaul, salvage = (
+        population.expected(price, ends) for price in (prices.overhaul, prices.salvage)
+    )
     overhaul *= 1 - s["rebate"]
     restart = scaled(population.overhaul(ends), elapsed + s["overhaul.duration"])
     defects = [node - arrival for node, arrival in zip(nodes[1:], arrivals, strict=False)]

@@ -1,4 +1,4 @@
-"""IPOPT, made quiet and strict."""
+"""Build CasADi's IPOPT solver, with no printing, tight tolerances and options for each start."""
 
 import contextlib
 import io
@@ -36,7 +36,7 @@ _OPTIONS: dict[str, Any] = {
     "mu_superlinear_decrease_power": 1.8,
     "barrier_tol_factor": 100,
 }
-_BOLD = {"accept_after_max_steps": 2}
+_SHORT_LINE_SEARCH = {"accept_after_max_steps": 2}
 """In a flat, curved valley the line search would shorten good steps for hundreds of iterations.
 The transcription's row is all but a wall, so there every step has to be checked."""
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
@@ -48,22 +48,22 @@ def _warm(barrier: float, push: float) -> dict[str, Any]:
 
 
 class Start(Enum):
-    """How far a run is trusted to start from its solution. That sets IPOPT's first barrier."""
+    """How near its solution a run is taken to start. That sets IPOPT's first barrier parameter."""
 
     ROUGH = auto()
-    """Any guess."""
+    """The start is any guess."""
     BESIDE_OPTIMUM = auto()
-    """A guess whose pattern must survive: a higher barrier would smooth two optima into one."""
+    """The guess is near one local optimum, which a higher barrier would merge with another."""
     NEAR_SOLUTION = auto()
-    """The variables and the multipliers of a like problem."""
+    """The start has the variables and the multipliers of a similar problem."""
     AT_SOLUTION = auto()
-    """Those of the same problem in another form."""
+    """The start is the solution of the same problem in another form."""
 
 
-_GENTLE = {"bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 1e-3}
+_SMALL_PUSHES = {"bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_val": 1e-3}
 _STARTS = {
     Start.ROUGH: {"mu_init": 1e-2},
-    Start.BESIDE_OPTIMUM: {"mu_init": 1e-6, **_GENTLE},
+    Start.BESIDE_OPTIMUM: {"mu_init": 1e-6, **_SMALL_PUSHES},
     Start.NEAR_SOLUTION: _warm(1e-6, 1e-8),
     Start.AT_SOLUTION: _warm(1e-11, 1e-16),
 }
@@ -79,17 +79,17 @@ _MEANINGS = {
 
 
 def in_words(status: str) -> str:
-    """Why a run did not converge."""
+    """Return a sentence that says why a run did not converge."""
     return f"IPOPT {_MEANINGS.get(status, 'did not converge')} ({status})."
 
 
 @lru_cache(maxsize=64)
 def solver_of(
-    program: Program, start: Start, max_iterations: int | None, users: Options = ()
+    program: Program, start: Start, max_iterations: int | None, user_options: Options = ()
 ) -> casadi.Function:
-    """The user's options win, but a run that is meant to be brief stays so."""
-    bold = {} if program.shape.form == "transcription" else _BOLD
-    chosen = {**_OPTIONS, **bold, **_STARTS[start], "max_iter": 500, **dict(users)}
+    """Return a solver. The user's options override ours, but cannot raise ``max_iterations``."""
+    search = {} if program.shape.form == "transcription" else _SHORT_LINE_SEARCH
+    chosen = {**_OPTIONS, **search, **_STARTS[start], "max_iter": 500, **dict(user_options)}
     if max_iterations:
         chosen["max_iter"] = min(chosen["max_iter"], max_iterations)
     options = {
@@ -100,7 +100,7 @@ def solver_of(
         "calc_lam_p": False,
         "no_nlp_grad": True,
     }
-    with contextlib.redirect_stderr(io.StringIO()) as complaint:  # of every place that it tried
+    with contextlib.redirect_stderr(io.StringIO()) as complaint:  # CasADi lists the paths tried
         try:
             return casadi.nlpsol("nlp", "ipopt", program.nlp, options)
         except RuntimeError as error:

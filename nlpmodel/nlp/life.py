@@ -1,6 +1,6 @@
 """What a researcher's ``extend(life)`` is given: one machine's whole life, as CasADi symbols.
 
-The symbols stand for nothing yet. ``extensions/added.py`` puts the NLP's expressions in their
+The symbols are placeholders. ``extensions/added.py`` puts the NLP's expressions in their
 place, and the verification puts in the numbers of its own integration.
 """
 
@@ -26,7 +26,7 @@ _EXAMPLE = 'life.subject_to("longest", life.durations <= 45)'
 
 
 class Inequality(NamedTuple):
-    """``sign * (limit - value) >= 0``."""
+    """The constraint ``sign * (limit - value) >= 0``."""
 
     value: Value
     sign: int
@@ -34,7 +34,7 @@ class Inequality(NamedTuple):
 
 
 class Written(NamedTuple):
-    """All that a callback has asked for and added."""
+    """The moments that ``extend`` has asked for, and everything that it has added."""
 
     moments: dict[Instant, Value]
     constraints: dict[str, list[Inequality]]
@@ -43,14 +43,14 @@ class Written(NamedTuple):
 
 
 class Life:
-    """In the scenario's own units. Intervals count from 0, and from today if it has a today."""
+    """One machine's life, in the scenario's units. Intervals count from 0, starting today."""
 
     def __init__(self, intervals: int, levels: int, so_far: float, written: Written) -> None:
         self.intervals, self._written = intervals, written
         self.durations = casadi.SX.sym("duration", intervals)
         """The running time that is planned in each interval."""
         self.runs = self.durations + so_far * (np.arange(intervals) == 0)
-        """The same, but the first has the time since the last overhaul too."""
+        """The durations, with the time already run since the last overhaul added to the first."""
         self.ends = casadi.SX.sym("end", intervals)
         """The start of each overhaul, and then the replacement."""
         self.rates = casadi.SX.sym("rate", intervals, levels)
@@ -58,15 +58,16 @@ class Life:
 
     @cached_property
     def before(self) -> Moments:
-        """A column for each moment, with an entry for each overhaul."""
+        """The moments just before each overhaul, as a column for each moment."""
         return _columns([self.at(i, 1) for i in range(self.intervals - 1)])
 
     @cached_property
     def after(self) -> Moments:
+        """The moments just after each overhaul, as a column for each moment."""
         return _columns([self.at(i, 0) for i in range(1, self.intervals)])
 
     def at(self, interval: int, fraction: float) -> Moments:
-        """The moments part-way through an interval. ``at(-1, 1)`` is the replacement."""
+        """Return the moments part-way through an interval. ``at(-1, 1)`` is the replacement."""
         if not (isinstance(interval, Integral) and -self.intervals <= interval < self.intervals):
             raise ScenarioError(
                 f"life.at got the interval {interval!r}; this life has 0 to {self.intervals - 1}."
@@ -82,12 +83,12 @@ class Life:
     def variable(
         self, name: str, size: int = 1, *, lower: Any = -np.inf, upper: Any = np.inf, guess: Any = 0
     ) -> Value:
-        """A column of new variables. Bounds and guess are numbers, or have one for each entry."""
+        """Add and return a column of variables. Bounds and guess are numbers, or one an entry."""
         if not isinstance(name, str) or not name.strip() or name in self._written.variables:
             raise ScenarioError(f"life.variable needs first a new name of your own, not {name!r}.")
         size = limits.whole_number(f"The size of {name!r}", size, 0, limits.SEGMENTS)
         try:
-            low, high, first = (np.full(size, own, dtype=float) for own in (lower, upper, guess))
+            low, high, first = (np.full(size, x, dtype=float) for x in (lower, upper, guess))
         except (TypeError, ValueError, RuntimeError):
             low = high = first = np.full(1, np.nan)
         if not (np.isfinite(first) & (low <= high) & (low < np.inf) & (high > -np.inf)).all():
@@ -101,16 +102,16 @@ class Life:
         return symbols
 
     def subject_to(self, name: str, inequality: Value) -> None:
-        """Every entry must hold. A second call with the same name adds to that constraint."""
+        """Require every entry to hold. A second call with the same name adds to that constraint."""
         if not isinstance(name, str) or not name.strip() or name in NUMBERS:
             raise ScenarioError(
                 f"subject_to needs first a name of your own, not {name!r}, as in {_EXAMPLE}."
             )
-        found = [one for entry in _entries(name, inequality) for one in _inequalities(name, entry)]
-        self._written.constraints.setdefault(name, []).extend(found)
+        rows = [row for entry in _entries(name, inequality) for row in _inequalities(name, entry)]
+        self._written.constraints.setdefault(name, []).extend(rows)
 
     def add_cost(self, name: str, cost: Value) -> None:
-        """The sum of its entries becomes a part of the cost. It is not discounted."""
+        """Add the sum of the entries to the cost, with no discounting."""
         if not isinstance(name, str) or not name.strip() or name.lower() in _OUR_COSTS:
             raise ScenarioError(
                 f"add_cost needs first a name of your own, not {name!r}. "
@@ -123,12 +124,12 @@ class Life:
         self._written.costs[name] = sum(entries, self._written.costs.get(name, casadi.SX(0)))
 
 
-def _columns(each: list[Moments]) -> Moments:
-    return Moments(*(casadi.vertcat(casadi.SX(0, 1), *(at[k] for at in each)) for k in range(5)))
+def _columns(moments: list[Moments]) -> Moments:
+    return Moments(*(casadi.vertcat(casadi.SX(0, 1), *(at[k] for at in moments)) for k in range(5)))
 
 
 def _entries(name: str, given: object) -> list[Value]:
-    """Of a matrix of expressions, row by row, or of a list of such matrices."""
+    """Flatten a matrix of expressions row by row, or a list of such matrices."""
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         return [entry for item in given for entry in _entries(name, item)]
     if not isinstance(given, casadi.SX):
@@ -140,13 +141,13 @@ def _entries(name: str, given: object) -> list[Value]:
 
 
 def _inequalities(name: str, entry: Value) -> Iterator[Inequality]:
-    """CasADi turns ``a >= b`` into ``b <= a``, and one that it can see through into 1 or 0."""
+    """Parse a comparison. CasADi stores ``a >= b`` as ``b <= a``, and a trivial one as 1 or 0."""
     if entry.is_one():
         return
     if entry.is_zero():
         raise ScenarioError(f"The constraint {name!r} has an entry that can never hold.")
     if entry.is_op(casadi.OP_AND):
-        yield from (one for k in (0, 1) for one in _inequalities(name, entry.dep(k)))
+        yield from (part for k in (0, 1) for part in _inequalities(name, entry.dep(k)))
         return
     if not (entry.is_op(casadi.OP_LE) or entry.is_op(casadi.OP_LT)):
         pinned = " To pin a value, give both <= and >=." * entry.is_op(casadi.OP_EQ)
@@ -158,13 +159,13 @@ def _inequalities(name: str, entry: Value) -> Iterator[Inequality]:
     if smaller.op() in _COMPARISONS or larger.op() in _COMPARISONS:
         raise ScenarioError(f"The constraint {name!r} chains comparisons; give each on its own.")
     if larger.is_constant():
-        found = Inequality(smaller, 1, float(larger))
+        inequality = Inequality(smaller, 1, float(larger))
     elif smaller.is_constant():
-        found = Inequality(larger, -1, float(smaller))
+        inequality = Inequality(larger, -1, float(smaller))
     else:
-        found = Inequality(smaller - larger, 1, 0.0)
-    if not found.sign * found.limit > -np.inf:
-        cause = NO_MATH if np.isnan(found.limit) else "It can never hold."
-        raise ScenarioError(f"The constraint {name!r} has the limit {found.limit}. {cause}")
-    if np.isfinite(found.limit):
-        yield found
+        inequality = Inequality(smaller - larger, 1, 0.0)
+    if not inequality.sign * inequality.limit > -np.inf:
+        cause = NO_MATH if np.isnan(inequality.limit) else "It can never hold."
+        raise ScenarioError(f"The constraint {name!r} has the limit {inequality.limit}. {cause}")
+    if np.isfinite(inequality.limit):
+        yield inequality

@@ -12,7 +12,7 @@ _LOCK = threading.RLock()
 
 @contextlib.contextmanager
 def exclusive() -> Iterator[None]:
-    """Hold the lock, and let what a signal's handler raises through CasADi."""
+    """Hold the lock, and let an exception from a signal's handler pass through CasADi."""
     with _LOCK, contextlib.ExitStack() as undo:
         hush = contextlib.redirect_stderr(io.StringIO())  # CasADi's complaint of the interrupt
         with signals.passed_on(lambda: undo.enter_context(hush)):

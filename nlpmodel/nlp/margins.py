@@ -11,21 +11,21 @@ from nlpmodel.values import Array
 
 
 class Margins(NamedTuple):
-    """Symbols for one interval; or numbers, of which the first three go by interval and point."""
+    """The corrections, as one interval's symbols or as numbers. Arrays go by interval and point."""
 
     condition: Any
-    """Added to the score that the condition must keep."""
+    """The amount added to the score that the condition must keep."""
     shares: Any
     """Each point's share of the whole life's risk; all 0 while that row is not in use."""
     centres: Any
-    """The score at which each point has just that share."""
+    """The score at which each point takes exactly its share."""
     output: Any = 0.0
-    """Added to the output's score."""
+    """The amount added to the score that the output must keep."""
     sharpness: Any = 0.0
     slope: Any = 0.0
     """These two shape the whole life's row; see ``extensions/whole_life.py``."""
     added: Any = 0.0
-    """The lower bound of each row that a researcher has added. It is no symbol."""
+    """The lower bound of each row that a researcher has added. It is always numeric."""
 
     @classmethod
     def none(cls, intervals: int, points: int) -> "Margins":
@@ -36,5 +36,5 @@ class Margins(NamedTuple):
 
 
 def widths(points: int) -> list[int]:
-    """Of each field, in one interval."""
+    """Return the length of each symbolic field of ``Margins`` in one interval."""
     return [points] * 3 + [1] * 3

@@ -12,7 +12,7 @@ import numpy as np
 from nlpmodel.values import Array, Indices
 
 _FAR = 1e6
-"""In scales from the guess. A bound beyond that would only spoil the barrier's conditioning."""
+"""A bound this many scales from the guess is dropped: it would spoil the barrier's conditioning."""
 
 
 class Entry(NamedTuple):
@@ -40,7 +40,7 @@ class OwnVariables:
 
     @property
     def columns(self) -> int:
-        """How many places each interval's block gets."""
+        """The number of these variables in each interval's block."""
         return -(-len(self.entries) // self.intervals)
 
     @property
@@ -62,7 +62,7 @@ class OwnVariables:
 
     @property
     def near_bounds(self) -> tuple[Array, Array]:
-        """Those that IPOPT is given. The verification holds a plan to the far ones too."""
+        """The bounds for IPOPT, less the very distant ones. The verification checks those too."""
         guess, far = self.within_bounds(None), _FAR * self.scales
         return (
             np.where(guess - self.lower > far, -np.inf, self.lower),
@@ -70,7 +70,7 @@ class OwnVariables:
         )
 
     def equilibrated(self, slopes: Slopes, sizes: Array, curvatures: Array) -> "OwnVariables":
-        """Each scale is the shortest step that changes some row, or the cost, by its own size.
+        """Scale each variable by the shortest step that changes a row or the cost by its size.
 
         ``sizes`` are those that the rows have without these variables. A row with none gets its
         size from the variables that are scaled already. ``curvatures`` are relative to the cost.
@@ -80,22 +80,22 @@ class OwnVariables:
             limits = np.fmin(curvatures**-0.5, self.upper - self.lower)
             for _ in self.places:
                 known = np.nan_to_num(slopes.sizes * scales[slopes.columns], posinf=0)
-                each = np.where(sizes > 0, sizes, np.bincount(slopes.rows, known, len(sizes)))
-                steps = each[slopes.rows] / slopes.sizes
+                totals = np.where(sizes > 0, sizes, np.bincount(slopes.rows, known, len(sizes)))
+                steps = totals[slopes.rows] / slopes.sizes
                 np.minimum.at(scales, slopes.columns, np.where(steps > 0, steps, np.inf))
                 scales = np.where(limits > 0, np.fmin(scales, limits), scales)
         scales = np.where(np.isfinite(scales), scales, np.fmax(np.abs(self.within_bounds(None)), 1))
         scaled = zip(self.entries, scales.tolist(), strict=True)
-        return replace(self, entries=tuple(one._replace(scale=scale) for one, scale in scaled))
+        return replace(self, entries=tuple(entry._replace(scale=scale) for entry, scale in scaled))
 
     def within_bounds(self, values: Array | None) -> Array:
-        """The guesses stand in for values that are missing, or are for another count."""
+        """Clip the values to their bounds. The guesses replace None, or too few or too many."""
         if values is None or len(values) != len(self.entries):
             values = np.array([entry.guess for entry in self.entries])
         return np.clip(values, self.lower, self.upper)
 
     def packed(self, values: Array) -> Array:
-        """In their scales, with a row for each interval."""
+        """Return the values divided by their scales, with a row for each interval."""
         spare = self.columns * self.intervals - len(values)
         return np.pad(values / self.scales, (0, spare)).reshape(self.intervals, self.columns)
 

@@ -14,21 +14,21 @@ from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.values import normal
 
 LEAST_DEVIATION = 1e-10
-"""Relative to the value's scale. It keeps the square root's derivative finite."""
+"""The least standard deviation, as a share of the scale. It keeps the root's derivative finite."""
 NOT_ASKED = -40.0
 """The score of a probability that is left out."""
 PROBABILITIES = [name for name, key in NUMBERS.items() if key.quantity is Quantity.PROBABILITY]
 ADDED = "added"
-"""The room that a researcher's own rows must keep. It is 0, unless they are eased or tightened."""
+"""The parameter for the slack that added rows must keep: 0, unless they are eased or tightened."""
 REQUIREMENTS = [*(name for name, key in NUMBERS.items() if key.requirement), ADDED]
 OF_A_JOB = ("overrun", "shutdown", "rebate")
-"""Of the overhaul that ends an interval; see ``Jobs``."""
+"""The parameters of the overhaul that ends an interval; see ``timing.Jobs``."""
 NAMES = (
     *NUMBERS,
     "wait",  # until an overhaul that is under way today has ended
     *("age", "overhauls"),  # at the plan's start: the time since the last overhaul, and their count
-    "interval",  # its place, from 0
-    *OF_A_JOB,  # only these and that place are not shared by all intervals
+    "interval",  # the interval's index, from 0
+    *OF_A_JOB,  # only these and the index differ between intervals
     "long_run_cost",  # see extensions/terminal_cost.py
     *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer
@@ -52,7 +52,7 @@ class Scales(NamedTuple):
 
 
 class Floor(NamedTuple):
-    """Pr{value >= level} >= Phi(score), for a value of about the size ``scale``."""
+    """The requirement Pr{value >= level} >= Phi(score), for a value of about the size ``scale``."""
 
     level: Value
     score: Value
@@ -63,10 +63,10 @@ class Floor(NamedTuple):
 
 
 def of(scenario: Scenario) -> dict[str, float]:
-    """Those that a falling scenario sets. Times count from today, and a new machine has one."""
+    """Return the parameters that a falling scenario sets, with times counted from today."""
     origin, wear = scenario.origin, scenario.wear or WearFactor(1.0, 0.0)
     from_today = scenario.model_copy(update={"today": origin})
-    values = {key: from_today.value(key) or 0.0 for key in NUMBERS}  # a function has no terms
+    values = {key: from_today.value(key) or 0.0 for key in NUMBERS}  # None becomes 0
     for key in PROBABILITIES:
         values[key] = normal.quantile(values[key]) if values[key] else NOT_ASKED
     values["today.wear_factor"], values["today.wear_spread"] = wear
@@ -77,13 +77,14 @@ def of(scenario: Scenario) -> dict[str, float]:
 
 
 def direction(name: str) -> casadi.DM:
-    """The unit vector of one parameter."""
+    """Return the unit vector of one parameter."""
     column = casadi.DM(len(NAMES), 1)
     column[NAMES.index(name)] = 1
     return column
 
 
 def smoothing_of(text: str | None) -> Callable[[Value, Value], Value]:
+    """Return the user's serialised smoothing function for (49), or else the paper's."""
     return tracing.function_of(text) if text else probability.smooth_minimum
 
 
@@ -103,7 +104,7 @@ class Symbols:
         self._values, self.margins = values, margins
         self.smoothing = smoothing_of(smoothing)
         self.scenario = self._scenario(effort_cost)
-        """With a symbol in place of each number."""
+        """The scenario with a symbol in place of each number."""
         wear = WearFactor(self["today.wear_factor"], self["today.wear_spread"])
         self.population = Population.of(
             self.scenario, machines, wear, self["fast"], with_output=with_output

@@ -1,4 +1,8 @@
-"""A scenario with one number of overhauls, as numbers for the NLP. A problem never changes."""
+"""Turn a scenario with one number of overhauls into the numbers that the NLP needs.
+
+These are its parameters, the scales of its variables, and the moments along any given decisions. A
+``Problem`` is immutable: each method that alters it returns a new one.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -35,7 +39,7 @@ ROUGHLY = 1e-4
 class Problem:
     stated: Scenario
     scenario: Scenario
-    """The stated one, as a falling condition."""
+    """The user's ``stated`` scenario, translated to a falling condition."""
     shape: Shape
     population: Population
     timing: Timing
@@ -46,12 +50,12 @@ class Problem:
     margins: Margins | None = None
     jobs: Jobs | None = None
     enough: float = 0.0
-    """Its correction may stop once a round moves the objective by less than this share. If that is
-    infinite, there is no correction."""
+    """Correcting the margins may stop once a round moves the objective by less than this share.
+    If it is infinite, they are not corrected."""
 
     @classmethod
     def of(cls, stated: Scenario, nodes: int = 1, variant: Variant = PLAIN) -> "Problem":
-        """In the quantile form."""
+        """Return the scenario's problem, in the quantile form."""
         check_horizon(stated)
         scenario = falling(stated)
         check_size(scenario, scenario.counts[0] - scenario.origin.overhauls + 1, nodes)
@@ -59,17 +63,19 @@ class Problem:
             effort_cost.refuse_jumps(function, scenario.maintenance.max_effort)
 
         # The output's moments cost little where they have a closed form.
-        wanted = WearLaw.of(scenario).closed_form or stated.has_output_floor or bool(variant.extend)
-        machines = population.for_one_count(scenario, with_output=wanted)
+        closed_form = WearLaw.of(scenario).closed_form
+        with_output = closed_form or stated.has_output_floor or bool(variant.extend)
+        machines = population.for_one_count(scenario, with_output=with_output)
         timing = Timing.of(scenario, machines.median, variant.overdue_until)
         scales = _scales(scenario, machines, timing, nodes)
         optional = extensions.of(scenario)
         if variant.long_run_cost is not None:
             optional = (*optional, TerminalCost())
         if variant.extend and (
-            own := added.traced(variant.extend, variant.left_out, scenario, timing, scales)
+            additions := added.traced(variant.extend, variant.left_out, scenario, timing, scales)
         ):
-            optional, scales = (*optional, own), scales._replace(cost=scales.cost + own.cost_size)
+            optional = (*optional, additions)
+            scales = scales._replace(cost=scales.cost + additions.cost_size)
         values = dict.fromkeys(parameters.NAMES, 0.0) | parameters.of(scenario) | scales.by_name()
         values |= {"fast": machines.fast, "long_run_cost": variant.long_run_cost or 0.0}
         zeros = frozenset(key for key in _FOLDED if values[key] == NUMBERS[key].neutral)
@@ -83,24 +89,24 @@ class Problem:
             zeros,
             optional,
             scenario.signal.runs_away,
-            wanted,
-            own=sum(one.own.columns for one in optional if isinstance(one, Added)),
+            with_output,
+            own=sum(part.own.columns for part in optional if isinstance(part, Added)),
         )
         margins = Margins.none(len(timing.shortest), shape.points) if shape.corrected else None
         problem = cls(stated, scenario, shape, machines, timing, scales, values, variant, margins)
         return problem.with_spare(SPARE)
 
     def changed(self, changes: Mapping[str, Any]) -> "Problem":
-        """A new problem, for the scenario with these keys changed."""
+        """Return the problem of the scenario with these keys changed."""
         return Problem.of(self.stated.replace(changes), self.shape.nodes, self.variant)
 
     def without(self, *names: str) -> "Problem":
-        """A new problem, less these added constraints."""
+        """Return the problem without these added constraints."""
         variant = replace(self.variant, left_out=self.variant.left_out | set(names))
         return Problem.of(self.stated, self.shape.nodes, variant)
 
     def nudged(self, changes: Mapping[str, float]) -> "Problem":
-        """After a small change, but in the same shape and scales, so that solutions carry over."""
+        """Change keys slightly, but keep the shape and the scales, so that solutions carry over."""
         stated = self.stated.replace(changes)
         scenario = falling(stated)
         machines = Population.of(
@@ -127,7 +133,7 @@ class Problem:
         return replace(self, shape=replace(self.shape, collocation=collocation))
 
     def extended(self, extension: Extension) -> "Problem":
-        """With a further extension, which adjusts the symbols before the others do."""
+        """Return the problem with a further extension, which adjusts the symbols first."""
         added = (extension, *self.shape.extensions)
         return replace(self, shape=replace(self.shape, extensions=added))
 
@@ -145,21 +151,21 @@ class Problem:
         return replace(self, margins=margins)
 
     def roughly(self, share: float = ROUGHLY) -> "Problem":
-        """For a solution that only ranks or guides others, and never becomes a plan."""
+        """Loosen ``enough``, for a solution that only ranks or guides others, and is no plan."""
         return replace(self, enough=share)
 
     def with_spare(self, share: float) -> "Problem":
-        """With every limit tightened by ``share`` of its size."""
+        """Return the problem with every limit tightened by ``share`` of its size."""
         scenario, sizes = self.scenario, self.scales.moments
         asked, origin, overhaul = scenario.requirements, scenario.origin, scenario.overhaul
-        # With no noise a positive condition never reaches 0, but does sink under any spare.
+        # With no noise a positive condition never reaches a floor of 0, but may cross a raised one.
         positive = asked.min_condition <= 0 <= min(origin.condition, overhaul.offset)
-        idle = positive and not max(self.variances)
+        unreachable = positive and not max(self.variances)
         size = max(abs(asked.min_condition), sizes.condition_mean)
         spares = {
             "spare": share,
             parameters.ADDED: max(share - SPARE, 0),  # two such rows may leave no room between them
-            "spare.condition": -size if idle else share * size,
+            "spare.condition": -size if unreachable else share * size,
             "spare.output": share * max(abs(asked.min_output), sizes.output_mean),
         }
         return self.with_values(spares)
@@ -180,7 +186,7 @@ class Problem:
 
     @property
     def variances(self) -> tuple[float, float]:
-        """About the condition's variance in the first interval, and in a later one."""
+        """The condition's approximate variance in the first interval, and in a later one."""
         first, overhaul = self.scenario.origin.condition_variance, self.scenario.overhaul
         later = overhaul.gain**2 * first + overhaul.variance if self.intervals > 1 else first
         remembered = min(self.scales.time, self.timing.decay_time) * self.scenario.machine.use
@@ -188,26 +194,26 @@ class Problem:
         return first + gathered, later + gathered
 
     def guess(self, weights: Array, effort: float | Array, life: float = 0.0) -> Decisions:
-        """With the spare time shared by ``weights``, and at a share of the greatest effort."""
+        """Return a start that divides the free time by ``weights``, at a share of full effort."""
         shares = np.ones((self.intervals, self.shape.levels)) * np.reshape(effort, (-1, 1))
         shares[: int(self.variant.overdue)] = 1
         most = self.scenario.maintenance.max_effort
         return Decisions(self.timing.shared_out(weights, life), shares * most)
 
     def moments(self, decisions: Decisions) -> Array:
-        """By machine, interval, point and moment."""
+        """Return the moments along the decisions, by machine, interval, point and moment."""
         return _propagate(self.scenario, self.population, decisions, self.shape.nodes)
 
     def at_points(self, decisions: Decisions) -> Moments:
-        """The moments that the rows see, as arrays by interval and point."""
-        each = [Moments(*np.moveaxis(own, -1, 0)) for own in self.moments(decisions)]
-        return self.population.as_one_normal(each)
+        """Return the moments that the rows see, as arrays by interval and point."""
+        states = [Moments(*np.moveaxis(machine, -1, 0)) for machine in self.moments(decisions)]
+        return self.population.as_one_normal(states)
 
 
 def check_horizon(scenario: Scenario) -> None:
     if scenario.horizon.window:
         raise ScenarioError(
-            "This needs the NLP of a life. Give horizon.min in place of the window."
+            "This needs a machine's whole life. Give horizon.min in place of the window."
         )
     if not scenario.horizon.states("min"):
         raise ScenarioError(
@@ -229,24 +235,14 @@ def check_size(scenario: Scenario, intervals: int, nodes: int) -> None:
         )
 
 
-def _segments(scenario: Scenario, decisions: Decisions, nodes: int) -> Segment:
-    """Every shooting segment of the life, as arrays."""
-    each = decisions.efforts.shape[1] * nodes
-    interval, place = np.divmod(np.arange(len(decisions.durations) * each), each)
-    lengths = np.repeat(decisions.durations / each, each)
-    ages = place * lengths + (interval == 0) * scenario.wear_age
-    return Segment(
-        np.repeat(decisions.efforts.ravel(), nodes),
-        lengths,
-        ages,
-        scenario.origin.overhauls + interval,
-    )
-
-
 def _propagate(scenario: Scenario, machines: Population, decisions: Decisions, nodes: int) -> Array:
-    """By machine, interval, point and moment. The points are an entry and each segment's end."""
+    """Return the moments at each interval's start and each segment's end, by single shooting."""
     intervals, segments = len(decisions.durations), decisions.efforts.shape[1] * nodes
-    steps, points = _segments(scenario, decisions, nodes), []
+    interval, place = np.divmod(np.arange(intervals * segments), segments)
+    efforts = np.repeat(decisions.efforts.ravel(), nodes)
+    lengths = np.repeat(decisions.durations / segments, segments)
+    ages = place * lengths + (interval == 0) * scenario.wear_age
+    steps, points = Segment(efforts, lengths, ages, scenario.origin.overhauls + interval), []
     for law, state in zip(machines.laws, machines.origins, strict=True):
         for k, flow in enumerate(np.transpose(law.flow(steps)).tolist()):
             if k % segments == 0:
@@ -284,7 +280,7 @@ def _scales(scenario: Scenario, machines: Population, timing: Timing, nodes: int
 
 
 def _time_scale(scenario: Scenario, timing: Timing) -> float:
-    """Of an interval. Where the horizon and the least gap are slack, output or decay sets it."""
+    """Return an interval's typical length. If the horizon is slack, output or decay sets it."""
     machine, intervals = scenario.machine, len(timing.shortest)
     time = max(timing.usual_life / intervals, scenario.overhaul.min_gap)
     level = abs(machine.initial_condition + max(machine.worn_condition, 0)) or 1.0
@@ -294,7 +290,7 @@ def _time_scale(scenario: Scenario, timing: Timing) -> float:
 
 
 def _cost_scale(scenario: Scenario, time: float, x: float, intervals: int) -> float:
-    """Of the part of an interval's cost that a plan can change."""
+    """Return the typical size of the part of an interval's cost that a plan can change."""
 
     def size(price: Quadratic) -> float:
         return abs(price.linear) * x + abs(price.quadratic) * x * x

@@ -18,7 +18,7 @@ import numpy as np
 
 from nlpmodel.model import Value
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.extensions.base import LifeExtension
+from nlpmodel.nlp.extensions.base import InIntervals, LifeExtension
 from nlpmodel.nlp.interval import dynamics_of, interval_of
 from nlpmodel.nlp.margins import widths
 from nlpmodel.nlp.shape import Shape
@@ -33,7 +33,7 @@ class Program:
             replace(shape.of_one_interval, form=shape.form, collocation=shape.collocation)
         )
         self.rows, self._select = _selection(interval.terms, intervals)
-        """Where each named group of rows lies in g."""
+        """The slice of g that holds each named group of rows."""
         to_f, to_g = self._select[0, :], self._select[1:, :]
         self.row_count: int = to_g.size1()
         self._across = _Across(shape, intervals) if shape.having(LifeExtension) else None
@@ -43,34 +43,34 @@ class Program:
         self.equalities = self.stack({t.rows: np.ones(1) for t in interval.terms if t.equality}) > 0
 
         x = casadi.MX.sym("x", shape.width * intervals)
-        own = (
-            len(parameters.OF_A_JOB) * shape.own_jobs + sum(widths(shape.points)) * shape.corrected
-        )
-        p = casadi.MX.sym("p", len(parameters.NAMES) + own * intervals)
-        each = self._by_interval(p)
+        per_interval = len(parameters.OF_A_JOB) * shape.own_jobs
+        per_interval += sum(widths(shape.points)) * shape.corrected
+        p = casadi.MX.sym("p", len(parameters.NAMES) + per_interval * intervals)
+        p_each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
         z = casadi.reshape(x, shape.width, intervals)
 
-        def added(select: casadi.DM, terms: Value) -> Value:
+        def summed(select: casadi.DM, terms: Value) -> Value:
             return casadi.densify(casadi.mtimes(select, casadi.vec(terms)))
 
         def block_diagonal(blocks: Value, block: casadi.Sparsity) -> Value:
             return casadi.sparsity_cast(blocks, casadi.diagcat(*[block] * intervals))
 
-        f = added(to_f, interval.cost.map(intervals)(z, each))
-        g = added(to_g, interval.rows.map(intervals)(z, each))
+        f = summed(to_f, interval.cost.map(intervals)(z, p_each))
+        g = summed(to_g, interval.rows.map(intervals)(z, p_each))
         weights = casadi.densify(casadi.reshape(to_f, -1, intervals))
-        cost, gradients = interval.gradient.map(intervals)(z, each, weights)
-        rows, blocks = interval.jacobian.map(intervals)(z, each)
+        cost, gradients = interval.gradient.map(intervals)(z, p_each, weights)
+        rows, blocks = interval.jacobian.map(intervals)(z, p_each)
         jacobian = casadi.mtimes(to_g, block_diagonal(blocks, interval.jacobian.sparsity_out(1)))
-        blocks = interval.hessian.map(intervals)(z, each, self._weights(casadi.vertcat(sigma, lam)))
+        multipliers = self._weights(casadi.vertcat(sigma, lam))
+        blocks = interval.hessian.map(intervals)(z, p_each, multipliers)
         hessian = block_diagonal(blocks, interval.hessian.sparsity_out(0))
-        cost, gradient, rows = added(to_f, cost), casadi.vec(gradients), added(to_g, rows)
+        cost, gradient, rows = summed(to_f, cost), casadi.vec(gradients), summed(to_g, rows)
         if across := self._across:
             given = x, p[: len(parameters.NAMES)]
             more_cost, more_rows = across.values(*given)
             f, cost, gradient = f + more_cost, cost + more_cost, gradient + across.gradient(*given)
-            g, rows = (casadi.vertcat(own, more_rows) for own in (g, rows))
+            g, rows = (casadi.vertcat(upper, more_rows) for upper in (g, rows))
             jacobian = casadi.vertcat(jacobian, across.jacobian(*given))
             hessian += across.hessian(*given, casadi.vertcat(sigma, lam[to_g.size1() :, 0]))
         self.nlp = {"x": x, "p": p, "f": f, "g": g}
@@ -81,7 +81,7 @@ class Program:
         }
 
     def _by_interval(self, p: Value) -> Value:
-        """``p`` holds the shared parameters, then each interval's job and margins."""
+        """Return each interval's parameters. ``p`` has the shared ones, then jobs and margins."""
         shape, shared = self.shape, len(parameters.NAMES)
         if not (shape.corrected or shape.numbered or shape.own_jobs):
             return p
@@ -91,24 +91,24 @@ class Program:
             columns += casadi.mtimes(parameters.direction("interval"), places)
         if not (shape.corrected or shape.own_jobs):
             return columns
-        own = casadi.reshape(p[shared:], -1, self.intervals)
+        separate = casadi.reshape(p[shared:], -1, self.intervals)
         of_a_job = parameters.OF_A_JOB * shape.own_jobs
         for k, name in enumerate(of_a_job):
-            columns += casadi.mtimes(parameters.direction(name), own[k, :])
-        return casadi.vertcat(columns, own[len(of_a_job) :, :]) if shape.corrected else columns
+            columns += casadi.mtimes(parameters.direction(name), separate[k, :])
+        return casadi.vertcat(columns, separate[len(of_a_job) :, :]) if shape.corrected else columns
 
     def _weights(self, multipliers: Value) -> Value:
-        """The weight of each interval's terms in the Lagrangian, a column an interval."""
-        own = multipliers[: self._select.size1()]
-        return casadi.reshape(casadi.mtimes(self._select.T, own), -1, self.intervals)
+        """Return the weights of the terms in the Lagrangian, with a column for each interval."""
+        selected = multipliers[: self._select.size1()]
+        return casadi.reshape(casadi.mtimes(self._select.T, selected), -1, self.intervals)
 
     def evaluate(self, z: Array, p: list[float]) -> dict[str, Array]:
-        """The rows, by name."""
+        """Return the values of the rows, by name."""
         g = np.ravel(self.derivatives["jac_g"](z.ravel(), p)[0].full())
         return {name: g[place] for name, place in self.rows.items()}
 
     def stack(self, named: Mapping[str, Array]) -> Array:
-        """A number for each row, from groups by name; 0 in a group that is not given."""
+        """Join named groups into one vector over all rows, with 0 for a group that is not given."""
         stacked = np.zeros(self.row_count)
         for name, place in self.rows.items():
             stacked[place] = named.get(name, 0.0)
@@ -117,7 +117,7 @@ class Program:
     def lagrangian_falls(
         self, z: Array, other: Array, p: list[float], multipliers: Mapping[str, Array]
     ) -> Array:
-        """By how much each interval's part of the Lagrangian is less at ``other`` than at ``z``."""
+        """Return how much each interval's part of the Lagrangian falls from ``z`` to ``other``."""
         weights = [1.0, *self.stack(multipliers).tolist()]
         falls = self._falls(z.ravel().tolist(), other.ravel().tolist(), p, weights)
         return np.array(falls.nonzeros())
@@ -137,7 +137,7 @@ class Program:
     def lagrangian_gradients(
         self, z: Array, p: list[float], multipliers: Mapping[str, Array]
     ) -> tuple[Array, Array]:
-        """In the parameters, and in each interval's variables."""
+        """Return the Lagrangian's gradients in the parameters and in each interval's variables."""
         stacked, shared = np.append(1.0, self.stack(multipliers)), len(parameters.NAMES)
         given = z.T, self._by_interval(casadi.DM(p)), self._weights(casadi.DM(stacked))
         by_p, by_z = self._interval.gradients.map(self.intervals)(*given)
@@ -153,7 +153,7 @@ program_of = lru_cache(maxsize=64)(Program)
 
 
 def _selection(terms: list[Term], intervals: int) -> tuple[dict[str, slice], casadi.DM]:
-    """The matrix S, whose first row is the objective's, and the rows of g by name."""
+    """Return the slices of g by name, and the matrix S, whose first row is the objective's."""
     sizes = [term.value.numel() for term in terms]
     offsets = np.cumsum([0, *sizes])
     placed = [term.placement(intervals, size) for term, size in zip(terms, sizes, strict=True)]
@@ -174,18 +174,21 @@ def _selection(terms: list[Term], intervals: int) -> tuple[dict[str, slice], cas
 
 
 class _Across:
-    """Its functions take all variables, and the parameters that all intervals share."""
+    """The terms that tie intervals together. Only these are differentiated at full size.
+
+    The functions take all variables, and the parameters that all intervals share.
+    """
 
     def __init__(self, shape: Shape, intervals: int) -> None:
-        own = dynamics_of(shape.of_one_interval)
-        columns, p = casadi.SX.sym("x", shape.width, intervals), own.p[: len(parameters.NAMES)]
+        dynamics = dynamics_of(shape.of_one_interval)
+        columns, p = casadi.SX.sym("x", shape.width, intervals), dynamics.p[: len(parameters.NAMES)]
 
-        def in_(expression: Value) -> _InIntervals:
-            return _InIntervals(casadi.Function("each", [own.z, p], [expression]), columns, p)
+        def in_(expression: Value) -> InIntervals:
+            return InIntervals(casadi.Function("each", [dynamics.z, p], [expression]), columns, p)
 
         f, rows = casadi.SX(0), dict[str, Value]()
         for extension in shape.having(LifeExtension):
-            rows |= extension.across(own.path, own.symbols, in_)
+            rows |= extension.across(dynamics.path, dynamics.symbols, in_)
             f += rows.pop(OBJECTIVE, 0)
         if any(extension.sets_goal for extension in shape.extensions):
             f = casadi.SX(0)
@@ -202,19 +205,6 @@ class _Across:
 
     @cached_property
     def gradients(self) -> casadi.Function:
-        """Of its part of the Lagrangian, in the variables and in the parameters."""
+        """The gradients of these terms' Lagrangian, in the variables and in the parameters."""
         both = [casadi.gradient(self._lagrangian, x) for x in self._inputs[:2]]
         return casadi.Function("gradients", self._inputs, both)
-
-
-class _InIntervals:
-    def __init__(self, function: casadi.Function, columns: Value, p: Value) -> None:
-        self._function, self._columns, self._p = function, columns, p
-
-    def __call__(self, interval: int) -> Value:
-        return self._function(
-            self._columns[:, interval], self._p + parameters.direction("interval") * interval
-        )
-
-    def every(self) -> Value:
-        return casadi.vcat([self(interval) for interval in range(self._columns.size2())])

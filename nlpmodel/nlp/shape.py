@@ -29,17 +29,17 @@ class Shape:
     effort_cost: str | None
     """The user's function for L2, serialised."""
     zeros: frozenset[str]
-    """The keys that are a literal 0, or 1. Without discounting, a third of the arithmetic folds."""
+    """The keys built in as a constant 0 or 1. A discount rate of 0 saves a third of the work."""
     extensions: tuple[Extension, ...]
     runs_away: bool = False
     with_output: bool = True
-    """These two are the wear law's."""
+    """Whether the output's moments are computed; see ``WearLaw``."""
     smoothing: str | None = None
     """The user's function in (49), serialised."""
     collocation: Collocation | None = None
     """Where the condition has its rows, if not at the shooting nodes."""
     own: int = 0
-    """The places in each interval for a researcher's own variables."""
+    """The number of a researcher's own variables in each interval."""
     own_jobs: bool = False
     """Whether each overhaul has a duration and a price of its own."""
 
@@ -48,9 +48,9 @@ class Shape:
 
     @property
     def of_one_interval(self) -> "Shape":
-        """Less its form and what reaches across intervals: all that the dynamics depend on."""
-        own = tuple(one for one in self.extensions if not isinstance(one, LifeExtension))
-        return replace(self, form="", extensions=own, collocation=None, own_jobs=False)
+        """The shape reduced to what one interval's dynamics depend on, so that forms share them."""
+        local = tuple(part for part in self.extensions if not isinstance(part, LifeExtension))
+        return replace(self, form="", extensions=local, collocation=None, own_jobs=False)
 
     @property
     def corrected(self) -> bool:
@@ -72,7 +72,7 @@ class Shape:
 
     @property
     def state(self) -> int:
-        """The size of a node."""
+        """The number of variables at one node."""
         return MOMENTS * self.machines + 1
 
     @property

@@ -36,7 +36,7 @@ def _iterations() -> int:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Where one run ended. Only the verification can make a plan of it."""
+    """The point at which one run ended. It becomes a plan only once it has been verified."""
 
     problem: Problem
     variables: Array  # interval, variable
@@ -62,15 +62,15 @@ class Solution:
 
     @property
     def least_gain(self) -> float:
-        """An objective that is lower by no more than this counts as the same."""
+        """The tolerance within which two values of the objective count as the same."""
         return 1e-7 * max(abs(self.objective), 1)
 
     @property
     def decisions(self) -> Decisions:
         durations = self.variables[:, 0] * self.problem.scales.time
         shape, added = self.problem.shape, self.problem.added
-        own = added.own.unpacked(self.variables[:, shape.own_variables]) if added else None
-        return Decisions(durations, self.variables[:, shape.efforts], own)
+        extra = added.own.unpacked(self.variables[:, shape.own_variables]) if added else None
+        return Decisions(durations, self.variables[:, shape.efforts], extra)
 
 
 def solve(
@@ -90,7 +90,7 @@ def resume(
     max_iterations: int | None = None,
     bounds: Bounds | None = None,
 ) -> Solution:
-    """From the variables and the multipliers of a problem that has the same variables."""
+    """Run IPOPT from the variables and multipliers of a solution with the same layout."""
     lower, upper = bounds or variables.bounds(problem)
     with lock.exclusive():
         program = program_of(problem.shape, problem.intervals)
@@ -107,13 +107,13 @@ def resume(
             lam_g0=program.stack(earlier.multipliers).tolist(),
         )
         stats = solver.stats()
-        found = {name: np.array(result[name].nonzeros()) for name in ("x", "f", "lam_x", "lam_g")}
+        arrays = {name: np.array(result[name].nonzeros()) for name in ("x", "f", "lam_x", "lam_g")}
     solution = Solution(
         problem,
-        found["x"].reshape(lower.shape),
-        found["lam_x"].reshape(lower.shape),
-        {name: found["lam_g"][place] for name, place in program.rows.items()},
-        float(found["f"][0]),
+        arrays["x"].reshape(lower.shape),
+        arrays["lam_x"].reshape(lower.shape),
+        {name: arrays["lam_g"][place] for name, place in program.rows.items()},
+        float(arrays["f"][0]),
         stats["return_status"],
         max(stats["iter_count"], 0),
         not any(stats.get("iterations", {}).get("regularization_size", [1])),
@@ -121,8 +121,8 @@ def resume(
     _this_thread.iterations = _iterations() + solution.iterations
     function, for_cost = problem.shape.effort_cost, not problem.shape.added_variables
     if function and for_cost and solution.status in ipopt.STALLED:
-        most = problem.scenario.maintenance.max_effort
-        effort_cost.refuse_if_stuck(function, most, solution.decisions.efforts)
+        max_effort = problem.scenario.maintenance.max_effort
+        effort_cost.refuse_if_stuck(function, max_effort, solution.decisions.efforts)
     return solution
 
 
@@ -132,16 +132,17 @@ def program_for(problem: Problem) -> Program:
 
 
 def parameter_vector(problem: Problem) -> list[float]:
-    own = [np.empty((problem.intervals, 0))]
+    """Return the NLP's p: the shared parameters, then each interval's job and margins."""
+    blocks = [np.empty((problem.intervals, 0))]
     if problem.jobs and problem.shape.own_jobs:
-        own.append(np.pad(np.column_stack(problem.jobs[2:]), ((0, 1), (0, 0))))
+        blocks.append(np.pad(np.column_stack(problem.jobs[2:]), ((0, 1), (0, 0))))
     if problem.margins:
-        own.append(problem.margins.by_interval())
-    return [*problem.values.values(), *np.hstack(own).ravel().tolist()]
+        blocks.append(problem.margins.by_interval())
+    return [*problem.values.values(), *np.hstack(blocks).ravel().tolist()]
 
 
 def row_bounds(problem: Problem, program: Program) -> Bounds:
-    """Every row is at least 0 or its margin, and the life's also keeps to horizon.max."""
+    """Return the rows' bounds: at least 0 or a margin, and horizon.max for the row ``life``."""
     lower, upper = np.zeros(program.row_count), np.where(program.equalities, 0, np.inf)
     if problem.added and problem.margins:
         lower[len(lower) - len(problem.added.rows) :] = problem.margins.added
@@ -159,6 +160,6 @@ def row_bounds(problem: Problem, program: Program) -> Bounds:
 
 
 def rows_at(problem: Problem, at: Array) -> dict[str, Array]:
-    """The NLP's rows at these variables, by name."""
+    """Return the values of the NLP's rows at these variables, by name."""
     with lock.exclusive():
         return program_for(problem).evaluate(at, parameter_vector(problem))

@@ -19,14 +19,14 @@ class Term(NamedTuple):
     value: Value
     intervals: slice = EVERY
     skip: int = 0
-    """The first of those intervals adds into this group of rows, the next into the next."""
+    """The number of blocks of rows to skip. With 1, each interval adds into the next one's rows."""
     summed: bool = False
-    """All of those intervals add into one row."""
+    """Whether all the intervals add into the same rows."""
     equality: bool = False
     """Whether the rows must be 0. Otherwise they must be at least 0."""
 
     def placement(self, intervals: int, size: int) -> tuple[Indices, Indices, Indices]:
-        """For each entry added: its interval, its place in ``value``, and its row."""
+        """Return the interval, the index in ``value`` and the row of each entry that is added."""
         chosen = np.arange(intervals)[self.intervals]
         order, place = np.divmod(np.arange(len(chosen) * size), max(size, 1))
         return chosen[order], place, place if self.summed else (order + self.skip) * size + place

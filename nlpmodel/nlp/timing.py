@@ -28,30 +28,31 @@ class Jobs(NamedTuple):
 
     earliest: Array
     latest: Array
-    """Its start lies between these two times, which are mostly the same."""
+    """Each overhaul starts between ``earliest`` and ``latest``, which are usually equal."""
     overruns: Array
-    """By how much it outlasts overhaul.duration, as it does over a weekend."""
+    """The time by which each outlasts overhaul.duration, as it does over a weekend."""
     shutdowns: Array
+    """Each entry is 1 if the overhaul lies inside a shutdown, and otherwise 0."""
     rebates: Array
-    """1 if it lies inside a shutdown, and the share of its price that it is spared there."""
+    """The share of each overhaul's price that a shutdown saves."""
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
     shortest: Array
-    """Of each interval. The first has the time since the last overhaul to its credit."""
+    """The least duration of each interval. Time already run counts toward the first."""
     stops: Array
     """The duration of each overhaul."""
     held: bool
-    """Whether the first interval is just as long as its shortest, as an overdue machine's is."""
+    """Whether the first interval is fixed at its least duration, as an overdue machine's is."""
     spent: float
     """The part of the horizon that is past, or goes on overhauls."""
     min_life: float
     max_life: float
     usual_life: float
-    """That of the even plan."""
+    """The life that starting guesses and scales assume."""
     decay_time: float
-    """Of the median machine, at full maintenance."""
+    """The median machine's decay time at full maintenance."""
 
     @classmethod
     def of(
@@ -71,7 +72,7 @@ class Timing:
         spent = scenario.first_start + overhauls * scenario.overhaul.duration + overruns.sum()
         least = max(scenario.horizon.min - spent, float(shortest.sum()))
         most = (scenario.horizon.max or math.inf) - spent
-        usual = max(least, min(_life_in_check(scenario, overhauls), most))
+        usual = max(least, min(_life_to_offset_gain(scenario, overhauls), most))
         decay_time = float(median.decay_time(scenario.maintenance.max_effort))
         stops, held = scenario.overhaul.duration + overruns, overdue_until is not None
         return cls(shortest, stops, held, float(spent), least, most, usual, decay_time)
@@ -84,14 +85,14 @@ class Timing:
         return 2 * self.max_life + self.min_life
 
     def shared_out(self, weights: Array, life: float = 0.0) -> Array:
-        """Durations, with the time that the least gaps leave over shared by these weights."""
+        """Return durations: the least ones, plus the rest of the life divided by these weights."""
         over = min(max(life, self.usual_life), self.max_life) - self.shortest.sum()
         weights = np.append(0.0, weights[1:] + 1e-300) if self.held else weights
         return np.asarray(self.shortest + max(over, 0) * weights / weights.sum())
 
 
-def _life_in_check(scenario: Scenario, overhauls: int) -> float:
-    """The life in which decay keeps a compounding gain from lifting the condition past use."""
+def _life_to_offset_gain(scenario: Scenario, overhauls: int) -> float:
+    """Return the life in which decay offsets a gain above 1, which compounds at each overhaul."""
     gain, price = scenario.overhaul.gain, scenario.costs.operating
     if gain <= 1 or price.quadratic <= 0 or scenario.signal.runs_away:
         return 0.0

@@ -22,7 +22,7 @@ NO_MATH = "The functions of `math` cannot take a symbol; use casadi's or numpy's
 
 @contextlib.contextmanager
 def calling(what: str) -> Iterator[None]:
-    """``what`` is the subject of the error's first sentence."""
+    """Turn a failure of the user's function into a ScenarioError that starts with ``what``."""
     with lock.exclusive(), warnings.catch_warnings(action="ignore"):  # numpy warns of a symbol
         try:
             yield
@@ -35,17 +35,17 @@ def calling(what: str) -> Iterator[None]:
 
 
 def _gist(error: Exception) -> str:
-    """Less the places in CasADi's source, and its list of every signature that it has."""
+    """Return the error's text without CasADi's source locations and list of signatures."""
     text = re.sub(r"(Error in \S+ .*? at )?\.\.\./casadi/\S+: ?", "", str(error))
     return " ".join(text.partition("Possible prototypes")[0].split())
 
 
 def serialised(what: str, inputs: list[Value], outputs: list[Value]) -> str:
-    """The text is part of the NLP's cache key, so a function that has changed is built anew."""
+    """Check and serialise a traced function. The text is part of the NLP's cache key."""
     function = casadi.Function("traced", inputs, outputs, {"allow_free": True})
     if function.has_free():
-        strangers = ", ".join(function.get_free())
-        raise ScenarioError(f"{what} uses symbols that this call did not give it: {strangers}.")
+        free = ", ".join(function.get_free())
+        raise ScenarioError(f"{what} uses symbols that this call did not give it: {free}.")
     for k in range(function.n_instructions()):
         constant = function.instruction_id(k) == casadi.OP_CONST
         if constant and math.isnan(function.instruction_constant(k)):

@@ -16,7 +16,7 @@ class Bounds(NamedTuple):
 
 
 def packed(problem: Problem, decisions: Decisions) -> Array:
-    """With no defect at any node. An extension's variables start at 1."""
+    """Return variables that satisfy the shooting rows. An extension's variables start at 1."""
     shape, scales = problem.shape, problem.scales
     variables = np.ones((problem.intervals, shape.width))
     variables[:, 0] = decisions.durations / scales.time
@@ -32,7 +32,7 @@ def packed(problem: Problem, decisions: Decisions) -> Array:
 
 
 def times_of_nodes(problem: Problem, decisions: Decisions) -> Array:
-    """From today, by interval and node."""
+    """Return the time from today to each shooting node, indexed by interval and node."""
     scenario, segments = problem.scenario, problem.shape.segments
     steps = np.repeat(decisions.durations / segments, segments)
     stopped = np.repeat(np.append(0.0, problem.timing.stops.cumsum()), segments)
@@ -41,7 +41,7 @@ def times_of_nodes(problem: Problem, decisions: Decisions) -> Array:
 
 
 def bounds(problem: Problem) -> Bounds:
-    """The least gap, and (34). An extension's variables are at least 0."""
+    """Return the bounds: the least gap, (34), a calendar's times, and a slack's least of 0."""
     scenario, shape, time = problem.scenario, problem.shape, problem.scales.time
     lower = np.full((problem.intervals, shape.width), -np.inf)
     upper = -lower
@@ -60,7 +60,7 @@ def bounds(problem: Problem) -> Bounds:
         elapsed = shape.states.start + shape.state - 1
         restarts = np.column_stack([jobs.earliest, jobs.latest]) + problem.timing.stops[:, None]
         lower[1:, elapsed], upper[1:, elapsed] = (restarts - scenario.origin.time).T / time
-        # A least gap that the held times settle would leave IPOPT no interior.
+        # Where fixed times already imply the least gap, relax it, or IPOPT has no interior.
         starts = np.append(scenario.first_start, restarts[:, 0])
         ends = np.append(jobs.latest, scenario.horizon.max or math.inf)
         lower[ends - starts <= problem.timing.shortest + 1e-9 * time, 0] -= 0.1

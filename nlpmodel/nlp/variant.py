@@ -1,4 +1,4 @@
-"""What a researcher or the scheduler changes about the NLP, beyond the scenario's keys."""
+"""The changes that a researcher or the scheduler makes to the NLP, beyond the scenario's keys."""
 
 import contextlib
 import io
@@ -18,18 +18,18 @@ from nlpmodel.nlp.ipopt import Options
 
 @dataclass(frozen=True)
 class Variant:
-    """Every problem carries its own, so none can reach another solve through a cache."""
+    """The checked changes. Each problem carries its own, so no cache leaks them to another."""
 
     extend: Callable[[Any], object] | None = None
     smoothing: str | None = None
     """The function in (49), serialised, if it is not the paper's."""
     ipopt: Options = ()
     left_out: frozenset[str] = frozenset()
-    """Added constraints that a diagnosis tries without."""
+    """The names of added constraints that a diagnosis leaves out."""
     long_run_cost: float | None = None
-    """For a machine that runs on: the best cycle's cost for a unit of time. See TerminalCost."""
+    """The best steady cycle's cost per unit of time, if the machine runs on; see TerminalCost."""
     overdue_until: float | None = None
-    """For an overdue machine: the time of its first job. Until then it has full maintenance, and
+    """The time of an overdue machine's first job. Until then it has full maintenance, and
     the requirements on its condition are waived."""
 
     @property
@@ -38,10 +38,10 @@ class Variant:
 
     @classmethod
     def of(cls, *, extend: Any = None, smoothing: Any = None, ipopt: object = None) -> "Variant":
-        """From the user's arguments, which it checks."""
+        """Check the user's arguments, and return them as a variant."""
         if not (extend is None or callable(extend)):
             raise ScenarioError(f"extend is {extend!r}; give a function that takes the life.")
-        traced = None if smoothing is None else _traced(smoothing)
+        traced = None if smoothing is None else _traced_smoothing(smoothing)
         return cls(extend, traced, _checked_options(ipopt))
 
     def in_json(self) -> dict[str, Any]:
@@ -52,7 +52,7 @@ class Variant:
 PLAIN = Variant()
 
 
-def _traced(smoothing: Any) -> str:
+def _traced_smoothing(smoothing: Any) -> str:
     what = "smoothing(alpha, epsilon)"
     with tracing.calling(what):
         alpha, epsilon = casadi.SX.sym("alpha"), casadi.SX.sym("epsilon")
@@ -70,11 +70,14 @@ def _traced(smoothing: Any) -> str:
 
 
 def _checked_options(given: object) -> Options:
+    """Return the user's IPOPT options, after IPOPT itself has accepted them on a tiny NLP."""
     if given is None:
         return ()
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise ScenarioError(f"ipopt is {given!r}; give a dict such as {{'print_level': 5}}.")
-    plain = {name.removeprefix("ipopt."): _plain(name, value) for name, value in given.items()}
+    plain = {
+        name.removeprefix("ipopt."): _option_value(name, value) for name, value in given.items()
+    }
     if plain.get("option_file_name"):
         raise ScenarioError(
             "IPOPT would not let a file of options replace nlpmodel's own. "
@@ -94,7 +97,7 @@ def _checked_options(given: object) -> Options:
     return options
 
 
-def _plain(name: str, value: object) -> int | float | str:
+def _option_value(name: str, value: object) -> int | float | str:
     match value:
         case bool():
             return "yes" if value else "no"
@@ -108,27 +111,27 @@ def _plain(name: str, value: object) -> int | float | str:
 
 
 def _objection(options: Options) -> str | None:
-    """What IPOPT has against them. It looks at some only once it runs."""
-    said = io.StringIO()
-    with lock.exclusive(), contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+    """Return IPOPT's objection to the options, if any. It checks some only when it runs."""
+    log = io.StringIO()
+    with lock.exclusive(), contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
         x = casadi.SX.sym("x")
         settings = {"ipopt": {"sb": "yes", "option_file_name": "", **dict(options)}}
         try:
             solver = casadi.nlpsol("trial", "ipopt", {"x": x, "f": x**2, "g": x}, settings)
             solver(x0=2, lbg=1)
         except RuntimeError as error:
-            return _in_words(f"{said.getvalue()}\n{error}")
+            return _explanation(f"{log.getvalue()}\n{error}")
         if solver.stats()["return_status"] == "Invalid_Option":
-            return _in_words(said.getvalue())
+            return _explanation(log.getvalue())
     return None
 
 
-def _in_words(complaint: str) -> str:
-    """Without the places in CasADi's and IPOPT's source."""
+def _explanation(complaint: str) -> str:
+    """Return the reason in a complaint, without CasADi's and IPOPT's source locations."""
     if "No such IPOPT option" in complaint:
         return "It has no option of that name."
     if described := re.search(r"###.*?###\n(.*?)(?:\n\s*\n|\Z)", complaint, re.DOTALL):
         return "It describes that option so:\n" + described[1].strip()
-    if said := re.search(r"(?:Exception message: |(?=Error opening))(.*)", complaint):
-        return f"It says: {said[1].strip()}"
+    if message := re.search(r"(?:Exception message: |(?=Error opening))(.*)", complaint):
+        return f"It says: {message[1].strip()}"
     return "The value is of the wrong kind."

@@ -54,7 +54,7 @@ class MaxRestored(OverhaulLimit):
     conflict = "the other requirements need overhauls so early that they would restore more"
 
     def applies(self, scenario: Scenario) -> bool:
-        """With a gain of 0 every overhaul restores the same, and the scenario has checked that."""
+        """Skip a gain of 0: every overhaul then restores the same, which the scenario checks."""
         return scenario.overhaul.max_restored is not None and scenario.overhaul.gain > 0
 
     def room(self, scenario: Scenario, population: Population, before: States) -> Value:

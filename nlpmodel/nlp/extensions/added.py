@@ -1,4 +1,4 @@
-"""A researcher's own constraints, costs and variables: ``extend(life)``, traced for one count."""
+"""Trace and scale the constraints, costs and variables that ``extend(life)`` adds to the NLP."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -27,23 +27,23 @@ _STEPS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_FLOOR, casadi.OP_C
 @dataclass(frozen=True)
 class Added(LifeExtension):
     function: str
-    """Serialised: from the durations, ends, rates, moments and own variables to the rows' values
-    and the costs."""
+    """The serialised map from durations, ends, rates, moments and variables to rows and costs."""
     instants: tuple[Instant, ...]
     rows: tuple[Row, ...]
     costs: tuple[str, ...]
     cost_size: float
     sign: int
-    """Of the user's signal."""
+    """The factor, 1 or -1, that turns the falling condition back into the user's signal."""
     own: OwnVariables
 
     @property
     def names(self) -> list[str]:
-        """Of the constraints."""
+        """The names of the constraints."""
         return list(dict.fromkeys(row.name for row in self.rows))
 
     @property
     def may_jump(self) -> bool:
+        """Whether the function has a comparison or a rounding, and so may be discontinuous."""
         with lock.exclusive():
             function = tracing.function_of(self.function)
             operations = map(function.instruction_id, range(function.n_instructions()))
@@ -61,7 +61,7 @@ class Added(LifeExtension):
             in_(symbols["now"] + path.elapsed).every(),
             in_(symbols["efforts"].T * symbols["machine.degradation_rate"]).every(),
             casadi.vertcat(casadi.SX(0, 5), *(at[f](interval) for interval, f in self.instants)),
-            self._own(symbols, in_),
+            self._variables(symbols, in_),
         )
         least, groups = in_(symbols[ADDED]), {group(name): list[Value]() for name in self.names}
         for k, row in enumerate(self.rows):
@@ -70,7 +70,7 @@ class Added(LifeExtension):
         rows = {name: casadi.vcat(entries) for name, entries in groups.items()}
         return {OBJECTIVE: casadi.sum1(costs) / symbols.scales.cost, **rows}
 
-    def _own(self, symbols: Symbols, in_: In) -> Value:
+    def _variables(self, symbols: Symbols, in_: In) -> Value:
         if not self.own.entries:
             return casadi.SX(0, 1)
         places = casadi.vec(in_(symbols["own"].T).every().T)
@@ -79,6 +79,7 @@ class Added(LifeExtension):
     def on_numbers(
         self, durations: Array, ends: Array, rates: Array, moments: Array, own: Array | None
     ) -> tuple[list[float], dict[str, float], dict[str, list[float]]]:
+        """Return the rows' values, the costs by name and the variables by name, for a schedule."""
         own = self.own.within_bounds(own)
         named = {name: own[places].tolist() for name, places in self.own.places.items()}
         with lock.exclusive():
@@ -87,7 +88,7 @@ class Added(LifeExtension):
 
 
 def group(name: str) -> str:
-    """The name of a constraint's rows, which none of our own has."""
+    """Return the name for an added constraint's rows, prefixed so that it cannot clash."""
     return f"{ADDED}.{name}"
 
 
@@ -98,7 +99,7 @@ def traced(
     timing: Timing,
     scales: Scales,
 ) -> Added | None:
-    """For a falling scenario with one count. None if the callback adds nothing."""
+    """Call ``extend`` for a falling scenario with one count. Return None if it adds nothing."""
     written, intervals = Written({}, {}, {}, {}), len(timing.shortest)
     what = f"With {words.count(intervals - 1, 'overhaul')} ahead, extend(life)"
     with tracing.calling(what):
@@ -106,40 +107,39 @@ def traced(
         life = Life(intervals, scenario.maintenance.levels, so_far, written)
         inputs = [casadi.SX(symbols) for symbols in (life.durations, life.ends, life.rates)]
         _refuse_a_result(extend(life))
-        named = [
-            (n, one) for n, of in written.constraints.items() if n not in left_out for one in of
-        ]
+        kept = {name: rows for name, rows in written.constraints.items() if name not in left_out}
+        named = [(name, row) for name, rows in kept.items() for row in rows]
         if not (named or written.costs):
             return None
         inputs.append(casadi.horzcat(casadi.SX(5, 0), *written.moments.values()).T)
         inputs.append(casadi.vertcat(casadi.SX(0, 1), *(x for x, _ in written.variables.values())))
-        entries = (entry for _, each in written.variables.values() for entry in each)
+        entries = (entry for _, column in written.variables.values() for entry in column)
         own = OwnVariables(tuple(entries), intervals)
-        values = casadi.vertcat(casadi.SX(0, 1), *(one.value for _, one in named))
+        values = casadi.vertcat(casadi.SX(0, 1), *(row.value for _, row in named))
         costs = casadi.vertcat(casadi.SX(0, 1), *written.costs.values())
         function = tracing.serialised(what, inputs, [values, costs])
 
         outputs = casadi.vertcat(values, casadi.sum1(costs) if written.costs else 0)
-        own, typical, sizes, last = _near_the_even_plan(
+        own, typical, sizes, last = _linearised(
             inputs, outputs, written, own, scenario, timing, scales
         )
     rows = tuple(
         Row(
             name,
             last[k],
-            one.sign,
-            one.limit,
-            _usable(np.fmax(sizes[k], np.fmin(*abs(one.limit - typical[:, k])))),
+            row.sign,
+            row.limit,
+            _usable(np.fmax(sizes[k], np.fmin(*abs(row.limit - typical[:, k])))),
         )
-        for k, (name, one) in enumerate(named)
+        for k, (name, row) in enumerate(named)
     )
-    each = _usable(sizes[-1] / intervals) if sizes[-1] else 0.0
+    cost_size = _usable(sizes[-1] / intervals) if sizes[-1] else 0.0
     instants, sign = tuple(written.moments), scenario.signal.sign
-    return Added(function, instants, rows, tuple(written.costs), each, sign, own)
+    return Added(function, instants, rows, tuple(written.costs), cost_size, sign, own)
 
 
 def _refuse_a_result(returned: object) -> None:
-    """Nothing would keep it. But a lambda may return the Nones of its calls."""
+    """Raise if ``extend`` returned a value, which would be lost. A lambda's Nones are allowed."""
     results = returned if isinstance(returned, tuple | list) else [returned]
     if any(result is not None for result in results):
         raise ScenarioError(
@@ -148,7 +148,7 @@ def _refuse_a_result(returned: object) -> None:
         )
 
 
-def _near_the_even_plan(
+def _linearised(
     inputs: list[Value],
     outputs: Value,
     written: Written,
@@ -157,11 +157,12 @@ def _near_the_even_plan(
     timing: Timing,
     scales: Scales,
 ) -> tuple[OwnVariables, Array, Array, list[int]]:
-    """The variables with their scales; and each output's values, its change if every input moves
-    by its size, and its last interval.
+    """Linearise the additions at a plan of equal intervals, to find their scales.
 
-    The values are at the variables' guess and nearest to 0. The one nearer to its limit counts, so
-    that a poor guess cannot make a row look large, and so loosen it.
+    Return the scaled variables and, for each output, its two values, its change if every input
+    moves by its scale, and the last interval that it depends on. The values are at the variables'
+    guess and at their point nearest to 0. The one nearer to its limit counts, so that a poor guess
+    cannot make a row look large, and so loosen it.
     """
     count, k1, sizes = len(timing.shortest), scenario.machine.degradation_rate, scales.moments
     durations, levels = timing.shared_out(np.ones(count)), scenario.maintenance.levels
@@ -179,8 +180,8 @@ def _near_the_even_plan(
     first, point = len(point), np.append(point, own.within_bounds(None))
     intervals = np.array([*range(count)] * (2 + levels) + asked * 5 + [0] * len(own.entries))
 
-    x, bends = casadi.veccat(*inputs), casadi.diag(casadi.hessian(outputs[-1], inputs[-1])[0])
-    near = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x), bends])
+    x, second = casadi.veccat(*inputs), casadi.diag(casadi.hessian(outputs[-1], inputs[-1])[0])
+    near = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x), second])
     typical, jacobian, curvatures = near(point)
     rows, columns = (np.array(places, dtype=int) for places in jacobian.sparsity().get_triplet())
     slopes, last = np.abs(jacobian.nonzeros()), np.zeros(outputs.numel(), int)
@@ -188,15 +189,17 @@ def _near_the_even_plan(
 
     def changes(reach: Array) -> Array:
         moved = columns < len(reach)
-        each = slopes[moved] * reach[columns[moved]]
-        return np.bincount(rows[moved], each, len(last)).astype(float)
+        shifts = slopes[moved] * reach[columns[moved]]
+        return np.bincount(rows[moved], shifts, len(last)).astype(float)
 
     at_zero = typical
     if own.entries:
         added = columns >= first
-        theirs = Slopes(rows[added], columns[added] - first, slopes[added])
+        by_variables = Slopes(rows[added], columns[added] - first, slopes[added])
         without = np.append(changes(reach)[:-1], scales.cost)
-        own = own.equilibrated(theirs, without, np.abs(curvatures.full().ravel()) / scales.cost)
+        own = own.equilibrated(
+            by_variables, without, np.abs(curvatures.full().ravel()) / scales.cost
+        )
         at_zero = near(np.append(point[:first], own.within_bounds(0 * own.scales)))[0]
     values = np.array([typical.elements(), at_zero.elements()])
     return own, values, changes(np.append(reach, own.scales)), last.tolist()

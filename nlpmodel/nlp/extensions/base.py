@@ -8,18 +8,20 @@ A researcher's own additions are a ``LifeExtension``, which can reach across int
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar
+
+import casadi
 
 from nlpmodel.model import Population, States, Value
 from nlpmodel.nlp.forms import Trajectory
-from nlpmodel.nlp.parameters import Symbols
+from nlpmodel.nlp.parameters import Symbols, direction
 from nlpmodel.nlp.terms import BEFORE_OVERHAUL, EVERY, OBJECTIVE, Term
 from nlpmodel.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Extension(ABC):
-    """Equal extensions give equal NLPs, so they are part of the key under which one is kept."""
+    """An addition to the NLP. It is part of the cache key, so equal ones must give equal NLPs."""
 
     approximate: ClassVar[bool] = False
     """Whether its rows need margins from the exact check."""
@@ -29,16 +31,16 @@ class Extension(ABC):
     """Whether its objective takes the place of the cost."""
 
     def adjusted(self, values: dict[str, Value]) -> dict[str, Value]:
-        """Symbols that take the place of some of the interval's parameters and variables."""
+        """Return expressions that replace some of the interval's parameters and variables."""
         return {}
 
     @abstractmethod
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
-        """What each interval adds to the objective and the rows."""
+        """Return what each interval adds to the objective and the rows."""
 
 
 class ScenarioExtension(Extension):
-    """One that a scenario asks for by its keys."""
+    """An extension that a scenario switches on by its keys."""
 
     @abstractmethod
     def applies(self, scenario: Scenario) -> bool: ...
@@ -47,11 +49,11 @@ class ScenarioExtension(Extension):
 class OverhaulCost(ScenarioExtension):
     at_replacement: ClassVar[bool] = False
     in_a_shutdown: ClassVar[bool] = True
-    """Whether it is paid there too."""
+    """Whether the cost is also paid for an overhaul inside a shutdown."""
 
     @abstractmethod
     def price(self, scenario: Scenario, population: Population, before: States) -> Value:
-        """The expected amount that is paid at the overhaul's start."""
+        """Return the expected amount that is paid at the overhaul's start."""
 
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         price = path.discount * self.price(symbols.scenario, symbols.population, path.ends)
@@ -66,38 +68,45 @@ class OverhaulLimit(ScenarioExtension):
     key: ClassVar[str]
     """The scenario's key for it, which is the name of its rows too."""
     conflict: ClassVar[str]
-    """For a diagnosis: why the other requirements can rule it out."""
+    """The words in which a diagnosis says why the other requirements can rule the limit out."""
 
     @abstractmethod
     def room(self, scenario: Scenario, population: Population, before: States) -> Value:
-        """How far the condition is from the limit. It must not be negative."""
+        """Return the condition's distance from the limit, which is negative if it is broken."""
 
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         room = self.room(symbols.scenario, symbols.population, path.ends)
         return [Term(self.key, room / symbols.condition.scale - symbols["spare"], BEFORE_OVERHAUL)]
 
 
-class InIntervals(Protocol):
+@dataclass(frozen=True, eq=False)
+class InIntervals:
     """A row of one interval's expressions, in the variables of the whole NLP."""
 
-    def __call__(self, interval: int) -> Value: ...
+    function: casadi.Function
+    columns: Value
+    p: Value
+
+    def __call__(self, interval: int) -> Value:
+        return self.function(self.columns[:, interval], self.p + direction("interval") * interval)
 
     def every(self) -> Value:
-        """A row for each interval."""
+        """Return the expressions with a row for each interval."""
+        return casadi.vcat([self(interval) for interval in range(self.columns.size2())])
 
 
 In = Callable[[Value], InIntervals]
 
 
 class LifeExtension(Extension):
-    """One whose rows or cost may tie any intervals together."""
+    """An extension whose rows or cost may tie any intervals together."""
 
     def terms(self, path: Trajectory, symbols: Symbols) -> list[Term]:
         return []
 
     @abstractmethod
     def across(self, path: Trajectory, symbols: Symbols, in_: In) -> dict[str, Value]:
-        """What it adds to the objective, and its rows by name, which must be at least 0.
+        """Return what it adds to the objective, and its rows by name, which must be at least 0.
 
-        ``path`` and ``symbols`` are of any one interval, and ``in_`` places their expressions.
+        ``path`` and ``symbols`` describe a generic interval, and ``in_(x)(k)`` is x in interval k.
         """

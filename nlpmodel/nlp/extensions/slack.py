@@ -1,4 +1,4 @@
-"""Another goal than the cost: to ease some requirements as little as a plan needs.
+"""The elastic problem: in place of the cost, minimise how far some requirements must be eased.
 
 Each requirement is lowered by the slack times its parameter ``ease.KEY``, which is 0 for one that
 is kept. One slack for the whole life would be a dense column, so each interval has its own copy.

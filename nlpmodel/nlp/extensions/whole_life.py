@@ -23,7 +23,7 @@ class WholeLife(ScenarioExtension):
         return scenario.states(self.key)
 
     def adjusted(self, values: dict[str, Value]) -> dict[str, Value]:
-        """It implies the same probability at each instant."""
+        """Require at least the same probability at each instant, which this requirement implies."""
         instant = "requirements.condition_probability"
         return {instant: casadi.fmax(values[instant], values[self.key])}
 
@@ -38,6 +38,6 @@ class WholeLife(ScenarioExtension):
                 score -= probability.unseen_crossings(*fall, score, deviation) / deviation
             t = margins.sharpness * (margins.centres[k] + margins.slope * symbols[self.key] - score)
             # No term of a feasible sum is much above its share, so far out a parabola will do.
-            tame, excess = casadi.fmin(t, 5), casadi.fmax(t - 5, 0)
-            risk += margins.shares[k] * casadi.exp(tame) * (1 + excess + excess**2 / 2)
+            capped, excess = casadi.fmin(t, 5), casadi.fmax(t - 5, 0)
+            risk += margins.shares[k] * casadi.exp(capped) * (1 + excess + excess**2 / 2)
         return [Term(self.key, casadi.SX(1), LAST), Term(self.key, -risk, summed=True)]
