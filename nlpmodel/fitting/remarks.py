@@ -6,7 +6,7 @@ from typing import NamedTuple
 from nlpmodel.fitting.law_choice import Law
 from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.random_wear import RandomWear
-from nlpmodel.values import Estimate, Log, Table, words
+from nlpmodel.values import Estimate, Log, Table, units, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 _VAGUE_GAIN = 0.75
@@ -55,12 +55,13 @@ def warnings(facts: Facts) -> Iterator[str]:
     if rate and rate.high < 0:
         yield "The signal moves away from its worn level. Leave out --worn-condition, or change it."
     elif not facts.wears:
-        yield "The log cannot tell the degradation rate from 0."
+        yield "The log cannot tell the degradation rate from 0. Log readings over a longer time."
     if facts.law.straight and rate:
         mle = facts.law.mle
         slope = rate.value * (mle.level - mle.model.before.mean() * mle.model.condition_scale)
         slope *= -1 if mle.model.course.runs_away else 1
-        course = f"along a straight line, by {abs(slope):.4g} in a unit of time"
+        unit = units.calendar_unit(log.time_unit) or "unit of time"
+        course = f"along a straight line, by {abs(slope):.4g} per {unit}"
         course = "with no sign of levelling off" if Parameter.EXPONENT in mle.free else course
         yield (
             f"The signal {'rises' if slope > 0 else 'falls'} "

@@ -9,7 +9,7 @@ from nlpmodel.fitting.kalman import LEAST_VARIANCE, Filter
 from nlpmodel.fitting.likelihood import Point
 from nlpmodel.fitting.maximum import Maximum
 from nlpmodel.scenario import Signal
-from nlpmodel.values import History, Log
+from nlpmodel.values import History, Log, units
 
 _SIGNIFICANCE = 0.002
 """This is the chance that one test warns of a log that the model describes exactly."""
@@ -27,7 +27,7 @@ def doubts(
         yield (
             "The wear accelerates with the time since an overhaul, more than the model's does. "
             f"So a plan is too hopeful about long gaps, most of all beyond the log's longest, "
-            f"{longest:.4g}."
+            f"{units.span(longest, log.time_unit)}. Keep planned gaps within that."
         )
     faults = [*_outliers(model, best, machines, log, signal), *patterns(model, best)]
     if faults:

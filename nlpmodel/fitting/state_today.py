@@ -25,7 +25,7 @@ from nlpmodel.scenario.calibration import SCORE, with_margin
 from nlpmodel.scenario.scenario import WearFactor
 from nlpmodel.scenario.times import day
 from nlpmodel.scenario.translation import today_in
-from nlpmodel.values import Array, History, Work, limits, words
+from nlpmodel.values import Array, History, Work, limits, units, words
 from nlpmodel.values.remarks import About, Remark
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
@@ -97,9 +97,9 @@ def estimate(
                 Remark.of(
                     About.ASSUMED_AGE,
                     "The log does not tell when it was last overhauled, and wear changes with "
-                    f"age. It is taken to have run for {before:.3g} before its first reading, "
-                    "which is how long it takes to wear so far. If you know better, log that "
-                    "overhaul.",
+                    f"age. It is taken to have run for {units.span(before, scenario.time_unit)} "
+                    "before its first reading, which is how long it takes to wear so far. If you "
+                    "know better, log that overhaul.",
                 )
             )
     return State(today_in(signal, today), for_a_plan, remarks, notes)
@@ -354,7 +354,10 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
             f"machine.reading_noise, or fit the model again.{advice}"
         )
     if history.rates.max() > scenario.max_rate * (1 + 1e-5):
-        yield f"The log has rates above the {scenario.max_rate:g} that max_effort allows."
+        yield (
+            f"The log has rates above the {scenario.max_rate:g} that max_effort allows. "
+            "Check them, or raise maintenance.max_effort."
+        )
     if (low := history.times[history.readings < scenario.requirements.min_condition]).size:
         yield (
             Remark.of(
