@@ -108,11 +108,8 @@ def _splits(
         for k in range(_FOLDS):
             tested = model.machine[all_trials.first] % _FOLDS == k
             if tested.any():
-                yield (
-                    [history for j, history in enumerate(machines) if j % _FOLDS != k],
-                    ~tested,
-                    tested,
-                )
+                rest = [history for j, history in enumerate(machines) if j % _FOLDS != k]
+                yield rest, ~tested, tested
         return
     # Each later quarter of a machine's readings is forecast from all that came before.
     place = (np.arange(len(model.gaps)) - model.first) / np.bincount(model.machine)[model.machine]
@@ -124,8 +121,5 @@ def _splits(
             for history, n in zip(machines, counts, strict=True)
         ]
         if (tested := quarter[all_trials.first] == k).any():
-            yield (
-                [history for history in earlier if len(history.read) > 1],
-                quarter[all_trials.last] < k,
-                tested,
-            )
+            fittable = [history for history in earlier if len(history.read) > 1]
+            yield fittable, quarter[all_trials.last] < k, tested

@@ -84,10 +84,8 @@ class Course:
         Persistence is the share of the distance from the level that remains. ``wear`` has each
         machine's wear factor.
         """
-        decay, exponent = (
-            parameters[Parameter.RATE] * parameters[Parameter.NEARNESS],
-            parameters[Parameter.EXPONENT],
-        )
+        decay = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS]
+        exponent = parameters[Parameter.EXPONENT]
         factor = (-1.0 if self.runs_away else 1.0) * (1.0 if wear is None else wear)
         clock, upkeep, usual = steps.durations, steps.rates, steps.usual_run
         if exponent != 1:
@@ -129,8 +127,5 @@ def pace(steps: Steps, parameters: Array) -> float:
     """Return how many times as fast the scenario's clock runs as the fit's."""
     if parameters[Parameter.EXPONENT] == 1:
         return 1.0
-    return float(
-        parameters[Parameter.RATE]
-        * parameters[Parameter.NEARNESS]
-        / degradation_rate(steps, parameters)
-    )
+    decay = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS]
+    return float(decay / degradation_rate(steps, parameters))

@@ -39,22 +39,19 @@ def rate_of(mle: Maximum, rate: float) -> float:
     return float(stated(mle, _parameters_with(mle, Parameter.RATE, rate))[Parameter.RATE])
 
 
-def of(mle: Maximum, ranges: Ranges, parameter: Parameter) -> Estimate | None:
+def of(mle: Maximum, ranges: Ranges, k: Parameter) -> Estimate | None:
     """Return one parameter's estimate in a scenario's terms, or None if its interval is open.
 
     The rate and the volatility depend on the curve's shape, so its uncertainty is added to theirs.
     """
-    if parameter not in ranges or not all(map(math.isfinite, ranges[parameter])):
+    if k not in ranges or not all(map(math.isfinite, ranges[k])):
         return None
     value, low, high = (
-        float(stated(mle, _parameters_with(mle, parameter, end))[parameter])
-        for end in (mle.best.parameters[parameter], *ranges[parameter])
+        float(stated(mle, _parameters_with(mle, k, end))[k])
+        for end in (mle.best.parameters[k], *ranges[k])
     )
-    if parameter in (Parameter.RATE, Parameter.DIFFUSION) and value > 0 and mle.shape:
-        others = [
-            value,
-            *(stated(mle, end)[parameter] for end in _at_the_shapes_ends(mle, ranges, parameter)),
-        ]
+    if k in (Parameter.RATE, Parameter.DIFFUSION) and value > 0 and mle.shape:
+        others = [value, *(stated(mle, end)[k] for end in _at_the_shapes_ends(mle, ranges, k))]
         low = max(value - math.hypot(value - low, value - np.nanmin(others)), 0)
         high = value + math.hypot(high - value, np.nanmax(others) - value)
     return Estimate(value, low, high)
@@ -70,11 +67,9 @@ def _at_the_shapes_ends(mle: Maximum, ranges: Ranges, wanted: Parameter) -> list
     """Return the parameters at each end of the shape's intervals, the rest moving by regression."""
     model, best, free, _ = mle
     covariance, points = likelihood.covariance(model, best, free), []
-    for parameter in mle.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
-        for end in filter(math.isfinite, ranges[parameter]):
-            moved = best.parameters + covariance[parameter] / covariance[parameter, parameter] * (
-                end - best.parameters[parameter]
-            )
+    for k in mle.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
+        for end in filter(math.isfinite, ranges[k]):
+            moved = best.parameters + covariance[k] / covariance[k, k] * (end - best.parameters[k])
             points.append(moved.clip(*model.bounds))
     return [point for point in points if point[Parameter.RATE] > 0]
 

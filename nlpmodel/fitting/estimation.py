@@ -127,17 +127,15 @@ def _intervals(selection: Selection) -> Ranges:
         ranges = maximum.narrowed(ranges, law.mle, selection.mle)
     if bent := law.bent:
         sample = {Parameter.NEARNESS: (len(bent.best.errors), len(bent.free))}
-        nearest = likelihood.intervals(bent.model, bent.best, bent.free, sample)[
-            Parameter.NEARNESS
-        ][1]
-        ranges[Parameter.NEARNESS] = Parameter.NEARNESS.lower, nearest
+        if_free = likelihood.intervals(bent.model, bent.best, bent.free, sample)
+        ranges[Parameter.NEARNESS] = Parameter.NEARNESS.lower, if_free[Parameter.NEARNESS][1]
     if freed := selection.free_gain:
         sample = dict.fromkeys((Parameter.GAIN, Parameter.OFFSET), (len(freed.model.overhauled), 2))
-        for parameter, ends in likelihood.intervals(
+        for k, ends in likelihood.intervals(
             freed.model, freed.best, freed.free_outside_shape, sample
         ).items():
-            held = selection.mle.best.parameters[parameter]
-            ranges[parameter] = min(ends[0], held), max(ends[1], held)
+            held = selection.mle.best.parameters[k]
+            ranges[k] = min(ends[0], held), max(ends[1], held)
     return ranges
 
 

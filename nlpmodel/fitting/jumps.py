@@ -75,14 +75,12 @@ class _Changes(NamedTuple):
         slopes = np.full(len(gaps), np.median(changes[timed] / gaps[timed]))
         widening = np.sqrt(np.maximum(gaps / np.median(gaps[timed]), 1))
         scatter = np.zeros(len(gaps))
-        for of_machine in np.split(
+        for block in np.split(
             np.arange(len(gaps)), np.flatnonzero(np.diff(series.machine[1:])) + 1
         ):
-            if len(used := of_machine[timed[of_machine]]) >= 2 * _TUNING.fewest_changes:
-                slopes[of_machine] = np.median(changes[used] / gaps[used])
-                scatter[of_machine] = np.median(
-                    np.abs(changes - slopes * gaps)[used] / widening[used]
-                )
+            if len(used := block[timed[block]]) >= 2 * _TUNING.fewest_changes:
+                slopes[block] = np.median(changes[used] / gaps[used])
+                scatter[block] = np.median(np.abs(changes - slopes * gaps)[used] / widening[used])
         misses = changes - slopes * gaps
         pooled = max(np.median(np.abs(misses / widening)[calm]), scatter.mean() / 2)
         # Readings that are rounded to a few values can have a median change of 0.

@@ -146,10 +146,8 @@ class Filter:
     @property
     def bounds(self) -> tuple[Array, Array]:
         """The parameters' lower and upper bounds, with the course's cap on the nearness."""
-        lower, upper = (
-            vector({p: p.lower for p in Parameter}),
-            vector({p: p.upper for p in Parameter}),
-        )
+        lower = vector({p: p.lower for p in Parameter})
+        upper = vector({p: p.upper for p in Parameter})
         upper[Parameter.NEARNESS] = self.course.nearest
         return lower, upper
 
@@ -175,11 +173,9 @@ class Filter:
             of_runs[self.run] for of_runs in self._priors(parameters, residuals, slopes)
         )
         residuals = residuals - slopes * mean
-        posterior_variance = variance / (1 + variance * sums_before(slopes**2, self.run_first))
-        errors = residuals - slopes * posterior_variance * sums_before(
-            slopes * residuals, self.run_first
-        )
-        return errors * np.sqrt(variances), variances * (1 + slopes**2 * posterior_variance)
+        posterior = variance / (1 + variance * sums_before(slopes**2, self.run_first))
+        errors = residuals - slopes * posterior * sums_before(slopes * residuals, self.run_first)
+        return errors * np.sqrt(variances), variances * (1 + slopes**2 * posterior)
 
     def run_priors(self, parameters: Array) -> tuple[Array, Array]:
         """Return the mean and variance of each run's log w, given the machine's earlier runs."""
@@ -190,9 +186,8 @@ class Filter:
         score, information = (
             sums_before(of_runs, first) for of_runs in self._by_run(parameters, residuals, slopes)
         )
-        variance = parameters[Parameter.WEAR_VARIANCE] / (
-            1 + parameters[Parameter.WEAR_VARIANCE] * information
-        )
+        prior = parameters[Parameter.WEAR_VARIANCE]
+        variance = prior / (1 + prior * information)
         return variance * score, variance + parameters[Parameter.RUN_VARIANCE]
 
     def _by_run(self, parameters: Array, residuals: Array, slopes: Array) -> tuple[Array, Array]:
@@ -228,11 +223,9 @@ class Filter:
 
     def transitions(self, parameters: Array, wear: Array | None) -> tuple[Array, Array, Array]:
         """Return a, b and q of each entry's step x' = a x + b + noise of variance q."""
-        key = (
-            tuple(parameters[[Parameter.RATE, *SHAPE]].tolist()),
-            None if wear is None else wear.tobytes(),
-        )
-        persistence, unit_noise = self._flows(self.course, *key)
+        law = tuple(parameters[[Parameter.RATE, *SHAPE]].tolist())
+        factors = None if wear is None else wear.tobytes()
+        persistence, unit_noise = self._flows(self.course, law, factors)
         a, b = persistence.copy(), (1 - persistence) * self.course.level(parameters)
         q = parameters[Parameter.DIFFUSION] * unit_noise
         gain, jumps = parameters[Parameter.GAIN], self._jumps

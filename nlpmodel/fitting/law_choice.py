@@ -62,9 +62,8 @@ class _Search:
     def promising(self, mle: Maximum, parameter: Parameter) -> bool:
         """Return whether a score test says that freeing ``parameter`` is worth a search."""
         model, best = mle.model, mle.best
-        if (
-            parameter == Parameter.NEARNESS and not model.course.pivot
-        ):  # a level that is held has no pivot yet
+        # A level that is held has no pivot yet.
+        if parameter == Parameter.NEARNESS and not model.course.pivot:
             model = model.with_course(
                 model.course.about(self.best, model.course.level(best.parameters))
             )
@@ -85,11 +84,8 @@ class _Search:
             > Parameter.NEARNESS.lower + 6 * mle.errors[Parameter.NEARNESS]
         ):
             return law
-        shape = [
-            k
-            for k in mle.free
-            if k in (Parameter.EXPONENT, Parameter.AGEING, Parameter.RUN_VARIANCE)
-        ]
+        still_free = Parameter.EXPONENT, Parameter.AGEING, Parameter.RUN_VARIANCE
+        shape = [k for k in mle.free if k in still_free]
         straight = maximum.find(
             self.alike.with_course(mle.model.course), shape, Parameter.NEARNESS.lower
         )
@@ -140,21 +136,14 @@ class _Search:
 
         def penalised_deviance(law: Law) -> float:
             """Penalise each parameter. A level costs extra only if steady wear needs none."""
-            keys = {"steady": 0, "both": 2}.get(law.name, 1) + (
-                Parameter.RUN_VARIANCE in law.mle.free
-            )
+            keys = {"steady": 0, "both": 2}.get(law.name, 1)
+            keys += Parameter.RUN_VARIANCE in law.mle.free
             level = steady.own_level or (law.own_level and law.name == "exponent")
             return law.mle.best.deviance + self.needed * (keys + level)
 
-        inside = (
-            steady.own_level
-            and steady.mle.best.parameters[Parameter.NEARNESS] > Parameter.NEARNESS.lower
-        )
-        keys = (
-            [Parameter.EXPONENT]
-            if self.held or inside
-            else [Parameter.EXPONENT, Parameter.NEARNESS]
-        )
+        nearness = steady.mle.best.parameters[Parameter.NEARNESS]
+        level_known = self.held or (steady.own_level and nearness > Parameter.NEARNESS.lower)
+        keys = [Parameter.EXPONENT] if level_known else [Parameter.EXPONENT, Parameter.NEARNESS]
         if not any(self.promising(steady.mle, k) for k in keys):
             return steady
         others = [self.of_kind(name, ageing) for name in rivals]

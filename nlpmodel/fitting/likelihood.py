@@ -52,15 +52,12 @@ class Point:
 def linearised(model: Filter, point: Point, free: Sequence[Parameter]) -> tuple[Array, Array]:
     """Return J and r such that J'J is Fisher's information and J'r the score."""
     columns = []
-    for parameter in free:
+    for k in free:
         moved = point.parameters.copy()
-        step = 1e-6 * (moved[parameter] + point.variances.min()) if parameter in VARIANCES else 1e-8
-        step = (
-            1e-5 * moved[parameter] + 1e-9
-            if parameter in (Parameter.WEAR_VARIANCE, Parameter.RUN_VARIANCE)
-            else step
-        )
-        moved[parameter] += step
+        step = 1e-6 * (moved[k] + point.variances.min()) if k in VARIANCES else 1e-8
+        if k in (Parameter.WEAR_VARIANCE, Parameter.RUN_VARIANCE):
+            step = 1e-5 * moved[k] + 1e-9
+        moved[k] += step
         errors, variances = model.innovations(moved)
         of_mean = (point.errors - errors) / np.sqrt(point.variances)
         of_variance = (variances / point.variances - 1) / math.sqrt(2)
@@ -127,14 +124,10 @@ def threshold(count: int, fitted: int, chance: float) -> float:
     return count * math.log1p(float(stdtrit(spare, 1 - chance / 2)) ** 2 / spare)
 
 
-def score_statistic(
-    model: Filter, best: Point, free: Sequence[Parameter], parameter: Parameter
-) -> float:
-    """Return Rao's score statistic: the fall in deviance expected from freeing ``parameter``."""
+def score_statistic(model: Filter, best: Point, free: Sequence[Parameter], k: Parameter) -> float:
+    """Return Rao's score statistic: the fall in deviance expected from freeing ``k``."""
     with np.errstate(all="ignore"):
-        jacobian, target = linearised(
-            model, best, [*(j for j in free if j != parameter), parameter]
-        )
+        jacobian, target = linearised(model, best, [*(j for j in free if j != k), k])
     if not np.isfinite(jacobian).all():
         return 0.0
     jacobian /= np.linalg.norm(jacobian, axis=0) + 1e-300
@@ -155,35 +148,30 @@ def intervals(
     does not fix is infinite.
     """
     errors, ranges = np.sqrt(np.diag(covariance(model, best, free))), {}
-    for parameter, (n, fitted) in samples.items():
+    for k, (n, fitted) in samples.items():
         reach = math.sqrt(threshold(n, fitted, 0.05))
-        steps = (side * reach * float(errors[parameter]) for side in (-1, 1))
-        low, high = (_profile_end(model, best, free, parameter, step, reach) for step in steps)
-        ranges[parameter] = low, high
+        steps = (side * reach * float(errors[k]) for side in (-1, 1))
+        low, high = (_profile_end(model, best, free, k, step, reach) for step in steps)
+        ranges[k] = low, high
     return ranges
 
 
 def _profile_end(
-    model: Filter,
-    best: Point,
-    free: Sequence[Parameter],
-    parameter: Parameter,
-    step: float,
-    reach: float,
+    model: Filter, best: Point, free: Sequence[Parameter], k: Parameter, step: float, reach: float
 ) -> float:
     """Return the value at which the root of the profile deviance equals ``reach``.
 
     That root is nearly linear in the parameter. The search starts with ``step``, and keeps its
     sign.
     """
-    others, centre = [j for j in free if j != parameter], float(best.parameters[parameter])
+    others, centre = [j for j in free if j != k], float(best.parameters[k])
     inside = [best.parameters]
 
     @cache
     def excess(value: float) -> float:
         start = inside[-1].copy()
-        start[parameter] = value
-        if parameter in VARIANCES and value == 0:  # another variance must take up its share
+        start[k] = value
+        if k in VARIANCES and value == 0:  # another variance must take up its share
             start[[j for j in others if j in VARIANCES]] += best.variances.min() / 10
         point = maximise(model, start, others, ROUGH_TOLERANCE)
         over = math.sqrt(min(max(point.deviance - best.deviance, 0), 1e6)) - reach
@@ -193,7 +181,7 @@ def _profile_end(
 
     inner, step = centre, math.copysign(min(abs(step), 1), step)
     while abs(step) < _FARTHEST:
-        outer = float(np.clip(centre + step, *(bound[parameter] for bound in model.bounds)))
+        outer = float(np.clip(centre + step, *(bound[k] for bound in model.bounds)))
         if outer == inner:
             return outer
         if excess(outer) >= 0:

@@ -18,6 +18,7 @@ from nlpmodel.fitting.random_wear import RandomWear
 from nlpmodel.values import Array
 
 Ranges = dict[Parameter, tuple[float, float]]
+_OF_OVERHAUL = (Parameter.OFFSET, Parameter.GAIN, Parameter.OVERHAUL_VARIANCE)
 
 
 class Maximum(NamedTuple):
@@ -54,9 +55,7 @@ class Maximum(NamedTuple):
 
 def free_in(model: Filter) -> list[Parameter]:
     """Return the parameters to estimate. Each overhaul between readings frees one more."""
-    of_overhaul = (Parameter.OFFSET, Parameter.GAIN, Parameter.OVERHAUL_VARIANCE)[
-        : len(model.overhauled)
-    ]
+    of_overhaul = _OF_OVERHAUL[: len(model.overhauled)]
     return sorted([Parameter.RATE, Parameter.DIFFUSION, Parameter.READING_VARIANCE, *of_overhaul])
 
 
@@ -82,16 +81,9 @@ def intervals(mle: Maximum) -> Ranges:
     shape = likelihood.intervals(model, best, mle.free, of_shape)
     # The overhaul's numbers rest on the overhauls alone, however many readings there are; the
     # spread on the machines, and so does the rate once they differ.
-    readings, of_overhaul = (
-        (count, len(free)),
-        (len(model.overhauled), 1 + (Parameter.GAIN in free)),
-    )
-    samples = {
-        parameter: of_overhaul
-        if parameter in (Parameter.GAIN, Parameter.OFFSET, Parameter.OVERHAUL_VARIANCE)
-        else readings
-        for parameter in free
-    }
+    readings = count, len(free)
+    of_overhaul = len(model.overhauled), 1 + (Parameter.GAIN in free)
+    samples = {k: of_overhaul if k in _OF_OVERHAUL else readings for k in free}
     if Parameter.RUN_VARIANCE in free:
         samples[Parameter.RUN_VARIANCE] = int(model.run[-1]) + 1, int(model.machine[-1]) + 1
     if wear is None:
@@ -101,7 +93,7 @@ def intervals(mle: Maximum) -> Ranges:
         Parameter.RATE: machines if wear.clear else readings,
         Parameter.WEAR_VARIANCE: machines,
     }
-    rest = {parameter: sample for parameter, sample in samples.items() if parameter not in of_wear}
+    rest = {k: sample for k, sample in samples.items() if k not in of_wear}
     mixed = likelihood.intervals(
         wear.model, best, sorted({*free, Parameter.WEAR_VARIANCE}), of_wear
     )
@@ -137,13 +129,11 @@ def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array
     return starts
 
 
-def with_free(mle: Maximum, parameter: Parameter) -> Maximum:
+def with_free(mle: Maximum, k: Parameter) -> Maximum:
     """Return the maximum with one more parameter free, searching from ``mle``."""
     alike, start = mle.model.linearised_at(None), mle.best.parameters.copy()
-    free, start[Parameter.WEAR_VARIANCE] = (
-        [*(j for j in mle.free if j != Parameter.WEAR_VARIANCE), parameter],
-        0,
-    )
+    free = [*(j for j in mle.free if j != Parameter.WEAR_VARIANCE), k]
+    start[Parameter.WEAR_VARIANCE] = 0
     return _with_random_wear(alike, likelihood.maximise(alike, start, free), free)
 
 
@@ -161,17 +151,14 @@ def on_all(model: Filter, part: Maximum) -> Maximum:
 def narrowed(ranges: Ranges, part: Maximum, whole: Maximum) -> Ranges:
     """Return intervals for all readings from a sample's, shrunk as the standard errors shrink."""
     errors, sample_errors, best, shrunk = whole.errors, part.errors, whole.best.parameters, {}
-    for parameter, ends in ranges.items():
-        reach = np.array(ends) - part.best.parameters[parameter]
-        if (
-            0 < errors[parameter] < sample_errors[parameter]
-            and best[parameter] - parameter.lower > 4 * errors[parameter]
-        ):
+    for k, ends in ranges.items():
+        reach = np.array(ends) - part.best.parameters[k]
+        if 0 < errors[k] < sample_errors[k] and best[k] - k.lower > 4 * errors[k]:
             reach = (
-                1.96 * errors[parameter] * np.array([-1, 1])
-                if errors[parameter] < 0.7 * sample_errors[parameter]
+                1.96 * errors[k] * np.array([-1, 1])
+                if errors[k] < 0.7 * sample_errors[k]
                 else reach
             )
-        low, high = np.maximum(best[parameter] + reach, parameter.lower).tolist()
-        shrunk[parameter] = low, high
+        low, high = np.maximum(best[k] + reach, k.lower).tolist()
+        shrunk[k] = low, high
     return shrunk

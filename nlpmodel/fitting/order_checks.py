@@ -61,9 +61,8 @@ def checked(
         machines.append(replace(history, entries=entries))
     duplicates = [entry for history in machines for entry in _duplicates(history)]
     doubts = list(dict.fromkeys(entry.label for entry in (*unseen, *duplicates)))
-    if pooled and 0 < len(doubts) < _TUNING.rare * sum(
-        len(machine.recorded) for machine in machines
-    ):
+    recorded = sum(len(machine.recorded) for machine in machines)
+    if pooled and 0 < len(doubts) < _TUNING.rare * recorded:
         warning = (
             f"{words.count(len(doubts), 'overhaul')} may be logged twice or not done, too few to "
             f"move the fit: {words.listing(doubts)}. `nlpmodel read` says why."
