@@ -11,6 +11,8 @@ The sum ends with costs.service_life, since without an end any saving would pay 
 a discount rate, each T_k is discounted.
 """
 
+import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -47,6 +49,38 @@ def _cycle(scenario: Scenario, overhauls: int) -> _Cycle:
     return _best_cycle(scenario, overhauls if scenario.uses("overhaul.ageing") else 0)
 
 
+def _cycles_of_a_new_one(new: Scenario, known_to: float | None) -> Iterator[_Cycle]:
+    """Yield a new machine's cycles, of which the first starts from new and not from an overhaul.
+
+    If the old machine's log wear is ``known_to`` a standard deviation, readings will tell the new
+    one's as well. Its cycles are then averaged over the fleet's wear, by Gauss-Hermite quadrature.
+    """
+    machine, draws = new.machine, [(1.0, new)]
+    if known_to is not None:
+        today = {"time": 0, "condition": machine.initial_condition, "wear_spread": known_to}
+        draws = [
+            (
+                weight,
+                new.replace({"today": today | {"wear_factor": math.exp(z * machine.wear_spread)}}),
+            )
+            for z, weight in ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))
+        ]
+    renewed = {"overhaul.gain": 0, "overhaul.offset": machine.initial_condition}
+    renewed |= {"overhaul.variance": machine.initial_variance}
+    for overhauls in itertools.count():
+        each = (
+            np.multiply(
+                weight,
+                _cycle(
+                    one if overhauls else one.replace({**renewed, "overhaul.max_restored": None}),
+                    overhauls,
+                ),
+            )
+            for weight, one in draws
+        )
+        yield _Cycle(*np.sum(list(each), axis=0).tolist())
+
+
 @lru_cache(maxsize=256)
 def _best_cycle(scenario: Scenario, overhauls: int) -> _Cycle:
     try:
@@ -71,21 +105,30 @@ def advice(task: tuple[Scenario, Scenario, int]) -> Advice:
     usual = _YEARS * 365 * units.day_in(unit) if units.calendar_unit(unit) else None
     life = scenario.costs.service_life or usual or _CYCLES * _cycle(new, 0).period
     done, ageing = scenario.origin.overhauls, scenario.uses("overhaul.ageing")
+    learnt = scenario.origin.wear_spread
+    known_to = None if learnt is None else round(learnt, 2)  # so that machines share the results
     turning = [
-        _break_even(_cycle(old, done + k + 1), new, life) for k in range(max(jobs * ageing, 1))
+        _break_even(
+            _cycle(old, done + k + 1),
+            _cycles_of_a_new_one(new, known_to),
+            life,
+            new.costs.discount_rate,
+        )
+        for k in range(max(jobs * ageing, 1))
     ]
     return Advice(
         price, turning[0], life, next((k for k, at in enumerate(turning) if price < at), None)
     )
 
 
-def _break_even(kept: _Cycle, new: Scenario, life: float) -> float:
-    interest, began, saved, most, overhauls = new.costs.discount_rate, 0.0, 0.0, -math.inf, 0
-    while began < life and saved >= most and (cycle := _cycle(new, overhauls)).cost < math.inf:
+def _break_even(kept: _Cycle, cycles: Iterator[_Cycle], life: float, interest: float) -> float:
+    """Return the price below which a new machine with these ``cycles`` beats the one ``kept``."""
+    began, saved, most = 0.0, 0.0, -math.inf
+    while began < life and saved >= most and (cycle := next(cycles)).cost < math.inf:
         length = min(cycle.period, life - began)
         weight = -math.expm1(-interest * length) / interest if interest else length
         saved += (kept.cost - cycle.cost) * weight * math.exp(-interest * began)
-        began, most, overhauls = began + length, max(most, saved), overhauls + 1
+        began, most = began + length, max(most, saved)
     return max(kept.price + most, 0.0)
 
 
@@ -129,8 +172,8 @@ def planned(
 ) -> FleetRecord:
     """From the plan that keeps every machine, to one with the replacements that pay.
 
-    Each takes the date of the overhaul that it replaces, and ``solve`` plans all else anew. Those
-    that gain least are given up first, if a budget or the crews leave no plan.
+    Each takes the date of the overhaul that it replaces, and ``solve`` plans all else anew. If a
+    budget or the crews leave no plan, those that gain least are put off to their next job.
     """
     fleet, jobs = kept.workings.members, _jobs_by_machine(kept)
     priced = [n for n, one in fleet.machines.items() if one.costs.replacement is not None]
@@ -141,17 +184,21 @@ def planned(
     )
     due = {n: own.job for n, own in advised.items() if own.job is not None and jobs[n][own.job :]}
     order = sorted(due, key=lambda name: (advised[name].price - advised[name].break_even, name))
-    record = kept
-    for count in range(len(order), 0, -1):
-        chosen = {name: jobs[name][: due[name] + 1] for name in order[:count]}
-        try:
+    record, due = kept, {name: due[name] for name in order}
+    while chosen := {name: jobs[name][: k + 1] for name, k in due.items() if k < len(jobs[name])}:
+        with contextlib.suppress(InfeasibleError, SolverError):
             other = solve(*_with_replacements(fleet, machines, chosen))
-        except (InfeasibleError, SolverError):
-            continue
-        if _overrun(other) <= _overrun(kept) * (1 + 1e-9):
-            record = _with_the_old_reasons(other, chosen)
-            break
-    said = [*_remarks(record, advised, order), *[NOT_FOR_A_LIFE] * (names != priced)]
+            if _overrun(other) <= _overrun(kept) * (1 + 1e-9):
+                record = _with_the_old_reasons(other, chosen)
+                break
+        periods = list(map(fleet.times_of, fleet.base.costs.budgets or ()))
+        limited = [
+            n for n, own in chosen.items() if any(a <= own[-1].start < b for a, b in periods)
+        ]
+        blamed = limited or list(chosen)
+        for name in blamed[-math.ceil(len(blamed) / 4) :]:
+            due[name] += 1
+    said = [*_remarks(record, advised, due), *[NOT_FOR_A_LIFE] * (names != priced)]
     workings = record.workings._replace(advice=advised)
     return replace(record, warnings=(*said, *record.warnings), workings=workings)
 
@@ -249,14 +296,29 @@ def _with_the_old_reasons(fleet: FleetRecord, chosen: Mapping[str, list[Job]]) -
     return replace(fleet, workings=fleet.workings._replace(jobs=jobs))
 
 
-def _remarks(fleet: FleetRecord, advised: Mapping[str, Advice], due: list[str]) -> Iterator[str]:
+def _remarks(
+    fleet: FleetRecord, advised: Mapping[str, Advice], due: Mapping[str, int]
+) -> Iterator[str]:
+    """Yield a sentence for each machine that is ``due`` to be replaced after so many overhauls."""
     jobs = {job.machine: job for job in fleet.workings.jobs if job.work is Work.REPLACEMENT}
-    for name in due:
-        scenario, job = fleet.plans[name].scenario, jobs.get(name)
-        said = in_words(name, advised[name], scenario)
-        if job is None:
-            said = f"Replacing {name} would pay, but the budget or the crews leave no plan with it."
-        elif advised[name].job:
-            said = f"It is still worth overhauling now, but by then it has aged too far. {said}"
-        action = f"Replace {name} {day(scenario, job.time or 0, preposition=True)}. " if job else ""
-        yield Remark.of(About.REPLACEMENT, action + said)
+    for name, overhauls in due.items():
+        scenario, job, advice = fleet.plans[name].scenario, jobs.get(name), advised[name]
+        sentences = [in_words(name, advice, scenario)]
+        if advice.job:
+            sentences.append(
+                f"It pays after {words.count(advice.job, 'more overhaul')}, as {name} ages."
+            )
+        if overhauls != advice.job:
+            when = "so soon" if job else "in this window"
+            sentences.append(
+                f"The budget or the crews leave no plan that replaces it {when}. What that loses "
+                "is not in the figures for the rules."
+            )
+        if job:
+            sentences.insert(0, f"Replace {name} {day(scenario, job.time or 0, preposition=True)}.")
+        if job and scenario.machine.wear_spread:
+            sentences.append("Until the new one has been read, its overhauls allow for fast wear.")
+        if job and job.price < advice.price:
+            charged = words.money(job.price, scenario.currency)
+            sentences.append(f"The job lies in a shutdown, so it is charged {charged}.")
+        yield Remark.of(About.REPLACEMENT, " ".join(sentences))

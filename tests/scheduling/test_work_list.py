@@ -148,7 +148,7 @@ def test_a_replacement_is_planned_below_the_price_at_which_the_advice_turns():
     old, new = (nlpmodel.cycle(PUMP.replace({RATE: rate})) for rate in (0.004, 0.003))
     turning = 9000 + 3650 * (old.cost_per_time - new.cost_per_time)
     kept = fleet_of({"costs.replacement": 1.01 * turning}, 0.004, 0.003)
-    assert kept.replacement_prices["A"] == pytest.approx(turning)
+    assert kept.replacement_prices["A"] == pytest.approx(turning, rel=2e-3)
     assert set(kept.jobs.work) == set(fleet_of({}, 0.004, 0.003).jobs.work) == {"overhaul"}
 
     changes = {"costs.replacement": round(0.99 * turning), "costs.downtime": 40}
@@ -166,7 +166,8 @@ def test_a_replacement_is_planned_below_the_price_at_which_the_advice_turns():
 def test_a_replacement_waits_for_the_budget_and_an_overdue_one_comes_at_once():
     budget = {"costs.budgets": [{"dates": ["2027-01-01", "2027-05-31"], "limit": 20_000}]}
     fleet = fleet_of({"costs.replacement": 21_000} | budget, 0.004, 0.003)
-    assert set(fleet.jobs.work) == {"overhaul"} and "Replacing A would pay, but" in str(fleet)
+    assert list(fleet.jobs.query("machine == 'A'").work[:2]) == ["overhaul", "replacement"]
+    assert "leave no plan that replaces it so soon" in str(fleet)
     worn = {"today.time": [90, 10], "today.condition": [0.68, 0.97]}
     job = fleet_of({"costs.replacement": 21_000}, 0.004, 0.003, **worn).jobs.iloc[0]
     assert (job.work, job.reason, job.start) == ("replacement", "overdue", date(2027, 4, 4))
@@ -184,6 +185,17 @@ def test_an_ageing_machine_is_replaced_once_its_next_cycle_costs_more_than_a_new
     best = int((spent / np.cumsum([cycle.period for cycle in cycles])).argmin())
     jobs = nlpmodel.fleet(scenario.replace({"horizon.window": 500})).jobs
     assert list(jobs.work).index("replacement") == best > 0
+
+
+def test_a_new_machine_starts_from_new_and_its_wear_will_be_learnt():
+    partial = PUMP.replace({"overhaul.gain": 0.3, "overhaul.offset": 0.68})
+    kept, renewed = nlpmodel.cycle(partial), nlpmodel.cycle(PUMP.replace({"overhaul.variance": 0}))
+    turning = 9000 + renewed.period * (kept.cost_per_time - renewed.cost_per_time)
+    advised = nlpmodel.fleet(partial.replace({"costs.replacement": 1e6})).replacement_prices
+    assert advised["scenario"] == pytest.approx(turning)
+    fast = {"time": 10, "condition": 0.94, "wear_factor": 2, "wear_spread": 0.03}
+    worn = PUMP.replace({"machine.wear_spread": 0.5, "today": fast, "costs.replacement": 50_000})
+    assert "Replacing the machine at its next job pays" in str(nlpmodel.cycle(worn))
 
 
 def test_no_replacement_is_advised_without_its_price():

@@ -252,10 +252,9 @@ def replacing(fleet: FleetRecord) -> Iterator[str]:
         name = max(kept, key=lambda name: kept[name].break_even - kept[name].price)
         scenario = fleet.plans[name].scenario
         other = "other " * (len(kept) < len(fleet.workings.advice))
-        yield (
-            f"No {other}machine is worth replacing. The nearest is {name}, for which it would pay "
-            f"below {words.money(float(f'{kept[name].break_even:.3g}'), scenario.currency)}."
-        )
+        price = words.money(float(f"{kept[name].break_even:.3g}"), scenario.currency)
+        nearest = f" The nearest is {name}, for which it would pay below {price}."
+        yield f"No {other}machine is worth replacing.{nearest * (kept[name].break_even > 0)}"
     if lives := {one.service_life for one in fleet.workings.advice.values()}:
         life = units.span(max(lives), fleet.workings.members.time_unit, 4)
         yield f"A new machine's price is spread over at most {life} (costs.service_life)."
@@ -298,7 +297,9 @@ def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
     if not brief:
         columns["Cost"] = [f"{plan.cost:,.{digits}f}" for plan in plans]
         extras = (plan.cost - fleet.workings.costs_alone[n] for n, plan in fleet.plans.items())
-        columns["Cost of sharing"] = [f"{round(cost, digits) + 0.0:,.{digits}f}" for cost in extras]
+        columns["Above its best alone"] = [
+            f"{round(cost, digits) + 0.0:,.{digits}f}" for cost in extras
+        ]
         if any(plan.scenario.origin.wear_factor for plan in plans):
             columns["Own rate"] = [number(own_rate(plan.scenario), 3) for plan in plans]
     return Listing(tuple(columns), list(zip(*columns.values(), strict=True)))
