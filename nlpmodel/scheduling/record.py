@@ -145,8 +145,8 @@ class FleetRecord:
     cost_of_crews: float | None = None
     cost_of_budgets: float | None = None
     """Against the best plans found with no booked or frozen job, with unlimited crews and no
-    machines kept apart, and with no budget. Beside set-ups or budgets, the last two take further
-    searches, which are run only for a scenario with a practice."""
+    machines kept apart, and with no budget. Beside set-ups or budgets, the crews' figure takes a
+    further search, which is run only for a scenario with a practice."""
 
     @property
     def scenario(self) -> Scenario:

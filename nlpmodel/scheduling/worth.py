@@ -42,23 +42,28 @@ def everything(search: Search, best: Best, unbooked: Mapping[str, MachineProblem
         figures["saving_with_one_more_crew"] = saved_by(
             larger, f"Trying {words.count(more, 'crew')}"
         )
-    if set_ups:
-        unshared = replace(plant, couplings=_unshared(plant, set_ups))
-        figures["saving_from_shared_visits"] = dearer_by(unshared, "Trying a set-up for each job")
-    if any(one.scenario.value("calendar.shutdowns") for one in plant.machines.values()):
-        without = replace(plant, shutdowns=False)
-        figures["saving_from_shutdowns"] = dearer_by(without, "Trying without the shutdowns")
     if plant.budgeted:
         richer = (_with_more_money(one, MORE_BUDGET) for one in plant.couplings)
         figures["saving_with_more_budget"] = saved_by(richer, "Trying a larger budget")
+        unlimited = (_with_more_money(one, None) for one in plant.couplings)
+        figures["cost_of_budgets"] = max(
+            saved_by(unlimited, "Trying without the budgets"), figures["saving_with_more_budget"]
+        )
+    if set_ups:  # both sides of this comparison are free of the budgets
+        unshared = replace(plant, couplings=_unshared(plant, set_ups))
+        if (dearer := dearer_by(unshared, "Trying a set-up for each job")) is not None:
+            figures["saving_from_shared_visits"] = dearer + figures.get("cost_of_budgets", 0.0)
+    if any(one.scenario.value("calendar.shutdowns") for one in plant.machines.values()):
+        without = replace(plant, shutdowns=False)
+        figures["saving_from_shutdowns"] = dearer_by(without, "Trying without the shutdowns")
     if not (set_ups or plant.budgeted):
         figures["cost_of_crews"] = shared
     elif any(one.stated.practice for one in plant.machines.values()):
         unlimited = (_with_enough_for(one, len(plant.machines)) for one in plant.couplings)
-        figures["cost_of_crews"] = saved_by(unlimited, "Trying unlimited crews")
-        if plant.budgeted:
-            unlimited = (_with_more_money(one, None) for one in plant.couplings)
-            figures["cost_of_budgets"] = saved_by(unlimited, "Trying without the budgets")
+        figures["cost_of_crews"] = max(
+            saved_by(unlimited, "Trying unlimited crews"),
+            figures.get("saving_with_one_more_crew", 0.0),
+        )
     if unbooked:
         pricers = dict(zip(plant.machines, search.pricers, strict=True))
         booked = [min(pricers[name].paths.costs.values()) for name in unbooked]

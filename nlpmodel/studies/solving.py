@@ -14,7 +14,7 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scheduling import one_machine, stated_plan
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.studies import first_jobs, posing, replacement
+from nlpmodel.studies import cycling, first_jobs, posing, replacement
 from nlpmodel.system import lazy, progress
 from nlpmodel.system.workers import Workers
 from nlpmodel.values.remarks import About, kind_of
@@ -123,6 +123,8 @@ def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
     first: list[str] = [late.remark] if late and late.remark else []
     first += [said for said in record.warnings if kind_of(said) is About.OVER_BUDGET]
     workings = replace(plan.workings, verification=checked)
+    if workings.steady_practice:  # so that today's practice pays its set-ups too
+        workings = replace(workings, steady_practice=cycling.for_a_window(cycling.best(fleet.base)))
     return replace(plan, scenario=fleet.base, warnings=(*first, *plan.warnings), workings=workings)
 
 

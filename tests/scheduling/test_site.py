@@ -87,6 +87,12 @@ def test_a_lone_machine_uses_a_shutdown(gain):
     assert paid == pytest.approx([5000 * (0.7 + outside), 800 * outside, 2000 * outside])
 
 
+def test_todays_practice_pays_set_ups_in_solve_as_in_fleet():
+    scenario = pump({"costs.setup": 2000, "calendar.visit": 3, "practice.every": 100})
+    for answer in (nlpmodel.solve(scenario), nlpmodel.fleet(scenario)):
+        assert answer.practice.cost_parts["setup"] == pytest.approx(2000 * 260 / 100)
+
+
 def test_a_budget_that_leaves_no_plan_names_the_least_that_does():
     budget = {"dates": ["2027-01-01", "2027-06-30"], "limit": 7000}
     scenario = pump({"costs.budgets": [budget], "costs.setup": 2000, "calendar.crews": 2})
