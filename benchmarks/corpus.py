@@ -50,7 +50,7 @@ def cases():
     """By name, a function that prepares the work."""
     fleets = [path.stem for path in sorted((TESTS / "fleets").glob("*.toml"))]
     mixes = [path.stem for path in sorted((TESTS / "cases" / "mixed").glob("*.toml"))]
-    plants = [path.parent for path in sorted(TESTS.glob("*/*/plant.toml"))]
+    plants = [path.parent for path in sorted(TESTS.glob("fleets/*/plant.toml"))]
     return {
         **{f"fleet/{name}": partial(mixed.fleet, name) for name in (*fleets, "partial")},
         **{f"mixed/{name}": partial(mixed.one_machine, name) for name in mixes},

@@ -59,11 +59,10 @@ def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
     due = (schedule.ends == start) & (schedule.starts == start) & (scenario.today is not None)
     due[-1] |= bool(scenario.horizon.window)  # it may end during an overhaul
     if (wrong := np.flatnonzero((schedule.durations <= 0) & ~due)).size:
-        key = "working_days" if scenario.overhaul.working_days else "duration"
-        stop = (
-            f" An overhaul takes {scenario.value(f'overhaul.{key}'):g}, by overhaul.{key}."
-            * bool(downtime)
-        )
+        takes, key = units.span(scenario.overhaul.duration, scenario.time_unit), "duration"
+        if days := scenario.overhaul.working_days:
+            takes, key = words.count(days, "working day"), "working_days"
+        stop = f" An overhaul takes {takes}, by overhaul.{key}." * bool(downtime)
         before = np.append(
             start, schedule.ends[:-1] + scenario.stops(schedule.ends[:-1]) * overhauls[:-1]
         )[wrong[0]]

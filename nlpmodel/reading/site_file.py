@@ -66,6 +66,7 @@ def read(path: PathLike, changes: Mapping[str, Any]) -> SiteFile | None:
         key: value for keys in stated.values() for key, value in keys.items() if key in SHARED
     }
     shared |= {key: site[key] for key in (*SHARED, *_OVERRULED) if key in site}
+    shared["name"] = str(name)  # it stands in the title of every calendar event
     shared["calendar.apart"] = _joined("calendar.apart", site, *stated.values())
     for kind in kinds:
         own = stated[kind.name]

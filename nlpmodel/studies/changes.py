@@ -98,6 +98,7 @@ class _Machine:
     ) -> None:
         self.name, self.items, self.earlier, self.diary = name, items, earlier, diary
         self.scenario, self.members = fleet.plans[name].scenario, fleet.workings.members
+        self.end = max([fleet.plans[name].replacement, *items])
         self.near = SlotGrid.of(self.scenario).step / 2
         self.old = not_done(self.scenario, earlier)
         self.was: Scenario | None = None
@@ -108,8 +109,11 @@ class _Machine:
         ahead = self._off_its_date
         for before, now in paired(self.old, list(self.items), self.near):
             if before is None or now is None:
-                sign, what = (-1, "New") if before is None else (1, "Dropped")
-                shift = sign * self.near
+                # It has come from beyond the last plan's end, or has gone beyond this one's.
+                what, end = ("New", self.earlier.end) if before is None else ("Dropped", self.end)
+                shift = max(end - first_of((before, now)), self.near) * (
+                    -1 if before is None else 1
+                )
             elif abs(shift := now - before) <= self.near:
                 ahead = (0.0, "")
                 continue

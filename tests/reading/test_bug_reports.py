@@ -103,6 +103,7 @@ def test_a_task_on_a_later_day_of_its_order_is_no_overhaul_of_its_own():
         ("units.csv", {"UOM": "Dim"}, "Dim is 'MW'"),
         ("units.csv", {"UOM": "Dim", "kW": "kPa", "MW": "bar"}, "Dim is 'bar'"),
         ("quality.csv", {",192": ",0", ",500": ",8"}, "'DataIntegrity' .* may mark bad readings"),
+        ("spaces.txt", {"P0": "Pump "}, "spaces both between its columns and within its cells"),
         ("spaces.txt", {"P02 85.5": "85.5"}, "line 3 has 2 cells under 3 column names"),
     ],
 )

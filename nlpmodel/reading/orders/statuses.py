@@ -119,7 +119,11 @@ def done_in_a_log(sheet: Sheet, overhauls: Flags) -> Flags:
 
 def _replies(sheet: Sheet, column: int, row: int) -> list[Reply]:
     return [
-        Reply("If such work was done", "overhaul_status", text(sheet.columns[column][row])),
+        Reply(
+            "If such work was done, or is under way",
+            "overhaul_status",
+            text(sheet.columns[column][row]),
+        ),
         Reply("If it was not", "ignore_rows", sheet.pair(column, row)),
     ]
 

@@ -51,7 +51,7 @@ def _from_spaces(content: str, name: str) -> str | None:
         valued = [row for row in rows if any(map(is_value, row))]
         width = statistics.mode(map(len, valued)) if valued else 0
         header = next((k for k, row in enumerate(rows) if len(row) == width), 0)
-        dates = (date_text.day(date_text.split(" ".join(row))[0]) for row in valued)
+        dates = [date_text.day(date_text.split(" ".join(row))[0]) for row in valued]
         if width < 2 or rows[header] in valued or "\t" in content or any(dates):
             continue
         for k, cells in enumerate(map(split, lines[header:]), header):
@@ -64,6 +64,11 @@ def _from_spaces(content: str, name: str) -> str | None:
                     "CSV."
                 )
         return "\n".join(lines)
+    if width and 2 < len(rows[0]) < width and rows[0] not in valued and not any(dates):
+        raise ScenarioError(
+            f"{name} has spaces both between its columns and within its cells. Put those cells in "
+            "quotes, or save it as CSV."
+        )
     return None
 
 
