@@ -1,4 +1,4 @@
-"""What every public result must say of itself, and how that becomes files in a folder."""
+"""The base class of every public result, and the functions that turn a result into files."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -29,10 +29,10 @@ PICTURES = ("png", "svg")
 
 
 class FileNames(NamedTuple):
-    """Every file that a kind of result can write."""
+    """The names of all files that one kind of result can write."""
 
     subject: str
-    """A folder holds the files of one result on each subject."""
+    """Results with the same subject, such as "plan", replace each other's files in a folder."""
     json: str
     tables: tuple[str, ...]
     figures: tuple[str, ...]
@@ -42,42 +42,42 @@ class FileNames(NamedTuple):
 
 
 class Answer(Shown, ABC):
-    """The hooks have underscores so that they are no part of a result's public interface."""
+    """A result that can be printed and saved. Its hooks have underscores to keep them private."""
 
     _NAMES: ClassVar[FileNames]
     _FIGURES: ClassVar[tuple[str, ...]] = ()
-    """The attributes that lead its JSON file, where they are null if the solver gives nothing."""
+    """These headline numbers open the JSON file. They are null there if the solve failed."""
 
     @abstractmethod
     def _identity(self) -> Any:
-        """What tells it from another result, as JSON would hold it."""
+        """Return JSON-like data that distinguishes this result from others, for its checksum."""
 
     @abstractmethod
     def _document(self) -> Document:
-        """The content of its JSON file."""
+        """Return the content of the result's JSON file."""
 
     @abstractmethod
     def _tables(self) -> Files:
-        """Its other files, but for figures and pages."""
+        """Return the result's data files, such as CSV tables, by name."""
 
     @abstractmethod
     def _drawings(self) -> dict[str, Drawing]: ...
 
     def _for_a_journal(self) -> dict[str, Drawing]:
-        """Its figures again, where those with panels side by side are better taken apart."""
+        """Return the figures to draw for a journal. Override it to split figures into panels."""
         return self._drawings()
 
     def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
-        """If its names have a page: that, and any figure that it shows beyond those ``drawn``."""
+        """Return the HTML page, if there is one, and any figures it needs beyond ``drawn``."""
         return {}
 
     def _sources(self) -> Iterable[Path]:
-        """Files that it was read from, and that must not be lost to its own."""
+        """Return the input files, which saving the result must not overwrite."""
         return ()
 
     @classmethod
     def _failed(cls, error: NlpModelError, method: str) -> tuple[Document, Files]:
-        """The JSON file's content and any other files, where the solver gave no such result."""
+        """Return the JSON content and any other files to write when the solve failed."""
         content: Document = {"status": "failed", **dict.fromkeys(cls._FIGURES)}
         content["message"] = str(error)
         if isinstance(error, InfeasibleError):
@@ -95,6 +95,7 @@ def checked(result: object) -> Answer:
 
 
 def mark_of(result: Answer) -> str:
+    """Return the checksum that identifies the files of this result."""
     return checksums.mark_of(result._identity())
 
 
@@ -104,8 +105,8 @@ def has_page(result: object) -> bool:
 
 @progress.of("Preparing the files")
 def files(result: Answer) -> Files:
-    """Its JSON file, then its tables."""
-    document = _framed(result._document())
+    """Return the result's JSON file, followed by its data files."""
+    document = _with_versions(result._document())
     return checksums.signed(mark_of(result), result._NAMES.json, document, result._tables())
 
 
@@ -116,7 +117,11 @@ def drawn(
     *,
     journal: bool = False,
 ) -> Files:
-    """One ``only`` may serve several results, so it may hold a figure that this one lacks."""
+    """Return the result's figures as files, in each of the formats ``kinds``.
+
+    ``only`` selects figures by name. It may also name figures of other results, provided that this
+    result has at least one of those named.
+    """
     drawings = result._drawings()
     if journal:
         drawings = {name: restyled(draw) for name, draw in result._for_a_journal().items()}
@@ -133,14 +138,14 @@ def drawn(
 
 @progress.of("Writing the report")
 def page(result: Answer, kinds: Sequence[str] = PICTURES) -> Files:
-    """The page, then each of its figures on its own."""
-    own = drawn(result, kinds)
-    return result._page(own, kinds) | own
+    """Return the result's HTML page, followed by each of its figures as a separate file."""
+    figures = drawn(result, kinds)
+    return result._page(figures, kinds) | figures
 
 
-def save(folder: PathLike, result: Answer, some: Files, inputs: Iterable[Path] = ()) -> Saved:
+def save(folder: PathLike, result: Answer, contents: Files, inputs: Iterable[Path] = ()) -> Saved:
     sources = [*inputs, *result._sources()]
-    return results_folder.save(folder, _family(result._NAMES), mark_of(result), some, sources)
+    return results_folder.save(folder, _family(result._NAMES), mark_of(result), contents, sources)
 
 
 class Failure(NamedTuple):
@@ -152,16 +157,16 @@ class Failure(NamedTuple):
     method: str
 
     def save(self, folder: PathLike, inputs: list[Path]) -> tuple[Saved, Files]:
-        """Its JSON file says why, and no earlier schedule stays to be taken for a plan."""
+        """Write a JSON file that says why, and move earlier results aside to avoid confusion."""
         names, inputs_as_given = self.kind._NAMES, self.scenario.to_dict()
         content, more = self.kind._failed(self.error, self.method)
         mark = checksums.mark_of((inputs_as_given, str(self.error)))
-        document = _framed(content | {"scenario": inputs_as_given})
+        document = _with_versions(content | {"scenario": inputs_as_given})
         made = checksums.signed(mark, names.json, document, more)
         return results_folder.save(folder, _family(names), mark, made, inputs), made
 
 
-def _framed(content: Document) -> Document:
+def _with_versions(content: Document) -> Document:
     return {"format": FORMAT, **content, "versions": formats.versions()}
 
 
@@ -169,12 +174,13 @@ def _all_names() -> list[FileNames]:
     return [kind._NAMES for kind in Answer.__subclasses__()]
 
 
-def _family(own: FileNames) -> Family:
-    kin = [names for names in _all_names() if names.subject == own.subject]
+def _family(result_names: FileNames) -> Family:
+    """Return the file names of all kinds of result that have the same subject."""
+    related = [names for names in _all_names() if names.subject == result_names.subject]
     return Family(
-        tuple(dict.fromkeys(names.json for names in kin)),
-        tuple(dict.fromkeys(table for names in kin for table in names.tables)),
-        tuple(dict.fromkeys(figure for names in kin for figure in names.figures)),
-        tuple({names.page for names in kin if names.page}),
-        tuple(name for names in kin if names.annex for name in (names.json, *names.tables)),
+        tuple(dict.fromkeys(names.json for names in related)),
+        tuple(dict.fromkeys(table for names in related for table in names.tables)),
+        tuple(dict.fromkeys(figure for names in related for figure in names.figures)),
+        tuple({names.page for names in related if names.page}),
+        tuple(name for names in related if names.annex for name in (names.json, *names.tables)),
     )

@@ -1,4 +1,4 @@
-"""What ``cycle`` returns: how often to overhaul a plant that runs on."""
+"""The result of ``cycle``: the best period between overhauls for a plant with no end of life."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""The one sentence in which an answer says how far its fitted model can be trusted."""
+"""Sentences on how far a fitted model can be trusted, from the backtest on the user's log."""
 
 from collections.abc import Iterable
 
@@ -12,7 +12,7 @@ TOO_SHORT = "Your log is too short to tell whether its forecasts come true"
 
 
 def sentence(scenario: Scenario, warnings: Iterable[str] = (), subject: str = "this plan") -> str:
-    """Empty unless the scenario was fitted. ``warnings`` are the answer's own."""
+    """Return the backtest's outcome and any doubts from ``warnings``; "" if nothing was fitted."""
     if (fitted := scenario.fitted) is None:
         return ""
     far = (w for w in warnings if isinstance(w, Remark) and w.kind is About.EXTRAPOLATED)
@@ -46,15 +46,15 @@ def outcome(late: int, count: int, *, kept: bool) -> str:
 def blocks(
     scenario: Scenario, warnings: Iterable[str] = (), subject: str = "this plan"
 ) -> list[Say]:
-    return [Say(said)] if (said := sentence(scenario, warnings, subject)) else []
+    return [Say(text)] if (text := sentence(scenario, warnings, subject)) else []
 
 
 def in_json(
     scenario: Scenario, warnings: Iterable[str] = (), subject: str = "this plan"
 ) -> Document:
-    return {"evidence": said} if (said := sentence(scenario, warnings, subject)) else {}
+    return {"evidence": text} if (text := sentence(scenario, warnings, subject)) else {}
 
 
 def checked(scenario: Scenario, otherwise: str) -> str:
-    """The verification knows nothing of the machine, so beside a log it confirms nothing."""
+    """Return ``otherwise``, or a weaker claim for a fitted model, which may itself be wrong."""
     return "An independent integration checked its arithmetic." if scenario.fitted else otherwise

@@ -18,7 +18,7 @@ from nlpmodel.studies.forecasting import ForecastRecord, Machine
 from nlpmodel.values import Block, Frame, Listing, Say, Table, number, table, words
 from nlpmodel.values.blocks import remarks
 
-_SUBJECT, _DRAWN = "this forecast", 12
+_SUBJECT, _MAX_PANELS = "this forecast", 12
 
 
 class Forecast(ForecastRecord, Answer):
@@ -31,8 +31,8 @@ class Forecast(ForecastRecord, Answer):
         A time after ``seen_until`` is extrapolated. Where a fitted law gives no ``limit_5``, that
         is ``seen_until``, since the log vouches for no more.
         """
-        found = table.frame(_table(self))
-        return found.astype({name: float for name in found if name[-1].isdigit()})
+        frame = table.frame(_table(self))
+        return frame.astype({name: float for name in frame if name[-1].isdigit()})
 
     def __repr__(self) -> str:
         return f"<Forecast: {_lead(self)}>"
@@ -121,7 +121,7 @@ def _lead(forecast: ForecastRecord) -> str:
         whose = "No machine has" if len(machines) > 1 else f"{name} never has"
         return f"{whose} a 5% chance of reaching its {limit}."
     if not likely:
-        past = [own.name for own in machines if not own.left[1]]
+        past = [machine.name for machine in machines if not machine.left[1]]
         if len(past) > 1:
             return f"{words.listing(past)} are probably {signal.beyond} their {limit} already."
         return f"{name} is probably {signal.beyond} its {limit} already."
@@ -136,12 +136,12 @@ def _lead(forecast: ForecastRecord) -> str:
 
     chance = f"has a 5% chance of having reached its {limit} {by(soon) if soon else 'already'}"
     even = f", and an even chance {by(likely)}" * math.isfinite(likely)
-    said = f"{name}{' comes first. It' * (len(machines) > 1)} {chance}{even}."
+    sentence = f"{name}{' comes first. It' * (len(machines) > 1)} {chance}{even}."
     if first.outlook.is_seen(now + soon):
-        return said
+        return sentence
     return (
         f"When the {limit} is reached cannot be told, since the log has no run so long. If the "
-        f"wear goes on as fitted: {said}"
+        f"wear goes on as fitted: {sentence}"
     )
 
 
@@ -158,14 +158,20 @@ def _listing(forecast: ForecastRecord) -> Listing:
                 yield told + "?" * (not machine.outlook.is_seen(at))
 
     header = ("Machine", "Today", "Condition", "Left until 5%", "5%", "50%", "95%")
-    return Listing(header, [tuple(cells(own)) for own in forecast.workings.machines], 40)
+    return Listing(header, [tuple(cells(row)) for row in forecast.workings.machines], 40)
 
 
 def _draw(forecast: ForecastRecord) -> Figure:
     machines = forecast.workings.machines
-    shown, across = machines[:_DRAWN], 1 if len(machines) < 3 else 2 if len(machines) < 7 else 3
-    down, some = -(-len(shown) // across), f", for the {_DRAWN} soonest" * (len(machines) > _DRAWN)
-    title = f"the forecast with no overhaul{some}"
+    shown, across = (
+        machines[:_MAX_PANELS],
+        1 if len(machines) < 3 else 2 if len(machines) < 7 else 3,
+    )
+    down, soonest = (
+        -(-len(shown) // across),
+        f", for the {_MAX_PANELS} soonest" * (len(machines) > _MAX_PANELS),
+    )
+    title = f"the forecast with no overhaul{soonest}"
     figure = charts.figure(forecast.scenario.name, title, 1.6 + 2.2 * down, 6.5 + 1.5 * across)
     for k, machine in enumerate(shown, start=1):
         _fan(figure.add_subplot(down, across, k, title=charts.literal(machine.name[:40])), machine)

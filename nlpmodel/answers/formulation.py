@@ -14,23 +14,23 @@ class Formulation:
     def __init__(self, formulated: Formulated) -> None:
         self._formulated, exported = formulated, formulated.exported
         self.problem = exported.problem
-        """``x``, ``f`` and ``g``. ``f`` is the expected cost in the scenario's money."""
+        """The NLP has ``x``, ``g`` and ``f``, the expected cost in the scenario's currency."""
         self.arguments = exported.arguments
-        """``x0``, ``lbx``, ``ubx``, ``lbg`` and ``ubg``."""
+        """The solver's arguments are ``x0``, ``lbx``, ``ubx``, ``lbg`` and ``ubg``."""
         self.rows = exported.rows
-        """For each group of rows, its places in ``g``."""
+        """This maps each group of constraints to its indices in ``g``."""
         self.variables = exported.variables
-        """For each kind of variable, its places in ``x``."""
+        """This maps each kind of variable to its indices in ``x``."""
         self.scales = exported.scales
-        """``x`` times these is in the scenario's units."""
+        """Multiply ``x`` by these to get the scenario's units."""
         self.row_scales = exported.row_scales
-        """So is ``g`` times these."""
+        """Multiply ``g`` by these to get the scenario's units."""
         self.parameters = exported.parameters
-        """The keys that stay symbols. They are ``problem["p"]``, with values in ``arguments``."""
+        """These keys stay symbolic, as ``problem["p"]``, with values in ``arguments``."""
         self.notes = (*formulated.warnings, *formulated.notes)
 
     def plan(self, x: Any, p: Any = None) -> Plan:
-        """``p`` has the values of any ``parameters``, as the solver was given them.
+        """Return the verified plan for the solution ``x``, found with the parameter values ``p``.
 
         Raises InfeasibleError, with the plan for study, unless the verification confirms it.
         """

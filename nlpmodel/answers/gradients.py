@@ -7,10 +7,10 @@ from nlpmodel.values.findings import GradientsRecord
 
 class Gradients(GradientsRecord, Shown):
     def _blocks(self) -> list[Block]:
-        found = {name: getattr(self, name) for name in ("cost", "condition", "output")}
+        gradients = {name: getattr(self, name) for name in ("cost", "condition", "output")}
         columns = {
             f"{name} by {what}": map(words.number, slopes.tolist())
-            for name, gradient in found.items()
+            for name, gradient in gradients.items()
             if gradient
             for what, slopes in (("rate", gradient.rates), ("duration", gradient.durations))
         }

@@ -14,7 +14,7 @@ from nlpmodel.values import Array, Block, Frame, History, Log, Say, Table, Work,
 from nlpmodel.values.blocks import remarks
 
 POINTS = 5_000
-"""Of more than these, evenly spaced ones are drawn."""
+"""A longer series is thinned evenly to at most this many points for drawing."""
 DOTS: dict[str, Any] = {"marker": ".", "linestyle": "", "markersize": 3}
 
 
@@ -63,27 +63,29 @@ class Reading(Answer):
 
 
 def long_table(log: Log) -> Table:
-    """It reads again as the same log, but for how long each overhaul took."""
+    """Return the log in long form. Reading it back loses only the overhauls' durations."""
     time = "date" if log.start else f"time ({log.time_unit})" if log.time_unit else "time"
-    found: Table = {
+    columns: Table = {
         name: [] for name in ("machine", time, "condition", "event", "maintenance_rate")
     }
     for machine in log.machines:
         changed = np.diff(machine.rates, prepend=0) != 0
-        own = machine.with_rows(machine.worked_on | ~np.isnan(machine.readings) | changed)
-        times: list[Any] = own.times.tolist()
-        found["machine"] += [own.name] * len(times)
-        found[time] += (
+        kept = machine.with_rows(machine.worked_on | ~np.isnan(machine.readings) | changed)
+        times: list[Any] = kept.times.tolist()
+        columns["machine"] += [kept.name] * len(times)
+        columns[time] += (
             [units.date_after(log.start, t, log.time_unit) for t in times] if log.start else times
         )
-        found["condition"] += [None if value != value else value for value in own.readings.tolist()]
-        work = dict.fromkeys(np.flatnonzero(own.overhauls).tolist(), "overhaul")
-        work |= {row: entry.work.value for row, entry in own.work}
-        found["event"] += [work.get(row, "") for row in range(len(times))]
-        found["maintenance_rate"] += own.rates.tolist()
+        columns["condition"] += [
+            None if value != value else value for value in kept.readings.tolist()
+        ]
+        work = dict.fromkeys(np.flatnonzero(kept.overhauls).tolist(), "overhaul")
+        work |= {row: entry.work.value for row, entry in kept.work}
+        columns["event"] += [work.get(row, "") for row in range(len(times))]
+        columns["maintenance_rate"] += kept.rates.tolist()
     if not log.has_rates:
-        del found["maintenance_rate"]
-    return found
+        del columns["maintenance_rate"]
+    return columns
 
 
 def in_json(log: Log) -> Document:
@@ -120,6 +122,7 @@ def _draw(log: Log) -> Figure:
 
 
 def some(total: int, most: int, title: str) -> tuple[list[int], str]:
+    """Pick up to ``most`` evenly spaced machines; return their indices and a title that says so."""
     shown = np.unique(np.linspace(0, total - 1, most).round().astype(int)).tolist()
     return shown, title + f" for {len(shown)} of {total} machines" * (total > len(shown))
 

@@ -127,18 +127,18 @@ def _beside_prediction(simulation: SimulationRecord) -> Listing:
         ("Its standard deviation", "-", number(simulation.cost_standard_deviation, 4), "-"),
     ]
     for label, expected, share in zip(labels, predicted, shares, strict=True):
-        found, low, high = map(percent, share)
-        rows.append((label, expected, found, f"{low} to {high}"))
+        sampled, low, high = map(percent, share)
+        rows.append((label, expected, sampled, f"{low} to {high}"))
     if plan.scenario.costs.failure:
-        found, low, high = (number(value, 3) for value in failures(simulation))
-        rows.append(("Failures", number(plan.expected_failures, 3), found, f"{low} to {high}"))
+        sampled, low, high = (number(value, 3) for value in failures(simulation))
+        rows.append(("Failures", number(plan.expected_failures, 3), sampled, f"{low} to {high}"))
     return Listing(
         ("", "Predicted", "Simulated", "Within sampling error"), [r for r in rows if r[0]]
     )
 
 
 def _paths(simulation: SimulationRecord, name: str) -> Figure:
-    """The paper's Figures 6.6 and 6.7."""
+    """Draw sample paths of the condition or the output, as in the paper's Figures 6.6 and 6.7."""
     scenario, sample, k = simulation.plan.scenario, simulation.workings, int(name == "output")
     shown = (Signal() if k else scenario.signal).value
     drawn = shown(sample.kept[:, k].T)

@@ -16,7 +16,7 @@ from nlpmodel.studies.sweeping import SweepRecord
 from nlpmodel.values import Block, Frame, Listing, Say, number, table
 from nlpmodel.values.blocks import remarks
 
-_PANELS, _TICKS = 12, 8
+_MAX_PANELS, _MAX_TICKS = 12, 8
 
 
 class Sweep(SweepRecord, Answer):
@@ -58,13 +58,13 @@ class Sweep(SweepRecord, Answer):
 
 
 def _draw(sweep: SweepRecord) -> Figure:
-    """Any further keys make a panel for each of their combinations."""
+    """Draw a curve for one key or a heat map for two, with a panel per value of any others."""
     axes_of = {
         key: list({repr(v): v for v in sweep.workings.table[key]}.values()) for key in sweep.keys
     }
     keys = [key for key in sweep.keys if len(axes_of[key]) > 1] or [sweep.keys[0]]
     if len(keys) == 1:
-        figure = charts.figure(sweep.scenario.name, f"cost against {keys[0]}{_held(sweep)}")
+        figure = charts.figure(sweep.scenario.name, f"cost against {keys[0]}{_fixed_limit(sweep)}")
         _curve(figure.subplots(), sweep, keys[0])
         figure.legend(loc="outside lower center", ncols=4)
         return figure
@@ -74,11 +74,11 @@ def _draw(sweep: SweepRecord) -> Figure:
         panels.setdefault("\n".join(f"{key} = {_short(row[key])}" for key in keys[2:]), []).append(
             row
         )
-    shown = list(panels.items())[:_PANELS]
+    shown = list(panels.items())[:_MAX_PANELS]
     across = min(len(shown), 3)
     down = -(-len(shown) // across)
     title = "cost" + (
-        f" (the first {_PANELS} of {len(panels)} panels)" if len(panels) > _PANELS else ""
+        f" (the first {_MAX_PANELS} of {len(panels)} panels)" if len(panels) > _MAX_PANELS else ""
     )
     figure = charts.figure(sweep.scenario.name, title, 1.5 + 3.5 * down, 4 + 4 * across)
     costs = [row["cost"] for row in table.rows(sweep.workings.table) if row["status"] == "solved"]
@@ -104,8 +104,8 @@ def _draw(sweep: SweepRecord) -> Figure:
     return figure
 
 
-def _held(sweep: SweepRecord) -> str:
-    """A probability of keeping a limit means nothing without that limit."""
+def _fixed_limit(sweep: SweepRecord) -> str:
+    """Return a title's suffix that names the fixed limit, if its probability is being varied."""
     scenario, signal = sweep.scenario, sweep.scenario.signal
     varied = any(key.endswith(("condition_probability", "below_probability")) for key in sweep.keys)
     if not (varied and signal.limited) or signal.key in sweep.keys:
@@ -128,7 +128,7 @@ def _curve(axes: Axes, sweep: SweepRecord, key: str) -> None:
 
 
 def _label(axis: Any, key: str, values: list[Any], shift: float) -> None:
-    places = range(0, len(values), -(-len(values) // _TICKS))
+    places = range(0, len(values), -(-len(values) // _MAX_TICKS))
     axis.set_ticks([k + shift for k in places], [charts.literal(_short(values[k])) for k in places])
     axis.set_label_text(key)
 

@@ -21,7 +21,7 @@ def like_with_like(scenario: Scenario) -> str:
 
 
 def for_a_plant(scenario: Scenario) -> bool:
-    """A scenario with no units at all is a researcher's, who wants the model's own terms."""
+    """Return whether to use a planner's words. With no units or practice, use the model's terms."""
     return bool(scenario.time_unit or scenario.currency or scenario.practice)
 
 
@@ -41,16 +41,16 @@ def per_time(scenario: Scenario) -> str:
 
 
 def rate_of(scenario: Scenario, amount: float, *, yearly: bool = False) -> str:
-    """An amount for each unit of time; if ``yearly``, for a year too."""
-    said = f"{money(scenario, amount)} {per_time(scenario)}"
+    """Format an amount per unit of time; with ``yearly``, add the amount per year."""
+    rate = f"{money(scenario, amount)} {per_time(scenario)}"
     if not yearly or units.calendar_unit(scenario.time_unit) in (None, "year"):
-        return said
+        return rate
     year = amount * units.SECONDS["year"] / units.seconds_in(scenario.time_unit)
-    return f"{said} ({money(scenario, float(f'{year:.3g}'))} a year)"
+    return f"{rate} ({money(scenario, float(f'{year:.3g}'))} a year)"
 
 
 def chance(probability: float) -> str:
-    """Never rounded up to a certainty."""
+    """Format a probability as a percentage, without ever rounding it up to 100%."""
     digits = 1 if probability > 0.99 else 0
     return "over 99.9%" if probability > 0.9994 else f"{probability:.{digits}%}"
 
@@ -63,14 +63,14 @@ def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
 
 
 def assumed(scenario: Scenario) -> list[str]:
-    """The defaults that shape the answer."""
+    """Return a phrase for each important default that the scenario relies on."""
 
     def none(*keys: str) -> bool:
         return not any(map(scenario.states, keys))
 
     noises = [f"machine.{name}" for name in ("volatility", "initial_variance", "wear_spread")]
     noises.append("overhaul.variance")
-    found = {
+    defaults = {
         "a new machine's condition is 1": none("machine.initial_condition"),
         "an overhaul makes it as good as new": none("overhaul.gain", "overhaul.offset"),
         "wear has no randomness": none(*noises),
@@ -80,7 +80,7 @@ def assumed(scenario: Scenario) -> list[str]:
         "running costs nothing": none("costs.operating"),
         "overhauls are free": none("costs.overhaul"),
     }
-    return [default for default, holds in found.items() if holds]
+    return [default for default, holds in defaults.items() if holds]
 
 
 def assumptions(scenario: Scenario) -> str:
@@ -89,7 +89,7 @@ def assumptions(scenario: Scenario) -> str:
 
 
 def practice(scenario: Scenario, beside: BesidePractice) -> Iterator[str]:
-    """Whether today's practice meets the requirements."""
+    """Yield a sentence on whether today's practice meets the requirements."""
     assert scenario.practice
     today = f"Today's practice, an overhaul every {span(scenario, scenario.practice.every, 6)},"
     if not beside.feasible:
@@ -99,21 +99,21 @@ def practice(scenario: Scenario, beside: BesidePractice) -> Iterator[str]:
 
 
 def label(part: str) -> str:
-    """Of a part of the cost."""
+    """Return the row heading for a part of the cost."""
     return {"setup": "Set-ups", WEAR_LEFT: "Wear left"}.get(part, part[:1].upper() + part[1:])
 
 
 def costs(
     heading: str, parts: dict[str, float], beside: BesidePractice | None, *, cents: bool = True
 ) -> Listing:
-    """By part, beside today's practice if there is one."""
+    """Tabulate the cost by part, beside today's practice if there is one."""
     columns = {heading: parts}
     if beside:
-        own = {
+        planned = {
             name: beside.cost_parts.get(name, 0) - saving
             for name, saving in beside.saving_parts.items()
         }
-        columns = {"Plan": own, "Today": beside.cost_parts, "Saving": beside.saving_parts}
+        columns = {"Plan": planned, "Today": beside.cost_parts, "Saving": beside.saving_parts}
     cells = {name: [column.get(name, 0.0) for column in columns.values()] for name in parts}
     cells = {name: row for name, row in cells.items() if cents or any(row)}
     cells["total"] = [sum(column.values()) for column in columns.values()]
@@ -133,7 +133,7 @@ def costs(
 
 
 def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Those that come before the answer, since they bear on all of it; and the others."""
+    """Split warnings into those that affect the whole answer, and so come first, and the rest."""
     first = list(filter(leads, warnings))
     return first, [warning for warning in warnings if warning not in first]
 

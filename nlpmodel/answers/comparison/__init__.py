@@ -1,4 +1,4 @@
-"""What ``compare`` returns: the forms side by side. The figures have a module of their own."""
+"""The result of ``compare``: the forms of the probability constraint, side by side."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -32,7 +32,7 @@ Cell = Callable[[dict[str, Any]], str]
 
 
 def _number(name: str, spec: str) -> Cell:
-    """A mantissa keeps only the digits that it needs."""
+    """Return a formatter for one column, which drops trailing zeros from a mantissa."""
     return lambda row: "-" if row[name] is None else re.sub(r"\.?0*e", "e", format(row[name], spec))
 
 
@@ -71,26 +71,30 @@ class Comparison(ComparisonRecord, Answer):
 
     @property
     def schedules(self) -> Frame:
-        """Each row's schedule under its ``row`` number, those that break the constraint too."""
+        """The schedule of each row of ``table``, infeasible ones too, numbered by ``row``."""
         return table.frame(self._schedules())
 
     def _schedules(self) -> Table:
         scenario, numbered = self.workings.scenario, enumerate(self.workings.candidates, start=1)
         rows = [
-            {"row": number, "feasible": found.confirmed, **row}
-            for number, found in numbered
-            if found
-            for row in table.rows(plan_tables.schedule(scenario, found.schedule))
+            {"row": number, "feasible": candidate.confirmed, **row}
+            for number, candidate in numbered
+            if candidate
+            for row in table.rows(plan_tables.schedule(scenario, candidate.schedule))
         ]
         return table.from_rows(rows, rows[0] if rows else ["row", "feasible"])
 
     @property
     def orders(self) -> list[dict[str, Any]]:
-        """Each has a ``quantity``, the ``beta`` that it follows, its ``order`` in epsilon, and the
-        ``relation`` of the two. Errors that do not fall as a power of epsilon are left out.
+        """The observed orders of convergence in epsilon, for errors that fall as a power of it.
+
+        Each entry has the ``quantity`` measured, its ``order``, and the ``beta`` used, whose
+        ``relation`` to epsilon is also given in words.
         """
-        names, each = ("quantity", "beta", "order", "relation"), convergence.series(self)
-        return [{name: getattr(one, name) for name in names} for one in each if one.order]
+        names, fitted = ("quantity", "beta", "order", "relation"), convergence.series(self)
+        return [
+            {name: getattr(series, name) for name in names} for series in fitted if series.order
+        ]
 
     def _blocks(self) -> Iterator[Block]:
         return self._with_columns(_COLUMNS)
@@ -113,8 +117,8 @@ class Comparison(ComparisonRecord, Answer):
         return subject, [self.workings.table[name] for name in names]
 
     def _document(self) -> Document:
-        found = {"rows": table.rows(self._saved()), "orders": self.orders, "notes": self.notes}
-        return found | {"scenario": self.workings.scenario.to_dict()}
+        content = {"rows": table.rows(self._saved()), "orders": self.orders, "notes": self.notes}
+        return content | {"scenario": self.workings.scenario.to_dict()}
 
     def _tables(self) -> Files:
         return {
@@ -123,7 +127,7 @@ class Comparison(ComparisonRecord, Answer):
         }
 
     def _saved(self) -> Table:
-        """Without the times unless they are asked for, so that a rerun changes no file."""
+        """Return the table to save. Timings are opt-in, so that a rerun changes no file."""
         columns, times = self.workings.table, self.workings.times
         return {name: column for name, column in columns.items() if times or name != "seconds"}
 
@@ -155,7 +159,7 @@ def _order_in_words(series: convergence.Series) -> str:
 
 
 def _failures(columns: Table) -> list[str]:
-    """A sentence for each reason, with the rows that failed for it."""
+    """Return one sentence for each reason of failure, naming the rows that it affected."""
     rows: dict[str, list[str]] = {}
     for row in table.rows(columns):
         if row["status"] == "failed":

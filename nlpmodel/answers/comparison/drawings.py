@@ -21,6 +21,7 @@ from nlpmodel.studies.comparison import ComparisonRecord
 from nlpmodel.values import Array, Schedule, normal
 
 Ladder = list[dict[str, Any]]
+"""A ladder holds the transcription's rows for one epsilon, with one row for each beta."""
 _VIOLATION = r"Violation $p_1 - \min_t P(t)$"
 
 
@@ -49,7 +50,7 @@ def _figure(
     return figure
 
 
-def _solved(comparison: ComparisonRecord) -> dict[float, Ladder]:
+def _solved_ladders(comparison: ComparisonRecord) -> dict[float, Ladder]:
     return {
         epsilon: solved
         for epsilon, rows in convergence.ladders(comparison).items()
@@ -61,13 +62,13 @@ def _errors(
     quantity: str, label: str, axes: Axes, comparison: ComparisonRecord, _: PlanRecord
 ) -> None:
     axes.set(title=f"The {quantity}", xlabel=r"Smoothing width $\varepsilon$", ylabel=label)
-    own = [series for series in convergence.series(comparison) if series.quantity == quantity]
-    for series, colour, marker in zip(own, SERIES, MARKERS, strict=False):
+    matching = [series for series in convergence.series(comparison) if series.quantity == quantity]
+    for series, colour, marker in zip(matching, SERIES, MARKERS, strict=False):
         name = series.relation.replace("beta", r"$\beta$")
         name = re.sub(r"epsilon(\^\d)", r"$\\varepsilon\1$", name)
         name += f": order {series.order:.2f}" if series.order else ": no order"
         axes.loglog(series.epsilons, np.abs(series.errors), color=colour, marker=marker, label=name)
-    if own:
+    if matching:
         _legend(axes)
     else:
         _only_a_note(axes, f"An order needs a {quantity} at two epsilons or more.")
@@ -79,12 +80,12 @@ def _only_a_note(axes: Axes, note: str) -> None:
 
 
 def _legend(axes: Axes) -> None:
-    """Under the axes, where it hides nothing."""
+    """Put the legend under the axes, where it hides nothing."""
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, columnspacing=1)
 
 
 def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
-    ladders = _solved(comparison)
+    ladders = _solved_ladders(comparison)
     required = plan.workings.verification.scenario.requirements.each_instant
     axes.set(
         title="The transcription; each point shows its beta",
@@ -123,20 +124,20 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> No
     _legend(axes)
 
 
-def _near_the_worst(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
+def _tightest_instant(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
     if plan.scenario.wear:
         _only_a_note(axes, "With a wear spread the condition is not normal, so this is left out.")
         return
-    ladder = next(iter(_solved(comparison).values()), [])
+    ladder = next(iter(_solved_ladders(comparison).values()), [])
     scenario = (checked := plan.workings.verification).scenario
     required, times = checked.condition.required, checked.course.times
-    # Of the two ends of each stretch, the one at the tightest instant and least safe there.
+    # Find the end of a stretch nearest to the tightest instant; on a tie, take the less safe.
     ends = checked.course.states[:, [0, -1]]
     score = scores(ends[..., MEAN_X], ends[..., VAR_X], checked.condition.floor)
     away = np.abs(times[:, [0, -1]] - checked.condition.time)
     stretch, side = divmod(int(np.lexsort((score.ravel(), away.ravel()))[0]), 2)
 
-    # Back to where the optimum has all but left the constraint behind.
+    # Zoom in: plot only until the optimum's probability has risen 70% of the way to 1.
     shares = np.geomspace(1e-5, 1, 200)
     _, far = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
     clear = far > far[0] + 0.7 * (1 - far[0])
@@ -170,7 +171,7 @@ def _curve(
     side: int,
     shares: Array,
 ) -> tuple[Array, Array]:
-    """The probability at these shares of a stretch away from its start (side 0) or its end."""
+    """Return time offsets and P(t) at ``shares`` of a stretch from its start (side 0) or end."""
     duration = schedule.durations[stretch]
     elapsed = duration * (1 - shares if side else shares)
     spans = Spans.of(scenario, schedule).take(slice(stretch, stretch + 1))
@@ -182,7 +183,7 @@ def _curve(
 
 PANELS: dict[str, Callable[[Axes, ComparisonRecord, PlanRecord], None]] = {
     "trade_off": _trade_off,
-    "tightest_instant": _near_the_worst,
+    "tightest_instant": _tightest_instant,
     "cost_error": partial(_errors, convergence.COST, r"Cost error $|g_0 - g_0^*| / g_0^*$"),
     "violation": partial(_errors, convergence.VIOLATION, _VIOLATION),
 }

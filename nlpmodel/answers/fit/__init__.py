@@ -1,4 +1,4 @@
-"""What ``fit`` returns. The text and the figures have a module each."""
+"""The result of ``fit``: the estimates from a condition log, their backtest and their files."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,7 +37,7 @@ class Fit(FitRecord, Answer):
 
     @property
     def backtest(self) -> dict[str, Any]:
-        """How its forecasts fared on readings that it had not seen."""
+        """The counts of how the fit's forecasts fared on readings that it had not seen."""
         tested = self.workings.backtest
         return {
             "forecasts": len(tested.chances),
@@ -68,7 +68,7 @@ class Fit(FitRecord, Answer):
         return {
             "wear_law": self.wear_law,
             "backtest": self.backtest,
-            "estimates": {name: found and found._asdict() for name, found in estimates.items()},
+            "estimates": {name: value and value._asdict() for name, value in estimates.items()},
             "restores_to": self.restores_to,
             "time_unit": log.time_unit,
             "machines": len(self.workings.residuals.machines),
@@ -88,16 +88,16 @@ class Fit(FitRecord, Answer):
         return made
 
     def _drawings(self) -> dict[str, Drawing]:
-        found: dict[str, Drawing] = {"fit": partial(drawings.residuals, self)}
+        figures: dict[str, Drawing] = {"fit": partial(drawings.residuals, self)}
         tested = self.workings.backtest.chances.size
-        return found | ({"backtest": partial(drawings.backtest, self)} if tested else {})
+        return figures | ({"backtest": partial(drawings.backtest, self)} if tested else {})
 
     def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
         pictures = {
             "backtest": "The forecasts against what happened, and the share that were too late",
             "fit": "The readings beside their predictions, and the residuals",
         }
-        shown = {name: said for name, said in pictures.items() if f"{name}.svg" in drawn}
+        shown = {name: caption for name, caption in pictures.items() if f"{name}.svg" in drawn}
         frame = "Fit", self.workings.log.name, answer.mark_of(self), drawn
         return {
             "fit.html": pages.render(pages.PLAIN, *frame, blocks=blocks.of(self), pictures=shown)
@@ -105,7 +105,7 @@ class Fit(FitRecord, Answer):
 
 
 def of(record: FitRecord, base: Base | None) -> Fit:
-    """The fitted scenario's file is the base's, with its comments and under its name."""
+    """Return the public result. Its scenario file is the base's, edited to keep the comments."""
     scenario, changes = record.scenario, record.workings.changes
     if scenario is None or base is None:
         return Fit(**vars(record))

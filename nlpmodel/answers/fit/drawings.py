@@ -53,9 +53,9 @@ def residuals(fit: FitRecord) -> Figure:
         grid[-1, :2], title="All residuals", ylabel="Residual (standard deviations)"
     )
     reading.time_axis(axes, log)
-    some = slice(None, None, len(residuals.times) // reading.POINTS + 1)
-    times = reading.on_axis(log, residuals.times[some])
-    axes.plot(times, residuals.standardised[some], color=BLUE, **reading.DOTS)
+    thinned = slice(None, None, len(residuals.times) // reading.POINTS + 1)
+    times = reading.on_axis(log, residuals.times[thinned])
+    axes.plot(times, residuals.standardised[thinned], color=BLUE, **reading.DOTS)
     for level in (-1.96, 1.96):
         axes.axhline(level, color=GREY, linestyle="--", linewidth=0.8)
     ordered = np.sort(residuals.standardised[~np.isnan(residuals.standardised)])
@@ -70,12 +70,14 @@ def residuals(fit: FitRecord) -> Figure:
 
 
 def _prediction(axes: Axes, log: Log, residuals: Residuals, k: int) -> None:
-    """Broken at each overhaul, which is a jump and no ramp."""
-    own = np.flatnonzero(residuals.machine == k)
-    own, machine = own[:: len(own) // reading.POINTS + 1], residuals.machines[k]
-    cuts = np.flatnonzero(np.diff(np.cumsum(machine.overhauls)[machine.read[1:]][own - own[0]])) + 1
+    """Draw machine k's prediction and band, with a gap at each overhaul to show the jump."""
+    rows = np.flatnonzero(residuals.machine == k)
+    rows, machine = rows[:: len(rows) // reading.POINTS + 1], residuals.machines[k]
+    cuts = (
+        np.flatnonzero(np.diff(np.cumsum(machine.overhauls)[machine.read[1:]][rows - rows[0]])) + 1
+    )
     lines = reading.on_axis(log, residuals.times), residuals.predicted, 1.96 * residuals.deviations
-    times, mean, reach = (np.insert(values[own], cuts, np.nan) for values in lines)
+    times, mean, reach = (np.insert(values[rows], cuts, np.nan) for values in lines)
     axes.plot(times, mean, color=BLUE, linewidth=0.8, label="Prediction from earlier readings")
     axes.fill_between(
         times, mean - reach, mean + reach, color=SKY, alpha=0.5, linewidth=0, label="Its 95% band"

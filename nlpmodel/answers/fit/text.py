@@ -20,17 +20,17 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
     )
     if fit.workings.wears:
         yield Say(" ".join(law(fit)))
-        yield Say(" ".join(_test(fit)))
+        yield Say(" ".join(_backtest(fit)))
     more = {"wear_spread": fit.wear_spread} if len(machines) > 1 else {}
-    more |= {name: own for name in ("run_spread", *OF_THE_LAW) if (own := getattr(fit, name))}
-    rows = [(name, *_cells(found)) for name, found in (fit.estimates | more).items()]
+    more |= {name: value for name in ("run_spread", *OF_THE_LAW) if (value := getattr(fit, name))}
+    rows = [(name, *_cells(estimate)) for name, estimate in (fit.estimates | more).items()]
     yield Listing(("Parameter", "Estimate", "95% interval"), list(rows))
     if fit.wear_spread:
-        own = [
+        rates = [
             (name, number(rate, 4), f"{number(low, 4)} to {number(high, 4)}")
             for name, _, rate, low, high in zip(*fit.workings.own_rates.values(), strict=True)
         ]
-        yield Listing(("Machine", "Its own rate", "95% interval"), list(own))
+        yield Listing(("Machine", "Its own rate", "95% interval"), list(rates))
     if fit.restores_to is not None:
         level = number(fit.restores_to, 3)
         yield Say(f"The log's overhauls restore the condition to about {level}.", apart=True)
@@ -44,9 +44,11 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
 
 
 def in_passing(fit: FitRecord | None) -> Iterator[Say]:
-    """For an answer whose scenario had no rate."""
+    """Yield a short account of the fit, for a command that had to fit the log first."""
     if fit:
-        yield from paragraph([" ".join(["The log was fitted first.", *law(fit), _pace(fit)])])
+        yield from paragraph(
+            [" ".join(["The log was fitted first.", *law(fit), _main_estimates(fit)])]
+        )
 
 
 def law(fit: FitRecord) -> Iterator[str]:
@@ -73,7 +75,7 @@ def law(fit: FitRecord) -> Iterator[str]:
         yield f"By the meter, a machine is in use for {fit.use.value:.0%} of the time."
 
 
-def _pace(fit: FitRecord) -> str:
+def _main_estimates(fit: FitRecord) -> str:
     rate, restored = fit.estimates["degradation_rate"], fit.restores_to
     parts = [f"The degradation rate is {number(rate.value, 3)}"] if rate else []
     if fit.wear_spread and fit.wear_spread.value:
@@ -83,7 +85,7 @@ def _pace(fit: FitRecord) -> str:
     return f"{words.joined(parts)}."
 
 
-def _test(fit: FitRecord) -> Iterator[str]:
+def _backtest(fit: FitRecord) -> Iterator[str]:
     tested, count = fit.workings.backtest, len(fit.workings.backtest.chances)
     if count * RISK < 1:
         yield f"{evidence.TOO_SHORT}."

@@ -1,4 +1,4 @@
-"""What ``fleet`` returns. Its tables, text, totals and Gantt chart have a module each."""
+"""The result of ``fleet``: a joint plan for machines that share crews, and its files."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -57,7 +57,7 @@ class Fleet(FleetRecord, Answer):
     @property
     def replacement_prices(self) -> dict[str, float]:
         """By machine, the costs.replacement below which replacing it at its next job pays."""
-        return {name: one.break_even for name, one in self.workings.advice.items()}
+        return {name: advice.break_even for name, advice in self.workings.advice.items()}
 
     @property
     def schedule(self) -> Frame:
@@ -111,7 +111,7 @@ class Fleet(FleetRecord, Answer):
             "estimated_bound": self.estimated_bound,
             "most_crews_at_work": max((span.jobs for span in self.workings.load), default=0),
             "warnings": self.warnings,
-            **({"evidence": " ".join(said)} if (said := text.trust(self)) else {}),
+            **({"evidence": " ".join(trust)} if (trust := text.trust(self)) else {}),
             "notes": self.workings.members.notes,
             **wording.practice_in_json(self.practice),
             "jobs": table.rows(tables.jobs(self)),
@@ -160,7 +160,7 @@ def of(record: FleetRecord, fits: Mapping[str, FitRecord]) -> Fleet:
 def _kinds(fleet: Fleet) -> Document:
     members, kinds = fleet.workings.members, {}
     for kind, scenario in members.bases.items():
-        machines = [name for name, own in members.kinds.items() if own == kind]
+        machines = [name for name, its_kind in members.kinds.items() if its_kind == kind]
         kinds[kind] = {
             "machines": machines,
             **evidence.in_json(scenario, text.warnings_of(fleet, kind)),

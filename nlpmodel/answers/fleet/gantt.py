@@ -18,12 +18,12 @@ _CLOSED, _SHUTDOWN, _RUNNING = "#e4e4e4", "#cdeadf", "#e3f0f8"
 
 
 def in_order(fleet: FleetRecord) -> list[str]:
-    """By their next overhaul."""
+    """Return the machines' names in the order of their next job."""
     return list(dict.fromkeys([*(job.machine for job in fleet.workings.jobs), *fleet.plans]))
 
 
 def in_parts(fleet: FleetRecord) -> dict[str, Drawing]:
-    """Charts that are small enough to name each machine; none if one chart does."""
+    """Split a large fleet into charts that can name each machine; return none for a small one."""
     names = in_order(fleet)
     count = math.ceil(len(names) / NAMED)
     size = math.ceil(len(names) / count)
@@ -32,7 +32,7 @@ def in_parts(fleet: FleetRecord) -> dict[str, Drawing]:
 
 
 def draw(fleet: FleetRecord, names: Sequence[str] | None = None, width: float = 9.0) -> Figure:
-    """Of all machines, or of some; the load is always that of all."""
+    """Draw the chart for ``names``, or for all machines. The crews' load always counts all."""
     shown = list(names or in_order(fleet))
     height = 0.17 * len(shown) + 0.5 if len(shown) <= NAMED else 7.0
     machines = words.count(text.machine_count(fleet), "machine")
@@ -54,15 +54,15 @@ def draw(fleet: FleetRecord, names: Sequence[str] | None = None, width: float = 
     return figure
 
 
-def _x(fleet: FleetRecord, times: Sequence[float] | Array) -> Array:
-    """From the fleet's clock to the axis."""
+def _on_axis(fleet: FleetRecord, times: Sequence[float] | Array) -> Array:
+    """Convert times on the fleet's clock to positions on the time axis."""
     members = fleet.workings.members
     return charts.on_axis(members.start, members.time_unit, times)
 
 
 def _load(axes: Axes, fleet: FleetRecord) -> None:
     if spans := fleet.workings.load:
-        edges = _x(fleet, [spans[0].start, *(span.end for span in spans)])
+        edges = _on_axis(fleet, [spans[0].start, *(span.end for span in spans)])
         axes.stairs(
             [span.jobs for span in spans], edges, fill=True, color=BLUE, label="Crews at work"
         )
@@ -71,7 +71,7 @@ def _load(axes: Axes, fleet: FleetRecord) -> None:
     moments = np.unique([members.today, max(ends), *crews.changes])
     room = crews.capacities(moments)
     axes.step(
-        _x(fleet, moments),
+        _on_axis(fleet, moments),
         room,
         "--",
         where="post",
@@ -84,7 +84,7 @@ def _load(axes: Axes, fleet: FleetRecord) -> None:
 
 
 def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
-    """Returns the colour of each kind of bar that it has."""
+    """Draw the bars, and return the colour of each kind of bar drawn, for the legend."""
     members, rows = fleet.workings.members, {name: row for row, name in enumerate(names)}
     clocks = dict(zip(members.machines, members.clocks, strict=True))
     lives = {
@@ -107,12 +107,12 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
     for (_, colour), spans in bars.items():
         if spans:
             row, start, end = np.transpose(spans)
-            left = _x(fleet, start)
+            left = _on_axis(fleet, start)
             edge = 0.8 * (colour in (ORANGE, RED, BLUE))  # so that a short job shows
             thickness = 1.0 if colour in (_CLOSED, _SHUTDOWN) or len(names) > NAMED else 0.7
-            width = _x(fleet, end) - left
+            width = _on_axis(fleet, end) - left
             axes.barh(row, width, thickness, left, color=colour, edgecolor=colour, linewidth=edge)
-    span = _x(fleet, np.array(list(lives.values())))
+    span = _on_axis(fleet, np.array(list(lives.values())))
     margin = 0.01 * np.ptp(span) or 1  # so that a job on the first day shows
     axes.set(xlim=(span.min() - margin, span.max() + margin), ylim=(len(names) - 0.4, -0.6))
     if len(names) <= NAMED:

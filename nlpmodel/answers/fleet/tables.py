@@ -11,7 +11,7 @@ _JOBS = "machine kind work start end latest_safe read_by condition limit price r
 
 
 class Dates:
-    """From the fleet's clock to what a planner writes: days, or else moments, or else times."""
+    """Converts the fleet's times to dates, with a time of day if needed; undated times stay."""
 
     def __init__(self, fleet: FleetRecord) -> None:
         members = fleet.workings.members
@@ -24,7 +24,7 @@ class Dates:
         return units.date_after(self._start, at, self._unit) if self._start else None
 
     def of(self, at: float | None, *, last: bool = False) -> date | float | None:
-        """A job that ends at midnight has its ``last`` day before that."""
+        """Return the date of ``at``. With ``last``, an end at midnight counts as the day before."""
         if at is None or not self._start:
             return at
         if (moment := self._moment(at)) and self.in_days:
@@ -33,7 +33,7 @@ class Dates:
 
 
 def jobs(fleet: FleetRecord) -> Table:
-    """The work list. Money is rounded to cents, and a condition to four digits."""
+    """Return the work list, with money rounded to cents and conditions to four digits."""
     dates, rows, cents = Dates(fleet), [], 2 if fleet.scenario.currency else 9
     for job, machine, kind, latest_safe, read_by, condition, limit in fleet.workings.work_list:
         when = dates.of(job.start), dates.of(job.end, last=job.end > job.start)
@@ -61,10 +61,10 @@ def changes(fleet: FleetRecord) -> Table:
 
 
 def schedule(fleet: FleetRecord) -> Table:
-    """Each machine's stretches of running. A replacement ends one as an overhaul does."""
+    """Return each machine's stretches of running. A replacement is marked as an overhaul."""
     members, rows = fleet.workings.members, []
     for name, plan in fleet.plans.items():
-        own = table.rows(plan_tables.schedule(plan.scenario, plan.workings.schedule))
-        own[-1]["overhaul"] = name in members.replacements
-        rows += [{"machine": members.position(name), **row} for row in own]
+        stretches = table.rows(plan_tables.schedule(plan.scenario, plan.workings.schedule))
+        stretches[-1]["overhaul"] = name in members.replacements
+        rows += [{"machine": members.position(name), **row} for row in stretches]
     return table.from_rows(rows, rows[0])

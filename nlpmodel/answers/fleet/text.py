@@ -29,8 +29,7 @@ _WHY = {
     Reason.CLOSED: "Its best day lies in a closed period.",
     Reason.KEPT: "It keeps its date of the last plan, since moving it would save too little.",
 }
-_SHOWN = 10
-"""Jobs on the terminal."""
+_JOBS_ON_TERMINAL = 10
 
 
 def in_full(fleet: FleetRecord) -> Iterator[Block]:
@@ -38,8 +37,10 @@ def in_full(fleet: FleetRecord) -> Iterator[Block]:
     yield from wording.at_the_top(first)
     yield Say(f"{fleet.scenario.name}: {next_job(fleet)}", "lead")
     yield from map(Say, filter(None, [cost(fleet), changed(fleet), *trust(fleet)]))
-    yield jobs(fleet, items[:_SHOWN], brief=True)
-    yield from paragraph([f"All {len(items):,} jobs are in jobs.csv."] * (len(items) > _SHOWN))
+    yield jobs(fleet, items[:_JOBS_ON_TERMINAL], brief=True)
+    yield from paragraph(
+        [f"All {len(items):,} jobs are in jobs.csv."] * (len(items) > _JOBS_ON_TERMINAL)
+    )
     yield from (
         changes(fleet),
         totals.by_part(fleet),
@@ -57,24 +58,26 @@ def in_full(fleet: FleetRecord) -> Iterator[Block]:
 
 def warnings_of(fleet: FleetRecord, kind: str) -> list[str]:
     members = fleet.workings.members
-    own = (
+    plans = (
         plan for name, plan in fleet.plans.items() if members.kinds[members.position(name)] == kind
     )
-    return [warning for plan in own for warning in plan.warnings]
+    return [warning for plan in plans for warning in plan.warnings]
 
 
 def trust(fleet: FleetRecord) -> list[str]:
-    """How each fit's forecasts fared on its log."""
+    """Return a sentence on the backtest of each fitted kind of machine."""
     if not (kinds := fleet.workings.members.bases):
         return list(filter(None, [evidence.sentence(fleet.scenario, fleet.warnings)]))
-    said = {kind: evidence.sentence(one, warnings_of(fleet, kind)) for kind, one in kinds.items()}
-    return [f"{kind}: {sentence}" for kind, sentence in said.items() if sentence]
+    tests = {
+        kind: evidence.sentence(base, warnings_of(fleet, kind)) for kind, base in kinds.items()
+    }
+    return [f"{kind}: {sentence}" for kind, sentence in tests.items() if sentence]
 
 
 def fits(fleet: FleetRecord) -> Iterator[Say]:
     for kind, fit in fleet.workings.fits.items():
-        for said in of_fit.in_passing(fit):
-            yield said._replace(text=f"{kind}: {said.text}") if kind else said
+        for block in of_fit.in_passing(fit):
+            yield block._replace(text=f"{kind}: {block.text}") if kind else block
 
 
 def _when(dates: Dates, at: float | None, *, last: bool = False) -> str:
@@ -85,7 +88,7 @@ def _when(dates: Dates, at: float | None, *, last: bool = False) -> str:
 
 
 def jobs(fleet: FleetRecord, items: Sequence[WorkItem], *, brief: bool = False) -> Listing:
-    """The work list, less the columns that are empty for the whole fleet."""
+    """Return the work list for these items, without the columns that are empty in every row."""
     dates, members = Dates(fleet), fleet.workings.members
 
     def cells(item: WorkItem) -> dict[str, str]:
@@ -113,7 +116,7 @@ def jobs(fleet: FleetRecord, items: Sequence[WorkItem], *, brief: bool = False) 
 def jobs_by_month(
     fleet: FleetRecord,
 ) -> tuple[tuple[str, ...], list[tuple[str, list[tuple[str, ...]]]]]:
-    """The header, and each month with its rows. Without dates, all are under an empty name."""
+    """Return the header, and each month with its rows. Without dates, the one month is ""."""
     members, items = fleet.workings.members, fleet.workings.work_list
     listing, start = jobs(fleet, items), members.start
     months = (
@@ -121,7 +124,7 @@ def jobs_by_month(
     )
     rows = zip((f"{at:%B %Y}" if at else "" for at in months), listing.rows, strict=True)
     groups = itertools.groupby(rows, key=lambda pair: pair[0])
-    return listing.header, [(month, [row for _, row in own]) for month, own in groups]
+    return listing.header, [(month, [row for _, row in group]) for month, group in groups]
 
 
 def _at(fleet: FleetRecord, time: float) -> str:
@@ -134,19 +137,21 @@ def next_job(fleet: FleetRecord) -> str:
     first = [item for item in items if item.job.start == items[0].job.start]
     verbs = {Work.OVERHAUL: "overhaul", Work.REPLACEMENT: "replace"}
     names = {
-        verb: [one.machine for one in first if one.job.work is work] for work, verb in verbs.items()
+        verb: [due.machine for due in first if due.job.work is work] for work, verb in verbs.items()
     }
-    what = " and ".join(f"{verb} {words.listing(own)}" for verb, own in names.items() if own)
+    what = " and ".join(
+        f"{verb} {words.listing(listed)}" for verb, listed in names.items() if listed
+    )
     return f"Next: {what} {_at(fleet, items[0].job.start)}."
 
 
 def why_next(fleet: FleetRecord) -> Iterator[str]:
-    """For the first few jobs that share the first date."""
+    """Explain the date of up to three jobs that start first, and how long each could wait."""
     items, dates = fleet.workings.work_list, Dates(fleet)
     for item in (item for item in items[:3] if item.job.start == items[0].job.start):
         signal = fleet.plans[item.job.machine].scenario.signal
-        said = f"{item.machine} is expected to read {number(item.condition, 3)} then"
-        said += (
+        state = f"{item.machine} is expected to read {number(item.condition, 3)} then"
+        state += (
             "." if item.limit is None else f", against its {signal.limit} of {number(item.limit)}."
         )
         latest = _when(dates, item.latest_safe)
@@ -158,11 +163,11 @@ def why_next(fleet: FleetRecord) -> Iterator[str]:
             late = "It must not start later."
         else:
             late = f"It may start as late as {latest} and still be safe."
-        yield f"{said} {_WHY[item.job.reason]} {late}"
+        yield f"{state} {_WHY[item.job.reason]} {late}"
 
 
 def this_month(fleet: FleetRecord) -> tuple[str, list[WorkItem], Listing]:
-    """The span in words, the jobs that start in it, and the readings that are due in it."""
+    """Return the coming month in words, the jobs that start in it, and the readings due in it."""
     members, items, dates = fleet.workings.members, fleet.workings.work_list, Dates(fleet)
     first, last = _span(fleet)
     dated = units.calendar_unit(members.time_unit)
@@ -178,9 +183,9 @@ def this_month(fleet: FleetRecord) -> tuple[str, list[WorkItem], Listing]:
 
 
 def reasons(fleet: FleetRecord) -> list[tuple[str, str]]:
-    """Those that the work list has, each with what it means."""
+    """Return each reason that occurs in the work list, with its explanation."""
     used = {item.job.reason for item in fleet.workings.work_list}
-    return [(reason.value, said) for reason, said in _WHY.items() if reason in used]
+    return [(reason.value, meaning) for reason, meaning in _WHY.items() if reason in used]
 
 
 def _span(fleet: FleetRecord) -> tuple[float, float]:
@@ -201,7 +206,7 @@ def period(fleet: FleetRecord) -> str:
 
 
 def machine_count(fleet: FleetRecord) -> int:
-    """A machine and its replacement count as one."""
+    """Count the machines, taking a machine and its replacement as one."""
     return len(set(map(fleet.workings.members.position, fleet.plans)))
 
 
@@ -215,7 +220,7 @@ def cost(fleet: FleetRecord) -> str:
 
 
 def changed(fleet: FleetRecord) -> str:
-    """Empty without a previous plan."""
+    """Return a sentence that counts the changes from the previous plan, or "" if there is none."""
     if (listed := fleet.workings.changes) is None:
         return ""
     tally = Counter(change.kind for change in listed)
@@ -241,13 +246,13 @@ def changes(fleet: FleetRecord) -> Listing:
         return day(plan.scenario, time).removeprefix("time ") if plan else _when(dates, time)
 
     listed = fleet.workings.changes or ()
-    rows = [(own.machine, when(own, own.before), when(own, own.now), own.reason) for own in listed]
+    rows = [(job.machine, when(job, job.before), when(job, job.now), job.reason) for job in listed]
     return Listing(("Machine", "Was", "Now", "Why"), list(rows), 24)
 
 
 def replacing(fleet: FleetRecord) -> Iterator[str]:
-    """Of the machines that are kept, the one that comes nearest to being replaced."""
-    kept = {name: one for name, one in fleet.workings.advice.items() if one.job is None}
+    """Name the kept machine that is closest to being worth replacing, and the life assumed."""
+    kept = {name: advice for name, advice in fleet.workings.advice.items() if advice.job is None}
     if kept:
         name = max(kept, key=lambda name: kept[name].break_even - kept[name].price)
         scenario = fleet.plans[name].scenario
@@ -255,13 +260,13 @@ def replacing(fleet: FleetRecord) -> Iterator[str]:
         price = words.money(float(f"{kept[name].break_even:.3g}"), scenario.currency)
         nearest = f" The nearest is {name}, for which it would pay below {price}."
         yield f"No {other}machine is worth replacing.{nearest * (kept[name].break_even > 0)}"
-    if lives := {one.service_life for one in fleet.workings.advice.values()}:
+    if lives := {advice.service_life for advice in fleet.workings.advice.values()}:
         life = units.span(max(lives), fleet.workings.members.time_unit, 4)
         yield f"A new machine's price is spread over at most {life} (costs.service_life)."
 
 
 def own_rate(scenario: Scenario) -> float:
-    """The degradation rate of a median machine that wears as this one is thought to."""
+    """Return the degradation rate with this machine's estimated wear factor folded in."""
     machine = scenario.machine
     factor = scenario.wear.factor if scenario.wear else 1.0
     return float(machine.degradation_rate * factor ** (1 / machine.wear_exponent))
@@ -277,7 +282,7 @@ def _risk(plan: PlanRecord) -> str:
 def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
     dates, advice = Dates(fleet), fleet.workings.advice
     upcoming = {
-        one.job.machine: _when(dates, one.job.start) for one in fleet.workings.work_list[::-1]
+        entry.job.machine: _when(dates, entry.job.start) for entry in fleet.workings.work_list[::-1]
     }
     counts = Counter(item.job.machine for item in fleet.workings.work_list)
     digits = max(5 - len(f"{abs(fleet.cost) / len(fleet.plans):.0f}"), 0)

@@ -26,7 +26,7 @@ _MONTHS |= {"running": "Running", "expected_failure_cost": "Failures, expected",
 
 
 def _decimals(fleet: FleetRecord) -> int:
-    """Amounts are given to the digits that the total has."""
+    """Return the number of decimals for all amounts, chosen by the size of the total cost."""
     if fleet.scenario.currency:
         return 0 if abs(fleet.cost) >= 1000 else 2
     return max(6 - len(f"{abs(fleet.cost):.0f}"), 0) if abs(fleet.cost) >= 1 else 9
@@ -41,7 +41,7 @@ def money(fleet: FleetRecord, amount: float) -> str:
 
 
 def parts(fleet: FleetRecord) -> dict[str, float]:
-    """They add up to the cost. Each is as it is paid, so discounting is a part of its own."""
+    """Return the parts that sum to the cost. They are undiscounted; discounting is its own part."""
     amounts = budget.in_all(fleet)
     amounts["salvage"] = sum(plan.cost_parts["salvage"] for plan in fleet.plans.values())
     if any(plan.scenario.costs.discount_rate for plan in fleet.plans.values()):
@@ -50,7 +50,7 @@ def parts(fleet: FleetRecord) -> dict[str, float]:
 
 
 def by_part(fleet: FleetRecord) -> Listing:
-    """Rounded by largest remainders, so that the printed parts add up to the printed total."""
+    """Tabulate the parts, rounded by largest remainders so that they sum to the printed total."""
     amounts, scale = parts(fleet), 10.0 ** _decimals(fleet)
     exact = np.array(list(amounts.values())) * scale
     whole = np.floor(exact + 1e-6)
@@ -84,16 +84,16 @@ def budgets(fleet: FleetRecord) -> Iterator[str]:
 
 
 def saving(fleet: FleetRecord) -> Iterator[str]:
-    """Against today's practice, for the plan as it stands."""
+    """Yield a sentence on what the plan saves against today's practice, if one is stated."""
     if not (practice := fleet.practice):
         return
     broken = sum(bool(plan.practice and plan.practice.violations) for plan in fleet.plans.values())
     compared = sum(bool(plan.practice) for plan in fleet.plans.values())
-    some = f" on the {words.count(compared, 'machine')} with a stated practice"
+    among = f" on the {words.count(compared, 'machine')} with a stated practice"
     yield (
         f"This plan {'saves' if practice.saving >= 0 else 'costs a further'} "
         f"{money(fleet, abs(practice.saving))} against today's practice"
-        f"{some * (compared < len(fleet.plans))}, which "
+        f"{among * (compared < len(fleet.plans))}, which "
         + (
             f"breaks the requirements of {words.count(broken, 'machine')}."
             if broken
@@ -103,7 +103,7 @@ def saving(fleet: FleetRecord) -> Iterator[str]:
 
 
 def of_the_rules(fleet: FleetRecord) -> Iterator[str]:
-    """What each rule costs or saves. Each figure is in the plan's cost already."""
+    """Yield what bookings, crews, budgets, shared visits and shutdowns each cost or save."""
     apart = " and keeping machines apart" * bool(fleet.workings.members.also_shared)
     costs = {
         "Keeping the booked and frozen jobs costs": fleet.cost_of_bookings,
@@ -114,16 +114,16 @@ def of_the_rules(fleet: FleetRecord) -> Iterator[str]:
         "One more crew would save": fleet.saving_with_one_more_crew,
         "With 10% more budget the plan would save": fleet.saving_with_more_budget,
     }
-    for said, amount in costs.items():
+    for opening, amount in costs.items():
         if amount is not None:
             none = amount <= 0 or money(fleet, amount) == money(fleet, 0)
-            yield f"{said} {'nothing' if none else money(fleet, amount)}."
+            yield f"{opening} {'nothing' if none else money(fleet, amount)}."
     if fleet.scenario.value("calendar.shutdowns") and fleet.saving_from_shutdowns is None:
         yield "Without the shutdown, no plan was found."
 
 
 def looking_ahead(fleet: FleetRecord) -> str:
-    """For a window, the time that the figures for the rules cover."""
+    """Say what time the figures of ``of_the_rules`` cover, if the plan has a window."""
     members, until = fleet.workings.members, fleet.workings.looks_until
     if until is None:
         return ""
@@ -134,17 +134,17 @@ def looking_ahead(fleet: FleetRecord) -> str:
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
     if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
         failures = sum(plan.expected_failures for plan in priced)
-        some = f", among the {words.count(len(priced), 'machine')} whose failure has a price"
-        some *= len(priced) < len(fleet.plans)
+        among = f", among the {words.count(len(priced), 'machine')} whose failure has a price"
+        among *= len(priced) < len(fleet.plans)
         if failures < 0.1:
             size = f"about {words.number(100 * failures, 1)}%" if failures >= 1e-3 else "under 0.1%"
-            yield f"The chance of a failure during the plan is {size}{some}."
+            yield f"The chance of a failure during the plan is {size}{among}."
         else:
-            yield f"About {words.number(failures, 2)} failures are expected during the plan{some}."
+            yield f"About {words.number(failures, 2)} failures are expected during the plan{among}."
 
 
 def beside_practice(fleet: FleetRecord) -> Listing:
-    """With no rows, unless some machines have a practice."""
+    """Tabulate the costs beside today's practice; the table is empty if none is stated."""
     if (practice := fleet.practice) is None:
         return Listing((), [])
     return wording.costs(

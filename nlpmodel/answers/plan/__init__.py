@@ -1,4 +1,4 @@
-"""What ``solve`` and ``evaluate`` return. The text and the figures have a module each."""
+"""The result of ``solve`` and ``evaluate``: one machine's verified plan, and its files."""
 
 import contextlib
 from collections.abc import Iterable, Iterator
@@ -52,14 +52,12 @@ class Plan(PlanRecord, Answer):
     @property
     def sensitivity(self) -> Frame | None:
         """The optimal cost's derivative in each number of the scenario; None after ``evaluate``."""
-        found = self.workings.sensitivities
-        return table.frame(found) if found else None
+        return table.frame(self.workings.sensitivities) if self.workings.sensitivities else None
 
     @property
     def multipliers(self) -> Frame | None:
-        """What a unit more room in each inequality saves; None for a schedule that was given."""
-        found = self.workings.multipliers
-        return table.frame(found) if found else None
+        """The saving from relaxing each inequality by one unit; None after ``evaluate``."""
+        return table.frame(self.workings.multipliers) if self.workings.multipliers else None
 
     @property
     def counts(self) -> Frame | None:
@@ -92,7 +90,7 @@ class Plan(PlanRecord, Answer):
 
     @classmethod
     def _failed(cls, error: NlpModelError, method: str) -> tuple[Document, Files]:
-        """With the plan that follows an overhaul today, if there is one, and its scenario."""
+        """Add the recovery plan, which starts with an overhaul today, if the error has one."""
         content, made = super()._failed(error, method)
         content |= {"method": method, "feasible": False, "warnings": []}
         plan = error.plan if isinstance(error, InfeasibleError) else None
@@ -111,7 +109,7 @@ def of(record: PlanRecord) -> Plan:
 
 @contextlib.contextmanager
 def in_errors() -> Iterator[None]:
-    """A plan that comes with an error becomes one that a user can print."""
+    """Convert the bare record in any InfeasibleError raised inside into a printable ``Plan``."""
     try:
         yield
     except InfeasibleError as error:
@@ -121,7 +119,7 @@ def in_errors() -> Iterator[None]:
 
 
 def identity(plan: PlanRecord) -> Any:
-    """To seven digits, since two searches can end a round-off apart."""
+    """Return what identifies a plan, rounded to seven digits so that round-off is ignored."""
     schedule = plan.workings.schedule
     numbers = [plan.cost, *schedule.ends, *schedule.rates, *schedule.overhauls]
     return plan.scenario.to_dict(), " ".join(f"{float(n):.7g}" for n in numbers)
@@ -152,7 +150,7 @@ def _other_risks(choices: risk_choice.Choices) -> Document:
 
 
 def _additions(added: Outcome) -> Document:
-    """Each constraint where it is tightest, and the names of the costs."""
+    """Return each user-added constraint at its tightest point, and the added costs' names."""
     constraints = {
         row.name: {
             "value": value,
@@ -165,19 +163,19 @@ def _additions(added: Outcome) -> Document:
 
 
 def _requirements(plan: PlanRecord) -> Document:
-    """In the user's signal, and only those that the scenario has."""
-    checked, signal, found = plan.workings.verification, plan.scenario.signal, {}
+    """Return how each stated requirement fared, with levels in the units of the user's signal."""
+    checked, signal, entries = plan.workings.verification, plan.scenario.signal, {}
     if signal.limited:
         limit = {signal.limit: plan.scenario.value(signal.key)}
         instant = asdict(checked.condition) | {"level": signal.value(checked.condition.level)}
         del instant["floor"]
         if plan.scenario.requirements.condition_probability is None:
             instant |= {"required": None, "met": True, "binding": False}
-        found["condition"] = dict(list(instant.items())[:2]) | limit | instant
+        entries["condition"] = dict(list(instant.items())[:2]) | limit | instant
         if life := checked.whole_life:
             names = ("probability", "required", "met", "binding")
-            found["never_below"] = {name: getattr(life, name) for name in names} | limit
-    return found | ({"output": asdict(checked.output)} if plan.scenario.has_output_floor else {})
+            entries["never_below"] = {name: getattr(life, name) for name in names} | limit
+    return entries | ({"output": asdict(checked.output)} if plan.scenario.has_output_floor else {})
 
 
 def schedule_csv(plan: PlanRecord) -> str:
@@ -194,5 +192,7 @@ def tables(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = 
     made["trajectory.csv"] = csv_text(
         plan_tables.trajectory(plan.scenario, plan.workings.verification)
     )
-    found = plan.workings.sensitivities, plan.workings.multipliers, plan.workings.counts
-    return made | {n: csv_text(one) for n, one in zip(_OF_THE_OPTIMUM, found, strict=True) if one}
+    optional = plan.workings.sensitivities, plan.workings.multipliers, plan.workings.counts
+    return made | {
+        n: csv_text(rows) for n, rows in zip(_OF_THE_OPTIMUM, optional, strict=True) if rows
+    }

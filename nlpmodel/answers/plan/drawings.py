@@ -18,18 +18,18 @@ MOMENTS = {
     "output_variance": r"Variance of the output $\sigma_{yy}$",
     "covariance": r"Covariance of the two $\sigma_{xy}$",
 }
-"""The paper's Figures 6.1 to 6.5."""
-_BARS = 14
+"""These are the axis labels of the paper's Figures 6.1 to 6.5, in that order."""
+_MAX_BARS = 14
 
 
 def of(plan: PlanRecord) -> dict[str, Drawing]:
-    found: dict[str, Drawing] = {"plan": partial(at_a_glance, plan)}
-    found |= {name: partial(moment, plan, name) for name in MOMENTS}
+    figures: dict[str, Drawing] = {"plan": partial(at_a_glance, plan)}
+    figures |= {name: partial(moment, plan, name) for name in MOMENTS}
     if plan.workings.sensitivities:
-        found["sensitivity"] = partial(tornado, plan)
+        figures["sensitivity"] = partial(tornado, plan)
     if plan.workings.counts:
-        found["counts"] = partial(counts, plan)
-    return found
+        figures["counts"] = partial(counts, plan)
+    return figures
 
 
 def at_a_glance(plan: PlanRecord, width: float = 8.0) -> Figure:
@@ -90,12 +90,12 @@ def _maintenance(axes: Axes, plan: PlanRecord, edges: Array) -> None:
 
 
 def numbered(scenario: Scenario, title: str, number: int) -> str:
-    """A researcher gets the number that it has in the paper."""
+    """Prefix a title with the paper's figure number, unless the scenario is a plant's."""
     return title if wording.for_a_plant(scenario) else f"Figure\xa06.{number}, {title}"
 
 
 def _level(plan: PlanRecord, probability: float) -> Array:
-    """At each instant, the condition that is kept with this probability."""
+    """Return, for each instant, the level that the condition exceeds with this probability."""
     with np.errstate(all="ignore"):
         return plan.workings.verification.course.condition.kept_with(probability)
 
@@ -114,7 +114,7 @@ def moment(plan: PlanRecord, name: str) -> Figure:
 def tornado(plan: PlanRecord) -> Figure:
     rows = table.rows(plan.workings.sensitivities or {})
     rows = [row for row in rows if row["derivative"] * row["value"]]
-    rows = rows[:_BARS][::-1]
+    rows = rows[:_MAX_BARS][::-1]
     change = np.array([row["derivative"] * row["value"] / 100 for row in rows])
     figure = charts.figure(plan.scenario.name, "what drives the cost", 1.6 + 0.26 * len(rows))
     axes, names = figure.subplots(), [NUMBERS[row["parameter"]].label for row in rows]

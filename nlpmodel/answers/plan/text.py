@@ -25,7 +25,7 @@ def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
         yield Say(outline(plan))
     else:
         yield Say(f"{plan.scenario.name}: {outline(plan)}", "lead")
-    if not plan.workings.overdue:  # or the first line has said it
+    if not plan.workings.overdue:  # an overdue plan's first warning already says so
         yield from (Say(f"NOT FEASIBLE: {violation}", "fault") for violation in plan.violations)
     yield from evidence.blocks(plan.scenario, plan.warnings)
 
@@ -57,8 +57,10 @@ def in_full(
         yield Say(
             "To plan for the whole life, set requirements.never_below_probability.", apart=plant
         )
-    own = ((name, [number(value) for value in values]) for name, values in plan.variables.items())
-    yield from paragraph(f"{name} = {words.listing(values)}" for name, values in own)
+    variables = (
+        (name, [number(value) for value in values]) for name, values in plan.variables.items()
+    )
+    yield from paragraph(f"{name} = {words.listing(values)}" for name, values in variables)
     yield from paragraph(prices(plan))
     yield from more
     if plant:
@@ -102,13 +104,13 @@ def lead(plan: PlanRecord) -> str:
 
 
 def evenly(plan: PlanRecord, amount: float) -> float:
-    """The steady payment over the plan's life that is worth ``amount``."""
+    """Return the constant cost rate over the plan's life whose present value is ``amount``."""
     life, interest = plan.replacement - plan.scenario.origin.time, plan.scenario.costs.discount_rate
     return amount / ((-math.expm1(-interest * life) / interest if interest else life) or math.inf)
 
 
 def replacement(plan: PlanRecord) -> str:
-    """Empty unless its time is only a bound of the horizon."""
+    """Warn that the life's end is no advice if it merely equals horizon.min; else return ""."""
     horizon = plan.scenario.horizon
     if plan.method == "evaluate" or not math.isclose(plan.replacement, horizon.min, rel_tol=1e-9):
         return ""
@@ -162,9 +164,10 @@ def provenance(plan: PlanRecord) -> str:
 
 
 def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
-    """If ``merged``, a run of like intervals is one row, but a plant's first stands alone.
+    """Tabulate the intervals, with maintenance as a share of the wear for a plant.
 
-    Without ``rates`` it is for the report: maintenance is only a share, and a time only a date.
+    ``merged`` joins consecutive equal intervals into one row, except for a plant's first. The
+    report turns ``rates`` off, which leaves out the raw rates and shows times as dates alone.
     """
     scenario, plant = plan.scenario, wording.for_a_plant(plan.scenario)
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
@@ -208,7 +211,7 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
 
 
 def _rate(scenario: Scenario, rate: float) -> str:
-    """In a dated plan it is rounded up, so that the plan as printed keeps its floors."""
+    """Format a maintenance rate, rounded up in a dated plan so the printed plan stays feasible."""
     if not scenario.horizon.start or not 0 < rate < math.inf:
         return number(rate, 4)
     unit = 10.0 ** (math.floor(math.log10(rate)) - 3)
@@ -238,7 +241,7 @@ def whole_life(plan: PlanRecord) -> str:
 
 
 def risk_taken(plan: PlanRecord) -> Iterator[str]:
-    """Where a failure has a price: the risk that the plan takes, and the choices beside it."""
+    """Yield the plan's risk of failure and its alternatives, if a failure has a price."""
     scenario, choices = plan.scenario, risk_choice.beside(plan)
     if not scenario.costs.failure:
         return
@@ -288,11 +291,11 @@ def requirements(plan: PlanRecord) -> Listing:
     if plan.scenario.has_output_floor:
         label = f"Output >= {number(output.floor)}"
         rows.append(row(label, output.probability, number(output.time, 5), output))
-    for own, value, room in checked.added.tightest() if checked.added else ():
+    for added, value, room in checked.added.tightest() if checked.added else ():
         state = "BROKEN" if room < -FORGIVEN else "binds" if room < BINDS else "met"
-        asked_for = f"{'<=' if own.sign > 0 else '>='} {number(own.limit)}"
-        margin = number(own.sign * (own.limit - value), 3) if state != "binds" else "0"
-        rows.append((own.name, asked_for, number(value), margin, "", state))
+        asked_for = f"{'<=' if added.sign > 0 else '>='} {number(added.limit)}"
+        margin = number(added.sign * (added.limit - value), 3) if state != "binds" else "0"
+        rows.append((added.name, asked_for, number(value), margin, "", state))
     return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), rows)
 
 
@@ -316,7 +319,7 @@ def counts(plan: PlanRecord) -> Listing:
 
 
 def prices(plan: PlanRecord) -> list[str]:
-    """A sentence for each requirement and bound that holds the plan back."""
+    """Return a sentence with the shadow price of each binding requirement and bound."""
     scenario, chances, limits = plan.scenario, [], []
     for row in table.rows(plan.workings.sensitivities or {}):
         key, value, derivative = NUMBERS[row["parameter"]], row["value"], row["derivative"]
