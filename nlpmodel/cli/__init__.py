@@ -1,4 +1,4 @@
-"""The command line: parse, call, show."""
+"""The ``nlpmodel`` command: it parses arguments, calls ``api``, and prints and saves results."""
 
 import signal
 import sys
@@ -6,14 +6,14 @@ from importlib import import_module
 
 
 def __getattr__(name: str) -> object:
-    """``app`` is the command itself, which loads on first use."""
+    """Load ``app``, the Typer application, on first use."""
     if name != "app":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return import_module("nlpmodel.cli.commands").app
 
 
 def main() -> None:
-    """The imports are inside, so that Ctrl-C while they load prints no traceback."""
+    """Run the command. Modules load inside the ``try``, so an early Ctrl-C has no traceback."""
     # Unwinding lets the worker processes end in order, and leaves every file whole.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -1,4 +1,4 @@
-"""What each command does. Each returns its exit code."""
+"""The work of each command: call ``api``, save and print the result, and return an exit code."""
 
 import contextlib
 import sys
@@ -30,8 +30,8 @@ Paths = list[Path] | None
 def cycle(job: Job, read_every: float | None = None) -> int:
     scenario = _load(job)
     with _recording_failure(job, scenario, Cycle):
-        found = api.cycle(scenario, read_every=read_every)
-    return _finish(job, found, answer.page(found))
+        result = api.cycle(scenario, read_every=read_every)
+    return _finish(job, result, answer.page(result))
 
 
 def solve(job: Job, settings: Options, figures: bool) -> int:
@@ -44,7 +44,7 @@ def solve(job: Job, settings: Options, figures: bool) -> int:
 
 def evaluate(job: Job, schedule: Path, table: Options, figures: bool) -> int:
     plan = api.evaluate(_load(job), schedule, **table)
-    return _finish(job, plan, answer.drawn(plan) if figures else {}) or _verdict(plan)
+    return _finish(job, plan, answer.drawn(plan) if figures else {}) or _exit_code(plan)
 
 
 def compare(job: Job, settings: Options) -> int:
@@ -59,7 +59,7 @@ def simulate(
     scenario = _load(job)
     plan = api.evaluate(scenario, schedule, **table) if schedule else api.solve(scenario)
     tried = api.simulate(plan, paths=paths, seed=seed)
-    return _finish(job, tried, answer.drawn(tried) if figures else {}) or _verdict(plan)
+    return _finish(job, tried, answer.drawn(tried) if figures else {}) or _exit_code(plan)
 
 
 def report(
@@ -73,7 +73,7 @@ def report(
         given = api.evaluate(scenario, schedule, **table) if schedule else None
         plan = given or api.solve(scenario, **values.with_ipopt(settings))
     tried = api.simulate(plan, paths=paths, seed=seed)
-    return _finish(job, plan, answer.page(tried) | answer.files(tried)) or _verdict(plan)
+    return _finish(job, plan, answer.page(tried) | answer.files(tried)) or _exit_code(plan)
 
 
 def sweep(job: Job, vary: list[str], settings: Options) -> int:
@@ -89,13 +89,13 @@ def sweep(job: Job, vary: list[str], settings: Options) -> int:
 def fit(job: Job, log: list[Path], overhauls: Paths, base: Path | None, reading: Options) -> int:
     job.reads(log, overhauls, base)
     whole_files.check_folder(job.folder)
-    found = api.fit(log, overhauls, base, changes=values.changes(job.changes), **reading)
-    _finish(job, found, answer.page(found))
-    if found.scenario and found.workings.machines and not job.as_json:
+    result = api.fit(log, overhauls, base, changes=values.changes(job.changes), **reading)
+    _finish(job, result, answer.page(result))
+    if result.scenario and result.workings.machines and not job.as_json:
         same = {k: v for k, v in reading.items() if v is not None and k in LOG}
         show.next_command(job.folder, {"log": log, "overhauls": overhauls, **same})
-    if base and not found.scenario:
-        raise ScenarioError(f"No scenario was written: {found.workings.obstacle}")
+    if base and not result.scenario:
+        raise ScenarioError(f"No scenario was written: {result.workings.obstacle}")
     return 0
 
 
@@ -104,23 +104,25 @@ def forecast(job: Job, log: Paths, overhauls: Paths, today: str | None, reading:
     base: Any = forecasting.base_of(job.file, values.changes(job.changes))
     whole_files.check_folder(job.folder)
     now = scenario_file.parse_value("today", today) if today else None
-    with _written_all_the_same(job, answer.drawn):
-        found = api.forecast(base, log or None, overhauls, today=now, **reading)
-    return _finish(job, found, answer.drawn(found))
+    with _saving_partial_result(job, answer.drawn):
+        result = api.forecast(base, log or None, overhauls, today=now, **reading)
+    return _finish(job, result, answer.drawn(result))
 
 
 def read(job: Job, log: list[Path], overhauls: Paths, base: Path | None, reading: Options) -> int:
     job.reads(log, overhauls)
     whole_files.check_folder(job.folder)
-    found = api.read(log, overhauls, base=base, **reading)
-    return _finish(job, found, answer.drawn(found))
+    result = api.read(log, overhauls, base=base, **reading)
+    return _finish(job, result, answer.drawn(result))
 
 
 def replan(
     job: Job, log: list[Path], overhauls: Paths, today: str | None, settings: Options, figures: bool
 ) -> int:
     job.reads(log, overhauls)
-    base, now = _base(job), scenario_file.parse_value("today", today) if today else None
+    base: Any = bases.to_plan(job.file, values.changes(job.changes))
+    whole_files.check_folder(job.folder)
+    now = scenario_file.parse_value("today", today) if today else None
     with _recording_failure(job, base.scenario, Plan, settings["method"]):
         result = api.replan(base, log, overhauls, today=now, **values.with_ipopt(settings))
     return _finish(job, result, answer.drawn(result) if figures else {})
@@ -140,7 +142,7 @@ def fleet(
     now = scenario_file.parse_value("today", today) if today else None
     settings |= {"log": log or None, "overhauls": overhauls, "today": now}
     with (
-        _written_all_the_same(job, answer.page),
+        _saving_partial_result(job, answer.page),
         _recording_failure(job, base.scenario, Fleet),
         show.progress(silent=job.as_json) as bar,
     ):
@@ -152,13 +154,6 @@ def fleet(
             result, code = error.plan, error.exit_code  # it is written all the same
             print(error, file=sys.stderr)
     return _finish(job, result, answer.page(result)) or code
-
-
-def _base(job: Job) -> Any:
-    """The scenario, which may leave its rate to a log."""
-    base = bases.to_plan(job.file, values.changes(job.changes))
-    whole_files.check_folder(job.folder)
-    return base
 
 
 def _load(job: Job) -> Scenario:
@@ -177,13 +172,13 @@ def _finish(job: Job, result: Answer, more: Files) -> int:
     return 0
 
 
-def _verdict(plan: Plan) -> int:
+def _exit_code(plan: Plan) -> int:
     return 0 if plan.feasible or plan.workings.overdue else InfeasibleError.exit_code
 
 
 @contextlib.contextmanager
-def _written_all_the_same(job: Job, more: Callable[[Answer], Files]) -> Iterator[None]:
-    """A question about some machines comes after the result for the others."""
+def _saving_partial_result(job: Job, more: Callable[[Answer], Files]) -> Iterator[None]:
+    """If an error concerns only some machines, save the others' result before raising it."""
     try:
         yield
     except ScenarioError as error:

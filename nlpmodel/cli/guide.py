@@ -1,4 +1,4 @@
-"""A scenario from plain questions. The file's comments show the algebra."""
+"""The interview of ``init --guided``, which turns plain answers into a commented scenario."""
 
 import json
 import math
@@ -42,7 +42,7 @@ class _Answers(NamedTuple):
 
 
 def scenario(name: str) -> tuple[str, str]:
-    """Its TOML, and the command that answers it."""
+    """Ask the questions, and return the scenario's TOML and the command to run on it."""
     answers = _interview()
     text = _toml(name, answers)
     Scenario.from_dict(tomllib.loads(text))
@@ -54,10 +54,10 @@ def _interview() -> _Answers:
     unit = _optional("In which unit of time do you count? [day]", _unit) or "day"
 
     def time(typed: str) -> float:
-        found = re.fullmatch(r"(.*?)\s*([a-zA-Z]*)", typed)
-        assert found
-        own = units.seconds_in(_unit(found[2]) if found[2] else unit)
-        return _positive(_amount(found[1]) * own / units.seconds_in(unit))
+        match = re.fullmatch(r"(.*?)\s*([a-zA-Z]*)", typed)
+        assert match
+        seconds = units.seconds_in(_unit(match[2]) if match[2] else unit)
+        return _positive(_amount(match[1]) * seconds / units.seconds_in(unit))
 
     per = "an hour" if unit == "hour" else f"a {unit}"
     falls_to = _required(
@@ -96,14 +96,14 @@ def _interview() -> _Answers:
 
 
 def _for_ten_points(typed: str, unit: str) -> float:
-    """From a bare amount, or from words such as "400 EUR a day for each point lost"."""
-    found = _LOSS.fullmatch(typed)
-    if not found:
+    """Parse the cost of running ten points below new: "4000", or "400 a day per point"."""
+    match = _LOSS.fullmatch(typed)
+    if not match:
         raise ValueError("give a number, like 8000; or words like 400 a day for each point lost.")
-    count = {"one": "1", "ten": "10"}.get(said := (found["points"] or "one").lower(), said)
-    points = _positive(float(count)) if found["word"] else 10
-    times = units.seconds_in(unit) / units.seconds_in(_unit(found["unit"] or unit))
-    return _amount(found["amount"]) * times * 10 / points
+    count = {"one": "1", "ten": "10"}.get(word := (match["points"] or "one").lower(), word)
+    points = _positive(float(count)) if match["word"] else 10
+    times = units.seconds_in(unit) / units.seconds_in(_unit(match["unit"] or unit))
+    return _amount(match["amount"]) * times * 10 / points
 
 
 def _percentage(typed: str) -> float:
@@ -113,7 +113,7 @@ def _percentage(typed: str) -> float:
 
 
 def _optional(question: str, read: Callable[[str], T]) -> T | None:
-    """A person is asked again. From a pipe, the later answers would no longer fit."""
+    """Ask until the answer is valid or empty. On piped input, a bad answer is an error."""
     while True:
         print(question, end=" ", flush=True)
         typed = sys.stdin.readline().strip().lstrip("\ufeff")
@@ -129,8 +129,8 @@ def _optional(question: str, read: Callable[[str], T]) -> T | None:
 
 def _required(question: str, read: Callable[[str], T]) -> T:
     for _ in range(3 if sys.stdin.isatty() else 1):
-        if (found := _optional(question, read)) is not None:
-            return found
+        if (answer := _optional(question, read)) is not None:
+            return answer
     raise ScenarioError(f"{question} That needs an answer, so nothing was written.")
 
 

@@ -1,4 +1,4 @@
-"""One call of a command: its inputs in turn, its errors as messages, its exit code."""
+"""Runs a command on each input file, prints errors as messages, and sets the exit code."""
 
 import contextlib
 import logging
@@ -28,7 +28,7 @@ class Job:
     changes: list[str] = field(default_factory=list)
     as_json: bool = False
     document: str | None = None
-    """The JSON file, once written."""
+    """This holds the text of the result's JSON file, once that is written."""
     also_reads: list[Path] = field(default_factory=list)
     alone: bool = True
     """Whether it is the command's only input."""
@@ -42,7 +42,7 @@ class Job:
 
 
 Action = Callable[[Job], int]
-"""Returns the exit code."""
+"""An action does one job and returns its exit code."""
 
 
 def run(
@@ -81,19 +81,22 @@ def run(
 
 
 def _attempt(action: Action, job: Job) -> int:
-    line, said = waiting.Line() if sys.stderr and sys.stderr.isatty() else None, ""
+    """Run one job, and return its exit code. Print any error, less the part already shown."""
+    line, shown = waiting.Line() if sys.stderr and sys.stderr.isatty() else None, ""
 
     def say(verdict: str) -> None:
-        nonlocal said
+        nonlocal shown
         if line:
             line([])
-        print(said := verdict, file=sys.stderr, flush=True)
+        print(shown := verdict, file=sys.stderr, flush=True)
 
     try:
-        apart = contextlib.redirect_stdout(sys.stderr if job.as_json else sys.stdout)  # IPOPT's log
+        redirected = contextlib.redirect_stdout(
+            sys.stderr if job.as_json else sys.stdout
+        )  # IPOPT's log
         with (
-            apart as stream,
-            _told(stream),
+            redirected as stream,
+            _logging_to(stream),
             _plain_warnings(),
             progress.watched(line, say if job.alone else None),
         ):
@@ -108,18 +111,20 @@ def _attempt(action: Action, job: Job) -> int:
             )
         lead = "Error: " if isinstance(error, ScenarioError | SolverError) else ""
         lead += f"{job.file}: " if not job.alone and str(job.file) not in str(error) else ""
-        many = "\n" in str(error) and lead
+        multiline = "\n" in str(error) and lead
         message = (
-            f"{lead.rstrip()}\n{textwrap.indent(str(error), '  ')}" if many else f"{lead}{error}"
+            f"{lead.rstrip()}\n{textwrap.indent(str(error), '  ')}"
+            if multiline
+            else f"{lead}{error}"
         )
-        before, _, after = message.partition(said) if said else (message, "", "")
+        before, _, after = message.partition(shown) if shown else (message, "", "")
         print(before + after.lstrip(), *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return error.exit_code
 
 
 @contextlib.contextmanager
-def _told(stream: TextIO) -> Iterator[None]:
-    """What the library says on its way, such as how it understood a log."""
+def _logging_to(stream: TextIO) -> Iterator[None]:
+    """Print the library's log messages, such as how it understood a file, to ``stream``."""
     logger, handler = logging.getLogger("nlpmodel"), logging.StreamHandler(stream)
     handler.terminator, level = "\n\n", logger.level
     logger.addHandler(handler)
@@ -133,7 +138,7 @@ def _told(stream: TextIO) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Each is said once, at the end, and without Python's file and line."""
+    """Collect nlpmodel's warnings, and print each once at the end, without file and line."""
     noted: dict[str, None] = {}
     usual = warnings.showwarning
 
@@ -153,7 +158,7 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _folders(files: list[Path], out: Path) -> list[Path]:
-    """Inputs with one stem get a number, so that neither's results replace the other's."""
+    """Return a results folder for each input, numbering those whose file stems are the same."""
     taken: dict[str, Path] = {}
     for file in files:
         name = stem = file.stem.strip(".") or "scenario"

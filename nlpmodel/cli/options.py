@@ -38,7 +38,7 @@ Today = Annotated[
 ]
 
 Group = dict[str, tuple[Any, Any]]
-"""Options that several commands share: each name's annotation and default."""
+"""A group maps the name of each shared option to its annotation and default."""
 
 _SET = Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")
 _OUT = Option(metavar="DIR", help="Files go to DIR/<input's stem>/.")
@@ -176,7 +176,7 @@ LOG: Group = {
 
 
 def _as_switches(options: list[Any]) -> list[Any]:
-    """The help shows no type beside an option that takes no value."""
+    """Hide the type that the help would show beside options that take no value."""
     for option in options:
         if getattr(option, "is_flag", False):
             option.metavar = ""
@@ -189,7 +189,7 @@ class Program(TyperGroup):
 
 
 class Command(TyperCommand):
-    """It refuses an option that is given twice, where the parser would keep only the last."""
+    """A command that refuses a repeated option, of which the parser would keep only the last."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         return _as_switches(super().get_params(ctx))
@@ -213,18 +213,21 @@ def sharing(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., No
             }
             # A switch that is off was not given, so the scenario may still turn it on.
             stated = {
-                n: {k: v for k, v in own.items() if v is not False} for n, own in values.items()
+                n: {k: v for k, v in chosen.items() if v is not False}
+                for n, chosen in values.items()
             }
             command(**given, **stated)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        declared = [
+            p for p in inspect.signature(command).parameters.values() if p.name not in groups
+        ]
         shared = [
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default)
             for group in groups.values()
             for key, (kind, default) in group.items()
         ]
-        gathered.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-        gathered.__annotations__ = {p.name: p.annotation for p in (*own, *shared)}
+        gathered.__signature__ = inspect.Signature([*declared, *shared])  # type: ignore[attr-defined]
+        gathered.__annotations__ = {p.name: p.annotation for p in (*declared, *shared)}
         return gathered
 
     return decorate

@@ -1,4 +1,4 @@
-"""Standard output that cannot be written, as on a full disk, is an error like any other."""
+"""Reports a failure to write standard output, as on a full disk, as an ordinary error."""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ from nlpmodel.errors import ScenarioError
 
 
 class _Watched:
-    """Notes the first fault and lets the command finish, since its files matter more."""
+    """A stream that records its first write error and carries on, so result files get written."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -48,7 +48,7 @@ def watched(stream: TextIO | None) -> Iterator[None]:
             yield
     finally:
         output.flush()
-        if output.fault and not isinstance(output.fault, BrokenPipeError):  # that reader had enough
+        if output.fault and not isinstance(output.fault, BrokenPipeError):  # as with `| head`
             with contextlib.suppress(OSError):
                 print(
                     f"Error: Cannot write to standard output: {output.fault.strerror}. "

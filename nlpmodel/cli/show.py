@@ -1,4 +1,4 @@
-"""Results on the terminal. Users' text is never read as markup."""
+"""Prints results and progress bars on the terminal, never treating users' text as markup."""
 
 import contextlib
 import shlex
@@ -32,7 +32,7 @@ def result(shown: blocks.Shown, saved: Saved) -> None:
 
 
 def next_command(folder: Path, options: Mapping[str, Any]) -> None:
-    """After a fit of several machines. It reads the same files in the same way."""
+    """Print the ``fleet`` command that follows a fit, with the same log files and options."""
     files = shlex.join(str(folder / name) for name in ("scenario.toml", "machines.csv"))
     flags = " ".join(typed(name, value) for name, value in options.items() if value is not None)
     _say(f"To plan these machines together: nlpmodel fleet {files} {flags}")
@@ -69,7 +69,7 @@ def progress(*, silent: bool) -> Iterator[Callable[[str, int, int], None]]:
         bar.start()
 
     try:
-        with watched(None):  # the bar says it all
+        with watched(None):  # turn the spinner off while the bar is shown
             yield update
     finally:
         if bar.live.is_started:

@@ -1,4 +1,4 @@
-"""The files that `init` writes."""
+"""The ``init`` command, which writes a bundled example or a scenario from an interview."""
 
 from importlib import resources
 from pathlib import Path
@@ -31,7 +31,7 @@ EXAMPLES = {
         "fleet {}",
     ),
 }
-"""Each one's files, the scenario first; and the command to go on with."""
+"""Each example has its files, with the scenario first, and the command to run next."""
 
 
 def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -> int:
@@ -46,9 +46,9 @@ def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -
     names, command = EXAMPLES[example or "paper"]
     file = file or Path(names[0])
     paths = [file, *(file.parent / name for name in names[1:])]
-    if (there := [str(path) for path in paths if path.exists()]) and not force:
+    if (existing := [str(path) for path in paths if path.exists()]) and not force:
         raise ScenarioError(
-            f"{', '.join(there)} exists already. Choose another name, or add --force."
+            f"{', '.join(existing)} exists already. Choose another name, or add --force."
         )
     if guided:
         whole_files.check_folder(file.parent)

@@ -1,4 +1,4 @@
-"""What follows --set, --vary and --ipopt."""
+"""Parses the KEY=VALUE arguments of --set, --vary and --ipopt."""
 
 import contextlib
 import math
@@ -58,7 +58,7 @@ def _range(key: str, typed: str) -> list[Any]:
 
 
 def with_ipopt(settings: dict[str, Any]) -> dict[str, Any]:
-    """With what follows each --ipopt as a dict. A value that is no number is one of its words."""
+    """Return the settings with the --ipopt arguments parsed into a dict of numbers and strings."""
 
     def value(typed: str) -> int | float | str:
         for kind in (int, float):

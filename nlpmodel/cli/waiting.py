@@ -1,4 +1,4 @@
-"""A line on the terminal that says what is under way, once that has taken a while."""
+"""A spinner on the terminal that names the current step, once a command has run for a while."""
 
 import sys
 import threading
@@ -8,15 +8,15 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-_BLINK = 0.1
-"""The seconds for which a step must last to be shown."""
+_MIN_DELAY = 0.1
+"""A step is shown only after this many seconds, so that the line does not flicker."""
 
 
 class Line:
-    """A watcher for ``progress``. It leaves nothing behind."""
+    """A watcher for ``progress`` that shows the current steps, and erases itself when they end."""
 
     def __init__(self, patience: float = 1.0) -> None:
-        """The seconds of ``patience`` run from the command's start, so that short steps add up."""
+        """Stay hidden for ``patience`` seconds from now, however many steps that covers."""
         self._timer: threading.Timer | None = None
         self._due = time.monotonic() + patience
 
@@ -25,10 +25,10 @@ class Line:
             text = TextColumn("{task.description}", markup=False)
             columns = SpinnerColumn(), text, TimeElapsedColumn()
             console = Console(file=sys.stderr)
-            apart: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
-            self._shown = Progress(*columns, console=console, transient=True, **apart)
+            no_redirect: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
+            self._shown = Progress(*columns, console=console, transient=True, **no_redirect)
             self._task = self._shown.add_task("")
-            delay = max(self._due - time.monotonic(), _BLINK)
+            delay = max(self._due - time.monotonic(), _MIN_DELAY)
             self._timer = threading.Timer(delay, self._shown.start)
             self._timer.daemon = True
             self._timer.start()
