@@ -28,19 +28,21 @@ _THROUGH = re.compile(
 
 
 def _weekdays(value: object) -> tuple[str, ...]:
-    """Each may be a range, which can run over the week's end."""
+    """Parse weekdays and ranges, such as "Mon-Fri" or "Sat-Tue", into sorted short names."""
     items = [value] if isinstance(value, str) else value
     if not isinstance(items, Sequence) or not all(isinstance(item, str) for item in items):
         raise ValueError(_ADVICE)
-    found = set[int]()
+    indices = set[int]()
     for part in re.findall(r"[^\s,;/&+|]+", _THROUGH.sub("-", " ".join(items))):
         ends = [_weekday(name) for name in part.split("-")] if part.casefold() != "and" else []
         if len(ends) > 2:
             raise ValueError(f"{part!r} is neither a list nor a range; {_ADVICE}")
-        found |= {(ends[0] + k) % 7 for k in range((ends[-1] - ends[0]) % 7 + 1)} if ends else set()
-    if not found:
+        indices |= (
+            {(ends[0] + k) % 7 for k in range((ends[-1] - ends[0]) % 7 + 1)} if ends else set()
+        )
+    if not indices:
         raise ValueError(f"give at least one weekday; {_ADVICE}")
-    return tuple(WEEKDAYS[k][:3] for k in sorted(found))
+    return tuple(WEEKDAYS[k][:3] for k in sorted(indices))
 
 
 def _weekday(name: str) -> int:
@@ -67,7 +69,7 @@ def _moment(value: Any) -> Moment:
 
 
 def period(value: Any) -> tuple[Moment, Moment]:
-    """A date alone stands for that day."""
+    """Parse a period into its first and last moment. A single date stands for that whole day."""
     ends = list(map(_moment, [value] if isinstance(value, str | date) else value))
     if len(ends) == 1 and type(ends[0]) is date:
         return ends[0], ends[0]
@@ -95,12 +97,12 @@ def _moments(value: Any) -> tuple[Moment, ...]:
 
 
 def _days(value: Any) -> tuple[date, ...]:
-    found = []
+    days = []
     for day in _moments(value):
         if not isinstance(day, date) or (isinstance(day, datetime) and day.time() != time()):
             raise ValueError("give a list of dates, as in [2026-12-25, 2027-01-01].")
-        found.append(date(day.year, day.month, day.day))
-    return tuple(sorted(set(found)))
+        days.append(date(day.year, day.month, day.day))
+    return tuple(sorted(set(days)))
 
 
 def _groups(value: Any) -> tuple[tuple[str, ...], ...]:
@@ -125,14 +127,14 @@ Groups = Annotated[tuple[tuple[str, ...], ...], PlainValidator(_groups)]
 def days_down(
     starts: Any, working_days: int, weekdays: Sequence[str] | None, holidays: Sequence[date] | None
 ) -> Array:
-    """From each of these dates to the end of a job's last working day."""
+    """Return the calendar days from each start date to the end of the job's last working day."""
     first, week = np.array(starts, "datetime64[D]"), " ".join(weekdays or [d[:3] for d in WEEKDAYS])
     last = np.busday_offset(first, working_days - 1, "forward", week, list(holidays or ()))
     return np.asarray((last - first).astype(float) + 1)
 
 
 def usual_days_down(working_days: int, weekdays: Sequence[str] | None) -> int:
-    """The mean over the weekdays on which a job can start."""
+    """Return a job's length in calendar days, averaged over the weekdays on which it can start."""
     week = [
         date(2001, 1, 1 + k)
         for k, day in enumerate(WEEKDAYS)
@@ -142,7 +144,7 @@ def usual_days_down(working_days: int, weekdays: Sequence[str] | None) -> int:
 
 
 def looks_dated(ends: tuple[Moment, Moment], life: float) -> bool:
-    """Numbers such as 20270701, or a spreadsheet's 46569, that are no time in a life this long."""
+    """Return whether numbers seem to be meant as dates: 20270701, or a spreadsheet's 46569."""
     numbers = [moment for moment in ends if not isinstance(moment, date)]
     spelt = (
         re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", f"{n:.15g}") for n in numbers
@@ -154,7 +156,7 @@ def looks_dated(ends: tuple[Moment, Moment], life: float) -> bool:
 def as_times(
     ends: tuple[Moment, Moment], start: datetime | None, unit: str | None
 ) -> tuple[float, float]:
-    """As [from, to). A last date without a time of day counts in full."""
+    """Return a period as times [from, to). A last date with no time of day counts in full."""
 
     def at(moment: Moment, last: bool) -> float:
         if not isinstance(moment, date):

@@ -1,6 +1,7 @@
-"""The margins that a fit's test has put on the wear, and how a wear factor takes them.
+"""Applies a fit's calibration: safety margins that make forecasts of wear more cautious.
 
-``fitting/calibration.py`` finds them.
+A margin is added to the 95% quantile of log w, where w is a machine's wear factor. The margins come
+from the backtest, in ``fitting/calibration.py``.
 """
 
 from itertools import groupby
@@ -15,22 +16,22 @@ SCORE = normal.quantile(0.95)
 
 
 class Margin(NamedTuple):
-    """On the log wear factor, for a machine of this age and condition."""
+    """The margin on the log wear factor for a machine of this age and condition."""
 
     age: float
-    """In running time since it was new or overhauled; 0 if it has not been read since."""
+    """The age is the running time since new or overhauled, or 0 with no reading since then."""
     condition: float
     value: float
 
 
 def margin_at(margins: tuple[Margin, ...], age: Any, condition: Any) -> Any:
-    """Linear between the ``margins``, which are sorted, and level beyond them.
+    """Interpolate the sorted ``margins`` linearly in condition and age; extend them as constants.
 
-    A machine that has been read gets no margin below 0.
+    Only a machine with no reading in its present run (age 0) can get a negative margin.
     """
     by_age = {
-        at: np.interp(condition, *np.transpose(list(own))[1:])
-        for at, own in groupby(margins, key=lambda margin: margin.age)
+        at: np.interp(condition, *np.transpose(list(group))[1:])
+        for at, group in groupby(margins, key=lambda margin: margin.age)
     }
     read = {at: np.maximum(value, 0) for at, value in by_age.items() if at > 0} or {1.0: 0.0}
     shares = (np.interp(age, list(read), unit) for unit in np.eye(len(read)))
@@ -39,9 +40,9 @@ def margin_at(margins: tuple[Margin, ...], age: Any, condition: Any) -> Any:
 
 
 def with_margin(log_wear: Any, spread: Any, margin: Any) -> tuple[Any, Any]:
-    """The mean and the deviation of log w, such that its 95% quantile is higher by ``margin``.
+    """Return the mean and standard deviation of log w with its 95% quantile raised by ``margin``.
 
-    The spread takes the margin, which leaves the median as it is. Beyond its range the mean does.
+    The spread changes first, which keeps the median. If it reaches a bound, the mean does the rest.
     """
     wider = np.clip(spread + margin / SCORE, 0, limits.WEAR_SPREAD)
     return log_wear + margin - SCORE * (wider - spread), wider

@@ -1,4 +1,4 @@
-"""Problems between a scenario's keys that are each fine alone."""
+"""Checks across a scenario's keys. Each function yields a message for each conflict it finds."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def incomplete(asked: set[str], *, priced: bool) -> Iterator[str]:
-    """A limit needs a probability, unless a failure is ``priced``. A probability needs a limit."""
+    """Report a probability without its limit, or a limit with no probability or failure price."""
     limits = {"min_condition", "max_condition"}
     chances = {"condition_probability", "never_below_probability"}
     if asked & limits and not (asked & chances or priced):
@@ -34,21 +34,21 @@ def incomplete(asked: set[str], *, priced: bool) -> Iterator[str]:
 
 
 def of(scenario: Scenario) -> Iterator[str]:
-    yield from _of_the_signal(scenario)
-    yield from _of_times(scenario)
-    yield from _of_periods(scenario)
-    yield from _of_a_window(scenario)
-    yield from _of_working_days(scenario)
-    yield from _of_today(scenario)
+    yield from _signal_conflicts(scenario)
+    yield from _time_conflicts(scenario)
+    yield from _period_conflicts(scenario)
+    yield from _window_conflicts(scenario)
+    yield from _working_day_conflicts(scenario)
+    yield from _today_conflicts(scenario)
 
 
-def _of_the_signal(scenario: Scenario) -> Iterator[str]:
+def _signal_conflicts(scenario: Scenario) -> Iterator[str]:
     machine, asked, signal = scenario.machine, scenario.requirements, scenario.signal
     new, overhaul = machine.initial_condition, scenario.overhaul
     if scenario.costs.failure and not signal.limited:
         yield f"costs.failure is paid beyond the signal's limit, so it needs {signal.key}."
     if signal.runs_away:
-        yield from _of_a_runaway(scenario)
+        yield from _runaway_conflicts(scenario)
     elif new <= 0 and not machine.states("worn_condition"):
         yield (
             f"machine.initial_condition is {new:g}; it must be above 0, unless "
@@ -84,7 +84,7 @@ def _of_the_signal(scenario: Scenario) -> Iterator[str]:
             )
 
 
-def _of_a_runaway(scenario: Scenario) -> Iterator[str]:
+def _runaway_conflicts(scenario: Scenario) -> Iterator[str]:
     signal, overhaul, new = scenario.signal, scenario.overhaul, scenario.machine.initial_condition
     other, limit = signal._replace(rises=not signal.rises).key, scenario.value(signal.key)
     way = "upward" if signal.rises else "downward"
@@ -106,13 +106,13 @@ def _of_a_runaway(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _of_times(scenario: Scenario) -> Iterator[str]:
+def _time_conflicts(scenario: Scenario) -> Iterator[str]:
     horizon, count, today = scenario.horizon, scenario.overhaul.count, scenario.today
     if horizon.max is not None and horizon.max < horizon.min:
         yield f"horizon.max is {horizon.max:g}; it cannot be below horizon.min, {horizon.min:g}."
     if horizon.start and units.calendar_unit(scenario.time_unit) is None:
-        found = f"is {scenario.time_unit!r}" if scenario.time_unit else "is missing"
-        yield f"time_unit {found}; horizon.start needs one of: {', '.join(units.SECONDS)}."
+        state = f"is {scenario.time_unit!r}" if scenario.time_unit else "is missing"
+        yield f"time_unit {state}; horizon.start needs one of: {', '.join(units.SECONDS)}."
     elif scenario.has_dates and not horizon.start:
         if not (horizon.window and units.calendar_unit(scenario.time_unit)):  # or a log may tell
             yield (
@@ -143,15 +143,15 @@ def _of_times(scenario: Scenario) -> Iterator[str]:
         yield f"today.overhauls is {today.overhauls}, more than overhaul.count; raise the count."
 
 
-def _of_periods(scenario: Scenario) -> Iterator[str]:
+def _period_conflicts(scenario: Scenario) -> Iterator[str]:
     if scenario.has_dates and not units.calendar_unit(scenario.time_unit):
-        return  # which has been said
+        return  # _time_conflicts has reported the missing unit
     for key in ("calendar.shutdowns", "costs.budgets"):
         given = scenario.value(key) or ()
         yield from periods.faults(key, given, scenario.horizon.start, scenario.time_unit)
 
 
-def _of_a_window(scenario: Scenario) -> Iterator[str]:
+def _window_conflicts(scenario: Scenario) -> Iterator[str]:
     of_a_life = {
         "horizon.min": "",
         "horizon.max": "",
@@ -167,7 +167,7 @@ def _of_a_window(scenario: Scenario) -> Iterator[str]:
             )
 
 
-def _of_working_days(scenario: Scenario) -> Iterator[str]:
+def _working_day_conflicts(scenario: Scenario) -> Iterator[str]:
     if not scenario.overhaul.working_days:
         return
     if scenario.states("overhaul.duration"):
@@ -177,7 +177,7 @@ def _of_working_days(scenario: Scenario) -> Iterator[str]:
         yield "overhaul.working_days needs whole days, so leave out calendar.step."
 
 
-def _of_today(scenario: Scenario) -> Iterator[str]:
+def _today_conflicts(scenario: Scenario) -> Iterator[str]:
     today = scenario.today
     if today and today.last_overhaul > today.time:
         yield f"today.last_overhaul is {today.last_overhaul:g}; it cannot be after today.time."

@@ -1,4 +1,4 @@
-"""The kinds of value that a scenario key can hold, and what to say of a wrong one."""
+"""Pydantic types for the values of scenario keys, and the messages for invalid values."""
 
 import difflib
 import math
@@ -17,7 +17,7 @@ from nlpmodel.scenario.keys import Key
 from nlpmodel.values import limits
 
 _SHORT = reprlib.Repr()
-"""Bounds the depth, since a value from Python may be nested without end."""
+"""This repr limits the depth, since a value from Python may be nested without end."""
 _SHORT.maxstring = _SHORT.maxother = 100
 
 
@@ -26,7 +26,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
     UNSAID: ClassVar[tuple[str, ...]] = ()
-    """The keys whose default is not always saved, so that it stays a default."""
+    """These keys' defaults are not always saved. Only the released public surface needs this."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -37,14 +37,14 @@ class Section(BaseModel):
         return name in self.model_fields_set and getattr(self, name) is not None
 
     def with_defaults(self, **values: Any) -> Self:
-        """With these values for the keys that were not given."""
+        """Return a copy in which the keys that were not given have these values."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return self.model_construct(set(given), **values | given)
 
 
 @cache
 def declared(table: type[Section]) -> dict[str, Key]:
-    """The declarations of a table's own keys, by name."""
+    """Return the ``Key`` of each field that is directly in this table, by name."""
     metadata = ((name, field.metadata) for name, field in table.model_fields.items())
     return {name: key for name, notes in metadata for key in notes if isinstance(key, Key)}
 
@@ -99,7 +99,7 @@ def _switch(value: object) -> bool:
 
 
 def _date(value: object) -> datetime:
-    """A date, or a date and time on the plant's own clock."""
+    """Parse a date, or a date and time. A date alone means its midnight."""
     if isinstance(value, str):
         try:
             value = datetime.fromisoformat(value.strip())
@@ -173,18 +173,18 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
 
 
 def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
-    """One of pydantic's errors as a sentence with the key, the value found and the way out."""
+    """Turn a pydantic error into a sentence with the key, the value given and how to mend it."""
     key = ".".join(map(str, error["loc"]))
     table, _, name = key.rpartition(".")
-    found = _SHORT.repr(error["input"])
-    found = found if len(found) <= 60 else found[:57] + "..."
+    given = _SHORT.repr(error["input"])
+    given = given if len(given) <= 60 else given[:57] + "..."
     if error["type"] == "extra_forbidden":
         return unknown_key(key, known)
     if error["type"] == "missing":
         place = f"{name} under [{table}]" if table else f"a [{name}] table"
         return f"{key} is missing. Add {place}; `nlpmodel init` writes a whole example."
     if error["type"] == "value_error":
-        return f"{key} is {found}; {error['ctx']['error']}"
+        return f"{key} is {given}; {error['ctx']['error']}"
     inner = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == key]
     if callable(error["input"]):
         return (
@@ -192,6 +192,6 @@ def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
             f"{', '.join(inner)}."
         )
     number = isinstance(error["input"], Real) and not isinstance(error["input"], bool)
-    example = f", such as {{ constant = {found if number else 40} }}" * ("constant" in inner)
+    example = f", such as {{ constant = {given if number else 40} }}" * ("constant" in inner)
     keys = ", ".join(inner)
-    return f"{key or 'The scenario'} is {found}; it must be a table with the keys {keys}{example}."
+    return f"{key or 'The scenario'} is {given}; it must be a table with the keys {keys}{example}."

@@ -1,4 +1,4 @@
-"""Several machines before they are planned: what they share, and the clock that they share."""
+"""The input of a fleet's plan: the machines' scenarios, shared resources and a common clock."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -20,7 +20,7 @@ OWN_WEAR = ("machine.degradation_rate", "machine.volatility")
 
 
 class Clock(NamedTuple):
-    """From a machine's own time to the fleet's."""
+    """The affine map from a machine's own time to the fleet's time."""
 
     scale: float
     shift: float
@@ -30,16 +30,16 @@ class Clock(NamedTuple):
 
 
 class Resource(NamedTuple):
-    """Something of which each overhaul of these machines holds one for as long as it lasts."""
+    """A limited resource, such as crews. A job on these machines holds one unit as it runs."""
 
     name: str
-    """In the singular."""
+    """The name is singular, such as "crew"."""
     capacity: int
     machines: frozenset[str]
     key: str
     """The scenario's key that sets the capacity."""
     periods: tuple[tuple[float, float, int], ...] = ()
-    """From one time to before another on the fleet's clock, with the capacity that holds then."""
+    """Each (from, to, capacity) overrides the capacity during [from, to) on the fleet's clock."""
 
     @property
     def changes(self) -> list[float]:
@@ -47,8 +47,8 @@ class Resource(NamedTuple):
 
     def capacities(self, times: Array) -> Array:
         capacities = np.full(len(times), float(self.capacity))
-        for first, last, own in self.periods:
-            capacities[(first <= times) & (times < last)] = own
+        for first, last, capacity in self.periods:
+            capacities[(first <= times) & (times < last)] = capacity
         return capacities
 
 
@@ -58,7 +58,7 @@ class Replacement(NamedTuple):
     time: float
     price: float
     extra: float
-    """What it is charged, and how much that is above the overhaul whose place it takes."""
+    """This is how far ``price`` exceeds the price of the overhaul that the job replaces."""
     successor: str | None
     """The new machine's name among the members; None if the window ends before it runs."""
 
@@ -72,10 +72,10 @@ class Members(NamedTuple):
     notes: tuple[str, ...] = ()
     also_shared: tuple[Resource, ...] = ()
     plant: str = ""
-    """What tells it from another plant's fleet, which may have the same scenario and names."""
+    """This identifies the plant, since two plants may have the same scenario and machine names."""
     kinds: Mapping[str, str] = {}
     bases: Mapping[str, Scenario] = {}
-    """For a site: each machine's kind, and each kind's scenario. ``base`` is then the first."""
+    """A site has a scenario for each of the machines' ``kinds``. ``base`` is then the first."""
     logged: Mapping[str, list[float]] = {}
     """The starts of each machine's overhauls in its log, on its own clock."""
     forecasts: Mapping[str, Scenario] = {}
@@ -85,14 +85,14 @@ class Members(NamedTuple):
     replacements: Mapping[str, Replacement] = {}
 
     def position(self, name: str) -> str:
-        """The user's name for a member. A new machine takes that of the one which it replaces."""
-        return next((old for old, one in self.replacements.items() if one.successor == name), name)
+        """Return the user's name for a member; a new machine has that of the one it replaces."""
+        return next((old for old, job in self.replacements.items() if job.successor == name), name)
 
     def extra_within(self, budget: Budget) -> float:
-        """What the replacements add to the overhauls' prices within its dates."""
+        """Return what replacements cost beyond overhauls within the budget's dates."""
         (first, last), clocks = self.times_of(budget), self.clock_of
         jobs = self.replacements.items()
-        return sum(one.extra for name, one in jobs if first <= clocks[name].of(one.time) < last)
+        return sum(job.extra for name, job in jobs if first <= clocks[name].of(job.time) < last)
 
     @property
     def clock_of(self) -> dict[str, Clock]:
@@ -104,23 +104,23 @@ class Members(NamedTuple):
 
     @property
     def resources(self) -> tuple[Resource, ...]:
-        """The crews, which every machine needs, come first."""
+        """The shared resources. The first is the crews, which every machine needs."""
         shutdowns = self.base.value("calendar.shutdowns") or ()
-        periods = tuple((*self.times_of(one), one.crews) for one in shutdowns if one.crews)
+        periods = tuple((*self.times_of(stop), stop.crews) for stop in shutdowns if stop.crews)
         crews = Resource("crew", self.crews, frozenset(self.machines), "calendar.crews", periods)
         return crews, *self.also_shared
 
     def times_of(self, period: Shutdown | Budget) -> tuple[float, float]:
-        """As [from, to) on the fleet's clock."""
+        """Return the period as times [from, to) on the fleet's clock."""
         first, last = next(iter(self.machines.values())).times_of(period)
         clock = self.clocks[0]
         return clock.of(first), clock.of(last)
 
     @property
     def today(self) -> float:
-        """The earliest machine's, on the fleet's clock."""
+        """The earliest time at which any machine's plan starts, on the fleet's clock."""
         pairs = zip(self.machines.values(), self.clocks, strict=True)
-        return float(min(clock.of(one.origin.time) for one, clock in pairs))
+        return float(min(clock.of(machine.origin.time) for machine, clock in pairs))
 
     def base_of(self, name: str) -> Scenario:
         """The scenario of this machine's kind."""
@@ -129,7 +129,7 @@ class Members(NamedTuple):
     @property
     def start(self) -> datetime | None:
         """The date of the fleet's time 0, which is the earliest machine's."""
-        starts = [one.horizon.start for one in self.machines.values() if one.horizon.start]
+        starts = [member.horizon.start for member in self.machines.values() if member.horizon.start]
         return min(starts, default=None)
 
     @property
@@ -138,36 +138,37 @@ class Members(NamedTuple):
 
     @property
     def clocks(self) -> list[Clock]:
-        """With dates, that is the calendar. Without, each machine's today is the same moment."""
+        """The machines' clocks, aligned by their dates or, without dates, by each one's today."""
         if (start := self.start) is None:
             todays = (self.machines[self.position(name)].origin.time for name in self.machines)
             return [Clock(1.0, -today) for today in todays]
         unit = units.seconds_in(self.time_unit)
         return [
             Clock(
-                units.seconds_in(one.time_unit) / unit,
-                ((one.horizon.start or start) - start).total_seconds() / unit,
+                units.seconds_in(machine.time_unit) / unit,
+                ((machine.horizon.start or start) - start).total_seconds() / unit,
             )
-            for one in self.machines.values()
+            for machine in self.machines.values()
         ]
 
     def date(self, time: float) -> datetime | None:
         return units.date_after(self.start, time, self.time_unit) if self.start else None
 
     def check(self) -> None:
-        """That the machines' times and costs can be added up."""
+        """Raise ScenarioError unless the machines' times and currencies are compatible."""
         kinds: dict[str, Any] = {
-            "currency": lambda one: one.currency,
-            "horizon.start, in being given or in its time zone": lambda one: (
-                one.horizon.start and (one.horizon.start.tzinfo is None,)
+            "currency": lambda member: member.currency,
+            "horizon.start, in being given or in its time zone": lambda member: (
+                member.horizon.start and (member.horizon.start.tzinfo is None,)
             ),
-            "time_unit, with no dates to relate them": lambda one: (
-                one.horizon.start is None and (units.calendar_unit(one.time_unit) or one.time_unit)
+            "time_unit, with no dates to relate them": lambda member: (
+                member.horizon.start is None
+                and (units.calendar_unit(member.time_unit) or member.time_unit)
             ),
         }
         for key, kind in kinds.items():
             first, *others = self.machines.items()
-            if odd := [name for name, one in others if kind(one) != kind(first[1])]:
+            if odd := [name for name, member in others if kind(member) != kind(first[1])]:
                 raise ScenarioError(
                     f"{words.listing(odd)} and {first[0]} differ in {key}. Make them agree."
                 )
@@ -181,7 +182,7 @@ class Members(NamedTuple):
 
 
 def under_way(scenario: Scenario) -> tuple[float, float] | None:
-    """The start and the end of an overhaul that is not over today."""
+    """Return the start and end of an overhaul that is still under way today, or None."""
     origin = scenario.origin
     return (
         (origin.last_overhaul, scenario.first_start) if scenario.first_start > origin.time else None

@@ -1,4 +1,4 @@
-"""What there is to say about a scenario's key. ``sections.py`` says it, once for each.
+"""The metadata of a scenario key: its label, quantity and role. ``sections.py`` fills it in.
 
 The NLP's parameters, the translation of a rising signal, the sensitivities and the charts' labels
 are all derived from these declarations.
@@ -35,7 +35,7 @@ class Quantity(Enum):
     MONEY = auto()
     PRICE_OF_CONDITION = auto()
     PRICE_OF_EFFORT = auto()
-    """These two are quadratics."""
+    """A price of the condition or of the effort is a quadratic in it."""
 
 
 class Role(Enum):
@@ -45,7 +45,7 @@ class Role(Enum):
     """It is a number in the NLP's cost or rows."""
     AT_LEAST = auto()
     AT_MOST = auto()
-    """These two are requirements, which a diagnosis may ease."""
+    """AT_LEAST and AT_MOST mark requirements, which the diagnosis of infeasibility may relax."""
     BOUND = auto()
     """It bounds the durations or the efforts."""
     STRUCTURE = auto()
@@ -60,9 +60,9 @@ class AtZero(Enum):
     SYMBOL = auto()
     """It is a parameter like any other, so one built NLP serves every value."""
     LITERAL = auto()
-    """Its arithmetic folds away, and is built only for the sensitivity."""
+    """It is a constant, so CasADi drops its terms. It is a symbol only for the sensitivity."""
     ABSENT = auto()
-    """Its feature is not in use. Its arithmetic folds away, and it has no sensitivity."""
+    """Its feature is off: the NLP has no terms for it, and no sensitivity is reported."""
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,15 @@ class Key:
     quantity: Quantity
     role: Role = Role.PARAMETER
     default: Callable[[Any], float | None] | None = None
-    """A function of the scenario, for a default that depends on other keys."""
+    """This computes the default from the scenario, where it depends on other keys."""
     saved: bool | str = False
-    """Whether files hold its default too: always, or beside the key of this name."""
+    """True writes even the default to files. A key's name does so only if that key is given."""
     stands_for: str | None = None
-    """A key of its table that takes its place. Beside that one, its default is not saved."""
+    """This names an alternative key in the table. If that is given, the default is not saved."""
     at_zero: AtZero = AtZero.SYMBOL
     neutral: float = 0.0
     price: str | None = None
-    """For a limit, how to start the sentence that prices a change of 1%, or of one point."""
+    """These words go in the sentence on a limit's shadow price, for 1% or one percentage point."""
     beyond_theorem: bool = False
     """Whether Theorem 5.2 leaves it out: a constraint with no costate, or another law or cost."""
 
@@ -89,5 +89,5 @@ class Key:
 
     @property
     def continuous(self) -> bool:
-        """Whether the optimal cost has a slope in it."""
+        """Whether the optimal cost has a derivative with respect to this key."""
         return self.role not in (Role.STRUCTURE, Role.CONTEXT)

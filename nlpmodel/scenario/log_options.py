@@ -18,7 +18,7 @@ _OPTION = Key("Reading option", Quantity.OPTION, Role.CONTEXT)
 
 
 def _text(value: object) -> str:
-    """A title or a code may be a number or a date, which TOML lets stand without quotes."""
+    """Accept text, or a number or date, since TOML lets such titles and codes go unquoted."""
     if not isinstance(value, str | Real | date):
         raise ValueError("it must be text, in quotes.")
     return str(value)
@@ -53,7 +53,7 @@ Choice = Annotated[str | None, _OPTION]
 
 
 class LogOptions(fields.Section):
-    """docs/reading.md says what each one settles."""
+    """The options for reading a log, each of which is explained in docs/reading.md."""
 
     # Any table
     sheet: Text = None
@@ -111,7 +111,7 @@ class LogOptions(fields.Section):
         return {name: value for name, value in self if self.states(name)}
 
     def overridden(self, given: Mapping[str, Any]) -> Self:
-        """With the options of one call in place of these. None stands for one that is not given."""
+        """Return a copy with the ``given`` options replaced. Values of None are ignored."""
         names = type(self).model_fields
         if unknown := [name for name in given if name not in names]:
             raise ScenarioError(f"{unknown[0]} is no option for a log; use {', '.join(names)}.")

@@ -1,4 +1,4 @@
-"""Shutdowns and budgets: periods of the calendar, each with its terms. Both dates belong to it."""
+"""Shutdowns and budgets, and their validation. Each covers a period, including both end dates."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,13 +13,13 @@ from nlpmodel.values import limits
 
 
 class Shutdown(NamedTuple):
-    """A job that lies wholly inside it pays no downtime and no set-up."""
+    """A planned stop of the plant. A job wholly inside it pays no downtime and no set-up."""
 
     dates: tuple[Moment, Moment]
     crews: int | None = None
-    """In place of calendar.crews."""
+    """This replaces calendar.crews during the shutdown."""
     price: float = 1.0
-    """The share of its price that such a job pays."""
+    """A job inside the shutdown pays this share of its usual price."""
 
 
 class Budget(NamedTuple):
@@ -28,7 +28,7 @@ class Budget(NamedTuple):
     dates: tuple[Moment, Moment]
     limit: float
     spent: float | None = None
-    """Of the limit, before today. By default it is what the logged overhauls usually cost."""
+    """This much was spent before today. The default is the usual price of the logged overhauls."""
 
     @property
     def left(self) -> float:
@@ -84,10 +84,10 @@ def _list_of(kind: type[Period], example: str) -> PlainValidator:
     def validate(value: Any) -> tuple[Period, ...]:
         listed = [value] if isinstance(value, Mapping | kind) else value
         if not isinstance(listed, list | tuple) or not all(
-            isinstance(one, Mapping | kind) for one in listed
+            isinstance(item, Mapping | kind) for item in listed
         ):
             raise ValueError(f"give a list of tables, as in [{example}].")
-        tables = (one if isinstance(one, Mapping) else as_table(one) for one in listed)
+        tables = (item if isinstance(item, Mapping) else as_table(item) for item in listed)
         return tuple(itertools.starmap(entry, enumerate(tables, 1)))
 
     return PlainValidator(validate)
@@ -109,9 +109,11 @@ Budgets = Annotated[
 def faults(
     key: str, periods: Sequence[Shutdown | Budget], start: datetime | None, unit: str | None
 ) -> Iterator[str]:
-    """Dates in the wrong order, and shutdowns that overlap. Budgets may overlap."""
+    """Yield a message for each period with bad dates, and for shutdowns that overlap."""
     # Where the log is yet to give the date of time 0, any date will do for comparing them.
-    spans = [calendar.as_times(one.dates, start or datetime(2000, 1, 1), unit) for one in periods]
+    spans = [
+        calendar.as_times(entry.dates, start or datetime(2000, 1, 1), unit) for entry in periods
+    ]
     for number, (period, (first, last)) in enumerate(zip(periods, spans, strict=True), 1):
         place = f"{key}, entry {number}, has {in_words(period)}"
         if calendar.looks_dated(period.dates, 0.0):

@@ -44,7 +44,7 @@ class WearFactor(NamedTuple):
 
 
 def _unless_empty(table: object) -> object:
-    """An empty table is the same as none."""
+    """Treat an empty table as if it were left out."""
     return None if isinstance(table, Mapping) and not table else table
 
 
@@ -100,22 +100,22 @@ class Scenario(Shown, Section):
         return Say(self.name, "lead"), Listing(("Key", "Value"), rows, len(rows))
 
     def to_dict(self) -> dict[str, Any]:
-        """The nested tables that ``from_dict`` reads."""
+        """Return the nested tables that ``from_dict`` reads."""
         return _tables(self, saved=True)
 
     def replace(self, changes: Mapping[str, Any]) -> Scenario:
-        """A copy with dotted keys changed: ``replace({"overhaul.count": 16})``.
+        """Return a copy with dotted keys changed: ``replace({"overhaul.count": 16})``.
 
         None removes a key, which gives what leaving it out would have given.
         """
         return Scenario.from_dict(with_changes(_tables(self, saved=False), changes))
 
     def value(self, key: str) -> Any:
-        """What a dotted key holds; None for one that this scenario leaves out."""
-        found: Any = self
+        """Return the value of a dotted key, or None if this scenario leaves it out."""
+        value_so_far: Any = self
         for name in key.split("."):
-            found = getattr(found, name, None)
-        return found
+            value_so_far = getattr(value_so_far, name, None)
+        return value_so_far
 
     def states(self, name: str) -> bool:
         """Whether a dotted key was given, rather than left to its default."""
@@ -147,8 +147,10 @@ class Scenario(Shown, Section):
 
     @property
     def origin(self) -> Today:
-        """Where a plan starts: ``today``, or else the new machine of (24) and (25)."""
-        return self.today or _new(self.machine.initial_condition, self.machine.initial_variance)
+        """The state from which a plan starts: ``today``, or the new machine of (24) and (25)."""
+        return self.today or _new_machine(
+            self.machine.initial_condition, self.machine.initial_variance
+        )
 
     @property
     def counts(self) -> range:
@@ -163,7 +165,7 @@ class Scenario(Shown, Section):
 
     @property
     def wear(self) -> WearFactor | None:
-        """What ``today`` has learnt, or else the spread of new machines; None if w is just 1."""
+        """The wear factor's distribution, from ``today`` or for a new machine; None if w is 1."""
         origin = self.origin
         wear = WearFactor(origin.wear_factor or 1.0, origin.wear_spread or 0.0)
         if origin.wear_spread is None:
@@ -172,9 +174,9 @@ class Scenario(Shown, Section):
         return None if wear == (1, 0) else wear
 
     def calibrated(self, wear: WearFactor, age: float = 0.0, condition: float = 0.0) -> WearFactor:
-        """With the margin that the fit's test found for machines of this age and condition.
+        """Return ``wear`` with the backtest's margin for a machine of this age and condition.
 
-        The default is for one that has not been read since it was new or overhauled.
+        The defaults describe a machine that has not been read since it was new or overhauled.
         """
         if not (margins := self.value("fitted.calibration")):
             return wear
@@ -184,7 +186,7 @@ class Scenario(Shown, Section):
 
     @property
     def running_since(self) -> float:
-        """When the machine last started to run, or will: after ``origin``'s last overhaul."""
+        """The time at which the last overhaul before the plan ended, or will end."""
         if (origin := self.origin).restart is not None:
             return origin.restart
         dated = origin.overhauls and self.overhaul.working_days and self.horizon.start
@@ -193,7 +195,7 @@ class Scenario(Shown, Section):
 
     @property
     def first_start(self) -> float:
-        """Of a plan's first interval. It is today, unless an overhaul is still under way."""
+        """The start of a plan's first interval: today, or the end of an overhaul under way."""
         return max(self.origin.time, self.running_since)
 
     @property
@@ -203,7 +205,7 @@ class Scenario(Shown, Section):
 
     @property
     def wear_age(self) -> float:
-        """For the clock of wear: that same time, unless a meter or a reading knows better."""
+        """The age that the wear law starts from: ``today.wear_age``, or else ``run_so_far``."""
         return self.run_so_far if self.origin.wear_age is None else self.origin.wear_age
 
     @property
@@ -235,12 +237,12 @@ class Scenario(Shown, Section):
         )
 
     def times_of(self, period: periods.Shutdown | periods.Budget) -> tuple[float, float]:
-        """As [from, to)."""
+        """Return the period as times [from, to)."""
         return calendar.as_times(period.dates, self.horizon.start, self.time_unit)
 
     @property
     def booked_times(self) -> list[float]:
-        """Of the booked overhauls that lie ahead. One for today counts until today is over."""
+        """The starts of the booked overhauls to come. One booked for today counts all day."""
         start, unit = self.horizon.start, self.time_unit
         times = {calendar.as_times((at, at), start, unit)[0] for at in self.overhaul.booked or ()}
         now, done = self.first_start, self.origin.last_overhaul if self.origin.overhauls else None
@@ -249,11 +251,11 @@ class Scenario(Shown, Section):
 
     @property
     def window_end(self) -> float | None:
-        """Where a plan ends for a machine that runs on."""
+        """The time at which the planning window ends, or None without horizon.window."""
         return self.horizon.window and self.origin.time + self.horizon.window
 
     def stops(self, times: Array) -> Array:
-        """For how long an overhaul that starts at each of these times stops the machine."""
+        """Return the downtime of an overhaul that starts at each of these times."""
         if not (days := self.overhaul.working_days):
             return np.full(len(times), self.overhaul.duration)
         if self.horizon.start is None:
@@ -265,13 +267,13 @@ class Scenario(Shown, Section):
         return down * units.day_in(self.time_unit)
 
     def date(self, time: float) -> datetime | None:
-        """The calendar's name for ``time``, if the scenario has a ``horizon.start``."""
+        """Return the date of ``time``, or None if the scenario has no ``horizon.start``."""
         start = self.horizon.start
         return units.date_after(start, time, self.time_unit) if start else None
 
 
 def _completed(scenario: Scenario) -> Scenario:
-    """With the defaults that depend on other keys."""
+    """Return the scenario with the defaults that depend on other keys filled in."""
     tables = dict(scenario)
     for title, table in scenario:
         keys = fields.declared(type(table)) if isinstance(table, Section) else {}
@@ -281,7 +283,7 @@ def _completed(scenario: Scenario) -> Scenario:
 
 
 def nudged(scenario: Scenario, key: str, value: float) -> Scenario:
-    """With one number changed, and the defaults that follow it.
+    """Return the scenario with one number changed, and the dependent defaults recomputed.
 
     It is not validated, since a finite difference may cross the end of a key's range.
     """
@@ -294,12 +296,12 @@ def nudged(scenario: Scenario, key: str, value: float) -> Scenario:
 
 
 @lru_cache(maxsize=8)
-def _new(condition: float, variance: float) -> Today:
+def _new_machine(condition: float, variance: float) -> Today:
     return Today.model_construct(time=0.0, condition=condition, condition_variance=variance)
 
 
 def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested tables with dotted keys set. None takes a key out."""
+    """Return a copy of nested tables with dotted keys set. A value of None removes its key."""
     unknown = [fields.unknown_key(str(key), KEYS) for key in changes if key not in KEYS]
     if unknown:
         raise ScenarioError("\n".join(unknown))
@@ -324,8 +326,8 @@ def _with_value(table: Mapping[str, Any], value: Any, name: str, *inner: str) ->
 
 
 def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
-    """The keys that were given; if ``saved``, also the defaults that a file holds."""
-    found, keys = {}, fields.declared(type(section))
+    """Return the given keys as nested dicts; with ``saved``, add the defaults that files hold."""
+    table, keys = {}, fields.declared(type(section))
     for name, value in section:
         key = keys.get(name) if saved else None
         beside = (
@@ -333,19 +335,19 @@ def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
         )
         wanted = section.states(beside) if isinstance(beside, str) else beside
         if value is not None and (wanted or section.states(name)):
-            found[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
+            table[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
             if name in _LISTS_OF_TABLES:
-                found[name] = list(map(periods.as_table, value))
-    return found
+                table[name] = list(map(periods.as_table, value))
+    return table
 
 
 def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Each dotted key with its value as text."""
+    """Yield each dotted key with its value as text."""
     for name, value in tables.items():
         if isinstance(value, Mapping):
             yield from in_words(value, f"{prefix}{name}.")
         elif name in _LISTS_OF_TABLES:
-            entries = (", ".join(" ".join(pair) for pair in in_words(one)) for one in value)
+            entries = (", ".join(" ".join(pair) for pair in in_words(entry)) for entry in value)
             yield prefix + name, "; ".join(entries)
         elif name == "dates":
             yield name, " to ".join(map(str, value))
@@ -360,16 +362,18 @@ def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _keys_in(table: type[Section], prefix: str = "") -> Iterator[tuple[str, Key | None]]:
-    """Each dotted name with its declaration. A table that only groups keys has none."""
+    """Yield each dotted name with its ``Key``, or with None for a table that only groups keys."""
     for name, field in table.model_fields.items():
         key = fields.declared(table).get(name)
         yield prefix + name, key
         for kind in {field.annotation, type(field.default), *_alternatives(field.annotation)}:
             if isinstance(kind, type) and issubclass(kind, Section):
-                for inner, own in _keys_in(kind, f"{prefix}{name}."):
-                    if key and own:
-                        own = dataclasses.replace(own, label=f"{key.label}: {own.label}")
-                    yield inner, own
+                for inner, inner_key in _keys_in(kind, f"{prefix}{name}."):
+                    if key and inner_key:
+                        inner_key = dataclasses.replace(
+                            inner_key, label=f"{key.label}: {inner_key.label}"
+                        )
+                    yield inner, inner_key
 
 
 def _alternatives(annotation: Any) -> tuple[Any, ...]:

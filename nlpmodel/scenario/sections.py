@@ -23,7 +23,7 @@ from nlpmodel.scenario.periods import Budgets, Shutdowns
 from nlpmodel.values import limits, units
 
 
-def _of_the_clock(label: str) -> Key:
+def _wear_clock_key(label: str) -> Key:
     return Key(label, Q.SHARE, at_zero=AtZero.ABSENT, neutral=1.0, beyond_theorem=True)
 
 
@@ -53,13 +53,13 @@ class Machine(Section):
         Number, Key("Condition when fully worn", Q.LEVEL, at_zero=AtZero.ABSENT)
     ] = 0.0
     """The level that the signal tends to. If it is above the new level, the signal rises."""
-    wear_exponent: Annotated[fields.Factor, _of_the_clock("Growth of wear with age")] = 1.0
+    wear_exponent: Annotated[fields.Factor, _wear_clock_key("Growth of wear with age")] = 1.0
     """Above 1 wear speeds up with age, and below 1 it slows. It lies from 0.1 to 10."""
     runaway_from: Annotated[
         Number | None, Key("Level that wear runs away from", Q.LEVEL, beyond_theorem=True)
     ] = None
     """In place of a worn level: the level that the signal runs away from."""
-    use: Annotated[fields.Use, _of_the_clock("Share of the time in use")] = 1.0
+    use: Annotated[fields.Use, _wear_clock_key("Share of the time in use")] = 1.0
     """The share of the time for which the machine runs."""
 
 
@@ -96,17 +96,17 @@ def _count(value: object) -> int | CountRange:
 
 
 def _as_good_as_new(scenario: Any) -> float:
-    """A gain that is given stands alone, as in the paper."""
+    """Return the default offset: the new condition, or 0 if a gain is given, as in the paper."""
     return 0.0 if scenario.overhaul.states("gain") else float(scenario.machine.initial_condition)
 
 
-def _next_to_no_gap(scenario: Any) -> float:
+def _negligible_gap(scenario: Any) -> float:
     decay_time: float = 1 / scenario.machine.degradation_rate
     return 1e-6 * min(decay_time, float(scenario.horizon.min) or math.inf)
 
 
 def _from_working_days(scenario: Any) -> float:
-    """What such a job usually takes, for all that knows no dates."""
+    """Return the default duration: the usual length of a job that is given in working days."""
     if not (days := scenario.overhaul.working_days) or not units.calendar_unit(scenario.time_unit):
         return 0.0
     usual = calendar.usual_days_down(days, scenario.calendar and scenario.calendar.weekdays)
@@ -135,7 +135,7 @@ class Overhaul(Section):
             "Shortest gap between overhauls",
             Q.TIME,
             Role.BOUND,
-            default=_next_to_no_gap,
+            default=_negligible_gap,
             price="Making the shortest gap 1% longer (overhaul.min_gap) costs",
         ),
     ] = 0.0
@@ -170,7 +170,7 @@ class Overhaul(Section):
         ),
     ] = None
     """No overhaul comes so early that it takes the mean condition beyond this."""
-    ageing: Annotated[fields.Factor, _of_the_clock("Faster wear after each overhaul")] = 1.0
+    ageing: Annotated[fields.Factor, _wear_clock_key("Faster wear after each overhaul")] = 1.0
     """How many times as fast the machine wears after each overhaul, from 0.1 to 10."""
 
 
@@ -204,7 +204,7 @@ class Horizon(Section):
 
     @property
     def reaches(self) -> bool:
-        """Whether it says how far to plan."""
+        """Whether the horizon says how far to plan, by a shortest life or a window."""
         return self.states("min") or self.states("window")
 
 
@@ -213,7 +213,10 @@ def _floor(label: str, quantity: Q, price: str, **more: Any) -> Key:
 
 
 def _even_odds(scenario: Any) -> float | None:
-    """A failure's price sets the risk. This only rules out failing once and never overhauling."""
+    """Return the default condition probability: 0.5 if a failure has a price, or else None.
+
+    The price then sets the risk. The 0.5 only rules out failing once and never overhauling.
+    """
     asked = scenario.signal.limited and not scenario.states("requirements.never_below_probability")
     return 0.5 if asked and scenario.states("costs.failure") else None
 
@@ -262,7 +265,7 @@ class Requirements(Section):
 
     @property
     def each_instant(self) -> float:
-        """The least probability at any instant. Never falling below implies as much."""
+        """The probability required at each instant, which a whole-life one also implies."""
         return max(self.condition_probability or 0.0, self.never_below_probability or 0.0)
 
 
@@ -363,7 +366,7 @@ class Calendar(Section):
 
     @property
     def has_dates(self) -> bool:
-        periods = [*(self.closed or ()), *(one.dates for one in self.shutdowns or ())]
+        periods = [*(self.closed or ()), *(stop.dates for stop in self.shutdowns or ())]
         moments = (moment for period in periods for moment in period)
         return self.has_days or any(isinstance(moment, date) for moment in moments)
 
@@ -466,7 +469,7 @@ class Today(Section):
     """The same for the mean output."""
 
     def given_wear(self, z: Any) -> tuple[Any, ...]:
-        """The five moments of a machine whose wear lies ``z`` deviations high; for None, of any."""
+        """Return the five moments given a wear score of ``z``, or unconditionally for None."""
         x, y, z = (0.0, 0.0, 0.0) if z is None else (self.condition_by_wear, self.output_by_wear, z)
         return (
             self.condition + x * z,

@@ -1,7 +1,7 @@
-"""The user's signal, beside the condition that the model sees: its distance from the worn level.
+"""Converts between the user's signal, such as a vibration level, and the model's condition.
 
-The condition always falls with wear. If the signal runs away from a level, the condition is below 0
-and falls without end.
+The condition is the signal's distance from its worn level, signed so that it always falls with
+wear. If the signal runs away from that level, the condition is below 0 and falls without end.
 """
 
 from typing import Any, NamedTuple
@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 class Signal(NamedTuple):
     worn: float = 0.0
-    """The level that it tends to, or runs away from."""
+    """The signal tends to this level, or runs away from it."""
     rises: bool = False
-    """With wear."""
+    """Whether the signal rises as the machine wears."""
     limited: bool = True
     """Whether it has a floor, or a ceiling."""
     runs_away: bool = False

@@ -1,4 +1,4 @@
-"""Times as a reader wants them."""
+"""Formats a scenario's times for messages and tables, as dates where it has a calendar."""
 
 from datetime import datetime, time
 
@@ -7,7 +7,7 @@ from nlpmodel.values import number
 
 
 def when(scenario: Scenario, at: float, digits: int = 6, *, exact: bool = True) -> str:
-    """A time, with its date if there is a calendar."""
+    """Format a time as a number, followed by its date if there is a calendar."""
     date = scenario.date(at)
     if date is None:
         return number(at, digits)
@@ -15,14 +15,14 @@ def when(scenario: Scenario, at: float, digits: int = 6, *, exact: bool = True) 
 
 
 def date_text(date: datetime, *, days: bool, exact: bool = True) -> str:
-    """Even where ``days`` are shown, an ``exact`` time that is not midnight has its clock."""
+    """Format a date. ``days`` drops the time of day, unless ``exact`` and it is not midnight."""
     if days and (not exact or date.time() == time()):
         return f"{date:%Y-%m-%d}"
     return f"{date:%Y-%m-%d %H:%M:%S}" if exact and date.second else f"{date:%Y-%m-%d %H:%M}"
 
 
 def day(scenario: Scenario, at: float, *, preposition: bool = False) -> str:
-    """For a planner: the date alone, if there is a calendar."""
+    """Format a time as its date alone, or as "time 12" if there is no calendar."""
     date = scenario.date(at)
-    said = date_text(date, days=scenario.whole_days) if date else f"time {number(at)}"
-    return f"{'on' if date else 'at'} {said}" if preposition else said
+    text = date_text(date, days=scenario.whole_days) if date else f"time {number(at)}"
+    return f"{'on' if date else 'at'} {text}" if preposition else text

@@ -1,6 +1,7 @@
-"""A scenario as the NLP and the checks see it: a condition that falls toward 0, with both floors.
+"""Translates a scenario into the paper's form, which the NLP and the checks work in.
 
-For the signal L + s x, with s = 1 or -1, the distance x follows the paper's equations.
+That form has a condition x that falls with wear, a floor on x and a floor on the output. The user's
+signal is L + s x, where L is its worn level and s is 1 or -1.
 """
 
 import math
@@ -15,11 +16,11 @@ from nlpmodel.scenario.sections import Today
 from nlpmodel.scenario.signal import Signal
 
 _OUT_OF_REACH = -1e4
-"""A floor that is not asked for lies this many times a value's size away."""
+"""A floor that the user left out is set to this multiple of a typical value, so it never binds."""
 
 
 class Falling(Scenario):
-    """Its ``machine.worn_condition`` is only what adds to the output of a falling signal."""
+    """A translated scenario. ``machine.worn_condition`` remains only as an offset in the output."""
 
     stated_signal: Signal
 
@@ -32,6 +33,7 @@ class Falling(Scenario):
 
 
 def falling(scenario: Scenario) -> Scenario:
+    """Return the scenario in the paper's form, with missing floors set too low to bind."""
     signal, machine, asked = scenario.signal, scenario.machine, scenario.requirements
     if isinstance(scenario, Falling) or (signal == Signal() and asked.states("min_output")):
         return scenario
@@ -59,7 +61,7 @@ def falling(scenario: Scenario) -> Scenario:
 
 
 def at_any_time(scenario: Scenario) -> Scenario:
-    """With no calendar, booking or budget, and with every job as long as the usual one."""
+    """Return the scenario without calendar, bookings or budgets, and with jobs of usual length."""
     changes: dict[str, Any] = {"calendar": None}
     if scenario.overhaul.booked or scenario.overhaul.working_days:
         usual = {"booked": None, "working_days": None, "duration": scenario.overhaul.duration}
@@ -72,37 +74,37 @@ def at_any_time(scenario: Scenario) -> Scenario:
 
 
 def _translated(table: Section, signal: Signal) -> dict[str, Any]:
-    """Those of a table's keys that depend on the signal's direction or its worn level."""
-    found = {}
+    """Return the translated values of the keys that depend on the signal's direction or level."""
+    changes = {}
     for name, key in fields.declared(type(table)).items():
         value = getattr(table, name)
         match key.quantity:
             case Quantity.LEVEL if value is not None:
-                found[name] = signal.distance(value)
+                changes[name] = signal.distance(value)
             case Quantity.LIFT:
-                found[name] = signal.distance(dict(table)["gain"] * signal.worn + value)
+                changes[name] = signal.distance(dict(table)["gain"] * signal.worn + value)
             case Quantity.SLOPE:
-                found[name] = signal.sign * value + 0.0
+                changes[name] = signal.sign * value + 0.0
             case Quantity.PRICE_OF_CONDITION:
                 slope = signal.sign * (value.linear + 2 * value.quadratic * signal.worn)
                 terms = {"constant": value(signal.worn), "linear": slope}
-                found[name] = value.model_copy(update=terms)
-    return found
+                changes[name] = value.model_copy(update=terms)
+    return changes
 
 
 def today_in(signal: Signal, today: Mapping[str, Any]) -> dict[str, Any]:
-    """The way back: a falling condition's ``today`` table, in the user's signal.
+    """Translate a ``today`` table from the model's condition back to the user's signal.
 
-    It is rid of the round-off that a scenario would refuse.
+    Round-off that validation would refuse is removed: tiny values, and correlations beyond 1.
     """
-    found = {name: value if abs(value) > 1e-49 else 0.0 for name, value in today.items()}
-    x, y = (math.sqrt(found[f"{name}_variance"]) for name in ("condition", "output"))
+    table = {name: value if abs(value) > 1e-49 else 0.0 for name, value in today.items()}
+    x, y = (math.sqrt(table[f"{name}_variance"]) for name in ("condition", "output"))
     for name, most in (("covariance", x * y), ("condition_by_wear", x), ("output_by_wear", y)):
-        found |= {name: min(max(found[name], -most), most)} if name in found else {}
+        table |= {name: min(max(table[name], -most), most)} if name in table else {}
     keys = fields.declared(Today)
-    for name, value in dict(found).items():
+    for name, value in dict(table).items():
         if keys[name].quantity is Quantity.LEVEL:
-            found[name] = signal.value(value)
+            table[name] = signal.value(value)
         elif keys[name].quantity is Quantity.SLOPE:
-            found[name] = signal.sign * value + 0.0
-    return found
+            table[name] = signal.sign * value + 0.0
+    return table
