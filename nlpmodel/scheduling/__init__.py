@@ -1,4 +1,4 @@
-"""The days of each overhaul, for one machine or for a plant, by column generation.
+"""Choose the day of each overhaul, for one machine or for a plant, by column generation.
 
 A machine's plan is a path through the days that its calendar allows. The machines are tied only by
 *couplings*, such as a number of crews. So the problem is decomposed (Dantzig and Wolfe 1960): a
@@ -7,11 +7,17 @@ propose better ones. docs/method.md has the equations.
 
 | module | job |
 |---|---|
-| `calendar`, `machine` | the days on which a job may start; one machine's problem |
+| `calendar`, `machine` | the *slots*, or times at which a job may start; one machine's problem |
 | `arc_costs`, `graph`, `graph_building` | a machine's plans as paths in a graph |
+| `neighbourhoods` | the slots worth trying near a known plan |
 | `labelling`, `path_costs` | paths that carry the machine's state; their true cost, by the NLP |
-| `pricing`, `one_machine` | those parts together: for a machine in a plant, and for one alone |
+| `pricing`, `one_machine` | the search for one machine's best path: in a plant, and alone |
 | `plant`, `couplings`, `master` | the machines, what they share, and the linear program |
-| `rounding` | from the linear program to one plan for each machine |
+| `visits` | the rows that let jobs a few days apart share one set-up |
+| `selection` | a choice of one plan for each machine, with its cost and overloads |
+| `rounding`, `regrouping` | from the linear program to such a choice; better visits for it |
 | `search`, `planner`, `explain` | the whole method; its verified result; why there is none |
+| `stated_plan`, `jobs` | a plan verified as the user stated it; a recount of what is shared |
+| `reasons`, `worth` | why each job has its date; what each rule costs or saves |
+| `record` | the result: every machine's plan, and the jobs in order |
 """
