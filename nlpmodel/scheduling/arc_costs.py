@@ -1,9 +1,10 @@
-"""The cost of an arc: of an interval of each length, at the best effort that keeps the floor.
+"""Price the arcs of a machine's graph. An arc is the interval between two overhauls, and costs what
+the cheapest maintenance effort costs that keeps the condition above its floor.
 
-With a gain of 0 every interval starts from the same state, so this is exact. Otherwise the cost is
-linearised around a known plan, the *reference*: the interval starts in that plan's state, and the
-state that it leaves is priced by that plan's costates, which are the NLP's multipliers. Several
-levels of maintenance differ as they do in that plan, and rise and fall together.
+With an overhaul gain of 0, every later interval starts from the same state, so this is exact.
+Otherwise the cost is linearised around a known plan, the *reference*: the interval starts in that
+plan's state, and its end state is priced by that plan's costates, which are the NLP's multipliers.
+Several maintenance levels in an interval keep that plan's differences, and move together.
 """
 
 import itertools
@@ -24,15 +25,15 @@ from nlpmodel.planning.correction import rounds
 from nlpmodel.values import Array, Flags, Indices, normal, roots
 
 _EFFORTS, _EXACT_EFFORTS = 5, 33
-"""So many are tried for an interval; the more where its cost is to be exact."""
-_SHORTFALL = 3.0
-"""The price of missing the floor, in an interval's costs for a whole condition. The interval
-before may make that up, so such an arc is dear rather than barred. It is the dearer, the less an
-overhaul keeps."""
+"""These count the efforts tried for an interval: in a linearised graph, and in an exact one."""
+_SHORTFALL_PRICE = 3.0
+"""Missing the floor by one scale of condition costs at least this many scales of cost. The previous
+interval may make up the shortfall, so such an arc is penalised rather than barred."""
 _FEASIBILITY_FIRST = 30.0
-_SAFE_SIDE = 1e-5
-"""Of a score. It covers the error of a tabled margin."""
-_OF_X = np.array([name.startswith("condition") for name in Moments._fields])
+"""This multiplies a relaxed problem's multipliers, so that feasibility outweighs cost."""
+_MARGIN_ALLOWANCE = 1e-5
+"""This many standard deviations are added to a tabulated margin, to cover its error."""
+_IS_CONDITION = np.array([name.startswith("condition") for name in Moments._fields])
 
 
 class Priced(NamedTuple):
@@ -41,44 +42,46 @@ class Priced(NamedTuple):
 
 
 class Tried(NamedTuple):
-    """By effort and interval."""
+    """The results of trying several efforts, as arrays indexed by effort and interval."""
 
     money: Array
     carried: Array
-    """The worth of the state that it leaves."""
+    """This is the cost that the end state passes on to later intervals."""
     shift: Array
-    """Of that state's mean condition, from the reference's."""
+    """This is the mean condition after the overhaul, less the reference's."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """By interval, machine and moment."""
+    """The plan around which arcs are priced. States are indexed by interval, machine and moment."""
 
     problem: Problem
     entries: Array
+    """Each interval starts in this state."""
     best_entries: Array
-    """What no plan exceeds: the state after the shortest intervals at full maintenance."""
+    """No plan starts better than this: after the shortest intervals at full maintenance."""
     costates: Array
-    """The worth of each moment after the interval's overhaul."""
+    """These are the marginal costs of the moments after each interval's overhaul."""
     discounts: Array
     tilts: Array
-    """By interval and level: the effort, less the least in that interval."""
+    """These are the efforts, by interval and level, less the least effort in the interval."""
     output_price: float = 0.0
     margin: float | Array = 0.0
-    """Added to the score that the condition must keep, as in ``Margins``. It is one number, or a
-    table by interval and by each of ``margin_lengths``."""
+    """This is added to the normal score that the condition must keep, as in ``Margins``. It is one
+    number, or a table by interval and by each of ``margin_lengths``."""
     margin_lengths: Array | None = None
     strictness: float = 1.0
-    """Multiplies the price of missing the floor."""
+    """This multiplies the price of missing the floor."""
     efforts: int = _EFFORTS
     caution: float = 0.0
-    """Of condition: how far every interval keeps from its limits, beyond what they ask."""
+    """Every interval keeps this much further from its limits, in units of condition."""
 
     @property
     def penalty(self) -> float:
-        """For each unit of condition by which a limit is missed."""
+        """Return the price of missing a limit by one unit of condition."""
         scales = self.problem.scales
-        hard = max(_SHORTFALL, 1 / max(self.problem.scenario.overhaul.gain, 0.01))
+        # The less state an overhaul keeps, the less the previous interval can make up.
+        hard = max(_SHORTFALL_PRICE, 1 / max(self.problem.scenario.overhaul.gain, 0.01))
         return float(hard * self.strictness * scales.cost / scales.moments.condition_mean)
 
     def margins(self, interval: Indices, lengths: Array) -> Array:
@@ -88,12 +91,12 @@ class Reference:
         return np.choose(interval, [np.interp(lengths, *row) for row in rows])
 
     def with_caution(self, caution: float) -> "Reference":
-        """For the next try, after paths that seemed to keep the limits did not."""
+        """Return a stricter copy, for use after paths that seemed feasible were not."""
         return replace(self, caution=caution, strictness=self.strictness * (10 if caution else 1))
 
     @classmethod
     def renewed(cls, problem: Problem, longest: float) -> "Reference":
-        """For a gain of 0: the first interval, and any later one, up to a ``longest`` length."""
+        """Return the reference for a gain of 0, with two intervals: the first, and any other."""
         origins = problem.population.origins
         entries = np.array([origins, problem.population.overhaul(origins)], float)
         even = np.zeros((2, 1))
@@ -105,7 +108,7 @@ class Reference:
 
     @classmethod
     def at(cls, solution: Solution) -> "Reference":
-        """A solution of the relaxed problem serves too: its costates lead toward a plan."""
+        """Linearise around a solution. A relaxed one's costates lead toward a feasible plan."""
         problem, relaxed = solution.problem, bool(solution.problem.shape.having(Slack))
         n, shape, scales = problem.intervals, problem.shape, problem.scales
         worth = scales.cost * (_FEASIBILITY_FIRST if relaxed else 1)
@@ -113,14 +116,14 @@ class Reference:
         def entries(decisions: Decisions) -> Array:
             return problem.moments(decisions)[:, :, 0].transpose(1, 0, 2)
 
-        kindest = problem.guess(np.ones(n), 1)._replace(durations=problem.timing.shortest)
+        least_wear = problem.guess(np.ones(n), 1)._replace(durations=problem.timing.shortest)
         links = solution.multipliers["link"].reshape(n, -1)[:, :-1].reshape(n, shape.machines, -1)
         margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
         starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
         output_price = -float(solution.multipliers["output"][0]) * binds_output(solution)
         efforts = solution.decisions.efforts
         with np.errstate(all="ignore"):
-            best = np.nan_to_num(entries(kindest)).clip(-1e100, 1e100)
+            best = np.nan_to_num(entries(least_wear)).clip(-1e100, 1e100)
         return cls(
             problem,
             entries(solution.decisions),
@@ -135,7 +138,7 @@ class Reference:
 
 
 def _with_margins(reference: Reference, longest: float) -> Reference:
-    """With the margins that make one normal agree with the mixture over all wear factors.
+    """Add the margins that make one normal agree with the mixture over all wear factors.
 
     They matter only where the floor binds. So they are tabled from the length at which it binds
     with no maintenance to that at which it binds with the most, at the least effort that keeps it.
@@ -168,7 +171,7 @@ def _with_margins(reference: Reference, longest: float) -> Reference:
             )
             seen = intervals.plain.advanced_as_one(intervals.starts, segment)
             scores = (seen.condition_mean - level) / np.sqrt(seen.condition_variance)
-        margins = np.nan_to_num(scores - intervals.score, posinf=0, neginf=0) + _SAFE_SIDE
+        margins = np.nan_to_num(scores - intervals.score, posinf=0, neginf=0) + _MARGIN_ALLOWANCE
         reference = replace(reference, margin=margins.reshape(2, -1), margin_lengths=lengths)
     return reference
 
@@ -178,7 +181,7 @@ def binds_output(solution: Solution) -> bool:
 
 
 def _strictness(solution: Solution) -> float:
-    """A penalty only keeps paths above the floor if it exceeds what a lower floor would save."""
+    """Return a factor that makes the penalty exceed what a lower floor would save."""
     problem = solution.problem
     if problem.shape.having(WholeLife):
         slope = envelope.in_parameters(solution)["requirements.min_condition"]
@@ -188,20 +191,20 @@ def _strictness(solution: Solution) -> float:
 
 
 def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
-    """For each entry: which interval it is, whether the replacement ends it, and its length."""
-    problem, found = reference.problem, []
-    at_once = (180_000 if problem.population.median.closed_form else 9_000) // reference.efforts
-    for some in np.array_split(np.arange(len(lengths)), len(lengths) // at_once + 1):
+    """Price intervals, given each one's number, whether it ends the plan, and its length."""
+    problem, batches = reference.problem, []
+    batch_size = (180_000 if problem.population.median.closed_form else 9_000) // reference.efforts
+    for batch in np.array_split(np.arange(len(lengths)), len(lengths) // batch_size + 1):
         with np.errstate(all="ignore"):
-            found.append(_priced(reference, interval[some], last[some], lengths[some]))
-    money, carried = np.concatenate(found, axis=1)
+            batches.append(_at_best_effort(reference, interval[batch], last[batch], lengths[batch]))
+    money, carried = np.concatenate(batches, axis=1)
     bad = ~np.isfinite(money + carried) | (lengths < -1e-9 * problem.scales.time)
     return Priced(np.where(bad, 0.0, money), np.where(bad, np.inf, carried))
 
 
 class Interval:
-    """Many intervals at once, each of which starts as in the reference but for a ``shift`` of the
-    mean condition. Every method takes an effort for each.
+    """A batch of intervals that start in the reference's states, with the mean condition moved by
+    ``shift``. An ``effort`` argument has one entry for each interval.
     """
 
     def __init__(
@@ -219,10 +222,12 @@ class Interval:
         self.population = problem.population if reference.output_price else self.plain
         self.starts = [
             at._replace(condition_mean=at.condition_mean + shift)
-            for at in self._each(reference.entries)
+            for at in self._states(reference.entries)
         ]
-        self.following = self._each(np.roll(reference.entries, -1, axis=0))
-        self.costates = self._each(reference.costates * (1 if reference.output_price else _OF_X))
+        self.following = self._states(np.roll(reference.entries, -1, axis=0))
+        self.costates = self._states(
+            reference.costates * (1 if reference.output_price else _IS_CONDITION)
+        )
         self.place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
         self.score = normal.quantile(scenario.requirements.each_instant)
         self.margins = reference.margins(interval, lengths)
@@ -230,11 +235,11 @@ class Interval:
         self.none = np.zeros(len(lengths))
         self.full = self.none + scenario.maintenance.max_effort
 
-    def _each(self, states: Array) -> States:
+    def _states(self, states: Array) -> States:
         return [Moments(*moments.T) for moments in states[self.interval].transpose(1, 0, 2)]
 
     def _stretches(self, effort: Array) -> list[Segment]:
-        """As ``effort`` goes from none to full, so does every level, the highest first."""
+        """Return a segment for each maintenance level. All rise with ``effort``, highest first."""
         tilts, (age, overhauls) = self.reference.tilts[self.interval].T, self.place
         if len(tilts) == 1:
             return [Segment(effort, self.lengths, age, overhauls)]
@@ -252,38 +257,38 @@ class Interval:
         return np.asarray(level - self.scenario.requirements.min_condition)
 
     def lack(self, effort: Array) -> Array:
-        """By how much its end misses the floor."""
+        """Return how far each interval ends below the floor; it is negative above the floor."""
         lack = self.reference.caution - self._room(self.starts, effort, self.score + self.margins)
         return np.where(self.waived, -1.0, lack)
 
     def hopeless(self) -> Flags:
-        """Whether it misses the floor from the best state that any plan gives it."""
-        best = self._each(self.reference.best_entries)
+        """Return whether each interval misses the floor even from the best possible start."""
+        best = self._states(self.reference.best_entries)
         doubt = (
             bool(self.scenario.wear) / 4 if self.reference.margin_lengths is None else -self.margins
         )
         return self._room(best, self.full, self.score - doubt) < 0
 
     def room_at_the_overhaul(self, effort: Array) -> Array:
-        """To the tightest limit on it, such as the best level restored."""
+        """Return the slack in the tightest limit on the overhaul, such as the level restored."""
         if not (limits := self.problem.shape.having(OverhaulLimit)):
             return self.none + 1
         ends = reduce(self.plain.advance, self._stretches(effort), self.starts)
-        rooms = [one.room(self.scenario, self.plain, ends) for one in limits]
+        rooms = [limit.room(self.scenario, self.plain, ends) for limit in limits]
         return np.where(
             self.last | self.waived, 1.0, np.min(rooms, axis=0) - self.reference.caution
         )
 
     def _cost(self, effort: Array) -> Array:
-        """The fields of ``Tried``."""
+        """Return the fields of ``Tried`` at these efforts, stacked in one array."""
         scenario, population, before, money = self.scenario, self.population, self.starts, 0.0
-        asked, prices, reference = scenario.requirements, scenario.costs, self.reference
+        requirements, prices, reference = scenario.requirements, scenario.costs, self.reference
         for stretch in self._stretches(effort):
             discount = costs.discount(prices, stretch.age - self.place[0])
             money = money + discount * population.running_cost(prices, before, stretch)
             before = population.advance(before, stretch)
         overhaul, salvage = (
-            population.expected(of, before) for of in (prices.overhaul, prices.salvage)
+            population.expected(function, before) for function in (prices.overhaul, prices.salvage)
         )
         for added in self.problem.shape.having(OverhaulCost):
             price = added.price(scenario, population, before)
@@ -301,13 +306,13 @@ class Interval:
             carried = sum(price * (new - old) for new, old, price in moved)
         final = population.as_one_normal(before)
         deviation = np.sqrt(np.abs(final.output_variance))
-        output = final.output_mean - normal.quantile(asked.output_probability) * deviation
-        lacking = reference.output_price * (asked.min_output - output)
+        output = final.output_mean - normal.quantile(requirements.output_probability) * deviation
+        lacking = reference.output_price * (requirements.min_output - output)
         shift = after[k].condition_mean - self.following[k].condition_mean
         return np.array([money, np.where(self.last, lacking, carried), shift])
 
     def bounds(self) -> tuple[Array, Array]:
-        """The least effort that keeps the floor, and the most that the overhaul's limits allow."""
+        """Return the least effort that keeps the floor, and the most that the overhaul allows."""
         near = 1e-13 if self.reference.efforts == _EXACT_EFFORTS else 1e-5
         low = roots.crossing(self.lack, self.none, self.full, near)
         low = np.where(self.waived, self.full, low)
@@ -317,7 +322,7 @@ class Interval:
         return low, np.maximum(high, low)
 
     def between(self, low: Array, high: Array) -> Tried:
-        """At evenly spaced efforts, and last at the vertex of a parabola through the best three."""
+        """Try evenly spaced efforts, then the vertex of a parabola around the best of them."""
         if not (high > low).any():
             return Tried(*self._cost(low[None]))
         count, columns = self.reference.efforts, np.arange(len(low))
@@ -330,17 +335,18 @@ class Interval:
         return Tried(*np.concatenate([even, self._cost(best[None])], axis=1))
 
     def worth(self, tried: Tried) -> Array:
+        """Return the discounted spending plus the cost passed on to later intervals."""
         total = self.reference.discounts[self.interval] * tried.money + tried.carried
         return np.where(np.isnan(total), np.inf, total)
 
 
-def _priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
-    own = Interval(reference, interval, last, lengths)
-    low, high = own.bounds()
-    tried = own.between(low, high)
-    best = own.worth(tried).argmin(axis=0), np.arange(len(lengths))
-    idle = own.lack(own.none) <= 0
-    shortfall = np.where(idle, 0.0, np.maximum(own.lack(own.full), 0))
-    shortfall += np.maximum(-own.room_at_the_overhaul(low), 0)
+def _at_best_effort(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
+    intervals = Interval(reference, interval, last, lengths)
+    low, high = intervals.bounds()
+    tried = intervals.between(low, high)
+    best = intervals.worth(tried).argmin(axis=0), np.arange(len(lengths))
+    idle = intervals.lack(intervals.none) <= 0
+    shortfall = np.where(idle, 0.0, np.maximum(intervals.lack(intervals.full), 0))
+    shortfall += np.maximum(-intervals.room_at_the_overhaul(low), 0)
     carried = tried.carried[best] + reference.penalty * shortfall
-    return Priced(tried.money[best], np.where(own.hopeless() & ~idle, np.inf, carried))
+    return Priced(tried.money[best], np.where(intervals.hopeless() & ~idle, np.inf, carried))

@@ -1,6 +1,6 @@
-"""The times at which a job may start, and how long it holds the machine.
+"""Work out the times at which a job may start, and how long it holds the machine.
 
-A *slot* is such a time, as a whole number of steps from time 0. The step is mostly a day.
+A *slot* is such a time, as a whole number of steps from time 0. The step is usually a day.
 """
 
 import math
@@ -21,9 +21,9 @@ _SLOTS_AN_INTERVAL, _OVERSAMPLED, _MOST_SLOTS = 40, 10, 20_000
 
 
 def step_of(scenario: Scenario) -> float:
-    """The scenario's own; else a day where dates are shown as days; else 0, for any time.
+    """Return calendar.step if it is stated, a day if the scenario works in days, or else 0.
 
-    Weekdays are days too, unless overhauls come so often that a day is a large step for them.
+    A step of 0 allows any time. Weekday rules imply days, unless overhauls are under a week apart.
     """
     calendar = scenario.calendar
     if calendar and calendar.step is not None:
@@ -34,29 +34,35 @@ def step_of(scenario: Scenario) -> float:
     return units.day_in(scenario.time_unit) if daily else 0.0
 
 
-def _many(scenario: Scenario) -> int:
+def _most_overhauls(scenario: Scenario) -> int:
     return scenario.counts[-1] if scenario.states("overhaul.count") else 100
 
 
 @dataclass(frozen=True, eq=False)
 class SlotGrid:
+    """The slots of one scenario, and the calendar's rules about them."""
+
     scenario: Scenario
     step: float
     free: bool
-    """Any time will do, and the grid only serves to choose among the calendar's open periods."""
+    """If True, jobs may start at any time, and slots only choose among the open periods."""
     _open_periods: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "SlotGrid":
         horizon, gap = scenario.horizon, scenario.overhaul.min_gap
         if step := step_of(scenario):
-            if max(horizon.max or 0, horizon.min, gap * _many(scenario)) / step > limits.SLOTS:
+            if (
+                max(horizon.max or 0, horizon.min, gap * _most_overhauls(scenario)) / step
+                > limits.SLOTS
+            ):
                 raise ScenarioError(
-                    f"calendar.step is {step:g}, which cuts the life into more than the limit of "
-                    f"{limits.SLOTS:,} steps. Give a longer one, or 0 for any time."
+                    f"calendar.step is {units.span(step, scenario.time_unit)}, which cuts the life "
+                    f"into more than the limit of {limits.SLOTS:,} steps. "
+                    "Give a longer one, or 0 for any time."
                 )
             return cls(scenario, step, False)
-        fine = max(horizon.min / (_many(scenario) + 1), gap) / _SLOTS_AN_INTERVAL
+        fine = max(horizon.min / (_most_overhauls(scenario) + 1), gap) / _SLOTS_AN_INTERVAL
         unit = units.day_in(scenario.time_unit) if horizon.start else 1.0
         fine = min(fine, unit) if scenario.calendar and scenario.calendar.has_days else fine
         return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)
@@ -72,7 +78,7 @@ class SlotGrid:
         return self.nearest(self._booked_times)
 
     def starts(self, slots: Indices) -> Array:
-        """The slots' times; but a booked job starts exactly as booked, also between two slots."""
+        """Return the slots' times. A booked job keeps its exact time, even between two slots."""
         times = np.maximum(self.times(slots), self.scenario.first_start)
         for slot, time in zip(self.booked.tolist(), self._booked_times, strict=True):
             times[slots == slot] = time
@@ -84,37 +90,37 @@ class SlotGrid:
 
     @cached_property
     def beside_closures(self) -> Indices:
-        """The last slot before each closed period and the first after it, where many jobs land."""
-        found, near = [np.empty(0, int)], self.scenario.overhaul.duration + 16 * self.step
+        """Return the allowed slots just before and after each closed period, where jobs crowd."""
+        edges, near = [np.empty(0, int)], self.scenario.overhaul.duration + 16 * self.step
         for first, last in self.scenario.closed_times:
-            found += (
+            edges += (
                 self.slots(first - 4 * near, first, 500)[-1:],
                 self.slots(last, last + 4 * near, 500)[:1],
             )
-        return np.concatenate(found)
+        return np.concatenate(edges)
 
     def overrun(self, slots: Indices) -> Indices:
-        """In steps: by how much a job in each slot outlasts the usual one."""
+        """Return the number of steps by which a job in each slot outlasts the usual job."""
         return self.nearest(
             self.scenario.stops(self.times(slots)) - self.scenario.overhaul.duration
         )
 
     def skips(self, before: Array | Indices, after: Array | Indices) -> Flags:
-        """Whether a booked slot lies between these."""
+        """Return whether a booked slot lies strictly between ``before`` and ``after``."""
         return np.searchsorted(self.booked, before, "right") < np.searchsorted(self.booked, after)
 
     def slots(self, earliest: float, latest: float, most: int | None = None) -> Indices:
-        """Those allowed between two times; evenly thinned, if there would be more than ``most``."""
+        """Return the allowed slots between two times, evenly thinned to at most ``most``."""
         first = math.ceil(max(earliest, self.scenario.first_start) / self.step - 1e-9)
         last = math.floor(latest / self.step + 1e-9)
-        # They are thinned mostly after the calendar has had its say, which may leave few enough.
+        # Do most of the thinning after the calendar's rules, which may leave few enough slots.
         stride = max(math.ceil((last - first + 1) / most / _OVERSAMPLED), 1) if most else 1
         slots = np.arange(first, last + 1, stride + (stride % 7 == 0))  # not all on one weekday
         slots = slots[self.allows(self.times(slots))]
         return slots[:: math.ceil(len(slots) / most)] if most and slots.size else slots
 
     def moved_aside(self, ends: Array, first_gap: float) -> Indices:
-        """Paths near a plan whose intervals end at these times: one earlier and one later.
+        """Fit a plan with these interval ends onto allowed slots: one early path and one late.
 
         Where intervals are as short as they may be, a job that gives way to the calendar pushes
         the others along, and the pushes can add up to far more than an interval.
@@ -128,23 +134,24 @@ class SlotGrid:
         wanted = times.searchsorted(ends[:-1] - self.step / 2).tolist()
 
         def pushed_later(places: list[int]) -> list[int]:
-            found, earliest = [], scenario.first_start + first_gap - 1e-6 * self.step
+            pushed, earliest = [], scenario.first_start + first_gap - 1e-6 * self.step
             for place in places:
-                found.append(min(max(place, int(times.searchsorted(earliest))), len(slots) - 1))
-                earliest = free[found[-1]]
-            return found
+                pushed.append(min(max(place, int(times.searchsorted(earliest))), len(slots) - 1))
+                earliest = free[pushed[-1]]
+            return pushed
 
         def pushed_earlier(places: list[int], latest: float) -> list[int]:
-            found = []
+            pushed = []
             for place in places[::-1]:
-                found.append(max(min(place, int(free.searchsorted(latest)) - 1), 0))
-                latest = times[found[-1]]
-            return found[::-1]
+                pushed.append(max(min(place, int(free.searchsorted(latest)) - 1), 0))
+                latest = times[pushed[-1]]
+            return pushed[::-1]
 
         early = pushed_later(pushed_earlier(wanted, float(ends[-1])))
         return slots.take(np.array([early, pushed_earlier(pushed_later(wanted), last)], int))
 
     def allows(self, times: Array) -> Flags:
+        """Return whether the calendar lets a job start at each time."""
         scenario, calendar = self.scenario, self.scenario.calendar or Calendar()
         allowed, near = np.ones(len(times), dtype=bool), 1e-14 * np.abs(times)
         ends = times + scenario.stops(times)
@@ -164,7 +171,7 @@ class SlotGrid:
         return allowed
 
     def jobs(self, slots: Indices, *, loose: bool) -> Jobs:
-        """For the NLP. If ``loose``, a job may move within the open period around its slot."""
+        """Return the NLP's jobs. If ``loose``, each may move within its slot's open period."""
         times = self.starts(slots)
         periods = np.column_stack([times, times])
         for k in np.flatnonzero(~np.isin(slots, self.booked)) if loose else ():
@@ -174,20 +181,20 @@ class SlotGrid:
         return Jobs(periods[:, 0], periods[:, 1], overruns, inside.astype(float), rebates)
 
     def in_shutdowns(self, times: Array) -> tuple[Flags, Array]:
-        """Whether a job at each time lies wholly inside one, and the share of its price spared."""
+        """Return whether each job lies wholly in a shutdown, and the share of its price saved."""
         inside, rebates, near = np.zeros(len(times), bool), np.zeros(len(times)), 1e-7 * self.step
         for shutdown in self.scenario.value("calendar.shutdowns") or ():
             first, last = self.scenario.times_of(shutdown)
             ends = times + np.maximum(self.scenario.stops(times), 2 * near)
-            own = (times > first - near) & (ends < last + near)
-            inside, rebates = inside | own, np.where(own, 1 - shutdown.price, rebates)
+            within = (times > first - near) & (ends < last + near)
+            inside, rebates = inside | within, np.where(within, 1 - shutdown.price, rebates)
         return inside, rebates
 
     @cached_property
     def of_shutdowns(self) -> Indices:
-        """Some slots of each shutdown, which a search must not thin away."""
+        """Return a sample of each shutdown's slots, which a search must not thin away."""
         periods = map(self.scenario.times_of, self.scenario.value("calendar.shutdowns") or ())
-        slots = np.concatenate([np.empty(0, int), *(self.slots(*own, 24) for own in periods)])
+        slots = np.concatenate([np.empty(0, int), *(self.slots(*period, 24) for period in periods)])
         return slots[self.in_shutdowns(self.times(slots))[0]]
 
     def _open_period(self, time: float) -> tuple[float, float]:
@@ -196,7 +203,7 @@ class SlotGrid:
         return self._open_periods[time]
 
     def _edge(self, time: float, side: int) -> float:
-        """A little inside the place where the open period around ``time`` ends."""
+        """Bisect for a time just inside the start (side -1) or end (1) of the open period."""
         probes = time + side * self.step * np.arange(1, 4 * _SLOTS_AN_INTERVAL)
         ends = np.ravel(self.scenario.closed_times).reshape(-1, 2).mean(axis=1)  # a brief closure
         probes = np.append(

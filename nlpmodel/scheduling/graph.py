@@ -1,4 +1,4 @@
-"""A machine's plans as paths through its slots, and the shortest of them under given prices.
+"""Represent a machine's plans as paths in a graph, and find the shortest by dynamic programming.
 
 The graph is in layers. A *stage* is one overhaul, with the slots that it may take, and an arc is
 the interval from one stage's slot to the next's. An arc's cost depends on its length, and through
@@ -16,28 +16,28 @@ import numpy as np
 from nlpmodel.values import Array, Flags, Indices
 
 Path = tuple[int, ...]
-"""The slot of each overhaul."""
+"""A path lists the slot of each overhaul."""
 _CACHED_CELLS = 40_000_000
 """Pricing asks for each matrix many times, but a plant must not hold more than 320 MB of them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
-    """From each slot of one stage to each of the next."""
+    """The arcs from each slot of one stage (a tail) to each slot of the next (a head)."""
 
     tails: Indices
     heads: Indices
-    """Slots. A tail is moved on by as many steps as its job outlasts the usual one."""
+    """Both are slots. A tail is moved later by the steps that its job outlasts the usual one."""
     discounts: Array
-    """For each tail."""
+    """Each tail has one discount factor."""
     lengths: Indices
-    """In steps, those that the tables price. The tables have a barred entry before and after."""
+    """The next two tables price these lengths, in steps, and have a barred entry at each end."""
     money: Array
-    """Spent in the interval, and discounted to its start."""
+    """This is spent in the interval, and discounted to its start."""
     carried: Array
-    """What the state that it leaves behind is worth."""
+    """This is the cost that the end state passes on to later intervals."""
     surcharges: Array
-    """For each head."""
+    """Each head adds this cost."""
     barred: Flags | None
 
     @property
@@ -66,22 +66,22 @@ def _matrix(arcs: Arcs) -> Array:
 class Stage(NamedTuple):
     slots: Indices
     arcs: Arcs | None
-    """That lead to it; None for the first."""
+    """These arcs lead to the stage. The first stage has none."""
     exits: Array | None
-    """The cost from each slot to the plan's end, if this overhaul may be the last."""
+    """These are the costs from each slot to the plan's end, if this overhaul may be the last."""
 
 
 class Chain(NamedTuple):
-    """Stages, one after another. Where a method takes ``prices``, they go by stage and slot."""
+    """A sequence of stages. A ``prices`` argument is indexed by stage and slot."""
 
     first: Array
-    """The cost from the plan's start to each slot of the first stage."""
+    """These are the costs from the plan's start to each slot of the first stage."""
     stages: list[Stage]
     repeats: bool = False
-    """Whether all stages have the same slots and arcs."""
+    """If True, all stages have the same slots and arcs."""
 
     def labels(self, prices: list[Array], within: float = 0.0) -> list[Array]:
-        """For each stage, the least cost up to and including each slot, by dynamic programming.
+        """Return, for each stage, the least cost up to and including each slot.
 
         Where stages repeat, a label is dropped if fewer jobs reach its slot for less, by more than
         ``within``. That ends the recursion long before the last stage.
@@ -117,7 +117,7 @@ class Chain(NamedTuple):
     def k_shortest(
         self, prices: list[Array], count: int, least: float, within: float
     ) -> list[tuple[float, Path]]:
-        """Up to ``count`` paths that cost at most ``least + within``.
+        """Return up to ``count`` paths that cost at most ``least + within``.
 
         Paths grow backward from their end. The labels give the best completion of each exactly, so
         keeping the best ``count`` at every stage loses none of the shortest.
@@ -139,7 +139,7 @@ class Chain(NamedTuple):
         return list(zip(totals.tolist(), suffixes, strict=True))
 
     def cost(self, path: Path) -> float:
-        """Infinite, if it is no path of this chain."""
+        """Return the path's cost, or infinity if it is not in this chain."""
         if len(path) > len(self.stages) or (exits := self.stages[len(path) - 1].exits) is None:
             return math.inf
         total, place = 0.0, 0
@@ -153,13 +153,13 @@ class Chain(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Where a method takes ``prices``, they are for starting an overhaul in each of ``slots``."""
+    """All chains of one machine. ``prices`` are added for an overhaul in each of ``slots``."""
 
     chains: list[Chain]
     direct: float = math.inf
-    """The cost with no overhaul."""
+    """This is the cost of the plan with no overhaul."""
     exact: bool = False
-    """Whether every plan is a path, and none is cheaper than its path."""
+    """If True, every plan is a path, and no plan is cheaper than its path."""
 
     def cost(self, path: Path) -> float:
         return min((c.cost(path) for c in self.chains), default=math.inf) if path else self.direct
@@ -172,21 +172,21 @@ class Graph:
     @cached_property
     def _places(self) -> list[list[Indices]]:
         stages = (chain.stages[: 1 if chain.repeats else None] for chain in self.chains)
-        return [[self.slots.searchsorted(stage.slots) for stage in own] for own in stages]
+        return [[self.slots.searchsorted(stage.slots) for stage in distinct] for distinct in stages]
 
     def _by_stage(self, number: int, prices: Array | None) -> list[Array]:
         chain, given = self.chains[number], np.zeros(len(self.slots)) if prices is None else prices
-        each = [given[places] for places in self._places[number]]
-        return each * len(chain.stages) if chain.repeats else each
+        by_stage = [given[places] for places in self._places[number]]
+        return by_stage * len(chain.stages) if chain.repeats else by_stage
 
     @cached_property
     def _unpriced(self) -> list[tuple[float, int]]:
-        """The least cost of each chain with its number, the cheapest first."""
+        """Return each chain's least cost without prices and its index, cheapest first."""
         chains = enumerate(self.chains)
         return sorted((chain.shortest(self._by_stage(n, None))[0], n) for n, chain in chains)
 
     def shortest(self, prices: Array | None = None) -> tuple[float, Path]:
-        """Its cost includes its prices."""
+        """Return the least cost, prices included, and the path that has it."""
         best, refund = (self.direct, Path()), 0.0 if prices is None else prices.min(initial=0)
         for least, number in self._unpriced:
             if least + refund * len(self.chains[number].stages) < best[0]:
@@ -196,7 +196,7 @@ class Graph:
     def k_shortest(
         self, count: int, prices: Array | None = None, within: float = math.inf
     ) -> list[tuple[float, Path]]:
-        """The cheapest first, and none that costs over ``within`` more than that one."""
+        """Return up to ``count`` paths, cheapest first, at most ``within`` above the cheapest."""
         least = self.shortest(prices)[0]
         paths = [(self.direct, Path())] if self.direct - least <= min(within, 1e300) else []
         for number, chain in enumerate(self.chains):
@@ -204,7 +204,7 @@ class Graph:
         return sorted(paths)[:count]
 
     def without_costs(self) -> "Graph":
-        """The same paths, each of which costs nothing."""
+        """Return a graph with the same paths, all at a cost of 0."""
 
         def free(costs: Array) -> Array:
             return np.where(costs < np.inf, 0.0, np.inf)

@@ -1,4 +1,4 @@
-"""A machine's graph: over all slots if each overhaul renews it, or else around a known plan."""
+"""Build a machine's graph: over all slots if each overhaul renews it, else around a known plan."""
 
 import math
 from typing import NamedTuple
@@ -17,12 +17,12 @@ from nlpmodel.values import Array, Indices
 
 _MOST_SLOTS = 2_000
 _MOST_LENGTHS, _LAST_LENGTHS = 800, 100
-"""The sizes of the tables of an interval between two jobs, and of a last interval."""
+"""These limit the lengths tabulated for an interval between two jobs, and for a last interval."""
 
 
 def renews(machine: MachineProblem) -> bool:
-    """Whether every interval after an overhaul starts from the same state, and the slots are few
-    enough for all to be tried. The output's floor is not looked at.
+    """Return whether every overhaul leaves the same state, and there are few enough slots to try
+    them all. The output requirement is ignored.
     """
     scenario, end = machine.scenario, _last_start(machine)
     remembers = scenario.overhaul.gain or scenario.uses("overhaul.ageing")
@@ -32,7 +32,7 @@ def renews(machine: MachineProblem) -> bool:
 
 
 def _last_start(machine: MachineProblem) -> float | None:
-    """In a window, a job from the horizon on belongs to the terminal cost."""
+    """Return the latest start of a job. In a window, the terminal cost covers later jobs."""
     horizon = machine.scenario.horizon
     if machine.long_run:
         return horizon.min - machine.grid.step / 2
@@ -49,13 +49,13 @@ def renewal_reference(machine: MachineProblem) -> Reference:
 
 
 def _latest(machine: MachineProblem) -> float:
-    """The latest end of a plan that is tried."""
+    """Return the latest end of a plan that is tried."""
     horizon = machine.scenario.horizon
     return horizon.min + 4 * machine.long_run.period if machine.long_run else horizon.max or 0.0
 
 
 def of_renewals(machine: MachineProblem, reference: Reference) -> Graph:
-    """For every number of overhauls at once."""
+    """Build one graph for all numbers of overhauls, for a machine that ``renews``."""
     scenario, grid, horizon = falling(machine.scenario), machine.grid, machine.scenario.horizon
     done, builder = scenario.origin.overhauls, _Builder(machine, reference, _latest(machine))
     slots = np.union1d(grid.slots(0, _last_start(machine) or 0.0), grid.booked)
@@ -68,22 +68,26 @@ def of_renewals(machine: MachineProblem, reference: Reference) -> Graph:
     ]
     chains = [Chain(builder.first(slots), stages, repeats=True)] if stages else []
 
-    # The best effort is only sure where more of it is always safer, and its price is known.
-    asked = scenario.requirements
-    safer = not scenario.signal.limited or (asked.min_condition > 0 and asked.each_instant > 0.499)
-    known = scenario.maintenance.levels == 1 and isinstance(scenario.costs.maintenance, Quadratic)
-    whole = not grid.free and len(arcs.money) <= _MOST_LENGTHS + 2
-    whole &= horizon.min == horizon.max or machine.long_run is not None
+    # The effort found is surely the best only if more is always safer, and its cost is quadratic.
+    requirements = scenario.requirements
+    safer = not scenario.signal.limited or (
+        requirements.min_condition > 0 and requirements.each_instant > 0.499
+    )
+    simple_costs = scenario.maintenance.levels == 1 and isinstance(
+        scenario.costs.maintenance, Quadratic
+    )
+    complete = not grid.free and len(arcs.money) <= _MOST_LENGTHS + 2
+    complete &= horizon.min == horizon.max or machine.long_run is not None
     # Quadrature is not exact, and a failure's price may give the effort two local optima.
-    closed = reference.problem.population.median.closed_form and not scenario.wear
+    closed_form = reference.problem.population.median.closed_form and not scenario.wear
     price = scenario.costs.overhaul  # a shutdown's rebate is on the usual price
-    known &= not ((price.linear or price.quadratic) and grid.of_shutdowns.size)
-    exact = safer and known and whole and closed and not scenario.costs.failure
+    simple_costs &= not ((price.linear or price.quadratic) and grid.of_shutdowns.size)
+    exact = safer and simple_costs and complete and closed_form and not scenario.costs.failure
     return Graph(chains, builder.direct() if done in counts else math.inf, exact)
 
 
 def around(machine: MachineProblem, solution: Solution, caution: float = 0.0) -> Graph:
-    """For the solution's count, with each overhaul within reach of where it has it.
+    """Build a graph with the solution's number of overhauls, each near its time in the solution.
 
     The arcs' costs are right to first order only. A constant makes them agree with the NLP's cost
     at the solution. ``caution`` is that of ``Reference``.
@@ -110,11 +114,11 @@ class _Builder(NamedTuple):
     machine: MachineProblem
     reference: Reference
     latest: float
-    """The latest end of the plan that is tried."""
+    """No plan that ends after this time is tried."""
     constant: float = 0.0
-    """Added to the cost of every path."""
+    """This is added to the cost of every path."""
     last_length: float | None = None
-    """The best length of the last interval, if that is known."""
+    """This is the best length of the last interval, if it is known."""
 
     def first(self, slots: Indices) -> Array:
         machine, grid = self.machine, self.machine.grid
@@ -127,7 +131,7 @@ class _Builder(NamedTuple):
         return np.where(allowed, costs + self.constant + machine.penalty_for_all_moves, np.inf)
 
     def arcs(self, wanted: list[tuple[int, Indices, Indices]]) -> list[Arcs]:
-        """For each interval's number with the slots before and after it, priced at once."""
+        """Price in one batch the arcs for each (interval number, slots before, slots after)."""
         grid, overhaul = self.machine.grid, self.machine.scenario.overhaul
         least = max(math.ceil((overhaul.min_gap + overhaul.duration) / grid.step * (1 - 4e-15)), 1)
         gaps = []
@@ -142,11 +146,11 @@ class _Builder(NamedTuple):
         lengths = np.concatenate(gaps) * grid.step - overhaul.duration
         priced = np.array(self._priced(intervals, False, lengths))
         tables = np.split(priced, np.cumsum(list(map(len, gaps)))[:-1], axis=1)
-        each = zip(wanted, gaps, tables, strict=True)
-        return [self._arcs(slots, heads, at, table) for (_, slots, heads), at, table in each]
+        stages = zip(wanted, gaps, tables, strict=True)
+        return [self._arcs(slots, heads, at, table) for (_, slots, heads), at, table in stages]
 
     def _arcs(self, slots: Indices, heads: Indices, gaps: Array, table: Array) -> Arcs:
-        """From a ``table`` of the costs at these ``gaps``, which may leave some lengths out."""
+        """Build arcs from a ``table`` of costs at these ``gaps``, interpolating between them."""
         machine, grid = self.machine, self.machine.grid
         tails, low, high = slots + grid.overrun(slots), round(gaps[0]), round(gaps[-1])
         if high - low < max(len(tails) * len(heads), _MOST_LENGTHS):
@@ -176,7 +180,7 @@ class _Builder(NamedTuple):
         return cost + self.constant + self.machine.penalty_for_all_moves
 
     def _to_the_end(self, interval: int, starts: Array, least: float) -> Array:
-        """With the best of the ends that the horizon allows."""
+        """Return the last interval's cost from each start, at the best end the horizon allows."""
         horizon, discounts = self.machine.scenario.horizon, self.machine.discounts(starts)
         low, high = np.maximum(horizon.min - starts, least), self.latest - starts
         money, carried = self._priced(interval, True, low)
@@ -194,7 +198,7 @@ class _Builder(NamedTuple):
         return np.where(low <= high + 4e-15 * self.latest, costs, np.inf)
 
     def _best_length(self, interval: int, lengths: Array) -> float:
-        """Of a last interval, by grids that close in on their best point."""
+        """Find the cheapest length of the last interval by repeated grid refinement."""
         if self.last_length is not None:
             return self.last_length
         for _ in range(4):

@@ -1,4 +1,4 @@
-"""The slots that are worth trying for each overhaul, near a plan or a path that is known."""
+"""Choose the slots worth trying for each overhaul, near a known plan or path."""
 
 import math
 
@@ -14,14 +14,14 @@ _MOST_ARCS = 20_000_000
 
 
 def ends_of(solution: Solution) -> Array:
-    """The start of each overhaul, and then the plan's end."""
+    """Return the start time of each overhaul, followed by the plan's end."""
     stops = np.append(0.0, solution.problem.timing.stops)
     elapsed: Array = np.cumsum(solution.decisions.durations + stops)
     return solution.problem.scenario.first_start + elapsed
 
 
 def latest_end(solution: Solution) -> float:
-    """The latest end of the plan that is worth trying, from this solution."""
+    """Return the latest end worth trying for a plan near this solution."""
     later = ends_of(solution)[-1] + 2 * solution.decisions.durations.max()
     return float(min(solution.problem.scenario.horizon.max or math.inf, later))
 
@@ -29,10 +29,10 @@ def latest_end(solution: Solution) -> float:
 def within_reach(
     machine: MachineProblem, solution: Solution, most: int = 300, zoom: float = 0.0
 ) -> tuple[list[Indices], float]:
-    """The slots for each overhaul, and the latest end of the plan.
+    """Return the slots for each overhaul, and the latest end of the plan.
 
-    The reach is about one interval on each side. It gets about ``most`` slots, and half as many lie
-    in its middle: on the nearest slots, or in the share ``zoom`` of it if that is more.
+    An overhaul may move about one interval either way. About ``most`` slots cover that reach. Half
+    as many again cover its centre: the nearest slots, or the share ``zoom`` of it if that is wider.
     """
     grid, scenario, durations = machine.grid, machine.scenario, solution.decisions.durations
     downtime, n = scenario.overhaul.duration, max(len(durations) - 1, 1)
@@ -50,8 +50,8 @@ def within_reach(
             grid.slots(at - close, at + close, most // 2 + 1),
             edges[abs(grid.times(edges) - at) < reach],
         ]
-        for own in grid.times(aside[abs(grid.times(aside) - at) > close]).tolist():
-            parts.append(grid.slots(own - close, own + close, most // 2 + 1))
+        for time in grid.times(aside[abs(grid.times(aside) - at) > close]).tolist():
+            parts.append(grid.slots(time - close, time + close, most // 2 + 1))
         slots.append(np.unique(np.concatenate([*parts, aside, machine.favoured])))
     later = grid.times(moved).max(initial=0) + downtime + 2 * durations.max()
     return slots, max(latest, min(later, scenario.horizon.max or math.inf))
@@ -62,23 +62,23 @@ def _moved_aside(grid: SlotGrid, solution: Solution) -> Indices:
 
 
 def among(slots: Indices, path: Path, near: int, far: int) -> list[Indices]:
-    """For each overhaul: the ``near`` next on each side, and ``far`` between its neighbours."""
+    """Give each overhaul ``near`` slots on each side, and ``far`` spread between its neighbours."""
     stages, places = [], [0, *slots.searchsorted(path).tolist(), len(slots) - 1]
-    for before, own, after in zip(places, places[1:], places[2:], strict=False):
+    for before, place, after in zip(places, places[1:], places[2:], strict=False):
         spread = np.linspace(before, after, far).round().astype(int)
-        both = np.append(np.arange(own - near, own + near + 1), spread)
+        both = np.append(np.arange(place - near, place + near + 1), spread)
         stages.append(slots[np.unique(both.clip(0, len(slots) - 1))])
     return stages
 
 
 def next_to(grid: SlotGrid, solution: Solution) -> list[Indices]:
-    """For each overhaul: the three allowed slots that are nearest to the solution's time."""
+    """Return, for each overhaul, three adjacent allowed slots near the solution's time."""
     moved = _moved_aside(grid, solution)
     return beside(grid, tuple(moved[0].tolist()), 1) if len(moved) else list(moved.T)
 
 
 def beside(grid: SlotGrid, path: Path, count: int) -> list[Indices]:
-    """For each overhaul: its slot, and the nearest ``count`` that are allowed on each side."""
+    """Return, for each overhaul, its slot and the nearest ``count`` allowed on each side."""
     stages, reach = [], 16 * count * grid.step
     for slot, time in zip(path, grid.times(np.array(path)).tolist(), strict=True):
         near = np.union1d(grid.slots(time - reach, time + reach), [slot])

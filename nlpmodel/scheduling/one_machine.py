@@ -1,4 +1,8 @@
-"""The best plan for one machine that keeps to its calendar, or the rule that is in the way."""
+"""Find one machine's best plan on its calendar, or name the rule that prevents one.
+
+For each number of overhauls, the NLP first plans with no calendar. Shortest paths near that plan
+then propose days, and the NLP prices them.
+"""
 
 import math
 from dataclasses import replace
@@ -23,14 +27,14 @@ from nlpmodel.scheduling.graph import Graph
 from nlpmodel.scheduling.machine import MachineProblem, restricted
 from nlpmodel.scheduling.path_costs import PathCosts
 
-_PATHS, _OPTIMA, _ROUNDS = 40, 3, 12
+_MOST_PATHS, _MOST_OPTIMA, _MOST_ROUNDS = 40, 3, 12
 _LIFTED: dict[str, Any] = {
     "step": 0,
     "weekdays": [day[:3] for day in WEEKDAYS],
     "closed": [],
     "holidays": [],
 }
-"""For each rule, the value that allows everything."""
+"""Each calendar rule allows everything at this value."""
 
 
 def solve(
@@ -40,7 +44,7 @@ def solve(
     *,
     explain: bool = True,
 ) -> PlanRecord:
-    """The plan of ``machine.scenario``. Dates alone ask for whole days, if that leaves a plan."""
+    """Plan ``machine.scenario``. Dates with no calendar give whole days, if a plan allows it."""
     scenario, settings = machine.scenario, machine.adapted(settings)
     why = counts.in_full if explain else counts.briefly
     attempt = partial(_attempt, machine)
@@ -52,12 +56,12 @@ def solve(
         )
         plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         return replace(plan, warnings=(*plan.warnings, *notes))
-    if machine.long_run and not machine.grid.free:  # no count is stated, so one graph has all
+    if machine.long_run and not machine.grid.free:  # one graph holds every count
         paths = PathCosts(machine, settings)
         if renewal_graph(paths) and (shortest := paths.plan(paths.best or ())):
             return shortest
     if machine.restricted:
-        why = partial(_why, machine) if explain else why
+        why = partial(_diagnose, machine) if explain else why
         return counts.solve(scenario, settings, attempt, why, start)
 
     def unless_for_the_days(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
@@ -67,14 +71,14 @@ def solve(
 
     try:
         return counts.solve(scenario, settings, attempt, unless_for_the_days, start)
-    except _NotOnWholeDays:  # nobody asked for them, so they must not cost the plan
+    except _NotOnWholeDays:  # whole days were only a default, so fall back to any time
         plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         note = "No plan was found on whole days, so this one's overhauls have times of day."
         return replace(plan, warnings=(*plan.warnings, note))
 
 
 def renewal_graph(paths: PathCosts) -> Graph | None:
-    """If each overhaul renews the machine, and the NLP agrees with the graph's shortest path."""
+    """Return the graph if overhauls renew the machine and the NLP accepts its shortest path."""
     if not graph_building.renews(machine := paths.machine):
         return None
     paths.renewal = graph_building.renewal_reference(machine)
@@ -89,7 +93,7 @@ class _NotOnWholeDays(Exception):
 
 
 def leaving_the_days_out(scenario: Scenario, what: str) -> tuple[str, ...]:
-    """For ``what``, which needs the NLP alone. A stated calendar cannot be left out."""
+    """Return the warning that the option ``what`` ignores whole days. Refuse a stated calendar."""
     reason = "the days are chosen by a shortest path, outside the NLP"
     if restricted(scenario):
         raise ScenarioError(
@@ -107,9 +111,9 @@ def _attempt(
     start: WarmStart | None,
     to_beat: float,
 ) -> PlanRecord | NoPlan:
-    """The best plans at any time show where to look, and whether this count can win at all.
+    """Plan one count on the calendar, starting from the best plans with no calendar.
 
-    One run from a neighbouring count's plan will do, unless other optima could matter.
+    One run from a neighbouring count's plan is enough, unless other optima could matter.
     """
     problem, machine = settings.problem(at_any_time(scenario)), replace(machine, scenario=scenario)
     if start and max(start.doubt_about(problem), to_beat) < math.inf and not settings.starts:
@@ -122,48 +126,48 @@ def _attempt(
             will_do = not start.doubt or rough.optima[0].cost - start.doubt > to_beat
             if will_do and (plan := _on_days(machine, settings, rough, to_beat)):
                 return plan
-    found = fixed_count.optima(problem, settings.starts, start)
-    if isinstance(found, NoPlan):
-        return found
-    if not found.optima:  # unless this raises, there is barely a plan at any time, so none on days
-        fixed_count.plan_from(found, settings)
+    search = fixed_count.optima(problem, settings.starts, start)
+    if isinstance(search, NoPlan):
+        return search
+    if not search.optima:  # unless this raises, there is barely a plan at any time, so none on days
+        fixed_count.plan_from(search, settings)
         return NoPlan(problem, False, days_tried=True)
-    return _on_days(machine, settings, found, to_beat) or NoPlan(problem, False, days_tried=True)
+    return _on_days(machine, settings, search, to_beat) or NoPlan(problem, False, days_tried=True)
 
 
 def _plainly_short(problem: Problem) -> bool:
-    """From all starts. A second run for the cost would only wander as the first did."""
+    """Return whether the relaxed problem clearly misses a limit, so a retry would be wasted."""
     nearest = relaxation.ease(problem)
     return nearest is not None and relaxation.plainly_short(nearest)
 
 
 def _on_days(
-    machine: MachineProblem, settings: Settings, found: Search, to_beat: float
+    machine: MachineProblem, settings: Settings, search: Search, to_beat: float
 ) -> PlanRecord | None:
-    """A count that cannot win only fills its row of the table, so any good plan will do."""
+    """Move the optima onto allowed days. A count that cannot win gets only a brief search."""
     loose = machine.grid.free and not machine.scenario.value("calendar.shutdowns")
-    paths = PathCosts(machine, settings, loose=loose, iterations=found.iterations)
-    may_win = found.optima[0].cost - machine.most_saved < to_beat
-    _search_days(paths, found, _ROUNDS if may_win else 1, to_beat)
+    paths = PathCosts(machine, settings, loose=loose, iterations=search.iterations)
+    may_win = search.optima[0].cost - machine.most_saved < to_beat
+    _search_days(paths, search, _MOST_ROUNDS if may_win else 1, to_beat)
     cheapest = sorted(costs := paths.costs, key=costs.__getitem__)[:5]
-    return next(filter(None, (paths.plan(path, found, share=may_win) for path in cheapest)), None)
+    return next(filter(None, (paths.plan(path, search, share=may_win) for path in cheapest)), None)
 
 
-def _search_days(paths: PathCosts, found: Search, rounds: int, to_beat: float) -> None:
-    problem, machine = found.optima[0].problem, paths.machine
-    for optimum in found.optima[:_OPTIMA]:
+def _search_days(paths: PathCosts, search: Search, rounds: int, to_beat: float) -> None:
+    problem, machine = search.optima[0].problem, paths.machine
+    for optimum in search.optima[:_MOST_OPTIMA]:
         if paths.costs and optimum.cost - machine.most_saved >= min(paths.costs.values()):
             return
         paths.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
-        if optimum is found.optima[0] and fixed and graph_building.renews(machine):
+        if optimum is search.optima[0] and fixed and graph_building.renews(machine):
             graph = graph_building.of_renewals(machine, graph_building.renewal_reference(machine))
-            paths.explore(graph, _PATHS if graph.exact else 3)
+            paths.explore(graph, _MOST_PATHS if graph.exact else 3)
             if paths.best is not None and paths.matches(graph, paths.best):
                 return
         paths.follow(optimum, rounds, to_beat=to_beat)
-        if not paths.costs and rounds < _ROUNDS:
-            paths.follow(optimum, _ROUNDS)
+        if not paths.costs and rounds < _MOST_ROUNDS:
+            paths.follow(optimum, _MOST_ROUNDS)
 
 
 def _has_plan(machine: MachineProblem, changes: dict[str, Any]) -> bool:
@@ -174,13 +178,13 @@ def _has_plan(machine: MachineProblem, changes: dict[str, Any]) -> bool:
         return False
 
 
-def _why(machine: MachineProblem, scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+def _diagnose(machine: MachineProblem, scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
     if not any(failure.days_tried for failure in failures):
-        found = counts.in_full(scenario, failures)
+        diagnosis = counts.in_full(scenario, failures)
         heading = (
             "This is so whatever the calendar says; the figures are for overhauls at any time."
         )
-        return replace(found, findings=(*found.findings, heading))
+        return replace(diagnosis, findings=(*diagnosis.findings, heading))
 
     rules = [f"calendar.{rule}" for rule in _LIFTED if scenario.value(f"calendar.{rule}")]
     rules += ["calendar.step"] * bool(step_of(scenario) and "calendar.step" not in rules)

@@ -1,6 +1,7 @@
-"""The true cost of a path: the NLP holds its jobs on their days, and finds the best rates.
+"""Find a path's true cost: the NLP fixes its jobs on their days, and optimises the maintenance.
 
 A graph or the labelling search proposes paths, and both may err. Only a cost from here is trusted.
+A *guide* is an NLP solution that serves as the starting point and reference for nearby paths.
 """
 
 import itertools
@@ -27,13 +28,24 @@ from nlpmodel.scheduling.graph import Graph, Path
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.values import Array, Indices
 
-_PATIENCE, _RIVALS = 8, 2
-"""How many paths are tried from one guide, and how many of those that have a plan."""
-_SLOTS, _ZOOM, _BESIDE = 40, 0.15, 4
-"""For each overhaul. A wide search has so many slots, and more in this share of its reach. A narrow
-one has so many on each side."""
-_NEAR_ENOUGH, _FAR = 1e-6, 2e-3
-"""Of the cost. After a step that is far, the paths around the new guide are unlike the last."""
+
+@dataclass(frozen=True)
+class _Tuning:
+    tries: int = 8
+    rivals: int = 2
+    """Each try costs an NLP solve, so a guide's tries end once ``rivals`` paths are feasible."""
+    slots: int = 40
+    zoom: float = 0.15
+    """A wide search gives an overhaul ``slots``, and more in the central ``zoom`` of its reach."""
+    beside: int = 4
+    """A narrow search gives an overhaul this many slots on each side."""
+    near_enough: float = 1e-6
+    """A gain below this share of the cost is not pursued."""
+    far: float = 2e-3
+    """A new guide whose cost differs by this share has new neighbours: search widely first."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(eq=False)
@@ -42,18 +54,18 @@ class PathCosts:
 
     machine: MachineProblem
     settings: Settings
-    """As the machine has adapted them."""
+    """These have been through ``MachineProblem.adapted``."""
     loose: bool = False
-    """Whether an overhaul may move within the open period around its slot."""
+    """If True, an overhaul may move within the open period around its slot."""
     guides: dict[int, Solution] = field(default_factory=dict)
-    """By number of overhauls to come, a solution whose efforts and margins start the others."""
+    """Each number of overhauls to come has a guide, whose efforts and margins start the NLP."""
     renewal: Reference | None = None
-    """Of a machine that each overhaul renews. It has the margins where there is no guide."""
+    """If each overhaul renews the machine, this supplies the margins where there is no guide."""
     tried: dict[Path, Solution | None] = field(default_factory=dict)
     costs: dict[Path, float] = field(default_factory=dict)
-    """Of those that have a plan, with the machine's penalties and any terminal cost."""
+    """These are the feasible paths' costs, with the machine's penalties and any terminal cost."""
     prices: dict[int, float] = field(default_factory=dict)
-    """By slot, the highest price of a job there, if that depends on the condition."""
+    """If a job's price depends on the condition, this has the highest seen in each slot."""
     iterations: int = 0
     _problems: dict[int, Problem] = field(default_factory=dict)
     _nearest: dict[Path, Solution | None] = field(default_factory=dict)
@@ -71,7 +83,7 @@ class PathCosts:
         return self._problems[count].with_jobs(jobs)
 
     def price(self, path: Path) -> Solution | None:
-        """The best rates for these days; None if there are none."""
+        """Solve the NLP on the path's days and record its cost. Return None if it finds no plan."""
         if path in self.tried:
             return self.tried[path]
         self.tried[path], problem = None, self.problem(path)
@@ -89,14 +101,14 @@ class PathCosts:
         return self.tried[path]
 
     def prices_of(self, slots: Indices) -> Array:
-        """For a budget. A slot that no path has had gets the mean of the others."""
+        """Return what a job in each slot charges to a budget. An untried slot gets the mean."""
         if not self.prices:
             return np.full(len(slots), self.machine.usual_price)
         mean = float(np.mean(list(self.prices.values())))
         return np.array([self.prices.get(slot, mean) for slot in slots.tolist()], float)
 
     def strike(self, path: Path) -> None:
-        """For a path whose plan the verification has not confirmed."""
+        """Mark a path as infeasible, because its plan failed the verification."""
         self.tried[path] = None
         del self.costs[path]
 
@@ -105,11 +117,11 @@ class PathCosts:
             return guide.problem.margins
         if not (self.renewal and problem.margins):
             return problem.margins
-        own = self.renewal.margins(np.arange(problem.intervals).clip(max=1), start.durations)
-        return problem.margins._replace(condition=problem.margins.condition + own[:, None])
+        tabulated = self.renewal.margins(np.arange(problem.intervals).clip(max=1), start.durations)
+        return problem.margins._replace(condition=problem.margins.condition + tabulated[:, None])
 
     def guide_at(self, path: Path) -> Solution | None:
-        """The path's solution; or if it has none, the one that comes nearest to the limits."""
+        """Return the path's solution or, if it is infeasible, the one that misses by least."""
         if solution := self.price(path):
             return solution
         if path not in self._nearest:
@@ -121,14 +133,14 @@ class PathCosts:
         self,
         optimum: Solution,
         rounds: int,
-        near_enough: float = _NEAR_ENOUGH,
+        near_enough: float = _TUNING.near_enough,
         to_beat: float = math.inf,
     ) -> None:
         """Price the best paths of the labelling search, for the count of this ``optimum``.
 
         The first search is a wide one, around the best plan at any time. Its tables are coarse, so
         the days next to that plan are tried too. Wide and narrow searches around the best path
-        follow, until that stays, or until twice their last gain would not reach a cost ``to_beat``.
+        follow, until it stops changing or twice the last gain would not reach ``to_beat``.
         """
         count, guide, centre = optimum.problem.intervals - 1, optimum, None
         searched, far, cost = set[tuple[Path | None, bool]](), False, math.inf
@@ -144,9 +156,11 @@ class PathCosts:
             if (centre, narrow) in searched:
                 return
             searched.add((centre, narrow))
-            slots, latest = neighbourhoods.within_reach(self.machine, guide, _SLOTS, _ZOOM)
+            slots, latest = neighbourhoods.within_reach(
+                self.machine, guide, _TUNING.slots, _TUNING.zoom
+            )
             if centre and narrow:
-                slots = neighbourhoods.beside(self.machine.grid, centre, _BESIDE)
+                slots = neighbourhoods.beside(self.machine.grid, centre, _TUNING.beside)
             search = partial(labelling.ranked, self.machine, Reference.at(guide), latest=latest)
             first = self._price_the_best(search(slots))
             if centre is None and rounds > 1:
@@ -161,76 +175,74 @@ class PathCosts:
             if cost - 2 * (before - cost) > to_beat:
                 return
             if best != centre:
-                if (found := self.guide_at(best)) is None:
+                if (new_guide := self.guide_at(best)) is None:
                     return
-                far = abs(found.cost - guide.cost) > _FAR * size_of(found)
-                guide, centre = found, best
+                far = abs(new_guide.cost - guide.cost) > _TUNING.far * size_of(new_guide)
+                guide, centre = new_guide, best
 
     def _price_the_best(
-        self, paths: Iterator[tuple[float, Path]], most: int = _PATIENCE
+        self, paths: Iterator[tuple[float, Path]], most: int = _TUNING.tries
     ) -> Path | None:
-        """Until a few have plans that differ. It returns the first.
+        """Price paths until a few are feasible with distinct costs. Return the first proposed.
 
-        The others are much like the first, so they are left if that is plainly short of a limit.
+        The others are much like the first, so they are skipped if it clearly misses a limit.
         """
         proposed, costs = [path for _, path in itertools.islice(paths, most)], set[str]()
         for done, path in enumerate(proposed, 1):
             costs |= {f"{solution.cost:.8g}"} if (solution := self.price(path)) else set()
-            if len(costs) == _RIVALS:
+            if len(costs) == _TUNING.rivals:
                 break
-            nearest = self.guide_at(proposed[0]) if done == _RIVALS and not costs else None
+            nearest = self.guide_at(proposed[0]) if done == _TUNING.rivals and not costs else None
             if nearest and relaxation.plainly_short(nearest):
                 break
         return proposed[0] if proposed else None
 
     def rival(self, centre: Path, free: Indices, caution: float = 0.0) -> Path | None:
-        """The best path near ``centre`` on the ``free`` slots that carries its state and has a
-        plan.
-        """
+        """Return a feasible path near ``centre`` on the ``free`` slots, by the labelling search."""
         guide = self.tried.get(centre) or self.guides.get(len(centre))
         if not (guide and centre and free.size):
             return None
-        slots = neighbourhoods.among(free, centre, _BESIDE, _SLOTS // 2)
+        slots = neighbourhoods.among(free, centre, _TUNING.beside, _TUNING.slots // 2)
         reference = Reference.at(guide).with_caution(caution)
         paths = labelling.ranked(self.machine, reference, slots, neighbourhoods.latest_end(guide))
         # Skip paths whose cost includes a penalty for missing a limit.
         hopeful = (
             path for cost, path in paths if caution or cost < guide.cost + size_of(guide) / 2
         )
-        return next(filter(self.price, itertools.islice(hopeful, _RIVALS)), None)
+        return next(filter(self.price, itertools.islice(hopeful, _TUNING.rivals)), None)
 
     def explore(self, graph: Graph, most: int) -> None:
         """Price the graph's best paths, until the next could hardly be the cheapest."""
         least, errors = math.inf, list[float]()
         for done, (modelled, path) in enumerate(graph.k_shortest(most)):
-            if done >= _PATIENCE and not errors:
+            if done >= _TUNING.tries and not errors:
                 break  # this graph misleads
             if len(errors) >= (1 if graph.exact else 3):
                 # The graph's error has been seen to vary so much; allow it twice as much again.
                 hoped = modelled + min(errors) - 2 * (max(errors) - min(errors))
-                if hoped > least - _NEAR_ENOUGH * abs(least):
+                if hoped > least - _TUNING.near_enough * abs(least):
                     break
             if self.price(path):
                 least = min(least, self.costs[path])
                 errors.append(self.costs[path] - modelled)
 
     def surprise(self, graph: Graph, path: Path) -> float:
-        """Price the path, and give the graph's error there as a share of its cost."""
+        """Price the path, and return the graph's error there as a share of its cost."""
         if not (solution := self.price(path)):
             return math.inf
         return abs(self.costs[path] - graph.cost(path)) / size_of(solution)
 
     def matches(self, graph: Graph, path: Path) -> bool:
-        """Whether the graph is exact, and what it leaves out does not bind on this path."""
+        """Return whether the graph is exact, and no constraint that it omits binds on this path."""
         solution = self.tried[path]
         if not (graph.exact and solution):
             return False
         return bool(self.costs[path] - graph.cost(path) < 1e-7 * solution.problem.scales.cost)
 
     def plan(
-        self, path: Path, found: Search | None = None, *, share: bool = True
+        self, path: Path, search: Search | None = None, *, share: bool = True
     ) -> PlanRecord | None:
-        """The path's plan, if the verification confirms it. ``found`` is the search before.
+        """Return the path's plan if it is verified. ``search`` is the search that led to it.
 
         Without ``share``, the whole life's risk stays shared among the intervals as in the guide.
         """
@@ -238,11 +250,14 @@ class PathCosts:
         solution = solution and rounds.settle(solution, share=share)
         if not (solution and solution.converged):
             return None
-        found = found or Search([], 1)
-        met, iterations = max(len(found.optima), found.met), self.iterations + stopwatch.iterations
-        found = replace(found, optima=[solution], met=met, iterations=iterations)
+        search = search or Search([], 1)
+        met, iterations = (
+            max(len(search.optima), search.met),
+            self.iterations + stopwatch.iterations,
+        )
+        search = replace(search, optima=[solution], met=met, iterations=iterations)
         try:
-            plan = fixed_count.plan_from(found, self.settings)
+            plan = fixed_count.plan_from(search, self.settings)
         except SolverError:
             return None
         return plan if plan.feasible else None
@@ -262,27 +277,27 @@ class PathCosts:
 
 
 def _prices(solution: Solution) -> list[float]:
-    """Of its overhauls, unless they are all the same. The margin covers the check's own sum."""
+    """Return the overhauls' prices, rounded up to cover the check's error, or [] if constant."""
     problem, price = solution.problem, solution.problem.scenario.costs.overhaul
     if not (price.linear or price.quadratic):
         return []
-    ends = [Moments(*own[:, -1].T) for own in problem.moments(solution.decisions)]
+    ends = [Moments(*moments[:, -1].T) for moments in problem.moments(solution.decisions)]
     prices = problem.population.expected(price, ends)
     return list(prices + (1e-3 if problem.scenario.wear else 1e-6) * np.abs(prices - price(0.0)))
 
 
 def size_of(solution: Solution) -> float:
-    """About its cost, even where the parts of that cancel."""
+    """Return the magnitude of the solution's cost, even where its parts cancel."""
     return max(abs(solution.cost), solution.problem.scales.cost * len(solution.variables) / 20)
 
 
 def _hopeless(problem: Problem, start: Decisions) -> bool:
-    """Whether no rates can meet the rows. IPOPT takes long to find that out.
+    """Return True if no rates can meet the constraints, which IPOPT is slow to discover.
 
     More maintenance raises the condition. So the floors must hold with the most of it, and a limit
     on what an overhaul restores must hold with none.
     """
-    scenario, asked, jobs = problem.scenario, problem.scenario.requirements, problem.jobs
+    scenario, required, jobs = problem.scenario, problem.scenario.requirements, problem.jobs
     if not (jobs and (jobs.earliest == jobs.latest).all()):
         return False
 
@@ -292,10 +307,10 @@ def _hopeless(problem: Problem, start: Decisions) -> bool:
 
     waived, segments = int(problem.variant.overdue), problem.shape.segments
     rooms, fixed = [np.zeros(1)], scenario.horizon.min == scenario.horizon.max
-    if (asked.min_condition > 0 or scenario.signal.runs_away) and asked.each_instant >= 0.5:
+    if (required.min_condition > 0 or scenario.signal.runs_away) and required.each_instant >= 0.5:
         most = rows(scenario.maintenance.max_effort)
         rooms.append(most["condition"][waived * segments : None if fixed else -segments])
-        rooms += [most["output"]] * (fixed and asked.output_probability >= 0.5)
+        rooms += [most["output"]] * (fixed and required.output_probability >= 0.5)
     if limits := problem.shape.having(OverhaulLimit):
         rooms += [rows(0.0)[limit.key][waived:] for limit in limits]
     return bool(np.concatenate(rooms).min() < -1e-6)

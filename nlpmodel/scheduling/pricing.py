@@ -1,4 +1,4 @@
-"""The pricing problem of one machine in a plant: a graph whose shortest paths are its best plans.
+"""Solve one machine's pricing problem: keep a graph whose shortest paths are its best plans.
 
 If every overhaul renews the machine, one graph holds all its plans. Otherwise there is a graph for
 each count, linearised around a plan, and built anew wherever the NLP shows it to be wrong. The
@@ -30,50 +30,50 @@ from nlpmodel.scheduling.path_costs import PathCosts
 from nlpmodel.values import Indices, limits
 
 MOST_ERROR = 5e-4
-"""The greatest ``tolerance``. It is that of a large plant, whose machines get a briefer search."""
-_MORE = 3
-"""If the best counts at any time have no plan on the calendar, so many higher ones are tried."""
+"""This caps ``Pricer.tolerance``. Large plants reach it, and search each machine more briefly."""
+_EXTRA_COUNTS = 3
+"""This many higher counts are tried if the best ones have no plan on the calendar."""
 
 
 @dataclass(eq=False)
 class Pricer:
-    """``ahead`` is always a number of overhauls to come."""
+    """One machine's graph and priced paths. ``ahead`` is always a number of overhauls to come."""
 
     paths: PathCosts
     counts: RoughCounts
     tolerance: float
-    """The share of the cost by which the graph may err, without anything being done about it."""
+    """The graph is rebuilt if it errs by more than this share of the cost."""
     graph: Graph = field(default_factory=lambda: Graph([]))
     parts: dict[int, Graph] = field(default_factory=dict)
-    """Of ``graph``, if that is linearised: one for each ``ahead``."""
+    """A linearised ``graph`` joins these parts, one for each ``ahead``."""
     cautions: dict[int, float] = field(default_factory=dict)
-    """How far each part keeps from the limits, because paths of its own had no plan."""
+    """Each part keeps this far from the limits, because some of its paths proved infeasible."""
     revised: bool = False
     misled: bool = False
-    """Whether the last path that was checked changed the graph, and whether its cost was wrong."""
+    """The last check changed the graph (``revised``), or found its cost wrong (``misled``)."""
 
     @property
     def warm_start(self) -> WarmStart | None:
-        """For other machines: its best plan at any time, if that was looked for."""
+        """Return the cheapest guide, if there is one, as a start for other machines."""
         optimum = min(self.paths.guides.values(), key=lambda guide: guide.cost, default=None)
         return WarmStart.of(optimum, None) if optimum else None
 
     @cached_property
     def spacing(self) -> float:
-        """Its jobs are taken to start so far apart: the least gap, or a third of the usual."""
+        """Return the least time assumed between jobs: the minimum, or a third of the usual."""
         scenario, solution = self.paths.machine.scenario, self.paths.tried[self.paths.best or ()]
         usual = float(solution.decisions.durations.mean()) if solution else 0.0
         return max(scenario.overhaul.min_gap + scenario.overhaul.duration, usual / 3)
 
     def linearise(self, near: int | None = None) -> None:
-        """Around the best plans at any time. Their count is likely to be ``near`` this one."""
+        """Build parts around the best plans with no calendar. ``near`` is a guess at the count."""
         scenario = self.paths.machine.scenario
         allowed = best_count.allowed_counts(scenario)[: limits.FLEET_OVERHAULS + 1]
         best = self.counts.best(allowed, near) - scenario.origin.overhauls
         for ahead in (
             best,
             best - 1,
-            *range(best + 1, best + 1 + _MORE + len(scenario.booked_times)),
+            *range(best + 1, best + 1 + _EXTRA_COUNTS + len(scenario.booked_times)),
         ):
             if not self.paths.costs or ahead <= best + 1 + len(scenario.booked_times):
                 self.open(ahead, min(self.paths.costs.values(), default=math.inf))
@@ -120,7 +120,7 @@ class Pricer:
                 self.open(further, to_beat if solution else math.inf)
 
     def repaired(self, path: Path, free: Indices) -> Path | None:
-        """The best path found on the ``free`` slots, in place of one that the graph had wrong."""
+        """Return the best path found on the ``free`` slots, to replace one the graph mispriced."""
         paths, ahead = self.paths, len(path)
         rival = paths.rival(path, free)
         if paths.tried[path]:
@@ -137,7 +137,7 @@ class Pricer:
         return rival or next(self._with_other_counts(ahead, free), None)
 
     def _with_other_counts(self, ahead: int, free: Indices) -> Iterator[Path]:
-        """Paths with a plan; the nearest count first, and of two the higher."""
+        """Yield feasible paths with other counts: the nearest first, and the higher on a tie."""
         self.open(ahead + 1)
         for other in sorted(self.parts.keys() - {ahead}, key=lambda n: (abs(n - ahead), -n)):
             part = self.parts[other]
@@ -155,7 +155,7 @@ class Pricer:
 def prepared(
     machine: MachineProblem, settings: Settings, tolerance: float, start: WarmStart | None
 ) -> Pricer | None:
-    """With its best plan alone; None if it has none, or no best one."""
+    """Return the machine's pricer with its best plan alone, or None if it has no best plan."""
     scenario, adapted = machine.scenario, machine.adapted(settings)
     best_count.allowed_counts(scenario)  # refuses overhauls that cost nothing
     enough = math.inf if start and not scenario.requirements.never_below_probability else ROUGHLY
@@ -178,7 +178,7 @@ def checked(task: tuple[Pricer, Path, float]) -> Pricer:
 
 
 def verified(task: tuple[PathCosts, Path], *, ahead: bool) -> PlanRecord | None:
-    """Working ``ahead`` computes what a summary will ask for, which is quicker on the workers."""
+    """Return the path's verified plan. ``ahead`` precomputes a summary's figure on the worker."""
     paths, path = task
     if not (plan := paths.plan(path)):
         return None
