@@ -1,8 +1,9 @@
-"""The cost of a steady cycle against its period, each at its best effort that keeps the floor.
+"""Find the period and the maintenance effort that minimise a steady cycle's cost per unit time.
 
-There are only two unknowns, so grids that close in on their best point take the place of the NLP.
+There are only two unknowns, so successively refined grids take the place of the NLP.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,24 @@ from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Flags, normal, roots
 
-_SPARE = 1e-10
-_EFFORTS = np.linspace(0, 1, 9)[:, None]
+
+@dataclass(frozen=True)
+class Tuning:
+    """The numbers that steer the grid search."""
+
+    spare: float = 1e-10
+    """The margin on each limit, relative to the initial condition, that absorbs round-off."""
+    efforts: int = 9
+    effort_rounds: int = 12
+    """Each round narrows the efforts fourfold, so the best is found to about 1e-7."""
+    first_periods: int = 240
+    """The first grid is geometric, since it spans several orders of magnitude."""
+    periods: int = 25
+    period_rounds: int = 9
+    """Each later grid narrows the periods twelvefold, round the best so far."""
+
+
+TUNING = Tuning()
 
 
 class Curve(NamedTuple):
@@ -25,18 +42,20 @@ class Curve(NamedTuple):
     """Infinite where no effort meets the requirements."""
 
 
-class _Everyone(Population):
-    """One law, whose numbers go by wear factor."""
+class _VectorisedPopulation(Population):
+    """A population held as one vectorised wear law, with a row for each wear factor."""
 
     def chance_below(self, floor: Value, states: States) -> Value:
         mean, variance = states[0].condition_mean, states[0].condition_variance
-        fine, found = np.isfinite(mean).all(axis=0), np.full(mean.shape[1], np.nan)
-        found[fine] = mixture.below(mean[:, fine], variance[:, fine], floor) if fine.any() else 0
-        return found
+        finite, chances = np.isfinite(mean).all(axis=0), np.full(mean.shape[1], np.nan)
+        chances[finite] = (
+            mixture.below(mean[:, finite], variance[:, finite], floor) if finite.any() else 0
+        )
+        return chances
 
 
 class Steady:
-    """For a falling scenario without discounting."""
+    """The steady-state cycles of an undiscounted scenario whose condition falls with wear."""
 
     def __init__(self, scenario: Scenario, overhauls: int | None = None) -> None:
         usual = scenario.origin.overhauls + bool(scenario.today)
@@ -47,13 +66,13 @@ class Steady:
         z, self.weights = mixture.grid(scenario.wear)
         self.factors = mixture.factors(scenario.wear, z)
         self.law = WearLaw.of(scenario, with_output=False).faster(self.factors[:, None])
-        self.machines = _Everyone([self.law], [1.0], [], 0.0)
+        self.machines = _VectorisedPopulation([self.law], [1.0], [], 0.0)
         added = extensions.of(scenario)
-        self.limits = [one for one in added if isinstance(one, OverhaulLimit)]
-        self.prices = [one for one in added if isinstance(one, OverhaulCost)]
+        self.limits = [extension for extension in added if isinstance(extension, OverhaulLimit)]
+        self.prices = [extension for extension in added if isinstance(extension, OverhaulCost)]
 
     def at(self, periods: Array, efforts: Array) -> cycle.FixedPoint:
-        """By wear factor and point."""
+        """Return the moments after and before an overhaul, by wear factor and (period, effort)."""
         with np.errstate(all="ignore"):
             return cycle.fixed_point(self.law, self._segment(periods, efforts))
 
@@ -64,43 +83,43 @@ class Steady:
         return self.weights @ self.costs_by_wear(periods, efforts)
 
     def costs_by_wear(self, periods: Array, efforts: Array) -> Value:
-        """For a unit of time, by wear factor and point."""
+        """Return the cost per unit time, by wear factor and (period, effort) pair."""
         scenario, (after, before) = self.scenario, self.at(periods, efforts)
         with np.errstate(all="ignore"):
             spent = self.law.running_cost(scenario.costs, after, self._segment(periods, efforts))
             spent += self.law.expected(scenario.costs.overhaul, before)
-            spent += sum(one.price(scenario, self.machines, [before]) for one in self.prices)
+            spent += sum(
+                extension.price(scenario, self.machines, [before]) for extension in self.prices
+            )
         return spent / periods
 
     def _at_both_ends(self, periods: Array, efforts: Array) -> tuple[Mixture, Flags]:
-        """The condition at those that have a steady state, and which they are."""
+        """Return the condition at both ends of each cycle with a steady state, and their mask."""
         sides = self.at(periods, efforts)
         mean, variance = (np.hstack([side[k] for side in sides]) for k in (0, 2))
-        fine = np.isfinite(mean).all(axis=0)
-        return Mixture(mean[:, fine], variance[:, fine]), fine
+        finite = np.isfinite(mean).all(axis=0)
+        return Mixture(mean[:, finite], variance[:, finite]), finite
 
     def kept(self, periods: Array, efforts: Array) -> Array:
-        """The highest floor that holds at both ends of the cycle; infinite with no steady state."""
-        condition, fine = self._at_both_ends(periods, efforts)
-        levels = np.full(len(fine), np.inf)
-        if fine.any():
-            levels[fine] = condition.kept_with(self.scenario.requirements.each_instant)
+        """Return the highest floor that holds at both ends; infinity with no steady state."""
+        condition, finite = self._at_both_ends(periods, efforts)
+        levels = np.full(len(finite), np.inf)
+        if finite.any():
+            levels[finite] = condition.kept_with(self.scenario.requirements.each_instant)
         return np.asarray(levels.reshape(2, -1).min(axis=0))
 
     def excess_risk(self, periods: Array, efforts: Array, floor: float) -> Array:
-        """At the worse end of the cycle, in standard deviations beyond what is allowed."""
-        condition, fine = self._at_both_ends(periods, efforts)
-        risks = np.zeros(len(fine))
-        if fine.any():
-            risks[fine] = condition.shortfall(floor)
+        """Return the risk beyond that allowed at the cycle's worse end, as a normal score."""
+        condition, finite = self._at_both_ends(periods, efforts)
+        risks = np.zeros(len(finite))
+        if finite.any():
+            risks[finite] = condition.shortfall(floor)
         scores = map(normal.score_of, risks.reshape(2, -1).max(axis=0).tolist())
         asked = normal.quantile(self.scenario.requirements.each_instant)
         return np.array([score + asked for score in scores])
 
-    def _counted(self, before: Moments) -> Moments:
-        """A machine that has run away counts as no further out after its overhaul than the check
-        takes it to be. Its true mean would outweigh all the others'.
-        """
+    def _capped_runaway(self, before: Moments) -> Moments:
+        """Cap a runaway machine's mean as the verification does, so that it cannot dominate."""
         scenario = self.scenario
         gain, offset = scenario.overhaul.gain, scenario.overhaul.offset
         if not (scenario.signal.runs_away and gain):
@@ -109,44 +128,45 @@ class Steady:
         return before._replace(condition_mean=np.maximum(before.condition_mean, furthest))
 
     def curve(self, periods: Array) -> Curve:
-        scenario, none = self.scenario, np.zeros(len(periods))
-        full = none + scenario.maintenance.max_effort
+        """Return the cheapest feasible effort, and its cost, for each period."""
+        scenario, zero = self.scenario, np.zeros(len(periods))
+        full = zero + scenario.maintenance.max_effort
 
-        def lack(efforts: Array, spare: float = 2 * _SPARE) -> Array:
+        def shortfall(efforts: Array, spare: float = 2 * TUNING.spare) -> Array:
             floor = scenario.requirements.min_condition + spare * self.size
             if scenario.wear and scenario.wear.spread:  # a chance is quicker than a quantile
                 return self.excess_risk(periods, efforts, floor)
             return np.maximum(floor - self.kept(periods, efforts), -1e3 * self.size)
 
-        def room(efforts: Array, spare: float = 2 * _SPARE) -> Array:
-            before = [self._counted(self.at(periods, efforts).before)]
+        def room(efforts: Array, spare: float = 2 * TUNING.spare) -> Array:
+            before = [self._capped_runaway(self.at(periods, efforts).before)]
             rooms = [
-                self.weights @ one.room(scenario, self.machines, before) for one in self.limits
+                self.weights @ limit.room(scenario, self.machines, before) for limit in self.limits
             ]
             left: Array = np.min(rooms, axis=0) - spare * self.size
             return np.nan_to_num(left, nan=-self.size)
 
-        low, high, allowed = none, full, np.ones(len(periods), dtype=bool)
+        low, high, allowed = zero, full, np.ones(len(periods), dtype=bool)
         if scenario.signal.limited:
-            low = roots.crossing(lack, none, full)
-            allowed &= lack(low, _SPARE) <= 0
+            low = roots.crossing(shortfall, zero, full)
+            allowed &= shortfall(low, TUNING.spare) <= 0
         if self.limits:
-            high = roots.crossing(room, none, full)
-            allowed &= (room(high, _SPARE) >= 0) & (low <= high)
+            high = roots.crossing(room, zero, full)
+            allowed &= (room(high, TUNING.spare) >= 0) & (low <= high)
 
         least, most, columns = low, high, np.arange(len(periods))
-        for _ in range(12 if full.any() else 1):
-            efforts = low + (high - low) * _EFFORTS
-            each = self.cost_per_time(np.tile(periods, len(efforts)), efforts.ravel())
-            each = np.nan_to_num(each, nan=np.inf, posinf=np.inf).reshape(efforts.shape)
-            chosen, reach = each.argmin(axis=0), (high - low) / (len(efforts) - 1)
-            found = efforts[chosen, columns]
-            low, high = np.maximum(found - reach, least), np.minimum(found + reach, most)
-        return Curve(periods, found, np.where(allowed, each[chosen, columns], np.inf))
+        for _ in range(TUNING.effort_rounds if full.any() else 1):
+            efforts = low + (high - low) * np.linspace(0, 1, TUNING.efforts)[:, None]
+            costs = self.cost_per_time(np.tile(periods, len(efforts)), efforts.ravel())
+            costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf).reshape(efforts.shape)
+            chosen, reach = costs.argmin(axis=0), (high - low) / (len(efforts) - 1)
+            cheapest = efforts[chosen, columns]
+            low, high = np.maximum(cheapest - reach, least), np.minimum(cheapest + reach, most)
+        return Curve(periods, cheapest, np.where(allowed, costs[chosen, columns], np.inf))
 
 
 def on_steps(periods: Array, least: float, step: float) -> Array:
-    """Those from ``least`` on, as whole multiples of ``step`` if there is one."""
+    """Return the distinct periods, raised to ``least`` and rounded to ``step`` if it is not 0."""
     if not step:
         return np.unique(np.maximum(periods, least))
     first = np.ceil(least / step - 1e-9)
@@ -154,14 +174,19 @@ def on_steps(periods: Array, least: float, step: float) -> Array:
     return np.unique(slots) * step
 
 
+def first_grid(stop: float, least: float, longest: float, step: float) -> Array:
+    """Return the periods that are tried first, for overhauls that last ``stop``."""
+    return on_steps(stop + np.geomspace(least - stop, longest, TUNING.first_periods), least, step)
+
+
 def best(steady: Steady, least: float, longest: float, step: float) -> tuple[float, float, float]:
-    """The period, the effort and the cost, which is infinite if no period will do."""
-    stop = steady.scenario.overhaul.duration
-    periods = on_steps(stop + np.geomspace(least - stop, longest, 240), least, step)
-    for _ in range(9):
+    """Return the best period, effort and cost. The cost is infinite if none is feasible."""
+    periods = first_grid(steady.scenario.overhaul.duration, least, longest, step)
+    for _ in range(TUNING.period_rounds):
         curve = steady.curve(periods)
         k = int(curve.costs.argmin())
-        around = np.linspace(periods[max(k - 1, 0)], periods[min(k + 1, len(periods) - 1)], 25)
+        low, high = periods[max(k - 1, 0)], periods[min(k + 1, len(periods) - 1)]
+        around = np.linspace(low, high, TUNING.periods)
         if np.isin(nearer := on_steps(around, least, step), periods).all():
             break
         periods = np.union1d(nearer, periods[k])

@@ -1,4 +1,4 @@
-"""How often to overhaul a plant that runs on: the best cycle in the steady state, verified."""
+"""Find and verify the overhaul cycle with the least long-run average cost, in the steady state."""
 
 import math
 from collections.abc import Iterator
@@ -42,13 +42,13 @@ class Replanned:
 
     read_every: float
     cost: float
-    """For a unit of time, without the price of the readings."""
+    """The cost per unit time, without the price of the readings."""
     cost_standard_error: float
     crossing_share: float
-    """Of the runs between overhauls, those in which the condition crosses its limit."""
+    """The share of the runs between overhauls in which the condition crosses its limit."""
     crossing_share_standard_error: float
     saving: float
-    """For a unit of time, against the best cycle on fixed dates."""
+    """The saving per unit time, against the best cycle on fixed dates."""
     probability_to_ask: float | None = None
     """The condition_probability with which as many runs cross as the scenario's allows. None
     where the costs, and not that requirement, set the risk."""
@@ -56,13 +56,13 @@ class Replanned:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CycleRecord:
-    """Every figure but the curve comes from the verification."""
+    """The best steady cycle. Every figure but the curve comes from the verification."""
 
     scenario: Scenario
     period: float | None
-    """From one overhaul's start to the next; None if it is best never to overhaul."""
+    """The time from one overhaul's start to the next; None if it is best never to overhaul."""
     practice: BesidePractice | None
-    """For a unit of time."""
+    """Today's practice beside this cycle, in costs per unit time."""
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     workings: CycleCurve
@@ -102,7 +102,7 @@ class Best(NamedTuple):
 
 @progress.of("Searching for the best cycle")
 def best(stated: Scenario, overhauls: int | None = None) -> Best:
-    """With ageing, it is for the pace of wear after so many ``overhauls``."""
+    """Return the verified best cycle. With ageing, wear has its pace after ``overhauls``."""
     effort_cost.traced(stated)  # refuses a cost function that cannot be used
     scenario = falling(stated.replace({"costs.discount_rate": 0}))
     overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario, overhauls)
@@ -143,10 +143,11 @@ def best(stated: Scenario, overhauls: int | None = None) -> Best:
     return Best(None if never else period, checked, searched, least)
 
 
-def solve(found: Best, stated: Scenario) -> CycleRecord:
-    period, checked, steady, least = found
+def solve(cycle: Best, stated: Scenario) -> CycleRecord:
+    """Return the cycle's record, with its cost curve, warnings and today's practice."""
+    period, checked, steady, least = cycle
     scenario, step, never = steady.scenario, step_of(stated), period is None
-    practice, doubts = beside_practice(found)
+    practice, doubts = beside_practice(cycle)
     if period:
         run = period - scenario.overhaul.duration
         doubts += cautions.beyond_the_log(scenario, run, checked.worn, checked.restored)
@@ -169,11 +170,8 @@ def solve(found: Best, stated: Scenario) -> CycleRecord:
 def _why_none_is_steady(scenario: Scenario) -> str | None:
     gain, offset = scenario.overhaul.gain, scenario.overhaul.offset
     if scenario.signal.runs_away:
-        return (
-            "an overhaul does not make good what has run away."
-            if offset >= 0 or gain >= 1
-            else None
-        )
+        restores = offset < 0 and gain < 1
+        return None if restores else "an overhaul does not make good what has run away."
     if offset <= 0:
         return (
             "an overhaul only multiplies the condition that is left, so over many cycles that "
@@ -185,51 +183,46 @@ def _why_none_is_steady(scenario: Scenario) -> str | None:
 
 
 def _unmet(scenario: Scenario, state: SteadyState) -> list[str]:
-    asked, signal, found = scenario.requirements, scenario.signal, []
+    asked, signal, violations = scenario.requirements, scenario.signal, []
     if not state.level >= asked.min_condition - 1e-13 * abs(scenario.machine.initial_condition):
         reached, required = distinct(state.probability, asked.each_instant)
-        found.append(
+        violations.append(
             f"The condition is {signal.at_least} {signal.value(asked.min_condition):g} with "
             f"probability {reached} at its worst, where {required} is asked."
         )
-    return found
+    return violations
 
 
-def beside_practice(found: Best) -> tuple[BesidePractice | None, list[str]]:
-    scenario, overhauls = found.steady.scenario, found.steady.overhauls
+def beside_practice(cycle: Best) -> tuple[BesidePractice | None, list[str]]:
+    scenario, overhauls = cycle.steady.scenario, cycle.steady.overhauls
     if scenario.practice is None:
         return None, []
-    if (
-        today := steady_state.of(
-            scenario, scenario.practice.every, scenario.practice.effort, overhauls
-        )
-    ) is None:
+    today = steady_state.of(scenario, scenario.practice.every, scenario.practice.effort, overhauls)
+    if today is None:
         return None, ["Today's practice has no steady state, so there is no saving to give."]
-    return BesidePractice.of(
-        today.cost_parts, found.checked.cost_parts, _unmet(scenario, today)
-    ), []
+    unmet = _unmet(scenario, today)
+    return BesidePractice.of(today.cost_parts, cycle.checked.cost_parts, unmet), []
 
 
-def for_a_window(found: Best) -> SteadyPractice | None:
-    """Today's practice, with what the wear is worth at each point of the best cycle."""
-    if (rates := beside_practice(found)[0]) is None:
+def for_a_window(cycle: Best) -> SteadyPractice | None:
+    """Return today's practice, with the relative value of each condition along the best cycle."""
+    if (rates := beside_practice(cycle)[0]) is None:
         return None
-    steady, effort, scenario = found.steady, found.checked.effort, found.steady.scenario
-    period = found.period or 10 * WearLaw.of(scenario).decay_time(effort)
+    steady, effort, scenario = cycle.steady, cycle.checked.effort, cycle.steady.scenario
+    period = cycle.period or 10 * WearLaw.of(scenario).decay_time(effort)
     after = steady.at(np.array([period]), np.array([effort])).after
     ages = np.linspace(period - scenario.overhaul.duration, 0, 200)
     so_far = Segment(effort, ages, 0.0, steady.overhauls)
     conditions = steady.weights @ steady.law.flow(so_far).apply(after).condition_mean
     spent = steady.weights @ steady.law.running_cost(scenario.costs, after, so_far)
-    return SteadyPractice(rates, conditions, found.checked.cost * ages - spent)
+    return SteadyPractice(rates, conditions, cycle.checked.cost * ages - spent)
 
 
 def _no_cycle(
     stated: Scenario, steady: Steady, least: float, longest: float, step: float
 ) -> Diagnosis:
     scenario, signal = steady.scenario, stated.signal
-    stop = scenario.overhaul.duration
-    periods = cycle_search.on_steps(stop + np.geomspace(least - stop, longest, 240), least, step)
+    periods = cycle_search.first_grid(scenario.overhaul.duration, least, longest, step)
     kept = steady.kept(periods, np.full(len(periods), scenario.maintenance.max_effort))
     reached = float(kept[np.isfinite(kept)].max(initial=-np.inf))
     findings, reachable = ["No period and rate were found that meet the requirements."], {}
@@ -240,7 +233,9 @@ def _no_cycle(
             f"period, the {signal.limit} that holds is {signal.value(reached):.4g}."
         )
     else:
-        findings += [f"The periods that are short enough break {one.key}." for one in steady.limits]
+        findings += [
+            f"The periods that are short enough break {limit.key}." for limit in steady.limits
+        ]
     return Diagnosis("infeasible", False, ("condition",), tuple(findings), reachable)
 
 
@@ -267,11 +262,11 @@ def _left_out(stated: Scenario) -> Iterator[str]:
 
 def _table(scenario: Scenario, curve: Curve) -> Table:
     rates = curve.efforts * scenario.machine.degradation_rate
-    found: Table = {"period": curve.periods.tolist()}
+    columns: Table = {"period": curve.periods.tolist()}
     for name, column in (("maintenance_rate", rates), ("cost_per_time", curve.costs)):
         pairs = zip(column.tolist(), np.isfinite(curve.costs), strict=True)
-        found[name] = [value if allowed else None for value, allowed in pairs]
-    return found
+        columns[name] = [value if allowed else None for value, allowed in pairs]
+    return columns
 
 
 def _nearly_best(curve: Curve, least: float) -> tuple[float, float]:
