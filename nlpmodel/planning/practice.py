@@ -1,4 +1,4 @@
-"""Today's practice beside a plan, compared like with like.
+"""Price today's fixed-interval practice so that it can be compared fairly with a plan.
 
 Over a life, a plan ends with a full interval. Cut off at the same moment, the practice might just
 have paid for an overhaul that it gets no use of, or be about to. So it is priced for the whole
@@ -16,7 +16,7 @@ import numpy as np
 from nlpmodel.checks import Verification, verify
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.errors import ScenarioError
-from nlpmodel.values import Array, BesidePractice, Schedule, limits
+from nlpmodel.values import Array, BesidePractice, Schedule, limits, units
 from nlpmodel.values.schedule import overhaul_flags
 
 WEAR_LEFT = "wear_left"
@@ -25,19 +25,20 @@ WEAR_LEFT = "wear_left"
 
 class SteadyPractice(NamedTuple):
     rates: BesidePractice
-    """For a unit of time, beside the best cycle."""
+    """The practice's costs per unit time, beside the best cycle's."""
     conditions: Array
     debts: Array
     """Along the best cycle, by rising mean condition: how much more all the future costs from
     there than from just after an overhaul. This is the relative value of average-cost control."""
 
     def debt(self, condition: float) -> float:
-        """A machine that is better than an overhaul leaves it has a debt below 0."""
+        """Interpolate ``debts``. A condition better than an overhaul leaves gives a value < 0."""
         slope = np.diff(self.debts[-2:])[0] / (np.diff(self.conditions[-2:])[0] or math.inf)
         beyond = max(condition - self.conditions[-1], 0)
         return float(np.interp(condition, self.conditions, self.debts) + slope * beyond)
 
     def beside(self, plan: Verification) -> BesidePractice:
+        """Price the practice over the plan's window, adjusted to end with the same wear."""
         length = plan.schedule.replacement - plan.scenario.origin.time
         interest, means = plan.scenario.costs.discount_rate, plan.course.states[..., MEAN_X]
         annuity = -math.expm1(-interest * length) / interest if interest else length
@@ -49,6 +50,7 @@ class SteadyPractice(NamedTuple):
 
 
 def beside(plan: Verification) -> BesidePractice | None:
+    """Price the practice over the plan's life, or return None if the scenario states none."""
     scenario = plan.scenario
     if (practice := scenario.practice) is None:
         return None
@@ -56,7 +58,8 @@ def beside(plan: Verification) -> BesidePractice | None:
     first = max(scenario.origin.last_overhaul + practice.every, scenario.first_start)
     if (cycles := max(int((end - first) / practice.every) + 2, 1)) > 2 * limits.OVERHAULS:
         raise ScenarioError(
-            f"practice.every is {practice.every:g}, which is too short for a life of {end:g}."
+            f"practice.every is {practice.every:g}, which is too short for a life of "
+            f"{units.span(end, scenario.time_unit)}. Give a longer interval."
         )
     times = first + practice.every * np.arange(cycles)
 

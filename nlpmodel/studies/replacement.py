@@ -39,10 +39,10 @@ Machines = Mapping[str, MachineProblem]
 
 class _Cycle(NamedTuple):
     cost: float
-    """For a unit of time."""
+    """The cost per unit time."""
     period: float
     price: float
-    """Of its overhaul."""
+    """The price of the cycle's overhaul."""
 
 
 def _cycle(scenario: Scenario, overhauls: int) -> _Cycle:
@@ -58,27 +58,18 @@ def _cycles_of_a_new_one(new: Scenario, known_to: float | None) -> Iterator[_Cyc
     machine, draws = new.machine, [(1.0, new)]
     if known_to is not None:
         today = {"time": 0, "condition": machine.initial_condition, "wear_spread": known_to}
-        draws = [
-            (
-                weight,
-                new.replace({"today": today | {"wear_factor": math.exp(z * machine.wear_spread)}}),
-            )
-            for z, weight in ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))
-        ]
-    renewed = {"overhaul.gain": 0, "overhaul.offset": machine.initial_condition}
-    renewed |= {"overhaul.variance": machine.initial_variance}
+        draws = []
+        for z, weight in ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6)):
+            factor = math.exp(z * machine.wear_spread)
+            draws.append((weight, new.replace({"today": today | {"wear_factor": factor}})))
+    renewed: dict[str, Any] = {"overhaul.gain": 0, "overhaul.offset": machine.initial_condition}
+    renewed |= {"overhaul.variance": machine.initial_variance, "overhaul.max_restored": None}
     for overhauls in itertools.count():
-        each = (
-            np.multiply(
-                weight,
-                _cycle(
-                    one if overhauls else one.replace({**renewed, "overhaul.max_restored": None}),
-                    overhauls,
-                ),
-            )
-            for weight, one in draws
-        )
-        yield _Cycle(*np.sum(list(each), axis=0).tolist())
+        weighted = [
+            np.multiply(weight, _cycle(drawn if overhauls else drawn.replace(renewed), overhauls))
+            for weight, drawn in draws
+        ]
+        yield _Cycle(*np.sum(weighted, axis=0).tolist())
 
 
 @lru_cache(maxsize=256)
@@ -97,7 +88,7 @@ def as_new(scenario: Scenario, base: Scenario) -> Scenario:
 
 
 def advice(task: tuple[Scenario, Scenario, int]) -> Advice:
-    """For a machine, the scenario of its fleet, and the number of its jobs that are planned."""
+    """Return the break-even price for a task: (machine, fleet's base, number of planned jobs)."""
     scenario, base, jobs = task
     price, old = scenario.costs.replacement, scenario.replace({"costs.setup": base.costs.setup})
     assert price is not None
@@ -107,7 +98,7 @@ def advice(task: tuple[Scenario, Scenario, int]) -> Advice:
     done, ageing = scenario.origin.overhauls, scenario.uses("overhaul.ageing")
     learnt = scenario.origin.wear_spread
     known_to = None if learnt is None else round(learnt, 2)  # so that machines share the results
-    turning = [
+    break_evens = [
         _break_even(
             _cycle(old, done + k + 1),
             _cycles_of_a_new_one(new, known_to),
@@ -116,9 +107,8 @@ def advice(task: tuple[Scenario, Scenario, int]) -> Advice:
         )
         for k in range(max(jobs * ageing, 1))
     ]
-    return Advice(
-        price, turning[0], life, next((k for k, at in enumerate(turning) if price < at), None)
-    )
+    first_that_pays = next((k for k, at in enumerate(break_evens) if price < at), None)
+    return Advice(price, break_evens[0], life, first_that_pays)
 
 
 def _break_even(kept: _Cycle, cycles: Iterator[_Cycle], life: float, interest: float) -> float:
@@ -133,29 +123,30 @@ def _break_even(kept: _Cycle, cycles: Iterator[_Cycle], life: float, interest: f
 
 
 def in_words(name: str, advice: Advice, scenario: Scenario) -> str:
-    """The verdict for a machine's next job."""
-    turning = words.money(float(f"{advice.break_even:.3g}"), scenario.currency)
+    """Return a sentence on whether replacing the machine at its next job pays."""
+    break_even = words.money(float(f"{advice.break_even:.3g}"), scenario.currency)
     if math.isinf(advice.break_even):
         return f"{name} cannot keep its limit after another overhaul, so it must be replaced."
     verdict = "pays" if advice.job == 0 else "does not pay"
     return (
         f"Replacing {name} at its next job {verdict}: a new machine costs "
-        f"{words.money(advice.price, scenario.currency)}, and the advice turns at about {turning}."
+        f"{words.money(advice.price, scenario.currency)}, and replacing "
+        f"breaks even at about {break_even}."
     )
 
 
 def for_one_machine(scenario: Scenario) -> list[str]:
-    """For the commands that plan no replacement themselves."""
+    """Return the replacement advice as warnings, for commands that plan no replacement."""
     if scenario.costs.replacement is None:
         return []
     if scenario.horizon.states("min"):
         return [NOT_FOR_A_LIFE]
-    own = advice((scenario, scenario, 1))
-    said = in_words(scenario.origin.machine or "the machine", own, scenario)
-    if own.job is None:
-        return [said]
+    verdict = advice((scenario, scenario, 1))
+    message = in_words(scenario.origin.machine or "the machine", verdict, scenario)
+    if verdict.job is None:
+        return [message]
     more = "These figures are for keeping it; `nlpmodel fleet` plans the replacement as a job."
-    return [Remark.of(About.REPLACEMENT, f"{said} {more}")]
+    return [Remark.of(About.REPLACEMENT, f"{message} {more}")]
 
 
 NOT_FOR_A_LIFE = (
@@ -170,19 +161,19 @@ def planned(
     each: Callable[[str, Callable[[Any], Advice], list[Any]], list[Advice]],
     solve: Callable[[Members, Machines], FleetRecord],
 ) -> FleetRecord:
-    """From the plan that keeps every machine, to one with the replacements that pay.
+    """Return the plan with the replacements that pay, given one that keeps every machine.
 
     Each takes the date of the overhaul that it replaces, and ``solve`` plans all else anew. If a
     budget or the crews leave no plan, those that gain least are put off to their next job.
     """
     fleet, jobs = kept.workings.members, _jobs_by_machine(kept)
-    priced = [n for n, one in fleet.machines.items() if one.costs.replacement is not None]
+    priced = [n for n, machine in fleet.machines.items() if machine.costs.replacement is not None]
     names = [name for name in priced if fleet.machines[name].horizon.window]
     tasks = [(fleet.machines[name], fleet.base_of(name), len(jobs[name])) for name in names]
     advised = dict(
         zip(names, each("Comparing with new machines", advice, tasks) if tasks else [], strict=True)
     )
-    due = {n: own.job for n, own in advised.items() if own.job is not None and jobs[n][own.job :]}
+    due = {n: a.job for n, a in advised.items() if a.job is not None and jobs[n][a.job :]}
     order = sorted(due, key=lambda name: (advised[name].price - advised[name].break_even, name))
     record, due = kept, {name: due[name] for name in order}
     while chosen := {name: jobs[name][: k + 1] for name, k in due.items() if k < len(jobs[name])}:
@@ -193,14 +184,14 @@ def planned(
                 break
         periods = list(map(fleet.times_of, fleet.base.costs.budgets or ()))
         limited = [
-            n for n, own in chosen.items() if any(a <= own[-1].start < b for a, b in periods)
+            name for name in chosen if any(a <= chosen[name][-1].start < b for a, b in periods)
         ]
         blamed = limited or list(chosen)
         for name in blamed[-math.ceil(len(blamed) / 4) :]:
             due[name] += 1
-    said = [*_remarks(record, advised, due), *[NOT_FOR_A_LIFE] * (names != priced)]
+    remarks = [*_remarks(record, advised, due), *[NOT_FOR_A_LIFE] * (names != priced)]
     workings = record.workings._replace(advice=advised)
-    return replace(record, warnings=(*said, *record.warnings), workings=workings)
+    return replace(record, warnings=(*remarks, *record.warnings), workings=workings)
 
 
 def _jobs_by_machine(fleet: FleetRecord) -> dict[str, list[Job]]:
@@ -217,7 +208,7 @@ def _overrun(fleet: FleetRecord) -> float:
 def _with_replacements(
     fleet: Members, machines: Machines, chosen: Mapping[str, list[Job]]
 ) -> tuple[Members, Machines]:
-    """``chosen`` has each old machine's jobs, of which the last becomes its replacement."""
+    """Pose the fleet with the last of each machine's ``chosen`` jobs as its replacement."""
     problems, replacements = dict[str, MachineProblem](), dict[str, Replacement]()
     for name, machine in machines.items():
         problems[name] = machine
@@ -236,19 +227,22 @@ def _with_replacements(
             times[-1], price, price - chosen[name][-1].price, successor
         )
     members = fleet._replace(
-        machines={name: one.stated for name, one in problems.items()}, replacements=replacements
+        machines={name: problem.stated for name, problem in problems.items()},
+        replacements=replacements,
     )
     shared = (
-        one._replace(machines=frozenset(n for n in problems if members.position(n) in one.machines))
-        for one in fleet.also_shared
+        resource._replace(
+            machines=frozenset(n for n in problems if members.position(n) in resource.machines)
+        )
+        for resource in fleet.also_shared
     )
     return members._replace(also_shared=tuple(shared)), problems
 
 
 def _until_replaced(machine: MachineProblem, times: list[float]) -> MachineProblem:
-    """A life with these jobs booked, so that the last holds a crew and a visit like any other.
+    """Pose the old machine as a life with these jobs booked, the last being its replacement.
 
-    The user sees it only until that one starts.
+    That job thus holds a crew and a visit like any other. The user's window ends as it starts.
     """
     stated, scenario, last = machine.stated, machine.scenario, times[-1]
     stop = max(float(stated.stops(np.array([last]))[0]), stated.overhaul.duration)
@@ -268,7 +262,7 @@ def _until_replaced(machine: MachineProblem, times: list[float]) -> MachineProbl
 
 
 def _successor(machine: MachineProblem, base: Scenario, time: float) -> MachineProblem | None:
-    """The new machine, from the end of the job that puts it in. It keeps the old one's clock."""
+    """Pose the new machine from its installation, on the old one's clock, if the window lasts."""
     old, new = machine.stated, as_new(machine.stated, base)
     restart = time + float(old.stops(np.array([time]))[0])
     if (window := (old.window_end or 0.0) - restart) <= 0:
@@ -287,8 +281,10 @@ def _successor(machine: MachineProblem, base: Scenario, time: float) -> MachineP
 
 
 def _with_the_old_reasons(fleet: FleetRecord, chosen: Mapping[str, list[Job]]) -> FleetRecord:
-    """The old machines' dates were fixed for the second search, which cannot tell their cause."""
-    reasons = {(job.machine, job.time): job.reason for own in chosen.values() for job in own}
+    """Restore the first search's reasons for the jobs that the second search saw as booked."""
+    reasons = {
+        (job.machine, job.time): job.reason for old_jobs in chosen.values() for job in old_jobs
+    }
     jobs = [
         job._replace(reason=reasons.get((job.machine, job.time), job.reason))
         for job in fleet.workings.jobs

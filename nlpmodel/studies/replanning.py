@@ -24,7 +24,7 @@ from nlpmodel.scenario.times import when
 from nlpmodel.studies import outlook, posing, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import lazy, progress
-from nlpmodel.values import Table, table, words
+from nlpmodel.values import Table, table, units, words
 from nlpmodel.values.remarks import About, headline, kind_of, said_once
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class ReplanBasis(NamedTuple):
     outlook: Outlook
     log_mark: str | None
     fit: FitRecord | None = None
-    """If the scenario had no rate."""
+    """The fit to the log, made only if the scenario had no degradation rate."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,18 +57,18 @@ class ReplanRecord:
 
     @property
     def time_left(self) -> dict[float, float | None]:
-        """With no overhaul: the ages at which the chance of having crossed reaches 5%, and 50%."""
+        """The ages at which, with no overhaul, the chance of a crossing reaches 5% and 50%."""
         return dict(self.workings.outlook.times)
 
     @property
     def remaining(self) -> dict[float, float | None]:
-        """From today until each of those."""
+        """The time from today until each age in ``time_left``."""
         return {p: at if at is None else at - self.today.time for p, at in self.time_left.items()}
 
 
 @progress.of("Estimating the state today")
 def from_today(machine_log: MachineLog, *, with_output: bool = True) -> MachineLog:
-    """With the machine's state in its scenario's ``today``, and what to know of that."""
+    """Return the log with the estimated state in its scenario's ``today``, and any warnings."""
     new = machine_log.scenario.replace({"today": None})
     known = new, machine_log.machine, machine_log.history, machine_log.options
     today, for_a_plan, warnings, notes = state_today.estimate(
@@ -91,28 +91,27 @@ def from_today(machine_log: MachineLog, *, with_output: bool = True) -> MachineL
 def all_from_today(
     machine_logs: Mapping[str, MachineLog], *, with_output: bool = True
 ) -> dict[str, MachineLog]:
-    found, problems = {}, []
+    estimated, problems = {}, []
     for name, machine_log in machine_logs.items():
         try:
-            found[name] = from_today(machine_log, with_output=with_output)
+            estimated[name] = from_today(machine_log, with_output=with_output)
         except ScenarioError as error:
             problems.append(f"{name}: {error}")
     if problems:
         raise ScenarioError("\n".join(problems))
-    return found
+    return estimated
 
 
 def remarks_of(
     machine_logs: Mapping[str, MachineLog], in_question: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """The warnings and the notes of several machines, each said once."""
-    remarks = {name: own.warnings for name, own in machine_logs.items()}
+    """Return the warnings and the notes of several machines, without repeats."""
+    remarks = {name: log.warnings for name, log in machine_logs.items()}
     # Each of these names its own machine, so none may stand for the others.
-    first = dict.fromkeys(
-        said for own in remarks.values() for said in own if kind_of(said) is About.EVENT
-    )
-    rest = {name: [said for said in own if said not in first] for name, own in remarks.items()}
-    notes = said_once({name: own.notes for name, own in machine_logs.items()})
+    warnings = (warning for log in machine_logs.values() for warning in log.warnings)
+    first = dict.fromkeys(warning for warning in warnings if kind_of(warning) is About.EVENT)
+    rest = {name: [text for text in remarks[name] if text not in first] for name in remarks}
+    notes = said_once({name: machine_log.notes for name, machine_log in machine_logs.items()})
     open_question = headline(
         f"A question about {words.listing(list(in_question), 12)} is open, so what is said of "
         f"{'it' if len(in_question) == 1 else 'them'} is provisional. Work that is in doubt is "
@@ -128,38 +127,36 @@ def fleet_from_today(
     in_question: Sequence[str],
 ) -> Members:
     machine_logs = all_from_today(machine_logs)
-    machines = {name: own.scenario for name, own in machine_logs.items()}
-    own_warnings, routine = remarks_of(machine_logs, in_question)
-    warnings = (*fleet.warnings, *notes, *own_warnings)
+    machines = {name: log.scenario for name, log in machine_logs.items()}
+    log_warnings, routine = remarks_of(machine_logs, in_question)
+    warnings = (*fleet.warnings, *notes, *log_warnings)
     plant = fleet.plant or min(
-        (own.history.mark or "" for own in machine_logs.values() if own.history.read.size),
+        (log.history.mark or "" for log in machine_logs.values() if log.history.read.size),
         default="",
     )
     notes = [*fleet.notes, *routine]
-    logged = {name: _logged(own) for name, own in machine_logs.items()}
-    forecasts = {name: own.forecast or own.scenario for name, own in machine_logs.items()}
-    ends = {name: at for name, own in machine_logs.items() if (at := _last_day(own)) is not None}
+    logged = {name: _overhaul_times(log) for name, log in machine_logs.items()}
+    forecasts = {name: log.forecast or log.scenario for name, log in machine_logs.items()}
+    ends = {name: at for name, log in machine_logs.items() if (at := _last_day(log)) is not None}
     fleet = fleet._replace(logged=logged, forecasts=forecasts, last_days=ends)
     return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
 
 
 def _last_day(machine_log: MachineLog) -> float | None:
-    """The end of its last order, if that is a date on which the work may still go on."""
+    """Return the last work order's end, if it is a bare date on which work may still go on."""
     history, scenario = machine_log.history, machine_log.scenario
     for row, entry in history.work[-1:] if history.stops is not None else ():
         assert history.stops is not None
         end = float(history.times[row] + history.stops[row])
-        date, today = (
-            scenario.date(end) if entry.end and end >= 0 else None,
-            scenario.date(scenario.origin.time),
-        )
+        date = scenario.date(end) if entry.end and end >= 0 else None
+        today = scenario.date(scenario.origin.time)
         running = (history.read > row).any()
         if date and today and date.time() == datetime.min.time() and date.date() >= today.date():
             return None if running else end
     return None
 
 
-def _logged(machine_log: MachineLog) -> list[float]:
+def _overhaul_times(machine_log: MachineLog) -> list[float]:
     history = machine_log.history
     return [float(at) for at in history.times[history.overhauls]]
 
@@ -168,7 +165,7 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
     new, machine_log = machine_log.scenario.replace({"today": None}), from_today(machine_log)
     now, notes = machine_log.scenario, machine_log.warnings
     if now.costs.budgets:
-        alone = Members(now, {"": now}, logged={"": _logged(machine_log)})
+        alone = Members(now, {"": now}, logged={"": _overhaul_times(machine_log)})
         now = posing.with_shared_costs(alone).base
     ahead = outlook.of(machine_log.forecast or now, float(machine_log.history.rates[-1]))
     cautions.refuse_if_over(now)
@@ -194,8 +191,8 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
 
 
 def describe(now: Scenario, ahead: Outlook) -> list[str]:
-    """The machine today, its own wear, and how long it has left."""
-    lines = [_state(now.origin)]
+    """Return sentences on the machine's state today, its wear, and the time it has left."""
+    lines = [_describe_state(now.origin, now.time_unit)]
     if now.wear:
         factor, spread = now.wear
         lines.append(
@@ -210,7 +207,7 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
             return f"does not reach {chance:.0%}"
         if time == now.origin.time:
             return f"is past {chance:.0%} already"
-        left = words.number(time - now.origin.time, 3)
+        left = units.span(time - now.origin.time, now.time_unit)
         return f"reaches {chance:.0%} at time {when(now, time, 4, exact=False)}, {left} from now"
 
     if not now.signal.limited:
@@ -223,14 +220,14 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
     ]
 
 
-def _state(today: Today) -> str:
+def _describe_state(today: Today, unit: str | None) -> str:
     def spread(mean: float, variance: float) -> str:
         return (
             f"{words.number(mean, 4)} (standard deviation {words.number(math.sqrt(variance), 2)})"
         )
 
-    last, ago = today.last_overhaul, today.time - today.last_overhaul
-    since = f", the last at time {last:.6g} ({ago:.6g} ago)" if today.overhauls else ""
+    last, ago = today.last_overhaul, units.span(today.time - today.last_overhaul, unit)
+    since = f", the last at time {last:.6g} ({ago} ago)" if today.overhauls else ""
     return (
         f"At time {today.time:.6g}, after {words.count(today.overhauls, 'overhaul')}{since}, the "
         f"condition is {spread(today.condition, today.condition_variance)} and the output so far "
@@ -245,7 +242,7 @@ def _warnings(notes: tuple[str, ...]) -> list[str]:
 def _below_floor(
     now: Scenario, chance: str, ahead: Outlook, notes: tuple[str, ...], settings: Settings
 ) -> InfeasibleError:
-    """No plan can undo today. Offer the best life that starts with an overhaul at once."""
+    """Return the error for a machine already at its limit, with a plan after an overhaul now."""
     today, signal = now.origin, now.signal
     past = signal.distance(today.condition) < signal.distance(now.value(signal.key))
     where = signal.beyond if past else f"too near, or {signal.beyond},"
@@ -263,7 +260,8 @@ def _below_floor(
         findings.append("Its overhauls are used up: replace it now, or allow one more.")
         changes["overhaul.count"] = today.overhauls + 1
     if (wait := now.running_since + now.overhaul.min_gap - today.time) > 0:
-        findings.append(f"An overhaul now comes {wait:.6g} before overhaul.min_gap allows it.")
+        early = units.span(wait, now.time_unit)
+        findings.append(f"An overhaul now comes {early} before overhaul.min_gap allows it.")
 
     progress.announce("\n".join(findings))
     lifted = f"An overhaul now {signal.lifts} the condition to about {after['condition']:.4g}"

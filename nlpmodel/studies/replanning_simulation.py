@@ -31,13 +31,13 @@ from nlpmodel.values import Array, Flags, units, words
 class Size(NamedTuple):
     machines: int
     periods: int
-    """For how many of the best cycle's periods each one runs."""
+    """The time that each machine runs, in periods of the best cycle."""
 
 
 FULL, BRIEF = Size(3_000, 14), Size(500, 8)
 """These give standard errors of about 0.15 and 0.45 points on a share of 9%."""
 _MOST_READINGS = 500
-"""In one period. With more than a few dozen, fewer machines are simulated."""
+"""The most readings in one period. Above 30, fewer machines are simulated."""
 _STEPS, _DATES = 8, 400
 """In one period: the least number of simulation steps, and the dates to choose from."""
 _CONDITION, _RUN, _MACHINE = range(3)
@@ -54,12 +54,12 @@ class Belief(NamedTuple):
         return Belief(self.mean[machines], self.covariance[machines])
 
     def through(self, mean: Array, jacobian: Array, noise: Array) -> "Belief":
-        """The filter's prediction step. ``noise`` has the variances that are added."""
+        """Apply the filter's prediction step, which adds the variances in ``noise``."""
         covariance = jacobian @ self.covariance @ np.swapaxes(jacobian, -1, -2)
         return Belief(mean, covariance + noise[..., None] * np.eye(3))
 
     def after(self, readings: Array, noise: float) -> "Belief":
-        """The filter's update step."""
+        """Apply the filter's update step, for readings whose variance is ``noise``."""
         shared = self.covariance[:, _CONDITION]
         gain = shared / (shared[:, [_CONDITION]] + noise + 1e-300)
         mean = self.mean + gain * (readings - self.mean[:, _CONDITION])[:, None]
@@ -85,22 +85,24 @@ class Planner:
         self._carried = _value_carried(stated)
 
     def advance(self, ages: Array, times: Array) -> Array:
-        """How far the clock of wear goes."""
+        """Return how far the wear clock advances during ``times``, starting at ``ages``."""
         segment = Segment(self.effort, times, ages, self.steady.overhauls)
         return np.asarray(self.law.clock.between(segment, 0.0, 1.0))
 
     def flow(self, log_wear: Array, advance: Array) -> tuple[Array, Array]:
-        """The share of the condition that is kept, and the variance that is added."""
+        """Return the share of the condition that is kept, and the variance that is added."""
         return self.law.faster(np.exp(log_wear)).on_the_clock(self.effort, advance)
 
     @property
     def restored(self) -> Moments:
         """The median machine in the steady state, just after an overhaul."""
         after, middle = self.steady.at(*self._point).after, len(self.steady.factors) // 2
-        return Moments(*(np.ravel(one)[middle] if np.ndim(one) else one for one in after))
+        return Moments(
+            *(np.ravel(moment)[middle] if np.ndim(moment) else moment for moment in after)
+        )
 
     def _forecast(self, belief: Belief, advance: Array, deviations: Array) -> tuple[Array, ...]:
-        """The condition's mean and variance, and the part of its deviation that is due to wear.
+        """Return the condition's mean and variance, and its standard deviation due to wear.
 
         It is linearised at a wear that lies so many standard ``deviations`` high.
         """
@@ -110,8 +112,8 @@ class Planner:
         kept, noise = self.flow(log_wear + deviations * spread, advance)
         level = kept * (mean + by_wear * deviations)
         slope = kept * by_wear + level * np.log(kept + 1e-300) * spread
-        own = np.maximum(variances[:, _CONDITION, _CONDITION] - by_wear**2, 0)
-        return level - slope * deviations, kept**2 * own + noise + slope**2 + 1e-300, slope
+        residual = np.maximum(variances[:, _CONDITION, _CONDITION] - by_wear**2, 0)
+        return level - slope * deviations, kept**2 * residual + noise + slope**2 + 1e-300, slope
 
     def _due(self, belief: Belief, ages: Array, times: Array, score: float) -> Flags:
         """Whether an overhaul after these ``times`` is better than one a step later."""
@@ -134,7 +136,7 @@ class Planner:
         )
 
     def next_job(self, belief: Belief, ages: Array, spans: Array, score: float) -> Array:
-        """The time until each machine's overhaul, or infinity if none is due within its span."""
+        """Return the time to each machine's overhaul; infinity if none is due in its span."""
         waits, due = np.full(len(ages), np.inf), self._due(belief, ages, spans, score)
         if due.any():
             times = self.step * np.arange(math.ceil(spans.max() / self.step) + 1)[:, None]
@@ -144,7 +146,7 @@ class Planner:
 
 
 def _value_carried(stated: Scenario) -> float:
-    """What one more unit of condition before an overhaul changes in all later costs.
+    """Return the change in all later costs per unit of condition before an overhaul.
 
     The overhaul passes on its gain, which then acts as that much more offset would.
     """
@@ -168,14 +170,16 @@ class _Simulation:
         self.scenario, self.rng = planner.scenario, np.random.default_rng(0)
         factor, spread = self.scenario.wear or (1.0, 0.0)
         self.by_run = min(self.scenario.value("fitted.run_spread") or 0.0, spread)
-        own, new = spread**2 - self.by_run**2, planner.restored
+        lasting, new = spread**2 - self.by_run**2, planner.restored
         mean = np.array([new.condition_mean, math.log(factor), math.log(factor)])
-        prior = np.array([[new.condition_variance, 0, 0], [0, spread**2, own], [0, own, own]])
+        prior = np.array(
+            [[new.condition_variance, 0, 0], [0, spread**2, lasting], [0, lasting, lasting]]
+        )
         self.belief = Belief(np.tile(mean, (machines, 1)), np.tile(prior, (machines, 1, 1)))
         self.truth = self.rng.multivariate_normal(mean, prior, machines, method="eigh")
         self.time, self.age, self.spent, self.runs, self.crossings = np.zeros((5, machines))
         self.closed_time, self.closed_cost = np.zeros((2, machines))
-        """At the end of each machine's last overhaul."""
+        """Each machine's time and cost at the end of its last overhaul."""
         self.until_reading = every * (1 - self.rng.random(machines))
         self.crossed = np.zeros(machines, bool)
 
@@ -237,7 +241,7 @@ class _Simulation:
         self.until_reading[now] = self.every
 
     def result(self, fixed_cost: float) -> Replanned:
-        """Machines are independent, so the standard errors come from their differences."""
+        """Return the mean cost and crossing share, with standard errors across machines."""
         rates = np.divide(
             self.closed_cost, self.closed_time, out=self.spent / self.time, where=self.runs > 0
         )
@@ -248,19 +252,15 @@ class _Simulation:
 
 
 class Routine:
-    """Readings at a fixed interval, each with this standard deviation of ``noise``."""
+    """A routine of replanning after each reading, whose standard deviation is ``noise``."""
 
     def __init__(self, stated: Scenario, cycle: Best, every: float, noise: float) -> None:
-        self.planner, self.cycle, self.every, self.noise = (
-            Planner(stated, cycle),
-            cycle,
-            every,
-            noise,
-        )
+        self.planner = Planner(stated, cycle)
+        self.cycle, self.every, self.noise = cycle, every, noise
         self.asked = self.planner.scenario.requirements.each_instant
 
     def simulated(self, size: Size, probability: float | None = None) -> Replanned:
-        """With plans that ask for this ``probability``, or else for the scenario's."""
+        """Simulate plans that require this ``probability``, by default the scenario's."""
         period = self.planner.period
         machines = round(size.machines * min(30 * self.every / period, 1))
         simulation = _Simulation(self.planner, self.every, self.noise, machines)
@@ -269,7 +269,10 @@ class Routine:
         return simulation.result(self.cycle.checked.cost)
 
     def probability_to_ask(self, size: Size, first: Replanned) -> float | None:
-        """By the secant method on normal scores, in which the two are close to proportional."""
+        """Return the probability to require so that the share of crossings meets the target.
+
+        It uses the secant method on normal scores, in which the two are nearly proportional.
+        """
         wanted = float(ndtri(self.asked))
         if not 10 / (size.machines * size.periods) < 1 - self.asked < 0.5:
             return None  # so few runs would cross that their share cannot be told
@@ -300,7 +303,8 @@ def of(stated: Scenario, cycle: Best, every: float) -> Replanned:
     if every < (least := cycle.period / _MOST_READINGS):
         raise ScenarioError(
             f"read_every is {every:g}, which is too short to simulate beside a period of "
-            f"{cycle.period:.4g}. Give at least {1.01 * least:.3g}, in the scenario's time_unit."
+            f"{units.span(cycle.period, stated.time_unit, 4)}. Give at least "
+            f"{units.span(1.01 * least, stated.time_unit)}."
         )
     routine = Routine(stated, cycle, float(every), stated.machine.reading_noise)
     replanned = routine.simulated(FULL)
@@ -308,7 +312,7 @@ def of(stated: Scenario, cycle: Best, every: float) -> Replanned:
 
 
 def for_a_fleet(scenario: Scenario, gap: float) -> tuple[list[str], list[str]]:
-    """A warning if the routine is much riskier than asked, and a note if it is much cheaper.
+    """Return a warning if replanning is much riskier than asked, and a note if much cheaper.
 
     ``scenario`` is a new machine's, and ``gap`` the usual time between readings. Plans are taken to
     be made about monthly, each from the mean of the readings since the last.

@@ -92,7 +92,7 @@ def test_below_the_floor():
     log.to_csv("log.csv", index=False)
     result = cli("replan", path_of("steady_20"), "log.csv", "--starts", 1)
     assert result.exit_code == 3
-    for said in ("already below its floor", "lifts the condition to about 0.83", "comes 5 before"):
+    for said in ("already below its floor", "lifts the condition to about 0.83", "comes 5 units of time before"):
         assert said in result.stderr
     recovery = pd.read_csv("results/steady_20/recovery_schedule.csv")
     assert (recovery.interval[0], recovery.start[0]) == (4, pytest.approx(log.time.max()))
@@ -111,7 +111,7 @@ def test_an_old_reading_and_a_past_breach_are_said():
 def test_the_command_shows_what_changed_and_saves_todays_scenario():
     with_reading("steady_20", 2, 10, 0.74).to_csv("log.csv", index=False)
     result = cli("replan", path_of("steady_20"), "log.csv", "--starts", 1)
-    assert "the last at time 102.066 (10 ago)" in result.stdout
+    assert "the last at time 102.066 (10 units of time ago)" in result.stdout
     assert "earlier" in result.stdout
     cost = json.loads(Path("results/steady_20/summary.json").read_text())["cost"]
     assert nlpmodel.solve("results/steady_20/today.toml", starts=1).cost == cost
