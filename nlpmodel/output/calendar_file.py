@@ -58,11 +58,11 @@ class Event(NamedTuple):
 
 
 class State(NamedTuple):
-    """Of a machine whose jobs are known by their dates. Both moments are in days."""
+    """A machine's progress, for matching its jobs by date. Times are days since the year 1."""
 
     today: float
     last_job: float | None
-    """The start of the last that is logged."""
+    """The start of the last logged job."""
     paired: bool = False
     """Whether its events have taken the UIDs of an earlier plan's already."""
 
@@ -78,11 +78,11 @@ class Calendar(NamedTuple):
     replaces: str | None = None
     """The name of the scenario whose plan for a new machine this one ends."""
     machines: Mapping[str, State] = {}
-    """By the name in their events' titles. It holds those that have no event too."""
+    """Each machine's state, by the name in its events' titles, even if it has no event."""
 
 
 def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> bytes:
-    """``first`` is the plan that a replan replaces; ``log`` marks a log that names no machine."""
+    """Return a plan's calendar. It supersedes ``first``; ``log`` identifies an unnamed log."""
     scenario, machine = plan.scenario, plan.scenario.origin.machine
     events = {event.uid: event for event in _events(plan, scenario, machine)}
     if first:
@@ -99,57 +99,59 @@ def of_a_fleet(fleet: FleetRecord) -> bytes:
         old = members.position(name)
         now = fleet.plans[old].scenario
         machines[_title(now, old)] = State.of(now)
-        own = _events(plan, now, old, members.plant, replaced=name in members.replacements)
+        plan_events = _events(plan, now, old, members.plant, replaced=name in members.replacements)
         events += (
-            own if name == old else (e._replace(uid=e.uid.replace("-", "-new-", 1)) for e in own)
+            plan_events
+            if name == old
+            else (e._replace(uid=e.uid.replace("-", "-new-", 1)) for e in plan_events)
         )
     return _write(Calendar(events, None, machines))
 
 
 def revised(new: bytes, earlier: Iterable[bytes]) -> bytes:
-    """``new`` as the successor of the ``earlier`` events of its own machines, and of no others."""
+    """Return ``new`` as an update that moves or cancels its own machines' ``earlier`` events."""
     (events, replaces, machines), latest = _read(new), _latest(earlier)
     covered = {event.whose for event in events} | {replaces, *machines}
     logs = {event.log for event in events} - {None}
     renamed = {f"{_UNNAMED}, {whose.partition(', ')[2]}": whose for whose in covered if whose}
-    olds: dict[str, list[Event]] = {}
+    old_events: dict[str, list[Event]] = {}
     for old in sorted(latest.values(), key=lambda old: (not old.cancelled, old.whose in covered)):
-        olds.setdefault(
+        old_events.setdefault(
             old.whose if old.whose in covered else renamed.get(old.whose, old.whose), []
         ).append(old)
-    news: dict[str, list[Event]] = {whose: [] for whose in machines}
+    new_events: dict[str, list[Event]] = {whose: [] for whose in machines}
     for event in events:
-        news.setdefault(event.whose, []).append(event)
+        new_events.setdefault(event.whose, []).append(event)
 
     successors: dict[str, Event] = {}
-    for whose, own in news.items():
-        before, state = olds.get(whose, []), machines.get(whose)
+    for whose, current in new_events.items():
+        before, state = old_events.get(whose, []), machines.get(whose)
         uids = {old.job: old.uid for old in before if not (state and old.uid.startswith(_JOB))}
-        own = [event._replace(uid=uids.get(event.job, event.uid)) for event in own]
+        current = [event._replace(uid=uids.get(event.job, event.uid)) for event in current]
         if state and before and not state.paired:
-            own = list(_by_date(own, before, state))
-        successors |= {event.uid: event for event in own}
-    for whose, before in olds.items():
+            current = list(_by_date(current, before, state))
+        successors |= {event.uid: event for event in current}
+    for whose, before in old_events.items():
         for old in (old for old in before if whose in covered or old.log in logs):
             if not (whose in machines and _is_over(old, machines[whose])):
                 successors.setdefault(old.uid, old._replace(cancelled=True))
-    events = [_after(latest.get(uid), event) for uid, event in successors.items()]
+    events = [_next_version(latest.get(uid), event) for uid, event in successors.items()]
     states = {
-        whose: state._replace(paired=state.paired or whose in olds)
+        whose: state._replace(paired=state.paired or whose in old_events)
         for whose, state in machines.items()
     }
     return _write(Calendar(events, None, states))
 
 
 def _is_over(old: Event, state: State) -> bool:
-    """A job that was done, or any other event that has passed, is left as it is."""
+    """Return whether the event is a job that was done, or another event that has passed."""
     if not old.uid.startswith(_JOB):
         return _days(old.when) < state.today
     return state.last_job is not None and _days(old.when) < state.last_job + 0.5
 
 
 def _by_date(events: list[Event], before: list[Event], state: State) -> Iterator[Event]:
-    """One machine's events, of which each job has the UID of the earlier one that it has become."""
+    """Yield one machine's events, giving each job the UID of the earlier job that it matches."""
     live = {_days(e.when): e for e in before if e.uid.startswith(_JOB) and not e.cancelled}
     new = {_days(e.when): e for e in events if e.uid.startswith(_JOB) and not e.cancelled}
     yield from (event for event in events if event not in new.values())
@@ -167,7 +169,7 @@ def _by_date(events: list[Event], before: list[Event], state: State) -> Iterator
 
 
 def _days(moment: date) -> float:
-    """Since the year 1, in UTC where the moment has a zone."""
+    """Return the days since the year 1, in UTC if the moment has a time zone."""
     if not isinstance(moment, datetime):
         return float(moment.toordinal())
     offset = moment.utcoffset() or timedelta()
@@ -183,7 +185,8 @@ def _latest(calendars: Iterable[bytes]) -> dict[str, Event]:
     return {event.uid: event for event in sorted(events, key=lambda event: event.sequence)}
 
 
-def _after(old: Event | None, new: Event) -> Event:
+def _next_version(old: Event | None, new: Event) -> Event:
+    """Return ``old`` if nothing changed, or else ``new`` with a later SEQUENCE and stamp."""
     if old is None:
         return new
     same = old == new._replace(sequence=old.sequence, stamp=old.stamp) and new.stamp <= old.stamp
@@ -196,7 +199,7 @@ def _after(old: Event | None, new: Event) -> Event:
 def _events(
     plan: PlanRecord, now: Scenario, machine: str | None, plant: str = "", *, replaced: bool = False
 ) -> Iterator[Event]:
-    """Each overhaul, each change of rate between them, and the end of a life.
+    """Yield an event for each overhaul, each change of rate, and the end of a life.
 
     ``plant`` keeps the UIDs apart from those of another plant's machines of the same names. A
     window that ends because the machine is ``replaced`` has that job too.
@@ -206,7 +209,7 @@ def _events(
     # The machine's age orders two plans even where neither knows of the other.
     today = now.date(now.origin.time) or start
     sequence = min(int((today - start).total_seconds() // 60), 2**30)
-    whose = _key(f"{scenario.name} {start}" + (f" {machine}" if machine else "") + plant)
+    whose = _short_hash(f"{scenario.name} {start}" + (f" {machine}" if machine else "") + plant)
 
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
     rows[-1]["overhaul"], ends = replaced, plan.workings.schedule.ends
@@ -217,10 +220,8 @@ def _events(
         if after is None and scenario.horizon.window and not replaced:
             continue
         if after is None:
-            title, key = (
-                "replace the machine",
-                f"{_JOB}{row['interval']}" if replaced else "replacement",
-            )
+            title = "replace the machine"
+            key = f"{_JOB}{row['interval']}" if replaced else "replacement"
         elif row["overhaul"]:
             title, key = f"overhaul {row['interval']}", f"{_JOB}{row['interval']}"
         elif after["maintenance_rate"] != row["maintenance_rate"]:
@@ -248,7 +249,7 @@ def _title(scenario: Scenario, machine: str | None) -> str:
 
 
 def _in_utc(moment: datetime) -> datetime:
-    """One with no zone is taken to be in this computer's."""
+    """Convert to UTC, taking a moment with no time zone to be in this computer's."""
     try:
         return moment.astimezone(UTC)
     except (OverflowError, ValueError, OSError):  # the system's clock does not reach that year
@@ -256,13 +257,13 @@ def _in_utc(moment: datetime) -> datetime:
 
 
 def _moment(when: datetime, *, days: bool) -> date:
-    """As a day, it is rounded up: an event's end is the first day that it leaves free."""
+    """Return a time, or with ``days`` a date, rounded up because an event's end is exclusive."""
     if days:
         return when.date() + timedelta(days=when.time() != time())
     return when.astimezone(UTC) if when.tzinfo else when
 
 
-def _key(label: str) -> str:
+def _short_hash(label: str) -> str:
     return hashlib.sha256(label.encode()).hexdigest()[:16]
 
 
@@ -297,7 +298,7 @@ def _write(content: Calendar) -> bytes:
 
 
 def _read(data: bytes) -> Calendar:
-    """A file that is not ours gives an empty one."""
+    """Parse a calendar. A file that nlpmodel did not write gives an empty one."""
     try:
         calendar: Any = icalendar.Calendar.from_ical(data)
         events = [
@@ -318,7 +319,7 @@ def _read(data: bytes) -> Calendar:
         replaces, machines = (
             bytes.fromhex(str(calendar.get(n, ""))).decode() for n in (_REPLACES, _MACHINES)
         )
-        states = {whose: State(*own) for whose, own in json.loads(machines or "{}").items()}
+        states = {whose: State(*fields) for whose, fields in json.loads(machines or "{}").items()}
         return Calendar(events, replaces or None, states)
     except (ValueError, KeyError, TypeError, AttributeError):
         return Calendar([])

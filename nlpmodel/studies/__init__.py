@@ -1,1 +1,1 @@
-"""What is asked of plans: comparisons, simulations, sweeps and replans."""
+"""Studies built on the planner: comparisons, simulations, sweeps, forecasts, replans, cycles."""

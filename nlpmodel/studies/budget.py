@@ -19,12 +19,16 @@ PARTS = (*TO_SPEND, "operating", "downtime", "failure")
 
 
 def in_all(fleet: FleetRecord) -> dict[str, float]:
-    parts = _between(fleet, np.array([-np.inf, np.inf]))
+    """Return the spending over the whole plan, for each of the ``PARTS``."""
+    parts = _spending_by_period(fleet, np.array([-np.inf, np.inf]))
     return {name: float(parts[name][0]) for name in PARTS}
 
 
 def by_month(fleet: FleetRecord) -> Table | None:
-    """None without dates. The columns after ``total`` are parts of it too, where a plan has any."""
+    """Return the spending in each calendar month, or None if the plan has no dates.
+
+    The optional columns after ``total`` are included in it too.
+    """
     members = fleet.workings.members
     pairs = list(zip(fleet.plans.values(), members.clocks, strict=True))
     first = members.date(min(clock.of(plan.scenario.origin.time) for plan, clock in pairs))
@@ -35,7 +39,7 @@ def by_month(fleet: FleetRecord) -> Table | None:
     numbers = range(12 * first.year + first.month - 1, 12 * last.year + last.month + 1)
     months = [datetime(n // 12, n % 12 + 1, 1, tzinfo=first.tzinfo) for n in numbers]
     edges = np.array([(at - members.start).total_seconds() for at in months])
-    parts = _between(fleet, edges / units.seconds_in(members.time_unit))
+    parts = _spending_by_period(fleet, edges / units.seconds_in(members.time_unit))
     further = {"replacements": "replacement", "setups": "setup", "expected_failure_cost": "failure"}
     return {
         "month": [f"{at:%Y-%m}" for at in months[:-1]],
@@ -47,39 +51,39 @@ def by_month(fleet: FleetRecord) -> Table | None:
     }
 
 
-def _between(fleet: FleetRecord, edges: Array) -> dict[str, Array]:
-    """Each part, and the number of jobs, between each two ``edges`` on the fleet's clock."""
+def _spending_by_period(fleet: FleetRecord, edges: Array) -> dict[str, Array]:
+    """Return each cost part, and the job count, between successive ``edges`` (fleet time)."""
     parts = {name: np.zeros(len(edges) - 1) for name in ("jobs", *PARTS)}
     for job in (job for job in fleet.workings.jobs if job.time is not None):
         price = "replacement" if job.work is Work.REPLACEMENT else "overhaul"
-        own = {price: job.price, "setup": job.setup, "downtime": job.downtime}
-        for name, amount in (own | {"failure": job.failure, "jobs": 1}).items():
-            parts[name][_place(edges, np.array(job.start))] += amount
+        charges = {price: job.price, "setup": job.setup, "downtime": job.downtime}
+        for name, amount in (charges | {"failure": job.failure, "jobs": 1}).items():
+            parts[name][_period_index(edges, np.array(job.start))] += amount
     for plan, (scale, shift) in zip(
         fleet.plans.values(), fleet.workings.members.clocks, strict=True
     ):
-        for name, amounts in _of_one(plan, (edges - shift) / scale).items():
+        for name, amounts in _machine_costs(plan, (edges - shift) / scale).items():
             parts[name] += amounts
     return parts
 
 
-def _place(edges: Array, times: Array) -> Indices:
-    """The period in which each time lies. One on an edge, but for round-off, is in the later."""
+def _period_index(edges: Array, times: Array) -> Indices:
+    """Return the index of each time's period. A time on an edge belongs to the later period."""
     return np.asarray(edges.searchsorted(times * (1 + 1e-12), "right") - 1).clip(0, len(edges) - 2)
 
 
-def _of_one(plan: PlanRecord, edges: Array) -> dict[str, Array]:
-    """The parts of a machine's own cost, but for its jobs' prices."""
+def _machine_costs(plan: PlanRecord, edges: Array) -> dict[str, Array]:
+    """Return one machine's undiscounted costs in each period, excluding its jobs' prices."""
     checked, schedule = plan.workings.verification, plan.workings.schedule
     spent = integration.spending(checked.scenario, schedule, course := checked.course)
     weights, parts = course.states[..., WEIGHT].clip(min=1e-300), {}
     events = np.append(np.flatnonzero(schedule.overhauls), -1)  # a failure may come at the end too
     for name in spent.keys() & {"downtime", "failure"}:
-        own = events[: len(spent[name])]
-        paid = spent[name] / weights[own, -1]
-        parts[name] = np.bincount(_place(edges, schedule.ends[own]), paid, len(edges) - 1).astype(
-            float
-        )
+        paid_at = events[: len(spent[name])]
+        paid = spent[name] / weights[paid_at, -1]
+        parts[name] = np.bincount(
+            _period_index(edges, schedule.ends[paid_at]), paid, len(edges) - 1
+        ).astype(float)
     grows_as = {"operating": W_TIME if plan.scenario.signal.runs_away else OPERATING}
     for name, component in (grows_as | {"maintenance": W_TIME}).items():
         so_far = course.states[..., component]

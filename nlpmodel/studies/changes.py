@@ -1,4 +1,4 @@
-"""A fleet's new plan beside its previous one: which jobs are still to come, and why any changed."""
+"""Compare a fleet's new plan with its previous one, and give a cause for each changed job."""
 
 import contextlib
 import math
@@ -28,29 +28,22 @@ _BECAUSE = {
     Reason.BUDGET: "the budget does not allow its best day",
     Reason.CLOSED: "its best day lies in a closed period",
 }
-_NO_CAUSE: tuple[str, ...] = (
-    "name",
-    "today.",
-    "fitted.",
-    "log.",
-    "practice.",
-    "horizon.start",
-    "horizon.window",
+_IGNORED_KEYS = (
+    *("name", "today.", "fitted.", "log.", "practice.", "horizon.start", "horizon.window"),
+    *("overhaul.booked", "calendar.closed", "calendar.holidays", "calendar.frozen"),
 )
-_NO_CAUSE += ("overhaul.booked", "calendar.closed", "calendar.holidays", "calendar.frozen")
-"""These move no date, or are told as causes of their own."""
-_FITTED: tuple[str, ...] = (
-    "machine.",
-    "overhaul.gain",
-    "overhaul.offset",
-    "overhaul.variance",
-    "overhaul.ageing",
+"""Changes to these keys move no date, or are reported under a more specific cause."""
+_FITTED_KEYS = (
+    *("machine.", "overhaul.gain", "overhaul.offset", "overhaul.variance", "overhaul.ageing"),
+    *("overhaul.max_restored", "overhaul.duration", "overhaul.min_gap"),
 )
-_FITTED += ("overhaul.max_restored", "overhaul.duration", "overhaul.min_gap")
 
 
 def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
-    """An overhaul that was logged since then is the job nearest to it, and ends those before."""
+    """Return the times of the previous plan's jobs that have not been done yet.
+
+    An overhaul logged since that plan counts as the job nearest to it, and cancels earlier ones.
+    """
     jobs, last = np.array(earlier.jobs), scenario.origin.last_overhaul
     step = SlotGrid.of(scenario).step
     whole = np.round(jobs / step) * step  # a date is only precise to the second
@@ -63,25 +56,25 @@ def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
 
 
 def listed(fleet: FleetRecord, previous: PreviousPlan) -> list[Change]:
-    """In the order of their dates, each with its one cause."""
+    """Return the new, moved and dropped jobs in date order, each with one cause."""
     members, changes = fleet.workings.members, list[Change]()
     diary = Diary(members)
     diary.jobs = [(job.start, job.end, job.machine) for job in fleet.workings.jobs]
     items: dict[str, dict[float, WorkItem]] = {members.position(name): {} for name in fleet.plans}
     for item in fleet.workings.work_list:
         items[item.machine][item.job.time or 0.0] = item
-    for name, own in items.items():
+    for name, jobs in items.items():
         if earlier := previous.machines.get(name):
-            changes += _Machine(name, fleet, own, earlier, diary).changes()
+            changes += _Machine(name, fleet, jobs, earlier, diary).changes()
         else:
             changes += [
                 Change(name, None, at, "New, because the machine was not in the last plan.")
-                for at in own
+                for at in jobs
             ]
     changes.sort(key=lambda change: diary.clocks[change.machine].of(first_of(change[1:3])))
     reason = "Dropped, because the machine is no longer planned."
     return changes + [
-        Change(name, at, None, reason) for name, own in previous.gone.items() for at in own
+        Change(name, at, None, reason) for name, times in previous.gone.items() for at in times
     ]
 
 
@@ -106,7 +99,7 @@ class _Machine:
             self.was = Scenario.from_dict(earlier.scenario) if earlier.scenario else None
 
     def changes(self) -> Iterator[Change]:
-        ahead = self._off_its_date
+        ahead = self._last_job_delay
         for before, now in paired(self.old, list(self.items), self.near):
             if before is None or now is None:
                 # It has come from beyond the last plan's end, or has gone beyond this one's.
@@ -120,23 +113,21 @@ class _Machine:
             else:
                 span = units.span(abs(shift), self.scenario.time_unit)
                 what = f"Moved {span} {'later' if shift > 0 else 'earlier'}"
-            cause = self._by_a_rule(before, now) or self._cause(before, now, shift, ahead)
+            cause = self._forced_cause(before, now) or self._cause(before, now, shift, ahead)
             yield Change(self.name, before, now, f"{what}, because {cause}.")
             moved = "is new" if before is None else "is dropped" if now is None else "has moved"
             ahead = shift * (1 if before and now else math.inf), f"its job before this one {moved}"
 
     @property
-    def _off_its_date(self) -> tuple[float, str]:
-        """How much later than planned the last job was done, and that in words."""
+    def _last_job_delay(self) -> tuple[float, str]:
+        """Return how much later than planned the last job was done, and a phrase that says so."""
         done, last = len(self.earlier.jobs) - len(self.old), self.scenario.origin.last_overhaul
         shift = last - self.earlier.jobs[done - 1] if done else 0.0
-        return (
-            shift,
-            f"its last overhaul was done {'later' if shift > 0 else 'earlier'} than planned",
-        )
+        direction = "later" if shift > 0 else "earlier"
+        return shift, f"its last overhaul was done {direction} than planned"
 
-    def _by_a_rule(self, before: float | None, now: float | None) -> str | None:
-        """A cause that leaves the plan no choice."""
+    def _forced_cause(self, before: float | None, now: float | None) -> str | None:
+        """Return the cause if a hard rule forced the change, or else None."""
         scenario, reason = self.scenario, None if now is None else self.items[now].job.reason
         if reason is Reason.BOOKED:
             return "it is booked for this day"
@@ -145,26 +136,25 @@ class _Machine:
         if reason is Reason.OVERDUE:
             return f"{self.name} is overdue"
         if before is None:
-            return (
-                "the plan now reaches this far"
-                if (now or 0) >= self.earlier.end - self.near
-                else None
-            )
+            beyond_last_plan = (now or 0) >= self.earlier.end - self.near
+            return "the plan now reaches this far" if beyond_last_plan else None
         if calendar.of_one_job(
             scenario, before, scenario.stops(np.array([before]))[0], 1e-9 * before
         ):
             return "the calendar no longer allows its old day"
         replaced = self.members.replacements.get(self.name)
-        return (
-            f"{self.name} is replaced before it"
-            if replaced and replaced.time < before - self.near and replaced.time != now
-            else None
-        )
+        if replaced and replaced.time < before - self.near and replaced.time != now:
+            return f"{self.name} is replaced before it"
+        return None
 
     def _cause(
         self, before: float | None, now: float | None, shift: float, ahead: tuple[float, str]
     ) -> str:
-        """The first that can account for at least half of the shift."""
+        """Return the likeliest cause of a change that no rule forced.
+
+        ``ahead`` holds the preceding job's shift and its description. That shift, or a change in
+        wear, takes priority only if it accounts for at least half of this ``shift``.
+        """
         item = None if now is None else self.items[now]
         holders = self.diary.in_the_way(self.name, before) if before is not None else None
         wear = f"{self.name} is wearing {'more slowly' if shift > 0 else 'faster'} than expected"
@@ -181,35 +171,33 @@ class _Machine:
             return f"the crews are needed for {others} on its old day"
         if item and item.job.reason in _BECAUSE:
             return _BECAUSE[item.job.reason]
-        booked = (at for at, one in self.items.items() if one.job.reason is Reason.BOOKED)
+        booked = (at for at, other in self.items.items() if other.job.reason is Reason.BOOKED)
         if any(all(abs(at - old) > self.near for old in self.old) for at in booked):
             return f"{self.name} has a new booking"
         if slower is None or slower * shift > 0:
             return wear
-        return (
-            "that leaves cheaper days for the other jobs"
-            if item is None
-            else "a cheaper day has become free"
-        )
+        if item is None:
+            return "that leaves cheaper days for the other jobs"
+        return "a cheaper day has become free"
 
     @cached_property
     def _changed_key(self) -> str | None:
-        """One that the user has changed since the last plan. A new fit changes its own keys."""
+        """Name a scenario key that the user changed since the last plan, ignoring fitted keys."""
         if self.was is None:
             return None
-        old, new = (dict(in_words(one.to_dict())) for one in (self.was, self.scenario))
-        passed_over = (*_NO_CAUSE, *(_FITTED if self.scenario.fitted else ()))
+        old, new = (dict(in_words(scenario.to_dict())) for scenario in (self.was, self.scenario))
+        passed_over = (*_IGNORED_KEYS, *(_FITTED_KEYS if self.scenario.fitted else ()))
         keys = (key for key in new | old if not key.startswith(passed_over))
         return next((f"{key} has changed" for key in keys if old.get(key) != new.get(key)), None)
 
     @cached_property
     def _wear_shift(self) -> float | None:
-        """How much later it now reaches its limit than it did by the last plan's state."""
+        """Return how much later the limit is now forecast to be reached than at the last plan."""
         was, now = self.was, self.scenario
         if was is None or not now.signal.limited or len(self.old) < len(self.earlier.jobs):
             return None
         risk = 1 - now.requirements.each_instant
-        then, due = (outlook.of(one, 0.0, [risk]).times[risk] for one in (was, now))
+        then, due = (outlook.of(scenario, 0.0, [risk]).times[risk] for scenario in (was, now))
         if then is None or due is None:
             return None
         if was.horizon.start and now.horizon.start:  # a newer log may start on another day

@@ -1,4 +1,8 @@
-"""The three forms of the probability constraint, side by side on one scenario."""
+"""Solve one scenario with each form of the probability constraint, and tabulate the results.
+
+The forms are the quantile, the pointwise, and the paper's constraint transcription (P3), which has
+a smoothing width epsilon and a tolerance beta. Each trial is one solve and gives one row.
+"""
 
 import itertools
 import math
@@ -47,7 +51,7 @@ class ComparisonRuns(NamedTuple):
 
 
 class Ladders(NamedTuple):
-    """The values to try. None leaves the choice to us."""
+    """The values to try for each setting. None selects the defaults."""
 
     nodes: Sequence[int] | None
     epsilons: Sequence[float] | None
@@ -58,7 +62,7 @@ class Ladders(NamedTuple):
 def collocations(
     kinds: Sequence[str] | None, points: Sequence[int] | None
 ) -> list[Collocation] | None:
-    """Every pair of the user's. Gauss nodes are the kind that shows most."""
+    """Return every combination of kind and points. The default, Gauss, differs the most."""
     if kinds is None and points is None:
         return None
     pairs = itertools.product(["gauss"] if kinds is None else kinds, points or (3, 5, 10))
@@ -92,8 +96,8 @@ def compare(
     try:
         plan = counts.solve(any_time, settings, fixed_count.attempt, counts.in_full)
     except InfeasibleError as error:
-        if found := _without_a_plan(any_time, ladders, variant, error, times=times):
-            return found
+        if record := _without_a_plan(any_time, ladders, variant, error, times=times):
+            return record
         raise
     optimum = plan.workings.solution
     assert optimum is not None
@@ -105,18 +109,19 @@ def compare(
         binds = plan.workings.verification.condition.binding and not problem.shape.corrected
         at = [Collocation(*pair) for pair in _COLLOCATIONS if binds and not ladders.nodes]
 
-    trials = (_cold if cold else _mostly_warm)(problem, optimum, ladders._replace(nodes=nodes))
-    at_nodes = [_collocated(problem.at_nodes(own), None if cold else optimum) for own in at]
+    make_trials = _cold_trials if cold else _warm_trials
+    trials = make_trials(problem, optimum, ladders._replace(nodes=nodes))
+    at_nodes = [_collocated(problem.at_nodes(scheme), None if cold else optimum) for scheme in at]
     notes = tuple(_notes(problem, plan))
     if restricted(scenario):
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
-    rows, candidates = _measured([*trials, *at_nodes], plan.cost)
+    rows, candidates = _run_trials([*trials, *at_nodes], plan.cost)
     return ComparisonRecord(plan, notes, ComparisonRuns(rows, candidates, times, plan.scenario))
 
 
-def _measured(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate | None, ...]]:
-    """``known`` is the cost of a feasible plan, or infinite."""
-    rows, candidates = zip(*itertools.starmap(_measure, trials), strict=True)
+def _run_trials(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate | None, ...]]:
+    """Run the trials, and give each its gap to the best feasible cost, at most ``known``."""
+    rows, candidates = zip(*itertools.starmap(_run_trial, trials), strict=True)
     best = min([known, *(row["cost"] for row in rows if row["feasible"])])
     for number, row in enumerate(rows, start=1):
         row["row"] = number
@@ -128,7 +133,7 @@ def _measured(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate
 def _without_a_plan(
     scenario: Scenario, ladders: Ladders, variant: Variant, error: InfeasibleError, *, times: bool
 ) -> ComparisonRecord | None:
-    """(P3) is a relaxation, so for a given beta it may have a solution where (P2) has none."""
+    """Compare the forms where (P2) is infeasible: its relaxation (P3) may have a solution."""
     if not ladders.betas or len(scenario.counts) > 1 or error.diagnosis.status != "infeasible":
         return None
     if transcription.obstacle(problem := Problem.of(scenario, 1, variant)):
@@ -137,28 +142,25 @@ def _without_a_plan(
         ladders.epsilons or [transcription.first_epsilon(problem)], ladders.betas
     )
     trials = [_from_even(problem, "transcription", epsilon=e, beta=beta) for e, beta in pairs]
-    rows, candidates = _measured([_from_even(problem, "quantile"), *trials], math.inf)
+    rows, candidates = _run_trials([_from_even(problem, "quantile"), *trials], math.inf)
     notes = (f"{error.diagnosis.findings[0]} The rows show what the transcription admits.",)
-    found = ComparisonRecord(None, notes, ComparisonRuns(rows, candidates, times, scenario))
-    return found if any(candidates) else None
+    record = ComparisonRecord(None, notes, ComparisonRuns(rows, candidates, times, scenario))
+    return record if any(candidates) else None
 
 
 def _collocated(problem: Problem, optimum: Solution | None) -> Trial:
-    """The pointwise form at the problem's collocation nodes; with no ``optimum``, from cold."""
+    """Return the trial at collocation nodes, started from ``optimum`` or else the even plan."""
     nodes = problem.shape.collocation
     assert nodes is not None
     owner, setting, run = _from_even(problem, "pointwise")
     if optimum:
         setting, run = {"start": OPTIMUM}, partial(other_nodes.solve, optimum, nodes, "pointwise")
-    return (
-        owner,
-        setting | {"method": "collocation", "collocation": nodes.kind, "points": nodes.points},
-        run,
-    )
+    setting |= {"method": "collocation", "collocation": nodes.kind, "points": nodes.points}
+    return owner, setting, run
 
 
-def _mostly_warm(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
-    """Every form runs once from the even plan, and otherwise from the quantile optimum."""
+def _warm_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
+    """Yield trials that start each form once from the even plan, and then from the optimum."""
     yield _from_even(problem, "quantile")
     yield problem, {"method": "quantile", "start": OPTIMUM}, partial(_in_form, optimum, "quantile")
     yield _from_even(problem, "pointwise")
@@ -174,7 +176,7 @@ def _mostly_warm(problem: Problem, optimum: Solution, ladders: Ladders) -> Itera
     if transcription.obstacle(problem):
         yield problem, {**method, "start": OPTIMUM}, lambda: None
         return
-    for rung, (epsilon, betas) in enumerate(_rungs(optimum, ladders)):
+    for rung, (epsilon, betas) in enumerate(_beta_ladders(optimum, ladders)):
         if rung == 0:
             yield _from_even(problem, "transcription", epsilon=epsilon, beta=betas[len(betas) // 2])
         for beta in betas:
@@ -183,15 +185,15 @@ def _mostly_warm(problem: Problem, optimum: Solution, ladders: Ladders) -> Itera
     yield problem, {**method, "start": DRIVEN}, partial(transcription.drive, optimum)
 
 
-def _cold(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
-    """Every row is one run from the even plan. The optimum only says which betas to try."""
+def _cold_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
+    """Yield trials that all start from the even plan. The optimum only selects the betas."""
     yield _from_even(problem, "quantile")
     for count in ladders.nodes or ():
         yield _from_even(Problem.of(problem.stated, count, problem.variant), "pointwise")
     if transcription.obstacle(problem):
         yield problem, {"method": "transcription", "start": EVEN}, lambda: None
         return
-    for epsilon, betas in _rungs(optimum, ladders):
+    for epsilon, betas in _beta_ladders(optimum, ladders):
         for beta in betas:
             yield _from_even(problem, "transcription", epsilon=epsilon, beta=beta)
 
@@ -201,8 +203,11 @@ def _from_even(problem: Problem, form: str, **fixed: float) -> Trial:
     return problem, {"method": form, **fixed, "start": EVEN}, run
 
 
-def _rungs(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequence[float]]]:
-    """Each epsilon with its betas. Ours go with its square, as the integral of a layer does."""
+def _beta_ladders(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequence[float]]]:
+    """Yield each epsilon with its betas, which by default scale with epsilon squared.
+
+    That is how the integral of the smoothed constraint scales within the smoothing layer.
+    """
     problem, widest = optimum.problem, transcription.first_epsilon(optimum.problem)
     epsilons = ladders.epsilons or [float(f"{widest / 10**k:.2g}") for k in range(3)]
 
@@ -215,22 +220,24 @@ def _rungs(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequenc
         # Beyond 1 - p the smoothing counts every instant, and not only a layer.
         too_wide = epsilon > 1 - problem.scenario.requirements.each_instant
         first = epsilon if too_wide else min(epsilons[0], widest)
-        ours = (float(f"{b * (epsilon / first) ** 2:.3g}") for b in _ladder(excess(first), first))
+        defaults = (
+            float(f"{b * (epsilon / first) ** 2:.3g}") for b in _betas_around(excess(first), first)
+        )
         least = transcription.unavoidable(problem, epsilon)
-        yield epsilon, ladders.betas or [least + beta for beta in ours]
+        yield epsilon, ladders.betas or [least + beta for beta in defaults]
 
 
 def _in_form(solution: Solution, form: str) -> Solution:
     return solver.resume(solution, solution.problem.in_form(form), Start.AT_SOLUTION)
 
 
-def _ladder(admitting: float, epsilon: float) -> list[float]:
-    """Five round betas, falling through the one that just admits the optimum."""
+def _betas_around(admitting: float, epsilon: float) -> list[float]:
+    """Return five round, decreasing betas, centred on the one that just admits the optimum."""
     middle = round(2 * math.log10(admitting or epsilon**2 / 100))
     return [float(f"{3 if k % 2 else 1}e{k // 2}") for k in range(middle + 2, middle - 3, -1)]
 
 
-def _measure(
+def _run_trial(
     problem: Problem, setting: dict[str, Any], run: Run
 ) -> tuple[dict[str, Any], Candidate | None]:
     form = "pointwise" if problem.shape.collocation else setting["method"]
@@ -252,7 +259,7 @@ def _measure(
         if not outcome.converged:
             return row | {"reason": ipopt.in_words(outcome.status)}, None
         raw = Candidate.of(outcome)
-        # A breach that the form allows is the finding; any other is round-off, and is mended.
+        # Report a violation that the form permits. Any other is round-off, so repair it.
         outcome = raw if other_nodes.breaks_by_its_form(raw) else confirm(outcome) or raw
     if outcome is None:
         reason = transcription.obstacle(problem) or transcription.why_not_driven(problem, None)

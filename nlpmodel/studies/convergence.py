@@ -1,7 +1,7 @@
-"""How fast the transcription's error falls with epsilon, measured on a comparison's rows.
+"""Estimate the transcription's order of convergence in epsilon, from a comparison's rows.
 
-Each epsilon has a ladder of betas. The largest ones make one series and the smallest another. On
-our own ladders beta goes with the smoothing's own size, so a series keeps its place in the layer.
+Each epsilon was tried with several betas. The largest ones make one series and the smallest
+another. The default betas scale with the smoothing, so the points of a series are comparable.
 """
 
 from collections.abc import Iterator
@@ -13,10 +13,10 @@ from nlpmodel.studies.comparison import DRIVEN, ComparisonRecord
 from nlpmodel.values import Array, table
 
 COST, VIOLATION = "cost error", "violation"
-_BEND = 0.5
+_SLOPE_SPREAD = 0.5
 """The most by which the slopes from one epsilon to the next may differ."""
-_RESOLVED = 1e-9
-"""A smaller error is the solver's own."""
+_LEAST_ERROR = 1e-9
+"""A smaller error is within the solver's tolerance, and is left out."""
 
 
 class Series(NamedTuple):
@@ -24,18 +24,18 @@ class Series(NamedTuple):
     beta: str
     epsilons: Array
     errors: Array
-    """With their signs, by falling epsilon."""
+    """The signed errors, in order of decreasing epsilon."""
     betas: Array
 
     @property
     def order(self) -> float | None:
-        """The slope of the least-squares line on log axes; None where that has no meaning.
+        """Return the least-squares slope of log error against log epsilon, if it has meaning.
 
         The errors must keep one sign and fall along a line. At a fixed beta they tend to no limit
         in theory, so it takes three of them to show one.
         """
         slopes = np.diff(np.log(np.abs(self.errors))) / np.diff(np.log(self.epsilons))
-        straight = slopes.min() > 0.1 and np.ptp(slopes) < _BEND
+        straight = slopes.min() > 0.1 and np.ptp(slopes) < _SLOPE_SPREAD
         if (
             np.ptp(np.sign(self.errors))
             or not straight
@@ -46,7 +46,7 @@ class Series(NamedTuple):
 
     @property
     def relation(self) -> str:
-        """Of beta to epsilon, such as "beta = 0.3 epsilon^2"."""
+        """Describe how beta depends on epsilon, such as "beta = 0.3 epsilon^2"."""
         if not np.ptp(self.betas):
             return f"beta = {self.betas[0]:.3g}"
         for power in range(1, 5):
@@ -57,19 +57,19 @@ class Series(NamedTuple):
 
 
 def ladders(comparison: ComparisonRecord) -> dict[float, list[dict[str, Any]]]:
-    """For each epsilon, its rows with a fixed beta. A row's ``candidate`` is None if it failed."""
-    workings, found = comparison.workings, dict[float, dict[float, dict[str, Any]]]()
+    """Group the fixed-beta rows by epsilon. A failed row's ``candidate`` is None."""
+    workings, by_epsilon = comparison.workings, dict[float, dict[float, dict[str, Any]]]()
     for row, candidate in zip(table.rows(workings.table), workings.candidates, strict=True):
         if row["beta"] and row["start"] != DRIVEN:  # a warm row comes after its cold twin
-            found.setdefault(row["epsilon"], {})[row["beta"]] = row | {"candidate": candidate}
+            by_epsilon.setdefault(row["epsilon"], {})[row["beta"]] = row | {"candidate": candidate}
     return {
         epsilon: [rows[beta] for beta in sorted(rows, reverse=True)]
-        for epsilon, rows in found.items()
+        for epsilon, rows in by_epsilon.items()
     }
 
 
 def series(comparison: ComparisonRecord) -> Iterator[Series]:
-    """Those with an error at two epsilons or more. The cost's is from the quantile form's."""
+    """Yield each series of two errors or more. Cost errors are against the quantile form."""
     if comparison.plan is None:
         return
     best, checked = comparison.plan.cost, comparison.plan.workings.verification
@@ -84,6 +84,6 @@ def series(comparison: ComparisonRecord) -> Iterator[Series]:
             VIOLATION: np.array([required - row["min_condition_probability"] for row in rows]),
         }
         for quantity, error in errors.items():
-            seen = np.abs(error) > _RESOLVED
-            if seen.sum() > 1 and (quantity == COST or (error > _RESOLVED).sum() > 1):
+            seen = np.abs(error) > _LEAST_ERROR
+            if seen.sum() > 1 and (quantity == COST or (error > _LEAST_ERROR).sum() > 1):
                 yield Series(quantity, side, epsilons[seen], error[seen], betas[seen])

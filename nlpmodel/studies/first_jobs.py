@@ -23,10 +23,10 @@ from nlpmodel.studies import outlook
 from nlpmodel.values import Schedule, units, words
 from nlpmodel.values.remarks import About, Remark
 
-_NEAR = 0.25
-"""As a share of the run so far. No overhaul is added so shortly before a booked one."""
+_BOOKING_MARGIN = 0.25
+"""No overhaul is added within this share of the run so far before a booked one."""
 _SLOTS = 5_000
-"""How far to look for a free one."""
+"""The number of calendar slots that are searched for a free one."""
 
 
 class Settled(NamedTuple):
@@ -34,7 +34,7 @@ class Settled(NamedTuple):
 
     time: float
     remark: Remark | None = None
-    """If the machine is overdue. Its values are the ``risk`` until then, and a brief ``state``."""
+    """The warning if it is overdue, with the ``risk`` until the job and a brief ``state``."""
 
 
 class Diary:
@@ -57,10 +57,10 @@ class Diary:
         self.jobs.append((*self.span(name, time), name))
 
     def in_the_way(self, name: str, time: float) -> tuple[Resource, list[str]] | None:
-        """A resource that a job then would overload, and the other machines that hold it."""
+        """Return a resource that a job at ``time`` would overload, and the machines using it."""
         start, end = self.span(name, time)
         near = 1e-7 * (end - start)
-        for resource in (one for one in self.fleet.resources if name in one.machines):
+        for resource in (shared for shared in self.fleet.resources if name in shared.machines):
             jobs = [job for job in self.jobs if job[2] != name and job[2] in resource.machines]
             changes = [*(job[0] for job in jobs), *resource.changes]
             for moment in [start, *(at for at in changes if start < at < end - near)]:
@@ -70,7 +70,7 @@ class Diary:
         return None
 
     def earliest(self, name: str) -> float | None:
-        """A free time for its next overhaul, before any that is booked."""
+        """Return the first free time for the machine's next overhaul, before any booking."""
         scenario = self.fleet.machines[name]
         grid, gap = SlotGrid.of(scenario), scenario.overhaul.min_gap
         first = max(scenario.running_since + gap, scenario.first_start)
@@ -86,13 +86,13 @@ class Diary:
 
 
 def with_whole_last_days(fleet: Members) -> Members:
-    """A job under way whose end is a bare date holds its machine and its crew for all that day.
+    """Extend each job under way whose end is a bare date to the end of that day.
 
     Some systems give the first free day instead. That is taken to be meant if a booked or frozen
     job starts on it and could not otherwise.
     """
     clocks = fleet.clock_of
-    booked = [(name, at) for name, one in fleet.machines.items() for at in one.booked_times]
+    booked = [(name, at) for name, machine in fleet.machines.items() for at in machine.booked_times]
     for name, last in fleet.last_days.items():
         if (scenario := fleet.machines.get(name)) is None:
             continue
@@ -109,7 +109,7 @@ def with_whole_last_days(fleet: Members) -> Members:
 
 
 def with_the_booked(fleet: Members, frozen: Mapping[str, list[float]]) -> Diary:
-    """The error names every rule that a booked or ``frozen`` job contradicts."""
+    """Return a diary of the booked and ``frozen`` jobs, or raise with every rule they break."""
     diary, problems = Diary(fleet), []
     for name, scenario in fleet.machines.items():
         times = scenario.booked_times
@@ -140,13 +140,13 @@ def _contradictions(
         yield "and the last one ends less than overhaul.min_gap before that"
     if end >= (scenario.horizon.max or math.inf):
         yield "and the life ends before that is over, by horizon.max"
-    if found := diary.in_the_way(name, at):
-        resource, others = found
+    if conflict := diary.in_the_way(name, at):
+        resource, others = conflict
         yield f"and {resource.key} does not allow that during the job of {words.listing(others)}"
 
 
 def until(scenario: Scenario, time: float) -> Verification:
-    """With full maintenance, to the end of an overhaul that starts then."""
+    """Verify a run at full maintenance, to the end of an overhaul that starts at ``time``."""
     stop = scenario.stops(np.array([time]))
     ends, rates = np.append(time, time + stop), np.full(2, scenario.max_rate)
     return verify(
@@ -154,14 +154,14 @@ def until(scenario: Scenario, time: float) -> Verification:
     )
 
 
-def _breaks(checked: Verification) -> bool:
-    """Before that overhaul, and not by what the overhaul leaves."""
+def _fails_before_overhaul(checked: Verification) -> bool:
+    """Return whether the condition requirement fails before the first overhaul starts."""
     early = checked.condition.time <= checked.schedule.ends[0]
     return early and not (checked.condition.met and (checked.whole_life or checked.condition).met)
 
 
 def _urgency(scenario: Scenario) -> tuple[float, float]:
-    """The time that it has left, and then how far it is from its limit."""
+    """Return a sort key: the time until the machine is due, then its relative margin."""
     risk, now = 1 - scenario.requirements.each_instant, scenario.origin
     due = outlook.of(scenario, scenario.max_rate, [risk]).times[risk]
     levels = now.condition, scenario.machine.initial_condition, scenario.value(scenario.signal.key)
@@ -170,43 +170,50 @@ def _urgency(scenario: Scenario) -> tuple[float, float]:
 
 
 def overdue(diary: Diary, frozen: Mapping[str, list[float]], *, jammed: bool) -> dict[str, Settled]:
-    """By machine. If the fleet is ``jammed``, there are too few free days for all that are due.
+    """Return the fixed first job of each overdue machine, by name.
 
-    Every machine then takes its turn, up to the last that is too late.
+    ``jammed`` means that there are too few free days for all that are due. Every machine then gets
+    the next free day in order of urgency, up to the last one that is overdue.
     """
-    machines = {n: one for n, one in diary.fleet.machines.items() if one.signal.limited}
-    machines = {n: one for n, one in machines.items() if one.counts[-1] > one.origin.overhauls}
-    found: dict[str, Settled] = {}
+    machines = {n: machine for n, machine in diary.fleet.machines.items() if machine.signal.limited}
+    machines = {
+        n: machine
+        for n, machine in machines.items()
+        if machine.counts[-1] > machine.origin.overhauls
+    }
+    settled: dict[str, Settled] = {}
     fixed = list(diary.jobs)
     for name in sorted(machines, key=lambda name: (_urgency(machines[name]), name)):
         scenario, booked = machines[name], machines[name].booked_times[:1]
-        if booked and not _breaks(checked := until(scenario, booked[0])):
-            for said in beyond_limits(checked.scenario, checked.restored, ROUNDOFF):
+        if booked and not _fails_before_overhaul(checked := until(scenario, booked[0])):
+            for violation in beyond_limits(checked.scenario, checked.restored, ROUNDOFF):
                 state = f"Overdue: {name}'s booking stays."
-                remark = Remark.of(About.OVERDUE, f"{state} {said}", risk=0.0, state=state)
-                found[name] = Settled(booked[0], remark)
+                remark = Remark.of(About.OVERDUE, f"{state} {violation}", risk=0.0, state=state)
+                settled[name] = Settled(booked[0], remark)
             continue
         time = diary.earliest(name)
-        if booked and (time is None or _near(scenario, time) or booked[0] in frozen.get(name, ())):
-            found[name] = _too_late(name, scenario, booked[0], until(scenario, booked[0]))
-        elif time is not None and _breaks(checked := until(scenario, time)):
-            found[name] = _too_late(name, scenario, time, checked)
+        if booked and (
+            time is None or _booked_soon_enough(scenario, time) or booked[0] in frozen.get(name, ())
+        ):
+            settled[name] = _overdue_job(name, scenario, booked[0], until(scenario, booked[0]))
+        elif time is not None and _fails_before_overhaul(checked := until(scenario, time)):
+            settled[name] = _overdue_job(name, scenario, time, checked)
             diary.add(name, time)
         elif time is not None and jammed:
-            found[name] = Settled(time)
+            settled[name] = Settled(time)
             diary.add(name, time)
     diary.jobs = fixed
-    late = itertools.dropwhile(lambda item: item[1].remark is None, reversed(found.items()))
+    late = itertools.dropwhile(lambda item: item[1].remark is None, reversed(settled.items()))
     return dict(reversed(list(late)))
 
 
-def _near(scenario: Scenario, earliest: float) -> bool:
-    """In a routine: whether its next booking comes so soon after it is due as to be its job."""
+def _booked_soon_enough(scenario: Scenario, earliest: float) -> bool:
+    """Return whether, in a window, the next booking is soon enough to serve as the due job."""
     late = scenario.booked_times[0] - max(earliest, scenario.origin.time + _urgency(scenario)[0])
-    return bool(scenario.horizon.window) and late < _NEAR * scenario.run_so_far
+    return bool(scenario.horizon.window) and late < _BOOKING_MARGIN * scenario.run_so_far
 
 
-def _too_late(name: str, scenario: Scenario, time: float, checked: Verification) -> Settled:
+def _overdue_job(name: str, scenario: Scenario, time: float, checked: Verification) -> Settled:
     signal, risk = scenario.signal, 1 - checked.condition.probability
     today = 1 - until(scenario, scenario.first_start).condition.probability
     limit = f"{signal.beyond} its {signal.limit} of {words.number(scenario.value(signal.key))}"
@@ -219,22 +226,20 @@ def _too_late(name: str, scenario: Scenario, time: float, checked: Verification)
         job = "Its overhaul is booked or frozen, and stays"
     when = day(scenario, time, preposition=True)
     state = f"Overdue: {name} {state}."
-    said = f"{state} {job}, {when}; the risk by then is {size}."
-    return Settled(time, Remark.of(About.OVERDUE, said, risk=risk, state=state))
+    message = f"{state} {job}, {when}; the risk by then is {size}."
+    return Settled(time, Remark.of(About.OVERDUE, message, risk=risk, state=state))
 
 
 def added_before_a_booking(name: str, scenario: Scenario, schedule: Schedule) -> Iterator[Remark]:
-    """Where a booking comes a little too late, moving it would save a whole overhaul."""
+    """Warn where a booking is just too late, so that moving it may save a whole overhaul."""
     times, booked = schedule.overhaul_times, scenario.booked_times
     runs = np.diff(times, prepend=scenario.running_since)
     for k in range(1, len(times)):
-        if times[k] in booked and times[k - 1] not in booked and runs[k] < 2 * _NEAR * runs[k - 1]:
-            yield (
-                Remark.of(
-                    About.LATE_BOOKING,
-                    f"A booking comes too late for {name}: the plan adds an overhaul "
-                    f"{day(scenario, times[k - 1], preposition=True)}, before the one "
-                    f"{day(scenario, times[k], preposition=True)}. Moving that booking may save "
-                    "one.",
-                )
+        short_run = runs[k] < 2 * _BOOKING_MARGIN * runs[k - 1]
+        if short_run and times[k] in booked and times[k - 1] not in booked:
+            added, booking = (day(scenario, at, preposition=True) for at in times[k - 1 : k + 1])
+            yield Remark.of(
+                About.LATE_BOOKING,
+                f"A booking comes too late for {name}: the plan adds an overhaul {added}, before "
+                f"the one {booking}. Moving that booking may save one.",
             )

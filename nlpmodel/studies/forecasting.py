@@ -25,34 +25,34 @@ CHANCES = (0.05, 0.5, 0.95)
 class Machine(NamedTuple):
     name: str
     scenario: Scenario
-    """From its state today."""
+    """The scenario that starts from the machine's state today."""
     history: History | None
     outlook: Outlook
 
     @property
     def left(self) -> list[float]:
-        """From today, for each of the chances."""
+        """Return the time from today until the chance of a crossing reaches each of CHANCES."""
         now = self.scenario.origin.time
         return [math.inf if at is None else at - now for at in self.outlook.times.values()]
 
 
 class MachineForecasts(NamedTuple):
     machines: list[Machine]
-    """The soonest first."""
+    """The machines, ordered by how soon they reach their limit."""
     fit: FitRecord | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ForecastRecord:
     scenario: Scenario
-    """As it was given, or as it was fitted."""
+    """The scenario as it was given, or as it was fitted."""
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     workings: MachineForecasts
 
 
 def base_of(given: Base | Scenario | PathLike, changes: Mapping[str, Any]) -> Base:
-    """A forecast needs a limit, but not the probability that a plan's limit comes with."""
+    """Load the scenario, which needs a limit but may leave out condition_probability."""
     if not isinstance(given, Base | Scenario):
         asked = scenario_file.tables_of(given, changes).get("requirements")
         keys = set(asked) if isinstance(asked, Mapping) else set()
@@ -68,10 +68,10 @@ def base_of(given: Base | Scenario | PathLike, changes: Mapping[str, Any]) -> Ba
 
 
 def members(logged: Logged) -> Members:
-    """The log's machines, free of what only a plan needs, such as the start of a life to come."""
+    """Return a fleet for the log's machines, without the keys that only a plan needs."""
     log, start = logged.log, logged.scenario.horizon.start
     first = log.start and units.date_after(
-        log.start, min(own.times[0] for own in log.machines), log.time_unit
+        log.start, min(machine.times[0] for machine in log.machines), log.time_unit
     )
     if start and first and start.replace(tzinfo=None) > first.replace(tzinfo=None):
         start = None
@@ -85,31 +85,32 @@ def members(logged: Logged) -> Members:
 
 def without_a_log(scenario: Scenario) -> ForecastRecord:
     name = scenario.origin.machine or ("the machine" if scenario.today else "a new machine")
-    found = [Machine(name, scenario, None, outlook.of(scenario, 0.0, CHANCES))]
+    machines = [Machine(name, scenario, None, outlook.of(scenario, 0.0, CHANCES))]
     notes = ("The forecast is for no routine maintenance.",) * bool(scenario.max_rate)
-    return ForecastRecord(scenario, _beyond_the_log(found), notes, MachineForecasts(found, None))
+    return ForecastRecord(
+        scenario, _beyond_the_log(machines), notes, MachineForecasts(machines, None)
+    )
 
 
 def of(
     logged: Logged, machine_logs: Mapping[str, MachineLog], in_question: Sequence[str]
 ) -> ForecastRecord:
-    known, found = replanning.all_from_today(machine_logs, with_output=False), []
-    for name, own in known.items():
-        ahead = outlook.of(
-            now := own.forecast or own.scenario, float(own.history.rates[-1]), CHANCES
-        )
-        found.append(Machine(name, now, own.history, ahead))
-    found.sort(key=lambda machine: machine.left)
+    known, machines = replanning.all_from_today(machine_logs, with_output=False), []
+    for name, machine_log in known.items():
+        now = machine_log.forecast or machine_log.scenario
+        ahead = outlook.of(now, float(machine_log.history.rates[-1]), CHANCES)
+        machines.append(Machine(name, now, machine_log.history, ahead))
+    machines.sort(key=lambda machine: machine.left)
     warnings, notes = replanning.remarks_of(known, in_question)
     notes += ["Each machine's last maintenance rate is taken to go on."] * logged.log.has_rates
-    warnings += (*logged.doubts, *_beyond_the_log(found))
+    warnings += (*logged.doubts, *_beyond_the_log(machines))
     return ForecastRecord(
-        logged.scenario, tuple(warnings), tuple(notes), MachineForecasts(found, logged.fit)
+        logged.scenario, tuple(warnings), tuple(notes), MachineForecasts(machines, logged.fit)
     )
 
 
 def _beyond_the_log(machines: list[Machine]) -> tuple[str, ...]:
-    """Said of the one whose first time lies furthest out."""
+    """Warn if the longest forecast run extrapolates beyond what the log has seen."""
 
     def age(machine: Machine) -> float:
         run = machine.scenario.wear_age + machine.left[0]

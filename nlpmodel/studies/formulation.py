@@ -1,4 +1,4 @@
-"""The NLP for another solver, and the verification of what that solver answers."""
+"""Export the NLP for another solver, and verify that solver's answer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,8 +25,8 @@ from nlpmodel.values import Array
 _RELAXED, _MOST_SPARE = 1e-8, 1e-6
 """By default IPOPT relaxes every bound by the first. That adds up over the intervals, and the
 verification forgives none of it, so the floors are raised by as much."""
-_NEAR = 1e-5
-"""In scales. A solver's own tolerance is rounded away; more than this is left as it is."""
+_TOLERANCE = 1e-5
+"""A scaled difference up to this size counts as the solver's tolerance, and is rounded away."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Formulated:
 def formulate(
     scenario: Scenario, settings: Settings, start: WarmStart | None, keys: Sequence[str]
 ) -> Formulated:
-    """What the NLP needs and the user has left open is taken from a solve of our own."""
+    """Export the NLP. Values that it needs and the user left open come from our own solve."""
     warnings = one_machine.leaving_the_days_out(scenario, "formulate")
     any_time, fixed = at_any_time(scenario), isinstance(scenario.overhaul.count, int)
     problem = settings.problem(any_time) if fixed else None
@@ -53,9 +53,9 @@ def formulate(
     values = {"epsilon": settings.epsilon or 0.0, "beta": settings.beta or 0.0}
     if problem is None or problem.shape.corrected or any(lacking.values()):
         ours = replace(settings, beta=None, collocation=None)
-        found = counts.solve(any_time, ours, fixed_count.attempt, counts.in_full).workings.solution
-        assert found
-        problem = found.problem
+        best = counts.solve(any_time, ours, fixed_count.attempt, counts.in_full)
+        assert best.workings.solution
+        problem = best.workings.solution.problem
         values = {name: given or problem.values[name] for name, given in values.items()}
         lacking["the margins that fit its rows to the exact check"] = problem.shape.corrected
     if transcribed and (obstacle := transcription.obstacle(problem)):
@@ -71,7 +71,7 @@ def formulate(
 
 
 def plan(formulated: Formulated, x: Any, p: Any) -> PlanRecord:
-    """Only the decisions are taken from ``x``. The verification does the rest."""
+    """Return the verified plan for the durations and efforts in ``x``, ignoring its moments."""
     formulated = _with_parameters(formulated, p)
     problem = formulated.problem
     at = _variables(problem, x)
@@ -79,7 +79,7 @@ def plan(formulated: Formulated, x: Any, p: Any) -> PlanRecord:
 
     warnings = [*formulated.warnings, *cautions.about(checked), *cautions.about_additions(problem)]
     rows = solver.rows_at(problem, at)
-    if not np.abs(np.append(rows["link"], rows["shooting"])).max() < _NEAR:
+    if not np.abs(np.append(rows["link"], rows["shooting"])).max() < _TOLERANCE:
         warnings.append(
             "The moments in x do not follow from its durations and efforts, so the solver had not "
             "converged. This plan is of those durations and efforts."
@@ -110,23 +110,23 @@ def _with_parameters(formulated: Formulated, p: Any) -> Formulated:
 
 
 def _numbers(given: Any) -> Array:
-    """Empty if they are none."""
+    """Return ``given`` as an array of floats, which is empty if it is not numeric."""
     try:
-        found = np.array(given.full() if isinstance(given, casadi.DM) else given, dtype=float)
+        array = np.array(given.full() if isinstance(given, casadi.DM) else given, dtype=float)
     except (TypeError, ValueError, RuntimeError):
         return np.zeros(0)
-    return np.zeros(0) if given is None else np.atleast_1d(found.squeeze())
+    return np.zeros(0) if given is None else np.atleast_1d(array.squeeze())
 
 
 def _verified(problem: Problem, decisions: Decisions) -> Verification:
-    """Rounded onto the bounds as far as that keeps the floors, but never mended."""
+    """Verify the decisions, rounded onto their bounds only if that keeps the constraints."""
     exact = schedule_as_it_is(problem, decisions)
-    for near in (_NEAR, ON_BOUND):
+    for near in (_TOLERANCE, ON_BOUND):
         rounded = schedule_of(problem, decisions, near)
         moved = np.abs(rounded.ends - exact.ends).max() / problem.scales.time / problem.intervals
         changed = np.abs(rounded.rates - exact.rates) / problem.scenario.machine.degradation_rate
-        rates = np.where(changed <= _NEAR, rounded.rates, exact.rates)
-        checked = verified(problem, replace(rounded if moved <= _NEAR else exact, rates=rates))
+        rates = np.where(changed <= _TOLERANCE, rounded.rates, exact.rates)
+        checked = verified(problem, replace(rounded if moved <= _TOLERANCE else exact, rates=rates))
         if not checked.violations:
             break
     return checked
@@ -141,8 +141,8 @@ def _first_guess(problem: Problem) -> Decisions:
 
 def _variables(problem: Problem, x: Any) -> Array:
     size = problem.intervals * problem.shape.width
-    if (found := _numbers(x)).shape != (size,):
+    if (variables := _numbers(x)).shape != (size,):
         raise ScenarioError(f'plan takes the {size:,} variables of this NLP, as in answer["x"].')
-    if not np.isfinite(found).all():
+    if not np.isfinite(variables).all():
         raise ScenarioError("x holds NaN or an infinity, so the solver failed. See its stats().")
-    return found.reshape(problem.intervals, -1)
+    return variables.reshape(problem.intervals, -1)

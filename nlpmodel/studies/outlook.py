@@ -20,7 +20,7 @@ else:  # it loads SciPy
     first_passage = lazy.Module("nlpmodel.model.first_passage")
 
 _FAR = 30.0
-"""In decay times. A limit that is not reached by then never is."""
+"""A limit that is not reached within this many decay times counts as never reached."""
 
 
 class Outlook(NamedTuple):
@@ -38,6 +38,7 @@ class Outlook(NamedTuple):
 
 
 def of(scenario: Scenario, rate: float, chances: Sequence[float] = (0.05, 0.5)) -> Outlook:
+    """Return when the first-passage probability reaches each chance, at this maintenance rate."""
     if not scenario.signal.limited:
         return Outlook(rate, dict.fromkeys(chances))
     clock, today = Clock.of(scenario), scenario.origin
@@ -49,25 +50,22 @@ def of(scenario: Scenario, rate: float, chances: Sequence[float] = (0.05, 0.5)) 
             clock.time_for(advance, scenario.wear_age, today.overhauls)
         )
 
-    found = first_passage.clocks(falling(scenario), rate / clock.rate, chances)
+    advances = first_passage.clocks(falling(scenario), rate / clock.rate, chances)
     seen = scenario.value("fitted.longest_gap")
     seen = seen and scenario.first_start + max(seen / scenario.machine.use - scenario.wear_age, 0)
-    return Outlook(rate, dict(zip(chances, map(time, found.tolist()), strict=True)), seen)
+    return Outlook(rate, dict(zip(chances, map(time, advances.tolist()), strict=True)), seen)
 
 
 def last_safe_start(scenario: Scenario, schedule: Schedule, job: int) -> float | None:
-    """When the condition's probability would fall to that asked for, if this job were put off.
+    """Return the latest start of this job that keeps the condition's required probability.
 
     The schedule's earlier jobs stay, and its last maintenance rate goes on. None is for never.
     """
     scenario, stretch = falling(scenario), int(np.flatnonzero(schedule.intervals == job)[-1])
     z, asked = mixture.grid(scenario.wear)[0][:, None], scenario.requirements
     law = WearLaw.of(scenario, with_output=False).faster(mixture.factors(scenario.wear, z))
-    state, age, efforts = (
-        given_z(scenario.origin, z),
-        scenario.wear_age,
-        schedule.rates / scenario.machine.degradation_rate,
-    )
+    state, age = given_z(scenario.origin, z), scenario.wear_age
+    efforts = schedule.rates / scenario.machine.degradation_rate
     done = scenario.origin.overhauls + schedule.intervals
     for k, length in enumerate(schedule.durations[:stretch]):
         state, age = law.flow(Segment(efforts[k], length, age, done[k])).apply(state), age + length
@@ -87,8 +85,8 @@ def last_safe_start(scenario: Scenario, schedule: Schedule, job: int) -> float |
 
 
 def fan(scenario: Scenario, rate: float, times: Array, chances: Sequence[float]) -> Array:
-    """For each chance, and each time: the level that the signal is worse than with that chance."""
+    """Return, by chance and time, the level that the signal is worse than with that chance."""
     clock, ahead = Clock.of(scenario), np.maximum(times - scenario.first_start, 0)
     advances = clock.between(Segment(0, ahead, scenario.wear_age, scenario.origin.overhauls), 0, 1)
-    found = first_passage.levels(falling(scenario), rate / clock.rate, advances, chances)
-    return np.asarray(scenario.signal.value(found))
+    levels = first_passage.levels(falling(scenario), rate / clock.rate, advances, chances)
+    return np.asarray(scenario.signal.value(levels))

@@ -1,4 +1,4 @@
-"""Which job of a new plan each job of the last one has become, judged by their times alone."""
+"""Match the jobs of a new plan to those of the previous plan, by their times alone."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ def first_of(times: tuple[float | None, float | None]) -> float:
 def paired(
     old: list[float], new: list[float], near: float
 ) -> list[tuple[float | None, float | None]]:
-    """Each old time with the new one that it has become, in order. Those ``near`` each other first.
+    """Return (old, new) pairs in time order, with None for a job that has no partner.
 
-    Where one side has more, those that lie furthest from the other side's are left over.
+    Times within ``near`` are matched first. Then the longer list loses the times that fit the other
+    list worst, and the rest are matched in order.
     """
     pairs: list[tuple[float | None, float | None]] = []
     old, new = list(old), list(new)

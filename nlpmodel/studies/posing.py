@@ -21,37 +21,42 @@ from nlpmodel.studies import cycling
 from nlpmodel.studies.first_jobs import Settled
 from nlpmodel.values import limits, units
 
-_MOVE = 0.01
+_MOVE_SHARE = 0.01
 """The default price of moving a job, as a share of an overhaul's."""
 
 
 def move_price(scenario: Scenario) -> float:
+    """Return the penalty for moving a job: costs.move, or a share of an overhaul's price."""
     signal = scenario.signal
     worn = scenario.value(signal.key if signal.limited else "machine.initial_condition")
-    usual = _MOVE * abs(float(scenario.costs.overhaul(worn)))
+    usual = _MOVE_SHARE * abs(float(scenario.costs.overhaul(worn)))
     return usual if scenario.costs.move is None else scenario.costs.move
 
 
 def with_shared_costs(fleet: Members) -> Members:
-    """With set-ups and budgets in the base alone, and each budget's ``spent`` filled in."""
+    """Keep set-ups and budgets in the fleet's base only, and fill in each budget's ``spent``."""
     if not any(map(fleet.base.states, PAID_TOGETHER)):
         return fleet
     budgets = [
         budget._replace(spent=_spent(fleet, budget) or None) if budget.spent is None else budget
         for budget in fleet.base.costs.budgets or ()
     ]
-    machines = {n: one.replace(dict.fromkeys(PAID_TOGETHER)) for n, one in fleet.machines.items()}
+    machines = {
+        n: scenario.replace(dict.fromkeys(PAID_TOGETHER)) for n, scenario in fleet.machines.items()
+    }
     base = fleet.base.replace({"costs.budgets": budgets or None})
     return fleet._replace(base=base, machines=machines)
 
 
 def _spent(fleet: Members, budget: Budget) -> float:
-    """On the overhauls that are known to have started within its dates, at their usual prices."""
+    """Estimate what the overhauls already started in the budget's period cost, at usual prices."""
     (first, last), base, total, days = fleet.times_of(budget), fleet.base, 0.0, []
-    for (name, one), clock in zip(fleet.machines.items(), fleet.clocks, strict=True):
-        known = fleet.logged.get(name, [one.origin.last_overhaul] * bool(one.origin.overhauls))
+    for (name, scenario), clock in zip(fleet.machines.items(), fleet.clocks, strict=True):
+        known = fleet.logged.get(
+            name, [scenario.origin.last_overhaul] * bool(scenario.origin.overhauls)
+        )
         times = np.array([at for at in known if first <= clock.of(at) < last])
-        machine = MachineProblem(one, one)
+        machine = MachineProblem(scenario, scenario)
         inside, rebates = machine.grid.in_shutdowns(times)
         total += machine.usual_price * float((1 - rebates).sum())
         days += [
@@ -64,7 +69,7 @@ def _spent(fleet: Members, budget: Budget) -> float:
 def problem(
     stated: Scenario, first: Settled | None = None, previous: Sequence[float] = ()
 ) -> MachineProblem:
-    """``previous`` are the times of jobs that should move only if that pays."""
+    """Return one machine's scheduling problem. Moving a job from ``previous`` has a penalty."""
     booked = sorted({*stated.booked_times, *([first.time] if first else ())})
     changes: dict[str, Any] = {"overhaul.booked": booked} if first else {}
     long_run, practice = None, None
@@ -82,7 +87,7 @@ def problem(
 def _looking_ahead(
     scenario: Scenario, end: float, period: float | None, booked: list[float]
 ) -> dict[str, Any]:
-    """The keys that take the place of the window. A ``period`` of None is for no overhauls."""
+    """Return the keys that turn a window into a horizon. No ``period`` means no overhauls."""
     horizon, count = _horizon(scenario, end, period or 0.0), 0
     if period:
         horizon, count = _overhauls_until(scenario, period, end, horizon)
@@ -99,7 +104,9 @@ def _looking_ahead(
 
 
 def _horizon(scenario: Scenario, end: float, period: float) -> float:
-    """With dates it is whole years, so that windows of about one length share a plan even where
+    """Return the time to which the plan looks ahead, beyond the window's ``end``.
+
+    With dates it is whole years ahead, so that windows of similar length share a plan even where
     closed periods and crews tie the jobs together.
     """
     now = scenario.origin.time
@@ -112,7 +119,7 @@ def _horizon(scenario: Scenario, end: float, period: float) -> float:
 def _overhauls_until(
     scenario: Scenario, period: float, end: float, horizon: float
 ) -> tuple[float, int]:
-    """The horizon that can be reached, and a number of overhauls that is enough to pass it.
+    """Return a horizon that can be reached, and a number of overhauls enough to pass it.
 
     Further ones do no harm, since an interval of the best length adds nothing to the cost.
     """

@@ -1,4 +1,4 @@
-"""Where a failure has a price, the plan chooses its own risk. This prices the choices beside it.
+"""Price a stricter and a looser alternative to the risk that a plan with a failure cost chose.
 
 There are two ways to another risk: the plan for a dearer or a cheaper failure, and one overhaul
 more or fewer. Each is solved and verified in full, and then priced at the true cost of a failure.
@@ -14,17 +14,17 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.studies import solving
 
-_TIMES = 4.0
-"""As dear, or as cheap, a failure."""
+_PRICE_FACTOR = 4.0
+"""The alternatives multiply or divide the cost of a failure by this factor."""
 _NOTABLE = 1.25
-"""A risk that differs by less than this factor is no other choice."""
+"""A risk that differs by less than this factor does not count as an alternative."""
 
 
 class Choice(NamedTuple):
     expected_failures: float
     overhauls: int
     extra_cost: float
-    """Against the plan. It is below 0 only for a count that the scenario does not allow."""
+    """The cost above the plan's. It is negative only for a count that the scenario forbids."""
 
 
 class Choices(NamedTuple):
@@ -35,7 +35,7 @@ class Choices(NamedTuple):
 
 
 def beside(plan: PlanRecord) -> Choices | None:
-    """None unless the plan was solved alone, with a failure's price and nothing added."""
+    """Return the alternatives; None unless solved alone, with a failure cost and no extension."""
     workings = plan.workings
     if not plan.scenario.costs.failure or not workings.solution or workings.verification.added:
         return None
@@ -44,8 +44,8 @@ def beside(plan: PlanRecord) -> Choices | None:
 
 @lru_cache(maxsize=1)  # the text, the summary and the report all ask
 def _priced(plan: PlanRecord) -> Choices:
-    found, risk = sorted(_others(plan), key=lambda other: other.extra_cost), plan.expected_failures
-    apart = [other for other in found if abs(other.expected_failures - risk) > 1e-4]
+    others, risk = sorted(_others(plan), key=lambda other: other.extra_cost), plan.expected_failures
+    apart = [other for other in others if abs(other.expected_failures - risk) > 1e-4]
     return Choices(
         next((other for other in apart if other.expected_failures * _NOTABLE < risk), None),
         next((other for other in apart if other.expected_failures > _NOTABLE * risk), None),
@@ -55,7 +55,7 @@ def _priced(plan: PlanRecord) -> Choices:
 def _others(plan: PlanRecord) -> Iterator[Choice]:
     scenario, price = plan.scenario, plan.scenario.costs.failure
     count = scenario.origin.overhauls + plan.overhauls
-    for times, more in ((_TIMES, 0), (1 / _TIMES, 0), (1, 1), (1, -1)):
+    for times, more in ((_PRICE_FACTOR, 0), (1 / _PRICE_FACTOR, 0), (1, 1), (1, -1)):
         changes: dict[str, Any] = {"costs.failure": times * price, "overhaul.count": count + more}
         with contextlib.suppress(NlpModelError):
             settings, start = Settings("quantile", 1), plan.workings.warm_start

@@ -31,42 +31,45 @@ _CREWS = "calendar.crews"
 
 class Rules(NamedTuple):
     fleet: Members
-    """With its frozen jobs booked."""
+    """The fleet, with its frozen jobs entered as bookings."""
     frozen: Times
     later: Times
     """The previous plan's other jobs that are still to come."""
 
 
-class _BeyondAnOverhaul(Exception):
+class _OverhaulNotEnough(Exception):
     """An overdue machine has no plan even after its overhaul. The argument is its name."""
 
 
 def plan(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> FleetRecord:
-    """With a life, an overdue machine is an InfeasibleError, whose ``plan`` is the fleet's."""
+    """Plan the fleet. An overdue machine with a life raises InfeasibleError, holding the plan."""
     try:
         return _by_the_rules(fleet, previous, runner)
-    except _BeyondAnOverhaul as lost:
-        raise _for_the_others(lost.args[0], fleet, previous, runner) from None
+    except _OverhaulNotEnough as lost:
+        raise _error_leaving_out(lost.args[0], fleet, previous, runner) from None
     except InfeasibleError as error:
-        if not (remedies := _for_the_site(error.diagnosis)):
+        if not (remedies := _fleet_remedies(error.diagnosis)):
             raise
-        diagnosis = _with_enough(error.diagnosis, fleet, remedies[0], previous, runner)
+        diagnosis = _with_remedy_tried(error.diagnosis, fleet, remedies[0], previous, runner)
         raise InfeasibleError(diagnosis, error.plan) from None
 
 
-def _for_the_site(diagnosis: Diagnosis) -> list[dict[str, Any]]:
-    """The remedies that give the whole fleet more crews or more money."""
-    return [dict(one) for one in diagnosis.remedies if one.keys() & {_CREWS, "costs.budgets"}]
+def _fleet_remedies(diagnosis: Diagnosis) -> list[dict[str, Any]]:
+    """Return the remedies that give the whole fleet more crews or more money."""
+    return [
+        dict(change) for change in diagnosis.remedies if change.keys() & {_CREWS, "costs.budgets"}
+    ]
 
 
-def _for_the_others(
+def _error_leaving_out(
     name: str, fleet: Members, previous: PreviousPlan | None, runner: Runner
 ) -> InfeasibleError:
-    """That this machine has no plan, with the plan of the others."""
-    own = fleet.machines[name]
-    said = headline(
-        f"{name} is left out of the plan. At {words.number(own.origin.condition, 3)} it is "
-        f"overdue, and no plan was found that keeps its {own.signal.limit} even after an overhaul. "
+    """Return the error that this machine has no plan, holding the plan for the others."""
+    scenario = fleet.machines[name]
+    limit = scenario.signal.limit
+    warning = headline(
+        f"{name} is left out of the plan. At {words.number(scenario.origin.condition, 3)} it is "
+        f"overdue, and no plan was found that keeps its {limit} even after an overhaul. "
         "Check its last reading; if that is right, repair or replace it, and add that to the log."
     )
     groups = (
@@ -75,35 +78,35 @@ def _for_the_others(
     )
     others = fleet._replace(
         base=fleet.base.replace({"calendar.apart": [g for g in groups if len(g) > 1] or None}),
-        machines={other: one for other, one in fleet.machines.items() if other != name},
-        warnings=(said, *fleet.warnings),
+        machines={other: machine for other, machine in fleet.machines.items() if other != name},
+        warnings=(warning, *fleet.warnings),
     )
     if previous:
         previous = previous._replace(
             machines={n: e for n, e in previous.machines.items() if n != name}
         )
     try:
-        found = plan(others, previous, runner)
+        record = plan(others, previous, runner)
     except InfeasibleError as error:
-        findings = (said, *error.diagnosis.findings)
+        findings = (warning, *error.diagnosis.findings)
         return InfeasibleError(replace(error.diagnosis, findings=findings), error.plan)
-    return InfeasibleError(Diagnosis("below_floor", False, ("condition",), (said,)), found)
+    return InfeasibleError(Diagnosis("below_floor", False, ("condition",), (warning,)), record)
 
 
-def _with_enough(
+def _with_remedy_tried(
     diagnosis: Diagnosis,
     fleet: Members,
     remedy: dict[str, Any],
     previous: PreviousPlan | None,
     runner: Runner,
 ) -> Diagnosis:
-    """A remedy is offered only once the whole command has run with it."""
+    """Replan with the remedy, and return the diagnosis with the remedies that this supports."""
     remedies, findings = [remedy], list(diagnosis.findings)
     try:
         plan(fleet._replace(base=fleet.base.replace(remedy)), previous, runner)
     except InfeasibleError as error:
-        if not error.plan:  # or there is one, round an overdue machine
-            remedies = [remedy | more for more in _for_the_site(error.diagnosis)]
+        if not error.plan:  # an error with a plan only reports an overdue machine
+            remedies = [remedy | more for more in _fleet_remedies(error.diagnosis)]
             if error.diagnosis.requirements != diagnosis.requirements:
                 findings += [
                     "With that changed, there is still no plan:",
@@ -112,7 +115,9 @@ def _with_enough(
     except SolverError:
         remedies = []
     if _CREWS in remedy:
-        findings += [f"The least number of crews found to do is {one[_CREWS]}." for one in remedies]
+        findings += [
+            f"The least number of crews found to do is {change[_CREWS]}." for change in remedies
+        ]
     return replace(diagnosis, findings=tuple(findings), remedies=tuple(remedies))
 
 
@@ -127,41 +132,45 @@ def _by_the_rules(fleet: Members, previous: PreviousPlan | None, runner: Runner)
     rules = rules._replace(fleet=first_jobs.with_whole_last_days(rules.fleet))
     diary = first_jobs.with_the_booked(rules.fleet, rules.frozen)
     running = any(
-        one.today or one.horizon.window or one.overhaul.booked or one.overhaul.working_days
-        for one in fleet.machines.values()
+        m.today or m.horizon.window or m.overhaul.booked or m.overhaul.working_days
+        for m in fleet.machines.values()
     )
     settled = first_jobs.overdue(diary, rules.frozen, jammed=False) if running else {}
     try:
-        found = _planned(rules, settled, runner)
+        record = _planned(rules, settled, runner)
     except InfeasibleError as error:
         in_turn = first_jobs.overdue(diary, rules.frozen, jammed=True) if running else {}
         try:
             if in_turn.keys() == settled.keys():
                 raise
-            found = _planned(rules, settled := in_turn, runner)
+            record = _planned(rules, settled := in_turn, runner)
         except InfeasibleError:
-            raise _beside(error, settled) from None
-    booked = {name: one.booked_times for name, one in rules.fleet.machines.items()}
-    items = list(work_list.of(found, booked, rules.frozen))
-    found = replace(found, workings=found.workings._replace(work_list=items))
+            raise _with_overdue_findings(error, settled) from None
+    booked = {name: machine.booked_times for name, machine in rules.fleet.machines.items()}
+    items = list(work_list.of(record, booked, rules.frozen))
+    record = replace(record, workings=record.workings._replace(work_list=items))
     if previous:
-        pairs = ((fleet.machines[name], own) for name, own in previous.machines.items())
-        done = sum(len(own.jobs) - len(changes.not_done(now, own)) for now, own in pairs)
-        listed = changes.listed(found, previous)
-        more = found.workings._replace(done=done, calendar=previous.calendar, changes=listed)
-        found = replace(found, workings=more)
-    if late := broken_lives(found):
+        pairs = ((fleet.machines[name], earlier) for name, earlier in previous.machines.items())
+        done = sum(
+            len(earlier.jobs) - len(changes.not_done(now, earlier)) for now, earlier in pairs
+        )
+        listed = changes.listed(record, previous)
+        more = record.workings._replace(done=done, calendar=previous.calendar, changes=listed)
+        record = replace(record, workings=more)
+    if late := broken_lives(record):
         signal = fleet.machines[late[0]].signal
         findings = (
             f"No plan can keep the {signal.limit} of {words.listing(late)}.",
             *filter(None, (settled[name].remark for name in late)),
             "The others are planned round that. If a last reading is old, add a new one.",
         )
-        raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings), found)
-    return found
+        raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings), record)
+    return record
 
 
-def _beside(error: InfeasibleError, settled: Mapping[str, Settled]) -> InfeasibleError:
+def _with_overdue_findings(
+    error: InfeasibleError, settled: Mapping[str, Settled]
+) -> InfeasibleError:
     late = [job.remark.values["state"] for job in settled.values() if job.remark]
     status = "below_floor" if late else error.diagnosis.status
     findings = (*late, *error.diagnosis.findings)
@@ -169,7 +178,7 @@ def _beside(error: InfeasibleError, settled: Mapping[str, Settled]) -> Infeasibl
 
 
 def _kept_apart(fleet: Members) -> Members:
-    """Each group is a resource of which there is one."""
+    """Add a resource of capacity 1 for each group of machines in calendar.apart."""
     names, groups = {name_key(name): name for name in fleet.machines}, []
     for group in fleet.base.value("calendar.apart") or ():
         if unknown := [name for name in group if name_key(name) not in names]:
@@ -199,10 +208,10 @@ def _rules(fleet: Members, previous: PreviousPlan | None) -> Rules:
 
 
 def _leave_out_if_overdue(name: str, settled: Mapping[str, Settled], fleet: Members) -> None:
-    """For a machine that has no plan of its own."""
+    """Raise _OverhaulNotEnough if this infeasible machine is overdue and others remain to plan."""
     remark = settled[name].remark if name in settled else None
     if remark and remark.values["risk"] and len(fleet.machines) > 1:
-        raise _BeyondAnOverhaul(name)
+        raise _OverhaulNotEnough(name)
 
 
 def _posed(task: tuple[Scenario, Settled | None, list[float]]) -> MachineProblem | InfeasibleError:
@@ -213,7 +222,7 @@ def _posed(task: tuple[Scenario, Settled | None, list[float]]) -> MachineProblem
 
 
 def _without_bookings(rules: Rules, settled: Mapping[str, Settled]) -> dict[str, MachineProblem]:
-    """The machines that have booked or frozen jobs, posed as if they had none."""
+    """Pose the machines that have booked or frozen jobs as if they had none."""
     problems: dict[str, MachineProblem] = {}
     for name, scenario in rules.fleet.machines.items():
         if booked := scenario.booked_times:
@@ -227,8 +236,8 @@ def _without_bookings(rules: Rules, settled: Mapping[str, Settled]) -> dict[str,
 
 def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> FleetRecord:
     fleet, machines = rules.fleet, {}
-    tasks = [(one, settled.get(n), rules.later.get(n, [])) for n, one in fleet.machines.items()]
-    windows = any(one.horizon.window for one in fleet.machines.values())
+    tasks = [(m, settled.get(n), rules.later.get(n, [])) for n, m in fleet.machines.items()]
+    windows = any(m.horizon.window for m in fleet.machines.values())
     posed = runner.each("Finding the best cycles", _posed, tasks) if windows else map(_posed, tasks)
     for name, machine in zip(fleet.machines, posed, strict=True):
         if isinstance(machine, InfeasibleError):
@@ -239,7 +248,7 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> Fl
     unbooked = _without_bookings(rules, settled)
 
     def solve(members: Members, problems: Mapping[str, MachineProblem]) -> FleetRecord:
-        kept = {name: one for name, one in unbooked.items() if name not in members.replacements}
+        kept = {name: m for name, m in unbooked.items() if name not in members.replacements}
         return planner.solve(members, problems, runner, kept)
 
     try:
@@ -254,6 +263,6 @@ def _planned(rules: Rules, settled: Mapping[str, Settled], runner: Runner) -> Fl
     for name, plan in planned.plans.items():
         first += first_jobs.added_before_a_booking(name, plan.scenario, plan.workings.schedule)
     clocks = fleet.clock_of
-    ends = (clocks[n].of(one.scenario.horizon.min) for n, one in machines.items() if one.long_run)
+    ends = (clocks[n].of(m.scenario.horizon.min) for n, m in machines.items() if m.long_run)
     workings = planned.workings._replace(looks_until=max(ends, default=None))
     return replace(planned, warnings=(*first, *planned.warnings), workings=workings)

@@ -1,4 +1,4 @@
-"""A plan tried on sampled machines, beside what was predicted."""
+"""Simulate a plan by Monte Carlo, to compare its cost and probabilities with the predicted ones."""
 
 import math
 from dataclasses import dataclass, replace
@@ -24,9 +24,9 @@ class SimulationRecord:
     cost_mean: float
     cost_standard_deviation: float
     never_below_probability: float
-    """That a machine stays at or above the floor for its whole life."""
+    """The share of paths that stay at or above the floor for the whole life."""
     condition_probability: float
-    """At ``condition_time``, the instant where the predicted probability is least."""
+    """The share above the floor at ``condition_time``, when the predicted share is least."""
     condition_time: float
     output_probability: float
     workings: sample_paths.Sample
@@ -42,7 +42,7 @@ class SimulationRecord:
 
     @property
     def cost_range(self) -> tuple[float, float]:
-        """For a budget: one machine in twenty costs less, and one in twenty more."""
+        """The 5th and 95th percentiles of the cost."""
         return self.workings.cost_range
 
     @property
@@ -97,7 +97,7 @@ def failures(simulation: SimulationRecord) -> Estimate:
 
 
 def _wilson(share: float, paths: int) -> Estimate:
-    """Wilson's score interval, which stays honest at 0 and 1."""
+    """Return Wilson's score interval, which remains valid for shares of 0 and 1."""
     pull = _Z95**2 / paths
     centre = (share + pull / 2) / (1 + pull)
     reach = math.sqrt(pull * max(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)

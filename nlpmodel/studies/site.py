@@ -51,17 +51,17 @@ class Site(NamedTuple):
     name: str
     kinds: Sequence[Kind]
     path: Path | None = None
-    """Of the site's file; None for a plain fleet."""
+    """The site's file, or None for a plain fleet."""
     notes: Sequence[str] = ()
 
     @property
     def scenario(self) -> Scenario:
-        """The first kind's, which holds the keys that all share."""
+        """The first kind's scenario, which holds the keys that all kinds share."""
         return self.kinds[0].base.scenario.replace({"name": self.name})
 
     @property
     def files(self) -> list[Path]:
-        """Those that the site's file names."""
+        """The files that the site's file names."""
         named = (
             (kind.base.path, kind.machines, *(kind.log or ()), *(kind.overhauls or ()))
             for kind in (self.kinds if self.path else ())
@@ -69,7 +69,7 @@ class Site(NamedTuple):
         return [Path(path) for paths in named for path in paths if path]
 
     def with_files(self, machines: Any, log: Any, overhauls: Any) -> "Site":
-        """Those of a plain fleet, which are given beside its scenario."""
+        """Attach a plain fleet's files. A site names its own, and refuses any others."""
         if not self.path:
             return self._replace(kinds=[Kind("", self.kinds[0].base, machines, log, overhauls)])
         if any(given is not None for given in (machines, log, overhauls)):
@@ -114,22 +114,24 @@ class KindAsRead:
 
 
 def read(site: Site, inquiry: Inquiry, today: Any) -> list[KindAsRead]:
-    """Each kind's tables, and its fit. All their questions are gathered in ``inquiry``."""
+    """Read and fit each kind's tables, gathering all their questions in ``inquiry``."""
     if not any(kind.log is not None for kind in site.kinds):
         bases.check_no_log(site.kinds[0].overhauls, today)
     _check_logs_are_apart(site, inquiry)
     others, kinds = _sharing_orders(site, inquiry), []
     for kind in site.kinds:
-        own = inquiry.part(kind.base.scenario, kind.name, kind.base.path, others.get(kind.name, ()))
-        with own.going_on():
-            kinds.append(_read(kind, own))
+        kind_inquiry = inquiry.part(
+            kind.base.scenario, kind.name, kind.base.path, others.get(kind.name, ())
+        )
+        with kind_inquiry.going_on():
+            kinds.append(_read(kind, kind_inquiry))
     inquiry.settle()
 
-    logs = [one.logged.log for one in kinds if one.logged]
+    logs = [as_read.logged.log for as_read in kinds if as_read.logged]
     latest = max(filter(None, map(machine_logs.last_date, logs)), default=None)
-    for one in kinds if logs else ():
-        with one.inquiry.going_on():
-            _up_to_today(one, today, latest)
+    for as_read in kinds if logs else ():
+        with as_read.inquiry.going_on():
+            _up_to_today(as_read, today, latest)
     return kinds
 
 
@@ -153,17 +155,17 @@ def _read(kind: Kind, inquiry: Inquiry) -> KindAsRead:
     return KindAsRead(kind, inquiry, members, bool(table or nameless), logged)
 
 
-def _up_to_today(one: KindAsRead, today: Any, latest: datetime | None) -> None:
-    """The site has one today: by default the ``latest`` date in any of its logs."""
-    if one.logged:
-        given = one.kind.log, one.logged.log, one.inquiry, one.members, today
-        one.machine_logs, one.notes = machine_logs.for_fleet(*given, latest, listed=one.listed)
+def _up_to_today(kind: KindAsRead, today: Any, latest: datetime | None) -> None:
+    """Bring a kind's logs up to the site's today, by default the ``latest`` date in any log."""
+    if kind.logged:
+        given = kind.kind.log, kind.logged.log, kind.inquiry, kind.members, today
+        kind.machine_logs, kind.notes = machine_logs.for_fleet(*given, latest, listed=kind.listed)
     elif latest:
-        one.machine_logs, one.notes = machine_logs.without_a_log(one.members, today or latest)
+        kind.machine_logs, kind.notes = machine_logs.without_a_log(kind.members, today or latest)
 
 
 def _check_logs_are_apart(site: Site, inquiry: Inquiry) -> None:
-    """Each kind is fitted on its own readings, in its own unit."""
+    """Refuse options and shared logs that would mix the readings or units of different kinds."""
     logged = [kind for kind in site.kinds if kind.log is not None]
     for option in filter(inquiry.given.states, _OF_ONE_LOG if len(logged) > 1 else ()):
         raise ScenarioError(
@@ -195,7 +197,7 @@ def _sharing_orders(site: Site, inquiry: Inquiry) -> dict[str, list[str]]:
 
 def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
     """The machines of all kinds, each with its state today."""
-    fleets = {one.kind.name: _from_today(one) for one in kinds}
+    fleets = {as_read.kind.name: _from_today(as_read) for as_read in kinds}
     if not site.path:
         return fleets[""]
     machines, kind_of, known = {}, dict[str, str](), dict[str, str]()
@@ -217,25 +219,25 @@ def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
         kinds=kind_of,
         bases={kind: fleet.base for kind, fleet in fleets.items()},
         logged={name: times for fleet in parts for name, times in fleet.logged.items()},
-        forecasts={name: own for fleet in parts for name, own in fleet.forecasts.items()},
+        forecasts={name: forecast for fleet in parts for name, forecast in fleet.forecasts.items()},
         last_days={name: at for fleet in parts for name, at in fleet.last_days.items()},
     )
 
 
-def _from_today(one: KindAsRead) -> Members:
-    if one.machine_logs is None:
-        return one.members
-    doubts = one.logged.doubts if one.logged else ()
-    members = one.members._replace(warnings=(*one.members.warnings, *doubts))
+def _from_today(kind: KindAsRead) -> Members:
+    if kind.machine_logs is None:
+        return kind.members
+    doubts = kind.logged.doubts if kind.logged else ()
+    members = kind.members._replace(warnings=(*kind.members.warnings, *doubts))
     members = replanning.fleet_from_today(
-        members, one.machine_logs, one.notes, one.inquiry.in_question
+        members, kind.machine_logs, kind.notes, kind.inquiry.in_question
     )
-    return _with_the_routines_risk(members, one.machine_logs)
+    return _with_the_routines_risk(members, kind.machine_logs)
 
 
 def _with_the_routines_risk(members: Members, logs: Mapping[str, MachineLog]) -> Members:
-    """With a remark if replanning from such readings differs much from keeping the dates."""
-    read = (np.unique(own.history.times[own.history.read]) for own in logs.values())
+    """Add a remark if replanning from such readings differs much from keeping fixed dates."""
+    read = (np.unique(log.history.times[log.history.read]) for log in logs.values())
     gaps = np.concatenate([np.empty(0), *map(np.diff, read)])
     if not (gaps.size and members.base.horizon.window):
         return members
@@ -245,5 +247,5 @@ def _with_the_routines_risk(members: Members, logs: Mapping[str, MachineLog]) ->
 
 
 def fits(kinds: Sequence[KindAsRead]) -> dict[str, FitRecord]:
-    """By kind, for those whose scenario had no rate."""
-    return {one.kind.name: one.logged.fit for one in kinds if one.logged and one.logged.fit}
+    """Return the fit of each kind whose scenario had no degradation rate."""
+    return {kind.kind.name: kind.logged.fit for kind in kinds if kind.logged and kind.logged.fit}

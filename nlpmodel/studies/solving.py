@@ -30,7 +30,7 @@ Changes = dict[str, Any]
 def solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None = None, *, explain: bool = True
 ) -> PlanRecord:
-    """Without ``explain``, an InfeasibleError comes at once, with no reach and no remedies."""
+    """Return the best plan. Without ``explain``, no remedies are sought if there is none."""
     try:
         plan = _solve(scenario, settings, start, explain=explain)
     except InfeasibleError as error:
@@ -40,15 +40,15 @@ def solve(
     return replace(plan, warnings=(*plan.warnings, *replacement.for_one_machine(scenario)))
 
 
-def tried(found: Diagnosis, scenario: Scenario, settings: Settings) -> Diagnosis:
-    """With only those remedies that have been solved as they are printed."""
+def tried(diagnosis: Diagnosis, scenario: Scenario, settings: Settings) -> Diagnosis:
+    """Return the diagnosis with only those remedies that give a plan when they are applied."""
     with progress.of("Trying each change"):
-        solved = [_as_solved(scenario, settings, remedy) for remedy in found.remedies]
-    return replace(found, remedies=tuple(filter(None, solved)))
+        solved = [_working_remedy(scenario, settings, remedy) for remedy in diagnosis.remedies]
+    return replace(diagnosis, remedies=tuple(filter(None, solved)))
 
 
-def _as_solved(scenario: Scenario, settings: Settings, remedy: Changes) -> Changes | None:
-    """One that was found for overhauls at any time may need the calendar out of the way too."""
+def _working_remedy(scenario: Scenario, settings: Settings, remedy: Changes) -> Changes | None:
+    """Return the remedy if it gives a plan, dropping the calendar too if need be; else None."""
     quick = Settings(
         "quantile", 1, settings.nodes, variant=replace(settings.variant, smoothing=None)
     )
@@ -87,19 +87,19 @@ def _by_the_rules(
     late = first_jobs.overdue(diary, {}, jammed=False).get(name) if window else None
     machine = posing.problem(scenario, late)
     try:
-        found = one_machine.solve(machine, settings, start, explain=explain and not window)
+        solved = one_machine.solve(machine, settings, start, explain=explain and not window)
     except InfeasibleError as error:
         raise InfeasibleError(
-            _in_its_own_keys(scenario, error.diagnosis, explain=explain)
+            _with_rule_remedies(scenario, error.diagnosis, explain=explain)
         ) from None
-    plan = stated_plan.of(machine, found)
+    plan = stated_plan.of(machine, solved)
     first = [late.remark] if late and late.remark else []
     first += first_jobs.added_before_a_booking(name, scenario, plan.workings.schedule)
     return replace(plan, warnings=(*first, *plan.warnings))
 
 
 def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
-    """A budget or a visit ties one machine's jobs together, as it does several machines'."""
+    """Plan one machine with the fleet scheduler, since budgets and visits couple its jobs."""
     if settings.variant.extend or settings.collocation:
         raise ScenarioError(
             "extend and collocation cannot be used with costs.budgets or calendar.visit, since "
@@ -107,13 +107,13 @@ def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
         )
     name = scenario.origin.machine or "The machine"
     fleet = posing.with_shared_costs(Members(scenario, {name: scenario}))
-    own, diary = fleet.machines[name], first_jobs.with_the_booked(fleet, {})
-    late = first_jobs.overdue(diary, {}, jammed=False).get(name) if own.horizon.window else None
-    if not own.horizon.window:
-        check_horizon(own)
+    machine, diary = fleet.machines[name], first_jobs.with_the_booked(fleet, {})
+    late = first_jobs.overdue(diary, {}, jammed=False).get(name) if machine.horizon.window else None
+    if not machine.horizon.window:
+        check_horizon(machine)
     runner = search.Runner(settings, Workers(None), lambda *_: None)
     try:
-        record = planner.solve(fleet, {name: posing.problem(own, late)}, runner)
+        record = planner.solve(fleet, {name: posing.problem(machine, late)}, runner)
     except InfeasibleError as error:
         raise InfeasibleError(error.diagnosis) from None
     plan = record.plans[name]
@@ -121,29 +121,30 @@ def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
     if checked.violations and not late:
         raise SolverError(f"The verification does not confirm the plan. {checked.violations[0]}")
     first: list[str] = [late.remark] if late and late.remark else []
-    first += [said for said in record.warnings if kind_of(said) is About.OVER_BUDGET]
+    first += [warning for warning in record.warnings if kind_of(warning) is About.OVER_BUDGET]
     workings = replace(plan.workings, verification=checked)
     if workings.steady_practice:  # so that today's practice pays its set-ups too
         workings = replace(workings, steady_practice=cycling.for_a_window(cycling.best(fleet.base)))
     return replace(plan, scenario=fleet.base, warnings=(*first, *plan.warnings), workings=workings)
 
 
-def _in_its_own_keys(scenario: Scenario, found: Diagnosis, *, explain: bool) -> Diagnosis:
-    """With the rules that may be in the way. Every remedy is solved before it is listed."""
+def _with_rule_remedies(scenario: Scenario, diagnosis: Diagnosis, *, explain: bool) -> Diagnosis:
+    """Add remedies that lift bookings, closures or holidays. ``tried`` tests them later."""
     rules = ("overhaul.booked", "calendar.closed", "calendar.holidays")
     lifted: list[Changes] = [{key: []} for key in rules if scenario.value(key)]
-    changes = [*found.remedies, *(one for one in lifted if one not in found.remedies)]
-    findings = found.findings
+    changes = list(diagnosis.remedies)
+    changes += [change for change in lifted if change not in diagnosis.remedies]
+    findings = diagnosis.findings
     if scenario.horizon.window:
         findings = (
             "No plan was found for the window, though there is a steady cycle. The calendar or "
             "the booked jobs leave no day for an overhaul that is due in the window or soon after.",
         )
-    return replace(found, findings=findings, remedies=tuple(changes * explain))
+    return replace(diagnosis, findings=findings, remedies=tuple(changes * explain))
 
 
 def cheaper_count(plan: PlanRecord) -> PlanRecord | None:
-    """The best plan with another count, if the scenario fixes a dearer one."""
+    """Return a cheaper plan with another number of overhauls, if the scenario fixes that."""
     scenario = plan.scenario
     if plan.method == "evaluate" or not isinstance(scenario.overhaul.count, int):
         return None

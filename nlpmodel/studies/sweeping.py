@@ -1,4 +1,4 @@
-"""One solve for each point of a grid. No point depends on another, nor on who solves it."""
+"""Solve a scenario at each point of a parameter grid, independently and so in any order."""
 
 import hashlib
 import itertools
@@ -31,7 +31,7 @@ Row = dict[str, Any]
 OF_THE_NLP = ("epsilon", "beta", "nodes", "collocation", "points")
 """The arguments of ``solve`` that a sweep can vary, beside the scenario's keys."""
 MULTIPLIERS = "multipliers"
-"""The cell of a row that holds them all, as JSON. The table has a column for each."""
+"""The cell that holds a row's Lagrange multipliers, as JSON. The table has a column for each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Grid:
 
     @property
     def fingerprint(self) -> str:
-        """Of all that a row depends on, beside its own point."""
+        """A hash of everything that a row depends on, apart from its own grid point."""
         tables = self.scenario.to_dict()
         if traced := effort_cost.traced(self.scenario):
             tables["costs"]["maintenance"] = traced
@@ -92,7 +92,7 @@ class Grid:
         return hashlib.sha256(described.encode()).hexdigest()[:16]
 
     def table(self, rows: Iterable[Row]) -> Table:
-        """From a row for each point. Each constraint's multipliers add up to one column."""
+        """Return the rows as a table, with a column for each constraint's summed multipliers."""
         whole = [row | json.loads(row.get(MULTIPLIERS, "{}")) for row in rows]
         prices = dict.fromkeys(
             name for row in whole for name in row if name.startswith("multiplier.")
@@ -105,9 +105,9 @@ def _of_the_scenario(point: Mapping[str, Any]) -> Row:
 
 
 def _settings_at(point: Row, settings: Settings) -> Settings:
-    own = {key: point[key] for key in OF_THE_NLP if key in point}
-    nodes = Collocation.of(own.pop("collocation", None), own.pop("points", None))
-    return replace(settings, collocation=nodes, **own)
+    varied = {key: point[key] for key in OF_THE_NLP if key in point}
+    nodes = Collocation.of(varied.pop("collocation", None), varied.pop("points", None))
+    return replace(settings, collocation=nodes, **varied)
 
 
 def _figures(plan: PlanRecord) -> Row:
@@ -129,7 +129,7 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
 
 @signals.passed_on()
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
-    """Whatever happens at the point is its row, unless the host program calls a halt."""
+    """Return the point's row. A failure becomes its status; only an interrupt is passed on."""
     try:
         at = scenario.replace(_of_the_scenario(point)), _settings_at(point, settings)
         figures = _figures(plan := solving.solve(*at, explain=False))

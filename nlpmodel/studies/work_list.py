@@ -12,7 +12,7 @@ from nlpmodel.scheduling.record import FleetRecord, Job, Reason, WorkItem, is_ov
 from nlpmodel.studies import outlook
 from nlpmodel.values import units
 
-_SHARE, _LEAD = 0.8, 30
+_READING_SHARE, _LEAD_DAYS = 0.8, 30
 """A machine is read again after this share of the time to its job, until under so many days are
 left. In simulation that saves over half of all monthly readings, at the same cost."""
 
@@ -20,7 +20,7 @@ left. In simulation that saves over half of all monthly readings, at the same co
 def of(
     fleet: FleetRecord, booked: Mapping[str, Sequence[float]], frozen: Mapping[str, Sequence[float]]
 ) -> Iterator[WorkItem]:
-    """The planned jobs, the soonest first. ``booked`` includes the times that are ``frozen``."""
+    """Yield the planned jobs, the soonest first. ``booked`` includes the ``frozen`` times."""
     members, clocks = fleet.workings.members, fleet.workings.members.clock_of
     for job in fleet.workings.jobs:
         if (time := job.time) is None:
@@ -54,30 +54,25 @@ def of(
 
 
 def _by_the_calendar(job: Job, scenario: Scenario) -> Reason:
-    """The scheduler's reason, unless the machine's own calendar has decided."""
+    """Return the scheduler's reason for the date, unless a shutdown or a closure decided it."""
     if job.in_shutdown:
         return Reason.SHUTDOWN
     if job.reason is Reason.WEAR and scenario.closed_times:
         grid = SlotGrid.of(scenario)
-        return (
-            Reason.CLOSED
-            if grid.nearest([job.time or 0])[0] in grid.beside_closures
-            else job.reason
-        )
+        if grid.nearest([job.time or 0])[0] in grid.beside_closures:
+            return Reason.CLOSED
     return job.reason
 
 
 def _latest_safe(plan: PlanRecord, place: int, forecast: Scenario) -> float | None:
-    """For a machine's next job it is the forecast's date, with the plan's maintenance."""
+    """Return the job's latest safe start. For the next job, that comes from the forecast."""
     scenario, schedule = plan.scenario, plan.workings.schedule
     if not scenario.signal.limited:
         return None
     if place:
         return outlook.last_safe_start(scenario, schedule, place)
-    risk, rate = (
-        1 - scenario.requirements.each_instant,
-        schedule.rates[schedule.intervals == 0].min(),
-    )
+    risk = 1 - scenario.requirements.each_instant
+    rate = schedule.rates[schedule.intervals == 0].min()
     return outlook.of(forecast, float(rate), [risk]).times[risk]
 
 
@@ -85,5 +80,5 @@ def read_by(scenario: Scenario, job: float) -> float | None:
     """When to read a machine whose next job is at this time; None if the job comes first."""
     left, unit = job - scenario.origin.time, scenario.time_unit
     lead = (job - scenario.running_since) / 2  # for runs of only a few weeks
-    lead = min(_LEAD * units.day_in(unit), lead) if units.calendar_unit(unit) else lead / 3
-    return scenario.origin.time + _SHARE * left if left >= lead > 0 else None
+    lead = min(_LEAD_DAYS * units.day_in(unit), lead) if units.calendar_unit(unit) else lead / 3
+    return scenario.origin.time + _READING_SHARE * left if left >= lead > 0 else None
