@@ -53,12 +53,12 @@ def run_commands(page):
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("README.md", ["24,642.4658", "forms compared", "every 54.033 days", "saves 37.1"]),
+        ("README.md", ["24,642.4658", "forms compared", "every 54 days", "saves 37.1"]),
         ("docs/real-machines.md", ["47,734.3", "One more point of whole-life probability"]),
         ("docs/reading.md", ["259 readings and 12 overhauls"]),
-        ("docs/cycle.md", ["54.033", "301.43", "338.56", "63.665", "probability to 0.972"]),
+        ("docs/cycle.md", ["54 days", "301.43", "338.56", "63.7 days", "probability to 0.972"]),
         ("docs/logs.md", ["Left until 5%", "Tested on your log: "]),
-        ("docs/wear.md", ["a failure, the plan chose a risk", "A stricter plan"]),
+        ("docs/wear.md", ["a failure, that adds", "A stricter plan"]),
         ("docs/what-if.md", ["3 solved, 3 infeasible"]),
         (
             "docs/tutorial.md",
@@ -69,7 +69,7 @@ def run_commands(page):
                 "binds",
                 "0.73",
                 "2026-09-",
-                "22 earlier",
+                "22 days earlier",
                 "27.6%",
                 "risk of 23%",
                 "Overhaul every 91.",

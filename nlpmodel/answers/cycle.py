@@ -79,7 +79,7 @@ class Cycle(CycleRecord, Answer):
 
 def _lead(cycle: CycleRecord) -> str:
     scenario, signal = cycle.scenario, cycle.scenario.signal
-    every = cycle.period and wording.span(scenario, cycle.period, 5)
+    every = cycle.period and wording.span(scenario, cycle.period)
     action = f"Overhaul every {every}" if every else "Never overhauling is best"
     cost = cycle.cost_per_time
     parts = [

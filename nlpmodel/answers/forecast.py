@@ -149,7 +149,8 @@ def _listing(forecast: ForecastRecord) -> Listing:
     def cells(machine: Machine) -> Iterator[str]:
         now = machine.scenario.origin
         yield from (machine.name, _moment(machine, now.time), number(now.condition, 3))
-        yield number(machine.left[0], 3) if math.isfinite(machine.left[0]) else "-"
+        left = machine.left[0]
+        yield wording.span(machine.scenario, left) if math.isfinite(left) else "-"
         for at in machine.outlook.times.values():
             if at is None:
                 yield "never" if machine.outlook.is_seen(at) else "cannot be told"

@@ -70,19 +70,22 @@ def of(record: ReplanRecord) -> Replan:
 
 
 def _changes(replan: ReplanRecord) -> Listing:
-    k1 = replan.plan.scenario.machine.degradation_rate
-    plant = wording.for_a_plant(replan.plan.scenario)
+    scenario = replan.plan.scenario
+    k1, plant = scenario.machine.degradation_rate, wording.for_a_plant(scenario)
 
     def cells(row: dict[str, Any]) -> Iterator[str]:
         yield row["event"]
         for at in (row["first_time"], row["time"]):
-            yield "-" if at is None else when(replan.plan.scenario, at)
+            yield "-" if at is None else when(scenario, at)
         if (shift := row["shift"]) is None:
             yield "-"
         elif abs(shift) <= 1e-6 * row["time"]:
             yield "same"
         else:
-            yield f"{number(abs(shift), 3)} {'later' if shift > 0 else 'earlier'}"
+            size = (
+                wording.span(scenario, abs(shift)) if scenario.time_unit else number(abs(shift), 3)
+            )
+            yield f"{size} {'later' if shift > 0 else 'earlier'}"
         for rate in (row["first_maintenance_rate"], row["maintenance_rate"]):
             yield "-" if rate is None else f"{rate / k1:.1%}" if plant else number(rate, 3)
 

@@ -213,7 +213,7 @@ def test_the_answer_prices_a_stricter_and_a_looser_risk():
         stricter["expected_failures"] < summary["expected_failures"] < looser["expected_failures"]
     )
     assert summary["cost_parts"]["failure"] == pytest.approx(3200 * summary["expected_failures"])
-    assert "chose a risk of 0.021 failures" in result.stdout and "A stricter plan" in result.stdout
+    assert "failure of about 2.1%" in result.stdout and "A stricter plan" in result.stdout
     assert summary["requirements"]["condition"]["required"] == 0.5
 
 

@@ -113,13 +113,13 @@ def test_a_cycle_that_the_check_does_not_confirm_is_not_given(monkeypatch):
 
 def test_the_command():
     assert "horizon.min is missing" in cli("solve", path_of("exchanger")).stderr
-    assert "Overhaul every 54.033 days" in cli("report", path_of("exchanger")).stdout
+    assert "Overhaul every 54 days" in cli("report", path_of("exchanger")).stdout
     found = json.loads(Path("results/exchanger/cycle.json").read_text())
     assert (found["saving_per_time"], found["maintenance_rate"]) == (
         pytest.approx(37.13, abs=1e-3),
         0,
     )
-    assert "Overhaul every 54.033" in Path("results/exchanger/cycle.html").read_text("utf-8")
+    assert "Overhaul every 54 days" in Path("results/exchanger/cycle.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("best", [None, 60])

@@ -96,9 +96,9 @@ def _backtest(fit: FitRecord) -> Iterator[str]:
         times = np.exp([max(m.value, 0) if m.age else m.value for m in tested.calibration])
         span = " to ".join(dict.fromkeys(number(end, 2) for end in (times.min(), times.max())))
         yield (
-            f"By the law alone, {tested.too_late_uncalibrated:,} of them came too late. So the "
-            f"forecasts are calibrated: they allow for wear that is {span} times as fast as the "
-            "law's own bound, by the machine's age."
+            f"With no safety margin, {tested.too_late_uncalibrated:,} of them came too late. So "
+            f"the forecasts are calibrated: they allow for wear that is {span} times as fast as "
+            "the fitted law's cautious estimate, depending on the machine's age."
         )
     lead = "With that," if tested.calibration else "In the test,"
     yield f"{lead} {evidence.outcome(tested.too_late, count, kept=tested.kept)}."

@@ -77,7 +77,7 @@ def _load(axes: Axes, fleet: FleetRecord) -> None:
         where="post",
         color=RED,
         linewidth=1,
-        label="Crews there are",
+        label="Crews available",
     )
     axes.set(ylabel="Crews", ylim=(0, 1.2 * max([*room, *(span.jobs for span in spans)])))
     axes.locator_params(axis="y", nbins=4, integer=True)

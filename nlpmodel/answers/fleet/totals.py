@@ -166,7 +166,7 @@ def method(fleet: FleetRecord) -> Iterator[str]:
             "proof."
         )
     else:
-        yield "This is the best plan found. No lower bound is proven for this machine."
+        yield "This is the best plan found. It is not proven that none is cheaper."
     fitted = any(plan.scenario.fitted for plan in fleet.plans.values())
     costs = fleet.scenario.costs
     counted = ["crews", *["visits"] * bool(costs.setup), *["budgets"] * bool(costs.budgets)]

@@ -207,7 +207,12 @@ def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
         until = date_text(date, days=scenario.whole_days) if date else when(scenario, final["end"])
         listed.append((span, until, length, *rest))
     most = max(40 if scenario.horizon.start else 14, (scenario.maintenance.levels + 4) * plant)
-    return Listing(("Interval", "Until", "Length", *upkeep, "Then"), listed, most)
+    unit = units.calendar_unit(scenario.time_unit)
+    return Listing(
+        ("Interval", "Until", f"{unit.title()}s" if unit else "Length", *upkeep, "Then"),
+        listed,
+        most,
+    )
 
 
 def _rate(scenario: Scenario, rate: float) -> str:
@@ -247,12 +252,15 @@ def risk_taken(plan: PlanRecord) -> Iterator[str]:
         return
 
     def failures(expected: float) -> str:
-        return f"{number(expected, 2)} failures" if expected >= 1e-4 else "under 0.0001 failures"
+        if expected >= 0.1:  # below this, the expected number is close to the chance of one
+            return f"about {number(expected, 2)} expected failures"
+        size = f"about {number(100 * expected, 2)}%" if expected >= 1e-4 else "under 0.01%"
+        return f"a chance of failure of {size}"
 
     yield (
-        f"At {wording.money(scenario, scenario.costs.failure)} a failure, the plan "
-        f"{'chose' if choices else 'runs'} a risk of {failures(plan.expected_failures)} on average "
-        f"in all, which costs {wording.money(scenario, plan.cost_parts['failure'])}."
+        f"The plan has {failures(plan.expected_failures)}. At "
+        f"{wording.money(scenario, scenario.costs.failure)} a failure, that adds "
+        f"{wording.money(scenario, plan.cost_parts['failure'])} to its expected cost."
     )
     for name, other in choices._asdict().items() if choices else ():
         if other is None:
@@ -296,7 +304,8 @@ def requirements(plan: PlanRecord) -> Listing:
         asked_for = f"{'<=' if added.sign > 0 else '>='} {number(added.limit)}"
         margin = number(added.sign * (added.limit - value), 3) if state != "binds" else "0"
         rows.append((added.name, asked_for, number(value), margin, "", state))
-    return Listing(("Requirement", "Asked", "Reached", "Margin", "At time", ""), rows)
+    unit = units.calendar_unit(plan.scenario.time_unit) or "time"
+    return Listing(("Requirement", "Asked", "Reached", "Margin", f"At {unit}", ""), rows)
 
 
 def counts(plan: PlanRecord) -> Listing:
