@@ -137,8 +137,8 @@ def compare(
 ) -> None:
     """Compare the three forms of the probability constraint."""
     settings = {"nodes": nodes, "epsilons": epsilon, "betas": beta, "cold": cold, "times": times}
-    settings |= {"collocation": collocation, "points": points, **solver}
-    run(lambda job: actions.compare(job, settings), [file], common | {"journal": journal})
+    solver |= {"collocation": collocation, "points": points}
+    run(lambda job: actions.compare(job, settings | solver), [file], common | {"journal": journal})
 
 
 @command()

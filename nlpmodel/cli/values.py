@@ -24,7 +24,9 @@ def grid(settings: list[str]) -> dict[str, list[Any]]:
         if ":" in typed and key not in (*LABELS, "horizon.start"):
             axes[key] = _range(key, typed)
         elif key not in LABELS and re.search(r"\d,0\d\d\b", typed):
-            raise ScenarioError(f"--vary {key} is {typed!r}; commas part values, not thousands.")
+            raise ScenarioError(
+                f"--vary {key} is {typed!r}; commas separate values, not thousands."
+            )
         else:  # a comma inside braces belongs to a table
             items = re.findall(r"(?:\{[^}]*\}|[^,])+", typed)
             axes[key] = [parse_value(key, item) for item in items if item.strip()]
