@@ -13,6 +13,7 @@ its date instead: it takes the UID of the earlier event that it has become, as i
 
 import hashlib
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -158,7 +159,8 @@ def _by_date(events: list[Event], before: list[Event], state: State) -> Iterator
     if live and (last := state.last_job) is not None:
         done = live[min(live, key=lambda when: abs(when - last))]
         if _days(done.stamp) < last and not _is_over(done, state):  # it was done early
-            early = timedelta(_days(live.pop(_days(done.when)).when) - last)
+            began = last if isinstance(done.when, datetime) else math.floor(last)
+            early = timedelta(_days(live.pop(_days(done.when)).when) - began)
             yield done._replace(when=done.when - early, until=done.until and done.until - early)
     waiting = sorted(when for when, old in live.items() if not _is_over(old, state))
     for was, now in paired(waiting, sorted(new), 1e-6):

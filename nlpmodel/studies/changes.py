@@ -116,7 +116,10 @@ class _Machine:
             cause = self._forced_cause(before, now) or self._cause(before, now, shift, ahead)
             yield Change(self.name, before, now, f"{what}, because {cause}.")
             moved = "is new" if before is None else "is dropped" if now is None else "has moved"
-            ahead = shift * (1 if before and now else math.inf), f"its job before this one {moved}"
+            ahead = (
+                shift * (math.inf if None in (before, now) else 1),
+                f"its job before this one {moved}",
+            )
 
     @property
     def _last_job_delay(self) -> tuple[float, str]:
