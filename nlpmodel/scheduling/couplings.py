@@ -1,4 +1,4 @@
-"""What ties a plant's machines together: crews, pairs, visits and budgets.
+"""Express what a plant's machines share (crews, pairs, visits, budgets) as linear constraints.
 
 Each coupling is a set of rows of the master problem. One with a ``weight`` is a price instead: its
 rows are no limits, and their left-hand sides count in the cost with that weight.
@@ -46,14 +46,14 @@ class Capacity(Coupling):
 
 @dataclass(frozen=True)
 class SetUps(Coupling):
-    """A price: one set-up for each visit, or for each job if visits have no ``length``."""
+    """A price for each visit's set-up, or for each job's if ``length`` is 0."""
 
     price: float
     length: int
-    """Of a visit, in days."""
+    """A visit lasts this many days."""
     day: float
     midnight: float
-    """A day on the plant's clock, and the start of one."""
+    """These are the length of a day and the start of one, on the plant's clock."""
     discount_rate: float
     today: float
     weight: float | None = 1.0
@@ -73,16 +73,16 @@ class SetUps(Coupling):
 
 @dataclass(frozen=True)
 class Spending(Coupling):
-    """A budget: the prices and set-ups of the jobs that start from one time to before another."""
+    """A budget for the prices and set-ups of jobs that start from ``first`` to before ``last``."""
 
     first: float
     last: float
     limit: float
-    """What is left today of the ``whole``."""
+    """This much of the ``whole`` budget is left today."""
     whole: float
     setup: float
     unit: float
-    """About the price of one job. The row counts in these, as those of the crews count jobs."""
+    """The row is divided by this typical price of a job, to scale it like the crews' rows."""
     weight: float | None = None
     spends = True
 
@@ -100,26 +100,26 @@ def _one_row(of_jobs: Array, of_visits: Array, limit: float, moment: float) -> R
     return Rows(jobs, np.array([limit]), np.array([moment]), visits)
 
 
-def stacked(each: Sequence[Rows], visits: int) -> Rows:
-    """One below the other, with a matrix for so many ``visits`` even where a set has none."""
+def stacked(row_sets: Sequence[Rows], visits: int) -> Rows:
+    """Stack sets of rows, filling in zeros for the ``visits`` columns where a set has none."""
     blocks = [
         sparse.csr_array((len(rows.limits), visits)) if rows.visits is None else rows.visits
-        for rows in each
+        for rows in row_sets
     ]
     return Rows(
-        sparse.vstack([rows.matrix for rows in each], format="csc"),
-        np.concatenate([rows.limits for rows in each]),
-        np.concatenate([rows.moments for rows in each]),
+        sparse.vstack([rows.matrix for rows in row_sets], format="csc"),
+        np.concatenate([rows.limits for rows in row_sets]),
+        np.concatenate([rows.moments for rows in row_sets]),
         sparse.vstack(blocks, format="csr"),
     )
 
 
 class Constraints:
-    """A plant's couplings for these candidate jobs: the rows that limit, and the prices."""
+    """A plant's couplings for these candidate jobs, as constraint rows and as added costs."""
 
     def __init__(self, jobs: Candidates) -> None:
         self.jobs, couplings = jobs, jobs.plant.couplings
-        shared = (one.visit_days(jobs) for one in couplings if isinstance(one, SetUps))
+        shared = (c.visit_days(jobs) for c in couplings if isinstance(c, SetUps))
         self.visits = next(shared, None)
         times = self.visits.times if self.visits else np.empty(0)
         self.by_coupling = [coupling.rows(jobs, times) for coupling in couplings]
@@ -127,7 +127,7 @@ class Constraints:
         self.rows = stacked([self.by_coupling[k] for k in places], len(times))
         self.matrix, self.limits, self.moments, self.visit_matrix = self.rows
         self.owners = np.repeat(places, [len(self.by_coupling[k].limits) for k in places])
-        """For each row, the place of its coupling."""
+        """This gives the index of each row's coupling."""
         self.job_costs, self.visit_costs = jobs.extra_costs.copy(), np.zeros(len(times))
         for coupling, rows in zip(couplings, self.by_coupling, strict=True):
             if coupling.weight is not None:
@@ -136,17 +136,17 @@ class Constraints:
 
     @cached_property
     def links(self) -> list[Rows]:
-        """Between jobs and visits. Only the master problem needs them."""
+        """Return the rows that tie jobs to visits. Only the master problem needs them."""
         crews, budgeted = self.by_coupling[0], self.jobs.plant.budgeted
         return self.visits.links(crews, begin_with_a_job=budgeted) if self.visits else []
 
     def column(self, machine: int, path: tuple[int, ...], cost: float) -> Column:
-        """``cost`` is the machine's own, to which the couplings' prices are added."""
+        """Return a path's column, with the couplings' prices added to the machine's ``cost``."""
         places = self.jobs.places(machine, path)
         return Column(machine, path, cost + float(self.job_costs[places].sum()), places)
 
     def usage(self, column: Column) -> Array:
-        """Of each row."""
+        """Return the column's contribution to each row."""
         matrix, used = self.matrix, np.zeros(len(self.limits))
         for job in column.jobs.tolist():
             entries = slice(matrix.indptr[job], matrix.indptr[job + 1])
@@ -155,7 +155,7 @@ class Constraints:
 
     @cached_property
     def entries(self) -> list[tuple[Indices, Indices, Array]]:
-        """For each machine, its jobs' nonzeros: each one's row, its own job's place, and value."""
+        """Return each machine's nonzeros as (rows, indices among its own jobs, values)."""
         machines = range(len(self.jobs.slots))
         blocks: Any = (self.matrix[:, self.jobs.of_machine(m)].tocoo() for m in machines)
         return [(block.row.astype(int), block.col.astype(int), block.data) for block in blocks]

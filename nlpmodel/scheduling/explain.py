@@ -1,4 +1,7 @@
-"""Why a fleet has no plan: a machine has none alone, or the master problem's rows are too tight."""
+"""Explain why a fleet has no plan: a machine has none alone, or a shared limit is too tight.
+
+Remedies come from searching again with the limit eased. The caller must still verify each one.
+"""
 
 import math
 from collections.abc import Mapping
@@ -20,19 +23,19 @@ from nlpmodel.scheduling.search import Best, Search
 from nlpmodel.values import Array, words
 
 Machines = Mapping[str, MachineProblem]
-_DEAR = 100.0
-"""In the search for the least budget, money that is spent within it counts so many times over."""
+_SPENDING_WEIGHT = 100.0
+"""The search for the least budget weights spending in the budget's period by this factor."""
 
 
 class LacksAlone(InfeasibleError):
-    """Its remedies are for this one ``machine``, and are yet to be solved as they are printed."""
+    """The error that ``machine`` has no plan even alone. Its remedies are not yet verified."""
 
     machine: str
 
     @classmethod
     def of(cls, machines: Machines, names: list[str], first: Diagnosis | None) -> "LacksAlone":
-        """With the diagnosis of the ``first`` of these machines. That is of no use for a window,
-        since it speaks of the horizon and the count that the user never gave.
+        """Build the error from the ``first`` named machine's diagnosis. With a window that is left
+        out, since it speaks of a horizon and a count that the user never gave.
         """
         if first is None or machines[names[0]].stated.horizon.window:
             why = "The calendar or the booked jobs leave no day for an overhaul when one is due."
@@ -49,6 +52,7 @@ def _heading(names: list[str]) -> str:
 
 
 def even_alone(machines: Machines, names: list[str], settings: Settings) -> Exception:
+    """Return the error for machines that have no plan alone, diagnosing the first of them."""
     if machines[names[0]].stated.horizon.window:
         return LacksAlone.of(machines, names, None)
     try:
@@ -68,26 +72,30 @@ def with_capacity(plant: Plant, place: int, capacity: int) -> Plant:
 
 class LeastBudgets(NamedTuple):
     plant: Plant
-    """With each budget raised to what is needed."""
+    """This plant has each budget raised to what is needed."""
     best: Best
     needed: dict[int, float]
-    """By place in costs.budgets, for those that are too small: what the jobs need, rounded up."""
+    """Each budget that is too small, by index in costs.budgets, needs this much, rounded up."""
     machines: dict[int, list[str]]
-    """Those that cannot do without a job in each of those periods."""
+    """These machines still have a job in each of those budgets' periods."""
 
 
 def least_budgets(search: Search) -> LeastBudgets | None:
-    """From a search in which the spending is a high price, and no limit. None if that fails too.
+    """Find the least budgets by penalising spending instead of limiting it. None means no plan.
 
     With several budgets, a second search keeps the limits that the first one has met.
     """
     plant, least = search.plant, None
-    budgets = {k: one for k, one in enumerate(plant.couplings) if isinstance(one, Spending)}
+    budgets = {
+        k: coupling for k, coupling in enumerate(plant.couplings) if isinstance(coupling, Spending)
+    }
     priced = list(budgets)
     for _ in range(2):
         trial = plant
         for k in priced:
-            trial = trial.with_coupling(k, replace(budgets[k], weight=_DEAR * budgets[k].unit))
+            trial = trial.with_coupling(
+                k, replace(budgets[k], weight=_SPENDING_WEIGHT * budgets[k].unit)
+            )
         if (best := search.best(trial, "Looking for the least budget")).paths is None:
             break
         chosen, raised = search.selection(search.constraints(trial), best.paths), plant
@@ -108,7 +116,7 @@ def least_budgets(search: Search) -> LeastBudgets | None:
 
 
 def too_small(fleet: Members, least: LeastBudgets, *, proven: bool) -> Diagnosis:
-    """Its remedy is yet to be solved as it is printed."""
+    """Return the diagnosis that budgets are too small, with the least found as its remedy."""
     budgets, findings = list(fleet.base.costs.budgets or ()), []
 
     def money(amount: float) -> str:
@@ -129,16 +137,16 @@ def too_small(fleet: Members, least: LeastBudgets, *, proven: bool) -> Diagnosis
 
 
 def too_scarce(search: Search, fleet: Members, outcome: Outcome) -> InfeasibleError:
-    """It blames the resource that lacks most. Its remedy is yet to be solved as it is printed."""
+    """Return the error that blames the most overloaded resource, with the capacity needed."""
     selection, constraints = outcome.selection, outcome.selection.constraints
     lack = selection.overload if selection.overload.any() else (selection.excess + 1).clip(0)
     place = int(np.bincount(constraints.owners, lack)[: len(fleet.resources)].argmax())
     name, capacity, machines, key, _ = fleet.resources[place]
-    apart, own = key == "calendar.apart", constraints.owners == place
-    enough = None if apart else _enough(search, fleet, place)
+    apart, rows = key == "calendar.apart", constraints.owners == place
+    enough = None if apart else _least_capacity(search, fleet, place)
     job = float(np.max(constraints.jobs.ends - constraints.jobs.starts))
     worst = _worst_period(
-        constraints.moments[own], lack[own], outcome.bound.prices[: len(own)][own], job
+        constraints.moments[rows], lack[rows], outcome.bound.prices[: len(rows)][rows], job
     )
 
     def when(moment: float) -> str:
@@ -161,28 +169,30 @@ def too_scarce(search: Search, fleet: Members, outcome: Outcome) -> InfeasibleEr
     )
 
 
-def _enough(search: Search, fleet: Members, place: int) -> int | None:
-    """The least capacity that was found to do; None if another resource is short as well."""
+def _least_capacity(search: Search, fleet: Members, place: int) -> int | None:
+    """Return the least capacity found to give a plan, or None if another resource is short."""
     name, low, *_ = fleet.resources[place]
 
-    def does(capacity: int) -> bool:
+    def suffices(capacity: int) -> bool:
         step = f"Trying {words.count(capacity, name)}"
         return search.best(with_capacity(search.plant, place, capacity), step).paths is not None
 
     constraints = search.constraints(search.plant)
     alone = search.selection(constraints, [pricer.paths.best for pricer in search.pricers])
-    own = constraints.owners == place
-    enough = low + max(round(alone.excess[own].max(initial=0)), 1)
-    if alone.overload[~own].any() and not does(enough):  # or else the machines' own best plans fit
+    rows = constraints.owners == place
+    enough = low + max(round(alone.excess[rows].max(initial=0)), 1)
+    if alone.overload[~rows].any() and not suffices(
+        enough
+    ):  # or else the machines' own best plans fit
         return None
     while enough - low > 1:  # near the low end first, where the answer mostly lies
         trial = low + max((enough - low) // 4, 1)
-        low, enough = (low, trial) if does(trial) else (trial, enough)
+        low, enough = (low, trial) if suffices(trial) else (trial, enough)
     return enough
 
 
 def _worst_period(moments: Array, lack: Array, prices: Array, job: float) -> Array:
-    """The moments of the period in which most of a resource is lacking, or its price is high."""
+    """Split the overloaded or high-priced moments into runs, and return the most overloaded."""
     tight = np.flatnonzero((lack > 1e-6) | (prices > 0.05 * prices.max(initial=0)))
     pause = 3 * (job + np.diff(moments).min(initial=np.inf))
     periods = np.split(tight, np.flatnonzero(np.diff(moments[tight]) > pause) + 1)

@@ -1,4 +1,4 @@
-"""A fleet's verified jobs on one clock, and the independent count of crews, visits and budgets.
+"""List a fleet's verified jobs on one clock, and recount crews, visits and budgets from them.
 
 Nothing here uses the master problem's rows. The counting itself is in ``checks/``.
 """
@@ -25,14 +25,14 @@ def counted(
     raised: Mapping[int, float],
     reasons: Mapping[str, Sequence[Reason]],
 ) -> SiteSchedule:
-    """A resource that is overloaded is an error, and so is a budget that is overrun.
+    """Return the site's schedule. Raise SolverError if a resource or a budget is exceeded.
 
-    ``raised`` has, by their place, the budgets that overdue machines overrun, and by how far.
-    ``reasons`` has one for each job of a machine, or none if it shares nothing.
+    ``raised`` maps the index of each budget that overdue machines overrun to the spending allowed.
+    ``reasons`` has one reason for each job of a machine, or none if it shares nothing.
     """
     jobs = _with_visits(fleet, sorted(_jobs(fleet, plans, reasons), key=lambda job: job[:4]))
     pairs = zip(fleet.machines.values(), fleet.clocks, strict=True)
-    near = 1e-7 * min(SlotGrid.of(one).step * clock.scale for one, clock in pairs)
+    near = 1e-7 * min(SlotGrid.of(scenario).step * clock.scale for scenario, clock in pairs)
     crews, *_ = [_load(jobs, resource, near) for resource in fleet.resources]
 
     costs, first, (scale, shift) = (
@@ -57,7 +57,7 @@ def counted(
 
 
 def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
-    """Overhauls that are under way today may exceed the capacity; no planned one may."""
+    """Return a resource's load. Only jobs already under way may exceed its capacity."""
     jobs = [job for job in jobs if job.machine in resource.machines]
     load = calendar.load((job[:2] for job in jobs), near)
     starts, ends = np.reshape([job[:2] for job in jobs if job.time is not None], (-1, 2)).T
@@ -91,7 +91,7 @@ def _jobs(
 
 
 def _replacement(fleet: Members, name: str, plan: PlanRecord, clock: Clock) -> Job:
-    """The old machine's plan ends where this job starts."""
+    """Return the replacement job, which starts where the old machine's plan ends."""
     (time, price, *_), scenario, checked = (
         fleet.replacements[name],
         plan.scenario,
@@ -143,7 +143,7 @@ def overruns(workings: SiteSchedule) -> Iterator[Remark]:
 
 
 def overrun_beyond_the_overdue(fleet: FleetRecord) -> bool:
-    """Whether a budget is too small even without the jobs of the overdue machines."""
+    """Return whether a budget is too small even without the overdue machines' jobs."""
     members = fleet.workings.members
     late = [job for job in fleet.workings.jobs if is_overdue(fleet, job)]
     for use in fleet.workings.budgets:

@@ -1,4 +1,4 @@
-"""The master problem, a linear program over whole-machine plans, solved by column generation.
+"""Solve the master problem, a linear program over whole-machine plans, by column generation.
 
     minimise    sum of c_p l_p + f y                   over the plans p of all machines
     such that   sum of l_p over a machine's plans = 1  (dual: s_m)
@@ -36,43 +36,48 @@ class Tuning:
     gap: float = 1e-5
     """Column generation ends when its bound is this near, as a share of the plant's cost."""
     linearised_gap: float = 2e-4
-    """With linearised graphs, no smaller gap is pursued by rounding, or a quarter of it by that."""
+    """Linearised graphs err by about this share. Rounding stops at it, and pricing at a quarter."""
     iterations: int = 200
     dive_iterations: int = 2
-    """The most rounds of pricing: at first, and after each step of a dive."""
+    """These limit the rounds of pricing: at first, and after each step of a dive."""
     smoothing: float = 0.7
-    """The weight of the best prices so far in those that are tried next (Wentges 1997)."""
+    """The best prices so far have this weight in those that are tried next (Wentges 1997)."""
     overload_price: float = 10.0
-    """Of one unit over a limit, in costs of one machine. It keeps the program feasible."""
+    """One unit over a limit costs this many machines' costs. Overloads keep the program
+    feasible."""
     visit_gap: float = 3e-4
-    """In place of ``gap`` where there are visits, whose linear program leaves about that much."""
+    """This replaces ``gap`` where there are visits, whose linear program leaves about that much."""
     visit_work: float = 2e7
-    """In simplex iterations times rows. A program with visits that took more than this has a weak
-    bound and is slow, so it is not solved again: neither to dive on the visits, nor for a what-if.
-    """
+    """A program with visits that took more simplex iterations times rows than this is slow and has
+    a weak bound. It is not solved again, either to dive on the visits or for a what-if."""
     dive_share: float = 0.25
     """Of the machines whose plan is still a mixture, a step of the dive fixes this share."""
     good_gap: float = 1e-4
     wide_gap: float = 3e-4
-    """Negotiation ends at the first of these gaps, and has four times its turns at the second."""
+    """Negotiation ends within ``good_gap``, and gets four times the turns outside ``wide_gap``."""
     turns: int = 800
     turns_each: int = 15
-    """The shortest paths that negotiation may spend: so many, and so many for each machine."""
+    """Negotiation may compute ``turns`` shortest paths, plus ``turns_each`` for each machine."""
     ban: float = 1e3
-    """A fine of so many times a machine's cost is as good as a ban."""
+    """A fine of this many times a machine's cost acts as a ban."""
     regrouping: int = 6_000
     regrouping_each: int = 100
     many: int = 8
-    """The shortest paths spent on better visits: so many, and so many for each machine. A plant of
-    fewer than ``many`` machines has fewer pairs to group, and gets that much less of the first."""
+    """Regrouping may compute ``regrouping`` shortest paths, plus ``regrouping_each`` for each
+    machine. A plant of fewer than ``many`` has fewer pairs to group, and gets less of the first."""
     temperatures: tuple[float, float] = (0.15, 0.01)
-    """Of that search at its start and its end, in set-ups."""
+    """Regrouping anneals from the first temperature to the second, in units of one set-up."""
     enumerated: int = 1_200
-    """The integer program gets at most so many further columns in all."""
+    """The integer program gets at most this many further columns in all."""
     small: int = 5
-    """A plant of so few machines gets it even if not all columns within the gap can be listed."""
+    """Up to this many machines, it is solved even if not all columns in the gap can be listed."""
     nodes: int = 100
-    """Of its branch and bound."""
+    """Its branch and bound stops after this many nodes."""
+    rounds: int = 6
+    checks: int = 36
+    """A round checks a path of every machine by the NLP, so a small plant can afford more."""
+    graph_error: float = 2e-5
+    """A graph is rebuilt if it errs by more than this share of the plant's cost."""
 
 
 TUNING = Tuning()
@@ -85,10 +90,10 @@ class Relaxation(NamedTuple):
 
     cost: float
     weights: Array
-    """Of each column."""
+    """Each column has one weight."""
     visits: Array
     prices: Array
-    """Of each row: u."""
+    """These are the rows' dual prices, u."""
     machine_prices: Array
     overload: float
 
@@ -100,12 +105,12 @@ class Master:
         self.constraints, self.columns = constraints, list[Column]()
         self._machines, self._unit = len(constraints.jobs.slots), unit
         self.work = 0
-        """So far: simplex iterations times rows."""
+        """This counts the simplex iterations so far, times the rows."""
         self._known: dict[tuple[int, Path], int] = {}
         self._of_columns, self._of_overloads = list[int](), list[int]()
-        """Places among HiGHS's variables, of which the visits are the first."""
+        """These are indices among HiGHS's variables, of which the visits come first."""
         self._jobs = sparse.csc_array((len(constraints.jobs), 0))
-        """By candidate job and column."""
+        """This incidence matrix has a row for each candidate job, and a column for each plan."""
         # HiGHS's tolerances are absolute, so it sees small differences from each first column.
         self._scale, self._origins = 1e-4 * unit, np.full(self._machines, np.nan)
         self._highs: Any = highspy.Highs()
@@ -125,7 +130,7 @@ class Master:
         return range(first, first + len(costs))
 
     def _add_rows(self, rows: Rows) -> None:
-        """Each with a variable for its overload."""
+        """Add rows, each with a penalised slack variable for its overload."""
         first, count, width = self._highs.getNumRow(), len(rows.limits), self._highs.getNumCol()
         entries = sparse.hstack([rows.visits, rows.matrix @ self._jobs], format="csr")
         places = np.array([*range(rows.visits.shape[1]), *self._of_columns], np.int32)
@@ -139,7 +144,7 @@ class Master:
         )
 
     def add(self, columns: Iterable[Column]) -> int:
-        """It returns how many of them are new."""
+        """Add the columns that are new, and return their number."""
         known = len(self.columns)
         for column in columns:
             if self._known.setdefault(column[:2], len(self.columns)) == len(self.columns):
@@ -148,7 +153,7 @@ class Master:
                     self._origins[column.machine] = column.cost
         if new := self.columns[known:]:
             machines = np.array([column.machine for column in new])
-            chosen = _incidence([own[None] for own in machines], self._machines)
+            chosen = _incidence([machine[None] for machine in machines], self._machines)
             jobs = _incidence([column.jobs for column in new], len(self.constraints.jobs))
             entries = sparse.vstack([chosen, self.rows.matrix @ jobs], format="csc")
             costs = np.array([column.cost for column in new]) - self._origins[machines]
@@ -166,11 +171,11 @@ class Master:
         )
 
     def of_jobs(self, prices: Array) -> Array:
-        """From the prices of the rows to those of the candidate jobs: u A."""
+        """Convert the rows' prices u to the candidate jobs' prices, u A."""
         return np.asarray(prices @ self.rows.matrix)
 
     def constant(self, prices: Array, *, with_costs: bool = True) -> float:
-        """The part of the Lagrangian that no machine's plan changes."""
+        """Return the part of the Lagrangian that no machine's plan changes."""
         reduced = self.constraints.visit_costs * with_costs + prices @ self.rows.visits
         return float((reduced * self.visit_bounds).min(axis=0).sum() - prices @ self.rows.limits)
 
@@ -180,8 +185,8 @@ class Master:
             self._highs.clearSolver()
             self._highs.run()
         if (status := self._highs.getModelStatus()) not in accepted:
-            said = self._highs.modelStatusToString(status)
-            raise SolverError(f"HiGHS could not share out the days: it ended with {said!r}.")
+            ending = self._highs.modelStatusToString(status)
+            raise SolverError(f"HiGHS could not share out the days: it ended with {ending!r}.")
         return self._highs.getSolution()
 
     def relaxed(self) -> Relaxation:
@@ -198,7 +203,7 @@ class Master:
         )
 
     def integral(self, known: Selection | None) -> Selection | None:
-        """The better of ``known`` and the integer program's solution, if there is either.
+        """Solve the integer program, and return the better of its solution and ``known``, if any.
 
         The program cannot be relaxed afterwards.
         """
@@ -224,18 +229,18 @@ class Master:
 
 
 def _packed(matrix: Any) -> tuple[int, Indices, Indices, Array]:
-    """A compressed sparse matrix, as HiGHS takes it."""
+    """Return a compressed sparse matrix as the arguments that HiGHS takes."""
     return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
 
 
 def _incidence(rows: Sequence[Any], height: int) -> Any:
-    """A sparse matrix with a column for each entry of ``rows``, which says where its ones are."""
+    """Return a sparse matrix whose column k has ones in the rows ``rows[k]``."""
     places, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
     return sparse.csc_array((np.ones(len(places)), places, starts), (height, len(rows)))
 
 
 class Pricing:
-    """Every machine's graph, in terms of the candidate jobs. ``prices`` go by those jobs."""
+    """The pricing problems of all machines. A ``prices`` argument is indexed by candidate job."""
 
     def __init__(self, graphs: Sequence[Graph], constraints: Constraints, unit: float) -> None:
         linearised = any(not chain.repeats for graph in graphs for chain in graph.chains)
@@ -251,7 +256,7 @@ class Pricing:
         # every run, whatever path the search takes. They only lower the bound.
         noise = np.concatenate([_scrambled(slots, m) for m, slots in enumerate(self.jobs.slots)])
         self._ties = -3e-8 * unit * noise
-        self._own = self._ties + constraints.job_costs
+        self._base_prices = self._ties + constraints.job_costs
 
     def column(self, machine: int, path: Path) -> Column:
         column = self.constraints.column(machine, path, self.graphs[machine].cost(path))
@@ -259,7 +264,7 @@ class Pricing:
 
     def cheapest(self, machine: int, prices: Array) -> Column:
         places = self._places[machine]
-        _, path = self.graphs[machine].shortest(prices[places] + self._own[places])
+        _, path = self.graphs[machine].shortest(prices[places] + self._base_prices[places])
         return self.column(machine, path)
 
     def among(
@@ -272,43 +277,48 @@ class Pricing:
         share: float = 1.0,
         offered: Indices | int = 0,
     ) -> Column:
-        """The cheapest column of a machine that ``others`` lacks, given their plans.
+        """Return the cheapest column for a machine not in ``others``, given their plans.
 
         A job pays the ``fine`` for each unit by which it overloads a row; by default so much that
         it is a last resort. It pays a ``share`` of a set-up unless a visit covers it: one of the
         others', or one on the days that are ``offered``.
         """
-        own, fine = self.jobs.of_machine(machine), fine or TUNING.ban * self.unit
-        plain = prices[own].copy()
-        prices[own] += fine * others.overshoot(machine) + share * others.set_ups(machine, offered)
+        its_jobs, fine = self.jobs.of_machine(machine), fine or TUNING.ban * self.unit
+        plain = prices[its_jobs].copy()
+        prices[its_jobs] += fine * others.overshoot(machine) + share * others.set_ups(
+            machine, offered
+        )
         column = self.cheapest(machine, prices)
-        prices[own] = plain
+        prices[its_jobs] = plain
         return column
 
     def near_the_cheapest(
         self, machine: int, prices: Array, count: int, gap: float
     ) -> list[Column]:
         places = self._places[machine]
-        paths = self.graphs[machine].k_shortest(count, prices[places] + self._own[places], gap)
+        paths = self.graphs[machine].k_shortest(
+            count, prices[places] + self._base_prices[places], gap
+        )
         return [self.column(machine, path) for _, path in paths]
 
     def proves_infeasible(self, master: Master, row_prices: Array) -> bool:
-        """By Farkas's lemma: even the paths that use least, at these prices, exceed the limits."""
+        """Return True if these dual prices prove the constraints infeasible (Farkas's lemma)."""
         prices, pairs = master.of_jobs(row_prices), zip(self.graphs, self._places, strict=True)
         least = sum(graph.without_costs().shortest(prices[at])[0] for graph, at in pairs)
         return least + master.constant(row_prices, with_costs=False) > 1e-6 * self.unit
 
 
 def _scrambled(slots: Any, machine: int) -> Array:
-    """A number from 0 to 1 for each slot, which looks random and is the same in every run."""
+    """Return a pseudo-random number from 0 to 1 for each slot, the same in every run."""
     return np.asarray(np.sin(slots * 12.9898 + machine * 78.233) * 43_758.5453 % 1)
 
 
 class Bound(NamedTuple):
+    """A Lagrangian lower bound, with the prices of rows and candidate jobs that gave it."""
+
     cost: float
     prices: Array
     job_prices: Array
-    """Of the rows and of the candidate jobs, at which it was found."""
 
 
 def generate(
@@ -316,10 +326,10 @@ def generate(
     pricing: Pricing,
     fixed: dict[int, Column],
     iterations: int,
-    tell: Callable[[], object],
+    heartbeat: Callable[[], object],
     start: Array,
 ) -> tuple[Relaxation, Bound]:
-    """Add columns until none would lower the cost. ``start`` are row prices that are worth a try.
+    """Add columns until none would lower the cost, trying the row prices ``start`` first.
 
     The bound holds for plans in which the ``fixed`` machines have those columns.
     """
@@ -336,7 +346,7 @@ def generate(
 
     master.add(priced(start))
     for _ in range(iterations):
-        tell()
+        heartbeat()
         optimum, added = master.relaxed(), 0
         prices, least = master.of_jobs(optimum.prices), optimum.machine_prices - 1e-9 * pricing.unit
         for weight in (TUNING.smoothing, 0.0):  # smoothed prices may miss an improving column

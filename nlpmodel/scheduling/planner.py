@@ -1,4 +1,4 @@
-"""From a fleet's machines to their verified plans, with a lower bound and what sharing costs."""
+"""Plan a fleet: run the search, verify each plan, and add a lower bound and what sharing costs."""
 
 import math
 from collections.abc import Mapping
@@ -23,10 +23,11 @@ from nlpmodel.values.remarks import kind_of, said_once
 
 Machines = Mapping[str, MachineProblem]
 _SLACK = 1e-7
-"""Of a machine's cost. A bound is lowered by this, for the error of the arcs' best efforts."""
+"""A bound is lowered by this share of a machine's cost, for the error in the arcs' efforts."""
 
 
 def plant_of(fleet: Members, machines: Machines) -> Plant:
+    """Return the fleet as a plant, whose couplings are its resources, budgets and set-ups."""
     clocks, names = dict(zip(fleet.machines, fleet.clocks, strict=True)), sorted(machines)
     costs, couplings = fleet.base.costs, list[Coupling](map(Capacity, fleet.resources))
     usual = float(np.mean([abs(machines[name].usual_price) for name in names])) + costs.setup
@@ -46,7 +47,7 @@ def plant_of(fleet: Members, machines: Machines) -> Plant:
 def solve(
     fleet: Members, machines: Machines, runner: Runner, unbooked: Machines | None = None
 ) -> FleetRecord:
-    """The best plans found, verified.
+    """Return the best plans found, verified.
 
     With ``unbooked``, further searches find what each rule costs or saves. It holds the machines
     that have booked or frozen jobs, posed without them, and may be empty.
@@ -79,7 +80,8 @@ def solve(
     alone = {
         name: plan.cost - more for (name, plan), more in zip(plans.items(), extra, strict=True)
     }
-    workings = jobs.counted(fleet, _in_order(fleet, plans), least.needed if least else {}, why_then)
+    in_order = {name: plans[name] for name in fleet.machines}
+    workings = jobs.counted(fleet, in_order, least.needed if least else {}, why_then)
     record = replace(_record(plans, workings, alone, gap, proven=proven), **figures)
     if least and jobs.overrun_beyond_the_overdue(record):
         raise InfeasibleError(why, record)
@@ -87,13 +89,13 @@ def solve(
 
 
 def _exact(search: Search) -> bool:
-    """Whether the master problem's rows, like the graphs, leave out no plan."""
+    """Return whether neither the graphs nor the master problem's rows leave out any plan."""
     plant = search.plant
     varying = plant.budgeted and any(pricer.paths.prices for pricer in search.pricers)
-    visits = [one.length * one.day for one in plant.couplings if isinstance(one, SetUps)]
+    visits = [c.length * c.day for c in plant.couplings if isinstance(c, SetUps)]
     least = (
-        clock.scale * (one.scenario.overhaul.min_gap + one.scenario.overhaul.duration)
-        for one, clock in zip(plant.machines.values(), plant.clocks, strict=True)
+        clock.scale * (machine.scenario.overhaul.min_gap + machine.scenario.overhaul.duration)
+        for machine, clock in zip(plant.machines.values(), plant.clocks, strict=True)
     )
     return search.exact and not varying and min(least) >= max(visits, default=0)
 
@@ -102,11 +104,17 @@ def _check_size(machines: Machines) -> None:
     """Refuse at once what would take hours."""
     total = 0.0
     for name, machine in machines.items():
-        check_horizon(one := machine.scenario)
-        most = one.counts[-1] - one.origin.overhauls if one.states("overhaul.count") else 0
-        check_size(one, most + 1, 1)
-        end = one.horizon.max or max(one.horizon.min, one.first_start + most * one.overhaul.min_gap)
-        total += (slots := (end - one.first_start) / machine.grid.step)
+        check_horizon(scenario := machine.scenario)
+        most = (
+            scenario.counts[-1] - scenario.origin.overhauls
+            if scenario.states("overhaul.count")
+            else 0
+        )
+        check_size(scenario, most + 1, 1)
+        end = scenario.horizon.max or max(
+            scenario.horizon.min, scenario.first_start + most * scenario.overhaul.min_gap
+        )
+        total += (slots := (end - scenario.first_start) / machine.grid.step)
         if slots > limits.FLEET_SLOTS or most > limits.FLEET_OVERHAULS:
             raise ScenarioError(
                 f"{name} has {slots:,.0f} steps and up to {most:,} overhauls ahead; the limit in a "
@@ -121,7 +129,7 @@ def _check_size(machines: Machines) -> None:
 
 
 def _verified(search: Search, best: Best, step: str) -> tuple[Best, dict[str, PlanRecord]]:
-    """The best paths whose plans all pass, and those plans."""
+    """Return the best paths whose plans all pass the verification, and those plans."""
     for _ in range(3):
         plans = dict(zip(search.plant.machines, search.verified(best.paths or []), strict=True))
         if not (failed := [name for name, plan in plans.items() if not plan]):
@@ -136,7 +144,7 @@ def _verified(search: Search, best: Best, step: str) -> tuple[Best, dict[str, Pl
 def _of_one(
     fleet: Members, machines: Machines, runner: Runner, unbooked: Machines | None
 ) -> FleetRecord:
-    """It shares with nobody, so its plan is the one that `solve` gives."""
+    """Plan a fleet of one machine that shares nothing, as the `solve` command would."""
     ((name, machine),) = machines.items()
     runner.progress(ALONE, 0, 1)
     try:
@@ -157,7 +165,7 @@ def _of_one(
 
 
 def _gap_alone(machine: MachineProblem, plan: PlanRecord) -> float | None:
-    """The graph bounds only the plans on its slots, and not one with times of day."""
+    """Return the most that another plan on slots could save, or None if that is not known."""
     grid, times = machine.grid, plan.workings.schedule.overhaul_times
     on_slots = np.allclose(grid.times(slots := grid.nearest(times)), times, 1e-12, 1e-6 * grid.step)
     if not (on_slots and plan.workings.solution and graph_building.renews(machine)):
@@ -168,11 +176,6 @@ def _gap_alone(machine: MachineProblem, plan: PlanRecord) -> float | None:
     return cost - graph.shortest()[0] + _SLACK * abs(cost) if graph.exact else None
 
 
-def _in_order(fleet: Members, plans: Mapping[str, PlanRecord]) -> dict[str, PlanRecord]:
-    """In the user's order again."""
-    return {name: plans[name] for name in fleet.machines}
-
-
 def _record(
     plans: Mapping[str, PlanRecord],
     workings: SiteSchedule,
@@ -181,30 +184,30 @@ def _record(
     *,
     proven: bool,
 ) -> FleetRecord:
-    """``gap`` is the most that other plans could save."""
+    """Assemble the result. ``gap`` is the most that other plans could save."""
     fleet = workings.members
     plans = {name: _as_member(plans[name], fleet.base_of(name)) for name in fleet.machines}
     replacing = sum(replacement_parts(workings).values())
     cost = sum(plan.cost for plan in plans.values()) + workings.setup_cost + replacing
     bound = None if gap is None else cost - max(gap, 0)
     proven = proven and not fleet.replacements  # their dates were fixed before this search
-    own = said_once({name: plan.warnings for name, plan in plans.items()})
+    warnings = said_once({name: plan.warnings for name, plan in plans.items()})
     return FleetRecord(
         plans,
         fleet.crews,
         sum(alone.values()) + workings.setups_unshared + replacing,
         bound if proven else None,
         0.0,
-        (*jobs.overruns(workings), *fleet.warnings, *own),
+        (*jobs.overruns(workings), *fleet.warnings, *warnings),
         workings._replace(costs_alone=alone),
         None if proven else bound,
     )
 
 
 def _as_member(plan: PlanRecord, base: Scenario) -> PlanRecord:
-    """Without the NLP's multipliers, which know nothing of the crews."""
-    left_out, own = {About.ANOTHER_FORM}, falling(plan.scenario).overhaul
-    if not own.gain and own.offset <= falling(base).machine.initial_condition:
+    """Drop the NLP's solution, whose multipliers ignore the crews, and irrelevant warnings."""
+    left_out, overhaul = {About.ANOTHER_FORM}, falling(plan.scenario).overhaul
+    if not overhaul.gain and overhaul.offset <= falling(base).machine.initial_condition:
         left_out.add(About.BETTER_THAN_NEW)  # the table only says that this machine starts worn
-    warnings = tuple(said for said in plan.warnings if kind_of(said) not in left_out)
+    warnings = tuple(warning for warning in plan.warnings if kind_of(warning) not in left_out)
     return replace(plan, warnings=warnings, workings=replace(plan.workings, solution=None))

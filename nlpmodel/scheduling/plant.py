@@ -1,4 +1,4 @@
-"""A plant's machines on one clock, the jobs that each may have, and the plans made of them."""
+"""Define the master problem's data: machines on one clock, their candidate jobs, and columns."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -18,16 +18,16 @@ class Rows(NamedTuple):
     """A x + B y <= b. x_j is 1 if candidate job j is planned, y_v if a visit begins on day v."""
 
     matrix: Any
-    """Sparse, by row and candidate job."""
+    """This is A, a sparse matrix indexed by row and candidate job."""
     limits: Array
     moments: Array
-    """The time that each row is about, on the plant's clock."""
+    """Each row applies at this time on the plant's clock."""
     visits: Any = None
-    """B, if there is one."""
+    """This is B, or None if the rows involve no visits."""
 
 
 def ranges(first: Indices, last: Indices) -> tuple[Indices, Indices]:
-    """All whole numbers from each ``first`` to before its ``last``: their ranges, and them."""
+    """Concatenate all ``range(first[k], last[k])``. Return each number's k, and the numbers."""
     counts = last - first
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(counts.sum()) + (first - (counts.cumsum() - counts))[owners]
@@ -38,19 +38,19 @@ class Coupling(ABC):
 
     weight: float | None = None
     spends: ClassVar[bool] = False
-    """Whether its rows count the jobs' prices."""
+    """If True, its rows count the jobs' prices."""
 
     @abstractmethod
     def rows(self, jobs: "Candidates", visits: Array) -> Rows:
-        """``visits`` are the times at which one can begin."""
+        """Return the coupling's rows. ``visits`` are the times at which a visit can begin."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
     machines: Mapping[str, MachineProblem]
-    """In the order of their names, so that the order of a table's rows cannot change the plan."""
+    """These are sorted by name, so that the order of a table's rows cannot change the plan."""
     clocks: Sequence[Clock]
-    """From each machine's time to the plant's."""
+    """Each converts a machine's time to the plant's."""
     couplings: Sequence[Coupling]
     """The crews come first."""
     shutdowns: bool = True
@@ -66,7 +66,7 @@ class Plant:
 
     @property
     def tolerance(self) -> float:
-        """Moments that lie closer than this are the same but for round-off."""
+        """Return the distance within which two times differ only by round-off."""
         pairs = zip(self.machines.values(), self.clocks, strict=True)
         return 1e-7 * min(machine.grid.step * clock.scale for machine, clock in pairs)
 
@@ -78,10 +78,10 @@ class Column(NamedTuple):
     path: Path
     cost: float
     jobs: Indices
-    """Its places among the ``Candidates``."""
+    """These are its jobs' indices among the ``Candidates``."""
 
     def at(self, prices: Array) -> float:
-        """With a price for each candidate job."""
+        """Return the cost plus its jobs' ``prices``, which are indexed by candidate job."""
         return self.cost + float(prices[self.jobs].sum())
 
 
@@ -91,29 +91,28 @@ class Candidates:
 
     plant: Plant
     slots: list[Indices]
-    """For each machine."""
+    """Each machine has one array of slots."""
     offsets: Indices
-    """Where each machine's jobs begin, and last their number."""
+    """Each machine's jobs begin at this index. The last entry is the number of jobs."""
     starts: Array
     ends: Array
-    """On the plant's clock. A job that takes no time still holds its crew for one step."""
+    """Times are on the plant's clock. A job that takes no time still holds a crew for one step."""
 
     charged: Flags
-    """Whether it needs a set-up. One in a shutdown does not, nor one that a terminal cost prices.
-    """
+    """A job needs a set-up unless it lies in a shutdown, or the terminal cost prices it."""
     prices: Array
-    """What it is charged to a budget."""
+    """Each job charges this much to a budget."""
     extra_costs: Array
-    """What the graphs take off for a shutdown, if the plant is to do without those."""
+    """These cancel the graphs' shutdown savings, if the plant is to do without shutdowns."""
     spacings: Array
-    """For each machine: its jobs are taken to start at least so far apart."""
+    """Each machine's jobs are assumed to start at least this far apart."""
 
     @classmethod
     def of(
         cls, plant: Plant, slots: list[Indices], prices: list[Array], spacings: list[float]
     ) -> "Candidates":
-        """``prices`` are the full ones."""
-        each = []
+        """List the jobs in each machine's ``slots``. ``prices`` are before shutdown rebates."""
+        by_machine = []
         for m, (machine, clock) in enumerate(
             zip(plant.machines.values(), plant.clocks, strict=True)
         ):
@@ -124,8 +123,8 @@ class Candidates:
             charged = ~(inside & plant.shutdowns) & ~beyond
             extra = machine.saved_in_shutdowns(times) * (not plant.shutdowns)
             paid = prices[m] * (1 - rebates * plant.shutdowns)
-            each.append((clock.of(times), clock.of(ends), charged, paid, extra))
-        starts, ends, charged, paid, extra = map(np.concatenate, zip(*each, strict=True))
+            by_machine.append((clock.of(times), clock.of(ends), charged, paid, extra))
+        starts, ends, charged, paid, extra = map(np.concatenate, zip(*by_machine, strict=True))
         offsets = np.cumsum([0, *map(len, slots)])
         apart = np.multiply(spacings, [clock.scale for clock in plant.clocks])
         return cls(plant, slots, offsets, starts, ends, charged, paid, extra, apart)

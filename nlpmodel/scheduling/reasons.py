@@ -1,4 +1,4 @@
-"""Why each job has its date, by planning its machine again with one influence at a time.
+"""Find why each job has its date, by planning its machine again with one influence at a time.
 
 The machine's earlier jobs and the other machines' plans stay as they are. With no influence, the
 shortest path gives the date that its own wear and calendar would choose. If the job lies elsewhere,
@@ -20,7 +20,7 @@ from nlpmodel.values import Array
 
 
 def by_machine(search: Search, best: Best) -> dict[str, list[Reason]]:
-    """For the jobs of each machine that lie within its window, or its life."""
+    """Return a reason for each of a machine's jobs that lies within its window, or its life."""
     constraints, reasons = search.constraints(search.plant), dict[str, list[Reason]]()
     others, ban = search.selection(constraints, best.paths or ()), TUNING.ban * search.unit
     row_prices = best.first.prices_for(constraints)
@@ -33,8 +33,8 @@ def by_machine(search: Search, best: Best) -> dict[str, list[Reason]]:
         for k in np.flatnonzero(shown).tolist():
             others.put(constraints.column(m, column.path[:k], 0.0))  # they use up budgets too
             plain, influences = _influences(others, m, row_prices, ban)
-            own = {reason: prices[places] for reason, prices in influences.items()}
-            reasons[name].append(_nearest(graph, column.path[: k + 1], plain[places], own, ban))
+            by_slot = {reason: prices[places] for reason, prices in influences.items()}
+            reasons[name].append(_nearest(graph, column.path[: k + 1], plain[places], by_slot, ban))
             others.take(m)
         others.put(column)
     return reasons
@@ -43,10 +43,10 @@ def by_machine(search: Search, best: Best) -> dict[str, list[Reason]]:
 def _influences(
     others: Selection, m: int, row_prices: Array, ban: float
 ) -> tuple[Array, dict[Reason, Array]]:
-    """Prices for the machine's candidate jobs: with no influence, and what each one adds."""
+    """Return the prices of machine m's jobs with no influence, and what each influence adds."""
     jobs, plant = others.constraints.jobs, others.constraints.jobs.plant
     machine, slots = list(plant.machines.values())[m], jobs.slots[m]
-    setup = sum(one.price for one in plant.couplings if isinstance(one, SetUps))
+    setup = sum(c.price for c in plant.couplings if isinstance(c, SetUps))
     charged = jobs.charged[jobs.of_machine(m)]
     influences = {
         Reason.VISIT: -setup * (charged & (others.set_ups(m) == 0)),
@@ -62,24 +62,24 @@ def _influences(
 def _limits(
     others: Selection, m: int, row_prices: Array, ban: float
 ) -> Iterator[tuple[Reason, Array]]:
-    """Each limit bars the jobs that would break it. A budget also has its dual price."""
+    """Yield each limit's job prices: a ban on jobs that break it, plus a budget's dual price."""
     constraints = others.constraints
     (rows, jobs, values), count = constraints.entries[m], len(constraints.jobs.slots[m])
     owners = constraints.owners[rows]
     for place in np.unique(owners).tolist():
-        limit, own = constraints.jobs.plant.couplings[place], owners == place
-        excess = others.excess[rows[own]] + values[own]
+        limit, mask = constraints.jobs.plant.couplings[place], owners == place
+        excess = others.excess[rows[mask]] + values[mask]
         reason, prices = Reason.APART if place else Reason.CREWS, 0 * excess
         if isinstance(limit, Spending):
-            excess += others.set_ups(m)[jobs[own]] / limit.unit
-            reason, prices = Reason.BUDGET, row_prices[rows[own]] * values[own]
-        yield reason, np.bincount(jobs[own], prices + ban * (excess > 1e-9), count).astype(float)
+            excess += others.set_ups(m)[jobs[mask]] / limit.unit
+            reason, prices = Reason.BUDGET, row_prices[rows[mask]] * values[mask]
+        yield reason, np.bincount(jobs[mask], prices + ban * (excess > 1e-9), count).astype(float)
 
 
 def _nearest(
     graph: Graph, jobs: Path, plain: Array, influences: dict[Reason, Array], ban: float
 ) -> Reason:
-    """For the last of these ``jobs``."""
+    """Return the influence that best explains the date of the last of these ``jobs``."""
     *earlier, slot = jobs
     settled = graph.slots <= max(earlier, default=-1)
     forced = np.where(np.isin(graph.slots, earlier), -ban, ban)
@@ -91,12 +91,12 @@ def _nearest(
 
     if not (free := distance(plain)):
         return Reason.WEAR
-    each = {reason: distance(plain + prices) for reason, prices in influences.items()}
-    if (least := min(each.values(), default=math.inf)) >= free:  # it may take two together
+    distances = {reason: distance(plain + prices) for reason, prices in influences.items()}
+    if (least := min(distances.values(), default=math.inf)) >= free:  # it may take two together
         together = plain + sum(influences.values())
-        each = {reason: -distance(together - prices) for reason, prices in influences.items()}
-        if (least := min(each.values(), default=0)) >= -distance(together) or distance(
+        distances = {reason: -distance(together - prices) for reason, prices in influences.items()}
+        if (least := min(distances.values(), default=0)) >= -distance(together) or distance(
             together
         ) >= free:
             return Reason.WEAR
-    return next(reason for reason, own in each.items() if own == least)
+    return next(reason for reason, score in distances.items() if score == least)

@@ -1,4 +1,4 @@
-"""A fleet's plan as the solver leaves it: each machine's own, and the jobs in their order."""
+"""Define the result of planning a fleet: each machine's plan, and all jobs in order of time."""
 
 import math
 from collections import Counter
@@ -31,20 +31,19 @@ class Reason(StrEnum):
 
 
 class Job(NamedTuple):
-    """One overhaul or replacement. It holds a crew from ``start`` to ``end``, on the fleet's
-    clock."""
+    """An overhaul or replacement, holding a crew from ``start`` to ``end`` on the fleet's clock."""
 
     start: float
     end: float
     machine: str
     number: int
     time: float | None
-    """Its start on the machine's own clock; None for one that is under way already."""
+    """This is the start on the machine's own clock, or None if the job is already under way."""
     price: float = 0.0
     setup: float = 0.0
-    """What it is charged, with no discounting. The first job of a visit has its set-up."""
+    """Price and set-up are not discounted. The first job of a visit pays the set-up."""
     visit: int | None = None
-    """The number of its visit; None with no set-ups, and in a shutdown."""
+    """This is the visit's number. It is None if there are no set-ups, or in a shutdown."""
     in_shutdown: bool = False
     reason: Reason = Reason.WEAR
     work: Work = Work.OVERHAUL
@@ -71,10 +70,10 @@ class WorkItem(NamedTuple):
 
     job: Job
     machine: str
-    """The user's name for it; after a replacement, ``job`` has the new machine's."""
+    """This is the user's name for the machine. After a replacement, ``job`` has the new one's."""
     kind: str
     latest_safe: float | None
-    """The last start that keeps the requirement, given the earlier jobs; None if any start does."""
+    """This last start keeps the requirement, given the earlier jobs. It is None if any does."""
     read_by: float | None
     condition: float
     limit: float | None
@@ -87,66 +86,68 @@ class Advice(NamedTuple):
     break_even: float
     """Replacing it at its next job pays below this price."""
     service_life: float
-    """The longest time over which the new machine's price is spread."""
+    """The new machine's price is spread over at most this time."""
     job: int | None
-    """How many overhauls come before the first job at which replacing it pays, if any does."""
+    """This many overhauls come before the first job at which replacing pays, if any does."""
 
 
 class SiteSchedule(NamedTuple):
+    """The jobs of all machines, with the crews' load and the use of the budgets."""
+
     members: Members
     jobs: list[Job]
     load: list[Load]
     budgets: list[Use]
     setup_cost: float
     setups_unshared: float
-    """Discounted to today: the visits' set-ups, and one for each job that is in a visit."""
+    """These are discounted to today: the set-ups as planned, and if no job shared its visit."""
     costs_alone: Mapping[str, float] = {}
     changes: list[Change] | None = None
-    """Against a previous plan, if there is one."""
+    """These are the differences from a previous plan, if there is one."""
     done: int = 0
-    """How many of that plan's jobs the log shows."""
+    """The log shows this many of that plan's jobs."""
     calendar: bytes | None = None
-    """That plan's calendar file."""
+    """This is the previous plan's calendar file."""
     looks_until: float | None = None
-    """With a window: how far the search has looked ahead, on the fleet's clock."""
+    """With a window, the search has looked ahead to this time on the fleet's clock."""
     work_list: Sequence[WorkItem] = ()
     advice: Mapping[str, Advice] = {}
-    """For each machine that has a costs.replacement."""
+    """Each machine that has a costs.replacement gets advice."""
     fits: Mapping[str, Any] = {}
-    """By kind, the record of the fit of each scenario that had no rate."""
+    """Each kind of machine whose scenario had no rate has the record of its fit here."""
 
     @property
     def fit(self) -> Any:
-        """That of a plain fleet."""
+        """Return the fit of a fleet that has no kinds, or None."""
         return self.fits.get("")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetRecord:
     plans: Mapping[str, PlanRecord]
-    """By machine. Each has passed the verification. One that is replaced has its plan until then,
-    and the new machine has the rest, under a name such as "P1 (new)"."""
+    """Each machine has a verified plan. One that is replaced has its plan until then, and the new
+    machine has the rest, under a name such as "P1 (new)"."""
     crews: int
     cost_alone: float
-    """Of the best plans found with crews unlimited."""
+    """This is the cost of the best plans found with unlimited crews."""
     lower_bound: float | None
-    """No plan costs less. None where that is not proven."""
+    """No plan costs less. It is None where that is not proven."""
     saving_with_one_more_crew: float
     warnings: tuple[str, ...]
     workings: SiteSchedule
     estimated_bound: float | None = None
-    """In place of ``lower_bound``, where it rests on costs that are only approximate."""
+    """This replaces ``lower_bound`` where the bound rests on approximate costs."""
     saving_from_shared_visits: float | None = None
     saving_from_shutdowns: float | None = None
     saving_with_more_budget: float | None = None
-    """Against the best plans found with a set-up for each job, with no shutdown, and with each
-    budget 10% higher. None where the scenario has no such thing, or no such plan was found."""
+    """These compare with the best plans found with a set-up for each job, no shutdown, and budgets
+    10% higher. Each is None if the scenario has no such thing, or no such plan was found."""
     cost_of_bookings: float | None = None
     cost_of_crews: float | None = None
     cost_of_budgets: float | None = None
-    """Against the best plans found with no booked or frozen job, with unlimited crews and no
-    machines kept apart, and with no budget. Beside set-ups or budgets, the crews' figure takes a
-    further search, which is run only for a scenario with a practice."""
+    """These compare with the best plans found with no booked or frozen job, with unlimited crews
+    and no machines kept apart, and with no budget. With set-ups or budgets, the crews' figure takes
+    a further search, which is run only for a scenario with a practice."""
 
     @property
     def scenario(self) -> Scenario:
@@ -154,7 +155,7 @@ class FleetRecord:
 
     @property
     def overdue(self) -> dict[str, float]:
-        """The machines that break a requirement before their next job, with their risk."""
+        """Return the risk of each machine that breaks a requirement before its next job."""
         late = ((name, plan) for name, plan in self.plans.items() if plan.workings.overdue)
         return {name: 1 - plan.min_condition_probability for name, plan in late}
 
@@ -165,23 +166,23 @@ class FleetRecord:
 
     @property
     def setup_cost(self) -> float:
-        """Of the visits. It is part of ``cost``, and of no machine's own."""
+        """Return the visits' set-up cost, which is part of ``cost`` but of no machine's plan."""
         return self.workings.setup_cost
 
     @property
     def practice(self) -> BesidePractice | None:
-        """Today's practice beside this plan, summed over the machines that have a ``practice``.
+        """Compare today's practice with this plan, over the machines that have a ``practice``.
 
         It is not held to the crews, pays a set-up for each job, and replaces what the plan does.
         """
-        compared = {name: own for name, plan in self.plans.items() if (own := plan.practice)}
+        compared = {name: usual for name, plan in self.plans.items() if (usual := plan.practice)}
         if not compared:
             return None
         today, planned, violations = Counter[str](), Counter[str](), list[str]()
-        for name, own in compared.items():
-            today.update(own.cost_parts)
+        for name, usual in compared.items():
+            today.update(usual.cost_parts)
             planned.update(self.plans[name].cost_parts)
-            violations += [f"{name}: {text}" for text in own.violations]
+            violations += [f"{name}: {text}" for text in usual.violations]
         for parts in (today, planned):
             parts.update(replacement_parts(self.workings, compared))
         if setup := self.scenario.costs.setup:
@@ -192,7 +193,7 @@ class FleetRecord:
 
 
 def _usual_jobs(plan: PlanRecord) -> float:
-    """How many overhauls today's practice has in the plan's time, discounted."""
+    """Return the discounted number of overhauls that today's practice has in the plan's time."""
     scenario, length = plan.scenario, plan.replacement - plan.scenario.origin.time
     assert scenario.practice
     rate, cycles = scenario.costs.discount_rate, length / scenario.practice.every
@@ -203,7 +204,7 @@ def _usual_jobs(plan: PlanRecord) -> float:
 def replacement_parts(
     workings: SiteSchedule, machines: Container[str] | None = None
 ) -> dict[str, float]:
-    """The discounted cost of the replacements, of all machines or of some, by part."""
+    """Return the discounted cost of the replacements by part, for all or some ``machines``."""
     parts = Counter[str]()
     for job in workings.jobs:
         if job.work is Work.REPLACEMENT and (machines is None or job.machine in machines):
@@ -211,17 +212,17 @@ def replacement_parts(
             weight = math.exp(
                 -scenario.costs.discount_rate * ((job.time or 0) - scenario.origin.time)
             )
-            own = {"replacement": job.price, "downtime": job.downtime, "failure": job.failure}
-            parts.update({name: weight * cost for name, cost in own.items() if cost})
+            costs = {"replacement": job.price, "downtime": job.downtime, "failure": job.failure}
+            parts.update({name: weight * cost for name, cost in costs.items() if cost})
     return dict(parts)
 
 
 def is_overdue(fleet: FleetRecord, job: Job) -> bool:
-    """Whether it is the next job of an overdue machine."""
+    """Return whether this is the next job of an overdue machine."""
     plan = fleet.plans[job.machine]
     return plan.workings.overdue and job.number == plan.scenario.origin.overhauls + 1
 
 
 def broken_lives(fleet: FleetRecord) -> list[str]:
-    """In a routine an overdue machine is a matter of course. Over a life it is a promise broken."""
+    """Return the overdue machines planned over a whole life. In a window, overdue is normal."""
     return [name for name in fleet.overdue if not fleet.plans[name].scenario.horizon.window]

@@ -1,4 +1,4 @@
-"""Better visits for plans that fit already, by ruin and recreate (Schrimpf and others 2000).
+"""Improve the visits of a feasible selection, by ruin and recreate (Schrimpf and others 2000).
 
 No single machine gains by leaving a visit that others share, so visits only change if several
 machines move together. Each step therefore takes out the machines of one visit and a few others,
@@ -16,15 +16,15 @@ from nlpmodel.values import Indices
 
 
 def regrouped(
-    pricing: Pricing, start: Selection, bound: Bound, turns: float, tell: Callable[[], object]
+    pricing: Pricing, start: Selection, bound: Bound, turns: float, heartbeat: Callable[[], object]
 ) -> Selection:
-    """The best selection that is met in so many ``turns``, which are shortest paths."""
+    """Return the best selection met within ``turns`` shortest-path computations."""
     constraints, rng = pricing.constraints, np.random.default_rng(0)
     limits = bound.prices[: len(constraints.limits)] @ constraints.matrix
     best, current, spent = start, Selection(constraints, start.columns), 0
     rank, set_up = current.rank, float(constraints.visit_costs.mean())
     while spent < turns and current.opened.any() and best.rank > (0, bound.cost + pricing.enough):
-        tell()
+        heartbeat()
         machines, offered = _ruin(current, rng)
         old = [current.take(machine) for machine in machines]
         prices, share = limits * rng.uniform(0, 1.2), rng.uniform(0.25, 1)
@@ -44,7 +44,7 @@ def regrouped(
 
 
 def _ruin(selection: Selection, rng: np.random.Generator) -> tuple[list[int], Indices]:
-    """The machines to plan anew, in order, and the days on which their jobs pay no set-up."""
+    """Return the machines to replan, in order, and job counts for the days with a free set-up."""
     visits, columns = selection.constraints.visits, selection.columns
     assert visits
     first = visits.days[rng.choice(np.flatnonzero(selection.opened))]

@@ -1,4 +1,4 @@
-"""From the master problem's mixture of plans to one plan for each machine.
+"""Round the master problem's mixture of plans to one plan for each machine, in three steps.
 
 1. *Diving* fixes the columns with the greatest weights, prices again, and repeats (Sadykov and
    others 2019).
@@ -25,8 +25,8 @@ from nlpmodel.scheduling.regrouping import regrouped
 from nlpmodel.scheduling.selection import Selection, better
 from nlpmodel.values import Array
 
-Tell = Callable[[], object]
-"""Called now and then, to show progress."""
+Heartbeat = Callable[[], object]
+"""This is called now and then, to show progress."""
 
 
 class Outcome(NamedTuple):
@@ -34,12 +34,12 @@ class Outcome(NamedTuple):
     """It is overloaded if no plans were found that fit."""
     bound: Bound
     infeasible: bool = False
-    """Whether it is proven that none of these graphs' paths fit."""
+    """If True, it is proven that no choice of these graphs' paths fits."""
     slow: bool = False
-    """Whether the linear program took more than ``Tuning.visit_work``."""
+    """If True, the linear program took more than ``Tuning.visit_work``."""
 
     def prices_for(self, constraints: Constraints) -> Array:
-        """Its prices, for other rows of the same couplings. A job costs about as much there."""
+        """Carry the row prices over to new candidate jobs, so that a job pays about the same."""
         old, prices = self.selection.constraints, np.zeros(len(constraints.limits))
         for owner in np.intersect1d(old.owners, constraints.owners):
             before, now = old.owners == owner, constraints.owners == owner
@@ -51,14 +51,14 @@ class Outcome(NamedTuple):
 
 def solve(
     pricing: Pricing,
-    tell: Tell,
+    heartbeat: Heartbeat,
     known: Sequence[Path] | None = None,
     start: Array | None = None,
     *,
     brief: bool = False,
     slow: bool = False,
 ) -> Outcome:
-    """The best paths found. The search can use ``known`` paths, and prices to ``start`` from.
+    """Return the best paths found, starting from any ``known`` paths and row prices ``start``.
 
     If the linear program is known to be ``slow``, paths that fit are only regrouped.
     """
@@ -81,25 +81,27 @@ def solve(
     turns /= 4 if brief else 1
     if slow and constraints.visits and not best.overload.any():
         bound = bound._replace(prices=start)
-        best = regrouped(pricing, best, bound, turns, tell)
+        best = regrouped(pricing, best, bound, turns, heartbeat)
         return Outcome(_Negotiation(pricing, best.columns).polished(), bound, slow=True)
-    optimum, bound = master.generate(program, pricing, {}, TUNING.iterations, tell, start)
+    optimum, bound = master.generate(program, pricing, {}, TUNING.iterations, heartbeat, start)
     if optimum.overload > 1e-6 and pricing.proves_infeasible(program, optimum.prices):
         return Outcome(best, bound, infeasible=True)
     slow, guide = program.work > TUNING.visit_work, bound
     if constraints.visits and not slow:
-        guide = _with_whole_visits(program, pricing, bound, tell)
-    best = better(best, _Negotiation(pricing, _dive(program, pricing, guide, tell)).polished())
+        guide = _with_whole_visits(program, pricing, bound, heartbeat)
+    best = better(best, _Negotiation(pricing, _dive(program, pricing, guide, heartbeat)).polished())
     if constraints.visits and not best.overload.any():
-        best = regrouped(pricing, best, bound, turns, tell)
+        best = regrouped(pricing, best, bound, turns, heartbeat)
         best = _Negotiation(pricing, best.columns).polished()
     else:
-        best = _negotiated(pricing, best, guide, tell)
+        best = _negotiated(pricing, best, guide, heartbeat)
     return Outcome(_enumerated(pricing, best, bound, program.columns), bound, slow=slow)
 
 
-def _with_whole_visits(program: Master, pricing: Pricing, bound: Bound, tell: Tell) -> Bound:
-    """The dive begins with the visits. It returns the bound for those that it has fixed."""
+def _with_whole_visits(
+    program: Master, pricing: Pricing, bound: Bound, heartbeat: Heartbeat
+) -> Bound:
+    """Fix every visit at 0 or 1 by diving, and return the bound for those visits."""
     visits, optimum, steps = pricing.constraints.visits, program.relaxed(), TUNING.dive_iterations
     assert visits
     while (left := np.flatnonzero(np.diff(program.visit_bounds, axis=0)[0])).size:
@@ -109,16 +111,18 @@ def _with_whole_visits(program: Master, pricing: Pricing, bound: Bound, tell: Te
         first = int((weights + nearby * (weights > 0)).argmax())
         if nearby[first] < 0.4:  # try to do without the others
             program.bound_visits(left, 0, 0)
-            closed, last = master.generate(program, pricing, {}, 10 * steps, tell, bound.prices)
+            closed, last = master.generate(
+                program, pricing, {}, 10 * steps, heartbeat, bound.prices
+            )
             if closed.overload <= optimum.overload + 1e-6 or not weights.any():
                 return last
             program.bound_visits(left, 0, 1)
         program.bound_visits(np.union1d(np.flatnonzero(weights > 0.9), [first]), 1, 1)
-        optimum, bound = master.generate(program, pricing, {}, 2 * steps, tell, bound.prices)
+        optimum, bound = master.generate(program, pricing, {}, 2 * steps, heartbeat, bound.prices)
     return bound
 
 
-def _dive(program: Master, pricing: Pricing, bound: Bound, tell: Tell) -> list[Column]:
+def _dive(program: Master, pricing: Pricing, bound: Bound, heartbeat: Heartbeat) -> list[Column]:
     fixed, optimum = Selection(pricing.constraints, ()), program.relaxed()
     while len(fixed.chosen) < len(pricing.machines):
         used = np.flatnonzero(optimum.weights > 1e-6)
@@ -137,34 +141,38 @@ def _dive(program: Master, pricing: Pricing, bound: Bound, tell: Tell) -> list[C
             else:
                 program.fix(column)
         steps = TUNING.dive_iterations
-        optimum, bound = master.generate(program, pricing, fixed.chosen, steps, tell, bound.prices)
+        optimum, bound = master.generate(
+            program, pricing, fixed.chosen, steps, heartbeat, bound.prices
+        )
     return fixed.columns
 
 
 class _Negotiation:
     FIRST_FINE, RISE, HASTE = 0.25, 1.05, 1.4
-    """The first fine, as a share of the mean price of a row; its rise in each turn; and that rise
-    once the fine is far above the prices, where no good paths are left to find."""
+    """The first fine is a share of the mean row price. It grows by ``RISE`` each round, and by
+    ``HASTE`` once it is far above the prices, where no good paths are left to find."""
     LEARNT = 0.2
-    """The share of a fine that stays as a price."""
+    """This share of a fine stays on the row as a price."""
 
     def __init__(self, pricing: Pricing, columns: Iterable[Column]) -> None:
         self.pricing, self.selection = pricing, Selection(pricing.constraints, columns)
         self.turns = 0
 
     def _turn(self, machine: int, prices: Array, fine: float) -> Column:
-        """The machine takes its best path among the others', and this returns its old one."""
+        """Give the machine its best path, given the others', and return its old column."""
         selection, self.turns = self.selection, self.turns + 1
         old = selection.take(machine)
         new = self.pricing.among(selection, machine, prices, fine)
         first = self.pricing.jobs.offsets[machine]
         extra = fine * selection.overshoot(machine) + selection.set_ups(machine)
-        before, after = (one.at(prices) + extra[one.jobs - first].sum() for one in (old, new))
+        before, after = (
+            column.at(prices) + extra[column.jobs - first].sum() for column in (old, new)
+        )
         selection.put(new if after < before - 1e-11 * max(self.pricing.unit, fine) else old)
         return old
 
     def polished(self) -> Selection:
-        """With no prices, each takes its best path among the others', until none gains."""
+        """Let each machine in turn take its best path, with overloads banned, until none gains."""
         free, ban = np.zeros(len(self.pricing.jobs)), TUNING.ban * self.pricing.unit
         selection, rank = self.selection, self.selection.rank
         for _ in range(20):
@@ -180,15 +188,15 @@ class _Negotiation:
                 break
         return selection
 
-    def settle(self, row_prices: Array, rng: np.random.Generator, tell: Tell) -> Array:
-        """Until the paths fit, or no fine can make them. It returns the rows' prices at the end."""
+    def settle(self, row_prices: Array, rng: np.random.Generator, heartbeat: Heartbeat) -> Array:
+        """Raise the fines until the paths fit or no fine helps. Return the final row prices."""
         unit, selection, count = self.pricing.unit, self.selection, len(self.pricing.machines)
         usual = float(row_prices[row_prices > 0].mean()) if row_prices.any() else 1e-6 * unit
         fine, rounds = self.FIRST_FINE * usual * 3 ** rng.uniform(-1, 1), 0
         # Each machine has a fine of its own, or among a few the same ones would always give way.
         factors = 10 ** (rng.uniform(-1, 1, count) / count**0.5)
         while not rounds or (selection.overload.any() and fine < TUNING.ban * max(unit, usual)):
-            tell()
+            heartbeat()
             prices = np.asarray(row_prices @ self.pricing.constraints.matrix)
             for machine in rng.permutation(count).tolist():
                 if rounds % 8 == 0 or selection.overloads(machine):
@@ -198,8 +206,8 @@ class _Negotiation:
         return row_prices
 
 
-def _negotiated(pricing: Pricing, best: Selection, bound: Bound, tell: Tell) -> Selection:
-    """Each negotiation starts where the last ended."""
+def _negotiated(pricing: Pricing, best: Selection, bound: Bound, heartbeat: Heartbeat) -> Selection:
+    """Negotiate repeatedly, each time from the last result, and return the best selection."""
     rng, count = np.random.default_rng(0), len(pricing.machines)
     enough, wide = (
         bound.cost + g * pricing.unit * count for g in (TUNING.good_gap, TUNING.wide_gap)
@@ -210,7 +218,7 @@ def _negotiated(pricing: Pricing, best: Selection, bound: Bound, tell: Tell) -> 
         if turns > (TUNING.turns + TUNING.turns_each * count) * (4 if best.rank > (0, wide) else 1):
             break
         negotiation = _Negotiation(pricing, columns)
-        learnt = negotiation.settle(prices, rng, tell)
+        learnt = negotiation.settle(prices, rng, heartbeat)
         columns, turns = negotiation.polished().columns, turns + negotiation.turns
         prices = np.minimum((clearing + learnt) / 2, 2 * clearing.max())
         best = better(best, negotiation.selection)
@@ -218,10 +226,10 @@ def _negotiated(pricing: Pricing, best: Selection, bound: Bound, tell: Tell) -> 
 
 
 def _enumerated(pricing: Pricing, best: Selection, bound: Bound, known: list[Column]) -> Selection:
-    """The result is optimal if all columns within the gap are listed.
+    """Solve the integer program over the columns whose reduced cost is within the gap.
 
-    Otherwise the program is slow and seldom gains, so it is only tried for a very small plant
-    that has no visits.
+    The result is optimal if all of them can be listed. Otherwise the program is slow and seldom
+    gains, so it is only tried for a very small plant that has no visits.
     """
     overload, cost = best.rank
     gap, room = math.inf if overload else cost - bound.cost, TUNING.enumerated

@@ -1,4 +1,4 @@
-"""The search for a plant's best paths: choose by the graphs, check by the NLP, and repeat.
+"""Search for a plant's best paths: choose by the graphs, check by the NLP, and repeat.
 
 Where every graph is right, one round is enough. A linearised graph can promise a cost that the NLP
 does not confirm. That machine then searches the days left free by the others, and its graph is
@@ -19,7 +19,7 @@ from nlpmodel.planning.settings import Settings
 from nlpmodel.scheduling import pricing, rounding
 from nlpmodel.scheduling.couplings import Constraints
 from nlpmodel.scheduling.graph import Path
-from nlpmodel.scheduling.master import Master, Pricing
+from nlpmodel.scheduling.master import TUNING, Master, Pricing
 from nlpmodel.scheduling.path_costs import size_of
 from nlpmodel.scheduling.plant import Candidates, Plant
 from nlpmodel.scheduling.pricing import Pricer
@@ -29,12 +29,8 @@ from nlpmodel.system.workers import Workers
 
 Result = TypeVar("Result")
 Progress = Callable[[str, int, int], object]
-"""Takes the step under way, and how much of it is done, of how much."""
+"""This takes the name of the step under way, the tasks done, and the tasks in all."""
 ALONE = "Planning each machine alone"
-_MOST_ROUNDS, _CHECKS = 6, 36
-"""Each round checks a path of every machine. A small plant gets more, up to so many checks."""
-_ERROR = 2e-5
-"""The error that a graph is forgiven, as a share of the plant's cost."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class Runner:
     def each(
         self, step: str, work: Callable[[Any], Result], tasks: list[Any], done: int = 0
     ) -> list[Result]:
-        """The results in the tasks' order. So many tasks of this step are ``done`` already."""
+        """Return the results in the tasks' order. ``done`` counts this step's earlier tasks."""
         results: dict[int, Result] = {}
         self.progress(step, done, done + len(tasks))
         for place, result in self.workers.run(work, tasks):
@@ -59,50 +55,55 @@ class Runner:
 
 class Best(NamedTuple):
     paths: list[Path] | None
-    """None if none were found that fit."""
+    """Each machine has one path. This is None if no paths were found that fit."""
     cost: float
     first: Outcome
-    """Of the first round. Its bound holds for every plan, if the graphs were exact."""
+    """This is the first round's outcome. Its bound holds for every plan if the graphs were
+    exact."""
 
 
 class Search:
+    """Every machine's pricer, kept so that the plant can be searched under different couplings."""
+
     def __init__(self, plant: Plant, runner: Runner) -> None:
         self.plant, self.runner = plant, runner
         # The first machine's plan is where the search for every other one starts.
         first, *others = plant.machines.values()
         runner.progress(ALONE, 0, len(plant.machines))
-        tolerance = min(_ERROR * len(plant.machines), pricing.MOST_ERROR)
+        tolerance = min(TUNING.graph_error * len(plant.machines), pricing.MOST_ERROR)
         prepare = partial(pricing.prepared, settings=runner.settings, tolerance=tolerance)
         leader = prepare(first, start=None)
         prepare = partial(prepare, start=leader.warm_start if leader else None)
         pricers = [leader, *runner.each(ALONE, prepare, others, 1)]
-        self.lacking = [n for n, one in zip(plant.machines, pricers, strict=True) if not one]
-        """The machines that have no plan even alone."""
+        self.lacking = [n for n, pricer in zip(plant.machines, pricers, strict=True) if not pricer]
+        """These machines have no plan even alone."""
         self.pricers: list[Pricer] = list(filter(None, pricers))
         self._left_out, self._opened = Counter[int](), False
 
     @property
     def exact(self) -> bool:
-        """Whether what holds for the graphs holds for every plan."""
+        """Return whether what holds for the graphs holds for every plan."""
         return all(pricer.graph.exact for pricer in self.pricers)
 
     @cached_property
     def unit(self) -> float:
-        """About the cost of one machine, even where its parts cancel."""
-        each = (pricer.paths for pricer in self.pricers)
-        return float(np.mean([size_of(s) for one in each if (s := one.price(one.best or ()))]))
+        """Return the typical magnitude of one machine's cost."""
+        priced = (pricer.paths for pricer in self.pricers)
+        return float(
+            np.mean([size_of(s) for paths in priced if (s := paths.price(paths.best or ()))])
+        )
 
     def constraints(self, plant: Plant) -> Constraints:
-        """For the graphs as they are now, and for every path that has been checked."""
+        """Return the rows for the slots of the current graphs and of every checked path."""
         slots = [
             np.union1d(p.graph.slots, np.array([s for path in p.paths.tried for s in path], int))
             for p in self.pricers
         ]
-        prices = [p.paths.prices_of(own) for p, own in zip(self.pricers, slots, strict=True)]
+        prices = [p.paths.prices_of(at) for p, at in zip(self.pricers, slots, strict=True)]
         return Constraints(Candidates.of(plant, slots, prices, [p.spacing for p in self.pricers]))
 
     def selection(self, constraints: Constraints, paths: Sequence[Path | None]) -> Selection:
-        """At their true costs."""
+        """Return these paths as a selection, at the costs that the NLP found."""
         chosen = ((m, path) for m, path in enumerate(paths) if path is not None)
         columns = (
             constraints.column(m, path, self.pricers[m].paths.costs.get(path, math.inf))
@@ -111,14 +112,14 @@ class Search:
         return Selection(constraints, columns)
 
     def best(self, plant: Plant, step: str, known: Best | None = None) -> Best:
-        """For these machines under any couplings. ``known`` is the result under others."""
-        best, tell = (
+        """Find the best paths under this plant's couplings. ``known`` is a result under others."""
+        best, heartbeat = (
             self._among_checked(plant, known.paths) if known else None,
             partial(self.runner.progress, step, 0, 0),
         )
         count, outcomes, costs = len(self.pricers), list[Outcome](), [self._cost(plant, best)]
-        rounds = min(max(_CHECKS // count, 1 if known else 2), _MOST_ROUNDS)
-        while len(outcomes) < (rounds if best else _MOST_ROUNDS):
+        rounds = min(max(TUNING.checks // count, 1 if known else 2), TUNING.rounds)
+        while len(outcomes) < (rounds if best else TUNING.rounds):
             constraints = self.constraints(plant)
             graphs = Pricing([pricer.graph for pricer in self.pricers], constraints, self.unit)
             earlier = outcomes[-1] if outcomes else None
@@ -127,7 +128,7 @@ class Search:
             outcomes.append(
                 outcome := rounding.solve(
                     graphs,
-                    tell,
+                    heartbeat,
                     best or (known and known.paths),
                     start,
                     brief=bool(known or earlier),
@@ -137,7 +138,7 @@ class Search:
             if outcome.selection.overload.any() and (not self._linearised or len(outcomes) > 3):
                 break
             paths = self._checked(outcome, graphs, step)
-            best = self._among_checked(plant, best, self._repaired(plant, paths, tell))
+            best = self._among_checked(plant, best, self._repaired(plant, paths, heartbeat))
             costs.append(self._cost(plant, best))
             # The rounds end once the graphs are right, or when revising them has stopped paying.
             believed = not (self._opened or any(pricer.misled for pricer in self.pricers))
@@ -149,14 +150,14 @@ class Search:
             if (best and (believed or stalled)) or not (revised or (repriced and plant.budgeted)):
                 break
         if best and rounds > 2 and self._linearised:
-            best = self._among_checked(plant, best, self._repaired(plant, best, tell))
+            best = self._among_checked(plant, best, self._repaired(plant, best, heartbeat))
         return Best(best, self._cost(plant, best), outcomes[0])
 
     def _cost(self, plant: Plant, paths: list[Path] | None) -> float:
         return self.selection(self.constraints(plant), paths).rank[1] if paths else math.inf
 
     def _checked(self, outcome: Outcome, graphs: Pricing, step: str) -> list[Path]:
-        """The chosen paths, after the NLP has priced them and each graph has been revised.
+        """Price the chosen paths by the NLP, revise each graph, and return the paths.
 
         A plan of another count can only be part of a better choice if it is cheaper than the chosen
         one at the rows' prices, give or take the machine's share of the gap to the bound.
@@ -178,17 +179,19 @@ class Search:
         return self._parts > 0
 
     def _repaired(
-        self, plant: Plant, paths: list[Path], tell: Callable[[], object]
+        self, plant: Plant, paths: list[Path], heartbeat: Callable[[], object]
     ) -> list[Path] | None:
-        """In turn, each machine whose graph was wrong takes its best path among the others'.
+        """Let each machine whose graph was wrong take its best path, given the others'.
 
         Those with no plan go first, and of them those that found no path the last time.
         """
         constraints, pairs = self.constraints(plant), zip(self.pricers, paths, strict=True)
-        taken = self.selection(constraints, [p if one.paths.tried[p] else None for one, p in pairs])
+        taken = self.selection(
+            constraints, [p if pricer.paths.tried[p] else None for pricer, p in pairs]
+        )
         misled = [m for m, pricer in enumerate(self.pricers) if pricer.misled]
         for m in sorted(misled, key=lambda m: (m in taken.chosen, -self._left_out[m])):
-            tell()
+            heartbeat()
             if m in taken.chosen:
                 taken.take(m)
             slots, free = constraints.jobs.slots[m], taken.overshoot(m) == 0
@@ -204,24 +207,24 @@ class Search:
         return [column.path for column in taken.columns] if complete else None
 
     def _among_checked(self, plant: Plant, *tries: list[Path] | None) -> list[Path] | None:
-        """The cheapest paths that fit, among all whose true cost is known."""
+        """Return the cheapest paths that fit, among all whose true cost is known."""
         constraints = self.constraints(plant)
         selections = (self.selection(constraints, paths) for paths in tries if paths)
-        fitting = (one for one in selections if one.rank < (0, math.inf))
-        best = min(fitting, key=lambda one: one.rank, default=None)
+        fitting = (choice for choice in selections if choice.rank < (0, math.inf))
+        best = min(fitting, key=lambda choice: choice.rank, default=None)
         if self._linearised and all(pricer.paths.costs for pricer in self.pricers):
             program = Master(constraints, self.unit)
             for m, pricer in enumerate(self.pricers):
-                program.add(constraints.column(m, *own) for own in pricer.paths.costs.items())
+                program.add(constraints.column(m, *item) for item in pricer.paths.costs.items())
             best = program.integral(best)
         return [column.path for column in best.columns] if best and not best.rank[0] else None
 
     def verified(self, paths: list[Path]) -> list[PlanRecord | None]:
-        """A path that fails is struck from its machine's."""
+        """Return each path's verified plan. A path that fails gives None, and is not used again."""
         tasks = [(pricer.paths, path) for pricer, path in zip(self.pricers, paths, strict=True)]
         verify = partial(pricing.verified, ahead=self.runner.workers.parallel)
         plans = self.runner.each("Verifying", verify, tasks)
-        for (own, path), plan in zip(tasks, plans, strict=True):
+        for (path_costs, path), plan in zip(tasks, plans, strict=True):
             if plan is None:
-                own.strike(path)
+                path_costs.strike(path)
         return plans

@@ -1,4 +1,4 @@
-"""A choice of one plan for each machine, with its true visits, its overloads and its cost."""
+"""Track a choice of one plan for each machine, with its visits, its overloads and its cost."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -11,13 +11,13 @@ from nlpmodel.values import Array, Indices
 
 
 class Selection:
-    """It may lack some machines. ``put`` and ``take`` change it."""
+    """A mutable choice of columns, at most one for each machine."""
 
     def __init__(self, constraints: Constraints, columns: Iterable[Column]) -> None:
         self.constraints, self.chosen = constraints, dict[int, Column]()
         self._used = np.zeros(len(constraints.limits))
         self.counts = np.zeros(len(constraints.visit_costs) + 1, int)
-        """Of the jobs on each day on which a visit can begin; and last, of those that need none."""
+        """This counts the jobs on each possible visit day, and last those that need no visit."""
         for column in columns:
             self.put(column)
 
@@ -42,7 +42,7 @@ class Selection:
 
     @cached_property
     def opened(self) -> Array:
-        """1 on each day on which a visit begins."""
+        """Return 1 for each day on which a visit begins, and 0 for the others."""
         opened = np.zeros(len(self.counts) - 1)
         if visits := self.constraints.visits:
             opened[visits.opened(self.counts[:-1])] = 1
@@ -50,10 +50,10 @@ class Selection:
 
     @cached_property
     def excess(self) -> Array:
-        """Of each row over its limit."""
-        own = self.constraints
-        set_ups = own.visit_matrix @ self.opened if own.visit_matrix.nnz else 0.0
-        return np.asarray(self._used + set_ups - own.limits)
+        """Return each row's usage less its limit, which is negative if there is room."""
+        matrix = self.constraints.visit_matrix
+        set_ups = matrix @ self.opened if matrix.nnz else 0.0
+        return np.asarray(self._used + set_ups - self.constraints.limits)
 
     @property
     def overload(self) -> Array:
@@ -61,7 +61,7 @@ class Selection:
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Less is better: the overload in all, and then the cost."""
+        """Return (total overload, cost), by which selections are compared. Less is better."""
         cost = sum(column.cost for column in self.columns)
         cost += float(self.opened @ self.constraints.visit_costs)
         return round(float(self.overload.sum()), 9), cost
@@ -70,13 +70,13 @@ class Selection:
         return bool(self.overload @ self.constraints.usage(self.chosen[machine]))
 
     def overshoot(self, machine: int) -> Array:
-        """For each job of a machine that has no column: by how much it would overload the rows."""
+        """Return the overload that each job of a machine not yet chosen would meet or cause."""
         rows, jobs, values = self.constraints.entries[machine]
         over, count = self.excess[rows] + values, len(self.constraints.jobs.slots[machine])
         return np.bincount(jobs, np.where(over > 1e-9, over, 0.0), count).astype(float)
 
     def set_ups(self, machine: int, offered: Indices | int = 0) -> Array:
-        """For each job of such a machine: the set-up that it adds, if no visit covers it.
+        """Return the set-up that each job of a machine not yet chosen would add.
 
         ``offered`` counts further jobs on each day, whose visits are taken as paid.
         """
@@ -88,7 +88,7 @@ class Selection:
         return np.where(covered[days], 0.0, self.constraints.visit_costs[days])
 
     def amount(self, coupling: int) -> float:
-        """The left-hand side of a coupling that has one row."""
+        """Return the left-hand side of a coupling that has one row."""
         rows, jobs = self.constraints.by_coupling[coupling], [c.jobs for c in self.columns]
         return float(rows.matrix[:, np.concatenate(jobs)].sum() + (rows.visits @ self.opened).sum())
 

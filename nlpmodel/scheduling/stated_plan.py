@@ -1,4 +1,4 @@
-"""From the NLP's plan back to the scenario as the user stated it, verified anew."""
+"""Convert the NLP's plan back to the scenario as the user stated it, and verify it again."""
 
 from dataclasses import replace
 
@@ -14,11 +14,11 @@ from nlpmodel.values import About, Remark, Schedule
 from nlpmodel.values.remarks import kind_of
 
 AN_INSTANT = 1e-45
-"""The window of a machine that is replaced today. A scenario's window cannot be 0."""
+"""A machine that is replaced today has this window, since a scenario's window cannot be 0."""
 
 
 def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
-    """A window's plan is cut at its end. An overdue machine's has the violations that it has."""
+    """Return the plan cut at the end of any window. Only an overdue machine may keep violations."""
     stated, schedule = machine.stated, plan.workings.schedule
     if machine.scenario is stated:
         return replace(plan, scenario=stated)
@@ -36,11 +36,11 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
     outdated = set(cautions.about(plan.workings.verification))
     warnings = [*cautions.about(checked), *(w for w in plan.warnings if w not in outdated)]
     if plan.method == "pointwise":  # nobody chose the default, and the plans are the same
-        warnings = [said for said in warnings if kind_of(said) is not About.ANOTHER_FORM]
+        warnings = [w for w in warnings if kind_of(w) is not About.ANOTHER_FORM]
     for at in sorted(set(stated.booked_times) & set(machine.scenario.booked_times)):
         if end is not None and at >= end:
-            said = f"The plan allows for the booking at {day(stated, at)}, after the window."
-            warnings.append(Remark.of(About.BOOKED_AFTER_WINDOW, said))
+            note = f"The plan allows for the booking at {day(stated, at)}, after the window."
+            warnings.append(Remark.of(About.BOOKED_AFTER_WINDOW, note))
     if end is not None and stated.uses("overhaul.ageing"):
         warnings.append(
             "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "

@@ -1,4 +1,4 @@
-"""Visits in the master problem: jobs that start within a few days share one set-up.
+"""Model visits in the master problem: jobs that start within a few days share one set-up.
 
 There is a variable y_v for each day v, which is 1 if a visit begins then, and which costs a set-up.
 A job needs a visit that began on its day or shortly before. This is the facility location model,
@@ -20,28 +20,28 @@ from nlpmodel.values import Array, Flags, Indices
 
 
 class VisitDays:
-    """The days on which a visit can begin. Where a method takes ``counts``, they are of the jobs
-    that start on each of those days and need a visit.
+    """The days on which a visit can begin. A ``counts`` argument has the number of jobs that start
+    on each of those days and need a visit.
     """
 
     def __init__(self, jobs: Candidates, days: Indices, length: int, day: float) -> None:
-        """``days`` has the number of each job's day, and ``day`` is one on the plant's clock."""
+        """Take each job's day number in ``days``, and a day's length on the plant's clock."""
         self.jobs, self.length, charged = jobs, length, np.flatnonzero(jobs.charged)
         self.days, places = np.unique(days[charged], return_inverse=True)
         self.of_jobs = np.full(len(jobs), -1)
-        """The place of each job's day; -1 for a job that needs no visit."""
+        """This is the index of each job's day, or -1 for a job that needs no visit."""
         self.of_jobs[charged] = places
         self.times = np.full(len(self.days), np.inf)
         np.minimum.at(self.times, places, jobs.starts[charged])
         self._first_cover = self.days.searchsorted(self.days - length + 1)
         self._most = np.ceil(length * day / jobs.spacings - 1e-9).clip(min=1)
-        """For each machine, how many of its jobs can share a visit."""
+        """At most this many of each machine's jobs can share a visit."""
 
     def __len__(self) -> int:
         return len(self.days)
 
     def opened(self, counts: Indices) -> list[int]:
-        """The fewest visits that cover these jobs. Each begins with a job."""
+        """Return the first days' indices of the fewest visits that cover the jobs, greedily."""
         firsts, covered_until, used = [], -math.inf, np.flatnonzero(counts)
         for place, day in zip(used.tolist(), self.days[used].tolist(), strict=True):
             if day >= covered_until:
@@ -50,17 +50,16 @@ class VisitDays:
         return firsts
 
     def covered(self, counts: Indices) -> Flags:
-        """The days on which a further job would need no further visit; and last, True."""
+        """Return whether a new job on each day fits an existing visit, and a last entry True."""
         used, firsts = self.days[np.flatnonzero(counts)], self.days[self.opened(counts)]
         lasts = used[used.searchsorted(firsts + self.length) - 1]
-        reach = np.searchsorted(
-            lasts - self.length, self.days
-        )  # of the visits that may begin by then
+        # Count the visits that could begin by each day and still cover their last job.
+        reach = np.searchsorted(lasts - self.length, self.days)
         ends = np.append(-np.inf, firsts + self.length)
         return np.append(self.days < ends[reach], True)
 
     def links(self, crews: Rows, *, begin_with_a_job: bool) -> list[Rows]:
-        """The rows that are there from the start. With whole y, they admit just the right plans.
+        """Return the rows that tie jobs to visits. With integer y, they are exact.
 
         A budget has to know on which day a set-up is paid, so then visits ``begin_with_a_job``.
         """
@@ -83,7 +82,7 @@ class VisitDays:
         return rows
 
     def one_for_each(self, jobs: Indices) -> Rows:
-        """A row for each of these jobs alone. They tighten an integer program over few columns."""
+        """Return a row for each of these jobs, to tighten an integer program over few columns."""
         jobs = jobs[self.of_jobs[jobs] >= 0]
         chosen, days = sparse.eye_array(len(self.jobs), format="csr")[jobs], self.of_jobs[jobs]
         return self._rows(chosen, days, days, np.ones(len(jobs)))

@@ -1,5 +1,4 @@
-"""What the bookings, crews, visits, shutdowns and budgets cost or save, by searching without
-each."""
+"""Find what bookings, crews, visits, shutdowns and budgets cost or save, by searching again."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -17,13 +16,12 @@ from nlpmodel.values import words
 
 MORE_BUDGET = 0.1
 Figures = dict[str, Any]
-"""By the name of their field in ``FleetRecord``, which says what each one is."""
+"""The keys are fields of ``FleetRecord``, which says what each one means."""
 
 
 def everything(search: Search, best: Best, unbooked: Mapping[str, MachineProblem]) -> Figures:
-    """A search starts from the plan itself, so an easier plant never comes out dearer.
-
-    ``unbooked`` has each machine that has booked or frozen jobs, posed without them.
+    """Return every figure that applies. Each search starts from ``best``, so an easier plant never
+    comes out dearer. ``unbooked`` has each machine with booked or frozen jobs, posed without them.
     """
     plant, crews, figures = search.plant, search.plant.couplings[0], Figures()
     assert isinstance(crews, Capacity)
@@ -43,9 +41,9 @@ def everything(search: Search, best: Best, unbooked: Mapping[str, MachineProblem
             larger, f"Trying {words.count(more, 'crew')}"
         )
     if plant.budgeted:
-        richer = (_with_more_money(one, MORE_BUDGET) for one in plant.couplings)
+        richer = (_with_more_money(coupling, MORE_BUDGET) for coupling in plant.couplings)
         figures["saving_with_more_budget"] = saved_by(richer, "Trying a larger budget")
-        unlimited = (_with_more_money(one, None) for one in plant.couplings)
+        unlimited = (_with_more_money(coupling, None) for coupling in plant.couplings)
         figures["cost_of_budgets"] = max(
             saved_by(unlimited, "Trying without the budgets"), figures["saving_with_more_budget"]
         )
@@ -53,13 +51,15 @@ def everything(search: Search, best: Best, unbooked: Mapping[str, MachineProblem
         unshared = replace(plant, couplings=_unshared(plant, set_ups))
         if (dearer := dearer_by(unshared, "Trying a set-up for each job")) is not None:
             figures["saving_from_shared_visits"] = dearer + figures.get("cost_of_budgets", 0.0)
-    if any(one.scenario.value("calendar.shutdowns") for one in plant.machines.values()):
+    if any(machine.scenario.value("calendar.shutdowns") for machine in plant.machines.values()):
         without = replace(plant, shutdowns=False)
         figures["saving_from_shutdowns"] = dearer_by(without, "Trying without the shutdowns")
     if not (set_ups or plant.budgeted):
         figures["cost_of_crews"] = shared
-    elif any(one.stated.practice for one in plant.machines.values()):
-        unlimited = (_with_enough_for(one, len(plant.machines)) for one in plant.couplings)
+    elif any(machine.stated.practice for machine in plant.machines.values()):
+        unlimited = (
+            _with_enough_for(coupling, len(plant.machines)) for coupling in plant.couplings
+        )
         figures["cost_of_crews"] = max(
             saved_by(unlimited, "Trying unlimited crews"),
             figures.get("saving_with_one_more_crew", 0.0),
@@ -72,21 +72,21 @@ def everything(search: Search, best: Best, unbooked: Mapping[str, MachineProblem
 
 
 def of_bookings(booked: list[float], unbooked: list[MachineProblem], runner: Runner) -> float:
-    """``booked`` has the cost of each of these machines alone, with its bookings."""
+    """Return what the bookings cost. ``booked`` has each machine's cost alone with them."""
     free = runner.each(
         "Trying without the bookings", partial(alone, settings=runner.settings), unbooked
     )
-    return sum(max(own - other, 0.0) for own, other in zip(booked, free, strict=True))
+    return sum(max(cost - without, 0.0) for cost, without in zip(booked, free, strict=True))
 
 
 def alone(machine: MachineProblem, settings: Settings) -> float:
-    """The cost of its best plan with nothing shared; infinite if none is found."""
+    """Return the cost of the machine's best plan with nothing shared, or infinity if none."""
     pricer = pricing.prepared(machine, settings, pricing.MOST_ERROR, None)
     return min(pricer.paths.costs.values()) if pricer else math.inf
 
 
 def _with_more_money(coupling: Coupling, share: float | None) -> Coupling:
-    """A budget is raised by this share; or for None, beyond what any plan could spend."""
+    """Raise a budget by this share or, for None, beyond what any plan could spend."""
     if not isinstance(coupling, Spending):
         return coupling
     more = 1e6 * coupling.unit if share is None else share * coupling.whole
@@ -100,13 +100,13 @@ def _with_enough_for(coupling: Coupling, machines: int) -> Coupling:
 
 
 def _unshared(plant: Plant, set_ups: SetUps) -> list[Capacity | SetUps]:
-    """With no budget either, which so many set-ups would seldom meet."""
-    resources = [one for one in plant.couplings if isinstance(one, Capacity)]
+    """Return couplings with a set-up for each job, and no budget, which those would overrun."""
+    resources = [coupling for coupling in plant.couplings if isinstance(coupling, Capacity)]
     return [*resources, replace(set_ups, length=0)]
 
 
 def sharing(search: Search, best: Best) -> list[float]:
-    """What each machine's plan costs more than its best alone, where each job has its own set-up.
+    """Return each plan's cost above the machine's best alone, with a set-up for each job.
 
     That is by the NLP's measure, which counts the time beyond a window too.
     """
