@@ -40,8 +40,6 @@ def _most_overhauls(scenario: Scenario) -> int:
 
 @dataclass(frozen=True, eq=False)
 class SlotGrid:
-    """The slots of one scenario, and the calendar's rules about them."""
-
     scenario: Scenario
     step: float
     free: bool

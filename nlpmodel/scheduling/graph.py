@@ -29,7 +29,7 @@ class Arcs:
     heads: Indices
     """Both are slots. A tail is moved later by the steps that its job outlasts the usual one."""
     discounts: Array
-    """Each tail has one discount factor."""
+    """Each tail has its own discount factor."""
     lengths: Indices
     """The next two tables price these lengths, in steps, and have a barred entry at each end."""
     money: Array

@@ -43,8 +43,7 @@ class Tuning:
     smoothing: float = 0.7
     """The best prices so far have this weight in those that are tried next (Wentges 1997)."""
     overload_price: float = 10.0
-    """One unit over a limit costs this many machines' costs. Overloads keep the program
-    feasible."""
+    """An overload keeps the program feasible, at this many times a machine's cost per unit."""
     visit_gap: float = 3e-4
     """This replaces ``gap`` where there are visits, whose linear program leaves about that much."""
     visit_work: float = 2e7
@@ -90,7 +89,6 @@ class Relaxation(NamedTuple):
 
     cost: float
     weights: Array
-    """Each column has one weight."""
     visits: Array
     prices: Array
     """These are the rows' dual prices, u."""

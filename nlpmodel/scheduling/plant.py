@@ -91,7 +91,6 @@ class Candidates:
 
     plant: Plant
     slots: list[Indices]
-    """Each machine has one array of slots."""
     offsets: Indices
     """Each machine's jobs begin at this index. The last entry is the number of jobs."""
     starts: Array

@@ -58,8 +58,7 @@ class Best(NamedTuple):
     """Each machine has one path. This is None if no paths were found that fit."""
     cost: float
     first: Outcome
-    """This is the first round's outcome. Its bound holds for every plan if the graphs were
-    exact."""
+    """This is the first round's outcome. With exact graphs, its bound holds for every plan."""
 
 
 class Search:
