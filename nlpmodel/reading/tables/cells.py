@@ -1,4 +1,4 @@
-"""A table's cells, whichever kind of file they came from."""
+"""Represent a table's cells alike for every file format, and normalise text for comparison."""
 
 import re
 import unicodedata
@@ -13,7 +13,7 @@ from nlpmodel.values import limits
 Cell = str | float | bool | datetime | time | timedelta
 """An empty cell is the empty string."""
 Rows = list[tuple[int, list[Cell]]]
-"""Each row that is not empty, with its line number."""
+"""Rows are pairs of a line number and its cells. Empty rows are left out."""
 
 MISSING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"))
 YES = frozenset(
@@ -25,13 +25,13 @@ NO = frozenset(
     "hamis yanliş ложь fals ψευδεσ".split()
 )
 _NO_DATE = re.compile(r"(?:0+[./-]00[./-]0+|0{8})(?:[ T][0:.]+)?")
-"""A date of nothing but zeros, as SAP and MySQL write an empty one."""
+"""SAP and MySQL write an empty date as nothing but zeros."""
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
 _VALUE = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,:/'%eE+TZ-]*|.*\b\d{1,2}\W+\d{4}\b.{0,15}")
 
 
 class Percent(float):
-    """A number that a spreadsheet shows with a percent sign, as it is shown."""
+    """A number that a spreadsheet shows with a percent sign. Its value is 95 for 95%."""
 
 
 class Measure(float):
@@ -53,11 +53,11 @@ class Page(NamedTuple):
     delimiter: str | None = None
     from_1904: bool = False
     struck: frozenset[int] = frozenset()
-    """The lines of which most cells are struck through."""
+    """In these lines, at least half of the filled cells are struck through."""
     hashed: frozenset[str] = frozenset()
-    """Names that start with #, on so many rows that those may be no comments."""
+    """These first cells start with #, but recur so often that they may be names, not comments."""
     whole: Callable[[], "Page"] | None = None
-    """Loads a sheet of which ``rows`` are only the first, since it is costly to hold."""
+    """If set, ``rows`` holds only the top of a large sheet, and this loads all of it."""
 
 
 def too_large(
@@ -67,6 +67,7 @@ def too_large(
 
 
 def rows_of(raw: Iterable[Iterable[Any]]) -> Rows:
+    """Convert raw values to numbered rows of cells, without empty rows or trailing blanks."""
     rows, size = [], 0
     for line, values in enumerate(raw, start=1):
         cells = list(map(_cell, values))
@@ -94,13 +95,14 @@ def _cell(value: Any) -> Cell:
 
 
 def unescaped(cells: list[Cell]) -> list[Cell]:
-    """Without the apostrophes that keep text from being taken for a formula or a comment."""
+    """Remove the apostrophes that keep text from being taken for a formula or a comment."""
     marked = {c for c in set(cells) if isinstance(c, str) and c[:1] == "'" and needs_escape(c[1:])}
     return [str(c)[1:].strip() if c in marked else c for c in cells] if marked else cells
 
 
-def needs_escape(said: str) -> bool:
-    return bool(re.match(r"'*\s*([=+@-]|#(?!\d))", said))
+def needs_escape(content: str) -> bool:
+    """Return whether this text would be read back as a formula or a comment."""
+    return bool(re.match(r"'*\s*([=+@-]|#(?!\d))", content))
 
 
 def is_missing(cell: Cell) -> bool:
@@ -110,7 +112,7 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_value(cell: Cell) -> bool:
-    """Whether it looks like a number or a date, rather than a name."""
+    """Return whether the cell looks like a number or a date, rather than a name."""
     return not isinstance(cell, str) or bool(_VALUE.fullmatch(cell))
 
 
@@ -119,34 +121,35 @@ def text(cell: Cell) -> str:
 
 
 def word(cell: Cell) -> str:
+    """Return the cell's text without case, for comparison."""
     return text(cell).casefold()
 
 
 def name_key(name: Cell) -> str:
-    """Names that differ in case, spacing or leading zeros alone are one machine's."""
+    """Return a key that is equal for names which differ only in case, spacing or leading zeros."""
     key = " ".join(word(name).split())
     return key.lstrip("0") or key[:1] if key.isdigit() else key
 
 
 def squashed(name: Cell) -> str:
-    """Its letters and numbers alone, so that ``P-01`` is ``p1``."""
+    """Return only the name's letters and numbers, so that ``P-01`` becomes ``p1``."""
     return "".join(re.findall(r"[^\W\d_]+|[1-9]\d*|0(?!\d)", word(name)))
 
 
 def normalised(title: str) -> str:
-    """Without case, spacing, or a unit in brackets."""
+    """Return the title in lower case, with underscores between words and no bracketed unit."""
     bare = re.sub(r"[(\[].*[)\]]|[%#:]", "", title).strip() or title
     return re.sub(r"[\s_-]+", "_", bare.casefold())
 
 
 def words_of(title: Cell) -> list[str]:
-    """Without accents or case. ``StartDate`` is two words."""
+    """Split a title into words without accents or case. ``StartDate`` is two words."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text(title))
     letters = unicodedata.normalize("NFKD", spaced.casefold())
     return re.findall(r"[^\W\d_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
 def bracketed(title: str) -> str:
-    """The unit in a title such as ``Pressure (bar)``, or nothing."""
-    found = re.findall(r"[(\[]([^()\[\]]*)[)\]]", title)
-    return str(found[-1].strip()) if found else ""
+    """Return the unit in a title such as ``Pressure (bar)``, or "" if it has none."""
+    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", title)
+    return str(brackets[-1].strip()) if brackets else ""

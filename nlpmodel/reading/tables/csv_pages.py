@@ -1,4 +1,4 @@
-"""Delimited text, with quotes as in RFC 4180."""
+"""Parse delimited text, with quotes as in RFC 4180, and detect its delimiter."""
 
 import csv
 import io
@@ -13,17 +13,17 @@ from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of, too_lar
 from nlpmodel.values import limits
 
 _DELIMITERS = "\t;,|"
-_SAMPLE = 200
+_SAMPLE_LINES = 200
 
 
 def read(content: str, name: str, merit: Callable[[Rows], tuple[int, int]]) -> Page:
-    """The delimiter is the one that gives the first rows most ``merit``."""
+    """Parse the text with the delimiter under which ``merit`` rates its first rows highest."""
     declared = re.match(r'"?sep=(.)"?[,;]*\n', content)
     content = content[declared.end() - 1 :] if declared else _unwrapped(content)
     if content.count("\n") > limits.TABLE_CELLS / 2:
         raise too_large(name)
     content = re.sub(r"(?m)^```\w*$", "", content) if "```" in content else content
-    start = "\n".join(content[:1_000_000].split("\n", _SAMPLE)[:-1] or [content[:1_000_000]])
+    start = "\n".join(content[:1_000_000].split("\n", _SAMPLE_LINES)[:-1] or [content[:1_000_000]])
 
     def fit(delimiter: str) -> tuple[int, int]:
         return merit(rows_of(_split(start, delimiter, name, strict=False)))
@@ -40,14 +40,14 @@ def read(content: str, name: str, merit: Callable[[Rows], tuple[int, int]]) -> P
 
 
 def _from_spaces(content: str, name: str) -> str | None:
-    """With tabs in place of the spaces between columns; None if spaces separate none.
+    """Return the text with tabs for the spaces between columns, or None if it has no such columns.
 
     Columns that are lined up with several spaces may have single ones in their titles.
     """
     lines = content.split("\n")
     for gap in (r" {2,}", r"(?<!\d) +| +(?! *\d\d?:\d\d|[AP]M\b)"):  # a time stays with its date
-        split = partial(_between, re.compile(rf'"[^"]*"|({gap})'))
-        rows = list(map(split, lines[:_SAMPLE]))
+        split = partial(_split_at_gaps, re.compile(rf'"[^"]*"|({gap})'))
+        rows = list(map(split, lines[:_SAMPLE_LINES]))
         valued = [row for row in rows if any(map(is_value, row))]
         width = statistics.mode(map(len, valued)) if valued else 0
         header = next((k for k, row in enumerate(rows) if len(row) == width), 0)
@@ -72,14 +72,14 @@ def _from_spaces(content: str, name: str) -> str | None:
     return None
 
 
-def _between(gaps: re.Pattern[str], line: str) -> list[str]:
-    """The cells of a line. The pattern also matches text in quotes, so as to pass over it."""
-    tabbed = gaps.sub(lambda found: "\t" if found[1] else found[0], line.strip())
+def _split_at_gaps(gaps: re.Pattern[str], line: str) -> list[str]:
+    """Split a line into cells. The pattern also matches quoted text, so as to skip it."""
+    tabbed = gaps.sub(lambda match: "\t" if match[1] else match[0], line.strip())
     return tabbed.split("\t") if tabbed else []
 
 
 def _check_size(content: str, start: str, delimiter: str, name: str) -> None:
-    """By counting marks, which takes a hundredth of the time of splitting at them."""
+    """Refuse an oversized table by counting delimiters, which is far faster than parsing it."""
     first = start.split("\n")
     lines, marks = content.count("\n") + 1, content.count(delimiter)
     widest = max(line.count(mark) for line in first for mark in _DELIMITERS)
@@ -105,7 +105,7 @@ def _check_size(content: str, start: str, delimiter: str, name: str) -> None:
 
 
 def _unwrapped(content: str) -> str:
-    """A spreadsheet that did not split the lines may save each in quotes, as one cell."""
+    """Undo the quotes around whole lines, left by a spreadsheet that took each for one cell."""
     lines = re.findall(r'(?m)^"((?:[^"\n]|"")*,(?:[^"\n]|"")*)"[;\t]*$', content[:1_000_000])
     if len(lines) > 1 and len(lines) == len(content.strip().split("\n")):
         return "\n".join(lines).replace('""', '"')
@@ -113,14 +113,14 @@ def _unwrapped(content: str) -> str:
 
 
 def _split(content: str, delimiter: str, name: str, *, strict: bool) -> Iterator[list[str]]:
-    """A row for every line, so that line numbers hold where a quoted cell spans several."""
+    """Yield a row for every line, so that line numbers hold where a quoted cell spans several."""
     text = io.StringIO(content)
     reader, done = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict), 0
     try:
         for row in reader:
             yield row
             if spanned := reader.line_num - done - 1:
-                if strict and any(_holds_rows(cell, delimiter, len(row)) for cell in row):
+                if strict and any(_swallows_rows(cell, delimiter, len(row)) for cell in row):
                     raise csv.Error
                 yield from [[]] * spanned
             done = reader.line_num
@@ -132,7 +132,7 @@ def _split(content: str, delimiter: str, name: str, *, strict: bool) -> Iterator
             ) from None
 
 
-def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
-    """Two stray quotes make valid CSV, in which one cell has swallowed the rows between them."""
+def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
+    """Return whether the cell holds whole rows, as it does between two stray quotes."""
     inner = (line.split(delimiter) for line in cell.split("\n")[1:])
     return any(len(parts) == width and sum(map(is_value, parts)) > 1 for parts in inner)

@@ -1,4 +1,7 @@
-"""Columns of dates. Day, month and year are told apart by evidence, and never guessed."""
+"""Parse columns of dates. The order of day, month and year is inferred from the whole column.
+
+Where the dates leave more than one order possible, the user is asked.
+"""
 
 import math
 import re
@@ -24,10 +27,12 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 
 class Stamps(NamedTuple):
+    """A column of local times, with their offsets from UTC."""
+
     wall: Array
-    """Seconds since 1970 on each cell's own clock; NaN where it is empty."""
+    """Each time is in seconds since 1970 on its local clock, or NaN for an empty cell."""
     east: Array
-    """That clock's seconds east of UTC; NaN where the cell does not say."""
+    """Each offset is in seconds east of UTC, or NaN where the cell states none."""
 
 
 def is_date(cell: Cell) -> bool:
@@ -41,7 +46,7 @@ def _day(cell: Cell) -> Day | None:
 
 
 def orders(cells: Iterable[Cell], given: str | None) -> list[str]:
-    """Those that the dates leave plausible. More than one is for the user to settle."""
+    """Return the date orders, such as "dmy", that fit the most cells and any weekdays they name."""
     listed = list(cells)
     days = {
         day for day in map(_day, listed[:: len(listed) // 20_000 + 1]) if day and day.orders[1:]
@@ -50,30 +55,35 @@ def orders(cells: Iterable[Cell], given: str | None) -> list[str]:
         return [given or "dmy"]
 
     def dates(order: str) -> dict[Day, int]:
-        found = {}
+        ordinals = {}
         for day in days:
             try:
-                found[day] = day.on(order).toordinal()
+                ordinals[day] = day.on(order).toordinal()
             except ValueError:
                 continue
-        return found
+        return ordinals
 
     def merit(order: str) -> tuple[int, int]:
         right = sum((n - 1) % 7 in day.weekdays for day, n in read[order].items())
         return len(read[order]), right if right == sum(bool(d.weekdays) for d in days) else 0
 
     read = {order: dates(order) for order in ORDERS if any(order in day.orders for day in days)}
-    left = [order for order in read if merit(order) == max(map(merit, read))]
-    left = [order for k, order in enumerate(left) if read[order] not in map(read.get, left[:k])]
-    if "dmy" in left and "mdy" in left and all(day.dotted for day in days):
-        left.remove("mdy")
-    if len(left) > 1 and left[-1] == "ymd":  # which is rare, so it must make the log shorter
-        spans = [np.ptp(list(read[order].values()) or [0]) for order in left]
-        left = left if spans[-1] < min(spans[:-1]) else left[:-1]
-    return left
+    plausible = [order for order in read if merit(order) == max(map(merit, read))]
+    plausible = [
+        order
+        for k, order in enumerate(plausible)
+        if read[order] not in map(read.get, plausible[:k])
+    ]
+    if "dmy" in plausible and "mdy" in plausible and all(day.dotted for day in days):
+        plausible.remove("mdy")
+    if len(plausible) > 1 and plausible[-1] == "ymd":  # rare, so it must give the shortest span
+        spans = [np.ptp(list(read[order].values()) or [0]) for order in plausible]
+        plausible = plausible if spans[-1] < min(spans[:-1]) else plausible[:-1]
+    return plausible
 
 
 def column(sheet: Sheet, index: int, plausible: list[str]) -> Stamps:
+    """Parse a column of dates. Raise a question if the ``plausible`` orders disagree on one."""
     for row in ranges(sheet, index)[:1]:
         advice = "Give the row one time; or, for a zone, write it like 2027-01-31T14:30-05:00."
         raise sheet.fault(index, row, f"that may be a start and an end. {advice}")
@@ -107,26 +117,27 @@ def column(sheet: Sheet, index: int, plausible: list[str]) -> Stamps:
 
 
 def ranges(sheet: Sheet, index: int) -> list[int]:
-    """The rows that end like 06:00-14:00, unless that is plainly a time and its zone's offset."""
+    """Return the rows that end like 06:00-14:00, unless that is plainly a time and a UTC offset."""
     cells = sheet.columns[index]
     if not any(RANGE.search(str(cell)) for cell in cells[:: len(cells) // 1_000 + 1]):
         return []
-    found = {row: m for row, cell in enumerate(cells) if (m := RANGE.search(str(cell)))}
-    starts, ends = ([int(m[k].partition(":")[0]) for m in found.values()] for k in (1, 2))
-    standard = all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d-\d\d", m.string) for m in found.values())
+    matches = {row: m for row, cell in enumerate(cells) if (m := RANGE.search(str(cell)))}
+    starts, ends = ([int(m[k].partition(":")[0]) for m in matches.values()] for k in (1, 2))
+    standard = all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d-\d\d", m.string) for m in matches.values())
     later = all(0 < start < end for start, end in zip(starts, ends, strict=True))
-    return [] if standard and max(ends) <= min(min(ends) + 1, 12) and not later else list(found)
+    return [] if standard and max(ends) <= min(min(ends) + 1, 12) and not later else list(matches)
 
 
 def _midnight(
     sheet: Sheet, index: int, row: int, plausible: list[str]
 ) -> tuple[float, float | str]:
+    """Return the start of the cell's day in seconds since 1970, and its time zone."""
     cell = sheet.columns[index][row]
     day, advice = _day(cell), "Write it like 2027-01-31 14:30."
     if day is None or math.isnan(date_text.split(str(cell))[1]):
         raise sheet.fault(index, row, f"that is no date. {advice}")
     try:
-        found, *others = {day.on(order) for order in plausible}
+        date, *others = {day.on(order) for order in plausible}
     except ValueError:
         order = f" in the order {plausible[0]}" * bool(day.orders[1:])
         raise sheet.fault(index, row, f"that is no date{order}. {advice}") from None
@@ -135,11 +146,11 @@ def _midnight(
         raise sheet.fault(
             index, row, "that is ambiguous, and no date in the file settles it.", reply
         )
-    return (found - EPOCH.date()).total_seconds(), math.nan if day.zone is None else day.zone
+    return (date - EPOCH.date()).total_seconds(), math.nan if day.zone is None else day.zone
 
 
 def _check_half_converted(sheet: Sheet, index: int) -> None:
-    """A spreadsheet with the other order swaps each date that it can, and leaves the others."""
+    """Refuse a mix of dates and text, left by a spreadsheet that swapped days and months."""
     cells = sheet.columns[index]
     days = [cell.day for cell in cells if isinstance(cell, datetime)]
     if days and max(days) <= 12 and sheet.page.title:
@@ -154,7 +165,7 @@ def _check_half_converted(sheet: Sheet, index: int) -> None:
 
 
 def _check_years(sheet: Sheet, index: int, months: list[Day]) -> None:
-    """Jan-26 is a month of 2026. But Jan-05, Jan-12, Feb-02 are days, with no year."""
+    """Refuse dates with no year: Jan-26 may be a month, but Jan-05, Jan-12, Feb-02 are days."""
     short = [(int(day.numbers[0]), day.numbers[1]) for day in months if len(day.numbers[0]) < 3]
     years = sorted({year for year, _ in short})
     same_month = sum(a[1] == b[1] for a, b in pairwise(short))
@@ -172,8 +183,11 @@ def zone_named(name: str) -> zoneinfo.ZoneInfo:
 
 
 def east_of(wall: Array, name: str) -> Array:
-    """For local times. In the hour that comes twice, a step back starts its second run."""
-    zone, found = zone_named(name), np.full(len(wall), np.nan)
+    """Return the UTC offset, in seconds, of each local time in the zone ``name``.
+
+    When daylight saving ends, one hour comes twice. A step back in time starts its second pass.
+    """
+    zone, offsets = zone_named(name), np.full(len(wall), np.nan)
     rows = np.flatnonzero(np.isfinite(wall))
     rows = rows[::-1] if np.sign(np.diff(wall[rows])).sum() < 0 else rows  # newest first
     quarters, place = np.unique(wall[rows] // 900, return_inverse=True)
@@ -184,8 +198,8 @@ def east_of(wall: Array, name: str) -> Array:
         )[place]
         for fold in (0, 1)
     )
-    found[rows], steps, again = first, np.diff(wall[rows], prepend=-np.inf), False
+    offsets[rows], steps, again = first, np.diff(wall[rows], prepend=-np.inf), False
     for k in np.flatnonzero(first > second).tolist():
         again = abs(steps[k]) < 3600 and first[k - 1] > second[k - 1] and (again or steps[k] <= 0)
-        found[rows[k]] = second[k] if again else first[k]
-    return found
+        offsets[rows[k]] = second[k] if again else first[k]
+    return offsets

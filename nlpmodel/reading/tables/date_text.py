@@ -1,4 +1,8 @@
-"""One written date, taken apart. Nothing in it is dropped unread, and no order is guessed here."""
+"""Split one written date into its numbers, weekday, time of day and zone.
+
+Text with any part that is not understood is no date. ``date_columns`` settles the order of day,
+month and year.
+"""
 
 import re
 from datetime import date
@@ -30,18 +34,20 @@ _EAST = {name: 3600.0 * hours for hours, names in _HOURS_EAST.items() for name i
 
 
 class Day(NamedTuple):
+    """A written date whose order of day, month and year may still be open."""
+
     numbers: tuple[str, str, str]
     orders: tuple[str, ...]
-    """Those in which the numbers may stand, the usual first."""
+    """The numbers may stand in any of these orders. The most usual comes first."""
     weekdays: frozenset[int]
     zone: float | str | None
-    """Seconds east of UTC, or a name that needs the date to tell that."""
+    """The zone is in seconds east of UTC, or is a name whose offset depends on the date."""
     dotted: bool = False
     monthly: bool = False
-    """Whether it names no day, so that the first of the month stands for it."""
+    """It is True if only a month is named. The first of that month then stands for it."""
 
     def on(self, order: str | None) -> date:
-        """In that order, unless this date can only be read in another."""
+        """Return the date read in ``order``, or in its usual order if that one is not possible."""
         order = order if order in self.orders else self.orders[0]
         parts = dict(zip(order, map(int, self.numbers), strict=True))
         century = 0 if parts["y"] > 99 else 2000 if parts["y"] < 69 else 1900
@@ -49,17 +55,17 @@ class Day(NamedTuple):
 
 
 def split(cell: str) -> tuple[str, float]:
-    """The text with @ in place of its clock, and that clock in seconds."""
-    if not (found := _CLOCKS[0].search(cell) or _CLOCKS[1].search(cell) or _CLOCKS[2].search(cell)):
+    """Return the text with @ in place of its time of day, and that time in seconds."""
+    if not (match := _CLOCKS[0].search(cell) or _CLOCKS[1].search(cell) or _CLOCKS[2].search(cell)):
         return cell, 0.0
-    start = found.start("h")
-    return f"{cell[:start]} @{cell[found.end() :]}", _seconds(*found.group("h", "m", "s", "half"))
+    start = match.start("h")
+    return f"{cell[:start]} @{cell[match.end() :]}", _seconds(*match.group("h", "m", "s", "half"))
 
 
 def clock(cell: str) -> float | None:
-    """A time of day on its own, in seconds."""
-    found = _CLOCKS[0].fullmatch(cell.removesuffix("Uhr").strip())
-    return _seconds(*found.group("h", "m", "s", "half")) if found else None
+    """Return the seconds since midnight if the text is only a time of day, or else None."""
+    match = _CLOCKS[0].fullmatch(cell.removesuffix("Uhr").strip())
+    return _seconds(*match.group("h", "m", "s", "half")) if match else None
 
 
 @lru_cache(maxsize=100_000)
@@ -72,7 +78,7 @@ def _seconds(hours: str, minutes: str | None, seconds: str | None, half: str | N
 
 @lru_cache(maxsize=100_000)
 def day(written: str) -> Day | None:
-    """From the first part of ``split``; None if it is no date."""
+    """Parse the text that ``split`` returns. Return None if it is no date."""
     written, zone = _zone(re.sub(r"\([^\d()]*\)|-feira", " ", written))
     numbers, month, weekdays = re.findall(r"\d+", written), None, frozenset[int]()
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", written.strip()):
@@ -109,11 +115,12 @@ def day(written: str) -> Day | None:
 
 
 def _zone(written: str) -> tuple[str, float | str | None]:
+    """Return the text without its time zone, and that zone as ``Day.zone`` holds it."""
     zone: float | str | None = None
-    if found := _OFFSET.search(written):
-        sign = -1 if "-" in found.groups() else 1
-        zone = sign * (3600.0 * int(found[4]) + 60 * int(found[5] or 0))
-        written = written.replace(found[0], "@")
+    if offset := _OFFSET.search(written):
+        sign = -1 if "-" in offset.groups() else 1
+        zone = sign * (3600.0 * int(offset[4]) + 60 * int(offset[5] or 0))
+        written = written.replace(offset[0], "@")
     for name in _ZONE.findall(written):
         if name in _EAST or "/" in name or written.rstrip().endswith(f"@ {name}"):
             written = written.replace(name, " ")

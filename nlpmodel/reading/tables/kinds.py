@@ -1,4 +1,4 @@
-"""What a column holds, as most of a sample of its cells show."""
+"""Classify a column as numbers, dates, time spans or text, by a vote among sampled cells."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ from nlpmodel.reading.tables.sheets import Sheet
 from nlpmodel.values import Array
 
 SPAN = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
-_SAMPLE = 60
+_SAMPLE_CELLS = 60
 
 
 class Kind(Enum):
@@ -21,25 +21,29 @@ class Kind(Enum):
 
 
 def sample(sheet: Sheet, index: int) -> list[Cell]:
-    """Of the cells that are filled."""
+    """Return an evenly spaced sample of the column's filled cells."""
     cells = sheet.columns[index]
     filled = [c for c in cells[:: len(cells) // 2_000 + 1] if not is_missing(c)]
     filled = filled or [cell for cell in cells if cell != "" and not is_missing(cell)]
-    return filled[:: len(filled) // _SAMPLE + 1]
+    return filled[:: len(filled) // _SAMPLE_CELLS + 1]
 
 
 def of(sheet: Sheet, index: int) -> Kind:
-    """Words among values do not count, so that a stray cell is the one that gets reported."""
+    """Return the column's kind.
+
+    Text wins only with over three quarters of the cells. A stray word among numbers is then
+    reported as a bad cell, and does not disqualify its column.
+    """
     cells = sample(sheet, index)
     unit = number_columns.unit_of(cells)
-    tally = Counter(_of_cell(cell, unit) for cell in cells)
+    tally = Counter(_kind_of_cell(cell, unit) for cell in cells)
     texts = tally.pop(Kind.TEXT, 0)
     if not tally or texts > 3 * tally.total():
         return Kind.TEXT if texts else Kind.EMPTY
     return tally.most_common(1)[0][0]
 
 
-def _of_cell(cell: Cell, unit: str) -> Kind:
+def _kind_of_cell(cell: Cell, unit: str) -> Kind:
     if isinstance(cell, time | timedelta) or (isinstance(cell, datetime) and cell.year < 1901):
         return Kind.SPANS
     if number_columns.is_number(cell) or isinstance(cell, Uncalculated):
@@ -52,7 +56,10 @@ def _of_cell(cell: Cell, unit: str) -> Kind:
 
 
 def numeric_clock(values: Array, cells: list[Cell]) -> Array | None:
-    """In seconds, if the numbers can be times of day: 0.34, 8, 8.15, 815 or 81500."""
+    """Return the numbers as seconds since midnight, or None if they cannot be times of day.
+
+    They may be fractions of a day (0.34), hours (8), or hours and minutes (8.15, 815 or 81500).
+    """
     filled = values[~np.isnan(values)]
     if not filled.size or filled.min() < 0:
         return None

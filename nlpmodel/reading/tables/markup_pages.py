@@ -1,4 +1,4 @@
-"""Tables in HTML, or in Excel's XML format of 2003. Report tools often name both .xls."""
+"""Read tables in HTML or in Excel's XML format of 2003. Report tools often name both .xls."""
 
 import contextlib
 import re
@@ -10,7 +10,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.tables.cells import Cell, Page, rows_of, too_large
 from nlpmodel.values import limits
 
-_ROWS, _CELLS, _UNSEEN = ("tr", "row"), ("td", "th", "cell"), ("script", "style", "comment")
+_ROWS, _CELLS, _INVISIBLE_TAGS = ("tr", "row"), ("td", "th", "cell"), ("script", "style", "comment")
 
 
 def is_markup(content: str) -> bool:
@@ -18,11 +18,11 @@ def is_markup(content: str) -> bool:
 
 
 def read(content: str, name: str) -> list[Page]:
-    """A page for each table that has rows."""
+    """Return a page for each table that has rows."""
     parser = _Tables(name)
     parser.feed(content)
     parser.close()
-    pages = [Page(rows_of(one.grid), one.title, one.hidden) for one in parser.tables]
+    pages = [Page(rows_of(table.grid), table.title, table.hidden) for table in parser.tables]
     if not (pages := [page for page in pages if page.rows]):
         raise ScenarioError(f"{name} is HTML or XML, and holds no table. Save it as .xlsx or CSV.")
     return pages
@@ -34,9 +34,9 @@ class _Table:
     hidden: bool = False
     grid: list[list[Cell]] = field(default_factory=list)
     merged: dict[int, tuple[int, Cell]] = field(default_factory=dict)
-    """By column: the last row that a merged cell reaches, and its value."""
+    """This maps a column to the last row that its merged cell reaches, and that cell's value."""
     cell: dict[str, str] | None = None
-    """The attributes of the cell that is open, whose ``text`` is being gathered."""
+    """These are the attributes of the open cell, whose ``text`` is being gathered."""
     text: str = ""
 
     def skip_merged(self) -> None:
@@ -49,21 +49,27 @@ class _Table:
             return
         self.skip_merged()
         row, value = self.grid[-1], _typed(" ".join(self.text.split()), attributes.get("type"))
-        row += [""] * (_number(attributes, "index") - 1 - len(row))
-        if below := max(_number(attributes, "rowspan") - 1, _number(attributes, "mergedown")):
+        row += [""] * (_integer_attribute(attributes, "index") - 1 - len(row))
+        if below := max(
+            _integer_attribute(attributes, "rowspan") - 1,
+            _integer_attribute(attributes, "mergedown"),
+        ):
             self.merged[len(row)] = len(self.grid) + below, value
-        beside = max(_number(attributes, "colspan") - 1, _number(attributes, "mergeacross"))
+        beside = max(
+            _integer_attribute(attributes, "colspan") - 1,
+            _integer_attribute(attributes, "mergeacross"),
+        )
         row += [value, *[""] * beside]
         self.cell, self.text = None, ""
 
 
-def _number(attributes: dict[str, str], name: str) -> int:
-    said = attributes.get(name, "")
-    return min(int(said[:9]), limits.TABLE_COLUMNS) if said.isdecimal() else 0
+def _integer_attribute(attributes: dict[str, str], name: str) -> int:
+    digits = attributes.get(name, "")
+    return min(int(digits[:9]), limits.TABLE_COLUMNS) if digits.isdecimal() else 0
 
 
 def _typed(text: str, kind: str | None) -> Cell:
-    """Excel's XML says what each cell holds. In HTML all is text."""
+    """Convert a cell to the type that Excel's XML declares. HTML cells stay text."""
     with contextlib.suppress(ValueError):
         if kind in ("Number", "DateTime"):
             return float(text) if kind == "Number" else datetime.fromisoformat(text)
@@ -71,7 +77,7 @@ def _typed(text: str, kind: str | None) -> Cell:
 
 
 class _Tables(HTMLParser):
-    """It reads both formats, forgives tags that are left open, and expands no entity of a DTD."""
+    """A parser for both formats. It forgives unclosed tags, and expands no entity of a DTD."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
@@ -80,7 +86,7 @@ class _Tables(HTMLParser):
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag, attributes = tag.rpartition(":")[2], {k.rpartition(":")[2]: v or "" for k, v in attrs}
-        self._unseen = self._unseen or tag in _UNSEEN
+        self._unseen = self._unseen or tag in _INVISIBLE_TAGS
         if tag == "worksheet":
             self._sheet = attributes.get("name", "")
         elif tag == "table":
@@ -106,7 +112,7 @@ class _Tables(HTMLParser):
 
     def handle_endtag(self, tag: str) -> None:
         tag = tag.rpartition(":")[2]
-        self._unseen = self._unseen and tag not in _UNSEEN
+        self._unseen = self._unseen and tag not in _INVISIBLE_TAGS
         if self._open and tag in ("table", *_ROWS, *_CELLS):
             self._open[-1].close_cell()
             if tag in _ROWS and self._open[-1].grid:

@@ -1,4 +1,4 @@
-"""The rows and columns that the user's options leave out. They mean the same in every table."""
+"""Apply the options that select rows and columns, such as --where, alike in every table."""
 
 from collections.abc import Callable, Iterator
 
@@ -11,9 +11,10 @@ from nlpmodel.values import words
 
 
 def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: False) -> set[str]:
-    """Returns the titles of the columns by which rows were picked.
+    """Drop what the options leave out, and return the titles of the columns that --where used.
 
-    ``role:NAME`` ignores a column in this table alone. A bare name leaves those ``spared``.
+    An ignored column given as ``role:NAME`` is dropped from this table alone. A bare NAME is
+    dropped from every table, except where ``spared`` returns True for the column.
     """
     inquiry, used = sheet.inquiry, set[str]()
     inquiry.titles[sheet.name] = list(sheet.header)
@@ -21,20 +22,20 @@ def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: Fal
         if not rows and role == "log":
             listed = words.listing(sorted(set(map(text, sheet.columns[column]))), 12)
             raise ScenarioError(f"--where is {pair!r}, but that column holds {listed}.")
-        if rows or not titles.says_status(sheet.header[column]):  # the log's status is not theirs
+        if rows or not titles.says_status(sheet.header[column]):  # else it is the log's status
             sheet.pass_over(set(range(len(sheet.lines))) - rows, f"the rows without {pair}")
             used.add(sheet.header[column])
     for pair, _, rows in matches(sheet, "ignore_rows"):
         sheet.pass_over(rows, f"the rows with {pair}")
 
-    _ask_about_marks(sheet)
+    _ask_about_marked_rows(sheet)
 
     ignored = set[int]()
     for name in sheet.options.ignore_columns:
-        own = name.removeprefix(f"{role}:")
-        for k in _titled(sheet, own):
+        title = name.removeprefix(f"{role}:")
+        for k in _columns_titled(sheet, title):
             inquiry.unused.pop(("ignore_columns", name), None)
-            ignored |= {k} if own != name or not spared(k) else set()
+            ignored |= {k} if title != name or not spared(k) else set()
     if ignored:
         sheet.notes.append(
             f"Columns of {sheet.name} that were ignored: {sheet.titles(sorted(ignored))}."
@@ -45,7 +46,7 @@ def apply(sheet: Sheet, role: str, spared: Callable[[int], bool] = lambda _: Fal
 
 
 def apply_to_the_last(sheet: Sheet) -> None:
-    """For a column that the reader itself has just added."""
+    """Apply the options to the last column, which the reader itself has just added."""
     last = len(sheet.header) - 1
     for option in ("where", "ignore_rows"):
         for pair, column, rows in matches(sheet, option):
@@ -58,8 +59,8 @@ def apply_to_the_last(sheet: Sheet) -> None:
             return
 
 
-def _ask_about_marks(sheet: Sheet) -> None:
-    """A line through a row may cancel it or tick it off, and a # may start a name or a comment."""
+def _ask_about_marked_rows(sheet: Sheet) -> None:
+    """Ask about rows that are struck through (cancelled, or ticked off?) or start with #."""
     kept = {row for _, _, rows in matches(sheet, "keep_rows") for row in rows}
     struck = [
         r for r, line in enumerate(sheet.lines) if line in sheet.page.struck and r not in kept
@@ -82,16 +83,16 @@ def _ask_about_marks(sheet: Sheet) -> None:
 
 
 def matches(sheet: Sheet, option: str) -> Iterator[tuple[str, int, set[int]]]:
-    """For each COLUMN=VALUE of an option whose column is there: that column, and the rows."""
+    """Yield each COLUMN=VALUE of an option that this sheet has, with its column and its rows."""
     for pair in getattr(sheet.options, option):
         name, _, value = pair.partition("=")
-        for column in _titled(sheet, name.strip())[:1]:
+        for column in _columns_titled(sheet, name.strip())[:1]:
             sheet.inquiry.unused.pop((option, pair), None)
             cells = sheet.columns[column]
             alike = {cell for cell in set(cells) if name_key(cell) == name_key(value)}
             yield pair, column, {row for row, cell in enumerate(cells) if cell in alike}
 
 
-def _titled(sheet: Sheet, name: str) -> list[int]:
+def _columns_titled(sheet: Sheet, name: str) -> list[int]:
     exact = [k for k, title in enumerate(sheet.header) if title == name]
     return exact or [k for k, t in enumerate(sheet.header) if normalised(t) == normalised(name)]

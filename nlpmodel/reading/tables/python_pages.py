@@ -1,4 +1,4 @@
-"""A table that comes from Python: a DataFrame, a Series, or a list of times."""
+"""Read a table that is passed from Python: a DataFrame, a Series, or a list of times."""
 
 from typing import Any
 
@@ -39,6 +39,6 @@ def read(source: Any) -> Page:
 
 
 def _holds_readings(series: Any) -> bool:
-    """Against the times in its index. Otherwise it is a list of times."""
+    """Return whether the Series holds readings indexed by time, rather than a list of times."""
     numbered = series.index.dtype.kind == "i" and not series.index.name
     return series.dtype.kind in "fiu" and not (numbered and series.is_monotonic_increasing)

@@ -1,4 +1,4 @@
-"""One table from several files, such as a historian's monthly exports."""
+"""Join several files, such as a data historian's monthly exports, into one table."""
 
 import os
 import re
@@ -32,7 +32,7 @@ class Line(int):
 
 
 def sources(given: Any) -> list[Any]:
-    """The files of a list of files. Anything else, such as a list of dates, is one table."""
+    """Return the distinct paths in a list of files. Anything else is one table, in a list."""
 
     def is_file(item: object) -> bool:
         named = isinstance(item, str) and re.search(r"\.[a-z]{3,4}$", item, re.IGNORECASE)
@@ -43,7 +43,7 @@ def sources(given: Any) -> list[Any]:
 
 
 def joined(sheets: Sequence[Sheet]) -> Sheet:
-    """The rows of all, under the widest header. A row that an earlier file has too counts once."""
+    """Stack the sheets under the widest header. A row that an earlier file has too counts once."""
     if len(sheets) == 1:
         return sheets[0]
     widest = max(sheets, key=lambda sheet: len(sheet.header))
@@ -58,17 +58,17 @@ def joined(sheets: Sequence[Sheet]) -> Sheet:
     )
     seen, repeats = Counter[tuple[cells.Cell, ...]](), 0
     for number, sheet in enumerate(sheets):
-        own, columns = Counter[tuple[cells.Cell, ...]](), _in_the_order_of(widest, sheet)
+        counts, columns = Counter[tuple[cells.Cell, ...]](), _in_the_order_of(widest, sheet)
         lines = {line: Line.of(line, sheet.name, number) for line in sheet.lines}
         for line, row in zip(lines.values(), zip(*columns, strict=True), strict=True):
-            own[row] += 1
-            if own[row] <= seen[row]:
+            counts[row] += 1
+            if counts[row] <= seen[row]:
                 repeats += 1
                 continue
             whole.lines.append(line)
             for column, cell in zip(whole.columns, row, strict=True):
                 column.append(cell)
-        seen |= own
+        seen |= counts
         struck = {lines[line] for line in sheet.page.struck if line in lines}
         earlier = whole.page.struck if number else frozenset()
         whole.page = whole.page._replace(struck=earlier | struck)
@@ -82,14 +82,14 @@ def joined(sheets: Sequence[Sheet]) -> Sheet:
 
 
 def _in_the_order_of(widest: Sheet, sheet: Sheet) -> list[list[cells.Cell]]:
-    """Its columns, with an empty one for each that it lacks."""
+    """Return the sheet's columns in the order of ``widest``, with empty ones for those it lacks."""
     if sheet.header == widest.header:
         return sheet.columns
-    own = dict(zip(map(cells.name_key, sheet.header), sheet.columns, strict=True))
+    by_title = dict(zip(map(cells.name_key, sheet.header), sheet.columns, strict=True))
     wanted = list(map(cells.name_key, widest.header))
-    if own.keys() - wanted or len(own) < len(sheet.header):
+    if by_title.keys() - wanted or len(by_title) < len(sheet.header):
         raise ScenarioError(
             f"{sheet.name} has the columns {sheet.titles()}, but {widest.name} has "
             f"{widest.titles()}. Files that are read as one table need the same titles and units."
         )
-    return [own.get(title, [""] * len(sheet.lines)) for title in wanted]
+    return [by_title.get(title, [""] * len(sheet.lines)) for title in wanted]

@@ -1,4 +1,4 @@
-"""A table as people save it, cut into a header and columns of cells."""
+"""Open a table file, choose its sheet, and cut that into a header and columns of cells."""
 
 import os
 import re
@@ -24,33 +24,35 @@ else:
     workbook_pages = lazy.Module("nlpmodel.reading.tables.workbook_pages")
 
 UNNAMED = "the only column"
-"""The header given to a bare list, such as one of overhaul times."""
+"""A bare list, such as one of overhaul times, is given this header."""
 HEADING = "heading"
-"""The title of a column that the reader adds, with the heading above each row."""
+"""The reader adds a column of this title, which holds the heading above each row."""
 _HEADER_WITHIN = 100
 
 
 @dataclass(eq=False)
 class Sheet:
+    """A table held by column. ``lines`` has each row's line number in the file."""
+
     name: str
     header: list[str]
     lines: list[int]
     columns: list[list[Cell]]
     page: Page
-    """Where it came from, without the rows."""
+    """This is the page that it was cut from, without the rows."""
     inquiry: Inquiry
     notes: list[str] = field(default_factory=list)
-    """Routine choices that were made for the user."""
+    """The notes tell the user of routine choices that the reader made."""
     warnings: list[str] = field(default_factory=list)
     naming: tuple[int, ...] = ()
-    """The columns by which a message names a row, beside its line."""
+    """A message names a row by its line and by its cells in these columns."""
 
     @property
     def options(self) -> LogOptions:
         return self.inquiry.options
 
     def find(self, names: Iterable[str]) -> int | None:
-        """The column with the first of ``names`` that any has."""
+        """Return the column titled with the first of ``names`` that occurs, or None."""
         keys = [normalised(title) for title in self.header]
         for name in map(normalised, names):
             if keys.count(name) > 1:
@@ -60,19 +62,20 @@ class Sheet:
         return None
 
     def named(self, name: str, option: str) -> int:
-        """The column that an option names."""
-        found = self.header.index(name) if name in self.header else self.find([name])
-        if found is None:
+        """Return the column that the user named in ``option``, or raise an error."""
+        column = self.header.index(name) if name in self.header else self.find([name])
+        if column is None:
             raise ScenarioError(
                 f"{flag(option)} is {name!r}, but the columns of {self.name} are {self.titles()}."
             )
-        return found
+        return column
 
     def titles(self, columns: Iterable[int] | None = None) -> str:
         chosen = self.header if columns is None else [self.header[k] for k in columns]
         return words.listing(list(map(repr, chosen)), 12)
 
     def fault(self, column: int, row: SupportsIndex, problem: str, *replies: Reply) -> Question:
+        """Return an error that gives a cell's place and value, followed by ``problem``."""
         cell = self.columns[column][row]
         if isinstance(cell, Uncalculated):
             problem = (
@@ -80,10 +83,11 @@ class Sheet:
                 "recalculate and save it."
             )
             replies = ()
-        found = "empty" if cell == "" else repr(cell if isinstance(cell, float) else str(cell)[:60])
-        return Question(f"{self.place(row)}: {self.header[column]} is {found}; {problem}", *replies)
+        shown = "empty" if cell == "" else repr(cell if isinstance(cell, float) else str(cell)[:60])
+        return Question(f"{self.place(row)}: {self.header[column]} is {shown}; {problem}", *replies)
 
     def ask(self, column: int, row: SupportsIndex, problem: str, *replies: Reply) -> None:
+        """Record a question about a cell, to be raised later with all the others."""
         self.inquiry.ask(self.fault(column, row, problem, *replies))
 
     def place(self, row: SupportsIndex) -> str:
@@ -91,7 +95,7 @@ class Sheet:
         return f"line {line}" if hasattr(line, "file") else f"{self.name}, line {line}"
 
     def pair(self, column: int, row: SupportsIndex) -> str:
-        """A cell as the options that pick rows take it."""
+        """Return a cell as COLUMN=VALUE, the form that --where and --ignore-row take."""
         return f"{self.header[column]}={cells.text(self.columns[column][row])}"
 
     def add(self, title: str, column: list[Cell]) -> int:
@@ -100,23 +104,26 @@ class Sheet:
         return len(self.header) - 1
 
     def note_unused(self, columns: Collection[int]) -> None:
-        if own := [k for k in columns if self.header[k] != HEADING]:
-            self.notes.append(f"Columns of {self.name} that were not used: {self.titles(own)}.")
+        if original := [k for k in columns if self.header[k] != HEADING]:
+            self.notes.append(
+                f"Columns of {self.name} that were not used: {self.titles(original)}."
+            )
 
     def pass_over(self, rows: Collection[int], why: str) -> None:
+        """Drop these rows, and add a note that calls them ``why``."""
         if gone := set(rows):
             listed = words.listing([self._row_name(row) for row in sorted(gone)])
             self.notes.append(f"Passed over {why} in {self.name}: line {listed}.")
             self.keep([row for row in range(len(self.lines)) if row not in gone])
 
     def _row_name(self, row: int) -> str:
-        said = filter(None, (cells.text(self.columns[k][row])[:30] for k in self.naming))
-        return f"{self.lines[row]} ({', '.join(said)})".removesuffix(" ()")
+        labels = filter(None, (cells.text(self.columns[k][row])[:30] for k in self.naming))
+        return f"{self.lines[row]} ({', '.join(labels)})".removesuffix(" ()")
 
     def extend(self, other: "Sheet", rows: list[int]) -> None:
         self.lines = [*self.lines, *(other.lines[row] for row in rows)]
         pairs = zip(self.columns, other.columns, strict=True)
-        self.columns = [[*own, *(more[row] for row in rows)] for own, more in pairs]
+        self.columns = [[*column, *(more[row] for row in rows)] for column, more in pairs]
 
     def keep(self, rows: list[int]) -> None:
         self.lines = [self.lines[row] for row in rows]
@@ -144,27 +151,27 @@ class TableFile:
             self._warnings += [f"{guess} give --encoding."] if guess else []
 
     def visible(self) -> list[Sheet]:
-        """Those that hold a table. With only one, it says why if that does not."""
+        """Return the visible sheets that hold a table. Raise an error if there is none."""
         pages = [page for page in self.pages if (page.rows or page.whole) and not page.hidden]
-        pages = [self._whole(page) for page in pages] if len(pages) == 1 else pages
-        found = []
+        pages = [self._whole(pages[0])] if len(pages) == 1 else pages
+        sheets = []
         error = ScenarioError(f"{self.name} is empty, or has only hidden sheets; see --sheet.")
         for page in pages:
             try:
-                found.append(self._cut(page))
+                sheets.append(self._cut(page))
             except ScenarioError as fault:
                 # A sheet that is meant to be read must not lose to another for one bad row.
                 if len(pages) == 1 or self._header(page.rows)[1][0] > 1:
                     raise
                 error = fault
-        if not found:
+        if not sheets:
             raise error if len(self.pages) > 1 or pages else ScenarioError(f"{self.name} is empty.")
-        return found
+        return sheets
 
     def choose(
         self, wanted: str | None, merit: Callable[[Sheet], int], option: str = "sheet"
     ) -> Sheet:
-        """The sheet that is ``wanted``, or else the one with most merit; 0 is for none."""
+        """Return the sheet titled ``wanted``, or else that of highest ``merit``. Ask on a tie."""
         if wanted is not None and any(page.title for page in self.pages):
             pages = [p for p in self.pages if p.title == wanted] or [
                 p for p in self.pages if cells.name_key(p.title or "") == cells.name_key(wanted)
@@ -177,7 +184,7 @@ class TableFile:
             return self._cut(self._whole(pages[0]))
         sheets = self.visible()
         merits = [merit(sheet) if len(sheets) > 1 else 1 for sheet in sheets]
-        best = [sheet for sheet, own in zip(sheets, merits, strict=True) if own == max(merits)]
+        best = [sheet for sheet, score in zip(sheets, merits, strict=True) if score == max(merits)]
         if len(best) > 1:
             listed = words.listing([repr(sheet.page.title) for sheet in best], 12)
             raise Question(
@@ -191,7 +198,7 @@ class TableFile:
         return page.whole() if page.whole else page
 
     def _header(self, rows: Rows) -> tuple[int | None, tuple[int, int]]:
-        """The row most like a header, and its count of known names and of all names."""
+        """Return the row most like a header, with its counts of known names and of all names."""
         best, score = None, (0, 0)
         for index, (_, row) in enumerate(rows[:_HEADER_WITHIN]):
             filled = [cell for cell in row if cell != ""]
@@ -208,6 +215,7 @@ class TableFile:
         return best, score
 
     def _cut(self, page: Page) -> Sheet:
+        """Split a page into header and columns, without titles, comments and repeated headers."""
         rows, several = page.rows, len(self.pages) > 1
         name = f"{self.name}, sheet {page.title!r}" if several else self.name
         if not rows:
@@ -263,17 +271,20 @@ class TableFile:
 
 
 def _comments(body: Rows, title: Cell) -> tuple[set[int], frozenset[str]]:
-    """The lines that start with #, unless that is part of a name; and names that are in doubt.
+    """Return the comment lines, and the first cells that may be either a comment or a name.
 
-    A first column holds names unless it is known to hold times.
+    A comment starts with #, but so may a name such as "#3". The first column is taken to hold names
+    if its ``title`` says so, or if it is not a time and any numbers in it are whole.
     """
     marked = {n: row for n, row in body if isinstance(row[0], str) and row[0].startswith("#")}
     plain = {row[0] for line, row in body if line not in marked} if marked else set()
-    said = cells.text(title)
-    timed = titles.says_date(said) or titles.says_clock(said) or titles.says_age(said)
-    timed = timed or bool(titles.time_unit(said)) or normalised(said) == "t"
+    heading = cells.text(title)
+    timed = titles.says_date(heading) or titles.says_clock(heading) or titles.says_age(heading)
+    timed = timed or bool(titles.time_unit(heading)) or normalised(heading) == "t"
     whole = all(cells.text(cell).isdigit() for cell in plain if is_value(cell))
-    holds_names = titles.says_machine(said) or titles.says_row_number(said) or (whole and not timed)
+    holds_names = (
+        titles.says_machine(heading) or titles.says_row_number(heading) or (whole and not timed)
+    )
 
     def is_name(row: list[Cell]) -> bool:
         bare = str(row[0])[1:]

@@ -1,7 +1,7 @@
-"""What a table holds besides its entries: a row of units, totals, headings and remarks.
+"""Find and drop the rows of a table that are not data: units, totals, headings and remarks.
 
-In a log or a list of orders, an entry is known by its time. In a table of machines it has only a
-name, so that a row which may be something else is a question.
+In a log or a list of orders, a row of data is recognised by its time. In a table of machines it has
+only a name, so the user is asked about any row that may be something else.
 """
 
 import contextlib
@@ -40,12 +40,16 @@ _TOTAL = re.compile(
 
 
 def is_total(name: Cell) -> bool:
-    """Whether it is nothing but a word for a total, as "TOTAL:" and "Sum (3 pumps)" are."""
+    """Return whether the name is only a word for a total, such as "TOTAL:" or "Sum (3 pumps)"."""
     return bool(re.fullmatch(rf"\W*{_SUM}\W*(\(.*\)\W*)?", word(name)))
 
 
 def among_times(sheet: Sheet, time: int, events: Collection[str], *, remarks: bool) -> None:
-    """Pass over the rows that have no time. ``events`` are the words for an overhaul."""
+    """Drop the rows of units, totals and remarks, which have no time in the column ``time``.
+
+    A row with one of the ``events`` words is kept. With ``remarks``, any other row without a number
+    or a date is dropped; without it, only one that has a single filled cell.
+    """
     units, totals, others = list[int](), list[int](), list[int]()
     every = range(len(sheet.header) * (not remarks))
     labels = [k for k in every if k == 0 or kinds.of(sheet, k) in (Kind.TEXT, Kind.DATES)]
@@ -83,44 +87,43 @@ def among_times(sheet: Sheet, time: int, events: Collection[str], *, remarks: bo
 
 
 def among_machines(sheet: Sheet, named: int) -> None:
-    """Pass over the rows that have a time, and a word for a total in place of a machine's name."""
+    """Drop the rows of a log that have a word for a total in place of a machine's name."""
     names = set(sheet.columns[named])
-    kept = {row for _, _, own in picking.matches(sheet, "keep_rows") for row in own}
-    if (
-        totals := {name for name in names if is_total(name) or word(name) in _EXTREMES}
-    ) and totals != names:
+    kept = {row for _, _, matched in picking.matches(sheet, "keep_rows") for row in matched}
+    totals = {name for name in names if is_total(name) or word(name) in _EXTREMES}
+    if totals and totals != names:
         rows = {row for row, name in enumerate(sheet.columns[named]) if name in totals}
         sheet.pass_over(rows - kept, "totals")
 
 
 def _is_title(cells: list[Cell]) -> bool:
-    """One word at least, and no more numbers than a machine's name has; a mistyped date has."""
-    said = "".join(map(text, cells))
-    return not is_value(said) and len(re.findall(r"\d+", said)) < 2
+    """Return whether the row is text with at most one number. A mistyped date has more."""
+    content = "".join(map(text, cells))
+    return not is_value(content) and len(re.findall(r"\d+", content)) < 2
 
 
 def _is_heading(cells: list[Cell]) -> bool:
-    """Right under the header, where a row of units may have only one cell too."""
-    said = text(cells[0])
-    unit = said[:1] in "[(" or titles.time_unit(f"({said})") or titles.date_order(said)
+    """Return whether a row just under the header is a heading, rather than a row of units."""
+    first = text(cells[0])
+    unit = first[:1] in "[(" or titles.time_unit(f"({first})") or titles.date_order(first)
     return not (unit or any(cell != "" for cell in cells[1:]))
 
 
 def _keep_headings(sheet: Sheet, headings: list[int], stray: set[int]) -> bool:
-    """A heading may name the machine or the status of the rows below it, so it becomes a column."""
+    """Copy the headings into a new column, as they may name machines. Return True if any were."""
     last = max(set(range(len(sheet.lines))) - stray, default=0) if headings else 0
     if over := {row for row in headings if row < last}:
-        said, column = "", list[Cell]()
+        heading, column = "", list[Cell]()
         for row in range(len(sheet.lines)):
             if row in over:
-                said = "".join(text(cells[row]) for cells in sheet.columns).strip(" :")
-            column.append(said)
+                heading = "".join(text(cells[row]) for cells in sheet.columns).strip(" :")
+            column.append(heading)
         sheet.add(HEADING, column)
     return bool(over)
 
 
 def _pass_over(sheet: Sheet, units: list[int], totals: list[int], others: list[int]) -> None:
-    """Units join the header."""
+    """Drop these rows, after adding the units to the titles of their columns."""
     for row in units:
         for k, column in enumerate(sheet.columns):
             unit = text(column[row]).strip("[]() ")
@@ -131,9 +134,9 @@ def _pass_over(sheet: Sheet, units: list[int], totals: list[int], others: list[i
 
 
 def among_names(sheet: Sheet, named: int) -> None:
-    """Pass over the rows of a table of machines that are no machines, or ask."""
+    """Drop the rows of a table of machines that are not machines, and ask about doubtful ones."""
     names, rows = sheet.columns[named], range(len(sheet.lines))
-    kept = {row for _, _, own in picking.matches(sheet, "keep_rows") for row in own}
+    kept = {row for _, _, matched in picking.matches(sheet, "keep_rows") for row in matched}
     others = [k for k in range(len(sheet.header)) if k != named]
     numeric = [k for k in others if kinds.of(sheet, k) is not Kind.TEXT]
     bare = [row for row in rows if all(sheet.columns[k][row] == "" for k in others)]
@@ -143,10 +146,10 @@ def among_names(sheet: Sheet, named: int) -> None:
     units = [0] if worded and word(names[0]).strip("[]()") in unnamed else []
 
     values = _numbers(sheet, numeric)
-    sums, unlike = set(_sums(values)), _unlike_the_others(names, bare)
+    sums, unlike = set(_rows_of_sums(values)), _unlike_the_others(names, bare)
     sums |= {
         row
-        for row in _means(values)
+        for row in _rows_of_means(values)
         if names[row] == "" or row in _unlike_the_others(names, [row]) or len(numeric) > 1
     }
     worded_totals = {row for row in rows if _TOTAL.fullmatch(text(names[row]))}
@@ -170,7 +173,7 @@ def among_names(sheet: Sheet, named: int) -> None:
 
 
 def _numbers(sheet: Sheet, numeric: list[int]) -> Array:
-    """By row and column, with NaN where there is none."""
+    """Return these columns as a matrix of numbers, with NaN for any other cell."""
     columns = []
     for k in numeric:
         cells = enumerate(sheet.columns[k])
@@ -178,37 +181,39 @@ def _numbers(sheet: Sheet, numeric: list[int]) -> Array:
     return np.array(columns).reshape(len(numeric), len(sheet.lines)).T
 
 
-def _means(values: Array) -> Iterator[int]:
-    """The last row, if each of its numbers is the mean of those above, which are not all alike."""
+def _rows_of_means(values: Array) -> Iterator[int]:
+    """Yield the last row if its numbers are the means of those above, and those are not equal."""
     if len(values) < 3 or not (filled := ~np.isnan(values[-1])).any():
         return
-    above, own = values[:-1, filled], values[-1, filled]
+    above, last = values[:-1, filled], values[-1, filled]
     if np.isnan(above).all(axis=0).any():
         return
-    places = [len(np.format_float_positional(value, trim="-").partition(".")[2]) for value in own]
-    rounding = np.minimum(0.51 * 10.0 ** -np.array(places), 0.02 * np.abs(own))
-    agree = np.abs(np.nanmean(above, axis=0) - own) <= rounding + 1e-9 * np.abs(own)
+    places = [len(np.format_float_positional(value, trim="-").partition(".")[2]) for value in last]
+    rounding = np.minimum(0.51 * 10.0 ** -np.array(places), 0.02 * np.abs(last))
+    agree = np.abs(np.nanmean(above, axis=0) - last) <= rounding + 1e-9 * np.abs(last)
     if agree.all() and (np.nanmax(above, axis=0) > np.nanmin(above, axis=0)).any():
         yield len(values) - 1
 
 
-def _sums(values: Array) -> Iterator[int]:
-    """The rows whose every number is the sum of those above it, or of those since the last sum."""
-    found = list[int]()
-    for row, own in enumerate(values):
-        filled, every = np.nan_to_num(own) != 0, np.setdiff1d(np.arange(row), found)
-        for above in (every, every[every > max(found, default=-1)]):
+def _rows_of_sums(values: Array) -> Iterator[int]:
+    """Yield each row whose numbers are the sums of all rows above, or of those since a sum."""
+    sum_rows = list[int]()
+    for row, numbers in enumerate(values):
+        filled, every = np.nan_to_num(numbers) != 0, np.setdiff1d(np.arange(row), sum_rows)
+        for above in (every, every[every > max(sum_rows, default=-1)]):
             parts = np.nan_to_num(values[above][:, filled])
-            agree = np.isclose(parts.sum(axis=0), own[filled], rtol=1e-6, atol=0)
+            agree = np.isclose(parts.sum(axis=0), numbers[filled], rtol=1e-6, atol=0)
             # Small whole numbers add up by chance: 3, 4 and 7 days may well be three machines'.
-            telling = (own[filled] % 1 != 0) | (own[filled] > 20) | (row == len(values) - 1 > 2)
+            telling = (
+                (numbers[filled] % 1 != 0) | (numbers[filled] > 20) | (row == len(values) - 1 > 2)
+            )
             many = np.count_nonzero(parts, axis=0) > 1
             if (
                 agree.all()
                 and (many & telling).any()
                 and (agree.size > 1 or row == len(values) - 1)
             ):
-                found.append(row)
+                sum_rows.append(row)
                 yield row
                 break
 
@@ -220,7 +225,7 @@ def _number(sheet: Sheet, column: int, row: int) -> float:
 
 
 def _unlike_the_others(names: list[Cell], doubtful: list[int]) -> list[int]:
-    """Those of the ``doubtful`` rows whose names are not made as the other machines' are.
+    """Return the ``doubtful`` rows whose names do not follow the pattern of the other names.
 
     A name with no values may be a machine that differs in nothing, or a heading or a footer. It is
     like another if their words differ in one at most, or if both are codes such as "P-101".
@@ -233,7 +238,7 @@ def _unlike_the_others(names: list[Cell], doubtful: list[int]) -> list[int]:
                 "code" if "0" in "".join(parts) else "letters" if len(text(name)) < 4 else "word"
             }
         each = ((*parts[:k], "*", *parts[k + 1 :]) for k in range(len(parts)))
-        return {one for one in each if set(one) - {"*", "0"}}
+        return {wildcard for wildcard in each if set(wildcard) - {"*", "0"}}
 
     sure = [row for row in range(len(names)) if row not in doubtful]
     usual = Counter(pattern for row in sure for pattern in patterns(names[row]))
@@ -241,12 +246,9 @@ def _unlike_the_others(names: list[Cell], doubtful: list[int]) -> list[int]:
         every = Counter(pattern for name in names for pattern in patterns(name))
         common = {pattern for pattern, count in every.items() if count > 1}
         if 2 * sum(not common.isdisjoint(patterns(name)) for name in names) <= len(names):
-            return [
-                row
-                for row in doubtful[-1:]
-                if len(text(names[row]).split())
-                > 1 + max((len(text(n).split()) for n in names[:-1]), default=9)
-            ]
+            # No pattern is shared by most names, so only a much longer last one stands out.
+            longest = max((len(text(name).split()) for name in names[:-1]), default=9)
+            return [row for row in doubtful[-1:] if len(text(names[row]).split()) > 1 + longest]
         usual.update(common)
     heads = [row for row in doubtful if row + 1 in sure and "word" in patterns(names[row])]
     in_blocks = heads[:1] == [0] and len(heads) == len(doubtful) > 1

@@ -1,4 +1,4 @@
-"""What a column's title says of it."""
+"""Infer what a column holds from the words in its title, in several languages."""
 
 import re
 
@@ -26,7 +26,7 @@ _OTHER_UNITS |= {"tage": "day", "jours": "day", "dias": "day", "millisecond": "m
 
 
 def has(title: str, words: str) -> set[str]:
-    """Those of the words, given with spaces between, that stand in the title."""
+    """Return those of the space-separated ``words`` that occur in the title."""
     return set(words_of(title)) & set(words.split())
 
 
@@ -47,8 +47,8 @@ def says_age(title: str) -> bool:
 
 
 def says_row_number(title: str) -> bool:
-    said = words_of(title)
-    return title == "#" or bool(said and said[-1] in _ROW_NUMBERS.split())
+    words = words_of(title)
+    return title == "#" or bool(words and words[-1] in _ROW_NUMBERS.split())
 
 
 def says_remarks(title: str) -> bool:
@@ -56,7 +56,7 @@ def says_remarks(title: str) -> bool:
 
 
 def says_machine(title: str) -> bool:
-    """ "Asset No" does, and "Asset type" does not."""
+    """Return whether the title is for machine names, as "Asset No" is and "Asset type" is not."""
     rest = set(words_of(title)) - {*_MACHINES.split(), *_ROW_NUMBERS.split()}
     named = has(title, _MACHINES) or words_of(title)[:1] == ["tag"]
     return bool(named) and rest <= {"name", "tag", "code", "location", "loc", "description"}
@@ -67,24 +67,25 @@ def says_status(title: str) -> bool:
 
 
 def quantities(title: str) -> set[str]:
+    """Return the title's words for measured quantities, such as "pressure"."""
     return has(title, _QUANTITIES)
 
 
 def date_order(title: str) -> str | None:
-    """From a pattern such as dd/mm/yyyy."""
-    found = re.search(r"\b(d+|m+|y+|tt|jj)\W(d+|m+)\W(d+|y+|j+|a+)\b", title.casefold())
-    if not found:
+    """Return the date order shown by a pattern in the title, such as "dmy" for dd/mm/yyyy."""
+    match = re.search(r"\b(d+|m+|y+|tt|jj)\W(d+|m+)\W(d+|y+|j+|a+)\b", title.casefold())
+    if not match:
         return None
-    return "ymd" if found[1][0] == "y" else "mdy" if found[1][0] == "m" else "dmy"
+    return "ymd" if match[1][0] == "y" else "mdy" if match[1][0] == "m" else "dmy"
 
 
 def time_unit(title: str) -> str | None:
-    """As in "hours", "Operating hours", "age_d", "time (h)" or "cycle"."""
-    said, bracket = words_of(title), bracketed(title).casefold()
+    """Return the unit of time in a title such as "Operating hours", "age_d" or "time (h)"."""
+    words, bracket = words_of(title), bracketed(title).casefold()
     if re.search(r"\bdd?\Wmm|mm\Wdd", title.casefold()):
         return None
-    short = [bracket, *said[1:][-1:]] if bracket or len(said) > 1 else []
-    for word in [*short, *(word for word in said if len(word) > 2)]:
+    short = [bracket, *words[1:][-1:]] if bracket or len(words) > 1 else []
+    for word in [*short, *(word for word in words if len(word) > 2)]:
         singular = word.removesuffix("s")
         unit = "ms" if word == "ms" else units.calendar_unit(word)
         unit = unit or _OTHER_UNITS.get(word) or _OTHER_UNITS.get(singular)

@@ -1,7 +1,8 @@
-"""How far a workbook's sheets reach, found before any of them is loaded.
+"""Measure a workbook's sheets from their raw contents, before any of them is loaded.
 
-calamine holds a sheet as a full rectangle, so one stray cell in a far corner costs gigabytes. A
-sheet like that is cut down to its first rows, which are enough to tell whether it is wanted.
+The calamine library holds a sheet as a full rectangle, so one stray cell in a far corner costs
+gigabytes. Such a sheet is cut down to its first rows, which are enough to tell whether it is
+wanted.
 """
 
 import io
@@ -18,10 +19,10 @@ from nlpmodel.values import limits
 
 STRAY = "Clear any stray cell far below or beside the table"
 Merged = list[tuple[tuple[int, int], tuple[int, int]]]
-"""The first and the last cell of each range, as row and column from 0."""
-_CHEAP, _FIRST_ROWS = 500_000, 200
-"""The cells of a rectangle that loads at once; and the rows that stand for one that does not."""
-_AN_END = 1_000_000
+"""Each merged range is given by its first and last cell, as row and column from 0."""
+_CHEAP_CELLS, _FIRST_ROWS = 500_000, 200
+"""A sheet of this many cells is always loaded. A costly one is cut to this many rows."""
+_END_BYTES = 1_000_000
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
 _ODS_TAG = re.compile(
@@ -32,16 +33,16 @@ _ODS_SHEET = re.compile(rb'<table:table\s[^>]*?name="([^"]*)".*?</table:table>',
 
 class Survey(NamedTuple):
     data: bytes
-    """The workbook, with the costly sheets cut down."""
+    """This is the workbook with its costly sheets cut down."""
     parts: dict[str, bytes]
     costly: dict[str, int]
-    """The cells in each such sheet's rectangle, by title."""
+    """This maps each costly sheet's title to the number of cells in its rectangle."""
     merged: dict[str, Merged]
-    """Of an ods, for which calamine does not give them."""
+    """The merged ranges are listed only for an ods file, where calamine does not report them."""
 
 
 def of(data: bytes, name: str, spared: str | None = None) -> Survey:
-    """The sheet that is ``spared`` stays whole."""
+    """Measure a zipped workbook and cut down its costly sheets, except that titled ``spared``."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
             raise ScenarioError(
@@ -65,13 +66,13 @@ def of(data: bytes, name: str, spared: str | None = None) -> Survey:
     return survey._replace(data=buffer.getvalue())
 
 
-def _costly(cells: int, written: int) -> bool:
-    return cells > min(max(_CHEAP, 20 * written), limits.TABLE_CELLS)
+def _is_costly(cells: int, written: int) -> bool:
+    return cells > min(max(_CHEAP_CELLS, 20 * written), limits.TABLE_CELLS)
 
 
 def _attribute(tag: bytes, name: bytes) -> str:
-    found = re.search(rb"\b" + name + rb"""=(["'])(.*?)\1""", tag)
-    return unescape(found[2].decode()) if found else ""
+    match = re.search(rb"\b" + name + rb"""=(["'])(.*?)\1""", tag)
+    return unescape(match[2].decode()) if match else ""
 
 
 def _survey_xlsx(survey: Survey, spared: str | None) -> None:
@@ -82,15 +83,15 @@ def _survey_xlsx(survey: Survey, spared: str | None) -> None:
         part = posixpath.join("xl", targets.get(_attribute(tag, b"id"), "")).lstrip("/")
         xml, title = parts.get(part, b""), _attribute(tag, b"name")
         cells, written = _xlsx_cells(xml)
-        if title != spared and _costly(cells, written):
+        if title != spared and _is_costly(cells, written):
             survey.costly[title], parts[part] = cells, _xlsx_start(xml)
 
 
 def _xlsx_cells(xml: bytes) -> tuple[int, int]:
-    """In its rectangle, and those that are filled."""
+    """Return the number of cells in the sheet's rectangle, and the number that are filled."""
     # Rows stand in order, so both ends and the cells beyond column Z tell the size well enough.
     last = max(xml.rfind(b"v>"), xml.rfind(b"is>"))  # the end of the last cell with a value
-    ends = xml[:_AN_END] + xml[max(last - _AN_END, 0) : last]
+    ends = xml[:_END_BYTES] + xml[max(last - _END_BYTES, 0) : last]
     if filled := _CELL.findall(ends):
         wide = re.findall(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>(?!</)', xml)
         letters = max({*wide, *(c for c, _ in filled)}, key=lambda c: (len(c), c))
@@ -101,6 +102,7 @@ def _xlsx_cells(xml: bytes) -> tuple[int, int]:
 
 
 def _xlsx_start(xml: bytes) -> bytes:
+    """Return the sheet's XML with only its first rows, and without columns beyond ZZ."""
     first, last = (
         re.search(rb"<(?:\w+:)?sheetData>", xml),
         re.search(rb"</(?:\w+:)?sheetData>", xml),
@@ -122,7 +124,7 @@ def _survey_ods(survey: Survey, spared: str | None) -> None:
     def surveyed(sheet: re.Match[bytes]) -> bytes:
         title = unescape(sheet[1].decode())
         cells, written, merged = _ods_cells(sheet[0])
-        if title == spared or not _costly(cells, written):
+        if title == spared or not _is_costly(cells, written):
             survey.merged[title] = merged
             return sheet[0]
         survey.costly[title] = cells
@@ -134,7 +136,10 @@ def _survey_ods(survey: Survey, spared: str | None) -> None:
 
 
 def _ods_cells(xml: bytes) -> tuple[int, int, Merged]:
-    """A row or a cell may say that it is repeated, so a few bytes can stand for any size."""
+    """Return the cells in the sheet's rectangle, the cells written out, and the merged ranges.
+
+    A row or a cell may say that it is repeated, so a few bytes can stand for any size.
+    """
     row = rows = column = width = height = written = letters = 0
     merged: Merged = []
 
@@ -155,7 +160,7 @@ def _ods_cells(xml: bytes) -> tuple[int, int, Merged]:
 
 
 def _xlsb_cells(sheet: bytes) -> int:
-    """From its record BrtWsDim, which holds the first and the last row and column."""
-    found = re.search(rb"(?s)\x94\x01\x10(.{16})", sheet[:1000])
-    _, row, _, column = struct.unpack("<4I", found[1]) if found else (0, 0, 0, 0)
+    """Return the number of cells, from the BrtWsDim record of the sheet's last row and column."""
+    record = re.search(rb"(?s)\x94\x01\x10(.{16})", sheet[:1000])
+    _, row, _, column = struct.unpack("<4I", record[1]) if record else (0, 0, 0, 0)
     return int((row + 1) * (column + 1))

@@ -1,7 +1,7 @@
-"""The sheets of a workbook: xlsx, xls, xlsb or ods.
+"""Read the sheets of an xlsx, xls, xlsb or ods workbook.
 
-calamine reads the values. It does not tell of formulas, errors, units in formats or struck rows, so
-an xlsx that has any of those goes through openpyxl as well.
+The calamine library reads the values. It does not report formulas, errors, units in formats or
+struck rows, so an xlsx that has any of those goes through openpyxl as well.
 """
 
 import io
@@ -20,14 +20,14 @@ from nlpmodel.reading.tables.workbook_extents import Merged, Survey
 from nlpmodel.values import limits
 
 Grid = list[list[Any]]
-_UNTOLD = re.compile(
+_NEEDS_OPENPYXL = re.compile(
     rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|<(\w+:)?strike\b|'
     rb'formatCode="[^"]*(%|&quot;|\$[^-]|\xe2\x82\xac)'
 )
 
 
 def read(data: bytes, name: str, whole: str | None = None) -> list[Page]:
-    """Of a sheet that is costly to hold, only the first rows; but for that titled ``whole``."""
+    """Return the sheets. A costly one has only its first rows, unless it is titled ``whole``."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions
             return _pages(data, name, whole)
@@ -53,12 +53,14 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
         grids[title] = loaded.to_python(skip_empty_area=False)
         merged.setdefault(title, loaded.merged_cell_ranges or [])
     settings = survey.parts.get("xl/workbook.xml", b"")
-    own = (xml for part, xml in survey.parts.items() if re.match(r"xl/(styles|worksheets/)", part))
+    sheet_xml = (
+        xml for part, xml in survey.parts.items() if re.match(r"xl/(styles|worksheets/)", part)
+    )
     struck: dict[str, frozenset[int]] = {}
-    if settings and any(_UNTOLD.search(xml) for xml in own):
+    if settings and any(_NEEDS_OPENPYXL.search(xml) for xml in sheet_xml):
         stale = not re.search(rb"calcPr", settings) or b'fullCalcOnLoad="1"' in settings
         struck = _annotate(survey.data, grids, stale)
-    early = bool(re.search(rb'date1904="(1|true)"', settings))
+    from_1904 = bool(re.search(rb'date1904="(1|true)"', settings))
 
     def in_full(title: str) -> Page:
         if survey.costly[title] > limits.TABLE_CELLS:
@@ -70,7 +72,7 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
             rows_of(_filled_down(grids[sheet.name], merged[sheet.name])),
             sheet.name,
             hidden=sheet.visible != python_calamine.SheetVisibleEnum.Visible,
-            from_1904=early,
+            from_1904=from_1904,
             struck=struck.get(sheet.name, frozenset()),
             whole=partial(in_full, sheet.name) if sheet.name in survey.costly else None,
         )
@@ -79,7 +81,7 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
 
 
 def _filled_down(grid: Grid, merged: Merged) -> Grid:
-    """A cell that is merged over several rows holds for each of them that is not empty."""
+    """Copy each merged cell's value into all the non-empty rows that it spans."""
     for (top, k), (bottom, _) in merged:
         for row in grid[top + 1 : bottom + 1]:
             if k < len(row) and any(cell != "" for cell in row):
@@ -88,7 +90,7 @@ def _filled_down(grid: Grid, merged: Merged) -> Grid:
 
 
 def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> dict[str, frozenset[int]]:
-    """Returns each sheet's lines that are struck through.
+    """Mark errors, units and uncalculated formulas in ``grids``, and return the struck lines.
 
     ``stale`` says that the program which saved the workbook may not have calculated it.
     """
@@ -123,12 +125,13 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> dict[str, fro
 
 
 def _as_shown(number: float, style: str) -> float:
+    """Return the number as a ``Percent`` or a ``Measure`` if its format shows % or a unit."""
     positive = re.sub(r"[_*].|\[(?!\$[^-])[^]]*]", "", style.partition(";")[0])
     if "%" in re.sub(r'".*"|\\.', "", positive):
         return Percent(Decimal(repr(number)) * 100)
     shown = re.findall(r'"([^"]*)"|\\(\w)|\[\$([^]-]+)|([$€£¥])', positive)
     if not (unit := "".join(map("".join, shown)).strip(" ()-")):
         return number
-    found = Measure(number)
-    found.unit = unit
-    return found
+    measure = Measure(number)
+    measure.unit = unit
+    return measure
