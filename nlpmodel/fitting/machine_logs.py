@@ -1,4 +1,8 @@
-"""One machine's log up to today, on its own clock: what a replan or a fleet starts from."""
+"""Prepare each machine's log as the starting point of a replan or of a fleet's plan.
+
+The log is cut off at today, and its times are counted from that machine's start, in its scenario's
+unit. Overhauls that no reading confirms yet lead to a warning or a question.
+"""
 
 import math
 import os
@@ -23,11 +27,9 @@ from nlpmodel.values import Entry, History, Log, Work, units, words
 from nlpmodel.values.log import UNNAMED
 from nlpmodel.values.remarks import About, Remark, headline, kind_of
 
-"""What a fit writes into the table of machines."""
-
 
 class MachineLog(NamedTuple):
-    """What is known of one machine. Today is the history's last row."""
+    """One machine's scenario and history. The history's last row is today."""
 
     scenario: Scenario
     history: History
@@ -35,18 +37,18 @@ class MachineLog(NamedTuple):
     notes: tuple[str, ...]
     machine: str
     log_mark: str | None
-    """Tells the machine by its log, if it has no name but that of the log's file."""
+    """This fingerprint of the log identifies a machine that is named only after its file."""
     said_new: bool = True
-    """Whether the user has said when it was new: by horizon.start, or by times that are ages."""
+    """It is True if the user said when the machine was new, by horizon.start or by giving ages."""
     options: LogOptions = LogOptions()
     forecast: Scenario | None = None
-    """Once its state is known: the scenario with the wear of its present run alone."""
+    """Once today's state is known, this is the scenario with the wear of the present run alone."""
 
 
 def for_replan(
     source: Any, log: Log, inquiry: Inquiry, scenario: Scenario, today: Any
 ) -> MachineLog:
-    """The scenario with the log's calendar, the machine's history up to today, and notes."""
+    """Return the log's only machine, with its history up to today and the log's calendar."""
     screened_logs.check_units(log, scenario)
     if len(log.machines) > 1:
         names = [machine.name for machine in log.machines]
@@ -54,7 +56,7 @@ def for_replan(
         raise Question(problem, Reply("For the one to plan", "machine", *names[:5]))
     if today is None:
         _check_orders_after(_last_row(log.machines), log, log.machines, inquiry)
-    log, scenario = _own_clock(log, log.machines[0], scenario)
+    log, scenario = _on_machine_clock(log, log.machines[0], scenario)
     return _machine_log(source, log, scenario, today, inquiry, named=bool(inquiry.options.machine))
 
 
@@ -68,9 +70,10 @@ def for_fleet(
     *,
     listed: bool,
 ) -> tuple[dict[str, MachineLog], list[str]]:
-    """Each machine's log, and notes. A fleet that is not ``listed`` is the log's machines.
+    """Return each machine's log, and notes. Unless ``listed``, the fleet is the log's machines.
 
-    Without ``today``, it is the date of the log's last row, or the ``latest`` of a site's logs.
+    ``today`` defaults to ``latest``, the last date in a site's logs, or else to this log's last
+    row.
     """
     base, notes = fleet.base, list[str]()
     histories = {name_key(history.name): history for history in log.machines}
@@ -79,9 +82,11 @@ def for_fleet(
         histories = {name_key(next(iter(machines))): log.machines[0]}
     extra = [h for key, h in histories.items() if key not in map(name_key, machines)]
     if extra:
-        names = words.listing([own.name for own in extra])
+        names = words.listing([history.name for history in extra])
         notes.append(f"In {log.name} but not in the table, and so not planned: {names}.")
-    unread = {name: own for name, own in machines.items() if name_key(name) not in histories}
+    unread = {
+        name: scenario for name, scenario in machines.items() if name_key(name) not in histories
+    }
     _check_names(log, unread, extra, base, inquiry, none_read=len(unread) == len(machines))
     days = dict.fromkeys(histories, today)
     if today is None and log.start:  # one day for all, whenever each was last read
@@ -107,22 +112,24 @@ def for_fleet(
                 if new := _new_machine(name, scenario, date, log.time_unit):
                     machine_logs[name] = new
                 else:
-                    notes.append(_too_late(name))
+                    notes.append(_late_start_note(name))
                 continue
             history = histories[name_key(name)]
             if base.fitted and history.rows_of(Work.REPLACEMENT):  # its row may be the old one's
                 scenario = scenario.replace({key: base.value(key) for key in OWN_WEAR})
-            own, scenario = _own_clock(log, history, scenario)
-            screened_logs.check_units(own, scenario)
-            found = _machine_log(source, own, scenario, days[name_key(name)], inquiry, named=True)
-            machine_logs[name] = found._replace(machine=name)
+            single_log, scenario = _on_machine_clock(log, history, scenario)
+            screened_logs.check_units(single_log, scenario)
+            prepared = _machine_log(
+                source, single_log, scenario, days[name_key(name)], inquiry, named=True
+            )
+            machine_logs[name] = prepared._replace(machine=name)
         except ScenarioError as error:
             inquiry.ask(ScenarioError(f"{name}: {inquiry.in_words(error)}"))
     return machine_logs, notes
 
 
 def without_a_log(fleet: Members, today: Any) -> tuple[dict[str, MachineLog], list[str]]:
-    """For a kind with no log on a site whose other logs have dates. Its machines are new."""
+    """Return a kind's machines as new, with notes, where only the site's other kinds have logs."""
     if any(scenario.today for scenario in fleet.machines.values()):
         raise ScenarioError(
             "[today] states a machine's condition at a time of its own, while the logs of the "
@@ -131,12 +138,14 @@ def without_a_log(fleet: Members, today: Any) -> tuple[dict[str, MachineLog], li
     if isinstance(today, Real):
         raise ScenarioError(f"today is {today}; for a site, give a date like 2027-01-31.")
     date = _as_date(today)
-    new = {name: _new_machine(name, one, date, "day") for name, one in fleet.machines.items()}
-    late = [name for name, one in new.items() if not one]
-    return {name: one for name, one in new.items() if one}, list(map(_too_late, late))
+    new = {
+        name: _new_machine(name, scenario, date, "day") for name, scenario in fleet.machines.items()
+    }
+    late = [name for name, log in new.items() if not log]
+    return {name: log for name, log in new.items() if log}, list(map(_late_start_note, late))
 
 
-def _too_late(name: str) -> str:
+def _late_start_note(name: str) -> str:
     return headline(f"{name} starts after the window, and is not planned.")
 
 
@@ -149,16 +158,16 @@ def _check_names(
     *,
     none_read: bool,
 ) -> None:
-    """A machine with no readings is new, unless the log may be reading it under another name."""
-    end = max(own.times[-1] for own in log.machines)
+    """Ask about machines with no readings, if the log may hold them under other names."""
+    end = max(history.times[-1] for history in log.machines)
     current = [
-        own.name
-        for own in extra
-        if not log.start or end - own.times[-1] <= 2 * np.diff(own.times).max(initial=0)
+        history.name
+        for history in extra
+        if not log.start or end - history.times[-1] <= 2 * np.diff(history.times).max(initial=0)
     ]
-    undated = [name for name, own in unread.items() if own.horizon.start == base.horizon.start]
+    undated = [name for name, new in unread.items() if new.horizon.start == base.horizon.start]
     if none_read or (undated and current):
-        others = words.listing([own.name for own in extra] if none_read else current, 12)
+        others = words.listing([history.name for history in extra] if none_read else current, 12)
         missing = list(unread) if none_read else undated
         problem = (
             f"{log.name} has no row for {words.listing(missing, 12)}; it has {others}, which the "
@@ -178,9 +187,9 @@ def _date_of(today: Any, base: Scenario, log: Log) -> datetime | None:
 def _new_machine(
     name: str, scenario: Scenario, date: datetime | None, unit: str | None
 ) -> MachineLog | None:
-    """One with no readings, on today's ``date``. It is new from its start, or else from today.
+    """Return the log of a machine with no readings, or None if it starts after the window.
 
-    None if that start lies beyond the window.
+    It is new at its horizon.start, or else on today's ``date``.
     """
     now = 0.0
     if date:
@@ -191,13 +200,13 @@ def _new_machine(
         now = (date.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
         now /= units.seconds_in(scenario.time_unit)
     begins = day(scenario, 0) if date else "today"
-    said = f"{name} has no readings, and is planned as new from {begins}."
+    warning = f"{name} has no readings, and is planned as new from {begins}."
     if now < 0 and (window := scenario.horizon.window):  # so that it ends with the others'
         if window + now <= 0:
             return None
         scenario = scenario.replace({"horizon.window": window + now})
     row = np.array([0.0, max(now, 0)]), np.full(2, np.nan), np.zeros(2, bool), np.zeros(2)
-    return MachineLog(scenario, History(name, *row), (headline(said),), (), name, None)
+    return MachineLog(scenario, History(name, *row), (headline(warning),), (), name, None)
 
 
 def last_date(log: Log) -> datetime | None:
@@ -209,19 +218,25 @@ def _unvouched_orders(history: History) -> dict[int, Entry]:
 
 
 def _last_row(machines: Sequence[History]) -> float:
-    """The time of the last row that is not a work order, which may be one still to come."""
-    own_rows = (np.delete(own.times, list(_unvouched_orders(own))) for own in machines)
-    return float(max(times.max(initial=-math.inf) for times in own_rows))
+    """Return the time of the last row, ignoring work orders that may be still to come."""
+    certain_times = (
+        np.delete(history.times, list(_unvouched_orders(history))) for history in machines
+    )
+    return float(max(times.max(initial=-math.inf) for times in certain_times))
 
 
 def _check_orders_after(
     last: float, log: Log, machines: Sequence[History], inquiry: Inquiry
 ) -> None:
-    """Where today is only taken to be the time ``last``."""
-    orders = ((own.times[row], e) for own in machines for row, e in _unvouched_orders(own).items())
+    """Ask about work orders after ``last``, which stands for today as the user gave no date."""
+    orders = (
+        (history.times[row], e)
+        for history in machines
+        for row, e in _unvouched_orders(history).items()
+    )
     if later := [entry for time, entry in orders if time > last]:
         question = Question(
-            f"{_named(later, 12)}: that is after the log's last row, at {log.when(last)}, so it "
+            f"{_listing(later, 12)}: that is after the log's last row, at {log.when(last)}, so it "
             "may be still to come. Say which day it is with --today.",
             Reply(
                 "Or, for one that will never be done", "not_done", *(e.label for e in later[:12])
@@ -231,12 +246,12 @@ def _check_orders_after(
         inquiry.ask(question)
 
 
-def _named(entries: Sequence[Entry], most: int = 5) -> str:
+def _listing(entries: Sequence[Entry], most: int = 5) -> str:
     return words.listing([f"{entry.label} ({entry.place})" for entry in entries], most)
 
 
-def _own_clock(log: Log, history: History, scenario: Scenario) -> tuple[Log, Scenario]:
-    """One machine's log, with its dates counted from its own start and in its own unit.
+def _on_machine_clock(log: Log, history: History, scenario: Scenario) -> tuple[Log, Scenario]:
+    """Return one machine's log, counted from its start in its scenario's unit, and that scenario.
 
     A window starts today, so a log may reach back before the scenario's start.
     """
@@ -256,18 +271,20 @@ def _own_clock(log: Log, history: History, scenario: Scenario) -> tuple[Log, Sce
     )
     scale = units.seconds_in(log.time_unit) / units.seconds_in(unit)
     stops = None if history.stops is None else scale * history.stops
-    own = replace(history, times=seconds / units.seconds_in(unit), stops=stops)
-    own = replace(own, steps=(), outliers=(), suspect=())  # their times are on the log's clock
+    moved = replace(history, times=seconds / units.seconds_in(unit), stops=stops)
+    moved = replace(moved, steps=(), outliers=(), suspect=())  # their times are on the log's clock
     if history.meter is not None:
         times, used = history.meter
-        own = replace(own, meter=(own.times[0] + scale * (times - history.times[0]), scale * used))
-    return replace(log, machines=(own,), start=start, time_unit=unit), scenario
+        moved = replace(
+            moved, meter=(moved.times[0] + scale * (times - history.times[0]), scale * used)
+        )
+    return replace(log, machines=(moved,), start=start, time_unit=unit), scenario
 
 
 def _machine_log(
     source: Any, log: Log, scenario: Scenario, today: Any, inquiry: Inquiry, *, named: bool
 ) -> MachineLog:
-    """``log`` is of one machine."""
+    """Cut a log of one machine off at today, and adapt the scenario to what the log shows."""
     (history,) = log.machines
     start, notes, warnings = scenario.horizon.start, list(log.notes), list(log.warnings)
     if log.start and not start:
@@ -281,65 +298,47 @@ def _machine_log(
             )
         )
     if old := [row for row, entry in history.work if history.times[row] < 0 and entry.ordered]:
-        places = _named([entry for row, entry in history.work if row in old])
-        notes.append(
-            Remark.of(
-                About.ORDERS_BEFORE_LIFE,
-                f"Passed over orders from before the machine was new: {places}.",
-            )
-        )
+        places = _listing([entry for row, entry in history.work if row in old])
+        note = f"Passed over orders from before the machine was new: {places}."
+        notes.append(Remark.of(About.ORDERS_BEFORE_LIFE, note))
         history = history.with_rows(np.delete(np.arange(len(history.times)), old))
     if history.times[0] < 0:
-        serial = " For date numbers from 1904, give --time-format serial1904."
+        early = units.span(-history.times[0], log.time_unit or scenario.time_unit)
+        serial = About.SERIAL_DATES in map(kind_of, log.notes)
+        hint = " For date numbers from 1904, give --time-format serial1904." if serial else ""
         raise ScenarioError(
-            f"{log.name} starts {-history.times[0]:g} before the machine was new. Its times are "
+            f"{log.name} starts {early} before the machine was new. Its times are "
             "the machine's age, and its dates count from horizon.start. To plan only the time "
-            "ahead, give horizon.window in place of min and max."
-            + serial
-            * (About.SERIAL_DATES in map(kind_of, log.notes))
+            f"ahead, give horizon.window in place of min and max.{hint}"
         )
     if not log.has_rates and scenario.max_rate:
         warnings.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
     elif log.has_rates and history.times[0] > 0:
-        notes.append(
-            Remark.of(
-                About.ASSUMED_RATE,
-                f"Before the log's first row, at time {history.times[0]:g}, the rate is taken as "
-                "0.",
-            )
-        )
+        age = units.span(history.times[0], log.time_unit or scenario.time_unit)
+        note = f"Before the log's first row, at an age of {age}, the rate is taken as 0."
+        notes.append(Remark.of(About.ASSUMED_RATE, note))
     if today is not None:
         now = _time_of(today, scenario)
         if ahead := [entry for row, entry in history.work if history.times[row] > now]:
-            notes.append(
-                Remark.of(
-                    About.ORDERS_AFTER_TODAY,
-                    f"Passed over orders that lie after today: {_named(ahead)}.",
-                )
-            )
+            note = f"Passed over orders that lie after today: {_listing(ahead)}."
+            notes.append(Remark.of(About.ORDERS_AFTER_TODAY, note))
         history, later = _until(history, now)
-        notes += [
-            Remark.of(
-                About.ENTRIES_AFTER_TODAY,
-                f"{words.count(later, 'entry', 'entries')} after today went unused.",
-            )
-        ] * (later > 0)
+        if later:
+            note = f"{words.count(later, 'entry', 'entries')} after today went unused."
+            notes.append(Remark.of(About.ENTRIES_AFTER_TODAY, note))
     if scenario.overhaul.working_days and scenario.horizon.start:
-        usual = np.where(history.overhauls, scenario.stops(history.times), np.nan)
-        stops = (
-            usual
-            if history.stops is None
-            else np.where(np.isnan(history.stops), usual, history.stops)
-        )
+        stops = np.where(history.overhauls, scenario.stops(history.times), np.nan)
+        if history.stops is not None:
+            stops = np.where(np.isnan(history.stops), stops, history.stops)
         history = replace(history, stops=stops)
-    history, unconfirmed = _unconfirmed(history, inquiry, scenario.signal.sign)
+    history, unconfirmed = _check_renewals(history, inquiry, scenario.signal.sign)
     warnings = [*unconfirmed, *warnings]
     if (installed := history.lives[-1].installed) is not None:  # its life starts again
         ends = (f"horizon.{end}" for end in ("min", "max"))
         scenario = scenario.replace(
             {k: scenario.value(k) + installed for k in ends if scenario.states(k)}
         )
-    scenario = _with_its_use(scenario, history, notes)
+    scenario = _with_metered_use(scenario, history, notes)
     if history.meter is None and scenario.value("fitted.meter"):
         warnings.append(
             Remark.of(
@@ -349,7 +348,7 @@ def _machine_log(
             )
         )
     said_new = bool(start or not log.start)
-    found = MachineLog(
+    machine_log = MachineLog(
         scenario,
         history,
         tuple(warnings),
@@ -361,15 +360,15 @@ def _machine_log(
     )
     # The one column of a wide log may be titled "efficiency", which names no machine.
     if named or not (log.wide or history.name == UNNAMED):
-        return found
+        return machine_log
     first = several_files.sources(source)[0]
     stem = Path(first).stem if isinstance(first, str | os.PathLike) else f"log {history.mark}"[:10]
     name = stem if history.name == UNNAMED else f"{stem} {history.name}"
-    return found._replace(machine=name, log_mark=history.mark)
+    return machine_log._replace(machine=name, log_mark=history.mark)
 
 
-def _with_its_use(scenario: Scenario, history: History, notes: list[str]) -> Scenario:
-    """A meter tells the past. It also tells the future, unless the user has set another use."""
+def _with_metered_use(scenario: Scenario, history: History, notes: list[str]) -> Scenario:
+    """Set machine.use to the share that the meter shows, unless the user changed the fitted one."""
     if history.meter is None:
         return scenario
     if not scenario.states("machine.use"):
@@ -377,19 +376,21 @@ def _with_its_use(scenario: Scenario, history: History, notes: list[str]) -> Sce
             "The log has a meter, but the scenario has no machine.use, so its rates may be for "
             "calendar time. Fit it with --meter-column, or state machine.use."
         )
-    own = history.use(scenario.overhaul.duration)
-    if own and scenario.fitted and scenario.fitted.use == scenario.machine.use:
+    use = history.use(scenario.overhaul.duration)
+    if use and scenario.fitted and scenario.fitted.use == scenario.machine.use:
         notes.append("A machine runs on for the share of the time that its own meter shows.")
-        return scenario.replace({"machine.use": own})
+        return scenario.replace({"machine.use": use})
     return scenario
 
 
-def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[History, list[Remark]]:
-    """With a warning for each renewal that the plan rests on, and that no reading has shown.
+def _check_renewals(
+    history: History, inquiry: Inquiry, better: int
+) -> tuple[History, list[Remark]]:
+    """Return the history, and a warning for each renewal that no reading confirms yet.
 
-    One that is in question is taken out. ``better`` is 1 if a higher reading is a better one.
+    A doubtful one is asked about and removed. ``better`` is 1 if a higher reading is a better one.
     """
-    renewals, read, found, questioned = history.renewals, history.read, [], []
+    renewals, read, warnings, questioned = history.renewals, history.read, [], []
     for row, entry in renewals:
         before, after = history.readings[read[read < row]], history.readings[read[read > row]]
         if not after.size and entry.doubt and not entry.vouched:
@@ -399,12 +400,12 @@ def _unconfirmed(history: History, inquiry: Inquiry, better: int) -> tuple[Histo
             continue
         latest = row == renewals[-1][0] and before.size and not entry.shown
         if not after.size or (latest and better * (after[0] - before[-1]) <= 0):
-            said = (
+            warning = (
                 f"No reading confirms the {entry.work.value} of {entry.label} yet ({entry.place}). "
                 f"The plan takes it as done; if it was not, give {typed('not_done', entry.label)}."
             )
-            found.append(headline(said))
-    return history.without_work(questioned), found
+            warnings.append(headline(warning))
+    return history.without_work(questioned), warnings
 
 
 def _as_date(today: Any) -> datetime:
@@ -430,8 +431,7 @@ def _time_of(today: Any, scenario: Scenario) -> float:
 
 
 def _until(history: History, today: float) -> tuple[History, int]:
-    """The rows up to today and an empty one there; and how many rows came later."""
+    """Return the history up to an empty row for today, and the number of rows that came later."""
     past = history.times <= today
-    return history.with_rows(past).with_added(np.array([today]), overhauls=False), int(
-        (~past).sum()
-    )
+    until_today = history.with_rows(past).with_added(np.array([today]), overhauls=False)
+    return until_today, int((~past).sum())

@@ -1,1 +1,1 @@
-"""Users' files in: scenarios, logs and schedules, as people save them."""
+"""Read users' scenarios, logs and schedules, in the forms in which people save them."""

@@ -1,4 +1,4 @@
-"""What a scenario says about the files that are read for it."""
+"""Carry the facts from a scenario that are needed to read a log or a schedule for it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,12 +9,12 @@ from datetime import datetime
 class Context:
     start: datetime | None = None
     time_unit: str | None = None
-    """To count dates in."""
+    """Dates are converted to times in this unit."""
     levels: Mapping[str, float] = field(default_factory=dict)
-    """By key: the condition when new, then its limit. The readings must be on their scale."""
+    """The condition when new and its limit, by key, set the scale that readings must be on."""
     span_unit: str | None = None
-    """To count hours and minutes in."""
+    """Spans written as hours and minutes are converted to this unit."""
     unit_matters: bool = False
-    """Whether it would change the result to take date numbers for ages."""
+    """It is True if mistaking a spreadsheet's date numbers for ages would change the result."""
     meter: str | None = None
-    """The column that the scenario was fitted on. A log that has it is read in the same way."""
+    """The scenario was fitted on a meter of this title, so a log's column of that title is one."""

@@ -1,4 +1,4 @@
-"""A number that a table gives in some unit, in the scenario's own units."""
+"""Convert numbers from the unit that a table states, such as EUR/h, to the scenario's units."""
 
 import re
 
@@ -8,32 +8,47 @@ from nlpmodel.reading.tables.cells import bracketed
 from nlpmodel.scenario import KEYS, Quantity, Scenario
 from nlpmodel.values import Array, units
 
-_SIGNS = {"€": "EUR", "£": "GBP", "$": "USD CAD AUD NZD SGD HKD MXN", "¥": "JPY CNY", "₹": "INR"}
-_SIGNS |= {"US$": "USD", "A$": "AUD", "C$": "CAD", "R$": "BRL", "KR": "SEK NOK DKK", "EURO": "EUR"}
+_CURRENCY_SIGNS = {
+    "€": "EUR",
+    "£": "GBP",
+    "$": "USD CAD AUD NZD SGD HKD MXN",
+    "¥": "JPY CNY",
+    "₹": "INR",
+}
+_CURRENCY_SIGNS |= {
+    "US$": "USD",
+    "A$": "AUD",
+    "C$": "CAD",
+    "R$": "BRL",
+    "KR": "SEK NOK DKK",
+    "EURO": "EUR",
+}
 _UNITLESS = ("", "-", "1", "none", "fraction", "share", "number", "count")
-_OF_THE_SIGNAL = (Quantity.LEVEL, Quantity.LIFT, Quantity.SCATTER, Quantity.OUTPUT, Quantity.SLOPE)
-"""A scenario does not say which unit these are in, so there is nothing to hold a title against."""
+_IN_CONDITION_UNITS = (
+    Quantity.LEVEL,
+    Quantity.LIFT,
+    Quantity.SCATTER,
+    Quantity.OUTPUT,
+    Quantity.SLOPE,
+)
+"""A scenario states no unit for these, so a title's unit cannot be checked against one."""
 
 
 def factor(key: str, unit: str, scenario: Scenario) -> float | None:
-    """What turns a value of this key in that unit into the scenario's; None if nothing does."""
-    declared, (top, per) = KEYS[key], _parts(unit)
+    """Return the factor from ``unit`` to the scenario's unit for this key, or else None."""
+    declared, (top, per) = KEYS[key], _split_unit(unit)
     quantity = declared.quantity if declared else None
     if quantity is Quantity.TIME:
-        return (
-            1.0
-            if top in _UNITLESS and not per
-            else None
-            if per
-            else _in_time(top, scenario.time_unit)
-        )
+        if per:
+            return None
+        return 1.0 if top in _UNITLESS else _in_time(top, scenario.time_unit)
     speed = _per_time(unit, scenario.time_unit)
     if quantity is Quantity.RATE:
         size = (
             0.01 if top == "%" else 1.0 if top in _UNITLESS or key.endswith("output_rate") else None
         )
         return size and speed and size * speed
-    if quantity in _OF_THE_SIGNAL:
+    if quantity in _IN_CONDITION_UNITS:
         if (
             top == "%"
             and quantity is Quantity.SCATTER
@@ -44,40 +59,35 @@ def factor(key: str, unit: str, scenario: Scenario) -> float | None:
         return 1.0 if set(timed) <= {None, units.calendar_unit(scenario.time_unit)} else None
     if quantity is Quantity.MONEY:
         running = key.startswith(("costs.operating", "costs.maintenance", "costs.downtime"))
-        paid = top in _UNITLESS or _is_currency(top, scenario.currency)
-        return (
-            None
-            if not paid
-            else speed
-            if running
-            else None
-            if _in_time(per, scenario.time_unit)
-            else 1.0
-        )
+        if not (top in _UNITLESS or _is_currency(top, scenario.currency)):
+            return None
+        if running:
+            return speed
+        return None if _in_time(per, scenario.time_unit) else 1.0
     return None if per else 0.01 if top == "%" else 1.0 if top in _UNITLESS else None
 
 
 def rates(sheet: Sheet, column: int, time_unit: str | None) -> Array:
-    """A column of maintenance rates. If the times state no unit, the rates' is taken for theirs."""
+    """Return a column of maintenance rates per ``time_unit``, or as written if that is None."""
     unit = bracketed(sheet.header[column])
     if (speed := _per_time(unit, time_unit) if time_unit else 1.0) is None:
         raise ScenarioError(
             f"{sheet.name}, column {sheet.header[column]!r}: the unit of time is the {time_unit}, "
-            "and these rates cannot be turned into that. Give them for each of those."
+            f"and these rates cannot be turned into that. Give them per {time_unit}."
         )
     return speed * number_columns.fractions(sheet, column)
 
 
 def _per_time(unit: str, time_unit: str | None) -> float | None:
-    """What turns a rate in ``unit``, such as 1/h, into one for each ``time_unit``."""
-    if not (per := _parts(unit)[1]):
+    """Return the factor from a rate in ``unit``, such as 1/h, to a rate per ``time_unit``."""
+    if not (per := _split_unit(unit)[1]):
         return 1.0
     length = _in_time(per, time_unit)
     return length and 1 / length
 
 
-def _parts(unit: str) -> tuple[str, str]:
-    """EUR per day is EUR and day; and d^-1 is nothing and d."""
+def _split_unit(unit: str) -> tuple[str, str]:
+    """Return numerator and denominator: ("eur", "day") for EUR per day, ("", "d") for d^-1."""
     if inverse := re.fullmatch(r"([^\W\d]+)\^?[-\u2212]1", unit.strip()):
         return "", inverse[1]
     top, *per = re.split(r"/|\bper\b", unit.strip().casefold(), maxsplit=1)
@@ -85,7 +95,7 @@ def _parts(unit: str) -> tuple[str, str]:
 
 
 def _in_time(unit: str, time_unit: str | None) -> float | None:
-    """How many of ``time_unit`` one ``unit`` is. If the scenario names none, nobody knows."""
+    """Return the length of one ``unit`` in ``time_unit``, or None if they cannot be compared."""
     if unit and time_unit and units.same_unit(unit, time_unit):
         return 1.0
     if units.calendar_unit(unit) and units.calendar_unit(time_unit):
@@ -94,9 +104,9 @@ def _in_time(unit: str, time_unit: str | None) -> float | None:
 
 
 def _is_currency(sign: str, currency: str | None) -> bool:
-    def codes(said: str) -> set[str]:
-        return set(_SIGNS.get(said.upper(), said.upper()).split())
+    def codes(symbol: str) -> set[str]:
+        return set(_CURRENCY_SIGNS.get(symbol.upper(), symbol.upper()).split())
 
     if currency is None:
-        return sign.upper() in _SIGNS or any(sign.upper() in own.split() for own in _SIGNS.values())
+        return sign.upper() in {*_CURRENCY_SIGNS, *" ".join(_CURRENCY_SIGNS.values()).split()}
     return bool(codes(sign) & codes(currency))

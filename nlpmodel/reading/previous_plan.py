@@ -1,4 +1,4 @@
-"""The fleet_schedule.csv of an earlier plan, whose dates a new one should keep where it can."""
+"""Read the fleet_schedule.csv of an earlier plan, whose dates a new plan should try to keep."""
 
 import json
 import os
@@ -21,28 +21,28 @@ _COLUMNS = ["machine", "start", "end", "overhaul", "start_date", "end_date"]
 
 
 class Earlier(NamedTuple):
-    """One machine's plan, on the clock that the machine has now."""
+    """One machine's earlier plan, with its times on the machine's present clock."""
 
     start: float
     end: float
     jobs: list[float]
     scenario: Mapping[str, Any] | None = None
-    """The tables that it was planned from, if the fleet.json beside the schedule has them."""
+    """These are the scenario's tables then, if the fleet.json beside the schedule has them."""
 
 
 class PreviousPlan(NamedTuple):
     machines: dict[str, Earlier]
     gone: dict[str, list[float]]
-    """The jobs of machines that the fleet no longer has, on the fleet's clock."""
+    """These are the job times, on the fleet's clock, of machines that have left the fleet."""
     calendar: bytes | None
-    """The schedule.ics beside it."""
+    """This is the content of the schedule.ics beside the schedule, if there is one."""
 
 
 def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
-    """Where there are dates they count, since a newer log may start on another day."""
+    """Read the earlier plan. Dates go before times, since a newer log may start on another day."""
     given = {name: getattr(options, name) for name in ("decimal", "date_order", "encoding")}
     with Inquiry(given, stored=False) as inquiry:
-        sheet = TableFile(source, _COLUMNS, inquiry).choose(None, lambda own: len(own.header))
+        sheet = TableFile(source, _COLUMNS, inquiry).choose(None, lambda page: len(page.header))
         suffix = "_date" * bool(fleet.start)
         wanted = ["machine", f"start{suffix}", f"end{suffix}", "overhaul"]
         places = [k for name in wanted if (k := sheet.find([name])) is not None]
@@ -58,19 +58,19 @@ def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
     named = [cells.text(cell) for cell in sheet.columns[places[0]]]
     keys, jobs = np.array(list(map(cells.name_key, named))), np.isin(flags, list(cells.YES))
 
-    found, scenarios = {}, _scenarios(_beside(source, "fleet.json"))
+    plans, scenarios = {}, _scenarios(_beside(source, "fleet.json"))
     for name, (scale, shift) in zip(fleet.machines, fleet.clocks, strict=True):
         if (rows := keys == cells.name_key(name)).any():
             first, last = ((at - shift) / scale if fleet.start else at for at in (starts, ends))
-            own = sorted(last[rows & jobs].tolist())
+            job_ends = sorted(last[rows & jobs].tolist())
             span = float(first[rows].min()), float(last[rows].max())
-            found[name] = Earlier(*span, own, scenarios.get(name))
-    if not found:
+            plans[name] = Earlier(*span, job_ends, scenarios.get(name))
+    if not plans:
         raise ScenarioError(f"{sheet.name} has none of these machines, so it is no plan of theirs.")
     gone: dict[str, list[float]] = {}
-    for row in np.flatnonzero(jobs & ~np.isin(keys, list(map(cells.name_key, found)))).tolist():
+    for row in np.flatnonzero(jobs & ~np.isin(keys, list(map(cells.name_key, plans)))).tolist():
         gone.setdefault(named[row], []).append(float(ends[row]))
-    return PreviousPlan(found, gone, _beside(source, "schedule.ics"))
+    return PreviousPlan(plans, gone, _beside(source, "schedule.ics"))
 
 
 def _beside(source: Any, name: str) -> bytes | None:
@@ -81,10 +81,13 @@ def _beside(source: Any, name: str) -> bytes | None:
 
 
 def _scenarios(document: bytes | None) -> dict[str, Any]:
-    """By machine. They only help to say why a job has moved, so a damaged file does no harm."""
+    """Return each machine's scenario from fleet.json, or nothing if that file is damaged.
+
+    They serve only to explain why a job has moved, so the plan can do without them.
+    """
     try:
         return {
-            n: dict(one["scenario"]) for n, one in json.loads(document or "")["machines"].items()
+            n: dict(plan["scenario"]) for n, plan in json.loads(document or "")["machines"].items()
         }
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return {}

@@ -1,7 +1,8 @@
-"""What the reader asks where a file leaves a doubt, and how it gathers all that for one run.
+"""Collect the questions that ambiguous files raise, and report them together in one error.
 
-Only what is certain counts. Where the reader can go on under some assumption, it notes its question
-and does so. It then ends with all of its questions in one error, and with no result.
+A ``Question`` is an error that an option can settle, and a ``Reply`` is one such option. Where the
+reader can continue under an assumption, it records its question in the run's ``Inquiry`` and does
+so. The run then ends with all its questions in one error, and with no result.
 
 A question about some of a fleet's machines need not stop the others. The work then goes on under a
 cautious assumption, and the error comes at its end, with the result beside it.
@@ -19,7 +20,7 @@ from nlpmodel.errors import NlpModelError, ScenarioError
 from nlpmodel.scenario import LogOptions, Scenario
 from nlpmodel.values import Entry, Work, words
 
-_MOST = 100
+_MOST_QUESTIONS_SHOWN = 100
 _PLURALS = "ignore_columns ignore_rows keep_rows overhaul_words replacement_words breakdown_words"
 _FLAGS = {"aliases": "alias"} | {name: name[:-1] for name in _PLURALS.split()}
 """An option that is repeated on the command line is in the singular there."""
@@ -30,9 +31,9 @@ def flag(option: str) -> str:
 
 
 def typed(option: str, value: Any) -> str:
-    """As on a command line."""
+    """Return the option and its value as they would be typed on a command line."""
     if isinstance(value, tuple | list):
-        return " ".join(typed(option, one) for one in value)
+        return " ".join(typed(option, item) for item in value)
     if value is True:
         return flag(option)
     # Double quotes work in every shell, where nothing inside them is special.
@@ -53,7 +54,7 @@ class Reply:
         self.when, self.option, self._values = when, option, values
 
     def values(self, options: LogOptions) -> tuple[Any, ...]:
-        """A list keeps what it holds already, since an option takes the place of [log]'s."""
+        """Return the values to offer. A list includes its present entries, as it replaces them."""
         if isinstance(held := getattr(options, self.option), tuple):
             return (tuple(dict.fromkeys([*held, *self._values])),)
         return self._values
@@ -63,6 +64,7 @@ class Reply:
         return f"{self.when}, give {flags}." if self.when else f"Give {flags}."
 
     def lines(self, options: LogOptions) -> Iterator[str]:
+        """Yield the reply as lines of TOML for a scenario's [log] table."""
         when = self.when.removeprefix("Or, ")
         why = f"  # {when[0].lower()}{when[1:]}" if when else ""
         for value in self.values(options):
@@ -73,53 +75,53 @@ class Question(ScenarioError):
     """Bad input that an option can settle."""
 
     def __init__(self, problem: str, *replies: Reply, machines: Iterable[str] = ()) -> None:
-        """``machines`` names those that it concerns, if all others can be planned without it."""
+        """``machines`` names the machines concerned, if the others can still be planned."""
         self.problem, self.replies, self.machines = problem, replies, tuple(machines)
         super().__init__(self.in_words(LogOptions(), stored=False))
 
     def in_words(self, options: LogOptions, *, stored: bool) -> str:
-        """If ``stored``, it also shows each reply as a line of a scenario's [log]."""
-        said = " ".join([self.problem, *(reply.sentence(options) for reply in self.replies)])
+        """Return the question and its replies; if ``stored``, also as lines for [log]."""
+        message = " ".join([self.problem, *(reply.sentence(options) for reply in self.replies)])
         lines = [line for reply in self.replies for line in reply.lines(options)] * stored
         if not lines:
-            return said
+            return message
         heading = f"  Or, under [log] in the scenario{', one of' * (len(lines) > 1)}:"
-        return "\n".join([said, heading, *(f"    {line}" for line in lines)])
+        return "\n".join([message, heading, *(f"    {line}" for line in lines)])
 
     def for_a_file(self, options: LogOptions, file: str) -> str:
-        """With its replies only as lines of [log] in this scenario file."""
+        """Return the question with its replies only as lines for [log] in this scenario file."""
         lines = [f"    {line}" for reply in self.replies for line in reply.lines(options)]
         heading = f"  Under [log] in {file}, add{' one of' * (len(lines) > 1)}:"
         return "\n".join([self.problem, *[heading] * bool(lines), *lines])
 
 
 class Inquiry:
-    """One run's options and questions. As a context, it ends by raising those that are open."""
+    """One run's options and questions. As a context manager, it raises open questions on exit."""
 
     def __init__(
         self, given: Mapping[str, Any], scenario: Scenario | None = None, *, stored: bool = True
     ) -> None:
-        """``stored`` says whether the scenario's [log] has a say in these files."""
+        """``stored`` says whether replies can also be given under the scenario's [log]."""
         self.given, self._stored = LogOptions().overridden(given), stored
         self.options = scenario.log.overridden(given) if scenario and scenario.log else self.given
         self.titles: dict[str, list[str]] = {}
-        """Of each table that was read, by its name."""
+        """This maps the name of each table that was read to its column titles."""
         self.unused = {
             (option, value): None
             for option in ("ignore_columns", "where", "ignore_rows")
             for value in getattr(self.given, option)
         }
-        """Given in this call for a column that no table has had so far."""
+        """These options name a column that no table has had so far."""
         self.pending: list[ScenarioError] = []
         self.machines: set[str] = set()
-        """Those that were read. A question about only some of them stops nothing."""
+        """These machines were read. A question about only some of them stops nothing."""
         self._parts: list[Inquiry] = []
         self.kind, self.file = "", ""
         self.other_machines: Sequence[str] = ()
-        """Of other kinds, whose work orders are in the same file."""
+        """These machines are of the site's other kinds, and may share the file of work orders."""
 
     def part(self, scenario: Scenario, kind: str, file: Any, others: Sequence[str]) -> "Inquiry":
-        """For one ``kind`` of a site, whose scenario is in ``file``. This raises its questions."""
+        """Return an inquiry for one ``kind`` of a site. This inquiry raises its questions too."""
         part = Inquiry(self.given.stated, scenario)
         part.titles, part.unused, part.other_machines = self.titles, self.unused, others
         part.kind, part.file = kind, Path(file).name if kind else ""
@@ -131,18 +133,18 @@ class Inquiry:
         return [*self.pending, *(question for part in self._parts for question in part.pending)]
 
     def go_on_for(self, machines: Iterable[str]) -> None:
-        """From here on, a question that leaves one of these machines clear stops nothing."""
+        """Let the run continue past questions, as long as one of these machines is unaffected."""
         self.machines |= set(machines)
 
     @property
     def in_question(self) -> list[str]:
-        """The machines that the open questions concern."""
-        asked = (one for one in self._questions if isinstance(one, Question))
-        return list(dict.fromkeys(name for one in asked for name in one.machines))
+        """Return the machines that the open questions concern."""
+        asked = (error for error in self._questions if isinstance(error, Question))
+        return list(dict.fromkeys(name for error in asked for name in error.machines))
 
     @contextlib.contextmanager
     def until_answered(self) -> Iterator[None]:
-        """For the work that goes on past such questions. If it fails, they are the likely cause."""
+        """If the block fails, raise the open questions instead, since they are the likely cause."""
         try:
             yield
         except NlpModelError:
@@ -160,7 +162,7 @@ class Inquiry:
         self.pending.append(question)
 
     def concerns(self, place: str) -> bool:
-        """Whether a question about this file and line is open."""
+        """Return whether a question about this file and line is open."""
         return any(str(question).startswith(f"{place}:") for question in self.pending)
 
     def in_words(self, question: ScenarioError) -> str:
@@ -172,7 +174,7 @@ class Inquiry:
 
     @contextlib.contextmanager
     def going_on(self) -> Iterator[None]:
-        """An error in this block ends the block alone, and is asked with the others."""
+        """Record a ``ScenarioError`` from the block as a question, and continue after the block."""
         try:
             yield
         except ScenarioError as error:
@@ -180,31 +182,37 @@ class Inquiry:
 
     @contextlib.contextmanager
     def as_one_step(self) -> Iterator[None]:
-        """For a block whose questions leave nothing to go on with: stop after it if it asks."""
+        """Call ``settle`` after the block if it asked anything, as later steps depend on it."""
         before = len(self.pending)
         yield
         if len(self.pending) > before:
             self.settle()
 
     def settle(self) -> None:
-        """Stop here if anything is open that concerns all machines."""
-        some = all(isinstance(one, Question) and one.machines for one in self._questions)
+        """Raise the open questions, unless some machines can still be planned without answers."""
+        limited = all(isinstance(error, Question) and error.machines for error in self._questions)
         fleet = self.machines.union(*(part.machines for part in self._parts))
-        if not (some and (fleet - set(self.in_question) or (fleet and self.kind))):
+        if not (limited and (fleet - set(self.in_question) or (fleet and self.kind))):
             self._raise()
 
     def _raise(self, result: Any = None) -> None:
-        said = []
-        for own in (self, *self._parts):
-            place = f"kinds.{own.kind}: " if own.kind and own is not self else ""
-            said += [place + text for text in dict.fromkeys(map(own.in_words, own.pending))]
-            own.pending = []
-        more = [f"... and {len(said) - _MOST:,} more."] * (len(said) > _MOST)
-        keys = [key for one in said for key in set(re.findall(r"\n    (\w+) = \[", one))]
+        messages = []
+        for inquiry in (self, *self._parts):
+            place = f"kinds.{inquiry.kind}: " if inquiry.kind and inquiry is not self else ""
+            messages += [
+                place + text for text in dict.fromkeys(map(inquiry.in_words, inquiry.pending))
+            ]
+            inquiry.pending = []
+        more = [f"... and {len(messages) - _MOST_QUESTIONS_SHOWN:,} more."] * (
+            len(messages) > _MOST_QUESTIONS_SHOWN
+        )
+        keys = [
+            key for message in messages for key in set(re.findall(r"\n    (\w+) = \[", message))
+        ]
         if len(set(keys)) < len(keys):
             more.append("Where two answers are for one key of [log], put both into its one list.")
-        if said:
-            error = ScenarioError("\n".join([*said[:_MOST], *more]))
+        if messages:
+            error = ScenarioError("\n".join([*messages[:_MOST_QUESTIONS_SHOWN], *more]))
             error.result = result
             raise error from None
 
@@ -225,7 +233,7 @@ class Inquiry:
 
 
 def were_they_done(entries: Sequence[Entry], why: str, *first: Reply) -> Iterator[Question]:
-    """One question about these overhauls, if there are any."""
+    """Yield one question that asks whether these overhauls were done, if there are any."""
     if entries:
         listed = words.listing([f"{entry.label} ({entry.place})" for entry in entries], 30)
         labels = [entry.label for entry in entries[:30]]

@@ -1,4 +1,4 @@
-"""Scenario files: TOML in and out, and the scenario inside a saved summary."""
+"""Read a scenario from a TOML file, or from the summary.json of a saved plan."""
 
 import json
 import re
@@ -17,15 +17,15 @@ from nlpmodel.scenario.scenario import with_changes
 from nlpmodel.values import limits
 
 FORMAT = 1
-"""Of the JSON files. A release that changes it must still read every earlier one."""
+"""This is the version of the JSON files. A release that changes it must still read earlier ones."""
 LABELS = tuple(name for name, key in KEYS.items() if key and key.quantity is Quantity.TEXT)
-_TEXT = re.compile(
+_STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
     r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
 )
-"""TOML's four kinds of string, and its comments."""
-_SLIPS = (
+"""This matches TOML's four kinds of string, and its comments."""
+_COMMON_MISTAKES = (
     (r"[\u201c\u201d\u2018\u2019]", "Use straight quotes (\"), not a word processor's."),
     (r"\d,\d", "Write numbers with a decimal point and no thousands separator."),
     (r"=[^#]*\d\s*%", "Write a percentage as a fraction, such as 0.95."),
@@ -41,6 +41,7 @@ def load(path: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
 
 
 def tables_of(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return a scenario file's tables with ``changes`` applied. Refuse a site's file."""
     if "kinds" in (tables := as_written(path)):
         raise ScenarioError(
             f"{path} has [kinds], so it is a site. Only `nlpmodel fleet` plans a site, and no site "
@@ -50,7 +51,7 @@ def tables_of(path: PathLike, changes: Mapping[str, Any] | None) -> dict[str, An
 
 
 def as_written(path: PathLike) -> dict[str, Any]:
-    """A file's tables, not yet validated."""
+    """Return a file's tables, not yet validated."""
     source = source_of(path)
     tables = _from_summary(path) if source is None else _from_toml(source, path)
     if not tables:
@@ -59,7 +60,7 @@ def as_written(path: PathLike) -> dict[str, Any]:
 
 
 def source_of(path: PathLike) -> str | None:
-    """A scenario file's TOML; None for a saved summary."""
+    """Return a scenario file's TOML text, or None for a saved summary."""
     if str(path).lower().endswith(".json"):
         return None
     source, guess = text.decode(text.read_bytes(path, limits.SCENARIO_BYTES), str(path))
@@ -69,17 +70,17 @@ def source_of(path: PathLike) -> str | None:
 
 
 def _toml(source: str, name: str) -> dict[str, Any]:
-    """The parser's time and memory go with the square of a key's length, so look at that first."""
-    bare = _TEXT.sub("x", source)
+    """Parse TOML. Key depth is checked first, as the parser's cost grows with its square."""
+    bare = _STRING_OR_COMMENT.sub("x", source)
     if any(key.count(".") > limits.SCENARIO_DEPTH for key in re.split(r"[\n=,]", bare)):
         raise _too_deep(name)
     try:
-        return _shallow(tomllib.loads(source), name)
+        return _within_limits(tomllib.loads(source), name)
     except RecursionError:
         raise _too_deep(name) from None
 
 
-def _shallow(tables: dict[str, Any], name: str) -> dict[str, Any]:
+def _within_limits(tables: dict[str, Any], name: str) -> dict[str, Any]:
     level: list[tuple[str, Any]] = [("", tables)]
     for _ in range(limits.SCENARIO_DEPTH):
         keys = [(f"{at}.{k}", v) for at, of in level if isinstance(of, dict) for k, v in of.items()]
@@ -115,7 +116,7 @@ def _from_toml(source: str, path: PathLike) -> dict[str, Any]:
     except ValueError as error:
         place, lines = re.search(r"at line (\d+)", str(error)), source.split("\n")
         line = lines[int(place[1]) - 1 if place else -1].strip()[:120]
-        hints = [hint for slip, hint in _SLIPS if re.search(slip, line.partition("#")[0])]
+        hints = [hint for slip, hint in _COMMON_MISTAKES if re.search(slip, line.partition("#")[0])]
         hints = (
             ["A key or table stands twice."] if re.search("overwrite|twice", str(error)) else hints
         )
@@ -135,11 +136,11 @@ def _from_summary(path: PathLike) -> dict[str, Any]:
     if summary.get("added"):
         lost = f"{path} is of a plan with additions from Python. Its scenario does not hold them."
         warnings.warn(lost, Notice, stacklevel=2)
-    return _shallow(tables, str(path))
+    return _within_limits(tables, str(path))
 
 
 def parse_value(key: str, typed: str) -> Any:
-    """What follows the = of ``--set``: a TOML value, or else a number or text as typed."""
+    """Parse the value of ``--set KEY=VALUE`` as TOML, or else as a number or as plain text."""
     typed = typed.strip()
     try:
         value = _toml(f"value = {typed}", f"The value for {key[:60]}")["value"]

@@ -1,4 +1,4 @@
-"""A schedule that a user brings: our own schedule.csv, edited or not, or two bare columns."""
+"""Read a user's schedule: a schedule.csv, edited or not, or just columns of ends and rates."""
 
 import re
 from datetime import time
@@ -18,18 +18,18 @@ from nlpmodel.scenario import LogOptions, Scenario
 from nlpmodel.values import Array, Flags, Indices, Schedule, limits, units, words
 from nlpmodel.values.schedule import overhaul_flags
 
-_SHARE = "wear_offset"
-"""The effort, as the report gives it."""
-_COLUMNS = [_SHARE, *"interval start end duration maintenance_rate overhaul end_date".split()]
+_WEAR_OFFSET = "wear_offset"
+"""This column gives the maintenance rate as a share of the degradation rate, as the report does."""
+_COLUMNS = [_WEAR_OFFSET, *"interval start end duration maintenance_rate overhaul end_date".split()]
 
 
 def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
     file, options = TableFile(source, _COLUMNS, inquiry), inquiry.options
     sheet = file.choose(
-        options.sheet, lambda own: own.find(["maintenance_rate", _SHARE]) is not None
+        options.sheet, lambda table: table.find(["maintenance_rate", _WEAR_OFFSET]) is not None
     )
     picking.apply(sheet, "schedule")
-    end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate", _SHARE])
+    end, rate = sheet.find(["end", "end_date"]), sheet.find(["maintenance_rate", _WEAR_OFFSET])
     if end is None or rate is None:
         raise ScenarioError(
             f"{sheet.name} needs the columns end and maintenance_rate; it has "
@@ -66,8 +66,9 @@ def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
         before = np.append(
             start, schedule.ends[:-1] + scenario.stops(schedule.ends[:-1]) * overhauls[:-1]
         )[wrong[0]]
+        at = units.span(before, scenario.time_unit, 6)
         raise sheet.fault(
-            end, order[wrong[0]], f"each row must end after it starts, at {before:g}.{stop}"
+            end, order[wrong[0]], f"each row must end after it starts, at {at}.{stop}"
         )
     _compare_redundant(sheet, order, schedule, scenario, options)
     return Given(schedule, _rounding(sheet, rate)[order], (*sheet.warnings, *sheet.notes))
@@ -88,20 +89,20 @@ def _times(sheet: Sheet, column: int, scenario: Scenario, options: LogOptions) -
 
 
 def _rounding(sheet: Sheet, column: int) -> Array:
-    """A spreadsheet shows a small number as 9.04E-05, and saves only those digits."""
+    """Return each cell's rounding error where a spreadsheet saved only three digits (9.04E-05)."""
     shown = (re.fullmatch(r"\d[.,]\d\d[eE](-\d+)", str(cell)) for cell in sheet.columns[column])
-    return np.array([0.005 * 10.0 ** int(found[1]) if found else 0.0 for found in shown])
+    return np.array([0.005 * 10.0 ** int(match[1]) if match else 0.0 for match in shown])
 
 
 def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
-    """From the overhaul column; else from the intervals; else from the scenario's levels."""
+    """Flag the rows that end in an overhaul, by that column, the intervals or the levels."""
     flagged, interval = sheet.find(["overhaul"]), sheet.find(["interval"])
     if flagged is not None and any(cell != "" for cell in sheet.columns[flagged]):
-        said = [word(cell) for cell in sheet.columns[flagged]]
-        for row, text in enumerate(said):
+        answers = [word(cell) for cell in sheet.columns[flagged]]
+        for row, text in enumerate(answers):
             if text not in YES | NO | {"", "overhaul"}:
                 raise sheet.fault(flagged, row, "it must be true or false.")
-        flags = np.array([text not in NO | {""} for text in said])[order]
+        flags = np.array([text not in NO | {""} for text in answers])[order]
         if flags[-1]:
             sheet.notes.append("The last row ends in the replacement, so not in an overhaul.")
         return np.append(flags[:-1], False)
@@ -118,7 +119,7 @@ def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
 def _compare_redundant(
     sheet: Sheet, order: Indices, schedule: Schedule, scenario: Scenario, options: LogOptions
 ) -> None:
-    """An edit to a column that is not read must not pass for an edit to the schedule."""
+    """Report where start, duration or end_date disagrees with end, since only end is used."""
     implied = {"start": schedule.starts, "duration": schedule.durations, "end_date": schedule.ends}
     for name, expected in implied.items():
         column = sheet.find([name])
@@ -137,15 +138,15 @@ def _compare_redundant(
             leeway = np.minimum(leeway, day / 2) + day / 1440
         if name == "start" and abs(written[0] - expected[0]) > leeway[0]:
             advice = "A schedule from `replan` goes with the today.toml beside it."
-            fault = f"the scenario starts at {schedule.start:g}. {advice}"
-            raise sheet.fault(column, order[0], fault)
+            fault = f"the scenario starts at {units.span(schedule.start, scenario.time_unit, 6)}."
+            raise sheet.fault(column, order[0], f"{fault} {advice}")
         if (differs := np.flatnonzero(np.abs(written - expected) > leeway)).size:
             line = sheet.lines[order[differs[0]]]
             sheet.notes.append(f"{name} disagrees with end from line {line} on; only end counts.")
 
 
 def _as_precise(written: Array, expected: Array, scenario: Scenario) -> Array:
-    """A spreadsheet may have dropped the time of day. A date then stands for any time on it."""
+    """Replace each date with no time of day by the expected time, if that is on the same day."""
     written = np.where(np.isnan(written), expected, written)
     dates = zip(*(map(scenario.date, times.tolist()) for times in (written, expected)), strict=True)
     same = [bool(a and b and a.time() == time() and a.date() == b.date()) for a, b in dates]

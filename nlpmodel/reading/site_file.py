@@ -1,4 +1,4 @@
-"""A site's file: the keys that its kinds of machine share, and under [kinds] each kind's files.
+"""Read a site's file: the keys that its kinds of machine share, and each kind's files.
 
 Any key of the site is a default for its kinds. The keys of ``scenario.fleet.SHARED`` have one value
 for the whole site, and the lists in ``_JOINED`` are put together.
@@ -18,7 +18,7 @@ from nlpmodel.values import units, words
 _FILES = ("scenario", "machines", "log", "overhauls")
 _JOINED = ("calendar.apart", "calendar.closed", "calendar.holidays")
 _OVERRULED = ("calendar.crews", "horizon.window")
-"""A kind's file needs these to be planned alone, so the site's value may take their place."""
+"""A kind states these so that it can be planned alone. The site's values override them."""
 Keys = dict[str, Any]
 
 
@@ -26,7 +26,7 @@ class Kind(NamedTuple):
     name: str
     scenario: Path
     changes: Keys
-    """The dotted keys that the site sets in that scenario."""
+    """The site sets these dotted keys in the kind's scenario."""
     machines: Path | None
     log: list[Path] | None
     overhauls: list[Path] | None
@@ -36,12 +36,12 @@ class SiteFile(NamedTuple):
     name: str
     kinds: list[Kind]
     keys: Keys
-    """The dotted keys that the site states itself."""
+    """The site states these dotted keys itself."""
     notes: list[str]
 
 
 def read(path: PathLike, changes: Mapping[str, Any]) -> SiteFile | None:
-    """None for a scenario without [kinds]. ``changes`` hold for every kind, whatever it states."""
+    """Return the site, or None if the file has no [kinds]. ``changes`` hold for every kind."""
     tables = dict(scenario_file.as_written(path))
     if (listed := tables.pop("kinds", None)) is None:
         return None
@@ -69,21 +69,24 @@ def read(path: PathLike, changes: Mapping[str, Any]) -> SiteFile | None:
     shared["name"] = str(name)  # it stands in the title of every calendar event
     shared["calendar.apart"] = _joined("calendar.apart", site, *stated.values())
     for kind in kinds:
-        own = stated[kind.name]
-        kind.changes.update({key: value for key, value in site.items() if key not in own})
+        kind_keys = stated[kind.name]
+        kind.changes.update({key: value for key, value in site.items() if key not in kind_keys})
         kind.changes.update(
-            {key: _joined(key, site, own) for key in _JOINED} | shared | {**changes}
+            {key: _joined(key, site, kind_keys) for key in _JOINED} | shared | {**changes}
         )
         notes += [
-            f"The site's {key} of {site[key]} is used, not the {own[key]} of {kind.scenario.name}."
+            f"The site's {key} of {site[key]} is used, not the {kind_keys[key]} of "
+            f"{kind.scenario.name}."
             for key in _OVERRULED
-            if key in own and site.get(key, own[key]) != own[key] and key not in changes
+            if key in kind_keys
+            and site.get(key, kind_keys[key]) != kind_keys[key]
+            and key not in changes
         ]
     return SiteFile(str(name), kinds, site, notes)
 
 
 def _dotted(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A value that is itself a table, such as a cost function, stays whole."""
+    """Yield dotted keys and values. A table such as a cost function stays one value."""
     for name, value in tables.items():
         if isinstance(value, Mapping) and prefix + name in KEYS and not KEYS[prefix + name]:
             yield from _dotted(value, f"{prefix}{name}.")
@@ -95,14 +98,14 @@ def _kind(name: str, table: Mapping[str, Any], folder: Path) -> Kind:
     def paths(key: str, *, several: bool = False) -> list[Path]:
         value = table.get(key, [])
         names = value if isinstance(value, list) and (several or not value) else [value]
-        if not all(isinstance(one, str) and one for one in names):
+        if not all(isinstance(file, str) and file for file in names):
             raise ScenarioError(f"{key} must be the name of a file, in quotes.")
-        for missing in (one for one in names if not (folder / one).is_file()):
+        for missing in (file for file in names if not (folder / file).is_file()):
             raise ScenarioError(
                 f"{key} is {missing!r}, and there is no file {folder / missing}. A kind's paths "
                 "are relative to the site's file."
             )
-        return [folder / one for one in names]
+        return [folder / file for file in names]
 
     if unknown := [key for key in table if key not in _FILES]:
         raise ScenarioError(
@@ -118,11 +121,11 @@ def _kind(name: str, table: Mapping[str, Any], folder: Path) -> Kind:
 
 
 def _conflicts(site: Keys, kinds: Mapping[str, Keys], changes: Mapping[str, Any]) -> Iterator[str]:
-    """The keys that must have one value for the whole site, and do not."""
+    """Yield a message for each key that must have one value for the whole site, and does not."""
     for key in ("currency", "time_unit", *(key for key in SHARED if key not in _JOINED)):
         if key in site and (key in _OVERRULED or (key in changes and key in SHARED)):
             continue
-        values = {f"kinds.{name}": own.get(key, site.get(key)) for name, own in kinds.items()}
+        values = {f"kinds.{name}": keys.get(key, site.get(key)) for name, keys in kinds.items()}
         values = {"the site": site[key], **values} if key in site else values
         if key == "calendar.crews":  # a kind that leaves it out says nothing of the crews
             values = {place: value for place, value in values.items() if value is not None}
@@ -150,8 +153,8 @@ def _stated(place: str, value: Any) -> str:
 def _joined(key: str, *sources: Keys) -> list[Any] | None:
     entries: list[Any] = []
     for value in (keys[key] for keys in sources if keys.get(key) is not None):
-        own = value if isinstance(value, list) else [value]
-        if key == "calendar.apart" and own and not isinstance(own[0], list):  # one group
-            own = [own]
-        entries += [entry for entry in own if entry not in entries]
+        items = value if isinstance(value, list) else [value]
+        if key == "calendar.apart" and items and not isinstance(items[0], list):  # one group
+            items = [items]
+        entries += [entry for entry in items if entry not in entries]
     return entries or None

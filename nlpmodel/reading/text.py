@@ -1,4 +1,4 @@
-"""A user's file as bytes, and as text whatever editor saved it."""
+"""Read a user's file within a size limit, and decode it whatever its text encoding."""
 
 import codecs
 import gzip
@@ -12,7 +12,7 @@ from nlpmodel.values import limits
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +40,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def read_table(path: PathLike) -> bytes:
-    """Unpacked, if it is gzip."""
+    """Return a table file's bytes, unpacked if it is gzip."""
     data, limit = read_bytes(path, limits.TABLE_BYTES), limits.TABLE_BYTES
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -57,14 +57,14 @@ def reason(error: Exception) -> str:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text with plain line ends, and the start of a warning if its code page was guessed."""
+    """Return the text with plain line ends, and a warning's start if the encoding is a guess."""
     guessed = None
     # One option serves all of a run's files, and no text is valid UTF-8 by accident.
     if encoding and _is_code_page(encoding) and _is_utf8(data):
         encoding = None
-    encoding = encoding or _marked(data)
+    encoding = encoding or _unicode_encoding(data)
     if encoding is None:
-        encoding = "utf-8" if _is_utf8(data) else _code_page(data)
+        encoding = "utf-8" if _is_utf8(data) else _guess_code_page(data)
         guessed = (
             None if encoding == "utf-8" else f"{name} was read as {encoding}; if names look wrong,"
         )
@@ -95,8 +95,8 @@ def _is_code_page(encoding: str) -> bool:
         return False
 
 
-def _marked(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = (data[k:2000:2].count(0) for k in (0, 1))
@@ -105,8 +105,8 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _code_page(data: bytes) -> str:
-    """Numbers read the same in all of these; only labels can come out wrong."""
+def _guess_code_page(data: bytes) -> str:
+    """Guess a legacy encoding. A wrong guess garbles only labels, never numbers."""
     from charset_normalizer import from_bytes
 
     foreign = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]

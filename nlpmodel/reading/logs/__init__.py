@@ -1,1 +1,1 @@
-"""From the tables of a condition log and its work orders to each machine's history."""
+"""Build each machine's history from the tables of a condition log and its work orders."""

@@ -1,8 +1,8 @@
-"""A column of a log that marks overhauls without naming them.
+"""Detect a column of a log that marks overhauls without naming them.
 
 It may count them, give the date of the last, or be a meter that is reset at each. Whatever its
-title, it shows itself by changing just where the readings turn for the better. A column
-that is 0 at a standstill, such as a speed, shows itself in a like way.
+title, it is recognised by changing just where the readings improve. A column that is 0 at a
+standstill, such as a speed, is recognised by the jumps in the readings around its zeros.
 """
 
 from collections.abc import Iterable
@@ -15,12 +15,12 @@ from nlpmodel.reading.tables import Kind, Sheet, kinds, number_columns
 from nlpmodel.reading.tables.cells import is_missing
 from nlpmodel.values import Array, Flags, Indices
 
-_UNLIKELY = 0.01
-"""The chance of taking some other column for one."""
+_SIGNIFICANCE = 0.01
+"""This is the accepted chance of mistaking an unrelated column for a counter."""
 
 
 def changes(sheet: Sheet, column: int, rows: Indices) -> Flags:
-    """For each of one machine's rows but the first, in order of time: whether it marks one."""
+    """Return whether the column marks an overhaul between each two of these time-ordered rows."""
     cells = [sheet.columns[column][row] for row in rows.tolist()]
     for k in range(1, len(cells)):
         cells[k] = cells[k - 1] if is_missing(cells[k]) else cells[k]
@@ -32,26 +32,30 @@ def changes(sheet: Sheet, column: int, rows: Indices) -> Flags:
 
 
 def check(sheet: Sheet, column: int, machines: Iterable[tuple[Indices, Array, Flags]]) -> None:
-    """Each machine has its rows with readings, those readings, and the gaps with an overhaul."""
+    """Ask about a column that changes where the readings improve and no overhaul is recorded.
+
+    Each of ``machines`` holds the rows with readings, those readings, and a flag for each gap
+    between them that has a recorded overhaul.
+    """
     parts = [
         (rows[1:], np.diff(x), changes(sheet, column, rows), known) for rows, x, known in machines
     ]
     rows, moves, marked, known = (np.concatenate(part) for part in zip(*parts, strict=True))
-    usual, news = moves[~marked & ~known], marked & ~known
-    if not usual.size or 2 * news.sum() <= marked.sum():
+    usual, unexplained = moves[~marked & ~known], marked & ~known
+    if not usual.size or 2 * unexplained.sum() <= marked.sum():
         return
     wear = np.sign(np.median(usual) or usual.mean())
-    # How many of all changes are as favourable as each of these, which chance would spread evenly.
+    # A rank test: for an unrelated column, these steps' ranks among all steps would be uniform.
     ordered = np.sort(wear * moves[~known])
-    ranks = np.searchsorted(ordered, wear * moves[news], "right") / len(ordered)
-    better = (wear * moves[news] < 0).mean() >= 0.8
-    if better and np.quantile(ranks, 0.8, method="higher") ** (0.8 * len(ranks)) < _UNLIKELY:
+    ranks = np.searchsorted(ordered, wear * moves[unexplained], "right") / len(ordered)
+    better = (wear * moves[unexplained] < 0).mean() >= 0.8
+    if better and np.quantile(ranks, 0.8, method="higher") ** (0.8 * len(ranks)) < _SIGNIFICANCE:
         title = sheet.header[column]
         sheet.ask(
             column,
-            rows[news.argmax()],
-            f"this column changes where the readings get better, {news.sum()} times in all, and "
-            "no overhaul is recorded there.",
+            rows[unexplained.argmax()],
+            f"this column changes where the readings get better, {unexplained.sum()} times in all, "
+            "and no overhaul is recorded there.",
             Reply("If each change marks an overhaul", "counter_column", title),
             Reply("If it does not", "ignore_columns", title),
         )
@@ -60,7 +64,7 @@ def check(sheet: Sheet, column: int, machines: Iterable[tuple[Indices, Array, Fl
 def check_for_standstill(
     sheet: Sheet, column: int, machines: Iterable[tuple[Indices, Array, Flags]]
 ) -> None:
-    """Whether the readings jump, and jump back, wherever this column falls to 0 and leaves it."""
+    """Ask about a column if the readings jump wherever it falls to 0, and back when it rises."""
     if kinds.of(sheet, column) is not Kind.NUMBERS:
         return
     idle = number_columns.column(sheet, column).values == 0

@@ -1,4 +1,4 @@
-"""Which of a table's events are overhauls, replacements or breakdowns."""
+"""Classify a table's events as overhauls, replacements or breakdowns by their wording."""
 
 import difflib
 import re
@@ -21,10 +21,14 @@ def overhaul_words(options: LogOptions) -> set[str]:
 
 
 def _other_words(options: LogOptions) -> dict[str, Work]:
-    """The words for a replacement and a breakdown, less those that the user calls an overhaul."""
+    """Map the words for replacements and breakdowns to their kind, except any overhaul word."""
     given = {Work.REPLACEMENT: options.replacement_words, Work.BREAKDOWN: options.breakdown_words}
-    meanings = {word(said): kind for kind, own in given.items() for said in (kind.value, *own)}
-    return {said: kind for said, kind in meanings.items() if said not in overhaul_words(options)}
+    meanings = {
+        word(phrase): kind for kind, phrases in given.items() for phrase in (kind.value, *phrases)
+    }
+    return {
+        phrase: kind for phrase, kind in meanings.items() if phrase not in overhaul_words(options)
+    }
 
 
 def work_words(options: LogOptions) -> set[str]:
@@ -32,7 +36,7 @@ def work_words(options: LogOptions) -> set[str]:
 
 
 def other_work(cells: list[Cell], options: LogOptions) -> dict[int, Work]:
-    """The replacements and breakdowns, by row.
+    """Return the replacements and breakdowns, by row.
 
     The whole cell must say so, since a "seal replacement" leaves the old machine in place.
     """
@@ -42,43 +46,45 @@ def other_work(cells: list[Cell], options: LogOptions) -> dict[int, Work]:
 
 
 def names_overhauls(title: str | None) -> bool:
-    """Whether a sheet of this title lists them."""
+    """Return whether a sheet's title says that it lists overhauls."""
     listed = "overhaul overhauls orders cleanings revisionen events"
     return bool(titles.has(title or "", listed))
 
 
-def is_routine(said: str) -> bool:
-    return said in NO | MISSING or bool(_ROUTINE.search(said))
+def is_routine(event: str) -> bool:
+    """Return whether the text is empty, a "no", or routine work such as an inspection."""
+    return event in NO | MISSING or bool(_ROUTINE.search(event))
 
 
-def _is_plain(said: str) -> bool:
-    """Work that only comes before or after an overhaul, or denies one, speaks of it too."""
-    return not (_ROUTINE.search(said) or _RELATED.search(said))
+def _is_unqualified(event: str) -> bool:
+    """Return whether the text has no qualifier such as "before", "not" or "inspection"."""
+    return not (_ROUTINE.search(event) or _RELATED.search(event))
 
 
-def _verdict(said: str, options: LogOptions, *, phrases: bool) -> bool | None:
-    """Whether this text records an overhaul; None if it may."""
+def _verdict(event: str, options: LogOptions, *, phrases: bool) -> bool | None:
+    """Return whether this text records an overhaul, or None if that is unclear."""
     meant, given = overhaul_words(options), overhaul_words(options) - set(_OVERHAUL)
-    if said in _other_words(options):
+    if event in _other_words(options):
         return False
-    if said in meant | YES:
+    if event in meant | YES:
         return True
     # Whoever names "major overhaul" has said that a minor one is none.
-    narrowed = any("overhaul" in own and _is_plain(own) for own in given)
+    narrowed = any("overhaul" in phrase and _is_unqualified(phrase) for phrase in given)
     sought = [*map(re.escape, given), *["overhaul(?:ed)?"] * (phrases and not narrowed)]
-    rest, found = (
-        re.subn(rf"(?<!\w)(?:{'|'.join(sought)})(?!\w)", "", said) if sought else (said, 0)
+    rest, hits = (
+        re.subn(rf"(?<!\w)(?:{'|'.join(sought)})(?!\w)", "", event) if sought else (event, 0)
     )
-    if found:
-        return _is_plain(rest) or None
-    near = "overhaul" in said or difflib.get_close_matches(said, _OVERHAUL, cutoff=0.75)
-    return None if said.startswith("=") or (near and not narrowed) else False
+    if hits:
+        return _is_unqualified(rest) or None
+    near = "overhaul" in event or difflib.get_close_matches(event, _OVERHAUL, cutoff=0.75)
+    return None if event.startswith("=") or (near and not narrowed) else False
 
 
 def stated(sheet: Sheet, column: int, *, phrases: bool) -> list[bool | None]:
-    """For each row. A word that the user names may stand among others, as in "Acid wash, bank 2".
+    """Return whether each row records an overhaul, with None where that is unclear.
 
-    With ``phrases`` so may "overhaul".
+    A word that the user names may stand among others, as in "Acid wash, bank 2". With ``phrases``,
+    so may "overhaul".
     """
     cells = sheet.columns[column]
     known = {cell: _verdict(word(cell), sheet.options, phrases=phrases) for cell in set(cells)}
@@ -86,11 +92,10 @@ def stated(sheet: Sheet, column: int, *, phrases: bool) -> list[bool | None]:
 
 
 def overhauls(sheet: Sheet, column: int, *, phrases: bool = False) -> Flags:
-    """It asks about a row that may be one, and goes on as if it were."""
+    """Flag the rows that record an overhaul. An unclear row is flagged too, and is asked about."""
     verdicts, cells = stated(sheet, column, phrases=phrases), sheet.columns[column]
-    for row in {
-        cells[row]: row for row in reversed(range(len(cells))) if verdicts[row] is None
-    }.values():
+    first_row = {cells[row]: row for row in reversed(range(len(cells))) if verdicts[row] is None}
+    for row in first_row.values():
         sheet.ask(
             column,
             row,

@@ -1,4 +1,4 @@
-"""One machine's rows, in whatever order the files had them, as a History."""
+"""Sort one machine's readings, maintenance rates and overhauls by time into a ``History``."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +13,7 @@ from nlpmodel.values import Array, Entry, Flags, History, Indices, Work, words
 
 
 class Rows(NamedTuple):
-    """In the log's order. NaN stands for an empty cell."""
+    """One machine's rows in the log's order. NaN stands for an empty cell."""
 
     times: Array
     readings: Array
@@ -22,23 +22,27 @@ class Rows(NamedTuple):
 
 
 class Overhaul(NamedTuple):
-    """Or a replacement or a breakdown, as its entry says."""
+    """An overhaul, a replacement or a breakdown; ``entry.work`` says which."""
 
     time: float
     duration: float
-    """NaN where the file does not say."""
+    """The duration is NaN where the file does not give it."""
     entry: Entry
 
 
 def build(
     name: str, rows: Rows, recorded: list[Overhaul], inquiry: Inquiry, when: Callable[[float], str]
 ) -> tuple[History, list[str]]:
-    """With notes. ``recorded`` are its overhauls, those of ``rows`` too; ``when`` words a time."""
-    listed = np.reshape([(own.time, own.duration) for own in recorded], (-1, 2))
+    """Return the machine's history, and notes on the choices made.
+
+    ``recorded`` has all its overhauls, including those flagged in ``rows``. ``when`` formats a time
+    for a message.
+    """
+    listed = np.reshape([(job.time, job.duration) for job in recorded], (-1, 2))
     notes, logged, lasting, tied = [], listed[:, 0], listed[listed[:, 1] > 0], inquiry.options.tied
     idle, entries = np.zeros(len(rows.times), dtype=bool), dict[float, Entry]()
     for start, duration, entry in sorted(
-        recorded, key=lambda own: list(Work).index(own.entry.work)
+        recorded, key=lambda job: list(Work).index(job.entry.work)
     ):
         work = entries.setdefault(start, entry).work
         if duration > 0:
@@ -93,31 +97,32 @@ def build(
 
 
 def _direction(rows: Rows) -> int:
-    """1 if the rows run forward in time, -1 if backward, and 0 if their order says nothing."""
+    """Return 1 if the rows run forward in time, -1 if backward, and 0 if they are unsorted."""
     steps = np.diff(rows.times)
     return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
 
 
 def _sides(rows: Rows, overhauls: Array, ambiguous: Indices, tied: str | None) -> Indices:
+    """Return whether each reading at an overhaul's time is BEFORE it, AFTER it or UNKNOWN."""
     if tied in ("before", "after"):
         return np.full(
             len(ambiguous), tied_readings.BEFORE if tied == "before" else tied_readings.AFTER
         )
-    own_row = {rows.times[row]: row for row in np.flatnonzero(rows.overhauls)}
-    by_order = np.sign([row - own_row.get(rows.times[row], row) for row in ambiguous])
+    overhaul_row = {rows.times[row]: row for row in np.flatnonzero(rows.overhauls)}
+    by_order = np.sign([row - overhaul_row.get(rows.times[row], row) for row in ambiguous])
     if tied == "order":
         return by_order * (_direction(rows) or 1)
     sides = tied_readings.by_value(rows.times, rows.readings, overhauls, ambiguous)
     shown = np.unique(sides[sides != tied_readings.UNKNOWN])
     sides = np.where(sides, sides, by_order * _direction(rows))
-    # A log that keeps one habit wherever it shows is taken to keep it everywhere.
+    # If all the readings that their values settle lie on one side, put the rest there too.
     return np.where(sides, sides, shown[0] if len(shown) == 1 else tied_readings.UNKNOWN)
 
 
 def _rates(
     name: str, rows: Rows, sides: Indices, when: Callable[[float], str]
 ) -> tuple[Array, Array]:
-    """The rates that were set, and their times. Of several at one time, the last row's holds."""
+    """Return the maintenance rates and when each was set. At equal times, the last row wins."""
     given = np.flatnonzero(~np.isnan(rows.rates))
     direction = _direction(rows)
     stage = np.where(rows.overhauls, 0.5, sides)[given]  # an overhaul's row sets the next rate

@@ -1,4 +1,7 @@
-"""Which column of a log is which, in the long form and in the wide."""
+"""Decide which columns of a log hold the times, readings, machine names, events and rates.
+
+A long log has one column of readings for all machines. A wide log has one for each machine.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -40,7 +43,7 @@ class Columns:
     time: TimeColumn
     readings: tuple[int, ...]
     wide: bool
-    """Each column of readings is a machine, and events and rates hold for all of them."""
+    """If True, each column of readings is a machine, and events and rates hold for all of them."""
     machine: int | None
     event: int | None
     rate: int | None
@@ -56,7 +59,7 @@ def known_names(options: LogOptions) -> list[str]:
 
 
 def merit(sheet: Sheet, options: LogOptions) -> int:
-    """As a log: 2 with a condition column, 1 with times and some numbers, else 0."""
+    """Rate the sheet as a log: 2 with a condition column, 1 with times and numbers, else 0."""
     held = [kinds.of(sheet, k) for k in range(len(sheet.header))]
     numbers = [k for k, kind in enumerate(held) if kind is Kind.NUMBERS]
     numbers = [k for k in numbers if not titles.says_row_number(sheet.header[k])]
@@ -67,40 +70,44 @@ def merit(sheet: Sheet, options: LogOptions) -> int:
 
 
 def choose(sheet: Sheet, meter: str | None) -> Columns:
-    """It also takes out the rows and cells that hold no reading.
+    """Assign the columns their roles, and remove the rows and cells that hold no reading.
 
-    ``meter`` is that one's usual title.
+    ``meter`` is the title under which a column of running hours is expected.
     """
     if sheet.header == [UNNAMED]:
         raise ScenarioError(f"{sheet.name} has no header. Add a first row that names the columns.")
     options, picked = sheet.options, picking.apply(sheet, "log")
-    found: dict[str, int | None] = {}
+    column_of: dict[str, int | None] = {}
     for role, names in (NAMES | {"meter": [normalised(meter)] if meter else []}).items():
         given = getattr(options, f"{role}_column")
-        found[role] = sheet.named(given, f"{role}_column") if given else sheet.find(names)
-    found["event"] = None if found["event"] == found["counter"] else found["event"]
+        column_of[role] = sheet.named(given, f"{role}_column") if given else sheet.find(names)
+    column_of["event"] = None if column_of["event"] == column_of["counter"] else column_of["event"]
     given = sheet.named(options.time_column, "time_column") if options.time_column else None
-    time, spent = time_choice.choose(sheet, given, set(found.values()), "time_column")
+    time, spent = time_choice.choose(sheet, given, set(column_of.values()), "time_column")
     stray_rows.among_times(sheet, time.main, events.work_words(options), remarks=True)
-    if found["machine"] is None and _headed_by_machine(sheet, time):
-        found["machine"] = len(sheet.header) - 1
-    if (named := found["machine"]) is not None:
+    if column_of["machine"] is None and _headed_by_machine(sheet, time):
+        column_of["machine"] = len(sheet.header) - 1
+    if (named := column_of["machine"]) is not None:
         stray_rows.among_machines(sheet, named)
-    used = {*spent, *found.values()}
+    used = {*spent, *column_of.values()}
     others = [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
 
-    if found["event"] is None:
-        said = {k: set(map(word, set(sheet.columns[k]))) for k in others}
+    if column_of["event"] is None:
+        words_in = {k: set(map(word, set(sheet.columns[k]))) for k in others}
         meanings = events.overhaul_words(options), events.work_words(options)
-        found["event"] = next((k for meant in meanings for k in others if meant & said[k]), None)
-    others = [k for k in others if k != found["event"]]
-    long = found["condition"] is not None or named is not None
-    marks = quality.columns(sheet, others, found["event"], long=long)
+        column_of["event"] = next(
+            (k for meant in meanings for k in others if meant & words_in[k]), None
+        )
+    others = [k for k in others if k != column_of["event"]]
+    long = column_of["condition"] is not None or named is not None
+    marks = quality.columns(sheet, others, column_of["event"], long=long)
     others = [k for k in others if k not in marks]
-    readings = [found["condition"]] if found["condition"] is not None else _readings(sheet, others)
+    readings = (
+        [column_of["condition"]] if column_of["condition"] is not None else _readings(sheet, others)
+    )
     for k, bad in marks.items():
-        own = readings if len(marks) == 1 else [j for j in readings if j < k][-1:]
-        _clear_bad(sheet, k, bad, own)
+        marked = readings if len(marks) == 1 else [j for j in readings if j < k][-1:]
+        _clear_bad(sheet, k, bad, marked)
     for k in readings:
         quality.clear_non_values(sheet, k)
     unused = [k for k in others if k not in readings]
@@ -117,13 +124,13 @@ def choose(sheet: Sheet, meter: str | None) -> Columns:
         with sheet.inquiry.going_on():
             _check_alike(sheet, readings, has_machine=named is not None)
     sheet.note_unused(unused)
-    wide = found["condition"] is None and named is None and bool(readings)
-    roles = {role: found[role] for role in ("event", "rate", "counter", "meter")}
+    wide = column_of["condition"] is None and named is None and bool(readings)
+    roles = {role: column_of[role] for role in ("event", "rate", "counter", "meter")}
     return Columns(time, tuple(readings), wide, named, unused=tuple(unused), **roles)
 
 
 def _headed_by_machine(sheet: Sheet, time: TimeColumn) -> bool:
-    """Whether blocks of rows stand under headings, and have the same times over again."""
+    """Return whether headings split the rows into blocks that repeat the same times."""
     headings, times = sheet.columns[-1], sheet.columns[time.main]
     if sheet.header[-1] != HEADING or "" in headings:
         return False
@@ -131,16 +138,16 @@ def _headed_by_machine(sheet: Sheet, time: TimeColumn) -> bool:
 
 
 def _readings(sheet: Sheet, others: list[int]) -> list[int]:
-    """The columns of numbers, but for row numbers and the total of the others."""
+    """Return the columns of numbers, except row numbers and a total of the others."""
     numeric = [k for k in others if kinds.of(sheet, k) is Kind.NUMBERS]
 
-    def counts(k: int) -> bool:
+    def numbers_the_rows(k: int) -> bool:
         whole = all(word(cell).isdigit() for cell in kinds.sample(sheet, k))
         return whole and titles.says_row_number(sheet.header[k])
 
-    found = [k for k in numeric if not counts(k)]
-    machines = [k for k in found if not stray_rows.is_total(sheet.header[k])]
-    return machines if len(machines) > 1 else found
+    measured = [k for k in numeric if not numbers_the_rows(k)]
+    machines = [k for k in measured if not stray_rows.is_total(sheet.header[k])]
+    return machines if len(machines) > 1 else measured
 
 
 def _clear_bad(sheet: Sheet, marks: int, bad: set[Cell], readings: list[int]) -> None:
@@ -155,14 +162,20 @@ def _clear_bad(sheet: Sheet, marks: int, bad: set[Cell], readings: list[int]) ->
 
 
 def _check_alike(sheet: Sheet, readings: list[int], *, has_machine: bool) -> None:
-    """Columns are pooled as machines only if their titles and their numbers are of one kind."""
+    """Raise a question unless these columns are alike enough to be machines of one kind."""
     listed, names = sheet.titles(readings), [sheet.header[k] for k in readings]
-    one = Reply("For the one that holds the condition", "condition_column", *names[:12])
+    pick_one = Reply("For the one that holds the condition", "condition_column", *names[:12])
     if has_machine:
-        raise Question(f"{sheet.name} has no condition column; it may be any of {listed}.", one)
+        raise Question(
+            f"{sheet.name} has no condition column; it may be any of {listed}.", pick_one
+        )
     numbers = [number_columns.column(sheet, k) for k in readings]
-    units = {bracketed(name) or own.unit for name, own in zip(names, numbers, strict=True)}
-    filled = [own.values[~np.isnan(own.values)] for own in numbers if np.isfinite(own.values).any()]
+    units = {bracketed(name) or column.unit for name, column in zip(names, numbers, strict=True)}
+    filled = [
+        column.values[~np.isnan(column.values)]
+        for column in numbers
+        if np.isfinite(column.values).any()
+    ]
     sizes, trends = [np.quantile(np.abs(v), 0.9) for v in filled], list(map(_trend, filled))
     doubts = {
         "their titles name different things": len({frozenset(titles.quantities(n)) for n in names})
@@ -175,7 +188,7 @@ def _check_alike(sheet: Sheet, readings: list[int], *, has_machine: bool) -> Non
         raise Question(
             f"The columns {listed} of {sheet.name} do not look like machines of one kind: "
             f"{reasons[0]}.",
-            one,
+            pick_one,
             Reply("For one that counts overhauls", "counter_column", "NAME"),
             Reply("For one that counts running hours", "meter_column", "NAME"),
             Reply("For one that is no machine", "ignore_columns", "NAME"),
@@ -184,14 +197,14 @@ def _check_alike(sheet: Sheet, readings: list[int], *, has_machine: bool) -> Non
 
 
 def _trend(values: Array) -> float:
-    """The correlation with the row's number."""
+    """Return the correlation of the values with their row numbers."""
     if not (np.ptp(values) and len(values) > 4):
         return 0.0
     return float(np.corrcoef(values, np.arange(len(values)))[0, 1])
 
 
 def _asked_about_groups(sheet: Sheet, k: int, time: TimeColumn, machine: int | None) -> bool:
-    """Refuse to pool machines, or quantities, that a column of an unknown title tells apart."""
+    """Ask if an unused column seems to separate machines or quantities. Return True if asked."""
     cells, distinct, title = sheet.columns[k], len(set(sheet.columns[k])), sheet.header[k]
     titled = machine is None and titles.says_machine(title) and len(set(cells) - {""}) > 1
     grouped = "" not in cells and 1 < distinct <= len(cells) / 2

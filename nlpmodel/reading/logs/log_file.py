@@ -1,4 +1,4 @@
-"""A condition log, and a list of overhauls beside it, as a Log."""
+"""Read a condition log, and any list of overhauls beside it, into a ``Log``."""
 
 import math
 from dataclasses import replace
@@ -36,10 +36,10 @@ from nlpmodel.values.log import moment
 
 @progress.of("Reading the log")
 def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log:
-    """A doubt about the log itself ends in an error. One about an order is left in ``inquiry``."""
+    """Read the log. A doubt about it raises an error; one about an order stays in ``inquiry``."""
     options, earlier = inquiry.options, len(inquiry)
     files = _files(source, inquiry)
-    pages = [f.choose(options.sheet, lambda own: log_columns.merit(own, options)) for f in files]
+    pages = [f.choose(options.sheet, partial(log_columns.merit, options=options)) for f in files]
     listed = _list_of_overhauls(files, pages, overhauls)
     sheet = several_files.joined(pages)
     if not sheet.lines:
@@ -61,7 +61,9 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
 
     orders = None
     with inquiry.going_on():
-        orders = order_list.choose(listed, _logged(sheet, columns, groups)) if listed else None
+        orders = (
+            order_list.choose(listed, _logged_machines(sheet, columns, groups)) if listed else None
+        )
     dates = columns.counter is not None and kinds.of(sheet, columns.counter) is Kind.DATES
     timed = [columns.time, *[TimeColumn(sheet, columns.counter or 0)] * dates]
     (at, *others), start, unit = time_columns.read(
@@ -70,9 +72,9 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     for row in np.flatnonzero(filled & np.isnan(at)):
         raise sheet.fault(columns.time.main, row, "every row needs a time.")
     if len(files) > 1:
-        _count_once(sheet, groups, at, values)
+        _clear_duplicates(sheet, groups, at, values)
     if start and not options.keep_outliers:
-        _check_strays(columns.time, np.where(filled, at, np.nan))
+        _check_outlying_dates(columns.time, np.where(filled, at, np.nan))
     rates = _rates(sheet, columns.rate, unit or context.time_unit)
     if (meter := columns.meter) is not None:
         used = meters.column(sheet, meter, unit or context.time_unit or context.span_unit)
@@ -82,53 +84,65 @@ def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log
     dated, marked = start is not None, others[0] if dates else None
     with inquiry.as_one_step():
         machines = timelines.of(sheet, columns, groups, at, values, dated=dated)
-    for own in machines.values():
-        timelines.add_logged(sheet, own, logged, work, columns.counter, marked)
+    for timeline in machines.values():
+        timelines.add_logged(sheet, timeline, logged, work, columns.counter, marked)
     if orders:
         if machines.keys() != groups.keys():
             raise ScenarioError(
                 f"Beside work orders, {sheet.name} needs a column of machines' names."
             )
-        last = {name: own.times[own.read].max(initial=-math.inf) for name, own in machines.items()}
+        last = {
+            name: timeline.times[timeline.read].max(initial=-math.inf)
+            for name, timeline in machines.items()
+        }
         for name, overhaul in order_list.by_machine(orders, others[dates:], last):
             machines[name].overhauls.append(overhaul)
     with inquiry.as_one_step():
         timelines.check_counters(sheet, columns.unused, machines)
 
-    found, notes, when = [], [], partial(moment, start, unit, digits=12)
+    built, notes, when = [], [], partial(moment, start, unit, digits=12)
     for name in machine_rows.chosen(list(machines), options.machine, sheet.name):
-        own = machines[name]
-        recorded = timelines.as_whole_jobs(timelines.labelled(name, own.overhauls, sheet, when))
-        flags = logged[own.rows] & np.isin(own.times, [overhaul.time for overhaul in recorded])
-        rows = histories.Rows(own.times, own.readings, flags, rates[own.rows])
-        history, said = histories.build(name, rows, recorded, inquiry, when)
+        timeline = machines[name]
+        recorded = timelines.as_whole_jobs(
+            timelines.labelled(name, timeline.overhauls, sheet, when)
+        )
+        flags = logged[timeline.rows] & np.isin(
+            timeline.times, [overhaul.time for overhaul in recorded]
+        )
+        rows = histories.Rows(timeline.times, timeline.readings, flags, rates[timeline.rows])
+        history, history_notes = histories.build(name, rows, recorded, inquiry, when)
         if meter is not None:
-            history = replace(history, meter=meters.of(sheet, meter, used, own, name))
-        found.append(history)
-        notes += said
+            history = replace(history, meter=meters.of(sheet, meter, used, timeline, name))
+        built.append(history)
+        notes += history_notes
     sheets = [sheet, *filter(None, [listed])]
-    notes = [*(note for own in sheets for note in own.notes), *notes]
-    warnings = tuple(dict.fromkeys(warning for own in sheets for warning in own.warnings))
-    remarks = tuple(dict.fromkeys(notes)), columns.wide, warnings, _source(sheet, columns, orders)
+    notes = [*(note for table in sheets for note in table.notes), *notes]
+    warnings = tuple(dict.fromkeys(warning for table in sheets for warning in table.warnings))
+    remarks = (
+        tuple(dict.fromkeys(notes)),
+        columns.wide,
+        warnings,
+        _describe_columns(sheet, columns, orders),
+    )
     title = None if meter is None else sheet.header[meter]
     name = sheet.name if len(files) > 1 else files[0].name
-    log = Log(name, tuple(found), not np.isnan(rates).all(), unit, start, *remarks)
+    log = Log(name, tuple(built), not np.isnan(rates).all(), unit, start, *remarks)
     return replace(log, meter=title)
 
 
-def _logged(sheet: Sheet, columns: Columns, groups: dict[str, Group]) -> Logged:
-    said = {sheet.header[k]: set(sheet.columns[k]) - {""} for k in columns.unused}
-    constants = {title: cells.pop() for title, cells in said.items() if len(cells) == 1}
+def _logged_machines(sheet: Sheet, columns: Columns, groups: dict[str, Group]) -> Logged:
+    distinct = {sheet.header[k]: set(sheet.columns[k]) - {""} for k in columns.unused}
+    constants = {title: cells.pop() for title, cells in distinct.items() if len(cells) == 1}
     nameless = columns.machine is None and not sheet.options.machine and len(groups) == 1
     return Logged(list(groups), nameless, constants, sheet.inquiry.titles[sheet.name])
 
 
 def _files(source: Any, inquiry: Inquiry) -> list[TableFile]:
     known = log_columns.known_names(inquiry.options)
-    return [TableFile(one, known, inquiry) for one in several_files.sources(source)]
+    return [TableFile(path, known, inquiry) for path in several_files.sources(source)]
 
 
-def _count_once(sheet: Sheet, groups: dict[str, Group], at: Array, values: Array) -> None:
+def _clear_duplicates(sheet: Sheet, groups: dict[str, Group], at: Array, values: Array) -> None:
     """Clear each reading that an earlier file has too, though it may write it in another way."""
     for signal, rows in groups.values():
         first: dict[tuple[float, float], str] = {}
@@ -139,12 +153,12 @@ def _count_once(sheet: Sheet, groups: dict[str, Group], at: Array, values: Array
 
 
 def _list_of_overhauls(files: list[TableFile], logs: list[Sheet], source: Any) -> Sheet | None:
-    """From files of its own; or from another sheet of the log's, if that is named or titled so."""
+    """Return the overhauls from ``source``, or else from another sheet of the log's workbook."""
     log = logs[0]
     if source is not None:
         files = _files(source, log.inquiry)
     else:
-        files = [file for file, own in zip(files, logs, strict=True) if _has_a_list(file, own)]
+        files = [file for file, page in zip(files, logs, strict=True) if _has_a_list(file, page)]
     wanted = log.options.overhaul_sheet
     sheets = [file.choose(wanted, order_list.merit, "overhaul_sheet") for file in files]
     log.warnings += [f"{sheet.name} lists no overhaul." for sheet in sheets if not sheet.lines]
@@ -153,7 +167,7 @@ def _list_of_overhauls(files: list[TableFile], logs: list[Sheet], source: Any) -
 
 
 def _has_a_list(file: TableFile, log: Sheet) -> bool:
-    """Whether the log's workbook has a sheet of overhauls too."""
+    """Return whether the log's workbook has a sheet of overhauls too."""
     if log.options.overhaul_sheet:
         if len(file.pages) < 2:
             raise ScenarioError(f"{file.name} has no other sheet. Name the file with --overhauls.")
@@ -167,22 +181,19 @@ def _has_a_list(file: TableFile, log: Sheet) -> bool:
     return False
 
 
-def _check_strays(column: time_columns.TimeColumn, at: Array) -> None:
-    """A slip in the year puts one row further from the others than they span, many times over."""
+def _check_outlying_dates(column: time_columns.TimeColumn, at: Array) -> None:
+    """Refuse a first or last date that lies far from all others, as a mistyped year does."""
     order = np.argsort(at)[: np.isfinite(at).sum()]
     for row, beside, other in ((0, 1, -1), (-1, -2, 0)) if len(order) > 7 else ():
-        if (
-            abs(at[order[row]] - at[order[beside]])
-            > 10 * abs(at[order[beside]] - at[order[other]])
-            > 0
-        ):
+        span_of_others = abs(at[order[beside]] - at[order[other]])
+        if abs(at[order[row]] - at[order[beside]]) > 10 * span_of_others > 0:
             reply = Reply("If it is right", "keep_outliers", True)
             problem = "that lies far from all other dates. Mend it."
             raise column.sheet.fault(column.main, order[row], problem, reply)
 
 
-def _source(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
-    """Which columns were taken for what."""
+def _describe_columns(sheet: Sheet, columns: Columns, orders: Orders | None) -> str:
+    """Return a sentence that tells the user which columns were used for what."""
 
     def when(time: time_columns.TimeColumn) -> str:
         return " and ".join(repr(time.sheet.header[k]) for k in time[1:] if isinstance(k, int))

@@ -1,4 +1,4 @@
-"""Which of a log's rows belong to which machine."""
+"""Group a log's rows by machine."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,12 @@ from nlpmodel.values.log import UNNAMED
 
 class Group(NamedTuple):
     signal: int
-    """Which of the columns of readings is the machine's."""
+    """This is the machine's index among the columns of readings."""
     rows: Indices
 
 
 def of(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, Group]:
+    """Return each machine's rows among those that are ``filled``, by its name."""
     options = sheet.options
     if columns.wide:
         groups = {
@@ -31,15 +32,15 @@ def of(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, Group]:
     else:
         groups = {
             name: Group(0, np.array(rows))
-            for name, rows in _machines(sheet, columns, filled).items()
+            for name, rows in _rows_by_name(sheet, columns, filled).items()
         }
     if options.machine and len(groups) == 1 and columns.machine is None:  # the option names it
         return {options.machine: groups.popitem()[1]}
     return groups
 
 
-def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[int]]:
-    """Each machine's rows."""
+def _rows_by_name(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[int]]:
+    """Return each machine's rows in a long log. Different spellings of one name are merged."""
     if columns.machine is None:
         return {UNNAMED: np.flatnonzero(filled).tolist()} if filled.any() else {}
     cells = sheet.columns[columns.machine]
@@ -70,9 +71,10 @@ def _machines(sheet: Sheet, columns: Columns, filled: Flags) -> dict[str, list[i
 
 
 def chosen(names: list[str], wanted: str | None, file: str) -> list[str]:
+    """Return the names that match ``wanted``, or all of them if it is None."""
     if not names:
         raise ScenarioError(f"{file} holds no reading, overhaul or maintenance rate.")
-    found = [name for name in names if wanted is None or name_key(name) == name_key(wanted)]
-    if not found:
+    matching = [name for name in names if wanted is None or name_key(name) == name_key(wanted)]
+    if not matching:
         raise ScenarioError(f"machine is {wanted!r}, but {file} has {words.listing(names, 12)}.")
-    return found
+    return matching

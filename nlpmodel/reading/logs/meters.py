@@ -1,4 +1,4 @@
-"""A column of running hours beside a log's times: how long each machine has been in use."""
+"""Read a log's meter: a column of running hours, which tells how long a machine was in use."""
 
 import numpy as np
 
@@ -10,30 +10,32 @@ from nlpmodel.values import Array, units
 
 
 def column(sheet: Sheet, place: int, time_unit: str | None) -> Array:
-    """In the log's unit of time.
+    """Return the meter's readings in the log's unit of time.
 
     A meter counts hours, unless its title or its cells say otherwise.
     """
-    found, title = number_columns.column(sheet, place), sheet.header[place]
-    unit = bracketed(title) or found.unit or "hour"
+    numbers, title = number_columns.column(sheet, place), sheet.header[place]
+    unit = bracketed(title) or numbers.unit or "hour"
     if time_unit and units.same_unit(unit, time_unit):
-        return found.values
+        return numbers.values
     if not (units.calendar_unit(unit) and units.calendar_unit(time_unit)):
         raise ScenarioError(
             f"{sheet.name}, column {title!r}: the meter counts in {unit!r}, which cannot be set "
             f"against times in {repr(time_unit) if time_unit else 'no unit'}. Give --time-unit, or "
             "put the meter's unit of time in brackets after its title."
         )
-    return found.values * units.seconds_in(unit) / units.seconds_in(time_unit)
+    return numbers.values * units.seconds_in(unit) / units.seconds_in(time_unit)
 
 
-def of(sheet: Sheet, place: int, values: Array, own: Timeline, name: str) -> tuple[Array, Array]:
-    """One machine's times and its use so far. The meter may start again at an overhaul."""
-    order = np.lexsort((values[own.rows], own.times))
-    order = order[~np.isnan(values[own.rows][order])]
-    order = order[np.unique(own.times[order], return_index=True)[1]]
-    rows, times = own.rows[order], own.times[order]
-    steps, done = np.diff(values[rows]), np.sort([overhaul.time for overhaul in own.overhauls])
+def of(
+    sheet: Sheet, place: int, values: Array, timeline: Timeline, name: str
+) -> tuple[Array, Array]:
+    """Return one machine's times and cumulative use. The meter may be reset at an overhaul."""
+    order = np.lexsort((values[timeline.rows], timeline.times))
+    order = order[~np.isnan(values[timeline.rows][order])]
+    order = order[np.unique(timeline.times[order], return_index=True)[1]]
+    rows, times = timeline.rows[order], timeline.times[order]
+    steps, done = np.diff(values[rows]), np.sort([overhaul.time for overhaul in timeline.overhauls])
     if len(rows) < 2 or not steps.any():
         raise ScenarioError(
             f"{sheet.name}, column {sheet.header[place]!r}: the meter of {name} never moves, so "

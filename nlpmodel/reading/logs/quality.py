@@ -1,4 +1,4 @@
-"""Cells of a log that hold no reading, and columns that give a reading's quality or unit."""
+"""Find a log's cells that hold no reading, and columns that give a reading's quality or unit."""
 
 import contextlib
 import re
@@ -22,7 +22,7 @@ _GOOD = re.compile(r"(good|ok|valid|normal|gut)\b.*")
 
 
 def clear_non_values(sheet: Sheet, index: int) -> None:
-    """A historian's Bad or I/O Timeout, a spreadsheet's #DIV/0!, and what the user names."""
+    """Blank out cells such as Bad, I/O Timeout, #DIV/0! and those that --missing names."""
     cells, given = sheet.columns[index], {word(text.strip()) for text in sheet.options.missing}
     texts = {c for c in set(cells) if given or (isinstance(c, str) and not c[-1:].isdigit())}
     marks = {c for c in texts if c != "" and (is_missing(c) or _NO_VALUE.fullmatch(word(c)))}
@@ -47,11 +47,11 @@ def clear_non_values(sheet: Sheet, index: int) -> None:
 def columns(
     sheet: Sheet, among: Collection[int], event: int | None, *, long: bool
 ) -> dict[int, set[Cell]]:
-    """Each with the values that mark a reading as bad. The rows of events have no say.
+    """Return the quality columns, each with the values that mark a reading as bad.
 
     Only in a ``long`` log can a column of whole numbers be told from a machine's readings.
     """
-    found, good = {}, sheet.options.good_quality
+    bad_values, good = {}, sheet.options.good_quality
     for k in among:
         cells, title = sheet.columns[k], sheet.header[k]
         if event is not None and titles.says_status(title):
@@ -71,12 +71,12 @@ def columns(
         marks = coded or (known and (worded or titles.has(title, "status flag")))
         measured = kinds.of(sheet, k) is Kind.NUMBERS and not all(text(v).isdigit() for v in values)
         if marks and 0 < len(values) <= 20 and (good or not measured):
-            found[k] = _bad_values(sheet, k, values, good)
-    return found
+            bad_values[k] = _bad_values(sheet, k, values, good)
+    return bad_values
 
 
 def _holds_codes(cells: list[Cell], title: str, *, long: bool) -> bool:
-    """Whether, under whatever title, most rows have one code and the rest have a few others."""
+    """Return whether most rows have one short code and the rest have a few others."""
     counts = Counter(word(cell) for cell in cells if cell != "")
     if not 1 < len(counts) <= 6 or titles.quantities(title) or titles.says_remarks(title):
         return False
@@ -96,9 +96,9 @@ def check_units(sheet: Sheet, index: int, readings: int) -> None:
     counts = Counter(cell for cell, reading in pairs if cell != "" and reading != "")
     if not 1 < len(counts) <= 6 or any(map(is_value, counts)) or titles.says_remarks(title):
         return
-    said = [text(cell) for cell in counts]
-    prefixed = len({re.sub(r"^[GMkcmµμu](?=.)", "", one) for one in said}) < len(said)
-    symbols = all(re.search(r"[°/%]", one) and len(one) < 8 for one in said)
+    labels = [text(cell) for cell in counts]
+    prefixed = len({re.sub(r"^[GMkcmµμu](?=.)", "", label) for label in labels}) < len(labels)
+    symbols = all(re.search(r"[°/%]", label) and len(label) < 8 for label in labels)
     if not (
         titles.has(title, _UNITS) or prefixed or symbols or _sizes_differ(sheet, index, readings)
     ):
@@ -107,10 +107,8 @@ def check_units(sheet: Sheet, index: int, readings: int) -> None:
     sheet.ask(
         index,
         next(row for row, cell in enumerate(cells) if cell in counts and cell != usual),
-        (
-            f"most rows have {text(usual)!r}, so the readings may be in several units. Convert "
-            "them to one."
-        ),
+        f"most rows have {text(usual)!r}, so the readings may be in several units. Convert "
+        "them to one.",
         Reply("To use only the usual rows", "where", sheet.pair(index, cells.index(usual))),
         Reply("If it says nothing of the readings", "ignore_columns", title),
     )
@@ -135,15 +133,21 @@ def _is_bad(value: Cell) -> bool:
 
 
 def _bad_values(sheet: Sheet, index: int, values: set[Cell], good: Collection[str]) -> set[Cell]:
-    said, title = {value: word(value) for value in values}, sheet.header[index]
+    spelling, title = {value: word(value) for value in values}, sheet.header[index]
     if good:
-        return {value for value in values if said[value] not in map(word, good)}
-    if set(said.values()) <= YES | NO and titles.has(title, "isgood valid validity questionable"):
-        return {v for v in values if (said[v] in YES) == bool(titles.has(title, "questionable"))}
-    if all(map(str.isdigit, said.values())) and 192 in map(int, said.values()):  # OPC's codes
-        return {value for value in values if not 192 <= int(said[value]) < 256}
+        return {value for value in values if spelling[value] not in map(word, good)}
+    if set(spelling.values()) <= YES | NO and titles.has(
+        title, "isgood valid validity questionable"
+    ):
+        return {
+            v for v in values if (spelling[v] in YES) == bool(titles.has(title, "questionable"))
+        }
+    if all(map(str.isdigit, spelling.values())) and 192 in map(
+        int, spelling.values()
+    ):  # OPC's codes
+        return {value for value in values if not 192 <= int(spelling[value]) < 256}
     bad = set(filter(_is_bad, values))
-    unknown = [v for v in values - bad if not _GOOD.fullmatch(said[v])]
+    unknown = [v for v in values - bad if not _GOOD.fullmatch(spelling[v])]
     if unknown and len(values - bad) > 1:
         listed = words.listing(sorted(repr(text(value)) for value in values), 12)
         usual = text(max(sorted(values - bad, key=text), key=sheet.columns[index].count))

@@ -1,4 +1,4 @@
-"""A log's readings, on the scale of the scenario that they are for."""
+"""Parse a log's readings, and check that they are on the scale of the scenario's condition."""
 
 import math
 from collections.abc import Mapping
@@ -13,17 +13,17 @@ from nlpmodel.values import Array, words
 
 
 def of(sheet: Sheet, columns: Columns, context: Context) -> Array:
-    """A row for each column of readings."""
+    """Return the readings as a matrix, with one row for each column of readings."""
     if not columns.readings:
         return np.full((1, len(sheet.lines)), np.nan)
     options, parsed = sheet.options, [number_columns.column(sheet, k) for k in columns.readings]
     size = max(map(abs, context.levels.values()), default=None)
     values, percent = np.array([p.values for p in parsed]), np.array([p.percent for p in parsed])
-    if units := words.listing(sorted({own.unit for own in parsed} - {""})):
+    if units := words.listing(sorted({column.unit for column in parsed} - {""})):
         sheet.notes.append(f"The readings are taken without their unit, {units}.")
 
     def times_larger(these: Array, than: float) -> float:
-        """By the upper quartile, which one wild cell does not move."""
+        """Return the upper quartile of ``these`` over ``than``. One wild cell does not move it."""
         if not than or np.isnan(these).all():
             return 1.0
         return float(np.nanquantile(np.abs(these), 0.75, method="higher") / than)
@@ -46,7 +46,7 @@ def of(sheet: Sheet, columns: Columns, context: Context) -> Array:
 
 
 def _other_scale(sheet: Sheet, values: Array, levels: Mapping[str, float]) -> Question:
-    """The factor is the power of ten that puts most readings between the levels, or nearest."""
+    """Return a question that suggests the power of ten which brings the readings to the levels."""
     usual = float(np.nanmedian(np.abs(values))) or float(np.nanmax(np.abs(values)))
     sizes = [abs(level) for level in levels.values() if level]
     power = round(float(np.mean(np.log10(sizes))) - math.log10(usual))

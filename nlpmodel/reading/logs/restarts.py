@@ -1,4 +1,4 @@
-"""A time that starts again part-way down a log.
+"""Handle a log whose time starts again part-way down.
 
 Sorting such rows by time would shuffle several runs into one. The time may count from each
 overhaul, or the runs may be different machines, and only the user can say which.
@@ -15,7 +15,7 @@ from nlpmodel.values.log import UNNAMED
 
 
 def runs(times: Array, readings: Array, *, dated: bool) -> list[Indices]:
-    """The places of one machine's rows, run by run and oldest first. Most logs are one run."""
+    """Split one machine's row indices wherever the time starts again. Most logs are one run."""
     every, read = np.arange(len(times)), np.flatnonzero(~np.isnan(readings))
     _, first = np.unique(times[read] + 1j * readings[read], return_index=True)
     again = np.pad(~np.isin(np.arange(len(read)), first), 1)
@@ -43,13 +43,13 @@ def ask(sheet: Sheet, column: int, row: int, *, dated: bool) -> None:
 
 
 def name(sheet: Sheet, machine: str, number: int, row: int) -> str:
-    """Of a run that is a machine: the heading above it, if it has one."""
+    """Return a name for a run that is a separate machine, from its heading or else its number."""
     heading = text(sheet.columns[-1][row]) if sheet.header[-1] == HEADING else ""
     return " ".join([machine] * (machine != UNNAMED) + [heading or f"run {number}"])
 
 
 def end_to_end(times: Array, runs: list[Indices]) -> tuple[Array, list[float]]:
-    """Times that count from each overhaul as ages, and the overhauls.
+    """Convert times that count from each overhaul to ages, and return the overhauls' ages too.
 
     The log does not say how long a run went on after its last row, so that is half a usual gap.
     """

@@ -1,4 +1,4 @@
-"""A reading at an overhaul's own time: was it taken before the overhaul, or after?"""
+"""Decide whether a reading at the same time as an overhaul was taken before it or after it."""
 
 import numpy as np
 
@@ -8,20 +8,20 @@ BEFORE, UNKNOWN, AFTER = -1, 0, 1
 
 
 def by_value(times: Array, readings: Array, overhauls: Array, tied: Indices) -> Indices:
-    """The side that each tied reading's own value shows, where it leaves no doubt.
+    """Return BEFORE, AFTER or UNKNOWN for each ``tied`` row, judged by its reading.
 
-    The nearest untied readings on each side are carried to the overhaul at the log's usual
+    The nearest untied readings on each side are extrapolated to the overhaul at the log's mean
     slope. A tied reading must lie much nearer to one of the two than to the other.
     """
-    free = np.setdiff1d(np.flatnonzero(~np.isnan(readings)), tied)
-    free = free[np.lexsort((readings[free], times[free]))]
-    t, x = times[free], readings[free]
+    untied = np.setdiff1d(np.flatnonzero(~np.isnan(readings)), tied)
+    untied = untied[np.lexsort((readings[untied], times[untied]))]
+    t, x = times[untied], readings[untied]
     interval = np.searchsorted(overhauls, t)
-    calm = (np.diff(interval) == 0) & (np.diff(t) > 0)
+    same_interval = (np.diff(interval) == 0) & (np.diff(t) > 0)
     sides = np.full(len(tied), UNKNOWN)
-    if calm.sum() < 3:
+    if same_interval.sum() < 3:
         return sides
-    gaps, changes = np.diff(t)[calm], np.diff(x)[calm]
+    gaps, changes = np.diff(t)[same_interval], np.diff(x)[same_interval]
     slope = changes.sum() / gaps.sum()
     scatter = max(float(np.std(changes - slope * gaps)), 1e-9 * float(np.abs(x).max()))
 

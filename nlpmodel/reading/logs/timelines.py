@@ -1,4 +1,4 @@
-"""Each machine's readings and overhauls on one clock, before they are put in order."""
+"""Collect each machine's readings and overhauls on one clock, before ``histories`` sorts them."""
 
 import contextlib
 import math
@@ -21,14 +21,14 @@ from nlpmodel.values.log import UNNAMED
 
 class Timeline(NamedTuple):
     rows: Indices
-    """Of the sheet. The times and the readings have one entry for each."""
+    """These index the sheet's rows. The times and the readings have one entry for each."""
     times: Array
     readings: Array
     overhauls: list[Overhaul]
 
     @property
     def read(self) -> Indices:
-        """The places of its readings, in order of time."""
+        """Return the indices of the entries that have a reading, in order of time."""
         places = np.flatnonzero(~np.isnan(self.readings))
         return places[np.argsort(self.times[places], kind="stable")]
 
@@ -42,31 +42,31 @@ def of(
     *,
     dated: bool,
 ) -> dict[str, Timeline]:
-    """``at`` has each row's time, and ``values`` a row for each column of readings."""
-    found, choice = dict[str, Timeline](), sheet.options.restarts
+    """Return each machine's timeline, from each row's time ``at`` and the readings ``values``."""
+    timelines, choice = dict[str, Timeline](), sheet.options.restarts
     for name, (signal, rows) in groups.items():
         times, readings = at[rows], values[signal, rows]
         runs = restarts.runs(times, readings, dated=dated)
         if len(runs) == 1 or choice == "ignore":
-            found[name] = Timeline(rows, times, readings, [])
+            timelines[name] = Timeline(rows, times, readings, [])
         elif choice == "machines":
             for number, run in enumerate(runs, start=1):
-                own = restarts.name(sheet, name, number, rows[run[0]])
-                own += f" ({number})" * (own in found)
-                found[own] = Timeline(rows[run], times[run], readings[run], [])
+                run_name = restarts.name(sheet, name, number, rows[run[0]])
+                run_name += f" ({number})" * (run_name in timelines)
+                timelines[run_name] = Timeline(rows[run], times[run], readings[run], [])
         elif choice == "overhauls" and not dated:
             ages, overhauls = restarts.end_to_end(times, runs)
             begun = zip(overhauls, runs[1:], strict=True)
-            listed = [_entered(sheet, rows[run[0]], time, 0.0) for time, run in begun]
-            found[name] = Timeline(rows, ages, readings, listed)
+            listed = [_overhaul_at(sheet, rows[run[0]], time, 0.0) for time, run in begun]
+            timelines[name] = Timeline(rows, ages, readings, listed)
             sheet.notes.append("Each run is taken to end half a usual gap after its last row.")
         else:
             restarts.ask(sheet, columns.time.main, rows[runs[1][0]], dated=dated)
             break
-    return found
+    return timelines
 
 
-def _entered(
+def _overhaul_at(
     sheet: Sheet, row: int, time: float, duration: float = math.nan, work: Work = Work.OVERHAUL
 ) -> Overhaul:
     return Overhaul(float(time), duration, Entry(sheet.place(row), "", work=work))
@@ -74,33 +74,38 @@ def _entered(
 
 def add_logged(
     sheet: Sheet,
-    own: Timeline,
+    timeline: Timeline,
     events: Flags,
     other_work: Mapping[int, Work],
     counter: int | None,
     dates: Array | None,
 ) -> None:
-    """The work that the log's own rows record. ``dates`` are the counter's, if it has any."""
-    for k in np.flatnonzero(events[own.rows]).tolist():
-        work = other_work.get(own.rows[k], Work.OVERHAUL)
-        own.overhauls.append(_entered(sheet, own.rows[k], own.times[k], work=work))
+    """Add the work that the log's rows record. ``dates`` are the counter's, if it holds dates."""
+    for k in np.flatnonzero(events[timeline.rows]).tolist():
+        work = other_work.get(timeline.rows[k], Work.OVERHAUL)
+        timeline.overhauls.append(
+            _overhaul_at(sheet, timeline.rows[k], timeline.times[k], work=work)
+        )
     if counter is None:
         return
-    order = np.argsort(own.times, kind="stable")
-    rows, times = own.rows[order], own.times[order]
+    order = np.argsort(timeline.times, kind="stable")
+    rows, times = timeline.rows[order], timeline.times[order]
     for k in np.flatnonzero(counters.changes(sheet, counter, rows)).tolist():
         time = (times[k] + times[k + 1]) / 2 if dates is None else dates[rows[k + 1]]
-        own.overhauls.append(_entered(sheet, rows[k + 1], time))
+        timeline.overhauls.append(_overhaul_at(sheet, rows[k + 1], time))
     if dates is None:
         sheet.notes.append("An overhaul that a counter marks is put midway between its two rows.")
 
 
 def check_counters(sheet: Sheet, unused: Iterable[int], machines: Mapping[str, Timeline]) -> None:
+    """Ask about any unused column that seems to mark overhauls or standstills."""
     parts = []
-    for own in machines.values() if unused else ():
-        read, done = own.read, np.sort([overhaul.time for overhaul in own.overhauls])
-        since, until = (np.searchsorted(done, own.times[read], side) for side in ("left", "right"))
-        parts.append((own.rows[read], own.readings[read], until[1:] > since[:-1]))
+    for timeline in machines.values() if unused else ():
+        read, done = timeline.read, np.sort([overhaul.time for overhaul in timeline.overhauls])
+        since, until = (
+            np.searchsorted(done, timeline.times[read], side) for side in ("left", "right")
+        )
+        parts.append((timeline.rows[read], timeline.readings[read], until[1:] > since[:-1]))
     for column in unused if parts else ():
         with contextlib.suppress(ScenarioError):  # a column that is not used need not be numbers
             counters.check(sheet, column, parts)
@@ -108,9 +113,9 @@ def check_counters(sheet: Sheet, unused: Iterable[int], machines: Mapping[str, T
 
 
 def as_whole_jobs(overhauls: Iterable[Overhaul]) -> list[Overhaul]:
-    """An order that starts with another, or during it, is a task of the same job."""
+    """Merge each order that starts with or during another of its kind into one job."""
     jobs: list[Overhaul] = []
-    for task in sorted(overhauls, key=lambda own: (own.time, -np.nan_to_num(own.duration))):
+    for task in sorted(overhauls, key=lambda order: (order.time, -np.nan_to_num(order.duration))):
         job = jobs[-1] if jobs else None
         end = task.time + np.nan_to_num(task.duration)
         if job and job.entry.work is task.entry.work and job.duration > 0:
@@ -125,9 +130,9 @@ def as_whole_jobs(overhauls: Iterable[Overhaul]) -> list[Overhaul]:
 def labelled(
     name: str, overhauls: Iterable[Overhaul], sheet: Sheet, when: Callable[[float], str]
 ) -> Iterator[Overhaul]:
-    """With their labels, and without those that the user says were not done."""
+    """Yield the overhauls labelled by machine and time, except those that --not-done names."""
     done, undone = (
-        set(map(name_key, said)) for said in (sheet.options.done, sheet.options.not_done)
+        set(map(name_key, labels)) for labels in (sheet.options.done, sheet.options.not_done)
     )
     for overhaul in overhauls:
         time = when(overhaul.time).removeprefix("time ")

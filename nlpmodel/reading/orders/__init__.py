@@ -1,1 +1,1 @@
-"""From a list of work orders to the overhauls that were certainly done, machine by machine."""
+"""Extract from a list of work orders the overhauls that were done on each machine."""

@@ -1,4 +1,4 @@
-"""Which of the log's machines each work order is for."""
+"""Match the assets that work orders name to the machines of the log."""
 
 import re
 from typing import NamedTuple
@@ -9,23 +9,23 @@ from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, titles
 from nlpmodel.reading.tables.cells import name_key, squashed, text, word
 from nlpmodel.values import words
 
-_BETWEEN = re.compile(r"\s*(?:[,;&+/]|\band\b)\s*")
+_NAME_SEPARATOR = re.compile(r"\s*(?:[,;&+/]|\band\b)\s*")
 
 
 class Logged(NamedTuple):
     """What the log says of its machines."""
 
     names: list[str]
-    """All of them, also where only one is wanted."""
+    """All the log's machines are named here, even if only one is wanted."""
     nameless: bool
-    """Whether it is of one machine, and gives it no name."""
+    """It is True if the log has one machine and gives it no name."""
     constants: dict[str, Cell]
-    """The unused columns that hold one value, which may be the machine's name."""
+    """These unused columns hold a single value, which may be the machine's name."""
     titles: list[str]
 
 
 def column(sheet: Sheet, logged: Logged) -> int | None:
-    """Under any title, the column that holds the log's names."""
+    """Return the column that names each order's machine, found by title or content, or None."""
     options = sheet.options
     if options.overhaul_machine_column:
         return sheet.named(options.overhaul_machine_column, "overhaul_machine_column")
@@ -43,28 +43,30 @@ def column(sheet: Sheet, logged: Logged) -> int | None:
 
 
 def check_unused(sheet: Sheet, unused: list[int], logged: Logged, ignoring: dict[int, str]) -> None:
-    """With no column of machines, every order is for all. Ask if some column may say otherwise."""
+    """Ask if an unused column may name machines, before every order is applied to all of them."""
     for k in unused:
-        said, title = set(sheet.columns[k]) - {""}, sheet.header[k]
-        ours = [cell for cell in said if name_key(cell) in map(name_key, logged.constants.values())]
+        values, title = set(sheet.columns[k]) - {""}, sheet.header[k]
+        ours = [
+            cell for cell in values if name_key(cell) in map(name_key, logged.constants.values())
+        ]
         foreign = title in logged.constants and not ours
-        several = len(said) > 1 or (said and not ours and (len(logged.names) > 1 or foreign))
-        spoken = len(logged.names) > 1 and any(_resembled(cell, logged.names) for cell in said)
+        several = len(values) > 1 or (values and not ours and (len(logged.names) > 1 or foreign))
+        spoken = len(logged.names) > 1 and any(_resembled(cell, logged.names) for cell in values)
         if several and (ours or spoken or titles.says_machine(title)):
-            own = text(ours[0]) if ours else "NAME"
-            one = Reply("To use the orders for the log's own", "where", f"{title}={own}")
+            name = text(ours[0]) if ours else "NAME"
+            filter_rows = Reply("To use the orders for the log's own", "where", f"{title}={name}")
             named = Reply("If it names them", "overhaul_machine_column", title)
             question = Question(
                 f"The column {title!r} of {sheet.name} may name machines, since it holds "
-                f"{words.listing(sorted(repr(text(cell)) for cell in said))}.",
-                one if logged.nameless else named,
+                f"{words.listing(sorted(repr(text(cell)) for cell in values))}.",
+                filter_rows if logged.nameless else named,
                 Reply("If every order is for every machine", "ignore_columns", ignoring[k]),
             )
             sheet.inquiry.ask(question)
 
 
 def owners(sheet: Sheet, named: int | None, logged: Logged, idle: set[int]) -> dict[int, list[str]]:
-    """The machines of each order, by its line. It passes over the orders for other assets.
+    """Return the machines of each order by its line, and drop the orders for other assets.
 
     The ``idle`` rows are of other work, and are not worth a question.
     """
@@ -76,25 +78,27 @@ def owners(sheet: Sheet, named: int | None, logged: Logged, idle: set[int]) -> d
     assets = [cell for cell in assets if name_key(cell) not in others]
     known = others | {name_key(name): [name] for name in logged.names} | {"": logged.names}
     for alias, names in _aliases(sheet, logged).items():
-        known[alias] = [own for name in names for own in known.get(name_key(name), [])]
+        known[alias] = [machine for name in names for machine in known.get(name_key(name), [])]
     if logged.nameless and assets:
-        known |= dict.fromkeys(_of_a_nameless_log(sheet, assets, logged), logged.names)
+        known |= dict.fromkeys(_assets_of_nameless_log(sheet, assets, logged), logged.names)
     wanted = dict.fromkeys(cell for row, cell in enumerate(cells) if row not in idle)
-    found = {cell: known.get(name_key(cell), []) for cell in cells}
-    found |= {cell: _machines(sheet, named, cell, known, logged.names) for cell in wanted}
-    if foreign := [text(cell) for cell in assets if not found[cell]]:
+    machines_of = {cell: known.get(name_key(cell), []) for cell in cells}
+    machines_of |= {
+        cell: _machines_in_cell(sheet, named, cell, known, logged.names) for cell in wanted
+    }
+    if foreign := [text(cell) for cell in assets if not machines_of[cell]]:
         sheet.notes.append(f"Passed over other assets in {sheet.name}: {words.listing(foreign)}.")
-    owned = {line: found[cell] for line, cell in zip(sheet.lines, cells, strict=True)}
-    sheet.keep([row for row, cell in enumerate(cells) if found[cell]])
+    owned = {line: machines_of[cell] for line, cell in zip(sheet.lines, cells, strict=True)}
+    sheet.keep([row for row, cell in enumerate(cells) if machines_of[cell]])
     return owned
 
 
 def check_overlap(sheet: Sheet, named: int | None, logged: Logged) -> None:
-    """A list that has no order at all for the log's machines most likely names them otherwise."""
+    """Raise a question if no order is for any of the log's machines, as the names then differ."""
     assets = (
         [] if named is None else [text(c) for c in dict.fromkeys(sheet.columns[named]) if c != ""]
     )
-    parts = {name_key(part) for asset in assets for part in (asset, *_BETWEEN.split(asset))}
+    parts = {name_key(part) for asset in assets for part in (asset, *_NAME_SEPARATOR.split(asset))}
     ours = parts & _site_names(sheet, logged)
     if assets and not (ours or logged.nameless or any(_resembled(a, logged.names) for a in assets)):
         raise Question(
@@ -105,7 +109,7 @@ def check_overlap(sheet: Sheet, named: int | None, logged: Logged) -> None:
 
 
 def _site_names(sheet: Sheet, logged: Logged) -> set[str]:
-    """The keys of all names that the orders are known to use for machines."""
+    """Return the name keys of all the site's machines and of their aliases."""
     return {
         *map(name_key, [*logged.names, *sheet.inquiry.other_machines]),
         *_aliases(sheet, logged),
@@ -113,7 +117,7 @@ def _site_names(sheet: Sheet, logged: Logged) -> set[str]:
 
 
 def _aliases(sheet: Sheet, logged: Logged) -> dict[str, list[str]]:
-    """Either name may hold an equals sign, so a pair is cut where a machine's name follows."""
+    """Parse each ALIAS=NAME. Either may hold "=", so it is cut where a machine's name follows."""
     known = set(map(name_key, [*logged.names, *sheet.inquiry.other_machines]))
     aliases: dict[str, list[str]] = {}
     for pair in sheet.options.aliases:
@@ -124,7 +128,7 @@ def _aliases(sheet: Sheet, logged: Logged) -> dict[str, list[str]]:
 
 
 def fill_nameless(sheet: Sheet, named: int | None, logged: Logged) -> None:
-    """A merged cell that was saved as CSV leaves its name in the first of its rows."""
+    """Fill blank names from the row above, as a merged cell saved as CSV needs; ask if unsure."""
     if named is None:
         return
     cells, choice = sheet.columns[named], sheet.options.nameless
@@ -146,7 +150,7 @@ def fill_nameless(sheet: Sheet, named: int | None, logged: Logged) -> None:
         cells[row] = cells[row - 1] if cells[row] == "" else cells[row]
 
 
-def _of_a_nameless_log(sheet: Sheet, assets: list[Cell], logged: Logged) -> set[str]:
+def _assets_of_nameless_log(sheet: Sheet, assets: list[Cell], logged: Logged) -> set[str]:
     keys = set(map(name_key, assets))
     if ours := keys & set(map(name_key, [*logged.names, *logged.constants.values()])):
         return ours
@@ -159,14 +163,14 @@ def _of_a_nameless_log(sheet: Sheet, assets: list[Cell], logged: Logged) -> set[
     return keys
 
 
-def _machines(
+def _machines_in_cell(
     sheet: Sheet, named: int, cell: Cell, known: dict[str, list[str]], names: list[str]
 ) -> list[str]:
-    """One cell may list several. A name that is nearly one of the log's is a question."""
+    """Return the machines that a cell lists. Ask about a name that only resembles one."""
     if name_key(cell) in known:
         return known[name_key(cell)]
-    parts = [part for part in _BETWEEN.split(text(cell)) if part]
-    ours = [own for part in parts for own in known.get(name_key(part), [])]
+    parts = [part for part in _NAME_SEPARATOR.split(text(cell)) if part]
+    ours = [machine for part in parts for machine in known.get(name_key(part), [])]
     # "P1, P7" is a list, where "P1, motor" and "P1/2" may be anything.
     shapes = {re.sub(r"\d+", "0", name_key(part)) for part in parts if name_key(part) not in known}
     if (ours or not shapes) and shapes <= {re.sub(r"\d+", "0", name_key(name)) for name in names}:
@@ -185,15 +189,16 @@ def _machines(
 
 
 def _resembled(cell: Cell, names: list[str]) -> list[str]:
-    """The names that a cell spells otherwise, holds among other words, or is part of."""
+    """Return the names that the cell spells differently, holds among other words, or is part of."""
 
-    def tokens(said: Cell) -> str:
-        parts = re.findall(r"[^\W\d_]+|\d+", word(said))
+    def tokens(label: Cell) -> str:
+        parts = re.findall(r"[^\W\d_]+|\d+", word(label))
         return f" {' '.join(map(squashed, parts))} "
 
-    own = tokens(cell)
+    in_cell = tokens(cell)
     return [
         name
         for name in names
-        if own.strip() and (tokens(name) in own or (own in tokens(name) and re.search(r"\d", own)))
+        if in_cell.strip()
+        and (tokens(name) in in_cell or (in_cell in tokens(name) and re.search(r"\d", in_cell)))
     ]

@@ -1,4 +1,4 @@
-"""A list of overhauls beside a log: bare times, or work orders of several kinds and assets."""
+"""Read the list of overhauls beside a log: bare times, or work orders of many kinds and assets."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -23,34 +23,34 @@ _NUMBERED = (["order"], ["wo"], ["wonum"], ["auftrag"])
 
 @dataclass(frozen=True)
 class Orders:
-    """The sheet holds only the rows that count."""
+    """A list of work orders and its columns' roles. The sheet holds only the rows that count."""
 
     sheet: Sheet
     times: list[TimeColumn]
-    """The start, and the end if it is there."""
+    """These are the column of starts and, if there is one, the column of ends."""
     owners: dict[int, list[str]]
-    """The machines of the order on each line."""
+    """This maps each line to the machines that its order is for."""
     machine: int | None
     event: int | None
     number: int | None
-    """An order with several operations has a row for each."""
+    """This column holds the order's number, which the rows of its operations share."""
     done: bool
-    """Whether a status says that they were done."""
+    """It is True if a status column says that the orders were done."""
     other_work: set[int]
-    """The lines whose work has a name that is not known."""
+    """These lines hold work of an unknown kind, which may be an overhaul by another name."""
     named: dict[int, Work]
-    """The replacements and breakdowns, by line."""
+    """This maps the lines of replacements and breakdowns to their kind."""
 
 
 def merit(sheet: Sheet) -> int:
-    """As a list of overhauls."""
+    """Rate the sheet as a list of overhauls, from 0 to 3, by its title and its columns."""
     no_log = not log_columns.merit(sheet, LogOptions())
     timed = any(kinds.of(sheet, k) is not Kind.TEXT for k in range(len(sheet.header)))
     return 2 * events.names_overhauls(sheet.page.title) + (no_log and timed)
 
 
 def choose(sheet: Sheet, logged: Logged) -> Orders:
-    """It sifts the rows: by what was not done, by machine, by the kind of work, and by status.
+    """Assign the columns their roles, and filter the rows by status, machine and kind of work.
 
     The questions come last, so that they are only about rows which would count.
     """
@@ -76,32 +76,32 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
     ]
     assets.check_overlap(sheet, machine, logged)
     assets.fill_nameless(sheet, machine, logged)
-    said = statuses.Statuses(sheet, others)
-    others = [k for k in others if k not in said.columns]
+    status = statuses.Statuses(sheet, others)
+    others = [k for k in others if k not in status.columns]
     event = work_kinds.column(sheet, others)
     sheet.naming = tuple(k for k in (machine, timed[0].main, event) if k is not None)
-    said.pass_over_undone()
+    status.pass_over_undone()
     named = work_kinds.replacements_and_breakdowns(sheet, event, others)
     owners = assets.owners(sheet, machine, logged, work_kinds.ruled_out(sheet, event, named))
     other = work_kinds.keep_overhauls(sheet, event, others, named)
-    said.ask_about_the_rest(ignoring)
+    status.ask_about_the_rest(ignoring)
     # Work under another name may be an overhaul too. Only its length can tell.
-    lines = set(said.done_among(other) if len(timed) > 1 and sheet.lines else ())
+    lines = set(status.done_among(other) if len(timed) > 1 and sheet.lines else ())
     sheet.extend(other, [row for row, line in enumerate(other.lines) if line in lines])
     if machine is None:
         assets.check_unused(sheet, others, logged, ignoring)
     number = next((k for k in others if words_of(sheet.header[k])[-1:] in _NUMBERED), None)
-    used = {*spent, *said.columns, machine, event, number}
+    used = {*spent, *status.columns, machine, event, number}
     sheet.note_unused(
         [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
     )
-    return Orders(sheet, timed, owners, machine, event, number, said.decide, lines, named)
+    return Orders(sheet, timed, owners, machine, event, number, status.decide, lines, named)
 
 
 def by_machine(
     orders: Orders, times: list[Array], last_read: Mapping[str, float]
 ) -> Iterator[tuple[str, Overhaul]]:
-    """``last_read`` has the time of each machine's last reading."""
+    """Yield each machine's name and job. ``last_read`` has the time of its last reading."""
     sheet, (start, *end) = orders.sheet, orders.times
     starts, ends = times[0], times[1] if end else np.full(len(times[0]), math.nan)
     other = np.isin(sheet.lines, list(orders.other_work))
@@ -119,7 +119,7 @@ def by_machine(
     doubts = Doubts(sheet, checked, last_read)
     settled = {start.main, orders.machine if sheet.options.nameless else None}
     columns = [k for k in range(len(sheet.header)) if k not in settled]
-    used = {own.main for own in orders.times}
+    used = {time.main for time in orders.times}
     dates = tuple(
         sheet.header[k] for k in columns if k not in used and kinds.of(sheet, k) is Kind.DATES
     )

@@ -1,4 +1,4 @@
-"""Which columns of a list of work orders say when the work began and ended."""
+"""Choose the columns of a list of work orders that say when the work began and ended."""
 
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.reading.tables import Kind, Sheet, date_columns, kinds, titles
@@ -15,7 +15,7 @@ FACTS = "actual act actstart actfinish"
 
 
 def choose(sheet: Sheet, machine: int | None) -> tuple[list[TimeColumn], set[int]]:
-    """The start, and the end if it is there; with all the columns that go into them."""
+    """Return the start column and any end column, and the indices of all columns used for them."""
     options = sheet.options
     start, end = (
         sheet.named(name, option) if (name := getattr(options, option)) else None
@@ -27,11 +27,11 @@ def choose(sheet: Sheet, machine: int | None) -> tuple[list[TimeColumn], set[int
     end = _split_ranges(sheet, time.main) if end is None else end
     timed = [_with_own_clock(time, _STARTS)]
     timed += [] if end is None else [_with_own_clock(TimeColumn(sheet, end), _ENDS)]
-    return timed, spent | {k for own in timed for k in own[1:] if isinstance(k, int)}
+    return timed, spent | {k for column in timed for k in column[1:] if isinstance(k, int)}
 
 
 def is_intention(title: str) -> bool:
-    """Whether its dates are when the work was asked for or meant to be."""
+    """Return whether the title is for dates on which work was requested or planned."""
     return bool(titles.has(title, f"{_INTENTIONS} basic bas"))
 
 
@@ -42,8 +42,8 @@ def _start_and_end(
         return bool(titles.has(sheet.header[column], FACTS))
 
     def titled(wanted: str) -> list[int]:
-        found = [k for k in timed if titles.has(sheet.header[k], wanted)]
-        return list(filter(actual, found)) or found
+        columns = [k for k in timed if titles.has(sheet.header[k], wanted)]
+        return list(filter(actual, columns)) or columns
 
     held = {k: kinds.of(sheet, k) for k in range(len(sheet.header))}
     kind = Kind.DATES if Kind.DATES in held.values() else Kind.NUMBERS
@@ -70,7 +70,7 @@ def _start_and_end(
 
 
 def _split_ranges(sheet: Sheet, column: int) -> int | None:
-    """10.01.2026 08:00-16:00 is a start and an end. Returns the new column of ends."""
+    """Split cells like 10.01.2026 08:00-16:00 in two, and return the new column of ends, if any."""
     if not (rows := date_columns.ranges(sheet, column)):
         return None
     cells, ends = (
@@ -79,20 +79,22 @@ def _split_ranges(sheet: Sheet, column: int) -> int | None:
     )
     for row in rows:
         cell = str(cells[row])
-        found = date_columns.RANGE.search(cell)
-        assert found
-        day, first, last = cell[: found.start()], found[1], found[2]
+        match = date_columns.RANGE.search(cell)
+        assert match
+        day, first, last = cell[: match.start()], match[1], match[2]
         cells[row] = day + first
         if last.zfill(5) > first.zfill(5):  # a night shift's end is left unknown
             sheet.columns[ends][row] = day + last
     return ends
 
 
-def _with_own_clock(time: TimeColumn, said: str) -> TimeColumn:
-    """As "Start time" goes with "Start date"."""
+def _with_own_clock(time: TimeColumn, title_words: str) -> TimeColumn:
+    """Pair a date column with its time of day, as "Start date" goes with "Start time"."""
     sheet = time.sheet
     titled = [
-        k for k, title in enumerate(sheet.header) if k != time.main and titles.has(title, said)
+        k
+        for k, title in enumerate(sheet.header)
+        if k != time.main and titles.has(title, title_words)
     ]
     clocks = [k for k in titled if time_choice.is_clock(sheet, k, kinds.of(sheet, k))]
     return time._replace(clock=clocks[0]) if len(clocks) == 1 else time

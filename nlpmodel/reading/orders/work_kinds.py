@@ -1,4 +1,4 @@
-"""Which of a list's orders change a machine's condition, where it holds several kinds of work."""
+"""Pick the overhauls, replacements and breakdowns from a list of many kinds of work."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ _KINDS = "event type kind activity action work task category class description t
 
 
 def column(sheet: Sheet, among: list[int]) -> int | None:
-    """The one that tells the kind of work. One that holds the very word goes before phrases."""
+    """Return the column of the kind of work, or None. Exact words are preferred to phrases."""
     options = sheet.options
     if options.overhaul_event_column:
         named: int | None = sheet.named(options.overhaul_event_column, "overhaul_event_column")
@@ -22,7 +22,7 @@ def column(sheet: Sheet, among: list[int]) -> int | None:
     if named in among:
         spoken = any(verdict is not False for verdict in events.stated(sheet, named, phrases=True))
         return named if spoken or set(map(word, sheet.columns[named])) <= NO | {""} else None
-    worded, meant = _worded(sheet, among), events.overhaul_words(options)
+    worded, meant = _mentioning_overhauls(sheet, among), events.overhaul_words(options)
     exact = [k for k in worded if meant & set(map(word, sheet.columns[k]))]
     return next(iter(exact + worded), None)
 
@@ -30,7 +30,7 @@ def column(sheet: Sheet, among: list[int]) -> int | None:
 def replacements_and_breakdowns(
     sheet: Sheet, event: int | None, among: list[int]
 ) -> dict[int, Work]:
-    """By line. Any column of kinds may name one, unless the ``event`` column says overhaul."""
+    """Return these by line. Any column but remarks may name one, unless ``event`` says overhaul."""
     verdicts = None if event is None else events.stated(sheet, event, phrases=True)
     return {
         sheet.lines[row]: work
@@ -42,6 +42,7 @@ def replacements_and_breakdowns(
 
 
 def ruled_out(sheet: Sheet, event: int | None, named: Mapping[int, Work]) -> set[int]:
+    """Return the rows that are certainly no overhaul, replacement or breakdown."""
     verdicts = [] if event is None else events.stated(sheet, event, phrases=True)
     return {k for k, yes in enumerate(verdicts) if yes is False and sheet.lines[k] not in named}
 
@@ -49,10 +50,9 @@ def ruled_out(sheet: Sheet, event: int | None, named: Mapping[int, Work]) -> set
 def keep_overhauls(
     sheet: Sheet, event: int | None, among: list[int], named: Mapping[int, Work]
 ) -> Sheet:
-    """A list that speaks of no overhaul, and shows one kind of work, is a list of overhauls.
+    """Keep the overhauls and the ``named`` lines, and return a sheet of other non-routine work.
 
-    The ``named`` lines are replacements and breakdowns, which stay too. Returns a sheet of the
-    other work that is not routine.
+    A list that never mentions overhauls, and shows one kind of work, is taken to be all overhauls.
     """
     other = replace(sheet, notes=[], warnings=[])
     if event is not None:
@@ -76,21 +76,21 @@ def keep_overhauls(
     return other
 
 
-def _worded(sheet: Sheet, among: list[int]) -> list[int]:
-    """The columns that speak of overhauls. Remarks do so for many reasons."""
+def _mentioning_overhauls(sheet: Sheet, among: list[int]) -> list[int]:
+    """Return the columns that mention overhauls. Remarks count only with --overhaul-word."""
     options = sheet.options
     meant = events.overhaul_words(options)
     return [
         k
         for k in among
-        if any(own in word(cell) for cell in set(sheet.columns[k]) for own in meant)
+        if any(phrase in word(cell) for cell in set(sheet.columns[k]) for phrase in meant)
         and (options.overhaul_words or not titles.says_remarks(sheet.header[k]))
     ]
 
 
 def _check_other_columns(sheet: Sheet, event: int, among: list[int], flags: list[bool]) -> None:
-    """A type of work may be "Repair" where the description is "Pump overhaul"."""
-    for k in [] if sheet.options.overhaul_event_column else _worded(sheet, among):
+    """Ask where columns disagree, as with the type "Repair" and the text "Pump overhaul"."""
+    for k in [] if sheet.options.overhaul_event_column else _mentioning_overhauls(sheet, among):
         verdicts = events.stated(sheet, k, phrases=True)
         for row in [row for row, yes in enumerate(verdicts) if yes and not flags[row]][:1]:
             other = text(sheet.columns[event][row]) or "empty"
@@ -108,13 +108,13 @@ def _check_other_columns(sheet: Sheet, event: int, among: list[int], flags: list
 
 
 def _several_kinds(sheet: Sheet, column: int) -> bool:
-    title, said = sheet.header[column], {word(cell) for cell in sheet.columns[column]} - {""}
+    title, values = sheet.header[column], {word(cell) for cell in sheet.columns[column]} - {""}
     if titles.says_remarks(title):
-        return 0 < sum("overhaul" in own for own in said) < len(said)
-    if said <= YES | NO or kinds.of(sheet, column) is not Kind.TEXT:
+        return 0 < sum("overhaul" in value for value in values) < len(values)
+    if values <= YES | NO or kinds.of(sheet, column) is not Kind.TEXT:
         return False
-    if said & events.work_words(sheet.options):
-        return len(said) > 1
+    if values & events.work_words(sheet.options):
+        return len(values) > 1
     titled = titles.has(title, _KINDS) and not titles.says_row_number(title)
     titled = titled and not titles.says_machine(title)
-    return any(map(events.is_routine, said)) or bool(titled and len(said) > 1)
+    return any(map(events.is_routine, values)) or bool(titled and len(values) > 1)

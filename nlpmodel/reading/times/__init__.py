@@ -1,1 +1,1 @@
-"""Which columns of a table hold its times, and those times as numbers on one clock."""
+"""Find the columns of a table that hold its times, and convert them to numbers on one clock."""

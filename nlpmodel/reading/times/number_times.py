@@ -1,4 +1,7 @@
-"""What the numbers in a time column mean: an age, or dates in one of their numeric disguises."""
+"""Decide whether a numeric time column holds ages or dates.
+
+Dates may be Unix times, a spreadsheet's serial numbers, or digits with no separators (20270131).
+"""
 
 import re
 from datetime import datetime
@@ -39,15 +42,15 @@ _IN_ORDER = {
 class Ages(NamedTuple):
     values: Array
     unit: str | None
-    """None where the column does not say."""
+    """The unit is None where the column states none."""
     exact: bool = False
-    """Whether they are spans of clock time, which may be counted in any calendar unit."""
+    """If True, the values are in seconds, and may be converted to any calendar unit."""
 
 
 def meaning(
     sheet: Sheet, index: int, options: LogOptions, *, beside_dates: bool, unit_matters: bool
 ) -> Ages | Stamps | None:
-    """None if they were compact dates, which the column now holds as text."""
+    """Return the column as ages or dates, or None after rewriting dates like 20270131 as text."""
     title, kind = sheet.header[index], options.time_format
     values, _, unit = number_columns.column(sheet, index)
     stated = units.calendar_unit(unit) or unit or titles.time_unit(title)
@@ -119,11 +122,11 @@ def _serials(sheet: Sheet, days: Array, kind: str | None) -> Stamps:
 
 
 def _spelt_out(sheet: Sheet, index: int, forms: tuple[tuple[str, str], ...]) -> bool:
-    """If every cell has one of the forms, write it out with separators."""
+    """If every cell has one of the forms, rewrite them with separators and return True."""
     cells = list(map(text, sheet.columns[index]))
     for pattern, spelling in forms:
         if all(re.fullmatch(pattern, cell) for cell in cells if cell):
-            found = (re.fullmatch(pattern, cell) for cell in cells)
-            sheet.columns[index] = [spelling.format(*m.groups("")) if m else "" for m in found]
+            matches = (re.fullmatch(pattern, cell) for cell in cells)
+            sheet.columns[index] = [spelling.format(*m.groups("")) if m else "" for m in matches]
             return True
     return False

@@ -1,4 +1,4 @@
-"""Which of a table's columns hold its times."""
+"""Choose the columns of a table that hold its dates and times of day, by title and content."""
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
@@ -30,16 +30,16 @@ _PARTS = (
 def choose(
     sheet: Sheet, given: int | None, taken: Collection[int | None], option: str
 ) -> tuple[TimeColumn, set[int]]:
-    """With all the columns that go into it. A date that is spread over several is joined first."""
+    """Return the time column and all columns used for it. A date split over several is joined."""
     held = {k: kinds.of(sheet, k) for k in range(len(sheet.header)) if k not in taken or k == given}
-    parts = _parts(sheet, held)
+    parts = _date_parts(sheet, held)
     dated = [k for k, kind in held.items() if kind is Kind.DATES]
     if len(parts) == 1 and not dated and given in (None, *parts):
-        parts += _within_the_year(sheet, parts[0])
+        parts += _join_with_year(sheet, parts[0])
         dated = parts[:1] * (len(parts) > 1)
         held |= dict.fromkeys(dated, Kind.DATES)
     elif len(parts) > 1 and not dated and given in (None, *parts):
-        sheet.columns[parts[0]] = list(map(_joined, *(sheet.columns[k] for k in parts)))
+        sheet.columns[parts[0]] = list(map(_date_from_parts, *(sheet.columns[k] for k in parts)))
         sheet.header[parts[0]] = ", ".join(sheet.header[k] for k in parts)
         held[parts[0]], dated, given = Kind.DATES, parts[:1], parts[0]
     days = dated or [
@@ -50,28 +50,28 @@ def choose(
         free = {
             k: kind for k, kind in held.items() if k not in clocks and (not dated or k not in parts)
         }
-        given = _main(sheet, free, days, option)
+        given = _main_column(sheet, free, days, option)
     clock = clocks[0] if len(clocks) == 1 and given in days else None
     if clock is not None:
-        parts += _complete(sheet, given, clock)
+        parts += _complete_dates(sheet, given, clock)
     spent = {given, *parts} if given in days else {given}
     return TimeColumn(sheet, given, clock), spent if clock is None else spent | {clock}
 
 
-def _main(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> int:
+def _main_column(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> int:
     if len(sheet.header) == 1:
         return 0
     usable = [k for k, kind in held.items() if kind is not Kind.TEXT or not sheet.lines[2:]]
     plural = [name for name in UNIT_NAMES if name.endswith("s") or not days]
     for name in (*NAMES, *plural):
-        if (found := sheet.find([name])) in held and (found in usable or not days):
-            return int(found or 0)
+        if (column := sheet.find([name])) in held and (column in usable or not days):
+            return int(column or 0)
     tests = titles.says_date, titles.says_clock, titles.says_age
     by_title = [k for k in usable if any(says(sheet.header[k]) for says in tests)]
     with_unit = [k for k in usable if titles.time_unit(sheet.header[k])]
-    ordered = [k for k in (by_title or with_unit or usable) if _runs_on(sheet, k, held[k])]
+    ordered = [k for k in (by_title or with_unit or usable) if _mostly_rises(sheet, k, held[k])]
     first = [k for k in ordered if not titles.says_row_number(sheet.header[k])]
-    if not (by_title or with_unit):  # then only its place speaks for it
+    if not (by_title or with_unit):  # with no telling title, only the first column will do
         unnumbered = (j for j in usable if not titles.says_row_number(sheet.header[j]))
         first = [k for k in first[:1] if k == min(unnumbered) and not _in_blocks(sheet, k)]
     candidates = days or first
@@ -91,13 +91,13 @@ def _main(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> 
 
 
 def _in_blocks(sheet: Sheet, index: int) -> bool:
-    """Whether most rows repeat the one above, as a machine's number does and a time does not."""
+    """Return whether most rows repeat the one above, as machine numbers do and times do not."""
     cells = sheet.columns[index]
     return 2 * sum(a == b for a, b in pairwise(cells)) >= len(cells) > 2
 
 
-def _runs_on(sheet: Sheet, index: int, kind: Kind) -> bool:
-    """Whether it mostly rises from row to row, as times do; or falls, in the first column."""
+def _mostly_rises(sheet: Sheet, index: int, kind: Kind) -> bool:
+    """Return whether the column mostly rises, as times do. The first may be in any order."""
     try:
         values = number_columns.column(sheet, index).values
     except ScenarioError:
@@ -106,18 +106,18 @@ def _runs_on(sheet: Sheet, index: int, kind: Kind) -> bool:
     return index == 0 or bool((steps < 0).sum() <= 0.2 * len(steps))
 
 
-def _parts(sheet: Sheet, held: dict[int, Kind]) -> list[int]:
-    """The columns for the year, the month and so on, as far as they go without a gap."""
-    found, names = [], {normalised(sheet.header[k]): k for k in held}
+def _date_parts(sheet: Sheet, held: dict[int, Kind]) -> list[int]:
+    """Return the columns for the year, the month and so on, up to the first that is missing."""
+    columns, names = [], {normalised(sheet.header[k]): k for k in held}
     for spellings in _PARTS:
         if (k := next((names[name] for name in spellings if name in names), None)) is None:
             break
-        found.append(k)
-    return found
+        columns.append(k)
+    return columns
 
 
-def _within_the_year(sheet: Sheet, year: int) -> list[int]:
-    """Beside a year, a week or a day is counted from its start. They are joined into the year's."""
+def _join_with_year(sheet: Sheet, year: int) -> list[int]:
+    """Merge a column of weeks or days of the year into ``year``, and return its index."""
     week, day = sheet.find(["week", "kw"]), sheet.find(["doy", "day_of_year", "day"])
     if (other := day if week is None else week) is None:
         return []
@@ -135,13 +135,13 @@ def _within_the_year(sheet: Sheet, year: int) -> list[int]:
     return [other]
 
 
-def _complete(sheet: Sheet, day: int, clock: int) -> list[int]:
-    """A date may stand on its day's first row only, and AM or PM in the column that is returned."""
+def _complete_dates(sheet: Sheet, day: int, clock: int) -> list[int]:
+    """Fill blank dates from above, merge any AM/PM column into the clock, and return it."""
     days, clocks = sheet.columns[day], sheet.columns[clock]
     for row in range(1, len(days)):
         days[row] = days[row - 1] if days[row] == "" and clocks[row] != "" else days[row]
-    said = [{word(c) for c in kinds.sample(sheet, k)} for k in range(len(sheet.header))]
-    halves = [k for k, own in enumerate(said) if own and own <= {"am", "pm"}]
+    samples = [{word(c) for c in kinds.sample(sheet, k)} for k in range(len(sheet.header))]
+    halves = [k for k, sample in enumerate(samples) if sample and sample <= {"am", "pm"}]
     for k in halves[:1]:
         sheet.columns[clock] = [
             f"{text(a)} {b}".strip() for a, b in zip(clocks, sheet.columns[k], strict=True)
@@ -149,7 +149,7 @@ def _complete(sheet: Sheet, day: int, clock: int) -> list[int]:
     return halves[:1]
 
 
-def _joined(*parts: Cell) -> str:
+def _date_from_parts(*parts: Cell) -> str:
     year, *rest = map(text, parts)
     if not year.isdigit():
         return year
@@ -161,6 +161,7 @@ def _joined(*parts: Cell) -> str:
 
 
 def is_clock(sheet: Sheet, index: int, kind: Kind) -> bool:
+    """Return whether the column holds times of day."""
     title, cells = sheet.header[index], sheet.columns[index]
     if kind is Kind.SPANS:
         hours = (kinds.SPAN.fullmatch(text(cell)) for cell in kinds.sample(sheet, index))

@@ -1,4 +1,4 @@
-"""The times of one or more tables, as numbers on one clock."""
+"""Convert the time columns of one or more tables to numbers with one origin and one unit."""
 
 import re
 from collections.abc import Sequence
@@ -33,22 +33,23 @@ class TimeColumn(NamedTuple):
     sheet: Sheet
     main: int
     clock: int | None = None
-    """A column with the time of day."""
+    """This column holds the time of day, if that is separate from the date."""
 
 
 class Times(NamedTuple):
     values: list[Array]
     start: datetime | None
-    """The date of time 0, if they are dates."""
+    """This is the date of time 0, or None if the times are ages."""
     unit: str | None
 
 
 def read(columns: Sequence[TimeColumn], options: LogOptions, context: Context) -> Times:
-    found = [kinds.of(sheet, k) for sheet, k, _ in columns]
+    """Parse the columns together, so that they share one date order, origin and unit."""
+    column_kinds = [kinds.of(sheet, k) for sheet, k, _ in columns]
     parsed: list[Ages | Stamps | None] = []
-    for (sheet, k, clock), kind in zip(columns, found, strict=True):
+    for (sheet, k, clock), kind in zip(columns, column_kinds, strict=True):
         if kind is Kind.NUMBERS:
-            dated = Kind.DATES in found or clock is not None
+            dated = Kind.DATES in column_kinds or clock is not None
             dated |= any(isinstance(p, Stamps) for p in parsed)
             beside = {"beside_dates": dated, "unit_matters": context.unit_matters}
             parsed.append(number_times.meaning(sheet, k, options, **beside))
@@ -70,23 +71,27 @@ def read(columns: Sequence[TimeColumn], options: LogOptions, context: Context) -
             Reply("Or, if the numbers are dates too", "time_format", "serial", "unix"),
         )
     if ages:
-        return _counted(
+        return _from_ages(
             [p if isinstance(p, Ages) else Ages(p.wall, None) for p in every], options, context
         )
     stamps = [p for p in every if isinstance(p, Stamps)]
-    return _dated(list(map(_with_clock, columns, stamps)), options, context)
+    return _from_dates(list(map(_with_clock, columns, stamps)), options, context)
 
 
-def _counted(ages: list[Ages], options: LogOptions, context: Context) -> Times:
-    plain = [own.unit for own in ages if own.unit and not own.exact]
+def _from_ages(ages: list[Ages], options: LogOptions, context: Context) -> Times:
+    plain = [column.unit for column in ages if column.unit and not column.exact]
     named = [unit for unit in (options.time_unit, *plain) if unit]
     if any(not units.same_unit(unit, named[0]) for unit in named):
         raise ScenarioError(
             f"The times are said to be in both {' and '.join(dict.fromkeys(named))}."
         )
-    spans = [own.unit for own in ages if own.exact]
+    spans = [column.unit for column in ages if column.exact]
     unit = next(iter(named), spans[0] and (context.span_unit or spans[0]) if spans else None)
-    if spans and not named and len(spans) < sum(np.isfinite(own.values).any() for own in ages):
+    if (
+        spans
+        and not named
+        and len(spans) < sum(np.isfinite(column.values).any() for column in ages)
+    ):
         raise Question(
             "Some times are hours and minutes, others plain numbers.",
             Reply("For the numbers' unit", "time_unit", "hour", "day"),
@@ -96,29 +101,31 @@ def _counted(ages: list[Ages], options: LogOptions, context: Context) -> Times:
     )
 
 
-def _dated(stamps: list[Stamps], options: LogOptions, context: Context) -> Times:
-    """Times with an offset are put on the clock of the earliest; the others are on it already."""
+def _from_dates(stamps: list[Stamps], options: LogOptions, context: Context) -> Times:
+    """Count the dates from the start. Those with a UTC offset are first moved to one zone."""
     start, unit = context.start, options.time_unit or context.time_unit or "day"
     if zone := options.time_zone:
-        stamps = [_in_zone(own, zone) for own in stamps]
+        stamps = [_in_zone(column, zone) for column in stamps]
     wall, east = (np.concatenate(part) for part in zip(*stamps, strict=True))
     if np.isnan(wall).all():
-        return Times([own.wall for own in stamps], start, unit)
+        return Times([column.wall for column in stamps], start, unit)
     if np.isfinite(east + wall).any():
         first = np.nanargmin(wall - east)
-        ours = east[first]
+        common_east = east[first]
         if options.time_zone:
-            ours = date_columns.east_of(wall[[first]], options.time_zone)[0]
-        if start and (own := start.utcoffset()) is not None:
-            ours = own.total_seconds()
-        wall = wall + np.nan_to_num(ours - east)
+            common_east = date_columns.east_of(wall[[first]], options.time_zone)[0]
+        if start and (offset := start.utcoffset()) is not None:
+            common_east = offset.total_seconds()
+        wall = wall + np.nan_to_num(common_east - east)
     start = start.replace(tzinfo=None) if start else EPOCH + timedelta(seconds=np.nanmin(wall))
     values = (wall - (start - EPOCH).total_seconds()) / units.seconds_in(unit)
-    return Times(np.split(values, np.cumsum([len(own.wall) for own in stamps])[:-1]), start, unit)
+    return Times(
+        np.split(values, np.cumsum([len(column.wall) for column in stamps])[:-1]), start, unit
+    )
 
 
 def _in_zone(stamps: Stamps, zone: str) -> Stamps:
-    """Dates with no time of day name days, which daylight saving does not move."""
+    """Give local times this zone's offsets. Bare dates get none, so that they stay whole days."""
     local = date_columns.east_of(stamps.wall, zone)
     if not (np.nan_to_num(stamps.wall) % 86_400).any():
         return stamps
@@ -126,17 +133,17 @@ def _in_zone(stamps: Stamps, zone: str) -> Stamps:
 
 
 def _spans(sheet: Sheet, index: int) -> Ages:
-    """Running time written as [h]:mm, or Python's timedeltas; in seconds."""
+    """Parse running times, written as [h]:mm or held as timedeltas, into seconds."""
     title = sheet.header[index]
     minutes = titles.time_unit(title) == "minute" or re.search(r"(?<!:)\bmm:ss", title.casefold())
     values = np.full(len(sheet.lines), np.nan)
     for row, cell in enumerate(sheet.columns[index]):
         if isinstance(cell, timedelta):
             values[row] = cell.total_seconds()
-        elif found := SPAN.fullmatch(text(cell)):
-            days, hours, m, s = (float(part.replace(",", ".")) for part in found.groups("0"))
+        elif match := SPAN.fullmatch(text(cell)):
+            days, hours, m, s = (float(part.replace(",", ".")) for part in match.groups("0"))
             values[row] = (86_400 * days + 3600 * hours + 60 * m + s) / (
-                60 if minutes and not found[4] else 1
+                60 if minutes and not match[4] else 1
             )
         elif not is_missing(cell):
             raise sheet.fault(index, row, "write it like the others, as hours:minutes.")
@@ -164,12 +171,11 @@ def _with_clock(column: TimeColumn, stamps: Stamps) -> Stamps:
 
 
 def _clock(cell: Cell, *, from_1904: bool) -> float:
-    """In seconds. A workbook holds 24:00, or a later hour, as a time on its calendar's first
-    day."""
+    """Return a time of day in seconds. A workbook holds 24:00 or later as a date near its epoch."""
     first = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 31)
     if isinstance(cell, datetime) and 0 < (cell.replace(tzinfo=None) - first).days < 3:
         cell = cell.replace(tzinfo=None) - first
     if isinstance(cell, timedelta):
         return cell.total_seconds()
-    found = date_text.clock(str(cell.time() if isinstance(cell, datetime) else cell))
-    return np.nan if found is None else found
+    seconds = date_text.clock(str(cell.time() if isinstance(cell, datetime) else cell))
+    return np.nan if seconds is None else seconds
