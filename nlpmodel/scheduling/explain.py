@@ -140,7 +140,11 @@ def too_scarce(search: Search, fleet: Members, outcome: Outcome) -> InfeasibleEr
     """Return the error that blames the most overloaded resource, with the capacity needed."""
     selection, constraints = outcome.selection, outcome.selection.constraints
     lack = selection.overload if selection.overload.any() else (selection.excess + 1).clip(0)
-    place = int(np.bincount(constraints.owners, lack)[: len(fleet.resources)].argmax())
+    lacking = np.bincount(constraints.owners, lack)[: len(fleet.resources)]
+    if not lacking.any():  # then it is the money, and the search for the least budget has failed
+        why = "No plan was found within costs.budgets. Raise a limit, or take it out."
+        return InfeasibleError(Diagnosis("infeasible", False, ("budget",), (why,)))
+    place = int(lacking.argmax())
     name, capacity, machines, key, _ = fleet.resources[place]
     apart, rows = key == "calendar.apart", constraints.owners == place
     enough = None if apart else _least_capacity(search, fleet, place)

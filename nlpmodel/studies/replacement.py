@@ -130,8 +130,8 @@ def in_words(name: str, advice: Advice, scenario: Scenario) -> str:
     verdict = "pays" if advice.job == 0 else "does not pay"
     return (
         f"Replacing {name} at its next job {verdict}: a new machine costs "
-        f"{words.money(advice.price, scenario.currency)}, and replacing "
-        f"breaks even at about {break_even}."
+        f"{words.money(advice.price, scenario.currency)}, and any price "
+        f"below about {break_even} would pay."
     )
 
 
@@ -313,7 +313,9 @@ def _remarks(
         if job:
             sentences.insert(0, f"Replace {name} {day(scenario, job.time or 0, preposition=True)}.")
         if job and scenario.machine.wear_spread:
-            sentences.append("Until the new one has been read, its overhauls allow for fast wear.")
+            sentences.append(
+                "The new one's overhauls are planned early until readings show its wear."
+            )
         if job and job.price < advice.price:
             charged = words.money(job.price, scenario.currency)
             sentences.append(f"The job lies in a shutdown, so it is charged {charged}.")

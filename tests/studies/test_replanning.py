@@ -92,7 +92,11 @@ def test_below_the_floor():
     log.to_csv("log.csv", index=False)
     result = cli("replan", path_of("steady_20"), "log.csv", "--starts", 1)
     assert result.exit_code == 3
-    for said in ("already below its floor", "lifts the condition to about 0.83", "comes 5 units of time before"):
+    for said in (
+        "already below its floor",
+        "lifts the condition to about 0.83",
+        "comes 5 units of time before",
+    ):
         assert said in result.stderr
     recovery = pd.read_csv("results/steady_20/recovery_schedule.csv")
     assert (recovery.interval[0], recovery.start[0]) == (4, pytest.approx(log.time.max()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from nlpmodel.answers.fleet import text
 from nlpmodel.output import Axes, Drawing, Figure, charts
-from nlpmodel.output.charts import BLUE, GREY, ORANGE, RED
+from nlpmodel.output.charts import BLUE, GREY, ORANGE, PURPLE, RED
 from nlpmodel.scheduling.record import FleetRecord, is_overdue
 from nlpmodel.values import Array, Work, words
 
@@ -102,13 +102,13 @@ def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
         ("Shutdown", _SHUTDOWN): [(row, *period) for period in shutdowns for row in rows.values()],
         ("Overhaul", ORANGE): [(rows[job.machine], job.start, job.end) for job in jobs],
         ("Overdue", RED): [(rows[job.machine], job.start, job.end) for job in late],
-        ("Replacement", BLUE): [(rows[job.machine], job.start, job.end) for job in new],
+        ("Replacement", PURPLE): [(rows[job.machine], job.start, job.end) for job in new],
     }
     for (_, colour), spans in bars.items():
         if spans:
             row, start, end = np.transpose(spans)
             left = _on_axis(fleet, start)
-            edge = 0.8 * (colour in (ORANGE, RED, BLUE))  # so that a short job shows
+            edge = 0.8 * (colour in (ORANGE, RED, PURPLE))  # so that a short job shows
             thickness = 1.0 if colour in (_CLOSED, _SHUTDOWN) or len(names) > NAMED else 0.7
             width = _on_axis(fleet, end) - left
             axes.barh(row, width, thickness, left, color=colour, edgecolor=colour, linewidth=edge)

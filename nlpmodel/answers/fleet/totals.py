@@ -90,16 +90,25 @@ def saving(fleet: FleetRecord) -> Iterator[str]:
     broken = sum(bool(plan.practice and plan.practice.violations) for plan in fleet.plans.values())
     compared = sum(bool(plan.practice) for plan in fleet.plans.values())
     among = f" on the {words.count(compared, 'machine')} with a stated practice"
+    intervals = {plan.scenario.value("practice.every") for plan in fleet.plans.values()} - {None}
+    habit = "at fixed periods"
+    if len(intervals) == 1:
+        habit = f"every {units.span(intervals.pop(), fleet.workings.members.time_unit, 4)}"
     yield (
-        f"This plan {'saves' if practice.saving >= 0 else 'costs a further'} "
-        f"{money(fleet, abs(practice.saving))} against today's practice"
-        f"{among * (compared < len(fleet.plans))}, which "
-        + (
-            f"breaks the requirements of {words.count(broken, 'machine')}."
-            if broken
-            else "meets the requirements."
-        )
+        f"In the time planned, this plan {'saves' if practice.saving >= 0 else 'costs a further'} "
+        f"{money(fleet, abs(practice.saving))} against today's practice of overhauling {habit}"
+        f"{among * (compared < len(fleet.plans))}."
     )
+    if broken:
+        yield f"That practice breaks the requirements of {words.count(broken, 'machine')}."
+    else:
+        yield "That practice meets the requirements."
+
+
+def to_spend(fleet: FleetRecord) -> str:
+    """Return a sentence on how much of the cost is paid for work."""
+    amount = sum(cost for name, cost in parts(fleet).items() if name in budget.TO_SPEND)
+    return f"Of that, {money(fleet, amount)} is money to be spent on the work."
 
 
 def of_the_rules(fleet: FleetRecord) -> Iterator[str]:
@@ -128,7 +137,7 @@ def looking_ahead(fleet: FleetRecord) -> str:
     if until is None:
         return ""
     span = units.span(until - members.today, members.time_unit, 4)
-    return f"These figures cover all {span} that the plan looks ahead, not only its window."
+    return f"The figures for the rules cover all {span} that the plan looks ahead."
 
 
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
