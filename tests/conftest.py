@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side already
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # so only a test that asks starts processes
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every child process compiles nlpmodel anew
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -274,7 +274,9 @@ class Routine:
         It uses the secant method on normal scores, in which the two are nearly proportional.
         """
         wanted = float(ndtri(self.asked))
-        if not 10 / (size.machines * size.periods) < 1 - self.asked < 0.5:
+        if not (
+            first.crossing_share and 10 / (size.machines * size.periods) < 1 - self.asked < 0.5
+        ):
             return None  # so few runs would cross that their share cannot be told
 
         def score(simulated: Replanned) -> float:

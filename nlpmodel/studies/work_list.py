@@ -39,7 +39,7 @@ def of(
             latest = min(time, time if latest is None else latest)
         if latest is not None and not late:
             latest = max(latest, time)  # which the verification has confirmed
-        reading = read_by(scenario, time) if place == 0 and name == job.machine else None
+        reading = read_by(plan, time) if place == 0 and name == job.machine else None
         stretch = np.flatnonzero(plan.workings.schedule.intervals == place)[-1]
         condition = plan.workings.verification.course.states[stretch, -1, MEAN_X]
         yield WorkItem(
@@ -76,9 +76,13 @@ def _latest_safe(plan: PlanRecord, place: int, forecast: Scenario) -> float | No
     return outlook.of(forecast, float(rate), [risk]).times[risk]
 
 
-def read_by(scenario: Scenario, job: float) -> float | None:
+def read_by(plan: PlanRecord, job: float) -> float | None:
     """When to read a machine whose next job is at this time; None if the job comes first."""
+    scenario, schedule = plan.scenario, plan.workings.schedule
     left, unit = job - scenario.origin.time, scenario.time_unit
-    lead = (job - scenario.running_since) / 2  # for runs of only a few weeks
+    longest = max(
+        job - scenario.running_since, np.bincount(schedule.intervals, schedule.durations).max()
+    )
+    lead = longest / 2  # for runs of only a few weeks
     lead = min(_LEAD_DAYS * units.day_in(unit), lead) if units.calendar_unit(unit) else lead / 3
     return scenario.origin.time + _READING_SHARE * left if left >= lead > 0 else None

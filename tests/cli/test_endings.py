@@ -10,6 +10,7 @@ from helpers import COMMAND, cli, path_of
 
 WHILE_LOADING = """
 import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.addaudithook(lambda event, about: event == "import" and about[0] == "typer"
                  and signal.raise_signal(signal.SIGINT))
 from nlpmodel.cli import main

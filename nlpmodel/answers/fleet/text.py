@@ -177,7 +177,9 @@ def this_month(fleet: FleetRecord) -> tuple[str, list[WorkItem], Listing]:
         for item in items
         if item.read_by is not None and item.read_by < end
     )
-    readings = Listing(("Machine", "Read by"), [(name, _when(dates, at)) for at, name in due])
+    by_date = itertools.groupby(due, key=lambda pair: _when(dates, pair[0]))
+    rows = [(date, ", ".join(name for _, name in pairs)) for date, pairs in by_date]
+    readings = Listing(("Read by", "Machines"), list(rows))
     span = f"the next {units.span(end - first, members.time_unit)}"
     return span, [item for item in items if item.job.start < end], readings
 
