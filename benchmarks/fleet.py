@@ -78,6 +78,6 @@ def sample(way, name):
 if __name__ == "__main__" and sys.argv[1:]:
     sample(*sys.argv[1:])
 elif __name__ == "__main__":
-    for name in ("forty", "two_hundred", "partial"):
-        for way in ("fleet", "booking", "milp")[: 3 if name == "forty" else 2]:
+    for name, ways in (("forty", 3), ("two_hundred", 2), ("partial", 1)):
+        for way in ("fleet", "booking", "milp")[:ways]:
             subprocess.run([sys.executable, __file__, way, name], check=True)
