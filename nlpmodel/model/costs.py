@@ -1,5 +1,7 @@
 """The expected cost (47), piece by piece. Each piece is discounted to its own start."""
 
+import math
+
 from nlpmodel.model.algebra import Decay, Value, exp, larger
 from nlpmodel.model.moments import Moments
 from nlpmodel.model.probability import cdf, density
@@ -9,6 +11,11 @@ from nlpmodel.scenario.sections import Costs, Machine
 
 def discount(costs: Costs, elapsed: Value) -> Value:
     return exp(-costs.discount_rate * elapsed)
+
+
+def annuity(interest: float, length: float) -> float:
+    """Return the present value of paying 1 per unit time over ``length``."""
+    return -math.expm1(-interest * length) / interest if interest else length
 
 
 def expected(cost: Quadratic, mean: Value, variance: Value, limit: Value = None) -> Value:

@@ -16,6 +16,7 @@ import numpy as np
 from nlpmodel.checks import Verification, verify
 from nlpmodel.checks.integration import MEAN_X
 from nlpmodel.errors import ScenarioError
+from nlpmodel.model.costs import annuity
 from nlpmodel.values import Array, BesidePractice, Schedule, limits, units
 from nlpmodel.values.schedule import overhaul_flags
 
@@ -41,8 +42,8 @@ class SteadyPractice(NamedTuple):
         """Price the practice over the plan's window, adjusted to end with the same wear."""
         length = plan.schedule.replacement - plan.scenario.origin.time
         interest, means = plan.scenario.costs.discount_rate, plan.course.states[..., MEAN_X]
-        annuity = -math.expm1(-interest * length) / interest if interest else length
-        parts = {name: annuity * rate for name, rate in self.rates.cost_parts.items()}
+        weight = annuity(interest, length)
+        parts = {name: weight * rate for name, rate in self.rates.cost_parts.items()}
         parts[WEAR_LEFT] = self.debt(means[0, 0]) - math.exp(-interest * length) * self.debt(
             means[-1, -1]
         )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from nlpmodel.checks.calendar import Load
 from nlpmodel.checks.charges import Use
+from nlpmodel.model.costs import annuity
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.values import BesidePractice, Work
@@ -198,7 +199,7 @@ def _usual_jobs(plan: PlanRecord) -> float:
     assert scenario.practice
     rate, cycles = scenario.costs.discount_rate, length / scenario.practice.every
     jobs = cycles if scenario.horizon.window else max(cycles - 1, 0)  # a life ends with no job
-    return jobs * (-math.expm1(-rate * length) / (rate * length) if rate * length else 1)
+    return jobs * (annuity(rate, length) / length if length else 1)
 
 
 def replacement_parts(

@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlpmodel.errors import InfeasibleError, SolverError
+from nlpmodel.model.costs import annuity
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.fleet import OWN_WEAR, Replacement
 from nlpmodel.scenario.times import day
@@ -116,8 +117,7 @@ def _break_even(kept: _Cycle, cycles: Iterator[_Cycle], life: float, interest: f
     began, saved, most = 0.0, 0.0, -math.inf
     while began < life and saved >= most and (cycle := next(cycles)).cost < math.inf:
         length = min(cycle.period, life - began)
-        weight = -math.expm1(-interest * length) / interest if interest else length
-        saved += (kept.cost - cycle.cost) * weight * math.exp(-interest * began)
+        saved += (kept.cost - cycle.cost) * annuity(interest, length) * math.exp(-interest * began)
         began, most = began + length, max(most, saved)
     return max(kept.price + most, 0.0)
 

@@ -9,6 +9,7 @@ from nlpmodel.answers import evidence, wording
 from nlpmodel.checks.additions import BINDS, FORGIVEN
 from nlpmodel.checks.chances import Chance
 from nlpmodel.checks.integration import MEAN_X
+from nlpmodel.model.costs import annuity
 from nlpmodel.output import plan_tables
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import NUMBERS, Quantity, Scenario
@@ -106,7 +107,7 @@ def lead(plan: PlanRecord) -> str:
 def evenly(plan: PlanRecord, amount: float) -> float:
     """Return the constant cost rate over the plan's life whose present value is ``amount``."""
     life, interest = plan.replacement - plan.scenario.origin.time, plan.scenario.costs.discount_rate
-    return amount / ((-math.expm1(-interest * life) / interest if interest else life) or math.inf)
+    return amount / (annuity(interest, life) or math.inf)
 
 
 def replacement(plan: PlanRecord) -> str:
