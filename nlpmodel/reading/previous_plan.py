@@ -59,7 +59,7 @@ def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
     keys, jobs = np.array(list(map(cells.name_key, named))), np.isin(flags, list(cells.YES))
 
     plans, scenarios = {}, _scenarios(_beside(source, "fleet.json"))
-    for name, (scale, shift) in zip(fleet.machines, fleet.clocks, strict=True):
+    for name, (scale, shift) in fleet.clock_of.items():
         if (rows := keys == cells.name_key(name)).any():
             first, last = ((at - shift) / scale if fleet.start else at for at in (starts, ends))
             job_ends = sorted(last[rows & jobs].tolist())

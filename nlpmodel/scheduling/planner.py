@@ -28,7 +28,7 @@ _SLACK = 1e-7
 
 def plant_of(fleet: Members, machines: Machines) -> Plant:
     """Return the fleet as a plant, whose couplings are its resources, budgets and set-ups."""
-    clocks, names = dict(zip(fleet.machines, fleet.clocks, strict=True)), sorted(machines)
+    clocks, names = fleet.clock_of, sorted(machines)
     costs, couplings = fleet.base.costs, list[Coupling](map(Capacity, fleet.resources))
     usual = float(np.mean([abs(machines[name].usual_price) for name in names])) + costs.setup
     for budget in costs.budgets or ():

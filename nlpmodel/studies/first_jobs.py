@@ -41,7 +41,7 @@ class Diary:
     """The jobs that are fixed so far, on the fleet's clock."""
 
     def __init__(self, fleet: Members) -> None:
-        self.fleet, self.clocks = fleet, dict(zip(fleet.machines, fleet.clocks, strict=True))
+        self.fleet, self.clocks = fleet, fleet.clock_of
         self.jobs: list[tuple[float, float, str]] = []
         for name, scenario in fleet.machines.items():
             if job := under_way(scenario):

@@ -86,7 +86,7 @@ def _load(axes: Axes, fleet: FleetRecord) -> None:
 def _gantt(axes: Axes, fleet: FleetRecord, names: list[str]) -> dict[str, str]:
     """Draw the bars, and return the colour of each kind of bar drawn, for the legend."""
     members, rows = fleet.workings.members, {name: row for row, name in enumerate(names)}
-    clocks = dict(zip(members.machines, members.clocks, strict=True))
+    clocks = members.clock_of
     lives = {
         n: (clocks[n].of(p.scenario.origin.time), clocks[n].of(p.replacement))
         for n, p in fleet.plans.items()
