@@ -9,6 +9,7 @@ from pathlib import Path
 import in_turn
 import numpy as np
 import pandas as pd
+from flows import network
 from scipy import optimize, sparse
 
 import nlpmodel
@@ -44,20 +45,14 @@ def milp(name):
     crews = search.constraints(search.plant)
     costs, flows, loads, supply = [], [], [], []
     for number, pricer in enumerate(search.pricers):
-        ((first, stages, _),) = pricer.graph.chains
-        slots, arcs, exits = stages[1]
-        n = len(slots)  # node n is the start, and node n + 1 the replacement
-        full = np.full((n + 2, n + 2), np.inf)
-        full[:n, :n], full[n, :n], full[:n, n + 1] = arcs.matrix, first, exits
-        full[n, n + 1] = pricer.graph.direct
-        tails, heads = np.nonzero(np.isfinite(full))
-        nodes = sparse.identity(n + 2, format="csc")
+        machine = network(pricer.graph)
+        n = len(machine.slots)
         held = np.zeros((len(crews.limits), n + 2))
-        held[:, :n] = crews.matrix[:, crews.jobs.places(number, slots)].toarray()
-        costs.append(full[tails, heads])
-        flows.append(nodes[:, tails] - nodes[:, heads])
-        loads.append(sparse.csc_matrix(held)[:, heads])
-        supply += [0] * n + [1, -1]
+        held[:, :n] = crews.matrix[:, crews.jobs.places(number, machine.slots)].toarray()
+        costs.append(machine.costs)
+        flows.append(machine.incidence)
+        loads.append(sparse.csc_matrix(held)[:, machine.heads])
+        supply += machine.supply
     rows = [(sparse.block_diag(flows), supply, supply)]
     rows.append((sparse.hstack(loads), 0, crews.limits))
     options = {"time_limit": MILP_SECONDS, "mip_rel_gap": 1e-4}

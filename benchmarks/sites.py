@@ -9,6 +9,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import in_turn
 import numpy as np
 import pandas as pd
+from flows import network
 from scipy import optimize, sparse
 
 import nlpmodel
@@ -48,19 +49,13 @@ def milp(seconds):
     shared = search.constraints(search.plant)
     costs, flows, jobs, supply = [], [], [], []
     for number, pricer in enumerate(search.pricers):
-        ((first, stages, _),) = pricer.graph.chains
-        slots, arcs, exits = stages[1]
-        n = len(slots)  # node n is the start, and node n + 1 the end of the life
-        full = np.full((n + 2, n + 2), np.inf)
-        full[:n, :n], full[n, :n], full[:n, n + 1] = arcs.matrix, first, exits
-        full[n, n + 1] = pricer.graph.direct
-        tails, heads = np.nonzero(np.isfinite(full))
-        nodes = sparse.identity(n + 2, format="csc")
-        costs.append(full[tails, heads])
-        flows.append(nodes[:, tails] - nodes[:, heads])
-        entries = np.ones(n), (shared.jobs.places(number, slots), np.arange(n))
-        jobs.append(sparse.csc_array(entries, (len(shared.jobs), n + 2))[:, heads])
-        supply += [0] * n + [1, -1]
+        machine = network(pricer.graph)
+        n = len(machine.slots)
+        costs.append(machine.costs)
+        flows.append(machine.incidence)
+        entries = np.ones(n), (shared.jobs.places(number, machine.slots), np.arange(n))
+        jobs.append(sparse.csc_array(entries, (len(shared.jobs), n + 2))[:, machine.heads])
+        supply += machine.supply
     count, visits = len(shared.jobs), len(shared.visit_costs)
     each = shared.visits.one_for_each(np.arange(count))
     rows = stacked([shared.rows, *shared.links, each], visits)
