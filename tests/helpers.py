@@ -49,9 +49,9 @@ def solved(name, method="pointwise"):
     return nlpmodel.solve(case(name), method, starts=1)
 
 
-def cli(*arguments):
+def cli(*arguments, typed=None):
     """In this process, which is quick; output that C code prints is not seen."""
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(app, list(map(str, arguments)), typed, catch_exceptions=False)
 
 
 def run(*arguments):

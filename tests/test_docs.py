@@ -6,6 +6,9 @@ import re
 import runpy
 import shlex
 import shutil
+import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -33,55 +36,78 @@ def blocks(page, language):
     )
 
 
-def run_commands(page):
-    printed = ""
-    for name, content in re.findall(
-        r"^```\w+ (\S+)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
-    ):
-        Path(name).write_text(content, "utf-8")
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        if program == "cp":
-            shutil.copy(*arguments)
-        else:
-            result = cli(*arguments)
-            assert (program, result.exit_code) == ("nlpmodel", 0), result.output
-            printed += result.stdout
-    return printed
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def run_command(line, background):
+    """Run one line of a page's shell block, and return what it printed."""
+    words, typed = shlex.split(line, comments=True), None
+    if words[0] == "printf":
+        typed, words = words[1].replace("\\n", "\n"), words[3:]
+    program, *arguments = words
+    if program == "cp":
+        shutil.copy(*arguments)
+        return ""
+    if program == "dask" and arguments.pop() == "&":
+        command = [sys.executable, "-m", "dask", *arguments]
+        background.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        return ""
+    result = cli(*arguments, typed=typed)
+    expected = int(line.partition("# exit code ")[2] or 0)
+    assert (program, result.exit_code) == ("nlpmodel", expected), result.output
+    return result.stdout + result.stderr
+
+
+def run_page(page):
+    """Run a page as a reader would, from top to bottom, and return all that was printed.
+
+    A block with a file's name is saved as that file. Each line of a `text` block must be in the
+    output of the shell block before it; three dots stand for anything.
+    """
+    text = page.read_text("utf-8").replace("8786", str(free_port()))
+    printed, background = [], []
+    try:
+        for language, name, content in re.findall(
+            r"^```(\w*) ?(\S*)\n(.*?)^```", text, re.S | re.M
+        ):
+            if name:
+                Path(name).write_text(content, "utf-8")
+            elif language == "sh":
+                printed.append(
+                    "".join(run_command(one, background) for one in content.splitlines())
+                )
+            elif language == "text":
+                for line in content.splitlines():
+                    pattern = ".*".join(map(re.escape, line.split("...")))
+                    assert re.search(pattern, printed[-1]), f"{line}\nis not in\n{printed[-1]}"
+    finally:
+        for process in reversed(background):
+            process.terminate()
+            process.wait()
+    return "".join(printed)
+
+
+IN_THE_PROSE = {
+    "cycle": ["crosses its floor in 9"],
+    "tutorial": ["22 days earlier", "27.6%", "binds"],
+}
+"""Figures that a page's sentences take from the output, beyond those that it shows."""
 
 
 @pytest.mark.parametrize(
-    ("page", "expected"),
-    [
-        ("README.md", ["24,642.4658", "forms compared", "every 54 days", "saves 37.1"]),
-        ("docs/real-machines.md", ["47,734.3", "One more point of whole-life probability"]),
-        ("docs/reading.md", ["259 readings and 12 overhauls"]),
-        ("docs/cycle.md", ["54 days", "301.43", "338.56", "63.7 days", "probability to 0.972"]),
-        ("docs/logs.md", ["Left until 5%", "Tested on your log: "]),
-        ("docs/wear.md", ["a failure, that adds", "A stricter plan"]),
-        ("docs/what-if.md", ["3 solved, 3 infeasible"]),
-        (
-            "docs/tutorial.md",
-            [
-                "0.0035",
-                "about 0.965",
-                "2026-06-03",
-                "binds",
-                "0.73",
-                "2026-09-",
-                "22 days earlier",
-                "27.6%",
-                "risk of 23%",
-                "Overhaul every 91.",
-            ],
-        ),
-    ],
+    "page",
+    [page for page in PAGES if blocks(page, "sh") and page.stem != "routine"],
+    ids=lambda page: page.stem,
 )
-def test_commands(page, expected):
-    if Path(page).stem not in ("real-machines", "wear", "what-if"):  # the others need no clone
+def test_a_page_prints_what_it_shows(page):
+    if "In a clone" not in page.read_text("utf-8"):
         shutil.rmtree("scenarios")
-    printed = run_commands(ROOT / page)
-    assert [text for text in expected if text not in printed] == []
+    printed = run_page(page)
+    assert blocks(page, "text")
+    assert [text for text in IN_THE_PROSE.get(page.stem, []) if text not in printed] == []
 
 
 @pytest.mark.parametrize(
@@ -89,20 +115,13 @@ def test_commands(page, expected):
 )
 def test_python_examples(code, capsys):
     exec(code, {})
-    promised = re.findall(r"^\s*print\(.*# (\S+)$", code, re.MULTILINE)
+    promised = re.findall(r"^\s*print\(.*# (.+)$", code, re.MULTILINE)
     assert promised
     assert set(promised) <= set(capsys.readouterr().out.splitlines())
 
 
-def test_the_diagnosis_shown_is_the_one_given():
-    command, *shown = blocks(ROOT / "docs" / "no-plan.md", "")[0].splitlines()
-    assert cli(*command.split()[2:]).stderr.splitlines()[: len(shown)] == shown
-
-
 def test_the_routines_commands_and_its_script():
-    printed = run_commands(ROOT / "docs" / "routine.md")
-    assert "Overdue: P07 is probably below" in printed
-    assert "jobs keep their date." in printed
+    printed = run_page(ROOT / "docs" / "routine.md")
     for said in ("Shared visits save", "The shutdown saves", "10% more budget", "compressors: "):
         assert said in printed
     jobs = assert_the_files_agree(Path("results/site"))
