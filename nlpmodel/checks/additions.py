@@ -101,8 +101,8 @@ def _moments(
         by_wear = course.machines[:, stretch, -1 if within == 1 else 0]
         if 0 < within < 1:
             part_way = spans.take(slice(stretch, stretch + 1)).parts(0.0, within)
-            steps = integration.steps_of(scenario, part_way, z, 1)[:, 0]
-            by_wear = np.einsum("zij,zj->zi", steps[:, :ONE, :ONE], by_wear) + steps[:, :ONE, ONE]
+            step = integration.step_matrices(scenario, part_way, z, 1)[:, 0]
+            by_wear = integration.sample(step, by_wear, 1)[:, -1]
         moments[place] = integration.pooled(scenario, by_wear, weights)
     moments[:, MEAN_X] = scenario.signal.value(moments[:, MEAN_X])
     moments[:, COV] *= scenario.signal.sign

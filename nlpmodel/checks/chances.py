@@ -1,15 +1,16 @@
 """Evaluate the chance constraints (9) and (10), each at its instant of least probability."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nlpmodel.checks import integration, mixture
-from nlpmodel.checks.integration import MEAN_X, MEAN_Y, ONE, SIZE, VAR_X, VAR_Y, Course
+from nlpmodel.checks.integration import MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, Course, condition_of
 from nlpmodel.checks.mixture import Mixture
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import Array, Schedule, normal
+from nlpmodel.values import Array, Indices, Schedule, normal
 
 
 class Tolerance(NamedTuple):
@@ -73,121 +74,116 @@ def binds(probability: float, required: float, level: float, floor: float) -> bo
     return bool(near or level - floor <= 1e-6 * abs(floor))
 
 
-def _chance(
-    times: Array, mean: Array, variance: Array, floor: float, required: float, forgiven: float
-) -> Chance:
-    score = scores(mean, variance, floor)
-    room = mean - normal.quantile(required) * np.sqrt(np.maximum(variance, 0)) - floor
-    worst = np.lexsort((room, score))[0]  # without noise, the room breaks the tie
-    probability = normal.cdf(score[worst])
-    met = bool(room.min() >= -forgiven)
-    level = floor + float(room.min())
-    binding = met and binds(probability, required, level, floor)
-    if variance[worst] == 0:
-        probability = float(met)
-    return Chance(probability, required, floor, level, float(times[worst]), met, binding)
-
-
 def of_condition(
     scenario: Scenario, schedule: Schedule, course: Course, tolerance: float
 ) -> Chance:
-    """Evaluate (9). In theory the minimum is at a stretch's end, but the inside is searched too."""
-    if _is_mixture(scenario, course):
-        return _mixed_condition(scenario, schedule, course, tolerance)
-    floor = scenario.requirements.min_condition
-    times, states, clocks = course.times, course.states, course.clocks
-    sampled = [(times, states)]
-    rates = schedule.rates
-    for _ in range(_ZOOMS):
-        # The score has one stationary point in a stretch at most, so it is beside the least sample.
-        score = scores(states[..., MEAN_X], states[..., VAR_X], floor)
-        falls = _score_trend(scenario, rates, states) < 0
-        dips = np.flatnonzero(falls[:, 0] & ~falls[:, -1] & np.isfinite(score).any(axis=1))
-        if not dips.size:
-            break
-        before = falls[dips].argmin(axis=1) - 1
-        left, right, rates = times[dips, before], times[dips, before + 1], rates[dips]
-        clocks = np.linspace(
-            clocks[dips, before], clocks[dips, before + 1], _ZOOM_STEPS + 1, axis=1
-        )
-        step = integration.on_the_clock(
-            scenario, rates, (clocks[:, -1] - clocks[:, 0]) / _ZOOM_STEPS
-        )
-        states = integration.sample(step, states[dips, before], _ZOOM_STEPS)
-        times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
-        sampled.append((times, states))
-    instants = np.concatenate([t.ravel() for t, _ in sampled])
-    all_states = np.concatenate([s.reshape(-1, SIZE) for _, s in sampled])
-    terms = floor, _required(scenario), forgiven_level(scenario, tolerance)
-    return _chance(instants, all_states[:, MEAN_X], all_states[:, VAR_X], *terms)
-
-
-def _score_trend(scenario: Scenario, rates: Array, states: Array) -> Array:
-    """Return a number with the sign of the score's derivative in time."""
-    slopes = states @ integration.generators(scenario, rates).transpose(0, 2, 1)
-    above = states[..., MEAN_X] - scenario.requirements.min_condition
-    return 2 * slopes[..., MEAN_X] * states[..., VAR_X] - above * slopes[..., VAR_X]
-
-
-def _is_mixture(scenario: Scenario, course: Course) -> bool:
-    return scenario.wear is not None and bool(np.isfinite(course.machines).all())
-
-
-def _required(scenario: Scenario) -> float:
-    return scenario.requirements.condition_probability or scenario.requirements.each_instant
-
-
-def _mixed_chance(
-    times: Array, values: Mixture, floor: float, required: float, forgiven: float
-) -> Chance:
-    shortfalls, levels = values.shortfall(floor), values.level(required)
-    worst, level = np.lexsort((levels, -shortfalls))[0], float(levels.min())
-    probability, met = 1 - float(shortfalls[worst]), level >= floor - forgiven
-    binding = met and binds(probability, required, level, floor)
-    return Chance(probability, required, floor, level, float(times[worst]), met, binding)
-
-
-def _mixed_condition(
-    scenario: Scenario, schedule: Schedule, course: Course, tolerance: float
-) -> Chance:
-    """Evaluate (9) over all wear factors, whose mixture can be least safe inside a stretch."""
-    floor, ends = scenario.requirements.min_condition, [0, -1]
-    times, moments, rates, clocks = course.times, course.machines, schedule.rates, course.clocks
-    wear = mixture.factors(scenario.wear, mixture.grid(scenario.wear)[0])
-    sampled = [(times[:, ends], moments[:, :, ends])]
-    for _ in range(_ZOOMS // 2):
-        condition = Mixture.of(moments[..., MEAN_X], moments[..., VAR_X])
-        risk = condition.shortfall(floor).reshape(times.shape)
-        dips = np.flatnonzero(risk.max(axis=1) > risk[:, ends].max(axis=1) * (1 + 1e-7) + 1e-12)
-        if not dips.size:
-            break
-        worst, rates = risk[dips].argmax(axis=1), rates[dips]
-        sampled.append((times[dips, worst], moments[:, dips, worst]))
-        left, right = times[dips, worst - 1], times[dips, worst + 1]
-        first = np.zeros((len(wear), len(dips), SIZE))
-        first[..., :ONE], first[..., ONE] = moments[:, dips, worst - 1], 1
-        clocks = np.linspace(
-            clocks[dips, worst - 1], clocks[dips, worst + 1], _ZOOM_STEPS + 1, axis=1
-        )
-        spans = np.tile((clocks[:, -1] - clocks[:, 0]) / _ZOOM_STEPS, len(wear))
-        step = integration.on_the_clock(
-            scenario, np.tile(rates, len(wear)), spans, np.repeat(wear, len(dips))
-        )
-        states = integration.sample(step, first.reshape(-1, SIZE), _ZOOM_STEPS)
-        moments = states.reshape(len(wear), len(dips), -1, SIZE)[..., :ONE]
-        times = np.linspace(left, right, _ZOOM_STEPS + 1, axis=1)
-    all_moments = np.concatenate([m.reshape(len(wear), -1, ONE) for _, m in sampled], axis=1)
-    instants = np.concatenate([t.ravel() for t, _ in sampled])
-    terms = floor, _required(scenario), forgiven_level(scenario, tolerance)
-    return _mixed_chance(
-        instants, Mixture.of(all_moments[..., MEAN_X], all_moments[..., VAR_X]), *terms
+    """Evaluate (9) at the sampled instants, and resample around any minimum inside a stretch."""
+    moments, wear = _by_wear_factor(scenario, course)
+    samples = _Samples(schedule.rates, course.times, course.clocks, moments, wear)
+    search = _candidates if len(wear) == 1 else _candidates_of_mixture
+    times, candidates = zip(*search(scenario, samples), strict=True)
+    asked = scenario.requirements
+    return _least_chance(
+        np.concatenate(times, axis=None),
+        condition_of(np.hstack([part.reshape(len(wear), -1, ONE) for part in candidates])),
+        asked.min_condition,
+        asked.condition_probability or asked.each_instant,
+        forgiven_level(scenario, tolerance),
     )
 
 
 def of_output(scenario: Scenario, course: Course, tolerance: float) -> Chance:
     """Evaluate (10), the constraint on the total output at the end of the schedule."""
-    last, end, asked = course.states[-1, -1:], course.times[-1, -1:], scenario.requirements
-    terms = asked.min_output, asked.output_probability, tolerance * abs(asked.min_output)
-    if _is_mixture(scenario, course):
-        return _mixed_chance(end, course.output, *terms)
-    return _chance(end, last[:, MEAN_Y], last[:, VAR_Y], *terms)
+    last = _by_wear_factor(scenario, course)[0][:, -1, -1:]
+    output, end = Mixture(last[..., MEAN_Y], last[..., VAR_Y]), course.times[-1, -1:]
+    floor, required = scenario.requirements.min_output, scenario.requirements.output_probability
+    return _least_chance(end, output, floor, required, tolerance * abs(floor))
+
+
+def _by_wear_factor(scenario: Scenario, course: Course) -> tuple[Array, Array]:
+    """Return the moments for each wear factor, and the factors. An overflowed course is pooled."""
+    if scenario.wear and np.isfinite(course.machines).all():
+        return course.machines, mixture.factors(scenario.wear, mixture.grid(scenario.wear)[0])
+    return course.states[None, ..., :ONE], np.ones(1)
+
+
+def _least_chance(
+    times: Array, values: Mixture, floor: float, required: float, forgiven: float
+) -> Chance:
+    """Judge ``values`` at the least safe of these times. Without noise, the level breaks ties."""
+    levels = values.kept_with(required)
+    level = float(levels.min())
+    met = level >= floor - forgiven
+    mixed = len(values.mean) > 1
+    if mixed:
+        shortfalls = values.shortfall(floor)
+        worst = np.lexsort((levels, -shortfalls))[0]
+        probability = 1 - float(shortfalls[worst])
+    else:
+        score = scores(values.mean[0], values.variance[0], floor)
+        worst = np.lexsort((levels, score))[0]
+        probability = normal.cdf(score[worst])
+    binding = met and binds(probability, required, level, floor)
+    if not mixed and values.variance[0, worst] == 0:
+        probability = float(met)
+    return Chance(probability, required, floor, level, float(times[worst]), met, binding)
+
+
+class _Samples(NamedTuple):
+    """The moments at equally spaced instants of some stretches, or of parts of them."""
+
+    rates: Array  # stretch
+    times: Array  # stretch, instant
+    clocks: Array  # stretch, instant
+    moments: Array  # wear factor, stretch, instant, moment
+    wear: Array  # wear factor
+
+    def zoomed(self, scenario: Scenario, rows: Indices, first: Indices, last: Indices) -> Self:
+        """Resample these stretches, each between its instants ``first`` and ``last``."""
+        times, clocks = (
+            np.linspace(values[rows, first], values[rows, last], _ZOOM_STEPS + 1, axis=1)
+            for values in (self.times, self.clocks)
+        )
+        rates, advance = self.rates[rows], (clocks[:, -1] - clocks[:, 0]) / _ZOOM_STEPS
+        step = integration.on_the_clock(scenario, rates, advance, self.wear[:, None])
+        moments = integration.sample(step[:, :, None], self.moments[:, rows, first], _ZOOM_STEPS)
+        return self._replace(rates=rates, times=times, clocks=clocks, moments=moments)
+
+
+def _candidates(scenario: Scenario, samples: _Samples) -> Iterator[tuple[Array, Array]]:
+    """Yield times and moments among which a normal condition is least safe.
+
+    Its score has one stationary point in a stretch at most, so a minimum is bracketed by the two
+    samples between which the score turns from falling to rising.
+    """
+    floor, noise = scenario.requirements.min_condition, scenario.machine.volatility**2
+    yield samples.times, samples.moments
+    for _ in range(_ZOOMS):
+        mean, variance = samples.moments[0, ..., MEAN_X], samples.moments[0, ..., VAR_X]
+        drift = integration.drifts(scenario, samples.rates)[:, None]
+        # The sign of the derivative of (mean - floor) / sqrt(variance), by (16) and (21).
+        falls = 2 * drift * mean * variance < (mean - floor) * (2 * drift * variance + noise)
+        noisy = np.isfinite(scores(mean, variance, floor)).any(axis=1)
+        dips = np.flatnonzero(falls[:, 0] & ~falls[:, -1] & noisy)
+        if not dips.size:
+            return
+        turn = falls[dips].argmin(axis=1)
+        samples = samples.zoomed(scenario, dips, turn - 1, turn)
+        yield samples.times, samples.moments
+
+
+def _candidates_of_mixture(scenario: Scenario, samples: _Samples) -> Iterator[tuple[Array, Array]]:
+    """Yield times and moments among which a mixture over the wear factor is least safe.
+
+    A mixture is slow to judge, so these are only each stretch's ends and any peak of risk between.
+    """
+    floor, ends = scenario.requirements.min_condition, [0, -1]
+    yield samples.times[:, ends], samples.moments[:, :, ends]
+    for _ in range(_ZOOMS // 2):
+        risk = condition_of(samples.moments).shortfall(floor).reshape(samples.times.shape)
+        dips = np.flatnonzero(risk.max(axis=1) > risk[:, ends].max(axis=1) * (1 + 1e-7) + 1e-12)
+        if not dips.size:
+            return
+        peak = risk[dips].argmax(axis=1)
+        yield samples.times[dips, peak], samples.moments[:, dips, peak]
+        samples = samples.zoomed(scenario, dips, peak - 1, peak + 1)

@@ -9,7 +9,7 @@ terms of the Magnus series for its matrix, and is halved until the rest is negli
 """
 
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.values import Array, Schedule
 
-# The state. With the discount factor w: WEIGHT is w, W_X is w E[x], W_XX is w E[x^2].
+# The state's components: the five moments, the constant 1, and then, with w the discount factor,
+# w, w E[x], w E[x^2], and the discounted operating cost and running time since the stretch began.
 MEAN_X, MEAN_Y, VAR_X, VAR_Y, COV, ONE, WEIGHT, W_X, W_XX, OPERATING, W_TIME = range(11)
 SIZE = 11
 
@@ -39,6 +40,12 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
+def condition_of(moments: Array) -> Mixture:
+    """Return the condition's distribution, from moments by wear factor and any axes of time."""
+    by_instant = len(moments), -1
+    return Mixture(*(moments[..., k].reshape(by_instant) for k in (MEAN_X, VAR_X)))
+
+
 @dataclass(frozen=True, eq=False)
 class Course:
     """The state at equally spaced instants of each stretch, both ends included."""
@@ -52,13 +59,14 @@ class Course:
     @property
     def condition(self) -> Mixture:
         """Return the condition's distribution at every instant, through all stretches."""
-        return Mixture.of(self.machines[..., MEAN_X], self.machines[..., VAR_X])
+        return condition_of(self.machines)
 
     def failures(self, scenario: Scenario, schedule: Schedule) -> tuple[Array, Array]:
         """Return Pr{x < floor} and the discount factor at each overhaul and the replacement."""
         ends = np.append(schedule.overhauls[:-1], not scenario.horizon.window)
-        if not (last := self.machines[:, ends, -1]).size:
+        if not ends.any():
             return np.empty(0), np.empty(0)
+        last = self.machines[:, ends, -1]
         floor, discounts = scenario.requirements.min_condition, self.states[ends, -1, WEIGHT]
         return mixture.below(last[..., MEAN_X], last[..., VAR_X], floor), discounts
 
@@ -81,25 +89,29 @@ def drifts(scenario: Scenario, rates: Array, wear: float | Array = 1.0) -> Array
     return -drift if scenario.signal.runs_away else drift
 
 
+def coefficients(price: Quadratic) -> Array:
+    """Return the price's coefficients, in the order of the components WEIGHT, W_X and W_XX."""
+    return np.array([price.constant, price.linear, price.quadratic])
+
+
 def generators(
     scenario: Scenario, rates: Array, wear: float | Array = 1.0, pace: float | Array = 1.0
 ) -> Array:
-    """Return the matrix A for each rate, wear factor, and speed (``pace``) of the wear clock."""
+    """Return the matrices A. Rates, wear factors and the wear clock's ``pace`` broadcast."""
     use, r, price = scenario.machine.use, scenario.costs.discount_rate, scenario.costs.operating
     k2, k3 = scenario.machine.volatility * np.sqrt(pace), scenario.machine.output_rate * use
     drift = pace * drifts(scenario, rates, wear)
-    a = np.zeros((len(rates), SIZE, SIZE))
-    a[:, MEAN_X, MEAN_X] = drift  # (16)
-    a[:, MEAN_Y, MEAN_X], a[:, MEAN_Y, ONE] = k3, k3 * scenario.machine.worn_condition  # (17)
-    a[:, VAR_X, VAR_X], a[:, VAR_X, ONE] = 2 * drift, k2**2  # (21)
-    a[:, VAR_Y, COV] = 2 * k3  # (22)
-    a[:, COV, COV], a[:, COV, VAR_X] = drift, k3  # (23)
-    a[:, WEIGHT, WEIGHT] = -r
-    a[:, W_X, W_X] = drift - r
-    a[:, W_XX, W_XX], a[:, W_XX, WEIGHT] = 2 * drift - r, k2**2
-    coefficients = np.array([price.constant, price.linear, price.quadratic])
-    a[:, OPERATING, WEIGHT : W_XX + 1] = use * coefficients
-    a[:, W_TIME, WEIGHT] = use
+    a = np.zeros((*drift.shape, SIZE, SIZE))
+    a[..., MEAN_X, MEAN_X] = drift  # (16)
+    a[..., MEAN_Y, MEAN_X], a[..., MEAN_Y, ONE] = k3, k3 * scenario.machine.worn_condition  # (17)
+    a[..., VAR_X, VAR_X], a[..., VAR_X, ONE] = 2 * drift, k2**2  # (21)
+    a[..., VAR_Y, COV] = 2 * k3  # (22)
+    a[..., COV, COV], a[..., COV, VAR_X] = drift, k3  # (23)
+    a[..., WEIGHT, WEIGHT] = -r
+    a[..., W_X, W_X] = drift - r
+    a[..., W_XX, W_XX], a[..., W_XX, WEIGHT] = 2 * drift - r, k2**2
+    a[..., OPERATING, WEIGHT : W_XX + 1] = use * coefficients(price)
+    a[..., W_TIME, WEIGHT] = use
     return a
 
 
@@ -120,7 +132,7 @@ def on_the_clock(
     scenario: Scenario, rates: Array, clocks: Array, wear: float | Array = 1.0
 ) -> Array:
     """Return the matrices that advance the condition's mean and variance by ``clocks`` of wear."""
-    return _exponential(generators(scenario, rates, wear) * clocks[:, None, None])
+    return _exponential(generators(scenario, rates, wear) * clocks[..., None, None])
 
 
 def propagators(
@@ -132,23 +144,27 @@ def propagators(
 ) -> Array:
     """Return each span's state transition matrix. ``importance`` scales its error estimate."""
     h, clocks = spans.durations, spans.on_the_clock(scenario)
-    a = generators(scenario, spans.rates, wear, clocks / np.where(h > 0, h, 1)) * h[:, None, None]
+    mean_pace = clocks / np.where(h > 0, h, 1)
+    a = generators(scenario, spans.rates, wear, mean_pace) * h[..., None, None]
     if scenario.machine.wear_exponent == 1:
         return _exponential(a)
-    late, drift = spans.lateness(scenario), np.abs(drifts(scenario, spans.rates, wear))
+    wear, importance, _ = np.broadcast_arrays(wear, importance, h)
+    lateness, drift = spans.lateness(scenario), drifts(scenario, spans.rates, wear)
     # This estimates the first Magnus term that is left out, averaged over the span.
-    rough = importance * drift**2 * clocks * np.abs(late) > _TUNING.magnus_error * h
+    rough = importance * drift**2 * clocks * np.abs(lateness) > _TUNING.magnus_error * h
     rough &= halvings > 0
-    fixed = generators(scenario, spans.rates[:1], 1.0, 0.0)
-    paced = generators(scenario, spans.rates[~rough], (wear + 0 * h)[~rough]) - fixed
-    a[~rough] = _exponential(a[~rough] + late[~rough, None, None] * (paced @ fixed - fixed @ paced))
+
+    # A = fixed + pace * paced, so the second Magnus term is a multiple of their commutator.
+    fixed = generators(scenario, np.zeros(1), pace=0.0)
+    paced = generators(scenario, spans.rates[~rough], wear[~rough]) - fixed
+    commutator = paced @ fixed - fixed @ paced
+    a[~rough] = _exponential(a[~rough] + lateness[~rough][:, None, None] * commutator)
     if rough.any():
-        halves = spans.take(rough).parts(np.array([[0], [0.5]]), np.array([[0.5], [1]])).flat()
-        wear, importance = (
-            np.tile((values + 0 * h)[rough], 2) for values in (wear, importance / 2)
+        halves = spans.take(rough).parts(np.array([[0], [0.5]]), np.array([[0.5], [1]]))
+        early, late = propagators(
+            scenario, halves, wear[rough], importance[rough] / 2, halvings - 1
         )
-        first, second = np.split(propagators(scenario, halves, wear, importance, halvings - 1), 2)
-        a[rough] = second @ first
+        a[rough] = late @ early
     return a
 
 
@@ -158,9 +174,9 @@ def _exponential(a: Array) -> Array:
     A is triangular, so its diagonal alone sets the step. A library's matrix exponential goes by the
     norm instead, which would make the accuracy depend on the user's units.
     """
-    stiffness = np.abs(np.diagonal(a, axis1=1, axis2=2)).max(axis=1)
+    stiffness = np.abs(np.diagonal(a, axis1=-2, axis2=-1)).max(axis=-1)
     doublings = np.ceil(np.log2(np.nan_to_num(stiffness / _TUNING.largest_step).clip(min=1)))
-    a /= (2**doublings)[:, None, None]
+    a /= (2**doublings)[..., None, None]
     identity = np.eye(SIZE)
     step = identity + a / _TUNING.taylor_order
     for order in range(_TUNING.taylor_order - 1, 0, -1):
@@ -171,17 +187,20 @@ def _exponential(a: Array) -> Array:
     return step
 
 
-def sample(step: Array, first: Array, steps: int) -> Array:
-    """Return the state ``first`` and the ``steps`` states after it, for each stretch.
+def sample(matrices: Array, first: Array, steps: int) -> Array:
+    """Return each state in ``first`` and the ``steps`` states after it, along a new axis.
 
-    ``step`` has a matrix for each stretch, or for each of its steps.
+    Each state has a matrix for every step, or one for all its steps. The states may be cut to their
+    five moments, and the result is then cut too.
     """
-    states = np.empty((len(first), steps + 1, SIZE))
-    states[:, 0] = first
+    size = first.shape[-1]
+    states = np.zeros((*first.shape[:-1], steps + 1, SIZE))
+    states[..., 0, ONE] = 1
+    states[..., 0, :size] = first
     for k in range(steps):
-        matrices = step if step.ndim == 3 else step[:, k]
-        states[:, k + 1] = (matrices @ states[:, k, :, None])[..., 0]
-    return states
+        matrix = matrices[..., k % matrices.shape[-3], :, :]
+        states[..., k + 1, :] = (matrix @ states[..., k, :, None])[..., 0]
+    return states[..., :size]
 
 
 def initial_states(scenario: Scenario, z: Array) -> Array:
@@ -199,7 +218,8 @@ def initial_states(scenario: Scenario, z: Array) -> Array:
 def integrate(scenario: Scenario, schedule: Schedule, steps: int | None = None) -> Course:
     """Integrate the moments and costs, in ``steps`` steps a stretch, for each wear factor."""
     even = scenario.machine.wear_exponent == 1
-    steps = steps or (32 if even else 16) // (1 if len(schedule.ends) <= 200 else 4)
+    if not steps:  # they set how finely the course is sampled, so costly courses get fewer
+        steps = (32 if even else 16) // (1 if len(schedule.ends) <= 200 else 4)
     z, weights = mixture.grid(scenario.wear)
     average, moments = np.zeros((len(schedule.ends), steps + 1, SIZE)), []
     spans = Spans.of(scenario, schedule)
@@ -238,47 +258,50 @@ def _capped(states: Array, most: float) -> Array:
     return np.asarray(states * share ** powers[: states.shape[-1]])
 
 
-def steps_of(scenario: Scenario, spans: Spans, z: Array, steps: int) -> Array:
-    """Return the matrices of equal steps by wear factor, span and, on an uneven clock, step."""
+def step_matrices(scenario: Scenario, spans: Spans, z: Array, steps: int) -> Array:
+    """Cut each span into equal steps, and return their matrices by wear factor, span and step.
+
+    On an even clock all steps of a span have the same matrix, so only the first is returned.
+    """
     wear = mixture.factors(scenario.wear, z)[:, None]
     if scenario.signal.runs_away:
         growth = drifts(scenario, spans.rates) * spans.on_the_clock(scenario)
         wear = np.minimum(wear, runaway.MOST_GROWTH / np.maximum(np.abs(growth), 1e-300))
     count = 1 if scenario.machine.wear_exponent == 1 else steps
-    first = np.arange(count)[:, None, None] / steps + 0 * z[:, None]
-    parts = spans.parts(first, first + 1 / steps)  # step, machine, span
-    shape, density = parts.ages.shape, np.exp(-z * z / 2)[:, None]
-    wear, importance = (np.broadcast_to(values, shape).ravel() for values in (wear, density))
-    matrices = propagators(scenario, parts.flat(), wear, importance).reshape(*shape, SIZE, SIZE)
-    return matrices[0] if count == 1 else np.moveaxis(matrices, 0, 2)
+    first = np.tile(np.arange(count)[:, None, None] / steps, (1, len(z), 1))
+    parts = spans.parts(first, first + 1 / steps)  # step, wear factor, span
+    matrices = propagators(scenario, parts, wear, importance=np.exp(-z * z / 2)[:, None])
+    return np.moveaxis(matrices, 0, 2)
 
 
-def over_all(step: Array, steps: int) -> Array:
-    """Multiply the matrices of ``steps_of`` into one for each whole span."""
-    if step.ndim == 4:
-        return np.linalg.matrix_power(step, steps)
-    return reduce(lambda so_far, k: step[:, :, k] @ so_far, range(1, steps), step[:, :, 0])
+def span_matrices(matrices: Array, steps: int) -> Array:
+    """Multiply the ``step_matrices`` into one matrix for each wear factor and span."""
+    product = matrices[:, :, 0]
+    if matrices.shape[2] == 1:
+        return np.linalg.matrix_power(product, steps)
+    for k in range(1, steps):
+        product = matrices[:, :, k] @ product
+    return product
 
 
 def _states_by_wear(
     scenario: Scenario, spans: Spans, schedule: Schedule, z: Array, steps: int
 ) -> Array:
     """Return the states by wear factor, stretch and instant."""
-    count, step = len(schedule.ends), steps_of(scenario, spans, z, steps)
-    whole, runs_away = over_all(step, steps), scenario.signal.runs_away
+    matrices = step_matrices(scenario, spans, z, steps)
+    whole, runs_away = span_matrices(matrices, steps), scenario.signal.runs_away
     jumps = map(cache(partial(overhaul_matrix, scenario)), schedule.stops.tolist())
 
-    state, first = initial_states(scenario, z)[..., None], np.empty((len(z), count, SIZE))
+    state, first = initial_states(scenario, z)[..., None], np.empty(whole.shape[:-1])
     for k, overhauled in enumerate(schedule.overhauls):
         state[:, OPERATING:] = 0  # costs are summed stretch by stretch
         first[:, k] = state[..., 0]
         state = whole[:, k] @ state
         if overhauled:
             state = next(jumps) @ state
-        if runs_away:
+        if runs_away:  # this cap only keeps the state from overflowing
             state = _capped(state[..., 0], 1e30 * runaway.furthest(scenario))[..., None]
-    states = sample(step.reshape(-1, *step.shape[2:]), first.reshape(-1, SIZE), steps)
-    return states.reshape(len(z), count, steps + 1, SIZE)
+    return sample(matrices, first, steps)
 
 
 def effort_prices(scenario: Scenario, rates: Array) -> Array:
@@ -287,13 +310,13 @@ def effort_prices(scenario: Scenario, rates: Array) -> Array:
     return np.array([float(scenario.costs.maintenance(effort)) for effort in efforts.tolist()])
 
 
-def at_the_ends(scenario: Scenario, course: Course, price: Quadratic) -> Array:
+def price_at_ends(scenario: Scenario, course: Course, price: Quadratic) -> Array:
     """Return the discounted expectation of ``price`` at the end of each stretch."""
     last = course.states[:, -1]
     if scenario.signal.runs_away:
-        machines = course.machines[:, :, -1][..., [MEAN_X, VAR_X]]
-        return last[:, WEIGHT] * runaway.expected(scenario, price, machines)
-    return last[:, WEIGHT : W_XX + 1] @ [price.constant, price.linear, price.quadratic]
+        ends = condition_of(course.machines[:, :, -1])
+        return last[:, WEIGHT] * runaway.expected(scenario, price, ends)
+    return last[:, WEIGHT : W_XX + 1] @ coefficients(price)
 
 
 def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str, Array]:
@@ -302,18 +325,17 @@ def spending(scenario: Scenario, schedule: Schedule, course: Course) -> dict[str
     Operating and maintenance have an entry for each stretch, the others one for each payment.
     """
     last, costs = course.states[:, -1], scenario.costs
-    machines = course.machines[..., [MEAN_X, VAR_X]]
-    worth = partial(at_the_ends, scenario, course)
     in_shutdown, shares = charges.in_shutdowns(scenario, schedule)
     operating, weights = last[:, OPERATING], last[schedule.overhauls, WEIGHT]
     if scenario.signal.runs_away:
-        by_stretch = runaway.operating(scenario, Spans.of(scenario, schedule), machines[:, :, 0])
-        operating = course.states[:, 0, WEIGHT] * by_stretch
+        spans, starts = Spans.of(scenario, schedule), condition_of(course.machines[:, :, 0])
+        operating = course.states[:, 0, WEIGHT] * runaway.operating(scenario, spans, starts)
     parts = {
         "operating": operating,
         "maintenance": last[:, W_TIME] * effort_prices(scenario, schedule.rates),
-        "overhaul": worth(costs.overhaul)[schedule.overhauls] * shares,
-        "salvage": -worth(costs.salvage)[-1:] * (not scenario.horizon.window),
+        "overhaul": price_at_ends(scenario, course, costs.overhaul)[schedule.overhauls] * shares,
+        "salvage": -price_at_ends(scenario, course, costs.salvage)[-1:]
+        * (not scenario.horizon.window),
     }
     if scenario.overhaul.duration or costs.downtime:
         parts["downtime"] = costs.downtime * schedule.stops * weights * ~in_shutdown

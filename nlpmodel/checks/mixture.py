@@ -102,11 +102,6 @@ class Mixture:
     mean: Array  # node of the grid, instant
     variance: Array
 
-    @classmethod
-    def of(cls, mean: Array, variance: Array) -> "Mixture":
-        """Build a mixture, flattening all axes after the first into one axis of instants."""
-        return cls(mean.reshape(len(mean), -1), variance.reshape(len(mean), -1))
-
     @cached_property
     def _exploding(self) -> bool:
         return _explodes(self.mean)

@@ -7,6 +7,7 @@ are integrated by quadrature: over the normal condition, over the wear factors a
 import numpy as np
 
 from nlpmodel.checks import mixture
+from nlpmodel.checks.mixture import Mixture
 from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Quadratic, Scenario
 from nlpmodel.values import Array
@@ -14,6 +15,7 @@ from nlpmodel.values import Array
 MOST_GROWTH = 40.0
 """Growth in one stretch is capped at e to this power, far past the limit, to avoid overflow."""
 _MOST_SCORE = 6.5
+"""A mean this many standard deviations from the floor counts as wholly on its side."""
 _SCORE_NODES, _SCORE_WEIGHTS = np.polynomial.legendre.leggauss(24)
 _TIME_NODES, _TIME_WEIGHTS = (part.ravel() for part in mixture.gauss(np.linspace(0, 1, 5), 6))
 
@@ -23,12 +25,14 @@ def furthest(scenario: Scenario) -> float:
     return 10 * abs(scenario.requirements.min_condition)
 
 
-def expected(scenario: Scenario, price: Quadratic, moments: Array) -> Array:
-    """Return E[price(max(x, floor))], from ``moments`` by wear factor, ..., (mean, variance)."""
-    floor, mean, variance = scenario.requirements.min_condition, moments[..., 0], moments[..., 1]
+def expected(scenario: Scenario, price: Quadratic, condition: Mixture) -> Array:
+    """Return E[price(max(x, floor))] at each instant."""
+    floor, mean, variance = scenario.requirements.min_condition, condition.mean, condition.variance
     score, prices = mixture.scores(mean, variance, floor), price(mean) + price.quadratic * variance
     prices[score < -_MOST_SCORE] = price(floor)
-    if (near := np.abs(score) <= _MOST_SCORE).any() and (price.linear or price.quadratic):
+    near = np.abs(score) <= _MOST_SCORE
+    if near.any() and (price.linear or price.quadratic):
+        # Integrate the excess over the floor's price, for scores from the floor's upward.
         half = (_MOST_SCORE + score[near, None]) / 2
         z = _MOST_SCORE - half * (1 + _SCORE_NODES)
         x = mean[near, None] + np.sqrt(variance[near, None]) * z
@@ -38,7 +42,7 @@ def expected(scenario: Scenario, price: Quadratic, moments: Array) -> Array:
     return np.asarray(np.tensordot(mixture.grid(scenario.wear)[1], prices, 1))
 
 
-def operating(scenario: Scenario, spans: Spans, starts: Array) -> Array:
+def operating(scenario: Scenario, spans: Spans, starts: Mixture) -> Array:
     """Return each span's operating cost, discounted to its start, by a Gauss rule in sqrt(t)."""
     wear = mixture.factors(scenario.wear, mixture.grid(scenario.wear)[0])[:, None]
     drift, total = wear * (scenario.machine.degradation_rate - spans.rates), 0 * spans.durations
@@ -46,9 +50,9 @@ def operating(scenario: Scenario, spans: Spans, starts: Array) -> Array:
         part = spans.parts(0.0, root * root)
         clock = part.on_the_clock(scenario)
         growth, noise = _growth_and_noise(drift, clock, scenario.machine.volatility)
-        moments = np.stack([growth * starts[..., 0], growth**2 * starts[..., 1] + noise], axis=-1)
+        condition = Mixture(growth * starts.mean, growth**2 * starts.variance + noise)
         weight = 2 * root * length * np.exp(-scenario.costs.discount_rate * part.durations)
-        total += weight * expected(scenario, scenario.costs.operating, moments)
+        total += weight * expected(scenario, scenario.costs.operating, condition)
     return np.asarray(scenario.machine.use * spans.durations * total)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from nlpmodel.checks import charges, integration, mixture, runaway
 from nlpmodel.checks.chances import ROUNDOFF, probabilities
 from nlpmodel.checks.integration import COV, MEAN_X, MEAN_Y, ONE, VAR_X, VAR_Y, W_X, W_XX, WEIGHT
-from nlpmodel.checks.mixture import REACH, Mixture
+from nlpmodel.checks.mixture import REACH
 from nlpmodel.checks.spans import Spans
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import Scenario
@@ -113,7 +113,7 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
     return Sample(
         np.concatenate([[schedule.start], *(leg.times for leg in legs)]),
         predicted,
-        probabilities(scenario, Mixture(machines[..., MEAN_X], machines[..., VAR_X])),
+        probabilities(scenario, integration.condition_of(machines)),
         np.column_stack([predicted[:, MEAN_X] + dx, predicted[:, MEAN_Y] + dy, *second]),
         above,
         centre + excess,
@@ -228,14 +228,11 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
 
     starts = schedule.starts
     for k, count in enumerate(counts.tolist()):
-        steps = integration.steps_of(scenario, spans.take(slice(k, k + 1)), z, count)[:, 0]
+        steps = integration.step_matrices(scenario, spans.take(slice(k, k + 1)), z, count)[:, 0]
         times = np.linspace(starts[k], schedule.ends[k], count + 1)[1:]
-        alike = (
-            [(steps, times)]
-            if exponent == 1
-            else zip(steps.swapaxes(0, 1), times[:, None], strict=True)
-        )
-        for matrices, ends in alike:
+        for matrices, ends in zip(
+            steps.swapaxes(0, 1), times.reshape(steps.shape[1], -1), strict=True
+        ):
             running = matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]]
             time = matrices[0, integration.W_TIME, WEIGHT]
             running[:, 0] += effort_prices[k] * time

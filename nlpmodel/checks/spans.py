@@ -39,9 +39,6 @@ class Spans(NamedTuple):
         ages, durations = self.ages + first * self.durations, (last - first) * self.durations
         return Spans(*np.broadcast_arrays(self.rates, durations, ages, self.overhauls))
 
-    def flat(self) -> "Spans":
-        return Spans(*map(np.ravel, self))
-
     def on_the_clock(self, scenario: Scenario) -> Array:
         """Return how far the wear clock advances over each span."""
         if scenario.machine.wear_exponent == 1:

@@ -9,8 +9,7 @@ import numpy as np
 
 from nlpmodel.checks import integration, mixture, runaway
 from nlpmodel.checks.chances import probabilities
-from nlpmodel.checks.integration import MEAN_X, ONE, OPERATING, VAR_X, W_X, W_XX, WEIGHT
-from nlpmodel.checks.mixture import Mixture
+from nlpmodel.checks.integration import MEAN_X, ONE, OPERATING, SIZE, VAR_X, W_X, W_XX, WEIGHT
 from nlpmodel.checks.spans import Spans
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array
@@ -43,34 +42,24 @@ def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> Stea
     The scenario must have a falling condition and no discounting. Return None if the condition
     grows without bound, unless the signal is a runaway, which then counts as past its limit.
     """
-    z, weights = mixture.grid(scenario.wear)
     running, costs = period - scenario.overhaul.duration, scenario.costs
-    rate, runs_away = effort * scenario.machine.degradation_rate, scenario.signal.runs_away
+    rate = effort * scenario.machine.degradation_rate
     span = Spans(*np.array([[rate], [running], [0.0], [overhauls]]))
+    z, weights = mixture.grid(scenario.wear)
     with np.errstate(all="ignore"):
-        step = integration.steps_of(scenario, span, z, _STEPS)
-        cycle = (
-            integration.overhaul_matrix(scenario, scenario.overhaul.duration)
-            @ integration.over_all(step, _STEPS)[:, 0]
-        )
-        if (lost := ~(cycle[:, MEAN_X, MEAN_X] < 1 - 1e-12)).any() and not runs_away:
-            return None
-        cycle[lost] = np.eye(integration.SIZE)
-        forever = np.linalg.matrix_power(cycle, 2**_DOUBLINGS)
-        first = np.zeros((len(z), integration.SIZE))
-        kept = [MEAN_X, VAR_X, ONE, WEIGHT, W_X, W_XX]
-        first[:, kept] = (forever @ integration.initial_states(scenario, z)[..., None])[:, kept, 0]
-        first[lost, MEAN_X] = 1e9 * scenario.overhaul.offset
-        states = integration.sample(step[:, 0], first, _STEPS)
+        states = _steady_cycle(scenario, span, z)
+    if states is None:
+        return None
     mean: Array = np.tensordot(weights, states, 1)
     mean[:, :ONE] = integration.pooled(scenario, states[..., :ONE], weights)
+    overhaul_price = mean[-1, WEIGHT : W_XX + 1] @ integration.coefficients(costs.overhaul)
     parts = {
         "operating": float(mean[-1, OPERATING]),
         "maintenance": scenario.machine.use * running * float(costs.maintenance(effort)),
-        "overhaul": float(mean[-1, WEIGHT : W_XX + 1] @ [value for _, value in costs.overhaul]),
+        "overhaul": float(overhaul_price),
     }
-    after, before = (states[:, [k]][..., [MEAN_X, VAR_X]] for k in (0, -1))
-    if runs_away:
+    after, before = (integration.condition_of(states[:, k]) for k in (0, -1))
+    if scenario.signal.runs_away:
         parts["operating"] = float(runaway.operating(scenario, span, after)[0])
         parts["overhaul"] = float(runaway.expected(scenario, costs.overhaul, before)[0])
     if scenario.overhaul.duration:
@@ -78,9 +67,9 @@ def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> Stea
     if costs.setup:
         parts["setup"] = costs.setup
     if costs.failure:
-        chance = mixture.below(before[..., 0], before[..., 1], scenario.requirements.min_condition)
+        chance = mixture.below(before.mean, before.variance, scenario.requirements.min_condition)
         parts["failure"] = costs.failure * float(chance[0])
-    condition = Mixture(states[..., MEAN_X], states[..., VAR_X])
+    condition = integration.condition_of(states)
     return SteadyState(
         period,
         effort,
@@ -90,3 +79,20 @@ def of(scenario: Scenario, period: float, effort: float, overhauls: int) -> Stea
         float(mean[0, MEAN_X]),
         float(mean[-1, MEAN_X]),
     )
+
+
+def _steady_cycle(scenario: Scenario, span: Spans, z: Array) -> Array | None:
+    """Return the states by wear factor and instant, from one overhaul to the next."""
+    steps = integration.step_matrices(scenario, span, z, _STEPS)
+    overhaul = integration.overhaul_matrix(scenario, scenario.overhaul.duration)
+    cycle = overhaul @ integration.span_matrices(steps, _STEPS)[:, 0]
+    diverges = ~(cycle[:, MEAN_X, MEAN_X] < 1 - 1e-12)
+    if diverges.any() and not scenario.signal.runs_away:
+        return None
+    cycle[diverges] = np.eye(SIZE)
+    forever = np.linalg.matrix_power(cycle, 2**_DOUBLINGS)
+    settled = (forever @ integration.initial_states(scenario, z)[..., None])[..., 0]
+    # The other components are running totals, which start from 0.
+    first = np.where(np.isin(range(SIZE), [MEAN_X, VAR_X, ONE, WEIGHT, W_X, W_XX]), settled, 0)
+    first[diverges, MEAN_X] = 1e9 * scenario.overhaul.offset  # far past the limit
+    return integration.sample(steps[:, 0], first, _STEPS)

@@ -42,7 +42,7 @@ class Verification:
     def terminal_cost(self, long_run_cost: float) -> float:
         """Return the cost of a last overhaul, less ``long_run_cost`` a unit past horizon.min."""
         costs, stop = self.scenario.costs, self.scenario.overhaul.duration
-        price = float(integration.at_the_ends(self.scenario, self.course, costs.overhaul)[-1])
+        price = float(integration.price_at_ends(self.scenario, self.course, costs.overhaul)[-1])
         beyond = self.schedule.replacement + stop - self.scenario.horizon.min
         return price + costs.downtime * stop + costs.setup - long_run_cost * beyond
 
@@ -50,7 +50,7 @@ class Verification:
     def prices(self) -> Array:
         """Return each overhaul's expected price, without discounting or set-up."""
         scenario, jobs = self.scenario, self.schedule.overhauls
-        discounted = integration.at_the_ends(scenario, self.course, scenario.costs.overhaul)[jobs]
+        discounted = integration.price_at_ends(scenario, self.course, scenario.costs.overhaul)[jobs]
         weights = self.course.states[jobs, -1, integration.WEIGHT].clip(min=1e-300)
         return np.asarray(discounted / weights * charges.in_shutdowns(scenario, self.schedule)[1])
 

@@ -63,8 +63,7 @@ def never_below(scenario: Scenario, schedule: Schedule, course: Course, forgiven
     floor = scenario.requirements.min_condition - forgiven
     if scenario.wear is None:
         return _survival(scenario, schedule, course.clocks, course.machines[0], 1.0, floor)
-    ends = course.machines[:, :, [0, -1]]
-    condition = Mixture.of(ends[..., MEAN_X], ends[..., VAR_X])
+    condition = integration.condition_of(course.machines[:, :, [0, -1]])
     z, weights, risk = doubtful_machines(condition, floor)
     mean, variance = (mixture.interpolated(v, z) for v in (condition.mean, condition.variance))
     # Each machine's risk is at least that of its worst instant. Only a stretch that lingers by
@@ -157,8 +156,8 @@ def _moves(
     counts = np.ceil(speed * (until - first) / _TUNING.step).clip(1, _TUNING.most_steps).astype(int)
 
     spans = np.column_stack([first, (until - first) / counts, clocks[:, -1] - until])
-    matrices = integration.on_the_clock(scenario, np.repeat(schedule.rates, 3), spans.ravel(), wear)
-    flows = matrices[:, [MEAN_X, MEAN_X, VAR_X], [MEAN_X, ONE, ONE]].reshape(-1, 3, 3).tolist()
+    matrices = integration.on_the_clock(scenario, schedule.rates[:, None], spans, wear)
+    flows = matrices[..., [MEAN_X, MEAN_X, VAR_X], [MEAN_X, ONE, ONE]].tolist()
     overhaul = Move(scenario.overhaul.gain, scenario.overhaul.offset, scenario.overhaul.variance)
 
     stride = _IDENTITY
