@@ -146,9 +146,10 @@ def _time_conflicts(scenario: Scenario) -> Iterator[str]:
 def _period_conflicts(scenario: Scenario) -> Iterator[str]:
     if scenario.has_dates and not units.calendar_unit(scenario.time_unit):
         return  # _time_conflicts has reported the missing unit
+    life = max(scenario.horizon.max or 0, scenario.horizon.min, scenario.window_end or 0)
     for key in ("calendar.shutdowns", "costs.budgets"):
         given = scenario.value(key) or ()
-        yield from periods.faults(key, given, scenario.horizon.start, scenario.time_unit)
+        yield from periods.faults(key, given, scenario.horizon.start, scenario.time_unit, life)
 
 
 def _window_conflicts(scenario: Scenario) -> Iterator[str]:

@@ -107,7 +107,11 @@ Budgets = Annotated[
 
 
 def faults(
-    key: str, periods: Sequence[Shutdown | Budget], start: datetime | None, unit: str | None
+    key: str,
+    periods: Sequence[Shutdown | Budget],
+    start: datetime | None,
+    unit: str | None,
+    life: float,
 ) -> Iterator[str]:
     """Yield a message for each period with bad dates, and for shutdowns that overlap."""
     # Where the log is yet to give the date of time 0, any date will do for comparing them.
@@ -116,7 +120,7 @@ def faults(
     ]
     for number, (period, (first, last)) in enumerate(zip(periods, spans, strict=True), 1):
         place = f"{key}, entry {number}, has {in_words(period)}"
-        if calendar.looks_dated(period.dates, 0.0):
+        if calendar.looks_dated(period.dates, life):
             yield f"{place}, which would be times. Write dates as in [2027-07-01, 2027-07-28]."
         elif not first < last:
             yield f"{place}; put the earlier first."
