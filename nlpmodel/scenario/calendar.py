@@ -1,7 +1,7 @@
 """Weekdays, dates and periods, as the [calendar] table of a scenario writes them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta
 from numbers import Real
 from typing import Annotated, Any
@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import PlainValidator
 
 from nlpmodel.errors import ScenarioError
+from nlpmodel.scenario import fields
 from nlpmodel.values import Array, limits, units
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 Moment = float | date
 """A time in the scenario's unit, a date, or a date with a time of day."""
-
+Period = tuple[Moment, Moment]
 
 NO_START = (
     "The scenario has dates, weekdays or working days, so it needs horizon.start and time_unit, "
@@ -34,12 +35,12 @@ def _weekdays(value: object) -> tuple[str, ...]:
         raise ValueError(_ADVICE)
     indices = set[int]()
     for part in re.findall(r"[^\s,;/&+|]+", _THROUGH.sub("-", " ".join(items))):
-        ends = [_weekday(name) for name in part.split("-")] if part.casefold() != "and" else []
+        if part.casefold() == "and":
+            continue
+        ends = [_weekday(name) for name in part.split("-")]
         if len(ends) > 2:
             raise ValueError(f"{part!r} is neither a list nor a range; {_ADVICE}")
-        indices |= (
-            {(ends[0] + k) % 7 for k in range((ends[-1] - ends[0]) % 7 + 1)} if ends else set()
-        )
+        indices.update((ends[0] + k) % 7 for k in range((ends[-1] - ends[0]) % 7 + 1))
     if not indices:
         raise ValueError(f"give at least one weekday; {_ADVICE}")
     return tuple(WEEKDAYS[k][:3] for k in sorted(indices))
@@ -59,41 +60,44 @@ def _moment(value: Any) -> Moment:
         return date.fromisoformat(typed) if len(typed) <= 10 else datetime.fromisoformat(typed)
     if isinstance(value, date):
         return value
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not abs(float(value)) < limits.MAGNITUDE
-    ):
-        raise ValueError
+    if not (fields.is_number(value) and abs(float(value)) < limits.MAGNITUDE):
+        raise ValueError  # each caller has its own advice
     return float(value)
 
 
-def period(value: Any) -> tuple[Moment, Moment]:
-    """Parse a period into its first and last moment. A single date stands for that whole day."""
-    ends = list(map(_moment, [value] if isinstance(value, str | date) else value))
-    if len(ends) == 1 and type(ends[0]) is date:
-        return ends[0], ends[0]
-    first, last = ends
-    return first, last
-
-
-def _closed(value: Any) -> tuple[tuple[Moment, Moment], ...]:
+def _each(parse: Callable[[Any], Any], value: Any, advice: str) -> tuple[Any, ...]:
+    """Parse a list, or a single item without brackets. Any fault gives the ``advice``."""
     try:
-        return tuple(map(period, [value] if isinstance(value, str | date) else value))
+        return tuple(map(parse, [value] if isinstance(value, str | date | Real) else value))
     except (ValueError, TypeError):
-        raise ValueError(
-            "give a list of periods, each a pair of dates or of times, or one date, as in "
-            "[[2027-07-01, 2027-07-28], 2027-12-24]."
-        ) from None
+        raise ValueError(advice) from None
+
+
+def _period(value: Any) -> Period:
+    """Parse a period into its first and last moment. A single date stands for that whole day."""
+    advice = "give the first and the last, as in [2027-08-02, 2027-08-13]."
+    ends = _each(_moment, value, advice)
+    is_one_day = len(ends) == 1 and type(ends[0]) is date
+    if len(ends) != 2 and not is_one_day:
+        raise ValueError(advice)
+    return ends[0], ends[-1]
+
+
+def in_words(ends: Period) -> str:
+    return " to ".join(f"{at:.12g}" if isinstance(at, float) else str(at) for at in ends)
+
+
+def _closed(value: Any) -> tuple[Period, ...]:
+    advice = (
+        "give a list of periods, each a pair of dates or of times, or one date, as in "
+        "[[2027-07-01, 2027-07-28], 2027-12-24]."
+    )
+    return _each(_period, value, advice)
 
 
 def _moments(value: Any) -> tuple[Moment, ...]:
-    try:
-        return tuple(map(_moment, [value] if isinstance(value, str | date | Real) else value))
-    except (ValueError, TypeError):
-        raise ValueError(
-            "give a date or a time, or a list, as in [2027-03-01, 2027-09-06]."
-        ) from None
+    advice = "give a date or a time, or a list, as in [2027-03-01, 2027-09-06]."
+    return _each(_moment, value, advice)
 
 
 def _days(value: Any) -> tuple[date, ...]:
@@ -106,19 +110,19 @@ def _days(value: Any) -> tuple[date, ...]:
 
 
 def _groups(value: Any) -> tuple[tuple[str, ...], ...]:
-    def names(group: Any) -> bool:
+    def is_names(group: Any) -> bool:
         return isinstance(group, list | tuple) and all(isinstance(n, str | int) for n in group)
 
-    groups = [value] if value and names(value) else value
-    if not isinstance(groups, list | tuple) or not all(
-        names(g) and len(set(g)) > 1 for g in groups
-    ):
+    groups = [value] if value and is_names(value) else value
+    is_list = isinstance(groups, list | tuple)
+    if not (is_list and all(is_names(group) and len(set(group)) > 1 for group in groups)):
         raise ValueError('give lists of two machines or more, as in [["P1", "P2"], ["P3", "P4"]].')
     return tuple(tuple(map(str, group)) for group in groups)
 
 
 Weekdays = Annotated[tuple[str, ...], PlainValidator(_weekdays)]
-Periods = Annotated[tuple[tuple[Moment, Moment], ...], PlainValidator(_closed)]
+Dates = Annotated[Period, PlainValidator(_period)]
+Periods = Annotated[tuple[Period, ...], PlainValidator(_closed)]
 Moments = Annotated[tuple[Moment, ...], PlainValidator(_moments)]
 Days = Annotated[tuple[date, ...], PlainValidator(_days)]
 Groups = Annotated[tuple[tuple[str, ...], ...], PlainValidator(_groups)]
@@ -135,30 +139,24 @@ def days_down(
 
 def usual_days_down(working_days: int, weekdays: Sequence[str] | None) -> int:
     """Return a job's length in calendar days, averaged over the weekdays on which it can start."""
-    week = [
-        date(2001, 1, 1 + k)
-        for k, day in enumerate(WEEKDAYS)
-        if not weekdays or day[:3] in weekdays
-    ]
+    monday = date(2001, 1, 1)
+    week = [monday + timedelta(_weekday(name)) for name in weekdays or WEEKDAYS]
     return round(float(days_down(week, working_days, weekdays, None).mean()))
 
 
-def looks_dated(ends: tuple[Moment, Moment], life: float) -> bool:
+def looks_dated(ends: Period, life: float) -> bool:
     """Return whether numbers seem to be meant as dates: 20270701, or a spreadsheet's 46569."""
     numbers = [moment for moment in ends if not isinstance(moment, date)]
-    spelt = (
-        re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", f"{n:.15g}") for n in numbers
-    )
+    year_month_day = r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])"
+    spelt = all(re.fullmatch(year_month_day, f"{n:.15g}") for n in numbers)
     far = min(numbers, default=0) > max(2 * life, 20_000) and all(n % 1 == 0 for n in numbers)
-    return bool(numbers) and (all(spelt) or far)
+    return bool(numbers) and (spelt or far)
 
 
-def as_times(
-    ends: tuple[Moment, Moment], start: datetime | None, unit: str | None
-) -> tuple[float, float]:
+def as_times(ends: Period, start: datetime | None, unit: str | None) -> tuple[float, float]:
     """Return a period as times [from, to). A last date with no time of day counts in full."""
 
-    def at(moment: Moment, last: bool) -> float:
+    def as_time(moment: Moment, *, last: bool) -> float:
         if not isinstance(moment, date):
             return moment
         if start is None:
@@ -168,4 +166,4 @@ def as_times(
         when = when if when.tzinfo and start.tzinfo else when.replace(tzinfo=start.tzinfo)
         return (when - start + whole).total_seconds() / units.seconds_in(unit)
 
-    return at(ends[0], False), at(ends[1], True)
+    return as_time(ends[0], last=False), as_time(ends[1], last=True)

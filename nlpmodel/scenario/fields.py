@@ -30,7 +30,7 @@ class Section(BaseModel):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        cls.UNSAID = tuple(name for name, key in declared(cls).items() if key.saved is not True)
+        cls.UNSAID = tuple(name for name, key in declared(cls).items() if not key.saved)
 
     def states(self, name: str) -> bool:
         """Whether the key was given, rather than left to its default."""
@@ -49,9 +49,12 @@ def declared(table: type[Section]) -> dict[str, Key]:
     return {name: key for name, notes in metadata for key in notes if isinstance(key, Key)}
 
 
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def finite(value: Any) -> float:
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not real:
+    if not is_number(value):
         quotes = ", without quotes and with a decimal point" if isinstance(value, str) else ""
         raise ValueError(f"it must be a number{quotes}.")
     if not abs(value) < limits.MAGNITUDE:
@@ -61,7 +64,9 @@ def finite(value: Any) -> float:
     return float(value)
 
 
-def _number_that(holds: Callable[[float], bool], rule: str, *, share: bool = False) -> Any:
+def _number(holds: Callable[[float], bool], rule: str, *, share: bool = False) -> Any:
+    """Return a validator that says the ``rule`` unless it holds. For a share, 80 suggests 0.8."""
+
     def validate(value: object) -> float:
         number = finite(value)
         if holds(number):
@@ -72,14 +77,19 @@ def _number_that(holds: Callable[[float], bool], rule: str, *, share: bool = Fal
     return PlainValidator(validate)
 
 
-def whole_between(low: int, high: int) -> Callable[[object], int]:
+def _whole(low: int, high: int) -> Any:
     def validate(value: object) -> int:
         number = finite(value)
         if number != math.floor(number) or not low <= number <= high:
             raise ValueError(f"it must be a whole number from {low} to the limit of {high:,}.")
         return int(number)
 
-    return validate
+    return PlainValidator(validate)
+
+
+def parse(kind: Any, value: object) -> Any:
+    """Validate ``value`` as one of this module's types, or raise ValueError with its advice."""
+    return kind.__metadata__[0].func(value)
 
 
 def _label(value: object) -> str:
@@ -122,35 +132,30 @@ def _margins(value: object) -> tuple[Margin, ...]:
     return margins
 
 
+_NO_NOISE = "a variance or standard deviation cannot be negative. Use 0 for no noise."
+_PROBABILITY = "a probability lies between 0 and 1, both excluded."
+_EFFORT = "effort is the share of the degradation that maintenance offsets, from 0 to below 1."
+_SPREAD = f"it is a share, from 0 to {limits.WEAR_SPREAD:g}: 0.1 for machines that differ by 10%."
+_FACTOR = "it lies between 0.1 and 10, and 1 changes nothing."
+_USE = "it is a share of the time, above 0 and at most 1."
+_PRICE_SHARE = "it is the share of the usual price, from 0 to 1, as in 0.7."
+
 Margins = Annotated[tuple[Margin, ...], PlainValidator(_margins)]
 Number = Annotated[float, PlainValidator(finite)]
-Positive = Annotated[float, _number_that(lambda x: x > 0, "it must be above 0.")]
-NonNegative = Annotated[float, _number_that(lambda x: x >= 0, "it cannot be negative.")]
-_NO_NOISE = "a variance or standard deviation cannot be negative. Use 0 for no noise."
-_A_CHANCE = "a probability lies between 0 and 1, both excluded."
-_OFFSET = "effort is the share of the degradation that maintenance offsets, from 0 to below 1."
-_DIFFER = f"it is a share, from 0 to {limits.WEAR_SPREAD:g}: 0.1 for machines that differ by 10%."
-Spread = Annotated[float, _number_that(lambda x: x >= 0, _NO_NOISE)]
-Probability = Annotated[float, _number_that(lambda x: 0 < x < 1, _A_CHANCE, share=True)]
-Effort = Annotated[float, _number_that(lambda x: 0 <= x < 1, _OFFSET, share=True)]
-WearSpread = Annotated[
-    float, _number_that(lambda x: 0 <= x <= limits.WEAR_SPREAD, _DIFFER, share=True)
-]
-Factor = Annotated[
-    float,
-    _number_that(lambda x: 0.1 <= x <= 10, "it lies between 0.1 and 10, and 1 changes nothing."),
-]
-Use = Annotated[
-    float,
-    _number_that(
-        lambda x: 0 < x <= 1, "it is a share of the time, above 0 and at most 1.", share=True
-    ),
-]
-Count = Annotated[int, PlainValidator(whole_between(0, limits.OVERHAULS))]
-Levels = Annotated[int, PlainValidator(whole_between(1, limits.LEVELS))]
-WorkingDays = Annotated[int, PlainValidator(whole_between(1, 1_000))]
-VisitDays = Annotated[int, PlainValidator(whole_between(1, 366))]
-Crews = Annotated[int, PlainValidator(whole_between(1, limits.MACHINES))]
+Positive = Annotated[float, _number(lambda x: x > 0, "it must be above 0.")]
+NonNegative = Annotated[float, _number(lambda x: x >= 0, "it cannot be negative.")]
+Spread = Annotated[float, _number(lambda x: x >= 0, _NO_NOISE)]
+Probability = Annotated[float, _number(lambda x: 0 < x < 1, _PROBABILITY, share=True)]
+Effort = Annotated[float, _number(lambda x: 0 <= x < 1, _EFFORT, share=True)]
+WearSpread = Annotated[float, _number(lambda x: 0 <= x <= limits.WEAR_SPREAD, _SPREAD, share=True)]
+Factor = Annotated[float, _number(lambda x: 0.1 <= x <= 10, _FACTOR)]
+Use = Annotated[float, _number(lambda x: 0 < x <= 1, _USE, share=True)]
+PriceShare = Annotated[float, _number(lambda x: 0 <= x <= 1, _PRICE_SHARE)]
+Count = Annotated[int, _whole(0, limits.OVERHAULS)]
+Levels = Annotated[int, _whole(1, limits.LEVELS)]
+WorkingDays = Annotated[int, _whole(1, 1_000)]
+VisitDays = Annotated[int, _whole(1, 366)]
+Crews = Annotated[int, _whole(1, limits.MACHINES)]
 Label = Annotated[str, PlainValidator(_label)]
 Switch = Annotated[bool, PlainValidator(_switch)]
 Date = Annotated[datetime, PlainValidator(_date)]
@@ -164,12 +169,13 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     misspelt = [siblings[n] for n in difflib.get_close_matches(name.lower(), siblings, 1)]
     misplaced = [k for k in keys if k.rpartition(".")[2] == name]
     guesses = misplaced or misspelt or difflib.get_close_matches(key, keys, 1, cutoff=0.75)
+    fault = f"{key} is not a scenario key."
     if guesses:
-        return f"{key} is not a scenario key. Did you mean {' or '.join(guesses[:2])}?"
-    tables = dict.fromkeys(k.partition(".")[0] for k in keys if "." in k)
-    way = f"use one of: {', '.join(siblings)}" if table and siblings else "see docs/scenarios.md"
-    way += f" for the tables {', '.join(tables)}" * (not (table and siblings))
-    return f"{key} is not a scenario key. Remove it, or {way}."
+        return f"{fault} Did you mean {' or '.join(guesses[:2])}?"
+    if table and siblings:
+        return f"{fault} Remove it, or use one of: {', '.join(siblings)}."
+    tables = ", ".join(dict.fromkeys(k.partition(".")[0] for k in keys if "." in k))
+    return f"{fault} Remove it, or see docs/scenarios.md for the tables {tables}."
 
 
 def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
@@ -186,12 +192,9 @@ def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:
     if error["type"] == "value_error":
         return f"{key} is {given}; {error['ctx']['error']}"
     inner = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == key]
+    wanted = f"a table with the keys {', '.join(inner)}"
     if callable(error["input"]):
-        return (
-            f"{key} is a function, which only costs.maintenance may be. Give a table with the keys "
-            f"{', '.join(inner)}."
-        )
-    number = isinstance(error["input"], Real) and not isinstance(error["input"], bool)
-    example = f", such as {{ constant = {given if number else 40} }}" * ("constant" in inner)
-    keys = ", ".join(inner)
-    return f"{key or 'The scenario'} is {given}; it must be a table with the keys {keys}{example}."
+        return f"{key} is a function, which only costs.maintenance may be. Give {wanted}."
+    if "constant" in inner:
+        wanted += f", such as {{ constant = {given if is_number(error['input']) else 40} }}"
+    return f"{key or 'The scenario'} is {given}; it must be {wanted}."

@@ -4,10 +4,8 @@ The NLP's parameters, the translation of a rising signal, the sensitivities and 
 are all derived from these declarations.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
 
 
 class Quantity(Enum):
@@ -70,12 +68,12 @@ class Key:
     label: str
     quantity: Quantity
     role: Role = Role.PARAMETER
-    default: Callable[[Any], float | None] | None = None
-    """This computes the default from the scenario, where it depends on other keys."""
-    saved: bool | str = False
-    """True writes even the default to files. A key's name does so only if that key is given."""
-    stands_for: str | None = None
-    """This names an alternative key in the table. If that is given, the default is not saved."""
+    saved: bool = False
+    """Whether files hold its default too, and not only a value that was given."""
+    saved_with: str | None = None
+    """If this other key of the table is given, files hold the default after all."""
+    saved_unless: str | None = None
+    """If this other key of the table is given, they do not."""
     at_zero: AtZero = AtZero.SYMBOL
     neutral: float = 0.0
     price: str | None = None

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date, datetime
 from functools import lru_cache
-from types import UnionType
 from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
@@ -82,7 +81,7 @@ class Scenario(Shown, Section):
         except ValidationError as error:
             problems = [fields.describe(problem, KEYS) for problem in error.errors()]
         else:
-            problems = list(conflicts.of(scenario))
+            problems = list(_conflicts(scenario))
         asked = data.get("requirements") if isinstance(data, Mapping) else None
         if isinstance(asked, Mapping):
             priced = isinstance(costs := data.get("costs"), Mapping) and "failure" in costs
@@ -130,16 +129,14 @@ class Scenario(Shown, Section):
         limited = asked.states("min_condition") or asked.states("max_condition")
         if (level := machine.runaway_from) is not None:
             return Signal(level, level < machine.initial_condition, limited, runs_away=True)
-        return Signal(
-            machine.worn_condition, machine.worn_condition > machine.initial_condition, limited
-        )
+        level = machine.worn_condition
+        return Signal(level, level > machine.initial_condition, limited)
 
     def uses(self, key: str) -> bool:
         """Whether a number is given, and is not the neutral one that leaves its feature out."""
         declared, value = NUMBERS[key], self.value(key)
-        return value is not None and (
-            declared.at_zero is AtZero.SYMBOL or value != declared.neutral
-        )
+        switched_off = declared.at_zero is not AtZero.SYMBOL and value == declared.neutral
+        return value is not None and not switched_off
 
     @property
     def has_output_floor(self) -> bool:
@@ -148,9 +145,8 @@ class Scenario(Shown, Section):
     @property
     def origin(self) -> Today:
         """The state from which a plan starts: ``today``, or the new machine of (24) and (25)."""
-        return self.today or _new_machine(
-            self.machine.initial_condition, self.machine.initial_variance
-        )
+        machine = self.machine
+        return self.today or _new_machine(machine.initial_condition, machine.initial_variance)
 
     @property
     def counts(self) -> range:
@@ -189,9 +185,11 @@ class Scenario(Shown, Section):
         """The time at which the last overhaul before the plan ended, or will end."""
         if (origin := self.origin).restart is not None:
             return origin.restart
-        dated = origin.overhauls and self.overhaul.working_days and self.horizon.start
+        if not origin.overhauls:
+            return origin.last_overhaul
+        dated = self.overhaul.working_days and self.horizon.start
         stop = self.stops(np.array([origin.last_overhaul]))[0] if dated else self.overhaul.duration
-        return origin.last_overhaul + (float(stop) if origin.overhauls else 0.0)
+        return origin.last_overhaul + float(stop)
 
     @property
     def first_start(self) -> float:
@@ -223,18 +221,15 @@ class Scenario(Shown, Section):
     @property
     def has_dates(self) -> bool:
         """Whether any of its rules needs to know the date of time 0."""
-        budgeted = (at for budget in self.costs.budgets or () for at in budget.dates)
+        budgeted = (end for budget in self.costs.budgets or () for end in budget.dates)
         dated = any(isinstance(at, date) for at in (*(self.overhaul.booked or ()), *budgeted))
-        return bool(
-            dated or self.overhaul.working_days or (self.calendar and self.calendar.has_dates)
-        )
+        return bool(dated or self.overhaul.working_days or self.value("calendar.has_dates"))
 
     @property
     def closed_times(self) -> list[tuple[float, float]]:
         """The periods [from, to) in which no overhaul may be under way."""
-        return (
-            self.calendar.closed_times(self.horizon.start, self.time_unit) if self.calendar else []
-        )
+        start, unit = self.horizon.start, self.time_unit
+        return self.calendar.closed_times(start, unit) if self.calendar else []
 
     def times_of(self, period: periods.Shutdown | periods.Budget) -> tuple[float, float]:
         """Return the period as times [from, to)."""
@@ -274,12 +269,48 @@ class Scenario(Shown, Section):
 
 def _completed(scenario: Scenario) -> Scenario:
     """Return the scenario with the defaults that depend on other keys filled in."""
-    tables = dict(scenario)
-    for title, table in scenario:
-        keys = fields.declared(type(table)) if isinstance(table, Section) else {}
-        if defaults := {name: key.default(scenario) for name, key in keys.items() if key.default}:
-            tables[title] = table.with_defaults(**defaults)
+    machine, overhaul, asked = scenario.machine, scenario.overhaul, scenario.requirements
+    # A gain by itself is the paper's overhaul, which has no offset.
+    offset = 0.0 if overhaul.states("gain") else machine.initial_condition
+    min_gap = 1e-6 * min(1 / machine.degradation_rate, scenario.horizon.min or math.inf)
+    duration = 0.0
+    if overhaul.working_days and units.calendar_unit(scenario.time_unit):
+        days = calendar.usual_days_down(overhaul.working_days, scenario.value("calendar.weekdays"))
+        duration = days * units.day_in(scenario.time_unit)
+    # A failure's price sets the risk. Even odds only rule out failing once and never overhauling.
+    priced = scenario.signal.limited and scenario.costs.states("failure")
+    probability = 0.5 if priced and not asked.never_below_probability else None
+    tables = dict(scenario) | {
+        "overhaul": overhaul.with_defaults(offset=offset, min_gap=min_gap, duration=duration),
+        "requirements": asked.with_defaults(condition_probability=probability),
+    }
     return Scenario.model_construct(scenario.model_fields_set, **tables)
+
+
+def _conflicts(scenario: Scenario) -> Iterator[str]:
+    """Yield a message for each conflict between keys."""
+    overhaul, horizon, costs = scenario.overhaul, scenario.horizon, scenario.costs
+    rules, unit, has_dates = scenario.calendar or Calendar(), scenario.time_unit, scenario.has_dates
+    asked = scenario.requirements
+    yield from conflicts.in_signal(scenario.signal, scenario.machine, overhaul, asked, costs)
+    yield from conflicts.in_horizon(horizon, unit, has_dates=has_dates)
+    if units.calendar_unit(unit) or not has_dates:  # or else they cannot be turned into times
+        life = max(horizon.max or 0, horizon.min, scenario.window_end or 0)
+        for key, dates in {
+            "calendar.closed": (rules.closed or ()) if horizon.start or not has_dates else (),
+            "calendar.shutdowns": [shutdown.dates for shutdown in rules.shutdowns or ()],
+            "costs.budgets": [budget.dates for budget in costs.budgets or ()],
+        }.items():
+            yield from conflicts.in_periods(key, dates, horizon.start, unit, life)
+    if scenario.practice:
+        yield from conflicts.in_practice(scenario.practice, overhaul, horizon)
+    yield from conflicts.in_count(overhaul.count, scenario.counts, scenario.today)
+    if horizon.window:
+        yield from conflicts.with_window(scenario.states)
+    if overhaul.working_days:
+        yield from conflicts.with_working_days(overhaul, rules, unit)
+    if scenario.today:
+        yield from conflicts.in_today(scenario.today)
 
 
 def nudged(scenario: Scenario, key: str, value: float) -> Scenario:
@@ -327,18 +358,20 @@ def _with_value(table: Mapping[str, Any], value: Any, name: str, *inner: str) ->
 
 def _tables(section: Section, *, saved: bool) -> dict[str, Any]:
     """Return the given keys as nested dicts; with ``saved``, add the defaults that files hold."""
-    table, keys = {}, fields.declared(type(section))
+    table = {}
     for name, value in section:
-        key = keys.get(name) if saved else None
-        beside = (
-            key.saved if key and not (key.stands_for and section.states(key.stands_for)) else False
-        )
-        wanted = section.states(beside) if isinstance(beside, str) else beside
-        if value is not None and (wanted or section.states(name)):
+        if section.states(name) or (saved and value is not None and _saves_default(section, name)):
             table[name] = _tables(value, saved=saved) if isinstance(value, Section) else value
             if name in _LISTS_OF_TABLES:
                 table[name] = list(map(periods.as_table, value))
     return table
+
+
+def _saves_default(section: Section, name: str) -> bool:
+    key = fields.declared(type(section)).get(name)
+    if key is None or section.states(key.saved_unless or ""):
+        return False
+    return key.saved or section.states(key.saved_with or "")
 
 
 def in_words(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -366,18 +399,12 @@ def _keys_in(table: type[Section], prefix: str = "") -> Iterator[tuple[str, Key 
     for name, field in table.model_fields.items():
         key = fields.declared(table).get(name)
         yield prefix + name, key
-        for kind in {field.annotation, type(field.default), *_alternatives(field.annotation)}:
+        for kind in (type(field.default), field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, Section):
                 for inner, inner_key in _keys_in(kind, f"{prefix}{name}."):
                     if key and inner_key:
-                        inner_key = dataclasses.replace(
-                            inner_key, label=f"{key.label}: {inner_key.label}"
-                        )
+                        inner_key = replace(inner_key, label=f"{key.label}: {inner_key.label}")
                     yield inner, inner_key
-
-
-def _alternatives(annotation: Any) -> tuple[Any, ...]:
-    return get_args(annotation) if isinstance(annotation, UnionType) else ()
 
 
 KEYS = dict(_keys_in(Scenario))

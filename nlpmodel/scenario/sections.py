@@ -2,6 +2,7 @@
 
 A declaration gives the values allowed, a ``Key`` and the default. Its docstring, which opens with
 the paper's symbol if there is one, is its line in the manual; docs/generate.py copies it there.
+The few defaults that depend on other keys are computed in scenario.py.
 """
 
 from __future__ import annotations
@@ -20,7 +21,14 @@ from nlpmodel.scenario.fields import NonNegative, Number, Positive, Probability,
 from nlpmodel.scenario.keys import AtZero, Key, Role
 from nlpmodel.scenario.keys import Quantity as Q
 from nlpmodel.scenario.periods import Budgets, Shutdowns
-from nlpmodel.values import limits, units
+
+
+def _context(label: str, quantity: Q) -> Key:
+    return Key(label, quantity, Role.CONTEXT)
+
+
+def _structure(label: str, quantity: Q) -> Key:
+    return Key(label, quantity, Role.STRUCTURE)
 
 
 def _wear_clock_key(label: str) -> Key:
@@ -83,8 +91,8 @@ class Maintenance(Section):
 
 
 class CountRange(Section):
-    min: Annotated[fields.Count, Key("the fewest", Q.COUNT, Role.STRUCTURE)]
-    max: Annotated[fields.Count, Key("the most", Q.COUNT, Role.STRUCTURE)]
+    min: Annotated[fields.Count, _structure("the fewest", Q.COUNT)]
+    max: Annotated[fields.Count, _structure("the most", Q.COUNT)]
 
 
 def _count(value: object) -> int | CountRange:
@@ -92,40 +100,21 @@ def _count(value: object) -> int | CountRange:
         return CountRange.model_validate(value)
     if not isinstance(value, Real):
         raise ValueError("it must be a whole number, or a range like { min = 10, max = 30 }.")
-    return fields.whole_between(0, limits.OVERHAULS)(value)
-
-
-def _as_good_as_new(scenario: Any) -> float:
-    """Return the default offset: the new condition, or 0 if a gain is given, as in the paper."""
-    return 0.0 if scenario.overhaul.states("gain") else float(scenario.machine.initial_condition)
-
-
-def _negligible_gap(scenario: Any) -> float:
-    decay_time: float = 1 / scenario.machine.degradation_rate
-    return 1e-6 * min(decay_time, float(scenario.horizon.min) or math.inf)
-
-
-def _from_working_days(scenario: Any) -> float:
-    """Return the default duration: the usual length of a job that is given in working days."""
-    if not (days := scenario.overhaul.working_days) or not units.calendar_unit(scenario.time_unit):
-        return 0.0
-    usual = calendar.usual_days_down(days, scenario.calendar and scenario.calendar.weekdays)
-    return usual * units.day_in(scenario.time_unit)
+    return int(fields.parse(fields.Count, value))
 
 
 class Overhaul(Section):
     """Jump (7), with an offset: x+ = gain * x- + offset + noise."""
 
     count: Annotated[
-        int | CountRange | None, PlainValidator(_count), Key("Overhauls", Q.COUNT, Role.STRUCTURE)
+        int | CountRange | None, PlainValidator(_count), _structure("Overhauls", Q.COUNT)
     ] = None
     """N, or a range like `{ min = 10, max = 30 }`. Default: the best."""
     gain: Annotated[NonNegative, Key("Share of condition that an overhaul keeps", Q.SHARE)] = 0.0
     """k5: the share of the condition that an overhaul keeps."""
-    offset: Annotated[
-        Number,
-        Key("Condition that an overhaul adds", Q.LIFT, default=_as_good_as_new, saved="gain"),
-    ] = 0.0
+    offset: Annotated[Number, Key("Condition that an overhaul adds", Q.LIFT, saved_with="gain")] = (
+        0.0
+    )
     """What an overhaul adds. Default: as good as new, or 0 if a gain is given."""
     variance: Annotated[Spread, Key("Variance of an overhaul's result", Q.SCATTER)] = 0.0
     """k6: the variance of an overhaul's result."""
@@ -135,7 +124,6 @@ class Overhaul(Section):
             "Shortest gap between overhauls",
             Q.TIME,
             Role.BOUND,
-            default=_negligible_gap,
             price="Making the shortest gap 1% longer (overhaul.min_gap) costs",
         ),
     ] = 0.0
@@ -145,19 +133,18 @@ class Overhaul(Section):
         Key(
             "Time that an overhaul takes",
             Q.TIME,
-            default=_from_working_days,
             saved=True,
-            stands_for="working_days",
+            saved_unless="working_days",
             at_zero=AtZero.ABSENT,
         ),
     ] = 0.0
     """For how long an overhaul stops the machine."""
     working_days: Annotated[
-        fields.WorkingDays | None, Key("Working days that it takes", Q.COUNT, Role.STRUCTURE)
+        fields.WorkingDays | None, _structure("Working days that it takes", Q.COUNT)
     ] = None
     """In place of the duration: a number of weekdays that are not holidays. The machine stands, and
     the crew is held, until the end of the last."""
-    booked: Annotated[Moments | None, Key("Booked overhauls", Q.DATES, Role.STRUCTURE)] = None
+    booked: Annotated[Moments | None, _structure("Booked overhauls", Q.DATES)] = None
     """The dates or times at which an overhaul starts, whatever it costs."""
     max_restored: Annotated[
         Number | None,
@@ -197,9 +184,9 @@ class Horizon(Section):
         ),
     ] = None
     """The latest end of the life."""
-    window: Annotated[Positive | None, Key("Time planned", Q.TIME, Role.STRUCTURE)] = None
+    window: Annotated[Positive | None, _structure("Time planned", Q.TIME)] = None
     """In place of a life: plan this long from today, for a machine that runs on."""
-    start: Annotated[fields.Date | None, Key("Date of time 0", Q.DATES, Role.STRUCTURE)] = None
+    start: Annotated[fields.Date | None, _structure("Date of time 0", Q.DATES)] = None
     """The date of time 0, such as `2027-01-04`. It gives a plan dates and a calendar file."""
 
     @property
@@ -208,48 +195,34 @@ class Horizon(Section):
         return self.states("min") or self.states("window")
 
 
-def _floor(label: str, quantity: Q, price: str, **more: Any) -> Key:
+def _at_least(label: str, quantity: Q, price: str, **more: Any) -> Key:
     return Key(label, quantity, Role.AT_LEAST, price=price, **more)
-
-
-def _even_odds(scenario: Any) -> float | None:
-    """Return the default condition probability: 0.5 if a failure has a price, or else None.
-
-    The price then sets the risk. The 0.5 only rules out failing once and never overhauling.
-    """
-    asked = scenario.signal.limited and not scenario.states("requirements.never_below_probability")
-    return 0.5 if asked and scenario.states("costs.failure") else None
 
 
 class Requirements(Section):
     """Constraints (9) and (10)."""
 
     min_condition: Annotated[
-        Number, _floor("Floor of the condition", Q.LEVEL, "A condition floor 1% higher costs")
+        Number, _at_least("Floor of the condition", Q.LEVEL, "A condition floor 1% higher costs")
     ] = -math.inf
     """x_min: the floor. It needs one of the probabilities, or costs.failure. Default: none."""
     condition_probability: Annotated[
         Probability | None,
-        _floor(
-            "Chance asked at each instant",
-            Q.PROBABILITY,
-            "of condition probability costs",
-            default=_even_odds,
-        ),
+        _at_least("Chance asked at each instant", Q.PROBABILITY, "of condition probability costs"),
     ] = None
     """p1: the probability of keeping the floor or the ceiling, at each instant."""
     min_output: Annotated[
-        Number, _floor("Output required", Q.OUTPUT, "An output floor 1% higher costs")
+        Number, _at_least("Output required", Q.OUTPUT, "An output floor 1% higher costs")
     ] = -math.inf
     """y_min: the output required by the end of the life. Default: none."""
     output_probability: Annotated[
         Probability,
-        _floor("Chance asked for the output", Q.PROBABILITY, "of output probability costs"),
+        _at_least("Chance asked for the output", Q.PROBABILITY, "of output probability costs"),
     ] = 0.5
     """p2: its probability. Give both or neither. Default: none."""
     never_below_probability: Annotated[
         Probability | None,
-        _floor(
+        _at_least(
             "Chance asked for the whole life",
             Q.PROBABILITY,
             "of whole-life probability costs",
@@ -307,23 +280,19 @@ class Costs(Section):
         NonNegative, Key("Price of a failure", Q.MONEY, at_zero=AtZero.ABSENT, beyond_theorem=True)
     ] = 0.0
     """Paid on top wherever a job, or the life's end, finds the signal beyond its limit."""
-    move: Annotated[NonNegative | None, Key("Least saving for a move", Q.MONEY, Role.CONTEXT)] = (
-        None
-    )
+    move: Annotated[NonNegative | None, _context("Least saving for a move", Q.MONEY)] = None
     """What moving a job of the last plan must save. It is no part of the cost. Default: 1% of an
     overhaul's price."""
     setup: Annotated[NonNegative, Key("Set-up of a visit", Q.MONEY, at_zero=AtZero.ABSENT)] = 0.0
     """Paid once for each visit, such as a contractor's call-out fee."""
-    replacement: Annotated[
-        NonNegative | None, Key("Price of a new machine", Q.MONEY, Role.CONTEXT)
-    ] = None
+    replacement: Annotated[NonNegative | None, _context("Price of a new machine", Q.MONEY)] = None
     """The price of a new machine. Without it, no replacement is advised."""
-    service_life: Annotated[
-        Positive | None, Key("Longest life of a new machine", Q.TIME, Role.CONTEXT)
-    ] = None
+    service_life: Annotated[Positive | None, _context("Longest life of a new machine", Q.TIME)] = (
+        None
+    )
     """The longest time over which that price is spread. Default: ten years, or twenty cycles if the
     time unit is no unit of the calendar."""
-    budgets: Annotated[Budgets | None, Key("Budgets", Q.OPTION, Role.STRUCTURE)] = None
+    budgets: Annotated[Budgets | None, _structure("Budgets", Q.OPTION)] = None
     """Each `limit` holds for the prices and set-ups of the jobs that start within its `dates`.
     Logged overhauls count at their usual price, unless `spent` gives the amount."""
 
@@ -331,27 +300,25 @@ class Costs(Section):
 class Calendar(Section):
     """When an overhaul may start, and how many may be under way."""
 
-    step: Annotated[NonNegative | None, Key("Calendar's step", Q.TIME, Role.STRUCTURE)] = None
+    step: Annotated[NonNegative | None, _structure("Calendar's step", Q.TIME)] = None
     """Jobs start at whole multiples of this time; 0 allows any time. Default: a day for a plan with
     dates, and otherwise 0."""
-    weekdays: Annotated[Weekdays | None, Key("Working days", Q.DATES, Role.STRUCTURE)] = None
+    weekdays: Annotated[Weekdays | None, _structure("Working days", Q.DATES)] = None
     """The days on which a job may start, such as `"Mon-Fri"`. Default: all."""
-    closed: Annotated[Periods | None, Key("Closed periods", Q.DATES, Role.STRUCTURE)] = None
+    closed: Annotated[Periods | None, _structure("Closed periods", Q.DATES)] = None
     """Periods in which no job may be under way: `[first, last]` dates, single dates, or `[from,
     to)` times."""
     crews: Annotated[fields.Crews, Key("Crews", Q.COUNT, Role.STRUCTURE, saved=True)] = 1
     """How many jobs may be under way at once. One that takes no time holds its crew for a step."""
-    holidays: Annotated[Days | None, Key("Holidays", Q.DATES, Role.STRUCTURE)] = None
+    holidays: Annotated[Days | None, _structure("Holidays", Q.DATES)] = None
     """Dates on which no job starts, and on which one that is counted in working days pauses."""
-    apart: Annotated[Groups | None, Key("Machines kept apart", Q.OPTION, Role.STRUCTURE)] = None
+    apart: Annotated[Groups | None, _structure("Machines kept apart", Q.OPTION)] = None
     """Lists of machines, of each of which at most one is down at a time."""
-    frozen: Annotated[NonNegative | None, Key("Frozen time", Q.TIME, Role.STRUCTURE)] = None
+    frozen: Annotated[NonNegative | None, _structure("Frozen time", Q.TIME)] = None
     """For this long from today, the jobs of the last plan count as booked."""
-    visit: Annotated[fields.VisitDays | None, Key("Days of a visit", Q.COUNT, Role.STRUCTURE)] = (
-        None
-    )
+    visit: Annotated[fields.VisitDays | None, _structure("Days of a visit", Q.COUNT)] = None
     """Jobs that start within so many days share one set-up. Default: 1."""
-    shutdowns: Annotated[Shutdowns | None, Key("Shutdowns", Q.DATES, Role.STRUCTURE)] = None
+    shutdowns: Annotated[Shutdowns | None, _structure("Shutdowns", Q.DATES)] = None
     """A job that lies wholly inside the `dates` of one pays the share `price` of its price, and no
     downtime or set-up. Its `crews` take the place of the usual number."""
 
@@ -377,50 +344,46 @@ class Calendar(Section):
 class Practice(Section):
     """What the plant does today."""
 
-    every: Annotated[Positive, Key("Today's period", Q.TIME, Role.CONTEXT)]
+    every: Annotated[Positive, _context("Today's period", Q.TIME)]
     """The time from one overhaul's start to the next, as the plant works today."""
     effort: Annotated[fields.Effort, Key("Today's effort", Q.SHARE, Role.CONTEXT, saved=True)] = 0.0
     """The share of the wear that its routine maintenance offsets."""
 
 
-def _seen(label: str, quantity: Q) -> Key:
-    return Key(label, quantity, Role.CONTEXT)
-
-
 class Fitted(Section):
     """How far the log reached from which the scenario was fitted, and how its forecasts fared."""
 
-    longest_gap: Annotated[Positive | None, _seen("Longest gap seen", Q.TIME)] = None
+    longest_gap: Annotated[Positive | None, _context("Longest gap seen", Q.TIME)] = None
     """The longest run between overhauls in the log."""
-    worst_condition: Annotated[Number | None, _seen("Worst level seen", Q.LEVEL)] = None
+    worst_condition: Annotated[Number | None, _context("Worst level seen", Q.LEVEL)] = None
     """The worst level in the log."""
-    best_condition: Annotated[Number | None, _seen("Best usual level seen", Q.LEVEL)] = None
+    best_condition: Annotated[Number | None, _context("Best usual level seen", Q.LEVEL)] = None
     """The best usual level in the log."""
-    most_overhauls: Annotated[fields.Count | None, _seen("Most overhauls seen", Q.COUNT)] = None
+    most_overhauls: Annotated[fields.Count | None, _context("Most overhauls seen", Q.COUNT)] = None
     """The most overhauls of one machine in the log."""
-    use: Annotated[fields.Use | None, _seen("Use seen", Q.SHARE)] = None
+    use: Annotated[fields.Use | None, _context("Use seen", Q.SHARE)] = None
     """The share of the time in use, by the log's meter."""
-    meter: Annotated[fields.Label | None, _seen("Meter's column", Q.OPTION)] = None
+    meter: Annotated[fields.Label | None, _context("Meter's column", Q.OPTION)] = None
     """The title of the meter's column."""
-    forecasts: Annotated[fields.Count | None, _seen("Forecasts tested", Q.COUNT)] = None
+    forecasts: Annotated[fields.Count | None, _context("Forecasts tested", Q.COUNT)] = None
     """How many of the fit's forecasts were tested."""
-    too_late: Annotated[fields.Count | None, _seen("Forecasts too late", Q.COUNT)] = None
+    too_late: Annotated[fields.Count | None, _context("Forecasts too late", Q.COUNT)] = None
     """How many of those came too late."""
     too_late_unwidened: Annotated[
-        fields.Count | None, _seen("Too late before widening", Q.COUNT)
+        fields.Count | None, _context("Too late before widening", Q.COUNT)
     ] = None
     """The same before any margin. Only older files have it."""
-    kept: Annotated[fields.Switch | None, _seen("Forecasts kept their 5%", Q.OPTION)] = None
+    kept: Annotated[fields.Switch | None, _context("Forecasts kept their 5%", Q.OPTION)] = None
     """Whether the forecasts kept their target of 5%."""
     run_spread: Annotated[
-        fields.WearSpread | None, Key("Spread from run to run", Q.SHARE, Role.STRUCTURE)
+        fields.WearSpread | None, _structure("Spread from run to run", Q.SHARE)
     ] = None
     """How much a machine's wear differs from one run to the next."""
     calibration: Annotated[
-        fields.Margins | None, Key("Margin on the wear, by age", Q.OPTION, Role.STRUCTURE)
+        fields.Margins | None, _structure("Margin on the wear, by age", Q.OPTION)
     ] = None
     """The margins on the wear, each as `[age, condition, margin]`."""
-    fits_badly: Annotated[fields.Switch | None, _seen("Fits badly", Q.OPTION)] = None
+    fits_badly: Annotated[fields.Switch | None, _context("Fits badly", Q.OPTION)] = None
     """Whether the residuals show that the model fits badly."""
 
 
