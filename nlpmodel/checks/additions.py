@@ -18,9 +18,12 @@ from nlpmodel.values import Array, Schedule
 FORGIVEN = 1e-9
 """A row may be short by this share of its size, as two rows can pin a value that no float has."""
 BINDS = 1e-6
+"""A row with no more slack than this share of its size is binding."""
 
 
 class Instant(NamedTuple):
+    """The time at a ``fraction`` of an interval's length."""
+
     interval: int
     fraction: float
 
@@ -37,6 +40,8 @@ class Row(NamedTuple):
 
 
 class Additions(Protocol):
+    """What this module needs of the user's formulas, which ``nlp/`` has traced."""
+
     @property
     def instants(self) -> Sequence[Instant]: ...
 

@@ -15,14 +15,19 @@ from nlpmodel.values import Array, Flags, Schedule, units, words
 _ROUNDOFF = 1e-9
 
 
+def _within(times: Array, first: float, last: float) -> Flags:
+    """Return whether each time lies in [first, last), where round-off short of an end is on it."""
+    near = _ROUNDOFF * (last - first)
+    return (first - near <= times) & (times < last - near)
+
+
 def in_shutdowns(scenario: Scenario, schedule: Schedule) -> tuple[Flags, Array]:
     """Return whether each overhaul lies wholly in a shutdown, and the share of its price to pay."""
     starts, shares = schedule.overhaul_times, np.full(len(schedule.stops), np.nan)
     for shutdown in scenario.value("calendar.shutdowns") or ():
-        first, last = as_times(shutdown.dates, scenario.horizon.start, scenario.time_unit)
-        near = _ROUNDOFF * (last - first)
-        begins = (first - near <= starts) & (starts < last - near)
-        shares[begins & (starts + schedule.stops <= last + near)] = shutdown.price
+        first, last = scenario.times_of(shutdown)
+        ends_within = starts + schedule.stops <= last + _ROUNDOFF * (last - first)
+        shares[_within(starts, first, last) & ends_within] = shutdown.price
     return ~np.isnan(shares), np.nan_to_num(shares, nan=1.0)
 
 
@@ -38,18 +43,18 @@ def visits(days: Iterable[int], length: int) -> list[int]:
 
     A visit begins with the first job that no earlier one covers, and lasts ``length`` days.
     """
-    numbers, began = list[int](), -math.inf
+    numbers, visit, began = [], -1, -math.inf
     for day in days:
-        new = day >= began + length
-        numbers.append((numbers[-1] if numbers else -1) + new)
-        began = day if new else began
+        if day >= began + length:
+            visit, began = visit + 1, day
+        numbers.append(visit)
     return numbers
 
 
 def set_ups(scenario: Scenario, schedule: Schedule) -> Array:
     """Return the set-up cost of each overhaul. Only with calendar.visit can jobs share one."""
     outside, times = ~in_shutdowns(scenario, schedule)[0], schedule.overhaul_times
-    length = scenario.value("calendar.visit") or 0
+    length = scenario.value("calendar.visit") or 0  # at 0, each job is a visit of its own
     days = (day_of(at, scenario.horizon.start, scenario.time_unit) for at in times[outside])
     paid = np.zeros(len(times))
     paid[outside] = scenario.costs.setup * np.diff([-1, *visits(days, length)])
@@ -75,9 +80,8 @@ def uses(
 ) -> Iterator[Use]:
     """Yield each budget's use by jobs at the times ``starts`` that cost ``paid``, undiscounted."""
     for budget in budgets:
-        first, last = as_times(budget.dates, start, unit)
-        near = _ROUNDOFF * (last - first)
-        yield Use(budget, float(paid[(first - near <= starts) & (starts < last - near)].sum()))
+        inside = _within(starts, *as_times(budget.dates, start, unit))
+        yield Use(budget, float(paid[inside].sum()))
 
 
 def overrun_in_words(use: Use, currency: str | None) -> str:
