@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from nlpmodel.checks.additions import Additions, Outcome
 from nlpmodel.checks.chances import ROUNDOFF, Chance, Tolerance
 from nlpmodel.checks.integration import Course
 from nlpmodel.scenario import Scenario, falling
+from nlpmodel.scenario.times import day
 from nlpmodel.values import Array, Schedule, units, words
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
+    """A schedule's costs and chances, recomputed, and the sentences on what it violates."""
+
     scenario: Scenario
     """The scenario is restated with a falling condition, and every level here refers to that."""
     schedule: Schedule
@@ -101,7 +104,7 @@ class Verification:
             faults += self.added.violations(self.scenario.origin.overhauls)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
             faults.append("The condition or the cost grows past what a number can hold.")
-        restored = self.restored[bool(self.waived) :]
+        restored = self.restored[1:] if self.waived else self.restored
         return (*faults, *self.unmet, *beyond_limits(self.scenario, restored, self.tolerance))
 
     @property
@@ -111,16 +114,17 @@ class Verification:
         limit = f"{signal.value(self.condition.floor):g}"
         for name, chance, claim in (
             ("condition", self.condition, f"{signal.at_least} {limit}"),
-            ("output", self.output, f"at least {self.output.floor:g}"),
+            ("output", self.output, f"at least {words.number(self.output.floor)}"),
         ):
             if not chance.met and self.scenario.value(f"requirements.{name}_probability"):
-                reached, required = distinct(chance.probability, chance.required)
+                reached, required = _shortfall(chance)
+                when = day(self.scenario, chance.time, preposition=True, exact=False)
                 faults.append(
-                    f"The {name} is {claim} with probability {reached} at time "
-                    f"{chance.time:g}; requirements.{name}_probability asks for {required}."
+                    f"The {name} is {claim} with probability {reached} {when}; "
+                    f"requirements.{name}_probability asks for {required}."
                 )
         if (life := self.whole_life) and not life.met:
-            reached, required = distinct(life.probability, life.required)
+            reached, required = _shortfall(life)
             faults.append(
                 f"The condition never {signal.falls} {limit} with probability {reached}; "
                 f"requirements.never_below_probability asks for {required}."
@@ -155,9 +159,10 @@ def beyond_limits(scenario: Scenario, restored: Array, tolerance: Tolerance) -> 
     wrong = np.flatnonzero(restored > best + 100 * tolerance.level * abs(best))
     if wrong.size:
         reached, allowed = distinct(signal.value(restored[wrong[0]]), signal.value(best))
-        yield (
+        yield words.first_of(
             f"Overhaul {scenario.origin.overhauls + wrong[0] + 1} {signal.lifts} the mean "
-            f"condition to {reached}; overhaul.max_restored is {allowed}{_others(wrong.size)}."
+            f"condition to {reached}; overhaul.max_restored is {allowed}",
+            wrong.size,
         )
 
 
@@ -180,49 +185,65 @@ def verify(
     return Verification(scenario, schedule, tolerance, course, condition, output, outcome, waived)
 
 
-def distinct(first: float, second: float) -> tuple[str, str]:
-    """Format two numbers with enough digits to tell them apart."""
-    digits = next((d for d in range(4, 17) if f"{first:.{d}g}" != f"{second:.{d}g}"), 17)
-    return f"{float(f'{first:.{digits}g}'):.{max(digits, 12)}g}", f"{second:.12g}"
+def _digits_apart(first: float, second: float) -> int:
+    """Return how many significant digits, four or more, tell two numbers apart."""
+    return next((d for d in range(4, 17) if f"{first:.{d}g}" != f"{second:.{d}g}"), 17)
+
+
+def distinct(found: float, limit: float) -> tuple[str, str]:
+    """Format a number that misses a limit, rounded as far as still shows that, and the limit."""
+    digits = _digits_apart(found, limit)
+    rounded = float(f"{found:.{digits}g}")
+    return f"{rounded:.{max(digits, 12)}g}", f"{limit:.12g}"
+
+
+def _shortfall(chance: Chance) -> tuple[str, str]:
+    """Format the probability reached, as 0 if it is negligible, and the one required."""
+    negligible = chance.probability < 1e-6 * chance.required
+    return distinct(0.0 if negligible else chance.probability, chance.required)
 
 
 def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance) -> Iterator[str]:
-    rates, most = schedule.rates, scenario.max_rate
+    """Yield a sentence for each bound on the rates, the times or the count that is broken."""
+    rates, most, unit = schedule.rates, scenario.max_rate, scenario.time_unit
     wrong = np.flatnonzero(~((rates >= 0) & (rates <= most * (1 + tolerance.rate))))
     if wrong.size:
-        yield (
-            f"The maintenance rate in row {wrong[0] + 1} is {rates[wrong[0]]:.9g}; "
-            f"maintenance.max_effort allows 0 to {most:.9g}{_others(wrong.size)}."
-        ) + f" {RATE_NOT_EFFORT}" * bool(rates.max() >= scenario.machine.degradation_rate)
-
-    end, horizon = schedule.replacement, scenario.horizon
-    span = partial(units.span, label=scenario.time_unit, digits=9)
-    stops = np.append(schedule.overhaul_times, end)
-    gaps = stops - np.append(scenario.running_since, stops[:-1] + schedule.downtime)
-    least = scenario.overhaul.min_gap
-    if window := scenario.window_end:  # the last interval goes on
-        gaps[-1] = math.inf
-        if abs(end - window) > max(tolerance.time, 1e-12) * window:
-            yield f"The schedule ends at {span(end)}, and horizon.window at {span(window)}."
-    wrong = np.flatnonzero(~(gaps >= least - tolerance.time * stops))
-    if wrong.size:
-        yield (
-            f"Interval {scenario.origin.overhauls + wrong[0] + 1} lasts {span(gaps[wrong[0]])}; "
-            f"overhaul.min_gap is {span(least)}{_others(wrong.size)}."
+        digits = _digits_apart(rates[wrong[0]], most)
+        fault = words.first_of(
+            f"The maintenance rate in row {wrong[0] + 1} is {rates[wrong[0]]:.{digits}g} per "
+            f"{units.calendar_unit(unit) or 'unit of time'}; maintenance.max_effort allows 0 to "
+            f"{most:.9g}",
+            wrong.size,
         )
-    if not end >= horizon.min * (1 - tolerance.time):
-        yield f"The replacement is at {span(end)}, before horizon.min, {span(horizon.min)}."
-    if horizon.max is not None and end > horizon.max * (1 + tolerance.time):
-        yield f"The replacement is at {span(end)}, after horizon.max, {span(horizon.max)}."
+        like_efforts = rates.max() >= scenario.machine.degradation_rate
+        yield f"{fault} {RATE_NOT_EFFORT}" if like_efforts else fault
 
-    count, allowed = scenario.origin.overhauls + len(gaps) - 1, scenario.counts
-    if count not in allowed:
-        asked = f"{allowed[0]} to {allowed[-1]}" if len(allowed) > 1 else allowed[0]
+    def compared(sentence: str, time: float, limit: float) -> str:
+        digits = _digits_apart(time, limit)
+        as_typed = units.span(limit, unit, max(digits, 9))
+        return sentence.format(units.span(time, unit, digits), as_typed)
+
+    end, horizon, least = schedule.replacement, scenario.horizon, scenario.overhaul.min_gap
+    ends = np.append(schedule.overhaul_times, end)
+    gaps = ends - np.append(scenario.running_since, ends[:-1] + schedule.downtime)
+    if window := scenario.window_end:
+        gaps[-1] = math.inf  # the last interval goes on
+        if abs(end - window) > max(tolerance.time, 1e-12) * window:
+            yield compared("The schedule ends at {}, and horizon.window at {}.", end, window)
+    wrong = np.flatnonzero(~(gaps >= least - tolerance.time * ends))
+    if wrong.size:
+        fault = compared("lasts {}; overhaul.min_gap is {}", gaps[wrong[0]], least)
+        number = scenario.origin.overhauls + wrong[0] + 1
+        yield words.first_of(f"Interval {number} {fault}", wrong.size)
+    if not end >= horizon.min * (1 - tolerance.time):
+        yield compared("The replacement is at {}, before horizon.min, {}.", end, horizon.min)
+    if horizon.max is not None and end > horizon.max * (1 + tolerance.time):
+        yield compared("The replacement is at {}, after horizon.max, {}.", end, horizon.max)
+
+    count, counts = scenario.origin.overhauls + len(gaps) - 1, scenario.counts
+    if count not in counts:
+        asked = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
         yield (
             f"The schedule has {words.count(count, 'overhaul')} and overhaul.count is {asked}. "
             f"If that is meant, add --set overhaul.count={count}."
         )
-
-
-def _others(count: int) -> str:
-    return f" (and {count - 1} more like it)" if count > 1 else ""

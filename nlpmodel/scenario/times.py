@@ -3,7 +3,7 @@
 from datetime import datetime, time
 
 from nlpmodel.scenario.scenario import Scenario
-from nlpmodel.values import number
+from nlpmodel.values import number, units
 
 
 def when(scenario: Scenario, at: float, digits: int = 6, *, exact: bool = True) -> str:
@@ -21,8 +21,10 @@ def date_text(date: datetime, *, days: bool, exact: bool = True) -> str:
     return f"{date:%Y-%m-%d %H:%M:%S}" if exact and date.second else f"{date:%Y-%m-%d %H:%M}"
 
 
-def day(scenario: Scenario, at: float, *, preposition: bool = False) -> str:
-    """Format a time as its date alone, or as "time 12" if there is no calendar."""
-    date = scenario.date(at)
-    text = date_text(date, days=scenario.whole_days) if date else f"time {number(at)}"
-    return f"{'on' if date else 'at'} {text}" if preposition else text
+def day(
+    scenario: Scenario, at: float, digits: int = 6, *, preposition: bool = False, exact: bool = True
+) -> str:
+    """Format a time as its date alone, or as in "week 12" if there is no calendar."""
+    if date := scenario.date(at):
+        return "on " * preposition + date_text(date, days=scenario.whole_days, exact=exact)
+    return "at " * preposition + units.instant(at, scenario.time_unit, digits)

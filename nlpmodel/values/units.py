@@ -50,6 +50,14 @@ def span(time: float, label: str | None, digits: int = 3) -> str:
     return f"{amount} {unit + 's' * (amount != '1') if unit else label or 'units of time'}"
 
 
+def instant(time: float, label: str | None, digits: int = 6) -> str:
+    """Format a time that has no date: "day 14", "time 14 (cycles)", or "time 14" with no unit."""
+    unit, amount = calendar_unit(label), words.number(time, digits)
+    if unit or not label:
+        return f"{unit or 'time'} {amount}"
+    return f"time {amount} ({label})"
+
+
 def day_in(label: str | None) -> float:
     """Return the length of one day in this unit."""
     return SECONDS["day"] / seconds_in(label)

@@ -19,7 +19,9 @@ def money(value: float, currency: str | None, digits: int = 9) -> str:
     if not currency:
         return number(value, digits)
     text = number(value, min(digits, 4))
-    return f"{f'{value:,.2f}' if 1 <= abs(value) < 1000 and '.' in text else text} {currency}"
+    if 1 <= abs(value) < 1000 and "." in text:
+        text = f"{value:,.2f}"
+    return f"{text} {currency}"
 
 
 def percent(probability: float) -> str:
@@ -37,9 +39,16 @@ def count(amount: int, noun: str, plural: str | None = None) -> str:
 
 
 def joined(parts: list[str]) -> str:
+    """Return "a, b and c"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def listing(items: list[str], most: int = 5) -> str:
+    """Return "a, b, c", or "a, b and 3 more" if there are over ``most`` items."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
+
+
+def first_of(fault: str, count: int) -> str:
+    """End a sentence on the first of ``count`` similar faults."""
+    return f"{fault} (and {count - 1} more like it)." if count > 1 else f"{fault}."

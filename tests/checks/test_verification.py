@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import case, solved
+from helpers import PAPER_SCHEDULE, case, solved
 from scipy.stats import norm
 
 import nlpmodel
@@ -35,6 +35,29 @@ def test_a_late_replacement_is_rejected():
     schedule = solved("steady_20").schedule  # it ends at 840.26
     plan = nlpmodel.evaluate(case("steady_20", {"horizon.max": 840.1}), schedule)
     assert "horizon.max" in plan.violations[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "when"),
+    [
+        ({}, "at time 400;"),
+        ({"time_unit": "cycles"}, "at time 400 (cycles);"),
+        ({"time_unit": "days"}, "at day 400;"),
+        ({"time_unit": "days", "horizon.start": "2027-01-01"}, "on 2028-02-05;"),  # 365 + 35 days
+    ],
+)
+def test_a_violation_gives_its_time_as_a_date_or_with_the_unit(changes, when):
+    scenario = case("paper", changes | {"requirements.min_output": 1e4})
+    (violation,) = nlpmodel.evaluate(scenario, PAPER_SCHEDULE).violations
+    assert f"The output is at least 10,000 with probability 0 {when}" in violation
+
+
+@pytest.mark.parametrize(("end", "shown"), [(398.765432, "398.8"), (399.98765, "399.99")])
+def test_a_violation_is_rounded_only_as_far_as_still_shows_it(end, shown):
+    schedule = solved("paper").schedule
+    schedule.loc[20, "end"] = end
+    violations = nlpmodel.evaluate(case("paper", {"time_unit": "day"}), schedule).violations
+    assert f"The replacement is at {shown} days, before horizon.min, 400 days." in violations
 
 
 @pytest.mark.parametrize("lie", ["decisions", "cost"])
