@@ -4,8 +4,8 @@ The state is the five moments and the elapsed time, which discounting needs. Eac
 unit of scaled time s. docs/paper.md derives the jump condition, which the paper misprints.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from nlpmodel.values import Array, Schedule, normal
 from nlpmodel.values.findings import Gradient, GradientsRecord
 
 TIME = 5
+STATE = slice(TIME + 1)
 BY_RATE, BY_DURATION, VALUE = 6, 7, 8
 """These columns hold the integrals that are accumulated backward beside each costate."""
 _TOLERANCE = 1e-11
@@ -51,6 +52,8 @@ def gradients(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gradien
 
 
 def _by_differences(scenario: Scenario, schedule: Schedule) -> Gradient:
+    """Return the cost's gradient by central differences. A longer stretch delays all later ones."""
+
     def cost(**changed: Any) -> float:
         course = integration.integrate(falling(scenario), replace(schedule, **changed))
         return sum(course.cost_parts.values())
@@ -69,17 +72,13 @@ def _averaged_cost(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gr
     """Average the cost's gradient over the wear factor w, which scales k1 and every rate."""
     z, weights = np.polynomial.hermite_e.hermegauss(9)
     rates = durations = np.zeros(len(schedule.ends))
-    factors = mixture.factors(scenario.wear, z)
-    for at, w, weight in zip(z, factors, weights / weights.sum(), strict=True):
+    factors, k1 = mixture.factors(scenario.wear, z), scenario.machine.degradation_rate
+    for score, w, weight in zip(z, factors, weights / weights.sum(), strict=True):
         names = ("condition", "output", "condition_variance", "output_variance", "covariance")
-        moments = dict(zip(names, scenario.origin.given_wear(at), strict=True))
-        today = scenario.origin.model_copy(
-            update=moments | {"wear_factor": 1.0, "wear_spread": 0.0}
-        )
-        rate = {"degradation_rate": w * scenario.machine.degradation_rate}
-        known_wear = scenario.model_copy(
-            update={"today": today, "machine": scenario.machine.model_copy(update=rate)}
-        )
+        moments = dict(zip(names, scenario.origin.given_wear(score), strict=True))
+        today = scenario.origin.model_copy(update=moments | {"wear_factor": 1, "wear_spread": 0})
+        machine = scenario.machine.model_copy(update={"degradation_rate": w * k1})
+        known_wear = scenario.model_copy(update={"today": today, "machine": machine})
         cost = _by_costates(known_wear, replace(schedule, rates=w * schedule.rates), epsilon)[0]
         rates, durations = rates + weight * w * cost.rates, durations + weight * cost.durations
     return Gradient(verify(scenario, schedule).cost, rates, durations)
@@ -88,8 +87,9 @@ def _averaged_cost(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gr
 def _by_costates(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Gradient]:
     """Return the gradients of g0, g1 and g2 for a machine whose wear factor is known."""
     checked = verify(scenario, schedule)
-    states = checked.course.states[..., : TIME + 1].copy()
+    states = checked.course.states[..., STATE].copy()
     states[..., TIME] = checked.course.times - scenario.origin.time
+    # The absolute tolerances follow the typical size of each state, and of each g per unit of it.
     sizes = np.abs(states).max(axis=(0, 1))
     sizes[sizes == 0] = 1
     values = [sum(map(abs, checked.course.cost_parts.values())) or 1, epsilon**2, 1]
@@ -97,20 +97,18 @@ def _by_costates(scenario: Scenario, schedule: Schedule, epsilon: float) -> list
     accuracy = _TOLERANCE * np.outer(values, np.reciprocal(units))
     shares = 1 / np.bincount(schedule.intervals)[schedule.intervals]  # of an interval's time
 
-    carried = np.zeros((3, VALUE + 1))  # a row for each of g0, g1 and g2
-    carried[0, : TIME + 1] = -_price_gradient(scenario, scenario.costs.salvage, states[-1, -1])
-    carried[2, [MEAN_Y, VAR_Y]] = _chance(
-        states[-1, -1, MEAN_Y], states[-1, -1, VAR_Y], scenario.requirements.min_output
-    )[1:]
-    overhaul, stop = scenario.costs.overhaul, scenario.costs.downtime * scenario.overhaul.duration
-    overhaul = overhaul.model_copy(
-        update={"constant": overhaul.constant + stop + scenario.costs.setup}
-    )
+    costs, final = scenario.costs, states[-1, -1]
+    carried = np.zeros((3, VALUE + 1))  # the costates and integrals of g0, g1 and g2
+    carried[0, STATE] = -_price_gradient(scenario, costs.salvage, final)
+    min_output = scenario.requirements.min_output
+    carried[2, [MEAN_Y, VAR_Y]] = _chance(final[MEAN_Y], final[VAR_Y], min_output)[1:]
+    fixed = costs.overhaul.constant + costs.downtime * scenario.overhaul.duration + costs.setup
+    overhaul = costs.overhaul.model_copy(update={"constant": fixed})
     derivatives = np.empty((len(states), 3, 2))
     for k in reversed(range(len(states))):
         if schedule.overhauls[k]:
-            carried[:, : TIME + 1] *= jump_jacobian(scenario)
-            carried[0, : TIME + 1] += _price_gradient(scenario, overhaul, states[k, -1])
+            carried[:, STATE] *= jump_jacobian(scenario)
+            carried[0, STATE] += _price_gradient(scenario, overhaul, states[k, -1])
         carried[:, BY_RATE:VALUE] = 0
         stretch = _Stretch(scenario, schedule.rates[k], schedule.durations[k], epsilon, shares[k])
         carried = stretch.carry_back(states[k, 0], carried, _TOLERANCE * sizes, accuracy)
@@ -139,10 +137,10 @@ class _Stretch:
         self.a_by_rate = np.zeros(TIME + 1)  # dA/dh is diagonal
         self.a_by_rate[[MEAN_X, VAR_X, COV]] = 1, 2, 1
 
-        # L2 may be any function, and is not asked for an effort outside its bounds.
+        # L2 may be any function, so its slope is from three points. At a bound of the effort, the
+        # rate takes the first or the last place among them, so that none lies outside.
         step = 1e-5 * scenario.machine.degradation_rate
-        place = 0 if rate < step else 2 if rate > scenario.max_rate - step else 1
-        place = min(place, int(rate / step))
+        place = min(2 if rate > scenario.max_rate - step else 1, int(rate / step))
         prices = integration.effort_prices(scenario, rate + step * (np.arange(3) - place))
         self.effort_price = prices[place]
         self.effort_slope = np.gradient(prices, step, edge_order=2)[place]
@@ -150,37 +148,31 @@ class _Stretch:
     def carry_back(self, start: Array, end: Array, state_error: Array, error: Array) -> Array:
         """Integrate the state forward from ``start``, then the costates backward from ``end``."""
 
-        def integrate(slope: Callable[..., Array], span: tuple[int, int], *given: Array) -> Any:
-            first, atol = (array.ravel() for array in given)
-            return solve_ivp(
-                slope, span, first, "DOP853", rtol=_TOLERANCE, atol=atol, dense_output=True
-            ).sol
+        def state_slope(_: float, w: Array) -> Array:
+            return np.asarray(self.duration * (self.a @ w + self.b))
 
-        state = integrate(
-            lambda _, w: self.duration * (self.a @ w + self.b), (0, 1), start, state_error
-        )
-        costate = integrate(
-            lambda s, carried: -self._partials(state(s), carried.reshape(end.shape)).ravel(),
-            (1, 0),
-            end,
-            error,
-        )
+        def costate_slope(s: float, carried: Array) -> Array:
+            return -self._partials(state(s), carried.reshape(end.shape)).ravel()
+
+        solve = partial(solve_ivp, method="DOP853", rtol=_TOLERANCE, dense_output=True)
+        state = solve(state_slope, (0, 1), start, atol=state_error).sol
+        costate = solve(costate_slope, (1, 0), end.ravel(), atol=error.ravel()).sol
         return np.reshape(costate(0), end.shape)
 
     def _partials(self, w: Array, carried: Array) -> Array:
         """Return each Hamiltonian's derivatives in w, h and v, and the integrand of (49)."""
-        scenario, v, costates = self.scenario, self.duration, carried[:, : TIME + 1]
+        scenario, v, costates = self.scenario, self.duration, carried[:, STATE]
         partials = np.zeros_like(carried)
-        partials[:, : TIME + 1] = v * costates @ self.a
+        partials[:, STATE] = v * costates @ self.a
         partials[:, BY_RATE] = v * costates @ (self.a_by_rate * w)
         partials[:, BY_DURATION] = costates @ (self.a @ w + self.b)
 
         operating, discount_rate = scenario.costs.operating, scenario.costs.discount_rate
         weight = np.exp(-discount_rate * w[TIME])
-        partials[0, : TIME + 1] += v * _price_gradient(scenario, operating, w)
+        partials[0, STATE] += v * _price_gradient(scenario, operating, w)
         partials[0, TIME] -= v * discount_rate * weight * self.effort_price
         partials[0, BY_RATE] += v * weight * self.effort_slope
-        partials[0, BY_DURATION] += weight * (_price(operating, w) + self.effort_price)
+        partials[0, BY_DURATION] += weight * (_expected_price(operating, w) + self.effort_price)
 
         asked, epsilon = scenario.requirements, self.epsilon
         chance, *slopes = _chance(w[MEAN_X], w[VAR_X], asked.min_condition)
@@ -191,7 +183,7 @@ class _Stretch:
         return partials
 
 
-def _price(price: Quadratic, w: Array) -> float:
+def _expected_price(price: Quadratic, w: Array) -> float:
     square = w[MEAN_X] ** 2 + w[VAR_X]
     return float(price.constant + price.linear * w[MEAN_X] + price.quadratic * square)
 
@@ -201,7 +193,7 @@ def _price_gradient(scenario: Scenario, price: Quadratic, w: Array) -> Array:
     discount_rate, gradient = scenario.costs.discount_rate, np.zeros(TIME + 1)
     gradient[MEAN_X] = price.linear + 2 * price.quadratic * w[MEAN_X]
     gradient[VAR_X] = price.quadratic
-    gradient[TIME] = -discount_rate * _price(price, w)
+    gradient[TIME] = -discount_rate * _expected_price(price, w)
     return gradient * float(np.exp(-discount_rate * w[TIME]))
 
 

@@ -2,13 +2,13 @@
 
 Given Z, the condition and the output are normal, with moments that are smooth in Z. So the
 moments are integrated on an even grid of Z and interpolated. A probability need not be smooth:
-with little noise it is nearly a step, where the mean passes the floor. It is integrated on panels
+with little noise it is nearly a step, where the mean crosses the floor. It is integrated on panels
 that close in on that place.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from nlpmodel.values import Array, Indices, normal, roots
 
 REACH = 7.0
 """Z is cut off at plus and minus this value. One machine in 4e11 lies beyond."""
+_legendre = cache(np.polynomial.legendre.leggauss)
 _STENCIL = np.arange(8)
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL - 3.5))
 _AROUND_A_STEP = np.array([-7, -3.5, -1.5, 0, 1.5, 3.5, 7])
+"""Panels end at these multiples of a step's width, on both sides of it."""
 
 
 def grid(wear: WearFactor | None) -> tuple[Array, Array]:
@@ -34,7 +36,7 @@ def factors(wear: WearFactor | None, z: Array) -> Array:
     return np.ones_like(z) if wear is None else wear.factor * np.exp(wear.spread * z)
 
 
-def stencils(size: int, z: Array) -> tuple[Indices, Array]:
+def _stencils(size: int, z: Array) -> tuple[Indices, Array]:
     """Return each Z's eight nearest nodes on a grid of ``size``, and their Lagrange weights."""
     place = (z + REACH) * ((size - 1) / (2 * REACH))
     first = np.clip(np.floor(place).astype(int) - 3, 0, size - len(_STENCIL))
@@ -47,14 +49,14 @@ def interpolation(wear: WearFactor | None, z: Array) -> Array:
     if wear is None:
         return np.ones((1, 1))
     matrix = np.zeros((len(grid(wear)[0]), len(z)))
-    nodes, weights = stencils(len(matrix), z)
+    nodes, weights = _stencils(len(matrix), z)
     matrix[nodes, np.arange(len(z))[:, None]] = weights
     return matrix
 
 
 def interpolated(values: Array, z: Array) -> Array:
     """Interpolate ``values``, whose first axis is the grid, at each ``z``."""
-    nodes, weights = stencils(len(values), z)
+    nodes, weights = _stencils(len(values), z)
     near = np.moveaxis(values[nodes], 1, -1)
     weights = weights.reshape(len(z), *[1] * (values.ndim - 1), len(_STENCIL))
     return _weighted_sum(weights, near, _explodes(values))
@@ -78,13 +80,11 @@ def _weighted_sum(weights: Array, near: Array, explodes: bool) -> Array:
 
 
 def gauss(edges: Array, points: int) -> tuple[Array, Array]:
-    """Return Gauss-Legendre nodes and weights, a row for each panel between two ``edges``."""
-    nodes, weights = _RULES[points]
-    half = np.diff(edges)[..., None] / 2
-    return edges[..., :-1, None] + half * (nodes + 1), half * weights
-
-
-_RULES = {points: np.polynomial.legendre.leggauss(points) for points in (6, 8)}
+    """Return the nodes and weights of a composite Gauss-Legendre rule, for each row of edges."""
+    nodes, weights = _legendre(points)
+    half, shape = np.diff(edges)[..., None] / 2, (*edges.shape[:-1], -1)
+    nodes = edges[..., :-1, None] + half * (nodes + 1)
+    return nodes.reshape(shape), (half * weights).reshape(shape)
 
 
 def scores(mean: Array, variance: Array, floor: float | Array, slack: float = 0.0) -> Array:
@@ -122,15 +122,13 @@ class Mixture:
         """Return the highest floor that holds with this probability, at each instant."""
         deviation, score = np.sqrt(np.maximum(self.variance, 0)), normal.quantile(probability)
         # The level lies among these machines. Those further out would make the bracket useless.
-        central = (
-            np.abs(np.linspace(-REACH, REACH, len(self.mean))) <= max(abs(score), 1) + 1.5
-            if self._exploding
-            else slice(None)
-        )
+        reach = max(abs(score), 1) + 1.5 if self._exploding else REACH
+        central = np.abs(np.linspace(-REACH, REACH, len(self.mean))) <= reach
         low = (self.mean - 9 * deviation)[central].min(axis=0)
         high = (self.mean + 9 * deviation)[central].max(axis=0)
-        centre, noise = self._at(np.zeros((len(low), 1)))
-        sides = self._at(np.tile([-0.5, 0.5], (len(low), 1)))[0]
+        # The first guess treats the mixture as one normal, with a mean that is linear in Z.
+        centre, noise = self._moments_at(np.zeros((len(low), 1)))
+        sides = self._moments_at(np.tile([-0.5, 0.5], (len(low), 1)))[0]
         size = np.sqrt(noise[:, 0] + np.diff(sides)[:, 0] ** 2)
         guess = centre[:, 0] - score * size
 
@@ -147,9 +145,9 @@ class Mixture:
         deviation = np.sqrt(np.maximum(self.variance[0], 0))
         return np.asarray(self.mean[0] - normal.quantile(probability) * deviation)
 
-    def _at(self, z: Array) -> tuple[Array, Array]:
+    def _moments_at(self, z: Array) -> tuple[Array, Array]:
         """Return the mean and the variance at ``z``, which has a row for each instant."""
-        nodes, weights = stencils(len(self.mean), z)
+        nodes, weights = _stencils(len(self.mean), z)
         places = nodes * len(z) + np.arange(len(z))[:, None, None]
         mean, variance = (
             _weighted_sum(weights, values.ravel()[places], self._exploding)
@@ -159,14 +157,14 @@ class Mixture:
 
     def integrated(self, floors: Array) -> Array:
         """Integrate Pr{value < floor} over Z, on panels refined where the mean meets the floor."""
-        passes = np.diff(self.mean >= floors, axis=0)
-        first, last = passes.argmax(axis=0), len(passes) - 1 - passes[::-1].argmax(axis=0)
-        cells = [first, last] if (passes.sum(axis=0) > 1).any() else [first]
+        crosses = np.diff(self.mean >= floors, axis=0)
+        first, last = crosses.argmax(axis=0), len(crosses) - 1 - crosses[::-1].argmax(axis=0)
+        cells = [first, last] if (crosses.sum(axis=0) > 1).any() else [first]
         edges = [np.tile(np.linspace(-REACH, REACH, 9), (len(floors), 1))]
         edges += [self._edges_at_crossing(cell, floors) for cell in cells]
-        z, weights = (part.reshape(len(floors), -1) for part in gauss(np.sort(np.hstack(edges)), 8))
+        z, weights = gauss(np.sort(np.hstack(edges)), 8)
         weights = weights * normal.densities(z)
-        below = normal.cdfs(-scores(*self._at(z), floors[:, None], 1e-13))
+        below = normal.cdfs(-scores(*self._moments_at(z), floors[:, None], 1e-13))
         return np.asarray((weights * below).sum(axis=1) / weights.sum(axis=1))
 
     def _edges_at_crossing(self, cell: Indices, floors: Array) -> Array:
@@ -176,19 +174,20 @@ class Mixture:
         drop = self.mean[cell, instants] - self.mean[cell + 1, instants]
 
         def room(z: Array) -> Array:
-            return np.asarray(np.sign(drop) * (self._at(z[:, None])[0][:, 0] - floors))
+            return np.asarray(np.sign(drop) * (self._moments_at(z[:, None])[0][:, 0] - floors))
 
         def width_at(variance: Array) -> Array:
+            """Return the distance in Z in which the mean moves by a deviation, at most 1."""
             blur = np.sqrt(np.maximum(variance, 0)) * spacing
             return np.asarray(blur / np.maximum(np.abs(drop) + 1e-300, blur))
 
-        passes = (above >= 0) != (self.mean[cell + 1, instants] >= floors)
-        z = left + spacing * np.divide(above, drop, out=np.zeros(len(drop)), where=passes)
+        crosses = (above >= 0) != (self.mean[cell + 1, instants] >= floors)
+        z = left + spacing * np.divide(above, drop, out=np.zeros(len(drop)), where=crosses)
         width = width_at(np.minimum(*(self.variance[cell + side, instants] for side in (0, 1))))
-        if self._exploding or (passes & (width < spacing / 2)).any():  # a linear guess is too rough
-            right = left + spacing * passes
+        if self._exploding or (crosses & (width < spacing / 2)).any():  # z must be more exact
+            right = left + spacing * crosses
             z = roots.of_falling(room, left, right, (left, right), 1e-12 + 1e-3 * width)
-            width = width_at(self._at(z[:, None])[1][:, 0])
+            width = width_at(self._moments_at(z[:, None])[1][:, 0])
         edges: Array = z[:, None] + width[:, None] * _AROUND_A_STEP
         return edges.clip(-REACH, REACH)
 

@@ -17,7 +17,7 @@ MOST_GROWTH = 40.0
 _MOST_SCORE = 6.5
 """A mean this many standard deviations from the floor counts as wholly on its side."""
 _SCORE_NODES, _SCORE_WEIGHTS = np.polynomial.legendre.leggauss(24)
-_TIME_NODES, _TIME_WEIGHTS = (part.ravel() for part in mixture.gauss(np.linspace(0, 1, 5), 6))
+_TIME_NODES, _TIME_WEIGHTS = mixture.gauss(np.linspace(0, 1, 5), 6)
 
 
 def furthest(scenario: Scenario) -> float:

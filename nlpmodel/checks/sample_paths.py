@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,8 +61,8 @@ class _Leg(NamedTuple):
     weights: Array
     """These are the discount factors at the start of each step, and at the end of the last."""
     terms: Array  # wear factor, field of a _Step
-    flowing: bool  # False for an overhaul
-    running: float = 0.0  # the discounted running time of a step
+    is_overhaul: bool = False
+    running_time: float = 0.0  # of a step, discounted
     effort_price: float = 0.0  # the cost of maintenance for a unit of running time
 
 
@@ -83,6 +83,13 @@ class _Step(NamedTuple):
     constant: Array
     linear: Array
     quadratic: Array
+
+
+_STEP_ENTRIES = (
+    [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y],
+    [MEAN_X, ONE, MEAN_X, ONE, ONE, ONE, ONE],
+)
+"""A ``_Step``'s first seven fields are in these rows and columns of the integrator's matrix."""
 
 
 @progress.of("Simulating")
@@ -111,18 +118,18 @@ def draw(scenario: Scenario, schedule: Schedule, paths: int, seed: int) -> Sampl
     bessel = paths / (paths - 1)
     second = bessel * np.array([xx - dx * dx, yy - dy * dy, xy - dx * dy])
     return Sample(
-        np.concatenate([[schedule.start], *(leg.times for leg in legs)]),
-        predicted,
-        probabilities(scenario, integration.condition_of(machines)),
-        np.column_stack([predicted[:, MEAN_X] + dx, predicted[:, MEAN_Y] + dy, *second]),
-        above,
-        centre + excess,
-        bessel * max(square - excess**2, 0),
-        (low, high),
-        never_below,
-        enough_output,
-        (failures, bessel * max(failures_squared - failures**2, 0)),
-        kept,
+        times=np.concatenate([[schedule.start], *(leg.times for leg in legs)]),
+        predicted=predicted,
+        predicted_above=probabilities(scenario, integration.condition_of(machines)),
+        moments=np.column_stack([predicted[:, MEAN_X] + dx, predicted[:, MEAN_Y] + dy, *second]),
+        above_floor=above,
+        cost_mean=centre + excess,
+        cost_variance=bessel * max(square - excess**2, 0),
+        cost_range=(low, high),
+        never_below=never_below,
+        enough_output=enough_output,
+        failures=(failures, bessel * max(failures_squared - failures**2, 0)),
+        kept=kept,
     )
 
 
@@ -135,12 +142,16 @@ def _batch(
     sums: Array,
     kept: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """Return each path's cost, chance of never falling below the floor, output and failures."""
+    """Return each path's cost, chance of never falling below the floor, output and failures.
+
+    At each instant it adds to the ``sums`` of the moments, and writes its first paths to ``kept``.
+    """
     costs, floor = scenario.costs, _less_roundoff(scenario.requirements.min_condition)
     instants, failures, runs_away = itertools.count(), np.zeros(size), scenario.signal.runs_away
     lowest = -runaway.furthest(scenario) if runs_away and scenario.wear else -np.inf
+    output_rate = scenario.machine.output_rate
 
-    def paid(x: Array) -> Array:
+    def priced(x: Array) -> Array:
         """Return the condition that is priced: a runaway's counts as no worse than the floor."""
         return np.maximum(x, floor) if runs_away else x
 
@@ -158,51 +169,51 @@ def _batch(
     z = np.clip(rng.standard_normal(size), -REACH, REACH) if scenario.wear else np.zeros(1)
     to_paths = mixture.interpolation(scenario.wear, z)  # each path has its own wear factor
     first = integration.initial_states(scenario, z).T
-    in_x, in_y = shocks(_cholesky(first[VAR_X], first[COV], first[VAR_Y]))
-    x, y = first[MEAN_X] + in_x, first[MEAN_Y] + in_y
+    shock_x, shock_y = shocks(_cholesky(first[VAR_X], first[COV], first[VAR_Y]))
+    x, y = first[MEAN_X] + shock_x, first[MEAN_Y] + shock_y
     cost, survival = np.zeros(size), (x >= floor).astype(float)
     record()
     for leg in legs:
         step = _Step(*(leg.terms.T @ to_paths))
         noise = _cholesky(step.xx, step.xy, step.yy)
         for weight, next_weight in itertools.pairwise(leg.weights.tolist()):
-            in_x, in_y = shocks(noise)
-            after = step.persistence * x + step.shift + in_x
-            spent = weight * (step.constant + (step.linear + step.quadratic * paid(x)) * paid(x))
-            if leg.flowing:
+            shock_x, shock_y = shocks(noise)
+            after = step.persistence * x + step.shift + shock_x
+            level = priced(x)
+            spent = weight * (step.constant + (step.linear + step.quadratic * level) * level)
+            if leg.is_overhaul:
+                failures += x < floor
+                spent += weight * costs.failure * (x < floor)
+            else:
                 # The output's shock is k3 times the integral of x's deviation, so it prices that.
                 slope = costs.operating.linear + 2 * costs.operating.quadratic * x
-                spent += (weight * next_weight) ** 0.5 / scenario.machine.output_rate * slope * in_y
-            if leg.flowing and runs_away:  # beyond the limit, the trapezoid rule will do
-                after = np.maximum(after, 1e30 * floor)
-                ends = (costs.operating(paid(x)) + costs.operating(paid(after))) / 2
-                beyond = weight * leg.running * (ends + leg.effort_price)
-                spent = np.where(np.minimum(x, after) < floor, beyond, spent)
+                spent += (weight * next_weight) ** 0.5 / output_rate * slope * shock_y
+                if runs_away:  # beyond the limit, the trapezoid rule will do
+                    after = np.maximum(after, 1e30 * floor)
+                    ends = (costs.operating(level) + costs.operating(priced(after))) / 2
+                    beyond = weight * leg.running_time * (ends + leg.effort_price)
+                    spent = np.where(np.minimum(x, after) < floor, beyond, spent)
+                if (step.xx > 0).all():
+                    # Undo the decay, and x is a Brownian bridge over a nearly straight floor.
+                    heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
+                    survival *= -np.expm1(-2 * np.abs(step.persistence) / step.xx * heights)
             cost += spent
-            if not leg.flowing:
-                failures += (failed := x < floor)
-                cost += weight * costs.failure * failed
-            if leg.flowing and (step.xx > 0).all():
-                # Undo the decay, and x is a Brownian bridge over a floor that is nearly straight.
-                heights = np.maximum(x - floor, 0) * np.maximum(after - floor, 0)
-                survival *= -np.expm1(-2 * np.abs(step.persistence) / step.xx * heights)
             survival *= after >= floor
-            x, y = after, y + step.output_slope * x + step.output_shift + in_y
+            x, y = after, y + step.output_slope * x + step.output_shift + shock_y
             record()
     if scenario.horizon.window:
         return cost, survival, y, failures
-    cost += legs[-1].weights[-1] * (costs.failure * (x < floor) - costs.salvage(paid(x)))
+    cost += legs[-1].weights[-1] * (costs.failure * (x < floor) - costs.salvage(priced(x)))
     return cost, survival, y, failures + (x < floor)
 
 
-def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg], Array]:
-    """Return the legs, from the integrator's matrices, and moments by wear factor and instant."""
-    costs, z = scenario.costs, mixture.grid(scenario.wear)[0]
-    spans, exponent = Spans.of(scenario, schedule), scenario.machine.wear_exponent
+def _step_counts(scenario: Scenario, spans: Spans, paths: int) -> list[int]:
+    """Return each stretch's number of steps, or refuse a simulation that is too large."""
+    exponent, z = scenario.machine.wear_exponent, mixture.grid(scenario.wear)[0]
     fast_wear = mixture.factors(scenario.wear, np.array([2.0]))
     speed = np.abs(integration.drifts(scenario, spans.rates, fast_wear))
     decays = speed * spans.on_the_clock(scenario) * max(exponent, 1)
-    decays += costs.discount_rate * spans.durations
+    decays += scenario.costs.discount_rate * spans.durations
     fewest = _TUNING.uneven_steps if exponent != 1 or scenario.signal.runs_away else 2
     counts = np.clip(np.ceil(decays / _TUNING.step), fewest, _TUNING.most_steps).astype(int)
     if counts.sum() * len(z) > limits.TIME_STEPS or int(counts.sum()) * paths > limits.PATH_STEPS:
@@ -211,38 +222,39 @@ def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg
             f"{limits.TIME_STEPS // len(z):,} steps a path and {limits.PATH_STEPS:,} in all. "
             "Use fewer paths."
         )
+    return list(counts.tolist())
+
+
+def _legs(scenario: Scenario, schedule: Schedule, paths: int) -> tuple[list[_Leg], Array]:
+    """Return the legs, from the integrator's matrices, and moments by wear factor and instant."""
+    costs, z, spans = scenario.costs, mixture.grid(scenario.wear)[0], Spans.of(scenario, schedule)
     effort_prices = integration.effort_prices(scenario, schedule.rates)
-    (in_shutdown, shares), price = charges.in_shutdowns(scenario, schedule), costs.overhaul
+    in_shutdown, shares = charges.in_shutdowns(scenario, schedule)
     fixed = costs.downtime * schedule.stops * ~in_shutdown + charges.set_ups(scenario, schedule)
-    jobs = zip(schedule.stops.tolist(), shares, fixed, strict=True)
+    job_prices = np.outer(shares, integration.coefficients(costs.overhaul))
+    job_prices[:, 0] += fixed
+    jobs = zip(schedule.stops.tolist(), job_prices, strict=True)
     legs, states = [], [integration.initial_states(scenario, z)]
 
-    def advance(matrices: Array, times: Array, prices: Array, flowing: bool, *rest: float) -> None:
+    def add_leg(matrices: Array, times: Array, prices: Array, **kind: Any) -> None:
         for _ in times:
             states.append((matrices @ states[-1][..., None])[..., 0])
-        rows = [MEAN_X, MEAN_X, MEAN_Y, MEAN_Y, VAR_X, COV, VAR_Y]
-        columns = [MEAN_X, ONE, MEAN_X, *[ONE] * 4]
         weights = np.array([state[0, WEIGHT] for state in states[-len(times) - 1 :]])
-        fields = np.hstack([matrices[:, rows, columns], prices])
-        legs.append(_Leg(times, weights, fields, flowing, *rest))
+        legs.append(_Leg(times, weights, np.hstack([matrices[:, *_STEP_ENTRIES], prices]), **kind))
 
     starts = schedule.starts
-    for k, count in enumerate(counts.tolist()):
+    for k, count in enumerate(_step_counts(scenario, spans, paths)):
         steps = integration.step_matrices(scenario, spans.take(slice(k, k + 1)), z, count)[:, 0]
-        times = np.linspace(starts[k], schedule.ends[k], count + 1)[1:]
-        for matrices, ends in zip(
-            steps.swapaxes(0, 1), times.reshape(steps.shape[1], -1), strict=True
-        ):
-            running = matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]]
+        times = np.linspace(starts[k], schedule.ends[k], count + 1)[1:].reshape(steps.shape[1], -1)
+        for matrices, ends in zip(steps.swapaxes(0, 1), times, strict=True):
+            prices = matrices[:, integration.OPERATING, [WEIGHT, W_X, W_XX]]
             time = matrices[0, integration.W_TIME, WEIGHT]
-            running[:, 0] += effort_prices[k] * time
-            advance(matrices, ends, running, True, time, effort_prices[k])
+            prices[:, 0] += effort_prices[k] * time
+            add_leg(matrices, ends, prices, running_time=time, effort_price=effort_prices[k])
         if schedule.overhauls[k]:
-            stop, share, fixed_cost = next(jobs)
+            stop, price = next(jobs)
             jump = np.tile(integration.overhaul_matrix(scenario, stop), (len(z), 1, 1))
-            terms = share * np.array([price.constant, price.linear, price.quadratic])
-            prices = np.tile(terms + np.array([fixed_cost, 0, 0]), (len(z), 1))
-            advance(jump, starts[k + 1 : k + 2], prices, False)
+            add_leg(jump, starts[k + 1 : k + 2], np.tile(price, (len(z), 1)), is_overhaul=True)
     return legs, np.stack(states, axis=1)[..., :ONE]
 
 

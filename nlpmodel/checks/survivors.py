@@ -24,11 +24,13 @@ import numpy as np
 from nlpmodel.values import Array, Indices, normal
 
 LOWEST, HIGHEST = -8.5, 7.5
+"""The panels cover this range of y."""
 _POINTS = 6
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_POINTS)
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_NODES))
 _KERNEL_CUTS = np.array([-6.5, -3.8, -1.8, 0, 1.8, 3.8, 6.5])
 _LAYER_CUTS = np.array([3.0, 12.0])
+"""An integral is cut at these multiples of sigma, and of the boundary layer's width."""
 _WIDEST_PANEL = 2.7
 
 
@@ -103,6 +105,7 @@ class Survivors:
             if gap > max(1.5 * sigma / rho, 0.2 * (edge - low), 1e-11) and edge < HIGHEST - 1:
                 kept.append(edge)
         kept += [low + k * layer for k in (2, 6, 14) if 1e-11 < k * layer < 2]
+        # Wide panels are split evenly.
         edges, filled = sorted({*(e for e in kept if e < HIGHEST), HIGHEST}), [low]
         for edge in edges[1:]:
             count, start = math.ceil((edge - filled[-1]) / _WIDEST_PANEL), filled[-1]
@@ -115,10 +118,11 @@ class Survivors:
         row, middle, half = self._quadrature_panels(y, centre, sigma, bridge)
         x = middle + half * _NODES[:, None]  # Gauss point, panel
         kernel = np.exp(-0.5 / sigma**2 * (x - centre[row]) ** 2)
-        kept = kernel * self._on_panels(middle, x)
+        integrand = kernel * self._on_panels(middle, x)
         if bridge:
-            kept *= 1 - bridge.crossing(x, y[row])
-        total, mass = (np.bincount(row, half * (_WEIGHTS @ f), len(y)) for f in (kept, kernel))
+            integrand *= 1 - bridge.crossing(x, y[row])
+        total = np.bincount(row, half * (_WEIGHTS @ integrand), len(y))
+        mass = np.bincount(row, half * (_WEIGHTS @ kernel), len(y))
         return normal.cdfs((centre - low) / sigma) * total / np.maximum(mass, 1e-300)
 
     def _quadrature_panels(

@@ -46,11 +46,9 @@ class Move(NamedTuple):
     shift: float
     noise: float
 
-    def then(self, next: "Move") -> "Move":
-        a = next.persistence
-        return Move(
-            a * self.persistence, a * self.shift + next.shift, a * a * self.noise + next.noise
-        )
+    def then(self, later: "Move") -> "Move":
+        a, shift, noise = later
+        return Move(a * self.persistence, a * self.shift + shift, a * a * self.noise + noise)
 
 
 _IDENTITY = Move(1.0, 0.0, 0.0)
@@ -72,9 +70,9 @@ def never_below(scenario: Scenario, schedule: Schedule, course: Course, forgiven
     least, most = weights * tails.max(axis=1), weights * np.minimum(100 * tails.sum(axis=1), 1)
     matters = most - least > _TUNING.negligible * (risk + least.sum())
     risk += float(least[~matters].sum())
-    for at, weight in zip(z[matters, None], weights[matters].tolist(), strict=True):
-        moments = mixture.interpolated(course.machines, at)[0]
-        wear = float(mixture.factors(scenario.wear, at)[0])
+    for node, weight in zip(z[matters, None], weights[matters].tolist(), strict=True):
+        moments = mixture.interpolated(course.machines, node)[0]
+        wear = float(mixture.factors(scenario.wear, node)[0])
         risk += weight * (1 - _survival(scenario, schedule, course.clocks, moments, wear, floor))
     return min(max(1 - risk, 0.0), 1.0)
 
@@ -89,6 +87,7 @@ def doubtful_machines(
     """
 
     def room(z: Array, score: float) -> Array:
+        """Return a number that is negative where the least score is below ``score``."""
         mean, variance = (mixture.interpolated(v, z) for v in (condition.mean, condition.variance))
         return np.asarray((mean - score * np.sqrt(np.maximum(variance, 0))).min(axis=1) - floor)
 
@@ -108,7 +107,7 @@ def doubtful_machines(
             doomed += share
         elif room(middle, _TUNING.safe)[0] < 0 and share > 1e-11:
             panels = np.linspace(left, right, math.ceil((right - left) / panel) + 1)
-            z, weight = (part.ravel() for part in mixture.gauss(panels, 6))
+            z, weight = mixture.gauss(panels, 6)
             weight = weight * normal.densities(z)
             nodes.append(z)
             weights.append(weight * share / weight.sum())
@@ -129,15 +128,11 @@ def _survival(
         a, after = move.persistence, move.persistence * mean + move.shift
         next_variance = a * a * variance + move.noise
         if next_variance > 0:
-            rho, sigma = (
-                a * math.sqrt(variance / next_variance),
-                math.sqrt(move.noise / next_variance),
-            )
-            ends = (mean - floor, math.sqrt(variance)), (after - floor, math.sqrt(next_variance))
+            rho = a * math.sqrt(variance / next_variance)
+            sigma, deviation = math.sqrt(move.noise / next_variance), math.sqrt(next_variance)
+            ends = (mean - floor, math.sqrt(variance)), (after - floor, deviation)
             bridge = _bridge(move, floor, *ends, rho) if bridged and move.noise > 0 else None
-            survivors = survivors.carried(
-                rho, sigma, (floor - after) / math.sqrt(next_variance), bridge
-            )
+            survivors = survivors.carried(rho, sigma, (floor - after) / deviation, bridge)
         else:
             survivors = Survivors.above(-math.inf, survivors.share * (after >= floor))
         mean, variance = after, next_variance
@@ -148,10 +143,12 @@ def _moves(
     scenario: Scenario, schedule: Schedule, clocks: Array, near: Flags, wear: float
 ) -> Iterator[tuple[Move, bool]]:
     """Yield the step to each instant near the floor, and whether to look for a crossing in it."""
-    last, within = near.shape[1] - 1, np.asarray(near.any(axis=1))
+    # A stretch has three parts: up to the instant before its first one near the floor; from there,
+    # in short steps, to the instant after its last; and the rest.
+    last, comes_near = near.shape[1] - 1, np.asarray(near.any(axis=1))
     stretches = np.arange(len(near))
-    first = clocks[stretches, np.maximum(near.argmax(axis=1) - 1, 0) * within]
-    until = clocks[stretches, np.minimum(last - near[:, ::-1].argmax(axis=1) + 1, last) * within]
+    before, after = near.argmax(axis=1) - 1, last - near[:, ::-1].argmax(axis=1) + 1
+    first, until = (clocks[stretches, k.clip(0, last) * comes_near] for k in (before, after))
     speed = np.abs(integration.drifts(scenario, schedule.rates, wear))
     counts = np.ceil(speed * (until - first) / _TUNING.step).clip(1, _TUNING.most_steps).astype(int)
 
@@ -160,20 +157,20 @@ def _moves(
     flows = matrices[..., [MEAN_X, MEAN_X, VAR_X], [MEAN_X, ONE, ONE]].tolist()
     overhaul = Move(scenario.overhaul.gain, scenario.overhaul.offset, scenario.overhaul.variance)
 
-    stride = _IDENTITY
+    pending = _IDENTITY
     for k, (lead, step, tail) in enumerate(flows):
-        if within[k]:
-            yield stride.then(Move(*lead)), False
+        if comes_near[k]:
+            yield pending.then(Move(*lead)), False
             yield from [(Move(*step), True)] * counts[k]
-            stride = _IDENTITY
-        stride = stride.then(Move(*tail))
-        stride = stride.then(overhaul) if schedule.overhauls[k] else stride
+            pending = _IDENTITY
+        pending = pending.then(Move(*tail))
+        pending = pending.then(overhaul) if schedule.overhauls[k] else pending
 
 
 def _bridge(
     move: Move, floor: float, start: tuple[float, float], end: tuple[float, float], rho: float
 ) -> Bridge:
-    """Return the probability of crossing the floor within one step, as a ``Bridge``.
+    """Return the probability of crossing the floor comes_near one step, as a ``Bridge``.
 
     ``start`` and ``end`` each hold the mean's height above the floor, and the standard deviation.
 
