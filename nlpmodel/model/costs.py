@@ -24,10 +24,10 @@ def expected(cost: Quadratic, mean: Value, variance: Value, limit: Value = None)
         return cost(mean) + cost.quadratic * variance
     above, deviation = mean - limit, larger(variance, (1e-8 * limit) ** 2) ** 0.5
     share, edge = cdf(above / deviation), deviation * density(above / deviation)
+    # The first two moments of max(x - limit, 0), in which the cost is a quadratic too.
     first, second = above * share + edge, (above**2 + variance) * share + above * edge
-    return (
-        cost(limit) + (cost.linear + 2 * cost.quadratic * limit) * first + cost.quadratic * second
-    )
+    slope = cost.linear + 2 * cost.quadratic * limit
+    return cost(limit) + slope * first + cost.quadratic * second
 
 
 def running(
@@ -47,11 +47,9 @@ def running(
         return share * at_zero + (1 - share) * discounting.phi0 * at_rate
 
     # The means over the stretch of the discounted E[x] and E[x^2].
-    x = start.condition_mean
+    x, square = start.condition_mean, start.condition_mean**2 + start.condition_variance
     first = x * discounted(decay_rate, discounting.phi1, decay.phi1)
-    second = (x**2 + start.condition_variance) * discounted(
-        2 * decay_rate, discounting.phi1, twice.phi1
-    )
+    second = square * discounted(2 * decay_rate, discounting.phi1, twice.phi1)
     added = discounted(2 * decay_rate, discounting.phi1 - discounting.phi2, twice.phi2)
     second += machine.volatility**2 * duration * added
 

@@ -23,11 +23,12 @@ def fixed_point(law: WearLaw, segment: Segment) -> FixedPoint:
     offset / (1 - gain a) and the variance (gain^2 q + k6) / (1 - gain^2 a^2).
     """
     flow, jump = law.flow(segment), law.overhaul
-    kept = jump.persistence * flow.persistence
+    contraction = jump.persistence * flow.persistence
     # A runaway condition that overhauls cannot hold in check is costed as far beyond its limit.
     # It gets no variance, or half of a vast one would count as better than new.
-    diverges = ~(np.asarray(kept) < 1 - 1e-9)
-    kept = np.where(diverges, np.nan if law.limit is None else 1 - 1e-9, kept)
-    variance = (jump.persistence**2 * flow.condition_noise + jump.condition_noise) / (1 - kept**2)
-    after = Moments(jump.shift / (1 - kept), 0.0, variance * ~diverges, 0.0, 0.0)
+    diverges = ~(np.asarray(contraction) < 1 - 1e-9)
+    contraction = np.where(diverges, np.nan if law.limit is None else 1 - 1e-9, contraction)
+    noise = jump.persistence**2 * flow.condition_noise + jump.condition_noise
+    variance = noise / (1 - contraction**2)
+    after = Moments(jump.shift / (1 - contraction), 0.0, variance * ~diverges, 0.0, 0.0)
     return FixedPoint(after, flow.apply(after))

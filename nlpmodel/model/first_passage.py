@@ -63,8 +63,8 @@ class _Machines(NamedTuple):
 
     def later(self, times: Array) -> tuple[Array, Array]:
         """Return the condition's mean and standard deviation at these times."""
-        kept, noise = self.law.on_the_clock(self.effort, times)
-        return kept * self.mean, np.sqrt(kept**2 * self.variance + noise + 1e-300)
+        persistence, noise = self.law.on_the_clock(self.effort, times)
+        return persistence * self.mean, np.sqrt(persistence**2 * self.variance + noise + 1e-300)
 
     def score(self, times: Array) -> Array:
         """Return the normal score of the chance of being below the floor at these times."""
@@ -87,6 +87,7 @@ def clocks(scenario: Scenario, effort: float, chances: Sequence[float]) -> Array
     )
     if not scenario.wear:
         return np.asarray(table[0] * machines.decay_time.item())
+    # Over all wear factors, the quantiles are those of a quasi-random sample from the table.
     z, noise = _lattice()
     samples = _interpolate(table, z, noise) * _Machines.of(scenario, effort, z).decay_time.ravel()
     return np.asarray(np.quantile(samples, chances, method="closest_observation"))
@@ -104,10 +105,10 @@ def _time_grid(machines: _Machines) -> Array:
     """Return times from when a crossing is possible until it is sure, crowded toward the start."""
     steps, sure = TUNING.steps, TUNING.sure_score
     times = np.append(0, np.geomspace(1e-12, TUNING.farthest, steps))[:, None] * machines.decay_time
-    for _ in range(3):
-        scores = machines.score(times)
-        first = (np.maximum.accumulate(scores, axis=1) < -sure).sum(axis=1, keepdims=True) - 1
-        last = (np.maximum.accumulate(scores, axis=1) < sure).sum(axis=1, keepdims=True)
+    for _ in range(3):  # each pass narrows the range to where the last grid saw it change
+        peaks = np.maximum.accumulate(machines.score(times), axis=1)
+        first = (peaks < -sure).sum(axis=1, keepdims=True) - 1
+        last = (peaks < sure).sum(axis=1, keepdims=True)
         ends = first.clip(0, steps - 1), last.clip(1, steps)
         early, late = (np.take_along_axis(times, end, 1) for end in ends)
         times = early + (late - early) * np.linspace(0, 1, steps + 1)[:, None] ** 3
@@ -141,10 +142,9 @@ def _interpolate(table: Array, z: Array, scores: Array) -> Array:
     usual = table[np.isfinite(table) & (table > 0)]
     scale = float(np.median(usual)) if usual.size else 1.0
     squeezed = 1 - scale / (scale + table)
-    places = [
-        np.interp(at, grid, np.arange(len(grid))) for at, grid in ((z, _Z), (scores, _SCORES))
-    ]
-    (i, u), (j, v) = ((place.astype(int), place % 1) for place in places)
+    rows = np.interp(z, _Z, np.arange(len(_Z)))
+    columns = np.interp(scores, _SCORES, np.arange(len(_SCORES)))
+    (i, u), (j, v) = ((place.astype(int), place % 1) for place in (rows, columns))
     low, high = ((1 - v) * squeezed[row, j] + v * squeezed[row, j + 1] for row in (i, i + 1))
     blend = (1 - u) * low + u * high
     return np.where(blend < 1 - 1e-9, scale * blend / (1 - blend).clip(min=1e-9), math.inf)

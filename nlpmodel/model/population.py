@@ -6,6 +6,7 @@ whose Z is the normal quantile of the probability required: without noise, it de
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -45,6 +46,7 @@ class Population:
         *,
         with_output: bool,
     ) -> "Population":
+        """Return ``size`` machines, of which the last has the Z ``fast``; without wear, one."""
         law, origin = WearLaw.of(scenario, with_output=with_output), scenario.origin
         if size == 1 or wear is None:
             return cls([law], [1.0], [Moments.of(origin)], fast)
@@ -65,7 +67,8 @@ class Population:
         return replace(self, laws=[replace(law, with_output=False) for law in self.laws])
 
     def advance(self, states: States, segment: Segment) -> States:
-        return [law.flow(segment).apply(at) for law, at in zip(self.laws, states, strict=True)]
+        pairs = zip(self.laws, states, strict=True)
+        return [law.flow(segment).apply(state) for law, state in pairs]
 
     def advanced_as_one(self, states: States, segment: Segment) -> Moments:
         """Return ``as_one_normal`` at the segment's end. Only two machines need advancing."""
@@ -75,14 +78,14 @@ class Population:
         return self.as_one_normal(ends)
 
     def overhaul(self, states: States) -> States:
-        return [law.overhaul.apply(at) for law, at in zip(self.laws, states, strict=True)]
+        return list(map(self.median.overhaul.apply, states))  # it is the same for every machine
 
     def running_cost(self, prices: Costs, states: States, segment: Segment) -> Value:
         pairs = zip(self.laws, states, strict=True)
-        return self.mean(law.running_cost(prices, at, segment) for law, at in pairs)
+        return self.mean(law.running_cost(prices, state, segment) for law, state in pairs)
 
     def expected(self, price: Quadratic, states: States) -> Value:
-        return self.mean(law.expected(price, at) for law, at in zip(self.laws, states, strict=True))
+        return self.mean(self.median.expected(price, state) for state in states)
 
     def chance_below(self, floor: Value, states: States) -> Value:
         """Return Pr{x < floor} over all machines.
@@ -91,20 +94,19 @@ class Population:
         independent parts: one is summed over, and the other joins the noise. See ``_blurred``.
         """
         heights, deviations = [], []
-        for at in states[: max(len(states) - 1, 1)]:
+        for mean, _, variance, _, _ in states[:-1] or states:  # the fast wearer is no node
             # Dividing by this keeps each machine's score, and a runaway's height smooth in Z.
-            size = (at.condition_mean**2 + floor**2 + at.condition_variance + 1e-200) ** 0.5
-            deviations.append(larger(at.condition_variance / size**2, 1e-22) ** 0.5)
+            size = (mean**2 + floor**2 + variance + 1e-200) ** 0.5
+            deviations.append(larger(variance / size**2, 1e-22) ** 0.5)
             # The 1e-10 keeps a condition exactly on the floor from counting as below it.
-            heights.append((at.condition_mean - floor) / size + 1e-10)
+            heights.append((mean - floor) / size + 1e-10)
         if len(states) == 1:
             return cdf(-heights[0] / deviations[0])
         weights, means, slopes = _blurred(len(heights))
 
         def at_nodes(matrix: Array, values: list[Value]) -> Value:
-            return sum(
-                column(row, value) * value for row, value in zip(matrix.T, values, strict=True)
-            )
+            pairs = zip(matrix.T, values, strict=True)
+            return sum(column(row, value) * value for row, value in pairs)
 
         spread = (at_nodes(means, deviations) ** 2 + at_nodes(slopes, heights) ** 2) ** 0.5
         return weighted(weights, cdf(-at_nodes(means, heights) / spread))
@@ -118,20 +120,18 @@ class Population:
         """Return the moments of the mixture. Differences between machines add to its variances."""
         if len(states) == 1:
             return states[0]
-        x, y = (self.mean(at[k] for at in states) for k in range(2))
-        apart = [(at.condition_mean - x, at.output_mean - y, at) for at in states]
-        return Moments(
-            x,
-            y,
-            self.mean(at.condition_variance + dx * dx for dx, _, at in apart),
-            self.mean(at.output_variance + dy * dy for _, dy, at in apart),
-            self.mean(at.covariance + dx * dy for dx, dy, at in apart),
-        )
+        x, y = (self.mean(state[k] for state in states) for k in (0, 1))
+        about_the_mean = []
+        for mean_x, mean_y, var_x, var_y, cov in states:
+            dx, dy = mean_x - x, mean_y - y
+            about_the_mean.append((var_x + dx * dx, var_y + dy * dy, cov + dx * dy))
+        return Moments(x, y, *map(self.mean, zip(*about_the_mean, strict=True)))
 
     def by_wear(self, states: States) -> tuple[Value, Value]:
         """Return the slopes in Z of the mean condition and the mean output."""
         nodes = _hermite(len(states) - 1)[0] if len(states) > 1 else [0.0]
-        x, y = (self.mean(z * at[k] for z, at in zip(nodes, states, strict=False)) for k in (0, 1))
+        pairs = list(zip(nodes, states, strict=False))
+        x, y = (self.mean(z * state[k] for z, state in pairs) for k in (0, 1))
         return x, y
 
     def as_one_normal(self, states: States) -> Moments:
@@ -198,17 +198,16 @@ def for_one_count(scenario: Scenario, *, with_output: bool) -> Population:
     fast = max(normal.quantile(scenario.requirements.each_instant), 0.75)
     if scenario.wear is None:
         return Population.of(scenario, 1, None, fast, with_output=with_output)
-    intervals = scenario.counts[0] - scenario.origin.overhauls + 1
-    duration = max(
-        (scenario.horizon.min - scenario.origin.time) / intervals, scenario.overhaul.min_gap
-    )
-    remembered = min(intervals, 1 / max(1 - scenario.overhaul.gain, 1e-9))
-    run = Clock.of(scenario).between(
-        Segment(0.0, duration, 0.0, scenario.origin.overhauls), 0.0, 1.0
-    )
+    origin, overhaul = scenario.origin, scenario.overhaul
+    intervals = scenario.counts[0] - origin.overhauls + 1
+    duration = max((scenario.horizon.min - origin.time) / intervals, overhaul.min_gap)
+    # An overhaul passes the share ``gain`` of the wear on, so it adds up over this many intervals.
+    remembered = min(intervals, 1 / max(1 - overhaul.gain, 1e-9))
+    run = Clock.of(scenario).between(Segment(0.0, duration, 0.0, origin.overhauls), 0.0, 1.0)
     decay = scenario.machine.degradation_rate * scenario.wear.factor * float(run) * remembered
-    reach = scenario.wear.spread * math.hypot(1, min(decay, 10))
-    nodes = 3 if reach < 0.4 else 5 if reach < 1.2 else 9
+    c = scenario.wear.spread * math.hypot(1, min(decay, 10))
     if scenario.costs.failure:  # its chance lies further out in Z than the other costs do
-        nodes = 5 if reach < 0.5 else 9 if reach < 0.8 or scenario.signal.runs_away else 15
+        nodes = (5, 9, 9 if scenario.signal.runs_away else 15)[bisect((0.5, 0.8), c)]
+    else:
+        nodes = (3, 5, 9)[bisect((0.4, 1.2), c)]
     return Population.of(scenario, nodes + 1, scenario.wear, fast, with_output=with_output)

@@ -17,6 +17,9 @@ from nlpmodel.scenario.sections import Costs, Machine
 
 _NODES, _WEIGHTS = gauss_in_the_root(10)
 (_OUTER, _OUTER_WEIGHTS), (_INNER, _INNER_WEIGHTS) = gauss_in_the_root(6), gauss_in_the_root(5)
+_EARLY, _LATE = np.outer(_OUTER, _INNER).ravel(), np.repeat(_OUTER, len(_INNER))
+_PAIR_WEIGHTS = np.outer(_OUTER_WEIGHTS * _OUTER, _INNER_WEIGHTS).ravel()
+"""This is a product rule for a double integral over 0 <= early <= late <= 1."""
 _DAMPED_FROM = 12.0
 """Growth past e to this power, far beyond any limit, is damped so that no guess overflows."""
 
@@ -54,15 +57,15 @@ class WearLaw:
         return replace(self, machine=self.machine.model_copy(update={"degradation_rate": rate}))
 
     def flow(self, segment: Segment) -> Transition:
+        """Return the step of the moments over a segment."""
         if self.closed_form and self.with_output:
             machine = self._in_time(segment)
-            return moments.flow(
-                machine, segment.effort * machine.degradation_rate, segment.duration
-            )
-        kept, noise = self._condition(segment, 0.0, 1.0)
-        zero = 0 * kept
-        output = self._output(segment) if self.with_output else [zero] * 4
-        return Transition(kept, zero, output[0], noise, *output[1:])
+            rate = segment.effort * machine.degradation_rate
+            return moments.flow(machine, rate, segment.duration)
+        persistence, noise = self._condition(segment, 0.0, 1.0)
+        zero = 0 * persistence
+        harvest, *rest = self._output(segment) if self.with_output else [zero] * 4
+        return Transition(persistence, zero, harvest, noise, *rest)
 
     def running_cost(self, prices: Costs, start: Moments, segment: Segment) -> Value:
         """Return the expected operating and maintenance cost, discounted to the segment's start."""
@@ -70,18 +73,16 @@ class WearLaw:
             machine = self._in_time(segment)
             spent = costs.running(machine, prices, start, segment.effort, segment.duration)
             return self.clock.use * spent
-        at = column(_NODES, *segment, *start, self.machine.degradation_rate)
-        kept, noise = self._condition(segment, 0.0, at)
-        x = kept * start.condition_mean, kept**2 * start.condition_variance + noise
-        cost_rates = costs.expected(prices.operating, *x, self.limit) + prices.maintenance(
-            segment.effort
-        )
-        mean = weighted(_WEIGHTS, costs.discount(prices, at * segment.duration) * cost_rates)
+        fractions = column(_NODES, *segment, *start, self.machine.degradation_rate)
+        a, noise = self._condition(segment, 0.0, fractions)
+        x = a * start.condition_mean, a**2 * start.condition_variance + noise
+        rate = costs.expected(prices.operating, *x, self.limit) + prices.maintenance(segment.effort)
+        mean = weighted(_WEIGHTS, costs.discount(prices, fractions * segment.duration) * rate)
         return self.clock.use * segment.duration * mean
 
-    def expected(self, price: Quadratic, at: Moments) -> Value:
+    def expected(self, price: Quadratic, state: Moments) -> Value:
         """Return the expected value of an overhaul's price, or of the salvage value."""
-        return costs.expected(price, at.condition_mean, at.condition_variance, self.limit)
+        return costs.expected(price, state.condition_mean, state.condition_variance, self.limit)
 
     def decay_rate(self, effort: Value) -> Value:
         """Return k1 - u, the rate of decay on the clock. It is negative for a runaway."""
@@ -103,9 +104,10 @@ class WearLaw:
         pace = clock.pace(segment.overhauls)
         rates = {
             "degradation_rate": pace * machine.degradation_rate,
+            "volatility": pace**0.5 * machine.volatility,
             "output_rate": clock.use * machine.output_rate,
         }
-        return machine.model_copy(update=rates | {"volatility": pace**0.5 * machine.volatility})
+        return machine.model_copy(update=rates)
 
     def _condition(self, segment: Segment, first: Value, last: Value) -> tuple[Value, Value]:
         """Return ``on_the_clock`` for the span between two fractions of a segment."""
@@ -129,13 +131,11 @@ class WearLaw:
         """
         full = self.machine.output_rate * self.clock.use * segment.duration
         beside = *segment, self.machine.degradation_rate
-        kept, noise = self._condition(segment, 0.0, at := column(_NODES, *beside))
-        cross = weighted(_WEIGHTS, noise * self._condition(segment, at, 1.0)[0])
-        late, early = (
-            column(np.outer(_OUTER, nodes).ravel(), *beside) for nodes in (1 + 0 * _INNER, _INNER)
-        )
+        fractions = column(_NODES, *beside)
+        persistence, noise = self._condition(segment, 0.0, fractions)
+        cross = weighted(_WEIGHTS, noise * self._condition(segment, fractions, 1.0)[0])
+        early, late = column(_EARLY, *beside), column(_LATE, *beside)
         terms = self._condition(segment, 0.0, early)[1] * self._condition(segment, early, late)[0]
-        nested = weighted(np.outer(_OUTER_WEIGHTS * _OUTER, _INNER_WEIGHTS).ravel(), terms)
-        harvest = full * weighted(_WEIGHTS, kept)
+        harvest = full * weighted(_WEIGHTS, persistence)
         steady = full * self.machine.worn_condition + 0 * harvest
-        return harvest, 2 * full**2 * nested, full * cross, steady
+        return harvest, 2 * full**2 * weighted(_PAIR_WEIGHTS, terms), full * cross, steady
