@@ -30,12 +30,13 @@ def margin_at(margins: tuple[Margin, ...], age: Any, condition: Any) -> Any:
     Only a machine with no reading in its present run (age 0) can get a negative margin.
     """
     by_age = {
-        at: np.interp(condition, *np.transpose(list(group))[1:])
-        for at, group in groupby(margins, key=lambda margin: margin.age)
+        tabled_age: np.interp(condition, *np.transpose(list(group))[1:])
+        for tabled_age, group in groupby(margins, key=lambda margin: margin.age)
     }
-    read = {at: np.maximum(value, 0) for at, value in by_age.items() if at > 0} or {1.0: 0.0}
-    shares = (np.interp(age, list(read), unit) for unit in np.eye(len(read)))
-    between = sum(share * value for share, value in zip(shares, read.values(), strict=True))
+    if_read = {a: np.maximum(value, 0) for a, value in by_age.items() if a > 0} or {1.0: 0.0}
+    # Each tabled age's weight is its hat function, since the values may be arrays themselves.
+    weights = (np.interp(age, list(if_read), hat) for hat in np.eye(len(if_read)))
+    between = sum(weight * value for weight, value in zip(weights, if_read.values(), strict=True))
     return np.where(np.asarray(age) > 0, between, by_age.get(0.0, between))
 
 

@@ -156,21 +156,11 @@ class Members(NamedTuple):
 
     def check(self) -> None:
         """Raise ScenarioError unless the machines' times and currencies are compatible."""
-        kinds: dict[str, Any] = {
-            "currency": lambda member: member.currency,
-            "horizon.start, in being given or in its time zone": lambda member: (
-                member.horizon.start and (member.horizon.start.tzinfo is None,)
-            ),
-            "time_unit, with no dates to relate them": lambda member: (
-                member.horizon.start is None
-                and (units.calendar_unit(member.time_unit) or member.time_unit)
-            ),
-        }
-        for key, kind in kinds.items():
-            first, *others = self.machines.items()
-            if odd := [name for name, member in others if kind(member) != kind(first[1])]:
+        (first, reference), *others = ((name, _conventions(s)) for name, s in self.machines.items())
+        for key, convention in reference.items():
+            if odd := [name for name, own in others if own[key] != convention]:
                 raise ScenarioError(
-                    f"{words.listing(odd)} and {first[0]} differ in {key}. Make them agree."
+                    f"{words.listing(odd)} and {first} differ in {key}. Make them agree."
                 )
         for key in ("calendar.shutdowns", "costs.budgets"):
             ends = (end for period in self.base.value(key) or () for end in period.dates)
@@ -181,9 +171,18 @@ class Members(NamedTuple):
                 )
 
 
+def _conventions(scenario: Scenario) -> dict[str, object]:
+    """Return what a fleet's machines must agree in, by its name in the message."""
+    start, unit = scenario.horizon.start, scenario.time_unit
+    undated_unit = None if start else units.calendar_unit(unit) or unit
+    return {
+        "currency": scenario.currency,
+        "horizon.start, in being given or in its time zone": start and start.tzinfo is None,
+        "time_unit, with no dates to relate them": undated_unit,
+    }
+
+
 def under_way(scenario: Scenario) -> tuple[float, float] | None:
     """Return the start and end of an overhaul that is still under way today, or None."""
-    origin = scenario.origin
-    return (
-        (origin.last_overhaul, scenario.first_start) if scenario.first_start > origin.time else None
-    )
+    origin, end = scenario.origin, scenario.first_start
+    return (origin.last_overhaul, end) if end > origin.time else None

@@ -48,11 +48,10 @@ def falling(scenario: Scenario) -> Scenario:
     else:
         floors |= {"min_condition": _OUT_OF_REACH * new, "condition_probability": 0.5}
     if not scenario.has_output_floor:
-        harvest = machine.output_rate * (
-            abs(new) + abs(signal.worn) + abs(floors["min_condition"]) * signal.runs_away
-        )
+        level = abs(new) + abs(signal.worn) + abs(floors["min_condition"]) * signal.runs_away
         life = scenario.horizon.min + 1 / machine.degradation_rate
-        floors |= {"min_output": _OUT_OF_REACH * harvest * life, "output_probability": 0.5}
+        floor = _OUT_OF_REACH * (machine.output_rate * level) * life
+        floors |= {"min_output": floor, "output_probability": 0.5}
 
     tables = {
         name: getattr(scenario, name).model_copy(update=u) for name, u in changes.items() if u
@@ -100,7 +99,8 @@ def today_in(signal: Signal, today: Mapping[str, Any]) -> dict[str, Any]:
     table = {name: value if abs(value) > 1e-49 else 0.0 for name, value in today.items()}
     x, y = (math.sqrt(table[f"{name}_variance"]) for name in ("condition", "output"))
     for name, most in (("covariance", x * y), ("condition_by_wear", x), ("output_by_wear", y)):
-        table |= {name: min(max(table[name], -most), most)} if name in table else {}
+        if name in table:
+            table[name] = min(max(table[name], -most), most)
     keys = fields.declared(Today)
     for name, value in dict(table).items():
         if keys[name].quantity is Quantity.LEVEL:

@@ -55,10 +55,10 @@ def html(block: Block, *, folded: bool = True) -> str:
     """Return a block as HTML, with its text escaped. ``folded`` shortens a long table."""
     if isinstance(block, Say):
         escaped = escape(block.text)
-        if block.tone in ("plain", "note"):
-            return (
-                f"<p>{escaped}</p>" if block.tone == "plain" else f'<p class="small">{escaped}</p>'
-            )
+        if block.tone == "plain":
+            return f"<p>{escaped}</p>"
+        if block.tone == "note":
+            return f'<p class="small">{escaped}</p>'
         box = "answer" if block.tone == "lead" else "warning"
         return f'<div class="{box}"><p><strong>{escaped}</strong></p></div>'
     head = "".join(f'<th scope="col">{escape(title)}</th>' for title in block.header)

@@ -18,6 +18,7 @@ UNNAMED = "the machine"
 
 
 def moment(start: datetime | None, unit: str | None, time: float, digits: int = 6) -> str:
+    """Format a time as its date, or as "time 12". Users name a piece of work by this text."""
     date = units.date_after(start, time, unit) if start else None
     return str(date).removesuffix(" 00:00:00") if date else f"time {time:.{digits}g}"
 
@@ -188,10 +189,8 @@ class History:
         if share is None:
             return run
         available, used = self._meter_by(run)
-        return np.asarray(
-            share * run
-            + np.interp(run, available, used - used[0] - share * (available - available[0]))
-        )
+        above_mean_use = used - used[0] - share * (available - available[0])
+        return np.asarray(share * run + np.interp(run, available, above_mean_use))
 
     def _meter_by(self, run: Array) -> tuple[Array, Array]:
         """Return the running times and values of the meter's readings within the rows' span."""
@@ -267,8 +266,8 @@ class Log:
                 counts.append(words.count(count, kind.value))
         times = np.concatenate([machine.times for machine in self.machines])
         period = f"from {self.when(times.min())} to {self.when(times.max())}" if times.size else ""
-        unit = self.time_unit and f"The unit of time is the {self.time_unit}"
-        unit = unit or "The times state no unit"
+        label = self.time_unit
+        unit = f"The unit of time is the {label}" if label else "The times state no unit"
         stop = self.downtime
         down = f" An overhaul takes {units.span(stop, self.time_unit)}." if stop else ""
         return f"{self.source}\n{whose}, {words.joined(counts)}, {period}. {unit}.{down}"

@@ -19,23 +19,24 @@ def of_falling(
     Secant steps start from the two guesses. A step that leaves the bracket becomes a bisection, so
     the function may jump, or be flat.
     """
-    before, at = guesses
-    old = function(before)
-    low, high = np.where(old > 0, before, low), np.where(old > 0, high, before)
+    previous, x = guesses
+    old = function(previous)
+    low, high = np.where(old > 0, previous, low), np.where(old > 0, high, previous)
     for step in range(200):
-        new = function(at)
-        low = np.where(new > 0, np.maximum(at, low), low)
-        high = np.where(new > 0, high, np.minimum(at, high))
+        new = function(x)
+        low = np.where(new > 0, np.maximum(x, low), low)
+        high = np.where(new > 0, high, np.minimum(x, high))
         with np.errstate(all="ignore"):
-            secant = at - new * (at - before) / (new - old)
+            secant = x - new * (x - previous) / (new - old)
+        # Later on, every other step bisects, so that the bracket is sure to shrink.
         trusted = (low <= secant) & (secant <= high) & (step < 8 or step % 2 == 0)
-        after = np.where(trusted, secant, (low + high) / 2)
-        done = (new == 0) | (at == before) | (trusted & (np.abs(after - at) <= tolerance))
-        after = np.where((new == 0) | (at == before), at, after)
+        settled = (new == 0) | (x == previous)
+        following = np.where(settled, x, np.where(trusted, secant, (low + high) / 2))
+        done = settled | (trusted & (np.abs(following - x) <= tolerance))
         if (done | (high - low <= tolerance)).all():
             break
-        before, old, at = np.where(done, after, at), new, after
-    return after
+        previous, old, x = np.where(done, following, x), new, following
+    return following
 
 
 def crossing(
