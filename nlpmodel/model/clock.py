@@ -47,10 +47,6 @@ class Clock(NamedTuple):
         """Whether the clock runs at a constant speed between overhauls, which means b = 1."""
         return is_one(self.exponent)
 
-    @property
-    def is_time(self) -> bool:
-        return self.even and is_one(self.ageing) and is_one(self.use)
-
     def pace(self, overhauls: Value) -> Value:
         """Return how far an even clock advances in one unit of time."""
         return self.use * self._aged(overhauls)

@@ -98,14 +98,11 @@ class WearLaw:
 
     def _in_time(self, segment: Segment) -> Machine:
         """Return the machine that behaves in plain time as this one does on its even clock."""
-        machine, clock = self.machine, self.clock
-        if clock.is_time:
-            return machine
-        pace = clock.pace(segment.overhauls)
+        machine, pace = self.machine, self.clock.pace(segment.overhauls)
         rates = {
             "degradation_rate": pace * machine.degradation_rate,
             "volatility": pace**0.5 * machine.volatility,
-            "output_rate": clock.use * machine.output_rate,
+            "output_rate": self.clock.use * machine.output_rate,
         }
         return machine.model_copy(update=rates)
 
