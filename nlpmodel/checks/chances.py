@@ -74,7 +74,7 @@ def binds(probability: float, required: float, level: float, floor: float) -> bo
     return bool(near or level - floor <= 1e-6 * abs(floor))
 
 
-def of_condition(
+def condition_chance(
     scenario: Scenario, schedule: Schedule, course: Course, tolerance: float
 ) -> Chance:
     """Evaluate (9) at the sampled instants, and resample around any minimum inside a stretch."""
@@ -92,7 +92,7 @@ def of_condition(
     )
 
 
-def of_output(scenario: Scenario, course: Course, tolerance: float) -> Chance:
+def output_chance(scenario: Scenario, course: Course, tolerance: float) -> Chance:
     """Evaluate (10), the constraint on the total output at the end of the schedule."""
     last = _by_wear_factor(scenario, course)[0][:, -1, -1:]
     output, end = Mixture(last[..., MEAN_Y], last[..., VAR_Y]), course.times[-1, -1:]
@@ -145,7 +145,7 @@ class _Samples(NamedTuple):
             for values in (self.times, self.clocks)
         )
         rates, advance = self.rates[rows], (clocks[:, -1] - clocks[:, 0]) / _ZOOM_STEPS
-        step = integration.on_the_clock(scenario, rates, advance, self.wear[:, None])
+        step = integration.wear_matrices(scenario, rates, advance, self.wear[:, None])
         moments = integration.sample(step[:, :, None], self.moments[:, rows, first], _ZOOM_STEPS)
         return self._replace(rates=rates, times=times, clocks=clocks, moments=moments)
 

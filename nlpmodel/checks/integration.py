@@ -128,7 +128,7 @@ def overhaul_matrix(scenario: Scenario, stop: float) -> Array:
     return j
 
 
-def on_the_clock(
+def wear_matrices(
     scenario: Scenario, rates: Array, clocks: Array, wear: float | Array = 1.0
 ) -> Array:
     """Return the matrices that advance the condition's mean and variance by ``clocks`` of wear."""
@@ -143,7 +143,7 @@ def propagators(
     halvings: int = _TUNING.halvings,
 ) -> Array:
     """Return each span's state transition matrix. ``importance`` scales its error estimate."""
-    h, clocks = spans.durations, spans.on_the_clock(scenario)
+    h, clocks = spans.durations, spans.clock_advance(scenario)
     mean_pace = clocks / np.where(h > 0, h, 1)
     a = generators(scenario, spans.rates, wear, mean_pace) * h[..., None, None]
     if scenario.machine.wear_exponent == 1:
@@ -232,7 +232,7 @@ def integrate(scenario: Scenario, schedule: Schedule, steps: int | None = None) 
     machines = np.concatenate(moments)
     average[..., :ONE] = pooled(scenario, machines, weights)
     times = np.linspace(schedule.starts, schedule.ends, steps + 1, axis=1)
-    clocks = spans.parts(0.0, np.linspace(0, 1, steps + 1)[:, None]).on_the_clock(scenario).T
+    clocks = spans.parts(0.0, np.linspace(0, 1, steps + 1)[:, None]).clock_advance(scenario).T
     course = Course(times, average, {}, machines, clocks)
     spent = spending(scenario, schedule, course)
     course.cost_parts.update({name: float(paid.sum()) + 0.0 for name, paid in spent.items()})
@@ -265,7 +265,7 @@ def step_matrices(scenario: Scenario, spans: Spans, z: Array, steps: int) -> Arr
     """
     wear = mixture.factors(scenario.wear, z)[:, None]
     if scenario.signal.runs_away:
-        growth = drifts(scenario, spans.rates) * spans.on_the_clock(scenario)
+        growth = drifts(scenario, spans.rates) * spans.clock_advance(scenario)
         wear = np.minimum(wear, runaway.MOST_GROWTH / np.maximum(np.abs(growth), 1e-300))
     count = 1 if scenario.machine.wear_exponent == 1 else steps
     first = np.tile(np.arange(count)[:, None, None] / steps, (1, len(z), 1))

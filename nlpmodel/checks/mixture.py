@@ -136,7 +136,7 @@ class Mixture:
             return np.array([-normal.score_of(p) - score for p in self.shortfall(floors).tolist()])
 
         guesses = np.clip(guess, low, high), np.clip(guess + 0.05 * size, low, high)
-        return roots.of_falling(excess, low, high, guesses, 1e-9 * size + 1e-15 * np.abs(guess))
+        return roots.bracketed(excess, low, high, guesses, 1e-9 * size + 1e-15 * np.abs(guess))
 
     def kept_with(self, probability: float) -> Array:
         """Return ``level``, or the normal quantile where there is only one wear factor."""
@@ -186,7 +186,7 @@ class Mixture:
         width = width_at(np.minimum(*(self.variance[cell + side, instants] for side in (0, 1))))
         if self._exploding or (crosses & (width < spacing / 2)).any():  # z must be more exact
             right = left + spacing * crosses
-            z = roots.of_falling(room, left, right, (left, right), 1e-12 + 1e-3 * width)
+            z = roots.bracketed(room, left, right, (left, right), 1e-12 + 1e-3 * width)
             width = width_at(self._moments_at(z[:, None])[1][:, 0])
         edges: Array = z[:, None] + width[:, None] * _AROUND_A_STEP
         return edges.clip(-REACH, REACH)

@@ -48,7 +48,7 @@ def operating(scenario: Scenario, spans: Spans, starts: Mixture) -> Array:
     drift, total = wear * (scenario.machine.degradation_rate - spans.rates), 0 * spans.durations
     for root, length in zip(_TIME_NODES.tolist(), _TIME_WEIGHTS.tolist(), strict=True):
         part = spans.parts(0.0, root * root)
-        clock = part.on_the_clock(scenario)
+        clock = part.clock_advance(scenario)
         growth, noise = _growth_and_noise(drift, clock, scenario.machine.volatility)
         condition = Mixture(growth * starts.mean, growth**2 * starts.variance + noise)
         weight = 2 * root * length * np.exp(-scenario.costs.discount_rate * part.durations)

@@ -212,7 +212,7 @@ def _step_counts(scenario: Scenario, spans: Spans, paths: int) -> list[int]:
     exponent, z = scenario.machine.wear_exponent, mixture.grid(scenario.wear)[0]
     fast_wear = mixture.factors(scenario.wear, np.array([2.0]))
     speed = np.abs(integration.drifts(scenario, spans.rates, fast_wear))
-    decays = speed * spans.on_the_clock(scenario) * max(exponent, 1)
+    decays = speed * spans.clock_advance(scenario) * max(exponent, 1)
     decays += scenario.costs.discount_rate * spans.durations
     fewest = _TUNING.uneven_steps if exponent != 1 or scenario.signal.runs_away else 2
     counts = np.clip(np.ceil(decays / _TUNING.step), fewest, _TUNING.most_steps).astype(int)

@@ -39,7 +39,7 @@ class Spans(NamedTuple):
         ages, durations = self.ages + first * self.durations, (last - first) * self.durations
         return Spans(*np.broadcast_arrays(self.rates, durations, ages, self.overhauls))
 
-    def on_the_clock(self, scenario: Scenario) -> Array:
+    def clock_advance(self, scenario: Scenario) -> Array:
         """Return how far the wear clock advances over each span."""
         if scenario.machine.wear_exponent == 1:
             return np.asarray(scenario.machine.use * self._ageing(scenario) * self.durations)
@@ -50,16 +50,13 @@ class Spans(NamedTuple):
         """Return the integral of (t - middle) d(clock), which is 0 if the clock runs evenly."""
         ends, power = self.ages + self.durations, scenario.machine.wear_exponent + 1
         first, last = self._clock_at(scenario, self.ages), self._clock_at(scenario, ends)
-        return np.asarray(
-            self.durations * (first + last) / 2 - (ends * last - self.ages * first) / power
-        )
+        clock_integral = (ends * last - self.ages * first) / power
+        return np.asarray(self.durations * (first + last) / 2 - clock_integral)  # by parts
 
     def _ageing(self, scenario: Scenario) -> Array:
         return np.asarray(scenario.overhaul.ageing**self.overhauls)
 
     def _clock_at(self, scenario: Scenario, ages: Array) -> Array:
-        machine = scenario.machine
-        k1 = machine.degradation_rate
-        return np.asarray(
-            self._ageing(scenario) * (k1 * machine.use * ages) ** machine.wear_exponent / k1
-        )
+        k1, use = scenario.machine.degradation_rate, scenario.machine.use
+        worn = (k1 * use * ages) ** scenario.machine.wear_exponent
+        return np.asarray(self._ageing(scenario) * worn / k1)

@@ -179,8 +179,8 @@ def verify(
     with np.errstate(all="ignore"):  # an overflow is reported as a violation
         course = integration.integrate(scenario, schedule)
         judged = schedule.since(waived), course.since(waived)
-        condition = chances.of_condition(scenario, *judged, tolerance.level)
-        output = chances.of_output(scenario, course, tolerance.level)
+        condition = chances.condition_chance(scenario, *judged, tolerance.level)
+        output = chances.output_chance(scenario, course, tolerance.level)
         outcome = additions.outcome(added, scenario, schedule, course) if added else None
     return Verification(scenario, schedule, tolerance, course, condition, output, outcome, waived)
 

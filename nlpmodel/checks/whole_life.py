@@ -97,7 +97,7 @@ def doubtful_machines(
         above = room(grid, score) >= 0
         if (cells := np.flatnonzero(np.diff(above))).size:
             sides, sign = (grid[cells], grid[cells + 1]), np.where(above[cells], 1, -1)
-            crossings = roots.of_falling(lambda z: sign * room(z, score), *sides, sides, 1e-12)  # noqa: B023
+            crossings = roots.bracketed(lambda z: sign * room(z, score), *sides, sides, 1e-12)  # noqa: B023
             edges += crossings.tolist()
 
     nodes, weights, doomed = [np.empty(0)], [np.empty(0)], 0.0
@@ -153,7 +153,7 @@ def _moves(
     counts = np.ceil(speed * (until - first) / _TUNING.step).clip(1, _TUNING.most_steps).astype(int)
 
     spans = np.column_stack([first, (until - first) / counts, clocks[:, -1] - until])
-    matrices = integration.on_the_clock(scenario, schedule.rates[:, None], spans, wear)
+    matrices = integration.wear_matrices(scenario, schedule.rates[:, None], spans, wear)
     flows = matrices[..., [MEAN_X, MEAN_X, VAR_X], [MEAN_X, ONE, ONE]].tolist()
     overhaul = Move(scenario.overhaul.gain, scenario.overhaul.offset, scenario.overhaul.variance)
 

@@ -7,7 +7,7 @@ import numpy as np
 from nlpmodel.values.schedule import Array
 
 
-def of_falling(
+def bracketed(
     function: Callable[[Array], Array],
     low: Array,
     high: Array,
@@ -47,4 +47,4 @@ def crossing(
         return low
     below, above = falling(low) <= 0, falling(high) > 0
     ends = np.where(above & ~below, high, low), np.where(below, low, high)
-    return of_falling(falling, *ends, ends, tolerance).clip(low, high)
+    return bracketed(falling, *ends, ends, tolerance).clip(low, high)
