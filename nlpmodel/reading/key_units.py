@@ -2,8 +2,10 @@
 
 import re
 
+import numpy as np
+
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.tables import Sheet, number_columns
+from nlpmodel.reading.tables import Column, number_columns
 from nlpmodel.reading.tables.cells import bracketed
 from nlpmodel.scenario import KEYS, Quantity, Scenario
 from nlpmodel.values import Array, units
@@ -67,15 +69,19 @@ def factor(key: str, unit: str, scenario: Scenario) -> float | None:
     return None if per else 0.01 if top == "%" else 1.0 if top in _UNITLESS else None
 
 
-def rates(sheet: Sheet, column: int, time_unit: str | None) -> Array:
-    """Return a column of maintenance rates per ``time_unit``, or as written if that is None."""
-    unit = bracketed(sheet.header[column])
+def rates(column: Column, time_unit: str | None) -> Array:
+    """Return a column of maintenance rates per ``time_unit``, or as written if that is None.
+
+    A rate of 5% is 0.05, whether the % stands in the cells or in the title.
+    """
+    unit = bracketed(column.title)
     if (speed := _per_time(unit, time_unit) if time_unit else 1.0) is None:
         raise ScenarioError(
-            f"{sheet.name}, column {sheet.header[column]!r}: the unit of time is the {time_unit}, "
-            f"and these rates cannot be turned into that. Give them per {time_unit}."
+            f"{column.place}: the unit of time is the {time_unit}, and these rates cannot be "
+            f"turned into that. Give them per {time_unit}."
         )
-    return speed * number_columns.fractions(sheet, column)
+    values, percent, _ = number_columns.read(column)
+    return speed * np.where(percent | ("%" in unit), values / 100, values)
 
 
 def _per_time(unit: str, time_unit: str | None) -> float | None:

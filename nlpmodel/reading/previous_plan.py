@@ -12,7 +12,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.context import Context
 from nlpmodel.reading.questions import Inquiry
-from nlpmodel.reading.tables import Sheet, TableFile, cells
+from nlpmodel.reading.tables import Column, TableFile, cells
 from nlpmodel.reading.times import time_columns
 from nlpmodel.scenario import LogOptions, Members
 from nlpmodel.values import Array, limits, words
@@ -42,26 +42,26 @@ def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
     """Read the earlier plan. Dates go before times, since a newer log may start on another day."""
     given = {name: getattr(options, name) for name in ("decimal", "date_order", "encoding")}
     with Inquiry(given, stored=False) as inquiry:
-        sheet = TableFile(source, _COLUMNS, inquiry).choose(None, lambda page: len(page.header))
+        sheet = TableFile(source, _COLUMNS, inquiry).choose(None, lambda page: len(page.columns))
         suffix = "_date" * bool(fleet.start)
         wanted = ["machine", f"start{suffix}", f"end{suffix}", "overhaul"]
-        places = [k for name in wanted if (k := sheet.find([name])) is not None]
-        if len(places) < len(wanted):
+        columns = list(filter(None, map(sheet.find, wanted)))
+        if len(columns) < len(wanted):
             raise ScenarioError(
                 f"{sheet.name} needs the columns {', '.join(wanted)}, as in fleet_schedule.csv; it "
                 f"has {words.listing(sheet.header, 12)}."
             )
-        starts, ends = (_times(sheet, k, fleet) for k in places[1:3])
-    flags = [cells.word(cell) for cell in sheet.columns[places[3]]]
-    for row in (row for row, flag in enumerate(flags) if flag not in cells.YES | cells.NO | {""}):
-        raise sheet.fault(places[3], row, "it must be true or false.")
-    named = [cells.text(cell) for cell in sheet.columns[places[0]]]
+        machine, start, end, overhaul = columns
+        starts, ends = _times(start, fleet), _times(end, fleet)
+    flags = list(map(cells.word, overhaul.cells))
+    overhaul.refuse(~np.isin(flags, [*cells.YES, *cells.NO, ""]), "it must be true or false.")
+    named = list(map(cells.text, machine.cells))
     keys, jobs = np.array(list(map(cells.name_key, named))), np.isin(flags, list(cells.YES))
 
     plans, scenarios = {}, _scenarios(_beside(source, "fleet.json"))
     for name, (scale, shift) in fleet.clock_of.items():
         if (rows := keys == cells.name_key(name)).any():
-            first, last = ((at - shift) / scale if fleet.start else at for at in (starts, ends))
+            first, last = ((t - shift) / scale if fleet.start else t for t in (starts, ends))
             job_ends = sorted(last[rows & jobs].tolist())
             span = float(first[rows].min()), float(last[rows].max())
             plans[name] = Earlier(*span, job_ends, scenarios.get(name))
@@ -86,17 +86,16 @@ def _scenarios(document: bytes | None) -> dict[str, Any]:
     They serve only to explain why a job has moved, so the plan can do without them.
     """
     try:
-        return {
-            n: dict(plan["scenario"]) for n, plan in json.loads(document or "")["machines"].items()
-        }
+        plans = json.loads(document or "")["machines"]
+        return {name: dict(plan["scenario"]) for name, plan in plans.items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return {}
 
 
-def _times(sheet: Sheet, column: int, fleet: Members) -> Array:
-    options = sheet.options.model_copy(update={} if fleet.start else {"time_format": "numbers"})
+def _times(column: Column, fleet: Members) -> Array:
+    changes = {} if fleet.start else {"time_format": "numbers"}
+    options = column.sheet.options.model_copy(update=changes)
     context = Context(fleet.start, fleet.time_unit, span_unit=fleet.time_unit)
-    (values,), *_ = time_columns.read([time_columns.TimeColumn(sheet, column)], options, context)
-    for row in np.flatnonzero(np.isnan(values)):
-        raise sheet.fault(column, row, "every row needs a time there.")
+    (values,), *_ = time_columns.read([time_columns.TimeColumn(column)], options, context)
+    column.refuse(np.isnan(values), "every row needs a time there.")
     return values

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from nlpmodel.reading.questions import Reply
-from nlpmodel.reading.tables import Cell, Sheet, titles
+from nlpmodel.reading.tables import Column, titles
 from nlpmodel.reading.tables.cells import MISSING, NO, YES, text, word
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Flags, Work, words
@@ -23,26 +23,22 @@ def overhaul_words(options: LogOptions) -> set[str]:
 def _other_words(options: LogOptions) -> dict[str, Work]:
     """Map the words for replacements and breakdowns to their kind, except any overhaul word."""
     given = {Work.REPLACEMENT: options.replacement_words, Work.BREAKDOWN: options.breakdown_words}
-    meanings = {
-        word(phrase): kind for kind, phrases in given.items() for phrase in (kind.value, *phrases)
-    }
-    return {
-        phrase: kind for phrase, kind in meanings.items() if phrase not in overhaul_words(options)
-    }
+    meanings = {word(phrase): kind for kind in given for phrase in (kind.value, *given[kind])}
+    return {phrase: meanings[phrase] for phrase in meanings.keys() - overhaul_words(options)}
 
 
 def work_words(options: LogOptions) -> set[str]:
     return {*overhaul_words(options), *_other_words(options)}
 
 
-def other_work(cells: list[Cell], options: LogOptions) -> dict[int, Work]:
+def other_work(column: Column) -> dict[int, Work]:
     """Return the replacements and breakdowns, by row.
 
     The whole cell must say so, since a "seal replacement" leaves the old machine in place.
     """
-    meanings = _other_words(options)
-    known = {cell: kind for cell in set(cells) if (kind := meanings.get(word(cell)))}
-    return {row: known[cell] for row, cell in enumerate(cells) if cell in known}
+    meanings = _other_words(column.sheet.options)
+    known = {cell: kind for cell in set(column.cells) if (kind := meanings.get(word(cell)))}
+    return {row: known[cell] for row, cell in enumerate(column.cells) if cell in known}
 
 
 def names_overhauls(title: str | None) -> bool:
@@ -70,45 +66,44 @@ def _verdict(event: str, options: LogOptions, *, phrases: bool) -> bool | None:
         return True
     # Whoever names "major overhaul" has said that a minor one is none.
     narrowed = any("overhaul" in phrase and _is_unqualified(phrase) for phrase in given)
-    sought = [*map(re.escape, given), *["overhaul(?:ed)?"] * (phrases and not narrowed)]
-    rest, hits = (
-        re.subn(rf"(?<!\w)(?:{'|'.join(sought)})(?!\w)", "", event) if sought else (event, 0)
-    )
-    if hits:
+    sought = list(map(re.escape, given))
+    if phrases and not narrowed:
+        sought.append("overhaul(?:ed)?")
+    rest, hits = re.subn(rf"(?<!\w)(?:{'|'.join(sought)})(?!\w)", "", event)
+    if sought and hits:
         return _is_unqualified(rest) or None
     near = "overhaul" in event or difflib.get_close_matches(event, _OVERHAUL, cutoff=0.75)
     return None if event.startswith("=") or (near and not narrowed) else False
 
 
-def stated(sheet: Sheet, column: int, *, phrases: bool) -> list[bool | None]:
+def verdicts(column: Column, *, phrases: bool = True) -> list[bool | None]:
     """Return whether each row records an overhaul, with None where that is unclear.
 
     A word that the user names may stand among others, as in "Acid wash, bank 2". With ``phrases``,
     so may "overhaul".
     """
-    cells = sheet.columns[column]
-    known = {cell: _verdict(word(cell), sheet.options, phrases=phrases) for cell in set(cells)}
-    return [known[cell] for cell in cells]
+    options = column.sheet.options
+    known = {cell: _verdict(word(cell), options, phrases=phrases) for cell in set(column.cells)}
+    return [known[cell] for cell in column.cells]
 
 
-def overhauls(sheet: Sheet, column: int, *, phrases: bool = False) -> Flags:
+def overhauls(column: Column, *, phrases: bool) -> Flags:
     """Flag the rows that record an overhaul. An unclear row is flagged too, and is asked about."""
-    verdicts, cells = stated(sheet, column, phrases=phrases), sheet.columns[column]
-    first_row = {cells[row]: row for row in reversed(range(len(cells))) if verdicts[row] is None}
+    sheet, cells, by_row = column.sheet, column.cells, verdicts(column, phrases=phrases)
+    first_row = {cells[row]: row for row in reversed(sheet.rows) if by_row[row] is None}
     for row in first_row.values():
-        sheet.ask(
-            column,
+        column.ask(
             row,
             "that may be an overhaul, or only speak of one.",
             Reply("If it is one", "overhaul_words", text(cells[row])),
-            Reply("If the row is not needed", "ignore_rows", sheet.pair(column, row)),
+            Reply("If the row is not needed", "ignore_rows", column.pair(row)),
         )
-    others = dict.fromkeys(word(c) for c, yes in zip(cells, verdicts, strict=True) if yes is False)
-    if listed := [kind for kind in others if kind not in NO | MISSING | work_words(sheet.options)]:
-        plain = sheet.options.overhaul_words or all(map(is_routine, listed))
-        advice = "" if plain else " If one is, give --overhaul-word."
-        (sheet.notes if plain else sheet.warnings).append(
-            f"These events in {sheet.name} are not taken as overhauls: "
-            f"{words.listing(list(map(repr, listed)))}.{advice}"
-        )
-    return np.array([verdict is not False for verdict in verdicts], dtype=bool)
+    others = dict.fromkeys(word(c) for c, yes in zip(cells, by_row, strict=True) if yes is False)
+    if unknown := [kind for kind in others if kind not in NO | MISSING | work_words(sheet.options)]:
+        listed = words.listing(list(map(repr, unknown)))
+        note = f"These events in {sheet.name} are not taken as overhauls: {listed}."
+        if sheet.options.overhaul_words or all(map(is_routine, unknown)):
+            sheet.notes.append(note)
+        else:
+            sheet.warnings.append(f"{note} If one is, give --overhaul-word.")
+    return np.array([verdict is not False for verdict in by_row], dtype=bool)

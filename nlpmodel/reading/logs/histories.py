@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.reading.logs import tied_readings
+from nlpmodel.reading.logs.timelines import Job
 from nlpmodel.reading.questions import Inquiry, Question, Reply
 from nlpmodel.values import Array, Entry, Flags, History, Indices, Work, words
+
+BEFORE, UNKNOWN, AFTER = -1, 0, 1
+"""A reading is tied if it has the same time as an overhaul. It lies on one of these sides."""
 
 
 class Rows(NamedTuple):
@@ -21,79 +24,72 @@ class Rows(NamedTuple):
     rates: Array
 
 
-class Overhaul(NamedTuple):
-    """An overhaul, a replacement or a breakdown; ``entry.work`` says which."""
-
-    time: float
-    duration: float
-    """The duration is NaN where the file does not give it."""
-    entry: Entry
-
-
 def build(
-    name: str, rows: Rows, recorded: list[Overhaul], inquiry: Inquiry, when: Callable[[float], str]
+    name: str, rows: Rows, jobs: list[Job], inquiry: Inquiry, when: Callable[[float], str]
 ) -> tuple[History, list[str]]:
     """Return the machine's history, and notes on the choices made.
 
-    ``recorded`` has all its overhauls, including those flagged in ``rows``. ``when`` formats a time
-    for a message.
+    ``jobs`` has all its work, including that flagged in ``rows``. ``when`` formats a time for a
+    message.
     """
-    listed = np.reshape([(job.time, job.duration) for job in recorded], (-1, 2))
-    notes, logged, lasting, tied = [], listed[:, 0], listed[listed[:, 1] > 0], inquiry.options.tied
-    idle, entries = np.zeros(len(rows.times), dtype=bool), dict[float, Entry]()
-    for start, duration, entry in sorted(
-        recorded, key=lambda job: list(Work).index(job.entry.work)
-    ):
-        work = entries.setdefault(start, entry).work
-        if duration > 0:
-            inside = (
-                (start < rows.times) & (rows.times < start + duration) & ~np.isnan(rows.readings)
-            )
-            during = zip(rows.times[inside].tolist(), rows.readings[inside].tolist(), strict=True)
-            entries[start], idle = replace(entry, during=tuple(during), work=work), idle | inside
+    entries, idle = _entries(rows, jobs)
+    notes, overhauls, choice = [], np.unique([job.time for job in jobs]), inquiry.options.tied
     if idle.any():
         rows = rows._replace(readings=np.where(idle, np.nan, rows.readings))
         notes.append("Passed over the readings that were taken during an overhaul.")
-    overhauls = np.unique(logged)
-    if len(overhauls) < len(logged):
+    if len(overhauls) < len(jobs):
         notes.append("An overhaul that is logged twice at one time counts once.")
 
     read = ~np.isnan(rows.readings)
     sides = np.zeros(len(rows.times), dtype=np.intp)
-    ambiguous = np.flatnonzero(read & np.isin(rows.times, overhauls))
-    if ambiguous.size:
-        sides[ambiguous] = _sides(rows, overhauls, ambiguous, tied)
-        begun = ambiguous[np.isin(rows.times[ambiguous], lasting[:, 0])]
-        sides[begun] = tied_readings.BEFORE  # that overhaul was not over yet
-        if unknown := rows.times[ambiguous[sides[ambiguous] == tied_readings.UNKNOWN]].tolist():
+    if (tied := np.flatnonzero(read & np.isin(rows.times, overhauls))).size:
+        sides[tied] = _sides(rows, overhauls, tied, choice)
+        begun = np.isin(rows.times[tied], [job.time for job in jobs if job.duration > 0])
+        sides[tied[begun]] = BEFORE  # that overhaul was not over yet
+        if unknown := rows.times[tied[sides[tied] == UNKNOWN]].tolist():
             problem = (
                 f"A reading of {name} is at the time of an overhaul, {when(unknown[0])}, and "
                 "nothing shows which came first."
             )
             inquiry.ask(Question(problem, Reply("", "tied", "before", "after")))
-        if not tied:
+        if not choice:
             notes.append(
                 "A reading at an overhaul's own time was put before or after it by its value, or "
                 "else by the order of the rows; --tied overrides that."
             )
 
-    kept = read | (~np.isnan(rows.rates) & ~rows.overhauls)
-    times = np.concatenate([rows.times[kept], overhauls])
-    readings = np.concatenate([rows.readings[kept], np.full(len(overhauls), np.nan)])
-    order = np.lexsort((readings, np.append(sides[kept], np.zeros(len(overhauls))), times))
-    times = times[order]
+    # The history has a row for each reading or new rate, and one more for each time of work.
+    used = read | (~np.isnan(rows.rates) & ~rows.overhauls)
+    times = np.concatenate([rows.times[used], overhauls])
+    readings = np.concatenate([rows.readings[used], np.full(len(overhauls), np.nan)])
+    order = np.lexsort((readings, np.append(sides[used], np.zeros(len(overhauls))), times))
+    times, worked = times[order], order >= used.sum()
     rates, changes = _rates(name, rows, sides, when)
     if changes.size and changes[0] > times[0]:
         notes.append("Before a machine's first maintenance_rate, the rate is taken as 0.")
     in_force = np.append(0.0, rates)[np.searchsorted(changes, times, "right")]
-    done, stops = order >= kept.sum(), None
-    if known := dict(sorted(listed[listed[:, 1] >= 0].tolist())):
+    stops = None
+    if longest := dict(sorted((job.time, job.duration) for job in jobs if job.duration >= 0)):
         stops = np.full(len(times), np.nan)
-        stops[done] = [known.get(time, np.nan) for time in times[done].tolist()]
-    aligned = np.full(len(times), None, dtype=object)
-    aligned[done] = [entries[time] for time in times[done].tolist()]
-    done[done] = [entry.work is Work.OVERHAUL for entry in aligned[done]]
-    return History(name, times, readings[order], done, in_force, stops, entries=aligned), notes
+        stops[worked] = [longest.get(time, np.nan) for time in overhauls.tolist()]
+    records, overhauled = np.full(len(times), None, dtype=object), worked.copy()
+    records[worked] = [entries[time] for time in overhauls.tolist()]
+    overhauled[worked] = [entry.work is Work.OVERHAUL for entry in records[worked]]
+    history = History(name, times, readings[order], overhauled, in_force, stops, entries=records)
+    return history, notes
+
+
+def _entries(rows: Rows, jobs: list[Job]) -> tuple[dict[float, Entry], Flags]:
+    """Return one entry for each time of work, and flag the readings taken during any work."""
+    entries, idle = dict[float, Entry](), np.zeros(len(rows.times), dtype=bool)
+    for start, duration, entry in sorted(jobs, key=lambda job: list(Work).index(job.entry.work)):
+        work = entries.setdefault(start, entry).work
+        if duration > 0:
+            inside = (start < rows.times) & (rows.times < start + duration)
+            inside &= ~np.isnan(rows.readings)
+            during = zip(rows.times[inside].tolist(), rows.readings[inside].tolist(), strict=True)
+            entries[start], idle = replace(entry, during=tuple(during), work=work), idle | inside
+    return entries, idle
 
 
 def _direction(rows: Rows) -> int:
@@ -102,21 +98,53 @@ def _direction(rows: Rows) -> int:
     return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
 
 
-def _sides(rows: Rows, overhauls: Array, ambiguous: Indices, tied: str | None) -> Indices:
-    """Return whether each reading at an overhaul's time is BEFORE it, AFTER it or UNKNOWN."""
-    if tied in ("before", "after"):
-        return np.full(
-            len(ambiguous), tied_readings.BEFORE if tied == "before" else tied_readings.AFTER
-        )
+def _sides(rows: Rows, overhauls: Array, tied: Indices, choice: str | None) -> Indices:
+    """Return the side of each ``tied`` row: by the user's choice, its value or the rows' order."""
+    if choice in ("before", "after"):
+        return np.full(len(tied), BEFORE if choice == "before" else AFTER)
     overhaul_row = {rows.times[row]: row for row in np.flatnonzero(rows.overhauls)}
-    by_order = np.sign([row - overhaul_row.get(rows.times[row], row) for row in ambiguous])
-    if tied == "order":
+    by_order = np.sign([row - overhaul_row.get(rows.times[row], row) for row in tied])
+    if choice == "order":
         return by_order * (_direction(rows) or 1)
-    sides = tied_readings.by_value(rows.times, rows.readings, overhauls, ambiguous)
-    shown = np.unique(sides[sides != tied_readings.UNKNOWN])
+    sides = _sides_by_value(rows.times, rows.readings, overhauls, tied)
+    shown = np.unique(sides[sides != UNKNOWN])
     sides = np.where(sides, sides, by_order * _direction(rows))
     # If all the readings that their values settle lie on one side, put the rest there too.
-    return np.where(sides, sides, shown[0] if len(shown) == 1 else tied_readings.UNKNOWN)
+    return np.where(sides, sides, shown[0] if len(shown) == 1 else UNKNOWN)
+
+
+def _sides_by_value(times: Array, readings: Array, overhauls: Array, tied: Indices) -> Indices:
+    """Return BEFORE, AFTER or UNKNOWN for each ``tied`` row, judged by its reading.
+
+    The nearest untied readings on each side are extrapolated to the overhaul at the log's mean
+    slope. A tied reading must lie much nearer to one of the two than to the other.
+    """
+    untied = np.setdiff1d(np.flatnonzero(~np.isnan(readings)), tied)
+    untied = untied[np.lexsort((readings[untied], times[untied]))]
+    t, x = times[untied], readings[untied]
+    interval = np.searchsorted(overhauls, t)
+    same_interval = (np.diff(interval) == 0) & (np.diff(t) > 0)
+    sides = np.full(len(tied), UNKNOWN)
+    if same_interval.sum() < 3:
+        return sides
+    gaps, changes = np.diff(t)[same_interval], np.diff(x)[same_interval]
+    slope = changes.sum() / gaps.sum()
+    scatter = max(float(np.std(changes - slope * gaps)), 1e-9 * float(np.abs(x).max()))
+
+    for k, row in enumerate(tied):
+        number, later = np.searchsorted(overhauls, times[row]), np.searchsorted(t, times[row])
+        misses = {}
+        for side, near, within in ((BEFORE, later - 1, number), (AFTER, later, number + 1)):
+            if 0 <= near < len(t) and interval[near] == within:
+                away = times[row] - t[near]
+                doubt = scatter * max(abs(away) / gaps.mean(), 1)
+                misses[side] = abs(readings[row] - x[near] - slope * away) / doubt
+        if len(misses) == 2 and max(misses.values()) > max(4, 3 * min(misses.values())):
+            sides[k] = min(misses, key=misses.__getitem__)
+        elif len(misses) == 1:
+            ((side, miss),) = misses.items()
+            sides[k] = -side if miss > 8 else UNKNOWN
+    return sides
 
 
 def _rates(

@@ -1,24 +1,31 @@
 """Read the list of overhauls beside a log: bare times, or work orders of many kinds and assets."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from nlpmodel.reading.logs import events, log_columns
-from nlpmodel.reading.logs.histories import Overhaul
+from nlpmodel.reading.logs.timelines import Job
 from nlpmodel.reading.orders import assets, order_times, statuses, work_kinds
 from nlpmodel.reading.orders.assets import Logged
-from nlpmodel.reading.orders.doubts import Doubts
 from nlpmodel.reading.questions import Reply
-from nlpmodel.reading.tables import Kind, Sheet, kinds, picking, stray_rows
-from nlpmodel.reading.tables.cells import normalised, text, words_of
+from nlpmodel.reading.tables import Column, Kind, Sheet, picking, stray_rows, titles
+from nlpmodel.reading.tables.cells import MISSING, NO, YES, text, word, words_of
 from nlpmodel.reading.times.time_columns import TimeColumn
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, Entry, Work
 
 _NUMBERED = (["order"], ["wo"], ["wonum"], ["auftrag"])
+_IRRELEVANT_TITLES = (
+    "by who technician technicians mechanic fitter engineer responsible assigned team crew lead "
+    "contractor vendor supplier planner supervisor owner priority location site plant area "
+    "building center centre company currency unit"
+)
+"""These tell who did the work, where and for whom. Any other column may say it was not done."""
+_EMPTY_OR_ZERO = MISSING | {"0", "0.0", "0.00", "0,0", "0,00"}
+_FREE_TEXT_TITLES = "description text subject summary title"
 
 
 @dataclass(frozen=True)
@@ -30,22 +37,22 @@ class Orders:
     """These are the column of starts and, if there is one, the column of ends."""
     owners: dict[int, list[str]]
     """This maps each line to the machines that its order is for."""
-    machine: int | None
-    event: int | None
-    number: int | None
+    machine: Column | None
+    event: Column | None
+    number: Column | None
     """This column holds the order's number, which the rows of its operations share."""
     done: bool
     """It is True if a status column says that the orders were done."""
-    other_work: set[int]
+    unknown_work: set[int]
     """These lines hold work of an unknown kind, which may be an overhaul by another name."""
-    named: dict[int, Work]
+    other_work: dict[int, Work]
     """This maps the lines of replacements and breakdowns to their kind."""
 
 
 def merit(sheet: Sheet) -> int:
     """Rate the sheet as a list of overhauls, from 0 to 3, by its title and its columns."""
     no_log = not log_columns.merit(sheet, LogOptions())
-    timed = any(kinds.of(sheet, k) is not Kind.TEXT for k in range(len(sheet.header)))
+    timed = any(column.kind is not Kind.TEXT for column in sheet.columns)
     return 2 * events.names_overhauls(sheet.page.title) + (no_log and timed)
 
 
@@ -54,89 +61,118 @@ def choose(sheet: Sheet, logged: Logged) -> Orders:
 
     The questions come last, so that they are only about rows which would count.
     """
-    shared = set(map(normalised, logged.titles))
-
-    def in_the_log(k: int) -> bool:
-        return normalised(sheet.header[k]) in shared
-
     # Ignoring the log's own "Status" must not make cancelled orders count.
-    picked = picking.apply(
-        sheet, "orders", lambda k: in_the_log(k) and statuses.is_status(sheet, k)
-    )
-    timed, spent = order_times.choose(sheet, assets.column(sheet, logged))
-    stray_rows.among_times(sheet, timed[0].main, events.work_words(sheet.options), remarks=False)
-    machine = assets.column(sheet, logged)  # the headings may have become one
-    ignoring = {k: "orders:" * in_the_log(k) + title for k, title in enumerate(sheet.header)}
-    others = [
-        k
-        for k, title in enumerate(sheet.header)
-        if k not in {*spent, machine}
-        and title not in picked
-        and kinds.of(sheet, k) is not Kind.DATES
-    ]
-    assets.check_overlap(sheet, machine, logged)
-    assets.fill_nameless(sheet, machine, logged)
-    status = statuses.Statuses(sheet, others)
-    others = [k for k in others if k not in status.columns]
-    event = work_kinds.column(sheet, others)
-    sheet.naming = tuple(k for k in (machine, timed[0].main, event) if k is not None)
+    picked = picking.apply(sheet, "orders", lambda c: logged.has_too(c) and statuses.is_status(c))
+    times, timed = order_times.choose(sheet, assets.find_column(sheet, logged))
+    stray_rows.among_times(times[0].main, events.work_words(sheet.options), in_log=False)
+    machine = assets.find_column(sheet, logged)  # the headings may have become one
+    rest = [c for c in sheet.columns if c not in {*timed, machine} and c.title not in picked]
+    if machine:
+        assets.check_overlap(machine, logged)
+        assets.fill_nameless(machine, logged)
+    status = statuses.Statuses(sheet, [column for column in rest if column.kind is not Kind.DATES])
+    others = status.others
+    event = work_kinds.find_column(sheet, others)
+    sheet.row_labels = tuple(filter(None, (machine, times[0].main, event)))
     status.pass_over_undone()
-    named = work_kinds.replacements_and_breakdowns(sheet, event, others)
-    owners = assets.owners(sheet, machine, logged, work_kinds.ruled_out(sheet, event, named))
-    other = work_kinds.keep_overhauls(sheet, event, others, named)
-    status.ask_about_the_rest(ignoring)
+    other_work = work_kinds.replacements_and_breakdowns(event, others)
+    owners = dict.fromkeys(sheet.lines, logged.names)
+    if machine:
+        ruled_out = work_kinds.ruled_out(event, other_work) if event else set()
+        owners = assets.owners(machine, logged, ruled_out)
+    done_lines = {sheet.lines[row] for row in sheet.rows if status.is_done_or_blank(row)}
+    unknown = work_kinds.keep_overhauls(event, others, other_work) if event else []
+    if not event and set(sheet.lines) - other_work.keys():
+        work_kinds.check_one_kind(sheet, others)
+    status.ask_about_the_rest(logged.name_to_ignore)
     # Work under another name may be an overhaul too. Only its length can tell.
-    lines = set(status.done_among(other) if len(timed) > 1 and sheet.lines else ())
-    sheet.extend(other, [row for row, line in enumerate(other.lines) if line in lines])
-    if machine is None:
-        assets.check_unused(sheet, others, logged, ignoring)
-    number = next((k for k in others if words_of(sheet.header[k])[-1:] in _NUMBERED), None)
-    used = {*spent, *status.columns, machine, event, number}
-    sheet.note_unused(
-        [k for k, title in enumerate(sheet.header) if k not in used and title not in picked]
-    )
-    return Orders(sheet, timed, owners, machine, event, number, status.decide, lines, named)
+    measurable = done_lines if len(times) > 1 and sheet.lines else set()
+    unknown = [(line, cells) for line, cells in unknown if line in measurable]
+    sheet.extend(unknown)
+    if not machine:
+        for column in others:
+            assets.check_unused(column, logged)
+    number = next((c for c in others if words_of(c.title)[-1:] in _NUMBERED), None)
+    sheet.note_unused(column for column in rest if column not in (*status.columns, event, number))
+    done, unknown_lines = status.can_say_done, {line for line, _ in unknown}
+    return Orders(sheet, times, owners, machine, event, number, done, unknown_lines, other_work)
 
 
 def by_machine(
     orders: Orders, times: list[Array], last_read: Mapping[str, float]
-) -> Iterator[tuple[str, Overhaul]]:
+) -> Iterator[tuple[str, Job]]:
     """Yield each machine's name and job. ``last_read`` has the time of its last reading."""
-    sheet, (start, *end) = orders.sheet, orders.times
-    starts, ends = times[0], times[1] if end else np.full(len(times[0]), math.nan)
-    other = np.isin(sheet.lines, list(orders.other_work))
-    for row in np.flatnonzero(np.isnan(starts) & ~other)[:5]:
-        reply = Reply("If it was not done", "ignore_rows", sheet.pair(start.main, row))
-        sheet.ask(start.main, row, "every overhaul needs a time.", reply)
-    for row in np.flatnonzero((ends < starts) & ~other)[:5]:
-        sheet.ask(end[0].main, row, "an overhaul cannot end before it starts.")
+    sheet, start = orders.sheet, orders.times[0].main
+    end = orders.times[1].main if len(times) > 1 else None
+    starts, ends = times[0], times[1] if end else np.full(len(sheet.lines), math.nan)
+    unknown = np.isin(sheet.lines, list(orders.unknown_work))
+    for row in np.flatnonzero(np.isnan(starts) & ~unknown)[:5]:
+        reply = Reply("If it was not done", "ignore_rows", start.pair(row))
+        start.ask(row, "every overhaul needs a time.", reply)
+    for row in np.flatnonzero((ends < starts) & ~unknown)[:5]:
+        orders.times[1].main.ask(row, "an overhaul cannot end before it starts.")
     jobs: dict[tuple[str, object], list[int]] = {}
-    for row in np.flatnonzero(~np.isnan(starts) & ~other).tolist():
-        number = "" if orders.number is None else text(sheet.columns[orders.number][row])
+    for row in np.flatnonzero(~np.isnan(starts) & ~unknown).tolist():
+        number = text(orders.number.cells[row]) if orders.number else ""
         for name in orders.owners[sheet.lines[row]]:
             jobs.setdefault((name, number or row), []).append(row)
+
     checked = {rows[0] for (name, _), rows in jobs.items() if starts[rows].min() < last_read[name]}
-    doubts = Doubts(sheet, checked, last_read)
-    settled = {start.main, orders.machine if sheet.options.nameless else None}
-    columns = [k for k in range(len(sheet.header)) if k not in settled]
-    used = {time.main for time in orders.times}
-    dates = tuple(
-        sheet.header[k] for k in columns if k not in used and kinds.of(sheet, k) is Kind.DATES
-    )
+    phrases = [*last_read, *events.work_words(sheet.options), *sheet.header]
+    familiar = {term for phrase in phrases for term in words_of(phrase)}
+    used = (start, end, orders.machine if sheet.options.nameless else None)
+    dates = tuple(c.title for c in sheet.columns if c not in used and c.kind is Kind.DATES)
     for (name, _), rows in jobs.items():
-        begun, doubt = float(starts[rows].min()), None
-        if begun >= last_read[name]:
-            doubt = doubts.of(rows[0], start.main, orders.event, columns, done=orders.done)
-        title = sheet.header[end[0].main] if end else None
-        entry = Entry(sheet.place(rows[0]), "", ordered=True, doubt=doubt, end=title, dates=dates)
-        entry = replace(entry, work=orders.named.get(sheet.lines[rows[0]], Work.OVERHAUL))
-        yield name, Overhaul(begun, float(ends[rows].max()) - begun, entry)
-    lately = {name for (name, _), rows in jobs.items() if rows[0] not in checked}
-    overhauled = [row for row in checked if sheet.lines[row] not in orders.named]
-    usual = np.nanmin([math.inf, *(ends - starts)[overhauled]])
-    for row in np.flatnonzero(other & (ends - starts >= usual) & (usual > 0)).tolist():
+        begun, row = float(starts[rows].min()), rows[0]
+        entry = Entry(
+            place=sheet.place(row),
+            label="",
+            ordered=True,
+            doubt=_doubt(orders, row, checked, familiar) if begun >= last_read[name] else None,
+            end=end.title if end else None,
+            dates=dates,
+            work=orders.other_work.get(sheet.lines[row], Work.OVERHAUL),
+        )
+        yield name, Job(begun, float(ends[rows].max()) - begun, entry)
+
+    with_new_job = {name for (name, _), rows in jobs.items() if rows[0] not in checked}
+    overhauls = [row for row in checked if sheet.lines[row] not in orders.other_work]
+    shortest = np.nanmin([math.inf, *(ends - starts)[overhauls]])
+    for row in np.flatnonzero(unknown & (ends - starts >= shortest) & (shortest > 0)).tolist():
         for name in orders.owners[sheet.lines[row]]:
-            if starts[row] >= last_read[name] and name not in lately:
+            if starts[row] >= last_read[name] and name not in with_new_job:
                 doubt = "it is not called an overhaul, but took as long as one"
                 entry = Entry(sheet.place(row), "", ordered=True, doubt=doubt)
-                yield name, Overhaul(float(starts[row]), float(ends[row] - starts[row]), entry)
+                yield name, Job(float(starts[row]), float(ends[row] - starts[row]), entry)
+
+
+def _doubt(orders: Orders, row: int, checked: Collection[int], familiar: set[str]) -> str | None:
+    """Return a reason to doubt an order that no reading follows yet, or None.
+
+    Earlier orders are ``checked`` against the readings. This one can only be compared with their
+    rows, so anything unusual in its row, such as a missing cost or a word that is not ``familiar``,
+    is a reason for doubt. Fewer reasons apply if its status says that it was done.
+    """
+    sheet, start, done = orders.sheet, orders.times[0].main, orders.done
+    if not done and order_times.is_intention(start.title):
+        return f"{start.title} may be only when it was meant to be done"
+    for column in sheet.columns:
+        if column is start or (column is orders.machine and sheet.options.nameless):
+            continue
+        cell, title = column.cells[row], column.title
+        usual = [column.cells[other] for other in checked]
+        free_text = titles.says_remarks(title) or titles.has(title, _FREE_TEXT_TITLES)
+        worded = column is orders.event or free_text
+        value, others = word(cell), set(map(word, usual))
+        if value in _EMPTY_OR_ZERO:
+            telling = titles.has(title, order_times.FACTS) if done else not worded
+            if telling and others and not others & _EMPTY_OR_ZERO:
+                return f"its {title} is {text(cell) or 'empty'}, unlike the others'"
+        elif {value, *others} <= YES | NO and len(others) == 1 and value not in others:
+            return f"its {title} is {text(cell)}, unlike the others'"
+        elif column.kind is Kind.TEXT and (worded or not done):
+            identifies = titles.says_row_number(title) or titles.says_machine(title)
+            new_words = set(words_of(cell)).difference(familiar, *map(words_of, set(usual)))
+            if new_words and not (identifies or titles.has(title, _IRRELEVANT_TITLES)):
+                return f"its {title} is {text(cell)[:60]!r}, unlike any earlier overhaul's"
+    return None

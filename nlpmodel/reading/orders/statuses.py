@@ -1,14 +1,15 @@
 """Decide from its status whether a work order was done. A partly known status is unknown."""
 
 import re
+from collections.abc import Callable
 from enum import Enum
 
 import numpy as np
 
 from nlpmodel.reading.questions import Reply
-from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, titles
-from nlpmodel.reading.tables.cells import NO, YES, is_missing, name_key, text, word
-from nlpmodel.values import Flags, words
+from nlpmodel.reading.tables import Cell, Column, Kind, Sheet, titles
+from nlpmodel.reading.tables.cells import NO, YES, is_missing, name_key, quoted, text, word
+from nlpmodel.values import Flags
 
 
 class State(Enum):
@@ -37,17 +38,16 @@ _SAP = {
 An order can be closed with no work done, so only its final confirmation shows that it was."""
 _SAP_IRRELEVANT = set("prc setc nmat macm manc mspt gmps prt pprt cser jbfi ntup opgn csnc".split())
 """SAP's codes for costing, material and printing say nothing of whether the work was done."""
+_SAP_CODES = _SAP_IRRELEVANT.union(*_SAP.values())
 _UNKNOWN_STATUS = "that is not known as done or as not done."
-_YES_NO = (YES | NO) - {"1", "0"}
+_NOT_CARRIED_OUT = "orders that were not carried out"
 
 
 def _is_sap(cell: Cell) -> bool:
-    return set(word(cell).replace("_", " ").rstrip(".").split()) <= _SAP_IRRELEVANT.union(
-        *_SAP.values()
-    )
+    return set(word(cell).replace("_", " ").rstrip(".").split()) <= _SAP_CODES
 
 
-def state_of(cell: Cell) -> State:
+def _state_of(cell: Cell) -> State:
     status = " ".join(word(cell).replace("_", " ").split()).rstrip(".")
     if _is_sap(cell):
         codes = set(status.split())
@@ -57,48 +57,46 @@ def state_of(cell: Cell) -> State:
     return parts.pop() if len(parts) == 1 else State.UNKNOWN
 
 
-def is_status(sheet: Sheet, column: int) -> bool:
+def is_status(column: Column) -> bool:
     """Return whether the column holds statuses, by its title or by most of its values."""
-    if kinds.of(sheet, column) in (Kind.DATES, Kind.EMPTY):
+    if column.kind in (Kind.DATES, Kind.EMPTY):
         return False
-    values = {cell for cell in sheet.columns[column] if not is_missing(cell)}
-    states, title = list(map(state_of, values)), sheet.header[column]
-    named = set(map(name_key, sheet.options.overhaul_status)) & set(map(name_key, values))
+    title, values = column.title, {cell for cell in column.cells if not is_missing(cell)}
+    named = set(map(name_key, column.sheet.options.overhaul_status)) & set(map(name_key, values))
     if titles.says_status(title) or (named and not titles.says_row_number(title)):
         return True
-    if _meaning_of_yes(title) is not State.UNKNOWN and (
-        set(map(word, values)) <= YES | NO or "%" in title
-    ):
+    answers = set(map(word, values)) <= YES | NO or "%" in title
+    if (answers and _meaning_of_yes(title) is not State.UNKNOWN) or all(map(_is_sap, values)):
         return True
-    if all(map(_is_sap, values)):
-        return True
+    states = list(map(_state_of, values))
     settled = State.DONE in states or State.DROPPED in states
-    return (
-        settled
-        and 2 * states.count(State.UNKNOWN) <= len(states)
-        and not titles.says_remarks(title)
-    )
+    mostly_known = 2 * states.count(State.UNKNOWN) <= len(states)
+    return settled and mostly_known and not titles.says_remarks(title)
 
 
 def _meaning_of_yes(title: str) -> State:
     """Return what a Yes means under a title such as "Done?" or "Job cancelled"."""
-    states = {state_of(part) for part in re.findall(r"[^\W\d]+", title)} - {State.UNKNOWN}
+    states = {_state_of(part) for part in re.findall(r"[^\W\d]+", title)} - {State.UNKNOWN}
     plain = len(states) == 1 and states != {State.OPEN} and not titles.has(title, "not non")
     return states.pop() if plain else State.UNKNOWN
 
 
-def _state_in_column(sheet: Sheet, column: int, cell: Cell) -> State | None:
+def _state_in_column(column: Column, cell: Cell) -> State | None:
     """Return the state that a cell gives under its column's title, or None if it gives none."""
-    value, asked = word(cell), _meaning_of_yes(sheet.header[column])
-    if name_key(cell) in map(name_key, sheet.options.overhaul_status):
+    value, yes = word(cell), _meaning_of_yes(column.title)
+    if name_key(cell) in map(name_key, column.sheet.options.overhaul_status):
         return State.DONE
-    if is_missing(cell) or (asked is State.DROPPED and value in NO):
+    if is_missing(cell) or (yes is State.DROPPED and value in NO):
         return None
-    if asked is not State.UNKNOWN and "%" in sheet.header[column]:
+    if yes is State.UNKNOWN:  # then a mere "x" or "1" may be a code
+        yes, answers = State.DONE, (YES | NO) - {"1", "0", "x", "n"}
+    elif "%" in column.title:
         return {"100": State.DONE, "0": State.OPEN}.get(value.strip("% "), State.UNKNOWN)
-    if value in (_YES_NO - {"x", "n"} if asked is State.UNKNOWN else YES | NO):
-        return State.OPEN if value in NO else State.DONE if asked is State.UNKNOWN else asked
-    return state_of(cell)
+    else:
+        answers = YES | NO
+    if value in answers:
+        return State.OPEN if value in NO else yes
+    return _state_of(cell)
 
 
 def done_in_a_log(sheet: Sheet, overhauls: Flags) -> Flags:
@@ -107,107 +105,83 @@ def done_in_a_log(sheet: Sheet, overhauls: Flags) -> Flags:
     An unknown status is asked about, unless rows that are not overhauls have it too.
     """
     done = overhauls.copy()
-    for k in [k for k, title in enumerate(sheet.header) if titles.says_status(title)]:
-        cells = sheet.columns[k]
-        usual = {cell for cell, overhaul in zip(cells, overhauls, strict=True) if not overhaul}
+    for column in (column for column in sheet.columns if titles.says_status(column.title)):
+        usual = {cell for cell, flag in zip(column.cells, overhauls, strict=True) if not flag}
         for row in np.flatnonzero(overhauls).tolist():
-            state = _state_in_column(sheet, k, cells[row])
+            state = _state_in_column(column, column.cells[row])
             if state in (State.OPEN, State.DROPPED):
-                done[row] = False
-                sheet.notes.append(
-                    f"Passed over an overhaul that was not done: {sheet.place(row)}."
-                )
-            elif state is State.UNKNOWN and cells[row] not in usual:
-                sheet.ask(k, row, _UNKNOWN_STATUS, *_replies(sheet, k, row))
+                done[row], place = False, sheet.place(row)
+                sheet.notes.append(f"Passed over an overhaul that was not done: {place}.")
+            elif state is State.UNKNOWN and column.cells[row] not in usual:
+                _ask(column, row, _UNKNOWN_STATUS)
     return done
 
 
-def _replies(sheet: Sheet, column: int, row: int) -> list[Reply]:
-    return [
-        Reply(
-            "If such work was done, or is under way",
-            "overhaul_status",
-            text(sheet.columns[column][row]),
-        ),
-        Reply("If it was not", "ignore_rows", sheet.pair(column, row)),
-    ]
+def _ask(column: Column, row: int, problem: str, *more: Reply) -> None:
+    status = text(column.cells[row])
+    done = Reply("If such work was done, or is under way", "overhaul_status", status)
+    column.ask(row, problem, done, Reply("If it was not", "ignore_rows", column.pair(row)), *more)
 
 
 class Statuses:
     """The states that a sheet's status columns give to each order."""
 
-    def __init__(self, sheet: Sheet, among: list[int]) -> None:
-        self._sheet, self.columns = sheet, [k for k in among if is_status(sheet, k)]
-        # "Cancelled" means the same in a column of remarks.
-        self._others = [k for k in among if k not in self.columns]
+    def __init__(self, sheet: Sheet, among: list[Column]) -> None:
+        self._sheet, self.columns = sheet, list(filter(is_status, among))
+        self.others = [column for column in among if column not in self.columns]
         self._known = {
-            k: {c: _state_in_column(sheet, k, c) for c in set(sheet.columns[k])} for k in among
+            column: {cell: _state_in_column(column, cell) for cell in set(column.cells)}
+            for column in self.columns
         }
+        self.can_say_done = any(_meaning_of_yes(c.title) is not State.DROPPED for c in self.columns)
 
-    @property
-    def decide(self) -> bool:
-        """Return whether some column can say "done", and not only "cancelled"."""
-        return any(
-            _meaning_of_yes(self._sheet.header[k]) is not State.DROPPED for k in self.columns
-        )
-
-    def _states(self, row: int) -> dict[int, State]:
-        cells = {k: self._sheet.columns[k][row] for k in self._known}
-        states = {k: self._known[k][cells[k]] for k in self.columns}
-        states |= {k: State.DROPPED for k in self._others if state_of(cells[k]) is State.DROPPED}
-        return {k: state for k, state in states.items() if state}
+    def _states(self, row: int) -> dict[Column, State]:
+        """Return the row's state in each status column that gives one."""
+        return {c: state for c in self.columns if (state := self._known[c][c.cells[row]])}
 
     def pass_over_undone(self) -> None:
         """Drop the orders that certainly were not carried out."""
-        by_row = (set(self._states(row).values()) for row in range(len(self._sheet.lines)))
-        undone = [
-            row
-            for row, states in enumerate(by_row)
-            if State.DROPPED in states or states == {State.OPEN}
-        ]
-        self._sheet.pass_over(undone, "orders that were not carried out")
 
-    def done_among(self, other: Sheet) -> list[int]:
-        """Return the lines of ``other``, part of the same table, whose status is done or blank."""
-        rows = range(len(other.lines))
-        by_row = ({self._known[k][other.columns[k][row]] for k in self.columns} for row in rows)
-        pairs = zip(other.lines, by_row, strict=True)
-        return [line for line, states in pairs if states <= {State.DONE, None}]
+        def undone(row: int) -> bool:
+            states = set(self._states(row).values())
+            # "Cancelled" means the same in a column of remarks.
+            remarks = {_state_of(column.cells[row]) for column in self.others}
+            return State.DROPPED in states | remarks or states == {State.OPEN}
 
-    def ask_about_the_rest(self, ignoring: dict[int, str]) -> None:
-        """Ask about unclear statuses. ``ignoring`` has each column's name for --ignore-column.
+        self._sheet.pass_over(list(filter(undone, self._sheet.rows)), _NOT_CARRIED_OUT)
+
+    def is_done_or_blank(self, row: int) -> bool:
+        return set(self._states(row).values()) <= {State.DONE}
+
+    def ask_about_the_rest(self, name_to_ignore: Callable[[Column], str]) -> None:
+        """Ask about unclear statuses, and about columns that disagree.
 
         If the user gave --overhaul-status and no --ignore-row, any other status means not done.
         """
         sheet, asked, unnamed = self._sheet, set[str](), list[int]()
         complete = sheet.options.overhaul_status and not sheet.options.ignore_rows
-        for row in range(len(sheet.lines)) if self.decide else ():
+        for row in sheet.rows if self.can_say_done else ():
             states = self._states(row)
-            unsure = [k for k, state in states.items() if state is not State.DONE]
-            if states and complete and State.DONE not in states.values():
+            done = [column for column in states if states[column] is State.DONE]
+            if states and complete and not done:
                 unnamed.append(row)
                 continue
-            for k in unsure if states else self.columns[:1]:
-                if (pair := sheet.pair(k, row)) not in asked:
-                    asked.add(pair)
-                    self._ask(k, row, states, ignoring[k])
+            for column in states or self.columns[:1]:
+                if column in done or column.pair(row) in asked:
+                    continue
+                asked.add(column.pair(row))
+                if done:
+                    ignore = name_to_ignore(column)
+                    reply = Reply("If that column does not tell", "ignore_columns", ignore)
+                    _ask(column, row, f"but {done[0].title} says that it was done.", reply)
+                elif column.cells[row] != "" and _is_sap(column.cells[row]):
+                    _ask(column, row, "with no CNF, nothing confirms that the work was done.")
+                else:
+                    _ask(column, row, _UNKNOWN_STATUS)
         if unnamed:
-            listed = {
-                repr(text(sheet.columns[k][row])) for row in unnamed for k in self._states(row)
-            }
+            statuses = (column.cells[row] for row in unnamed for column in self._states(row))
             sheet.warnings.append(
                 f"These statuses in {sheet.name} are taken as not done, since --overhaul-status "
-                f"does not name them: {words.listing(sorted(listed), 12)}."
+                f"does not name them: {quoted(statuses, 12)}."
             )
-            sheet.pass_over(unnamed, "orders that were not carried out")
-
-    def _ask(self, column: int, row: int, states: dict[int, State], name: str) -> None:
-        sheet = self._sheet
-        done = [sheet.header[k] for k, state in states.items() if state is State.DONE]
-        problem = f"but {done[0]} says that it was done." if done else _UNKNOWN_STATUS
-        if not done and _is_sap(cell := sheet.columns[column][row]) and cell != "":
-            problem = "with no CNF, nothing confirms that the work was done."
-        replies = _replies(sheet, column, row)
-        if done:
-            replies.append(Reply("If that column does not tell", "ignore_columns", name))
-        sheet.ask(column, row, problem, *replies)
+            sheet.pass_over(unnamed, _NOT_CARRIED_OUT)

@@ -1,119 +1,98 @@
 """Pick the overhauls, replacements and breakdowns from a list of many kinds of work."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from nlpmodel.reading.logs import events
-from nlpmodel.reading.questions import Question, Reply
-from nlpmodel.reading.tables import Kind, Sheet, kinds, titles
-from nlpmodel.reading.tables.cells import NO, YES, text, word
-from nlpmodel.values import Work, words
+from nlpmodel.reading.questions import Reply
+from nlpmodel.reading.tables import Column, Kind, Sheet, titles
+from nlpmodel.reading.tables.cells import NO, YES, Rows, quoted, text, word
+from nlpmodel.values import Flags, Work
 
 _KINDS = "event type kind activity action work task category class description text art job"
 
 
-def column(sheet: Sheet, among: list[int]) -> int | None:
+def find_column(sheet: Sheet, among: list[Column]) -> Column | None:
     """Return the column of the kind of work, or None. Exact words are preferred to phrases."""
     options = sheet.options
-    if options.overhaul_event_column:
-        named: int | None = sheet.named(options.overhaul_event_column, "overhaul_event_column")
-    else:
-        named = sheet.find(filter(None, [options.event_column, "overhaul"]))
-    if named in among:
-        spoken = any(verdict is not False for verdict in events.stated(sheet, named, phrases=True))
-        return named if spoken or set(map(word, sheet.columns[named])) <= NO | {""} else None
-    worded, meant = _mentioning_overhauls(sheet, among), events.overhaul_words(options)
-    exact = [k for k in worded if meant & set(map(word, sheet.columns[k]))]
+    named = sheet.named_by("overhaul_event_column") or sheet.find(options.event_column, "overhaul")
+    if named and named in among:
+        mentions = any(verdict is not False for verdict in events.verdicts(named))
+        return named if mentions or named.words <= NO else None
+    worded = list(filter(_mentions_overhauls, among))
+    exact = [column for column in worded if events.overhaul_words(options) & column.words]
     return next(iter(exact + worded), None)
 
 
-def replacements_and_breakdowns(
-    sheet: Sheet, event: int | None, among: list[int]
-) -> dict[int, Work]:
+def replacements_and_breakdowns(event: Column | None, among: list[Column]) -> dict[int, Work]:
     """Return these by line. Any column but remarks may name one, unless ``event`` says overhaul."""
-    verdicts = None if event is None else events.stated(sheet, event, phrases=True)
+    verdicts = events.verdicts(event) if event else None
     return {
-        sheet.lines[row]: work
-        for k in among
-        if k == event or not titles.says_remarks(sheet.header[k])
-        for row, work in events.other_work(sheet.columns[k], sheet.options).items()
+        column.sheet.lines[row]: work
+        for column in among
+        if column is event or not titles.says_remarks(column.title)
+        for row, work in events.other_work(column).items()
         if verdicts is None or verdicts[row] is False
     }
 
 
-def ruled_out(sheet: Sheet, event: int | None, named: Mapping[int, Work]) -> set[int]:
+def ruled_out(event: Column, other_work: Mapping[int, Work]) -> set[int]:
     """Return the rows that are certainly no overhaul, replacement or breakdown."""
-    verdicts = [] if event is None else events.stated(sheet, event, phrases=True)
-    return {k for k, yes in enumerate(verdicts) if yes is False and sheet.lines[k] not in named}
+    lines, verdicts = event.sheet.lines, enumerate(events.verdicts(event))
+    return {row for row, verdict in verdicts if verdict is False and lines[row] not in other_work}
 
 
-def keep_overhauls(
-    sheet: Sheet, event: int | None, among: list[int], named: Mapping[int, Work]
-) -> Sheet:
-    """Keep the overhauls and the ``named`` lines, and return a sheet of other non-routine work.
+def keep_overhauls(event: Column, among: list[Column], other_work: Mapping[int, Work]) -> Rows:
+    """Drop the rows that are ruled out, and return those of them that are not routine work."""
+    sheet, flags = event.sheet, events.overhauls(event, phrases=True)
+    if not sheet.options.overhaul_event_column:
+        for column in filter(_mentions_overhauls, among):
+            _check_agreement(column, event, flags)
+    rows = sorted(ruled_out(event, other_work))
+    unknown = [row for row in rows if not events.is_routine(word(event.cells[row]))]
+    set_aside = [(sheet.lines[row], sheet.row(row)) for row in unknown]
+    sheet.pass_over(rows, "other work")
+    return set_aside
 
-    A list that never mentions overhauls, and shows one kind of work, is taken to be all overhauls.
+
+def check_one_kind(sheet: Sheet, among: list[Column]) -> None:
+    """Ask, if a list that never mentions overhauls shows several kinds of work.
+
+    With only one kind, it is taken to be all overhauls.
     """
-    other = replace(sheet, notes=[], warnings=[])
-    if event is not None:
-        flags = events.overhauls(sheet, event, phrases=True).tolist()
-        _check_other_columns(sheet, event, among, flags)
-        rows = [row for row, yes in enumerate(flags) if not (yes or sheet.lines[row] in named)]
-        other.keep([row for row in rows if not events.is_routine(word(sheet.columns[event][row]))])
-        sheet.pass_over(rows, "other work")
-        return other
-    other.keep([])
-    if set(sheet.lines) <= named.keys():
-        return other
-    for k in [k for k in among if _several_kinds(sheet, k)][:1]:
-        listed = sorted({repr(text(cell)) for cell in sheet.columns[k] if cell != ""})
-        question = Question(
-            f"{sheet.name} lists {words.listing(listed, 12)} under {sheet.header[k]!r}.",
+    if column := next(filter(_several_kinds, among), None):
+        sheet.ask(
+            f"{sheet.name} lists {quoted(column.distinct, 12)} under {column.title!r}.",
             Reply("For each kind of work that is an overhaul", "overhaul_words", "WORD"),
         )
-        sheet.inquiry.ask(question)
         sheet.keep([])  # any other question would be about rows that may not count
-    return other
 
 
-def _mentioning_overhauls(sheet: Sheet, among: list[int]) -> list[int]:
-    """Return the columns that mention overhauls. Remarks count only with --overhaul-word."""
-    options = sheet.options
+def _mentions_overhauls(column: Column) -> bool:
+    """Return whether any cell has a word for an overhaul. Remarks need --overhaul-word."""
+    options = column.sheet.options
+    if titles.says_remarks(column.title) and not options.overhaul_words:
+        return False
     meant = events.overhaul_words(options)
-    return [
-        k
-        for k in among
-        if any(phrase in word(cell) for cell in set(sheet.columns[k]) for phrase in meant)
-        and (options.overhaul_words or not titles.says_remarks(sheet.header[k]))
-    ]
+    return any(phrase in word(cell) for cell in set(column.cells) for phrase in meant)
 
 
-def _check_other_columns(sheet: Sheet, event: int, among: list[int], flags: list[bool]) -> None:
+def _check_agreement(column: Column, event: Column, flags: Flags) -> None:
     """Ask where columns disagree, as with the type "Repair" and the text "Pump overhaul"."""
-    for k in [] if sheet.options.overhaul_event_column else _mentioning_overhauls(sheet, among):
-        verdicts = events.stated(sheet, k, phrases=True)
-        for row in [row for row, yes in enumerate(verdicts) if yes and not flags[row]][:1]:
-            other = text(sheet.columns[event][row]) or "empty"
-            sheet.ask(
-                k,
-                row,
-                f"but {sheet.header[event]} is {other}, which is no overhaul.",
-                Reply(
-                    "For the column that tells",
-                    "overhaul_event_column",
-                    sheet.header[k],
-                    sheet.header[event],
-                ),
-            )
+    if rows := [row for row, yes in enumerate(events.verdicts(column)) if yes and not flags[row]]:
+        column.ask(
+            rows[0],
+            f"but {event.title} is {text(event.cells[rows[0]]) or 'empty'}, which is no overhaul.",
+            Reply("For the column that tells", "overhaul_event_column", column.title, event.title),
+        )
 
 
-def _several_kinds(sheet: Sheet, column: int) -> bool:
-    title, values = sheet.header[column], {word(cell) for cell in sheet.columns[column]} - {""}
+def _several_kinds(column: Column) -> bool:
+    title, values = column.title, column.words
     if titles.says_remarks(title):
         return 0 < sum("overhaul" in value for value in values) < len(values)
-    if values <= YES | NO or kinds.of(sheet, column) is not Kind.TEXT:
+    if values <= YES | NO or column.kind is not Kind.TEXT:
         return False
-    if values & events.work_words(sheet.options):
+    if values & events.work_words(column.sheet.options):
         return len(values) > 1
     titled = titles.has(title, _KINDS) and not titles.says_row_number(title)
     titled = titled and not titles.says_machine(title)

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.values import limits
+from nlpmodel.values import limits, words
 
 Cell = str | float | bool | datetime | time | timedelta
 """An empty cell is the empty string."""
@@ -54,16 +54,23 @@ class Page(NamedTuple):
     from_1904: bool = False
     struck: frozenset[int] = frozenset()
     """In these lines, at least half of the filled cells are struck through."""
-    hashed: frozenset[str] = frozenset()
+    maybe_comments: frozenset[str] = frozenset()
     """These first cells start with #, but recur so often that they may be names, not comments."""
-    whole: Callable[[], "Page"] | None = None
+    load: Callable[[], "Page"] | None = None
     """If set, ``rows`` holds only the top of a large sheet, and this loads all of it."""
+
+    def in_full(self) -> "Page":
+        return self.load() if self.load else self
 
 
 def too_large(
     name: str, advice: str = "Split it, or leave out what is not needed"
 ) -> ScenarioError:
     return ScenarioError(f"{name} is past the limit of {limits.TABLE_CELLS:,} cells. {advice}.")
+
+
+def too_wide(name: str) -> ScenarioError:
+    return ScenarioError(f"{name} is past the limit of {limits.TABLE_COLUMNS:,} columns.")
 
 
 def rows_of(raw: Iterable[Iterable[Any]]) -> Rows:
@@ -85,10 +92,10 @@ def _cell(value: Any) -> Cell:
         if not (value.isascii() and value.isprintable()):
             value = _CONTROL.sub(" ", unicodedata.normalize("NFKC", value))
         return str(value.strip())
-    if value is None or isinstance(
-        value, bool | datetime | time | timedelta | Percent | Measure | str
-    ):
-        return "" if value is None else value
+    if value is None:
+        return ""
+    if isinstance(value, bool | datetime | time | timedelta | Percent | Measure | Uncalculated):
+        return value
     if isinstance(value, date):
         return datetime.combine(value, time())
     return float(value) if isinstance(value, Real) else str(value)
@@ -123,6 +130,19 @@ def text(cell: Cell) -> str:
 def word(cell: Cell) -> str:
     """Return the cell's text without case, for comparison."""
     return text(cell).casefold()
+
+
+def quoted(cells: Iterable[Cell], most: int = 5) -> str:
+    """List the distinct cells for a message, sorted and in quotes."""
+    return words.listing(sorted({repr(text(cell)) for cell in cells}), most)
+
+
+def fill_down(cells: list[Cell]) -> list[Cell]:
+    """Return the cells with each empty one replaced by the last filled one above it."""
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(filled[-1] if cell == "" else cell)
+    return filled
 
 
 def name_key(name: Cell) -> str:

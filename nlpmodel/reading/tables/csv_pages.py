@@ -9,7 +9,7 @@ from functools import partial
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.tables import date_text
-from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of, too_large
+from nlpmodel.reading.tables.cells import Page, Rows, is_value, rows_of, too_large, too_wide
 from nlpmodel.values import limits
 
 _DELIMITERS = "\t;,|"
@@ -33,9 +33,8 @@ def read(content: str, name: str, merit: Callable[[Rows], tuple[int, int]]) -> P
         return read(tabbed, name, merit)
     _check_size(content, start, delimiter, name)
     if '" ' in content:  # a space after a closing quote is harmless
-        content = re.sub(
-            rf'(?m)(?<=[^"\s{re.escape(delimiter)}])" +(?={re.escape(delimiter)}|$)', '"', content
-        )
+        mark = re.escape(delimiter)
+        content = re.sub(rf'(?m)(?<=[^"\s{mark}])" +(?={mark}|$)', '"', content)
     return Page(rows_of(_split(content, delimiter, name, strict=True)), delimiter=delimiter)
 
 
@@ -82,23 +81,16 @@ def _check_size(content: str, start: str, delimiter: str, name: str) -> None:
     """Refuse an oversized table by counting delimiters, which is far faster than parsing it."""
     first = start.split("\n")
     lines, marks = content.count("\n") + 1, content.count(delimiter)
-    widest = max(line.count(mark) for line in first for mark in _DELIMITERS)
-    # A line this long may be wide enough to take the whole table past the limit.
-    long = (
-        re.findall(rf"(?m)^[^\n]{{{max(limits.TABLE_CELLS // lines, 200)},}}", content)
-        if lines > 1_000
-        else []
-    )
-    if (
-        max(marks / lines, widest, *(line.count(delimiter) for line in long))
-        >= limits.TABLE_COLUMNS
-    ):
-        raise ScenarioError(f"{name} is past the limit of {limits.TABLE_COLUMNS:,} columns.")
+    widths = [marks / lines, *(line.count(mark) for line in first for mark in _DELIMITERS)]
+    if lines > 1_000:  # a line this long may be wide enough to take the whole table past the limit
+        long = rf"(?m)^[^\n]{{{max(limits.TABLE_CELLS // lines, 200)},}}"
+        widths += [line.count(delimiter) for line in re.findall(long, content)]
+    if max(widths) >= limits.TABLE_COLUMNS:
+        raise too_wide(name)
     if marks + lines > limits.TABLE_CELLS and all(row.endswith(delimiter * 20) for row in first):
         marks = sum(row.rstrip(delimiter).count(delimiter) for row in content.split("\n"))
-    width = max(
-        len(row) for _, row in rows_of(_split(start, delimiter, name, strict=False)) or [(0, [])]
-    )
+    sample = rows_of(_split(start, delimiter, name, strict=False))
+    width = max((len(row) for _, row in sample), default=0)
     filled = lines - content.count("\n\n") - content.count(f"\n{delimiter * max(width - 1, 1)}")
     if max(marks + lines, width * filled) > limits.TABLE_CELLS:
         raise too_large(name)

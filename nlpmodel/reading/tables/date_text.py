@@ -1,17 +1,18 @@
 """Split one written date into its numbers, weekday, time of day and zone.
 
 Text with any part that is not understood is no date. ``date_columns`` settles the order of day,
-month and year.
+month and year. The names of months and weekdays, in European languages, are from Unicode's CLDR.
 """
 
 import re
-from datetime import date
-from functools import lru_cache
+from datetime import date, datetime
+from functools import cache, lru_cache
 from typing import NamedTuple
 
-from nlpmodel.reading.tables import date_words
-from nlpmodel.reading.tables.cells import words_of
+from nlpmodel.reading.tables.cells import Cell, words_of
 
+SPAN = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+"""A length of time, as days, hours, minutes and seconds."""
 _HALF = r"\s*(?P<half>[ap])\.? ?m\b\.?"
 _CLOCKS = tuple(
     re.compile(pattern, re.IGNORECASE)
@@ -31,6 +32,12 @@ _HOURS_EAST = {
     12: "NZST", 13: "NZDT", -4: "EDT", -5: "EST CDT", -6: "CST MDT", -7: "MST PDT", -8: "PST",
 }  # fmt: skip
 _EAST = {name: 3600.0 * hours for hours, names in _HOURS_EAST.items() for name in names.split()}
+_ENGLISH = ("en_US", "en_GB")
+_FOREIGN = tuple("de de_AT fr es it pt nl sv da nb fi pl cs sk sl hu ro ca el tr ru uk".split())
+_FILLERS = frozenset(
+    "st nd rd th er of the de den del kl klo di at um a as o t m r g \u0433 uhr 年 月 日".split()
+)
+"""These words stand in dates but carry no information."""
 
 
 class Day(NamedTuple):
@@ -52,6 +59,22 @@ class Day(NamedTuple):
         parts = dict(zip(order, map(int, self.numbers), strict=True))
         century = 0 if parts["y"] > 99 else 2000 if parts["y"] < 69 else 1900
         return date(century + parts["y"], parts["m"], parts["d"])
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, datetime) or day_in(cell) is not None
+
+
+def is_span(cell: str) -> bool:
+    """Return whether the text is a length of time or a time of day."""
+    return bool(SPAN.fullmatch(cell)) or clock(cell) is not None
+
+
+def day_in(cell: Cell) -> Day | None:
+    """Return the date that a cell holds as text, or None. A bare number is no date."""
+    if not isinstance(cell, str) or re.fullmatch(r"[-+]?\d*[.,]?\d*", cell):
+        return None
+    return day(split(cell)[0])
 
 
 def split(cell: str) -> tuple[str, float]:
@@ -91,10 +114,10 @@ def day(written: str) -> Day | None:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
     if not numbers:
         return None
-    for word in reversed([w for w in words_of(written) if w not in date_words.FILLERS]):
-        if month is None and len(numbers) < 3 and (month := date_words.month(word)):
+    for word in reversed([w for w in words_of(written) if w not in _FILLERS]):
+        if month is None and len(numbers) < 3 and (month := _month(word)):
             continue
-        if weekdays or not (weekdays := frozenset(date_words.weekdays(word))):
+        if weekdays or not (weekdays := frozenset(_weekdays(word))):
             return None
     years = [len(number) == 4 for number in numbers]
     if any(len(number) not in (1, 2, 4) for number in numbers) or sum(years) > 1:
@@ -126,3 +149,37 @@ def _zone(written: str) -> tuple[str, float | str | None]:
             written = written.replace(name, " ")
             zone = _EAST.get(name, name) if zone is None else zone
     return written, zone
+
+
+def _month(word: str) -> int | None:
+    """Return the month that the word names, from 1, or None if it is unknown or ambiguous."""
+    for languages in (_ENGLISH, _FOREIGN):
+        months = _names("months", languages).get(word, set())
+        if len(months) == 1:
+            return min(months)
+    known = _names("months", _FOREIGN) | {"mrz": {3}, "maerz": {3}}
+    months = known.get(word) or {n for name in known if name.startswith(word) for n in known[name]}
+    return min(months) if len(months) == 1 and len(word) > 2 else None
+
+
+def _weekdays(word: str) -> set[int]:
+    """Return the weekdays that the word may name, counted from 0 for Monday."""
+    if english := _names("days", _ENGLISH).get(word):
+        return english if len(word) > 2 else english | _names("days", _FOREIGN).get(word, set())
+    known = _names("days", _ENGLISH + _FOREIGN)
+    begun = {n for name in known if len(word) > 1 and name.startswith(word) for n in known[name]}
+    return known.get(word) or begun
+
+
+@cache
+def _names(kind: str, languages: tuple[str, ...]) -> dict[str, set[int]]:
+    from babel import Locale
+
+    numbers: dict[str, set[int]] = {}
+    for language in languages:
+        for forms in getattr(Locale.parse(language), kind).values():
+            for width in ("wide", "abbreviated"):
+                for number, name in forms[width].items():
+                    for word in set(words_of(name)) - _FILLERS:
+                        numbers.setdefault(word, set()).add(number)
+    return numbers

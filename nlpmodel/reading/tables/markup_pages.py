@@ -39,7 +39,8 @@ class _Table:
     """These are the attributes of the open cell, whose ``text`` is being gathered."""
     text: str = ""
 
-    def skip_merged(self) -> None:
+    def fill_merged(self) -> None:
+        """Continue the open row with any cells that are merged down from the rows above."""
         row = self.grid[-1]
         while (above := self.merged.get(len(row))) and above[0] >= len(self.grid):
             row.append(above[1])
@@ -47,25 +48,18 @@ class _Table:
     def close_cell(self) -> None:
         if (attributes := self.cell) is None:
             return
-        self.skip_merged()
+        self.fill_merged()
         row, value = self.grid[-1], _typed(" ".join(self.text.split()), attributes.get("type"))
-        row += [""] * (_integer_attribute(attributes, "index") - 1 - len(row))
-        if below := max(
-            _integer_attribute(attributes, "rowspan") - 1,
-            _integer_attribute(attributes, "mergedown"),
-        ):
+
+        def integer(name: str) -> int:
+            digits = attributes.get(name, "")
+            return min(int(digits[:9]), limits.TABLE_COLUMNS) if digits.isdecimal() else 0
+
+        row += [""] * (integer("index") - 1 - len(row))
+        if below := max(integer("rowspan") - 1, integer("mergedown")):
             self.merged[len(row)] = len(self.grid) + below, value
-        beside = max(
-            _integer_attribute(attributes, "colspan") - 1,
-            _integer_attribute(attributes, "mergeacross"),
-        )
-        row += [value, *[""] * beside]
+        row += [value, *[""] * max(integer("colspan") - 1, integer("mergeacross"))]
         self.cell, self.text = None, ""
-
-
-def _integer_attribute(attributes: dict[str, str], name: str) -> int:
-    digits = attributes.get(name, "")
-    return min(int(digits[:9]), limits.TABLE_COLUMNS) if digits.isdecimal() else 0
 
 
 def _typed(text: str, kind: str | None) -> Cell:
@@ -82,20 +76,20 @@ class _Tables(HTMLParser):
     def __init__(self, name: str) -> None:
         super().__init__()
         self.name, self.tables, self._open = name, list[_Table](), list[_Table]()
-        self._sheet, self._unseen, self._cells = "", False, 0
+        self._sheet, self._invisible, self._cells = "", False, 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag, attributes = tag.rpartition(":")[2], {k.rpartition(":")[2]: v or "" for k, v in attrs}
-        self._unseen = self._unseen or tag in _INVISIBLE_TAGS
+        self._invisible = self._invisible or tag in _INVISIBLE_TAGS
         if tag == "worksheet":
             self._sheet = attributes.get("name", "")
         elif tag == "table":
             self.tables.append(_Table(self._sheet or f"table {len(self.tables) + 1}"))
             self._open.append(self.tables[-1])
-        elif self._open and not self._unseen:
-            self._within(self._open[-1], tag, attributes)
+        elif self._open and not self._invisible:
+            self._start_in_table(self._open[-1], tag, attributes)
 
-    def _within(self, table: _Table, tag: str, attributes: dict[str, str]) -> None:
+    def _start_in_table(self, table: _Table, tag: str, attributes: dict[str, str]) -> None:
         if tag in (*_ROWS, *_CELLS):
             table.close_cell()
         if tag in _ROWS or (tag in _CELLS and not table.grid):
@@ -112,16 +106,16 @@ class _Tables(HTMLParser):
 
     def handle_endtag(self, tag: str) -> None:
         tag = tag.rpartition(":")[2]
-        self._unseen = self._unseen and tag not in _INVISIBLE_TAGS
+        self._invisible = self._invisible and tag not in _INVISIBLE_TAGS
         if self._open and tag in ("table", *_ROWS, *_CELLS):
             self._open[-1].close_cell()
             if tag in _ROWS and self._open[-1].grid:
-                self._open[-1].skip_merged()
+                self._open[-1].fill_merged()
             elif tag == "table":
                 self._open.pop()
 
     def handle_data(self, data: str) -> None:
-        if self._open and self._open[-1].cell is not None and not self._unseen:
+        if self._open and self._open[-1].cell is not None and not self._invisible:
             self._open[-1].text += data
         elif self.tables and (self.lasttag.rpartition(":")[2], data[:5]) == ("visible", "Sheet"):
             self.tables[-1].hidden = "Hidden" in data

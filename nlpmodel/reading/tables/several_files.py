@@ -3,32 +3,14 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.tables import cells
-from nlpmodel.reading.tables.sheets import Sheet
+from nlpmodel.reading.tables.sheets import LINES_PER_FILE, Sheet, titles_of
 from nlpmodel.values import limits, words
-
-
-class Line(int):
-    """A line's number that is unique among all the files, and prints as "12 of may.csv"."""
-
-    file: str
-
-    @classmethod
-    def of(cls, number: int, file: str, files_before: int) -> "Line":
-        line = cls(files_before * limits.TABLE_BYTES + number)
-        line.file = file
-        return line
-
-    def __str__(self) -> str:
-        return f"{self % limits.TABLE_BYTES} of {self.file}"
-
-    def __format__(self, _: str) -> str:
-        return str(self)
 
 
 def sources(given: Any) -> list[Any]:
@@ -47,49 +29,41 @@ def joined(sheets: Sequence[Sheet]) -> Sheet:
     if len(sheets) == 1:
         return sheets[0]
     widest = max(sheets, key=lambda sheet: len(sheet.header))
-    name = words.joined([sheet.name for sheet in sheets]) if len(sheets) < 4 else ""
-    whole = Sheet(
-        name or f"{sheets[0].name} and {len(sheets) - 1} more files",
-        list(widest.header),
-        [],
-        [[] for _ in widest.header],
-        widest.page,
-        widest.inquiry,
-    )
-    seen, repeats = Counter[tuple[cells.Cell, ...]](), 0
+    files = [sheet.name for sheet in sheets]
+    name = words.joined(files) if len(files) < 4 else f"{files[0]} and {len(files) - 1} more files"
+    whole = Sheet(name, [], widest.page, widest.inquiry, files=files)
+    for title in widest.header:
+        whole.add(title, [])
+    seen, struck = Counter[tuple[cells.Cell, ...]](), set[int]()
     for number, sheet in enumerate(sheets):
-        counts, columns = Counter[tuple[cells.Cell, ...]](), _in_the_order_of(widest, sheet)
-        lines = {line: Line.of(line, sheet.name, number) for line in sheet.lines}
-        for line, row in zip(lines.values(), zip(*columns, strict=True), strict=True):
+        offset, counts, rows = number * LINES_PER_FILE, Counter[tuple[cells.Cell, ...]](), []
+        for line, row in zip(sheet.lines, _rows_like(widest, sheet), strict=True):
             counts[row] += 1
-            if counts[row] <= seen[row]:
-                repeats += 1
-                continue
-            whole.lines.append(line)
-            for column, cell in zip(whole.columns, row, strict=True):
-                column.append(cell)
+            if counts[row] > seen[row]:
+                rows.append((offset + line, list(row)))
         seen |= counts
-        struck = {lines[line] for line in sheet.page.struck if line in lines}
-        earlier = whole.page.struck if number else frozenset()
-        whole.page = whole.page._replace(struck=earlier | struck)
+        struck |= {offset + line for line in sheet.page.struck}
+        whole.extend(rows)
         whole.notes += sheet.notes
         whole.warnings += sheet.warnings
+    whole.page = whole.page._replace(struck=frozenset(struck))
     if len(whole.lines) * len(whole.header) > limits.TABLE_CELLS:
         raise cells.too_large(whole.name, "Leave out the files that are not needed")
-    if repeats:
+    if repeats := sum(len(sheet.lines) for sheet in sheets) - len(whole.lines):
         whole.notes.append(f"{words.count(repeats, 'row')} in more than one file counted once.")
     return whole
 
 
-def _in_the_order_of(widest: Sheet, sheet: Sheet) -> list[list[cells.Cell]]:
-    """Return the sheet's columns in the order of ``widest``, with empty ones for those it lacks."""
+def _rows_like(widest: Sheet, sheet: Sheet) -> Iterator[tuple[cells.Cell, ...]]:
+    """Return the sheet's rows with the columns of ``widest``. Those that it lacks are empty."""
     if sheet.header == widest.header:
-        return sheet.columns
-    by_title = dict(zip(map(cells.name_key, sheet.header), sheet.columns, strict=True))
+        return zip(*(column.cells for column in sheet.columns), strict=True)
+    by_title = {cells.name_key(column.title): column.cells for column in sheet.columns}
     wanted = list(map(cells.name_key, widest.header))
-    if by_title.keys() - wanted or len(by_title) < len(sheet.header):
+    if by_title.keys() - wanted or len(by_title) < len(sheet.columns):
         raise ScenarioError(
-            f"{sheet.name} has the columns {sheet.titles()}, but {widest.name} has "
-            f"{widest.titles()}. Files that are read as one table need the same titles and units."
+            f"{sheet.name} has the columns {titles_of(sheet.columns)}, but {widest.name} has "
+            f"{titles_of(widest.columns)}. Files that are read as one table need the same titles "
+            "and units."
         )
-    return [by_title.get(title, [""] * len(sheet.lines)) for title in wanted]
+    return zip(*(by_title.get(title, [""] * len(sheet.lines)) for title in wanted), strict=True)

@@ -76,7 +76,7 @@ def date_order(title: str) -> str | None:
     match = re.search(r"\b(d+|m+|y+|tt|jj)\W(d+|m+)\W(d+|y+|j+|a+)\b", title.casefold())
     if not match:
         return None
-    return "ymd" if match[1][0] == "y" else "mdy" if match[1][0] == "m" else "dmy"
+    return {"y": "ymd", "m": "mdy"}.get(match[1][0], "dmy")
 
 
 def time_unit(title: str) -> str | None:

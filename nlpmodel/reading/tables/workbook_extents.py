@@ -41,7 +41,7 @@ class Survey(NamedTuple):
     """The merged ranges are listed only for an ods file, where calamine does not report them."""
 
 
-def of(data: bytes, name: str, spared: str | None = None) -> Survey:
+def measure(data: bytes, name: str, spared: str | None) -> Survey:
     """Measure a zipped workbook and cut down its costly sheets, except that titled ``spared``."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.TABLE_BYTES:
@@ -51,10 +51,8 @@ def of(data: bytes, name: str, spared: str | None = None) -> Survey:
             )
         parts = {part: archive.read(part) for part in archive.namelist()}
     for part, content in parts.items():
-        if (
-            re.fullmatch(r"xl/worksheets/[^/]*\.bin", part)
-            and _xlsb_cells(content) > limits.TABLE_CELLS
-        ):
+        is_xlsb = re.fullmatch(r"xl/worksheets/[^/]*\.bin", part)
+        if is_xlsb and _xlsb_cells(content) > limits.TABLE_CELLS:
             raise too_large(f"A sheet of {name}", STRAY)
     survey = Survey(data, parts, {}, {})
     (_survey_ods if "content.xml" in parts else _survey_xlsx)(survey, spared)
@@ -103,10 +101,8 @@ def _xlsx_cells(xml: bytes) -> tuple[int, int]:
 
 def _xlsx_start(xml: bytes) -> bytes:
     """Return the sheet's XML with only its first rows, and without columns beyond ZZ."""
-    first, last = (
-        re.search(rb"<(?:\w+:)?sheetData>", xml),
-        re.search(rb"</(?:\w+:)?sheetData>", xml),
-    )
+    first = re.search(rb"<(?:\w+:)?sheetData>", xml)
+    last = re.search(rb"</(?:\w+:)?sheetData>", xml)
     assert first and last
     end = first.end()
     for count, row in enumerate(_ROW_END.finditer(xml, end)):
@@ -114,10 +110,8 @@ def _xlsx_start(xml: bytes) -> bytes:
         if max(map(int, [count, *numbers])) > _FIRST_ROWS:
             break
         end = row.end()
-    near = re.sub(
-        rb'(?s)<((?:\w+:)?c)\b[^>]*?\br="[A-Z]{3}\d+"[^>]*(?<!/)>.*?</\1>', b"", xml[:end]
-    )
-    return near + xml[last.start() :]
+    far_cell = rb'(?s)<((?:\w+:)?c)\b[^>]*?\br="[A-Z]{3}\d+"[^>]*(?<!/)>.*?</\1>'
+    return re.sub(far_cell, b"", xml[:end]) + xml[last.start() :]
 
 
 def _survey_ods(survey: Survey, spared: str | None) -> None:

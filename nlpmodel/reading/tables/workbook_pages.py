@@ -20,6 +20,7 @@ from nlpmodel.reading.tables.workbook_extents import Merged, Survey
 from nlpmodel.values import limits
 
 Grid = list[list[Any]]
+_SHEET_OR_STYLES = re.compile(r"xl/(styles|worksheets/)")
 _NEEDS_OPENPYXL = re.compile(
     rb'<(\w+:)?f[ >]| t="e"|<(\w+:)?xf [^>]*numFmtId="(9|10)"|<(\w+:)?strike\b|'
     rb'formatCode="[^"]*(%|&quot;|\$[^-]|\xe2\x82\xac)'
@@ -44,7 +45,7 @@ def read(data: bytes, name: str, whole: str | None = None) -> list[Page]:
 
 def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
     zipped = data.startswith(b"PK")
-    survey = workbook_extents.of(data, name, whole) if zipped else Survey(data, {}, {}, {})
+    survey = workbook_extents.measure(data, name, whole) if zipped else Survey(data, {}, {}, {})
     book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(survey.data))
     sheets = [s for s in book.sheets_metadata if s.typ == python_calamine.SheetTypeEnum.WorkSheet]
     grids, merged = dict[str, Grid](), survey.merged
@@ -53,9 +54,7 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
         grids[title] = loaded.to_python(skip_empty_area=False)
         merged.setdefault(title, loaded.merged_cell_ranges or [])
     settings = survey.parts.get("xl/workbook.xml", b"")
-    sheet_xml = (
-        xml for part, xml in survey.parts.items() if re.match(r"xl/(styles|worksheets/)", part)
-    )
+    sheet_xml = (xml for part, xml in survey.parts.items() if _SHEET_OR_STYLES.match(part))
     struck: dict[str, frozenset[int]] = {}
     if settings and any(_NEEDS_OPENPYXL.search(xml) for xml in sheet_xml):
         stale = not re.search(rb"calcPr", settings) or b'fullCalcOnLoad="1"' in settings
@@ -74,7 +73,7 @@ def _pages(data: bytes, name: str, whole: str | None) -> list[Page]:
             hidden=sheet.visible != python_calamine.SheetVisibleEnum.Visible,
             from_1904=from_1904,
             struck=struck.get(sheet.name, frozenset()),
-            whole=partial(in_full, sheet.name) if sheet.name in survey.costly else None,
+            load=partial(in_full, sheet.name) if sheet.name in survey.costly else None,
         )
         for sheet in sheets
     ]
@@ -99,7 +98,7 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> dict[str, fro
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
     struck = dict.fromkeys(grids, frozenset[int]())
     for title, grid in grids.items():
-        formulas, width = {}, max(map(len, grid), default=0) + 20
+        formulas, width = [], max(map(len, grid), default=0) + 20
         book[title].reset_dimensions()  # some programs state them wrongly
         for number, cells in enumerate(book[title].iter_rows(max_col=width)):
             if number >= len(grid):  # calamine leaves out last rows that hold no result
@@ -112,14 +111,16 @@ def _annotate(data: bytes, grids: dict[str, Grid], stale: bool) -> dict[str, fro
             row += [""] * (width - len(row))
             for k, cell in enumerate(cells):
                 if cell.data_type == "f":
-                    formulas[id(row), k] = row, cell.value
+                    formulas.append((row, k, cell.value))
                 elif cell.data_type == "e":
                     row[k] = cell.value
                 if type(row[k]) in (int, float):
                     row[k] = _as_shown(row[k], cell.number_format)
-        blank = (0, "") if not any(row[k] for (_, k), (row, _) in formulas.items()) else ("",)
-        for (_, k), (row, formula) in formulas.items():
-            if stale and row[k] in blank and (0 in blank or '""' not in str(formula)):
+        # A program that does not calculate leaves each result empty, or writes 0 for them all.
+        no_results = not any(row[k] for row, k, _ in formulas)
+        for row, k, formula in formulas if stale else ():
+            unexpected_blank = row[k] == "" and '""' not in str(formula)
+            if unexpected_blank or (no_results and row[k] in (0, "")):
                 row[k] = Uncalculated(formula)
     return struck
 

@@ -1,16 +1,18 @@
 """Choose the columns of a table that hold its dates and times of day, by title and content."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.questions import Question, Reply
-from nlpmodel.reading.tables import Cell, Kind, Sheet, kinds, number_columns, titles
+from nlpmodel.reading.tables import Cell, Column, Kind, Sheet, date_text, number_columns, titles
 from nlpmodel.reading.tables.cells import normalised, text, word
-from nlpmodel.reading.times.time_columns import TimeColumn
+from nlpmodel.reading.tables.sheets import titles_of
+from nlpmodel.reading.times.time_columns import TimeColumn, numeric_clock
 from nlpmodel.values import units
 
 NAMES = ("time", "timestamp", "datetime", "date_time", "date", "age", "t")
@@ -28,151 +30,150 @@ _PARTS = (
 
 
 def choose(
-    sheet: Sheet, given: int | None, taken: Collection[int | None], option: str
-) -> tuple[TimeColumn, set[int]]:
-    """Return the time column and all columns used for it. A date split over several is joined."""
-    held = {k: kinds.of(sheet, k) for k in range(len(sheet.header)) if k not in taken or k == given}
-    parts = _date_parts(sheet, held)
-    dated = [k for k, kind in held.items() if kind is Kind.DATES]
-    if len(parts) == 1 and not dated and given in (None, *parts):
-        parts += _join_with_year(sheet, parts[0])
-        dated = parts[:1] * (len(parts) > 1)
-        held |= dict.fromkeys(dated, Kind.DATES)
-    elif len(parts) > 1 and not dated and given in (None, *parts):
-        sheet.columns[parts[0]] = list(map(_date_from_parts, *(sheet.columns[k] for k in parts)))
-        sheet.header[parts[0]] = ", ".join(sheet.header[k] for k in parts)
-        held[parts[0]], dated, given = Kind.DATES, parts[:1], parts[0]
-    days = dated or [
-        k for k in held if held[k] is Kind.NUMBERS and titles.says_day(sheet.header[k])
-    ]
-    clocks = [k for k in held if days and k not in (*days, *parts) and is_clock(sheet, k, held[k])]
+    sheet: Sheet, given: Column | None, taken: Collection[Column | None], option: str
+) -> tuple[TimeColumn, set[Column]]:
+    """Return the time column and all columns used for it. A date split over several is joined.
+
+    The user names the ``given`` column by ``option``. The ``taken`` ones have other roles.
+    """
+    kinds = {c: c.kind for c in sheet.columns if c not in taken or c is given}
+    parts = _date_parts(kinds)
+    if parts and Kind.DATES not in kinds.values() and given in (None, *parts):
+        if len(parts) > 1:
+            given = _merge(parts, _date_from_parts)
+        elif week := sheet.find("week", "kw"):
+            parts.append(week)
+            _merge(parts, partial(_date_in_year, weekly=True))
+        elif day := sheet.find("doy", "day_of_year", "day"):
+            parts.append(day)
+            _merge(parts, partial(_date_in_year, weekly=False))
+        if len(parts) > 1:
+            kinds[parts[0]] = Kind.DATES
+    dated = [c for c in kinds if kinds[c] is Kind.DATES]
+    days = dated or [c for c in kinds if kinds[c] is Kind.NUMBERS and titles.says_day(c.title)]
+    clocks = [c for c in kinds if days and c not in (*days, *parts) and is_clock(c)]
     if given is None or given in clocks:
-        free = {
-            k: kind for k, kind in held.items() if k not in clocks and (not dated or k not in parts)
-        }
+        free = {c: kinds[c] for c in kinds if c not in clocks and not (dated and c in parts)}
         given = _main_column(sheet, free, days, option)
-    clock = clocks[0] if len(clocks) == 1 and given in days else None
-    if clock is not None:
-        parts += _complete_dates(sheet, given, clock)
-    spent = {given, *parts} if given in days else {given}
-    return TimeColumn(sheet, given, clock), spent if clock is None else spent | {clock}
+    if given not in days:
+        return TimeColumn(given), {given}
+    if len(clocks) != 1:
+        return TimeColumn(given), {given, *parts}
+    halves = _complete_dates(given, clocks[0])
+    return TimeColumn(given, clocks[0]), {given, *parts, *clocks, *halves}
 
 
-def _main_column(sheet: Sheet, held: dict[int, Kind], days: list[int], option: str) -> int:
-    if len(sheet.header) == 1:
-        return 0
-    usable = [k for k, kind in held.items() if kind is not Kind.TEXT or not sheet.lines[2:]]
+def _main_column(
+    sheet: Sheet, kinds: dict[Column, Kind], days: list[Column], option: str
+) -> Column:
+    """Return the column with a usual title for times; else that of ``days``; else a likely one."""
+    if len(sheet.columns) == 1:
+        return sheet.columns[0]
+    usable = [c for c in kinds if kinds[c] is not Kind.TEXT or len(sheet.lines) < 3]
     plural = [name for name in UNIT_NAMES if name.endswith("s") or not days]
-    for name in (*NAMES, *plural):
-        if (column := sheet.find([name])) in held and (column in usable or not days):
-            return int(column or 0)
-    tests = titles.says_date, titles.says_clock, titles.says_age
-    by_title = [k for k in usable if any(says(sheet.header[k]) for says in tests)]
-    with_unit = [k for k in usable if titles.time_unit(sheet.header[k])]
-    ordered = [k for k in (by_title or with_unit or usable) if _mostly_rises(sheet, k, held[k])]
-    first = [k for k in ordered if not titles.says_row_number(sheet.header[k])]
-    if not (by_title or with_unit):  # with no telling title, only the first column will do
-        unnumbered = (j for j in usable if not titles.says_row_number(sheet.header[j]))
-        first = [k for k in first[:1] if k == min(unnumbered) and not _in_blocks(sheet, k)]
-    candidates = days or first
-    if len(candidates) > 1 and any(
-        sheet.columns[k] != sheet.columns[candidates[0]] for k in candidates
-    ):
+    for column in filter(None, map(sheet.find, (*NAMES, *plural))):
+        if column in (usable if days else kinds):
+            return column
+    if not (candidates := days or _likely_times(usable)):
         raise Question(
-            f"In {sheet.name}, any of {sheet.titles(candidates)} may be the time.",
-            Reply("", option, *(sheet.header[k] for k in candidates[:12])),
-        )
-    if not candidates:
-        raise Question(
-            f"{sheet.name} has no time column among {sheet.titles()}, as far as their titles show.",
+            f"{sheet.name} has no time column among {titles_of(sheet.columns)}, as far as their "
+            "titles show.",
             Reply("For the one that holds the time", option, "NAME"),
+        )
+    if any(column.cells != candidates[0].cells for column in candidates[1:]):
+        raise Question(
+            f"In {sheet.name}, any of {titles_of(candidates)} may be the time.",
+            Reply("", option, *(column.title for column in candidates[:12])),
         )
     return candidates[0]
 
 
-def _in_blocks(sheet: Sheet, index: int) -> bool:
+def _likely_times(usable: list[Column]) -> list[Column]:
+    """Return the rising columns whose titles speak of time. With no such title, try the first."""
+    tests = titles.says_date, titles.says_clock, titles.says_age
+    titled = [column for column in usable if any(says(column.title) for says in tests)]
+    titled = titled or [column for column in usable if titles.time_unit(column.title)]
+    columns = [column for column in titled or usable if not titles.says_row_number(column.title)]
+    if not titled:
+        columns = [column for column in columns[:1] if not _in_blocks(column.cells)]
+    return list(filter(_mostly_rises, columns))
+
+
+def _in_blocks(cells: list[Cell]) -> bool:
     """Return whether most rows repeat the one above, as machine numbers do and times do not."""
-    cells = sheet.columns[index]
     return 2 * sum(a == b for a, b in pairwise(cells)) >= len(cells) > 2
 
 
-def _mostly_rises(sheet: Sheet, index: int, kind: Kind) -> bool:
+def _mostly_rises(column: Column) -> bool:
     """Return whether the column mostly rises, as times do. The first may be in any order."""
-    try:
-        values = number_columns.column(sheet, index).values
-    except ScenarioError:
-        return kind is not Kind.TEXT
+    if (values := number_columns.values_or_none(column)) is None:
+        return column.kind is not Kind.TEXT
     steps = np.diff(values[~np.isnan(values)])
-    return index == 0 or bool((steps < 0).sum() <= 0.2 * len(steps))
+    return column is column.sheet.columns[0] or bool((steps < 0).sum() <= 0.2 * len(steps))
 
 
-def _date_parts(sheet: Sheet, held: dict[int, Kind]) -> list[int]:
+def _date_parts(among: Collection[Column]) -> list[Column]:
     """Return the columns for the year, the month and so on, up to the first that is missing."""
-    columns, names = [], {normalised(sheet.header[k]): k for k in held}
+    by_title = {normalised(column.title): column for column in among}
+    parts = []
     for spellings in _PARTS:
-        if (k := next((names[name] for name in spellings if name in names), None)) is None:
+        if not (names := [name for name in spellings if name in by_title]):
             break
-        columns.append(k)
-    return columns
+        parts.append(by_title[names[0]])
+    return parts
 
 
-def _join_with_year(sheet: Sheet, year: int) -> list[int]:
-    """Merge a column of weeks or days of the year into ``year``, and return its index."""
-    week, day = sheet.find(["week", "kw"]), sheet.find(["doy", "day_of_year", "day"])
-    if (other := day if week is None else week) is None:
-        return []
-
-    def joined(y: str, n: str) -> Cell:
-        if not (y.isdigit() and n.isdigit() and 1900 < int(y) < 2200 and 0 < int(n) < 367):
-            return f"{y} {n}?".strip(" ?")
-        return datetime(int(y), 1, 1) + timedelta(int(n) - 1) if week is None else f"{y}-W{n:0>2}"
-
-    sheet.columns[year] = [
-        joined(text(y), text(n))
-        for y, n in zip(sheet.columns[year], sheet.columns[other], strict=True)
-    ]
-    sheet.header[year] += f", {sheet.header[other]}"
-    return [other]
+def _merge(parts: list[Column], to_date: Callable[..., Cell]) -> Column:
+    """Rewrite the first of these columns with the dates that their texts give, and return it."""
+    parts[0].cells = list(map(to_date, *(map(text, part.cells) for part in parts)))
+    parts[0].title = ", ".join(part.title for part in parts)
+    return parts[0]
 
 
-def _complete_dates(sheet: Sheet, day: int, clock: int) -> list[int]:
-    """Fill blank dates from above, merge any AM/PM column into the clock, and return it."""
-    days, clocks = sheet.columns[day], sheet.columns[clock]
-    for row in range(1, len(days)):
-        days[row] = days[row - 1] if days[row] == "" and clocks[row] != "" else days[row]
-    samples = [{word(c) for c in kinds.sample(sheet, k)} for k in range(len(sheet.header))]
-    halves = [k for k, sample in enumerate(samples) if sample and sample <= {"am", "pm"}]
-    for k in halves[:1]:
-        sheet.columns[clock] = [
-            f"{text(a)} {b}".strip() for a, b in zip(clocks, sheet.columns[k], strict=True)
-        ]
-    return halves[:1]
-
-
-def _date_from_parts(*parts: Cell) -> str:
-    year, *rest = map(text, parts)
+def _date_from_parts(year: str, *rest: str) -> str:
     if not year.isdigit():
         return year
-    year = year if len(year) > 2 else f"20{year:0>2}"
-    clock = [*rest[2:], "0"][: max(len(rest) - 2, 2)]
-    return " ".join(
-        [year, *rest[:2], *[":".join(f"{part:0>2}" for part in clock)] * (len(rest) > 2)]
-    )
+    date = " ".join([year if len(year) > 2 else f"20{year:0>2}", *rest[:2]])
+    clock = [f"{part:0>2}" for part in rest[2:]]
+    if len(clock) == 1:
+        clock.append("00")
+    return f"{date} {':'.join(clock)}" if clock else date
 
 
-def is_clock(sheet: Sheet, index: int, kind: Kind) -> bool:
+def _date_in_year(year: str, number: str, *, weekly: bool) -> Cell:
+    """Return the year's week or day of this number, or else the two as they are written."""
+    whole = year.isdigit() and number.isdigit()
+    if not (whole and 1900 < int(year) < 2200 and 0 < int(number) < 367):
+        return f"{year} {number}".strip(" ?")
+    if weekly:
+        return f"{year}-W{number:0>2}"
+    return datetime(int(year), 1, 1) + timedelta(int(number) - 1)
+
+
+def _complete_dates(day: Column, clock: Column) -> list[Column]:
+    """Fill blank dates from above, merge any AM/PM column into the clock, and return it."""
+    for row in day.sheet.rows[1:]:
+        if day.cells[row] == "" and clock.cells[row] != "":
+            day.cells[row] = day.cells[row - 1]
+    for column in day.sheet.columns:
+        if (sample := set(map(word, column.sample))) and sample <= {"am", "pm"}:
+            pairs = zip(clock.cells, column.cells, strict=True)
+            clock.cells = [f"{text(time)} {half}".strip() for time, half in pairs]
+            return [column]
+    return []
+
+
+def is_clock(column: Column) -> bool:
     """Return whether the column holds times of day."""
-    title, cells = sheet.header[index], sheet.columns[index]
+    title, kind = column.title, column.kind
     if kind is Kind.SPANS:
-        hours = (kinds.SPAN.fullmatch(text(cell)) for cell in kinds.sample(sheet, index))
-        return not titles.says_age(title) and not any(h and (h[1] or int(h[2]) > 24) for h in hours)
+        spans = filter(None, (date_text.SPAN.fullmatch(text(cell)) for cell in column.sample))
+        return not titles.says_age(title) and not any(s[1] or int(s[2]) > 24 for s in spans)
     if kind is Kind.EMPTY or not titles.says_clock(title):
         return titles.says_clock(title)
-    try:
-        values = number_columns.column(sheet, index).values
-    except ScenarioError:
+    if (values := number_columns.values_or_none(column)) is None:
         return False
     # Running hours only ever rise, and have no leading zeros.
-    padded = any(text(cell)[:1] == "0" and text(cell)[1:2].isdigit() for cell in cells)
+    padded = any(re.match(r"0\d", text(cell)) for cell in column.cells)
     rising = len(values) > 3 and bool((np.diff(values[~np.isnan(values)]) > 0).all())
-    return kinds.numeric_clock(values, cells) is not None and (padded or not rising)
+    return numeric_clock(values, column.cells) is not None and (padded or not rising)

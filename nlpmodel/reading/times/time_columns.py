@@ -10,29 +10,18 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading.context import Context
 from nlpmodel.reading.questions import Question, Reply
-from nlpmodel.reading.tables import (
-    Cell,
-    Kind,
-    Sheet,
-    date_columns,
-    date_text,
-    kinds,
-    number_columns,
-    titles,
-)
+from nlpmodel.reading.tables import Cell, Column, Kind, date_text, number_columns, titles
 from nlpmodel.reading.tables.cells import is_missing, text
-from nlpmodel.reading.tables.date_columns import EPOCH, Stamps
-from nlpmodel.reading.tables.kinds import SPAN
-from nlpmodel.reading.times import number_times
+from nlpmodel.reading.times import date_columns, number_times
+from nlpmodel.reading.times.date_columns import EPOCH, Stamps
 from nlpmodel.reading.times.number_times import Ages
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, units
 
 
 class TimeColumn(NamedTuple):
-    sheet: Sheet
-    main: int
-    clock: int | None = None
+    main: Column
+    clock: Column | None = None
     """This column holds the time of day, if that is separate from the date."""
 
 
@@ -45,60 +34,57 @@ class Times(NamedTuple):
 
 def read(columns: Sequence[TimeColumn], options: LogOptions, context: Context) -> Times:
     """Parse the columns together, so that they share one date order, origin and unit."""
-    column_kinds = [kinds.of(sheet, k) for sheet, k, _ in columns]
-    parsed: list[Ages | Stamps | None] = []
-    for (sheet, k, clock), kind in zip(columns, column_kinds, strict=True):
-        if kind is Kind.NUMBERS:
-            dated = Kind.DATES in column_kinds or clock is not None
-            dated |= any(isinstance(p, Stamps) for p in parsed)
-            beside = {"beside_dates": dated, "unit_matters": context.unit_matters}
-            parsed.append(number_times.meaning(sheet, k, options, **beside))
-        else:
-            parsed.append(_spans(sheet, k) if kind is Kind.SPANS else None)
+    mains = [column.main for column in columns]
+    kinds = [main.kind for main in mains]
+    numeric = dict[Column, Ages | Stamps | None]()
+    for (main, clock), kind in zip(columns, kinds, strict=True):
+        if kind is Kind.SPANS:
+            numeric[main] = _spans(main)
+        elif kind is Kind.NUMBERS:
+            dated = Kind.DATES in kinds or clock is not None
+            dated |= any(isinstance(earlier, Stamps) for earlier in numeric.values())
+            numeric[main] = number_times.interpret(
+                main, options, beside_dates=dated, unit_matters=context.unit_matters
+            )
 
-    written = [column for column, p in zip(columns, parsed, strict=True) if p is None]
-    titled = next(filter(None, (titles.date_order(s.header[k]) for s, k, _ in written)), None)
-    cells = (cell for sheet, k, _ in written for cell in sheet.columns[k])
+    written = [main for main in mains if not numeric.get(main)]
+    titled = next(filter(None, (titles.date_order(main.title) for main in written)), None)
+    cells = (cell for main in written for cell in main.cells)
     orders = date_columns.orders(cells, options.date_order or titled)
-    every = [
-        p or date_columns.column(s, k, orders) for (s, k, _), p in zip(columns, parsed, strict=True)
-    ]
-    ages = [p for p in every if isinstance(p, Ages)]
-    if ages and any(isinstance(p, Stamps) and np.isfinite(p.wall).any() for p in every):
-        names = " and ".join(dict.fromkeys(column.sheet.name for column in columns))
+    parsed = [numeric.get(main) or date_columns.read(main, orders) for main in mains]
+    stamps = [column for column in parsed if isinstance(column, Stamps)]
+    if len(stamps) == len(parsed):
+        return _from_dates(list(map(_with_clock, columns, stamps)), options, context)
+    if any(np.isfinite(column.wall).any() for column in stamps):
+        names = " and ".join(dict.fromkeys(main.sheet.name for main in mains))
         raise Question(
             f"Of the times in {names}, some are dates and others numbers. Use the same throughout.",
             Reply("Or, if the numbers are dates too", "time_format", "serial", "unix"),
         )
-    if ages:
-        return _from_ages(
-            [p if isinstance(p, Ages) else Ages(p.wall, None) for p in every], options, context
-        )
-    stamps = [p for p in every if isinstance(p, Stamps)]
-    return _from_dates(list(map(_with_clock, columns, stamps)), options, context)
+    # Any column that was taken for dates is empty.
+    ages = [column if isinstance(column, Ages) else Ages(column.wall, None) for column in parsed]
+    return _from_ages(ages, options, context)
 
 
 def _from_ages(ages: list[Ages], options: LogOptions, context: Context) -> Times:
-    plain = [column.unit for column in ages if column.unit and not column.exact]
-    named = [unit for unit in (options.time_unit, *plain) if unit]
-    if any(not units.same_unit(unit, named[0]) for unit in named):
-        raise ScenarioError(
-            f"The times are said to be in both {' and '.join(dict.fromkeys(named))}."
-        )
-    spans = [column.unit for column in ages if column.exact]
-    unit = next(iter(named), spans[0] and (context.span_unit or spans[0]) if spans else None)
-    if (
-        spans
-        and not named
-        and len(spans) < sum(np.isfinite(column.values).any() for column in ages)
-    ):
-        raise Question(
-            "Some times are hours and minutes, others plain numbers.",
-            Reply("For the numbers' unit", "time_unit", "hour", "day"),
-        )
-    return Times(
-        [a.values / units.seconds_in(unit) if a.exact else a.values for a in ages], None, unit
-    )
+    """Bring the columns to one unit: that which is stated, or else one that suits their spans."""
+    plain = [column.unit for column in ages if not column.in_seconds]
+    spans = [column.unit for column in ages if column.in_seconds]
+    unit: str | None = None
+    if stated := [name for name in (options.time_unit, *plain) if name]:
+        unit = stated[0]
+        if not all(units.same_unit(other, unit) for other in stated):
+            both = " and ".join(dict.fromkeys(stated))
+            raise ScenarioError(f"The times are said to be in both {both}.")
+    elif spans:
+        unit = context.span_unit or spans[0]
+        if len(spans) < sum(np.isfinite(column.values).any() for column in ages):
+            raise Question(
+                "Some times are hours and minutes, others plain numbers.",
+                Reply("For the numbers' unit", "time_unit", "hour", "day"),
+            )
+    values = [c.values / units.seconds_in(unit) if c.in_seconds else c.values for c in ages]
+    return Times(values, None, unit)
 
 
 def _from_dates(stamps: list[Stamps], options: LogOptions, context: Context) -> Times:
@@ -119,9 +105,8 @@ def _from_dates(stamps: list[Stamps], options: LogOptions, context: Context) -> 
         wall = wall + np.nan_to_num(common_east - east)
     start = start.replace(tzinfo=None) if start else EPOCH + timedelta(seconds=np.nanmin(wall))
     values = (wall - (start - EPOCH).total_seconds()) / units.seconds_in(unit)
-    return Times(
-        np.split(values, np.cumsum([len(column.wall) for column in stamps])[:-1]), start, unit
-    )
+    ends = np.cumsum([len(column.wall) for column in stamps])
+    return Times(np.split(values, ends[:-1]), start, unit)
 
 
 def _in_zone(stamps: Stamps, zone: str) -> Stamps:
@@ -132,41 +117,40 @@ def _in_zone(stamps: Stamps, zone: str) -> Stamps:
     return stamps._replace(east=np.where(np.isnan(stamps.east), local, stamps.east))
 
 
-def _spans(sheet: Sheet, index: int) -> Ages:
+def _spans(column: Column) -> Ages:
     """Parse running times, written as [h]:mm or held as timedeltas, into seconds."""
-    title = sheet.header[index]
+    title, page = column.title, column.sheet.page
     minutes = titles.time_unit(title) == "minute" or re.search(r"(?<!:)\bmm:ss", title.casefold())
-    values = np.full(len(sheet.lines), np.nan)
-    for row, cell in enumerate(sheet.columns[index]):
+    values = np.full(len(column.cells), np.nan)
+    for row, cell in enumerate(column.cells):
         if isinstance(cell, timedelta):
             values[row] = cell.total_seconds()
-        elif match := SPAN.fullmatch(text(cell)):
+        elif match := date_text.SPAN.fullmatch(text(cell)):
             days, hours, m, s = (float(part.replace(",", ".")) for part in match.groups("0"))
-            values[row] = (86_400 * days + 3600 * hours + 60 * m + s) / (
-                60 if minutes and not match[4] else 1
-            )
+            seconds = 86_400 * days + 3600 * hours + 60 * m + s
+            values[row] = seconds / 60 if minutes and not match[4] else seconds  # 12:30 as mm:ss
         elif not is_missing(cell):
-            raise sheet.fault(index, row, "write it like the others, as hours:minutes.")
+            raise column.fault(row, "write it like the others, as hours:minutes.")
     steps = np.diff(values[~np.isnan(values)])
     if np.nanmax(values) <= 86_400 and (steps > 0).any() and (steps < -43_200).any():
-        raise sheet.fault(index, 0, "these are times of day. Add a column with their dates.")
-    from_python = sheet.page.title is None and sheet.page.delimiter is None
-    return Ages(values, "minute" if minutes else "day" if from_python else "hour", exact=True)
+        raise column.fault(0, "these are times of day. Add a column with their dates.")
+    from_python = page.title is None and page.delimiter is None
+    usual_unit = "day" if from_python else "hour"
+    return Ages(values, "minute" if minutes else usual_unit, in_seconds=True)
 
 
 def _with_clock(column: TimeColumn, stamps: Stamps) -> Stamps:
-    sheet, _, index = column
-    if index is None or (np.nan_to_num(stamps.wall) % 86_400).any():
+    """Add the separate times of day, unless the dates have their own."""
+    if not (clock := column.clock) or (np.nan_to_num(stamps.wall) % 86_400).any():
         return stamps
-    cells = sheet.columns[index]
-    if kinds.of(sheet, index) is Kind.NUMBERS:
-        seconds = kinds.numeric_clock(number_columns.column(sheet, index).values, cells)
+    if clock.kind is Kind.NUMBERS:
+        seconds = numeric_clock(number_columns.read(clock).values, clock.cells)
     else:
-        seconds = np.array([_clock(cell, from_1904=sheet.page.from_1904) for cell in cells])
+        seconds = np.array([_clock(c, from_1904=clock.sheet.page.from_1904) for c in clock.cells])
     assert seconds is not None
     for row in np.flatnonzero(np.isnan(seconds)):
-        if not is_missing(cells[row]):
-            raise sheet.fault(index, row, "that is no time of day. Write it like 14:30.")
+        if not is_missing(clock.cells[row]):
+            raise clock.fault(row, "that is no time of day. Write it like 14:30.")
     return stamps._replace(wall=stamps.wall + np.nan_to_num(seconds))
 
 
@@ -179,3 +163,26 @@ def _clock(cell: Cell, *, from_1904: bool) -> float:
         return cell.total_seconds()
     seconds = date_text.clock(str(cell.time() if isinstance(cell, datetime) else cell))
     return np.nan if seconds is None else seconds
+
+
+def numeric_clock(values: Array, cells: list[Cell]) -> Array | None:
+    """Return the numbers as seconds since midnight, or None if they cannot be times of day.
+
+    They may be fractions of a day (0.34), hours (8), or hours and minutes (8.15, 815 or 81500).
+    """
+    filled = values[~np.isnan(values)]
+    if not filled.size or filled.min() < 0:
+        return None
+    top, whole = filled.max(), bool((filled % 1 == 0).all())
+    width = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+    if not whole and top < 1:
+        return np.round(86_400 * values)
+    if top <= 24 and (width < 3 or not whole):
+        hundredths = np.round(100 * (filled % 1), 6)
+        if whole or (hundredths % 1).any() or hundredths.max() > 59:
+            return 3600 * values
+        values, whole = np.round(100 * values), True
+    digits = values * (100 if top <= 2400 and width < 6 else 1)
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    valid = whole and not ((hours > 24) | (minutes > 59) | (seconds > 59)).any()
+    return 3600 * hours + 60 * minutes + seconds if valid else None
