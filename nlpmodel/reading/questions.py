@@ -24,6 +24,7 @@ _MOST_QUESTIONS_SHOWN = 100
 _PLURALS = "ignore_columns ignore_rows keep_rows overhaul_words replacement_words breakdown_words"
 _FLAGS = {"aliases": "alias"} | {name: name[:-1] for name in _PLURALS.split()}
 """An option that is repeated on the command line is in the singular there."""
+_BY_COLUMN = ("ignore_columns", "where", "ignore_rows")
 
 
 def flag(option: str) -> str:
@@ -36,11 +37,12 @@ def typed(option: str, value: Any) -> str:
         return " ".join(typed(option, item) for item in value)
     if value is True:
         return flag(option)
-    # Double quotes work in every shell, where nothing inside them is special.
     text = str(value)
-    plain = re.fullmatch(r"[^\"$`\\!=]*", text) and shlex.quote(text) != text
-    quoted = f'"{text}"' if plain else shlex.quote(text)
-    quoted = f"'{quoted}'" if quoted == text and "=" in text else quoted
+    quoted = shlex.quote(text)
+    if quoted == text and "=" in text:
+        quoted = f"'{text}'"
+    elif quoted != text and not re.search(r"[\"$`\\!=]", text):
+        quoted = f'"{text}"'  # these work in every shell, where nothing inside them is special
     return f"{flag(option)}{'=' if text.startswith('-') else ' '}{quoted}"
 
 
@@ -77,22 +79,10 @@ class Question(ScenarioError):
     def __init__(self, problem: str, *replies: Reply, machines: Iterable[str] = ()) -> None:
         """``machines`` names the machines concerned, if the others can still be planned."""
         self.problem, self.replies, self.machines = problem, replies, tuple(machines)
-        super().__init__(self.in_words(LogOptions(), stored=False))
+        super().__init__(self.with_flags(LogOptions()))
 
-    def in_words(self, options: LogOptions, *, stored: bool) -> str:
-        """Return the question and its replies; if ``stored``, also as lines for [log]."""
-        message = " ".join([self.problem, *(reply.sentence(options) for reply in self.replies)])
-        lines = [line for reply in self.replies for line in reply.lines(options)] * stored
-        if not lines:
-            return message
-        heading = f"  Or, under [log] in the scenario{', one of' * (len(lines) > 1)}:"
-        return "\n".join([message, heading, *(f"    {line}" for line in lines)])
-
-    def for_a_file(self, options: LogOptions, file: str) -> str:
-        """Return the question with its replies only as lines for [log] in this scenario file."""
-        lines = [f"    {line}" for reply in self.replies for line in reply.lines(options)]
-        heading = f"  Under [log] in {file}, add{' one of' * (len(lines) > 1)}:"
-        return "\n".join([self.problem, *[heading] * bool(lines), *lines])
+    def with_flags(self, options: LogOptions) -> str:
+        return " ".join([self.problem, *(reply.sentence(options) for reply in self.replies)])
 
 
 class Inquiry:
@@ -106,17 +96,14 @@ class Inquiry:
         self.options = scenario.log.overridden(given) if scenario and scenario.log else self.given
         self.titles: dict[str, list[str]] = {}
         """This maps the name of each table that was read to its column titles."""
-        self.unused = {
-            (option, value): None
-            for option in ("ignore_columns", "where", "ignore_rows")
-            for value in getattr(self.given, option)
-        }
+        self.unused = [(name, value) for name in _BY_COLUMN for value in getattr(self.given, name)]
         """These options name a column that no table has had so far."""
         self.pending: list[ScenarioError] = []
         self.machines: set[str] = set()
         """These machines were read. A question about only some of them stops nothing."""
         self._parts: list[Inquiry] = []
         self.kind, self.file = "", ""
+        """In a site, these name the kind of machine and its scenario's file."""
         self.other_machines: Sequence[str] = ()
         """These machines are of the site's other kinds, and may share the file of work orders."""
 
@@ -127,6 +114,9 @@ class Inquiry:
         part.kind, part.file = kind, Path(file).name if kind else ""
         self._parts.append(part)
         return part
+
+    def mark_used(self, option: str, value: str) -> None:
+        self.unused[:] = [given for given in self.unused if given != (option, value)]
 
     @property
     def _questions(self) -> list[ScenarioError]:
@@ -148,12 +138,8 @@ class Inquiry:
         try:
             yield
         except NlpModelError:
-            self._raise()
+            self.conclude()
             raise
-
-    def conclude(self, result: Any) -> None:
-        """Raise the questions that are still open, with the result for the other machines."""
-        self._raise(result)
 
     def __len__(self) -> int:
         return len(self.pending)
@@ -166,11 +152,17 @@ class Inquiry:
         return any(str(question).startswith(f"{place}:") for question in self.pending)
 
     def in_words(self, question: ScenarioError) -> str:
-        if isinstance(question, Question):
-            if self.kind:  # an option on the command line would hold for all kinds
-                return question.for_a_file(self.options, self.file)
-            return question.in_words(self.options, stored=self._stored)
-        return str(question)
+        """Return the question with its replies, as flags and as lines for the scenario's [log]."""
+        if not isinstance(question, Question):
+            return str(question)
+        lines = [f"    {line}" for reply in question.replies for line in reply.lines(self.options)]
+        if self.kind:  # an option on the command line would hold for all kinds
+            message = question.problem
+            heading = f"  Under [log] in {self.file}, add{' one of' * (len(lines) > 1)}:"
+        else:
+            message, lines = question.with_flags(self.options), lines if self._stored else []
+            heading = f"  Or, under [log] in the scenario{', one of' * (len(lines) > 1)}:"
+        return "\n".join([message, heading, *lines]) if lines else message
 
     @contextlib.contextmanager
     def going_on(self) -> Iterator[None]:
@@ -193,28 +185,27 @@ class Inquiry:
         limited = all(isinstance(error, Question) and error.machines for error in self._questions)
         fleet = self.machines.union(*(part.machines for part in self._parts))
         if not (limited and (fleet - set(self.in_question) or (fleet and self.kind))):
-            self._raise()
+            self.conclude()
 
-    def _raise(self, result: Any = None) -> None:
+    def conclude(self, result: Any = None) -> None:
+        """Raise the questions that are still open, with any result for the other machines."""
         messages = []
         for inquiry in (self, *self._parts):
             place = f"kinds.{inquiry.kind}: " if inquiry.kind and inquiry is not self else ""
-            messages += [
-                place + text for text in dict.fromkeys(map(inquiry.in_words, inquiry.pending))
-            ]
+            distinct = dict.fromkeys(map(inquiry.in_words, inquiry.pending))
+            messages += [place + message for message in distinct]
             inquiry.pending = []
-        more = [f"... and {len(messages) - _MOST_QUESTIONS_SHOWN:,} more."] * (
-            len(messages) > _MOST_QUESTIONS_SHOWN
-        )
-        keys = [
-            key for message in messages for key in set(re.findall(r"\n    (\w+) = \[", message))
-        ]
-        if len(set(keys)) < len(keys):
-            more.append("Where two answers are for one key of [log], put both into its one list.")
-        if messages:
-            error = ScenarioError("\n".join([*messages[:_MOST_QUESTIONS_SHOWN], *more]))
-            error.result = result
-            raise error from None
+        if not messages:
+            return
+        shown = messages[:_MOST_QUESTIONS_SHOWN]
+        if more := len(messages) - len(shown):
+            shown.append(f"... and {more:,} more.")
+        lists = [key for text in messages for key in set(re.findall(r"\n    (\w+) = \[", text))]
+        if len(set(lists)) < len(lists):
+            shown.append("Where two answers are for one key of [log], put both into its one list.")
+        error = ScenarioError("\n".join(shown))
+        error.result = result
+        raise error from None
 
     def __enter__(self) -> Self:
         return self
@@ -222,10 +213,8 @@ class Inquiry:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if error is not None and not isinstance(error, ScenarioError):
             return
-        columns = (
-            f"of {name} are {', '.join(map(repr, t[:12]))}" for name, t in self.titles.items()
-        )
-        known = f"the columns {'; those '.join(columns)}"
+        each = (f"of {name} are {', '.join(map(repr, t[:12]))}" for name, t in self.titles.items())
+        known = f"the columns {'; those '.join(each)}"
         for option, value in self.unused if self.titles else ():
             self.pending.insert(0, ScenarioError(f"{flag(option)} is {value!r}, but {known}."))
         self.pending += [error] if error else []

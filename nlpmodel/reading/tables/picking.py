@@ -33,7 +33,7 @@ def apply(sheet: Sheet, role: str, spared: Callable[[Column], bool] = lambda _: 
     for name in sheet.options.ignore_columns:
         title = name.removeprefix(f"{role}:")
         for column in _columns_titled(sheet, title):
-            sheet.inquiry.unused.pop(("ignore_columns", name), None)
+            sheet.inquiry.mark_used("ignore_columns", name)
             if title != name or not spared(column):
                 ignored.add(column)
     if ignored:
@@ -53,7 +53,7 @@ def apply_to_added(added: Column) -> None:
                 sheet.pass_over(dropped, f"rows, by {pair},")
     for name in sheet.options.ignore_columns:
         if normalised(name.rpartition(":")[2]) == added.title:
-            sheet.inquiry.unused.pop(("ignore_columns", name), None)
+            sheet.inquiry.mark_used("ignore_columns", name)
             sheet.columns.remove(added)
             return
 
@@ -89,7 +89,7 @@ def _matches(sheet: Sheet, option: str) -> Iterator[tuple[str, Column, set[int]]
     for pair in getattr(sheet.options, option):
         name, _, value = pair.partition("=")
         for column in _columns_titled(sheet, name.strip())[:1]:
-            sheet.inquiry.unused.pop((option, pair), None)
+            sheet.inquiry.mark_used(option, pair)
             alike = {cell for cell in set(column.cells) if name_key(cell) == name_key(value)}
             yield pair, column, {row for row, cell in enumerate(column.cells) if cell in alike}
 
