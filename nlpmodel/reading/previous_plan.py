@@ -10,7 +10,6 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import text
-from nlpmodel.reading.context import Context
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.reading.tables import Column, TableFile, cells
 from nlpmodel.reading.times import time_columns
@@ -93,9 +92,8 @@ def _scenarios(document: bytes | None) -> dict[str, Any]:
 
 
 def _times(column: Column, fleet: Members) -> Array:
-    changes = {} if fleet.start else {"time_format": "numbers"}
-    options = column.sheet.options.model_copy(update=changes)
-    context = Context(fleet.start, fleet.time_unit, span_unit=fleet.time_unit)
-    (values,), *_ = time_columns.read([time_columns.TimeColumn(column)], options, context)
+    (values,), *_ = time_columns.read_on_clock(
+        column, fleet.start, fleet.time_unit, numbers_are_ages=not fleet.start
+    )
     column.refuse(np.isnan(values), "every row needs a time there.")
     return values

@@ -9,7 +9,6 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.planning.evaluation import Given
 from nlpmodel.reading import key_units
-from nlpmodel.reading.context import Context
 from nlpmodel.reading.questions import Inquiry
 from nlpmodel.reading.tables import Column, Sheet, TableFile, picking, stray_rows, titles
 from nlpmodel.reading.tables.cells import NO, YES, word
@@ -66,14 +65,13 @@ def read(source: Any, scenario: Scenario, inquiry: Inquiry) -> Given:
 
 
 def _times(column: Column, scenario: Scenario) -> Array:
-    context = Context(scenario.horizon.start, scenario.time_unit, span_unit=scenario.time_unit)
-    options = column.sheet.options
-    if not titles.says_date(column.title):  # a large time is no date in disguise
-        options = options.model_copy(update={"time_format": "numbers"})
-    (values,), start, unit = time_columns.read([time_columns.TimeColumn(column)], options, context)
+    undated = not titles.says_date(column.title)  # then a large time is no date in disguise
+    (values,), start, unit = time_columns.read_on_clock(
+        column, scenario.horizon.start, scenario.time_unit, numbers_are_ages=undated
+    )
     if unit and scenario.time_unit and not units.same_unit(unit, scenario.time_unit):
         raise column.fault(0, f"the scenario's time_unit is {scenario.time_unit!r}.")
-    if start and not context.start:
+    if start and not scenario.horizon.start:
         raise column.fault(0, "give a number, or set horizon.start and time_unit for dates.")
     return values
 
