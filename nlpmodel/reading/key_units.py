@@ -12,20 +12,19 @@ from nlpmodel.values import Array, units
 
 _CURRENCY_SIGNS = {
     "€": "EUR",
+    "EURO": "EUR",
     "£": "GBP",
     "$": "USD CAD AUD NZD SGD HKD MXN",
-    "¥": "JPY CNY",
-    "₹": "INR",
-}
-_CURRENCY_SIGNS |= {
     "US$": "USD",
     "A$": "AUD",
     "C$": "CAD",
     "R$": "BRL",
+    "¥": "JPY CNY",
+    "₹": "INR",
     "KR": "SEK NOK DKK",
-    "EURO": "EUR",
 }
 _UNITLESS = ("", "-", "1", "none", "fraction", "share", "number", "count")
+_PURE_NUMBERS = dict.fromkeys(_UNITLESS, 1.0) | {"%": 0.01}
 _IN_CONDITION_UNITS = (
     Quantity.LEVEL,
     Quantity.LIFT,
@@ -40,33 +39,26 @@ def factor(key: str, unit: str, scenario: Scenario) -> float | None:
     """Return the factor from ``unit`` to the scenario's unit for this key, or else None."""
     declared, (top, per) = KEYS[key], _split_unit(unit)
     quantity = declared.quantity if declared else None
-    if quantity is Quantity.TIME:
-        if per:
-            return None
-        return 1.0 if top in _UNITLESS else _in_time(top, scenario.time_unit)
     speed = _per_time(unit, scenario.time_unit)
-    if quantity is Quantity.RATE:
-        size = (
-            0.01 if top == "%" else 1.0 if top in _UNITLESS or key.endswith("output_rate") else None
-        )
-        return size and speed and size * speed
+    if quantity is Quantity.TIME and top not in _UNITLESS:
+        return None if per else _in_time(top, scenario.time_unit)
     if quantity in _IN_CONDITION_UNITS:
-        if (
-            top == "%"
-            and quantity is Quantity.SCATTER
-            and abs(scenario.machine.initial_condition) < 10
-        ):
+        in_fractions = abs(scenario.machine.initial_condition) < 10
+        if top == "%" and quantity is Quantity.SCATTER and in_fractions:
             return 0.01
         timed = (units.calendar_unit(word) for word in re.findall(r"[^\W\d]+", per))
         return 1.0 if set(timed) <= {None, units.calendar_unit(scenario.time_unit)} else None
     if quantity is Quantity.MONEY:
-        running = key.startswith(("costs.operating", "costs.maintenance", "costs.downtime"))
         if not (top in _UNITLESS or _is_currency(top, scenario.currency)):
             return None
-        if running:
+        if key.startswith(("costs.operating", "costs.maintenance", "costs.downtime")):
             return speed
         return None if _in_time(per, scenario.time_unit) else 1.0
-    return None if per else 0.01 if top == "%" else 1.0 if top in _UNITLESS else None
+    size = _PURE_NUMBERS.get(top)
+    if quantity is Quantity.RATE:
+        size = size or (1.0 if key.endswith("output_rate") else None)  # output is in any unit
+        return size and speed and size * speed
+    return None if per else size
 
 
 def rates(column: Column, time_unit: str | None) -> Array:

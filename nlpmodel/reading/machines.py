@@ -139,9 +139,8 @@ def _why_it_may_matter(column: Column, key: str) -> str | None:
     if numbers and titles.says_row_number(column.title) and "." not in key.rstrip("."):
         return None
     spelt = {squashed(declared.label): name for name in _MACHINE_KEYS if (declared := KEYS[name])}
-    spelt |= {
-        squashed(part): name for name in _MACHINE_KEYS for part in (name.rpartition(".")[2], name)
-    }
+    for name in _MACHINE_KEYS:
+        spelt[squashed(name.rpartition(".")[2])] = spelt[squashed(name)] = name
     near = difflib.get_close_matches(squashed(key), spelt, 1, 0.8)
     if near and spelt[near[0]] != "name" and (cells or "." in key):
         return f"{key} is not a scenario key. Did you mean {spelt[near[0]]}?"

@@ -81,17 +81,22 @@ def _toml(source: str, name: str) -> dict[str, Any]:
 
 
 def _within_limits(tables: dict[str, Any], name: str) -> dict[str, Any]:
+    """Return the tables, after counting their keys and listed values one level at a time."""
     level: list[tuple[str, Any]] = [("", tables)]
     for _ in range(limits.SCENARIO_DEPTH):
-        keys = [(f"{at}.{k}", v) for at, of in level if isinstance(of, dict) for k, v in of.items()]
-        listed = [(at, v) for at, of in level if isinstance(of, list) for v in of]
+        keys, listed = [], []
+        for path, value in level:
+            if isinstance(value, dict):
+                keys += [(f"{path}.{key}", inner) for key, inner in value.items()]
+            elif isinstance(value, list):
+                listed += [(path, item) for item in value]
         if len(keys) > limits.SCENARIO_KEYS:
             raise ScenarioError(
                 f"{name} holds more than the limit of {limits.SCENARIO_KEYS:,} keys; a scenario "
                 "has a few dozen. Check that it is the right file."
             )
         if len(listed) > limits.SCENARIO_LISTED:
-            ((longest, _),) = Counter(at for at, _ in listed).most_common(1)
+            ((longest, _),) = Counter(path for path, _ in listed).most_common(1)
             raise ScenarioError(
                 f"{name} lists more than the limit of {limits.SCENARIO_LISTED:,} values, most of "
                 f"them under {longest[1:80]}. Shorten that list."
@@ -117,9 +122,8 @@ def _from_toml(source: str, path: PathLike) -> dict[str, Any]:
         place, lines = re.search(r"at line (\d+)", str(error)), source.split("\n")
         line = lines[int(place[1]) - 1 if place else -1].strip()[:120]
         hints = [hint for slip, hint in _COMMON_MISTAKES if re.search(slip, line.partition("#")[0])]
-        hints = (
-            ["A key or table stands twice."] if re.search("overwrite|twice", str(error)) else hints
-        )
+        if re.search("overwrite|twice", str(error)):
+            hints = ["A key or table stands twice."]
         shown = "".join(f"\n{part}" for part in (line and f"    {line}", *hints[:1]) if part)
         raise ScenarioError(f"{path} is not valid TOML: {error}.{shown}") from None
 
@@ -149,7 +153,6 @@ def parse_value(key: str, typed: str) -> Any:
             raise
         value = typed
     except ValueError:
-        value = (
-            float(typed) if re.fullmatch(r"[+-]?(\d+\.?|\d*\.\d+)(e[+-]?\d+)?", typed) else typed
-        )
+        is_number = re.fullmatch(r"[+-]?(\d+\.?|\d*\.\d+)(e[+-]?\d+)?", typed)
+        value = float(typed) if is_number else typed
     return typed if key in LABELS and not isinstance(value, str) else value

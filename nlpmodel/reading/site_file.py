@@ -62,25 +62,19 @@ def read(path: PathLike, changes: Mapping[str, Any]) -> SiteFile | None:
     problems = problems or [f"{path}: {fault}" for fault in _conflicts(site, stated, changes)]
     if problems:
         raise ScenarioError("\n".join(problems))
-    shared = {
-        key: value for keys in stated.values() for key, value in keys.items() if key in SHARED
-    }
+    shared = {key: keys[key] for keys in stated.values() for key in keys if key in SHARED}
     shared |= {key: site[key] for key in (*SHARED, *_OVERRULED) if key in site}
     shared["name"] = str(name)  # it stands in the title of every calendar event
     shared["calendar.apart"] = _joined("calendar.apart", site, *stated.values())
     for kind in kinds:
-        kind_keys = stated[kind.name]
-        kind.changes.update({key: value for key, value in site.items() if key not in kind_keys})
-        kind.changes.update(
-            {key: _joined(key, site, kind_keys) for key in _JOINED} | shared | {**changes}
-        )
+        own = stated[kind.name]
+        defaults = {key: value for key, value in site.items() if key not in own}
+        lists = {key: _joined(key, site, own) for key in _JOINED}
+        kind.changes.update({**defaults, **lists, **shared, **changes})
         notes += [
-            f"The site's {key} of {site[key]} is used, not the {kind_keys[key]} of "
-            f"{kind.scenario.name}."
+            f"The site's {key} of {site[key]} is used, not the {own[key]} of {kind.scenario.name}."
             for key in _OVERRULED
-            if key in kind_keys
-            and site.get(key, kind_keys[key]) != kind_keys[key]
-            and key not in changes
+            if key in own and key in site and site[key] != own[key] and key not in changes
         ]
     return SiteFile(str(name), kinds, site, notes)
 
@@ -100,10 +94,10 @@ def _kind(name: str, table: Mapping[str, Any], folder: Path) -> Kind:
         names = value if isinstance(value, list) and (several or not value) else [value]
         if not all(isinstance(file, str) and file for file in names):
             raise ScenarioError(f"{key} must be the name of a file, in quotes.")
-        for missing in (file for file in names if not (folder / file).is_file()):
+        if missing := [file for file in names if not (folder / file).is_file()]:
             raise ScenarioError(
-                f"{key} is {missing!r}, and there is no file {folder / missing}. A kind's paths "
-                "are relative to the site's file."
+                f"{key} is {missing[0]!r}, and there is no file {folder / missing[0]}. A kind's "
+                "paths are relative to the site's file."
             )
         return [folder / file for file in names]
 
@@ -132,11 +126,10 @@ def _conflicts(site: Keys, kinds: Mapping[str, Keys], changes: Mapping[str, Any]
         places = list(values)
         if odd := [place for place in places if not _same(values[place], values[places[0]])]:
             first, other = (_stated(place, values[place]) for place in (places[0], odd[0]))
+            advice = "" if key in SHARED else " Convert the numbers of the kind that differs."
             yield (
                 f"{key} must be the same for the whole site, but {first} and {other}. State it "
-                "once, in the site's file."
-                + " Convert the numbers of the kind that differs."
-                * (key not in SHARED)
+                f"once, in the site's file.{advice}"
             )
 
 
@@ -151,6 +144,7 @@ def _stated(place: str, value: Any) -> str:
 
 
 def _joined(key: str, *sources: Keys) -> list[Any] | None:
+    """Return the distinct entries of this key's lists in all the sources, or None."""
     entries: list[Any] = []
     for value in (keys[key] for keys in sources if keys.get(key) is not None):
         items = value if isinstance(value, list) else [value]

@@ -58,16 +58,14 @@ def reason(error: Exception) -> str:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """Return the text with plain line ends, and a warning's start if the encoding is a guess."""
-    guessed = None
+    warning = None
     # One option serves all of a run's files, and no text is valid UTF-8 by accident.
-    if encoding and _is_code_page(encoding) and _is_utf8(data):
+    if encoding and _is_code_page(encoding) and _decodes(data, "utf-8"):
         encoding = None
     encoding = encoding or _unicode_encoding(data)
     if encoding is None:
-        encoding = "utf-8" if _is_utf8(data) else _guess_code_page(data)
-        guessed = (
-            None if encoding == "utf-8" else f"{name} was read as {encoding}; if names look wrong,"
-        )
+        encoding = _guess_code_page(data)
+        warning = f"{name} was read as {encoding}; if names look wrong,"
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -77,12 +75,12 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     if "\0" in text:
         raise ScenarioError(f"{name} is not a text file.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a"), guessed
+    return text.lstrip("\ufeff").rstrip("\x1a"), warning
 
 
-def _is_utf8(data: bytes) -> bool:
+def _decodes(data: bytes, encoding: str) -> bool:
     try:
-        data.decode("utf-8")
+        data.decode(encoding)
     except UnicodeDecodeError:
         return False
     return True
@@ -102,7 +100,7 @@ def _unicode_encoding(data: bytes) -> str | None:
     even, odd = (data[k:2000:2].count(0) for k in (0, 1))
     if max(even, odd) > len(data[:2000]) / 4:  # mostly ASCII, in UTF-16 with no mark
         return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+    return "utf-8" if _decodes(data, "utf-8") else None
 
 
 def _guess_code_page(data: bytes) -> str:
@@ -110,13 +108,8 @@ def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     foreign = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
-    matches = list(from_bytes(foreign, cp_isolation=_CODE_PAGES))
+    likely = [match.encoding for match in from_bytes(foreign, cp_isolation=_CODE_PAGES)]
     # Accents scattered among ASCII letters are too little for statistics to improve on cp1252.
     scattered = not any(min(foreign[k : k + 3]) > 127 for k in range(len(foreign) - 2))
-    for encoding in [*(["cp1252"] * scattered), *(match.encoding for match in matches), "cp1252"]:
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
+    candidates = ["cp1252", *likely] if scattered else [*likely, "cp1252"]
+    return next((encoding for encoding in candidates if _decodes(data, encoding)), "latin-1")

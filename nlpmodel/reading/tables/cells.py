@@ -148,7 +148,7 @@ def fill_down(cells: list[Cell]) -> list[Cell]:
 def name_key(name: Cell) -> str:
     """Return a key that is equal for names which differ only in case, spacing or leading zeros."""
     key = " ".join(word(name).split())
-    return key.lstrip("0") or key[:1] if key.isdigit() else key
+    return (key.lstrip("0") or "0") if key.isdigit() else key
 
 
 def squashed(name: Cell) -> str:

@@ -12,7 +12,7 @@ from nlpmodel.errors import ScenarioError
 from nlpmodel.reading import text
 from nlpmodel.reading.questions import Inquiry, Question, Reply, flag
 from nlpmodel.reading.tables import cells, csv_pages, markup_pages, titles
-from nlpmodel.reading.tables.cells import Cell, Page, Rows, is_value, normalised
+from nlpmodel.reading.tables.cells import Cell, Page, Rows, is_value, name_key, normalised
 from nlpmodel.reading.tables.sheets import UNNAMED, Sheet
 from nlpmodel.system import lazy
 from nlpmodel.values import limits, words
@@ -69,9 +69,8 @@ class TableFile:
     ) -> Sheet:
         """Return the sheet titled ``wanted``, or else that of highest ``merit``. Ask on a tie."""
         if wanted is not None and any(page.title for page in self.pages):
-            pages = [p for p in self.pages if p.title == wanted] or [
-                p for p in self.pages if cells.name_key(p.title or "") == cells.name_key(wanted)
-            ]
+            alike = [p for p in self.pages if name_key(p.title or "") == name_key(wanted)]
+            pages = [page for page in alike if page.title == wanted] or alike
             if not pages:
                 held = words.listing([page.title or "" for page in self.pages], 12)
                 raise ScenarioError(
@@ -169,9 +168,8 @@ def _comments(body: Rows, title: Cell) -> tuple[set[int], frozenset[str]]:
     timed = titles.says_date(heading) or titles.says_clock(heading) or titles.says_age(heading)
     timed = timed or bool(titles.time_unit(heading)) or normalised(heading) == "t"
     whole = all(cells.text(cell).isdigit() for cell in plain if is_value(cell))
-    holds_names = (
-        titles.says_machine(heading) or titles.says_row_number(heading) or (whole and not timed)
-    )
+    titled = titles.says_machine(heading) or titles.says_row_number(heading)
+    holds_names = titled or (whole and not timed)
 
     def is_name(row: list[Cell]) -> bool:
         bare = str(row[0])[1:]
