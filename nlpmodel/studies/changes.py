@@ -16,8 +16,8 @@ from nlpmodel.scenario.scenario import in_words
 from nlpmodel.scheduling.calendar import SlotGrid
 from nlpmodel.scheduling.record import Change, FleetRecord, Reason, WorkItem
 from nlpmodel.studies import outlook
-from nlpmodel.studies.first_jobs import Diary
-from nlpmodel.studies.pairing import first_of, paired
+from nlpmodel.studies.first_jobs import Diary, downtime
+from nlpmodel.studies.pairing import earliest, paired
 from nlpmodel.values import units, words
 
 _BECAUSE = {
@@ -55,11 +55,10 @@ def not_done(scenario: Scenario, earlier: Earlier) -> list[float]:
     return [float(time) for time in jobs]
 
 
-def listed(fleet: FleetRecord, previous: PreviousPlan) -> list[Change]:
+def of(fleet: FleetRecord, previous: PreviousPlan) -> list[Change]:
     """Return the new, moved and dropped jobs in date order, each with one cause."""
     members, changes = fleet.workings.members, list[Change]()
-    diary = Diary(members)
-    diary.jobs = [(job.start, job.end, job.machine) for job in fleet.workings.jobs]
+    diary = Diary(members, ((job.start, job.end, job.machine) for job in fleet.workings.jobs))
     items: dict[str, dict[float, WorkItem]] = {members.position(name): {} for name in fleet.plans}
     for item in fleet.workings.work_list:
         items[item.machine][item.job.time or 0.0] = item
@@ -67,15 +66,13 @@ def listed(fleet: FleetRecord, previous: PreviousPlan) -> list[Change]:
         if earlier := previous.machines.get(name):
             changes += _Machine(name, fleet, jobs, earlier, diary).changes()
         else:
-            changes += [
-                Change(name, None, at, "New, because the machine was not in the last plan.")
-                for at in jobs
-            ]
-    changes.sort(key=lambda change: diary.clocks[change.machine].of(first_of(change[1:3])))
+            reason = "New, because the machine was not in the last plan."
+            changes += [Change(name, None, time, reason) for time in jobs]
+    changes.sort(key=lambda change: diary.clocks[change.machine].of(earliest(change[1:3])))
     reason = "Dropped, because the machine is no longer planned."
-    return changes + [
-        Change(name, at, None, reason) for name, times in previous.gone.items() for at in times
-    ]
+    for name, times in previous.gone.items():
+        changes += [Change(name, time, None, reason) for time in times]
+    return changes
 
 
 class _Machine:
@@ -99,30 +96,28 @@ class _Machine:
             self.was = Scenario.from_dict(earlier.scenario) if earlier.scenario else None
 
     def changes(self) -> Iterator[Change]:
-        ahead = self._last_job_delay
+        preceding = self._last_overhaul_shift()
         for before, now in paired(self.old, list(self.items), self.near):
-            if before is None or now is None:
-                # It has come from beyond the last plan's end, or has gone beyond this one's.
-                what, end = ("New", self.earlier.end) if before is None else ("Dropped", self.end)
-                shift = max(end - first_of((before, now)), self.near) * (
-                    -1 if before is None else 1
-                )
-            elif abs(shift := now - before) <= self.near:
-                ahead = (0.0, "")
-                continue
-            else:
+            time = earliest((before, now))
+            # A new job has come from beyond the last plan's end; a dropped one goes beyond this.
+            if before is None:
+                what, shift = "New", -max(self.earlier.end - time, self.near)
+                own = -math.inf, "its job before this one is new"
+            elif now is None:
+                what, shift = "Dropped", max(self.end - time, self.near)
+                own = math.inf, "its job before this one is dropped"
+            elif abs(shift := now - before) > self.near:
                 span = units.span(abs(shift), self.scenario.time_unit)
                 what = f"Moved {span} {'later' if shift > 0 else 'earlier'}"
-            cause = self._forced_cause(before, now) or self._cause(before, now, shift, ahead)
+                own = shift, "its job before this one has moved"
+            else:
+                preceding = 0.0, ""
+                continue
+            cause = self._forced_cause(before, now) or self._cause(before, now, shift, preceding)
             yield Change(self.name, before, now, f"{what}, because {cause}.")
-            moved = "is new" if before is None else "is dropped" if now is None else "has moved"
-            ahead = (
-                shift * (math.inf if None in (before, now) else 1),
-                f"its job before this one {moved}",
-            )
+            preceding = own
 
-    @property
-    def _last_job_delay(self) -> tuple[float, str]:
+    def _last_overhaul_shift(self) -> tuple[float, str]:
         """Return how much later than planned the last job was done, and a phrase that says so."""
         done, last = len(self.earlier.jobs) - len(self.old), self.scenario.origin.last_overhaul
         shift = last - self.earlier.jobs[done - 1] if done else 0.0
@@ -141,9 +136,7 @@ class _Machine:
         if before is None:
             beyond_last_plan = (now or 0) >= self.earlier.end - self.near
             return "the plan now reaches this far" if beyond_last_plan else None
-        if calendar.of_one_job(
-            scenario, before, scenario.stops(np.array([before]))[0], 1e-9 * before
-        ):
+        if calendar.of_one_job(scenario, before, downtime(scenario, before), 1e-9 * before):
             return "the calendar no longer allows its old day"
         replaced = self.members.replacements.get(self.name)
         if replaced and replaced.time < before - self.near and replaced.time != now:
@@ -151,25 +144,25 @@ class _Machine:
         return None
 
     def _cause(
-        self, before: float | None, now: float | None, shift: float, ahead: tuple[float, str]
+        self, before: float | None, now: float | None, shift: float, preceding: tuple[float, str]
     ) -> str:
         """Return the likeliest cause of a change that no rule forced.
 
-        ``ahead`` holds the preceding job's shift and its description. That shift, or a change in
-        wear, takes priority only if it accounts for at least half of this ``shift``.
+        ``preceding`` holds the shift of the job before, and its description. That shift, or a
+        change in wear, takes priority only if it accounts for at least half of this ``shift``.
         """
         item = None if now is None else self.items[now]
-        holders = self.diary.in_the_way(self.name, before) if before is not None else None
+        conflict = self.diary.conflict(self.name, before) if before is not None else None
         wear = f"{self.name} is wearing {'more slowly' if shift > 0 else 'faster'} than expected"
-        if ahead[0] / shift >= 0.5:
-            return ahead[1]
+        if preceding[0] / shift >= 0.5:
+            return preceding[1]
         if changed := self._changed_key:
             return changed
         if (slower := self._wear_shift) is not None and slower / shift >= 0.5:
             return wear
-        if holders and holders[1]:
-            others = words.listing(holders[1])
-            if holders[0].key == "calendar.apart":
+        if conflict and conflict[1]:
+            others = words.listing(conflict[1])
+            if conflict[0].key == "calendar.apart":
                 return f"{others} is down on its old day, and the two are kept apart"
             return f"the crews are needed for {others} on its old day"
         if item and item.job.reason in _BECAUSE:
@@ -189,8 +182,8 @@ class _Machine:
         if self.was is None:
             return None
         old, new = (dict(in_words(scenario.to_dict())) for scenario in (self.was, self.scenario))
-        passed_over = (*_IGNORED_KEYS, *(_FITTED_KEYS if self.scenario.fitted else ()))
-        keys = (key for key in new | old if not key.startswith(passed_over))
+        ignored = (*_IGNORED_KEYS, *(_FITTED_KEYS if self.scenario.fitted else ()))
+        keys = (key for key in new | old if not key.startswith(ignored))
         return next((f"{key} has changed" for key in keys if old.get(key) != new.get(key)), None)
 
     @cached_property
@@ -199,7 +192,7 @@ class _Machine:
         was, now = self.was, self.scenario
         if was is None or not now.signal.limited or len(self.old) < len(self.earlier.jobs):
             return None
-        risk = 1 - now.requirements.each_instant
+        risk = 1 - now.requirements.each_instant  # today's for both, so only the wear differs
         then, due = (outlook.of(scenario, 0.0, [risk]).times[risk] for scenario in (was, now))
         if then is None or due is None:
             return None

@@ -1,12 +1,11 @@
-"""The jobs that are settled before any search: those that are booked, and those that are overdue.
+"""The jobs that are fixed before any search: those that are booked, and those that are overdue.
 
 A machine is *overdue* if it breaks its requirement before its next overhaul can start. It gets the
 earliest free day, the most urgent first, and the others are planned round it.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ _SLOTS = 5_000
 """The number of calendar slots that are searched for a free one."""
 
 
-class Settled(NamedTuple):
+class FirstJob(NamedTuple):
     """A machine's next job, whose time is fixed before the search."""
 
     time: float
@@ -37,35 +36,36 @@ class Settled(NamedTuple):
     """The warning if it is overdue, with the ``risk`` until the job and a brief ``state``."""
 
 
+def downtime(scenario: Scenario, time: float) -> float:
+    """Return how long the machine stands for an overhaul that starts at ``time``."""
+    return float(scenario.stops(np.array([time]))[0])
+
+
 class Diary:
-    """The jobs that are fixed so far, on the fleet's clock."""
+    """The jobs that are fixed so far. Its methods take times on the named machine's own clock."""
 
-    def __init__(self, fleet: Members) -> None:
-        self.fleet, self.clocks = fleet, fleet.clock_of
-        self.jobs: list[tuple[float, float, str]] = []
-        for name, scenario in fleet.machines.items():
-            if job := under_way(scenario):
-                start, end = map(self.clocks[name].of, job)
-                self.jobs.append((start, end, name))
+    def __init__(self, fleet: Members, jobs: Iterable[tuple[float, float, str]]) -> None:
+        self.fleet, self.clocks, self.jobs = fleet, fleet.clock_of, list(jobs)
+        """Each job is its start and end on the fleet's clock, and its machine."""
 
-    def span(self, name: str, time: float) -> tuple[float, float]:
+    def _span(self, name: str, time: float) -> tuple[float, float]:
+        """A job that takes no time still holds its crew for one step of the calendar."""
         scenario, clock = self.fleet.machines[name], self.clocks[name]
-        held = float(scenario.stops(np.array([time]))[0]) or step_of(scenario)
-        return clock.of(time), clock.of(time + held)
+        return clock.of(time), clock.of(time + (downtime(scenario, time) or step_of(scenario)))
 
     def add(self, name: str, time: float) -> None:
-        self.jobs.append((*self.span(name, time), name))
+        self.jobs.append((*self._span(name, time), name))
 
-    def in_the_way(self, name: str, time: float) -> tuple[Resource, list[str]] | None:
+    def conflict(self, name: str, time: float) -> tuple[Resource, list[str]] | None:
         """Return a resource that a job at ``time`` would overload, and the machines using it."""
-        start, end = self.span(name, time)
-        near = 1e-7 * (end - start)
+        start, end = self._span(name, time)
+        slack = 1e-7 * (end - start)
         for resource in (shared for shared in self.fleet.resources if name in shared.machines):
             jobs = [job for job in self.jobs if job[2] != name and job[2] in resource.machines]
             changes = [*(job[0] for job in jobs), *resource.changes]
-            for moment in [start, *(at for at in changes if start < at < end - near)]:
-                busy = [whose for first, last, whose in jobs if first <= moment + near < last]
-                if len(busy) >= resource.capacities(np.array([moment + near]))[0] and end > start:
+            for moment in [start, *(t for t in changes if start < t < end - slack)]:
+                busy = [other for first, last, other in jobs if first <= moment + slack < last]
+                if len(busy) >= resource.capacities(np.array([moment + slack]))[0] and end > start:
                     return resource, busy
         return None
 
@@ -82,7 +82,13 @@ class Diary:
             times = np.union1d(more[grid.allows(more)], times)
         last = min([*scenario.booked_times, scenario.horizon.max or math.inf])
         times = times[times + scenario.stops(times) + gap <= last]
-        return next((at for at in times.tolist() if not self.in_the_way(name, at)), None)
+        return next((at for at in times.tolist() if not self.conflict(name, at)), None)
+
+
+def _jobs_under_way(fleet: Members) -> Iterator[tuple[float, float, str]]:
+    for name, clock in fleet.clock_of.items():
+        if job := under_way(fleet.machines[name]):
+            yield clock.of(job[0]), clock.of(job[1]), name
 
 
 def with_whole_last_days(fleet: Members) -> Members:
@@ -92,36 +98,36 @@ def with_whole_last_days(fleet: Members) -> Members:
     job starts on it and could not otherwise.
     """
     clocks = fleet.clock_of
-    booked = [(name, at) for name, machine in fleet.machines.items() for at in machine.booked_times]
-    for name, last in fleet.last_days.items():
+    booked = [(name, t) for name, machine in fleet.machines.items() for t in machine.booked_times]
+    for name, last_day in fleet.last_days.items():
         if (scenario := fleet.machines.get(name)) is None:
             continue
-        longer = scenario.replace({"today.restart": last + units.day_in(scenario.time_unit)})
-        diary = Diary(held := fleet._replace(machines={**fleet.machines, name: longer}))
-        for other, at in booked:
-            diary.add(other, at)
-        then = (
-            job for job in booked if math.isclose(clocks[job[0]].of(job[1]), clocks[name].of(last))
-        )
-        if not any(other == name or diary.in_the_way(other, at) for other, at in then):
-            fleet = held
+        longer = scenario.replace({"today.restart": last_day + units.day_in(scenario.time_unit)})
+        extended = fleet._replace(machines={**fleet.machines, name: longer})
+        diary = Diary(extended, _jobs_under_way(extended))
+        for other, time in booked:
+            diary.add(other, time)
+        moment = clocks[name].of(last_day)
+        same_day = [(other, t) for other, t in booked if math.isclose(clocks[other].of(t), moment)]
+        if not any(other == name or diary.conflict(other, t) for other, t in same_day):
+            fleet = extended
     return fleet
 
 
 def with_the_booked(fleet: Members, frozen: Mapping[str, list[float]]) -> Diary:
     """Return a diary of the booked and ``frozen`` jobs, or raise with every rule they break."""
-    diary, problems = Diary(fleet), []
+    diary, problems = Diary(fleet, _jobs_under_way(fleet)), []
     for name, scenario in fleet.machines.items():
-        times = scenario.booked_times
-        restarts = np.append(scenario.running_since, times + scenario.stops(np.array(times)))
-        for at, restart, end in zip(times, restarts, restarts[1:], strict=False):
-            key = "calendar.frozen" if at in frozen.get(name, ()) else "overhaul.booked"
-            faults = _contradictions(diary, name, at, restart, end)
-            whose = f" of {name}" * (len(fleet.machines) > 1)
-            problems += [
-                f"{key} holds an overhaul{whose} at {day(scenario, at)}, {f}." for f in faults
-            ]
-            diary.add(name, at)
+        times, restart = scenario.booked_times, scenario.running_since
+        whose = f" of {name}" if len(fleet.machines) > 1 else ""
+        for time in times:
+            key = "calendar.frozen" if time in frozen.get(name, ()) else "overhaul.booked"
+            for fault in _contradictions(diary, name, time, restart):
+                problems.append(
+                    f"{key} holds an overhaul{whose} at {day(scenario, time)}, {fault}."
+                )
+            diary.add(name, time)
+            restart = time + downtime(scenario, time)
         if len(times) > scenario.counts[-1] - scenario.origin.overhauls:
             problems.append(f"{name} has more in overhaul.booked than overhaul.count leaves.")
     if problems:
@@ -129,29 +135,28 @@ def with_the_booked(fleet: Members, frozen: Mapping[str, list[float]]) -> Diary:
     return diary
 
 
-def _contradictions(
-    diary: Diary, name: str, at: float, restart: float, end: float
-) -> Iterator[str]:
+def _contradictions(diary: Diary, name: str, time: float, restart: float) -> Iterator[str]:
+    """Yield a clause for each rule that a job breaks. The job before it ends at ``restart``."""
     scenario = diary.fleet.machines[name]
-    yield from calendar.of_one_job(scenario, at, end - at, 1e-12 * at).values()
-    if (step := step_of(scenario)) and abs(at / step - round(at / step)) > 1e-6:
+    stop = downtime(scenario, time)
+    yield from calendar.of_one_job(scenario, time, stop, 1e-12 * time).values()
+    if (step := step_of(scenario)) and abs(time / step - round(time / step)) > 1e-6:
         yield "and jobs start on whole steps of the calendar; calendar.step = 0 allows any time"
-    if at - restart < scenario.overhaul.min_gap - 1e-12 * at:
+    if time - restart < scenario.overhaul.min_gap - 1e-12 * time:
         yield "and the last one ends less than overhaul.min_gap before that"
-    if end >= (scenario.horizon.max or math.inf):
+    if time + stop >= (scenario.horizon.max or math.inf):
         yield "and the life ends before that is over, by horizon.max"
-    if conflict := diary.in_the_way(name, at):
+    if conflict := diary.conflict(name, time):
         resource, others = conflict
         yield f"and {resource.key} does not allow that during the job of {words.listing(others)}"
 
 
-def until(scenario: Scenario, time: float) -> Verification:
+def _run_until(scenario: Scenario, time: float) -> Verification:
     """Verify a run at full maintenance, to the end of an overhaul that starts at ``time``."""
     stop = scenario.stops(np.array([time]))
     ends, rates = np.append(time, time + stop), np.full(2, scenario.max_rate)
-    return verify(
-        scenario, Schedule(scenario.first_start, ends, rates, np.array([True, False]), stop)
-    )
+    schedule = Schedule(scenario.first_start, ends, rates, np.array([True, False]), stop)
+    return verify(scenario, schedule)
 
 
 def _fails_before_overhaul(checked: Verification) -> bool:
@@ -162,49 +167,66 @@ def _fails_before_overhaul(checked: Verification) -> bool:
 
 def _urgency(scenario: Scenario) -> tuple[float, float]:
     """Return a sort key: the time until the machine is due, then its relative margin."""
-    risk, now = 1 - scenario.requirements.each_instant, scenario.origin
-    due = outlook.of(scenario, scenario.max_rate, [risk]).times[risk]
+    now, due = scenario.origin, outlook.due(scenario, scenario.max_rate)
     levels = now.condition, scenario.machine.initial_condition, scenario.value(scenario.signal.key)
     today, new, limit = map(scenario.signal.distance, levels)
     return math.inf if due is None else due - now.time, (today - limit) / (abs(new - limit) or 1)
 
 
-def overdue(diary: Diary, frozen: Mapping[str, list[float]], *, jammed: bool) -> dict[str, Settled]:
+def overdue(
+    diary: Diary, frozen: Mapping[str, list[float]], *, jammed: bool
+) -> dict[str, FirstJob]:
     """Return the fixed first job of each overdue machine, by name.
 
     ``jammed`` means that there are too few free days for all that are due. Every machine then gets
     the next free day in order of urgency, up to the last one that is overdue.
     """
-    machines = {n: machine for n, machine in diary.fleet.machines.items() if machine.signal.limited}
     machines = {
-        n: machine
-        for n, machine in machines.items()
-        if machine.counts[-1] > machine.origin.overhauls
+        name: machine
+        for name, machine in diary.fleet.machines.items()
+        if machine.signal.limited and machine.counts[-1] > machine.origin.overhauls
     }
-    settled: dict[str, Settled] = {}
-    fixed = list(diary.jobs)
+    jobs: list[tuple[str, FirstJob]] = []
+    diary = Diary(diary.fleet, diary.jobs)  # a copy, so the caller's can be used again
     for name in sorted(machines, key=lambda name: (_urgency(machines[name]), name)):
-        scenario, booked = machines[name], machines[name].booked_times[:1]
-        if booked and not _fails_before_overhaul(checked := until(scenario, booked[0])):
-            for violation in beyond_limits(checked.scenario, checked.restored, ROUNDOFF):
-                state = f"Overdue: {name}'s booking stays."
-                remark = Remark.of(About.OVERDUE, f"{state} {violation}", risk=0.0, state=state)
-                settled[name] = Settled(booked[0], remark)
-            continue
-        time = diary.earliest(name)
-        if booked and (
-            time is None or _booked_soon_enough(scenario, time) or booked[0] in frozen.get(name, ())
-        ):
-            settled[name] = _overdue_job(name, scenario, booked[0], until(scenario, booked[0]))
-        elif time is not None and _fails_before_overhaul(checked := until(scenario, time)):
-            settled[name] = _overdue_job(name, scenario, time, checked)
-            diary.add(name, time)
-        elif time is not None and jammed:
-            settled[name] = Settled(time)
-            diary.add(name, time)
-    diary.jobs = fixed
-    late = itertools.dropwhile(lambda item: item[1].remark is None, reversed(settled.items()))
-    return dict(reversed(list(late)))
+        job = _first_job(diary, name, frozen.get(name, ()))
+        if job and (job.remark or jammed):
+            jobs.append((name, job))
+            if job.time not in machines[name].booked_times:
+                diary.add(name, job.time)
+    while jobs and jobs[-1][1].remark is None:
+        jobs.pop()
+    return dict(jobs)
+
+
+def _first_job(diary: Diary, name: str, frozen: Sequence[float]) -> FirstJob | None:
+    """Return the earliest job that the machine can have, or None if its booking is in time."""
+    scenario = diary.fleet.machines[name]
+    booking = min(scenario.booked_times, default=None)
+    if booking is not None:
+        checked = _run_until(scenario, booking)
+        if not _fails_before_overhaul(checked):
+            return _booking_above_the_cap(name, booking, checked)
+    time = diary.earliest(name)
+    if booking is not None and (
+        time is None or booking in frozen or _booked_soon_enough(scenario, time)
+    ):
+        return _overdue_job(name, scenario, booking, checked)
+    if time is None:
+        return None
+    if _fails_before_overhaul(checked := _run_until(scenario, time)):
+        return _overdue_job(name, scenario, time, checked)
+    return FirstJob(time)
+
+
+def _booking_above_the_cap(name: str, booking: float, checked: Verification) -> FirstJob | None:
+    """Return the booking with a warning if it breaks overhaul.max_restored, which is waived."""
+    if not (violation := next(beyond_limits(checked.scenario, checked.restored, ROUNDOFF), None)):
+        return None
+    state = f"Overdue: {name}'s booking stays."
+    return FirstJob(
+        booking, Remark.of(About.OVERDUE, f"{state} {violation}", risk=0.0, state=state)
+    )
 
 
 def _booked_soon_enough(scenario: Scenario, earliest: float) -> bool:
@@ -213,21 +235,20 @@ def _booked_soon_enough(scenario: Scenario, earliest: float) -> bool:
     return bool(scenario.horizon.window) and late < _BOOKING_MARGIN * scenario.run_so_far
 
 
-def _overdue_job(name: str, scenario: Scenario, time: float, checked: Verification) -> Settled:
+def _overdue_job(name: str, scenario: Scenario, time: float, checked: Verification) -> FirstJob:
+    """Return the job with its warning. ``checked`` is the run until it."""
     signal, risk = scenario.signal, 1 - checked.condition.probability
-    today = 1 - until(scenario, scenario.first_start).condition.probability
     limit = f"{signal.beyond} its {signal.limit} of {words.number(scenario.value(signal.key))}"
-    size = "over 99%" if risk > 0.99 else f"{risk:.0%}" if risk > 0.1 else f"{risk:.1%}"
-    state = (
-        f"is probably {limit} already" if today > 0.5 else f"may be {limit} before it is overhauled"
-    )
+    state = f"Overdue: {name} may be {limit} before it is overhauled."
+    if _run_until(scenario, scenario.first_start).condition.probability < 0.5:
+        state = f"Overdue: {name} is probably {limit} already."
+    size = f"{risk:.0%}" if risk > 0.1 else f"{risk:.1%}"
     job = "It is booked as early as can be"
     if time in scenario.booked_times:
         job = "Its overhaul is booked or frozen, and stays"
     when = day(scenario, time, preposition=True)
-    state = f"Overdue: {name} {state}."
-    message = f"{state} {job}, {when}; the risk by then is {size}."
-    return Settled(time, Remark.of(About.OVERDUE, message, risk=risk, state=state))
+    message = f"{state} {job}, {when}; the risk by then is {'over 99%' if risk > 0.99 else size}."
+    return FirstJob(time, Remark.of(About.OVERDUE, message, risk=risk, state=state))
 
 
 def added_before_a_booking(name: str, scenario: Scenario, schedule: Schedule) -> Iterator[Remark]:

@@ -1,4 +1,4 @@
-"""How long a machine has left, if it is not overhauled."""
+"""How long a machine has left if it is not overhauled, by its wear law's first-passage times."""
 
 import math
 from collections.abc import Sequence
@@ -44,16 +44,22 @@ def of(scenario: Scenario, rate: float, chances: Sequence[float] = (0.05, 0.5)) 
     clock, today = Clock.of(scenario), scenario.origin
 
     def time(advance: float) -> float | None:
+        """Convert an advance of the wear clock into a time."""
         if not 1e-9 < advance * clock.rate < math.inf:
             return None if math.isinf(advance) else today.time
-        return scenario.first_start + float(
-            clock.time_for(advance, scenario.wear_age, today.overhauls)
-        )
+        run = clock.time_for(advance, scenario.wear_age, today.overhauls)
+        return scenario.first_start + float(run)
 
     advances = first_passage.clocks(falling(scenario), rate / clock.rate, chances)
     seen = scenario.value("fitted.longest_gap")
     seen = seen and scenario.first_start + max(seen / scenario.machine.use - scenario.wear_age, 0)
     return Outlook(rate, dict(zip(chances, map(time, advances.tolist()), strict=True)), seen)
+
+
+def due(scenario: Scenario, rate: float) -> float | None:
+    """Return when the chance of a crossing reaches the risk that the scenario allows, if ever."""
+    risk = 1 - scenario.requirements.each_instant
+    return of(scenario, rate, [risk]).times[risk]
 
 
 def last_safe_start(scenario: Scenario, schedule: Schedule, job: int) -> float | None:

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+Pair = tuple[float | None, float | None]
 
-def first_of(times: tuple[float | None, float | None]) -> float:
+
+def earliest(times: Pair) -> float:
     return min(time for time in times if time is not None)
 
 
-def paired(
-    old: list[float], new: list[float], near: float
-) -> list[tuple[float | None, float | None]]:
+def paired(old: list[float], new: list[float], near: float) -> list[Pair]:
     """Return (old, new) pairs in time order, with None for a job that has no partner.
 
     Times within ``near`` are matched first. Then the longer list loses the times that fit the other
     list worst, and the rest are matched in order.
     """
-    pairs: list[tuple[float | None, float | None]] = []
+    pairs: list[Pair] = []
     old, new = list(old), list(new)
     for time in list(old):
         if same := [other for other in new if abs(other - time) <= near]:
@@ -24,14 +24,14 @@ def paired(
             new.remove(same[0])
     while len(old) != len(new):
         more, fewer = (old, new) if len(old) > len(new) else (new, old)
-        time = more.pop(
-            min(range(len(more)), key=lambda k: _misfit(more[:k] + more[k + 1 :], fewer))
-        )
+        misfits = [_misfit(more[:k] + more[k + 1 :], fewer) for k in range(len(more))]
+        time = more.pop(int(np.argmin(misfits)))
         pairs.append((time, None) if more is old else (None, time))
-    return sorted([*pairs, *zip(old, new, strict=True)], key=first_of)
+    return sorted([*pairs, *zip(old, new, strict=True)], key=earliest)
 
 
 def _misfit(more: list[float], fewer: list[float]) -> float:
+    """Sum the distances to the partners: in order for equal lengths, or else the nearest."""
     if len(more) == len(fewer):
         return float(np.abs(np.subtract(more, fewer)).sum())
     return sum(min(abs(time - other) for other in more) for time in fewer)

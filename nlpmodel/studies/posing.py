@@ -6,6 +6,7 @@ a terminal cost from the best steady cycle stands for the time beyond.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,19 +19,11 @@ from nlpmodel.scenario.periods import Budget
 from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.scheduling.machine import LongRun, MachineProblem
 from nlpmodel.studies import cycling
-from nlpmodel.studies.first_jobs import Settled
+from nlpmodel.studies.first_jobs import FirstJob
 from nlpmodel.values import limits, units
 
 _MOVE_SHARE = 0.01
 """The default price of moving a job, as a share of an overhaul's."""
-
-
-def move_price(scenario: Scenario) -> float:
-    """Return the penalty for moving a job: costs.move, or a share of an overhaul's price."""
-    signal = scenario.signal
-    worn = scenario.value(signal.key if signal.limited else "machine.initial_condition")
-    usual = _MOVE_SHARE * abs(float(scenario.costs.overhaul(worn)))
-    return usual if scenario.costs.move is None else scenario.costs.move
 
 
 def with_shared_costs(fleet: Members) -> Members:
@@ -50,38 +43,60 @@ def with_shared_costs(fleet: Members) -> Members:
 
 def _spent(fleet: Members, budget: Budget) -> float:
     """Estimate what the overhauls already started in the budget's period cost, at usual prices."""
-    (first, last), base, total, days = fleet.times_of(budget), fleet.base, 0.0, []
-    for (name, scenario), clock in zip(fleet.machines.items(), fleet.clocks, strict=True):
-        known = fleet.logged.get(
-            name, [scenario.origin.last_overhaul] * bool(scenario.origin.overhauls)
-        )
-        times = np.array([at for at in known if first <= clock.of(at) < last])
+    (first, last), base = fleet.times_of(budget), fleet.base
+    total, days = 0.0, []
+    for name, clock in fleet.clock_of.items():
+        scenario = fleet.machines[name]
+        stated = [scenario.origin.last_overhaul] if scenario.origin.overhauls else []
+        times = np.array([t for t in fleet.logged.get(name, stated) if first <= clock.of(t) < last])
         machine = MachineProblem(scenario, scenario)
-        inside, rebates = machine.grid.in_shutdowns(times)
+        in_shutdown, rebates = machine.grid.in_shutdowns(times)
         total += machine.usual_price * float((1 - rebates).sum())
-        days += [
-            charges.day_of(clock.of(at), fleet.start, fleet.time_unit) for at in times[~inside]
-        ]
+        for time in times[~in_shutdown]:
+            days.append(charges.day_of(clock.of(time), fleet.start, fleet.time_unit))
     visits = set(charges.visits(sorted(days), base.value("calendar.visit") or 1))
     return round(total + base.costs.setup * len(visits), 2)
 
 
 def problem(
-    stated: Scenario, first: Settled | None = None, previous: Sequence[float] = ()
+    stated: Scenario, first: FirstJob | None = None, previous: Sequence[float] = ()
 ) -> MachineProblem:
     """Return one machine's scheduling problem. Moving a job from ``previous`` has a penalty."""
-    booked = sorted({*stated.booked_times, *([first.time] if first else ())})
-    changes: dict[str, Any] = {"overhaul.booked": booked} if first else {}
-    long_run, practice = None, None
-    if (end := stated.window_end) is not None:
+    machine = MachineProblem(stated, stated)
+    if previous:
+        machine = replace(machine, previous=tuple(previous), move_price=_move_price(stated))
+    if stated.horizon.window:
         cycle = cycling.best(stated)
-        practice = cycling.for_a_window(cycle)
         long_run = LongRun(cycle.checked.cost, cycle.period) if cycle.period else None
-        changes = _looking_ahead(stated, end, cycle.period, booked)
-    scenario = stated.replace(changes) if changes else stated
+        machine = replace(machine, long_run=long_run, practice=cycling.for_a_window(cycle))
+    return _posed(machine, stated, first)
+
+
+def without_bookings(machine: MachineProblem, first: FirstJob | None) -> MachineProblem:
+    """Return the problem without its booked and frozen jobs, to find what those cost."""
+    if first and first.time in machine.stated.booked_times:
+        first = None
+    return _posed(machine, machine.stated.replace({"overhaul.booked": None}), first)
+
+
+def _move_price(scenario: Scenario) -> float:
+    if scenario.costs.move is not None:
+        return scenario.costs.move
+    signal = scenario.signal
+    worn = scenario.value(signal.key if signal.limited else "machine.initial_condition")
+    return _MOVE_SHARE * abs(float(scenario.costs.overhaul(worn)))
+
+
+def _posed(machine: MachineProblem, stated: Scenario, first: FirstJob | None) -> MachineProblem:
+    """Give the problem its scenario: ``stated``, with ``first`` booked and no window."""
+    booked, scenario = sorted({*stated.booked_times, *([first.time] if first else ())}), stated
+    if (end := stated.window_end) is not None:
+        period = machine.long_run.period if machine.long_run else None
+        scenario = stated.replace(_looking_ahead(stated, end, period, booked))
+    elif first:
+        scenario = stated.replace({"overhaul.booked": booked})
     overdue = bool(first and first.remark and scenario.booked_times)
-    moves = tuple(previous), move_price(stated) if previous else 0.0
-    return MachineProblem(stated, scenario, long_run, overdue, *moves, practice)
+    return replace(machine, stated=stated, scenario=scenario, overdue=overdue)
 
 
 def _looking_ahead(
@@ -91,7 +106,7 @@ def _looking_ahead(
     horizon, count = _horizon(scenario, end, period or 0.0), 0
     if period:
         horizon, count = _overhauls_until(scenario, period, end, horizon)
-    booked = [at for at in booked if at < horizon]
+    booked = [time for time in booked if time < horizon]
     changes: dict[str, Any] = dict.fromkeys(("horizon.window", "costs.salvage", "practice"))
     changes |= {"costs.discount_rate": 0, "calendar.step": step_of(scenario)}
     changes["overhaul.booked"] = booked or None
@@ -134,5 +149,5 @@ def _overhauls_until(
         )
     # The terminal cost ignores the state that the last overhaul keeps. Each overhaul before it
     # passes on only the gain's share of that error, so a few more make it negligible.
-    kept, negligible = min(scenario.overhaul.gain, 0.7), 0.03 if step_of(scenario) else 1e-4
-    return horizon, count + 1 + (int(math.log(negligible) / math.log(kept)) if kept else 0)
+    gain, negligible = min(scenario.overhaul.gain, 0.7), 0.03 if step_of(scenario) else 1e-4
+    return horizon, count + 1 + (int(math.log(negligible) / math.log(gain)) if gain else 0)
