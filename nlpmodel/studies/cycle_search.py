@@ -20,7 +20,7 @@ from nlpmodel.values import Array, Flags, normal, roots
 class Tuning:
     """The numbers that steer the grid search."""
 
-    spare: float = 1e-10
+    margin: float = 1e-10
     """The margin on each limit, relative to the initial condition, that absorbs round-off."""
     efforts: int = 9
     effort_rounds: int = 12
@@ -33,6 +33,27 @@ class Tuning:
 
 
 TUNING = Tuning()
+
+
+class Periods(NamedTuple):
+    """The periods to choose from. Each is a multiple of ``step``, unless that is 0."""
+
+    downtime: float
+    shortest: float
+    longest: float
+    step: float
+
+    def nearest(self, periods: Array) -> Array:
+        """Return the distinct allowed periods that are nearest to these."""
+        if not self.step:
+            return np.unique(np.maximum(periods, self.shortest))
+        first = np.ceil(self.shortest / self.step - 1e-9)
+        slots: Array = np.maximum(np.round(periods / self.step), first)
+        return np.unique(slots) * self.step
+
+    def first_grid(self) -> Array:
+        runs = np.geomspace(self.shortest - self.downtime, self.longest, TUNING.first_periods)
+        return self.nearest(self.downtime + runs)
 
 
 class Curve(NamedTuple):
@@ -48,13 +69,12 @@ class _VectorisedPopulation(Population):
     def chance_below(self, floor: Value, states: States) -> Value:
         mean, variance = states[0].condition_mean, states[0].condition_variance
         finite, chances = np.isfinite(mean).all(axis=0), np.full(mean.shape[1], np.nan)
-        chances[finite] = (
-            mixture.below(mean[:, finite], variance[:, finite], floor) if finite.any() else 0
-        )
+        if finite.any():
+            chances[finite] = mixture.below(mean[:, finite], variance[:, finite], floor)
         return chances
 
 
-class Steady:
+class SteadyCycles:
     """The steady-state cycles of an undiscounted scenario whose condition falls with wear."""
 
     def __init__(self, scenario: Scenario, overhauls: int | None = None) -> None:
@@ -66,12 +86,12 @@ class Steady:
         z, self.weights = mixture.grid(scenario.wear)
         self.factors = mixture.factors(scenario.wear, z)
         self.law = WearLaw.of(scenario, with_output=False).faster(self.factors[:, None])
-        self.machines = _VectorisedPopulation([self.law], [1.0], [], 0.0)
+        self.population = _VectorisedPopulation([self.law], [1.0], [], 0.0)
         added = extensions.of(scenario)
         self.limits = [extension for extension in added if isinstance(extension, OverhaulLimit)]
         self.prices = [extension for extension in added if isinstance(extension, OverhaulCost)]
 
-    def at(self, periods: Array, efforts: Array) -> cycle.FixedPoint:
+    def moments(self, periods: Array, efforts: Array) -> cycle.FixedPoint:
         """Return the moments after and before an overhaul, by wear factor and (period, effort)."""
         with np.errstate(all="ignore"):
             return cycle.fixed_point(self.law, self._segment(periods, efforts))
@@ -84,23 +104,22 @@ class Steady:
 
     def costs_by_wear(self, periods: Array, efforts: Array) -> Value:
         """Return the cost per unit time, by wear factor and (period, effort) pair."""
-        scenario, (after, before) = self.scenario, self.at(periods, efforts)
+        scenario, (after, before) = self.scenario, self.moments(periods, efforts)
         with np.errstate(all="ignore"):
             spent = self.law.running_cost(scenario.costs, after, self._segment(periods, efforts))
             spent += self.law.expected(scenario.costs.overhaul, before)
-            spent += sum(
-                extension.price(scenario, self.machines, [before]) for extension in self.prices
-            )
+            spent += sum(cost.price(scenario, self.population, [before]) for cost in self.prices)
         return spent / periods
 
     def _at_both_ends(self, periods: Array, efforts: Array) -> tuple[Mixture, Flags]:
         """Return the condition at both ends of each cycle with a steady state, and their mask."""
-        sides = self.at(periods, efforts)
-        mean, variance = (np.hstack([side[k] for side in sides]) for k in (0, 2))
+        after, before = self.moments(periods, efforts)
+        mean = np.hstack([after.condition_mean, before.condition_mean])
+        variance = np.hstack([after.condition_variance, before.condition_variance])
         finite = np.isfinite(mean).all(axis=0)
         return Mixture(mean[:, finite], variance[:, finite]), finite
 
-    def kept(self, periods: Array, efforts: Array) -> Array:
+    def floor_kept(self, periods: Array, efforts: Array) -> Array:
         """Return the highest floor that holds at both ends; infinity with no steady state."""
         condition, finite = self._at_both_ends(periods, efforts)
         levels = np.full(len(finite), np.inf)
@@ -127,35 +146,43 @@ class Steady:
         furthest = (-runaway.furthest(scenario) - offset) / gain
         return before._replace(condition_mean=np.maximum(before.condition_mean, furthest))
 
-    def curve(self, periods: Array) -> Curve:
-        """Return the cheapest feasible effort, and its cost, for each period."""
+    def _feasible_efforts(self, periods: Array) -> tuple[Array, Array, Flags]:
+        """Return each period's least and greatest effort, and whether any is feasible.
+
+        The floor sets the least, and a limit on what an overhaul may restore sets the greatest.
+        """
         scenario, zero = self.scenario, np.zeros(len(periods))
         full = zero + scenario.maintenance.max_effort
 
-        def shortfall(efforts: Array, spare: float = 2 * TUNING.spare) -> Array:
-            floor = scenario.requirements.min_condition + spare * self.size
+        def shortfall(efforts: Array, margin: float = 2 * TUNING.margin) -> Array:
+            floor = scenario.requirements.min_condition + margin * self.size
             if scenario.wear and scenario.wear.spread:  # a chance is quicker than a quantile
                 return self.excess_risk(periods, efforts, floor)
-            return np.maximum(floor - self.kept(periods, efforts), -1e3 * self.size)
+            return np.maximum(floor - self.floor_kept(periods, efforts), -1e3 * self.size)
 
-        def room(efforts: Array, spare: float = 2 * TUNING.spare) -> Array:
-            before = [self._capped_runaway(self.at(periods, efforts).before)]
+        def room(efforts: Array, margin: float = 2 * TUNING.margin) -> Array:
+            before = [self._capped_runaway(self.moments(periods, efforts).before)]
             rooms = [
-                self.weights @ limit.room(scenario, self.machines, before) for limit in self.limits
+                self.weights @ limit.room(scenario, self.population, before)
+                for limit in self.limits
             ]
-            left: Array = np.min(rooms, axis=0) - spare * self.size
+            left: Array = np.min(rooms, axis=0) - margin * self.size
             return np.nan_to_num(left, nan=-self.size)
 
         low, high, allowed = zero, full, np.ones(len(periods), dtype=bool)
         if scenario.signal.limited:
             low = roots.crossing(shortfall, zero, full)
-            allowed &= shortfall(low, TUNING.spare) <= 0
+            allowed &= shortfall(low, TUNING.margin) <= 0
         if self.limits:
             high = roots.crossing(room, zero, full)
-            allowed &= (room(high, TUNING.spare) >= 0) & (low <= high)
+            allowed &= (room(high, TUNING.margin) >= 0) & (low <= high)
+        return low, high, allowed
 
-        least, most, columns = low, high, np.arange(len(periods))
-        for _ in range(TUNING.effort_rounds if full.any() else 1):
+    def curve(self, periods: Array) -> Curve:
+        """Return the cheapest feasible effort, and its cost, for each period."""
+        least, most, allowed = self._feasible_efforts(periods)
+        low, high, columns = least, most, np.arange(len(periods))
+        for _ in range(TUNING.effort_rounds if self.scenario.maintenance.max_effort else 1):
             efforts = low + (high - low) * np.linspace(0, 1, TUNING.efforts)[:, None]
             costs = self.cost_per_time(np.tile(periods, len(efforts)), efforts.ravel())
             costs = np.nan_to_num(costs, nan=np.inf, posinf=np.inf).reshape(efforts.shape)
@@ -165,29 +192,15 @@ class Steady:
         return Curve(periods, cheapest, np.where(allowed, costs[chosen, columns], np.inf))
 
 
-def on_steps(periods: Array, least: float, step: float) -> Array:
-    """Return the distinct periods, raised to ``least`` and rounded to ``step`` if it is not 0."""
-    if not step:
-        return np.unique(np.maximum(periods, least))
-    first = np.ceil(least / step - 1e-9)
-    slots: Array = np.maximum(np.round(periods / step), first)
-    return np.unique(slots) * step
-
-
-def first_grid(stop: float, least: float, longest: float, step: float) -> Array:
-    """Return the periods that are tried first, for overhauls that last ``stop``."""
-    return on_steps(stop + np.geomspace(least - stop, longest, TUNING.first_periods), least, step)
-
-
-def best(steady: Steady, least: float, longest: float, step: float) -> tuple[float, float, float]:
+def best(steady: SteadyCycles, allowed: Periods) -> tuple[float, float, float]:
     """Return the best period, effort and cost. The cost is infinite if none is feasible."""
-    periods = first_grid(steady.scenario.overhaul.duration, least, longest, step)
+    periods = allowed.first_grid()
     for _ in range(TUNING.period_rounds):
         curve = steady.curve(periods)
         k = int(curve.costs.argmin())
         low, high = periods[max(k - 1, 0)], periods[min(k + 1, len(periods) - 1)]
-        around = np.linspace(low, high, TUNING.periods)
-        if np.isin(nearer := on_steps(around, least, step), periods).all():
+        finer = allowed.nearest(np.linspace(low, high, TUNING.periods))
+        if np.isin(finer, periods).all():
             break
-        periods = np.union1d(nearer, periods[k])
+        periods = np.union1d(finer, periods[k])
     return float(curve.periods[k]), float(curve.efforts[k]), float(curve.costs[k])

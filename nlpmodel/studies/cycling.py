@@ -20,13 +20,14 @@ from nlpmodel.planning.practice import SteadyPractice
 from nlpmodel.scenario import Scenario, falling
 from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.studies import cycle_search
-from nlpmodel.studies.cycle_search import Curve, Steady
+from nlpmodel.studies.cycle_search import Curve, Periods, SteadyCycles
 from nlpmodel.system import progress
 from nlpmodel.values import BesidePractice, Table, words
 
 _LONGEST, _FOREVER = 1e3, 1e9
 """In decay times: the longest period that is searched, and the one that stands for none."""
 FLAT = 0.01
+"""A period that costs at most this share more than the best counts as nearly as good."""
 
 
 class CycleCurve(NamedTuple):
@@ -95,9 +96,8 @@ class Best(NamedTuple):
     period: float | None
     """None if it is best never to overhaul."""
     checked: SteadyState
-    steady: Steady
-    least: float
-    """The shortest period allowed."""
+    steady: SteadyCycles
+    allowed: Periods
 
 
 @progress.of("Searching for the best cycle")
@@ -105,66 +105,64 @@ def best(stated: Scenario, overhauls: int | None = None) -> Best:
     """Return the verified best cycle. With ageing, wear has its pace after ``overhauls``."""
     effort_cost.traced(stated)  # refuses a cost function that cannot be used
     scenario = falling(stated.replace({"costs.discount_rate": 0}))
-    overhaul, step, steady = scenario.overhaul, step_of(stated), Steady(scenario, overhauls)
+    overhaul, step, steady = scenario.overhaul, step_of(stated), SteadyCycles(scenario, overhauls)
     if reason := _why_none_is_steady(scenario):
         advice = "Use `nlpmodel solve` with a horizon, or a gain below 1 and an offset."
         findings = (f"There is no steady state: {reason}", advice)
         raise InfeasibleError(Diagnosis("no_steady_state", True, ("condition",), findings))
     decay_time = WearLaw.of(scenario).decay_time(scenario.maintenance.max_effort)
-    least = overhaul.duration + overhaul.min_gap
-    longest = max(_LONGEST * decay_time, 10 * least, 10 * step)
-    period, effort, cost = cycle_search.best(steady, least, longest, step)
-    searched = steady
+    shortest = overhaul.duration + overhaul.min_gap
+    longest = max(_LONGEST * decay_time, 10 * shortest, 10 * step)
+    allowed = Periods(overhaul.duration, shortest, longest, step)
+    period, effort, cost = cycle_search.best(steady, allowed)
     if math.isinf(cost):
-        raise InfeasibleError(_no_cycle(stated, steady, least, longest, step))
-    if never := period > longest / 2:
-        # Where the condition settles does not depend on how the clock gets there.
-        settled = falling(stated.replace({"costs.discount_rate": 0, "machine.wear_exponent": None}))
-        scenario, steady = settled, Steady(settled, overhauls)
-        period, effort, cost = map(float, np.ravel(steady.curve(np.array([_FOREVER * decay_time]))))
-    elif period < least + 2 * overhaul.min_gap and not (overhaul.states("min_gap") or step):
+        raise InfeasibleError(_no_cycle(stated, steady, allowed))
+    if period > longest / 2:
+        # Where the condition settles does not depend on how the wear clock gets there.
+        plain = falling(stated.replace({"costs.discount_rate": 0, "machine.wear_exponent": None}))
+        settled = SteadyCycles(plain, overhauls)
+        forever = np.ravel(settled.curve(np.array([_FOREVER * decay_time]))).tolist()
+        return Best(None, _verified(plain, settled, *forever), steady, allowed)
+    if period < shortest + 2 * overhaul.min_gap and not (overhaul.states("min_gap") or step):
         raise ScenarioError(
             "The cost falls for as long as overhauls come closer together. Check costs.overhaul "
             "and costs.downtime, or give overhaul.min_gap."
         )
+    return Best(period, _verified(scenario, steady, period, effort, cost), steady, allowed)
 
+
+def _verified(
+    scenario: Scenario, steady: SteadyCycles, period: float, effort: float, cost: float
+) -> SteadyState:
+    """Integrate the cycle independently, and raise unless it is feasible and has this cost."""
     checked = steady_state.of(scenario, period, effort, steady.overhauls)
-    size = sum(map(abs, checked.cost_parts.values())) if checked else 0
-    allowed = COST_AGREEMENT if steady.law.closed_form else BY_QUADRATURE
-    if (
-        not checked
-        or _unmet(scenario, checked)
-        or any(beyond_limits(scenario, np.array([checked.restored]), ROUNDOFF))
-        or not abs(checked.cost - cost) <= allowed * size + 1e-12
-    ):
-        raise SolverError(
-            "The verification does not confirm the best cycle found, so none is given."
-        )
-    return Best(None if never else period, checked, searched, least)
+    if checked and not _violations(scenario, checked):
+        size = sum(map(abs, checked.cost_parts.values()))
+        tolerance = COST_AGREEMENT if steady.law.closed_form else BY_QUADRATURE
+        too_high = any(beyond_limits(scenario, np.array([checked.restored]), ROUNDOFF))
+        if abs(checked.cost - cost) <= tolerance * size + 1e-12 and not too_high:
+            return checked
+    raise SolverError("The verification does not confirm the best cycle found, so none is given.")
 
 
 def solve(cycle: Best, stated: Scenario) -> CycleRecord:
     """Return the cycle's record, with its cost curve, warnings and today's practice."""
-    period, checked, steady, least = cycle
-    scenario, step, never = steady.scenario, step_of(stated), period is None
-    practice, doubts = beside_practice(cycle)
+    period, checked, steady, allowed = cycle
+    scenario, practice = steady.scenario, _beside_practice(cycle)
+    warnings = list(cautions.better_than_new(scenario, checked.restored if period else -math.inf))
+    if scenario.practice and not practice:
+        warnings.append("Today's practice has no steady state, so there is no saving to give.")
     if period:
         run = period - scenario.overhaul.duration
-        doubts += cautions.beyond_the_log(scenario, run, checked.worn, checked.restored)
-    shown = period or WearLaw.of(scenario).decay_time(scenario.maintenance.max_effort)
-    span = [shown / 4, 3 * shown]
+        warnings += cautions.beyond_the_log(scenario, run, checked.worn, checked.restored)
+    centre = period or WearLaw.of(scenario).decay_time(scenario.maintenance.max_effort)
+    span = [centre / 4, 3 * centre]
     span += [stated.practice.every * 1.1, stated.practice.every / 1.1] if stated.practice else []
-    periods = cycle_search.on_steps(np.linspace(min(span), max(span), 200), least, step)
+    periods = allowed.nearest(np.linspace(min(span), max(span), 200))
     curve = steady.curve(np.union1d(periods, period) if period else periods)
-    warnings = (
-        *cautions.better_than_new(scenario, -math.inf if never else checked.restored),
-        *doubts,
-    )
-    workings = CycleCurve(
-        checked, _table(scenario, curve), None if never else _nearly_best(curve, checked.cost)
-    )
-    notes = tuple(_left_out(stated))
-    return CycleRecord(stated, period, practice, warnings, notes, workings)
+    nearly_best = _nearly_best(curve, checked.cost) if period else None
+    workings = CycleCurve(checked, _table(scenario, curve), nearly_best)
+    return CycleRecord(stated, period, practice, (*warnings,), (*_left_out(stated),), workings)
 
 
 def _why_none_is_steady(scenario: Scenario) -> str | None:
@@ -182,35 +180,36 @@ def _why_none_is_steady(scenario: Scenario) -> str | None:
     return None
 
 
-def _unmet(scenario: Scenario, state: SteadyState) -> list[str]:
-    asked, signal, violations = scenario.requirements, scenario.signal, []
-    if not state.level >= asked.min_condition - 1e-13 * abs(scenario.machine.initial_condition):
-        reached, required = distinct(state.probability, asked.each_instant)
-        violations.append(
-            f"The condition is {signal.at_least} {signal.value(asked.min_condition):g} with "
-            f"probability {reached} at its worst, where {required} is asked."
-        )
-    return violations
+def _violations(scenario: Scenario, state: SteadyState) -> list[str]:
+    asked, signal = scenario.requirements, scenario.signal
+    if state.level >= asked.min_condition - 1e-13 * abs(scenario.machine.initial_condition):
+        return []
+    reached, required = distinct(state.probability, asked.each_instant)
+    return [
+        f"The condition is {signal.at_least} {signal.value(asked.min_condition):g} with "
+        f"probability {reached} at its worst, where {required} is asked."
+    ]
 
 
-def beside_practice(cycle: Best) -> tuple[BesidePractice | None, list[str]]:
+def _beside_practice(cycle: Best) -> BesidePractice | None:
+    """Compare the cycle with today's practice, if one is stated and has a steady state."""
     scenario, overhauls = cycle.steady.scenario, cycle.steady.overhauls
     if scenario.practice is None:
-        return None, []
+        return None
     today = steady_state.of(scenario, scenario.practice.every, scenario.practice.effort, overhauls)
     if today is None:
-        return None, ["Today's practice has no steady state, so there is no saving to give."]
-    unmet = _unmet(scenario, today)
-    return BesidePractice.of(today.cost_parts, cycle.checked.cost_parts, unmet), []
+        return None
+    violations = _violations(scenario, today)
+    return BesidePractice.of(today.cost_parts, cycle.checked.cost_parts, violations)
 
 
 def for_a_window(cycle: Best) -> SteadyPractice | None:
     """Return today's practice, with the relative value of each condition along the best cycle."""
-    if (rates := beside_practice(cycle)[0]) is None:
+    if (rates := _beside_practice(cycle)) is None:
         return None
     steady, effort, scenario = cycle.steady, cycle.checked.effort, cycle.steady.scenario
     period = cycle.period or 10 * WearLaw.of(scenario).decay_time(effort)
-    after = steady.at(np.array([period]), np.array([effort])).after
+    after = steady.moments(np.array([period]), np.array([effort])).after
     ages = np.linspace(period - scenario.overhaul.duration, 0, 200)
     so_far = Segment(effort, ages, 0.0, steady.overhauls)
     conditions = steady.weights @ steady.law.flow(so_far).apply(after).condition_mean
@@ -218,13 +217,10 @@ def for_a_window(cycle: Best) -> SteadyPractice | None:
     return SteadyPractice(rates, conditions, cycle.checked.cost * ages - spent)
 
 
-def _no_cycle(
-    stated: Scenario, steady: Steady, least: float, longest: float, step: float
-) -> Diagnosis:
-    scenario, signal = steady.scenario, stated.signal
-    periods = cycle_search.first_grid(scenario.overhaul.duration, least, longest, step)
-    kept = steady.kept(periods, np.full(len(periods), scenario.maintenance.max_effort))
-    reached = float(kept[np.isfinite(kept)].max(initial=-np.inf))
+def _no_cycle(stated: Scenario, steady: SteadyCycles, allowed: Periods) -> Diagnosis:
+    scenario, signal, periods = steady.scenario, stated.signal, allowed.first_grid()
+    floors = steady.floor_kept(periods, np.full(len(periods), scenario.maintenance.max_effort))
+    reached = float(floors[np.isfinite(floors)].max(initial=-np.inf))
     findings, reachable = ["No period and rate were found that meet the requirements."], {}
     if reached < scenario.requirements.min_condition:
         reachable[signal.key] = signal.value(reached)
@@ -240,8 +236,9 @@ def _no_cycle(
 
 
 def _left_out(stated: Scenario) -> Iterator[str]:
-    keys: tuple[str, ...] = ("costs.discount_rate", "calendar.weekdays", "calendar.closed")
-    keys += ("calendar.holidays", "overhaul.booked", "calendar.shutdowns", "costs.budgets")
+    """Yield a note for each part of the scenario that a steady cycle cannot take as stated."""
+    keys = ["costs.discount_rate", "calendar.weekdays", "calendar.closed", "calendar.holidays"]
+    keys += ["overhaul.booked", "calendar.shutdowns", "costs.budgets"]
     unused = [key for key in keys if stated.value(key)]
     unused += ["requirements.min_output"] * (stated.requirements.min_output > 0)
     unused += ["maintenance.levels"] * (stated.maintenance.levels > 1)

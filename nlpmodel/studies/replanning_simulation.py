@@ -50,22 +50,22 @@ class Belief(NamedTuple):
     mean: Array
     covariance: Array
 
-    def of(self, machines: Flags) -> "Belief":
+    def select(self, machines: Flags) -> "Belief":
         return Belief(self.mean[machines], self.covariance[machines])
 
-    def through(self, mean: Array, jacobian: Array, noise: Array) -> "Belief":
+    def predicted(self, mean: Array, jacobian: Array, noise: Array) -> "Belief":
         """Apply the filter's prediction step, which adds the variances in ``noise``."""
         covariance = jacobian @ self.covariance @ np.swapaxes(jacobian, -1, -2)
         return Belief(mean, covariance + noise[..., None] * np.eye(3))
 
-    def after(self, readings: Array, noise: float) -> "Belief":
+    def updated(self, readings: Array, noise: float) -> "Belief":
         """Apply the filter's update step, for readings whose variance is ``noise``."""
-        shared = self.covariance[:, _CONDITION]
-        gain = shared / (shared[:, [_CONDITION]] + noise + 1e-300)
+        with_reading = self.covariance[:, _CONDITION]
+        gain = with_reading / (with_reading[:, [_CONDITION]] + noise + 1e-300)
         mean = self.mean + gain * (readings - self.mean[:, _CONDITION])[:, None]
-        return Belief(mean, self.covariance - gain[:, :, None] * shared[:, None])
+        return Belief(mean, self.covariance - gain[:, :, None] * with_reading[:, None])
 
-    def put(self, machines: Flags, other: "Belief") -> None:
+    def assign(self, machines: Flags, other: "Belief") -> None:
         self.mean[machines], self.covariance[machines] = other
 
 
@@ -90,16 +90,13 @@ class Planner:
         return np.asarray(self.law.clock.between(segment, 0.0, 1.0))
 
     def flow(self, log_wear: Array, advance: Array) -> tuple[Array, Array]:
-        """Return the share of the condition that is kept, and the variance that is added."""
+        """Return the share of the condition that is left, and the variance that is added."""
         return self.law.faster(np.exp(log_wear)).on_the_clock(self.effort, advance)
 
-    @property
-    def restored(self) -> Moments:
-        """The median machine in the steady state, just after an overhaul."""
-        after, middle = self.steady.at(*self._point).after, len(self.steady.factors) // 2
-        return Moments(
-            *(np.ravel(moment)[middle] if np.ndim(moment) else moment for moment in after)
-        )
+    def restored(self) -> tuple[float, float]:
+        """Return the median machine's condition just after an overhaul: its mean and variance."""
+        after, median = self.steady.moments(*self._point).after, len(self.steady.factors) // 2
+        return after.condition_mean[median, 0], after.condition_variance[median, 0]
 
     def _forecast(self, belief: Belief, advance: Array, deviations: Array) -> tuple[Array, ...]:
         """Return the condition's mean and variance, and its standard deviation due to wear.
@@ -109,38 +106,37 @@ class Planner:
         (mean, log_wear, _), variances = belief.mean.T, belief.covariance
         spread = np.sqrt(np.maximum(variances[:, _RUN, _RUN], 1e-300))
         by_wear = variances[:, _CONDITION, _RUN] / spread
-        kept, noise = self.flow(log_wear + deviations * spread, advance)
-        level = kept * (mean + by_wear * deviations)
-        slope = kept * by_wear + level * np.log(kept + 1e-300) * spread
+        decay, noise = self.flow(log_wear + deviations * spread, advance)
+        level = decay * (mean + by_wear * deviations)
+        slope = decay * by_wear + level * np.log(decay + 1e-300) * spread
         residual = np.maximum(variances[:, _CONDITION, _CONDITION] - by_wear**2, 0)
-        return level - slope * deviations, kept**2 * residual + noise + slope**2 + 1e-300, slope
+        return level - slope * deviations, decay**2 * residual + noise + slope**2 + 1e-300, slope
 
     def _due(self, belief: Belief, ages: Array, times: Array, score: float) -> Flags:
         """Whether an overhaul after these ``times`` is better than one a step later."""
         scenario, costs = self.scenario, self.scenario.costs
         advance = self.advance(ages, np.array([times, times + self.step]))
         mean, variance, slope = self._forecast(belief, advance, 0 * advance)
-        at = Moments(mean, 0.0, variance, 0.0, 0.0)
+        moments = Moments(mean, 0.0, variance, 0.0, 0.0)
         # The tail that matters is at faster wear, so the probability is linearised there.
         tail, width, _ = self._forecast(belief, advance, -score * slope / np.sqrt(variance))
         room = (tail - scenario.requirements.min_condition) / np.sqrt(width)
-        job = self.law.expected(costs.overhaul, at) + costs.failure * ndtr(-room)
+        job = self.law.expected(costs.overhaul, moments) + costs.failure * ndtr(-room)
         job += self._carried * mean
-        running = self.law.expected(costs.operating, at).mean(axis=0)
+        running = self.law.expected(costs.operating, moments).mean(axis=0)
         running = scenario.machine.use * (running + costs.maintenance(self.effort))
         logs = np.log(self.steady.factors)
         long_run = np.interp(belief.mean[:, _RUN], logs, self._long_run_costs)
         dearer = running + (job[1] - job[0]) / self.step > long_run
-        return np.asarray(
-            (dearer | (room[1] < score)) & (ages + times >= scenario.overhaul.min_gap)
-        )
+        unsafe, allowed = room[1] < score, ages + times >= scenario.overhaul.min_gap
+        return np.asarray((dearer | unsafe) & allowed)
 
     def next_job(self, belief: Belief, ages: Array, spans: Array, score: float) -> Array:
         """Return the time to each machine's overhaul; infinity if none is due in its span."""
         waits, due = np.full(len(ages), np.inf), self._due(belief, ages, spans, score)
         if due.any():
             times = self.step * np.arange(math.ceil(spans.max() / self.step) + 1)[:, None]
-            each = self._due(belief.of(due), ages[due], times + 0 * ages[due], score)
+            each = self._due(belief.select(due), ages[due], times + 0 * ages[due], score)
             waits[due] = np.where(each, times, np.inf).min(axis=0)
         return np.where(waits < spans, waits, np.inf)
 
@@ -169,12 +165,10 @@ class _Simulation:
         self.planner, self.every, self.noise = planner, every, noise
         self.scenario, self.rng = planner.scenario, np.random.default_rng(0)
         factor, spread = self.scenario.wear or (1.0, 0.0)
-        self.by_run = min(self.scenario.value("fitted.run_spread") or 0.0, spread)
-        lasting, new = spread**2 - self.by_run**2, planner.restored
-        mean = np.array([new.condition_mean, math.log(factor), math.log(factor)])
-        prior = np.array(
-            [[new.condition_variance, 0, 0], [0, spread**2, lasting], [0, lasting, lasting]]
-        )
+        self.run_spread = min(self.scenario.value("fitted.run_spread") or 0.0, spread)
+        lasting, (condition, variance) = spread**2 - self.run_spread**2, planner.restored()
+        mean = np.array([condition, math.log(factor), math.log(factor)])
+        prior = np.array([[variance, 0, 0], [0, spread**2, lasting], [0, lasting, lasting]])
         self.belief = Belief(np.tile(mean, (machines, 1)), np.tile(prior, (machines, 1, 1)))
         self.truth = self.rng.multivariate_normal(mean, prior, machines, method="eigh")
         self.time, self.age, self.spent, self.runs, self.crossings = np.zeros((5, machines))
@@ -184,6 +178,7 @@ class _Simulation:
         self.crossed = np.zeros(machines, bool)
 
     def run(self, until: float, score: float) -> None:
+        """Run every machine to this time. ``score`` is the plans' probability as a normal score."""
         while self.time.min() < until:
             spans = np.minimum(self.until_reading, self.planner.period / _STEPS)
             waits = self.planner.next_job(self.belief, self.age, spans, score)
@@ -193,15 +188,17 @@ class _Simulation:
             self._read(self.until_reading <= 1e-9 * self.every)
 
     def _priced(self, condition: Array) -> Array:
+        """Return the condition at which costs are taken, which for a runaway has a limit."""
         limit = self.planner.law.limit
         return condition if limit is None else np.maximum(condition, limit)
 
     def _wear(self, times: Array) -> None:
+        """Run for these ``times`` in two half steps, then make the filter's prediction."""
         planner, costs, machine = self.planner, self.scenario.costs, self.scenario.machine
         floor, halves = self.scenario.requirements.min_condition, [self.truth[:, _CONDITION].copy()]
         for age in (self.age, self.age + times / 2):
-            kept, noise = planner.flow(self.truth[:, _RUN], planner.advance(age, times / 2))
-            halves.append(kept * halves[-1] + np.sqrt(noise) * self.rng.standard_normal(len(age)))
+            decay, noise = planner.flow(self.truth[:, _RUN], planner.advance(age, times / 2))
+            halves.append(decay * halves[-1] + np.sqrt(noise) * self.rng.standard_normal(len(age)))
             # A Brownian bridge gives the chance that it crossed and came back within the step.
             above = np.prod(np.maximum(np.array(halves[-2:]) - floor, 0), axis=0)
             self.crossed |= self.rng.exponential(size=len(age)) * noise >= 2 * above
@@ -210,11 +207,11 @@ class _Simulation:
         self.truth[:, _CONDITION] = halves[-1]
 
         mean, jacobian = self.belief.mean.copy(), np.tile(np.eye(3), (len(times), 1, 1))
-        kept, noise = planner.flow(mean[:, _RUN], planner.advance(self.age, times))
-        mean[:, _CONDITION] *= kept
-        jacobian[:, _CONDITION, _CONDITION] = kept
-        jacobian[:, _CONDITION, _RUN] = mean[:, _CONDITION] * np.log(kept + 1e-300)
-        self.belief = self.belief.through(mean, jacobian, noise[:, None] * [1, 0, 0])
+        decay, noise = planner.flow(mean[:, _RUN], planner.advance(self.age, times))
+        mean[:, _CONDITION] *= decay
+        jacobian[:, _CONDITION, _CONDITION] = decay
+        jacobian[:, _CONDITION, _RUN] = mean[:, _CONDITION] * np.log(decay + 1e-300)
+        self.belief = self.belief.predicted(mean, jacobian, noise[:, None] * [1, 0, 0])
         self.age, self.time = self.age + times, self.time + times
         self.until_reading -= times
 
@@ -224,11 +221,13 @@ class _Simulation:
         failed = worn < self.scenario.requirements.min_condition
         self.spent[done] += price + costs.failure * failed
         jacobian = np.array([[job.gain, 0, 0], [0, 0, 1], [0, 0, 1]])
-        shift, noise = np.array([job.offset, 0, 0]), np.array([job.variance, self.by_run**2, 0])
+        shift, noise = np.array([job.offset, 0, 0]), np.array([job.variance, self.run_spread**2, 0])
         scatter = np.sqrt(noise) * self.rng.standard_normal(self.truth.shape)[done]
         self.truth[done] = self.truth[done] @ jacobian.T + shift + scatter
-        before = self.belief.of(done)
-        self.belief.put(done, before.through(before.mean @ jacobian.T + shift, jacobian, noise))
+        before = self.belief.select(done)
+        self.belief.assign(
+            done, before.predicted(before.mean @ jacobian.T + shift, jacobian, noise)
+        )
         self.time[done] += job.duration
         self.until_reading[done] = (self.until_reading[done] - job.duration) % self.every
         self.runs, self.crossings = self.runs + done, self.crossings + (done & self.crossed)
@@ -237,7 +236,7 @@ class _Simulation:
 
     def _read(self, now: Flags) -> None:
         readings = self.truth[:, _CONDITION] + self.noise * self.rng.standard_normal(len(now))
-        self.belief.put(now, self.belief.of(now).after(readings[now], self.noise**2))
+        self.belief.assign(now, self.belief.select(now).updated(readings[now], self.noise**2))
         self.until_reading[now] = self.every
 
     def result(self, fixed_cost: float) -> Replanned:
@@ -274,28 +273,28 @@ class Routine:
         It uses the secant method on normal scores, in which the two are nearly proportional.
         """
         wanted = float(ndtri(self.asked))
-        if not (
-            first.crossing_share and 10 / (size.machines * size.periods) < 1 - self.asked < 0.5
-        ):
+        least_risk = 10 / (size.machines * size.periods)
+        if not (first.crossing_share and least_risk < 1 - self.asked < 0.5):
             return None  # so few runs would cross that their share cannot be told
 
         def score(simulated: Replanned) -> float:
             return -float(ndtri(np.clip(simulated.crossing_share, 1e-5, 0.999)))
 
-        asked, got, slope = wanted, score(first), 1.0
+        asked, reached, slope = wanted, score(first), 1.0
         for _ in range(4):
-            step = float(np.clip((wanted - got) / slope, -0.7, 0.7))
+            step = float(np.clip((wanted - reached) / slope, -0.7, 0.7))
             if abs(step) < 0.04:
                 return float(ndtr(asked + step))
             if not 0 < (asked := asked + step) < 5:
                 return None
-            before, got = got, score(self.simulated(size, float(ndtr(asked))))
-            slope = float(np.clip((got - before) / step, 0.4, 2))
-        return float(ndtr(asked)) if abs(got - wanted) < 0.1 else None
+            before, reached = reached, score(self.simulated(size, float(ndtr(asked))))
+            slope = float(np.clip((reached - before) / step, 0.4, 2))
+        return float(ndtr(asked)) if abs(reached - wanted) < 0.1 else None
 
 
 @progress.of("Simulating the routine")
 def of(stated: Scenario, cycle: Best, every: float) -> Replanned:
+    """Return the cost and the risk of a reading and a new plan at this interval."""
     if isinstance(every, bool) or not (isinstance(every, int | float) and 0 < every < math.inf):
         raise ScenarioError(f"read_every is {every!r}; give a time above 0, such as 30.")
     if cycle.period is None:

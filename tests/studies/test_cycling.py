@@ -9,7 +9,7 @@ import pytest
 from helpers import case, cli, path_of
 
 import nlpmodel
-from nlpmodel.studies.cycle_search import Steady
+from nlpmodel.studies.cycle_search import SteadyCycles
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 
@@ -105,8 +105,8 @@ def test_no_cycle(name, change, code, said):
 
 
 def test_a_cycle_that_the_check_does_not_confirm_is_not_given(monkeypatch):
-    true = Steady.cost_per_time
-    monkeypatch.setattr(Steady, "cost_per_time", lambda *given: 1.001 * true(*given))
+    true = SteadyCycles.cost_per_time
+    monkeypatch.setattr(SteadyCycles, "cost_per_time", lambda *given: 1.001 * true(*given))
     with pytest.raises(nlpmodel.SolverError, match="does not confirm"):
         nlpmodel.cycle(case("exchanger"))
 
