@@ -31,10 +31,15 @@ from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.scheduling.record import Advice, FleetRecord, Job
 from nlpmodel.scheduling.stated_plan import AN_INSTANT
 from nlpmodel.studies import cycling, posing
+from nlpmodel.studies.first_jobs import downtime
 from nlpmodel.values import About, Remark, Work, units, words
 
 _YEARS, _CYCLES = 10, 20
 """The default service life; the second is for a time_unit that is no unit of the calendar."""
+_NOT_FOR_A_LIFE = (
+    "costs.replacement is not used, since horizon.min says when the life ends. To learn whether "
+    "replacing pays, give horizon.window in its place."
+)
 Machines = Mapping[str, MachineProblem]
 
 
@@ -47,7 +52,17 @@ class _Cycle(NamedTuple):
 
 
 def _cycle(scenario: Scenario, overhauls: int) -> _Cycle:
+    """Return the best cycle after so many overhauls. Without ageing, one search serves for all."""
     return _best_cycle(scenario, overhauls if scenario.uses("overhaul.ageing") else 0)
+
+
+@lru_cache(maxsize=256)
+def _best_cycle(scenario: Scenario, overhauls: int) -> _Cycle:
+    try:
+        period, checked, *_ = cycling.best(scenario, overhauls)
+    except InfeasibleError:  # it has aged too far to keep its limit
+        return _Cycle(math.inf, math.inf, 0.0)
+    return _Cycle(checked.cost, period or math.inf, checked.cost_parts["overhaul"] * (period or 0))
 
 
 def _cycles_of_a_new_one(new: Scenario, known_to: float | None) -> Iterator[_Cycle]:
@@ -73,56 +88,42 @@ def _cycles_of_a_new_one(new: Scenario, known_to: float | None) -> Iterator[_Cyc
         yield _Cycle(*np.sum(weighted, axis=0).tolist())
 
 
-@lru_cache(maxsize=256)
-def _best_cycle(scenario: Scenario, overhauls: int) -> _Cycle:
-    try:
-        period, checked, *_ = cycling.best(scenario, overhauls)
-    except InfeasibleError:  # it has aged too far to keep its limit
-        return _Cycle(math.inf, math.inf, 0.0)
-    return _Cycle(checked.cost, period or math.inf, checked.cost_parts["overhaul"] * (period or 0))
-
-
-def as_new(scenario: Scenario, base: Scenario) -> Scenario:
-    """A new machine in this one's place, which wears as those of the fleet's ``base`` do."""
+def _as_new(scenario: Scenario, base: Scenario) -> Scenario:
+    """Return a new machine in this one's place, with the wear of the fleet's ``base``."""
     wear = {key: base.value(key) for key in OWN_WEAR}
     return scenario.replace({**wear, "today": None, "overhaul.booked": None})
 
 
-def advice(task: tuple[Scenario, Scenario, int]) -> Advice:
+def _advice(task: tuple[Scenario, Scenario, int]) -> Advice:
     """Return the break-even price for a task: (machine, fleet's base, number of planned jobs)."""
     scenario, base, jobs = task
     price, old = scenario.costs.replacement, scenario.replace({"costs.setup": base.costs.setup})
     assert price is not None
-    new, unit = as_new(old, base), scenario.time_unit
+    new, unit = _as_new(old, base), scenario.time_unit
     usual = _YEARS * 365 * units.day_in(unit) if units.calendar_unit(unit) else None
     life = scenario.costs.service_life or usual or _CYCLES * _cycle(new, 0).period
-    done, ageing = scenario.origin.overhauls, scenario.uses("overhaul.ageing")
     learnt = scenario.origin.wear_spread
     known_to = None if learnt is None else round(learnt, 2)  # so that machines share the results
-    break_evens = [
-        _break_even(
-            _cycle(old, done + k + 1),
-            _cycles_of_a_new_one(new, known_to),
-            life,
-            new.costs.discount_rate,
-        )
-        for k in range(max(jobs * ageing, 1))
-    ]
-    first_that_pays = next((k for k, at in enumerate(break_evens) if price < at), None)
+    break_evens = []
+    for k in range(max(jobs, 1) if scenario.uses("overhaul.ageing") else 1):
+        defender = _cycle(old, scenario.origin.overhauls + k + 1)
+        challenger = _cycles_of_a_new_one(new, known_to)
+        break_evens.append(_break_even(defender, challenger, life, new.costs.discount_rate))
+    first_that_pays = next((k for k, limit in enumerate(break_evens) if price < limit), None)
     return Advice(price, break_evens[0], life, first_that_pays)
 
 
-def _break_even(kept: _Cycle, cycles: Iterator[_Cycle], life: float, interest: float) -> float:
-    """Return the price below which a new machine with these ``cycles`` beats the one ``kept``."""
-    began, saved, most = 0.0, 0.0, -math.inf
-    while began < life and saved >= most and (cycle := next(cycles)).cost < math.inf:
-        length = min(cycle.period, life - began)
-        saved += (kept.cost - cycle.cost) * annuity(interest, length) * math.exp(-interest * began)
-        began, most = began + length, max(most, saved)
-    return max(kept.price + most, 0.0)
+def _break_even(defender: _Cycle, challenger: Iterator[_Cycle], life: float, rate: float) -> float:
+    """Return the price below which replacing pays: the module's formula, at this discount rate."""
+    age, saved, most = 0.0, 0.0, -math.inf
+    while age < life and saved >= most and (cycle := next(challenger)).cost < math.inf:
+        length = min(cycle.period, life - age)
+        saved += (defender.cost - cycle.cost) * annuity(rate, length) * math.exp(-rate * age)
+        age, most = age + length, max(most, saved)
+    return max(defender.price + most, 0.0)
 
 
-def in_words(name: str, advice: Advice, scenario: Scenario) -> str:
+def _verdict(name: str, advice: Advice, scenario: Scenario) -> str:
     """Return a sentence on whether replacing the machine at its next job pays."""
     break_even = words.money(float(f"{advice.break_even:.3g}"), scenario.currency)
     if math.isinf(advice.break_even):
@@ -140,19 +141,13 @@ def for_one_machine(scenario: Scenario) -> list[str]:
     if scenario.costs.replacement is None:
         return []
     if scenario.horizon.states("min"):
-        return [NOT_FOR_A_LIFE]
-    verdict = advice((scenario, scenario, 1))
-    message = in_words(scenario.origin.machine or "the machine", verdict, scenario)
-    if verdict.job is None:
+        return [_NOT_FOR_A_LIFE]
+    advice = _advice((scenario, scenario, 1))
+    message = _verdict(scenario.origin.machine or "the machine", advice, scenario)
+    if advice.job is None:
         return [message]
     more = "These figures are for keeping it; `nlpmodel fleet` plans the replacement as a job."
     return [Remark.of(About.REPLACEMENT, f"{message} {more}")]
-
-
-NOT_FOR_A_LIFE = (
-    "costs.replacement is not used, since horizon.min says when the life ends. To learn whether "
-    "replacing pays, give horizon.window in its place."
-)
 
 
 def planned(
@@ -166,39 +161,44 @@ def planned(
     Each takes the date of the overhaul that it replaces, and ``solve`` plans all else anew. If a
     budget or the crews leave no plan, those that gain least are put off to their next job.
     """
-    fleet, jobs = kept.workings.members, _jobs_by_machine(kept)
+    fleet, jobs = kept.workings.members, {name: list[Job]() for name in kept.plans}
+    for job in kept.workings.jobs:
+        if job.time is not None:
+            jobs[job.machine].append(job)
     priced = [n for n, machine in fleet.machines.items() if machine.costs.replacement is not None]
+    if not priced:
+        return kept
     names = [name for name in priced if fleet.machines[name].horizon.window]
     tasks = [(fleet.machines[name], fleet.base_of(name), len(jobs[name])) for name in names]
-    advised = dict(
-        zip(names, each("Comparing with new machines", advice, tasks) if tasks else [], strict=True)
+    results = each("Comparing with new machines", _advice, tasks) if tasks else []
+    advised = dict(zip(names, results, strict=True))
+    by_gain = sorted(
+        advised.items(), key=lambda item: (item[1].price - item[1].break_even, item[0])
     )
-    due = {n: a.job for n, a in advised.items() if a.job is not None and jobs[n][a.job :]}
-    order = sorted(due, key=lambda name: (advised[name].price - advised[name].break_even, name))
-    record, due = kept, {name: due[name] for name in order}
+    # For each machine to replace: the number of overhauls that come first.
+    due = {n: a.job for n, a in by_gain if a.job is not None and a.job < len(jobs[n])}
+    record = kept
     while chosen := {name: jobs[name][: k + 1] for name, k in due.items() if k < len(jobs[name])}:
         with contextlib.suppress(InfeasibleError, SolverError):
             other = solve(*_with_replacements(fleet, machines, chosen))
             if _overrun(other) <= _overrun(kept) * (1 + 1e-9):
                 record = _with_the_old_reasons(other, chosen)
                 break
-        periods = list(map(fleet.times_of, fleet.base.costs.budgets or ()))
-        limited = [
-            name for name in chosen if any(a <= chosen[name][-1].start < b for a, b in periods)
-        ]
-        blamed = limited or list(chosen)
-        for name in blamed[-math.ceil(len(blamed) / 4) :]:
+        for name in _to_put_off(fleet, chosen):
             due[name] += 1
-    remarks = [*_remarks(record, advised, due), *[NOT_FOR_A_LIFE] * (names != priced)]
+    remarks = list(_remarks(record, advised, due))
+    if names != priced:
+        remarks.append(_NOT_FOR_A_LIFE)
     workings = record.workings._replace(advice=advised)
     return replace(record, warnings=(*remarks, *record.warnings), workings=workings)
 
 
-def _jobs_by_machine(fleet: FleetRecord) -> dict[str, list[Job]]:
-    jobs: dict[str, list[Job]] = {name: [] for name in fleet.plans}
-    for job in fleet.workings.jobs:
-        jobs[job.machine] += [job] * (job.time is not None)
-    return jobs
+def _to_put_off(fleet: Members, chosen: Mapping[str, list[Job]]) -> list[str]:
+    """Return the last quarter of the replacements within a budget's dates, or else of them all."""
+    periods = list(map(fleet.times_of, fleet.base.costs.budgets or ()))
+    budgeted = [n for n, jobs in chosen.items() if any(a <= jobs[-1].start < b for a, b in periods)]
+    names = budgeted or list(chosen)
+    return names[-math.ceil(len(names) / 4) :]
 
 
 def _overrun(fleet: FleetRecord) -> float:
@@ -223,19 +223,13 @@ def _with_replacements(
             problems[successor] = new
         share = 1 - float(machine.grid.in_shutdowns(np.array(times[-1:]))[1][0])
         price = share * (machine.stated.costs.replacement or 0.0)
-        replacements[name] = Replacement(
-            times[-1], price, price - chosen[name][-1].price, successor
-        )
-    members = fleet._replace(
-        machines={name: problem.stated for name, problem in problems.items()},
-        replacements=replacements,
-    )
-    shared = (
-        resource._replace(
-            machines=frozenset(n for n in problems if members.position(n) in resource.machines)
-        )
-        for resource in fleet.also_shared
-    )
+        extra = price - chosen[name][-1].price
+        replacements[name] = Replacement(times[-1], price, extra, successor)
+    stated = {name: problem.stated for name, problem in problems.items()}
+    members, shared = fleet._replace(machines=stated, replacements=replacements), []
+    for resource in fleet.also_shared:  # a new machine joins the old one's standby groups
+        users = frozenset(n for n in problems if members.position(n) in resource.machines)
+        shared.append(resource._replace(machines=users))
     return members._replace(also_shared=tuple(shared)), problems
 
 
@@ -245,7 +239,7 @@ def _until_replaced(machine: MachineProblem, times: list[float]) -> MachineProbl
     That job thus holds a crew and a visit like any other. The user's window ends as it starts.
     """
     stated, scenario, last = machine.stated, machine.scenario, times[-1]
-    stop = max(float(stated.stops(np.array([last]))[0]), stated.overhaul.duration)
+    stop = max(downtime(stated, last), stated.overhaul.duration)
     end = last + stop + 2 * scenario.overhaul.min_gap + machine.grid.step
     life = {"horizon.min": end, "horizon.max": end, "overhaul.booked": times}
     shown = {
@@ -263,28 +257,24 @@ def _until_replaced(machine: MachineProblem, times: list[float]) -> MachineProbl
 
 def _successor(machine: MachineProblem, base: Scenario, time: float) -> MachineProblem | None:
     """Pose the new machine from its installation, on the old one's clock, if the window lasts."""
-    old, new = machine.stated, as_new(machine.stated, base)
-    restart = time + float(old.stops(np.array([time]))[0])
+    old, new = machine.stated, _as_new(machine.stated, base)
+    restart = time + downtime(old, time)
     if (window := (old.window_end or 0.0) - restart) <= 0:
         return None
     today = {"time": restart, "last_overhaul": time, "restart": restart}
-    today |= {
-        "condition": new.origin.condition,
-        "condition_variance": new.origin.condition_variance,
-    }
+    today["condition"] = new.origin.condition
+    today["condition_variance"] = new.origin.condition_variance
     booked = [at for at in old.booked_times if at > restart] or None
-    changes = {"today": today, "horizon.window": window, "overhaul.booked": booked}
-    stated = new.replace(changes | ({"calendar.step": step} if (step := step_of(old)) else {}))
-    return posing.problem(
-        stated, None, [at for at in machine.previous if at > restart + machine.grid.step]
-    )
+    changes: dict[str, Any] = {"today": today, "horizon.window": window, "overhaul.booked": booked}
+    if step := step_of(old):
+        changes["calendar.step"] = step
+    previous = [at for at in machine.previous if at > restart + machine.grid.step]
+    return posing.problem(new.replace(changes), None, previous)
 
 
 def _with_the_old_reasons(fleet: FleetRecord, chosen: Mapping[str, list[Job]]) -> FleetRecord:
     """Restore the first search's reasons for the jobs that the second search saw as booked."""
-    reasons = {
-        (job.machine, job.time): job.reason for old_jobs in chosen.values() for job in old_jobs
-    }
+    reasons = {(job.machine, job.time): job.reason for old in chosen.values() for job in old}
     jobs = [
         job._replace(reason=reasons.get((job.machine, job.time), job.reason))
         for job in fleet.workings.jobs
@@ -299,11 +289,10 @@ def _remarks(
     jobs = {job.machine: job for job in fleet.workings.jobs if job.work is Work.REPLACEMENT}
     for name, overhauls in due.items():
         scenario, job, advice = fleet.plans[name].scenario, jobs.get(name), advised[name]
-        sentences = [in_words(name, advice, scenario)]
+        sentences = [_verdict(name, advice, scenario)]
         if advice.job:
-            sentences.append(
-                f"It pays after {words.count(advice.job, 'more overhaul')}, as {name} ages."
-            )
+            more = words.count(advice.job, "more overhaul")
+            sentences.append(f"It pays after {more}, as {name} ages.")
         if overhauls != advice.job:
             when = "so soon" if job else "in this window"
             sentences.append(
