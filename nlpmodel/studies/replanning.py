@@ -1,9 +1,12 @@
-"""From one machine's log to its state today, and a plan for the rest of its life."""
+"""From a machine's log to its state today, and a plan for the rest of its life.
+
+The state is the estimate of ``fitting.state_today``. It goes into the scenario's ``today`` table,
+so the rest is an ordinary ``solve``, which is shown beside the plan for a new machine.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -79,9 +82,10 @@ def from_today(machine_log: MachineLog, *, with_output: bool = True) -> MachineL
             f"The log holds {today['overhauls']} overhauls, more than overhaul.count, "
             f"{new.counts[-1]}, which counts the whole life. Raise it."
         )
-    now = new.replace({"today": (table := {**today, "machine": machine_log.machine[:255]})})
+    state = {**today, "machine": machine_log.machine[:255]}
+    now = new.replace({"today": state})
     return machine_log._replace(
-        scenario=new.replace({"today": table | for_a_plan}) if for_a_plan else now,
+        scenario=new.replace({"today": state | for_a_plan}) if for_a_plan else now,
         forecast=now,
         warnings=(*machine_log.warnings, *warnings),
         notes=(*machine_log.notes, *notes),
@@ -91,6 +95,7 @@ def from_today(machine_log: MachineLog, *, with_output: bool = True) -> MachineL
 def all_from_today(
     machine_logs: Mapping[str, MachineLog], *, with_output: bool = True
 ) -> dict[str, MachineLog]:
+    """Apply ``from_today`` to each log, and report the problems of all machines together."""
     estimated, problems = {}, []
     for name, machine_log in machine_logs.items():
         try:
@@ -105,89 +110,54 @@ def all_from_today(
 def remarks_of(
     machine_logs: Mapping[str, MachineLog], in_question: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """Return the warnings and the notes of several machines, without repeats."""
-    remarks = {name: log.warnings for name, log in machine_logs.items()}
-    # Each of these names its own machine, so none may stand for the others.
+    """Return the machines' merged warnings and notes. Those ``in_question`` are provisional."""
+    # An event's warning names its own machine, so it is not merged with those of others.
     warnings = (warning for log in machine_logs.values() for warning in log.warnings)
-    first = dict.fromkeys(warning for warning in warnings if kind_of(warning) is About.EVENT)
-    rest = {name: [text for text in remarks[name] if text not in first] for name in remarks}
-    notes = said_once({name: machine_log.notes for name, machine_log in machine_logs.items()})
-    open_question = headline(
-        f"A question about {words.listing(list(in_question), 12)} is open, so what is said of "
-        f"{'it' if len(in_question) == 1 else 'them'} is provisional. Work that is in doubt is "
-        "taken as not done. Answer the question, and run this again."
-    )
-    return [*[open_question] * bool(in_question), *first, *said_once(rest)], list(notes)
+    first = list(dict.fromkeys(w for w in warnings if kind_of(w) is About.EVENT))
+    rest = {name: [w for w in log.warnings if w not in first] for name, log in machine_logs.items()}
+    if in_question:
+        provisional = headline(
+            f"A question about {words.listing(list(in_question), 12)} is open, so what is said of "
+            f"{'it' if len(in_question) == 1 else 'them'} is provisional. Work that is in doubt is "
+            "taken as not done. Answer the question, and run this again."
+        )
+        first.insert(0, provisional)
+    notes = said_once({name: log.notes for name, log in machine_logs.items()})
+    return [*first, *said_once(rest)], list(notes)
 
 
-def fleet_from_today(
-    fleet: Members,
-    machine_logs: Mapping[str, MachineLog],
-    notes: list[str],
-    in_question: Sequence[str],
-) -> Members:
-    machine_logs = all_from_today(machine_logs)
-    machines = {name: log.scenario for name, log in machine_logs.items()}
-    log_warnings, routine = remarks_of(machine_logs, in_question)
-    warnings = (*fleet.warnings, *notes, *log_warnings)
-    plant = fleet.plant or min(
-        (log.history.mark or "" for log in machine_logs.values() if log.history.read.size),
-        default="",
-    )
-    notes = [*fleet.notes, *routine]
-    logged = {name: _overhaul_times(log) for name, log in machine_logs.items()}
-    forecasts = {name: log.forecast or log.scenario for name, log in machine_logs.items()}
-    ends = {name: at for name, log in machine_logs.items() if (at := _last_day(log)) is not None}
-    fleet = fleet._replace(logged=logged, forecasts=forecasts, last_days=ends)
-    return fleet._replace(machines=machines, warnings=warnings, notes=tuple(notes), plant=plant)
-
-
-def _last_day(machine_log: MachineLog) -> float | None:
-    """Return the last work order's end, if it is a bare date on which work may still go on."""
-    history, scenario = machine_log.history, machine_log.scenario
-    for row, entry in history.work[-1:] if history.stops is not None else ():
-        assert history.stops is not None
-        end = float(history.times[row] + history.stops[row])
-        date = scenario.date(end) if entry.end and end >= 0 else None
-        today = scenario.date(scenario.origin.time)
-        running = (history.read > row).any()
-        if date and today and date.time() == datetime.min.time() and date.date() >= today.date():
-            return None if running else end
-    return None
-
-
-def _overhaul_times(machine_log: MachineLog) -> list[float]:
+def overhaul_times(machine_log: MachineLog) -> list[float]:
     history = machine_log.history
-    return [float(at) for at in history.times[history.overhauls]]
+    return [float(time) for time in history.times[history.overhauls]]
 
 
 def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
+    """Plan from the state that the log gives. If it is below its floor, raise InfeasibleError."""
     new, machine_log = machine_log.scenario.replace({"today": None}), from_today(machine_log)
-    now, notes = machine_log.scenario, machine_log.warnings
+    now, warnings = machine_log.scenario, machine_log.warnings
     if now.costs.budgets:
-        alone = Members(now, {"": now}, logged={"": _overhaul_times(machine_log)})
+        alone = Members(now, {"": now}, logged={"": overhaul_times(machine_log)})
         now = posing.with_shared_costs(alone).base
     ahead = outlook.of(machine_log.forecast or now, float(machine_log.history.rates[-1]))
     cautions.refuse_if_over(now)
-    if not now.horizon.window and (broken := proofs.broken_at_start(Problem.of(now))):
-        raise _below_floor(now, broken, ahead, notes, settings)
+    labelled = [f"Warning: {warning}" for warning in warnings]
+    if not now.horizon.window and (violation := proofs.broken_at_start(Problem.of(now))):
+        findings, recovery = _recovery(now, violation, ahead, settings)
+        diagnosis = Diagnosis("below_floor", True, ("condition",), (*findings, *labelled))
+        raise InfeasibleError(diagnosis, recovery)
     try:
         plan = solving.solve(now, settings)
     except InfeasibleError as error:
-        findings = (*describe(now, ahead), *error.diagnosis.findings, *_warnings(notes))
-        raise InfeasibleError(replace(error.diagnosis, findings=findings), error.plan) from None
+        explained = (*describe(now, ahead), *error.diagnosis.findings, *labelled)
+        raise InfeasibleError(replace(error.diagnosis, findings=explained), error.plan) from None
     try:
         unbooked = new.replace({"overhaul.booked": None, "costs.budgets": None})
         first = None if new.horizon.window else solving.solve(unbooked, settings, explain=False)
     except InfeasibleError:
-        first, notes = None, (*notes, "A new machine has no plan to compare this one with.")
-    plan = replace(plan, warnings=(*notes, *plan.warnings))
-    return ReplanRecord(
-        plan,
-        first,
-        ReplanBasis(_changes(plan, first), ahead, machine_log.log_mark),
-        machine_log.notes,
-    )
+        first, warnings = None, (*warnings, "A new machine has no plan to compare this one with.")
+    plan = replace(plan, warnings=(*warnings, *plan.warnings))
+    basis = ReplanBasis(_changes(plan, first), ahead, machine_log.log_mark)
+    return ReplanRecord(plan, first, basis, machine_log.notes)
 
 
 def describe(now: Scenario, ahead: Outlook) -> list[str]:
@@ -235,27 +205,20 @@ def _describe_state(today: Today, unit: str | None) -> str:
     )
 
 
-def _warnings(notes: tuple[str, ...]) -> list[str]:
-    return [f"Warning: {note}" for note in notes]
-
-
-def _below_floor(
-    now: Scenario, chance: str, ahead: Outlook, notes: tuple[str, ...], settings: Settings
-) -> InfeasibleError:
-    """Return the error for a machine already at its limit, with a plan after an overhaul now."""
+def _recovery(
+    now: Scenario, violation: str, ahead: Outlook, settings: Settings
+) -> tuple[list[str], PlanRecord | None]:
+    """Describe a machine that is at its limit, and return any plan after an overhaul today."""
     today, signal = now.origin, now.signal
     past = signal.distance(today.condition) < signal.distance(now.value(signal.key))
     where = signal.beyond if past else f"too near, or {signal.beyond},"
-    findings = [
-        f"The machine is already {where} its {signal.limit}. {chance}",
-        *describe(now, ahead),
-    ]
+    findings = [f"The machine is already {where} its {signal.limit}. {violation}"]
+    findings += describe(now, ahead)
     after = dict(zip(ORIGIN, WearLaw.of(now).overhaul.apply(Moments.of(today)), strict=True))
     after["condition_by_wear"] = now.overhaul.gain * today.condition_by_wear
     done = {"time": today.time, "overhauls": today.overhauls + 1, "last_overhaul": today.time}
-    changes: dict[str, object] = {
-        "today": {**dict(today), **after, **done, "restart": None, "wear_age": None}
-    }
+    state = {**dict(today), **after, **done, "restart": None, "wear_age": None}
+    changes: dict[str, object] = {"today": state}
     if today.overhauls == now.counts[-1]:
         findings.append("Its overhauls are used up: replace it now, or allow one more.")
         changes["overhaul.count"] = today.overhauls + 1
@@ -267,41 +230,35 @@ def _below_floor(
     lifted = f"An overhaul now {signal.lifts} the condition to about {after['condition']:.4g}"
     try:
         recovery = solving.solve(now.replace(changes), settings)
-        cost = words.money(recovery.cost, now.currency)
-        findings.append(
-            f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul."
-            " Once it is done, add it to the log and replan."
-        )
     except InfeasibleError as error:
-        recovery = None
-        findings.append(
-            f"{lifted}, which is not enough: replace the machine, or ease a requirement."
-        )
-        findings += ["After that overhaul:", *str(error).splitlines()]
-    diagnosis = Diagnosis("below_floor", True, ("condition",), (*findings, *_warnings(notes)))
-    return InfeasibleError(diagnosis, recovery)
+        verdict = f"{lifted}, which is not enough: replace the machine, or ease a requirement."
+        return [*findings, verdict, "After that overhaul:", *str(error).splitlines()], None
+    cost = words.money(recovery.cost, now.currency)
+    verdict = (
+        f"{lifted}. From there a verified plan exists, at {cost} beyond that overhaul. Once it is "
+        "done, add it to the log and replan."
+    )
+    return [*findings, verdict], recovery
+
+
+def _events(plan: PlanRecord) -> dict[str, tuple[float, float]]:
+    """Return each event's time, and the mean maintenance rate in the interval that it ends."""
+    schedule, done = plan.workings.schedule, plan.scenario.origin.overhauls
+    names = [*(f"overhaul {done + k + 1}" for k in range(plan.overhauls)), "replacement"]
+    rates = np.bincount(schedule.intervals, schedule.rates) / np.bincount(schedule.intervals)
+    times = [*schedule.overhaul_times.tolist(), schedule.replacement]
+    return dict(zip(names, zip(times, rates.tolist(), strict=True), strict=True))
 
 
 def _changes(plan: PlanRecord, first: PlanRecord | None) -> Table:
-    def events(of: PlanRecord | None) -> dict[str, tuple[float, float]]:
-        """Each event's time, and the mean maintenance rate in the interval that it ends."""
-        if of is None:
-            return {}
-        schedule, done = of.workings.schedule, of.scenario.origin.overhauls
-        names = [*(f"overhaul {done + k + 1}" for k in range(of.overhauls)), "replacement"]
-        rates = np.bincount(schedule.intervals, schedule.rates) / np.bincount(schedule.intervals)
-        times = [*schedule.overhaul_times.tolist(), schedule.replacement]
-        return dict(zip(names, zip(times, rates.tolist(), strict=True), strict=True))
-
-    new, old, rows = events(plan), events(first), []
-    done = plan.scenario.origin.overhauls
-    dropped = [name for name in list(old)[done:] if name not in new]
-    for name in [*list(new)[:-1], *dropped, *["replacement"] * (not plan.scenario.horizon.window)]:
-        (time, rate), (was, old_rate) = (of.get(name, (None, None)) for of in (new, old))
-        shift = None if time is None or was is None else time - was
-        rows.append(
-            {"event": name, "first_time": was, "time": time, "shift": shift}
-            | {"first_maintenance_rate": old_rate, "maintenance_rate": rate}
-        )
-    columns = "event first_time time shift first_maintenance_rate maintenance_rate"
-    return table.from_rows(rows, columns.split())
+    """Tabulate the events to come, beside the same ones in the plan for a new machine."""
+    new, old, rows = _events(plan), _events(first) if first else {}, []
+    columns = "event first_time time shift first_maintenance_rate maintenance_rate".split()
+    dropped = [name for name in list(old)[plan.scenario.origin.overhauls :] if name not in new]
+    end = [] if plan.scenario.horizon.window else ["replacement"]
+    for name in [*list(new)[:-1], *dropped, *end]:
+        time, rate = new.get(name, (None, None))
+        old_time, old_rate = old.get(name, (None, None))
+        shift = None if time is None or old_time is None else time - old_time
+        rows.append(dict(zip(columns, (name, old_time, time, shift, old_rate, rate), strict=True)))
+    return table.from_rows(rows, columns)

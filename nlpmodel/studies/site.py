@@ -6,7 +6,7 @@ that has no name.
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -81,6 +81,7 @@ class Site(NamedTuple):
 
 
 def of(given: Site | Scenario | PathLike, changes: Mapping[str, Any] | None = None) -> Site:
+    """Return the site for a site's file, or for a plain fleet's scenario or its file."""
     if isinstance(given, Site):
         return given
     if isinstance(given, Scenario) or not (file := site_file.read(given, changes or {})):
@@ -103,6 +104,8 @@ def of(given: Site | Scenario | PathLike, changes: Mapping[str, Any] | None = No
 
 @dataclass
 class KindAsRead:
+    """One kind's tables once they are read, before its machines' states are estimated."""
+
     kind: Kind
     inquiry: Inquiry
     members: Members
@@ -110,7 +113,7 @@ class KindAsRead:
     """Whether the machines' names are settled, or are left to the log."""
     logged: Logged | None
     machine_logs: Mapping[str, MachineLog] | None = None
-    notes: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
 
 
 def read(site: Site, inquiry: Inquiry, today: Any) -> list[KindAsRead]:
@@ -158,16 +161,17 @@ def _read(kind: Kind, inquiry: Inquiry) -> KindAsRead:
 def _up_to_today(kind: KindAsRead, today: Any, latest: datetime | None) -> None:
     """Bring a kind's logs up to the site's today, by default the ``latest`` date in any log."""
     if kind.logged:
-        given = kind.kind.log, kind.logged.log, kind.inquiry, kind.members, today
-        kind.machine_logs, kind.notes = machine_logs.for_fleet(*given, latest, listed=kind.listed)
+        given = kind.kind.log, kind.logged.log, kind.inquiry, kind.members, today, latest
+        kind.machine_logs, kind.warnings = machine_logs.for_fleet(*given, listed=kind.listed)
     elif latest:
-        kind.machine_logs, kind.notes = machine_logs.without_a_log(kind.members, today or latest)
+        kind.machine_logs, kind.warnings = machine_logs.without_a_log(kind.members, today or latest)
 
 
 def _check_logs_are_apart(site: Site, inquiry: Inquiry) -> None:
     """Refuse options and shared logs that would mix the readings or units of different kinds."""
     logged = [kind for kind in site.kinds if kind.log is not None]
-    for option in filter(inquiry.given.states, _OF_ONE_LOG if len(logged) > 1 else ()):
+    option = next(filter(inquiry.given.states, _OF_ONE_LOG), None)
+    if option and len(logged) > 1:
         raise ScenarioError(
             f"{flag(option)} would hold for the logs of all kinds. Set {option} under [log] in "
             "the scenario of the kind that it is meant for."
@@ -196,7 +200,7 @@ def _sharing_orders(site: Site, inquiry: Inquiry) -> dict[str, list[str]]:
 
 
 def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
-    """The machines of all kinds, each with its state today."""
+    """Return the machines of all kinds as one fleet, each with its state today."""
     fleets = {as_read.kind.name: _from_today(as_read) for as_read in kinds}
     if not site.path:
         return fleets[""]
@@ -225,25 +229,49 @@ def machines_today(site: Site, kinds: Sequence[KindAsRead]) -> Members:
 
 
 def _from_today(kind: KindAsRead) -> Members:
+    """Return the kind's machines with their states today, and what else their logs tell."""
+    fleet = kind.members
     if kind.machine_logs is None:
-        return kind.members
+        return fleet
+    logs = replanning.all_from_today(kind.machine_logs)
     doubts = kind.logged.doubts if kind.logged else ()
-    members = kind.members._replace(warnings=(*kind.members.warnings, *doubts))
-    members = replanning.fleet_from_today(
-        members, kind.machine_logs, kind.notes, kind.inquiry.in_question
+    warnings, notes = replanning.remarks_of(logs, kind.inquiry.in_question)
+    riskier, cheaper = _replanning_remarks(fleet.base, list(logs.values()))
+    marks = (log.history.mark or "" for log in logs.values() if log.history.read.size)
+    return fleet._replace(
+        machines={name: log.scenario for name, log in logs.items()},
+        warnings=(*fleet.warnings, *doubts, *kind.warnings, *warnings, *riskier),
+        notes=(*fleet.notes, *notes, *cheaper),
+        plant=fleet.plant or min(marks, default=""),
+        logged={name: replanning.overhaul_times(log) for name, log in logs.items()},
+        forecasts={name: log.forecast or log.scenario for name, log in logs.items()},
+        last_days={name: end for name, log in logs.items() if (end := _last_day(log)) is not None},
     )
-    return _with_the_routines_risk(members, kind.machine_logs)
 
 
-def _with_the_routines_risk(members: Members, logs: Mapping[str, MachineLog]) -> Members:
-    """Add a remark if replanning from such readings differs much from keeping fixed dates."""
-    read = (np.unique(log.history.times[log.history.read]) for log in logs.values())
+def _last_day(machine_log: MachineLog) -> float | None:
+    """Return the last work order's end, if it is a bare date on which work may still go on."""
+    history, scenario = machine_log.history, machine_log.scenario
+    if history.stops is None or not history.work:
+        return None
+    row, entry = history.work[-1]
+    end = float(history.times[row] + history.stops[row])
+    if not entry.end or not end >= 0 or (history.read > row).any():  # a reading shows that it runs
+        return None
+    date, today = scenario.date(end), scenario.date(scenario.origin.time)
+    if date and today and date.time() == datetime.min.time() and date.date() >= today.date():
+        return end
+    return None
+
+
+def _replanning_remarks(base: Scenario, logs: Sequence[MachineLog]) -> tuple[list[str], list[str]]:
+    """Return a warning or a note if replanning from such readings differs much from fixed dates."""
+    read = (np.unique(log.history.times[log.history.read]) for log in logs)
     gaps = np.concatenate([np.empty(0), *map(np.diff, read)])
-    if not (gaps.size and members.base.horizon.window):
-        return members
-    new = next(iter(members.machines.values())).replace({"today": None, "overhaul.booked": None})
-    warning, note = replanning_simulation.for_a_fleet(new, float(np.median(gaps)))
-    return members._replace(warnings=(*members.warnings, *warning), notes=(*members.notes, *note))
+    if not (gaps.size and base.horizon.window):
+        return [], []
+    new = logs[0].scenario.replace({"today": None, "overhaul.booked": None})
+    return replanning_simulation.for_a_fleet(new, float(np.median(gaps)))
 
 
 def fits(kinds: Sequence[KindAsRead]) -> dict[str, FitRecord]:
