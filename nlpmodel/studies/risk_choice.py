@@ -34,16 +34,12 @@ class Choices(NamedTuple):
     looser: Choice | None
 
 
+@lru_cache(maxsize=1)  # the text, the summary and the report all ask
 def beside(plan: PlanRecord) -> Choices | None:
     """Return the alternatives; None unless solved alone, with a failure cost and no extension."""
     workings = plan.workings
     if not plan.scenario.costs.failure or not workings.solution or workings.verification.added:
         return None
-    return _priced(plan)
-
-
-@lru_cache(maxsize=1)  # the text, the summary and the report all ask
-def _priced(plan: PlanRecord) -> Choices:
     others, risk = sorted(_others(plan), key=lambda other: other.extra_cost), plan.expected_failures
     apart = [other for other in others if abs(other.expected_failures - risk) > 1e-4]
     return Choices(
@@ -55,10 +51,10 @@ def _priced(plan: PlanRecord) -> Choices:
 def _others(plan: PlanRecord) -> Iterator[Choice]:
     scenario, price = plan.scenario, plan.scenario.costs.failure
     count = scenario.origin.overhauls + plan.overhauls
-    for times, more in ((_PRICE_FACTOR, 0), (1 / _PRICE_FACTOR, 0), (1, 1), (1, -1)):
-        changes: dict[str, Any] = {"costs.failure": times * price, "overhaul.count": count + more}
+    for factor, more in ((_PRICE_FACTOR, 0), (1 / _PRICE_FACTOR, 0), (1, 1), (1, -1)):
+        changes: dict[str, Any] = {"costs.failure": factor * price, "overhaul.count": count + more}
         with contextlib.suppress(NlpModelError):
             settings, start = Settings("quantile", 1), plan.workings.warm_start
             other = solving.solve(scenario.replace(changes), settings, start, explain=False)
-            cost = other.cost + other.cost_parts["failure"] * (1 / times - 1)
+            cost = other.cost + other.cost_parts["failure"] * (1 / factor - 1)
             yield Choice(other.expected_failures, other.overhauls, cost - plan.cost)
