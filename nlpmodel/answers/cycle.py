@@ -82,9 +82,8 @@ def _lead(cycle: CycleRecord) -> str:
     every = cycle.period and wording.span(scenario, cycle.period)
     action = f"Overhaul every {every}" if every else "Never overhauling is best"
     cost = cycle.cost_per_time
-    parts = [
-        f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"
-    ]
+    amount = wording.rate_of(scenario, abs(cost), yearly=True)
+    parts = [f"costs {amount}" if cost >= 0 else f"earns {amount}"]
     if cycle.practice:
         parts.append(wording.saves(scenario, cycle.practice.saving, cycle.practice))
     if signal.limited:
@@ -106,17 +105,17 @@ def _details(cycle: CycleRecord) -> Iterator[str]:
     else:
         yield "An overhaul costs more than it wins back, however long one waits."
     if checked.effort > 1e-9:
-        price = wording.rate_of(
-            scenario, scenario.machine.use * float(scenario.costs.maintenance(checked.effort))
-        )
+        cost = scenario.machine.use * float(scenario.costs.maintenance(checked.effort))
+        price = wording.rate_of(scenario, cost)
         yield f"Routine maintenance should offset {checked.effort:.1%} of the wear, for {price}."
 
 
 def _replanned(cycle: CycleRecord) -> Iterator[str]:
+    """Yield the cost and the risk of planning anew at each reading, if that was simulated."""
     if not (routine := cycle.replanned):
         return
     scenario, signal, error = cycle.scenario, cycle.scenario.signal, routine.cost_standard_error
-    gain = f"{wording.rate_of(scenario, abs(routine.saving), yearly=True)}"
+    gain = wording.rate_of(scenario, abs(routine.saving), yearly=True)
     yield (
         f"With a reading and a new plan every {wording.span(scenario, routine.read_every)}, the "
         f"simulated cost is {wording.rate_of(scenario, routine.cost, yearly=True)}, with a "

@@ -71,7 +71,7 @@ def of(record: ReplanRecord) -> Replan:
 
 def _changes(replan: ReplanRecord) -> Listing:
     scenario = replan.plan.scenario
-    k1, plant = scenario.machine.degradation_rate, wording.for_a_plant(scenario)
+    wear, plant = scenario.machine.degradation_rate, wording.for_a_plant(scenario)
 
     def cells(row: dict[str, Any]) -> Iterator[str]:
         yield row["event"]
@@ -82,12 +82,14 @@ def _changes(replan: ReplanRecord) -> Listing:
         elif abs(shift) <= 1e-6 * row["time"]:
             yield "same"
         else:
-            size = (
-                wording.span(scenario, abs(shift)) if scenario.time_unit else number(abs(shift), 3)
-            )
-            yield f"{size} {'later' if shift > 0 else 'earlier'}"
+            size = abs(shift)
+            span = wording.span(scenario, size) if scenario.time_unit else number(size, 3)
+            yield f"{span} {'later' if shift > 0 else 'earlier'}"
         for rate in (row["first_maintenance_rate"], row["maintenance_rate"]):
-            yield "-" if rate is None else f"{rate / k1:.1%}" if plant else number(rate, 3)
+            if rate is None:
+                yield "-"
+            else:
+                yield f"{rate / wear:.1%}" if plant else number(rate, 3)
 
     upkeep = ("Wear offset", "Now") if plant else ("First rate", "Rate now")
     header = ("What changed", "First plan", "Now", "Shift", *upkeep)

@@ -18,6 +18,15 @@ TO_SPEND = ("overhaul", "replacement", "setup", "maintenance")
 PARTS = (*TO_SPEND, "operating", "downtime", "failure")
 
 
+def planned_spans(fleet: FleetRecord) -> dict[str, tuple[float, float]]:
+    """Return the start and the end of each machine's plan, on the fleet's clock."""
+    clocks = fleet.workings.members.clock_of
+    return {
+        name: (clocks[name].of(plan.scenario.origin.time), clocks[name].of(plan.replacement))
+        for name, plan in fleet.plans.items()
+    }
+
+
 def in_all(fleet: FleetRecord) -> dict[str, float]:
     """Return the spending over the whole plan, for each of the ``PARTS``."""
     parts = _spending_by_period(fleet, np.array([-np.inf, np.inf]))
@@ -30,9 +39,8 @@ def by_month(fleet: FleetRecord) -> Table | None:
     The optional columns after ``total`` are included in it too.
     """
     members = fleet.workings.members
-    pairs = list(zip(fleet.plans.values(), members.clocks, strict=True))
-    first = members.date(min(clock.of(plan.scenario.origin.time) for plan, clock in pairs))
-    end = max(clock.of(plan.replacement) for plan, clock in pairs) * (1 - 1e-7)
+    starts, ends = zip(*planned_spans(fleet).values(), strict=True)
+    first, end = members.date(min(starts)), max(ends) * (1 - 1e-7)  # an end at midnight is excluded
     last = members.date(max([end, *(job.start for job in fleet.workings.jobs)]))
     if not (first and last and members.start and last.year < datetime.max.year):
         return None
@@ -59,10 +67,8 @@ def _spending_by_period(fleet: FleetRecord, edges: Array) -> dict[str, Array]:
         charges = {price: job.price, "setup": job.setup, "downtime": job.downtime}
         for name, amount in (charges | {"failure": job.failure, "jobs": 1}).items():
             parts[name][_period_index(edges, np.array(job.start))] += amount
-    for plan, (scale, shift) in zip(
-        fleet.plans.values(), fleet.workings.members.clocks, strict=True
-    ):
-        for name, amounts in _machine_costs(plan, (edges - shift) / scale).items():
+    for machine, (scale, shift) in fleet.workings.members.clock_of.items():
+        for name, amounts in _machine_costs(fleet.plans[machine], (edges - shift) / scale).items():
             parts[name] += amounts
     return parts
 
@@ -75,20 +81,21 @@ def _period_index(edges: Array, times: Array) -> Indices:
 def _machine_costs(plan: PlanRecord, edges: Array) -> dict[str, Array]:
     """Return one machine's undiscounted costs in each period, excluding its jobs' prices."""
     checked, schedule = plan.workings.verification, plan.workings.schedule
-    spent = integration.spending(checked.scenario, schedule, course := checked.course)
-    weights, parts = course.states[..., WEIGHT].clip(min=1e-300), {}
+    course, parts = checked.course, {}
+    spent = integration.spending(checked.scenario, schedule, course)
+    discounts = course.states[..., WEIGHT].clip(min=1e-300)
     events = np.append(np.flatnonzero(schedule.overhauls), -1)  # a failure may come at the end too
     for name in spent.keys() & {"downtime", "failure"}:
-        paid_at = events[: len(spent[name])]
-        paid = spent[name] / weights[paid_at, -1]
-        parts[name] = np.bincount(
-            _period_index(edges, schedule.ends[paid_at]), paid, len(edges) - 1
-        ).astype(float)
-    grows_as = {"operating": W_TIME if plan.scenario.signal.runs_away else OPERATING}
-    for name, component in (grows_as | {"maintenance": W_TIME}).items():
-        so_far = course.states[..., component]
+        stretches = events[: len(spent[name])]
+        paid = spent[name] / discounts[stretches, -1]
+        periods = _period_index(edges, schedule.ends[stretches])
+        parts[name] = np.bincount(periods, paid, len(edges) - 1).astype(float)
+    # Each stretch's running cost is spread over its time in proportion to an integrated state.
+    operating = W_TIME if plan.scenario.signal.runs_away else OPERATING
+    for name, state in (("operating", operating), ("maintenance", W_TIME)):
+        so_far = course.states[..., state]
         steps = np.diff(so_far) * (spent[name] / np.where(so_far[:, -1], so_far[:, -1], 1))[:, None]
-        steps /= np.sqrt(weights[:, 1:] * weights[:, :-1])
-        so_far = np.cumsum(np.pad(steps, ((0, 0), (1, 0))))
-        parts[name] = np.diff(np.interp(edges, course.times.ravel(), so_far))
+        steps /= np.sqrt(discounts[:, 1:] * discounts[:, :-1])
+        cumulative = np.cumsum(np.pad(steps, ((0, 0), (1, 0))))
+        parts[name] = np.diff(np.interp(edges, course.times.ravel(), cumulative))
     return parts

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from nlpmodel.answers import answer, evidence, wording
 from nlpmodel.answers import plan as of_plan
@@ -39,15 +39,11 @@ class Fleet(FleetRecord, Answer):
         ("fleet",),
         "report.html",
     )
-    _FIGURES: ClassVar[tuple[str, ...]] = (
-        "cost",
-        "cost_alone",
-        "lower_bound",
-        "crews",
-        "saving_with_one_more_crew",
+    _FIGURES = (
+        *("cost", "cost_alone", "lower_bound", "crews", "saving_with_one_more_crew"),
+        *("setup_cost", "saving_from_shared_visits", "saving_from_shutdowns"),
+        *("saving_with_more_budget", "cost_of_bookings", "cost_of_crews", "cost_of_budgets"),
     )
-    _FIGURES += ("setup_cost", "saving_from_shared_visits", "saving_from_shutdowns")
-    _FIGURES += ("saving_with_more_budget", "cost_of_bookings", "cost_of_crews", "cost_of_budgets")
 
     @property
     def jobs(self) -> Frame:
@@ -94,14 +90,11 @@ class Fleet(FleetRecord, Answer):
             | {"cost_alone": self.workings.costs_alone[name], "scenario": plan.scenario.to_dict()}
             for name, plan in self.plans.items()
         }
+        changes = table.rows(tables.changes(self))
         return {
             "status": "below_floor" if broken_lives(self) else "solved",
             "overdue": self.overdue,
-            **(
-                {}
-                if self.workings.changes is None
-                else {"changes": table.rows(tables.changes(self))}
-            ),
+            **({} if self.workings.changes is None else {"changes": changes}),
             **{name: getattr(self, name) for name in self._FIGURES},
             "cost_parts": totals.parts(self),
             "budgets": [
@@ -142,17 +135,13 @@ class Fleet(FleetRecord, Answer):
         drawn = drawn | charts.files(gantt.in_parts(self) | narrow, ["svg"])
         frame = "Maintenance plan", self.scenario, answer.mark_of(self), drawn
         template = Path(__file__).with_name("report.html")
-        content: dict[str, Any] = {
-            "fleet": self,
-            "text": text,
-            "totals": totals,
-            "wording": wording,
-            "months": budget.by_month(self),
-        }
-        return {"report.html": pages.render(template, *frame, **content)}
+        modules: dict[str, Any] = {"text": text, "totals": totals, "wording": wording}
+        page = pages.render(template, *frame, fleet=self, months=budget.by_month(self), **modules)
+        return {"report.html": page}
 
 
 def of(record: FleetRecord, fits: Mapping[str, FitRecord]) -> Fleet:
+    """Return the public result. ``fits`` has the fit of each kind of machine that needed one."""
     plans = {name: of_plan.of(plan) for name, plan in record.plans.items()}
     return replace(Fleet(**vars(record)), plans=plans, workings=record.workings._replace(fits=fits))
 
@@ -161,9 +150,6 @@ def _kinds(fleet: Fleet) -> Document:
     members, kinds = fleet.workings.members, {}
     for kind, scenario in members.bases.items():
         machines = [name for name, its_kind in members.kinds.items() if its_kind == kind]
-        kinds[kind] = {
-            "machines": machines,
-            **evidence.in_json(scenario, text.warnings_of(fleet, kind)),
-        }
-        kinds[kind]["scenario"] = scenario.to_dict()
+        backtest = evidence.in_json(scenario, text.warnings_of(fleet, kind))
+        kinds[kind] = {"machines": machines, **backtest, "scenario": scenario.to_dict()}
     return kinds

@@ -1,24 +1,22 @@
-"""A fleet's plan as the tables of its CSV files."""
+"""A fleet's plan as the tables of its CSV files, and its times as dates."""
 
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from nlpmodel.output import plan_tables
+from nlpmodel.scenario.times import date_text
 from nlpmodel.scheduling.record import FleetRecord
-from nlpmodel.values import Table, table, units
-
-_JOBS = "machine kind work start end latest_safe read_by condition limit price reason setup visit"
+from nlpmodel.values import Table, number, table, units
 
 
 class Dates:
     """Converts the fleet's times to dates, with a time of day if needed; undated times stay."""
 
     def __init__(self, fleet: FleetRecord) -> None:
-        members = fleet.workings.members
-        self._start, self._unit = members.start, members.time_unit
-        self.in_days = all(plan.scenario.whole_days for plan in fleet.plans.values())
+        self._start, self._unit = fleet.workings.members.start, fleet.workings.members.time_unit
         starts = (self._moment(item.job.start) for item in fleet.workings.work_list)
-        self.in_days = self.in_days and all(at is None or at.time() == time() for at in starts)
+        at_midnight = all(start is None or start.time() == time() for start in starts)
+        self._in_days = at_midnight and all(p.scenario.whole_days for p in fleet.plans.values())
 
     def _moment(self, at: float) -> datetime | None:
         return units.date_after(self._start, at, self._unit) if self._start else None
@@ -27,37 +25,54 @@ class Dates:
         """Return the date of ``at``. With ``last``, an end at midnight counts as the day before."""
         if at is None or not self._start:
             return at
-        if (moment := self._moment(at)) and self.in_days:
+        if (moment := self._moment(at)) and self._in_days:
             return (moment - timedelta(seconds=last)).date()
         return moment
+
+    def text(self, at: float | None, *, last: bool = False) -> str:
+        value = self.of(at, last=last)
+        if isinstance(value, datetime):
+            return date_text(value, days=False, exact=False)
+        if isinstance(value, date):
+            return str(value)
+        return "" if value is None else number(value)
 
 
 def jobs(fleet: FleetRecord) -> Table:
     """Return the work list, with money rounded to cents and conditions to four digits."""
-    dates, rows, cents = Dates(fleet), [], 2 if fleet.scenario.currency else 9
-    for job, machine, kind, latest_safe, read_by, condition, limit in fleet.workings.work_list:
-        when = dates.of(job.start), dates.of(job.end, last=job.end > job.start)
-        cells = machine, kind, job.work.value, *when, dates.of(latest_safe), dates.of(read_by)
-        money = round(job.price, cents), job.reason.value, round(job.setup, cents), job.visit
-        rows.append((*cells, float(f"{condition:.4g}"), limit, *money))
-    return {name: [row[k] for row in rows] for k, name in enumerate(_JOBS.split())}
+    dates, cents = Dates(fleet), 2 if fleet.scenario.currency else 9
+    items = fleet.workings.work_list
+    planned = [item.job for item in items]
+    return {
+        "machine": [item.machine for item in items],
+        "kind": [item.kind for item in items],
+        "work": [job.work.value for job in planned],
+        "start": [dates.of(job.start) for job in planned],
+        "end": [dates.of(job.end, last=job.end > job.start) for job in planned],
+        "latest_safe": [dates.of(item.latest_safe) for item in items],
+        "read_by": [dates.of(item.read_by) for item in items],
+        "condition": [float(f"{item.condition:.4g}") for item in items],
+        "limit": [item.limit for item in items],
+        "price": [round(job.price, cents) for job in planned],
+        "reason": [job.reason.value for job in planned],
+        "setup": [round(job.setup, cents) for job in planned],
+        "visit": [job.visit for job in planned],
+    }
 
 
 def changes(fleet: FleetRecord) -> Table:
     members, rows = fleet.workings.members, []
     for change in fleet.workings.changes or ():
         plan = fleet.plans.get(change.machine)
-        times = {"previous_": change.before, "": change.now}
+        clock = plan.scenario if plan else members  # a machine that has left has the fleet's times
         row: dict[str, Any] = {"machine": change.machine, "change": change.kind}
-        for when, at in times.items():
-            date = None if at is None else (plan.scenario if plan else members).date(at)
-            row |= {f"{when}time": at, f"{when}date": date}
+        for prefix, at in (("previous_", change.before), ("", change.now)):
+            row |= {f"{prefix}time": at, f"{prefix}date": None if at is None else clock.date(at)}
         shift = None if change.now is None or change.before is None else change.now - change.before
         rows.append(row | {"shift": shift, "reason": change.reason})
-    dates = ["previous_date", "date"] * bool(members.start)
-    return table.from_rows(
-        rows, ("machine", "change", *dates, "previous_time", "time", "shift", "reason")
-    )
+    dates = ["previous_date", "date"] if members.start else []
+    columns = ["machine", "change", *dates, "previous_time", "time", "shift", "reason"]
+    return table.from_rows(rows, columns)
 
 
 def schedule(fleet: FleetRecord) -> Table:

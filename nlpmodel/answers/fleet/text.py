@@ -3,7 +3,6 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
 
 from nlpmodel.answers import evidence, wording
 from nlpmodel.answers.fit import text as of_fit
@@ -11,8 +10,9 @@ from nlpmodel.answers.fleet import totals
 from nlpmodel.answers.fleet.tables import Dates
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Scenario
-from nlpmodel.scenario.times import date_text, day
+from nlpmodel.scenario.times import day
 from nlpmodel.scheduling.record import Change, FleetRecord, Reason, WorkItem
+from nlpmodel.studies import budget
 from nlpmodel.values import Block, Listing, Say, Work, number, units, words
 from nlpmodel.values.blocks import paragraph, remarks
 
@@ -38,15 +38,10 @@ def in_full(fleet: FleetRecord) -> Iterator[Block]:
     yield Say(f"{fleet.scenario.name}: {next_job(fleet)}", "lead")
     yield from map(Say, filter(None, [cost(fleet), changed(fleet), *trust(fleet)]))
     yield jobs(fleet, items[:_JOBS_ON_TERMINAL], brief=True)
-    yield from paragraph(
-        [f"All {len(items):,} jobs are in jobs.csv."] * (len(items) > _JOBS_ON_TERMINAL)
-    )
-    yield from (
-        changes(fleet),
-        totals.by_part(fleet),
-        totals.beside_practice(fleet),
-        machines(fleet),
-    )
+    if len(items) > _JOBS_ON_TERMINAL:
+        yield Say(f"All {len(items):,} jobs are in jobs.csv.", apart=True)
+    yield changes(fleet)
+    yield from (totals.by_part(fleet), totals.beside_practice(fleet), machines(fleet))
     yield from paragraph(
         [*totals.of_the_risk(fleet), *totals.budgets(fleet), *totals.saving(fleet)]
     )
@@ -57,20 +52,17 @@ def in_full(fleet: FleetRecord) -> Iterator[Block]:
 
 
 def warnings_of(fleet: FleetRecord, kind: str) -> list[str]:
+    """Return the warnings of all machines of one kind."""
     members = fleet.workings.members
-    plans = (
-        plan for name, plan in fleet.plans.items() if members.kinds[members.position(name)] == kind
-    )
-    return [warning for plan in plans for warning in plan.warnings]
+    names = (name for name in fleet.plans if members.kinds[members.position(name)] == kind)
+    return [warning for name in names for warning in fleet.plans[name].warnings]
 
 
 def trust(fleet: FleetRecord) -> list[str]:
     """Return a sentence on the backtest of each fitted kind of machine."""
     if not (kinds := fleet.workings.members.bases):
         return list(filter(None, [evidence.sentence(fleet.scenario, fleet.warnings)]))
-    tests = {
-        kind: evidence.sentence(base, warnings_of(fleet, kind)) for kind, base in kinds.items()
-    }
+    tests = {kind: evidence.sentence(kinds[kind], warnings_of(fleet, kind)) for kind in kinds}
     return [f"{kind}: {sentence}" for kind, sentence in tests.items() if sentence]
 
 
@@ -80,69 +72,56 @@ def fits(fleet: FleetRecord) -> Iterator[Say]:
             yield block._replace(text=f"{kind}: {block.text}") if kind else block
 
 
-def _when(dates: Dates, at: float | None, *, last: bool = False) -> str:
-    value = dates.of(at, last=last)
-    if isinstance(value, datetime):
-        return date_text(value, days=False, exact=False)
-    return "" if value is None else str(value) if isinstance(value, date) else number(value)
+def _listing(columns: dict[str, list[str]]) -> Listing:
+    """Return these columns as a table, without those that are empty in every row."""
+    filled = {title: cells for title, cells in columns.items() if any(cells)}
+    return Listing(tuple(filled), list(zip(*filled.values(), strict=True)))
 
 
 def jobs(fleet: FleetRecord, items: Sequence[WorkItem], *, brief: bool = False) -> Listing:
-    """Return the work list for these items, without the columns that are empty in every row."""
-    dates, members = Dates(fleet), fleet.workings.members
-
-    def cells(item: WorkItem) -> dict[str, str]:
-        job, kinds = item.job, members.kinds and not brief
-        row = {"Machine": item.machine, "Kind": item.kind if kinds else ""}
-        row["Work"] = job.work.value * bool(members.replacements)
-        row |= {
-            "Start": _when(dates, job.start),
-            "End": _when(dates, job.end, last=job.end > job.start),
-        }
-        row["Latest safe start"] = _when(dates, item.latest_safe)
-        if not brief:
-            row |= {"Read by": _when(dates, item.read_by), "Condition": number(item.condition, 3)}
-            row["Limit"] = "" if item.limit is None else number(item.limit)
-            row["Price"] = totals.money(fleet, job.price).removesuffix(
-                f" {fleet.scenario.currency}"
-            )
-        return row | {"Reason": job.reason.value}
-
-    rows = list(map(cells, items))
-    header = tuple(title for title in (rows[0] if rows else ()) if any(row[title] for row in rows))
-    return Listing(header, [tuple(row[title] for title in header) for row in rows])
+    """Return the work list for these items."""
+    dates, planned = Dates(fleet), [item.job for item in items]
+    columns = {"Machine": [item.machine for item in items]}
+    if not brief:
+        columns["Kind"] = [item.kind for item in items]
+    if fleet.workings.members.replacements:
+        columns["Work"] = [job.work.value for job in planned]
+    columns["Start"] = [dates.text(job.start) for job in planned]
+    columns["End"] = [dates.text(job.end, last=job.end > job.start) for job in planned]
+    columns["Latest safe start"] = [dates.text(item.latest_safe) for item in items]
+    if not brief:
+        columns["Read by"] = [dates.text(item.read_by) for item in items]
+        columns["Condition"] = [number(item.condition, 3) for item in items]
+        columns["Limit"] = ["" if item.limit is None else number(item.limit) for item in items]
+        currency, places = fleet.scenario.currency, totals.decimals(fleet)
+        prices = (words.money(round(job.price, places), currency) for job in planned)
+        columns["Price"] = [price.removesuffix(f" {currency}") for price in prices]
+    return _listing(columns | {"Reason": [job.reason.value for job in planned]})
 
 
-def jobs_by_month(
-    fleet: FleetRecord,
-) -> tuple[tuple[str, ...], list[tuple[str, list[tuple[str, ...]]]]]:
-    """Return the header, and each month with its rows. Without dates, the one month is ""."""
-    members, items = fleet.workings.members, fleet.workings.work_list
-    listing, start = jobs(fleet, items), members.start
-    months = (
-        start and units.date_after(start, item.job.start, members.time_unit) for item in items
-    )
-    rows = zip((f"{at:%B %Y}" if at else "" for at in months), listing.rows, strict=True)
-    groups = itertools.groupby(rows, key=lambda pair: pair[0])
-    return listing.header, [(month, [row for _, row in group]) for month, group in groups]
+def jobs_by_month(fleet: FleetRecord) -> tuple[Sequence[str], dict[str, list[Sequence[str]]]]:
+    """Return the work list's header, and its rows by month. Without dates, the one month is ""."""
+    items, start = fleet.workings.work_list, fleet.workings.members.start
+    listing, months = jobs(fleet, items), dict[str, list[Sequence[str]]]()
+    for item, row in zip(items, listing.rows, strict=True):
+        date = start and units.date_after(start, item.job.start, fleet.workings.members.time_unit)
+        months.setdefault(f"{date:%B %Y}" if date else "", []).append(row)
+    return listing.header, months
 
 
 def _at(fleet: FleetRecord, time: float) -> str:
-    return f"{'on' if fleet.workings.members.start else 'at time'} {_when(Dates(fleet), time)}"
+    return f"{'on' if fleet.workings.members.start else 'at time'} {Dates(fleet).text(time)}"
 
 
 def next_job(fleet: FleetRecord) -> str:
     if not (items := fleet.workings.work_list):
         return f"No machine needs an overhaul {period(fleet)}."
     first = [item for item in items if item.job.start == items[0].job.start]
-    verbs = {Work.OVERHAUL: "overhaul", Work.REPLACEMENT: "replace"}
-    names = {
-        verb: [due.machine for due in first if due.job.work is work] for work, verb in verbs.items()
-    }
-    what = " and ".join(
-        f"{verb} {words.listing(listed)}" for verb, listed in names.items() if listed
-    )
-    return f"Next: {what} {_at(fleet, items[0].job.start)}."
+    actions = []
+    for work, verb in ((Work.OVERHAUL, "overhaul"), (Work.REPLACEMENT, "replace")):
+        if names := [item.machine for item in first if item.job.work is work]:
+            actions.append(f"{verb} {words.listing(names)}")
+    return f"Next: {words.joined(actions)} {_at(fleet, items[0].job.start)}."
 
 
 def why_next(fleet: FleetRecord) -> Iterator[str]:
@@ -151,19 +130,18 @@ def why_next(fleet: FleetRecord) -> Iterator[str]:
     for item in (item for item in items[:3] if item.job.start == items[0].job.start):
         signal = fleet.plans[item.job.machine].scenario.signal
         state = f"{item.machine} is expected to read {number(item.condition, 3)} then"
-        state += (
-            "." if item.limit is None else f", against its {signal.limit} of {number(item.limit)}."
-        )
-        latest = _when(dates, item.latest_safe)
+        if item.limit is not None:
+            state += f", against its {signal.limit} of {number(item.limit)}"
+        latest = dates.text(item.latest_safe)
         if item.job.reason is Reason.OVERDUE:
             late = "It cannot wait."
         elif item.latest_safe is None:
             late = "A delay would cost money, but breaks no limit."
-        elif latest == _when(dates, item.job.start):
+        elif latest == dates.text(item.job.start):
             late = "It must not start later."
         else:
             late = f"It may start as late as {latest} and still be safe."
-        yield f"{state} {_WHY[item.job.reason]} {late}"
+        yield f"{state}. {_WHY[item.job.reason]} {late}"
 
 
 def this_month(fleet: FleetRecord) -> tuple[str, list[WorkItem], Listing]:
@@ -172,16 +150,13 @@ def this_month(fleet: FleetRecord) -> tuple[str, list[WorkItem], Listing]:
     first, last = _span(fleet)
     dated = units.calendar_unit(members.time_unit)
     end = first + (31 * units.day_in(members.time_unit) if dated else (last - first) / 12)
-    due = sorted(
-        (item.read_by, item.machine)
-        for item in items
-        if item.read_by is not None and item.read_by < end
-    )
-    by_date = itertools.groupby(due, key=lambda pair: _when(dates, pair[0]))
+    readings = sorted((item.read_by, item.machine) for item in items if item.read_by is not None)
+    due = ((dates.text(time), name) for time, name in readings if time < end)
+    by_date = itertools.groupby(due, key=lambda pair: pair[0])
     rows = [(date, ", ".join(name for _, name in pairs)) for date, pairs in by_date]
-    readings = Listing(("Read by", "Machines"), list(rows))
     span = f"the next {units.span(end - first, members.time_unit)}"
-    return span, [item for item in items if item.job.start < end], readings
+    soon = [item for item in items if item.job.start < end]
+    return span, soon, Listing(("Read by", "Machines"), list(rows))
 
 
 def reasons(fleet: FleetRecord) -> list[tuple[str, str]]:
@@ -191,17 +166,17 @@ def reasons(fleet: FleetRecord) -> list[tuple[str, str]]:
 
 
 def _span(fleet: FleetRecord) -> tuple[float, float]:
-    members = fleet.workings.members
-    pairs = zip(fleet.plans.values(), members.clocks, strict=True)
-    ends = [clock.of(plan.replacement) for plan, clock in pairs]
-    return members.today, max([*ends, *(item.job.start for item in fleet.workings.work_list)])
+    """Return the first and the last time of the whole plan, on the fleet's clock."""
+    ends = [end for _, end in budget.planned_spans(fleet).values()]
+    starts = [item.job.start for item in fleet.workings.work_list]
+    return fleet.workings.members.today, max(ends + starts)
 
 
 def period(fleet: FleetRecord) -> str:
-    members, plans, (first, last) = fleet.workings.members, fleet.plans.values(), _span(fleet)
-    lives = (
-        "" if all(plan.scenario.horizon.window for plan in plans) else ", when the last life ends"
-    )
+    """Return the time that the plan covers, as a phrase."""
+    members, (first, last) = fleet.workings.members, _span(fleet)
+    windows = all(plan.scenario.horizon.window for plan in fleet.plans.values())
+    lives = "" if windows else ", when the last life ends"
     if (start := members.date(first)) and (end := members.date(last)):
         return f"from {start:%Y-%m-%d} to {end:%Y-%m-%d}{lives}"
     return f"in the next {units.span(last - first, members.time_unit, 4)}{lives}"
@@ -228,11 +203,9 @@ def changed(fleet: FleetRecord) -> str:
     tally = Counter(change.kind for change in listed)
     kept = len(fleet.workings.work_list) - tally["new"] - tally["moved"]
     parts = [f"{kept} {'job keeps its' if kept == 1 else 'jobs keep their'} date"]
-    parts += [
-        f"{tally[kind]} {'is' if tally[kind] == 1 else 'are'} {kind}"
-        for kind in ("moved", "new", "dropped")
-        if tally[kind]
-    ]
+    for kind in ("moved", "new", "dropped"):
+        if tally[kind]:
+            parts.append(f"{tally[kind]} {'is' if tally[kind] == 1 else 'are'} {kind}")
     done = fleet.workings.done
     logged = f" The log has {done} of its jobs as done." * bool(done)
     return f"Against the last plan, {words.joined(parts)}.{logged}"
@@ -245,7 +218,7 @@ def changes(fleet: FleetRecord) -> Listing:
         if time is None:
             return "-"
         plan = fleet.plans.get(change.machine)
-        return day(plan.scenario, time).removeprefix("time ") if plan else _when(dates, time)
+        return day(plan.scenario, time).removeprefix("time ") if plan else dates.text(time)
 
     listed = fleet.workings.changes or ()
     rows = [(job.machine, when(job, job.before), when(job, job.now), job.reason) for job in listed]
@@ -278,15 +251,16 @@ def _risk(plan: PlanRecord) -> str:
     if not plan.scenario.signal.limited:
         return "-"
     risk = 1 - plan.min_condition_probability
-    return "<0.1%" if risk < 5e-4 else ">99%" if risk > 0.99 else f"{risk:.1%}"
+    if risk < 5e-4:
+        return "<0.1%"
+    return ">99%" if risk > 0.99 else f"{risk:.1%}"
 
 
 def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
-    dates, advice = Dates(fleet), fleet.workings.advice
-    upcoming = {
-        entry.job.machine: _when(dates, entry.job.start) for entry in fleet.workings.work_list[::-1]
-    }
-    counts = Counter(item.job.machine for item in fleet.workings.work_list)
+    """Return a table with a row for each machine. ``brief`` leaves out its costs and its rate."""
+    dates, advice, items = Dates(fleet), fleet.workings.advice, fleet.workings.work_list
+    upcoming = {item.job.machine: dates.text(item.job.start) for item in reversed(items)}
+    counts = Counter(item.job.machine for item in items)
     digits = max(5 - len(f"{abs(fleet.cost) / len(fleet.plans):.0f}"), 0)
     plans = fleet.plans.values()
     columns = {
@@ -297,10 +271,8 @@ def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
     if any(plan.scenario.signal.limited for plan in plans):
         columns["Highest risk on any day"] = list(map(_risk, plans))
     if advice:
-        prices = (advice[name].break_even if name in advice else None for name in fleet.plans)
-        columns["Replacing pays below"] = [
-            "-" if at is None else number(float(f"{at:.3g}")) for at in prices
-        ]
+        prices = {name: number(float(f"{a.break_even:.3g}")) for name, a in advice.items()}
+        columns["Replacing pays below"] = [prices.get(name, "-") for name in fleet.plans]
     if not brief:
         columns["Cost"] = [f"{plan.cost:,.{digits}f}" for plan in plans]
         extras = (plan.cost - fleet.workings.costs_alone[n] for n, plan in fleet.plans.items())
@@ -309,4 +281,4 @@ def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
         ]
         if any(plan.scenario.origin.wear_factor for plan in plans):
             columns["Own rate"] = [number(own_rate(plan.scenario), 3) for plan in plans]
-    return Listing(tuple(columns), list(zip(*columns.values(), strict=True)))
+    return _listing(columns)

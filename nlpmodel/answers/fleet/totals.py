@@ -25,7 +25,7 @@ _MONTHS = {"overhauls": "Overhauls", "replacements": "Replacements", "setups": "
 _MONTHS |= {"running": "Running", "expected_failure_cost": "Failures, expected", "total": "Total"}
 
 
-def _decimals(fleet: FleetRecord) -> int:
+def decimals(fleet: FleetRecord) -> int:
     """Return the number of decimals for all amounts, chosen by the size of the total cost."""
     if fleet.scenario.currency:
         return 0 if abs(fleet.cost) >= 1000 else 2
@@ -33,11 +33,12 @@ def _decimals(fleet: FleetRecord) -> int:
 
 
 def _cell(fleet: FleetRecord, amount: float) -> str:
-    return f"{round(amount, decimals := _decimals(fleet)) + 0.0:,.{decimals}f}"
+    places = decimals(fleet)
+    return f"{round(amount, places) + 0.0:,.{places}f}"
 
 
 def money(fleet: FleetRecord, amount: float) -> str:
-    return words.money(round(amount, _decimals(fleet)) + 0.0, fleet.scenario.currency)
+    return words.money(round(amount, decimals(fleet)) + 0.0, fleet.scenario.currency)
 
 
 def parts(fleet: FleetRecord) -> dict[str, float]:
@@ -51,10 +52,11 @@ def parts(fleet: FleetRecord) -> dict[str, float]:
 
 def by_part(fleet: FleetRecord) -> Listing:
     """Tabulate the parts, rounded by largest remainders so that they sum to the printed total."""
-    amounts, scale = parts(fleet), 10.0 ** _decimals(fleet)
+    amounts, scale = parts(fleet), 10.0 ** decimals(fleet)
     exact = np.array(list(amounts.values())) * scale
     whole = np.floor(exact + 1e-6)
-    whole[np.argsort(whole - exact)[: max(round(round(fleet.cost * scale) - whole.sum()), 0)]] += 1
+    missing = max(round(round(fleet.cost * scale) - whole.sum()), 0)
+    whole[np.argsort(whole - exact)[:missing]] += 1
     rows: list[tuple[str, ...]] = [
         (_LABELS[name], "to spend" if name in budget.TO_SPEND else "expected", _cell(fleet, amount))
         for name, amount in zip(amounts, (whole / scale).tolist(), strict=True)
@@ -74,9 +76,8 @@ def by_month(fleet: FleetRecord, months: Table) -> Listing:
 
 def budgets(fleet: FleetRecord) -> Iterator[str]:
     for use in fleet.workings.budgets:
-        before = (
-            f", beside {money(fleet, spent)} that is spent" if (spent := use.budget.spent) else ""
-        )
+        spent = use.budget.spent
+        before = f", beside {money(fleet, spent)} that is spent" if spent else ""
         yield (
             f"Of the budget of {money(fleet, use.budget.limit)} from {periods.in_words(use.budget)}"
             f", the plan uses {money(fleet, use.planned)}{before}."
@@ -141,6 +142,7 @@ def looking_ahead(fleet: FleetRecord) -> str:
 
 
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
+    """Yield a sentence on the failures to expect, if any machine has a costs.failure."""
     if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
         failures = sum(plan.expected_failures for plan in priced)
         among = f", among the {words.count(len(priced), 'machine')} whose failure has a price"
@@ -156,12 +158,12 @@ def beside_practice(fleet: FleetRecord) -> Listing:
     """Tabulate the costs beside today's practice; the table is empty if none is stated."""
     if (practice := fleet.practice) is None:
         return Listing((), [])
-    return wording.costs(
-        fleet.scenario.currency or "expected", practice.saving_parts, practice, cents=False
-    )
+    heading = fleet.scenario.currency or "expected"
+    return wording.costs(heading, practice.saving_parts, practice, cents=False)
 
 
 def method(fleet: FleetRecord) -> Iterator[str]:
+    """Yield how far the plan may be from the optimum, and how it was verified."""
     beyond = ", counting the time beyond the window" * bool(fleet.scenario.horizon.window)
     if (bound := fleet.lower_bound) is not None:
         yield (
