@@ -25,7 +25,7 @@ class Plant:
         self.readings, self.orders, self.history = [], [], []
 
     def run(self, until, jobs):
-        """Through the day ``until``. ``jobs`` holds each one's pump, start and end."""
+        """Run through the day ``until``. ``jobs`` holds each one's pump, start and end."""
         while self.today <= until:
             for name, start, end in jobs:
                 if start == self.today:
@@ -62,18 +62,17 @@ def after_a_year(seed, pumps=12, missed="P07"):
     """Overhauled every 170 days, but for the last job of one pump."""
     plant, until = Plant(seed, pumps), FIRST + timedelta(days=364)
     jobs = list(plant.by_the_clock(170, until - timedelta(days=7)))
-    plant.run(
-        until, [job for job in jobs if job[0] != missed or job[1] < until - timedelta(days=170)]
-    )
+    cutoff = until - timedelta(days=170)
+    plant.run(until, [job for job in jobs if job[0] != missed or job[1] < cutoff])
     return plant
 
 
 def jobs_of(fleet):
     """Each planned job's pump, first day and day of restart."""
-    members, found = fleet.workings.members, fleet.workings.jobs
+    members = fleet.workings.members
     return [
         (job.machine, members.date(job.start).date(), members.date(job.end).date())
-        for job in found
+        for job in fleet.workings.jobs
         if job.time is not None
     ]
 

@@ -22,7 +22,7 @@ PRICE, FLOOR = 6000, 75
 
 
 def outcome(plant, days, orders):
-    """What is left worn at the end counts as that share of an overhaul."""
+    """Describe the last ``days``. Wear left at the end counts as that share of an overhaul."""
     seen = np.array(plant.history[-days:])
     running = np.nansum(250 - 2.5 * seen)
     worn = (99 - plant.condition).sum() / (99 - FLOOR)
@@ -36,13 +36,8 @@ def outcome(plant, days, orders):
 
 
 plant = after_a_year(int(sys.argv[1]) if sys.argv[1:] else 1)
-fixed, first, orders, previous, tally = (
-    copy.deepcopy(plant),
-    plant.today,
-    len(plant.orders),
-    None,
-    [],
-)
+fixed, first, orders = copy.deepcopy(plant), plant.today, len(plant.orders)
+previous, tally = None, []
 for month in range(12):
     readings, done = plant.files()
     began, today = time.process_time(), plant.today
@@ -54,9 +49,8 @@ for month in range(12):
         before = previous[previous.overhaul & (previous.end_date.dt.date >= today)].end_date
         frozen = sum(day.date() < today + timedelta(days=30) for day in gone.previous_date)
         tally.append((len(before), len(gone), frozen))
-    print(
-        today, f"{time.process_time() - began:.0f} s", list(fleet.overdue), *tally[-1:], flush=True
-    )
+    seconds = time.process_time() - began
+    print(today, f"{seconds:.0f} s", list(fleet.overdue), *tally[-1:], flush=True)
     plant.run(today + timedelta(days=29 + month % 2), jobs_of(fleet))
     previous = fleet.schedule
 

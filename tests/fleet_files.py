@@ -15,10 +15,8 @@ import pytest
 def assert_the_files_agree(folder):
     """jobs.csv, the workbook, the calendar, the page and the budget, on every job and total."""
     jobs, months = (pd.read_csv(folder / name) for name in ("jobs.csv", "budget.csv"))
-    cost, page = (
-        json.loads((folder / "fleet.json").read_text())["cost"],
-        (folder / "report.html").read_text(),
-    )
+    cost = json.loads((folder / "fleet.json").read_text())["cost"]
+    page = (folder / "report.html").read_text()
     columns = "machine kind work start end latest_safe read_by condition limit price reason"
     assert list(jobs)[:11] == columns.split() and jobs.start.is_monotonic_increasing
     listed = sorted(zip(jobs.machine, jobs.start, jobs.end, strict=True))
@@ -45,9 +43,8 @@ def assert_the_files_agree(folder):
         months.drop(columns=["month", "jobs", "total"]).sum(axis=1)
     )
     assert months.total.sum() == pytest.approx(cost)
-    amounts = re.findall(
-        r"<td>([-\d,]+)</td></tr>", page.partition('class="total"')[2].partition("</table>")[0]
-    )
+    costs = page.partition('class="total"')[2].partition("</table>")[0]
+    amounts = re.findall(r"<td>([-\d,]+)</td></tr>", costs)
     *parts, total = (int(amount.replace(",", "")) for amount in amounts)
     assert sum(parts) == total == round(cost)
     return jobs

@@ -30,7 +30,9 @@ PUMP = Scenario.from_dict(
 DATED = PUMP.replace(
     {"time_unit": "day", "horizon.start": "2027-01-04", "calendar.weekdays": "Mon-Fri"}
 )
+WEEK_LONG = DATED.replace({"overhaul.working_days": 5})
 KEEPS = {"overhaul.gain": 0.4, "overhaul.offset": 0.66}
+LIFE = {"horizon.window": None, "horizon.min": 300, "horizon.max": 300}
 
 
 def starts(plan):
@@ -79,11 +81,8 @@ def test_a_job_pauses_over_weekends_and_holidays_and_a_window_may_end_in_it():
     scenario = DATED.replace(rules | {"overhaul.booked": "2027-03-25"})  # a Thursday
     plan = nlpmodel.solve(scenario)
     assert plan.schedule.start_date[1] == pd.Timestamp("2027-03-31")
-    assert set(plan.schedule.end_date[1:-1].dt.day_of_week) <= {
-        0,
-        1,
-        2,
-    }  # the others spare a weekend
+    # The jobs that are not booked start by Wednesday, and so spare a weekend.
+    assert set(plan.schedule.end_date[1:-1].dt.day_of_week) <= {0, 1, 2}
     assert plan.cost_parts["downtime"] == pytest.approx(100 * (6 + 3 * (plan.overhauls - 1)))
     nlpmodel.save(plan, "out")
     assert nlpmodel.load("out/summary.json") == scenario
@@ -99,7 +98,7 @@ def test_a_job_pauses_over_weekends_and_holidays_and_a_window_may_end_in_it():
 
 
 @pytest.mark.parametrize(
-    ("changes", "said"),
+    ("changes", "message"),
     [
         ({"horizon.min": 100}, "horizon.min is for a life that ends"),
         ({"overhaul.working_days": 2, "overhaul.duration": 2}, "Give only one"),
@@ -119,8 +118,8 @@ def test_a_job_pauses_over_weekends_and_holidays_and_a_window_may_end_in_it():
     ],
     ids=str,
 )
-def test_rules_that_contradict_are_named(changes, said):
-    with pytest.raises(ScenarioError, match=said):
+def test_rules_that_contradict_are_named(changes, message):
+    with pytest.raises(ScenarioError, match=message):
         nlpmodel.fleet(DATED.replace(changes), pd.DataFrame({"machine": ["A", "B"]}))
 
 
@@ -151,27 +150,17 @@ def test_small_fleets_match_an_exhaustive_search(seed):
     down = {day: set(range(day, working[k + 2] + 1)) for k, day in enumerate(working[:-2])}
 
     def options(scenario):
-        k1, stand = scenario.machine.degradation_rate, scenario.costs.downtime
+        """Yield the cost and the days down of every feasible pair of start days."""
+        k1, downtime = scenario.machine.degradation_rate, scenario.costs.downtime
         for a, b in itertools.combinations(down, 2):
             runs = np.array([a, b - max(down[a]) - 1, 32 - max(down[b])])
-            spread = (
-                np.sqrt(
-                    1e-5 * (np.arange(3) > 0) * np.exp(-2 * k1 * runs)
-                    - 1e-6 * np.expm1(-2 * k1 * runs) / (2 * k1)
-                )
-                if runs.min() > 0
-                else None
-            )
-            if (
-                spread is not None
-                and set(scenario.booked_times) <= {a, b}
-                and (np.exp(-k1 * runs) - 1.64485 * spread >= 0.7).all()
-            ):
-                days = down[a] | down[b]
-                yield (
-                    (300 * (runs + np.expm1(-k1 * runs) / k1)).sum() + 6000 + stand * len(days),
-                    days,
-                )
+            if runs.min() <= 0 or not set(scenario.booked_times) <= {a, b}:
+                continue
+            from_overhauls = 1e-5 * (np.arange(3) > 0) * np.exp(-2 * k1 * runs)
+            spread = np.sqrt(from_overhauls - 1e-6 * np.expm1(-2 * k1 * runs) / (2 * k1))
+            if (np.exp(-k1 * runs) - 1.64485 * spread >= 0.7).all():
+                running, days = (300 * (runs + np.expm1(-k1 * runs) / k1)).sum(), down[a] | down[b]
+                yield running + 6000 + downtime * len(days), days
 
     a, b, c = (sorted(options(fleet.plans[name].scenario), key=lambda o: o[0]) for name in names)
     # With A and B apart, two crews always do for three machines.
@@ -192,23 +181,16 @@ def overdue_pumps(*conditions):
 
 
 def test_the_most_urgent_goes_first_and_one_that_no_free_day_can_save_is_named():
-    fleet = nlpmodel.fleet(
-        DATED.replace({"overhaul.working_days": 5}), overdue_pumps(0.68, 0.6, 0.715, 0.9)
-    )
+    fleet = nlpmodel.fleet(WEEK_LONG, overdue_pumps(0.68, 0.6, 0.715, 0.9))
     assert [starts(fleet.plans[name])[0] for name in "BAC"] == [70, 77, 84]
     assert list(fleet.overdue) == ["A", "B", "C"]
     assert "C may be below its floor" in str(fleet)[:600]
 
 
 def test_machines_that_are_due_together_take_their_turn():
-    fleet = nlpmodel.fleet(
-        DATED.replace({"overhaul.working_days": 5}), overdue_pumps(0.722, 0.72, 0.724)
-    )
+    fleet = nlpmodel.fleet(WEEK_LONG, overdue_pumps(0.722, 0.72, 0.724))
     assert [starts(fleet.plans[name])[0] for name in "BAC"] == [70, 77, 84]
     assert list(fleet.overdue) == ["C"]
-
-
-LIFE = {"horizon.window": None, "horizon.min": 300, "horizon.max": 300}
 
 
 def test_with_a_life_an_overdue_machine_is_an_error_whose_plan_is_written():
@@ -252,49 +234,35 @@ def test_a_month_in_the_routine():
     def month(*more):
         for name, rows in zip(("log.csv", "orders.csv"), plant.files(), strict=True):
             rows.to_csv(name, index=False)
-        result = cli(
-            "fleet",
-            scenario,
-            "--log",
-            "log.csv",
-            "--overhauls",
-            "orders.csv",
-            "--today",
-            plant.today,
-            *more,
-        )
+        logs = "--log", "log.csv", "--overhauls", "orders.csv"
+        result = cli("fleet", scenario, *logs, "--today", plant.today, *more)
         assert result.exit_code == 0, result.output
         folder = Path(more[-1] if more else "results", "plant")
         events = icalendar.Calendar.from_ical((folder / "schedule.ics").read_bytes()).walk("VEVENT")
         rows = pd.read_csv(folder / "fleet_schedule.csv", parse_dates=["start_date", "end_date"])
         ends = rows.start_date.shift(-1)[rows.overhaul].dt.date
-        jobs = zip(
-            rows.machine[rows.overhaul], rows.end_date[rows.overhaul].dt.date, ends, strict=True
-        )
+        planned = rows[rows.overhaul]
+        jobs = zip(planned.machine, planned.end_date.dt.date, ends, strict=True)
         return result.stdout, list(jobs), {str(e["summary"]): e for e in events}, folder
 
     printed, jobs, events, folder = month()
     assert "Overdue: P03 is probably below" in printed
     assert min(jobs, key=lambda job: job[1])[:2] == ("P03", date(2026, 12, 1))
-    summary, budget = (
-        json.loads((folder / "fleet.json").read_text()),
-        pd.read_csv(folder / "budget.csv"),
-    )
+    summary = json.loads((folder / "fleet.json").read_text())
+    budget = pd.read_csv(folder / "budget.csv")
     rates = [own["degradation_rate"] for own in summary["machines"].values()]
     assert rates == pytest.approx(list(plant.rates), 0.12)
     assert (budget.jobs.sum(), budget.total.sum()) == pytest.approx((len(jobs), summary["cost"]))
 
     plant.run(today := date(2026, 12, 28), jobs)
-    printed, later, updated, folder = month(
-        "--previous", folder / "fleet_schedule.csv", "--out", "next"
-    )
+    previous = folder / "fleet_schedule.csv"
+    printed, later, updated, folder = month("--previous", previous, "--out", "next")
     ahead = [job for job in jobs if job[1] > today]
     assert {job for job in ahead if job[1] < today + timedelta(days=30)} <= set(later)
     assert len(set(ahead) & set(later)) > len(ahead) / 2
     changes = pd.read_csv(folder / "changes.csv")
-    assert (changes.change != "new").sum() == len(
-        {job[:2] for job in ahead} - {job[:2] for job in later}
-    )
+    given_up = {job[:2] for job in ahead} - {job[:2] for job in later}
+    assert (changes.change != "new").sum() == len(given_up)
     assert all(updated[title]["uid"] == events[title]["uid"] for title in updated.keys() & events)
     assert "Boiler feed pumps, P03: overhaul 2" in events.keys() - updated.keys()  # it is done
     first_screen = (folder / "report.html").read_text().partition("<body>")[2].partition("<nav")[0]
@@ -304,9 +272,8 @@ def test_a_month_in_the_routine():
 
 def test_a_fleet_for_which_no_overhaul_pays():
     dear = DATED.replace({"requirements": None, "costs.overhaul.constant": 1e6})
-    assert "No machine needs an overhaul from 2027-01-04 to 2028-01-04." in str(
-        nlpmodel.fleet(dear)
-    )
+    printed = str(nlpmodel.fleet(dear))
+    assert "No machine needs an overhaul from 2027-01-04 to 2028-01-04." in printed
 
 
 def test_a_window_for_a_machine_that_ages_fast():

@@ -39,14 +39,12 @@ def fleet_of(changes, *rates, **columns):
 def test_the_plants_files_agree_and_a_first_job_may_wait_until_the_forecasts_date():
     shutil.copytree(ROOT / "tests/fleets/plant", ".", dirs_exist_ok=True)
     files = "--overhauls", "orders.csv"
-    assert (
-        cli("fleet", "plant.toml", "machines.csv", "--log", "readings.csv", *files).exit_code == 0
-    )
+    result = cli("fleet", "plant.toml", "machines.csv", "--log", "readings.csv", *files)
+    assert result.exit_code == 0
     jobs = assert_the_files_agree(Path("results/plant"))
     first = jobs.drop_duplicates("machine").set_index("machine")
-    forecast = nlpmodel.forecast("plant.toml", "readings.csv", "orders.csv").table.set_index(
-        "machine"
-    )
+    forecast = nlpmodel.forecast("plant.toml", "readings.csv", "orders.csv").table
+    forecast = forecast.set_index("machine")
     apart = pd.to_datetime(first.latest_safe) - forecast.limit_5_date.dt.floor("D")
     assert apart.between(timedelta(0), timedelta(1)).all()
     assert (jobs.latest_safe >= jobs.start)[jobs.reason != "overdue"].all()
@@ -211,6 +209,5 @@ def test_a_fleet_warns_where_noisy_readings_make_the_routine_riskier_than_asked(
     log["condition"] = 99 * np.exp(-0.00131 * days)
     for name, warned in (("noisy", True), ("pump", False)):
         fleet = nlpmodel.fleet(CASES[name].replace({"horizon.window": 200}), log=log)
-        assert (
-            any("condition_probability to about 0.97" in said for said in fleet.warnings) == warned
-        )
+        advice = "condition_probability to about 0.97"
+        assert any(advice in warning for warning in fleet.warnings) == warned
