@@ -151,7 +151,10 @@ def solve(cycle: Best, stated: Scenario) -> CycleRecord:
     scenario, practice = steady.scenario, _beside_practice(cycle)
     warnings = list(cautions.better_than_new(scenario, checked.restored if period else -math.inf))
     if scenario.practice and not practice:
-        warnings.append("Today's practice has no steady state, so there is no saving to give.")
+        warnings.append(
+            "Today's practice has no steady state, so there is no saving to give. Check "
+            "practice.every and practice.effort."
+        )
     if period:
         run = period - scenario.overhaul.duration
         warnings += cautions.beyond_the_log(scenario, run, checked.worn, checked.restored)

@@ -23,7 +23,7 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.sections import Today
-from nlpmodel.scenario.times import when
+from nlpmodel.scenario.times import day, when
 from nlpmodel.studies import outlook, posing, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import lazy, progress
@@ -162,7 +162,7 @@ def replan(machine_log: MachineLog, settings: Settings) -> ReplanRecord:
 
 def describe(now: Scenario, ahead: Outlook) -> list[str]:
     """Return sentences on the machine's state today, its wear, and the time it has left."""
-    lines = [_describe_state(now.origin, now.time_unit)]
+    lines = [_describe_state(now)]
     if now.wear:
         factor, spread = now.wear
         lines.append(
@@ -190,18 +190,19 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
     ]
 
 
-def _describe_state(today: Today, unit: str | None) -> str:
-    def spread(mean: float, variance: float) -> str:
-        return (
-            f"{words.number(mean, 4)} (standard deviation {words.number(math.sqrt(variance), 2)})"
-        )
+def _describe_state(now: Scenario) -> str:
+    def estimate(mean: float, variance: float) -> str:
+        deviation = words.number(math.sqrt(variance), 2)
+        return f"{words.number(mean, 4)} (standard deviation {deviation})"
 
-    last, ago = today.last_overhaul, units.span(today.time - today.last_overhaul, unit)
-    since = f", the last at time {last:.6g} ({ago} ago)" if today.overhauls else ""
+    today, done = now.origin, words.count(now.origin.overhauls, "overhaul")
+    if today.overhauls:
+        ago = units.span(today.time - today.last_overhaul, now.time_unit)
+        done += f", the last {day(now, today.last_overhaul, preposition=True)} ({ago} ago)"
     return (
-        f"At time {today.time:.6g}, after {words.count(today.overhauls, 'overhaul')}{since}, the "
-        f"condition is {spread(today.condition, today.condition_variance)} and the output so far "
-        f"is {spread(today.output, today.output_variance)}."
+        f"{day(now, today.time, preposition=True).capitalize()}, after {done}, the condition is "
+        f"{estimate(today.condition, today.condition_variance)} and the output so far is "
+        f"{estimate(today.output, today.output_variance)}."
     )
 
 

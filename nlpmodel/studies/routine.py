@@ -257,5 +257,5 @@ def _with_remedy_tested(
     except SolverError:
         remedies = []
     if _CREWS in remedy:
-        findings += [f"The least number of crews found to do is {r[_CREWS]}." for r in remedies]
+        findings += [f"The fewest crews found to give a plan is {r[_CREWS]}." for r in remedies]
     return replace(diagnosis, findings=tuple(findings), remedies=tuple(remedies))

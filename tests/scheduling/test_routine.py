@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -274,6 +275,12 @@ def test_a_fleet_for_which_no_overhaul_pays():
     dear = DATED.replace({"requirements": None, "costs.overhaul.constant": 1e6})
     printed = str(nlpmodel.fleet(dear))
     assert "No machine needs an overhaul from 2027-01-04 to 2028-01-04." in printed
+
+
+@pytest.mark.parametrize(("condition", "when"), [(0.6, "now"), (0.9, r"in [\d.]+ days")])
+def test_without_dates_the_next_job_is_counted_from_today(condition, when):
+    fleet = nlpmodel.fleet(PUMP.replace({"time_unit": "day"}), overdue_pumps(condition))
+    assert re.search(rf"Next: overhaul A {when}\.", str(fleet))
 
 
 def test_a_window_for_a_machine_that_ages_fast():

@@ -124,7 +124,9 @@ def test_the_command_shows_what_changed_and_saves_todays_scenario():
 def test_dates_count_from_the_scenarios_start():
     scenario = case("steady_20", {"horizon.start": "2027-01-01", "time_unit": "day"})
     log = pd.DataFrame({"date": ["2027-01-11"], "condition": [math.exp(-0.135)]})
-    assert nlpmodel.replan(scenario, log, today="2027-01-13", starts=1).today.time == 12
+    replan = nlpmodel.replan(scenario, log, today="2027-01-13", starts=1)
+    assert replan.today.time == 12
+    assert "On 2027-01-13, after 0 overhauls, the condition is" in str(replan)
 
 
 @pytest.mark.parametrize(

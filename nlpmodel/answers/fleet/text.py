@@ -109,10 +109,6 @@ def jobs_by_month(fleet: FleetRecord) -> tuple[Sequence[str], dict[str, list[Seq
     return listing.header, months
 
 
-def _at(fleet: FleetRecord, time: float) -> str:
-    return f"{'on' if fleet.workings.members.start else 'at time'} {Dates(fleet).text(time)}"
-
-
 def next_job(fleet: FleetRecord) -> str:
     if not (items := fleet.workings.work_list):
         return f"No machine needs an overhaul {period(fleet)}."
@@ -121,7 +117,11 @@ def next_job(fleet: FleetRecord) -> str:
     for work, verb in ((Work.OVERHAUL, "overhaul"), (Work.REPLACEMENT, "replace")):
         if names := [item.machine for item in first if item.job.work is work]:
             actions.append(f"{verb} {words.listing(names)}")
-    return f"Next: {words.joined(actions)} {_at(fleet, items[0].job.start)}."
+    members, start = fleet.workings.members, items[0].job.start
+    if members.start:
+        return f"Next: {words.joined(actions)} on {Dates(fleet).text(start)}."
+    wait = f"in {units.span(start, members.time_unit)}" if start else "now"  # time 0 is today
+    return f"Next: {words.joined(actions)} {wait}."
 
 
 def why_next(fleet: FleetRecord) -> Iterator[str]:
