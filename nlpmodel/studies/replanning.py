@@ -199,8 +199,9 @@ def _describe_state(now: Scenario) -> str:
     if today.overhauls:
         ago = units.span(today.time - today.last_overhaul, now.time_unit)
         done += f", the last {day(now, today.last_overhaul, preposition=True)} ({ago} ago)"
+    moment = day(now, today.time, preposition=True)
     return (
-        f"{day(now, today.time, preposition=True).capitalize()}, after {done}, the condition is "
+        f"{moment[0].upper()}{moment[1:]}, after {done}, the condition is "
         f"{estimate(today.condition, today.condition_variance)} and the output so far is "
         f"{estimate(today.output, today.output_variance)}."
     )
