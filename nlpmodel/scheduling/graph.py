@@ -6,10 +6,10 @@ the discount on its start (Gustavsson and others 2014). So costs are stored as t
 """
 
 import math
+import weakref
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from nlpmodel.values import Array, Flags, Indices
 
 Path = tuple[int, ...]
 """A path lists the slot of each overhaul."""
-_CACHED_CELLS = 40_000_000
-"""Pricing asks for each matrix many times, but a plant must not hold more than 320 MB of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +40,30 @@ class Arcs:
 
     @property
     def matrix(self) -> Array:
-        if (costs := _cached.get(self)) is None:
-            costs = _matrix(self)
-            if costs.size * len(_cached) < _CACHED_CELLS:
-                _cached[self] = costs
+        """Return the arcs' costs by tail and head."""
+        return _cache.matrix_of(self)
+
+
+class MatrixCache:
+    """Keeps each matrix for as long as its arcs live, unless that would exceed ``most_bytes``."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self.free_bytes, self._matrices = most_bytes, weakref.WeakKeyDictionary[Arcs, Array]()
+
+    def matrix_of(self, arcs: Arcs) -> Array:
+        if (costs := self._matrices.get(arcs)) is None:
+            costs = _matrix(arcs)
+            if costs.nbytes <= self.free_bytes:
+                self._matrices[arcs] = costs
+                self.free_bytes -= costs.nbytes
+                weakref.finalize(arcs, self._release, costs.nbytes)
         return costs
 
+    def _release(self, size: int) -> None:
+        self.free_bytes += size
 
-_cached = WeakKeyDictionary[Arcs, Array]()
+
+_cache = MatrixCache(320_000_000)  # pricing asks for each matrix many times
 
 
 @lru_cache(maxsize=2)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy import optimize
 import nlpmodel
 from benchmarks import in_turn
 from nlpmodel.scheduling import rounding
+from nlpmodel.scheduling.graph import Arcs, MatrixCache
 from nlpmodel.scheduling.master import Pricing
 
 SMALL = {"calendar": {"step": 21, "crews": 1}, "overhaul.duration": 25, "overhaul.count.max": 4}
@@ -56,3 +58,18 @@ def test_the_bound_and_the_plan_are_those_of_the_programs_over_all_paths(search)
     assert relaxed * (1 - 2e-5) < outcome.bound.cost < relaxed * (1 + 1e-9)
     assert outcome.selection.rank == (0, pytest.approx(whole, 1e-6))
     assert whole > sum(graph.shortest()[0] for graph in pricing.graphs) + 100  # the crew binds
+
+
+def square_arcs(size):
+    slots = np.arange(size)
+    return Arcs(slots, slots, np.ones(size), np.array([1]), np.ones(3), np.ones(3), 0 * slots, None)
+
+
+def test_the_cache_keeps_to_its_size_with_matrices_of_mixed_sizes():
+    """The first matrix takes 800 bytes and each of the others 32, so six of those fit beside it."""
+    cache, arcs = MatrixCache(1000), [square_arcs(size) for size in [10] + [2] * 20]
+    matrices = [weakref.ref(cache.matrix_of(each)) for each in arcs]
+    # The last two are left out, since the two latest matrices are always remembered.
+    assert sum(matrix().nbytes for matrix in matrices[:-2] if matrix() is not None) == 992
+    del arcs[0]
+    assert cache.free_bytes == 1000 - 6 * 32
