@@ -7,7 +7,7 @@ the discount on its start (Gustavsson and others 2014). So costs are stored as t
 
 import math
 import weakref
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -216,29 +216,6 @@ class Graph:
         for number, chain in enumerate(self.chains):
             paths += chain.k_shortest(self._by_stage(number, prices), count, least, within)
         return sorted(paths)[:count]
-
-    def without_costs(self) -> "Graph":
-        """Return a graph with the same paths, all at a cost of 0."""
-
-        def free(costs: Array) -> Array:
-            return np.where(costs < np.inf, 0.0, np.inf)
-
-        @lru_cache
-        def free_arcs(arcs: Arcs) -> Arcs:
-            tables = {
-                name: free(getattr(arcs, name)) for name in ("money", "carried", "surcharges")
-            }
-            return replace(arcs, **tables)  # type: ignore[arg-type]
-
-        def free_stage(stage: Stage) -> Stage:
-            slots, arcs, exits = stage
-            return Stage(slots, arcs and free_arcs(arcs), None if exits is None else free(exits))
-
-        chains = [
-            Chain(free(first), list(map(free_stage, stages)), repeats)
-            for first, stages, repeats in self.chains
-        ]
-        return Graph(chains, float(free(np.array(self.direct))), self.exact)
 
 
 def joined(parts: list[Graph]) -> Graph:

@@ -302,7 +302,8 @@ class Pricing:
     def proves_infeasible(self, master: Master, row_prices: Array) -> bool:
         """Return True if these dual prices prove the constraints infeasible (Farkas's lemma)."""
         prices, pairs = master.of_jobs(row_prices), zip(self.graphs, self._places, strict=True)
-        least = sum(graph.without_costs().shortest(prices[at])[0] for graph, at in pairs)
+        huge = 1e200  # beside prices so large, the paths' own costs vanish
+        least = sum(graph.shortest(huge * prices[at])[0] for graph, at in pairs) / huge
         return least + master.constant(row_prices, with_costs=False) > 1e-6 * self.unit
 
 
