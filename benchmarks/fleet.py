@@ -47,14 +47,14 @@ def milp(name):
     for number, pricer in enumerate(search.pricers):
         machine = network(pricer.graph)
         n = len(machine.slots)
-        held = np.zeros((len(crews.limits), n + 2))
-        held[:, :n] = crews.matrix[:, crews.jobs.places(number, machine.slots)].toarray()
+        held = np.zeros((len(crews.rows.limits), n + 2))
+        held[:, :n] = crews.rows.jobs[:, crews.jobs.indices(number, machine.slots)].toarray()
         costs.append(machine.costs)
         flows.append(machine.incidence)
         loads.append(sparse.csc_matrix(held)[:, machine.heads])
         supply += machine.supply
     rows = [(sparse.block_diag(flows), supply, supply)]
-    rows.append((sparse.hstack(loads), 0, crews.limits))
+    rows.append((sparse.hstack(loads), 0, crews.rows.limits))
     options = {"time_limit": MILP_SECONDS, "mip_rel_gap": 1e-4}
     found = optimize.milp(
         np.concatenate(costs), integrality=1, bounds=(0, 1), constraints=rows, options=options

@@ -5,9 +5,9 @@ import numpy as np
 from nlpmodel.planning.settings import Settings
 from nlpmodel.reading import machines
 from nlpmodel.reading.questions import Inquiry
-from nlpmodel.scheduling import planner
+from nlpmodel.scheduling.couplings import Selection
+from nlpmodel.scheduling.plant import plant_of
 from nlpmodel.scheduling.search import Runner, Search
-from nlpmodel.scheduling.selection import Selection
 from nlpmodel.studies import posing
 from nlpmodel.system.workers import Workers
 
@@ -18,7 +18,7 @@ def prepared(scenario, table):
     fleet = posing.with_shared_costs(fleet)
     problems = {name: posing.problem(one) for name, one in fleet.machines.items()}
     runner = Runner(Settings(), Workers(None), lambda *_: None)
-    return Search(planner.plant_of(fleet, problems), runner)
+    return Search(plant_of(fleet, problems), runner)
 
 
 def cost(search, tries=30):
@@ -40,7 +40,7 @@ def cost(search, tries=30):
 def _book(search, booked, number):
     """Its rates are the NLP's, as in ``fleet``."""
     pricer, jobs = search.pricers[number], booked.constraints.jobs
-    free = jobs.slots[number][booked.overshoot(number) == 0]
+    free = jobs.slots[number][booked.added_overloads(number) == 0]
     path = pricer.graph.shortest(1e3 * search.unit * ~np.isin(pricer.graph.slots, free))[1]
     if not (path and np.isin(path, free).all()):
         return None

@@ -53,17 +53,17 @@ def milp(seconds):
         n = len(machine.slots)
         costs.append(machine.costs)
         flows.append(machine.incidence)
-        entries = np.ones(n), (shared.jobs.places(number, machine.slots), np.arange(n))
+        entries = np.ones(n), (shared.jobs.indices(number, machine.slots), np.arange(n))
         jobs.append(sparse.csc_array(entries, (len(shared.jobs), n + 2))[:, machine.heads])
         supply += machine.supply
-    count, visits = len(shared.jobs), len(shared.visit_costs)
+    count = len(shared.jobs)
     each = shared.visits.one_for_each(np.arange(count))
-    rows = stacked([shared.rows, *shared.links, each], visits)
+    rows = stacked([shared.with_links, each])
     matrix = sparse.bmat(  # by arc, job and visit
         [
             [sparse.block_diag(flows), None, None],
             [sparse.hstack(jobs), -sparse.identity(count), None],
-            [None, rows.matrix, rows.visits],
+            [None, rows.jobs, rows.visits],
         ]
     )
     equal = np.append(supply, np.zeros(count))

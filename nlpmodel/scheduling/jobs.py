@@ -35,11 +35,9 @@ def counted(
     near = 1e-7 * min(SlotGrid.of(scenario).step * clock.scale for scenario, clock in pairs)
     crews, *_ = [_load(jobs, resource, near) for resource in fleet.resources]
 
-    costs, first, (scale, shift) = (
-        fleet.base.costs,
-        next(iter(plans.values())).scenario,
-        fleet.clocks[0],
-    )
+    # The budgets' dates are converted on the first machine's clock.
+    costs, first = fleet.base.costs, plans[next(iter(fleet.machines))].scenario
+    scale, shift = fleet.clocks[0]
     starts = np.array([(job.start - shift) / scale for job in jobs])
     paid = np.array([job.price + job.setup for job in jobs])
     uses = list(
@@ -73,7 +71,8 @@ def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
 def _jobs(
     fleet: Members, plans: Mapping[str, PlanRecord], reasons: Mapping[str, Sequence[Reason]]
 ) -> Iterator[Job]:
-    for (name, plan), clock in zip(plans.items(), fleet.clocks, strict=True):
+    for name, clock in fleet.clock_of.items():
+        plan = plans[name]
         done, schedule = plan.scenario.origin.overhauls, plan.workings.schedule
         if job := under_way(plan.scenario):
             yield Job(clock.of(job[0]), clock.of(job[1]), name, done, None)

@@ -101,6 +101,10 @@ class MachineProblem:
     def penalty_for_all_moves(self) -> float:
         return self.move_price * len(self.previous)
 
+    def refunds(self, slots: Indices) -> Array:
+        """Return the move penalty that each slot avoids, by keeping a previous job's date."""
+        return np.where(np.isin(slots, self.grid.nearest(self.previous)), self.move_price, 0.0)
+
     def penalties(self, slots: Indices) -> Array:
         """Return the costs that steer the choice of each slot, but are not real spending.
 
@@ -108,14 +112,15 @@ class MachineProblem:
         share. In a window, a machine that stands saves its running cost; the second term keeps
         that from making a long stop welcome.
         """
-        refunds = self.move_price * np.isin(slots, self.grid.nearest(self.previous))
         if not self.long_run:
-            return np.asarray(-refunds, float)
+            return -self.refunds(slots)
         running = self.long_run.cost
         standing = max(running - self.scenario.costs.downtime, 0) + _STANDSTILL_PREMIUM * abs(
             running
         )
-        return np.asarray(standing * self.grid.step * self.grid.overrun(slots) - refunds, float)
+        return np.asarray(
+            standing * self.grid.step * self.grid.overrun(slots) - self.refunds(slots)
+        )
 
     def surcharges(self, slots: Indices) -> Array:
         """Return what a job in each slot adds to a path, beyond the usual job's cost."""

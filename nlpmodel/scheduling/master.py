@@ -22,10 +22,8 @@ import numpy as np
 from scipy import sparse
 
 from nlpmodel.errors import SolverError
-from nlpmodel.scheduling.couplings import Constraints, stacked
+from nlpmodel.scheduling.couplings import Column, Constraints, Rows, Selection, better
 from nlpmodel.scheduling.graph import Graph, Path
-from nlpmodel.scheduling.plant import Column, Rows
-from nlpmodel.scheduling.selection import Selection, better
 from nlpmodel.values import Array, Indices
 
 
@@ -57,6 +55,13 @@ class Tuning:
     turns: int = 800
     turns_each: int = 15
     """Negotiation may compute ``turns`` shortest paths, plus ``turns_each`` for each machine."""
+    first_fine: float = 0.25
+    slow_rise: float = 1.05
+    fast_rise: float = 1.4
+    """A fine starts at a share of the mean row price. It rises slowly each round, and fast once it
+    is far above the prices, where no good paths are left to find."""
+    price_step: float = 0.2
+    """This share of a fine stays on the row as a price."""
     ban: float = 1e3
     """A fine of this many times a machine's cost acts as a ban."""
     regrouping: int = 6_000
@@ -80,8 +85,8 @@ class Tuning:
 
 
 TUNING = Tuning()
-_SOLVED = (highspy.HighsModelStatus.kOptimal,)
-_ENDED = (*_SOLVED, highspy.HighsModelStatus.kSolutionLimit, highspy.HighsModelStatus.kInfeasible)
+Heartbeat = Callable[[], object]
+_Status = highspy.HighsModelStatus
 
 
 class Relaxation(NamedTuple):
@@ -93,6 +98,7 @@ class Relaxation(NamedTuple):
     prices: Array
     """These are the rows' dual prices, u."""
     machine_prices: Array
+    """These are the machines' dual prices, s."""
     overload: float
 
 
@@ -100,11 +106,13 @@ class Master:
     """The program over the columns that have been added. ``unit`` is about one machine's cost."""
 
     def __init__(self, constraints: Constraints, unit: float) -> None:
-        self.constraints, self.columns = constraints, list[Column]()
+        self.constraints, self.rows = constraints, constraints.with_links
+        self.columns: list[Column] = []
         self._machines, self._unit = len(constraints.jobs.slots), unit
         self.work = 0
         """This counts the simplex iterations so far, times the rows."""
         self._known: dict[tuple[int, Path], int] = {}
+        """Each machine and path has this index among the ``columns``."""
         self._of_columns, self._of_overloads = list[int](), list[int]()
         """These are indices among HiGHS's variables, of which the visits come first."""
         self._jobs = sparse.csc_array((len(constraints.jobs), 0))
@@ -112,17 +120,16 @@ class Master:
         # HiGHS's tolerances are absolute, so it sees small differences from each first column.
         self._scale, self._origins = 1e-4 * unit, np.full(self._machines, np.nan)
         self._highs: Any = highspy.Highs()
-        for name, value in {"output_flag": False, "random_seed": 0}.items():
-            self._highs.setOptionValue(name, value)
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("random_seed", 0)
         visits, ones = len(constraints.visit_costs), np.ones(self._machines)
         self._highs.addRows(len(ones), ones, ones, *_packed(sparse.csr_array((len(ones), 0))))
-        self._add(constraints.visit_costs, sparse.csc_array((len(ones), visits)))
+        self._add_variables(constraints.visit_costs, sparse.csc_array((len(ones), visits)))
         self.visit_bounds = np.array([np.zeros(visits), np.ones(visits)])
         self.bound_visits(np.arange(visits), 0, 1)
-        self.rows = stacked([constraints.rows, *constraints.links], visits)
         self._add_rows(self.rows)
 
-    def _add(self, costs: Array, entries: Any) -> range:
+    def _add_variables(self, costs: Array, entries: Any) -> range:
         first, bounds = self._highs.getNumCol(), (np.zeros(len(costs)), np.full(len(costs), np.inf))
         self._highs.addCols(len(costs), costs / self._scale, *bounds, *_packed(entries))
         return range(first, first + len(costs))
@@ -130,16 +137,15 @@ class Master:
     def _add_rows(self, rows: Rows) -> None:
         """Add rows, each with a penalised slack variable for its overload."""
         first, count, width = self._highs.getNumRow(), len(rows.limits), self._highs.getNumCol()
-        entries = sparse.hstack([rows.visits, rows.matrix @ self._jobs], format="csr")
-        places = np.array([*range(rows.visits.shape[1]), *self._of_columns], np.int32)
+        entries = sparse.hstack([rows.visits, rows.jobs @ self._jobs], format="csr")
+        indices = np.array([*range(rows.visits.shape[1]), *self._of_columns], np.int32)
         entries = sparse.csr_array(
-            (entries.data, places[entries.indices], entries.indptr), (count, width)
+            (entries.data, indices[entries.indices], entries.indptr), (count, width)
         )
         self._highs.addRows(count, np.full(count, -np.inf), rows.limits, *_packed(entries))
         overloads = -sparse.eye_array(first + count, count, k=-first, format="csc")
-        self._of_overloads += self._add(
-            np.full(count, TUNING.overload_price * self._unit), overloads
-        )
+        penalties = np.full(count, TUNING.overload_price * self._unit)
+        self._of_overloads += self._add_variables(penalties, overloads)
 
     def add(self, columns: Iterable[Column]) -> int:
         """Add the columns that are new, and return their number."""
@@ -153,31 +159,29 @@ class Master:
             machines = np.array([column.machine for column in new])
             chosen = _incidence([machine[None] for machine in machines], self._machines)
             jobs = _incidence([column.jobs for column in new], len(self.constraints.jobs))
-            entries = sparse.vstack([chosen, self.rows.matrix @ jobs], format="csc")
+            entries = sparse.vstack([chosen, self.rows.jobs @ jobs], format="csc")
             costs = np.array([column.cost for column in new]) - self._origins[machines]
-            self._of_columns += self._add(costs, entries)
+            self._of_columns += self._add_variables(costs, entries)
             self._jobs = sparse.hstack([self._jobs, jobs], format="csc")
         return len(new)
 
     def fix(self, column: Column) -> None:
         self._highs.changeColBounds(self._of_columns[self._known[column[:2]]], 1.0, np.inf)
 
-    def bound_visits(self, places: Indices, lower: float, upper: float) -> None:
-        self.visit_bounds[:, places] = [[lower], [upper]]
-        self._highs.changeColsBounds(
-            len(places), places.astype(np.int32), *self.visit_bounds[:, places]
-        )
+    def bound_visits(self, days: Indices, lower: float, upper: float) -> None:
+        self.visit_bounds[:, days] = [[lower], [upper]]
+        self._highs.changeColsBounds(len(days), days.astype(np.int32), *self.visit_bounds[:, days])
 
-    def of_jobs(self, prices: Array) -> Array:
+    def job_prices(self, prices: Array) -> Array:
         """Convert the rows' prices u to the candidate jobs' prices, u A."""
-        return np.asarray(prices @ self.rows.matrix)
+        return np.asarray(prices @ self.rows.jobs)
 
     def constant(self, prices: Array, *, with_costs: bool = True) -> float:
         """Return the part of the Lagrangian that no machine's plan changes."""
         reduced = self.constraints.visit_costs * with_costs + prices @ self.rows.visits
         return float((reduced * self.visit_bounds).min(axis=0).sum() - prices @ self.rows.limits)
 
-    def _run(self, accepted: Sequence[Any]) -> Any:
+    def _run(self, *accepted: Any) -> Any:
         self._highs.run()
         if self._highs.getModelStatus() not in accepted:  # an old basis can be ill-conditioned
             self._highs.clearSolver()
@@ -188,7 +192,7 @@ class Master:
         return self._highs.getSolution()
 
     def relaxed(self) -> Relaxation:
-        solution = self._run(_SOLVED)
+        solution = self._run(_Status.kOptimal)
         self.work += self._highs.getInfo().simplex_iteration_count * len(self.rows.limits)
         values, duals = np.array(solution.col_value), np.array(solution.row_dual) * self._scale
         return Relaxation(
@@ -213,13 +217,14 @@ class Master:
         whole = np.array([*range(self.visit_bounds.shape[1]), *self._of_columns], np.int32)
         kinds = np.full(len(whole), highspy.HighsVarType.kInteger.value, np.uint8)
         highs.changeColsIntegrality(len(whole), whole, kinds)
-        options = {"mip_rel_gap": 0.0, "mip_max_nodes": TUNING.nodes, "mip_allow_restart": False}
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_max_nodes", TUNING.nodes)
+        highs.setOptionValue("mip_allow_restart", False)
         if known and not known.overload.any():
             chosen = np.isin(range(len(self.columns)), [self._known[c[:2]] for c in known.columns])
             highs.setSolution(len(whole), whole, np.append(known.opened, chosen))
-        if not (solution := self._run(_ENDED)).value_valid:
+        solution = self._run(_Status.kOptimal, _Status.kSolutionLimit, _Status.kInfeasible)
+        if not solution.value_valid:
             return known
         taken = np.flatnonzero(np.array(solution.col_value)[self._of_columns] > 0.5)
         best = Selection(self.constraints, (self.columns[k] for k in taken))
@@ -233,83 +238,8 @@ def _packed(matrix: Any) -> tuple[int, Indices, Indices, Array]:
 
 def _incidence(rows: Sequence[Any], height: int) -> Any:
     """Return a sparse matrix whose column k has ones in the rows ``rows[k]``."""
-    places, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
-    return sparse.csc_array((np.ones(len(places)), places, starts), (height, len(rows)))
-
-
-class Pricing:
-    """The pricing problems of all machines. A ``prices`` argument is indexed by candidate job."""
-
-    def __init__(self, graphs: Sequence[Graph], constraints: Constraints, unit: float) -> None:
-        linearised = any(not chain.repeats for graph in graphs for chain in graph.chains)
-        self.precision = TUNING.linearised_gap * unit * len(graphs) * linearised
-        """Differences in the plant's cost below this are lost in the graphs' own error."""
-        gap = TUNING.visit_gap if constraints.visits else TUNING.gap
-        self.enough = max(gap * unit * len(graphs), self.precision / 4)
-        """Column generation ends when its bound is this near."""
-        self.graphs, self.constraints, self.unit = graphs, constraints, unit
-        self.machines, self.jobs = range(len(graphs)), constraints.jobs
-        self._places = [self.jobs.places(m, graph.slots) for m, graph in enumerate(graphs)]
-        # Intervals can often be swapped at no cost. These tiny discounts break such ties alike in
-        # every run, whatever path the search takes. They only lower the bound.
-        noise = np.concatenate([_scrambled(slots, m) for m, slots in enumerate(self.jobs.slots)])
-        self._ties = -3e-8 * unit * noise
-        self._base_prices = self._ties + constraints.job_costs
-
-    def column(self, machine: int, path: Path) -> Column:
-        column = self.constraints.column(machine, path, self.graphs[machine].cost(path))
-        return column._replace(cost=column.at(self._ties))
-
-    def cheapest(self, machine: int, prices: Array) -> Column:
-        places = self._places[machine]
-        _, path = self.graphs[machine].shortest(prices[places] + self._base_prices[places])
-        return self.column(machine, path)
-
-    def among(
-        self,
-        others: Selection,
-        machine: int,
-        prices: Array,
-        fine: float | None = None,
-        *,
-        share: float = 1.0,
-        offered: Indices | int = 0,
-    ) -> Column:
-        """Return the cheapest column for a machine not in ``others``, given their plans.
-
-        A job pays the ``fine`` for each unit by which it overloads a row; by default so much that
-        it is a last resort. It pays a ``share`` of a set-up unless a visit covers it: one of the
-        others', or one on the days that are ``offered``.
-        """
-        its_jobs, fine = self.jobs.of_machine(machine), fine or TUNING.ban * self.unit
-        plain = prices[its_jobs].copy()
-        prices[its_jobs] += fine * others.overshoot(machine) + share * others.set_ups(
-            machine, offered
-        )
-        column = self.cheapest(machine, prices)
-        prices[its_jobs] = plain
-        return column
-
-    def near_the_cheapest(
-        self, machine: int, prices: Array, count: int, gap: float
-    ) -> list[Column]:
-        places = self._places[machine]
-        paths = self.graphs[machine].k_shortest(
-            count, prices[places] + self._base_prices[places], gap
-        )
-        return [self.column(machine, path) for _, path in paths]
-
-    def proves_infeasible(self, master: Master, row_prices: Array) -> bool:
-        """Return True if these dual prices prove the constraints infeasible (Farkas's lemma)."""
-        prices, pairs = master.of_jobs(row_prices), zip(self.graphs, self._places, strict=True)
-        huge = 1e200  # beside prices so large, the paths' own costs vanish
-        least = sum(graph.shortest(huge * prices[at])[0] for graph, at in pairs) / huge
-        return least + master.constant(row_prices, with_costs=False) > 1e-6 * self.unit
-
-
-def _scrambled(slots: Any, machine: int) -> Array:
-    """Return a pseudo-random number from 0 to 1 for each slot, the same in every run."""
-    return np.asarray(np.sin(slots * 12.9898 + machine * 78.233) * 43_758.5453 % 1)
+    indices, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    return sparse.csc_array((np.ones(len(indices)), indices, starts), (height, len(rows)))
 
 
 class Bound(NamedTuple):
@@ -320,39 +250,92 @@ class Bound(NamedTuple):
     job_prices: Array
 
 
-def generate(
-    master: Master,
-    pricing: Pricing,
-    fixed: dict[int, Column],
-    iterations: int,
-    heartbeat: Callable[[], object],
-    start: Array,
-) -> tuple[Relaxation, Bound]:
-    """Add columns until none would lower the cost, trying the row prices ``start`` first.
+class Subproblems:
+    """The pricing problems of all machines. A ``prices`` argument is indexed by candidate job.
 
-    The bound holds for plans in which the ``fixed`` machines have those columns.
+    ``unit`` is about one machine's cost. ``heartbeat`` is called now and then, to show progress.
     """
-    start = np.pad(start, (0, len(master.rows.limits) - len(start)))
-    free, best = [m for m in pricing.machines if m not in fixed], Bound(-math.inf, start, start)
 
-    def priced(row_prices: Array) -> list[Column]:
-        nonlocal best
-        prices = master.of_jobs(row_prices)
-        columns = [pricing.cheapest(m, prices) for m in free]
-        cost = sum(c.at(prices) for c in (*columns, *fixed.values())) + master.constant(row_prices)
-        best = Bound(cost, row_prices, prices) if cost > best.cost else best
-        return columns
+    def __init__(
+        self, graphs: list[Graph], constraints: Constraints, unit: float, heartbeat: Heartbeat
+    ) -> None:
+        self.graphs, self.constraints, self.unit = graphs, constraints, unit
+        self.machines, self.heartbeat, jobs = range(len(graphs)), heartbeat, constraints.jobs
+        linearised = any(not chain.repeats for graph in graphs for chain in graph.chains)
+        self.precision = TUNING.linearised_gap * unit * len(graphs) * linearised
+        """Differences in the plant's cost below this are lost in the graphs' own error."""
+        share = TUNING.visit_gap if constraints.visits else TUNING.gap
+        self.gap = max(share * unit * len(graphs), self.precision / 4)
+        """Column generation ends when its bound is this near."""
+        self.free = np.zeros(len(jobs))
+        """These are the prices at which every job is free."""
+        self._in_graph = [jobs.slots[m].searchsorted(graphs[m].slots) for m in self.machines]
+        # Intervals can often be swapped at no cost. These tiny discounts break such ties alike in
+        # every run, whatever path the search takes. They only lower the bound.
+        noise = np.concatenate([_scrambled(jobs.slots[m], m) for m in self.machines])
+        self._tie_breaks = -3e-8 * unit * noise
+        self._base_prices = self._tie_breaks + constraints.job_costs
 
-    master.add(priced(start))
-    for _ in range(iterations):
-        heartbeat()
-        optimum, added = master.relaxed(), 0
-        prices, least = master.of_jobs(optimum.prices), optimum.machine_prices - 1e-9 * pricing.unit
-        for weight in (TUNING.smoothing, 0.0):  # smoothed prices may miss an improving column
-            if added or optimum.cost - best.cost < pricing.enough:
-                break
-            columns = priced(weight * best.prices + (1 - weight) * optimum.prices)
-            added = master.add(c for c in columns if c.at(prices) < least[c.machine])
-        if not added:
-            return optimum, best
-    return master.relaxed(), best
+    def column(self, machine: int, path: Path) -> Column:
+        column = self.constraints.column(machine, path, self.graphs[machine].cost(path))
+        return column._replace(cost=column.priced(self._tie_breaks))
+
+    def _by_slot(self, machine: int, prices: Array, extra: Array | float = 0.0) -> Array:
+        """Return the full price of a job in each slot of the machine's graph."""
+        own = self.constraints.jobs.of_machine(machine)
+        return np.take(prices[own] + extra + self._base_prices[own], self._in_graph[machine])
+
+    def cheapest(self, machine: int, prices: Array, extra: Array | float = 0.0) -> Column:
+        """Return the machine's best column. ``extra`` prices are indexed by its own jobs."""
+        _, path = self.graphs[machine].shortest(self._by_slot(machine, prices, extra))
+        return self.column(machine, path)
+
+    def near_the_cheapest(self, machine: int, prices: Array, most: int, gap: float) -> list[Column]:
+        paths = self.graphs[machine].k_shortest(most, self._by_slot(machine, prices), gap)
+        return [self.column(machine, path) for _, path in paths]
+
+    def proves_infeasible(self, master: Master, row_prices: Array) -> bool:
+        """Return True if these dual prices prove the constraints infeasible (Farkas's lemma)."""
+        huge = 1e200  # beside prices so large, the paths' own costs vanish
+        prices = huge * master.job_prices(row_prices)
+        least = sum(self.graphs[m].shortest(self._by_slot(m, prices))[0] for m in self.machines)
+        return least / huge + master.constant(row_prices, with_costs=False) > 1e-6 * self.unit
+
+    def generate(
+        self, master: Master, start: Array, iterations: int, fixed: Selection | None = None
+    ) -> tuple[Relaxation, Bound]:
+        """Add columns until none would lower the cost, trying the row prices ``start`` first.
+
+        The bound holds for plans that include the ``fixed`` columns.
+        """
+        start = np.pad(start, (0, len(master.rows.limits) - len(start)))
+        best, chosen = Bound(-math.inf, start, start), fixed.chosen if fixed else {}
+
+        def best_columns(row_prices: Array) -> list[Column]:
+            nonlocal best
+            prices = master.job_prices(row_prices)
+            columns = [self.cheapest(m, prices) for m in self.machines if m not in chosen]
+            cost = sum(column.priced(prices) for column in (*columns, *chosen.values()))
+            cost += master.constant(row_prices)
+            best = Bound(cost, row_prices, prices) if cost > best.cost else best
+            return columns
+
+        master.add(best_columns(start))
+        for _ in range(iterations):
+            self.heartbeat()
+            optimum, added = master.relaxed(), 0
+            prices = master.job_prices(optimum.prices)
+            to_beat = optimum.machine_prices - 1e-9 * self.unit
+            for weight in (TUNING.smoothing, 0.0):  # smoothed prices may miss an improving column
+                if added or optimum.cost - best.cost < self.gap:
+                    break
+                columns = best_columns(weight * best.prices + (1 - weight) * optimum.prices)
+                added = master.add(c for c in columns if c.priced(prices) < to_beat[c.machine])
+            if not added:
+                return optimum, best
+        return master.relaxed(), best
+
+
+def _scrambled(slots: Indices, machine: int) -> Array:
+    """Return a pseudo-random number from 0 to 1 for each slot, the same in every run."""
+    return np.asarray(np.sin(slots * 12.9898 + machine * 78.233) * 43_758.5453 % 1)

@@ -27,6 +27,7 @@ from nlpmodel.scheduling.graph import Graph
 from nlpmodel.scheduling.machine import MachineProblem, restricted
 from nlpmodel.scheduling.path_costs import PathCosts
 
+NOT_A_PROOF = "This is a search that found nothing, not a proof."
 _MOST_PATHS, _MOST_OPTIMA, _MOST_ROUNDS = 40, 3, 12
 _LIFTED: dict[str, Any] = {
     "step": 0,
@@ -156,7 +157,7 @@ def _on_days(
 def _search_days(paths: PathCosts, search: Search, rounds: int, to_beat: float) -> None:
     problem, machine = search.optima[0].problem, paths.machine
     for optimum in search.optima[:_MOST_OPTIMA]:
-        if paths.costs and optimum.cost - machine.most_saved >= min(paths.costs.values()):
+        if optimum.cost - machine.most_saved >= paths.least_cost:
             return
         paths.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
@@ -205,6 +206,6 @@ def _diagnose(machine: MachineProblem, scenario: Scenario, failures: list[NoPlan
     findings = (
         "No plan was found that keeps to the calendar, though there is one without it.",
         cause,
-        "This is a search that found nothing, not a proof.",
+        NOT_A_PROOF,
     )
     return Diagnosis("infeasible", False, ("calendar",), findings, {}, tuple(remedies))

@@ -74,6 +74,16 @@ class PathCosts:
     def best(self) -> Path | None:
         return min(self.costs, key=self.costs.__getitem__, default=None)
 
+    @property
+    def least_cost(self) -> float:
+        return min(self.costs.values(), default=math.inf)
+
+    @property
+    def best_solution(self) -> Solution:
+        solution = self.tried[self.best or ()]
+        assert solution
+        return solution
+
     def problem(self, path: Path) -> Problem:
         if (count := len(path)) not in self._problems:
             scenario = self.machine.scenario

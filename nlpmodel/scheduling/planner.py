@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime, time, timedelta
 
 import numpy as np
 
@@ -11,37 +10,16 @@ from nlpmodel.errors import InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp.problem import check_horizon, check_size
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.scenario import Members, Scenario, falling
-from nlpmodel.scheduling import explain, graph_building, jobs, one_machine, reasons, stated_plan
-from nlpmodel.scheduling import worth as worth_of
-from nlpmodel.scheduling.couplings import Capacity, SetUps, Spending
+from nlpmodel.scheduling import explain, graph_building, jobs, one_machine, stated_plan, worth
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.scheduling.plant import Coupling, Plant
+from nlpmodel.scheduling.plant import Machines, plant_of
 from nlpmodel.scheduling.record import FleetRecord, SiteSchedule, replacement_parts
 from nlpmodel.scheduling.search import ALONE, Best, Runner, Search
-from nlpmodel.values import About, limits, units, words
+from nlpmodel.values import About, limits, words
 from nlpmodel.values.remarks import kind_of, said_once
 
-Machines = Mapping[str, MachineProblem]
 _SLACK = 1e-7
 """A bound is lowered by this share of a machine's cost, for the error in the arcs' efforts."""
-
-
-def plant_of(fleet: Members, machines: Machines) -> Plant:
-    """Return the fleet as a plant, whose couplings are its resources, budgets and set-ups."""
-    clocks, names = fleet.clock_of, sorted(machines)
-    costs, couplings = fleet.base.costs, list[Coupling](map(Capacity, fleet.resources))
-    usual = float(np.mean([abs(machines[name].usual_price) for name in names])) + costs.setup
-    for budget in costs.budgets or ():
-        amounts = max(budget.left - fleet.extra_within(budget), 0), budget.limit
-        couplings.append(Spending(*fleet.times_of(budget), *amounts, costs.setup, usual or 1.0))
-    if costs.setup:
-        day = units.day_in(fleet.time_unit) if units.calendar_unit(fleet.time_unit) else 1.0
-        start = fleet.start or datetime.min
-        midnight = -day * (start - datetime.combine(start, time(), start.tzinfo)) / timedelta(1)
-        rate = 0.0 if fleet.base.horizon.window else costs.discount_rate
-        length = fleet.base.value("calendar.visit") or 1
-        couplings.append(SetUps(costs.setup, length, day, midnight, rate, fleet.today))
-    return Plant({n: machines[n] for n in names}, [clocks[n] for n in names], couplings)
 
 
 def solve(
@@ -52,52 +30,51 @@ def solve(
     With ``unbooked``, further searches find what each rule costs or saves. It holds the machines
     that have booked or frozen jobs, posed without them, and may be empty.
     """
-    shared = fleet.base.costs.setup or fleet.base.costs.budgets
-    if len(machines) == 1 and not (
-        shared or (unbooked is not None and fleet.base.value("calendar.shutdowns"))
-    ):
+    coupled = len(machines) > 1 or fleet.base.costs.setup or fleet.base.costs.budgets
+    if not (coupled or (unbooked is not None and fleet.base.value("calendar.shutdowns"))):
         return _of_one(fleet, machines, runner, unbooked)
     _check_size(machines)
     search = Search(plant_of(fleet, machines), runner)
     if search.lacking:
         raise explain.even_alone(machines, search.lacking, runner.settings)
+
     step = f"Sharing {words.count(fleet.crews, 'crew')}"
     best, least = search.best(search.plant, step), None
-    if best.paths is None and search.plant.budgeted and (least := explain.least_budgets(search)):
-        why = explain.too_small(fleet, least, proven=best.first.infeasible and _exact(search))
+    if best.paths is None and search.plant.budgets and (least := explain.least_budgets(search)):
+        too_small = explain.too_small(fleet, least, proven=best.first.infeasible and _exact(search))
         if least.needed and not any(machine.overdue for machine in machines.values()):
-            raise InfeasibleError(why)
-        search.plant = least.plant
+            raise InfeasibleError(too_small)
+        search.plant = least.plant  # overdue machines are planned even if they overrun a budget
         best = search.best(search.plant, step, least.best)
     if best.paths is None:
-        raise explain.too_scarce(search, fleet, best.first)
+        raise explain.too_scarce(search, best.first)
+
     bound, proven = best.first.bound.cost, _exact(search)
     best, plans = _verified(search, best, step)
     gap = best.cost - bound + _SLACK * search.unit * len(plans)
-    why_then = reasons.by_machine(search, best)
-    figures = {} if unbooked is None else worth_of.everything(search, best, unbooked)
-    extra = worth_of.sharing(search, best)
-    alone = {
-        name: plan.cost - more for (name, plan), more in zip(plans.items(), extra, strict=True)
-    }
-    in_order = {name: plans[name] for name in fleet.machines}
-    workings = jobs.counted(fleet, in_order, least.needed if least else {}, why_then)
+    reasons = explain.reasons(search, best)
+    figures = {} if unbooked is None else worth.of_each_rule(search, best, unbooked)
+    sharing = worth.sharing_costs(search, best)
+    alone = {name: plan.cost - sharing[name] for name, plan in plans.items()}
+    workings = jobs.counted(fleet, plans, least.needed if least else {}, reasons)
     record = replace(_record(plans, workings, alone, gap, proven=proven), **figures)
     if least and jobs.overrun_beyond_the_overdue(record):
-        raise InfeasibleError(why, record)
+        raise InfeasibleError(too_small, record)
     return record
 
 
 def _exact(search: Search) -> bool:
-    """Return whether neither the graphs nor the master problem's rows leave out any plan."""
+    """Return whether neither the graphs nor the master problem's rows leave out any plan.
+
+    The rows may do so if a job's price varies, or if a machine can have two jobs in one visit.
+    """
     plant = search.plant
-    varying = plant.budgeted and any(pricer.paths.prices for pricer in search.pricers)
-    visits = [c.length * c.day for c in plant.couplings if isinstance(c, SetUps)]
-    least = (
+    varying = plant.budgets and any(pricer.paths.prices for pricer in search.pricers)
+    spacings = (
         clock.scale * (machine.scenario.overhaul.min_gap + machine.scenario.overhaul.duration)
         for machine, clock in zip(plant.machines.values(), plant.clocks, strict=True)
     )
-    return search.exact and not varying and min(least) >= max(visits, default=0)
+    return search.exact and not varying and min(spacings) >= plant.visit_days * plant.day
 
 
 def _check_size(machines: Machines) -> None:
@@ -105,15 +82,11 @@ def _check_size(machines: Machines) -> None:
     total = 0.0
     for name, machine in machines.items():
         check_horizon(scenario := machine.scenario)
-        most = (
-            scenario.counts[-1] - scenario.origin.overhauls
-            if scenario.states("overhaul.count")
-            else 0
-        )
+        limited = scenario.states("overhaul.count")
+        most = scenario.counts[-1] - scenario.origin.overhauls if limited else 0
         check_size(scenario, most + 1, 1)
-        end = scenario.horizon.max or max(
-            scenario.horizon.min, scenario.first_start + most * scenario.overhaul.min_gap
-        )
+        soonest = scenario.first_start + most * scenario.overhaul.min_gap
+        end = scenario.horizon.max or max(scenario.horizon.min, soonest)
         total += (slots := (end - scenario.first_start) / machine.grid.step)
         if slots > limits.FLEET_SLOTS or most > limits.FLEET_OVERHAULS:
             raise ScenarioError(
@@ -147,20 +120,18 @@ def _of_one(
     """Plan a fleet of one machine that shares nothing, as the `solve` command would."""
     ((name, machine),) = machines.items()
     runner.progress(ALONE, 0, 1)
+    whole_life = not machine.stated.horizon.window
     try:
-        plan = one_machine.solve(
-            machine, runner.settings, explain=not machine.stated.horizon.window
-        )
+        plan = one_machine.solve(machine, runner.settings, explain=whole_life)
     except InfeasibleError as error:
-        raise explain.LacksAlone.of(machines, [name], error.diagnosis) from None
+        raise explain.lacks_alone(machines, [name], error.diagnosis) from None
     runner.progress(ALONE, 1, 1)
     gap, plan = _gap_alone(machine, plan), stated_plan.of(machine, plan)
     workings = jobs.counted(fleet, {name: plan}, {}, {})
     record = _record({name: plan}, workings, {name: plan.cost}, gap, proven=True)
-    if unbooked and (booked := worth_of.alone(machine, runner.settings)) < math.inf:
-        record = replace(
-            record, cost_of_bookings=worth_of.of_bookings([booked], [unbooked[name]], runner)
-        )
+    if unbooked and (booked := worth.alone(machine, runner.settings)) < math.inf:
+        cost = worth.of_bookings([booked], [unbooked[name]], runner)
+        record = replace(record, cost_of_bookings=cost)
     return replace(record, cost_of_crews=0.0)
 
 

@@ -1,68 +1,67 @@
-"""Define the master problem's data: machines on one clock, their candidate jobs, and columns."""
+"""Describe a plant: its machines on one clock, what they share, and the jobs that they may have."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.scenario.fleet import Clock
+from nlpmodel.scenario.fleet import Clock, Members, Resource
 from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.scheduling.graph import Path
 from nlpmodel.scheduling.machine import MachineProblem
-from nlpmodel.values import Array, Flags, Indices
+from nlpmodel.values import Array, Flags, Indices, units
+
+Machines = Mapping[str, MachineProblem]
 
 
-class Rows(NamedTuple):
-    """A x + B y <= b. x_j is 1 if candidate job j is planned, y_v if a visit begins on day v."""
+class Budget(NamedTuple):
+    """A limit on the prices and set-ups of jobs that start from ``first`` to before ``last``."""
 
-    matrix: Any
-    """This is A, a sparse matrix indexed by row and candidate job."""
-    limits: Array
-    moments: Array
-    """Each row applies at this time on the plant's clock."""
-    visits: Any = None
-    """This is B, or None if the rows involve no visits."""
-
-
-def ranges(first: Indices, last: Indices) -> tuple[Indices, Indices]:
-    """Concatenate all ``range(first[k], last[k])``. Return each number's k, and the numbers."""
-    counts = last - first
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(counts.sum()) + (first - (counts.cumsum() - counts))[owners]
-
-
-class Coupling(ABC):
-    """Something that the machines share. ``couplings.py`` has the kinds."""
-
-    weight: float | None = None
-    spends: ClassVar[bool] = False
-    """If True, its rows count the jobs' prices."""
-
-    @abstractmethod
-    def rows(self, jobs: "Candidates", visits: Array) -> Rows:
-        """Return the coupling's rows. ``visits`` are the times at which a visit can begin."""
+    first: float
+    last: float
+    left: float
+    whole: float
+    minimised: bool = False
+    """If True, spending in the period is penalised instead of limited."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    machines: Mapping[str, MachineProblem]
+    """A fleet as the search sees it. A what-if replaces some of the fields after ``machines``."""
+
+    fleet: Members
+    machines: Machines
     """These are sorted by name, so that the order of a table's rows cannot change the plan."""
-    clocks: Sequence[Clock]
-    """Each converts a machine's time to the plant's."""
-    couplings: Sequence[Coupling]
+    resources: Sequence[Resource]
     """The crews come first."""
+    budgets: Sequence[Budget]
+    visit_days: int
+    """Jobs that start within so many days share a set-up. With 0, each job pays its own."""
     shutdowns: bool = True
-    """False asks what the plant would do without its shutdowns."""
+
+    @cached_property
+    def clocks(self) -> list[Clock]:
+        """Return each machine's conversion from its own time to the plant's."""
+        clocks = self.fleet.clock_of
+        return [clocks[name] for name in self.machines]
 
     @property
-    def budgeted(self) -> bool:
-        return any(coupling.spends for coupling in self.couplings)
+    def setup(self) -> float:
+        return self.fleet.base.costs.setup
 
-    def with_coupling(self, place: int, coupling: Coupling) -> "Plant":
-        couplings = [coupling if k == place else old for k, old in enumerate(self.couplings)]
-        return replace(self, couplings=couplings)
+    @property
+    def day(self) -> float:
+        """Return the length of a day, or 1 if the time unit is not one of the calendar's."""
+        unit = self.fleet.time_unit
+        return units.day_in(unit) if units.calendar_unit(unit) else 1.0
+
+    @cached_property
+    def job_price(self) -> float:
+        """Return a typical job's price. It scales a budget's row to the size of the crews' rows."""
+        prices = [abs(machine.usual_price) for machine in self.machines.values()]
+        return (float(np.mean(prices)) + self.setup) or 1.0
 
     @property
     def tolerance(self) -> float:
@@ -70,72 +69,62 @@ class Plant:
         pairs = zip(self.machines.values(), self.clocks, strict=True)
         return 1e-7 * min(machine.grid.step * clock.scale for machine, clock in pairs)
 
-
-class Column(NamedTuple):
-    """One machine's plan, as a variable of the master problem."""
-
-    machine: int
-    path: Path
-    cost: float
-    jobs: Indices
-    """These are its jobs' indices among the ``Candidates``."""
-
-    def at(self, prices: Array) -> float:
-        """Return the cost plus its jobs' ``prices``, which are indexed by candidate job."""
-        return self.cost + float(prices[self.jobs].sum())
+    def with_capacity(self, index: int, capacity: int) -> "Plant":
+        resources = list(self.resources)
+        resources[index] = resources[index]._replace(capacity=capacity)
+        return replace(self, resources=resources)
 
 
-@dataclass(frozen=True, eq=False)
+def plant_of(fleet: Members, machines: Machines) -> Plant:
+    """Return the plant with the resources, budgets and visits that the fleet's scenario states."""
+    costs, budgets = fleet.base.costs, []
+    for budget in costs.budgets or ():
+        left = max(budget.left - fleet.extra_within(budget), 0)
+        budgets.append(Budget(*fleet.times_of(budget), left, budget.limit))
+    visit_days = (fleet.base.value("calendar.visit") or 1) if costs.setup else 0
+    return Plant(fleet, dict(sorted(machines.items())), fleet.resources, budgets, visit_days)
+
+
 class Candidates:
-    """Every job that a machine may have, machine after machine. The couplings' rows count these."""
+    """A job for each of every machine's ``slots``, machine after machine. The rows count these.
 
-    plant: Plant
-    slots: list[Indices]
-    offsets: Indices
-    """Each machine's jobs begin at this index. The last entry is the number of jobs."""
-    starts: Array
-    ends: Array
-    """Times are on the plant's clock. A job that takes no time still holds a crew for one step."""
+    The arrays have an entry for each job:
 
-    charged: Flags
-    """A job needs a set-up unless it lies in a shutdown, or the terminal cost prices it."""
-    prices: Array
-    """Each job charges this much to a budget."""
-    extra_costs: Array
-    """These cancel the graphs' shutdown savings, if the plant is to do without shutdowns."""
-    spacings: Array
-    """Each machine's jobs are assumed to start at least this far apart."""
+    - ``starts`` and ``ends``, on the plant's clock. A job that takes no time lasts one step.
+    - ``needs_setup``: False in a shutdown, or where the terminal cost prices the job.
+    - ``prices``: what the job charges to a budget, after any shutdown's rebate.
+    - ``extra_costs``: these cancel the graphs' shutdown savings, in a plant without shutdowns.
 
-    @classmethod
-    def of(
-        cls, plant: Plant, slots: list[Indices], prices: list[Array], spacings: list[float]
-    ) -> "Candidates":
-        """List the jobs in each machine's ``slots``. ``prices`` are before shutdown rebates."""
-        by_machine = []
-        for m, (machine, clock) in enumerate(
-            zip(plant.machines.values(), plant.clocks, strict=True)
-        ):
+    A machine's jobs are assumed to start at least its entry in ``spacings`` apart.
+    """
+
+    def __init__(
+        self, plant: Plant, slots: list[Indices], prices: list[Array], spacings: list[float]
+    ) -> None:
+        self.plant, self.slots, by_machine = plant, slots, []
+        self._offsets = np.cumsum([0, *map(len, slots)]).tolist()
+        self.spacings = np.multiply(spacings, [clock.scale for clock in plant.clocks])
+        for m, machine in enumerate(plant.machines.values()):
             scenario, times = machine.scenario, machine.grid.starts(slots[m])
             stops, (inside, rebates) = scenario.stops(times), machine.grid.in_shutdowns(times)
-            ends = times + np.where(stops, stops, step_of(scenario))
+            ends, clock = times + np.where(stops, stops, step_of(scenario)), plant.clocks[m]
             beyond = times >= (scenario.horizon.min if machine.long_run else np.inf)
-            charged = ~(inside & plant.shutdowns) & ~beyond
-            extra = machine.saved_in_shutdowns(times) * (not plant.shutdowns)
+            needs_setup = ~(inside & plant.shutdowns) & ~beyond
             paid = prices[m] * (1 - rebates * plant.shutdowns)
-            by_machine.append((clock.of(times), clock.of(ends), charged, paid, extra))
-        starts, ends, charged, paid, extra = map(np.concatenate, zip(*by_machine, strict=True))
-        offsets = np.cumsum([0, *map(len, slots)])
-        apart = np.multiply(spacings, [clock.scale for clock in plant.clocks])
-        return cls(plant, slots, offsets, starts, ends, charged, paid, extra, apart)
+            extra = machine.saved_in_shutdowns(times) * (not plant.shutdowns)
+            by_machine.append((clock.of(times), clock.of(ends), needs_setup, paid, extra))
+        joined = map(np.concatenate, zip(*by_machine, strict=True))
+        self.starts, self.ends, self.needs_setup, self.prices, self.extra_costs = joined
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def of_machine(self, machine: int) -> slice:
-        return slice(*self.offsets[machine : machine + 2].tolist())
+        return slice(self._offsets[machine], self._offsets[machine + 1])
 
     def belong_to(self, names: frozenset[str]) -> Flags:
-        return np.repeat([name in names for name in self.plant.machines], np.diff(self.offsets))
+        return np.repeat([name in names for name in self.plant.machines], np.diff(self._offsets))
 
-    def places(self, machine: int, slots: Path | Indices) -> Indices:
-        return np.asarray(self.offsets[machine] + self.slots[machine].searchsorted(slots))
+    def indices(self, machine: int, slots: Path | Indices) -> Indices:
+        """Return the indices of the machine's jobs in these slots."""
+        return np.asarray(self._offsets[machine] + self.slots[machine].searchsorted(slots))

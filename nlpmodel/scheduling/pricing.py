@@ -49,8 +49,8 @@ class Pricer:
     cautions: dict[int, float] = field(default_factory=dict)
     """Each part keeps this far from the limits, because some of its paths proved infeasible."""
     revised: bool = False
-    misled: bool = False
-    """The last check changed the graph (``revised``), or found its cost wrong (``misled``)."""
+    mispriced: bool = False
+    """The last check changed the graph (``revised``), or found its cost wrong (``mispriced``)."""
 
     @property
     def warm_start(self) -> WarmStart | None:
@@ -61,9 +61,9 @@ class Pricer:
     @cached_property
     def spacing(self) -> float:
         """Return the least time assumed between jobs: the minimum, or a third of the usual."""
-        scenario, solution = self.paths.machine.scenario, self.paths.tried[self.paths.best or ()]
-        usual = float(solution.decisions.durations.mean()) if solution else 0.0
-        return max(scenario.overhaul.min_gap + scenario.overhaul.duration, usual / 3)
+        overhaul = self.paths.machine.scenario.overhaul
+        usual = float(self.paths.best_solution.decisions.durations.mean())
+        return max(overhaul.min_gap + overhaul.duration, usual / 3)
 
     def linearise(self, near: int | None = None) -> None:
         """Build parts around the best plans with no calendar. ``near`` is a guess at the count."""
@@ -76,7 +76,7 @@ class Pricer:
             *range(best + 1, best + 1 + _EXTRA_COUNTS + len(scenario.booked_times)),
         ):
             if not self.paths.costs or ahead <= best + 1 + len(scenario.booked_times):
-                self.open(ahead, min(self.paths.costs.values(), default=math.inf))
+                self.open(ahead, self.paths.least_cost)
 
     def open(self, ahead: int, to_beat: float = math.inf) -> None:
         """Add a part for this count, if its best plan at any time is cheap enough."""
@@ -93,7 +93,7 @@ class Pricer:
             optimum = settled if settled.converged else optimum
         paths.guides[ahead] = optimum
         self._rebuild(optimum)
-        if optimum.cost < min(paths.costs.values(), default=math.inf):  # or it cannot be the best
+        if optimum.cost < paths.least_cost:  # or it cannot be the best
             cost, path = self.parts[ahead].shortest()
             if cost == math.inf or paths.surprise(self.graph, path) > self.tolerance:
                 paths.follow(optimum, 3 if self.tolerance < MOST_ERROR else 1, self.tolerance)
@@ -105,14 +105,14 @@ class Pricer:
         prices.
         """
         solution, ahead, known = self.paths.price(path), len(path), list(self.parts)
-        self.revised = self.misled = False
+        self.revised = self.mispriced = False
         if solution and not known and not binds_output(solution):
             return  # the graph of a machine that renews leaves out nothing else
-        self.misled = not known or self.paths.surprise(self.graph, path) > self.tolerance
+        self.mispriced = not known or self.paths.surprise(self.graph, path) > self.tolerance
         if not known:
             self.linearise()
         self.open(ahead)
-        if solution and self.misled:
+        if solution and self.mispriced:
             self.cautions[ahead] = self.cautions.get(ahead, 0.0) / 3
             self._rebuild(solution)
         for further in (min(self.parts, default=ahead) - 1, max(self.parts, default=ahead) + 1):

@@ -17,14 +17,12 @@ import numpy as np
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scheduling import pricing, rounding
-from nlpmodel.scheduling.couplings import Constraints
+from nlpmodel.scheduling.couplings import Constraints, Selection
 from nlpmodel.scheduling.graph import Path
-from nlpmodel.scheduling.master import TUNING, Master, Pricing
+from nlpmodel.scheduling.master import TUNING, Heartbeat, Master, Subproblems
 from nlpmodel.scheduling.path_costs import size_of
 from nlpmodel.scheduling.plant import Candidates, Plant
-from nlpmodel.scheduling.pricing import Pricer
 from nlpmodel.scheduling.rounding import Outcome
-from nlpmodel.scheduling.selection import Selection
 from nlpmodel.system.workers import Workers
 
 Result = TypeVar("Result")
@@ -62,7 +60,7 @@ class Best(NamedTuple):
 
 
 class Search:
-    """Every machine's pricer, kept so that the plant can be searched under different couplings."""
+    """Every machine's pricer, kept so that the plant can be searched under different limits."""
 
     def __init__(self, plant: Plant, runner: Runner) -> None:
         self.plant, self.runner = plant, runner
@@ -76,8 +74,8 @@ class Search:
         pricers = [leader, *runner.each(ALONE, prepare, others, 1)]
         self.lacking = [n for n, pricer in zip(plant.machines, pricers, strict=True) if not pricer]
         """These machines have no plan even alone."""
-        self.pricers: list[Pricer] = list(filter(None, pricers))
-        self._left_out, self._opened = Counter[int](), False
+        self.pricers: list[pricing.Pricer] = list(filter(None, pricers))
+        self._failed_repairs = Counter[int]()
 
     @property
     def exact(self) -> bool:
@@ -87,10 +85,7 @@ class Search:
     @cached_property
     def unit(self) -> float:
         """Return the typical magnitude of one machine's cost."""
-        priced = (pricer.paths for pricer in self.pricers)
-        return float(
-            np.mean([size_of(s) for paths in priced if (s := paths.price(paths.best or ()))])
-        )
+        return float(np.mean([size_of(pricer.paths.best_solution) for pricer in self.pricers]))
 
     def constraints(self, plant: Plant) -> Constraints:
         """Return the rows for the slots of the current graphs and of every checked path."""
@@ -99,64 +94,48 @@ class Search:
             for p in self.pricers
         ]
         prices = [p.paths.prices_of(at) for p, at in zip(self.pricers, slots, strict=True)]
-        return Constraints(Candidates.of(plant, slots, prices, [p.spacing for p in self.pricers]))
+        return Constraints(Candidates(plant, slots, prices, [p.spacing for p in self.pricers]))
 
-    def selection(self, constraints: Constraints, paths: Sequence[Path | None]) -> Selection:
-        """Return these paths as a selection, at the costs that the NLP found."""
-        chosen = ((m, path) for m, path in enumerate(paths) if path is not None)
-        columns = (
-            constraints.column(m, path, self.pricers[m].paths.costs.get(path, math.inf))
-            for m, path in chosen
-        )
-        return Selection(constraints, columns)
+    def selection(self, constraints: Constraints, paths: Sequence[Path]) -> Selection:
+        """Return a selection of those paths that the NLP found feasible, at its costs."""
+        selection = Selection(constraints, ())
+        for m, (pricer, path) in enumerate(zip(self.pricers, paths, strict=True)):
+            if path in pricer.paths.costs:
+                selection.put(constraints.column(m, path, pricer.paths.costs[path]))
+        return selection
 
     def best(self, plant: Plant, step: str, known: Best | None = None) -> Best:
-        """Find the best paths under this plant's couplings. ``known`` is a result under others."""
-        best, heartbeat = (
-            self._among_checked(plant, known.paths) if known else None,
-            partial(self.runner.progress, step, 0, 0),
-        )
-        count, outcomes, costs = len(self.pricers), list[Outcome](), [self._cost(plant, best)]
-        rounds = min(max(TUNING.checks // count, 1 if known else 2), TUNING.rounds)
+        """Find the best paths under this plant's limits. ``known`` is a result under others."""
+        heartbeat = partial(self.runner.progress, step, 0, 0)
+        best, cost = self._among_checked(plant, known.paths) if known else (None, math.inf)
+        earlier = known.first if known and known.first.slow else None
+        rounds = min(max(TUNING.checks // len(self.pricers), 1 if known else 2), TUNING.rounds)
+        outcomes, costs = list[Outcome](), [cost]
         while len(outcomes) < (rounds if best else TUNING.rounds):
-            constraints = self.constraints(plant)
-            graphs = Pricing([pricer.graph for pricer in self.pricers], constraints, self.unit)
-            earlier = outcomes[-1] if outcomes else None
-            earlier = earlier or (known.first if known and known.first.slow else None)
-            start = earlier.prices_for(constraints) if earlier else None
-            outcomes.append(
-                outcome := rounding.solve(
-                    graphs,
-                    heartbeat,
-                    best or (known and known.paths),
-                    start,
-                    brief=bool(known or earlier),
-                    slow=bool(earlier and earlier.slow),
-                )
-            )
-            if outcome.selection.overload.any() and (not self._linearised or len(outcomes) > 3):
+            constraints, graphs = self.constraints(plant), [pricer.graph for pricer in self.pricers]
+            subproblems = Subproblems(graphs, constraints, self.unit, heartbeat)
+            outcome = rounding.solve(subproblems, best or (known and known.paths), earlier)
+            outcomes, earlier = [*outcomes, outcome], outcome
+            if outcome.selection.overload.any() and (not self._parts or len(outcomes) > 3):
                 break
-            paths = self._checked(outcome, graphs, step)
-            best = self._among_checked(plant, best, self._repaired(plant, paths, heartbeat))
-            costs.append(self._cost(plant, best))
-            # The rounds end once the graphs are right, or when revising them has stopped paying.
-            believed = not (self._opened or any(pricer.misled for pricer in self.pricers))
-            stalled = len(costs) > 3 and costs[-1] > costs[-4] - graphs.precision
-            revised = any(pricer.revised for pricer in self.pricers)
-            repriced = not np.array_equal(
-                constraints.jobs.prices, self.constraints(plant).jobs.prices
-            )
-            if (best and (believed or stalled)) or not (revised or (repriced and plant.budgeted)):
+            confirmed = self._check(outcome, step)
+            repaired = self._repaired(plant, outcome.selection.paths, heartbeat)
+            best, cost = self._among_checked(plant, best, repaired)
+            costs.append(cost)
+            stalled = len(costs) > 3 and cost > costs[-4] - subproblems.precision
+            if (best and (confirmed or stalled)) or not self._changed_since(constraints):
                 break
-        if best and rounds > 2 and self._linearised:
-            best = self._among_checked(plant, best, self._repaired(plant, best, heartbeat))
-        return Best(best, self._cost(plant, best), outcomes[0])
+        if best and rounds > 2 and self._parts:
+            best, cost = self._among_checked(plant, best, self._repaired(plant, best, heartbeat))
+        return Best(best, cost, outcomes[0])
 
-    def _cost(self, plant: Plant, paths: list[Path] | None) -> float:
-        return self.selection(self.constraints(plant), paths).rank[1] if paths else math.inf
+    @property
+    def _parts(self) -> int:
+        """Return the number of linearised graphs, over all machines and counts."""
+        return sum(len(pricer.parts) for pricer in self.pricers)
 
-    def _checked(self, outcome: Outcome, graphs: Pricing, step: str) -> list[Path]:
-        """Price the chosen paths by the NLP, revise each graph, and return the paths.
+    def _check(self, outcome: Outcome, step: str) -> bool:
+        """Solve the chosen paths' NLPs and revise the graphs. Return whether all were right.
 
         A plan of another count can only be part of a better choice if it is cheaper than the chosen
         one at the rows' prices, give or take the machine's share of the gap to the bound.
@@ -164,59 +143,59 @@ class Search:
         (overload, cost), columns = outcome.selection.rank, outcome.selection.columns
         leeway = math.inf if overload else (cost - outcome.bound.cost) * min(6 / len(columns), 1)
         prices, parts = outcome.bound.job_prices, self._parts
-        tasks = [(self.pricers[c.machine], c.path, c.at(prices) + leeway) for c in columns]
+        tasks = [(self.pricers[c.machine], c.path, c.priced(prices) + leeway) for c in columns]
         self.pricers = self.runner.each(step, pricing.checked, tasks)
-        self._opened = self._parts > parts
-        return [column.path for column in columns]
+        return self._parts == parts and not any(pricer.mispriced for pricer in self.pricers)
 
-    @property
-    def _parts(self) -> int:
-        return sum(len(pricer.parts) for pricer in self.pricers)
+    def _changed_since(self, constraints: Constraints) -> bool:
+        """Return whether the last round changed a graph, or what a job charges to a budget."""
+        if any(pricer.revised for pricer in self.pricers):
+            return True
+        plant, prices = constraints.jobs.plant, constraints.jobs.prices
+        if not plant.budgets:
+            return False
+        return not np.array_equal(prices, self.constraints(plant).jobs.prices)
 
-    @property
-    def _linearised(self) -> bool:
-        return self._parts > 0
-
-    def _repaired(
-        self, plant: Plant, paths: list[Path], heartbeat: Callable[[], object]
-    ) -> list[Path] | None:
+    def _repaired(self, plant: Plant, paths: list[Path], heartbeat: Heartbeat) -> list[Path] | None:
         """Let each machine whose graph was wrong take its best path, given the others'.
 
-        Those with no plan go first, and of them those that found no path the last time.
+        Those with no plan go first, and of them those that most often found no path before.
         """
-        constraints, pairs = self.constraints(plant), zip(self.pricers, paths, strict=True)
-        taken = self.selection(
-            constraints, [p if pricer.paths.tried[p] else None for pricer, p in pairs]
-        )
-        misled = [m for m, pricer in enumerate(self.pricers) if pricer.misled]
-        for m in sorted(misled, key=lambda m: (m in taken.chosen, -self._left_out[m])):
+        constraints = self.constraints(plant)
+        selection = self.selection(constraints, paths)
+        mispriced = [m for m, pricer in enumerate(self.pricers) if pricer.mispriced]
+        for m in sorted(mispriced, key=lambda m: (m in selection.chosen, -self._failed_repairs[m])):
             heartbeat()
-            if m in taken.chosen:
-                taken.take(m)
-            slots, free = constraints.jobs.slots[m], taken.overshoot(m) == 0
-            covered = free & ((taken.set_ups(m) == 0) | np.isin(slots, paths[m]))
-            path = self.pricers[m].repaired(paths[m], slots[covered])
-            if path is None and (free != covered).any():
+            if m in selection.chosen:
+                selection.take(m)
+            slots, free = constraints.jobs.slots[m], selection.added_overloads(m) == 0
+            in_visits = free & ((selection.added_setups(m) == 0) | np.isin(slots, paths[m]))
+            path = self.pricers[m].repaired(paths[m], slots[in_visits])
+            if path is None and (free != in_visits).any():
                 path = self.pricers[m].repaired(paths[m], slots[free])
             if path is None:
-                self._left_out[m] += 1
+                self._failed_repairs[m] += 1
             else:
-                taken.put(constraints.column(m, path, 0.0))
-        complete = len(taken.chosen) == len(paths)
-        return [column.path for column in taken.columns] if complete else None
+                selection.put(constraints.column(m, path, 0.0))
+        return selection.paths if len(selection.chosen) == len(paths) else None
 
-    def _among_checked(self, plant: Plant, *tries: list[Path] | None) -> list[Path] | None:
-        """Return the cheapest paths that fit, among all whose true cost is known."""
+    def _among_checked(
+        self, plant: Plant, *choices: list[Path] | None
+    ) -> tuple[list[Path] | None, float]:
+        """Return the cheapest paths that fit and their cost, among all whose true cost is known.
+
+        The best of the ``choices`` starts the integer program, which exact graphs do not need.
+        """
         constraints = self.constraints(plant)
-        selections = (self.selection(constraints, paths) for paths in tries if paths)
-        fitting = (choice for choice in selections if choice.rank < (0, math.inf))
-        best = min(fitting, key=lambda choice: choice.rank, default=None)
-        if self._linearised and all(pricer.paths.costs for pricer in self.pricers):
-            program = Master(constraints, self.unit)
+        selections = (self.selection(constraints, paths) for paths in choices if paths)
+        complete = (each for each in selections if len(each.chosen) == len(self.pricers))
+        best = min(complete, key=lambda each: each.rank, default=None)
+        if self._parts and all(pricer.paths.costs for pricer in self.pricers):
+            master = Master(constraints, self.unit)
             for m, pricer in enumerate(self.pricers):
-                program.add(constraints.column(m, *item) for item in pricer.paths.costs.items())
-            best = program.integral(best)
-        return [column.path for column in best.columns] if best and not best.rank[0] else None
+                master.add(constraints.column(m, *item) for item in pricer.paths.costs.items())
+            best = master.integral(None if best and best.rank[0] else best)
+        return (best.paths, best.rank[1]) if best and not best.rank[0] else (None, math.inf)
 
     def verified(self, paths: list[Path]) -> list[PlanRecord | None]:
         """Return each path's verified plan. A path that fails gives None, and is not used again."""

@@ -14,7 +14,7 @@ import nlpmodel
 from benchmarks import in_turn
 from nlpmodel.scheduling import rounding
 from nlpmodel.scheduling.graph import Arcs, MatrixCache
-from nlpmodel.scheduling.master import Pricing
+from nlpmodel.scheduling.master import Subproblems
 
 SMALL = {"calendar": {"step": 21, "crews": 1}, "overhaul.duration": 25, "overhaul.count.max": 4}
 
@@ -45,19 +45,20 @@ def test_the_shortest_paths_under_prices_of_either_sign(search, seed):
 
 def test_the_bound_and_the_plan_are_those_of_the_programs_over_all_paths(search):
     constraints = search.constraints(search.plant)
-    pricing = Pricing([one.graph for one in search.pricers], constraints, search.unit)
-    columns = [pricing.column(m, p) for m, g in enumerate(pricing.graphs) for p in every_path(g)]
+    graphs = [pricer.graph for pricer in search.pricers]
+    subproblems = Subproblems(graphs, constraints, search.unit, lambda: None)
+    columns = [subproblems.column(m, p) for m, g in enumerate(graphs) for p in every_path(g)]
     one_each = np.equal.outer(range(3), [column.machine for column in columns])
     usage = np.transpose(list(map(constraints.usage, columns)))
-    rows = [(one_each, 1, 1), (usage, 0, constraints.limits)]
+    rows = [(one_each, 1, 1), (usage, 0, constraints.rows.limits)]
     relaxed, whole = (
         optimize.milp([c.cost for c in columns], integrality=k, constraints=rows).fun
         for k in (0, 1)
     )
-    outcome = rounding.solve(pricing, lambda: None)
+    outcome = rounding.solve(subproblems)
     assert relaxed * (1 - 2e-5) < outcome.bound.cost < relaxed * (1 + 1e-9)
     assert outcome.selection.rank == (0, pytest.approx(whole, 1e-6))
-    assert whole > sum(graph.shortest()[0] for graph in pricing.graphs) + 100  # the crew binds
+    assert whole > sum(graph.shortest()[0] for graph in graphs) + 100  # the crew binds
 
 
 def square_arcs(size):
