@@ -55,18 +55,18 @@ def _descend(priced, allowed, places):
         times = priced.machine.grid.times(allowed[places])
         if (np.diff(times) - priced.machine.grid.scenario.stops(times)[:-1] < gap).any():
             return 2, 0
-        if priced.price(path := tuple(allowed[places].tolist())):
+        if priced.solve(path := tuple(allowed[places].tolist())):
             return 0, priced.costs[path]
-        nearest = any_will_do and priced.guide_at(path)
+        nearest = any_will_do and priced.nearest_feasible(path)
         return (1, relaxation.slack(nearest)) if nearest else (2, 0)
 
-    best, last = rank(places, any_will_do=True), len(priced.tried) + PRICINGS
+    best, last = rank(places, any_will_do=True), len(priced.solutions) + PRICINGS
     while True:
         before = best
         for move in _moves(len(places)):
             while (found := rank(places + move, any_will_do=best[0] > 0)) < best:
                 best, places = found, places + move
-            if len(priced.tried) > last:
+            if len(priced.solutions) > last:
                 return
         if best == before:
             return

@@ -44,5 +44,5 @@ def _book(search, booked, number):
     path = pricer.graph.shortest(1e3 * search.unit * ~np.isin(pricer.graph.slots, free))[1]
     if not (path and np.isin(path, free).all()):
         return None
-    path = path if pricer.paths.price(path) else pricer.paths.rival(path, free)
+    path = path if pricer.paths.solve(path) else pricer.paths.search_among(path, free)
     return path and booked.constraints.column(number, path, pricer.paths.costs[path])

@@ -36,17 +36,13 @@ _MARGIN_ALLOWANCE = 1e-5
 _IS_CONDITION = np.array([name.startswith("condition") for name in Moments._fields])
 
 
-class Priced(NamedTuple):
-    money: Array
-    carried: Array
-
-
-class Tried(NamedTuple):
+class Trials(NamedTuple):
     """The results of trying several efforts, as arrays indexed by effort and interval."""
 
-    money: Array
-    carried: Array
-    """This is the cost that the end state passes on to later intervals."""
+    spending: Array
+    """This is spent in the interval, and discounted to its start."""
+    cost_to_go: Array
+    """This is what the end state adds to the cost of later intervals."""
     shift: Array
     """This is the mean condition after the overhaul, less the reference's."""
 
@@ -56,24 +52,24 @@ class Reference:
     """The plan around which arcs are priced. States are indexed by interval, machine and moment."""
 
     problem: Problem
-    entries: Array
+    states: Array
     """Each interval starts in this state."""
-    best_entries: Array
+    best_states: Array
     """No plan starts better than this: after the shortest intervals at full maintenance."""
     costates: Array
     """These are the marginal costs of the moments after each interval's overhaul."""
     discounts: Array
-    tilts: Array
+    level_offsets: Array
     """These are the efforts, by interval and level, less the least effort in the interval."""
     output_price: float = 0.0
-    margin: float | Array = 0.0
-    """This is added to the normal score that the condition must keep, as in ``Margins``. It is one
-    number, or a table by interval and by each of ``margin_lengths``."""
-    margin_lengths: Array | None = None
-    strictness: float = 1.0
+    margin: float = 0.0
+    """This is added to the normal score that the condition must keep, as in ``Margins``."""
+    margin_tables: tuple[tuple[Array, Array], ...] = ()
+    """If given, each interval has a table of (lengths, margins) in place of ``margin``."""
+    penalty_factor: float = 1.0
     """This multiplies the price of missing the floor."""
     efforts: int = _EFFORTS
-    caution: float = 0.0
+    backoff: float = 0.0
     """Every interval keeps this much further from its limits, in units of condition."""
 
     @property
@@ -82,59 +78,57 @@ class Reference:
         scales = self.problem.scales
         # The less state an overhaul keeps, the less the previous interval can make up.
         hard = max(_SHORTFALL_PRICE, 1 / max(self.problem.scenario.overhaul.gain, 0.01))
-        return float(hard * self.strictness * scales.cost / scales.moments.condition_mean)
+        return float(hard * self.penalty_factor * scales.cost / scales.moments.condition_mean)
 
     def margins(self, interval: Indices, lengths: Array) -> Array:
-        if self.margin_lengths is None:
-            return self.margin + np.zeros(len(lengths))
-        rows = zip(self.margin_lengths, np.asarray(self.margin), strict=True)
-        return np.choose(interval, [np.interp(lengths, *row) for row in rows])
+        if not self.margin_tables:
+            return np.full(len(lengths), self.margin)
+        return np.choose(interval, [np.interp(lengths, *table) for table in self.margin_tables])
 
-    def with_caution(self, caution: float) -> "Reference":
+    def with_backoff(self, backoff: float) -> "Reference":
         """Return a stricter copy, for use after paths that seemed feasible were not."""
-        return replace(self, caution=caution, strictness=self.strictness * (10 if caution else 1))
+        factor = self.penalty_factor * (10 if backoff else 1)
+        return replace(self, backoff=backoff, penalty_factor=factor)
 
-    @classmethod
-    def renewed(cls, problem: Problem, longest: float) -> "Reference":
-        """Return the reference for a gain of 0, with two intervals: the first, and any other."""
-        origins = problem.population.origins
-        entries = np.array([origins, problem.population.overhaul(origins)], float)
-        even = np.zeros((2, 1))
-        exact = cls(
-            problem, entries, entries, 0 * entries, np.ones(2), even, efforts=_EXACT_EFFORTS
-        )
-        spread = problem.scenario.wear and problem.scenario.signal.limited
-        return _with_margins(exact, longest) if spread else exact
 
-    @classmethod
-    def at(cls, solution: Solution) -> "Reference":
-        """Linearise around a solution. A relaxed one's costates lead toward a feasible plan."""
-        problem, relaxed = solution.problem, bool(solution.problem.shape.having(Slack))
-        n, shape, scales = problem.intervals, problem.shape, problem.scales
-        worth = scales.cost * (_FEASIBILITY_FIRST if relaxed else 1)
+def for_renewals(problem: Problem, longest: float) -> Reference:
+    """Return the reference for a gain of 0, with two intervals: the first, and any other."""
+    origins = problem.population.origins
+    states = np.array([origins, problem.population.overhaul(origins)], float)
+    reference = Reference(problem, states, states, 0 * states, np.ones(2), np.zeros((2, 1)))
+    reference = replace(reference, efforts=_EXACT_EFFORTS)
+    spread = problem.scenario.wear and problem.scenario.signal.limited
+    return _with_margins(reference, longest) if spread else reference
 
-        def entries(decisions: Decisions) -> Array:
-            return problem.moments(decisions)[:, :, 0].transpose(1, 0, 2)
 
-        least_wear = problem.guess(np.ones(n), 1)._replace(durations=problem.timing.shortest)
-        links = solution.multipliers["link"].reshape(n, -1)[:, :-1].reshape(n, shape.machines, -1)
-        margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
-        starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
-        output_price = -float(solution.multipliers["output"][0]) * binds_output(solution)
-        efforts = solution.decisions.efforts
-        with np.errstate(all="ignore"):
-            best = np.nan_to_num(entries(least_wear)).clip(-1e100, 1e100)
-        return cls(
-            problem,
-            entries(solution.decisions),
-            best,
-            np.roll(-links * worth / np.array(scales.moments), -1, axis=0),
-            costs.discount(problem.scenario.costs, starts),
-            efforts - efforts.min(axis=1, keepdims=True),
-            output_price * worth / scales.moments.output_mean,
-            float(margins.condition[0, 0]) if margins else 0.0,
-            strictness=_FEASIBILITY_FIRST * n if relaxed else _strictness(solution),
-        )
+def linearised(solution: Solution) -> Reference:
+    """Return the reference at a solution. A relaxed one's costates lead toward a feasible plan."""
+    problem, relaxed = solution.problem, bool(solution.problem.shape.having(Slack))
+    n, shape, scales = problem.intervals, problem.shape, problem.scales
+    cost_scale = scales.cost * (_FEASIBILITY_FIRST if relaxed else 1)
+
+    def states(decisions: Decisions) -> Array:
+        return problem.moments(decisions)[:, :, 0].transpose(1, 0, 2)
+
+    least_wear = problem.guess(np.ones(n), 1)._replace(durations=problem.timing.shortest)
+    links = solution.multipliers["link"].reshape(n, -1)[:, :-1].reshape(n, shape.machines, -1)
+    margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
+    starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
+    output_price = -float(solution.multipliers["output"][0]) * binds_output(solution)
+    efforts = solution.decisions.efforts
+    with np.errstate(all="ignore"):
+        best_states = np.nan_to_num(states(least_wear)).clip(-1e100, 1e100)
+    return Reference(
+        problem,
+        states(solution.decisions),
+        best_states,
+        costates=np.roll(-links * cost_scale / np.array(scales.moments), -1, axis=0),
+        discounts=costs.discount(problem.scenario.costs, starts),
+        level_offsets=efforts - efforts.min(axis=1, keepdims=True),
+        output_price=output_price * cost_scale / scales.moments.output_mean,
+        margin=float(margins.condition[0, 0]) if margins else 0.0,
+        penalty_factor=_FEASIBILITY_FIRST * n if relaxed else _penalty_factor(solution),
+    )
 
 
 def _with_margins(reference: Reference, longest: float) -> Reference:
@@ -144,35 +138,32 @@ def _with_margins(reference: Reference, longest: float) -> Reference:
     with no maintenance to that at which it binds with the most, at the least effort that keeps it.
     A second pass moves those lengths to where the first pass's margins put them.
     """
-    scenario, kinds, ones = reference.problem.scenario, np.array([0, 0, 1, 1]), np.ones(4)
+    scenario = reference.problem.scenario
     z = mixture.grid(scenario.wear)[0][:, None]
     law = WearLaw.of(scenario, with_output=False).faster(mixture.factors(scenario.wear, z))
-    first = given_z(scenario.origin, z)
-    efforts = np.tile([0, scenario.maintenance.max_effort], 2)
+    today = given_z(scenario.origin, z)
+    states = list(zip(law.overhaul.apply(today), today, strict=True))
 
-    def room(lengths: Array) -> Array:
-        return -Interval(reference, kinds, kinds < 0, lengths).lack(efforts)
+    def slack(lengths: Array) -> Array:
+        """Take the first interval and a later one, each with no effort and with the most."""
+        efforts = np.tile([0, scenario.maintenance.max_effort], 2)
+        return -Intervals(reference, np.repeat([0, 1], 2), False, lengths).shortfall(efforts)
 
     for points in (2, 5):
         with np.errstate(all="ignore"):
-            binding = roots.crossing(room, 0 * ones, longest * ones, 1e-7 * longest).reshape(2, 2)
-            lengths, kind = (
-                np.linspace(binding[:, 0], binding[:, 1], points).T,
-                np.repeat([0, 1], points),
-            )
-            intervals = Interval(reference, kind, kind < 0, lengths.ravel())
-            segment = Segment(intervals.bounds()[0], lengths.ravel(), *intervals.place)
-            starts = (
-                np.where(kind, *pair) for pair in zip(law.overhaul.apply(first), first, strict=True)
-            )
-            end = law.flow(segment).apply(Moments(*starts))
-            level = Mixture(end.condition_mean, end.condition_variance).kept_with(
-                scenario.requirements.each_instant
-            )
-            seen = intervals.plain.advanced_as_one(intervals.starts, segment)
-            scores = (seen.condition_mean - level) / np.sqrt(seen.condition_variance)
+            binding = roots.crossing(slack, np.zeros(4), np.full(4, longest), 1e-7 * longest)
+            lengths = np.linspace(binding[::2], binding[1::2], points).T
+            later = np.repeat([0, 1], points)
+            intervals = Intervals(reference, later, False, lengths.ravel())
+            (segment,) = intervals.segments(intervals.effort_bounds()[0])
+            end = law.flow(segment).apply(Moments(*(np.where(later, *pair) for pair in states)))
+            exact = Mixture(end.condition_mean, end.condition_variance)
+            level = exact.kept_with(scenario.requirements.each_instant)
+            one = intervals.without_output.advanced_as_one(intervals.starts, segment)
+            scores = (one.condition_mean - level) / np.sqrt(one.condition_variance)
         margins = np.nan_to_num(scores - intervals.score, posinf=0, neginf=0) + _MARGIN_ALLOWANCE
-        reference = replace(reference, margin=margins.reshape(2, -1), margin_lengths=lengths)
+        tables = zip(lengths, margins.reshape(2, -1), strict=True)
+        reference = replace(reference, margin_tables=tuple(tables))
     return reference
 
 
@@ -180,7 +171,7 @@ def binds_output(solution: Solution) -> bool:
     return bool(solution.multipliers["output"][0] < -1e-7)
 
 
-def _strictness(solution: Solution) -> float:
+def _penalty_factor(solution: Solution) -> float:
     """Return a factor that makes the penalty exceed what a lower floor would save."""
     problem = solution.problem
     if problem.shape.having(WholeLife):
@@ -190,19 +181,25 @@ def _strictness(solution: Solution) -> float:
     return max(1.0, *(np.abs(solution.multipliers[name]).max(initial=0) for name in rows))
 
 
-def priced(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
-    """Price intervals, given each one's number, whether it ends the plan, and its length."""
+def priced(
+    reference: Reference, interval: Indices | int, last: Flags | bool, lengths: Array
+) -> Array:
+    """Return the intervals' spending and cost to go, in two rows, each at its best effort.
+
+    The arguments give each interval's number, whether it ends the plan, and its length.
+    """
+    interval, last, _ = np.broadcast_arrays(interval, last, lengths)
     problem, batches = reference.problem, []
     batch_size = (180_000 if problem.population.median.closed_form else 9_000) // reference.efforts
-    for batch in np.array_split(np.arange(len(lengths)), len(lengths) // batch_size + 1):
+    for k in np.array_split(np.arange(len(lengths)), len(lengths) // batch_size + 1):
         with np.errstate(all="ignore"):
-            batches.append(_at_best_effort(reference, interval[batch], last[batch], lengths[batch]))
-    money, carried = np.concatenate(batches, axis=1)
-    bad = ~np.isfinite(money + carried) | (lengths < -1e-9 * problem.scales.time)
-    return Priced(np.where(bad, 0.0, money), np.where(bad, np.inf, carried))
+            batches.append(Intervals(reference, interval[k], last[k], lengths[k]).at_best_effort())
+    table = np.concatenate(batches, axis=1)
+    barred = ~np.isfinite(table.sum(axis=0)) | (lengths < -1e-9 * problem.scales.time)
+    return np.where(barred, [[0.0], [np.inf]], table)
 
 
-class Interval:
+class Intervals:
     """A batch of intervals that start in the reference's states, with the mean condition moved by
     ``shift``. An ``effort`` argument has one entry for each interval.
     """
@@ -211,142 +208,134 @@ class Interval:
         self,
         reference: Reference,
         interval: Indices,
-        last: Flags,
+        last: Flags | bool,
         lengths: Array,
         shift: Array | float = 0.0,
     ) -> None:
         self.reference, self.interval, self.last, self.lengths = reference, interval, last, lengths
         self.problem = problem = reference.problem
         self.scenario = scenario = effort_cost.for_arrays(problem.scenario, 201)
-        self.plain = problem.population.without_output()
-        self.population = problem.population if reference.output_price else self.plain
-        self.starts = [
-            at._replace(condition_mean=at.condition_mean + shift)
-            for at in self._states(reference.entries)
-        ]
-        self.following = self._states(np.roll(reference.entries, -1, axis=0))
-        self.costates = self._states(
-            reference.costates * (1 if reference.output_price else _IS_CONDITION)
-        )
-        self.place = (interval == 0) * scenario.wear_age, scenario.origin.overhauls + interval
+        self.without_output = problem.population.without_output()
+        self.population = problem.population if reference.output_price else self.without_output
+        starts = self._states(reference.states)
+        self.starts = [s._replace(condition_mean=s.condition_mean + shift) for s in starts]
+        self.following = self._states(np.roll(reference.states, -1, axis=0))
+        priced_moments = 1 if reference.output_price else _IS_CONDITION
+        self.costates = self._states(reference.costates * priced_moments)
+        self.age = (interval == 0) * scenario.wear_age
         self.score = normal.quantile(scenario.requirements.each_instant)
         self.margins = reference.margins(interval, lengths)
         self.waived = (interval == 0) & problem.variant.overdue
-        self.none = np.zeros(len(lengths))
-        self.full = self.none + scenario.maintenance.max_effort
+        self.no_effort = np.zeros(len(lengths))
+        self.full_effort = self.no_effort + scenario.maintenance.max_effort
 
     def _states(self, states: Array) -> States:
         return [Moments(*moments.T) for moments in states[self.interval].transpose(1, 0, 2)]
 
-    def _stretches(self, effort: Array) -> list[Segment]:
+    def segments(self, effort: Array) -> list[Segment]:
         """Return a segment for each maintenance level. All rise with ``effort``, highest first."""
-        tilts, (age, overhauls) = self.reference.tilts[self.interval].T, self.place
-        if len(tilts) == 1:
-            return [Segment(effort, self.lengths, age, overhauls)]
-        length, widest = self.lengths / len(tilts), tilts.max(axis=0)
-        least = effort + widest * (effort / np.maximum(self.full, 1e-300) - 1)
+        offsets, full = self.reference.level_offsets[self.interval].T, self.full_effort
+        overhauls = self.scenario.origin.overhauls + self.interval
+        if len(offsets) == 1:
+            return [Segment(effort, self.lengths, self.age, overhauls)]
+        length = self.lengths / len(offsets)
+        least = effort + offsets.max(axis=0) * (effort / np.maximum(full, 1e-300) - 1)
         return [
-            Segment((least + tilt).clip(0, self.full), length, age + k * length, overhauls)
-            for k, tilt in enumerate(tilts)
+            Segment((least + offset).clip(0, full), length, self.age + k * length, overhauls)
+            for k, offset in enumerate(offsets)
         ]
 
-    def _room(self, starts: States, effort: Array, score: float | Array) -> Array:
-        *first, last = self._stretches(effort)
-        at = self.plain.advanced_as_one(reduce(self.plain.advance, first, starts), last)
-        level = at.condition_mean - score * np.sqrt(np.abs(at.condition_variance))
+    def _above_floor(self, starts: States, effort: Array, score: float | Array) -> Array:
+        population, (*first, last) = self.without_output, self.segments(effort)
+        end = population.advanced_as_one(reduce(population.advance, first, starts), last)
+        level = end.condition_mean - score * np.sqrt(np.abs(end.condition_variance))
         return np.asarray(level - self.scenario.requirements.min_condition)
 
-    def lack(self, effort: Array) -> Array:
+    def shortfall(self, effort: Array) -> Array:
         """Return how far each interval ends below the floor; it is negative above the floor."""
-        lack = self.reference.caution - self._room(self.starts, effort, self.score + self.margins)
-        return np.where(self.waived, -1.0, lack)
+        above = self._above_floor(self.starts, effort, self.score + self.margins)
+        return np.where(self.waived, -1.0, self.reference.backoff - above)
 
-    def hopeless(self) -> Flags:
+    def _infeasible(self) -> Flags:
         """Return whether each interval misses the floor even from the best possible start."""
-        best = self._states(self.reference.best_entries)
-        doubt = (
-            bool(self.scenario.wear) / 4 if self.reference.margin_lengths is None else -self.margins
-        )
-        return self._room(best, self.full, self.score - doubt) < 0
+        best = self._states(self.reference.best_states)
+        # Without a table, a wear spread's true margin is unknown, so give the benefit of the doubt.
+        margins = self.margins if self.reference.margin_tables else -0.25 * bool(self.scenario.wear)
+        return self._above_floor(best, self.full_effort, self.score + margins) < 0
 
-    def room_at_the_overhaul(self, effort: Array) -> Array:
+    def overhaul_slack(self, effort: Array) -> Array:
         """Return the slack in the tightest limit on the overhaul, such as the level restored."""
         if not (limits := self.problem.shape.having(OverhaulLimit)):
-            return self.none + 1
-        ends = reduce(self.plain.advance, self._stretches(effort), self.starts)
-        rooms = [limit.room(self.scenario, self.plain, ends) for limit in limits]
-        return np.where(
-            self.last | self.waived, 1.0, np.min(rooms, axis=0) - self.reference.caution
-        )
+            return np.ones(len(self.lengths))
+        ends = reduce(self.without_output.advance, self.segments(effort), self.starts)
+        slacks = [limit.room(self.scenario, self.without_output, ends) for limit in limits]
+        return np.where(self.last | self.waived, 1.0, np.min(slacks, 0) - self.reference.backoff)
 
-    def _cost(self, effort: Array) -> Array:
-        """Return the fields of ``Tried`` at these efforts, stacked in one array."""
-        scenario, population, before, money = self.scenario, self.population, self.starts, 0.0
-        requirements, prices, reference = scenario.requirements, scenario.costs, self.reference
-        for stretch in self._stretches(effort):
-            discount = costs.discount(prices, stretch.age - self.place[0])
-            money = money + discount * population.running_cost(prices, before, stretch)
-            before = population.advance(before, stretch)
-        overhaul, salvage = (
-            population.expected(function, before) for function in (prices.overhaul, prices.salvage)
-        )
+    def _trial(self, effort: Array) -> Array:
+        """Return the fields of ``Trials`` at these efforts, stacked in one array."""
+        scenario, population, prices = self.scenario, self.population, self.scenario.costs
+        before, running = self.starts, 0.0
+        for segment in self.segments(effort):
+            discount = costs.discount(prices, segment.age - self.age)
+            running = running + discount * population.running_cost(prices, before, segment)
+            before = population.advance(before, segment)
+
+        overhaul = population.expected(prices.overhaul, before)
+        salvage = population.expected(prices.salvage, before)
         for added in self.problem.shape.having(OverhaulCost):
             price = added.price(scenario, population, before)
             overhaul, salvage = overhaul + price, salvage - price * added.at_replacement
         if (rate := self.problem.variant.long_run_cost) is not None:  # see TerminalCost
             salvage = rate * self.lengths - overhaul
-        money = money + costs.discount(prices, self.lengths) * np.where(
-            self.last, -salvage, overhaul
-        )
+        at_end = costs.discount(prices, self.lengths) * np.where(self.last, -salvage, overhaul)
 
-        after, carried, k = population.overhaul(before), 0.0, population.middle
-        if reference.costates.any():
+        # The costates price the state after an overhaul; the last interval pays for missing output.
+        after, state_cost, k = population.overhaul(before), 0.0, population.middle
+        if self.reference.costates.any():
             states = (after, self.following, self.costates)
-            moved = zip(*map(itertools.chain.from_iterable, states), strict=True)
-            carried = sum(price * (new - old) for new, old, price in moved)
-        final = population.as_one_normal(before)
+            moments = zip(*map(itertools.chain.from_iterable, states), strict=True)
+            state_cost = sum(costate * (new - old) for new, old, costate in moments)
+        final, required = population.as_one_normal(before), scenario.requirements
         deviation = np.sqrt(np.abs(final.output_variance))
-        output = final.output_mean - normal.quantile(requirements.output_probability) * deviation
-        lacking = reference.output_price * (requirements.min_output - output)
+        output = final.output_mean - normal.quantile(required.output_probability) * deviation
+        output_cost = self.reference.output_price * (required.min_output - output)
         shift = after[k].condition_mean - self.following[k].condition_mean
-        return np.array([money, np.where(self.last, lacking, carried), shift])
+        return np.array([running + at_end, np.where(self.last, output_cost, state_cost), shift])
 
-    def bounds(self) -> tuple[Array, Array]:
+    def effort_bounds(self) -> tuple[Array, Array]:
         """Return the least effort that keeps the floor, and the most that the overhaul allows."""
-        near = 1e-13 if self.reference.efforts == _EXACT_EFFORTS else 1e-5
-        low = roots.crossing(self.lack, self.none, self.full, near)
-        low = np.where(self.waived, self.full, low)
+        tolerance = 1e-13 if self.reference.efforts == _EXACT_EFFORTS else 1e-5
+        low = roots.crossing(self.shortfall, self.no_effort, self.full_effort, tolerance)
+        low = np.where(self.waived, self.full_effort, low)
         if not self.problem.shape.having(OverhaulLimit):
-            return low, self.full
-        high = roots.crossing(self.room_at_the_overhaul, self.none, self.full, near)
+            return low, self.full_effort
+        high = roots.crossing(self.overhaul_slack, self.no_effort, self.full_effort, tolerance)
         return low, np.maximum(high, low)
 
-    def between(self, low: Array, high: Array) -> Tried:
+    def try_efforts(self, low: Array, high: Array) -> Trials:
         """Try evenly spaced efforts, then the vertex of a parabola around the best of them."""
         if not (high > low).any():
-            return Tried(*self._cost(low[None]))
+            return Trials(*self._trial(low[None]))
         count, columns = self.reference.efforts, np.arange(len(low))
-        even = self._cost(np.linspace(low, high, count))
-        worth = self.worth(Tried(*even))
-        middle = worth.argmin(axis=0).clip(1, count - 2)
-        left, centre, right = (worth[middle + side, columns] for side in (-1, 0, 1))
+        even = self._trial(np.linspace(low, high, count))
+        totals = self._totals(Trials(*even))
+        middle = totals.argmin(axis=0).clip(1, count - 2)
+        left, centre, right = (totals[middle + side, columns] for side in (-1, 0, 1))
         vertex = middle + np.nan_to_num((left - right) / (2 * (left - 2 * centre + right)))
         best = low + (high - low) * (vertex / (count - 1)).clip(0, 1)
-        return Tried(*np.concatenate([even, self._cost(best[None])], axis=1))
+        return Trials(*np.concatenate([even, self._trial(best[None])], axis=1))
 
-    def worth(self, tried: Tried) -> Array:
-        """Return the discounted spending plus the cost passed on to later intervals."""
-        total = self.reference.discounts[self.interval] * tried.money + tried.carried
-        return np.where(np.isnan(total), np.inf, total)
+    def _totals(self, trials: Trials) -> Array:
+        totals = self.reference.discounts[self.interval] * trials.spending + trials.cost_to_go
+        return np.where(np.isnan(totals), np.inf, totals)
 
-
-def _at_best_effort(reference: Reference, interval: Indices, last: Flags, lengths: Array) -> Priced:
-    intervals = Interval(reference, interval, last, lengths)
-    low, high = intervals.bounds()
-    tried = intervals.between(low, high)
-    best = intervals.worth(tried).argmin(axis=0), np.arange(len(lengths))
-    idle = intervals.lack(intervals.none) <= 0
-    shortfall = np.where(idle, 0.0, np.maximum(intervals.lack(intervals.full), 0))
-    shortfall += np.maximum(-intervals.room_at_the_overhaul(low), 0)
-    carried = tried.carried[best] + reference.penalty * shortfall
-    return Priced(tried.money[best], np.where(intervals.hopeless() & ~idle, np.inf, carried))
+    def at_best_effort(self) -> tuple[Array, Array]:
+        """Return the spending and the cost to go, with a penalty for any limit that is missed."""
+        low, high = self.effort_bounds()
+        trials = self.try_efforts(low, high)
+        best = self._totals(trials).argmin(axis=0), np.arange(len(low))
+        safe = self.shortfall(self.no_effort) <= 0
+        missed = np.where(safe, 0.0, np.maximum(self.shortfall(self.full_effort), 0))
+        missed += np.maximum(-self.overhaul_slack(low), 0)
+        cost_to_go = trials.cost_to_go[best] + self.reference.penalty * missed
+        return trials.spending[best], np.where(self._infeasible() & ~safe, np.inf, cost_to_go)

@@ -17,7 +17,10 @@ from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.sections import Calendar
 from nlpmodel.values import Array, Flags, Indices, limits, units
 
-_SLOTS_AN_INTERVAL, _OVERSAMPLED, _MOST_SLOTS = 40, 10, 20_000
+ROUND_OFF = 4e-15
+"""Two times that differ by this share are taken as equal."""
+_SLOTS_AN_INTERVAL = 40
+"""Where a job may start at any time, the shortest usual interval has at least this many slots."""
 
 
 def step_of(scenario: Scenario) -> float:
@@ -34,12 +37,10 @@ def step_of(scenario: Scenario) -> float:
     return units.day_in(scenario.time_unit) if daily else 0.0
 
 
-def _most_overhauls(scenario: Scenario) -> int:
-    return scenario.counts[-1] if scenario.states("overhaul.count") else 100
-
-
 @dataclass(frozen=True, eq=False)
 class SlotGrid:
+    """One machine's slots. Slot k is the time k * ``step``."""
+
     scenario: Scenario
     step: float
     free: bool
@@ -49,18 +50,16 @@ class SlotGrid:
     @classmethod
     def of(cls, scenario: Scenario) -> "SlotGrid":
         horizon, gap = scenario.horizon, scenario.overhaul.min_gap
+        most = scenario.counts[-1] if scenario.states("overhaul.count") else 100
         if step := step_of(scenario):
-            if (
-                max(horizon.max or 0, horizon.min, gap * _most_overhauls(scenario)) / step
-                > limits.SLOTS
-            ):
+            if max(horizon.max or 0, horizon.min, gap * most) / step > limits.SLOTS:
                 raise ScenarioError(
                     f"calendar.step is {units.span(step, scenario.time_unit)}, which cuts the life "
                     f"into more than the limit of {limits.SLOTS:,} steps. "
                     "Give a longer one, or 0 for any time."
                 )
             return cls(scenario, step, False)
-        fine = max(horizon.min / (_most_overhauls(scenario) + 1), gap) / _SLOTS_AN_INTERVAL
+        fine = max(horizon.min / (most + 1), gap) / _SLOTS_AN_INTERVAL
         unit = units.day_in(scenario.time_unit) if horizon.start else 1.0
         fine = min(fine, unit) if scenario.calendar and scenario.calendar.has_days else fine
         return cls(scenario, unit * 2.0 ** math.floor(math.log2(fine / unit)), True)
@@ -82,6 +81,11 @@ class SlotGrid:
             times[slots == slot] = time
         return times
 
+    def ends(self, slots: Indices) -> Array:
+        """Return the time at which a job in each slot is over."""
+        starts = self.starts(slots)
+        return starts + self.scenario.stops(starts)
+
     @cached_property
     def _booked_times(self) -> list[float]:
         return self.scenario.booked_times
@@ -99,9 +103,8 @@ class SlotGrid:
 
     def overrun(self, slots: Indices) -> Indices:
         """Return the number of steps by which a job in each slot outlasts the usual job."""
-        return self.nearest(
-            self.scenario.stops(self.times(slots)) - self.scenario.overhaul.duration
-        )
+        stops = self.scenario.stops(self.times(slots))
+        return self.nearest(stops - self.scenario.overhaul.duration)
 
     def skips(self, before: Array | Indices, after: Array | Indices) -> Flags:
         """Return whether a booked slot lies strictly between ``before`` and ``after``."""
@@ -112,41 +115,10 @@ class SlotGrid:
         first = math.ceil(max(earliest, self.scenario.first_start) / self.step - 1e-9)
         last = math.floor(latest / self.step + 1e-9)
         # Do most of the thinning after the calendar's rules, which may leave few enough slots.
-        stride = max(math.ceil((last - first + 1) / most / _OVERSAMPLED), 1) if most else 1
+        stride = max(math.ceil((last - first + 1) / most / 10), 1) if most else 1
         slots = np.arange(first, last + 1, stride + (stride % 7 == 0))  # not all on one weekday
         slots = slots[self.allows(self.times(slots))]
         return slots[:: math.ceil(len(slots) / most)] if most and slots.size else slots
-
-    def moved_aside(self, ends: Array, first_gap: float) -> Indices:
-        """Fit a plan with these interval ends onto allowed slots: one early path and one late.
-
-        Where intervals are as short as they may be, a job that gives way to the calendar pushes
-        the others along, and the pushes can add up to far more than an interval.
-        """
-        scenario, last = self.scenario, self.scenario.horizon.max or 2 * float(ends[-1])
-        slots = self.slots(0, min(last, 2 * float(ends[-1])), _MOST_SLOTS)
-        if not slots.size:
-            return np.empty((0, len(ends) - 1), int)
-        times = self.times(slots)
-        free = times + scenario.stops(times) + scenario.overhaul.min_gap - 1e-6 * self.step
-        wanted = times.searchsorted(ends[:-1] - self.step / 2).tolist()
-
-        def pushed_later(places: list[int]) -> list[int]:
-            pushed, earliest = [], scenario.first_start + first_gap - 1e-6 * self.step
-            for place in places:
-                pushed.append(min(max(place, int(times.searchsorted(earliest))), len(slots) - 1))
-                earliest = free[pushed[-1]]
-            return pushed
-
-        def pushed_earlier(places: list[int], latest: float) -> list[int]:
-            pushed = []
-            for place in places[::-1]:
-                pushed.append(max(min(place, int(free.searchsorted(latest)) - 1), 0))
-                latest = times[pushed[-1]]
-            return pushed[::-1]
-
-        early = pushed_later(pushed_earlier(wanted, float(ends[-1])))
-        return slots.take(np.array([early, pushed_earlier(pushed_later(wanted), last)], int))
 
     def allows(self, times: Array) -> Flags:
         """Return whether the calendar lets a job start at each time."""
@@ -163,16 +135,15 @@ class SlotGrid:
             week = calendar.weekdays or [day[:3] for day in WEEKDAYS]
             open_days = [k for k, day in enumerate(WEEKDAYS) if day[:3] in week]
             allowed &= np.isin((days + start.weekday()) % 7, open_days)
-            allowed &= ~np.isin(
-                days, [(day - start.date()).days for day in calendar.holidays or ()]
-            )
+            holidays = [(day - start.date()).days for day in calendar.holidays or ()]
+            allowed &= ~np.isin(days, holidays)
         return allowed
 
     def jobs(self, slots: Indices, *, loose: bool) -> Jobs:
         """Return the NLP's jobs. If ``loose``, each may move within its slot's open period."""
         times = self.starts(slots)
         periods = np.column_stack([times, times])
-        for k in np.flatnonzero(~np.isin(slots, self.booked)) if loose else ():
+        for k in np.flatnonzero(loose & ~np.isin(slots, self.booked)):
             periods[k] = self._open_period(float(times[k]))
         overruns = self.scenario.stops(times) - self.scenario.overhaul.duration
         inside, rebates = self.in_shutdowns(times)
@@ -189,7 +160,7 @@ class SlotGrid:
         return inside, rebates
 
     @cached_property
-    def of_shutdowns(self) -> Indices:
+    def in_each_shutdown(self) -> Indices:
         """Return a sample of each shutdown's slots, which a search must not thin away."""
         periods = map(self.scenario.times_of, self.scenario.value("calendar.shutdowns") or ())
         slots = np.concatenate([np.empty(0, int), *(self.slots(*period, 24) for period in periods)])
@@ -203,17 +174,16 @@ class SlotGrid:
     def _edge(self, time: float, side: int) -> float:
         """Bisect for a time just inside the start (side -1) or end (1) of the open period."""
         probes = time + side * self.step * np.arange(1, 4 * _SLOTS_AN_INTERVAL)
-        ends = np.ravel(self.scenario.closed_times).reshape(-1, 2).mean(axis=1)  # a brief closure
-        probes = np.append(
-            probes, ends[(side * (ends - time) > 0) & (side * (probes[-1] - ends) > 0)]
-        )
+        # Probe the middle of each closed period in reach too, since it may be shorter than a step.
+        middles = np.reshape(self.scenario.closed_times, (-1, 2)).mean(axis=1)
+        in_reach = (side * (middles - time) > 0) & (side * (probes[-1] - middles) > 0)
+        probes = np.append(probes, middles[in_reach])
         probes = probes[np.argsort(side * probes)]
         if (allowed := self.allows(probes)).all():
             return float(probes[-1])
         inside, outside = time, float(probes[allowed.argmin()])
         for _ in range(40):
             middle = (inside + outside) / 2
-            inside, outside = (
-                (middle, outside) if self.allows(np.array([middle]))[0] else (inside, middle)
-            )
+            is_open = self.allows(np.array([middle]))[0]
+            inside, outside = (middle, outside) if is_open else (inside, middle)
         return inside - side * min(1e-4 * self.step, abs(inside - time))

@@ -30,13 +30,14 @@ class Arcs:
     """Each tail has its own discount factor."""
     lengths: Indices
     """The next two tables price these lengths, in steps, and have a barred entry at each end."""
-    money: Array
+    spending: Array
     """This is spent in the interval, and discounted to its start."""
-    carried: Array
-    """This is the cost that the end state passes on to later intervals."""
+    cost_to_go: Array
+    """This is what the end state adds to the cost of later intervals."""
     surcharges: Array
     """Each head adds this cost."""
     barred: Flags | None
+    """These arcs would skip a booked job."""
 
     @property
     def matrix(self) -> Array:
@@ -70,10 +71,10 @@ _cache = MatrixCache(320_000_000)  # pricing asks for each matrix many times
 def _matrix(arcs: Arcs) -> Array:
     gaps, least = arcs.heads - arcs.tails[:, None], arcs.lengths[0]
     if arcs.lengths[-1] - least < len(arcs.lengths):  # every length is there
-        gaps = np.clip(gaps - least + 1, 0, len(arcs.money) - 1)
+        gaps = np.clip(gaps - least + 1, 0, len(arcs.spending) - 1)
     else:
         gaps = np.searchsorted(arcs.lengths, gaps, "right")
-    costs = arcs.discounts[:, None] * arcs.money[gaps] + arcs.carried[gaps] + arcs.surcharges
+    costs = arcs.discounts[:, None] * arcs.spending[gaps] + arcs.cost_to_go[gaps] + arcs.surcharges
     return np.asarray(costs if arcs.barred is None else np.where(arcs.barred, np.inf, costs))
 
 
@@ -115,17 +116,19 @@ class Chain(NamedTuple):
         return labels
 
     def shortest(self, prices: list[Array]) -> tuple[float, Path]:
-        labels, (least, last, place) = self.labels(prices), (math.inf, 0, 0)
+        labels, (least, last, index) = self.labels(prices), (math.inf, 0, 0)
         for k, (costs, (slots, _, exits)) in enumerate(zip(labels, self.stages, strict=False)):
             if exits is not None and len(slots):
                 totals = costs + exits
                 if totals[best := int(totals.argmin())] < least:
-                    least, last, place = float(totals[best]), k, best
+                    least, last, index = float(totals[best]), k, best
+        if least == math.inf:
+            return least, ()
         path = []
-        for k in range(last, -1, -1) if least < math.inf else ():
+        for k in range(last, -1, -1):
             slots, arcs, _ = self.stages[k]
-            path.append(int(slots[place]))
-            place = int((labels[k - 1] + arcs.matrix[:, place]).argmin()) if arcs else place
+            path.append(int(slots[index]))
+            index = int((labels[k - 1] + arcs.matrix[:, index]).argmin()) if arcs else index
         return least, tuple(path[::-1])
 
     def k_shortest(
@@ -145,24 +148,24 @@ class Chain(NamedTuple):
             totals = (labels[k][:, None] + onward).ravel()
             kept = np.flatnonzero((totals <= least + within) & (totals < np.inf))
             kept = kept[np.argsort(totals[kept], kind="stable")[:count]]
-            places, columns = np.divmod(kept, max(len(suffixes), 1))
-            pairs = zip(slots[places].tolist(), columns.tolist(), strict=True)
+            indices, columns = np.divmod(kept, max(len(suffixes), 1))
+            pairs = zip(slots[indices].tolist(), columns.tolist(), strict=True)
             suffixes, totals = [(slot, *suffixes[column]) for slot, column in pairs], totals[kept]
             if arcs:
-                onward = arcs.matrix[:, places] + prices[k][places] + onward[places, columns]
+                onward = arcs.matrix[:, indices] + prices[k][indices] + onward[indices, columns]
         return list(zip(totals.tolist(), suffixes, strict=True))
 
     def cost(self, path: Path) -> float:
         """Return the path's cost, or infinity if it is not in this chain."""
         if len(path) > len(self.stages) or (exits := self.stages[len(path) - 1].exits) is None:
             return math.inf
-        total, place = 0.0, 0
+        total, index = 0.0, 0
         for (slots, arcs, _), slot in zip(self.stages, path, strict=False):
-            before, place = place, int(slots.searchsorted(slot))
-            if place == len(slots) or slots[place] != slot:
+            before, index = index, int(slots.searchsorted(slot))
+            if index == len(slots) or slots[index] != slot:
                 return math.inf
-            total += float(arcs.matrix[before, place] if arcs else self.first[place])
-        return total + float(exits[place])
+            total += float(arcs.matrix[before, index] if arcs else self.first[index])
+        return total + float(exits[index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,13 +187,13 @@ class Graph:
         return np.unique(np.concatenate([np.empty(0, int), *stages.values()]))
 
     @cached_property
-    def _places(self) -> list[list[Indices]]:
+    def _stage_indices(self) -> list[list[Indices]]:
         stages = (chain.stages[: 1 if chain.repeats else None] for chain in self.chains)
         return [[self.slots.searchsorted(stage.slots) for stage in distinct] for distinct in stages]
 
     def _by_stage(self, number: int, prices: Array | None) -> list[Array]:
         chain, given = self.chains[number], np.zeros(len(self.slots)) if prices is None else prices
-        by_stage = [given[places] for places in self._places[number]]
+        by_stage = [given[indices] for indices in self._stage_indices[number]]
         return by_stage * len(chain.stages) if chain.repeats else by_stage
 
     @cached_property
@@ -202,7 +205,7 @@ class Graph:
     def shortest(self, prices: Array | None = None) -> tuple[float, Path]:
         """Return the least cost, prices included, and the path that has it."""
         best, refund = (self.direct, Path()), 0.0 if prices is None else prices.min(initial=0)
-        for least, number in self._unpriced:
+        for least, number in self._unpriced:  # skip a chain that cannot win even with refunds
             if least + refund * len(self.chains[number].stages) < best[0]:
                 best = min(best, self.chains[number].shortest(self._by_stage(number, prices)))
         return best
@@ -216,9 +219,3 @@ class Graph:
         for number, chain in enumerate(self.chains):
             paths += chain.k_shortest(self._by_stage(number, prices), count, least, within)
         return sorted(paths)[:count]
-
-
-def joined(parts: list[Graph]) -> Graph:
-    return Graph(
-        [chain for part in parts for chain in part.chains], min(part.direct for part in parts)
-    )

@@ -4,7 +4,7 @@ An interval's cost, and whether it keeps the floor, then depend on the intervals
 *label* is a path so far with its state: the *shift* of its mean condition from that of the
 reference plan. The search goes forward, overhaul by overhaul, and keeps for each day the cheapest
 label in each band of shifts (Irnich and Desaulniers 2005). The variances and the output are not
-carried, but priced by the reference's multipliers.
+tracked, but priced by the reference's multipliers.
 """
 
 import math
@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.scheduling.arc_costs import Interval, Reference
+from nlpmodel.scheduling.arc_costs import Intervals, Reference
+from nlpmodel.scheduling.calendar import ROUND_OFF
 from nlpmodel.scheduling.graph import Path
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.values import Array, Indices
@@ -24,7 +25,7 @@ from nlpmodel.values import Array, Indices
 class _Tuning:
     shifts: int = 8
     lengths: int = 240
-    """These size an interval's table. It shrinks if wear factors vary, as entries cost more."""
+    """These size an interval's table. It shrinks if wear factors vary, as states cost more."""
     labels: int = 500
     """About this many are kept for each overhaul, so fewer slots get more bands each."""
     focus: float = 30.0
@@ -45,55 +46,36 @@ class _Labels(NamedTuple):
     parents: Indices
 
 
-class _Table(NamedTuple):
-    """One interval's results, tabulated by the shift at its start and by its length."""
+def _table(reference: Reference, k: int, shifts: Array, lengths: Array) -> Array:
+    """Tabulate interval k by value, by the shift at its start, and by its length.
 
-    shifts: Array
-    lengths: Array
-    values: Array
-    """The rows are the shortfall at the floor and the slack at the overhaul; then, for each effort
-    tried, the spending, the cost passed on other than by the shift, and the new shift."""
+    The values are the shortfall at the floor and the slack at the overhaul; then, for each effort
+    tried, the spending, the cost to go that is not due to the new shift, and the new shift.
+    """
+    shift, length = (axis.ravel() for axis in np.meshgrid(shifts, lengths, indexing="ij"))
+    last = k == len(reference.states) - 1
+    intervals = Intervals(reference, np.full(len(length), k), last, length, shift)
+    low, high = intervals.effort_bounds()
+    trials = np.array(intervals.try_efforts(low, high))
+    # Keep every second effort, and the last, which is the best for this interval alone.
+    spending, cost_to_go, after = np.concatenate([trials[:, :-1:2], trials[:, -1:]], axis=1)
+    cost_to_go = cost_to_go - (not last) * _shift_price(reference, k) * after
+    limits = [intervals.shortfall(intervals.full_effort), intervals.overhaul_slack(low)]
+    values = np.nan_to_num([*limits, *spending, *cost_to_go, *after], nan=1e30).clip(-1e30, 1e30)
+    return values.reshape(-1, len(shifts), len(lengths))
 
-    @classmethod
-    def of(cls, reference: Reference, k: int, shifts: Array, lengths: Array) -> "_Table":
-        def spanned(values: Array, most: int) -> Array:
-            distinct = np.unique(values)
-            return (
-                distinct if len(distinct) <= most else np.linspace(distinct[0], distinct[-1], most)
-            )
 
-        root = math.sqrt(reference.problem.shape.machines)
-        shifts = spanned(shifts, max(round(_TUNING.shifts / root), 3))
-        lengths = spanned(lengths, round(_TUNING.lengths / root**1.5))
-        shift, length = (axis.ravel() for axis in np.meshgrid(shifts, lengths, indexing="ij"))
-        last = np.full(len(length), k == len(reference.entries) - 1)
-        intervals = Interval(reference, np.full(len(length), k), last, length, shift)
-        low, high = intervals.bounds()
-        tried = np.array(intervals.between(low, high))
-        # Keep every second effort, and the last, which is the best for this interval alone.
-        money, carried, after = np.concatenate([tried[:, :-1:2], tried[:, -1:]], axis=1)
-        carried = carried - ~last * _shift_price(reference, k) * after
-        rows = [
-            intervals.lack(intervals.full),
-            intervals.room_at_the_overhaul(low),
-            *money,
-            *carried,
-            *after,
-        ]
-        values = np.nan_to_num(rows, nan=1e30).clip(-1e30, 1e30)
-        return cls(shifts, lengths, values.reshape(len(rows), len(shifts), -1))
-
-    def along(self, lengths: Array) -> Array:
-        """Interpolate at these lengths. The axes are value, shift, then those of ``lengths``."""
-        below, above, share = _bracket(self.lengths, lengths)
-        return np.asarray((1 - share) * self.values[..., below] + share * self.values[..., above])
+def _grid(values: Array, most: int) -> Array:
+    """Return the distinct values or, if there are too many, ``most`` points over their range."""
+    distinct = np.unique(values)
+    return distinct if len(distinct) <= most else np.linspace(distinct[0], distinct[-1], most)
 
 
 def _bracket(grid: Array, values: Array) -> tuple[Indices, Indices, Array]:
     """Return the grid indices below and above each value, and the upper one's weight."""
-    places = np.interp(values, grid, np.arange(len(grid)))
-    below = places.astype(int)
-    return below, np.minimum(below + 1, len(grid) - 1), places - below
+    positions = np.interp(values, grid, np.arange(len(grid)))
+    below = positions.astype(int)
+    return below, np.minimum(below + 1, len(grid) - 1), positions - below
 
 
 def _shift_price(reference: Reference, k: int) -> float:
@@ -115,55 +97,60 @@ def ranked(
                 return
             labels.append(extended)
         totals = _to_the_end(machine, reference, labels[-1], latest)
-    for place in np.argsort(totals)[: np.isfinite(totals).sum()].tolist():
-        cost, path = float(totals[place]), []
+    for index in np.argsort(totals)[: np.isfinite(totals).sum()].tolist():
+        cost, path = float(totals[index]), []
         for stage in labels[:0:-1]:
-            path.append(int(stage.slots[place]))
-            place = stage.parents[place]
+            path.append(int(stage.slots[index]))
+            index = stage.parents[index]
         yield cost, tuple(path[::-1])
 
 
 def _restarts(machine: MachineProblem, k: int, slots: Indices) -> Array:
-    times = machine.grid.starts(slots)
-    return times + machine.scenario.stops(times) if k else np.array([machine.scenario.first_start])
+    """Return when interval k starts, after a job in each slot."""
+    return machine.grid.ends(slots) if k else np.array([machine.scenario.first_start])
 
 
 def _costs(
-    reference: Reference, k: int, labels: _Labels, restarts: Array, lengths: Array
+    reference: Reference, k: int, labels: _Labels, discounts: Array, lengths: Array
 ) -> tuple[Array, Array]:
     """Return the cost so far and the new shift, by effort, label and length. NaN bars a length.
 
-    ``restarts`` and the rows of ``lengths`` go by the labels' distinct slots, in their order.
+    ``discounts`` and the rows of ``lengths`` go by the labels' distinct slots, in their order.
     """
-    scenario, allowed = reference.problem.scenario, ~np.isnan(lengths)
-    table = _Table.of(reference, k, labels.shifts, lengths[allowed])
-    values = table.along(np.where(allowed, lengths, 0))
-    money, carried, shifts = np.split(values[2:], 3)
-    weights = np.exp(-scenario.costs.discount_rate * (restarts - scenario.origin.time))[:, None]
-    values = np.concatenate([values[:2], weights * money + carried, shifts])
+    allowed, root = ~np.isnan(lengths), math.sqrt(reference.problem.shape.machines)
+    shift_grid = _grid(labels.shifts, max(round(_TUNING.shifts / root), 3))
+    length_grid = _grid(lengths[allowed], round(_TUNING.lengths / root**1.5))
+    table = _table(reference, k, shift_grid, length_grid)
 
+    # Interpolate in the length, which all labels in a slot have in common.
+    below, above, share = _bracket(length_grid, np.where(allowed, lengths, 0))
+    values = (1 - share) * table[..., below] + share * table[..., above]
+    spending, cost_to_go, shifts = np.split(values[2:], 3)
+    values = np.concatenate([values[:2], discounts[:, None] * spending + cost_to_go, shifts])
+
+    # Then interpolate in each label's own shift.
     slot = np.unique(labels.slots, return_inverse=True)[1]
-    below, above, share = _bracket(table.shifts, labels.shifts)
+    below, above, share = _bracket(shift_grid, labels.shifts)
     by_label = values[:, below, slot]
     by_label += share[:, None] * (values[:, above, slot] - by_label)
-    (lack, room), (costs, shifts) = by_label[:2], np.split(by_label[2:], 2)
-    missed = _TUNING.penalty_factor * reference.penalty * (lack.clip(min=0) - room.clip(max=0))
-    return costs + np.where(allowed[slot], labels.costs[:, None] + missed, np.inf), shifts
+    (shortfall, slack), (costs, shifts) = by_label[:2], np.split(by_label[2:], 2)
+    penalty = _TUNING.penalty_factor * reference.penalty * (shortfall.clip(0) - slack.clip(max=0))
+    return costs + np.where(allowed[slot], labels.costs[:, None] + penalty, np.inf), shifts
 
 
 def _extend(
     machine: MachineProblem, reference: Reference, k: int, labels: _Labels, slots: Indices
 ) -> _Labels | None:
+    """Extend the labels by interval k to each of the ``slots``. Return None if none gets there."""
     before, times = np.unique(labels.slots), machine.grid.starts(slots)
     restarts = _restarts(machine, k, before)
     lengths = times - restarts[:, None]
-    short = lengths < reference.problem.timing.shortest[k] - 4e-15 * times
+    short = lengths < reference.problem.timing.shortest[k] - ROUND_OFF * times
     lengths[short | machine.grid.skips(before[:, None], slots)] = np.nan
     if np.isnan(lengths).all():
         return None
-    costs, shifts = (
-        array.reshape(-1, len(slots)) for array in _costs(reference, k, labels, restarts, lengths)
-    )
+    costs, shifts = _costs(reference, k, labels, machine.discounts(restarts), lengths)
+    costs, shifts = costs.reshape(-1, len(slots)), shifts.reshape(-1, len(slots))
     merit = costs + _shift_price(reference, k) * shifts
     rows, columns = _best_in_each_band(merit, shifts, 3 * reference.problem.scales.cost)
     if not rows.size:
@@ -172,15 +159,15 @@ def _extend(
     return _Labels(slots[columns], so_far, shifts[rows, columns], rows % len(labels.slots))
 
 
-def _best_in_each_band(merit: Array, shifts: Array, hopeless: float) -> tuple[Indices, Indices]:
+def _best_in_each_band(merit: Array, shifts: Array, cutoff: float) -> tuple[Indices, Indices]:
     """Return the (rows, columns) of the least ``merit`` in each band of shifts of each column.
 
-    Entries more than ``hopeless`` above their column's best are dropped. The bands are narrowest
+    Entries more than ``cutoff`` above their column's best are dropped. The bands are narrowest
     near the best path, where a small shift may decide whether the next interval fits.
     """
     width = merit.shape[1]
     best = merit.argmin(axis=0), np.arange(width)
-    rows, columns = np.nonzero(merit < merit[best] + hopeless)
+    rows, columns = np.nonzero(merit < merit[best] + cutoff)
     merits, apart = merit[rows, columns], shifts[rows, columns] - shifts[best][columns]
     furthest = np.full(width, 1e-300)
     np.maximum.at(furthest, columns, np.abs(apart))
@@ -198,14 +185,14 @@ def _to_the_end(
     machine: MachineProblem, reference: Reference, labels: _Labels, latest: float
 ) -> Array:
     """Return each label's total cost, at the best replacement time that the horizon allows."""
-    scenario, k, before = machine.scenario, len(reference.entries) - 1, np.unique(labels.slots)
+    scenario, k, before = machine.scenario, len(reference.states) - 1, np.unique(labels.slots)
     restarts = _restarts(machine, k, before)
     low = np.maximum(scenario.horizon.min - restarts, scenario.overhaul.min_gap)
     shares = np.linspace(0, 1, 40 if latest > scenario.horizon.min else 1) ** 2
     lengths = low[:, None] + (latest - restarts - low).clip(min=0)[:, None] * shares
-    too_late = low > latest - restarts + 4e-15 * latest
+    too_late = low > latest - restarts + ROUND_OFF * latest
     lengths[too_late | machine.grid.skips(before, np.array(np.inf))] = np.nan
     if np.isnan(lengths).all():
         return np.full(len(labels.slots), np.inf)
-    costs = _costs(reference, k, labels, restarts, lengths)[0].min(axis=(0, 2))
+    costs = _costs(reference, k, labels, machine.discounts(restarts), lengths)[0].min(axis=(0, 2))
     return np.asarray(costs - machine.terminal_credit(_restarts(machine, k, labels.slots)))

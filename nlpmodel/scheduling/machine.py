@@ -47,9 +47,9 @@ class MachineProblem:
         return SlotGrid.of(self.scenario)
 
     @property
-    def restricted(self) -> bool:
-        """Return whether the user has asked for anything that needs a choice of days."""
-        return bool(self.previous) or restricted(self.scenario)
+    def price_varies(self) -> bool:
+        """Return whether an overhaul's price depends on the condition."""
+        return bool(self.scenario.costs.overhaul.linear or self.scenario.costs.overhaul.quadratic)
 
     @cached_property
     def usual_price(self) -> float:
@@ -65,9 +65,7 @@ class MachineProblem:
         costs = self.scenario.costs
         fixed = costs.downtime * self.scenario.overhaul.duration + costs.setup
         shutdowns = self.scenario.value("calendar.shutdowns") or ()
-        return float(
-            sum(fixed + 1.5 * (1 - stop.price) * abs(self.usual_price) for stop in shutdowns)
-        )
+        return sum(fixed + 1.5 * (1 - stop.price) * abs(self.usual_price) for stop in shutdowns)
 
     def adapted(self, settings: Settings) -> Settings:
         """Return the settings with this machine's terminal cost and overdue waiver added."""
@@ -81,7 +79,7 @@ class MachineProblem:
         """Return the slots always tried: booked, in a shutdown, or allowed and planned before."""
         kept = self.grid.nearest(self.previous)
         kept = kept[self.grid.allows(self.grid.times(kept))]
-        return np.unique(np.concatenate([self.grid.booked, kept, self.grid.of_shutdowns]))
+        return np.unique(np.concatenate([self.grid.booked, kept, self.grid.in_each_shutdown]))
 
     def discounts(self, times: Array) -> Array:
         return np.exp(-self.scenario.costs.discount_rate * (times - self.scenario.origin.time))
@@ -93,6 +91,7 @@ class MachineProblem:
         return extra - self.saved_in_shutdowns(times)
 
     def saved_in_shutdowns(self, times: Array) -> Array:
+        """Return the downtime, set-up and rebate that each job saves, discounted to today."""
         costs, (inside, rebates) = self.scenario.costs, self.grid.in_shutdowns(times)
         fixed = costs.downtime * self.scenario.stops(times) + costs.setup
         return (inside * fixed + rebates * self.usual_price) * self.discounts(times)
@@ -114,13 +113,14 @@ class MachineProblem:
         """
         if not self.long_run:
             return -self.refunds(slots)
-        running = self.long_run.cost
-        standing = max(running - self.scenario.costs.downtime, 0) + _STANDSTILL_PREMIUM * abs(
-            running
-        )
+        running, downtime = self.long_run.cost, self.scenario.costs.downtime
+        standing = max(running - downtime, 0) + _STANDSTILL_PREMIUM * abs(running)
         return np.asarray(
             standing * self.grid.step * self.grid.overrun(slots) - self.refunds(slots)
         )
+
+    def total_penalty(self, path: Indices) -> float:
+        return float(self.penalties(path).sum()) + self.penalty_for_all_moves
 
     def surcharges(self, slots: Indices) -> Array:
         """Return what a job in each slot adds to a path, beyond the usual job's cost."""

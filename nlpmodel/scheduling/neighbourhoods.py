@@ -10,7 +10,7 @@ from nlpmodel.scheduling.graph import Path
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.values import Array, Indices
 
-_MOST_ARCS = 20_000_000
+_MOST_ARCS, _MOST_SLOTS = 20_000_000, 20_000
 
 
 def ends_of(solution: Solution) -> Array:
@@ -44,29 +44,54 @@ def within_reach(
     close = min(max(most / 4 * grid.step, zoom * reach), reach)
     edges = grid.beside_closures
     slots, moved = [], _moved_aside(grid, solution)
-    for at, aside in zip(ends[:-1].tolist(), moved.T, strict=True):
-        parts = [
-            grid.slots(at - reach, min(at + reach, latest), most),
-            grid.slots(at - close, at + close, most // 2 + 1),
-            edges[abs(grid.times(edges) - at) < reach],
-        ]
-        for time in grid.times(aside[abs(grid.times(aside) - at) > close]).tolist():
-            parts.append(grid.slots(time - close, time + close, most // 2 + 1))
+    for time, aside in zip(ends[:-1].tolist(), moved.T, strict=True):
+        centres = [time, *grid.times(aside[abs(grid.times(aside) - time) > close]).tolist()]
+        parts = [grid.slots(centre - close, centre + close, most // 2 + 1) for centre in centres]
+        parts.append(grid.slots(time - reach, min(time + reach, latest), most))
+        parts.append(edges[abs(grid.times(edges) - time) < reach])
         slots.append(np.unique(np.concatenate([*parts, aside, machine.favoured])))
     later = grid.times(moved).max(initial=0) + downtime + 2 * durations.max()
     return slots, max(latest, min(later, scenario.horizon.max or math.inf))
 
 
 def _moved_aside(grid: SlotGrid, solution: Solution) -> Indices:
-    return grid.moved_aside(ends_of(solution), float(solution.problem.timing.shortest[0]))
+    """Fit the solution's jobs onto allowed slots: return one early path and one late.
+
+    Where intervals are as short as they may be, a job that gives way to the calendar pushes the
+    others along, and the pushes can add up to far more than an interval.
+    """
+    scenario, (*starts, end) = grid.scenario, ends_of(solution).tolist()
+    last, near = scenario.horizon.max or 2 * end, 1e-6 * grid.step
+    if not (slots := grid.slots(0, min(last, 2 * end), _MOST_SLOTS)).size:
+        return np.empty((0, len(starts)), int)
+    times = grid.times(slots)
+    next_allowed = times + scenario.stops(times) + scenario.overhaul.min_gap - near
+    wanted = times.searchsorted(np.array(starts) - grid.step / 2).tolist()
+
+    def pushed_later(indices: list[int]) -> list[int]:
+        pushed, earliest = [], scenario.first_start + solution.problem.timing.shortest[0] - near
+        for index in indices:
+            pushed.append(min(max(index, int(times.searchsorted(earliest))), len(slots) - 1))
+            earliest = next_allowed[pushed[-1]]
+        return pushed
+
+    def pushed_earlier(indices: list[int], latest: float) -> list[int]:
+        pushed = []
+        for index in indices[::-1]:
+            pushed.append(max(min(index, int(next_allowed.searchsorted(latest)) - 1), 0))
+            latest = times[pushed[-1]]
+        return pushed[::-1]
+
+    early = pushed_later(pushed_earlier(wanted, end))
+    return slots.take(np.array([early, pushed_earlier(pushed_later(wanted), last)], int))
 
 
 def among(slots: Indices, path: Path, near: int, far: int) -> list[Indices]:
     """Give each overhaul ``near`` slots on each side, and ``far`` spread between its neighbours."""
-    stages, places = [], [0, *slots.searchsorted(path).tolist(), len(slots) - 1]
-    for before, place, after in zip(places, places[1:], places[2:], strict=False):
+    stages, indices = [], [0, *slots.searchsorted(path).tolist(), len(slots) - 1]
+    for before, index, after in zip(indices, indices[1:], indices[2:], strict=False):
         spread = np.linspace(before, after, far).round().astype(int)
-        both = np.append(np.arange(place - near, place + near + 1), spread)
+        both = np.append(np.arange(index - near, index + near + 1), spread)
         stages.append(slots[np.unique(both.clip(0, len(slots) - 1))])
     return stages
 
@@ -82,6 +107,6 @@ def beside(grid: SlotGrid, path: Path, count: int) -> list[Indices]:
     stages, reach = [], 16 * count * grid.step
     for slot, time in zip(path, grid.times(np.array(path)).tolist(), strict=True):
         near = np.union1d(grid.slots(time - reach, time + reach), [slot])
-        place = int(np.searchsorted(near, slot))
-        stages.append(near[max(place - count, 0) : place + count + 1])
+        index = int(np.searchsorted(near, slot))
+        stages.append(near[max(index - count, 0) : index + count + 1])
     return stages

@@ -28,7 +28,8 @@ from nlpmodel.scheduling.machine import MachineProblem, restricted
 from nlpmodel.scheduling.path_costs import PathCosts
 
 NOT_A_PROOF = "This is a search that found nothing, not a proof."
-_MOST_PATHS, _MOST_OPTIMA, _MOST_ROUNDS = 40, 3, 12
+_MOST_OPTIMA, _MOST_ROUNDS = 3, 12
+"""Days are searched near so many of a count's local optima, each for so many rounds."""
 _LIFTED: dict[str, Any] = {
     "step": 0,
     "weekdays": [day[:3] for day in WEEKDAYS],
@@ -48,34 +49,35 @@ def solve(
     """Plan ``machine.scenario``. Dates with no calendar give whole days, if a plan allows it."""
     scenario, settings = machine.scenario, machine.adapted(settings)
     why = counts.in_full if explain else counts.briefly
-    attempt = partial(_attempt, machine)
-    if not machine.restricted and not step_of(scenario):
-        return counts.solve(scenario, settings, fixed_count.attempt, why, start)
-    if settings.variant.extend or settings.collocation:
-        notes = leaving_the_days_out(
-            scenario, "extend" if settings.variant.extend else "collocation"
-        )
+    on_days = partial(counts.solve, scenario, settings, partial(_attempt, machine))
+
+    def at_times_of_day(*notes: str) -> PlanRecord:
         plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
         return replace(plan, warnings=(*plan.warnings, *notes))
+
+    needs_days = machine.previous or restricted(scenario)
+    if not (needs_days or step_of(scenario)):
+        return at_times_of_day()
+    if settings.variant.extend or settings.collocation:
+        option = "extend" if settings.variant.extend else "collocation"
+        return at_times_of_day(*leaving_the_days_out(scenario, option))
     if machine.long_run and not machine.grid.free:  # one graph holds every count
         paths = PathCosts(machine, settings)
         if renewal_graph(paths) and (shortest := paths.plan(paths.best or ())):
             return shortest
-    if machine.restricted:
-        why = partial(_diagnose, machine) if explain else why
-        return counts.solve(scenario, settings, attempt, why, start)
+    if needs_days:
+        return on_days(partial(_diagnose, machine) if explain else why, start)
 
-    def unless_for_the_days(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+    def why_unless_days_fail(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
         if any(failure.days_tried for failure in failures):
             raise _NotOnWholeDays
         return why(scenario, failures)
 
     try:
-        return counts.solve(scenario, settings, attempt, unless_for_the_days, start)
-    except _NotOnWholeDays:  # whole days were only a default, so fall back to any time
-        plan = counts.solve(scenario, settings, fixed_count.attempt, why, start)
+        return on_days(why_unless_days_fail, start)
+    except _NotOnWholeDays:  # whole days were only a default
         note = "No plan was found on whole days, so this one's overhauls have times of day."
-        return replace(plan, warnings=(*plan.warnings, note))
+        return at_times_of_day(note)
 
 
 def renewal_graph(paths: PathCosts) -> Graph | None:
@@ -85,7 +87,7 @@ def renewal_graph(paths: PathCosts) -> Graph | None:
     paths.renewal = graph_building.renewal_reference(machine)
     graph = graph_building.of_renewals(machine, paths.renewal)
     cost, path = graph.shortest()
-    solution = paths.price(path) if cost < math.inf else None
+    solution = paths.solve(path) if cost < math.inf else None
     return graph if solution and not binds_output(solution) else None
 
 
@@ -161,14 +163,12 @@ def _search_days(paths: PathCosts, search: Search, rounds: int, to_beat: float) 
             return
         paths.guides[problem.intervals - 1] = optimum
         fixed = problem.scenario.horizon.min == problem.scenario.horizon.max
-        if optimum is search.optima[0] and fixed and graph_building.renews(machine):
-            graph = graph_building.of_renewals(machine, graph_building.renewal_reference(machine))
-            paths.explore(graph, _MOST_PATHS if graph.exact else 3)
-            if paths.best is not None and paths.matches(graph, paths.best):
-                return
-        paths.follow(optimum, rounds, to_beat=to_beat)
+        one_graph = optimum is search.optima[0] and fixed and graph_building.renews(machine)
+        if one_graph and paths.search_in(graph_building.of_renewals(machine)):
+            return
+        paths.search_near(optimum, rounds, to_beat=to_beat)
         if not paths.costs and rounds < _MOST_ROUNDS:
-            paths.follow(optimum, _MOST_ROUNDS)
+            paths.search_near(optimum, _MOST_ROUNDS)
 
 
 def _has_plan(machine: MachineProblem, changes: dict[str, Any]) -> bool:
@@ -180,32 +180,29 @@ def _has_plan(machine: MachineProblem, changes: dict[str, Any]) -> bool:
 
 
 def _diagnose(machine: MachineProblem, scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:
+    """Explain why there is no plan, by lifting one of the calendar's rules at a time."""
     if not any(failure.days_tried for failure in failures):
         diagnosis = counts.in_full(scenario, failures)
-        heading = (
-            "This is so whatever the calendar says; the figures are for overhauls at any time."
-        )
-        return replace(diagnosis, findings=(*diagnosis.findings, heading))
+        note = "This is so whatever the calendar says; the figures are for overhauls at any time."
+        return replace(diagnosis, findings=(*diagnosis.findings, note))
 
     rules = [f"calendar.{rule}" for rule in _LIFTED if scenario.value(f"calendar.{rule}")]
-    rules += ["calendar.step"] * bool(step_of(scenario) and "calendar.step" not in rules)
+    if step_of(scenario) and "calendar.step" not in rules:
+        rules.append("calendar.step")
     lifted = {key: _LIFTED[key.partition(".")[2]] for key in rules}
     remedies = [{key: value} for key, value in lifted.items() if _has_plan(machine, {key: value})]
     in_the_way = [key for remedy in remedies for key in remedy]
-    cause = f"{' and '.join(rules)} are in the way together: lifting one alone is not enough."
     if remedies:
         which = "that rule" if len(in_the_way) == 1 else "any one of them"
         cause = f"{' or '.join(in_the_way)} is in the way: without {which} there is a plan."
-    if scenario.booked_times and not remedies:
+    elif scenario.booked_times:
         cause = "overhaul.booked is in the way: no plan that was tried keeps those jobs."
     else:
-        remedies = remedies or [lifted]
+        cause = f"{' and '.join(rules)} are in the way together: lifting one alone is not enough."
+        remedies = [lifted]
     extras = (1, 2) if scenario.states("overhaul.count") else ()
     more = ({"overhaul.count": scenario.counts[-1] + extra} for extra in extras)
     remedies += next(([change] for change in more if _has_plan(machine, change)), [])
-    findings = (
-        "No plan was found that keeps to the calendar, though there is one without it.",
-        cause,
-        NOT_A_PROOF,
-    )
+    verdict = "No plan was found that keeps to the calendar, though there is one without it."
+    findings = verdict, cause, NOT_A_PROOF
     return Diagnosis("infeasible", False, ("calendar",), findings, {}, tuple(remedies))

@@ -22,7 +22,7 @@ from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search.multistart import Search
 from nlpmodel.planning.settings import Settings
-from nlpmodel.scheduling import labelling, neighbourhoods
+from nlpmodel.scheduling import arc_costs, labelling, neighbourhoods
 from nlpmodel.scheduling.arc_costs import Reference
 from nlpmodel.scheduling.graph import Graph, Path
 from nlpmodel.scheduling.machine import MachineProblem
@@ -32,8 +32,10 @@ from nlpmodel.values import Array, Indices
 @dataclass(frozen=True)
 class _Tuning:
     tries: int = 8
-    rivals: int = 2
-    """Each try costs an NLP solve, so a guide's tries end once ``rivals`` paths are feasible."""
+    feasible: int = 2
+    """Each try costs an NLP solve, so a search's tries end once so many paths are ``feasible``."""
+    exact_tries: int = 40
+    """An exact graph gets this many, since they can prove a path the best."""
     slots: int = 40
     zoom: float = 0.15
     """A wide search gives an overhaul ``slots``, and more in the central ``zoom`` of its reach."""
@@ -61,7 +63,8 @@ class PathCosts:
     """Each number of overhauls to come has a guide, whose efforts and margins start the NLP."""
     renewal: Reference | None = None
     """If each overhaul renews the machine, this supplies the margins where there is no guide."""
-    tried: dict[Path, Solution | None] = field(default_factory=dict)
+    solutions: dict[Path, Solution | None] = field(default_factory=dict)
+    """Every path that has been tried is here, with None if it is infeasible."""
     costs: dict[Path, float] = field(default_factory=dict)
     """These are the feasible paths' costs, with the machine's penalties and any terminal cost."""
     prices: dict[int, float] = field(default_factory=dict)
@@ -80,7 +83,7 @@ class PathCosts:
 
     @property
     def best_solution(self) -> Solution:
-        solution = self.tried[self.best or ()]
+        solution = self.solutions[self.best or ()]
         assert solution
         return solution
 
@@ -92,23 +95,24 @@ class PathCosts:
         jobs = self.machine.grid.jobs(np.array(path, int), loose=self.loose)
         return self._problems[count].with_jobs(jobs)
 
-    def price(self, path: Path) -> Solution | None:
+    def solve(self, path: Path) -> Solution | None:
         """Solve the NLP on the path's days and record its cost. Return None if it finds no plan."""
-        if path in self.tried:
-            return self.tried[path]
-        self.tried[path], problem = None, self.problem(path)
+        if path in self.solutions:
+            return self.solutions[path]
+        self.solutions[path], problem = None, self.problem(path)
         start = self._start(problem, path)
-        if _hopeless(problem := problem.with_margins(self._margins(problem, start)), start):
+        problem = problem.with_margins(self._margins(problem, start))
+        if _surely_infeasible(problem, start):
             return None
         solution = solver.solve(problem, start, max_iterations=60)
         self.iterations += solution.iterations
         if solution.converged:
-            penalties = float(self.machine.penalties(np.array(path, int)).sum())
-            self.costs[path] = solution.cost + penalties + self.machine.penalty_for_all_moves
-            self.tried[path] = solution
+            self.costs[path] = solution.cost + self.machine.total_penalty(np.array(path, int))
+            self.solutions[path] = solution
+        if solution.converged and self.machine.price_varies:
             for slot, price in zip(path, _prices(solution), strict=False):
                 self.prices[slot] = max(price, self.prices.get(slot, price))
-        return self.tried[path]
+        return self.solutions[path]
 
     def prices_of(self, slots: Indices) -> Array:
         """Return what a job in each slot charges to a budget. An untried slot gets the mean."""
@@ -117,9 +121,9 @@ class PathCosts:
         mean = float(np.mean(list(self.prices.values())))
         return np.array([self.prices.get(slot, mean) for slot in slots.tolist()], float)
 
-    def strike(self, path: Path) -> None:
+    def reject(self, path: Path) -> None:
         """Mark a path as infeasible, because its plan failed the verification."""
-        self.tried[path] = None
+        self.solutions[path] = None
         del self.costs[path]
 
     def _margins(self, problem: Problem, start: Decisions) -> Margins | None:
@@ -130,124 +134,121 @@ class PathCosts:
         tabulated = self.renewal.margins(np.arange(problem.intervals).clip(max=1), start.durations)
         return problem.margins._replace(condition=problem.margins.condition + tabulated[:, None])
 
-    def guide_at(self, path: Path) -> Solution | None:
+    def nearest_feasible(self, path: Path) -> Solution | None:
         """Return the path's solution or, if it is infeasible, the one that misses by least."""
-        if solution := self.price(path):
+        if solution := self.solve(path):
             return solution
         if path not in self._nearest:
             problem = self.problem(path)
             self._nearest[path] = relaxation.ease(problem, start=self._start(problem, path))
         return self._nearest[path]
 
-    def follow(
+    def search_near(
         self,
         optimum: Solution,
         rounds: int,
         near_enough: float = _TUNING.near_enough,
         to_beat: float = math.inf,
     ) -> None:
-        """Price the best paths of the labelling search, for the count of this ``optimum``.
+        """Solve the best paths of the labelling search, for the count of this ``optimum``.
 
         The first search is a wide one, around the best plan at any time. Its tables are coarse, so
         the days next to that plan are tried too. Wide and narrow searches around the best path
         follow, until it stops changing or twice the last gain would not reach ``to_beat``.
         """
-        count, guide, centre = optimum.problem.intervals - 1, optimum, None
-        searched, far, cost = set[tuple[Path | None, bool]](), False, math.inf
-        enough = optimum.cost + near_enough * abs(optimum.cost)
-        # Counted in working days, a job can be shorter than usual, so that plan is no bound.
-        shorter = self.machine.scenario.overhaul.working_days
-        enough = -math.inf if shorter else enough - self.machine.most_saved
-        if not count and not self.machine.grid.booked.size:
-            self.price(())
-        for _ in range(rounds if count else 0):
-            untried = (kind for kind in (not far, far) if (centre, kind) not in searched)
-            narrow = centre is not None and next(untried, True)
-            if (centre, narrow) in searched:
+        machine, count = self.machine, optimum.problem.intervals - 1
+        if not count:
+            if not machine.grid.booked.size:
+                self.solve(())
+            return
+        enough = optimum.cost + near_enough * abs(optimum.cost) - machine.most_saved
+        if machine.scenario.overhaul.working_days:  # jobs may be shorter than the optimum assumes
+            enough = -math.inf
+        guide, centre, cost = optimum, Path(), math.inf
+        widths, searched = ["wide"], set[tuple[Path, str]]()
+        for _ in range(rounds):
+            if not (untried := [width for width in widths if (centre, width) not in searched]):
                 return
-            searched.add((centre, narrow))
-            slots, latest = neighbourhoods.within_reach(
-                self.machine, guide, _TUNING.slots, _TUNING.zoom
-            )
-            if centre and narrow:
-                slots = neighbourhoods.beside(self.machine.grid, centre, _TUNING.beside)
-            search = partial(labelling.ranked, self.machine, Reference.at(guide), latest=latest)
-            first = self._price_the_best(search(slots))
-            if centre is None and rounds > 1:
-                self._price_the_best(
-                    search(neighbourhoods.next_to(self.machine.grid, guide)), most=1
-                )
+            searched.add((centre, untried[0]))
+            slots, latest = neighbourhoods.within_reach(machine, guide, _TUNING.slots, _TUNING.zoom)
+            if untried[0] == "narrow":
+                slots = neighbourhoods.beside(machine.grid, centre, _TUNING.beside)
+            search = partial(labelling.ranked, machine, arc_costs.linearised(guide), latest=latest)
+            proposed = self._solve_the_best(search(slots), _TUNING.tries)
+            if not centre and rounds > 1:
+                self._solve_the_best(search(neighbourhoods.next_to(machine.grid, guide)), 1)
+
             costs = {path: cost for path, cost in self.costs.items() if len(path) == count}
-            best = min(costs, key=costs.__getitem__, default=first)
-            if best is None or costs.get(best, math.inf) < enough:
+            if (best := min(costs, key=costs.__getitem__, default=proposed)) is None:
                 return
             cost, before = costs.get(best, math.inf), cost
-            if cost - 2 * (before - cost) > to_beat:
+            if cost < enough or cost - 2 * (before - cost) > to_beat:
                 return
             if best != centre:
-                if (new_guide := self.guide_at(best)) is None:
+                if (new_guide := self.nearest_feasible(best)) is None:
                     return
                 far = abs(new_guide.cost - guide.cost) > _TUNING.far * size_of(new_guide)
+                widths = ["wide", "narrow"] if far else ["narrow", "wide"]
                 guide, centre = new_guide, best
 
-    def _price_the_best(
-        self, paths: Iterator[tuple[float, Path]], most: int = _TUNING.tries
-    ) -> Path | None:
-        """Price paths until a few are feasible with distinct costs. Return the first proposed.
+    def _solve_the_best(self, paths: Iterator[tuple[float, Path]], most: int) -> Path | None:
+        """Solve paths until a few are feasible with distinct costs. Return the first proposed.
 
         The others are much like the first, so they are skipped if it clearly misses a limit.
         """
         proposed, costs = [path for _, path in itertools.islice(paths, most)], set[str]()
         for done, path in enumerate(proposed, 1):
-            costs |= {f"{solution.cost:.8g}"} if (solution := self.price(path)) else set()
-            if len(costs) == _TUNING.rivals:
+            if solution := self.solve(path):
+                costs.add(f"{solution.cost:.8g}")
+            if len(costs) == _TUNING.feasible:
                 break
-            nearest = self.guide_at(proposed[0]) if done == _TUNING.rivals and not costs else None
-            if nearest and relaxation.plainly_short(nearest):
-                break
+            if done == _TUNING.feasible and not costs:
+                nearest = self.nearest_feasible(proposed[0])
+                if nearest and relaxation.plainly_short(nearest):
+                    break
         return proposed[0] if proposed else None
 
-    def rival(self, centre: Path, free: Indices, caution: float = 0.0) -> Path | None:
+    def search_among(self, centre: Path, free: Indices, backoff: float = 0.0) -> Path | None:
         """Return a feasible path near ``centre`` on the ``free`` slots, by the labelling search."""
-        guide = self.tried.get(centre) or self.guides.get(len(centre))
+        guide = self.solutions.get(centre) or self.guides.get(len(centre))
         if not (guide and centre and free.size):
             return None
         slots = neighbourhoods.among(free, centre, _TUNING.beside, _TUNING.slots // 2)
-        reference = Reference.at(guide).with_caution(caution)
+        reference = arc_costs.linearised(guide).with_backoff(backoff)
         paths = labelling.ranked(self.machine, reference, slots, neighbourhoods.latest_end(guide))
         # Skip paths whose cost includes a penalty for missing a limit.
-        hopeful = (
-            path for cost, path in paths if caution or cost < guide.cost + size_of(guide) / 2
-        )
-        return next(filter(self.price, itertools.islice(hopeful, _TUNING.rivals)), None)
+        most = math.inf if backoff else guide.cost + size_of(guide) / 2
+        hopeful = (path for cost, path in paths if cost < most)
+        return next(filter(self.solve, itertools.islice(hopeful, _TUNING.feasible)), None)
 
-    def explore(self, graph: Graph, most: int) -> None:
-        """Price the graph's best paths, until the next could hardly be the cheapest."""
+    def search_in(self, graph: Graph) -> bool:
+        """Solve the graph's shortest paths. Return whether that proves the best path optimal.
+
+        It does if the graph is exact, and no constraint that it omits binds on that path.
+        """
         least, errors = math.inf, list[float]()
-        for done, (modelled, path) in enumerate(graph.k_shortest(most)):
+        paths = graph.k_shortest(_TUNING.exact_tries if graph.exact else 3)
+        for done, (modelled, path) in enumerate(paths):
             if done >= _TUNING.tries and not errors:
                 break  # this graph misleads
-            if len(errors) >= (1 if graph.exact else 3):
+            if graph.exact and errors:
                 # The graph's error has been seen to vary so much; allow it twice as much again.
                 hoped = modelled + min(errors) - 2 * (max(errors) - min(errors))
                 if hoped > least - _TUNING.near_enough * abs(least):
                     break
-            if self.price(path):
+            if self.solve(path):
                 least = min(least, self.costs[path])
                 errors.append(self.costs[path] - modelled)
+        if self.best is None or not graph.exact:
+            return False
+        error = self.least_cost - graph.cost(self.best)
+        return bool(error < 1e-7 * self.best_solution.problem.scales.cost)
 
-    def surprise(self, graph: Graph, path: Path) -> float:
-        """Price the path, and return the graph's error there as a share of its cost."""
-        if not (solution := self.price(path)):
+    def graph_error(self, graph: Graph, path: Path) -> float:
+        """Solve the path, and return the graph's error there as a share of its cost."""
+        if not (solution := self.solve(path)):
             return math.inf
         return abs(self.costs[path] - graph.cost(path)) / size_of(solution)
-
-    def matches(self, graph: Graph, path: Path) -> bool:
-        """Return whether the graph is exact, and no constraint that it omits binds on this path."""
-        solution = self.tried[path]
-        if not (graph.exact and solution):
-            return False
-        return bool(self.costs[path] - graph.cost(path) < 1e-7 * solution.problem.scales.cost)
 
     def plan(
         self, path: Path, search: Search | None = None, *, share: bool = True
@@ -256,15 +257,13 @@ class PathCosts:
 
         Without ``share``, the whole life's risk stays shared among the intervals as in the guide.
         """
-        solution, stopwatch = self.price(path), solver.Stopwatch()
+        solution, stopwatch = self.solve(path), solver.Stopwatch()
         solution = solution and rounds.settle(solution, share=share)
         if not (solution and solution.converged):
             return None
         search = search or Search([], 1)
-        met, iterations = (
-            max(len(search.optima), search.met),
-            self.iterations + stopwatch.iterations,
-        )
+        met = max(len(search.optima), search.met)
+        iterations = self.iterations + stopwatch.iterations
         search = replace(search, optima=[solution], met=met, iterations=iterations)
         try:
             plan = fixed_count.plan_from(search, self.settings)
@@ -273,6 +272,7 @@ class PathCosts:
         return plan if plan.feasible else None
 
     def _start(self, problem: Problem, path: Path) -> Decisions:
+        """Return the NLP's starting point: the path's lengths, and the guide's efforts."""
         scenario, guide = problem.scenario, self.guides.get(len(path))
         times = self.machine.grid.starts(np.array(path, int))
         starts = np.append(scenario.first_start, times + problem.timing.stops)
@@ -280,17 +280,13 @@ class PathCosts:
         last = guide.decisions.durations[-1] if guide else last
         end = starts[-1] + max(last, problem.timing.shortest[-1])
         end = min(max(end, scenario.horizon.min), scenario.horizon.max or math.inf)
-        even = problem.guess(np.ones(len(starts)), 0.5)
-        return Decisions(
-            np.append(times, end) - starts, (guide.decisions if guide else even).efforts
-        )
+        like = guide.decisions if guide else problem.guess(np.ones(len(starts)), 0.5)
+        return Decisions(np.append(times, end) - starts, like.efforts)
 
 
 def _prices(solution: Solution) -> list[float]:
-    """Return the overhauls' prices, rounded up to cover the check's error, or [] if constant."""
+    """Return the overhauls' prices, rounded up to cover the verification's error."""
     problem, price = solution.problem, solution.problem.scenario.costs.overhaul
-    if not (price.linear or price.quadratic):
-        return []
     ends = [Moments(*moments[:, -1].T) for moments in problem.moments(solution.decisions)]
     prices = problem.population.expected(price, ends)
     return list(prices + (1e-3 if problem.scenario.wear else 1e-6) * np.abs(prices - price(0.0)))
@@ -301,7 +297,7 @@ def size_of(solution: Solution) -> float:
     return max(abs(solution.cost), solution.problem.scales.cost * len(solution.variables) / 20)
 
 
-def _hopeless(problem: Problem, start: Decisions) -> bool:
+def _surely_infeasible(problem: Problem, start: Decisions) -> bool:
     """Return True if no rates can meet the constraints, which IPOPT is slow to discover.
 
     More maintenance raises the condition. So the floors must hold with the most of it, and a limit
@@ -316,11 +312,12 @@ def _hopeless(problem: Problem, start: Decisions) -> bool:
         return solver.rows_at(problem, variables.packed(problem, decisions))
 
     waived, segments = int(problem.variant.overdue), problem.shape.segments
-    rooms, fixed = [np.zeros(1)], scenario.horizon.min == scenario.horizon.max
+    slacks, fixed = [np.zeros(1)], scenario.horizon.min == scenario.horizon.max
     if (required.min_condition > 0 or scenario.signal.runs_away) and required.each_instant >= 0.5:
         most = rows(scenario.maintenance.max_effort)
-        rooms.append(most["condition"][waived * segments : None if fixed else -segments])
-        rooms += [most["output"]] * (fixed and required.output_probability >= 0.5)
+        slacks.append(most["condition"][waived * segments : None if fixed else -segments])
+        if fixed and required.output_probability >= 0.5:
+            slacks.append(most["output"])
     if limits := problem.shape.having(OverhaulLimit):
-        rooms += [rows(0.0)[limit.key][waived:] for limit in limits]
-    return bool(np.concatenate(rooms).min() < -1e-6)
+        slacks += [rows(0.0)[limit.key][waived:] for limit in limits]
+    return bool(np.concatenate(slacks).min() < -1e-6)

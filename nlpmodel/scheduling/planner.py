@@ -141,9 +141,8 @@ def _gap_alone(machine: MachineProblem, plan: PlanRecord) -> float | None:
     on_slots = np.allclose(grid.times(slots := grid.nearest(times)), times, 1e-12, 1e-6 * grid.step)
     if not (on_slots and plan.workings.solution and graph_building.renews(machine)):
         return None
-    graph = graph_building.of_renewals(machine, graph_building.renewal_reference(machine))
-    cost = plan.workings.solution.cost + machine.penalty_for_all_moves
-    cost += float(machine.penalties(slots).sum())
+    graph = graph_building.of_renewals(machine)
+    cost = plan.workings.solution.cost + machine.total_penalty(slots)
     return cost - graph.shortest()[0] + _SLACK * abs(cost) if graph.exact else None
 
 

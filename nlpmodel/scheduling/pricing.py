@@ -7,7 +7,6 @@ functions at the end run on any worker, with the same result.
 
 import contextlib
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -24,7 +23,7 @@ from nlpmodel.planning.search.warm_start import WarmStart, WarmStarts
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scheduling import graph_building, one_machine, stated_plan
 from nlpmodel.scheduling.arc_costs import binds_output
-from nlpmodel.scheduling.graph import Graph, Path, joined
+from nlpmodel.scheduling.graph import Graph, Path
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.scheduling.path_costs import PathCosts
 from nlpmodel.values import Indices, limits
@@ -37,16 +36,17 @@ _EXTRA_COUNTS = 3
 
 @dataclass(eq=False)
 class Pricer:
-    """One machine's graph and priced paths. ``ahead`` is always a number of overhauls to come."""
+    """One machine's graph and solved paths. A ``count`` is a number of overhauls to come."""
 
     paths: PathCosts
     counts: RoughCounts
+    """These are the best plans with no calendar."""
     tolerance: float
     """The graph is rebuilt if it errs by more than this share of the cost."""
     graph: Graph = field(default_factory=lambda: Graph([]))
     parts: dict[int, Graph] = field(default_factory=dict)
-    """A linearised ``graph`` joins these parts, one for each ``ahead``."""
-    cautions: dict[int, float] = field(default_factory=dict)
+    """A linearised ``graph`` joins these parts, one for each ``count``."""
+    backoffs: dict[int, float] = field(default_factory=dict)
     """Each part keeps this far from the limits, because some of its paths proved infeasible."""
     revised: bool = False
     mispriced: bool = False
@@ -70,86 +70,85 @@ class Pricer:
         scenario = self.paths.machine.scenario
         allowed = best_count.allowed_counts(scenario)[: limits.FLEET_OVERHAULS + 1]
         best = self.counts.best(allowed, near) - scenario.origin.overhauls
-        for ahead in (
-            best,
-            best - 1,
-            *range(best + 1, best + 1 + _EXTRA_COUNTS + len(scenario.booked_times)),
-        ):
-            if not self.paths.costs or ahead <= best + 1 + len(scenario.booked_times):
-                self.open(ahead, self.paths.least_cost)
+        highest = best + 1 + len(scenario.booked_times)
+        for count in (best, best - 1, *range(best + 1, highest + _EXTRA_COUNTS)):
+            if count <= highest or not self.paths.costs:
+                self.add_part(count, self.paths.least_cost)
 
-    def open(self, ahead: int, to_beat: float = math.inf) -> None:
+    def add_part(self, count: int, to_beat: float = math.inf) -> None:
         """Add a part for this count, if its best plan at any time is cheap enough."""
         paths, scenario, optimum = self.paths, self.paths.machine.scenario, None
-        count = scenario.origin.overhauls + ahead
-        if ahead in self.parts or ahead < len(scenario.booked_times):
+        in_all = scenario.origin.overhauls + count
+        if count in self.parts or count < len(scenario.booked_times):
             return
         with contextlib.suppress(InfeasibleError):  # the cost has no least value
-            optimum = self.counts.optimum(count) if count in scenario.counts else None
+            optimum = self.counts.optimum(in_all) if in_all in scenario.counts else None
         if not optimum or optimum.cost - paths.machine.most_saved >= to_beat:
             return
         if self.counts.enough == math.inf:  # it has only another machine's margins so far
             settled = rounds.settle(replace(optimum, problem=optimum.problem.roughly()))
             optimum = settled if settled.converged else optimum
-        paths.guides[ahead] = optimum
+        paths.guides[count] = optimum
         self._rebuild(optimum)
         if optimum.cost < paths.least_cost:  # or it cannot be the best
-            cost, path = self.parts[ahead].shortest()
-            if cost == math.inf or paths.surprise(self.graph, path) > self.tolerance:
-                paths.follow(optimum, 3 if self.tolerance < MOST_ERROR else 1, self.tolerance)
+            cost, path = self.parts[count].shortest()
+            if cost == math.inf or paths.graph_error(self.graph, path) > self.tolerance:
+                paths.search_near(optimum, 3 if self.tolerance < MOST_ERROR else 1, self.tolerance)
 
     def check(self, path: Path, to_beat: float) -> None:
-        """Price the path that the plant has chosen by the NLP, and revise the graph by the result.
+        """Solve the NLP on the path that the plant has chosen, and revise the graph by the result.
 
-        A further count is opened if it might cost less than ``to_beat``: this path at the rows'
-        prices.
+        A further count is added if it might cost less than ``to_beat``, the path's priced cost.
         """
-        solution, ahead, known = self.paths.price(path), len(path), list(self.parts)
+        solution, count, linearised = self.paths.solve(path), len(path), bool(self.parts)
         self.revised = self.mispriced = False
-        if solution and not known and not binds_output(solution):
+        if solution and not linearised and not binds_output(solution):
             return  # the graph of a machine that renews leaves out nothing else
-        self.mispriced = not known or self.paths.surprise(self.graph, path) > self.tolerance
-        if not known:
+        self.mispriced = not linearised or self.paths.graph_error(self.graph, path) > self.tolerance
+        if not linearised:
             self.linearise()
-        self.open(ahead)
+        self.add_part(count)
         if solution and self.mispriced:
-            self.cautions[ahead] = self.cautions.get(ahead, 0.0) / 3
+            self.backoffs[count] = self.backoffs.get(count, 0.0) / 3
             self._rebuild(solution)
-        for further in (min(self.parts, default=ahead) - 1, max(self.parts, default=ahead) + 1):
-            if abs(further - ahead) == 1 or to_beat == math.inf:
-                self.open(further, to_beat if solution else math.inf)
+        for further in (min(self.parts, default=count) - 1, max(self.parts, default=count) + 1):
+            if abs(further - count) == 1 or to_beat == math.inf:
+                self.add_part(further, to_beat if solution else math.inf)
 
     def repaired(self, path: Path, free: Indices) -> Path | None:
         """Return the best path found on the ``free`` slots, to replace one the graph mispriced."""
-        paths, ahead = self.paths, len(path)
-        rival = paths.rival(path, free)
-        if paths.tried[path]:
-            return min(path, path if rival is None else rival, key=paths.costs.__getitem__)
+        paths, count = self.paths, len(path)
+        other = paths.search_among(path, free)
+        if paths.solutions[path]:
+            return min(path, other or path, key=paths.costs.__getitem__)
 
-        nearest = paths.guide_at(path)
+        nearest = paths.nearest_feasible(path)
         if nearest and binds_output(nearest):  # its multipliers give the output a higher price
             self._rebuild(nearest)
         elif nearest:
             missed = relaxation.slack(nearest) * nearest.problem.scales.moments.condition_mean
-            self.cautions[ahead] = 1.5 * self.cautions.get(ahead, 0.0) + missed
-            rival = rival or paths.rival(path, free, self.cautions[ahead])
-            self._rebuild((rival and paths.tried[rival]) or paths.guides.get(ahead, nearest))
-        return rival or next(self._with_other_counts(ahead, free), None)
+            self.backoffs[count] = 1.5 * self.backoffs.get(count, 0.0) + missed
+            other = other or paths.search_among(path, free, self.backoffs[count])
+            self._rebuild((other and paths.solutions[other]) or paths.guides.get(count, nearest))
+        return other or self._with_another_count(count, free)
 
-    def _with_other_counts(self, ahead: int, free: Indices) -> Iterator[Path]:
-        """Yield feasible paths with other counts: the nearest first, and the higher on a tie."""
-        self.open(ahead + 1)
-        for other in sorted(self.parts.keys() - {ahead}, key=lambda n: (abs(n - ahead), -n)):
+    def _with_another_count(self, count: int, free: Indices) -> Path | None:
+        """Return a feasible path with the nearest count that has one, the higher on a tie."""
+        self.add_part(count + 1)
+        for other in sorted(self.parts.keys() - {count}, key=lambda n: (abs(n - count), -n)):
             part = self.parts[other]
             centre = part.shortest(np.where(np.isin(part.slots, free), 0.0, 1e30))[1]
-            if rival := self.paths.rival(centre, free):
-                yield rival
+            if path := self.paths.search_among(centre, free):
+                return path
+        return None
 
     def _rebuild(self, solution: Solution) -> None:
-        ahead = solution.problem.intervals - 1
-        caution = self.cautions.get(ahead, 0.0)
-        self.parts[ahead] = graph_building.around(self.paths.machine, solution, caution)
-        self.graph, self.revised = joined(list(self.parts.values())), True
+        count = solution.problem.intervals - 1
+        backoff = self.backoffs.get(count, 0.0)
+        self.parts[count] = graph_building.around(self.paths.machine, solution, backoff)
+        chains = [chain for part in self.parts.values() for chain in part.chains]
+        self.graph = Graph(chains, min(part.direct for part in self.parts.values()))
+        self.revised = True
 
 
 def prepared(
@@ -167,7 +166,7 @@ def prepared(
     with contextlib.suppress(InfeasibleError, SolverError):
         pricer.linearise(scenario.origin.overhauls + len(start.durations) - 1 if start else None)
         if not pricer.paths.costs:  # the calendar may call for quite another count
-            pricer.open(one_machine.solve(machine, settings, explain=False).overhauls)
+            pricer.add_part(one_machine.solve(machine, settings, explain=False).overhauls)
     return pricer if pricer.paths.costs and pricer.parts else None
 
 
@@ -177,12 +176,12 @@ def checked(task: tuple[Pricer, Path, float]) -> Pricer:
     return pricer
 
 
-def verified(task: tuple[PathCosts, Path], *, ahead: bool) -> PlanRecord | None:
-    """Return the path's verified plan. ``ahead`` precomputes a summary's figure on the worker."""
+def verified(task: tuple[PathCosts, Path], *, precompute: bool) -> PlanRecord | None:
+    """Return the path's verified plan. A worker can ``precompute`` a summary's slow figure."""
     paths, path = task
     if not (plan := paths.plan(path)):
         return None
     plan = stated_plan.of(paths.machine, plan)
-    if ahead:
+    if precompute:
         _ = plan.never_below_probability
     return plan

@@ -45,10 +45,10 @@ class Runner:
         """Return the results in the tasks' order. ``done`` counts this step's earlier tasks."""
         results: dict[int, Result] = {}
         self.progress(step, done, done + len(tasks))
-        for place, result in self.workers.run(work, tasks):
-            results[place] = result
+        for index, result in self.workers.run(work, tasks):
+            results[index] = result
             self.progress(step, done + len(results), done + len(tasks))
-        return [results[place] for place in range(len(tasks))]
+        return [results[index] for index in range(len(tasks))]
 
 
 class Best(NamedTuple):
@@ -90,7 +90,9 @@ class Search:
     def constraints(self, plant: Plant) -> Constraints:
         """Return the rows for the slots of the current graphs and of every checked path."""
         slots = [
-            np.union1d(p.graph.slots, np.array([s for path in p.paths.tried for s in path], int))
+            np.union1d(
+                p.graph.slots, np.array([s for path in p.paths.solutions for s in path], int)
+            )
             for p in self.pricers
         ]
         prices = [p.paths.prices_of(at) for p, at in zip(self.pricers, slots, strict=True)]
@@ -200,9 +202,9 @@ class Search:
     def verified(self, paths: list[Path]) -> list[PlanRecord | None]:
         """Return each path's verified plan. A path that fails gives None, and is not used again."""
         tasks = [(pricer.paths, path) for pricer, path in zip(self.pricers, paths, strict=True)]
-        verify = partial(pricing.verified, ahead=self.runner.workers.parallel)
+        verify = partial(pricing.verified, precompute=self.runner.workers.parallel)
         plans = self.runner.each("Verifying", verify, tasks)
         for (path_costs, path), plan in zip(tasks, plans, strict=True):
             if plan is None:
-                path_costs.strike(path)
+                path_costs.reject(path)
         return plans
