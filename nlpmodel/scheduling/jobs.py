@@ -40,18 +40,18 @@ def counted(
     scale, shift = fleet.clocks[0]
     starts = np.array([(job.start - shift) / scale for job in jobs])
     paid = np.array([job.price + job.setup for job in jobs])
-    uses = list(
-        charges.uses(costs.budgets or (), starts, paid, first.horizon.start, first.time_unit)
-    )
-    for place, use in enumerate(uses):
-        allowed = raised[place] + fleet.extra_within(use.budget) if place in raised else 0.0
+    start, unit = first.horizon.start, first.time_unit
+    uses = list(charges.uses(costs.budgets or (), starts, paid, start, unit))
+    for index, use in enumerate(uses):
+        allowed = raised[index] + fleet.extra_within(use.budget) if index in raised else 0.0
         if use.overrun and use.planned > allowed * (1 + 1e-9):
             fault = charges.overrun_in_words(use, fleet.base.currency)
             raise SolverError(f"Counting the jobs finds a budget broken; no plan is given. {fault}")
+
     today, visiting = fleet.today, [job for job in jobs if job.visit is not None]
-    weights = [math.exp(-costs.discount_rate * (job.start - today)) for job in visiting]
-    shared = sum(job.setup * weight for job, weight in zip(visiting, weights, strict=True))
-    return SiteSchedule(fleet, jobs, crews, uses, float(shared), costs.setup * sum(weights))
+    discounts = [math.exp(-costs.discount_rate * (job.start - today)) for job in visiting]
+    shared = sum(job.setup * discount for job, discount in zip(visiting, discounts, strict=True))
+    return SiteSchedule(fleet, jobs, crews, uses, float(shared), costs.setup * sum(discounts))
 
 
 def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
@@ -60,7 +60,7 @@ def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
     load = calendar.load((job[:2] for job in jobs), near)
     starts, ends = np.reshape([job[:2] for job in jobs if job.time is not None], (-1, 2)).T
     for span in load:
-        inside = (at for at in resource.changes if span.start < at < span.end - near)
+        inside = (time for time in resource.changes if span.start < time < span.end - near)
         moments = np.array([span.start, *inside]) + near
         planned = ((starts[:, None] <= moments) & (moments < ends[:, None])).any(axis=0)
         if (planned & (span.jobs > resource.capacities(moments))).any():
@@ -72,44 +72,32 @@ def _jobs(
     fleet: Members, plans: Mapping[str, PlanRecord], reasons: Mapping[str, Sequence[Reason]]
 ) -> Iterator[Job]:
     for name, clock in fleet.clock_of.items():
-        plan = plans[name]
+        plan, why = plans[name], iter(reasons.get(name, ()))
         done, schedule = plan.scenario.origin.overhauls, plan.workings.schedule
-        if job := under_way(plan.scenario):
-            yield Job(clock.of(job[0]), clock.of(job[1]), name, done, None)
-        prices, inside = (
-            plan.workings.verification.prices,
-            charges.in_shutdowns(plan.scenario, schedule)[0],
-        )
-        why = iter(reasons.get(name, ()))
+        if span := under_way(plan.scenario):
+            yield Job(clock.of(span[0]), clock.of(span[1]), name, done, None)
+        in_shutdown = charges.in_shutdowns(plan.scenario, schedule)[0].tolist()
         for k, time in enumerate(schedule.overhaul_times.tolist()):
             end = time + (float(schedule.stops[k]) or step_of(plan.scenario))
-            job_of = clock.of(time), clock.of(end), name, done + k + 1, time, float(prices[k])
-            yield Job(*job_of, in_shutdown=bool(inside[k]), reason=next(why, Reason.WEAR))
+            price = float(plan.workings.verification.prices[k])
+            job = Job(clock.of(time), clock.of(end), name, done + k + 1, time, price)
+            yield job._replace(in_shutdown=in_shutdown[k], reason=next(why, Reason.WEAR))
         if name in fleet.replacements:
             yield _replacement(fleet, name, plan, clock)
 
 
 def _replacement(fleet: Members, name: str, plan: PlanRecord, clock: Clock) -> Job:
     """Return the replacement job, which starts where the old machine's plan ends."""
-    (time, price, *_), scenario, checked = (
-        fleet.replacements[name],
-        plan.scenario,
-        plan.workings.verification,
-    )
+    time, price, *_ = fleet.replacements[name]
+    scenario, checked = plan.scenario, plan.workings.verification
     stops = scenario.stops(np.array([time]))
-    alone = Schedule(
-        time, np.append(time, time + stops), np.zeros(2), np.array([True, False]), stops
-    )
-    inside, stop = bool(charges.in_shutdowns(scenario, alone)[0][0]), float(stops[0])
+    ends = np.append(time, time + stops)
+    only_this_job = Schedule(time, ends, np.zeros(2), np.array([True, False]), stops)
+    inside, stop = bool(charges.in_shutdowns(scenario, only_this_job)[0][0]), float(stops[0])
     worn = checked.course.condition[np.array([-1])]
     risk = mixture.below(worn.mean, worn.variance, checked.condition.floor)
-    span = clock.of(time), clock.of(time + (stop or step_of(scenario)))
-    return Job(
-        *span,
-        name,
-        scenario.origin.overhauls + plan.overhauls + 1,
-        time,
-        price,
+    end, number = time + (stop or step_of(scenario)), scenario.origin.overhauls + plan.overhauls + 1
+    return Job(clock.of(time), clock.of(end), name, number, time, price)._replace(
         in_shutdown=inside,
         work=Work.REPLACEMENT,
         downtime=scenario.costs.downtime * stop * (not inside),
@@ -118,18 +106,20 @@ def _replacement(fleet: Members, name: str, plan: PlanRecord, clock: Clock) -> J
 
 
 def _with_visits(fleet: Members, jobs: list[Job]) -> list[Job]:
+    """Give each job its visit's number, and the first job of each visit the set-up."""
     if not (setup := fleet.base.costs.setup):
         return jobs
-    places = [k for k, job in enumerate(jobs) if job.time is not None and not job.in_shutdown]
+    paying = [k for k, job in enumerate(jobs) if job.time is not None and not job.in_shutdown]
     start, unit = fleet.start, fleet.time_unit
-    days = (charges.day_of(jobs[k].start, start, unit) for k in places)
+    days = (charges.day_of(jobs[k].start, start, unit) for k in paying)
     visits = charges.visits(days, fleet.base.value("calendar.visit") or 1)
-    for k, visit, before in zip(places, visits, [-1, *visits], strict=False):
+    for k, visit, before in zip(paying, visits, [-1, *visits], strict=False):
         jobs[k] = jobs[k]._replace(visit=visit + 1, setup=setup * (visit != before))
     return jobs
 
 
 def overruns(workings: SiteSchedule) -> Iterator[Remark]:
+    """Yield a warning for each budget that overdue machines overrun."""
     currency = workings.members.base.currency
     for use in workings.budgets:
         if use.overrun:

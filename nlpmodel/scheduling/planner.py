@@ -13,7 +13,7 @@ from nlpmodel.scenario import Members, Scenario, falling
 from nlpmodel.scheduling import explain, graph_building, jobs, one_machine, stated_plan, worth
 from nlpmodel.scheduling.machine import MachineProblem
 from nlpmodel.scheduling.plant import Machines, plant_of
-from nlpmodel.scheduling.record import FleetRecord, SiteSchedule, replacement_parts
+from nlpmodel.scheduling.record import FleetRecord, SiteSchedule
 from nlpmodel.scheduling.search import ALONE, Best, Runner, Search
 from nlpmodel.values import About, limits, words
 from nlpmodel.values.remarks import kind_of, said_once
@@ -157,7 +157,7 @@ def _record(
     """Assemble the result. ``gap`` is the most that other plans could save."""
     fleet = workings.members
     plans = {name: _as_member(plans[name], fleet.base_of(name)) for name in fleet.machines}
-    replacing = sum(replacement_parts(workings).values())
+    replacing = sum(workings.replacement_parts().values())
     cost = sum(plan.cost for plan in plans.values()) + workings.setup_cost + replacing
     bound = None if gap is None else cost - max(gap, 0)
     proven = proven and not fleet.replacements  # their dates were fixed before this search
@@ -165,12 +165,12 @@ def _record(
     return FleetRecord(
         plans,
         fleet.crews,
-        sum(alone.values()) + workings.setups_unshared + replacing,
-        bound if proven else None,
-        0.0,
-        (*jobs.overruns(workings), *fleet.warnings, *warnings),
-        workings._replace(costs_alone=alone),
-        None if proven else bound,
+        cost_alone=sum(alone.values()) + workings.setups_unshared + replacing,
+        lower_bound=bound if proven else None,
+        saving_with_one_more_crew=0.0,
+        warnings=(*jobs.overruns(workings), *fleet.warnings, *warnings),
+        workings=workings._replace(costs_alone=alone),
+        estimated_bound=None if proven else bound,
     )
 
 

@@ -122,6 +122,18 @@ class SiteSchedule(NamedTuple):
         """Return the fit of a fleet that has no kinds, or None."""
         return self.fits.get("")
 
+    def replacement_parts(self, machines: Container[str] | None = None) -> dict[str, float]:
+        """Return the discounted cost of the replacements by part, for all or some ``machines``."""
+        parts = Counter[str]()
+        for job in self.jobs:
+            if job.work is Work.REPLACEMENT and (machines is None or job.machine in machines):
+                scenario = self.members.machines[job.machine]
+                elapsed = (job.time or 0) - scenario.origin.time
+                discount = math.exp(-scenario.costs.discount_rate * elapsed)
+                costs = {"replacement": job.price, "downtime": job.downtime, "failure": job.failure}
+                parts.update({name: discount * cost for name, cost in costs.items() if cost})
+        return dict(parts)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetRecord:
@@ -162,7 +174,7 @@ class FleetRecord:
 
     @property
     def cost(self) -> float:
-        shared = self.setup_cost + sum(replacement_parts(self.workings).values())
+        shared = self.setup_cost + sum(self.workings.replacement_parts().values())
         return sum(plan.cost for plan in self.plans.values()) + shared
 
     @property
@@ -185,7 +197,7 @@ class FleetRecord:
             planned.update(self.plans[name].cost_parts)
             violations += [f"{name}: {text}" for text in usual.violations]
         for parts in (today, planned):
-            parts.update(replacement_parts(self.workings, compared))
+            parts.update(self.workings.replacement_parts(compared))
         if setup := self.scenario.costs.setup:
             visiting = [job.machine in compared for job in self.workings.jobs if job.visit]
             planned.update({"setup": self.setup_cost * sum(visiting) / max(len(visiting), 1)})
@@ -200,22 +212,6 @@ def _usual_jobs(plan: PlanRecord) -> float:
     rate, cycles = scenario.costs.discount_rate, length / scenario.practice.every
     jobs = cycles if scenario.horizon.window else max(cycles - 1, 0)  # a life ends with no job
     return jobs * (annuity(rate, length) / length if length else 1)
-
-
-def replacement_parts(
-    workings: SiteSchedule, machines: Container[str] | None = None
-) -> dict[str, float]:
-    """Return the discounted cost of the replacements by part, for all or some ``machines``."""
-    parts = Counter[str]()
-    for job in workings.jobs:
-        if job.work is Work.REPLACEMENT and (machines is None or job.machine in machines):
-            scenario = workings.members.machines[job.machine]
-            weight = math.exp(
-                -scenario.costs.discount_rate * ((job.time or 0) - scenario.origin.time)
-            )
-            costs = {"replacement": job.price, "downtime": job.downtime, "failure": job.failure}
-            parts.update({name: weight * cost for name, cost in costs.items() if cost})
-    return dict(parts)
 
 
 def is_overdue(fleet: FleetRecord, job: Job) -> bool:

@@ -25,11 +25,10 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
     if (end := stated.window_end) is not None:
         schedule = _until(schedule, end)
     checked = verify(stated, schedule)
-    excused = machine.overdue and checked.violations
-    if excused and schedule.overhauls.any():
-        faults = verify(stated, schedule, overdue=True).violations
-    else:  # if the window ends before an overdue machine's job, nothing in it is judged
-        faults = () if excused else checked.violations
+    faults = checked.violations
+    if faults and machine.overdue:  # only the time after its job is judged, if the window has any
+        judged = schedule.overhauls.any()
+        faults = verify(stated, schedule, overdue=True).violations if judged else ()
     if faults:
         raise SolverError(f"The verification does not confirm the plan found. {faults[0]}")
 
@@ -37,18 +36,17 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
     warnings = [*cautions.about(checked), *(w for w in plan.warnings if w not in outdated)]
     if plan.method == "pointwise":  # nobody chose the default, and the plans are the same
         warnings = [w for w in warnings if kind_of(w) is not About.ANOTHER_FORM]
-    for at in sorted(set(stated.booked_times) & set(machine.scenario.booked_times)):
-        if end is not None and at >= end:
-            note = f"The plan allows for the booking at {day(stated, at)}, after the window."
+    for time in sorted(set(stated.booked_times) & set(machine.scenario.booked_times)):
+        if end is not None and time >= end:
+            note = f"The plan allows for the booking at {day(stated, time)}, after the window."
             warnings.append(Remark.of(About.BOOKED_AFTER_WINDOW, note))
     if end is not None and stated.uses("overhaul.ageing"):
         warnings.append(
             "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "
             "at the pace of the next interval."
         )
-    workings = PlanEvidence(
-        checked, overdue=bool(checked.violations), steady_practice=machine.practice
-    )
+    overdue = bool(checked.violations)
+    workings = PlanEvidence(checked, overdue=overdue, steady_practice=machine.practice)
     if end is None and not machine.overdue:
         workings = replace(plan.workings, verification=checked)
     return replace(plan, scenario=stated, warnings=tuple(warnings), workings=workings)
