@@ -27,7 +27,7 @@ class Trial(NamedTuple):
     seed: int
     seconds: float
     gap: float | None
-    """To the slow search, as a share of the cost. None if there is no plan."""
+    """This share of the cost lies above the slow search's. It is None if there is no plan."""
     false: list[str]
 
 
@@ -73,7 +73,8 @@ def against_a_plan(scenario, plan):
     for other, status in zip(table["count"], table["status"], strict=True) if table else ():
         if status != "solved" or abs(other - count) == 1:
             least = min(least, cost := by_moves.least_cost(machine, int(other)))
-            false += [f"{other} overhauls have a plan"] * (status != "solved" and cost < math.inf)
+            if status != "solved" and cost < math.inf:
+                false.append(f"{other} overhauls have a plan")
     cost = by_moves.objective(machine, plan)
     return max(cost - least, 0) / abs(cost), false
 

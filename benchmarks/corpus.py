@@ -47,7 +47,7 @@ def drawn_fleet(seed):
 
 
 def cases():
-    """By name, a function that prepares the work."""
+    """Return, for each case's name, a function that prepares its work."""
     fleets = [path.stem for path in sorted((TESTS / "fleets").glob("*.toml"))]
     mixes = [path.stem for path in sorted((TESTS / "cases" / "mixed").glob("*.toml"))]
     plants = [path.parent for path in sorted(TESTS.glob("fleets/*/plant.toml"))]
@@ -72,7 +72,7 @@ def outcome(name):
 
 
 def excess(result, recorded):
-    """As a share of the recorded cost. Any plan is better than none, and exit code 4 is worst."""
+    """Return the relative rise in cost, or -1, 0 or 1 by the exit codes if a plan is missing."""
     if "exit" in result + recorded:
         ranks = [int(text[-1]) if "exit" in text else 0 for text in (result, recorded)]
         return float(np.sign(ranks[0] - ranks[1]))

@@ -13,6 +13,7 @@ from nlpmodel.system.workers import Workers
 
 
 def prepared(scenario, table):
+    """Return the fleet's ``Search``, with each machine planned alone."""
     with Inquiry({}) as inquiry:
         fleet = machines.read(table, inquiry, None).members(scenario)
     fleet = posing.with_shared_costs(fleet)
@@ -22,7 +23,7 @@ def prepared(scenario, table):
 
 
 def cost(search, tries=30):
-    """A machine that finds no days left goes first in the next try. Infinite if none succeeds."""
+    """Return the cost, or infinity. A machine that finds no days goes first in the next try."""
     constraints, order = search.constraints(search.plant), range(len(search.pricers))
     for _ in range(tries):
         booked, left_out = Selection(constraints, ()), []
@@ -38,7 +39,7 @@ def cost(search, tries=30):
 
 
 def _book(search, booked, number):
-    """Its rates are the NLP's, as in ``fleet``."""
+    """Return the machine's best column on the days left, at the NLP's cost, or None."""
     pricer, jobs = search.pricers[number], booked.constraints.jobs
     free = jobs.slots[number][booked.added_overloads(number) == 0]
     path = pricer.graph.shortest(1e3 * search.unit * ~np.isin(pricer.graph.slots, free))[1]

@@ -43,7 +43,7 @@ def eight_pumps():
 
 
 def plant():
-    """With its fit."""
+    """The example plant. Its time includes fitting the log."""
     files = (EXAMPLES / name for name in ("plant.toml", "plant_machines.csv"))
     log, orders = EXAMPLES / "plant_readings.csv", EXAMPLES / "plant_orders.csv"
     return partial(nlpmodel.fleet, *files, log=log, overhauls=orders, jobs=1)

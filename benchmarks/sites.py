@@ -21,7 +21,7 @@ PATIENCE = 6
 
 
 def inputs(copies):
-    """So many times the machines, crews and budget. No two machines are alike."""
+    """Return the site with its machines, crews and budget multiplied, no two machines alike."""
     base, table = nlpmodel.load(f"{SITE}.toml"), pd.read_csv(f"{SITE}.csv")
     table = pd.concat([table] * copies, ignore_index=True)
     table["machine.degradation_rate"] *= 1 - 0.004 * (table.index // 40)
@@ -35,7 +35,7 @@ def inputs(copies):
 
 
 def fleet(copies):
-    """With the further searches that say what each rule is worth."""
+    """Time `fleet`, including the further searches that say what each rule is worth."""
     began = time.process_time()
     plan = nlpmodel.fleet(*inputs(copies), jobs=1)
     seconds, gap = time.process_time() - began, plan.cost / plan.lower_bound - 1
@@ -44,7 +44,7 @@ def fleet(copies):
 
 
 def milp(seconds):
-    """A flow through the days for each machine, and a whole variable for each visit."""
+    """Solve one MILP: a flow through the days for each machine and a binary for each visit."""
     search = in_turn.prepared(*inputs(1))
     shared = search.constraints(search.plant)
     costs, flows, jobs, supply = [], [], [], []
