@@ -76,8 +76,10 @@ def solve(
     try:
         return on_days(why_unless_days_fail, start)
     except _NotOnWholeDays:  # whole days were only a default
-        note = "No plan was found on whole days, so this one's overhauls have times of day."
-        return at_times_of_day(note)
+        return at_times_of_day(
+            "No plan was found on whole days, so this one's overhauls have times of day. "
+            "Keep to those times: on whole days it may miss a requirement."
+        )
 
 
 def renewal_graph(paths: PathCosts) -> Graph | None:

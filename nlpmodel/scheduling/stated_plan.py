@@ -38,7 +38,8 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
         warnings = [w for w in warnings if kind_of(w) is not About.ANOTHER_FORM]
     for time in sorted(set(stated.booked_times) & set(machine.scenario.booked_times)):
         if end is not None and time >= end:
-            note = f"The plan allows for the booking at {day(stated, time)}, after the window."
+            when = day(stated, time, preposition=True)
+            note = f"The plan allows for the booking {when}, after the window."
             warnings.append(Remark.of(About.BOOKED_AFTER_WINDOW, note))
     if end is not None and stated.uses("overhaul.ageing"):
         warnings.append(

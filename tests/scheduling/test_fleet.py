@@ -143,6 +143,14 @@ def test_too_few_crews():
         nlpmodel.fleet(base.replace({"calendar.crews": enough - 1}), "many.csv")
 
 
+def test_without_dates_the_crowded_period_has_its_unit():
+    changes = {"horizon.start": None, "calendar": {"step": 21}, "overhaul.duration": 90}
+    with pytest.raises(nlpmodel.InfeasibleError, match=r"due \d+ to \d+ days from today need"):
+        nlpmodel.fleet(
+            nlpmodel.load(FLEETS / "twelve.toml", changes), pd.DataFrame({"machine": list("ABCD")})
+        )
+
+
 def test_a_machine_with_no_plan_of_its_own_is_named():
     table = pd.DataFrame({"machine": ["ok", "bad"], "requirements.min_condition": [0.6, 0.97]})
     with pytest.raises(nlpmodel.InfeasibleError, match="for bad, even with a crew of its own"):
