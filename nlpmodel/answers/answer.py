@@ -148,22 +148,20 @@ def save(folder: PathLike, result: Answer, contents: Files, inputs: Iterable[Pat
     return results_folder.save(folder, _family(result._NAMES), mark_of(result), contents, sources)
 
 
-class Failure(NamedTuple):
-    """A solve that gave no result of this kind."""
-
-    kind: type[Answer]
-    error: NlpModelError
-    scenario: Scenario
-    method: str
-
-    def save(self, folder: PathLike, inputs: list[Path]) -> tuple[Saved, Files]:
-        """Write a JSON file that says why, and move earlier results aside to avoid confusion."""
-        names, inputs_as_given = self.kind._NAMES, self.scenario.to_dict()
-        content, more = self.kind._failed(self.error, self.method)
-        mark = checksums.mark_of((inputs_as_given, str(self.error)))
-        document = _with_versions(content | {"scenario": inputs_as_given})
-        made = checksums.signed(mark, names.json, document, more)
-        return results_folder.save(folder, _family(names), mark, made, inputs), made
+def save_failure(
+    folder: PathLike,
+    kind: type[Answer],
+    error: NlpModelError,
+    scenario: Scenario,
+    method: str,
+    inputs: list[Path],
+) -> tuple[Saved, Files]:
+    """Write why a solve gave no result of this ``kind``, and move any earlier result aside."""
+    content, tables = kind._failed(error, method)
+    mark = checksums.mark_of((scenario.to_dict(), str(error)))
+    document = _with_versions(content | {"scenario": scenario.to_dict()})
+    made = checksums.signed(mark, kind._NAMES.json, document, tables)
+    return results_folder.save(folder, _family(kind._NAMES), mark, made, inputs), made
 
 
 def _with_versions(content: Document) -> Document:

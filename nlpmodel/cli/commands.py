@@ -1,5 +1,11 @@
-"""Each command's arguments. The work, and every heavy import, is in ``actions``."""
+"""The commands. Each declares its options, calls ``api``, and hands the result to ``results``.
 
+Nothing heavy is imported until a command runs, so that ``--help`` answers at once.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,16 +14,22 @@ import typer
 from typer import Argument, Option
 
 from nlpmodel.cli import options as o
-from nlpmodel.cli.job import run
-from nlpmodel.cli.options import COMMON, IPOPT, LOG, SEARCH, TABLE, sharing
+from nlpmodel.cli import waiting
+from nlpmodel.cli.job import Job, jobs_for, run
+from nlpmodel.cli.options import COMMON, IPOPT, JOURNAL, LOG, OUTPUT, SEARCH, TABLE
+from nlpmodel.errors import InfeasibleError, ScenarioError
 from nlpmodel.system import lazy
 from nlpmodel.version import __version__
 
 if TYPE_CHECKING:
-    from nlpmodel.cli import actions, starting
+    from nlpmodel import api
+    from nlpmodel.answers import answer
+    from nlpmodel.cli import results, starting, values
 else:
-    actions = lazy.Module("nlpmodel.cli.actions")
-    starting = lazy.Module("nlpmodel.cli.starting")
+    api, answer = lazy.Module("nlpmodel.api"), lazy.Module("nlpmodel.answers.answer")
+    results, starting, values = (
+        lazy.Module(f"nlpmodel.cli.{name}") for name in ("results", "starting", "values")
+    )
 
 app = typer.Typer(
     help="Plan a machine's overhauls, maintenance and replacement at least expected cost.",
@@ -28,9 +40,42 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-command = partial(app.command, cls=o.Command)
-Shared = dict[str, Any]
+Body = Callable[..., None]
 _NODES = "Collocation nodes for the condition: even, gauss, radau or lobatto"
+
+
+def command(
+    *groups: o.Group, scenario: Any = o.File, resumes: bool = False
+) -> Callable[[Body], Body]:
+    """Register ``body(job, its own options, **shared options)`` as a command.
+
+    Typer reads a command's options from a signature, so one is assembled from ``scenario`` (the
+    first argument), the body's own parameters and the shared ``groups``. The body is called with a
+    ``Job`` for each scenario file, or for the first log if it takes no scenario.
+    """
+    shared = {name: option for group in groups for name, option in group.items()}
+
+    def register(body: Body) -> Body:
+        def invoke(file: Path | list[Path] | None = None, **given: Any) -> None:
+            files = file or given["log"][0]
+            for_jobs = {name: given.pop(name) for name in COMMON | JOURNAL if name in given}
+            # A shared switch that is off was not given, so the scenario may still turn it on.
+            given = {k: v for k, v in given.items() if v is not False or k not in shared}
+
+            def action(job: Job) -> None:
+                with results.saving_partial_result(job):
+                    body(job, **given)
+
+            run(action, jobs_for(files, **for_jobs), resumes=resumes)
+
+        _, *own = inspect.signature(body).parameters.values()
+        first = {"file": (scenario, inspect.Parameter.empty)} if scenario else {}
+        named = {p.name: (p.annotation, p.default) for p in own if p.kind is not p.VAR_KEYWORD}
+        o.declare(invoke, first | named | shared)
+        app.command(body.__name__, cls=o.Command, help=body.__doc__)(invoke)
+        return body
+
+    return register
 
 
 def _version(asked: bool) -> None:
@@ -48,7 +93,7 @@ def _root(
     pass
 
 
-@command()
+@app.command(cls=o.Command)
 def init(
     file: Annotated[
         Path | None, Argument(metavar="FILE", help="The scenario file to make.", show_default=False)
@@ -64,64 +109,64 @@ def init(
     force: Annotated[bool, Option("--force", help="Write over a file that exists.")] = False,
 ) -> None:
     """Write a scenario to start from: by default the paper's example, commented."""
-    run(lambda _: starting.init(file, example, guided=guided, force=force), [file or Path()], {})
+    run(lambda _: starting.init(file, example, guided=guided, force=force), jobs_for(Path()))
 
 
-@command()
-@sharing(common=COMMON)
+@command(COMMON)
 def cycle(
-    file: o.File,
-    common: Shared,
+    job: Job,
     read_every: Annotated[
         float | None,
         Option(metavar="N", help="Also simulate reading and replanning at this interval."),
     ] = None,
 ) -> None:
     """Find how often to overhaul a plant that runs on."""
-    run(lambda job: actions.cycle(job, read_every), [file], common)
+    from nlpmodel.answers.cycle import Cycle
+
+    scenario = results.load(job)
+    with results.recording_failure(job, scenario, Cycle):
+        result = api.cycle(scenario, read_every=read_every)
+    results.finish(job, result)
 
 
-@command()
-@sharing(common=COMMON, search=SEARCH)
+@command(JOURNAL, COMMON, SEARCH, scenario=o.Files)
 def solve(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Scenario files.")],
-    common: Shared,
-    search: Shared,
+    job: Job,
     nodes: Annotated[int, Option(metavar="K", help="Shooting nodes on each stretch.")] = 1,
     epsilon: Annotated[float | None, Option(help="Fix the transcription's epsilon.")] = None,
     beta: Annotated[float | None, Option(help="Fix its beta too.")] = None,
     figures: o.Figures = False,
     collocation: Annotated[str | None, Option(metavar="KIND", help=f"{_NODES}.")] = None,
     points: Annotated[int | None, Option(metavar="K", help="How many on each stretch.")] = None,
-    journal: o.Journal = False,
+    **search: Any,
 ) -> None:
     """Find the cheapest plan, and verify it."""
-    settings = {"nodes": nodes, "epsilon": epsilon, "beta": beta, **search}
-    settings |= {"collocation": collocation, "points": points}
-    run(lambda job: actions.solve(job, settings, figures), files, common | {"journal": journal})
+    scenario = results.load(job)
+    search = values.with_ipopt(search) | {"collocation": collocation, "points": points}
+    with results.recording_failure(job, scenario, api.Plan, search["method"]):
+        plan = api.solve(scenario, nodes=nodes, epsilon=epsilon, beta=beta, **search)
+    always_drawn = ["counts"] if plan.workings.counts else []
+    results.finish(job, plan, answer.drawn(plan, only=None if figures else always_drawn))
 
 
-@command()
-@sharing(common=COMMON, table=TABLE)
+@command(COMMON, TABLE)
 def evaluate(
-    file: o.File,
+    job: Job,
     schedule: Annotated[
         Path, Argument(metavar="SCHEDULE.csv", help="Needs end and maintenance_rate.")
     ],
-    common: Shared,
-    table: Shared,
     figures: o.Figures = False,
+    **table: Any,
 ) -> None:
     """Price and check a schedule of your own."""
-    run(lambda job: actions.evaluate(job, schedule, table, figures), [file], common)
+    plan = api.evaluate(results.load(job), schedule, **table)
+    results.finish(job, plan, answer.drawn(plan) if figures else {})
+    job.exit_code = results.verdict(plan)
 
 
-@command()
-@sharing(common=COMMON, solver=IPOPT)
+@command(JOURNAL, COMMON, IPOPT)
 def compare(
-    file: o.File,
-    common: Shared,
-    solver: Shared,
+    job: Job,
     nodes: Annotated[list[int] | None, Option(help="A node count to try; repeat it.")] = None,
     epsilon: Annotated[list[float] | None, Option(help="An epsilon to try; repeat it.")] = None,
     beta: Annotated[list[float] | None, Option(help="A beta to try; repeat it.")] = None,
@@ -133,69 +178,79 @@ def compare(
     points: Annotated[
         list[int] | None, Option(metavar="K", help="A number of them to try.")
     ] = None,
-    journal: o.Journal = False,
+    **solver: Any,
 ) -> None:
     """Compare the three forms of the probability constraint."""
-    settings = {"nodes": nodes, "epsilons": epsilon, "betas": beta, "cold": cold, "times": times}
-    solver |= {"collocation": collocation, "points": points}
-    run(lambda job: actions.compare(job, settings | solver), [file], common | {"journal": journal})
+    scenario = results.load(job)
+    solver = values.with_ipopt(solver) | {"collocation": collocation, "points": points}
+    comparison = api.compare(
+        scenario, nodes=nodes, epsilons=epsilon, betas=beta, cold=cold, times=times, **solver
+    )
+    results.finish(job, comparison)
 
 
-@command()
-@sharing(common=COMMON, table=TABLE)
+@command(COMMON, TABLE)
 def simulate(
-    file: o.File,
-    common: Shared,
-    table: Shared,
+    job: Job,
     schedule: o.Schedule = None,
     paths: o.Paths = 20_000,
     seed: o.Seed = 0,
     figures: o.Figures = False,
+    **table: Any,
 ) -> None:
     """Try a plan on simulated machines."""
-    run(lambda job: actions.simulate(job, schedule, table, paths, seed, figures), [file], common)
+    from nlpmodel.studies import simulation
+
+    simulation.check(paths, seed)
+    scenario = results.load(job)
+    plan = api.evaluate(scenario, schedule, **table) if schedule else api.solve(scenario)
+    simulated = api.simulate(plan, paths=paths, seed=seed)
+    results.finish(job, simulated, answer.drawn(simulated) if figures else {})
+    job.exit_code = results.verdict(plan)
 
 
-@command()
-@sharing(common=COMMON, table=TABLE, search=SEARCH)
+@command(COMMON, TABLE, SEARCH)
 def report(
-    file: o.File,
-    common: Shared,
-    search: Shared,
-    table: Shared,
-    schedule: o.Schedule = None,
-    paths: o.Paths = 20_000,
-    seed: o.Seed = 0,
+    job: Job, schedule: o.Schedule = None, paths: o.Paths = 20_000, seed: o.Seed = 0, **search: Any
 ) -> None:
     """Write one HTML page with the plan, its evidence and its figures."""
-    run(lambda job: actions.report(job, schedule, table, search, paths, seed), [file], common)
+    from nlpmodel.studies import simulation
+
+    simulation.check(paths, seed)
+    scenario, table = results.load(job), {name: search.pop(name) for name in TABLE}
+    if not (schedule or scenario.horizon.reaches):
+        cycle(job)
+        return
+    with results.recording_failure(job, scenario, api.Plan, search["method"]):
+        if schedule:
+            plan = api.evaluate(scenario, schedule, **table)
+        else:
+            plan = api.solve(scenario, **values.with_ipopt(search))
+    simulated = api.simulate(plan, paths=paths, seed=seed)
+    results.finish(job, plan, answer.page(simulated) | answer.files(simulated))
+    job.exit_code = results.verdict(plan)
 
 
-@command()
-@sharing(common=COMMON, search=SEARCH)
+@command(o.WORKERS, JOURNAL, COMMON, SEARCH, resumes=True)
 def sweep(
-    file: o.File,
+    job: Job,
     vary: Annotated[
         list[str], Option(metavar="KEY=VALUES", help="KEY=A,B,C or KEY=FROM:TO:POINTS.")
     ],
-    common: Shared,
-    search: Shared,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    journal: o.Journal = False,
+    **settings: Any,
 ) -> None:
     """Solve over a grid of values. Run it again to resume."""
-    settings = {"jobs": jobs, "scheduler": scheduler, **search}
-    common |= {"journal": journal}
-    run(lambda job: actions.sweep(job, vary, settings), [file], common, resumes=True)
+    scenario, axes, settings = results.load(job), values.grid(vary), values.with_ipopt(settings)
+    with waiting.bar(silent=job.as_json) as bar:
+        progress = partial(bar, "Solving")
+        result = api.sweep(scenario, axes, folder=job.folder, progress=progress, **settings)
+    results.finish(job, result)
 
 
-@command()
-@sharing(common=COMMON, reading=LOG)
+@command(COMMON, LOG, scenario=None)
 def fit(
+    job: Job,
     log: o.Log,
-    common: Shared,
-    reading: Shared,
     overhauls: o.Overhauls = None,
     base: Annotated[
         Path | None, Option(metavar="FILE", help="Write this scenario with the estimates.")
@@ -209,18 +264,24 @@ def fit(
             metavar="LAW", help="steady, exponent, runaway or both. By default the fit chooses."
         ),
     ] = None,
+    **reading: Any,
 ) -> None:
     """Estimate the machine's numbers from a condition log, and test their forecasts on it."""
-    settings = {"worn_condition": worn_condition, "wear": wear, **reading}
-    run(lambda job: actions.fit(job, log, overhauls, base, settings), log[:1], common)
+    results.prepare(job, log, overhauls, base)
+    changes = values.changes(job.changes)
+    result = api.fit(
+        log, overhauls, base, changes=changes, worn_condition=worn_condition, wear=wear, **reading
+    )
+    results.finish(job, result)
+    if result.scenario and result.workings.machines and not job.as_json:
+        results.suggest_fleet(job.folder, {"log": log, "overhauls": overhauls, **reading})
+    if base and not result.scenario:
+        raise ScenarioError(f"No scenario was written: {result.workings.obstacle}")
 
 
-@command()
-@sharing(common=COMMON, reading=LOG)
+@command(COMMON, LOG)
 def forecast(
-    file: o.File,
-    common: Shared,
-    reading: Shared,
+    job: Job,
     log: Annotated[
         list[Path] | None,
         Argument(
@@ -229,32 +290,35 @@ def forecast(
     ] = None,
     overhauls: o.Overhauls = None,
     today: o.Today = None,
+    **reading: Any,
 ) -> None:
     """Say when each machine will reach its limit."""
-    run(lambda job: actions.forecast(job, log, overhauls, today, reading), [file], common)
+    from nlpmodel.studies import forecasting
+
+    base: Any = forecasting.base_of(job.file, values.changes(job.changes))
+    results.prepare(job, log, overhauls)
+    result = api.forecast(base, log or None, overhauls, today=values.today(today), **reading)
+    results.finish(job, result)
 
 
-@command()
-@sharing(common={key: COMMON[key] for key in ("out", "as_json")}, reading=LOG)
+@command(OUTPUT, LOG, scenario=None)
 def read(
+    job: Job,
     log: o.Log,
-    common: Shared,
-    reading: Shared,
     overhauls: o.Overhauls = None,
     base: Annotated[
         Path | None, Option(metavar="FILE", help="A scenario, for the options under its log table.")
     ] = None,
+    **reading: Any,
 ) -> None:
     """Show how a log is understood, without fitting it."""
-    run(lambda job: actions.read(job, log, overhauls, base, reading), log[:1], common)
+    results.prepare(job, log, overhauls)
+    results.finish(job, api.read(log, overhauls, base=base, **reading))
 
 
-@command()
-@sharing(common=COMMON, reading=LOG)
+@command(o.WORKERS, COMMON, LOG)
 def fleet(
-    file: o.File,
-    common: Shared,
-    reading: Shared,
+    job: Job,
     machines: Annotated[
         Path | None,
         Argument(
@@ -276,35 +340,48 @@ def fleet(
     previous: Annotated[
         Path | None, Option(metavar="FILE", help="The last fleet_schedule.csv, to keep its dates.")
     ] = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
     starts: Annotated[
         int | None, Option(metavar="K", help="Starts for each machine; 1 by default.")
     ] = None,
+    **settings: Any,
 ) -> None:
     """Plan several machines that share crews."""
-    settings = {
-        "jobs": jobs,
-        "scheduler": scheduler,
-        "starts": starts,
-        "previous": previous,
-        **reading,
-    }
-    run(lambda job: actions.fleet(job, machines, log, overhauls, today, settings), [file], common)
+    from nlpmodel.answers.fleet import Fleet
+    from nlpmodel.studies import site
+
+    base: Any = site.of(job.file, values.changes(job.changes))
+    results.prepare(job, machines, log, overhauls, base.files)
+    settings |= {"log": log or None, "overhauls": overhauls, "today": values.today(today)}
+    settings |= {"previous": previous, "starts": starts}
+    with (
+        results.recording_failure(job, base.scenario, Fleet),
+        waiting.bar(silent=job.as_json) as bar,
+    ):
+        try:
+            result = api.fleet(base, machines, progress=bar, **settings)
+        except InfeasibleError as error:
+            if error.plan is None:
+                raise
+            result, job.exit_code = error.plan, error.exit_code  # it is written all the same
+            print(error, file=sys.stderr)
+    results.finish(job, result)
 
 
-@command()
-@sharing(common=COMMON, reading=LOG, search=SEARCH)
+@command(COMMON, LOG, SEARCH)
 def replan(
-    file: o.File,
+    job: Job,
     log: o.Log,
-    common: Shared,
-    search: Shared,
-    reading: Shared,
     overhauls: o.Overhauls = None,
     today: o.Today = None,
     figures: o.Figures = False,
+    **settings: Any,
 ) -> None:
     """Plan the rest of one machine's life from its log."""
-    settings = search | reading
-    run(lambda job: actions.replan(job, log, overhauls, today, settings, figures), [file], common)
+    from nlpmodel.fitting import bases
+
+    base: Any = bases.to_plan(job.file, values.changes(job.changes))
+    results.prepare(job, log, overhauls)
+    now, settings = values.today(today), values.with_ipopt(settings)
+    with results.recording_failure(job, base.scenario, api.Plan, settings["method"]):
+        result = api.replan(base, log, overhauls, today=now, **settings)
+    results.finish(job, result, answer.drawn(result) if figures else {})

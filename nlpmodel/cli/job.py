@@ -1,6 +1,7 @@
-"""Runs a command on each input file, prints errors as messages, and sets the exit code."""
+"""Run a command on each input file, print errors as messages, and set the exit code."""
 
 import contextlib
+import itertools
 import logging
 import os
 import signal
@@ -8,7 +9,7 @@ import sys
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
@@ -21,86 +22,82 @@ from nlpmodel.system import progress
 
 @dataclass
 class Job:
-    """One input file, and what the common options say to do with its results."""
+    """One input file, what to do with its result, and how the command ended for it."""
 
     file: Path
     folder: Path
-    changes: list[str] = field(default_factory=list)
-    as_json: bool = False
+    changes: list[str]
+    """The arguments of --set."""
+    as_json: bool
+    journal: bool
+    inputs: list[Path]
+    """Every file that the job reads, so that no result is written over one of them."""
     document: str | None = None
-    """This holds the text of the result's JSON file, once that is written."""
-    also_reads: list[Path] = field(default_factory=list)
-    alone: bool = True
-    """Whether it is the command's only input."""
-    journal: bool = False
-    """Whether to draw the figures for a journal too."""
-
-    def reads(self, *inputs: Path | list[Path] | None) -> None:
-        """Note further input files, so that no result is written over one of them."""
-        for given in filter(None, inputs):
-            self.also_reads += [given] if isinstance(given, Path) else given
+    """The text of the result's JSON file, once that is written."""
+    exit_code: int = 0
 
 
-Action = Callable[[Job], int]
-"""An action does one job and returns its exit code."""
+def jobs_for(
+    files: Path | list[Path],
+    out: Path = Path(),
+    changes: list[str] | None = None,
+    as_json: bool = False,
+    journal: bool = False,
+) -> list[Job]:
+    """Return a job for each file. Its folder is the file's stem, numbered if that is taken."""
+    jobs: dict[str, Job] = {}
+    for file in files if isinstance(files, list) else [files]:
+        stem = file.stem.strip(".") or "scenario"
+        names = itertools.chain([stem], (f"{stem}-{k}" for k in itertools.count(2)))
+        name = next(name for name in names if name.casefold() not in jobs)
+        jobs[name.casefold()] = Job(file, out / name, changes or [], as_json, journal, [file])
+    return list(jobs.values())
 
 
-def run(
-    action: Action, files: list[Path], common: dict[str, Any], *, resumes: bool = False
-) -> NoReturn:
+def run(action: Callable[[Job], None], jobs: list[Job], *, resumes: bool = False) -> NoReturn:
+    """Do every job, even if some fail, and exit with the highest of their codes."""
     # The matrices are tiny, and starting a pool of BLAS threads takes longer than a solve.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    folders = _folders(files, common.get("out", Path()))
-    changes, as_json = common.get("changes") or [], common.get("as_json", False)
-    jobs = [
-        Job(
-            file,
-            folder,
-            changes,
-            as_json,
-            alone=len(files) == 1,
-            journal=common.get("journal", False),
-        )
-        for file, folder in zip(files, folders, strict=True)
-    ]
     try:
-        code = max([_attempt(action, job) for job in jobs])
+        for job in jobs:
+            _attempt(action, job, alone=len(jobs) == 1)
     except KeyboardInterrupt:
         resume = " Run the same sweep again to resume." if resumes else ""
         print(f"Interrupted. Earlier results are intact.{resume}", file=sys.stderr)
         raise typer.Exit(128 + signal.SIGINT) from None
-    if as_json and len(jobs) > 1:
+    if jobs[0].as_json and len(jobs) > 1:
         documents = (textwrap.indent((job.document or "null").rstrip(), "  ") for job in jobs)
         print("[\n" + ",\n".join(documents) + "\n]")
-    elif as_json:
+    elif jobs[0].as_json:
         print(jobs[0].document or "", end="")
-    raise typer.Exit(code)
+    raise typer.Exit(max(job.exit_code for job in jobs))
 
 
-def _attempt(action: Action, job: Job) -> int:
-    """Run one job, and return its exit code. Print any error, less the part already shown."""
-    line, shown = waiting.Line() if sys.stderr and sys.stderr.isatty() else None, ""
+def _attempt(action: Callable[[Job], None], job: Job, *, alone: bool) -> None:
+    """Do one job. If it fails, print the error and set the job's exit code."""
+    spinner = waiting.Spinner() if waiting.on_a_terminal() else None
+    announced = ""
 
-    def say(verdict: str) -> None:
-        nonlocal shown
-        if line:
-            line([])
-        print(shown := verdict, file=sys.stderr, flush=True)
+    def announce(verdict: str) -> None:
+        """Print that there is no plan at once, since finding the remedies takes a while."""
+        nonlocal announced
+        announced = verdict
+        if spinner:
+            spinner([])
+        print(verdict, file=sys.stderr, flush=True)
 
+    stream = sys.stderr if job.as_json else sys.stdout  # keep IPOPT's log out of the JSON
     try:
-        redirected = contextlib.redirect_stdout(
-            sys.stderr if job.as_json else sys.stdout
-        )  # IPOPT's log
         with (
-            redirected as stream,
+            contextlib.redirect_stdout(stream),
             _logging_to(stream),
             _plain_warnings(),
-            progress.watched(line, say if job.alone else None),
+            progress.watched(spinner, announce if alone else None),
         ):
-            return action(job)
+            action(job)
     except Exception as error:
         if os.environ.get("NLPMODEL_TRACEBACK"):
             raise
@@ -109,17 +106,23 @@ def _attempt(action: Action, job: Job) -> int:
                 f"nlpmodel failed unexpectedly: {type(error).__name__}: {error}\n"
                 "Set NLPMODEL_TRACEBACK=1 to see where."
             )
-        lead = "Error: " if isinstance(error, ScenarioError | SolverError) else ""
-        lead += f"{job.file}: " if not job.alone and str(job.file) not in str(error) else ""
-        multiline = "\n" in str(error) and lead
-        message = (
-            f"{lead.rstrip()}\n{textwrap.indent(str(error), '  ')}"
-            if multiline
-            else f"{lead}{error}"
-        )
-        before, _, after = message.partition(shown) if shown else (message, "", "")
-        print(before + after.lstrip(), *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
-        return error.exit_code
+        message = _message(error, None if alone else job.file)
+        if announced:
+            before, _, after = message.partition(announced)
+            message = before + after.lstrip()
+        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        job.exit_code = error.exit_code
+
+
+def _message(error: NlpModelError, file: Path | None) -> str:
+    """Word an error, naming its ``file``. That no plan exists is a finding, and not an "Error"."""
+    text = str(error)
+    lead = "Error: " if isinstance(error, ScenarioError | SolverError) else ""
+    if file and str(file) not in text:
+        lead += f"{file}: "
+    if lead and "\n" in text:
+        return f"{lead.rstrip()}\n{textwrap.indent(text, '  ')}"
+    return lead + text
 
 
 @contextlib.contextmanager
@@ -155,14 +158,3 @@ def _plain_warnings() -> Iterator[None]:
         finally:
             for message in noted:
                 print(f"Warning: {message}", file=sys.stderr)
-
-
-def _folders(files: list[Path], out: Path) -> list[Path]:
-    """Return a results folder for each input, numbering those whose file stems are the same."""
-    taken: dict[str, Path] = {}
-    for file in files:
-        name = stem = file.stem.strip(".") or "scenario"
-        while name.casefold() in taken:
-            name = f"{stem}-{int(name[len(stem) + 1 :] or 1) + 1}"
-        taken[name.casefold()] = out / name
-    return list(taken.values())

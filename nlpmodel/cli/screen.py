@@ -1,4 +1,4 @@
-"""Reports a failure to write standard output, as on a full disk, as an ordinary error."""
+"""Report a failure to write standard output, as on a full disk, as an ordinary error."""
 
 import contextlib
 import os
@@ -39,6 +39,7 @@ class _Watched:
 
 @contextlib.contextmanager
 def watched(stream: TextIO | None) -> Iterator[None]:
+    """Exit with code 2 after the block if writing to ``stream``, the standard output, failed."""
     if stream is None:  # it is closed, and print then does nothing
         yield
         return

@@ -34,7 +34,7 @@ EXAMPLES = {
 """Each example has its files, with the scenario first, and the command to run next."""
 
 
-def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -> int:
+def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -> None:
     if file is None and not example:
         raise ScenarioError(
             "Name the file to write, as in `nlpmodel init press.toml`; or give --example."
@@ -62,4 +62,3 @@ def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -
     )
     then = "Run" if example or guided else "Edit it, then run"
     print(f"Wrote {', '.join(map(str, paths))}. {then}: nlpmodel {command.format(file)}")
-    return 0

@@ -1,4 +1,4 @@
-"""Parses the KEY=VALUE arguments of --set, --vary and --ipopt."""
+"""Parse the arguments of --set, --today, --vary and --ipopt."""
 
 import contextlib
 import math
@@ -11,11 +11,17 @@ from nlpmodel.values import limits
 
 
 def changes(settings: list[str]) -> dict[str, Any]:
+    """Parse the arguments of --set into the value of each dotted key."""
     pairs = (_split("--set", setting, "overhaul.count=16") for setting in settings)
     return {key: parse_value(key, value) for key, value in pairs}
 
 
+def today(typed: str | None) -> Any:
+    return parse_value("today", typed) if typed else None
+
+
 def grid(settings: list[str]) -> dict[str, list[Any]]:
+    """Parse the arguments of --vary, each a list or a range, into each key's values."""
     axes: dict[str, list[Any]] = {}
     for setting in settings:
         key, typed = _split("--vary", setting, "horizon.min=380,400,420 or horizon.min=380:420:5")
@@ -41,6 +47,7 @@ def _split(option: str, setting: str, example: str) -> tuple[str, str]:
 
 
 def _range(key: str, typed: str) -> list[Any]:
+    """Expand FROM:TO:POINTS without round-off, and as integers if all are whole."""
     try:
         low, high, points = map(float, typed.split(":"))
     except ValueError:

@@ -38,7 +38,7 @@ def test_the_line_appears_on_a_terminal_after_a_while(monkeypatch):
 
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", Terminal())
-    line = waiting.Line(patience=60)
+    line = waiting.Spinner(patience=60)
     line(["Quick"]), line([])
     assert sys.stderr.getvalue() == ""
     monkeypatch.setattr(waiting.time, "monotonic", lambda now=time.monotonic: now() + 60)
