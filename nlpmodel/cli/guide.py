@@ -6,7 +6,7 @@ import re
 import sys
 import tomllib
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.scenario import Scenario
@@ -20,40 +20,24 @@ _LOSS = re.compile(
         \ ?(?P<word> (?:percentage\ )?points?|percent|% ) (?:\ lost|\ below\ new)? )? \.?""",
     re.IGNORECASE | re.VERBOSE,
 )
-
-
-class _Answers(NamedTuple):
-    """Shares are of a new machine's condition, and times are in ``unit``."""
-
-    unit: str
-    falls_to: float
-    falls_in: float
-    price: float
-    loss: float
-    every: float | None
-    currency: str | None
-    restores: float | None
-    duration: float | None
-    downtime: float | None
-    floor: float | None
-    life: float | None
-    failure: float | None
-    spread: float | None
+"""A loss in words, such as "2,000 EUR a week for 5 points lost". Only the amount is required."""
+Setting = tuple[str, object, str]
+"""A dotted key, its value, and the comment beside it. It is left out if it has no value."""
 
 
 def scenario(name: str) -> tuple[str, str]:
     """Ask the questions, and return the scenario's TOML and the command to run on it."""
-    answers = _interview()
-    text = _toml(name, answers)
-    Scenario.from_dict(tomllib.loads(text))
-    return text, "report {}" if answers.life else "cycle {}"
+    text = _interview(name)
+    Scenario.from_dict(tables := tomllib.loads(text))
+    return text, "report {}" if "horizon" in tables else "cycle {}"
 
 
-def _interview() -> _Answers:
+def _interview(name: str) -> str:
     print("Press Enter to take the answer in brackets. A time may name its unit, as in 6 months.")
     unit = _optional("In which unit of time do you count? [day]", _unit) or "day"
 
     def time(typed: str) -> float:
+        """Parse a length of time, such as "90" or "6 months", into the chosen unit."""
         match = re.fullmatch(r"(.*?)\s*([a-zA-Z]*)", typed)
         assert match
         seconds = units.seconds_in(_unit(match[2]) if match[2] else unit)
@@ -89,10 +73,42 @@ def _interview() -> _Answers:
         spread = _optional(
             "By how many percent do such machines differ in their wear? [10]", _percentage
         )
-    required = unit, falls_to, falls_in, price, loss
-    spread = 0.1 if failure and spread is None else spread
-    limit = floor, life, failure, spread
-    return _Answers(*required, every, currency, restores, duration, downtime, *limit)
+        spread = 0.1 if spread is None else spread
+
+    rate = -math.log(falls_to) / falls_in
+    wear = f"to {falls_to:.4g} of new in {falls_in:.6g} {unit}s"
+    operating = f"{{ constant = {10 * loss:.9g}, linear = {-10 * loss + 0.0:.9g} }}"
+    probability = 0.95 if floor and not failure else None
+    settings: list[Setting] = [
+        ("machine.degradation_rate", rate, f"{wear}: -ln({falls_to:.4g}) / {falls_in:.6g}"),
+        ("machine.wear_spread", spread, "the share by which machines differ in their wear"),
+        ("overhaul.offset", restores, "the condition that an overhaul restores"),
+        ("overhaul.duration", duration, f"the {unit}s for which it stops the machine"),
+        ("horizon.min", life, f"the plan runs for this many {unit}s"),
+        ("horizon.max", life, "and no longer"),
+        ("requirements.min_condition", floor, "the condition must not fall below this"),
+        ("requirements.condition_probability", probability, "it counts once wear is random"),
+        ("costs.operating", operating, f"0 when new, and {loss:.9g} for every ten points lost"),
+        ("costs.overhaul", f"{{ constant = {price:.9g} }}", "for each one"),
+        ("costs.failure", failure, "on top, where the condition is found below its floor"),
+        ("costs.downtime", downtime, f"for each {unit} of standstill"),
+        ("practice.every", every, f"the {unit}s from one overhaul to the next today"),
+    ]
+    return _toml({"name": name, "time_unit": unit, "currency": currency}, settings)
+
+
+def _toml(labels: dict[str, str | None], settings: list[Setting]) -> str:
+    lines = ["# Written by `nlpmodel init --guided`. A new machine's condition is 1."]
+    lines += [f"{k} = {json.dumps(text, ensure_ascii=False)}" for k, text in labels.items() if text]
+    for dotted, value, comment in settings:
+        table, key = dotted.split(".")
+        if not value:
+            continue
+        if f"[{table}]" not in lines:
+            lines += ["", f"[{table}]"]
+        shown = f"{value:.9g}" if isinstance(value, float) else value
+        lines.append(f"{key} = {shown}  # {comment}")
+    return "\n".join(lines) + "\n"
 
 
 def _for_ten_points(typed: str, unit: str) -> float:
@@ -104,12 +120,6 @@ def _for_ten_points(typed: str, unit: str) -> float:
     points = _positive(float(count)) if match["word"] else 10
     times = units.seconds_in(unit) / units.seconds_in(_unit(match["unit"] or unit))
     return _amount(match["amount"]) * times * 10 / points
-
-
-def _percentage(typed: str) -> float:
-    if (value := _amount(typed.removesuffix("%"))) <= 100:
-        return value / 100
-    raise ValueError("give a percentage from 0 to 100, like 10.")
 
 
 def _optional(question: str, read: Callable[[str], T]) -> T | None:
@@ -141,6 +151,7 @@ def _unit(typed: str) -> str:
 
 
 def _amount(typed: str) -> float:
+    """Parse a sum as people write it, but refuse "8.000", which may be 8 or 8000."""
     digits = re.sub(r"^[$€£]|[\s_'$€£]", "", typed)
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", digits):
         digits = digits.replace(",", "")
@@ -157,7 +168,14 @@ def _positive(value: float) -> float:
     raise ValueError("give a number above 0.")
 
 
+def _percentage(typed: str) -> float:
+    if (value := _amount(typed.removesuffix("%"))) <= 100:
+        return value / 100
+    raise ValueError("give a percentage from 0 to 100, like 10.")
+
+
 def _share(typed: str) -> float:
+    """Parse a share of a new machine's condition: "70%", "70" and "0.7" all give 0.7."""
     value = _amount(typed.removesuffix("%"))
     share = value / 100 if value > 1 or "%" in typed else value
     if 0 < share <= 1:
@@ -169,56 +187,3 @@ def _worn(typed: str) -> float:
     if (share := _share(typed)) < 1:
         return share
     raise ValueError("give a percentage below 100, like 70.")
-
-
-def _toml(name: str, given: _Answers) -> str:
-    def line(key: str, value: object, comment: str) -> list[str]:
-        shown = f"{value:.9g}" if isinstance(value, float) else value
-        return [f"{key} = {shown}  # {comment}"] if value else []
-
-    unit, slope = given.unit, 10 * given.loss
-    wear = f"to {given.falls_to:.4g} of new in {given.falls_in:.6g} {unit}s"
-    tables = {
-        "machine": [
-            *line(
-                "degradation_rate",
-                -math.log(given.falls_to) / given.falls_in,
-                f"{wear}: -ln({given.falls_to:.4g}) / {given.falls_in:.6g}",
-            ),
-            *line("wear_spread", given.spread, "the share by which machines differ in their wear"),
-        ],
-        "overhaul": [
-            *line("offset", given.restores, "the condition that an overhaul restores"),
-            *line("duration", given.duration, f"the {unit}s for which it stops the machine"),
-        ],
-        "horizon": [
-            *line("min", given.life, f"the plan runs for this many {unit}s"),
-            *line("max", given.life, "and no longer"),
-        ],
-        "requirements": [
-            *line("min_condition", given.floor, "the condition must not fall below this"),
-            *line(
-                "condition_probability",
-                given.floor and not given.failure and 0.95,
-                "it counts once wear is random",
-            ),
-        ],
-        "costs": [
-            *line(
-                "operating",
-                f"{{ constant = {slope:.9g}, linear = {-slope + 0.0:.9g} }}",
-                f"0 when new, and {given.loss:.9g} for every ten points lost",
-            ),
-            *line("overhaul", f"{{ constant = {given.price:.9g} }}", "for each one"),
-            *line("failure", given.failure, "on top, where the condition is found below its floor"),
-            *line("downtime", given.downtime, f"for each {unit} of standstill"),
-        ],
-        "practice": line("every", given.every, f"the {unit}s from one overhaul to the next today"),
-    }
-    labels = {"name": name, "time_unit": unit, "currency": given.currency}
-    top = [
-        f"{key} = {json.dumps(text, ensure_ascii=False)}" for key, text in labels.items() if text
-    ]
-    heading = "# Written by `nlpmodel init --guided`. A new machine's condition is 1."
-    parts = ["\n".join([f"[{title}]", *lines]) for title, lines in tables.items() if lines]
-    return "\n\n".join(["\n".join([heading, *top]), *parts]) + "\n"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nlpmodel.cli import guide
 from nlpmodel.errors import ScenarioError
-from nlpmodel.output import whole_files
+from nlpmodel.output import Files, whole_files
 
 _KINDS = ("pump", "exchanger", "compressor")
 EXAMPLES = {
@@ -57,8 +57,7 @@ def init(file: Path | None, example: str | None, *, guided: bool, force: bool) -
     else:
         folder = resources.files("nlpmodel").joinpath("examples")
         contents = [folder.joinpath(name).read_text("utf-8") for name in names]
-    whole_files.write_all(
-        file.parent, {path.name: text for path, text in zip(paths, contents, strict=True)}
-    )
+    files: Files = {path.name: text for path, text in zip(paths, contents, strict=True)}
+    whole_files.write_all(file.parent, files)
     then = "Run" if example or guided else "Edit it, then run"
     print(f"Wrote {', '.join(map(str, paths))}. {then}: nlpmodel {command.format(file)}")
