@@ -21,6 +21,8 @@ _RETRY_ADVICE = "Run the same command again; a sweep resumes where it stopped."
 
 
 class Cluster:
+    """An executor on a Dask cluster, whose workers may come and go."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._executor = client.get_executor(pure=False)
@@ -86,6 +88,7 @@ def _inspector() -> Callable[[], str]:
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Cluster]:
+    """Connect to the scheduler, and explain any fault of the cluster during the block."""
     try:
         import distributed
     except ImportError as error:
@@ -109,6 +112,7 @@ def connected(address: str) -> Iterator[Cluster]:
 
 
 def _explained(distributed: Any, address: str, error: Exception) -> NlpModelError:
+    """Return an error that names the likely cause, after asking whether the scheduler is up."""
     if isinstance(error, ImportError):
         return ScenarioError(
             f"On the cluster at {address}, {error}. Install the same nlpmodel on every machine, "
@@ -117,7 +121,7 @@ def _explained(distributed: Any, address: str, error: Exception) -> NlpModelErro
     try:
         _check_versions(distributed, address)
     except ScenarioError as fault:
-        if fault.__cause__ is None:
+        if fault.__cause__ is None:  # it answered, with another version
             return fault
         return SolverError(
             f"The Dask scheduler at {address} has stopped answering. Start it and its workers "
@@ -150,10 +154,9 @@ def _check_versions(distributed: Any, address: str) -> None:
             "with `dask scheduler`, and give the address that it prints."
         ) from error
     ours = distributed.versions.get_versions()["packages"]
-    for name, parts in (("distributed", 3), ("python", 2)):
-        there, here = (".".join(str(of.get(name)).split(".")[:parts]) for of in (theirs, ours))
+    for name, label, parts in (("distributed", "Dask", 3), ("python", "Python", 2)):
+        there, here = (".".join(str(side.get(name)).split(".")[:parts]) for side in (theirs, ours))
         if there != here:
-            label = "Dask" if name == "distributed" else "Python"
             raise ScenarioError(
                 f"The scheduler at {address} runs {label} {there}, and this computer {here}. "
                 f"Install the same version of {label} on every machine."
@@ -164,14 +167,9 @@ def _check_versions(distributed: Any, address: str) -> None:
 def _dask_logs_silenced() -> Iterator[None]:
     """Silence Dask, which logs a traceback for each fault that this module reports itself."""
     names = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
-    loggers = list(map(logging.getLogger, names))
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
+    with contextlib.ExitStack() as undo, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="distributed")
+        for logger in map(logging.getLogger, names):
+            undo.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="distributed")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        yield

@@ -1,4 +1,4 @@
-"""Changing several files of a folder, each whole or not at all.
+"""Change several files of a folder, each whole or not at all.
 
 New contents are first written to a hidden staging folder, and then renamed into place. A rename
 that fails undoes those before it. A run that is cut off leaves whole files of one result, though
@@ -37,14 +37,16 @@ def change(folder: Path, moves: Mapping[str, str | None], contents: Mapping[str,
     leaving = {**moves, **dict.fromkeys(overwritten)}
     for name in leaving:
         (folder / name).open("ab").close()  # fails now if it is locked, or is a folder
-    out = [(name, to or f"{_STAGE}/old-{k}") for k, (name, to) in enumerate(leaving.items())]
-    into = [(f"{_STAGE}/new-{k}", name) for k, name in enumerate(contents)]
+    departures = [(name, to or f"{_STAGE}/old-{k}") for k, (name, to) in enumerate(leaving.items())]
+    if not moves and len(contents) == 1:  # one rename replaces the file, so it is never missing
+        departures = []
+    arrivals = [(f"{_STAGE}/new-{k}", name) for k, name in enumerate(contents)]
     (folder / _STAGE).mkdir()
     try:
-        for (draft, _), data in zip(into, contents.values(), strict=True):
+        for (draft, _), data in zip(arrivals, contents.values(), strict=True):
             _write(folder / draft, data)
         with signals.deferred(), contextlib.ExitStack() as undo:
-            for source, target in into if not moves and len(into) == 1 else out + into:
+            for source, target in departures + arrivals:
                 _rename(folder / source, folder / target, undo)
             undo.pop_all()
     finally:

@@ -17,6 +17,7 @@ _steps: ContextVar[tuple[str, ...]] = ContextVar("steps", default=())
 
 @contextlib.contextmanager
 def watched(watcher: Watcher | None, listener: Listener | None = None) -> Iterator[None]:
+    """Report to these callbacks during the block, in place of any outer ones."""
     watching, listening = _watcher.set(watcher), _listener.set(listener)
     try:
         yield

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from nlpmodel.errors import ScenarioError, SolverError
 from nlpmodel.system import cluster, lazy, signals
@@ -27,14 +27,8 @@ _QUEUED_PER_WORKER = 4
 """Each worker is handed this many tasks ahead, so that none waits for its next."""
 
 
-class Pool(Protocol):
-    def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]: ...
-
-    def size(self) -> int:
-        """Return how many tasks can run at once now. Raise an error if none ever will."""
-
-
 def check(jobs: int | None, scheduler: str | None) -> None:
+    """Refuse a bad number of processes or a bad address before any work is done."""
     if jobs is not None:
         limits.whole_number("jobs", jobs, 1, limits.JOBS)
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -44,22 +38,25 @@ def check(jobs: int | None, scheduler: str | None) -> None:
 class Workers:
     """A pool that stays open over several batches, so processes start and build NLPs only once."""
 
-    def __init__(self, pool: Pool | None) -> None:
-        self._pool, self.parallel = pool, pool is not None
+    def __init__(self, executor: Any, size: Callable[[], int] = lambda: 1) -> None:
+        """With no ``executor``, tasks run in this process. ``size`` says how many run at once."""
+        self._executor, self._size = executor, size
+        self.parallel = executor is not None
 
     def run(
         self, work: Callable[[Task], Result], tasks: list[Task]
     ) -> Iterator[tuple[int, Result]]:
         """Yield each task's index with its result, in the order in which they finish."""
-        if (pool := self._pool) is None:
+        if not self.parallel:
             yield from enumerate(map(work, tasks))
             return
-        waiting, running, left = enumerate(tasks), dict[Future[Result], int](), len(tasks)
+        waiting, left = enumerate(tasks), len(tasks)
+        running: dict[Future[Result], int] = {}
         while left:
-            room = max(_QUEUED_PER_WORKER * pool.size() - len(running), 0)
+            room = max(_QUEUED_PER_WORKER * self._size() - len(running), 0)
             with signals.deferred():  # a worker that is just starting must not get Ctrl-C
-                for place, task in itertools.islice(waiting, room):
-                    running[pool.submit(work, task)] = place
+                for index, task in itertools.islice(waiting, room):
+                    running[self._executor.submit(work, task)] = index
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 left -= 1
                 yield running.pop(future), future.result()
@@ -68,40 +65,22 @@ class Workers:
 @contextlib.contextmanager
 def opened(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Workers]:
     """Open workers for batches of at most ``tasks`` tasks. A single job runs in this process."""
-    jobs = min(jobs or loky.cpu_count(), tasks)
-    if not tasks or (scheduler is None and jobs == 1):
+    processes = min(jobs or loky.cpu_count(), tasks)
+    if tasks and scheduler is not None:
+        with cluster.connected(scheduler) as remote:
+            yield Workers(remote, remote.size)
+    elif processes <= 1:
         yield Workers(None)
-        return
-    with _processes(jobs) if scheduler is None else cluster.connected(scheduler) as pool:
-        yield Workers(pool)
-
-
-class _Processes:
-    """A loky pool, whose workers need no `if __name__ == "__main__"` in the user's script."""
-
-    def __init__(self, jobs: int) -> None:
-        self._jobs = jobs
-        self.executor: Any = loky.ProcessPoolExecutor(
-            jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    else:  # loky's workers need no `if __name__ == "__main__"` in the user's script
+        executor = loky.ProcessPoolExecutor(
+            processes, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
         )
-
-    def submit(self, work: Callable[[Task], Result], task: Task) -> Future[Result]:
-        future: Future[Result] = self.executor.submit(work, task)
-        return future
-
-    def size(self) -> int:
-        return self._jobs
-
-
-@contextlib.contextmanager
-def _processes(jobs: int) -> Iterator[Pool]:
-    pool = _Processes(jobs)
-    try:
-        yield pool
-    except BrokenExecutor as error:
-        raise SolverError("A worker process was killed. Run the same command again.") from error
-    finally:
-        pool.executor.shutdown(kill_workers=True)
+        try:
+            yield Workers(executor, lambda: processes)
+        except BrokenExecutor as error:
+            raise SolverError("A worker process was killed. Run the same command again.") from error
+        finally:
+            executor.shutdown(kill_workers=True)
 
 
 def _start_worker(parent: int) -> None:
