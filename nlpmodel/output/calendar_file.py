@@ -4,8 +4,8 @@ A calendar program knows an event by its UID, and takes the version with the hig
 (RFC 5546, section 2.1.5). It drops an event only when told that it is cancelled. No stamp comes
 from the clock, so a rerun changes nothing.
 
-An event's title says whose it is: the scenario's name, and the machine's. A folder remembers the
-UID under which each was first sent out, so it goes on updating those of any earlier release.
+An event's title begins with its *owner*: the scenario's name and the machine's. A results folder
+remembers the UID with which each event was first exported, and later plans reuse it.
 
 In a fleet or a window, a job's number depends on how far back the log goes. There a job is known by
 its date instead: it takes the UID of the earlier event that it has become, as in changes.csv.
@@ -27,8 +27,8 @@ from nlpmodel.system import lazy
 from nlpmodel.values import table
 
 icalendar = lazy.Module("icalendar")
-_LOG, _REPLACES = "X-NLPMODEL-LOG", "X-NLPMODEL-REPLACES"
-_MACHINES, _JOB = "X-NLPMODEL-MACHINES", "overhaul-"
+_LOG, _REPLACES, _MACHINES = "X-NLPMODEL-LOG", "X-NLPMODEL-REPLACES", "X-NLPMODEL-MACHINES"
+_JOB = "overhaul-"
 _UTC_ZONE = (
     "BEGIN:VTIMEZONE\nTZID:UTC\nBEGIN:STANDARD\nDTSTART:19700101T000000\nTZOFFSETFROM:+0000\n"
     "TZOFFSETTO:+0000\nEND:STANDARD\nEND:VTIMEZONE\n"
@@ -47,15 +47,20 @@ class Event(NamedTuple):
     sequence: int
     stamp: datetime
     log: str | None = None
-    """The mark of a log that names no machine, by which it is known under any file's name."""
+    """Identifies a log that names no machine, even if its file is renamed."""
 
     @property
-    def whose(self) -> str:
+    def owner(self) -> str:
         return self.title.rpartition(": ")[0]
 
     @property
-    def job(self) -> str:
+    def key(self) -> str:
+        """The UID without its owner's hash, such as "overhaul-3"."""
         return self.uid.rpartition("-")[0]
+
+    @property
+    def is_job(self) -> bool:
+        return self.uid.startswith(_JOB)
 
 
 class State(NamedTuple):
@@ -79,7 +84,7 @@ class Calendar(NamedTuple):
     replaces: str | None = None
     """The name of the scenario whose plan for a new machine this one ends."""
     machines: Mapping[str, State] = {}
-    """Each machine's state, by the name in its events' titles, even if it has no event."""
+    """The state of each owner whose jobs are matched by date, even if it has no event."""
 
 
 def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> bytes:
@@ -89,85 +94,87 @@ def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = No
     if first:
         for event in (*_events(first, scenario, machine), *_events(first, scenario, None)):
             events.setdefault(event.uid, event._replace(cancelled=True))
-    marked = (e._replace(log=log) if e.whose != scenario.name else e for e in events.values())
-    dated = {_title(scenario, machine): State.of(scenario)} if scenario.horizon.window else {}
+    marked = (e._replace(log=log) if e.owner != scenario.name else e for e in events.values())
+    dated = {_owner(scenario, machine): State.of(scenario)} if scenario.horizon.window else {}
     return _write(Calendar(list(marked), scenario.name, dated))
 
 
 def of_a_fleet(fleet: FleetRecord) -> bytes:
+    """Return a fleet's calendar. A replacement machine goes on under its predecessor's name."""
     members, events, machines = fleet.workings.members, list[Event](), dict[str, State]()
     for name, plan in fleet.plans.items():
-        old = members.position(name)
-        now = fleet.plans[old].scenario
-        machines[_title(now, old)] = State.of(now)
-        plan_events = _events(plan, now, old, members.plant, replaced=name in members.replacements)
-        events += (
-            plan_events
-            if name == old
-            else (e._replace(uid=e.uid.replace("-", "-new-", 1)) for e in plan_events)
-        )
+        position = members.position(name)
+        now, replaced = fleet.plans[position].scenario, name in members.replacements
+        machines[_owner(now, position)] = State.of(now)
+        for event in _events(plan, now, position, members.plant, replaced=replaced):
+            uid = event.uid if name == position else event.uid.replace("-", "-new-", 1)
+            events.append(event._replace(uid=uid))
     return _write(Calendar(events, None, machines))
 
 
 def revised(new: bytes, earlier: Iterable[bytes]) -> bytes:
     """Return ``new`` as an update that moves or cancels its own machines' ``earlier`` events."""
     (events, replaces, machines), latest = _read(new), _latest(earlier)
-    covered = {event.whose for event in events} | {replaces, *machines}
-    logs = {event.log for event in events} - {None}
-    renamed = {f"{_UNNAMED}, {whose.partition(', ')[2]}": whose for whose in covered if whose}
+    covered = {event.owner for event in events} | {replaces, *machines}
+    renamed = {f"{_UNNAMED}, {owner.partition(', ')[2]}": owner for owner in covered if owner}
     old_events: dict[str, list[Event]] = {}
-    for old in sorted(latest.values(), key=lambda old: (not old.cancelled, old.whose in covered)):
-        old_events.setdefault(
-            old.whose if old.whose in covered else renamed.get(old.whose, old.whose), []
-        ).append(old)
-    new_events: dict[str, list[Event]] = {whose: [] for whose in machines}
+    # Of several events with one key the last gives the UID, so live ones are sorted to the end.
+    for old in sorted(latest.values(), key=lambda old: (not old.cancelled, old.owner in covered)):
+        owner = old.owner if old.owner in covered else renamed.get(old.owner, old.owner)
+        old_events.setdefault(owner, []).append(old)
+    new_events: dict[str, list[Event]] = {owner: [] for owner in machines}
     for event in events:
-        new_events.setdefault(event.whose, []).append(event)
+        new_events.setdefault(event.owner, []).append(event)
 
+    # Each new event takes the UID of the earlier one with its key, or for a job, with its date.
     successors: dict[str, Event] = {}
-    for whose, current in new_events.items():
-        before, state = old_events.get(whose, []), machines.get(whose)
-        uids = {old.job: old.uid for old in before if not (state and old.uid.startswith(_JOB))}
-        current = [event._replace(uid=uids.get(event.job, event.uid)) for event in current]
+    for owner, current in new_events.items():
+        before, state = old_events.get(owner, []), machines.get(owner)
+        uids = {old.key: old.uid for old in before if not (state and old.is_job)}
+        current = [event._replace(uid=uids.get(event.key, event.uid)) for event in current]
         if state and before and not state.paired:
-            current = list(_by_date(current, before, state))
+            current = list(_matched_by_date(current, before, state))
         successors |= {event.uid: event for event in current}
-    for whose, before in old_events.items():
-        for old in (old for old in before if whose in covered or old.log in logs):
-            if not (whose in machines and _is_over(old, machines[whose])):
+    # An earlier event of these machines that has no successor is cancelled, unless it is past.
+    logs = {event.log for event in events} - {None}
+    for owner, before in old_events.items():
+        for old in before:
+            past = owner in machines and _is_past(old, machines[owner])
+            if (owner in covered or old.log in logs) and not past:
                 successors.setdefault(old.uid, old._replace(cancelled=True))
     events = [_next_version(latest.get(uid), event) for uid, event in successors.items()]
     states = {
-        whose: state._replace(paired=state.paired or whose in old_events)
-        for whose, state in machines.items()
+        owner: state._replace(paired=state.paired or owner in old_events)
+        for owner, state in machines.items()
     }
     return _write(Calendar(events, None, states))
 
 
-def _is_over(old: Event, state: State) -> bool:
+def _is_past(old: Event, state: State) -> bool:
     """Return whether the event is a job that was done, or another event that has passed."""
-    if not old.uid.startswith(_JOB):
+    if not old.is_job:
         return _days(old.when) < state.today
     return state.last_job is not None and _days(old.when) < state.last_job + 0.5
 
 
-def _by_date(events: list[Event], before: list[Event], state: State) -> Iterator[Event]:
+def _matched_by_date(events: list[Event], before: list[Event], state: State) -> Iterator[Event]:
     """Yield one machine's events, giving each job the UID of the earlier job that it matches."""
-    live = {_days(e.when): e for e in before if e.uid.startswith(_JOB) and not e.cancelled}
-    new = {_days(e.when): e for e in events if e.uid.startswith(_JOB) and not e.cancelled}
+    old = {_days(e.when): e for e in before if e.is_job and not e.cancelled}
+    new = {_days(e.when): e for e in events if e.is_job and not e.cancelled}
     yield from (event for event in events if event not in new.values())
-    if live and (last := state.last_job) is not None:
-        done = live[min(live, key=lambda when: abs(when - last))]
-        if _days(done.stamp) < last and not _is_over(done, state):  # it was done early
+    if old and (last := state.last_job) is not None:
+        planned = min(old, key=lambda day: abs(day - last))
+        if _days(old[planned].stamp) < last and not _is_past(old[planned], state):
+            done = old.pop(planned)  # it was done early, so its event moves to that day
             began = last if isinstance(done.when, datetime) else math.floor(last)
-            early = timedelta(_days(live.pop(_days(done.when)).when) - began)
+            early = timedelta(planned - began)
             yield done._replace(when=done.when - early, until=done.until and done.until - early)
-    waiting = sorted(when for when, old in live.items() if not _is_over(old, state))
+    waiting = sorted(day for day, event in old.items() if not _is_past(event, state))
     for was, now in paired(waiting, sorted(new), 1e-6):
         if now is not None:
-            job, _, whose = new[now].uid.rpartition("-")
-            unused = f"{job}-{new[now].stamp:%Y%m%d}-{whose}"  # its number may be an earlier job's
-            yield new[now]._replace(uid=unused if was is None else live[was].uid)
+            key, _, rest = new[now].uid.rpartition("-")
+            unused = f"{key}-{new[now].stamp:%Y%m%d}-{rest}"  # its number may be an earlier job's
+            yield new[now]._replace(uid=unused if was is None else old[was].uid)
 
 
 def _days(moment: date) -> float:
@@ -179,6 +186,7 @@ def _days(moment: date) -> float:
 
 
 def merged(calendars: Iterable[bytes]) -> bytes:
+    """Return one calendar with the latest version of every event."""
     return _write(Calendar(list(_latest(calendars).values())))
 
 
@@ -203,21 +211,23 @@ def _events(
 ) -> Iterator[Event]:
     """Yield an event for each overhaul, each change of rate, and the end of a life.
 
-    ``plant`` keeps the UIDs apart from those of another plant's machines of the same names. A
-    window that ends because the machine is ``replaced`` has that job too.
+    ``now`` is the scenario that holds the machine's state today. ``plant`` keeps the UIDs apart
+    from those of another plant's machines of the same names. A window that ends because the
+    machine is ``replaced`` has that job too.
     """
     scenario, start = plan.scenario, plan.scenario.horizon.start
     assert start is not None
     # The machine's age orders two plans even where neither knows of the other.
     today = now.date(now.origin.time) or start
     sequence = min(int((today - start).total_seconds() // 60), 2**30)
-    whose = _short_hash(f"{scenario.name} {start}" + (f" {machine}" if machine else "") + plant)
+    label = f"{scenario.name} {start}" + (f" {machine}" if machine else "") + plant
+    owner_hash = hashlib.sha256(label.encode()).hexdigest()[:16]
 
-    rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
-    rows[-1]["overhaul"], ends = replaced, plan.workings.schedule.ends
-    stops = iter(
-        [*plan.workings.schedule.stops.tolist(), *(scenario.stops(ends[-1:]) if replaced else ())]
-    )
+    schedule = plan.workings.schedule
+    rows, downtimes = table.rows(plan_tables.schedule(scenario, schedule)), schedule.stops.tolist()
+    rows[-1]["overhaul"] = replaced
+    if replaced:
+        downtimes.extend(scenario.stops(schedule.ends[-1:]))
     for k, (row, after) in enumerate(zip(rows, [*rows[1:], None], strict=True)):
         if after is None and scenario.horizon.window and not replaced:
             continue
@@ -232,13 +242,13 @@ def _events(
         else:
             continue
         if (when := row["end_date"]) is not None:
-            restart = scenario.date(row["end"] + next(stops)) if row["overhaul"] else None
+            restart = scenario.date(row["end"] + downtimes.pop(0)) if row["overhaul"] else None
             days = scenario.whole_days and when.time() == time()
             yield Event(
-                f"{key}-{whose}@nlpmodel",
+                f"{key}-{owner_hash}@nlpmodel",
                 _moment(when, days=days),
                 _moment(restart, days=days) if restart and restart > when else None,
-                f"{_title(scenario, machine)}: {title}",
+                f"{_owner(scenario, machine)}: {title}",
                 f"Maintenance rate from here: {after['maintenance_rate']:.6g}" if after else None,
                 False,
                 sequence,
@@ -246,7 +256,7 @@ def _events(
             )
 
 
-def _title(scenario: Scenario, machine: str | None) -> str:
+def _owner(scenario: Scenario, machine: str | None) -> str:
     return f"{scenario.name}, {machine}" if machine else scenario.name
 
 
@@ -265,18 +275,13 @@ def _moment(when: datetime, *, days: bool) -> date:
     return when.astimezone(UTC) if when.tzinfo else when
 
 
-def _short_hash(label: str) -> str:
-    return hashlib.sha256(label.encode()).hexdigest()[:16]
-
-
 def _write(content: Calendar) -> bytes:
     (events, replaces, machines), calendar = content, icalendar.Calendar()
-    zone: Any = icalendar.Timezone.from_ical(_UTC_ZONE)
     calendar.add("prodid", "-//nlpmodel//maintenance plan//EN")
     calendar.add("version", "2.0")
     for name, value in {_REPLACES: replaces, _MACHINES: machines and json.dumps(machines)}.items():
         if value:
-            calendar.add(name, str(value).encode().hex())  # which no escaping can change
+            calendar.add(name, str(value).encode().hex())  # hex, so escaping cannot change it
     for event in sorted(events, key=lambda event: event.uid if event.cancelled else ""):
         component = icalendar.Event()
         properties = {
@@ -295,7 +300,7 @@ def _write(content: Calendar) -> bytes:
                 component.add(name, text_or_date)
         calendar.add_component(component)
     if not events:  # a calendar needs a component, and this one shows nothing
-        calendar.add_component(zone)
+        calendar.add_component(icalendar.Timezone.from_ical(_UTC_ZONE))
     return bytes(calendar.to_ical())
 
 
@@ -321,7 +326,7 @@ def _read(data: bytes) -> Calendar:
         replaces, machines = (
             bytes.fromhex(str(calendar.get(n, ""))).decode() for n in (_REPLACES, _MACHINES)
         )
-        states = {whose: State(*fields) for whose, fields in json.loads(machines or "{}").items()}
+        states = {owner: State(*fields) for owner, fields in json.loads(machines or "{}").items()}
         return Calendar(events, replaces or None, states)
     except (ValueError, KeyError, TypeError, AttributeError):
         return Calendar([])
