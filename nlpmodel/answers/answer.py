@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -17,7 +18,7 @@ from nlpmodel.output import (
     formats,
     results_folder,
 )
-from nlpmodel.output.journal import restyled
+from nlpmodel.output.journal_style import restyled
 from nlpmodel.output.results_folder import Family, Saved
 from nlpmodel.reading.scenario_file import FORMAT
 from nlpmodel.reading.text import PathLike
@@ -61,7 +62,8 @@ class Answer(Shown, ABC):
         """Return the result's data files, such as CSV tables, by name."""
 
     @abstractmethod
-    def _drawings(self) -> dict[str, Drawing]: ...
+    def _drawings(self) -> dict[str, Drawing]:
+        """Return a function that draws each figure, by the figure's name."""
 
     def _for_a_journal(self) -> dict[str, Drawing]:
         """Return the figures to draw for a journal. Override it to split figures into panels."""
@@ -85,7 +87,7 @@ class Answer(Shown, ABC):
         return content, {}
 
     def figures(self) -> dict[str, Figure]:
-        return charts.live(self._drawings())
+        return {name: charts.canvas.made(draw) for name, draw in self._drawings().items()}
 
 
 def checked(result: object) -> Answer:
@@ -95,7 +97,7 @@ def checked(result: object) -> Answer:
 
 
 def mark_of(result: Answer) -> str:
-    """Return the checksum that identifies the files of this result."""
+    """Return the identifier that this result's files carry."""
     return checksums.mark_of(result._identity())
 
 
@@ -124,7 +126,7 @@ def drawn(
     """
     drawings = result._drawings()
     if journal:
-        drawings = {name: restyled(draw) for name, draw in result._for_a_journal().items()}
+        drawings = {name: partial(restyled, draw) for name, draw in result._for_a_journal().items()}
     if only is not None:
         known = {name for names in _all_names() for name in names.figures}
         allowed = known if drawings.keys() & set(only) else drawings
@@ -144,6 +146,7 @@ def page(result: Answer, kinds: Sequence[str] = PICTURES) -> Files:
 
 
 def save(folder: PathLike, result: Answer, contents: Files, inputs: Iterable[Path] = ()) -> Saved:
+    """Save ``contents`` in a results folder, without writing over any of the ``inputs``."""
     sources = [*inputs, *result._sources()]
     return results_folder.save(folder, _family(result._NAMES), mark_of(result), contents, sources)
 
@@ -175,10 +178,11 @@ def _all_names() -> list[FileNames]:
 def _family(result_names: FileNames) -> Family:
     """Return the file names of all kinds of result that have the same subject."""
     related = [names for names in _all_names() if names.subject == result_names.subject]
+    figures = dict.fromkeys(figure for names in related for figure in names.figures)
+    pages = dict.fromkeys(names.page for names in related if names.page)
     return Family(
-        tuple(dict.fromkeys(names.json for names in related)),
-        tuple(dict.fromkeys(table for names in related for table in names.tables)),
-        tuple(dict.fromkeys(figure for names in related for figure in names.figures)),
-        tuple({names.page for names in related if names.page}),
-        tuple(name for names in related if names.annex for name in (names.json, *names.tables)),
+        list(dict.fromkeys(names.json for names in related)),
+        list(dict.fromkeys(table for names in related for table in names.tables)),
+        [*pages, *(f"{name}.{suffix}" for name in figures for suffix in charts.FORMATS)],
+        [name for names in related if names.annex for name in (names.json, *names.tables)],
     )

@@ -1,6 +1,7 @@
 """What ``sweep`` returns: a row for each point, and the cost as a curve or a heat map."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 
 from nlpmodel.answers import evidence
 from nlpmodel.answers.answer import Answer, FileNames
-from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
+from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text
 from nlpmodel.planning.confirmation import COST_AGREEMENT
 from nlpmodel.studies.sweeping import SweepRecord
 from nlpmodel.values import Block, Frame, Listing, Say, number, table
@@ -59,44 +60,36 @@ class Sweep(SweepRecord, Answer):
 
 def _draw(sweep: SweepRecord) -> Figure:
     """Draw a curve for one key or a heat map for two, with a panel per value of any others."""
-    axes_of = {
-        key: list({repr(v): v for v in sweep.workings.table[key]}.values()) for key in sweep.keys
-    }
-    keys = [key for key in sweep.keys if len(axes_of[key]) > 1] or [sweep.keys[0]]
+    columns = sweep.workings.table
+    # Values are told apart by repr, since a table such as a cost function cannot be hashed.
+    distinct = {key: list({repr(v): v for v in columns[key]}.values()) for key in sweep.keys}
+    keys = [key for key in sweep.keys if len(distinct[key]) > 1] or [sweep.keys[0]]
     if len(keys) == 1:
-        figure = charts.figure(sweep.scenario.name, f"cost against {keys[0]}{_fixed_limit(sweep)}")
-        _curve(figure.subplots(), sweep, keys[0])
-        figure.legend(loc="outside lower center", ncols=4)
-        return figure
+        return _curve(sweep, keys[0])
 
-    panels: dict[str, list[dict[str, Any]]] = {}
-    for row in table.rows(sweep.workings.table):
-        panels.setdefault("\n".join(f"{key} = {_short(row[key])}" for key in keys[2:]), []).append(
-            row
-        )
-    shown = list(panels.items())[:_MAX_PANELS]
+    panels: dict[str, list[float]] = {}
+    for row in table.rows(columns):
+        heading = "\n".join(f"{key} = {_short(row[key])}" for key in keys[2:])
+        panels.setdefault(heading, []).append(row["cost"] if row["status"] == "solved" else np.nan)
+    shown = list(panels)[:_MAX_PANELS]
     across = min(len(shown), 3)
-    down = -(-len(shown) // across)
-    title = "cost" + (
-        f" (the first {_MAX_PANELS} of {len(panels)} panels)" if len(panels) > _MAX_PANELS else ""
-    )
+    down, title = math.ceil(len(shown) / across), "cost"
+    if len(panels) > _MAX_PANELS:
+        title += f" (the first {_MAX_PANELS} of {len(panels)} panels)"
     figure = charts.figure(sweep.scenario.name, title, 1.5 + 3.5 * down, 4 + 4 * across)
-    costs = [row["cost"] for row in table.rows(sweep.workings.table) if row["status"] == "solved"]
+    costs = [row["cost"] for row in table.rows(columns) if row["status"] == "solved"]
     least = min(costs, default=0)
     most = max([least + COST_AGREEMENT * abs(least), *costs])  # round-off gets no colours
-    for k, (heading, rows) in enumerate(shown):
+    for k, heading in enumerate(shown):
         axes = figure.add_subplot(down, across, k + 1, title=charts.literal(heading))
-        grid = np.reshape(
-            [row["cost"] if row["status"] == "solved" else np.nan for row in rows],
-            (len(axes_of[keys[0]]), -1),
-        )
+        grid = np.reshape(panels[heading], (len(distinct[keys[0]]), -1))
         axes.patch.set(hatch="xx", edgecolor="#aaaaaa")  # shows through where there is no plan
         mesh = axes.pcolormesh(np.ma.masked_invalid(grid.T), cmap="cividis", vmin=least, vmax=most)
         for axis, key in zip((axes.xaxis, axes.yaxis), keys, strict=False):
-            _label(axis, key, axes_of[key], 0.5)
+            _label(axis, key, distinct[key], 0.5)
         axes.grid(visible=False)
     figure.colorbar(mesh, ax=figure.axes, label=charts.cost_label(sweep.scenario))
-    if gaps := sorted(set(sweep.workings.table["status"]) - {"solved"}):
+    if gaps := sorted(set(columns["status"]) - {"solved"}):
         hatched = charts.patches.Patch(
             facecolor="white", edgecolor="#aaaaaa", hatch="xx", label=f"No plan ({', '.join(gaps)})"
         )
@@ -113,22 +106,27 @@ def _fixed_limit(sweep: SweepRecord) -> str:
     return f", with the {signal.limit} at {scenario.value(signal.key):g}"
 
 
-def _curve(axes: Axes, sweep: SweepRecord, key: str) -> None:
+def _curve(sweep: SweepRecord, key: str) -> Figure:
+    figure = charts.figure(sweep.scenario.name, f"cost against {key}{_fixed_limit(sweep)}")
+    axes = figure.subplots()
     values, costs = sweep.workings.table[key], np.array(sweep.workings.table["cost"], dtype=float)
     numeric = all(isinstance(value, int | float) for value in values)
-    at = np.array(values if numeric else range(len(values)), dtype=float)
-    order = np.argsort(at)
-    axes.plot(at[order], costs[order], "o-", color=charts.BLUE, markersize=3, label="Best found")
-    charts.mark_gaps(axes, list(zip(at.tolist(), sweep.workings.table["status"], strict=True)))
+    x = np.array(values if numeric else range(len(values)), dtype=float)
+    order = np.argsort(x)
+    axes.plot(x[order], costs[order], "o-", color=charts.BLUE, markersize=3, label="Best found")
+    charts.mark_gaps(axes, list(zip(x.tolist(), sweep.workings.table["status"], strict=True)))
     axes.set(xlabel=key, ylabel=charts.cost_label(sweep.scenario))
-    if numeric and key in ("epsilon", "beta") and 0 < at.min() < at.max():
-        axes.set(xlim=(at.min() / 2, 2 * at.max()), xscale="log")
+    if numeric and key in ("epsilon", "beta") and 0 < x.min() < x.max():
+        axes.set(xlim=(x.min() / 2, 2 * x.max()), xscale="log")
     if not numeric:
         _label(axes.xaxis, key, values, 0)
+    charts.legend(figure, 4)
+    return figure
 
 
 def _label(axis: Any, key: str, values: list[Any], shift: float) -> None:
-    places = range(0, len(values), -(-len(values) // _MAX_TICKS))
+    """Label an axis that has a cell for each value. ``shift`` moves a tick into its cell."""
+    places = range(0, len(values), math.ceil(len(values) / _MAX_TICKS))
     axis.set_ticks([k + shift for k in places], [charts.literal(_short(values[k])) for k in places])
     axis.set_label_text(key)
 

@@ -67,11 +67,13 @@ def _drawn(draw: Callable[[], Figure]) -> Iterator[tuple[Figure, str]]:
 
 
 def made(draw: Callable[[], Figure]) -> Figure:
+    """Return the figure in our style, without rendering it."""
     with _drawn(draw) as (figure, _):
         return figure
 
 
 def render(draw: Callable[[], Figure], formats: Sequence[str], mark: str) -> Rendered:
+    """Render the figure in each format, with its result's ``mark`` in the metadata."""
     with _drawn(draw) as (figure, missing):
         files = {}
         for suffix in formats:

@@ -61,11 +61,8 @@ def files(drawings: Mapping[str, Drawing], formats: Sequence[str], mark: str = "
     return pictures
 
 
-def live(drawings: Mapping[str, Drawing]) -> dict[str, Figure]:
-    return {name: canvas.made(draw) for name, draw in drawings.items()}
-
-
 def figure(name: str, title: str, height: float = 4.0, width: float = 8.0) -> Figure:
+    """Return an empty figure for the scenario ``name``. Its size is in inches."""
     new = canvas.NotebookFigure((width, height), layout="constrained")
     new.suptitle(literal(textwrap.fill(f"{name}: {title}", int(10.5 * width))), x=0.01, ha="left")
     return new
@@ -94,20 +91,25 @@ def cost_label(scenario: Scenario) -> str:
     return with_unit("Expected cost", scenario.currency)
 
 
+def shade(axes: Axes, spans: Sequence[tuple[float, float]], **look: Any) -> None:
+    """Fill the axes' full height over each (start, width), and leave the y limits alone."""
+    limits = axes.get_ylim()
+    axes.broken_barh(spans, (0, 1), linewidth=0, transform=axes.get_xaxis_transform(), **look)
+    axes.set_ylim(limits)
+
+
 def mark_gaps(axes: Axes, points: Sequence[tuple[float, str]]) -> None:
     """Hatch the background around each (x, status) point whose status is not "solved"."""
-    at, statuses = zip(*sorted(points), strict=True)
-    steps = np.diff(at) if len(at) > 1 else [abs(at[0]) / 10 or 1]
-    edges = np.append(at, at[-1] + steps[-1]) - np.array([steps[0], *steps, steps[-1]]) / 2
+    x, statuses = zip(*sorted(points), strict=True)
+    steps = np.diff(x) if len(x) > 1 else [abs(x[0]) / 10 or 1]
+    # Each point's cell reaches halfway to its neighbours. Adjacent cells of one status are joined.
+    edges = np.append(x, x[-1] + steps[-1]) - np.array([steps[0], *steps, steps[-1]]) / 2
     missing = dict.fromkeys(status for status in statuses if status != "solved")
     for status, hatch in zip(missing, ("xx", "//", "..", "--"), strict=False):
         ends = edges[np.flatnonzero(np.diff(np.pad(np.array(statuses) == status, 1)))]
         spans = [(first, last - first) for first, last in ends.reshape(-1, 2).tolist()]
-        look: dict[str, Any] = {"hatch": hatch, "facecolor": "none", "edgecolor": "#bbbbbb"}
-        look |= {"linewidth": 0, "transform": axes.get_xaxis_transform()}
-        limits = axes.get_ylim()
-        axes.broken_barh(spans, (0, 1), label=f"No plan ({status})", **look)
-        axes.set_ylim(limits)
+        label = f"No plan ({status})"
+        shade(axes, spans, label=label, hatch=hatch, facecolor="none", edgecolor="#bbbbbb")
     axes.set_xlim(edges[0], edges[-1])
 
 
@@ -126,17 +128,17 @@ def legend_entries(figure: Figure) -> dict[str, Any]:
     return {label: handle for pair in pairs for handle, label in pair}
 
 
-def legend(figure: Figure, columns: int = 5) -> None:
+def legend(figure: Figure, columns: int = 5, **look: Any) -> None:
     """Put one legend for all axes below the figure."""
     entries = legend_entries(figure)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, **look)
 
 
 def date_axis(axes: Axes) -> None:
+    """Label the x axis with as many dates as its width has room for."""
     most = max(int(2.2 * axes.bbox.width / axes.figure.dpi), 7)
-    axes.xaxis.set_major_locator(
-        locator := _dates.AutoDateLocator(minticks=3 if most < 9 else 5, maxticks=most)
-    )
+    locator = _dates.AutoDateLocator(minticks=3 if most < 9 else 5, maxticks=most)
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(_dates.ConciseDateFormatter(locator, show_offset=False))
 
 

@@ -1,4 +1,8 @@
-"""Stamp each file with its result's identifier (its mark), and a checksum that reveals edits."""
+"""Stamp files, so that a later run knows their result and whether they were edited.
+
+A result's *mark* is its identifier. Its JSON file lists the checksums of its tables, which have no
+room for one. A figure, page or calendar holds its own checksum in a comment, its *seal*.
+"""
 
 import hashlib
 import json
@@ -11,13 +15,12 @@ from typing import Any
 from nlpmodel.output.formats import json_text
 from nlpmodel.output.whole_files import Files, encoded
 
-PREFIX = "nlpmodel-"
 _BLANK, _SEAL = "0" * 16, b"nlpmodel checksum "
 
 
 def mark_of(identity: Any) -> str:
     """Return the identifier of a result, which its JSON files, figures and pages all hold."""
-    return PREFIX + _digest(json_text(identity).encode())
+    return "nlpmodel-" + _digest(json_text(identity).encode())
 
 
 def signed(mark: str, name: str, document: Mapping[str, Any], files: Files) -> Files:
@@ -69,6 +72,7 @@ def _seal(name: str, data: bytes, digest: str) -> tuple[int, bytes]:
 
 
 def unedited(name: str, data: bytes, checksum: str | None) -> bool:
+    """Check a file against its seal, or against the ``checksum`` that is listed for it."""
     if not is_listed(name):
         digest = data.rpartition(_SEAL)[2][:16].decode("ascii", "ignore")
         bare = data.replace(_seal(name, data, digest)[1], b"")

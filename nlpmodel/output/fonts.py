@@ -9,8 +9,6 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 
-USUAL = "DejaVu Sans"
-
 
 def covering(text: str) -> tuple[list[str], str]:
     """Return the font families that ``text`` needs, and the letters that no font has."""
@@ -21,8 +19,9 @@ def covering(text: str) -> tuple[list[str], str]:
 
 @cache
 def _covering(letters: frozenset[str]) -> tuple[tuple[str, ...], frozenset[str]]:
+    """Add fonts greedily: each time the one with most missing letters, and then the plainest."""
     usual = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    families, missing = [USUAL], letters - _letters_in(FT2Font(str(usual)), letters)
+    families, missing = ["DejaVu Sans"], letters - _letters_in(FT2Font(str(usual)), letters)
     fonts = []
     # The system is asked, since matplotlib's own list lacks any font that was installed after it.
     for path in sorted(font_manager.findSystemFonts()) if missing else ():

@@ -50,6 +50,7 @@ def json_text(document: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """Convert to what JSON can hold. An infinite or unknown number becomes null."""
     if isinstance(value, Mapping):
         return {key: _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):

@@ -8,6 +8,7 @@ from nlpmodel.values import Array, Schedule, Table
 
 
 def schedule(scenario: Scenario, given: Schedule) -> Table:
+    """Tabulate the stretches as in schedule.csv, numbered on from the overhauls already done."""
     table: Table = {
         "interval": (given.intervals + scenario.origin.overhauls + 1).tolist(),
         "start": given.starts.tolist(),

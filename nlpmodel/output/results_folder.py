@@ -24,47 +24,34 @@ _CALENDAR, _SENT_EVENTS = "schedule.ics", f"{PREVIOUS}/calendars/all.ics"
 class Family(NamedTuple):
     """The names of the files that describe one result together."""
 
-    leads: tuple[str, ...]
+    summaries: list[str]
     """These JSON files hold the result's mark and the checksums of its tables."""
-    tables: tuple[str, ...]
-    figures: tuple[str, ...]
-    pages: tuple[str, ...] = ()
-    annex: tuple[str, ...] = ()
+    tables: list[str]
+    pictures: list[str]
+    """The pages and the figures in every format."""
+    annex: list[str]
     """These files only add to a result. They stay if the same result is computed another way."""
 
     @property
-    def pictures(self) -> list[str]:
-        drawn = (f"{name}.{suffix}" for name in self.figures for suffix in ("png", "svg", "pdf"))
-        names = (*self.pages, *drawn)
-        return [variant for name in names for variant in (name, _alternative_name(name))]
+    def picture_names(self) -> list[str]:
+        return [variant for name in self.pictures for variant in (name, _alternative_name(name))]
 
 
 def _alternative_name(name: str) -> str:
     return "-nlpmodel.".join(name.rsplit(".", 1))
 
 
-class _Existing(NamedTuple):
-    """The files in a folder that have a family's names."""
-
-    files: dict[str, bytes]
-    unedited: set[str]
-    foreign: set[str]
-    """nlpmodel did not write these files."""
-
-    @classmethod
-    def of(cls, family: Family, folder: Path) -> "_Existing":
-        paths = (folder / name for name in (*family.leads, *family.tables, *family.pictures))
-        files = {path.name: path.read_bytes() for path in paths if path.is_file()}
-        lists = {lead: checksums.listed_in(files[lead]) for lead in family.leads if lead in files}
-        sums = {n: digest for listed in lists.values() for n, digest in (listed or {}).items()}
-        unedited = {n for n, data in files.items() if checksums.unedited(n, data, sums.get(n))}
-        if {} in lists.values():  # release 0.1.0 marked nothing, so any of them may be its own
-            return cls(files, unedited, set())
-        unlisted = {name for name in files if name not in sums}
-        marked = {
-            n for n in unlisted if not checksums.is_listed(n) and checksums.began_as_ours(files[n])
-        }
-        return cls(files, unedited, unlisted - marked)
+def _survey(family: Family, folder: Path) -> tuple[dict[str, bytes], set[str], set[str]]:
+    """Return the family's files in ``folder``, the unedited ones, and those not by nlpmodel."""
+    paths = (folder / name for name in (*family.summaries, *family.tables, *family.picture_names))
+    files = {path.name: path.read_bytes() for path in paths if path.is_file()}
+    lists = [checksums.listed_in(files[name]) for name in family.summaries if name in files]
+    sums = {name: digest for listed in lists for name, digest in (listed or {}).items()}
+    unedited = {n for n, data in files.items() if checksums.unedited(n, data, sums.get(n))}
+    if {} in lists:  # release 0.1.0 marked nothing, so any of them may be its own
+        return files, unedited, set()
+    marked = {n for n in files if not checksums.is_listed(n) and checksums.began_as_ours(files[n])}
+    return files, unedited, files.keys() - sums - marked
 
 
 class Saved(NamedTuple):
@@ -81,8 +68,8 @@ class Saved(NamedTuple):
 def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[Path]) -> Saved:
     """Save ``files`` of the result ``mark``. No file in ``inputs``, its sources, is ever lost."""
     with whole_files.holding(folder := Path(place)):
-        old, unedited, foreign = _Existing.of(family, folder)
-        taken = foreign.intersection(family.pictures)
+        old, unedited, foreign = _survey(family, folder)
+        taken = foreign.intersection(family.picture_names)
         new = whole_files.encoded(files)
         new = {_alternative_name(name) if name in taken else name: new[name] for name in new}
         written, earlier = list(new), _calendars(folder, old)
@@ -93,18 +80,17 @@ def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[
         read = {n for n in old if any(p.exists() and p.samefile(folder / n) for p in inputs)}
         ours = {name: data for name, data in old.items() if name not in foreign}
         outdated = _outdated(family, mark.encode(), ours, new)
-        outdated -= read - {*new, *family.leads}  # what was read belongs to the new result
+        outdated -= read - {*new, *family.summaries}  # what was read belongs to the new result
         replaced = {name for name in old if name in new and old[name] != new[name]}
         at_risk = {name for name in outdated | replaced if name in read or name not in unedited}
         to_keep = {name for name in at_risk if old[name] != new.get(name)}
-        moves = _moves(
-            folder, family, [name for name in old if name in outdated | to_keep], to_keep
-        )
+        leaving = [name for name in old if name in outdated | to_keep]
+        moves = _moves(folder, family, leaving, to_keep)
         if _CALENDAR in ours and _CALENDAR in outdated | replaced:
             new[_SENT_EVENTS] = calendar_file.merged(earlier)
         # The JSON file leaves first and arrives last: where it stands, the rest is there too.
         changed = [name for name in new if name in moves or old.get(name) != new[name]]
-        changed.sort(key=lambda name: name in family.leads)
+        changed.sort(key=lambda name: name in family.summaries)
         disk.change(folder, moves, {name: new[name] for name in changed})
     return Saved(folder, written, {n: to for n, to in moves.items() if to and n in old})
 
@@ -119,13 +105,15 @@ def _outdated(
     family: Family, mark: bytes, old: dict[str, bytes], new: dict[str, bytes]
 ) -> set[str]:
     """Return the files of an earlier result that could be mistaken for the new result's."""
-    leads = [name for name in family.leads if name in old]
-    main = next((name for name in family.leads if name in new and name not in family.annex), None)
+    summaries = [name for name in family.summaries if name in old]
+    main = next(
+        (name for name in family.summaries if name in new and name not in family.annex), None
+    )
     same_result = {name for name in old if mark in old[name]}
-    pictures = set(old).intersection(family.pictures)
-    if not leads:  # figures that were drawn by themselves
+    pictures = set(old).intersection(family.picture_names)
+    if not summaries:  # figures that were drawn by themselves
         return set(old) - same_result if main else set()
-    if not same_result.issuperset(leads):
+    if not same_result.issuperset(summaries):  # the folder holds another result
         return set(old) - (same_result & pictures)
     if main and old.get(main, new[main]) != new[main]:  # the same plan, by another route
         return set(old) - pictures - set(family.annex)
@@ -138,18 +126,22 @@ def _moves(
     """Return where each displaced file goes: to ``kept/``, to ``previous/``, or None to delete."""
     moves: dict[str, str | None] = {}
 
-    def kept(name: str) -> str:
+    def free_name(name: str) -> str:
         stem, suffix = name.rsplit(".", 1)
-        numbered = (f"{KEPT}/{stem}{f'-{k}' * (k > 1)}.{suffix}" for k in itertools.count(1))
-        return next(n for n in numbered if n not in moves.values() and not (folder / n).exists())
+        numbered = (f"{KEPT}/{stem}-{k}.{suffix}" for k in itertools.count(2))
+        names = itertools.chain([f"{KEPT}/{name}"], numbered)
+        return next(n for n in names if n not in moves.values() and not (folder / n).exists())
 
     # A lone summary only says that there was no plan, so it must not displace the previous plan.
-    shelved = bool(set(leaving) - {*to_keep, *family.leads})
-    if shelved:
-        before = _Existing.of(family, folder / PREVIOUS)
-        for name in before.files:
-            if name not in before.foreign or name in leaving:
-                moves[f"{PREVIOUS}/{name}"] = None if name in before.unedited else kept(name)
+    to_previous = bool(set(leaving) - {*to_keep, *family.summaries})
+    if to_previous:
+        files, unedited, foreign = _survey(family, folder / PREVIOUS)
+        for name in files:
+            if name not in foreign or name in leaving:
+                moves[f"{PREVIOUS}/{name}"] = None if name in unedited else free_name(name)
     for name in leaving:
-        moves[name] = kept(name) if name in to_keep else f"{PREVIOUS}/{name}" if shelved else None
+        if name in to_keep:
+            moves[name] = free_name(name)
+        else:
+            moves[name] = f"{PREVIOUS}/{name}" if to_previous else None
     return moves

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all."""
+"""Write files whole or not at all, and say what to do if the disk refuses."""
 
 import contextlib
 import secrets

@@ -1,5 +1,4 @@
-"""A table as an .xlsx workbook with one sheet, in which dates are dates and text is never a
-formula."""
+"""A table as an .xlsx workbook, in which dates are dates and text is never a formula."""
 
 import io
 import zipfile
@@ -9,12 +8,12 @@ from typing import Any
 from nlpmodel.values import Table
 
 _MADE = datetime(2000, 1, 1)
-"""In place of the clock's time, so that the same table gives the same bytes."""
+"""A fixed creation time, so that the same table gives the same bytes."""
 _WIDEST = 40
 
 
 def of(table: Table, title: str) -> bytes:
-    """It has a filter on a frozen header, and prints on A4 with that header on each page."""
+    """Return one sheet with a filter on a frozen header, which prints on each A4 page."""
     import openpyxl
     from openpyxl.writer.excel import ExcelWriter
 
@@ -32,6 +31,7 @@ def of(table: Table, title: str) -> bytes:
     page = sheet.page_setup
     page.orientation, page.paperSize, page.fitToHeight = "landscape", sheet.PAPERSIZE_A4, 0
     ExcelWriter(book, zipfile.ZipFile(draft := io.BytesIO(), "w")).save()
+    # Repack the archive without the clock's time on its parts.
     with zipfile.ZipFile(draft) as parts, zipfile.ZipFile(final := io.BytesIO(), "w") as undated:
         for name in parts.namelist():
             undated.writestr(zipfile.ZipInfo(name), parts.read(name), zipfile.ZIP_DEFLATED)

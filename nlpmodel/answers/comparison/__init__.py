@@ -96,16 +96,14 @@ class Comparison(ComparisonRecord, Answer):
             {name: getattr(series, name) for name in names} for series in fitted if series.order
         ]
 
-    def _blocks(self) -> Iterator[Block]:
-        return self._with_columns(_COLUMNS)
-
-    def _with_columns(self, columns: dict[str, Cell]) -> Iterator[Block]:
+    def _blocks(self, left_out: Sequence[str] = ()) -> Iterator[Block]:
+        columns = {title: cell for title, cell in _COLUMNS.items() if title not in left_out}
         yield Say(f"{self.workings.scenario.name}: the constraint forms compared.", "lead")
         rows = [
             tuple(cell(row) for cell in columns.values()) for row in table.rows(self.workings.table)
         ]
         yield Listing(tuple(columns), rows, len(rows))
-        legend = _LEGEND + " Size is variables x constraints." * ("Size" in columns)
+        legend = _LEGEND + (" Size is variables x constraints." if "Size" in columns else "")
         cold = set(self.workings.table["start"]) == {EVEN}
         yield from paragraph([f"{_COLD if cold else _WARM} {legend}", *self.notes])
         yield from paragraph(_failures(self.workings.table))
@@ -132,17 +130,21 @@ class Comparison(ComparisonRecord, Answer):
         return {name: column for name, column in columns.items() if times or name != "seconds"}
 
     def _drawings(self) -> dict[str, Drawing]:
-        drawn = drawings.trade_off, drawings.against_epsilon
-        return {name: partial(draw, self) for name, draw in zip(_PICTURES, drawn, strict=True)}
+        draw, title = partial(drawings.panels, self), "the constraint forms compared"
+        return {
+            "comparison": partial(draw, title, 5.4, "trade_off", "tightest_instant"),
+            "convergence": partial(draw, "the transcription's error", 5, "cost_error", "violation"),
+        }
 
     def _for_a_journal(self) -> dict[str, Drawing]:
-        return {name: partial(drawings.alone, self, name) for name in drawings.PANELS}
+        return {name: partial(drawings.panels, self, "", 4.4, name) for name in drawings.PANELS}
 
     def _page(self, drawn: Files, kinds: Sequence[str]) -> Files:
         frame = "Constraint forms", self.workings.scenario, answer.mark_of(self), drawn
         left_out = ("Size",) if self.workings.times else ("Size", "Secs")  # the page is narrow
-        shown = self._with_columns({n: cell for n, cell in _COLUMNS.items() if n not in left_out})
-        page = pages.render(pages.PLAIN, *frame, blocks=list(shown), pictures=_PICTURES)
+        page = pages.render(
+            pages.PLAIN, *frame, blocks=list(self._blocks(left_out)), pictures=_PICTURES
+        )
         return {"comparison.html": page}
 
 
@@ -150,12 +152,9 @@ def _order_in_words(series: convergence.Series) -> str:
     subject = f"With {series.relation}, the {series.quantity}"
     if series.order:
         return f"{subject} has order {series.order:.2f} in epsilon."
-    why = (
-        "changes sign"
-        if series.errors.min() < 0 < series.errors.max()
-        else "does not fall as a power"
-    )
-    return f"{subject} {why}, so it has no order in epsilon."
+    if series.errors.min() < 0 < series.errors.max():
+        return f"{subject} changes sign, so it has no order in epsilon."
+    return f"{subject} does not fall as a power, so it has no order in epsilon."
 
 
 def _failures(columns: Table) -> list[str]:
@@ -163,11 +162,11 @@ def _failures(columns: Table) -> list[str]:
     rows: dict[str, list[str]] = {}
     for row in table.rows(columns):
         if row["status"] == "failed":
-            pair = f" at ({row['epsilon']:.3g}, {row['beta']:.5g})" if row["beta"] else ""
-            nodes = f" with {_COLUMNS['Nodes'](row)} nodes" * bool(
-                row["nodes"] > 1 or row["points"]
-            )
-            name = f"{_STARTS[row['start']]} {row['method']}{pair}{nodes}"
+            name = f"{_STARTS[row['start']]} {row['method']}"
+            if row["beta"]:
+                name += f" at ({row['epsilon']:.3g}, {row['beta']:.5g})"
+            if row["nodes"] > 1 or row["points"]:
+                name += f" with {_COLUMNS['Nodes'](row)} nodes"
             rows.setdefault(row["reason"], []).append(name)
     return [f"Failed: {'; '.join(names)}. {reason}" for reason, names in rows.items()]
 

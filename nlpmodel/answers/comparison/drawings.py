@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,6 @@ from nlpmodel.checks.spans import Spans
 from nlpmodel.output import Axes, Figure, charts
 from nlpmodel.output.charts import GREY, MARKERS, RED, SERIES
 from nlpmodel.planning.plan import PlanRecord
-from nlpmodel.scenario import Scenario
 from nlpmodel.studies import convergence
 from nlpmodel.studies.comparison import ComparisonRecord
 from nlpmodel.values import Array, Schedule, normal
@@ -25,24 +24,10 @@ Ladder = list[dict[str, Any]]
 _VIOLATION = r"Violation $p_1 - \min_t P(t)$"
 
 
-def trade_off(comparison: ComparisonRecord) -> Figure:
-    title = "the constraint forms compared"
-    return _figure(comparison, title, 5.4, ("trade_off", "tightest_instant"))
-
-
-def against_epsilon(comparison: ComparisonRecord) -> Figure:
-    return _figure(comparison, "the transcription's error", 5.0, ("cost_error", "violation"))
-
-
-def alone(comparison: ComparisonRecord, panel: str) -> Figure:
-    return _figure(comparison, "", 4.4, (panel,))
-
-
-def _figure(
-    comparison: ComparisonRecord, title: str, height: float, panels: Sequence[str]
-) -> Figure:
-    figure = charts.figure(comparison.workings.scenario.name, title, height, 5.25 * len(panels))
-    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+def panels(comparison: ComparisonRecord, title: str, height: float, *names: str) -> Figure:
+    """Draw these ``PANELS`` side by side."""
+    figure = charts.figure(comparison.workings.scenario.name, title, height, 5.25 * len(names))
+    for axes, panel in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         if comparison.plan is None:
             _only_a_note(axes, " ".join(comparison.notes))
         else:
@@ -61,6 +46,7 @@ def _solved_ladders(comparison: ComparisonRecord) -> dict[float, Ladder]:
 def _errors(
     quantity: str, label: str, axes: Axes, comparison: ComparisonRecord, _: PlanRecord
 ) -> None:
+    """Draw one error against epsilon on log axes, where its slope is its order."""
     axes.set(title=f"The {quantity}", xlabel=r"Smoothing width $\varepsilon$", ylabel=label)
     matching = [series for series in convergence.series(comparison) if series.quantity == quantity]
     for series, colour, marker in zip(matching, SERIES, MARKERS, strict=False):
@@ -85,6 +71,7 @@ def _legend(axes: Axes) -> None:
 
 
 def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
+    """Draw what each transcription row saves against how far it breaks the constraint."""
     ladders = _solved_ladders(comparison)
     required = plan.workings.verification.scenario.requirements.each_instant
     axes.set(
@@ -100,17 +87,13 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> No
         line = np.array(
             [(required - row["min_condition_probability"], row["gap"]) for row in ladder]
         )
-        axes.plot(
-            *line.T,
-            marker=marker,
-            color=colour,
-            label=rf"$\varepsilon$ = {epsilon:g}, points show $\beta$",
-        )
+        label = rf"$\varepsilon$ = {epsilon:g}, points show $\beta$"
+        axes.plot(*line.T, marker=marker, color=colour, label=label)
         points.append(line)
         for k, (row, point) in enumerate(zip(ladder, line, strict=True)):
-            look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "color": colour}
             label = re.sub(r"\.?0*e(-?)\+?0?", r"e\1", f"{row['beta']:.4e}")
-            axes.annotate(label, point, (-24, -8) if k % 2 else (5, 4), **look)
+            shift = (-24, -8) if k % 2 else (5, 4)  # alternate sides, so that labels do not overlap
+            axes.annotate(label, point, shift, textcoords="offset points", fontsize=7, color=colour)
     axes.plot(0, 0, "*", color="black", markersize=12, label="Pointwise and quantile")
     typical = 10 ** np.floor(np.log10(np.abs(points[-1]).max(axis=0) + 1e-15))
     axes.set_xscale("symlog", linthresh=typical[0])
@@ -125,6 +108,7 @@ def _trade_off(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> No
 
 
 def _tightest_instant(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord) -> None:
+    """Draw the true probability near its minimum, for the optimum and for each beta."""
     if plan.scenario.wear:
         _only_a_note(axes, "With a wear spread the condition is not normal, so this is left out.")
         return
@@ -135,24 +119,28 @@ def _tightest_instant(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord
     ends = checked.course.states[:, [0, -1]]
     score = scores(ends[..., MEAN_X], ends[..., VAR_X], checked.condition.floor)
     away = np.abs(times[:, [0, -1]] - checked.condition.time)
-    stretch, side = divmod(int(np.lexsort((score.ravel(), away.ravel()))[0]), 2)
+    stretch, at_end = divmod(int(np.lexsort((score.ravel(), away.ravel()))[0]), 2)
+
+    def curve(schedule: Schedule, verified: Verification, shares: Array) -> tuple[Array, Array]:
+        """Return time offsets and P(t), at these ``shares`` of the stretch away from that end."""
+        elapsed, duration = 1 - shares if at_end else shares, schedule.durations[stretch]
+        spans = Spans.of(scenario, schedule).take(slice(stretch, stretch + 1))
+        steps = integration.propagators(scenario, spans.parts(0.0, elapsed))
+        states = steps @ verified.course.states[stretch, 0]
+        score = scores(states[:, MEAN_X], states[:, VAR_X], verified.condition.floor)
+        return duration * elapsed - duration * at_end, np.array([normal.cdf(z) for z in score])
 
     # Zoom in: plot only until the optimum's probability has risen 70% of the way to 1.
     shares = np.geomspace(1e-5, 1, 200)
-    _, far = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
+    _, far = curve(plan.workings.schedule, checked, shares)
     clear = far > far[0] + 0.7 * (1 - far[0])
     shares = np.linspace(0, shares[clear.argmax()] if clear.any() else 1, 80)
     for row, colour in zip(ladder, SERIES, strict=False):
-        candidate = row["candidate"]
-        curve = _curve(scenario, candidate.schedule, candidate.verification, stretch, side, shares)
-        axes.plot(
-            *curve,
-            color=colour,
-            linewidth=1.2,
-            label=rf"$\beta$ = {row['beta']:.5g}, $\varepsilon$ = {row['epsilon']:g}",
-        )
-    curve = _curve(scenario, plan.workings.schedule, checked, stretch, side, shares)
-    axes.plot(*curve, color="black", linestyle="-.", label="Pointwise and quantile")
+        line = curve(row["candidate"].schedule, row["candidate"].verification, shares)
+        label = rf"$\beta$ = {row['beta']:.5g}, $\varepsilon$ = {row['epsilon']:g}"
+        axes.plot(*line, color=colour, linewidth=1.2, label=label)
+    line = curve(plan.workings.schedule, checked, shares)
+    axes.plot(*line, color="black", linestyle="-.", label="Pointwise and quantile")
     axes.axhline(required, color=GREY, linestyle="--", label="Required")
     when = f"Time $t - t^*$ from the tightest instant, $t^*$ = {checked.condition.time:.4g}"
     axes.set_title("Near the tightest instant")
@@ -161,24 +149,6 @@ def _tightest_instant(axes: Axes, comparison: ComparisonRecord, plan: PlanRecord
         f"Probability $P(t)$\nof being {scenario.signal.within} the {scenario.signal.limit}"
     )
     _legend(axes)
-
-
-def _curve(
-    scenario: Scenario,
-    schedule: Schedule,
-    checked: Verification,
-    stretch: int,
-    side: int,
-    shares: Array,
-) -> tuple[Array, Array]:
-    """Return time offsets and P(t) at ``shares`` of a stretch from its start (side 0) or end."""
-    duration = schedule.durations[stretch]
-    elapsed = duration * (1 - shares if side else shares)
-    spans = Spans.of(scenario, schedule).take(slice(stretch, stretch + 1))
-    steps = integration.propagators(scenario, spans.parts(0.0, 1 - shares if side else shares))
-    states = steps @ checked.course.states[stretch, 0]
-    score = scores(states[:, MEAN_X], states[:, VAR_X], checked.condition.floor)
-    return elapsed - duration * side, np.array([normal.cdf(value) for value in score])
 
 
 PANELS: dict[str, Callable[[Axes, ComparisonRecord, PlanRecord], None]] = {

@@ -33,11 +33,12 @@ def of(plan: PlanRecord) -> dict[str, Drawing]:
 
 
 def at_a_glance(plan: PlanRecord, width: float = 8.0) -> Figure:
+    """Draw the condition with its band and the overhauls, above any routine maintenance."""
     scenario, schedule, asked = plan.scenario, plan.workings.schedule, plan.scenario.requirements
-    title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost "
-    title += words.money(plan.cost, scenario.currency, 6) + (
-        "; overdue" if plan.workings.overdue else "; NOT feasible" * (not plan.feasible)
-    )
+    cost = words.money(plan.cost, scenario.currency, 6)
+    title = f"{words.count(plan.overhauls, 'overhaul')}, expected cost {cost}"
+    if not plan.feasible or plan.workings.overdue:
+        title += "; overdue" if plan.workings.overdue else "; NOT feasible"
     maintained = bool(scenario.max_rate or schedule.rates.any())
     figure = charts.figure(scenario.name, title, 4.0 + maintained, width)
     panels = figure.subplots(
@@ -51,34 +52,32 @@ def at_a_glance(plan: PlanRecord, width: float = 8.0) -> Figure:
     # One edge of the band is what the requirement keeps within the limit.
     tail = min(asked.each_instant, 1 - asked.each_instant) or 0.05
     if any(course["condition_variance"]):
-        low, high = (scenario.signal.value(_level(plan, chance)) for chance in (1 - tail, tail))
+        condition = plan.workings.verification.course.condition
+        with np.errstate(all="ignore"):
+            low, high = (scenario.signal.value(condition.kept_with(p)) for p in (1 - tail, tail))
         band = f"{100 * tail:.6g}% to {100 - 100 * tail:.8g}% band"
         top.fill_between(time, low, high, color=SKY, alpha=0.5, linewidth=0, label=band)
     charts.limit(top, scenario)
-    marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "linestyle": ""}
-    if (at := x(schedule.overhaul_times)).size:
-        top.plot(at, np.ones(len(at)), "v", color=ORANGE, markersize=5, label="Overhaul", **marks)
+    marks = {"transform": top.get_xaxis_transform(), "clip_on": False, "markersize": 5}
+    overhauls = x(schedule.overhaul_times)
+    if overhauls.size:
+        top.plot(overhauls, np.ones(overhauls.size), "v", color=ORANGE, label="Overhaul", **marks)
     if not scenario.horizon.window:
-        top.plot(
-            x(plan.replacement), 1, "s", color=GREY, markersize=5, label="Replacement", **marks
-        )
+        top.plot(x(plan.replacement), 1, "s", color=GREY, label="Replacement", **marks)
     if schedule.stops.any():
-        stops = list(zip(at, x(schedule.overhaul_times + schedule.downtime) - at, strict=True))
-        look = {"color": ORANGE, "alpha": 0.25, "linewidth": 0, "transform": marks["transform"]}
-        limits = top.get_ylim()
-        top.broken_barh(stops, (0, 1), label="Downtime", **look)
-        top.set_ylim(limits)
+        widths = x(schedule.overhaul_times + schedule.downtime) - overhauls
+        stops = list(zip(overhauls, widths, strict=True))
+        charts.shade(top, stops, label="Downtime", color=ORANGE, alpha=0.25)
     top.set_ylabel("Condition")
     if maintained:
-        _maintenance(
-            panels[-1, 0], plan, x(np.column_stack([schedule.starts, schedule.ends]).ravel())
-        )
-    columns = 7 if width > charts.NARROW else 3
-    figure.legend(loc="outside lower center", ncols=columns, columnspacing=0.9, handlelength=1.5)
+        edges = np.column_stack([schedule.starts, schedule.ends]).ravel()
+        _maintenance(panels[-1, 0], plan, x(edges))
+    charts.legend(figure, 7 if width > charts.NARROW else 3, columnspacing=0.9, handlelength=1.5)
     return figure
 
 
 def _maintenance(axes: Axes, plan: PlanRecord, edges: Array) -> None:
+    """Draw each stretch's rate between its ``edges``, and none during the downtime after it."""
     scenario, rates = plan.scenario, plan.workings.schedule.rates
     scale, label = 1.0, "Maintenance\nrate"
     if wording.for_a_plant(scenario):
@@ -94,12 +93,6 @@ def numbered(scenario: Scenario, title: str, number: int) -> str:
     return title if wording.for_a_plant(scenario) else f"Figure\xa06.{number}, {title}"
 
 
-def _level(plan: PlanRecord, probability: float) -> Array:
-    """Return, for each instant, the level that the condition exceeds with this probability."""
-    with np.errstate(all="ignore"):
-        return plan.workings.verification.course.condition.kept_with(probability)
-
-
 def moment(plan: PlanRecord, name: str) -> Figure:
     course = plan_tables.trajectory(plan.scenario, plan.workings.verification)
     title = numbered(plan.scenario, name.replace("_", " "), list(MOMENTS).index(name) + 1)
@@ -112,6 +105,7 @@ def moment(plan: PlanRecord, name: str) -> Figure:
 
 
 def tornado(plan: PlanRecord) -> Figure:
+    """Draw the change in the optimal cost when each number moves by 1%, largest first."""
     rows = table.rows(plan.workings.sensitivities or {})
     rows = [row for row in rows if row["derivative"] * row["value"]]
     rows = rows[:_MAX_BARS][::-1]
@@ -132,12 +126,11 @@ def counts(plan: PlanRecord) -> Figure:
     figure = charts.figure(plan.scenario.name, "cost against the number of overhauls")
     axes, best = figure.subplots(), plan.scenario.origin.overhauls + plan.overhauls
     costs = [np.nan if row["cost"] is None else row["cost"] for row in rows]
-    axes.plot(
-        [row["count"] for row in rows], costs, "o-", color=BLUE, markersize=4, label="Best found"
-    )
+    numbers = [row["count"] for row in rows]
+    axes.plot(numbers, costs, "o-", color=BLUE, markersize=4, label="Best found")
     axes.plot(best, plan.cost, "*", color=ORANGE, markersize=16, label=f"Best count: {best}")
     charts.mark_gaps(axes, [(row["count"], row["status"]) for row in rows])
     axes.set(xlabel="Overhauls", ylabel=charts.cost_label(plan.scenario))
     axes.locator_params(axis="x", integer=True)
-    figure.legend(loc="outside lower center", ncols=4)
+    charts.legend(figure, 4)
     return figure

@@ -42,11 +42,9 @@ _SYMBOLS = {
 }
 
 
-def restyled(draw: Drawing) -> Drawing:
-    return lambda: _restyled(draw())
-
-
-def _restyled(figure: Figure) -> Figure:
+def restyled(draw: Drawing) -> Figure:
+    """Draw the figure and restyle it, with one legend below all its panels."""
+    figure = draw()
     panels = [spec for axes in figure.axes if (spec := axes.get_subplotspec())]
     wide = any(spec.colspan.start for spec in panels)
     width, height = figure.get_size_inches()
