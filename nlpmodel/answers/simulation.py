@@ -1,6 +1,6 @@
 """What ``simulate`` returns: a plan tried on sampled machines. Its page is the plan's report."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -89,16 +89,15 @@ class Simulation(SimulationRecord, Answer):
 def _moments(simulation: Simulation) -> Table:
     sample = simulation.workings
     columns = {"time": sample.times.tolist()}
-    signal = simulation.plan.scenario.signal
-    drawn, predicted = (
-        plan_tables.in_signal(signal, m) for m in (sample.moments, sample.predicted)
-    )
+    in_signal = partial(plan_tables.in_signal, simulation.plan.scenario.signal)
+    drawn, predicted = in_signal(sample.moments), in_signal(sample.predicted)
     for k, name in enumerate(Moments._fields):
         columns[name], columns[f"predicted_{name}"] = drawn[k].tolist(), predicted[k].tolist()
     return columns | {"condition_probability": sample.above_floor.tolist()}
 
 
 def _budget(simulation: SimulationRecord) -> str:
+    """Give the range of one machine's cost, or "" if nothing is random."""
     scenario, (low, high) = simulation.plan.scenario, simulation.cost_range
     if high - low <= 1e-9 * abs(high):
         return ""
@@ -109,38 +108,47 @@ def _budget(simulation: SimulationRecord) -> str:
 
 
 def _beside_prediction(simulation: SimulationRecord) -> Listing:
-    plan = simulation.plan
-    cost, *shares = simulation.estimates.values()
-    signal, at = plan.scenario.signal, number(simulation.condition_time, 5)
-    labels = (
-        f"{signal.within.capitalize()} the {signal.limit} at time {at}" * signal.limited,
-        "Enough output" * plan.scenario.has_output_floor,
-        f"Never {signal.beyond} the {signal.limit}" * signal.limited,
+    """Tabulate each prediction beside the sample's estimate and its 95% interval."""
+    plan, scenario, signal = (
+        simulation.plan,
+        simulation.plan.scenario,
+        simulation.plan.scenario.signal,
     )
-    predicted = map(
-        percent,
-        (plan.min_condition_probability, plan.output_probability, plan.never_below_probability),
-    )
-    mean, low, high = map(number, cost)
+    cost, at_tightest, enough_output, never_below = simulation.estimates.values()
+
+    def row(
+        label: str,
+        predicted: float,
+        estimate: Iterable[float],
+        style: Callable[[float], str] = percent,
+    ) -> tuple[str, ...]:
+        sampled, low, high = map(style, estimate)
+        return label, style(predicted), sampled, f"{low} to {high}"
+
     rows = [
-        ("Mean cost", number(plan.cost), mean, f"{low} to {high}"),
+        row("Mean cost", plan.cost, cost, number),
         ("Its standard deviation", "-", number(simulation.cost_standard_deviation, 4), "-"),
     ]
-    for label, expected, share in zip(labels, predicted, shares, strict=True):
-        sampled, low, high = map(percent, share)
-        rows.append((label, expected, sampled, f"{low} to {high}"))
-    if plan.scenario.costs.failure:
-        sampled, low, high = (number(value, 3) for value in failures(simulation))
-        rows.append(("Failures", number(plan.expected_failures, 3), sampled, f"{low} to {high}"))
-    return Listing(
-        ("", "Predicted", "Simulated", "Within sampling error"), [r for r in rows if r[0]]
-    )
+    if signal.limited:
+        tightest = f"time {number(simulation.condition_time, 5)}"
+        label = f"{signal.within.capitalize()} the {signal.limit} at {tightest}"
+        rows.append(row(label, plan.min_condition_probability, at_tightest))
+    if scenario.has_output_floor:
+        rows.append(row("Enough output", plan.output_probability, enough_output))
+    if signal.limited:
+        label = f"Never {signal.beyond} the {signal.limit}"
+        rows.append(row(label, plan.never_below_probability, never_below))
+    if scenario.costs.failure:
+        style = partial(number, digits=3)
+        rows.append(row("Failures", plan.expected_failures, failures(simulation), style))
+    return Listing(("", "Predicted", "Simulated", "Within sampling error"), rows)
 
 
 def _paths(simulation: SimulationRecord, name: str) -> Figure:
     """Draw sample paths of the condition or the output, as in the paper's Figures 6.6 and 6.7."""
-    scenario, sample, k = simulation.plan.scenario, simulation.workings, int(name == "output")
-    shown = (Signal() if k else scenario.signal).value
+    scenario, sample = simulation.plan.scenario, simulation.workings
+    k = ("condition", "output").index(name)
+    shown = (scenario.signal if name == "condition" else Signal()).value
     drawn = shown(sample.kept[:, k].T)
     title = drawings.numbered(scenario, f"{len(drawn)} sample paths of the {name}", 6 + k)
     figure = charts.figure(scenario.name, title, 3.4, 5.6)
@@ -151,11 +159,11 @@ def _paths(simulation: SimulationRecord, name: str) -> Figure:
     axes.add_collection(charts.collections.LineCollection(lines, **look))
     mean = shown(sample.predicted[:, k])
     axes.plot(times, mean, color=BLUE, linewidth=0.8, label="Predicted mean")
-    if not k:
+    if name == "condition":
         charts.limit(axes, scenario)
     elif scenario.has_output_floor:
         floor = scenario.requirements.min_output
         axes.axhline(floor, color=RED, linestyle="--", label="Floor at the end")
     axes.set_ylabel(name.capitalize())
-    figure.legend(loc="outside lower center", ncols=2)
+    charts.legend(figure, 2)
     return figure

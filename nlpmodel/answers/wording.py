@@ -12,6 +12,7 @@ from nlpmodel.values.remarks import leads
 
 
 def like_with_like(scenario: Scenario) -> str:
+    """Say how today's practice is priced, so that the comparison with the plan is fair."""
     if scenario.horizon.window:
         return (
             "Today's practice is priced at its long-run average, and for leaving as much wear at "
@@ -34,6 +35,7 @@ def span(scenario: Scenario, time: float, digits: int = 3) -> str:
 
 
 def per_time(scenario: Scenario) -> str:
+    """Return "a day", "an hour", or for another unit something like "per cycle"."""
     unit = units.calendar_unit(scenario.time_unit)
     if unit:
         return "an hour" if unit == "hour" else f"a {unit}"
@@ -56,7 +58,7 @@ def chance(probability: float) -> str:
 
 
 def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
-    today = "today's practice" + " (which breaks a requirement)" * (not beside.feasible)
+    today = "today's practice" + ("" if beside.feasible else " (which breaks a requirement)")
     if amount >= 0:
         return f"saves {rate_of(scenario, amount)} against {today}"
     return f"is {rate_of(scenario, -amount)} dearer than {today}"
@@ -106,7 +108,11 @@ def label(part: str) -> str:
 def costs(
     heading: str, parts: dict[str, float], beside: BesidePractice | None, *, cents: bool = True
 ) -> Listing:
-    """Tabulate the cost by part, beside today's practice if there is one."""
+    """Tabulate the cost by part, beside today's practice if there is one.
+
+    All cells have the same decimals. Without ``cents``, large amounts have none and parts that cost
+    nothing are left out.
+    """
     columns = {heading: parts}
     if beside:
         planned = {
@@ -127,9 +133,8 @@ def costs(
         return f"{round(value, decimals) + 0.0:,.{decimals}f}" if plain else number(value)
 
     rows = [(label(name), *map(cell, row)) for name, row in cells.items()]
-    return Listing(
-        (f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost", *columns), rows
-    )
+    corner = f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost"
+    return Listing((corner, *columns), rows)
 
 
 def split(warnings: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -126,9 +126,12 @@ def identity(plan: PlanRecord) -> Any:
 
 
 def summary(plan: PlanRecord) -> Document:
-    done = "feasible" if plan.method == "evaluate" else "solved"
+    """Return the content of summary.json, without the scenario. Optional keys are left out."""
+    status = "feasible" if plan.method == "evaluate" else "solved"
+    if not plan.feasible:
+        status = "overdue" if plan.workings.overdue else "violated"
     return {
-        "status": done if plan.feasible else "overdue" if plan.workings.overdue else "violated",
+        "status": status,
         "method": plan.method,
         **{name: getattr(plan, name) for name in (*OUTLINE, *CHANCES, "feasible", "violations")},
         "expected_failures": plan.expected_failures,
@@ -183,6 +186,7 @@ def schedule_csv(plan: PlanRecord) -> str:
 
 
 def tables(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> Files:
+    """Return a plan's data files. ``first`` and ``log`` are for a replan's calendar."""
     made: Files = {}
     solved = (plan.feasible or plan.workings.overdue) and plan.method != "evaluate"
     if solved:  # an evaluated schedule is the user's own file, which is never written over

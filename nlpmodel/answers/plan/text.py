@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from nlpmodel.answers import evidence, wording
 from nlpmodel.checks.additions import BINDS, FORGIVEN
@@ -20,6 +21,7 @@ from nlpmodel.values.blocks import paragraph, remarks
 
 
 def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
+    """Yield the opening lines. With ``plain`` they lead with what a planner should do next."""
     yield from wording.at_the_top(wording.split(plan.warnings)[0])
     if plain and (plan.feasible or plan.workings.overdue):
         yield Say(f"{plan.scenario.name}: {lead(plan)}", "lead")
@@ -34,80 +36,87 @@ def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
 def in_full(
     plan: PlanRecord, *more: Listing, state: Sequence[str] = (), notes: Sequence[str] = ()
 ) -> Iterator[Block]:
+    """Yield the whole answer. A replan adds ``more`` tables, today's ``state`` and ``notes``.
+
+    A researcher reads first how the plan was found. For a plant, that and the counts come last.
+    """
     scenario, plant = plan.scenario, wording.for_a_plant(plan.scenario)
     yield from headline(plan, plain=plant)
-    studied = not plant or plan.method in ("quantile", "transcription")  # the form was a choice
-    yield from map(Say, filter(None, [provenance(plan) * studied, replacement(plan) * plant]))
+    if _method_matters(plan):
+        yield Say(provenance(plan))
+    if plant and replacement(plan):
+        yield Say(replacement(plan))
     yield from paragraph([*state, wording.assumptions(scenario)])
     by_count = [counts(plan)] if plan.workings.counts else []
-    tables = [schedule(plan, merged=True), costs(plan)]
+    tables = [schedule(plan), costs(plan)]
     yield from tables if plant else by_count + tables
     if plan.practice:
         yield from paragraph(
             [*wording.practice(scenario, plan.practice), wording.like_with_like(scenario)]
         )
     yield requirements(plan)
+    limited, for_life = scenario.signal.limited, scenario.requirements.never_below_probability
     # A plant's first sentence gives this risk, and the table gives it if it is a requirement.
-    if not (scenario.signal.limited and (plant or scenario.requirements.never_below_probability)):
+    if not (limited and (plant or for_life)):
         yield Say(whole_life(plan), apart=True)
-    if scenario.costs.failure:
-        yield from paragraph(risk_taken(plan))
-    elif scenario.signal.limited and not (
-        scenario.requirements.never_below_probability or scenario.horizon.window
-    ):
-        yield Say(
-            "To plan for the whole life, set requirements.never_below_probability.", apart=plant
-        )
-    variables = (
-        (name, [number(value) for value in values]) for name, values in plan.variables.items()
+    yield from paragraph(risk_taken(plan))
+    if limited and not (for_life or scenario.costs.failure or scenario.horizon.window):
+        advice = "To plan for the whole life, set requirements.never_below_probability."
+        yield Say(advice, apart=plant)
+    yield from paragraph(
+        f"{name} = {words.listing([number(value) for value in values])}"
+        for name, values in plan.variables.items()
     )
-    yield from paragraph(f"{name} = {words.listing(values)}" for name, values in variables)
     yield from paragraph(prices(plan))
     yield from more
     if plant:
         yield from by_count
-    if not studied:
+    if not _method_matters(plan):
         yield Say(provenance(plan), apart=True)
     yield from remarks(wording.split(plan.warnings)[1], notes)
 
 
+def _method_matters(plan: PlanRecord) -> bool:
+    """Return whether the reader studies the model, or chose the constraint's form."""
+    return not wording.for_a_plant(plan.scenario) or plan.method in ("quantile", "transcription")
+
+
 def lead(plan: PlanRecord) -> str:
-    scenario, signal = plan.scenario, plan.scenario.signal
-    times = plan.workings.schedule.overhaul_times
-    at = float(times[0]) if times.size else plan.replacement
-    wait, date = at - scenario.origin.time, scenario.date(at)
-    when = f"in {wording.span(scenario, wait)}" if wait else "now"
-    when = f"on {date_text(date, days=scenario.whole_days)}" if date else when
-    action = f"Overhaul next {when}"
-    if not times.size:
-        action = f"No overhaul is due before the planned life ends, {when}"
-    if scenario.horizon.window and not times.size:
-        action = f"No overhaul is due within {wording.span(scenario, scenario.horizon.window)}"
-    cost = evenly(plan, plan.cost)
-    parts = [
-        f"{'costs' if cost >= 0 else 'earns'} {wording.rate_of(scenario, abs(cost), yearly=True)}"
-    ]
-    window, length = scenario.horizon.window, plan.replacement - scenario.origin.time
-    if window or (scenario.today and not times.size):  # a part of a cycle says little of a year
-        amount = f"{'costs' if cost >= 0 else 'earns'} {wording.money(scenario, abs(plan.cost))}"
-        parts = [f"{amount} in {wording.span(scenario, length, 4)}"]
+    """Return a planner's first sentence: the next overhaul, the cost, the saving and the risk."""
+    scenario, signal, window = plan.scenario, plan.scenario.signal, plan.scenario.horizon.window
+    length = plan.replacement - scenario.origin.time
+    # Dividing a present value by this gives the constant rate that is worth as much.
+    annuity_factor = annuity(scenario.costs.discount_rate, length) or math.inf
+    rate = plan.cost / annuity_factor
+    cost = wording.rate_of(scenario, abs(rate), yearly=True)
+    if window or (scenario.today and not plan.overhauls):  # part of a cycle says little of a year
+        cost = f"{wording.money(scenario, abs(plan.cost))} in {wording.span(scenario, length, 4)}"
+    parts = [f"{'costs' if rate >= 0 else 'earns'} {cost}"]
     if plan.practice:
-        saving = plan.practice.saving / window if window else evenly(plan, plan.practice.saving)
+        saving = plan.practice.saving / (window or annuity_factor)
         parts.append(wording.saves(scenario, saving, plan.practice))
     if signal.limited:
         risk, limit = 1 - plan.never_below_probability, number(scenario.value(signal.key))
-        size = (
-            "under 0.1%" if risk < 1e-3 else f"{risk:.1%}" if risk < 0.1 else wording.chance(risk)
+        size = f"{risk:.1%}" if risk < 0.1 else wording.chance(risk)
+        parts.append(
+            f"leaves a risk of {'under 0.1%' if risk < 1e-3 else size} that the condition ever "
+            f"{signal.falls} {limit}{' in the window' if window else ''}"
         )
-        parts.append(f"leaves a risk of {size} that the condition ever {signal.falls} {limit}")
-        parts[-1] += " in the window" * bool(scenario.horizon.window)
-    return f"{action}; the plan {words.joined(parts)}."
+    return f"{_next_action(plan)}; the plan {words.joined(parts)}."
 
 
-def evenly(plan: PlanRecord, amount: float) -> float:
-    """Return the constant cost rate over the plan's life whose present value is ``amount``."""
-    life, interest = plan.replacement - plan.scenario.origin.time, plan.scenario.costs.discount_rate
-    return amount / (annuity(interest, life) or math.inf)
+def _next_action(plan: PlanRecord) -> str:
+    scenario, times = plan.scenario, plan.workings.schedule.overhaul_times
+    if scenario.horizon.window and not times.size:
+        return f"No overhaul is due within {wording.span(scenario, scenario.horizon.window)}"
+    time = float(times[0]) if times.size else plan.replacement
+    wait = time - scenario.origin.time
+    due = f"in {wording.span(scenario, wait)}" if wait else "now"
+    if date := scenario.date(time):
+        due = f"on {date_text(date, days=scenario.whole_days)}"
+    if times.size:
+        return f"Overhaul next {due}"
+    return f"No overhaul is due before the planned life ends, {due}"
 
 
 def replacement(plan: PlanRecord) -> str:
@@ -122,6 +131,7 @@ def replacement(plan: PlanRecord) -> str:
 
 
 def cheaper(plan: PlanRecord, other: PlanRecord) -> str:
+    """Say what the fixed number of overhauls costs, against the ``other`` plan's number."""
     done = plan.scenario.origin.overhauls
     extra = wording.money(plan.scenario, plan.cost - other.cost)
     return (
@@ -143,77 +153,95 @@ def outline(plan: PlanRecord) -> str:
 
 
 def provenance(plan: PlanRecord) -> str:
+    """Say how the plan was found and checked."""
     if plan.method == "evaluate":
         return "This schedule was given, not optimised, and was checked by independent integration."
-    search = plan.search
-    setting = (
-        f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})" if search["beta"] else ""
-    )
-    setting += " with your smoothing" * bool(search["beta"] and search.get("own_smoothing"))
+    search, form = plan.search, f"the {plan.search['form']} form"
+    if search["beta"]:
+        form += f" (epsilon {search['epsilon']:.3g}, beta {search['beta']:.3g})"
+        form += " with your smoothing" if search.get("own_smoothing") else ""
     verdict = "Confirmed" if plan.feasible and not plan.scenario.fitted else "Checked"
     if not search["starts"]:
         return (
-            f"Another solver gave this answer to the {search['form']} form{setting}, with no "
+            f"Another solver gave this answer to {form}, with no "
             f"search for a cheaper one. {verdict} by independent integration."
         )
     optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
     return (
-        f"Best found by the {search['form']} form{setting} from "
+        f"Best found by {form} from "
         f"{words.count(search['starts'], 'run')}, which met {optima}. "
         + evidence.checked(plan.scenario, f"{verdict} by independent integration.")
     )
 
 
-def schedule(plan: PlanRecord, *, merged: bool, rates: bool = True) -> Listing:
-    """Tabulate the intervals, with maintenance as a share of the wear for a plant.
+def schedule(plan: PlanRecord, *, on_page: bool = False) -> Listing:
+    """Tabulate the stretches, joining consecutive ones that read the same into one row.
 
-    ``merged`` joins consecutive equal intervals into one row, except for a plant's first. The
-    report turns ``rates`` off, which leaves out the raw rates and shows times as dates alone.
+    A page shows dates without their times and no raw rates. Up to about 100 rows it joins none, and
+    neither does a dated plan, since a crew needs each date.
     """
     scenario, plant = plan.scenario, wording.for_a_plant(plan.scenario)
     rows = table.rows(plan_tables.schedule(scenario, plan.workings.schedule))
-    merged = merged and not (scenario.horizon.start and len(rows) <= 100)  # a crew needs each date
-    upkeep: dict[str, Callable[[float], str]] = {
-        "Maintenance rate": partial(_rate, scenario),
-        "Of max": lambda rate: f"{rate / scenario.max_rate:.0%}" if scenario.max_rate else "-",
-    }
-    if plant or not rates:
-        k1, price = scenario.machine.degradation_rate, scenario.costs.maintenance
-        cost = f"Its cost {wording.per_time(scenario)}"
-        upkeep = {
-            "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / k1 - 1e-6) / 1e3 + 0.0:.1%}",
-            cost: lambda rate: number(scenario.machine.use * float(price(rate / k1)), 3),
-            **({"As a rate": partial(_rate, scenario)} if rates else {}),
-        }
-        upkeep = upkeep if plan.workings.schedule.rates.any() else {}
+    joined = not (
+        (on_page and plan.overhauls <= 100) or (scenario.horizon.start and len(rows) <= 100)
+    )
+    upkeep = _maintenance_columns(plan, on_page=on_page)
+    ending = "life ends" if plant else "replace"
+    ending = "run on" if scenario.horizon.window else ending
 
-    last = "run on" if scenario.horizon.window else "life ends" if plant else "replace"
+    def cells(row: dict[str, Any]) -> tuple[str, ...]:
+        maintenance = (cell(row["maintenance_rate"]) for cell in upkeep.values())
+        otherwise = ending if row is rows[-1] else ""
+        return (
+            number(row["duration"], 4),
+            *maintenance,
+            "overhaul" if row["overhaul"] else otherwise,
+        )
 
-    def cells(row: dict[str, float]) -> tuple[str, ...]:
-        then = "overhaul" if row["overhaul"] else last if row is rows[-1] else ""
-        maintenance = (of(row["maintenance_rate"]) for of in upkeep.values())
-        return number(row["duration"], 4), *maintenance, then
-
-    def kind(row: dict[str, float]) -> tuple[tuple[str, ...], int]:
-        alone = not merged or (plant and row["interval"] == rows[0]["interval"])
-        return cells(row), id(row) * alone
+    def group(row: dict[str, Any]) -> object:
+        # A plant's first interval ends with the next overhaul, so it is never folded away.
+        alone = not joined or (plant and row["interval"] == rows[0]["interval"])
+        return id(row) if alone else cells(row)
 
     listed = []
-    for same, group in itertools.groupby(rows, kind):
-        first, final = (run := list(group))[0], run[-1]
-        span = "-".join(map(str, dict.fromkeys((first["interval"], final["interval"]))))
-        length, *rest = same[0]
+    for _, same in itertools.groupby(rows, group):
+        run = list(same)
+        length, *rest = cells(run[0])
+        end = run[-1]["end"]
+        date = scenario.date(end) if on_page else None
+        until = date_text(date, days=scenario.whole_days) if date else when(scenario, end)
         length = f"{len(run)} x {length}" if len(run) > 1 else length
-        date = None if rates else scenario.date(final["end"])
-        until = date_text(date, days=scenario.whole_days) if date else when(scenario, final["end"])
-        listed.append((span, until, length, *rest))
-    most = max(40 if scenario.horizon.start else 14, (scenario.maintenance.levels + 4) * plant)
-    unit = units.calendar_unit(scenario.time_unit)
-    return Listing(
-        ("Interval", "Until", f"{unit.title()}s" if unit else "Length", *upkeep, "Then"),
-        listed,
-        most,
+        listed.append((_from_to(run, "interval"), until, length, *rest))
+    most = max(
+        40 if scenario.horizon.start else 14, scenario.maintenance.levels + 4 if plant else 0
     )
+    unit = units.calendar_unit(scenario.time_unit)
+    header = ("Interval", "Until", f"{unit.title()}s" if unit else "Length", *upkeep, "Then")
+    return Listing(header, listed, most)
+
+
+def _from_to(rows: list[dict[str, Any]], column: str) -> str:
+    first, last = rows[0][column], rows[-1][column]
+    return str(first) if first == last else f"{first}-{last}"
+
+
+def _maintenance_columns(plan: PlanRecord, *, on_page: bool) -> dict[str, Callable[[float], str]]:
+    """Return each column's heading, and the function that makes its cell from a rate."""
+    scenario, most = plan.scenario, plan.scenario.max_rate
+    if not (on_page or wording.for_a_plant(scenario)):
+        return {
+            "Maintenance rate": partial(_rate, scenario),
+            "Of max": lambda rate: f"{rate / most:.0%}" if most else "-",
+        }
+    if not plan.workings.schedule.rates.any():
+        return {}
+    wear, price = scenario.machine.degradation_rate, scenario.costs.maintenance
+    cost = f"Its cost {wording.per_time(scenario)}"
+    return {  # the share is rounded up, so that the printed plan stays feasible
+        "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / wear - 1e-6) / 1e3 + 0.0:.1%}",
+        cost: lambda rate: number(scenario.machine.use * float(price(rate / wear)), 3),
+        **({} if on_page else {"As a rate": partial(_rate, scenario)}),
+    }
 
 
 def _rate(scenario: Scenario, rate: float) -> str:
@@ -233,6 +261,7 @@ def costs(plan: PlanRecord) -> Listing:
 
 
 def whole_life(plan: PlanRecord) -> str:
+    """Give the chance of never crossing the limit, or with no limit, the worst mean."""
     signal = plan.scenario.signal
     if not signal.limited:
         worst = signal.value(plan.workings.verification.course.states[..., MEAN_X].min())
@@ -267,9 +296,8 @@ def risk_taken(plan: PlanRecord) -> Iterator[str]:
         if other is None:
             yield f"No {name} plan was found nearby that meets the requirements."
             continue
-        count = f"{words.count(other.overhauls, 'overhaul')} and " * (
-            other.overhauls != plan.overhauls
-        )
+        same_count = other.overhauls == plan.overhauls
+        count = "" if same_count else f"{words.count(other.overhauls, 'overhaul')} and "
         extra = wording.money(scenario, abs(other.extra_cost), 3)
         yield (
             f"A {name} plan, with {count}{failures(other.expected_failures)}, would cost {extra} "
@@ -278,13 +306,14 @@ def risk_taken(plan: PlanRecord) -> Iterator[str]:
 
 
 def requirements(plan: PlanRecord) -> Listing:
+    """Tabulate each requirement at its tightest time, then any constraints that a user added."""
     checked, signal = plan.workings.verification, plan.scenario.signal
     floor, bound = number(signal.value(checked.condition.floor)), "<=" if signal.rises else ">="
 
     def row(label: str, reached: float, at: str, chance: Chance | None) -> tuple[str, ...]:
         if chance is None:
             return label, "-", percent(reached), "-", at, "not asked"
-        state = "BROKEN" if not chance.met else "binds" if chance.binding else "met"
+        state = _state(broken=not chance.met, binding=chance.binding)
         points = 100 * chance.margin
         margin = f"{round(points, 2) + 0.0:+.2f} points" if chance.met else f"{points:+.3g} points"
         return label, percent(chance.required), percent(reached), margin, at, state
@@ -301,7 +330,7 @@ def requirements(plan: PlanRecord) -> Listing:
         label = f"Output >= {number(output.floor)}"
         rows.append(row(label, output.probability, number(output.time, 5), output))
     for added, value, room in checked.added.tightest() if checked.added else ():
-        state = "BROKEN" if room < -FORGIVEN else "binds" if room < BINDS else "met"
+        state = _state(broken=room < -FORGIVEN, binding=room < BINDS)
         asked_for = f"{'<=' if added.sign > 0 else '>='} {number(added.limit)}"
         margin = number(added.sign * (added.limit - value), 3) if state != "binds" else "0"
         rows.append((added.name, asked_for, number(value), margin, "", state))
@@ -309,23 +338,29 @@ def requirements(plan: PlanRecord) -> Listing:
     return Listing(("Requirement", "Asked", "Reached", "Margin", f"At {unit}", ""), rows)
 
 
+def _state(*, broken: bool, binding: bool) -> str:
+    if broken:
+        return "BROKEN"
+    return "binds" if binding else "met"
+
+
 def counts(plan: PlanRecord) -> Listing:
+    """Tabulate the cost of each number of overhauls, with one row for a run that has no plan."""
     digits = 4 if plan.scenario.currency else 7
-    rows, best = [], plan.scenario.origin.overhauls + plan.overhauls
-    for status, group in itertools.groupby(
-        table.rows(plan.workings.counts or {}), lambda r: (r["status"], r["proven"])
-    ):
-        run = list(group)
-        if status[0] == "solved":
-            rows += [
-                (str(r["count"]), number(r["cost"], digits), "best" * (r["count"] == best))
-                for r in run
-            ]
-        else:
-            span = "-".join(map(str, dict.fromkeys((run[0]["count"], run[-1]["count"]))))
-            verdict = {True: "no plan exists", False: "no plan found", None: "solver failed"}
-            rows.append((span, "-", verdict[status[1]]))
-    return Listing(("Overhauls", "Cost", ""), list(rows), 40)
+    verdicts = {True: "no plan exists", False: "no plan found", None: "solver failed"}
+    listed: list[tuple[str, ...]] = []
+    rows, best = (
+        table.rows(plan.workings.counts or {}),
+        plan.scenario.origin.overhauls + plan.overhauls,
+    )
+    for (status, proven), same in itertools.groupby(rows, lambda r: (r["status"], r["proven"])):
+        if status != "solved":
+            listed.append((_from_to(list(same), "count"), "-", verdicts[proven]))
+            continue
+        for row in same:
+            remark = "best" if row["count"] == best else ""
+            listed.append((str(row["count"]), number(row["cost"], digits), remark))
+    return Listing(("Overhauls", "Cost", ""), listed, 40)
 
 
 def prices(plan: PlanRecord) -> list[str]:
