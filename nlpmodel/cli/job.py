@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import NoReturn, TextIO
 
 import typer
 
@@ -141,20 +141,12 @@ def _logging_to(stream: TextIO) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Collect nlpmodel's warnings, and print each once at the end, without file and line."""
-    noted: dict[str, None] = {}
-    usual = warnings.showwarning
-
-    def note(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category is Notice:
-            noted[str(message)] = None
-        else:
-            usual(message, category, *rest, **more)
-
-    with warnings.catch_warnings(action="always", category=Notice):
-        warnings.showwarning = note
-        try:
+    """Collect warnings, and print each of nlpmodel's once at the end, without file and line."""
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=Notice) as caught:
             yield
-        finally:
-            for message in noted:
-                print(f"Warning: {message}", file=sys.stderr)
+    finally:
+        for other in (w for w in caught if w.category is not Notice):
+            warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+        for notice in dict.fromkeys(str(w.message) for w in caught if w.category is Notice):
+            print(f"Warning: {notice}", file=sys.stderr)
