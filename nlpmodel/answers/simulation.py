@@ -126,11 +126,11 @@ def _beside_prediction(simulation: SimulationRecord) -> Listing:
         return label, style(predicted), sampled, f"{low} to {high}"
 
     rows = [
-        row("Mean cost", plan.cost, cost, number),
+        row(wording.with_unit("Mean cost", scenario.currency), plan.cost, cost, number),
         ("Its standard deviation", "-", number(simulation.cost_standard_deviation, 4), "-"),
     ]
     if signal.limited:
-        tightest = f"time {number(simulation.condition_time, 5)}"
+        tightest = wording.moment(scenario, simulation.condition_time, 5)
         label = f"{signal.within.capitalize()} the {signal.limit} at {tightest}"
         rows.append(row(label, plan.min_condition_probability, at_tightest))
     if scenario.has_output_floor:

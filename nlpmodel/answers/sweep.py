@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpmodel.answers import evidence
+from nlpmodel.answers import evidence, wording
 from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.output import Document, Drawing, Figure, Files, charts, csv_text
 from nlpmodel.planning.confirmation import COST_AGREEMENT
@@ -39,7 +39,8 @@ class Sweep(SweepRecord, Answer):
         for row in points:
             cost = "-" if row["cost"] is None else number(row["cost"], 7)
             rows.append((*(str(row[key]) for key in self.keys), cost, row["status"]))
-        yield Listing((*self.keys, "Cost", "Status"), rows, 24)
+        heading = wording.with_unit("Cost", self.scenario.currency)
+        yield Listing((*self.keys, heading, "Status"), rows, 24)
         troubles = (row["message"] for row in points if row["status"] in ("invalid", "failed"))
         yield from remarks(itertools.islice(dict.fromkeys(troubles), 3))
 

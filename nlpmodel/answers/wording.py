@@ -7,6 +7,7 @@ from dataclasses import asdict
 from nlpmodel.output import Document
 from nlpmodel.planning.practice import WEAR_LEFT
 from nlpmodel.scenario import Scenario
+from nlpmodel.scenario.times import when
 from nlpmodel.values import BesidePractice, Listing, Say, number, units, words
 from nlpmodel.values.remarks import leads
 
@@ -32,6 +33,18 @@ def money(scenario: Scenario, amount: float, digits: int = 4) -> str:
 
 def span(scenario: Scenario, time: float, digits: int = 3) -> str:
     return units.span(time, scenario.time_unit, digits)
+
+
+def moment(scenario: Scenario, time: float, digits: int = 6) -> str:
+    """Format a point in time: "day 277 (2026-10-09)", "400 cycles", or with no unit "time 400"."""
+    unit = units.calendar_unit(scenario.time_unit)
+    if scenario.time_unit and not unit:
+        return span(scenario, time, digits)
+    return f"{unit or 'time'} {when(scenario, time, digits)}"
+
+
+def with_unit(heading: str, unit: str | None) -> str:
+    return f"{heading} ({unit})" if unit else heading
 
 
 def per_time(scenario: Scenario) -> str:

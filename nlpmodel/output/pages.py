@@ -35,8 +35,26 @@ def render(
     }
     return environment.get_template(template.name).render(
         title=f"{title}: {subject if isinstance(subject, str) else subject.name}",
-        inputs=[] if isinstance(subject, str) else list(in_words(subject.to_dict())),
+        inputs=[] if isinstance(subject, str) else _inputs(subject),
         versions=formats.versions(),
         **{"mark": mark, "images": images, "words": words, "html": blocks.html},
         **content,
     )
+
+
+def _inputs(scenario: Scenario) -> list[tuple[str, str]]:
+    """Return each key with its value as text, rounded in the tables that a log fills in."""
+    estimated = ("machine", "overhaul", "fitted", "today") if scenario.fitted else ("today",)
+    tables = scenario.to_dict()
+    return list(in_words(tables | {n: _rounded(tables[n]) for n in estimated if n in tables}))
+
+
+def _rounded(value: Any) -> Any:
+    """Round numbers to four digits, but not those of up to six, which a person may have typed."""
+    if isinstance(value, dict):
+        return {key: _rounded(inner) for key, inner in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    if isinstance(value, float) and float(f"{value:.6g}") != value:
+        return words.number(value, 4)
+    return value

@@ -25,6 +25,18 @@ def test_the_report_is_for_the_person_who_acts():
         assert said in text
     assert not re.search(r"\d,\d{3}\.\d|0\.000\d", text)
     assert text.index("Best found by") > text.index("What drives the cost")
+    assert "pointwise" not in text
+    assert "Mean cost (EUR)" in text
+    assert re.search(r"Above the floor at day \d+ \(20\d\d-", text)
+    inputs = dict(re.findall(r"<dt>(.*?)</dt><dd>(.*?)</dd>", page))
+    assert inputs["machine.degradation_rate"] == f"{plan.scenario.machine.degradation_rate:.4g}"
+    assert inputs["costs.discount_rate"] == "0.00015"  # as pump.toml has it
+
+
+def test_a_unit_that_is_no_calendars_is_named():
+    printed = str(nlpmodel.solve(case("paper", {"time_unit": "cycles"}), starts=1))
+    for phrase in ("replacement at 400 cycles", "Length (cycles)", "At time (cycles)"):
+        assert phrase in printed
 
 
 def test_the_budget_range_holds_nine_machines_in_ten():

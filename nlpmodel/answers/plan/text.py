@@ -146,8 +146,7 @@ def outline(plan: PlanRecord) -> str:
     overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
     until = " until" if scenario.horizon.window else ", replacement at"
     return (
-        f"{overhauls}{until} {units.calendar_unit(scenario.time_unit) or 'time'} "
-        f"{when(scenario, plan.replacement)}, expected cost "
+        f"{overhauls}{until} {wording.moment(scenario, plan.replacement)}, expected cost "
         f"{words.money(plan.cost, scenario.currency)}{' from today' if scenario.today else ''}."
     )
 
@@ -166,12 +165,15 @@ def provenance(plan: PlanRecord) -> str:
             f"Another solver gave this answer to {form}, with no "
             f"search for a cheaper one. {verdict} by independent integration."
         )
+    runs = words.count(search["starts"], "run")
     optima = words.count(search["distinct_optima"], "distinct optimum", "distinct optima")
-    return (
-        f"Best found by {form} from "
-        f"{words.count(search['starts'], 'run')}, which met {optima}. "
-        + evidence.checked(plan.scenario, f"{verdict} by independent integration.")
+    how = (
+        f"{form} from {runs}, which met {optima}"
+        if _method_matters(plan)
+        else f"a search of {runs}"
     )
+    checked = evidence.checked(plan.scenario, f"{verdict} by independent integration.")
+    return f"Best found by {how}. {checked}"
 
 
 def schedule(plan: PlanRecord, *, on_page: bool = False) -> Listing:
@@ -216,8 +218,8 @@ def schedule(plan: PlanRecord, *, on_page: bool = False) -> Listing:
         40 if scenario.horizon.start else 14, scenario.maintenance.levels + 4 if plant else 0
     )
     unit = units.calendar_unit(scenario.time_unit)
-    header = ("Interval", "Until", f"{unit.title()}s" if unit else "Length", *upkeep, "Then")
-    return Listing(header, listed, most)
+    length = f"{unit.title()}s" if unit else wording.with_unit("Length", scenario.time_unit)
+    return Listing(("Interval", "Until", length, *upkeep, "Then"), listed, most)
 
 
 def _from_to(rows: list[dict[str, Any]], column: str) -> str:
@@ -334,7 +336,8 @@ def requirements(plan: PlanRecord) -> Listing:
         asked_for = f"{'<=' if added.sign > 0 else '>='} {number(added.limit)}"
         margin = number(added.sign * (added.limit - value), 3) if state != "binds" else "0"
         rows.append((added.name, asked_for, number(value), margin, "", state))
-    unit = units.calendar_unit(plan.scenario.time_unit) or "time"
+    unit = units.calendar_unit(plan.scenario.time_unit)
+    unit = unit or wording.with_unit("time", plan.scenario.time_unit)
     return Listing(("Requirement", "Asked", "Reached", "Margin", f"At {unit}", ""), rows)
 
 
@@ -360,7 +363,7 @@ def counts(plan: PlanRecord) -> Listing:
         for row in same:
             remark = "best" if row["count"] == best else ""
             listed.append((str(row["count"]), number(row["cost"], digits), remark))
-    return Listing(("Overhauls", "Cost", ""), listed, 40)
+    return Listing(("Overhauls", wording.with_unit("Cost", plan.scenario.currency), ""), listed, 40)
 
 
 def prices(plan: PlanRecord) -> list[str]:
