@@ -17,7 +17,7 @@ def main() -> None:
     # Unwinding lets the worker processes end in order, and leaves every file whole.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with import_module("nlpmodel.cli.screen").watched(sys.stdout):
+        with import_module("nlpmodel.cli.job").checking_output():
             import_module("nlpmodel.cli.commands").app(prog_name="nlpmodel")
     except KeyboardInterrupt:
         print("Interrupted. Earlier results are intact.", file=sys.stderr)

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NoReturn, TextIO
+from typing import Any, NoReturn, TextIO
 
 import typer
 
@@ -150,3 +150,53 @@ def _plain_warnings() -> Iterator[None]:
             warnings.showwarning(other.message, other.category, other.filename, other.lineno)
         for notice in dict.fromkeys(str(w.message) for w in caught if w.category is Notice):
             print(f"Warning: {notice}", file=sys.stderr)
+
+
+class _CheckedStream:
+    """A stream that records its first write error and carries on, so result files get written."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.fault: OSError | None = None
+
+    def write(self, text: str) -> int:
+        with self._noting():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._noting():
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextlib.contextmanager
+    def _noting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.fault = self.fault or error
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+
+@contextlib.contextmanager
+def checking_output() -> Iterator[None]:
+    """Exit with code 2 at the end if standard output could not be written, as on a full disk."""
+    if sys.stdout is None:  # it is closed, and print then does nothing
+        yield
+        return
+    output: Any = _CheckedStream(sys.stdout)
+    try:
+        with contextlib.redirect_stdout(output):
+            yield
+    finally:
+        output.flush()
+        if output.fault and not isinstance(output.fault, BrokenPipeError):  # as with `| head`
+            with contextlib.suppress(OSError):
+                print(
+                    f"Error: Cannot write to standard output: {output.fault.strerror}. "
+                    "What was printed is incomplete; any result files are whole.",
+                    file=sys.stderr,
+                )
+            raise SystemExit(ScenarioError.exit_code)

@@ -169,15 +169,15 @@ def _requirements(plan: PlanRecord) -> Document:
     """Return how each stated requirement fared, with levels in the units of the user's signal."""
     checked, signal, entries = plan.workings.verification, plan.scenario.signal, {}
     if signal.limited:
-        limit = {signal.limit: plan.scenario.value(signal.key)}
-        instant = asdict(checked.condition) | {"level": signal.value(checked.condition.level)}
-        del instant["floor"]
+        limit = plan.scenario.value(signal.key)
+        instant = asdict(checked.condition)
+        instant |= {"floor": limit, "level": signal.value(checked.condition.level)}
         if plan.scenario.requirements.condition_probability is None:
             instant |= {"required": None, "met": True, "binding": False}
-        entries["condition"] = dict(list(instant.items())[:2]) | limit | instant
+        entries["condition"] = {signal.limit if k == "floor" else k: v for k, v in instant.items()}
         if life := checked.whole_life:
             names = ("probability", "required", "met", "binding")
-            entries["never_below"] = {name: getattr(life, name) for name in names} | limit
+            entries["never_below"] = {n: getattr(life, n) for n in names} | {signal.limit: limit}
     return entries | ({"output": asdict(checked.output)} if plan.scenario.has_output_floor else {})
 
 
