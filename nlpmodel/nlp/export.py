@@ -12,8 +12,8 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
 from nlpmodel.nlp import lock, parameters, solver, variables
-from nlpmodel.nlp.extensions.added import group
-from nlpmodel.nlp.extensions.base import OverhaulLimit
+from nlpmodel.nlp.added import group
+from nlpmodel.nlp.extensions import OverhaulLimit
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.program import Program
 from nlpmodel.nlp.timing import Decisions

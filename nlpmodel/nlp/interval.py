@@ -13,6 +13,7 @@ import casadi
 from nlpmodel.model import Moments, Segment, States, Value, costs
 from nlpmodel.model.algebra import where
 from nlpmodel.nlp import parameters
+from nlpmodel.nlp.extensions import Slack
 from nlpmodel.nlp.forms import FORMS, Trajectory
 from nlpmodel.nlp.margins import Margins, widths
 from nlpmodel.nlp.parameters import Symbols
@@ -74,9 +75,8 @@ def dynamics_of(shape: Shape) -> Dynamics:
     values["overhaul.duration"] += values["overrun"]
     values |= {} if shape.runs_away else {"machine.runaway_from": None}
     values |= {"duration": z[0], "efforts": z[shape.efforts], "nodes": z[shape.states]}
-    values["own"], first = z[shape.own_variables], shape.own_variables.stop
-    values |= {name: z[first + k] for k, name in enumerate(shape.added_variables)}
-    for extension in shape.extensions:
+    values |= {"own": z[shape.own_variables], "slack": z[-1] if shape.elastic else None}
+    for extension in reversed(shape.extensions):  # a slack is last, and the others build on it
         values |= extension.adjusted(values)
     margins = None
     if shape.corrected:
@@ -93,8 +93,8 @@ def dynamics_of(shape: Shape) -> Dynamics:
         with_output=shape.with_output,
     )
     terms, path = _shoot(shape, symbols)
-    for extension in sorted(shape.extensions, key=lambda extension: extension.sets_goal):
-        if extension.sets_goal:
+    for extension in shape.extensions:
+        if isinstance(extension, Slack):
             terms = [term for term in terms if term.rows != OBJECTIVE]
         terms += extension.terms(path, symbols)
     return Dynamics(z, p, symbols, terms, path)

@@ -1,6 +1,6 @@
 """What a researcher's ``extend(life)`` is given: one machine's whole life, as CasADi symbols.
 
-The symbols are placeholders. ``extensions/added.py`` puts the NLP's expressions in their
+The symbols are placeholders. ``added.py`` puts the NLP's expressions in their
 place, and the verification puts in the numbers of its own integration.
 """
 
@@ -15,7 +15,6 @@ import numpy as np
 from nlpmodel.checks.additions import Instant
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
-from nlpmodel.nlp.own_variables import Entry
 from nlpmodel.nlp.tracing import NO_MATH
 from nlpmodel.scenario import NUMBERS
 from nlpmodel.values import limits
@@ -31,6 +30,16 @@ class Inequality(NamedTuple):
     value: Value
     sign: int
     limit: float
+
+
+class Entry(NamedTuple):
+    """One scalar of a variable that ``Life.variable`` has added."""
+
+    name: str
+    lower: float
+    upper: float
+    guess: float
+    scale: float = 1.0
 
 
 class Written(NamedTuple):

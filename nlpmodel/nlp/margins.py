@@ -23,7 +23,7 @@ class Margins(NamedTuple):
     """The amount added to the score that the output must keep."""
     sharpness: Any = 0.0
     slope: Any = 0.0
-    """These two shape the whole life's row; see ``extensions/whole_life.py``."""
+    """These two shape the whole life's row; see ``extensions.py``."""
     added: Any = 0.0
     """The lower bound of each row that a researcher has added. It is always numeric."""
 

@@ -29,13 +29,13 @@ NAMES = (
     *("age", "overhauls"),  # at the plan's start: the time since the last overhaul, and their count
     "interval",  # the interval's index, from 0
     *OF_A_JOB,  # only these and the index differ between intervals
-    "long_run_cost",  # see extensions/terminal_cost.py
+    "long_run_cost",  # see extensions.py
     *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer
     *(f"scale.{name}" for name in ("time", "cost", *Moments._fields)),
     *("spare", "spare.condition", "spare.output"),  # by which the limits are tightened
     *("epsilon", "beta"),  # of the transcription (49)
-    *(f"ease.{key}" for key in REQUIREMENTS),  # see extensions/slack.py
+    *(f"ease.{key}" for key in REQUIREMENTS),  # see extensions.py
 )
 
 

@@ -13,12 +13,10 @@ import numpy as np
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Population, Segment, WearLaw, population
 from nlpmodel.model.moments import Transition
-from nlpmodel.nlp import effort_cost, extensions, parameters
+from nlpmodel.nlp import added, effort_cost, extensions, parameters
+from nlpmodel.nlp.added import Added
 from nlpmodel.nlp.collocation import Collocation
-from nlpmodel.nlp.extensions import added
-from nlpmodel.nlp.extensions.added import Added
-from nlpmodel.nlp.extensions.base import Extension
-from nlpmodel.nlp.extensions.terminal_cost import TerminalCost
+from nlpmodel.nlp.extensions import Slack, TerminalCost
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.nlp.parameters import Scales
 from nlpmodel.nlp.shape import Shape
@@ -71,10 +69,12 @@ class Problem:
         optional = extensions.of(scenario)
         if variant.long_run_cost is not None:
             optional = (*optional, TerminalCost())
-        if variant.extend and (
-            additions := added.traced(variant.extend, variant.left_out, scenario, timing, scales)
-        ):
-            optional = (*optional, additions)
+        additions = None
+        if variant.extend:
+            even = timing.shared_out(np.ones(len(timing.shortest)))
+            ends = timing.spent + even.cumsum()
+            additions = added.traced(variant.extend, variant.left_out, scenario, scales, even, ends)
+        if additions:
             scales = scales._replace(cost=scales.cost + additions.cost_size)
         values = dict.fromkeys(parameters.NAMES, 0.0) | parameters.of(scenario) | scales.by_name()
         values |= {"fast": machines.fast, "long_run_cost": variant.long_run_cost or 0.0}
@@ -90,7 +90,8 @@ class Problem:
             optional,
             scenario.signal.runs_away,
             with_output,
-            own=sum(part.own.columns for part in optional if isinstance(part, Added)),
+            added=additions,
+            own=additions.own.columns if additions else 0,
         )
         margins = Margins.none(len(timing.shortest), shape.points) if shape.corrected else None
         problem = cls(stated, scenario, shape, machines, timing, scales, values, variant, margins)
@@ -132,10 +133,11 @@ class Problem:
             )
         return replace(self, shape=replace(self.shape, collocation=collocation))
 
-    def extended(self, extension: Extension) -> "Problem":
-        """Return the problem with a further extension, which adjusts the symbols first."""
-        added = (extension, *self.shape.extensions)
-        return replace(self, shape=replace(self.shape, extensions=added))
+    def with_slack(self) -> "Problem":
+        """Return the elastic problem; see ``Slack``."""
+        return replace(
+            self, shape=replace(self.shape, extensions=(*self.shape.extensions, Slack()))
+        )
 
     def with_values(self, values: Mapping[str, float]) -> "Problem":
         return replace(self, values={**self.values, **values})
@@ -172,7 +174,7 @@ class Problem:
 
     @property
     def added(self) -> Added | None:
-        return next(iter(self.shape.having(Added)), None)
+        return self.shape.added
 
     @property
     def intervals(self) -> int:

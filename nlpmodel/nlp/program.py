@@ -18,7 +18,7 @@ import numpy as np
 
 from nlpmodel.model import Value
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.extensions.base import InIntervals, LifeExtension
+from nlpmodel.nlp.added import Added
 from nlpmodel.nlp.interval import dynamics_of, interval_of
 from nlpmodel.nlp.margins import widths
 from nlpmodel.nlp.shape import Shape
@@ -36,7 +36,7 @@ class Program:
         """The slice of g that holds each named group of rows."""
         to_f, to_g = self._select[0, :], self._select[1:, :]
         self.row_count: int = to_g.size1()
-        self._across = _Across(shape, intervals) if shape.having(LifeExtension) else None
+        self._across = _Across(shape.added, shape, intervals) if shape.added else None
         for name, height in self._across.heights.items() if self._across else ():
             self.rows[name] = slice(self.row_count, self.row_count + height)
             self.row_count += height
@@ -179,18 +179,12 @@ class _Across:
     The functions take all variables, and the parameters that all intervals share.
     """
 
-    def __init__(self, shape: Shape, intervals: int) -> None:
+    def __init__(self, added: Added, shape: Shape, intervals: int) -> None:
         dynamics = dynamics_of(shape.of_one_interval)
         columns, p = casadi.SX.sym("x", shape.width, intervals), dynamics.p[: len(parameters.NAMES)]
-
-        def in_(expression: Value) -> InIntervals:
-            return InIntervals(casadi.Function("each", [dynamics.z, p], [expression]), columns, p)
-
-        f, rows = casadi.SX(0), dict[str, Value]()
-        for extension in shape.having(LifeExtension):
-            rows |= extension.across(dynamics.path, dynamics.symbols, in_)
-            f += rows.pop(OBJECTIVE, 0)
-        if any(extension.sets_goal for extension in shape.extensions):
+        rows = added.across(dynamics.path, dynamics.symbols, dynamics.z, p, columns)
+        f = rows.pop(OBJECTIVE)
+        if shape.elastic:
             f = casadi.SX(0)
         self.heights = {name: int(column.numel()) for name, column in rows.items()}
 

@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from nlpmodel.model import Moments
+from nlpmodel.nlp.added import Added
 from nlpmodel.nlp.collocation import Collocation
-from nlpmodel.nlp.extensions.base import Extension, LifeExtension
+from nlpmodel.nlp.extensions import Extension, Slack, WholeLife
 
 MOMENTS = len(Moments._fields)
 E = TypeVar("E")
@@ -38,8 +39,9 @@ class Shape:
     """The user's function in (49), serialised."""
     collocation: Collocation | None = None
     """Where the condition has its rows, if not at the shooting nodes."""
+    added: Added | None = None
     own: int = 0
-    """The number of a researcher's own variables in each interval."""
+    """What a researcher has added with ``extend``, and its number of variables in an interval."""
     own_jobs: bool = False
     """Whether each overhaul has a duration and a price of its own."""
 
@@ -49,13 +51,17 @@ class Shape:
     @property
     def of_one_interval(self) -> "Shape":
         """The shape reduced to what one interval's dynamics depend on, so that forms share them."""
-        local = tuple(part for part in self.extensions if not isinstance(part, LifeExtension))
-        return replace(self, form="", extensions=local, collocation=None, own_jobs=False)
+        return replace(self, form="", added=None, collocation=None, own_jobs=False)
 
     @property
     def corrected(self) -> bool:
         """Whether its rows approximate, and so need margins."""
-        return self.machines > 1 or any(extension.approximate for extension in self.extensions)
+        return self.machines > 1 or bool(self.having(WholeLife))
+
+    @property
+    def elastic(self) -> bool:
+        """Whether it minimises a slack in place of the cost."""
+        return bool(self.having(Slack))
 
     @property
     def numbered(self) -> bool:
@@ -88,9 +94,5 @@ class Shape:
         return slice(self.states.stop, self.states.stop + self.own)
 
     @property
-    def added_variables(self) -> list[str]:
-        return [name for extension in self.extensions for name in extension.variables]
-
-    @property
     def width(self) -> int:
-        return int(self.own_variables.stop) + len(self.added_variables)
+        return int(self.own_variables.stop) + self.elastic

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlpmodel.nlp import effort_cost, ipopt, lock, variables
-from nlpmodel.nlp.extensions.base import OverhaulLimit
+from nlpmodel.nlp.extensions import OverhaulLimit
 from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.program import Program, program_of
@@ -119,7 +119,7 @@ def resume(
         not any(stats.get("iterations", {}).get("regularization_size", [1])),
     )
     _this_thread.iterations = _iterations() + solution.iterations
-    function, for_cost = problem.shape.effort_cost, not problem.shape.added_variables
+    function, for_cost = problem.shape.effort_cost, not problem.shape.elastic
     if function and for_cost and solution.status in ipopt.STALLED:
         max_effort = problem.scenario.maintenance.max_effort
         effort_cost.refuse_if_stuck(function, max_effort, solution.decisions.efforts)

@@ -10,7 +10,7 @@ from nlpmodel.checks import verify
 from nlpmodel.checks.chances import TYPED
 from nlpmodel.errors import ScenarioError
 from nlpmodel.nlp import Problem
-from nlpmodel.nlp.extensions.added import Added
+from nlpmodel.nlp.added import Added
 from nlpmodel.nlp.variant import PLAIN, Variant
 from nlpmodel.planning import cautions
 from nlpmodel.planning.plan import PlanEvidence, PlanRecord

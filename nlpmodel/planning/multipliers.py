@@ -12,9 +12,8 @@ import numpy as np
 
 from nlpmodel.checks import Verification
 from nlpmodel.nlp import Solution, envelope, solver
-from nlpmodel.nlp.extensions.added import group
-from nlpmodel.nlp.extensions.base import OverhaulLimit
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.added import group
+from nlpmodel.nlp.extensions import OverhaulLimit, WholeLife
 from nlpmodel.planning.correction.survey import Survey
 from nlpmodel.values import Table
 

@@ -9,8 +9,7 @@ from itertools import islice
 from typing import Literal
 
 from nlpmodel.nlp import Decisions, Problem, Solution, Start, ipopt, solver
-from nlpmodel.nlp.extensions.base import OverhaulLimit
-from nlpmodel.nlp.extensions.slack import Slack
+from nlpmodel.nlp.extensions import OverhaulLimit
 from nlpmodel.nlp.parameters import ADDED
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.search import guesses
@@ -49,7 +48,7 @@ def ease(
     if without:
         key = f"requirements.min_{without}"
         values[key] = -_DISABLED_FLOOR * _unit(problem, key)
-    eased = problem.extended(Slack()).with_spare(spare).with_values(values)
+    eased = problem.with_slack().with_spare(spare).with_values(values)
     eased = eased.roughly(0.0 if precisely else max(_ROUGH_TOLERANCE, problem.enough))
 
     starts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []

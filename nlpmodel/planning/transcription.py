@@ -12,7 +12,7 @@ import numpy as np
 
 from nlpmodel.errors import Diagnosis, SolverError
 from nlpmodel.nlp import Problem, Solution, lock, parameters, solver
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.extensions import WholeLife
 from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.values import percent

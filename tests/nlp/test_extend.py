@@ -11,7 +11,7 @@ from helpers import BEST_KNOWN, EVERY_OPTION, ROOT, case
 
 import nlpmodel
 from nlpmodel.model import Moments
-from nlpmodel.nlp.extensions.added import Added
+from nlpmodel.nlp.added import Added
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 

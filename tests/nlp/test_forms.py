@@ -11,7 +11,6 @@ from scipy.stats import norm
 import nlpmodel
 from nlpmodel.model.moments import Moments, flow
 from nlpmodel.nlp import solver, variables
-from nlpmodel.nlp.extensions.slack import Slack
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import transcription
 from nlpmodel.planning.search import guesses
@@ -24,7 +23,7 @@ def test_assembled_derivatives_are_those_of_the_whole_nlp(form, relaxed):
     problem = Problem.of(
         case("steady_20", EVERY_OPTION | {"overhaul.count": 1, "horizon.min": 90}), nodes=2
     )
-    problem = (problem.extended(Slack()) if relaxed else problem).in_form(form)
+    problem = (problem.with_slack() if relaxed else problem).in_form(form)
     program = solver.program_for(problem)
     x, p, f, g = program.nlp.values()
     rng = np.random.default_rng(0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlpmodel.checks import additions
 from nlpmodel.nlp import parameters, solver
-from nlpmodel.nlp.extensions.added import group
+from nlpmodel.nlp.added import group
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.planning.correction.survey import Survey
 

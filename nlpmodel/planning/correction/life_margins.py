@@ -1,7 +1,7 @@
 """Fit the NLP's constraint on never_below_probability to the exact probability.
 
 That row is a soft minimum of the points' scores, in which each point has a weight, its *share* (see
-``nlp/extensions/whole_life.py``). Every round shifts the row to match the exact probability of the
+``nlp/extensions.py``). Every round shifts the row to match the exact probability of the
 last plan. The first rounds also set the shares to match the exact gradient. At the fixed point,
 less risk has the same marginal cost at every point, which is the condition for least cost.
 """
@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.extensions import WholeLife
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.planning.correction import risk_gradient
 from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey

@@ -3,8 +3,7 @@
 import numpy as np
 
 from nlpmodel.nlp import Solution, Start, ipopt, solver
-from nlpmodel.nlp.extensions.slack import Slack
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.extensions import Slack, WholeLife
 from nlpmodel.nlp.margins import Margins
 from nlpmodel.planning.correction import added_margins, life_margins, spread_margins
 from nlpmodel.planning.correction.survey import Survey

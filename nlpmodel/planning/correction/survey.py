@@ -11,8 +11,7 @@ from nlpmodel.checks.integration import Course
 from nlpmodel.model import Moments, WearLaw
 from nlpmodel.model.probability import unseen_crossings
 from nlpmodel.nlp import Problem, Solution, parameters
-from nlpmodel.nlp.extensions.slack import Slack
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.extensions import Slack, WholeLife
 from nlpmodel.planning.rounding import schedule_as_it_is
 from nlpmodel.values import Array, Schedule, normal
 

@@ -17,8 +17,7 @@ from nlpmodel.checks import verify
 from nlpmodel.checks.verification import distinct
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverError
 from nlpmodel.nlp import Problem, parameters
-from nlpmodel.nlp.extensions.base import OverhaulLimit
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp.extensions import OverhaulLimit, WholeLife
 from nlpmodel.planning import relaxation
 from nlpmodel.planning.confirmation import feasible, verified
 from nlpmodel.planning.fixed_count import attempt
