@@ -12,10 +12,9 @@ from nlpmodel.checks.additions import Instant, Row
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
 from nlpmodel.nlp import lock, tracing
-from nlpmodel.nlp.forms import Trajectory
+from nlpmodel.nlp.forms import OBJECTIVE, Trajectory
 from nlpmodel.nlp.life import Entry, Life, Written
 from nlpmodel.nlp.parameters import ADDED, Scales, Symbols, direction
-from nlpmodel.nlp.terms import OBJECTIVE
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Indices, words
 

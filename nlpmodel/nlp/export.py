@@ -11,12 +11,11 @@ import numpy as np
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
-from nlpmodel.nlp import lock, parameters, solver, variables
+from nlpmodel.nlp import lock, parameters, solver
 from nlpmodel.nlp.added import group
 from nlpmodel.nlp.extensions import OverhaulLimit
-from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.problem import Decisions, Problem
 from nlpmodel.nlp.program import Program
-from nlpmodel.nlp.timing import Decisions
 from nlpmodel.scenario import KEYS, NUMBERS, Role, falling, fields
 from nlpmodel.scenario.keys import AtZero
 from nlpmodel.scenario.scenario import nudged
@@ -50,9 +49,9 @@ def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported
         p = _parameters_in(problem, keys, free["p"]) if keys else solver.parameter_vector(problem)
         f, g = f_g(x, p)
         nlp = {"x": x, "f": problem.scales.cost * f, "g": g, **free}
-    lbx, ubx = variables.bounds(problem)
+    lbx, ubx = solver.variable_bounds(problem)
     lbg, ubg = solver.row_bounds(problem, program)
-    x0 = variables.packed(problem, start)
+    x0 = solver.packed(problem, start)
     inputs = {"x0": x0, "lbx": lbx, "ubx": ubx, "lbg": lbg, "ubg": ubg}
     inputs |= {"p": np.array(values)} if keys else {}
 

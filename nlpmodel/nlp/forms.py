@@ -1,4 +1,7 @@
-"""The forms of the probability constraints (45) and (46). Every row must be at least 0."""
+"""The forms of the probability constraints (45) and (46). Every row must be at least 0.
+
+A form is a function from one interval's ``Trajectory`` to the ``Term``s that it adds to the NLP.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,11 +13,27 @@ from nlpmodel.model import Moments, States, Value, probability
 from nlpmodel.model.algebra import where
 from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.parameters import Floor, Symbols
-from nlpmodel.nlp.terms import AFTER_OVERHAUL, LAST, Term
 from nlpmodel.values import Array
 
+OBJECTIVE = "objective"
+EVERY, FIRST, LAST = slice(None), slice(1), slice(-1, None)
+AFTER_OVERHAUL, BEFORE_OVERHAUL = slice(1, None), slice(-1)
 NO_CDF_BELOW = 1e-7
 """A relative deviation under which the CDF is a step, for every numerical purpose."""
+
+
+class Term(NamedTuple):
+    """A column of expressions, and the intervals that add it into the rows called ``rows``."""
+
+    rows: str
+    value: Value
+    intervals: slice = EVERY
+    skip: int = 0
+    """The number of blocks of rows to skip. With 1, each interval adds into the next one's rows."""
+    summed: bool = False
+    """Whether all the intervals add into the same rows."""
+    equality: bool = False
+    """Whether the rows must be 0. Otherwise they must be at least 0."""
 
 
 class Trajectory(NamedTuple):

@@ -1,25 +1,113 @@
 """Problem (P2) on one time-scaled interval, as symbols. The NLP repeats it for each interval.
 
 Its terms are the cost (47) and the shooting rows, a form of the probability constraints, and
-whatever the shape's extensions add. ``shape.py`` lays out the variables.
+whatever the extensions add. Its variables, each divided by its scale, are
+
+    duration v | an effort for each level | (five moments, elapsed time) at each node | any others
+
+The nodes are the starts of ``levels * nodes`` equal shooting segments. Where machines differ in
+wear, a node has five moments for each machine of the population.
 """
 
 import itertools
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import casadi
 
 from nlpmodel.model import Moments, Segment, States, Value, costs
 from nlpmodel.model.algebra import where
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.extensions import Slack
-from nlpmodel.nlp.forms import FORMS, Trajectory
-from nlpmodel.nlp.margins import Margins, widths
-from nlpmodel.nlp.parameters import Symbols
-from nlpmodel.nlp.shape import MOMENTS, Shape
-from nlpmodel.nlp.terms import BEFORE_OVERHAUL, FIRST, LAST, OBJECTIVE, Term
+from nlpmodel.nlp.added import Added
+from nlpmodel.nlp.collocation import Collocation
+from nlpmodel.nlp.extensions import Extension, Slack, WholeLife
+from nlpmodel.nlp.forms import BEFORE_OVERHAUL, FIRST, FORMS, LAST, OBJECTIVE, Term, Trajectory
+from nlpmodel.nlp.parameters import Margins, Symbols, margin_widths
 from nlpmodel.scenario import NUMBERS
+
+MOMENTS = len(Moments._fields)
+E = TypeVar("E")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that an NLP's functions depend on. The rest of a scenario is parameters."""
+
+    form: str
+    levels: int
+    nodes: int
+    machines: int
+    """The size of the population."""
+    effort_cost: str | None
+    """The user's function for L2, serialised."""
+    zeros: frozenset[str]
+    """The keys built in as a constant 0 or 1. A discount rate of 0 saves a third of the work."""
+    extensions: tuple[Extension, ...]
+    runs_away: bool = False
+    with_output: bool = True
+    """Whether the output's moments are computed; see ``WearLaw``."""
+    smoothing: str | None = None
+    """The user's function in (49), serialised."""
+    collocation: Collocation | None = None
+    """Where the condition has its rows, if not at the shooting nodes."""
+    added: Added | None = None
+    own: int = 0
+    """What a researcher has added with ``extend``, and its number of variables in an interval."""
+    own_jobs: bool = False
+    """Whether each overhaul has a duration and a price of its own."""
+
+    def having(self, kind: type[E]) -> list[E]:
+        return [extension for extension in self.extensions if isinstance(extension, kind)]
+
+    @property
+    def of_one_interval(self) -> "Shape":
+        """The shape reduced to what one interval's dynamics depend on, so that forms share them."""
+        return replace(self, form="", added=None, collocation=None, own_jobs=False)
+
+    @property
+    def corrected(self) -> bool:
+        """Whether its rows approximate, and so need margins."""
+        return self.machines > 1 or bool(self.having(WholeLife))
+
+    @property
+    def elastic(self) -> bool:
+        """Whether it minimises a slack in place of the cost."""
+        return bool(self.having(Slack))
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the wear depends on an interval's place in the life."""
+        return not self.zeros >= {"machine.wear_exponent", "overhaul.ageing"}
+
+    @property
+    def segments(self) -> int:
+        return self.levels * self.nodes
+
+    @property
+    def points(self) -> int:
+        return 1 + self.segments
+
+    @property
+    def state(self) -> int:
+        """The number of variables at one node."""
+        return MOMENTS * self.machines + 1
+
+    @property
+    def efforts(self) -> slice:
+        return slice(1, 1 + self.levels)
+
+    @property
+    def states(self) -> slice:
+        return slice(1 + self.levels, 1 + self.levels + self.state * self.segments)
+
+    @property
+    def own_variables(self) -> slice:
+        return slice(self.states.stop, self.states.stop + self.own)
+
+    @property
+    def width(self) -> int:
+        return int(self.own_variables.stop) + self.elastic
 
 
 class Interval:
@@ -69,18 +157,20 @@ class Dynamics(NamedTuple):
 
 @lru_cache(maxsize=16)
 def dynamics_of(shape: Shape) -> Dynamics:
+    """Make the symbols, and return the shooting terms and the extensions' terms in them."""
     z, p = casadi.SX.sym("z", shape.width), casadi.SX.sym("p", len(parameters.NAMES))
     values = dict(zip(parameters.NAMES, casadi.vertsplit(p), strict=True))
     values |= {key: casadi.SX(NUMBERS[key].neutral) for key in shape.zeros}
     values["overhaul.duration"] += values["overrun"]
-    values |= {} if shape.runs_away else {"machine.runaway_from": None}
+    if not shape.runs_away:
+        values["machine.runaway_from"] = None
     values |= {"duration": z[0], "efforts": z[shape.efforts], "nodes": z[shape.states]}
     values |= {"own": z[shape.own_variables], "slack": z[-1] if shape.elastic else None}
     for extension in reversed(shape.extensions):  # a slack is last, and the others build on it
         values |= extension.adjusted(values)
     margins = None
     if shape.corrected:
-        symbolic = [casadi.SX.sym("margin", width) for width in widths(shape.points)]
+        symbolic = [casadi.SX.sym("margin", width) for width in margin_widths(shape.points)]
         margins = Margins(*symbolic)
         p = casadi.vertcat(p, *symbolic)
 

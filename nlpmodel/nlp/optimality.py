@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.nlp import lock, solver, variables
-from nlpmodel.nlp.solver import Solution
-from nlpmodel.nlp.variables import Bounds
+from nlpmodel.nlp import lock, solver
+from nlpmodel.nlp.solver import Bounds, Solution
 from nlpmodel.values import Array
 
 _ACTIVE = 1e-6
@@ -20,7 +19,7 @@ def gap(solution: Solution) -> float:
     g = program.stack(solver.rows_at(problem, solution.variables))
     parts = (
         (g, solver.row_bounds(problem, program), program.stack(solution.multipliers)),
-        (solution.variables, variables.bounds(problem), solution.bound_multipliers),
+        (solution.variables, solver.variable_bounds(problem), solution.bound_multipliers),
     )
     slacks = ((np.minimum(at - low, high - at), dual) for at, (low, high), dual in parts)
     total = sum(np.abs(dual * np.nan_to_num(slack, posinf=0)).sum() for slack, dual in slacks)
@@ -43,7 +42,7 @@ def with_least_multipliers(solution: Solution) -> Solution:
         g, jacobian = program.derivatives["jac_g"](x, p)
         g, jacobian = g.full().ravel(), jacobian.sparse()
     of_rows = _signs(g, solver.row_bounds(problem, program))
-    of_bounds = _signs(x, Bounds(*map(np.ravel, variables.bounds(problem))))
+    of_bounds = _signs(x, Bounds(*map(np.ravel, solver.variable_bounds(problem))))
     unit, infinite = sparse.identity(len(x)), np.full(len(x), np.inf)
     low = np.concatenate([of_rows.lower, of_bounds.lower, -infinite, 0 * x])
     high = np.concatenate([of_rows.upper, of_bounds.upper, 0 * x, infinite])

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import casadi
+import numpy as np
 
 from nlpmodel.model import Moments, Population, Value, probability
 from nlpmodel.nlp import tracing
-from nlpmodel.nlp.margins import Margins
 from nlpmodel.scenario import NUMBERS, Quantity, Scenario, sections
 from nlpmodel.scenario.fields import Section
 from nlpmodel.scenario.scenario import WearFactor
-from nlpmodel.values import normal
+from nlpmodel.values import Array, normal
 
 LEAST_DEVIATION = 1e-10
 """The least standard deviation, as a share of the scale. It keeps the root's derivative finite."""
@@ -22,20 +22,20 @@ ADDED = "added"
 """The parameter for the slack that added rows must keep: 0, unless they are eased or tightened."""
 REQUIREMENTS = [*(name for name, key in NUMBERS.items() if key.requirement), ADDED]
 OF_A_JOB = ("overrun", "shutdown", "rebate")
-"""The parameters of the overhaul that ends an interval; see ``timing.Jobs``."""
+"""The parameters of the overhaul that ends an interval; see ``problem.Jobs``."""
 NAMES = (
     *NUMBERS,
     "wait",  # until an overhaul that is under way today has ended
     *("age", "overhauls"),  # at the plan's start: the time since the last overhaul, and their count
     "interval",  # the interval's index, from 0
     *OF_A_JOB,  # only these and the index differ between intervals
-    "long_run_cost",  # see extensions.py
+    "long_run_cost",  # see extensions.TerminalCost
     *("now", "worn", ADDED),  # today's time and the signal's worn level, for the user's units
     "fast",  # the Z of the population's fast wearer
     *(f"scale.{name}" for name in ("time", "cost", *Moments._fields)),
     *("spare", "spare.condition", "spare.output"),  # by which the limits are tightened
     *("epsilon", "beta"),  # of the transcription (49)
-    *(f"ease.{key}" for key in REQUIREMENTS),  # see extensions.py
+    *(f"ease.{key}" for key in REQUIREMENTS),  # see extensions.Slack
 )
 
 
@@ -60,6 +60,40 @@ class Floor(NamedTuple):
 
     def deviation(self, variance: Value) -> Value:
         return casadi.sqrt(casadi.fmax(variance, (LEAST_DEVIATION * self.scale) ** 2))
+
+
+class Margins(NamedTuple):
+    """Corrections that make the NLP's normal approximation agree with the exact check.
+
+    They are one interval's symbols, or arrays by interval and point. A *point* is an interval's
+    entry, or the end of one of its shooting segments.
+    """
+
+    condition: Any
+    """The amount added to the score that the condition must keep."""
+    shares: Any
+    """Each point's share of the whole life's risk; all 0 while that row is not in use."""
+    centres: Any
+    """The score at which each point takes exactly its share."""
+    output: Any = 0.0
+    """The amount added to the score that the output must keep."""
+    sharpness: Any = 0.0
+    slope: Any = 0.0
+    """These two shape the whole life's row; see ``extensions.WholeLife``."""
+    added: Any = 0.0
+    """The lower bound of each row that a researcher has added. It is always numeric."""
+
+    @classmethod
+    def none(cls, intervals: int, points: int) -> "Margins":
+        return cls(*np.zeros((3, intervals, points)))
+
+    def by_interval(self) -> Array:
+        return np.hstack([*self[:3], np.tile(self[3:6], (len(self.condition), 1))])
+
+
+def margin_widths(points: int) -> list[int]:
+    """Return the length of each symbolic field of ``Margins`` in one interval."""
+    return [points] * 3 + [1] * 3
 
 
 def of(scenario: Scenario) -> dict[str, float]:

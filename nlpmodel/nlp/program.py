@@ -19,10 +19,9 @@ import numpy as np
 from nlpmodel.model import Value
 from nlpmodel.nlp import parameters
 from nlpmodel.nlp.added import Added
-from nlpmodel.nlp.interval import dynamics_of, interval_of
-from nlpmodel.nlp.margins import widths
-from nlpmodel.nlp.shape import Shape
-from nlpmodel.nlp.terms import OBJECTIVE, Term
+from nlpmodel.nlp.forms import OBJECTIVE, Term
+from nlpmodel.nlp.interval import Shape, dynamics_of, interval_of
+from nlpmodel.nlp.parameters import margin_widths
 from nlpmodel.values import Array
 
 
@@ -44,7 +43,7 @@ class Program:
 
         x = casadi.MX.sym("x", shape.width * intervals)
         per_interval = len(parameters.OF_A_JOB) * shape.own_jobs
-        per_interval += sum(widths(shape.points)) * shape.corrected
+        per_interval += sum(margin_widths(shape.points)) * shape.corrected
         p = casadi.MX.sym("p", len(parameters.NAMES) + per_interval * intervals)
         p_each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
@@ -154,18 +153,19 @@ program_of = lru_cache(maxsize=64)(Program)
 
 def _selection(terms: list[Term], intervals: int) -> tuple[dict[str, slice], casadi.DM]:
     """Return the slices of g by name, and the matrix S, whose first row is the objective's."""
-    sizes = [term.value.numel() for term in terms]
-    offsets = np.cumsum([0, *sizes])
-    placed = [term.placement(intervals, size) for term, size in zip(terms, sizes, strict=True)]
-
+    offsets = np.cumsum([0, *(term.value.numel() for term in terms)])
     groups, rows, columns, top = {}, [], [], 0
     for name in dict.fromkeys([OBJECTIVE, *(term.rows for term in terms)]):
         height = 0
-        for term, offset, (interval, place, row) in zip(terms, offsets, placed, strict=False):
-            if term.rows == name:
-                rows += (top + row).tolist()
-                columns += (interval * offsets[-1] + offset + place).tolist()
-                height = max(height, int(row.max(initial=-1)) + 1)
+        for term, offset, size in zip(terms, offsets, np.diff(offsets), strict=False):
+            if term.rows != name:
+                continue
+            chosen = np.arange(intervals)[term.intervals]
+            order, entry = np.indices((len(chosen), size)).reshape(2, -1)
+            row = entry if term.summed else (order + term.skip) * size + entry
+            rows += (top + row).tolist()
+            columns += (chosen[order] * offsets[-1] + offset + entry).tolist()
+            height = max(height, int(row.max(initial=-1)) + 1)
         groups[name] = slice(top - 1, top - 1 + height)
         top += height
     del groups[OBJECTIVE]

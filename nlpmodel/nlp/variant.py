@@ -13,7 +13,8 @@ import casadi
 
 from nlpmodel.errors import ScenarioError
 from nlpmodel.nlp import lock, tracing
-from nlpmodel.nlp.ipopt import Options
+
+Options = tuple[tuple[str, int | float | str], ...]
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 
 from nlpmodel.checks import Verification, verify
 from nlpmodel.checks.additions import FORGIVEN
-from nlpmodel.nlp import Decisions, Problem, Solution, solver, variables
+from nlpmodel.nlp import Decisions, Problem, Solution, solver
 from nlpmodel.nlp.parameters import ADDED
-from nlpmodel.nlp.variables import Bounds
+from nlpmodel.nlp.solver import Bounds
 from nlpmodel.planning.rounding import ON_BOUND, schedule_of
 from nlpmodel.values import Schedule
 
@@ -80,7 +80,7 @@ def confirm(solution: Solution) -> Candidate | None:
     for spare in _WIDER_SPARES:
         if candidate.confirmed:
             return _with_added_rows_strict(candidate)
-        lower, upper = variables.bounds(solution.problem)
+        lower, upper = solver.variable_bounds(solution.problem)
         low, high = solution.variables < lower + ON_BOUND, solution.variables > upper - ON_BOUND
         fixed = Bounds(np.where(high & ~low, upper, lower), np.where(low, lower, upper))
         again = solver.resume(solution, solution.problem.with_spare(spare), bounds=fixed)

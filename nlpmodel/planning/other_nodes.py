@@ -5,7 +5,7 @@ probability. The plan then breaks constraint (45), and is only for study.
 """
 
 from nlpmodel.errors import Diagnosis, SolverError
-from nlpmodel.nlp import Solution, Start, ipopt, solver
+from nlpmodel.nlp import Solution, Start, solver
 from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.planning.confirmation import Candidate, confirm
 from nlpmodel.values import percent
@@ -34,7 +34,7 @@ def candidate(solution: Solution) -> Candidate:
         return accepted
     raise SolverError(
         f"With {solution.problem.shape.collocation} no plan was confirmed. "
-        + ipopt.in_words(solution.status) * (not solution.converged)
+        + solution.failure * (not solution.converged)
     )
 
 

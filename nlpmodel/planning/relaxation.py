@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Literal
 
-from nlpmodel.nlp import Decisions, Problem, Solution, Start, ipopt, solver
+from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver
 from nlpmodel.nlp.extensions import OverhaulLimit
 from nlpmodel.nlp.parameters import ADDED
 from nlpmodel.planning.correction import rounds
@@ -62,7 +62,7 @@ def ease(
         ):
             break
     for guess in starts if effort == "some" else ():
-        if not any(run.converged for run in runs) and runs[-1].status in ipopt.STALLED:
+        if not any(run.converged for run in runs) and runs[-1].stalled:
             runs.append(solver.solve(eased, guess))
     best = min((run for run in runs if run.converged), key=slack, default=None)
     best = best and rounds.settle(best)

@@ -13,7 +13,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from nlpmodel.errors import InfeasibleError
-from nlpmodel.nlp import Problem, Solution, Start, ipopt, solver
+from nlpmodel.nlp import Problem, Solution, Start, solver
 from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.problem import check_size
 from nlpmodel.nlp.variant import Variant
@@ -257,7 +257,7 @@ def _run_trial(
     }
     if isinstance(outcome, Solution):
         if not outcome.converged:
-            return row | {"reason": ipopt.in_words(outcome.status)}, None
+            return row | {"reason": outcome.failure}, None
         raw = Candidate.of(outcome)
         # Report a violation that the form permits. Any other is round-off, so repair it.
         outcome = raw if other_nodes.breaks_by_its_form(raw) else confirm(outcome) or raw

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import nlpmodel
 from nlpmodel.model.moments import Moments, flow
-from nlpmodel.nlp import solver, variables
+from nlpmodel.nlp import solver
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import transcription
 from nlpmodel.planning.search import guesses
@@ -27,7 +27,7 @@ def test_assembled_derivatives_are_those_of_the_whole_nlp(form, relaxed):
     program = solver.program_for(problem)
     x, p, f, g = program.nlp.values()
     rng = np.random.default_rng(0)
-    at = variables.packed(problem, next(guesses.of(problem))).ravel() * rng.uniform(
+    at = solver.packed(problem, next(guesses.of(problem))).ravel() * rng.uniform(
         0.99, 1.01, x.numel()
     )
     values = list((problem.values | {"epsilon": 0.1, "beta": 1, "ease.horizon.min": 1}).values())
@@ -73,7 +73,7 @@ def test_the_cdf_row_keeps_a_slope_far_beyond_the_floor():
     problem = Problem.of(case("tight_output"))
     rows = {}
     for form in ("pointwise", "quantile"):
-        far = variables.packed(problem, problem.guess(np.arange(21.0) == 0, 0))
+        far = solver.packed(problem, problem.guess(np.arange(21.0) == 0, 0))
         both = problem, problem.with_values({"requirements.min_output": 650})
         rows[form] = np.ptp([solver.rows_at(one.in_form(form), far)["output"] for one in both])
     # The tangent is at 0, and the row is divided by the density at the 90% quantile, 1.2816.

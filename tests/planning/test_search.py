@@ -7,8 +7,8 @@ from helpers import BEST_KNOWN, EVERY_OPTION, METHODS, PAPER_SCHEDULE, case
 import nlpmodel
 from benchmarks.drawn import draw_for_a_real_machine, draw_with_tight_floors
 from nlpmodel.nlp import solver
-from nlpmodel.nlp.ipopt import Start
 from nlpmodel.nlp.problem import Problem
+from nlpmodel.nlp.solver import Start
 from nlpmodel.planning.search import guesses, multistart, switching
 
 RATE = "machine.degradation_rate"

@@ -14,9 +14,16 @@ from typing import ClassVar
 import casadi
 
 from nlpmodel.model import Population, States, Value, probability
-from nlpmodel.nlp.forms import Trajectory
+from nlpmodel.nlp.forms import (
+    AFTER_OVERHAUL,
+    BEFORE_OVERHAUL,
+    EVERY,
+    LAST,
+    OBJECTIVE,
+    Term,
+    Trajectory,
+)
 from nlpmodel.nlp.parameters import REQUIREMENTS, Symbols
-from nlpmodel.nlp.terms import AFTER_OVERHAUL, BEFORE_OVERHAUL, EVERY, LAST, OBJECTIVE, Term
 from nlpmodel.scenario import Scenario
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from nlpmodel.checks import additions
 from nlpmodel.nlp import parameters, solver
 from nlpmodel.nlp.added import group
-from nlpmodel.nlp.margins import Margins
+from nlpmodel.nlp.parameters import Margins
 from nlpmodel.planning.correction.survey import Survey
 
 _SAFE_SIDE = 1e-8

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlpmodel.nlp.extensions import WholeLife
-from nlpmodel.nlp.margins import Margins
+from nlpmodel.nlp.parameters import Margins
 from nlpmodel.planning.correction import risk_gradient
 from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
 from nlpmodel.values import Array, normal

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nlpmodel.nlp import Solution, Start, ipopt, solver
+from nlpmodel.nlp import Solution, Start, solver
 from nlpmodel.nlp.extensions import Slack, WholeLife
-from nlpmodel.nlp.margins import Margins
+from nlpmodel.nlp.parameters import Margins
 from nlpmodel.planning.correction import added_margins, life_margins, spread_margins
 from nlpmodel.planning.correction.survey import Survey
 
@@ -54,7 +54,7 @@ def _solve_again(solution: Solution, margins: Margins) -> Solution:
     problem = solution.problem.with_margins(margins)
     easing = bool(problem.shape.having(Slack))
     run = solver.resume(solution, problem, max_iterations=None if easing else 80)
-    if run.status in ipopt.STALLED and (easing or not run.cut_short):
+    if run.stalled and (easing or not run.cut_short):
         return solver.solve(problem, solution.decisions, Start.BESIDE_OPTIMUM)
     return run
 

@@ -7,8 +7,7 @@ plan. It hardly changes with the plan, so it converges in a few rounds.
 import numpy as np
 
 from nlpmodel.checks import Mixture
-from nlpmodel.nlp.margins import Margins
-from nlpmodel.nlp.parameters import LEAST_DEVIATION
+from nlpmodel.nlp.parameters import LEAST_DEVIATION, Margins
 from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
 from nlpmodel.values import Array, normal
 

@@ -10,7 +10,7 @@ from nlpmodel.errors import Diagnosis
 from nlpmodel.model import WearLaw, costs
 from nlpmodel.model.clock import Clock
 from nlpmodel.nlp import Decisions, Problem, Solution
-from nlpmodel.nlp.timing import LONGEST
+from nlpmodel.nlp.problem import LONGEST
 from nlpmodel.planning.confirmation import verified
 from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.values import normal

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver, variables
-from nlpmodel.nlp.margins import Margins
+from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver
+from nlpmodel.nlp.parameters import Margins
 from nlpmodel.planning.search.tuning import TUNING
 from nlpmodel.scenario import NUMBERS, Scenario
 from nlpmodel.values import Array, Indices, Schedule
@@ -73,9 +73,7 @@ class WarmStart:
         efforts = self.shares * problem.scenario.maintenance.max_effort
         moved = replace(
             old,
-            variables=variables.packed(
-                problem, Decisions(self.durations, efforts, old.decisions.own)
-            ),
+            variables=solver.packed(problem, Decisions(self.durations, efforts, old.decisions.own)),
         )
         return solver.resume(moved, problem, Start.AT_SOLUTION)
 
