@@ -51,7 +51,7 @@ def ease(
     eased = problem.with_slack().with_spare(spare).with_values(values)
     eased = eased.roughly(0.0 if precisely else max(_ROUGH_TOLERANCE, problem.enough))
 
-    starts, runs = [start] if start else list(islice(guesses.of(problem), 3)), []
+    starts, runs = [start] if start else list(islice(guesses.first_guesses(problem), 3)), []
     starts[2:2] = [] if start else [guesses.left_to_run_down(problem)]
     for guess in starts:
         runs.append(solver.solve(eased, guess, max_iterations=None if effort == "all" else 60))

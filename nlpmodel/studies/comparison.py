@@ -199,7 +199,7 @@ def _cold_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Itera
 
 
 def _from_even(problem: Problem, form: str, **fixed: float) -> Trial:
-    run = partial(solver.solve, problem.in_form(form).with_values(fixed), next(guesses.of(problem)))
+    run = partial(solver.solve, problem.in_form(form).with_values(fixed), guesses.even(problem))
     return problem, {"method": form, **fixed, "start": EVEN}, run
 
 

@@ -134,7 +134,7 @@ def _verified(problem: Problem, decisions: Decisions) -> Verification:
 
 def _first_guess(problem: Problem) -> Decisions:
     """The even plan, or else one that keeps the floors: a CDF has no slope far from its floor."""
-    even = next(guesses.of(problem))
+    even = guesses.even(problem)
     nearest = None if feasible(problem, even) else relaxation.ease(problem.in_form("quantile"))
     return nearest.decisions if nearest else even
 

@@ -27,9 +27,7 @@ def test_assembled_derivatives_are_those_of_the_whole_nlp(form, relaxed):
     program = solver.program_for(problem)
     x, p, f, g = program.nlp.values()
     rng = np.random.default_rng(0)
-    at = solver.packed(problem, next(guesses.of(problem))).ravel() * rng.uniform(
-        0.99, 1.01, x.numel()
-    )
+    at = solver.packed(problem, guesses.even(problem)).ravel() * rng.uniform(0.99, 1.01, x.numel())
     values = list((problem.values | {"epsilon": 0.1, "beta": 1, "ease.horizon.min": 1}).values())
     weights = rng.normal(size=g.numel())
     hessian = casadi.triu(casadi.hessian(0.7 * f + casadi.dot(casadi.MX(weights), g), x)[0])

@@ -9,7 +9,7 @@ from benchmarks.drawn import draw_for_a_real_machine, draw_with_tight_floors
 from nlpmodel.nlp import solver
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.nlp.solver import Start
-from nlpmodel.planning.search import guesses, multistart, switching
+from nlpmodel.planning.search import guesses, multistart
 
 RATE = "machine.degradation_rate"
 
@@ -44,11 +44,11 @@ def test_a_search_that_ends_on_its_budget_says_so():
 def test_the_multipliers_show_which_switch_pays():
     """Both starts leave the long last interval unmaintained, and the best of 100 does not."""
     problem = Problem.of(draw_with_tight_floors(50_349))
-    local = solver.solve(problem, next(guesses.of(problem)))
-    guess = switching.most_promising(local)
+    local = solver.solve(problem, guesses.even(problem))
+    guess = guesses.best_switch(local)
     change = (guess.efforts - local.decisions.efforts) / problem.scenario.maintenance.max_effort
     assert change.ravel() == pytest.approx([0] * 12 + [1], abs=1e-6)
-    assert switching.most_promising(solver.solve(problem, guess, Start.BESIDE_OPTIMUM)) is None
+    assert guesses.best_switch(solver.solve(problem, guess, Start.BESIDE_OPTIMUM)) is None
 
 
 def test_a_real_machine_with_no_plan_is_given_up_before_a_run_reaches_its_limit():

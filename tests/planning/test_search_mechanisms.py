@@ -5,20 +5,20 @@ import pytest
 import nlpmodel
 from benchmarks.drawn import draw_with_tight_floors
 from nlpmodel.nlp import Start, solver
-from nlpmodel.planning.search import guesses, moves, rescaling, runs, steps
+from nlpmodel.planning.search import guesses, multistart
 
 
 def a_move(name):
-    return moves, "MOVES", tuple(move for move in moves.MOVES if move.__name__ != name)
+    return guesses, "MOVES", tuple(move for move in guesses.MOVES if move.__name__ != name)
 
 
-def a_guess(place, of=guesses.of):
+def a_guess(place, of=guesses.first_guesses):
     """The even plan stands in for it."""
 
     def others(problem):
         return (next(of(problem)) if i == place else guess for i, guess in enumerate(of(problem)))
 
-    return guesses, "of", others
+    return guesses, "first_guesses", others
 
 
 def a_start_mode(mode, other, solve=solver.solve):
@@ -43,10 +43,10 @@ NEEDED = {
     "guess 4": (a_guess(4), 70_479, -1_598.22250),
     "the high barrier": (a_start_mode(Start.ROUGH, Start.BESIDE_OPTIMUM), 70_350, 1_454.77704),
     "the low barrier": (a_start_mode(Start.BESIDE_OPTIMUM, Start.ROUGH), 30_339, -47.381255),
-    "switching": ((steps, "switch_maintenance", lambda runs, count: None), 50_349, 48_333.5488),
-    "rescaling": ((rescaling, "for_guess", lambda problem, guess: None), 30_678, -27_637.5788),
-    "going on": ((runs.Runs, "continued", lambda self, run: run), 70_856, -30_221_536.2),
-    "care with levels": ((guesses, "starts_prove_little", lambda _: False), 30_339, -47.381255),
+    "switching": ((guesses, "best_switch", lambda optimum: None), 50_349, 48_333.5488),
+    "rescaling": ((multistart, "_rescaled", lambda problem, guess: None), 30_678, -27_637.5788),
+    "going on": ((multistart.Runs, "continued", lambda self, run: run), 70_856, -30_221_536.2),
+    "care with levels": ((multistart, "_starts_prove_little", lambda _: False), 30_339, -47.381255),
     "watching the curvature": ((solver.Solution, "convex", NO_CURVATURE), 70_593, 1_856.53779),
 }
 """How to take the part away, a seed of `draw_with_tight_floors`, and the least cost known for it.
@@ -66,4 +66,4 @@ def test_a_scenario_costs_more_without(part, monkeypatch):
 
 def test_every_move_and_guess_has_its_scenario():
     guessed = {f"guess {place}" for place in range(1, guesses.CHOSEN)}
-    assert {move.__name__ for move in moves.MOVES} | guessed <= set(NEEDED)
+    assert {move.__name__ for move in guesses.MOVES} | guessed <= set(NEEDED)

@@ -7,9 +7,14 @@ import numpy as np
 
 from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver
 from nlpmodel.nlp.parameters import Margins
-from nlpmodel.planning.search.tuning import TUNING
 from nlpmodel.scenario import NUMBERS, Scenario
 from nlpmodel.values import Array, Indices, Schedule
+
+_ALIKE_NUMBERS, _ALIKE_COUNT = 0.02, 0.25
+"""A sole optimum is taken to stay so while each number, and the count, move by these shares."""
+_ITERATIONS, _CORRECTED_ITERATIONS = 100, 45
+"""These limit a run from an earlier plan. A corrected search gives up sooner, as it recovers
+quickly and reliably by relaxing the floors."""
 
 
 def alike(first: Problem, second: Problem) -> bool:
@@ -20,8 +25,8 @@ def alike(first: Problem, second: Problem) -> bool:
     )
     return (
         first.in_form("quantile").shape == second.in_form("quantile").shape
-        and abs(first.intervals - second.intervals) <= TUNING.alike_count * first.intervals
-        and bool((np.abs(numbers - others) <= TUNING.alike_numbers * np.abs(numbers)).all())
+        and abs(first.intervals - second.intervals) <= _ALIKE_COUNT * first.intervals
+        and bool((np.abs(numbers - others) <= _ALIKE_NUMBERS * np.abs(numbers)).all())
     )
 
 
@@ -65,17 +70,13 @@ class WarmStart:
         old = self.solution
         if not (old and old.problem.intervals == problem.intervals and alike(old.problem, problem)):
             problem = problem.with_margins(self._margins(problem))
-            corrected = problem.shape.corrected
-            most = TUNING.corrected_warm_iterations if corrected else TUNING.warm_iterations
+            most = _CORRECTED_ITERATIONS if problem.shape.corrected else _ITERATIONS
             return solver.solve(problem, self.guess(problem), Start.BESIDE_OPTIMUM, most)
         problem = problem.in_form(form if form == "pointwise" else "quantile")
         problem = problem.with_margins(old.problem.margins)
         efforts = self.shares * problem.scenario.maintenance.max_effort
-        moved = replace(
-            old,
-            variables=solver.packed(problem, Decisions(self.durations, efforts, old.decisions.own)),
-        )
-        return solver.resume(moved, problem, Start.AT_SOLUTION)
+        variables = solver.packed(problem, Decisions(self.durations, efforts, old.decisions.own))
+        return solver.resume(replace(old, variables=variables), problem, Start.AT_SOLUTION)
 
     def _margins(self, problem: Problem) -> Margins | None:
         """Return the first margins. Those for a wear spread suit most plans, so are reused."""
@@ -96,6 +97,7 @@ class WarmStart:
 
 
 def _even_indices(have: int, want: int) -> Indices:
+    """Return ``want`` evenly spaced indices into a list of ``have``."""
     return np.round(np.linspace(0, have - 1, want)).astype(int)
 
 
@@ -106,7 +108,8 @@ class WarmStarts:
         self._starts = [first] if first else []
 
     def add(self, start: WarmStart | None) -> None:
-        self._starts += [start] if start else []
+        if start:
+            self._starts.append(start)
 
     def nearest(self, intervals: int) -> WarmStart | None:
         return min(
