@@ -2,13 +2,18 @@
 
 import numpy as np
 
+from nlpmodel.checks import Mixture, additions
 from nlpmodel.nlp import Solution, Start, solver
-from nlpmodel.nlp.extensions import Slack, WholeLife
-from nlpmodel.nlp.parameters import Margins
-from nlpmodel.planning.correction import added_margins, life_margins, spread_margins
-from nlpmodel.planning.correction.survey import Survey
+from nlpmodel.nlp.added import group
+from nlpmodel.nlp.extensions import WholeLife
+from nlpmodel.nlp.parameters import ADDED, LEAST_DEVIATION, Margins
+from nlpmodel.planning.correction import life_margins
+from nlpmodel.planning.correction.survey import SAFE_SIDE, Survey
+from nlpmodel.values import Array, normal
 
 _ROUNDS, _SHARING_ROUNDS = 25, 10
+_ADDED_SAFE_SIDE = 1e-8
+"""Like ``SAFE_SIDE``, but for a row from ``extend``, and as a share of its size."""
 
 
 def settle(solution: Solution, *, share: bool = True) -> Solution:
@@ -25,7 +30,7 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
             survey = Survey.of(solution)
             if not np.isfinite(survey.course.machines).all():
                 break
-            margins, agreed = spread_margins.renewed(survey, solution.problem.margins)
+            margins, agreed = _refit_spread(survey, solution.problem.margins)
             whole_life = solution.problem.shape.having(WholeLife)
             if whole_life and not (agreed and life_margins.is_inactive(survey)):
                 sharing = done < rounds_of_sharing or not margins.shares.any()
@@ -35,7 +40,7 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
                     rounds_of_sharing = 0  # stop once the row binds: until then shares may matter
                 margins, met = life_margins.with_exact_probability(survey, last, margins)
                 agreed, last = agreed and met, survey
-            margins, added_agreed = added_margins.renewed(survey, margins)
+            margins, added_agreed = _refit_added(survey, margins)
         if agreed and added_agreed:
             break
         before, solution = solution.objective, _solve_again(solution, margins)
@@ -52,9 +57,9 @@ def _solve_again(solution: Solution, margins: Margins) -> Solution:
     is always feasible, so its run is not.
     """
     problem = solution.problem.with_margins(margins)
-    easing = bool(problem.shape.having(Slack))
-    run = solver.resume(solution, problem, max_iterations=None if easing else 80)
-    if run.stalled and (easing or not run.cut_short):
+    elastic = problem.shape.elastic
+    run = solver.resume(solution, problem, max_iterations=None if elastic else 80)
+    if run.stalled and (elastic or not run.cut_short):
         return solver.solve(problem, solution.decisions, Start.BESIDE_OPTIMUM)
     return run
 
@@ -64,10 +69,10 @@ def once(solution: Solution) -> Solution:
     assert solution.problem.margins
     with np.errstate(all="ignore"):
         survey = Survey.of(solution)
-        margins = spread_margins.renewed(survey, solution.problem.margins)[0]
+        margins = _refit_spread(survey, solution.problem.margins)[0]
         if margins.shares.any():
             margins = life_margins.with_exact_probability(survey, None, margins)[0]
-        margins = added_margins.renewed(survey, margins)[0]
+        margins = _refit_added(survey, margins)[0]
     return solver.resume(solution, solution.problem.with_margins(margins))
 
 
@@ -87,3 +92,61 @@ def for_other_starts(settled: Solution) -> list[Margins]:
         levels = [usual - survey.instant_score, float(scores.min()) - survey.instant_score]
     plain = margins._replace(shares=0 * margins.shares, sharpness=0.0, slope=0.0)
     return [plain._replace(condition=np.full_like(plain.condition, level)) for level in levels]
+
+
+def _refit_spread(survey: Survey, old: Margins) -> tuple[Margins, bool]:
+    """Return margins for a wear spread, and whether the old ones were right where a row is near 0.
+
+    Each point's margin is the difference between the normal's score and the mixture's, at the last
+    plan. It hardly changes with the plan, so it converges in a few rounds.
+    """
+    if not survey.problem.scenario.wear:  # one normal is exact
+        return old._replace(condition=0 * old.condition), not old.condition.any()
+    asked, seen, scales = survey.asked, survey.seen, survey.problem.scales.moments
+
+    def margin(
+        exact: Mixture, mean: Array, deviation: Array, floor: float, score: float, old: Array
+    ) -> tuple[Array, bool]:
+        score = min(max(score, -6.0), 6.0)
+        level = exact.level(normal.cdf(score)).reshape(mean.shape)
+        new = (mean - level) / deviation - score + SAFE_SIDE
+        room = (mean - floor) / deviation - score - np.maximum(old, new)
+        return new, bool((np.abs(new - old) < SAFE_SIDE / 2)[room < 1e-3].all())
+
+    condition, condition_right = margin(
+        survey.at_points,
+        seen.condition_mean,
+        survey.deviations,
+        survey.floor,
+        survey.instant_score,
+        old.condition,
+    )
+    least = (LEAST_DEVIATION * scales.output_mean) ** 2
+    output, output_right = margin(
+        survey.course.output,
+        seen.output_mean[-1, -1:],
+        np.sqrt(np.maximum(seen.output_variance[-1, -1:], least)),
+        asked["requirements.min_output"] + asked["spare.output"],
+        asked["requirements.output_probability"],
+        np.array([old.output]),
+    )
+    new = old._replace(condition=condition, output=float(output[0]))
+    return new, condition_right and output_right
+
+
+def _refit_added(survey: Survey, margins: Margins) -> tuple[Margins, bool]:
+    """Return margins for the rows from ``extend``, and whether the old ones were right.
+
+    The NLP averages those rows over a few wear factors. A margin is that value less the exact one.
+    """
+    problem, added = survey.problem, survey.problem.added
+    if not (added and added.rows and added.instants and problem.scenario.wear):
+        return margins, True
+    rows = solver.rows_at(problem, survey.solution.variables)
+    modelled = np.concatenate([rows[group(name)] for name in added.names])
+    exact = additions.outcome(added, problem.scenario, survey.schedule, survey.course).rooms
+    excess = modelled + survey.asked[ADDED] - exact
+    wanted = np.where(np.abs(excess) > additions.FORGIVEN / 10, excess + _ADDED_SAFE_SIDE, 0.0)
+    if np.abs(wanted - margins.added).max() < _ADDED_SAFE_SIDE:
+        return margins, True
+    return margins._replace(added=wanted), False
