@@ -3,6 +3,7 @@
 It is confirmed if IPOPT converged, the schedule breaks no requirement, and the two costs agree.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +13,15 @@ from nlpmodel.checks.additions import FORGIVEN
 from nlpmodel.nlp import Decisions, Problem, Solution, solver
 from nlpmodel.nlp.parameters import ADDED
 from nlpmodel.nlp.solver import Bounds
-from nlpmodel.planning.rounding import ON_BOUND, schedule_of
-from nlpmodel.values import Schedule
+from nlpmodel.values import Array, Schedule
+from nlpmodel.values.schedule import overhaul_flags
 
 COST_AGREEMENT = 1e-6
 """The NLP's cost must match the verified one to this share of the size of its parts."""
 BY_QUADRATURE = 1e-2
 """This looser tolerance applies where the NLP averages over only a few wear factors or instants."""
+ON_BOUND = 1e-7
+"""A scaled variable this near a bound is put on it, since only IPOPT's barrier keeps it off."""
 _WIDER_SPARES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
@@ -33,7 +36,7 @@ class Candidate:
     @classmethod
     def of(cls, solution: Solution) -> "Candidate":
         problem = solution.problem
-        schedule = schedule_of(problem, solution.decisions)
+        schedule = rounded_schedule(problem, solution.decisions)
         return cls(solution, schedule, verified(problem, schedule))
 
     @property
@@ -64,7 +67,7 @@ def verified(problem: Problem, schedule: Schedule) -> Verification:
 
 def feasible(problem: Problem, decisions: Decisions) -> bool:
     """Whether the verification passes these decisions, optimal or not."""
-    return not verified(problem, schedule_of(problem, decisions)).violations
+    return not verified(problem, rounded_schedule(problem, decisions)).violations
 
 
 def confirm(solution: Solution) -> Candidate | None:
@@ -92,6 +95,21 @@ def confirm(solution: Solution) -> Candidate | None:
     return candidate if candidate.confirmed else None
 
 
+def confirm_or_expose(solution: Solution) -> Candidate | None:
+    """Like ``confirm``, but return as it is a plan whose form of constraint lets it break (45).
+
+    The transcription does with too large a beta. So do collocation nodes that omit a stretch's
+    ends, as Gauss and Radau nodes do. Such a plan is only for study.
+    """
+    shape = solution.problem.shape
+    misses_ends = shape.collocation and not shape.collocation.has_both_ends
+    if solution.converged and (misses_ends or shape.form == "transcription"):
+        candidate = Candidate.of(solution)
+        if not candidate.verification.condition.met:
+            return candidate
+    return confirm(solution)
+
+
 def _with_added_rows_strict(candidate: Candidate) -> Candidate:
     """Tighten the rows from ``extend`` if they hold only within round-off, and keep what confirms.
 
@@ -102,4 +120,74 @@ def _with_added_rows_strict(candidate: Candidate) -> Candidate:
         return candidate
     tighter = solution.problem.with_values({ADDED: solution.problem.values[ADDED] + 2 * FORGIVEN})
     again = solver.resume(solution, tighter, max_iterations=20)
-    return strict if again.converged and (strict := Candidate.of(again)).confirmed else candidate
+    strict = Candidate.of(again) if again.converged else candidate
+    return strict if strict.confirmed else candidate
+
+
+def rounded_schedule(problem: Problem, decisions: Decisions, near: float = ON_BOUND) -> Schedule:
+    """Return the schedule, with efforts and times that are ``near`` a bound moved onto it."""
+    scenario, levels = problem.scenario, problem.shape.levels
+    start, most = scenario.first_start, scenario.maintenance.max_effort
+    efforts = decisions.efforts.ravel()
+    efforts = np.where(efforts > most - near, most, efforts)
+    efforts = np.where(efforts < near, 0.0, efforts)
+
+    ends = _interval_ends(problem, decisions.durations, near * problem.scales.time)
+    downtime = problem.timing.stops
+    if (jobs := problem.jobs) and problem.intervals > 1:
+        ends[:-1] = np.where(jobs.earliest == jobs.latest, jobs.earliest, ends[:-1])
+        earliest = ends[-2] + downtime[-1] + scenario.overhaul.min_gap
+        ends[-1] = min(max(ends[-1], earliest), scenario.horizon.max or math.inf)
+    starts = np.append(start, ends[:-1] + downtime)
+    stretch_ends = np.linspace(starts, ends, levels + 1, axis=1)[:, 1:]
+    rates = efforts * scenario.machine.degradation_rate
+    flags = overhaul_flags(len(ends), levels)
+    return Schedule(start, stretch_ends.ravel(), rates, flags, downtime, decisions.own)
+
+
+def unrounded_schedule(problem: Problem, decisions: Decisions, parts: int = 1) -> Schedule:
+    """Return the schedule with each stretch of constant effort cut into ``parts``."""
+    scenario, each = problem.scenario, problem.shape.levels * parts
+    flags, downtime = overhaul_flags(problem.intervals, each), problem.timing.stops
+    steps = np.repeat(decisions.durations / each, each)
+    steps[each::each] += downtime
+    ends = np.cumsum(steps)
+    rates = np.repeat(decisions.efforts.ravel(), parts) * scenario.machine.degradation_rate
+    start = scenario.first_start
+    return Schedule(start, start + ends, rates, flags, downtime, decisions.own)
+
+
+def _interval_ends(problem: Problem, durations: Array, near: float) -> Array:
+    """Return the intervals' end times, which keep min_gap and the horizon in floating point."""
+    scenario = problem.scenario
+    start, stops = scenario.first_start, np.append(0.0, problem.timing.stops)
+    gaps = (scenario.overhaul.min_gap + stops).tolist()  # from one overhaul's start to the next
+    earliest, latest = scenario.horizon.min, scenario.horizon.max or math.inf
+
+    excess = durations - problem.timing.shortest
+    excess[excess < near] = 0
+    life = problem.timing.spent + problem.timing.shortest.sum() + excess.sum()
+    bound = None
+    if life < earliest + near:
+        bound = earliest
+    elif life > latest - near:
+        bound = latest
+    if bound is not None:  # the loosest interval takes up the difference
+        excess[excess.argmax()] = max(excess.max() + bound - life, 0)
+    ends = start + np.cumsum(problem.timing.shortest + excess) + stops.cumsum()
+    times: list[float] = [scenario.running_since, *ends.tolist()]
+    if bound is not None:
+        times[-1] = max(bound, start)
+
+    # A sum of floats can leave a gap an ulp short. Push later, then back from the latest end.
+    for i, gap in enumerate(gaps, 1):
+        times[i] = max(times[i], times[i - 1] + gap)
+        while times[i] - times[i - 1] < gap:
+            times[i] = math.nextafter(times[i], math.inf)
+    times[-1] = min(times[-1], latest)
+    for i, gap in reversed(list(enumerate(gaps))[1:]):
+        if times[i + 1] - times[i] < gap:
+            times[i] = times[i + 1] - gap
+        while times[i + 1] - times[i] < gap:
+            times[i] = math.nextafter(times[i], -math.inf)
+    return np.maximum(times[1:], start)

@@ -8,19 +8,26 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nlpmodel.errors import InfeasibleError, SolverError
-from nlpmodel.nlp import Problem, Solution, Start, optimality, solver
+from nlpmodel.errors import Diagnosis, InfeasibleError, SolverError
+from nlpmodel.nlp import Problem, Solution, Start, solver
+from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.problem import SPARE
-from nlpmodel.planning import cautions, other_nodes, relaxation, transcription
-from nlpmodel.planning.confirmation import Candidate, confirm, feasible, verified
+from nlpmodel.planning import cautions, multipliers, relaxation, transcription
+from nlpmodel.planning.confirmation import (
+    Candidate,
+    confirm,
+    confirm_or_expose,
+    feasible,
+    rounded_schedule,
+    verified,
+)
 from nlpmodel.planning.no_plan import proofs, unbounded
 from nlpmodel.planning.plan import PlanEvidence, PlanRecord
-from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.planning.search.multistart import Search, search
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import limits, words
+from nlpmodel.values import limits, percent, words
 from nlpmodel.values.remarks import About, Remark
 
 _ZERO_SLACK = 1e-10
@@ -94,8 +101,7 @@ def plan_from(result: Search, settings: Settings) -> PlanRecord:
             result = replace(result, iterations=result.iterations + stopwatch.iterations)
             plan = _record(settings, result, candidate, *notes)
             if not plan.feasible:
-                breach = other_nodes.breach if settings.collocation else transcription.breach
-                raise InfeasibleError(breach(candidate), plan)
+                raise InfeasibleError(_breach(candidate), plan)
             return plan
     if plan_at_the_limit := _at_the_limit(result, settings):
         return plan_at_the_limit
@@ -118,17 +124,30 @@ def _at_the_limit(result: Search, settings: Settings) -> PlanRecord | None:
     nearest, variant = result.nearest, settings.variant
     if nearest is None or variant.extend or variant.ipopt or settings.beta or settings.collocation:
         return None
-    checked = verified(nearest.problem, schedule_of(nearest.problem, nearest.decisions))
+    problem = nearest.problem
+    checked = verified(problem, rounded_schedule(problem, nearest.decisions))
     if checked.violations:
         return None
     note = (
         "The requirements leave almost no room, so this is the safest plan found and not the end "
         "of a search for the cheapest. Ease one a little to see what it costs."
     )
-    problem = nearest.problem
-    record = search_record(problem, result.runs, 1, result.iterations, ended_on_budget=False)
+    record = search_record(problem, result.runs, 1, result.iterations)
     warnings = (*cautions.about(checked), note)
     return PlanRecord(problem.stated, settings.method, warnings, PlanEvidence(checked), record)
+
+
+def in_form(optimum: Solution, form: str, collocation: Collocation | None = None) -> Solution:
+    """Solve a quantile optimum again in ``form``.
+
+    It moves to any ``collocation`` nodes first, since the rows of another form may be flat there.
+    """
+    if collocation:
+        at_nodes = optimum.problem.in_form("quantile").at_nodes(collocation)
+        optimum = solver.solve(at_nodes, optimum.decisions, Start.BESIDE_OPTIMUM)
+        if form == "quantile" or not optimum.converged:
+            return optimum
+    return solver.resume(optimum, optimum.problem.in_form(form), Start.AT_SOLUTION)
 
 
 def _in_requested_form(optimum: Solution, settings: Settings) -> tuple[Candidate | None, list[str]]:
@@ -136,39 +155,67 @@ def _in_requested_form(optimum: Solution, settings: Settings) -> tuple[Candidate
 
     Only a fixed beta, or collocation nodes, can give a candidate that breaks the constraint.
     """
+    method, epsilon, beta = settings.method, settings.epsilon, settings.beta
     candidate, reason = None, "did not converge"
-    if settings.collocation:
-        at_nodes = other_nodes.solve(optimum, settings.collocation, settings.method)
-        return other_nodes.candidate(at_nodes), []
-    if settings.method == optimum.problem.shape.form:
+    if nodes := settings.collocation:
+        solution = in_form(optimum, method, nodes)
+        if not (candidate := confirm_or_expose(solution)):
+            why = "" if solution.converged else solution.failure
+            raise SolverError(f"With {nodes} no plan was confirmed. {why}")
+    elif method == optimum.problem.shape.form:
         return confirm(optimum), []
-    if settings.method != "transcription":
-        problem = optimum.problem.in_form(settings.method)
-        candidate = confirm(solver.resume(optimum, problem, Start.AT_SOLUTION))
+    elif method != "transcription":
+        candidate = confirm(in_form(optimum, method))
     elif obstacle := transcription.obstacle(optimum.problem):
         reason = obstacle
-    elif settings.epsilon and settings.beta:
-        candidate = transcription.as_fixed(optimum, settings.epsilon, settings.beta)
+    elif epsilon and beta:
+        solution = transcription.solve_fixed(optimum, epsilon, beta)
+        if not (candidate := confirm_or_expose(solution)):
+            raise SolverError(
+                f"IPOPT found no plan with epsilon = {epsilon:g} and beta = {beta:g} "
+                f"({solution.status}). Lower epsilon or raise beta, or leave both out."
+            )
     else:
-        candidate = transcription.drive(optimum, settings.epsilon)
-        reason = transcription.why_not_driven(optimum.problem, settings.epsilon)
+        candidate = transcription.drive(optimum, epsilon)
+        reason = transcription.why_not_driven(optimum.problem, epsilon)
     if candidate:
         return candidate, []
     note = Remark.of(
         About.ANOTHER_FORM,
         "This plan is from the quantile form, which has the same feasible plans. "
-        f"The {settings.method} form {reason}.",
+        f"The {method} form {reason}.",
     )
     return confirm(optimum), [note]
+
+
+def _breach(candidate: Candidate) -> Diagnosis:
+    """Return the diagnosis for a plan whose nodes, or epsilon and beta, let it break (45)."""
+    chance, problem = candidate.verification.condition, candidate.solution.problem
+    if nodes := problem.shape.collocation:
+        cause = f"With {nodes} on each stretch, the plan breaks the constraint between them"
+        advice = "Choose even or lobatto nodes, which include both ends of a stretch."
+    else:
+        cause = (
+            f"With epsilon = {problem.values['epsilon']:g} and beta = {problem.values['beta']:g} "
+            "the transcription ends on a plan that breaks the constraint"
+        )
+        advice = "Lower beta, or leave it out to have it lowered until the constraint holds."
+    finding = (
+        f"{cause}: its true least probability is {percent(chance.probability)}, "
+        f"where {percent(chance.required)} is asked."
+    )
+    reached = {"requirements.condition_probability": chance.probability}
+    return Diagnosis("violated", False, ("condition",), (finding, advice), reached)
 
 
 def _record(settings: Settings, result: Search, candidate: Candidate, *notes: str) -> PlanRecord:
     problem, verification = candidate.solution.problem, candidate.verification
     met = max(len(result.optima), result.met)
-    record = search_record(
-        problem, result.runs, met, result.iterations, ended_on_budget=result.ended_on_budget
-    )
-    if problem.variant.ipopt and optimality.gap(candidate.solution) > _LOOSE_GAP * candidate.size:
+    record = search_record(problem, result.runs, met, result.iterations, result.ended_on_budget)
+    if (
+        problem.variant.ipopt
+        and multipliers.optimality_gap(candidate.solution) > _LOOSE_GAP * candidate.size
+    ):
         notes += (
             "Your options let IPOPT stop short of an optimum. The plan keeps every requirement, "
             "but a cheaper one may lie close by, and its prices are not reliable.",
@@ -181,9 +228,10 @@ def _record(settings: Settings, result: Search, candidate: Candidate, *notes: st
 
 
 def search_record(
-    problem: Problem, runs: int, optima: int, iterations: int, *, ended_on_budget: bool
+    problem: Problem, runs: int, optima: int, iterations: int, ended_on_budget: bool = False
 ) -> dict[str, Any]:
     """Return the statistics of a search, as ``PlanRecord.search`` holds them."""
+    nodes = problem.shape.collocation
     return {
         "form": problem.shape.form,
         "starts": runs,
@@ -193,11 +241,7 @@ def search_record(
         "epsilon": problem.values["epsilon"] or None,
         "beta": problem.values["beta"] or None,
         "ended_on_budget": ended_on_budget,
-        **(
-            {"collocation": nodes.kind, "points": nodes.points}
-            if (nodes := problem.shape.collocation)
-            else {}
-        ),
+        **({"collocation": nodes.kind, "points": nodes.points} if nodes else {}),
         **problem.variant.in_json(),
     }
 

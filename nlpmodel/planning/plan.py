@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nlpmodel.checks import Verification
-from nlpmodel.nlp import Solution, optimality
+from nlpmodel.nlp import Solution
 from nlpmodel.planning import multipliers, practice, sensitivity
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.scenario import Scenario
@@ -48,7 +48,7 @@ class PlanEvidence:
         if self.solution is None or self.verification.violations:
             return None
         added_rows = self.verification.added and self.verification.added.rows
-        return optimality.with_least_multipliers(self.solution) if added_rows else self.solution
+        return multipliers.with_least_multipliers(self.solution) if added_rows else self.solution
 
     @cached_property
     def sensitivities(self) -> Table | None:

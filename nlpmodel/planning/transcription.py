@@ -10,12 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.errors import Diagnosis, SolverError
 from nlpmodel.nlp import Problem, Solution, lock, parameters, solver
 from nlpmodel.nlp.extensions import WholeLife
 from nlpmodel.nlp.forms import NO_CDF_BELOW
 from nlpmodel.planning.confirmation import Candidate, confirm
-from nlpmodel.values import percent
 
 _SETTLED = 5e-5
 """Epsilon stops falling once dividing it by 10 lowers the cost by less than this share."""
@@ -41,11 +39,14 @@ def first_epsilon(problem: Problem) -> float:
     return float(f"{min(1e-2, 0.2 * min(required, 1 - required)):.2g}")
 
 
+def _smoothing(problem: Problem, alpha: float, epsilon: float) -> float:
+    with lock.exclusive():
+        return float(parameters.smoothing_of(problem.variant.smoothing)(alpha, epsilon))
+
+
 def _penalises_boundary(problem: Problem, epsilon: float | None) -> bool:
     """Return whether the smoothing is negative at 0. If not, every beta > 0 allows a breach."""
-    with lock.exclusive():
-        smoothing = parameters.smoothing_of(problem.variant.smoothing)
-        return float(smoothing(0.0, epsilon or first_epsilon(problem))) < 0
+    return _smoothing(problem, 0.0, epsilon or first_epsilon(problem)) < 0
 
 
 def why_not_driven(problem: Problem, epsilon: float | None) -> str:
@@ -55,18 +56,18 @@ def why_not_driven(problem: Problem, epsilon: float | None) -> str:
     return "did not converge to a plan that keeps the constraint"
 
 
-def shortfall(at: Solution, epsilon: float, lift: float = 0.0) -> float:
-    """Return minus the integral in (49): the least beta that admits ``at`` at floor + ``lift``."""
-    spare = at.problem.values["spare.condition"] + lift
+def least_beta(solution: Solution, epsilon: float, lift: float = 0.0) -> float:
+    """Return minus the integral in (49): the least beta that admits it at floor + ``lift``."""
+    spare = solution.problem.values["spare.condition"] + lift
     values = {"epsilon": epsilon, "beta": epsilon**2, "spare.condition": spare}
-    problem = at.problem.in_form("transcription").with_values(values)
-    row = solver.rows_at(problem, at.variables)["integral"]
+    problem = solution.problem.in_form("transcription").with_values(values)
+    row = solver.rows_at(problem, solution.variables)["integral"]
     return float(1 - row[0]) * epsilon**2
 
 
 def solve_fixed(optimum: Solution, epsilon: float, beta: float) -> Solution:
     """Solve problem (P3) for one epsilon and beta, by continuation in beta in factors of 4."""
-    solution, reached = optimum, max(shortfall(optimum, epsilon), 0) or beta
+    solution, reached = optimum, max(least_beta(optimum, epsilon), 0) or beta
     while True:
         reached = min(max(beta, reached / 4), reached * 4)
         solution = _step(optimum, solution, epsilon, reached)
@@ -74,38 +75,9 @@ def solve_fixed(optimum: Solution, epsilon: float, beta: float) -> Solution:
             return solution
 
 
-def as_fixed(optimum: Solution, epsilon: float, beta: float) -> Candidate:
-    """Return the plan for the user's own epsilon and beta, even if it breaks constraint (45)."""
-    solution = solve_fixed(optimum, epsilon, beta)
-    candidate = Candidate.of(solution)
-    if solution.converged and not candidate.verification.condition.met:
-        return candidate
-    if confirmed := confirm(solution):
-        return confirmed
-    raise SolverError(
-        f"IPOPT found no plan with epsilon = {epsilon:g} and beta = {beta:g} ({solution.status}). "
-        "Lower epsilon or raise beta, or leave both out."
-    )
-
-
-def breach(candidate: Candidate) -> Diagnosis:
-    """Return the diagnosis for a plan whose epsilon and beta let it break constraint (45)."""
-    chance, values = candidate.verification.condition, candidate.solution.problem.values
-    findings = (
-        f"With epsilon = {values['epsilon']:g} and beta = {values['beta']:g} the transcription "
-        "ends on a plan that breaks the constraint: its true least probability is "
-        f"{percent(chance.probability)}, where {percent(chance.required)} is asked.",
-        "Lower beta, or leave it out to have it lowered until the constraint holds.",
-    )
-    reached = {"requirements.condition_probability": chance.probability}
-    return Diagnosis("violated", False, ("condition",), findings, reached)
-
-
 def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
     """Lower beta until constraint (45) truly holds; then epsilon, until the cost has settled."""
-    if abs(_floor_multiplier(optimum)) > _BINDS and not _penalises_boundary(
-        optimum.problem, epsilon
-    ):
+    if _binds(optimum) and not _penalises_boundary(optimum.problem, epsilon):
         return None
     widest = first_epsilon(optimum.problem)
     best = None
@@ -115,7 +87,7 @@ def drive(optimum: Solution, epsilon: float | None = None) -> Candidate | None:
             continue
         settled = best is not None and best.cost - candidate.cost < _SETTLED * abs(best.cost)
         best = candidate if best is None or candidate.cost < best.cost else best
-        if settled or shortfall(optimum, width) == 0:
+        if settled or least_beta(optimum, width) == 0:
             break
     return best
 
@@ -126,9 +98,7 @@ def unavoidable(problem: Problem, epsilon: float) -> float:
     With the paper's smoothing it is 0, unless epsilon is wider than 1 - p.
     """
     certain = 1 - problem.scenario.requirements.each_instant
-    with lock.exclusive():
-        smoothing = parameters.smoothing_of(problem.variant.smoothing)
-        return max(-problem.intervals * float(smoothing(certain, epsilon)), 0.0)
+    return max(-problem.intervals * _smoothing(problem, certain, epsilon), 0.0)
 
 
 def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:
@@ -138,8 +108,8 @@ def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:
     every beta admits it, begin at epsilon^2 / 100, a usual size for the integral.
     """
     solution, least = optimum, unavoidable(optimum.problem, epsilon)
-    share = 0.7 if abs(_floor_multiplier(optimum)) > _BINDS else 2.0
-    excess = share * max(shortfall(optimum, epsilon) - least, 0) or epsilon**2 / 100
+    share = 0.7 if _binds(optimum) else 2.0
+    excess = share * max(least_beta(optimum, epsilon) - least, 0) or epsilon**2 / 100
     for _ in range(_MAX_BETAS):
         solution = _step(optimum, solution, epsilon, least + excess)
         if not solution.converged:
@@ -148,6 +118,10 @@ def _lower_beta(optimum: Solution, epsilon: float) -> Candidate | None:
             return confirm(solution)
         excess /= 2
     return None
+
+
+def _binds(optimum: Solution) -> bool:
+    return abs(_floor_multiplier(optimum)) > _BINDS
 
 
 def _floor_multiplier(optimum: Solution) -> float:
@@ -161,10 +135,9 @@ def _step(optimum: Solution, start: Solution, epsilon: float, beta: float) -> So
     iterations instead of five.
     """
     price, nudge = _floor_multiplier(optimum), 1e-9
-    lifted = shortfall(start, epsilon, nudge * start.problem.scales.moments.condition_mean)
-    slope = (lifted - shortfall(start, epsilon)) / nudge / beta
+    lifted = least_beta(start, epsilon, nudge * start.problem.scales.moments.condition_mean)
+    slope = (lifted - least_beta(start, epsilon)) / nudge / beta
     multipliers = {**start.multipliers, "integral": np.array([price / slope if slope > 0 else 0])}
-    problem = optimum.problem.in_form("transcription").with_values(
-        {"epsilon": epsilon, "beta": beta}
-    )
+    values = {"epsilon": epsilon, "beta": beta}
+    problem = optimum.problem.in_form("transcription").with_values(values)
     return solver.resume(replace(start, multipliers=multipliers), problem)

@@ -17,8 +17,8 @@ from nlpmodel.nlp import Problem, Solution, Start, solver
 from nlpmodel.nlp.collocation import Collocation
 from nlpmodel.nlp.problem import check_size
 from nlpmodel.nlp.variant import Variant
-from nlpmodel.planning import counts, fixed_count, other_nodes, transcription
-from nlpmodel.planning.confirmation import Candidate, confirm
+from nlpmodel.planning import counts, fixed_count, transcription
+from nlpmodel.planning.confirmation import Candidate, confirm_or_expose
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.search import guesses
@@ -154,7 +154,7 @@ def _collocated(problem: Problem, optimum: Solution | None) -> Trial:
     assert nodes is not None
     owner, setting, run = _from_even(problem, "pointwise")
     if optimum:
-        setting, run = {"start": OPTIMUM}, partial(other_nodes.solve, optimum, nodes, "pointwise")
+        setting, run = {"start": OPTIMUM}, partial(fixed_count.in_form, optimum, "pointwise", nodes)
     setting |= {"method": "collocation", "collocation": nodes.kind, "points": nodes.points}
     return owner, setting, run
 
@@ -162,14 +162,18 @@ def _collocated(problem: Problem, optimum: Solution | None) -> Trial:
 def _warm_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
     """Yield trials that start each form once from the even plan, and then from the optimum."""
     yield _from_even(problem, "quantile")
-    yield problem, {"method": "quantile", "start": OPTIMUM}, partial(_in_form, optimum, "quantile")
+    yield (
+        problem,
+        {"method": "quantile", "start": OPTIMUM},
+        partial(fixed_count.in_form, optimum, "quantile"),
+    )
     yield _from_even(problem, "pointwise")
     for count in ladders.nodes or ():
         finer = Problem.of(problem.stated, count, problem.variant)
         start = (
             optimum if count == 1 else solver.solve(finer, optimum.decisions, Start.BESIDE_OPTIMUM)
         )
-        pointwise = partial(_in_form, start, "pointwise")
+        pointwise = partial(fixed_count.in_form, start, "pointwise")
         yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
 
     method = {"method": "transcription"}
@@ -213,7 +217,7 @@ def _beta_ladders(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, 
 
     @cache
     def excess(epsilon: float) -> float:
-        needed = transcription.shortfall(optimum, epsilon)
+        needed = transcription.least_beta(optimum, epsilon)
         return max(needed - transcription.unavoidable(problem, epsilon), 0)
 
     for epsilon in epsilons:
@@ -225,10 +229,6 @@ def _beta_ladders(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, 
         )
         least = transcription.unavoidable(problem, epsilon)
         yield epsilon, ladders.betas or [least + beta for beta in defaults]
-
-
-def _in_form(solution: Solution, form: str) -> Solution:
-    return solver.resume(solution, solution.problem.in_form(form), Start.AT_SOLUTION)
 
 
 def _betas_around(admitting: float, epsilon: float) -> list[float]:
@@ -258,9 +258,7 @@ def _run_trial(
     if isinstance(outcome, Solution):
         if not outcome.converged:
             return row | {"reason": outcome.failure}, None
-        raw = Candidate.of(outcome)
-        # Report a violation that the form permits. Any other is round-off, so repair it.
-        outcome = raw if other_nodes.breaks_by_its_form(raw) else confirm(outcome) or raw
+        outcome = confirm_or_expose(outcome) or Candidate.of(outcome)
     if outcome is None:
         reason = transcription.obstacle(problem) or transcription.why_not_driven(problem, None)
         return row | {"reason": f"The transcription {reason}."}, None

@@ -11,9 +11,14 @@ from nlpmodel.checks import Verification
 from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError
 from nlpmodel.nlp import Decisions, Problem, Solution, export, solver
 from nlpmodel.planning import cautions, counts, fixed_count, relaxation, transcription
-from nlpmodel.planning.confirmation import feasible, verified
+from nlpmodel.planning.confirmation import (
+    ON_BOUND,
+    feasible,
+    rounded_schedule,
+    unrounded_schedule,
+    verified,
+)
 from nlpmodel.planning.plan import PlanEvidence, PlanRecord
-from nlpmodel.planning.rounding import ON_BOUND, schedule_as_it_is, schedule_of
 from nlpmodel.planning.search import guesses
 from nlpmodel.planning.search.warm_start import WarmStart
 from nlpmodel.planning.settings import Settings
@@ -84,7 +89,7 @@ def plan(formulated: Formulated, x: Any, p: Any) -> PlanRecord:
             "The moments in x do not follow from its durations and efforts, so the solver had not "
             "converged. This plan is of those durations and efforts."
         )
-    search = fixed_count.search_record(problem, 0, 0, 0, ended_on_budget=False)
+    search = fixed_count.search_record(problem, 0, 0, 0)
     made = PlanRecord(
         formulated.scenario, problem.shape.form, tuple(warnings), PlanEvidence(checked), search
     )
@@ -120,9 +125,9 @@ def _numbers(given: Any) -> Array:
 
 def _verified(problem: Problem, decisions: Decisions) -> Verification:
     """Verify the decisions, rounded onto their bounds only if that keeps the constraints."""
-    exact = schedule_as_it_is(problem, decisions)
+    exact = unrounded_schedule(problem, decisions)
     for near in (_TOLERANCE, ON_BOUND):
-        rounded = schedule_of(problem, decisions, near)
+        rounded = rounded_schedule(problem, decisions, near)
         moved = np.abs(rounded.ends - exact.ends).max() / problem.scales.time / problem.intervals
         changed = np.abs(rounded.rates - exact.rates) / problem.scenario.machine.degradation_rate
         rates = np.where(changed <= _TOLERANCE, rounded.rates, exact.rates)

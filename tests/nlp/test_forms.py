@@ -57,7 +57,9 @@ def test_the_probability_is_least_at_an_end_of_a_stretch(mean, variance, floor, 
 def test_the_quadrature_resolves_the_layer_that_gauss_points_miss(epsilon):
     plan = solved("tight_condition", "quantile")
     adaptive = -nlpmodel.costate_gradients(plan, epsilon=epsilon).condition.value
-    assert transcription.shortfall(plan.workings.solution, epsilon) == pytest.approx(adaptive, 0.01)
+    assert transcription.least_beta(plan.workings.solution, epsilon) == pytest.approx(
+        adaptive, 0.01
+    )
 
     last = plan.trajectory.iloc[-33]  # the start of the last interval, which lasts 100
     nodes = 50 * (1 + np.polynomial.legendre.leggauss(4)[0])

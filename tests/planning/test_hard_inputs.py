@@ -10,8 +10,8 @@ from benchmarks.drawn import draw
 from nlpmodel.checks.verification import verify
 from nlpmodel.nlp.problem import Problem
 from nlpmodel.planning import relaxation
+from nlpmodel.planning.confirmation import rounded_schedule
 from nlpmodel.planning.no_plan import proofs
-from nlpmodel.planning.rounding import schedule_of
 
 SMALL = {"overhaul.count": 3, "horizon.min": 160, "requirements.min_output": 280}
 HARD = {
@@ -143,7 +143,7 @@ def test_no_proof_refutes_a_scenario_that_has_a_plan(scenario, probability, key)
     problem = Problem.of(scenario.replace({key: 2 * abs(scenario.value(key)) + 1}))
     nearest = relaxation.ease(problem, [key], without="output" if "condition" in key else None)
     assume(nearest)
-    checked = verify(scenario, schedule_of(problem, nearest.decisions))
+    checked = verify(scenario, rounded_schedule(problem, nearest.decisions))
     levels = (
         chance.level - 1e-12 * abs(chance.level) for chance in (checked.condition, checked.output)
     )

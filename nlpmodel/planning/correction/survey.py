@@ -12,7 +12,7 @@ from nlpmodel.model import Moments, WearLaw
 from nlpmodel.model.probability import unseen_crossings
 from nlpmodel.nlp import Problem, Solution, parameters
 from nlpmodel.nlp.extensions import Slack, WholeLife
-from nlpmodel.planning.rounding import schedule_as_it_is
+from nlpmodel.planning.confirmation import unrounded_schedule
 from nlpmodel.values import Array, Schedule, normal
 
 SAFE_SIDE = 1e-6
@@ -35,7 +35,7 @@ class Survey:
         problem, asked = solution.problem, dict(solution.problem.values)
         for slack in problem.shape.having(Slack):
             asked |= slack.adjusted(asked | {"slack": solution.variables[0, -1]})
-        schedule = schedule_as_it_is(problem, solution.decisions, problem.shape.nodes)
+        schedule = unrounded_schedule(problem, solution.decisions, problem.shape.nodes)
         return cls(solution, asked, schedule)
 
     @cached_property

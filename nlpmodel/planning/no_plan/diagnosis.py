@@ -19,12 +19,11 @@ from nlpmodel.errors import Diagnosis, InfeasibleError, ScenarioError, SolverErr
 from nlpmodel.nlp import Problem, parameters
 from nlpmodel.nlp.extensions import OverhaulLimit, WholeLife
 from nlpmodel.planning import relaxation
-from nlpmodel.planning.confirmation import feasible, verified
+from nlpmodel.planning.confirmation import feasible, rounded_schedule, verified
 from nlpmodel.planning.fixed_count import attempt
 from nlpmodel.planning.no_plan import proofs
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.relaxation import FLOORS
-from nlpmodel.planning.rounding import schedule_of
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import NUMBERS, Quantity, Role
 from nlpmodel.system import progress
@@ -159,7 +158,7 @@ def _with_additions(problem: Problem, names: list[str]) -> Diagnosis:
         "out one alone is not enough."
     ]
     if nearest := relaxation.ease(problem, [parameters.ADDED], effort="some", precisely=True):
-        broken = verified(problem, schedule_of(problem, nearest.decisions)).violations
+        broken = verified(problem, rounded_schedule(problem, nearest.decisions)).violations
         findings += [f"The nearest plan found: {violation}" for violation in broken]
     findings.append("This is a search that found nothing, not a proof.")
     eased = (_reach(problem, (key,))[1] for key in ("horizon.min", *FLOORS))
@@ -182,7 +181,7 @@ def _other(requirement: str) -> str:
 def _feasible_alone(problem: Problem, requirement: str) -> bool:
     """Return whether a plan is found for this requirement, "condition" or "output", alone."""
     for effort in (0.5, 1.0):  # far quicker than a run whose optimum is any feasible plan
-        even = schedule_of(problem, problem.guess(np.ones(problem.intervals), effort))
+        even = rounded_schedule(problem, problem.guess(np.ones(problem.intervals), effort))
         checked = verify(problem.scenario, even)
         if getattr(checked, requirement).met and (
             requirement == "output" or not checked.whole_life
@@ -266,7 +265,7 @@ def _reach(
     )
     if solution is None:
         return {}, None
-    schedule = schedule_of(loose, solution.decisions)
+    schedule = rounded_schedule(loose, solution.decisions)
     checked = verify(scenario, schedule)
     values = checked.reached
     if checked.whole_life:  # the floor for that is the one that the NLP was brought to agree on

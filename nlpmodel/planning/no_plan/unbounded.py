@@ -11,8 +11,7 @@ from nlpmodel.model import WearLaw, costs
 from nlpmodel.model.clock import Clock
 from nlpmodel.nlp import Decisions, Problem, Solution
 from nlpmodel.nlp.problem import LONGEST
-from nlpmodel.planning.confirmation import verified
-from nlpmodel.planning.rounding import schedule_of
+from nlpmodel.planning.confirmation import rounded_schedule, verified
 from nlpmodel.values import normal
 from nlpmodel.values.units import span
 
@@ -55,9 +54,9 @@ def _can_run_on(problem: Problem, best: Solution, effort: float) -> bool:
     if problem.added:  # they are written for this count of stretches, and may price the time
         durations, efforts = (part.copy() for part in best.decisions[:2])
         durations[-1], efforts[-1] = problem.timing.longest, effort
-        checked = verified(problem, schedule_of(problem, Decisions(durations, efforts)))
+        checked = verified(problem, rounded_schedule(problem, Decisions(durations, efforts)))
         return not checked.violations and checked.cost < best.cost
-    schedule = schedule_of(problem, best.decisions)
+    schedule = rounded_schedule(problem, best.decisions)
     clock = Clock.of(problem.scenario)
     # Convert from the wear's clock to real time, which is far shorter if wear accelerates.
     far = clock.time_for(LONGEST / WearLaw.of(problem.scenario).decay_rate(effort), 0.0, 0)
