@@ -1,6 +1,5 @@
 """Trace and scale the constraints, costs and variables that ``extend(life)`` adds to the NLP."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from nlpmodel.checks.additions import Instant, Row
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
 from nlpmodel.nlp import lock, tracing
-from nlpmodel.nlp.forms import OBJECTIVE, Trajectory
+from nlpmodel.nlp.forms import Trajectory
 from nlpmodel.nlp.life import Entry, Life, Written
 from nlpmodel.nlp.parameters import ADDED, Scales, Symbols, direction
 from nlpmodel.scenario import Scenario
@@ -115,6 +114,7 @@ class Added:
     """The serialised map from durations, ends, rates, moments and variables to rows and costs."""
     instants: tuple[Instant, ...]
     rows: tuple[Row, ...]
+    """Those of one constraint lie together."""
     costs: tuple[str, ...]
     cost_size: float
     sign: int
@@ -136,8 +136,8 @@ class Added:
 
     def across(
         self, path: Trajectory, symbols: Symbols, z: Value, p: Value, columns: Value
-    ) -> dict[str, Value]:
-        """Return what is added to the objective, and the rows by name, which must be at least 0.
+    ) -> tuple[Value, Value]:
+        """Return what is added to the objective, and the column of rows, which must be at least 0.
 
         ``path`` and ``symbols`` describe one interval by its variables ``z`` and the parameters
         ``p``. The result is in ``columns``, which holds the variables of every interval.
@@ -166,12 +166,12 @@ class Added:
             casadi.vertcat(casadi.SX(0, 5), *(at[f](interval) for interval, f in self.instants)),
             own,
         )
-        least_room, groups = by_interval(symbols[ADDED]), defaultdict(list)
-        for k, row in enumerate(self.rows):
-            room = row.sign * (row.limit - values[k]) / row.size
-            groups[group(row.name)].append(room - least_room(row.interval))
-        rows = {name: casadi.vcat(entries) for name, entries in groups.items()}
-        return {OBJECTIVE: casadi.sum1(costs) / symbols.scales.cost, **rows}
+        least_room = by_interval(symbols[ADDED])
+        rooms = (
+            row.sign * (row.limit - values[k]) / row.size - least_room(row.interval)
+            for k, row in enumerate(self.rows)
+        )
+        return casadi.sum1(costs) / symbols.scales.cost, casadi.vertcat(casadi.SX(0, 1), *rooms)
 
     def on_numbers(
         self, durations: Array, ends: Array, rates: Array, moments: Array, own: Array | None

@@ -11,7 +11,7 @@ wear, a node has five moments for each machine of the population.
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 import casadi
@@ -115,31 +115,22 @@ class Interval:
 
     def __init__(self, shape: Shape) -> None:
         z, p, symbols, terms, path = dynamics_of(shape.of_one_interval)
-        path = path._replace(collocation=shape.collocation)
-        terms = [*terms, *FORMS[shape.form](path, symbols)]
-        self._z, self._p = z, p
+        terms = [*terms, *FORMS[shape.form](path._replace(collocation=shape.collocation), symbols)]
         self.terms = sorted(terms, key=lambda term: term.rows != OBJECTIVE)
         column = casadi.densify(casadi.cse(casadi.vcat([term.value for term in self.terms])))
-        self._weights = casadi.SX.sym("weights", column.numel())
-        self._lagrangian = casadi.dot(self._weights, column)
-        hessian = casadi.triu(casadi.hessian(self._lagrangian, z)[0])
+        weights = casadi.SX.sym("weights", column.numel())
+        hessian = casadi.triu(casadi.hessian(casadi.dot(weights, column), z)[0])
 
         # IPOPT asks for the cost and for the rows in separate calls, so each has its functions.
         split = sum(term.value.numel() for term in self.terms if term.rows == OBJECTIVE)
         cost = casadi.vertcat(column[:split], casadi.SX(column.numel() - split, 1))
         rows = casadi.vertcat(casadi.SX(split, 1), column[split:])
-        gradient = casadi.densify(casadi.gradient(casadi.dot(self._weights, cost), z))
+        gradient = casadi.densify(casadi.gradient(casadi.dot(weights, cost), z))
         self.cost = casadi.Function("cost", [z, p], [cost])
         self.rows = casadi.Function("rows", [z, p], [rows])
-        self.gradient = casadi.Function("gradient", [z, p, self._weights], [cost, gradient])
+        self.gradient = casadi.Function("gradient", [z, p, weights], [cost, gradient])
         self.jacobian = casadi.Function("jacobian", [z, p], [rows, casadi.jacobian(rows, z)])
-        self.hessian = casadi.Function("hessian", [z, p, self._weights], [hessian])
-
-    @cached_property
-    def gradients(self) -> casadi.Function:
-        """The Lagrangian's gradients in the parameters and the variables, for sensitivities."""
-        both = [casadi.densify(casadi.gradient(self._lagrangian, x)) for x in (self._p, self._z)]
-        return casadi.Function("gradients", [self._z, self._p, self._weights], both)
+        self.hessian = casadi.Function("hessian", [z, p, weights], [hessian])
 
 
 interval_of = lru_cache(maxsize=16)(Interval)

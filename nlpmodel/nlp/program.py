@@ -9,6 +9,7 @@ Hessian is block diagonal, and nothing is differentiated at full size: a new num
 overhauls costs milliseconds to build. Terms across intervals are added on, with their rows last.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -18,7 +19,7 @@ import numpy as np
 
 from nlpmodel.model import Value
 from nlpmodel.nlp import parameters
-from nlpmodel.nlp.added import Added
+from nlpmodel.nlp.added import group
 from nlpmodel.nlp.forms import OBJECTIVE, Term
 from nlpmodel.nlp.interval import Shape, dynamics_of, interval_of
 from nlpmodel.nlp.parameters import margin_widths
@@ -26,6 +27,8 @@ from nlpmodel.values import Array
 
 
 class Program:
+    """The NLP of one shape and number of intervals, as ``casadi.nlpsol`` takes it."""
+
     def __init__(self, shape: Shape, intervals: int) -> None:
         self.shape, self.intervals = shape, intervals
         self._interval = interval = interval_of(
@@ -35,19 +38,18 @@ class Program:
         """The slice of g that holds each named group of rows."""
         to_f, to_g = self._select[0, :], self._select[1:, :]
         self.row_count: int = to_g.size1()
-        self._across = _Across(shape.added, shape, intervals) if shape.added else None
-        for name, height in self._across.heights.items() if self._across else ():
-            self.rows[name] = slice(self.row_count, self.row_count + height)
-            self.row_count += height
+        if shape.added:
+            for name, height in Counter(group(row.name) for row in shape.added.rows).items():
+                self.rows[name] = slice(self.row_count, self.row_count + height)
+                self.row_count += height
         self.equalities = self.stack({t.rows: np.ones(1) for t in interval.terms if t.equality}) > 0
 
         x = casadi.MX.sym("x", shape.width * intervals)
         per_interval = len(parameters.OF_A_JOB) * shape.own_jobs
         per_interval += sum(margin_widths(shape.points)) * shape.corrected
         p = casadi.MX.sym("p", len(parameters.NAMES) + per_interval * intervals)
-        p_each = self._by_interval(p)
         sigma, lam = casadi.MX.sym("sigma"), casadi.MX.sym("lam", self.row_count)
-        z = casadi.reshape(x, shape.width, intervals)
+        z, p_each = casadi.reshape(x, shape.width, intervals), self._by_interval(p)
 
         def summed(select: casadi.DM, terms: Value) -> Value:
             return casadi.densify(casadi.mtimes(select, casadi.vec(terms)))
@@ -57,21 +59,23 @@ class Program:
 
         f = summed(to_f, interval.cost.map(intervals)(z, p_each))
         g = summed(to_g, interval.rows.map(intervals)(z, p_each))
+        # A derivative's function gives the value too, from the same evaluation.
         weights = casadi.densify(casadi.reshape(to_f, -1, intervals))
-        cost, gradients = interval.gradient.map(intervals)(z, p_each, weights)
-        rows, blocks = interval.jacobian.map(intervals)(z, p_each)
+        terms, blocks = interval.gradient.map(intervals)(z, p_each, weights)
+        cost, gradient = summed(to_f, terms), casadi.vec(blocks)
+        terms, blocks = interval.jacobian.map(intervals)(z, p_each)
+        rows = summed(to_g, terms)
         jacobian = casadi.mtimes(to_g, block_diagonal(blocks, interval.jacobian.sparsity_out(1)))
-        multipliers = self._weights(casadi.vertcat(sigma, lam))
-        blocks = interval.hessian.map(intervals)(z, p_each, multipliers)
+        weights = self._weights(casadi.vertcat(sigma, lam))
+        blocks = interval.hessian.map(intervals)(z, p_each, weights)
         hessian = block_diagonal(blocks, interval.hessian.sparsity_out(0))
-        cost, gradient, rows = summed(to_f, cost), casadi.vec(gradients), summed(to_g, rows)
-        if across := self._across:
-            given = x, p[: len(parameters.NAMES)]
-            more_cost, more_rows = across.values(*given)
-            f, cost, gradient = f + more_cost, cost + more_cost, gradient + across.gradient(*given)
-            g, rows = (casadi.vertcat(upper, more_rows) for upper in (g, rows))
-            jacobian = casadi.vertcat(jacobian, across.jacobian(*given))
-            hessian += across.hessian(*given, casadi.vertcat(sigma, lam[to_g.size1() :, 0]))
+        if shape.added:
+            weights = casadi.vertcat(sigma, lam[to_g.size1() :, 0])
+            more = _added_terms(shape, intervals, x, p[: len(parameters.NAMES)], weights)
+            f, cost, gradient = f + more["f"], cost + more["f"], gradient + more["gradient"]
+            g, rows = casadi.vertcat(g, more["g"]), casadi.vertcat(rows, more["g"])
+            jacobian = casadi.vertcat(jacobian, more["jacobian"])
+            hessian += more["hessian"]
         self.nlp = {"x": x, "p": p, "f": f, "g": g}
         self.derivatives = {
             "grad_f": casadi.Function("grad_f", [x, p], [cost, gradient]),
@@ -136,16 +140,16 @@ class Program:
     def lagrangian_gradients(
         self, z: Array, p: list[float], multipliers: Mapping[str, Array]
     ) -> tuple[Array, Array]:
-        """Return the Lagrangian's gradients in the parameters and in each interval's variables."""
-        stacked, shared = np.append(1.0, self.stack(multipliers)), len(parameters.NAMES)
-        given = z.T, self._by_interval(casadi.DM(p)), self._weights(casadi.DM(stacked))
-        by_p, by_z = self._interval.gradients.map(self.intervals)(*given)
-        in_p, in_z = by_p.full().sum(axis=1)[:shared], by_z.full().T
-        if self._across:
-            weights = np.append(1.0, stacked[self._select.size1() :])
-            by_z, by_p = self._across.gradients(z.ravel(), p[:shared], weights)
-            in_p, in_z = in_p + by_p.full().ravel(), in_z + by_z.full().reshape(z.shape)
-        return in_p, in_z
+        """Return the Lagrangian's gradients in the shared parameters and in the variables."""
+        both = self._gradients(z.ravel().tolist(), p, self.stack(multipliers).tolist()).nonzeros()
+        return np.array(both[: len(parameters.NAMES)]), np.reshape(both[len(p) :], z.shape)
+
+    @cached_property
+    def _gradients(self) -> casadi.Function:
+        x, p, f, g = self.nlp.values()
+        multipliers = casadi.MX.sym("multipliers", self.row_count)
+        both = casadi.gradient(f + casadi.dot(multipliers, g), casadi.vertcat(p, x))
+        return casadi.Function("gradients", [x, p, multipliers], [casadi.densify(both)])
 
 
 program_of = lru_cache(maxsize=64)(Program)
@@ -173,32 +177,24 @@ def _selection(terms: list[Term], intervals: int) -> tuple[dict[str, slice], cas
     return groups, casadi.DM.ones(pattern)
 
 
-class _Across:
-    """The terms that tie intervals together. Only these are differentiated at full size.
+def _added_terms(
+    shape: Shape, intervals: int, x: Value, p: Value, multipliers: Value
+) -> dict[str, Value]:
+    """Return the cost and the rows from ``extend``, and their derivatives, in ``x`` and ``p``.
 
-    The functions take all variables, and the parameters that all intervals share.
+    They may tie intervals together, so they alone are differentiated at full size.
     """
-
-    def __init__(self, added: Added, shape: Shape, intervals: int) -> None:
-        dynamics = dynamics_of(shape.of_one_interval)
-        columns, p = casadi.SX.sym("x", shape.width, intervals), dynamics.p[: len(parameters.NAMES)]
-        rows = added.across(dynamics.path, dynamics.symbols, dynamics.z, p, columns)
-        f = rows.pop(OBJECTIVE)
-        if shape.elastic:
-            f = casadi.SX(0)
-        self.heights = {name: int(column.numel()) for name, column in rows.items()}
-
-        x, g = casadi.vec(columns), casadi.vertcat(casadi.SX(0, 1), *rows.values())
-        weights = casadi.SX.sym("weights", 1 + g.numel())
-        self._inputs, self._lagrangian = [x, p, weights], casadi.dot(weights, casadi.vertcat(f, g))
-        hessian = casadi.triu(casadi.hessian(self._lagrangian, x)[0])
-        self.values = casadi.Function("values", [x, p], [f, g])
-        self.gradient = casadi.Function("gradient", [x, p], [casadi.gradient(f, x)])
-        self.jacobian = casadi.Function("jacobian", [x, p], [casadi.jacobian(g, x)])
-        self.hessian = casadi.Function("hessian", self._inputs, [hessian])
-
-    @cached_property
-    def gradients(self) -> casadi.Function:
-        """The gradients of these terms' Lagrangian, in the variables and in the parameters."""
-        both = [casadi.gradient(self._lagrangian, x) for x in self._inputs[:2]]
-        return casadi.Function("gradients", self._inputs, both)
+    assert shape.added
+    dynamics = dynamics_of(shape.of_one_interval)
+    columns, shared = casadi.SX.sym("x", shape.width, intervals), dynamics.p[: p.numel()]
+    f, g = shape.added.across(dynamics.path, dynamics.symbols, dynamics.z, shared, columns)
+    if shape.elastic:
+        f = casadi.SX(0)
+    z, weights = casadi.vec(columns), casadi.SX.sym("weights", 1 + g.numel())
+    hessian = casadi.triu(casadi.hessian(casadi.dot(weights, casadi.vertcat(f, g)), z)[0])
+    parts = {"f": f, "g": g, "gradient": casadi.gradient(f, z), "jacobian": casadi.jacobian(g, z)}
+    terms = {
+        name: casadi.Function("added", [z, shared], [part])(x, p) for name, part in parts.items()
+    }
+    weighted = casadi.Function("added", [z, shared, weights], [hessian])
+    return terms | {"hessian": weighted(x, p, multipliers)}

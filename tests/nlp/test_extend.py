@@ -125,9 +125,8 @@ def test_it_goes_through_the_best_count():
 
 def test_a_plan_that_breaks_an_addition_is_never_given(monkeypatch):
     def blind(self, *given, across=Added.across):
-        return {
-            name: value + (name != "objective") * 99 for name, value in across(self, *given).items()
-        }
+        cost, rows = across(self, *given)
+        return cost, rows + 99
 
     monkeypatch.setattr(Added, "across", blind)
     with pytest.raises(nlpmodel.SolverError, match="no plan that the verification confirms"):
