@@ -39,7 +39,7 @@ def small_step(scenario: Scenario, key: str) -> float:
 
 
 def _parameters(stated: Scenario, key: str, value: float) -> dict[str, float]:
-    return parameters.of(falling(nudged(stated, key, value)))
+    return parameters.values_of(falling(nudged(stated, key, value)))
 
 
 def _has_a_slope(stated: Scenario, key: str) -> bool:
@@ -50,16 +50,16 @@ def _has_a_slope(stated: Scenario, key: str) -> bool:
     if stated.states(key):
         return True
     # To give a key at all may change another's default, as a gain does the offset's.
-    return value == 0 and _parameters(stated, key, 0.0) == parameters.of(falling(stated))
+    return value == 0 and _parameters(stated, key, 0.0) == parameters.values_of(falling(stated))
 
 
 def in_parameters(solution: Solution) -> dict[str, float]:
     """Return the slope of the scaled objective in each of the NLP's parameters."""
-    return slopes_and_pull(solution)[0]
+    return slopes_and_gradient(solution)[0]
 
 
-def slopes_and_pull(solution: Solution) -> tuple[dict[str, float], Array]:
-    """Return ``in_parameters``, and the *pull*: the Lagrangian's gradient in the variables."""
+def slopes_and_gradient(solution: Solution) -> tuple[dict[str, float], Array]:
+    """Return ``in_parameters``, and the Lagrangian's gradient in the variables."""
     problem = solution.problem
     absent = frozenset(key for key in problem.shape.zeros if NUMBERS[key].at_zero is AtZero.ABSENT)
     program = solver.program_for(replace(problem, shape=replace(problem.shape, zeros=absent)))
@@ -73,16 +73,16 @@ def slopes_and_pull(solution: Solution) -> tuple[dict[str, float], Array]:
     return slopes | bounds, in_z
 
 
-def _in_bounds(solution: Solution, pull: Array) -> dict[str, float]:
+def _in_bounds(solution: Solution, gradient: Array) -> dict[str, float]:
     """Return the objective's slopes in the keys that set bounds.
 
-    The bounds balance ``pull``, so it is negative at an upper bound, and positive at a lower one.
+    The bounds balance ``gradient``: it is negative at an upper bound, and positive at a lower one.
     """
     problem, time = solution.problem, solution.problem.scales.time
     scenario, has_min_gap = problem.scenario, problem.timing.shortest > 0
-    life, by_duration = float(solution.multipliers["life"][0]) / time, pull[:, 0] / time
+    life, by_duration = float(solution.multipliers["life"][0]) / time, gradient[:, 0] / time
     slopes = {
-        "maintenance.max_effort": float(pull[:, problem.shape.efforts].clip(max=0).sum()),
+        "maintenance.max_effort": float(gradient[:, problem.shape.efforts].clip(max=0).sum()),
         "overhaul.min_gap": float(by_duration[has_min_gap].clip(min=0).sum()),
         "horizon.min": max(-life, 0.0),
         "horizon.max": min(-life, 0.0),

@@ -146,7 +146,7 @@ def _parameters_in(problem: Problem, keys: Sequence[str], symbols: Value) -> Val
         scenario = stated
         for key in changed:
             scenario = nudged(scenario, key, scenario.value(key) + steps[key])
-        values = parameters.of(falling(scenario))
+        values = parameters.values_of(falling(scenario))
         return np.array([0.0 if name in unused else values.get(name, 0.0) for name in names])
 
     base = moved()

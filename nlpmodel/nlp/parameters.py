@@ -88,7 +88,9 @@ class Margins(NamedTuple):
         return cls(*np.zeros((3, intervals, points)))
 
     def by_interval(self) -> Array:
-        return np.hstack([*self[:3], np.tile(self[3:6], (len(self.condition), 1))])
+        """Return the symbolic fields' numbers, with a row for each interval."""
+        shared = np.tile([self.output, self.sharpness, self.slope], (len(self.condition), 1))
+        return np.hstack([self.condition, self.shares, self.centres, shared])
 
 
 def margin_widths(points: int) -> list[int]:
@@ -96,7 +98,7 @@ def margin_widths(points: int) -> list[int]:
     return [points] * 3 + [1] * 3
 
 
-def of(scenario: Scenario) -> dict[str, float]:
+def values_of(scenario: Scenario) -> dict[str, float]:
     """Return the parameters that a falling scenario sets, with times counted from today."""
     origin, wear = scenario.origin, scenario.wear or WearFactor(1.0, 0.0)
     from_today = scenario.model_copy(update={"today": origin})

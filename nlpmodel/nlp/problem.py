@@ -28,8 +28,9 @@ from nlpmodel.values import Array, limits
 SPARE = 1e-10
 """The floors are raised by this share, so that what IPOPT leaves unconverged is not a breach."""
 _FOLDED = [name for name, key in NUMBERS.items() if key.at_zero is not AtZero.SYMBOL]
+"""The keys that are built into the NLP as constants where they have no effect."""
 ROUGHLY = 1e-4
-"""The usual ``Problem.enough`` of a solution that only ranks or guides others."""
+"""The usual ``Problem.tolerance`` of a solution that only ranks or guides others."""
 
 LONGEST = 1e3
 """Without a horizon.max, no interval outlasts horizon.min by more than this many decay times."""
@@ -109,13 +110,15 @@ class Timing:
 
     def shared_out(self, weights: Array, life: float = 0.0) -> Array:
         """Return durations: the least ones, plus the rest of the life divided by these weights."""
-        over = min(max(life, self.usual_life), self.max_life) - self.shortest.sum()
+        free = min(max(life, self.usual_life), self.max_life) - self.shortest.sum()
         weights = np.append(0.0, weights[1:] + 1e-300) if self.held else weights
-        return np.asarray(self.shortest + max(over, 0) * weights / weights.sum())
+        return np.asarray(self.shortest + max(free, 0) * weights / weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """The NLP of one scenario with one number of overhauls: its shape, and all its numbers."""
+
     stated: Scenario
     scenario: Scenario
     """The user's ``stated`` scenario, translated to a falling condition."""
@@ -128,7 +131,7 @@ class Problem:
     variant: Variant = PLAIN
     margins: Margins | None = None
     jobs: Jobs | None = None
-    enough: float = 0.0
+    tolerance: float = 0.0
     """Correcting the margins may stop once a round moves the objective by less than this share.
     If it is infinite, they are not corrected."""
 
@@ -157,20 +160,20 @@ class Problem:
             additions = added.traced(variant.extend, variant.left_out, scenario, scales, even, ends)
         if additions:
             scales = scales._replace(cost=scales.cost + additions.cost_size)
-        values = dict.fromkeys(parameters.NAMES, 0.0) | parameters.of(scenario) | scales.by_name()
+        values = (
+            dict.fromkeys(parameters.NAMES, 0.0) | parameters.values_of(scenario) | scales.by_name()
+        )
         values |= {"fast": machines.fast, "long_run_cost": variant.long_run_cost or 0.0}
-        zeros = frozenset(key for key in _FOLDED if values[key] == NUMBERS[key].neutral)
-        levels = scenario.maintenance.levels
         shape = Shape(
-            "quantile",
-            levels,
-            nodes,
-            len(machines.laws),
-            function,
-            zeros,
-            optional,
-            scenario.signal.runs_away,
-            with_output,
+            form="quantile",
+            levels=scenario.maintenance.levels,
+            nodes=nodes,
+            machines=len(machines.laws),
+            effort_cost=function,
+            zeros=frozenset(key for key in _FOLDED if values[key] == NUMBERS[key].neutral),
+            extensions=optional,
+            runs_away=scenario.signal.runs_away,
+            with_output=with_output,
             added=additions,
             own=additions.own.columns if additions else 0,
         )
@@ -200,13 +203,14 @@ class Problem:
         )
         timing = Timing.of(scenario, machines.median, self.variant.overdue_until, self.jobs)
         moved = replace(self, stated=stated, scenario=scenario, population=machines, timing=timing)
-        return moved.with_values(parameters.of(scenario))
+        return moved.with_values(parameters.values_of(scenario))
 
     def in_form(self, form: str) -> "Problem":
         smoothing = self.variant.smoothing if form == "transcription" else None
         return replace(self, shape=replace(self.shape, form=form, smoothing=smoothing))
 
     def at_nodes(self, collocation: Collocation | None) -> "Problem":
+        """Return the problem with the condition's rows at these nodes; None is the default."""
         if collocation and self.shape.corrected:
             raise ScenarioError(
                 "Collocation nodes need a normal condition with a probability at each instant. "
@@ -224,6 +228,7 @@ class Problem:
         return replace(self, values={**self.values, **values})
 
     def with_jobs(self, jobs: Jobs) -> "Problem":
+        """Return the problem with its overhauls held where a calendar has placed them."""
         median, first = self.population.median, self.variant.overdue_until
         differ = self.scenario.overhaul.working_days or self.scenario.value("calendar.shutdowns")
         shape = replace(self.shape, own_jobs=bool(differ))
@@ -234,8 +239,8 @@ class Problem:
         return replace(self, margins=margins)
 
     def roughly(self, share: float = ROUGHLY) -> "Problem":
-        """Loosen ``enough``, for a solution that only ranks or guides others, and is no plan."""
-        return replace(self, enough=share)
+        """Loosen ``tolerance``, for a solution that only ranks or guides others, and is no plan."""
+        return replace(self, tolerance=share)
 
     def with_spare(self, share: float) -> "Problem":
         """Return the problem with every limit tightened by ``share`` of its size."""
@@ -294,6 +299,7 @@ class Problem:
 
 
 def check_horizon(scenario: Scenario) -> None:
+    """Raise ScenarioError unless the scenario says how long the life is."""
     if scenario.horizon.window:
         raise ScenarioError(
             "This needs a machine's whole life. Give horizon.min in place of the window."
@@ -306,6 +312,7 @@ def check_horizon(scenario: Scenario) -> None:
 
 
 def check_size(scenario: Scenario, intervals: int, nodes: int) -> None:
+    """Raise ScenarioError if the NLP would have too many shooting segments."""
     limits.whole_number("nodes", nodes, 1, limits.NODES)
     levels = scenario.maintenance.levels
     most = limits.SEGMENTS_WITH_SPREAD if scenario.wear else limits.SEGMENTS
@@ -391,11 +398,8 @@ def _cost_scale(scenario: Scenario, time: float, x: float, intervals: int) -> fl
     costs = scenario.costs
     upkeep = costs.maintenance(scenario.maintenance.max_effort) - costs.maintenance(0.0)
     running = abs(costs.operating.constant) + size(costs.operating) + abs(float(upkeep))
-    cost = (
-        running * time * scenario.machine.use
-        + size(costs.overhaul)
-        + size(costs.salvage) / intervals
-    )
+    cost = running * time * scenario.machine.use + size(costs.overhaul)
+    cost += size(costs.salvage) / intervals
     cost += abs(costs.overhaul.constant) * min(costs.discount_rate * time, 1)
     cost += min(costs.failure, abs(costs.overhaul.constant) or costs.failure)  # failures are rare
     return cost or abs(costs.salvage.constant) or 1.0

@@ -222,17 +222,18 @@ def program_for(problem: Problem) -> Program:
 def parameter_vector(problem: Problem) -> list[float]:
     """Return the NLP's p: the shared parameters, then each interval's job and margins."""
     blocks = [np.empty((problem.intervals, 0))]
-    if problem.jobs and problem.shape.own_jobs:
-        blocks.append(np.pad(np.column_stack(problem.jobs[2:]), ((0, 1), (0, 0))))
+    if (jobs := problem.jobs) and problem.shape.own_jobs:
+        of_a_job = np.column_stack([jobs.overruns, jobs.shutdowns, jobs.rebates])
+        blocks.append(np.pad(of_a_job, ((0, 1), (0, 0))))  # no job ends the last interval
     if problem.margins:
         blocks.append(problem.margins.by_interval())
     return [*problem.values.values(), *np.hstack(blocks).ravel().tolist()]
 
 
-def rows_at(problem: Problem, at: Array) -> dict[str, Array]:
+def rows_at(problem: Problem, variables: Array) -> dict[str, Array]:
     """Return the values of the NLP's rows at these variables, by name."""
     with lock.exclusive():
-        return program_for(problem).evaluate(at, parameter_vector(problem))
+        return program_for(problem).evaluate(variables, parameter_vector(problem))
 
 
 def packed(problem: Problem, decisions: Decisions) -> Array:

@@ -130,19 +130,16 @@ class RoughCounts:
         return Problem.of(at_any_time(self.scenario).replace({"overhaul.count": count}), 1, variant)
 
     def optimum(self, count: int) -> Solution | None:
+        """Return the best optimum found for the count, or None if there is none."""
         if count not in self.searches:
             problem = self.problem(count, with_additions=True).roughly(self.enough)
+            start = self.earlier.nearest(problem.intervals)
             with progress.of(f"trying {count:,} overhauls"):
-                search = fixed_count.optima(
-                    problem, self.starts, self.earlier.nearest(problem.intervals)
-                )
+                search = fixed_count.optima(problem, self.starts, start)
             self.searches[count] = search
             self.earlier.add(search.warm_start if isinstance(search, Search) else None)
         search = self.searches[count]
         return search.optima[0] if isinstance(search, Search) and search.optima else None
-
-    def cost(self, count: int) -> float:
-        return optimum.cost if (optimum := self.optimum(count)) else math.inf
 
     @property
     def failed(self) -> list[int]:
@@ -155,11 +152,10 @@ class RoughCounts:
             if optimum := self.optimum(count):
                 self._refuse_if_unbounded(count, optimum)
                 self._ranks[count] = 0, float(f"{optimum.cost:.8g}")
+            elif isinstance(search := self.searches[count], NoPlan):
+                self._ranks[count] = 1, shortfall(search)
             else:
-                search = self.searches[count]
-                self._ranks[count] = (
-                    (1, shortfall(search)) if isinstance(search, NoPlan) else (2, 0)
-                )
+                self._ranks[count] = 2, 0
         return self._ranks[count]
 
     def _refuse_if_unbounded(self, count: int, optimum: Solution) -> None:
@@ -178,37 +174,35 @@ class RoughCounts:
         if near is not None:
             best = min(max(near, allowed[0]), allowed[-1])
             for _ in range(_DESCENT_STEPS):
-                for count in (best + 1, best - 1):
-                    if count in allowed and self.rank(best) > self.rank(count):
-                        best = count
-                        break
-                else:
-                    if self.optimum(best):
-                        return best
+                neighbours = (count for count in (best + 1, best - 1) if count in allowed)
+                better = next((n for n in neighbours if self.rank(best) > self.rank(n)), None)
+                if better is not None:
+                    best = better
+                elif self.optimum(best):
+                    return best
         if proofs.broken_at_start(self.problem(allowed[0])):
             return allowed[0]
-        strides = [*range(32), *(2**k for k in range(5, 14))]
-        tried = (allowed[min(stride, len(allowed) - 1)] for stride in strides)
-        first = next((count for count in tried if not proofs.find(self.problem(count))), None)
-        if first is None:  # every count tried is proven infeasible; find the nearest to feasible
-            return _minimise(self.rank, allowed[:64], allowed[0])
-        return _minimise(self.rank, allowed, first)
+        for stride in (*range(32), *(2**k for k in range(5, 14))):
+            count = allowed[min(stride, len(allowed) - 1)]
+            if not proofs.find(self.problem(count)):
+                return _minimise(self.rank, allowed, count)
+        # Every count tried is proven infeasible, so find the one that is nearest to feasible.
+        return _minimise(self.rank, allowed[:64], allowed[0])
 
 
 def _minimise(rank: Callable[[int], Rank], allowed: range, best: int) -> int:
     """Return the count of least rank: bracket it upward from ``best``, then use golden sections."""
-    tried = [best]
-    while (count := 2 * tried[-1] - tried[0] + 1) in allowed:
+    probes = [best]
+    while (count := 2 * probes[-1] - probes[0] + 1) in allowed:
         # Far from any plan the shortfall can be level, or fall ever more slowly.
-        stalls = (
-            rank(best)[0] and count - tried[0] > 128 and rank(best)[1] > 0.99 * rank(tried[-2])[1]
-        )
-        if stalls or (best != tried[-1] and len(tried) > 3):
+        no_plan, value = rank(best)
+        stalls = no_plan and count - probes[0] > 128 and value > 0.99 * rank(probes[-2])[1]
+        if stalls or (best != probes[-1] and len(probes) > 3):
             break
-        tried.append(count)
+        probes.append(count)
         best = min(best, count, key=rank)
-    edges = [allowed[0] - 1, *tried, min(count, allowed[-1] + 1)]
-    low, high = edges[tried.index(best)], edges[tried.index(best) + 2]
+    edges = [allowed[0] - 1, *probes, min(count, allowed[-1] + 1)]
+    low, high = edges[probes.index(best)], edges[probes.index(best) + 2]
     while high - low > 2:
         side = 1 if high - best >= best - low else -1
         trial = best + side * max(round(0.38 * (high - best if side > 0 else best - low)), 1)

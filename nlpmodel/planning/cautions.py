@@ -27,12 +27,12 @@ def about(verification: Verification) -> Iterator[str]:
     scenario, schedule = verification.scenario, verification.schedule
     means, signal = verification.course.states[..., MEAN_X], scenario.signal
     new = scenario.machine.initial_condition
-    yield from better_than_new(scenario, best := float(verification.restored.max(initial=-np.inf)))
-    yield from filter(None, [end_of_life(scenario)])
+    best = float(verification.restored.max(initial=-np.inf))
+    yield from better_than_new(scenario, best)
+    if ending := _end_of_life(scenario):
+        yield ending
     yield from _missed_bookings(scenario)
-    days = [
-        period[0] for period in scenario.value("calendar.closed") or () if period[0] == period[1]
-    ]
+    days = [first for first, last in scenario.value("calendar.closed") or () if first == last]
     if len(days) == len(scenario.closed_times) == 2 and (days[1] - days[0]).days > 1:
         yield (
             f"calendar.closed holds two single days. To close all from {days[0]} to {days[1]}, "
@@ -66,7 +66,7 @@ def about(verification: Verification) -> Iterator[str]:
         yield "Dates past the year 9999 are left empty. Check time_unit."
 
 
-def end_of_life(scenario: Scenario) -> str | None:
+def _end_of_life(scenario: Scenario) -> str | None:
     """Warn if under a tenth of the life is left, since a plan with few jobs then looks too good."""
     horizon, now = scenario.horizon, scenario.origin.time
     if not horizon.states("min") or now <= 0.9 * horizon.min:
@@ -85,22 +85,20 @@ def _missed_bookings(scenario: Scenario) -> Iterator[str]:
     """Warn of each booking that has passed with no overhaul logged since."""
     origin, start, unit = scenario.origin, scenario.horizon.start, scenario.time_unit
     for moment in scenario.overhaul.booked or ():
-        at = as_times((moment, moment), start, unit)[0]
-        done = origin.overhauls and origin.last_overhaul >= at
-        if at < origin.time and origin.time not in scenario.booked_times and not done:
+        time = as_times((moment, moment), start, unit)[0]
+        done = origin.overhauls and origin.last_overhaul >= time
+        if time < origin.time and origin.time not in scenario.booked_times and not done:
             yield Remark.of(
                 About.MISSED_BOOKING,
-                f"The booking for {day(scenario, at)} has passed, with no overhaul since.",
+                f"The booking for {day(scenario, time)} has passed, with no overhaul since.",
             )
 
 
 def refuse_if_over(scenario: Scenario, whose: str = "") -> None:
     """Raise InfeasibleError if no life is left to plan. ``whose`` is a prefix for the message."""
     if scenario.first_start >= (scenario.horizon.max or np.inf):
-        reason = (
-            end_of_life(scenario)
-            or "The life that was asked for ends during the overhaul that is under way."
-        )
+        under_way = "The life that was asked for ends during the overhaul that is under way."
+        reason = _end_of_life(scenario) or under_way
         raise InfeasibleError(Diagnosis("infeasible", True, ("horizon",), (whose + reason,)))
 
 

@@ -65,9 +65,8 @@ def solve(
         outcomes = {count: outcome_of(count) for count in scenario.counts}
     plans = {count: plan for count, plan in outcomes.items() if isinstance(plan, PlanRecord)}
     if not plans:
-        for outcome in outcomes.values():
-            if isinstance(outcome, SolverError):
-                raise outcome
+        if errors := [outcome for outcome in outcomes.values() if isinstance(outcome, SolverError)]:
+            raise errors[0]
         failures = [outcome for outcome in outcomes.values() if isinstance(outcome, NoPlan)]
         raise InfeasibleError(why(scenario, failures))
 

@@ -35,19 +35,14 @@ def table(solution: Solution, checked: Verification, sensitivities: Table | None
     result: Table = {"constraint": [], "interval": [], "value": [], "multiplier": []}
     known = sensitivities or {"parameter": [], "derivative": []}
     slopes = dict(zip(known["parameter"], known["derivative"], strict=True))
-    groups = (
-        _added(solution, checked),
-        _chances(solution, checked, slopes),
-        _limits(solution, checked),
-    )
-    for name, *columns in chain(*groups):
+    chances = _chances(solution, checked, slopes)
+    for name, *columns in chain(_added(solution, checked), chances, _limits(solution, checked)):
         intervals, values, scaled, unit = map(np.ravel, np.broadcast_arrays(*columns))
         result["constraint"] += [name] * len(values)
         result["interval"] += (intervals + problem.scenario.origin.overhauls + 1).tolist()
         result["value"] += values.astype(float).tolist()
-        result["multiplier"] += np.where(
-            scaled > _INACTIVE, scaled * problem.scales.cost / unit, 0
-        ).tolist()
+        prices = np.where(scaled > _INACTIVE, scaled * problem.scales.cost / unit, 0)
+        result["multiplier"] += prices.tolist()
     return result
 
 
@@ -56,8 +51,9 @@ def _added(solution: Solution, checked: Verification) -> Iterator[Group]:
     if not (added := checked.added):
         return
     for name in dict.fromkeys(row.name for row in added.rows):
-        named = [(row, value) for row, value in zip(*added[:2], strict=True) if row.name == name]
-        intervals, values, sizes = zip(*((r.interval, v, r.size) for r, v in named), strict=True)
+        pairs = zip(added.rows, added.values, strict=True)
+        entries = [(row.interval, value, row.size) for row, value in pairs if row.name == name]
+        intervals, values, sizes = zip(*entries, strict=True)
         yield name, intervals, values, -solution.multipliers[group(name)], sizes
 
 
@@ -77,19 +73,14 @@ def _chances(
         levels = signal.value(floor + room * sizes.condition_mean)
         yield signal.key, intervals, levels, -prices["collocation"], sizes.condition_mean
     elif signal.limited:
-        kept = Survey.of(solution).at_points.kept_with(problem.scenario.requirements.each_instant)
+        levels = Survey.of(solution).at_points.kept_with(problem.scenario.requirements.each_instant)
         at_nodes = prices["condition"].reshape(problem.intervals, -1)
         scaled = -np.column_stack([np.append(0, prices["entry"]), at_nodes]).ravel()
         intervals = np.repeat(np.arange(problem.intervals), problem.shape.points)
-        yield signal.key, intervals[1:], signal.value(kept[1:]), scaled[1:], sizes.condition_mean
+        yield signal.key, intervals[1:], signal.value(levels[1:]), scaled[1:], sizes.condition_mean
     if life := checked.whole_life:  # a fitted row's multiplier is not the true price
-        yield (
-            WholeLife.key,
-            last,
-            life.probability,
-            slopes[WholeLife.key] / problem.scales.cost,
-            1.0,
-        )
+        price = slopes[WholeLife.key] / problem.scales.cost
+        yield WholeLife.key, last, life.probability, price, 1.0
     if problem.stated.has_output_floor:
         level = checked.output.level
         yield "requirements.min_output", last, level, -prices["output"], sizes.output_mean
@@ -105,19 +96,17 @@ def _limits(solution: Solution, checked: Verification) -> Iterator[Group]:
         values = scenario.signal.value(scenario.value(limit.key) - room * size)
         yield limit.key, every[:-1], values, -solution.multipliers[limit.key], size
 
-    slopes, pull = envelope.slopes_and_pull(solution)
+    slopes, gradient = envelope.slopes_and_gradient(solution)
     for key, side in (("horizon.min", 1), ("horizon.max", -1)):
         if scenario.value(key) is not None:
             yield key, every[-1], schedule.replacement, side * slopes[key] * time, time
     stops = np.append(schedule.overhaul_times, schedule.replacement)
     gaps = stops - np.append(scenario.running_since, stops[:-1] + schedule.stops)
-    by_gap = (pull[:, 0] - slopes["horizon.max"] * time * problem.no_room) * (
-        problem.timing.shortest > 0
-    )
-    yield "overhaul.min_gap", every, gaps, by_gap, time
+    by_gap = gradient[:, 0] - slopes["horizon.max"] * time * problem.no_room
+    yield "overhaul.min_gap", every, gaps, by_gap * (problem.timing.shortest > 0), time
     if scenario.maintenance.max_effort:
         efforts = schedule.rates / scenario.machine.degradation_rate
-        by_effort = pull[:, problem.shape.efforts].ravel()
+        by_effort = gradient[:, problem.shape.efforts].ravel()
         yield "maintenance.max_effort", schedule.intervals, efforts, -by_effort, 1.0
         yield NO_EFFORT, schedule.intervals, efforts, by_effort, 1.0
 
@@ -126,12 +115,14 @@ def optimality_gap(solution: Solution) -> float:
     """Return the sum of multiplier times slack, in money: about what converging would save."""
     problem, program = solution.problem, solver.program_for(solution.problem)
     g = program.stack(solver.rows_at(problem, solution.variables))
-    parts = (
-        (g, solver.row_bounds(problem, program), program.stack(solution.multipliers)),
-        (solution.variables, solver.variable_bounds(problem), solution.bound_multipliers),
-    )
-    slacks = ((np.minimum(at - low, high - at), dual) for at, (low, high), dual in parts)
-    total = sum(np.abs(dual * np.nan_to_num(slack, posinf=0)).sum() for slack, dual in slacks)
+
+    def complementarity(values: Array, bounds: Bounds, multipliers: Array) -> float:
+        slack = np.minimum(values - bounds.lower, bounds.upper - values)
+        return float(np.abs(multipliers * np.nan_to_num(slack, posinf=0)).sum())
+
+    of_rows, bounds = solver.row_bounds(problem, program), solver.variable_bounds(problem)
+    total = complementarity(g, of_rows, program.stack(solution.multipliers))
+    total += complementarity(solution.variables, bounds, solution.bound_multipliers)
     return float(total * problem.scales.cost)
 
 

@@ -44,9 +44,8 @@ class SteadyPractice(NamedTuple):
         interest, means = plan.scenario.costs.discount_rate, plan.course.states[..., MEAN_X]
         weight = annuity(interest, length)
         parts = {name: weight * rate for name, rate in self.rates.cost_parts.items()}
-        parts[WEAR_LEFT] = self.debt(means[0, 0]) - math.exp(-interest * length) * self.debt(
-            means[-1, -1]
-        )
+        at_start, at_end = self.debt(means[0, 0]), self.debt(means[-1, -1])
+        parts[WEAR_LEFT] = at_start - math.exp(-interest * length) * at_end
         return BesidePractice.of(parts, plan.course.cost_parts, self.rates.violations)
 
 
@@ -69,10 +68,10 @@ def beside(plan: Verification) -> BesidePractice | None:
         flags = overhaul_flags(len(ends), 1)
         return verify(scenario, Schedule(scenario.first_start, ends, rates, flags, stop))
 
-    as_it_is = run(np.append(times[times + stop < end], end))
-    parts = as_it_is.course.cost_parts
+    cut_off = run(np.append(times[times + stop < end], end))
+    parts = cut_off.course.cost_parts
     if first < end:
         share = (end - times[-2]) / practice.every
         fewer, more = (run(times[:count]).course.cost_parts for count in (cycles - 1, cycles))
         parts = {name: float(fewer[name] + share * (more[name] - fewer[name])) for name in parts}
-    return BesidePractice.of(parts, plan.course.cost_parts, as_it_is.unmet)
+    return BesidePractice.of(parts, plan.course.cost_parts, cut_off.unmet)

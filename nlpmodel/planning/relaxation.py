@@ -6,7 +6,6 @@ place of the cost. A slack of 0 or less shows that the original problem has a pl
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Literal
 
 from nlpmodel.nlp import Decisions, Problem, Solution, Start, solver
 from nlpmodel.nlp.extensions import OverhaulLimit
@@ -32,37 +31,37 @@ def ease(
     without: str | None = None,
     spare: float = 0.0,
     start: Decisions | None = None,
-    effort: Literal["all", "some", "little"] = "all",
+    quickly: bool = False,
     precisely: bool = False,
 ) -> Solution | None:
     """Return the solution that needs ``keys`` relaxed least, or None if no run converges.
 
     By default the keys are both floors and every other limit, so that a solution always exists.
-    ``without`` names a requirement to leave out: "condition" or "output". An ``effort`` of "little"
-    cuts each run short; "some" does too, but repeats them in full if all stall. Unless
-    ``precisely`` is set, a slack that is clearly above 0 is found only roughly.
+    ``without`` names a requirement to leave out: "condition" or "output". ``quickly`` cuts each run
+    short. A slack that is clearly above 0 is found only roughly, unless ``precisely`` is set. That
+    cuts the runs short too, but repeats them in full if all stall.
     """
     limits = [limit.key for limit in problem.shape.having(OverhaulLimit)]
-    keys = keys or (*FLOORS, *limits, ADDED)
-    values = {f"ease.{key}": _unit(problem, key) for key in keys}
+    values = {f"ease.{key}": _unit(problem, key) for key in keys or (*FLOORS, *limits, ADDED)}
     if without:
         key = f"requirements.min_{without}"
         values[key] = -_DISABLED_FLOOR * _unit(problem, key)
     eased = problem.with_slack().with_spare(spare).with_values(values)
-    eased = eased.roughly(0.0 if precisely else max(_ROUGH_TOLERANCE, problem.enough))
+    eased = eased.roughly(0.0 if precisely else max(_ROUGH_TOLERANCE, problem.tolerance))
 
-    starts, runs = [start] if start else list(islice(guesses.first_guesses(problem), 3)), []
-    starts[2:2] = [] if start else [guesses.left_to_run_down(problem)]
+    starts = [start] if start else list(islice(guesses.first_guesses(problem), 3))
+    if not start:
+        starts.insert(2, guesses.left_to_run_down(problem))
+    first_will_do, runs = problem.intervals > LONG or problem.tolerance, []
     for guess in starts:
-        runs.append(solver.solve(eased, guess, max_iterations=None if effort == "all" else 60))
-        if runs[-1].status == "Infeasible_Problem_Detected":
+        run = solver.solve(eased, guess, max_iterations=60 if quickly or precisely else None)
+        runs.append(run)
+        if run.status == "Infeasible_Problem_Detected":
             break
-        if runs[-1].converged and (
-            needs_no_easing(runs[-1]) or problem.intervals > LONG or problem.enough
-        ):
+        if run.converged and (first_will_do or needs_no_easing(run)):
             break
-    for guess in starts if effort == "some" else ():
-        if not any(run.converged for run in runs) and runs[-1].stalled:
+    for guess in starts:
+        if precisely and runs[-1].stalled and not any(run.converged for run in runs):
             runs.append(solver.solve(eased, guess))
     best = min((run for run in runs if run.converged), key=slack, default=None)
     best = best and rounds.settle(best)

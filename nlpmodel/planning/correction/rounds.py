@@ -23,7 +23,7 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
     their shares of the whole life's risk (see ``life_margins.py``).
     """
     last, rounds_of_sharing = None, _SHARING_ROUNDS * share
-    for done in range(_ROUNDS if solution.problem.enough < np.inf else 0):
+    for done in range(_ROUNDS if solution.problem.tolerance < np.inf else 0):
         if not (solution.converged and solution.problem.margins):
             break
         with np.errstate(all="ignore"):
@@ -45,7 +45,7 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
             break
         before, solution = solution.objective, _solve_again(solution, margins)
         moved = abs(solution.objective - before) + 10 * solution.least_gain
-        if moved < solution.problem.enough * abs(before):
+        if moved < solution.problem.tolerance * abs(before):
             break
     return solution
 

@@ -34,6 +34,8 @@ _KEYS = {
     "condition": ("requirements.condition_probability", WholeLife.key, FLOORS[0]),
     "output": ("requirements.output_probability", FLOORS[1]),
 }
+_OTHER = {"condition": "output", "output": "condition"}
+_NO_PROOF = "This is a search that found nothing, not a proof."
 _COUNTS_TRIED = 4
 _SPARE = 1e-7
 """The floors are raised by this share, more than usual, so that rounding breaks none of them."""
@@ -55,37 +57,34 @@ def explain(problem: Problem) -> Diagnosis:
         return _horizon_too_short(problem, proof)
     if further := problem.shape.having(OverhaulLimit):
         return _with_a_limit(problem, further[0])
-    if (proof and proof.requirement == "condition") or not _feasible_alone(problem, "condition"):
-        at_fault = ["condition"] if _feasible_alone(problem, "output") else ["condition", "output"]
-        tried = [*_KEYS["condition"], "horizon.min"] if len(at_fault) == 1 else []
+    if not (proof and proof.requirement == "condition") and _feasible_alone(problem, "condition"):
+        at_fault, keys = ["output"], [*_KEYS["output"], *_KEYS["condition"], "horizon.min"]
+    elif _feasible_alone(problem, "output"):
+        at_fault, keys = ["condition"], [*_KEYS["condition"], "horizon.min"]
     else:
-        at_fault = ["output"]
-        tried = [*_KEYS["output"], *_KEYS["condition"], "horizon.min"]
+        at_fault, keys = ["condition", "output"], []
 
-    reachable: Changes = {}
-    remedies = []
-    for keys in [(key,) for key in tried]:
+    findings, reachable, remedies = [_verdict(at_fault, proof)], Changes(), list[Changes]()
+
+    def look_for_a_remedy(keys: Sequence[str] | None) -> Changes:
         reached, remedy = _reach(problem, keys)
-        reachable |= reached
-        remedies += [remedy] if remedy else []
-    findings = [_verdict(at_fault, proof)]
-    findings += [_reach_sentence(problem, key, value) for key, value in reachable.items()]
-    if (
-        not remedies
-        and at_fault == ["condition"]
-        and (both := _reach(problem, _KEYS["condition"][:2])[1])
-    ):
-        remedies.append(both)
+        if remedy:
+            remedies.append(remedy)
+        return reached
+
+    def report(reached: Changes, without: str | None = None) -> None:
+        reachable.update(reached)
+        findings.extend(_reach_sentence(problem, *item, without) for item in reached.items())
+
+    for key in keys:
+        report(look_for_a_remedy([key]))
+    if not remedies and at_fault == ["condition"]:
+        look_for_a_remedy(_KEYS["condition"][:2])  # both probabilities together
     if not remedies:  # no one change will do
         for name in at_fault:
             for key in _KEYS[name]:
-                alone = _reach(problem, (key,), without=_other(name))[0]
-                findings += [
-                    _reach_sentence(problem, *item, _other(name)) for item in alone.items()
-                ]
-                reachable |= alone
-        remedy = _reach(problem)[1]
-        remedies += [remedy] if remedy else []
+                report(_reach(problem, [key], without=_OTHER[name])[0], _OTHER[name])
+        look_for_a_remedy(None)  # both floors together
     remedies = [*_another_count(problem), *remedies]
     if problem.scenario.overhaul.offset < 0 and not problem.scenario.signal.runs_away:
         remedies = _despite_a_negative_offset(problem, remedies)
@@ -100,13 +99,12 @@ def _despite_a_negative_offset(problem: Problem, remedies: list[Changes]) -> lis
     A negative offset can drive the mean past the worn level, where the NLP's rows miss the worst
     instant. A plan may then exist that the solver cannot reach.
     """
-    stated, variant = problem.stated, replace(problem.variant, smoothing=None)
+    stated = problem.stated
+    settings = Settings(starts=1, variant=replace(problem.variant, smoothing=None))
 
     def solved(changes: Changes) -> bool:
         with contextlib.suppress(InfeasibleError, SolverError):
-            return isinstance(
-                attempt(stated.replace(changes), Settings(starts=1, variant=variant)), PlanRecord
-            )
+            return isinstance(attempt(stated.replace(changes), settings), PlanRecord)
         return False
 
     if remedies := list(filter(solved, remedies)):
@@ -132,7 +130,7 @@ def _with_a_limit(problem: Problem, limit: OverhaulLimit) -> Diagnosis:
     findings = (
         f"No plan was found that keeps to {limit.key}, though there is one without it: "
         f"{limit.conflict}.",
-        "This is a search that found nothing, not a proof.",
+        _NO_PROOF,
     )
     remedies = (*_another_count(problem), eased({}), _reach(problem, FLOORS[:1])[1])
     return Diagnosis(
@@ -157,10 +155,10 @@ def _with_additions(problem: Problem, names: list[str]) -> Diagnosis:
         else f"No plan was found: the added constraints {listed} are in the way, and to leave "
         "out one alone is not enough."
     ]
-    if nearest := relaxation.ease(problem, [parameters.ADDED], effort="some", precisely=True):
+    if nearest := relaxation.ease(problem, [parameters.ADDED], precisely=True):
         broken = verified(problem, rounded_schedule(problem, nearest.decisions)).violations
         findings += [f"The nearest plan found: {violation}" for violation in broken]
-    findings.append("This is a search that found nothing, not a proof.")
+    findings.append(_NO_PROOF)
     eased = (_reach(problem, (key,))[1] for key in ("horizon.min", *FLOORS))
     remedies = [*_another_count(problem), *filter(None, eased)]
     return Diagnosis(
@@ -174,26 +172,21 @@ def _gives_a_plan(problem: Problem, changes: Changes, *, quickly: bool = False) 
     return False
 
 
-def _other(requirement: str) -> str:
-    return "output" if requirement == "condition" else "condition"
-
-
 def _feasible_alone(problem: Problem, requirement: str) -> bool:
     """Return whether a plan is found for this requirement, "condition" or "output", alone."""
     for effort in (0.5, 1.0):  # far quicker than a run whose optimum is any feasible plan
         even = rounded_schedule(problem, problem.guess(np.ones(problem.intervals), effort))
         checked = verify(problem.scenario, even)
-        if getattr(checked, requirement).met and (
-            requirement == "output" or not checked.whole_life
-        ):
+        settles_it = requirement == "output" or not checked.whole_life
+        if settles_it and getattr(checked, requirement).met:
             return True
     floor = _KEYS[requirement][-1:]
-    return relaxation.needs_no_easing(relaxation.ease(problem, floor, without=_other(requirement)))
+    return relaxation.needs_no_easing(relaxation.ease(problem, floor, without=_OTHER[requirement]))
 
 
 def _has_plan(problem: Problem, *, quickly: bool = False) -> bool:
     """Return whether a feasible plan is found. ``quickly`` takes shortcuts that may miss one."""
-    ease = partial(relaxation.ease, spare=_SPARE, effort="little" if quickly else "all")
+    ease = partial(relaxation.ease, spare=_SPARE, quickly=quickly)
     in_two_steps = quickly and problem.shape.corrected
     nearest = ease(problem.roughly(math.inf) if in_two_steps else problem)
     if nearest and in_two_steps and not relaxation.plainly_short(nearest):
@@ -209,13 +202,10 @@ def _another_count(problem: Problem) -> list[Changes]:
     if problem.intervals > relaxation.LONG or proofs.broken_at_start(problem):
         return []
     count, done = scenario.counts[0], scenario.origin.overhauls
-    nearby = sorted(
-        range(done, min(count + 40, limits.OVERHAULS)), key=lambda n: abs(n - count - 0.1)
-    )
-    options: list[Changes] = [{"overhaul.count": n} for n in nearby[1:60]]
-    unrefuted = (
-        option for option in options if not proofs.find(Problem.of(problem.stated.replace(option)))
-    )
+    counts = range(done, min(count + 40, limits.OVERHAULS))
+    nearby = sorted(counts, key=lambda n: (abs(n - count), -n))[1:60]
+    options: list[Changes] = [{"overhaul.count": n} for n in nearby]
+    unrefuted = (one for one in options if not proofs.find(Problem.of(problem.stated.replace(one))))
     for changes in islice(unrefuted, _COUNTS_TRIED):
         if _gives_a_plan(problem, changes, quickly=True):
             return [changes]
@@ -230,19 +220,15 @@ def _verdict(at_fault: Sequence[str], proof: proofs.Proof | None) -> str:
             f"Proof: {proof.statement}"
         ) + "".join(f"\nThe search found no plan for the {n} requirement alone." for n in unproven)
     subject = " and ".join(at_fault) + " requirement" + "s" * (len(at_fault) - 1)
-    return (
-        f"No plan was found that meets the {subject}.\n"
-        "This is a search that found nothing, not a proof."
-    )
+    return f"No plan was found that meets the {subject}.\n{_NO_PROOF}"
 
 
 def _reach_sentence(problem: Problem, key: str, reached: float, without: str | None = None) -> str:
-    most, asked = distinct(
-        round(reached, 9) if key in parameters.PROBABILITIES else reached, problem.stated.value(key)
-    )
+    what = "probability" if key in parameters.PROBABILITIES else "value"
+    rounded = round(reached, 9) if what == "probability" else reached
+    most, asked = distinct(rounded, problem.stated.value(key))
     others = f"with no {without} requirement" if without else "with all else kept"
     best = "lowest" if key.endswith("max_condition") else "highest"
-    what = "probability" if key in parameters.PROBABILITIES else "value"
     return f"{key} is {asked}; {others}, the {best} {what} that a plan reached is {most}."
 
 
@@ -260,9 +246,7 @@ def _reach(
     loose = problem.changed({"horizon.min": 0}) if "horizon.min" in named else problem
     if not asked or (loose is not problem and proofs.find(loose)):  # IPOPT is slow to see that
         return {}, None
-    solution = relaxation.ease(
-        problem, keys, without=without, spare=_SPARE, effort="some", precisely=True
-    )
+    solution = relaxation.ease(problem, keys, without=without, spare=_SPARE, precisely=True)
     if solution is None:
         return {}, None
     schedule = rounded_schedule(loose, solution.decisions)

@@ -105,9 +105,8 @@ def _output(problem: Problem, means: MeanBounds) -> str | None:
     used = (scenario.origin.condition + restored - means[-1][0]) * problem.timing.decay_time
     peaks = [overhaul.gain * high + overhaul.offset for _, high in means[:-1]]
     in_time = max([scenario.origin.condition, *peaks]) * problem.timing.max_life
-    most = scenario.origin.output + scenario.machine.output_rate * scenario.machine.use * min(
-        used, in_time
-    )
+    rate = scenario.machine.output_rate * scenario.machine.use
+    most = scenario.origin.output + rate * min(used, in_time)
     if most >= asked.min_output * (1 - _MARGIN):
         return None
     return (
@@ -134,11 +133,8 @@ def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
     scenario, origin, wear = problem.scenario, problem.scenario.origin, problem.scenario.wear
     assert wear
     falls_with_wear = origin.condition_by_wear <= 0 <= scenario.overhaul.offset
-    if (
-        not 0.5 < probability < 1 - 1e-15
-        or not falls_with_wear
-        or scenario.requirements.min_condition <= 0
-    ):
+    positive_floor = scenario.requirements.min_condition > 0
+    if not (0.5 < probability < 1 - 1e-15 and falls_with_wear and positive_floor):
         return None
     z = normal.quantile(2 * probability - 1)
     today = origin.model_copy(
@@ -188,17 +184,16 @@ def _mean_bounds(problem: Problem, score: float) -> MeanBounds:
         high = least_wear[gap].apply(high)
         high = high._replace(condition_variance=max(high.condition_variance, settled))
         if not 1e-100 < high.condition_mean < 1e100:
-            return (
-                [(floor, high.condition_mean)] if score >= 0 and floor > high.condition_mean else []
-            )
+            below_floor = score >= 0 and floor > high.condition_mean
+            return [(floor, high.condition_mean)] if below_floor else []
         spread += least_wear[gap].condition_noise / high.condition_mean**2
         if score < 0:
             low = floor + score * math.sqrt(high.condition_variance)
         elif floor <= 0:
             low = 0.0
         else:
-            kept = 1 - score * math.sqrt(spread)
-            low = floor / kept if kept > 0 else math.inf
+            share = 1 - score * math.sqrt(spread)  # of the mean, at the quantile that is asked
+            low = floor / share if share > 0 else math.inf
         low = max(low, 0.0)
         means.append((low, high.condition_mean))
         if low > high.condition_mean:

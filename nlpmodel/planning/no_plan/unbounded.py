@@ -24,6 +24,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
     if scenario.horizon.max is not None or problem.variant.long_run_cost is not None:
         return None
     machine, asked = scenario.machine, scenario.requirements
+    score = normal.quantile(asked.each_instant)
     efforts = np.linspace(0, scenario.maintenance.max_effort, 11).tolist()
     for effort in [] if scenario.costs.discount_rate or scenario.signal.runs_away else efforts:
         variance = WearLaw.of(scenario).settled_variance(effort)
@@ -33,19 +34,16 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
         rate = machine.use * (rate + float(scenario.costs.maintenance(effort)))
         if rate < 0 and _can_run_on(problem, best, effort):
             # Given time enough, the output's spread outgrows its mean.
-            proven = (
-                (variance == 0 or asked.output_probability <= 0.5)
-                and not machine.worn_condition
-                and (asked.min_condition + normal.quantile(asked.each_instant) * variance**0.5) <= 0
-            )
-            proven &= not problem.shape.corrected  # the limit is of one normal, at one instant
-            proven &= not problem.added
+            keeps_output = variance == 0 or asked.output_probability <= 0.5
+            keeps_floor = asked.min_condition + score * variance**0.5 <= 0
+            # The limit is that of one normal at one instant, with nothing added.
+            plain = not (machine.worn_condition or problem.shape.corrected or problem.added)
+            proven = keeps_output and keeps_floor and plain
             earns = f"A machine that is fully worn still earns {-rate:.6g} a unit of time"
             return _unbounded(problem, f"{earns}, and the requirements let it run on.", proven)
     if best.decisions.durations.max() > 0.999 * problem.timing.longest:
-        return _unbounded(
-            problem, "The best plan found runs to the end of the search's range.", False
-        )
+        reason = "The best plan found runs to the end of the search's range."
+        return _unbounded(problem, reason, proven=False)
     return None
 
 

@@ -111,7 +111,7 @@ def _in_steps(
 
     # 1. Equal intervals. IPOPT is slow to give up on an infeasible problem, so if that run fails,
     # go on from the relaxed problem, which always has a solution.
-    brief = problem.enough or (first and (problem.shape.corrected or not first.converged))
+    brief = problem.tolerance or (first and (problem.shape.corrected or not first.converged))
     runs.run(even, Start.ROUGH, TUNING.brief_iterations if brief else None)
     if not runs.optima and (brief or not feasible(problem, even)):
         nearest = relaxation.ease(problem)
@@ -197,7 +197,7 @@ def _corrected(
     """
     nearest = None
     # The rough search for a count tries many infeasible ones, which IPOPT is slow to give up on.
-    eased = relaxation.ease(problem) if first is None and problem.enough == math.inf else None
+    eased = relaxation.ease(problem) if first is None and problem.tolerance == math.inf else None
     if eased and relaxation.plainly_short(eased):
         return Search([], 1, eased)
     if first is None:  # briefly: if there is no plan, easing the floors shows that sooner
