@@ -79,12 +79,9 @@ def for_arrays(scenario: Scenario, points: int) -> Scenario:
     if isinstance(price, Quadratic):
         return scenario
     efforts = np.linspace(0, scenario.maintenance.max_effort, points)
-    tabled = partial(
-        np.interp, xp=efforts, fp=[float(price(effort)) for effort in efforts.tolist()]
-    )
-    return scenario.model_copy(
-        update={"costs": scenario.costs.model_copy(update={"maintenance": tabled})}
-    )
+    tabled = partial(np.interp, xp=efforts, fp=[float(price(e)) for e in efforts.tolist()])
+    costs = scenario.costs.model_copy(update={"maintenance": tabled})
+    return scenario.model_copy(update={"costs": costs})
 
 
 def refuse_jumps(function: str, max_effort: float) -> None:
@@ -109,25 +106,25 @@ def _flaws(function: str, max_effort: float) -> list[Flaw]:
         value = casadi.Function.deserialize(function)(effort)
         both = casadi.Function("both", [effort], [value, casadi.gradient(value, effort)])
 
-    def at(efforts: Array, order: int) -> Array:
+    def derivative(efforts: Array, order: int) -> Array:
         with lock.exclusive():
             return np.ravel(both(efforts[None, :])[order].full())
 
     grid = np.linspace(0, max_effort, TUNING.cells + 1)
-    flaws = [Flaw(e, "no finite slope") for e in grid[~np.isfinite(at(grid, 1))].tolist()]
+    flaws = [Flaw(e, "no finite slope") for e in grid[~np.isfinite(derivative(grid, 1))].tolist()]
     # An end that only the bound itself reaches, as with abs(e) at 0, is no flaw.
     grid[[0, -1]] += 1e-9 * max_effort * np.array([1, -1])
     for order, kind in enumerate(("a jump", "a kink")):
         low, high = grid[:-1], grid[1:]
         with np.errstate(all="ignore"):
             for _ in range(TUNING.halvings):
-                left, centre, right = (at(e, order) for e in (low, (low + high) / 2, high))
-                lower = np.abs(centre - left) > np.abs(right - centre)
                 middle = (low + high) / 2
+                left, centre, right = (derivative(e, order) for e in (low, middle, high))
+                lower = np.abs(centre - left) > np.abs(right - centre)
                 low, high = np.where(lower, low, middle), np.where(lower, middle, high)
-            size = np.median(np.abs(at(grid, order)))
-            size += np.ptp(at(grid, 0)) / (max_effort or 1) ** order
-            change = np.abs(at(high, order) - at(low, order))
-            broken = change > TUNING.least_jump * (size + np.abs(at(low, order)))
+            size = np.median(np.abs(derivative(grid, order)))
+            size += np.ptp(derivative(grid, 0)) / (max_effort or 1) ** order
+            change = np.abs(derivative(high, order) - derivative(low, order))
+            broken = change > TUNING.least_jump * (size + np.abs(derivative(low, order)))
         flaws += [Flaw(e, kind) for e in low[broken].tolist()]
     return flaws

@@ -25,6 +25,8 @@ OF_THE_TRANSCRIPTION = ("epsilon", "beta")
 
 
 class Exported(NamedTuple):
+    """The attributes of the public ``Formulation``, which describes each."""
+
     problem: dict[str, Any]
     arguments: dict[str, Array]
     rows: dict[str, Indices]
@@ -34,7 +36,7 @@ class Exported(NamedTuple):
     parameters: tuple[str, ...]
 
 
-def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported:
+def to_casadi(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported:
     """Return the NLP with the unscaled cost as its objective, and scaled variables and rows.
 
     The ``keys`` stay symbols, in the scenario's units.
@@ -63,9 +65,8 @@ def of(problem: Problem, start: Decisions, keys: Sequence[str] = ()) -> Exported
         if place.stop > place.start
     }
     arguments = {name: numbers.ravel() for name, numbers in inputs.items()}
-    return Exported(
-        nlp, arguments, rows, *_layout(problem), _row_scales(problem, program), (*keys,)
-    )
+    places, scales = _layout(problem)
+    return Exported(nlp, arguments, rows, places, scales, _row_scales(problem, program), (*keys,))
 
 
 def _layout(problem: Problem) -> tuple[dict[str, Indices], Array]:
@@ -111,17 +112,14 @@ def _value_of(problem: Problem, key: str) -> float:
         raise ScenarioError(fields.unknown_key(str(key), KEYS))
     declared, value = NUMBERS.get(key), scenario.value(key)
     bounds = declared and declared.role is Role.BOUND and key != scenario.signal.key
+    not_asked = key.startswith("requirements") and not scenario.states(key)
     if declared is None:
         why = "it is no number that the cost and the rows depend on"
     elif bounds or key == "overhaul.duration" or (key == "horizon.min" and scenario.horizon.max):
         why = "it sets the NLP's bounds. Change lbx, ubx and ubg, or formulate again"
     elif problem.shape.corrected:
         why = "the margins for a wear spread or a whole-life requirement were computed from it"
-    elif (
-        value is None
-        or not math.isfinite(value)
-        or (key.startswith("requirements") and not scenario.states(key))
-    ):
+    elif value is None or not math.isfinite(value) or not_asked:
         why = "the scenario does not give it a value"
     elif declared.at_zero is AtZero.ABSENT and value == declared.neutral:
         why = f"at {value:g} its part of the NLP is left out. Give it another value first"

@@ -58,10 +58,8 @@ def _traced_smoothing(smoothing: Any) -> str:
     with tracing.calling(what):
         alpha, epsilon = casadi.SX.sym("alpha"), casadi.SX.sym("epsilon")
         value = smoothing(alpha, epsilon)
-        if (
-            not isinstance(value, casadi.SX | casadi.DM | float | int)
-            or casadi.SX(value).numel() != 1
-        ):
+        numeric = isinstance(value, casadi.SX | casadi.DM | float | int)
+        if not numeric or casadi.SX(value).numel() != 1:
             raise ScenarioError(f"{what} returned {value!r}; it must return one expression.")
         text = tracing.serialised(what, [alpha, epsilon], [casadi.SX(value)])
         for probe in (-0.5, -0.01, 0.0, 0.01, 0.5):

@@ -38,8 +38,12 @@ COLUMNS = (
 _COLLOCATIONS = (*(("gauss", n) for n in (3, 5, 10)), ("radau", 3), ("lobatto", 3))
 EVEN, OPTIMUM, DRIVEN = "even plan", "quantile optimum", "quantile optimum, beta driven"
 
-Run = Callable[[], Solution | Candidate | None]
-Trial = tuple[Problem, dict[str, Any], Run]
+
+class Trial(NamedTuple):
+    problem: Problem
+    cells: dict[str, Any]
+    """The cells of its row that are known before it runs."""
+    run: Callable[[], Solution | Candidate | None]
 
 
 class ComparisonRuns(NamedTuple):
@@ -84,13 +88,14 @@ class ComparisonRecord:
 def compare(
     scenario: Scenario, ladders: Ladders, variant: Variant, *, cold: bool, times: bool
 ) -> ComparisonRecord:
-    nodes, epsilons, betas, at = ladders
+    """Find the best plan, then run every trial. If ``cold``, each starts from the even plan."""
+    nodes, epsilons, betas, schemes = ladders
     levels = scenario.maintenance.levels
     for count in nodes or ():
         check_size(scenario, scenario.counts[-1 if scenario.overhaul.count else 0] + 1, count)
     for epsilon in epsilons or [1e-2]:
         for beta in betas or [1e-6]:
-            Settings("transcription", epsilon=epsilon, beta=beta)
+            Settings("transcription", epsilon=epsilon, beta=beta)  # only to check them
     any_time = at_any_time(scenario)
     settings = Settings("quantile", variant=replace(variant, smoothing=None))
     try:
@@ -105,13 +110,13 @@ def compare(
     problem = Problem.of(optimum.problem.stated, 1, variant)
     most = min(64 // levels, 4_000 // (levels * problem.intervals))  # to stay within seconds
     nodes = nodes or [count for count in NODES if count <= max(most, 1)]
-    if at is None:  # they can differ from the shooting nodes only where the constraint binds
+    if schemes is None:  # they can differ from the shooting nodes only where the constraint binds
         binds = plan.workings.verification.condition.binding and not problem.shape.corrected
-        at = [Collocation(*pair) for pair in _COLLOCATIONS if binds and not ladders.nodes]
+        schemes = [Collocation(*pair) for pair in _COLLOCATIONS if binds and not ladders.nodes]
 
     make_trials = _cold_trials if cold else _warm_trials
     trials = make_trials(problem, optimum, ladders._replace(nodes=nodes))
-    at_nodes = [_collocated(problem.at_nodes(scheme), None if cold else optimum) for scheme in at]
+    at_nodes = [_collocated(problem, scheme, None if cold else optimum) for scheme in schemes]
     notes = tuple(_notes(problem, plan))
     if restricted(scenario):
         notes += ("The calendar is left out: the forms are compared with overhauls at any time.",)
@@ -121,7 +126,7 @@ def compare(
 
 def _run_trials(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate | None, ...]]:
     """Run the trials, and give each its gap to the best feasible cost, at most ``known``."""
-    rows, candidates = zip(*itertools.starmap(_run_trial, trials), strict=True)
+    rows, candidates = zip(*map(_run_trial, trials), strict=True)
     best = min([known, *(row["cost"] for row in rows if row["feasible"])])
     for number, row in enumerate(rows, start=1):
         row["row"] = number
@@ -138,9 +143,8 @@ def _without_a_plan(
         return None
     if transcription.obstacle(problem := Problem.of(scenario, 1, variant)):
         return None
-    pairs = itertools.product(
-        ladders.epsilons or [transcription.first_epsilon(problem)], ladders.betas
-    )
+    epsilons = ladders.epsilons or [transcription.first_epsilon(problem)]
+    pairs = itertools.product(epsilons, ladders.betas)
     trials = [_from_even(problem, "transcription", epsilon=e, beta=beta) for e, beta in pairs]
     rows, candidates = _run_trials([_from_even(problem, "quantile"), *trials], math.inf)
     notes = (f"{error.diagnosis.findings[0]} The rows show what the transcription admits.",)
@@ -148,45 +152,28 @@ def _without_a_plan(
     return record if any(candidates) else None
 
 
-def _collocated(problem: Problem, optimum: Solution | None) -> Trial:
-    """Return the trial at collocation nodes, started from ``optimum`` or else the even plan."""
-    nodes = problem.shape.collocation
-    assert nodes is not None
-    owner, setting, run = _from_even(problem, "pointwise")
-    if optimum:
-        setting, run = {"start": OPTIMUM}, partial(fixed_count.in_form, optimum, "pointwise", nodes)
-    setting |= {"method": "collocation", "collocation": nodes.kind, "points": nodes.points}
-    return owner, setting, run
-
-
 def _warm_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
     """Yield trials that start each form once from the even plan, and then from the optimum."""
     yield _from_even(problem, "quantile")
-    yield (
-        problem,
-        {"method": "quantile", "start": OPTIMUM},
-        partial(fixed_count.in_form, optimum, "quantile"),
-    )
+    yield _from_optimum(problem, "quantile", optimum)
     yield _from_even(problem, "pointwise")
     for count in ladders.nodes or ():
-        finer = Problem.of(problem.stated, count, problem.variant)
-        start = (
-            optimum if count == 1 else solver.solve(finer, optimum.decisions, Start.BESIDE_OPTIMUM)
-        )
-        pointwise = partial(fixed_count.in_form, start, "pointwise")
-        yield finer, {"method": "pointwise", "start": OPTIMUM}, pointwise
+        finer, start = Problem.of(problem.stated, count, problem.variant), optimum
+        if count > 1:
+            start = solver.solve(finer, optimum.decisions, Start.BESIDE_OPTIMUM)
+        yield _from_optimum(finer, "pointwise", start)
 
-    method = {"method": "transcription"}
+    cells = {"method": "transcription", "start": OPTIMUM}
     if transcription.obstacle(problem):
-        yield problem, {**method, "start": OPTIMUM}, lambda: None
+        yield Trial(problem, cells, lambda: None)
         return
     for rung, (epsilon, betas) in enumerate(_beta_ladders(optimum, ladders)):
         if rung == 0:
             yield _from_even(problem, "transcription", epsilon=epsilon, beta=betas[len(betas) // 2])
         for beta in betas:
             run = partial(transcription.solve_fixed, optimum, epsilon, beta)
-            yield problem, {**method, "epsilon": epsilon, "beta": beta, "start": OPTIMUM}, run
-    yield problem, {**method, "start": DRIVEN}, partial(transcription.drive, optimum)
+            yield Trial(problem, {**cells, "epsilon": epsilon, "beta": beta}, run)
+    yield Trial(problem, cells | {"start": DRIVEN}, partial(transcription.drive, optimum))
 
 
 def _cold_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Iterator[Trial]:
@@ -195,7 +182,7 @@ def _cold_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Itera
     for count in ladders.nodes or ():
         yield _from_even(Problem.of(problem.stated, count, problem.variant), "pointwise")
     if transcription.obstacle(problem):
-        yield problem, {"method": "transcription", "start": EVEN}, lambda: None
+        yield Trial(problem, {"method": "transcription", "start": EVEN}, lambda: None)
         return
     for epsilon, betas in _beta_ladders(optimum, ladders):
         for beta in betas:
@@ -204,7 +191,20 @@ def _cold_trials(problem: Problem, optimum: Solution, ladders: Ladders) -> Itera
 
 def _from_even(problem: Problem, form: str, **fixed: float) -> Trial:
     run = partial(solver.solve, problem.in_form(form).with_values(fixed), guesses.even(problem))
-    return problem, {"method": form, **fixed, "start": EVEN}, run
+    return Trial(problem, {"method": form, **fixed, "start": EVEN}, run)
+
+
+def _from_optimum(problem: Problem, form: str, optimum: Solution) -> Trial:
+    run = partial(fixed_count.in_form, optimum, form, problem.shape.collocation)
+    return Trial(problem, {"method": form, "start": OPTIMUM}, run)
+
+
+def _collocated(problem: Problem, nodes: Collocation, optimum: Solution | None) -> Trial:
+    """Return the trial at collocation nodes, started from ``optimum`` or else the even plan."""
+    given = problem.at_nodes(nodes), "pointwise"
+    trial = _from_optimum(*given, optimum) if optimum else _from_even(*given)
+    trial.cells.update(method="collocation", collocation=nodes.kind, points=nodes.points)
+    return trial
 
 
 def _beta_ladders(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, Sequence[float]]]:
@@ -224,11 +224,9 @@ def _beta_ladders(optimum: Solution, ladders: Ladders) -> Iterator[tuple[float, 
         # Beyond 1 - p the smoothing counts every instant, and not only a layer.
         too_wide = epsilon > 1 - problem.scenario.requirements.each_instant
         first = epsilon if too_wide else min(epsilons[0], widest)
-        defaults = (
-            float(f"{b * (epsilon / first) ** 2:.3g}") for b in _betas_around(excess(first), first)
-        )
+        scaled = (beta * (epsilon / first) ** 2 for beta in _betas_around(excess(first), first))
         least = transcription.unavoidable(problem, epsilon)
-        yield epsilon, ladders.betas or [least + beta for beta in defaults]
+        yield epsilon, ladders.betas or [least + float(f"{beta:.3g}") for beta in scaled]
 
 
 def _betas_around(admitting: float, epsilon: float) -> list[float]:
@@ -237,16 +235,16 @@ def _betas_around(admitting: float, epsilon: float) -> list[float]:
     return [float(f"{3 if k % 2 else 1}e{k // 2}") for k in range(middle + 2, middle - 3, -1)]
 
 
-def _run_trial(
-    problem: Problem, setting: dict[str, Any], run: Run
-) -> tuple[dict[str, Any], Candidate | None]:
-    form = "pointwise" if problem.shape.collocation else setting["method"]
+def _run_trial(trial: Trial) -> tuple[dict[str, Any], Candidate | None]:
+    """Return the trial's row, and its verified schedule if it gave one."""
+    problem, cells, run = trial
+    form = "pointwise" if problem.shape.collocation else cells["method"]
     program = solver.program_for(problem.in_form(form))  # before the clock starts
     stopwatch, began = solver.Stopwatch(), time.perf_counter()
     outcome = run()
     if isinstance(outcome, Solution):
         outcome = rounds.settle(outcome)
-    row = setting | {
+    row = cells | {
         "nodes": problem.shape.nodes,
         "status": "failed",
         "feasible": False,

@@ -36,11 +36,8 @@ class Series(NamedTuple):
         """
         slopes = np.diff(np.log(np.abs(self.errors))) / np.diff(np.log(self.epsilons))
         straight = slopes.min() > 0.1 and np.ptp(slopes) < _SLOPE_SPREAD
-        if (
-            np.ptp(np.sign(self.errors))
-            or not straight
-            or (len(slopes) < 2 and not np.ptp(self.betas))
-        ):
+        too_few = len(slopes) < 2 and not np.ptp(self.betas)
+        if np.ptp(np.sign(self.errors)) or not straight or too_few:
             return None
         return float(np.polyfit(np.log(self.epsilons), np.log(np.abs(self.errors)), 1)[0])
 

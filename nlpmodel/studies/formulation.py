@@ -71,7 +71,8 @@ def formulate(
     problem = problem.in_form(settings.method).with_values(values).with_spare(spare)
     notes = [f"nlpmodel's own best plan gave {what}." for what, lacks in lacking.items() if lacks]
     guess = start.guess(problem) if start else _first_guess(problem)
-    exported = export.of(problem := problem.at_nodes(settings.collocation), guess, keys)
+    problem = problem.at_nodes(settings.collocation)
+    exported = export.to_casadi(problem, guess, keys)
     return Formulated(scenario, problem, exported, tuple(notes), warnings)
 
 
@@ -79,24 +80,23 @@ def plan(formulated: Formulated, x: Any, p: Any) -> PlanRecord:
     """Return the verified plan for the durations and efforts in ``x``, ignoring its moments."""
     formulated = _with_parameters(formulated, p)
     problem = formulated.problem
-    at = _variables(problem, x)
-    checked = _verified(problem, Solution(problem, at, 0 * at, {}).decisions)
+    variables = _variables(problem, x)
+    checked = _verified(problem, Solution(problem, variables, 0 * variables, {}).decisions)
 
     warnings = [*formulated.warnings, *cautions.about(checked), *cautions.about_additions(problem)]
-    rows = solver.rows_at(problem, at)
+    rows = solver.rows_at(problem, variables)
     if not np.abs(np.append(rows["link"], rows["shooting"])).max() < _TOLERANCE:
         warnings.append(
             "The moments in x do not follow from its durations and efforts, so the solver had not "
             "converged. This plan is of those durations and efforts."
         )
     search = fixed_count.search_record(problem, 0, 0, 0)
-    made = PlanRecord(
-        formulated.scenario, problem.shape.form, tuple(warnings), PlanEvidence(checked), search
-    )
+    evidence = PlanEvidence(checked)
+    record = PlanRecord(formulated.scenario, problem.shape.form, tuple(warnings), evidence, search)
     if checked.violations:
         findings = ("The verification does not confirm this answer.", *checked.violations)
-        raise InfeasibleError(Diagnosis("violated", False, (), findings), made)
-    return made
+        raise InfeasibleError(Diagnosis("violated", False, (), findings), record)
+    return record
 
 
 def _with_parameters(formulated: Formulated, p: Any) -> Formulated:
@@ -138,7 +138,7 @@ def _verified(problem: Problem, decisions: Decisions) -> Verification:
 
 
 def _first_guess(problem: Problem) -> Decisions:
-    """The even plan, or else one that keeps the floors: a CDF has no slope far from its floor."""
+    """Return the even plan, or else one that keeps the floors: far from them a CDF is flat."""
     even = guesses.even(problem)
     nearest = None if feasible(problem, even) else relaxation.ease(problem.in_form("quantile"))
     return nearest.decisions if nearest else even

@@ -18,6 +18,8 @@ _Z95 = normal.quantile(0.975)
 
 @dataclass(frozen=True, eq=False)
 class SimulationRecord:
+    """The sample's figures. Its ``workings`` hold the moments over time."""
+
     plan: PlanRecord
     paths: int
     seed: int
@@ -48,10 +50,10 @@ class SimulationRecord:
     @property
     def estimates(self) -> dict[str, Estimate]:
         """The mean cost and the three probabilities, by attribute name, with 95% intervals."""
-        mean, reach = self.cost_mean, _Z95 * self.cost_standard_error
+        mean, half_width = self.cost_mean, _Z95 * self.cost_standard_error
         shares = ("condition_probability", "output_probability", "never_below_probability")
         return {
-            "cost_mean": Estimate(mean, mean - reach, mean + reach),
+            "cost_mean": Estimate(mean, mean - half_width, mean + half_width),
             **{name: _wilson(getattr(self, name), self.paths) for name in shares},
         }
 
@@ -91,14 +93,18 @@ def simulate(plan: PlanRecord, paths: int = PATHS, seed: int = 0) -> SimulationR
 
 
 def failures(simulation: SimulationRecord) -> Estimate:
+    """Return the mean number of failures, with a 95% interval."""
     mean, variance = simulation.workings.failures
-    reach = _Z95 * math.sqrt(max(variance, 1 / simulation.paths) / simulation.paths)
-    return Estimate(mean, max(mean - reach, 0), mean + reach)
+    half_width = _Z95 * math.sqrt(max(variance, 1 / simulation.paths) / simulation.paths)
+    return Estimate(mean, max(mean - half_width, 0), mean + half_width)
 
 
 def _wilson(share: float, paths: int) -> Estimate:
     """Return Wilson's score interval, which remains valid for shares of 0 and 1."""
-    pull = _Z95**2 / paths
-    centre = (share + pull / 2) / (1 + pull)
-    reach = math.sqrt(pull * max(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
-    return Estimate(share, min(max(centre - reach, 0), share), max(min(centre + reach, 1), share))
+    shrinkage = _Z95**2 / paths
+    centre = (share + shrinkage / 2) / (1 + shrinkage)
+    half_width = math.sqrt(shrinkage * max(share * (1 - share), 0) + shrinkage**2 / 4) / (
+        1 + shrinkage
+    )
+    low, high = max(centre - half_width, 0), min(centre + half_width, 1)
+    return Estimate(share, min(low, share), max(high, share))

@@ -49,9 +49,8 @@ def tried(diagnosis: Diagnosis, scenario: Scenario, settings: Settings) -> Diagn
 
 def _working_remedy(scenario: Scenario, settings: Settings, remedy: Changes) -> Changes | None:
     """Return the remedy if it gives a plan, dropping the calendar too if need be; else None."""
-    quick = Settings(
-        "quantile", 1, settings.nodes, variant=replace(settings.variant, smoothing=None)
-    )
+    variant = replace(settings.variant, smoothing=None)
+    quick = Settings("quantile", 1, settings.nodes, variant=variant)
     free: Changes = {"calendar": {}}
     freed = [remedy | free] if scenario.calendar and "calendar" not in remedy else []
     for changes in (remedy, *freed):
@@ -64,15 +63,15 @@ def _working_remedy(scenario: Scenario, settings: Settings, remedy: Changes) -> 
 def _solve(
     scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
 ) -> PlanRecord:
+    """Plan at any time, unless a key ties the jobs to days, and so needs ``scheduling/``."""
     cautions.refuse_if_over(scenario)
     if scenario.costs.budgets or (scenario.costs.setup and scenario.value("calendar.visit")):
         return _as_a_plant(scenario, settings)
     if scenario.horizon.window or scenario.overhaul.booked or scenario.overhaul.working_days:
         return _by_the_rules(scenario, settings, start, explain=explain)
     if scenario.calendar or scenario.whole_days:
-        return one_machine.solve(
-            MachineProblem(scenario, scenario), settings, start, explain=explain
-        )
+        machine = MachineProblem(scenario, scenario)
+        return one_machine.solve(machine, settings, start, explain=explain)
     why = counts.in_full if explain else counts.briefly
     return counts.solve(scenario, settings, fixed_count.attempt, why, start)
 
@@ -80,22 +79,22 @@ def _solve(
 def _by_the_rules(
     scenario: Scenario, settings: Settings, start: WarmStart | None, *, explain: bool
 ) -> PlanRecord:
+    """Plan a machine with a window, booked jobs, or overhauls that last working days."""
     window, name = scenario.horizon.window, scenario.origin.machine or "The machine"
     if not window or settings.variant.extend or settings.collocation:
         check_horizon(scenario)
-    diary = first_jobs.with_the_booked(Members(scenario, {name: scenario}), {})
-    late = first_jobs.overdue(diary, {}, jammed=False).get(name) if window else None
-    machine = posing.problem(scenario, late)
+    booked = first_jobs.with_the_booked(Members(scenario, {name: scenario}), {})
+    overdue = first_jobs.overdue(booked, {}, jammed=False).get(name) if window else None
+    machine = posing.problem(scenario, overdue)
     try:
         solved = one_machine.solve(machine, settings, start, explain=explain and not window)
     except InfeasibleError as error:
-        raise InfeasibleError(
-            _with_rule_remedies(scenario, error.diagnosis, explain=explain)
-        ) from None
+        diagnosis = _with_rule_remedies(scenario, error.diagnosis, explain=explain)
+        raise InfeasibleError(diagnosis) from None
     plan = stated_plan.of(machine, solved)
-    first = [late.remark] if late and late.remark else []
-    first += first_jobs.added_before_a_booking(name, scenario, plan.workings.schedule)
-    return replace(plan, warnings=(*first, *plan.warnings))
+    notes = [overdue.remark] if overdue and overdue.remark else []
+    notes += first_jobs.added_before_a_booking(name, scenario, plan.workings.schedule)
+    return replace(plan, warnings=(*notes, *plan.warnings))
 
 
 def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
@@ -107,25 +106,27 @@ def _as_a_plant(scenario: Scenario, settings: Settings) -> PlanRecord:
         )
     name = scenario.origin.machine or "The machine"
     fleet = posing.with_shared_costs(Members(scenario, {name: scenario}))
-    machine, diary = fleet.machines[name], first_jobs.with_the_booked(fleet, {})
-    late = first_jobs.overdue(diary, {}, jammed=False).get(name) if machine.horizon.window else None
-    if not machine.horizon.window:
+    machine, booked = fleet.machines[name], first_jobs.with_the_booked(fleet, {})
+    overdue = None
+    if machine.horizon.window:
+        overdue = first_jobs.overdue(booked, {}, jammed=False).get(name)
+    else:
         check_horizon(machine)
     runner = search.Runner(settings, Workers(None), lambda *_: None)
     try:
-        record = planner.solve(fleet, {name: posing.problem(machine, late)}, runner)
+        record = planner.solve(fleet, {name: posing.problem(machine, overdue)}, runner)
     except InfeasibleError as error:
         raise InfeasibleError(error.diagnosis) from None
     plan = record.plans[name]
     checked = verify(fleet.base, plan.workings.schedule)
-    if checked.violations and not late:
+    if checked.violations and not overdue:
         raise SolverError(f"The verification does not confirm the plan. {checked.violations[0]}")
-    first: list[str] = [late.remark] if late and late.remark else []
-    first += [warning for warning in record.warnings if kind_of(warning) is About.OVER_BUDGET]
+    notes: list[str] = [overdue.remark] if overdue and overdue.remark else []
+    notes += [warning for warning in record.warnings if kind_of(warning) is About.OVER_BUDGET]
     workings = replace(plan.workings, verification=checked)
     if workings.steady_practice:  # so that today's practice pays its set-ups too
         workings = replace(workings, steady_practice=cycling.for_a_window(cycling.best(fleet.base)))
-    return replace(plan, scenario=fleet.base, warnings=(*first, *plan.warnings), workings=workings)
+    return replace(plan, scenario=fleet.base, warnings=(*notes, *plan.warnings), workings=workings)
 
 
 def _with_rule_remedies(scenario: Scenario, diagnosis: Diagnosis, *, explain: bool) -> Diagnosis:
@@ -140,7 +141,7 @@ def _with_rule_remedies(scenario: Scenario, diagnosis: Diagnosis, *, explain: bo
             "No plan was found for the window, though there is a steady cycle. The calendar or "
             "the booked jobs leave no day for an overhaul that is due in the window or soon after.",
         )
-    return replace(diagnosis, findings=findings, remedies=tuple(changes * explain))
+    return replace(diagnosis, findings=findings, remedies=tuple(changes) if explain else ())
 
 
 def cheaper_count(plan: PlanRecord) -> PlanRecord | None:

@@ -36,6 +36,8 @@ MULTIPLIERS = "multipliers"
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """Every combination of the values in ``axes``. Iterating yields the points."""
+
     scenario: Scenario
     axes: dict[str, list[Any]]
     settings: Settings
@@ -44,6 +46,7 @@ class Grid:
     def of(
         cls, scenario: Scenario, vary: Mapping[str, Iterable[Any]], settings: Settings
     ) -> "Grid":
+        """Check the user's arguments. Some points may be invalid, but not all."""
         if not isinstance(vary, Mapping) or not vary:
             raise ScenarioError("A sweep needs at least one key to vary, with its values.")
         with_changes({}, _of_the_scenario(vary))  # names any key that does not exist
@@ -85,19 +88,16 @@ class Grid:
             tables["costs"]["maintenance"] = traced
         # A function is written by its address, which another function may have in another run.
         functions = any(callable(value) for values in self.axes.values() for value in values)
-        tables["unique"] = (
-            secrets.token_hex() if functions or self.settings.variant.extend else None
-        )
+        unrepeatable = functions or self.settings.variant.extend
+        tables["unique"] = secrets.token_hex() if unrepeatable else None
         described = repr((tables, list(self.axes), self.settings, __version__))
         return hashlib.sha256(described.encode()).hexdigest()[:16]
 
     def table(self, rows: Iterable[Row]) -> Table:
         """Return the rows as a table, with a column for each constraint's summed multipliers."""
         whole = [row | json.loads(row.get(MULTIPLIERS, "{}")) for row in rows]
-        prices = dict.fromkeys(
-            name for row in whole for name in row if name.startswith("multiplier.")
-        )
-        return from_rows(whole, (*self.axes, *self.results[:-1], *prices))
+        prices = (name for row in whole for name in row if name.startswith("multiplier."))
+        return from_rows(whole, (*self.axes, *self.results[:-1], *dict.fromkeys(prices)))
 
 
 def _of_the_scenario(point: Mapping[str, Any]) -> Row:
@@ -118,6 +118,7 @@ def _figures(plan: PlanRecord) -> Row:
 
 
 def _axis(key: str, values: Iterable[Any]) -> list[Any]:
+    """Return the values as a list of Python's own types, with no repeats."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ScenarioError(f"The values for {key} are {values!r}; give a list.")
     listed = list(itertools.islice(values, limits.SWEEP_POINTS + 1))
@@ -131,8 +132,9 @@ def _axis(key: str, values: Iterable[Any]) -> list[Any]:
 def solve_point(scenario: Scenario, point: Row, settings: Settings) -> Row:
     """Return the point's row. A failure becomes its status; only an interrupt is passed on."""
     try:
-        at = scenario.replace(_of_the_scenario(point)), _settings_at(point, settings)
-        figures = _figures(plan := solving.solve(*at, explain=False))
+        changed = scenario.replace(_of_the_scenario(point))
+        plan = solving.solve(changed, _settings_at(point, settings), explain=False)
+        figures = _figures(plan)
     except InfeasibleError as error:
         row = {"status": error.diagnosis.status, "message": error.diagnosis.findings[0]}
         # How far a fixed beta or collocation nodes fall short is what such a sweep is for.

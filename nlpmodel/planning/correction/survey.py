@@ -92,9 +92,8 @@ class Survey:
         scenario = self.problem.scenario
         decay_rates = self.decay_rates * (scenario.wear.factor if scenario.wear else 1)
         fall = scenario.machine.volatility, decay_rates, self.floor
-        return np.asarray(
-            np.nan_to_num(unseen_crossings(*fall, self.plain_scores, self.deviations))
-        )
+        rises = unseen_crossings(*fall, self.plain_scores, self.deviations)
+        return np.asarray(np.nan_to_num(rises))
 
     @property
     def scores(self) -> Array:
@@ -104,9 +103,8 @@ class Survey:
     @property
     def at_points(self) -> Mixture:
         """The exact distribution of the condition at each point."""
-        instants = np.arange(self.course.times.size).reshape(
-            self.problem.intervals, -1, self.course.times.shape[1]
-        )
+        times = self.course.times
+        instants = np.arange(times.size).reshape(self.problem.intervals, -1, times.shape[1])
         return self.course.condition[np.hstack([instants[:, :1, 0], instants[:, :, -1]]).ravel()]
 
     @cached_property
