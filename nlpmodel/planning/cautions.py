@@ -90,7 +90,8 @@ def _missed_bookings(scenario: Scenario) -> Iterator[str]:
         if time < origin.time and origin.time not in scenario.booked_times and not done:
             yield Remark.of(
                 About.MISSED_BOOKING,
-                f"The booking for {day(scenario, time)} has passed, with no overhaul since.",
+                f"The booking for {day(scenario, time)} has passed, with no overhaul since. "
+                "If the job was done, record it; if not, book it again.",
             )
 
 
@@ -179,7 +180,7 @@ def about_additions(problem: Problem) -> Iterator[str]:
     if problem.added and problem.added.may_jump:
         yield (
             "Your additions hold a comparison or a rounding. If they jump there, the solver cannot "
-            "see that, and a much cheaper plan may exist."
+            "see that, and a much cheaper plan may exist. Write them as smooth functions."
         )
     if problem.added and problem.scenario.practice:
         yield "Today's practice is not compared, since your additions cannot price it."

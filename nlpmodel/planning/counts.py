@@ -113,7 +113,10 @@ def _cautions(scenario: Scenario, best: int, outcomes: dict[int, Outcome]) -> It
             edge="lower",
         )
     if failed := [str(n) for n, outcome in outcomes.items() if isinstance(outcome, SolverError)]:
-        yield f"The solver failed for {words.listing(failed)} overhauls; those may be cheaper."
+        yield (
+            f"The solver failed for {words.listing(failed)} overhauls; those may be cheaper. "
+            "Try again with more --starts."
+        )
 
 
 def briefly(scenario: Scenario, failures: list[NoPlan]) -> Diagnosis:

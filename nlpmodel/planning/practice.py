@@ -58,8 +58,8 @@ def beside(plan: Verification) -> BesidePractice | None:
     first = max(scenario.origin.last_overhaul + practice.every, scenario.first_start)
     if (cycles := max(int((end - first) / practice.every) + 2, 1)) > 2 * limits.OVERHAULS:
         raise ScenarioError(
-            f"practice.every is {practice.every:g}, which is too short for a life of "
-            f"{units.span(end, scenario.time_unit)}. Give a longer interval."
+            f"practice.every is {units.span(practice.every, scenario.time_unit)}, which is too "
+            f"short for a life of {units.span(end, scenario.time_unit)}. Give a longer interval."
         )
     times = first + practice.every * np.arange(cycles)
 

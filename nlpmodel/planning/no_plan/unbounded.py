@@ -12,8 +12,8 @@ from nlpmodel.model.clock import Clock
 from nlpmodel.nlp import Decisions, Problem, Solution
 from nlpmodel.nlp.problem import LONGEST
 from nlpmodel.planning.confirmation import rounded_schedule, verified
-from nlpmodel.values import normal
-from nlpmodel.values.units import span
+from nlpmodel.values import normal, words
+from nlpmodel.values.units import calendar_unit, span
 
 _ADVICE = "Set horizon.max, the latest replacement, or check the signs in costs.operating."
 
@@ -39,7 +39,9 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
             # The limit is that of one normal at one instant, with nothing added.
             plain = not (machine.worn_condition or problem.shape.corrected or problem.added)
             proven = keeps_output and keeps_floor and plain
-            earns = f"A machine that is fully worn still earns {-rate:.6g} a unit of time"
+            unit = calendar_unit(scenario.time_unit) or "unit of time"
+            income = words.money(float(-rate), scenario.currency, 6)
+            earns = f"A machine that is fully worn still earns {income} per {unit}"
             return _unbounded(problem, f"{earns}, and the requirements let it run on.", proven)
     if best.decisions.durations.max() > 0.999 * problem.timing.longest:
         reason = "The best plan found runs to the end of the search's range."
