@@ -55,4 +55,7 @@ def main():
 
 
 if __name__ == "__main__":
-    sample(sys.argv[1], int(sys.argv[2])) if sys.argv[1:] else main()
+    if sys.argv[1:]:
+        sample(sys.argv[1], int(sys.argv[2]))
+    else:
+        main()

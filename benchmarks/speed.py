@@ -75,4 +75,7 @@ def main():
 
 
 if __name__ == "__main__":
-    print(json.dumps(sample(sys.argv[1], int(sys.argv[2])))) if sys.argv[1:] else main()
+    if sys.argv[1:]:
+        print(json.dumps(sample(sys.argv[1], int(sys.argv[2]))))
+    else:
+        main()

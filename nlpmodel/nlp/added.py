@@ -1,8 +1,9 @@
 """Trace and scale the constraints, costs and variables that ``extend(life)`` adds to the NLP."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi
 import numpy as np
@@ -17,17 +18,9 @@ from nlpmodel.nlp.parameters import ADDED, Scales, Symbols, direction
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Indices, words
 
-_STEPS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_FLOOR, casadi.OP_CEIL, casadi.OP_SIGN)
+_JUMPS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_FLOOR, casadi.OP_CEIL, casadi.OP_SIGN)
 _FAR = 1e6
 """A bound this many scales from the guess is dropped: it would spoil the barrier's conditioning."""
-
-
-class Slopes(NamedTuple):
-    """The absolute values in a sparse Jacobian."""
-
-    rows: Indices
-    columns: Indices
-    sizes: Array
 
 
 @dataclass(frozen=True)
@@ -44,7 +37,7 @@ class OwnVariables:
     @property
     def columns(self) -> int:
         """The number of these variables in each interval's block."""
-        return -(-len(self.entries) // self.intervals)
+        return math.ceil(len(self.entries) / self.intervals)
 
     @property
     def places(self) -> dict[str, Indices]:
@@ -72,9 +65,12 @@ class OwnVariables:
             np.where(self.upper - guess > far, np.inf, self.upper),
         )
 
-    def equilibrated(self, slopes: Slopes, sizes: Array, curvatures: Array) -> "OwnVariables":
+    def equilibrated(
+        self, rows: Indices, columns: Indices, slopes: Array, sizes: Array, curvatures: Array
+    ) -> "OwnVariables":
         """Scale each variable by the shortest step that changes a row or the cost by its size.
 
+        ``slopes`` are the absolute values in a sparse Jacobian, at ``rows`` and ``columns``.
         ``sizes`` are those that the rows have without these variables. A row with none gets its
         size from the variables that are scaled already. ``curvatures`` are relative to the cost.
         """
@@ -82,10 +78,10 @@ class OwnVariables:
         with np.errstate(all="ignore"):
             limits = np.fmin(curvatures**-0.5, self.upper - self.lower)
             for _ in self.places:
-                known = np.nan_to_num(slopes.sizes * scales[slopes.columns], posinf=0)
-                totals = np.where(sizes > 0, sizes, np.bincount(slopes.rows, known, len(sizes)))
-                steps = totals[slopes.rows] / slopes.sizes
-                np.minimum.at(scales, slopes.columns, np.where(steps > 0, steps, np.inf))
+                known = np.nan_to_num(slopes * scales[columns], posinf=0)
+                totals = np.where(sizes > 0, sizes, np.bincount(rows, known, len(sizes)))
+                steps = totals[rows] / slopes
+                np.minimum.at(scales, columns, np.where(steps > 0, steps, np.inf))
                 scales = np.where(limits > 0, np.fmin(scales, limits), scales)
         scales = np.where(np.isfinite(scales), scales, np.fmax(np.abs(self.within_bounds(None)), 1))
         scaled = zip(self.entries, scales.tolist(), strict=True)
@@ -132,7 +128,7 @@ class Added:
         with lock.exclusive():
             function = tracing.function_of(self.function)
             operations = map(function.instruction_id, range(function.n_instructions()))
-            return any(operation in _STEPS for operation in operations)
+            return any(operation in _JUMPS for operation in operations)
 
     def across(
         self, path: Trajectory, symbols: Symbols, z: Value, p: Value, columns: Value
@@ -264,15 +260,14 @@ def _linearised(
     lengths = [count, count, count * levels, *[len(asked)] * 5]
     others = np.repeat([scenario.max_rate / 2, *moments], lengths[2:])
     point = np.concatenate([durations, ends, others, own.within_bounds(None)])
-    steps = np.repeat(
-        [scales.time, scales.time, scenario.machine.degradation_rate, *sizes], lengths
-    )
+    k1 = scenario.machine.degradation_rate
+    steps = np.repeat([scales.time, scales.time, k1, *sizes], lengths)
     intervals = np.array([*range(count)] * (2 + levels) + asked * 5 + [0] * len(own.entries))
     first_own = len(steps)
 
     x, second = casadi.veccat(*inputs), casadi.diag(casadi.hessian(outputs[-1], inputs[-1])[0])
-    near = casadi.Function("near", [x], [outputs, casadi.jacobian(outputs, x), second])
-    typical, jacobian, curvatures = near(point)
+    expansion = casadi.Function("expansion", [x], [outputs, casadi.jacobian(outputs, x), second])
+    typical, jacobian, curvatures = expansion(point)
     rows, columns = (np.array(places, dtype=int) for places in jacobian.sparsity().get_triplet())
     slopes, last = np.abs(jacobian.nonzeros()), np.zeros(outputs.numel(), int)
     np.maximum.at(last, rows, intervals[columns])
@@ -285,12 +280,11 @@ def _linearised(
     at_zero = typical
     if own.entries:
         added = columns >= first_own
-        by_variables = Slopes(rows[added], columns[added] - first_own, slopes[added])
-        without = np.append(changes(steps)[:-1], scales.cost)
-        own = own.equilibrated(
-            by_variables, without, np.abs(curvatures.full().ravel()) / scales.cost
-        )
-        at_zero = near(np.append(point[:first_own], own.within_bounds(0 * own.scales)))[0]
+        by_own = rows[added], columns[added] - first_own, slopes[added]
+        without_own = np.append(changes(steps)[:-1], scales.cost)
+        curvatures = np.abs(curvatures.full().ravel()) / scales.cost
+        own = own.equilibrated(*by_own, without_own, curvatures)
+        at_zero = expansion(np.append(point[:first_own], own.within_bounds(0 * own.scales)))[0]
     values = np.array([typical.elements(), at_zero.elements()])
     return own, values, changes(np.append(steps, own.scales)), last.tolist()
 

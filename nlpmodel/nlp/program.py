@@ -105,11 +105,6 @@ class Program:
         selected = multipliers[: self._select.size1()]
         return casadi.reshape(casadi.mtimes(self._select.T, selected), -1, self.intervals)
 
-    def evaluate(self, z: Array, p: list[float]) -> dict[str, Array]:
-        """Return the values of the rows, by name."""
-        g = np.ravel(self.derivatives["jac_g"](z.ravel(), p)[0].full())
-        return {name: g[place] for name, place in self.rows.items()}
-
     def stack(self, named: Mapping[str, Array]) -> Array:
         """Join named groups into one vector over all rows, with 0 for a group that is not given."""
         stacked = np.zeros(self.row_count)

@@ -88,7 +88,13 @@ _MEANINGS = {
     "Restoration_Failed": "could not get back to a feasible point",
     "Invalid_Number_Detected": "met a NaN or an infinity",
 }
-_this_thread = threading.local()
+
+
+class _ThisThread(threading.local):
+    iterations = 0
+
+
+_this_thread = _ThisThread()
 
 
 class Bounds(NamedTuple):
@@ -100,15 +106,11 @@ class Stopwatch:
     """Counts IPOPT's iterations in this thread. A budget in seconds could not be repeated."""
 
     def __init__(self) -> None:
-        self._began = _iterations()
+        self._began = _this_thread.iterations
 
     @property
     def iterations(self) -> int:
-        return _iterations() - self._began
-
-
-def _iterations() -> int:
-    return getattr(_this_thread, "iterations", 0)
+        return _this_thread.iterations - self._began
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +208,7 @@ def resume(
         max(stats["iter_count"], 0),
         not any(stats.get("iterations", {}).get("regularization_size", [1])),
     )
-    _this_thread.iterations = _iterations() + solution.iterations
+    _this_thread.iterations += solution.iterations
     function = problem.shape.effort_cost
     if function and solution.stalled and not problem.shape.elastic:
         max_effort = problem.scenario.maintenance.max_effort
@@ -233,7 +235,9 @@ def parameter_vector(problem: Problem) -> list[float]:
 def rows_at(problem: Problem, variables: Array) -> dict[str, Array]:
     """Return the values of the NLP's rows at these variables, by name."""
     with lock.exclusive():
-        return program_for(problem).evaluate(variables, parameter_vector(problem))
+        program = program_for(problem)
+        g = program.derivatives["jac_g"](variables.ravel(), parameter_vector(problem))[0].full()
+    return {name: g.ravel()[place] for name, place in program.rows.items()}
 
 
 def packed(problem: Problem, decisions: Decisions) -> Array:

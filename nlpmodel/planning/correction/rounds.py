@@ -22,8 +22,10 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
     A problem that needs no correction is returned as it is. Without ``share``, the points keep
     their shares of the whole life's risk (see ``life_margins.py``).
     """
-    last, rounds_of_sharing = None, _SHARING_ROUNDS * share
-    for done in range(_ROUNDS if solution.problem.tolerance < np.inf else 0):
+    if solution.problem.tolerance == np.inf:
+        return solution
+    last, rounds_of_sharing = None, _SHARING_ROUNDS if share else 0
+    for done in range(_ROUNDS):
         if not (solution.converged and solution.problem.margins):
             break
         with np.errstate(all="ignore"):
