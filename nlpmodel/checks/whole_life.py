@@ -170,7 +170,7 @@ def _moves(
 def _bridge(
     move: Move, floor: float, start: tuple[float, float], end: tuple[float, float], rho: float
 ) -> Bridge:
-    """Return the probability of crossing the floor comes_near one step, as a ``Bridge``.
+    """Return the probability of crossing the floor within one step, as a ``Bridge``.
 
     ``start`` and ``end`` each hold the mean's height above the floor, and the standard deviation.
 
