@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from nlpmodel.output import Document
+from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.practice import WEAR_LEFT
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.times import when
@@ -68,6 +69,20 @@ def chance(probability: float) -> str:
     """Format a probability as a percentage, without ever rounding it up to 100%."""
     digits = 1 if probability > 0.99 else 0
     return "over 99.9%" if probability > 0.9994 else f"{probability:.{digits}%}"
+
+
+def failures(plans: Sequence[PlanRecord]) -> str:
+    """Give the chance of any failure among independent machines, and the expected number."""
+    risk = 1 - math.prod(1 - plan.workings.verification.failure_chance for plan in plans)
+    expected = expected_failures(sum(plan.expected_failures for plan in plans))
+    if risk > 0.99:  # a bound this high says nothing
+        return f"The plan has {expected}."
+    size = f"at most {risk:.1%}" if risk >= 1e-3 else "under 0.1%"
+    return f"The chance of a failure during the plan is {size}, with {expected}."
+
+
+def expected_failures(mean: float) -> str:
+    return f"{number(mean, 2) if mean >= 1e-3 else 'under 0.001'} failures on average"
 
 
 def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:

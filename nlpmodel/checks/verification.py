@@ -85,6 +85,15 @@ class Verification:
             return float(self.course.failures(self.scenario, self.schedule)[0].sum())
 
     @property
+    def failure_chance(self) -> float:
+        """Return an upper bound on the chance of at least one failure.
+
+        The expected number is one bound, but a loose one where a machine that wears fast fails
+        again and again. The chance of ever crossing the floor is another, unless part is waived.
+        """
+        return min(self.expected_failures, 1.0 if self.waived else 1 - self.never_below)
+
+    @property
     def whole_life(self) -> Chance | None:
         """Return the verdict on requirements.never_below_probability, or None if it is not set."""
         if (required := self.scenario.requirements.never_below_probability) is None:

@@ -3,12 +3,13 @@
 import csv
 import json
 import math
+import statistics
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, case, cli, path_of, solved
+from helpers import CASES, ROOT, case, cli, path_of, solved
 from scipy.integrate import solve_ivp
 
 import nlpmodel
@@ -213,8 +214,19 @@ def test_the_answer_prices_a_stricter_and_a_looser_risk():
         stricter["expected_failures"] < summary["expected_failures"] < looser["expected_failures"]
     )
     assert summary["cost_parts"]["failure"] == pytest.approx(3200 * summary["expected_failures"])
-    assert "failure of about 2.1%" in result.stdout and "A stricter plan" in result.stdout
+    assert "0.021 failures on average" in result.stdout and "A stricter plan" in result.stdout
     assert summary["requirements"]["condition"]["required"] == 0.5
+
+
+def test_the_chance_of_a_failure_is_not_their_expected_number():
+    """With no noise, a machine that wears too fast fails in each of the six equal runs."""
+    plan = nlpmodel.solve(ROOT / "scenarios" / "crack.toml", starts=1)
+    # The crack grows from 1 to 6 in a run if the lognormal wear factor reaches this.
+    fatal = math.log(6) / (0.004 * plan.schedule.duration[0])
+    chance = 1 - statistics.NormalDist(0, 0.15).cdf(math.log(fatal))
+    assert plan.expected_failures == pytest.approx(6 * chance, 1e-3)
+    assert plan.workings.verification.failure_chance == pytest.approx(chance, 1e-3)
+    assert "is at most 0.3%, with 0.018 failures on average." in str(plan)
 
 
 def test_no_proof_is_claimed_where_wear_changes():

@@ -142,16 +142,11 @@ def looking_ahead(fleet: FleetRecord) -> str:
 
 
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
-    """Yield a sentence on the failures to expect, if any machine has a costs.failure."""
+    """Yield sentences on the failures to expect, if any machine has a costs.failure."""
     if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
-        failures = sum(plan.expected_failures for plan in priced)
-        among = f", among the {words.count(len(priced), 'machine')} whose failure has a price"
-        among *= len(priced) < len(fleet.plans)
-        if failures < 0.1:
-            size = f"about {words.number(100 * failures, 1)}%" if failures >= 1e-3 else "under 0.1%"
-            yield f"The chance of a failure during the plan is {size}{among}."
-        else:
-            yield f"About {words.number(failures, 2)} failures are expected during the plan{among}."
+        yield wording.failures(priced)
+        if len(priced) < len(fleet.plans):
+            yield f"That counts the {words.count(len(priced), 'machine')} whose failure has a price."
 
 
 def beside_practice(fleet: FleetRecord) -> Listing:

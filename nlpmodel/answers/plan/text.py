@@ -282,16 +282,9 @@ def risk_taken(plan: PlanRecord) -> Iterator[str]:
     scenario, choices = plan.scenario, risk_choice.beside(plan)
     if not scenario.costs.failure:
         return
-
-    def failures(expected: float) -> str:
-        if expected >= 0.1:  # below this, the expected number is close to the chance of one
-            return f"about {number(expected, 2)} expected failures"
-        size = f"about {number(100 * expected, 2)}%" if expected >= 1e-4 else "under 0.01%"
-        return f"a chance of failure of {size}"
-
+    yield wording.failures([plan])
     yield (
-        f"The plan has {failures(plan.expected_failures)}. At "
-        f"{wording.money(scenario, scenario.costs.failure)} a failure, that adds "
+        f"At {wording.money(scenario, scenario.costs.failure)} a failure, that adds "
         f"{wording.money(scenario, plan.cost_parts['failure'])} to its expected cost."
     )
     for name, other in choices._asdict().items() if choices else ():
@@ -301,8 +294,9 @@ def risk_taken(plan: PlanRecord) -> Iterator[str]:
         same_count = other.overhauls == plan.overhauls
         count = "" if same_count else f"{words.count(other.overhauls, 'overhaul')} and "
         extra = wording.money(scenario, abs(other.extra_cost), 3)
+        failures = wording.expected_failures(other.expected_failures)
         yield (
-            f"A {name} plan, with {count}{failures(other.expected_failures)}, would cost {extra} "
+            f"A {name} plan, with {count}{failures}, would cost {extra} "
             f"{'more' if other.extra_cost >= 0 else 'less'} in all."
         )
 
