@@ -37,7 +37,7 @@ def is_one(x: Value) -> bool:
 
 
 def column(entries: Array, *beside: Value) -> Value:
-    """Shape the entries so that arithmetic with the values ``beside`` gives a result for each."""
+    """Put ``entries``, such as quadrature nodes, on a new first axis for use with ``beside``."""
     if any(isinstance(value, casadi.SX) for value in beside):
         return casadi.SX(casadi.DM(entries))
     return entries.reshape(-1, *[1] * max(map(np.ndim, beside)))

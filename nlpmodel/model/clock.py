@@ -1,11 +1,12 @@
 """The clock on which wear and noise run. In the paper it is the time itself.
 
-With r the running time since the last overhaul, after n overhauls,
+At the time ``age`` since the last overhaul, after n overhauls, it reads
 
     clock = ageing^n (k1 r)^b / k1,    r = use * age
 
-On this clock the condition's moments keep their closed forms. Cost and output accrue in time, so
-for b other than 1 they need quadrature.
+Here b is machine.wear_exponent, ``use`` is the share of the time that the machine runs, and each
+overhaul speeds the wear up by the factor ``ageing``. On this clock the condition's moments keep
+their closed forms. Cost and output accrue in time, so for b other than 1 they need quadrature.
 """
 
 from typing import NamedTuple
@@ -75,6 +76,6 @@ class Clock(NamedTuple):
 
 
 def gauss_in_the_root(points: int) -> tuple[Array, Array]:
-    """Return Gauss nodes and weights on [0, 1], crowded toward 0, where the clock may be steep."""
+    """Return a Gauss-Legendre rule in sqrt(t) for t in [0, 1], as the clock may be steep at 0."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
     return ((nodes + 1) / 2) ** 2, weights * (nodes + 1) / 2

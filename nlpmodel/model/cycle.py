@@ -1,4 +1,4 @@
-"""The steady state of a plant that overhauls at a fixed period, with one effort."""
+"""The periodic steady state of a machine that is overhauled at a fixed period, at one effort."""
 
 from typing import NamedTuple
 
@@ -17,10 +17,11 @@ class FixedPoint(NamedTuple):
 
 
 def fixed_point(law: WearLaw, segment: Segment) -> FixedPoint:
-    """Return the moments that one segment and one overhaul reproduce, or NaN if there are none.
+    """Return the moments that recur after one segment and one overhaul.
 
-    With a = exp(-(k1 - u) t) and the flow's noise q, the state after an overhaul has the mean
-    offset / (1 - gain a) and the variance (gain^2 q + k6) / (1 - gain^2 a^2).
+    With a = exp(-(k1 - u) t) and q the variance that the segment adds, the state after an overhaul
+    has the mean offset / (1 - gain a) and the variance (gain^2 q + k6) / (1 - gain^2 a^2). Unless
+    gain a < 1 there is none: the result is NaN, or for a runaway a mean far beyond its limit.
     """
     flow, jump = law.flow(segment), law.overhaul
     contraction = jump.persistence * flow.persistence

@@ -76,7 +76,7 @@ class _Machines(NamedTuple):
 
 
 def clocks(scenario: Scenario, effort: float, chances: Sequence[float]) -> Array:
-    """Return when a falling condition has crossed with each chance, or infinity for never."""
+    """Return the quantiles of the first-passage time at ``chances``; infinite if never reached."""
     machines = _Machines.of(scenario, effort, _Z if scenario.wear else np.zeros(1))
     times = _time_grid(machines)
     scores = ndtri(_crossing_cdf(machines, times)).clip(-8, 8)

@@ -26,9 +26,11 @@ ORIGIN = ("condition", "output", "condition_variance", "output_variance", "covar
 
 
 class Transition(NamedTuple):
-    """x' = persistence * x + shift + noise, and y' = y + harvest * x + steady + noise.
+    """The step x' = persistence * x + shift + e1, y' = y + harvest * x + steady + e2.
 
-    Flows and jumps both have this form; three fields are the noise's second moments.
+    A span of running (a *flow*) and an overhaul (a *jump*) both have this form. The errors e1 and
+    e2 have the variances ``condition_noise`` and ``output_noise``, and the covariance
+    ``cross_noise``.
     """
 
     persistence: Value

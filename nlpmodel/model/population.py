@@ -1,8 +1,10 @@
-"""Machines that differ in wear, represented by a few of them. Without a wear spread there is one.
+"""Average over a machine's unknown rate of wear, by following a few representative machines.
 
-A machine's wear factor is w = factor * exp(spread * Z), for a standard normal Z. All but the last
-are at the nodes of a Gauss-Hermite rule in Z, and average the cost. The last is the *fast wearer*,
-whose Z is the normal quantile of the probability required: without noise, it decides (45).
+The wear factor w = factor * exp(spread * Z), for a standard normal Z, multiplies k1 and u. The
+machines lie at the nodes of a Gauss-Hermite rule in Z, which averages the cost. One more comes
+last, with no weight: the *fast wearer*, whose Z is the normal quantile of the probability required,
+or 0.75 if that is more. Without noise, (45) holds if it keeps the floor. With no spread, the
+population is one machine.
 """
 
 import math
@@ -46,7 +48,7 @@ class Population:
         *,
         with_output: bool,
     ) -> "Population":
-        """Return ``size`` machines, of which the last has the Z ``fast``; without wear, one."""
+        """Return ``size`` machines, the last at Z = ``fast``; or just one if ``wear`` is None."""
         law, origin = WearLaw.of(scenario, with_output=with_output), scenario.origin
         if size == 1 or wear is None:
             return cls([law], [1.0], [Moments.of(origin)], fast)
@@ -90,8 +92,10 @@ class Population:
     def chance_below(self, floor: Value, states: States) -> Value:
         """Return Pr{x < floor} over all machines.
 
-        With little noise that is a step in Z, which a few nodes would miss. So Z is split into two
-        independent parts: one is summed over, and the other joins the noise. See ``_blurred``.
+        With little noise Pr{x < floor | Z} is nearly a step, which a few nodes would miss. So Z is
+        split into independent normals, Z1 + blur * Z2. The height above the floor is linearised in
+        Z2, which then only adds to the variance. That smooths the step, and a grid in Z1 can sum
+        it.
         """
         heights, deviations = [], []
         for mean, _, variance, _, _ in states[:-1] or states:  # the fast wearer is no node
@@ -137,9 +141,10 @@ class Population:
     def as_one_normal(self, states: States) -> Moments:
         """Return the moments of one normal distribution that approximates the mixture's bad tail.
 
-        Each mean is taken as linear in Z, from the median machine to the fast one. The quantile is
-        then exact both without noise and without spread. The mixture's own variance would not do:
-        slow wearers can swell it, and they are no risk.
+        The condition gets the median machine's mean, and the fast wearer's variance plus s^2, where
+        s is the slope in Z of the mean between the two. The required quantile is then exact if
+        either the noise or the spread is 0. The mixture's own variance would not do: slow wearers
+        can swell it, and they are no risk.
         """
         if len(states) == 1:
             return states[0]
@@ -164,8 +169,8 @@ def _hermite(count: int) -> tuple[list[float], list[float]]:
 def _blurred(count: int, blur: float = 0.4) -> tuple[Array, Array, Array]:
     """Split Z = Z1 + blur * Z2, and return the weights of an even grid of Z1 and two matrices.
 
-    They take a function's values at ``count`` Hermite nodes to its mean, and its slope in Z2,
-    around each Z1. It is taken as their polynomial between the nodes, and as straight beyond them.
+    Applied to a function f at ``count`` Hermite nodes, the matrices give E[f | Z1] and the slope
+    E[Z2 f | Z1] on that grid. f is interpolated by a polynomial, and extrapolated linearly.
     """
     nodes, grid = np.array(_hermite(count)[0]), np.linspace(-4.4, 4.4, 17)
     inner, inner_weights = map(np.array, _hermite(7))
@@ -193,7 +198,8 @@ def given_z(today: Today, z: Value) -> Moments:
 def for_one_count(scenario: Scenario, *, with_output: bool) -> Population:
     """Return a population with enough nodes to average the cost, for one number of overhauls.
 
-    The cost varies like exp(-2 c Z), where c is the wear spread times the decay.
+    The cost varies roughly like exp(-2 c Z), so a larger c needs more nodes. Here c is about the
+    wear spread times the decay, k1 t, over the intervals whose wear the overhauls pass on.
     """
     fast = max(normal.quantile(scenario.requirements.each_instant), 0.75)
     if scenario.wear is None:

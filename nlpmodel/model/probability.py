@@ -24,10 +24,12 @@ def density(score: Value) -> Value:
 def unseen_crossings(
     volatility: Value, decay_rate: Value, floor: Value, score: Value, deviation: Value
 ) -> Value:
-    """Return the rise of the floor that accounts for paths that dip below it and come back.
+    """Return how far to raise the floor so that a check at one instant counts earlier dips too.
 
-    A check at a stretch's end alone would miss those paths. The rise is k2^2 / 2v for a fast fall
-    at the speed v. Where there is no fall, it doubles the tail's probability.
+    A path can dip below the floor and be back above it when it is checked. If the mean falls fast,
+    at the speed v, raising the floor by k2^2 / (2 v) counts those paths. If it does not fall, the
+    rise is one that about doubles Pr{x < floor}, as in the reflection principle. The formula blends
+    the two. ``score`` is (mean - floor) / ``deviation`` at the instant checked.
     """
     speed = where(decay_rate * floor > 0, decay_rate * floor, 0.0)
     noise = volatility**2

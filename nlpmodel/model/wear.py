@@ -35,7 +35,7 @@ class WearLaw:
     overhaul: Transition
     clock: Clock
     limit: Value = None
-    """A runaway's floor. Its costs stop there, since with a wear spread its mean is infinite."""
+    """A runaway's floor, or else None. Costs take max(x, limit): with a spread E[x] is infinite."""
     with_output: bool = True
     """Whether to advance the output's moments too, which is most of the work."""
 
@@ -122,9 +122,9 @@ class WearLaw:
     def _output(self, segment: Segment) -> tuple[Value, Value, Value, Value]:
         """Return a Transition's harvest, output noise, cross noise and steady part, by quadrature.
 
-        With v(s) the variance added up to s, and a(s, t) the share kept from s to t, the noise's
-        covariance at t is k3 times the integral of v(s) a(s, t). The output's is twice k3 times the
-        integral of that.
+        Let v(s) be the variance added up to time s, and a(s, t) the share of the condition kept
+        from s to t. The cross noise is c(t) = k3 * integral of v(s) a(s, t) ds, and the output
+        noise is 2 k3 * integral of c(t) dt.
         """
         full = self.machine.output_rate * self.clock.use * segment.duration
         beside = *segment, self.machine.degradation_rate
