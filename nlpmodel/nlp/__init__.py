@@ -2,10 +2,11 @@
 
 - ``problem.py`` turns a scenario into the NLP's numbers, which ``parameters.py`` names.
 - ``interval.py`` is the mathematics of one interval. ``forms.py`` adds the probability constraints,
-  and ``extensions.py`` the optional rows and costs.
+  and ``extensions`` the optional rows and costs.
 - ``program.py`` repeats that interval over the life, and ``solver.py`` runs IPOPT on the result.
 
-The other modules serve a researcher's changes to the NLP (``variant.py``).
+``envelope.py`` differentiates the optimal cost. Most other modules serve a researcher's changes to
+the NLP; begin with ``variant.py``.
 
 An *interval* runs from one overhaul to the next. It has ``levels`` *stretches* of constant effort,
 each of ``nodes`` shooting *segments*. A *row* is one scalar constraint. A *score* is a standard

@@ -58,7 +58,7 @@ class OwnVariables:
 
     @property
     def near_bounds(self) -> tuple[Array, Array]:
-        """The bounds for IPOPT, less the very distant ones. The verification checks those too."""
+        """The bounds for IPOPT, without the very distant ones. ``within_bounds`` applies all."""
         guess, far = self.within_bounds(None), _FAR * self.scales
         return (
             np.where(guess - self.lower > far, -np.inf, self.lower),
@@ -88,7 +88,7 @@ class OwnVariables:
         return replace(self, entries=tuple(entry._replace(scale=scale) for entry, scale in scaled))
 
     def within_bounds(self, values: Array | None) -> Array:
-        """Clip the values to their bounds. The guesses replace None, or too few or too many."""
+        """Clip the values to their bounds. Use the guesses for None, or for a wrong length."""
         if values is None or len(values) != len(self.entries):
             values = np.array([entry.guess for entry in self.entries])
         return np.clip(values, self.lower, self.upper)
@@ -247,10 +247,11 @@ def _linearised(
 ) -> tuple[OwnVariables, Array, Array, list[int]]:
     """Linearise the additions at a typical plan, to find their scales.
 
-    Return the scaled variables and, for each output, its two values, its change if every input
-    moves by its scale, and the last interval that it depends on. The values are at the variables'
-    guess and at their point nearest to 0. The one nearer to its limit counts, so that a poor guess
-    cannot make a row look large, and so loosen it.
+    Return the added variables with their scales, then three results by output: its values, its
+    change if every input moves by its scale, and the last interval that it depends on. There are
+    two values: with the added variables at their guesses, and as near 0 as their bounds allow. The
+    caller scales a row by the one nearer its limit, since a poor guess would inflate the scale and
+    loosen the row.
     """
     count, levels, sizes = len(durations), scenario.maintenance.levels, scales.moments
     own = OwnVariables(tuple(e for _, column in written.variables.values() for e in column), count)

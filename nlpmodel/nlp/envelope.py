@@ -1,7 +1,8 @@
 """Derivatives of the optimal cost by the envelope theorem: from the multipliers, with no solve.
 
-A parameter of the NLP acts through the Lagrangian, and a bound through its multiplier. One key of
-the scenario can move several of them, as when a default follows it, so the chain rule comes last.
+For a parameter p of the NLP, d cost / dp is the Lagrangian's partial derivative in p. For a bound
+it is the bound's multiplier. One key of the scenario can move several parameters and bounds, as
+when another key's default depends on it, so the chain rule then sums over them.
 """
 
 from dataclasses import replace
@@ -43,7 +44,7 @@ def _parameters(stated: Scenario, key: str, value: float) -> dict[str, float]:
 
 
 def _has_a_slope(stated: Scenario, key: str) -> bool:
-    """Return whether the cost has a slope in the key. One that is left out must default to 0."""
+    """Return whether to differentiate in the key. An omitted key counts only if it means 0."""
     value = stated.value(key)
     if value is None or (not stated.uses(key) and NUMBERS[key].at_zero is AtZero.ABSENT):
         return False

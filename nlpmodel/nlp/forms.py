@@ -19,7 +19,7 @@ OBJECTIVE = "objective"
 EVERY, FIRST, LAST = slice(None), slice(1), slice(-1, None)
 AFTER_OVERHAUL, BEFORE_OVERHAUL = slice(1, None), slice(-1)
 NO_CDF_BELOW = 1e-7
-"""A relative deviation under which the CDF is a step, for every numerical purpose."""
+"""If the standard deviation is below this share of the scale, the CDF is taken as a step."""
 
 
 class Term(NamedTuple):
@@ -61,7 +61,10 @@ class Trajectory(NamedTuple):
 
 
 def quantile(path: Trajectory, symbols: Symbols) -> list[Term]:
-    """Require mean - z_p * deviation >= floor at the nodes: the CDF's set, but never flat."""
+    """Require mean - z_p * deviation >= floor at the nodes, where Phi(z_p) = p.
+
+    This has the same feasible set as ``pointwise``, but its gradient does not vanish in the tails.
+    """
     return [*_at_nodes(_quantile_row, path, symbols), _at_replacement(_quantile_row, path, symbols)]
 
 

@@ -42,7 +42,8 @@ class Shape:
     effort_cost: str | None
     """The user's function for L2, serialised."""
     zeros: frozenset[str]
-    """The keys built in as a constant 0 or 1. A discount rate of 0 saves a third of the work."""
+    """The keys at their neutral value (0, or 1 for a factor), built in as constants to save work. A
+    discount rate of 0 saves a third of it."""
     extensions: tuple[Extension, ...]
     runs_away: bool = False
     with_output: bool = True
@@ -67,7 +68,7 @@ class Shape:
 
     @property
     def corrected(self) -> bool:
-        """Whether its rows approximate, and so need margins."""
+        """Whether the rows only approximate a requirement, and so need ``Margins``."""
         return self.machines > 1 or bool(self.having(WholeLife))
 
     @property

@@ -74,7 +74,7 @@ class Margins(NamedTuple):
     shares: Any
     """Each point's share of the whole life's risk; all 0 while that row is not in use."""
     centres: Any
-    """The score at which each point takes exactly its share."""
+    """The offset of each point's score in that row; see ``extensions.WholeLife``."""
     output: Any = 0.0
     """The amount added to the score that the output must keep."""
     sharpness: Any = 0.0

@@ -293,7 +293,7 @@ class Problem:
         return _propagate(self.scenario, self.population, decisions, self.shape.nodes)
 
     def at_points(self, decisions: Decisions) -> Moments:
-        """Return the moments that the rows see, as arrays by interval and point."""
+        """Return the moments that the chance constraints use, by interval and point."""
         states = [Moments(*np.moveaxis(machine, -1, 0)) for machine in self.moments(decisions)]
         return self.population.as_one_normal(states)
 
@@ -326,7 +326,10 @@ def check_size(scenario: Scenario, intervals: int, nodes: int) -> None:
 
 
 def _life_to_offset_gain(scenario: Scenario, overhauls: int) -> float:
-    """Return the life in which decay offsets a gain above 1, which compounds at each overhaul."""
+    """Return how long a life must be for decay to undo most of the growth gain^overhauls.
+
+    In a shorter life a gain above 1 makes the condition huge, which spoils guesses and scales.
+    """
     gain, price = scenario.overhaul.gain, scenario.costs.operating
     if gain <= 1 or price.quadratic <= 0 or scenario.signal.runs_away:
         return 0.0

@@ -49,8 +49,8 @@ _OPTIONS: dict[str, Any] = {
     "barrier_tol_factor": 100,
 }
 _SHORT_LINE_SEARCH = {"accept_after_max_steps": 2}
-"""In a flat, curved valley the line search would shorten good steps for hundreds of iterations.
-The transcription's row is all but a wall, so there every step has to be checked."""
+"""In a flat, curved valley the line search would shorten good steps for hundreds of iterations. The
+transcription form keeps the full search, since its row (49) steepens abruptly."""
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
 
@@ -266,7 +266,7 @@ def times_of_nodes(problem: Problem, decisions: Decisions) -> Array:
 
 
 def variable_bounds(problem: Problem) -> Bounds:
-    """Return the bounds: the least gap, (34), a calendar's times, and a slack's least of 0."""
+    """Return the scaled bounds on durations, efforts (34), a calendar's times and the slack."""
     scenario, shape, time = problem.scenario, problem.shape, problem.scales.time
     lower = np.full((problem.intervals, shape.width), -np.inf)
     upper = -lower

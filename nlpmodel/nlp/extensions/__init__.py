@@ -101,7 +101,7 @@ class Failure(OverhaulCost):
 
 
 class OverhaulLimit(Extension):
-    """A limit on the condition at an overhaul, which more maintenance brings nearer."""
+    """A limit on the condition at an overhaul, which too much maintenance would break."""
 
     key: ClassVar[str]
     """The scenario's key for it, which is the name of its rows too."""
@@ -129,11 +129,16 @@ class MaxRestored(OverhaulLimit):
 
 
 class WholeLife(Extension):
-    """The probability of never falling below the floor, as a soft minimum of normal scores.
+    """Require a probability P of never falling below the floor, by a log-sum-exp surrogate.
 
-    The sum over all points of share * exp(-sharpness * (score - centre - slope * z_P)) is at most
-    1, where z_P is the score of the probability asked for. ``planning/correction/`` fits the other
-    numbers to the exact probability and its gradient.
+    P has no closed form. Each point (see ``Margins``) has score = (mean - floor) / deviation, and
+    one row asks that a soft minimum of these scores be high enough. With z_P the normal quantile of
+    P,
+
+        sum over all points of share * exp(-sharpness * (score - centre - slope * z_P)) <= 1
+
+    ``planning/correction/`` fits share, centre, sharpness and slope to the exact P and its
+    gradient.
     """
 
     key = "requirements.never_below_probability"
@@ -160,7 +165,7 @@ class WholeLife(Extension):
 
 
 class TerminalCost(Extension):
-    """What the future of a machine that runs on costs beyond the long-run average.
+    """The terminal cost of a machine that goes on running after the plan's horizon.
 
     The horizon H = horizon.min falls inside an interval. The plan carries that interval through to
     its overhaul, which ends at a time T of its choice, and pays
