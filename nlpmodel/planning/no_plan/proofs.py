@@ -1,7 +1,19 @@
-"""Prove a problem infeasible without solving it. docs/no-plan.md derives the bounds.
+"""Prove a problem infeasible without solving it, by bounds on the mean condition.
 
-The proofs bound the mean condition of every feasible plan, interval by interval, and look for a
-contradiction. Where there is none, nothing is known: a plan may exist or not.
+Two proofs are immediate: the least gaps end after horizon.max, or the floor is broken at the start.
+The others assume a feasible plan and look for a contradiction. Where there is none, nothing is
+known: a plan may exist or not. An overdue machine gets only the proof from the horizon.
+
+Let x0 be the mean condition at the start, m_i the mean at the end of interval i, f the floor, z the
+normal quantile of the required probability, g the overhaul's gain and c its offset. At the greatest
+effort a, the decay time is T = 1 / (k1 (1 - a) use). Times leave out the overhauls' durations.
+
+- ``_mean_bounds`` finds L_i <= m_i <= H_i. If some L_i > H_i, there is no plan.
+- ``_contradictory`` bounds the length of the life by those, and ``_output`` the mean output.
+- With a wear spread, ``_fast_wearer`` applies all but the output's bound to one machine.
+
+A whole-life probability implies the same one at each instant, so the bounds hold for it too, though
+they prove less often.
 """
 
 import math
@@ -95,7 +107,17 @@ def _condition(problem: Problem) -> str:
 
 
 def _output(problem: Problem, means: MeanBounds) -> str | None:
-    """Return a proof that no plan's mean output reaches its floor, or None."""
+    """Return a proof that no plan's mean output reaches its floor, or None.
+
+    Each unit of condition used up yields at most k3 use T, and each overhaul restores some.
+    So, with each m_i set to L_i or H_i, whichever gives more, the mean output to come is at most
+
+        k3 use T (x0 - L_last + sum over overhauls of ((g - 1) m_i + c))
+
+    It is also at most k3 use times the highest mean times the longest life that horizon.max allows.
+    A mean below the floor rules out any probability of 0.5 or more. Both bounds need a machine that
+    yields nothing when fully worn.
+    """
     scenario = problem.scenario
     asked, overhaul = scenario.requirements, scenario.overhaul
     if not means or asked.output_probability < 0.5 or scenario.machine.worn_condition:
@@ -126,9 +148,10 @@ def _refuted(problem: Problem, score: float) -> bool:
 def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
     """Return the problem of one fast-wearing machine whose mean must keep the floor, or None.
 
-    For a required probability p, take the machine that a share 2 (1 - p) of all wear faster than.
-    Were its mean below the floor, theirs would be too, so over half of them, or more than 1 - p of
-    all machines, would be below it.
+    For a required probability p, a share 2 (1 - p) of all machines wear faster than the one at
+    Z = quantile(2 p - 1). Were its mean below the floor, theirs would be too, so over half of them,
+    or more than 1 - p of all machines, would be below it. That needs p > 0.5, a floor above 0, no
+    negative offset, and that faster wearers are in no better condition today.
     """
     scenario, origin, wear = problem.scenario, problem.scenario.origin, problem.scenario.wear
     assert wear
@@ -145,7 +168,13 @@ def _fast_wearer(problem: Problem, probability: float) -> Problem | None:
 
 
 def _contradictory(problem: Problem, means: MeanBounds) -> bool:
-    """Return whether the bounds on the mean cross, or allow only a life that is too short."""
+    """Return whether the bounds on the mean cross, or allow only a life short of horizon.min.
+
+    An interval lasts at most T log(mean at its start / m_i). So, with each m_i set to L_i or H_i,
+    whichever gives more, the life is at most
+
+        T (log(x0 / L_last) + sum over overhauls of log(g + c / m_i))
+    """
     if not means:
         return False
     if any(low > high * (1 + _MARGIN) for low, high in means):
@@ -160,10 +189,21 @@ def _contradictory(problem: Problem, means: MeanBounds) -> bool:
 
 
 def _mean_bounds(problem: Problem, score: float) -> MeanBounds:
-    """Return bounds on any feasible plan's mean condition at the end of each interval.
+    """Return (L_i, H_i), which bound any feasible plan's mean at the end of each interval.
 
-    The list is empty if the mean might turn negative or overflow, or if the wear rate changes with
-    time or with overhauls, since the bounds assume that it does not.
+    H_i is the mean after the shortest intervals at full maintenance.
+
+    L_i comes from R = variance / mean^2. Decay leaves R unchanged, and noise raises it by
+    k2^2 / mean^2 in a unit of running time. An overhaul at the mean m turns it into
+
+        R (g m / (g m + c))^2 + k6 / (g m + c)^2
+
+    Taking the highest mean throughout (in the first term L_i, if that gives less) yields a lower
+    bound R_i. With z = ``score``, the requirement m - z m sqrt(R) >= f then gives
+    L_i = f / (1 - z sqrt(R_i)). For z < 0, a bound V_i >= variance gives L_i = f + z sqrt(V_i).
+
+    The list is empty if the mean might overflow or turn negative, as a negative offset can make it.
+    It is also empty for a runaway, or if the wear rate changes with time or with overhauls.
     """
     scenario = problem.scenario
     law, overhaul, origin = WearLaw.of(scenario), scenario.overhaul, scenario.origin
@@ -178,7 +218,7 @@ def _mean_bounds(problem: Problem, score: float) -> MeanBounds:
     settled = law.settled_variance(most)  # the most that a flow tends to
 
     high = Moments.of(origin)  # upper bounds on the mean and the variance
-    spread = origin.condition_variance / origin.condition**2  # a lower one on variance / mean^2
+    ratio = origin.condition_variance / origin.condition**2  # a lower one on R = variance / mean^2
     means: MeanBounds = []
     for gap in shortest:
         high = least_wear[gap].apply(high)
@@ -186,13 +226,13 @@ def _mean_bounds(problem: Problem, score: float) -> MeanBounds:
         if not 1e-100 < high.condition_mean < 1e100:
             below_floor = score >= 0 and floor > high.condition_mean
             return [(floor, high.condition_mean)] if below_floor else []
-        spread += least_wear[gap].condition_noise / high.condition_mean**2
+        ratio += least_wear[gap].condition_noise / high.condition_mean**2
         if score < 0:
             low = floor + score * math.sqrt(high.condition_variance)
         elif floor <= 0:
             low = 0.0
         else:
-            share = 1 - score * math.sqrt(spread)  # of the mean, at the quantile that is asked
+            share = 1 - score * math.sqrt(ratio)  # of the mean, at the quantile that is asked
             low = floor / share if share > 0 else math.inf
         low = max(low, 0.0)
         means.append((low, high.condition_mean))
@@ -205,9 +245,9 @@ def _mean_bounds(problem: Problem, score: float) -> MeanBounds:
             after = overhaul.gain * mean + overhaul.offset
             return overhaul.gain * mean / after if after else 1.0
 
-        spread *= min(map(inherited, means[-1])) ** 2
+        ratio *= min(map(inherited, means[-1])) ** 2
         high = law.overhaul.apply(high)
         if high.condition_mean <= 0:
             return []
-        spread += overhaul.variance / high.condition_mean**2
+        ratio += overhaul.variance / high.condition_mean**2
     return means
