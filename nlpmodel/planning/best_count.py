@@ -120,6 +120,7 @@ class RoughCounts:
     variant: Variant = PLAIN
     starts: int = 1
     enough: float = ROUGHLY
+    """The ``Problem.tolerance`` of each solve."""
     earlier: WarmStarts = field(default_factory=WarmStarts)
     searches: dict[int, Search | NoPlan] = field(default_factory=dict)
     _ranks: dict[int, Rank] = field(default_factory=dict)

@@ -96,10 +96,10 @@ def confirm(solution: Solution) -> Candidate | None:
 
 
 def confirm_or_expose(solution: Solution) -> Candidate | None:
-    """Like ``confirm``, but return as it is a plan whose form of constraint lets it break (45).
+    """Like ``confirm``, but return a candidate that breaks (45) if its form is to blame.
 
-    The transcription does with too large a beta. So do collocation nodes that omit a stretch's
-    ends, as Gauss and Radau nodes do. Such a plan is only for study.
+    The transcription can break (45) when beta is too large. So can collocation nodes that omit a
+    stretch's ends, as Gauss and Radau nodes do. Such a plan is only for study.
     """
     shape = solution.problem.shape
     misses_ends = shape.collocation and not shape.collocation.has_both_ends

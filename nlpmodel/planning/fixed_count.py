@@ -82,9 +82,9 @@ def optima(
 
 
 def _safest(problem: Problem, nearest: Solution) -> Solution | None:
-    """Return a plan that passes the verification, where the NLP is only just feasible or not.
+    """Return a solution that passes the verification, if the problem is borderline feasible.
 
-    The floors' rows are slightly stricter than the verification, so only they are relaxed here.
+    The NLP's floors are slightly stricter than the verification's, so only they are relaxed here.
     """
     if relaxation.plainly_short(nearest):
         return None

@@ -60,7 +60,7 @@ def _added(solution: Solution, checked: Verification) -> Iterator[Group]:
 def _chances(
     solution: Solution, checked: Verification, slopes: dict[str, float]
 ) -> Iterator[Group]:
-    """Yield the chance constraints. A floor's value is the level kept as surely as is asked."""
+    """Yield the chance constraints. A floor's value is the quantile at the required probability."""
     problem, prices = solution.problem, solution.multipliers
     signal, sizes, last = problem.stated.signal, problem.scales.moments, problem.intervals - 1
     if signal.limited and problem.shape.form == "transcription":

@@ -21,7 +21,7 @@ from nlpmodel.values import Array, BesidePractice, Schedule, limits, units
 from nlpmodel.values.schedule import overhaul_flags
 
 WEAR_LEFT = "wear_left"
-"""The part of a window's practice that makes up for the wear at the window's two ends."""
+"""The cost part that adjusts the practice for the plan's wear at the window's start and end."""
 
 
 class SteadyPractice(NamedTuple):
@@ -29,11 +29,11 @@ class SteadyPractice(NamedTuple):
     """The practice's costs per unit time, beside the best cycle's."""
     conditions: Array
     debts: Array
-    """Along the best cycle, by rising mean condition: how much more all the future costs from
-    there than from just after an overhaul. This is the relative value of average-cost control."""
+    """The relative values of average-cost control at ``conditions``, the best cycle's means in
+    rising order: how much more all the future costs from there than from just after an overhaul."""
 
     def debt(self, condition: float) -> float:
-        """Interpolate ``debts``. A condition better than an overhaul leaves gives a value < 0."""
+        """Interpolate ``debts``. It is negative for a condition better than an overhaul leaves."""
         slope = np.diff(self.debts[-2:])[0] / (np.diff(self.conditions[-2:])[0] or math.inf)
         beyond = max(condition - self.conditions[-1], 0)
         return float(np.interp(condition, self.conditions, self.debts) + slope * beyond)

@@ -1,7 +1,7 @@
 """Find the plan that is nearest to feasible, by an elastic (phase I) form of the NLP.
 
 One variable, the slack, relaxes ("eases") the chosen requirements together, and is minimised in
-place of the cost. A slack of 0 or less shows that the original problem has a plan.
+place of the cost. A least slack of 0 shows that the original problem has a plan.
 """
 
 from collections.abc import Sequence

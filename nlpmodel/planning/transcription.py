@@ -57,7 +57,7 @@ def why_not_driven(problem: Problem, epsilon: float | None) -> str:
 
 
 def least_beta(solution: Solution, epsilon: float, lift: float = 0.0) -> float:
-    """Return minus the integral in (49): the least beta that admits it at floor + ``lift``."""
+    """Return the least beta at which the solution meets (49), with the floor raised by ``lift``."""
     spare = solution.problem.values["spare.condition"] + lift
     values = {"epsilon": epsilon, "beta": epsilon**2, "spare.condition": spare}
     problem = solution.problem.in_form("transcription").with_values(values)

@@ -22,11 +22,17 @@ from nlpmodel.values import Array, normal
 _LEAST_GAIN = 2e-7
 """The shares are kept once new ones promise to save less than this fraction of the cost."""
 _BLUR = 0.05
-"""A machine's standard deviation is at least this share of the population's, to smooth ties."""
+"""A machine's standard deviation is raised to this share of the mixture's, to smooth ties."""
 
 
 def soft_minimum(scores: Array, margins: Margins) -> tuple[float, Array]:
-    """Return the whole-life row's score, and each point's share in its gradient."""
+    """Return the soft minimum of the scores, and its gradient in them, which sums to 1.
+
+        -log(sum of share * exp(-sharpness * (score - centre))) / sharpness
+
+    The whole-life row requires this to be at least slope * z_P, for the required probability's
+    score z_P.
+    """
     with np.errstate(divide="ignore"):
         logs = np.log(margins.shares) - margins.sharpness * (scores - margins.centres)
     terms = np.exp(logs - logs.max())
@@ -94,7 +100,11 @@ def with_new_shares(survey: Survey, old: Margins) -> Margins | None:
 def with_exact_probability(
     survey: Survey, last: Survey | None, margins: Margins
 ) -> tuple[Margins, bool]:
-    """Shift the row to the plan's exact probability. Also return whether that is the one asked."""
+    """Shift the centres so that the row agrees with the exact probability at this plan.
+
+    The slope gets a secant update from the ``last`` round. The flag returned says whether the exact
+    probability is already at, or just above, the one required.
+    """
     exact, slope = survey.whole_life_score, margins.slope
     modelled = soft_minimum(survey.scores, margins)[0]
     rise = exact - last.whole_life_score if last else 0.0
@@ -153,9 +163,9 @@ def _machine_gradient(scores: Array, correlations: Array) -> tuple[Array, float]
 
 
 def _survival_at_floor(floors: Array, links: Array) -> tuple[Array, float]:
-    """Return each point's chance of survival so far if just on the floor, and the overall chance.
+    """Return Pr{never below so far | x on the floor} at each point, and Pr{never below} overall.
 
-    ``links`` holds the correlations between neighbouring points.
+    ``floors`` are standardised, and ``links`` holds the correlations between neighbouring points.
     """
     survivors, chances = Survivors.above(-math.inf), []
     for floor, rho in zip(floors.tolist(), [0.0, *links.tolist()], strict=True):

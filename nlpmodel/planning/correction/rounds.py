@@ -55,8 +55,8 @@ def settle(solution: Solution, *, share: bool = True) -> Solution:
 def _solve_again(solution: Solution, margins: Margins) -> Solution:
     """Solve with new margins, and retry from the decisions alone if IPOPT stalls.
 
-    A long run for least cost has probably become infeasible, so it is cut short. A relaxed problem
-    is always feasible, so its run is not.
+    If the run is slow, the margins have probably made the problem infeasible, so it is cut short.
+    An elastic problem is always feasible, so its run is left to finish.
     """
     problem = solution.problem.with_margins(margins)
     elastic = problem.shape.elastic

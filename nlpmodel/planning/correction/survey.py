@@ -16,7 +16,7 @@ from nlpmodel.planning.confirmation import unrounded_schedule
 from nlpmodel.values import Array, Schedule, normal
 
 SAFE_SIDE = 1e-6
-"""The rounds aim this much too high in score, and stop when they are nearer than that."""
+"""The margins aim this far above the required score, so that a remaining error is no breach."""
 _RISKLESS_SCORE = 40.0
 
 

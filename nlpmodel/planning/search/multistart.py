@@ -34,8 +34,9 @@ class Tuning:
     move_iterations: int = 80
     """A move that has not converged after this many is continued only if it is the cheapest."""
     move_budget: int = 1_000
+    """The local search ends after this many iterations without a gain."""
     starts_per_budget: int = 25
-    """The moves get one budget of iterations after their last gain, for every so many starts."""
+    """With more starts than this, ``move_budget`` grows in proportion."""
     budget_segments: int = 40
     """With more shooting segments an iteration takes longer, so the budget shrinks to match."""
     renewing_gain: float = 1e-4
@@ -100,7 +101,7 @@ def search(
 def _in_steps(
     problem: Problem, starts: int | None, first: Solution | None, sole: Problem | None
 ) -> Search:
-    """Search in four steps, and stop after the first if there is no plan or no doubt.
+    """Search in four steps. The first is enough if it finds no plan, or confirms a sole optimum.
 
     ``first`` is a run from an earlier plan; if it failed, there is probably no plan. ``sole`` is a
     similar problem that had only one optimum.

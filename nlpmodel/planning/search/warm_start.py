@@ -11,7 +11,7 @@ from nlpmodel.scenario import NUMBERS, Scenario
 from nlpmodel.values import Array, Indices, Schedule
 
 _ALIKE_NUMBERS, _ALIKE_COUNT = 0.02, 0.25
-"""A sole optimum is taken to stay so while each number, and the count, move by these shares."""
+"""Two problems are alike if no parameter differs by over 2%, nor the count by over 25%."""
 _ITERATIONS, _CORRECTED_ITERATIONS = 100, 45
 """These limit a run from an earlier plan. A corrected search gives up sooner, as it recovers
 quickly and reliably by relaxing the floors."""
