@@ -16,7 +16,7 @@ from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Schedule
 
 FORGIVEN = 1e-9
-"""A row may be short by this share of its size, as two rows can pin a value that no float has."""
+"""A row may miss by this share of its size, as two opposite rows may admit no float."""
 BINDS = 1e-6
 """A row with no more slack than this share of its size is binding."""
 

@@ -49,7 +49,7 @@ class Chance:
 
 
 def scores(mean: Array, variance: Array, floor: float) -> Array:
-    """Return the mean's standard deviations above the floor, which are infinite without noise."""
+    """Return (mean - floor) / standard deviation, which is +inf or -inf where the variance is 0."""
     return mixture.scores(mean, variance, floor, ROUNDOFF.level)
 
 
@@ -110,7 +110,7 @@ def _by_wear_factor(scenario: Scenario, course: Course) -> tuple[Array, Array]:
 def _least_chance(
     times: Array, values: Mixture, floor: float, required: float, forgiven: float
 ) -> Chance:
-    """Judge ``values`` at the least safe of these times. Without noise, the level breaks ties."""
+    """Judge ``values`` at the time of least probability. Ties go to the lowest quantile."""
     levels = values.kept_with(required)
     level = float(levels.min())
     met = level >= floor - forgiven

@@ -85,7 +85,10 @@ def _averaged_cost(scenario: Scenario, schedule: Schedule, epsilon: float) -> Gr
 
 
 def _by_costates(scenario: Scenario, schedule: Schedule, epsilon: float) -> list[Gradient]:
-    """Return the gradients of g0, g1 and g2 for a machine whose wear factor is known."""
+    """Return the gradients of the cost, the integral (49) and the output's probability (46).
+
+    These are g0, g1 and g2 below. The machine's wear factor must be known.
+    """
     checked = verify(scenario, schedule)
     states = checked.course.states[..., STATE].copy()
     states[..., TIME] = checked.course.times - scenario.origin.time
@@ -125,7 +128,7 @@ def jump_jacobian(scenario: Scenario) -> Array:
 
 
 class _Stretch:
-    """The Hamiltonians on one stretch, where the dynamics are f = v (A w + b)."""
+    """The Hamiltonians on a stretch of duration v and rate h, where dw/ds = v (A(h) w + b)."""
 
     def __init__(
         self, scenario: Scenario, rate: float, duration: float, epsilon: float, share: float

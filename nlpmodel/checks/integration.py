@@ -142,7 +142,10 @@ def propagators(
     importance: float | Array = 1.0,
     halvings: int = _TUNING.halvings,
 ) -> Array:
-    """Return each span's state transition matrix. ``importance`` scales its error estimate."""
+    """Return each span's state transition matrix.
+
+    ``importance`` multiplies the error estimate, so that an unlikely wear factor needs fewer steps.
+    """
     h, clocks = spans.durations, spans.clock_advance(scenario)
     mean_pace = clocks / np.where(h > 0, h, 1)
     a = generators(scenario, spans.rates, wear, mean_pace) * h[..., None, None]
@@ -171,8 +174,8 @@ def propagators(
 def _exponential(a: Array) -> Array:
     """Return exp(a) for each matrix, by scaling and squaring a Taylor series. ``a`` is changed.
 
-    A is triangular, so its diagonal alone sets the step. A library's matrix exponential goes by the
-    norm instead, which would make the accuracy depend on the user's units.
+    Reordered, A is triangular, so its diagonal alone sets the step. A library's exponential goes by
+    the norm instead, which would make the accuracy depend on the user's units.
     """
     stiffness = np.abs(np.diagonal(a, axis1=-2, axis2=-1)).max(axis=-1)
     doublings = np.ceil(np.log2(np.nan_to_num(stiffness / _TUNING.largest_step).clip(min=1)))

@@ -21,11 +21,11 @@ _legendre = cache(np.polynomial.legendre.leggauss)
 _STENCIL = np.arange(8)
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL - 3.5))
 _AROUND_A_STEP = np.array([-7, -3.5, -1.5, 0, 1.5, 3.5, 7])
-"""Panels end at these multiples of a step's width, on both sides of it."""
+"""Panel edges around the Z where the mean meets the floor, in widths of the probability's step."""
 
 
 def grid(wear: WearFactor | None) -> tuple[Array, Array]:
-    """Return nodes of Z and trapezoid weights, which are exact to round-off under a Gaussian."""
+    """Return an even grid of Z and weights for E[f(Z)]: the trapezoid rule, for a smooth f."""
     if wear is None:
         return np.zeros(1), np.ones(1)
     z = np.linspace(-REACH, REACH, 1 + 2 * math.ceil(REACH * max(4, 10 * wear.spread)))
@@ -88,7 +88,7 @@ def gauss(edges: Array, points: int) -> tuple[Array, Array]:
 
 
 def scores(mean: Array, variance: Array, floor: float | Array, slack: float = 0.0) -> Array:
-    """Return the mean's standard deviations above the floor, which are infinite without noise."""
+    """Return (mean - floor) / standard deviation, which is +inf or -inf where the variance is 0."""
     deviation = np.sqrt(np.maximum(variance, 0))
     certain = np.where(mean >= floor - slack * np.abs(floor), np.inf, -np.inf)
     score: Array = np.divide(mean - floor, deviation, out=certain, where=deviation > 0)

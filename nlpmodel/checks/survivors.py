@@ -5,8 +5,9 @@ a standard normal y. The function that is propagated is
 
     q(y) = Pr{never below so far | y}
 
-Given y, the value x at the instant before is normal with mean rho y and deviation sigma = sqrt(1 -
-rho^2). So one step is
+Given y, the value x at the instant before is normal with mean rho y and standard deviation
+sigma = sqrt(1 - rho^2), where rho is their correlation. With crossing(x, y) the probability of a
+dip below the floor between the two instants (see ``Bridge``), one step is
 
     q'(y) = integral of density(x; rho y, sigma) q(x) (1 - crossing(x, y)) dx
 

@@ -43,7 +43,7 @@ class Verification:
         return sum(self.cost_parts.values())
 
     def terminal_cost(self, long_run_cost: float) -> float:
-        """Return the cost of a last overhaul, less ``long_run_cost`` a unit past horizon.min."""
+        """Return a final overhaul's cost, less ``long_run_cost`` * (its end - horizon.min)."""
         costs, stop = self.scenario.costs, self.scenario.overhaul.duration
         price = float(integration.price_at_ends(self.scenario, self.course, costs.overhaul)[-1])
         beyond = self.schedule.replacement + stop - self.scenario.horizon.min

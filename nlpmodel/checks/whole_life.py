@@ -80,10 +80,11 @@ def never_below(scenario: Scenario, schedule: Schedule, course: Course, forgiven
 def doubtful_machines(
     condition: Mixture, floor: float, panel: float = 4.0
 ) -> tuple[Array, Array, float]:
-    """Return Gauss nodes and weights for the Z of uncertain survival, and Pr{certain failure}.
+    """Return a quadrature rule over the Z whose survival is in doubt, and Pr{certain failure}.
 
-    Z is the wear factor's standard score. No panel spans more than ``panel`` of Z, or of the least
-    score of the condition.
+    Z is the wear factor's standard score. Survival is in doubt where the condition's least score
+    over time lies between ``doomed`` and ``safe``. Across one Gauss panel, neither Z nor that least
+    score changes by more than ``panel``. The weights include Z's density.
     """
 
     def room(z: Array, score: float) -> Array:
@@ -174,10 +175,11 @@ def _bridge(
 
     ``start`` and ``end`` each hold the mean's height above the floor, and the standard deviation.
 
-    Undo the decay and the condition is a Brownian bridge, which crosses a straight floor with
-    probability exp(-2 h0 h1 / noise) from heights h0 and h1. The floor is now slightly bowed. To
-    first order that takes the share bow / (h0 + h1) off the exponent, where Mills's ratio keeps the
-    share finite for small heights.
+    With the decay divided out and time measured in variance, the path between two given values is a
+    Brownian bridge. From heights h0 and h1 it crosses a straight floor with probability
+    exp(-2 h0 h1 / noise). But that change of variables bends the floor slightly. To first order the
+    exponent is multiplied by 1 - bow / (h0 + h1), where bow = floor (1 - persistence)^2 / 2. An
+    approximation of Mills's ratio replaces 1 / (h0 + h1), to stay finite at small heights.
     """
     a, root = move.persistence, math.sqrt(move.noise)
     bow = floor * (1 - a) ** 2 / 2
