@@ -18,7 +18,7 @@ class Listing(NamedTuple):
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
     most: int = 14
-    """A table with more rows than this is shortened by leaving out the middle ones."""
+    """A longer table loses middle rows until this many are left, unless only one would go."""
 
     @property
     def folded(self) -> list[tuple[str, ...]]:

@@ -17,6 +17,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class BesidePractice:
+    """A plan's cost compared with the plant's present practice. A saving is practice minus plan."""
+
     cost: float
     """This is the cost of today's practice, counted in the same way as the plan's."""
     cost_parts: dict[str, float]
@@ -39,7 +41,7 @@ class BesidePractice:
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
-    """A function's value, and its derivatives in each schedule row's rate h and duration v."""
+    """A function's value, and its derivatives with respect to each stretch's rate and duration."""
 
     value: float
     rates: Array
@@ -49,10 +51,10 @@ class Gradient:
 @dataclass(frozen=True, eq=False)
 class GradientsRecord:
     cost: Gradient
-    """This is g0, equation (47)."""
+    """This is the expected cost, g0 in the paper's equation (47)."""
     condition: Gradient | None
-    """This is g1, the integral in (49). Add beta to get the left-hand side."""
+    """This is the condition constraint's integral g1. The left-hand side of (49) is g1 + beta."""
     output: Gradient | None
-    """This is g2, the probability in (46)."""
+    """This is the probability of reaching the required output, g2 in (46)."""
     notes: tuple[str, ...] = ()
-    """These say what the theorem does not cover, and why a gradient is None."""
+    """These say what the paper's Theorem 5.2 does not cover, and why a gradient is None."""

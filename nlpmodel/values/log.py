@@ -24,7 +24,7 @@ def moment(start: datetime | None, unit: str | None, time: float, digits: int = 
 
 
 class Work(Enum):
-    """The kinds of work that change a machine's condition. Of two at one time, the first counts."""
+    """The kinds of work in a log. If two fall at one time, the kind listed first here is kept."""
 
     REPLACEMENT = "replacement"
     OVERHAUL = "overhaul"
@@ -45,7 +45,8 @@ class Entry:
     vouched: bool = False
     """This is true if the user has confirmed that the work was done."""
     doubt: str | None = None
-    """This says how the order differs from earlier ones. It is raised if no reading follows."""
+    """This says how the order differs from earlier ones. The user is asked about that only if no
+    later reading can show whether the work was done."""
     during: tuple[tuple[float, float], ...] = ()
     """These are the (time, value) readings between the work's start and its end."""
     end: str | None = None
@@ -73,9 +74,10 @@ class History:
     stops: Array | None = None
     """Each row's work took this long, where the log says so."""
     steps: tuple[float, ...] = ()
-    """The readings at these times follow a restoration that no recorded overhaul explains."""
+    """At these times the readings improve as after an overhaul, but none is recorded."""
     jumps: tuple[float, ...] = ()
-    """These times follow any other sudden change. Unlike a step, it does not reset the wear age."""
+    """At these times the readings shift suddenly in any other way. The time since the last
+    overhaul, on which wear may depend, starts again at a step but not at a jump."""
     outliers: tuple[tuple[float, float], ...] = ()
     """These (time, value) readings were set aside as outliers."""
     suspect: tuple[float, ...] = ()
@@ -167,7 +169,11 @@ class History:
         return np.isin(self.times, self.suspect) & ~np.isnan(self.readings)
 
     def running_times(self, downtime: float) -> Array:
-        """Return each row's time less earlier stops. An untimed overhaul takes ``downtime``."""
+        """Return each row's time minus all the time for which work had stopped the machine before.
+
+        An overhaul of unknown duration takes ``downtime``. After a stop from day 10 to day 13, a
+        reading on day 20 has the running time 17.
+        """
         if not downtime and self.stops is None:
             return self.times
         usual = downtime * self.overhauls
@@ -177,7 +183,7 @@ class History:
         return np.maximum.accumulate(self.times - np.append(0, np.cumsum(stopped)))
 
     def use(self, downtime: float) -> float | None:
-        """Return the share of the time outside overhauls for which it ran, if it has a meter."""
+        """Return the meter's advance as a share of the running time, or None with no meter."""
         if self.meter is None:
             return None
         available, used = self._meter_by(self.running_times(downtime))
@@ -205,7 +211,7 @@ class History:
 
     @property
     def mark(self) -> str | None:
-        """Return a hash of the first reading after time 0, which identifies a growing log."""
+        """Return a hash of the first reading after time 0: an ID that survives appending rows."""
         rows = self.read[self.times[self.read] > 0][:1]
         first = np.append(self.times[rows], self.readings[rows])
         return hashlib.sha256(first.tobytes()).hexdigest()[:16] if rows.size else None

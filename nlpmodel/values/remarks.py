@@ -8,7 +8,11 @@ from nlpmodel.values import words
 
 
 class About(Enum):
-    """A remark needs a kind if code acts on it, or if its numbers differ between machines."""
+    """The kind of a remark.
+
+    A remark needs one if code acts on it, or if ``said_once`` should merge it across machines
+    although the numbers in its sentence differ.
+    """
 
     EVENT = auto()
     """Something happened to one machine, and the sentence names that machine."""
@@ -19,6 +23,7 @@ class About(Enum):
     LIFE_ENDS = auto()
     BETTER_THAN_NEW = auto()
     ANOTHER_FORM = auto()
+    """The plan comes from the NLP's quantile form, since the form that was asked for failed."""
     EXTRAPOLATED = auto()
     """The plan goes beyond the log. The remark's value ``what`` says in which respect."""
     RUNS_DOWN = auto()
@@ -28,6 +33,7 @@ class About(Enum):
     UNUSUAL_WEAR = auto()
     READ_BEYOND_LIMIT = auto()
     OLD_READING = auto()
+    RATE_ABOVE_LIMIT = auto()
     ASSUMED_AGE = auto()
     ASSUMED_START = auto()
     ASSUMED_RATE = auto()
@@ -56,6 +62,7 @@ class Remark(str):
 
 
 def headline(sentence: str) -> Remark:
+    """Mark a sentence as an ``About.EVENT``, so that it is shown among the answer's first lines."""
     return Remark.of(About.EVENT, sentence)
 
 
@@ -69,7 +76,7 @@ def leads(remark: str) -> bool:
 
 
 def by_kind(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
-    """Merge the remarks of a site's kinds of machine, naming the kinds where they differ."""
+    """Merge remarks given by machine type, such as "pumps". Name the types unless all share one."""
     kinds: dict[str, list[str]] = {}
     for kind, sentences in remarks.items():
         for remark in sentences:

@@ -17,13 +17,18 @@ RATE_NOT_EFFORT = (
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """An *interval* runs from one overhaul to the next and holds one or more *stretches*."""
+    """A machine's maintenance rates and overhauls. Each array has one entry for each stretch.
+
+    A *stretch* is a period of constant maintenance rate. An *interval* runs from one overhaul to
+    the next, and holds one or more stretches.
+    """
 
     start: float
     ends: Array
     rates: Array
     overhauls: Flags
-    """This is true where an overhaul ends the stretch. The last ends in the replacement."""
+    """This is true where an overhaul ends the stretch. It is false for the last, ending the
+    plan."""
     downtime: float | Array = 0.0
     """Overhauls take this long, between two stretches. It is one number, or one for each."""
     own: Array | None = None
@@ -35,7 +40,7 @@ class Schedule:
 
     @property
     def starts(self) -> Array:
-        """Return each stretch's start. If a window ends mid-overhaul, the last one is empty."""
+        """Return each stretch's start. The last has length 0 if the plan ends in an overhaul."""
         restarts = np.append(self.start, self.ends[:-1])
         restarts[1:][self.overhauls[:-1]] += self.downtime
         restarts[-1] = min(restarts[-1], max(self.ends[-1], self.ends[-2:][0]))

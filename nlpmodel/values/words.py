@@ -50,5 +50,5 @@ def listing(items: list[str], most: int = 5) -> str:
 
 
 def first_of(fault: str, count: int) -> str:
-    """End a sentence on the first of ``count`` similar faults."""
+    """Return "FAULT (and 2 more like it)." for a ``count`` of 3, or "FAULT." for a single one."""
     return f"{fault} (and {count - 1} more like it)." if count > 1 else f"{fault}."
