@@ -67,7 +67,11 @@ class Cluster:
 
 
 def _inspector() -> Callable[[], str]:
-    """Return a function that names the installed nlpmodel. Being local, it pickles by value."""
+    """Return a function that reports the installed nlpmodel's version and a hash of its source.
+
+    It is a nested function so that cloudpickle sends its code, and a worker can run it even without
+    nlpmodel.
+    """
 
     def inspect() -> str:
         import hashlib

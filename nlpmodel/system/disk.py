@@ -30,8 +30,8 @@ def locked(folder: Path) -> Iterator[None]:
 def change(folder: Path, moves: Mapping[str, str | None], contents: Mapping[str, bytes]) -> None:
     """Move files, deleting those mapped to None, then write ``contents``. Use within ``locked``.
 
-    Everything leaves, in the order given, before anything arrives. So the folder never holds old
-    and new files side by side.
+    All the moves and deletions are done, in the order given, before any new file is put in place.
+    So the folder never holds old and new files side by side.
     """
     overwritten = (n for n in contents if n not in moves and os.path.lexists(folder / n))
     leaving = {**moves, **dict.fromkeys(overwritten)}

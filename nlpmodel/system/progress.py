@@ -8,7 +8,7 @@ Watcher = Callable[[list[str]], object]
 """A watcher receives the steps under way, outermost first, and an empty list at the end."""
 
 Listener = Callable[[str], object]
-"""A listener receives an early verdict that there is no plan. The error repeats it later."""
+"""A listener is told at once that no feasible plan exists, before the slow search for why."""
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -27,7 +27,7 @@ def watched(watcher: Watcher | None, listener: Listener | None = None) -> Iterat
 
 
 def announce(verdict: str) -> None:
-    """Tell the listener the first verdict only. Later ones come from work on its explanation."""
+    """Pass the first verdict to the listener. Drop later ones, which arise while diagnosing it."""
     if listener := _listener.get():
         _listener.set(None)
         listener(verdict)

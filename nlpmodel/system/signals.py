@@ -53,8 +53,9 @@ def deferred() -> Iterator[None]:
 def passed_on(on_raise: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Re-raise a signal handler's exception after the block, even if code inside caught it.
 
-    CasADi catches it and ends one solve with a status, after which a search would carry on. And a
-    host's TimeoutError is an OSError, which our own code would take for a fault of the disk.
+    CasADi turns Ctrl-C into the failure of one solve, and a search would then go on to the next.
+    And if a calling program's alarm raises TimeoutError, an OSError, we would take it for a disk
+    fault. ``on_raise`` is called at the moment when a handler raises.
     """
     raised: list[BaseException] = []
 

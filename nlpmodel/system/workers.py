@@ -64,7 +64,11 @@ class Workers:
 
 @contextlib.contextmanager
 def opened(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Workers]:
-    """Open workers for batches of at most ``tasks`` tasks. A single job runs in this process."""
+    """Open a pool: the Dask cluster at ``scheduler``, or else ``jobs`` local processes.
+
+    The default is one for each CPU, and there are never more than ``tasks``, the size of the
+    largest batch. If that leaves one, the tasks run in this process.
+    """
     processes = min(jobs or loky.cpu_count(), tasks)
     if tasks and scheduler is not None:
         with cluster.connected(scheduler) as remote:
