@@ -1,7 +1,8 @@
 """Applies a fit's calibration: safety margins that make forecasts of wear more cautious.
 
-A margin is added to the 95% quantile of log w, where w is a machine's wear factor. The margins come
-from the backtest, in ``fitting/calibration.py``.
+A machine wears w times as fast as the scenario's rate, where the wear factor w is lognormal. A
+margin is added to the 95% quantile of log w, so 0.1 raises that quantile of w by about 10%. The
+margins come from the backtest, in ``fitting/calibration.py``.
 """
 
 from itertools import groupby
@@ -43,7 +44,8 @@ def margin_at(margins: tuple[Margin, ...], age: Any, condition: Any) -> Any:
 def with_margin(log_wear: Any, spread: Any, margin: Any) -> tuple[Any, Any]:
     """Return the mean and standard deviation of log w with its 95% quantile raised by ``margin``.
 
-    The spread changes first, which keeps the median. If it reaches a bound, the mean does the rest.
+    The standard deviation changes by margin / 1.645, which keeps the median. If that would take it
+    below 0 or above its limit, it stops there and the mean moves to make up the rest.
     """
     wider = np.clip(spread + margin / SCORE, 0, limits.WEAR_SPREAD)
     return log_wear + margin - SCORE * (wider - spread), wider

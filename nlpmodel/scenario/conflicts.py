@@ -168,7 +168,7 @@ def in_count(count: int | CountRange | None, counts: range, today: Today | None)
 
 
 def with_window(is_given: Callable[[str], bool]) -> Iterator[str]:
-    """Report the keys that are only for a life that ends."""
+    """Report the keys that cannot go with horizon.window, since they assume that the life ends."""
     further_advice = {
         "horizon.min": "",
         "horizon.max": "",

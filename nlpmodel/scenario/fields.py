@@ -26,7 +26,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
     UNSAID: ClassVar[tuple[str, ...]] = ()
-    """These keys' defaults are not always saved. Only the released public surface needs this."""
+    """The keys whose defaults may be left out of saved files. It is kept for API compatibility."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -65,7 +65,7 @@ def finite(value: Any) -> float:
 
 
 def _number(holds: Callable[[float], bool], rule: str, *, share: bool = False) -> Any:
-    """Return a validator that says the ``rule`` unless it holds. For a share, 80 suggests 0.8."""
+    """Return a validator whose error is ``rule``. For a ``share``, 80 adds "Did you mean 0.8?"."""
 
     def validate(value: object) -> float:
         number = finite(value)

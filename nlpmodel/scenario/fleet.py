@@ -12,7 +12,7 @@ from nlpmodel.scenario.scenario import Scenario
 from nlpmodel.values import Array, units, words
 
 PAID_TOGETHER = ("calendar.visit", "costs.setup", "costs.budgets")
-"""A fleet's own plan counts these, and its machines' plans do not."""
+"""These costs and limits apply to all jobs together, so a machine's own plan leaves them out."""
 SHARED = ("calendar.crews", "calendar.apart", "calendar.shutdowns", *PAID_TOGETHER)
 """The keys that belong to a whole fleet."""
 OWN_WEAR = ("machine.degradation_rate", "machine.volatility")
@@ -64,24 +64,28 @@ class Replacement(NamedTuple):
 
 
 class Members(NamedTuple):
-    """A fleet before it is planned."""
+    """A fleet before it is planned: each machine's scenario by name, and the common ``base``."""
 
     base: Scenario
     machines: Mapping[str, Scenario]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     also_shared: tuple[Resource, ...] = ()
+    """The resources besides the crews, such as one for each group in calendar.apart."""
     plant: str = ""
     """This identifies the plant, since two plants may have the same scenario and machine names."""
     kinds: Mapping[str, str] = {}
     bases: Mapping[str, Scenario] = {}
-    """A site has a scenario for each of the machines' ``kinds``. ``base`` is then the first."""
+    """A site is a fleet of several kinds, such as pumps and fans. ``kinds`` maps each machine to
+    its kind, and this maps each kind to its base scenario. ``base`` is then the first kind's."""
     logged: Mapping[str, list[float]] = {}
     """The starts of each machine's overhauls in its log, on its own clock."""
     forecasts: Mapping[str, Scenario] = {}
-    """Each logged machine with the wear of its present run alone, as ``forecast`` has it."""
+    """Each logged machine's scenario for forecasting when it reaches its limit. Its wear factor is
+    that since its last overhaul, whereas the one in ``machines`` must hold for later runs too."""
     last_days: Mapping[str, float] = {}
-    """For each machine whose last order ends on a bare date, today or later: that date's time."""
+    """The time of the day on which a machine's last work order ends, if that is today or later and
+    the order gives no time of day. The work may then take all of that day."""
     replacements: Mapping[str, Replacement] = {}
 
     def position(self, name: str) -> str:

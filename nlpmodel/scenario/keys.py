@@ -14,11 +14,11 @@ class Quantity(Enum):
     TEXT = auto()
     DATES = auto()
     OPTION = auto()
-    """It says how to read a file."""
+    """A setting that is no single amount, such as a reading option or a list of budgets."""
     COUNT = auto()
     SHARE = auto()
     PROBABILITY = auto()
-    """It enters the NLP as a normal score."""
+    """It enters the NLP as its standard normal quantile: 1.645 for 0.95."""
     TIME = auto()
     RATE = auto()
     OUTPUT = auto()
@@ -29,27 +29,27 @@ class Quantity(Enum):
     LIFT = auto()
     """What an overhaul adds to the signal, after multiplying it by the gain."""
     SLOPE = auto()
-    """Its sign is that of the signal's direction."""
+    """A covariance or slope of the signal, which changes sign if a rising signal is mirrored."""
     MONEY = auto()
     PRICE_OF_CONDITION = auto()
     PRICE_OF_EFFORT = auto()
-    """A price of the condition or of the effort is a quadratic in it."""
+    """These two are cost functions: a quadratic in the condition, or in the maintenance effort."""
 
 
 class Role(Enum):
     """How a plan depends on a key."""
 
     PARAMETER = auto()
-    """It is a number in the NLP's cost or rows."""
+    """It is a number in the NLP's objective or constraints."""
     AT_LEAST = auto()
     AT_MOST = auto()
     """AT_LEAST and AT_MOST mark requirements, which the diagnosis of infeasibility may relax."""
     BOUND = auto()
     """It bounds the durations or the efforts."""
     STRUCTURE = auto()
-    """It sets the NLP's size or its start, or the days allowed. The cost has no slope in it."""
+    """It sets the NLP's size, its start or the days allowed. The cost has no derivative in it."""
     CONTEXT = auto()
-    """The plan does not depend on it."""
+    """The NLP does not depend on it, though a report or a fleet's schedule may."""
 
 
 class AtZero(Enum):
@@ -69,17 +69,17 @@ class Key:
     quantity: Quantity
     role: Role = Role.PARAMETER
     saved: bool = False
-    """Whether files hold its default too, and not only a value that was given."""
+    """Whether a saved scenario lists the key even when it was left to its default."""
     saved_with: str | None = None
-    """If this other key of the table is given, files hold the default after all."""
+    """The default is also saved if this other key of the same table was given."""
     saved_unless: str | None = None
-    """If this other key of the table is given, they do not."""
+    """The default is never saved if this other key of the same table was given."""
     at_zero: AtZero = AtZero.SYMBOL
     neutral: float = 0.0
     price: str | None = None
-    """These words go in the sentence on a limit's shadow price, for 1% or one percentage point."""
+    """Words for the sentence on a limit's shadow price, such as "A ceiling 1% higher saves"."""
     beyond_theorem: bool = False
-    """Whether Theorem 5.2 leaves it out: a constraint with no costate, or another law or cost."""
+    """Whether it adds a constraint, wear law or cost that the paper's Theorem 5.2 leaves out."""
 
     @property
     def requirement(self) -> bool:

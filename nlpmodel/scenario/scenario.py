@@ -36,7 +36,7 @@ from nlpmodel.values.blocks import Shown
 
 
 class WearFactor(NamedTuple):
-    """A machine's wear factor is w = factor * exp(spread * Z), for one standard normal Z."""
+    """A machine wears w = factor * exp(spread * Z) times as fast as usual; Z is standard normal."""
 
     factor: float
     spread: float
@@ -110,7 +110,7 @@ class Scenario(Shown, Section):
         return Scenario.from_dict(with_changes(_tables(self, saved=False), changes))
 
     def value(self, key: str) -> Any:
-        """Return the value of a dotted key, or None if this scenario leaves it out."""
+        """Return a dotted key's value or default; None if it has neither or its table is absent."""
         value_so_far: Any = self
         for name in key.split("."):
             value_so_far = getattr(value_so_far, name, None)
@@ -237,7 +237,7 @@ class Scenario(Shown, Section):
 
     @property
     def booked_times(self) -> list[float]:
-        """The starts of the booked overhauls to come. One booked for today counts all day."""
+        """The starts of the booked overhauls to come. One booked for earlier today starts now."""
         start, unit = self.horizon.start, self.time_unit
         times = {calendar.as_times((at, at), start, unit)[0] for at in self.overhaul.booked or ()}
         now, done = self.first_start, self.origin.last_overhaul if self.origin.overhauls else None

@@ -432,7 +432,11 @@ class Today(Section):
     """The same for the mean output."""
 
     def given_wear(self, z: Any) -> tuple[Any, ...]:
-        """Return the five moments given a wear score of ``z``, or unconditionally for None."""
+        """Return the means of condition and output, their variances, and their covariance.
+
+        They are conditional on a wear factor whose logarithm lies ``z`` standard deviations above
+        its mean, or unconditional if ``z`` is None.
+        """
         x, y, z = (0.0, 0.0, 0.0) if z is None else (self.condition_by_wear, self.output_by_wear, z)
         return (
             self.condition + x * z,

@@ -8,12 +8,18 @@ from typing import Any, NamedTuple
 
 
 class Signal(NamedTuple):
+    """The direction and reference level of a signal, with the words that messages use for it.
+
+    A vibration that rises toward 10 has ``worn=10`` and ``rises=True``. A reading of 3 is then the
+    condition ``distance(3) == 7``, and ``value(7) == 3`` converts it back.
+    """
+
     worn: float = 0.0
     """The signal tends to this level, or runs away from it."""
     rises: bool = False
     """Whether the signal rises as the machine wears."""
     limited: bool = True
-    """Whether it has a floor, or a ceiling."""
+    """Whether the scenario sets any limit on it, be that a floor or a ceiling."""
     runs_away: bool = False
 
     @property

@@ -20,7 +20,11 @@ _OUT_OF_REACH = -1e4
 
 
 class Falling(Scenario):
-    """A translated scenario. ``machine.worn_condition`` remains only as an offset in the output."""
+    """A scenario in the paper's form.
+
+    Its levels are distances from the worn level. ``machine.worn_condition`` is kept only because
+    the output is proportional to the signal itself, which is the condition plus that level.
+    """
 
     stated_signal: Signal
 
