@@ -11,10 +11,10 @@ class Context:
     time_unit: str | None = None
     """Dates are converted to times in this unit."""
     levels: Mapping[str, float] = field(default_factory=dict)
-    """The condition when new and its limit, by key, set the scale that readings must be on."""
+    """The signal's new level and its limit, by scenario key. Readings far from both are queried."""
     span_unit: str | None = None
     """Spans written as hours and minutes are converted to this unit."""
     unit_matters: bool = False
     """It is True if mistaking a spreadsheet's date numbers for ages would change the result."""
     meter: str | None = None
-    """The scenario was fitted on a meter of this title, so a log's column of that title is one."""
+    """The title of the hour meter's column in the log to which the scenario was fitted."""

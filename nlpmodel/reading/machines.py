@@ -229,7 +229,7 @@ def _moments(column: Column, row: int, key: str) -> list[Any]:
 
 
 def _date(column: Column, row: int, cell: Cell) -> datetime | None:
-    """Parse one date alone, so that each bad cell is reported, in its column's date order."""
+    """Parse one cell as a date, taking the order of day and month from its whole column."""
     sheet = column.sheet
     orders = date_columns.orders(column.cells, sheet.options.date_order)
     single = Sheet(sheet.name, [sheet.lines[row]], sheet.page, sheet.inquiry)

@@ -38,7 +38,7 @@ class PreviousPlan(NamedTuple):
 
 
 def read(source: Any, fleet: Members, options: LogOptions) -> PreviousPlan:
-    """Read the earlier plan. Dates go before times, since a newer log may start on another day."""
+    """Read the earlier plan, by its dates if the fleet has dates, since time 0 may have moved."""
     given = {name: getattr(options, name) for name in ("decimal", "date_order", "encoding")}
     with Inquiry(given, stored=False) as inquiry:
         sheet = TableFile(source, _COLUMNS, inquiry).choose(None, lambda page: len(page.columns))

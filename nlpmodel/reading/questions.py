@@ -23,7 +23,7 @@ from nlpmodel.values import Entry, Work, words
 _MOST_QUESTIONS_SHOWN = 100
 _PLURALS = "ignore_columns ignore_rows keep_rows overhaul_words replacement_words breakdown_words"
 _FLAGS = {"aliases": "alias"} | {name: name[:-1] for name in _PLURALS.split()}
-"""An option that is repeated on the command line is in the singular there."""
+"""These list options have a singular flag, given once for each value: --ignore-row."""
 _BY_COLUMN = ("ignore_columns", "where", "ignore_rows")
 
 
@@ -47,7 +47,7 @@ def typed(option: str, value: Any) -> str:
 
 
 class Reply:
-    """One way to settle a question: ``when`` this holds, give ``option`` a value.
+    """One way to settle a question, shown to the user as "WHEN, give --OPTION VALUE."
 
     An option that takes a list gets all the values. For any other they are alternatives.
     """
@@ -56,7 +56,7 @@ class Reply:
         self.when, self.option, self._values = when, option, values
 
     def values(self, options: LogOptions) -> tuple[Any, ...]:
-        """Return the values to offer. A list includes its present entries, as it replaces them."""
+        """Return the values to offer. For a list option, that is its present list plus ours."""
         if isinstance(held := getattr(options, self.option), tuple):
             return (tuple(dict.fromkeys([*held, *self._values])),)
         return self._values
@@ -108,7 +108,7 @@ class Inquiry:
         """These machines are of the site's other kinds, and may share the file of work orders."""
 
     def part(self, scenario: Scenario, kind: str, file: Any, others: Sequence[str]) -> "Inquiry":
-        """Return an inquiry for one ``kind`` of a site. This inquiry raises its questions too."""
+        """Return a child inquiry for one ``kind`` of machine. This one raises its questions."""
         part = Inquiry(self.given.stated, scenario)
         part.titles, part.unused, part.other_machines = self.titles, self.unused, others
         part.kind, part.file = kind, Path(file).name if kind else ""

@@ -83,7 +83,12 @@ def _rounding(column: Column) -> Array:
 
 
 def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
-    """Flag the rows that end in an overhaul, by that column, the intervals or the levels."""
+    """Flag the rows that end in an overhaul.
+
+    The column "overhaul" decides, or else a change in the column "interval". With neither, every
+    ``maintenance.levels`` rows make an interval if that gives an allowed count; otherwise each
+    does.
+    """
     flagged, interval = sheet.find("overhaul"), sheet.find("interval")
     if flagged and flagged.distinct:
         answers = list(map(word, flagged.cells))

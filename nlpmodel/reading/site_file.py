@@ -1,7 +1,8 @@
-"""Read a site's file: the keys that its kinds of machine share, and each kind's files.
+"""Read a site's file. A site is a fleet of several kinds of machine, such as pumps and fans.
 
-Any key of the site is a default for its kinds. The keys of ``scenario.fleet.SHARED`` have one value
-for the whole site, and the lists in ``_JOINED`` are put together.
+Each table [kinds.NAME] names that kind's files. Any other key is a default for all kinds, except
+that those in ``scenario.fleet.SHARED`` have one value for the whole site, and that the site's and a
+kind's lists of closed periods, holidays and machines kept apart are concatenated.
 """
 
 from collections.abc import Iterator, Mapping

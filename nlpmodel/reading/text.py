@@ -57,7 +57,10 @@ def reason(error: Exception) -> str:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """Return the text with plain line ends, and a warning's start if the encoding is a guess."""
+    """Return the text with plain line ends, and a warning if the encoding had to be guessed.
+
+    The warning ends in "if names look wrong,", and the caller adds the remedy.
+    """
     warning = None
     # One option serves all of a run's files, and no text is valid UTF-8 by accident.
     if encoding and _is_code_page(encoding) and _decodes(data, "utf-8"):

@@ -1,9 +1,10 @@
 """Read the columns of a log that count overhauls or running hours, and detect unnamed ones.
 
-A counter marks overhauls without naming them. It may count them, give the date of the last, or be
-reset at each. Whatever its title, it is recognised by changing just where the readings improve. A
-column that is 0 at a standstill, such as a speed, is recognised by the jumps in the readings around
-its zeros. A meter tells how long a machine was in use.
+A *counter* is a column whose changes mark overhauls: their number so far, the date of the last, or
+the hours since it. A *meter* gives the cumulative time for which a machine was in use.
+
+The user is asked about an unused column that changes just where the readings improve, which may be
+a counter, and about one whose zeros go with jumps in the readings, as a speed's do at a standstill.
 """
 
 import contextlib
@@ -24,7 +25,11 @@ _SIGNIFICANCE = 0.01
 
 
 def marked_jobs(counter: Column, timeline: Timeline, dates: Array | None) -> Iterator[Job]:
-    """Yield an overhaul for each change of the counter. ``dates`` are its own, if it has any."""
+    """Yield an overhaul for each change of the counter.
+
+    If the counter holds dates, ``dates`` has them as times, by row, and they date the overhauls.
+    Otherwise each is put midway between the two rows.
+    """
     order = np.argsort(timeline.times, kind="stable")
     sheet, rows, times = counter.sheet, timeline.rows[order], timeline.times[order]
     for k in np.flatnonzero(_changes(counter, rows)).tolist():

@@ -12,7 +12,7 @@ from nlpmodel.reading.questions import Inquiry, Question, Reply
 from nlpmodel.values import Array, Entry, Flags, History, Indices, Work, words
 
 BEFORE, UNKNOWN, AFTER = -1, 0, 1
-"""A reading is tied if it has the same time as an overhaul. It lies on one of these sides."""
+"""A *tied* reading has the same time as an overhaul. These say whether it was taken before it."""
 
 
 class Rows(NamedTuple):
@@ -137,8 +137,8 @@ def _sides_by_value(times: Array, readings: Array, overhauls: Array, tied: Indic
         for side, near, within in ((BEFORE, later - 1, number), (AFTER, later, number + 1)):
             if 0 <= near < len(t) and interval[near] == within:
                 away = times[row] - t[near]
-                doubt = scatter * max(abs(away) / gaps.mean(), 1)
-                misses[side] = abs(readings[row] - x[near] - slope * away) / doubt
+                expected_error = scatter * max(abs(away) / gaps.mean(), 1)
+                misses[side] = abs(readings[row] - x[near] - slope * away) / expected_error
         if len(misses) == 2 and max(misses.values()) > max(4, 3 * min(misses.values())):
             sides[k] = min(misses, key=misses.__getitem__)
         elif len(misses) == 1:

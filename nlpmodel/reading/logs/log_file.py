@@ -30,7 +30,11 @@ from nlpmodel.values.log import moment
 
 @progress.of("Reading the log")
 def read(source: Any, overhauls: Any, inquiry: Inquiry, context: Context) -> Log:
-    """Read the log. A doubt about it raises an error; one about an order stays in ``inquiry``."""
+    """Read the log, with the work orders in ``overhauls`` or on another sheet of its workbook.
+
+    Questions that later steps depend on are raised here. Others, such as on one order's status, are
+    left open in ``inquiry`` for the caller to raise.
+    """
     # Open the tables, and find what each column and row is.
     options, asked_before = inquiry.options, len(inquiry)
     files = _files(source, inquiry)

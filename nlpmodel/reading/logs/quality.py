@@ -45,7 +45,8 @@ def clear_non_values(column: Column) -> None:
 def bad_marks(column: Column, event: Column | None, *, long: bool) -> set[Cell] | None:
     """Return the values that mark a reading as bad, or None if this is no quality column.
 
-    Only in a ``long`` log can a column of whole numbers be told from a machine's readings.
+    ``long`` says that all readings are in one known column. Otherwise a column of integer codes may
+    be another machine's readings, so it needs a telling title or a usual code of 0 or 192 (OPC).
     """
     cells, title, good = column.cells, column.title, column.sheet.options.good_quality
     if event and titles.says_status(title):  # beside an event, it is the status of that work

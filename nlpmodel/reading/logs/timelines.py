@@ -1,8 +1,8 @@
 """Group a log's rows by machine, and collect each one's readings and work on one clock.
 
-A machine's time may start again part-way down. Sorting such rows by time would shuffle several runs
-into one. The time may count from each overhaul, or the runs may be different machines, and only the
-user can say which.
+A machine's times may start again part-way down, as in 0, 10, 20, 0, 10, 20. Each rising part is a
+*run*, and sorting by time would interleave them. Either the time counts from each overhaul or the
+runs are different machines, and only the user can say which.
 """
 
 import math

@@ -57,7 +57,7 @@ def find_column(sheet: Sheet, logged: Logged) -> Column | None:
 
 
 def check_unused(column: Column, logged: Logged) -> None:
-    """Ask if an unused column may name machines, before every order is applied to all of them."""
+    """Ask if this column may name machines. With no such column, each order applies to them all."""
     values, title, is_fleet = column.distinct, column.title, len(logged.names) > 1
     ours = [cell for cell in values if name_key(cell) in map(name_key, logged.constants.values())]
     several = len(values) > 1 or (values and not ours and (is_fleet or title in logged.constants))

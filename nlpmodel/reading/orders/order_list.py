@@ -23,7 +23,7 @@ _IRRELEVANT_TITLES = (
     "contractor vendor supplier planner supervisor owner priority location site plant area "
     "building center centre company currency unit"
 )
-"""These tell who did the work, where and for whom. Any other column may say it was not done."""
+"""Columns on who did the work, or where. A new word in one is no reason to doubt an order."""
 _EMPTY_OR_ZERO = MISSING | {"0", "0.0", "0.00", "0,0", "0,00"}
 _FREE_TEXT_TITLES = "description text subject summary title"
 
@@ -147,11 +147,11 @@ def by_machine(
 
 
 def _doubt(orders: Orders, row: int, checked: Collection[int], familiar: set[str]) -> str | None:
-    """Return a reason to doubt an order that no reading follows yet, or None.
+    """Return a reason to doubt that an order was done, if it is later than the last reading.
 
-    Earlier orders are ``checked`` against the readings. This one can only be compared with their
-    rows, so anything unusual in its row, such as a missing cost or a word that is not ``familiar``,
-    is a reason for doubt. Fewer reasons apply if its status says that it was done.
+    No reading can confirm it, so its row is compared with the rows ``checked``, of earlier orders
+    that readings do follow. A cost that only it lacks is a reason, as is a word that is neither in
+    those rows nor ``familiar``. Fewer reasons apply if its status says that it was done.
     """
     sheet, start, done = orders.sheet, orders.times[0].main, orders.done
     if not done and order_times.is_intention(start.title):

@@ -1,4 +1,8 @@
-"""Decide from its status whether a work order was done. A partly known status is unknown."""
+"""Decide from its status whether a work order was done.
+
+Statuses are looked up in lists of common words and of SAP's and Maximo's codes. All parts of one
+must agree: "COMP - Completed" is done, but "Closed - duplicate" is unknown, and the user is asked.
+"""
 
 import re
 from collections.abc import Callable

@@ -24,7 +24,10 @@ def find_column(sheet: Sheet, among: list[Column]) -> Column | None:
 
 
 def replacements_and_breakdowns(event: Column | None, among: list[Column]) -> dict[int, Work]:
-    """Return these by line. Any column but remarks may name one, unless ``event`` says overhaul."""
+    """Map the lines that record a replacement or a breakdown to that kind of work.
+
+    Any column except one of remarks may say so, unless ``event`` may call the row an overhaul.
+    """
     verdicts = events.verdicts(event) if event else None
     return {
         column.sheet.lines[row]: work

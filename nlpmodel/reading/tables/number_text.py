@@ -18,7 +18,7 @@ VALID = {
     mark: re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?(?:[eE].*)?")
     for mark, group in (".,", ",.")
 }
-"""This has the form of a number under each decimal mark."""
+"""This maps each decimal mark to the pattern of a number that is written with it."""
 
 
 def is_number(cell: Cell) -> bool:

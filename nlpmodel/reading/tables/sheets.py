@@ -28,11 +28,13 @@ UNNAMED = "the only column"
 HEADING = "heading"
 """The reader adds a column of this title, which holds the heading above each row."""
 LINES_PER_FILE = limits.TABLE_BYTES
-"""No file has more. In a table of several files, line n of file k is k * LINES_PER_FILE + n."""
+"""A bound on a file's lines. In a joined table, line n of file k is k * LINES_PER_FILE + n."""
 _SAMPLE_CELLS = 60
 
 
 class Kind(Enum):
+    """What a column holds. SPANS are durations or times of day, such as 12:30."""
+
     NUMBERS, DATES, SPANS, TEXT, EMPTY = range(5)
 
 
@@ -122,7 +124,11 @@ def titles_of(columns: Iterable[Column]) -> str:
 
 @dataclass(eq=False)
 class Sheet:
-    """A table held by column. Dropping rows renumbers them, but each keeps its line."""
+    """A table held by column.
+
+    A *row* is an index into the columns, and changes when rows above it are dropped. A *line* is
+    that row's number in the file, and never changes.
+    """
 
     name: str
     lines: list[int]

@@ -31,14 +31,17 @@ def has(title: str, words: str) -> set[str]:
 
 
 def says_date(title: str) -> bool:
+    """Return whether the title has a word for a date or a timestamp."""
     return bool(has(title, _DATES)) or title.casefold().endswith("datum")
 
 
 def says_day(title: str) -> bool:
+    """Return whether the title has a word for a calendar date; "timestamp" does not count."""
     return bool(has(title, _DAYS))
 
 
 def says_clock(title: str) -> bool:
+    """Return whether the title suggests a time of day: "Time" does, "Running time" does not."""
     return bool(has(title, _CLOCKS)) and not says_age(title)
 
 

@@ -69,7 +69,7 @@ def orders(cells: Iterable[Cell], given: str | None) -> list[str]:
 
 
 def read(column: Column, plausible: list[str]) -> Stamps:
-    """Parse a column of dates. Raise a question if the ``plausible`` orders disagree on one."""
+    """Parse a column of dates. Ask if two ``plausible`` orders give a cell different dates."""
     if ranged := ranges(column):
         advice = "Give the row one time; or, for a zone, write it like 2027-01-31T14:30-05:00."
         raise column.fault(min(ranged), f"that may be a start and an end. {advice}")
@@ -153,7 +153,8 @@ def _check_years(column: Column, months: list[Day]) -> None:
 def east_of(wall: Array, name: str) -> Array:
     """Return the UTC offset, in seconds, of each local time in the zone ``name``.
 
-    When daylight saving ends, one hour comes twice. A step back in time starts its second pass.
+    When daylight saving ends, one hour comes twice. Its rows get the summer offset until the times
+    stop rising, as in 02:30, 02:45, 02:00, and the winter offset from there on.
     """
     try:
         zone = zoneinfo.ZoneInfo(name)

@@ -34,7 +34,8 @@ def choose(
 ) -> tuple[TimeColumn, set[Column]]:
     """Return the time column and all columns used for it. A date split over several is joined.
 
-    The user names the ``given`` column by ``option``. The ``taken`` ones have other roles.
+    ``given`` is the column to use, if it is already known. ``option`` is the option to suggest if
+    the choice is unclear. The ``taken`` columns have other roles.
     """
     kinds = {c: c.kind for c in sheet.columns if c not in taken or c is given}
     parts = _date_parts(kinds)
@@ -66,7 +67,7 @@ def choose(
 def _main_column(
     sheet: Sheet, kinds: dict[Column, Kind], days: list[Column], option: str
 ) -> Column:
-    """Return the column with a usual title for times; else that of ``days``; else a likely one."""
+    """Return the column titled "time" or the like, else the column of dates, else a rising one."""
     if len(sheet.columns) == 1:
         return sheet.columns[0]
     usable = [c for c in kinds if kinds[c] is not Kind.TEXT or len(sheet.lines) < 3]
@@ -105,7 +106,7 @@ def _in_blocks(cells: list[Cell]) -> bool:
 
 
 def _mostly_rises(column: Column) -> bool:
-    """Return whether the column mostly rises, as times do. The first may be in any order."""
+    """Return whether the column mostly rises, as times do. A sheet's first column need not."""
     if (values := number_columns.values_or_none(column)) is None:
         return column.kind is not Kind.TEXT
     steps = np.diff(values[~np.isnan(values)])
@@ -141,7 +142,7 @@ def _date_from_parts(year: str, *rest: str) -> str:
 
 
 def _date_in_year(year: str, number: str, *, weekly: bool) -> Cell:
-    """Return the year's week or day of this number, or else the two as they are written."""
+    """Return the date of this week or day of the year. Invalid input is returned as text."""
     whole = year.isdigit() and number.isdigit()
     if not (whole and 1900 < int(year) < 2200 and 0 < int(number) < 367):
         return f"{year} {number}".strip(" ?")
@@ -151,7 +152,7 @@ def _date_in_year(year: str, number: str, *, weekly: bool) -> Cell:
 
 
 def _complete_dates(day: Column, clock: Column) -> list[Column]:
-    """Fill blank dates from above, merge any AM/PM column into the clock, and return it."""
+    """Fill blank dates from above. Return the AM/PM column, if any, once merged into ``clock``."""
     for row in day.sheet.rows[1:]:
         if day.cells[row] == "" and clock.cells[row] != "":
             day.cells[row] = day.cells[row - 1]

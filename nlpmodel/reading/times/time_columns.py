@@ -50,6 +50,8 @@ class TimeColumn(NamedTuple):
 
 
 class Ages(NamedTuple):
+    """A column of elapsed times, such as running hours, as opposed to dates."""
+
     values: Array
     unit: str | None
     """The unit is None where the column states none."""
@@ -179,7 +181,7 @@ def _add_separators(column: Column, forms: _Forms) -> bool:
 
 
 def _from_ages(ages: list[Ages], options: LogOptions, context: Context) -> Times:
-    """Bring the columns to one unit: that which is stated, or else one that suits their spans."""
+    """Bring the columns to one unit. Durations like 12:30 are converted; plain numbers are not."""
     plain = [column.unit for column in ages if not column.in_seconds]
     spans = [column.unit for column in ages if column.in_seconds]
     unit: str | None = None
