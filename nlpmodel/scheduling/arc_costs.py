@@ -1,10 +1,10 @@
-"""Price the arcs of a machine's graph. An arc is the interval between two overhauls, and costs what
-the cheapest maintenance effort costs that keeps the condition above its floor.
+"""Price the arcs of a machine's graph. An arc is the interval between two overhauls. Its cost is
+the least over all maintenance efforts that keep the condition above its floor.
 
 With an overhaul gain of 0, every later interval starts from the same state, so this is exact.
 Otherwise the cost is linearised around a known plan, the *reference*: the interval starts in that
 plan's state, and its end state is priced by that plan's costates, which are the NLP's multipliers.
-Several maintenance levels in an interval keep that plan's differences, and move together.
+If an interval has several maintenance levels, one effort shifts all of that plan's levels together.
 """
 
 import itertools
@@ -27,8 +27,8 @@ from nlpmodel.values import Array, Flags, Indices, normal, roots
 _EFFORTS, _EXACT_EFFORTS = 5, 33
 """These count the efforts tried for an interval: in a linearised graph, and in an exact one."""
 _SHORTFALL_PRICE = 3.0
-"""Missing the floor by one scale of condition costs at least this many scales of cost. The previous
-interval may make up the shortfall, so such an arc is penalised rather than barred."""
+"""The least penalty per unit of shortfall below the floor, in the NLP's scaled units. More
+maintenance in the previous interval may make it up, so such an arc is penalised, not barred."""
 _FEASIBILITY_FIRST = 30.0
 """This multiplies a relaxed problem's multipliers, so that feasibility outweighs cost."""
 _MARGIN_ALLOWANCE = 1e-5
@@ -49,7 +49,10 @@ class Trials(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The plan around which arcs are priced. States are indexed by interval, machine and moment."""
+    """The plan around which arcs are priced.
+
+    States are indexed by interval, by wear factor (a node of ``Population``) and by moment.
+    """
 
     problem: Problem
     states: Array
@@ -62,6 +65,7 @@ class Reference:
     level_offsets: Array
     """These are the efforts, by interval and level, less the least effort in the interval."""
     output_price: float = 0.0
+    """This is the multiplier of the output requirement, per unit of output."""
     margin: float = 0.0
     """This is added to the normal score that the condition must keep, as in ``Margins``."""
     margin_tables: tuple[tuple[Array, Array], ...] = ()
@@ -132,11 +136,12 @@ def linearised(solution: Solution) -> Reference:
 
 
 def _with_margins(reference: Reference, longest: float) -> Reference:
-    """Add the margins that make one normal agree with the mixture over all wear factors.
+    """Tabulate, by length, the correction to the normal score for an uncertain wear factor.
 
-    They matter only where the floor binds. So they are tabled from the length at which it binds
-    with no maintenance to that at which it binds with the most, at the least effort that keeps it.
-    A second pass moves those lengths to where the first pass's margins put them.
+    The true condition is then a mixture of normals, which the arcs approximate by one normal. The
+    margin matters only where the floor binds. So the table runs from the length at which it binds
+    with no maintenance to that at which it binds with the most, each at the least feasible effort.
+    The margins move those two lengths, so a second pass tabulates again.
     """
     scenario = reference.problem.scenario
     z = mixture.grid(scenario.wear)[0][:, None]
@@ -233,7 +238,10 @@ class Intervals:
         return [Moments(*moments.T) for moments in states[self.interval].transpose(1, 0, 2)]
 
     def segments(self, effort: Array) -> list[Segment]:
-        """Return a segment for each maintenance level. All rise with ``effort``, highest first."""
+        """Return a segment for each maintenance level: the reference's levels, shifted together.
+
+        All are 0 at an ``effort`` of 0, and all are at the maximum when it is.
+        """
         offsets, full = self.reference.level_offsets[self.interval].T, self.full_effort
         overhauls = self.scenario.origin.overhauls + self.interval
         if len(offsets) == 1:

@@ -44,7 +44,8 @@ class SlotGrid:
     scenario: Scenario
     step: float
     free: bool
-    """If True, jobs may start at any time, and slots only choose among the open periods."""
+    """If True, a job may start at any time. A slot then only picks an *open period*, a span in
+    which the calendar allows a start, and the NLP chooses the time within it."""
     _open_periods: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod

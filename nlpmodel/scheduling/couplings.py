@@ -60,7 +60,7 @@ class Column(NamedTuple):
 
 
 class Constraints:
-    """A plant's constraint ``rows``, and what it adds to the cost of each job and each visit."""
+    """A plant's shared ``rows``, and its ``job_costs`` and ``visit_costs``, such as set-ups."""
 
     def __init__(self, jobs: Candidates) -> None:
         self.jobs, plant = jobs, jobs.plant
@@ -172,7 +172,7 @@ class VisitDays:
         return len(self.days)
 
     def opened(self, counts: Indices) -> list[int]:
-        """Return the first days' indices of the fewest visits that cover the jobs, greedily."""
+        """Cover the jobs greedily with the fewest visits. Return each visit's first day's index."""
         firsts, covered_until, used = [], -math.inf, np.flatnonzero(counts)
         for index, day in zip(used.tolist(), self.days[used].tolist(), strict=True):
             if day >= covered_until:
@@ -181,7 +181,7 @@ class VisitDays:
         return firsts
 
     def covered(self, counts: Indices) -> Flags:
-        """Return whether a new job on each day fits an existing visit, and a last entry True."""
+        """Return whether a new job on each day could join a visit, then True for the index -1."""
         used, firsts = self.days[np.flatnonzero(counts)], self.days[self.opened(counts)]
         lasts = used[used.searchsorted(firsts + self.length) - 1]
         # Count the visits that could begin by each day and still cover their last job.
@@ -216,13 +216,16 @@ class VisitDays:
         return rows
 
     def one_for_each(self, jobs: Indices) -> Rows:
-        """Return a row for each of these jobs, to tighten an integer program over few columns."""
+        """Return the disaggregated links, x_j <= sum of the y_v that cover job j, for these jobs.
+
+        They are tighter than ``links``, but affordable only over few columns.
+        """
         jobs = jobs[self.of_jobs[jobs] >= 0]
         chosen, days = sparse.eye_array(len(self.jobs), format="csr")[jobs], self.of_jobs[jobs]
         return self._rows(chosen, days, days, np.ones(len(jobs)))
 
     def _rows(self, jobs: Any, first: Indices, last: Indices, most: Array) -> Rows:
-        """Return rows of the form at the top, with a, b and K in the last three arguments."""
+        """Return linking rows in the module's form, with a = first, b = last and K = most."""
         rows, visits = _ranges(self.days.searchsorted(self.days[first] - self.length + 1), last + 1)
         matrix = sparse.csr_array((-most[rows], (rows, visits)), (len(first), len(self)))
         return Rows(jobs, matrix, np.zeros(len(first)), self.times[first])
@@ -254,6 +257,7 @@ class Selection:
         self._count(column, 1)
 
     def take(self, machine: int) -> Column:
+        """Remove the machine's column, and return it."""
         self._count(column := self.chosen.pop(machine), -1)
         return column
 

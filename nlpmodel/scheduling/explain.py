@@ -37,9 +37,10 @@ class LacksAlone(InfeasibleError):
 
 
 def lacks_alone(machines: Machines, names: list[str], first: Diagnosis | None) -> LacksAlone:
-    """Build the error from the ``first`` named machine's diagnosis.
+    """Build the error for the machines in ``names``. ``first`` is the diagnosis of the first.
 
-    With a window that is left out, since it speaks of a horizon and a count that nobody gave.
+    If that machine has a window, the diagnosis is left out: it speaks of the internal horizon and
+    count, which the user never gave.
     """
     if first is None or machines[names[0]].stated.horizon.window:
         why = "The calendar or the booked jobs leave no day for an overhaul when one is due."
@@ -182,7 +183,7 @@ def _least_capacity(search: Search, index: int) -> int | None:
 
 
 def _worst_period(outcome: Outcome, overload: Array, rows: Flags) -> str:
-    """Split those ``rows`` that are overloaded or dear into runs, and describe the worst run."""
+    """Describe the dates of the worst run of ``rows`` that are overloaded or highly priced."""
     constraints, prices = outcome.selection.constraints, outcome.bound.prices[: len(rows)][rows]
     times, overload, jobs = constraints.rows.times[rows], overload[rows], constraints.jobs
     tight = np.flatnonzero((overload > 1e-6) | (prices > 0.05 * prices.max(initial=0)))

@@ -29,7 +29,8 @@ class Arcs:
     discounts: Array
     """Each tail has its own discount factor."""
     lengths: Indices
-    """The next two tables price these lengths, in steps, and have a barred entry at each end."""
+    """``spending`` and ``cost_to_go`` are tabulated at these values of head - tail. Each table is
+    padded at both ends, so that a length out of range costs infinity."""
     spending: Array
     """This is spent in the interval, and discounted to its start."""
     cost_to_go: Array
@@ -87,7 +88,7 @@ class Stage(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """A sequence of stages. A ``prices`` argument is indexed by stage and slot."""
+    """A layered graph: a sequence of stages. ``prices`` are added costs, by stage and slot."""
 
     first: Array
     """These are the costs from the plan's start to each slot of the first stage."""
@@ -170,13 +171,16 @@ class Chain(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """All chains of one machine. ``prices`` are added for an overhaul in each of ``slots``."""
+    """One machine's alternative chains, such as one for each count. A path lies in one chain.
+
+    A ``prices`` argument has an added cost for an overhaul in each of ``slots``.
+    """
 
     chains: list[Chain]
     direct: float = math.inf
     """This is the cost of the plan with no overhaul."""
     exact: bool = False
-    """If True, every plan is a path, and no plan is cheaper than its path."""
+    """If True, every feasible plan is a path, whose cost is a lower bound on that plan's."""
 
     def cost(self, path: Path) -> float:
         return min((c.cost(path) for c in self.chains), default=math.inf) if path else self.direct

@@ -182,6 +182,7 @@ class _Builder(NamedTuple):
         return np.where(grid.skips(slots, np.array(np.inf)), np.inf, costs)
 
     def direct(self) -> float:
+        """Return the cost of the plan with no overhaul."""
         if self.machine.grid.booked.size:
             return math.inf
         start, least = self.machine.scenario.first_start, self.reference.problem.timing.shortest[0]

@@ -25,9 +25,9 @@ from nlpmodel.values import Array, Indices
 class _Tuning:
     shifts: int = 8
     lengths: int = 240
-    """These size an interval's table. It shrinks if wear factors vary, as states cost more."""
+    """An interval's cost table has so many shifts and lengths, or fewer with a wear spread."""
     labels: int = 500
-    """About this many are kept for each overhaul, so fewer slots get more bands each."""
+    """About this many labels are kept for each overhaul, shared evenly among its slots."""
     focus: float = 30.0
     """The bands next to the best label are about this many times narrower than the outermost."""
     penalty_factor: float = 300.0
@@ -47,10 +47,10 @@ class _Labels(NamedTuple):
 
 
 def _table(reference: Reference, k: int, shifts: Array, lengths: Array) -> Array:
-    """Tabulate interval k by value, by the shift at its start, and by its length.
+    """Tabulate interval k, in an array indexed by quantity, starting shift and length.
 
-    The values are the shortfall at the floor and the slack at the overhaul; then, for each effort
-    tried, the spending, the cost to go that is not due to the new shift, and the new shift.
+    The quantities are the shortfall at the floor and the slack at the overhaul; then, for each
+    effort tried, the spending, the cost to go that is not due to the new shift, and the new shift.
     """
     shift, length = (axis.ravel() for axis in np.meshgrid(shifts, lengths, indexing="ij"))
     last = k == len(reference.states) - 1
@@ -88,7 +88,7 @@ def ranked(
 ) -> Iterator[tuple[float, Path]]:
     """Yield (cost, path) pairs, cheapest first. ``stages`` has each overhaul's slots.
 
-    The life ends by ``latest``. Only the differences between the costs are right.
+    The life ends by ``latest``. The costs are right only up to a common constant.
     """
     labels = [_Labels(np.array([-1]), np.zeros(1), np.zeros(1), np.zeros(1, int))]
     with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from nlpmodel.scheduling.calendar import SlotGrid
 from nlpmodel.values import Array, Indices
 
 _STANDSTILL_PREMIUM = 0.01
-"""A day's standstill costs at least this share more than a day's running."""
+"""In a window, a day's standstill is priced at least this share above the long-run cost a day."""
 
 
 class LongRun(NamedTuple):
@@ -68,7 +68,7 @@ class MachineProblem:
         return sum(fixed + 1.5 * (1 - stop.price) * abs(self.usual_price) for stop in shutdowns)
 
     def adapted(self, settings: Settings) -> Settings:
-        """Return the settings with this machine's terminal cost and overdue waiver added."""
+        """Return the settings with the terminal cost, and no floor before an overdue job."""
         rate = self.long_run.cost if self.long_run else None
         first = self.scenario.booked_times[0] if self.overdue else None
         variant = replace(settings.variant, long_run_cost=rate, overdue_until=first)
@@ -105,11 +105,11 @@ class MachineProblem:
         return np.where(np.isin(slots, self.grid.nearest(self.previous)), self.move_price, 0.0)
 
     def penalties(self, slots: Indices) -> Array:
-        """Return the costs that steer the choice of each slot, but are not real spending.
+        """Return the artificial costs of a job in each slot, which steer the search only.
 
-        Every path pays ``penalty_for_all_moves``, and a slot that keeps a previous job refunds its
-        share. In a window, a machine that stands saves its running cost; the second term keeps
-        that from making a long stop welcome.
+        Every path pays ``penalty_for_all_moves``, and a slot that keeps a previous job's date
+        refunds its share. In a window, idle time earns the long-run cost through the terminal cost,
+        so a job that spans a weekend could look cheap. A penalty on its extra days cancels that.
         """
         if not self.long_run:
             return -self.refunds(slots)
@@ -127,7 +127,10 @@ class MachineProblem:
         return self.extra_costs(self.grid.starts(slots)) + self.penalties(slots)
 
     def terminal_credit(self, restarts: Array) -> Array:
-        """Return what the terminal cost takes off for a last interval that starts then."""
+        """Return the part of the terminal cost's credit that depends on the last interval's start.
+
+        The credit is g (T - H), as in ``TerminalCost``. The arc holds the part for its length.
+        """
         beyond = restarts + self.scenario.overhaul.duration - self.scenario.horizon.min
         return (self.long_run.cost if self.long_run else 0.0) * beyond
 

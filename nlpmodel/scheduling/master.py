@@ -4,7 +4,8 @@
     such that   sum of l_p over a machine's plans = 1  (dual: s_m)
                 sum of A x_p l_p + B y <= b            (dual: -u, with u >= 0)
 
-where y are the visits, if there are any, and f their set-ups.
+where plan p has the weight l_p, the cost c_p and the 0-1 vector of jobs x_p. The y are the visits,
+if there are any, and f their set-ups. ``couplings`` builds A, B and b.
 
 HiGHS solves it over the plans that are known. Each machine then looks for a plan whose reduced
 cost, c_p + u A x_p - s_m, is negative: a shortest path in which job j costs (u A)_j more. The sum
@@ -29,21 +30,22 @@ from nlpmodel.values import Array, Indices
 
 @dataclass(frozen=True)
 class Tuning:
-    """The numbers that steer the search. Every limit counts steps, so a run can be repeated."""
+    """The tuning of all the plant's search. Limits count steps, not seconds, so runs repeat."""
 
     gap: float = 1e-5
     """Column generation ends when its bound is this near, as a share of the plant's cost."""
     linearised_gap: float = 2e-4
-    """Linearised graphs err by about this share. Rounding stops at it, and pricing at a quarter."""
+    """Linearised graphs err by about this share of the cost. So rounding stops at this gap, and
+    column generation at a quarter of it."""
     iterations: int = 200
     dive_iterations: int = 2
     """These limit the rounds of pricing: at first, and after each step of a dive."""
     smoothing: float = 0.7
     """The best prices so far have this weight in those that are tried next (Wentges 1997)."""
     overload_price: float = 10.0
-    """An overload keeps the program feasible, at this many times a machine's cost per unit."""
+    """A unit of a row's slack variable costs this many times one machine's cost (a big M)."""
     visit_gap: float = 3e-4
-    """This replaces ``gap`` where there are visits, whose linear program leaves about that much."""
+    """This replaces ``gap`` where there are visits, as their integrality gap is about so large."""
     visit_work: float = 2e7
     """A program with visits that took more simplex iterations times rows than this is slow and has
     a weak bound. It is not solved again, either to dive on the visits or for a what-if."""
@@ -51,7 +53,7 @@ class Tuning:
     """Of the machines whose plan is still a mixture, a step of the dive fixes this share."""
     good_gap: float = 1e-4
     wide_gap: float = 3e-4
-    """Negotiation ends within ``good_gap``, and gets four times the turns outside ``wide_gap``."""
+    """Negotiation stops at a gap of ``good_gap``. Above ``wide_gap`` its turns are quadrupled."""
     turns: int = 800
     turns_each: int = 15
     """Negotiation may compute ``turns`` shortest paths, plus ``turns_each`` for each machine."""
@@ -61,14 +63,14 @@ class Tuning:
     """A fine starts at a share of the mean row price. It rises slowly each round, and fast once it
     is far above the prices, where no good paths are left to find."""
     price_step: float = 0.2
-    """This share of a fine stays on the row as a price."""
+    """Each round adds this share of the fine, times a row's excess, to the row's price."""
     ban: float = 1e3
     """A fine of this many times a machine's cost acts as a ban."""
     regrouping: int = 6_000
     regrouping_each: int = 100
     many: int = 8
-    """Regrouping may compute ``regrouping`` shortest paths, plus ``regrouping_each`` for each
-    machine. A plant of fewer than ``many`` has fewer pairs to group, and gets less of the first."""
+    """Ruin and recreate may compute ``regrouping`` shortest paths, plus ``regrouping_each`` for
+    each machine. With n machines, fewer than ``many``, the first is scaled by (n / many)^2."""
     temperatures: tuple[float, float] = (0.15, 0.01)
     """Regrouping anneals from the first temperature to the second, in units of one set-up."""
     enumerated: int = 1_200
@@ -79,7 +81,7 @@ class Tuning:
     """Its branch and bound stops after this many nodes."""
     rounds: int = 6
     checks: int = 36
-    """A round checks a path of every machine by the NLP, so a small plant can afford more."""
+    """``search`` runs about checks / machines rounds of NLP checks, and at most ``rounds``."""
     graph_error: float = 2e-5
     """A graph is rebuilt if it errs by more than this share of the plant's cost."""
 
@@ -207,7 +209,7 @@ class Master:
     def integral(self, known: Selection | None) -> Selection | None:
         """Solve the integer program, and return the better of its solution and ``known``, if any.
 
-        The program cannot be relaxed afterwards.
+        This changes the model for good, so ``relaxed`` must not be called afterwards.
         """
         self.add(known.columns if known else ())
         if visits := self.constraints.visits:

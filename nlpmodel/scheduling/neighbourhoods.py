@@ -31,8 +31,9 @@ def within_reach(
 ) -> tuple[list[Indices], float]:
     """Return the slots for each overhaul, and the latest end of the plan.
 
-    An overhaul may move about one interval either way. About ``most`` slots cover that reach. Half
-    as many again cover its centre: the nearest slots, or the share ``zoom`` of it if that is wider.
+    An overhaul may move about one interval either way: its *reach*. A coarse grid of ``most`` slots
+    covers that. A fine grid of ``most`` / 2 covers the slots nearest to its time, or the share
+    ``zoom`` of the reach if that is wider.
     """
     grid, scenario, durations = machine.grid, machine.scenario, solution.decisions.durations
     downtime, n = scenario.overhaul.duration, max(len(durations) - 1, 1)
@@ -87,7 +88,9 @@ def _moved_aside(grid: SlotGrid, solution: Solution) -> Indices:
 
 
 def among(slots: Indices, path: Path, near: int, far: int) -> list[Indices]:
-    """Give each overhaul ``near`` slots on each side, and ``far`` spread between its neighbours."""
+    """Return a subset of ``slots`` for each overhaul of the path: the ``near`` nearest on each
+    side, and ``far`` more spread evenly from the overhaul before it to the one after.
+    """
     stages, indices = [], [0, *slots.searchsorted(path).tolist(), len(slots) - 1]
     for before, index, after in zip(indices, indices[1:], indices[2:], strict=False):
         spread = np.linspace(before, after, far).round().astype(int)

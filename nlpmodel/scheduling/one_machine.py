@@ -46,7 +46,10 @@ def solve(
     *,
     explain: bool = True,
 ) -> PlanRecord:
-    """Plan ``machine.scenario``. Dates with no calendar give whole days, if a plan allows it."""
+    """Return the best plan for ``machine.scenario``.
+
+    A scenario with dates but no calendar gets whole days if that is feasible, else times of day.
+    """
     scenario, settings = machine.scenario, machine.adapted(settings)
     why = counts.in_full if explain else counts.briefly
     on_days = partial(counts.solve, scenario, settings, partial(_attempt, machine))
@@ -118,7 +121,8 @@ def _attempt(
 ) -> PlanRecord | NoPlan:
     """Plan one count on the calendar, starting from the best plans with no calendar.
 
-    One run from a neighbouring count's plan is enough, unless other optima could matter.
+    One NLP solve from ``start``, a neighbouring count's plan, is tried first. A full multistart
+    follows if that fails, or if another local optimum might cost less than ``to_beat``.
     """
     problem, machine = settings.problem(at_any_time(scenario)), replace(machine, scenario=scenario)
     if start and max(start.doubt_about(problem), to_beat) < math.inf and not settings.starts:

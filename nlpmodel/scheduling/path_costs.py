@@ -33,7 +33,7 @@ from nlpmodel.values import Array, Indices
 class _Tuning:
     tries: int = 8
     feasible: int = 2
-    """Each try costs an NLP solve, so a search's tries end once so many paths are ``feasible``."""
+    """A search solves at most ``tries`` paths' NLPs, and stops once this many are feasible."""
     exact_tries: int = 40
     """An exact graph gets this many, since they can prove a path the best."""
     slots: int = 40
@@ -44,7 +44,7 @@ class _Tuning:
     near_enough: float = 1e-6
     """A gain below this share of the cost is not pursued."""
     far: float = 2e-3
-    """A new guide whose cost differs by this share has new neighbours: search widely first."""
+    """If a new guide's cost differs from the last by this share, the wide search comes first."""
 
 
 _TUNING = _Tuning()
@@ -154,7 +154,8 @@ class PathCosts:
 
         The first search is a wide one, around the best plan at any time. Its tables are coarse, so
         the days next to that plan are tried too. Wide and narrow searches around the best path
-        follow, until it stops changing or twice the last gain would not reach ``to_beat``.
+        follow, until it stops changing, or until even twice the last improvement would leave its
+        cost above ``to_beat``.
         """
         machine, count = self.machine, optimum.problem.intervals - 1
         if not count:
@@ -255,7 +256,8 @@ class PathCosts:
     ) -> PlanRecord | None:
         """Return the path's plan if it is verified. ``search`` is the search that led to it.
 
-        Without ``share``, the whole life's risk stays shared among the intervals as in the guide.
+        With ``share``, the risk that never_below_probability allows is allocated anew among the
+        intervals. Otherwise the guide's allocation stays.
         """
         solution, stopwatch = self.solve(path), solver.Stopwatch()
         solution = solution and rounds.settle(solution, share=share)

@@ -27,8 +27,8 @@ def solve(
 ) -> FleetRecord:
     """Return the best plans found, verified.
 
-    With ``unbooked``, further searches find what each rule costs or saves. It holds the machines
-    that have booked or frozen jobs, posed without them, and may be empty.
+    Unless ``unbooked`` is None, further searches find what each rule costs or saves. It holds each
+    machine that has booked or frozen jobs, with those jobs removed, and may be empty.
     """
     coupled = len(machines) > 1 or fleet.base.costs.setup or fleet.base.costs.budgets
     if not (coupled or (unbooked is not None and fleet.base.value("calendar.shutdowns"))):
@@ -175,7 +175,7 @@ def _record(
 
 
 def _as_member(plan: PlanRecord, base: Scenario) -> PlanRecord:
-    """Drop the NLP's solution, whose multipliers ignore the crews, and irrelevant warnings."""
+    """Drop irrelevant warnings, and the NLP's solution, whose multipliers ignore the crews."""
     left_out, overhaul = {About.ANOTHER_FORM}, falling(plan.scenario).overhaul
     if not overhaul.gain and overhaul.offset <= falling(base).machine.initial_condition:
         left_out.add(About.BETTER_THAN_NEW)  # the table only says that this machine starts worn

@@ -23,13 +23,14 @@ class Budget(NamedTuple):
     last: float
     left: float
     whole: float
+    """``whole`` is the stated limit, and ``left`` is what the planned jobs may still spend."""
     minimised: bool = False
     """If True, spending in the period is penalised instead of limited."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """A fleet as the search sees it. A what-if replaces some of the fields after ``machines``."""
+    """A fleet as the search sees it. What-if searches use copies with other shared limits."""
 
     fleet: Members
     machines: Machines
@@ -86,7 +87,7 @@ def plant_of(fleet: Members, machines: Machines) -> Plant:
 
 
 class Candidates:
-    """A job for each of every machine's ``slots``, machine after machine. The rows count these.
+    """The candidate jobs x_j of the shared rows: one for each machine and each of its ``slots``.
 
     The arrays have an entry for each job:
 

@@ -2,7 +2,7 @@
 
 If every overhaul renews the machine, one graph holds all its plans. Otherwise there is a graph for
 each count, linearised around a plan, and built anew wherever the NLP shows it to be wrong. The
-functions at the end run on any worker, with the same result.
+functions ``prepared``, ``checked`` and ``verified`` are tasks for worker processes.
 """
 
 import contextlib
@@ -29,7 +29,7 @@ from nlpmodel.scheduling.path_costs import PathCosts
 from nlpmodel.values import Indices, limits
 
 MOST_ERROR = 5e-4
-"""This caps ``Pricer.tolerance``. Large plants reach it, and search each machine more briefly."""
+"""The cap on ``Pricer.tolerance``, which grows with the number of machines."""
 _EXTRA_COUNTS = 3
 """This many higher counts are tried if the best ones have no plan on the calendar."""
 
@@ -60,7 +60,7 @@ class Pricer:
 
     @cached_property
     def spacing(self) -> float:
-        """Return the least time assumed between jobs: the minimum, or a third of the usual."""
+        """Return the least time assumed between jobs: the least allowed, or a third of the mean."""
         overhaul = self.paths.machine.scenario.overhaul
         usual = float(self.paths.best_solution.decisions.durations.mean())
         return max(overhaul.min_gap + overhaul.duration, usual / 3)
@@ -177,7 +177,7 @@ def checked(task: tuple[Pricer, Path, float]) -> Pricer:
 
 
 def verified(task: tuple[PathCosts, Path], *, precompute: bool) -> PlanRecord | None:
-    """Return the path's verified plan. A worker can ``precompute`` a summary's slow figure."""
+    """Return the verified plan or None. ``precompute`` caches its ``never_below_probability``."""
     paths, path = task
     if not (plan := paths.plan(path)):
         return None

@@ -73,10 +73,13 @@ class WorkItem(NamedTuple):
     machine: str
     """This is the user's name for the machine. After a replacement, ``job`` has the new one's."""
     kind: str
+    """This is the kind of machine, such as "pumps", or "" if the fleet has no kinds."""
     latest_safe: float | None
-    """This last start keeps the requirement, given the earlier jobs. It is None if any does."""
+    """The latest start that keeps the requirement, given the earlier jobs; None if unlimited."""
     read_by: float | None
+    """The machine's condition should be measured again by this time."""
     condition: float
+    """This is the mean condition expected just before the job."""
     limit: float | None
 
 
@@ -142,7 +145,7 @@ class FleetRecord:
     machine has the rest, under a name such as "P1 (new)"."""
     crews: int
     cost_alone: float
-    """This is the cost of the best plans found with unlimited crews."""
+    """This is the cost of the best plans found with nothing shared: no crews, budgets or visits."""
     lower_bound: float | None
     """No plan costs less. It is None where that is not proven."""
     saving_with_one_more_crew: float
@@ -186,7 +189,8 @@ class FleetRecord:
     def practice(self) -> BesidePractice | None:
         """Compare today's practice with this plan, over the machines that have a ``practice``.
 
-        It is not held to the crews, pays a set-up for each job, and replaces what the plan does.
+        The practice is the user's fixed overhaul period. It ignores the crew limit, pays a set-up
+        for each job, and is charged for the same replacements as the plan.
         """
         compared = {name: usual for name, plan in self.plans.items() if (usual := plan.practice)}
         if not compared:

@@ -5,7 +5,7 @@
 2. A local search improves that. In *negotiation* a machine may overload a row for a fine that rises
    with every round, so jobs can first pass each other and then push each other apart (McMurchie and
    Ebeling 1995). But no machine gains by leaving a visit that others share. So visits are improved
-   by *ruin and recreate*, which plans several machines anew at once (Schrimpf and others 2000).
+   by *regrouping*, a ruin and recreate of several machines at once (Schrimpf and others 2000).
 3. Any better plan is made of columns whose reduced cost is less than the remaining gap. In a small
    plant those are few, so they are *enumerated*, and HiGHS solves the integer program over them
    (Baldacci, Christofides and Mingozzi 2008).
@@ -232,7 +232,10 @@ def _regrouped(subproblems: Subproblems, best: Selection, bound: Bound, brief: b
 
 
 def _ruin(selection: Selection, rng: np.random.Generator) -> tuple[list[int], Indices]:
-    """Return the machines to replan, in order, and job counts for the days with a free set-up."""
+    """Choose a visit at random to keep, move or drop, and the machines to replan, in order.
+
+    Also return ``offered`` for ``Selection.added_setups``: the days whose set-up counts as paid.
+    """
     visits, columns = selection.constraints.visits, selection.columns
     assert visits
     first = visits.days[rng.choice(np.flatnonzero(selection.opened))]

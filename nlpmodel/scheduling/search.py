@@ -33,7 +33,7 @@ ALONE = "Planning each machine alone"
 
 @dataclass(frozen=True)
 class Runner:
-    """How the work for each machine is done, and where."""
+    """Runs a task for each machine on the ``workers``, and reports progress."""
 
     settings: Settings
     workers: Workers
@@ -79,7 +79,7 @@ class Search:
 
     @property
     def exact(self) -> bool:
-        """Return whether what holds for the graphs holds for every plan."""
+        """Return whether all graphs are exact, so that their bounds hold for the true problem."""
         return all(pricer.graph.exact for pricer in self.pricers)
 
     @cached_property
@@ -139,8 +139,8 @@ class Search:
     def _check(self, outcome: Outcome, step: str) -> bool:
         """Solve the chosen paths' NLPs and revise the graphs. Return whether all were right.
 
-        A plan of another count can only be part of a better choice if it is cheaper than the chosen
-        one at the rows' prices, give or take the machine's share of the gap to the bound.
+        A machine gets a graph for a further count only if that might have a small reduced cost:
+        below the chosen path's, plus the machine's share of the optimality gap.
         """
         (overload, cost), columns = outcome.selection.rank, outcome.selection.columns
         leeway = math.inf if overload else (cost - outcome.bound.cost) * min(6 / len(columns), 1)

@@ -16,16 +16,16 @@ _MORE_BUDGET = 0.1
 
 
 def of_each_rule(search: Search, best: Best, unbooked: Machines) -> dict[str, Any]:
-    """Return those fields of ``FleetRecord`` that apply and compare with another plant.
+    """Return the what-if figures, such as cost_of_crews, by their names in ``FleetRecord``.
 
-    Each search starts from ``best``, so an easier plant never comes out dearer. ``unbooked`` has
-    each machine with booked or frozen jobs, posed without them.
+    Each search starts from ``best``, so a relaxed plant never comes out dearer. ``unbooked`` has
+    each machine with booked or frozen jobs, with those jobs removed.
     """
     plant, figures = search.plant, dict[str, Any]()
 
     def dearer_by(other: Plant, step: str) -> float | None:
-        result = search.best(other, f"Trying {step}", best)
-        return None if result.paths is None else result.cost - best.cost
+        what_if = search.best(other, f"Trying {step}", best)
+        return None if what_if.paths is None else what_if.cost - best.cost
 
     def saved_by(other: Plant, step: str) -> float:
         return max(0.0, -(dearer_by(other, step) or 0.0))
@@ -87,5 +87,5 @@ def sharing_costs(search: Search, best: Best) -> dict[str, float]:
 
 
 def _unshared(plant: Plant) -> Plant:
-    """Return the plant with a set-up for each job, and no budget, which those would overrun."""
+    """Return the plant with a set-up for each job, and no budgets, which that might overrun."""
     return replace(plant, visit_days=0, budgets=())
