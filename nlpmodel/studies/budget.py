@@ -14,7 +14,7 @@ from nlpmodel.scheduling.record import FleetRecord
 from nlpmodel.values import Array, Indices, Table, Work, units
 
 TO_SPEND = ("overhaul", "replacement", "setup", "maintenance")
-"""The parts that are paid for work. The others are losses, or only expected."""
+"""The parts that are paid for work. The other ``PARTS`` are losses from wear and stops."""
 PARTS = (*TO_SPEND, "operating", "downtime", "failure")
 
 
@@ -36,7 +36,7 @@ def in_all(fleet: FleetRecord) -> dict[str, float]:
 def by_month(fleet: FleetRecord) -> Table | None:
     """Return the spending in each calendar month, or None if the plan has no dates.
 
-    The optional columns after ``total`` are included in it too.
+    ``total`` includes the columns that follow it: replacements, set-ups and failures, if any.
     """
     members = fleet.workings.members
     starts, ends = zip(*planned_spans(fleet).values(), strict=True)

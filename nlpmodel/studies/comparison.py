@@ -1,7 +1,8 @@
 """Solve one scenario with each form of the probability constraint, and tabulate the results.
 
 The forms are the quantile, the pointwise, and the paper's constraint transcription (P3), which has
-a smoothing width epsilon and a tolerance beta. Each trial is one solve and gives one row.
+a smoothing width epsilon and a tolerance beta. Each trial is one solve and gives one row of the
+table. It starts from the optimum, or from the *even plan*: equal intervals at half the most effort.
 """
 
 import itertools
@@ -66,7 +67,10 @@ class Ladders(NamedTuple):
 def collocations(
     kinds: Sequence[str] | None, points: Sequence[int] | None
 ) -> list[Collocation] | None:
-    """Return every combination of kind and points. The default, Gauss, differs the most."""
+    """Return every combination of kind and number of points, or None if neither is given.
+
+    The default kind is Gauss, whose nodes miss the interval's ends, where the constraint binds.
+    """
     if kinds is None and points is None:
         return None
     pairs = itertools.product(["gauss"] if kinds is None else kinds, points or (3, 5, 10))
@@ -125,7 +129,7 @@ def compare(
 
 
 def _run_trials(trials: list[Trial], known: float) -> tuple[Table, tuple[Candidate | None, ...]]:
-    """Run the trials, and give each its gap to the best feasible cost, at most ``known``."""
+    """Run the trials. A row's gap is relative to the least of ``known`` and all feasible costs."""
     rows, candidates = zip(*map(_run_trial, trials), strict=True)
     best = min([known, *(row["cost"] for row in rows if row["feasible"])])
     for number, row in enumerate(rows, start=1):

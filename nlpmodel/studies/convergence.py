@@ -22,6 +22,7 @@ _LEAST_ERROR = 1e-9
 class Series(NamedTuple):
     quantity: str
     beta: str
+    """Which of each epsilon's betas the series takes: "largest", "smallest" or "given"."""
     epsilons: Array
     errors: Array
     """The signed errors, in order of decreasing epsilon."""
@@ -31,8 +32,8 @@ class Series(NamedTuple):
     def order(self) -> float | None:
         """Return the least-squares slope of log error against log epsilon, if it has meaning.
 
-        The errors must keep one sign and fall along a line. At a fixed beta they tend to no limit
-        in theory, so it takes three of them to show one.
+        The errors must keep one sign and lie near a line. Two points are enough if beta shrinks
+        with epsilon. At a fixed beta, theory promises no convergence, so three are needed.
         """
         slopes = np.diff(np.log(np.abs(self.errors))) / np.diff(np.log(self.epsilons))
         straight = slopes.min() > 0.1 and np.ptp(slopes) < _SLOPE_SPREAD

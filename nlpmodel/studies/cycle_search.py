@@ -120,7 +120,9 @@ class SteadyCycles:
         return Mixture(mean[:, finite], variance[:, finite]), finite
 
     def floor_kept(self, periods: Array, efforts: Array) -> Array:
-        """Return the highest floor that holds at both ends; infinity with no steady state."""
+        """Return the level that the condition exceeds with the required probability, both just
+        after and just before an overhaul. It is infinite where there is no steady state.
+        """
         condition, finite = self._at_both_ends(periods, efforts)
         levels = np.full(len(finite), np.inf)
         if finite.any():

@@ -1,4 +1,7 @@
-"""Find and verify the overhaul cycle with the least long-run average cost, in the steady state."""
+"""Find and verify the overhaul cycle with the least long-run average cost, in the steady state.
+
+``cycle_search`` finds it on a grid, and ``checks.steady_state`` integrates it independently.
+"""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +28,7 @@ from nlpmodel.system import progress
 from nlpmodel.values import BesidePractice, Table, words
 
 _LONGEST, _FOREVER = 1e3, 1e9
-"""In decay times: the longest period that is searched, and the one that stands for none."""
+"""In decay times: the longest period searched, and one that stands for never overhauling."""
 FLAT = 0.01
 """A period that costs at most this share more than the best counts as nearly as good."""
 
@@ -51,8 +54,8 @@ class Replanned:
     saving: float
     """The saving per unit time, against the best cycle on fixed dates."""
     probability_to_ask: float | None = None
-    """The condition_probability with which as many runs cross as the scenario's allows. None
-    where the costs, and not that requirement, set the risk."""
+    """The condition_probability to require so that ``crossing_share`` equals the risk that the
+    scenario allows. None where the costs, and not that requirement, set the risk."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,7 +210,11 @@ def _beside_practice(cycle: Best) -> BesidePractice | None:
 
 
 def for_a_window(cycle: Best) -> SteadyPractice | None:
-    """Return today's practice, with the relative value of each condition along the best cycle."""
+    """Return what a window needs for its comparison with today's practice, or None.
+
+    That is both steady costs per unit time, and the relative value function of average-cost dynamic
+    programming, by mean condition along the best cycle.
+    """
     if (rates := _beside_practice(cycle)) is None:
         return None
     steady, effort, scenario = cycle.steady, cycle.checked.effort, cycle.steady.scenario

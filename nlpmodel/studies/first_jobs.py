@@ -23,7 +23,8 @@ from nlpmodel.values import Schedule, units, words
 from nlpmodel.values.remarks import About, Remark
 
 _BOOKING_MARGIN = 0.25
-"""No overhaul is added within this share of the run so far before a booked one."""
+"""A late booking serves as the due job if it is late by less than this share of the machine's time
+since its last overhaul. Otherwise an overhaul is added before it."""
 _SLOTS = 5_000
 """The number of calendar slots that are searched for a free one."""
 
@@ -92,10 +93,10 @@ def _jobs_under_way(fleet: Members) -> Iterator[tuple[float, float, str]]:
 
 
 def with_whole_last_days(fleet: Members) -> Members:
-    """Extend each job under way whose end is a bare date to the end of that day.
+    """Extend each job under way whose end is a date with no time to the end of that day.
 
-    Some systems give the first free day instead. That is taken to be meant if a booked or frozen
-    job starts on it and could not otherwise.
+    Some work-order systems record the first free day as the end. So a job is not extended if that
+    would clash with a booked or frozen job that starts on that day.
     """
     clocks = fleet.clock_of
     booked = [(name, t) for name, machine in fleet.machines.items() for t in machine.booked_times]
@@ -166,7 +167,7 @@ def _fails_before_overhaul(checked: Verification) -> bool:
 
 
 def _urgency(scenario: Scenario) -> tuple[float, float]:
-    """Return a sort key: the time until the machine is due, then its relative margin."""
+    """Return a sort key: the time until it is due, then its margin as a share of a new one's."""
     now, due = scenario.origin, outlook.due(scenario, scenario.max_rate)
     levels = now.condition, scenario.machine.initial_condition, scenario.value(scenario.signal.key)
     today, new, limit = map(scenario.signal.distance, levels)

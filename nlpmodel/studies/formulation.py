@@ -28,8 +28,8 @@ from nlpmodel.scheduling import one_machine
 from nlpmodel.values import Array
 
 _RELAXED, _MOST_SPARE = 1e-8, 1e-6
-"""By default IPOPT relaxes every bound by the first. That adds up over the intervals, and the
-verification forgives none of it, so the floors are raised by as much."""
+"""IPOPT relaxes every bound by ``_RELAXED``. That adds up over the intervals, and the verification
+allows none of it. So the floors are raised by the sum, but by at most ``_MOST_SPARE``."""
 _TOLERANCE = 1e-5
 """A scaled difference up to this size counts as the solver's tolerance, and is rounded away."""
 
@@ -46,7 +46,10 @@ class Formulated:
 def formulate(
     scenario: Scenario, settings: Settings, start: WarmStart | None, keys: Sequence[str]
 ) -> Formulated:
-    """Export the NLP. Values that it needs and the user left open come from our own solve."""
+    """Export the NLP, with the scenario's ``keys`` as parameters.
+
+    If it needs a count, epsilon, beta or margins that were not given, the scenario is solved first.
+    """
     warnings = one_machine.leaving_the_days_out(scenario, "formulate")
     any_time, fixed = at_any_time(scenario), isinstance(scenario.overhaul.count, int)
     problem = settings.problem(any_time) if fixed else None
@@ -138,7 +141,10 @@ def _verified(problem: Problem, decisions: Decisions) -> Verification:
 
 
 def _first_guess(problem: Problem) -> Decisions:
-    """Return the even plan, or else one that keeps the floors: far from them a CDF is flat."""
+    """Return equal intervals if they are feasible, or else the plan nearest to feasibility.
+
+    Far from feasibility a probability constraint has almost no gradient, and a solver stalls.
+    """
     even = guesses.even(problem)
     nearest = None if feasible(problem, even) else relaxation.ease(problem.in_form("quantile"))
     return nearest.decisions if nearest else even

@@ -27,13 +27,13 @@ class Outlook(NamedTuple):
     rate: float
     """The maintenance rate that is taken to go on."""
     times: dict[float, float | None]
-    """When the chance of having crossed the floor reaches each of some values; None if the wear
-    law never takes it there."""
+    """This maps each probability to the time by which the floor has been crossed with that
+    probability, or to None if that never comes."""
     seen_until: float | None = None
-    """For a fitted scenario: when this run will be as long as the longest in its log."""
+    """For a fitted scenario, the time at which this run outlasts the longest in the log."""
 
     def is_seen(self, time: float | None) -> bool:
-        """Whether the log that was fitted, if any, has seen a machine run until then."""
+        """Whether a forecast for this time needs no extrapolation beyond the fitted log."""
         return self.seen_until is None or (time is not None and time <= self.seen_until)
 
 
@@ -91,7 +91,7 @@ def last_safe_start(scenario: Scenario, schedule: Schedule, job: int) -> float |
 
 
 def fan(scenario: Scenario, rate: float, times: Array, chances: Sequence[float]) -> Array:
-    """Return, by chance and time, the level that the signal is worse than with that chance."""
+    """Return the signal's quantiles by chance and time: it is worse than each with that chance."""
     clock, ahead = Clock.of(scenario), np.maximum(times - scenario.first_start, 0)
     advances = clock.between(Segment(0, ahead, scenario.wear_age, scenario.origin.overhauls), 0, 1)
     levels = first_passage.levels(falling(scenario), rate / clock.rate, advances, chances)

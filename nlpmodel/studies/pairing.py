@@ -13,7 +13,8 @@ def paired(old: list[float], new: list[float], near: float) -> list[Pair]:
     """Return (old, new) pairs in time order, with None for a job that has no partner.
 
     Times within ``near`` are matched first. Then the longer list loses the times that fit the other
-    list worst, and the rest are matched in order.
+    list worst, and the rest are matched in order. So [10, 50, 90] and [12, 95] give (10, 12),
+    (50, None) and (90, 95).
     """
     pairs: list[Pair] = []
     old, new = list(old), list(new)

@@ -27,7 +27,10 @@ _MOVE_SHARE = 0.01
 
 
 def with_shared_costs(fleet: Members) -> Members:
-    """Keep set-ups and budgets in the fleet's base only, and fill in each budget's ``spent``."""
+    """Move set-ups and budgets out of the machines' scenarios, so that only the fleet pays them.
+
+    A budget that states no ``spent`` gets an estimate from the logged overhauls.
+    """
     if not any(map(fleet.base.states, PAID_TOGETHER)):
         return fleet
     budgets = [
@@ -121,8 +124,9 @@ def _looking_ahead(
 def _horizon(scenario: Scenario, end: float, period: float) -> float:
     """Return the time to which the plan looks ahead, beyond the window's ``end``.
 
-    With dates it is whole years ahead, so that windows of similar length share a plan even where
-    closed periods and crews tie the jobs together.
+    With dates, that is a whole number of years from today, and at least a quarter of a year past
+    ``end``. Windows of 275 to 638 days thus all show parts of the same two-year plan. With no
+    dates, or a ``period`` under a month, it is one period past ``end``.
     """
     now = scenario.origin.time
     year = 365 * units.day_in(scenario.time_unit) if scenario.horizon.start else math.inf

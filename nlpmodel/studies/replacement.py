@@ -35,7 +35,7 @@ from nlpmodel.studies.first_jobs import downtime
 from nlpmodel.values import About, Remark, Work, units, words
 
 _YEARS, _CYCLES = 10, 20
-"""The default service life; the second is for a time_unit that is no unit of the calendar."""
+"""The default service life in years, and in cycles for a time_unit that is no calendar unit."""
 _NOT_FOR_A_LIFE = (
     "costs.replacement is not used, since horizon.min says when the life ends. To learn whether "
     "replacing pays, give horizon.window in its place."
@@ -68,8 +68,9 @@ def _best_cycle(scenario: Scenario, overhauls: int) -> _Cycle:
 def _cycles_of_a_new_one(new: Scenario, known_to: float | None) -> Iterator[_Cycle]:
     """Yield a new machine's cycles, of which the first starts from new and not from an overhaul.
 
-    If the old machine's log wear is ``known_to`` a standard deviation, readings will tell the new
-    one's as well. Its cycles are then averaged over the fleet's wear, by Gauss-Hermite quadrature.
+    ``known_to`` is the standard deviation of the old machine's log wear factor, given its readings.
+    For a fair comparison, the new one's factor is taken to become known as precisely. Its cycles
+    are then averaged over the fleet's distribution of that factor, by Gauss-Hermite quadrature.
     """
     machine, draws = new.machine, [(1.0, new)]
     if known_to is not None:
@@ -194,7 +195,7 @@ def planned(
 
 
 def _to_put_off(fleet: Members, chosen: Mapping[str, list[Job]]) -> list[str]:
-    """Return the last quarter of the replacements within a budget's dates, or else of them all."""
+    """Return the quarter of the replacements that gain least, of those under a budget if any."""
     periods = list(map(fleet.times_of, fleet.base.costs.budgets or ()))
     budgeted = [n for n, jobs in chosen.items() if any(a <= jobs[-1].start < b for a, b in periods)]
     names = budgeted or list(chosen)

@@ -52,7 +52,7 @@ class ReplanRecord:
     """The scenario's plan for a new machine, if it has one."""
     workings: ReplanBasis
     notes: tuple[str, ...] = ()
-    """Routine choices in reading the log. Its warnings are the plan's."""
+    """Notes on routine choices made in reading the log. The log's warnings are in ``plan``."""
 
     @property
     def today(self) -> Today:

@@ -6,8 +6,8 @@ overhaul then comes at the first of two times: the last that keeps the condition
 the one from which running on costs more than the long-run average. That is the date that a plan for
 a window gives. The cost follows from the renewal-reward theorem.
 
-More runs can cross the limit than the probability asked for suggests. The probability holds at each
-instant and for each plan, but a run has many instants and several plans.
+With a required probability of 95%, more than 5% of the runs can cross the limit. The requirement
+holds at each instant and for each plan, but a run has many instants and several plans.
 """
 
 import contextlib
@@ -142,9 +142,10 @@ class Planner:
 
 
 def _value_carried(stated: Scenario) -> float:
-    """Return the change in all later costs per unit of condition before an overhaul.
+    """Return the marginal cost, to all later cycles, of the condition before an overhaul.
 
-    The overhaul passes on its gain, which then acts as that much more offset would.
+    A unit more before it leaves ``gain`` more after it, just as a higher offset would. So this is
+    the gain times a finite difference of a best cycle's cost in overhaul.offset.
     """
     if not (gain := stated.overhaul.gain):
         return 0.0
@@ -188,7 +189,7 @@ class _Simulation:
             self._read(self.until_reading <= 1e-9 * self.every)
 
     def _priced(self, condition: Array) -> Array:
-        """Return the condition at which costs are taken, which for a runaway has a limit."""
+        """Return the condition for the cost functions, capped if wear can grow without bound."""
         limit = self.planner.law.limit
         return condition if limit is None else np.maximum(condition, limit)
 

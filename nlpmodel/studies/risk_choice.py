@@ -36,7 +36,7 @@ class Choices(NamedTuple):
 
 @lru_cache(maxsize=1)  # the text, the summary and the report all ask
 def beside(plan: PlanRecord) -> Choices | None:
-    """Return the alternatives; None unless solved alone, with a failure cost and no extension."""
+    """Return the alternatives; None in a fleet, with no failure cost, or with an extended NLP."""
     workings = plan.workings
     if not plan.scenario.costs.failure or not workings.solution or workings.verification.added:
         return None

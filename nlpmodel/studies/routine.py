@@ -48,7 +48,11 @@ class _OverhaulNotEnough(Exception):
 
 
 def plan(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> FleetRecord:
-    """Plan the fleet. An overdue machine with a life raises InfeasibleError, holding the plan."""
+    """Plan the fleet.
+
+    If a machine that is planned over a life, and not a window, is overdue, raise InfeasibleError.
+    The error's ``plan`` still holds the fleet's plan.
+    """
     try:
         return _plan_all(fleet, previous, runner)
     except _OverhaulNotEnough as error:

@@ -39,7 +39,7 @@ class SimulationRecord:
 
     @property
     def expected_failures(self) -> float:
-        """How many overhauls, with the replacement, found a path beyond its limit on average."""
+        """The mean number of times that a path is beyond its limit at an overhaul or at the end."""
         return self.workings.failures[0]
 
     @property

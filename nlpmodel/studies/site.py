@@ -1,7 +1,8 @@
 """From a site's files to its machines as they are today, ready to be planned together.
 
-Each kind of machine is read, and if need be fitted, on its own. A plain fleet is a site of one kind
-that has no name.
+A *site* has several *kinds* of machine, such as pumps and compressors, each with its own scenario
+and log. Each kind is read, and if need be fitted, on its own. A plain fleet is a site of one kind
+that has no name. An ``Inquiry`` collects the questions that ambiguous files raise for the user.
 """
 
 import contextlib
@@ -36,7 +37,7 @@ else:  # it loads SciPy
     replanning_simulation = lazy.Module("nlpmodel.studies.replanning_simulation")
 
 _OF_ONE_LOG = ("condition_scale", "machine")
-"""Options that would change every kind's log without an error, though they are meant for one."""
+"""Options that suit one log only. Applied to every kind's, they would silently spoil the others."""
 
 
 class Kind(NamedTuple):
@@ -110,7 +111,7 @@ class KindAsRead:
     inquiry: Inquiry
     members: Members
     listed: bool
-    """Whether the machines' names are settled, or are left to the log."""
+    """True if the machines' names are already known; False if the log is to supply them."""
     logged: Logged | None
     machine_logs: Mapping[str, MachineLog] | None = None
     warnings: Sequence[str] = ()

@@ -145,7 +145,7 @@ def _with_rule_remedies(scenario: Scenario, diagnosis: Diagnosis, *, explain: bo
 
 
 def cheaper_count(plan: PlanRecord) -> PlanRecord | None:
-    """Return a cheaper plan with another number of overhauls, if the scenario fixes that."""
+    """If the scenario fixes the number of overhauls, return a cheaper plan with another, if any."""
     scenario = plan.scenario
     if plan.method == "evaluate" or not isinstance(scenario.overhaul.count, int):
         return None

@@ -13,8 +13,9 @@ from nlpmodel.studies import outlook
 from nlpmodel.values import units
 
 _READING_SHARE, _LEAD_DAYS = 0.8, 30
-"""A machine is read again after this share of the time to its job, until under so many days are
-left. In simulation that saves over half of all monthly readings, at the same cost."""
+"""The next reading is due after this share of the time to the job, so in 80 days for a job in 100.
+None is due within ``_LEAD_DAYS`` of the job. In simulation that takes under half as many readings
+as a monthly routine, at the same cost."""
 
 
 def of(
