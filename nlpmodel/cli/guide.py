@@ -26,7 +26,7 @@ Setting = tuple[str, object, str]
 
 
 def scenario(name: str) -> tuple[str, str]:
-    """Ask the questions, and return the scenario's TOML and the command to run on it."""
+    """Ask the questions. Return the scenario's TOML, and the next command with {} for its file."""
     text = _interview(name)
     Scenario.from_dict(tables := tomllib.loads(text))
     return text, "report {}" if "horizon" in tables else "cycle {}"
@@ -112,7 +112,7 @@ def _toml(labels: dict[str, str | None], settings: list[Setting]) -> str:
 
 
 def _for_ten_points(typed: str, unit: str) -> float:
-    """Parse the cost of running ten points below new: "4000", or "400 a day per point"."""
+    """Parse the cost per unit time of running at 90% of new: "4000", or "400 a day per point"."""
     match = _LOSS.fullmatch(typed)
     if not match:
         raise ValueError("give a number, like 8000; or words like 400 a day for each point lost.")
@@ -184,6 +184,7 @@ def _share(typed: str) -> float:
 
 
 def _worn(typed: str) -> float:
+    """Parse a share of a new machine's condition that must be below 100%."""
     if (share := _share(typed)) < 1:
         return share
     raise ValueError("give a percentage below 100, like 70.")

@@ -30,6 +30,7 @@ class Job:
     """The arguments of --set."""
     as_json: bool
     journal: bool
+    """Whether --journal asks for figures in the style of a scientific journal."""
     inputs: list[Path]
     """Every file that the job reads, so that no result is written over one of them."""
     document: str | None = None
@@ -44,7 +45,7 @@ def jobs_for(
     as_json: bool = False,
     journal: bool = False,
 ) -> list[Job]:
-    """Return a job for each file. Its folder is the file's stem, numbered if that is taken."""
+    """Return a job for each file. Its folder is the file's stem, numbered if two are equal."""
     jobs: dict[str, Job] = {}
     for file in files if isinstance(files, list) else [files]:
         stem = file.stem.strip(".") or "scenario"

@@ -1,6 +1,6 @@
 """Formats, the results folder, and the look of pages and charts.
 
-Nothing here knows which kinds of result there are.
+``answers/`` decides which tables, figures and pages each kind of result has.
 """
 
 from nlpmodel.output.charts import Axes, Drawing, Figure

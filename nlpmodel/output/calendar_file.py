@@ -1,14 +1,14 @@
 """A schedule as an iCalendar file (RFC 5545), which replaces the last one when it is imported.
 
 A calendar program knows an event by its UID, and takes the version with the highest SEQUENCE
-(RFC 5546, section 2.1.5). It drops an event only when told that it is cancelled. No stamp comes
-from the clock, so a rerun changes nothing.
+(RFC 5546, section 2.1.5). It drops an event only when told that it is cancelled. DTSTAMP is the
+plan's own date and not the computer's, so a rerun changes nothing.
 
 An event's title begins with its *owner*: the scenario's name and the machine's. A results folder
 remembers the UID with which each event was first exported, and later plans reuse it.
 
 In a fleet or a window, a job's number depends on how far back the log goes. There a job is known by
-its date instead: it takes the UID of the earlier event that it has become, as in changes.csv.
+its date instead: it takes the UID of the earlier job that ``studies.pairing`` matches it with.
 """
 
 import hashlib
@@ -82,13 +82,17 @@ class State(NamedTuple):
 class Calendar(NamedTuple):
     events: list[Event]
     replaces: str | None = None
-    """The name of the scenario whose plan for a new machine this one ends."""
+    """This calendar supersedes the events of this scenario that name no machine."""
     machines: Mapping[str, State] = {}
     """The state of each owner whose jobs are matched by date, even if it has no event."""
 
 
 def text(plan: PlanRecord, first: PlanRecord | None = None, log: str | None = None) -> bytes:
-    """Return a plan's calendar. It supersedes ``first``; ``log`` identifies an unnamed log."""
+    """Return a plan's calendar.
+
+    ``first`` is the plan that was made for the machine when new; its other events are cancelled.
+    ``log`` identifies a condition log that names no machine.
+    """
     scenario, machine = plan.scenario, plan.scenario.origin.machine
     events = {event.uid: event for event in _events(plan, scenario, machine)}
     if first:

@@ -1,4 +1,4 @@
-"""Stamp files, so that a later run knows their result and whether they were edited.
+"""Stamp files, so that a later run can tell which result they belong to and if they were edited.
 
 A result's *mark* is its identifier. Its JSON file lists the checksums of its tables, which have no
 room for one. A figure, page or calendar holds its own checksum in a comment, its *seal*.

@@ -8,7 +8,10 @@ from nlpmodel.values import Array, Schedule, Table
 
 
 def schedule(scenario: Scenario, given: Schedule) -> Table:
-    """Tabulate the stretches as in schedule.csv, numbered on from the overhauls already done."""
+    """Return schedule.csv's table, with a row for each stretch of constant maintenance rate.
+
+    Intervals are numbered on from the overhauls already done.
+    """
     table: Table = {
         "interval": (given.intervals + scenario.origin.overhauls + 1).tolist(),
         "start": given.starts.tolist(),
@@ -36,7 +39,7 @@ def trajectory(scenario: Scenario, verification: Verification) -> Table:
 
 
 def in_signal(signal: Signal, states: Array) -> Moments:
-    """Convert rows of the falling condition's moments into the moments of the user's signal."""
+    """Convert moments from the model's condition, which always falls, to the user's measure."""
     moments = Moments(*states.T[: len(Moments._fields)])
     mean, covariance = signal.value(moments.condition_mean), signal.sign * moments.covariance
     return moments._replace(condition_mean=mean, covariance=covariance)

@@ -30,7 +30,7 @@ class Family(NamedTuple):
     pictures: list[str]
     """The pages and the figures in every format."""
     annex: list[str]
-    """These files only add to a result. They stay if the same result is computed another way."""
+    """Supplements, such as a simulation of the plan. They stay if the same plan is saved again."""
 
     @property
     def picture_names(self) -> list[str]:
@@ -66,7 +66,7 @@ class Saved(NamedTuple):
 
 
 def save(place: PathLike, family: Family, mark: str, files: Files, inputs: list[Path]) -> Saved:
-    """Save ``files`` of the result ``mark``. No file in ``inputs``, its sources, is ever lost."""
+    """Save the result ``mark``. Any of its ``inputs`` that is in the way moves to ``kept/``."""
     with whole_files.holding(folder := Path(place)):
         old, unedited, foreign = _survey(family, folder)
         taken = foreign.intersection(family.picture_names)
