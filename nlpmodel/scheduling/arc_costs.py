@@ -17,10 +17,8 @@ import numpy as np
 from nlpmodel.checks import Mixture, mixture
 from nlpmodel.model import Moments, Segment, States, WearLaw, costs
 from nlpmodel.model.population import given_z
-from nlpmodel.nlp import Decisions, Problem, Solution, effort_cost, envelope, variables
-from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
-from nlpmodel.nlp.extensions.slack import Slack
-from nlpmodel.nlp.extensions.whole_life import WholeLife
+from nlpmodel.nlp import Decisions, Problem, Solution, effort_cost, envelope, solver
+from nlpmodel.nlp.extensions import OverhaulCost, OverhaulLimit, Slack, WholeLife
 from nlpmodel.planning.correction import rounds
 from nlpmodel.values import Array, Flags, Indices, normal, roots
 
@@ -117,7 +115,7 @@ def linearised(solution: Solution) -> Reference:
     least_wear = problem.guess(np.ones(n), 1)._replace(durations=problem.timing.shortest)
     links = solution.multipliers["link"].reshape(n, -1)[:, :-1].reshape(n, shape.machines, -1)
     margins = rounds.for_other_starts(solution)[0] if shape.corrected else None
-    starts = variables.times_of_nodes(problem, solution.decisions)[:, 0]
+    starts = solver.times_of_nodes(problem, solution.decisions)[:, 0]
     output_price = -float(solution.multipliers["output"][0]) * binds_output(solution)
     efforts = solution.decisions.efforts
     with np.errstate(all="ignore"):

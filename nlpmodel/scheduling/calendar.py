@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.nlp.timing import Jobs
+from nlpmodel.nlp.problem import Jobs
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.calendar import WEEKDAYS
 from nlpmodel.scenario.sections import Calendar

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.nlp import Problem, Solution
-from nlpmodel.nlp.extensions.slack import Slack
+from nlpmodel.nlp.extensions import Slack
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Quadratic, falling
 from nlpmodel.scheduling import arc_costs, neighbourhoods

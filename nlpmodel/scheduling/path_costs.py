@@ -14,9 +14,9 @@ import numpy as np
 
 from nlpmodel.errors import SolverError
 from nlpmodel.model import Moments
-from nlpmodel.nlp import Decisions, Problem, Solution, solver, variables
-from nlpmodel.nlp.extensions.base import OverhaulLimit
-from nlpmodel.nlp.margins import Margins
+from nlpmodel.nlp import Decisions, Problem, Solution, solver
+from nlpmodel.nlp.extensions import OverhaulLimit
+from nlpmodel.nlp.parameters import Margins
 from nlpmodel.planning import fixed_count, relaxation
 from nlpmodel.planning.correction import rounds
 from nlpmodel.planning.plan import PlanRecord
@@ -311,7 +311,7 @@ def _surely_infeasible(problem: Problem, start: Decisions) -> bool:
 
     def rows(effort: float) -> dict[str, Array]:
         decisions = start._replace(efforts=0 * start.efforts + effort)
-        return solver.rows_at(problem, variables.packed(problem, decisions))
+        return solver.rows_at(problem, solver.packed(problem, decisions))
 
     waived, segments = int(problem.variant.overdue), problem.shape.segments
     slacks, fixed = [np.zeros(1)], scenario.horizon.min == scenario.horizon.max

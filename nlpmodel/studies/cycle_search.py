@@ -11,7 +11,7 @@ import numpy as np
 from nlpmodel.checks import Mixture, mixture, runaway
 from nlpmodel.model import Moments, Population, Segment, States, Value, WearLaw, cycle
 from nlpmodel.nlp import effort_cost, extensions
-from nlpmodel.nlp.extensions.base import OverhaulCost, OverhaulLimit
+from nlpmodel.nlp.extensions import OverhaulCost, OverhaulLimit
 from nlpmodel.scenario import Scenario
 from nlpmodel.values import Array, Flags, normal, roots
 

@@ -1,3 +1,0 @@
-"""An alias for imports from other folders."""
-
-from nlpmodel.nlp.problem import Jobs  # noqa: F401
