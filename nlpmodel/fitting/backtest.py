@@ -87,15 +87,15 @@ class CrossValidation:
     def _forecasts(self, fit: Selection, all_trials: Trials) -> Forecasts:
         """Return forecasts for the whole log's trials, from a fit to any part of it."""
         whole, base, assumed = self.selection.mle.model, self.base, self.selector.assumed
-        ages = {name: getattr(whole.course, name) for name in ("ages", "new", "part_worn")}
-        model, new = whole.with_course(replace(fit.mle.model.course, **ages)), None
+        ages = {name: getattr(whole.curve, name) for name in ("ages", "new", "part_worn")}
+        model, new = whole.with_curve(replace(fit.mle.model.curve, **ages)), None
         if assumed.new is not None:
             new = (
                 assumed.new / whole.condition_scale,
                 assumed.new_variance / whole.condition_scale**2,
             )
         with np.errstate(all="ignore"):
-            planned = predictive.variances(predictive.Evidence(fit.mle), base)
+            planned = predictive.variances(predictive.InLogUnits(fit.mle), base)
             return trials.forecasts(model, planned, all_trials, new, self.worse)
 
 

@@ -32,21 +32,18 @@ class Base(NamedTuple):
     """These override the file's keys."""
     path: PathLike | None = None
     unscaled: bool = False
-    """This is true if the condition when new, like the rate or worn level, is left to the log."""
+    """This is true if the base has a placeholder, and states no condition when new either."""
     rated: bool = True
     """This is true if the base states a degradation rate."""
 
     def completed(self, log: Log) -> "Base":
-        """Return the base with the log's best level as the condition when new, unless 1 suits."""
+        """Take a missing condition when new from the best readings, unless they are near 1."""
         if not self.unscaled or self.path is None:
             return self
         readings = np.concatenate([machine.readings[machine.read] for machine in log.machines])
-        # Where the machines were first read, or just restored; the best of each is near new.
-        best = (
-            np.quantile(readings, 0.02 if self.scenario.signal.rises else 0.98)
-            if readings.size
-            else 1
-        )
+        if not readings.size:
+            return self
+        best = np.quantile(readings, 0.02 if self.scenario.signal.rises else 0.98)
         firsts = [
             history.readings[history.read[0]] for history in log.machines if history.read.size
         ]
@@ -114,7 +111,7 @@ def with_rate(base: Base, rate: float) -> Base:
 
 
 def to_plan(given: Base | Scenario | PathLike, changes: Mapping[str, Any] | None = None) -> Base:
-    """Return the base to plan from. Only one with no rate, which is fitted, may be incomplete."""
+    """Return the base to plan from. With a rate it will not be fitted, so it must be complete."""
     if isinstance(given, Base):
         return given
     base = of(given, changes or {})

@@ -66,7 +66,11 @@ def of(trials: Trials, forecasts: Forecasts, *, doubted: bool) -> tuple[Margin, 
 
 
 def _at_one_age(age: float, conditions: Array, scores: Array, *, too_late: bool) -> list[Margin]:
-    """Return one margin, or the ends of a line in the condition if it is significant and lower."""
+    """Return the conformal margin for one age.
+
+    If the scores depend significantly on the condition, and a regression line gives a smaller
+    margin at the median condition, return the margins at that line's two ends instead.
+    """
     count, middle = len(scores), float(np.median(conditions))
     rank = min(math.ceil((1 - RISK) * (count + 1) - 1e-9), count) - 1
     flat = float((ordered := np.sort(scores))[rank])

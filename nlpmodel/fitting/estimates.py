@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from nlpmodel.fitting import course, likelihood
+from nlpmodel.fitting import likelihood, wear_curve
 from nlpmodel.fitting.law_choice import Law
 from nlpmodel.fitting.maximum import Maximum, Ranges
 from nlpmodel.fitting.parameters import Parameter
@@ -20,8 +20,8 @@ def stated(mle: Maximum, parameters: Array) -> Array:
     standard deviations.
     """
     values, steps = parameters.copy(), mle.model.steps
-    values[Parameter.RATE] = course.degradation_rate(steps, parameters)
-    values[Parameter.DIFFUSION] /= course.pace(steps, parameters)
+    values[Parameter.RATE] = wear_curve.degradation_rate(steps, parameters)
+    values[Parameter.DIFFUSION] /= wear_curve.pace(steps, parameters)
     values *= mle.model.units
     values[np.abs(values) < 1e-40] = 0
     rooted = [
@@ -64,7 +64,10 @@ def _parameters_with(mle: Maximum, parameter: Parameter, value: float) -> Array:
 
 
 def _at_the_shapes_ends(mle: Maximum, ranges: Ranges, wanted: Parameter) -> list[Array]:
-    """Return the parameters at each end of the shape's intervals, the rest moving by regression."""
+    """Return a vector for each end of each shape parameter's interval.
+
+    The other parameters take their conditional means there, under the estimates' covariance.
+    """
     model, best, free, _ = mle
     covariance, points = likelihood.covariance(model, best, free), []
     for k in mle.shape if wanted == Parameter.RATE or Parameter.EXPONENT in free else ():
@@ -79,12 +82,12 @@ def level(law: Law, ranges: Ranges) -> Estimate | None:
     if not law.own_level:
         return None
     mle = law.mle
-    scale, wear_curve = mle.model.condition_scale, mle.model.course
+    scale, curve = mle.model.condition_scale, mle.model.curve
     ends = [
-        math.copysign(math.inf, wear_curve.reach)
-        if nearness <= Parameter.NEARNESS.lower
-        else scale * wear_curve.level(_parameters_with(mle, Parameter.NEARNESS, nearness))
-        for nearness in ranges[Parameter.NEARNESS]
+        math.copysign(math.inf, curve.reach)
+        if curvature <= Parameter.CURVATURE.lower
+        else scale * curve.level(_parameters_with(mle, Parameter.CURVATURE, curvature))
+        for curvature in ranges[Parameter.CURVATURE]
     ]
     return Estimate(mle.level, *sorted(ends))
 

@@ -66,7 +66,7 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
         numbers["gain"] = numbers["offset"] = None
     restoration, spread = _restoration(mle), estimates.of(mle, ranges, Parameter.WEAR_VARIANCE)
     restores_to = restoration.after if restoration else None
-    level, runs_away = estimates.level(law._replace(mle=mle), ranges), model.course.runs_away
+    level, runs_away = estimates.level(law._replace(mle=mle), ranges), model.curve.runs_away
     worn = level.value if level else assumed.worn
     above = bool(worn > model.before.mean() * model.condition_scale)
     signal, wears = Signal(worn, above != runs_away, runs_away=runs_away), _wears(mle, ranges)
@@ -121,14 +121,14 @@ def fit(log: Log, base: Scenario | None, assumed: Assumed) -> FitRecord:
 
 
 def _intervals(selection: Selection) -> Ranges:
-    """Return 95% intervals. A parameter that is held gets the one that it would have if free."""
+    """Return 95% intervals. A held gain or curvature gets the interval of a fit that frees it."""
     law, ranges = selection.law, maximum.intervals(selection.law.mle)
     if law.mle is not selection.mle:
         ranges = maximum.narrowed(ranges, law.mle, selection.mle)
     if bent := law.bent:
-        sample = {Parameter.NEARNESS: (len(bent.best.errors), len(bent.free))}
+        sample = {Parameter.CURVATURE: (len(bent.best.errors), len(bent.free))}
         if_free = likelihood.intervals(bent.model, bent.best, bent.free, sample)
-        ranges[Parameter.NEARNESS] = Parameter.NEARNESS.lower, if_free[Parameter.NEARNESS][1]
+        ranges[Parameter.CURVATURE] = Parameter.CURVATURE.lower, if_free[Parameter.CURVATURE][1]
     if freed := selection.free_gain:
         sample = dict.fromkeys((Parameter.GAIN, Parameter.OFFSET), (len(freed.model.overhauled), 2))
         for k, ends in likelihood.intervals(

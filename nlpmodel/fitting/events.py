@@ -36,6 +36,8 @@ class Kind(Enum):
 
 
 class Event(NamedTuple):
+    """A surprising reading in one row of a machine's history, and what the model expected there."""
+
     kind: Kind
     row: int
     time: float
@@ -65,11 +67,8 @@ def of(history: History, wild: Array, jumps: Array, worse: int, options: LogOpti
     """Classify one machine's surprises. ``worse`` is 1 if the signal rises with wear, else -1."""
     events, rows, last_reading = [], history.read[1:], options.last_reading
     if options.keep_outliers:  # every reading is real, so a wild one is a jump there and back
-        wild, jumps, last_reading = (
-            0 * wild,
-            jumps + np.diff(wild, prepend=0),
-            last_reading or "keep",
-        )
+        wild, jumps = 0 * wild, jumps + np.diff(wild, prepend=0)
+        last_reading = last_reading or "keep"
     for k in np.flatnonzero((wild != 0) | (jumps != 0)).tolist():
         row, size = int(rows[k]), float(wild[k] + jumps[k])
         kind = Kind.WILD if wild[k] else Kind.DROP if worse * size > 0 else Kind.RECOVERY

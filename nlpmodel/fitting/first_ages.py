@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.fitting.course import Course
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import Assumed
+from nlpmodel.fitting.wear_curve import WearCurve
 from nlpmodel.values import Array, History
 
 _PART_WORN_SHARE = 0.1
@@ -17,14 +17,14 @@ _PART_WORN_SHARE = 0.1
 
 def added(
     model: Filter,
-    course: Course,
+    curve: WearCurve,
     parameters: Array,
     machines: Sequence[History],
     assumed: Assumed,
     *,
     dated: bool,
-) -> Course:
-    """Return the course with the machines' first ages, using a steady fit's ``parameters``.
+) -> WearCurve:
+    """Return the curve with the machines' first ages, using a steady fit's ``parameters``.
 
     Times that are numbers are ages, unless that would outlast every run between overhauls. Else a
     machine that is first read plainly worse than new is part-worn, and its reading tells its age.
@@ -49,4 +49,4 @@ def added(
     part_worn = (better * (level - firsts) > tolerance) & (ages == 0)
     # If one was part-worn, the log did not begin with new machines.
     first_readings = np.where(ages == 0, firsts, level) if part_worn.any() else None
-    return replace(course, ages=ages, new=level, part_worn=first_readings)
+    return replace(curve, ages=ages, new=level, part_worn=first_readings)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from nlpmodel.errors import ScenarioError
-from nlpmodel.fitting.record import KEYS, OF_THE_LAW, FitRecord, Setting
+from nlpmodel.fitting.record import KEYS, FitRecord, Setting
 from nlpmodel.scenario import Scenario
 from nlpmodel.scenario.sections import Fitted
 from nlpmodel.values import Table, limits
@@ -15,33 +15,30 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
     if obstacle := _obstacle(fit, base):
         return _without_a_scenario(fit, obstacle)
     settings = fit.workings.settings | _from_the_extent(fit, base)
-    numbers = fit.changes | {key: setting.value for key, setting in settings.items()}
-    for key, power in (("machine.degradation_rate", 1), ("machine.volatility", 0.5)):
-        numbers |= {key: numbers[key] / _use(fit, base) ** power} if key in numbers else {}
-    if base.machine.worn_condition and not fit.runaway_from:
-        numbers["machine.worn_condition"] = fit.workings.signal.worn
-    if base.overhaul.working_days:
-        numbers.pop("overhaul.duration", None)
-    changes: dict[str, Any] = {key: float(f"{value:.10g}") for key, value in numbers.items()}
-    changes |= _backtest_keys(fit)
+    changes: dict[str, Any] = _numbers(fit, base, settings) | _backtest_keys(fit)
     notes, warnings = [], []
+
     kept = [KEYS[name] for name, estimate in fit.estimates.items() if not estimate]
-    kept += ["overhaul.ageing"] * (base.uses("overhaul.ageing") and not fit.workings.tells_ageing)
+    if base.uses("overhaul.ageing") and not fit.workings.tells_ageing:
+        kept.append("overhaul.ageing")
     if kept := [key for key in kept if key not in settings]:
         notes.append(f"The scenario keeps the base's {', '.join(kept)}.")
-    fit_keys = [*OF_THE_LAW.values(), *(f"fitted.{name}" for name in Fitted.model_fields)]
-    stale = [
-        key for key in fit_keys if base.states(key) and key not in (*changes, *kept, "machine.use")
-    ]
-    stale = [key for key in stale if key != "machine.worn_condition" or fit.runaway_from]
-    if dropped := [key for key in stale if key in OF_THE_LAW.values() and key != fit_keys[0]]:
-        notes.append(f"The law found has no {' or '.join(dropped)}, so the base's is taken out.")
-    changes |= dict.fromkeys(stale)
-    if fit.workings.log.time_unit and not base.time_unit:
-        changes["time_unit"] = fit.workings.log.time_unit
+
+    # Remove what the base says of another wear law, or holds from an earlier fit.
+    obsolete = ["machine.runaway_from", "machine.wear_exponent", "overhaul.ageing"]
+    obsolete = [key for key in obsolete if base.states(key) and key not in (*changes, *kept)]
+    if obsolete:
+        notes.append(f"The law found has no {' or '.join(obsolete)}, so the base's is taken out.")
+    obsolete += [f"fitted.{name}" for name in Fitted.model_fields]
+    if fit.runaway_from:
+        obsolete.insert(0, "machine.worn_condition")
+    changes |= {key: None for key in obsolete if base.states(key) and key not in changes}
+
+    if (unit := fit.workings.log.time_unit) and not base.time_unit:
+        changes["time_unit"] = unit
         warnings.append(
-            f"The base has no time_unit. Its times and rates are taken to be in the log's, "
-            f"{fit.workings.log.time_unit!r}; check that they are."
+            "The base has no time_unit. Its times and rates are taken to be in the log's, "
+            f"{unit!r}; check that they are."
         )
     try:
         scenario = base.replace(changes)
@@ -50,7 +47,7 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
     if changes["machine.wear_spread"] >= limits.WEAR_SPREAD:
         warnings.append(
             f"The predictive wear spread is past the limit of {limits.WEAR_SPREAD:g} and was "
-            "cut to that, so a plan may keep less than it says. Log more machines."
+            "cut to that, so a plan's risk may be higher than it says. Log more machines."
         )
     workings = replace(
         fit.workings,
@@ -62,8 +59,21 @@ def onto_base(fit: FitRecord, base: Scenario) -> FitRecord:
     return replace(fit, scenario=scenario, workings=workings)
 
 
+def _numbers(fit: FitRecord, base: Scenario, settings: dict[str, Setting]) -> dict[str, float]:
+    """Return the estimates by scenario key, with ``settings`` in place of those they widen."""
+    numbers = fit.changes | {key: setting.value for key, setting in settings.items()}
+    for key, power in (("machine.degradation_rate", 1), ("machine.volatility", 0.5)):
+        if key in numbers:
+            numbers[key] /= _use(fit, base) ** power
+    if base.machine.worn_condition and not fit.runaway_from:
+        numbers["machine.worn_condition"] = fit.workings.signal.worn
+    if base.overhaul.working_days:
+        numbers.pop("overhaul.duration", None)
+    return {key: float(f"{value:.10g}") for key, value in numbers.items()}
+
+
 def _use(fit: FitRecord, base: Scenario) -> float:
-    """Return the running share of the fit's time. A scenario's rates are for running time."""
+    """Return the share of the fit's time in which the machines ran; with a meter, that is all."""
     return 1.0 if fit.use else base.machine.use
 
 

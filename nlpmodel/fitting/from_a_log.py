@@ -1,4 +1,4 @@
-"""The way in to fitting a log: for the ``fit`` command, and for any scenario that has no rate."""
+"""Reads and fits a log, for the ``fit`` command and for any scenario that has no rate."""
 
 import math
 from datetime import datetime
@@ -33,7 +33,7 @@ def check(worn: object, law: object) -> None:
 def fit(
     log: Log, base: Base | None, worn: float | None = None, law: str | None = None
 ) -> tuple[FitRecord, Base | None]:
-    """Return the fit, and the base as the log completes it. Any ``worn`` or ``law`` is held."""
+    """Return the fit and the completed base. A given ``worn`` or ``law`` is fixed."""
     if base is None:
         return estimation.fit(log, None, Assumed(worn or 0.0, worn is not None, law)), None
     base = base.completed(log)

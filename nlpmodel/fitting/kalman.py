@@ -26,8 +26,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nlpmodel.fitting import events
-from nlpmodel.fitting.course import Course, Steps
 from nlpmodel.fitting.parameters import SHAPE, Parameter, vector
+from nlpmodel.fitting.wear_curve import Steps, WearCurve
 from nlpmodel.values import Array, Flags, History, Indices
 
 LEAST_VARIANCE = 1e-18
@@ -92,7 +92,7 @@ class Filter:
         self.calm[self.overhauled] = self.calm[self.breaks] = False
         """This is true for entries with neither an overhaul nor a break, which show wear alone."""
         self._variance_floor = self._least_overhaul_variance(entry)
-        self.course = Course()
+        self.curve = WearCurve()
         self.unseen = np.empty(0, int)
         """The likelihood leaves these entries out."""
         self._composition = Composition(entry)
@@ -128,9 +128,9 @@ class Filter:
         """The number of runs, not counting each machine's first."""
         return int(self.run[-1] - self.machine[-1])
 
-    def with_course(self, course: Course) -> "Filter":
+    def with_curve(self, curve: WearCurve) -> "Filter":
         other = copy.copy(self)
-        other.course = course
+        other.curve = curve
         return other
 
     def linearised_at(self, own_rates: Array | None) -> "Filter":
@@ -145,10 +145,10 @@ class Filter:
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        """The parameters' lower and upper bounds, with the course's cap on the nearness."""
+        """The parameters' lower and upper bounds, with the curve's own limit on the curvature."""
         lower = vector({p: p.lower for p in Parameter})
         upper = vector({p: p.upper for p in Parameter})
-        upper[Parameter.NEARNESS] = self.course.nearest
+        upper[Parameter.CURVATURE] = self.curve.max_curvature
         return lower, upper
 
     @property
@@ -225,8 +225,8 @@ class Filter:
         """Return a, b and q of each entry's step x' = a x + b + noise of variance q."""
         law = tuple(parameters[[Parameter.RATE, *SHAPE]].tolist())
         factors = None if wear is None else wear.tobytes()
-        persistence, unit_noise = self._flows(self.course, law, factors)
-        a, b = persistence.copy(), (1 - persistence) * self.course.level(parameters)
+        persistence, unit_noise = self._flows(self.curve, law, factors)
+        a, b = persistence.copy(), (1 - persistence) * self.curve.level(parameters)
         q = parameters[Parameter.DIFFUSION] * unit_noise
         gain, jumps = parameters[Parameter.GAIN], self._jumps
         a[jumps] *= gain
@@ -240,19 +240,19 @@ class Filter:
 
     def before_overhauls(self, parameters: Array) -> Array:
         """Return the condition at the start of each overhaul, predicted from the reading before."""
-        kept = self.course.flows(self.steps, parameters, None)[0]
-        level = self.course.level(parameters)
+        kept = self.curve.flows(self.steps, parameters, None)[0]
+        level = self.curve.level(parameters)
         until = np.where(_after_a_jump(self._entry, self._jumps), 0, np.log(kept))
         share = np.exp(np.bincount(self._entry, until))
         return np.asarray(level + (self.before - level) * share)[self.overhauled]
 
     def _unit_flows(
-        self, course: Course, law: tuple[float, ...], wear: bytes | None
+        self, curve: WearCurve, law: tuple[float, ...], wear: bytes | None
     ) -> tuple[Array, Array]:
-        """Return ``course.flows`` for arguments in a hashable form, so that it can be cached."""
+        """Return ``curve.flows`` for arguments in a hashable form, so that it can be cached."""
         parameters = np.zeros(len(Parameter))
         parameters[[Parameter.RATE, *SHAPE]] = law
-        return course.flows(self.steps, parameters, None if wear is None else np.frombuffer(wear))
+        return curve.flows(self.steps, parameters, None if wear is None else np.frombuffer(wear))
 
 
 def _after_a_jump(entry: Indices, jumps: Indices) -> Flags:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlpmodel.fitting import likelihood, maximum
-from nlpmodel.fitting.course import Course
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.maximum import Maximum
 from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import LAWS
+from nlpmodel.fitting.wear_curve import WearCurve
 
 _SIGNIFICANCE = 0.001
 """The tests are strict, because a needless parameter costs much precision."""
@@ -36,10 +36,10 @@ class Law(NamedTuple):
     @property
     def name(self) -> str:
         """The law's name, which is one of ``record.LAWS``."""
-        exponent, runaway = Parameter.EXPONENT in self.mle.free, self.mle.model.course.runs_away
-        return (
-            ("both" if exponent else "runaway") if runaway else "exponent" if exponent else "steady"
-        )
+        exponent, runaway = Parameter.EXPONENT in self.mle.free, self.mle.model.curve.runs_away
+        if runaway:
+            return "both" if exponent else "runaway"
+        return "exponent" if exponent else "steady"
 
     @property
     def straight(self) -> bool:
@@ -51,7 +51,7 @@ class _Search:
 
     def __init__(self, alike: Filter, assumed: Maximum, new: float | None, *, held: bool) -> None:
         self.alike, self.assumed, self.held = alike, assumed, held
-        self.new = [alike.course.new, *([] if new is None else [new / alike.condition_scale])]
+        self.new = [alike.curve.new, *([] if new is None else [new / alike.condition_scale])]
         self.count, self.fitted = len(assumed.best.errors), len(assumed.free) + 1
         self.needed = likelihood.threshold(self.count, self.fitted, _SIGNIFICANCE)
         self.away = assumed.best.parameters[Parameter.RATE] < -3 * assumed.errors[Parameter.RATE]
@@ -63,31 +63,30 @@ class _Search:
         """Return whether a score test says that freeing ``parameter`` is worth a search."""
         model, best = mle.model, mle.best
         # A level that is held has no pivot yet.
-        if parameter == Parameter.NEARNESS and not model.course.pivot:
-            model = model.with_course(
-                model.course.about(self.best, model.course.level(best.parameters))
+        if parameter == Parameter.CURVATURE and not model.curve.pivot:
+            model = model.with_curve(
+                model.curve.about(self.best, model.curve.level(best.parameters))
             )
         return likelihood.score_statistic(model, best, mle.free, parameter) >= self.needed / 4
 
-    def with_level(self, course: Course, shape: Sequence[Parameter]) -> Law:
+    def with_level(self, curve: WearCurve, shape: Sequence[Parameter]) -> Law:
         mle = maximum.find(
-            self.alike.with_course(course), [Parameter.NEARNESS, *shape], min(course.nearest, 1) / 2
+            self.alike.with_curve(curve),
+            [Parameter.CURVATURE, *shape],
+            min(curve.max_curvature, 1) / 2,
         )
         return Law(mle, own_level=True)
 
     def straightened(self, law: Law) -> Law:
         """Return the law with its level held far away, if the wear may well be a straight line."""
         mle = law.mle
-        if (
-            not law.own_level
-            or mle.best.parameters[Parameter.NEARNESS]
-            > Parameter.NEARNESS.lower + 6 * mle.errors[Parameter.NEARNESS]
-        ):
+        excess = mle.best.parameters[Parameter.CURVATURE] - Parameter.CURVATURE.lower
+        if not law.own_level or excess > 6 * mle.errors[Parameter.CURVATURE]:
             return law
         still_free = Parameter.EXPONENT, Parameter.AGEING, Parameter.RUN_VARIANCE
         shape = [k for k in mle.free if k in still_free]
         straight = maximum.find(
-            self.alike.with_course(mle.model.course), shape, Parameter.NEARNESS.lower
+            self.alike.with_curve(mle.model.curve), shape, Parameter.CURVATURE.lower
         )
         allowed = likelihood.threshold(self.count, self.fitted, 0.05)
         close = straight.best.deviance - mle.best.deviance < allowed
@@ -107,18 +106,18 @@ class _Search:
         return law._replace(mle=varied) if rejected else law
 
     def levelling_off(self, shape: Sequence[Parameter]) -> Law:
-        return self.with_level(self.alike.course.about(self.best, self.worst), shape)
+        return self.with_level(self.alike.curve.about(self.best, self.worst), shape)
 
     def running_away(self, shape: Sequence[Parameter]) -> Law:
         """Fit a runaway from a level beyond all readings, as past it a machine would improve."""
-        course = self.alike.course.about(self.worst, self.best, runs_away=True)
-        span = max((new - self.worst) / course.reach for new in self.new)
-        return self.with_level(replace(course, nearest=0.98 / max(span, 1)), shape)
+        curve = self.alike.curve.about(self.worst, self.best, runs_away=True)
+        span = max((new - self.worst) / curve.reach for new in self.new)
+        return self.with_level(replace(curve, max_curvature=0.98 / max(span, 1)), shape)
 
     def toward_a_level(self, shape: Sequence[Parameter]) -> Law:
         """Fit wear toward the level assumed, or toward an estimated one if the log rejects that."""
         assumed = maximum.find(self.alike, shape) if shape and not self.away else self.assumed
-        if self.held or not (self.away or self.promising(assumed, Parameter.NEARNESS)):
+        if self.held or not (self.away or self.promising(assumed, Parameter.CURVATURE)):
             return Law(assumed)
         level_free = self.levelling_off(shape)
         gain = assumed.best.deviance - level_free.mle.best.deviance
@@ -132,6 +131,7 @@ class _Search:
         )
 
     def likeliest(self, ageing: Sequence[Parameter], rivals: Sequence[str]) -> Law:
+        """Return steady wear or one of its ``rivals``, whichever has least penalised deviance."""
         steady = self.of_kind("steady", ageing)
 
         def penalised_deviance(law: Law) -> float:
@@ -141,9 +141,9 @@ class _Search:
             level = steady.own_level or (law.own_level and law.name == "exponent")
             return law.mle.best.deviance + self.needed * (keys + level)
 
-        nearness = steady.mle.best.parameters[Parameter.NEARNESS]
-        level_known = self.held or (steady.own_level and nearness > Parameter.NEARNESS.lower)
-        keys = [Parameter.EXPONENT] if level_known else [Parameter.EXPONENT, Parameter.NEARNESS]
+        curvature = steady.mle.best.parameters[Parameter.CURVATURE]
+        level_known = self.held or (steady.own_level and curvature > Parameter.CURVATURE.lower)
+        keys = [Parameter.EXPONENT] if level_known else [Parameter.EXPONENT, Parameter.CURVATURE]
         if not any(self.promising(steady.mle, k) for k in keys):
             return steady
         others = [self.of_kind(name, ageing) for name in rivals]
@@ -178,5 +178,5 @@ def choose(
 
 
 def tells_ageing(model: Filter) -> bool:
-    """Return whether there are enough overhauls to test for ageing. Their result takes three."""
+    """Return whether there are enough overhauls to test for ageing."""
     return len(model.overhauled) >= 3

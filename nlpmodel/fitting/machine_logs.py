@@ -6,7 +6,7 @@ unit. Overhauls that no reading confirms yet lead to a warning or a question.
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from numbers import Real
@@ -177,6 +177,7 @@ def _check_names(
 
 
 def _date_of(today: Any, base: Scenario, log: Log) -> datetime | None:
+    """Return ``today``, which is a time or a date, as a date; None if the log has no dates."""
     if not log.start:
         return None
     start, unit = base.horizon.start or log.start, base.time_unit or log.time_unit
@@ -214,6 +215,7 @@ def last_date(log: Log) -> datetime | None:
 
 
 def _unvouched_orders(history: History) -> dict[int, Entry]:
+    """Return, by row, the work orders that the user has not declared done."""
     return {row: entry for row, entry in history.work if entry.ordered and not entry.vouched}
 
 
@@ -285,91 +287,79 @@ def _machine_log(
     source: Any, log: Log, scenario: Scenario, today: Any, inquiry: Inquiry, *, named: bool
 ) -> MachineLog:
     """Cut a log of one machine off at today, and adapt the scenario to what the log shows."""
-    (history,) = log.machines
-    start, notes, warnings = scenario.horizon.start, list(log.notes), list(log.warnings)
+    start, notes = scenario.horizon.start, list(log.notes)
+    warnings = [*log.warnings, *_assumed_start(log, scenario)]
     if log.start and not start:
         scenario = scenario.replace({"horizon.start": log.start, "time_unit": log.time_unit})
-    if log.start and not start and scenario.states("horizon.min"):
-        warnings.append(
-            Remark.of(
-                About.ASSUMED_START,
-                f"The machine's life is counted from the log's first date, {log.when(0)}, and the "
-                f"unit of time is the {log.time_unit}. Set horizon.start and time_unit if not.",
-            )
-        )
-    if old := [row for row, entry in history.work if history.times[row] < 0 and entry.ordered]:
-        places = _listing([entry for row, entry in history.work if row in old])
-        note = f"Passed over orders from before the machine was new: {places}."
-        notes.append(Remark.of(About.ORDERS_BEFORE_LIFE, note))
-        history = history.with_rows(np.delete(np.arange(len(history.times)), old))
-    if history.times[0] < 0:
-        early = units.span(-history.times[0], log.time_unit or scenario.time_unit)
-        serial = About.SERIAL_DATES in map(kind_of, log.notes)
-        hint = " For date numbers from 1904, give --time-format serial1904." if serial else ""
-        raise ScenarioError(
-            f"{log.name} starts {early} before the machine was new. Its times are "
-            "the machine's age, and its dates count from horizon.start. To plan only the time "
-            f"ahead, give horizon.window in place of min and max.{hint}"
-        )
+    history = _since_new(log, scenario, notes)
     if not log.has_rates and scenario.max_rate:
         warnings.append("The log has no maintenance_rate, so the maintenance so far is taken as 0.")
-    elif log.has_rates and history.times[0] > 0:
-        age = units.span(history.times[0], log.time_unit or scenario.time_unit)
-        note = f"Before the log's first row, at an age of {age}, the rate is taken as 0."
-        notes.append(Remark.of(About.ASSUMED_RATE, note))
     if today is not None:
-        now = _time_of(today, scenario)
-        if ahead := [entry for row, entry in history.work if history.times[row] > now]:
-            note = f"Passed over orders that lie after today: {_listing(ahead)}."
-            notes.append(Remark.of(About.ORDERS_AFTER_TODAY, note))
-        history, later = _until(history, now)
-        if later:
-            note = f"{words.count(later, 'entry', 'entries')} after today went unused."
-            notes.append(Remark.of(About.ENTRIES_AFTER_TODAY, note))
+        history = _until(history, _time_of(today, scenario), notes)
     if scenario.overhaul.working_days and scenario.horizon.start:
         stops = np.where(history.overhauls, scenario.stops(history.times), np.nan)
         if history.stops is not None:
             stops = np.where(np.isnan(history.stops), stops, history.stops)
         history = replace(history, stops=stops)
     history, unconfirmed = _check_renewals(history, inquiry, scenario.signal.sign)
-    warnings = [*unconfirmed, *warnings]
     if (installed := history.lives[-1].installed) is not None:  # its life starts again
-        ends = (f"horizon.{end}" for end in ("min", "max"))
-        scenario = scenario.replace(
-            {k: scenario.value(k) + installed for k in ends if scenario.states(k)}
-        )
-    scenario = _with_metered_use(scenario, history, notes)
-    if history.meter is None and scenario.value("fitted.meter"):
-        warnings.append(
-            Remark.of(
-                About.ASSUMED_USE,
-                "The scenario was fitted on a meter, and this log has none, so the use is taken "
-                f"to be {scenario.machine.use:.0%} throughout. If it has one, give --meter-column.",
-            )
-        )
-    said_new = bool(start or not log.start)
-    machine_log = MachineLog(
-        scenario,
-        history,
-        tuple(warnings),
-        tuple(notes),
-        history.name,
-        None,
-        said_new,
-        inquiry.options,
-    )
+        ends = filter(scenario.states, ("horizon.min", "horizon.max"))
+        scenario = scenario.replace({key: scenario.value(key) + installed for key in ends})
+    scenario = _with_metered_use(scenario, history, notes, warnings)
+
+    name, mark = history.name, None
     # The one column of a wide log may be titled "efficiency", which names no machine.
-    if named or not (log.wide or history.name == UNNAMED):
-        return machine_log
-    first = several_files.sources(source)[0]
-    stem = Path(first).stem if isinstance(first, str | os.PathLike) else f"log {history.mark}"[:10]
-    name = stem if history.name == UNNAMED else f"{stem} {history.name}"
-    return machine_log._replace(machine=name, log_mark=history.mark)
+    if not named and (log.wide or name == UNNAMED):
+        first, mark = several_files.sources(source)[0], history.mark
+        stem = Path(first).stem if isinstance(first, str | os.PathLike) else f"log {mark}"[:10]
+        name = stem if name == UNNAMED else f"{stem} {name}"
+    remarks, said_new = ((*unconfirmed, *warnings), tuple(notes)), bool(start or not log.start)
+    return MachineLog(scenario, history, *remarks, name, mark, said_new, inquiry.options)
 
 
-def _with_metered_use(scenario: Scenario, history: History, notes: list[str]) -> Scenario:
+def _assumed_start(log: Log, scenario: Scenario) -> Iterator[Remark]:
+    """Yield a warning if a life of stated length has to be counted from the log's first date."""
+    if log.start and not scenario.horizon.start and scenario.states("horizon.min"):
+        yield Remark.of(
+            About.ASSUMED_START,
+            f"The machine's life is counted from the log's first date, {log.when(0)}, and the "
+            f"unit of time is the {log.time_unit}. Set horizon.start and time_unit if not.",
+        )
+
+
+def _since_new(log: Log, scenario: Scenario, notes: list[str]) -> History:
+    """Return the history without work orders from before time 0. Refuse other such rows."""
+    (history,), unit = log.machines, log.time_unit or scenario.time_unit
+    if old := {row: e for row, e in history.work if history.times[row] < 0 and e.ordered}:
+        note = f"Passed over orders from before the machine was new: {_listing([*old.values()])}."
+        notes.append(Remark.of(About.ORDERS_BEFORE_LIFE, note))
+        history = history.with_rows(np.delete(np.arange(len(history.times)), list(old)))
+    if (first := history.times[0]) < 0:
+        serial = About.SERIAL_DATES in map(kind_of, log.notes)
+        hint = " For date numbers from 1904, give --time-format serial1904." if serial else ""
+        raise ScenarioError(
+            f"{log.name} starts {units.span(-first, unit)} before the machine was new. Its times "
+            "are the machine's age, and its dates count from horizon.start. To plan only the time "
+            f"ahead, give horizon.window in place of min and max.{hint}"
+        )
+    if log.has_rates and first > 0:
+        age = units.span(first, unit)
+        note = f"Before the log's first row, at an age of {age}, the rate is taken as 0."
+        notes.append(Remark.of(About.ASSUMED_RATE, note))
+    return history
+
+
+def _with_metered_use(
+    scenario: Scenario, history: History, notes: list[str], warnings: list[str]
+) -> Scenario:
     """Set machine.use to the share that the meter shows, unless the user changed the fitted one."""
     if history.meter is None:
+        if scenario.value("fitted.meter"):
+            warning = (
+                "The scenario was fitted on a meter, and this log has none, so the use is taken "
+                f"to be {scenario.machine.use:.0%} throughout. If it has one, give --meter-column."
+            )
+            warnings.append(Remark.of(About.ASSUMED_USE, warning))
         return scenario
     if not scenario.states("machine.use"):
         raise ScenarioError(
@@ -378,7 +368,7 @@ def _with_metered_use(scenario: Scenario, history: History, notes: list[str]) ->
         )
     use = history.use(scenario.overhaul.duration)
     if use and scenario.fitted and scenario.fitted.use == scenario.machine.use:
-        notes.append("A machine runs on for the share of the time that its own meter shows.")
+        notes.append("Each machine's future use is taken to be what its meter has shown so far.")
         return scenario.replace({"machine.use": use})
     return scenario
 
@@ -418,6 +408,7 @@ def _as_date(today: Any) -> datetime:
 
 
 def _time_of(today: Any, scenario: Scenario) -> float:
+    """Return ``today``, which is a time or a date, as a time on the scenario's clock."""
     start, time = scenario.horizon.start, today
     if not isinstance(today, Real):
         date = _as_date(today)
@@ -430,8 +421,13 @@ def _time_of(today: Any, scenario: Scenario) -> float:
     return float(time)
 
 
-def _until(history: History, today: float) -> tuple[History, int]:
-    """Return the history up to an empty row for today, and the number of rows that came later."""
-    past = history.times <= today
-    until_today = history.with_rows(past).with_added(np.array([today]), overhauls=False)
-    return until_today, int((~past).sum())
+def _until(history: History, today: float, notes: list[str]) -> History:
+    """Return the history up to an empty row for today, and note what came later."""
+    later = history.times > today
+    if ahead := [entry for row, entry in history.work if later[row]]:
+        note = f"Passed over orders that lie after today: {_listing(ahead)}."
+        notes.append(Remark.of(About.ORDERS_AFTER_TODAY, note))
+    if count := int(later.sum()):
+        note = f"{words.count(count, 'entry', 'entries')} after today went unused."
+        notes.append(Remark.of(About.ENTRIES_AFTER_TODAY, note))
+    return history.with_rows(~later).with_added(np.array([today]), overhauls=False)

@@ -41,7 +41,7 @@ class Maximum(NamedTuple):
     @property
     def level(self) -> float:
         """The level that the wear tends to or runs away from, in the log's units."""
-        return self.model.course.level(self.best.parameters) * self.model.condition_scale
+        return self.model.curve.level(self.best.parameters) * self.model.condition_scale
 
     @property
     def errors(self) -> Array:
@@ -54,21 +54,21 @@ class Maximum(NamedTuple):
 
 
 def free_in(model: Filter) -> list[Parameter]:
-    """Return the parameters to estimate. Each overhaul between readings frees one more."""
+    """Return the parameters to estimate. The offset needs one overhaul, the gain two, and so on."""
     of_overhaul = _OF_OVERHAUL[: len(model.overhauled)]
     return sorted([Parameter.RATE, Parameter.DIFFUSION, Parameter.READING_VARIANCE, *of_overhaul])
 
 
-def find(model: Filter, shape: Sequence[Parameter] = (), nearness: float = 1.0) -> Maximum:
+def find(model: Filter, shape: Sequence[Parameter] = (), curvature: float = 1.0) -> Maximum:
     """Return the maximum likelihood, with the ``shape`` parameters free beside the usual ones."""
     free = [*free_in(model), *shape]
-    runs = [likelihood.maximise(model, start, free) for start in _starts(model, free, nearness)]
+    runs = [likelihood.maximise(model, start, free) for start in _starts(model, free, curvature)]
     return _with_random_wear(model, min(runs, key=lambda point: point.deviance), free)
 
 
 def _with_random_wear(model: Filter, best: Point, free: list[Parameter]) -> Maximum:
     wear = random_wear.fit(model, best, free) if math.isfinite(best.deviance) else None
-    if wear and wear.gain:
+    if wear and wear.deviance_drop:
         return Maximum(wear.model, wear.best, [*free, Parameter.WEAR_VARIANCE], wear)
     return Maximum(model, best, free, wear)
 
@@ -90,7 +90,7 @@ def intervals(mle: Maximum) -> Ranges:
         return likelihood.intervals(model, best, free, samples) | shape
     machines = len(wear.rates), 1
     of_wear = {
-        Parameter.RATE: machines if wear.clear else readings,
+        Parameter.RATE: machines if wear.significant else readings,
         Parameter.WEAR_VARIANCE: machines,
     }
     rest = {k: sample for k, sample in samples.items() if k not in of_wear}
@@ -100,16 +100,16 @@ def intervals(mle: Maximum) -> Ranges:
     return likelihood.intervals(model, best, free, rest) | mixed | shape
 
 
-def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array]:
+def _starts(model: Filter, free: list[Parameter], curvature: float) -> list[Array]:
     """Return starts that split the scatter differently between volatility and reading noise.
 
     The likelihood can have a local maximum near either extreme.
     """
     calm = model.calm | (not model.gaps[model.calm].any())
     falls = (model.before - model.after)[calm]
-    course = model.course
-    exposure = (nearness * (model.before - course.pivot) - course.reach) * model.gaps
-    exposure = exposure[calm] * (-1 if course.runs_away else 1)
+    curve = model.curve
+    exposure = (curvature * (model.before - curve.pivot) - curve.reach) * model.gaps
+    exposure = exposure[calm] * (-1 if curve.runs_away else 1)
     rate = float(falls @ np.sign(exposure) / (np.abs(exposure).sum() or 1))
     scatter = float(np.mean((falls - rate * exposure) ** 2)) + 1e-14
     restored = model.after[model.overhauled].mean() if Parameter.OFFSET in free else 0.0
@@ -123,7 +123,7 @@ def _starts(model: Filter, free: list[Parameter], nearness: float) -> list[Array
             Parameter.OFFSET: (1 - gain) * restored,
             Parameter.OVERHAUL_VARIANCE: spread,
             Parameter.READING_VARIANCE: (1 - share) * scatter / 2,
-            Parameter.NEARNESS: nearness,
+            Parameter.CURVATURE: curvature,
         }
         starts.append(vector(dict.fromkeys(SHAPE, 1.0) | start))
     return starts
@@ -144,21 +144,21 @@ def on_all(model: Filter, part: Maximum) -> Maximum:
         return Maximum(
             model, likelihood.maximise(model, start, part.free, settled), part.free, None
         )
-    wear = random_wear.from_a_sample(model, start, part.free, part.wear.gain, settled)
-    return Maximum(wear.model if wear.gain else model, wear.best, part.free, wear)
+    wear = random_wear.from_a_sample(model, start, part.free, part.wear.deviance_drop, settled)
+    return Maximum(wear.model if wear.deviance_drop else model, wear.best, part.free, wear)
 
 
 def narrowed(ranges: Ranges, part: Maximum, whole: Maximum) -> Ranges:
-    """Return intervals for all readings from a sample's, shrunk as the standard errors shrink."""
+    """Return intervals for all readings, from the ``ranges`` of the sample that gave ``part``.
+
+    A parameter that is much better known now, and clear of its bound, gets Wald's interval. The
+    others keep the sample's widths.
+    """
     errors, sample_errors, best, shrunk = whole.errors, part.errors, whole.best.parameters, {}
     for k, ends in ranges.items():
         reach = np.array(ends) - part.best.parameters[k]
-        if 0 < errors[k] < sample_errors[k] and best[k] - k.lower > 4 * errors[k]:
-            reach = (
-                1.96 * errors[k] * np.array([-1, 1])
-                if errors[k] < 0.7 * sample_errors[k]
-                else reach
-            )
+        if 0 < errors[k] < 0.7 * sample_errors[k] and best[k] - k.lower > 4 * errors[k]:
+            reach = 1.96 * errors[k] * np.array([-1, 1])
         low, high = np.maximum(best[k] + reach, k.lower).tolist()
         shrunk[k] = low, high
     return shrunk

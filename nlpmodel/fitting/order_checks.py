@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlpmodel.fitting import jumps
-from nlpmodel.fitting.jumps import Series
+from nlpmodel.fitting import robust
+from nlpmodel.fitting.robust import Series
 from nlpmodel.reading.questions import Question, Reply, were_they_done
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, Entry, Flags, History, Log, units, words
@@ -68,18 +68,13 @@ def checked(
             f"move the fit: {words.listing(doubts)}. `nlpmodel read` says why."
         )
         log, unseen, duplicates = replace(log, warnings=(*log.warnings, warning)), [], []
-    machines = [
-        _questioned(machine, {entry.label for entry in (*unseen, *duplicates)})
-        for machine in machines
-    ]
+    twice = {entry.label for entry in duplicates}
+    questioned = twice | {entry.label for entry in unseen}
+    machines = [_questioned(machine, questioned) for machine in machines]
     dates = unseen[0].dates if unseen else ()
     questions = [
         *were_they_done(
-            [
-                entry
-                for entry in unseen
-                if entry.label not in {duplicate.label for duplicate in duplicates}
-            ],
+            [entry for entry in unseen if entry.label not in twice],
             "the readings that follow are no better than those before",
             *[Reply("If another column tells when", "overhaul_time_column", *dates)] * bool(dates),
         ),
@@ -92,6 +87,7 @@ def checked(
 
 
 def _questioned(history: History, labels: set[str]) -> History:
+    """Mark the overhauls and replacements with these ``labels`` as in question."""
     if history.entries is None or not labels:
         return history
     entries = history.entries.copy()
@@ -101,21 +97,26 @@ def _questioned(history: History, labels: set[str]) -> History:
 
 
 def _evidence(series: Series, rises: bool) -> _Evidence:
+    """Compare the improvement across each overhaul with its error, and with the wear before it."""
     better = series.values * (-1 if rises else 1)
-    tests = list(jumps.across(series, rises))
+    tests = list(robust.across(series, rises))
     if not tests:  # too few readings to know their scatter
         return _Evidence(np.diff(better) > 0, np.zeros(len(series.calm), bool))
     overhauled = ~series.calm & (np.diff(series.machine) == 0)
-    shown = overhauled & np.any([test.gains > _TUNING.sure * test.errors for test in tests], axis=0)
+    shown = overhauled & np.any(
+        [test.improvements > _TUNING.sure * test.errors for test in tests], axis=0
+    )
     absent = np.zeros(len(shown), bool)
     for test in tests:
         lost = _lost(better, shown | (np.diff(series.machine) != 0), test.width)
         # A kind of overhaul that makes good little of the wear is held to that.
         usable = overhauled & np.isfinite(test.errors) & (lost > 0)
-        shares = test.gains[usable] / lost[usable]
+        shares = test.improvements[usable] / lost[usable]
         share = np.clip(np.median(shares), 0.25, 1) if len(shares) > 2 else 1.0
-        small = test.gains < np.maximum(2 * test.errors, 0.1 * share * lost)
-        absent |= usable & small & (test.gains + _TUNING.sure * test.errors < 0.5 * share * lost)
+        small = test.improvements < np.maximum(2 * test.errors, 0.1 * share * lost)
+        absent |= (
+            usable & small & (test.improvements + _TUNING.sure * test.errors < 0.5 * share * lost)
+        )
     return _Evidence(shown & ~absent, absent)
 
 
@@ -157,7 +158,7 @@ def _read_while_stopped(log: Log) -> Iterator[Question]:
         usual = history.readings[history.read]
         for row, entry in history.recorded if usual.size else ():
             start, slack = history.times[row], 0.2 * np.ptp(usual)
-            day = 86_400 / units.seconds_in(log.time_unit) if log.start else 0
+            day = units.day_in(log.time_unit) if log.start else 0
             held = usual[history.times[history.read] <= start][-1:]  # as a historian repeats it
             running = [
                 time

@@ -37,10 +37,8 @@ def learn(filtered: Filtered, between_machines: float, between_runs: float) -> L
     """Return the posterior state and wear. The spreads are deviations of log w, and not both 0."""
     machine, counted = Normal(0.0, between_machines), slice(None)
     if between_runs:
-        machine, counted = (
-            _before_this_run(filtered, between_machines, between_runs),
-            slice(-1, None),
-        )
+        machine = _before_this_run(filtered, between_machines, between_runs)
+        counted = slice(-1, None)  # the earlier runs are in that prior already
     prior = Normal(machine.mean, math.hypot(machine.deviation, between_runs))
     logs, weights, state = _posterior(filtered, prior, counted)
 

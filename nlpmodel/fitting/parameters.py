@@ -1,7 +1,7 @@
 """The parameters that a fit estimates, each declared once with its meaning and its bounds.
 
 The optimiser moves one vector, which callers read by name: ``parameters[Parameter.RATE]``. Its
-values are in the scaled units of ``kalman.Filter``. ``course.py`` gives the wear law's equations.
+values are in the scaled units of ``kalman.Filter``. ``wear_curve.py`` gives the equations.
 """
 
 from collections.abc import Mapping
@@ -34,8 +34,8 @@ class Parameter(IntEnum):
     """A reading scatters about the true condition with this variance."""
     WEAR_VARIANCE = 0, inf
     """The log wear factor has this variance between machines. It is the wear spread squared."""
-    NEARNESS = 0.02, 2.5
-    """The worn level's distance is divided by this. At 0.02 the wear is all but a straight line."""
+    CURVATURE = 0.02, 2.5
+    """The distance to the worn level is inversely proportional to this. 0.02 is nearly linear."""
     EXPONENT = 0.2, 8
     """The wear's clock is the age to this power, so above 1 the wear accelerates."""
     AGEING = 1, 5
@@ -49,7 +49,7 @@ class Parameter(IntEnum):
         return member
 
 
-SHAPE = (Parameter.NEARNESS, Parameter.EXPONENT, Parameter.AGEING)
+SHAPE = (Parameter.CURVATURE, Parameter.EXPONENT, Parameter.AGEING)
 """These set the shape of the wear curve. Each is 1 unless the log calls for another value."""
 VARIANCES = (Parameter.DIFFUSION, Parameter.OVERHAUL_VARIANCE, Parameter.READING_VARIANCE)
 """These variances share the scatter of one machine's readings between them."""

@@ -24,9 +24,9 @@ from nlpmodel.scenario import Scenario, Signal
 from nlpmodel.values import Array, Estimate, History, limits, normal
 
 _RISK_SPENT = 0.85
-"""A plan binds at several instants, whose errors differ, and keeps the least of them. So each is
-held to this share of the risk allowed. benchmarks/calibration.py measures the outcome."""
-_GAIN_DOUBT = 0.4
+"""A plan reaches its floor at several instants, and the worst of them decides. So each instant is
+allowed only this share of the risk. benchmarks/calibration.py measures the outcome."""
+_GAIN_DEVIATION = 0.4
 """An overhaul's gain is known to this standard deviation without any log."""
 
 
@@ -38,7 +38,7 @@ class Restoration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class InLogUnits:
     """A maximum's parameters and their covariance, both in the log's own units."""
 
     mle: Maximum
@@ -58,13 +58,13 @@ def _required_probability(base: Scenario | None) -> float:
     return min(max(base.requirements.each_instant, 0.75), 0.9999) if base else 0.95
 
 
-def variances(evidence: Evidence, base: Scenario | None) -> Array:
+def variances(fitted: InLogUnits, base: Scenario | None) -> Array:
     """Return the filter's parameters, with the predictive wear variance and diffusion."""
-    parameters, probability = evidence.parameters.copy(), _required_probability(base)
-    parameters[Parameter.WEAR_VARIANCE] = _wear_spread(evidence, base, probability).value ** 2
-    variance, freedom = _diffusion(evidence)
+    parameters, probability = fitted.parameters.copy(), _required_probability(base)
+    parameters[Parameter.WEAR_VARIANCE] = _wear_spread(fitted, base, probability).value ** 2
+    variance, freedom = _diffusion(fitted)
     parameters[Parameter.DIFFUSION] = variance * _widening(freedom, probability)
-    return np.asarray(parameters / evidence.mle.model.units)
+    return np.asarray(parameters / fitted.mle.model.units)
 
 
 def settings(
@@ -74,18 +74,16 @@ def settings(
     base: Scenario,
 ) -> dict[str, Setting]:
     """Return the predictive values by scenario key. The estimated rate must be above 0."""
-    evidence, probability = Evidence(mle := selection.mle), _required_probability(base)
-    by_key = {"machine.wear_spread": _wear_spread(evidence, base, probability)}
-    if variance := evidence.parameters[Parameter.RUN_VARIANCE]:
-        spread = min(
-            math.sqrt(variance * _widening(mle.model.later_runs, probability)), limits.WEAR_SPREAD
-        )
-        by_key["fitted.run_spread"] = _predictive(spread, math.sqrt(variance))
+    fitted, probability = InLogUnits(mle := selection.mle), _required_probability(base)
+    by_key = {"machine.wear_spread": _wear_spread(fitted, base, probability)}
+    if variance := fitted.parameters[Parameter.RUN_VARIANCE]:
+        spread = math.sqrt(variance * _widening(mle.model.later_runs, probability))
+        by_key["fitted.run_spread"] = _predictive(min(spread, limits.WEAR_SPREAD), variance**0.5)
     if point := numbers["volatility"]:
-        value = float(estimates.stated(mle, variances(evidence, base))[Parameter.DIFFUSION])
+        value = float(estimates.stated(mle, variances(fitted, base))[Parameter.DIFFUSION])
         by_key["machine.volatility"] = _predictive(value, point.value)
     if restoration:
-        by_key |= _overhaul(evidence, selection.free_gain, numbers, restoration, base)
+        by_key |= _overhaul(fitted, selection.free_gain, numbers, restoration, base)
     return by_key
 
 
@@ -108,31 +106,30 @@ def extent(
 
 def _widening(freedom: float, probability: float) -> float:
     """Return the factor on a variance that gives a normal the quantile of Student's t."""
-    return (
-        float(stdtrit(freedom, 1 - _RISK_SPENT * (1 - probability)) / normal.quantile(probability))
-        ** 2
-    )
+    student = stdtrit(freedom, 1 - _RISK_SPENT * (1 - probability))
+    return float(student / normal.quantile(probability)) ** 2
 
 
 def _predictive(value: float, point: float) -> Setting:
     return Setting(value, f"predictive; the point estimate is {point:.4g}")
 
 
-def _wear_spread(evidence: Evidence, base: Scenario | None, probability: float) -> Setting:
-    rate, wear = evidence.parameters[Parameter.RATE], evidence.mle.wear
+def _wear_spread(fitted: InLogUnits, base: Scenario | None, probability: float) -> Setting:
+    """Return the predictive deviation of a further machine's log wear factor."""
+    rate, wear = fitted.parameters[Parameter.RATE], fitted.mle.wear
     effort, least = (base.maintenance.max_effort, base.machine.wear_spread) if base else (0, 0)
     if wear is None:
         # An error in the rate is a larger share of the wear that maintenance leaves.
         left = rate * (1 - effort / 2)
-        error = evidence.covariance[Parameter.RATE, Parameter.RATE] ** 0.5 / left
-        error *= _widening(_diffusion(evidence)[1], probability) ** 0.5
+        error = fitted.covariance[Parameter.RATE, Parameter.RATE] ** 0.5 / left
+        error *= _widening(_diffusion(fitted)[1], probability) ** 0.5
         note = (
             f"predictive; one machine shows no spread, and its rate's error counts as {error:.3g}"
         )
         return Setting(min(max(error, least), limits.WEAR_SPREAD), note)
 
     # The machines' own rates scatter by the spread, and by the errors of their estimates.
-    point, count = evidence.parameters[Parameter.WEAR_VARIANCE], len(wear.rates)
+    point, count = fitted.parameters[Parameter.WEAR_VARIANCE], len(wear.rates)
     errors = (wear.errors / wear.likeliest) ** 2
     weights = 1 / (point + errors)
     apart = wear.logs - np.average(wear.logs, weights=weights)
@@ -143,58 +140,50 @@ def _wear_spread(evidence: Evidence, base: Scenario | None, probability: float) 
     return _predictive(min(spread, limits.WEAR_SPREAD), math.sqrt(point))
 
 
-def _diffusion(evidence: Evidence) -> tuple[float, float]:
+def _diffusion(fitted: InLogUnits) -> tuple[float, float]:
     """Return the mean of the diffusion's skewed likelihood, and its degrees of freedom."""
-    point, error = (
-        evidence.parameters[Parameter.DIFFUSION],
-        evidence.covariance[Parameter.DIFFUSION, Parameter.DIFFUSION] ** 0.5,
-    )
+    point = fitted.parameters[Parameter.DIFFUSION]
+    error = fitted.covariance[Parameter.DIFFUSION, Parameter.DIFFUSION] ** 0.5
     likely = max(point, error)  # an estimate of 0 only says that it is lost in the readings' noise
     return likely + error / 2, min(max(2 * (likely / (error or 1)) ** 2, 3), 1e6)
 
 
 def _overhaul(
-    evidence: Evidence,
+    fitted: InLogUnits,
     free_gain: Maximum | None,
     numbers: Mapping[str, Estimate | None],
     restoration: Restoration,
     base: Scenario,
 ) -> dict[str, Setting]:
     """Return the overhaul's predictive keys. ``free_gain`` tells how far off a held gain may be."""
-    count, sigma, by_key = len(evidence.mle.model.overhauled), evidence.covariance, {}
-    # The error of the level restored: where the log's overhauls were, and from the floor.
-    of_level = max(
-        sigma[Parameter.OFFSET, Parameter.OFFSET]
-        - sigma[Parameter.GAIN, Parameter.OFFSET] ** 2
-        / (sigma[Parameter.GAIN, Parameter.GAIN] or 1),
-        0,
-    )
+    count, by_key = len(fitted.mle.model.overhauled), {}
+    pair = [Parameter.GAIN, Parameter.OFFSET]
+    (of_gain, of_both), (_, of_offset) = fitted.covariance[np.ix_(pair, pair)]
+    # The level restored is best known from the condition at which the log's overhauls were done.
+    level_variance = max(of_offset - of_both**2 / (of_gain or 1), 0)
+
+    # A plan overhauls near the limit instead, so the gain's error counts over that distance.
     limit = base.value(base.signal.key) if base.signal.limited else restoration.after
-    left = restoration.before - evidence.mle.level
-    away = min(abs(limit - restoration.before), 0.3 * abs(left))
-    separated, freed = numbers["gain"] is not None, Evidence(free_gain) if free_gain else evidence
-    error = (
-        freed.covariance[Parameter.GAIN, Parameter.GAIN]
-        + (freed.parameters - evidence.parameters)[Parameter.GAIN] ** 2
-    )
-    of_gain = away**2 * (min(error, _GAIN_DOUBT**2) if separated else _GAIN_DOUBT**2)
-    if not separated:
+    left = restoration.before - fitted.mle.level
+    distance = min(abs(limit - restoration.before), 0.3 * abs(left))
+    gain_variance = _GAIN_DEVIATION**2
+    if numbers["gain"] is None:
         offset = restoration.after - base.overhaul.gain * restoration.before
         note = f"so that with this gain an overhaul restores {restoration.after:.4g}, as in the log"
         by_key["overhaul.offset"] = Setting(offset, note)
+    else:
+        freed = InLogUnits(free_gain) if free_gain else fitted
+        bias = (freed.parameters - fitted.parameters)[Parameter.GAIN]
+        squared_error = freed.covariance[Parameter.GAIN, Parameter.GAIN] + bias**2
+        gain_variance = min(squared_error, gain_variance)
+    from_the_gain = distance**2 * gain_variance
 
     if numbers["overhaul_variance"] is None:
-        variance = base.overhaul.variance * (1 + 1 / count) + of_level + of_gain
+        variance = base.overhaul.variance * (1 + 1 / count) + level_variance + from_the_gain
         note = f"predictive; the base's {base.overhaul.variance:.4g}, and the error of the mean"
         return by_key | {"overhaul.variance": Setting(variance, note)}
-    fitted, point = (
-        1 + (Parameter.GAIN in evidence.mle.free),
-        evidence.parameters[Parameter.OVERHAUL_VARIANCE],
-    )
-    unbiased = count / (count - fitted)
-    variance = point + (unbiased - 1) * count * of_level + unbiased * of_level + of_gain
-    return by_key | {
-        "overhaul.variance": _predictive(
-            variance * _widening(count - fitted, _required_probability(base)), point
-        )
-    }
+    freedom = count - 1 - (Parameter.GAIN in fitted.mle.free)
+    point, unbiased = fitted.parameters[Parameter.OVERHAUL_VARIANCE], count / freedom
+    variance = point + (unbiased - 1) * count * level_variance + unbiased * level_variance
+    widening = _widening(freedom, _required_probability(base))
+    return by_key | {"overhaul.variance": _predictive((variance + from_the_gain) * widening, point)}

@@ -20,7 +20,7 @@ class RandomWear:
 
     model: Filter
     best: Point
-    gain: float
+    deviance_drop: float
     """The deviance is this much lower than for machines that are alike."""
     rates: Array
     """These are the machines' rates from their own readings alone, in the filter's units."""
@@ -32,9 +32,10 @@ class RandomWear:
     """These are the machines' rates given the other machines too, so shrunk toward the median."""
 
     @property
-    def clear(self) -> bool:
-        """Whether the machines differ significantly. Alike ones gain so much in 1 log of 100."""
-        return self.gain > 5.4
+    def significant(self) -> bool:
+        """Whether the likelihood-ratio test rejects equal wear at the 1% level."""
+        # The variance is on its bound, so the statistic is an even mixture of 0 and chi-square(1).
+        return self.deviance_drop > 5.4
 
 
 def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear | None:
@@ -43,11 +44,10 @@ def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear |
     The likelihood is maximised, and linearised anew about each machine's likeliest wear, in turn.
     """
     count, rate = int(alike.machine[-1]) + 1, float(pooled.parameters[Parameter.RATE])
-    if (
-        count < 2
-        or not rate
-        > 2 * likelihood.covariance(alike, pooled, free)[Parameter.RATE, Parameter.RATE] ** 0.5
-    ):
+    if count < 2:
+        return None
+    error = likelihood.covariance(alike, pooled, free)[Parameter.RATE, Parameter.RATE] ** 0.5
+    if not rate > 2 * error:
         return None
     at_common_rate = model = alike.linearised_at(np.full(count, rate))
     with np.errstate(all="ignore"):
@@ -61,15 +61,17 @@ def fit(alike: Filter, pooled: Point, free: Sequence[Parameter]) -> RandomWear |
 
 
 def from_a_sample(
-    alike: Filter, start: Array, free: Sequence[Parameter], gain: float, settled: float
+    alike: Filter, start: Array, free: Sequence[Parameter], deviance_drop: float, settled: float
 ) -> RandomWear:
-    """Fit the random effect to all readings, where a sample has given ``start`` and ``gain``."""
+    """Fit the random effect to all readings, from a sample's ``start`` and ``deviance_drop``."""
     model = alike.linearised_at(np.full(alike.machine[-1] + 1, start[Parameter.RATE]))
-    if not gain:
-        return _with_own_rates(model, likelihood.maximise(alike, start, free, settled), gain)
+    if not deviance_drop:
+        return _with_own_rates(
+            model, likelihood.maximise(alike, start, free, settled), deviance_drop
+        )
     for _ in range(3):
         model = _about_the_likeliest(model, start)[0]
-    return _with_own_rates(*_alternated(model, start, free, settled, 2), gain)
+    return _with_own_rates(*_alternated(model, start, free, settled, 2), deviance_drop)
 
 
 def _alternated(
@@ -91,16 +93,15 @@ def _about_the_likeliest(model: Filter, parameters: Array) -> tuple[Filter, floa
     with np.errstate(all="ignore"):
         logs, information = np.nan_to_num(model.own_wear(parameters))
     precision_ratio = parameters[Parameter.WEAR_VARIANCE] * information
-    likeliest = parameters[Parameter.RATE] * np.exp(
-        np.clip(logs * precision_ratio / (1 + precision_ratio), -5, 5)
-    )
+    shrunk = logs * precision_ratio / (1 + precision_ratio)
+    likeliest = parameters[Parameter.RATE] * np.exp(shrunk.clip(-5, 5))
     step = np.clip(np.log(likeliest / model.own_rates), -0.7, 0.7)
     return model.linearised_at(model.own_rates * np.exp(step)), float(np.abs(step).max())
 
 
-def _with_own_rates(model: Filter, best: Point, gain: float) -> RandomWear:
+def _with_own_rates(model: Filter, best: Point, deviance_drop: float) -> RandomWear:
     assert model.own_rates is not None
     logs, information = model.own_wear(best.parameters)
     rates = model.own_rates * (1 + logs - np.log(model.own_rates / best.parameters[Parameter.RATE]))
     errors = model.own_rates / np.sqrt(information)
-    return RandomWear(model, best, gain, rates, errors, logs, model.own_rates)
+    return RandomWear(model, best, deviance_drop, rates, errors, logs, model.own_rates)

@@ -26,7 +26,7 @@ class Facts(NamedTuple):
 def about_the_machines(
     wear: RandomWear | None, spread: Estimate | None, own_rates: Table
 ) -> list[str]:
-    if not (wear and wear.clear):
+    if not (wear and wear.significant):
         return []
     low, high = (
         f"{own_rates['degradation_rate'][k]:.2g} ({own_rates['machine'][k]})"
@@ -59,15 +59,14 @@ def warnings(facts: Facts) -> Iterator[str]:
     if facts.law.straight and rate:
         mle = facts.law.mle
         slope = rate.value * (mle.level - mle.model.before.mean() * mle.model.condition_scale)
-        slope *= -1 if mle.model.course.runs_away else 1
+        slope *= -1 if mle.model.curve.runs_away else 1
         unit = units.calendar_unit(log.time_unit) or "unit of time"
-        course = f"along a straight line, by {abs(slope):.4g} per {unit}"
-        course = "with no sign of levelling off" if Parameter.EXPONENT in mle.free else course
+        trend = f"along a straight line, by {abs(slope):.4g} per {unit}"
+        if Parameter.EXPONENT in mle.free:
+            trend = "with no sign of levelling off"
         yield (
-            f"The signal {'rises' if slope > 0 else 'falls'} "
-            f"{course}. So the fit "
-            f"takes a distant level, {mle.level:.4g}; the degradation rate has a meaning only "
-            "beside that level."
+            f"The signal {'rises' if slope > 0 else 'falls'} {trend}. So the fit takes a distant "
+            f"level, {mle.level:.4g}; the degradation rate has a meaning only beside that level."
         )
 
     if facts.restores_to is None:

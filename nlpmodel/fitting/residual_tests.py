@@ -74,7 +74,7 @@ def _outliers(
         cause = "an overhaul that is not logged" if better else "a sudden fault"
         yield (
             f"{wild.sum()} of the readings lie far from their prediction, most of all "
-            f"{machines[model.machine[k]].name} at {when} (a slip of the pen, or {cause}?)"
+            f"{machines[model.machine[k]].name} at {when} (a typing error, or {cause}?)"
         )
 
 

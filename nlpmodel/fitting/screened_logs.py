@@ -33,7 +33,7 @@ def alone(source: Any, overhauls: Any, inquiry: Inquiry) -> Log:
 def for_fit(
     source: Any, overhauls: Any, inquiry: Inquiry, base: Base | None, *, pooled: bool = True
 ) -> Log:
-    """Read a log to fit. Turn ``pooled`` off if each machine's own state is to come from it too."""
+    """Read a log to fit. With ``pooled``, a rare doubt about an overhaul is only a warning."""
     if base is None:
         return _read_and_screen(source, overhauls, inquiry, Context(), None, pooled)
     log = _read_and_screen(source, overhauls, inquiry, _context_of_a_fit(base), None, pooled)
@@ -66,10 +66,9 @@ def for_a_plan(
 def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
     """Ask about steps that no overhaul explains. A fit can skip them; today's state cannot."""
     stepped = [machine.name for machine in log.machines if machine.steps]
-    # The answer to another question may explain them.
-    if log.unexplained and (
-        not len(inquiry) or 0 < len(inquiry.in_question) < len({*stepped, *inquiry.in_question})
-    ):
+    # The answer to an open question about the whole log, or about these machines, may explain them.
+    others = inquiry.in_question and not set(stepped) <= set(inquiry.in_question)
+    if log.unexplained and (not len(inquiry) or others):
         question = Question(
             f"{log.unexplained} If an order is missing or has a wrong date, mend that.",
             Reply("To take each step as an overhaul", "steps", "overhauls"),
@@ -103,6 +102,7 @@ def _read_and_screen(
 
 
 def _levels(scenario: Scenario) -> dict[str, float]:
+    """Return the scenario's condition when new and its limit, to check the log's units against."""
     keys = ["machine.initial_condition", *[scenario.signal.key] * scenario.signal.limited]
     return {key: scenario.value(key) for key in keys}
 

@@ -1,6 +1,6 @@
 """Cleans a log of repeats, standstills and gross outliers, and marks its unexplained steps.
 
-``jumps.py`` detects them. This module applies the user's options, and words what was done.
+``robust.py`` detects them. This module applies the user's options, and words what was done.
 """
 
 from collections.abc import Iterator
@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlpmodel.fitting import jumps, order_checks
-from nlpmodel.fitting.jumps import Series
+from nlpmodel.fitting import order_checks, robust
+from nlpmodel.fitting.robust import Series
 from nlpmodel.reading.questions import Question, Reply
 from nlpmodel.scenario import LogOptions
 from nlpmodel.system import progress
-from nlpmodel.values import Flags, History, Indices, Log, words
+from nlpmodel.values import Flags, History, Indices, Log, units, words
 from nlpmodel.values.remarks import headline
 
 
@@ -25,7 +25,7 @@ def screened(
     log, questions = _without_repeats(log), list[Question]()
     if sum(len(machine.read) for machine in log.machines) < 2:
         return log, questions
-    rises = jumps.rising(Series.of(log.machines)) if rises is None else rises
+    rises = robust.rising(Series.of(log.machines)) if rises is None else rises
     log = _without_standstill(log, options, rises, questions)
     log = _without_outliers(log, options, rises)
     marked = log.machines
@@ -52,11 +52,10 @@ def _without_standstill(
 ) -> Log:
     """Drop the readings of a standstill, and add a question to ``questions`` if that is a guess.
 
-    A few such readings are left as outliers. More cannot be told from a signal that really falls
-    so.
+    A few readings near 0 are left to the test for outliers. Many may be a real loss of condition.
     """
     series = Series.of(log.machines)
-    idle = np.flatnonzero(jumps.standstill(series))
+    idle = np.flatnonzero(robust.standstill(series))
     if not idle.size or options.standstill == "keep" or options.keep_outliers:
         return log
     description = (
@@ -64,7 +63,7 @@ def _without_standstill(
         f"at {_place(log, series, idle[0])}"
     )
     if options.standstill is None:
-        wild = jumps.outliers(series, rises)
+        wild = robust.outliers(series, rises)
         if wild[idle].all() or np.delete(wild, idle).all():
             return log
         question = Question(
@@ -100,6 +99,7 @@ def _cleared(log: Log, series: Series, which: Indices) -> Log:
 
 
 def _place(log: Log, series: Series, k: int | np.intp) -> str:
+    """Name a reading by its time, and by its machine if the log has several."""
     whose = f" ({log.machines[series.machine[k]].name})" * (len(log.machines) > 1)
     return log.when(float(series.times[k])) + whose
 
@@ -112,7 +112,7 @@ def _named(log: Log, series: Series, which: Flags) -> str:
 def _without_outliers(log: Log, options: LogOptions, rises: bool) -> Log:
     """Set gross outliers aside. Those that no later reading contradicts are only marked."""
     series = Series.of(log.machines)
-    wild = jumps.outliers(series, rises)
+    wild = robust.outliers(series, rises)
     last, suspect = _uncontradicted(log, series, wild, rises)
     keep, warnings = options.keep_outliers, list(log.warnings)
     aside = (wild & ~suspect & (not keep)) | (last & (options.last_reading == "drop"))
@@ -164,8 +164,9 @@ def suspects(log: Log) -> Iterator[str]:
 
 
 def _with_steps(log: Log, options: LogOptions, rises: bool) -> Log:
+    """Mark the improvements that no overhaul explains, or add overhauls there if so asked."""
     series = Series.of(log.machines)
-    if not (steps := jumps.steps(series, rises)).size:
+    if not (steps := robust.steps(series, rises)).size:
         return log
     machines = list(log.machines)
     for owner in np.unique(series.machine[steps]).tolist():
@@ -181,7 +182,7 @@ def _with_steps(log: Log, options: LogOptions, rises: bool) -> Log:
     regular = len(gaps) > 2 and gaps.std() < 0.3 * gaps.mean()
     every = ""
     if regular:
-        every = f", about every {words.number(gaps.mean(), 2)} {log.time_unit or 'time unit'}s"
+        every = f", about every {units.span(gaps.mean(), log.time_unit, 2)}"
     description = (
         f"The log has {words.count(len(steps), 'step')} {'down' if rises else 'up'} that no "
         f"overhaul explains{every}. The readings that follow are at {words.listing(dates, 24)}."

@@ -1,6 +1,6 @@
 """Selects the simplest model that the machines' readings do not reject.
 
-The fit runs this once on the whole log, and its test runs it again on each part that it keeps.
+The fit runs this once on the whole log, and the backtest runs it again for each fold.
 On a long log the model is chosen on a sample of the readings, and then estimated on all of them.
 """
 
@@ -21,13 +21,13 @@ from nlpmodel.fitting import (
     residual_tests,
     surprises,
 )
-from nlpmodel.fitting.course import Course
 from nlpmodel.fitting.events import Event
 from nlpmodel.fitting.kalman import Filter
 from nlpmodel.fitting.law_choice import Law
 from nlpmodel.fitting.maximum import Maximum
 from nlpmodel.fitting.parameters import Parameter
 from nlpmodel.fitting.record import Assumed
+from nlpmodel.fitting.wear_curve import WearCurve
 from nlpmodel.scenario import LogOptions
 from nlpmodel.values import Array, History, Log
 from nlpmodel.values.schedule import RATE_NOT_EFFORT
@@ -61,6 +61,8 @@ class Selection(NamedTuple):
 
 
 class Selector(NamedTuple):
+    """Selects a model for any part of one log, under the same assumptions."""
+
     log: Log
     downtime: float
     assumed: Assumed
@@ -92,30 +94,27 @@ class Selector(NamedTuple):
         assumed, dated = self.assumed, self.log.start is not None
         steady = self._steady(model)
 
-        def with_ages(model: Filter, machines: Sequence[History], course: Course) -> Course:
+        def with_ages(model: Filter, machines: Sequence[History], curve: WearCurve) -> WearCurve:
             evidence = steady.best.parameters, machines, assumed
-            return first_ages.added(model, course, *evidence, dated=dated)
+            return first_ages.added(model, curve, *evidence, dated=dated)
 
-        aged = model.with_course(with_ages(model, sample, steady.model.course))
-        law = Law(steady := steady._replace(model=steady.model.with_course(aged.course)))
+        aged = model.with_curve(with_ages(model, sample, steady.model.curve))
+        law = Law(steady := steady._replace(model=steady.model.with_curve(aged.curve)))
         upkeep = max(float(machine.rates.max()) for machine in machines) * model.time_scale
-        if (
-            not 0 < steady.best.parameters[Parameter.RATE] <= upkeep
-        ):  # or they are efforts, as a remark says
+        # Maintenance that outweighs the wear was probably logged as efforts, and draws a warning.
+        if not 0 < steady.best.parameters[Parameter.RATE] <= upkeep:
             law = law_choice.choose(aged, steady, assumed.new, held=assumed.held, asked=assumed.law)
         mle, free_gain = law.mle, None
         if (gain := _gain_to_hold(mle, assumed.gain)) is not None:
             mle, free_gain = _with_gain(mle, gain), mle
         law = law._replace(mle=mle)
         if model is not whole:
-            mle = maximum.on_all(
-                whole.with_course(with_ages(whole, machines, mle.model.course)), mle
-            )
+            mle = maximum.on_all(whole.with_curve(with_ages(whole, machines, mle.model.curve)), mle)
         return Selection(tuple(machines), mle, law, free_gain)
 
     def _steady(self, model: Filter) -> Maximum:
         mle = maximum.find(
-            model.with_course(Course(reach=self.assumed.worn / model.condition_scale))
+            model.with_curve(WearCurve(reach=self.assumed.worn / model.condition_scale))
         )
         if not math.isfinite(mle.best.deviance):
             raise ScenarioError(f"{self.log.name} cannot be fitted. {RATE_NOT_EFFORT}")
@@ -160,7 +159,7 @@ def _thinned(machine: History, stride: int) -> History:
 
 def _events(raw: Filter, mle: Maximum, machines: Sequence[History]) -> list[list[Event]]:
     """Return each machine's events. ``raw`` filters all readings, and ``mle`` is a fit to some."""
-    model, parameters = raw.with_course(mle.model.course), mle.best.parameters
+    model, parameters = raw.with_curve(mle.model.curve), mle.best.parameters
     worse = 1 if mle.model.rises else -1
     pairs = surprises.Pairs(
         *(model.before, model.after, model.machine),
@@ -207,16 +206,13 @@ def _gain_to_hold(mle: Maximum, assumed: float) -> float | None:
     if count < 3 or drop < likelihood.threshold(count, 2, 0.05):
         return assumed
     # Of four overhauls or fewer, none can be called odd.
-    if (
-        count > 4
-        and deviance_drop(model.leaving_out(np.array([most_influential])))[0]
-        < likelihood.CHI_SQUARE_95
-    ):
+    others = model.leaving_out(np.array([most_influential]))
+    if count > 4 and deviance_drop(others)[0] < likelihood.CHI_SQUARE_95:
         return assumed
-    doubtful = best.parameters[Parameter.GAIN] > max(assumed, 1) and any(
-        residual_tests.patterns(model, best)
-    )
-    return max(assumed, 1) if doubtful else None
+    most = max(assumed, 1)
+    if best.parameters[Parameter.GAIN] > most and any(residual_tests.patterns(model, best)):
+        return most
+    return None
 
 
 def _start_with_gain(mle: Maximum, gain: float) -> Array:
@@ -236,5 +232,5 @@ def _with_gain(mle: Maximum, gain: float) -> Maximum:
     if start[Parameter.GAIN] == mle.best.parameters[Parameter.GAIN]:
         return mle._replace(free=free)
     best = likelihood.maximise(mle.model, start, free)
-    wear = mle.wear and mle.wear.gain and replace(mle.wear, best=best)
+    wear = mle.wear and mle.wear.deviance_drop and replace(mle.wear, best=best)
     return Maximum(mle.model, best, free, wear or mle.wear)

@@ -41,7 +41,7 @@ class State(NamedTuple):
     today: dict[str, float]
     """This is the scenario's ``today`` table at the log's last row, with the present run's wear."""
     for_a_plan: dict[str, float]
-    """A plan changes these in ``today``, since its one wear factor must cover later runs too."""
+    """A plan uses this wear factor and spread instead, which also cover later runs."""
     warnings: list[str]
     notes: list[str]
 
@@ -167,9 +167,8 @@ class _Past(NamedTuple):
         best = fitted.best_condition if fitted and fitted.best_condition else None
         best = best or scenario.machine.initial_condition
         scatter = max(scenario.overhaul.variance, scenario.machine.initial_variance)
-        if best - reading <= _AGREEMENT_DEVIATIONS * math.sqrt(
-            scatter + scenario.machine.reading_noise**2
-        ):
+        deviation = math.sqrt(scatter + scenario.machine.reading_noise**2)
+        if best - reading <= _AGREEMENT_DEVIATIONS * deviation:
             return 0 * wear
         left = math.log(min(max(reading / best, 1e-3), 1e3))
         return self.law.clock.time_for(-left / self.law.faster(wear).decay_rate(0.0), 0.0, 0)
@@ -212,9 +211,8 @@ def _filter(past: _Past, wear: Value) -> tuple[Moments, list[_Reading]]:
     state, seen, run = Moments.of(past.scenario.origin), [], 0
     times = history.times[history.read]
     restarts = set(times[1:][events.restarts(history)])
-    if not past.from_new or any(
-        history.read[:1] > min(history.rows_of(Work.BREAKDOWN), default=np.inf)
-    ):
+    first_breakdown = min(history.rows_of(Work.BREAKDOWN), default=np.inf)
+    if not past.from_new or any(history.read[:1] > first_breakdown):
         restarts |= set(times[:1])
     for (time, overhauled), group in itertools.groupby(rows, key=lambda row: row[:2]):
         readings = []
@@ -282,10 +280,9 @@ def _events(past: _Past, stated: History, options: LogOptions) -> list[Event]:
     )
     wild, jumps = signal.sign * np.array(surprises.find(pairs))
     happened = events.of(stated, wild, jumps, -signal.sign, options)
+    impossible = new + 1.5 * max(abs(new), abs(floor))
     for event in happened[-1:]:
-        if event.kind is Kind.RECOVERY and signal.distance(event.reading) > new + 1.5 * max(
-            abs(new), abs(floor)
-        ):
+        if event.kind is Kind.RECOVERY and signal.distance(event.reading) > impossible:
             raise ScenarioError(
                 f"The reading {event.reading:.6g} {_on(scenario, event.time)} cannot be right, "
                 f"where a new machine reads {signal.value(new):.4g}. Mend it, or clear it."
@@ -298,7 +295,10 @@ def _on(scenario: Scenario, time: float) -> str:
 
 
 def _moments_and_wear(past: _Past) -> tuple[dict[str, float], dict[str, float], float]:
-    """Return today's moments and wear, a plan's changes to them, and the uncalibrated factor."""
+    """Return ``State.today`` without its times, ``State.for_a_plan``, and the learnt wear factor.
+
+    The first two include the backtest's calibration margins. The last does not.
+    """
     scenario, history = past.scenario, past.history
 
     def filtered(wear: Array) -> tuple[Moments, Array]:
@@ -329,23 +329,20 @@ def _moments_and_wear(past: _Past) -> tuple[dict[str, float], dict[str, float], 
     def upper_quantile(wear: WearFactor) -> float:
         return math.log(wear.factor) + SCORE * wear.spread
 
-    more = max(
-        upper_quantile(later), upper_quantile(scenario.calibrated(later)), upper_quantile(now)
-    ) - upper_quantile(now)
-    log, spread = with_margin(math.log(now.factor), now.spread, more)
+    highest = max(map(upper_quantile, (later, scenario.calibrated(later), now)))
+    log, spread = with_margin(math.log(now.factor), now.spread, highest - upper_quantile(now))
     return today, {"wear_factor": math.exp(log), "wear_spread": float(spread)}, learnt
 
 
 def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
+    """Yield warnings where the log disagrees with the scenario, or its last reading is old."""
     scenario, history, spread = past.scenario, past.history, math.hypot(*past.spreads)
     if abs(math.log(factor)) > 3.5 * spread:
-        yield (
-            Remark.of(
-                About.UNUSUAL_WEAR,
-                f"The log makes this machine wear {factor:.3g} times as fast as the median one, "
-                "which machine.wear_spread hardly allows. Its own wear may be further out still: "
-                "check the log, or fit the model again with this machine in it.",
-            )
+        yield Remark.of(
+            About.UNUSUAL_WEAR,
+            f"The log makes this machine wear {factor:.3g} times as fast as the median one, "
+            "which machine.wear_spread hardly allows. Its own wear may be further out still: "
+            "check the log, or fit the model again with this machine in it.",
         )
     if surprises > 2:
         advice = "" if spread else " To learn its own wear, set machine.wear_spread, as to 0.1."
@@ -354,25 +351,22 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
             f"machine.reading_noise, or fit the model again.{advice}"
         )
     if history.rates.max() > scenario.max_rate * (1 + 1e-5):
-        yield (
-            f"The log has rates above the {scenario.max_rate:g} that max_effort allows. "
-            "Check them, or raise maintenance.max_effort."
+        yield Remark.of(
+            About.RATE_ABOVE_LIMIT,
+            f"The log has maintenance rates above the {scenario.max_rate:g} that the plan may "
+            "use. Check them, or raise maintenance.max_effort.",
         )
     if (low := history.times[history.readings < scenario.requirements.min_condition]).size:
-        yield (
-            Remark.of(
-                About.READ_BEYOND_LIMIT,
-                f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
-                f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}.",
-            )
+        yield Remark.of(
+            About.READ_BEYOND_LIMIT,
+            f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
+            f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}.",
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])
         if age * scenario.machine.degradation_rate * scenario.machine.use > _STALE_SHARE:
-            yield (
-                Remark.of(
-                    About.OLD_READING,
-                    f"The last reading was {_on(scenario, last)}, so today's condition is a "
-                    "forecast. A new reading would confirm it.",
-                )
+            yield Remark.of(
+                About.OLD_READING,
+                f"The last reading was {_on(scenario, last)}, so today's condition is a "
+                "forecast. A new reading would confirm it.",
             )

@@ -141,10 +141,8 @@ class _Explanation:
     def _system(self) -> tuple[Array, Array, Array, Array]:
         """d, a, and C's two diagonals. A surprise gets a variance that leaves its size open."""
         (d, a, q), pairs = self._differences(self.logs), self.pairs
-        anything, noise = (
-            (_TUNING.size_deviation * pairs.span) ** 2,
-            pairs.noise + (1e-4 * pairs.span) ** 2,
-        )
+        anything = (_TUNING.size_deviation * pairs.span) ** 2
+        noise = pairs.noise + (1e-4 * pairs.span) ** 2
         extra = anything * (self.surprises.wild != 0)
         q = q + self.missing + anything * (pairs.free | (self.surprises.jumps != 0))
         diagonal = q + noise + extra + a * a * (noise + self._of_earlier_reading(extra))
@@ -182,7 +180,7 @@ class _Explanation:
         return current
 
     def as_noisy_as_the_readings(self) -> "_Explanation":
-        """Add the scatter that the readings show beyond the model's, lest all be surprises."""
+        """Widen the model to the readings' own scatter, so that only rare ones are surprises."""
         d, _, variances, _ = self._system
         if (known := ~self.pairs.free).sum() < 6:
             return self
@@ -216,9 +214,8 @@ class _Explanation:
         """Return the size of each possible surprise, and the fall in misfit that it would bring."""
         _, a, diagonal, beside = self._system
         pivots, below = self._factors
-        inverse_diagonal = 1 / (
-            pivots + _factorised(diagonal[::-1], beside[::-1])[0][::-1] - diagonal
-        )  # of C^-1
+        backward_pivots = _factorised(diagonal[::-1], beside[::-1])[0][::-1]
+        inverse_diagonal = 1 / (pivots + backward_pivots - diagonal)  # the diagonal of C^-1
         pulls, then = self._pulls, a[1:] * self._chained
         weights = (
             inverse_diagonal + np.append(then * (then + 2 * below) * inverse_diagonal[1:], 0),
@@ -278,10 +275,7 @@ def _undone_jumps_as_wild(pairs: Pairs, surprises: Surprises) -> Surprises:
         )
         alone = last + 1 == len(jumps) or pairs.machine[last + 1] != pairs.machine[last]
         doubtful = alone and pairs.worse * jumps[first] > 0 and last - first > 1
-        if (
-            unbroken
-            and not doubtful
-            and abs(jumps[first] + jumps[last]) < _TUNING.undone * abs(jumps[first])
-        ):
+        undone = abs(jumps[first] + jumps[last]) < _TUNING.undone * abs(jumps[first])
+        if unbroken and undone and not doubtful:
             wild[first:last], jumps[[first, last]] = jumps[first], 0
     return Surprises(wild, jumps)

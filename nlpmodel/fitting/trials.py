@@ -1,4 +1,4 @@
-"""*Trials* are forecasts whose outcome the log knows. This finds them, and each outcome's chance.
+"""Finds a backtest's *trials*, the forecasts whose outcome is in the log, and scores them.
 
 A *run* is a machine's time between two overhauls. Each is forecast at the same ages, from the
 readings up to then, for as long as it goes on. The outcome is the time at which it reached the
@@ -67,20 +67,16 @@ def of(model: Filter, limit: float | None, worse: int) -> Trials:
             (entries[0], last, share, level, model.ages[last] + share * model.runs_for[last])
         )
     step, rows = np.median([run[-1] for run in runs] or [0]) / _TUNING.ages_per_run, []
+    later = range(1, _TUNING.ages_per_run * _TUNING.oldest)
+    ages = step * np.array([0, _TUNING.first_reading, *later])
     for first, last, share, level, end in runs if step else ():
-        read, begins = (
-            model.ages[first : last + 1],
-            first == 0 or model.run[first] != model.run[first - 1],
-        )
-        ages = step * np.array(
-            [0, _TUNING.first_reading, *range(1, _TUNING.ages_per_run * _TUNING.oldest)]
-        )
+        read = model.ages[first : last + 1]
+        begins = first == 0 or model.run[first] != model.run[first - 1]
+        known = (ages >= read[0]) | ((ages < step) & begins)
         # A last reading that comes at once would test the readings' noise, and not the wear.
-        ages = ages[
-            (ages < end - step * (share == 1)) & ((ages >= read[0]) | (ages < step) & begins)
-        ]
-        starts = first + (np.searchsorted(read, ages, "right") - 1).clip(min=0)
-        rows += [(age, start, last, share, level) for age, start in zip(ages, starts, strict=True)]
+        tried = ages[known & (ages < end - step * (share == 1))]
+        starts = first + (np.searchsorted(read, tried, "right") - 1).clip(min=0)
+        rows += [(age, start, last, share, level) for age, start in zip(tried, starts, strict=True)]
     age, first, last, share, level = np.reshape(rows, (-1, 5)).T
     return Trials(age, first.astype(int), last.astype(int), share, level)
 
@@ -168,10 +164,8 @@ def forecasts(
         return np.asarray(sums[last] - (1 - share) * terms[last] - sums[first] + terms[first])
 
     added = total(np.where(model.calm, q, 0) / exprel(-2 * decays))
-    worn, noise = (
-        model.course.level(parameters),
-        parameters[Parameter.READING_VARIANCE] + 1e-12 * level**2,
-    )
+    worn = model.curve.level(parameters)
+    noise = parameters[Parameter.READING_VARIANCE] + 1e-12 * level**2
     start, variance = at(state, log_wear), at(state_variance, log_wear)
     if new:
         unread = (trials.age == 0) & (first == model.first[first])
@@ -204,6 +198,5 @@ def _posterior(logs: Array, deviance: Array, mean: Array, deviation: Array) -> t
     bend = (left - 2 * middle + right).clip(min=1e-9)
     vertex = logs[best, 0] + step * ((left - right) / (2 * bend)).clip(-1, 1)
     narrow = spread < 0.7 * step
-    return np.where(narrow, vertex, centre), np.where(
-        narrow, step * np.sqrt(2 / bend).clip(max=1), spread
-    )
+    width = step * np.sqrt(2 / bend).clip(max=1)
+    return np.where(narrow, vertex, centre), np.where(narrow, width, spread)

@@ -17,7 +17,8 @@ from nlpmodel.reading.text import PathLike
 from nlpmodel.scenario import Members, Scenario, falling
 from nlpmodel.studies import outlook, replanning
 from nlpmodel.studies.outlook import Outlook
-from nlpmodel.values import History, units
+from nlpmodel.values import About, History, units
+from nlpmodel.values.remarks import kind_of
 
 CHANCES = (0.05, 0.5, 0.95)
 
@@ -102,6 +103,8 @@ def of(
         machines.append(Machine(name, now, machine_log.history, ahead))
     machines.sort(key=lambda machine: machine.left)
     warnings, notes = replanning.remarks_of(known, in_question)
+    # The limit on the maintenance rate binds only a plan.
+    warnings = [text for text in warnings if kind_of(text) is not About.RATE_ABOVE_LIMIT]
     notes += ["Each machine's last maintenance rate is taken to go on."] * logged.log.has_rates
     warnings += (*logged.doubts, *_beyond_the_log(machines))
     return ForecastRecord(

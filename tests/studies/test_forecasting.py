@@ -114,3 +114,8 @@ def test_a_machine_that_the_user_calls_new_and_that_reads_so_starts_from_new():
     differing = PLAIN.replace({"machine.wear_spread": 0.2, "machine.volatility": 1e-4})
     left = nlpmodel.forecast(differing, log).table.limit_50[0]
     assert left == pytest.approx(100 * np.log(1 / 0.6) / 1.2, 0.01)
+
+
+def test_the_limit_on_a_plans_maintenance_draws_no_warning():
+    log = pd.DataFrame({"time": [0, 10], "condition": [1, 0.92], "maintenance_rate": 0.002})
+    assert nlpmodel.forecast(PLAIN, log).warnings == ()

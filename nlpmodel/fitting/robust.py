@@ -75,9 +75,8 @@ class _Changes(NamedTuple):
         slopes = np.full(len(gaps), np.median(changes[timed] / gaps[timed]))
         widening = np.sqrt(np.maximum(gaps / np.median(gaps[timed]), 1))
         scatter = np.zeros(len(gaps))
-        for block in np.split(
-            np.arange(len(gaps)), np.flatnonzero(np.diff(series.machine[1:])) + 1
-        ):
+        next_machine = np.flatnonzero(np.diff(series.machine[1:])) + 1
+        for block in np.split(np.arange(len(gaps)), next_machine):
             if len(used := block[timed[block]]) >= 2 * _TUNING.fewest_changes:
                 slopes[block] = np.median(changes[used] / gaps[used])
                 scatter[block] = np.median(np.abs(changes - slopes * gaps)[used] / widening[used])
@@ -151,9 +150,9 @@ def steps(series: Series, rises: bool) -> Indices:
             tests, steps_so_far = usable.sum() / width**0.5, (series.calm & ~calm).sum()
             likely = np.flatnonzero(usable & (contrasts > least) & (lasting | (width > 1)))
             chances = stdtr(0.4 * usable.sum() / width, -(contrasts / widening)[likely] / scatter)
-            for k in likely[np.argsort(chances)][
-                : (chances * tests < _TUNING.false_alarm * (1 + steps_so_far * (width == 1))).sum()
-            ]:
+            allowed = _TUNING.false_alarm * (1 + steps_so_far * (width == 1))
+            significant = (chances * tests < allowed).sum()  # Bonferroni's correction
+            for k in likely[np.argsort(chances)][:significant]:  # at most one step in a window
                 calm[k] &= not calm[max(k - width + 1, 0) : k + width].all()
         if calm.sum() == before:
             break
@@ -187,10 +186,8 @@ def standstill(series: Series) -> Flags:
     gap, idle = ordered[k + 1] - ordered[k], sizes <= ordered[k]
     far = gap > _TUNING.far * np.ptp(ordered[k + 1 :]) or (k > 1 and gap > 10 * ordered[k])
     apart = far and gap > max(4 * np.ptp(ordered[: k + 1]), ordered[k])
-    moves, ends = (
-        np.diff(idle.astype(int))[series.calm],
-        np.append(np.diff(series.machine) != 0, True),
-    )
+    moves = np.diff(idle.astype(int))[series.calm]
+    ends = np.append(np.diff(series.machine) != 0, True)
     over = (moves < 0).any() or (idle[1:] & idle[:-1] & ends[1:]).any()
     return np.asarray(idle & bool(apart and (moves > 0).any() and over))
 
@@ -200,7 +197,7 @@ class Across(NamedTuple):
 
     width: int
     """This many readings on each side are compared."""
-    gains: Array
+    improvements: Array
     errors: Array
     """These standard errors are infinite where a side has too few readings."""
 
@@ -216,10 +213,10 @@ def across(series: Series, rises: bool) -> Iterator[Across]:
         if not (timed := usable & (waits > 0)).any():
             return
         worn = np.median(contrasts[timed] / waits[timed]) * waits
-        gains = contrasts - worn
-        scatter = 1.4826 * np.median(np.abs(gains[usable])) or np.std(gains[usable])
+        improvements = contrasts - worn
+        scatter = 1.4826 * np.median(np.abs(improvements[usable])) or np.std(improvements[usable])
         # Across a long gap the usual slope is itself a guess.
         errors = np.hypot(scatter, 0.25 * worn) * np.sqrt(1 + 10 * width / usable.sum())
         first, last = np.maximum(places + 1 - width, 0), np.minimum(places + width, len(breaks) - 1)
         whole = (last - first == 2 * width - 1) & (breaks[last] - breaks[first] == ~series.calm)
-        yield Across(width, gains, np.where(whole, errors, np.inf))
+        yield Across(width, improvements, np.where(whole, errors, np.inf))

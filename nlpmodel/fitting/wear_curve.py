@@ -1,12 +1,14 @@
 """The wear law over each step of a log, in parameters that an optimiser can move independently.
 
-A scenario's k1 also sets the pace of its clock, and its meaning changes with the worn level. So the
-fit has a clock of its own, and names the level by its *nearness*:
+Without maintenance or noise, the condition follows dx = -k (x - level) d(clock). A scenario's rate
+k1 is strongly correlated with that level and with the exponent b, so the fit uses other terms:
 
-    clock = ageing^n T (age / T)^b      level = pivot + reach / nearness      k = rate * nearness
+    clock = ageing^n T (age / T)^b     level = pivot + reach / curvature     k = rate * curvature
 
-T is the length of a usual run. Whatever the shape, ``rate`` is then the speed of wear at the pivot
-over such a run. A nearness near 0 is wear along a straight line.
+T is the length of a usual run, and n counts the overhauls so far. ``pivot`` is a fixed condition,
+such as the best reading, and ``reach`` a fixed distance, such as that to the worst. The speed of
+wear at the pivot is then rate * reach, whatever the shape. As the curvature falls to 0, the level
+recedes and the wear becomes a straight line.
 """
 
 from collections.abc import Sequence
@@ -32,7 +34,7 @@ class Steps:
     rates: Array
     ages: Array
     overhauls: Array
-    """This counts the overhauls before each step's start, where ``ages`` is measured too."""
+    """At each step's start, this is the count of overhauls, and ``ages`` the time since one."""
     first_run: Flags
     """This is true for steps that no overhaul or unexplained improvement precedes."""
     usual_run: float
@@ -56,27 +58,28 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class WearCurve:
     """The parts of the wear curve that the optimiser holds fixed. Levels are in filter units."""
 
     pivot: float = 0.0
     reach: float = 0.0
     runs_away: bool = False
-    nearest: float = Parameter.NEARNESS.upper
-    """This is the upper bound on the nearness."""
+    max_curvature: float = Parameter.CURVATURE.upper
+    """This is the upper bound on the curvature."""
     ages: Array | float = 0.0
     """This is each machine's age at its first row."""
     new: float = 0.0
+    """This is a new machine's condition."""
     part_worn: Array | None = None
-    """Each machine's age is inferred from its level here. One at the level ``new`` gains no age."""
+    """Each machine's first reading, if its age is to be inferred from the wear since ``new``."""
 
-    def about(self, pivot: float, level: float, *, runs_away: bool = False) -> "Course":
-        """Return the course with this pivot, and with ``level`` as its level at a nearness of 1."""
+    def about(self, pivot: float, level: float, *, runs_away: bool = False) -> "WearCurve":
+        """Return the curve with this pivot, and with ``level`` as its level at a curvature of 1."""
         return replace(self, pivot=pivot, reach=level - pivot, runs_away=runs_away)
 
     def level(self, parameters: Array) -> float:
         """Return the level that the wear tends to or runs away from."""
-        return float(self.pivot + self.reach / parameters[Parameter.NEARNESS])
+        return float(self.pivot + self.reach / parameters[Parameter.CURVATURE])
 
     def flows(self, steps: Steps, parameters: Array, wear: Array | None) -> tuple[Array, Array]:
         """Return each step's persistence, and the variance that a unit diffusion adds over it.
@@ -84,14 +87,13 @@ class Course:
         Persistence is the share of the distance from the level that remains. ``wear`` has each
         machine's wear factor.
         """
-        decay = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS]
+        decay = parameters[Parameter.RATE] * parameters[Parameter.CURVATURE]
         exponent = parameters[Parameter.EXPONENT]
         factor = (-1.0 if self.runs_away else 1.0) * (1.0 if wear is None else wear)
         clock, upkeep, usual = steps.durations, steps.rates, steps.usual_run
         if exponent != 1:
-            first = self._first_ages(parameters, factor * decay, usual) + np.zeros(
-                steps.machine[-1] + 1
-            )
+            first = np.zeros(steps.machine[-1] + 1)
+            first += self._first_ages(parameters, factor * decay, usual)
             ages = (steps.ages + steps.first_run * first[steps.machine]) / usual
             clock = usual * ((ages + clock / usual) ** exponent - ages**exponent)
             upkeep = upkeep * decay / degradation_rate(steps, parameters)
@@ -118,7 +120,7 @@ class Course:
 
 def degradation_rate(steps: Steps, parameters: Array) -> float:
     """Return the scenario's k1, for which (k1 T)^b = k T."""
-    over_a_run = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS] * steps.usual_run
+    over_a_run = parameters[Parameter.RATE] * parameters[Parameter.CURVATURE] * steps.usual_run
     root = np.sign(over_a_run) * abs(over_a_run) ** (1 / parameters[Parameter.EXPONENT])
     return float(root / steps.usual_run)
 
@@ -127,5 +129,5 @@ def pace(steps: Steps, parameters: Array) -> float:
     """Return how many times as fast the scenario's clock runs as the fit's."""
     if parameters[Parameter.EXPONENT] == 1:
         return 1.0
-    decay = parameters[Parameter.RATE] * parameters[Parameter.NEARNESS]
+    decay = parameters[Parameter.RATE] * parameters[Parameter.CURVATURE]
     return float(decay / degradation_rate(steps, parameters))
