@@ -80,7 +80,7 @@ else:  # these load SciPy or HiGHS
 
 @contextlib.contextmanager
 def _public() -> Iterator[None]:
-    """Signals get through, and a plan that comes with an error is one that a user can print."""
+    """Pass on an interrupt that CasADi swallows, and make an error's plan a public ``Plan``."""
     with of_plan.in_errors(), signals.passed_on():
         yield
 
@@ -220,10 +220,10 @@ def evaluate(
     25008.86
     """
     scenario, variant = _scenario(scenario), Variant.of(extend=extend)
-    for name in options.keys() - LogOptions.model_fields.keys():
+    if unknown := options.keys() - LogOptions.model_fields.keys():
         raise ScenarioError(
-            f"evaluate takes no {name}. It solves nothing, so it takes only extend, and decimal, "
-            "date_order, encoding and sheet for the schedule's file."
+            f"evaluate takes no {min(unknown)}. It solves nothing, so it takes only extend, and "
+            "decimal, date_order, encoding and sheet for the schedule's file."
         )
     if not scenario.horizon.window:
         check_horizon(scenario)
@@ -265,11 +265,13 @@ def compare(
     ['pointwise', 'quantile', 'transcription']
     """
     variant = Variant.of(extend=extend, smoothing=smoothing, ipopt=ipopt)
-    ladders: list[Any] = [None if of is None else list(of) for of in (nodes, epsilons, betas)]
-    kinds, counts = (None if of is None else _listed(of) for of in (collocation, points))
-    ladders.append(comparison.collocations(kinds, counts))
-    given = _scenario(scenario), comparison.Ladders(*ladders), variant
-    return of_comparison.of(comparison.compare(*given, cold=cold, times=times))
+    nodes, epsilons, betas, kinds, counts = (
+        None if values is None else _listed(values)
+        for values in (nodes, epsilons, betas, collocation, points)
+    )
+    ladders = comparison.Ladders(nodes, epsilons, betas, comparison.collocations(kinds, counts))
+    record = comparison.compare(_scenario(scenario), ladders, variant, cold=cold, times=times)
+    return of_comparison.of(record)
 
 
 @_public()
@@ -311,17 +313,18 @@ def costate_gradients(
     >>> len(nlpmodel.costate_gradients("scenarios/paper.toml").cost.rates)
     21
     """
-    Settings("transcription", epsilon=epsilon)
+    Settings("transcription", epsilon=epsilon)  # refuses an invalid epsilon
     plan = _plan(subject, schedule)
-    for key in filter(
-        plan.scenario.states,
-        ("horizon.window", "overhaul.working_days", "calendar.shutdowns", "calendar.visit"),
-    ):
-        raise ScenarioError(f"Theorem 5.2 is about a life at any time, so it cannot take {key}.")
-    found = costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
+    unsuitable = "horizon.window", "overhaul.working_days", "calendar.shutdowns", "calendar.visit"
+    if key := next(filter(plan.scenario.states, unsuitable), None):
+        raise ScenarioError(
+            f"Theorem 5.2 needs a whole life whose costs do not depend on the date. Remove {key}."
+        )
+    record = costates.gradients(plan.scenario, plan.workings.schedule, epsilon)
     if plan.workings.verification.added:
-        found = replace(found, notes=(*found.notes, "The plan's additions are left out."))
-    return Gradients(**vars(found))
+        note = "The costs and constraints from extend are left out."
+        record = replace(record, notes=(*record.notes, note))
+    return Gradients(**vars(record))
 
 
 @_public()
@@ -494,9 +497,9 @@ def forecast(
         members = forecasting.members(logged)
         known, _ = machine_logs.for_fleet(log, logged.log, inquiry, members, today, listed=False)
     with inquiry.until_answered():
-        found = Forecast(**vars(forecasting.of(logged, known, inquiry.in_question)))
-    inquiry.conclude(found)
-    return found
+        result = Forecast(**vars(forecasting.of(logged, known, inquiry.in_question)))
+    inquiry.conclude(result)
+    return result
 
 
 @_public()
@@ -528,8 +531,8 @@ def replan(
     with Inquiry(options, base.scenario) as inquiry:
         logged = from_a_log.read(base, log, overhauls, inquiry, base.scenario.horizon.start)
         known = machine_logs.for_replan(log, logged.log, inquiry, logged.scenario, today)
-    found = replanning.replan(known._replace(warnings=(*known.warnings, *logged.doubts)), settings)
-    return of_replan.of(replace(found, workings=found.workings._replace(fit=logged.fit)))
+    record = replanning.replan(known._replace(warnings=(*known.warnings, *logged.doubts)), settings)
+    return of_replan.of(replace(record, workings=record.workings._replace(fit=logged.fit)))
 
 
 @_public()
@@ -584,13 +587,13 @@ def fleet(
         try:
             with workers.opened(jobs or few, scheduler, count) as pool:
                 runner = search.Runner(settings, pool, progress or (lambda *_: None))
-                found = of_fleet.of(routine.plan(members, earlier, runner), fitted)
+                result = of_fleet.of(routine.plan(members, earlier, runner), fitted)
         except InfeasibleError as error:
             plan = error.plan and of_fleet.of(error.plan, fitted)
             inquiry.conclude(plan)
             raise InfeasibleError(error.diagnosis, plan) from None
-    inquiry.conclude(found)
-    return found
+    inquiry.conclude(result)
+    return result
 
 
 @_public()
@@ -642,6 +645,7 @@ def _scenario(given: Scenario | PathLike) -> Scenario:
 
 
 def _plan(subject: Subject, schedule: Source | Plan | None) -> Plan:
+    """Return the plan of ``schedule``, or else the subject's own. A bare scenario is solved."""
     if isinstance(subject, Replan):
         subject = subject.plan
     if schedule is not None:

@@ -200,7 +200,7 @@ def traced(
     written, intervals = Written({}, {}, {}, {}), len(durations)
     what = f"With {words.count(intervals - 1, 'overhaul')} ahead, extend(life)"
     with tracing.calling(what):
-        life = Life(intervals, scenario.maintenance.levels, scenario.run_so_far, written)
+        life = Life(scenario, intervals, written)
         inputs = [casadi.SX(symbols) for symbols in (life.durations, life.ends, life.rates)]
         _refuse_a_result(extend(life))
         constraints = [item for item in written.constraints.items() if item[0] not in left_out]

@@ -16,10 +16,10 @@ from nlpmodel.checks.additions import Instant
 from nlpmodel.errors import ScenarioError
 from nlpmodel.model import Moments, Value
 from nlpmodel.nlp.tracing import NO_MATH
-from nlpmodel.scenario import NUMBERS
+from nlpmodel.scenario import NUMBERS, Scenario
 from nlpmodel.values import limits
 
-_OUR_COSTS = ("operating", "maintenance", "overhaul", "salvage", "downtime", "total")
+_OUR_COSTS = ("operating", "maintenance", "overhaul", "salvage", "downtime")
 _COMPARISONS = (casadi.OP_LE, casadi.OP_LT, casadi.OP_EQ, casadi.OP_NE, casadi.OP_AND, casadi.OP_OR)
 _EXAMPLE = 'life.subject_to("longest", life.durations <= 45)'
 
@@ -54,15 +54,17 @@ class Written(NamedTuple):
 class Life:
     """One machine's life, in the scenario's units. Intervals count from 0, starting today."""
 
-    def __init__(self, intervals: int, levels: int, so_far: float, written: Written) -> None:
+    def __init__(self, scenario: Scenario, intervals: int, written: Written) -> None:
         self.intervals, self._written = intervals, written
+        priced = (name for name in ("setup", "failure") if getattr(scenario.costs, name))
+        self._taken = (*_OUR_COSTS, *priced, "total")
         self.durations = casadi.SX.sym("duration", intervals)
         """The running time that is planned in each interval."""
-        self.runs = self.durations + so_far * (np.arange(intervals) == 0)
+        self.runs = self.durations + scenario.run_so_far * (np.arange(intervals) == 0)
         """The durations, with the time already run since the last overhaul added to the first."""
         self.ends = casadi.SX.sym("end", intervals)
         """The start of each overhaul, and then the replacement."""
-        self.rates = casadi.SX.sym("rate", intervals, levels)
+        self.rates = casadi.SX.sym("rate", intervals, scenario.maintenance.levels)
         """The maintenance rates, with a column for each level."""
 
     @cached_property
@@ -121,10 +123,10 @@ class Life:
 
     def add_cost(self, name: str, cost: Value) -> None:
         """Add the sum of the entries to the cost, with no discounting."""
-        if not isinstance(name, str) or not name.strip() or name.lower() in _OUR_COSTS:
+        if not isinstance(name, str) or not name.strip() or name.lower() in self._taken:
             raise ScenarioError(
                 f"add_cost needs first a name of your own, not {name!r}. "
-                f"These are taken: {', '.join(_OUR_COSTS)}."
+                f"These are taken: {', '.join(self._taken)}."
             )
         plain = isinstance(cost, Real | casadi.DM) and not isinstance(cost, bool)
         entries = _entries(name, casadi.SX(cost) if plain else cost)

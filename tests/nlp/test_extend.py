@@ -145,7 +145,7 @@ def test_an_added_cost_is_a_part_in_every_file_and_in_a_simulation(tmp_path):
     assert plan.practice is None and "practice is not compared" in plan.warnings[0]
     _, low, high = nlpmodel.simulate(plan).estimates["cost_mean"]
     assert low < plan.cost < high < low + plan.cost_parts[name]
-    assert "additions are left out" in nlpmodel.costate_gradients(plan).notes[-1]
+    assert "from extend are left out" in nlpmodel.costate_gradients(plan).notes[-1]
     page = nlpmodel.report(plan, paths=200).read_text("utf-8")
     assert "&lt;b&gt;late" in page and "<b>late" not in page
     nlpmodel.save(plan, tmp_path)
@@ -239,3 +239,13 @@ def test_a_wrong_callback_gets_a_clear_error(extend, said):
     with pytest.raises(nlpmodel.ScenarioError, match=said) as raised:
         nlpmodel.solve(case("paper"), extend=extend)
     assert ".cpp" not in str(raised.value)
+
+
+@pytest.mark.parametrize("part", ["setup", "failure"])
+def test_an_added_cost_never_replaces_a_part_of_the_scenarios_own(part):
+    def extend(life):
+        life.add_cost(part, 1.0)
+
+    assert nlpmodel.solve(case("paper"), starts=1, extend=extend).cost_parts[part] == 1
+    with pytest.raises(nlpmodel.ScenarioError, match=f"These are taken: .*{part}"):
+        nlpmodel.solve(case("paper", {f"costs.{part}": 5}), starts=1, extend=extend)
