@@ -102,8 +102,8 @@ class Bounds(NamedTuple):
     upper: Array
 
 
-class Stopwatch:
-    """Counts IPOPT's iterations in this thread. A budget in seconds could not be repeated."""
+class IterationCount:
+    """Counts this thread's IPOPT iterations from now on: a repeatable measure of effort."""
 
     def __init__(self) -> None:
         self._began = _this_thread.iterations

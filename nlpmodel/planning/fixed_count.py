@@ -94,11 +94,11 @@ def _safest(problem: Problem, nearest: Solution) -> Solution | None:
 
 def plan_from(result: Search, settings: Settings) -> PlanRecord:
     """Return the plan of the cheapest optimum that is confirmed. Raise SolverError if none is."""
-    stopwatch = solver.Stopwatch()
+    spent = solver.IterationCount()
     for optimum in result.optima:
         candidate, notes = _in_requested_form(optimum, settings)
         if candidate:
-            result = replace(result, iterations=result.iterations + stopwatch.iterations)
+            result = replace(result, iterations=result.iterations + spent.iterations)
             plan = _record(settings, result, candidate, *notes)
             if not plan.feasible:
                 raise InfeasibleError(_breach(candidate), plan)

@@ -259,13 +259,13 @@ class PathCosts:
         With ``share``, the risk that never_below_probability allows is allocated anew among the
         intervals. Otherwise the guide's allocation stays.
         """
-        solution, stopwatch = self.solve(path), solver.Stopwatch()
+        solution, spent = self.solve(path), solver.IterationCount()
         solution = solution and rounds.settle(solution, share=share)
         if not (solution and solution.converged):
             return None
         search = search or Search([], 1)
         met = max(len(search.optima), search.met)
-        iterations = self.iterations + stopwatch.iterations
+        iterations = self.iterations + spent.iterations
         search = replace(search, optima=[solution], met=met, iterations=iterations)
         try:
             plan = fixed_count.plan_from(search, self.settings)

@@ -244,7 +244,7 @@ def _run_trial(trial: Trial) -> tuple[dict[str, Any], Candidate | None]:
     problem, cells, run = trial
     form = "pointwise" if problem.shape.collocation else cells["method"]
     program = solver.program_for(problem.in_form(form))  # before the clock starts
-    stopwatch, began = solver.Stopwatch(), time.perf_counter()
+    spent, began = solver.IterationCount(), time.perf_counter()
     outcome = run()
     if isinstance(outcome, Solution):
         outcome = rounds.settle(outcome)
@@ -254,7 +254,7 @@ def _run_trial(trial: Trial) -> tuple[dict[str, Any], Candidate | None]:
         "feasible": False,
         "variables": program.shape.width * program.intervals,
         "constraints": program.row_count,
-        "iterations": stopwatch.iterations,
+        "iterations": spent.iterations,
         "seconds": time.perf_counter() - began,
     }
     if isinstance(outcome, Solution):

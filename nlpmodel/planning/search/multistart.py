@@ -81,7 +81,7 @@ def search(
     The run from an ``earlier`` plan may be in ``form``. It is the only one if ``starts`` is 1, or
     by default if that plan was the sole optimum of a similar problem with as many intervals.
     """
-    stopwatch = solver.Stopwatch()
+    spent = solver.IterationCount()
     run = rounds.settle(earlier.run(problem, form)) if earlier else None
     sole = earlier.sole_optimum_of if earlier and run and run.converged and run.convex else None
     if sole and not alike(sole, problem):
@@ -95,7 +95,7 @@ def search(
         result = _in_steps(problem, starts, run, sole)
     doubt = math.inf if starts == 1 or result.ended_on_budget else result.cost_range
     best = WarmStart.of(result.optima[0], result.sole_optimum_of, doubt) if result.optima else None
-    return replace(result, warm_start=best, iterations=stopwatch.iterations)
+    return replace(result, warm_start=best, iterations=spent.iterations)
 
 
 def _in_steps(
@@ -155,7 +155,7 @@ def _in_steps(
 
 def _try_moves(runs: "Runs", starts: int | None) -> bool:
     """Try the moves in turn until none gains. Return False if the budget runs out first."""
-    problem, stopwatch = runs.problem, solver.Stopwatch()
+    problem, spent = runs.problem, solver.IterationCount()
     segments = problem.intervals * problem.shape.segments * problem.shape.machines
     budget = TUNING.move_budget * max((starts or 0) / TUNING.starts_per_budget, 1)
     budget *= min(TUNING.budget_segments / segments, 1)
@@ -167,12 +167,12 @@ def _try_moves(runs: "Runs", starts: int | None) -> bool:
         key = Pattern(problem, guess).key
         tried.add(incumbent.key)
         if key not in tried:
-            if stopwatch.iterations > budget:
+            if spent.iterations > budget:
                 return False
             runs.run(guess, Start.BESIDE_OPTIMUM, TUNING.move_iterations)
         tried.add(key)
         if runs.optima[0].cost < before.cost - TUNING.renewing_gain * abs(before.cost):
-            stopwatch = solver.Stopwatch()
+            spent = solver.IterationCount()
         failures = 0 if _cheaper(runs.optima[0], before) else failures + 1
         if failures == len(guesses.MOVES):
             break
