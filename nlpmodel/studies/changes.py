@@ -170,7 +170,9 @@ class _Machine:
         booked = (at for at, other in self.items.items() if other.job.reason is Reason.BOOKED)
         if any(all(abs(at - old) > self.near for old in self.old) for at in booked):
             return f"{self.name} has a new booking"
-        if slower is None or slower * shift > 0:
+        if slower is None:  # the wear cannot be compared, so it is not blamed
+            return f"that suits the latest figures for {self.name} best"
+        if slower * shift > 0:
             return wear
         if item is None:
             return "that leaves cheaper days for the other jobs"

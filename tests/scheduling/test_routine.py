@@ -226,7 +226,8 @@ def test_a_frozen_job_stays_though_it_comes_too_late_and_later_ones_move_only_if
     )
     assert set(free.changes.machine[free.changes.change == "moved"]) == {"B"}
     forced = nlpmodel.fleet(base, overdue_pumps(0.82, 0.8), previous=first.schedule).changes
-    assert "B is wearing faster than expected" in forced.reason[0]
+    # A table alone does not tell how B was expected to wear, so its wear is not blamed.
+    assert "earlier, because that suits the latest figures for B best" in forced.reason[0]
 
 
 def test_a_month_in_the_routine():
@@ -280,7 +281,7 @@ def test_a_fleet_for_which_no_overhaul_pays():
 @pytest.mark.parametrize(("condition", "when"), [(0.6, "now"), (0.9, r"in [\d.]+ days")])
 def test_without_dates_the_next_job_is_counted_from_today(condition, when):
     fleet = nlpmodel.fleet(PUMP.replace({"time_unit": "day"}), overdue_pumps(condition))
-    assert re.search(rf"Next: overhaul A {when}\.", str(fleet))
+    assert re.search(rf"The next job is to overhaul A {when}\.", str(fleet))
 
 
 def test_a_window_for_a_machine_that_ages_fast():
@@ -308,7 +309,7 @@ def test_neither_the_order_of_the_rows_nor_booking_a_proposed_date_moves_a_job()
         n: starts(p) for n, p in first.plans.items()
     }
     assert (first.lower_bound, first.estimated_bound) == (None, pytest.approx(first.cost, 1e-3))
-    assert "an estimate, not a proof" in str(first)
+    assert "estimated, but not proven" in str(first)
 
 
 @pytest.mark.parametrize("window", [30, 90])
