@@ -107,7 +107,8 @@ def _details(cycle: CycleRecord) -> Iterator[str]:
     if checked.effort > 1e-9:
         cost = scenario.machine.use * float(scenario.costs.maintenance(checked.effort))
         price = wording.rate_of(scenario, cost)
-        yield f"Routine maintenance should offset {checked.effort:.1%} of the wear, for {price}."
+        share = wording.wear_offset(checked.effort)
+        yield f"Routine maintenance should offset {share} of the wear, for {price}."
 
 
 def _replanned(cycle: CycleRecord) -> Iterator[str]:

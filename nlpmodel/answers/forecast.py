@@ -12,7 +12,7 @@ from nlpmodel.answers.answer import Answer, FileNames
 from nlpmodel.answers.fit import text as of_fit
 from nlpmodel.output import Axes, Document, Drawing, Figure, Files, charts, csv_text
 from nlpmodel.output.charts import BLUE, ORANGE, RED, SKY
-from nlpmodel.scenario.times import date_text
+from nlpmodel.scenario.times import day
 from nlpmodel.studies import outlook
 from nlpmodel.studies.forecasting import ForecastRecord, Machine
 from nlpmodel.values import Block, Frame, Listing, Say, Table, number, table, words
@@ -28,8 +28,8 @@ class Forecast(ForecastRecord, Answer):
     def table(self) -> Frame:
         """A row for each machine, the soonest first. A time that the law does not give is empty.
 
-        A time after ``seen_until`` is extrapolated. Where a fitted law gives no ``limit_5``, that
-        is ``seen_until``, since the log vouches for no more.
+        A time after ``seen_until`` lies beyond the log's longest run. If a fitted law never gives
+        a 5% chance of reaching the limit, ``limit_5`` is ``seen_until``, to be cautious.
         """
         frame = table.frame(_table(self))
         return frame.astype({name: float for name in frame if name[-1].isdigit()})
@@ -100,10 +100,7 @@ def _table(forecast: ForecastRecord) -> Table:
 
 
 def _moment(machine: Machine, time: float) -> str:
-    date = machine.scenario.date(time)
-    return (
-        date_text(date, days=machine.scenario.whole_days, exact=False) if date else number(time, 4)
-    )
+    return day(machine.scenario, time, 4, exact=False).removeprefix("time ")
 
 
 def _lead(forecast: ForecastRecord) -> str:
@@ -127,12 +124,9 @@ def _lead(forecast: ForecastRecord) -> str:
         return f"{name} is probably {signal.beyond} its {limit} already."
 
     def by(left: float) -> str:
-        dated = first.scenario.date(now + left)
-        return (
-            f"by {_moment(first, now + left)}"
-            if dated
-            else f"within {wording.span(first.scenario, left)}"
-        )
+        if first.scenario.date(now + left):
+            return f"by {_moment(first, now + left)}"
+        return f"within {wording.span(first.scenario, left)}"
 
     chance = f"has a 5% chance of having reached its {limit} {by(soon) if soon else 'already'}"
     even = f", and an even chance {by(likely)}" * math.isfinite(likely)
@@ -164,14 +158,10 @@ def _listing(forecast: ForecastRecord) -> Listing:
 
 def _draw(forecast: ForecastRecord) -> Figure:
     machines = forecast.workings.machines
-    shown, across = (
-        machines[:_MAX_PANELS],
-        1 if len(machines) < 3 else 2 if len(machines) < 7 else 3,
-    )
-    down, soonest = (
-        -(-len(shown) // across),
-        f", for the {_MAX_PANELS} soonest" * (len(machines) > _MAX_PANELS),
-    )
+    shown = machines[:_MAX_PANELS]
+    across = 1 if len(shown) < 3 else 2 if len(shown) < 7 else 3
+    down = math.ceil(len(shown) / across)
+    soonest = f", for the {_MAX_PANELS} soonest" if len(machines) > _MAX_PANELS else ""
     title = f"the forecast with no overhaul{soonest}"
     figure = charts.figure(forecast.scenario.name, title, 1.6 + 2.2 * down, 6.5 + 1.5 * across)
     for k, machine in enumerate(shown, start=1):

@@ -89,7 +89,7 @@ def _changes(replan: ReplanRecord) -> Listing:
             if rate is None:
                 yield "-"
             else:
-                yield f"{rate / wear:.1%}" if plant else number(rate, 3)
+                yield wording.wear_offset(rate / wear) if plant else number(rate, 3)
 
     upkeep = ("Wear offset", "Now") if plant else ("First rate", "Rate now")
     header = ("What changed", "First plan", "Now", "Shift", *upkeep)

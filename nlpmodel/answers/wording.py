@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
+import numpy as np
+
 from nlpmodel.output import Document
 from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.practice import WEAR_LEFT
@@ -128,6 +130,20 @@ def practice(scenario: Scenario, beside: BesidePractice) -> Iterator[str]:
         yield f"{today} meets the requirements."
 
 
+def rounded_to_sum(parts: Sequence[float], decimals: int) -> list[float]:
+    """Round the parts by largest remainders, so that they add up to their rounded total."""
+    exact = np.array(parts, dtype=float) * 10.0**decimals
+    whole = np.floor(exact + 1e-6)
+    missing = max(round(round(exact.sum()) - whole.sum()), 0)
+    whole[np.argsort(whole - exact, kind="stable")[:missing]] += 1
+    return (whole / 10.0**decimals + 0.0).tolist()  # type: ignore[no-any-return]
+
+
+def wear_offset(share: float) -> str:
+    """Format maintenance as a share of the wear, rounded up so the printed plan stays feasible."""
+    return f"{math.ceil(1e3 * share - 1e-6) / 1e3 + 0.0:.1%}"
+
+
 def label(part: str) -> str:
     """Return the row heading for a part of the cost."""
     return {"setup": "Set-ups", WEAR_LEFT: "Wear left"}.get(part, part[:1].upper() + part[1:])
@@ -148,19 +164,21 @@ def costs(
             for name, saving in beside.saving_parts.items()
         }
         columns = {"Plan": planned, "Today": beside.cost_parts, "Saving": beside.saving_parts}
-    cells = {name: [column.get(name, 0.0) for column in columns.values()] for name in parts}
-    cells = {name: row for name, row in cells.items() if cents or any(row)}
-    cells["total"] = [sum(column.values()) for column in columns.values()]
-    largest = max(abs(value) for row in cells.values() for value in row)
+    names = [name for name in parts if cents or any(c.get(name) for c in columns.values())]
+    amounts = [[column.get(name, 0.0) for name in names] for column in columns.values()]
+    largest = max(abs(value) for column in amounts for value in (*column, sum(column)))
     shown = number(largest, 7 if cents else 4)
     decimals = len(shown.partition(".")[2])
     decimals = max(decimals, 2) if cents or largest < 1000 else 0
 
-    def cell(value: float) -> str:
-        plain = "e" not in shown and math.isfinite(largest)
-        return f"{round(value, decimals) + 0.0:,.{decimals}f}" if plain else number(value)
+    def cells(column: list[float]) -> list[str]:
+        if "e" in shown or not math.isfinite(largest):
+            return [number(value) for value in (*column, sum(column))]
+        column = rounded_to_sum(column, decimals)
+        total = round(sum(column), decimals) + 0.0
+        return [f"{value:,.{decimals}f}" for value in (*column, total)]
 
-    rows = [(label(name), *map(cell, row)) for name, row in cells.items()]
+    rows = list(zip(map(label, (*names, "total")), *map(cells, amounts), strict=True))
     corner = f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost"
     return Listing((corner, *columns), rows)
 

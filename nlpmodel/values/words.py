@@ -27,7 +27,9 @@ def money(value: float, currency: str | None, digits: int = 9) -> str:
 def percent(probability: float) -> str:
     """Format a percentage, with enough digits to tell a near certainty from 100%."""
     tail = 1 - probability
-    if not probability >= 1e-8:
+    if math.isnan(probability):
+        return "unknown"
+    if probability < 1e-8:
         return "<0.000001%" if probability > 0 else "0%"
     if tail < 9e-9:
         return ">99.999999%" if tail > 0 else "100%"

@@ -8,6 +8,8 @@ from helpers import ROOT, case, cli, path_of, solved
 from matplotlib.figure import Figure
 
 import nlpmodel
+from nlpmodel.answers import wording
+from nlpmodel.values import words
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 
@@ -97,3 +99,17 @@ def test_in_a_notebook(kind):
         assert isinstance(figure, Figure)
         assert figure._repr_png_().startswith(b"\x89PNG")
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("parts", "step"), [([100.004, 50.004, 33.114], 0.01), ([2000.4, 3000.4, -700.9], 1)]
+)
+def test_printed_costs_add_up_to_their_total(parts, step):
+    rows = wording.costs("EUR", dict(zip("abc", parts, strict=True)), None, cents=False).rows
+    *shown, total = (float(cell.replace(",", "")) for _, cell in rows)
+    assert total == pytest.approx(sum(shown)) and total == pytest.approx(sum(parts), abs=step / 2)
+    assert shown == pytest.approx(parts, abs=step)
+
+
+def test_a_probability_that_could_not_be_computed_is_not_called_zero():
+    assert words.percent(float("nan")) == "unknown"

@@ -174,7 +174,7 @@ def test_the_count_of_crews():
 def test_the_command_and_its_files():
     Path("m.csv").write_text("Machine;machine.degradation_rate\n<b>=1;0,0031\n=2+2;0,0029\n")
     result, folder = cli("fleet", FLEETS / "twelve.toml", "m.csv"), Path("results/twelve")
-    assert result.stdout.startswith("twelve: Next: overhaul ")
+    assert result.stdout.startswith("twelve: The next job is to overhaul ")
     summary, rows = (
         json.loads((folder / "fleet.json").read_text()),
         pd.read_csv(folder / "fleet_schedule.csv"),

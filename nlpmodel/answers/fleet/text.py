@@ -119,9 +119,9 @@ def next_job(fleet: FleetRecord) -> str:
             actions.append(f"{verb} {words.listing(names)}")
     members, start = fleet.workings.members, items[0].job.start
     if members.start:
-        return f"Next: {words.joined(actions)} on {Dates(fleet).text(start)}."
+        return f"The next job is to {words.joined(actions)} on {Dates(fleet).text(start)}."
     wait = f"in {units.span(start, members.time_unit)}" if start else "now"  # time 0 is today
-    return f"Next: {words.joined(actions)} {wait}."
+    return f"The next job is to {words.joined(actions)} {wait}."
 
 
 def why_next(fleet: FleetRecord) -> Iterator[str]:

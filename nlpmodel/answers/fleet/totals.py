@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from nlpmodel.answers import wording
 from nlpmodel.scenario import periods
 from nlpmodel.scheduling.record import FleetRecord
@@ -51,15 +49,11 @@ def parts(fleet: FleetRecord) -> dict[str, float]:
 
 
 def by_part(fleet: FleetRecord) -> Listing:
-    """Tabulate the parts, rounded by largest remainders so that they sum to the printed total."""
-    amounts, scale = parts(fleet), 10.0 ** decimals(fleet)
-    exact = np.array(list(amounts.values())) * scale
-    whole = np.floor(exact + 1e-6)
-    missing = max(round(round(fleet.cost * scale) - whole.sum()), 0)
-    whole[np.argsort(whole - exact)[:missing]] += 1
+    amounts = parts(fleet)
+    rounded = wording.rounded_to_sum(list(amounts.values()), decimals(fleet))
     rows: list[tuple[str, ...]] = [
         (_LABELS[name], "to spend" if name in budget.TO_SPEND else "expected", _cell(fleet, amount))
-        for name, amount in zip(amounts, (whole / scale).tolist(), strict=True)
+        for name, amount in zip(amounts, rounded, strict=True)
     ]
     header = "Part", "Kind of cost", fleet.scenario.currency or "Cost"
     return Listing(header, [*rows, ("Total", "", _cell(fleet, fleet.cost))])
@@ -146,7 +140,7 @@ def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
     if priced := [plan for plan in fleet.plans.values() if plan.scenario.costs.failure]:
         yield wording.failures(priced)
         if len(priced) < len(fleet.plans):
-            yield f"That counts the {words.count(len(priced), 'machine')} whose failure has a price."
+            yield f"That is for the {words.count(len(priced), 'machine')} with a cost of failure."
 
 
 def beside_practice(fleet: FleetRecord) -> Listing:
@@ -160,16 +154,16 @@ def beside_practice(fleet: FleetRecord) -> Listing:
 def method(fleet: FleetRecord) -> Iterator[str]:
     """Yield how far the plan may be from the optimum, and how it was verified."""
     beyond = ", counting the time beyond the window" * bool(fleet.scenario.horizon.window)
+
+    def saves(bound: float) -> str:
+        gap = money(fleet, max(fleet.cost - bound, 10.0 ** -decimals(fleet)))
+        return f"no plan saves more than a further {gap}{beyond}"
+
     if (bound := fleet.lower_bound) is not None:
-        yield (
-            f"This is the best plan found. It is proven that no plan saves more than a further "
-            f"{money(fleet, fleet.cost - bound)}{beyond}."
-        )
+        yield f"This is the best plan found. It is proven that {saves(bound)}."
     elif (bound := fleet.estimated_bound) is not None:
         yield (
-            f"This is the best plan found. Another could save about "
-            f"{money(fleet, fleet.cost - bound)} at most{beyond}. That is an estimate, not a "
-            "proof."
+            f"This is the best plan found. It is estimated, but not proven, that {saves(bound)}."
         )
     else:
         yield "This is the best plan found. It is not proven that none is cheaper."

@@ -239,8 +239,8 @@ def _maintenance_columns(plan: PlanRecord, *, on_page: bool) -> dict[str, Callab
         return {}
     wear, price = scenario.machine.degradation_rate, scenario.costs.maintenance
     cost = f"Its cost {wording.per_time(scenario)}"
-    return {  # the share is rounded up, so that the printed plan stays feasible
-        "Wear offset": lambda rate: f"{math.ceil(1e3 * rate / wear - 1e-6) / 1e3 + 0.0:.1%}",
+    return {
+        "Wear offset": lambda rate: wording.wear_offset(rate / wear),
         cost: lambda rate: number(scenario.machine.use * float(price(rate / wear)), 3),
         **({} if on_page else {"As a rate": partial(_rate, scenario)}),
     }
@@ -343,20 +343,19 @@ def _state(*, broken: bool, binding: bool) -> str:
 
 def counts(plan: PlanRecord) -> Listing:
     """Tabulate the cost of each number of overhauls, with one row for a run that has no plan."""
+    rows = table.rows(plan.workings.counts or {})
+    best = plan.scenario.origin.overhauls + plan.overhauls
     digits = 4 if plan.scenario.currency else 7
+    decimals = max(digits - 1 - math.floor(math.log10(abs(plan.cost) or 1)), 0)
     verdicts = {True: "no plan exists", False: "no plan found", None: "solver failed"}
     listed: list[tuple[str, ...]] = []
-    rows, best = (
-        table.rows(plan.workings.counts or {}),
-        plan.scenario.origin.overhauls + plan.overhauls,
-    )
     for (status, proven), same in itertools.groupby(rows, lambda r: (r["status"], r["proven"])):
         if status != "solved":
             listed.append((_from_to(list(same), "count"), "-", verdicts[proven]))
             continue
         for row in same:
             remark = "best" if row["count"] == best else ""
-            listed.append((str(row["count"]), number(row["cost"], digits), remark))
+            listed.append((str(row["count"]), f"{row['cost']:,.{decimals}f}", remark))
     return Listing(("Overhauls", wording.with_unit("Cost", plan.scenario.currency), ""), listed, 40)
 
 
