@@ -54,7 +54,7 @@ def _interview(name: str) -> str:
         f"You may also write: 400 {per} for each point lost.",
         lambda typed: _for_ten_points(typed, unit),
     )
-    every = _optional(f"Every how many {unit}s do you overhaul today? [no set period]", time)
+    every = _optional(f"How many {unit}s lie between your overhauls now? [no set period]", time)
     currency = _optional("In which currency are these costs? [none]", str)
     restores = _optional("To what percentage of new does an overhaul restore it? [100]", _share)
     duration = _optional(
@@ -87,7 +87,7 @@ def _interview(name: str) -> str:
         ("horizon.min", life, f"the plan runs for this many {unit}s"),
         ("horizon.max", life, "and no longer"),
         ("requirements.min_condition", floor, "the condition must not fall below this"),
-        ("requirements.condition_probability", probability, "it counts once wear is random"),
+        ("requirements.condition_probability", probability, "the chance of staying above it"),
         ("costs.operating", operating, f"0 when new, and {loss:.9g} for every ten points lost"),
         ("costs.overhaul", f"{{ constant = {price:.9g} }}", "for each one"),
         ("costs.failure", failure, "on top, where the condition is found below its floor"),

@@ -32,7 +32,7 @@ class Earlier(NamedTuple):
 class PreviousPlan(NamedTuple):
     machines: dict[str, Earlier]
     gone: dict[str, list[float]]
-    """These are the job times, on the fleet's clock, of machines that have left the fleet."""
+    """These are the job times of machines that have left the fleet."""
     calendar: bytes | None
     """This is the content of the schedule.ics beside the schedule, if there is one."""
 

@@ -21,7 +21,7 @@ from nlpmodel.scenario.sections import (
     Today,
 )
 from nlpmodel.scenario.signal import Signal
-from nlpmodel.values import limits, units
+from nlpmodel.values import limits, units, words
 
 
 def incomplete(asked: set[str], *, priced: bool) -> Iterator[str]:
@@ -113,18 +113,16 @@ def _in_runaway(
         )
 
 
-def in_horizon(horizon: Horizon, unit: str | None, *, has_dates: bool) -> Iterator[str]:
+def in_horizon(horizon: Horizon, unit: str | None, dated_keys: list[str]) -> Iterator[str]:
     if horizon.max is not None and horizon.max < horizon.min:
         yield f"horizon.max is {horizon.max:g}; it cannot be below horizon.min, {horizon.min:g}."
     a_log_may_date_it = horizon.window and units.calendar_unit(unit)
     if horizon.start and not units.calendar_unit(unit):
         state = f"is {unit!r}" if unit else "is missing"
         yield f"time_unit {state}; horizon.start needs one of: {', '.join(units.SECONDS)}."
-    elif has_dates and not horizon.start and not a_log_may_date_it:
-        yield (
-            "calendar has weekdays or dates, or an overhaul or a budget has dates or working "
-            "days, so the scenario needs horizon.start and time_unit."
-        )
+    elif dated_keys and not horizon.start and not a_log_may_date_it:
+        keys = words.joined(dated_keys)
+        yield f"For the dates or days in {keys}, the scenario needs horizon.start and time_unit."
 
 
 def in_periods(

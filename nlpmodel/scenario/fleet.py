@@ -181,8 +181,9 @@ def _conventions(scenario: Scenario) -> dict[str, object]:
     undated_unit = None if start else units.calendar_unit(unit) or unit
     return {
         "currency": scenario.currency,
-        "horizon.start, in being given or in its time zone": start and start.tzinfo is None,
-        "time_unit, with no dates to relate them": undated_unit,
+        "whether they have a horizon.start, or one with a time zone": start
+        and start.tzinfo is None,
+        "time_unit, and have no dates by which to convert it": undated_unit,
     }
 
 

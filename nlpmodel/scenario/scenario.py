@@ -219,11 +219,20 @@ class Scenario(Shown, Section):
         return units.seconds_in(self.time_unit) >= units.SECONDS["day"]
 
     @property
-    def has_dates(self) -> bool:
-        """Whether any of its rules needs to know the date of time 0."""
+    def dated_keys(self) -> list[str]:
+        """The keys and tables whose rules need to know the date of time 0."""
         budgeted = (end for budget in self.costs.budgets or () for end in budget.dates)
-        dated = any(isinstance(at, date) for at in (*(self.overhaul.booked or ()), *budgeted))
-        return bool(dated or self.overhaul.working_days or self.value("calendar.has_dates"))
+        dated = {
+            "calendar": self.value("calendar.has_dates"),
+            "overhaul.working_days": self.overhaul.working_days,
+            "overhaul.booked": any(isinstance(at, date) for at in self.overhaul.booked or ()),
+            "costs.budgets": any(isinstance(end, date) for end in budgeted),
+        }
+        return [key for key, has_dates in dated.items() if has_dates]
+
+    @property
+    def has_dates(self) -> bool:
+        return bool(self.dated_keys)
 
     @property
     def closed_times(self) -> list[tuple[float, float]]:
@@ -293,7 +302,7 @@ def _conflicts(scenario: Scenario) -> Iterator[str]:
     rules, unit, has_dates = scenario.calendar or Calendar(), scenario.time_unit, scenario.has_dates
     asked = scenario.requirements
     yield from conflicts.in_signal(scenario.signal, scenario.machine, overhaul, asked, costs)
-    yield from conflicts.in_horizon(horizon, unit, has_dates=has_dates)
+    yield from conflicts.in_horizon(horizon, unit, scenario.dated_keys)
     if units.calendar_unit(unit) or not has_dates:  # or else they cannot be turned into times
         life = max(horizon.max or 0, horizon.min, scenario.window_end or 0)
         for key, dates in {

@@ -127,7 +127,7 @@ def overruns(workings: SiteSchedule) -> Iterator[Remark]:
             yield Remark.of(
                 About.OVER_BUDGET,
                 f"The budget of {limit} from {periods.in_words(use.budget)} is overrun by {over}. "
-                "Overdue machines are booked all the same, and no plan was found that spends less. "
+                "Overdue machines cannot wait, and no plan was found that spends less. "
                 "Raise the budget to cover them.",
             )
 

@@ -244,9 +244,9 @@ def _overdue_job(name: str, scenario: Scenario, time: float, checked: Verificati
     if _run_until(scenario, scenario.first_start).condition.probability < 0.5:
         state = f"Overdue: {name} is probably {limit} already."
     size = f"{risk:.0%}" if risk > 0.1 else f"{risk:.1%}"
-    job = "It is booked as early as can be"
+    job = "It is planned for the earliest possible day"
     if time in scenario.booked_times:
-        job = "Its overhaul is booked or frozen, and stays"
+        job = "Its overhaul keeps the date that was fixed"
     when = day(scenario, time, preposition=True)
     message = f"{state} {job}, {when}; the risk by then is {'over 99%' if risk > 0.99 else size}."
     return FirstJob(time, Remark.of(About.OVERDUE, message, risk=risk, state=state))

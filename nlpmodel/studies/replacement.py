@@ -130,10 +130,10 @@ def _verdict(name: str, advice: Advice, scenario: Scenario) -> str:
     if math.isinf(advice.break_even):
         return f"{name} cannot keep its limit after another overhaul, so it must be replaced."
     verdict = "pays" if advice.job == 0 else "does not pay"
+    prices = f"any price below about {break_even}" if advice.break_even else "no price"
     return (
         f"Replacing {name} at its next job {verdict}: a new machine costs "
-        f"{words.money(advice.price, scenario.currency)}, and any price "
-        f"below about {break_even} would pay."
+        f"{words.money(advice.price, scenario.currency)}, and {prices} would pay."
     )
 
 
@@ -297,8 +297,8 @@ def _remarks(
         if overhauls != advice.job:
             when = "so soon" if job else "in this window"
             sentences.append(
-                f"The budget or the crews leave no plan that replaces it {when}. What that loses "
-                "is not in the figures for the rules."
+                f"The budget or the crews leave no plan that replaces it {when}. The stated cost "
+                "of the budget or the crews does not include that loss."
             )
         if job:
             sentences.insert(0, f"Replace {name} {day(scenario, job.time or 0, preposition=True)}.")

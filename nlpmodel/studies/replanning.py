@@ -23,7 +23,7 @@ from nlpmodel.planning.plan import PlanRecord
 from nlpmodel.planning.settings import Settings
 from nlpmodel.scenario import Members, Scenario
 from nlpmodel.scenario.sections import Today
-from nlpmodel.scenario.times import day, when
+from nlpmodel.scenario.times import day
 from nlpmodel.studies import outlook, posing, solving
 from nlpmodel.studies.outlook import Outlook
 from nlpmodel.system import lazy, progress
@@ -167,7 +167,7 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
         factor, spread = now.wear
         lines.append(
             f"By its log it wears {factor:.2f} times as fast as the median machine, give or take "
-            f"{spread:.1%}. For a new machine that doubt is {now.machine.wear_spread:.1%}."
+            f"{spread:.1%}. For a new machine that uncertainty is {now.machine.wear_spread:.1%}."
         )
 
     def reached(chance: float, time: float | None) -> str:
@@ -178,7 +178,9 @@ def describe(now: Scenario, ahead: Outlook) -> list[str]:
         if time == now.origin.time:
             return f"is past {chance:.0%} already"
         left = units.span(time - now.origin.time, now.time_unit)
-        return f"reaches {chance:.0%} at time {when(now, time, 4, exact=False)}, {left} from now"
+        return (
+            f"reaches {chance:.0%} {day(now, time, 4, preposition=True, exact=False)} (in {left})"
+        )
 
     if not now.signal.limited:
         return lines

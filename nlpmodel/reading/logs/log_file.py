@@ -203,7 +203,7 @@ def _ask_about_scale(sheet: Sheet, values: Array, levels: Mapping[str, float]) -
     scale = 10.0**power
     sheet.ask(
         f"The readings of {sheet.name} lie near {usual:g}, but {stated}.",
-        Reply(f"If {usual:g} in the log is {usual * scale:g} there", "condition_scale", scale),
+        Reply(f"If a reading of {usual:g} means {usual * scale:g}", "condition_scale", scale),
         Reply("If the log and the scenario use the same scale", "condition_scale", 1),
     )
 
