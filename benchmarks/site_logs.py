@@ -60,5 +60,4 @@ def logs(seed=3):
 
 if __name__ == "__main__":
     for name, rows in logs().items():
-        for folder in ("scenarios", "nlpmodel/examples"):
-            rows.to_csv(Path(__file__).parents[1] / folder / f"{name}.csv", index=False)
+        rows.to_csv(Path(__file__).parents[1] / "nlpmodel/examples" / f"{name}.csv", index=False)
