@@ -57,7 +57,8 @@ def test_results_keep_their_attributes_and_columns():
 
 
 def test_released_keys_are_still_keys():
-    assert set(RELEASES["0.2.0"]["keys"]) - set(surface.KEYS) == set()
+    released = {key for record in RELEASES.values() for key in record.get("keys", ())}
+    assert released and released <= set(surface.KEYS)
 
 
 @pytest.mark.parametrize("name", surface.RUNS)
