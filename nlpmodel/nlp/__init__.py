@@ -2,7 +2,7 @@
 
 - ``problem.py`` turns a scenario into the NLP's numbers, which ``parameters.py`` names.
 - ``interval.py`` is the mathematics of one interval. ``forms.py`` adds the probability constraints,
-  and ``extensions`` the optional rows and costs.
+  and ``extensions.py`` the optional rows and costs.
 - ``program.py`` repeats that interval over the life, and ``solver.py`` runs IPOPT on the result.
 
 ``envelope.py`` differentiates the optimal cost. Most other modules serve a researcher's changes to
