@@ -245,7 +245,7 @@ def fit(job: Job, **options: Any) -> None:
     results.finish(job, result)
     if result.scenario and result.workings.machines and not job.as_json:
         reading = {name: options.get(name) for name in ("log", "overhauls", *LOG)}
-        results.suggest_fleet(job.folder, reading)
+        results.suggest_fleet(job.folder, reading, result.scenario)
     if options["base"] and not result.scenario:
         raise ScenarioError(f"No scenario was written: {result.workings.obstacle}")
 

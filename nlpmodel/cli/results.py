@@ -19,7 +19,7 @@ from nlpmodel.output import Files, whole_files
 from nlpmodel.output.results_folder import KEPT, PREVIOUS, Saved
 from nlpmodel.reading.questions import typed
 from nlpmodel.scenario import Scenario
-from nlpmodel.values import blocks
+from nlpmodel.values import blocks, units
 
 _STYLES = {"lead": "bold", "note": "dim", "warning": "yellow", "fault": "red"}
 
@@ -92,10 +92,14 @@ def recording_failure(
         raise
 
 
-def suggest_fleet(folder: Path, options: Mapping[str, Any]) -> None:
+def suggest_fleet(folder: Path, options: Mapping[str, Any], scenario: Scenario) -> None:
     """Print the ``fleet`` command that follows a fit, with the same log files and options."""
     files = shlex.join(str(folder / name) for name in ("scenario.toml", "machines.csv"))
     flags = " ".join(typed(name, value) for name, value in options.items() if value is not None)
+    if not scenario.horizon.reaches:  # a plan needs a horizon, so suggest a year
+        dated = units.calendar_unit(scenario.time_unit)
+        year = f"{365 * units.day_in(dated):.4g}" if dated else "LENGTH"
+        flags += f" --set horizon.window={year}"
     _print(f"To plan these machines together: nlpmodel fleet {files} {flags}")
 
 

@@ -119,3 +119,16 @@ def test_a_machine_that_the_user_calls_new_and_that_reads_so_starts_from_new():
 def test_the_limit_on_a_plans_maintenance_draws_no_warning():
     log = pd.DataFrame({"time": [0, 10], "condition": [1, 0.92], "maintenance_rate": 0.002})
     assert nlpmodel.forecast(PLAIN, log).warnings == ()
+
+
+def test_the_command_that_a_fit_suggests_works_for_a_base_with_no_horizon():
+    assert cli("init", "--example", "fleet").exit_code == 0
+    Path("base.toml").write_text(
+        'time_unit = "day"\nmachine = { initial_condition = 100 }\n'
+        "requirements = { min_condition = 70, condition_probability = 0.95 }\n"
+        "costs = { overhaul = { constant = 6000 } }\n"
+    )
+    files = "plant_readings.csv", "--overhauls", "plant_orders.csv", "--machine-column", "Pump"
+    suggested = cli("fit", *files, "--base", "base.toml").stdout.partition("together: nlpmodel ")[2]
+    assert "horizon.window=365" in suggested
+    assert cli(*suggested.split()).exit_code == 0
