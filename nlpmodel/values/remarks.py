@@ -101,5 +101,7 @@ def said_once(remarks: Mapping[str, Iterable[str]]) -> Iterator[str]:
         if len(others) == len(remarks) - 1 > 0 and all(same == remark for _, same in others):
             yield remark
             continue
-        also = f" Likewise {words.listing([other for other, _ in others])}." if others else ""
-        yield _prefixed([name], remark, also)
+        names = [name, *(other for other, text in others if text == remark)]
+        similar = words.listing([other for other, text in others if text != remark])
+        also = f" The same goes for {similar}, with other figures." if similar else ""
+        yield _prefixed(names, remark, also)
