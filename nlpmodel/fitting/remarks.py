@@ -35,7 +35,7 @@ def about_the_machines(
     by = f" by about {spread.value:.0%}" if spread else ""
     return [
         f"The machines differ{by} in their wear: their own rates run from about {low} to {high}. "
-        "The rate found is the median machine's. `replan` learns one machine's own from its log."
+        "The rate found is the median machine's; a plan from a log uses each machine's own."
     ]
 
 
@@ -76,9 +76,9 @@ def warnings(facts: Facts) -> Iterator[str]:
         )
     elif facts.gain_width > _VAGUE_GAIN:
         yield (
-            f"The log cannot separate gain and offset{' well' if estimates['gain'] else ''}: that "
-            "takes overhauls from different conditions. Its overhauls restore the condition to "
-            f"about {facts.restores_to:.4g}."
+            f"The log cannot separate gain and offset{' well' if estimates['gain'] else ''}, which "
+            "say whether an early overhaul restores more than a late one. Its overhauls restore "
+            f"the condition to about {facts.restores_to:.4g}; check that against your experience."
         )
 
 

@@ -70,7 +70,8 @@ def with_steps_settled(log: Log, inquiry: Inquiry) -> Log:
     others = inquiry.in_question and not set(stepped) <= set(inquiry.in_question)
     if log.unexplained and (not len(inquiry) or others):
         question = Question(
-            f"{log.unexplained} If an order is missing or has a wrong date, mend that.",
+            f"{log.unexplained} If the work orders are in another file, give --overhauls. If one "
+            "is missing or has a wrong date, mend that.",
             Reply("To take each step as an overhaul", "steps", "overhauls"),
             Reply("If nothing was done there", "steps", "ignore"),
             machines=stepped,

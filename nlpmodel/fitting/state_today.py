@@ -360,7 +360,8 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
         yield Remark.of(
             About.READ_BEYOND_LIMIT,
             f"The log has {words.count(low.size, 'reading')} {scenario.signal.beyond} the "
-            f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}.",
+            f"{scenario.signal.limit}, the latest {_on(scenario, low[-1])}. If the machine "
+            "was fit for use then, check the limit.",
         )
     if history.read.size:
         age = history.times[-1] - (last := history.times[history.read[-1]])

@@ -145,7 +145,7 @@ def beyond_the_log(
     near = 0.05 * abs(new - (low or 0))
 
     def extrapolated(what: str, how: str) -> Remark:
-        sentence = f"{subject} {how}. Wear beyond that is extrapolated."
+        sentence = f"{subject} {how}. Wear beyond that is a guess, so take readings then."
         return Remark.of(About.EXTRAPOLATED, sentence, what=what)
 
     if gap and longest > 1.05 * (gap := gap / scenario.machine.use):

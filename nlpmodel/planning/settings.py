@@ -32,7 +32,9 @@ class Settings:
         limits.whole_number("nodes", self.nodes, 1, limits.NODES)
         for name, value, least in (("epsilon", self.epsilon, 1e-12), ("beta", self.beta, 1e-30)):
             if value is not None and self.method != "transcription":
-                raise ScenarioError(f"{name} belongs to the method transcription; choose that.")
+                raise ScenarioError(
+                    f"{name} belongs to the transcription; give --method transcription."
+                )
             if value is not None and not (isinstance(value, Real) and least <= value < 1):
                 raise ScenarioError(
                     f"{name} is {value!r}; give a number from {least:g} to below 1."
@@ -44,7 +46,9 @@ class Settings:
                 "The transcription has no collocation nodes. Choose another method."
             )
         if self.beta is not None and self.epsilon is None:
-            raise ScenarioError("beta has a meaning only beside epsilon; give both.")
+            raise ScenarioError(
+                "beta has a meaning only beside epsilon; give both (in a sweep, with --vary)."
+            )
 
     def problem(self, scenario: Scenario) -> Problem:
         """Return the NLP to search, whose rows are at the shooting nodes whatever is asked."""

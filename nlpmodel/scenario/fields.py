@@ -175,7 +175,10 @@ def unknown_key(key: str, known: Iterable[str]) -> str:
     if table and siblings:
         return f"{fault} Remove it, or use one of: {', '.join(siblings)}."
     tables = ", ".join(dict.fromkeys(k.partition(".")[0] for k in keys if "." in k))
-    return f"{fault} Remove it, or see docs/scenarios.md for the tables {tables}."
+    return (
+        f"{fault} Remove it, or see docs/scenarios.md for the tables {tables}. It also gives the "
+        "key for each of the paper's symbols."
+    )
 
 
 def describe(error: Mapping[str, Any], known: Iterable[str]) -> str:

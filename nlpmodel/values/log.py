@@ -248,7 +248,7 @@ class Log:
     @property
     def steps_warning(self) -> tuple[str, ...]:
         """Return the warning about any unexplained steps, for results that can go on anyway."""
-        advice = "To take them as overhauls, give --steps overhauls."
+        advice = "Add the work orders with --overhauls, or to infer them, give --steps overhauls."
         return (f"{self.unexplained} {advice}",) if self.unexplained else ()
 
     @property

@@ -95,7 +95,7 @@ def _condition(problem: Problem) -> str:
     refuted = normal.quantile(asked.each_instant)
     signal = problem.scenario.signal
     limit = f"{signal.value(asked.min_condition):g} or {signal.within}"
-    claim = f"no plan keeps the condition at {limit} for the whole life"
+    claim = f"no plan keeps the condition at {limit} at every instant"
     unknown = _LEAST_SCORE
     if _refuted(problem, unknown):
         return f"{claim}: even with full maintenance and the best timing its mean {signal.falls}."
