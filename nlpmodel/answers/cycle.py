@@ -104,6 +104,11 @@ def _details(cycle: CycleRecord) -> Iterator[str]:
             yield f"Any period from {periods} costs at most {FLAT:.0%} more."
     else:
         yield "An overhaul costs more than it wins back, however long one waits."
+    if scenario.wear and scenario.wear.spread and scenario.signal.limited and not scenario.today:
+        yield (
+            "One period has to suit fast and slow wearers alike. `nlpmodel fleet` with a log plans "
+            "for each machine's own wear, and so can often wait longer."
+        )
     if checked.effort > 1e-9:
         cost = scenario.machine.use * float(scenario.costs.maintenance(checked.effort))
         price = wording.rate_of(scenario, cost)
@@ -139,8 +144,8 @@ def _replanned(cycle: CycleRecord) -> Iterator[str]:
     )
     if better := routine.probability_to_ask:
         yield (
-            f"For {100 * risk:.3g}% of the runs to cross, set requirements.condition_probability "
-            f"to {1 - float(f'{1 - better:.2g}'):.6g}."
+            f"If you meant that {100 * risk:.3g}% of the runs may cross, set "
+            f"requirements.condition_probability to {1 - float(f'{1 - better:.2g}'):.6g}."
         )
     elif routine.crossing_share > risk + 2 * routine.crossing_share_standard_error:
         yield "For fewer to cross, read more often, or raise requirements.condition_probability."

@@ -36,7 +36,7 @@ def of_the_test(fitted: Fitted) -> str:
 
 
 def outcome(late: int, count: int, *, kept: bool) -> str:
-    verdict = "" if late <= RISK * count else ", and the excess is within chance"
+    verdict = "" if late <= RISK * count else ", but so small an excess can be chance"
     return (
         f"the wear was worse than forecast in {late:,} of {count:,} cases ({late / count:.0%}). "
         f"The target is {RISK:.0%} or less{verdict if kept else ', and it was not kept'}"

@@ -76,11 +76,13 @@ def chance(probability: float) -> str:
 def failures(plans: Sequence[PlanRecord]) -> str:
     """Give the chance of any failure among independent machines, and the expected number."""
     risk = 1 - math.prod(1 - plan.workings.verification.failure_chance for plan in plans)
-    expected = expected_failures(sum(plan.expected_failures for plan in plans))
+    expected = expected_failures(mean := sum(plan.expected_failures for plan in plans))
     if risk > 0.99:  # a bound this high says nothing
         return f"The plan has {expected}."
     size = f"at most {risk:.1%}" if risk >= 1e-3 else "under 0.1%"
-    return f"The chance of a failure during the plan is {size}, with {expected}."
+    again = ", since a machine that fails once tends to fail again"
+    why = again if mean >= 1e-3 and mean > -1.5 * math.log1p(-risk) else ""  # beyond Poisson's law
+    return f"The chance of a failure during the plan is {size}, with {expected}{why}."
 
 
 def expected_failures(mean: float) -> str:
@@ -154,8 +156,8 @@ def costs(
 ) -> Listing:
     """Tabulate the cost by part, beside today's practice if there is one.
 
-    All cells have the same decimals. Without ``cents``, large amounts have none and parts that cost
-    nothing are left out.
+    All cells have the same decimals. Without ``cents``, the table is for a budget: large amounts
+    have no decimals, the rounded parts add up, and parts that cost nothing are left out.
     """
     columns = {heading: parts}
     if beside:
@@ -163,7 +165,8 @@ def costs(
             name: beside.cost_parts.get(name, 0) - saving
             for name, saving in beside.saving_parts.items()
         }
-        columns = {"Plan": planned, "Today": beside.cost_parts, "Saving": beside.saving_parts}
+        columns = {"Plan": planned, "Today's practice": beside.cost_parts}
+        columns["Saving"] = beside.saving_parts
     names = [name for name in parts if cents or any(c.get(name) for c in columns.values())]
     amounts = [[column.get(name, 0.0) for name in names] for column in columns.values()]
     largest = max(abs(value) for column in amounts for value in (*column, sum(column)))
@@ -174,9 +177,8 @@ def costs(
     def cells(column: list[float]) -> list[str]:
         if "e" in shown or not math.isfinite(largest):
             return [number(value) for value in (*column, sum(column))]
-        column = rounded_to_sum(column, decimals)
-        total = round(sum(column), decimals) + 0.0
-        return [f"{value:,.{decimals}f}" for value in (*column, total)]
+        column = column if cents else rounded_to_sum(column, decimals)
+        return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in (*column, sum(column))]
 
     rows = list(zip(map(label, (*names, "total")), *map(cells, amounts), strict=True))
     corner = f"Cost ({heading.replace('Expected', 'expected')})" if beside else "Cost"

@@ -202,11 +202,10 @@ def _describe_state(now: Scenario) -> str:
         ago = units.span(today.time - today.last_overhaul, now.time_unit)
         done += f", the last {day(now, today.last_overhaul, preposition=True)} ({ago} ago)"
     moment = day(now, today.time, preposition=True)
-    return (
-        f"{moment[0].upper()}{moment[1:]}, after {done}, the condition is "
-        f"{estimate(today.condition, today.condition_variance)} and the output so far is "
-        f"{estimate(today.output, today.output_variance)}."
-    )
+    state = f"the condition is {estimate(today.condition, today.condition_variance)}"
+    if now.has_output_floor:
+        state += f" and the output so far is {estimate(today.output, today.output_variance)}"
+    return f"{moment[0].upper()}{moment[1:]}, after {done}, {state}."
 
 
 def _recovery(

@@ -25,7 +25,7 @@ from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.studies import cycling
 from nlpmodel.studies.cycling import Best, Replanned
 from nlpmodel.system import progress
-from nlpmodel.values import Array, Flags, units, words
+from nlpmodel.values import Array, Flags, units
 
 
 class Size(NamedTuple):
@@ -329,7 +329,7 @@ def for_a_fleet(scenario: Scenario, gap: float) -> tuple[list[str], list[str]]:
     every = max(gap, min(30 * units.day_in(unit), period / 4) if unit else period / 6)
     routine = Routine(scenario, cycle, every, scenario.machine.reading_noise * (gap / every) ** 0.5)
     brief, risk = routine.simulated(BRIEF), 1 - routine.asked
-    habit = f"If you plan anew every {words.number(every, 2)} {unit or 'time unit'}s"
+    habit = f"If you plan anew every {units.span(every, scenario.time_unit, 2)}"
     if brief.crossing_share - 2 * brief.crossing_share_standard_error > 1.3 * risk:
         advice = "raise requirements.condition_probability"
         if better := routine.probability_to_ask(BRIEF, brief):
@@ -342,8 +342,8 @@ def for_a_fleet(scenario: Scenario, gap: float) -> tuple[list[str], list[str]]:
         )
     if brief.saving - 2 * brief.cost_standard_error > 0.05 * abs(cycle.checked.cost) > 0:
         notes.append(
-            f"This plan's cost is for fixed dates. {habit} from new readings, a new machine "
-            f"costs about {brief.saving / abs(cycle.checked.cost):.0%} less in the long run; see "
-            "`nlpmodel cycle --read-every`."
+            f"This plan's cost is for fixed dates. {habit} from new readings, the long-run cost "
+            f"is about {brief.saving / abs(cycle.checked.cost):.0%} lower than with one period "
+            "for all machines; see `nlpmodel cycle --read-every`."
         )
     return warnings, notes

@@ -15,11 +15,11 @@ def number(value: float, digits: int = 6) -> str:
 
 
 def money(value: float, currency: str | None, digits: int = 9) -> str:
-    """Format money, with cents only below 1,000. Without a currency it is a plain ``number``."""
+    """Format money: whole above 1,000, two digits below 1. With no currency it is a ``number``."""
     if not currency:
         return number(value, digits)
-    text = number(value, min(digits, 4))
-    if 1 <= abs(value) < 1000 and "." in text:
+    text = number(value, min(digits, 4 if abs(value) >= 1 else 2))
+    if 0.1 <= abs(value) < 1000 and "." in text:
         text = f"{value:,.2f}"
     return f"{text} {currency}"
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import nlpmodel
 from nlpmodel.answers import wording
-from nlpmodel.values import words
+from nlpmodel.values import remarks, words
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 
@@ -37,7 +37,7 @@ def test_the_report_is_for_the_person_who_acts():
 
 def test_a_unit_that_is_no_calendars_is_named():
     printed = str(nlpmodel.solve(case("paper", {"time_unit": "cycles"}), starts=1))
-    for phrase in ("replacement at 400 cycles", "Length (cycles)", "At time (cycles)"):
+    for phrase in ("20 overhauls until 400 cycles", "Length (cycles)", "At time (cycles)"):
         assert phrase in printed
 
 
@@ -61,7 +61,7 @@ def test_the_next_overhaul_is_never_folded_away():
     printed = str(
         nlpmodel.solve(case("exchanger", {"horizon.min": 730, "overhaul.count": 13}), starts=1)
     )
-    assert re.search(r"^  1 +52.1429 ", printed, re.MULTILINE)
+    assert re.search(r"^  1 +52.14 ", printed, re.MULTILINE)
 
 
 def test_a_researchers_answer_is_as_short_as_it_was():
@@ -109,6 +109,16 @@ def test_printed_costs_add_up_to_their_total(parts, step):
     *shown, total = (float(cell.replace(",", "")) for _, cell in rows)
     assert total == pytest.approx(sum(shown)) and total == pytest.approx(sum(parts), abs=step / 2)
     assert shown == pytest.approx(parts, abs=step)
+
+
+def test_one_machines_figures_are_not_claimed_for_another():
+    def old(date):
+        return remarks.Remark.of(remarks.About.OLD_READING, f"It was last read on {date}.")
+
+    said = remarks.said_once({"A": [old("1 May")], "B": [old("9 May")], "C": [old("1 May")]})
+    assert list(said) == [
+        "A, C: It was last read on 1 May. The same goes for B, with other figures."
+    ]
 
 
 def test_a_probability_that_could_not_be_computed_is_not_called_zero():

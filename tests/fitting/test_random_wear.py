@@ -148,9 +148,7 @@ def test_the_time_left_and_its_dates():
     assert replan.time_left[0.5] == pytest.approx(math.log(1 / 0.65) / 0.0035, 0.01)
     printed = cli("replan", BASE, ROOT / "scenarios" / "simulated_pump.csv", "--starts", 1).stdout
     for left in json.loads(Path("results/pump/summary.json").read_text())["time_left"]:
-        assert re.search(
-            rf"reaches {left['chance']:.0%} at time \S+ \({left['date'][:10]}", printed
-        )
+        assert re.search(rf"reaches {left['chance']:.0%} on {left['date'][:10]}", printed)
 
 
 def test_a_floor_that_is_never_crossed():

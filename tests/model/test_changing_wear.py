@@ -226,7 +226,7 @@ def test_the_chance_of_a_failure_is_not_their_expected_number():
     chance = 1 - statistics.NormalDist(0, 0.15).cdf(math.log(fatal))
     assert plan.expected_failures == pytest.approx(6 * chance, 1e-3)
     assert plan.workings.verification.failure_chance == pytest.approx(chance, 1e-3)
-    assert "is at most 0.3%, with 0.018 failures on average." in str(plan)
+    assert "is at most 0.3%, with 0.018 failures on average, since" in str(plan)
 
 
 def test_no_proof_is_claimed_where_wear_changes():

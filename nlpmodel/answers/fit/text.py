@@ -6,7 +6,7 @@ import numpy as np
 
 from nlpmodel.answers import evidence, wording
 from nlpmodel.fitting.record import OF_THE_LAW, RISK, FitRecord
-from nlpmodel.values import Block, Estimate, Listing, Say, number, words
+from nlpmodel.values import Block, Estimate, Listing, Say, number, units, words
 from nlpmodel.values.blocks import paragraph, remarks
 
 
@@ -25,6 +25,8 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
     more |= {name: value for name in ("run_spread", *OF_THE_LAW) if (value := getattr(fit, name))}
     rows = [(name, *_cells(estimate)) for name, estimate in (fit.estimates | more).items()]
     yield Listing(("Parameter", "Estimate", "95% interval"), list(rows))
+    unit = units.calendar_unit(log.time_unit) or "unit of time"
+    yield Say(f"Rates are per {unit}; levels and noise are in the readings' unit.", apart=True)
     if fit.wear_spread:
         rates = [
             (name, number(rate, 4), f"{number(low, 4)} to {number(high, 4)}")
@@ -54,7 +56,7 @@ def in_passing(fit: FitRecord | None) -> Iterator[Say]:
 def law(fit: FitRecord) -> Iterator[str]:
     signal, exponent = fit.workings.signal, fit.wear_exponent
     if signal.runs_away:
-        yield f"Wear feeds on itself: the signal runs away from {number(signal.worn, 3)}."
+        yield "Wear feeds on itself: the worse the signal, the faster it gets worse."
     if exponent:
         yield (
             f"Wear {'also ' * signal.runs_away}{'speeds up' if exponent.value > 1 else 'slows'} "
@@ -77,11 +79,12 @@ def law(fit: FitRecord) -> Iterator[str]:
 
 def _main_estimates(fit: FitRecord) -> str:
     rate, restored = fit.estimates["degradation_rate"], fit.restores_to
-    parts = [f"The degradation rate is {number(rate.value, 3)}"] if rate else []
+    unit = units.calendar_unit(fit.workings.log.time_unit) or "unit of time"
+    parts = [f"The degradation rate is {number(rate.value, 3)} per {unit}"] if rate else []
     if fit.wear_spread and fit.wear_spread.value:
         parts.append(f"machines differ by about {fit.wear_spread.value:.0%}")
     if restored is not None:
-        parts.append(f"an overhaul restores about {number(restored, 3)}")
+        parts.append(f"an overhaul restores the condition to about {number(restored, 3)}")
     return f"{words.joined(parts)}."
 
 

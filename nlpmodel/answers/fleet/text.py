@@ -274,11 +274,16 @@ def machines(fleet: FleetRecord, *, brief: bool = False) -> Listing:
         prices = {name: number(float(f"{a.break_even:.3g}")) for name, a in advice.items()}
         columns["Replacing pays below"] = [prices.get(name, "-") for name in fleet.plans]
     if not brief:
-        columns["Cost"] = [f"{plan.cost:,.{digits}f}" for plan in plans]
+        currency = fleet.scenario.currency
+        columns[wording.with_unit("Cost", currency)] = [
+            f"{plan.cost:,.{digits}f}" for plan in plans
+        ]
         extras = (plan.cost - fleet.workings.costs_alone[n] for n, plan in fleet.plans.items())
-        columns["Above its best alone"] = [
+        columns["Of that, for sharing"] = [
             f"{round(cost, digits) + 0.0:,.{digits}f}" for cost in extras
         ]
         if any(plan.scenario.origin.wear_factor for plan in plans):
-            columns["Own rate"] = [number(own_rate(plan.scenario), 3) for plan in plans]
+            columns[f"Wear rate {wording.per_time(fleet.scenario)}"] = [
+                number(own_rate(plan.scenario), 3) for plan in plans
+            ]
     return _listing(columns)

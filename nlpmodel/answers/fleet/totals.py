@@ -132,7 +132,7 @@ def looking_ahead(fleet: FleetRecord) -> str:
     if until is None:
         return ""
     span = units.span(until - members.today, members.time_unit, 4)
-    return f"The figures for the rules cover all {span} that the plan looks ahead."
+    return f"The costs and savings of the plant's rules cover all {span} that the plan looks ahead."
 
 
 def of_the_risk(fleet: FleetRecord) -> Iterator[str]:
@@ -172,5 +172,5 @@ def method(fleet: FleetRecord) -> Iterator[str]:
     counted = ["crews", *["visits"] * bool(costs.setup), *["budgets"] * bool(costs.budgets)]
     yield (
         f"Each machine's plan was {'checked' if fitted or fleet.overdue else 'confirmed'} by "
-        f"independent integration, and the {words.joined(counted)} by a count."
+        f"independent integration. A separate check covers the {words.joined(counted)}."
     )

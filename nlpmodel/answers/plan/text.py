@@ -25,7 +25,8 @@ def headline(plan: PlanRecord, *, plain: bool) -> Iterator[Block]:
     yield from wording.at_the_top(wording.split(plan.warnings)[0])
     if plain and (plan.feasible or plan.workings.overdue):
         yield Say(f"{plan.scenario.name}: {lead(plan)}", "lead")
-        yield Say(outline(plan))
+        upkeep = " The plan relies on routine maintenance, as its table of intervals shows."
+        yield Say(outline(plan) + upkeep * bool(plan.workings.schedule.rates.any()))
     else:
         yield Say(f"{plan.scenario.name}: {outline(plan)}", "lead")
     if not plan.workings.overdue:  # an overdue plan's first warning already says so
@@ -48,7 +49,10 @@ def in_full(
         yield Say(replacement(plan))
     yield from paragraph([*state, wording.assumptions(scenario)])
     by_count = [counts(plan)] if plan.workings.counts else []
-    tables = [schedule(plan), costs(plan)]
+    tables: list[Block] = [schedule(plan), costs(plan)]
+    if plant and plan.workings.schedule.rates.any():
+        legend = "Wear offset is the share of the wear that routine maintenance must prevent."
+        tables.insert(1, Say(legend, apart=True))
     yield from tables if plant else by_count + tables
     if plan.practice:
         yield from paragraph(
@@ -60,7 +64,8 @@ def in_full(
     if not (limited and (plant or for_life)):
         yield Say(whole_life(plan), apart=True)
     yield from paragraph(risk_taken(plan))
-    if limited and not (for_life or scenario.costs.failure or scenario.horizon.window):
+    per_instant = limited and not (for_life or scenario.costs.failure or scenario.horizon.window)
+    if per_instant and plan.never_below_probability < scenario.requirements.each_instant:
         advice = "To plan for the whole life, set requirements.never_below_probability."
         yield Say(advice, apart=plant)
     yield from paragraph(
@@ -125,8 +130,8 @@ def replacement(plan: PlanRecord) -> str:
     if plan.method == "evaluate" or not math.isclose(plan.replacement, horizon.min, rel_tol=1e-9):
         return ""
     return (
-        "The life ends then only because horizon.min asks for no more. That is no advice to "
-        "replace the machine; for that, give horizon.window and costs.replacement."
+        "The plan ends at the shortest life that you allow (horizon.min), which is no advice to "
+        "replace the machine then. For such advice, give horizon.window and costs.replacement."
     )
 
 
@@ -144,11 +149,13 @@ def cheaper(plan: PlanRecord, other: PlanRecord) -> str:
 def outline(plan: PlanRecord) -> str:
     scenario = plan.scenario
     overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
-    until = " until" if scenario.horizon.window else ", replacement at"
-    return (
-        f"{overhauls}{until} {wording.moment(scenario, plan.replacement)}, expected cost "
-        f"{words.money(plan.cost, scenario.currency)}{' from today' if scenario.today else ''}."
+    plant = wording.for_a_plant(scenario)
+    until = (
+        " until" if scenario.horizon.window or (plant and replacement(plan)) else ", replacement at"
     )
+    cost = words.money(plan.cost, scenario.currency) + " from today" * bool(scenario.today)
+    cost += " after discounting" * bool(plant and scenario.costs.discount_rate)
+    return f"{overhauls}{until} {wording.moment(scenario, plan.replacement)}, expected cost {cost}."
 
 
 def provenance(plan: PlanRecord) -> str:
@@ -188,6 +195,7 @@ def schedule(plan: PlanRecord, *, on_page: bool = False) -> Listing:
         (on_page and plan.overhauls <= 100) or (scenario.horizon.start and len(rows) <= 100)
     )
     upkeep = _maintenance_columns(plan, on_page=on_page)
+    digits = 4 if plant else 6
     ending = "life ends" if plant else "replace"
     ending = "run on" if scenario.horizon.window else ending
 
@@ -211,7 +219,7 @@ def schedule(plan: PlanRecord, *, on_page: bool = False) -> Listing:
         length, *rest = cells(run[0])
         end = run[-1]["end"]
         date = scenario.date(end) if on_page else None
-        until = date_text(date, days=scenario.whole_days) if date else when(scenario, end)
+        until = date_text(date, days=scenario.whole_days) if date else when(scenario, end, digits)
         length = f"{len(run)} x {length}" if len(run) > 1 else length
         listed.append((_from_to(run, "interval"), until, length, *rest))
     most = max(
@@ -305,26 +313,32 @@ def requirements(plan: PlanRecord) -> Listing:
     """Tabulate each requirement at its tightest time, then any constraints that a user added."""
     checked, signal = plan.workings.verification, plan.scenario.signal
     floor, bound = number(signal.value(checked.condition.floor)), "<=" if signal.rises else ">="
+    plant = wording.for_a_plant(plan.scenario)
 
     def row(label: str, reached: float, at: str, chance: Chance | None) -> tuple[str, ...]:
+        ample = plant and reached > 0.9999 > (chance.required if chance else 0)
+        shown = "over 99.99%" if ample else percent(reached)
         if chance is None:
-            return label, "-", percent(reached), "-", at, "not asked"
+            return label, "-", shown, "-", at, "not asked"
         state = _state(broken=not chance.met, binding=chance.binding)
         points = 100 * chance.margin
         margin = f"{round(points, 2) + 0.0:+.2f} points" if chance.met else f"{points:+.3g} points"
-        return label, percent(chance.required), percent(reached), margin, at, state
+        return label, percent(chance.required), shown, margin, at, state
 
     instant, output = checked.condition, checked.output
-    asked = instant if plan.scenario.requirements.condition_probability else None
+    # A failure's price brings a default of even odds, which matters only if it holds the plan back.
+    stated = plan.scenario.states("requirements.condition_probability")
+    by_default = plan.scenario.requirements.condition_probability and not stated
+    asked = instant if stated or (by_default and (instant.binding or not instant.met)) else None
     rows = []
     if signal.limited:
-        at = number(instant.time, 5)
+        at = number(instant.time, 4)
         rows.append(row(f"Condition {bound} {floor}", instant.probability, at, asked))
     if life := checked.whole_life:
         rows.append(row(f"Never {signal.beyond} {floor}", checked.never_below, "all", life))
     if plan.scenario.has_output_floor:
         label = f"Output >= {number(output.floor)}"
-        rows.append(row(label, output.probability, number(output.time, 5), output))
+        rows.append(row(label, output.probability, number(output.time, 4), output))
     for added, value, room in checked.added.tightest() if checked.added else ():
         state = _state(broken=room < -FORGIVEN, binding=room < BINDS)
         asked_for = f"{'<=' if added.sign > 0 else '>='} {number(added.limit)}"
