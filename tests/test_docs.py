@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pkgutil
 import re
 import runpy
 import shlex
@@ -166,6 +167,14 @@ def test_a_script_writes_what_is_committed(script):
 )
 def test_the_shipped_scenarios_are_the_reference_cases(file, name):
     assert nlpmodel.load(f"scenarios/{file}.toml") == case(name, {"name": file})
+
+
+def test_the_formulations_functions_exist():
+    text = (ROOT / "docs" / "formulation.md").read_text("utf-8")
+    names = [name for name in re.findall(r"`(\w+\.[\w.]+)`", text) if name not in KEYS]
+    assert len(names) > 8
+    for name in names:
+        pkgutil.resolve_name(f"nlpmodel.{'nlp.' * (not name.startswith('model'))}{name}")
 
 
 def test_links_lead_somewhere():

@@ -23,7 +23,7 @@ def test_an_example_is_the_one_that_the_scripts_use(name):
     for path in Path().iterdir():
         if name == "exchanger":
             assert nlpmodel.load(path) == case(name)
-        elif name != "paper":
+        elif name not in ("paper", "site"):
             assert path.read_text("utf-8") == (ROOT / "scenarios" / path.name).read_text("utf-8")
     assert sorted(path.name for path in Path().iterdir()) == sorted(EXAMPLES[name][0])
 
