@@ -19,10 +19,13 @@ def like_with_like(scenario: Scenario) -> str:
     """Say how today's practice is priced, so that the comparison with the plan is fair."""
     if scenario.horizon.window:
         return (
-            "Today's practice is priced at its long-run average, and for leaving as much wear at "
-            "the window's end as the plan does."
+            "Today's practice is priced at its long-run average cost, adjusted so that it ends "
+            "the window with as much wear as the plan does."
         )
-    return "Today's practice is priced in whole cycles, so the life's end favours neither."
+    return (
+        "Today's practice is priced in whole cycles, so the comparison does not depend on where "
+        "in a cycle the life ends."
+    )
 
 
 def for_a_plant(scenario: Scenario) -> bool:

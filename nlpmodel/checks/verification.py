@@ -112,7 +112,7 @@ class Verification:
         if self.added:
             faults += self.added.violations(self.scenario.origin.overhauls)
         if not np.isfinite(self.course.states).all() or not math.isfinite(self.cost):
-            faults.append("The condition or the cost grows past what a number can hold.")
+            faults.append("The condition or the cost is too large to compute. Check the units.")
         restored = self.restored[1:] if self.waived else self.restored
         return (*faults, *self.unmet, *beyond_limits(self.scenario, restored, self.tolerance))
 

@@ -254,7 +254,7 @@ def fit(job: Job, **options: Any) -> None:
     COMMON,
     LOG,
     file=o.FILE,
-    log=argument("[LOG...]", "With none, it is for a new machine.", list[Path], None),
+    log=argument("[LOG...]", "With no log, the forecast is for a new machine.", list[Path], None),
     overhauls=o.OVERHAULS,
     today=o.TODAY,
 )

@@ -107,7 +107,7 @@ LOG = _panel(
     tied=one("SIDE", "A reading at an overhaul's own time: before, after or order."),
     condition_scale=one("FACTOR", "Multiply the readings, as by 0.01 for percent.", float),
     time_format=one("KIND", "What numeric times are: numbers, serial, serial1904 or unix."),
-    time_zone=one("ZONE", "Of local times, such as Europe/Berlin, for daylight saving."),
+    time_zone=one("ZONE", "The zone of the times, such as Europe/Berlin."),
     where=many("COLUMN=VALUE", "Use only the rows that have this value."),
     ignore_rows=many("COLUMN=VALUE", "Leave out the rows that have this value.", "--ignore-row"),
     keep_rows=many(
@@ -115,7 +115,7 @@ LOG = _panel(
         "A row that counts, though it looks like a total or a heading, or is struck through.",
         "--keep-row",
     ),
-    restarts=one("WHY", "A time that starts again: overhauls, machines or ignore."),
+    restarts=one("WHY", "What it means if times start again: overhauls, machines or ignore."),
     wide=switch("--wide", "Each column of numbers is a machine."),
     missing=many("TEXT", "A cell that means no reading, such as -999."),
     good_quality=many("CODE", "A value of the quality column that means good."),
@@ -130,7 +130,7 @@ LOG |= _panel(
     overhaul_event_column=one("NAME", "The column that holds the kind of work."),
     overhaul_status=many("WORD", "A status of finished work."),
     aliases=many("NAME=MACHINE", "The orders' name for a machine of the log.", "--alias"),
-    nameless=one("WHOSE", "Whose a row with no name is: above, or all."),
+    nameless=one("WHOSE", "The machine of a row with no name: above, or all."),
     done=many("'MACHINE DATE'", "An overhaul that was done, whatever the doubt."),
     not_done=many("'MACHINE DATE'", "An overhaul that was not done."),
 )

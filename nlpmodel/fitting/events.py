@@ -151,7 +151,7 @@ def in_words(
         elif history.read.max(initial=-1) > row or history.overhauls[row:].any():
             outcome = "Its condition is taken from the readings since the repair."
         else:
-            outcome = "No reading follows the repair, so it is given no credit. Take a reading."
+            outcome = "No reading follows the repair, so no improvement is assumed. Take a reading."
         yield headline(f"{who} broke down {times}. {outcome}")
     if history.installed is not None:
         outcome = "It counts as a new machine from then, and its wear is learnt afresh."

@@ -41,9 +41,9 @@ def about_the_machines(
 
 def warnings(facts: Facts) -> Iterator[str]:
     log, estimates, rate = facts.log, facts.estimates, facts.estimates["degradation_rate"]
-    yield from (f"{warning} The rate is fitted between them." for warning in log.steps_warning)
+    yield from (f"{warning} The steps are not counted as wear." for warning in log.steps_warning)
     if lone := [machine.name for machine in log.machines if len(machine.read) < 2]:
-        yield f"Left out, with a single reading or none: {words.listing(lone)}."
+        yield f"Left out, for having fewer than two readings: {words.listing(lone)}."
     if not log.has_rates:
         yield (
             "The log has no maintenance_rate column, so the rate found is net of routine "

@@ -31,7 +31,10 @@ def doubts(
         )
     faults = [*_outliers(model, best, machines, log, signal), *patterns(model, best)]
     if faults:
-        yield f"The model fits badly: {'; '.join(faults)}. The intervals may be too narrow."
+        yield (
+            f"The model fits badly: {'; '.join(faults)}. The 95% intervals may be too narrow; look "
+            "at the residuals in the fit's figure."
+        )
 
 
 def reject_the_law(mle: Maximum, machines: Sequence[History], signal: Signal) -> bool:

@@ -159,7 +159,7 @@ def suspects(log: Log) -> Iterator[str]:
     if marked.any():
         yield (
             "These readings lie far from all the others, and no later one contradicts them: "
-            f"{_named(log, series, marked)}."
+            f"{_named(log, series, marked)}. Check them."
         )
 
 
@@ -185,7 +185,7 @@ def _with_steps(log: Log, options: LogOptions, rises: bool) -> Log:
         every = f", about every {units.span(gaps.mean(), log.time_unit, 2)}"
     description = (
         f"The log has {words.count(len(steps), 'step')} {'down' if rises else 'up'} that no "
-        f"overhaul explains{every}. The readings that follow are at {words.listing(dates, 24)}."
+        f"overhaul explains{every}. The first reading after each is at {words.listing(dates, 24)}."
     )
     log = replace(log, machines=tuple(machines))
     if options.steps == "overhauls":

@@ -125,13 +125,13 @@ class Selector(NamedTuple):
         model = Filter(machines, self.downtime, self.whole) if pairs >= 4 else None
         if model is None or not model.gaps.any():
             raise ScenarioError(
-                f"{self.log.name} has too few readings to fit: it takes five of one machine, or as "
-                "many steps from one reading to the next over several, and not all at one time."
+                f"{self.log.name} has too few readings to fit: it needs four pairs of successive "
+                "readings, such as five readings of one machine, and not all at one time."
             )
         if pairs - len(model.breaks) <= (numbers := len(maximum.free_in(model))):
             raise ScenarioError(
                 f"{self.log.name} has too few readings for its overhauls: {pairs} steps from one "
-                f"reading to the next cannot fix {numbers} numbers."
+                f"reading to the next cannot determine {numbers} parameters."
             )
         return model
 

@@ -340,12 +340,12 @@ def _remarks(past: _Past, surprises: int, factor: float) -> Iterator[str]:
     if abs(math.log(factor)) > 3.5 * spread:
         yield Remark.of(
             About.UNUSUAL_WEAR,
-            f"The log makes this machine wear {factor:.3g} times as fast as the median one, "
-            "which machine.wear_spread hardly allows. Its own wear may be further out still: "
-            "check the log, or fit the model again with this machine in it.",
+            f"By its log this machine wears {factor:.3g} times as fast as the median one, which is "
+            "further off than machine.wear_spread allows. The true difference may be larger "
+            "still: check the log, or fit the model again with this machine in it.",
         )
     if surprises > 2:
-        advice = "" if spread else " To learn its own wear, set machine.wear_spread, as to 0.1."
+        advice = "" if spread else " To learn its own wear, try machine.wear_spread = 0.1."
         yield (
             "The scenario explains this machine's readings badly. Check the log's overhauls and "
             f"machine.reading_noise, or fit the model again.{advice}"

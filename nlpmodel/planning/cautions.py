@@ -145,7 +145,7 @@ def beyond_the_log(
     near = 0.05 * abs(new - (low or 0))
 
     def extrapolated(what: str, how: str) -> Remark:
-        sentence = f"{subject} {how}. Wear beyond that is a guess, so take readings then."
+        sentence = f"{subject} {how}. Wear beyond that is extrapolated; take more readings there."
         return Remark.of(About.EXTRAPOLATED, sentence, what=what)
 
     if gap and longest > 1.05 * (gap := gap / scenario.machine.use):
@@ -179,8 +179,9 @@ def about_additions(problem: Problem) -> Iterator[str]:
     """Yield the warnings that concern what the user has added with ``extend``."""
     if problem.added and problem.added.may_jump:
         yield (
-            "Your additions hold a comparison or a rounding. If they jump there, the solver cannot "
-            "see that, and a much cheaper plan may exist. Write them as smooth functions."
+            "Your additions hold a comparison or a rounding. If that makes them discontinuous, "
+            "the solver cannot see the jump, and a much cheaper plan may exist. Write them as "
+            "smooth functions."
         )
     if problem.added and problem.scenario.practice:
         yield "Today's practice is not compared, since your additions cannot price it."

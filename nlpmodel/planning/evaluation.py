@@ -41,7 +41,7 @@ def evaluate(
         least, most = schedule.rates - rounding, schedule.rates + rounding
         rates = np.maximum(np.minimum(most, scenario.max_rate), least)
         if not (typed := verify(scenario, replace(schedule, rates=rates), TYPED, added)).violations:
-            shortened = " Rates like 9.04E-05 were taken at the most that they may stand for."
+            shortened = " Rounded rates, like 9.04E-05, were taken at their highest possible value."
             notes += (
                 f"Forgiven as a spreadsheet's rounding: {verification.violations[0]}"
                 + shortened * bool(rounding.any()),

@@ -249,7 +249,7 @@ def search_record(
 def _budget_warning(optima: int, starts: int | None) -> str:
     more = min(max(4 * (starts or 0), 100), limits.STARTS)
     return (
-        f"The search ended on its budget, having met {words.count(optima, 'optimum', 'optima')}, "
-        "so a cheaper plan may exist."
+        "The search reached its limit on iterations after it met "
+        f"{words.count(optima, 'optimum', 'optima')}, so a cheaper plan may exist."
         + (f" For a longer search, give --starts {more}." if more != starts else "")
     )

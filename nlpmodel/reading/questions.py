@@ -202,7 +202,7 @@ class Inquiry:
             shown.append(f"... and {more:,} more.")
         lists = [key for text in messages for key in set(re.findall(r"\n    (\w+) = \[", text))]
         if len(set(lists)) < len(lists):
-            shown.append("Where two answers are for one key of [log], put both into its one list.")
+            shown.append("If two answers use the same key of [log], put both values in one list.")
         error = ScenarioError("\n".join(shown))
         error.result = result
         raise error from None

@@ -96,7 +96,9 @@ def _overhauls(sheet: Sheet, order: Indices, scenario: Scenario) -> Flags:
         flagged.refuse(~flags & ~np.isin(answers, [*NO, ""]), "it must be true or false.")
         flags = flags[order]
         if flags[-1]:
-            sheet.notes.append("The last row ends in the replacement, so not in an overhaul.")
+            sheet.notes.append(
+                "The last row ends with the replacement, so it cannot have an overhaul."
+            )
         return np.append(flags[:-1], False)
     if interval:
         labels = np.array([word(cell) for cell in interval.cells])[order]

@@ -64,7 +64,10 @@ def _load(jobs: list[Job], resource: Resource, near: float) -> list[Load]:
         moments = np.array([span.start, *inside]) + near
         planned = ((starts[:, None] <= moments) & (moments < ends[:, None])).any(axis=0)
         if (planned & (span.jobs > resource.capacities(moments))).any():
-            raise SolverError(f"Counting the jobs finds {resource.key} broken; no plan is given.")
+            raise SolverError(
+                f"The best plan found breaks {resource.key} in the independent check, so none is "
+                "given."
+            )
     return load
 
 

@@ -189,7 +189,7 @@ def _diagnose(machine: MachineProblem, scenario: Scenario, failures: list[NoPlan
     """Explain why there is no plan, by lifting one of the calendar's rules at a time."""
     if not any(failure.days_tried for failure in failures):
         diagnosis = counts.in_full(scenario, failures)
-        note = "This is so whatever the calendar says; the figures are for overhauls at any time."
+        note = "The calendar is not the cause; the figures are for overhauls at any time."
         return replace(diagnosis, findings=(*diagnosis.findings, note))
 
     rules = [f"calendar.{rule}" for rule in _LIFTED if scenario.value(f"calendar.{rule}")]

@@ -44,7 +44,7 @@ def of(machine: MachineProblem, plan: PlanRecord) -> PlanRecord:
     if end is not None and stated.uses("overhaul.ageing"):
         warnings.append(
             "With overhaul.ageing no two cycles are alike. What lies beyond the window is priced "
-            "at the pace of the next interval."
+            "at the next interval's speed of wear."
         )
     overdue = bool(checked.violations)
     workings = PlanEvidence(checked, overdue=overdue, steady_practice=machine.practice)

@@ -175,7 +175,7 @@ def _why_none_is_steady(scenario: Scenario) -> str | None:
     gain, offset = scenario.overhaul.gain, scenario.overhaul.offset
     if scenario.signal.runs_away:
         restores = offset < 0 and gain < 1
-        return None if restores else "an overhaul does not make good what has run away."
+        return None if restores else "an overhaul does not undo the runaway wear of a cycle."
     if offset <= 0:
         return (
             "an overhaul only multiplies the condition that is left, so over many cycles that "
@@ -257,8 +257,8 @@ def _left_out(stated: Scenario) -> Iterator[str]:
     if stated.uses("overhaul.ageing"):
         done = words.count(stated.origin.overhauls + bool(stated.today), "overhaul")
         yield (
-            f"With overhaul.ageing no two cycles are alike. This one has the pace of the next "
-            f"interval, after {done}; `nlpmodel solve` plans for each interval's own."
+            "With overhaul.ageing no two cycles are alike. This one has the next interval's speed "
+            f"of wear, after {done}; `nlpmodel solve` plans for each interval's own."
         )
     if stated.requirements.never_below_probability:
         yield (

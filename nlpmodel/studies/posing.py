@@ -148,8 +148,8 @@ def _overhauls_until(
     horizon = horizon if ends[-1] > 2 * horizon - end else end  # ageing can keep it out of reach
     if (count := int((ends < horizon).sum())) == len(ends):
         raise ScenarioError(
-            f"horizon.window would take over {count:,} overhauls. Give a shorter one; or, for a "
-            "machine that ages so fast, a life."
+            f"horizon.window would need more than {count:,} overhauls. Give a shorter window, or "
+            "plan a whole life with horizon.min."
         )
     # The terminal cost ignores the state that the last overhaul keeps. Each overhaul before it
     # passes on only the gain's share of that error, so a few more make it negligible.

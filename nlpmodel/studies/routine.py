@@ -85,7 +85,8 @@ def _plan_all(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> 
         findings = (
             f"No plan can keep the {limit} of {words.listing(late)}.",
             *filter(None, (first[name].remark for name in late)),
-            "The others are planned round that. If a last reading is old, add a new one.",
+            "The other machines are planned around their overhauls. If a last reading is old, add "
+            "a new one.",
         )
         raise InfeasibleError(Diagnosis("below_floor", True, ("condition",), findings), record)
     return record

@@ -21,7 +21,7 @@ from nlpmodel.nlp import solver
         ("paper", 3, "end", 59.999, "min_gap"),
         ("paper", 20, "end", 399.999, "horizon.min"),
         ("paper", 3, "overhaul", False, "overhaul.count"),
-        ("paper", 20, "maintenance_rate", 1e6, "past what a number can hold"),
+        ("paper", 20, "maintenance_rate", 1e6, "too large to compute"),
     ],
 )
 def test_a_spoiled_plan_is_rejected(name, row, column, value, complaint):

@@ -97,7 +97,7 @@ def test_no_overhauls_no_rates_and_a_lone_reading():
         "offset",
         "overhaul_variance",
     ]
-    for said in ("no overhauls", "net of routine maintenance", "single reading or none: new"):
+    for said in ("no overhauls", "net of routine maintenance", "fewer than two readings: new"):
         assert said in warned(fit)
 
 

@@ -166,7 +166,9 @@ def test_a_long_life_has_the_best_cycle(name):
 
 
 def test_a_cycle_says_which_pace_it_takes():
-    assert "pace of the next interval" in nlpmodel.cycle(STEADY.replace(KEYS["ageing"])).notes[0]
+    assert (
+        "next interval's speed of wear" in nlpmodel.cycle(STEADY.replace(KEYS["ageing"])).notes[0]
+    )
 
 
 def test_a_replan_goes_on_from_the_machines_own_age():

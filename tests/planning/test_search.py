@@ -37,7 +37,7 @@ def test_a_search_that_ends_on_its_budget_says_so():
     """In so long a life the moves get few iterations."""
     plan = nlpmodel.solve(case("steady_200"))
     assert plan.search["ended_on_budget"]
-    assert "ended on its budget" in plan.warnings[-1]
+    assert "reached its limit on iterations" in plan.warnings[-1]
     assert plan.warnings[-1].endswith("--starts 100.")
 
 

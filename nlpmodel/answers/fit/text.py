@@ -72,7 +72,7 @@ def law(fit: FitRecord) -> Iterator[str]:
     if fit.run_spread:
         yield f"A machine's wear differs by about {fit.run_spread.value:.0%} from run to run."
     if fit.ageing:
-        yield f"After each overhaul it runs {fit.ageing.value:.3g} times as fast as before."
+        yield f"After each overhaul it wears {fit.ageing.value:.3g} times as fast as before."
     if fit.use:
         yield f"By the meter, a machine is in use for {fit.use.value:.0%} of the time."
 

@@ -233,7 +233,7 @@ def replacing(fleet: FleetRecord) -> Iterator[str]:
         scenario = fleet.plans[name].scenario
         other = "other " * (len(kept) < len(fleet.workings.advice))
         price = words.money(float(f"{kept[name].break_even:.3g}"), scenario.currency)
-        nearest = f" The nearest is {name}, for which it would pay below {price}."
+        nearest = f" Replacing {name} comes nearest, and would pay at a price below {price}."
         yield f"No {other}machine is worth replacing.{nearest * (kept[name].break_even > 0)}"
     if lives := {advice.service_life for advice in fleet.workings.advice.values()}:
         life = units.span(max(lives), fleet.workings.members.time_unit, 4)

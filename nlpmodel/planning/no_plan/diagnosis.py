@@ -144,7 +144,7 @@ def _with_additions(problem: Problem, names: list[str]) -> Diagnosis:
     if proofs.find(plain) or not _has_plan(plain):
         diagnosis = explain(plain)
         remedies = [changes for changes in diagnosis.remedies if _gives_a_plan(problem, changes)]
-        aside = "This is so without the added constraints too, and these figures leave them out."
+        aside = "The added constraints are not the cause, so these figures leave them out."
         return replace(diagnosis, findings=(*diagnosis.findings, aside), remedies=tuple(remedies))
 
     alone = [name for name in names if len(names) == 1 or _has_plan(problem.without(name))]

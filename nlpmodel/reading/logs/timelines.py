@@ -122,7 +122,10 @@ def collect(
             entries = (Entry(sheet.place(rows[run[0]]), "") for run in runs[1:])
             jobs = [Job(age, 0.0, entry) for age, entry in zip(overhauls, entries, strict=True)]
             timelines[name] = Timeline(rows, ages, readings, jobs)
-            sheet.notes.append("Each run is taken to end half a usual gap after its last row.")
+            sheet.notes.append(
+                "Where the time starts again, the run before is taken to end half a usual reading "
+                "interval after its last row."
+            )
         else:
             time.ask(
                 rows[runs[1][0]],
