@@ -91,6 +91,7 @@ class Answer(Shown, ABC):
 
 
 def checked(result: object) -> Answer:
+    """Return the result, or raise ScenarioError if it is no result of nlpmodel."""
     if not isinstance(result, Answer):
         raise ScenarioError(f"A {type(result).__name__} is not a result of nlpmodel.")
     return result

@@ -95,6 +95,7 @@ def _lead(cycle: CycleRecord) -> str:
 
 
 def _details(cycle: CycleRecord) -> Iterator[str]:
+    """Yield sentences on the cycle's levels, the nearly best periods and the maintenance."""
     scenario, checked = cycle.scenario, cycle.workings.checked
     after, before = (number(scenario.signal.value(x), 3) for x in (checked.restored, checked.worn))
     if near := cycle.workings.nearly_best:

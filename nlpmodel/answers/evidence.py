@@ -26,6 +26,7 @@ def sentence(scenario: Scenario, warnings: Iterable[str] = (), subject: str = "t
 
 
 def of_the_test(fitted: Fitted) -> str:
+    """Return the backtest's verdict as a sentence with no full stop."""
     count, late = fitted.forecasts, fitted.too_late or 0
     if count is None:
         return "This scenario's forecasts were never tested on its log (fit it again to do so)"
@@ -36,6 +37,7 @@ def of_the_test(fitted: Fitted) -> str:
 
 
 def outcome(late: int, count: int, *, kept: bool) -> str:
+    """Word ``late`` misses in ``count`` forecasts. ``kept`` is whether chance can explain them."""
     verdict = "" if late <= RISK * count else ", but so small an excess can be chance"
     return (
         f"the wear was worse than forecast in {late:,} of {count:,} cases ({late / count:.0%}). "

@@ -172,6 +172,7 @@ def _draw(forecast: ForecastRecord) -> Figure:
 
 
 def _fan(axes: Axes, machine: Machine) -> None:
+    """Draw one machine's readings, and the quantiles of its forecast as a fan chart."""
     scenario, history, now = machine.scenario, machine.history, machine.scenario.origin.time
     finite = [left for left in machine.left if 0 < left < math.inf]
     ahead = 1.1 * min(finite[-1], 3 * finite[min(1, len(finite) - 1)]) if finite else 0.0

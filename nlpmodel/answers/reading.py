@@ -128,6 +128,7 @@ def some(total: int, most: int, title: str) -> tuple[list[int], str]:
 
 
 def on_axis(log: Log, times: Array) -> Array:
+    """Convert the log's times to positions on a chart's time axis."""
     return charts.on_axis(log.start, log.time_unit, times)
 
 
@@ -139,6 +140,7 @@ def time_axis(axes: Axes, log: Log, *, label: bool = True) -> None:
 
 
 def readings(axes: Axes, log: Log, machine: History) -> None:
+    """Draw one machine's readings and overhauls."""
     axes.set(title=charts.literal(machine.name[:60]), ylabel="Condition")
     rows = machine.read[:: len(machine.read) // POINTS + 1]
     times = on_axis(log, machine.times[rows])

@@ -93,6 +93,7 @@ def expected_failures(mean: float) -> str:
 
 
 def saves(scenario: Scenario, amount: float, beside: BesidePractice) -> str:
+    """Word a saving of ``amount`` per unit of time against today's practice."""
     today = "today's practice" + ("" if beside.feasible else " (which breaks a requirement)")
     if amount >= 0:
         return f"saves {rate_of(scenario, amount)} against {today}"

@@ -54,6 +54,7 @@ def in_passing(fit: FitRecord | None) -> Iterator[Say]:
 
 
 def law(fit: FitRecord) -> Iterator[str]:
+    """Yield sentences on the wear law that the fit chose."""
     signal, exponent = fit.workings.signal, fit.wear_exponent
     if signal.runs_away:
         yield "Wear feeds on itself: the worse the signal, the faster it gets worse."

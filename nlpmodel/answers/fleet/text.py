@@ -67,6 +67,7 @@ def trust(fleet: FleetRecord) -> list[str]:
 
 
 def fits(fleet: FleetRecord) -> Iterator[Say]:
+    """Yield a short account of each kind's fit."""
     for kind, fit in fleet.workings.fits.items():
         for block in of_fit.in_passing(fit):
             yield block._replace(text=f"{kind}: {block.text}") if kind else block
@@ -188,6 +189,7 @@ def machine_count(fleet: FleetRecord) -> int:
 
 
 def cost(fleet: FleetRecord) -> str:
+    """Return a sentence with the numbers of machines, crews and jobs, and the total cost."""
     works = Counter(item.job.work for item in fleet.workings.work_list)
     counts = [words.count(machine_count(fleet), "machine"), words.count(fleet.crews, "crew")]
     counts.append(words.count(works[Work.OVERHAUL], "overhaul"))

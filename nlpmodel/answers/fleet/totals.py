@@ -69,6 +69,7 @@ def by_month(fleet: FleetRecord, months: Table) -> Listing:
 
 
 def budgets(fleet: FleetRecord) -> Iterator[str]:
+    """Yield a sentence on how much of each budget the plan uses."""
     for use in fleet.workings.budgets:
         spent = use.budget.spent
         before = f", beside {money(fleet, spent)} that is spent" if spent else ""

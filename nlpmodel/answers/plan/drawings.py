@@ -94,6 +94,7 @@ def numbered(scenario: Scenario, title: str, number: int) -> str:
 
 
 def moment(plan: PlanRecord, name: str) -> Figure:
+    """Draw one of ``MOMENTS`` over time."""
     course = plan_tables.trajectory(plan.scenario, plan.workings.verification)
     title = numbered(plan.scenario, name.replace("_", " "), list(MOMENTS).index(name) + 1)
     figure = charts.figure(plan.scenario.name, title, 3.4, 5.6)
@@ -122,6 +123,7 @@ def tornado(plan: PlanRecord) -> Figure:
 
 
 def counts(plan: PlanRecord) -> Figure:
+    """Draw the least cost against the number of overhauls."""
     rows = table.rows(plan.workings.counts or {})
     figure = charts.figure(plan.scenario.name, "cost against the number of overhauls")
     axes, best = figure.subplots(), plan.scenario.origin.overhauls + plan.overhauls

@@ -125,7 +125,7 @@ def _next_action(plan: PlanRecord) -> str:
 
 
 def replacement(plan: PlanRecord) -> str:
-    """Warn that the life's end is no advice if it merely equals horizon.min; else return ""."""
+    """Return a caution if the life ends at horizon.min, which is no advice to replace; or ""."""
     horizon = plan.scenario.horizon
     if plan.method == "evaluate" or not math.isclose(plan.replacement, horizon.min, rel_tol=1e-9):
         return ""
@@ -147,6 +147,7 @@ def cheaper(plan: PlanRecord, other: PlanRecord) -> str:
 
 
 def outline(plan: PlanRecord) -> str:
+    """Return a sentence with the number of overhauls, the end of the plan and its cost."""
     scenario = plan.scenario
     overhauls = words.count(plan.overhauls, "more overhaul" if scenario.today else "overhaul")
     plant = wording.for_a_plant(scenario)
@@ -356,7 +357,7 @@ def _state(*, broken: bool, binding: bool) -> str:
 
 
 def counts(plan: PlanRecord) -> Listing:
-    """Tabulate the cost of each number of overhauls, with one row for a run that has no plan."""
+    """Tabulate the cost of each number of overhauls. Successive failures share one row."""
     rows = table.rows(plan.workings.counts or {})
     best = plan.scenario.origin.overhauls + plan.overhauls
     digits = 4 if plan.scenario.currency else 7
