@@ -171,7 +171,7 @@ def test_the_diagnosis_names_the_constraint_in_the_way():
 
 def test_the_diagnosis_does_not_blame_an_addition_for_the_floor():
     with pytest.raises(
-        nlpmodel.InfeasibleError, match="without the added constraints too"
+        nlpmodel.InfeasibleError, match="added constraints are not the cause"
     ) as raised:
         nlpmodel.solve(case("unreachable"), extend=no_longer_than(500))
     assert raised.value.diagnosis.requirements == ("condition",)
@@ -208,7 +208,7 @@ def test_a_step_is_warned_of():
     plan = nlpmodel.solve(
         case("paper"), extend=lambda life: life.add_cost("c", np.floor(life.ends))
     )
-    assert "cannot see that" in plan.warnings[0]
+    assert "cannot see the jump" in plan.warnings[0]
 
 
 @pytest.mark.parametrize(

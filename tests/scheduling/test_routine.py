@@ -287,7 +287,7 @@ def test_without_dates_the_next_job_is_counted_from_today(condition, when):
 def test_a_window_for_a_machine_that_ages_fast():
     plan = nlpmodel.solve(DATED.replace({"overhaul.ageing": 1.2}))
     assert (np.diff(starts(plan), 2) < 0).all()
-    with pytest.raises(ScenarioError, match="ages so fast"):
+    with pytest.raises(ScenarioError, match="Give a shorter window"):
         nlpmodel.solve(DATED.replace({"overhaul.ageing": 1.5}))
 
 

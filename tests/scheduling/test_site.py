@@ -112,7 +112,7 @@ def test_an_overdue_machine_is_booked_and_the_overrun_is_stated():
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({}, "calendar.crews broken"),
+        ({}, "breaks calendar.crews"),
         (
             {
                 "calendar.crews": 2,
