@@ -302,7 +302,7 @@ def check_horizon(scenario: Scenario) -> None:
     """Raise ScenarioError unless the scenario says how long the life is."""
     if scenario.horizon.window:
         raise ScenarioError(
-            "This needs a machine's whole life. Give horizon.min in place of the window."
+            "This needs a machine's whole life. Give horizon.min in place of horizon.window."
         )
     if not scenario.horizon.states("min"):
         raise ScenarioError(

@@ -196,7 +196,10 @@ def in_today(today: Today) -> Iterator[str]:
         yield f"today.restart is {today.restart:g}; it cannot be before today.last_overhaul."
     largest = math.sqrt(today.condition_variance * today.output_variance)
     if abs(today.covariance) > largest * (1 + 1e-9):
-        yield f"today.covariance is {today.covariance:g}; its variances allow {largest:g}."
+        yield (
+            f"today.covariance is {today.covariance:g}; today.condition_variance and "
+            f"today.output_variance allow at most {largest:g} in size."
+        )
     for name in ("condition", "output"):
         slope, most = getattr(today, f"{name}_by_wear"), getattr(today, f"{name}_variance") ** 0.5
         if abs(slope) > most * (1 + 1e-9):

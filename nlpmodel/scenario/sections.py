@@ -351,7 +351,7 @@ class Practice(Section):
 
 
 class Fitted(Section):
-    """How far the log reached from which the scenario was fitted, and how its forecasts fared."""
+    """The range of conditions and run lengths in the fitted log, and the backtest's outcome."""
 
     longest_gap: Annotated[Positive | None, _context("Longest gap seen", Q.TIME)] = None
     """The longest run between overhauls in the log."""

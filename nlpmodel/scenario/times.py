@@ -7,7 +7,7 @@ from nlpmodel.values import number, units
 
 
 def when(scenario: Scenario, at: float, digits: int = 6, *, exact: bool = True) -> str:
-    """Format a time as a number, followed by its date if there is a calendar."""
+    """Format a time as in "277 (2026-10-09)". ``exact`` keeps a time of day other than midnight."""
     date = scenario.date(at)
     if date is None:
         return number(at, digits)

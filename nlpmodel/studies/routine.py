@@ -181,7 +181,9 @@ def _search(promised: _Commitments, first: Mapping[str, FirstJob], runner: Runne
         _leave_out_if_overdue(error.machine, first, fleet)
         diagnosis = solving.tried(error.diagnosis, fleet.machines[error.machine], Settings())
         if diagnosis.remedies:
-            advice = "Such a change may also go into that machine's row of the table."
+            advice = (
+                "To make a change below for that machine alone, put it in the table of machines."
+            )
             diagnosis = replace(diagnosis, findings=(*diagnosis.findings, advice))
         raise InfeasibleError(diagnosis) from None
     warnings = [job.remark for job in first.values() if job.remark]

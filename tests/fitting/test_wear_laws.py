@@ -97,3 +97,9 @@ def test_a_plan_that_holds_a_machine_above_the_usual_best_says_so():
     assert "better than new, at 1.0" in " ".join(
         nlpmodel.cycle(fit.scenario.replace(lifted)).warnings
     )
+
+
+def test_the_bases_law_gives_way_to_the_one_that_the_log_shows():
+    fit = nlpmodel.fit(log_of("steady", 2), base="base.toml", changes={"machine.wear_exponent": 2})
+    assert not fit.scenario.states("machine.wear_exponent")
+    assert any("has no machine.wear_exponent" in note for note in fit.notes)
