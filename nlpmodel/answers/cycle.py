@@ -107,8 +107,8 @@ def _details(cycle: CycleRecord) -> Iterator[str]:
         yield "An overhaul costs more than it wins back, however long one waits."
     if scenario.wear and scenario.wear.spread and scenario.signal.limited and not scenario.today:
         yield (
-            "One period has to suit fast and slow wearers alike. `nlpmodel fleet` with a log plans "
-            "for each machine's own wear, and so can often wait longer."
+            "One period has to suit fast and slow wearers alike. Given a log, the fleet command "
+            "plans for each machine's own wear, and so can often wait longer."
         )
     if checked.effort > 1e-9:
         cost = scenario.machine.use * float(scenario.costs.maintenance(checked.effort))

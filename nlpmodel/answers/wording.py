@@ -177,11 +177,15 @@ def costs(
     shown = number(largest, 7 if cents else 4)
     decimals = len(shown.partition(".")[2])
     decimals = max(decimals, 2) if cents or largest < 1000 else 0
+    fixed_point = "e" not in shown and math.isfinite(largest)
+    if fixed_point and not cents:
+        amounts = [rounded_to_sum(column, decimals) for column in amounts]
+        if beside:  # so that each row adds up too
+            amounts[2] = np.subtract(amounts[1], amounts[0]).tolist()
 
     def cells(column: list[float]) -> list[str]:
-        if "e" in shown or not math.isfinite(largest):
+        if not fixed_point:
             return [number(value) for value in (*column, sum(column))]
-        column = column if cents else rounded_to_sum(column, decimals)
         return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in (*column, sum(column))]
 
     rows = list(zip(map(label, (*names, "total")), *map(cells, amounts), strict=True))
