@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -36,9 +36,10 @@ class Sweep(SweepRecord, Answer):
         yield Say(f"{self.scenario.name}: {tally}.{resumed}", "lead")
         yield from evidence.blocks(self.scenario)
         points, rows = table.rows(self.workings.table), []
-        for row in points:
+        varied = zip(*(_cells(self.workings.table[key]) for key in self.keys), strict=True)
+        for values, row in zip(varied, points, strict=True):
             cost = "-" if row["cost"] is None else number(row["cost"], 7)
-            rows.append((*(str(row[key]) for key in self.keys), cost, row["status"]))
+            rows.append((*values, cost, row["status"]))
         heading = wording.with_unit("Cost", self.scenario.currency)
         yield Listing((*self.keys, heading, "Status"), rows, 24)
         troubles = (row["message"] for row in points if row["status"] in ("invalid", "failed"))
@@ -130,6 +131,13 @@ def _label(axis: Any, key: str, values: list[Any], shift: float) -> None:
     places = range(0, len(values), math.ceil(len(values) / _MAX_TICKS))
     axis.set_ticks([k + shift for k in places], [charts.literal(_short(values[k])) for k in places])
     axis.set_label_text(key)
+
+
+def _cells(values: Sequence[Any]) -> list[str]:
+    """Format a varied key's values to six digits, unless that would make two of them alike."""
+    exact = list(map(str, values))
+    rounded = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
+    return rounded if len(set(rounded)) == len(set(exact)) else exact
 
 
 def _short(value: Any) -> str:

@@ -104,3 +104,11 @@ def test_figures_mark_where_there_is_no_plan(vary):
     assert cli("sweep", path_of("paper"), *options, "--jobs", 1, "--starts", 1).exit_code == 0
     assert "No plan (infeasible)" in Path("results/paper/sweep.svg").read_text()
     assert "\n=" not in Path("results/paper/sweep.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"), [([400 / 3, 400.0], "  133.333 "), ([400.0, 400.0001], "  400.0001 ")]
+)
+def test_printed_values_are_rounded_only_as_far_as_they_stay_distinct(values, shown):
+    swept = nlpmodel.sweep(case("paper"), {"horizon.min": values}, jobs=1, starts=1)
+    assert shown in str(swept)
