@@ -72,7 +72,12 @@ def _plan_all(fleet: Members, previous: PreviousPlan | None, runner: Runner) -> 
         if not scenario.horizon.window:
             check_horizon(scenario)
     promised = _commitments(_with_standby_groups(fleet), previous)
-    record, first = _search_overdue_first(promised, runner)
+    # This is asked of the fleet as stated, since in ``promised`` frozen jobs count as bookings.
+    in_service = any(
+        m.today or m.horizon.window or m.overhaul.booked or m.overhaul.working_days
+        for m in fleet.machines.values()
+    )
+    record, first = _search_overdue_first(promised, runner, in_service=in_service)
     items = list(work_list.of(record, promised.fleet.machines, promised.frozen))
     record = replace(record, workings=record.workings._replace(work_list=items))
     if previous:
@@ -127,18 +132,15 @@ def _commitments(fleet: Members, previous: PreviousPlan | None) -> _Commitments:
 
 
 def _search_overdue_first(
-    promised: _Commitments, runner: Runner
+    promised: _Commitments, runner: Runner, *, in_service: bool
 ) -> tuple[FleetRecord, Mapping[str, FirstJob]]:
     """Return the plan, and the first jobs that were fixed before the search.
 
     Machines that are not overdue alone may still be unable to share the first free days. So if
     there is no plan, they take those days in order of urgency, and the search is run again.
+    Only a fleet that is ``in_service`` can have overdue machines.
     """
     diary = first_jobs.with_the_booked(promised.fleet, promised.frozen)
-    in_service = any(
-        m.today or m.horizon.window or m.overhaul.booked or m.overhaul.working_days
-        for m in promised.fleet.machines.values()
-    )
     first = first_jobs.overdue(diary, promised.frozen, jammed=False) if in_service else {}
     try:
         return _search(promised, first, runner), first

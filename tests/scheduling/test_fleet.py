@@ -246,3 +246,15 @@ def test_no_bound_is_claimed_for_a_plan_with_times_of_day():
     assert nlpmodel.fleet(tight, one).lower_bound is None
     roomy = nlpmodel.fleet(tight.replace({"overhaul.min_gap": 20}), one)
     assert roomy.lower_bound == pytest.approx(roomy.cost, 1e-6)
+
+
+def test_frozen_jobs_do_not_make_a_new_machine_overdue():
+    """M001 now wears too fast for its frozen job, so it needs an overhaul before that one."""
+    scenario = nlpmodel.load(FLEETS / "four_alike.toml", {"calendar.frozen": 150})
+    machines = pd.read_csv(FLEETS / "four_alike.csv")
+    first = nlpmodel.fleet(scenario, machines)
+    machines.loc[0, "machine.degradation_rate"] = 0.009
+    again = nlpmodel.fleet(scenario, machines, previous=first.schedule)
+    assert again.plans["M001"].feasible
+    was, now = (list(fleet.plans["M001"].schedule.end) for fleet in (first, again))
+    assert now[0] < was[0] < 150 and was[0] in now
