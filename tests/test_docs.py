@@ -91,11 +91,14 @@ def run_page(page):
     return "".join(printed)
 
 
-IN_THE_PROSE = {
-    "cycle": ["crosses its floor in 9"],
-    "tutorial": ["22 days earlier", "27.6%", "binds"],
+ALSO_PRINTED = {
+    "README": ["forms compared"],
+    "cycle": ["301.43", "338.56", "crosses its floor in 9"],
+    "logs": ["Tested on your log: "],
+    "real-machines": ["One more point of whole-life probability", "a failure, that adds"],
+    "tutorial": ["0.73", "22 days earlier", "27.6%", "binds"],
 }
-"""Figures that a page's sentences take from the output, beyond those that it shows."""
+"""What a page's commands must print, beyond the lines that the page shows."""
 
 
 @pytest.mark.parametrize(
@@ -108,7 +111,7 @@ def test_a_page_prints_what_it_shows(page):
         shutil.rmtree("scenarios")
     printed = run_page(page)
     assert blocks(page, "text")
-    assert [text for text in IN_THE_PROSE.get(page.stem, []) if text not in printed] == []
+    assert [text for text in ALSO_PRINTED.get(page.stem, []) if text not in printed] == []
 
 
 @pytest.mark.parametrize(
