@@ -6,26 +6,23 @@ from typing import Any
 from nlpmodel.output import plan_tables
 from nlpmodel.scenario.times import date_text
 from nlpmodel.scheduling.record import FleetRecord
-from nlpmodel.values import Table, number, table, units
+from nlpmodel.values import Table, number, table
 
 
 class Dates:
     """Converts the fleet's times to dates, with a time of day if needed; undated times stay."""
 
     def __init__(self, fleet: FleetRecord) -> None:
-        self._start, self._unit = fleet.workings.members.start, fleet.workings.members.time_unit
-        starts = (self._moment(item.job.start) for item in fleet.workings.work_list)
+        self._members = fleet.workings.members
+        starts = (self._members.date(item.job.start) for item in fleet.workings.work_list)
         at_midnight = all(start is None or start.time() == time() for start in starts)
         self._in_days = at_midnight and all(p.scenario.whole_days for p in fleet.plans.values())
 
-    def _moment(self, at: float) -> datetime | None:
-        return units.date_after(self._start, at, self._unit) if self._start else None
-
     def of(self, at: float | None, *, last: bool = False) -> date | float | None:
         """Return the date of ``at``. With ``last``, an end at midnight counts as the day before."""
-        if at is None or not self._start:
+        if at is None or not self._members.start:
             return at
-        if (moment := self._moment(at)) and self._in_days:
+        if (moment := self._members.date(at)) and self._in_days:
             return (moment - timedelta(seconds=last)).date()
         return moment
 

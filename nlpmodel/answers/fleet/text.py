@@ -102,10 +102,10 @@ def jobs(fleet: FleetRecord, items: Sequence[WorkItem], *, brief: bool = False) 
 
 def jobs_by_month(fleet: FleetRecord) -> tuple[Sequence[str], dict[str, list[Sequence[str]]]]:
     """Return the work list's header, and its rows by month. Without dates, the one month is ""."""
-    items, start = fleet.workings.work_list, fleet.workings.members.start
+    items = fleet.workings.work_list
     listing, months = jobs(fleet, items), dict[str, list[Sequence[str]]]()
     for item, row in zip(items, listing.rows, strict=True):
-        date = start and units.date_after(start, item.job.start, fleet.workings.members.time_unit)
+        date = fleet.workings.members.date(item.job.start)
         months.setdefault(f"{date:%B %Y}" if date else "", []).append(row)
     return listing.header, months
 
