@@ -220,7 +220,7 @@ def _broken_bounds(scenario: Scenario, schedule: Schedule, tolerance: Tolerance)
         digits = _digits_apart(rates[wrong[0]], most)
         fault = words.first_of(
             f"The maintenance rate in row {wrong[0] + 1} is {rates[wrong[0]]:.{digits}g} per "
-            f"{units.calendar_unit(unit) or 'unit of time'}; maintenance.max_effort allows 0 to "
+            f"{units.singular(unit)}; maintenance.max_effort allows 0 to "
             f"{most:.9g}",
             wrong.size,
         )

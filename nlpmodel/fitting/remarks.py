@@ -60,7 +60,7 @@ def warnings(facts: Facts) -> Iterator[str]:
         mle = facts.law.mle
         slope = rate.value * (mle.level - mle.model.before.mean() * mle.model.condition_scale)
         slope *= -1 if mle.model.curve.runs_away else 1
-        unit = units.calendar_unit(log.time_unit) or "unit of time"
+        unit = units.singular(log.time_unit)
         trend = f"along a straight line, by {abs(slope):.4g} per {unit}"
         if Parameter.EXPONENT in mle.free:
             trend = "with no sign of levelling off"

@@ -44,6 +44,11 @@ def seconds_in(label: str | None) -> float:
     return SECONDS[unit]
 
 
+def singular(label: str | None) -> str:
+    """Return what a rate is given per: a calendar unit such as "day", or else "unit of time"."""
+    return calendar_unit(label) or "unit of time"
+
+
 def span(time: float, label: str | None, digits: int = 3) -> str:
     """Format a length of time with its unit, such as "14 days"."""
     unit, amount = calendar_unit(label), words.number(time, digits)

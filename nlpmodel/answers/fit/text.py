@@ -25,7 +25,7 @@ def in_full(fit: FitRecord) -> Iterator[Block]:
     more |= {name: value for name in ("run_spread", *OF_THE_LAW) if (value := getattr(fit, name))}
     rows = [(name, *_cells(estimate)) for name, estimate in (fit.estimates | more).items()]
     yield Listing(("Parameter", "Estimate", "95% interval"), list(rows))
-    unit = units.calendar_unit(log.time_unit) or "unit of time"
+    unit = units.singular(log.time_unit)
     yield Say(f"Rates are per {unit}; levels and noise are in the readings' unit.", apart=True)
     if fit.wear_spread:
         rates = [
@@ -80,7 +80,7 @@ def law(fit: FitRecord) -> Iterator[str]:
 
 def _main_estimates(fit: FitRecord) -> str:
     rate, restored = fit.estimates["degradation_rate"], fit.restores_to
-    unit = units.calendar_unit(fit.workings.log.time_unit) or "unit of time"
+    unit = units.singular(fit.workings.log.time_unit)
     parts = [f"The degradation rate is {number(rate.value, 3)} per {unit}"] if rate else []
     if fit.wear_spread and fit.wear_spread.value:
         parts.append(f"machines differ by about {fit.wear_spread.value:.0%}")

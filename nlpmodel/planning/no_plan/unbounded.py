@@ -13,7 +13,7 @@ from nlpmodel.nlp import Decisions, Problem, Solution
 from nlpmodel.nlp.problem import LONGEST
 from nlpmodel.planning.confirmation import rounded_schedule, verified
 from nlpmodel.values import normal, words
-from nlpmodel.values.units import calendar_unit, span
+from nlpmodel.values.units import singular, span
 
 _ADVICE = "Set horizon.max, the latest replacement, or check the signs in costs.operating."
 
@@ -39,7 +39,7 @@ def diagnose(problem: Problem, best: Solution) -> Diagnosis | None:
             # The limit is that of one normal at one instant, with nothing added.
             plain = not (machine.worn_condition or problem.shape.corrected or problem.added)
             proven = keeps_output and keeps_floor and plain
-            unit = calendar_unit(scenario.time_unit) or "unit of time"
+            unit = singular(scenario.time_unit)
             income = words.money(float(-rate), scenario.currency, 6)
             earns = f"A machine that is fully worn still earns {income} per {unit}"
             return _unbounded(problem, f"{earns}, and the requirements let it run on.", proven)
