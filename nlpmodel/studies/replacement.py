@@ -28,6 +28,7 @@ from nlpmodel.scenario.fleet import OWN_WEAR, Replacement
 from nlpmodel.scenario.times import day
 from nlpmodel.scheduling.calendar import step_of
 from nlpmodel.scheduling.machine import MachineProblem
+from nlpmodel.scheduling.plant import Machines
 from nlpmodel.scheduling.record import Advice, FleetRecord, Job
 from nlpmodel.scheduling.stated_plan import AN_INSTANT
 from nlpmodel.studies import cycling, posing
@@ -40,7 +41,6 @@ _NOT_FOR_A_LIFE = (
     "costs.replacement is not used, since horizon.min says when the life ends. To learn whether "
     "replacing pays, give horizon.window in its place."
 )
-Machines = Mapping[str, MachineProblem]
 
 
 class _Cycle(NamedTuple):

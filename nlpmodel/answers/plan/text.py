@@ -329,8 +329,8 @@ def requirements(plan: PlanRecord) -> Listing:
     instant, output = checked.condition, checked.output
     # A failure's price brings a default of even odds, which matters only if it holds the plan back.
     stated = plan.scenario.states("requirements.condition_probability")
-    by_default = plan.scenario.requirements.condition_probability and not stated
-    asked = instant if stated or (by_default and (instant.binding or not instant.met)) else None
+    matters = stated or instant.binding or not instant.met
+    asked = instant if plan.scenario.requirements.condition_probability and matters else None
     rows = []
     if signal.limited:
         at = number(instant.time, 4)
