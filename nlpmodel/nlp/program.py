@@ -5,7 +5,7 @@ With F(z) the interval's terms, the objective and the rows are linear in them:
     (f, g) = S [F(z_1); ...; F(z_n)]
 
 for a constant matrix S of zeros and ones. So the Jacobian is S times a block diagonal, the
-Hessian is block diagonal, and nothing is differentiated at full size: a new number of
+Hessian is block diagonal, and IPOPT needs nothing differentiated at full size: a new number of
 overhauls costs milliseconds to build. Terms across intervals are added on, with their rows last.
 """
 
@@ -177,7 +177,7 @@ def _added_terms(
 ) -> dict[str, Value]:
     """Return the cost and the rows from ``extend``, and their derivatives, in ``x`` and ``p``.
 
-    They may tie intervals together, so they alone are differentiated at full size.
+    They may tie intervals together, so they are differentiated at full size.
     """
     assert shape.added
     dynamics = dynamics_of(shape.of_one_interval)
